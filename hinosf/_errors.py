@@ -1,0 +1,31 @@
+"""The one error for bad input, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable
+from os import PathLike
+
+
+class InputError(ValueError):
+    """A mistake in what the user gave. The message names the file and the line, where there is one."""
+
+    def __init__(
+        self,
+        cause: str,
+        path: str | PathLike[str] | None = None,
+        line: int | None = None,
+        key: str | None = None,
+    ) -> None:
+        super().__init__(cause, path, line, key)
+        self.cause, self.path, self.line, self.key = cause, path, line, key
+
+    def __str__(self) -> str:
+        place = self.path if self.line is None else f"{self.path}:{self.line}"
+        return ": ".join(str(part) for part in (place, self.key, self.cause) if part)
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> str:
+    """Say that `name` is not a `what`, with the nearest valid name, or all of them if none is near."""
+    names = list(valid)
+    near = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(names)}"
+    return f"unknown {what} {name!r}; {hint}"

@@ -1,0 +1,64 @@
+"""Random numbers for kernels: SplitMix64, whose whole state is one counter in an array.
+
+Passing a NumPy Generator into a kernel costs more than most of the kernels do.
+"""
+
+import math
+
+import numpy as np
+
+from hinosf._jit import kernel
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
+
+
+def new_state(seed: int | None) -> np.ndarray:
+    """The state for a seed; for None, from the system's entropy."""
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64)
+
+
+@kernel
+def bits(rng: np.ndarray) -> np.uint64:
+    """64 random bits."""
+    rng[0] += _STEP
+    z = rng[0]
+    z = (z ^ (z >> np.uint64(30))) * _FIRST
+    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    return z ^ (z >> np.uint64(31))
+
+
+@kernel
+def uniform(rng: np.ndarray) -> float:
+    """Uniform on [0, 1)."""
+    return float(np.int64(bits(rng) >> np.uint64(11))) * 2.0**-53
+
+
+@kernel
+def below(rng: np.ndarray, count: int) -> int:
+    """Uniform on 0 .. count - 1."""
+    return int(uniform(rng) * count)
+
+
+@kernel
+def normal_pair(rng: np.ndarray) -> tuple[float, float]:
+    """Two independent standard normals, by Marsaglia's polar method."""
+    while True:
+        u, v = 2.0 * uniform(rng) - 1.0, 2.0 * uniform(rng) - 1.0
+        square = u * u + v * v
+        if 0.0 < square < 1.0:
+            scale = math.sqrt(-2.0 * math.log(square) / square)
+            return u * scale, v * scale
+
+
+@kernel
+def normal(rng: np.ndarray) -> float:
+    return normal_pair(rng)[0]
+
+
+@kernel
+def shuffle(rng: np.ndarray, items: np.ndarray) -> None:
+    for last in range(len(items) - 1, 0, -1):
+        other = below(rng, last + 1)
+        items[last], items[other] = items[other], items[last]
