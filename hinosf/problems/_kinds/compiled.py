@@ -1,0 +1,126 @@
+"""How the searches are compiled, and the small structures that they share.
+
+A search's state is a named tuple of arrays, with each counter in an array of one element. Counting
+references to all those arrays at every call would cost more than most moves do, so the searches are
+compiled without Numba's runtime. They can therefore allocate nothing.
+"""
+
+from typing import NamedTuple, cast
+
+import numba
+import numpy as np
+
+from hinosf._jit import F, _compile
+from hinosf._random import below
+
+_INNER = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def entry(function: F) -> F:
+    """A kernel that Python calls. It is kept on disk, with all that it calls."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def inner(function: F) -> F:
+    """A kernel that only kernels may call: leaving out its Python wrapper saves much compiling."""
+    return cast(F, numba.njit(**_INNER)(function))  # type: ignore[call-overload]
+
+
+def inline(function: F) -> F:
+    """An `inner` kernel that is too small or too hot to be worth a call."""
+    return cast(F, numba.njit(forceinline=True, **_INNER)(function))  # type: ignore[call-overload]
+
+
+def ints(size: int = 1, fill: int = 0) -> np.ndarray:
+    return np.full(size, fill, np.int64)
+
+
+def indices(size: int, fill: int = 0) -> np.ndarray:
+    return np.full(size, fill, np.int32)
+
+
+def reals(size: int = 1, fill: float = 0.0) -> np.ndarray:
+    return np.full(size, fill, np.float64)
+
+
+def flags(size: int, fill: int = 0) -> np.ndarray:
+    return np.full(size, fill, np.uint8)
+
+
+@inline
+def copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+class Lists(NamedTuple):
+    """List i is `items[start[i] : start[i + 1]]`."""
+
+    start: np.ndarray
+    items: np.ndarray
+
+
+def lists_of(lengths: np.ndarray, items: np.ndarray) -> Lists:
+    return Lists(np.concatenate((ints(), np.cumsum(lengths, dtype=np.int64))), items.astype(np.int32))
+
+
+def grouped(owners: np.ndarray, items: np.ndarray, count: int) -> Lists:
+    """Each item in its owner's list, in the order given."""
+    return lists_of(np.bincount(owners, minlength=count), items[np.argsort(owners, kind="stable")])
+
+
+@numba.njit(inline="always")
+def members(lists: Lists, i: int) -> np.ndarray:
+    return lists.items[lists.start[i] : lists.start[i + 1]]
+
+
+class Bag(NamedTuple):
+    """A set of small numbers, `items[: size[0]]`, that adds, removes and samples in constant time."""
+
+    items: np.ndarray
+    place: np.ndarray
+    size: np.ndarray
+
+
+def empty_bag(capacity: int) -> Bag:
+    return Bag(indices(capacity), indices(capacity, -1), ints())
+
+
+def bag_of(items: np.ndarray, capacity: int) -> Bag:
+    bag = empty_bag(capacity)
+    bag.items[: len(items)], bag.place[items], bag.size[0] = items, np.arange(len(items)), len(items)
+    return bag
+
+
+@inline
+def holds(bag: Bag, item: int) -> bool:
+    return bag.place[item] >= 0
+
+
+@inline
+def put(bag: Bag, item: int) -> None:
+    if bag.place[item] < 0:
+        bag.items[bag.size[0]], bag.place[item] = item, bag.size[0]
+        bag.size[0] += 1
+
+
+@inline
+def discard(bag: Bag, item: int) -> None:
+    place = bag.place[item]
+    if place >= 0:
+        bag.size[0] -= 1
+        last = bag.items[bag.size[0]]
+        bag.items[place], bag.place[last] = last, place
+        bag.place[item] = -1
+
+
+@inline
+def clear(bag: Bag) -> None:
+    for item in bag.items[: bag.size[0]]:
+        bag.place[item] = -1
+    bag.size[0] = 0
+
+
+@inline
+def sample(bag: Bag, rng: np.ndarray) -> int:
+    return bag.items[below(rng, bag.size[0])]

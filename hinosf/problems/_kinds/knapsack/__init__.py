@@ -1,0 +1,1 @@
+"""Knapsacks with one limit or several."""

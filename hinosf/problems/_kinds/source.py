@@ -1,0 +1,158 @@
+"""A file's text, read as numbers in a way that can still name the line of a mistake."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from hinosf._errors import InputError
+
+MAX_COUNT = 20_000_000
+"""The most rows, columns, items, vertices or edges that a file may declare."""
+MAX_NUMBER = 1e15
+"""Whole numbers stay exact in floating point up to about nine times this."""
+
+_COMMENT = re.compile(r"(?:#|%|//).*")
+_SPACE = re.compile(r"\s")
+_BLOCK = 2**20
+
+
+@dataclass(frozen=True)
+class Source:
+    path: str | PathLike[str]
+    text: str
+    first_line: int = 1
+
+    @property
+    def name(self) -> str:
+        return Path(Path(self.path).name.removesuffix(".gz")).stem
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(cause, self.path, line)
+
+    def check_index(self, index: int, count: int) -> None:
+        if index >= count:
+            held = "one problem, at index 0" if count == 1 else f"{count} problems, at 0 to {count - 1}"
+            raise InputError(f"there is no problem {index}: the file holds {held}", self.path, key="index")
+
+    def without_comments(self) -> "Source":
+        if not any(mark in self.text for mark in "#%/"):
+            return self
+        return Source(self.path, _COMMENT.sub("", self.text), self.first_line)
+
+    def part(self, start: int, end: int) -> "Source":
+        return Source(self.path, self.text[start:end], self.line_at(start))
+
+    def line_at(self, offset: int) -> int:
+        return self.first_line + self.text.count("\n", 0, offset)
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line with its number, without holding them all."""
+        number, start = self.first_line, 0
+        while start < len(self.text):
+            end = self.text.find("\n", start + _BLOCK)
+            end = len(self.text) - self.text.endswith("\n") if end < 0 else end
+            block = self.text[start:end].split("\n")
+            yield from enumerate(block, number)
+            number, start = number + len(block), end + 1
+
+    def words(self) -> Iterator[tuple[int, list[str]]]:
+        """The words of each line that has any, with its number."""
+        return ((number, words) for number, line in self.lines() if (words := line.split()))
+
+    def number(self, word: str, line: int | None, what: str = "a number") -> float:
+        try:
+            value = float(word)
+        except ValueError:
+            value = math.nan
+        if math.isnan(value):
+            raise self.error(f"expected {what}, got {word[:40]!r}", line)
+        if abs(value) > MAX_NUMBER:
+            raise self.error(f"{word[:40]} is beyond the limit of {MAX_NUMBER:g}", line)
+        return value
+
+    def count(self, word: str, line: int | None, what: str, least: int = 1, most: int = MAX_COUNT) -> int:
+        """The number of `what`, as a header declares it."""
+        value = self.number(word, line, f"the number of {what}")
+        if value > most:
+            raise self.error(f"{value:,.0f} {what} are beyond the limit of {most:,}", line)
+        if value < least or not value.is_integer():
+            raise self.error(f"the number of {what} must be whole and at least {least}, got {value:g}", line)
+        return int(value)
+
+
+class Numbers:
+    """All the numbers of a text, in order, wherever its lines break."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source.without_comments()
+        self.values = np.concatenate([np.empty(0), *self._blocks()])
+        self.position = 0
+
+    def _blocks(self) -> Iterator[np.ndarray]:
+        text, start = self.source.text, 0
+        while start < len(text):
+            space = _SPACE.search(text, start + _BLOCK)
+            end = space.start() if space else len(text)
+            try:
+                block = np.array(text[start:end].split(), dtype=float)
+            except ValueError:
+                block = np.array([math.nan])
+            if not (np.abs(block) <= MAX_NUMBER).all():
+                for line, words in self.source.part(start, end).words():
+                    for word in words:
+                        self.source.number(word, line)
+            yield block
+            start = end
+
+    @property
+    def left(self) -> int:
+        return len(self.values) - self.position
+
+    def error(self, cause: str, position: int) -> InputError:
+        """An error on the line of the number at `position`; past the end, on the last line."""
+        line = self.source.first_line
+        for line, words in self.source.words():  # noqa: B007
+            position -= len(words)
+            if position < 0:
+                break
+        return self.source.error(cause, line)
+
+    def take(self, count: int, what: str) -> np.ndarray:
+        if count > self.left:
+            cause = f"cut short: expected {count:,} numbers for {what}, found {self.left:,}"
+            raise self.error(cause, len(self.values))
+        self.position += count
+        return self.values[self.position - count : self.position]
+
+    def count(self, what: str, least: int = 1) -> int:
+        if not self.left:
+            raise self.error(f"cut short: expected the number of {what}", self.position)
+        try:
+            return self.source.count(str(self.take(1, what)[0]), None, what, least)
+        except InputError as error:
+            raise self.error(error.cause, self.position - 1) from None
+
+    def require(self, holds: np.ndarray, cause: str) -> None:
+        """Check the numbers just taken, one flag each. `{}` in `cause` is the first that fails."""
+        if not holds.all():
+            position = self.position - holds.size + int(np.argmin(holds))
+            raise self.error(cause.format(f"{self.values[position]:.15g}"), position)
+
+    def amounts(self, count: int, what: str) -> np.ndarray:
+        values = self.take(count, what)
+        self.require(values >= 0, f"{what} cannot be negative, got {{}}")
+        return values.copy()
+
+    def finish(self, after: str) -> None:
+        if self.left:
+            raise self.error(f"{self.left:,} more numbers follow {after}", self.position)
+
+
+def numbered(values: np.ndarray, count: int) -> np.ndarray:
+    """Which values are whole numbers from 1 to `count`."""
+    return (values >= 1) & (values <= count) & (values == np.floor(values))
