@@ -1,0 +1,3 @@
+from studies._cli import main
+
+main()

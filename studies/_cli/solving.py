@@ -1,0 +1,100 @@
+"""`hinosf solve`: one run on one problem."""
+
+import json
+import math
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import hinosf
+from hinosf._errors import InputError, unknown
+from hinosf.problems._functions import FUNCTIONS, check_name
+from hinosf.problems._kinds import KINDS
+from studies._file.scalars import scalar
+
+
+@dataclass(frozen=True)
+class Answer:
+    value: float | None
+    feasible: bool
+    evaluations: int
+    seconds: float
+    solution: Any
+    description: str
+
+
+def pairs(words: list[str], option: str) -> dict[str, Any]:
+    """Read the NAME=VALUE words of a repeated option."""
+    values = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not equals:
+            raise InputError(f"expected NAME=VALUE, got {word!r}", key=option)
+        values[name.strip().replace("-", "_")] = scalar(value.strip())
+    return values
+
+
+def problem_entry(
+    name: str,
+    file: Path | None,
+    index: int,
+    options: list[str],
+    dim: int | None,
+    instance: int,
+    rotated: bool,
+) -> dict[str, Any]:
+    """The problem as a study file would give it."""
+    name = name.lower()
+    if name in KINDS:
+        if file is None:
+            raise InputError(f"{name} needs a file: hinosf solve {name} FILE")
+        if dim is not None or rotated or instance != 1:
+            raise InputError("--dim, --instance and --rotated apply to a function, not to a file")
+        return {"kind": name, "file": str(file), "index": index, **pairs(options, "--option")}
+    if file is not None:
+        raise InputError(unknown("kind of problem", name, KINDS))
+    if dim is None and name not in FUNCTIONS and not name.startswith(("bbob-", "cec")):
+        raise InputError(unknown("kind or function", name, [*KINDS, *FUNCTIONS]))
+    check_name(name)
+    if dim is None:
+        raise InputError(f"{name} needs a number of variables: hinosf solve {name} --dim 10")
+    if options or index:
+        raise InputError("--index and --option apply to a file, not to a function")
+    return {"function": name, "dim": dim, "instance": instance, "rotated": rotated}
+
+
+def on_one_core(
+    entry: dict[str, Any], budget: dict[str, Any], settings: dict[str, Any], seed: int | None
+) -> Answer:
+    keys = dict(entry)
+    if "kind" in keys:
+        problem = hinosf.problems.load(keys.pop("kind"), keys.pop("file"), **keys)
+    else:
+        problem = hinosf.problems.function(keys.pop("function"), **keys)
+    limits = {f"max_{name}": budget[name] for name in ("evaluations", "generations", "seconds")}
+    result = hinosf.solve(problem, seed=seed, target=budget["target"], **limits, **settings)
+    found = math.isfinite(result.fun)
+    return Answer(
+        value=result.fun if found else None,
+        feasible=bool(found and result.constr_violation == 0),
+        evaluations=result.nfev,
+        seconds=result.seconds,
+        solution=problem.solution(result.x),
+        description=problem.describe(result.x),
+    )
+
+
+def show(answer: Answer, as_json: bool) -> int:
+    """Print the answer, and return the exit code."""
+    if as_json:
+        keys = ("value", "feasible", "evaluations", "seconds", "solution")
+        print(json.dumps({key: getattr(answer, key) for key in keys}))
+    else:
+        value = "none" if answer.value is None else f"{answer.value:.12g}"
+        print(f"value: {value}{'' if answer.feasible else ' (infeasible)'}")
+        print(f"evaluations: {answer.evaluations:,} in {answer.seconds:.2f} s")
+        print("solution:", answer.description, sep="\n" if "\n" in answer.description else " ")
+    if not answer.feasible:
+        print("No feasible solution was found.", file=sys.stderr)
+    return 0 if answer.feasible else 1

@@ -1,0 +1,5 @@
+"""What can stop a study, besides bad input."""
+
+
+class StudyError(RuntimeError):
+    """The study cannot go on. Its finished runs are kept, and the same command resumes it."""
