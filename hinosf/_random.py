@@ -62,3 +62,13 @@ def shuffle(rng: np.ndarray, items: np.ndarray) -> None:
     for last in range(len(items) - 1, 0, -1):
         other = below(rng, last + 1)
         items[last], items[other] = items[other], items[last]
+
+
+@kernel
+def pick(rng: np.ndarray, weights: np.ndarray, total: float) -> int:
+    """An index, drawn in proportion to the weights, which add up to `total`."""
+    left, index = uniform(rng) * total - weights[0], 0
+    while left >= 0.0 and index + 1 < len(weights):
+        index += 1
+        left -= weights[index]
+    return index

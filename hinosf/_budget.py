@@ -1,0 +1,60 @@
+"""A run's limits, and how much of them is spent."""
+
+import math
+import numbers
+from typing import Any
+
+from hinosf._clock import Stopwatch
+from hinosf._errors import InputError
+
+EVALUATIONS_PER_VARIABLE = 10_000
+
+
+def _limit(name: str, given: Any, whole: bool) -> float:
+    if given is None:
+        return math.inf
+    number = float(given) if isinstance(given, numbers.Real) and not isinstance(given, bool) else math.nan
+    if not 0 < number < math.inf or (whole and not number.is_integer()):
+        wanted = "a whole number of at least 1" if whole else "a finite number above 0"
+        raise InputError(f"must be {wanted}, got {given!r}", key=name)
+    return number
+
+
+class Budget:
+    def __init__(self, size: int, evaluations: Any, generations: Any, seconds: Any) -> None:
+        if evaluations is None and generations is None and seconds is None:
+            evaluations = EVALUATIONS_PER_VARIABLE * size
+        self.max_evaluations = _limit("max_evaluations", evaluations, whole=True)
+        self.max_generations = _limit("max_generations", generations, whole=True)
+        self.max_seconds = _limit("max_seconds", seconds, whole=False)
+        self.timed = seconds is not None
+        self.evaluations = 0
+        self.generations = 0
+        self.progress = 0.0
+        """The paper's t/T: the largest share that is spent of any limit."""
+        self.room = self.max_evaluations
+        """How many evaluations are left; for a limit in seconds, at the rate so far."""
+        self.stopwatch = Stopwatch()
+
+    def spend(self, evaluations: int) -> None:
+        self.evaluations += evaluations
+        self.room = self.max_evaluations - self.evaluations
+        self.progress = max(self.evaluations / self.max_evaluations, self.generations / self.max_generations)
+        if self.timed:
+            share = max(self.stopwatch.seconds() / self.max_seconds, 1e-12)
+            self.progress = max(self.progress, share)
+            self.room = min(self.room, max(1, math.ceil(self.evaluations * (1 - share) / share)))
+
+    def expected_room(self) -> float:
+        """How many more evaluations the run is likely to make, whichever limit ends it."""
+        if self.generations and self.max_generations < math.inf:
+            return min(self.room, self.evaluations * (self.max_generations / self.generations - 1))
+        return self.room
+
+    def reason(self) -> str:
+        """Which limit is reached."""
+        if self.evaluations >= self.max_evaluations:
+            return f"spent the budget of {self.evaluations} evaluations"
+        if self.generations >= self.max_generations:
+            return f"spent the budget of {self.generations} generations"
+        return f"spent the budget of {self.max_seconds:g} seconds"

@@ -1,0 +1,179 @@
+"""Step 4: mutations. Any of them can serve as the narrow or the wide one.
+
+A mutation is called as `mutation(clones, genes, radii, widths, rng)`. It makes `genes[i]` changes to
+clone i in place; that is 0 for a clone that the other mutation takes. A real step in variable k is of
+the order of `radii[i] * widths[k]`, and may leave the box: `confine` reflects it.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._jit import kernel
+from hinosf._random import below, normal, shuffle, uniform
+
+_ETA = 20.0
+_USUAL_RADIUS = 0.1
+
+
+def mean_genes(least: int, extra: float, progress: float) -> float:
+    """m = m_min (1 + p0 - 2 p0 t/T) while t < T/2, then m_min."""
+    return least * (1.0 + extra * (1.0 - 2.0 * progress)) if progress < 0.5 else least
+
+
+@kernel
+def assign(
+    fitness: Array, parents: Array, narrowness: float, genes: float, narrow: Array, wide: Array, rng: Array
+) -> None:
+    """Give each clone to the narrow mutation, with probability (1 - gamma t/T) phi, or else to the wide."""
+    for i, parent in enumerate(parents):
+        count = int(genes + uniform(rng))
+        narrow[i] = count * (uniform(rng) < narrowness * fitness[parent])
+        wide[i] = count - narrow[i]
+
+
+@kernel
+def reflect(x: float, low: float, high: float) -> float:
+    if low <= x <= high:
+        return x
+    width = high - low
+    folded = (x - low) % (2.0 * width)
+    if not math.isfinite(folded):
+        return low
+    return min(high, low + min(folded, 2.0 * width - folded))
+
+
+@kernel
+def confine(points: Array, low: Array, high: Array, integer: Array) -> None:
+    """Reflect each variable at its bounds, and round the integers."""
+    rounding = integer.any()
+    for i in range(len(points)):
+        outside = False
+        for k in range(len(low)):
+            outside |= not ((points[i, k] >= low[k]) & (points[i, k] <= high[k]))
+        if outside or rounding:
+            for k in range(len(low)):
+                x = reflect(points[i, k], low[k], high[k])
+                points[i, k] = np.rint(x) + 0.0 if integer[k] else x
+
+
+@kernel
+def polynomial(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+    """Deb's polynomial mutation with eta = 20. At the usual radius, 0.1, its step spans the range."""
+    for i, count in enumerate(genes):
+        for _ in range(count):
+            k, u = below(rng, len(widths)), 2.0 * uniform(rng) - 1.0
+            delta = math.copysign(1.0 - (1.0 - abs(u)) ** (1.0 / (_ETA + 1.0)), u)
+            clones[i, k] += delta * widths[k] * radii[i] / _USUAL_RADIUS
+
+
+@kernel
+def gaussian(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+    for i, count in enumerate(genes):
+        for _ in range(count):
+            k = below(rng, len(widths))
+            clones[i, k] += normal(rng) * widths[k] * radii[i]
+
+
+@kernel
+def point(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+    """Flip bits."""
+    for i, count in enumerate(genes):
+        for _ in range(count):
+            clones[i, below(rng, clones.shape[1])] ^= 1
+
+
+@kernel
+def saltation(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+    """Swap distant bits, which keeps their count.
+
+    Left open by the paper: the partner is the next unlike bit from a random place, since swapping
+    equal bits changes nothing.
+    """
+    size = clones.shape[1]
+    for i, count in enumerate(genes):
+        for _ in range(count):
+            first, second = below(rng, size), below(rng, size)
+            for _ in range(size):
+                if clones[i, first] != clones[i, second]:
+                    break
+                second = second + 1 if second + 1 < size else 0
+            clones[i, first], clones[i, second] = clones[i, second], clones[i, first]
+
+
+@kernel
+def _two_places(size: int, rng: Array) -> tuple[int, int]:
+    """Two places, in order, that differ if they can."""
+    first = below(rng, size)
+    second = (first + 1 + below(rng, size - 1)) % size
+    return min(first, second), max(first, second)
+
+
+@kernel
+def _reverse(items: Array, first: int, last: int) -> None:
+    for k in range((last - first + 1) // 2):
+        items[first + k], items[last - k] = items[last - k], items[first + k]
+
+
+@kernel
+def _carry(items: Array, first: int, last: int, length: int, rng: Array) -> None:
+    """Move `length` items from one end of items[first .. last] to its other end."""
+    split = first + length if uniform(rng) < 0.5 else last + 1 - length
+    _reverse(items, first, split - 1)
+    _reverse(items, split, last)
+    _reverse(items, first, last)
+
+
+@kernel
+def swap(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+    for i, count in enumerate(genes):
+        for _ in range(count):
+            first, last = _two_places(clones.shape[1], rng)
+            clones[i, first], clones[i, last] = clones[i, last], clones[i, first]
+
+
+@kernel
+def inversion(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+    for i, count in enumerate(genes):
+        for _ in range(count):
+            first, last = _two_places(clones.shape[1], rng)
+            _reverse(clones[i], first, last)
+
+
+@kernel
+def insertion(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+    for i, count in enumerate(genes):
+        for _ in range(count):
+            first, last = _two_places(clones.shape[1], rng)
+            _carry(clones[i], first, last, 1, rng)
+
+
+@kernel
+def block_move(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+    """Move a block, whose length is log-uniform, and keep its direction."""
+    for i, count in enumerate(genes):
+        for _ in range(count):
+            first, last = _two_places(clones.shape[1], rng)
+            _carry(clones[i], first, last, int((last - first + 1.0) ** uniform(rng)), rng)
+
+
+@kernel
+def mixed(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+    """A swap, an inversion or an insertion: which of them is a small change depends on the objective."""
+    for i in range(len(genes)):
+        row, count, choice = clones[i : i + 1], genes[i : i + 1], below(rng, 3)
+        if choice == 0:
+            swap(row, count, radii, widths, rng)
+        elif choice == 1:
+            inversion(row, count, radii, widths, rng)
+        else:
+            insertion(row, count, radii, widths, rng)
+
+
+@kernel
+def scramble(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+    for i, count in enumerate(genes):
+        for _ in range(count):
+            first, last = _two_places(clones.shape[1], rng)
+            shuffle(rng, clones[i, first : last + 1])

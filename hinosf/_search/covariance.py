@@ -1,0 +1,263 @@
+"""A search that learns the covariance of its good steps: CMA-ES with the active update.
+
+The rates are those of Hansen's tutorial (arXiv:1604.00772). The matrix is kept with its Cholesky
+factor, not its eigenvectors. Above 100 variables only its diagonal is learnt, so that an evaluation
+costs O(D). The search moves in the unit cube, and a point outside is reflected before it is evaluated.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._jit import kernel, vector_kernel
+from hinosf._operators.mutation import reflect
+from hinosf._random import normal_pair
+from hinosf._spaces import Box
+
+MOST_FULL = 100
+_LARGEST_SPREAD = 0.5
+
+# The places of the scalars in the state array, which a kernel can change.
+_SIGMA, _SPREAD, _PENALTY, _BEST, _MEDIAN, _VIOLATION = range(6)
+
+
+def usual_count(size: int) -> int:
+    return 4 + 2 * int(1.5 * math.log(size) + 0.5)
+
+
+class _Rates(NamedTuple):
+    selected: float  # mu_eff
+    step_path: float  # c_sigma
+    damping: float  # d_sigma
+    path: float  # c_c
+    rank_one: float  # c_1
+    rank_mu: float  # c_mu
+
+
+def _weights_and_rates(size: int, count: int, diagonal: bool) -> tuple[Array, _Rates]:
+    raw = math.log((count + 1) / 2) - np.log(np.arange(1, count + 1))
+    good, bad = raw[raw > 0], raw[raw <= 0]
+    selected, rejected = (float(part.sum() ** 2 / (part**2).sum()) for part in (good, bad))
+    speed = (size + 2) / 3 if diagonal else 1.0
+    rank_one = speed * 2 / ((size + 1.3) ** 2 + selected)
+    rank_mu = min(1 - rank_one, P["cmu"] * speed * 2 * (selected - 1.75 + 1 / selected) / ((size + 2) ** 2 + selected))
+    active = min(1 + rank_one / rank_mu, 1 + 2 * rejected / (selected + 2), (1 - rank_one - rank_mu) / (size * rank_mu))
+    step_path = (selected + 2) / (size + selected + P["cs"])
+    damping = P["damp"] * (1 + step_path + 2 * max(0.0, math.sqrt((selected - 1) / (size + 1)) - 1))
+    path = (4 + selected / size) / (size + 4 + 2 * selected / size)
+    weights = np.concatenate((good / good.sum(), -active * bad / bad.sum()))
+    return weights, _Rates(selected, step_path, damping, path, rank_one, rank_mu)
+
+
+P = dict(cmu=1.0, cs=5.0, damp=1.0, gap=0.05, mirror=0)
+
+
+class Covariance:
+    def __init__(self, start: Array, spread: float, count: int, box: Box, rng: Array) -> None:
+        """Sample `count` points a batch round `start`, at first `spread` ranges wide."""
+        self._box, self._rng, self._start = box, rng, start.copy()
+        free = self._free = np.flatnonzero(box.high > box.low)
+        size = len(free)
+        self._diagonal = size > MOST_FULL
+        self._weights, rates = _weights_and_rates(size, count, self._diagonal)
+        self._rates = np.array(rates)
+        self._refactor_every = max(1, int(0.5 / (size * (rates.rank_one + rates.rank_mu))))
+        self._mean = ((start - box.low)[free]) / (box.high - box.low)[free]
+        self._matrix = np.ones((1, size)) if self._diagonal else np.eye(size)
+        self._factor = self._matrix.copy()
+        self._paths = np.zeros((2, size))
+        self._normals, self._steps = np.zeros((2, count, size))
+        self._points = np.tile(start, (count, 1))
+        self._state = np.array([spread, spread, 2.0, math.inf, math.inf, math.inf])
+        self._patience = 30 + 30 * size // count + 2 * size
+        self._record, self._stalled, self._flat = (math.inf, math.inf), 0, 0
+        self.count, self.batches = count, 0
+        self.x, self.value, self.violation = start.copy(), math.inf, math.inf
+        self.rival = math.inf
+        """A value found elsewhere. A search that settles above it ends early."""
+        self.finished = self.converged = False
+
+    def shape_like(self, matrix: Array) -> None:
+        """Start from this shape of covariance, such as an inverse Hessian, with the same largest spread."""
+        if matrix.shape == self._matrix.shape and np.isfinite(matrix).all() and matrix.diagonal().min() > 0:
+            shape = matrix / matrix.diagonal().max() + 1e-12 * np.eye(len(matrix))
+            if _cholesky(shape, self._factor):
+                self._matrix = shape
+            else:
+                self._factor = self._matrix.copy()
+
+    @property
+    def spread(self) -> float:
+        """The largest standard deviation of a variable, in ranges."""
+        return float(self._state[_SPREAD])
+
+    def ask(self) -> Array | None:
+        if self.finished:
+            return None
+        box = self._box
+        _sample(self._factor, self._diagonal, self._normals, self._steps, self._rng)
+        _place(self._mean, self._state[_SIGMA], self._steps, self._free, box.low, box.high, box.integer, self._points)
+        return self._points
+
+    def tell(self, values: Array, violations: Array) -> None:
+        self.batches += 1
+        order, best = _rank(values, violations, self._state)
+        _adapt(
+            order, self._weights, self._rates, self._normals, self._steps, self.batches,
+            self._diagonal, self._mean, self._paths, self._matrix, self._state,
+        )  # fmt: skip
+        if self._diagonal:
+            np.sqrt(self._matrix, out=self._factor)
+        elif self.batches % self._refactor_every == 0 and not _cholesky(self._matrix, self._factor):
+            self.finished = True
+        _, spread, _, value, median, violation = self._state.tolist()
+        if (violation, value) < (self.violation, self.value):
+            self.x, self.value, self.violation = self._points[best].copy(), value, violation
+        self._judge(value, median, violation, spread)
+
+    def _judge(self, value: float, median: float, violation: float, spread: float) -> None:
+        settled = violation == 0 and median - value <= max(1e-14 * abs(value), P["gap"] * (self.value - self.rival) * (spread < 0.03))
+        self._flat = self._flat + 1 if settled else 0
+        if (violation, median) < self._record:
+            self._record, self._stalled = (violation, median), 0
+        else:
+            self._stalled += 1
+        if self._flat >= 3 or not spread > 1e-15:
+            self.finished = self.converged = True
+        elif self._stalled > self._patience:
+            self.finished = True
+
+
+@vector_kernel
+def _sample(factor: Array, diagonal: bool, normals: Array, steps: Array, rng: Array) -> None:
+    flat = normals.ravel()
+    for i in range(0, len(flat) - 1, 2):  # The count is even.
+        flat[i], flat[i + 1] = normal_pair(rng)
+    for row in range(len(normals)):
+        for i in range(normals.shape[1]):
+            if diagonal:
+                steps[row, i] = factor[0, i] * normals[row, i]
+            else:
+                total = 0.0
+                for j in range(i + 1):
+                    total += factor[i, j] * normals[row, j]
+                steps[row, i] = total
+
+
+@kernel
+def _place(
+    mean: Array, sigma: float, steps: Array, free: Array, low: Array, high: Array, integer: Array, points: Array
+) -> None:
+    for row in range(len(points)):
+        for i, k in enumerate(free):
+            x = low[k] + (mean[i] + sigma * steps[row, i]) * (high[k] - low[k])
+            if not low[k] <= x <= high[k]:
+                x = reflect(x, low[k], high[k])
+            points[row, k] = np.rint(x) + 0.0 if integer[k] else x
+
+
+@kernel
+def _rank(values: Array, violations: Array, state: Array) -> tuple[Array, int]:
+    """Order the points by value plus a penalty, and find the best by the engine's rule, feasible first.
+
+    Ranking feasible points first would stall on an equality or an active constraint. The penalty's
+    scale is the ratio of the spreads of value and violation, which is at least the Lagrange multiplier
+    once it is doubled. It rises further while no point is feasible.
+    """
+    usable = np.isfinite(values) & np.isfinite(violations)
+    merit, best = np.full(len(values), math.inf), 0
+    weight = 0.0
+    if usable.any() and violations[usable].max() > 0:
+        feasible = violations.min() == 0
+        state[_PENALTY] = max(2.0, 0.9 * state[_PENALTY]) if feasible else min(1.02 * state[_PENALTY], 1e3)
+        weight = state[_PENALTY] * max(values[usable].std(), 1e-300) / max(violations[usable].std(), 1e-300)
+    for i in range(len(values)):
+        if usable[i]:
+            merit[i] = values[i] + (weight * violations[i] if violations[i] else 0.0)
+            if not usable[best] or (violations[i], values[i]) < (violations[best], values[best]):
+                best = i
+    order = np.argsort(merit, kind="mergesort")
+    state[_BEST], state[_VIOLATION] = (values[best], violations[best]) if usable[best] else (math.inf, math.inf)
+    state[_MEDIAN] = merit[order[len(order) // 2]]
+    return order, best
+
+
+@vector_kernel
+def _adapt(
+    order: Array,
+    weights: Array,
+    rates: Array,
+    normals: Array,
+    steps: Array,
+    batches: int,
+    diagonal: bool,
+    mean: Array,
+    paths: Array,
+    matrix: Array,
+    state: Array,
+) -> None:
+    selected, c_sigma, damping, c_c, c_1, c_mu = rates
+    size, step_path, path = len(mean), paths[0], paths[1]
+
+    # The mean, and the two evolution paths.
+    length = 0.0
+    for i in range(size):
+        step = normal = 0.0
+        for place in range(len(order) // 2):
+            step += weights[place] * steps[order[place], i]
+            normal += weights[place] * normals[order[place], i]
+        mean[i] += state[_SIGMA] * step
+        step_path[i] = (1 - c_sigma) * step_path[i] + math.sqrt(c_sigma * (2 - c_sigma) * selected) * normal
+        length += step_path[i] ** 2
+        normals[order[0], i] = step  # This row is not needed again: only negative weights use the normals.
+    steady = length / (1 - (1 - c_sigma) ** (2.0 * batches)) < (2 + 4 / (size + 1)) * size
+    for i in range(size):
+        path[i] = (1 - c_c) * path[i] + steady * math.sqrt(c_c * (2 - c_c) * selected) * normals[order[0], i]
+
+    # The covariance: its lower triangle, or its diagonal.
+    matrix *= 1 - c_1 - c_mu * weights.sum() + (not steady) * c_1 * c_c * (2 - c_c)
+    _add_outer(matrix, diagonal, c_1, path)
+    for place, row in enumerate(order):
+        weight = c_mu * weights[place]
+        if weight < 0:
+            square = 1e-300
+            for i in range(size):
+                square += normals[row, i] ** 2
+            weight *= size / square
+        _add_outer(matrix, diagonal, weight, steps[row])
+
+    # The step size.
+    expected = math.sqrt(size) * (1 - 1 / (4 * size) + 1 / (21 * size**2))
+    state[_SIGMA] *= math.exp(min(1.0, c_sigma / damping * (math.sqrt(length) / expected - 1)))
+    widest = 0.0
+    for i in range(size):
+        widest = max(widest, matrix[0 if diagonal else i, i])
+    state[_SIGMA] = min(state[_SIGMA], _LARGEST_SPREAD / math.sqrt(widest))
+    state[_SPREAD] = state[_SIGMA] * math.sqrt(widest)
+
+
+@vector_kernel
+def _add_outer(matrix: Array, diagonal: bool, weight: float, vector: Array) -> None:
+    for i in range(len(vector)):
+        scaled = weight * vector[i]
+        if diagonal:
+            matrix[0, i] += scaled * vector[i]
+        else:
+            for j in range(i + 1):
+                matrix[i, j] += scaled * vector[j]
+
+
+@vector_kernel
+def _cholesky(matrix: Array, factor: Array) -> bool:
+    """False if the matrix is no longer positive definite. LAPACK's threads would change the rounding."""
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for k in range(j):
+                rest -= factor[i, k] * factor[j, k]
+            if i == j and not rest > 0:
+                return False
+            factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
+    return True

@@ -1,0 +1,152 @@
+"""The test functions as problems: shifted by instance, and rotated on request."""
+
+import numbers
+import threading
+import zlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._errors import InputError, unknown
+from hinosf._jit import kernel, vector_kernel
+from hinosf._problem import Problem
+from hinosf._spaces import as_space
+from hinosf.problems import _formulas as f
+from hinosf.problems._suites import SUITE_NAMES, SuiteFunction
+
+_MOST_DIM = 100_000
+_MOST_ROTATED_DIM = 5000
+
+
+class Function(NamedTuple):
+    formula: Callable[[Array, Array], None]
+    bound: float
+    """The box is [-bound, bound] in every variable."""
+    summary: str
+    home: Any = 0.0
+    """Where the formula has its minimum: one coordinate for all, or a function of the dimension."""
+    least_dim: int = 1
+
+
+def _dixon_price_home(dim: int) -> Array:
+    return 2.0 ** (2.0 ** -np.arange(dim) - 1)
+
+
+FUNCTIONS = {
+    "sphere": Function(f.sphere, 100, "a round bowl"),
+    "ellipsoid": Function(f.ellipsoid, 100, "a bowl of condition 10^6"),
+    "sum-squares": Function(f.sum_squares, 10, "a mildly stretched bowl"),
+    "bent-cigar": Function(f.bent_cigar, 100, "one gentle direction"),
+    "discus": Function(f.discus, 100, "one steep direction"),
+    "sharp-ridge": Function(f.sharp_ridge, 5, "a valley with a crease"),
+    "different-powers": Function(f.different_powers, 5, "ever flatter near the minimum"),
+    "schwefel-1-2": Function(f.schwefel_1_2, 100, "a bowl of partial sums"),
+    "schwefel-2-21": Function(f.schwefel_2_21, 100, "the largest coordinate"),
+    "schwefel-2-22": Function(f.schwefel_2_22, 10, "the sum and the product of magnitudes"),
+    "zakharov": Function(f.zakharov, 10, "a steep plate"),
+    "rosenbrock": Function(f.rosenbrock, 5, "a curved valley", 1.0, 2),
+    "dixon-price": Function(f.dixon_price, 10, "a chain of valleys", _dixon_price_home),
+    "step": Function(f.step, 100, "a bowl of plateaus"),
+    "quartic": Function(f.quartic, 1.28, "a flat-bottomed bowl, without noise"),
+    "rastrigin": Function(f.rastrigin, 5.12, "a regular grid of minima"),
+    "ackley": Function(f.ackley, 32.768, "a rippled funnel"),
+    "griewank": Function(f.griewank, 600, "fine ripples on a bowl"),
+    "schwefel": Function(f.schwefel, 500, "deep minima far apart", f.SCHWEFEL_OPTIMUM),
+    "levy": Function(f.levy, 10, "waves that grow outwards", 1.0),
+    "weierstrass": Function(f.weierstrass, 0.5, "rough at every scale"),
+    "alpine": Function(f.alpine, 10, "many equal, creased minima"),
+    "salomon": Function(f.salomon, 100, "concentric rings"),
+    "styblinski-tang": Function(f.styblinski_tang, 5, "two wells a variable", f.STYBLINSKI_TANG_OPTIMUM),
+    "schaffer-f7": Function(f.schaffer_f7, 100, "ever finer rings", 0.0, 2),
+    "schaffer-f6": Function(f.schaffer_f6, 100, "rings on a plain, over neighbouring pairs", 0.0, 2),
+    "katsuura": Function(f.katsuura, 5, "rough and repetitive"),
+    "happy-cat": Function(f.happy_cat, 5, "a creased groove round a sphere", -1.0),
+    "hgbat": Function(f.hgbat, 5, "two creased grooves", -1.0),
+    "griewank-rosenbrock": Function(f.griewank_rosenbrock, 5, "ripples along a curved valley", 1.0, 2),
+}
+
+
+def check_name(name: str) -> None:
+    if not isinstance(name, str) or (name not in FUNCTIONS and name not in SUITE_NAMES):
+        near = SUITE_NAMES if str(name).startswith(("bbob", "cec")) else FUNCTIONS
+        raise InputError(unknown("function", name, near), key="function")
+
+
+def function(name: str, dim: int, instance: int = 1, rotated: bool = False, shifted: bool = True) -> Problem:
+    """A test function, with its minimum at a place that `instance` picks.
+
+    `hinosf list` shows the names. With the `ioh` package there are also "bbob-1" to "bbob-24",
+    "cec2022-1" to "cec2022-12" and the niching problems "cec2013-1" to "cec2013-20".
+    """
+    check_name(name)
+    least, most = FUNCTIONS[name].least_dim if name in FUNCTIONS else 1, _MOST_ROTATED_DIM if rotated else _MOST_DIM
+    for key, value, low, high in (("dim", dim, least, most), ("instance", instance, 0, 2**31 - 1)):
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+            raise InputError(f"must be a whole number from {low} to {high} for {name}, got {value!r}", key=key)
+    if name in FUNCTIONS:
+        return _TestFunction(name, int(dim), int(instance), rotated, shifted)
+    if rotated or not shifted:
+        raise InputError(f"{name} comes with its own shift and rotation", key="rotated" if rotated else "shifted")
+    return SuiteFunction(name, int(dim), int(instance))
+
+
+class _Scratch(threading.local):
+    z = np.zeros((0, 0))
+
+
+_SCRATCH = _Scratch()
+
+
+class _TestFunction(Problem):
+    """formula(R (x - optimum_x) + home). A shifted optimum lies in the middle 80% of the box."""
+
+    optimum = 0.0
+
+    def __init__(self, name: str, dim: int, instance: int, rotated: bool, shifted: bool) -> None:
+        entry = FUNCTIONS[name]
+        self.name = name
+        self.space = as_space([(-entry.bound, entry.bound)] * dim)
+        # RandomState, because NumPy promises never to change its numbers.
+        random = np.random.RandomState([zlib.crc32(name.encode()), instance])
+        self._home = entry.home(dim) if callable(entry.home) else np.full(dim, entry.home)
+        self.optimum_x = random.uniform(-0.8, 0.8, dim) * entry.bound if shifted else self._home
+        self._rotation = _orthonormal(random.standard_normal((dim, dim))) if rotated else None
+
+    def _evaluate(self, cells: Array, values: Array, violations: Array) -> None:
+        z = _SCRATCH.z
+        if z.shape != cells.shape:
+            z = _SCRATCH.z = np.empty(cells.shape)
+        if self._rotation is None:
+            _shift(cells, self.optimum_x, self._home, z)
+        else:
+            _rotate(cells, self.optimum_x, self._rotation, self._home, z)
+        FUNCTIONS[self.name].formula(z, values)
+
+
+def _orthonormal(matrix: Array) -> Array:
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):  # More threads would round differently.
+        q, r = np.linalg.qr(matrix)
+    return np.ascontiguousarray(q * np.sign(np.diag(r)))
+
+
+@kernel
+def _shift(cells: Array, optimum: Array, home: Array, z: Array) -> None:
+    for i in range(len(cells)):
+        for k in range(len(home)):
+            z[i, k] = (cells[i, k] - optimum[k]) + home[k]
+
+
+@vector_kernel
+def _rotate(cells: Array, optimum: Array, rotation: Array, home: Array, z: Array) -> None:
+    _shift(cells, optimum, np.zeros_like(home), z)
+    for i in range(len(cells)):
+        offset = z[i].copy()
+        for j in range(len(home)):
+            total = 0.0
+            for k in range(len(home)):
+                total += rotation[j, k] * offset[k]
+            z[i, j] = total + home[j]
