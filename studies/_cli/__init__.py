@@ -1,5 +1,6 @@
 """The `hinosf` command. Each subcommand imports what it needs, so that the light ones start fast."""
 
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -18,6 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+StudyFile = Annotated[Path, Argument(metavar="STUDY.yaml", help="The study file.")]
 Workers = Annotated[int | None, Option(min=1, help="Runs at a time. By default, one per core.")]
 Address = Annotated[str | None, Option(help="A Ray cluster: HOST:PORT, or auto on one of its nodes.")]
 
@@ -35,6 +37,72 @@ def _options(
     version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     pass
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    out: Annotated[Path | None, Option(help="The study's folder. By default, results/NAME.")] = None,
+    workers: Workers = None,
+    address: Address = None,
+    tracking_uri: Annotated[
+        str | None, Option(help="MLflow's store. By default, SQLite in results/.")
+    ] = None,
+) -> None:
+    """Run a study, or resume it."""
+    from studies._file.reader import read_study
+
+    plan = read_study(study)
+
+    from studies._conduct import run_study
+    from studies._record.folder import default_folder
+
+    try:
+        record = run_study(plan, out or default_folder(plan.name), workers, address, tracking_uri)
+    except KeyboardInterrupt:
+        print("Interrupted. Finished runs are kept, and the same command resumes.", file=sys.stderr)
+        raise
+    raise typer.Exit(0 if record.succeeded else 1)
+
+
+@app.command()
+def check(
+    study: StudyFile,
+    timed: Annotated[bool, Option("--time", help="Try each problem, and estimate the duration.")] = False,
+    workers: Workers = None,
+) -> None:
+    """Validate a study, and count its runs."""
+    from studies._cli import checking
+
+    raise typer.Exit(checking.check(study, timed, workers))
+
+
+@app.command()
+def init(folder: Annotated[Path, Argument(help="Where to write them.")] = Path()) -> None:
+    """Write a study and an objective to start from."""
+    from studies._cli import starter
+
+    starter.write(folder)
+
+
+@app.command("list")
+def list_names(
+    what: Annotated[
+        str | None, Argument(help="functions, kinds, operators, settings, presets or solvers.")
+    ] = None,
+) -> None:
+    """List the functions, kinds, operators, settings, presets and solvers."""
+    from studies._cli import listing
+
+    print(listing.listed(what))
+
+
+@app.command()
+def schema() -> None:
+    """Print the study file's JSON schema, for an editor."""
+    from studies._file.schema import schema_text
+
+    print(schema_text())
 
 
 @app.command()
@@ -73,6 +141,7 @@ def solve(
 
 def main() -> None:
     """Exit with 0 when done, 1 if runs failed, 2 for bad input, and 130 when interrupted."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # A job's time limit is an interruption too.
     try:
         app(prog_name="hinosf")
     except StudyError as error:

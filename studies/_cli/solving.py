@@ -2,7 +2,9 @@
 
 import json
 import math
+import secrets
 import sys
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ import hinosf
 from hinosf._errors import InputError, unknown
 from hinosf.problems._functions import FUNCTIONS, check_name
 from hinosf.problems._kinds import KINDS
+from studies._errors import StudyError
 from studies._file.scalars import scalar
 
 
@@ -82,6 +85,43 @@ def on_one_core(
         seconds=result.seconds,
         solution=problem.solution(result.x),
         description=problem.describe(result.x),
+    )
+
+
+def on_islands(
+    entry: dict[str, Any],
+    budget: dict[str, Any],
+    settings: dict[str, Any],
+    seed: int | None,
+    islands: int,
+    workers: int | None,
+    address: str | None,
+) -> Answer:
+    """A study of one run, in a folder that is not kept."""
+    from studies._cluster.grant import granted_cores
+    from studies._conduct import make_runs
+    from studies._file.reader import read_study
+    from studies._record.folder import opened
+
+    workers = min(islands, workers or (islands if address else granted_cores()))
+    # Islands share a budget in seconds of work, and the user means seconds on the clock.
+    seconds = budget["seconds"] and budget["seconds"] * workers
+    keys: dict[str, Any] = {
+        "name": f"{islands} islands",
+        "problems": [entry],
+        "budget": budget | {"seconds": seconds},
+    }
+    keys |= {"seed": secrets.randbits(31) if seed is None else seed}
+    study = read_study(keys | {"settings": {"islands.count": islands} | settings})
+    with tempfile.TemporaryDirectory() as folder, opened(study, Path(folder)) as ledger:
+        make_runs(study, ledger, workers, address)
+        (run,) = ledger.record.runs
+        details = ledger.record.detail(run)
+    if run.cause:
+        raise StudyError(f"the run failed: {run.cause}")
+    seconds = run.seconds / workers
+    return Answer(
+        run.best, run.feasible, run.evaluations, seconds, details["solution"], details["description"]
     )
 
 

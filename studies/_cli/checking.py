@@ -1,0 +1,94 @@
+"""`hinosf check`: what a study would do, without doing it."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from studies._cluster.grant import granted_cores
+from studies._file.reader import read_study
+from studies._file.variants import full_settings, has_effect, representatives
+from studies._plan import HINOSF, Case, Study
+from studies._progress import duration, say
+from studies._summary import aligned, counted, described
+from studies._tuning.validation import fewest_pairs
+from studies._work.probe import probe
+from studies._work.tasks import Failure
+
+_ALPHA = 0.05
+
+
+def check(path: Path, timed: bool, workers: int | None) -> int:
+    """Returns the exit code."""
+    study = read_study(path)
+    print(f"{path} is valid: {_outline(study)}.")
+    for warning in _warnings(study):
+        say(f"warning: {warning}")
+    return _estimate(study, workers or max(1, granted_cores() // study.resources.cpus)) if timed else 0
+
+
+def _search_runs(study: Study) -> float:
+    each = len(study.cases) * study.repeats
+    if study.tune is None:
+        return each * len(study.variants)
+    return min(study.tune.runs or math.inf, each * (study.tune.trials or math.inf))
+
+
+def _outline(study: Study) -> str:
+    problems, repeats, runs = (
+        counted(len(study.cases), "problem"),
+        counted(study.repeats, "repeat"),
+        _search_runs(study),
+    )
+    if study.tune is None:
+        return (
+            f"{counted(int(runs), 'run')} ({problems}, {counted(len(study.variants), 'variant')}, {repeats})"
+        )
+    search = f"at most {counted(int(runs), 'run')}" if runs < math.inf else f"{study.tune.seconds:g} seconds"
+    trials = f"{counted(study.tune.trials, 'trial')}, " if study.tune.trials else ""
+    fresh = f"then at most {study.most_runs_after_search:,} on fresh seeds"
+    return f"a search of {search} ({problems}, {trials}{repeats}), {fresh}"
+
+
+def _warnings(study: Study) -> Iterator[str]:
+    if study.tune and study.fresh_repeats:
+        problems = min(len(cases) for cases in (study.cases, study.holdout) if cases)
+        if study.fresh_repeats < (needed := math.ceil(fewest_pairs(study.tune.finalists) / problems)):
+            yield f"too few fresh repeats for any change to pass: tune.validation must be at least {needed}"
+    elif study.mode == "compare":
+        # A two-sided signed-rank test of n pairs gives no less than 2 / 2^n, and Holm multiplies that.
+        tests = math.comb(len(study.variants), 2)
+        if study.repeats < (needed := math.ceil(math.log2(2 * tests / _ALPHA))):
+            yield f"too few repeats for a test on one problem to show a difference: use at least {needed}"
+    cases = representatives(study.cases)
+    varied = {name for variant in study.variants for name in variant.settings if variant.solver == HINOSF}
+    for name in sorted(varied - {"preset"}) if study.tune is None else ():
+        if not any(
+            has_effect(name, variant, cases) for variant in study.variants if name in variant.settings
+        ):
+            yield f"{name} has no effect on these problems with the other settings"
+
+
+def _estimate(study: Study, workers: int) -> int:
+    rows, seconds, failed = [("problem", "one evaluation", "one run")], {}, False
+    for case, (result, took) in zip(study.all_cases, probe(study), strict=True):
+        if isinstance(result, Failure):
+            say(f"{case.label}: {described(result.entry())}")
+            failed = True
+        else:
+            seconds[case.label] = _run_seconds(study, case, took)
+            rows.append((case.label, f"{took:.3g} s", f"{seconds[case.label]:.3g} s"))
+    if failed:
+        return 1
+    each = sum(seconds[case.label] for case in study.cases) / len(study.cases)
+    search = min(_search_runs(study) * each / workers, (study.tune and study.tune.seconds) or math.inf)
+    total = search + study.most_runs_after_search * sum(seconds.values()) / len(seconds) / workers
+    print(aligned(rows))
+    print(f"Estimated duration, with {counted(workers, 'worker')} kept busy: {duration(max(total, 1))}")
+    return 0
+
+
+def _run_seconds(study: Study, case: Case, evaluation_seconds: float) -> float:
+    limits = case.limits
+    clones = full_settings(study.variants[0], case).get("clones", math.inf)
+    evaluations = min(limits.evaluations or math.inf, (limits.generations or math.inf) * clones)
+    return min(evaluations * evaluation_seconds, limits.seconds or math.inf, study.timeout or math.inf)

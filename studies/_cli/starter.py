@@ -1,0 +1,25 @@
+"""`hinosf init`: a study and an objective to start from."""
+
+from importlib import resources
+from pathlib import Path
+
+from hinosf._errors import InputError
+
+_NAMES = ("study.yaml", "model.py")
+
+
+def write(folder: Path) -> None:
+    for name in _NAMES:
+        if (folder / name).exists():
+            raise InputError("is there already; name another folder: hinosf init FOLDER", folder / name)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in _NAMES:
+            (folder / name).write_bytes(
+                (resources.files("studies._cli") / "starter_files" / name).read_bytes()
+            )
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", folder) from None
+    print(
+        f"Wrote {folder / 'study.yaml'} and {folder / 'model.py'}. Next: hinosf run {folder / 'study.yaml'}"
+    )

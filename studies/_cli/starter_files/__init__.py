@@ -1,0 +1,1 @@
+"""What `hinosf init` copies."""

@@ -1,0 +1,1 @@
+"""Ray: starting or joining it, sending files to its nodes, and the pool of actors."""

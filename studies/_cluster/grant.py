@@ -1,0 +1,49 @@
+"""The cores and memory that this process was granted, which may be less than its machine has."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+def granted_cores() -> int:
+    affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    slurm = _number("SLURM_CPUS_PER_TASK") or _number("SLURM_CPUS_ON_NODE") or math.inf
+    quotas = _cgroup_words("cpu.max")
+    quotas += [
+        a + b
+        for a, b in zip(*map(_cgroup_words, ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")), strict=False)
+    ]
+    shares = [int(quota) // int(period) for quota, period in quotas if quota.isdigit()]
+    return max(1, int(min(affinity, slurm, *shares)))
+
+
+def granted_memory() -> int:
+    """In bytes."""
+    megabytes = _number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * granted_cores() or math.inf
+    limits = _cgroup_words("memory.max") + _cgroup_words("memory/memory.limit_in_bytes")
+    return int(
+        min(psutil.virtual_memory().total, megabytes * 2**20, *(int(n) for (n,) in limits if n.isdigit()))
+    )
+
+
+def _number(variable: str) -> int:
+    value = os.environ.get(variable, "")
+    return int(value) if value.isdecimal() else 0
+
+
+def _cgroup_words(name: str) -> list[list[str]]:
+    """The file's words in this process's control group, and in each group above it."""
+    own = Path()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/self/cgroup").read_text().splitlines()
+        own = Path(next(line[3:].lstrip("/") for line in lines if line.startswith("0::")))
+    found = []
+    for group in (own, *own.parents):
+        with suppress(OSError):
+            found.append((_CGROUPS / group / name).read_text().split())
+    return found

@@ -1,0 +1,220 @@
+"""A pool of actors that takes tasks one by one, and hides batches, retries and nodes that come and go."""
+
+import asyncio
+import heapq
+import itertools
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import ray
+from ray.exceptions import RayError
+
+from hinosf._errors import InputError
+from studies._cluster.actor import BATCH_SECONDS, Worker
+from studies._cluster.shipping import Parcel
+from studies._errors import StudyError
+from studies._plan import Study
+from studies._runs.together import cancelled
+from studies._work.tasks import Failure, Reply, Task
+
+_ATTEMPTS = 3
+_SHORT_SECONDS = 0.01  # A call costs about a millisecond, so only tasks shorter than this share one.
+_LONGEST_BATCH_SECONDS = 0.05
+_LOADING_SECONDS = 600.0  # Under a timeout, what loading and compiling may take at the least.
+_IDLE_SECONDS = 60.0  # Then an actor leaves, so that an autoscaler can release its node.
+_POLL_SECONDS = 1.0
+
+_Actor = ray.remote(Worker)
+
+
+@dataclass(order=True)
+class _Request:
+    order: tuple[int, int]
+    task: Task = field(compare=False)
+    limit: float = field(compare=False)
+    reply: asyncio.Future[Reply] = field(compare=False)
+    deaths: int = field(default=0, compare=False)
+    alone: bool = field(default=False, compare=False)
+
+
+class Pool:
+    """Call `serve` in a task of its own for as long as replies are awaited."""
+
+    def __init__(self, study: Study, workers: int | None, elastic: bool, say: Callable[[str], None]) -> None:
+        self._resources, self._most, self._elastic, self._say = (
+            study.resources,
+            workers or math.inf,
+            elastic,
+            say,
+        )
+        self._cases = ray.put([replace(case, instance=None) for case in study.all_cases])
+        self._parcel = Parcel.of(study.files)
+        self._queue: list[_Request] = []
+        self._tickets = itertools.count()
+        self._idle: deque[asyncio.Future[None]] = deque()
+        self._needed = asyncio.Event()
+        self._durations: dict[Hashable, float] = {}
+        self._actors = self._ready = self._failed_starts = 0
+        self.places = self._count_places()
+        if not self.places:
+            needs = f"{self._resources.cpus} cores and {self._resources.gpus:g} GPUs"
+            if not elastic:
+                raise InputError(
+                    f"a run needs {needs}, which this machine cannot give", study.path, key="resources"
+                )
+            say(f"Waiting for a node with {needs}.")
+
+    def submit(self, task: Task, priority: int, limit: float = math.inf) -> asyncio.Future[Reply]:
+        """Queue a task, to be ended after `limit` seconds of work. A lower priority goes first."""
+        reply: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
+        self._enqueue(_Request((priority, next(self._tickets)), task, limit, reply))
+        return reply
+
+    async def serve(self) -> None:
+        """Keep as many actors as there is work and room for."""
+        lives: set[asyncio.Task[None]] = set()
+        try:
+            while True:
+                for life in [life for life in lives if life.done()]:
+                    lives.remove(life)
+                    life.result()
+                # On a cluster one more waits for a place: that is what an autoscaler answers.
+                room = min(self._most, self.places + self._elastic)
+                unserved = len(self._queue) - len(self._idle) - (self._actors - self._ready)
+                for _ in range(int(min(room - self._actors, unserved))):
+                    self._actors += 1
+                    lives.add(asyncio.create_task(self._employ()))
+                self._needed.clear()
+                try:
+                    async with asyncio.timeout(_POLL_SECONDS):
+                        await self._needed.wait()
+                except TimeoutError:
+                    self.places = self._count_places()
+        finally:
+            await cancelled(lives)
+
+    def _count_places(self) -> int:
+        needs = {"CPU": self._resources.cpus, "GPU": self._resources.gpus}
+        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+        places = sum(
+            min(int(node.get(name, 0) / need) for name, need in needs.items() if need) for node in nodes
+        )
+        return int(min(places, self._most))
+
+    def _enqueue(self, request: _Request) -> None:
+        heapq.heappush(self._queue, request)
+        while self._idle:
+            if not (waiter := self._idle.popleft()).done():
+                waiter.set_result(None)
+                return
+        if self._actors < self.places:
+            self._needed.set()
+
+    async def _employ(self) -> None:
+        """The life of one actor."""
+        needs = {"num_cpus": self._resources.cpus, "num_gpus": self._resources.gpus}
+        actor: Any = _Actor.options(scheduling_strategy="SPREAD", **needs).remote(self._cases, self._parcel)
+        try:
+            whereabouts = await actor.whereabouts.remote()
+        except RayError as error:
+            self._failed_starts += 1
+            if self._failed_starts >= _ATTEMPTS * max(1, self.places):
+                advice = "Every node needs the same hinosf, Ray and Python as this machine."
+                raise StudyError(f"the workers do not start. {advice}\n{error}") from None
+        else:
+            self._failed_starts = 0
+            self._ready += 1
+            prepared: set[Hashable] = set()
+            while (batch := await self._next_batch()) and await self._send(
+                actor, batch, prepared, whereabouts
+            ):
+                pass
+            self._ready -= 1
+        finally:
+            self._actors -= 1
+            ray.kill(actor)
+            self._needed.set()
+
+    async def _next_batch(self) -> list[_Request]:
+        """Empty if there was nothing to do for long."""
+        while not (batch := self._take()):
+            self._idle.append(waiter := asyncio.get_running_loop().create_future())
+            await asyncio.wait([waiter], timeout=_IDLE_SECONDS)
+            if not waiter.done():
+                self._idle.remove(waiter)
+                break
+        return batch
+
+    def _take(self) -> list[_Request]:
+        batch: list[_Request] = []
+        share, seconds = math.ceil(len(self._queue) / self._ready), 0.0
+        while self._queue and len(batch) < share and seconds < _LONGEST_BATCH_SECONDS:
+            request = self._queue[0]
+            if request.reply.done():  # Cancelled.
+                heapq.heappop(self._queue)
+                continue
+            duration = self._durations.get(request.task.sort, math.inf)
+            if request.alone or duration > _SHORT_SECONDS:
+                return batch or [heapq.heappop(self._queue)]
+            batch.append(heapq.heappop(self._queue))
+            seconds += duration
+        return batch
+
+    async def _send(
+        self,
+        actor: Any,
+        batch: list[_Request],
+        prepared: set[Hashable],
+        whereabouts: tuple[str, dict[str, str]],
+    ) -> bool:
+        """Have the actor perform the batch, and return whether it is still of use."""
+        tasks = [request.task for request in batch]
+        limit = max(request.limit for request in batch) + BATCH_SECONDS
+        to_blame = False
+        start = time.monotonic()
+        try:
+            if batch[0].alone:
+                await actor.whereabouts.remote()  # An actor that died while idle is not this task's doing.
+            to_blame = True
+            if new := {task.needs: task for task in tasks if task.needs not in prepared}:
+                await _within(max(limit, _LOADING_SECONDS), actor.prepare.remote(list(new.values())))
+                prepared.update(new)
+            start = time.monotonic()
+            replies: list[Reply] = await _within(limit, actor.perform.remote(tasks))
+        except (RayError, TimeoutError) as error:
+            for request in batch:
+                failure = self._verdict(request, error) if to_blame and len(batch) == 1 else None
+                if failure is None:
+                    request.alone = True
+                    self._enqueue(request)
+                elif not request.reply.done():
+                    request.reply.set_result(Reply(failure, time.monotonic() - start, *whereabouts))
+            return False
+        for request, reply in zip(batch, replies, strict=False):
+            sort = request.task.sort
+            self._durations[sort] = max(reply.seconds, 0.5 * self._durations.get(sort, 0.0))
+            reply.node, reply.versions = whereabouts
+            if not request.reply.done():
+                request.reply.set_result(reply)
+        for request in batch[len(replies) :]:
+            self._enqueue(request)
+        return True
+
+    @staticmethod
+    def _verdict(request: _Request, error: Exception) -> Failure | None:
+        """How the task has failed, or None if it gets another try."""
+        if isinstance(error, TimeoutError):
+            return Failure("timed out", timed_out=True)
+        request.deaths += 1
+        if request.deaths < _ATTEMPTS:
+            return None
+        return Failure(f"its process died, on each of {_ATTEMPTS} tries", str(error))
+
+
+async def _within(seconds: float, reference: Any) -> Any:
+    async with asyncio.timeout(None if math.isinf(seconds) else seconds):
+        return await reference

@@ -1,0 +1,207 @@
+"""The user's files that a study needs. Python code is read here, and never run."""
+
+import ast
+import hashlib
+import os
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from hinosf._errors import InputError, unknown
+
+MAX_FILES = 10_000
+MAX_BYTES = 2**30
+# Files that the user did not list are taken only while they are few and small.
+_MAX_UNLISTED = 200
+_MAX_UNLISTED_BYTES = 64 * 2**20
+_MARKS_OF_OTHER_FOLDERS = ("pyvenv.cfg", "conda-meta", "journal.jsonl", "mlflow.db")
+
+
+def is_reference(value: object) -> bool:
+    return isinstance(value, str) and ".py:" in value
+
+
+class Files:
+    """Collects what the workers must be sent. A file's name is its path from the study's folder."""
+
+    def __init__(self, folder: Path, study_file: Path | None = None) -> None:
+        self.folder = folder
+        self.sizes: dict[str, int] = {}
+        self._study_name = study_file.name if study_file else None
+        self._hashes: dict[str, str] = {}
+        self._code: dict[str, dict[str, str]] = {}
+        self._bytes = 0
+
+    def name(self, path: str | Path) -> str:
+        return os.path.relpath(self.folder / os.path.expanduser(path), self.folder)  # noqa: PTH111
+
+    def path(self, name: str) -> Path:
+        return Path(os.path.normpath(self.folder / name))
+
+    def file(self, given: str | Path) -> dict[str, str]:
+        """Take one file, and return its hash by its name."""
+        name = self.name(given)
+        if name not in self._hashes:
+            try:
+                self._take(name)
+                with self.path(name).open("rb") as file:
+                    self._hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError as error:
+                raise InputError(f"cannot read {name}: {error.strerror}") from None
+        return {name: self._hashes[name]}
+
+    def listed(self, given: str | Path) -> dict[str, str]:
+        """Take a file, or all of a folder. A folder's own entry ends in "/", and hashes its listing."""
+        name = self.name(given)
+        if not self.path(name).is_dir():
+            return self.file(name)
+        hashes: dict[str, str] = {}
+        for path in _walk(self.path(name)):
+            if self.name(path) != self._study_name:
+                hashes |= self.file(path)
+        return hashes | {f"{name}/": hashlib.sha256(os.fsencode("\n".join(hashes))).hexdigest()}
+
+    def reference(self, given: str) -> tuple[str, dict[str, str]]:
+        """Check "file.py:name". Return it in its standard form, and the hashes of what the code uses."""
+        file, _, attribute = given.rpartition(":")
+        if not file.endswith(".py") or not attribute.isidentifier():
+            raise InputError(f"expected file.py:name, got {given!r}")
+        name = self.name(file)
+        hashes = self.code(name)
+        defined = _defined_names(_parse(self.path(name)))
+        if attribute not in defined and "*" not in defined:
+            hint = unknown("name", attribute, defined) if defined else "it defines nothing"
+            raise InputError(f"{name} has no {attribute!r}: {hint.rpartition('; ')[2]}")
+        return f"{name}:{attribute}", hashes
+
+    def code(self, name: str) -> dict[str, str]:
+        """Take a Python file, the modules beside it that it imports, and the files that they mention."""
+        if name not in self._code:
+            hashes, root = self.file(name), self.path(name).parent
+            unread = [self.path(name)]
+            while unread:
+                module = unread.pop()
+                tree = _parse(module)
+                for path in _imported(tree, module, root):
+                    if self.name(path) not in hashes:
+                        hashes |= self.file(path)
+                        unread.append(path)
+                for path in _mentioned(tree, {module.parent, root, self.folder}):
+                    if self.name(path) != self._study_name and path.suffix != ".py":
+                        hashes |= self.listed(path)
+            self._code[name] = dict(sorted(hashes.items()))
+        return self._code[name]
+
+    def neighbours(self, name: str) -> tuple[str, ...]:
+        """Take the smaller files beside a Python file, in case it makes up their names as it runs."""
+        beside = islice(self.path(name).parent.iterdir(), MAX_FILES)
+        readable = (path for path in beside if is_file(path) and os.access(path, os.R_OK))
+        sizes = sorted((path.stat().st_size, self.name(path)) for path in readable if path.name[0] != ".")
+        taken, total = [], 0
+        for size, neighbour in sizes[:_MAX_UNLISTED]:
+            if (total := total + size) <= _MAX_UNLISTED_BYTES:
+                self._take(neighbour)
+                taken.append(neighbour)
+        return tuple(taken)
+
+    def contents(self, name: str) -> bytes:
+        """The bytes of a file that was taken, which must still be those that were hashed."""
+        try:
+            data = self.path(name).read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", self.path(name)) from None
+        if name in self._hashes and hashlib.sha256(data).hexdigest() != self._hashes[name]:
+            raise InputError("changed while the study was starting; run it again", self.path(name))
+        return data
+
+    def _take(self, name: str) -> None:
+        path = self.path(name)
+        if name in self.sizes:
+            return
+        if not path.is_file():
+            raise InputError(f"{name} is not a file" if path.exists() else _missing(name, path))
+        self.sizes[name] = path.stat().st_size
+        self._bytes += self.sizes[name]
+        if len(self.sizes) > MAX_FILES or self._bytes > MAX_BYTES:
+            limit = f"{MAX_FILES:,} files and {MAX_BYTES // 2**30} GiB"
+            raise InputError(f"with {name}, the study's files pass the limit of {limit}")
+
+
+def _missing(name: str, path: Path) -> str:
+    beside = [other.name for other in islice(path.parent.glob("*"), 1000)]
+    hint = unknown("file", path.name, beside).rpartition("; ")[2]
+    return f"no such file: {name}; {hint if hint.startswith('did') else 'paths start at the study file'}"
+
+
+def is_file(path: Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113  Unlike Path.is_file, it takes any text for a name.
+
+
+def _is_foreign(folder: Path) -> bool:
+    return folder.name == "__pycache__" or any((folder / mark).exists() for mark in _MARKS_OF_OTHER_FOLDERS)
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for parent, folders, files in os.walk(folder):
+        folders[:] = sorted(
+            name for name in folders if name[0] != "." and not _is_foreign(Path(parent, name))
+        )
+        yield from (Path(parent, name) for name in sorted(files) if is_file(Path(parent, name)))
+
+
+def _parse(path: Path) -> ast.Module:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(path.read_bytes())
+    except SyntaxError as error:
+        raise InputError(f"not valid Python: {error.msg}", path, error.lineno) from None
+    except (ValueError, RecursionError, MemoryError) as error:
+        raise InputError(f"not valid Python: {error}", path) from None
+
+
+def _defined_names(tree: ast.Module) -> list[str]:
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.append(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            names.append(node.id)
+        elif isinstance(node, ast.ImportFrom):
+            names.extend(alias.asname or alias.name for alias in node.names)
+    return list(dict.fromkeys(names))
+
+
+def _imported(tree: ast.Module, module: Path, root: Path) -> Iterator[Path]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            start, names = root, [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            start = module.parents[min(node.level, len(module.parents)) - 1] if node.level else root
+            names = [f"{node.module or ''}.{alias.name}" for alias in node.names]
+        else:
+            continue
+        for name in names:
+            place = start
+            for part in filter(None, name.split(".")):
+                place /= part
+                yield from filter(is_file, (place / "__init__.py", place.with_name(f"{part}.py")))
+
+
+def _mentioned(tree: ast.Module, folders: set[Path]) -> Iterator[Path]:
+    """Files and small folders that the code's strings name by a relative path."""
+    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    strings = (node for node in ast.walk(tree) if isinstance(node, ast.Constant) and node not in docstrings)
+    for text in {node.value for node in strings if isinstance(node.value, str) and len(node.value) < 500}:
+        for word in {text, *text.split()}:
+            if word.strip("./") and word[0] not in "/~":
+                for path in (folder / word for folder in folders):
+                    if is_file(path) or (word == text and _is_small_folder(path)):
+                        yield path
+
+
+def _is_small_folder(path: Path) -> bool:
+    if not os.path.isdir(path) or _is_foreign(path) or path.name == "results":  # noqa: PTH112
+        return False
+    sizes = [file.stat().st_size for file in islice(_walk(path), _MAX_UNLISTED + 1)]
+    return len(sizes) <= _MAX_UNLISTED and sum(sizes) <= _MAX_UNLISTED_BYTES

@@ -1,0 +1,396 @@
+"""The keys of a study file, with their types, ranges and help."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    model_validator,
+)
+
+from hinosf._errors import InputError, unknown
+
+MAX_RUNS = 1_000_000
+MAX_PROBLEMS = 10_000
+MAX_VARIANTS = 10_000
+MAX_VARIABLES = 100_000
+MAX_ISLANDS = 1_024
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError(f"expected a number, got {str(value).lower()}")
+    return value
+
+
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+def lower_keys(data: Any) -> Any:
+    if not isinstance(data, dict):
+        return data
+    lowered = {}
+    for key, value in data.items():
+        if key.lower() in lowered:
+            raise InputError("repeated, in another letter case", key=key)
+        lowered[key.lower()] = value
+    return lowered
+
+
+def _settings(data: Any) -> Any:
+    return {} if data is None else lower_keys(data)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _one_or_more(item: Any) -> BeforeValidator:
+    return BeforeValidator(_listed, json_schema_input_type=item | list[item])
+
+
+_Numeric, _Lower = BeforeValidator(_not_a_flag), BeforeValidator(_lower)
+Real = Annotated[float, Field(allow_inf_nan=False), _Numeric]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), _Numeric]
+Whole = Annotated[int, Field(ge=0, lt=2**63), _Numeric]
+Count = Annotated[int, Field(ge=1, le=10**15), _Numeric]
+Size = Annotated[int, Field(ge=1, le=MAX_VARIABLES), _Numeric]
+Word = Annotated[str, _Lower]
+Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+File = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
+Given = Annotated[dict[str, Any], BeforeValidator(_settings)]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        data = lower_keys(cls._from_short_form(data))
+        if isinstance(data, dict) and cls.model_config["extra"] == "forbid":
+            for key in data:
+                if key not in cls.model_fields:
+                    raise InputError(unknown("key", key, cls.model_fields), key=key)
+        return data
+
+    @classmethod
+    def _from_short_form(cls, data: Any) -> Any:
+        return data
+
+    def _at_most_one(self, *names: str) -> None:
+        given = [name for name in names if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise InputError(f"give either {given[0]} or {given[1]}, not both", key=given[1])
+
+
+class Budget(Keys):
+    """When a run ends. The first limit that it meets applies."""
+
+    evaluations: Count | None = None
+    """Calls of the objective. Without any limit, a run gets 10,000 per variable."""
+    evaluations_per_dim: Count | None = None
+    """Calls of the objective per variable."""
+    generations: Count | None = None
+    """Generations of HINO-SF."""
+    seconds: Positive | None = None
+    """Seconds of search. Results then vary from one time to the next."""
+    target: Real | None = None
+    """End the run at this value of the objective."""
+    target_error: Annotated[float, Field(ge=0, allow_inf_nan=False), _Numeric] | None = None
+    """End the run this close to the known optimum."""
+
+    @model_validator(mode="after")
+    def _unambiguous(self) -> Self:
+        self._at_most_one("evaluations", "evaluations_per_dim")
+        self._at_most_one("target", "target_error")
+        return self
+
+
+class Interval(Keys):
+    low: Real
+    high: Real
+    integer: bool = False
+    """Whole numbers only."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.low > self.high:
+            raise InputError(f"low ({self.low:g}) is above high ({self.high:g})")
+        return self
+
+
+class Variable(Interval):
+    """A variable's bounds, also written [low, high]."""
+
+    @classmethod
+    def _from_short_form(cls, data: Any) -> Any:
+        if isinstance(data, list) and len(data) == 2:
+            return {"low": data[0], "high": data[1]}
+        if not isinstance(data, dict):
+            raise InputError(f"expected [low, high] or {{low: ..., high: ...}}, got {data!r:.60}")
+        return data
+
+
+Bounds = Annotated[Variable, BeforeValidator(lambda given: given, Variable | tuple[float, float])]
+
+
+class Range(Interval):
+    """The values that tuning may give a numeric setting."""
+
+    log: bool = False
+    """Search on a logarithmic scale."""
+
+    @model_validator(mode="after")
+    def _positive(self) -> Self:
+        if self.log and self.low <= 0:
+            raise InputError(f"must be above 0 on a log scale, got {self.low:g}", key="low")
+        return self
+
+
+class ProblemKeys(Keys):
+    name: Name | None = None
+    """What the problem is called in results."""
+    best_known: Real | None = None
+    """The optimum, or the best value known. Errors are measured from it."""
+    budget: Budget | None = None
+    """Replaces the study's limits, its target, or both, for this problem."""
+
+
+class FunctionKeys(ProblemKeys):
+    """Test functions. Lists give every combination."""
+
+    function: Annotated[list[Word], Field(min_length=1), _one_or_more(str)]
+    """A name from `hinosf list functions`."""
+    dim: Annotated[list[Size], Field(min_length=1), _one_or_more(int)]
+    """The number of variables."""
+    instance: Annotated[list[Whole], Field(min_length=1), _one_or_more(int)] = [1]
+    """Chooses the shift and the rotation."""
+    rotated: Annotated[list[bool], Field(min_length=1), _one_or_more(bool)] = [False]
+    """Rotate the variables, which couples them."""
+    shifted: Annotated[list[bool], Field(min_length=1), _one_or_more(bool)] = [True]
+    """Move the optimum away from its textbook place."""
+
+
+class KindKeys(ProblemKeys):
+    """Instances of a kind of problem. Other keys are the kind's options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: Word
+    """A name from `hinosf list kinds`."""
+    file: Annotated[list[File], _one_or_more(str)] = []
+    """The instance."""
+    index: Annotated[list[Whole], Field(min_length=1), _one_or_more(int)] = [0]
+    """Which instance of a file that holds several, from 0."""
+    cube: Count | None = None
+    """For set-cover, in place of a file: cover the 4-cycles of the cube of this dimension."""
+
+
+class OwnKeys(ProblemKeys):
+    variables: Annotated[dict[Name, Bounds], Field(min_length=1, max_length=MAX_VARIABLES)] | None = None
+    """Each variable's name and bounds."""
+    files: Annotated[list[File], _one_or_more(str)] = []
+    """Files and folders that an evaluation needs. They are hashed and sent to the workers."""
+    maximize: bool = False
+    """Higher values are better."""
+    deterministic: bool = False
+    """A point always gives the same value, so none is evaluated twice."""
+    evaluation_timeout: Positive | None = None
+    """Seconds after which one evaluation is ended, and has failed."""
+    on_failure: Annotated[Literal["fail", "worst"], _Lower] = "fail"
+    """Whether a failed evaluation fails its run, or ranks as the worst point."""
+
+
+class ObjectiveKeys(OwnKeys):
+    """A Python function. Give its variables by bounds, variables, binary or permutation."""
+
+    objective: File
+    """file.py:name"""
+    bounds: Annotated[list[Bounds], Field(min_length=1, max_length=MAX_VARIABLES)] | None = None
+    """[low, high] for each variable."""
+    integrality: list[bool] | bool | None = None
+    """Which of the bounds take whole values."""
+    binary: Size | None = None
+    """This many variables that are 0 or 1."""
+    permutation: Size | None = None
+    """An order of this many items."""
+    args: list[Any] = []
+    """Passed to the objective after the point."""
+    constraints: Annotated[list[File], _one_or_more(str)] = []
+    """file.py:name of a function that is at most 0 where it is met, or of a SciPy constraint."""
+    equality_tolerance: Positive = 1e-6
+    """How far an equality constraint may be missed."""
+    vectorized: bool = False
+    """The objective takes a whole batch of points, as in hinosf.minimize."""
+
+    @model_validator(mode="after")
+    def _one_space(self) -> Self:
+        self._at_most_one("bounds", "variables", "binary", "permutation")
+        if not (self.bounds or self.variables or self.binary or self.permutation):
+            raise InputError("an objective needs bounds, variables, binary or permutation")
+        if self.integrality is not None and not self.bounds:
+            raise InputError("goes with bounds; a named variable takes integer: true", key="integrality")
+        return self
+
+
+def _words(command: Any) -> Any:
+    if not isinstance(command, list):
+        raise InputError('expected a list such as [./sim, --width, "{width}"]; no shell is used')
+    for word in command:
+        if isinstance(word, dict) and len(word) == 1:
+            raise InputError(f'put the placeholder in quotes: "{{{next(iter(word))}}}"')
+    return command
+
+
+class CommandKeys(OwnKeys):
+    """A program that prints its value, or a JSON object with value and constraints, on its last line."""
+
+    command: Annotated[
+        list[Annotated[str, Field(pattern=r"^[^\x00]*$")]],
+        Field(min_length=1),
+        BeforeValidator(_words, json_schema_input_type=list[str | float]),
+    ]
+    """The program and its arguments. "{name}" stands for a variable, and "{seed}" for a seed."""
+
+    @model_validator(mode="after")
+    def _has_variables(self) -> Self:
+        if not self.variables:
+            raise InputError("a command needs variables, such as {width: [0.1, 2.0]}")
+        return self
+
+
+_SORTS = ("function", "kind", "objective", "command")
+
+
+def _sort_of_problem(entry: Any) -> str:
+    keys = [key.lower() for key in entry] if isinstance(entry, dict) else type(entry).model_fields
+    return next(f"<{sort}>" for sort in _SORTS if sort in keys)
+
+
+def _one_sort(entry: Any) -> Any:
+    if not isinstance(entry, dict):
+        raise InputError(f"expected a problem such as {{function: rastrigin, dim: 10}}, got {entry!r:.60}")
+    keys = [key.lower() for key in entry]
+    if sum(sort in keys for sort in _SORTS) == 1:
+        return entry
+    known = {
+        key for model in (FunctionKeys, KindKeys, ObjectiveKeys, CommandKeys) for key in model.model_fields
+    }
+    for key in keys:
+        if key not in known:
+            raise InputError(unknown("key", key, sorted(known)), key=key)
+    raise InputError(f"a problem needs exactly one of {', '.join(_SORTS)}")
+
+
+Entry = Annotated[
+    Annotated[FunctionKeys, Tag("<function>")]
+    | Annotated[KindKeys, Tag("<kind>")]
+    | Annotated[ObjectiveKeys, Tag("<objective>")]
+    | Annotated[CommandKeys, Tag("<command>")],
+    Discriminator(_sort_of_problem),
+    BeforeValidator(_one_sort),
+]
+
+
+class Islands(Keys):
+    """Several populations that share a run's budget and exchange their best cells."""
+
+    count: Annotated[int, Field(ge=1, le=MAX_ISLANDS), _Numeric] = 4
+    """The number of populations."""
+    topology: Annotated[Literal["ring", "star", "torus", "full", "random"], _Lower] = "ring"
+    """Which islands send to which."""
+    interval: Count = 20
+    """Generations between exchanges."""
+    migrants: Annotated[int, Field(ge=0, le=10_000), _Numeric] = 1
+    """Cells that an island sends to each neighbour. With 0 the islands are independent runs."""
+    synchronous: bool = True
+    """If false, no island waits for another, and results vary from one time to the next."""
+    settings: list[Given] = []
+    """Settings that differ between islands. The islands take the entries in turn."""
+
+
+def _sort_of_values(values: Any) -> str:
+    return "<choices>" if isinstance(values, list) else "<range>"
+
+
+Values = Annotated[
+    Annotated[list[Any], Field(min_length=1), Tag("<choices>")] | Annotated[Range, Tag("<range>")],
+    Discriminator(_sort_of_values),
+]
+
+
+class Tune(Keys):
+    """A search for better settings. It ends at the first limit that it meets."""
+
+    space: Annotated[dict[str, Values], Field(min_length=1), BeforeValidator(lower_keys)]
+    """Each setting's range, or a list of its choices."""
+    trials: Annotated[int, Field(ge=1, le=MAX_VARIANTS), _Numeric] | None = None
+    """Sets of settings to try, counting the starting one. Without any limit, 40."""
+    runs: Annotated[int, Field(ge=1, le=MAX_RUNS), _Numeric] | None = None
+    """Runs that the search may spend."""
+    seconds: Positive | None = None
+    """No trial starts after this many seconds of search."""
+    parallel: Annotated[int, Field(ge=1, le=1_000), _Numeric] = 4
+    """Trials in flight."""
+    sampler: Annotated[Literal["tpe", "random", "qmc", "cma-es"], _Lower] = "tpe"
+    """How Optuna proposes trials."""
+    racing: bool = True
+    """Stop a trial as soon as paired runs show that it is worse than the best one."""
+    finalists: Annotated[int, Field(ge=1, le=100), _Numeric] = 3
+    """The best trials, which are run again on fresh seeds."""
+    validation: Annotated[int, Field(ge=0, le=MAX_RUNS), _Numeric] | None = None
+    """Repeats on fresh seeds. By default as many as repeats, and at least 10. With 0, none."""
+
+
+class Resources(Keys):
+    """What one run needs of a node."""
+
+    cpus: Annotated[int, Field(ge=1, le=4_096), _Numeric] = 1
+    """Cores."""
+    gpus: Annotated[float, Field(ge=0, le=64), _Numeric] = 0
+    """GPUs: a whole number, or a share of one."""
+
+    @model_validator(mode="after")
+    def _whole_gpus(self) -> Self:
+        if self.gpus > 1 and not self.gpus.is_integer():
+            raise InputError(f"above 1 it must be whole, got {self.gpus:g}", key="gpus")
+        return self
+
+
+class StudyKeys(Keys):
+    """A hinosf study."""
+
+    name: Name | None = None
+    """Names the results folder and the MLflow experiment. By default, the file's name."""
+    description: str = ""
+    """What the study is for."""
+    seed: Whole = 1
+    """Every run's seed follows from it."""
+    repeats: Annotated[int, Field(ge=1, le=MAX_RUNS), _Numeric] | None = None
+    """Runs of each variant on each problem. By default 10, or 1 with nothing to compare."""
+    budget: Budget = Budget()
+    problems: Annotated[list[Entry], Field(min_length=1)]
+    """What is optimised. Paths are relative to this file."""
+    holdout: list[Entry] = []
+    """Problems that tuning does not see, on which its result must hold too."""
+    settings: Given = {}
+    """Shared by every variant. Tuning starts from them."""
+    compare: Annotated[dict[str, Annotated[list[Any], _one_or_more(Any)]], BeforeValidator(_settings)] = {}
+    """A list of values for each setting. Every combination is a variant."""
+    variants: dict[Name, Given] = {}
+    """Named variants, each with its own settings."""
+    baselines: Annotated[list[File], _one_or_more(str)] = []
+    """Other solvers, each a variant with its usual settings."""
+    tune: Tune | None = None
+    islands: Islands | None = None
+    timeout: Positive | None = None
+    """Seconds after which a run is ended, and has failed."""
+    resources: Resources = Resources()
+    precision: Positive = 1e-8
+    """Errors below it tie."""

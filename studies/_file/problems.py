@@ -1,0 +1,215 @@
+"""From the entries under `problems` and `holdout` to single, loaded and labelled problems."""
+
+import itertools
+import math
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hinosf._errors import InputError, unknown
+from hinosf._spaces import Binary, Permutation, Space, as_space
+from hinosf.problems._functions import check_name
+from hinosf.problems._kinds import KINDS
+from studies._file.inputs import Files, is_file
+from studies._file.keys import (
+    MAX_PROBLEMS,
+    Budget,
+    CommandKeys,
+    FunctionKeys,
+    KindKeys,
+    ObjectiveKeys,
+    ProblemKeys,
+    StudyKeys,
+    Variable,
+)
+from studies._file.parsing import located
+from studies._file.source import Source
+from studies._plan import Case, Limits
+from studies._work.built_in import built_in
+from studies._work.program import PLACEHOLDER
+
+_FUNCTION_KEYS = ("function", "dim", "instance", "rotated", "shifted")
+_LIMITS = ("evaluations", "evaluations_per_dim", "generations", "seconds")
+_EVALUATIONS_PER_DIM = 10_000
+
+
+def read_cases(keys: StudyKeys, source: Source, files: Files) -> list[Case]:
+    entries = [
+        ((part, i), entry) for part in ("problems", "holdout") for i, entry in enumerate(getattr(keys, part))
+    ]
+    total = 0
+    for where, entry in entries:
+        if (total := total + _count(entry)) > MAX_PROBLEMS:
+            raise source.error(where, f"{total:,} problems so far; a study may have {MAX_PROBLEMS:,}")
+    cases: dict[str, Case] = {}
+    unnamed: set[str] = set()
+    for where, entry in entries:
+        with located(source, where):
+            for case in _cases(entry, files):
+                optimum = case.optimum if entry.best_known is None else entry.best_known
+                case = replace(case, optimum=optimum, holdout=where[0] == "holdout")
+                case = replace(case, limits=_limits(keys.budget, entry.budget or Budget(), case))
+                if entry.name is None:
+                    if case.identity in unnamed:
+                        raise InputError(f"{case.label} is listed twice")
+                    unnamed.add(case.identity)
+                label = _label(case.label, entry, cases)
+                cases[label] = replace(case, label=label)
+    return list(cases.values())
+
+
+def _count(entry: ProblemKeys) -> int:
+    if isinstance(entry, FunctionKeys):
+        return math.prod(len(getattr(entry, key)) for key in _FUNCTION_KEYS)
+    return max(1, len(entry.file)) * len(entry.index) if isinstance(entry, KindKeys) else 1
+
+
+def _label(automatic: str, entry: ProblemKeys, earlier: dict[str, Case]) -> str:
+    """A label never depends on later problems, so that adding one extends the study."""
+    if entry.name is None:
+        numbered = (f"{automatic}-{number}" for number in itertools.count(2))
+        return next(label for label in itertools.chain([automatic], numbered) if label not in earlier)
+    label = entry.name if _count(entry) == 1 else f"{entry.name}-{automatic}"
+    if label in earlier:
+        raise InputError(f"two problems are called {label!r}", key="name")
+    return label
+
+
+def _limits(shared: Budget, own: Budget, case: Case) -> Limits:
+    budget = own if any(getattr(own, name) for name in _LIMITS) else shared
+    goal = shared if own.target is None and own.target_error is None else own
+    evaluations = budget.evaluations
+    if budget.evaluations_per_dim or not any(getattr(budget, name) for name in _LIMITS):
+        evaluations = (budget.evaluations_per_dim or _EVALUATIONS_PER_DIM) * case.space.size
+    target = goal.target
+    if goal.target_error is not None:
+        if case.optimum is None:
+            raise InputError(f"target_error needs the optimum of {case.label}: give its best_known")
+        target = case.optimum + (-goal.target_error if case.maximize else goal.target_error)
+    return Limits(evaluations, budget.generations, budget.seconds, target)
+
+
+def _cases(entry: ProblemKeys, files: Files) -> Iterator[Case]:
+    if isinstance(entry, FunctionKeys):
+        yield from _functions(entry, files)
+    elif isinstance(entry, KindKeys):
+        yield from _instances(entry, files)
+    elif isinstance(entry, ObjectiveKeys):
+        yield _objective(entry, files)
+    elif isinstance(entry, CommandKeys):
+        yield _program(entry, files)
+
+
+def _loaded(label: str, definition: dict[str, Any], inputs: dict[str, str], files: Files) -> Case:
+    problem = built_in(definition, files.folder)
+    case = Case(label, definition, problem.space, problem.maximize, problem.optimum, Limits(), inputs)
+    return replace(case, instance=problem) if "kind" in definition else case
+
+
+def _functions(entry: FunctionKeys, files: Files) -> Iterator[Case]:
+    for name in entry.function:
+        _keyed("function", check_name, name)
+    for values in itertools.product(*(getattr(entry, key) for key in _FUNCTION_KEYS)):
+        name, dim, instance, rotated, shifted = values
+        label = f"{name}-d{dim}" + f"-i{instance}" * (instance != 1)
+        label += "-rotated" * rotated + "-unshifted" * (not shifted)
+        yield _loaded(label, dict(zip(_FUNCTION_KEYS, values, strict=True)), {}, files)
+
+
+def _instances(entry: KindKeys, files: Files) -> Iterator[Case]:
+    if entry.kind not in KINDS:
+        raise InputError(unknown("kind", entry.kind, KINDS), key="kind")
+    options = entry.model_extra or {}
+    for option in options:
+        if option not in KINDS[entry.kind].options:
+            raise InputError(
+                unknown("key", option, [*KindKeys.model_fields, *KINDS[entry.kind].options]), key=option
+            )
+    if entry.cube is not None:
+        if entry.kind != "set-cover" or entry.file or entry.index != [0]:
+            raise InputError("goes with kind: set-cover, in place of a file", key="cube")
+        yield _loaded(f"cycle-cover-{entry.cube}", {"kind": entry.kind, "cube": entry.cube}, {}, files)
+    elif not entry.file:
+        raise InputError("this key is required", key="file")
+    for file, index in itertools.product(entry.file, entry.index):
+        label = Path(file.removesuffix(".gz")).stem + f"-{index}" * (index > 0)
+        definition = {"kind": entry.kind, "file": files.name(file), "index": index, **options}
+        yield _loaded(label, definition, _keyed("file", files.file, file), files)
+
+
+def _objective(entry: ObjectiveKeys, files: Files) -> Case:
+    definition, inputs = _own_definition(entry, files)
+    definition["objective"], used = _keyed("objective", files.reference, entry.objective)
+    inputs |= used
+    for i, constraint in enumerate(entry.constraints):
+        definition["constraints"][i], used = _keyed("constraints", files.reference, constraint)
+        inputs |= used
+    space: Space
+    if entry.binary or entry.permutation:
+        space = Binary(entry.binary) if entry.binary else Permutation(entry.permutation or 0)
+    else:
+        space = _box(entry.variables or dict(enumerate(entry.bounds or ())), entry.integrality)
+    file, _, name = definition["objective"].rpartition(":")
+    return Case(name, definition, space, entry.maximize, None, Limits(), inputs, files.neighbours(file))
+
+
+def _program(entry: CommandKeys, files: Files) -> Case:
+    definition, inputs = _own_definition(entry, files)
+    variables = entry.variables or {}
+    used = {name for word in entry.command for name in PLACEHOLDER.findall(word) if name}
+    for name in sorted(used - {"seed", *variables}):
+        raise InputError(unknown("variable", name, [*variables, "seed"]), key="command")
+    for name in variables:
+        if name not in used:
+            raise InputError(
+                f'the command has no "{{{name}}}", so the program would not get it', key="variables"
+            )
+    program = entry.command[0]
+    local = [word for word in entry.command if not word.startswith("/") and is_file(files.folder / word)]
+    if "/" not in program and not shutil.which(program):
+        hint = f"; write ./{program} for the file beside the study" if program in local else ""
+        raise InputError(f"no program called {program!r} is on the PATH{hint}", key="command")
+    if "/" in program and not Path(program).is_absolute():
+        inputs |= _keyed("command", files.file, program)
+        if not os.access(files.folder / program, os.X_OK):
+            raise InputError(f"{program} is not executable: chmod +x {program}", key="command")
+    for word in local:
+        inputs |= files.code(files.name(word)) if word.endswith(".py") else files.file(word)
+    label = re.sub(r"[\x00-\x1f]", "", Path(local[0] if local else program).stem)
+    return Case(label, definition, _box(variables, None), entry.maximize, None, Limits(), inputs)
+
+
+def _own_definition(
+    entry: ObjectiveKeys | CommandKeys, files: Files
+) -> tuple[dict[str, Any], dict[str, str]]:
+    definition = entry.model_dump(exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files"})
+    if entry.variables:
+        if "seed" in entry.variables:
+            raise InputError(
+                "'seed' is the evaluation's seed; call the variable something else", key="variables"
+            )
+        definition["variables"] = [{"name": name, **keys} for name, keys in definition["variables"].items()]
+    inputs: dict[str, str] = {}
+    for file in entry.files:
+        inputs |= _keyed("files", files.listed, file)
+    return definition, inputs
+
+
+def _box(variables: dict[Any, Variable], integrality: list[bool] | bool | None) -> Space:
+    for name, variable in variables.items():
+        if variable.integer and math.ceil(variable.low) > variable.high:
+            raise InputError(f"{name} is an integer, but none lies between its bounds")
+    flags = [variable.integer for variable in variables.values()] if integrality is None else integrality
+    return as_space([(variable.low, variable.high) for variable in variables.values()], flags)
+
+
+def _keyed(key: str, function: Any, argument: str) -> Any:
+    """Call the function, and blame `key` for its error."""
+    try:
+        return function(argument)
+    except InputError as error:
+        raise error if error.path else InputError(error.cause, key=key) from None

@@ -1,0 +1,50 @@
+"""The study file's JSON schema, from the models that check it."""
+
+import json
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from hinosf._operators import TABLES
+from hinosf._settings import PRESETS, Settings
+from hinosf.problems._kinds import KINDS
+from studies._file.keys import StudyKeys
+from studies._plan import HINOSF
+from studies._solvers.rivals import RIVALS
+
+_REFERENCE = {"type": "string", "pattern": r"\.py:\w+$"}
+
+
+class _Lenient(GenerateJsonSchema):
+    def is_instance_schema(self, schema: Any) -> dict[str, Any]:
+        return {}
+
+    callable_schema = is_instance_schema
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def _settings() -> dict[str, Any]:
+    """Other keys are allowed, since another solver has settings of its own."""
+    properties = Settings.model_json_schema(schema_generator=_Lenient)["properties"]
+    for name, table in TABLES.items():
+        properties[name]["anyOf"] = [{"enum": list(table)}, _REFERENCE]
+    properties["preset"] = {"enum": list(PRESETS), "description": "What the other settings start from."}
+    properties["solver"] = {
+        "anyOf": [{"enum": [HINOSF, *RIVALS]}, _REFERENCE],
+        "description": "The optimiser.",
+    }
+    properties["islands"] = {"anyOf": [{"$ref": "#/$defs/Islands"}, {"type": "null"}]}
+    return {"type": ["object", "null"], "properties": properties}
+
+
+def schema_text() -> str:
+    schema = StudyKeys.model_json_schema(schema_generator=_Lenient)
+    definitions, properties, settings = schema["$defs"], schema["properties"], {"$ref": "#/$defs/Settings"}
+    definitions["Settings"] = _settings()
+    definitions["KindKeys"]["properties"]["kind"]["enum"] = list(KINDS)
+    definitions["Islands"]["properties"]["settings"]["items"] = settings
+    properties["settings"] = settings | {"description": properties["settings"]["description"]}
+    properties["variants"]["additionalProperties"] = settings
+    return json.dumps({"$schema": _Lenient.schema_dialect, **schema, "title": "hinosf study"}, indent=2)

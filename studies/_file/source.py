@@ -1,0 +1,192 @@
+"""A study's YAML as plain data, with the line of every key, read within fixed limits."""
+
+import io
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from hinosf._errors import InputError
+from hinosf._text import read_text
+from studies._file.scalars import scalar
+
+MAX_BYTES = 2**20
+MAX_DEPTH = 20
+MAX_VALUES = 200_000  # An alias counts for all that it repeats.
+
+Where = tuple[str | int, ...]
+"""The keys and list positions that lead to a value."""
+
+_QUOTED_OR_TAB = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\t""")
+
+
+@dataclass
+class Source:
+    text: str
+    path: Path | None
+    folder: Path
+    """What the study's paths are relative to."""
+    data: Any = None
+    lines: dict[Where, int] = field(default_factory=dict)
+
+    def error(self, where: Where, cause: str) -> InputError:
+        """An error at the line of `where`, or of the nearest key above it."""
+        folded = _folded(where)
+        places = (folded[:size] for size in range(len(where), 0, -1))
+        line = next((self.lines[place] for place in places if place in self.lines), 1)
+        key = ".".join(part for part in where if isinstance(part, str))
+        return InputError(cause, self.path, line if self.path else None, key or None)
+
+
+def _folded(where: Where) -> Where:
+    return tuple(part.lower() if isinstance(part, str) else part for part in where)
+
+
+def from_file(path: Path) -> Source:
+    return _parsed(Source(read_text(path, MAX_BYTES), path, Path(os.path.abspath(path)).parent))  # noqa: PTH100
+
+
+def from_mapping(study: Mapping[str, Any]) -> Source:
+    """Write the study as a file would have it, so that one reader serves both and the text is kept."""
+    try:
+        plain = json.loads(json.dumps(study, default=_plain))
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"a study holds plain data only: {error}") from None
+    return _parsed(Source(dump(plain), None, Path.cwd()))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, range):
+        return list(value[: MAX_VALUES + 1])
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    hint = '; put it in a file, and name it as "file.py:name"' if callable(value) else ""
+    raise TypeError(f"got {value!r:.60}{hint}")
+
+
+def dump(data: Any) -> str:
+    """Plain data as YAML that this module reads back."""
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.default_flow_style = False
+    yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.dump(data, text)
+    return text.getvalue()
+
+
+def _parsed(source: Source) -> Source:
+    text = _without_tabs(source.text)
+    try:
+        source.data = _Builder(source, YAML(typ="safe", pure=True).parse(text)).document()
+    except MarkedYAMLError as error:
+        raise _syntax_error(error, source.path) from None
+    except YAMLError as error:
+        line = text.count("\n", 0, getattr(error, "position", 0)) + 1
+        raise InputError(f"not YAML: {str(error).splitlines()[0]}", source.path, line) from None
+    except (AssertionError, ValueError, OverflowError) as error:  # From a bad directive or escape.
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"not YAML: {error}", source.path) from None
+    return source
+
+
+def _syntax_error(error: MarkedYAMLError, path: Path | None) -> InputError:
+    # An unclosed bracket or quote is noticed lines later, so its start is the place to name.
+    unclosed = error.context and ("flow" in error.context or "quoted" in error.context)
+    mark = (unclosed and error.context_mark) or error.problem_mark or error.context_mark
+    cause = ", ".join(part for part in (error.context, error.problem) if part)
+    return InputError(f"not YAML: {cause}", path, mark.line + 1 if mark else None)
+
+
+def _without_tabs(text: str) -> str:
+    """YAML forbids the tabs that editors put in. Those inside quotes are the user's text."""
+    if "\t" not in text:
+        return text
+    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(2), text)
+    return _QUOTED_OR_TAB.sub(lambda match: match[1] or " ", text)
+
+
+class _Builder:
+    """Builds the data from the parser's events, which lets it stop as soon as a limit is passed."""
+
+    def __init__(self, source: Source, stream: Iterator[events.Event]) -> None:
+        self._source, self._stream = source, stream
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._values = 0
+
+    def document(self) -> Any:
+        next(self._stream)
+        if isinstance(next(self._stream), events.StreamEndEvent):
+            return None
+        data = self._value(next(self._stream), ())
+        next(self._stream)
+        following = next(self._stream)
+        if not isinstance(following, events.StreamEndEvent) and self._value(next(self._stream), ()):
+            raise self._error(following, "a second document starts here; a file holds one study")
+        return data
+
+    def _error(self, event: events.Event, cause: str, key: str | None = None) -> InputError:
+        path = self._source.path
+        return InputError(cause, path, event.start_mark.line + 1 if path else None, key)
+
+    def _count(self, event: events.Event, values: int) -> None:
+        self._values += values
+        if self._values > MAX_VALUES:
+            raise self._error(event, f"more than {MAX_VALUES:,} values, counting what aliases repeat")
+
+    def _value(self, event: Any, where: Where) -> Any:
+        if len(where) > MAX_DEPTH:
+            raise self._error(event, f"nested more than {MAX_DEPTH} deep")
+        self._source.lines.setdefault(_folded(where), event.start_mark.line + 1)
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._error(event, f"*{event.anchor} refers to no anchor that ends above it")
+            value, size = self._anchors[event.anchor]
+            self._count(event, size)
+            return value
+        if event.tag is not None:
+            raise self._error(event, f"tags such as {event.tag} are not read; quote it if it is text")
+        before = self._values
+        self._count(event, 1)
+        if isinstance(event, events.MappingStartEvent):
+            value = self._mapping(where)
+        elif isinstance(event, events.SequenceStartEvent):
+            value = [self._value(item, (*where, i)) for i, item in enumerate(self._members())]
+        else:
+            # A program's arguments are text as typed: 007 and 1.10 are not numbers there.
+            argument = len(where) == 4 and _folded(where)[2] == "command"
+            value = event.value if event.style or argument else scalar(event.value)
+        if event.anchor is not None:
+            self._anchors[event.anchor] = value, self._values - before
+        return value
+
+    def _members(self) -> Iterator[events.Event]:
+        while not isinstance(event := next(self._stream), events.CollectionEndEvent):
+            yield event
+
+    def _mapping(self, where: Where) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        key_lines: dict[str, int] = {}
+        for event in self._members():
+            if not isinstance(event, events.ScalarEvent):
+                raise self._error(event, "a key must be a name")
+            key, line = event.value, event.start_mark.line + 1
+            if key in key_lines:
+                raise self._error(event, f"repeated; it is also on line {key_lines[key]}", key)
+            key_lines[key] = self._source.lines[_folded((*where, key))] = line
+            mapping[key] = self._value(next(self._stream), (*where, key))
+        merged = mapping.pop("<<", [])
+        for other in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(other, dict):
+                raise self._source.error((*where, "<<"), "only keys with values can be merged")
+            mapping = other | mapping
+        return mapping

@@ -1,0 +1,178 @@
+"""A checked study, as plain data that travels to the workers."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hinosf._problem import Problem
+from hinosf._spaces import Space
+from studies._file.inputs import Files
+from studies._file.keys import Islands, Resources, Tune
+
+HINOSF = "hinosf"
+"""The solver of a variant that names none."""
+
+FIRST_FRESH_REPEAT = 1_000_001
+"""Validation counts its repeats from here, where no search can reach."""
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def derived_seed(*parts: Any) -> int:
+    """31 bits, which any program, generator or spreadsheet takes unchanged."""
+    return int(digest(*parts), 16) % 2**31
+
+
+def trial_label(number: int) -> str:
+    return f"trial-{number}"
+
+
+@dataclass(frozen=True)
+class Limits:
+    evaluations: int | None = None
+    generations: int | None = None
+    seconds: float | None = None
+    target: float | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """One problem of a study."""
+
+    label: str
+    definition: dict[str, Any]
+    """The problem's keys, with one value each, and without its name, budget and best known value."""
+    space: Space
+    maximize: bool
+    optimum: float | None
+    limits: Limits
+    inputs: dict[str, str]
+    """The SHA-256 of each file that results depend on, by its path from the study's folder."""
+    neighbours: tuple[str, ...] = ()
+    """Other files beside a Python objective, which it might read."""
+    holdout: bool = False
+    instance: Problem | None = None
+    """A kind's loaded instance. Only the driver has it here."""
+
+    @property
+    def subject(self) -> Problem | Space:
+        """What settings are checked against, and take their defaults from."""
+        return self.instance or self.space
+
+    @property
+    def is_users(self) -> bool:
+        return "objective" in self.definition or "command" in self.definition
+
+    @property
+    def needs_watching(self) -> bool:
+        """Whether the driver must see to each evaluation, however quick they are."""
+        return any(key in self.definition for key in ("command", "evaluation_timeout", "on_failure"))
+
+    @cached_property
+    def variable_names(self) -> list[str]:
+        return [variable["name"] for variable in self.definition.get("variables", ())]
+
+    def solution(self, x: np.ndarray) -> Any:
+        """A point of a user's problem as plain data, by name where the variables have names."""
+        plain = self.space._plain(x)
+        return dict(zip(self.variable_names, plain, strict=True)) if self.variable_names else plain
+
+    @cached_property
+    def identity(self) -> str:
+        return digest(self.label, self.definition, vars(self.limits))
+
+
+@dataclass(frozen=True)
+class Variant:
+    label: str
+    solver: str = HINOSF
+    settings: dict[str, Any] = field(default_factory=dict)
+    """As the study gives them, without the defaults. A user's operator is its "file.py:name"."""
+    islands: Islands | None = None
+    inputs: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The variant as a study file would give it, with the islands' keys as `islands.count` and so on."""
+        solver = {} if self.solver == HINOSF else {"solver": self.solver}
+        islands = self.islands.model_dump() if self.islands else {}
+        return solver | self.settings | {f"islands.{key}": value for key, value in islands.items()}
+
+    def of_island(self, number: int) -> dict[str, Any]:
+        own = self.islands.settings if self.islands else []
+        return self.settings | own[number % len(own)] if own else self.settings
+
+    @cached_property
+    def identity(self) -> str:
+        return digest(self.label, self.given, self.inputs)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run to be made."""
+
+    case: Case
+    variant: Variant
+    repeat: int
+    seed: int
+    phase: str
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        return self.case.label, self.variant.label, self.repeat
+
+    @cached_property
+    def identity(self) -> str:
+        return digest(self.case.identity, self.variant.identity, self.repeat, self.seed)
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    description: str
+    text: str
+    path: Path | None
+    files: Files
+    seed: int
+    repeats: int
+    cases: list[Case]
+    holdout: list[Case]
+    variants: list[Variant]
+    """In a tuning: the starting settings, then the baselines."""
+    tune: Tune | None
+    timeout: float | None
+    resources: Resources
+    precision: float
+
+    @property
+    def all_cases(self) -> list[Case]:
+        return self.cases + self.holdout
+
+    @property
+    def mode(self) -> str:
+        return "tune" if self.tune else "compare" if len(self.variants) > 1 else "optimize"
+
+    @property
+    def fresh_repeats(self) -> int:
+        """How often validation runs each of its variants on each problem."""
+        if self.tune is None:
+            return 0
+        return max(self.repeats, 10) if self.tune.validation is None else self.tune.validation
+
+    @property
+    def most_runs_after_search(self) -> int:
+        """The runs of a tuning's validation and ablation, if there is a winner."""
+        if self.tune is None:
+            return 0
+        validation = (len(self.variants) + self.tune.finalists) * len(self.all_cases)
+        return (validation + (len(self.tune.space) - 1) * len(self.cases)) * self.fresh_repeats
+
+    def job(self, case: Case, variant: Variant, repeat: int, phase: str) -> Job:
+        return Job(case, variant, repeat, derived_seed(self.seed, case.label, repeat), phase)

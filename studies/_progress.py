@@ -1,0 +1,111 @@
+"""Progress on stderr: a bar on a terminal, and a few plain lines elsewhere."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.console import Console
+from rich.progress import BarColumn, TextColumn
+from rich.progress import Progress as Bar
+
+from studies._plan import Case, Job, Study
+from studies._record.record import Run
+from studies._runs.state import RunState
+
+_FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 10.0, 3600.0
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def duration(seconds: float) -> str:
+    return str(timedelta(seconds=round(min(seconds, 1e12))))
+
+
+class Progress:
+    def __init__(self, study: Study) -> None:
+        self._cases = {case.label: case for case in study.all_cases}
+        self.total = len(study.cases) * len(study.variants) * study.repeats
+        """A tuning keeps its estimate here."""
+        self.headline = ""
+        """Takes the place of the best value."""
+        self._done = self._failed = 0
+        self._best: dict[str, float] = {}
+        self._latest: str | None = None
+        self._live: dict[int, tuple[Job, RunState]] = {}
+        self._since: tuple[float, float] | None = None
+        self._skipped = 0
+        self._start, self._next_line = time.monotonic(), _FIRST_LINE_SECONDS
+        self._bar: Bar | None = None
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        if not sys.stderr.isatty():
+            yield
+            return
+        columns = BarColumn(bar_width=24), TextColumn("{task.description}", markup=False)
+        with Bar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as self._bar:
+            self._task = self._bar.add_task("starting the workers", total=None)
+            yield
+
+    @contextmanager
+    def following(self, job: Job, state: RunState) -> Iterator[None]:
+        self._live[id(state)] = job, state
+        try:
+            yield
+        finally:
+            del self._live[id(state)]
+
+    def count(self, run: Run, earlier: bool = False) -> None:
+        self._done += 1
+        self._skipped += earlier
+        self._failed += run.status != "ok"
+        if run.feasible:
+            self._note(self._cases[run.problem], run.best)
+
+    def tick(self) -> None:
+        done = self._done + sum(self._share_done(job, state) for job, state in self._live.values())
+        elapsed = time.monotonic() - self._start
+        if self._since is None and done > self._skipped:
+            self._since = elapsed, done - self._skipped  # Start-up says nothing of the rate.
+        if self._bar and done:
+            self._bar.update(
+                self._task, completed=done, total=self.total, description=self._line(done, elapsed)
+            )
+        elif not self._bar and elapsed >= self._next_line:
+            self._next_line = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
+            say(self._line(done, elapsed))
+
+    def _note(self, case: Case, value: float | None) -> None:
+        if value is not None:
+            self._best[case.label] = (max if case.maximize else min)(self._best.get(case.label, value), value)
+            self._latest = case.label
+
+    def _share_done(self, job: Job, state: RunState) -> float:
+        if not state.evaluations:
+            return 0.0
+        for island in state.islands:
+            self._note(job.case, island.best)
+        limits, generations = job.case.limits, sum(island.generations for island in state.islands)
+        spent = (
+            (state.evaluations, limits.evaluations),
+            (generations, limits.generations),
+            (state.seconds, limits.seconds),
+        )
+        return min(1.0, max(used / limit for used, limit in spent if limit))
+
+    def _line(self, done: float, elapsed: float) -> str:
+        total = max(self.total, self._done, 1)
+        parts = [f"{self._done:,}/{total:,} runs ({done / total:.0%})"]
+        if self._failed:
+            parts.append(f"{self._failed:,} failed")
+        if self.headline:
+            parts.append(self.headline)
+        elif self._latest is not None:
+            parts.append(f"best {self._best[self._latest]:.6g} on {self._latest}")
+        if self._since and (made := done - self._skipped - self._since[1]) > 0:
+            parts.append(f"{duration(max(total - done, 0) * (elapsed - self._since[0]) / made)} left")
+        return ", ".join(parts)

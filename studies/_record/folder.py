@@ -1,0 +1,130 @@
+"""A study's folder, held for writing by one process."""
+
+import fcntl
+import os
+import re
+import socket
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from hinosf._errors import InputError
+from studies._plan import Study, digest
+from studies._progress import say
+from studies._record.journal import FORMAT, Appender, Entry
+from studies._record.record import Record
+from studies._record.resuming import reconcile
+from studies._record.unfinished import forget_problem
+from studies._versions import versions
+
+
+def default_folder(name: str) -> Path:
+    return Path("results", file_name(name))
+
+
+def file_name(text: str) -> str:
+    """The text itself if it is safe as a file's name; otherwise a likeness of it that no other text has."""
+    safe = re.sub(r"[^\w .,=+-]", "_", text).strip(". ").encode()[:120].decode(errors="ignore")
+    return text if safe == text else f"{safe or 'study'}-{digest(text)[:8]}"
+
+
+class Ledger:
+    """Writes entries to the journal, and keeps `record` up to date with them."""
+
+    def __init__(self, record: Record, journal: Appender) -> None:
+        self.record, self._journal = record, journal
+
+    def write(self, kind: str, entry: Entry) -> None:
+        entry = {"type": kind, **entry, "time": round(time.time(), 3)}
+        self.record.apply(entry, self._journal.append(entry))
+
+    def update(self, kind: str, entry: Entry, recorded: Entry | None) -> None:
+        """Write the entry unless the journal already says the same."""
+        if recorded is None or any(digest(recorded.get(key)) != digest(entry[key]) for key in entry):
+            self.write(kind, entry)
+
+    def sync(self) -> None:
+        self._journal.sync()
+
+
+@contextmanager
+def opened(study: Study, folder: Path) -> Iterator[Ledger]:
+    """Lock the folder, and start or resume the study in it."""
+    with _locked(folder):
+        record = Record(folder)
+        if record.path.exists():
+            record.catch_up()
+        entry = _study_entry(study, record.study.get("id") or uuid.uuid4().hex)
+        discarded, notes = reconcile(record, entry)
+        with closing(Appender(record.path)) as journal:
+            ledger = Ledger(record, journal)
+            for label, changed in discarded.items():
+                if changed:
+                    forget_problem(folder, label)
+            if failed := sorted({key[0] for key in record.all_runs} & discarded.keys()):
+                ledger.write("discard", {"problems": failed})
+            ledger.update("study", entry, record.study)
+            for note in notes:
+                say(note)
+            yield ledger
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system frees the lock when its process ends, however it ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = (folder / ".lock").open("a+")
+    except OSError as error:
+        raise InputError(
+            f"cannot hold the results: {error.strerror}; choose another with --out", folder
+        ) from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            lock.seek(0)
+            holder = lock.read(200) or "another process"
+            raise InputError(f"in use by {holder}; wait for it, or choose another --out", folder) from None
+        with suppress(OSError):  # A full disk is reported by the first write that matters.
+            lock.truncate(0)
+            os.write(lock.fileno(), f"process {os.getpid()} on {socket.gethostname()}".encode())
+        yield
+
+
+def _study_entry(study: Study, identifier: str) -> Entry:
+    problems = [
+        {
+            "label": case.label,
+            "definition": case.definition,
+            "variables": case.space._variables,
+            "dimension": case.space.size,
+            "maximize": case.maximize,
+            "optimum": case.optimum,
+            "budget": vars(case.limits),
+            "inputs": case.inputs,
+            "holdout": case.holdout,
+        }
+        for case in study.all_cases
+    ]
+    return {
+        "format": FORMAT,
+        "id": identifier,
+        "name": study.name,
+        "description": study.description,
+        "mode": study.mode,
+        "seed": study.seed,
+        "repeats": study.repeats,
+        "precision": study.precision,
+        "timeout": study.timeout,
+        "problems": problems,
+        "variants": [
+            {"label": variant.label, "given": variant.given, "inputs": variant.inputs}
+            for variant in study.variants
+        ],
+        "tune": study.tune and study.tune.model_dump() | {"validation": study.fresh_repeats},
+        "text": study.text,
+        "versions": versions(),
+    }

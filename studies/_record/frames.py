@@ -1,0 +1,47 @@
+"""A study's tables as pandas frames."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from hinosf._errors import InputError, unknown
+from studies._record.record import Record
+from studies._record.table import rows
+
+_KEY = ["problem", "variant", "repeat"]
+_NUMBERS = ("best", "error", "violation", "score")
+
+
+def _curves(record: Record) -> Iterator[list[Any]]:
+    yield [*_KEY, "evaluations", "best"]
+    for entry in record.details(record.runs):
+        yield from ([*(entry[key] for key in _KEY), *point] for point in entry["history"])
+
+
+def _solutions(record: Record) -> Iterator[list[Any]]:
+    columns = [*_KEY, "best", "violation", "solution", "description"]
+    yield columns
+    yield from ([entry[key] for key in columns] for entry in record.details(record.runs))
+
+
+def _trials(record: Record) -> Iterator[list[Any]]:
+    columns, settings = (
+        ["number", "variant", "state", "score", "runs"],
+        (record.study["tune"] or {}).get("space", ()),
+    )
+    yield [*columns, *settings]
+    for _, trial in sorted(record.trials.items()):
+        yield [*(trial.get(key) for key in columns), *(trial["params"].get(name) for name in settings)]
+
+
+_TABLES = {"runs": rows, "curves": _curves, "solutions": _solutions, "trials": _trials}
+
+
+def frame(record: Record, table: str) -> pd.DataFrame:
+    if table not in _TABLES:
+        raise InputError(unknown("table", table, _TABLES))
+    header, *body = _TABLES[table](record)
+    data = pd.DataFrame(body, columns=header).astype({name: float for name in _NUMBERS if name in header})
+    data.attrs["folder"] = str(record.folder)
+    return data

@@ -1,0 +1,114 @@
+"""Append-only files with one JSON object on each line. A last line without its end was never written."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from hinosf._errors import InputError
+from studies._errors import StudyError
+
+FORMAT = 1
+JOURNAL = "journal.jsonl"
+
+Entry = dict[str, Any]
+
+
+def entries(path: Path, start: int = 0) -> Iterator[tuple[int, int, Entry]]:
+    """Each whole entry from the byte `start` on, after the offsets of its start and its end.
+
+    This is safe beside a writer: to follow a journal, call again with the last end.
+    """
+    with path.open("rb") as file:
+        file.seek(start)
+        for line in file:
+            if not line.endswith(b"\n"):
+                return
+            if line.strip():
+                try:
+                    entry = json.loads(line)
+                except (ValueError, RecursionError):
+                    entry = None
+                if not isinstance(entry, dict):
+                    raise damaged(path, start)
+                yield start, start + len(line), entry
+            start += len(line)
+
+
+def damaged(path: Path, offset: int) -> InputError:
+    with path.open("rb") as file:
+        line = file.read(offset).count(b"\n") + 1
+    return InputError("this line is damaged; delete it, and the study will redo what it held", path, line)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        advice = "Finished runs are kept, and the same command resumes."
+        raise StudyError(f"cannot write {path}: {error.strerror}. {advice}") from None
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """Write all of a file, or leave the old one."""
+    draft = path.with_name(f".{path.name}.draft")
+    with writing(path):
+        try:
+            draft.write_bytes(data)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+class Appender:
+    """The one writer of such a file. It starts by cutting off a torn last line."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._unsynced = False
+        with writing(path):
+            self._file = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+            self._size = self._end_of_last_line()
+            if self._size < os.fstat(self._file).st_size:
+                os.ftruncate(self._file, self._size)
+
+    def append(self, entry: Entry) -> int:
+        """Hand the entry to the system, so that it outlives this process. Return its offset."""
+        line = json.dumps(entry, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+        start, written = self._size, 0
+        with writing(self._path):
+            try:
+                while written < len(line):
+                    written += os.write(self._file, line[written:])
+            except OSError:
+                with suppress(OSError):
+                    os.ftruncate(self._file, start)
+                raise
+        self._size += len(line)
+        self._unsynced = True
+        return start
+
+    def sync(self) -> None:
+        """Make what was appended outlive the machine too."""
+        if self._unsynced:
+            self._unsynced = False
+            with writing(self._path):
+                os.fsync(self._file)
+
+    def close(self) -> None:
+        try:
+            self.sync()
+        finally:
+            os.close(self._file)
+
+    def _end_of_last_line(self) -> int:
+        end = os.fstat(self._file).st_size
+        while end > 0:
+            start = max(0, end - 4096)
+            if (place := os.pread(self._file, end - start, start).rfind(b"\n")) >= 0:
+                return start + place + 1
+            end = start
+        return 0

@@ -1,0 +1,213 @@
+"""What a journal says, in memory. A run's curve and solution stay on disk until they are asked for."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from hinosf._errors import InputError
+from studies._record.journal import FORMAT, JOURNAL, Entry, damaged, entries
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    problem: str
+    variant: str
+    repeat: int
+    seed: int
+    phase: str
+    """main; or in a tuning search, validation or ablation."""
+    status: str
+    best: float | None
+    """In the problem's own sense. None if the run failed or found nothing finite."""
+    violation: float | None
+    evaluations: int
+    generations: int
+    seconds: float
+    failed_evaluations: int
+    cause: str | None
+    """Why the run failed."""
+    settings: dict[str, Any]
+    """All of them, defaults included. Runs share this object."""
+    offset: int
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        return self.problem, self.variant, self.repeat
+
+    @property
+    def feasible(self) -> bool:
+        """The run ended well, at a finite value that meets the constraints."""
+        return self.best is not None and self.violation == 0
+
+
+@dataclass(frozen=True)
+class RecordedProblem:
+    label: str
+    definition: dict[str, Any]
+    variables: str
+    """real, binary or permutation."""
+    dimension: int
+    maximize: bool
+    optimum: float | None
+    budget: dict[str, Any]
+    """evaluations, generations, seconds and target, each a number or None."""
+    inputs: dict[str, str]
+    holdout: bool
+
+    def loss(self, value: float) -> float:
+        """The value, turned so that lower is better."""
+        return -value if self.maximize else value
+
+    def error(self, run: Run) -> float | None:
+        """How far a feasible run's best is from the optimum, where that is known."""
+        if run.best is None or not run.feasible or self.optimum is None:
+            return None
+        return self.loss(run.best) - self.loss(self.optimum)
+
+    def rank(self, run: Run) -> tuple[float, float]:
+        """Orders runs from best to worst: feasible, infeasible, failed."""
+        if run.best is None:
+            return math.inf, math.inf
+        return sys.float_info.max if run.violation is None else run.violation, self.loss(run.best)
+
+
+@dataclass
+class Record:
+    """Read one with `Record.read(folder)`."""
+
+    folder: Path
+    study: Entry = field(default_factory=dict)
+    """The latest `study` entry."""
+    problems: dict[str, RecordedProblem] = field(default_factory=dict)
+    """The study's problems as it now stands, in its order."""
+    trials: dict[int, Entry] = field(default_factory=dict)
+    """Each `trial` entry by its number, with the keys of its `score` entry once it has one."""
+    tuning: Entry | None = None
+    """The latest `tuning` entry: the validation, importances, ablation and recommendation."""
+    finished: bool = False
+    all_runs: dict[tuple[str, str, int], Run] = field(default_factory=dict)
+    """By problem, variant and repeat. It also has the runs that the study no longer asks for."""
+    all_problems: dict[str, RecordedProblem] = field(default_factory=dict)
+    all_variants: dict[str, Entry] = field(default_factory=dict)
+    _settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, folder: str | PathLike[str]) -> Self:
+        record = cls(Path(folder))
+        if not record.path.is_file():
+            raise InputError(f"this is not a study's folder: it has no {JOURNAL}", folder)
+        record.catch_up()
+        if not record.study:
+            raise InputError("the journal is empty", record.path)
+        return record
+
+    @property
+    def path(self) -> Path:
+        return self.folder / JOURNAL
+
+    def catch_up(self, start: int = 0) -> int:
+        """Take in the journal from the byte `start` on, and return where it ends."""
+        for offset, start, entry in entries(self.path, start):  # noqa: B007, B020
+            try:
+                self.apply(entry, offset)
+            except (KeyError, TypeError, AttributeError):
+                raise damaged(self.path, offset) from None
+        return start
+
+    def apply(self, entry: Entry, offset: int) -> None:
+        """Take in one entry. Types and keys that this version does not know are passed over."""
+        self.finished = entry["type"] == "end"
+        match entry["type"]:
+            case "study":
+                self._apply_study(entry)
+            case "run":
+                run = self._run(entry, offset)
+                self.all_runs[run.key] = run
+            case "trial":
+                self.trials[entry["number"]] = dict(entry)
+            case "score" if entry["number"] in self.trials:
+                self.trials[entry["number"]] |= entry | {"type": "trial"}
+            case "tuning":
+                self.tuning = entry
+            case "discard":
+                self.all_runs = {
+                    key: run for key, run in self.all_runs.items() if key[0] not in entry["problems"]
+                }
+                if not self.all_runs:
+                    self.trials, self.tuning = {}, None
+
+    def _apply_study(self, entry: Entry) -> None:
+        if entry["format"] > FORMAT:
+            raise InputError(f"format {entry['format']} needs a newer hinosf than this", self.path)
+        names = RecordedProblem.__dataclass_fields__
+        self.study = entry
+        self.problems = {
+            problem["label"]: RecordedProblem(**{name: problem[name] for name in names})
+            for problem in entry["problems"]
+        }
+        self.all_problems |= self.problems
+        self.all_variants |= {variant["label"]: variant for variant in entry["variants"]}
+
+    def _run(self, entry: Entry, offset: int) -> Run:
+        texts: Entry = {name: sys.intern(entry[name]) for name in ("problem", "variant", "phase", "status")}
+        numbers = ("repeat", "seed", "best", "violation", "evaluations", "generations", "seconds")
+        return Run(
+            **texts,
+            **{name: entry[name] for name in numbers},
+            failed_evaluations=entry.get("failed_evaluations", 0),
+            cause=entry["failure"]["cause"] if entry["status"] == "failed" else None,
+            settings=self._settings.setdefault(repr(entry["settings"]), entry["settings"]),
+            offset=offset,
+        )
+
+    @property
+    def variants(self) -> dict[str, dict[str, Any]]:
+        """The settings that each variant was given, by its label, in the study's order.
+
+        In a tuning: the trials, then the baselines, then the steps of the ablation.
+        """
+        listed = {variant["label"]: variant["given"] for variant in self.study["variants"]}
+        trials = {trial["variant"]: trial["given"] for _, trial in sorted(self.trials.items())}
+        steps = {step["variant"]: step["given"] for step in (self.tuning or {}).get("ablation", ())}
+        return trials | listed | steps
+
+    @property
+    def runs(self) -> list[Run]:
+        """The runs of the study as it now stands, in an order that does not depend on their timing."""
+        problems = {label: i for i, label in enumerate(self.problems)}
+        variants = {label: i for i, label in enumerate(self.variants)}
+        validated = self.tuning and {row["variant"] for row in self.tuning["validation"]}
+
+        def wanted(run: Run) -> bool:
+            if run.problem not in problems or run.variant not in variants:
+                return False
+            if run.phase in ("main", "search"):
+                return run.repeat <= self.study["repeats"]
+            return run.phase != "validation" or validated is None or run.variant in validated
+
+        runs = filter(wanted, self.all_runs.values())
+        return sorted(runs, key=lambda run: (problems[run.problem], variants[run.variant], run.repeat))
+
+    @property
+    def succeeded(self) -> bool:
+        """No run failed; and where the study only optimises, each problem has a feasible solution."""
+        runs = self.runs
+        solved = {run.problem for run in runs if run.feasible}
+        wanting = self.study["mode"] == "optimize" and len(solved) < len(self.problems)
+        return not wanting and all(run.status == "ok" for run in runs)
+
+    def details(self, runs: Iterable[Run]) -> Iterator[Entry]:
+        """Each run's whole entry, with its history, solution, failures and islands."""
+        with self.path.open("rb") as file:
+            for run in runs:
+                file.seek(run.offset)
+                yield json.loads(file.readline())
+
+    def detail(self, run: Run) -> Entry:
+        (entry,) = self.details([run])
+        return entry

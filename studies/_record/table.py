@@ -1,0 +1,64 @@
+"""The table of runs: runs.csv, and the frame that Python gets."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from studies._record.journal import replace_file
+from studies._record.record import Record
+
+RUNS_CSV = "runs.csv"
+_FIRST = (
+    "problem",
+    "variant",
+    "repeat",
+    "seed",
+    "status",
+    "best",
+    "error",
+    "evaluations",
+    "generations",
+    "seconds",
+)
+_LAST = ("violation", "phase")
+
+
+def as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from taking text for a formula. Numbers stay as they are."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
+
+
+def rows(record: Record) -> Iterator[list[Any]]:
+    """The header, then one row for each run."""
+    runs = record.runs
+    distinct = {id(run.settings): run.settings for run in runs}.values()
+    settings = list(dict.fromkeys(name for given in distinct for name in given))
+    named = {label: problem.definition.get("variables", ()) for label, problem in record.problems.items()}
+    variables = list(dict.fromkeys(variable["name"] for group in named.values() for variable in group))
+    yield [
+        *_FIRST,
+        *(f"settings.{name}" if name in _FIRST + _LAST else name for name in settings),
+        *_LAST,
+        *(f"x.{name}" for name in variables),
+    ]
+    for run in runs:
+        error = record.problems[run.problem].error(run)
+        solution = (record.detail(run).get("solution") if named[run.problem] else None) or {}
+        yield [
+            *(error if name == "error" else getattr(run, name) for name in _FIRST),
+            *(_cell(run.settings.get(name)) for name in settings),
+            *(getattr(run, name) for name in _LAST),
+            *(solution.get(name) for name in variables),
+        ]
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
+def write_runs_csv(record: Record) -> None:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in rows(record))
+    replace_file(record.folder / RUNS_CSV, text.getvalue().encode(errors="replace"))

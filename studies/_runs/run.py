@@ -1,0 +1,223 @@
+"""One run, from its first slice to its outcome. No actor waits for another: all waiting is done here."""
+
+import asyncio
+import math
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from studies._errors import StudyError
+from studies._plan import Job
+from studies._record.journal import Entry
+from studies._record.unfinished import Checkpoint, EvaluationLog
+from studies._runs.evaluations import SLOW_SECONDS, Evaluations
+from studies._runs.state import Island, RunState, combined, shared_out
+from studies._runs.together import together
+from studies._runs.topologies import receivers
+from studies._work.tasks import Advance, Advanced, Failure, FailureError, Seeds
+
+if TYPE_CHECKING:
+    from studies._cluster.pool import Pool
+
+_SLICE_SECONDS = 5.0
+_CHECKPOINT_SECONDS = 2.0
+_FAILURES_SHOWN = 5
+
+
+class LiveRun:
+    def __init__(
+        self,
+        job: Job,
+        pool: "Pool",
+        priority: int,
+        folder: Path,
+        timeout: float | None,
+        paces: dict[str, float],
+    ) -> None:
+        """`paces` has the latest seconds per evaluation of each of the user's problems. Runs share it."""
+        self._job, self._pool, self._priority, self._paces = job, pool, priority, paces
+        self._timeout = timeout or math.inf
+        self._exchange = job.variant.islands
+        self.checkpoint = Checkpoint(folder, job)
+        self._log = EvaluationLog(folder, job)
+        self._evaluations = Evaluations(job, pool, priority, self._log)
+        count = self._exchange.count if self._exchange else 1
+        self.state: RunState = self.checkpoint.load() or shared_out(job.case.limits, count)
+        self._saved = time.monotonic()
+
+    async def finish(self) -> Entry:
+        """The run's own keys of its journal entry."""
+        try:
+            await self._search()
+        except FailureError as error:
+            return self._failed(error.failure)
+        except asyncio.CancelledError:
+            with suppress(StudyError):
+                self._save()
+            raise
+        outcomes = [island.outcome for island in self.state.islands if island.outcome]
+        entry = {"status": "ok"} | combined(outcomes, self._job.case.maximize) | self._circumstances()
+        if entry["best"] is None and self.state.failed_evaluations == entry["evaluations"]:
+            first = self.state.first_failures[0]
+            return self._failed(
+                Failure(f"every evaluation failed: {first['cause']}", first["details"], first["input"])
+            )
+        return entry | (self._about_islands() if self._exchange else {})
+
+    async def _search(self) -> None:
+        islands = self.state.islands
+        if len(islands) == 1:
+            await self._advance(islands[0], None)
+        elif self._exchange and self._exchange.synchronous:
+            while not all(island.outcome for island in islands):
+                await together(self._epoch(island) for island in islands)
+                for island in islands:
+                    self._send(island)
+                for island in islands:
+                    self._begin_epoch(island)
+        else:
+            await together(self._alone(island) for island in islands)
+
+    async def _alone(self, island: Island) -> None:
+        while not island.outcome:
+            await self._epoch(island)
+            self._send(island)
+            self._begin_epoch(island)
+
+    async def _epoch(self, island: Island) -> None:
+        assert self._exchange is not None
+        await self._advance(island, island.epoch * self._exchange.interval)
+
+    def _send(self, island: Island) -> None:
+        assert self._exchange is not None
+        if island.emigrants is not None:
+            topology, count = self._exchange.topology, self._exchange.count
+            for receiver in receivers(topology, count, island.number, self._job.seed, island.epoch):
+                self.state.islands[receiver].inbox[island.number] = island.emigrants
+        island.emigrants = None
+
+    def _begin_epoch(self, island: Island) -> None:
+        island.arrivals, island.inbox = dict(sorted(island.inbox.items())), {}
+        island.epoch += 1
+        island.stopping = any(self._reached_target(other) for other in self.state.islands)
+
+    def _reached_target(self, island: Island) -> bool:
+        case, outcome = self._job.case, island.outcome
+        if case.limits.target is None or not outcome or outcome["best"] is None or outcome["violation"] != 0:
+            return False
+        return (
+            outcome["best"] >= case.limits.target if case.maximize else outcome["best"] <= case.limits.target
+        )
+
+    async def _advance(self, island: Island, until: int | None) -> None:
+        """Until the island's search is over, or has reached that generation."""
+        while not island.outcome and (
+            until is None or island.generations < until or island.points is not None or island.stopping
+        ):
+            await self._slice(island, until)
+            if self.state.seconds > self._timeout:
+                raise FailureError(Failure("timed out", timed_out=True))
+            if time.monotonic() - self._saved > _CHECKPOINT_SECONDS and not island.outcome:
+                self._save()
+
+    async def _slice(self, island: Island, until: int | None) -> None:
+        """The state changes only after the last wait, so it is whole whenever it is saved."""
+        state, case, seeds = self.state, self._job.case, Seeds(self._job.seed, island.number)
+        batch = None
+        if island.points is not None:
+            batch = await self._evaluations.of(
+                island.points, seeds, island.evaluations, self._timeout - state.seconds
+            )
+            self._paces[case.label] = sum(entry["seconds"] for entry in batch.entries) / len(batch.entries)
+        waited = batch.seconds if batch else 0.0
+        time_left = self._timeout - state.seconds - waited
+        task = Advance(
+            case=case.label,
+            solver=self._job.variant.solver,
+            settings=self._job.variant.of_island(island.number),
+            seeds=seeds,
+            limits=island.limits,
+            seconds=min(_SLICE_SECONDS, time_left),
+            state=island.search,
+            answers=batch.answers if batch else None,
+            waited=waited,
+            hand_back=case.is_users
+            and (case.needs_watching or self._paces.get(case.label, math.inf) >= SLOW_SECONDS),
+            until=until,
+            immigrants=tuple(island.arrivals.values()),
+            migrants=self._exchange.migrants if self._exchange and until else 0,
+            stop=island.stopping,
+        )
+        reply = await self._pool.submit(task, self._priority, time_left)
+        state.seconds += waited + reply.seconds
+        state.versions = reply.versions
+        if reply.node not in island.nodes:
+            island.nodes.append(reply.node)
+        if isinstance(reply.result, Failure):
+            raise FailureError(reply.result)
+        advanced: Advanced = reply.result
+        if case.is_users and not batch and advanced.evaluations > island.evaluations:
+            self._paces[case.label] = reply.seconds / (advanced.evaluations - island.evaluations)
+        failures = [entry["failure"] for entry in batch.entries if "failure" in entry] if batch else []
+        state.failed_evaluations += len(failures)
+        state.first_failures = (state.first_failures + failures)[:_FAILURES_SHOWN]
+        self._take_in(island, advanced)
+
+    def _take_in(self, island: Island, advanced: Advanced) -> None:
+        for sender, kept in zip(island.arrivals, advanced.kept, strict=True):
+            counts = self.state.migrations.setdefault((sender, island.number), [0, 0])
+            counts[:] = counts[0] + 1, counts[1] + kept
+        island.arrivals = {}
+        island.search, island.points, island.outcome = advanced.state, advanced.points, advanced.outcome
+        island.evaluations, island.generations = advanced.evaluations, advanced.generations
+        island.best, island.emigrants = advanced.best, advanced.emigrants
+
+    def _save(self) -> None:
+        if self.state.evaluations:
+            self.checkpoint.save(self.state)
+        self._saved = time.monotonic()
+
+    def _circumstances(self) -> Entry:
+        state = self.state
+        entry: Entry = {"nodes": sorted({node for island in state.islands for node in island.nodes})}
+        entry["versions"] = state.versions
+        if state.failed_evaluations:
+            entry |= {
+                "failed_evaluations": state.failed_evaluations,
+                "evaluation_failures": state.first_failures,
+            }
+        if self._job.case.is_users and self._log.exists():
+            entry["log"] = self._log.name
+        return entry
+
+    def _about_islands(self) -> Entry:
+        keys = ("best", "evaluations", "generations", "seconds", "history")
+        islands = [
+            {key: island.outcome[key] for key in keys} | {"nodes": island.nodes}
+            for island in self.state.islands
+            if island.outcome
+        ]
+        migrations = [
+            {"from": sender, "to": receiver, "exchanges": exchanges, "kept": kept}
+            for (sender, receiver), (exchanges, kept) in sorted(self.state.migrations.items())
+        ]
+        return {"islands": islands, "migrations": migrations}
+
+    def _failed(self, failure: Failure) -> Entry:
+        if failure.timed_out:
+            failure = replace(failure, cause=f"timed out after {self._timeout:g} s")
+        return {
+            "status": "failed",
+            "best": None,
+            "violation": None,
+            "evaluations": self.state.evaluations,
+            "generations": sum(island.generations for island in self.state.islands),
+            "seconds": round(self._timeout if failure.timed_out else self.state.seconds, 6),
+            "message": failure.cause,
+            "history": [],
+            "solution": None,
+            "description": "",
+            "failure": failure.entry(),
+        } | self._circumstances()

@@ -1,0 +1,23 @@
+"""Waiting for several coroutines."""
+
+import asyncio
+from collections.abc import Awaitable, Iterable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+async def together(work: Iterable[Awaitable[T]]) -> list[T]:
+    """Their results in order. The first error ends the others, and is raised as it is, not in a group."""
+    tasks = [asyncio.ensure_future(one) for one in work]
+    try:
+        return await asyncio.gather(*tasks)
+    finally:
+        await cancelled(tasks)
+
+
+async def cancelled(tasks: Iterable[asyncio.Future[T]]) -> None:
+    """End the tasks, and wait until they have cleaned up."""
+    unfinished = [task for task in tasks if task.cancel()]
+    if unfinished:
+        await asyncio.gather(*unfinished, return_exceptions=True)

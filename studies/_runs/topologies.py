@@ -1,0 +1,32 @@
+"""Which islands send their best cells to which."""
+
+import math
+import random
+
+from studies._plan import derived_seed
+
+
+def receivers(topology: str, count: int, sender: int, seed: int, epoch: int) -> list[int]:
+    if topology == "ring":
+        found = {(sender + 1) % count}
+    elif topology == "star":
+        found = {0} if sender else set(range(count))
+    elif topology == "torus":
+        found = _on_torus(count, sender)
+    elif topology == "random":
+        found = {
+            (sender + 1 + int(random.Random(derived_seed(seed, sender, epoch)).random() * (count - 1)))
+            % count
+        }
+    else:
+        found = set(range(count))
+    return sorted(found - {sender})
+
+
+def _on_torus(count: int, island: int) -> set[int]:
+    """The four neighbours on the squarest grid that the count allows."""
+    rows = max(rows for rows in range(1, math.isqrt(count) + 1) if count % rows == 0)
+    columns = count // rows
+    row, column = divmod(island, columns)
+    steps = ((0, 1), (0, -1), (1, 0), (-1, 0))
+    return {(row + down) % rows * columns + (column + right) % columns for down, right in steps}

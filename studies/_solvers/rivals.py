@@ -1,0 +1,114 @@
+"""The solvers that HINO-SF is compared with: their settings, and one start of each.
+
+A start may end by itself, and is then followed by another. The meter ends the run.
+"""
+
+import itertools
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from studies._file.keys import Keys
+from studies._solvers.meter import Meter
+
+_ENDLESS = 2**31 - 1
+_Scale = Annotated[float, Field(ge=0, lt=2)]
+_Strategy = Literal[
+    "best1bin",
+    "best1exp",
+    "best2bin",
+    "best2exp",
+    "currenttobest1bin",
+    "currenttobest1exp",
+    "rand1bin",
+    "rand1exp",
+    "rand2bin",
+    "rand2exp",
+    "randtobest1bin",
+    "randtobest1exp",
+]
+
+
+class Rival(Keys):
+    needs: ClassVar[str] = "scipy"
+    """The package that it is in."""
+
+    def start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
+        raise NotImplementedError
+
+
+class DifferentialEvolution(Rival):
+    """SciPy's differential evolution, with its tolerance off."""
+
+    strategy: _Strategy = "best1bin"
+    popsize: int = Field(15, ge=1, le=10_000)
+    mutation: _Scale | tuple[_Scale, _Scale] = (0.5, 1.0)
+    recombination: float = Field(0.7, ge=0, le=1)
+    init: Literal["latinhypercube", "sobol", "halton", "random"] = "latinhypercube"
+
+    def start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
+        from scipy.optimize import differential_evolution
+
+        differential_evolution(
+            meter, meter.bounds, maxiter=_ENDLESS, tol=0, polish=False, rng=rng, **vars(self)
+        )
+
+
+class DualAnnealing(Rival):
+    """SciPy's dual annealing."""
+
+    initial_temp: float = Field(5230.0, gt=0.01, le=5e4)
+    restart_temp_ratio: float = Field(2e-5, gt=0, lt=1)
+    visit: float = Field(2.62, gt=1, le=3)
+    accept: float = Field(-5.0, gt=-1e4, le=-5)
+    no_local_search: bool = False
+
+    def start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
+        from scipy.optimize import dual_annealing
+
+        dual_annealing(meter, meter.bounds, rng=rng, **vars(self))
+
+
+class RandomSearch(Rival):
+    """Uniform random points."""
+
+    def start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
+        low, high = meter.bounds.T
+        meter.batch(rng.uniform(low, high, (100, len(low))))
+
+
+class CovarianceAdaptation(Rival):
+    """CMA-ES from the cmaes package, restarted with a growing population."""
+
+    needs: ClassVar[str] = "cmaes"
+
+    sigma: float = Field(0.2, gt=0, le=1)
+    popsize: int | None = Field(None, ge=4, le=10_000)
+    growth: float = Field(2.0, ge=1, le=10)
+
+    def start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
+        from cmaes import CMA
+
+        low, high = meter.bounds.T
+        first = self.popsize or 4 + int(3 * np.log(len(low)))
+        search = CMA(
+            mean=rng.uniform(size=len(low)),
+            sigma=self.sigma,
+            bounds=np.tile([0.0, 1.0], (len(low), 1)),
+            seed=int(rng.integers(2**31)),
+            population_size=int(min(first * self.growth ** min(restarts, 100), max(first, 10_000))),
+        )
+        for generation in itertools.count():
+            if generation and search.should_stop():
+                return
+            units = np.array([search.ask() for _ in range(search.population_size)])
+            search.tell(list(zip(units, meter.batch(low + units * (high - low)), strict=True)))
+
+
+RIVALS: dict[str, type[Rival]] = {
+    "scipy-de": DifferentialEvolution,
+    "scipy-annealing": DualAnnealing,
+    "random": RandomSearch,
+    "cma-es": CovarianceAdaptation,
+}

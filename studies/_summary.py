@@ -1,0 +1,103 @@
+"""What a study prints when it ends."""
+
+import math
+import statistics
+import textwrap
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from studies._record.journal import Entry
+from studies._record.record import Record, Run
+
+_CAUSES_SHOWN = 3
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def aligned(rows: Sequence[Sequence[object]]) -> str:
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def medians(record: Record, runs: list[Run]) -> str:
+    """A row for each problem and variant. A failed or infeasible run ranks last."""
+    groups: dict[tuple[str, str], list[Run]] = defaultdict(list)
+    for run in runs:
+        groups[run.problem, run.variant].append(run)
+    rows: list[Sequence[object]] = [("problem", "variant", "runs", "feasible", "median", "best")]
+    for (label, variant), group in groups.items():
+        loss = record.problems[label].loss
+        losses = [loss(run.best) if run.feasible and run.best is not None else math.inf for run in group]
+        shown = (
+            f"{loss(x):.6g}" if math.isfinite(x) else "-" for x in (statistics.median(losses), min(losses))
+        )
+        rows.append((label, variant, len(group), sum(run.feasible for run in group), *shown))
+    return aligned(rows)
+
+
+def best_solutions(record: Record) -> str:
+    groups: dict[str, list[Run]] = defaultdict(list)
+    for run in record.runs:
+        groups[run.problem].append(run)
+    paragraphs = []
+    for label, runs in groups.items():
+        best = min(runs, key=record.problems[label].rank)
+        if best.best is None:
+            paragraphs.append(f"{label}: {'no run finished' if best.cause else 'nothing finite was found'}")
+            continue
+        value = f"{best.best:.10g}" + ("" if best.feasible else " (infeasible; nothing feasible was found)")
+        source = (
+            f"the best of {len(runs)} runs" if len(runs) > 1 else f"after {best.evaluations:,} evaluations"
+        )
+        paragraphs.append(
+            f"{label}: {value}, {source}\n{textwrap.indent(record.detail(best)['description'], '  ')}"
+        )
+    return "\n".join(paragraphs)
+
+
+def recommendation(tuning: Entry) -> str:
+    values = ", ".join(
+        f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in tuning["changes"].items()
+    )
+    if not tuning["validation"]:
+        return f"The search's best, not validated, is {tuning['recommended']}: {values or 'the start'}."
+    if not tuning["changes"]:
+        return "Keep the starting settings: no trial was shown to be better on fresh seeds."
+    where = (
+        "fresh seeds and on the held-out problems" if tuning["validation"][0]["holdout"] else "fresh seeds"
+    )
+    return f"Use {values} ({tuning['recommended']}): it beat the starting settings on {where}."
+
+
+def described(failure: Entry) -> str:
+    """With its input, and its traceback or stderr."""
+    given = [] if failure["input"] is None else [f"  input: {failure['input']!s:.1000}"]
+    return "\n".join([failure["cause"], *given, textwrap.indent(failure["details"], "  ")]).rstrip()
+
+
+def described_failure(entry: Entry, failure: Entry | None = None) -> str:
+    """A run's failure, or that of one of its evaluations."""
+    run = f"{entry['problem']}, {entry['variant']}, repeat {entry['repeat']}"
+    return f"{run}: {described(failure or entry['failure'])}"
+
+
+def failures(record: Record) -> str:
+    """Empty if nothing failed."""
+    runs, paragraphs = record.runs, []
+    if failed := [run for run in runs if run.status != "ok"]:
+        paragraphs.append(f"{len(failed):,} of {len(runs):,} runs failed.")
+        for cause, _ in Counter(run.cause for run in failed).most_common(_CAUSES_SHOWN):
+            paragraphs.append(
+                described_failure(record.detail(next(run for run in failed if run.cause == cause)))
+            )
+    if troubled := [run for run in runs if run.status == "ok" and run.failed_evaluations]:
+        count, entry = sum(run.failed_evaluations for run in troubled), record.detail(troubled[0])
+        paragraphs.append(f"{counted(count, 'evaluation')} failed and ranked last. The first:")
+        paragraphs.append(described_failure(entry, entry["evaluation_failures"][0]))
+    return "\n".join(paragraphs)

@@ -1,0 +1,1 @@
+"""Tuning: Optuna proposes settings, races weed them out, and fresh seeds decide."""

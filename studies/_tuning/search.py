@@ -1,0 +1,173 @@
+"""The search. Trial n is asked when exactly the trials up to n - `parallel` have been told, in order.
+
+So nothing depends on which run ends first, and a resume is the same search again, on the journal's runs.
+"""
+
+import asyncio
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from studies._file.keys import MAX_RUNS, MAX_VARIANTS
+from studies._plan import Study, Variant, digest, trial_label
+from studies._progress import Progress
+from studies._record.folder import Ledger
+from studies._record.record import Run
+from studies._runs.runner import Runner
+from studies._runs.together import cancelled
+from studies._tuning.proposer import Proposer
+from studies._tuning.racing import is_worse, stages
+from studies._tuning.scale import WORST, Scale
+from studies._tuning.space import Params, Space
+
+_MOST_REPEATS_IN_A_ROW = 50  # Then a space of few choices counts as exhausted.
+
+
+@dataclass(eq=False)
+class Trial:
+    number: int
+    params: Params
+    variant: Variant | None
+    rival: "Trial | None"
+    """The best told trial when this one was asked."""
+    same_as: "Trial | None"
+    """An earlier trial with these settings. Its runs would be the same, so they serve."""
+    state: str = "running"
+    """Then complete, stopped, repeated or invalid; or unaffordable, which ends the search."""
+    runs: list[Run] = field(default_factory=list)
+    scores: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    score: float = math.nan
+    race: asyncio.Task[None] = field(init=False)
+
+
+class Search:
+    def __init__(
+        self, study: Study, space: Space, ledger: Ledger, runner: Runner, progress: Progress
+    ) -> None:
+        assert study.tune is not None
+        self._study, self._tune, self._space = study, study.tune, space
+        self._ledger, self._runner, self._progress = ledger, runner, progress
+        self.proposer = Proposer(study, space, ledger.record.folder)
+        self.trials: list[Trial] = []
+        self._by_settings: dict[str, Trial] = {}
+        self._best: Trial | None = None
+        self._told = 0
+        self._whole = len(study.cases) * study.repeats
+        earlier = max((trial.get("elapsed", 0.0) for trial in ledger.record.trials.values()), default=0.0)
+        self._started = time.monotonic() - earlier
+
+    async def run(self) -> None:
+        try:
+            self._estimate()
+            while True:
+                if len(self.trials) - self._told < self._tune.parallel and self._may_ask():
+                    self._ask()
+                elif self._told == len(self.trials) or not await self._tell():
+                    break
+        finally:
+            await cancelled(trial.race for trial in self.trials)
+
+    def _may_ask(self) -> bool:
+        number, tune = len(self.trials), self._tune
+        if number == 0 or number in self._ledger.record.trials:
+            return True
+        latest = self.trials[-_MOST_REPEATS_IN_A_ROW:]
+        exhausted = len(latest) == _MOST_REPEATS_IN_A_ROW and all(trial.same_as for trial in latest)
+        in_time = tune.seconds is None or time.monotonic() - self._started < tune.seconds
+        return number < (tune.trials or MAX_VARIANTS) and in_time and not exhausted
+
+    def _ask(self) -> None:
+        number, recorded = len(self.trials), self._ledger.record.trials.get(len(self.trials))
+        decided = recorded["params"] if recorded else self._space.starting_params() if number == 0 else None
+        params = self.proposer.ask(number, decided)
+        variant = self._space.variant(trial_label(number), params) if number else self._study.variants[0]
+        trial = Trial(number, params, variant, self._best, self._by_settings.get(digest(params)))
+        self._by_settings.setdefault(digest(params), trial)
+        if not recorded:
+            given = variant.given if variant else params
+            self._ledger.write(
+                "trial", {"number": number, "variant": trial_label(number), "params": params, "given": given}
+            )
+        trial.race = asyncio.create_task(self._race(trial))
+        self.trials.append(trial)
+
+    async def _race(self, trial: Trial) -> None:
+        study, done = self._study, 0
+        if trial.same_as or trial.variant is None:
+            trial.state = "repeated" if trial.same_as else "invalid"
+            return
+        rival = trial.rival if self._tune.racing else None
+        for stage in stages(len(study.cases), study.repeats) if rival else [study.repeats]:
+            if not await self._affords(trial, stage * len(study.cases)):
+                trial.state = "unaffordable"
+                return
+            repeats = range(done + 1, (done := stage) + 1)
+            jobs = (
+                study.job(case, trial.variant, repeat, "search") for repeat in repeats for case in study.cases
+            )
+            trial.runs += await self._runner.complete(jobs)
+            if rival and stage < study.repeats and is_worse(self._differences(trial, rival)):
+                trial.state = "stopped"
+                return
+        trial.state = "complete"
+
+    async def _affords(self, trial: Trial, runs: int) -> bool:
+        """Earlier trials have the first claim on the limit in runs, so near it this one waits for them."""
+        in_flight = self.trials[self._told : trial.number]
+        told = sum(len(earlier.runs) for earlier in self.trials[: self._told])
+        while True:
+            open_ended = [earlier for earlier in in_flight if earlier.state in ("running", "unaffordable")]
+            claims = sum(self._whole if earlier in open_ended else len(earlier.runs) for earlier in in_flight)
+            if told + claims + runs <= (self._tune.runs or MAX_RUNS):
+                return True
+            if not open_ended or any(earlier.state == "unaffordable" for earlier in open_ended):
+                return False
+            await asyncio.wait([open_ended[0].race])
+
+    def _differences(self, trial: Trial, rival: Trial) -> np.ndarray:
+        self._score_new_runs(trial)
+        return trial.scores - rival.scores[: len(trial.scores)]
+
+    def _score_new_runs(self, trial: Trial) -> None:
+        trial.scores = np.append(
+            trial.scores, [self._scale.score(run) for run in trial.runs[len(trial.scores) :]]
+        )
+
+    async def _tell(self) -> bool:
+        trial, record = self.trials[self._told], self._ledger.record
+        await trial.race
+        if trial.state == "unaffordable":
+            return False
+        if trial.number == 0:
+            self._scale = Scale(record, trial.runs)
+        if trial.same_as or trial.variant is None:
+            trial.score = trial.same_as.score if trial.same_as else WORST
+        elif trial.rival and trial.state == "stopped":
+            # The pairs say how far it is behind, on seeds whose luck both share.
+            trial.score = trial.rival.score + float(self._differences(trial, trial.rival).mean())
+        else:
+            self._score_new_runs(trial)
+            trial.score = float(trial.scores.mean())
+            if self._best is None or trial.score < self._best.score:
+                self._best = trial
+        entry = {"number": trial.number, "state": trial.state, "score": trial.score, "runs": len(trial.runs)}
+        if any(record.trials[trial.number].get(key) != value for key, value in entry.items()):
+            self._ledger.write("score", entry | {"elapsed": round(time.monotonic() - self._started, 3)})
+        self.proposer.tell(record.trials[trial.number])
+        self._told += 1
+        self._estimate()
+        return True
+
+    def _estimate(self) -> None:
+        tune, spent = self._tune, sum(len(trial.runs) for trial in self.trials[: self._told])
+        each = spent / self._told if self._told else self._whole
+        elapsed = max(time.monotonic() - self._started, 1e-3)
+        by_time = tune.seconds and max(spent * tune.seconds / elapsed, self._whole)
+        limits = (limit for limit in (tune.trials and tune.trials * each, tune.runs, by_time) if limit)
+        self._progress.total = round(min(limits)) + self._study.most_runs_after_search
+        if self._best:
+            self._progress.headline = (
+                f"best is {trial_label(self._best.number)} of {self._told} (score {self._best.score:.3g})"
+            )

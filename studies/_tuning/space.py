@@ -1,0 +1,105 @@
+"""The settings that are searched, as Optuna sees them."""
+
+import json
+from typing import Any
+
+from hinosf._errors import InputError
+from hinosf._settings import Settings
+from studies._file.keys import Islands, Range
+from studies._file.variants import (
+    ISLANDS,
+    check_variant,
+    full_settings,
+    has_effect,
+    make_variant,
+    representatives,
+)
+from studies._plan import Study, Variant
+from studies._solvers.rivals import RIVALS
+
+Params = dict[str, Any]
+"""A value for each searched setting that has an effect."""
+
+
+def is_whole(name: str, start: Variant) -> bool:
+    """Whether the setting takes whole numbers only."""
+    model = Islands if name.startswith(ISLANDS) else RIVALS.get(start.solver, Settings)
+    field = model.model_fields.get(name.removeprefix(ISLANDS))
+    return field is not None and field.annotation in (int, int | None)
+
+
+def for_optuna(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
+class Space:
+    def __init__(self, study: Study) -> None:
+        from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+
+        assert study.tune is not None
+        self._start, self._files, self._cases = (
+            study.variants[0],
+            study.files,
+            representatives(study.all_cases),
+        )
+        # Choices come first, since they decide which numbers have an effect.
+        self._values = dict(sorted(study.tune.space.items(), key=lambda item: isinstance(item[1], Range)))
+        self.distributions: dict[str, Any] = {}
+        for name, values in self._values.items():
+            if not isinstance(values, Range):
+                self.distributions[name] = CategoricalDistribution([for_optuna(value) for value in values])
+            elif values.integer:
+                self.distributions[name] = IntDistribution(int(values.low), int(values.high), log=values.log)
+            else:
+                self.distributions[name] = FloatDistribution(values.low, values.high, log=values.log)
+
+    def variant(self, label: str, params: Params) -> Variant | None:
+        """The starting settings with these changes, or None if they do not go together."""
+        try:
+            variant = make_variant(label, self._start.given | params, self._files)
+            check_variant(variant, self._cases)
+        except InputError:
+            return None
+        return variant
+
+    def starting_params(self) -> Params:
+        """Without those settings whose default differs from one problem to another."""
+        each = [full_settings(self._start, case) for case in self._cases]
+        known = (name for name in self._values if name in each[0])
+        return {name: each[0][name] for name in known if all(one[name] == each[0][name] for one in each)}
+
+    def holds(self, name: str, value: Any) -> bool:
+        values = self._values[name]
+        if isinstance(values, Range):
+            return isinstance(value, int | float) and values.low <= value <= values.high
+        return value in values
+
+    def suggest(self, trial: Any, names: list[str] | None = None) -> Params:
+        """Have an Optuna trial choose the named settings, or else each one that has an effect."""
+        params: Params = {}
+        for name, values in self._values.items():
+            if not (self._has_effect(name, params) if names is None else name in names):
+                continue
+            if not isinstance(values, Range):
+                choices = self.distributions[name].choices
+                params[name] = values[choices.index(trial.suggest_categorical(name, choices))]
+            elif values.integer:
+                params[name] = trial.suggest_int(name, int(values.low), int(values.high), log=values.log)
+            else:
+                params[name] = trial.suggest_float(name, values.low, values.high, log=values.log)
+        return params
+
+    def _has_effect(self, name: str, chosen: Params) -> bool:
+        """Whether it could, with the settings that are chosen so far and some value of a later one."""
+        names = list(self._values)
+        later = {other: self._values[other] for other in names[names.index(name) + 1 :]}
+        ends = (
+            (other, self._high(other) if isinstance(values, Range) else values)
+            for other, values in later.items()
+        )
+        tries = [{}, *({other: value} for other, values in ends for value in values)]
+        variants = (self.variant("", chosen | other) for other in tries)
+        return any(variant is None or has_effect(name, variant, self._cases) for variant in variants)
+
+    def _high(self, name: str) -> list[Any]:
+        return [self.distributions[name].high]

@@ -1,0 +1,50 @@
+"""Whether a finalist's lead holds on runs that the search never saw."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import stats
+
+from studies._record.journal import Entry
+
+ALPHA = 0.025
+"""One-sided, over all finalists together: the chance of a change being recommended when none is better."""
+
+
+def fewest_pairs(finalists: int) -> int:
+    """With fewer paired runs, even a finalist that wins them all cannot pass."""
+    return math.ceil(math.log2(finalists / ALPHA))
+
+
+def compared(scores: Mapping[str, np.ndarray], start: str, finalists: list[str]) -> dict[str, Entry]:
+    """Each variant against the start. Finalists get a signed-rank test, with Holm's correction among them."""
+    differences = {label: own - scores[start] for label, own in scores.items()}
+    raw = {label: _p_of_being_better(differences[label]) for label in finalists}
+    adjusted, largest = {}, 0.0
+    for place, label in enumerate(sorted(raw, key=raw.__getitem__)):
+        adjusted[label] = largest = min(1.0, max(largest, (len(raw) - place) * raw[label]))
+    return {
+        label: {
+            "runs": len(own),
+            "score": float(own.mean()),
+            "difference": float(differences[label].mean()),
+            "interval": _interval(differences[label]),
+            "p": adjusted.get(label),
+            "better": bool(adjusted.get(label, 1.0) <= ALPHA and differences[label].mean() < 0),
+        }
+        for label, own in scores.items()
+    }
+
+
+def _p_of_being_better(differences: np.ndarray) -> float:
+    untied = differences[differences != 0]
+    return float(stats.wilcoxon(untied, alternative="less").pvalue) if len(untied) > 1 else 1.0
+
+
+def _interval(differences: np.ndarray) -> list[float] | None:
+    """Student's 95% interval for the mean."""
+    if len(differences) < 2:
+        return None
+    half = stats.t.ppf(0.975, len(differences) - 1) * differences.std(ddof=1) / math.sqrt(len(differences))
+    return [float(differences.mean() - half), float(differences.mean() + half)]

@@ -1,0 +1,1 @@
+"""What a worker does. The user's code runs here, and nowhere else."""

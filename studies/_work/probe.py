@@ -1,0 +1,77 @@
+"""Trying each problem once, as a worker would, but without Ray."""
+
+import math
+import multiprocessing
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hinosf._spaces import Binary, Box, Space
+from studies._plan import HINOSF, Case, Limits, Study
+from studies._work.bundle import pack, unpack
+from studies._work.tasks import Advance, Evaluate, Failure, Seeds, Task
+from studies._work.workshop import Workshop
+
+_BUILT_IN_SAMPLE = Limits(evaluations=2000, seconds=0.2)
+
+
+def probe(study: Study) -> Iterator[tuple[Any, float]]:
+    """Each problem's result, which may be a Failure, and its seconds per evaluation."""
+    study_folder, contents = pack(study.files)
+    context = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as top:
+        unpack(contents, Path(top))
+        cases = [replace(case, instance=None) for case in study.all_cases]
+        while cases:
+            here, there = context.Pipe(duplex=False)
+            process = context.Process(target=_try_each, args=(cases, Path(top), study_folder, there))
+            process.start()
+            there.close()
+            try:
+                yield from _results(cases, here, study.timeout)
+            finally:
+                process.kill()
+                process.join()
+
+
+def _results(cases: list[Case], connection: Connection, timeout: float | None) -> Iterator[tuple[Any, float]]:
+    """Takes each case off the list, and stops after one that costs the process."""
+    while cases:
+        limit = min(timeout or math.inf, cases.pop(0).definition.get("evaluation_timeout", math.inf))
+        try:
+            connection.recv()  # It is loaded.
+            if not connection.poll(limit + 1 if limit < math.inf else None):
+                yield Failure(f"timed out after {limit:g} s"), limit
+                return
+            yield connection.recv()
+        except EOFError:
+            yield Failure("its process died"), 0.0
+            return
+
+
+def _try_each(cases: list[Case], top: Path, study_folder: str, connection: Connection) -> None:
+    os.dup2(2, 1)  # What the objective prints is no result.
+    workshop = Workshop(cases, top, study_folder)
+    for case in cases:
+        task: Task
+        if case.is_users:
+            task = Evaluate(case.label, Seeds(0), 0, _middle(case.space))
+        else:  # Here the optimiser's own work is much of the time.
+            task = Advance(case.label, HINOSF, {}, Seeds(0), _BUILT_IN_SAMPLE, math.inf)
+        workshop.load(task)
+        workshop.warm_up(task)
+        connection.send(None)
+        reply = workshop.perform(task)
+        connection.send((reply.result, reply.seconds / getattr(reply.result, "evaluations", 1)))
+
+
+def _middle(space: Space) -> np.ndarray:
+    if isinstance(space, Box):
+        return space.low + (space.high - space.low) / 2
+    return np.arange(space.size) % 2 if isinstance(space, Binary) else np.arange(space.size)

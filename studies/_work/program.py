@@ -1,0 +1,76 @@
+"""Running the user's program for one evaluation."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import tempfile
+import time
+from typing import IO, Any
+
+from studies._guard import kill_group, kill_marked, new_mark
+from studies._work.tasks import Failure, FailureError
+
+PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d][\w.-]*)\}")
+"""`{name}`; doubled braces stand for single ones."""
+
+_STDERR_BYTES, _STDOUT_BYTES = 4_000, 2**20
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+
+
+def run_program(command: list[str], values: dict[str, Any], timeout: float | None) -> Any:
+    """Run it in the working folder, and return its last line: a number, or a JSON object."""
+    words = [PLACEHOLDER.sub(lambda m: repr(values[m[1]]) if m[1] else m[0][0], word) for word in command]
+    # Files, unlike pipes, neither fill up nor stay open in a child that the program leaves behind.
+    with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
+        cause = _run(words, stdout, stderr, timeout)
+        if cause is None:
+            last = _end_of(stdout, _STDOUT_BYTES).strip().rpartition("\n")[2].strip()
+            try:
+                return json.loads(last) if last.startswith("{") else float(_FORTRAN_EXPONENT.sub("e", last))
+            except ValueError:
+                cause = (
+                    f"printed {last!r:.80} last, not a number or a JSON object" if last else "printed nothing"
+                )
+        raise FailureError(Failure(f"{command[0]} {cause}", _end_of(stderr, _STDERR_BYTES)))
+
+
+def _run(words: list[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float | None) -> str | None:
+    """What went wrong, if anything."""
+    mark = new_mark()
+    try:
+        process = subprocess.Popen(
+            words,
+            stdin=subprocess.DEVNULL,
+            stdout=stdout,
+            stderr=stderr,
+            env={**os.environ, mark: "1", "PWD": os.getcwd()},  # noqa: PTH109
+            start_new_session=True,
+        )
+    except OSError as error:
+        return f"could not be started: {error.strerror}"
+    code = _wait(process, timeout)
+    kill_group(process.pid)
+    if code != 0:
+        kill_marked(mark)
+        process.wait()
+    if code is None:
+        return f"timed out after {timeout:g} s"
+    if code == -signal.SIGTERM:
+        time.sleep(2)  # At a job's time limit the driver gets this signal too, and must not record a failure.
+    if code < 0:
+        return f"was ended by signal {-code} ({signal.strsignal(-code)})"
+    return f"exited with code {code}" if code else None
+
+
+def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> int | None:
+    try:
+        return process.wait(timeout)
+    except subprocess.TimeoutExpired:
+        return None
+
+
+def _end_of(file: IO[bytes], size: int) -> str:
+    file.seek(max(0, file.seek(0, os.SEEK_END) - size))
+    return file.read().decode(errors="replace").replace("\r", "\n")

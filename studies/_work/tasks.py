@@ -1,0 +1,124 @@
+"""What the driver asks of a worker, and what it gets back."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from studies._plan import Limits, derived_seed
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+    """One line."""
+    details: str = ""
+    """The user's traceback, or the end of the program's stderr."""
+    input: Any = None
+    timed_out: bool = False
+
+    def entry(self) -> dict[str, Any]:
+        return {"cause": self.cause, "details": self.details, "input": self.input}
+
+
+class FailureError(Exception):
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure)
+        self.failure = failure
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """The seeds of one population of a run. The first island has those of a run without islands."""
+
+    run: int
+    island: int = 0
+
+    @property
+    def search(self) -> int:
+        return derived_seed(self.run, self.island) if self.island else self.run
+
+    def evaluation(self, index: int) -> int:
+        """No two evaluations of a run share a seed, short of two million on each of 1,024 islands."""
+        return (self.run + (index * 1024 + self.island) * 1_327_217_885) % 2**31
+
+
+@dataclass(frozen=True)
+class Advance:
+    """Take one population of a run a slice further."""
+
+    case: str
+    solver: str
+    settings: dict[str, Any]
+    seeds: Seeds
+    limits: Limits
+    seconds: float
+    state: bytes | None = None
+    """The pickled search, which only workers open. None starts it."""
+    answers: list[tuple[float, float]] | None = None
+    """The value and violation of each point that the last slice handed back."""
+    waited: float = 0.0
+    """How long the answers took."""
+    hand_back: bool = False
+    """Stop at the next batch and return its points, in place of evaluating them."""
+    until: int | None = None
+    """The generation at which the island's epoch ends."""
+    immigrants: tuple[bytes, ...] = ()
+    migrants: int = 0
+    stop: bool = False
+    """End the search where it is."""
+
+    @property
+    def sort(self) -> Hashable:
+        """Tasks of one sort take about as long."""
+        return self.case, self.solver, self.hand_back
+
+    @property
+    def needs(self) -> Hashable:
+        """Tasks with the same needs use the same code and kernels."""
+        choices = tuple(item for item in self.settings.items() if isinstance(item[1], str | bool))
+        return self.case, self.solver, choices
+
+
+@dataclass(frozen=True)
+class Advanced:
+    evaluations: int
+    generations: int
+    best: float | None
+    """The best feasible value so far, where the solver says."""
+    state: bytes | None
+    points: np.ndarray | None
+    outcome: dict[str, Any] | None
+    """Once the search is over: its keys of the run's journal entry."""
+    emigrants: bytes | None
+    kept: list[int]
+    """How many of each group of immigrants passed compression."""
+
+
+@dataclass(frozen=True)
+class Evaluate:
+    """Evaluate one point of a user's problem. The result is its value and its violation."""
+
+    case: str
+    seeds: Seeds
+    index: int
+    point: np.ndarray
+
+    @property
+    def sort(self) -> Hashable:
+        return self.case
+
+    needs = sort
+
+
+Task = Advance | Evaluate
+
+
+@dataclass
+class Reply:
+    result: Any
+    """The task's result, or a Failure."""
+    seconds: float
+    node: str = ""
+    versions: dict[str, str] = field(default_factory=dict)

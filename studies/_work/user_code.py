@@ -1,0 +1,89 @@
+"""The user's Python files, loaded by path. Each imports its own neighbours, whatever they are called."""
+
+import importlib.util
+import os
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from hinosf._errors import InputError
+from studies._plan import digest
+from studies._work.tasks import Failure, FailureError
+
+_PREFIX = "hinosf_user_"
+_OWN_FOLDER = f"{Path(__file__).parents[1]}{os.sep}"
+_LONGEST_DETAILS = 8_000
+
+
+class UserCode:
+    def __init__(self, top: Path, study_folder: Path) -> None:
+        self._top, self._study_folder = f"{top}{os.sep}", study_folder
+        self._folder: Path | None = None
+        self._shelved: dict[Path | None, dict[str, ModuleType]] = {}
+
+    def load(self, reference: str) -> Any:
+        """What "file.py:name" names. That file's neighbours can be imported until the next `load`."""
+        file, _, attribute = reference.rpartition(":")
+        path = Path(os.path.normpath(self._study_folder / file))
+        self._enter(path.parent)
+        # The same on every node, since a pickled run names the modules of its operators.
+        name = _PREFIX + digest(file)
+        if name not in sys.modules:
+            imported = sys.modules.get(path.stem)
+            sys.modules[name] = imported if imported and _file_of(imported) == str(path) else _run(name, path)
+        if not hasattr(sys.modules[name], attribute):
+            raise InputError(f"{file} does not define {attribute!r}")
+        return getattr(sys.modules[name], attribute)
+
+    def failure(self, error: BaseException, given: Any = None) -> Failure:
+        """The error as the user should see it: their own frames, under the names that they know."""
+        if isinstance(error, FailureError):
+            return Failure(error.failure.cause, error.failure.details, given or error.failure.input)
+        report = traceback.TracebackException.from_exception(error)
+        theirs = [i for i, frame in enumerate(report.stack) if frame.filename.startswith(self._top)]
+        if theirs:
+            report.stack[:] = [
+                frame for frame in report.stack[theirs[0] :] if _OWN_FOLDER not in frame.filename
+            ]
+        plain = isinstance(error, InputError) and not theirs
+        cause = str(error) if plain else f"{type(error).__name__}: {error}".removesuffix(": ")
+        details = "" if plain else "".join(report.format())
+        if isinstance(error, FileNotFoundError | ModuleNotFoundError):
+            details += "If that is a file of yours, list it under the problem's `files`.\n"
+        cause, details = (text.replace(f"{self._study_folder}{os.sep}", "") for text in (cause, details))
+        return Failure(" ".join(cause.split())[:500], details[-_LONGEST_DETAILS:], given)
+
+    def _enter(self, folder: Path) -> None:
+        """Two folders may each have a `helpers.py`, so only one folder's modules are known at a time."""
+        if folder == self._folder:
+            return
+        theirs = [
+            name for name, module in list(sys.modules.items()) if _file_of(module).startswith(self._top)
+        ]
+        self._shelved[self._folder] = {
+            name: sys.modules.pop(name) for name in theirs if not name.startswith(_PREFIX)
+        }
+        sys.modules.update(self._shelved.pop(folder, {}))
+        sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(self._folder))]
+        self._folder = folder
+
+
+def _file_of(module: object) -> str:
+    # Asking a lazy module for an attribute could make it import something.
+    return str(getattr(module, "__dict__", {}).get("__file__"))
+
+
+def _run(name: str, path: Path) -> ModuleType:
+    specification = importlib.util.spec_from_file_location(name, path)
+    assert specification is not None and specification.loader is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(specification)
+    aliased = sys.modules.setdefault(path.stem, module) is module
+    try:
+        specification.loader.exec_module(module)
+    except BaseException:
+        for known_as in (name, path.stem)[: 1 + aliased]:
+            del sys.modules[known_as]
+        raise
+    return module

@@ -1,0 +1,188 @@
+"""Performs tasks: the whole of a worker, without Ray."""
+
+import contextlib
+import math
+import os
+import pickle
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hinosf._problem import Problem
+from hinosf._result import Result
+from hinosf._run import warm_up
+from studies._file.inputs import is_reference
+from studies._guard import Guard
+from studies._plan import HINOSF, Case
+from studies._solvers.baseline import Baseline
+from studies._solvers.immune import Immune
+from studies._work.built_in import built_in
+from studies._work.tasks import Advance, Advanced, Reply, Task
+from studies._work.user_code import UserCode
+from studies._work.user_problem import UserProblem, reseed
+
+# Larger files are linked into a working folder, not copied.
+_LARGEST_COPIED_INPUT, _LARGEST_COPIED_NEIGHBOUR = 64 * 2**20, 2**18
+
+
+class Workshop:
+    """It takes over its process: the working folder, the import path and the process group."""
+
+    def __init__(self, cases: list[Case], top: Path, study_folder: str) -> None:
+        self._cases = {case.label: case for case in cases}
+        self._top, self._study_folder = top, study_folder
+        self._code = UserCode(top, top / study_folder)
+        self._problems: dict[str, Problem] = {}
+        if any(case.is_users for case in cases):
+            self._scratch = Path(tempfile.mkdtemp(prefix="hinosf-"))
+            with contextlib.suppress(PermissionError):  # It leads a session already.
+                os.setpgid(0, 0)
+            self._guard = Guard(self._scratch, with_group=True)
+            os.environ[self._guard.mark] = "1"
+
+    def load(self, task: Task) -> None:
+        """Like `warm_up`, it passes over an error: the task will meet it too, and report it."""
+        with contextlib.suppress(Exception, SystemExit), self._working_folder(self._cases[task.case]):
+            if isinstance(task, Advance):
+                self._settings(task)
+            self._problem(task.case)
+
+    def warm_up(self, task: Task) -> None:
+        """Compile the kernels, or read them from the cache."""
+        if isinstance(task, Advance) and task.solver == HINOSF and task.case in self._problems:
+            own = {name: value for name, value in task.settings.items() if not is_reference(value)}
+            with contextlib.suppress(Exception):
+                warm_up(self._problems[task.case], **own)
+
+    def perform(self, task: Task) -> Reply:
+        start = time.perf_counter()
+        result: Any
+        try:
+            with self._working_folder(self._cases[task.case]):
+                start = time.perf_counter()  # Copying the files is not the objective's time.
+                if isinstance(task, Advance):
+                    result = self._advance(task)
+                else:
+                    problem = self._problem(task.case)
+                    assert isinstance(problem, UserProblem)
+                    problem.resume_at(task.seeds, task.index)
+                    result = problem.evaluate(task.point)
+        except (Exception, SystemExit) as error:
+            result = self._code.failure(error)
+        return Reply(result, time.perf_counter() - start)
+
+    def _advance(self, task: Advance) -> Advanced:
+        case, settings = self._cases[task.case], self._settings(task)
+        solver = self._code.load(task.solver) if is_reference(task.solver) else task.solver
+        problem = self._problem(task.case)
+        search: Immune | Baseline
+        if task.state is not None:
+            search = pickle.loads(task.state)
+        elif task.solver == HINOSF:
+            reseed(task.seeds.search)
+            deterministic = case.definition.get("deterministic", False)
+            search = Immune(problem, task.seeds.search, task.limits, settings, deterministic)
+        else:
+            search = Baseline(solver, settings, problem, task.seeds.search, task.limits)
+        if task.answers is not None:
+            search.tell(task.answers, task.waited)
+        kept = []
+        if isinstance(search, Immune):
+            kept = [search.immigrate(pickle.loads(cells)) for cells in task.immigrants]
+            if task.stop:
+                search.stop("another island reached the target")
+
+        points = None
+        left = math.inf if task.until is None else task.until - search.generations
+        if left > 0 and not search.done:
+            if isinstance(problem, UserProblem):
+                problem.resume_at(task.seeds, search.evaluations)
+            if task.hand_back and isinstance(problem, UserProblem) and problem.divisible:
+                points = search.ask()
+            else:
+                search.advance(problem, None if task.until is None else int(left), task.seconds)
+
+        emigrants = search.emigrants(task.migrants) if isinstance(search, Immune) and task.migrants else None
+        return Advanced(
+            evaluations=search.evaluations,
+            generations=search.generations,
+            best=search.best() if isinstance(search, Immune) and not search.done else None,
+            state=None if search.done else _pickled(search),
+            points=None if search.done else points,
+            outcome=_outcome(search.result(), problem) if search.done else None,
+            emigrants=None if emigrants is None else pickle.dumps(emigrants),
+            kept=kept,
+        )
+
+    def _settings(self, task: Advance) -> dict[str, Any]:
+        if task.solver != HINOSF:
+            return task.settings
+        return {
+            name: self._code.load(value) if is_reference(value) else value
+            for name, value in task.settings.items()
+        }
+
+    def _problem(self, label: str) -> Problem:
+        case = self._cases[label]
+        if label not in self._problems:
+            folder = self._top / self._study_folder
+            self._problems[label] = (
+                UserProblem(case, self._code) if case.is_users else built_in(case.definition, folder)
+            )
+        if "objective" in case.definition:
+            self._code.load(case.definition["objective"])  # It may import its neighbours as it runs.
+        return self._problems[label]
+
+    @contextlib.contextmanager
+    def _working_folder(self, case: Case) -> Iterator[None]:
+        """A fresh copy of the problem's files. Its path stays the same, as a module may have noted it."""
+        if not case.is_users:
+            yield
+            return
+        top = self._scratch / "work"
+        shutil.rmtree(top, ignore_errors=True)
+        limits = dict.fromkeys(case.neighbours, _LARGEST_COPIED_NEIGHBOUR)
+        for name, limit in (limits | dict.fromkeys(case.inputs, _LARGEST_COPIED_INPUT)).items():
+            source, copy = (
+                Path(os.path.normpath(root / self._study_folder / name)) for root in (self._top, top)
+            )
+            (copy if name.endswith("/") else copy.parent).mkdir(parents=True, exist_ok=True)
+            if name.endswith("/"):
+                continue
+            if (status := source.stat()).st_size > limit:
+                copy.symlink_to(source)
+            else:
+                shutil.copyfile(source, copy)
+                copy.chmod(status.st_mode | 0o200)
+        beside = Path(case.definition.get("objective", "").rpartition(":")[0]).parent
+        folder = Path(os.path.normpath(top / self._study_folder / beside))
+        folder.mkdir(parents=True, exist_ok=True)
+        os.chdir(folder)
+        try:
+            yield
+        finally:
+            os.chdir(self._scratch)
+
+
+def _pickled(search: Immune | Baseline) -> bytes:
+    from ray import cloudpickle  # Unlike pickle, it takes an operator that is a lambda or a closure.
+
+    return cloudpickle.dumps(search)
+
+
+def _outcome(result: Result, problem: Problem) -> dict[str, Any]:
+    found = math.isfinite(result.fun)
+    return {
+        "best": result.fun if found else None,
+        "violation": result.constr_violation if math.isfinite(result.constr_violation) else None,
+        "evaluations": result.nfev,
+        "generations": result.nit,
+        "seconds": round(result.seconds, 6),
+        "message": result.message,
+        "history": [[int(evaluations), best] for evaluations, best in result.history.tolist()],
+        "solution": problem.solution(result.x) if found else None,
+        "description": problem.describe(result.x) if found else "",
+    }
