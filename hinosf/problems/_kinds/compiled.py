@@ -21,6 +21,11 @@ def entry(function: F) -> F:
     return _compile(function, _nrt=False, no_cfunc_wrapper=True)
 
 
+def vector_entry(function: F) -> F:
+    """An `entry` that meets no NaN, and whose sums may be reordered so that they vectorise."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True, fastmath={"reassoc", "nsz", "nnan"})
+
+
 def inner(function: F) -> F:
     """A kernel that only kernels may call: leaving out its Python wrapper saves much compiling."""
     return cast(F, numba.njit(**_INNER)(function))  # type: ignore[call-overload]

@@ -1,0 +1,16 @@
+NAME : deliveries
+COMMENT : A van's round of nine stops
+TYPE : TSP
+DIMENSION : 9
+EDGE_WEIGHT_TYPE : EUC_2D
+NODE_COORD_SECTION
+1 0 0
+2 42 7.5
+3 18 31
+4 65 40
+5 9 58
+6 80 5
+7 37 66
+8 71 72
+9 50 28
+EOF

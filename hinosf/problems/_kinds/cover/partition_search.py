@@ -1,0 +1,101 @@
+"""The search for a partition: dives that end in branch and bound, on regions of the current solution.
+
+Each row gets a filler: a dear column that covers it alone. So every dive ends in a partition, and one
+without fillers is feasible.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hinosf._random import below, uniform
+from hinosf.problems._kinds.compiled import flags, ints, lists_of
+from hinosf.problems._kinds.cover.branching import branch
+from hinosf.problems._kinds.cover.cover_search import ROOT_ROUNDS, compile_dives
+from hinosf.problems._kinds.cover.dive import Dive, outside_a_region
+from hinosf.problems._kinds.cover.matrix import Matrix, coverage, from_columns, restricted
+from hinosf.problems._kinds.cover.prices import first_relaxation
+from hinosf.problems._kinds.search import Search
+
+_ROUNDS_PER_STAGE = 3
+_MAX_BRANCHING = 50_000_000
+
+
+def _with_fillers(matrix: Matrix) -> Matrix:
+    """A filler costs more than any partition can."""
+    lengths = np.diff(matrix.rows_of.start)
+    dearest = np.sort(matrix.cost)[-matrix.rows :].sum()
+    cost = np.concatenate((matrix.cost, np.full(matrix.rows, dearest + 1)))
+    items = np.concatenate((matrix.rows_of.items, np.arange(matrix.rows)))
+    return from_columns(cost, lists_of(np.concatenate((lengths, ints(matrix.rows, 1))), items), matrix.rows)
+
+
+class PartitionSearch(Search):
+    def __init__(self, matrix: Matrix, rng: np.ndarray) -> None:
+        self.real, self.matrix = len(matrix.cost), _with_fillers(matrix)
+        self.best, self.cost = flags(self.real), np.inf
+        self.current = self.real + np.arange(matrix.rows)
+        self.root = first_relaxation(self.matrix, exact=True)
+        self.dive: Dive | None = None
+        self.bar, self.turns = np.inf, 0
+        compile_dives(rng)
+        branch(self.matrix, self.matrix.cost, 0.0, 0)
+
+    def offer(self, problem: Any, cell: np.ndarray) -> None:
+        columns = np.flatnonzero(cell)
+        times = coverage(self.matrix, columns)
+        columns = np.concatenate((columns, self.real + np.flatnonzero(times == 0)))
+        if times.max() <= 1 and self._cost(columns) < self.cost:
+            self._move_to(columns)
+
+    def _cost(self, columns: np.ndarray) -> float:
+        return float(self.matrix.cost[columns].sum())
+
+    def _move_to(self, columns: np.ndarray) -> None:
+        self.current, self.bar = columns, self._cost(columns)
+        if self.bar < self.cost:
+            self.best[:], self.cost = 0, self.bar
+            self.best[columns[columns < self.real]] = 1
+
+    def advance(self, problem: Any, clone: np.ndarray, work: int, rng: np.ndarray) -> int:
+        if self.root.rounds < 2 * ROOT_ROUNDS:
+            return self.root.ascend(self.matrix)
+        if self.dive is None:
+            self.dive = Dive(self.matrix, self.root, self._kept(rng))
+            self.turns += 1
+            return 10 * self.matrix.entries
+        dive = self.dive
+        if dive.done:
+            if self._cost(dive.fixed) <= self.bar:
+                self._move_to(dive.fixed)
+            self.dive = None
+            return 1
+        if dive.relaxation.rounds < _ROUNDS_PER_STAGE:
+            return dive.relaxation.ascend(dive.matrix)
+        ended, steps = self._branch(dive)
+        if ended:
+            self.finished, self.dive = len(dive.fixed) == 0, None
+            return steps
+        return steps + dive.descend(0.5 * (self.turns > 1), rng)
+
+    def _kept(self, rng: np.ndarray) -> np.ndarray:
+        """What the next dive keeps: at times nothing, else all but a region, around a filler if any."""
+        if self.turns % 8 == 0:
+            return self.current[:0]
+        fillers = self.current[self.current >= self.real] - self.real
+        row = int(fillers[below(rng, len(fillers))]) if len(fillers) else below(rng, self.matrix.rows)
+        size = 2 + int(len(self.current) * (0.15 + 0.7 * uniform(rng)))
+        merit = -self.root.reduced_costs(self.matrix)
+        return outside_a_region(self.matrix, self.current, row, size, merit, rng)
+
+    def _branch(self, dive: Dive) -> tuple[bool, int]:
+        """Try to finish the dive exactly, among the columns that could be part of a better solution."""
+        reduced = dive.relaxation.reduced_costs(dive.matrix)
+        bar = self.bar * (1 - 1e-12) - self._cost(dive.fixed) - float(dive.relaxation.prices.sum())
+        columns = np.flatnonzero(reduced < bar - reduced[reduced < 0].sum())
+        core = restricted(dive.matrix, columns)
+        patience = 200 * (self.turns & -self.turns) * (core.entries + core.rows)
+        found, ended, steps = branch(core, reduced[columns], bar, min(patience, _MAX_BRANCHING))
+        if found is not None:
+            self._move_to(np.concatenate((dive.fixed, dive.columns[columns[found]])))
+        return ended, steps + 3 * dive.matrix.entries

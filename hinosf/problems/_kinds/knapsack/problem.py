@@ -1,0 +1,91 @@
+"""The 0-1 knapsack, with one limit or several. A cell has a bit for each item."""
+
+import numpy as np
+
+from hinosf._random import below, uniform
+from hinosf._spaces import Binary
+from hinosf.problems._kinds.compiled import flags, reals
+from hinosf.problems._kinds.knapsack.frontier import Frontier
+from hinosf.problems._kinds.knapsack.items import evaluate, priced_items, repair
+from hinosf.problems._kinds.knapsack.tabu import start_tabu, walk
+from hinosf.problems._kinds.search import CALL_STEPS, Search, SearchedProblem, generator
+
+
+class Knapsack(SearchedProblem):
+    """The most profitable items within every limit. The violation sums the excess over the limits."""
+
+    maximize = True
+
+    def __init__(self, name: str, profit: np.ndarray, use: np.ndarray, limit: np.ndarray) -> None:
+        self.name, self.space = name, Binary(len(profit))
+        self._items = priced_items(profit, use, limit)
+        self._evaluation_work = use.size + len(profit)
+        # The least by which a better choice is better.
+        self._grain = 1.0 if (profit == np.floor(profit)).all() else 1e-12 * float(profit.sum())
+
+    def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
+        evaluate(self._items, reals(len(self._items.limit)), cells, values, violations)
+
+    def _repair(self, cells: np.ndarray, rng: np.ndarray) -> None:
+        repair(self._items, reals(len(self._items.limit)), cells)
+
+    def _new_search(self, rng: np.ndarray) -> "_KnapsackSearch":
+        return _KnapsackSearch(self, rng)
+
+
+class _KnapsackSearch(Search):
+    """Dynamic programming if there is one limit; where that proves nothing, tabu walks on cores."""
+
+    def __init__(self, problem: Knapsack, rng: np.ndarray) -> None:
+        items = problem._items
+        self.best, self.profit = flags(len(items.profit)), 0.0
+        problem._repair(self.best[None], rng)
+        self.greedy = self.best.copy()
+        self.offer(problem, self.greedy)
+        self.finished = bool(self.best.sum() == len(items.order))
+        self.frontier = Frontier(items) if len(items.limit) == 1 else None
+        self.reduced = items.profit - (items.use * items.prices).sum(axis=1)
+        self.tabu, self.core, self.start = (
+            start_tabu(items, self.best, items.order[:0], rng),
+            items.order,
+            self.best,
+        )
+        self.turn_left = 0
+        walk(self.tabu, 0.0, 0, rng)
+
+    def offer(self, problem: Knapsack, cell: np.ndarray) -> None:
+        profit, violation = reals(), reals()
+        problem._evaluate(cell[None], profit, violation)
+        if not violation[0] and profit[0] > self.profit:
+            self.best, self.profit = cell.copy(), float(profit[0])
+
+    def advance(self, problem: Knapsack, clone: np.ndarray, work: int, rng: np.ndarray) -> int:
+        if self.frontier is not None:
+            steps, cell = self.frontier.widen(problem._items, self.profit + problem._grain)
+            if cell is not None:
+                self.offer(problem, cell)
+            if self.frontier.exhausted:
+                self.finished, self.frontier = self.frontier.complete, None
+            return steps
+        if self.turn_left <= 0:
+            return self._start_walk(problem, clone, rng)
+        steps, found = walk(self.tabu, self.profit + problem._grain, min(work, self.turn_left), rng)
+        self.turn_left -= steps
+        if found:
+            cell = self.start.copy()
+            cell[self.core] = self.tabu.chosen
+            self.offer(problem, cell)
+        return steps
+
+    def _start_walk(self, problem: Knapsack, clone: np.ndarray, rng: np.ndarray) -> int:
+        """Free the items that the prices are least sure of, with noise, and fix the others."""
+        items = problem._items
+        self.start = (self.best, clone, self.greedy)[below(rng, 3)].copy()
+        reduced = self.reduced[items.order]
+        doubt = np.abs(reduced) * np.exp(uniform(rng) * generator(rng).normal(size=len(reduced)))
+        doubt[(reduced > 0) != self.start[items.order]] *= 0.2
+        size = min(len(items.limit), 40) + 15 + below(rng, 35)
+        self.core = items.order[np.argsort(doubt, kind="stable")[:size]]
+        self.tabu = start_tabu(items, self.start, self.core, rng)
+        self.turn_left = 300 * size**2 * (1 + len(items.limit) // 8) * (1 + below(rng, 4))
+        return problem._evaluation_work + 30 * len(reduced) + 40 * CALL_STEPS

@@ -1,0 +1,128 @@
+"""Annealing over trees. A move cuts out the key paths near a vertex and joins the parts again.
+
+A key path runs between terminals or forks. Cutting one is a key-path exchange, and cutting those at a
+fork eliminates it. A move may also plant a vertex outside the tree as a part of its own, which inserts it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hinosf._random import below, uniform
+from hinosf.problems._kinds.compiled import (
+    Bag,
+    clear,
+    empty_bag,
+    entry,
+    holds,
+    indices,
+    inline,
+    members,
+    put,
+    reals,
+    sample,
+)
+from hinosf.problems._kinds.steiner.forest import (
+    Forest,
+    Graph,
+    Paths,
+    across,
+    cut,
+    find_parts,
+    join,
+    link,
+    new_forest,
+    new_paths,
+    plant,
+    prune,
+    write_cell,
+)
+
+
+class Annealing(NamedTuple):
+    forest: Forest
+    paths: Paths
+    kept: Bag
+    """The edges of the tree before the move."""
+    ends: np.ndarray
+    best: np.ndarray
+    best_cost: np.ndarray
+
+
+def new_annealing(graph: Graph) -> Annealing:
+    n, m = len(graph.is_terminal), len(graph.cost)
+    best = np.ones(n, np.uint8)
+    return Annealing(
+        new_forest(graph), new_paths(graph), empty_bag(m), indices(2 * m + 2), best, reals(1, np.inf)
+    )
+
+
+@inline
+def _wander(graph: Graph, vertex: int, hops: int, rng: np.ndarray) -> int:
+    """Follow random edges, mostly cheap ones."""
+    for _ in range(hops):
+        edges = members(graph.edges_at, vertex)
+        lean = uniform(rng) if len(edges) > 12 else 1.0
+        vertex = across(graph, edges[int(len(edges) * lean * uniform(rng))], vertex)
+    return vertex
+
+
+@inline
+def _ruin(graph: Graph, state: Annealing, centre: int, rng: np.ndarray) -> int:
+    """Cut edges of the tree along random walks from `centre`, then prune. Returns the steps."""
+    forest, count, steps = state.forest, 0, 0
+    vertex = centre
+    for _ in range(1 + int(24 * uniform(rng) ** 3)):
+        all_edges = not graph.is_terminal[vertex] or below(rng, 2) == 0
+        for edge in members(graph.edges_at, vertex) if forest.degree[vertex] else graph.edges_at.items[:0]:
+            steps += 1
+            if holds(forest.edges, edge) and (all_edges or below(rng, 2) == 0):
+                cut(graph, forest, edge)
+                state.ends[count], state.ends[count + 1] = graph.tail[edge], graph.head[edge]
+                count += 2
+        vertex = _wander(graph, centre if below(rng, 3) == 0 else vertex, 1, rng)
+    for vertex in state.ends[:count]:
+        prune(graph, forest, vertex)
+    return steps
+
+
+@inline
+def _match(graph: Graph, state: Annealing, accept: bool) -> None:
+    """Make `kept` equal to the forest if the move is accepted, and else the forest equal to `kept`."""
+    forest, kept = state.forest, state.kept
+    if accept:
+        clear(kept)
+    for at in range(forest.edges.size[0] - 1, -1, -1):
+        edge = forest.edges.items[at]
+        if accept:
+            put(kept, edge)
+        elif not holds(kept, edge):
+            cut(graph, forest, edge)
+    for edge in kept.items[: kept.size[0]]:
+        if not holds(forest.edges, edge):
+            link(graph, forest, edge)
+
+
+@entry
+def anneal(graph: Graph, state: Annealing, temperature: float, work: int, rng: np.ndarray) -> int:
+    """Move the tree in `state.forest` for about `work` steps, keeping the best one's vertices."""
+    forest, steps = state.forest, 0
+    _match(graph, state, True)
+    while steps < work:
+        limit = forest.cost[0] * (1 + 1e-12) - temperature * math.log(1 - uniform(rng))
+        centre = _wander(graph, graph.tail[sample(forest.edges, rng)], below(rng, 4), rng)
+        insert = forest.degree[centre] == 0 and below(rng, 2) == 0
+        steps += 100 + _ruin(graph, state, centre, rng)
+        find_parts(graph, forest)
+        if insert:
+            plant(forest, centre)
+        joined, cost = join(graph, forest, state.paths, limit, 0.3 * uniform(rng) ** 2, rng)
+        prune(graph, forest, centre)
+        steps += cost + 6 * state.kept.size[0]
+        _match(graph, state, joined and forest.cost[0] <= limit)
+        if forest.cost[0] < state.best_cost[0] * (1 - 1e-11):
+            state.best_cost[0] = forest.cost[0]
+            write_cell(graph, forest, state.best)
+            steps += len(state.best) // 4
+    return steps

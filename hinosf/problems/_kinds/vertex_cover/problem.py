@@ -1,0 +1,78 @@
+"""Minimum vertex cover. A cell has a bit for each vertex."""
+
+import numpy as np
+
+from hinosf._random import below
+from hinosf._spaces import Binary
+from hinosf.problems._kinds.compiled import Lists, entry, members
+from hinosf.problems._kinds.search import SearchedProblem
+from hinosf.problems._kinds.vertex_cover.reduction import adjacency
+from hinosf.problems._kinds.vertex_cover.search import VertexCoverSearch
+
+
+class VertexCover(SearchedProblem):
+    """The fewest vertices that touch every edge. The violation counts the edges left out."""
+
+    def __init__(self, name: str, ends: np.ndarray, vertices: int, labels: np.ndarray | None = None) -> None:
+        self.name, self.space, self._labels = name, Binary(vertices), labels
+        self._from_edge_list = labels is not None
+        pairs = np.unique(ends.min(axis=1) * vertices + ends.max(axis=1))
+        self._edges = np.column_stack(np.divmod(pairs, vertices)).astype(np.int32)
+        self._neighbours = adjacency(self._edges, vertices)
+        self._evaluation_work = len(pairs) + vertices
+
+    def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
+        _evaluate(self._neighbours, cells, values, violations)
+
+    def _repair(self, cells: np.ndarray, rng: np.ndarray) -> None:
+        _repair(self._neighbours, cells, rng)
+
+    def _new_search(self, rng: np.ndarray) -> VertexCoverSearch:
+        return VertexCoverSearch(self._edges, self._neighbours, rng)
+
+    def solution(self, x: np.ndarray) -> list[int]:
+        """An edge list's vertices keep their numbers, plus one if those start at 0."""
+        if self._labels is None:
+            return super().solution(x)
+        return (self._labels[np.flatnonzero(x)] + (self._labels[0] == 0)).tolist()
+
+    def describe(self, x: np.ndarray) -> str:
+        text = " ".join(map(str, self.solution(x)))
+        from_zero = self._labels is not None and self._labels[0] == 0
+        return f"{text}\n(numbered from 1; the file numbers them from 0)" if from_zero else text
+
+
+@entry
+def _evaluate(neighbours: Lists, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
+    for k in range(len(cells)):
+        size, bare = 0, 0
+        for vertex in range(cells.shape[1]):
+            if cells[k, vertex]:
+                size += 1
+            else:
+                for other in members(neighbours, vertex):
+                    bare += other >= vertex and not cells[k, other]
+        values[k], violations[k] = size, bare
+
+
+@entry
+def _repair(neighbours: Lists, cells: np.ndarray, rng: np.ndarray) -> None:
+    """Cover each bare edge by its end of higher degree, then drop the vertices that no edge needs."""
+    start, vertices = neighbours.start, cells.shape[1]
+    for k in range(len(cells)):
+        cell, first = cells[k], below(rng, vertices)
+        for vertex in range(vertices):
+            for other in members(neighbours, vertex):
+                if cell[vertex]:
+                    break
+                if not cell[other]:
+                    busier = start[other + 1] - start[other] > start[vertex + 1] - start[vertex]
+                    cell[other if busier else vertex] = 1
+        for vertex in range(first - vertices, first):
+            vertex += vertices * (vertex < 0)
+            if cell[vertex]:
+                cell[vertex] = 0
+                for other in members(neighbours, vertex):
+                    if not cell[other]:
+                        cell[vertex] = 1
+                        break

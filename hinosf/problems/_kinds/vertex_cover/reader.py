@@ -1,0 +1,114 @@
+"""Graphs as DIMACS, METIS or a list of edges, told apart by their content."""
+
+import re
+
+import numpy as np
+
+from hinosf.problems._kinds.source import Numbers, Source, numbered
+from hinosf.problems._kinds.vertex_cover.problem import VertexCover
+
+_DIMACS_HEADER = re.compile(r"^[ \t]*p[ \t].*", re.I | re.M)
+_DIMACS_COMMENT = re.compile(r"^[ \t]*c(?:[ \t].*)?$", re.I | re.M)
+_COMMENT_LINE = re.compile(r"\s*(?:#|%|//)")
+
+
+def vertex_cover(source: Source) -> VertexCover:
+    if _DIMACS_HEADER.search(source.text):
+        return _dimacs(source.without_comments())
+    if "," in source.text or ";" in source.text:
+        # In "1 2 0,5" the comma is a decimal mark; elsewhere it parts the columns.
+        text = re.sub(r"(?m)^([ \t]*\d+[ \t;]+\d+[ \t;]+\d+),", r"\1.", source.text)
+        text = re.sub(r"\A\s*[A-Za-z_]\w*[,;] ?[A-Za-z_][\w,; ]*", lambda m: "\n" * m[0].count("\n"), text)
+        source = Source(source.path, text.replace(",", " ").replace(";", " "))
+    numbers = Numbers(source)
+    widths = [len(words) for _, words in numbers.source.words()]
+    if not widths:
+        raise source.error("the file holds no graph")
+    is_table = len(set(widths[1:] or widths)) == 1 and widths[-1] in (2, 3)
+    if is_table and not _could_be_metis(numbers.values, widths):
+        return _edge_list(numbers, widths)
+    return _metis(source, numbers, widths[0])
+
+
+def _could_be_metis(values: np.ndarray, widths: list[int]) -> bool:
+    """In a regular graph every line is as wide, but a header's counts give it away."""
+    if len(widths) < 3 or not 2 <= widths[0] <= 4:
+        return False
+    body = values[widths[0] :]
+    return bool(len(body) == 2 * values[1] and len(widths) - 1 <= values[0] and numbered(body, values[0]).all()
+                and (np.unique(body, return_counts=True)[1] == widths[-1]).all())  # fmt: skip
+
+
+def _from_pairs(numbers: Numbers, vertices: int, edges: int) -> np.ndarray:
+    ends = numbers.take(2 * edges, "the edges that the header declares")
+    numbers.require(numbered(ends, vertices), f"expected a vertex from 1 to {vertices:,}, got {{}}")
+    numbers.finish(f"the {edges:,} edges that the header declares")
+    return ends.astype(np.int64).reshape(edges, 2) - 1
+
+
+def _dimacs(source: Source) -> VertexCover:
+    """`p edge vertices edges`, then `e u v` for each; PACE's files leave out the `e`."""
+    source = Source(source.path, _DIMACS_COMMENT.sub("", source.text))
+    line, header = next(source.words(), (1, []))
+    if len(header) != 4 or header[0].lower() != "p":
+        raise source.error("expected `p edge VERTICES EDGES`", line)
+    vertices, edges = source.count(header[2], line, "vertices"), source.count(header[3], line, "edges", 0)
+    if weight := re.search(r"^[ \t]*[nv][ \t]", source.text, re.I | re.M):
+        raise source.error("weights on vertices are not supported", source.line_at(weight.start()))
+    body = source.text[_DIMACS_HEADER.search(source.text).end() :]  # type: ignore[union-attr]
+    numbers = Numbers(Source(source.path, re.sub(r"(?im)^[ \t]*e(?=[ \t])", "", body), line))
+    # Some files list each edge in both directions and count it once.
+    ends = _from_pairs(numbers, vertices, 2 * edges if numbers.left == 4 * edges else edges)
+    problem = VertexCover(source.name, ends, vertices)
+    if len(ends) > edges and len(problem._edges) > edges:
+        raise source.error(
+            f"the header declares {edges:,} edges, but there are {len(problem._edges):,}", line
+        )
+    return problem
+
+
+def _metis(source: Source, numbers: Numbers, header_width: int) -> VertexCover:
+    """`vertices edges [format]`, then a line of neighbours for each vertex, empty if it has none."""
+    if not 2 <= header_width <= 4:
+        raise numbers.error("expected a METIS header, a DIMACS `p edge` line or an edge `u v`", 0)
+    vertices, edges = numbers.count("vertices"), numbers.count("edges", 0)
+    layout = numbers.take(header_width - 2, "the format")[:1].sum()
+    if layout not in (0, 1):
+        raise numbers.error(f"METIS format {layout:g} has weights on vertices, which are not supported", 0)
+    width = 2 if layout else 1
+    lines = [line for _, line in source.lines() if not _COMMENT_LINE.match(line)]
+    counts = np.array([len(re.split("#|%|//", line)[0].split()) for line in lines])
+    counts = _one_line_each(counts[np.flatnonzero(counts)[0] + 1 :], vertices)
+    listed = numbers.take(2 * edges * width, "the neighbours, since METIS lists each edge twice")
+    valid = numbered(listed, vertices) | (np.arange(len(listed)) % width > 0)
+    numbers.require(valid, f"expected a vertex from 1 to {vertices:,}, got {{}}")
+    numbers.finish(f"the {edges:,} edges that the header declares")
+    if len(counts) > vertices or (counts % width).any():
+        raise numbers.error(f"expected one line for each of the {vertices:,} vertices", len(numbers.values))
+    owner, other = np.repeat(np.arange(len(counts)), counts // width), listed[::width].astype(np.int64) - 1
+    mutual = np.isin(owner * vertices + other, other * vertices + owner)
+    numbers.require(mutual.repeat(width), "vertex {} does not list this line's vertex in return")
+    return VertexCover(source.name, np.column_stack((owner, other)), vertices)
+
+
+def _one_line_each(counts: np.ndarray, vertices: int) -> np.ndarray:
+    """Empty lines are vertices, unless they end the file or every vertex has a line without them."""
+    return counts[counts > 0] if np.count_nonzero(counts) == vertices else np.trim_zeros(counts, "b")
+
+
+def _edge_list(numbers: Numbers, widths: list[int]) -> VertexCover:
+    """`u v` or `u v weight` lines, perhaps after `vertices edges` or Matrix Market's `n n edges`."""
+    width, first = widths[-1], numbers.values[: widths[0]]
+    rest = numbers.values[len(first) :].reshape(-1, width)[:, :2]
+    counted = len(rest) > 2 and first[-1] == len(rest) and first[0] >= rest.max()
+    if len(first) != width or (counted and (width == 2 or first[0] == first[1])):
+        numbers.take(len(first), "the header")
+        if len(first) > 1 and first[-1] != len(rest):
+            raise numbers.error(f"the header declares {first[-1]:g} edges, but there are {len(rest):,}", 0)
+    elif len(rest) > 3 and width == 2 and first[0] == len(rest) and first[1] > rest.max():
+        raise numbers.error("the first line counts the others, which an edge list's does not", 0)
+    table = numbers.take(numbers.left, "the edges").reshape(-1, width)
+    valid = (table >= 0) & (table == np.floor(table)) | (np.arange(width) == 2)
+    numbers.require(valid, "expected a vertex's number, got {}")
+    labels, ends = np.unique(table[:, :2].astype(np.int64), return_inverse=True)
+    return VertexCover(numbers.source.name, ends.reshape(-1, 2), len(labels), labels)
