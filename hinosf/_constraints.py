@@ -59,4 +59,6 @@ def _as_constraint(given: Any, tolerance: float) -> Constraint:
         return Constraint(fun, low, high, tolerance)
     if callable(given):
         return Constraint(given, -math.inf, 0.0, tolerance)
-    raise InputError(f"expected a function, a dict or a SciPy constraint, got {given!r:.80}", key="constraints")
+    raise InputError(
+        f"expected a function, a dict or a SciPy constraint, got {given!r:.80}", key="constraints"
+    )

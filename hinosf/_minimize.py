@@ -81,7 +81,9 @@ def solve(
     result are in the problem's own sense: a knapsack's value is its profit.
     """
     if not isinstance(problem, Problem):
-        raise InputError(f"expected one from hinosf.problems, got {problem!r:.80}; for a function, use minimize")
+        raise InputError(
+            f"expected one from hinosf.problems, got {problem!r:.80}; for a function, use minimize"
+        )
     if callback is not None and not callable(callback):
         raise InputError(f"must be a function, got {callback!r:.80}", key="callback")
     optimizer = start(problem, **options)

@@ -131,7 +131,11 @@ def _compress(
         if i < new:
             table[i, 2], table[i, 3], table[i, 4] = values[i], violations[i], 0
         else:
-            table[i, 2], table[i, 3], table[i, 4] = cell_values[i - new], cell_violations[i - new], ages[i - new]
+            table[i, 2], table[i, 3], table[i, 4] = (
+                cell_values[i - new],
+                cell_violations[i - new],
+                ages[i - new],
+            )
         table[i, 0], table[i, 1] = rank_key(table[i, 2], table[i, 3])
         order[i] = i
     _sort(table, order, new + alive)

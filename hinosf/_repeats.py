@@ -32,7 +32,9 @@ class Repeats:
         self._batch = []
         rows: dict[bytes, int] = {}
         for row, point in enumerate(points):
-            key = hashlib.blake2b((point + 0).tobytes(), digest_size=16).digest()  # Adding 0 turns -0.0 to 0.0.
+            key = hashlib.blake2b(
+                (point + 0).tobytes(), digest_size=16
+            ).digest()  # Adding 0 turns -0.0 to 0.0.
             if key not in self._known and key not in rows:
                 if len(rows) >= room:
                     break
@@ -44,7 +46,9 @@ class Repeats:
 
     def complete(self, values: np.ndarray, violations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The batch's values and violations, given those of its new points."""
-        self._known.update(zip(self._new, zip(values.tolist(), violations.tolist(), strict=True), strict=True))
+        self._known.update(
+            zip(self._new, zip(values.tolist(), violations.tolist(), strict=True), strict=True)
+        )
         values, violations = np.array([self._known[key] for key in self._batch]).T.copy()
         return values, violations
 

@@ -26,7 +26,9 @@ class Settings(BaseModel):
     selection: _Operator = Field(description="How clones are shared among the cells.")
     crossover: _Operator = Field(description="How a clone is crossed with another cell.")
     crossover_probability: float = Field(ge=0, le=1, description="The chance that a clone is crossed.")
-    gamma: float = Field(ge=0, le=1, description="How far mutation turns from narrow to wide as the run goes on.")
+    gamma: float = Field(
+        ge=0, le=1, description="How far mutation turns from narrow to wide as the run goes on."
+    )
     narrow_mutation: _Operator = Field(description="The mutation that searches near a cell.")
     wide_mutation: _Operator = Field(description="The mutation that moves away from a cell.")
     mutation_radius: float = Field(gt=0, le=1, description="A real mutation's step, as a share of the range.")
@@ -40,14 +42,18 @@ class Settings(BaseModel):
     )
     quasi_newton: bool = Field(description="Use quasi-Newton steps in the adaptive search.")
     covariance: bool = Field(description="Use the covariance-learning search in the adaptive search.")
-    share_by_gain: bool = Field(description="Share evaluations among the searches by recent gain, not equally.")
+    share_by_gain: bool = Field(
+        description="Share evaluations among the searches by recent gain, not equally."
+    )
     niching: bool = Field(description="Make the adaptive search look for every best optimum, not for one.")
     compression: float = Field(ge=0, le=1e6, description="The coefficient c of the compression radius.")
     compression_rule: Literal["fixed", "scaled", "adaptive"] = Field(
         description="The radius is c (fixed) or c sqrt(D) / Np (scaled), in mutation radii or in bits; "
         "adaptive is scaled, in the radii that have lately been successful."
     )
-    max_age: int = Field(ge=1, le=10**9, description="Generations after which a cell, but not the best, dies.")
+    max_age: int = Field(
+        ge=1, le=10**9, description="Generations after which a cell, but not the best, dies."
+    )
 
     @field_validator("*", mode="before")
     @classmethod
@@ -92,6 +98,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
     "default": {
         "all": {"generator": "mersenne-twister", "local_search": "adaptive", "clones": 20},
         "real": {
+            "gamma": 0.7,
             "narrow_mutation": "gaussian",
             "adaptive_radius": True,
             "compression_rule": "adaptive",
@@ -146,7 +153,9 @@ def resolve(given: Mapping[str, Any], subject: Problem | Space) -> Settings:
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "input should")
-        raise InputError(f"{cause.removeprefix('input ')}, got {first['input']!r}", key=str(first["loc"][0])) from None
+        raise InputError(
+            f"{cause.removeprefix('input ')}, got {first['input']!r}", key=str(first["loc"][0])
+        ) from None
     if settings.niching and not applies("niching", settings, subject):
         raise InputError("needs real variables and the adaptive local search", key="niching")
     return settings

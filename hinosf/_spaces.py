@@ -109,7 +109,9 @@ def as_space(space: Any, integrality: Any = None) -> Space:
         if not np.isfinite(b - a):
             raise InputError(f"variable {i} has bounds ({a:g}, {b:g}); both must be finite", key="bounds")
         if a > b:
-            raise InputError(f"variable {i} has reversed bounds ({a:g}, {b:g}); low comes first", key="bounds")
+            raise InputError(
+                f"variable {i} has reversed bounds ({a:g}, {b:g}); low comes first", key="bounds"
+            )
         if integer[i] and np.ceil(a) > b:
             raise InputError(f"variable {i} is an integer, but none lies in ({a:g}, {b:g})", key="bounds")
     return Box(np.where(integer, np.ceil(low), low), np.where(integer, np.floor(high), high), integer)

@@ -25,7 +25,9 @@ class _Spread(Problem):
     def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
         outcomes = list(self._evaluate_all(list(cells.copy())))
         if len(outcomes) != len(cells):
-            raise InputError(f"the map returned {len(outcomes)} results for {len(cells)} points", key="workers")
+            raise InputError(
+                f"the map returned {len(outcomes)} results for {len(cells)} points", key="workers"
+            )
         values[:], violations[:] = zip(*outcomes, strict=True)
 
     def _repair(self, cells: np.ndarray, rng: np.ndarray) -> None:
@@ -54,7 +56,9 @@ def spread(problem: Problem, workers: Any) -> Iterator[Problem]:
 
     pool = ProcessPoolExecutor(count, initializer=_adopt, initargs=(problem,))
     try:
-        yield _Spread(problem, lambda cells: pool.map(_evaluate, cells, chunksize=1 + len(cells) // (16 * count)))
+        yield _Spread(
+            problem, lambda cells: pool.map(_evaluate, cells, chunksize=1 + len(cells) // (16 * count))
+        )
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -57,7 +57,9 @@ TABLES: dict[str, dict[str, Operator]] = {
         "laplace": Operator(crossover.laplace, _REAL, "Laplace steps, scaled by the parents' gap"),
         "sbx": Operator(crossover.sbx, _REAL, "simulated binary crossover, eta 2"),
         "order": Operator(crossover.order, _ORDER, "keeps a stretch; the rest in the mate's order"),
-        "position": Operator(crossover.position, _ORDER, "keeps half the items; the rest in the mate's order"),
+        "position": Operator(
+            crossover.position, _ORDER, "keeps half the items; the rest in the mate's order"
+        ),
     },
     "narrow_mutation": _MUTATIONS,
     "wide_mutation": _MUTATIONS,

@@ -43,7 +43,9 @@ def _draw(weights: Array, largest: float, decades: Array, radii: Array, rng: Arr
 
 
 @kernel
-def _learn(weights: Array, decades: Array, best: float, values: Array, violations: Array, narrow: Array) -> float:
+def _learn(
+    weights: Array, decades: Array, best: float, values: Array, violations: Array, narrow: Array
+) -> float:
     winner = -1
     for i in range(len(values)):
         if narrow[i] and violations[i] == 0 and values[i] < best:

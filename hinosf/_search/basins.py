@@ -37,8 +37,7 @@ class Basins:
         self._neighbour = -1
 
     def offer(self, x: Array, value: float) -> None:
-        if math.isfinite(value):
-            self._waiting.append((x, value))
+        self._waiting.append((x, value))
 
     def nearest(self, x: Array) -> tuple[int, float]:
         """The nearest known optimum, or -1, and its squared distance in ranges."""
@@ -75,7 +74,7 @@ class Basins:
             return []
         optima = list(zip(self.points, self.values.tolist(), strict=True))
         twin, distance = self.nearest(population.cells[0])
-        if distance <= _NEAR_THE_BEST or (twin >= 0 and self.values[twin] == population.values[0] and len(optima) == 1):
+        if distance <= _NEAR_THE_BEST or (len(optima) == 1 and self.values[0] == population.values[0]):
             del optima[twin]
         return [(population.cells[0], float(population.values[0])), *optima]
 

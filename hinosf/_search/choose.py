@@ -9,6 +9,9 @@ from hinosf._budget import Budget
 from hinosf._operators import TABLES
 from hinosf._operators.custom import CustomSearch
 from hinosf._population import Population
+from hinosf._search.basins import Basins
+from hinosf._search.lanes import Clones, Lane, Learning, Polishing, Restarting, Run
+from hinosf._search.niching import Niching
 from hinosf._search.portfolio import Portfolio
 from hinosf._search.schedule import Occasional, Searches
 from hinosf._settings import Settings
@@ -28,9 +31,23 @@ def choose_searches(
 ) -> Searches:
     name = settings.local_search
     if name == "adaptive" and isinstance(space, Box) and not own_search and (space.high > space.low).any():
-        return Portfolio(space, settings, population, breeder, budget, rng)
+        run = Run(space, population, breeder, budget, Basins(space, 1000 if settings.niching else 20), rng)
+        if lanes := _adaptive_lanes(run, settings):
+            return Portfolio(run, lanes, settings.share_by_gain)
     if name in ("none", "adaptive") or settings.local_search_probability == 0:
         return Searches(space, population)
     make = functools.partial(CustomSearch, name) if callable(name) else TABLES["local_search"][name].function
     stagnation = _STAGNATION if name == "quasi-newton" else 0
     return Occasional(space, population, make, settings.local_search_probability, stagnation, rng)
+
+
+def _adaptive_lanes(run: Run, settings: Settings) -> list[Lane]:
+    """The clones' lane and then the others; none at all if every search is off."""
+    clones = Clones(run)
+    if settings.niching:
+        return [clones, Niching(run)]
+    learning = [Learning(run, clones)] if settings.covariance else []
+    descents: list[Lane] = []
+    if settings.quasi_newton and ((run.box.high > run.box.low) & ~run.box.integer).any():
+        descents = [Polishing(run, *learning), Restarting(run, *learning)]
+    return [clones, *descents, *learning] if descents or learning else []

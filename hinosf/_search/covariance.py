@@ -16,8 +16,10 @@ from hinosf._operators.mutation import reflect
 from hinosf._random import normal_pair
 from hinosf._spaces import Box
 
-MOST_FULL = 100
+_MOST_FULL = 100
 _LARGEST_SPREAD = 0.5
+_MOST_ORTHOGONAL = 40
+_MIRRORED_DAMPING = 1.5  # Mirrored steps cancel, which would shrink the step size too soon.
 
 # The places of the scalars in the state array, which a kernel can change.
 _SIGMA, _SPREAD, _PENALTY, _BEST, _MEDIAN, _VIOLATION = range(6)
@@ -42,32 +44,31 @@ def _weights_and_rates(size: int, count: int, diagonal: bool) -> tuple[Array, _R
     selected, rejected = (float(part.sum() ** 2 / (part**2).sum()) for part in (good, bad))
     speed = (size + 2) / 3 if diagonal else 1.0
     rank_one = speed * 2 / ((size + 1.3) ** 2 + selected)
-    rank_mu = min(1 - rank_one, P["cmu"] * speed * 2 * (selected - 1.75 + 1 / selected) / ((size + 2) ** 2 + selected))
-    active = min(1 + rank_one / rank_mu, 1 + 2 * rejected / (selected + 2), (1 - rank_one - rank_mu) / (size * rank_mu))
-    step_path = (selected + 2) / (size + selected + P["cs"])
-    damping = P["damp"] * (1 + step_path + 2 * max(0.0, math.sqrt((selected - 1) / (size + 1)) - 1))
+    rank_mu = min(1 - rank_one, speed * 2 * (selected - 1.75 + 1 / selected) / ((size + 2) ** 2 + selected))
+    active = min(
+        1 + rank_one / rank_mu, 1 + 2 * rejected / (selected + 2), (1 - rank_one - rank_mu) / (size * rank_mu)
+    )
+    step_path = (selected + 2) / (size + selected + 5)
+    damping = _MIRRORED_DAMPING * (1 + step_path + 2 * max(0.0, math.sqrt((selected - 1) / (size + 1)) - 1))
     path = (4 + selected / size) / (size + 4 + 2 * selected / size)
     weights = np.concatenate((good / good.sum(), -active * bad / bad.sum()))
     return weights, _Rates(selected, step_path, damping, path, rank_one, rank_mu)
 
 
-P = dict(cmu=1.0, cs=5.0, damp=1.0, gap=0.05, mirror=0)
-
-
 class Covariance:
     def __init__(self, start: Array, spread: float, count: int, box: Box, rng: Array) -> None:
         """Sample `count` points a batch round `start`, at first `spread` ranges wide."""
-        self._box, self._rng, self._start = box, rng, start.copy()
+        self._box, self._rng = box, rng
         free = self._free = np.flatnonzero(box.high > box.low)
         size = len(free)
-        self._diagonal = size > MOST_FULL
+        self._diagonal = size > _MOST_FULL
         self._weights, rates = _weights_and_rates(size, count, self._diagonal)
         self._rates = np.array(rates)
         self._refactor_every = max(1, int(0.5 / (size * (rates.rank_one + rates.rank_mu))))
         self._mean = ((start - box.low)[free]) / (box.high - box.low)[free]
         self._matrix = np.ones((1, size)) if self._diagonal else np.eye(size)
         self._factor = self._matrix.copy()
-        self._paths = np.zeros((2, size))
+        self._paths = np.zeros((3, size))
         self._normals, self._steps = np.zeros((2, count, size))
         self._points = np.tile(start, (count, 1))
         self._state = np.array([spread, spread, 2.0, math.inf, math.inf, math.inf])
@@ -78,15 +79,7 @@ class Covariance:
         self.rival = math.inf
         """A value found elsewhere. A search that settles above it ends early."""
         self.finished = self.converged = False
-
-    def shape_like(self, matrix: Array) -> None:
-        """Start from this shape of covariance, such as an inverse Hessian, with the same largest spread."""
-        if matrix.shape == self._matrix.shape and np.isfinite(matrix).all() and matrix.diagonal().min() > 0:
-            shape = matrix / matrix.diagonal().max() + 1e-12 * np.eye(len(matrix))
-            if _cholesky(shape, self._factor):
-                self._matrix = shape
-            else:
-                self._factor = self._matrix.copy()
+        """It has converged if it finished at an optimum, rather than being stuck or outdone."""
 
     @property
     def spread(self) -> float:
@@ -98,7 +91,16 @@ class Covariance:
             return None
         box = self._box
         _sample(self._factor, self._diagonal, self._normals, self._steps, self._rng)
-        _place(self._mean, self._state[_SIGMA], self._steps, self._free, box.low, box.high, box.integer, self._points)
+        _place(
+            self._mean,
+            self._state[_SIGMA],
+            self._steps,
+            self._free,
+            box.low,
+            box.high,
+            box.integer,
+            self._points,
+        )
         return self._points
 
     def tell(self, values: Array, violations: Array) -> None:
@@ -118,37 +120,67 @@ class Covariance:
         self._judge(value, median, violation, spread)
 
     def _judge(self, value: float, median: float, violation: float, spread: float) -> None:
-        settled = violation == 0 and median - value <= max(1e-14 * abs(value), P["gap"] * (self.value - self.rival) * (spread < 0.03))
+        outdone = spread < 0.03 and median - value < 0.05 * (self.value - self.rival)
+        settled = violation == 0 and (outdone or median - value <= 1e-14 * abs(value))
         self._flat = self._flat + 1 if settled else 0
         if (violation, median) < self._record:
             self._record, self._stalled = (violation, median), 0
         else:
             self._stalled += 1
         if self._flat >= 3 or not spread > 1e-15:
-            self.finished = self.converged = True
+            self.finished, self.converged = True, not outdone and self.violation == 0
         elif self._stalled > self._patience:
             self.finished = True
 
 
 @vector_kernel
 def _sample(factor: Array, diagonal: bool, normals: Array, steps: Array, rng: Array) -> None:
-    flat = normals.ravel()
-    for i in range(0, len(flat) - 1, 2):  # The count is even.
-        flat[i], flat[i + 1] = normal_pair(rng)
-    for row in range(len(normals)):
-        for i in range(normals.shape[1]):
-            if diagonal:
-                steps[row, i] = factor[0, i] * normals[row, i]
-            else:
+    """Steps in mirrored pairs, at right angles to each other: they tell more than independent ones do."""
+    half, size = len(normals) // 2, normals.shape[1]
+    for row in range(half):
+        for i in range(0, size, 2):
+            normals[row, min(i + 1, size - 1)], normals[row, i] = normal_pair(rng)
+        _turn_square(normals, row, row % min(size, _MOST_ORTHOGONAL))
+        for i in range(size):
+            total = factor[0, i] * normals[row, i]
+            if not diagonal:
                 total = 0.0
                 for j in range(i + 1):
                     total += factor[i, j] * normals[row, j]
-                steps[row, i] = total
+            steps[row, i], steps[half + row, i], normals[half + row, i] = total, -total, -normals[row, i]
+
+
+@vector_kernel
+def _turn_square(normals: Array, row: int, earlier: int) -> None:
+    """Turn a row at right angles to the `earlier` rows before it, keeping its length."""
+    length = _dot(normals, row, row)
+    for other in range(row - earlier, row):
+        overlap = _dot(normals, row, other) / _dot(normals, other, other)
+        for i in range(normals.shape[1]):
+            normals[row, i] -= overlap * normals[other, i]
+    stretch = math.sqrt(length / _dot(normals, row, row))
+    for i in range(normals.shape[1]):
+        normals[row, i] *= stretch
+
+
+@vector_kernel
+def _dot(rows: Array, a: int, b: int) -> float:
+    total = 0.0
+    for i in range(rows.shape[1]):
+        total += rows[a, i] * rows[b, i]
+    return total
 
 
 @kernel
 def _place(
-    mean: Array, sigma: float, steps: Array, free: Array, low: Array, high: Array, integer: Array, points: Array
+    mean: Array,
+    sigma: float,
+    steps: Array,
+    free: Array,
+    low: Array,
+    high: Array,
+    integer: Array,
+    points: Array,
 ) -> None:
     for row in range(len(points)):
         for i, k in enumerate(free):
@@ -179,7 +211,9 @@ def _rank(values: Array, violations: Array, state: Array) -> tuple[Array, int]:
             if not usable[best] or (violations[i], values[i]) < (violations[best], values[best]):
                 best = i
     order = np.argsort(merit, kind="mergesort")
-    state[_BEST], state[_VIOLATION] = (values[best], violations[best]) if usable[best] else (math.inf, math.inf)
+    state[_BEST], state[_VIOLATION] = (
+        (values[best], violations[best]) if usable[best] else (math.inf, math.inf)
+    )
     state[_MEDIAN] = merit[order[len(order) // 2]]
     return order, best
 
@@ -199,7 +233,7 @@ def _adapt(
     state: Array,
 ) -> None:
     selected, c_sigma, damping, c_c, c_1, c_mu = rates
-    size, step_path, path = len(mean), paths[0], paths[1]
+    size, step_path, path, shift = len(mean), paths[0], paths[1], paths[2]
 
     # The mean, and the two evolution paths.
     length = 0.0
@@ -211,10 +245,10 @@ def _adapt(
         mean[i] += state[_SIGMA] * step
         step_path[i] = (1 - c_sigma) * step_path[i] + math.sqrt(c_sigma * (2 - c_sigma) * selected) * normal
         length += step_path[i] ** 2
-        normals[order[0], i] = step  # This row is not needed again: only negative weights use the normals.
+        shift[i] = step
     steady = length / (1 - (1 - c_sigma) ** (2.0 * batches)) < (2 + 4 / (size + 1)) * size
     for i in range(size):
-        path[i] = (1 - c_c) * path[i] + steady * math.sqrt(c_c * (2 - c_c) * selected) * normals[order[0], i]
+        path[i] = (1 - c_c) * path[i] + steady * math.sqrt(c_c * (2 - c_c) * selected) * shift[i]
 
     # The covariance: its lower triangle, or its diagonal.
     matrix *= 1 - c_1 - c_mu * weights.sum() + (not steady) * c_1 * c_c * (2 - c_c)
@@ -222,10 +256,7 @@ def _adapt(
     for place, row in enumerate(order):
         weight = c_mu * weights[place]
         if weight < 0:
-            square = 1e-300
-            for i in range(size):
-                square += normals[row, i] ** 2
-            weight *= size / square
+            weight *= size / _dot(normals, row, row)
         _add_outer(matrix, diagonal, weight, steps[row])
 
     # The step size.

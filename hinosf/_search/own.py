@@ -20,7 +20,9 @@ class OwnSearch:
         self._state: Any = None
         self._evaluations = 0
 
-    def improve(self, problem: Problem, clones: np.ndarray, best: np.ndarray, budget: Budget, rng: Any) -> None:
+    def improve(
+        self, problem: Problem, clones: np.ndarray, best: np.ndarray, budget: Budget, rng: Any
+    ) -> None:
         """Replace the first clone with what the search finds. Its allowance doubles each time, to a limit."""
         unit = problem._evaluation_work
         room = budget.max_evaluations - budget.evaluations - len(clones)

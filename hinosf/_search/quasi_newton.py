@@ -14,38 +14,45 @@ from hinosf._random import shuffle
 from hinosf._search.line_search import LineSearch
 from hinosf._spaces import Box
 
-SMALLEST_PROBE = 2e-9
+_FIRST_PROBE = 5e-10
 _LARGEST_PROBE = 0.05
 _MOST_VARIABLES = 1024  # The matrix grows with the square, so a larger problem descends on a random subset.
-_FIRST_STEP = 0.3
+_GENEROSITY = 1e3
 
 
 class QuasiNewton:
     def __init__(
-        self, x: Array, value: float, violation: float, box: Box, rng: Array, probe: float = SMALLEST_PROBE
+        self,
+        x: Array,
+        value: float,
+        violation: float,
+        box: Box,
+        rng: Array,
+        relief: float = math.inf,
+        first_step: float = 0.3,
     ) -> None:
+        """`relief` is how much the objective varies over the box. A slope far above it is taken for noise."""
         free = np.flatnonzero((box.high > box.low) & ~box.integer)
         if len(free) > _MOST_VARIABLES:
             shuffle(rng, free)
             free = np.sort(free[:_MOST_VARIABLES])
         self.x, self.value = x.copy(), float(value)
-        self.probe = probe
-        """The step of the finite differences. It widens when rounding or noise hides the slope."""
         self.rival = math.inf
         """A value found elsewhere. A descent that levels off above it ends early."""
         self.finished = not (len(free) and violation == 0 and math.isfinite(value))
         self.converged = False
+        """It has converged if it finished at an optimum, rather than being stuck or outdone."""
         self.iterations = 0
-        self.inverse = np.zeros((len(free), len(free)))
-        """The estimate of the inverse Hessian."""
-        self.free = free
-        self._low, self._high = box.low, box.high
+        self.length = first_step
+        """The length of the last step."""
+        self._free, self._low, self._high, self._relief = free, box.low, box.high, relief
+        self._inverse = np.zeros((len(free), len(free)))
         self._gradient, self._previous, self._moved, self._direction = np.zeros((4, len(free)))
+        self._probe = _FIRST_PROBE
         self._line: LineSearch | None = None
         self._points = x[None]
         self._central = self._informed = False
         self._failures = 0
-        self._length = _FIRST_STEP
         self._decreases = [math.inf] * 3
 
     def ask(self) -> Array | None:
@@ -54,23 +61,26 @@ class QuasiNewton:
         if self._line:
             self._points = self._along(self._line.trials)
         else:
-            size = len(self.free)
+            size = len(self._free)
             count = 2 * size if self._central else size + size % 2  # An even batch suits two workers.
             self._points = np.empty((count, len(self.x)))
-            _probes(self.x, self.free, self._low, self._high, self.probe, self._points)
+            _probes(self.x, self._free, self._low, self._high, self._probe, self._points)
         return self._points
 
     def _along(self, steps: tuple[float, ...]) -> Array:
         points = np.empty((len(steps), len(self.x)))
-        _move(self.x, self.free, self._low, self._high, self._direction, np.array(steps), points)
+        _move(self.x, self._free, self._low, self._high, self._direction, np.array(steps), points)
         return points
 
     def tell(self, values: Array, violations: Array) -> None:
         if self._line is None:
-            self._start_line(values, violations)
+            if self._take_gradient(values, violations):
+                self._start_line()
             return
         pairs = zip(values.tolist(), violations.tolist(), strict=True)
-        self._line.tell([value if math.isfinite(value) and not broken else math.inf for value, broken in pairs])
+        self._line.tell(
+            [value if math.isfinite(value) and not broken else math.inf for value, broken in pairs]
+        )
         if not self._line.trials:
             line, self._line = self._line, None
             if line.step:
@@ -78,23 +88,47 @@ class QuasiNewton:
             else:
                 self._fail()
 
-    def _start_line(self, values: Array, violations: Array) -> None:
+    def _take_gradient(self, values: Array, violations: Array) -> bool:
+        """False if rounding or noise hid the slope, so that it must be probed again, more widely."""
+        size = len(self._free)
         self._previous, self._gradient = self._gradient, self._previous
         flat = _differences(
-            self.x, self.value, self.free, self._low, self._high, self._points, values, violations, self._gradient
+            self.x,
+            self.value,
+            self._free,
+            self._low,
+            self._high,
+            self._points,
+            values,
+            violations,
+            self._gradient,
         )
-        if flat == len(self.free) or (flat > len(self.free) // 2 and not self.iterations and self.probe < 1e-4):
-            # A zero slope may be only the rounding of the objective's input or output.
-            self._moved[:] = 0.0
-            self._widen(100.0)
-            return
-        self._informed = _update(self.inverse, self._moved, self._gradient, self._previous, self._informed)
+        if flat == size and self.iterations and self._probe >= 1e-5:
+            self.finished = self.converged = True
+        elif flat == size or (flat > size // 2 and not self.iterations and self._probe < 1e-4):
+            self._widen(1000.0)
+        elif not self.iterations and (slope := float(np.median(np.abs(self._gradient)))) > 300 * self._relief:
+            # The error of a difference is least at a probe of about sqrt(noise / curvature).
+            self._widen(max(3.0, math.sqrt(slope / (self._relief * self._probe))))
+        else:
+            return True
+        return False
+
+    def _start_line(self) -> None:
+        self._informed = _update(self._inverse, self._moved, self._gradient, self._previous, self._informed)
         self._moved[:] = 0.0
         slope, length = _descend(
-            self.inverse, self._informed, self._gradient, self.x, self.free, self._low, self._high, self._direction
+            self._inverse,
+            self._informed,
+            self._gradient,
+            self.x,
+            self._free,
+            self._low,
+            self._high,
+            self._direction,
         )
         if slope < 0 and 0 < length < math.inf:
-            first = min(1.0, 10 * self._length / length) if self._informed else self._length / length
+            first = min(1.0, 10 * self.length / length) if self._informed else self.length / length
             self._line = LineSearch(self.value, slope, first)
         elif length == 0:
             self.finished = self.converged = True
@@ -103,20 +137,20 @@ class QuasiNewton:
 
     def _accept(self, line: LineSearch) -> None:
         x = self._along((line.step,))[0]
-        self._length = _displacement(self.x, x, self.free, self._low, self._high, self._moved)
-        decrease, self.x, self.value = self.value - line.value, x, line.value
-        self._decreases = [*self._decreases[1:], decrease]
+        self.length = _displacement(self.x, x, self._free, self._low, self._high, self._moved)
+        self._decreases = [*self._decreases[1:], self.value - line.value]
+        self.x, self.value = x, line.value
         self.iterations += 1
         recent = sum(self._decreases)
-        if recent <= 1e-14 * abs(self.value) or recent < 1e-4 * (self.value - self.rival) or self._length < 1e-15:
+        if recent <= 1e-14 * abs(self.value) or self.length < 1e-15:
             self.finished = self.converged = True
-        elif self.iterations > 100 + 20 * len(self.free):
+        elif recent < 0.06 * (self.value - self.rival) or self.iterations > 100 + 20 * len(self._free):
             self.finished = True
-        elif self._length < 30 * self.probe and not self._central:
+        elif self.length < 30 * self._probe:
             self._central = True
 
     def _fail(self) -> None:
-        """No step helped: get a better gradient, forget the curvature, and in the end give up."""
+        """No step helped: try central differences, then wider ones, and in the end stop."""
         self._failures += 1
         if not self._central:
             self._central = True
@@ -126,8 +160,9 @@ class QuasiNewton:
             self._widen(30.0)
 
     def _widen(self, factor: float) -> None:
-        self.finished = self.probe >= _LARGEST_PROBE
-        self.probe = min(self.probe * factor, _LARGEST_PROBE)
+        self.finished = self._probe >= _LARGEST_PROBE
+        self._probe = min(self._probe * factor, _LARGEST_PROBE)
+        self._moved[:] = 0.0  # Gradients from different probes say nothing of the curvature.
 
 
 @kernel
@@ -167,7 +202,7 @@ def _differences(
             if violations[row] == 0 and math.isfinite(values[row]) and offset != 0 and offset != step:
                 this = (values[row] - value) / offset
                 # With two probes, the slope at x of the parabola through them.
-                slope = (slope * offset - this * step) / (offset - step)  if step else this
+                slope = (slope * offset - this * step) / (offset - step) if step else this
                 step = offset
         gradient[i] = slope
         flat += not changed
@@ -185,7 +220,7 @@ def _update(inverse: Array, moved: Array, gradient: Array, previous: Array, info
     if not informed:
         # Generous on purpose: BFGS soon corrects steps that are too long, but not ones that are too short.
         for i in range(size):
-            inverse[i, i] = GENEROUS * (moved * moved).sum() / curvature
+            inverse[i, i] = _GENEROSITY * (moved * moved).sum() / curvature
     for i in range(size):
         total = 0.0
         for j in range(size):
@@ -199,12 +234,16 @@ def _update(inverse: Array, moved: Array, gradient: Array, previous: Array, info
     return True
 
 
-GENEROUS = 100.0
-
-
 @vector_kernel
 def _descend(
-    inverse: Array, informed: bool, gradient: Array, x: Array, free: Array, low: Array, high: Array, out: Array
+    inverse: Array,
+    informed: bool,
+    gradient: Array,
+    x: Array,
+    free: Array,
+    low: Array,
+    high: Array,
+    out: Array,
 ) -> tuple[float, float]:
     """The direction -Hg over the variables that no bound holds; returns its slope and its length."""
     pull = -gradient
@@ -229,7 +268,9 @@ def _descend(
 
 
 @kernel
-def _move(x: Array, free: Array, low: Array, high: Array, direction: Array, steps: Array, points: Array) -> None:
+def _move(
+    x: Array, free: Array, low: Array, high: Array, direction: Array, steps: Array, points: Array
+) -> None:
     for row, step in enumerate(steps):
         for k in range(len(x)):
             points[row, k] = x[k]

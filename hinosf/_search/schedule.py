@@ -23,7 +23,9 @@ class Searches:
         """Cells to start from when the user gives none."""
         return np.zeros((0, self._space.size), self._space._dtype)
 
-    def after_clones(self, clones: np.ndarray, values: np.ndarray, violations: np.ndarray, winner: int) -> None:
+    def after_clones(
+        self, clones: np.ndarray, values: np.ndarray, violations: np.ndarray, winner: int
+    ) -> None:
         """Note a generation's clones. `winner` is the one that improved on the best, or -1."""
 
     def ask(self) -> np.ndarray | None:
@@ -57,11 +59,15 @@ class Occasional(Searches):
         self._stalled, self._best = 0, math.inf
         self._waiting: list[Any] = []
 
-    def after_clones(self, clones: np.ndarray, values: np.ndarray, violations: np.ndarray, winner: int) -> None:
+    def after_clones(
+        self, clones: np.ndarray, values: np.ndarray, violations: np.ndarray, winner: int
+    ) -> None:
         if self._stagnation:
             best, before = float(self._population.values[0]), self._best
             self._best = best
-            gained = winner >= 0 and not before - best < _SLIGHT * (float(np.sort(values)[len(values) // 2]) - best)
+            gained = winner >= 0 and not before - best < _SLIGHT * (
+                float(np.sort(values)[len(values) // 2]) - best
+            )
             self._stalled = 0 if gained else self._stalled + 1
         i = self._passed_over()
         while i < len(clones) and self._stalled >= self._stagnation:

@@ -81,14 +81,25 @@ def function(name: str, dim: int, instance: int = 1, rotated: bool = False, shif
     "cec2022-1" to "cec2022-12" and the niching problems "cec2013-1" to "cec2013-20".
     """
     check_name(name)
-    least, most = FUNCTIONS[name].least_dim if name in FUNCTIONS else 1, _MOST_ROTATED_DIM if rotated else _MOST_DIM
+    least, most = (
+        FUNCTIONS[name].least_dim if name in FUNCTIONS else 1,
+        _MOST_ROTATED_DIM if rotated else _MOST_DIM,
+    )
     for key, value, low, high in (("dim", dim, least, most), ("instance", instance, 0, 2**31 - 1)):
-        if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
-            raise InputError(f"must be a whole number from {low} to {high} for {name}, got {value!r}", key=key)
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, numbers.Integral)
+            or not low <= int(value) <= high
+        ):
+            raise InputError(
+                f"must be a whole number from {low} to {high} for {name}, got {value!r}", key=key
+            )
     if name in FUNCTIONS:
         return _TestFunction(name, int(dim), int(instance), rotated, shifted)
     if rotated or not shifted:
-        raise InputError(f"{name} comes with its own shift and rotation", key="rotated" if rotated else "shifted")
+        raise InputError(
+            f"{name} comes with its own shift and rotation", key="rotated" if rotated else "shifted"
+        )
     return SuiteFunction(name, int(dim), int(instance))
 
 
