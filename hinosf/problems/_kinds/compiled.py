@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 import numba
 import numpy as np
 
-from hinosf._jit import F, _compile
+from hinosf._jit import F, _compile, lean_kernel
 from hinosf._random import below
 
 _INNER = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -18,12 +18,12 @@ _INNER = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no
 
 def entry(function: F) -> F:
     """A kernel that Python calls. It is kept on disk, with all that it calls."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+    return lean_kernel(function)
 
 
 def vector_entry(function: F) -> F:
     """An `entry` that meets no NaN, and whose sums may be reordered so that they vectorise."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True, fastmath={"reassoc", "nsz", "nnan"})
+    return _compile(function, fastmath={"reassoc", "nsz", "nnan"}, allocates=False)
 
 
 def inner(function: F) -> F:

@@ -15,6 +15,8 @@ MAX_COUNT = 20_000_000
 """The most rows, columns, items, vertices or edges that a file may declare."""
 MAX_NUMBER = 1e15
 """Whole numbers stay exact in floating point up to about nine times this."""
+_NEGLIGIBLE = 1e-100
+"""Smaller numbers are read as zero: dividing by them would overflow."""
 
 _COMMENT = re.compile(r"(?:#|%|//).*")
 _SPACE = re.compile(r"\s")
@@ -73,7 +75,7 @@ class Source:
             raise self.error(f"expected {what}, got {word[:40]!r}", line)
         if abs(value) > MAX_NUMBER:
             raise self.error(f"{word[:40]} is beyond the limit of {MAX_NUMBER:g}", line)
-        return value
+        return value if abs(value) >= _NEGLIGIBLE else 0.0
 
     def count(self, word: str, line: int | None, what: str, least: int = 1, most: int = MAX_COUNT) -> int:
         """The number of `what`, as a header declares it."""
@@ -106,7 +108,7 @@ class Numbers:
                 for line, words in self.source.part(start, end).words():
                     for word in words:
                         self.source.number(word, line)
-            yield block
+            yield np.where(np.abs(block) >= _NEGLIGIBLE, block, 0.0)
             start = end
 
     @property

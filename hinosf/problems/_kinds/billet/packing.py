@@ -1,10 +1,10 @@
-"""Cutting pieces from billets, and the search for a plan that needs less steel.
+"""Cutting pieces from billets, and packing them into a given number of a given length.
 
-An attempt picks a number of billets and a length that would beat the best plan. It deals the pieces out
-in well-filled patterns, then shares pieces between pairs of billets afresh until none is overfull.
+The pieces are dealt out in well-filled patterns. Pairs of billets then share theirs afresh, until none is
+overfull.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from hinosf.problems._kinds.compiled import (
     put,
     sample,
 )
-from hinosf.problems._kinds.search import CALL_STEPS, Search, generator
 
 _MAX_SHARED = 8
 """A move tries every way to share this many pieces between two billets."""
@@ -67,7 +66,7 @@ def size_cells(order: Order, cells: np.ndarray) -> np.ndarray:
     return sizes
 
 
-class _Packing(NamedTuple):
+class Packing(NamedTuple):
     length: int
     load: np.ndarray
     first: np.ndarray
@@ -77,8 +76,12 @@ class _Packing(NamedTuple):
     hand: np.ndarray
 
 
+def empty_packing(pieces: int, count: int, length: int) -> Packing:
+    return Packing(length, ints(count), ints(count, -1), ints(pieces), empty_bag(count), ints(pieces))
+
+
 @inline
-def _place(pieces: np.ndarray, state: _Packing, piece: int, billet: int) -> None:
+def _place(pieces: np.ndarray, state: Packing, piece: int, billet: int) -> None:
     state.following[piece], state.first[billet] = state.first[billet], piece
     state.load[billet] += pieces[piece]
     if state.load[billet] > state.length:
@@ -86,7 +89,7 @@ def _place(pieces: np.ndarray, state: _Packing, piece: int, billet: int) -> None
 
 
 @inline
-def _lift(state: _Packing, billet: int, held: int) -> int:
+def _lift(state: Packing, billet: int, held: int) -> int:
     """Move a billet's pieces to the hand, and return how many that then holds."""
     while state.first[billet] >= 0:
         state.hand[held], held = state.first[billet], held + 1
@@ -113,10 +116,18 @@ def _draw(
 
 
 @entry
-def _deal(pieces: np.ndarray, state: _Packing, waiting: np.ndarray, tries: int, rng: np.ndarray) -> int:
-    """Fill each billet with a draw as good as any of `tries`, and give what is left to light billets."""
+def place_all(pieces: np.ndarray, state: Packing, dealt: np.ndarray, owners: np.ndarray) -> None:
+    for k in range(len(dealt)):
+        _place(pieces, state, dealt[k], owners[k])
+
+
+@entry
+def deal(pieces: np.ndarray, state: Packing, waiting: np.ndarray, tries: int, rng: np.ndarray) -> int:
+    """Fill each empty billet with a draw as good as any of `tries`; the rest goes to light billets."""
     left, steps = len(waiting), 0
     for billet in range(len(state.load)):
+        if state.load[billet]:
+            continue
         start, fullest = left, 0
         for attempt in range(3 * tries):
             start, load = _draw(pieces, waiting, left, state.length, rng)
@@ -158,12 +169,14 @@ def _best_split(pieces: np.ndarray, hand: np.ndarray, room: int, other_room: int
 
 
 @entry
-def _reshare(pieces: np.ndarray, state: _Packing, work: int, rng: np.ndarray) -> int:
+def reshare(pieces: np.ndarray, state: Packing, work: int, rng: np.ndarray) -> int:
     """Share the pieces of pairs of billets afresh, until none is overfull or `work` steps are taken."""
     steps, billets, hand = 0, len(state.load), state.hand
     while steps < work and state.overfull.size[0] and billets > 1:
         one = sample(state.overfull, rng) if below(rng, 2) else below(rng, billets)
-        other = (one + 1 + below(rng, billets - 1)) % billets
+        # Dealing fills the last billets worst, so they are the partner more often.
+        other = billets - 1 - int((billets - 1) * uniform(rng) ** 3)
+        other = other if other != one else 0
         from_one = _lift(state, one, 0)
         held, shared = _lift(state, other, from_one), 0
         wanted = min(held, 3 + below(rng, _MAX_SHARED - 2))
@@ -186,63 +199,9 @@ def _reshare(pieces: np.ndarray, state: _Packing, work: int, rng: np.ndarray) ->
 
 
 @entry
-def _write_cell(state: _Packing, billets: np.ndarray, cell: np.ndarray) -> None:
+def write_cell(state: Packing, billets: np.ndarray, cell: np.ndarray) -> None:
     at = 0
     for billet in billets:
         piece = state.first[billet]
         while piece >= 0:
             cell[at], piece, at = piece, state.following[piece], at + 1
-
-
-class BilletSearch(Search):
-    def __init__(self, order: Order, rng: np.ndarray) -> None:
-        self.order, self.total = order, int(order.pieces.sum())
-        # A billet's useful length is a sum of pieces, and so a multiple of this.
-        self.grain = int(np.gcd.reduce(order.pieces))
-        self.steel, self.attempts, self.left = 2**62, 0, 0
-        self.offer(None, np.arange(len(order.pieces)))
-        self._start(1, order.longest, 1, rng)
-        _reshare(order.pieces, self.packing, 0, rng)
-        _write_cell(self.packing, ints(0), self.best)
-        self.left = 0
-
-    def offer(self, problem: Any, cell: np.ndarray) -> None:
-        steel = int(size_cells(self.order, cell[None]).prod())
-        if steel < self.steel:
-            self.best, self.steel = cell.copy(), steel
-
-    def advance(self, problem: Any, clone: np.ndarray, work: int, rng: np.ndarray) -> int:
-        if self.left <= 0:
-            return self._next_attempt(rng)
-        packing = self.packing
-        steps = CALL_STEPS + _reshare(self.order.pieces, packing, min(work, self.left), rng)
-        self.left = self.left - steps if len(packing.load) > 1 else 0
-        if not packing.overfull.size[0]:
-            cell, self.left = ints(len(clone)), 0
-            _write_cell(packing, np.argsort(-packing.load, kind="stable"), cell)
-            self.offer(problem, cell)
-            steps += problem._evaluation_work
-        return steps
-
-    def _next_attempt(self, rng: np.ndarray) -> int:
-        order, steel = self.order, self.steel - 1
-        counts = np.arange(
-            -(-self.total // order.longest), min(len(order.pieces), steel // order.shortest) + 1
-        )
-        lengths = np.minimum(steel // counts, order.longest) // self.grain * self.grain
-        possible = np.flatnonzero(counts * lengths >= self.total)
-        if not len(possible):
-            self.finished = True
-            return CALL_STEPS
-        # Few, long billets have the most ways to be filled, so they are tried most.
-        choice = possible[int(len(possible) * uniform(rng) ** 2)]
-        self.attempts += 1
-        steps = self._start(int(counts[choice]), int(lengths[choice]), 1 << below(rng, 7), rng)
-        self.left = (20_000 + 500 * len(order.pieces)) * (self.attempts & -self.attempts)
-        return steps + 10 * (len(order.pieces) + CALL_STEPS)
-
-    def _start(self, count: int, length: int, tries: int, rng: np.ndarray) -> int:
-        pieces = self.order.pieces
-        n = len(pieces)
-        self.packing = _Packing(length, ints(count), ints(count, -1), ints(n), empty_bag(count), ints(n))
-        return _deal(pieces, self.packing, generator(rng).permutation(n), tries, rng)

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hinosf._spaces import Permutation
-from hinosf.problems._kinds.billet.packing import BilletSearch, Order, cut_plan, size_cells
+from hinosf.problems._kinds.billet.packing import Order, cut_plan, size_cells
+from hinosf.problems._kinds.billet.search import BilletSearch
 from hinosf.problems._kinds.compiled import ints
 from hinosf.problems._kinds.report import columns
 from hinosf.problems._kinds.search import SearchedProblem

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._random import below, uniform
+from hinosf._random import below
 from hinosf.problems._kinds.compiled import flags, ints, lists_of
-from hinosf.problems._kinds.cover.dive import Dive, outside_a_region
+from hinosf.problems._kinds.cover.dive import Dive, RegionSizes, outside_a_region
 from hinosf.problems._kinds.cover.matrix import Matrix, coverage, from_columns, restricted
-from hinosf.problems._kinds.cover.prices import Relaxation, cheapest_by_row, first_relaxation
+from hinosf.problems._kinds.cover.prices import first_relaxation
 from hinosf.problems._kinds.cover.weighting import Weighting, start_weighting, weigh_rows
-from hinosf.problems._kinds.search import Search
+from hinosf.problems._kinds.search import CALL_STEPS, Search
 
 ROOT_ROUNDS = 15
 _POOL_PER_ROW = 40
+_LEAST_REGION = 20
 
 
 def compile_dives(rng: np.ndarray) -> None:
@@ -35,6 +36,8 @@ class CoverSearch(Search):
         self.dive: Dive | None = None
         self.weighting: Weighting | None = None
         self.core, self.columns = restricted(matrix, ints(0)), ints(0)
+        self.sizes, self.kept = RegionSizes(_LEAST_REGION), ints(0)
+        """The columns of the best cover that this turn leaves alone."""
         self.turns, self.turn_left, self.dive_steps = 0, 0, 0
         compile_dives(rng)
         weigh_rows(self.core, start_weighting(self.core, ints(0)), 0, rng)
@@ -50,63 +53,63 @@ class CoverSearch(Search):
             self.best[cover] = 1
 
     def advance(self, problem: Any, clone: np.ndarray, work: int, rng: np.ndarray) -> int:
-        matrix = problem._matrix
         if self.priced and self.root.rounds < ROOT_ROUNDS:
-            return self.root.ascend(matrix)
+            return self.root.ascend(problem._matrix)
+        return self.sizes.charge(self._take_turn(problem._matrix, clone, work, rng))
+
+    def _take_turn(self, matrix: Matrix, clone: np.ndarray, work: int, rng: np.ndarray) -> int:
         if self.weighting is not None:
             return self._weigh(matrix, self.weighting, work, rng)
         if not self.priced:
-            # Turns vary in length, since some instances want restarts and others patience.
             self.turns += 1
-            length = 20_000 * matrix.entries * (self.turns & -self.turns)
-            return self._start_weighting(matrix, np.arange(len(clone)), self._start(matrix, clone), length)
+            self.core, self.columns = matrix, np.arange(len(clone))
+            return self._start_weighting(np.flatnonzero(clone), 20_000 * matrix.entries)
         if self.dive is None:
             return self._start_dive(matrix, rng)
         if self.dive.done:
-            return self._end_dive(matrix, self.dive, rng)
-        steps = self.dive.relaxation.ascend(self.dive.matrix)
-        steps += self.dive.descend(0.3 * (self.turns > 0), rng)
+            return self._end_dive(matrix, self.dive)
+        dive = self.dive
+        steps = dive.relaxation.ascend(dive.matrix)
+        if not self.dive_steps:
+            self.columns = dive.columns[dive.relaxation.promising(dive.matrix, 3 + below(rng, 8))]
+        steps += dive.descend(0.3 * (self.turns > 1), rng)
         self.dive_steps += steps
         return steps
 
-    def _start(self, matrix: Matrix, clone: np.ndarray) -> np.ndarray:
-        cover = np.flatnonzero(clone)
-        return cover if coverage(matrix, cover).all() else np.flatnonzero(self.best)
-
-    def _promising(self, matrix: Matrix, per_row: int) -> np.ndarray:
-        reduced = self.root.reduced_costs(matrix)
-        return cheapest_by_row(matrix, reduced, per_row) | (self.root.share > 0.01) | (self.best > 0)
-
     def _start_dive(self, matrix: Matrix, rng: np.ndarray) -> int:
-        """The first dive starts from nothing, and the others from a part of the best cover."""
-        self.columns = np.flatnonzero(self._promising(matrix, _POOL_PER_ROW))
-        pool, kept = restricted(matrix, self.columns), np.flatnonzero(self.best[self.columns])
-        root = Relaxation(False, self.root.prices, self.root.share[self.columns])
-        if self.turns:
-            size = 1 + int(len(kept) * (0.2 + 0.8 * uniform(rng) ** 2))
-            kept = outside_a_region(pool, kept, below(rng, pool.rows), size, -root.reduced_costs(pool), rng)
-        self.dive, self.dive_steps = Dive(pool, root, kept if self.turns else kept[:0]), 0
-        return 3 * matrix.entries + 10 * pool.entries
+        """A quick dive among few columns, then one among all, then dives in regions of the best cover."""
+        cover, self.kept = np.flatnonzero(self.best), ints(0)
+        size = self.sizes.choose(len(cover), rng)
+        if self.turns < 2:
+            self.merit, self.sizes.level = -self.root.reduced_costs(matrix), -1
+        elif size < len(cover):
+            self.kept = outside_a_region(matrix, cover, below(rng, matrix.rows), size, self.merit, rng)
+        self.dive, self.dive_steps = Dive(matrix, self.root, self.kept), 0
+        steps = 6 * self.dive.matrix.entries + 4 * len(matrix.cost)
+        if self.turns == 0:
+            self.dive.narrow(self.dive.relaxation.promising(self.dive.matrix, _POOL_PER_ROW))
+        return steps
 
-    def _end_dive(self, matrix: Matrix, dive: Dive, rng: np.ndarray) -> int:
-        cover, self.dive = self.columns[dive.fixed], None
-        self._keep(matrix, cover)
-        self.turns += 1
-        core = self._promising(matrix, 3 + below(rng, 8))
-        core[cover] = True
-        length = self.dive_steps * (self.turns & -self.turns)
-        return 3 * matrix.entries + self._start_weighting(matrix, np.flatnonzero(core), cover, length)
+    def _end_dive(self, matrix: Matrix, dive: Dive) -> int:
+        """Hand the region to row weighting, on the columns that were promising when the dive began."""
+        self._keep(matrix, dive.fixed)
+        self.dive, self.turns, cover = None, self.turns + 1, dive.fixed[len(self.kept) :]
+        if not len(cover):
+            return CALL_STEPS
+        self.columns = np.union1d(self.columns, cover)
+        self.core = restricted(matrix, self.columns, coverage(matrix, self.kept) == 0)
+        return self._start_weighting(np.searchsorted(self.columns, cover), self.dive_steps // 2)
 
-    def _start_weighting(self, matrix: Matrix, columns: np.ndarray, cover: np.ndarray, length: int) -> int:
-        self.core, self.columns, self.turn_left = restricted(matrix, columns), columns, length
-        self.weighting = start_weighting(self.core, np.searchsorted(columns, cover))
-        return 10 * self.core.entries
+    def _start_weighting(self, cover: np.ndarray, length: int) -> int:
+        # Turns last 1, 2, 1, 4, 1, 2, 1, 8 ... lengths: some instances want restarts and others patience.
+        self.weighting, self.turn_left = start_weighting(self.core, cover), length * (self.turns & -self.turns)
+        return 10 * self.core.entries + 20 * CALL_STEPS
 
     def _weigh(self, matrix: Matrix, weighting: Weighting, work: int, rng: np.ndarray) -> int:
         before = weighting.best_cost[0]
         steps = weigh_rows(self.core, weighting, min(work, self.turn_left), rng)
         if weighting.best_cost[0] < before:
-            self._keep(matrix, self.columns[weighting.best > 0])
+            self._keep(matrix, np.concatenate((self.kept, self.columns[weighting.best > 0])))
         self.turn_left -= steps
         if self.turn_left <= 0:
             self.weighting = None

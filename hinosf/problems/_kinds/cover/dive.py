@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hinosf._random import below
-from hinosf.problems._kinds.compiled import entry, flags, members
-from hinosf.problems._kinds.cover.matrix import Matrix, column_sums, coverage, restricted
+from hinosf._random import below, uniform
+from hinosf.problems._kinds.compiled import entry, flags, ints, members
+from hinosf.problems._kinds.cover.matrix import Matrix, coverage, restricted, rows_hit
 from hinosf.problems._kinds.cover.prices import Relaxation
 from hinosf.problems._kinds.search import CALL_STEPS, generator
 
@@ -21,6 +21,11 @@ class Dive:
         self.relaxation = Relaxation(root.exact, root.prices, root.share)
         self._fix(fixed)
 
+    def narrow(self, columns: np.ndarray) -> None:
+        """Go on with only these of the columns that are left."""
+        self.matrix, self.columns = restricted(self.matrix, columns), self.columns[columns]
+        self.relaxation.share = self.relaxation.share[columns]
+
     @property
     def done(self) -> bool:
         return self.matrix.rows == 0
@@ -28,10 +33,10 @@ class Dive:
     def _fix(self, chosen: np.ndarray) -> None:
         old = self.relaxation
         bare = coverage(self.matrix, chosen) == 0
-        useful = column_sums(self.matrix, bare) > 0
+        hit = rows_hit(self.matrix, bare)
+        left = np.flatnonzero(hit)
         if old.exact:
-            useful &= column_sums(self.matrix, ~bare) == 0
-        left = np.flatnonzero(useful)
+            left = left[hit[left] == np.diff(self.matrix.rows_of.start)[left]]
         self.fixed = np.concatenate((self.fixed, self.columns[chosen]))
         self.matrix, self.columns = restricted(self.matrix, left, bare), self.columns[left]
         self.relaxation = Relaxation(old.exact, old.prices[bare], old.share[left], max(old.stride, 0.02))
@@ -64,6 +69,21 @@ def _choose_disjoint(matrix: Matrix, order: np.ndarray, share: np.ndarray, taken
     return count
 
 
+class RegionSizes:
+    """Shares the work equally among regions of `least`, twice as many ... and all of the columns."""
+
+    def __init__(self, least: int) -> None:
+        self.least, self.level, self.spent = least, 0, ints(40)
+
+    def choose(self, columns: int, rng: np.ndarray) -> int:
+        self.level = int(self.spent[: 1 + (columns // self.least).bit_length()].argmin())
+        return int((self.least << self.level) * (1 + uniform(rng) / 2))
+
+    def charge(self, steps: int) -> int:
+        self.spent[self.level] += steps
+        return steps
+
+
 def outside_a_region(
     matrix: Matrix, solution: np.ndarray, seed_row: int, size: int, merit: np.ndarray, rng: np.ndarray
 ) -> np.ndarray:
@@ -74,7 +94,7 @@ def outside_a_region(
     owner = np.zeros(matrix.rows, np.int64)
     part = restricted(matrix, solution).rows_of
     owner[part.items] = np.repeat(solution, np.diff(part.start))
-    freed, rows = flags(len(matrix.cost)), np.full(matrix.rows + matrix.entries // 8 + 1, seed_row)
+    freed, rows = flags(len(matrix.cost)), np.full(len(part.items) + 1, seed_row)
     _grow_region(matrix, owner, size, merit, freed, rows, rng)
     return solution[freed[solution] == 0]
 
@@ -102,7 +122,7 @@ def _grow_region(
             if not freed[owner[touched]]:
                 freed[owner[touched]] = 1
                 count += 1
-                for opened in members(matrix.rows_of, owner[touched])[: len(rows) - reached]:
+                for opened in members(matrix.rows_of, owner[touched]):
                     rows[reached] = opened
                     reached += 1
         if count >= size:

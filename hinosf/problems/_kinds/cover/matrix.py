@@ -65,16 +65,23 @@ def _gather(rows_of: Lists, columns: np.ndarray, new_number: np.ndarray, result:
 
 
 @entry
-def _count(rows_of: Lists, columns: np.ndarray, times: np.ndarray) -> None:
-    for column in columns:
-        for row in members(rows_of, column):
-            times[row] += 1
+def _count(lists: Lists, chosen: np.ndarray, times: np.ndarray) -> None:
+    for i in chosen:
+        for item in members(lists, i):
+            times[item] += 1
 
 
 def coverage(matrix: Matrix, columns: np.ndarray) -> np.ndarray:
     """How many of the columns cover each row."""
     times = ints(matrix.rows)
     _count(matrix.rows_of, columns.astype(np.int64), times)
+    return times
+
+
+def rows_hit(matrix: Matrix, rows: np.ndarray) -> np.ndarray:
+    """How many of the rows that the mask `rows` marks each column covers."""
+    times = ints(len(matrix.cost))
+    _count(matrix.columns_of, np.flatnonzero(rows), times)
     return times
 
 

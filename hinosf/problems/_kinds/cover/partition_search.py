@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._random import below, uniform
+from hinosf._random import below
 from hinosf.problems._kinds.compiled import flags, ints, lists_of
 from hinosf.problems._kinds.cover.branching import branch
 from hinosf.problems._kinds.cover.cover_search import ROOT_ROUNDS, compile_dives
-from hinosf.problems._kinds.cover.dive import Dive, outside_a_region
+from hinosf.problems._kinds.cover.dive import Dive, RegionSizes, outside_a_region
 from hinosf.problems._kinds.cover.matrix import Matrix, coverage, from_columns, restricted
 from hinosf.problems._kinds.cover.prices import first_relaxation
-from hinosf.problems._kinds.search import Search
+from hinosf.problems._kinds.search import CALL_STEPS, Search
 
 _ROUNDS_PER_STAGE = 3
+_LEAST_REGION = 8
 _MAX_BRANCHING = 50_000_000
 
 
@@ -37,7 +38,7 @@ class PartitionSearch(Search):
         self.current = self.real + np.arange(matrix.rows)
         self.root = first_relaxation(self.matrix, exact=True)
         self.dive: Dive | None = None
-        self.bar, self.turns = np.inf, 0
+        self.bar, self.turns, self.sizes = np.inf, 0, RegionSizes(_LEAST_REGION)
         compile_dives(rng)
         branch(self.matrix, self.matrix.cost, 0.0, 0)
 
@@ -59,11 +60,16 @@ class PartitionSearch(Search):
 
     def advance(self, problem: Any, clone: np.ndarray, work: int, rng: np.ndarray) -> int:
         if self.root.rounds < 2 * ROOT_ROUNDS:
-            return self.root.ascend(self.matrix)
+            steps = self.root.ascend(self.matrix)
+            self.merit = -self.root.reduced_costs(self.matrix)
+            return steps
+        return self.sizes.charge(self._take_turn(rng))
+
+    def _take_turn(self, rng: np.ndarray) -> int:
         if self.dive is None:
             self.dive = Dive(self.matrix, self.root, self._kept(rng))
             self.turns += 1
-            return 10 * self.matrix.entries
+            return 6 * self.dive.matrix.entries + 4 * self.real + 50 * CALL_STEPS
         dive = self.dive
         if dive.done:
             if self._cost(dive.fixed) <= self.bar:
@@ -80,13 +86,12 @@ class PartitionSearch(Search):
 
     def _kept(self, rng: np.ndarray) -> np.ndarray:
         """What the next dive keeps: at times nothing, else all but a region, around a filler if any."""
-        if self.turns % 8 == 0:
+        size = self.sizes.choose(len(self.current), rng)
+        if self.turns == 0 or size >= len(self.current):
             return self.current[:0]
         fillers = self.current[self.current >= self.real] - self.real
         row = int(fillers[below(rng, len(fillers))]) if len(fillers) else below(rng, self.matrix.rows)
-        size = 2 + int(len(self.current) * (0.15 + 0.7 * uniform(rng)))
-        merit = -self.root.reduced_costs(self.matrix)
-        return outside_a_region(self.matrix, self.current, row, size, merit, rng)
+        return outside_a_region(self.matrix, self.current, row, size, self.merit, rng)
 
     def _branch(self, dive: Dive) -> tuple[bool, int]:
         """Try to finish the dive exactly, among the columns that could be part of a better solution."""

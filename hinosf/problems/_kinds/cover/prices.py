@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import copy, entry, flags, inline, members, reals
+from hinosf.problems._kinds.compiled import copy, entry, inline, members, reals
 from hinosf.problems._kinds.cover.matrix import Matrix, column_sums, restricted
 from hinosf.problems._kinds.search import CALL_STEPS
 
@@ -33,10 +33,15 @@ class Relaxation:
     def reduced_costs(self, matrix: Matrix) -> np.ndarray:
         return matrix.cost - column_sums(matrix, self.prices)
 
+    def promising(self, matrix: Matrix, per_row: int) -> np.ndarray:
+        """The columns in use, and for each row the `per_row` with the lowest reduced costs."""
+        mask = (self.share > 0.01).view(np.uint8)
+        _mark_cheapest(matrix, self.reduced_costs(matrix), np.zeros(per_row, np.int32), mask)
+        return np.flatnonzero(mask)
+
     def ascend(self, matrix: Matrix) -> int:
         """Choose a core and raise the bound on it. Returns the steps taken."""
-        used = self.share > 0.01
-        columns = np.flatnonzero(cheapest_by_row(matrix, self.reduced_costs(matrix), _CORE_PER_ROW) | used)
+        columns = self.promising(matrix, _CORE_PER_ROW)
         core, share = restricted(matrix, columns), self.share[columns]
         self.stride = _ascend(core, self.exact, self.prices, share, self.stride, np.zeros((3, core.rows)))
         self.share = np.zeros(len(matrix.cost))
@@ -51,13 +56,6 @@ def first_relaxation(matrix: Matrix, exact: bool) -> Relaxation:
     lengths = np.diff(matrix.rows_of.start)
     np.minimum.at(prices, matrix.rows_of.items, np.repeat(matrix.cost / np.maximum(lengths, 1), lengths))
     return Relaxation(exact, prices, np.zeros(len(matrix.cost)))
-
-
-def cheapest_by_row(matrix: Matrix, reduced: np.ndarray, count: int) -> np.ndarray:
-    """A mask of the `count` columns of each row that have the lowest reduced costs."""
-    mask = flags(len(reduced))
-    _mark_cheapest(matrix, reduced, np.zeros(count, np.int32), mask)
-    return mask.view(bool)
 
 
 @entry

@@ -7,15 +7,23 @@ import numpy as np
 from hinosf._spaces import Permutation
 from hinosf.problems._kinds.report import columns
 from hinosf.problems._kinds.search import SearchedProblem
+from hinosf.problems._kinds.tour.assignment import relax
 from hinosf.problems._kinds.tour.distances import Cities, from_matrix, lengths, neighbourhood, tabulated
 from hinosf.problems._kinds.tour.search import TourSearch
 
+_MAX_ASSIGNED = 3000
+
 
 class _Route(SearchedProblem):
-    """A problem that is searched as a closed tour through `cities`."""
+    """A problem that is searched as a closed tour through `_cities`, which rank tours as `_distances` do."""
 
     def __init__(self, name: str, size: int, cities: Cities) -> None:
-        self.name, self.space, self._cities = name, Permutation(size), tabulated(cities)
+        self.name, self.space = name, Permutation(size)
+        self._distances = self._cities = tabulated(cities)
+        self._first_tour: np.ndarray | None = None
+        if cities.directed and size <= _MAX_ASSIGNED:
+            reduced, self._first_tour = relax(cities.data)
+            cities = self._cities = cities._replace(data=reduced)
         self._neighbours, self._sweep = neighbourhood(cities)
         self._evaluation_work = 4 * size
 
@@ -40,7 +48,7 @@ class Tour(_Route):
         super().__init__(name, len(cities.data), cities)
 
     def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
-        legs = lengths(self._cities, cells, np.roll(cells, -1, axis=1))
+        legs = lengths(self._distances, cells, np.roll(cells, -1, axis=1))
         values[:] = legs.sum(axis=1) if self.space.size > 1 else 0
 
 

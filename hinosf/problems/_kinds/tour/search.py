@@ -8,6 +8,7 @@ import numpy as np
 from hinosf.problems._kinds.compiled import indices
 from hinosf.problems._kinds.search import CALL_STEPS, Search, generator
 from hinosf.problems._kinds.tour.assembly import assemble, count_edges, links_of, new_assembly, tour_of
+from hinosf.problems._kinds.tour.assignment import shaken_tour
 from hinosf.problems._kinds.tour.chains import improve_tour, nearest_neighbour_tour, start_chains
 from hinosf.problems._kinds.tour.distances import lengths
 
@@ -15,6 +16,8 @@ _MAX_ENUMERATED = 7
 _MAX_POOLED = 30_000
 """With more cities, a pool needs longer than anyone waits, and the chains go on alone."""
 _FIRST_POOL, _MAX_POOL = 30, 300
+_MAX_SHAKEN = 2000
+"""Up to this size, every other pool of directed tours starts from assignments, not nearest neighbours."""
 _PATIENCE = 12
 """A pool ends after this many rounds in a row in which no tour gains."""
 
@@ -33,13 +36,14 @@ class TourSearch(Search):
             self.finished = True
             return
         tour = self._construct(problem, rng)
+        tour = tour if problem._first_tour is None else problem._first_tour
         self._keep(problem, tour)
         # Smaller gains may be rounding errors, and moves that made them could go round in circles.
-        self.least_gain = 1e-13 * float(max(cities.data.max(), -cities.data.min(), abs(self.length) / n))
+        self.least_gain = 1e-13 * float(max(cities.data.max(), -cities.data.min(), self.length / n))
         self.chains, self.kicks = start_chains(tour, self.least_gain), n * max(1, n // 2000)
         self.pool: list[np.ndarray] = []
         self.pool_lengths: list[float] = []
-        self.pool_size, self.next_pool_size, self.idle = 0, _FIRST_POOL, 0
+        self.pool_size, self.next_pool_size, self.idle, self.pools = 0, _FIRST_POOL, 0, 0
         self.pairs: list[tuple[int, int]] = []
         improve_tour(cities, problem._neighbours, self.chains, 0, 0, rng)
         if n <= _MAX_POOLED:
@@ -71,24 +75,27 @@ class TourSearch(Search):
         steps, self.kicks = improve_tour(problem._cities, problem._neighbours, chains, self.kicks, work, rng)
         self._keep(problem, chains.order)
         if not self.kicks and not chains.awake.size[0]:
-            self._next_descent(problem, rng)
-            steps += 30 * n
+            steps += self._next_descent(problem, rng)
         return steps + 4 * n + 10 * CALL_STEPS
 
-    def _next_descent(self, problem: Any, rng: np.ndarray) -> None:
+    def _next_descent(self, problem: Any, rng: np.ndarray) -> int:
         """Put the tour just finished in the pool, or open a pool, and start on its next member."""
         cities, tour = problem._cities, self.chains.order
         if len(tour) > _MAX_POOLED:
             self.kicks = len(tour)
-            return
+            return 0
         if self.pool_size:
             self.pool.append(links_of(cities, tour))
             self.pool_lengths.append(_length(problem, tour))
             count_edges(self.assembly, self.pool[-1])
         else:
             self.pool_size, self.next_pool_size = self.next_pool_size, min(2 * self.next_pool_size, _MAX_POOL)
-            self.assembly.uses[:], self.idle = 0, 0
+            self.assembly.uses[:], self.idle, self.pools = 0, 0, self.pools + 1
+        if cities.directed and len(tour) <= _MAX_SHAKEN and self.pools % 2:
+            self.chains = start_chains(shaken_tour(cities.data, generator(rng)), self.least_gain)
+            return 10 * len(tour) ** 2 + 100 * CALL_STEPS
         self.chains = start_chains(self._construct(problem, rng), self.least_gain)
+        return 30 * len(tour)
 
     def _trade(self, problem: Any, rng: np.ndarray) -> int:
         """Let one tour take edges from another. In a round, each takes once and gives once."""

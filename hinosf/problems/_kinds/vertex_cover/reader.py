@@ -31,12 +31,17 @@ def vertex_cover(source: Source) -> VertexCover:
 
 
 def _could_be_metis(values: np.ndarray, widths: list[int]) -> bool:
-    """In a regular graph every line is as wide, but a header's counts give it away."""
+    """In a regular graph every line is as wide, but METIS lists each edge from both ends."""
     if len(widths) < 3 or not 2 <= widths[0] <= 4:
         return False
-    body = values[widths[0] :]
-    return bool(len(body) == 2 * values[1] and len(widths) - 1 <= values[0] and numbered(body, values[0]).all()
-                and (np.unique(body, return_counts=True)[1] == widths[-1]).all())  # fmt: skip
+    listed, owner = values[widths[0] :], np.arange(1, len(widths)).repeat(widths[-1])
+    return len(listed) == 2 * values[1] and bool(_mutual(owner, listed).all())
+
+
+def _mutual(owner: np.ndarray, listed: np.ndarray) -> np.ndarray:
+    """Which of the listed vertices list their line's vertex in return."""
+    base = max(owner.max(initial=0), listed.max(initial=0)) + 1
+    return np.isin(owner * base + listed, listed * base + owner)
 
 
 def _from_pairs(numbers: Numbers, vertices: int, edges: int) -> np.ndarray:
@@ -86,8 +91,7 @@ def _metis(source: Source, numbers: Numbers, header_width: int) -> VertexCover:
     if len(counts) > vertices or (counts % width).any():
         raise numbers.error(f"expected one line for each of the {vertices:,} vertices", len(numbers.values))
     owner, other = np.repeat(np.arange(len(counts)), counts // width), listed[::width].astype(np.int64) - 1
-    mutual = np.isin(owner * vertices + other, other * vertices + owner)
-    numbers.require(mutual.repeat(width), "vertex {} does not list this line's vertex in return")
+    numbers.require(_mutual(owner, other).repeat(width), "vertex {} does not list this line's vertex in return")
     return VertexCover(source.name, np.column_stack((owner, other)), vertices)
 
 
@@ -105,7 +109,7 @@ def _edge_list(numbers: Numbers, widths: list[int]) -> VertexCover:
         numbers.take(len(first), "the header")
         if len(first) > 1 and first[-1] != len(rest):
             raise numbers.error(f"the header declares {first[-1]:g} edges, but there are {len(rest):,}", 0)
-    elif len(rest) > 3 and width == 2 and first[0] == len(rest) and first[1] > rest.max():
+    elif len(rest) > 3 and width == 2 and first[0] == len(rest) and first[1] >= rest.max():
         raise numbers.error("the first line counts the others, which an edge list's does not", 0)
     table = numbers.take(numbers.left, "the edges").reshape(-1, width)
     valid = (table >= 0) & (table == np.floor(table)) | (np.arange(width) == 2)

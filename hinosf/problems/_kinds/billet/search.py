@@ -1,0 +1,80 @@
+"""The search for a cutting plan: attempts to pack the pieces into less steel than the best plan's.
+
+The first attempts follow the relaxation's drafts. Later ones draw a number of billets at random.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hinosf._random import below, uniform
+from hinosf.problems._kinds.billet.packing import Order, deal, empty_packing, place_all, reshare, size_cells, write_cell
+from hinosf.problems._kinds.billet.patterns import Draft, Patterns
+from hinosf.problems._kinds.compiled import ints
+from hinosf.problems._kinds.search import CALL_STEPS, Search, generator
+
+
+class BilletSearch(Search):
+    def __init__(self, order: Order, rng: np.ndarray) -> None:
+        self.order, self.patterns = order, Patterns(*order)
+        self.drafts: list[Draft] = []
+        self.steel, self.attempts, self.left = 2**62, 0, 0
+        self.offer(None, np.arange(len(order.pieces)))
+        self._start(Draft(order.longest, 1, ints(0), ints(0)), rng)
+        reshare(order.pieces, self.packing, 0, rng)
+        write_cell(self.packing, ints(0), self.best)
+        self.left = 0
+
+    def offer(self, problem: Any, cell: np.ndarray) -> None:
+        steel = int(size_cells(self.order, cell[None]).prod())
+        if steel < self.steel:
+            self.best, self.steel = cell.copy(), steel
+
+    def advance(self, problem: Any, clone: np.ndarray, work: int, rng: np.ndarray) -> int:
+        if self.left <= 0:
+            return self._next_attempt(rng)
+        packing = self.packing
+        steps = CALL_STEPS + reshare(self.order.pieces, packing, min(work, self.left), rng)
+        self.left = self.left - steps if len(packing.load) > 1 else 0
+        if not packing.overfull.size[0]:
+            cell, self.left = ints(len(clone)), 0
+            write_cell(packing, np.argsort(-packing.load, kind="stable"), cell)
+            self.offer(problem, cell)
+            steps += problem._evaluation_work
+        return steps
+
+    def _next_attempt(self, rng: np.ndarray) -> int:
+        ranges, self.attempts = self.patterns.ranges, self.attempts + 1
+        self.drafts = [draft for draft in self.drafts if draft.count * draft.length < self.steel]
+        if ranges and ranges[0][0] < self.steel and self.attempts % 4:
+            draft, steps = self.patterns.split()
+            self.drafts += [draft] if draft else []
+            return steps + (self._start(draft, rng) if draft else 0)
+        if self.drafts and below(rng, 2):
+            draft = self.drafts[below(rng, len(self.drafts))]
+            return self._start(draft._replace(count=(self.steel - 1) // draft.length), rng)
+        unbeatable = len(self.patterns.table) and not self.drafts and not (ranges and ranges[0][0] < self.steel)
+        draft = None if unbeatable else self._random_draft(rng)
+        self.finished = draft is None
+        return self._start(draft, rng) if draft else CALL_STEPS
+
+    def _random_draft(self, rng: np.ndarray) -> Draft | None:
+        """A number of billets, as long as they can be to beat the best plan; None if none could."""
+        (pieces, shortest, longest), steel = self.order, self.steel - 1
+        total, grain = pieces.sum(), np.gcd.reduce(pieces)
+        counts = np.arange(-(-total // longest), min(len(pieces), steel // shortest) + 1)
+        lengths = np.minimum(steel // counts, longest) // grain * grain
+        possible = np.flatnonzero(counts * lengths >= total)
+        if not len(possible):
+            return None
+        # Few, long billets have the most ways to be filled, so they are tried most.
+        choice = possible[int(len(possible) * uniform(rng) ** 2)]
+        return Draft(int(lengths[choice]), int(counts[choice]), ints(0), ints(0))
+
+    def _start(self, draft: Draft, rng: np.ndarray) -> int:
+        pieces = self.order.pieces
+        self.packing = empty_packing(len(pieces), draft.count, draft.length)
+        place_all(pieces, self.packing, draft.dealt, draft.owners)
+        waiting = generator(rng).permutation(np.delete(np.arange(len(pieces)), draft.dealt))
+        self.left = (100_000 + 500 * len(pieces)) * (self.attempts & -self.attempts)
+        return 10 * (len(pieces) + CALL_STEPS) + deal(pieces, self.packing, waiting, 1 << below(rng, 7), rng)
