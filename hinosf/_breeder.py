@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._operators import TABLES, mutation, selection
+from hinosf._operators import TABLES, mutation
 from hinosf._operators.custom import Custom
 from hinosf._operators.generators import new_seed, to_cells
 from hinosf._operators.radius import AdaptiveRadius
+from hinosf._operators.selection import clone
 from hinosf._population import Population
 from hinosf._settings import Settings
 from hinosf._spaces import Box, Space
@@ -23,21 +24,21 @@ class Breeder:
         self._generator = self._operator("generator")
         if not callable(settings.generator):
             self._generator = self._generator(new_seed(rng), settings.population, settings.scramble)
-        self._steps = [self._operator(step) for step in _STEPS]
 
         count, radius = settings.clones, settings.mutation_radius
         self._clones: np.ndarray = np.zeros((count, space.size), space._dtype)
-        self._fitness, self._weights = np.zeros((2, settings.population))
-        self._parents, self._mates, self._narrow, self._wide = np.zeros((4, count), np.int64)
+        self._weights = np.zeros(settings.population)
+        self._fates = np.zeros((4, count), np.int64)
         self._narrow_radii, self._wide_radii = np.full((2, count), radius)
-        self._widths = np.zeros(0)
-        self._radius = None
-        if isinstance(space, Box):
-            # A step in a short integer range must be able to reach the next integer.
-            width = space.high - space.low
-            self._widths = np.where(space.integer & (width > 0), np.maximum(width, 1 / radius), width)
-            if settings.adaptive_radius:
-                self._radius = AdaptiveRadius(radius, count)
+        self._bounds = mutation.box_table(space, radius)
+        self._radius = AdaptiveRadius(radius, count) if self._box and settings.adaptive_radius else None
+        # The built-in mutations reflect their own steps, and uniform crossover stays in the box.
+        tame = settings.crossover == "uniform" and not any(
+            callable(getattr(settings, step)) for step in _STEPS
+        )
+        self._must_confine = isinstance(space, Box) and (not tame or bool(space.integer.any()))
+        self._unborn = self._clones[:0].copy()
+        self._link()
         self.near = self._near(radius)
         """The squared distance within which compression takes two cells for one."""
 
@@ -45,49 +46,68 @@ class Breeder:
         chosen = getattr(self._settings, setting)
         return Custom(chosen, setting, self._space) if callable(chosen) else TABLES[setting][chosen].function
 
-    # A pickled kernel would be compiled again wherever it is loaded, so operators are looked up anew.
+    def _link(self) -> None:
+        """Make what a pickle would spoil: a kernel would be compiled anew, and a view would become a copy."""
+        self._steps = [self._operator(step) for step in _STEPS]
+        self._fate_rows = tuple(self._fates)
+
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_steps": None}
+        return {**self.__dict__, "_steps": None, "_fate_rows": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._steps = [self._operator(step) for step in _STEPS]
+        self._link()
 
     def generate(self, count: int) -> np.ndarray:
-        unit = np.zeros((count, self._space.size))
-        self._generator(unit, self._rng)
-        return to_cells(unit, self._space)
+        """New cells. They are drawn some dozens ahead, since a call to SciPy costs as much as a generation."""
+        if len(self._unborn) < count:
+            size = self._space.size
+            unit = np.zeros((max(count - len(self._unborn), min(64, 4096 // size)), size))
+            self._generator(unit, self._rng)
+            self._unborn = np.concatenate((self._unborn, to_cells(unit, self._space)))
+        cells, self._unborn = self._unborn[:count].copy(), self._unborn[count:]
+        return cells
 
     def breed(self, population: Population, progress: float) -> np.ndarray:
         """A generation's clones. The next call overwrites them."""
-        settings, rng, clones, parents = self._settings, self._rng, self._clones, self._parents
+        settings, rng, clones = self._settings, self._rng, self._clones
         select, cross, mutate_narrowly, mutate_widely = self._steps
-        cells, fitness, weights = population.cells, self._fitness, self._weights
+        parents, mates, narrow, wide = self._fate_rows
+        cells, fitness, weights = population.cells, population.fitness, self._weights
         if population.alive < population.size:
             fitness, weights = fitness[: population.alive], weights[: population.alive]
+        narrowness = 1 - settings.gamma * progress
+        genes = mutation.mean_genes(settings.min_genes, settings.extra_genes, progress)
 
         # 1. Select.
-        selection.rate(population.values, population.violations, fitness)
         select(fitness, weights, len(clones), rng)
         # 2. Clone.
-        selection.clone(cells, weights, settings.crossover_probability, clones, parents, self._mates, rng)
+        clone(
+            cells,
+            fitness,
+            weights,
+            settings.crossover_probability,
+            narrowness,
+            genes,
+            clones,
+            self._fates,
+            rng,
+        )
         # 3. Cross.
-        cross(clones, cells, parents, self._mates, rng)
+        cross(clones, cells, parents, mates, rng)
         # 4. Mutate.
-        genes = float(mutation.mean_genes(settings.min_genes, settings.extra_genes, progress))
-        mutation.assign(fitness, parents, 1 - settings.gamma * progress, genes, self._narrow, self._wide, rng)
         if self._radius:
             self._radius.draw(self._narrow_radii, population.values[0], rng)
-        mutate_narrowly(clones, self._narrow, self._narrow_radii, self._widths, rng)
-        mutate_widely(clones, self._wide, self._wide_radii, self._widths, rng)
-        if box := self._box:
+        mutate_narrowly(clones, narrow, self._narrow_radii, self._bounds, rng)
+        mutate_widely(clones, wide, self._wide_radii, self._bounds, rng)
+        if self._must_confine and (box := self._box):
             mutation.confine(clones, box.low, box.high, box.integer)
         return clones
 
     def learn(self, values: np.ndarray, violations: np.ndarray) -> None:
         """Adapt the radii to how the clones did."""
         if self._radius:
-            self._radius.learn(values, violations, self._narrow)
+            self._radius.learn(values, violations, self._fate_rows[2])
             if self._settings.compression_rule == "adaptive":
                 self.near = self._near(self._radius.typical)
 

@@ -39,7 +39,8 @@ class Budget:
     def spend(self, evaluations: int) -> None:
         self.evaluations += evaluations
         self.room = self.max_evaluations - self.evaluations
-        self.progress = max(self.evaluations / self.max_evaluations, self.generations / self.max_generations)
+        evaluated, bred = self.evaluations / self.max_evaluations, self.generations / self.max_generations
+        self.progress = evaluated if evaluated > bred else bred
         if self.timed:
             share = max(self.stopwatch.seconds() / self.max_seconds, 1e-12)
             self.progress = max(self.progress, share)

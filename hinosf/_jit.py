@@ -8,11 +8,13 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _compile(function: F, **options: Any) -> F:
+def _compile(function: F, fastmath: Any = False, allocates: bool = True) -> F:
+    # An option left unset is inherited from the first caller, and rounding would then depend on which that is.
+    options = {"error_model": "numpy", "fastmath": fastmath, "_nrt": allocates}
     try:
-        return cast(F, numba.njit(cache=True, error_model="numpy", **options)(function))
+        return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(F, numba.njit(error_model="numpy", **options)(function))
+        return cast(F, numba.njit(**options)(function))
 
 
 def kernel(function: F) -> F:
@@ -27,3 +29,8 @@ def kernel(function: F) -> F:
 def vector_kernel(function: F) -> F:
     """A kernel whose sums may be reordered, so that they vectorise. NaN and infinity still work."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def lean_kernel(function: F) -> F:
+    """A kernel that cannot allocate. Without reference counts, a call costs about half as much."""
+    return _compile(function, allocates=False)

@@ -176,13 +176,13 @@ class Optimizer:
 
         if self._source == _CLONES:
             self._breeder.learn(values, violations)
-            # 6. Compress.
-            winner = population.compress(points, values, violations, self._breeder.near)
-            # 7. Age. The next batch fills the vacant places.
-            population.age(self._settings.max_age)
+            # Steps 6 and 7: compress and age. The next batch fills the vacant places.
+            winner = population.compress(
+                points, values, violations, self._breeder.near, self._settings.max_age
+            )
             self._births = population.size - population.alive
             budget.generations += 1
-            # 5. Search locally. This takes batches of its own, which go through compression too.
+            # Step 5: search locally. This takes batches of its own, which go through compression too.
             self._searches.after_clones(points, values, violations, winner)
         elif self._source == _SEARCH:
             winner = population.compress(points, values, violations, self._breeder.near)

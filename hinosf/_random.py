@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from hinosf._jit import kernel
+from hinosf._jit import lean_kernel
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
@@ -19,7 +19,7 @@ def new_state(seed: int | None) -> np.ndarray:
     return np.random.SeedSequence(seed).generate_state(1, np.uint64)
 
 
-@kernel
+@lean_kernel
 def bits(rng: np.ndarray) -> np.uint64:
     """64 random bits."""
     rng[0] += _STEP
@@ -29,19 +29,19 @@ def bits(rng: np.ndarray) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@kernel
+@lean_kernel
 def uniform(rng: np.ndarray) -> float:
     """Uniform on [0, 1)."""
     return float(np.int64(bits(rng) >> np.uint64(11))) * 2.0**-53
 
 
-@kernel
+@lean_kernel
 def below(rng: np.ndarray, count: int) -> int:
     """Uniform on 0 .. count - 1."""
     return int(uniform(rng) * count)
 
 
-@kernel
+@lean_kernel
 def normal_pair(rng: np.ndarray) -> tuple[float, float]:
     """Two independent standard normals, by Marsaglia's polar method."""
     while True:
@@ -52,19 +52,19 @@ def normal_pair(rng: np.ndarray) -> tuple[float, float]:
             return u * scale, v * scale
 
 
-@kernel
+@lean_kernel
 def normal(rng: np.ndarray) -> float:
     return normal_pair(rng)[0]
 
 
-@kernel
+@lean_kernel
 def shuffle(rng: np.ndarray, items: np.ndarray) -> None:
     for last in range(len(items) - 1, 0, -1):
         other = below(rng, last + 1)
         items[last], items[other] = items[other], items[last]
 
 
-@kernel
+@lean_kernel
 def pick(rng: np.ndarray, weights: np.ndarray, total: float) -> int:
     """An index, drawn in proportion to the weights, which add up to `total`."""
     left, index = uniform(rng) * total - weights[0], 0

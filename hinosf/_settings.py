@@ -20,7 +20,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     population: int = Field(ge=1, le=10_000, description="Cells that survive a generation (Np).")
-    clones: int = Field(ge=1, le=100_000, description="Clones made in a generation (Nc).")
+    clones: int = Field(ge=1, le=10_000, description="Clones made in a generation (Nc).")
     generator: _Operator = Field(description="Where first and newborn cells come from.")
     scramble: bool = Field(description="Randomise a quasi-random generator by the seed.")
     selection: _Operator = Field(description="How clones are shared among the cells.")

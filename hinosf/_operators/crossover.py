@@ -12,14 +12,14 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel
+from hinosf._jit import kernel, lean_kernel
 from hinosf._random import below, bits, uniform
 
 _SBX_ETA = 2.0
 _LAPLACE_SCALE = 0.35
 
 
-@kernel
+@lean_kernel
 def _two_cuts(size: int, rng: Array) -> tuple[int, int]:
     """Two different cuts between genes; where there is room for only one, it and the end."""
     if size < 3:
@@ -28,7 +28,7 @@ def _two_cuts(size: int, rng: Array) -> tuple[int, int]:
     return (first, second + 1) if second >= first else (second, first)
 
 
-@kernel
+@lean_kernel
 def one_point(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array) -> None:
     size = clones.shape[1]
     for i, mate in enumerate(mates):
@@ -37,7 +37,7 @@ def one_point(clones: Array, cells: Array, parents: Array, mates: Array, rng: Ar
                 clones[i, k] = cells[mate, k]
 
 
-@kernel
+@lean_kernel
 def two_point(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array) -> None:
     for i, mate in enumerate(mates):
         if mate >= 0:
@@ -46,7 +46,7 @@ def two_point(clones: Array, cells: Array, parents: Array, mates: Array, rng: Ar
                 clones[i, k] = cells[mate, k]
 
 
-@kernel
+@lean_kernel
 def uniform_genes(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array) -> None:
     """Each gene comes from either parent with equal probability."""
     size = clones.shape[1]
@@ -60,7 +60,7 @@ def uniform_genes(clones: Array, cells: Array, parents: Array, mates: Array, rng
                     clones[i, base + k] = other if (coins >> np.uint64(k)) & np.uint64(1) else own
 
 
-@kernel
+@lean_kernel
 def direct(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array) -> None:
     """Read as Radcliffe's flat crossover: each gene is uniform between its parents' genes."""
     for i, mate in enumerate(mates):
@@ -69,13 +69,13 @@ def direct(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array
                 clones[i, k] += uniform(rng) * (cells[mate, k] - clones[i, k])
 
 
-@kernel
+@lean_kernel
 def _move_along(clones: Array, i: int, cells: Array, mate: int, share: float) -> None:
     for k in range(clones.shape[1]):
         clones[i, k] += share * (cells[mate, k] - clones[i, k])
 
 
-@kernel
+@lean_kernel
 def linear(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array) -> None:
     """One of Wright's three children, at random: (a + b) / 2, (3a - b) / 2 or (3b - a) / 2."""
     for i, mate in enumerate(mates):
@@ -83,7 +83,7 @@ def linear(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array
             _move_along(clones, i, cells, mate, below(rng, 3) - 0.5)
 
 
-@kernel
+@lean_kernel
 def arithmetic(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array) -> None:
     """A uniform point on the segment between the parents."""
     for i, mate in enumerate(mates):
@@ -91,7 +91,7 @@ def arithmetic(clones: Array, cells: Array, parents: Array, mates: Array, rng: A
             _move_along(clones, i, cells, mate, uniform(rng))
 
 
-@kernel
+@lean_kernel
 def heuristic(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array) -> None:
     """better + u (better - worse), with u uniform on [0, 1)."""
     for i, mate in enumerate(mates):
@@ -100,7 +100,7 @@ def heuristic(clones: Array, cells: Array, parents: Array, mates: Array, rng: Ar
             _move_along(clones, i, cells, mate, 1.0 + beyond if mate < parents[i] else -beyond)
 
 
-@kernel
+@lean_kernel
 def laplace(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array) -> None:
     """a + beta |a - b| for each gene, with beta from a Laplace distribution."""
     for i, mate in enumerate(mates):
@@ -110,7 +110,7 @@ def laplace(clones: Array, cells: Array, parents: Array, mates: Array, rng: Arra
                 clones[i, k] += beta * abs(clones[i, k] - cells[mate, k])
 
 
-@kernel
+@lean_kernel
 def sbx(clones: Array, cells: Array, parents: Array, mates: Array, rng: Array) -> None:
     """Simulated binary crossover: (a + b) / 2 +- beta (a - b) / 2, each gene on a side of its own."""
     for i, mate in enumerate(mates):

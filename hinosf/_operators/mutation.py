@@ -1,8 +1,8 @@
 """Step 4: mutations. Any of them can serve as the narrow or the wide one.
 
-A mutation is called as `mutation(clones, genes, radii, widths, rng)`. It makes `genes[i]` changes to
-clone i in place; that is 0 for a clone that the other mutation takes. A real step in variable k is of
-the order of `radii[i] * widths[k]`, and may leave the box: `confine` reflects it.
+A mutation is called as `mutation(clones, genes, radii, box, rng)`. It makes `genes[i]` changes to
+clone i in place; that is 0 for a clone that the other mutation takes. The rows of `box` are the lower
+bounds, the upper bounds and the widths; a real step in variable k is of the order of `radii[i] * box[2, k]`.
 """
 
 import math
@@ -10,30 +10,28 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel
+from hinosf._jit import lean_kernel
 from hinosf._random import below, normal, shuffle, uniform
+from hinosf._spaces import Box, Space
 
 _ETA = 20.0
 _USUAL_RADIUS = 0.1
 
 
+def box_table(space: Space, radius: float) -> Array:
+    """A mutation's `box`. A short integer range counts as wider, so that a step can reach the next integer."""
+    if not isinstance(space, Box):
+        return np.zeros((3, 0))
+    width = space.high - space.low
+    return np.array([space.low, space.high, np.where(space.integer, np.maximum(width, 1 / radius), width)])
+
+
 def mean_genes(least: int, extra: float, progress: float) -> float:
     """m = m_min (1 + p0 - 2 p0 t/T) while t < T/2, then m_min."""
-    return least * (1.0 + extra * (1.0 - 2.0 * progress)) if progress < 0.5 else least
+    return least * (1.0 + extra * (1.0 - 2.0 * progress)) if progress < 0.5 else float(least)
 
 
-@kernel
-def assign(
-    fitness: Array, parents: Array, narrowness: float, genes: float, narrow: Array, wide: Array, rng: Array
-) -> None:
-    """Give each clone to the narrow mutation, with probability (1 - gamma t/T) phi, or else to the wide."""
-    for i, parent in enumerate(parents):
-        count = int(genes + uniform(rng))
-        narrow[i] = count * (uniform(rng) < narrowness * fitness[parent])
-        wide[i] = count - narrow[i]
-
-
-@kernel
+@lean_kernel
 def reflect(x: float, low: float, high: float) -> float:
     if low <= x <= high:
         return x
@@ -44,10 +42,12 @@ def reflect(x: float, low: float, high: float) -> float:
     return min(high, low + min(folded, 2.0 * width - folded))
 
 
-@kernel
+@lean_kernel
 def confine(points: Array, low: Array, high: Array, integer: Array) -> None:
     """Reflect each variable at its bounds, and round the integers."""
-    rounding = integer.any()
+    rounding = False
+    for whole in integer:
+        rounding |= whole
     for i in range(len(points)):
         outside = False
         for k in range(len(low)):
@@ -58,34 +58,39 @@ def confine(points: Array, low: Array, high: Array, integer: Array) -> None:
                 points[i, k] = np.rint(x) + 0.0 if integer[k] else x
 
 
-@kernel
-def polynomial(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+@lean_kernel
+def _step(clones: Array, i: int, k: int, share: float, box: Array) -> None:
+    clones[i, k] = reflect(clones[i, k] + share * box[2, k], box[0, k], box[1, k])
+
+
+@lean_kernel
+def polynomial(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     """Deb's polynomial mutation with eta = 20. At the usual radius, 0.1, its step spans the range."""
     for i, count in enumerate(genes):
         for _ in range(count):
-            k, u = below(rng, len(widths)), 2.0 * uniform(rng) - 1.0
+            k, u = below(rng, clones.shape[1]), 2.0 * uniform(rng) - 1.0
             delta = math.copysign(1.0 - (1.0 - abs(u)) ** (1.0 / (_ETA + 1.0)), u)
-            clones[i, k] += delta * widths[k] * radii[i] / _USUAL_RADIUS
+            _step(clones, i, k, delta * radii[i] / _USUAL_RADIUS, box)
 
 
-@kernel
-def gaussian(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+@lean_kernel
+def gaussian(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     for i, count in enumerate(genes):
         for _ in range(count):
-            k = below(rng, len(widths))
-            clones[i, k] += normal(rng) * widths[k] * radii[i]
+            k = below(rng, clones.shape[1])
+            _step(clones, i, k, normal(rng) * radii[i], box)
 
 
-@kernel
-def point(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+@lean_kernel
+def point(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     """Flip bits."""
     for i, count in enumerate(genes):
         for _ in range(count):
             clones[i, below(rng, clones.shape[1])] ^= 1
 
 
-@kernel
-def saltation(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+@lean_kernel
+def saltation(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     """Swap distant bits, which keeps their count.
 
     Left open by the paper: the partner is the next unlike bit from a random place, since swapping
@@ -102,7 +107,7 @@ def saltation(clones: Array, genes: Array, radii: Array, widths: Array, rng: Arr
             clones[i, first], clones[i, second] = clones[i, second], clones[i, first]
 
 
-@kernel
+@lean_kernel
 def _two_places(size: int, rng: Array) -> tuple[int, int]:
     """Two places, in order, that differ if they can."""
     first = below(rng, size)
@@ -110,13 +115,13 @@ def _two_places(size: int, rng: Array) -> tuple[int, int]:
     return min(first, second), max(first, second)
 
 
-@kernel
+@lean_kernel
 def _reverse(items: Array, first: int, last: int) -> None:
     for k in range((last - first + 1) // 2):
         items[first + k], items[last - k] = items[last - k], items[first + k]
 
 
-@kernel
+@lean_kernel
 def _carry(items: Array, first: int, last: int, length: int, rng: Array) -> None:
     """Move `length` items from one end of items[first .. last] to its other end."""
     split = first + length if uniform(rng) < 0.5 else last + 1 - length
@@ -125,32 +130,32 @@ def _carry(items: Array, first: int, last: int, length: int, rng: Array) -> None
     _reverse(items, first, last)
 
 
-@kernel
-def swap(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+@lean_kernel
+def swap(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     for i, count in enumerate(genes):
         for _ in range(count):
             first, last = _two_places(clones.shape[1], rng)
             clones[i, first], clones[i, last] = clones[i, last], clones[i, first]
 
 
-@kernel
-def inversion(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+@lean_kernel
+def inversion(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     for i, count in enumerate(genes):
         for _ in range(count):
             first, last = _two_places(clones.shape[1], rng)
             _reverse(clones[i], first, last)
 
 
-@kernel
-def insertion(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+@lean_kernel
+def insertion(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     for i, count in enumerate(genes):
         for _ in range(count):
             first, last = _two_places(clones.shape[1], rng)
             _carry(clones[i], first, last, 1, rng)
 
 
-@kernel
-def block_move(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+@lean_kernel
+def block_move(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     """Move a block, whose length is log-uniform, and keep its direction."""
     for i, count in enumerate(genes):
         for _ in range(count):
@@ -158,21 +163,21 @@ def block_move(clones: Array, genes: Array, radii: Array, widths: Array, rng: Ar
             _carry(clones[i], first, last, int((last - first + 1.0) ** uniform(rng)), rng)
 
 
-@kernel
-def mixed(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+@lean_kernel
+def mixed(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     """A swap, an inversion or an insertion: which of them is a small change depends on the objective."""
     for i in range(len(genes)):
         row, count, choice = clones[i : i + 1], genes[i : i + 1], below(rng, 3)
         if choice == 0:
-            swap(row, count, radii, widths, rng)
+            swap(row, count, radii, box, rng)
         elif choice == 1:
-            inversion(row, count, radii, widths, rng)
+            inversion(row, count, radii, box, rng)
         else:
-            insertion(row, count, radii, widths, rng)
+            insertion(row, count, radii, box, rng)
 
 
-@kernel
-def scramble(clones: Array, genes: Array, radii: Array, widths: Array, rng: Array) -> None:
+@lean_kernel
+def scramble(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     for i, count in enumerate(genes):
         for _ in range(count):
             first, last = _two_places(clones.shape[1], rng)

@@ -5,46 +5,27 @@ the best cell, which comes first, to 0 for the worst. It fills `weights`, and th
 in proportion to them.
 """
 
-import math
-
 import numpy as np
 
-from hinosf._jit import kernel
+from hinosf._jit import lean_kernel
 from hinosf._random import below, pick, uniform
 
 _SCALE = 9  # Saaty's k.
 
 
-@kernel
-def rate(values: np.ndarray, violations: np.ndarray, fitness: np.ndarray) -> None:
-    """phi = (f_worst - f) / (f_worst - f_best).
-
-    Left open by the paper: equal cells all get 1; among infeasible cells and values that are not
-    finite, differences mean nothing, so phi falls evenly with rank.
-    """
-    count = len(fitness)
-    spread = values[count - 1] - values[0]
-    if violations[count - 1] == 0 and math.isfinite(spread):
-        for j in range(count):
-            fitness[j] = (values[count - 1] - values[j]) / spread if spread > 0 else 1.0
-    else:
-        for j in range(count):
-            fitness[j] = 1.0 - j / max(count - 1, 1)
-
-
-@kernel
+@lean_kernel
 def _rating(fitness: float) -> int:
     return min(_SCALE, 1 + int(_SCALE * fitness))
 
 
-@kernel
+@lean_kernel
 def saaty_2016(fitness: np.ndarray, weights: np.ndarray, clones: int, rng: np.ndarray) -> None:
     """a_ij = R_i / R_j, so a row's geometric mean is proportional to R_i. Only the better half is cloned."""
     for i in range(len(fitness)):
         weights[i] = _rating(fitness[i]) if fitness[i] >= 0.5 else 0.0
 
 
-@kernel
+@lean_kernel
 def saaty_2021(fitness: np.ndarray, weights: np.ndarray, clones: int, rng: np.ndarray) -> None:
     """The geometric mean of each row of a_ij = R_i - R_j + 1 if R_i >= R_j, else 1 / a_ji."""
     for i in range(len(fitness)):
@@ -57,14 +38,14 @@ def saaty_2021(fitness: np.ndarray, weights: np.ndarray, clones: int, rng: np.nd
         weights[i] = weight * product ** (1.0 / len(fitness))
 
 
-@kernel
+@lean_kernel
 def rank(fitness: np.ndarray, weights: np.ndarray, clones: int, rng: np.ndarray) -> None:
     """Linear ranking: Np shares for the best cell, down to one for the worst."""
     for i in range(len(fitness)):
         weights[i] = len(fitness) - i
 
 
-@kernel
+@lean_kernel
 def tournament(fitness: np.ndarray, weights: np.ndarray, clones: int, rng: np.ndarray) -> None:
     """Each clone goes to the better of two cells drawn with replacement."""
     weights[:] = 0.0
@@ -72,7 +53,7 @@ def tournament(fitness: np.ndarray, weights: np.ndarray, clones: int, rng: np.nd
         weights[min(below(rng, len(fitness)), below(rng, len(fitness)))] += 1.0
 
 
-@kernel
+@lean_kernel
 def roulette(fitness: np.ndarray, weights: np.ndarray, clones: int, rng: np.ndarray) -> None:
     """Each clone goes to a cell drawn with probability proportional to phi."""
     weights[:] = 0.0
@@ -81,20 +62,23 @@ def roulette(fitness: np.ndarray, weights: np.ndarray, clones: int, rng: np.ndar
         weights[pick(rng, fitness, total)] += 1.0
 
 
-@kernel
+@lean_kernel
 def clone(
     cells: np.ndarray,
+    fitness: np.ndarray,
     weights: np.ndarray,
     crossover_probability: float,
+    narrowness: float,
+    genes: float,
     clones: np.ndarray,
-    parents: np.ndarray,
-    mates: np.ndarray,
+    fates: np.ndarray,
     rng: np.ndarray,
 ) -> None:
-    """Copy the cells in proportion to their weights, and draw each clone's mate: another cell, or -1.
+    """Copy the cells in proportion to their weights, and draw what is to happen to each clone.
 
     The counts are rounded by one systematic sample, so each is within one of its share, is right on
-    average, and they add up exactly.
+    average, and they add up exactly. The rows of `fates` are each clone's parent; its mate, or -1; and the
+    genes for the narrow and for the wide mutation. The narrow one has probability `narrowness` * phi.
     """
     alive = len(weights)
     spacing = weights.sum() / len(clones)
@@ -105,7 +89,9 @@ def clone(
             reach += weights[parent]
         for k in range(cells.shape[1]):
             clones[i, k] = cells[parent, k]
-        parents[i], mates[i] = parent, -1
-        if alive > 1 and uniform(rng) < crossover_probability:
-            other = below(rng, alive - 1)
-            mates[i] = other + (other >= parent)
+        other = below(rng, alive - 1)
+        crossed = (uniform(rng) < crossover_probability) & (alive > 1)
+        count = int(genes + uniform(rng))
+        narrow = count * (uniform(rng) < narrowness * fitness[parent])
+        fates[0, i], fates[1, i] = parent, other + (other >= parent) if crossed else -1
+        fates[2, i], fates[3, i] = narrow, count - narrow

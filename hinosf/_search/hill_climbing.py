@@ -19,6 +19,7 @@ _RADIUS = 0.01
 class HillClimbing:
     def __init__(self, x: np.ndarray, value: float, violation: float, space: Space, rng: np.ndarray) -> None:
         self.x, self._key, self._space, self._rng = x, rank_key(value, violation), space, rng
+        self._box = mutation.box_table(space, _RADIUS)
         self._moves_left = _MOVES
         self._neighbours = x[None]
 
@@ -30,15 +31,14 @@ class HillClimbing:
         points = self._neighbours = np.tile(self.x, (count, 1))
         genes, radii = np.ones(count, np.int64), np.full(count, _RADIUS)
         if isinstance(space, Box):
-            widths = np.maximum(space.high - space.low, space.integer / _RADIUS)
-            mutation.gaussian(points, genes, radii, widths, self._rng)
+            mutation.gaussian(points, genes, radii, self._box, self._rng)
             mutation.confine(points, space.low, space.high, space.integer)
         elif isinstance(space, Binary):
             places = np.arange(space.size)
             shuffle(self._rng, places)
             points[np.arange(count), places[:count]] ^= 1
         else:
-            mutation.inversion(points, genes, radii, radii, self._rng)
+            mutation.inversion(points, genes, radii, self._box, self._rng)
         return points
 
     def tell(self, values: np.ndarray, violations: np.ndarray) -> None:

@@ -11,15 +11,25 @@ SCHWEFEL_OPTIMUM = 420.9687463599820
 STYBLINSKI_TANG_OPTIMUM = -2.903534027771177
 _SCHWEFEL_DEPTH = SCHWEFEL_OPTIMUM * math.sin(math.sqrt(SCHWEFEL_OPTIMUM))
 _STYBLINSKI_TANG_DEPTH = 39.16616570377141
-_SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(10, -1, -1))
+# Chebyshev's approximation of sin(pi r) / r for |r| <= 1/2, in powers of r^2, the highest first.
+_SINE = (
+    -2.113362735205297e-05,
+    0.0004659870158043378,
+    -0.0073703643265304155,
+    0.08214587881631043,
+    -0.599264528825224,
+    2.5501640398618677,
+    -5.1677127800497855,
+    3.1415926535897927,
+)
 
 
 @vector_kernel
 def _sin_pi_squared(x: float) -> float:
-    """sin(pi x)^2 to rounding error, by Taylor's polynomial: unlike the C library's sine, it vectorises."""
+    """sin(pi x)^2 to rounding error, by a polynomial: unlike the C library's sine, it vectorises."""
     r = x - np.rint(x)
     square, total = r * r, 0.0
-    for n in range(11):
+    for n in range(len(_SINE)):
         total = total * square + _SINE[n]
     return total * total * square
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._errors import InputError, unknown
-from hinosf._jit import kernel, vector_kernel
+from hinosf._jit import lean_kernel, vector_kernel
 from hinosf._problem import Problem
 from hinosf._spaces import as_space
 from hinosf.problems import _formulas as f
@@ -144,7 +144,7 @@ def _orthonormal(matrix: Array) -> Array:
     return np.ascontiguousarray(q * np.sign(np.diag(r)))
 
 
-@kernel
+@lean_kernel
 def _shift(cells: Array, optimum: Array, home: Array, z: Array) -> None:
     for i in range(len(cells)):
         for k in range(len(home)):

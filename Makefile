@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test bench-install clean
+
+install: .venv/installed
+
+# The packages are compiled to bytecode here, or each command would compile them again where Python may not.
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[test]'
+	$(BIN)/python -m compileall -q hinosf studies tracking
+	touch $@
+
+demo: install
+	$(BIN)/hinosf run examples/demo.yaml
+
+test: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest $(PYTEST_FLAGS)
+
+bench-install: install
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+
+clean:
+	find hinosf studies tracking -name __pycache__ -prune -exec rm -r {} +

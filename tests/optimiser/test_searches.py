@@ -1,0 +1,151 @@
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+
+import hinosf
+from hinosf._random import new_state
+from hinosf._search.covariance import Covariance
+from hinosf._search.hill_climbing import HillClimbing
+from hinosf._search.quasi_newton import QuasiNewton
+from hinosf._search.section import Fibonacci, GoldenSection
+from hinosf._spaces import as_space
+
+
+def finish(search, fun, limit=100_000):
+    tried = []
+    while len(tried) < limit and (points := search.ask()) is not None:
+        tried.extend(points.copy())
+        search.tell(np.array([float(fun(x)) for x in points]), np.zeros(len(points)))
+    return np.array(tried)
+
+
+def started(kind, fun, x, space):
+    return kind(x, float(fun(x)), 0.0, space, new_state(1))
+
+
+def tilted_bowl(size, condition):
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
+    weights = np.geomspace(1, condition, size)
+    return lambda x: weights @ (rotation @ (x - 1)) ** 2
+
+
+@pytest.mark.parametrize(
+    ("kind", "width"), [(GoldenSection, 2 * 0.6180339887**19), (Fibonacci, 2 * 2 / 17711)]
+)
+def test_section_searches_shrink_the_bracket_at_their_known_rates(kind, width):
+    def fun(x):
+        return abs(x[0] - 0.3)
+
+    search = started(kind, fun, np.zeros(1), as_space([(-5, 5)]))
+    assert len(finish(search, fun)) == 20
+    assert search.low <= 0.3 <= search.high
+    assert search.high - search.low == pytest.approx(width, rel=1e-5)
+
+
+def test_hill_climbing_takes_the_best_flip_until_none_helps():
+    weights = np.array([3.0, -1, 2, -5, 4])
+    search = started(HillClimbing, weights.dot, np.array([1, 0, 1, 1, 0], np.uint8), hinosf.Binary(5))
+    assert len(finish(search, weights.dot)) == 4 * 5
+    assert search.x.tolist() == [0, 1, 0, 1, 0]
+
+
+def test_quasi_newton_solves_a_quadratic_in_about_as_many_iterations_as_variables():
+    fun = tilted_bowl(8, 1e4)
+    search = started(QuasiNewton, fun, np.full(8, -2.0), as_space([(-5, 5)] * 8))
+    finish(search, fun, limit=300)
+    assert search.value < 1e-8
+
+
+def test_quasi_newton_follows_a_valley_and_stops_at_an_active_bound():
+    search = started(QuasiNewton, rosen, np.array([-1.2, 1.0]), as_space([(-2, 0.5), (-2, 2)]))
+    assert finish(search, rosen)[:, 0].max() == 0.5
+    assert search.converged and search.x == pytest.approx([0.5, 0.25], abs=1e-6)
+
+
+def test_quasi_newton_widens_its_probe_under_noise():
+    rng = np.random.default_rng(1)
+
+    def noisy(x):
+        return x @ x + 1e-3 * rng.normal()
+
+    search = QuasiNewton(np.full(5, 3.0), 45.0, 0.0, as_space([(-5, 5)] * 5), new_state(1), relief=50.0)
+    assert len(finish(search, noisy)) < 400
+    assert search.x @ search.x < 0.01
+
+
+def test_the_covariance_search_learns_the_inverse_hessian():
+    fun = tilted_bowl(6, 1e6)
+    search = Covariance(np.zeros(6), 0.2, 10, as_space([(-5, 5)] * 6), new_state(1))
+    late = finish(search, fun, limit=2000)[-60:]
+    assert search.value < 1e-8
+    assert np.linalg.cond(np.cov(late.T)) > 1e5
+
+
+def test_a_thousand_variables_need_only_a_diagonal():
+    search = Covariance(np.zeros(1000), 0.1, 24, as_space([(-5, 5)] * 1000), new_state(1))
+    finish(search, lambda x: ((x - 1) ** 2).sum(), limit=20_000)
+    assert search.value < 100
+    assert search._matrix.size == 1000
+
+
+def rounded_sphere(x):
+    return float(f"{sum((float(f'{v:.6f}') - 0.3) ** 2 for v in x):.6f}")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_is_not_taken_for_convergence(seed):
+    assert hinosf.minimize(rounded_sphere, [(0, 1)] * 5, max_evaluations=500, seed=seed).fun == 0
+
+
+def test_noise_does_not_make_quasi_newton_a_loss():
+    def true_error(seed, **settings):
+        rng = np.random.default_rng(seed)
+        box = [(-4, 6)] * 5
+        x = hinosf.minimize(
+            lambda x: x @ x + 0.01 * rng.normal(), box, max_evaluations=500, seed=seed, **settings
+        ).x
+        return x @ x
+
+    with_it, without = ([true_error(seed, quasi_newton=on) for seed in range(9)] for on in (True, False))
+    assert np.median(with_it) <= np.median(without)
+
+
+@pytest.mark.parametrize(("name", "rotated"), [("rastrigin", False), ("rosenbrock", True), ("step", True)])
+def test_the_default_preset_solves_what_each_of_its_searches_is_for(name, rotated):
+    problem = hinosf.problems.function(name, 8, rotated=rotated)
+    assert hinosf.solve(problem, max_evaluations=30_000, target=1e-8, seed=1).success
+
+
+def himmelblau(x):
+    return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
+
+
+@pytest.mark.parametrize("niching", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_optima_hold_each_basin_once_polished(niching, seed):
+    optima = hinosf.minimize(
+        himmelblau, [(-6, 6)] * 2, max_evaluations=10_000, seed=seed, niching=niching
+    ).optima
+    minima = [(-3.779310, -3.283186), (-2.805118, 3.131312), (3, 2), (3.584428, -1.848126)]
+    assert np.array(sorted(tuple(optimum.x) for optimum in optima)) == pytest.approx(
+        np.array(minima), abs=1e-5
+    )
+    assert [optimum.fun for optimum in optima] == sorted(himmelblau(optimum.x) for optimum in optima)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_worse_basins_are_polished_too_and_one_basin_is_listed_once(seed):
+    def two_wells(x):
+        return min(((x - 2) ** 2).sum(), 1 + ((x + 2) ** 4).sum() + ((x + 2) ** 2).sum())
+
+    optima = hinosf.minimize(two_wells, [(-5, 5)] * 3, max_evaluations=10_000, seed=seed).optima
+    assert [optimum.fun for optimum in optima] == pytest.approx([0, 1], abs=1e-9)
+    assert len(hinosf.minimize(rosen, [(-2, 3)] * 2, max_evaluations=10_000, seed=seed).optima) == 1
+
+
+def test_niching_finds_all_the_minima_of_a_grid():
+    def egg_box(x):
+        return np.cos(6 * np.pi * x[0]) + np.cos(8 * np.pi * x[1])
+
+    optima = hinosf.minimize(egg_box, [(0, 1)] * 2, max_evaluations=20_000, seed=1, niching=True).optima
+    assert [optimum.fun for optimum in optima] == pytest.approx([-2] * 12, abs=1e-9)
