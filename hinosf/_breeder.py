@@ -59,7 +59,7 @@ class Breeder:
         self._link()
 
     def generate(self, count: int) -> np.ndarray:
-        """New cells. They are drawn some dozens ahead, since a call to SciPy costs as much as a generation."""
+        """New cells. They are drawn ahead, since a call to SciPy costs as much as a generation."""
         if len(self._unborn) < count:
             size = self._space.size
             unit = np.zeros((max(count - len(self._unborn), min(64, 4096 // size)), size))

@@ -49,8 +49,8 @@ def _as_constraint(given: Any, tolerance: float) -> Constraint:
     if isinstance(given, Mapping):
         if given.get("type") not in ("eq", "ineq") or not callable(given.get("fun")):
             raise InputError("a dict needs 'type' ('eq' or 'ineq') and a callable 'fun'", key="constraints")
-        high = 0.0 if given["type"] == "eq" else math.inf
-        return Constraint(given["fun"], 0.0, high, tolerance, tuple(given.get("args", ())))
+        most = 0.0 if given["type"] == "eq" else math.inf
+        return Constraint(given["fun"], 0.0, most, tolerance, tuple(given.get("args", ())))
     if hasattr(given, "lb") and hasattr(given, "ub"):
         low, high = np.asarray(given.lb, dtype=float), np.asarray(given.ub, dtype=float)
         if not (low <= high).all():

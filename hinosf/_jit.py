@@ -9,7 +9,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _compile(function: F, fastmath: Any = False, allocates: bool = True) -> F:
-    # An option left unset is inherited from the first caller, and rounding would then depend on which that is.
+    # An option left unset is inherited from the first caller, and rounding would depend on which that is.
     options = {"error_model": "numpy", "fastmath": fastmath, "_nrt": allocates}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))

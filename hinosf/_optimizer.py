@@ -245,8 +245,8 @@ def _checked_seed(seed: Any) -> int | None:
 
 def _starts(x0: Any, space: Any) -> np.ndarray:
     """One starting point, or a row for each of several."""
-    several = np.iterable(x0) and len(x0) > 0 and np.iterable(x0[0])
-    return np.array([space._cell(x, "x0") for x in (x0 if several else [x0])])
+    items = list(x0) if np.iterable(x0) else [x0]
+    return np.array([space._cell(x, "x0") for x in (items if items and np.iterable(items[0]) else [items])])
 
 
 def _numbers(given: Any, count: int, name: str) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Evaluating a batch in parallel. The points are chosen before they are shared out, so results never change."""
+"""Evaluating a batch in parallel. The points are chosen first, so workers never change a result."""
 
 import functools
 import numbers

@@ -1,4 +1,4 @@
-"""A user's own operators: the built-in signatures, with a NumPy Generator as `rng`, and their results checked."""
+"""A user's own operators: the built-in signatures with a NumPy Generator as `rng`, and checked results."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

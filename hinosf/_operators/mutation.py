@@ -19,7 +19,7 @@ _USUAL_RADIUS = 0.1
 
 
 def box_table(space: Space, radius: float) -> Array:
-    """A mutation's `box`. A short integer range counts as wider, so that a step can reach the next integer."""
+    """A mutation's `box`. A short integer range counts as wider, so a step can reach the next integer."""
     if not isinstance(space, Box):
         return np.zeros((3, 0))
     width = space.high - space.low

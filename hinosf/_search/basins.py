@@ -23,7 +23,7 @@ def between(a: Array, b: Array, fractions: Array, box: Box) -> Array:
 
 
 def is_hill(values: Array, violations: Array, ends: Array | float) -> Array:
-    """Whether a point between two others is worse than the worse of them, `ends`: then they are in two basins."""
+    """Whether a point between two others is worse than both (`ends`), which puts them in two basins."""
     return (violations > 0) | ~(values <= ends + 1e-12 * np.abs(ends))
 
 

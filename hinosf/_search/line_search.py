@@ -55,7 +55,7 @@ class LineSearch:
 
 
 def _vertex(steps: list[float], values: list[float], best: float) -> tuple[float, float]:
-    """Where the parabola through three points is lowest, and how far below `best`; NaN if it has no minimum."""
+    """Where the parabola through three points is lowest, and how far below `best`; NaN if it is nowhere."""
     (a, b, c), (fa, fb, fc) = steps, values
     rise = (fb - fa) / (b - a)
     curvature = ((fc - fb) / (c - b) - rise) / (c - a)

@@ -119,13 +119,13 @@ class Niching(Lane):
             count = 2 * int(usual_count(run.size) * min(1.2 ** min(self._rounds - 1, 20), 5) / 2)
             spread = 0.3 * min(self._spacing, distance) / math.sqrt(run.size)
             return Covariance(x, spread, count, run.box, run.rng)
-        count = min(
+        wanted = min(
             32 * run.size * 2 ** min(self._rounds, 20),
             _LARGEST_SAMPLE,
             max(run.budget.expected_room() / 6, 32),
         )
-        self._rounds, self._spacing = self._rounds + 1, count ** (-1 / run.size)
-        return _Sampling(run, 2 * int(count / 2))
+        self._rounds, self._spacing = self._rounds + 1, wanted ** (-1 / run.size)
+        return _Sampling(run, 2 * int(wanted / 2))
 
     def _close(self, search: Covariance) -> None:
         basins = self.run.basins

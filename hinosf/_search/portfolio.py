@@ -1,4 +1,4 @@
-"""The schedule of the adaptive search: lanes take turns, and get evaluations in proportion to their weights."""
+"""The schedule of the adaptive search: lanes take turns, and get evaluations by their weights."""
 
 import numpy as np
 from numpy import ndarray as Array

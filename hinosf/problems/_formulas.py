@@ -205,7 +205,7 @@ def griewank(z: Array, out: Array) -> None:
 
 @kernel
 def schwefel(z: Array, out: Array) -> None:
-    """As CEC 2014 modifies it: beyond +-500 it is mirrored and penalised, so that a shift finds nothing lower."""
+    """As in CEC 2014: beyond +-500 it is mirrored and penalised, so that a shift finds nothing lower."""
     flat = z.ravel()
     for k in range(len(flat)):
         v, penalty = flat[k], 0.0

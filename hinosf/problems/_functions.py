@@ -104,7 +104,7 @@ def function(name: str, dim: int, instance: int = 1, rotated: bool = False, shif
 
 
 class _Scratch(threading.local):
-    z = np.zeros((0, 0))
+    z: Array = np.zeros((0, 0))
 
 
 _SCRATCH = _Scratch()

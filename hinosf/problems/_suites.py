@@ -33,7 +33,7 @@ class SuiteFunction(Problem):
             raise InputError(f"{name} has {about.n_variables} dimensions, not {dim}", key="dim")
         self.name, self._instance = name, instance
         self.space = as_space(np.column_stack((bounds.lb, bounds.ub)))
-        self.maximize = about.optimization_type == ioh.OptimizationType.MAX
+        self.maximize = about.optimization_type.name == "MAX"
         self.optimum = float(self._function.optimum.y)
 
     def __reduce__(self) -> tuple[Any, ...]:
