@@ -11,6 +11,7 @@ from typing import Any
 
 import hinosf
 from hinosf._errors import InputError, unknown
+from hinosf._settings import resolve
 from hinosf.problems._functions import FUNCTIONS, check_name
 from hinosf.problems._kinds import KINDS
 from studies._errors import StudyError
@@ -76,7 +77,11 @@ def on_one_core(
     else:
         problem = hinosf.problems.function(keys.pop("function"), **keys)
     limits = {f"max_{name}": budget[name] for name in ("evaluations", "generations", "seconds")}
-    result = hinosf.solve(problem, seed=seed, target=budget["target"], **limits, **settings)
+    resolve(settings, problem)  # Refuses a name such as `seed`, which is a keyword but no setting.
+    try:
+        result = hinosf.solve(problem, seed=seed, target=budget["target"], **limits, **settings)
+    except InputError as error:
+        raise InputError(error.cause, key=error.key and f"--{error.key.removeprefix('max_')}") from None
     found = math.isfinite(result.fun)
     return Answer(
         value=result.fun if found else None,

@@ -1,5 +1,6 @@
 """The keys of a study file, with their types, ranges and help."""
 
+import json
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -40,6 +41,14 @@ def lower_keys(data: Any) -> Any:
             raise InputError("repeated, in another letter case", key=key)
         lowered[key.lower()] = value
     return lowered
+
+
+def check_finite(key: str, value: Any) -> None:
+    """For a value that no model checks, and that the journal must be able to hold."""
+    try:
+        json.dumps(value, allow_nan=False)
+    except ValueError:
+        raise InputError(f"must be finite, got {value!r:.60}", key=key) from None
 
 
 def _settings(data: Any) -> Any:
@@ -231,6 +240,7 @@ class ObjectiveKeys(OwnKeys):
 
     @model_validator(mode="after")
     def _one_space(self) -> Self:
+        check_finite("args", self.args)
         self._at_most_one("bounds", "variables", "binary", "permutation")
         if not (self.bounds or self.variables or self.binary or self.permutation):
             raise InputError("an objective needs bounds, variables, binary or permutation")

@@ -18,7 +18,7 @@ from studies._file.scalars import scalar
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 20
-MAX_VALUES = 200_000  # An alias counts for all that it repeats.
+MAX_VALUES = 25_000  # An alias counts for all that it repeats.
 
 Where = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""

@@ -1,14 +1,13 @@
 """From the settings that a study gives to variants that are known to suit its problems."""
 
 import importlib.util
-import json
 from collections.abc import Iterable
 from typing import Any
 
 from hinosf._errors import InputError, unknown
 from hinosf._settings import OPERATOR_SETTINGS, Settings, applies, has_own_search, resolve
 from studies._file.inputs import Files, is_reference
-from studies._file.keys import Islands, lower_keys
+from studies._file.keys import Islands, check_finite, lower_keys
 from studies._file.parsing import parse
 from studies._plan import HINOSF, Case, Variant
 from studies._solvers.rivals import RIVALS
@@ -54,7 +53,7 @@ def make_variant(label: str, given: dict[str, Any], files: Files) -> Variant:
         name.removeprefix(ISLANDS): settings.pop(name) for name in given if name.startswith(ISLANDS)
     }
     for name, value in settings.items():
-        _check_plain(name, value)
+        check_finite(name, value)
     if solver == HINOSF:
         settings = _with_standard_names(settings, files, inputs)
         return Variant(label, solver, settings, _islands(island_keys, files, inputs), inputs)
@@ -69,13 +68,6 @@ def make_variant(label: str, given: dict[str, Any], files: Files) -> Variant:
     if island_keys:
         raise InputError(f"only HINO-SF has islands, and this solver is {solver}", key="islands")
     return Variant(label, solver, settings, None, inputs)
-
-
-def _check_plain(name: str, value: Any) -> None:
-    try:
-        json.dumps(value, allow_nan=False)
-    except ValueError:
-        raise InputError(f"must be finite, got {value!r:.60}", key=name) from None
 
 
 def _with_standard_names(settings: dict[str, Any], files: Files, inputs: dict[str, str]) -> dict[str, Any]:

@@ -156,6 +156,10 @@ class LiveRun:
         if reply.node not in island.nodes:
             island.nodes.append(reply.node)
         if isinstance(reply.result, Failure):
+            island.evaluations, island.generations = reply.result.spent or (
+                island.evaluations,
+                island.generations,
+            )
             raise FailureError(reply.result)
         advanced: Advanced = reply.result
         if case.is_users and not batch and advanced.evaluations > island.evaluations:

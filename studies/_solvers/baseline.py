@@ -45,7 +45,7 @@ class Baseline:
         self._space, self._maximize = problem.space, problem.maximize
         self._token = uuid.uuid4().hex
         self._values, self._violations = array("d"), array("d")
-        self._waited = 0.0
+        self._made_here, self._waited = 0, 0.0
         self._result: Result | None = None
 
     @property
@@ -54,7 +54,7 @@ class Baseline:
 
     @property
     def evaluations(self) -> int:
-        return self._result.nfev if self._result else len(self._values)
+        return self._result.nfev if self._result else len(self._values) + self._made_here
 
     def result(self) -> Result:
         assert self._result is not None
@@ -74,6 +74,7 @@ class Baseline:
             values, violations = np.empty(len(cells)), np.zeros(len(cells))
             problem._repair(cells, rng)
             problem._evaluate(cells, values, violations)
+            self._made_here += len(cells)
             return values, violations
 
         meter, message = self._solve(evaluate)

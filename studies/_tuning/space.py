@@ -32,6 +32,11 @@ def for_optuna(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 
+def _turn(values: list[Any] | Range) -> int:
+    """Operators are chosen first, then flags, then numbers: each decides which later ones have an effect."""
+    return 2 if isinstance(values, Range) else 0 if all(isinstance(value, str) for value in values) else 1
+
+
 class Space:
     def __init__(self, study: Study) -> None:
         from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
@@ -42,8 +47,7 @@ class Space:
             study.files,
             representatives(study.all_cases),
         )
-        # Choices come first, since they decide which numbers have an effect.
-        self._values = dict(sorted(study.tune.space.items(), key=lambda item: isinstance(item[1], Range)))
+        self._values = dict(sorted(study.tune.space.items(), key=lambda item: _turn(item[1])))
         self.distributions: dict[str, Any] = {}
         for name, values in self._values.items():
             if not isinstance(values, Range):
@@ -91,15 +95,10 @@ class Space:
 
     def _has_effect(self, name: str, chosen: Params) -> bool:
         """Whether it could, with the settings that are chosen so far and some value of a later one."""
-        names = list(self._values)
-        later = {other: self._values[other] for other in names[names.index(name) + 1 :]}
-        ends = (
-            (other, self._high(other) if isinstance(values, Range) else values)
-            for other, values in later.items()
-        )
-        tries = [{}, *({other: value} for other, values in ends for value in values)]
+        names, tries = list(self._values), [Params()]
+        for later in names[names.index(name) + 1 :]:
+            values = self._values[later]
+            ends = [self.distributions[later].high] if isinstance(values, Range) else values
+            tries += [{later: value} for value in ends]
         variants = (self.variant("", chosen | other) for other in tries)
         return any(variant is None or has_effect(name, variant, self._cases) for variant in variants)
-
-    def _high(self, name: str) -> list[Any]:
-        return [self.distributions[name].high]

@@ -17,6 +17,8 @@ class Failure:
     """The user's traceback, or the end of the program's stderr."""
     input: Any = None
     timed_out: bool = False
+    spent: tuple[int, int] | None = None
+    """The search's evaluations and generations before the batch that failed, if the worker knows."""
 
     def entry(self) -> dict[str, Any]:
         return {"cause": self.cause, "details": self.details, "input": self.input}

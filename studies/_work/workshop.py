@@ -8,6 +8,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from studies._plan import HINOSF, Case
 from studies._solvers.baseline import Baseline
 from studies._solvers.immune import Immune
 from studies._work.built_in import built_in
-from studies._work.tasks import Advance, Advanced, Reply, Task
+from studies._work.tasks import Advance, Advanced, Failure, Reply, Task
 from studies._work.user_code import UserCode
 from studies._work.user_problem import UserProblem, reseed
 
@@ -74,7 +75,7 @@ class Workshop:
             result = self._code.failure(error)
         return Reply(result, time.perf_counter() - start)
 
-    def _advance(self, task: Advance) -> Advanced:
+    def _advance(self, task: Advance) -> Advanced | Failure:
         case, settings = self._cases[task.case], self._settings(task)
         solver = self._code.load(task.solver) if is_reference(task.solver) else task.solver
         problem = self._problem(task.case)
@@ -103,7 +104,10 @@ class Workshop:
             if task.hand_back and isinstance(problem, UserProblem) and problem.divisible:
                 points = search.ask()
             else:
-                search.advance(problem, None if task.until is None else int(left), task.seconds)
+                try:
+                    search.advance(problem, None if task.until is None else int(left), task.seconds)
+                except (Exception, SystemExit) as error:
+                    return replace(self._code.failure(error), spent=(search.evaluations, search.generations))
 
         emigrants = search.emigrants(task.migrants) if isinstance(search, Immune) and task.migrants else None
         return Advanced(

@@ -1,0 +1,249 @@
+import asyncio
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+import hinosf
+import studies
+from studies._cluster import grant
+from studies._file.source import from_file
+
+ROOT = Path(__file__).resolve().parents[2]
+HEAVY = """
+import sys
+from studies._cli import main
+try:
+    main()
+finally:
+    print("loaded:", *sorted({"ray", "mlflow", "optuna", "pandas"} & sys.modules.keys()), file=sys.stderr)
+"""
+
+
+def light(*words):
+    """Runs a command that must not import Ray, Optuna, MLflow or pandas."""
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", HEAVY, *map(str, words)], capture_output=True, text=True
+    )
+    done.stderr, _, loaded = done.stderr.rpartition("loaded:")
+    assert not loaded.split()
+    return done
+
+
+def test_solve_prints_what_the_library_finds():
+    done = light(
+        "solve", "rastrigin", "--dim", 3, "--evaluations", 500, "--seed", 1, "--set", "clones=9", "--json"
+    )
+    answer = json.loads(done.stdout)
+    result = hinosf.solve(hinosf.problems.function("rastrigin", 3), max_evaluations=500, seed=1, clones=9)
+    assert done.returncode == 0 and answer.pop("seconds") > 0
+    assert answer == {
+        "value": result.fun,
+        "feasible": True,
+        "evaluations": 500,
+        "solution": result.x.tolist(),
+    }
+
+
+def test_solve_reads_a_file_and_says_when_nothing_is_feasible(write):
+    solved = light("solve", "knapsack", write("items.txt", "3 5\n4 3\n3 2\n5 4\n"), "--evaluations", 200)
+    assert solved.returncode == 0 and solved.stdout.startswith("value: 7\n")
+    triangle = write("triangle.txt", "3 3\n1 2 1 2\n1 2 2 3\n1 2 1 3\n")
+    unsolved = light("solve", "set-partition", triangle, "--evaluations", 200, "--json")
+    assert unsolved.returncode == 1 and "No feasible solution" in unsolved.stderr
+    assert json.loads(unsolved.stdout)["feasible"] is False
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["solve", "rastrigen"], "did you mean 'rastrigin'?"),
+        (["solve", "tsp"], "tsp needs a file"),
+        (["solve", "sphere", "--dim", 2, "--set", "seed=1"], "unknown setting 'seed'"),
+        (["solve", "sphere", "--dim", 2, "--seconds", "nan"], "--seconds: must be"),
+        (["run", "typo.yaml"], "typo.yaml:2: repeets: unknown key 'repeets'; did you mean 'repeats'?"),
+        (["run", "absent.yaml"], "absent.yaml: no such file"),
+        (["list", "function"], "did you mean 'functions'?"),
+    ],
+)
+def test_bad_input_gets_one_line_and_exit_code_2(write, tmp_path, words, message):
+    write("typo.yaml", "problems: [{function: sphere, dim: 2}]\nrepeets: 3")
+    done = light(*words)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1) and message in done.stderr
+    assert not (tmp_path / "results").exists()
+
+
+def test_help_list_and_schema():
+    assert all(name in light("--help").stdout for name in ("run", "solve", "init", "check", "list", "schema"))
+    assert all(name in light("list").stdout for name in ("rastrigin", "billet", "sbx", "max_age", "scipy-de"))
+    assert "problems" in json.loads(light("schema").stdout)["properties"]
+
+
+def test_init_writes_a_study_whose_every_block_is_valid(write, make, tmp_path):
+    assert light("init").returncode == 0
+    text = (tmp_path / "study.yaml").read_text()
+    assert light("init").returncode == 2 and (tmp_path / "study.yaml").read_text() == text
+    assert make("study.yaml").succeeded
+    for block, said in (("compare", "15 runs"), ("tune", "20 trials")):
+        before, chosen = text.split(f"# {block}:")
+        write("study.yaml", f"{before}{block}:" + chosen.split("\n\n")[0].replace("\n# ", "\n"))
+        checked = light("check", "study.yaml")
+        assert checked.returncode == 0 and said in checked.stdout
+        assert ("too few repeats" in checked.stderr) == (block == "compare")
+
+
+def test_check_tries_each_problem_once_and_estimates_the_duration(write, command, tmp_path):
+    write(
+        "model.py",
+        f"""
+        import os, time
+        def slow(x):
+            print("called", file=open("{tmp_path}/calls", "a"))
+            time.sleep(0.5)
+            return 0
+        def dies(x): os._exit(1)
+        def raises(x): return x[5]
+        """,
+    )
+    head = "budget: {evaluations: 720000}\nproblems:\n"
+    write("slow.yaml", head + "- {objective: 'model.py:slow', binary: 2}\n- {function: sphere, dim: 2}")
+    done = command("check", "slow.yaml", "--time", "--workers", 1)
+    assert done.returncode == 0 and int(done.stdout.split("kept busy: ")[1].split()[0]) >= 4  # Days.
+    assert (tmp_path / "calls").read_text() == "called\n"
+    write(
+        "bad.yaml",
+        head + "- {objective: 'model.py:dies', binary: 2}\n- {objective: 'model.py:raises', binary: 2}",
+    )
+    done = command("check", "bad.yaml", "--time")
+    assert done.returncode == 1 and "dies: its process died" in done.stderr and "IndexError" in done.stderr
+
+
+def test_solve_on_islands(command):
+    done = command("solve", "rastrigin", "--dim", 4, "--evaluations", 3001, "--islands", 3, "--json")
+    answer = json.loads(done.stdout)
+    assert done.returncode == 0 and answer["evaluations"] == 3001 and not command.processes()
+    assert answer["value"] == hinosf.problems.function("rastrigin", 4).evaluate(answer["solution"])[0]
+
+
+def test_an_address_where_no_cluster_listens_is_bad_input(write, command):
+    write("study.yaml", "problems: [{function: sphere, dim: 2}]")
+    done = command("run", "study.yaml", "--address", "no-port")
+    assert done.returncode == 2 and "--address" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_local_study_is_private_keeps_to_its_grant_and_leaves_nothing(write, command, tmp_path, wait_until):
+    write("studies/__init__.py", "raise SystemExit('the user has a package of this name')")
+    write("tracking.py", "NAME = 'theirs'")
+    write(
+        "model.py",
+        f"""
+        import json, os, subprocess
+        import ray
+        import tracking
+
+        def cost(x):
+            seen = {{"resources": ray.cluster_resources(), "home": os.environ["HOME"], "name": tracking.NAME}}
+            subprocess.Popen("setsid sleep 600", shell=True)
+            with open("{tmp_path}/seen.json", "w") as file:
+                json.dump(seen, file)
+            subprocess.run(["sleep", "600"])
+        """,
+    )
+    write("study.yaml", "problems: [{objective: 'model.py:cost', binary: 3}]")
+    home, temporary = tmp_path / "home", tmp_path / ("long" * 20)
+    home.mkdir()
+    temporary.mkdir()
+    # Without the variables by which a test runner may keep Ray private, so that the product must.
+    env = {name: "" for name in os.environ if name.startswith("RAY_")}
+    env |= {
+        "SLURM_CPUS_PER_TASK": "1",
+        "SLURM_MEM_PER_NODE": "3000",
+        "TMPDIR": str(temporary),
+        "HOME": str(home),
+    }
+    driver = command.start("run", "study.yaml", env=env | {"RAY_ADDRESS": "not-a-cluster"})
+    seen = json.loads(
+        wait_until(lambda: (tmp_path / "seen.json").exists() and (tmp_path / "seen.json").read_text())
+    )
+    assert (seen["resources"]["CPU"], seen["home"], seen["name"]) == (1, str(home), "theirs")
+    assert seen["resources"]["memory"] + seen["resources"]["object_store_memory"] <= 3000 * 2**20
+
+    family = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]
+    sockets = [socket for socket in psutil.net_connections() if socket.pid in {p.pid for p in family}]
+    ends = {
+        end.ip.removeprefix("::ffff:") for socket in sockets for end in (socket.laddr, socket.raddr) if end
+    }
+    assert sockets and ends <= {"127.0.0.1", "::1"}
+    head = next(process for process in family if process.name() == "gcs_server").environ()
+    assert (head["RAY_AUTH_MODE"], head["RAY_USAGE_STATS_ENABLED"]) == ("token", "0")
+    assert (Path(head["HOME"]) / "ray_bootstrap_config.yaml").exists()
+
+    second = command("run", "study.yaml")
+    assert second.returncode == 2 and f"in use by process {driver.pid}" in second.stderr
+
+    os.killpg(driver.pid, signal.SIGINT)
+    _, stderr = driver.communicate(timeout=120)
+    assert driver.returncode == 130 and "the same command resumes" in stderr and "Traceback" not in stderr
+    assert not command.processes() and not [p for p in family if p.is_running() and p.status() != "zombie"]
+    assert (
+        not Path(head["HOME"]).exists()
+        and not (home / ".ray").exists()
+        and not list(temporary.glob("hinosf*"))
+    )
+
+
+def test_a_killed_run_repeats_only_the_evaluations_in_flight(
+    write, make, command, tmp_path, wait_until, untimed
+):
+    script = (
+        f'#!/bin/sh\necho $1 $2 >> {tmp_path}/calls\nsleep 0.05\nawk "BEGIN {{ print ($1) ^ 2 + ($2) ^ 2 }}"'
+    )
+    write("sim", script, executable=True)
+    problem = "{command: [./sim, '{a}', '{b}'], variables: {a: [-1, 2], b: [-1, 2]}}"
+    write("study.yaml", f"budget: {{evaluations: 120}}\nproblems: [{problem}]")
+    calls = write("calls", "")
+    for stop, after in ((signal.SIGKILL, 30), (signal.SIGTERM, 60)):
+        driver = command.start("run", "study.yaml", "--workers", 2)
+        wait_until(lambda after=after: calls.read_text().count("\n") >= after)
+        driver.send_signal(stop)
+        assert driver.wait() == (130 if stop == signal.SIGTERM else -stop)
+        wait_until(lambda: not command.processes())
+    done = command("run", "study.yaml", "--workers", 1)
+    assert done.returncode == 0 and " a = " in done.stdout and "\x1b" not in done.stderr
+    assert 120 <= calls.read_text().count("\n") <= 120 + 2 * 2
+    assert untimed(tmp_path / "results" / "study") == untimed(make("study.yaml", "undisturbed").folder)
+
+
+def test_the_simulation_example_runs_from_python_inside_an_event_loop(
+    ray_session, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(ROOT / "examples" / "simulation")
+    study = from_file(Path("study.yaml")).data | {"budget": {"evaluations": 30}}
+
+    async def cell():
+        return studies.run(study, out=tmp_path / "out", tracking_uri=f"sqlite:///{tmp_path}/mlflow.db")
+
+    runs = asyncio.run(cell())
+    (run,) = runs.to_dict("records")
+    assert run["violation"] == 0 and 0.5 < run["best"] < 3 and 3 <= run["x.leaves"] <= 10
+    assert "leaves = " in capsys.readouterr().out and studies.load(runs.attrs["folder"]).equals(runs)
+
+
+def test_the_grant_is_the_least_of_affinity_slurm_and_the_control_groups(tmp_path, monkeypatch):
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setattr(grant, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)))
+    (tmp_path / "cpu.max").write_text("max 100000\n")
+    assert grant.granted_cores() == 16
+    (tmp_path / "cpu.max").write_text("650000 100000\n")
+    (tmp_path / "memory.max").write_text(f"{2**29}\n")
+    assert (grant.granted_cores(), grant.granted_memory()) == (6, 2**29)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "100")
+    assert (grant.granted_cores(), grant.granted_memory()) == (3, 300 * 2**20)

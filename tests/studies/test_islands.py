@@ -1,0 +1,89 @@
+import pytest
+
+from studies._plan import Limits
+from studies._runs.state import combined, shared_out
+from studies._runs.topologies import receivers
+
+RASTRIGIN = {
+    "repeats": 2,
+    "budget": {"evaluations": 6001},
+    "problems": [{"function": "rastrigin", "dim": 6}],
+    "settings": {"preset": "paper-2021"},
+}
+
+
+@pytest.mark.parametrize(
+    ("topology", "count", "sender", "expected"),
+    [
+        ("ring", 4, 3, [0]),
+        ("star", 4, 0, [1, 2, 3]),
+        ("star", 4, 2, [0]),
+        ("torus", 9, 0, [1, 2, 3, 6]),
+        ("torus", 5, 0, [1, 4]),
+        ("torus", 2, 0, [1]),
+        ("full", 3, 1, [0, 2]),
+    ],
+)
+def test_topologies(topology, count, sender, expected):
+    assert receivers(topology, count, sender, 1, 1) == expected
+
+
+def test_a_random_topology_sends_to_any_one_other_island():
+    assert {tuple(receivers("random", 4, 2, 1, epoch)) for epoch in range(60)} == {(0,), (1,), (3,)}
+
+
+def test_islands_share_the_budget_exactly():
+    shares = [island.limits for island in shared_out(Limits(10, 7, 6.0, 0.5), 3).islands]
+    assert shares == [Limits(4, 3, 2.0, 0.5), Limits(3, 2, 2.0, 0.5), Limits(3, 2, 2.0, 0.5)]
+
+
+def test_the_outcome_of_islands_is_their_best_feasible_one_at_their_total_cost():
+    def outcome(best, violation, history):
+        spent = {"evaluations": 10, "generations": 2, "seconds": 1.0}
+        return spent | {"best": best, "violation": violation, "history": history}
+
+    outcomes = [
+        outcome(9, 1.0, []),
+        outcome(5, 0, [[1, 2], [8, 5]]),
+        outcome(4, 0, [[2, 4]]),
+        outcome(None, None, []),
+    ]
+    run = combined(outcomes, maximize=True)
+    assert (run["best"], run["evaluations"], run["history"]) == (5, 40, [[4, 2], [8, 4], [32, 5], [40, 5]])
+
+
+def test_more_islands_than_workers_give_the_same_results_on_any_number(make, untimed):
+    study = RASTRIGIN | {
+        "islands": {"count": 6, "interval": 3, "migrants": 2, "settings": [{"gamma": 0.1}, {"clones": 10}]},
+        "compare": {"islands.topology": ["ring", "star", "torus", "full", "random"]},
+    }
+    record = make(study, "two")
+    assert untimed(make(study, "one", workers=1).folder) == untimed(record.folder)
+    assert len({run.best for run in record.runs}) == 10
+    for entry in record.details(record.runs):
+        islands = entry["islands"]
+        assert entry["evaluations"] == sum(island["evaluations"] for island in islands) == 6001
+        assert entry["best"] == min(island["best"] for island in islands) == entry["history"][-1][1]
+        assert islands[1]["generations"] > 3 * islands[0]["generations"] and islands[0]["nodes"]
+        assert all(route["kept"] <= 2 * route["exchanges"] for route in entry["migrations"])
+        assert sum(route["kept"] for route in entry["migrations"]) > 0
+    ring = record.detail(record.runs[0])["migrations"]
+    assert [(route["from"], route["to"]) for route in ring] == [(i, (i + 1) % 6) for i in range(6)]
+
+
+def test_independent_asynchronous_and_single_islands_and_a_target(make):
+    variants = {
+        "none": {},
+        "single": {"islands": {"count": 1}},
+        "independent": {"islands": {"migrants": 0}},
+        "asynchronous": {"islands": {"synchronous": False, "interval": 2}},
+    }
+    easy = {"function": "sphere", "dim": 2, "budget": {"evaluations": 10**7, "target": 0.01}}
+    record = make(
+        RASTRIGIN | {"repeats": 1, "variants": variants, "problems": [*RASTRIGIN["problems"], easy]}
+    )
+    none, single, independent, asynchronous, *with_target = record.details(record.runs)
+    assert none["history"] == single["history"] and "islands" not in none
+    assert independent["migrations"] == [] and len({island["best"] for island in independent["islands"]}) == 4
+    assert len(asynchronous["migrations"]) == 4 and asynchronous["evaluations"] == 6001
+    assert all(entry["best"] <= 0.01 and entry["evaluations"] < 10**5 for entry in with_target)

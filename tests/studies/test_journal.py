@@ -1,0 +1,157 @@
+import json
+import shutil
+
+import pytest
+
+import studies
+from hinosf._errors import InputError
+from studies._file.reader import read_study
+from studies._record.folder import default_folder, opened
+from studies._record.journal import entries
+from studies._record.record import Record
+from studies._secrets import without_password
+
+STUDY = """
+repeats: 2
+budget: {evaluations: 30}
+problems:
+  - {objective: "model.py:cost", bounds: [[0, 1]], files: [tables]}
+  - {kind: knapsack, file: items.txt}
+variants: {a: {gamma: 0.1}, b: {gamma: 0.2}}
+"""
+FILES = {
+    "study.yaml": STUDY,
+    "model.py": "import helper\ndef cost(x): return x[0] + helper.ONE if x[0] < 2 else open('out.log')",
+    "helper.py": "ONE = 1",
+    "tables/a.csv": "1",
+    "items.txt": "3 5\n4 3\n3 2\n5 4\n",
+}
+FINISHED = {}
+
+
+@pytest.fixture
+def folder(make, write, tmp_path):
+    """A finished study beside its files. It is made once, and copied."""
+    for name, text in FILES.items():
+        write(name, text)
+    if not FINISHED:
+        FINISHED["folder"] = make("study.yaml", "original").folder
+    return shutil.copytree(FINISHED["folder"], tmp_path / "results" / "out")
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("study.yaml", "30", "40", "budget.evaluations was 30 and is now 40"),
+        ("study.yaml", "repeats", "seed: 2\nrepeats", "seed was 1 and is now 2"),
+        ("study.yaml", "[0, 1]", "[0, 2]", "cost's bounds was"),
+        ("study.yaml", "0.2", "0.3", "b's gamma was 0.2 and is now 0.3"),
+        (
+            "study.yaml",
+            "variants: {a: {gamma: 0.1}, b: {gamma: 0.2}}",
+            "tune: {space: {gamma: [0, 1]}}",
+            "tune was added",
+        ),
+        ("model.py", "x[0] +", "x[0] -", "model.py changed"),
+        ("helper.py", "1", "2", "helper.py changed"),
+        ("tables/a.csv", "1", "2", "tables/a.csv changed"),
+        ("tables/b.csv", "", "", "tables/ changed"),
+        ("items.txt", "5 4", "6 4", "items.txt changed"),
+    ],
+)
+def test_a_change_that_would_spoil_the_results_is_refused_by_name(
+    make, write, folder, name, old, new, message
+):
+    journal = (folder / "journal.jsonl").read_bytes()
+    write(name, FILES.get(name, "").replace(old, new))
+    with pytest.raises(InputError) as caught:
+        make("study.yaml")
+    assert message in str(caught.value) and (folder / "journal.jsonl").read_bytes() == journal
+
+
+def test_a_variant_that_was_taken_out_cannot_come_back_changed(make, write, folder):
+    make(write("study.yaml", STUDY.replace(", b: {gamma: 0.2}", "")))
+    with pytest.raises(InputError, match="b's gamma"):
+        make(write("study.yaml", STUDY.replace("0.2", "0.3")))
+
+
+def test_harmless_changes_resume_without_a_run(make, write, folder, untimed, monkeypatch):
+    before = untimed(folder)
+    monkeypatch.setattr("studies._conduct.session", None)
+    write("moved/items.txt", FILES["items.txt"])
+    write("notes.txt", "")
+    make(write("study.yaml", "# Commented.\ntimeout: 99" + STUDY.replace("items.txt", "moved/items.txt")))
+    for text in ("written by the objective", "and again"):
+        write("out.log", text)
+        make("study.yaml")
+    assert untimed(folder) == before
+
+
+def test_a_newer_version_resumes_and_says_so(make, folder, capsys):
+    study, *rest = (folder / "journal.jsonl").read_text().splitlines(keepends=True)
+    older = json.loads(study)
+    older["versions"]["hinosf"] = "0.0.1"
+    (folder / "journal.jsonl").write_text("".join([json.dumps(older) + "\n", *rest]))
+    record = make("study.yaml")
+    assert "hinosf 0.0.1 to " in capsys.readouterr().err
+    assert record.detail(record.runs[0])["versions"]["hinosf"] == record.study["versions"]["hinosf"]
+
+
+def test_a_torn_last_line_is_passed_over_and_then_redone(make, folder, untimed):
+    before, lines = untimed(folder), (folder / "journal.jsonl").read_bytes().splitlines(keepends=True)
+    (folder / "journal.jsonl").write_bytes(b"".join(lines[:-2]) + lines[-2][:-1])
+    assert len(studies.load(folder)) == 7
+    make("study.yaml")
+    assert untimed(folder) == before
+    assert [entry["type"] for _, _, entry in entries(folder / "journal.jsonl")] == [
+        "study",
+        *["run"] * 8,
+        "end",
+    ]
+
+
+@pytest.mark.parametrize("line", [b"\0\0\0", b"[]", b'{"type": "run"}', b"\xff"])
+def test_a_damaged_line_is_named(folder, line):
+    lines = (folder / "journal.jsonl").read_bytes().split(b"\n")
+    (folder / "journal.jsonl").write_bytes(b"\n".join([*lines[:2], line, *lines[3:]]))
+    with pytest.raises(InputError, match=r"journal\.jsonl:3: this line is damaged"):
+        studies.load(folder)
+
+
+def test_unknown_entries_are_passed_over_but_a_newer_format_is_not(folder):
+    journal = folder / "journal.jsonl"
+    journal.write_text(journal.read_text().replace('"repeat":', '"new":1,"repeat":') + '{"type": "new"}\n')
+    assert len(Record.read(folder).runs) == 8
+    journal.write_text(journal.read_text().replace('"format":1', '"format":2'))
+    with pytest.raises(InputError, match="needs a newer hinosf"):
+        Record.read(folder)
+
+
+def test_a_folder_in_use_is_refused(make, folder):
+    with opened(read_study("study.yaml"), folder), pytest.raises(InputError, match=r"in use by process \d+"):
+        make("study.yaml")
+    assert make("study.yaml").finished
+
+
+def test_what_is_not_a_studys_folder_is_refused(tmp_path):
+    with pytest.raises(InputError, match="not a study's folder"):
+        studies.load(tmp_path)
+
+
+def test_any_name_gives_a_folder_of_its_own_inside_results():
+    names = ["demo", "é 1", "../x", "_x", "/etc", "..", ".", "a/b", "a_b", "<script>", "я" * 200]
+    folders = [default_folder(name) for name in names]
+    assert [folder.name for folder in folders[:2]] == names[:2] and len(set(folders)) == len(names)
+    assert all(folder.parts[:-1] == ("results",) and folder.name[0] != "." for folder in folders)
+
+
+@pytest.mark.parametrize(
+    ("uri", "shown"),
+    [
+        ("postgresql://me:s3:c@r/et@host/db", "postgresql://me:***@host/db"),
+        ("postgresql://host/db?user=me&password=secret&x=1", "postgresql://host/db?user=me&password=***&x=1"),
+        ("http://host:5000/path", "http://host:5000/path"),
+    ],
+)
+def test_a_password_is_starred_out(uri, shown):
+    assert without_password(uri) == shown

@@ -1,0 +1,261 @@
+"""Where a test needs thousands of runs, a stand-in for the pool draws their results."""
+
+import asyncio
+import random
+
+import numpy as np
+import optuna
+import pytest
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+
+import studies
+from hinosf._errors import InputError
+from studies._conduct import _work
+from studies._file.reader import read_study
+from studies._file.source import from_file
+from studies._plan import FIRST_FRESH_REPEAT, derived_seed
+from studies._progress import Progress
+from studies._record.folder import opened
+from studies._tuning.racing import is_worse, stages
+from studies._tuning.scale import Scale
+from studies._tuning.validation import compared
+from studies._work.tasks import Advanced, Failure, Reply
+
+SPACE = {
+    "gamma": {"low": 0, "high": 1},
+    "crossover_probability": {"low": 0, "high": 1},
+    "compression": {"low": 0.01, "high": 10, "log": True},
+}
+SPHERES = [{"function": "sphere", "dim": [2, 3]}]
+
+
+class DrawnPool:
+    """Answers in a random order, with log10(error) = `level(task, noise)`, or a failure for None."""
+
+    places = 2
+
+    def __init__(self, level):
+        self._level = level
+
+    async def serve(self):
+        await asyncio.Event().wait()
+
+    async def submit(self, task, priority, limit):
+        for _ in range(random.randrange(20)):
+            await asyncio.sleep(0)
+        level = self._level(task, random.Random(derived_seed(task.settings, task.seeds.run)).gauss())
+        if level is None:
+            return Reply(Failure("drawn"), 0.0)
+        best = 10.0**level
+        outcome = {
+            "best": best,
+            "violation": 0.0,
+            "evaluations": 9,
+            "generations": 1,
+            "seconds": 0.0,
+            "message": "",
+        }
+        outcome |= {"history": [[9, best]], "solution": [], "description": ""}
+        return Reply(Advanced(9, 1, None, None, None, outcome, None, []), 0.0)
+
+
+def bowl(task, noise):
+    return 8 * (task.settings["gamma"] - 0.9) ** 2 + 0.2 * noise
+
+
+@pytest.fixture
+def simulate(tmp_path):
+    def simulate(level, out="out", tune=None, **keys):
+        shared = {"problems": SPHERES, "repeats": 5, "settings": {"gamma": 0.5}}
+        study = read_study(shared | {"tune": {"space": SPACE} | (tune or {})} | keys)
+        with opened(study, tmp_path / out) as ledger:
+            asyncio.run(_work(study, ledger, DrawnPool(level), Progress(study)))
+        return ledger.record
+
+    return simulate
+
+
+def outline(record):
+    trials = [(t["params"], t.get("state"), t.get("score"), t.get("runs")) for t in record.trials.values()]
+    return trials, [(run.key, run.best) for run in record.runs], record.tuning | {"time": 0}
+
+
+def test_poor_settings_are_tuned_into_ones_that_win_on_held_out_problems(make, untimed):
+    study = {
+        "repeats": 3,
+        "budget": {"evaluations": 1500},
+        "problems": [{"function": ["rastrigin", "ackley"], "dim": 4}],
+        "holdout": [{"function": ["griewank", "sphere"], "dim": 5}],
+        "settings": {"preset": "paper-2021", "mutation_radius": 0.0002, "clones": 400},
+        "baselines": ["random"],
+        "tune": {
+            "trials": 12,
+            "space": {
+                "mutation_radius": {"low": 1e-4, "high": 0.3, "log": True},
+                "clones": {"low": 10, "high": 400},
+            },
+        },
+    }
+    record = make(study, workers=2)
+    make(study | {"tune": study["tune"] | {"trials": 6}}, "extended", workers=1)
+    assert untimed(make(study, "extended", workers=1).folder) == untimed(record.folder)
+
+    tuning = record.tuning
+    winner = next(row for row in tuning["validation"] if row["variant"] == tuning["recommended"])
+    assert winner["holds"] and winner["holdout"]["interval"][1] < 0 and winner["fresh"]["p"] < 0.025
+    assert [row["role"] for row in tuning["validation"]] == ["start", *["finalist"] * 3, "baseline"]
+    assert tuning["ablation"][-1]["difference"] == winner["fresh"]["difference"]
+    assert record.trials[0]["params"] == {"mutation_radius": 0.0002, "clones": 400}
+
+    runs = studies.load(record.folder)
+    search, fresh = runs[runs.phase == "search"], runs[runs.phase != "search"]
+    assert set(search.seed).isdisjoint(fresh.seed) and fresh.repeat.min() == FIRST_FRESH_REPEAT
+    assert set(search.problem) == {"rastrigin-d4", "ackley-d4"}
+
+    best = from_file(record.folder / "best.yaml").data
+    assert best["settings"]["mutation_radius"] > 0.001 and isinstance(best["settings"]["clones"], int)
+    assert read_study({"problems": SPHERES, **best}).variants[0].given == tuning["settings"]
+
+    storage = JournalStorage(JournalFileBackend(str(record.folder / "optuna.log")))
+    stored = optuna.load_study(study_name="study", storage=storage).trials
+    trials = studies.load(record.folder, "trials")
+    assert [(trial.value, trial.params["clones"]) for trial in stored] == list(
+        zip(trials.score, trials.clones, strict=True)
+    )
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "random", "qmc", "cma-es"])
+def test_more_trials_extend_a_search_as_if_it_had_never_stopped(simulate, sampler):
+    space = SPACE | {"local_search": ["none", "fibonacci"], "local_search_probability": {"low": 0, "high": 1}}
+    keys = {"sampler": sampler, "parallel": 3, "space": space}
+    at_once = simulate(bowl, "at-once", keys | {"trials": 24})
+    for trials in (6, 17, 24):
+        extended = simulate(bowl, "extended", keys | {"trials": trials})
+    assert outline(extended) == outline(at_once)
+    assert len({str(trial["params"]) for trial in extended.trials.values()}) == 24
+
+
+def test_a_damaged_optuna_storage_is_rebuilt_and_the_journal_left_alone(simulate):
+    record = simulate(bowl, tune={"trials": 6})
+    journal = record.path.read_bytes()
+    (record.folder / "optuna.log").write_text("{torn")
+    (record.folder / "optuna.log.lock").symlink_to(record.folder / "optuna.log")
+    simulate(bowl, tune={"trials": 6})
+    storage = JournalStorage(JournalFileBackend(str(record.folder / "optuna.log")))
+    assert len(optuna.load_study(study_name="study", storage=storage).trials) == 6
+    assert record.path.read_bytes() == journal
+    with pytest.raises(InputError, match=r"tune\.space\.gamma was"):
+        simulate(bowl, tune={"space": SPACE | {"gamma": [0, 1]}})
+
+
+def test_racing_saves_runs_and_the_setting_that_matters_is_named(simulate):
+    raced = simulate(bowl, "raced", {"trials": 30}, repeats=10)
+    plain = simulate(bowl, "plain", {"trials": 30, "racing": False}, repeats=10)
+    assert sum(trial["runs"] for trial in plain.trials.values()) == 600
+    assert sum(trial["runs"] for trial in raced.trials.values()) < 450
+    for record in (raced, plain):
+        assert record.tuning["changes"]["gamma"] == pytest.approx(0.9, abs=0.15)
+        assert next(iter(record.tuning["importances"])) == record.tuning["ablation"][0]["setting"] == "gamma"
+
+
+def test_a_setting_that_only_changes_the_noise_is_rarely_recommended(simulate):
+    def only_noise(task, noise):
+        return noise * (0.5 + task.settings["gamma"])
+
+    tune = {"trials": 6, "sampler": "random", "space": {"gamma": SPACE["gamma"]}}
+    tunings = [simulate(only_noise, str(seed), tune, seed=seed, repeats=2).tuning for seed in range(100)]
+    assert sum(len(tuning["validation"]) > 1 for tuning in tunings) > 60
+    assert sum(bool(tuning["changes"]) for tuning in tunings) <= 5
+
+
+def test_a_lead_that_does_not_hold_on_held_out_problems_is_not_recommended(simulate):
+    def overfitted(task, noise):
+        return bowl(task, noise) * (-1 if task.case.startswith("ackley") else 1)
+
+    record = simulate(overfitted, tune={"trials": 15}, holdout=[{"function": "ackley", "dim": 2}])
+    assert any(row["fresh"]["better"] for row in record.tuning["validation"])
+    assert record.tuning["recommended"] == "trial-0" and record.tuning["ablation"] == []
+    assert (record.folder / "best.yaml").read_text().startswith("# Keep the starting settings")
+
+
+def test_failed_runs_count_against_a_trial(simulate):
+    def fragile(task, noise):
+        return None if task.settings["gamma"] > 0.7 and noise > 0 else bowl(task, noise)
+
+    record = simulate(fragile, tune={"trials": 20})
+    assert any(run.status == "failed" for run in record.runs) and record.tuning["settings"]["gamma"] <= 0.7
+
+
+def test_a_limit_in_runs_is_kept_and_can_be_raised(simulate):
+    small = simulate(bowl, "extended", {"runs": 55})
+    assert 45 < sum(run.phase == "search" for run in small.runs) <= 55
+    assert outline(simulate(bowl, "again", {"runs": 55})) == outline(small)
+    assert outline(simulate(bowl, "extended", {"runs": 120})) == outline(
+        simulate(bowl, "at-once", {"runs": 120})
+    )
+
+
+def test_a_limit_in_seconds_counts_the_time_of_earlier_commands(simulate):
+    first = simulate(bowl, tune={"seconds": 0.2})
+    assert max(trial["elapsed"] for trial in first.trials.values()) >= 0.2
+    assert outline(simulate(bowl, tune={"seconds": 0.2})) == outline(first)
+
+
+def test_more_repeats_race_the_same_trials_again(simulate):
+    before = simulate(bowl, tune={"trials": 8})
+    after = simulate(bowl, tune={"trials": 8}, repeats=8)
+    assert [trial["params"] for trial in after.trials.values()] == [
+        trial["params"] for trial in before.trials.values()
+    ]
+    assert after.trials[0]["runs"] == 16 and before.all_runs.items() <= after.all_runs.items()
+
+
+def test_a_setting_is_searched_only_where_it_has_an_effect(simulate):
+    space = {"scramble": [True, False], "generator": ["mersenne-twister", "halton"], "gamma": SPACE["gamma"]}
+    space |= {"local_search_probability": {"low": 0, "high": 1}, "local_search": ["none", "fibonacci"]}
+    trials = list(simulate(bowl, tune={"trials": 20, "space": space}).trials.values())[1:]
+    for trial in trials:
+        assert ("local_search_probability" in trial["params"]) == (trial["params"]["local_search"] != "none")
+        assert ("scramble" in trial["params"]) == (trial["params"]["generator"] == "halton")
+    assert len({frozenset(trial["params"]) for trial in trials}) == 4
+
+
+def test_settings_that_were_tried_are_not_run_again(simulate):
+    record = simulate(bowl, tune={"runs": 1000, "space": {"gamma": [0.1, 0.5, 0.9]}})
+    assert len({run.variant for run in record.runs}) == 3 and record.tuning["changes"] == {"gamma": 0.9}
+
+
+def test_a_baseline_and_islands_can_be_tuned(make):
+    study = {"repeats": 2, "budget": {"evaluations": 300}, "problems": SPHERES}
+    keys = {"trials": 5, "validation": 0}
+    space = {"popsize": {"low": 2, "high": 9}, "mutation": [0.4, [0.5, 1.0]]}
+    rival = make(study | {"settings": {"solver": "scipy-de"}, "tune": keys | {"space": space}}, "rival")
+    assert rival.succeeded and len({run.settings["popsize"] for run in rival.runs}) > 2
+    assert "not validated" in (rival.folder / "best.yaml").read_text()
+    space = {"islands.count": {"low": 2, "high": 6}, "islands.topology": ["ring", "full"]}
+    islands = make(study | {"islands": {"interval": 2}, "tune": keys | {"space": space}}, "islands")
+    assert all(len(islands.detail(run)["islands"]) == run.settings["islands.count"] for run in islands.runs)
+    assert from_file(islands.folder / "best.yaml").data["islands"]["interval"] == 2
+
+
+def test_one_scale_serves_problems_of_any_size(simulate):
+    def apart(task, noise):
+        return random.Random(task.settings["gamma"] + task.seeds.run % 7).gauss() + 9 * ("d3" in task.case)
+
+    record = simulate(apart, tune={"trials": 2, "validation": 0}, repeats=40)
+    reference = [run for run in record.runs if run.variant == "trial-0"]
+    scale = Scale(record, reference)
+    for label in record.problems:
+        runs = sorted((run for run in reference if run.problem == label), key=lambda run: run.best)
+        scores = [scale.score(run) for run in runs]
+        assert scores == sorted(scores) and abs(np.median(scores)) < 0.01 and 0.5 < np.std(scores) < 1
+
+
+def test_races_and_the_validation_on_known_numbers():
+    assert stages(problems=1, repeats=10) == [2, 3, 5, 8, 10] and stages(problems=30, repeats=3) == [1, 2, 3]
+    assert is_worse(np.array([1.0, 1.2, 0.9])) and is_worse(np.ones(2))
+    assert not is_worse(np.array([1.0, -0.8, 0.1])) and not is_worse(np.zeros(3))
+    start = np.arange(10.0)
+    rows = compared({"start": start, "better": start * 0.9 - 1, "same": start}, "start", ["better", "same"])
+    assert rows["better"]["p"] == pytest.approx(2 / 2**10) and rows["better"]["better"]
+    assert (rows["same"]["p"], rows["same"]["better"], rows["start"]["p"]) == (1, False, None)
