@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from hinosf._random import below, uniform
-from hinosf.problems._kinds.billet.packing import Order, deal, empty_packing, place_all, reshare, size_cells, write_cell
+from hinosf.problems._kinds.billet.packing import (
+    Order,
+    deal,
+    empty_packing,
+    place_all,
+    reshare,
+    size_cells,
+    write_cell,
+)
 from hinosf.problems._kinds.billet.patterns import Draft, Patterns
 from hinosf.problems._kinds.compiled import ints
 from hinosf.problems._kinds.search import CALL_STEPS, Search, generator
@@ -53,7 +61,9 @@ class BilletSearch(Search):
         if self.drafts and below(rng, 2):
             draft = self.drafts[below(rng, len(self.drafts))]
             return self._start(draft._replace(count=(self.steel - 1) // draft.length), rng)
-        unbeatable = len(self.patterns.table) and not self.drafts and not (ranges and ranges[0][0] < self.steel)
+        unbeatable = (
+            len(self.patterns.table) and not self.drafts and not (ranges and ranges[0][0] < self.steel)
+        )
         draft = None if unbeatable else self._random_draft(rng)
         self.finished = draft is None
         return self._start(draft, rng) if draft else CALL_STEPS

@@ -72,7 +72,8 @@ class CoverSearch(Search):
         steps = dive.relaxation.ascend(dive.matrix)
         if not self.dive_steps:
             self.columns = dive.columns[dive.relaxation.promising(dive.matrix, 3 + below(rng, 8))]
-        steps += dive.descend(0.3 * (self.turns > 1), rng)
+        if dive.relaxation.rounds > (self.turns % 3 if self.turns > 1 else 0):  # Some dives take more care.
+            steps += dive.descend(0.3 * (self.turns > 1), rng)
         self.dive_steps += steps
         return steps
 
@@ -98,11 +99,14 @@ class CoverSearch(Search):
             return CALL_STEPS
         self.columns = np.union1d(self.columns, cover)
         self.core = restricted(matrix, self.columns, coverage(matrix, self.kept) == 0)
-        return self._start_weighting(np.searchsorted(self.columns, cover), self.dive_steps // 2)
+        return self._start_weighting(np.searchsorted(self.columns, cover), self.dive_steps // 4)
 
     def _start_weighting(self, cover: np.ndarray, length: int) -> int:
         # Turns last 1, 2, 1, 4, 1, 2, 1, 8 ... lengths: some instances want restarts and others patience.
-        self.weighting, self.turn_left = start_weighting(self.core, cover), length * (self.turns & -self.turns)
+        self.weighting, self.turn_left = (
+            start_weighting(self.core, cover),
+            length * (self.turns & -self.turns),
+        )
         return 10 * self.core.entries + 20 * CALL_STEPS
 
     def _weigh(self, matrix: Matrix, weighting: Weighting, work: int, rng: np.ndarray) -> int:

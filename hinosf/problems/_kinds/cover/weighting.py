@@ -158,6 +158,18 @@ def _best_to_drop(state: Weighting, tenure: int, rng: np.ndarray) -> int:
 
 
 @inline
+def _weigh_down(matrix: Matrix, state: Weighting) -> int:
+    """Make the bare rows heavier. Doing so before a column is added measured far better than after."""
+    steps = 0
+    for row in state.bare.items[: state.bare.size[0]]:
+        state.weight[row] += 1
+        for column in members(matrix.columns_of, row):
+            state.score[column] += 1
+        steps += 2 + len(members(matrix.columns_of, row))
+    return steps
+
+
+@inline
 def _record(state: Weighting) -> None:
     for column in state.changed.items[: state.changed.size[0]]:
         state.best[column] = holds(state.chosen, column)
@@ -175,17 +187,13 @@ def weigh_rows(matrix: Matrix, state: Weighting, work: int, rng: np.ndarray) -> 
         if not cheaper:
             if size == 0:
                 return work  # The best cover costs nothing.
-            steps += _drop(matrix, state, _best_to_drop(state, 1 + below(rng, 3), rng))
+            steps += _drop(matrix, state, _best_to_drop(state, 1 + (below(rng, 8) == 0), rng))
             steps += 10 + (size if size <= _MAX_SCANNED else 2 * _SAMPLED)
         elif state.bare.size[0] == 0:
             _record(state)
         else:
             state.moves[0] += 1
+            steps += _weigh_down(matrix, state)
             columns = members(matrix.columns_of, sample(state.bare, rng))
             steps += 10 + len(columns) + _add(matrix, state, _best_to_add(state, columns, rng))
-            for row in state.bare.items[: state.bare.size[0]]:
-                state.weight[row] += 1
-                for column in members(matrix.columns_of, row):
-                    state.score[column] += 1
-                steps += 2 + len(members(matrix.columns_of, row))
     return steps

@@ -1,7 +1,8 @@
 """Annealing over trees. A move cuts out the key paths near a vertex and joins the parts again.
 
 A key path runs between terminals or forks. Cutting one is a key-path exchange, and cutting those at a
-fork eliminates it. A move may also plant a vertex outside the tree as a part of its own, which inserts it.
+fork eliminates it. A move may also plant a vertex outside the tree as a part of its own, or add one and
+span the tree afresh, which can drop dear edges far away.
 """
 
 import math
@@ -36,6 +37,7 @@ from hinosf.problems._kinds.steiner.forest import (
     new_paths,
     plant,
     prune,
+    span,
     write_cell,
 )
 
@@ -46,6 +48,7 @@ class Annealing(NamedTuple):
     kept: Bag
     """The edges of the tree before the move."""
     ends: np.ndarray
+    cell: np.ndarray
     best: np.ndarray
     best_cost: np.ndarray
 
@@ -54,7 +57,13 @@ def new_annealing(graph: Graph) -> Annealing:
     n, m = len(graph.is_terminal), len(graph.cost)
     best = np.ones(n, np.uint8)
     return Annealing(
-        new_forest(graph), new_paths(graph), empty_bag(m), indices(2 * m + 2), best, reals(1, np.inf)
+        new_forest(graph),
+        new_paths(graph),
+        empty_bag(m),
+        indices(2 * m + 2),
+        best.copy(),
+        best,
+        reals(1, np.inf),
     )
 
 
@@ -66,6 +75,12 @@ def _wander(graph: Graph, vertex: int, hops: int, rng: np.ndarray) -> int:
         lean = uniform(rng) if len(edges) > 12 else 1.0
         vertex = across(graph, edges[int(len(edges) * lean * uniform(rng))], vertex)
     return vertex
+
+
+@inline
+def _near_the_tree(graph: Graph, forest: Forest, hops: int, rng: np.ndarray) -> int:
+    edge = sample(forest.edges, rng)
+    return _wander(graph, graph.tail[edge] if below(rng, 2) else graph.head[edge], hops, rng)
 
 
 @inline
@@ -104,22 +119,57 @@ def _match(graph: Graph, state: Annealing, accept: bool) -> None:
             link(graph, forest, edge)
 
 
+@inline
+def _rejoin(graph: Graph, state: Annealing, limit: float, rng: np.ndarray) -> tuple[bool, int]:
+    """Ruin the tree near a vertex and join it up again. Returns whether that worked, and the steps."""
+    forest = state.forest
+    centre = _near_the_tree(graph, forest, below(rng, 4), rng)
+    insert = forest.degree[centre] == 0 and below(rng, 2) == 0
+    steps = _ruin(graph, state, centre, rng)
+    find_parts(graph, forest)
+    if insert:
+        plant(forest, centre)
+    joined, cost = join(graph, forest, state.paths, limit, 0.3 * uniform(rng) ** 2, rng)
+    prune(graph, forest, centre)
+    return joined, steps + cost
+
+
+@inline
+def _insert(graph: Graph, state: Annealing, rng: np.ndarray) -> int:
+    """Add a vertex or two that touch the tree thrice, and span it afresh. Returns the steps."""
+    forest, steps = state.forest, len(graph.cost) // 2 + len(state.cell)
+    write_cell(graph, forest, state.cell)
+    for _ in range(30):
+        one = _near_the_tree(graph, forest, 1, rng)
+        if state.cell[one]:
+            continue
+        other, touches = _wander(graph, one, below(rng, 2), rng), 0
+        for vertex in (one, other):
+            for edge in members(graph.edges_at, vertex)[:8]:
+                touches += not state.cell[vertex] and forest.degree[across(graph, edge, vertex)] > 0
+            state.cell[vertex] = 1
+        steps += 20
+        if touches >= 3:
+            break
+        state.cell[one], state.cell[other] = 0, forest.degree[other] > 0
+    span(graph, forest, state.cell)
+    return steps
+
+
 @entry
 def anneal(graph: Graph, state: Annealing, temperature: float, work: int, rng: np.ndarray) -> int:
     """Move the tree in `state.forest` for about `work` steps, keeping the best one's vertices."""
-    forest, steps = state.forest, 0
+    forest, steps, inserting = state.forest, 0, 0
     _match(graph, state, True)
     while steps < work:
         limit = forest.cost[0] * (1 + 1e-12) - temperature * math.log(1 - uniform(rng))
-        centre = _wander(graph, graph.tail[sample(forest.edges, rng)], below(rng, 4), rng)
-        insert = forest.degree[centre] == 0 and below(rng, 2) == 0
-        steps += 100 + _ruin(graph, state, centre, rng)
-        find_parts(graph, forest)
-        if insert:
-            plant(forest, centre)
-        joined, cost = join(graph, forest, state.paths, limit, 0.3 * uniform(rng) ** 2, rng)
-        prune(graph, forest, centre)
-        steps += cost + 6 * state.kept.size[0]
+        upkeep = 100 + 6 * state.kept.size[0]
+        if 3 * inserting < steps:
+            joined, cost = True, _insert(graph, state, rng) + upkeep
+            inserting += cost + upkeep
+        else:
+            joined, cost = _rejoin(graph, state, limit, rng)
+        steps += cost + upkeep
         _match(graph, state, joined and forest.cost[0] <= limit)
         if forest.cost[0] < state.best_cost[0] * (1 - 1e-11):
             state.best_cost[0] = forest.cost[0]

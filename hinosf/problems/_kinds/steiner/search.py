@@ -12,13 +12,15 @@ from hinosf.problems._kinds.steiner.forest import new_forest, new_paths, repair
 from hinosf.problems._kinds.steiner.window import Window, around, road_map
 
 _COOLING_STAGES = 40
+_WINDOW_SHARE = 8
+"""On a large tree, windows get this many steps for each step on the whole graph."""
 _WINDOW = 40
 """The fewest vertices of the tree in a window; the most is three times this."""
 
 
 def _round_length(edges: int) -> int:
-    """The steps of ten moves for each edge of the tree."""
-    return 10 * edges * (1000 + 6 * edges)
+    """The steps of four moves for each edge of the tree."""
+    return 4 * edges * (1000 + 6 * edges)
 
 
 class TreeSearch(Search):
@@ -30,7 +32,7 @@ class TreeSearch(Search):
         self.finished = bool(violation or self.cost == 0)
         self.window: Window | None = None
         self.rounds, self.length, self.left, self.heat = 0, 0, 0, 0.0
-        self.window_credit = 2 * _round_length(int(self.best.sum()))
+        self.window_credit = _WINDOW_SHARE * _round_length(int(self.best.sum()))
         """Steps that windows may take before the next round on the whole graph."""
         anneal(self.graph, self.state, 0.0, 0, rng)
 
@@ -58,7 +60,7 @@ class TreeSearch(Search):
         repair(whole, forest, new_paths(whole), tree[None], rng)
         edges = forest.edges.items[: forest.edges.size[0]]
         large = len(edges) > 3 * _WINDOW
-        self.heat = (0.04 + 0.2 * uniform(rng)) * self.cost / len(edges)
+        self.heat = 0.015 * 16 ** uniform(rng) * self.cost / len(edges)
         if large and self.window_credit >= 0:
             centre = whole.tail[edges[below(rng, len(edges))]]
             self.window = around(whole, self.roads, tree, edges, centre, _WINDOW + below(rng, 2 * _WINDOW))
@@ -70,5 +72,5 @@ class TreeSearch(Search):
         repair(self.graph, self.state.forest, self.state.paths, start[None], rng)
         size = int(self.state.forest.edges.size[0])
         self.length = self.left = _round_length(size) * (1 if self.window else self.rounds & -self.rounds)
-        self.window_credit += -self.length if self.window else 2 * self.length
+        self.window_credit += -self.length if self.window else _WINDOW_SHARE * self.length
         return 20 * problem._evaluation_work + 100 * CALL_STEPS

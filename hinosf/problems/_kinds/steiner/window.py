@@ -50,6 +50,9 @@ def around(
     n = len(tree)
     nearest = np.argsort(dijkstra(roads, directed=False, indices=centre), kind="stable")
     inside = nearest[: np.searchsorted(tree[nearest].cumsum(), size) + 1]
+    # Paths that replace the window's edges may run further, through vertices that the tree does not use.
+    further = nearest[len(inside) :]
+    inside = np.append(inside, further[tree[further] == 0][: 2 * len(inside)])
     number = np.full(n, -1)
     number[inside] = np.arange(len(inside))
     fixed = edges[(number[graph.tail[edges]] < 0) & (number[graph.head[edges]] < 0)]

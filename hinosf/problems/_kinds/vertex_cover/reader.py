@@ -91,7 +91,9 @@ def _metis(source: Source, numbers: Numbers, header_width: int) -> VertexCover:
     if len(counts) > vertices or (counts % width).any():
         raise numbers.error(f"expected one line for each of the {vertices:,} vertices", len(numbers.values))
     owner, other = np.repeat(np.arange(len(counts)), counts // width), listed[::width].astype(np.int64) - 1
-    numbers.require(_mutual(owner, other).repeat(width), "vertex {} does not list this line's vertex in return")
+    numbers.require(
+        _mutual(owner, other).repeat(width), "vertex {} does not list this line's vertex in return"
+    )
     return VertexCover(source.name, np.column_stack((owner, other)), vertices)
 
 
