@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from studies._cluster.grant import granted_cores
 from studies._cluster.session import is_private, session
+from studies._conclusion import conclude
 from studies._errors import StudyError
 from studies._plan import Study
 from studies._progress import Progress, say
@@ -18,7 +19,7 @@ from studies._record.record import Record
 from studies._record.table import write_runs_csv
 from studies._runs.runner import NoWorkersError, Runner
 from studies._runs.together import cancelled
-from studies._summary import best_solutions, counted, failures, medians, recommendation
+from studies._summary import counted
 
 if TYPE_CHECKING:
     from studies._cluster.pool import Pool
@@ -32,7 +33,10 @@ def run_study(
     """Make or resume the study, and print its conclusion."""
     with opened(study, folder) as ledger, _mirrored(ledger.record, tracking_uri):
         make_runs(study, ledger, workers, address)
-        _conclude(ledger.record)
+        conclude(ledger.record)
+        from studies._report import write_report  # Matplotlib is slow to import; the verdict need not wait.
+
+        print(f"The report is {write_report(ledger.record)}", flush=True)
     return ledger.record
 
 
@@ -43,18 +47,6 @@ def _mirrored(record: Record, tracking_uri: str | None) -> Iterator[None]:
     The URI may hold a password: show it only through `studies._secrets.without_password`.
     """
     yield
-
-
-def _conclude(record: Record) -> None:
-    if record.tuning:
-        if validation := [run for run in record.runs if run.phase == "validation"]:
-            print(medians(record, validation))
-        print(recommendation(record.tuning))
-    else:
-        print(best_solutions(record) if record.study["mode"] == "optimize" else medians(record, record.runs))
-    if text := failures(record):
-        say(text)
-    print(f"Results are in {record.folder}", flush=True)
 
 
 def make_runs(study: Study, ledger: Ledger, workers: int | None, address: str | None) -> None:

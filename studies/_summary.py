@@ -1,7 +1,5 @@
 """What a study prints when it ends."""
 
-import math
-import statistics
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -24,35 +22,24 @@ def aligned(rows: Sequence[Sequence[object]]) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
-def medians(record: Record, runs: list[Run]) -> str:
-    """A row for each problem and variant. A failed or infeasible run ranks last."""
-    groups: dict[tuple[str, str], list[Run]] = defaultdict(list)
-    for run in runs:
-        groups[run.problem, run.variant].append(run)
-    rows: list[Sequence[object]] = [("problem", "variant", "runs", "feasible", "median", "best")]
-    for (label, variant), group in groups.items():
-        loss = record.problems[label].loss
-        losses = [loss(run.best) if run.feasible and run.best is not None else math.inf for run in group]
-        shown = (
-            f"{loss(x):.6g}" if math.isfinite(x) else "-" for x in (statistics.median(losses), min(losses))
-        )
-        rows.append((label, variant, len(group), sum(run.feasible for run in group), *shown))
-    return aligned(rows)
-
-
-def best_solutions(record: Record) -> str:
+def best_runs(record: Record) -> dict[str, Run]:
     groups: dict[str, list[Run]] = defaultdict(list)
     for run in record.runs:
         groups[run.problem].append(run)
-    paragraphs = []
-    for label, runs in groups.items():
-        best = min(runs, key=record.problems[label].rank)
+    return {label: min(runs, key=record.problems[label].rank) for label, runs in groups.items()}
+
+
+def best_solutions(record: Record) -> str:
+    paragraphs, counts = [], Counter(run.problem for run in record.runs)
+    for label, best in best_runs(record).items():
         if best.best is None:
             paragraphs.append(f"{label}: {'no run finished' if best.cause else 'nothing finite was found'}")
             continue
         value = f"{best.best:.10g}" + ("" if best.feasible else " (infeasible; nothing feasible was found)")
         source = (
-            f"the best of {len(runs)} runs" if len(runs) > 1 else f"after {best.evaluations:,} evaluations"
+            f"the best of {counts[label]} runs"
+            if counts[label] > 1
+            else f"after {best.evaluations:,} evaluations"
         )
         paragraphs.append(
             f"{label}: {value}, {source}\n{textwrap.indent(record.detail(best)['description'], '  ')}"

@@ -78,6 +78,15 @@ def check(
 
 
 @app.command()
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]) -> None:
+    """Rebuild a study's report and exports from its journal."""
+    from studies._record.record import Record
+    from studies._report import write_report
+
+    print(write_report(Record.read(folder)))
+
+
+@app.command()
 def init(folder: Annotated[Path, Argument(help="Where to write them.")] = Path()) -> None:
     """Write a study and an objective to start from."""
     from studies._cli import starter

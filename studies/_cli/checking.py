@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from studies._analysis.comparison import fewest_repeats
 from studies._cluster.grant import granted_cores
 from studies._file.reader import read_study
 from studies._file.variants import full_settings, has_effect, representatives
@@ -13,8 +14,6 @@ from studies._summary import aligned, counted, described
 from studies._tuning.validation import fewest_pairs
 from studies._work.probe import probe
 from studies._work.tasks import Failure
-
-_ALPHA = 0.05
 
 
 def check(path: Path, timed: bool, workers: int | None) -> int:
@@ -55,9 +54,7 @@ def _warnings(study: Study) -> Iterator[str]:
         if study.fresh_repeats < (needed := math.ceil(fewest_pairs(study.tune.finalists) / problems)):
             yield f"too few fresh repeats for any change to pass: tune.validation must be at least {needed}"
     elif study.mode == "compare":
-        # A two-sided signed-rank test of n pairs gives no less than 2 / 2^n, and Holm multiplies that.
-        tests = math.comb(len(study.variants), 2)
-        if study.repeats < (needed := math.ceil(math.log2(2 * tests / _ALPHA))):
+        if study.repeats < (needed := fewest_repeats(len(study.variants))):
             yield f"too few repeats for a test on one problem to show a difference: use at least {needed}"
     cases = representatives(study.cases)
     varied = {name for variant in study.variants for name in variant.settings if variant.solver == HINOSF}

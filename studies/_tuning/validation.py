@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import stats
 
+from studies._analysis.comparison import holm
 from studies._record.journal import Entry
 
 ALPHA = 0.025
@@ -21,9 +22,7 @@ def compared(scores: Mapping[str, np.ndarray], start: str, finalists: list[str])
     """Each variant against the start. Finalists get a signed-rank test, with Holm's correction among them."""
     differences = {label: own - scores[start] for label, own in scores.items()}
     raw = {label: _p_of_being_better(differences[label]) for label in finalists}
-    adjusted, largest = {}, 0.0
-    for place, label in enumerate(sorted(raw, key=raw.__getitem__)):
-        adjusted[label] = largest = min(1.0, max(largest, (len(raw) - place) * raw[label]))
+    adjusted = dict(zip(raw, holm(list(raw.values()), len(raw)), strict=True))
     return {
         label: {
             "runs": len(own),

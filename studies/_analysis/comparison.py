@@ -1,0 +1,137 @@
+"""Paired tests between variants, on each problem and over all of them.
+
+Runs with the same problem and repeat share a seed, and form a pair. The test is Wilcoxon's signed-rank
+test on the differences of their standings, so that failed runs and problems of any scale can take part.
+"""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from studies._analysis.samples import Sample, Samples, variants_of
+
+ALPHA = 0.05
+_MOST_PAIRS = 300  # With more, only the leader's pairs are tested. Holm's correction still counts them all.
+
+
+@dataclass(frozen=True)
+class Contrast:
+    first: str
+    second: str
+    pairs: int
+    p: float
+    """After Holm's correction."""
+    lead: float
+    """The sum of the signed ranks: above 0 if `first` tends to be the better."""
+    effect: float
+    """Vargha and Delaney's A: the chance that a run of `first` beats one of `second`, a tie counting half."""
+
+    @property
+    def winner(self) -> str | None:
+        return None if self.p > ALPHA else self.first if self.lead > 0 else self.second
+
+
+@dataclass(frozen=True)
+class Comparison:
+    variants: list[str]
+    """Best first, by their mean standing."""
+    mean_ranks: dict[str, float]
+    """Friedman's: a variant's rank on each problem, averaged."""
+    friedman_p: float | None
+    by_problem: dict[str, list[Contrast]]
+    overall: list[Contrast]
+
+    def between(self, a: str, b: str, problem: str | None = None) -> Contrast | None:
+        contrasts = self.overall if problem is None else self.by_problem[problem]
+        return next((contrast for contrast in contrasts if {contrast.first, contrast.second} == {a, b}), None)
+
+    def tally(self, a: str, b: str) -> tuple[int, int, int]:
+        """On how many problems `a` beat `b`, showed no difference, and lost."""
+        contrasts = (self.between(a, b, problem) for problem in self.by_problem)
+        winners = [contrast.winner for contrast in contrasts if contrast]
+        return winners.count(a), winners.count(None), winners.count(b)
+
+
+def fewest_repeats(variants: int) -> int:
+    """A two-sided test of n pairs gives no less than 2 / 2^n, and Holm multiplies that by the tests."""
+    return math.ceil(math.log2(2 * math.comb(variants, 2) / ALPHA))
+
+
+def holm(raw: list[float], family: int) -> list[float]:
+    """Adjusted p-values. Tests of the family that are not given count as p = 1."""
+    adjusted, largest = [1.0] * len(raw), 0.0
+    for place, i in enumerate(sorted(range(len(raw)), key=raw.__getitem__)):
+        adjusted[i] = largest = min(1.0, max(largest, (family - place) * raw[i]))
+    return adjusted
+
+
+def compare(samples: Samples) -> Comparison:
+    labels, groups = variants_of(samples), list(samples.values())
+    standings = np.array(
+        [
+            [group[label].standings.mean() if label in group else np.nan for label in labels]
+            for group in groups
+        ]
+    ).round(12)
+    variants = [labels[i] for i in np.argsort(np.nanmean(standings, axis=0), kind="stable")]
+    complete = standings[~np.isnan(standings).any(axis=1)]
+    ranks = stats.rankdata(complete, axis=1)
+    testable = len(complete) >= 2 and len(labels) >= 3 and bool(np.ptp(ranks, axis=1).any())
+    return Comparison(
+        variants,
+        dict(zip(labels, ranks.mean(axis=0).tolist(), strict=True)) if len(complete) else {},
+        float(stats.friedmanchisquare(*complete.T).pvalue) if testable else None,
+        {problem: _contrasts([group], variants) for problem, group in samples.items()},
+        _contrasts(groups, variants),
+    )
+
+
+def _contrasts(groups: list[dict[str, Sample]], variants: list[str]) -> list[Contrast]:
+    """One family: every pair of variants, on these problems together."""
+    family = math.comb(len(variants), 2)
+    pairs = list(
+        itertools.islice(
+            itertools.combinations(variants, 2), family if family <= _MOST_PAIRS else len(variants) - 1
+        )
+    )
+    tested, raw = [], []
+    for a, b in pairs:
+        shared = [(group[a], group[b]) for group in groups if a in group and b in group]
+        if shared:
+            differences = np.concatenate([_paired_differences(*two) for two in shared]).round(12)
+            untied = differences[differences != 0]
+            signed_ranks = np.sort(np.sign(untied) * stats.rankdata(np.abs(untied)))
+            effect = float(np.mean([_chance_of_beating(*two) for two in shared]))
+            tested.append((a, b, len(differences), float(signed_ranks.sum()), effect))
+            raw.append(_signed_rank_p(tuple(signed_ranks.tolist())))
+    return [
+        Contrast(a, b, count, p, lead, effect)
+        for (a, b, count, lead, effect), p in zip(tested, holm(raw, family), strict=True)
+    ]
+
+
+def _paired_differences(a: Sample, b: Sample) -> np.ndarray:
+    _, in_a, in_b = np.intersect1d(*([run.repeat for run in one.runs] for one in (a, b)), return_indices=True)
+    return b.standings[in_b] - a.standings[in_a]
+
+
+def _chance_of_beating(a: Sample, b: Sample) -> float:
+    ordered = np.sort(b.standings)
+    at_least_as_good = (
+        sum(np.searchsorted(ordered, a.standings, side).mean() for side in ("left", "right")) / 2
+    )
+    return 1 - float(at_least_as_good) / len(ordered)
+
+
+@functools.lru_cache(maxsize=1024)
+def _signed_rank_p(signed_ranks: tuple[float, ...]) -> float:
+    if len(signed_ranks) < 2:
+        return 1.0
+    # With ties SciPy would choose a permutation test, a thousand times slower; its table errs on the safe side.
+    return float(
+        stats.wilcoxon(signed_ranks, method="exact" if len(signed_ranks) <= 50 else "asymptotic").pvalue
+    )

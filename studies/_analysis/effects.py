@@ -1,0 +1,79 @@
+"""What each setting does in a comparison, and how its best value moves with the dimension."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from studies._analysis.description import RESAMPLES, Estimate, bootstrap, estimate
+from studies._analysis.samples import Sample, Samples, variants_of
+from studies._record.record import Record
+
+
+def varied_settings(record: Record, samples: Samples) -> dict[str, dict[str, Any]]:
+    """Each setting to which the variants give different values, with its value by variant."""
+    given, values = record.variants, defaultdict[str, dict[str, Any]](dict)
+    for variant in variants_of(samples):
+        for name, value in given[variant].items():
+            values[name][variant] = json.dumps(value) if isinstance(value, list | dict) else value
+    return {name: own for name, own in values.items() if len(set(own.values())) > 1}
+
+
+def is_numeric(values: dict[str, Any]) -> bool:
+    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values.values())
+
+
+def effect(samples: Samples, values: dict[str, Any]) -> dict[Any, Estimate]:
+    """The mean standing of the runs with each value of a setting: 0.5 is average, and lower is better."""
+    standings = defaultdict(list)
+    for group in samples.values():
+        for variant in values.keys() & group.keys():
+            standings[values[variant]].extend(group[variant].standings)
+    order = (
+        sorted(standings)
+        if is_numeric(values)
+        else [v for v in dict.fromkeys(values.values()) if v in standings]
+    )
+    return {value: bootstrap(lambda x: x.mean(axis=-1), np.sort(standings[value])) for value in order}
+
+
+class Trend(NamedTuple):
+    best: dict[float, Estimate]
+    """The setting's best value at each level of the other quantity."""
+    exponent: Estimate | None
+    """Of the power law through them, if there are three levels and all are positive."""
+
+
+def trend(samples: Samples, values: dict[str, float], level: Callable[[Sample], float]) -> Trend:
+    """How a numeric setting's best value depends on something, such as the dimension.
+
+    The best value is the one whose runs have the lowest mean standing. Resampling the runs gives the intervals.
+    """
+    standings: dict[float, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for group in samples.values():
+        for variant, sample in group.items():
+            if variant in values:
+                standings[level(sample)][values[variant]].extend(sample.standings)
+    rng, levels, best = np.random.default_rng(0), sorted(standings), []
+    for at in levels:
+        means = np.array([_resampled_means(np.array(own), rng) for own in standings[at].values()])
+        # Where several values tie, the middle one stands for them.
+        tied = np.where(means <= means.min(axis=0) + 1e-12, np.array(list(standings[at]))[:, None], np.nan)
+        best.append(np.nanmedian(tied, axis=0))
+    exponent = None
+    if len(levels) >= 3 and min(values.values()) > 0 and levels[0] > 0:
+        slopes = np.polyfit(np.log(levels), np.log(best), 1)[0].round(12) + 0.0
+        exponent = estimate(slopes[0], slopes[1:])
+    return Trend({at: estimate(row[0], row[1:]) for at, row in zip(levels, best, strict=True)}, exponent)
+
+
+def _resampled_means(standings: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The mean, and then those of the resamples."""
+    blocks = (rng.choice(standings, (100, len(standings))).mean(axis=1) for _ in range(RESAMPLES // 100))
+    return np.concatenate([[standings.mean()], *blocks])
+
+
+def dimension(sample: Sample) -> float:
+    return sample.problem.dimension

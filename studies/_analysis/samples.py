@@ -1,0 +1,85 @@
+"""The runs that a study compares, grouped and ranked."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from studies._record.record import Record, RecordedProblem, Run
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One variant's runs on one problem."""
+
+    problem: RecordedProblem
+    variant: str
+    runs: list[Run]
+    standings: np.ndarray
+    """Each run's rank among all runs on the problem, scaled from 0 for the best to 1 for the worst."""
+
+    @property
+    def losses(self) -> np.ndarray:
+        """Lower is better. A failed or infeasible run is infinitely bad."""
+        loss = self.problem.loss
+        return np.array(
+            [loss(run.best) if run.feasible and run.best is not None else math.inf for run in self.runs]
+        )
+
+
+Samples = dict[str, dict[str, Sample]]
+"""By problem, then by variant."""
+
+
+def compared_runs(record: Record) -> list[Run]:
+    """Of a tuning, only the runs on fresh seeds: the search's own flatter whichever trial it chose."""
+    return [run for run in record.runs if run.phase in ("main", "validation")]
+
+
+def samples_of(record: Record, runs: list[Run]) -> Samples:
+    by_problem: dict[str, list[Run]] = defaultdict(list)
+    for run in runs:
+        by_problem[run.problem].append(run)
+    samples: Samples = {}
+    for label, group in by_problem.items():
+        problem = record.problems[label]
+        standings = _standings(problem, group, record.study["precision"])
+        places: dict[str, list[int]] = defaultdict(list)
+        for place, run in enumerate(group):
+            places[run.variant].append(place)
+        samples[label] = {
+            variant: Sample(problem, variant, [group[i] for i in own], standings[own])
+            for variant, own in places.items()
+        }
+    return samples
+
+
+def variants_of(samples: Samples) -> list[str]:
+    return list(dict.fromkeys(variant for group in samples.values() for variant in group))
+
+
+def reached_target(problem: RecordedProblem, run: Run) -> bool:
+    target = problem.budget["target"]
+    if target is None or run.best is None or not run.feasible:
+        return False
+    return problem.loss(run.best) <= problem.loss(target)
+
+
+def _standings(problem: RecordedProblem, runs: list[Run], precision: float) -> np.ndarray:
+    """Runs that reached the target, quickest first; then feasible, infeasible and failed ones.
+
+    A value ties with the best one of its group if it is within the precision of it.
+    """
+    keys = [
+        (-1.0, float(run.evaluations)) if reached_target(problem, run) else problem.rank(run) for run in runs
+    ]
+    levels = np.zeros(len(runs))
+    level, leader = 0, (-math.inf, 0.0)
+    for i in sorted(range(len(runs)), key=keys.__getitem__):
+        tolerance = max(precision, 1e-14 * abs(leader[1])) if leader[0] >= 0 else 0
+        if keys[i] != leader and not (keys[i][0] == leader[0] and keys[i][1] - leader[1] < tolerance):
+            level, leader = level + 1, keys[i]
+        levels[i] = level
+    return (stats.rankdata(levels) - 0.5) / len(runs)

@@ -1,0 +1,73 @@
+"""How a study ends: a short table and the verdict."""
+
+from collections.abc import Sequence
+
+from studies._analysis.comparison import Comparison, compare
+from studies._analysis.description import quantile, shown_values
+from studies._analysis.samples import Samples, compared_runs, samples_of
+from studies._analysis.verdict import verdict
+from studies._progress import say
+from studies._record.record import Record
+from studies._summary import aligned, best_runs, best_solutions, failures, recommendation
+
+_MOST_ROWS = 40
+
+
+def conclusion(record: Record, samples: Samples, comparison: Comparison | None) -> str:
+    """The study's answer in a sentence or two."""
+    if record.study["mode"] == "tune":
+        return (
+            recommendation(record.tuning)
+            if record.tuning
+            else "The tuning has not reached its conclusion yet."
+        )
+    if comparison is None:
+        return "No run has finished yet."
+    best = {label: run.best for label, run in best_runs(record).items() if run.feasible}
+    if not best:
+        return "Nothing finite and feasible was found, so no difference was shown."
+    if len(comparison.variants) > 1:
+        return verdict(samples, comparison)
+    if len(best) > 3:
+        return f"A feasible solution was found for {len(best)} of the {len(samples)} problems."
+    return " ".join(f"The best value found for {label} is {value:.10g}." for label, value in best.items())
+
+
+def conclude(record: Record) -> None:
+    if record.study["mode"] == "optimize":
+        print(best_solutions(record))
+    else:
+        samples = samples_of(record, compared_runs(record))
+        comparison = compare(samples) if samples else None
+        if comparison:
+            print(
+                aligned(
+                    _medians(samples) if sum(map(len, samples.values())) <= _MOST_ROWS else _ranks(comparison)
+                )
+            )
+        print(conclusion(record, samples, comparison))
+    if text := failures(record):
+        say(text)
+    print(f"Results are in {record.folder}", flush=True)
+
+
+def _medians(samples: Samples) -> list[Sequence[object]]:
+    rows: list[Sequence[object]] = [("problem", "variant", "runs", "feasible", "of", "median", "best")]
+    for label, group in samples.items():
+        for variant, sample in group.items():
+            values = shown_values(sample)
+            figures = (f"{x:.6g}" for x in (float(quantile(values, 0.5)), values[sample.losses.argmin()]))
+            measure = "value" if sample.problem.optimum is None else "error"
+            rows.append(
+                (label, variant, len(values), sum(run.feasible for run in sample.runs), measure, *figures)
+            )
+    return rows
+
+
+def _ranks(comparison: Comparison) -> list[Sequence[object]]:
+    leader = comparison.variants[0]
+    rows: list[Sequence[object]] = [("variant", "mean rank", "wins, ties and losses against the first")]
+    for variant in comparison.variants[:_MOST_ROWS]:
+        tally = "" if variant == leader else ", ".join(map(str, comparison.tally(variant, leader)))
+        rows.append((variant, f"{comparison.mean_ranks.get(variant, 0):.2f}", tally))
+    return rows

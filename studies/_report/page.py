@@ -1,0 +1,72 @@
+"""A page of sections, written as one HTML file with its tables and figures exported beside it."""
+
+import base64
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from studies._record.journal import replace_file
+from studies._report.drawing import svg
+from studies._report.table import Table, shown
+
+REPORT = "report.html"
+EXPORTS = "exports"
+_MOST_ROWS = 400
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    description: str
+    svg: bytes
+
+    @property
+    def address(self) -> str:
+        # As an image, an SVG can run nothing, and its names cannot clash with another's.
+        return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
+
+
+def picture(name: str, description: str, figure: Figure) -> Picture:
+    return Picture(name, description, svg(figure))
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text that keeps its line breaks."""
+
+    title: str
+    text: str
+    open: bool = True
+
+
+Block = str | Table | Picture | Listing
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+    folded: bool = False
+
+
+def write_page(folder: Path, title: str, verdict: str, notes: list[str], sections: list[Section]) -> Path:
+    files: dict[str, bytes] = {}
+    for block in (block for section in sections for block in section.blocks):
+        if isinstance(block, Table):
+            files[f"{block.name}.csv"] = block.csv().encode(errors="replace")
+            files[f"{block.name}.tex"] = block.latex().encode(errors="replace")
+        elif isinstance(block, Picture):
+            files[f"{block.name}.svg"] = block.svg
+    (folder / EXPORTS).mkdir(exist_ok=True)
+    for name, content in files.items():
+        replace_file(folder / EXPORTS / name, content)
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"shown": shown, "sort_of": lambda thing: type(thing).__name__}
+    html = environment.get_template("page.html").render(
+        title=title, verdict=verdict, notes=notes, sections=sections, most_rows=_MOST_ROWS, exports=EXPORTS
+    )
+    replace_file(folder / REPORT, html.encode(errors="replace"))
+    return folder / REPORT

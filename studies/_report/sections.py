@@ -1,0 +1,201 @@
+"""What a study's report says, section by section. Each function yields nothing if it has nothing to say."""
+
+from collections.abc import Iterator
+
+from studies._analysis.comparison import ALPHA, Comparison
+from studies._analysis.curves import Curves, shares_of_targets
+from studies._analysis.effects import dimension, effect, is_numeric, trend, varied_settings
+from studies._analysis.samples import Samples
+from studies._record.record import Record
+from studies._report import figures, tables
+from studies._report.drawing import COLOURS
+from studies._report.page import EXPORTS, Block, Listing, Section, picture
+from studies._report.table import Table
+from studies._summary import best_runs, failures
+
+_MOST_PANELS = 24
+_MOST_RANKED = 25
+_MOST_SOLUTIONS = 100
+_LONGEST_SOLUTION = 20_000
+
+
+def validation(record: Record) -> Iterator[Section]:
+    if record.tuning and (table := tables.validation(record.tuning)).rows:
+        method = (
+            "The search flatters its winner, so the finalists and the starting settings ran again on seeds that "
+            "it never saw. A score below the start's is better. p is one-sided, from a signed-rank test with "
+            f"Holm's correction among the finalists, and must be at most {record.tuning['alpha']:g}."
+        )
+        use = Listing("The settings to use, as in best.yaml", _as_lines(record.tuning["settings"]))
+        yield Section("Validation", [method, table, use])
+
+
+def _as_lines(values: dict[str, object]) -> str:
+    return "\n".join(f"{name}: {value}" for name, value in values.items())
+
+
+def search(record: Record) -> Iterator[Section]:
+    if not record.trials:
+        return
+    blocks: list[Block] = [
+        picture("search", "Each trial's score against its settings", figures.search(record))
+    ]
+    if record.tuning and (shares := record.tuning["importances"]):
+        blocks += ["Optuna's importances (PED-ANOVA): how strongly each setting marks out the best trials."]
+        blocks += [picture("importances", "The importance of each setting", figures.importances(shares))]
+    if record.tuning and record.tuning["ablation"]:
+        blocks += [
+            "From the start to the recommendation, a setting at a time:",
+            tables.ablation(record.tuning),
+        ]
+    yield Section("Which settings mattered", blocks)
+
+
+def ranking(record: Record, comparison: Comparison) -> Iterator[Section]:
+    if len(comparison.variants) < 2:
+        return
+    blocks: list[Block] = [tables.ranking(comparison)]
+    blocks.append(
+        "A is the chance that a run of the variant beats a run of the first; 0.5 is even. Wins, ties and losses "
+        "count the problems on which it was better than the first, not shown to differ, or worse."
+    )
+    if comparison.mean_ranks:
+        figure = figures.ranks(comparison, comparison.variants[:_MOST_RANKED])
+        friedman = (
+            ""
+            if comparison.friedman_p is None
+            else f" Friedman's test gives p = {comparison.friedman_p:.2g}."
+        )
+        blocks += [picture("ranks", "The variants' mean ranks", figure)]
+        blocks += [f"A bar on the right joins variants between which no difference was shown.{friedman}"]
+    yield Section("Ranking on fresh seeds" if record.trials else "Ranking", blocks)
+
+
+def convergence(
+    record: Record, samples: Samples, comparison: Comparison, curves: Curves
+) -> Iterator[Section]:
+    problems, variants = list(samples)[:_MOST_PANELS], comparison.variants[: len(COLOURS)]
+    note = "Lines are medians, and bands reach from the first quartile to the third."
+    if len(problems) < len(samples) or len(variants) < len(comparison.variants):
+        note += f" Shown are the first {len(problems)} problems and the best {len(variants)} variants."
+    blocks: list[Block] = [
+        note,
+        picture("convergence", "Convergence", figures.convergence(record, curves, problems, variants)),
+    ]
+    if shares := shares_of_targets(record, curves):
+        blocks.append(
+            "Below, over all problems: the share of 51 targets reached. They are evenly spaced in the logarithm "
+            "of the error, from a typical first error down to the goal, or to the study's best value."
+        )
+        blocks.append(
+            picture("targets", "Targets reached", figures.targets_reached(curves.grid, shares, variants))
+        )
+    yield Section("Convergence", blocks)
+
+
+def effects(record: Record, samples: Samples) -> Iterator[Section]:
+    varied = {} if record.trials else varied_settings(record, samples)
+    if not varied:
+        return
+    found = {name: effect(samples, values) for name, values in list(varied.items())[:_MOST_PANELS]}
+    blocks: list[Block] = [
+        "A run's standing is its rank among all runs on its problem, from 0 to 1. Bars are 95% intervals.",
+        picture("effects", "Each setting's effect", figures.effects(found)),
+    ]
+    trends = {
+        name: trend(samples, values, dimension) for name, values in varied.items() if is_numeric(values)
+    }
+    if trends := {name: one for name, one in trends.items() if len(one.best) > 1}:
+        blocks += ["The best value in each dimension, and the exponent of a power law through them:"]
+        blocks += [tables.trends(trends)]
+    yield Section("Each setting's effect", blocks)
+
+
+def figures_by_problem(samples: Samples, curves: Curves) -> Iterator[Section]:
+    note = (
+        "Small figures are 95% bootstrap intervals. A failed or infeasible run counts as infinitely bad. Success "
+        "is reaching the target, or else the optimum; expected evaluations are all those spent, per success."
+    )
+    yield Section("Results by problem", [note, tables.summary(samples, curves)])
+
+
+def tests(record: Record, comparison: Comparison) -> Iterator[Section]:
+    if len(comparison.variants) > 1:
+        method = (
+            "Runs with the same problem and repeat share a seed and form a pair. Each p is from Wilcoxon's "
+            "two-sided signed-rank test on their standings, after Holm's correction over all pairs of variants: "
+            "one family for each problem, and one for all problems together, which gives the verdict. "
+            f"The level is {ALPHA:g}. Values within {record.study['precision']:g} of each other tie. Runs that "
+            "reach a target rank first, by their evaluations; infeasible and then failed runs rank last."
+        )
+        yield Section("Tests", [method, tables.contrasts(comparison)], folded=len(comparison.overall) > 3)
+
+
+def solutions(record: Record) -> Iterator[Section]:
+    blocks: list[Block] = []
+    found = [run for run in best_runs(record).values() if run.best is not None][:_MOST_SOLUTIONS]
+    for run, entry in zip(found, record.details(found), strict=True):
+        title = f"{run.problem}: {run.best:.10g}{'' if run.feasible else ', infeasible'}"
+        text = entry["description"]
+        if len(text) > _LONGEST_SOLUTION:
+            text = f"{text[:_LONGEST_SOLUTION]} \N{HORIZONTAL ELLIPSIS} (the rest is in the journal)"
+        blocks.append(Listing(f"{title} ({run.variant}, repeat {run.repeat})", text, open=len(found) <= 4))
+    yield Section("Best solutions", blocks or ["Nothing finite was found."])
+
+
+def islands(record: Record, samples: Samples) -> Iterator[Section]:
+    every = (sample for group in samples.values() for sample in group.values())
+    runs = [one.runs[one.standings.argmin()] for one in every if "islands.count" in one.runs[0].settings]
+    entries = [entry for entry in record.details(runs[:_MOST_PANELS]) if entry.get("islands")]
+    if not entries:
+        return
+    places = [
+        [
+            entry["problem"],
+            entry["variant"],
+            number,
+            island["best"],
+            island["evaluations"],
+            ", ".join(island["nodes"]),
+        ]
+        for entry in entries
+        for number, island in enumerate(entry["islands"])
+    ]
+    routes = [
+        [entry["problem"], entry["variant"], *(route[key] for key in ("from", "to", "exchanges", "kept"))]
+        for entry in entries
+        for route in entry["migrations"]
+    ]
+    blocks: list[Block] = [
+        "The islands of each variant's best run, each against its own evaluations.",
+        picture("islands", "Each island's convergence", figures.islands(record, entries)),
+        Table("islands", ["problem", "variant", "island", "best", "evaluations", "nodes"], places),
+        Table("migrations", ["problem", "variant", "from", "to", "exchanges", "migrants kept"], routes),
+    ]
+    yield Section("Islands", blocks)
+
+
+def troubles(record: Record) -> Iterator[Section]:
+    if text := failures(record):
+        rows = [
+            [run.problem, run.variant, run.repeat, run.cause] for run in record.runs if run.status != "ok"
+        ]
+        failed = [Table("failures", ["problem", "variant", "repeat", "cause"], rows)] if rows else []
+        yield Section("Failures", [Listing("The commonest causes", text), *failed])
+
+
+def trials(record: Record) -> Iterator[Section]:
+    if record.trials:
+        yield Section("Trials", [tables.trials(record)], folded=True)
+
+
+def repetition(record: Record, samples: Samples) -> Iterator[Section]:
+    study = record.study
+    blocks: list[Block] = [
+        "With a budget in evaluations or generations, the same versions on the same type of processor give the "
+        f"same results. Tables (CSV, LaTeX), figures (SVG) and curves (for IOHanalyzer) are in {EXPORTS}/.",
+        Listing("The study file", study["text"]),
+        Listing("Versions", _as_lines(study["versions"]), open=False),
+    ]
+    blocks += [table for table in (tables.inputs(record), tables.settings(samples)) if table.rows]
+    yield Section("Repeating this study", blocks)

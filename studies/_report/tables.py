@@ -1,0 +1,131 @@
+"""The report's tables."""
+
+from typing import Any
+
+from studies._analysis.comparison import Comparison
+from studies._analysis.curves import Curves
+from studies._analysis.description import Estimate, describe
+from studies._analysis.effects import Trend
+from studies._analysis.samples import Samples
+from studies._record.journal import Entry
+from studies._record.record import Record
+from studies._report.table import Table
+
+
+def summary(samples: Samples, curves: Curves) -> Table:
+    rows = []
+    for label, group in samples.items():
+        for variant, sample in group.items():
+            about = describe(sample, curves.hits[label][variant])
+            measure = "value" if sample.problem.optimum is None else "error"
+            counts = [len(sample.runs), sum(not run.feasible for run in sample.runs)]
+            spread = [about.median, *about.quartiles, about.mean, about.deviation]
+            rows.append([label, variant, *counts, measure, *spread, about.success, about.running_time])
+    header = [
+        "problem",
+        "variant",
+        "runs",
+        "failed or infeasible",
+        "of",
+        "median",
+        "Q1",
+        "Q3",
+        "mean",
+        "deviation",
+    ]
+    return Table("summary", [*header, "success rate", "expected evaluations"], rows)
+
+
+def ranking(comparison: Comparison) -> Table:
+    """Each variant against the leader."""
+    leader, *others = comparison.variants
+    rows: list[list[Any]] = [[leader, comparison.mean_ranks.get(leader), "(ranks first)", *[None] * 5]]
+    for variant in others:
+        if contrast := comparison.between(leader, variant):
+            outcome = {None: "no difference shown", leader: "worse", variant: "better"}[contrast.winner]
+            tests = [outcome, contrast.p, 1 - contrast.effect, *comparison.tally(variant, leader)]
+            rows.append([variant, comparison.mean_ranks.get(variant), *tests])
+    header = ["variant", "Friedman rank", "against the first", "p", "effect A", "wins", "ties", "losses"]
+    return Table("ranking", header, rows)
+
+
+def contrasts(comparison: Comparison) -> Table:
+    families = [("(all)", comparison.overall)] if len(comparison.by_problem) > 1 else []
+    rows = [
+        [problem, one.first, one.second, one.pairs, one.p, one.effect, one.winner or "no difference shown"]
+        for problem, family in [*families, *comparison.by_problem.items()]
+        for one in family
+    ]
+    return Table("tests", ["problem", "first", "second", "pairs", "p", "effect A", "better"], rows)
+
+
+def trends(found: dict[str, Trend]) -> Table:
+    dimensions = sorted({at for one in found.values() for at in one.best})
+    rows = [[name, *(one.best.get(at) for at in dimensions), one.exponent] for name, one in found.items()]
+    return Table("trends", ["setting", *(f"D = {at}" for at in dimensions), "exponent"], rows)
+
+
+def validation(tuning: Entry) -> Table:
+    rows = [
+        [
+            row["variant"],
+            row["role"],
+            where,
+            own["runs"],
+            _difference(own),
+            own["p"],
+            _outcome(row["role"], own),
+        ]
+        for row in tuning["validation"]
+        for where, own in (("fresh seeds", row["fresh"]), ("held-out problems", row["holdout"]))
+        if own and row["role"] != "start"
+    ]
+    return Table(
+        "validation", ["variant", "role", "on", "runs", "score less the start's", "p", "outcome"], rows
+    )
+
+
+def _difference(comparison: Entry) -> Estimate:
+    return Estimate(comparison["difference"], *(comparison["interval"] or [comparison["difference"]] * 2))
+
+
+def _outcome(role: str, comparison: Entry) -> str:
+    return (
+        "better" if comparison["better"] else "not shown to be better" if role == "finalist" else "not tested"
+    )
+
+
+def ablation(tuning: Entry) -> Table:
+    rows = [[step["setting"], step["value"], step["difference"]] for step in tuning["ablation"]]
+    return Table("ablation", ["setting changed", "to", "score less the start's, so far"], rows)
+
+
+def trials(record: Record) -> Table:
+    names = list(record.study["tune"]["space"])
+    rows = [
+        [trial["variant"], trial.get("state", "unfinished"), trial.get("score"), trial.get("runs")]
+        + [trial["params"].get(name) for name in names]
+        for _, trial in sorted(record.trials.items())
+    ]
+    return Table("trials", ["trial", "state", "score", "runs", *names], rows)
+
+
+def settings(samples: Samples) -> Table:
+    """Every variant's settings, defaults included. Those can differ between problems."""
+    seen: dict[tuple[str, str], list[str]] = {}
+    for label, group in samples.items():
+        for variant, sample in group.items():
+            text = ", ".join(f"{name}: {value}" for name, value in sample.runs[0].settings.items())
+            seen.setdefault((variant, text), []).append(label)
+    rows = [
+        [variant, "all" if len(labels) == len(samples) else "; ".join(labels), text]
+        for (variant, text), labels in seen.items()
+    ]
+    return Table("settings", ["variant", "problems", "settings"], rows)
+
+
+def inputs(record: Record) -> Table:
+    groups = [problem.inputs for problem in record.problems.values()]
+    groups += [variant["inputs"] for variant in record.study["variants"]]
+    hashes = {name: digest for group in groups for name, digest in group.items()}
+    return Table("inputs", ["file", "SHA-256"], [list(pair) for pair in hashes.items()])
