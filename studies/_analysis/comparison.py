@@ -115,7 +115,8 @@ def _contrasts(groups: list[dict[str, Sample]], variants: list[str]) -> list[Con
 
 
 def _paired_differences(a: Sample, b: Sample) -> np.ndarray:
-    _, in_a, in_b = np.intersect1d(*([run.repeat for run in one.runs] for one in (a, b)), return_indices=True)
+    repeats_a, repeats_b = ([run.repeat for run in one.runs] for one in (a, b))
+    _, in_a, in_b = np.intersect1d(repeats_a, repeats_b, return_indices=True)
     return b.standings[in_b] - a.standings[in_a]
 
 
@@ -131,7 +132,7 @@ def _chance_of_beating(a: Sample, b: Sample) -> float:
 def _signed_rank_p(signed_ranks: tuple[float, ...]) -> float:
     if len(signed_ranks) < 2:
         return 1.0
-    # With ties SciPy would choose a permutation test, a thousand times slower; its table errs on the safe side.
+    # With ties SciPy would choose a permutation test, far slower. Its exact table errs on the safe side.
     return float(
         stats.wilcoxon(signed_ranks, method="exact" if len(signed_ranks) <= 50 else "asymptotic").pvalue
     )

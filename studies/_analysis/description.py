@@ -64,7 +64,7 @@ def shown_values(sample: Sample) -> np.ndarray:
 
 
 def describe(sample: Sample, hits: np.ndarray | None) -> Description:
-    """`hits` has the evaluations at which each run reached the goal, infinity if never; None without a goal."""
+    """`hits` has the evaluations at which each run reached the goal, or infinity; None without a goal."""
     values = shown_values(sample)
     success = running_time = None
     if hits is not None:

@@ -27,7 +27,7 @@ def is_numeric(values: dict[str, Any]) -> bool:
 
 def effect(samples: Samples, values: dict[str, Any]) -> dict[Any, Estimate]:
     """The mean standing of the runs with each value of a setting: 0.5 is average, and lower is better."""
-    standings = defaultdict(list)
+    standings: dict[Any, list[float]] = defaultdict(list)
     for group in samples.values():
         for variant in values.keys() & group.keys():
             standings[values[variant]].extend(group[variant].standings)
@@ -49,7 +49,7 @@ class Trend(NamedTuple):
 def trend(samples: Samples, values: dict[str, float], level: Callable[[Sample], float]) -> Trend:
     """How a numeric setting's best value depends on something, such as the dimension.
 
-    The best value is the one whose runs have the lowest mean standing. Resampling the runs gives the intervals.
+    The best value's runs have the lowest mean standing. Resampling the runs gives the intervals.
     """
     standings: dict[float, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
     for group in samples.values():

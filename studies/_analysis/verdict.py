@@ -3,47 +3,48 @@
 from studies._analysis.comparison import ALPHA, Comparison, fewest_repeats
 from studies._analysis.samples import Samples, reached_target
 
-_MOST_NAMED = 4
-
 
 def verdict(samples: Samples, comparison: Comparison) -> str:
-    leader, *others = comparison.variants
     where = f"on {next(iter(samples))}" if len(samples) == 1 else f"over the {len(samples)} problems together"
-    shown = [contrast for contrast in comparison.overall if contrast.winner]
-    won = [contrast for contrast in shown if contrast.winner == contrast.first == leader]
-    beaten = [contrast.second for contrast in won]
-    if not shown:
-        sentences = [f"No difference was shown between {_named([leader, *others])} {where}."]
-        if max((contrast.pairs for contrast in comparison.overall), default=0) < (
-            needed := fewest_repeats(len(others) + 1)
-        ):
+    if not any(contrast.winner for contrast in comparison.overall):
+        sentences = [f"No difference was shown between {_named(comparison.variants)} {where}."]
+        needed = fewest_repeats(len(comparison.variants))
+        if all(contrast.pairs < needed for contrast in comparison.overall):
             sentences.append(f"With so few runs none could be: a test needs at least {needed} pairs.")
-    elif not won:
-        loser = shown[0].second if shown[0].winner == shown[0].first else shown[0].first
-        sentences = [f"No variant was shown to be the best {where}, but {shown[0].winner} beat {loser}."]
     else:
-        evidence = f"p {'=' if len(won) == 1 else 'at most'} {max(contrast.p for contrast in won):.2g}"
-        close = [label for label in others if label not in beaten]
-        standing = "ranks first" if close else "is the best"
-        sentences = [f"{leader} {standing} {where}: it beat {_named(beaten)} ({evidence})."]
-        if close:
-            sentences.append(f"Between it and {_named(close)}, no difference was shown.")
-    if shown and _all_reached_the_target(samples):
-        sentences.append(
-            "Every run reached the target, so this is about speed: in value, no difference was shown."
-        )
+        sentences = _findings(comparison, where)
+        if _all_reached_the_target(samples):
+            sentences.append(
+                "This is about speed. In value no difference was shown: all runs met the target."
+            )
     return " ".join([*sentences, *_reversal(comparison)])
 
 
+def _findings(comparison: Comparison, where: str) -> list[str]:
+    leader, *others = comparison.variants
+    won = {contrast.second: contrast.p for contrast in comparison.overall if contrast.winner == leader}
+    if not won:
+        shown = next(contrast for contrast in comparison.overall if contrast.winner)
+        winner, loser = (shown.first, shown.second) if shown.lead > 0 else (shown.second, shown.first)
+        return [
+            f"No variant was shown to be the best {where}, but {_named([winner])} beat {_named([loser])}."
+        ]
+    p = max(won.values())
+    evidence = "p < 0.001" if p < 0.001 else f"p {'=' if len(won) == 1 else 'at most'} {p:.2g}"
+    if close := [label for label in others if label not in won]:
+        return [
+            f"{_named([leader])} ranks first {where}: it beat {_named(list(won))} ({evidence}).",
+            f"Between it and {_named(close)}, no difference was shown.",
+        ]
+    beaten = _named(others) if len(others) < 3 else f"all {len(others)} others"
+    return [f"{_named([leader])} is the best {where}: it beat {beaten} ({evidence})."]
+
+
 def _named(labels: list[str]) -> str:
-    if len(labels) > _MOST_NAMED:
+    if len(labels) > 3:
         return f"{len(labels)} variants"
-    return " and ".join(
-        filter(
-            None,
-            ["; ".join(labels[:-1]) if any("," in x for x in labels) else ", ".join(labels[:-1]), labels[-1]],
-        )
-    )
+    *first, last = (f"[{label}]" if " " in label else label for label in labels)
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _all_reached_the_target(samples: Samples) -> bool:
@@ -60,5 +61,7 @@ def _reversal(comparison: Comparison) -> list[str]:
                 wins.setdefault((contrast.first, contrast.second), {}).setdefault(contrast.winner, problem)
     for (a, b), on in wins.items():
         if len(on) == 2:
-            return [f"It depends on the problem: {a} beat {b} on {on[a]}, and lost to it on {on[b]}."]
+            return [
+                f"Problems differ: {_named([a])} beat {_named([b])} on {on[a]}, and lost to it on {on[b]}."
+            ]
     return []

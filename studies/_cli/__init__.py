@@ -87,6 +87,20 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folde
 
 
 @app.command()
+def paper(
+    name: Annotated[str | None, Argument(help="One experiment, such as gamma. By default, all.")] = None,
+    full: Annotated[bool, Option("--full", help="Use the paper's dimensions, and 30 repeats.")] = False,
+    out: Annotated[Path | None, Option(help="By default, results/paper or results/paper-full.")] = None,
+    workers: Workers = None,
+    address: Address = None,
+) -> None:
+    """Rerun the paper's experiments, and judge its claims."""
+    from studies._paper.rerun import rerun
+
+    raise typer.Exit(0 if rerun(name, full, out, workers, address) else 1)
+
+
+@app.command()
 def init(folder: Annotated[Path, Argument(help="Where to write them.")] = Path()) -> None:
     """Write a study and an objective to start from."""
     from studies._cli import starter

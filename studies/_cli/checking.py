@@ -53,9 +53,8 @@ def _warnings(study: Study) -> Iterator[str]:
         problems = min(len(cases) for cases in (study.cases, study.holdout) if cases)
         if study.fresh_repeats < (needed := math.ceil(fewest_pairs(study.tune.finalists) / problems)):
             yield f"too few fresh repeats for any change to pass: tune.validation must be at least {needed}"
-    elif study.mode == "compare":
-        if study.repeats < (needed := fewest_repeats(len(study.variants))):
-            yield f"too few repeats for a test on one problem to show a difference: use at least {needed}"
+    elif study.mode == "compare" and study.repeats < (needed := fewest_repeats(len(study.variants))):
+        yield f"too few repeats for a test on one problem to show a difference: use at least {needed}"
     cases = representatives(study.cases)
     varied = {name for variant in study.variants for name in variant.settings if variant.solver == HINOSF}
     for name in sorted(varied - {"preset"}) if study.tune is None else ():

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from studies._analysis.comparison import Comparison
 from studies._analysis.curves import Curves
@@ -68,7 +69,7 @@ def targets_reached(grid: np.ndarray, shares: dict[str, np.ndarray], variants: l
     for variant, colour in zip(variants, COLOURS, strict=False):
         if variant in shares:
             axes.plot(grid, shares[variant], color=colour)
-    axes.set(xlabel="evaluations", ylabel="share of targets reached", ylim=(0, 1.02))
+    axes.set(xlabel="evaluations", ylabel="share of targets reached", ylim=(0, None))
     logarithmic(axes, "x")
     _colour_legend(figure, variants)
     return figure
@@ -105,11 +106,12 @@ def _undistinguished(comparison: Comparison, variants: list[str]) -> list[tuple[
     return groups
 
 
-def _place_values(axes: Axes, values: list[Any]) -> list[float]:
+def _place_values(axes: Axes, values: list[Any], log: bool) -> list[float]:
     """Where a setting's values go on the x axis: by size if they are numbers, and otherwise in a row."""
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
         axes.update_datalim([(value, 0) for value in values], updatey=False)
-        if 0 < 50 * min(values, default=0) < max(values):
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=all(isinstance(x, int) for x in values)))
+        if log and 0 < 10 * min(values) < max(values):
             logarithmic(axes, "x")
         return values
     names = list(dict.fromkeys(map(str, values)))
@@ -122,7 +124,10 @@ def _place_values(axes: Axes, values: list[Any]) -> list[float]:
 def effects(found: dict[str, dict[Any, Estimate]]) -> Figure:
     figure, every = panels(len(found))
     for axes, (name, by_value) in zip(every, found.items(), strict=True):
-        places, (mean, low, high) = _place_values(axes, list(by_value)), np.array(list(by_value.values())).T
+        places, (mean, low, high) = (
+            _place_values(axes, list(by_value), log=True),
+            np.array(list(by_value.values())).T,
+        )
         axes.vlines(places, low, high, color=COLOURS[0])
         axes.plot(places, mean, "o", color=COLOURS[0])
         axes.axhline(0.5, color=MUTED, ls="--", lw=1)
@@ -132,7 +137,8 @@ def effects(found: dict[str, dict[Any, Estimate]]) -> Figure:
 
 def search(record: Record) -> Figure:
     """The trials' scores: in the order of the search, and against each setting."""
-    names = list(record.study["tune"]["space"])[:11]
+    space = record.study["tune"]["space"]
+    names = list(space)[:11]
     scored = [trial for _, trial in sorted(record.trials.items()) if trial.get("score") is not None]
     figure, every = panels(1 + len(names))
     for axes, name in zip(every, [None, *names], strict=True):
@@ -143,7 +149,10 @@ def search(record: Record) -> Figure:
             for trial in trials
         ]
         if trials:
-            axes.scatter(_place_values(axes, values), [trial["score"] for trial in trials], c=colours, s=22)
+            log = isinstance(space.get(name), dict) and space[name]["log"]
+            axes.scatter(
+                _place_values(axes, values, log), [trial["score"] for trial in trials], c=colours, s=22
+            )
         axes.set(xlabel=short(name or "trial"), ylabel="score (lower is better)")
     dots = [Line2D([], [], color=colour, marker="o", ls="") for colour in (COLOURS[1], COLOURS[0], MUTED)]
     legend(figure, dots, ["the start", "ran in full", "stopped or repeated"])

@@ -22,9 +22,10 @@ _LONGEST_SOLUTION = 20_000
 def validation(record: Record) -> Iterator[Section]:
     if record.tuning and (table := tables.validation(record.tuning)).rows:
         method = (
-            "The search flatters its winner, so the finalists and the starting settings ran again on seeds that "
-            "it never saw. A score below the start's is better. p is one-sided, from a signed-rank test with "
-            f"Holm's correction among the finalists, and must be at most {record.tuning['alpha']:g}."
+            "The search flatters its winner, so the finalists and the starting settings ran again on seeds "
+            "that it never saw. A score below the start's is better. p is one-sided, from a signed-rank "
+            "test with Holm's correction among the finalists, and must be at most "
+            f"{record.tuning['alpha']:g}."
         )
         use = Listing("The settings to use, as in best.yaml", _as_lines(record.tuning["settings"]))
         yield Section("Validation", [method, table, use])
@@ -56,8 +57,8 @@ def ranking(record: Record, comparison: Comparison) -> Iterator[Section]:
         return
     blocks: list[Block] = [tables.ranking(comparison)]
     blocks.append(
-        "A is the chance that a run of the variant beats a run of the first; 0.5 is even. Wins, ties and losses "
-        "count the problems on which it was better than the first, not shown to differ, or worse."
+        "A is the chance that a run of the variant beats a run of the first; 0.5 is even. Wins, ties and "
+        "losses count the problems on which it was better than the first, not shown to differ, or worse."
     )
     if comparison.mean_ranks:
         figure = figures.ranks(comparison, comparison.variants[:_MOST_RANKED])
@@ -84,8 +85,9 @@ def convergence(
     ]
     if shares := shares_of_targets(record, curves):
         blocks.append(
-            "Below, over all problems: the share of 51 targets reached. They are evenly spaced in the logarithm "
-            "of the error, from a typical first error down to the goal, or to the study's best value."
+            "Below, over all problems: the share of 51 targets reached. They are evenly spaced in the "
+            "logarithm of the error, from a typical first error down to the goal, or to the study's best "
+            "value."
         )
         blocks.append(
             picture("targets", "Targets reached", figures.targets_reached(curves.grid, shares, variants))
@@ -113,8 +115,9 @@ def effects(record: Record, samples: Samples) -> Iterator[Section]:
 
 def figures_by_problem(samples: Samples, curves: Curves) -> Iterator[Section]:
     note = (
-        "Small figures are 95% bootstrap intervals. A failed or infeasible run counts as infinitely bad. Success "
-        "is reaching the target, or else the optimum; expected evaluations are all those spent, per success."
+        "Small figures are 95% bootstrap intervals. A failed or infeasible run counts as infinitely bad. "
+        "Success is reaching the target, or else the optimum; expected evaluations are all those spent, "
+        "per success."
     )
     yield Section("Results by problem", [note, tables.summary(samples, curves)])
 
@@ -123,10 +126,11 @@ def tests(record: Record, comparison: Comparison) -> Iterator[Section]:
     if len(comparison.variants) > 1:
         method = (
             "Runs with the same problem and repeat share a seed and form a pair. Each p is from Wilcoxon's "
-            "two-sided signed-rank test on their standings, after Holm's correction over all pairs of variants: "
-            "one family for each problem, and one for all problems together, which gives the verdict. "
-            f"The level is {ALPHA:g}. Values within {record.study['precision']:g} of each other tie. Runs that "
-            "reach a target rank first, by their evaluations; infeasible and then failed runs rank last."
+            "two-sided signed-rank test on their standings, after Holm's correction over all pairs of "
+            "variants: one family for each problem, and one for all problems together, which gives the "
+            f"verdict. The level is {ALPHA:g}. Values within {record.study['precision']:g} of each other "
+            "tie. Runs that reach a target rank first, by their evaluations; infeasible and then failed "
+            "runs rank last."
         )
         yield Section("Tests", [method, tables.contrasts(comparison)], folded=len(comparison.overall) > 3)
 
@@ -192,8 +196,9 @@ def trials(record: Record) -> Iterator[Section]:
 def repetition(record: Record, samples: Samples) -> Iterator[Section]:
     study = record.study
     blocks: list[Block] = [
-        "With a budget in evaluations or generations, the same versions on the same type of processor give the "
-        f"same results. Tables (CSV, LaTeX), figures (SVG) and curves (for IOHanalyzer) are in {EXPORTS}/.",
+        "With a budget in evaluations or generations, the same versions on the same type of processor give "
+        "the same results. Tables (CSV, LaTeX), figures (SVG) and curves (for IOHanalyzer) are in "
+        f"{EXPORTS}/.",
         Listing("The study file", study["text"]),
         Listing("Versions", _as_lines(study["versions"]), open=False),
     ]

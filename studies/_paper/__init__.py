@@ -1,0 +1,1 @@
+"""`hinosf paper`: the paper's experiments as ordinary studies, and a verdict on each of its claims."""

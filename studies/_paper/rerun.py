@@ -1,0 +1,71 @@
+"""Writing the experiments' study files, running them, and judging the claims."""
+
+import re
+from pathlib import Path
+
+from hinosf._errors import InputError, unknown
+from studies._cluster.grant import granted_cores
+from studies._cluster.session import session
+from studies._conduct import make_runs
+from studies._file.reader import read_study
+from studies._paper.claims import EXPERIMENTS, studies_of
+from studies._paper.findings import Findings
+from studies._paper.instances import instance_files
+from studies._record.folder import opened
+from studies._record.journal import replace_file, writing
+from studies._record.record import Record
+from studies._report import write_report
+from studies._summary import aligned
+
+_SHIPPED = Path(__file__).parent / "study_files"
+_QUICK_REPEATS = 5
+
+
+def quick(name: str, text: str) -> str:
+    """The study with fewer repeats, and without its largest dimension unless it is about that."""
+    text = re.sub(r"(?m)^repeats: \d+", f"repeats: {_QUICK_REPEATS}", text)
+    return text.replace(", 25, 100]", "]" if name == "all-together" else ", 25]").replace(
+        ", 65, 100]", ", 65]"
+    )
+
+
+def write_study_files(folder: Path, names: list[str], full: bool) -> list[Path]:
+    texts = {name: (_SHIPPED / f"{name}.yaml").read_text() for name in names}
+    files = {f"{name}.yaml": text if full else quick(name, text) for name, text in texts.items()}
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    for name, text in (files | instance_files()).items():
+        replace_file(folder / name, text.encode())
+    return [folder / name for name in files]
+
+
+def rerun(
+    experiment: str | None, full: bool, out: Path | None, workers: int | None, address: str | None
+) -> bool:
+    """Returns whether every run ended well."""
+    if experiment is not None and experiment not in EXPERIMENTS:
+        raise InputError(unknown("experiment", experiment, EXPERIMENTS))
+    experiments = [experiment] if experiment else list(EXPERIMENTS)
+    folder = out or Path("results", "paper-full" if full else "paper")
+    names = [study for name in experiments for study in studies_of(name)]
+    studies = [read_study(path) for path in write_study_files(folder / "study-files", names, full)]
+    records: dict[str, Record] = {}
+    with session(address, workers or granted_cores()):
+        for name, study in zip(names, studies, strict=True):
+            with opened(study, folder / name) as ledger:
+                make_runs(study, ledger, workers, address)
+                write_report(ledger.record)
+                records[name] = ledger.record
+    findings = Findings(experiments, records)
+    runs = sum(len(record.all_runs) for record in records.values())
+    scope = (
+        "with the paper's dimensions"
+        if full
+        else "a quick version; --full has more of both repeats and dimensions"
+    )
+    report = findings.write_report(
+        folder, f"{runs:,} runs, {studies[0].repeats} of each variant on each problem: {scope}."
+    )
+    table = findings.verdicts()
+    print(aligned([table.header, *table.rows]), findings.headline(), f"The report is {report}", sep="\n")
+    return all(record.succeeded for record in records.values())
