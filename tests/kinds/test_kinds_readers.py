@@ -97,6 +97,7 @@ def test_a_file_saved_another_way_is_the_same_problem(load, kind, way):
 
 SQUARE = "p edge 4 4\ne 1 2\ne 2 3\ne 3 4\ne 4 1"
 PAW = "c a comment\np col 5 4\ne 1 2\ne 2 4\ne 1 4\ne 4 5"
+PIPES = "7 10 1 2 7 1 5 3 2 5 3 5 6 2 3 6 3\n4 6 4 3 4 8 2 3 9 1 7 5 7 4 6\n4\n1 2 3 4"
 MILL = ",A,B,C\nA,0,1,2.5\nB,3,0,1200\nC,5,x,0"
 
 
@@ -116,12 +117,15 @@ MILL = ",A,B,C\nA,0,1,2.5\nB,3,0,1200\nC,5,x,0"
         ("vertex-cover", SQUARE, "p td 4 4\n1 2\n2 3\n3 4\n4 1"),
         ("vertex-cover", PAW, "% vertex 3 is alone\n5 4 0\n2 4\n1 4\n\n1 2 5\n4\n\n"),
         ("vertex-cover", PAW, "5 4 001\n2 9 4 9\n1 9 4 9\n\n1 9 2 9 5 9\n4 9"),
-        ("steiner-tree", example("steiner-tree"), "7 10 1 2 7 1 5 3 2 5 3 5 6 2 3 6 3\n4 6 4 3 4 8 2 3 9 1 7 5 7 4 6 4 1 2 3 4"),
+        ("steiner-tree", example("steiner-tree"), PIPES),
         ("order-schedule", MILL, "From;To;Cost\nA;B;1\nA;C;2,5\nB;A;3\nB;C;1.200\nC;A;5\nC;B;x"),
+        ("billet", example("billet"), example("billet") + "Total,9.9,34"),
+        ("billet", example("billet"), example("billet").replace("kerf (mm),5", "") + "Kerf,0.5,cm"),
+        ("order-schedule", ",\u00e9 1,B\n\u00e9 1,0,1\nB,2,0", ",\u00e9 1,B\ne\u0301\u00a01,0,1\nB,2,0"),
         ("order-schedule", MILL, "A,B,1\nA,C,2.5\nB,A,3\nB,C,1 200\nC,A,5\nC,B,x"),
         ("order-schedule", MILL, 'from,A,B,C\nC,5,-,\nA,,1,2.5\nB,3,,"1,200"'),
     ],
-)  # fmt: skip
+)
 def test_each_layout_gives_the_same_problem(load, kind, clean, other):
     assert fingerprint(load(kind, other)) == fingerprint(load(kind, clean))
 
@@ -200,6 +204,7 @@ def test_tsplib_distances(load, rule, point, distance):
         ("billet", "cast_volume", "cast_volme", 4, "did you mean 'cast_volume'"),
         ("billet", "length (m)", "length (ft)", 7, "unknown unit 'ft'"),
         ("billet", "4.2,9", "4,2,9", 8, "decimal comma"),
+        ("billet", "(t),1.4", "(t),1,4", 2, "decimal comma"),
         ("billet", "4.2,9", "4.2,9.5", 8, "whole"),
         ("billet", "5.6,5", "56,5", 11, "does not fit"),
         ("billet", "5.6,5", "5.6,1e12", 11, "beyond the limit"),

@@ -81,10 +81,7 @@ _MAX_TRIED = 2_000_000
 
 
 def load(kind: str, path: str | PathLike[str], index: int = 0, **options: Any) -> Problem:
-    """Read a problem from a file. `index` picks one, from 0, in a file of several.
-
-    >>> problem = hinosf.problems.load("set-cover", "scp41.txt")  # doctest: +SKIP
-    """
+    """Read a problem from a file. `index` picks one, from 0, in a file of several."""
     if kind not in KINDS:
         raise InputError(unknown("kind", kind, KINDS))
     entry = KINDS[kind]
@@ -95,7 +92,7 @@ def load(kind: str, path: str | PathLike[str], index: int = 0, **options: Any) -
             raise InputError(unknown("option", name, entry.options))
     if isinstance(index, bool) or not isinstance(index, numbers.Integral) or index < 0:
         raise InputError(f"expected a whole number from 0, got {index!r}", key="index")
-    source = Source(path, read_text(path))
+    source = Source(path, read_text(path).replace("\N{NO-BREAK SPACE}", " "))
     if not source.text or source.text.isspace():
         raise source.error("the file is empty")
     try:

@@ -5,6 +5,7 @@ references to all those arrays at every call would cost more than most moves do,
 compiled without Numba's runtime. They can therefore allocate nothing.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, cast
 
 import numba
@@ -34,6 +35,10 @@ def inner(function: F) -> F:
 def inline(function: F) -> F:
     """An `inner` kernel that is too small or too hot to be worth a call."""
     return cast(F, numba.njit(forceinline=True, **_INNER)(function))  # type: ignore[call-overload]
+
+
+wide = cast(Callable[[int], int], np.int64)
+"""Widens an index read from an array, so that the kernel it is passed to is compiled for one type only."""
 
 
 def ints(size: int = 1, fill: int = 0) -> np.ndarray:

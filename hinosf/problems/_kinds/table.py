@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from hinosf.problems._kinds.source import Source
 
 _DELIMITERS = "\t;|,"
-_GROUPING = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}(?!\d))")
+_GROUPING = re.compile(r"(?<=\d)[ '\u202f\u2019](?=\d{3}(?!\d))")
 _NUMERIC = re.compile(r"[-+]?(?=[.,]?\d)[\d.,]+(?:[eE][-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
@@ -42,7 +43,7 @@ class Table:
 
     def _split(self) -> list[Row]:
         # A comment starts with "# ", so that an order may be named "#12".
-        text = re.sub(r"(?mi)^(?:#+(?: .*)?|sep=.)$", "", self.source.text)
+        text = re.sub(r"(?mi)^(?:#+(?: .*)?|sep=.)$", "", unicodedata.normalize("NFC", self.source.text))
         reader = csv.reader(io.StringIO(text), delimiter=self.delimiter, skipinitialspace=True)
         try:
             rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]

@@ -153,7 +153,7 @@ def _best_split(pieces: np.ndarray, hand: np.ndarray, room: int, other_room: int
     total, gather = 0, below(rng, 2)
     for piece in hand:
         total += pieces[piece]
-    taken, subset, best, least = 0, 0, 0, (np.int64(2**62), np.int64(0))
+    taken, subset, best, least = 0, 0, 0, (2**62, 0)
     for code in range(1, 1 + (1 << len(hand))):
         overflow = max(0, taken - room) + max(0, total - taken - other_room)
         merit = overflow, -gather * abs(room - taken - other_room + total - taken)

@@ -20,7 +20,7 @@ class Draft(NamedTuple):
     """A length, a number of billets, and some pieces that are already dealt to their `owners`."""
 
     length: int
-    count: int
+    billets: int
     dealt: np.ndarray
     owners: np.ndarray
 

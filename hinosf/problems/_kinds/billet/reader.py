@@ -28,6 +28,7 @@ _UNITS = {
 }
 _DEFAULTS = {"min_weight": 0.0, "cast_volume": math.inf, "density": 7.85, "kerf": 0.0}
 _QUANTITY = ("quantity", "qty", "count", "pieces")
+_TOTAL = ("total", "totals", "sum", "grand_total")
 _NAME = ("order", "name", "item", "id")
 
 
@@ -39,10 +40,13 @@ def billet(source: Source, **options: Any) -> Billet:
     given: dict[str, float] = {}
     items = []
     for row in table.rows:
-        if not _read_limit(table, row, given) and row.line > header.line:
-            items.append(_item(table, header, row))
+        first = _words(row.filled[0])
+        if key := _key_in(first, among_items=row.line > header.line):
+            _read_limit(table, row, key, given)
         elif row.line < header.line:
             _check_title(source, row)
+        elif row is not header and first not in _TOTAL:
+            items.append(_item(table, header, row))
     plant = _plant(source, _DEFAULTS | given | {key: _option(key, value) for key, value in options.items()})
     items = [item for item in items if item[3]]
     source.count(str(sum(item[3] for item in items)), header.line, "pieces", most=MAX_PIECES)
@@ -75,16 +79,21 @@ def _factor(source: Source, unit: str, units: dict[str, float], line: int) -> fl
     return units.get(unit, 1.0)
 
 
-def _key_of(row: Row) -> str | None:
-    words = _words(row.filled[0])
-    return next((key for key in _UNITS if f"{words}_".startswith(f"{key}_")), None)
+def _key_in(words: str, among_items: bool) -> str | None:
+    """The key that a row starts with. Among the items its unit must be known: "section 2" is an order."""
+    for key, units in _UNITS.items():
+        if f"{words}_".startswith(f"{key}_") and not (
+            among_items and words[len(key) + 1 :] not in ("", *units)
+        ):
+            return key
+    return None
 
 
-def _read_limit(table: Table, row: Row, given: dict[str, float]) -> bool:
-    """Read `key,value`, `key (unit),value` or `key,value,unit`, if the row is one of those."""
-    key, cells = _key_of(row), row.filled
-    if key is None or (len(cells) > 2 and is_number(cells[2])):  # An order may be named "section 2".
-        return False
+def _read_limit(table: Table, row: Row, key: str, given: dict[str, float]) -> None:
+    """Read `key,value`, `key (unit),value` or `key,value,unit`."""
+    cells = row.filled
+    if len(cells) > 2 and is_number(cells[2]):
+        raise table.source.error(f"{key} has two numbers; is a decimal comma splitting it?", row.line)
     if key in given:
         raise table.source.error(f"{key} is given twice", row.line)
     unit = _words(cells[0])[len(key) + 1 :] or _words("".join(cells[2:3]))
@@ -92,13 +101,12 @@ def _read_limit(table: Table, row: Row, given: dict[str, float]) -> bool:
     given[key] = value * _factor(table.source, unit, _UNITS[key], row.line)
     if cause := _fault(key, given[key]):
         raise table.source.error(f"{key} {cause}", row.line)
-    return True
 
 
 def _check_title(source: Source, row: Row) -> None:
-    """Above the header, a word and a number is a limit, and a misspelt one must not be passed over."""
+    """Above the header, a word and a number is a limit, which must not be lost to a typo."""
     cells = row.filled
-    if _key_of(row) is None and len(cells) > 1 and is_number(cells[1]):
+    if len(cells) > 1 and is_number(cells[1]):
         raise source.error(unknown("key", cells[0], _UNITS), row.line)
 
 

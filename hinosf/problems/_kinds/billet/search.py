@@ -53,14 +53,14 @@ class BilletSearch(Search):
 
     def _next_attempt(self, rng: np.ndarray) -> int:
         ranges, self.attempts = self.patterns.ranges, self.attempts + 1
-        self.drafts = [draft for draft in self.drafts if draft.count * draft.length < self.steel]
+        self.drafts = [draft for draft in self.drafts if draft.billets * draft.length < self.steel]
         if ranges and ranges[0][0] < self.steel and self.attempts % 4:
             draft, steps = self.patterns.split()
             self.drafts += [draft] if draft else []
             return steps + (self._start(draft, rng) if draft else 0)
         if self.drafts and below(rng, 2):
             draft = self.drafts[below(rng, len(self.drafts))]
-            return self._start(draft._replace(count=(self.steel - 1) // draft.length), rng)
+            return self._start(draft._replace(billets=(self.steel - 1) // draft.length), rng)
         unbeatable = (
             len(self.patterns.table) and not self.drafts and not (ranges and ranges[0][0] < self.steel)
         )
@@ -83,7 +83,7 @@ class BilletSearch(Search):
 
     def _start(self, draft: Draft, rng: np.ndarray) -> int:
         pieces = self.order.pieces
-        self.packing = empty_packing(len(pieces), draft.count, draft.length)
+        self.packing = empty_packing(len(pieces), draft.billets, draft.length)
         place_all(pieces, self.packing, draft.dealt, draft.owners)
         waiting = generator(rng).permutation(np.delete(np.arange(len(pieces)), draft.dealt))
         self.left = (100_000 + 500 * len(pieces)) * (self.attempts & -self.attempts)

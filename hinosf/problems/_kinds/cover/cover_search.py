@@ -1,4 +1,4 @@
-"""The search for a cover: price the rows, then take turns at diving and at row weighting on a core."""
+"""The search for a cover: price the rows, then take turns at diving and at row weighting."""
 
 from typing import Any
 
@@ -33,6 +33,8 @@ class CoverSearch(Search):
         # With equal costs and few columns, prices say little and there is no core to choose.
         self.priced = bool(np.ptp(matrix.cost) > 0 or len(matrix.cost) > 4 * matrix.rows)
         self.root = first_relaxation(matrix, exact=False)
+        self.merit = -matrix.cost
+        """Regions grow along columns of high merit: once the rows are priced, of low reduced cost."""
         self.dive: Dive | None = None
         self.weighting: Weighting | None = None
         self.core, self.columns = restricted(matrix, ints(0)), ints(0)
@@ -81,7 +83,7 @@ class CoverSearch(Search):
         """A quick dive among few columns, then one among all, then dives in regions of the best cover."""
         cover, self.kept = np.flatnonzero(self.best), ints(0)
         size = self.sizes.choose(len(cover), rng)
-        if self.turns < 2:
+        if self.turns < 2:  # The first two dives are charged to no size of region.
             self.merit, self.sizes.level = -self.root.reduced_costs(matrix), -1
         elif size < len(cover):
             self.kept = outside_a_region(matrix, cover, below(rng, matrix.rows), size, self.merit, rng)

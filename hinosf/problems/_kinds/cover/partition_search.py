@@ -37,8 +37,9 @@ class PartitionSearch(Search):
         self.best, self.cost = flags(self.real), np.inf
         self.current = self.real + np.arange(matrix.rows)
         self.root = first_relaxation(self.matrix, exact=True)
+        self.merit = -self.matrix.cost
         self.dive: Dive | None = None
-        self.bar, self.turns, self.sizes = np.inf, 0, RegionSizes(_LEAST_REGION)
+        self.turns, self.sizes = 0, RegionSizes(_LEAST_REGION)
         compile_dives(rng)
         branch(self.matrix, self.matrix.cost, 0.0, 0)
 
@@ -53,10 +54,8 @@ class PartitionSearch(Search):
         return float(self.matrix.cost[columns].sum())
 
     def _move_to(self, columns: np.ndarray) -> None:
-        self.current, self.bar = columns, self._cost(columns)
-        if self.bar < self.cost:
-            self.best[:], self.cost = 0, self.bar
-            self.best[columns[columns < self.real]] = 1
+        self.current, self.cost, self.best[:] = columns, self._cost(columns), 0
+        self.best[columns[columns < self.real]] = 1
 
     def advance(self, problem: Any, clone: np.ndarray, work: int, rng: np.ndarray) -> int:
         if self.root.rounds < 2 * ROOT_ROUNDS:
@@ -72,7 +71,7 @@ class PartitionSearch(Search):
             return 6 * self.dive.matrix.entries + 4 * self.real + 50 * CALL_STEPS
         dive = self.dive
         if dive.done:
-            if self._cost(dive.fixed) <= self.bar:
+            if self._cost(dive.fixed) <= self.cost:
                 self._move_to(dive.fixed)
             self.dive = None
             return 1
@@ -96,7 +95,7 @@ class PartitionSearch(Search):
     def _branch(self, dive: Dive) -> tuple[bool, int]:
         """Try to finish the dive exactly, among the columns that could be part of a better solution."""
         reduced = dive.relaxation.reduced_costs(dive.matrix)
-        bar = self.bar * (1 - 1e-12) - self._cost(dive.fixed) - float(dive.relaxation.prices.sum())
+        bar = self.cost * (1 - 1e-12) - self._cost(dive.fixed) - float(dive.relaxation.prices.sum())
         columns = np.flatnonzero(reduced < bar - reduced[reduced < 0].sum())
         core = restricted(dive.matrix, columns)
         patience = 200 * (self.turns & -self.turns) * (core.entries + core.rows)

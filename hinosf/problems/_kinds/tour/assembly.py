@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hinosf._random import below
-from hinosf.problems._kinds.compiled import Lists, entry, grouped, indices, inline, inner, ints, members
+from hinosf.problems._kinds.compiled import Lists, entry, grouped, indices, inline, inner, ints, members, wide
 from hinosf.problems._kinds.tour.distances import Cities, distance
 
 _TRADES = 30
@@ -222,7 +222,7 @@ def _cheapest_join(
                             joined + _length(cities, u2, v2) - _length(cities, u, u2) - _length(cities, v, v2)
                         )
                         if cost < best[0]:
-                            best = cost, np.int64(u), np.int64(u2), np.int64(v), np.int64(v2)
+                            best = cost, wide(u), wide(u2), wide(v), wide(v2)
     return best
 
 

@@ -25,6 +25,7 @@ from hinosf.problems._kinds.compiled import (
     put,
     reals,
     sample,
+    wide,
 )
 from hinosf.problems._kinds.tour.distances import Cities, distance
 
@@ -70,7 +71,7 @@ def _wrap(at: int, n: int) -> int:
 
 @inline
 def _beside(state: Chains, city: int, side: int) -> int:
-    return np.int64(state.order[_wrap(state.place[city] + side, len(state.order))])
+    return wide(state.order[_wrap(state.place[city] + side, len(state.order))])
 
 
 @inline
@@ -101,7 +102,7 @@ def _reverse_logged(state: Chains, first: int, count: int) -> None:
 def _undo(state: Chains, down_to: int) -> None:
     while state.logged[0] > down_to:
         state.logged[0] -= 1
-        first, count = np.int64(state.log[state.logged[0], 0]), np.int64(state.log[state.logged[0], 1])
+        first, count = wide(state.log[state.logged[0], 0]), wide(state.log[state.logged[0], 1])
         _reverse(state.order, state.place, first, count)
         state.steps[0] += 5 + count // 3
 
@@ -140,9 +141,9 @@ def _try_exchange(cities: Cities, near: Lists, state: Chains, a: int) -> bool:
             if to_f > to_d > 0:
                 gain += distance(cities, e, f) - distance(cities, e, b)
                 if gain > state.least_gain:
-                    _exchange(state, np.int64(state.place[b]), to_d, to_f - to_d)
+                    _exchange(state, wide(state.place[b]), to_d, to_f - to_d)
                     state.gain[0] += gain
-                    for city in (a, b, c, np.int64(d), e, np.int64(f)):
+                    for city in (a, b, c, wide(d), e, wide(f)):
                         put(state.awake, city)
                     return True
     return False
@@ -187,7 +188,7 @@ def _reverse_between(state: Chains, base: int, end: int, freed: int) -> None:
     """Reverse the stretch from `end` to `freed`, or the rest of the tour if that is shorter."""
     first, last = (end, freed) if _beside(state, base, 1) == end else (freed, end)
     n, count = len(state.order), _ahead(state, first, last, 1) + 1
-    start = np.int64(state.place[first])
+    start = wide(state.place[first])
     if 2 * count > n:
         start, count = _wrap(start + count, n), n - count
     _reverse_logged(state, start, count)
@@ -250,7 +251,7 @@ def improve_tour(
     while state.steps[0] < work or state.gain[0] < 0:
         state.steps[0] += 20
         if state.awake.size[0] and state.logged[0] < _LOG - 2 * _MAX_DEPTH:
-            city = np.int64(sample(state.awake, rng))
+            city = wide(sample(state.awake, rng))
             discard(state.awake, city)
             moved = False
             for side in (1, -1):

@@ -31,10 +31,6 @@ def _without_titles(rows: list[Row]) -> list[Row]:
     """From the first row that is as full as a header, and without the columns that only titles use."""
     widest = max((len(row.filled) for row in rows), default=0)
     first = next((at for at, row in enumerate(rows) if len(row.filled) >= widest - 1), 0)
-    if widest <= 3:  # A title is as full as the header of so small a matrix; go by the last rows.
-        first = (
-            next((at for at, row in enumerate(rows) if len(row.filled) > 1), 0) if len(rows) > 2 else first
-        )
     used = sorted({i for row in rows[first:] for i, cell in enumerate(row.cells) if cell})
     return [Row(row.line, [row.cells[i] for i in used]) for row in rows[first:]]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import Lists, entry, grouped, inline, inner
+from hinosf.problems._kinds.compiled import Lists, entry, grouped, inline, inner, wide
 
 MATRIX, EUCLIDEAN, CEILING, ATT, MANHATTAN, MAXIMUM, GEO, GEOM, XRAY1, XRAY2 = range(10)
 
@@ -32,7 +32,7 @@ def distance(cities: Cities, a: int, b: int) -> float:
     if cities.rule == EUCLIDEAN:
         x, y, z = data[a, 0] - data[b, 0], data[a, 1] - data[b, 1], data[a, 2] - data[b, 2]
         return np.floor(math.sqrt(x * x + y * y + z * z) + 0.5)
-    return _rarer_distance(cities, np.int64(a), np.int64(b))
+    return _rarer_distance(cities, wide(a), wide(b))
 
 
 @inner
@@ -108,12 +108,12 @@ def _pairs_in_matrix(cities: Cities) -> tuple[np.ndarray, np.ndarray, np.ndarray
     approach = np.partition(cities.data, min(2, n - 1), axis=0)[min(2, n - 1)]
     # Without noise, ties would give every city the same few neighbours.
     noise = np.random.default_rng(0).random(2 * n) * 1e-9 * (1 + np.abs(approach).max())
-    ends = [
+    nearest = [
         np.argpartition(row + noise[a : a + n] - discount, count - 1)[:count].copy()
         for a, row in enumerate(cities.data)
         for discount in (0, approach)
     ]
-    starts, ends = everyone.repeat(2 * count), np.concatenate(ends)
+    starts, ends = everyone.repeat(2 * count), np.concatenate(nearest)
     if cities.directed:
         sources = [np.argpartition(column, min(3, n - 1))[:4].copy() for column in cities.data.T]
         return np.append(starts, sources), np.append(ends, everyone.repeat(min(4, n))), everyone

@@ -9,17 +9,14 @@ from hinosf.problems._kinds.vertex_cover.problem import VertexCover
 
 _DIMACS_HEADER = re.compile(r"^[ \t]*p[ \t].*", re.I | re.M)
 _DIMACS_COMMENT = re.compile(r"^[ \t]*c(?:[ \t].*)?$", re.I | re.M)
+_COLUMN_NAMES = re.compile(r"\A(\s*)[a-z_]\w*(?:[,; \t]+[a-z_]\w*){1,2}[ \t]*$", re.I | re.M)
 _COMMENT_LINE = re.compile(r"\s*(?:#|%|//)")
 
 
 def vertex_cover(source: Source) -> VertexCover:
     if _DIMACS_HEADER.search(source.text):
         return _dimacs(source.without_comments())
-    if "," in source.text or ";" in source.text:
-        # In "1 2 0,5" the comma is a decimal mark; elsewhere it parts the columns.
-        text = re.sub(r"(?m)^([ \t]*\d+[ \t;]+\d+[ \t;]+\d+),", r"\1.", source.text)
-        text = re.sub(r"\A\s*[A-Za-z_]\w*[,;] ?[A-Za-z_][\w,; ]*", lambda m: "\n" * m[0].count("\n"), text)
-        source = Source(source.path, text.replace(",", " ").replace(";", " "))
+    source = _with_spaces(source)
     numbers = Numbers(source)
     widths = [len(words) for _, words in numbers.source.words()]
     if not widths:
@@ -28,6 +25,15 @@ def vertex_cover(source: Source) -> VertexCover:
     if is_table and not _could_be_metis(numbers.values, widths):
         return _edge_list(numbers, widths)
     return _metis(source, numbers, widths[0])
+
+
+def _with_spaces(source: Source) -> Source:
+    """An edge list saved as CSV, without its line of column names and with spaces between its numbers."""
+    text = _COLUMN_NAMES.sub(r"\1", source.text)
+    if "," in text or ";" in text:
+        # In "1;2;0,5" the comma is a decimal mark.
+        text = re.sub(r"(?m)^([ \t]*\d+[ \t;]+\d+[ \t;]+\d+),", r"\1.", text)
+    return Source(source.path, text.replace(",", " ").replace(";", " "))
 
 
 def _could_be_metis(values: np.ndarray, widths: list[int]) -> bool:
