@@ -1,5 +1,6 @@
 """The `hinosf` command. Each subcommand imports what it needs, so that the light ones start fast."""
 
+import io
 import signal
 import sys
 from pathlib import Path
@@ -165,6 +166,8 @@ def solve(
 def main() -> None:
     """Exit with 0 when done, 1 if runs failed, 2 for bad input, and 130 when interrupted."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # A job's time limit is an interruption too.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may have letters that the terminal lacks.
     try:
         app(prog_name="hinosf")
     except StudyError as error:

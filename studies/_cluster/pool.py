@@ -60,6 +60,8 @@ class Pool:
         self._durations: dict[Hashable, float] = {}
         self._actors = self._ready = self._failed_starts = 0
         self.places = self._count_places()
+        # One run of a user's problem may want them all as soon as its first batch is known.
+        self._at_first = self.places if any(case.is_users for case in study.all_cases) else 0
         if not self.places:
             needs = f"{self._resources.cpus} cores and {self._resources.gpus:g} GPUs"
             if not elastic:
@@ -85,7 +87,8 @@ class Pool:
                 # On a cluster one more waits for a place: that is what an autoscaler answers.
                 room = min(self._most, self.places + self._elastic)
                 unserved = len(self._queue) - len(self._idle) - (self._actors - self._ready)
-                for _ in range(int(min(room - self._actors, unserved))):
+                wanted, self._at_first = max(unserved, self._at_first), 0
+                for _ in range(int(min(room - self._actors, wanted))):
                     self._actors += 1
                     lives.add(asyncio.create_task(self._employ()))
                 self._needed.clear()
@@ -99,7 +102,12 @@ class Pool:
 
     def _count_places(self) -> int:
         needs = {"CPU": self._resources.cpus, "GPU": self._resources.gpus}
-        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+        try:
+            nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+        except RayError as error:
+            raise StudyError(
+                f"the cluster's head does not answer; the same command resumes.\n{error}"
+            ) from None
         places = sum(
             min(int(node.get(name, 0) / need) for name, need in needs.items() if need) for node in nodes
         )

@@ -25,6 +25,8 @@ _ALWAYS = {
 }
 _PRIVATE = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Despite its name, this keeps a Linux node on loopback too.
+    "RAY_enable_worker_prestart": "0",  # Actors could not use those processes, whose HOME is not the user's.
+    "RAY_prestart_worker_first_driver": "0",
     "RAY_AUTH_MODE": "token",
     "RAY_AUTH_TOKEN": secrets.token_hex(32),  # One for the process, since Ray keeps the first that it reads.
 }
@@ -58,7 +60,7 @@ def session(address: str | None = None, cores: int | None = None) -> Iterator[No
 
         try:
             # Ray puts the working folder on its workers' path, where the user's `studies` would hide ours.
-            with contextlib.chdir(tempfile.mkdtemp(dir=folder)), _own_sigterm_handler():
+            with contextlib.chdir(tempfile.mkdtemp(dir=folder)), _own_sigterm_handler(), _unnamed():
                 if address is None or private:
                     _start(folder, guard.mark, cores or granted_cores())
                 else:
@@ -124,6 +126,18 @@ def _environment(variables: Mapping[str, str]) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
+
+
+@contextlib.contextmanager
+def _unnamed() -> Iterator[None]:
+    """Ray logs a job's command line and shows it on its dashboard, and ours may hold a password."""
+    from ray._private import utils
+
+    original, utils.get_entrypoint_name = utils.get_entrypoint_name, lambda: "hinosf"
+    try:
+        yield
+    finally:
+        utils.get_entrypoint_name = original
 
 
 @contextlib.contextmanager

@@ -110,6 +110,8 @@ class Files:
         try:
             data = self.path(name).read_bytes()
         except OSError as error:
+            if name not in self._hashes:  # A mere neighbour, such as an editor's passing copy.
+                return b""
             raise InputError(f"cannot be read: {error.strerror}", self.path(name)) from None
         if name in self._hashes and hashlib.sha256(data).hexdigest() != self._hashes[name]:
             raise InputError("changed while the study was starting; run it again", self.path(name))

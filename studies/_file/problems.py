@@ -25,6 +25,7 @@ from studies._file.keys import (
     ProblemKeys,
     StudyKeys,
     Variable,
+    check_finite,
 )
 from studies._file.parsing import located
 from studies._file.source import Source
@@ -124,7 +125,8 @@ def _instances(entry: KindKeys, files: Files) -> Iterator[Case]:
     if entry.kind not in KINDS:
         raise InputError(unknown("kind", entry.kind, KINDS), key="kind")
     options = entry.model_extra or {}
-    for option in options:
+    for option, value in options.items():
+        check_finite(option, value)
         if option not in KINDS[entry.kind].options:
             raise InputError(
                 unknown("key", option, [*KindKeys.model_fields, *KINDS[entry.kind].options]), key=option

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -45,7 +46,9 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any]) -> Study:
     repeats = keys.repeats or (_DEFAULT_REPEATS if keys.tune or count > 1 else 1)
     if (runs := len(cases) * count * repeats) > MAX_RUNS:
         raise source.error(("repeats",), f"that makes {runs:,} runs; a study may have {MAX_RUNS:,}")
-    variants = _Variants(keys, source, files, representatives(cases))
+    checker = _Variants(keys, source, files, representatives(cases))
+    first, *others = checker.listed()
+    tune = keys.tune and checker.checked_tuning(keys.tune)
     study = Study(
         name=keys.name
         or (source.path.name.removesuffix(".gz").rsplit(".", 1)[0] if source.path else "")
@@ -58,8 +61,8 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any]) -> Study:
         repeats=repeats,
         cases=[case for case in cases if not case.holdout],
         holdout=[case for case in cases if case.holdout],
-        variants=variants.listed(),
-        tune=keys.tune and variants.checked_tuning(keys.tune),
+        variants=[replace(first, inputs=first.inputs | checker.searched_inputs), *others],
+        tune=tune,
         timeout=keys.timeout,
         resources=keys.resources,
         precision=keys.precision,
@@ -105,6 +108,8 @@ def _shown(value: Any) -> str:
 class _Variants:
     def __init__(self, keys: StudyKeys, source: Source, files: Files, cases: list[Case]) -> None:
         self._keys, self._source, self._files, self._cases = keys, source, files, cases
+        self.searched_inputs: dict[str, str] = {}
+        """The files of the user's operators among a tuning's choices. They count as the start's."""
         islands = {"islands": keys.islands.model_dump()} if keys.islands else {}
         with located(source, ("settings",)):
             self._shared = flattened(islands) | flattened(keys.settings)
@@ -193,7 +198,7 @@ class _Variants:
     def _check_searchable(self, name: str, ends: dict[str, list[Any]]) -> None:
         where = ("tune", "space")
         for value in ends[name]:
-            self._checked(where, "", {name: value})
+            self.searched_inputs |= self._checked(where, "", {name: value}).inputs
         others = {other: values for other, values in ends.items() if other != name}
         singly = [{other: value} for other, values in others.items() for value in values]
         together = (dict(zip(others, values, strict=True)) for values in itertools.product(*others.values()))

@@ -23,7 +23,7 @@ MAX_VALUES = 25_000  # An alias counts for all that it repeats.
 Where = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""
 
-_QUOTED_OR_TAB = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\t""")
+_QUOTED_OR_BLANK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\t\xa0]""")
 
 
 @dataclass
@@ -84,7 +84,7 @@ def dump(data: Any) -> str:
 
 
 def _parsed(source: Source) -> Source:
-    text = _without_tabs(source.text)
+    text = _with_plain_spaces(source.text)
     try:
         source.data = _Builder(source, YAML(typ="safe", pure=True).parse(text)).document()
     except MarkedYAMLError as error:
@@ -107,12 +107,10 @@ def _syntax_error(error: MarkedYAMLError, path: Path | None) -> InputError:
     return InputError(f"not YAML: {cause}", path, mark.line + 1 if mark else None)
 
 
-def _without_tabs(text: str) -> str:
-    """YAML forbids the tabs that editors put in. Those inside quotes are the user's text."""
-    if "\t" not in text:
-        return text
+def _with_plain_spaces(text: str) -> str:
+    """Editors put in tabs, and web pages no-break spaces. Those inside quotes are the user's text."""
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(2), text)
-    return _QUOTED_OR_TAB.sub(lambda match: match[1] or " ", text)
+    return _QUOTED_OR_BLANK.sub(lambda match: match[1] or " ", text)
 
 
 class _Builder:

@@ -88,6 +88,8 @@ def _locked(folder: Path) -> Iterator[None]:
             lock.seek(0)
             holder = lock.read(200) or "another process"
             raise InputError(f"in use by {holder}; wait for it, or choose another --out", folder) from None
+        except OSError:
+            say(f"This file system has no locks, so take care not to run two studies in {folder} at once.")
         with suppress(OSError):  # A full disk is reported by the first write that matters.
             lock.truncate(0)
             os.write(lock.fileno(), f"process {os.getpid()} on {socket.gethostname()}".encode())

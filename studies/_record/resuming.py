@@ -33,7 +33,7 @@ def reconcile(record: Record, entry: Entry) -> tuple[dict[str, bool], list[str]]
             discarded[old.label] = bool(found)
     if changes:
         listed = "; ".join(list(dict.fromkeys(changes))[:5])
-        advice = "Undo that to resume, or start afresh with another --out"
+        advice = "Undo that to resume; to start afresh, delete the folder or choose another --out"
         raise InputError(
             f"holds results that new ones could not be compared with: {listed}. {advice}", record.folder
         )

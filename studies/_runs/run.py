@@ -45,7 +45,7 @@ class LiveRun:
         self._evaluations = Evaluations(job, pool, priority, self._log)
         count = self._exchange.count if self._exchange else 1
         self.state: RunState = self.checkpoint.load() or shared_out(job.case.limits, count)
-        self._saved = time.monotonic()
+        self._saved, self._started = time.monotonic(), math.inf
 
     async def finish(self) -> Entry:
         """The run's own keys of its journal entry."""
@@ -153,6 +153,7 @@ class LiveRun:
         reply = await self._pool.submit(task, self._priority, time_left)
         state.seconds += waited + reply.seconds
         state.versions = reply.versions
+        self._started = min(self._started, time.time() - reply.seconds)
         if reply.node not in island.nodes:
             island.nodes.append(reply.node)
         if isinstance(reply.result, Failure):
@@ -186,7 +187,7 @@ class LiveRun:
     def _circumstances(self) -> Entry:
         state = self.state
         entry: Entry = {"nodes": sorted({node for island in state.islands for node in island.nodes})}
-        entry["versions"] = state.versions
+        entry |= {"versions": state.versions, "started": round(min(self._started, time.time()), 3)}
         if state.failed_evaluations:
             entry |= {
                 "failed_evaluations": state.failed_evaluations,

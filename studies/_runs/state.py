@@ -85,4 +85,9 @@ def combined(outcomes: list[dict[str, Any]], maximize: bool) -> dict[str, Any]:
         int(evaluations): sign * loss + 0.0
         for evaluations, loss in history.array(totals["evaluations"]).tolist()
     }
-    return min(outcomes, key=rank) | totals | {"history": [list(row) for row in curve.items()]}
+    best = min(outcomes, key=rank)
+    return (
+        best
+        | totals
+        | {"message": f"best island: {best['message']}", "history": [list(row) for row in curve.items()]}
+    )

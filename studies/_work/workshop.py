@@ -6,22 +6,25 @@ import os
 import pickle
 import shutil
 import tempfile
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from hinosf._clock import Stopwatch
+from hinosf._objective import Objective
 from hinosf._problem import Problem
 from hinosf._result import Result
 from hinosf._run import warm_up
 from studies._file.inputs import is_reference
 from studies._guard import Guard
-from studies._plan import HINOSF, Case
+from studies._plan import HINOSF, Case, Limits
 from studies._solvers.baseline import Baseline
 from studies._solvers.immune import Immune
 from studies._work.built_in import built_in
-from studies._work.tasks import Advance, Advanced, Failure, Reply, Task
+from studies._work.tasks import Advance, Advanced, Evaluate, Failure, Reply, Task
 from studies._work.user_code import UserCode
 from studies._work.user_problem import UserProblem, reseed
 
@@ -52,28 +55,38 @@ class Workshop:
             self._problem(task.case)
 
     def warm_up(self, task: Task) -> None:
-        """Compile the kernels, or read them from the cache."""
-        if isinstance(task, Advance) and task.solver == HINOSF and task.case in self._problems:
-            own = {name: value for name, value in task.settings.items() if not is_reference(value)}
-            with contextlib.suppress(Exception):
-                warm_up(self._problems[task.case], **own)
+        """Compile the kernels or read them from the cache, and import the solver."""
+        if not isinstance(task, Advance) or (problem := self._problems.get(task.case)) is None:
+            return
+        with contextlib.suppress(Exception):
+            if task.solver == HINOSF:
+                warm_up(
+                    problem,
+                    **{name: value for name, value in task.settings.items() if not is_reference(value)},
+                )
+            else:
+                solver, options = (
+                    ("random", {}) if is_reference(task.solver) else (task.solver, task.settings)
+                )
+                harmless = Objective(np.sum, problem.space) if isinstance(problem, UserProblem) else problem
+                Baseline(solver, options, harmless, 0, Limits(evaluations=2)).advance(harmless, None, 0.0)
 
     def perform(self, task: Task) -> Reply:
-        start = time.perf_counter()
+        stopwatch = Stopwatch()
         result: Any
         try:
             with self._working_folder(self._cases[task.case]):
-                start = time.perf_counter()  # Copying the files is not the objective's time.
-                if isinstance(task, Advance):
-                    result = self._advance(task)
-                else:
-                    problem = self._problem(task.case)
-                    assert isinstance(problem, UserProblem)
-                    problem.resume_at(task.seeds, task.index)
-                    result = problem.evaluate(task.point)
+                stopwatch.start()  # Copying the files is not the objective's time.
+                result = self._advance(task) if isinstance(task, Advance) else self._evaluate(task)
         except (Exception, SystemExit) as error:
             result = self._code.failure(error)
-        return Reply(result, time.perf_counter() - start)
+        return Reply(result, stopwatch.seconds())
+
+    def _evaluate(self, task: Evaluate) -> tuple[float, float]:
+        problem = self._problem(task.case)
+        assert isinstance(problem, UserProblem)
+        problem.resume_at(task.seeds, task.index)
+        return problem.evaluate(task.point)
 
     def _advance(self, task: Advance) -> Advanced | Failure:
         case, settings = self._cases[task.case], self._settings(task)

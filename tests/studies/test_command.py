@@ -247,3 +247,39 @@ def test_the_grant_is_the_least_of_affinity_slurm_and_the_control_groups(tmp_pat
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "100")
     assert (grant.granted_cores(), grant.granted_memory()) == (3, 300 * 2**20)
+
+
+def test_ray_is_not_told_the_command_line_which_may_hold_a_password(ray_session):
+    from ray._private import state
+
+    assert [job["Entrypoint"] for job in state.jobs()] == ["hinosf"]
+
+
+def test_with_an_empty_cache_one_of_several_workers_compiles_and_no_run_pays(write, command, tmp_path):
+    write(
+        "model.py",
+        f"""
+        import os, sys
+        from pathlib import Path
+        from numba.core.dispatcher import Dispatcher
+
+        def cost(x):
+            if not (note := Path("{tmp_path}", f"worker-{{os.getpid()}}")).exists():
+                own = [module for name, module in sys.modules.items() if name.startswith("hinosf.")]
+                kernels = [k for module in own for k in vars(module).values() if isinstance(k, Dispatcher)]
+                note.write_text(str(sum(len(kernel.stats.cache_misses) for kernel in kernels)))
+            return x.sum()
+        """,
+    )
+    text = (
+        "repeats: 12\nbudget: {seconds: 0.5}\nsettings: {preset: paper-2021, generator: mersenne-twister}\n"
+    )
+    write("study.yaml", text + "problems: [{objective: 'model.py:cost', binary: 9}]")
+    assert (
+        command(
+            "run", "study.yaml", "--workers", 3, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        ).returncode
+        == 0
+    )
+    assert sum(note.read_text() != "0" for note in tmp_path.glob("worker-*")) == 1
+    assert (studies.load(tmp_path / "results" / "study").generations > 1).all()

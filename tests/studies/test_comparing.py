@@ -128,7 +128,7 @@ def test_a_result_does_not_depend_on_where_its_points_were_evaluated(make, write
 
 
 def test_slices_do_not_change_a_result(make, write, monkeypatch, untimed):
-    write("model.py", "def cost(x): return float(sum(abs(x))) + 0 / int(sum(abs(x)) > 0.1)")
+    write("model.py", "def cost(x): return (total := float(sum(abs(x - 0.3)))) + 0 / int(total > 0.05)")
     write("operators.py", "flip = lambda clones, *_: clones.__setitem__(..., clones[::-1].copy())")
     problems = [*GRID["problems"], {"objective": "model.py:cost", "bounds": [[-1, 1]] * 3}]
     study = {"repeats": 2, "budget": {"evaluations": 400}, "problems": problems}

@@ -39,7 +39,7 @@ def test_islands_share_the_budget_exactly():
 
 def test_the_outcome_of_islands_is_their_best_feasible_one_at_their_total_cost():
     def outcome(best, violation, history):
-        spent = {"evaluations": 10, "generations": 2, "seconds": 1.0}
+        spent = {"evaluations": 10, "generations": 2, "seconds": 1.0, "message": ""}
         return spent | {"best": best, "violation": violation, "history": history}
 
     outcomes = [

@@ -128,6 +128,7 @@ def test_a_mistake_in_another_file_names_that_file(write):
         CLEAN.replace("  ", "\t").encode(),
         CLEAN.replace(": ", ":\t").encode(),
         CLEAN.replace("\n", "  \n\n# A comment.\n").encode(),
+        CLEAN.replace(" ", "\xa0").encode(),
         CLEAN.rstrip().encode(),
         CLEAN.upper().replace("CLEAN", "clean").encode(),
         CLEAN.replace("1000,", "1e3,").replace("0.00000001", "1e-8").encode(),
@@ -250,7 +251,8 @@ def test_text_in_a_mapping_stays_text(text):
 
 
 def test_the_examples_are_valid_and_meet_the_published_schema():
-    assert (ROOT / "docs" / "study.schema.json").read_text() == schema_text() + "\n"
+    published = (ROOT / "docs" / "study.schema.json").read_text()
+    assert published == schema_text() + "\n", "run: hinosf schema > docs/study.schema.json"
     schema = json.loads(schema_text())
     for path in [*ROOT.glob("examples/**/*.yaml"), ROOT / "studies/_cli/starter_files/study.yaml"]:
         assert read_study(path).cases

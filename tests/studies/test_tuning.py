@@ -259,3 +259,12 @@ def test_races_and_the_validation_on_known_numbers():
     rows = compared({"start": start, "better": start * 0.9 - 1, "same": start}, "start", ["better", "same"])
     assert rows["better"]["p"] == pytest.approx(2 / 2**10) and rows["better"]["better"]
     assert (rows["same"]["p"], rows["same"]["better"], rows["start"]["p"]) == (1, False, None)
+
+
+def test_a_change_to_an_operator_among_the_choices_is_refused(simulate, write):
+    tune = {"trials": 4, "space": {"wide_mutation": ["gaussian", "mine.py:still"]}}
+    write("mine.py", "def still(*given): pass")
+    simulate(bowl, tune=tune)
+    write("mine.py", "def still(*given): return")
+    with pytest.raises(InputError, match=r"mine\.py changed"):
+        simulate(bowl, tune=tune)
