@@ -1,0 +1,56 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import studies
+from studies._file.keys import (
+    Budget,
+    CommandKeys,
+    FunctionKeys,
+    Islands,
+    KindKeys,
+    ObjectiveKeys,
+    StudyKeys,
+    Tune,
+)
+from studies._file.reader import read_study
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("text", blocks("study-file.md", "yaml"), ids=lambda text: text.split()[-1])
+def test_the_manuals_studies_are_valid(write, text):
+    assert read_study(write("study.yaml", text)).mode != "optimize"
+
+
+def test_every_key_is_in_the_manual():
+    manual = (DOCS / "study-file.md").read_text() + (DOCS / "programs.md").read_text()
+    for model in (StudyKeys, Budget, FunctionKeys, KindKeys, ObjectiveKeys, CommandKeys, Islands, Tune):
+        assert [key for key in model.model_fields if not re.search(rf"`{key}`|\b{key}:", manual)] == []
+
+
+def test_the_manuals_function_and_program_run(make, write):
+    write("model.py", blocks("programs.md", "python")[0])
+    write("sim", "#!/bin/sh\necho $2", executable=True)
+    write("mesh.dat", "")
+    function, program = (
+        make(write("study.yaml", text), str(i)) for i, text in enumerate(blocks("programs.md", "yaml"))
+    )
+    assert function.runs[0].best == pytest.approx(2.25, abs=0.1) and program.runs[0].best == pytest.approx(
+        0.1
+    )
+
+
+def test_the_manuals_python_runs(ray_session, write, capsys):
+    exec(blocks("study-file.md", "python")[0], {})
+    assert "clones=50" in capsys.readouterr().out
+    loaded = {}
+    exec(blocks("format.md", "python")[0].replace("demo", "from-python"), loaded)
+    assert len(loaded["runs"]) == 20 and loaded["curves"].equals(
+        studies.load("results/from-python", "curves")
+    )
