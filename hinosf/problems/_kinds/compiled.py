@@ -57,6 +57,12 @@ def flags(size: int, fill: int = 0) -> np.ndarray:
     return np.full(size, fill, np.uint8)
 
 
+def distinct(values: np.ndarray) -> np.ndarray:
+    """`np.unique` for integers from 0. NumPy's own hashes them, which takes many times longer."""
+    values = np.sort(values)
+    return values[np.diff(values, prepend=-1) > 0]
+
+
 @inline
 def copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
     for i in range(count):

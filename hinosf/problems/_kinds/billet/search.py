@@ -1,6 +1,6 @@
 """The search for a cutting plan: attempts to pack the pieces into less steel than the best plan's.
 
-The first attempts follow the relaxation's drafts. Later ones draw a number of billets at random.
+An attempt follows one of the relaxation's drafts, or draws a number of billets at random.
 """
 
 from typing import Any
@@ -27,6 +27,8 @@ class BilletSearch(Search):
         self.order, self.patterns = order, Patterns(*order)
         self.drafts: list[Draft] = []
         self.steel, self.attempts, self.left = 2**62, 0, 0
+        self.credit = 0
+        """Steps that the relaxation may take. Many patterns make it slow, so packing gets a third."""
         self.offer(None, np.arange(len(order.pieces)))
         self._start(Draft(order.longest, 1, ints(0), ints(0)), rng)
         reshare(order.pieces, self.packing, 0, rng)
@@ -43,6 +45,7 @@ class BilletSearch(Search):
             return self._next_attempt(rng)
         packing = self.packing
         steps = CALL_STEPS + reshare(self.order.pieces, packing, min(work, self.left), rng)
+        self.credit += steps
         self.left = self.left - steps if len(packing.load) > 1 else 0
         if not packing.overfull.size[0]:
             cell, self.left = ints(len(clone)), 0
@@ -52,10 +55,11 @@ class BilletSearch(Search):
         return steps
 
     def _next_attempt(self, rng: np.ndarray) -> int:
-        ranges, self.attempts = self.patterns.ranges, self.attempts + 1
+        ranges = self.patterns.ranges
         self.drafts = [draft for draft in self.drafts if draft.billets * draft.length < self.steel]
-        if ranges and ranges[0][0] < self.steel and self.attempts % 4:
+        if ranges and ranges[0][0] < self.steel and self.credit > 0:
             draft, steps = self.patterns.split()
+            self.credit -= steps // 2
             self.drafts += [draft] if draft else []
             return steps + (self._start(draft, rng) if draft else 0)
         if self.drafts and below(rng, 2):
@@ -86,5 +90,6 @@ class BilletSearch(Search):
         self.packing = empty_packing(len(pieces), draft.billets, draft.length)
         place_all(pieces, self.packing, draft.dealt, draft.owners)
         waiting = generator(rng).permutation(np.delete(np.arange(len(pieces)), draft.dealt))
+        self.attempts, self.credit = self.attempts + 1, self.credit + 100 * len(pieces) + 50 * CALL_STEPS
         self.left = (100_000 + 500 * len(pieces)) * (self.attempts & -self.attempts)
         return 10 * (len(pieces) + CALL_STEPS) + deal(pieces, self.packing, waiting, 1 << below(rng, 7), rng)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import Lists, entry, grouped, inline, inner, wide
+from hinosf.problems._kinds.compiled import Lists, distinct, entry, grouped, inline, inner, wide
 
 MATRIX, EUCLIDEAN, CEILING, ATT, MANHATTAN, MAXIMUM, GEO, GEOM, XRAY1, XRAY2 = range(10)
 
@@ -94,7 +94,7 @@ def neighbourhood(cities: Cities) -> tuple[Lists, np.ndarray]:
     """Each city's candidates to follow it, nearest first, and an order that keeps near cities close."""
     n = len(cities.data)
     starts, ends, sweep = _pairs_in_matrix(cities) if cities.rule == MATRIX else _pairs_in_space(cities)
-    starts, ends = np.divmod(np.unique((starts.astype(np.int64) * n + ends)[starts != ends]), n)
+    starts, ends = np.divmod(distinct((starts.astype(np.int64) * n + ends)[starts != ends]), n)
     order = np.lexsort((lengths(cities, starts, ends), starts))
     starts, ends = starts[order], ends[order]
     near = np.arange(len(starts)) - np.searchsorted(starts, starts) < _MAX_NEIGHBOURS

@@ -4,7 +4,7 @@ import numpy as np
 
 from hinosf._random import below
 from hinosf._spaces import Binary
-from hinosf.problems._kinds.compiled import Lists, entry, members
+from hinosf.problems._kinds.compiled import Lists, distinct, entry, members
 from hinosf.problems._kinds.search import SearchedProblem
 from hinosf.problems._kinds.vertex_cover.reduction import adjacency
 from hinosf.problems._kinds.vertex_cover.search import VertexCoverSearch
@@ -16,7 +16,7 @@ class VertexCover(SearchedProblem):
     def __init__(self, name: str, ends: np.ndarray, vertices: int, labels: np.ndarray | None = None) -> None:
         self.name, self.space, self._labels = name, Binary(vertices), labels
         self._from_edge_list = labels is not None
-        pairs = np.unique(ends.min(axis=1) * vertices + ends.max(axis=1))
+        pairs = distinct(ends.min(axis=1) * vertices + ends.max(axis=1))
         self._edges = np.column_stack(np.divmod(pairs, vertices)).astype(np.int32)
         self._neighbours = adjacency(self._edges, vertices)
         self._evaluation_work = len(pairs) + vertices

@@ -11,6 +11,7 @@ from hinosf.problems._kinds.compiled import (
     Lists,
     bag_of,
     discard,
+    distinct,
     entry,
     flags,
     inline,
@@ -27,9 +28,7 @@ _MAX_DEGREE = 40
 def adjacency(edges: np.ndarray, vertices: int) -> Lists:
     """Each vertex's neighbours, in rising order."""
     u, v = edges.astype(np.int64).T
-    owner, other = np.divmod(
-        np.unique(np.concatenate((u * vertices + v, v * vertices + u))), max(vertices, 1)
-    )
+    owner, other = np.divmod(distinct(np.concatenate((u * vertices + v, v * vertices + u))), max(vertices, 1))
     return lists_of(np.bincount(owner, minlength=vertices), other)
 
 
