@@ -1,4 +1,4 @@
-"""The combinatorial instances of the experiments. The paper's own are not published, so these are generated."""
+"""The experiments' combinatorial instances. The paper's own are not published, so these are generated."""
 
 from collections.abc import Callable, Iterable
 

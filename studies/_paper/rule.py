@@ -17,7 +17,7 @@ class Claimed(NamedTuple):
 
 
 def judge(measured: Estimate | None, claimed: Claimed) -> str:
-    """Two questions: does the interval lie on the claim's side of no effect, and does it meet the claimed range?"""
+    """Does the interval lie on the claim's side of no effect, and does it meet the claimed range?"""
     if measured is None or math.isnan(measured.low) or math.isnan(measured.high):
         return UNDECIDED
     direction = measured.low > claimed.null if claimed.low > claimed.null else measured.high < claimed.null

@@ -1,0 +1,161 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from studies._analysis.comparison import compare, fewest_repeats, holm
+from studies._analysis.curves import read_curves, shares_of_targets
+from studies._analysis.description import bootstrap, describe
+from studies._analysis.effects import dimension, trend
+from studies._analysis.ratios import cost_ratio, error_ratio
+from studies._analysis.samples import samples_of
+from studies._analysis.verdict import verdict
+
+TEN = np.arange(10.0)
+
+
+def judged(record):
+    samples = samples_of(record, record.runs)
+    comparison = compare(samples)
+    return comparison, verdict(samples, comparison)
+
+
+def described(record, variant="a"):
+    samples = samples_of(record, record.runs)
+    return describe(samples["p"][variant], read_curves(record, samples).hits["p"][variant])
+
+
+def simulated(rng, problems, offsets, noises):
+    """Each problem has its own scale, and each seed an effect that all variants share."""
+    outcomes = {}
+    for problem in range(problems):
+        shared = rng.normal(size=12)
+        outcomes[f"p{problem}"] = {
+            f"v{i}": 100**problem * (shared + offset + noise * rng.normal(size=12))
+            for i, (offset, noise) in enumerate(zip(offsets, noises, strict=True))
+        }
+    return outcomes
+
+
+@pytest.mark.parametrize(("problems", "noises"), [(1, [1, 1]), (1, [0.3, 1, 3]), (2, [0.5, 1, 4])])
+def test_equally_good_variants_rarely_give_a_winner(recorded, problems, noises):
+    rng, studies = np.random.default_rng(5), 400
+    verdicts = [
+        judged(recorded(simulated(rng, problems, [0] * len(noises), noises)))[1] for _ in range(studies)
+    ]
+    false = sum(" beat " in text or not text.startswith("No difference was shown") for text in verdicts)
+    assert 0 < false <= stats.binom.ppf(0.95, studies, 0.05)
+
+
+def test_a_planted_difference_is_found(recorded):
+    rng = np.random.default_rng(6)
+    verdicts = [judged(recorded(simulated(rng, 3, [0, -1.5, 0], [1, 1, 1])))[1] for _ in range(50)]
+    assert sum(text.startswith("v1 is the best over the 3 problems together") for text in verdicts) >= 48
+
+
+def test_p_and_effect_are_those_of_the_textbook(recorded):
+    comparison, text = judged(recorded({"p": {"worse": TEN + 2.5, "better": TEN}}))
+    (contrast,) = comparison.overall
+    assert (contrast.winner, contrast.p) == ("better", 2 / 2**10)
+    assert contrast.effect == pytest.approx(stats.mannwhitneyu(TEN + 2.5, TEN).statistic / 100)
+    assert text == "better is the best on p: it beat worse (p = 0.002)."
+    assert judged(recorded({"p": {"a": TEN, "b": TEN + 1}}, maximize=True))[0].overall[0].winner == "b"
+
+
+def test_holm_steps_down_and_counts_the_whole_family():
+    assert holm([0.01, 0.04, 0.03, 0.005], 4) == pytest.approx([0.03, 0.06, 0.06, 0.02])
+    assert holm([0.01], 45) == [0.45]
+
+
+@pytest.mark.parametrize("variants", [2, 3, 5])
+def test_the_fewest_repeats_are_just_enough(recorded, variants):
+    def shown(repeats):
+        outcomes = {f"v{i}": np.arange(repeats) + 100 * i for i in range(variants)}
+        return judged(recorded({"p": outcomes}))[1]
+
+    assert shown(fewest_repeats(variants)).startswith("v0 is the best")
+    assert "With so few runs none could be" in shown(fewest_repeats(variants) - 1)
+
+
+@pytest.mark.parametrize(("a", "b"), [([429] * 10, [429] * 10), (TEN * 1e-14, TEN * 1e-14 + 5e-13)])
+def test_equal_results_and_those_within_the_precision_show_no_difference(recorded, a, b):
+    comparison, text = judged(recorded({"p": {"a": a, "b": b, "c": a}, "q": {"a": a, "b": b, "c": a}}))
+    assert text.startswith("No difference was shown")
+    assert [contrast.p for contrast in comparison.overall] == [1, 1, 1] and comparison.friedman_p is None
+
+
+@pytest.mark.parametrize("bad", [None, {"best": -99.0, "violation": 0.5}, {"best": None}])
+def test_failed_and_infeasible_runs_count_against_a_variant(recorded, bad):
+    record = recorded({"p": {"a": [-50] + [bad] * 19, "b": np.arange(20)}})
+    assert judged(record)[1].startswith("b is the best")
+    assert described(record).median.value == described(record).mean.value == math.inf
+
+
+def test_runs_that_reach_the_target_are_compared_by_speed(recorded):
+    quick, slow = ([{"best": 0.0, "evaluations": base + i} for i in range(10)] for base in (100, 200))
+    text = judged(recorded({"p": {"slow": slow, "quick": quick}}, target=0.0))[1]
+    assert text.startswith("quick is the best") and "about speed" in text
+
+
+def test_opposite_results_on_two_problems_are_pointed_out(recorded):
+    comparison, text = judged(recorded({"p": {"a": TEN, "b": TEN + 20}, "q": {"a": TEN + 20, "b": TEN}}))
+    assert text.startswith("No difference was shown") and "a beat b on p, and lost to it on q" in text
+    assert comparison.tally("a", "b") == (1, 0, 1)
+
+
+def test_friedman_ranks_are_mean_ranks_over_problems(recorded):
+    table = np.array([[1, 2, 3], [1, 3, 2], [2, 1, 3], [1, 2, 3]])
+    outcomes = {
+        f"p{i}": {name: [x] * 3 for name, x in zip("abc", row, strict=True)} for i, row in enumerate(table)
+    }
+    comparison, _ = judged(recorded(outcomes))
+    assert comparison.mean_ranks == {"a": 1.25, "b": 2.0, "c": 2.75}
+    assert comparison.friedman_p == pytest.approx(stats.friedmanchisquare(*table.T).pvalue)
+
+
+def test_a_description_has_the_usual_figures_and_the_expected_running_time(recorded):
+    runs = [{"best": 10.0, "evaluations": 100}, {"best": 10.0, "evaluations": 300}, 14, 18]
+    about = described(recorded({"p": {"a": runs}}, optimum=10.0))
+    assert (about.mean.value, about.median.value, about.quartiles) == (3, 2, (0, 5))
+    assert about.deviation == pytest.approx(np.std([0, 0, 4, 8], ddof=1))
+    assert (about.success.value, about.running_time.value) == (0.5, (100 + 300 + 1000 + 1000) / 2)
+
+
+def test_the_bootstrap_agrees_with_scipys():
+    values = np.random.default_rng(1).exponential(size=40)
+    theirs = stats.bootstrap((values,), np.mean, method="percentile", rng=1).confidence_interval
+    assert bootstrap(lambda x: x.mean(axis=-1), values)[1:] == pytest.approx(theirs, rel=0.04)
+
+
+def test_the_share_of_targets_counts_the_logarithm_of_the_error(recorded):
+    record = recorded({"p": {"all": [0.0], "half": [(50 * 1e-8) ** 0.5 * 0.99], "none": [None]}}, optimum=0.0)
+    shares = shares_of_targets(record, read_curves(record, samples_of(record, record.runs)))
+    assert [share[-1] for share in shares.values()] == pytest.approx([1, 26 / 51, 0])
+
+
+def test_a_trend_recovers_a_planted_power_law(recorded):
+    rng, radii = np.random.default_rng(2), {f"r{r}": r for r in (1, 2, 4, 8, 16)}
+    outcomes = {
+        f"d{d}": {name: abs(math.log(r / d**0.5)) + 0.1 * rng.normal(size=10) for name, r in radii.items()}
+        for d in (4, 16, 64)
+    }
+    record = recorded(outcomes, dimensions={"d4": 4, "d16": 16, "d64": 64})
+    found = trend(samples_of(record, record.runs), radii, dimension)
+    assert [best.value for best in found.best.values()] == [2, 4, 8]
+    assert found.exponent == pytest.approx((0.5, 0.5, 0.5))
+
+
+def test_ratios_are_geometric_means_over_problems(recorded):
+    def sides(record):
+        return [([group["a"]], [group["b"]]) for group in samples_of(record, record.runs).values()]
+
+    def taking(evaluations, best=0.0):
+        return [{"best": best, "evaluations": evaluations}] * 4
+
+    outcomes = {"p": {"a": taking(200), "b": taking(100)}, "q": {"a": taking(800), "b": taking(100)}}
+    for record in (recorded(outcomes, target=0.0), recorded(outcomes)):
+        assert cost_ratio(record, sides(record), "generations") == pytest.approx((4, 4, 4))
+    never = recorded({"p": {"a": taking(100, 5.0), "b": taking(100, 7.0)}}, target=0.0, optimum=1.0)
+    assert cost_ratio(never, sides(never), "evaluations") is None
+    assert error_ratio(never, sides(never)).value == pytest.approx(4 / 6)
