@@ -2,9 +2,9 @@
 
 import asyncio
 import threading
-from collections.abc import Callable, Coroutine, Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from studies._cluster.grant import granted_cores
 from studies._cluster.session import is_private, session
 from studies._conclusion import conclude
 from studies._errors import StudyError
+from studies._mirror import mirrored
 from studies._plan import Study
 from studies._progress import Progress, say
 from studies._record.folder import Ledger, opened
@@ -31,22 +32,15 @@ def run_study(
     study: Study, folder: Path, workers: int | None, address: str | None, tracking_uri: str | None
 ) -> Record:
     """Make or resume the study, and print its conclusion."""
-    with opened(study, folder) as ledger, _mirrored(ledger.record, tracking_uri):
+    with opened(study, folder) as ledger, mirrored(tracking_uri) as mirror:
+        if mirror:
+            mirror.follow(folder)
         make_runs(study, ledger, workers, address)
         conclude(ledger.record)
         from studies._report import write_report  # Matplotlib is slow to import; the verdict need not wait.
 
         print(f"The report is {write_report(ledger.record)}", flush=True)
     return ledger.record
-
-
-@contextmanager
-def _mirrored(record: Record, tracking_uri: str | None) -> Iterator[None]:
-    """Where the mirror starts, once the journal has the study, and finishes, after the conclusion.
-
-    The URI may hold a password: show it only through `studies._secrets.without_password`.
-    """
-    yield
 
 
 def make_runs(study: Study, ledger: Ledger, workers: int | None, address: str | None) -> None:
@@ -57,7 +51,7 @@ def make_runs(study: Study, ledger: Ledger, workers: int | None, address: str | 
             with session(address, cores):
                 from studies._cluster.pool import Pool
 
-                pool, progress = Pool(study, workers, not is_private(), say), Progress(study)
+                pool, progress = Pool(study, workers, not is_private()), Progress(study)
                 say(f"Running {study.name} on {counted(pool.places, 'worker')}.")
                 with progress.shown():
                     _in_thread(lambda: _work(study, ledger, pool, progress))
@@ -134,6 +128,10 @@ def _in_thread(work: Callable[[], Coroutine[Any, Any, None]]) -> None:
 
     threading.Thread(target=run, name="hinosf-study").start()
     try:
+        while not outcome.done():
+            wait(
+                [outcome], timeout=_TICK_SECONDS
+            )  # A signal that reaches another thread does not wake this one.
         outcome.result()
     finally:
         interrupted.set()

@@ -11,6 +11,9 @@ import psutil
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+os.environ["MLFLOW_TRACKING_URI"] = (
+    "none"  # It costs seconds, so only the tests that are about it ask for it.
+)
 
 
 @pytest.fixture(scope="session")

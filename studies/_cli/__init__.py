@@ -23,6 +23,9 @@ app = typer.Typer(
 StudyFile = Annotated[Path, Argument(metavar="STUDY.yaml", help="The study file.")]
 Workers = Annotated[int | None, Option(min=1, help="Runs at a time. By default, one per core.")]
 Address = Annotated[str | None, Option(help="A Ray cluster: HOST:PORT, or auto on one of its nodes.")]
+TrackingUri = Annotated[
+    str | None, Option(help="MLflow's store, or none. By default, MLFLOW_TRACKING_URI or SQLite in results/.")
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -46,9 +49,7 @@ def run(
     out: Annotated[Path | None, Option(help="The study's folder. By default, results/NAME.")] = None,
     workers: Workers = None,
     address: Address = None,
-    tracking_uri: Annotated[
-        str | None, Option(help="MLflow's store. By default, SQLite in results/.")
-    ] = None,
+    tracking_uri: TrackingUri = None,
 ) -> None:
     """Run a study, or resume it."""
     from studies._file.reader import read_study
@@ -88,17 +89,33 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folde
 
 
 @app.command()
+def ui(
+    results: Annotated[Path, Argument(metavar="DIR", help="The folder of results.")] = Path("results"),
+    tracking_uri: TrackingUri = None,
+    port: Annotated[
+        int | None, Option(min=1, max=65535, help="By default, the first free one from 5000.")
+    ] = None,
+    browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
+) -> None:
+    """Open MLflow on the recorded studies."""
+    from studies._cli.ui import show
+
+    show(results, tracking_uri, port, browser)
+
+
+@app.command()
 def paper(
     name: Annotated[str | None, Argument(help="One experiment, such as gamma. By default, all.")] = None,
     full: Annotated[bool, Option("--full", help="Use the paper's dimensions, and 30 repeats.")] = False,
     out: Annotated[Path | None, Option(help="By default, results/paper or results/paper-full.")] = None,
     workers: Workers = None,
     address: Address = None,
+    tracking_uri: TrackingUri = None,
 ) -> None:
     """Rerun the paper's experiments, and judge its claims."""
     from studies._paper.rerun import rerun
 
-    raise typer.Exit(0 if rerun(name, full, out, workers, address) else 1)
+    raise typer.Exit(0 if rerun(name, full, out, workers, address, tracking_uri) else 1)
 
 
 @app.command()

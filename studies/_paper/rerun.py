@@ -8,9 +8,11 @@ from studies._cluster.grant import granted_cores
 from studies._cluster.session import session
 from studies._conduct import make_runs
 from studies._file.reader import read_study
+from studies._mirror import Mirror, mirrored
 from studies._paper.claims import EXPERIMENTS, studies_of
 from studies._paper.findings import Findings
 from studies._paper.instances import instance_files
+from studies._plan import Study
 from studies._record.folder import opened
 from studies._record.journal import replace_file, writing
 from studies._record.record import Record
@@ -23,6 +25,7 @@ _QUICK_REPEATS = 5
 
 def quick(name: str, text: str) -> str:
     """The study with fewer repeats, and without its largest dimension unless it is about that."""
+    text = text.replace(f"name: paper-{name}\n", f"name: paper-{name}-quick\n")
     text = re.sub(r"(?m)^repeats: \d+", f"repeats: {_QUICK_REPEATS}", text)
     return text.replace(", 25, 100]", "]" if name == "all-together" else ", 25]").replace(
         ", 65, 100]", ", 65]"
@@ -40,7 +43,12 @@ def write_study_files(folder: Path, names: list[str], full: bool) -> list[Path]:
 
 
 def rerun(
-    experiment: str | None, full: bool, out: Path | None, workers: int | None, address: str | None
+    experiment: str | None,
+    full: bool,
+    out: Path | None,
+    workers: int | None,
+    address: str | None,
+    tracking_uri: str | None,
 ) -> bool:
     """Returns whether every run ended well."""
     if experiment is not None and experiment not in EXPERIMENTS:
@@ -48,24 +56,34 @@ def rerun(
     experiments = [experiment] if experiment else list(EXPERIMENTS)
     folder = out or Path("results", "paper-full" if full else "paper")
     names = [study for name in experiments for study in studies_of(name)]
-    studies = [read_study(path) for path in write_study_files(folder / "study-files", names, full)]
-    records: dict[str, Record] = {}
-    with session(address, workers or granted_cores()):
-        for name, study in zip(names, studies, strict=True):
-            with opened(study, folder / name) as ledger:
-                make_runs(study, ledger, workers, address)
-                write_report(ledger.record)
-                records[name] = ledger.record
-    findings = Findings(experiments, records)
-    runs = sum(len(record.all_runs) for record in records.values())
-    scope = (
-        "with the paper's dimensions"
-        if full
-        else "a quick version; --full has more of both repeats and dimensions"
-    )
-    report = findings.write_report(
-        folder, f"{runs:,} runs, {studies[0].repeats} of each variant on each problem: {scope}."
-    )
-    table = findings.verdicts()
-    print(aligned([table.header, *table.rows]), findings.headline(), f"The report is {report}", sep="\n")
+    paths = write_study_files(folder / "study-files", names, full)
+    studies = {path.stem: read_study(path) for path in paths}
+    with mirrored(tracking_uri) as mirror:
+        with session(address, workers or granted_cores()):
+            records = {
+                name: _made(study, folder / name, workers, address, mirror) for name, study in studies.items()
+            }
+        findings = Findings(experiments, records)
+        runs, repeats = sum(len(record.runs) for record in records.values()), studies[names[0]].repeats
+        scope = (
+            "with the paper's dimensions"
+            if full
+            else "a quick version; --full has more repeats and dimensions"
+        )
+        report = findings.write_report(
+            folder, f"{runs:,} runs, {repeats} of each variant on each problem: {scope}."
+        )
+        table = findings.verdicts()
+        print(aligned([table.header, *table.rows]), findings.headline(), f"The report is {report}", sep="\n")
     return all(record.succeeded for record in records.values())
+
+
+def _made(
+    study: Study, folder: Path, workers: int | None, address: str | None, mirror: Mirror | None
+) -> Record:
+    with opened(study, folder) as ledger:
+        if mirror:
+            mirror.follow(folder)
+        make_runs(study, ledger, workers, address)
+        write_report(ledger.record)
+        return ledger.record

@@ -67,11 +67,11 @@ def test_the_shipped_studies_are_valid_and_use_the_papers_presets(tmp_path, full
 def test_one_experiment_runs_reports_and_resumes(ray_session, tmp_path, capsys):
     from studies._paper.rerun import rerun
 
-    assert rerun("generators", False, tmp_path / "paper", 2, None)
+    assert rerun("generators", False, tmp_path / "paper", 2, None, "none")
     first, journal = capsys.readouterr().out, (tmp_path / "paper/generators/journal.jsonl").read_bytes()
     assert (
         "Quasi-random generators save" in first and "Table 1" in (tmp_path / "paper/report.html").read_text()
     )
-    assert rerun("generators", False, tmp_path / "paper", 2, None)
+    assert rerun("generators", False, tmp_path / "paper", 2, None, "none")
     assert capsys.readouterr().out == first
     assert (tmp_path / "paper/generators/journal.jsonl").read_bytes() == journal

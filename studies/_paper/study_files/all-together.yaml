@@ -1,3 +1,4 @@
+name: paper-all-together
 description: The 2021 settings against those of 2016, on thirty functions and seven combinatorial problems.
 repeats: 30
 budget: {evaluations: 10000}

@@ -1,3 +1,4 @@
+name: paper-binary-crossovers
 description: Three binary crossovers, with repair and, as in the paper, without it.
 repeats: 30
 budget: {generations: 300}

@@ -1,3 +1,4 @@
+name: paper-compression-knapsack
 description: The compression radius, in bits, against the population, on the paper's own example of a knapsack.
 repeats: 30
 budget: {generations: 150}

@@ -1,3 +1,4 @@
+name: paper-compression-population
 description: The compression radius, in mutation radii, against the population.
 repeats: 30
 budget: {generations: 5000, target_error: 0.1}

@@ -1,3 +1,4 @@
+name: paper-compression
 description: The compression radius, in mutation radii, against the dimension.
 repeats: 30
 budget: {generations: 10000, target_error: 0.1}

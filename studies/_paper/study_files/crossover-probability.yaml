@@ -1,3 +1,4 @@
+name: paper-crossover-probability
 description: The crossover probability from 0 to 1.
 repeats: 30
 budget: {generations: 30000}

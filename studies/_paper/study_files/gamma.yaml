@@ -1,3 +1,4 @@
+name: paper-gamma
 description: Gamma against the dimension. It acts through t/T, so every run spends its whole budget.
 repeats: 30
 problems:

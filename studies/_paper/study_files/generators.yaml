@@ -1,3 +1,4 @@
+name: paper-generators
 description: "Table 1: generations to solve Rastrigin, for each generator of first and newborn cells."
 repeats: 30
 budget: {generations: 104000, target_error: 0.1}  # The paper's largest count is the limit.

@@ -1,3 +1,4 @@
+name: paper-hill-climbing
 description: Hill climbing on combinatorial problems.
 repeats: 30
 budget: {generations: 300}

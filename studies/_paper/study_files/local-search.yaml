@@ -1,3 +1,4 @@
+name: paper-local-search
 description: Local searches for real variables.
 repeats: 30
 budget: {evaluations: 100000, target_error: 0.1}

@@ -1,3 +1,4 @@
+name: paper-real-crossovers
 description: Seven real crossovers.
 repeats: 30
 budget: {generations: 6000, target_error: 0.1}

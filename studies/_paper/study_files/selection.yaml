@@ -1,3 +1,4 @@
+name: paper-selection
 description: Five selections, on Ackley and on a Steiner tree.
 repeats: 30
 budget: {generations: 20000}

@@ -1,0 +1,62 @@
+"""`hinosf ui`: bring MLflow's store up to date, and serve its pages."""
+
+import os
+import sys
+import tempfile
+import webbrowser
+from contextlib import closing
+from pathlib import Path
+
+from hinosf._errors import InputError
+from studies._errors import StudyError
+from studies._guard import Guard
+from studies._mirror import PENDING, Mirror
+from studies._progress import say
+from studies._record.journal import JOURNAL
+from studies._secrets import without_password
+from tracking._location import DATABASE, Location
+from tracking._server import free_port, start_server, wait_until_serving
+
+
+def show(results: Path, tracking_uri: str | None, wanted_port: int | None, browser: bool) -> None:
+    if (results / JOURNAL).exists():  # A study's folder was given, and not the one above it.
+        results = results.absolute().parent
+    location = Location.chosen(tracking_uri, results)
+    if location is None:
+        raise InputError("tracking is switched off, so there is nothing to show", key="--tracking-uri")
+    folders = sorted(path.parent for depth in ("*", "*/*") for path in results.glob(f"{depth}/{JOURNAL}"))
+    if location.is_default and not folders and not (results / DATABASE).exists():
+        raise InputError("no study is recorded here; run one first, or name the folder of results", results)
+    with closing(Mirror(location)) as mirror:
+        for folder in folders:
+            # The default store can always be rebuilt. Another gets only what a study still owes it.
+            if location.is_default or (folder / PENDING).exists():
+                mirror.follow(folder, unless_deleted=True)
+        mirror.finish()
+    if location.is_server:
+        _open(location.link(mirror.experiment_id), browser)
+    else:
+        _serve(location, mirror.experiment_id, wanted_port, browser)
+
+
+def _serve(location: Location, experiment_id: str | None, wanted_port: int | None, browser: bool) -> None:
+    if (port := free_port(wanted_port)) is None:
+        raise InputError("it is in use; choose another", key="--port")
+    folder = tempfile.mkdtemp(prefix="hinosf-ui-")
+    with closing(Guard(Path(folder))) as guard, tempfile.TemporaryFile() as log:
+        say("Starting MLflow. Ctrl-C stops it.")
+        server = start_server(location, port, folder, log, {guard.mark: "1"})
+        if wait_until_serving(server, port):
+            _open(location.link(experiment_id, port), browser)
+            server.wait()
+        log.seek(0)
+        raise StudyError(
+            f"MLflow's server stopped:\n{without_password(log.read().decode(errors='replace'))[-1500:]}"
+        )
+
+
+def _open(link: str, browser: bool) -> None:
+    print(link, flush=True)
+    # Without a screen, Python would start a text browser in the terminal.
+    if browser and (sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()):
+        webbrowser.open(link)

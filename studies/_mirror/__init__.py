@@ -1,0 +1,105 @@
+"""MLflow as a mirror of the journal, written by a process of its own: no run and no verdict waits for it.
+
+The process is told what to do on its standard input, and answers on its standard output, in lines of JSON.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from studies._errors import StudyError
+from studies._progress import say
+from tracking._location import IMPATIENT, QUIET, Location
+
+PENDING = ".not-in-mlflow"
+"""A file in a study's folder, for as long as MLflow lacks some of it."""
+RESULTS = Path("results")
+
+
+class Mirror:
+    def __init__(self, location: Location) -> None:
+        self.location = location
+        self.experiment_id: str | None = None
+        """Of the last study that is whole in MLflow."""
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "studies._mirror.process"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,  # MLflow's own messages can show a URI's password.
+            env=IMPATIENT | dict(os.environ) | QUIET,
+            text=True,
+            start_new_session=True,  # Ctrl-C must not stop it halfway through a run.
+        )
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
+        self._send(uri=location.uri, results=str(location.results))
+
+    def _send(self, **message: Any) -> None:
+        assert self._process.stdin
+        with suppress(BrokenPipeError):
+            print(json.dumps(message), file=self._process.stdin, flush=True)
+
+    def _listen(self) -> None:
+        assert self._process.stdout
+        for line in self._process.stdout:
+            message = json.loads(line)
+            self.experiment_id = message.get("experiment", self.experiment_id)
+            if "say" in message:
+                say(message["say"])
+
+    def follow(self, folder: Path, unless_deleted: bool = False) -> None:
+        """Mirror this study from now on."""
+        if not unless_deleted:
+            with suppress(OSError):
+                (folder / PENDING).touch()
+        self._send(follow=str(folder.absolute()), unless_deleted=unless_deleted)
+
+    def finish(self) -> None:
+        """Wait until MLflow has everything, or has shown that it cannot take it now."""
+        self._send(finish=True)
+        if self._process.wait() != 0:
+            say("The process that writes to MLflow ended early. The next command will catch up.")
+        self._listener.join()
+
+    def close(self) -> None:
+        """The process ends when its input does, so it also ends if this one is killed."""
+        assert self._process.stdin
+        with suppress(BrokenPipeError):
+            self._process.stdin.close()
+        self._process.wait()
+
+    def where(self) -> str | None:
+        if self.experiment_id is None:
+            return None
+        link = self.location.link(self.experiment_id)
+        if self.location.is_server:
+            return f"The runs are in MLflow: {link}"
+        command = "hinosf ui" if self.location.is_default else "hinosf ui --tracking-uri ..."
+        return f"The runs are in MLflow. `{command}` serves them at {link}"
+
+
+@contextmanager
+def mirrored(tracking_uri: str | None) -> Iterator[Mirror | None]:
+    """A mirror that finishes with the block, and says where the runs are. None if tracking is off."""
+    location = Location.chosen(tracking_uri, RESULTS)
+    if location is None:
+        yield None
+        return
+    mirror = Mirror(location)
+    try:
+        try:
+            yield mirror
+        except StudyError:  # The failed runs that stopped the study belong in MLflow too.
+            mirror.finish()
+            raise
+        mirror.finish()
+        if where := mirror.where():
+            print(where, flush=True)
+    finally:
+        mirror.close()

@@ -1,0 +1,130 @@
+"""The mirror's process: it follows journals, and keeps trying while MLflow is away."""
+
+import json
+import logging
+import os
+import queue
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote, urlsplit
+
+from studies._secrets import without_password
+from tracking._location import Location
+
+if TYPE_CHECKING:
+    from studies._mirror.follower import Follower
+
+_POLL_SECONDS = 0.3
+_RETRY_SECONDS = 2.0
+# How long the end of a command waits for a store that fails. A locked database is likely to be freed.
+_PATIENCE_SECONDS, _PATIENCE_IF_LOCKED = 8.0, 120.0
+
+
+class _Process:
+    def __init__(self, location: Location) -> None:
+        self._location = location
+        self._answers = os.fdopen(os.dup(1), "w")
+        os.dup2(2, 1)  # Whatever a library prints must not be taken for an answer.
+        self._orders: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+        self._writing = threading.Lock()
+        self._leaving = threading.Event()
+        self._followers: list[Follower] = []
+        self._finishing = self._complained = False
+        self._failing_since: float | None = None
+        self._client: Any = None
+
+    def answer(self, **message: Any) -> None:
+        print(json.dumps(message), file=self._answers, flush=True)
+
+    def say(self, text: str) -> None:
+        self.answer(say=text)
+
+    def read_orders(self) -> None:
+        for line in sys.stdin:
+            self._orders.put(json.loads(line))
+        self._leaving.set()
+        self._writing.acquire(timeout=5)  # Let the run in hand be finished, so that none is left running.
+        os._exit(0)
+
+    def serve(self) -> None:
+        while True:
+            self._take_orders()
+            try:
+                if self._catch_up():
+                    return
+                time.sleep(_POLL_SECONDS)
+            except Exception as error:  # MLflow passes on those of every database driver and HTTP library.
+                if not self._bears_with(error):
+                    return
+                time.sleep(_RETRY_SECONDS)
+
+    def _take_orders(self) -> None:
+        from studies._mirror.follower import Follower
+
+        while not self._orders.empty():
+            order = self._orders.get()
+            if "follow" in order:
+                self._followers.append(Follower(Path(order["follow"]), order["unless_deleted"], self.say))
+            self._finishing |= "finish" in order
+
+    def _catch_up(self) -> bool:
+        """Returns whether all is done."""
+        from tracking._store import latest_experiment, open_store
+
+        self._client = self._client or open_store(self._location, self.say)
+        experiment = None
+        for follower in self._followers:
+            for write in follower.writes(self._client, self._location, self._finishing):
+                if self._leaving.is_set():
+                    return True
+                with self._writing:
+                    write()
+                self._failing_since = None
+            experiment = follower.experiment_id or experiment
+        if self._finishing:
+            ours = all(not follower.unless_deleted for follower in self._followers) and experiment
+            self.answer(experiment=ours or latest_experiment(self._client))
+            if self._complained:
+                self.say("MLflow has caught up.")
+        return self._finishing
+
+    def _bears_with(self, error: Exception) -> bool:
+        for follower in self._followers:
+            follower.forget()  # What the failed call did is unknown, so the experiment is read again.
+        cause = self._shown(error)
+        if not self._complained:
+            self.say(
+                f"MLflow is not taking runs ({cause}). They are safe in the journal, and it will catch up."
+            )
+            self._complained = True
+        if not self._finishing:
+            return True
+        self._failing_since = self._failing_since or time.monotonic()
+        patience = _PATIENCE_IF_LOCKED if "database is locked" in str(error) else _PATIENCE_SECONDS
+        if time.monotonic() - self._failing_since < patience:
+            return True
+        self.say("Run the same command again when MLflow is back: it will add what is missing.")
+        return False
+
+    def _shown(self, error: Exception) -> str:
+        text = without_password(" ".join(str(error).split()) or type(error).__name__)
+        if password := urlsplit(self._location.uri).password:
+            text = text.replace(password, "***").replace(unquote(password), "***")
+        return text[:200]
+
+
+def main() -> None:
+    os.nice(19)  # Ray's workers run at 15, and must come first.
+    logging.disable()
+    first = json.loads(sys.stdin.readline())
+    process = _Process(Location(first["uri"], Path(first["results"])))
+    threading.Thread(target=process.read_orders, daemon=True).start()
+    process.serve()
+    os._exit(0)  # A plain exit would wait for the lock on the standard input.
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,170 @@
+"""The default store, written by the real mirror beside real Ray."""
+
+import json
+import shutil
+import sqlite3
+import threading
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import studies
+from studies._mirror import PENDING, Mirror, mirrored
+from tracking._experiment import Content, Experiment, safe_key
+from tracking._location import Location
+from tracking._store import open_store
+
+STUDY = {
+    "name": "small",
+    "repeats": 2,
+    "budget": {"evaluations": 300},
+    "problems": [{"function": "sphere", "dim": 2}],
+    "settings": {"preset": "paper-2021"},
+    "compare": {"gamma": [0.1, 0.9]},
+}
+
+
+@pytest.fixture
+def uri(write, tmp_path, monkeypatch):
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    return f"sqlite:///{tmp_path}/results/mlflow.db"
+
+
+def artifact(client, run, name, folder):
+    return Path(client.download_artifacts(run.info.run_id, name, str(folder))).read_bytes()
+
+
+def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(
+    ray_session, uri, instances, check_mirror, tmp_path, capsys
+):
+    shutil.copy(instances / "set-cover/scp41.txt", tmp_path)
+    space = {name: {"low": 0, "high": 1} for name in ("gamma", "crossover_probability", "compression")}
+    problems = [
+        {"kind": "set-cover", "file": "scp41.txt", "best_known": 429},
+        {"function": "rastrigin", "dim": 5},
+    ]
+    tune = {"trials": 4, "space": space, "validation": 2, "finalists": 1}
+    studies.run({**STUDY, "compare": {}, "problems": problems, "tune": tune})
+    assert "/#/experiments/1/runs?workflowType=machine_learning" in capsys.readouterr().out
+
+    client, parents, children = check_mirror(uri, "small", tmp_path / "results/small")
+    run = children["scp41", "trial-0", "1"]
+    curves = studies.load("results/small", "curves").query(
+        "problem == 'scp41' & variant == 'trial-0' & repeat == 1"
+    )
+    logged = sorted((point.step, point.value) for point in client.get_metric_history(run.info.run_id, "best"))
+    assert logged == list(zip(curves.evaluations, curves.best, strict=True))
+    assert len(artifact(client, run, "curve.csv", tmp_path).splitlines()) == len(curves) + 1
+    assert json.loads(artifact(client, run, "result.json", tmp_path))["solution"]
+    for parent in parents.values():
+        assert artifact(client, parent, "convergence.png", tmp_path).startswith(b"\x89PNG")
+        assert {"score", "median_error/scp41"} <= parent.data.metrics.keys()
+    assert not (tmp_path / "results/small" / PENDING).exists()
+
+
+def test_awkward_names_failures_islands_and_nan_are_recorded(ray_session, uri, write, stored):
+    write("model.py", "def nan(x): return float('nan')\ndef broken(x): raise KeyError('mesh')")
+    name, box = "a'b\" <i>../=1", [[0, 1]]
+    problems = [
+        {"function": "sphere", "dim": 2, "name": name},
+        {"objective": "model.py:nan", "bounds": box, "name": "nan"},
+        {"objective": "model.py:broken", "bounds": box, "name": "broken"},
+    ]
+    variants = {name: {"islands": {"count": 2, "interval": 1}}}
+    studies.run(
+        {**STUDY, "name": name, "repeats": 1, "problems": problems, "compare": {}, "variants": variants}
+    )
+    _, parents, children = stored(uri, name)
+    fine, nothing, broken = (children[problem, name, "1"] for problem in (name, "nan", "broken"))
+    assert {"island-0/best", "island-1/best", "migrations/kept"} <= fine.data.metrics.keys()
+    assert fine.data.tags["island-1.nodes"]
+    assert "best" not in nothing.data.metrics and "Nothing finite" in nothing.data.tags["mlflow.note.content"]
+    assert broken.info.status == "FAILED" and "KeyError" in broken.data.tags["cause"]
+    assert max(map(abs, parents[name].data.metrics.values())) < 1e300
+
+
+def test_the_store_follows_changes_and_survives_damage_deletion_and_a_move(
+    make, uri, check_mirror, tmp_path, capfd
+):
+    folder = tmp_path / "results/out"
+
+    def mirror(study):
+        make(study)
+        with mirrored(None) as running:
+            running.follow(folder)
+
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results/mlflow.db").write_text("not a database" * 100)
+    mirror(STUDY)
+    assert "damaged" in capfd.readouterr().err
+    mirror(STUDY | {"repeats": 3, "compare": {"gamma": [0.1, 0.5]}})
+    client, parents, _ = check_mirror(uri, "small", folder)
+    assert parents["gamma=0.1"].data.metrics["runs"] == 3
+
+    client.delete_experiment(client.get_experiment_by_name("small").experiment_id)
+    shutil.rmtree(folder)
+    mirror(STUDY)
+    assert "recorded in 'small (2)'" in capfd.readouterr().err
+
+    moved = (tmp_path / "results").rename(tmp_path / "elsewhere é")
+    location = Location.chosen(None, moved)
+    with closing(Mirror(location)) as catching_up:
+        catching_up.finish()
+    client, parents, _ = check_mirror(location.uri, "small (2)", moved / "out")
+    assert artifact(client, parents["gamma=0.9"], "convergence.png", tmp_path)
+
+
+def test_two_studies_share_a_store_that_is_locked_for_a_while(
+    make, uri, check_mirror, tmp_path, wait_until, capfd
+):
+    open_store(Location.chosen(None, Path("results")), print)
+    folders = {name: make(STUDY | {"name": name}, name).folder for name in ("one", "two")}
+
+    def mirror(folder):
+        with mirrored(None) as running:
+            running.follow(folder)
+
+    threads = [threading.Thread(target=mirror, args=(folder,)) for folder in folders.values()]
+    with closing(sqlite3.connect(tmp_path / "results/mlflow.db")) as holder:
+        holder.execute("BEGIN EXCLUSIVE")
+        for thread in threads:
+            thread.start()
+        wait_until(lambda: "database is locked" in capfd.readouterr().err)
+    for thread in threads:
+        thread.join()
+    for name, folder in folders.items():
+        check_mirror(uri, name, folder)
+
+
+def test_a_run_that_was_cut_short_is_completed_and_not_doubled(tmp_path, monkeypatch):
+    location = Location.chosen(f"sqlite:///{tmp_path}/store.db", tmp_path)
+    client = open_store(location, print)
+    content = Content("run", 1.0, 2.0, params={"a": 1}, curves={"best": [(1, 5.0), (9, 3.0)]})
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(client, "set_terminated", lambda *_: 1 / 0)
+        Experiment(client, location, "study", "id", print).write("key", content)
+    again = Experiment(client, location, "study", "id", print)
+    assert not again.has("key")
+    again.write("key", content)
+    (run,) = client.search_runs([again.id])
+    assert run.info.status == "FINISHED" and len(client.get_metric_history(run.info.run_id, "best")) == 2
+
+
+def test_keys_are_made_safe_and_stay_distinct():
+    from mlflow.utils.validation import _validate_metric_name
+
+    names = ["gamma", "a'b", 'a"b', "../x", "m/..", "/", "x" * 400, "é=1"]
+    assert len({safe_key(name) for name in names}) == len(names) and safe_key("gamma") == "gamma"
+    for name in names:
+        _validate_metric_name(safe_key(name))
+
+
+def test_the_mirror_itself_switches_off_mlflows_outbound_calls(tmp_path, monkeypatch):
+    import psutil
+
+    for name in ("MLFLOW_DISABLE_TELEMETRY", "MLFLOW_MODEL_CATALOG_URI"):
+        monkeypatch.delenv(name)
+    with closing(Mirror(Location.chosen(f"sqlite:///{tmp_path}/store.db", tmp_path))) as mirror:
+        environment = psutil.Process(mirror._process.pid).environ()
+    assert (environment["MLFLOW_DISABLE_TELEMETRY"], environment["MLFLOW_MODEL_CATALOG_URI"]) == ("true", "")

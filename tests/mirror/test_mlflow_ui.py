@@ -1,0 +1,82 @@
+"""The command as a user runs it, and then MLflow's own pages in a browser."""
+
+import os
+import shutil
+import signal
+
+import pytest
+
+STUDY = """
+    name: browsed
+    repeats: 1
+    budget: {evaluations: 2000}
+    problems: [{function: rastrigin, dim: 5}]
+    settings: {preset: paper-2021}
+    compare: {gamma: [0.1, 0.9]}
+"""
+UNSET = {"MLFLOW_TRACKING_URI": "", "MLFLOW_DISABLE_TELEMETRY": "", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": ""}
+
+
+def test_ui_without_a_study_is_bad_input(command):
+    done = command("ui", env=UNSET)
+    assert done.returncode == 2 and "no study is recorded" in done.stderr
+
+
+def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tmp_path):
+    from playwright.sync_api import expect, sync_playwright
+
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    from studies._report import write_report
+
+    write_report(make(write("study.yaml", STUDY)))
+    write("tracking.py", "raise SystemExit('this is not the package')")
+    ui = command.start("ui", "--port", port, "--no-browser", env=UNSET)
+    link = ui.stdout.readline().strip()
+    assert link == f"http://127.0.0.1:{port}/#/experiments/1/runs?workflowType=machine_learning"
+    servers = [process for process in command.processes() if "mlflow" in " ".join(process.cmdline())]
+    assert {process.environ()["MLFLOW_DISABLE_TELEMETRY"] for process in servers} == {"true"}
+    listening = {c.laddr.ip for p in command.processes() for c in p.net_connections() if c.status == "LISTEN"}
+    assert listening == {"127.0.0.1"}
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page(
+            viewport={"width": 1500, "height": 900}
+        )
+        page.set_default_timeout(120_000)
+        expect.set_options(timeout=120_000)
+
+        def look(name):
+            if folder := os.environ.get("SCREENSHOTS"):
+                page.wait_for_timeout(2000)
+                page.screenshot(path=f"{folder}/{name}.png")
+
+        page.goto(link)
+        expect(page.get_by_role("link", name="gamma=0.9", exact=True)).to_be_visible()
+        look("table")
+        page.goto(f"{link}&searchFilter=params.problem%3D%27rastrigin-d5%27")
+        page.reload()
+        runs = page.get_by_role("link", name="repeat 1")
+        expect(runs).to_have_count(2)
+        look("filtered")
+        page.locator(".ag-header-select-all:visible input").first.click()
+        page.get_by_role("button", name="Compare").click()
+        expect(page.get_by_text("Comparing 2 Runs")).to_be_visible()
+        look("compared")
+        page.get_by_role("link", name="best", exact=True).click()
+        expect(page.locator(".scatterlayer .trace")).to_have_count(2)
+        look("curves")
+
+        page.goto(link + "&searchFilter=")
+        page.reload()
+        page.get_by_role("link", name="gamma=0.9", exact=True).click()
+        page.get_by_role("tab", name="Artifacts").click()
+        page.get_by_text("convergence.png").first.click()
+        expect(page.locator("img[src^='blob:'], img[src^='data:image/png']").first).to_be_visible()
+        look("plot")
+        page.get_by_text("report.html").first.click()
+        expect(page.frame_locator("iframe").locator("#verdict")).to_contain_text("No difference was shown")
+        look("report")
+
+    ui.send_signal(signal.SIGINT)
+    assert ui.wait() == 130 and not command.processes()
