@@ -6,7 +6,7 @@ import itertools
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,7 +18,9 @@ from studies._cluster.actor import BATCH_SECONDS, Worker
 from studies._cluster.shipping import Parcel
 from studies._errors import StudyError
 from studies._plan import Study
+from studies._progress import say
 from studies._runs.together import cancelled
+from studies._summary import counted
 from studies._work.tasks import Failure, Reply, Task
 
 _ATTEMPTS = 3
@@ -44,13 +46,9 @@ class _Request:
 class Pool:
     """Call `serve` in a task of its own for as long as replies are awaited."""
 
-    def __init__(self, study: Study, workers: int | None, elastic: bool, say: Callable[[str], None]) -> None:
-        self._resources, self._most, self._elastic, self._say = (
-            study.resources,
-            workers or math.inf,
-            elastic,
-            say,
-        )
+    def __init__(self, study: Study, workers: int | None, elastic: bool) -> None:
+        """`elastic` says that nodes may join."""
+        self._resources, self._most, self._elastic = study.resources, workers or math.inf, elastic
         self._cases = ray.put([replace(case, instance=None) for case in study.all_cases])
         self._parcel = Parcel.of(study.files)
         self._queue: list[_Request] = []
@@ -63,7 +61,7 @@ class Pool:
         # One run of a user's problem may want them all as soon as its first batch is known.
         self._at_first = self.places if any(case.is_users for case in study.all_cases) else 0
         if not self.places:
-            needs = f"{self._resources.cpus} cores and {self._resources.gpus:g} GPUs"
+            needs = f"{counted(self._resources.cpus, 'core')} and {self._resources.gpus:g} GPUs"
             if not elastic:
                 raise InputError(
                     f"a run needs {needs}, which this machine cannot give", study.path, key="resources"
@@ -137,10 +135,9 @@ class Pool:
             self._failed_starts = 0
             self._ready += 1
             prepared: set[Hashable] = set()
-            while (batch := await self._next_batch()) and await self._send(
-                actor, batch, prepared, whereabouts
-            ):
-                pass
+            while batch := await self._next_batch():
+                if not await self._send(actor, batch, prepared, whereabouts):
+                    break
             self._ready -= 1
         finally:
             self._actors -= 1
@@ -181,7 +178,7 @@ class Pool:
     ) -> bool:
         """Have the actor perform the batch, and return whether it is still of use."""
         tasks = [request.task for request in batch]
-        limit = max(request.limit for request in batch) + BATCH_SECONDS
+        limit = min(request.limit for request in batch) + BATCH_SECONDS
         to_blame = False
         start = time.monotonic()
         try:

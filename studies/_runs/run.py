@@ -107,9 +107,8 @@ class LiveRun:
         case, outcome = self._job.case, island.outcome
         if case.limits.target is None or not outcome or outcome["best"] is None or outcome["violation"] != 0:
             return False
-        return (
-            outcome["best"] >= case.limits.target if case.maximize else outcome["best"] <= case.limits.target
-        )
+        best, target = outcome["best"], case.limits.target
+        return best >= target if case.maximize else best <= target
 
     async def _advance(self, island: Island, until: int | None) -> None:
         """Until the island's search is over, or has reached that generation."""
@@ -133,6 +132,7 @@ class LiveRun:
             self._paces[case.label] = sum(entry["seconds"] for entry in batch.entries) / len(batch.entries)
         waited = batch.seconds if batch else 0.0
         time_left = self._timeout - state.seconds - waited
+        slow = self._paces.get(case.label, math.inf) >= SLOW_SECONDS
         task = Advance(
             case=case.label,
             solver=self._job.variant.solver,
@@ -143,8 +143,7 @@ class LiveRun:
             state=island.search,
             answers=batch.answers if batch else None,
             waited=waited,
-            hand_back=case.is_users
-            and (case.needs_watching or self._paces.get(case.label, math.inf) >= SLOW_SECONDS),
+            hand_back=case.is_users and (case.needs_watching or slow),
             until=until,
             immigrants=tuple(island.arrivals.values()),
             migrants=self._exchange.migrants if self._exchange and until else 0,
@@ -157,10 +156,8 @@ class LiveRun:
         if reply.node not in island.nodes:
             island.nodes.append(reply.node)
         if isinstance(reply.result, Failure):
-            island.evaluations, island.generations = reply.result.spent or (
-                island.evaluations,
-                island.generations,
-            )
+            if reply.result.spent:
+                island.evaluations, island.generations = reply.result.spent
             raise FailureError(reply.result)
         advanced: Advanced = reply.result
         if case.is_users and not batch and advanced.evaluations > island.evaluations:

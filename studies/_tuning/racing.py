@@ -7,7 +7,7 @@ from scipy import special
 
 _FIRST_LOOK = 2
 _GROWTH = 1.5
-_ALPHA = 0.1
+_ALPHA = 0.2
 """Lenient, because stopping a good trial costs little: validation, not the race, guards the conclusion."""
 
 

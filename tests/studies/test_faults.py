@@ -9,9 +9,11 @@ import pytest
 import studies
 from hinosf._errors import InputError
 from studies._errors import StudyError
+from studies._plan import derived_seed
 from studies._record.journal import entries
 from studies._runs.run import LiveRun
 from studies._summary import failures
+from studies._work.tasks import Seeds
 
 BOX = [[-5, 5]] * 2
 
@@ -264,7 +266,7 @@ def test_a_budget_in_seconds_counts_the_time_of_spread_evaluations(make, write):
 
 
 def test_resources_that_the_machine_lacks_are_refused(make):
-    with pytest.raises(InputError, match="resources: a run needs 1 cores and 64 GPUs"):
+    with pytest.raises(InputError, match="resources: a run needs 1 core and 64 GPUs"):
         make({"problems": [{"function": "sphere", "dim": 2}], "resources": {"gpus": 64}})
 
 
@@ -277,3 +279,11 @@ def test_a_run_gets_the_cores_that_it_asks_for(make, write):
         {"budget": {"evaluations": 3}, "problems": [problem("cores")], "resources": {"cpus": 2}}
     ).runs
     assert run.best == 2
+
+
+def test_a_quick_function_that_hangs_is_ended_though_it_travels_in_a_batch(make, write):
+    study = {"repeats": 20, "budget": {"evaluations": 30}}
+    study["problems"] = [problem("cost", evaluation_timeout=1, on_failure="worst")]
+    seed = Seeds(derived_seed(1, "cost", 10)).evaluation(20)
+    write("model.py", f"import time\ndef cost(x, seed): return time.sleep(600) if seed == {seed} else x @ x")
+    assert [run.repeat for run in make(study).runs if run.failed_evaluations] == [10]
