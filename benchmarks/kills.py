@@ -1,0 +1,128 @@
+"""Kill the driver at random moments, and check that the resumed study is the undisturbed one.
+
+Each kill is a SIGKILL of `hinosf run`, which is then started again on the same folder. The folder is
+copied after each kill, and every copy is resumed to its end and checked.
+"""
+
+import argparse
+import json
+import os
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections import Counter
+from pathlib import Path
+
+import pandas as pd
+import psutil
+from studying import made
+
+from studies._cluster.session import session
+from studies._conduct import make_runs
+from studies._file.reader import read_study
+from studies._record.folder import opened
+from studies._record.journal import JOURNAL, entries
+
+SHARED = {
+    "budget": {"evaluations": 25_000},
+    "problems": [{"function": ["rastrigin", "ackley"], "dim": 10}],
+    "settings": {"preset": "paper-2021"},
+}
+SPACE = {"gamma": {"low": 0, "high": 1}, "compression": {"low": 0.001, "high": 10, "log": True}}
+STUDIES = {
+    "comparison": SHARED
+    | {"repeats": 100, "variants": {"one": {}, "islands": {"islands": {"interval": 40}}}},
+    "tuning": SHARED | {"repeats": 8, "tune": {"trials": 36, "space": SPACE}},
+}
+MARK = f"HINOSF_KILLS_{uuid.uuid4().hex}"
+
+
+def outcome(folder: Path) -> tuple[str, str, Counter]:
+    """The runs without their timings, the recommendation, and how often the journal has each run."""
+    runs = [entry for _, _, entry in entries(folder / JOURNAL) if entry["type"] == "run"]
+    best = folder / "best.yaml"
+    return (
+        pd.read_csv(folder / "runs.csv", dtype=str).drop(columns="seconds").to_csv(),
+        best.read_text() if best.exists() else "",
+        Counter((run["problem"], run["variant"], run["repeat"]) for run in runs),
+    )
+
+
+def start(home: Path) -> subprocess.Popen:
+    command = [Path(sys.executable).with_name("hinosf"), "run", "study.yaml", "--workers", "2"]
+    environment = os.environ | {MARK: "1", "MLFLOW_TRACKING_URI": f"sqlite:///{home}/results/mlflow.db"}
+    return subprocess.Popen(
+        command, cwd=home, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+
+
+def kill_at(home: Path, size: int, delay: float) -> bool:
+    """Kill the driver a moment after the journal has this size. False if it had ended by then."""
+    driver, journal = start(home), home / "results" / "study" / JOURNAL
+    size = max(size, journal.stat().st_size + 1 if journal.exists() else 0)
+    while driver.poll() is None and not (journal.exists() and journal.stat().st_size >= size):
+        time.sleep(0.005)
+    time.sleep(delay)
+    driver.kill()
+    killed, deadline = driver.wait() < 0, time.monotonic() + 120
+    while left := [p for p in psutil.process_iter(["environ"]) if MARK in (p.info["environ"] or ())]:
+        if time.monotonic() > deadline:
+            raise SystemExit(f"These outlived the driver: {left}")
+        time.sleep(0.1)
+    return killed
+
+
+def check_mlflow(home: Path, runs: int) -> None:
+    import mlflow
+
+    mlflow.set_tracking_uri(f"sqlite:///{home}/results/mlflow.db")
+    stored = mlflow.search_runs(search_all_experiments=True)
+    children = stored["tags.mlflow.parentRunId"].count() if len(stored) else 0
+    running = sum(stored["status"] == "RUNNING")
+    print(f"  MLflow has {children} of the {runs} runs, and {running} left running.")
+    if children != runs or running:
+        raise SystemExit(1)
+
+
+def trial(name: str, study: dict, home: Path, options: argparse.Namespace) -> None:
+    (home / "study.yaml").write_text(json.dumps(study))
+    folder, draw, copies = home / "results" / "study", random.Random(options.seed), []
+    with made(study) as record:
+        expected, size = outcome(record.folder), record.path.stat().st_size
+    for moment in sorted(draw.randrange(size * 9 // 10) for _ in range(options.kills)):
+        if kill_at(home, moment, draw.uniform(0, 0.05)):
+            copies.append(shutil.copytree(folder, home / f"copy-{len(copies)}", symlinks=True))
+    if start(home).wait() != 0:
+        raise SystemExit("The last resume failed.")
+    plan = read_study(home / "study.yaml")
+    for copy in copies:
+        with opened(plan, copy) as ledger:
+            make_runs(plan, ledger, 2, None)
+    wrong = [each.name for each in (*copies, folder) if outcome(each) != expected]
+    print(
+        f"{name}: killed {len(copies)} times; {len(wrong)} resumed studies differ from the undisturbed one."
+    )
+    if wrong:
+        raise SystemExit(f"They are {', '.join(wrong)}.")
+    if not options.skip_mlflow:
+        check_mlflow(home, len(expected[2]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--skip-mlflow", action="store_true", help="do not check MLflow's store")
+    options = parser.parse_args()
+    with session(cores=2):
+        for name, study in STUDIES.items():
+            with tempfile.TemporaryDirectory() as home:
+                trial(name, study, Path(home), options)
+
+
+if __name__ == "__main__":
+    main()
