@@ -128,10 +128,8 @@ def _in_thread(work: Callable[[], Coroutine[Any, Any, None]]) -> None:
 
     threading.Thread(target=run, name="hinosf-study").start()
     try:
-        while not outcome.done():
-            wait(
-                [outcome], timeout=_TICK_SECONDS
-            )  # A signal that reaches another thread does not wake this one.
+        while not outcome.done():  # A signal that reaches another thread does not wake this one.
+            wait([outcome], timeout=_TICK_SECONDS)
         outcome.result()
     finally:
         interrupted.set()

@@ -162,14 +162,7 @@ def _objective(entry: ObjectiveKeys, files: Files) -> Case:
 def _program(entry: CommandKeys, files: Files) -> Case:
     definition, inputs = _own_definition(entry, files)
     variables = entry.variables or {}
-    used = {name for word in entry.command for name in PLACEHOLDER.findall(word) if name}
-    for name in sorted(used - {"seed", *variables}):
-        raise InputError(unknown("variable", name, [*variables, "seed"]), key="command")
-    for name in variables:
-        if name not in used:
-            raise InputError(
-                f'the command has no "{{{name}}}", so the program would not get it', key="variables"
-            )
+    _check_placeholders(entry.command, list(variables))
     program = entry.command[0]
     local = [word for word in entry.command if not word.startswith("/") and is_file(files.folder / word)]
     if "/" not in program and not shutil.which(program):
@@ -183,6 +176,19 @@ def _program(entry: CommandKeys, files: Files) -> Case:
         inputs |= files.code(files.name(word)) if word.endswith(".py") else files.file(word)
     label = re.sub(r"[\x00-\x1f]", "", Path(local[0] if local else program).stem)
     return Case(label, definition, _box(variables, None), entry.maximize, None, Limits(), inputs)
+
+
+def _check_placeholders(command: list[str], variables: list[str]) -> None:
+    used = {name for word in command for name in PLACEHOLDER.findall(word) if name}
+    if strangers := sorted(used - {"seed", *variables}):
+        hint = unknown("variable", strangers[0], [*variables, "seed"])
+        raise InputError(f"{hint} (for a plain brace, write two)", key="command")
+    for name in variables:
+        if not PLACEHOLDER.fullmatch(f"{{{name}}}"):
+            raise InputError(f"{name!r} must be one word, and start with a letter", key="variables")
+        if name not in used:
+            cause = f'the command has no "{{{name}}}", so the program would not get it'
+            raise InputError(cause, key="variables")
 
 
 def _own_definition(

@@ -9,6 +9,8 @@ import tempfile
 import time
 from typing import IO, Any
 
+import numpy as np
+
 from studies._guard import kill_group, kill_marked, new_mark
 from studies._work.tasks import Failure, FailureError
 
@@ -21,7 +23,9 @@ _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 
 def run_program(command: list[str], values: dict[str, Any], timeout: float | None) -> Any:
     """Run it in the working folder, and return its last line: a number, or a JSON object."""
-    words = [PLACEHOLDER.sub(lambda m: repr(values[m[1]]) if m[1] else m[0][0], word) for word in command]
+    words = [
+        PLACEHOLDER.sub(lambda m: _as_argument(values[m[1]]) if m[1] else m[0][0], word) for word in command
+    ]
     # Files, unlike pipes, neither fill up nor stay open in a child that the program leaves behind.
     with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
         cause = _run(words, stdout, stderr, timeout)
@@ -34,6 +38,11 @@ def run_program(command: list[str], values: dict[str, Any], timeout: float | Non
                     f"printed {last!r:.80} last, not a number or a JSON object" if last else "printed nothing"
                 )
         raise FailureError(Failure(f"{command[0]} {cause}", _end_of(stderr, _STDERR_BYTES)))
+
+
+def _as_argument(number: float) -> str:
+    """With every digit, and no exponent: some programs take -1e-05 for an option."""
+    return str(number) if isinstance(number, int) else np.format_float_positional(number, trim="0")
 
 
 def _run(words: list[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float | None) -> str | None:

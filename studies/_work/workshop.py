@@ -58,18 +58,14 @@ class Workshop:
         """Compile the kernels or read them from the cache, and import the solver."""
         if not isinstance(task, Advance) or (problem := self._problems.get(task.case)) is None:
             return
+        built_ins = {name: value for name, value in task.settings.items() if not is_reference(value)}
         with contextlib.suppress(Exception):
             if task.solver == HINOSF:
-                warm_up(
-                    problem,
-                    **{name: value for name, value in task.settings.items() if not is_reference(value)},
-                )
+                warm_up(problem, **built_ins)
             else:
-                solver, options = (
-                    ("random", {}) if is_reference(task.solver) else (task.solver, task.settings)
-                )
+                solver = "random" if is_reference(task.solver) else task.solver
                 harmless = Objective(np.sum, problem.space) if isinstance(problem, UserProblem) else problem
-                Baseline(solver, options, harmless, 0, Limits(evaluations=2)).advance(harmless, None, 0.0)
+                Baseline(solver, {}, harmless, 0, Limits(evaluations=2)).advance(harmless, None, 0.0)
 
     def perform(self, task: Task) -> Reply:
         stopwatch = Stopwatch()

@@ -13,6 +13,7 @@ from studies._plan import derived_seed
 from studies._record.journal import entries
 from studies._runs.run import LiveRun
 from studies._summary import failures
+from studies._work.program import run_program
 from studies._work.tasks import Seeds
 
 BOX = [[-5, 5]] * 2
@@ -287,3 +288,9 @@ def test_a_quick_function_that_hangs_is_ended_though_it_travels_in_a_batch(make,
     seed = Seeds(derived_seed(1, "cost", 10)).evaluation(20)
     write("model.py", f"import time\ndef cost(x, seed): return time.sleep(600) if seed == {seed} else x @ x")
     assert [run.repeat for run in make(study).runs if run.failed_evaluations] == [10]
+
+
+def test_a_program_gets_every_digit_and_no_exponent(tmp_path):
+    command = ["sh", "-c", f"echo $0 $1 > {tmp_path}/words; echo 0", "{x}", "{n}"]
+    assert run_program(command, {"x": -1.2345678901234568e-07, "n": 3}, None) == 0
+    assert (tmp_path / "words").read_text() == "-0.00000012345678901234568 3\n"

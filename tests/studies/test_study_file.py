@@ -93,6 +93,7 @@ def meaning(study):
         (SPHERE + "  - {command: ./sim --w 1, variables: {w: [0, 1]}}", 3, "no shell is used"),
         (SPHERE + "  - {command: [echo, {w}], variables: {w: [0, 1]}}", 3, 'in quotes: "{w}"'),
         (SPHERE + "  - {command: [echo, '{widht}'], variables: {width: [0, 1]}}", 3, "did you mean 'width'?"),
+        (SPHERE + "  - {command: [echo, '{a b}'], variables: {a b: [0, 1]}}", 3, "must be one word"),
         (SPHERE + "  - {command: [echo], variables: {w: [0, 1]}}", 3, "the program would not get it"),
         (SPHERE + "  - {command: [./model.py, '{w}'], variables: {w: [0, 1]}}", 3, "is not executable"),
         (SPHERE + "  - {command: [model.py, '{w}'], variables: {w: [0, 1]}}", 3, "write ./model.py"),
