@@ -1,12 +1,11 @@
 """One study's experiment, to which a run can be written any number of times and is there once."""
 
-import hashlib
 import itertools
-import math
-import re
+import json
 import tempfile
+import uuid
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,27 +13,14 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag, ViewType
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from tracking._location import Location
+from tracking._bulk import insert_runs
+from tracking._content import Content, safe_key
+from tracking._location import VIEW, Location
 from tracking._store import STUDY_TAG
 
 # Runs are found by these tags. Their values are hashes, since a filter cannot match every text.
 _KEY_TAG, _VERSION_TAG, _WITHDRAWN_TAG = "hinosf.key", "hinosf.version", "hinosf.withdrawn"
 _PARENT_TAG = "mlflow.parentRunId"
-
-
-@dataclass
-class Content:
-    """What a run holds. Times are Unix seconds."""
-
-    name: str
-    started: float
-    ended: float
-    failed: bool = False
-    params: Mapping[str, Any] = field(default_factory=dict)
-    tags: Mapping[str, str] = field(default_factory=dict)
-    metrics: Mapping[str, float | None] = field(default_factory=dict)
-    curves: Mapping[str, Iterable[tuple[int, float]]] = field(default_factory=dict)
-    files: Mapping[str, bytes] = field(default_factory=dict)
 
 
 class _Known(NamedTuple):
@@ -43,12 +29,6 @@ class _Known(NamedTuple):
     """None for a run whose writing was cut short."""
     deleted: bool = False
     withdrawn: bool = False
-
-
-def safe_key(name: str) -> str:
-    """The name if MLflow allows it as a key; otherwise a likeness of it that no other name has."""
-    safe = "/".join(part.strip(". ") or "_" for part in re.sub(r"[^\w ./-]", "_", name)[:200].split("/"))
-    return name if safe == name else f"{safe}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
 
 
 def find_experiment(client: MlflowClient, study_id: str, view: Any = ViewType.ACTIVE_ONLY) -> Any:
@@ -63,6 +43,8 @@ class Experiment:
         self._client, self._location = client, location
         found = find_experiment(client, study_id)
         self.id: str = found.experiment_id if found else self._create(name, safe_key(study_id), say)
+        self._artifacts: str = client.get_experiment(self.id).artifact_location
+        self._bulk_database = location.database if self._artifacts.startswith("file:///") else None
         self._known: dict[str, _Known] = {}
         token = None
         while found:
@@ -94,9 +76,8 @@ class Experiment:
         tags, deleted = run.data.tags, run.info.lifecycle_stage != "active"
         if _KEY_TAG not in tags:
             return
-        if (
-            tags[_KEY_TAG] in self._known and not deleted
-        ):  # A creation that timed out, and then arrived after all.
+        if tags[_KEY_TAG] in self._known and not deleted:
+            # A creation that timed out, and then arrived after all.
             self._client.set_terminated(run.info.run_id, "KILLED")
             self._client.delete_run(run.info.run_id)
         elif tags[_KEY_TAG] not in self._known:
@@ -105,6 +86,19 @@ class Experiment:
                 run.info.run_id, version, deleted, tags.get(_WITHDRAWN_TAG) == "yes"
             )
 
+    @property
+    def batch_size(self) -> int:
+        """How many runs a call of `write` can take in a fraction of a second."""
+        return 100 if self._bulk_database else 1
+
+    def show_columns(self, params: Iterable[str], metrics: Iterable[str]) -> None:
+        """Choose what the table of runs shows to whoever follows our link."""
+        groups = {"params": params, "metrics": metrics}
+        columns = [f"{group}.`{safe_key(name)}`" for group, names in groups.items() for name in names]
+        # Only parents count runs, so they come first. Any order but time also stops hiding the children.
+        view = {"selectedColumns": columns, "orderByKey": "metrics.`runs`", "orderByAsc": False}
+        self._client.set_experiment_tag(self.id, f"mlflow.sharedViewState.{VIEW}", json.dumps(view))
+
     def has(self, key: str, version: str | None = None) -> bool:
         """Whether the run is there, whole, and in this version if given. One that a user deleted counts."""
         known = self._known.get(key)
@@ -112,12 +106,34 @@ class Experiment:
             return known is not None and not known.withdrawn
         return known.version is not None and version in (None, known.version)
 
-    def write(self, key: str, content: Content, version: str = "1", parent: str | None = None) -> None:
-        client, known = self._client, self._known.get(key)
-        if known is None:
-            tags = {_KEY_TAG: key, "mlflow.source.name": "hinosf"}
+    def write(self, runs: Mapping[str, tuple[Content, str | None]], version: str = "1") -> None:
+        """`runs` has each run's content and its parent's key, by its own key."""
+        tagged = {}
+        for key, (content, parent) in runs.items():
+            tags = {_KEY_TAG: key, _VERSION_TAG: version, "mlflow.source.name": "hinosf"}
             tags |= {_PARENT_TAG: self._known[parent].run_id} if parent else {}
-            info = client.create_run(self.id, int(1000 * content.started), tags, content.name).info
+            tagged[key] = replace(content, tags={**content.tags, **tags})
+        if database := self._bulk_database:
+            # The same key gets the same id, so that a second try overwrites the artifacts of the first.
+            ids = {
+                key: uuid.uuid5(uuid.NAMESPACE_URL, f"{self._artifacts}/{self.id}/{key}").hex
+                for key in tagged
+                if key not in self._known
+            }
+            if insert_runs(database, self.id, self._artifacts, {ids[key]: tagged[key] for key in ids}):
+                self._known |= {key: _Known(run_id, version) for key, run_id in ids.items()}
+                tagged = {key: content for key, content in tagged.items() if key not in ids}
+            else:
+                self._bulk_database = None
+        for key, content in tagged.items():
+            self._known[key] = _Known(self._write_through_client(self._known.get(key), content), version)
+
+    def _write_through_client(self, known: _Known | None, content: Content) -> str:
+        client, (started, ended) = self._client, content.span
+        tags = dict(content.tag_rows())
+        version = tags.pop(_VERSION_TAG)  # It is written after the files, as the sign that they are there.
+        if known is None:
+            info, tags = client.create_run(self.id, started, tags, content.name).info, {}
         else:
             if known.deleted:
                 client.restore_run(known.run_id)
@@ -125,22 +141,14 @@ class Experiment:
             info = client.get_run(known.run_id).info
         if content.files:
             self._upload(info, content.files)
-        # The time is the journal's, because MLflow stores a resent metric once only if its time is the same.
-        time = int(1000 * content.ended)
-        points = [(name, 0, value) for name, value in content.metrics.items()]
-        points += [(name, *point) for name, curve in content.curves.items() for point in curve]
         client.log_batch(
             info.run_id,
-            [
-                Metric(safe_key(name), x, time, step)
-                for name, step, x in points
-                if x is not None and math.isfinite(x)
-            ],
-            [Param(safe_key(name), str(value)[:6000]) for name, value in content.params.items()],
-            [RunTag(name, text[:5000]) for name, text in {**content.tags, _VERSION_TAG: version}.items()],
+            [Metric(*row) for row in content.metric_rows()],
+            [Param(*row) for row in content.param_rows()],
+            [RunTag(*row) for row in (*tags.items(), (_VERSION_TAG, version))],
         )
-        client.set_terminated(info.run_id, "FAILED" if content.failed else "FINISHED", time)
-        self._known[key] = _Known(info.run_id, version)
+        client.set_terminated(info.run_id, content.status, ended)
+        return str(info.run_id)
 
     def _upload(self, info: Any, files: Mapping[str, bytes]) -> None:
         with tempfile.TemporaryDirectory() as folder:

@@ -7,11 +7,14 @@ from urllib.parse import quote, unquote, urlsplit
 
 DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
 PORT = 5000
+VIEW = "hinosf"
+"""The name of the saved view that shows a study's settings and results as columns."""
 _SQLITE = "sqlite:///"
 
 QUIET = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_DISABLE_AGENT_HINT": "true",
+    "MLFLOW_ENABLE_AI_GATEWAY": "false",
     "MLFLOW_MODEL_CATALOG_URI": "",  # Or the server fetches a catalogue from GitHub.
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
@@ -66,13 +69,15 @@ class Location:
         return (self.database.parent if self.database else self.results) / ARTIFACTS
 
     def link(self, experiment_id: str | None, port: int = PORT) -> str:
-        """To the experiment's table of runs. Without the last part, MLflow shows its pages for GenAI."""
+        """To the experiment's table of runs. Without its type, MLflow shows its pages for GenAI."""
         base = f"http://127.0.0.1:{port}"
         if self.is_server:
             parts = urlsplit(self.uri)
             base = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
-        page = f"experiments/{experiment_id}/runs" if experiment_id else "experiments"
-        return f"{base}/#/{page}?workflowType=machine_learning"
+        if experiment_id is None:
+            return f"{base}/#/experiments?workflowType=machine_learning"
+        page = f"{base}/#/experiments/{experiment_id}/runs"
+        return f"{page}?workflowType=machine_learning&viewStateShareKey={VIEW}"
 
 
 def sqlite_uri(path: Path) -> str:

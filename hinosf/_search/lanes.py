@@ -97,7 +97,7 @@ class Clones(Lane):
 
     def weight(self) -> float:
         patience = 12 * self.run.size + 0.7 * self.streak
-        return 0.04 + 3 * math.exp(-(((self.spent - self._last_hop) / patience) ** 2))
+        return 0.04 + 1.5 * math.exp(-(((self.spent - self._last_hop) / patience) ** 2))
 
     def ask(self) -> None:
         self._before[0] = self.run.population.cells[0]
@@ -128,7 +128,7 @@ class Learning(Lane):
         self._narrow = self._narrow or Covariance(descent.x, spread, usual_count(run.size), run.box, run.rng)
 
     def weight(self) -> float:
-        return 3.0 if self._narrow else 1.0
+        return 2.0 if self._narrow else 1.0
 
     def ask(self) -> Array | None:
         search = self._narrow or self._wide or self._start()
@@ -179,7 +179,8 @@ class Polishing(Lane):
         if self._descent:
             if not self._leading:
                 return 0.1
-            return 1 + 30 / (1 + ((self.spent - self._started_at) / (10 * size**2)) ** 2)
+            usual_cost = (10 if self._first_cost < 0 else 1.5) * size**2
+            return 0.7 + 30 / (1 + ((self.spent - self._started_at) / usual_cost) ** 2)
         share = (self.spent - self._first_cost) / max(run.budget.evaluations, 1)
         if run.best < self._polished:
             ending = run.budget.expected_room() < 2 * size * (size + 20)

@@ -8,11 +8,11 @@ from dataclasses import replace
 from typing import Any
 
 from studies._record.journal import Entry
-from studies._record.record import Record, Run
+from studies._record.record import Record, RecordedProblem, Run
 from studies._summary import described
-from tracking._experiment import Content
+from tracking._content import Content
 
-_MOST_PANELS = 6
+_MOST_PANELS = _MOST_COLUMNS = 6
 _MOST_PROBLEMS_WITH_METRICS = 100
 _NOTE = "mlflow.note.content"
 _IN_THE_ARTIFACT = (
@@ -28,6 +28,23 @@ _IN_THE_ARTIFACT = (
 
 def _params(settings: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return own | {f"settings.{name}" if name in own else name: value for name, value in settings.items()}
+
+
+def _measure(problem: RecordedProblem) -> str:
+    return "best" if problem.optimum is None else "error"
+
+
+def columns(record: Record) -> tuple[list[str], list[str]]:
+    """The parameters and metrics that tell the study's runs apart."""
+    first, *others = record.variants.values()
+    varied = (name for given in others for name in given if given[name] != first.get(name))
+    params = list(record.study["tune"]["space"] if record.study["tune"] else dict.fromkeys(varied))
+    medians = [f"median_{_measure(problem)}/{label}" for label, problem in record.problems.items()]
+    return params[:_MOST_COLUMNS], [
+        *(["score"] if record.study["tune"] else []),
+        "best",
+        *medians[:_MOST_COLUMNS],
+    ]
 
 
 def of_run(record: Record, run: Run) -> Content:
@@ -101,7 +118,7 @@ def summary(record: Record, runs: list[Run], report: bytes | None) -> Content:
     metrics = {"runs": len(runs), "failed": sum(run.status != "ok" for run in runs), "score": result["score"]}
     for label, group in list(samples.items())[:_MOST_PROBLEMS_WITH_METRICS]:
         values = shown_values(group[variant])
-        measure = "best" if group[variant].problem.optimum is None else "error"
+        measure = _measure(group[variant].problem)
         metrics[f"median_{measure}/{label}"] = float(quantile(values, 0.5))
         metrics[f"mean_{measure}/{label}"] = math.fsum(values / len(values))
     plotted, plot = dict(list(samples.items())[:_MOST_PANELS]), io.BytesIO()
@@ -111,7 +128,8 @@ def summary(record: Record, runs: list[Run], report: bytes | None) -> Content:
         )
     return replace(
         of_variant(record, runs[0], record.detail(runs[0])["time"]),
-        ended=time.time(),
+        ended=record.detail(max(runs, key=lambda run: run.offset))["time"],
+        measured=time.time(),
         tags={
             name: str(result[name])
             for name in ("state", "recommended")

@@ -20,7 +20,7 @@ from tracking._experiment import Experiment, find_experiment
 from tracking._location import Location
 
 _MOST_COPIES_OF_THE_REPORT = 20
-_MANY_RUNS = 300
+_MANY_WRITES = 100
 Write = Callable[[], None]
 
 
@@ -53,6 +53,7 @@ class Follower:
             self._experiment = Experiment(
                 client, location, record.study["name"], record.study["id"], self._say
             )
+            self._experiment.show_columns(*contents.columns(record))
             start = 0
         experiment = self._experiment
         if finishing:
@@ -61,13 +62,14 @@ class Follower:
             new = itertools.takewhile(lambda run: run.offset >= start, reversed(record.all_runs.values()))
             runs = [run for run in new if run.variant in self._given][::-1]
         missing = [run for run in runs if not experiment.has(self._key(run))]
-        if finishing and len(missing) > _MANY_RUNS and not self._announced:
+        if finishing and len(missing) > _MANY_WRITES * experiment.batch_size and not self._announced:
             self._say(
                 f"Writing {len(missing):,} more runs to MLflow. Ctrl-C leaves them for the next command."
             )
             self._announced = True
-        for run in missing:
-            yield functools.partial(self._write_run, experiment, run)
+        size = experiment.batch_size
+        for first in range(0, len(missing), size):
+            yield functools.partial(self._write_runs, experiment, missing[first : first + size])
         if finishing:
             yield from self._summaries(experiment, runs)
             kept = {key for run in runs for key in (self._key(run), self._parent_key(run.variant))}
@@ -92,12 +94,16 @@ class Follower:
     def _parent_key(self, variant: str) -> str:
         return digest("variant", variant, self._given.get(variant))
 
-    def _write_run(self, experiment: Experiment, run: Run) -> None:
-        record, parent = self._record, self._parent_key(run.variant)
-        content = contents.of_run(record, run)
-        if not experiment.has(parent):
-            experiment.write(parent, contents.of_variant(record, run, content.started), version="started")
-        experiment.write(self._key(run), content, parent=parent)
+    def _write_runs(self, experiment: Experiment, runs: list[Run]) -> None:
+        parents, children = {}, {}
+        for run in runs:
+            parent, content = self._parent_key(run.variant), contents.of_run(self._record, run)
+            if not experiment.has(parent) and parent not in parents:
+                parents[parent] = contents.of_variant(self._record, run, content.started), None
+            children[self._key(run)] = content, parent
+        if parents:
+            experiment.write(parents, version="started")
+        experiment.write(children)
 
     def _summaries(self, experiment: Experiment, runs: list[Run]) -> Iterator[Write]:
         record, groups = self._record, defaultdict[str, list[Run]](list)
@@ -114,7 +120,7 @@ class Follower:
             )
             if not experiment.has(key := self._parent_key(variant), version):
                 content = contents.summary(record, group, own)
-                yield functools.partial(experiment.write, key, content, version)
+                yield functools.partial(experiment.write, {key: (content, None)}, version)
 
 
 def _was_deleted(client: MlflowClient, study_id: str) -> bool:

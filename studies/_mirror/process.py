@@ -30,7 +30,7 @@ class _Process:
         os.dup2(2, 1)  # Whatever a library prints must not be taken for an answer.
         self._orders: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         self._writing = threading.Lock()
-        self._leaving = threading.Event()
+        self._leaving, self._finish_ordered = threading.Event(), threading.Event()
         self._followers: list[Follower] = []
         self._finishing = self._complained = False
         self._failing_since: float | None = None
@@ -44,22 +44,44 @@ class _Process:
 
     def read_orders(self) -> None:
         for line in sys.stdin:
-            self._orders.put(json.loads(line))
+            self._orders.put(order := json.loads(line))
+            if "finish" in order:
+                self._finish_ordered.set()
         self._leaving.set()
         self._writing.acquire(timeout=5)  # Let the run in hand be finished, so that none is left running.
         os._exit(0)
 
     def serve(self) -> None:
-        while True:
+        """Open the store; follow the study at the lowest priority; and finish at the usual one.
+
+        On Linux a priority belongs to a thread, and cannot be raised again.
+        """
+        self._step()  # With no orders taken yet, this only opens the store.
+        following = threading.Thread(target=self._follow_humbly)
+        following.start()
+        following.join()
+        self._take_orders()
+        while self._step():
             self._take_orders()
-            try:
-                if self._catch_up():
-                    return
-                time.sleep(_POLL_SECONDS)
-            except Exception as error:  # MLflow passes on those of every database driver and HTTP library.
-                if not self._bears_with(error):
-                    return
-                time.sleep(_RETRY_SECONDS)
+
+    def _follow_humbly(self) -> None:
+        os.nice(19)  # Ray's workers run at 15, and must come first.
+        while not self._finish_ordered.is_set():
+            self._take_orders()
+            if not self._finishing:
+                self._step()
+
+    def _step(self) -> bool:
+        """Returns whether there is more to do."""
+        try:
+            if self._catch_up():
+                return False
+            self._finish_ordered.wait(_POLL_SECONDS)
+        except Exception as error:  # MLflow passes on those of every database driver and HTTP library.
+            if not self._bears_with(error):
+                return False
+            time.sleep(_RETRY_SECONDS)
+        return True
 
     def _take_orders(self) -> None:
         from studies._mirror.follower import Follower
@@ -80,6 +102,8 @@ class _Process:
             for write in follower.writes(self._client, self._location, self._finishing):
                 if self._leaving.is_set():
                     return True
+                if self._finish_ordered.is_set() and not self._finishing:
+                    return False
                 with self._writing:
                     write()
                 self._failing_since = None
@@ -117,7 +141,6 @@ class _Process:
 
 
 def main() -> None:
-    os.nice(19)  # Ray's workers run at 15, and must come first.
     logging.disable()
     first = json.loads(sys.stdin.readline())
     process = _Process(Location(first["uri"], Path(first["results"])))

@@ -21,7 +21,7 @@ def port():
 
 @pytest.fixture
 def stored():
-    """An experiment's runs in a store: the parents by name, and the children by problem, variant and repeat."""
+    """An experiment's runs: the parents by name, and the children by problem, variant and repeat."""
     from mlflow import MlflowClient
 
     def stored(uri, name):
@@ -49,7 +49,7 @@ def check_mirror(stored):
 
     def check_mirror(uri, name, folder):
         client, parents, children = stored(uri, name)
-        table = pd.read_csv(folder / "runs.csv", float_precision="round_trip")
+        table = pd.read_csv(folder / "runs.csv")
         assert len(table) == len(children) and set(parents) == set(table.variant)
         for row in table.itertuples():
             run = children[row.problem, row.variant, str(row.repeat)]

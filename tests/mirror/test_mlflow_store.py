@@ -11,7 +11,8 @@ import pytest
 
 import studies
 from studies._mirror import PENDING, Mirror, mirrored
-from tracking._experiment import Content, Experiment, safe_key
+from tracking._content import Content, safe_key
+from tracking._experiment import Experiment
 from tracking._location import Location
 from tracking._store import open_store
 
@@ -137,18 +138,38 @@ def test_two_studies_share_a_store_that_is_locked_for_a_while(
         check_mirror(uri, name, folder)
 
 
-def test_a_run_that_was_cut_short_is_completed_and_not_doubled(tmp_path, monkeypatch):
-    location = Location.chosen(f"sqlite:///{tmp_path}/store.db", tmp_path)
+def test_the_client_completes_a_torn_run_and_agrees_with_the_bulk_writer(tmp_path, monkeypatch):
+    location = Location.chosen(f"sqlite:///{tmp_path}/50%25 é/store.db", tmp_path)
     client = open_store(location, print)
-    content = Content("run", 1.0, 2.0, params={"a": 1}, curves={"best": [(1, 5.0), (9, 3.0)]})
+    curves, metrics = {"best": [(1, 5.0), (9, 3.0)]}, {"a'b": 2, "infinite": float("inf")}
+    runs = {
+        "key": (
+            Content("run", 1.0, 2.0, True, None, {"a": 1}, {"t": "x"}, metrics, curves, {"f": b"1"}),
+            None,
+        )
+    }
+    quick = Experiment(client, location, "bulk", "one", print)
+    with monkeypatch.context() as patch:
+        patch.setattr(client, "create_run", None)
+        quick.write(runs)
+
+    monkeypatch.setattr("tracking._bulk._RUN", "INSERT INTO runs (a_column_of_old) VALUES (?)")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(client, "set_terminated", lambda *_: 1 / 0)
-        Experiment(client, location, "study", "id", print).write("key", content)
-    again = Experiment(client, location, "study", "id", print)
+        Experiment(client, location, "client", "two", print).write(runs)
+    again = Experiment(client, location, "client", "two", print)
     assert not again.has("key")
-    again.write("key", content)
-    (run,) = client.search_runs([again.id])
-    assert run.info.status == "FINISHED" and len(client.get_metric_history(run.info.run_id, "best")) == 2
+    again.write(runs)
+
+    def seen(experiment):
+        (run,) = client.search_runs([experiment.id])
+        info = {name: x for name, x in run.info if name not in ("run_id", "experiment_id", "artifact_uri")}
+        history = [
+            dict(point) | {"run_id": None} for point in client.get_metric_history(run.info.run_id, "best")
+        ]
+        return info, run.data.to_dictionary(), history, artifact(client, run, "f", tmp_path)
+
+    assert seen(quick) == seen(again) and seen(quick)[0]["status"] == "FAILED"
 
 
 def test_keys_are_made_safe_and_stay_distinct():

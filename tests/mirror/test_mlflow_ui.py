@@ -33,7 +33,7 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
     write("tracking.py", "raise SystemExit('this is not the package')")
     ui = command.start("ui", "--port", port, "--no-browser", env=UNSET)
     link = ui.stdout.readline().strip()
-    assert link == f"http://127.0.0.1:{port}/#/experiments/1/runs?workflowType=machine_learning"
+    assert link.startswith(f"http://127.0.0.1:{port}/#/experiments/1/runs?workflowType=machine_learning")
     servers = [process for process in command.processes() if "mlflow" in " ".join(process.cmdline())]
     assert {process.environ()["MLFLOW_DISABLE_TELEMETRY"] for process in servers} == {"true"}
     listening = {c.laddr.ip for p in command.processes() for c in p.net_connections() if c.status == "LISTEN"}
@@ -41,10 +41,10 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
 
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": 1500, "height": 900}
+            viewport={"width": 1900, "height": 900}
         )
-        page.set_default_timeout(120_000)
-        expect.set_options(timeout=120_000)
+        page.set_default_timeout(60_000)
+        expect.set_options(timeout=60_000)
 
         def look(name):
             if folder := os.environ.get("SCREENSHOTS"):
@@ -54,12 +54,17 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
         page.goto(link)
         expect(page.get_by_role("link", name="gamma=0.9", exact=True)).to_be_visible()
         look("table")
-        page.goto(f"{link}&searchFilter=params.problem%3D%27rastrigin-d5%27")
-        page.reload()
-        runs = page.get_by_role("link", name="repeat 1")
-        expect(runs).to_have_count(2)
-        look("filtered")
-        page.locator(".ag-header-select-all:visible input").first.click()
+        expect(page.get_by_role("columnheader", name="gamma").first).to_be_visible()
+        search = page.get_by_placeholder("metrics.rmse")
+        search.fill("params.gamma = '0.1'")
+        search.press("Enter")
+        expect(page.get_by_role("link", name="gamma=0.9", exact=True)).to_have_count(0)
+        search.fill("")
+        search.press("Enter")
+        expect(page.get_by_role("link", name="gamma=0.9", exact=True)).to_be_visible()
+        for name in ("gamma=0.1", "gamma=0.9"):
+            page.get_by_role("row").filter(has_text=f"{name}, repeat 1").get_by_role("checkbox").first.check()
+        look("chosen")
         page.get_by_role("button", name="Compare").click()
         expect(page.get_by_text("Comparing 2 Runs")).to_be_visible()
         look("compared")
@@ -67,8 +72,7 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
         expect(page.locator(".scatterlayer .trace")).to_have_count(2)
         look("curves")
 
-        page.goto(link + "&searchFilter=")
-        page.reload()
+        page.goto(link)
         page.get_by_role("link", name="gamma=0.9", exact=True).click()
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("convergence.png").first.click()

@@ -1,0 +1,58 @@
+"""What a run holds, and the same within MLflow's limits."""
+
+import functools
+import hashlib
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@functools.lru_cache(maxsize=4096)
+def safe_key(name: str) -> str:
+    """The name if MLflow allows it as a key; otherwise a likeness of it that no other name has."""
+    safe = "/".join(part.strip(". ") or "_" for part in re.sub(r"[^\w ./-]", "_", name)[:200].split("/"))
+    return name if safe == name else f"{safe}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
+
+
+@dataclass(frozen=True)
+class Content:
+    """Times are Unix seconds."""
+
+    name: str
+    started: float
+    ended: float
+    failed: bool = False
+    measured: float | None = None
+    """When the metrics were taken, if they replace earlier ones."""
+    params: Mapping[str, Any] = field(default_factory=dict)
+    tags: Mapping[str, str] = field(default_factory=dict)
+    metrics: Mapping[str, float | None] = field(default_factory=dict)
+    curves: Mapping[str, Sequence[tuple[int, float]]] = field(default_factory=dict)
+    files: Mapping[str, bytes] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        return "FAILED" if self.failed else "FINISHED"
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return int(1000 * self.started), int(1000 * self.ended)
+
+    def param_rows(self) -> list[tuple[str, str]]:
+        return [(safe_key(name), str(value)[:6000]) for name, value in self.params.items()]
+
+    def tag_rows(self) -> list[tuple[str, str]]:
+        return [(name, text[:5000]) for name, text in self.tags.items()]
+
+    def metric_rows(self) -> list[tuple[str, float, int, int]]:
+        """Key, value, time and step, in the order of the steps. MLflow would turn infinity into 1.8e308."""
+        # Not the time of writing, because MLflow stores a resent metric once only if its time is the same.
+        time = int(1000 * (self.measured or self.ended))
+        points = [(name, 0, value) for name, value in self.metrics.items()]
+        points += [(name, *point) for name, curve in self.curves.items() for point in curve]
+        rows = (
+            (safe_key(name), x, time, step) for name, step, x in points if x is not None and math.isfinite(x)
+        )
+        return list(dict.fromkeys(rows))
