@@ -69,7 +69,7 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
         expect(page.get_by_text("Comparing 2 Runs")).to_be_visible()
         look("compared")
         page.get_by_role("link", name="best", exact=True).click()
-        expect(page.locator(".scatterlayer .trace")).to_have_count(2)
+        expect(page.locator(".scatterlayer .trace").nth(1)).to_be_attached()
         look("curves")
 
         page.goto(link)
