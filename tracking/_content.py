@@ -50,8 +50,9 @@ class Content:
         """Key, value, time and step, in the order of the steps. MLflow would turn infinity into 1.8e308."""
         # Not the time of writing, because MLflow stores a resent metric once only if its time is the same.
         time = int(1000 * (self.measured or self.ended))
-        points = [(name, 0, value) for name, value in self.metrics.items()]
+        points: list[tuple[str, int, float | None]] = []  # Curves first: MLflow plots the first metric.
         points += [(name, *point) for name, curve in self.curves.items() for point in curve]
+        points += [(name, 0, value) for name, value in self.metrics.items()]
         rows = (
             (safe_key(name), x, time, step) for name, step, x in points if x is not None and math.isfinite(x)
         )
