@@ -38,8 +38,8 @@ def main() -> None:
     options = parser.parse_args()
     with session(cores=2), tempfile.TemporaryDirectory() as folder:
         if options.only != "evaluations":
-            runs = {"repeats": 24, "budget": {"evaluations": 1_000_000}, "settings": {"preset": "paper-2021"}}
-            compare("24 runs", runs | {"problems": [{"function": "rastrigin", "dim": 25}]}, options.samples)
+            runs = {"repeats": 40, "budget": {"evaluations": 3_500_000}, "settings": {"preset": "paper-2021"}}
+            compare("40 runs", runs | {"problems": [{"function": "rastrigin", "dim": 25}]}, options.samples)
         if options.only != "runs":
             Path(folder, "model.py").write_text(SLOW)
             slow = {"objective": f"{folder}/model.py:cost", "bounds": [[-5, 5]] * 10}
