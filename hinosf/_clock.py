@@ -43,6 +43,10 @@ class Stopwatch:
     def stop(self) -> None:
         self._banked, self._since = self.seconds(), None
 
+    def add(self, seconds: float) -> None:
+        """Count time that passed elsewhere, as when other processes evaluated a batch."""
+        self._banked += seconds
+
     def seconds(self) -> float:
         return self._banked if self._since is None else self._banked + _now() - self._since
 

@@ -10,7 +10,7 @@ from hinosf._objective import Objective
 from hinosf._optimizer import Optimizer
 from hinosf._problem import Problem
 from hinosf._result import Result
-from hinosf._settings import has_own_search
+from hinosf._spaces import Box
 
 
 def start(problem: Problem, **options: Any) -> Optimizer:
@@ -60,6 +60,17 @@ def _asks_to_stop(callback: Callable[[Result], Any], result: Result) -> bool:
 def warm_up(problem: Problem, **settings: Any) -> None:
     """Compile or load the kernels that a run will use. A user's objective is not called."""
     if not type(problem).__module__.startswith("hinosf.problems."):
-        problem = Objective(lambda x: float(np.sum(np.sin(x))), problem.space)
-    evaluations = 100 if has_own_search(problem) or problem.space.size > 200 else 1000
-    advance(start(problem, **{**settings, "seed": 0, "max_evaluations": evaluations}), problem)
+        problem = Objective(_waves, problem.space)
+    optimizer = start(problem, **{**settings, "seed": 0, "max_evaluations": 100})
+    advance(optimizer, problem)
+    if isinstance(problem.space, Box) and optimizer._settings.local_search != "none":
+        # Searches that a large problem comes to only late: a small one meets them all at once.
+        small = Objective(_waves, [(0, 9)] * 2)
+        built_in = {name: value for name, value in settings.items() if not callable(value)}
+        advance(
+            start(small, **{**built_in, "seed": 0, "max_evaluations": 2000, "share_by_gain": False}), small
+        )
+
+
+def _waves(x: np.ndarray) -> float:
+    return float(np.sum(np.sin(x)))

@@ -45,7 +45,7 @@ class Immune:
         return self._optimizer.ask()
 
     def tell(self, answers: list[tuple[float, float]], waited: float) -> None:
-        self._optimizer._budget.stopwatch._banked += waited  # It stood still while the points were away.
+        self._optimizer._budget.stopwatch.add(waited)  # It stood still while the points were away.
         self._optimizer.tell(*zip(*answers, strict=True))
 
     def stop(self, reason: str) -> None:
