@@ -2,7 +2,7 @@
 
     python benchmarks/niching.py [--runs 5]
 
-The peers get the same budget: SciPy's L-BFGS-B from random starts, and hinosf without `niching`.
+Beside it, with the same budget, is the default preset without `niching`.
 """
 
 import argparse
@@ -11,7 +11,6 @@ from functools import partial
 
 import ioh
 import numpy as np
-from scipy import optimize
 
 import hinosf
 
@@ -37,16 +36,6 @@ def ours(
     return [optimum.x for optimum in result.optima]
 
 
-def multistart(problem: ioh.ProblemType, box: np.ndarray, budget: int, seed: int) -> list[np.ndarray]:
-    rng, ends = np.random.default_rng(seed), []
-    while True:
-        end = optimize.minimize(lambda x: -problem(x), rng.uniform(*box.T), bounds=box, method="L-BFGS-B")
-        budget -= end.nfev
-        if budget < 0:
-            return ends
-        ends.append(end.x)
-
-
 def peak_ratio(solver: Solver, number: int, seed: int) -> float:
     dim, budget, peaks, radius = PROBLEMS[number - 1]
     problem = ioh.get_problem(1100 + number, 1, dim, ioh.ProblemClass.REAL)
@@ -61,7 +50,6 @@ def peak_ratio(solver: Solver, number: int, seed: int) -> float:
 SOLVERS: dict[str, Solver] = {
     "hinosf, niching": partial(ours, niching=True),
     "hinosf, default": partial(ours, niching=False),
-    "multistart L-BFGS-B": multistart,
 }
 
 if __name__ == "__main__":
