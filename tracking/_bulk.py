@@ -1,4 +1,4 @@
-"""Many new runs into a SQLite store in one transaction: some ten times quicker than MLflow's client.
+"""Many new runs into a SQLite store in one transaction: far quicker than through MLflow's client.
 
 The client has no call that makes more than one run, so this writes MLflow's tables itself. A test
 holds the two ways to the same result, and if a later MLflow changes the tables, the client is used.
