@@ -34,7 +34,7 @@ def test_the_readme_leads_from_a_function_to_tuned_settings(write, command, tmp_
 
 
 def test_the_page_of_settings_has_every_preset_value_and_operator():
-    page = (ROOT / "docs/settings.md").read_text()
+    page = (ROOT / "docs/settings.md").read_text().partition("## The presets")[2]
     spaces = as_space([(0, 1)]), Binary(2), Permutation(2)
     for name in Settings.model_fields:
         cells, cell = re.search(rf"^\| `{name}` \|.*", page, re.MULTILINE)[0].split("|")[3:6], ""

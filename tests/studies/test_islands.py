@@ -85,5 +85,7 @@ def test_independent_asynchronous_and_single_islands_and_a_target(make):
     none, single, independent, asynchronous, *with_target = record.details(record.runs)
     assert none["history"] == single["history"] and "islands" not in none
     assert independent["migrations"] == [] and len({island["best"] for island in independent["islands"]}) == 4
-    assert len(asynchronous["migrations"]) == 4 and asynchronous["evaluations"] == 6001
+    # An island may be over before its neighbour has sent anything, but the last to start always has mail.
+    routes = {(route["from"], route["to"]) for route in asynchronous["migrations"]}
+    assert routes and routes <= {(i, (i + 1) % 4) for i in range(4)} and asynchronous["evaluations"] == 6001
     assert all(entry["best"] <= 0.01 and entry["evaluations"] < 10**5 for entry in with_target)
