@@ -11,13 +11,14 @@ from hinosf._operators.generators import new_seed, to_cells
 from hinosf._operators.radius import AdaptiveRadius
 from hinosf._operators.selection import clone
 from hinosf._population import Population
+from hinosf._resumable import Resumable
 from hinosf._settings import Settings
 from hinosf._spaces import Box, Space
 
 _STEPS = ("selection", "crossover", "narrow_mutation", "wide_mutation")
 
 
-class Breeder:
+class Breeder(Resumable):
     def __init__(self, space: Space, settings: Settings, rng: np.ndarray) -> None:
         self._space, self._settings, self._rng = space, settings, rng
         self._box = space if isinstance(space, Box) else None
@@ -55,7 +56,7 @@ class Breeder:
         return {**self.__dict__, "_steps": None, "_fate_rows": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        super().__setstate__(state)
         self._link()
 
     def generate(self, count: int) -> np.ndarray:

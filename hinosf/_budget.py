@@ -6,6 +6,7 @@ from typing import Any
 
 from hinosf._clock import Stopwatch
 from hinosf._errors import InputError
+from hinosf._resumable import Resumable
 
 EVALUATIONS_PER_VARIABLE = 10_000
 
@@ -20,7 +21,7 @@ def _limit(name: str, given: Any, whole: bool) -> float:
     return number
 
 
-class Budget:
+class Budget(Resumable):
     def __init__(self, size: int, evaluations: Any, generations: Any, seconds: Any) -> None:
         if evaluations is None and generations is None and seconds is None:
             evaluations = EVALUATIONS_PER_VARIABLE * size

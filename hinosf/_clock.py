@@ -5,6 +5,8 @@ from typing import Any
 
 from numba.core import event
 
+from hinosf._resumable import Resumable
+
 
 class _Compiling(event.Listener):
     """Adds up the time that this process spends compiling kernels or loading them."""
@@ -31,7 +33,7 @@ def _now() -> float:
     return time.perf_counter() - _COMPILING.seconds
 
 
-class Stopwatch:
+class Stopwatch(Resumable):
     def __init__(self) -> None:
         self._banked = 0.0
         self._since: float | None = None

@@ -16,6 +16,7 @@ from hinosf._problem import Problem
 from hinosf._random import new_state
 from hinosf._repeats import Repeats
 from hinosf._result import Optimum, Result
+from hinosf._resumable import Resumable
 from hinosf._search.choose import choose_searches
 from hinosf._search.own import OwnSearch
 from hinosf._settings import has_own_search, resolve
@@ -24,7 +25,7 @@ from hinosf._spaces import Binary, as_space
 _NEWBORN, _CLONES, _SEARCH = range(3)
 
 
-class Optimizer:
+class Optimizer(Resumable):
     """HINO-SF for a caller who evaluates the points. It takes the keywords of `minimize`.
 
     >>> optimizer = Optimizer([(-5, 5)] * 2, max_evaluations=500, seed=1)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinosf._jit import lean_kernel, vector_kernel
+from hinosf._resumable import Resumable
 from hinosf._spaces import Box, Space
 
 
@@ -29,7 +30,7 @@ _VALUE, _VIOLATION, _AGE, _FITNESS = range(4)  # The rows of a population's tabl
 _FIRST_KEY, _SECOND_KEY = 3, 4  # The candidates' table has these in place of the fitness.
 
 
-class Population:
+class Population(Resumable):
     def __init__(self, space: Space, size: int) -> None:
         self.size = size
         self.alive = 0
@@ -47,7 +48,7 @@ class Population:
         return {name: getattr(self, name) for name in ("size", "alive", "cells", "scale", "_table")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        super().__setstate__(state)
         self._link()
 
     def compress(

@@ -88,16 +88,12 @@ class _QuasiRandom:
         self._drawn = 0
         self._engine: Any = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_engine": None}  # Its tables are large, and follow from the seed.
-
     def __call__(self, unit: np.ndarray, rng: np.ndarray) -> None:
         count, size = unit.shape
         if size:
             if self._engine is None:
                 self._engine = self._make(min(size, self._most), scramble=self._scramble, rng=self._seed)
-                if self._drawn:
-                    self._engine.fast_forward(self._drawn)
+                self._engine.num_generated = self._drawn  # `fast_forward` would draw every point again.
             with warnings.catch_warnings(action="ignore"):  # Sobol prefers counts that are powers of two.
                 points = self._engine.random(count)
             unit[:] = points[:, np.arange(size) % self._most]
@@ -113,6 +109,10 @@ class Sobol(_QuasiRandom):
 
 class Halton(_QuasiRandom):
     _engine_name, _most = "Halton", 128
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the engine: its tables are large and follow from the seed, and its place is a count."""
+        return {**self.__dict__, "_engine": None}
 
 
 class Hammersley(Halton):

@@ -10,13 +10,14 @@ from numpy import ndarray as Array
 
 from hinosf._jit import kernel
 from hinosf._random import pick
+from hinosf._resumable import Resumable
 
 _RESTING = np.array([1.0, 0.1, 0.05] + [0.015] * 9)
 _MEMORY = 0.8
 _REWARD = 0.3
 
 
-class AdaptiveRadius:
+class AdaptiveRadius(Resumable):
     def __init__(self, largest: float, clones: int) -> None:
         self._largest = largest
         self._weights = _RESTING.copy()

@@ -8,6 +8,7 @@ from numpy import ndarray as Array
 from hinosf._jit import kernel
 from hinosf._operators.mutation import confine
 from hinosf._population import Population, squared_distance, unit_scale
+from hinosf._resumable import Resumable
 from hinosf._spaces import Box
 
 _SAME_POINT = 1e-6**2
@@ -27,7 +28,7 @@ def is_hill(values: Array, violations: Array, ends: Array | float) -> Array:
     return (violations > 0) | ~(values <= ends + 1e-12 * np.abs(ends))
 
 
-class Basins:
+class Basins(Resumable):
     """Also a search: it asks for points between a new optimum and the nearest known one."""
 
     def __init__(self, box: Box, most: int) -> None:

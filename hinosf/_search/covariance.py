@@ -14,6 +14,7 @@ from numpy import ndarray as Array
 from hinosf._jit import kernel, vector_kernel
 from hinosf._operators.mutation import reflect
 from hinosf._random import normal_pair
+from hinosf._resumable import Resumable
 from hinosf._spaces import Box
 
 _MOST_FULL = 100
@@ -55,7 +56,7 @@ def _weights_and_rates(size: int, count: int, diagonal: bool) -> tuple[Array, _R
     return weights, _Rates(selected, step_path, damping, path, rank_one, rank_mu)
 
 
-class Covariance:
+class Covariance(Resumable):
     def __init__(self, start: Array, spread: float, count: int, box: Box, rng: Array) -> None:
         """Sample `count` points a batch round `start`, at first `spread` ranges wide."""
         self._box, self._rng = box, rng

@@ -15,6 +15,7 @@ from numpy import ndarray as Array
 from hinosf._breeder import Breeder
 from hinosf._budget import Budget
 from hinosf._population import Population, best_of, squared_distance
+from hinosf._resumable import Resumable
 from hinosf._search.basins import Basins
 from hinosf._search.covariance import Covariance, usual_count
 from hinosf._search.quasi_newton import QuasiNewton
@@ -24,7 +25,7 @@ _POLISHING_SHARE = 0.06
 
 
 @dataclass
-class Run:
+class Run(Resumable):
     """What the lanes share."""
 
     box: Box
@@ -64,7 +65,7 @@ class Run:
             del self.unpolished[10:]
 
 
-class Lane(ABC):
+class Lane(Resumable, ABC):
     def __init__(self, run: Run) -> None:
         self.run = run
         self.spent = 0

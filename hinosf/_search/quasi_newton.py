@@ -11,6 +11,7 @@ from numpy import ndarray as Array
 
 from hinosf._jit import kernel, vector_kernel
 from hinosf._random import shuffle
+from hinosf._resumable import Resumable
 from hinosf._search.line_search import LineSearch
 from hinosf._spaces import Box
 
@@ -20,7 +21,7 @@ _MOST_VARIABLES = 1024  # The matrix grows with the square, so a larger problem 
 _GENEROSITY = 1e3
 
 
-class QuasiNewton:
+class QuasiNewton(Resumable):
     def __init__(
         self,
         x: Array,

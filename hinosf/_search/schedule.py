@@ -8,12 +8,13 @@ import numpy as np
 
 from hinosf._population import Population
 from hinosf._random import uniform
+from hinosf._resumable import Resumable
 from hinosf._spaces import Space
 
 _SLIGHT = 0.01  # A gain under this share of the median clone's distance from the best is stagnation.
 
 
-class Searches:
+class Searches(Resumable):
     """The schedule without any search, and what every schedule answers."""
 
     def __init__(self, space: Space, population: Population) -> None:

@@ -70,6 +70,12 @@ def test_a_pickled_generator_goes_on_where_it_was(name, size):
     assert not np.array_equal(first, draw(make(name, seed=2), 5, size))
 
 
+def test_halton_resumes_far_into_its_sequence_without_drawing_the_earlier_points():
+    generator = make("halton", scramble=False)
+    generator._drawn = 2**40
+    assert draw(pickle.loads(pickle.dumps(generator)), 2, 1).ravel().tolist() == [2.0**-41, 0.5 + 2.0**-41]
+
+
 def test_cells_are_uniform_over_integers_bits_and_orders():
     unit = np.random.default_rng(1).random((6000, 3))
     integers = generators.to_cells(unit, as_space([(0, 2)] * 3, True))[:, 0]
