@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Two at a time: many tests wait for processes to start, and each of the two has a Ray of its own.
+PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
 
 .PHONY: install demo test bench-install clean
 
