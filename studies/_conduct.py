@@ -4,7 +4,7 @@ import asyncio
 import threading
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,33 +35,44 @@ def run_study(
     with opened(study, folder) as ledger, mirrored(tracking_uri) as mirror:
         if mirror:
             mirror.follow(folder)
-        make_runs(study, ledger, workers, address)
-        conclude(ledger.record)
+        make_runs(study, ledger, workers, address, then=conclude)
         from studies._report import write_report  # Matplotlib is slow to import; the verdict need not wait.
 
         print(f"The report is {write_report(ledger.record)}", flush=True)
     return ledger.record
 
 
-def make_runs(study: Study, ledger: Ledger, workers: int | None, address: str | None) -> None:
-    """Bring the journal, and the files that follow from it, up to date with the study."""
-    try:
-        if not _is_complete(study, ledger):
-            cores = workers * study.resources.cpus if workers else granted_cores()
-            with session(address, cores):
+def make_runs(
+    study: Study,
+    ledger: Ledger,
+    workers: int | None,
+    address: str | None,
+    then: Callable[[Record], None] | None = None,
+) -> None:
+    """Bring the journal, and the files that follow from it, up to date with the study.
+
+    `then` is called at once, without the wait for Ray to shut down.
+    """
+    with ExitStack() as connection:
+        try:
+            if not _is_complete(study, ledger):
+                cores = workers * study.resources.cpus if workers else granted_cores()
+                connection.enter_context(session(address, cores))
                 from studies._cluster.pool import Pool
 
                 pool, progress = Pool(study, workers, not is_private()), Progress(study)
                 say(f"Running {study.name} on {counted(pool.places, 'worker')}.")
                 with progress.shown():
                     _in_thread(lambda: _work(study, ledger, pool, progress))
-    except BaseException:
-        with suppress(StudyError):
-            write_runs_csv(ledger.record)
-        raise
-    write_runs_csv(ledger.record)
-    if not ledger.record.finished:
-        ledger.write("end", {})
+        except BaseException:
+            with suppress(StudyError):
+                write_runs_csv(ledger.record)
+            raise
+        write_runs_csv(ledger.record)
+        if not ledger.record.finished:
+            ledger.write("end", {})
+        if then:
+            then(ledger.record)
 
 
 def _is_complete(study: Study, ledger: Ledger) -> bool:
