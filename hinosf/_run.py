@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 
 from hinosf._objective import Objective
+from hinosf._operators import TABLES
 from hinosf._optimizer import Optimizer
 from hinosf._problem import Problem
 from hinosf._result import Result
+from hinosf._settings import resolve
 from hinosf._spaces import Box
 
 
@@ -55,6 +58,18 @@ def _asks_to_stop(callback: Callable[[Result], Any], result: Result) -> bool:
         return bool(callback(result))
     except StopIteration:
         return True
+
+
+@numba.njit
+def _nothing() -> None:
+    """Compiling it sets Numba up."""
+
+
+def load_libraries(problem: Problem, **settings: Any) -> None:
+    """The slow part of `warm_up` that leaves the kernels' cache alone, so processes can do it at once."""
+    _nothing()
+    if not callable(generator := resolve(settings, problem).generator):
+        TABLES["generator"][generator].function(0, 1, False)
 
 
 def warm_up(problem: Problem, **settings: Any) -> None:

@@ -1,5 +1,7 @@
 """A tuning from end to end: search, validate, explain, recommend."""
 
+import asyncio
+import importlib
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from studies._record.folder import Ledger
 from studies._record.journal import Entry, replace_file
 from studies._record.record import Run
 from studies._runs.runner import Runner
+from studies._runs.together import together
 from studies._summary import recommendation
 from studies._tuning.scale import Scale
 from studies._tuning.search import Search, Trial
@@ -25,7 +28,8 @@ async def tune(study: Study, ledger: Ledger, runner: Runner, progress: Progress)
     assert study.tune is not None
     space = Space(study)
     search = Search(study, space, ledger, runner, progress)
-    await search.run()
+    # Optuna's importances import scikit-learn, for which there is time while the workers start.
+    await together([search.run(), asyncio.to_thread(importlib.import_module, "optuna.importance")])
     start = search.trials[0]
     ahead = (trial for trial in search.trials if trial.state == "complete" and trial.score < start.score)
     finalists = sorted(ahead, key=lambda trial: trial.score)[: study.tune.finalists]

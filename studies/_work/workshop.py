@@ -17,7 +17,7 @@ from hinosf._clock import Stopwatch
 from hinosf._objective import Objective
 from hinosf._problem import Problem
 from hinosf._result import Result
-from hinosf._run import warm_up
+from hinosf._run import load_libraries, warm_up
 from studies._file.inputs import is_reference
 from studies._guard import Guard
 from studies._plan import HINOSF, Case, Limits
@@ -50,9 +50,10 @@ class Workshop:
     def load(self, task: Task) -> None:
         """Like `warm_up`, it passes over an error: the task will meet it too, and report it."""
         with contextlib.suppress(Exception, SystemExit), self._working_folder(self._cases[task.case]):
-            if isinstance(task, Advance):
-                self._settings(task)
-            self._problem(task.case)
+            settings = self._settings(task) if isinstance(task, Advance) else {}
+            problem = self._problem(task.case)
+            if isinstance(task, Advance) and task.solver == HINOSF:
+                load_libraries(problem, **settings)
 
     def warm_up(self, task: Task) -> None:
         """Compile the kernels or read them from the cache, and import the solver."""
