@@ -1,5 +1,6 @@
 """Driving an optimiser on a problem, whole or by slices. Slicing never changes a result."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -60,14 +61,14 @@ def _asks_to_stop(callback: Callable[[Result], Any], result: Result) -> bool:
         return True
 
 
-@numba.njit
-def _nothing() -> None:
-    """Compiling it sets Numba up."""
+@functools.cache
+def _set_up_numba() -> None:
+    numba.njit(lambda: None)()
 
 
 def load_libraries(problem: Problem, **settings: Any) -> None:
     """The slow part of `warm_up` that leaves the kernels' cache alone, so processes can do it at once."""
-    _nothing()
+    _set_up_numba()
     if not callable(generator := resolve(settings, problem).generator):
         TABLES["generator"][generator].function(0, 1, False)
 
