@@ -198,7 +198,10 @@ class Optimizer(Resumable):
         if winner >= 0:
             self._note_best(budget.evaluations + min(winner + 1, spent))
         budget.spend(spent)
-        if budget.progress >= 1:
+        if budget.timed and self._own_search and self._own_search.proved:
+            feasible = population.violations[0] == 0
+            self._stop("proved the solution optimal" if feasible else "proved the problem infeasible")
+        elif budget.progress >= 1:
             self._stop(budget.reason())
         elif self._repeats and (reason := self._repeats.reason_to_stop()):
             self._stop(reason)

@@ -33,7 +33,10 @@ class Problem(ABC):
         """Make each cell feasible, in place, as far as a quick greedy step can."""
 
     def _new_search(self, rng: np.ndarray) -> Any:
-        """The state that the problem's own search keeps through one run: plain data, which pickles."""
+        """The state that the problem's own search keeps through one run: plain data, which pickles.
+
+        If it has a true `finished`, the last cell from `_improve` is optimal or no cell is feasible.
+        """
         return None
 
     def _improve(self, state: Any, cell: np.ndarray, best: np.ndarray, work: int, rng: np.ndarray) -> int:

@@ -19,6 +19,8 @@ class OwnSearch:
     def __init__(self) -> None:
         self._state: Any = None
         self._evaluations = 0
+        self.proved = False
+        """Whether its last find is optimal or, if that is infeasible, every cell is."""
 
     def improve(
         self, problem: Problem, clones: np.ndarray, best: np.ndarray, budget: Budget, rng: Any
@@ -33,3 +35,4 @@ class OwnSearch:
         self._evaluations = max(_FIRST_EVALUATIONS, min(2 * self._evaluations, _MOST_STEPS // unit))
         steps = problem._improve(self._state, clones[0], best, int(min(self._evaluations, room)) * unit, rng)
         budget.evaluations += int(min(math.ceil(steps / unit), room))
+        self.proved = getattr(self._state, "finished", False)

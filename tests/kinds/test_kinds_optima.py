@@ -18,13 +18,15 @@ SEEDS = range(4)
 def solve(tmp_path):
     """Solve a file's text. Returns the result and its plain solution."""
 
-    def solve(kind, lines, target=None, evaluations=2_000_000, **options):
+    def solve(kind, lines, target=None, evaluations=2_000_000, seconds=None, **options):
         path = tmp_path / "instance"
         path.write_text(lines if isinstance(lines, str) else "\n".join(" ".join(map(str, x)) for x in lines))
         problem = hinosf.problems.load(kind, path, **options)
         if target is not None:
             target += -1e-9 if problem.maximize else 1e-9
-        result = hinosf.solve(problem, max_evaluations=evaluations, target=target, seed=1)
+        result = hinosf.solve(
+            problem, max_evaluations=evaluations, max_seconds=seconds, target=target, seed=1
+        )
         return result, problem.solution(result.x)
 
     return solve
@@ -231,6 +233,56 @@ def test_billet(solve, seed):
     assert all(sum(cuts) + kerf * len(cuts) <= plan["billet_length"] + 1e-9 for cuts in billets)
     assert shortest <= plan["billet_length"] <= longest
     assert result.fun == pytest.approx(optimum) == len(billets) * plan["billet_weight"]
+
+
+def small_partition(rng):
+    matrix = rng.random((10, 30)) < 0.25
+    cost = rng.integers(1, 100, 30)
+    return by_columns(cost, matrix), least(cost, matrix, 1, 1)
+
+
+def small_knapsack(rng):
+    profit, weight = rng.integers(1, 100, (2, 25))
+    return [(25, 400), *zip(profit, weight, strict=True)], -least(-profit, weight, 0, 400)
+
+
+def small_tour(rng):
+    cost = rng.integers(0, 100, (6, 6))
+    return matrix_tsp(cost), shortest_path_through_all(cost, np.array([0]), cost[:, 0])
+
+
+def small_tree_to_cover(rng):
+    edges = np.array([(rng.integers(v), v) for v in range(1, 20)])
+    return edges + 1, least(np.ones(20), np.eye(20)[edges].sum(axis=1), 1, 2)
+
+
+def small_order(rng):
+    pieces = list(rng.integers(10, 60, 7))
+    steel = min(len(loads) * max(40, *loads) for loads in partitions(pieces) if max(loads) <= 90)
+    rows = "".join(f"{piece},1\n" for piece in pieces)
+    return f"section,1\ndensity,1\nmin_weight,40\nmax_weight,90\nlength,quantity\n{rows}", steel
+
+
+@pytest.mark.parametrize(
+    ("kind", "make"),
+    [
+        ("set-partition", small_partition),
+        ("knapsack", small_knapsack),
+        ("tsp", small_tour),
+        ("vertex-cover", small_tree_to_cover),
+        ("billet", small_order),
+    ],
+)
+def test_a_proof_is_right_and_ends_a_run_that_has_a_limit_in_seconds(solve, kind, make):
+    proofs = 0
+    for seed in range(12):
+        lines, optimum = make(np.random.default_rng(seed))
+        result, _ = solve(kind, lines, seconds=1e6)
+        if result.message.startswith("proved"):
+            proofs += result.nfev < 2_000_000
+            assert ("infeasible" in result.message) == (optimum is None)
+            assert optimum is None or result.fun == pytest.approx(optimum)
+    assert proofs >= 8
 
 
 @pytest.mark.parametrize(("dim", "columns", "best"), [(2, 4, 1), (3, 12, 3), (4, 32, 8), (7, 448, 144)])

@@ -15,7 +15,7 @@ class Search(ABC):
     best: np.ndarray
     """The best cell that it has found or been offered."""
     finished: bool = False
-    """Whether `best` is proved optimal."""
+    """Set only on a proof: that `best` is optimal or, if it is infeasible, that every cell is."""
 
     @abstractmethod
     def offer(self, problem: Any, cell: np.ndarray) -> None:
