@@ -29,7 +29,10 @@ def run(
     from studies._file.reader import read_study
     from studies._record.folder import default_folder
     from studies._record.frames import frame
+    from studies._work.user_code import is_loaded_here
 
+    if is_loaded_here():
+        raise InputError('the workers import this file, so call studies.run under if __name__ == "__main__"')
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"must be a whole number of at least 1, got {workers!r}", key="workers")
     plan = read_study(study)

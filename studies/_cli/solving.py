@@ -35,7 +35,7 @@ def pairs(words: list[str], option: str) -> dict[str, Any]:
         name, equals, value = word.partition("=")
         if not equals:
             raise InputError(f"expected NAME=VALUE, got {word!r}", key=option)
-        values[name.strip().replace("-", "_")] = scalar(value.strip())
+        values[name.strip().lower().replace("-", "_")] = scalar(value.strip())
     return values
 
 
@@ -55,7 +55,11 @@ def problem_entry(
             raise InputError(f"{name} needs a file: hinosf solve {name} FILE")
         if dim is not None or rotated or instance != 1:
             raise InputError("--dim, --instance and --rotated apply to a function, not to a file")
-        return {"kind": name, "file": str(file), "index": index, **pairs(options, "--option")}
+        given, known = pairs(options, "--option"), KINDS[name].options
+        if strangers := [option for option in given if option not in known]:
+            cause = unknown("option", strangers[0], known) if known else f"{name} has no options"
+            raise InputError(cause, key="--option")
+        return {"kind": name, "file": str(file), "index": index, **given}
     if file is not None:
         raise InputError(unknown("kind of problem", name, KINDS))
     if dim is None and name not in FUNCTIONS and not name.startswith(("bbob-", "cec")):
@@ -76,6 +80,7 @@ def on_one_core(
         problem = hinosf.problems.load(keys.pop("kind"), keys.pop("file"), **keys)
     else:
         problem = hinosf.problems.function(keys.pop("function"), **keys)
+    settings = {name: value.lower() if isinstance(value, str) else value for name, value in settings.items()}
     limits = {f"max_{name}": budget[name] for name in ("evaluations", "generations", "seconds")}
     resolve(settings, problem)  # Refuses a name such as `seed`, which is a keyword but no setting.
     try:

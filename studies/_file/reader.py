@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hinosf._errors import InputError
-from studies._file.inputs import Files
+from studies._file.inputs import Files, is_reference
 from studies._file.keys import MAX_RUNS, MAX_VARIANTS, Range, StudyKeys, Tune
 from studies._file.parsing import located, parse_source
 from studies._file.problems import read_cases
@@ -25,6 +25,7 @@ from studies._file.variants import (
     make_variant,
     merged,
     representatives,
+    standard,
 )
 from studies._plan import HINOSF, Case, Study, Variant, trial_label
 from studies._tuning.space import is_whole
@@ -186,10 +187,12 @@ class _Variants:
                         (*where, name), "takes whole numbers, so low and high must be whole"
                     )
                 ends[name] = [int(end) if whole else end for end in (values.low, values.high)]
-            elif len(set(map(_shown, values))) < len(values):
+                continue
+            if not is_reference(start.solver):
+                values[:] = map(standard, values)
+            if len(set(map(_shown, values))) < len(values):
                 raise self._source.error((*where, name), "a choice is listed twice")
-            else:
-                ends[name] = values
+            ends[name] = values
         for name in ends:
             self._check_searchable(name, ends)
         limitless = tune.trials is None and tune.runs is None and tune.seconds is None

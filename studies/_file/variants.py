@@ -40,9 +40,13 @@ def merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return shared | own
 
 
+def standard(value: Any) -> Any:
+    """A built-in name in lower case."""
+    return value.lower() if isinstance(value, str) and not is_reference(value) else value
+
+
 def _solver_name(given: dict[str, Any]) -> Any:
-    solver = given.get("solver", HINOSF)
-    return solver.lower() if isinstance(solver, str) and not is_reference(solver) else solver
+    return standard(given.get("solver", HINOSF))
 
 
 def make_variant(label: str, given: dict[str, Any], files: Files) -> Variant:
@@ -64,6 +68,7 @@ def make_variant(label: str, given: dict[str, Any], files: Files) -> Variant:
     elif importlib.util.find_spec(RIVALS[solver].needs) is None:
         raise InputError(f"{solver} needs a package: pip install {RIVALS[solver].needs}", key="solver")
     else:
+        settings = {name: standard(value) for name, value in settings.items()}
         parse(RIVALS[solver], settings)
     if island_keys:
         raise InputError(f"only HINO-SF has islands, and this solver is {solver}", key="islands")
@@ -71,13 +76,12 @@ def make_variant(label: str, given: dict[str, Any], files: Files) -> Variant:
 
 
 def _with_standard_names(settings: dict[str, Any], files: Files, inputs: dict[str, str]) -> dict[str, Any]:
-    standard = {}
-    for name, value in settings.items():
-        if name in OPERATOR_SETTINGS and is_reference(value):
-            standard[name] = _reference(name, value, files, inputs)
-        else:
-            standard[name] = value.lower() if isinstance(value, str) else value
-    return standard
+    return {
+        name: _reference(name, value, files, inputs)
+        if name in OPERATOR_SETTINGS and is_reference(value)
+        else standard(value)
+        for name, value in settings.items()
+    }
 
 
 def _reference(key: str, given: str, files: Files, inputs: dict[str, str]) -> str:

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._errors import InputError
+from hinosf._errors import InputError, unknown
 from hinosf._problem import Problem
 from hinosf._random import new_state
 from hinosf._result import Result
@@ -142,9 +142,21 @@ class Baseline:
             return
         left = self._limits.evaluations and self._limits.evaluations - meter.evaluations
         offered = {"seed": int(rng.integers(2**31)), "max_evaluations": left}
-        wanted = inspect.signature(self._solver).parameters
-        extra = {name: value for name, value in offered.items() if name in wanted}
-        self._solver(meter, [tuple(pair) for pair in meter.bounds.tolist()], **extra, **self._options)
+        keywords = _keywords(self._solver, offered, self._options)
+        self._solver(meter, [tuple(pair) for pair in meter.bounds.tolist()], **keywords)
+
+
+def _keywords(solver: Callable[..., Any], offered: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """A study's keys have no letter case, so each setting is spelt as the solver spells it."""
+    parameters = list(inspect.signature(solver).parameters.values())
+    named = (p.name for p in parameters[2:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD))
+    spelt = {name.lower(): name for name in named}
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        for name in options:
+            if name not in spelt:
+                raise InputError(unknown("setting", name, spelt) if spelt else "the solver takes no settings")
+    wanted = {p.name: offered[p.name] for p in parameters if p.name in offered}
+    return wanted | {spelt.get(name, name): value for name, value in options.items()}
 
 
 class _Suspended:

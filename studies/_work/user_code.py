@@ -17,6 +17,11 @@ _OWN_FOLDER = f"{Path(__file__).parents[1]}{os.sep}"
 _LONGEST_DETAILS = 8_000
 
 
+def is_loaded_here() -> bool:
+    """Whether this process runs the user's code for a study."""
+    return any(name.startswith(_PREFIX) for name in list(sys.modules))
+
+
 class UserCode:
     def __init__(self, top: Path, study_folder: Path) -> None:
         self._top, self._study_folder = f"{top}{os.sep}", study_folder

@@ -3,10 +3,13 @@
 Every evaluation has a seed of its own, so its value does not depend on where or when it is made.
 """
 
+import difflib
+import functools
 import inspect
+import math
 import numbers
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +23,7 @@ from hinosf._problem import Problem
 from hinosf._spaces import Box
 from studies._plan import Case
 from studies._work.program import run_program
-from studies._work.tasks import FailureError, Seeds
+from studies._work.tasks import Failure, FailureError, Seeds
 from studies._work.user_code import UserCode
 
 
@@ -44,15 +47,17 @@ class UserProblem(Problem):
         self._seeds, self._index = Seeds(0), 0
         keys = case.definition
         self._deterministic = keys.get("deterministic", False)
-        constraints = [code.load(reference) for reference in keys.get("constraints", ())]
+        self._infinitely_good = math.inf if case.maximize else -math.inf
+        constraints = [self._constraint(reference) for reference in keys.get("constraints", ())]
         tolerance = keys.get("equality_tolerance", 1e-6)
         self._constraints = as_constraints(constraints, tolerance)
         self._batched: Objective | None = None
         self._call: Callable[[np.ndarray, int], Any] = self._call_program
         if "objective" in keys:
             function = code.load(keys["objective"])
-            self._call = self._caller(function, keys.get("args", ()))
             vectorized = keys.get("vectorized", False)
+            names = [] if vectorized else self._names
+            self._call = self._caller(keys["objective"], function, keys.get("args", ()), names)
             self._compiled = is_jitted(function)
             if vectorized or (self._compiled and _parameters(function).isdisjoint(["seed", *self._names])):
                 options = {"vectorized": vectorized, "equality_tolerance": tolerance}
@@ -81,6 +86,8 @@ class UserProblem(Problem):
             if self._compiled:
                 _reseed_compiled(seed)
             self._batched._evaluate(cells, values, violations)
+            if (unbounded := values == self._infinitely_good).any():
+                raise self._unbounded(cells[unbounded.argmax()])
             return
         for i, cell in enumerate(cells):
             try:
@@ -89,6 +96,13 @@ class UserProblem(Problem):
                     violations[i] += constraint(cell.astype(self._dtype))
             except (Exception, SystemExit) as error:
                 raise FailureError(self._code.failure(error, self.solution(cell))) from None
+            if values[i] == self._infinitely_good:
+                raise self._unbounded(cell)
+
+    def _unbounded(self, cell: np.ndarray) -> FailureError:
+        """No point could beat it, and no table could hold it."""
+        cause = f"the objective gave {self._infinitely_good}, which is better than any finite value"
+        return FailureError(Failure(cause, input=self.solution(cell)))
 
     def _next_seed(self, evaluations: int) -> int:
         seed = self._seeds.run if self._deterministic else self._seeds.evaluation(self._index)
@@ -96,14 +110,29 @@ class UserProblem(Problem):
         reseed(seed)
         return seed
 
-    def _caller(self, function: Any, args: list[Any]) -> Callable[[np.ndarray, int], Any]:
+    def _constraint(self, reference: str) -> Any:
+        given = self._code.load(reference)
+        if not callable(given) or not _takes_by_name(given, (), self._names):
+            return given
+        return lambda x: given(**self.solution(x))
+
+    def _caller(
+        self, reference: str, function: Any, args: list[Any], names: list[str]
+    ) -> Callable[[np.ndarray, int], Any]:
         if not callable(function):
-            raise InputError(f"{self._case.definition['objective']} is not a function")
-        parameters = _parameters(function)
-        by_name = bool(self._names) and (parameters.issuperset(self._names) or parameters <= {"**", "seed"})
+            raise InputError(f"{reference} is not a function")
+        by_name = _takes_by_name(function, args, names)
+        positional, keywords = (args, names) if by_name else ([None, *args], [])
+        seeded = "seed" in _parameters(function) and not _misfit(function, positional, [*keywords, "seed"])
+        if not seeded and (misfit := _misfit(function, positional, keywords)):
+            given = f"{', '.join(names)} by name" if by_name else "one array"
+            given += f" and args {args!r:.60}" * bool(args)
+            if names and not by_name:
+                given += f", since its parameters are not named {', '.join(names)}"
+            raise InputError(f"{reference} cannot be called with {given}: {misfit}")
 
         def call(x: np.ndarray, seed: int) -> Any:
-            extra = {"seed": seed} if "seed" in parameters else {}
+            extra = {"seed": seed} if seeded else {}
             return function(*args, **self.solution(x), **extra) if by_name else function(x, *args, **extra)
 
         return call
@@ -118,21 +147,64 @@ def _parameters(function: Callable[..., Any]) -> set[str]:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:  # A built-in function.
         return {"x"}
-    return {"**" if parameter.kind is parameter.VAR_KEYWORD else parameter.name for parameter in parameters}
+    stars: dict[Any, str] = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "**"}
+    return {stars.get(parameter.kind, parameter.name) for parameter in parameters}
+
+
+def _misfit(function: Callable[..., Any], positional: Sequence[Any], keywords: list[str]) -> str | None:
+    """Why the function cannot be called that way, as far as its signature tells."""
+    try:
+        # A decorator may supply some of the arguments of the function that it wraps.
+        inspect.signature(function, follow_wrapped=False).bind(*positional, **dict.fromkeys(keywords))
+    except TypeError as error:
+        return str(error)
+    except ValueError:
+        pass
+    return None
+
+
+def _takes_by_name(function: Callable[..., Any], args: Sequence[Any], names: list[str]) -> bool:
+    parameters = _parameters(function) - {"seed"}
+    if not names or parameters.issuperset(names):
+        return bool(names)
+    # Beside **keywords, one parameter that neither a name nor `args` fills is for the array.
+    return "**" in parameters and "*" not in parameters and len(parameters - {"**", *names}) <= len(args)
 
 
 def _outcome(returned: Any) -> tuple[float, float]:
     """The value and the violation in what an objective returned or a program printed."""
     if isinstance(returned, float):
         return returned, 0.0
-    value, excess = returned, ()
+    value, excess = returned, None
     if isinstance(returned, Mapping):
-        value, excess = returned.get("value"), returned.get("constraints", ())
+        value, excess = returned.get("value"), returned.get("constraints")
+        if "constraints" not in returned and (key := _like_constraints(tuple(returned))):
+            raise InputError(f"the objective gave the key {key!r}; did you mean 'constraints'?")
     try:
         number = np.asarray(value).item()
         if isinstance(number, numbers.Real):
-            return float(number), violation(list(excess.values()) if isinstance(excess, Mapping) else excess)
+            return float(number), 0.0 if excess is None else _violation(excess)
     except (TypeError, ValueError):
         pass
     expected = 'a number, or {"value": number, "constraints": [numbers]}'
     raise InputError(f"the objective must give {expected}; it gave {returned!r:.80}")
+
+
+@functools.lru_cache(maxsize=16)
+def _like_constraints(keys: tuple[Any, ...]) -> Any:
+    """Other keys are passed over, but a misspelt one would make an infeasible point the answer."""
+    near = (key for key in keys if difflib.get_close_matches(str(key).lower(), ["constraints"], cutoff=0.85))
+    return next(near, None)
+
+
+def _violation(excess: Any) -> float:
+    """As in `minimize`, a test such as x < y is met when it is true."""
+    if isinstance(excess, Mapping):
+        excess = list(excess.values())
+    total = 0.0
+    for part in excess if isinstance(excess, list | tuple) else [excess]:
+        if isinstance(part, float) and not math.isnan(part):
+            total += max(part, 0.0)
+        else:
+            total += violation(~given if (given := np.asarray(part)).dtype.kind == "b" else given)
+    return float(total)

@@ -37,7 +37,7 @@ def light(*words):
 
 def test_solve_prints_what_the_library_finds():
     done = light(
-        "solve", "rastrigin", "--dim", 3, "--evaluations", 500, "--seed", 1, "--set", "clones=9", "--json"
+        "solve", "rastrigin", "--dim", 3, "--evaluations", 500, "--seed", 1, "--set", "Clones=9", "--json"
     )
     answer = json.loads(done.stdout)
     result = hinosf.solve(hinosf.problems.function("rastrigin", 3), max_evaluations=500, seed=1, clones=9)
@@ -64,6 +64,7 @@ def test_solve_reads_a_file_and_says_when_nothing_is_feasible(write):
     [
         (["solve", "rastrigen"], "did you mean 'rastrigin'?"),
         (["solve", "tsp"], "tsp needs a file"),
+        (["solve", "tsp", "a.tsp", "--option", "path=b"], "--option: "),
         (["solve", "sphere", "--dim", 2, "--set", "seed=1"], "unknown setting 'seed'"),
         (["solve", "sphere", "--dim", 2, "--seconds", "nan"], "--seconds: must be"),
         (["run", "typo.yaml"], "typo.yaml:2: repeets: unknown key 'repeets'; did you mean 'repeats'?"),

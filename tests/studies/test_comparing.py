@@ -239,3 +239,36 @@ def test_an_instance_file_reaches_the_workers(make, instances):
     problem = {"kind": "set-cover", "file": instances / "set-cover" / "scp41.txt", "best_known": 429}
     (run,) = make({"budget": {"evaluations": 200_000, "target_error": 8}, "problems": [problem]}).runs
     assert run.problem == "scp41" and run.feasible and 429 <= run.best <= 437
+
+
+def test_constraints_count_however_they_are_given(make, write):
+    write(
+        "model.py",
+        """
+        import numpy as np
+
+        def tested(a, b): return {"value": a + b, "constraints": [a >= 1, np.array([b - 2, b - 3])]}
+        def rest(a, **others): return {"value": a + others["b"], "constraints": 1 - a, "note": ""}
+        def plain(b, a): return {"value": a + b, "constraints": None}
+        def at_least_one(a, b): return 1 - a
+        def own_seed(x, seed): return {"value": x.sum() + seed - 7, "constraints": [1 - x[0]]}
+        """,
+    )
+    keys = {"tested": {}, "rest": {}, "plain": {"constraints": "model.py:at_least_one"}}
+    problems = [
+        {"objective": f"model.py:{name}", "variables": {"a": [0, 2], "b": [0, 2]}, **own}
+        for name, own in (keys | {"own_seed": {"args": [7]}}).items()
+    ]
+    record = make({"budget": {"evaluations": 1000}, "problems": problems})
+    assert record.succeeded and all(1 <= run.best < 1.1 for run in record.runs)
+
+
+def test_a_solver_gets_its_settings_in_its_own_letter_case(make, write):
+    write("solver.py", "def fixed(f, bounds, F=0.0, CR=0.0): f([F, CR])")
+    variants = {"a": {"solver": "solver.py:fixed", "F": 3, "cr": 4}}
+    variants |= {"b": {"solver": "solver.py:fixed", "CRR": 4}, "c": {"solver": "scipy-de", "init": "Random"}}
+    problems = [{"function": "sphere", "dim": 2, "shifted": False}]
+    a, b, c = make(
+        {"repeats": 1, "budget": {"evaluations": 3}, "problems": problems, "variants": variants}
+    ).runs
+    assert a.best == 25 and b.cause == "unknown setting 'crr'; did you mean 'cr'?" and c.feasible

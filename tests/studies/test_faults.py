@@ -294,3 +294,31 @@ def test_a_program_gets_every_digit_and_no_exponent(tmp_path):
     command = ["sh", "-c", f"echo $0 $1 > {tmp_path}/words; echo 0", "{x}", "{n}"]
     assert run_program(command, {"x": -1.2345678901234568e-07, "n": 3}, None) == 0
     assert (tmp_path / "words").read_text() == "-0.00000012345678901234568 3\n"
+
+
+def test_an_ordinary_mistake_in_an_objective_is_named(make, write):
+    write(
+        "model.py",
+        """
+        import numpy as np
+
+        def fine(x): return x @ x
+        def misspelt(x): return {"value": 1.0, "Constraint": [1.0]}
+        def unnamed(a, b): return a + b
+        def misnamed(a, c): return a + c
+        def unbounded(x): return -np.inf
+        def batched(points): return np.full(len(points), np.inf)
+        """,
+    )
+    write("script.py", "import studies\ndef cost(x): return 1\nstudies.run({})")
+    problems = [problem(name) for name in ("fine", "misspelt", "unnamed", "unbounded")]
+    problems += [problem("misnamed", bounds=None, variables={"a": [0, 1], "b": [0, 1]})]
+    problems += [problem("batched", vectorized=True, maximize=True), problem("", objective="script.py:cost")]
+    causes = {
+        run.problem: run.cause for run in make({"budget": {"evaluations": 9}, "problems": problems}).runs
+    }
+    assert causes["misspelt"] == "the objective gave the key 'Constraint'; did you mean 'constraints'?"
+    assert causes["unnamed"].startswith("model.py:unnamed cannot be called with one array: missing")
+    assert "its parameters are not named a, b" in causes["misnamed"]
+    assert "gave -inf" in causes["unbounded"] and "gave inf" in causes["batched"]
+    assert 'under if __name__ == "__main__"' in causes["cost"]
