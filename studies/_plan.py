@@ -57,6 +57,8 @@ class Case:
     """The SHA-256 of each file that results depend on, by its path from the study's folder."""
     neighbours: tuple[str, ...] = ()
     """Other files beside a Python objective, which it might read."""
+    listed: tuple[str, ...] = ()
+    """The inputs that `files` names."""
     holdout: bool = False
     instance: Problem | None = None
     """A kind's loaded instance. Only the driver has it here."""

@@ -144,9 +144,9 @@ def _instances(entry: KindKeys, files: Files) -> Iterator[Case]:
 
 
 def _objective(entry: ObjectiveKeys, files: Files) -> Case:
-    definition, inputs = _own_definition(entry, files)
+    definition, listed = _own_definition(entry, files)
     definition["objective"], used = _keyed("objective", files.reference, entry.objective)
-    inputs |= used
+    inputs = listed | used
     for i, constraint in enumerate(entry.constraints):
         definition["constraints"][i], used = _keyed("constraints", files.reference, constraint)
         inputs |= used
@@ -156,12 +156,14 @@ def _objective(entry: ObjectiveKeys, files: Files) -> Case:
     else:
         space = _box(entry.variables or dict(enumerate(entry.bounds or ())), entry.integrality)
     file, _, name = definition["objective"].rpartition(":")
-    return Case(name, definition, space, entry.maximize, None, Limits(), inputs, files.neighbours(file))
+    return Case(
+        name, definition, space, entry.maximize, None, Limits(), inputs, files.neighbours(file), (*listed,)
+    )
 
 
 def _program(entry: CommandKeys, files: Files) -> Case:
     definition, inputs = _own_definition(entry, files)
-    variables = entry.variables or {}
+    variables, listed = entry.variables or {}, tuple(inputs)
     _check_placeholders(entry.command, list(variables))
     program = entry.command[0]
     local = [word for word in entry.command if not word.startswith("/") and is_file(files.folder / word)]
@@ -175,7 +177,9 @@ def _program(entry: CommandKeys, files: Files) -> Case:
     for word in local:
         inputs |= files.code(files.name(word)) if word.endswith(".py") else files.file(word)
     label = re.sub(r"[\x00-\x1f]", "", Path(local[0] if local else program).stem)
-    return Case(label, definition, _box(variables, None), entry.maximize, None, Limits(), inputs)
+    return Case(
+        label, definition, _box(variables, None), entry.maximize, None, Limits(), inputs, listed=listed
+    )
 
 
 def _check_placeholders(command: list[str], variables: list[str]) -> None:

@@ -16,7 +16,7 @@ from studies._progress import say
 from studies._record.journal import FORMAT, Appender, Entry
 from studies._record.record import Record
 from studies._record.resuming import reconcile
-from studies._record.unfinished import forget_problem
+from studies._record.unfinished import forget_failures, forget_problem
 from studies._versions import versions
 
 
@@ -57,16 +57,17 @@ def opened(study: Study, folder: Path) -> Iterator[Ledger]:
         if record.path.exists():
             record.catch_up()
         entry = _study_entry(study, record.study.get("id") or uuid.uuid4().hex)
-        discarded, notes = reconcile(record, entry)
+        again = reconcile(record, entry, {case.label: case.listed for case in study.all_cases})
         with closing(Appender(record.path)) as journal:
             ledger = Ledger(record, journal)
-            for label, changed in discarded.items():
-                if changed:
-                    forget_problem(folder, label)
-            if failed := sorted({key[0] for key in record.all_runs} & discarded.keys()):
-                ledger.write("discard", {"problems": failed})
+            for label, changed in again.problems.items():
+                (forget_problem if changed else forget_failures)(folder, label)
+            failed = sorted({key[0] for key in record.all_runs} & again.problems.keys())
+            idle_trials = record.trials and again.problems.keys() == record.all_problems.keys()
+            if failed or again.variants or idle_trials:
+                ledger.write("discard", {"problems": failed, "variants": again.variants})
             ledger.update("study", entry, record.study)
-            for note in notes:
+            for note in again.notes:
                 say(note)
             yield ledger
 

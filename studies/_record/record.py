@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hinosf._errors import InputError
+from studies._plan import FIRST_FRESH_REPEAT
 from studies._record.journal import FORMAT, JOURNAL, Entry, damaged, entries
 
 
@@ -136,7 +137,9 @@ class Record:
                 self.tuning = entry
             case "discard":
                 self.all_runs = {
-                    key: run for key, run in self.all_runs.items() if key[0] not in entry["problems"]
+                    key: run
+                    for key, run in self.all_runs.items()
+                    if run.problem not in entry["problems"] and run.variant not in entry.get("variants", ())
                 }
                 if not self.all_runs:
                     self.trials, self.tuning = {}, None
@@ -188,6 +191,8 @@ class Record:
                 return False
             if run.phase in ("main", "search"):
                 return run.repeat <= self.study["repeats"]
+            if run.repeat >= FIRST_FRESH_REPEAT + self.study["tune"]["validation"]:
+                return False
             return run.phase != "validation" or validated is None or run.variant in validated
 
         runs = filter(wanted, self.all_runs.values())

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 from hinosf._errors import InputError
@@ -11,33 +12,55 @@ from studies._record.unfinished import has_progress
 from studies._summary import counted
 
 
-def reconcile(record: Record, entry: Entry) -> tuple[dict[str, bool], list[str]]:
-    """Refuse the new `study` entry, or return the problems that start again, and notes for the user.
+@dataclass
+class Resumption:
+    problems: dict[str, bool] = field(default_factory=dict)
+    """Those that start again, each with whether it changed."""
+    variants: list[str] = field(default_factory=list)
+    """Those that start again."""
+    notes: list[str] = field(default_factory=list)
 
-    A problem starts again if it has no result to lose, so that the user can mend a broken objective.
-    Each comes with whether it changed. The entry takes over the list of inputs of each other problem.
+
+def reconcile(record: Record, entry: Entry, listed: dict[str, tuple[str, ...]]) -> Resumption:
+    """Refuse the new `study` entry, or say what starts again. `listed` has each problem's `files`.
+
+    A problem or a variant starts again if it has no result to lose, so that the user can mend it.
+    Other problems keep their first list of inputs: a file that the code names may be one that it wrote since.
     """
+    again = Resumption()
     if not record.study:
-        return {}, []
+        return again
     kept = _problems_with_results(record)
     changes = list(_study_changes(record, entry)) if kept else []
-    discarded = {label: False for label in record.all_problems if label not in kept}
+    again.problems = {label: False for label in record.all_problems if label not in kept}
     for problem in entry["problems"]:
         if (old := record.all_problems.get(problem["label"])) is None:
             continue
         found = list(_problem_changes(vars(old), problem))
         if old.label in kept:
             changes += found
+            changes += [f"{name} is a new input" for name in listed[old.label] if name not in old.inputs]
             problem["inputs"] = old.inputs
         else:
-            discarded[old.label] = bool(found)
+            again.problems[old.label] = bool(found)
+    used = {run.variant for run in record.all_runs.values()}
+    # Trials are proposed from the start, and scored against it.
+    needed = {run.variant for run in record.all_runs.values() if run.status == "ok"}
+    needed |= {trial["variant"] for trial in record.trials.values()}
+    for variant in entry["variants"] if kept else ():
+        found = list(_variant_changes(record.all_variants.get(variant["label"], variant), variant))
+        if variant["label"] in needed:
+            changes += found
+        elif found and variant["label"] in used:
+            again.variants.append(variant["label"])
     if changes:
-        listed = "; ".join(list(dict.fromkeys(changes))[:5])
+        named = "; ".join(list(dict.fromkeys(changes))[:5])
         advice = "Undo that to resume; to start afresh, delete the folder or choose another --out"
         raise InputError(
-            f"holds results that new ones could not be compared with: {listed}. {advice}", record.folder
+            f"holds results that new ones could not be compared with: {named}. {advice}", record.folder
         )
-    return discarded, list(_notes(record, entry, discarded))
+    again.notes = list(_notes(record, entry, again))
+    return again
 
 
 def _problems_with_results(record: Record) -> set[str]:
@@ -55,11 +78,15 @@ def _study_changes(record: Record, new: Entry) -> Iterator[str]:
         yield "tune was removed" if old["tune"] else "tune was added"
     elif old["tune"]:
         yield from _differences("tune.space.", old["tune"]["space"], new["tune"]["space"])
-    used = {run.variant for run in record.all_runs.values()}
-    for variant in new["variants"]:
-        if variant["label"] in used and (before := record.all_variants.get(variant["label"])):
-            yield from _differences(f"{variant['label']}'s ", before["given"], variant["given"])
-            yield from _changed_files(before["inputs"], variant["inputs"])
+    searched = {run.problem for run in record.all_runs.values() if run.phase == "search"}
+    for problem in new["problems"]:
+        if problem["holdout"] and problem["label"] in searched:
+            yield f"{problem['label']} is now held out, but the search has seen it"
+
+
+def _variant_changes(old: Entry, new: Entry) -> Iterator[str]:
+    yield from _differences(f"{old['label']}'s ", old["given"], new["given"])
+    yield from _changed_files(old["inputs"], new["inputs"])
 
 
 def _problem_changes(old: Entry, new: Entry) -> Iterator[str]:
@@ -84,9 +111,13 @@ def _differences(prefix: str, old: dict[str, Any], new: dict[str, Any]) -> Itera
             yield f"{prefix}{key} was {before:.80} and is now {now:.80}"
 
 
-def _notes(record: Record, entry: Entry, discarded: dict[str, bool]) -> Iterator[str]:
-    again = [run.problem for run in record.all_runs.values() if run.problem in discarded]
-    if done := len(record.all_runs) - len(again):
+def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
+    failed = [
+        run.problem if run.problem in again.problems else run.variant
+        for run in record.all_runs.values()
+        if run.problem in again.problems or run.variant in again.variants
+    ]
+    if done := len(record.all_runs) - len(failed):
         yield f"Resuming: the journal has {counted(done, 'finished run')}."
         before, now = record.study["versions"], entry["versions"]
         if moved := [
@@ -95,5 +126,5 @@ def _notes(record: Record, entry: Entry, discarded: dict[str, bool]) -> Iterator
             if before.get(name, now[name]) != now[name]
         ]:
             yield f"Changed since then: {', '.join(moved)}. Each run records its own versions."
-    if again:
-        yield f"Every earlier run of {', '.join(dict.fromkeys(again))} failed, so they are made again."
+    if failed:
+        yield f"Every earlier run of {', '.join(dict.fromkeys(failed))} failed, so they are made again."

@@ -29,6 +29,14 @@ def forget_problem(folder: Path, label: str) -> None:
         path.unlink()
 
 
+def forget_failures(folder: Path, label: str) -> None:
+    """Forget each run that logged only failures. Replayed, they would hide that their cause is gone."""
+    for log in _files_of(folder, label):
+        if log.suffix == ".jsonl" and all("failure" in entry for _, _, entry in entries(log)):
+            (folder / _CHECKPOINTS / f"{log.stem}.pickle").unlink(missing_ok=True)
+            log.unlink()
+
+
 def _stem(job: Job) -> str:
     return f"{digest(job.case.label)[:8]}-{job.identity}"
 

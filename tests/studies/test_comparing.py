@@ -7,6 +7,8 @@ import pytest
 import hinosf
 import studies
 from hinosf._settings import Settings
+from studies._plan import Limits
+from studies._solvers.baseline import Baseline
 from studies._summary import best_solutions
 
 GRID = {
@@ -263,12 +265,16 @@ def test_constraints_count_however_they_are_given(make, write):
     assert record.succeeded and all(1 <= run.best < 1.1 for run in record.runs)
 
 
-def test_a_solver_gets_its_settings_in_its_own_letter_case(make, write):
-    write("solver.py", "def fixed(f, bounds, F=0.0, CR=0.0): f([F, CR])")
-    variants = {"a": {"solver": "solver.py:fixed", "F": 3, "cr": 4}}
-    variants |= {"b": {"solver": "solver.py:fixed", "CRR": 4}, "c": {"solver": "scipy-de", "init": "Random"}}
-    problems = [{"function": "sphere", "dim": 2, "shifted": False}]
-    a, b, c = make(
-        {"repeats": 1, "budget": {"evaluations": 3}, "problems": problems, "variants": variants}
-    ).runs
-    assert a.best == 25 and b.cause == "unknown setting 'crr'; did you mean 'cr'?" and c.feasible
+def test_a_solver_gets_its_settings_in_its_own_letter_case():
+    def fixed(f, bounds, F=0.0, CR=0.0):
+        f([F, CR])
+
+    def best(**settings):
+        sphere = hinosf.problems.function("sphere", 2, shifted=False)
+        run = Baseline(fixed, settings, sphere, 1, Limits(evaluations=3))
+        run.advance(sphere, None, math.inf)
+        return run.result().fun
+
+    assert best(f=3, cr=4) == 25
+    with pytest.raises(ValueError, match="unknown setting 'crr'; did you mean 'cr'"):
+        best(crr=4)

@@ -322,3 +322,21 @@ def test_an_ordinary_mistake_in_an_objective_is_named(make, write):
     assert "its parameters are not named a, b" in causes["misnamed"]
     assert "gave -inf" in causes["unbounded"] and "gave inf" in causes["batched"]
     assert 'under if __name__ == "__main__"' in causes["cost"]
+
+
+def test_a_problem_and_a_variant_whose_runs_all_failed_can_be_mended(make, write, tmp_path):
+    write("sim", f"#!/bin/sh\ntest -e {tmp_path}/licence && echo $1", executable=True)
+    write("solver.py", "def guess(fun, bounds): fnu([0])")
+    problems = [{"function": "sphere", "dim": 1}]
+    problems += [{"command": ["./sim", "{x}"], "variables": {"x": [0, 1]}, "on_failure": "worst"}]
+    study = {"repeats": 1, "budget": {"evaluations": 3}, "problems": problems}
+    study["variants"] = {"sound": {"solver": "random"}, "broken": {"solver": "solver.py:guess"}}
+    before = make(study, workers=1)
+    assert [run.status for run in before.runs] == ["ok", "failed", "failed", "failed"]
+    write("licence", "")
+    write("solver.py", "def guess(fun, bounds): fun([0])")
+    mended = make(study, workers=1)
+    assert mended.succeeded and mended.runs[0] == before.runs[0]
+    write("solver.py", "def guess(fun, bounds): fun([1])")
+    with pytest.raises(InputError, match=r"solver\.py changed"):
+        make(study)

@@ -52,6 +52,7 @@ def folder(make, write, tmp_path):
             "tune: {space: {gamma: [0, 1]}}",
             "tune was added",
         ),
+        ("study.yaml", "[tables]", "[tables, items.txt]", "items.txt is a new input"),
         ("model.py", "x[0] +", "x[0] -", "model.py changed"),
         ("helper.py", "1", "2", "helper.py changed"),
         ("tables/a.csv", "1", "2", "tables/a.csv changed"),

@@ -211,13 +211,13 @@ def test_shared_settings_reach_only_the_variants_of_their_solver(write):
         variants:
           plain: {islands: null}
           more: {islands: {count: 5}, clones: 7}
-          rival: {solver: scipy-de, popsize: 10}
+          rival: {solver: scipy-de, init: Sobol}
         baselines: [random]
     """
     plain, more, rival, baseline = read_study(write("s.yaml", SPHERE + textwrap.dedent(text))).variants
     assert plain.given == {"gamma": 0.2}
     assert (more.settings, more.islands.count) == ({"gamma": 0.2, "clones": 7}, 5)
-    assert rival.given == {"solver": "scipy-de", "popsize": 10}
+    assert rival.given == {"solver": "scipy-de", "init": "sobol"}
     assert baseline.given == {"solver": "random"}
 
 

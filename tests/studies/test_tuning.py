@@ -268,3 +268,27 @@ def test_a_change_to_an_operator_among_the_choices_is_refused(simulate, write):
     write("mine.py", "def still(*given): return")
     with pytest.raises(InputError, match=r"mine\.py changed"):
         simulate(bowl, tune=tune)
+
+
+def test_trials_that_never_ran_do_not_outlive_a_change_to_the_study(simulate):
+    def interrupted(task, noise):
+        raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        simulate(interrupted)
+    tune = {"trials": 5, "space": {"gamma": {"low": 0.8, "high": 1}}}
+    changed = simulate(bowl, tune=tune, settings={"gamma": 0.85})
+    assert outline(changed) == outline(simulate(bowl, "new", tune, settings={"gamma": 0.85}))
+
+
+def test_a_problem_that_the_search_has_seen_cannot_be_held_out(simulate):
+    simulate(bowl, tune={"trials": 2})
+    seen, other = ([{"function": "sphere", "dim": dim}] for dim in (2, 3))
+    with pytest.raises(InputError, match="sphere-d2 is now held out"):
+        simulate(bowl, tune={"trials": 2}, problems=other, holdout=seen)
+
+
+def test_the_tables_have_the_fresh_runs_that_the_verdict_has(simulate):
+    simulate(bowl, tune={"trials": 6, "validation": 12})
+    tune = {"trials": 6, "validation": 8}
+    assert outline(simulate(bowl, tune=tune)) == outline(simulate(bowl, "new", tune))
