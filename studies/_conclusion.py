@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from studies._analysis.comparison import Comparison, compare
 from studies._analysis.description import quantile, shown_values
 from studies._analysis.samples import Samples, compared_runs, samples_of
-from studies._analysis.verdict import verdict
+from studies._analysis.verdict import verdict, why_all_tie
 from studies._progress import say
 from studies._record.record import Record
 from studies._summary import aligned, best_runs, best_solutions, failures, recommendation
@@ -39,12 +39,10 @@ def conclude(record: Record) -> None:
     else:
         samples = samples_of(record, compared_runs(record))
         comparison = compare(samples) if samples else None
-        if comparison:
-            print(
-                aligned(
-                    _medians(samples) if sum(map(len, samples.values())) <= _MOST_ROWS else _ranks(comparison)
-                )
-            )
+        if comparison and sum(map(len, samples.values())) > _MOST_ROWS:
+            print(aligned(_ranks(comparison)), *why_all_tie(comparison), sep="\n")
+        elif comparison:
+            print(aligned(_medians(samples)))
         print(conclusion(record, samples, comparison))
     if text := failures(record):
         say(text)

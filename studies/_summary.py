@@ -4,6 +4,8 @@ import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
+from studies._file.source import dump
+from studies._file.variants import ISLANDS
 from studies._record.journal import Entry
 from studies._record.record import Record, Run
 
@@ -55,11 +57,22 @@ def recommendation(tuning: Entry) -> str:
     if not tuning["validation"]:
         return f"The search's best, not validated, is {tuning['recommended']}: {values or 'the start'}."
     if not tuning["changes"]:
+        if any(row["fresh"]["better"] for row in tuning["validation"]):
+            return "Keep the starting settings: a lead on fresh seeds was not shown on the held-out problems."
         return "Keep the starting settings: no trial was shown to be better on fresh seeds."
     where = (
         "fresh seeds and on the held-out problems" if tuning["validation"][0]["holdout"] else "fresh seeds"
     )
     return f"Use {values} ({tuning['recommended']}): it beat the starting settings on {where}."
+
+
+def as_study_file(given: Entry) -> str:
+    """A variant's settings as YAML, to be pasted."""
+    keys: dict[str, Entry] = {"settings": {}}
+    for name, value in given.items():
+        part = "islands" if name.startswith(ISLANDS) else "settings"
+        keys.setdefault(part, {})[name.removeprefix(ISLANDS)] = value
+    return dump(keys)
 
 
 def described(failure: Entry) -> str:

@@ -66,7 +66,8 @@ def shares_of_targets(record: Record, curves: Curves) -> dict[str, np.ndarray]:
             continue
         best = every.min() if problem.optimum is None else problem.loss(problem.optimum)
         first = np.median(every[np.arange(len(every)), np.isfinite(every).argmax(axis=1)]) - best
-        floor = max(record.study["precision"], (goal(problem, 0.0) or best) - best)
+        wanted = goal(problem, 0.0)
+        floor = max(record.study["precision"], 0.0 if wanted is None else wanted - best)
         if problem.variables != "real" and (every > best + floor).any():
             floor = max(floor, (every[every > best + floor].min() - best) / 2)
         targets = np.geomspace(floor, max(first, floor), _TARGETS)

@@ -9,16 +9,36 @@ import numpy as np
 
 from studies._analysis.description import RESAMPLES, Estimate, bootstrap, estimate
 from studies._analysis.samples import Sample, Samples, variants_of
+from studies._plan import HINOSF, digest
 from studies._record.record import Record
 
 
 def varied_settings(record: Record, samples: Samples) -> dict[str, dict[str, Any]]:
     """Each setting to which the variants give different values, with its value by variant."""
-    given, values = record.variants, defaultdict[str, dict[str, Any]](dict)
-    for variant in variants_of(samples):
-        for name, value in given[variant].items():
-            values[name][variant] = json.dumps(value) if isinstance(value, list | dict) else value
+    listed = record.variants
+    given = {variant: listed[variant] for variant in variants_of(samples)}
+    names = dict.fromkeys(name for own in given.values() for name in own)
+    values = {name: _values_of(name, given, samples) for name in names}
     return {name: own for name, own in values.items() if len(set(own.values())) > 1}
+
+
+def _values_of(name: str, given: dict[str, dict[str, Any]], samples: Samples) -> dict[str, Any]:
+    """The default counts too, for a variant that differs from another only in not giving the setting."""
+    rests = {digest(own | {name: None}) for own in given.values() if name in own}
+    values = {}
+    for variant, own in given.items():
+        if name in own or name == "solver":
+            values[variant] = _hashable(own.get(name, HINOSF))
+        elif digest(own | {name: None}) in rests:
+            used = (group[variant].runs[0].settings for group in samples.values() if variant in group)
+            defaults = {_hashable(settings.get(name)) for settings in used}
+            if len(defaults) == 1 and None not in defaults:
+                values[variant] = defaults.pop()
+    return values
+
+
+def _hashable(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | dict) else value
 
 
 def is_numeric(values: dict[str, Any]) -> bool:
@@ -37,6 +57,18 @@ def effect(samples: Samples, values: dict[str, Any]) -> dict[Any, Estimate]:
         else [v for v in dict.fromkeys(values.values()) if v in standings]
     )
     return {value: bootstrap(lambda x: x.mean(axis=-1), np.sort(standings[value])) for value in order}
+
+
+def where_it_matters(samples: Samples, values: dict[str, Any]) -> Samples:
+    """Without the problems on which all these variants' runs tie, where no value is the best."""
+    return {
+        label: group
+        for label, group in samples.items()
+        if len(
+            {standing for variant in values.keys() & group.keys() for standing in group[variant].standings}
+        )
+        > 1
+    }
 
 
 class Trend(NamedTuple):

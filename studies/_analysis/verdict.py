@@ -20,11 +20,20 @@ def verdict(samples: Samples, comparison: Comparison) -> str:
     return " ".join([*sentences, *_reversal(comparison)])
 
 
+def why_all_tie(comparison: Comparison) -> list[str]:
+    """A sentence, if the repeats are too few for a win on any single problem."""
+    needed = fewest_repeats(max(2, len(comparison.variants)))
+    if any(contrast.pairs >= needed for family in comparison.by_problem.values() for contrast in family):
+        return []
+    return [f"Every problem counts as a tie, since a test on one problem needs at least {needed} repeats."]
+
+
 def _findings(comparison: Comparison, where: str) -> list[str]:
     leader, *others = comparison.variants
     won = {contrast.second: contrast.p for contrast in comparison.overall if contrast.winner == leader}
-    if not won:
-        shown = next(contrast for contrast in comparison.overall if contrast.winner)
+    # The best mean standing does not rule out a lost test. The leader's contrasts come first.
+    shown = next((one for one in comparison.overall if one.winner not in (None, leader)), None)
+    if shown and (not won or shown.first == leader):
         winner, loser = (shown.first, shown.second) if shown.lead > 0 else (shown.second, shown.first)
         return [
             f"No variant was shown to be the best {where}, but {_named([winner])} beat {_named([loser])}."

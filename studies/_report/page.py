@@ -14,6 +14,11 @@ from studies._report.table import Table, shown
 REPORT = "report.html"
 EXPORTS = "exports"
 _MOST_ROWS = 400
+# Exports that a changed study may no longer have. Other files in the folder may be the user's.
+_NOT_ALWAYS = (
+    *("ablation", "effects", "failures", "importances", "inputs", "islands", "migrations"),
+    *("ranking", "ranks", "targets", "tests", "trends", "validation"),
+)
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,9 @@ def write_page(folder: Path, title: str, verdict: str, notes: list[str], section
     (folder / EXPORTS).mkdir(exist_ok=True)
     for name, content in files.items():
         replace_file(folder / EXPORTS / name, content)
+    for path in (folder / EXPORTS).iterdir():
+        if path.stem in _NOT_ALWAYS and path.suffix in (".csv", ".tex", ".svg") and path.name not in files:
+            path.unlink(missing_ok=True)
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"shown": shown, "sort_of": lambda thing: type(thing).__name__}

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 from studies._analysis.comparison import ALPHA, Comparison
 from studies._analysis.curves import Curves, shares_of_targets
-from studies._analysis.effects import dimension, effect, is_numeric, trend, varied_settings
+from studies._analysis.effects import dimension, effect, is_numeric, trend, varied_settings, where_it_matters
 from studies._analysis.samples import Samples
+from studies._analysis.verdict import why_all_tie
 from studies._record.record import Record
 from studies._report import figures, tables
 from studies._report.drawing import COLOURS
 from studies._report.page import EXPORTS, Block, Listing, Section, picture
 from studies._report.table import Table
-from studies._summary import best_runs, failures
+from studies._summary import as_study_file, best_runs, failures
 
 _MOST_PANELS = 24
 _MOST_RANKED = 25
@@ -27,7 +28,7 @@ def validation(record: Record) -> Iterator[Section]:
             "test with Holm's correction among the finalists, and must be at most "
             f"{record.tuning['alpha']:g}."
         )
-        use = Listing("The settings to use, as in best.yaml", _as_lines(record.tuning["settings"]))
+        use = Listing("The settings to use, as in best.yaml", as_study_file(record.tuning["settings"]))
         yield Section("Validation", [method, table, use])
 
 
@@ -60,6 +61,7 @@ def ranking(record: Record, comparison: Comparison) -> Iterator[Section]:
         "A is the chance that a run of the variant beats a run of the first; 0.5 is even. Wins, ties and "
         "losses count the problems on which it was better than the first, not shown to differ, or worse."
     )
+    blocks += why_all_tie(comparison)
     if comparison.mean_ranks:
         figure = figures.ranks(comparison, comparison.variants[:_MOST_RANKED])
         friedman = (
@@ -105,10 +107,14 @@ def effects(record: Record, samples: Samples) -> Iterator[Section]:
         picture("effects", "Each setting's effect", figures.effects(found)),
     ]
     trends = {
-        name: trend(samples, values, dimension) for name, values in varied.items() if is_numeric(values)
+        name: trend(where_it_matters(samples, values), values, dimension)
+        for name, values in varied.items()
+        if is_numeric(values)
     }
     if trends := {name: one for name, one in trends.items() if len(one.best) > 1}:
-        blocks += ["The best value in each dimension, and the exponent of a power law through them:"]
+        blocks += [
+            "The best value in each dimension (the median, if several tie), and a power law's exponent:"
+        ]
         blocks += [tables.trends(trends)]
     yield Section("Each setting's effect", blocks)
 

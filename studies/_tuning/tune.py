@@ -2,12 +2,9 @@
 
 import asyncio
 import importlib
-from typing import Any
 
 import numpy as np
 
-from studies._file.source import dump
-from studies._file.variants import ISLANDS
 from studies._plan import FIRST_FRESH_REPEAT, Case, Study, Variant, trial_label
 from studies._progress import Progress
 from studies._record.folder import Ledger
@@ -15,7 +12,7 @@ from studies._record.journal import Entry, replace_file
 from studies._record.record import Run
 from studies._runs.runner import Runner
 from studies._runs.together import together
-from studies._summary import recommendation
+from studies._summary import as_study_file, recommendation
 from studies._tuning.scale import Scale
 from studies._tuning.search import Search, Trial
 from studies._tuning.space import Params, Space
@@ -135,8 +132,5 @@ class _Final:
 
 
 def _best_yaml(tuning: Entry) -> str:
-    keys: dict[str, dict[str, Any]] = {"settings": {}}
-    for name, value in tuning["settings"].items():
-        part = "islands" if name.startswith(ISLANDS) else "settings"
-        keys.setdefault(part, {})[name.removeprefix(ISLANDS)] = value
-    return "".join(f"# {line}\n" for line in recommendation(tuning).splitlines()) + dump(keys)
+    verdict = "".join(f"# {line}\n" for line in recommendation(tuning).splitlines())
+    return verdict + as_study_file(tuning["settings"])

@@ -73,3 +73,17 @@ def test_the_report_opens_in_a_browser_with_its_verdict_first(awkward, tmp_path)
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
         assert page.evaluate("document.body.scrollWidth <= innerWidth")
         assert "10 of 120 runs failed" in page.inner_text("body")
+
+
+def test_a_report_claims_no_more_than_its_runs_show(recorded):
+    outcomes = {"tied": {"a": [1, 1], "b": [1, 1]}, "p": {"a": [1, 1], "b": [2, 2]}}
+    record = recorded(outcomes, settings={"a": {"gamma": 0.1}, "b": {"gamma": 0.9}}, dimensions={"tied": 7})
+    (exports := record.folder / "exports").mkdir()
+    for earlier in ("failures.csv", "mine.csv"):
+        (exports / earlier).touch()
+    assert "a test on one problem needs at least 6 repeats" in write_report(record).read_text()
+    assert [(exports / f"{name}.csv").exists() for name in ("mine", "failures", "trends")] == [
+        True,
+        False,
+        False,
+    ]

@@ -7,7 +7,7 @@ from scipy import stats
 from studies._analysis.comparison import compare, fewest_repeats, holm
 from studies._analysis.curves import read_curves, shares_of_targets
 from studies._analysis.description import bootstrap, describe
-from studies._analysis.effects import dimension, trend
+from studies._analysis.effects import dimension, trend, varied_settings
 from studies._analysis.ratios import cost_ratio, error_ratio
 from studies._analysis.samples import samples_of
 from studies._analysis.verdict import verdict
@@ -159,3 +159,26 @@ def test_ratios_are_geometric_means_over_problems(recorded):
     never = recorded({"p": {"a": taking(100, 5.0), "b": taking(100, 7.0)}}, target=0.0, optimum=1.0)
     assert cost_ratio(never, sides(never), "evaluations") is None
     assert error_ratio(never, sides(never)).value == pytest.approx(4 / 6)
+
+
+def test_a_leader_that_lost_a_test_is_not_said_to_rank_first(recorded):
+    seeds = 10 * np.arange(60.0)
+    # The first is a little worse than the second on most seeds, and far better on a few.
+    record = recorded({"p": {"a": np.where(seeds < 540, seeds + 1, -seeds), "b": seeds, "c": seeds + 1000}})
+    comparison, text = judged(record)
+    assert comparison.variants[0] == "a" and text == "No variant was shown to be the best on p, but b beat a."
+
+
+def test_a_target_of_zero_is_the_last_target_like_any_other(recorded):
+    record = recorded({"p": {"a": [0.0]}}, optimum=-5.0, target=0.0)
+    assert shares_of_targets(record, read_curves(record, samples_of(record, record.runs)))["a"][-1] == 1
+
+
+def test_a_settings_effect_includes_its_default(recorded):
+    given = {"base": {}, "high": {"gamma": 0.9}, "other": {"clones": 5}, "rival": {"solver": "random"}}
+    outcomes = {name: [{"best": 1.0, "settings": {"gamma": 0.7} | own}] for name, own in given.items()}
+    record = recorded({"p": outcomes}, settings=given)
+    assert varied_settings(record, samples_of(record, record.runs)) == {
+        "gamma": {"base": 0.7, "high": 0.9},
+        "solver": {"base": "hinosf", "high": "hinosf", "other": "hinosf", "rival": "random"},
+    }

@@ -175,7 +175,7 @@ def test_a_lead_that_does_not_hold_on_held_out_problems_is_not_recommended(simul
     record = simulate(overfitted, tune={"trials": 15}, holdout=[{"function": "ackley", "dim": 2}])
     assert any(row["fresh"]["better"] for row in record.tuning["validation"])
     assert record.tuning["recommended"] == "trial-0" and record.tuning["ablation"] == []
-    assert (record.folder / "best.yaml").read_text().startswith("# Keep the starting settings")
+    assert (record.folder / "best.yaml").read_text().startswith("# Keep the starting settings: a lead on")
 
 
 def test_failed_runs_count_against_a_trial(simulate):
