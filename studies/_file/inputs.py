@@ -5,7 +5,7 @@ import hashlib
 import os
 import warnings
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from hinosf._errors import InputError, unknown
@@ -22,12 +22,24 @@ def is_reference(value: object) -> bool:
     return isinstance(value, str) and ".py:" in value
 
 
+def package_of(module: Path) -> list[Path]:
+    """The folders of the packages that hold a Python file, innermost first."""
+    return list(takewhile(lambda folder: is_file(folder / "__init__.py"), module.parents))
+
+
+def import_roots(module: Path, study_folder: Path) -> list[Path]:
+    """Where its imports are looked for: beside it, beside its outermost package, and beside the study."""
+    return list(dict.fromkeys([module.parent, module.parents[len(package_of(module))], study_folder]))
+
+
 class Files:
     """Collects what the workers must be sent. A file's name is its path from the study's folder."""
 
     def __init__(self, folder: Path, study_file: Path | None = None) -> None:
         self.folder = folder
         self.sizes: dict[str, int] = {}
+        self.roots: set[str] = set()
+        """The folders that imports start from. The names of those below them must be kept."""
         self._study_name = study_file.name if study_file else None
         self._hashes: dict[str, str] = {}
         self._code: dict[str, dict[str, str]] = {}
@@ -76,18 +88,22 @@ class Files:
         return f"{name}:{attribute}", hashes
 
     def code(self, name: str) -> dict[str, str]:
-        """Take a Python file, the modules beside it that it imports, and the files that they mention."""
+        """Take a Python file, the user's modules that it imports, and the files that they mention."""
         if name not in self._code:
-            hashes, root = self.file(name), self.path(name).parent
-            unread = [self.path(name)]
+            hashes, first = self.file(name), self.path(name)
+            roots = import_roots(first, self.folder)
+            self.roots.update(map(self.name, roots))
+            unread = [first, *(folder / "__init__.py" for folder in package_of(first))]
+            for path in unread:
+                hashes |= self.file(path)
             while unread:
                 module = unread.pop()
                 tree = _parse(module)
-                for path in _imported(tree, module, root):
+                for path in (path for root in roots for path in _imported(tree, module, root)):
                     if self.name(path) not in hashes:
                         hashes |= self.file(path)
                         unread.append(path)
-                for path in _mentioned(tree, {module.parent, root, self.folder}):
+                for path in _mentioned(tree, {module.parent, first.parent, self.folder}):
                     if self.name(path) != self._study_name and path.suffix != ".py":
                         hashes |= self.listed(path)
             self._code[name] = dict(sorted(hashes.items()))

@@ -166,7 +166,8 @@ def _program(entry: CommandKeys, files: Files) -> Case:
     variables, listed = entry.variables or {}, tuple(inputs)
     _check_placeholders(entry.command, list(variables))
     program = entry.command[0]
-    local = [word for word in entry.command if not word.startswith("/") and is_file(files.folder / word)]
+    words = [*entry.command, *(word.partition("=")[2] for word in entry.command)]  # As in --mesh=a.dat.
+    local = [word for word in words if not word.startswith("/") and is_file(files.folder / word)]
     if "/" not in program and not shutil.which(program):
         hint = f"; write ./{program} for the file beside the study" if program in local else ""
         raise InputError(f"no program called {program!r} is on the PATH{hint}", key="command")
@@ -174,12 +175,23 @@ def _program(entry: CommandKeys, files: Files) -> Case:
         inputs |= _keyed("command", files.file, program)
         if not os.access(files.folder / program, os.X_OK):
             raise InputError(f"{program} is not executable: chmod +x {program}", key="command")
+        _check_first_line(program, files.folder / program)
     for word in local:
         inputs |= files.code(files.name(word)) if word.endswith(".py") else files.file(word)
     label = re.sub(r"[\x00-\x1f]", "", Path(local[0] if local else program).stem)
     return Case(
         label, definition, _box(variables, None), entry.maximize, None, Limits(), inputs, listed=listed
     )
+
+
+def _check_first_line(program: str, path: Path) -> None:
+    """The system would only say that the format is wrong, or that there is no such file."""
+    with path.open("rb") as file:
+        line = file.readline(1000)
+    if line.startswith(b"#!") and line.endswith(b"\r\n"):
+        raise InputError(f"{program} has Windows line ends, with which it cannot be started", key="command")
+    if not line.startswith((b"#!", b"\x7fELF")) and b"\0" not in line:
+        raise InputError(f"{program} must start with a line such as #!/bin/sh", key="command")
 
 
 def _check_placeholders(command: list[str], variables: list[str]) -> None:

@@ -11,7 +11,7 @@ Contents = dict[str, tuple[bytes, bool]]
 
 def pack(files: Files) -> tuple[str, Contents]:
     """Also gives the study folder's place in the copy, which has room above it for names with `..`."""
-    height = max((Path(name).parts.count("..") for name in files.sizes), default=0)
+    height = max((Path(name).parts.count("..") for name in (*files.sizes, *files.roots)), default=0)
     study_folder = Path(*files.folder.parts[len(files.folder.parts) - height :])
     return str(study_folder), {
         os.path.normpath(study_folder / name): (files.contents(name), os.access(files.path(name), os.X_OK))

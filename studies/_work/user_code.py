@@ -1,5 +1,6 @@
 """The user's Python files, loaded by path. Each imports its own neighbours, whatever they are called."""
 
+import importlib.machinery
 import importlib.util
 import os
 import sys
@@ -9,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from hinosf._errors import InputError
+from studies._file.inputs import import_roots, package_of
 from studies._plan import digest
 from studies._work.tasks import Failure, FailureError
 
@@ -26,13 +28,14 @@ class UserCode:
     def __init__(self, top: Path, study_folder: Path) -> None:
         self._top, self._study_folder = f"{top}{os.sep}", study_folder
         self._folder: Path | None = None
+        self._roots: list[str] = []
         self._shelved: dict[Path | None, dict[str, ModuleType]] = {}
 
     def load(self, reference: str) -> Any:
         """What "file.py:name" names. That file's neighbours can be imported until the next `load`."""
         file, _, attribute = reference.rpartition(":")
         path = Path(os.path.normpath(self._study_folder / file))
-        self._enter(path.parent)
+        self._enter(path)
         # The same on every node, since a pickled run names the modules of its operators.
         name = _PREFIX + digest(file)
         if name not in sys.modules:
@@ -60,9 +63,9 @@ class UserCode:
         cause, details = (text.replace(f"{self._study_folder}{os.sep}", "") for text in (cause, details))
         return Failure(" ".join(cause.split())[:500], details[-_LONGEST_DETAILS:], given)
 
-    def _enter(self, folder: Path) -> None:
+    def _enter(self, file: Path) -> None:
         """Two folders may each have a `helpers.py`, so only one folder's modules are known at a time."""
-        if folder == self._folder:
+        if (folder := file.parent) == self._folder:
             return
         theirs = [
             name for name, module in list(sys.modules.items()) if _file_of(module).startswith(self._top)
@@ -71,8 +74,9 @@ class UserCode:
             name: sys.modules.pop(name) for name in theirs if not name.startswith(_PREFIX)
         }
         sys.modules.update(self._shelved.pop(folder, {}))
-        sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(self._folder))]
-        self._folder = folder
+        roots = list(map(str, import_roots(file, self._study_folder)))
+        sys.path[:] = [*roots, *(entry for entry in sys.path if entry not in self._roots)]
+        self._folder, self._roots = folder, roots
 
 
 def _file_of(module: object) -> str:
@@ -81,12 +85,16 @@ def _file_of(module: object) -> str:
 
 
 def _run(name: str, path: Path) -> ModuleType:
-    specification = importlib.util.spec_from_file_location(name, path)
-    assert specification is not None and specification.loader is not None
+    # The specification places it in its package, where its relative imports start.
+    placed = ".".join([*(folder.name for folder in reversed(package_of(path))), name])
+    loader = importlib.machinery.SourceFileLoader(name, str(path))
+    specification = importlib.util.spec_from_file_location(placed, path, loader=loader)
+    assert specification is not None
     module = sys.modules[name] = importlib.util.module_from_spec(specification)
+    module.__name__ = name
     aliased = sys.modules.setdefault(path.stem, module) is module
     try:
-        specification.loader.exec_module(module)
+        loader.exec_module(module)
     except BaseException:
         for known_as in (name, path.stem)[: 1 + aliased]:
             del sys.modules[known_as]

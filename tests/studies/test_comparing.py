@@ -213,15 +213,24 @@ def test_objectives_import_their_own_neighbours_and_have_their_own_folder(make, 
         write(f"{folder}/data.csv", str(10 * offset))
         write(f"{folder}/made.up", "1000")
     left = write("studies/in.txt", "left by the user")
+    write("plans/__init__.py", "")
+    write("plans/base.py", "BASE = 1000")
+    write("plans/parts/__init__.py", "")
+    write("plans/parts/extra.py", "EXTRA = 330")
+    packaged = (
+        "from plans.base import BASE\nfrom .extra import EXTRA\ndef cost(x): return x @ x + BASE + EXTRA"
+    )
+    write("plans/parts/model.py", packaged)
     text = """
         repeats: 3
         budget: {evaluations: 30}
         problems:
           - {objective: "../studies/model.py:cost", bounds: [[-1, 1], [-1, 1]], name: "1110"}
           - {objective: "../other place/é/model.py:cost", bounds: [[-1, 1], [-1, 1]], name: "1220"}
+          - {objective: "parts/model.py:cost", bounds: [[-1, 1], [-1, 1]], name: "1330"}
     """
     record = make(write("plans/study.yaml", text))
-    assert len(record.runs) == 6 and left.read_text() == "left by the user"
+    assert len(record.runs) == 9 and left.read_text() == "left by the user"
     for entry in record.details(record.runs):
         assert entry["best"] == pytest.approx(np.square(entry["solution"]).sum() + int(entry["problem"]))
 

@@ -241,6 +241,17 @@ def test_an_objectives_inputs_are_what_its_code_imports_and_names(write):
     assert "notes.txt" in case.neighbours and ".env" not in case.neighbours
 
 
+def test_a_programs_inputs_are_what_its_words_name_and_it_must_be_able_to_start(write):
+    study = {"problems": [{"command": ["./sim", "--mesh=a.dat", "{w}"], "variables": {"w": [0, 1]}}]}
+    write("a.dat", "")
+    sim = write("sim", "#!/bin/sh\necho 1", executable=True)
+    assert set(read_study(study).cases[0].inputs) == {"sim", "a.dat"}
+    for text, message in ((b"#!/bin/sh\r\necho 1", "Windows line ends"), (b"echo 1", "such as #!/bin/sh")):
+        sim.write_bytes(text)
+        with pytest.raises(InputError, match=message):
+            read_study(study)
+
+
 def test_a_mapping_cannot_hold_a_function():
     with pytest.raises(InputError, match=r"file\.py:name"):
         read_study({"problems": [{"objective": sum, "binary": 3}]})
