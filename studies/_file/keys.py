@@ -1,6 +1,7 @@
 """The keys of a study file, with their types, ranges and help."""
 
 import json
+from collections.abc import Container
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -14,12 +15,14 @@ from pydantic import (
 )
 
 from hinosf._errors import InputError, unknown
+from hinosf._settings import Settings
 
 MAX_RUNS = 1_000_000
 MAX_PROBLEMS = 10_000
 MAX_VARIANTS = 10_000
 MAX_VARIABLES = 100_000
 MAX_ISLANDS = 1_024
+_SETTINGS = {"preset", *Settings.model_fields}
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -85,8 +88,15 @@ class Keys(BaseModel):
         if isinstance(data, dict) and cls.model_config["extra"] == "forbid":
             for key in data:
                 if key not in cls.model_fields:
-                    raise InputError(unknown("key", key, cls.model_fields), key=key)
+                    home = next((name for name, keys in cls._sections().items() if key in keys), None)
+                    cause = f"goes under {home}" if home else unknown("key", key, cls.model_fields)
+                    raise InputError(cause, key=key)
         return data
+
+    @classmethod
+    def _sections(cls) -> dict[str, Container[str]]:
+        """The keys that belong one level further in."""
+        return {}
 
     @classmethod
     def _from_short_form(cls, data: Any) -> Any:
@@ -357,6 +367,10 @@ class Tune(Keys):
     validation: Annotated[int, Field(ge=0, le=MAX_RUNS), _Numeric] | None = None
     """Repeats on fresh seeds. By default as many as repeats, and at least 10. With 0, none."""
 
+    @classmethod
+    def _sections(cls) -> dict[str, Container[str]]:
+        return {"tune.space": _SETTINGS}
+
 
 class Resources(Keys):
     """What one run needs of a node."""
@@ -404,3 +418,7 @@ class StudyKeys(Keys):
     resources: Resources = Resources()
     precision: Positive = 1e-8
     """Errors below it tie."""
+
+    @classmethod
+    def _sections(cls) -> dict[str, Container[str]]:
+        return {"settings": {"solver", *_SETTINGS}, "budget": Budget.model_fields, "tune": Tune.model_fields}

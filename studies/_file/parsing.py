@@ -26,7 +26,7 @@ _EXPECTED = {
     "bool_type": "true or false",
     "bool_parsing": "true or false",
 }
-_NOT_A_KEY = re.compile(r"<\w+>|\[key\]|bool|list\[bool\]")  # Pydantic's names for a union's branches.
+_NOT_A_KEY = re.compile(r"<\w+>|\[key\]|bool|list\[bool\]|constrained-float")  # A union's branches.
 
 
 def parse(model: type[Model], data: Any) -> Model:

@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -198,12 +198,22 @@ class _Variants:
         limitless = tune.trials is None and tune.runs is None and tune.seconds is None
         return tune.model_copy(update={"trials": _DEFAULT_TRIALS}) if limitless else tune
 
+    def _checked_beside(self, own: dict[str, Any], others: list[dict[str, Any]]) -> Variant:
+        """A value that does not go with the start may go with another searched one."""
+        try:
+            return self._checked(("tune", "space"), "", own)
+        except InputError:
+            for other in others:
+                with suppress(InputError):
+                    return self._checked(("tune", "space"), "", other | own)
+            raise
+
     def _check_searchable(self, name: str, ends: dict[str, list[Any]]) -> None:
         where = ("tune", "space")
-        for value in ends[name]:
-            self.searched_inputs |= self._checked(where, "", {name: value}).inputs
         others = {other: values for other, values in ends.items() if other != name}
         singly = [{other: value} for other, values in others.items() for value in values]
+        for value in ends[name]:
+            self.searched_inputs |= self._checked_beside({name: value}, singly).inputs
         together = (dict(zip(others, values, strict=True)) for values in itertools.product(*others.values()))
         for own in itertools.islice(
             itertools.chain([{}], singly, together), len(singly) + _MAX_COMBINATIONS_TRIED

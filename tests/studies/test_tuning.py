@@ -292,3 +292,10 @@ def test_the_tables_have_the_fresh_runs_that_the_verdict_has(simulate):
     simulate(bowl, tune={"trials": 6, "validation": 12})
     tune = {"trials": 6, "validation": 8}
     assert outline(simulate(bowl, tune=tune)) == outline(simulate(bowl, "new", tune))
+
+
+def test_a_setting_may_be_searched_that_only_suits_another_choice(simulate):
+    tune = {"trials": 12, "space": {"niching": [True, False], "local_search": ["none", "adaptive"]}}
+    record = simulate(lambda task, noise: noise, tune=tune, settings={"preset": "paper-2021"})
+    assert any(trial["params"].get("niching") for trial in record.trials.values())
+    assert all(trial["state"] != "invalid" for trial in record.trials.values())
