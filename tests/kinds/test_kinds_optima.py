@@ -338,3 +338,34 @@ def test_an_infeasible_instance_is_reported(solve, kind, text):
     result, _ = solve(kind, text, evaluations=20_000)
     assert result.constr_violation > 0
     assert not result.success
+
+
+@pytest.mark.parametrize(("unit", "for_each_row"), [(2.0**-40, 0), (1, 1e12)])
+def test_a_partition_is_proved_rightly_at_any_scale(solve, unit, for_each_row):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        matrix = np.hstack((rng.random((10, 70)) < 0.25, np.eye(10, dtype=bool)))
+        cost = rng.integers(1, 30, 80)
+        scaled = cost * unit + for_each_row * matrix.sum(axis=0)
+        result, solution = solve("set-partition", by_columns(scaled, matrix), seconds=1e6)
+        assert result.message == "proved the solution optimal"
+        assert cost @ as_bits(solution, 80) == pytest.approx(least(cost, matrix, 1, 1))
+
+
+def test_an_item_that_cannot_fit_does_not_blunt_a_proof(solve):
+    weight = np.random.default_rng(1).integers(100, 999, 60)
+    profit, capacity = weight + 100.5, weight.sum() // 2
+    lines = [(61, capacity), (1e15, capacity + 1), *zip(profit, weight, strict=True)]
+    result, _ = solve("knapsack", lines, seconds=1e6)
+    assert result.message == "proved the solution optimal"
+    assert result.fun == pytest.approx(-least(-profit, weight, 0, capacity))
+
+
+def test_a_huge_changeover_does_not_blunt_a_proof(solve):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        costs = rng.choice([1e15, math.inf, *rng.random(4)], (6, 6))
+        rows = (f"o{i}," + ",".join(map(str, row)) for i, row in enumerate(costs))
+        result, _ = solve("order-schedule", "\n".join([",o0,o1,o2,o3,o4,o5", *rows]), seconds=1e6)
+        orders = np.array(list(itertools.permutations(range(6))))
+        assert result.fun == pytest.approx(costs[orders[:, :-1], orders[:, 1:]].sum(axis=1).min())

@@ -26,8 +26,13 @@ class _Tree(NamedTuple):
     best_size: np.ndarray
 
 
-def branch(matrix: Matrix, reduced: np.ndarray, bar: float, work: int) -> tuple[np.ndarray | None, bool, int]:
-    """The best partition found with reduced costs below `bar`, whether the search ended, and its steps."""
+def branch(
+    matrix: Matrix, reduced: np.ndarray, bar: float, margin: float, work: int
+) -> tuple[np.ndarray | None, bool, int]:
+    """The best partition found with reduced costs below `bar`, whether the search ended, and its steps.
+
+    Each find must beat the last by `margin`.
+    """
     rows, columns = matrix.rows, len(reduced)
     tree = _Tree(
         reduced=reduced,
@@ -41,7 +46,7 @@ def branch(matrix: Matrix, reduced: np.ndarray, bar: float, work: int) -> tuple[
         best=ints(rows),
         best_size=ints(1, -1),
     )
-    steps = _explore(matrix, tree, bar, work)
+    steps = _explore(matrix, tree, bar, margin, work)
     return (tree.best[: tree.best_size[0]] if tree.best_size[0] >= 0 else None), steps < work, steps
 
 
@@ -109,7 +114,7 @@ def _take_cheapest(matrix: Matrix, tree: _Tree, depth: int, row: int) -> int:
 
 
 @entry
-def _explore(matrix: Matrix, tree: _Tree, bar: float, work: int) -> int:
+def _explore(matrix: Matrix, tree: _Tree, bar: float, margin: float, work: int) -> int:
     depth, steps = 0, 0
     per_column = 4 + 2 * len(matrix.rows_of.items) // max(1, len(tree.live))
     while depth >= 0 and steps < work:
@@ -118,7 +123,7 @@ def _explore(matrix: Matrix, tree: _Tree, bar: float, work: int) -> int:
         if bound < bar:
             row = _tightest_row(matrix, tree, depth, bar - bound)
             if row < 0:
-                bar, tree.best_size[0] = bound - 1e-9 * (1 + abs(bound)), depth
+                bar, tree.best_size[0] = bound - margin, depth
                 copy(tree.path, tree.best, depth)
             else:
                 column = _take_cheapest(matrix, tree, depth, row)

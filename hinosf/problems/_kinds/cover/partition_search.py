@@ -22,26 +22,27 @@ _LEAST_REGION = 8
 _MAX_BRANCHING = 50_000_000
 
 
-def _with_fillers(matrix: Matrix) -> Matrix:
-    """A filler costs more than any partition can."""
+def _with_fillers(matrix: Matrix, whole: bool) -> Matrix:
+    """A filler costs more than any partition can, by more than rounding could hide."""
     lengths = np.diff(matrix.rows_of.start)
-    dearest = np.sort(matrix.cost)[-matrix.rows :].sum()
-    cost = np.concatenate((matrix.cost, np.full(matrix.rows, dearest + 1)))
+    dearest = np.sort(matrix.cost)[-matrix.rows :].sum() * (1 + 1e-6)
+    cost = np.concatenate((matrix.cost, np.full(matrix.rows, np.floor(dearest) + 1 if whole else dearest)))
     items = np.concatenate((matrix.rows_of.items, np.arange(matrix.rows)))
     return from_columns(cost, lists_of(np.concatenate((lengths, ints(matrix.rows, 1))), items), matrix.rows)
 
 
 class PartitionSearch(Search):
     def __init__(self, matrix: Matrix, rng: np.ndarray) -> None:
-        self.real, self.matrix = len(matrix.cost), _with_fillers(matrix)
-        self.best, self.cost = flags(self.real), np.inf
+        self.whole = bool((matrix.cost == np.floor(matrix.cost)).all())
+        self.real, self.matrix = len(matrix.cost), _with_fillers(matrix, self.whole)
         self.current = self.real + np.arange(matrix.rows)
+        self.best, self.cost = flags(self.real), self._cost(self.current)
         self.root = first_relaxation(self.matrix, exact=True)
         self.merit = -self.matrix.cost
         self.dive: Dive | None = None
         self.turns, self.sizes = 0, RegionSizes(_LEAST_REGION)
         compile_dives(rng)
-        branch(self.matrix, self.matrix.cost, 0.0, 0)
+        branch(self.matrix, self.matrix.cost, 0.0, 0.0, 0)
 
     def offer(self, problem: Any, cell: np.ndarray) -> None:
         columns = np.flatnonzero(cell)
@@ -77,11 +78,17 @@ class PartitionSearch(Search):
             return 1
         if dive.relaxation.rounds < _ROUNDS_PER_STAGE:
             return dive.relaxation.ascend(dive.matrix)
-        ended, steps = self._branch(dive)
+        margin = 0.5 if self.whole else 1e-12 * self.cost
+        ended, steps = self._branch(dive, margin)
         if ended:
-            self.finished, self.dive = len(dive.fixed) == 0, None
+            self.finished, self.dive = len(dive.fixed) == 0 and self._is_sharp(dive, margin), None
             return steps
         return steps + dive.descend(0.5 * (self.turns > 1), rng)
+
+    def _is_sharp(self, dive: Dive, margin: float) -> bool:
+        """Whether the margin and the rounding of the prices are too small to hide a better partition."""
+        blur = margin + 1e-15 * (float(np.abs(dive.relaxation.prices).sum()) + self.cost)
+        return self.cost == 0 or blur < (1 if self.whole else 1e-9 * self.cost)
 
     def _kept(self, rng: np.ndarray) -> np.ndarray:
         """What the next dive keeps: at times nothing, else all but a region, around a filler if any."""
@@ -92,14 +99,14 @@ class PartitionSearch(Search):
         row = int(fillers[below(rng, len(fillers))]) if len(fillers) else below(rng, self.matrix.rows)
         return outside_a_region(self.matrix, self.current, row, size, self.merit, rng)
 
-    def _branch(self, dive: Dive) -> tuple[bool, int]:
+    def _branch(self, dive: Dive, margin: float) -> tuple[bool, int]:
         """Try to finish the dive exactly, among the columns that could be part of a better solution."""
         reduced = dive.relaxation.reduced_costs(dive.matrix)
-        bar = self.cost * (1 - 1e-12) - self._cost(dive.fixed) - float(dive.relaxation.prices.sum())
+        bar = self.cost - margin - self._cost(dive.fixed) - float(dive.relaxation.prices.sum())
         columns = np.flatnonzero(reduced < bar - reduced[reduced < 0].sum())
         core = restricted(dive.matrix, columns)
         patience = 200 * (self.turns & -self.turns) * (core.entries + core.rows)
-        found, ended, steps = branch(core, reduced[columns], bar, min(patience, _MAX_BRANCHING))
+        found, ended, steps = branch(core, reduced[columns], bar, margin, min(patience, _MAX_BRANCHING))
         if found is not None:
             self._move_to(np.concatenate((dive.fixed, dive.columns[columns[found]])))
         return ended, steps + 3 * dive.matrix.entries

@@ -21,7 +21,8 @@ class Knapsack(SearchedProblem):
         self._items = priced_items(profit, use, limit)
         self._evaluation_work = use.size + len(profit)
         # The least by which a better choice is better.
-        self._grain = 1.0 if (profit == np.floor(profit)).all() else 1e-12 * float(profit.sum())
+        usable = profit[self._items.order]
+        self._grain = 1.0 if (usable == np.floor(usable)).all() else 1e-12 * float(usable.sum())
 
     def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
         evaluate(self._items, reals(len(self._items.limit)), cells, values, violations)

@@ -26,14 +26,20 @@ def _length(problem: Any, tour: np.ndarray) -> float:
     return float(lengths(problem._cities, tour, np.roll(tour, -1)).sum())
 
 
+def _best_of_all(problem: Any) -> np.ndarray:
+    """By the problem's own values: reduced costs round small ones away beside huge ones."""
+    cells = np.array(list(permutations(range(problem.space.size))))
+    values, violations = np.empty(len(cells)), np.zeros(len(cells))
+    problem._evaluate(cells, values, violations)
+    return problem._cell(problem._tour(cells[np.lexsort((values, violations))[0]]))
+
+
 class TourSearch(Search):
     def __init__(self, problem: Any, rng: np.ndarray) -> None:
         cities, n = problem._cities, len(problem._cities.data)
         self.length = np.inf
         if n <= _MAX_ENUMERATED:
-            for rest in permutations(range(1, n)):
-                self._keep(problem, np.array([0, *rest]))
-            self.finished = True
+            self.best, self.finished = _best_of_all(problem), True
             return
         tour = self._construct(problem, rng)
         tour = tour if problem._first_tour is None else problem._first_tour
@@ -53,7 +59,8 @@ class TourSearch(Search):
             tour_of(cities, self.assembly, links)
 
     def offer(self, problem: Any, cell: np.ndarray) -> None:
-        self._keep(problem, problem._tour(cell))
+        if not self.finished:
+            self._keep(problem, problem._tour(cell))
 
     def _keep(self, problem: Any, tour: np.ndarray) -> None:
         length = _length(problem, tour)
