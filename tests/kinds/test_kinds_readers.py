@@ -98,6 +98,9 @@ def test_a_file_saved_another_way_is_the_same_problem(load, kind, way):
 SQUARE = "p edge 4 4\ne 1 2\ne 2 3\ne 3 4\ne 4 1"
 PAW = "c a comment\np col 5 4\ne 1 2\ne 2 4\ne 1 4\ne 4 5"
 PIPES = "7 10 1 2 7 1 5 3 2 5 3 5 6 2 3 6 3\n4 6 4 3 4 8 2 3 9 1 7 5 7 4 6\n4\n1 2 3 4"
+RING = "p edge 5 5\ne 1 2\ne 2 3\ne 3 4\ne 4 5\ne 5 1"
+PROJECTS = "3 2 9\n4 5 6\n1 2 3\n3 2 1\n4 5"
+LIMITS_FIRST = "2 3\n4 5 6\n4 5\n1 2 3\n3 2 1\n\n9\n"
 MILL = ",A,B,C\nA,0,1,2.5\nB,3,0,1200\nC,5,x,0"
 
 
@@ -108,6 +111,20 @@ MILL = ",A,B,C\nA,0,1,2.5\nB,3,0,1200\nC,5,x,0"
         ("set-cover", "2 3\n4 5 6\n2 1 3\n2 2 3", "2 3 4 5\n6 3 1 3 3 2\n3 2"),
         ("knapsack", "2 5\n3 4\n6 2", "2 5\n3 4\n6 2\n0 1"),
         ("knapsack", "2 5\n3 4\n6 2", "knapPI_1\nn 2\nc 5\nz 6\ntime 0.00\n1,3,4,0\n2,6,2,1\n-----\n"),
+        ("knapsack", "2 5\n3 4\n6 2", "2\n1 3 4\n2 6 2\n5"),
+        ("knapsack", "2 1\n3 1\n1 0", "2\n0 3 1\n1 1 0\n1"),
+        ("multi-knapsack", PROJECTS, LIMITS_FIRST),
+        ("multi-knapsack", PROJECTS, PROJECTS.replace(" 9", "\n9")),
+        ("multi-knapsack", PROJECTS, "Notes.\n" + f"++++\nproblem A.DAT\n++++\n{LIMITS_FIRST}" * 2),
+        ("vertex-cover", SQUARE, "c-----\ncFILE: a\n" + SQUARE),
+        ("vertex-cover", SQUARE, "0 1 {}\n1 2 {'weight': 2, 'a': 1}\n2 3 {}\n3 0 {}"),
+        ("vertex-cover", RING, '# ring\n"from","to"\n5,4\n4,3\n3,2\n2,1\n1,5'),
+        ("vertex-cover", RING, "source target\n4 5\n1 2\n2 3\n3 4\n5 1"),
+        ("vertex-cover", SQUARE, "4 4\n0 1\n1 2\n2 3\n3 0"),
+        ("vertex-cover", "p edge 5 4\ne 2 3\ne 3 4\ne 4 5\ne 5 2", "5 4\n\n3 5\n2 4\n3 5\n2 4"),
+        ("vertex-cover", "1 2\n3 4", "4 2 1\n2 5\n1 5\n4 3\n3 3"),
+        ("vertex-cover", "1 2\n2 3", "%%MatrixMarket matrix coordinate real\n3 3 2\n2 1 1\n3 2 1"),
+        ("steiner-tree", PIPES, example("steiner-tree").replace("T 4", "Root 4").replace("ls 4", "ls 3")),
         ("vertex-cover", SQUARE, "4 4\n2 4\n1 3\n2 4\n1 3"),
         ("vertex-cover", SQUARE, "1 2\n2 3\n3 4\n4 1"),
         ("vertex-cover", SQUARE, "source,target\n0,1\n1,2\n2,3\n3,0"),
@@ -223,6 +240,8 @@ def test_a_mistake_is_named_with_its_file_and_line(load, kind, old, new, line, c
         ("order-schedule", "from,to,cost\nA,B,1\nA,B,2", "two different costs"),
         ("vertex-cover", "3 2\n2\n1 3\n1", "does not list"),
         ("vertex-cover", "3 2 10\n1 2\n1 1 3\n1 2", "weights on vertices"),
+        ("vertex-cover", "%%MatrixMarket matrix coordinate real\n3 3 3\n2 1 1\n3 2 1", "declares 3 edges"),
+        ("multi-knapsack", LIMITS_FIRST.removesuffix("9\n"), "cut short"),
         ("billet", "length,quantity\n1,1", "section is missing"),
         ("tsp", " \n", "empty"),
         ("tsp", b"\x89PNG\0\0\0\xff", "binary"),

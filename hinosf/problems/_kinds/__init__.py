@@ -92,6 +92,8 @@ def load(kind: str, path: str | PathLike[str], index: int = 0, **options: Any) -
             raise InputError(unknown("option", name, entry.options))
     if isinstance(index, bool) or not isinstance(index, numbers.Integral) or index < 0:
         raise InputError(f"expected a whole number from 0, got {index!r}", key="index")
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"expected the path of a file, got {path!r:.80}", key="path")
     source = Source(path, read_text(path).replace("\N{NO-BREAK SPACE}", " "))
     if not source.text or source.text.isspace():
         raise source.error("the file is empty")

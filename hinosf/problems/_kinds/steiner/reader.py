@@ -9,6 +9,7 @@ from hinosf.problems._kinds.steiner.problem import SteinerTree
 
 _SECTION = re.compile(r"^[ \t]*section[ \t]+(\w+).*", re.I | re.M)
 _END = re.compile(r"^[ \t]*end[ \t]*$", re.I | re.M)
+_ROOT = re.compile(r"^[ \t]*root[ \t](.*)", re.I | re.M)
 _IGNORED = {"comment", "comments", "coordinates", "tree", "drawing"}
 
 
@@ -50,7 +51,12 @@ def _stp(source: Source) -> SteinerTree:
     edges = _edges(numbers, vertices, counts["edges"])
     numbers.finish(f"the {len(edges):,} edges that are declared")
     counts, numbers = _entries(sections["terminals"], "t", 1, ("terminals",))
-    return _problem(source, vertices, edges, _terminals(numbers, vertices, counts["terminals"]))
+    terminals = _terminals(numbers, vertices, counts["terminals"])
+    if root := _ROOT.search(sections["terminals"].text):  # It is in the tree, listed as a terminal or not.
+        terminals = np.append(
+            terminals, _terminals(Numbers(sections["terminals"].part(*root.span(1))), vertices, 1)
+        )
+    return _problem(source, vertices, edges, terminals)
 
 
 def _sections(source: Source) -> dict[str, Source]:

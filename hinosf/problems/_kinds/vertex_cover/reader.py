@@ -1,47 +1,57 @@
 """Graphs as DIMACS, METIS or a list of edges, told apart by their content."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
+from hinosf._errors import InputError
 from hinosf.problems._kinds.source import Numbers, Source, numbered
 from hinosf.problems._kinds.vertex_cover.problem import VertexCover
 
 _DIMACS_HEADER = re.compile(r"^[ \t]*p[ \t].*", re.I | re.M)
-_DIMACS_COMMENT = re.compile(r"^[ \t]*c(?:[ \t].*)?$", re.I | re.M)
-_COLUMN_NAMES = re.compile(r"\A(\s*)[a-z_]\w*(?:[,; \t]+[a-z_]\w*){1,2}[ \t]*$", re.I | re.M)
+_DIMACS_COMMENT = re.compile(r"^[ \t]*c.*", re.I | re.M)
+_COLUMN_NAMES = re.compile(
+    r"\A((?:[ \t]*(?:[#%].*)?\n)*)[ \t]*[a-z_]\w*(?:[,; \t]+[a-z_]\w*){1,2}[ \t]*$", re.I | re.M
+)
 _COMMENT_LINE = re.compile(r"\s*(?:#|%|//)")
 
 
 def vertex_cover(source: Source) -> VertexCover:
     if _DIMACS_HEADER.search(source.text):
         return _dimacs(source.without_comments())
-    source = _with_spaces(source)
+    matrix_market = source.text[:100].lstrip().lower().startswith("%%matrixmarket")
+    source, named = _with_spaces(source)
     numbers = Numbers(source)
     widths = [len(words) for _, words in numbers.source.words()]
     if not widths:
         raise source.error("the file holds no graph")
     is_table = len(set(widths[1:] or widths)) == 1 and widths[-1] in (2, 3)
-    if is_table and not _could_be_metis(numbers.values, widths):
-        return _edge_list(numbers, widths)
-    return _metis(source, numbers, widths[0])
+    if not is_table:
+        return _metis(source, numbers, widths[0])
+    if not (named or matrix_market) and _could_be_metis(numbers.values, widths):
+        with suppress(InputError):
+            return _metis(source, numbers, widths[0])
+        numbers.position = 0
+    has_header = matrix_market or widths[0] != widths[-1] or (not named and _has_counts(numbers, widths[0]))
+    return _edge_list(numbers, widths, has_header)
 
 
-def _with_spaces(source: Source) -> Source:
-    """An edge list saved as CSV, without its line of column names and with spaces between its numbers."""
-    text = _COLUMN_NAMES.sub(r"\1", source.text)
+def _with_spaces(source: Source) -> tuple[Source, bool]:
+    """An edge list from a spreadsheet or NetworkX as bare numbers, and whether a line named its columns."""
+    text, named = _COLUMN_NAMES.subn(r"\1", source.text.replace('"', ""))
+    text = re.sub(r"\{.*", "", text)
     if "," in text or ";" in text:
         # In "1;2;0,5" the comma is a decimal mark.
         text = re.sub(r"(?m)^([ \t]*\d+[ \t;]+\d+[ \t;]+\d+),", r"\1.", text)
-    return Source(source.path, text.replace(",", " ").replace(";", " "))
+    return Source(source.path, text.replace(",", " ").replace(";", " ")), bool(named)
 
 
 def _could_be_metis(values: np.ndarray, widths: list[int]) -> bool:
-    """In a regular graph every line is as wide, but METIS lists each edge from both ends."""
-    if len(widths) < 3 or not 2 <= widths[0] <= 4:
+    """In a regular graph every line is as wide as the next, as in an edge list."""
+    if not 3 <= len(widths) <= values[0] + 1:
         return False
-    listed, owner = values[widths[0] :], np.arange(1, len(widths)).repeat(widths[-1])
-    return len(listed) == 2 * values[1] and bool(_mutual(owner, listed).all())
+    return len(values) - widths[0] in (2 * values[1], 4 * values[1])
 
 
 def _mutual(owner: np.ndarray, listed: np.ndarray) -> np.ndarray:
@@ -108,17 +118,26 @@ def _one_line_each(counts: np.ndarray, vertices: int) -> np.ndarray:
     return counts[counts > 0] if np.count_nonzero(counts) == vertices else np.trim_zeros(counts, "b")
 
 
-def _edge_list(numbers: Numbers, widths: list[int]) -> VertexCover:
+def _has_counts(numbers: Numbers, width: int) -> bool:
+    """Whether a first line that is as wide as the others counts their vertices and edges."""
+    first, rest = numbers.values[:width], numbers.values[width:].reshape(-1, width)[:, :2]
+    if len(rest) > 2 and first[-1] == len(rest) and first[0] >= rest.max() + (rest.min() == 0):
+        return bool(width == 2 or first[0] == first[1])
+    if len(rest) > 3 and width == 2 and first[0] == len(rest) and first[1] >= rest.max():
+        cause = "the first line counts the others; if it is an edge, put the line `source target` above it"
+        raise numbers.error(cause, 0)
+    return False
+
+
+def _edge_list(numbers: Numbers, widths: list[int], has_header: bool) -> VertexCover:
     """`u v` or `u v weight` lines, perhaps after `vertices edges` or Matrix Market's `n n edges`."""
-    width, first = widths[-1], numbers.values[: widths[0]]
-    rest = numbers.values[len(first) :].reshape(-1, width)[:, :2]
-    counted = len(rest) > 2 and first[-1] == len(rest) and first[0] >= rest.max()
-    if len(first) != width or (counted and (width == 2 or first[0] == first[1])):
-        numbers.take(len(first), "the header")
-        if len(first) > 1 and first[-1] != len(rest):
-            raise numbers.error(f"the header declares {first[-1]:g} edges, but there are {len(rest):,}", 0)
-    elif len(rest) > 3 and width == 2 and first[0] == len(rest) and first[1] >= rest.max():
-        raise numbers.error("the first line counts the others, which an edge list's does not", 0)
+    width, edges = widths[-1], len(widths) - 1
+    if has_header:
+        header = numbers.take(widths[0], "the header")
+        if len(header) > 1 and header[-1] != edges:
+            raise numbers.error(f"the header declares {header[-1]:g} edges, but there are {edges:,}", 0)
+        if not edges:
+            raise numbers.error("the file holds no edge", 0)
     table = numbers.take(numbers.left, "the edges").reshape(-1, width)
     valid = (table >= 0) & (table == np.floor(table)) | (np.arange(width) == 2)
     numbers.require(valid, "expected a vertex's number, got {}")
