@@ -1,5 +1,6 @@
 """The two functions that run the optimiser from start to end."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -84,9 +85,20 @@ def solve(
         raise InputError(
             f"expected one from hinosf.problems, got {problem!r:.80}; for a function, use minimize"
         )
-    if callback is not None and not callable(callback):
-        raise InputError(f"must be a function, got {callback!r:.80}", key="callback")
+    if callback is not None and not _takes_one_argument(callback):
+        cause = f"must be a function of one argument, the result so far, got {callback!r:.80}"
+        raise InputError(cause, key="callback")
     optimizer = start(problem, **options)
     with spread(problem, workers) as evaluated:
         advance(optimizer, evaluated, callback=callback)
     return optimizer.result()
+
+
+def _takes_one_argument(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        return False
+    except ValueError:  # Some built-in functions have no signature.
+        pass
+    return True

@@ -13,6 +13,7 @@ from hinosf._constraints import as_constraints, violation
 from hinosf._errors import InputError
 from hinosf._problem import Problem
 from hinosf._spaces import Box, as_space
+from hinosf._values import as_value
 
 __all__ = ["Objective", "violation"]
 
@@ -49,7 +50,7 @@ class Objective(Problem):
         if self._vectorized:
             values[:] = _numbers(fun(points, *args), len(points))
         elif not (self._compiled and self._run_compiled(points, values)):
-            values[:] = [v if type(v := fun(x, *args)) is float else _number(v) for x in points]
+            values[:] = [v if type(v := fun(x, *args)) is float else as_value(v) for x in points]
         for constraint in self._constraints:
             violations += [constraint(x) for x in cells.astype(self._dtype)]
 
@@ -70,18 +71,6 @@ def _compiled_loop(fun: Callable[..., Any]) -> Callable[..., None]:
     return numba.njit(loop)
 
 
-def _number(returned: Any) -> float:
-    if isinstance(returned, float | int):
-        return float(returned)
-    try:
-        item = np.asarray(returned).item()
-        if not isinstance(item, str | bytes):
-            return float(item)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"the objective must return one real number, got {returned!r:.80}")
-
-
 def _numbers(returned: Any, count: int) -> np.ndarray:
     array = np.asarray(returned)
     if array.dtype.kind not in "fiub" or array.size != count:
@@ -89,4 +78,6 @@ def _numbers(returned: Any, count: int) -> np.ndarray:
             f"a vectorized objective gets a row for each point and must return a number for each: "
             f"expected {count} numbers, got shape {array.shape} of {array.dtype}"
         )
+    if isinstance(returned, np.ma.MaskedArray):
+        array = returned.astype(float).filled(np.nan)
     return array.reshape(count)

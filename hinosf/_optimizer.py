@@ -21,8 +21,20 @@ from hinosf._search.choose import choose_searches
 from hinosf._search.own import OwnSearch
 from hinosf._settings import has_own_search, resolve
 from hinosf._spaces import Binary, as_space
+from hinosf._values import as_value
 
 _NEWBORN, _CLONES, _SEARCH = range(3)
+# What users of other optimisers write, which would otherwise be taken for a misspelt setting.
+_INSTEAD = {
+    **dict.fromkeys(("maxiter", "max_iter", "n_gen"), "use max_generations or max_evaluations"),
+    **dict.fromkeys(("maxfun", "maxfev", "max_evals", "evaluations", "budget"), "use max_evaluations"),
+    **dict.fromkeys(("maxtime", "max_time", "seconds", "timeout"), "use max_seconds"),
+    **dict.fromkeys(("tol", "atol"), "a run ends at its budget, or at a target"),
+    **dict.fromkeys(("rng", "random_state"), "use seed"),
+    **dict.fromkeys(("popsize", "pop_size"), "use population and clones"),
+    "maximize": "minimise the negated function",
+    "constraints": "only minimize takes them; an Optimizer is told each point's violation",
+}
 
 
 class Optimizer(Resumable):
@@ -52,6 +64,8 @@ class Optimizer(Resumable):
         deterministic: bool = False,
         **settings: Any,
     ) -> None:
+        for name in sorted(settings.keys() & _INSTEAD):
+            raise InputError(f"not an argument here; {_INSTEAD[name]}", key=name)
         problem = space if isinstance(space, Problem) else None
         self._space = space = as_space(problem.space if problem else space, integrality)
         self._settings = resolve({**settings, "preset": preset}, problem or space)
@@ -232,8 +246,8 @@ class Optimizer(Resumable):
 
 
 def _checked_target(target: Any) -> float:
-    if isinstance(target, bool) or not isinstance(target, numbers.Real) or math.isnan(target):
-        raise InputError(f"must be a number, got {target!r}", key="target")
+    if isinstance(target, bool) or not isinstance(target, numbers.Real) or not math.isfinite(target):
+        raise InputError(f"must be a finite number, got {target!r}", key="target")
     return float(target)
 
 
@@ -242,6 +256,8 @@ def _checked_seed(seed: Any) -> int | None:
         return None
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**63))
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**31 - 1))
     if not isinstance(seed, numbers.Integral) or int(seed) < 0:
         raise InputError(f"must be a whole number of at least 0, got {seed!r}", key="seed")
     return int(seed)
@@ -255,11 +271,9 @@ def _starts(x0: Any, space: Any) -> np.ndarray:
 
 def _numbers(given: Any, count: int, name: str) -> np.ndarray:
     try:
-        array = np.array([np.asarray(item).item() for item in given])
-    except (TypeError, ValueError):
-        array = np.array(None)
-    if array.dtype.kind not in "fiub":
-        raise InputError(f"expected one number for each point, got {given!r:.80}", key=name)
+        array = np.array([as_value(item) for item in given])
+    except (TypeError, InputError):
+        raise InputError(f"expected one number for each point, got {given!r:.80}", key=name) from None
     if len(array) != count:
         raise InputError(f"expected {count}, one for each point asked for, got {len(array)}", key=name)
-    return array.astype(float)
+    return array

@@ -1,6 +1,7 @@
 """The three kinds of variables: a box of real or integer numbers, bits, and an order."""
 
 import numbers
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -101,10 +102,7 @@ def as_space(space: Any, integrality: Any = None) -> Space:
             raise InputError("applies only to variables given by bounds", key="integrality")
         return space
     low, high = _bounds(space)
-    try:
-        integer = np.broadcast_to(np.asarray(integrality, dtype=bool), low.shape).copy()
-    except ValueError:
-        raise InputError(f"expected {len(low)} flags, got {integrality!r}", key="integrality") from None
+    integer = _flags(False if integrality is None else integrality, len(low))
     for i, (a, b) in enumerate(zip(low.tolist(), high.tolist(), strict=True)):
         if not np.isfinite(b - a):
             raise InputError(f"variable {i} has bounds ({a:g}, {b:g}); both must be finite", key="bounds")
@@ -115,6 +113,15 @@ def as_space(space: Any, integrality: Any = None) -> Space:
         if integer[i] and np.ceil(a) > b:
             raise InputError(f"variable {i} is an integer, but none lies in ({a:g}, {b:g})", key="bounds")
     return Box(np.where(integer, np.ceil(low), low), np.where(integer, np.floor(high), high), integer)
+
+
+def _flags(integrality: Any, size: int) -> np.ndarray:
+    """Only true and false: a list of the integer variables' indices must not pass for flags."""
+    with suppress(TypeError, ValueError):
+        flags = np.broadcast_to(np.asarray(integrality, dtype=float), size)
+        if np.isin(flags, (0, 1)).all():
+            return flags == 1
+    raise InputError(f"expected {size} flags, each true or false, got {integrality!r:.80}", key="integrality")
 
 
 def _bounds(space: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 
 import numba
 import numpy as np
@@ -113,6 +114,15 @@ def test_nothing_finite_is_said_so_and_curves_start_at_the_first_finite_value():
         ({"max_evaluations": 0}, "max_evaluations"),
         ({"max_seconds": math.nan}, "max_seconds"),
         ({"target": math.nan}, "target"),
+        ({"target": math.inf}, "target: must be a finite number"),
+        ({"integrality": [0, 2]}, "each true or false"),
+        ({"maxiter": 10}, "use max_generations"),
+        ({"callback": lambda xk, convergence: None}, "one argument"),
+        ({"constraints": LinearConstraint([[1, 1, 1]], 0, 1)}, "3 columns for 2 variables"),
+        ({"constraints": NonlinearConstraint(abs, [0, 0, 0], 1)}, "3 bounds for 2 values"),
+        ({"constraints": NonlinearConstraint(sum, None, 1)}, "a number or infinity"),
+        ({"constraints": lambda x: [x[0] > 2, x[1] - 1]}, "not both"),
+        ({"constraints": lambda x: [x[0], x]}, "flat list"),
         ({"seed": -1}, "seed"),
         ({"x0": [9, 0]}, "x0.*outside"),
         ({"gama": 0.5}, "did you mean 'gamma'"),
@@ -321,3 +331,33 @@ def test_history_is_bounded_and_holds_only_points_that_occurred():
     curve = history.array(60_000)
     assert 80 < len(curve) <= 200 and curve[0, 0] == 1 and curve[-1].tolist() == [60_000, 1 / 50_000]
     assert np.array_equal(curve[:-1, 1], 1 / curve[:-1, 0])
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        {"type": "INEQ", "fun": lambda x, least: x[0] - least, "args": 2},
+        NonlinearConstraint(lambda x: x[0] < 2, 0, 0),
+        NonlinearConstraint(np.diag, [[2, 0], [0, -9]], 9),
+    ],
+)
+def test_rarer_forms_of_constraint_mean_what_they_say(constraint):
+    result = minimize(
+        sphere, BOX, constraints=constraint, max_evaluations=3000, seed=np.random.RandomState(1)
+    )
+    assert result.success and result.x == pytest.approx([2, 1], abs=0.01)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_masked_value_ranks_last(vectorized):
+    def cost(x):
+        return np.ma.sqrt(x[..., 0]) + 1
+
+    assert minimize(cost, BOX, vectorized=vectorized, max_evaluations=500, seed=1).x[0] >= 0
+
+
+def test_values_may_be_numbers_of_any_type():
+    optimizer = hinosf.Optimizer(BOX, seed=1)
+    optimizer.ask()
+    optimizer.tell([10**400, 10**20, Fraction(1, 2), np.ma.masked, np.ones(1)])
+    assert optimizer.result().fun == 0.5
