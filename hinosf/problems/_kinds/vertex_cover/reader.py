@@ -12,8 +12,9 @@ from hinosf.problems._kinds.vertex_cover.problem import VertexCover
 _DIMACS_HEADER = re.compile(r"^[ \t]*p[ \t].*", re.I | re.M)
 _DIMACS_COMMENT = re.compile(r"^[ \t]*c.*", re.I | re.M)
 _COLUMN_NAMES = re.compile(
-    r"\A((?:[ \t]*(?:[#%].*)?\n)*)[ \t]*[a-z_]\w*(?:[,; \t]+[a-z_]\w*){1,2}[ \t]*$", re.I | re.M
+    r"\A((?:[ \t]*(?:[#%].*)?\n)*)[ \t]*([a-z_]\w*(?:[,; \t]+[a-z_]\w*){1,2})[,; \t]*$", re.I | re.M
 )
+_FIRST_END = {"source", "src", "from", "u", "node1"}
 _COMMENT_LINE = re.compile(r"\s*(?:#|%|//)")
 
 
@@ -21,30 +22,42 @@ def vertex_cover(source: Source) -> VertexCover:
     if _DIMACS_HEADER.search(source.text):
         return _dimacs(source.without_comments())
     matrix_market = source.text[:100].lstrip().lower().startswith("%%matrixmarket")
-    source, named = _with_spaces(source)
+    source, names = _with_spaces(source)
     numbers = Numbers(source)
     widths = [len(words) for _, words in numbers.source.words()]
     if not widths:
         raise source.error("the file holds no graph")
+    if _FIRST_END.intersection(names):  # Other words may be a title, which says nothing of the next line.
+        _check_rows(numbers, widths, names)
+        return _edge_list(numbers, widths, has_header=False)
     is_table = len(set(widths[1:] or widths)) == 1 and widths[-1] in (2, 3)
     if not is_table:
         return _metis(source, numbers, widths[0])
-    if not (named or matrix_market) and _could_be_metis(numbers.values, widths):
+    if not matrix_market and _could_be_metis(numbers.values, widths):
         with suppress(InputError):
             return _metis(source, numbers, widths[0])
         numbers.position = 0
-    has_header = matrix_market or widths[0] != widths[-1] or (not named and _has_counts(numbers, widths[0]))
+    has_header = matrix_market or widths[0] != widths[-1] or _has_counts(numbers, widths[0])
     return _edge_list(numbers, widths, has_header)
 
 
-def _with_spaces(source: Source) -> tuple[Source, bool]:
-    """An edge list from a spreadsheet or NetworkX as bare numbers, and whether a line named its columns."""
-    text, named = _COLUMN_NAMES.subn(r"\1", source.text.replace('"', ""))
-    text = re.sub(r"\{.*", "", text)
+def _with_spaces(source: Source) -> tuple[Source, list[str]]:
+    """An edge list from a spreadsheet or NetworkX as bare numbers, and its columns' names if it has any."""
+    text, names = re.sub(r"\{.*", "", source.text.replace('"', "")), []
+    if header := _COLUMN_NAMES.match(text):
+        text, names = header[1] + text[header.end() :], re.findall(r"\w+", header[2].lower())
     if "," in text or ";" in text:
         # In "1;2;0,5" the comma is a decimal mark.
         text = re.sub(r"(?m)^([ \t]*\d+[ \t;]+\d+[ \t;]+\d+),", r"\1.", text)
-    return Source(source.path, text.replace(",", " ").replace(";", " ")), bool(named)
+    return Source(source.path, text.replace(",", " ").replace(";", " ")), names
+
+
+def _check_rows(numbers: Numbers, widths: list[int], names: list[str]) -> None:
+    if len(names) == 3 and names[1] in _FIRST_END:
+        raise numbers.error(f"the two vertices must be the first columns, not {names[0]!r}", 0)
+    for row, width in enumerate(widths):
+        if width != widths[0] or width not in (2, len(names)):
+            raise numbers.error(f"expected {len(names)} numbers, one for each column", row * widths[0])
 
 
 def _could_be_metis(values: np.ndarray, widths: list[int]) -> bool:
