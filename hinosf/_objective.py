@@ -79,5 +79,5 @@ def _numbers(returned: Any, count: int) -> np.ndarray:
             f"expected {count} numbers, got shape {array.shape} of {array.dtype}"
         )
     if isinstance(returned, np.ma.MaskedArray):
-        array = returned.astype(float).filled(np.nan)
+        array = np.where(np.ma.getmaskarray(returned), np.nan, array)
     return array.reshape(count)
