@@ -9,7 +9,6 @@ import numpy as np
 from studies._analysis.samples import Sample
 
 RESAMPLES = 1000
-_HUGE = 1e290  # Stands in for infinity, which interpolation would turn into NaN.
 
 
 class Estimate(NamedTuple):
@@ -21,8 +20,12 @@ class Estimate(NamedTuple):
 
 
 def quantile(values: np.ndarray, share: float, axis: int = -1) -> np.ndarray:
-    found = np.quantile(np.clip(values, -_HUGE, _HUGE), share, axis=axis)
-    return np.where(np.abs(found) > 1e-6 * _HUGE, np.copysign(math.inf, found), found)
+    """NumPy's own interpolation would turn infinity into NaN."""
+    ordered, place = np.sort(values, axis=axis), share * (np.shape(values)[axis] - 1)
+    low, high, last = (ordered.take(i, axis=axis) for i in (math.floor(place), math.ceil(place), -1))
+    with np.errstate(invalid="ignore"):
+        between = np.where((low == high) | np.isinf(high), high, low * (1 - place % 1) + high * (place % 1))
+    return np.where(np.isnan(last), math.nan, between)
 
 
 def estimate(value: float, resampled: np.ndarray) -> Estimate:

@@ -6,7 +6,7 @@ from scipy import stats
 
 from studies._analysis.comparison import compare, fewest_repeats, holm
 from studies._analysis.curves import read_curves, shares_of_targets
-from studies._analysis.description import bootstrap, describe
+from studies._analysis.description import bootstrap, describe, quantile
 from studies._analysis.effects import dimension, trend, varied_settings
 from studies._analysis.ratios import cost_ratio, error_ratio
 from studies._analysis.samples import samples_of
@@ -182,3 +182,10 @@ def test_a_settings_effect_includes_its_default(recorded):
         "gamma": {"base": 0.7, "high": 0.9},
         "solver": {"base": "hinosf", "high": "hinosf", "other": "hinosf", "rival": "random"},
     }
+
+
+def test_a_quantile_is_infinite_only_if_a_value_beside_it_is():
+    rows = [[1e308, 1.5e308], [-1e308, 1e308], [1, math.inf], [-math.inf, 1], [math.inf, math.inf]]
+    assert quantile(np.array(rows), 0.5).tolist() == [1.25e308, 0, math.inf, -math.inf, math.inf]
+    assert quantile(np.array([math.inf, 1e300, 1]), 0.5) == 1e300
+    assert quantile(TEN, 0.25) == np.quantile(TEN, 0.25)
