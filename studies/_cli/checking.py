@@ -55,6 +55,8 @@ def _warnings(study: Study) -> Iterator[str]:
             yield f"too few fresh repeats for any change to pass: tune.validation must be at least {needed}"
     elif study.mode == "compare" and study.repeats < (needed := fewest_repeats(len(study.variants))):
         yield f"too few repeats for a test on one problem to show a difference: use at least {needed}"
+    if study.timeout and any(study.timeout <= (case.limits.seconds or 0) for case in study.all_cases):
+        yield "a run that spends its budget in seconds will fail, since timeout is no longer than that"
     cases = representatives(study.cases)
     varied = {name for variant in study.variants for name in variant.settings if variant.solver == HINOSF}
     for name in sorted(varied - {"preset"}) if study.tune is None else ():

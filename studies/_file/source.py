@@ -113,6 +113,16 @@ def _with_plain_spaces(text: str) -> str:
     return _QUOTED_OR_BLANK.sub(lambda match: match[1] or " ", text)
 
 
+def _is_text(where: Where, word: str) -> bool:
+    """Names, paths and a program's arguments are as typed: 007 and 1.10 are not numbers there."""
+    match _folded(where):
+        case ("problems" | "holdout", _, "command", _):
+            return True
+        case ("name" | "description",) | ("problems" | "holdout", _, "name" | "file" | "files", *_):
+            return scalar(word) is not None
+    return False
+
+
 class _Builder:
     """Builds the data from the parser's events, which lets it stop as soon as a limit is passed."""
 
@@ -160,9 +170,7 @@ class _Builder:
         elif isinstance(event, events.SequenceStartEvent):
             value = [self._value(item, (*where, i)) for i, item in enumerate(self._members())]
         else:
-            # A program's arguments are text as typed: 007 and 1.10 are not numbers there.
-            argument = len(where) == 4 and _folded(where)[2] == "command"
-            value = event.value if event.style or argument else scalar(event.value)
+            value = event.value if event.style or _is_text(where, event.value) else scalar(event.value)
         if event.anchor is not None:
             self._anchors[event.anchor] = value, self._values - before
         return value

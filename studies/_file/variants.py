@@ -129,8 +129,8 @@ def check_variant(variant: Variant, cases: list[Case]) -> None:
     for case in cases:
         limits = case.limits
         if variant.solver != HINOSF:
-            if limits.evaluations is None and limits.seconds is None:
-                cause = f"{variant.solver} has no generations: give a budget in evaluations or seconds"
+            if limits.generations is not None:  # It would go on after HINO-SF had to stop.
+                cause = f"{variant.solver} has no generations: give a budget in evaluations or seconds only"
                 raise InputError(cause, key="solver")
             continue
         _resolved(variant.settings, case)

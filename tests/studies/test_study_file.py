@@ -69,6 +69,7 @@ def meaning(study):
         (SPHERE + "variants:\n  a: {solver: scipy-de, popsise: 3}", 4, "did you mean 'popsize'?"),
         (SPHERE + "baselines:\n  - random\n  - scipy_de", 5, "did you mean 'scipy-de'?"),
         (SPHERE + "budget: {generations: 5}\nbaselines: [random]", 4, "random has no generations"),
+        (SPHERE + "budget: {generations: 5, evaluations: 99}\nbaselines: [random]", 4, "has no generations"),
         (SPHERE + "budget: {generations: 3}\nislands:\n  count: 4", 5, "4 islands cannot share the budget"),
         (SPHERE + "islands:\n  settings: [{gama: 1}]", 4, "did you mean 'gamma'?"),
         (SPHERE + "tune:\n  space:\n    gamma: {low: 0, high: 2}", 5, "tune.space.gamma: should be less"),
@@ -343,3 +344,12 @@ def test_any_damage_to_the_text_gives_a_study_or_a_clear_error(write, place, cut
     write("model.py", MODEL)
     text = dump(FULL | ENDINGS[1])
     assert is_read_or_refused(write("study.yaml", text[:place] + inserted + text[place + cut :]))
+
+
+def test_a_name_or_a_path_that_looks_like_a_number_is_as_typed(write):
+    write("007", "1 5\n4 3\n")
+    text = (
+        "name: 1.10\nproblems: [{kind: knapsack, file: 007, name: 1e3}, {kind: knapsack, file: 007, name: }]"
+    )
+    study = read_study(write("study.yaml", text))
+    assert [study.name, *(case.label for case in study.cases)] == ["1.10", "1e3", "007"]
