@@ -152,6 +152,8 @@ class Study:
     timeout: float | None
     resources: Resources
     precision: float
+    on_the_clock: bool = False
+    """Each island's seconds are those on the clock, with its waits, in place of a share of the work."""
 
     @property
     def all_cases(self) -> list[Case]:

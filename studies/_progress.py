@@ -93,7 +93,7 @@ class Progress:
         spent = (
             (state.evaluations, limits.evaluations),
             (generations, limits.generations),
-            (state.seconds, limits.seconds),
+            (state.elapsed or state.seconds, limits.seconds),
         )
         return min(1.0, max(used / limit for used, limit in spent if limit))
 

@@ -5,7 +5,7 @@ import math
 import secrets
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -114,22 +114,16 @@ def on_islands(
     from studies._record.folder import opened
 
     workers = min(islands, workers or (islands if address else granted_cores()))
-    # Islands share a budget in seconds of work, and the user means seconds on the clock.
-    seconds = budget["seconds"] and budget["seconds"] * workers
-    keys: dict[str, Any] = {
-        "name": f"{islands} islands",
-        "problems": [entry],
-        "budget": budget | {"seconds": seconds},
-    }
+    keys: dict[str, Any] = {"name": f"{islands} islands", "problems": [entry], "budget": budget}
     keys |= {"seed": secrets.randbits(31) if seed is None else seed}
-    study = read_study(keys | {"settings": {"islands.count": islands} | settings})
+    study = replace(read_study(keys | {"settings": {"islands.count": islands} | settings}), on_the_clock=True)
     with tempfile.TemporaryDirectory() as folder, opened(study, Path(folder)) as ledger:
         make_runs(study, ledger, workers, address)
         (run,) = ledger.record.runs
         details = ledger.record.detail(run)
     if run.cause:
         raise StudyError(f"the run failed: {run.cause}")
-    seconds = run.seconds / workers
+    seconds = max(island["seconds"] for island in details["islands"])
     return Answer(
         run.best, run.feasible, run.evaluations, seconds, details["solution"], details["description"]
     )

@@ -23,6 +23,9 @@ class Worker:
     def whereabouts(self) -> tuple[str, dict[str, str]]:
         return f"{socket.gethostname()} ({ray.util.get_node_ip_address()})", versions()
 
+    def node_id(self) -> str:
+        return str(ray.get_runtime_context().get_node_id())
+
     def prepare(self, tasks: list[Task]) -> None:
         """Load and compile what the tasks need, off any run's clock, and compile only once on a node."""
         for task in tasks:

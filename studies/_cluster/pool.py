@@ -12,6 +12,7 @@ from typing import Any
 
 import ray
 from ray.exceptions import RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from hinosf._errors import InputError
 from studies._cluster.actor import BATCH_SECONDS, Worker
@@ -31,6 +32,7 @@ _IDLE_SECONDS = 60.0  # Then an actor leaves, so that an autoscaler can release 
 _POLL_SECONDS = 1.0
 
 _Actor = ray.remote(Worker)
+_nothing: Any = ray.remote(num_cpus=0)(lambda: None)
 
 
 @dataclass(order=True)
@@ -125,7 +127,7 @@ class Pool:
         needs = {"num_cpus": self._resources.cpus, "num_gpus": self._resources.gpus}
         actor: Any = _Actor.options(scheduling_strategy="SPREAD", **needs).remote(self._cases, self._parcel)
         try:
-            whereabouts = await actor.whereabouts.remote()
+            whereabouts, node = await actor.whereabouts.remote(), await actor.node_id.remote()
         except RayError as error:
             self._failed_starts += 1
             if self._failed_starts >= _ATTEMPTS * max(1, self.places):
@@ -136,7 +138,7 @@ class Pool:
             self._ready += 1
             prepared: set[Hashable] = set()
             while batch := await self._next_batch():
-                if not await self._send(actor, batch, prepared, whereabouts):
+                if not await self._send(actor, node, batch, prepared, whereabouts):
                     break
             self._ready -= 1
         finally:
@@ -172,6 +174,7 @@ class Pool:
     async def _send(
         self,
         actor: Any,
+        node: str,
         batch: list[_Request],
         prepared: set[Hashable],
         whereabouts: tuple[str, dict[str, str]],
@@ -191,15 +194,23 @@ class Pool:
             start = time.monotonic()
             replies: list[Reply] = await _within(limit, actor.perform.remote(tasks))
         except (RayError, TimeoutError) as error:
+            seconds = time.monotonic() - start
+            ray.kill(actor)
+            to_blame &= len(batch) == 1
+            if to_blame and isinstance(error, TimeoutError):
+                to_blame = await _is_alive(node)
             for request in batch:
-                failure = self._verdict(request, error) if to_blame and len(batch) == 1 else None
+                failure = self._verdict(request, error) if to_blame else None
                 if failure is None:
                     request.alone = True
                     self._enqueue(request)
                 elif not request.reply.done():
-                    request.reply.set_result(Reply(failure, time.monotonic() - start, *whereabouts))
+                    request.reply.set_result(Reply(failure, seconds, *whereabouts))
             return False
         for request, reply in zip(batch, replies, strict=False):
+            if isinstance(reply.result, Failure) and reply.result.disk_full:
+                advice = "Finished runs are kept, and the same command resumes."
+                raise StudyError(f"on {whereabouts[0]}, {reply.result.cause}. {advice}")
             sort = request.task.sort
             self._durations[sort] = max(reply.seconds, 0.5 * self._durations.get(sort, 0.0))
             reply.node, reply.versions = whereabouts
@@ -218,6 +229,17 @@ class Pool:
         if request.deaths < _ATTEMPTS:
             return None
         return Failure(f"its process died, on each of {_ATTEMPTS} tries", str(error))
+
+
+async def _is_alive(node: str) -> bool:
+    """A node that has lost its power or its network looks like a slow task, until Ray gives it up."""
+    if node == ray.get_runtime_context().get_node_id():
+        return True
+    try:
+        await _nothing.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False)).remote()
+    except RayError:
+        return any(known["Alive"] for known in ray.nodes() if known["NodeID"] == node)
+    return True
 
 
 async def _within(seconds: float, reference: Any) -> Any:

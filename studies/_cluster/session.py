@@ -17,6 +17,7 @@ from typing import Any
 from hinosf._errors import InputError
 from studies._cluster.grant import granted_cores, granted_memory
 from studies._guard import Guard
+from studies._progress import say
 from studies._secrets import without_password
 
 _ALWAYS = {
@@ -55,7 +56,8 @@ def session(address: str | None = None, cores: int | None = None) -> Iterator[No
     short = len(os.fsencode(parent)) <= _LONGEST_TEMPORARY_PATH
     folder = Path(tempfile.mkdtemp(prefix="h", dir=parent if short else "/tmp"))
     private = address in (None, "local")
-    with contextlib.closing(Guard(folder)) as guard, _environment(_ALWAYS | (_PRIVATE if private else {})):
+    variables = _ALWAYS | (_PRIVATE if private else {})
+    with contextlib.closing(Guard(folder)) as guard, _environment(variables), _notices_on_stderr():
         import ray
 
         try:
@@ -138,6 +140,26 @@ def _unnamed() -> Iterator[None]:
         yield
     finally:
         utils.get_entrypoint_name = original
+
+
+@contextlib.contextmanager
+def _notices_on_stderr() -> Iterator[None]:
+    """When a worker or a node dies, Ray prints pages of its log among the results on stdout."""
+    from ray._private import worker
+
+    said: set[str] = set()
+
+    def notify(data: dict[str, Any], ignore_prefix: bool) -> None:
+        sentence = " ".join(" ".join(data["lines"]).split()).partition(". ")[0][:300]
+        if sentence not in said:
+            said.add(sentence)
+            say(f"Ray: {sentence}")
+
+    original, worker.print_to_stdstream = worker.print_to_stdstream, notify
+    try:
+        yield
+    finally:
+        worker.print_to_stdstream = original
 
 
 @contextlib.contextmanager

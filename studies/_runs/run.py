@@ -13,7 +13,7 @@ from studies._plan import Job
 from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint, EvaluationLog
 from studies._runs.evaluations import SLOW_SECONDS, Evaluations
-from studies._runs.state import Island, RunState, combined, shared_out
+from studies._runs.state import Island, RunState, combined, has_proof, shared_out
 from studies._runs.together import together
 from studies._runs.topologies import receivers
 from studies._work.tasks import Advance, Advanced, Failure, FailureError, Seeds
@@ -35,6 +35,7 @@ class LiveRun:
         folder: Path,
         timeout: float | None,
         paces: dict[str, float],
+        on_the_clock: bool,
     ) -> None:
         """`paces` has the latest seconds per evaluation of each of the user's problems. Runs share it."""
         self._job, self._pool, self._priority, self._paces = job, pool, priority, paces
@@ -46,6 +47,13 @@ class LiveRun:
         count = self._exchange.count if self._exchange else 1
         self.state: RunState = self.checkpoint.load() or shared_out(job.case.limits, count)
         self._saved, self._started = time.monotonic(), math.inf
+        self._on_the_clock, self._slice_seconds = on_the_clock, _SLICE_SECONDS
+        self._all_began: float | None = None
+        if on_the_clock and (seconds := job.case.limits.seconds):
+            # An island learns of its time in the queue only at its next slice.
+            self._slice_seconds = min(_SLICE_SECONDS, seconds / (10 * count))
+            for island in self.state.islands:
+                island.limits = replace(island.limits, seconds=seconds)
 
     async def finish(self) -> Entry:
         """The run's own keys of its journal entry."""
@@ -101,11 +109,15 @@ class LiveRun:
     def _begin_epoch(self, island: Island) -> None:
         island.arrivals, island.inbox = dict(sorted(island.inbox.items())), {}
         island.epoch += 1
-        island.stopping = any(self._reached_target(other) for other in self.state.islands)
+        for outcome in (other.outcome for other in self.state.islands if other.outcome):
+            if self._reached_target(outcome):
+                island.stopping = "another island reached the target"
+            elif has_proof(outcome):
+                island.stopping = f"another island {outcome['message'].partition(';')[0]}"
 
-    def _reached_target(self, island: Island) -> bool:
-        case, outcome = self._job.case, island.outcome
-        if case.limits.target is None or not outcome or outcome["best"] is None or outcome["violation"] != 0:
+    def _reached_target(self, outcome: Entry) -> bool:
+        case = self._job.case
+        if case.limits.target is None or outcome["best"] is None or outcome["violation"] != 0:
             return False
         best, target = outcome["best"], case.limits.target
         return best >= target if case.maximize else best <= target
@@ -133,13 +145,15 @@ class LiveRun:
         waited = batch.seconds if batch else 0.0
         time_left = self._timeout - state.seconds - waited
         slow = self._paces.get(case.label, math.inf) >= SLOW_SECONDS
+        if self._all_began is not None:
+            state.elapsed = time.monotonic() - self._all_began
         task = Advance(
             case=case.label,
             solver=self._job.variant.solver,
             settings=self._job.variant.of_island(island.number),
             seeds=seeds,
             limits=island.limits,
-            seconds=min(_SLICE_SECONDS, time_left),
+            seconds=min(self._slice_seconds, time_left),
             state=island.search,
             answers=batch.answers if batch else None,
             waited=waited,
@@ -148,6 +162,7 @@ class LiveRun:
             immigrants=tuple(island.arrivals.values()),
             migrants=self._exchange.migrants if self._exchange and until else 0,
             stop=island.stopping,
+            elapsed=state.elapsed or 0.0,
         )
         reply = await self._pool.submit(task, self._priority, time_left)
         state.seconds += waited + reply.seconds
@@ -155,6 +170,8 @@ class LiveRun:
         self._started = min(self._started, time.time() - reply.seconds)
         if reply.node not in island.nodes:
             island.nodes.append(reply.node)
+        if self._on_the_clock and self._all_began is None and all(other.nodes for other in state.islands):
+            self._all_began = time.monotonic() - reply.seconds  # Until now, workers were starting.
         if isinstance(reply.result, Failure):
             if reply.result.spent:
                 island.evaluations, island.generations = reply.result.spent

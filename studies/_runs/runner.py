@@ -64,6 +64,7 @@ class Runner:
                     self._ledger.record.folder,
                     self._study.timeout,
                     self._paces,
+                    self._study.on_the_clock,
                 )
                 under_way.add(task := asyncio.create_task(self._make(job, run)))
                 task.add_done_callback(ended.put_nowait)

@@ -24,8 +24,8 @@ class Island:
     """Handed back by the last slice, and not yet answered."""
     outcome: dict[str, Any] | None = None
     epoch: int = 1
-    stopping: bool = False
-    """Another island has reached the target."""
+    stopping: str = ""
+    """Why it need not go on: another island has reached the target, or has a proof."""
     emigrants: bytes | None = None
     inbox: dict[int, bytes] = field(default_factory=dict)
     """The latest cells from each sender."""
@@ -39,6 +39,8 @@ class RunState:
     islands: list[Island]
     seconds: float = 0.0
     """Of work, which the timeout limits."""
+    elapsed: float | None = None
+    """On the clock, for a run that goes by it."""
     versions: dict[str, str] = field(default_factory=dict)
     failed_evaluations: int = 0
     first_failures: list[dict[str, Any]] = field(default_factory=list)
@@ -64,15 +66,19 @@ def shared_out(limits: Limits, count: int) -> RunState:
     return RunState([Island(number, own) for number, own in enumerate(shares)])
 
 
+def has_proof(outcome: dict[str, Any]) -> bool:
+    return bool(outcome["message"].startswith("proved"))
+
+
 def combined(outcomes: list[dict[str, Any]], maximize: bool) -> dict[str, Any]:
     """The outcome of a run from those of its islands. Its curve takes the islands to evaluate in turn."""
     if len(outcomes) == 1:
         return outcomes[0]
     sign = -1.0 if maximize else 1.0
 
-    def rank(outcome: dict[str, Any]) -> tuple[bool, float, float]:
+    def rank(outcome: dict[str, Any]) -> tuple[bool, float, float, bool]:
         violation = math.inf if outcome["violation"] is None else outcome["violation"]
-        return outcome["best"] is None, violation, sign * (outcome["best"] or 0.0)
+        return outcome["best"] is None, violation, sign * (outcome["best"] or 0.0), not has_proof(outcome)
 
     totals = {
         key: sum(outcome[key] for outcome in outcomes) for key in ("evaluations", "generations", "seconds")

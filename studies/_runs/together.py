@@ -18,6 +18,11 @@ async def together(work: Iterable[Awaitable[T]]) -> list[T]:
 
 async def cancelled(tasks: Iterable[asyncio.Future[T]]) -> None:
     """End the tasks, and wait until they have cleaned up."""
-    unfinished = [task for task in tasks if task.cancel()]
+    unfinished = []
+    for task in tasks:
+        if task.cancel():
+            unfinished.append(task)
+        elif not task.cancelled():
+            task.exception()  # Only the first error is raised, and asyncio would print the others.
     if unfinished:
         await asyncio.gather(*unfinished, return_exceptions=True)

@@ -48,6 +48,10 @@ class Immune:
         self._optimizer._budget.stopwatch.add(waited)  # It stood still while the points were away.
         self._optimizer.tell(*zip(*answers, strict=True))
 
+    def catch_up(self, elapsed: float) -> None:
+        stopwatch = self._optimizer._budget.stopwatch
+        stopwatch.add(max(0.0, elapsed - stopwatch.seconds()))
+
     def stop(self, reason: str) -> None:
         self._optimizer._stop(reason)
 

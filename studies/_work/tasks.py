@@ -17,6 +17,8 @@ class Failure:
     """The user's traceback, or the end of the program's stderr."""
     input: Any = None
     timed_out: bool = False
+    disk_full: bool = False
+    """Then the task is not to blame."""
     spent: tuple[int, int] | None = None
     """The search's evaluations and generations before the batch that failed, if the worker knows."""
 
@@ -68,8 +70,10 @@ class Advance:
     """The generation at which the island's epoch ends."""
     immigrants: tuple[bytes, ...] = ()
     migrants: int = 0
-    stop: bool = False
-    """End the search where it is."""
+    stop: str = ""
+    """A reason to end the search where it is."""
+    elapsed: float = 0.0
+    """The search's clock is put forward to this."""
 
     @property
     def sort(self) -> Hashable:

@@ -1,6 +1,7 @@
 """Performs tasks: the whole of a worker, without Ray."""
 
 import contextlib
+import errno
 import math
 import os
 import pickle
@@ -30,6 +31,7 @@ from studies._work.user_problem import UserProblem, reseed
 
 # Larger files are linked into a working folder, not copied.
 _LARGEST_COPIED_INPUT, _LARGEST_COPIED_NEIGHBOUR = 64 * 2**20, 2**18
+_LEAST_ROOM = 2**18
 
 
 class Workshop:
@@ -71,13 +73,28 @@ class Workshop:
     def perform(self, task: Task) -> Reply:
         stopwatch = Stopwatch()
         result: Any
+        cause: BaseException | None = None
         try:
             with self._working_folder(self._cases[task.case]):
                 stopwatch.start()  # Copying the files is not the objective's time.
                 result = self._advance(task) if isinstance(task, Advance) else self._evaluate(task)
         except (Exception, SystemExit) as error:
-            result = self._code.failure(error)
-        return Reply(result, stopwatch.seconds())
+            result, cause = self._code.failure(error), error
+        seconds = stopwatch.seconds()
+        users = self._cases[task.case].is_users
+        if users and isinstance(result, Failure) and (_means_full(cause) or self._has_no_room()):
+            result = Failure(f"the disk that holds {self._scratch.parent} is full", disk_full=True)
+        return Reply(result, seconds)
+
+    def _has_no_room(self) -> bool:
+        """Even without what the task wrote: to fill the disk by itself is a failure like any other."""
+        shutil.rmtree(self._scratch / "work", ignore_errors=True)
+        try:
+            with tempfile.TemporaryFile(dir=self._scratch) as file:
+                file.write(bytes(_LEAST_ROOM))
+        except OSError as error:
+            return _means_full(error)
+        return False
 
     def _evaluate(self, task: Evaluate) -> tuple[float, float]:
         problem = self._problem(task.case)
@@ -102,9 +119,10 @@ class Workshop:
             search.tell(task.answers, task.waited)
         kept = []
         if isinstance(search, Immune):
+            search.catch_up(task.elapsed)
             kept = [search.immigrate(pickle.loads(cells)) for cells in task.immigrants]
             if task.stop:
-                search.stop("another island reached the target")
+                search.stop(task.stop)
 
         points = None
         left = math.inf if task.until is None else task.until - search.generations
@@ -179,6 +197,10 @@ class Workshop:
             yield
         finally:
             os.chdir(self._scratch)
+
+
+def _means_full(error: BaseException | None) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def _pickled(search: Immune | Baseline) -> bytes:

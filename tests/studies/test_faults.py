@@ -340,3 +340,37 @@ def test_a_problem_and_a_variant_whose_runs_all_failed_can_be_mended(make, write
     write("solver.py", "def guess(fun, bounds): fun([1])")
     with pytest.raises(InputError, match=r"solver\.py changed"):
         make(study)
+
+
+def test_a_timeout_on_a_node_that_is_found_dead_does_not_count(make, write, tmp_path, monkeypatch):
+    async def dead(node):
+        (tmp_path / "silent").unlink(missing_ok=True)
+        return False
+
+    monkeypatch.setattr("studies._cluster.pool._is_alive", dead)
+    write("silent", "")
+    write("sim", f"#!/bin/sh\ntest -e {tmp_path}/silent && sleep 600\necho 1", executable=True)
+    problems = [{"command": ["./sim", "{x}"], "variables": {"x": [0, 1]}}]
+    assert make({"budget": {"evaluations": 1}, "timeout": 2, "problems": problems}, workers=1).succeeded
+
+
+def test_a_failure_on_a_full_disk_stops_the_study_and_is_not_recorded(make, write, tmp_path):
+    write(
+        "model.py",
+        f"""
+        import os, tempfile
+
+        def cost(x):
+            if os.path.exists("{tmp_path}/full"):
+                tempfile.TemporaryFile = lambda **_: open("/dev/full", "wb")
+                raise ValueError("the mesh is empty")
+            return x @ x
+        """,
+    )
+    study = {"budget": {"evaluations": 4}, "problems": [problem("cost", on_failure="worst")]}
+    full = write("full", "")
+    with pytest.raises(StudyError, match=r"the disk that holds .* is full"):
+        make(study, workers=1)
+    full.unlink()
+    (run,) = make(study, workers=1).runs
+    assert run.feasible and not run.failed_evaluations

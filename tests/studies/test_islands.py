@@ -1,5 +1,9 @@
+import itertools
+from types import SimpleNamespace
+
 import pytest
 
+from studies._cli.solving import on_islands
 from studies._plan import Limits
 from studies._runs.state import combined, shared_out
 from studies._runs.topologies import receivers
@@ -89,3 +93,24 @@ def test_independent_asynchronous_and_single_islands_and_a_target(make):
     routes = {(route["from"], route["to"]) for route in asynchronous["migrations"]}
     assert routes and routes <= {(i, (i + 1) % 4) for i in range(4)} and asynchronous["evaluations"] == 6001
     assert all(entry["best"] <= 0.01 and entry["evaluations"] < 10**5 for entry in with_target)
+
+
+def test_a_proof_on_one_island_ends_the_others(make, write):
+    write("items.txt", "3 5\n4 3\n3 2\n5 4\n")
+    islands = {"count": 2, "interval": 5, "settings": [{"local_search": "none"}, {}]}
+    budget = {"seconds": 1e6, "generations": 400}
+    record = make(
+        {"budget": budget, "problems": [{"kind": "knapsack", "file": "items.txt"}], "islands": islands}
+    )
+    (entry,) = record.details(record.runs)
+    assert (entry["best"], entry["message"]) == (7, "best island: proved the solution optimal")
+    assert entry["generations"] < 100
+
+
+def test_the_seconds_of_solve_include_the_waits_between_slices(ray_session, monkeypatch):
+    readings = itertools.count(step=1000.0)
+    clock = SimpleNamespace(monotonic=lambda: next(readings), time=lambda: 0.0)
+    monkeypatch.setattr("studies._runs.run.time", clock)
+    budget = {"seconds": 50_000, "generations": 3000}
+    answer = on_islands({"function": "sphere", "dim": 2}, budget, {"preset": "paper-2021"}, 1, 3, 2, None)
+    assert 50_000 <= answer.seconds < 80_000
