@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Mapping
@@ -132,18 +133,23 @@ class Experiment:
         client, (started, ended) = self._client, content.span
         tags = dict(content.tag_rows())
         version = tags.pop(_VERSION_TAG)  # It is written after the files, as the sign that they are there.
+        metrics = content.metric_rows()
         if known is None:
             info, tags = client.create_run(self.id, started, tags, content.name).info, {}
         else:
             if known.deleted:
                 client.restore_run(known.run_id)
                 client.delete_tag(known.run_id, _WITHDRAWN_TAG)
-            info = client.get_run(known.run_id).info
+            earlier = client.get_run(known.run_id)
+            info = earlier.info
+            if content.measured:  # A metric cannot be deleted, and its old value must not stand.
+                gone = earlier.data.metrics.keys() - {row[0] for row in metrics}
+                metrics += [(name, math.nan, int(1000 * content.measured), 0) for name in gone]
         if content.files:
             self._upload(info, content.files)
         client.log_batch(
             info.run_id,
-            [Metric(*row) for row in content.metric_rows()],
+            [Metric(*row) for row in metrics],
             [Param(*row) for row in content.param_rows()],
             [RunTag(*row) for row in (*tags.items(), (_VERSION_TAG, version))],
         )

@@ -12,7 +12,7 @@ from studies._errors import StudyError
 from studies._guard import Guard
 from studies._mirror import PENDING, Mirror
 from studies._progress import say
-from studies._record.journal import JOURNAL
+from studies._record.journal import JOURNAL, entries
 from studies._secrets import without_password
 from tracking._location import DATABASE, Location
 from tracking._server import free_port, start_server, wait_until_serving
@@ -28,7 +28,7 @@ def show(results: Path, tracking_uri: str | None, wanted_port: int | None, brows
     if location.is_default and not folders and not (results / DATABASE).exists():
         raise InputError("no study is recorded here; run one first, or name the folder of results", results)
     with closing(Mirror(location)) as mirror:
-        for folder in folders:
+        for folder in _without_copies(folders):
             # The default store can always be rebuilt. Another gets only what a study still owes it.
             if location.is_default or (folder / PENDING).exists():
                 mirror.follow(folder, unless_deleted=True)
@@ -37,6 +37,18 @@ def show(results: Path, tracking_uri: str | None, wanted_port: int | None, brows
         _open(location.link(mirror.experiment_id), browser)
     else:
         _serve(location, mirror.experiment_id, wanted_port, browser)
+
+
+def _without_copies(folders: list[Path]) -> list[Path]:
+    """A copy shares its study's experiment, from which an older one would take the newer runs away."""
+    fullest = {}
+    for folder in sorted(folders, key=lambda folder: (folder / JOURNAL).stat().st_size):
+        try:
+            _, _, first = next(entries(folder / JOURNAL))
+            fullest[first["id"]] = folder
+        except (InputError, KeyError, StopIteration):
+            say(f"{folder} is left out: its journal does not start with a study.")
+    return sorted(fullest.values())
 
 
 def _serve(location: Location, experiment_id: str | None, wanted_port: int | None, browser: bool) -> None:

@@ -89,7 +89,9 @@ class Follower:
 
     def _key(self, run: Run) -> str:
         # A run that is made again, after its problem was mended, has the same key but not the same outcome.
-        return digest("run", *run.key, run.seed, run.status, run.best, run.seconds)
+        # Its error changes with `best_known`.
+        error = self._record.all_problems[run.problem].error(run)
+        return digest("run", *run.key, run.seed, run.status, run.best, run.seconds, error)
 
     def _parent_key(self, variant: str) -> str:
         return digest("variant", variant, self._given.get(variant))

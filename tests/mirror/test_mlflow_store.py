@@ -1,6 +1,7 @@
 """The default store, written by the real mirror beside real Ray."""
 
 import json
+import math
 import shutil
 import sqlite3
 import threading
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import studies
+from studies._cli.ui import _without_copies
 from studies._mirror import PENDING, Mirror, mirrored
 from tracking._content import Content, safe_key
 from tracking._experiment import Experiment
@@ -99,7 +101,8 @@ def test_the_store_follows_changes_and_survives_damage_deletion_and_a_move(
     (tmp_path / "results/mlflow.db").write_text("not a database" * 100)
     mirror(STUDY)
     assert "damaged" in capfd.readouterr().err
-    mirror(STUDY | {"repeats": 3, "compare": {"gamma": [0.1, 0.5]}})
+    problems = [{"function": "sphere", "dim": 2, "best_known": -1}]
+    mirror(STUDY | {"repeats": 3, "compare": {"gamma": [0.1, 0.5]}, "problems": problems})
     client, parents, _ = check_mirror(uri, "small", folder)
     assert parents["gamma=0.1"].data.metrics["runs"] == 3
 
@@ -170,6 +173,20 @@ def test_the_client_completes_a_torn_run_and_agrees_with_the_bulk_writer(tmp_pat
         return info, run.data.to_dictionary(), history, artifact(client, run, "f", tmp_path)
 
     assert seen(quick) == seen(again) and seen(quick)[0]["status"] == "FAILED"
+
+    for measured, aggregates in (
+        (3.0, {"median": 1.0, "mean": 2.0}),
+        (4.0, {"median": math.inf, "mean": 5.0}),
+    ):
+        quick.write({"key": (Content("run", 1.0, 2.0, measured=measured, metrics=aggregates), None)})
+    latest = client.search_runs([quick.id])[0].data.metrics
+    assert math.isnan(latest["median"]) and latest["mean"] == 5
+
+
+def test_ui_follows_only_the_fullest_copy_of_a_study(write):
+    journals = {"a": '{"id": "1"}\n{}\n', "a.bak": '{"id": "1"}\n', "b": '{"id": "2"}\n', "empty": ""}
+    folders = [write(f"{name}/journal.jsonl", text).parent for name, text in journals.items()]
+    assert [folder.name for folder in _without_copies(folders)] == ["a", "b"]
 
 
 def test_keys_are_made_safe_and_stay_distinct():
