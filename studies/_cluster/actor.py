@@ -1,5 +1,6 @@
 """The Ray actor: a thin shell around a workshop."""
 
+import signal
 import socket
 import time
 
@@ -17,6 +18,8 @@ BATCH_SECONDS = 0.25
 
 class Worker:
     def __init__(self, cases: list[Case], parcel: Parcel) -> None:
+        # Ray's handler raises SystemExit in whatever runs, which would count as that run's own failure.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
         self._home = parcel.unpack()
         self._workshop = Workshop(cases, self._home / "files", parcel.study_folder)
 

@@ -66,7 +66,7 @@ def _run(words: list[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float 
         process.wait()
     if code is None:
         return f"timed out after {timeout:g} s"
-    if code == -signal.SIGTERM:
+    if code in (-signal.SIGTERM, 128 + signal.SIGTERM):  # The second is how a shell reports it.
         time.sleep(2)  # At a job's time limit the driver gets this signal too, and must not record a failure.
     if code < 0:
         return f"was ended by signal {-code} ({signal.strsignal(-code)})"

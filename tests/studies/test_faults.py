@@ -67,7 +67,7 @@ def test_a_batch_that_loses_its_actor_is_made_again_with_the_same_seeds(make, wr
     write(
         "model.py",
         f"""
-        import os
+        import os, signal
 
         calls = 0
         def cost(x):
@@ -75,7 +75,7 @@ def test_a_batch_that_loses_its_actor_is_made_again_with_the_same_seeds(make, wr
             calls += 1
             if calls == 1500 and os.path.exists("{tmp_path}/armed"):
                 os.remove("{tmp_path}/armed")
-                os._exit(1)
+                signal.raise_signal(signal.SIGTERM)
             return x @ x
         """,
     )
