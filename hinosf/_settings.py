@@ -42,6 +42,8 @@ class Settings(BaseModel):
     )
     quasi_newton: bool = Field(description="Use quasi-Newton steps in the adaptive search.")
     covariance: bool = Field(description="Use the covariance-learning search in the adaptive search.")
+    trend: bool = Field(description="Fit a bowl through ripples and noise before each covariance search.")
+    scan: bool = Field(description="Scan each variable's whole range in the adaptive search.")
     share_by_gain: bool = Field(
         description="Share evaluations among the searches by recent gain, not equally."
     )
@@ -81,6 +83,8 @@ _PAPER_2021: dict[str, dict[str, Any]] = {
         "local_search_probability": 0.01,
         "quasi_newton": True,
         "covariance": True,
+        "trend": True,
+        "scan": True,
         "share_by_gain": True,
         "niching": False,
         "compression": 1.0,
@@ -187,7 +191,9 @@ def applies(name: str, settings: Settings, subject: Problem | Space) -> bool:
         "local_search_probability": settings.local_search not in ("none", "adaptive"),
         "quasi_newton": portfolio,
         "covariance": portfolio,
-        "share_by_gain": portfolio and (settings.quasi_newton or settings.covariance),
+        "trend": portfolio and settings.covariance,
+        "scan": portfolio,
+        "share_by_gain": portfolio and (settings.quasi_newton or settings.covariance or settings.scan),
         "niching": adaptive,
     }
     return conditions.get(name, True)

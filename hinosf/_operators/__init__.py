@@ -70,7 +70,9 @@ TABLES: dict[str, dict[str, Operator]] = {
         "quasi-newton": Operator(QuasiNewton, _REAL, "bounded BFGS, when the best stagnates"),
         "hill-climbing": Operator(HillClimbing, _ANY, "moves to a better neighbour while there is one"),
         "adaptive": Operator(
-            None, _ANY, "quasi-Newton and covariance searches for real variables; a kind's own search"
+            None,
+            _ANY,
+            "descents, scans, trend and covariance searches for real variables; a kind's own search",
         ),
     },
 }

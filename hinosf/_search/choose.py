@@ -10,7 +10,10 @@ from hinosf._operators import TABLES
 from hinosf._operators.custom import CustomSearch
 from hinosf._population import Population
 from hinosf._search.basins import Basins
-from hinosf._search.lanes import Clones, Lane, Learning, Polishing, Restarting, Run
+from hinosf._search.lanes.descents import Polishing, Restarting
+from hinosf._search.lanes.hopping import Clones, Scanning
+from hinosf._search.lanes.lane import Lane, Run
+from hinosf._search.lanes.learning import Learning
 from hinosf._search.niching import Niching
 from hinosf._search.portfolio import Portfolio
 from hinosf._search.schedule import Occasional, Searches
@@ -46,8 +49,11 @@ def _adaptive_lanes(run: Run, settings: Settings) -> list[Lane]:
     clones = Clones(run)
     if settings.niching:
         return [clones, Niching(run)]
-    learning = [Learning(run, clones)] if settings.covariance else []
-    descents: list[Lane] = []
+    learning = [Learning(run, clones, settings.trend, settings.quasi_newton)] if settings.covariance else []
+    searches: list[Lane] = []
     if settings.quasi_newton and ((run.box.high > run.box.low) & ~run.box.integer).any():
-        descents = [Polishing(run, *learning), Restarting(run, *learning)]
-    return [clones, *descents, *learning] if descents or learning else []
+        searches = [Polishing(run, *learning), Restarting(run, *learning)]
+    searches += learning
+    if settings.scan:
+        searches.append(Scanning(run))
+    return [clones, *searches] if searches else []

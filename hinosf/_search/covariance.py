@@ -12,14 +12,12 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._jit import kernel, vector_kernel
-from hinosf._operators.mutation import reflect
-from hinosf._random import normal_pair
 from hinosf._resumable import Resumable
+from hinosf._search.ellipsoid import cholesky, dot, mirrored_steps, place_points
 from hinosf._spaces import Box
 
-_MOST_FULL = 100
+MOST_FULL = 100
 _LARGEST_SPREAD = 0.5
-_MOST_ORTHOGONAL = 40
 _MIRRORED_DAMPING = 1.5  # Mirrored steps cancel, which would shrink the step size too soon.
 
 # The places of the scalars in the state array, which a kernel can change.
@@ -62,7 +60,7 @@ class Covariance(Resumable):
         self._box, self._rng = box, rng
         free = self._free = np.flatnonzero(box.high > box.low)
         size = len(free)
-        self._diagonal = size > _MOST_FULL
+        self._diagonal = size > MOST_FULL
         self._weights, rates = _weights_and_rates(size, count, self._diagonal)
         self._rates = np.array(rates)
         self._refactor_every = max(1, int(0.5 / (size * (rates.rank_one + rates.rank_mu))))
@@ -82,6 +80,12 @@ class Covariance(Resumable):
         self.finished = self.converged = False
         """It has converged if it finished at an optimum, rather than being stuck or outdone."""
 
+    def reshape(self, factor: Array) -> None:
+        """Before the first batch: sample in this ellipsoid, scaled to the same largest deviation."""
+        matrix = np.einsum("ik,jk", factor, factor)
+        widest = matrix.diagonal().max()
+        self._matrix, self._factor = np.tril(matrix) / widest, factor / math.sqrt(widest)
+
     @property
     def spread(self) -> float:
         """The largest standard deviation of a variable, in ranges."""
@@ -91,8 +95,8 @@ class Covariance(Resumable):
         if self.finished:
             return None
         box = self._box
-        _sample(self._factor, self._diagonal, self._normals, self._steps, self._rng)
-        _place(
+        mirrored_steps(self._factor, self._diagonal, self._normals, self._steps, self._rng)
+        place_points(
             self._mean,
             self._state[_SIGMA],
             self._steps,
@@ -113,7 +117,7 @@ class Covariance(Resumable):
         )  # fmt: skip
         if self._diagonal:
             np.sqrt(self._matrix, out=self._factor)
-        elif self.batches % self._refactor_every == 0 and not _cholesky(self._matrix, self._factor):
+        elif self.batches % self._refactor_every == 0 and not cholesky(self._matrix, self._factor):
             self.finished = True
         _, spread, _, value, median, violation = self._state.tolist()
         if (violation, value) < (self.violation, self.value):
@@ -132,63 +136,6 @@ class Covariance(Resumable):
             self.finished, self.converged = True, not outdone and self.violation == 0
         elif self._stalled > self._patience:
             self.finished = True
-
-
-@vector_kernel
-def _sample(factor: Array, diagonal: bool, normals: Array, steps: Array, rng: Array) -> None:
-    """Steps in mirrored pairs, at right angles to each other: they tell more than independent ones do."""
-    half, size = len(normals) // 2, normals.shape[1]
-    for row in range(half):
-        for i in range(0, size, 2):
-            normals[row, min(i + 1, size - 1)], normals[row, i] = normal_pair(rng)
-        _turn_square(normals, row, row % min(size, _MOST_ORTHOGONAL))
-        for i in range(size):
-            total = factor[0, i] * normals[row, i]
-            if not diagonal:
-                total = 0.0
-                for j in range(i + 1):
-                    total += factor[i, j] * normals[row, j]
-            steps[row, i], steps[half + row, i], normals[half + row, i] = total, -total, -normals[row, i]
-
-
-@vector_kernel
-def _turn_square(normals: Array, row: int, earlier: int) -> None:
-    """Turn a row at right angles to the `earlier` rows before it, keeping its length."""
-    length = _dot(normals, row, row)
-    for other in range(row - earlier, row):
-        overlap = _dot(normals, row, other) / _dot(normals, other, other)
-        for i in range(normals.shape[1]):
-            normals[row, i] -= overlap * normals[other, i]
-    stretch = math.sqrt(length / _dot(normals, row, row))
-    for i in range(normals.shape[1]):
-        normals[row, i] *= stretch
-
-
-@vector_kernel
-def _dot(rows: Array, a: int, b: int) -> float:
-    total = 0.0
-    for i in range(rows.shape[1]):
-        total += rows[a, i] * rows[b, i]
-    return total
-
-
-@kernel
-def _place(
-    mean: Array,
-    sigma: float,
-    steps: Array,
-    free: Array,
-    low: Array,
-    high: Array,
-    integer: Array,
-    points: Array,
-) -> None:
-    for row in range(len(points)):
-        for i, k in enumerate(free):
-            x = low[k] + (mean[i] + sigma * steps[row, i]) * (high[k] - low[k])
-            if not low[k] <= x <= high[k]:
-                x = reflect(x, low[k], high[k])
-            points[row, k] = np.rint(x) + 0.0 if integer[k] else x
 
 
 @kernel
@@ -257,7 +204,7 @@ def _adapt(
     for place, row in enumerate(order):
         weight = c_mu * weights[place]
         if weight < 0:
-            weight *= size / _dot(normals, row, row)
+            weight *= size / dot(normals, row, row)
         _add_outer(matrix, diagonal, weight, steps[row])
 
     # The step size.
@@ -279,17 +226,3 @@ def _add_outer(matrix: Array, diagonal: bool, weight: float, vector: Array) -> N
         else:
             for j in range(i + 1):
                 matrix[i, j] += scaled * vector[j]
-
-
-@vector_kernel
-def _cholesky(matrix: Array, factor: Array) -> bool:
-    """False if the matrix is no longer positive definite. LAPACK's threads would change the rounding."""
-    for i in range(len(matrix)):
-        for j in range(i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= factor[i, k] * factor[j, k]
-            if i == j and not rest > 0:
-                return False
-            factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
-    return True

@@ -14,7 +14,7 @@ from hinosf._jit import kernel
 from hinosf._population import squared_distance
 from hinosf._search.basins import between, is_hill
 from hinosf._search.covariance import Covariance, usual_count
-from hinosf._search.lanes import Lane, Run
+from hinosf._search.lanes.lane import Lane, Run
 
 _KEPT = 0.35
 _NEIGHBOURS = 3

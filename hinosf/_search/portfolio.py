@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._operators.generators import to_cells
-from hinosf._search.lanes import Lane, Run
+from hinosf._search.lanes.lane import Lane, Run
 from hinosf._search.schedule import Searches
 
 _LOOKAHEAD = 20  # Evaluations of credit in advance, so that a heavy lane need not wait for its first turn.

@@ -108,12 +108,15 @@ class QuasiNewton(Resumable):
             self.finished = self.converged = True
         elif flat == size or (flat > size // 2 and not self.iterations and self._probe < 1e-4):
             self._widen(1000.0)
-        elif not self.iterations and (slope := float(np.median(np.abs(self._gradient)))) > 300 * self._relief:
+        elif not self.iterations and (slope := self._typical_slope()) > 300 * self._relief:
             # The error of a difference is least at a probe of about sqrt(noise / curvature).
             self._widen(max(3.0, math.sqrt(slope / (self._relief * self._probe))))
         else:
             return True
         return False
+
+    def _typical_slope(self) -> float:
+        return 2 * float(np.median(np.abs(self._gradient) / 2))  # The sum of two slopes could overflow.
 
     def _start_line(self) -> None:
         self._informed = _update(self._inverse, self._moved, self._gradient, self._previous, self._informed)

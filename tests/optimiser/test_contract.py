@@ -109,7 +109,7 @@ def test_any_values_can_be_told(values, options):
 )
 def test_pickling_between_any_two_calls_changes_nothing(variables, options):
     def run(store):
-        optimizer, asked = hinosf.Optimizer(SPACES[variables], max_evaluations=1500, seed=3, **options), []
+        optimizer, asked = hinosf.Optimizer(SPACES[variables], max_evaluations=2500, seed=3, **options), []
         while not optimizer.done:
             asked.append(optimizer.ask())
             optimizer = store(optimizer)
@@ -139,7 +139,7 @@ CHANGES = {
     "wide_mutation": "polynomial", "mutation_radius": 0.3, "adaptive_radius": False, "min_genes": 2,
     "extra_genes": 1.0, "repair": False, "local_search": "none", "local_search_probability": 0.5,
     "quasi_newton": False, "covariance": False, "share_by_gain": False, "niching": True, "compression": 20.0,
-    "compression_rule": "fixed", "max_age": 2,
+    "compression_rule": "fixed", "max_age": 2, "trend": False, "scan": False,
 }  # fmt: skip
 
 
@@ -148,7 +148,7 @@ def test_a_setting_changes_the_default_run_exactly_when_it_applies(name):
     def points(**changed):
         seen = []
         hinosf.minimize(
-            lambda x: seen.append(x) or objective(x), BOUNDS, max_evaluations=2000, seed=1, **changed
+            lambda x: seen.append(x) or objective(x), BOUNDS, max_evaluations=4000, seed=1, **changed
         )
         return np.array(seen)
 

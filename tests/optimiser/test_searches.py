@@ -7,7 +7,9 @@ from hinosf._random import new_state
 from hinosf._search.covariance import Covariance
 from hinosf._search.hill_climbing import HillClimbing
 from hinosf._search.quasi_newton import QuasiNewton
+from hinosf._search.scan import Scan
 from hinosf._search.section import Fibonacci, GoldenSection
+from hinosf._search.trend import Trend, fit_bowl
 from hinosf._spaces import as_space
 
 
@@ -86,6 +88,80 @@ def test_a_thousand_variables_need_only_a_diagonal():
     finish(search, lambda x: ((x - 1) ** 2).sum(), limit=20_000)
     assert search.value < 100
     assert search._matrix.size == 1000
+
+
+def test_the_fitted_bowl_has_the_slope_curvature_and_noise_of_a_quadratic():
+    rng = np.random.default_rng(0)
+    half = rng.normal(size=(60_000, 4))
+    half *= (
+        2 / np.linalg.norm(half, axis=1, keepdims=True) * np.repeat([[1.0], [0.4]], [59_000, 1000], axis=0)
+    )
+    z, slope = np.vstack((half, -half)), np.array([1.0, -2, 0, 3])
+    unround = np.array([[1.0, 0.5, 0, 0], [0.5, -1, 0, 0], [0, 0, 0, 0.3], [0, 0, 0.3, 0]])
+    quadratic = 7 + z @ slope + (z @ (5 * np.eye(4) + unround) * z).sum(axis=1) / 2
+    bowl = fit_bowl(z, quadratic + 0.5 * rng.normal(size=len(z)))
+    assert bowl.slope == pytest.approx(slope, abs=0.01)
+    assert bowl.curvature == pytest.approx(5, abs=4 * bowl.doubt) and bowl.doubt < 0.02
+    assert bowl.unround == pytest.approx(unround, abs=0.04)
+    assert bowl.ripples == pytest.approx(0.5, rel=0.02)
+    assert fit_bowl(z * [1, 1, 1, 0], quadratic) is None
+
+
+def trend_in(size):
+    return Trend(np.zeros(size), 0.02, 450 * size, as_space([(-5, 5)] * size), new_state(1))
+
+
+def test_the_trend_search_finds_the_bottom_and_shape_of_a_bowl_under_noise():
+    bowl, rng, search = tilted_bowl(6, 30), np.random.default_rng(1), trend_in(6)
+    tried = finish(search, lambda x: bowl(x) + 20 * rng.normal())
+    assert search.fits and bowl(search.centres()[0]) < 1
+    assert np.abs(tried).max() <= 5
+    axes = [bowl(1 + axis) for axis in np.linalg.svd(search.factor)[0].T]
+    assert axes[0] < 3 and axes[-1] > 20
+
+
+@pytest.mark.parametrize(
+    "fun", [lambda x: 1.0, lambda x: np.nan if x[0] > 0 else x @ x, lambda x: np.sin(1e6 * x @ x) - x @ x]
+)
+def test_the_trend_search_soon_gives_up_where_there_is_no_bowl(fun):
+    search = trend_in(6)
+    finish(search, fun)
+    assert search.batches <= 2 and not search.fits
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_scan_finds_the_deepest_dip_along_its_variable(seed):
+    def dips(x):
+        return -x[1] * np.sin(x[1]) + x[0]
+
+    x = np.array([0.5, 2.0288])
+    tried = finish(Scan(x, dips(x), 1, as_space([(0, 1), (0, 17)]), new_state(seed)), dips)
+    assert (tried[:, 0] == 0.5).all() and len(tried) <= 54
+    assert min(tried, key=dips)[1] == pytest.approx(14.2074, abs=0.02)
+
+
+def test_a_scan_tries_each_other_value_of_a_short_integer_range_once():
+    space = as_space([(0, 6)], [True])
+    assert finish(Scan(np.array([2.0]), 2.0, 0, space, new_state(1)), sum).ravel().tolist() == [
+        0,
+        1,
+        3,
+        4,
+        5,
+        6,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("setting", "name", "rotated"), [("trend", "rastrigin", True), ("scan", "schwefel", False)]
+)
+def test_a_search_solves_what_the_preset_cannot_without_it(setting, name, rotated):
+    def successes(on):
+        problems = (hinosf.problems.function(name, 10, instance=i, rotated=rotated) for i in range(1, 7))
+        options = {"max_evaluations": 20_000, "target": 1e-8, "seed": 1, setting: on}
+        return sum(hinosf.solve(problem, **options).success for problem in problems)
+
+    assert successes(True) >= 5 > 2 >= successes(False)
 
 
 def rounded_sphere(x):
