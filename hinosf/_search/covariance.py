@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel, vector_kernel
+from hinosf._jit import vector_kernel
 from hinosf._resumable import Resumable
 from hinosf._search.ellipsoid import cholesky, dot, mirrored_steps, place_points
+from hinosf._search.penalty import new_penalty, rank
 from hinosf._spaces import Box
 
 MOST_FULL = 100
@@ -21,7 +22,7 @@ _LARGEST_SPREAD = 0.5
 _MIRRORED_DAMPING = 1.5  # Mirrored steps cancel, which would shrink the step size too soon.
 
 # The places of the scalars in the state array, which a kernel can change.
-_SIGMA, _SPREAD, _PENALTY, _BEST, _MEDIAN, _VIOLATION = range(6)
+_SIGMA, _SPREAD = range(2)
 
 
 def usual_count(size: int) -> int:
@@ -70,7 +71,8 @@ class Covariance(Resumable):
         self._paths = np.zeros((3, size))
         self._normals, self._steps = np.zeros((2, count, size))
         self._points = np.tile(start, (count, 1))
-        self._state = np.array([spread, spread, 2.0, math.inf, math.inf, math.inf])
+        self._state = np.array([spread, spread])
+        self._penalty = new_penalty()
         self._patience = 30 + 30 * size // count + 2 * size
         self._record, self._stalled, self._flat = (math.inf, math.inf), 0, 0
         self.count, self.batches = count, 0
@@ -110,7 +112,7 @@ class Covariance(Resumable):
 
     def tell(self, values: Array, violations: Array) -> None:
         self.batches += 1
-        order, best = _rank(values, violations, self._state)
+        order, best, value, violation, median = rank(values, violations, self._penalty)
         _adapt(
             order, self._weights, self._rates, self._normals, self._steps, self.batches,
             self._diagonal, self._mean, self._paths, self._matrix, self._state,
@@ -119,10 +121,9 @@ class Covariance(Resumable):
             np.sqrt(self._matrix, out=self._factor)
         elif self.batches % self._refactor_every == 0 and not cholesky(self._matrix, self._factor):
             self.finished = True
-        _, spread, _, value, median, violation = self._state.tolist()
         if (violation, value) < (self.violation, self.value):
             self.x, self.value, self.violation = self._points[best].copy(), value, violation
-        self._judge(value, median, violation, spread)
+        self._judge(value, median, violation, self.spread)
 
     def _judge(self, value: float, median: float, violation: float, spread: float) -> None:
         outdone = spread < 0.03 and median - value < 0.05 * (self.value - self.rival)
@@ -136,34 +137,6 @@ class Covariance(Resumable):
             self.finished, self.converged = True, not outdone and self.violation == 0
         elif self._stalled > self._patience:
             self.finished = True
-
-
-@kernel
-def _rank(values: Array, violations: Array, state: Array) -> tuple[Array, int]:
-    """Order the points by value plus a penalty, and find the best by the engine's rule, feasible first.
-
-    Ranking feasible points first would stall on an equality or an active constraint. The penalty's
-    scale is the ratio of the spreads of value and violation, which is at least the Lagrange multiplier
-    once it is doubled. It rises further while no point is feasible.
-    """
-    usable = np.isfinite(values) & np.isfinite(violations)
-    merit, best = np.full(len(values), math.inf), 0
-    weight = 0.0
-    if usable.any() and violations[usable].max() > 0:
-        feasible = violations.min() == 0
-        state[_PENALTY] = max(2.0, 0.9 * state[_PENALTY]) if feasible else min(1.02 * state[_PENALTY], 1e3)
-        weight = state[_PENALTY] * max(values[usable].std(), 1e-300) / max(violations[usable].std(), 1e-300)
-    for i in range(len(values)):
-        if usable[i]:
-            merit[i] = values[i] + (weight * violations[i] if violations[i] else 0.0)
-            if not usable[best] or (violations[i], values[i]) < (violations[best], values[best]):
-                best = i
-    order = np.argsort(merit, kind="mergesort")
-    state[_BEST], state[_VIOLATION] = (
-        (values[best], violations[best]) if usable[best] else (math.inf, math.inf)
-    )
-    state[_MEDIAN] = merit[order[len(order) // 2]]
-    return order, best
 
 
 @vector_kernel

@@ -128,7 +128,7 @@ def test_the_state_does_not_grow_with_the_run():
     problem = hinosf.problems.function("schaffer-f6", 4)
     optimizer, sizes = start(problem, max_evaluations=10**7, seed=1), []
     for _ in range(10):
-        advance(optimizer, problem, generations=50)
+        advance(optimizer, problem, generations=150)
         sizes.append(len(pickle.dumps(optimizer)))
     assert max(sizes[5:]) < 1.5 * max(sizes[:5]) < 500_000
 

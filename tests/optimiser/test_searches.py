@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
-from scipy.optimize import rosen
+from scipy.optimize import NonlinearConstraint, rosen
+from scipy.stats import spearmanr
 
 import hinosf
 from hinosf._random import new_state
 from hinosf._search.covariance import Covariance
 from hinosf._search.hill_climbing import HillClimbing
+from hinosf._search.penalty import new_penalty, rank
 from hinosf._search.quasi_newton import QuasiNewton
 from hinosf._search.scan import Scan
 from hinosf._search.section import Fibonacci, GoldenSection
@@ -81,6 +83,29 @@ def test_the_covariance_search_learns_the_inverse_hessian():
     late = finish(search, fun, limit=2000)[-60:]
     assert search.value < 1e-8
     assert np.linalg.cond(np.cov(late.T)) > 1e5
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_the_penalty_lets_the_violation_decide_half_of_the_ranking(scale):
+    rng, penalty, agreements = np.random.default_rng(0), new_penalty(), []
+    for _ in range(200):
+        violations = np.maximum(rng.normal(size=40) + 0.5, 0)
+        values = np.append(scale * (rng.normal(size=39) - 5 * violations[:39]), np.nan)
+        order, best, value, violation, _ = rank(values, violations, penalty)
+        assert order[-1] == 39
+        assert (violation, value) == (0, values[best]) == (0, np.nanmin(values[violations == 0]))
+        agreements.append(spearmanr(violations[order[:-1]], range(39)).statistic)
+    assert np.mean(agreements[20:]) == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_curved_equality_is_followed_from_a_feasible_start():
+    parabola = NonlinearConstraint(lambda x: x[1] - x[0] ** 2, 0, 0)
+    options = {"constraints": parabola, "max_evaluations": 10_000, "target": 0.7501}
+    results = [
+        hinosf.minimize(lambda x: x[0] ** 2 + (x[1] - 1) ** 2, [(-1, 1)] * 2, seed=seed, **options)
+        for seed in range(8)
+    ]
+    assert sum(result.success for result in results) >= 7
 
 
 def test_a_thousand_variables_need_only_a_diagonal():

@@ -37,6 +37,8 @@ class Learning(Lane):
         return 2.0 if self._narrow else 1.0
 
     def ask(self) -> Array | None:
+        if self._narrow and self._narrow.batches > 100 + 50 * self.run.size:
+            self._narrow = None  # It crawls too, and would keep the wide searches waiting.
         search = self._narrow or self._wide or self._start()
         search.rival = self.run.best
         points = search.ask()
