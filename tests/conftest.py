@@ -1,6 +1,7 @@
 """What the tests of studies share: one Ray session, and ways to run a study and the command."""
 
 import os
+import signal
 import subprocess
 import sys
 import textwrap
@@ -11,9 +12,10 @@ import psutil
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-os.environ["MLFLOW_TRACKING_URI"] = (
-    "none"  # It costs seconds, so only the tests that are about it ask for it.
-)
+# MLflow costs seconds, so only the tests that are about it ask for it.
+os.environ["MLFLOW_TRACKING_URI"] = "none"
+# A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
