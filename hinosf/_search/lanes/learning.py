@@ -1,8 +1,9 @@
 """The lane of the searches that learn the objective's shape at large."""
 
+import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._population import best_of
+from hinosf._population import best_of, squared_distance
 from hinosf._resumable import Resumable
 from hinosf._search.covariance import MOST_FULL, Covariance, usual_count
 from hinosf._search.lanes.hopping import Clones
@@ -90,11 +91,16 @@ class Learning(Lane):
 
 
 class _Following(Resumable):
-    """A trend search, and every few batches a short descent from its centre into the nearest ripple."""
+    """A trend search, and every few batches a short descent from its centre into the nearest ripple.
+
+    The descents grow rarer while they keep ending in the same one.
+    """
 
     def __init__(self, run: Run, trend: Trend, descents: bool) -> None:
         self.trend, self.rival = trend, run.best
-        self._run, self._descents, self._due = run, descents, 8
+        self._run, self._descents = run, descents
+        self._probed, self._wait = 0, 8
+        self._last_end = np.full((1, run.box.size), np.inf)
         self._centres: Array | None = None
         self._descent: QuasiNewton | None = None
 
@@ -105,9 +111,13 @@ class _Following(Resumable):
             if (points := descent.ask()) is not None:
                 return points
             self._run.close(descent)
-            self._descent = None
-        if trend.fits and trend.steady and trend.batches >= self._due:
-            self._due, self._centres = trend.batches + 3, trend.centres()
+            again = (
+                squared_distance(descent.x[None], 0, self._last_end, 0, self._run.population.scale) < 0.01**2
+            )
+            self._wait = 2 * self._wait if again else 3
+            self._descent, self._last_end[0] = None, descent.x
+        if trend.fits and trend.steady and trend.batches >= self._probed + self._wait:
+            self._probed, self._centres = trend.batches, trend.centres()
             return self._centres
         return trend.ask()
 
