@@ -6,7 +6,9 @@ import math
 import os
 import pickle
 import shutil
+import stat
 import tempfile
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -42,6 +44,9 @@ class Workshop:
         self._top, self._study_folder = top, study_folder
         self._code = UserCode(top, top / study_folder)
         self._problems: dict[str, Problem] = {}
+        self._copied: tuple[str, list[Any]] | None = None
+        """Whose files are in the working folder, and how they looked. An untouched copy is used again."""
+        self._copy_time = time.time() - 10  # Copies are dated back, so that even the quickest write shows.
         if any(case.is_users for case in cases):
             self._scratch = Path(tempfile.mkdtemp(prefix="hinosf-"))
             with contextlib.suppress(PermissionError):  # It leads a session already.
@@ -175,6 +180,20 @@ class Workshop:
             yield
             return
         top = self._scratch / "work"
+        if self._copied != (case.label, _listing(top)):
+            self._copy_files(case, top)
+        beside = Path(case.definition.get("objective", "").rpartition(":")[0]).parent
+        folder = Path(os.path.normpath(top / self._study_folder / beside))
+        folder.mkdir(parents=True, exist_ok=True)
+        self._copied = self._copied or (case.label, _listing(top))
+        os.chdir(folder)
+        try:
+            yield
+        finally:
+            os.chdir(self._scratch)
+
+    def _copy_files(self, case: Case, top: Path) -> None:
+        self._copied = None
         shutil.rmtree(top, ignore_errors=True)
         limits = dict.fromkeys(case.neighbours, _LARGEST_COPIED_NEIGHBOUR)
         for name, limit in (limits | dict.fromkeys(case.inputs, _LARGEST_COPIED_INPUT)).items():
@@ -189,14 +208,20 @@ class Workshop:
             else:
                 shutil.copyfile(source, copy)
                 copy.chmod(status.st_mode | 0o200)
-        beside = Path(case.definition.get("objective", "").rpartition(":")[0]).parent
-        folder = Path(os.path.normpath(top / self._study_folder / beside))
-        folder.mkdir(parents=True, exist_ok=True)
-        os.chdir(folder)
-        try:
-            yield
-        finally:
-            os.chdir(self._scratch)
+                os.utime(copy, (self._copy_time, self._copy_time))
+
+
+def _listing(folder: Path | str) -> list[Any]:
+    """It changes when anything in the folder does."""
+    try:
+        with os.scandir(folder) as entries:
+            statuses = [(entry.path, entry.stat(follow_symlinks=False)) for entry in entries]
+    except OSError:
+        return [None]
+    return [
+        (path, it.st_mode, _listing(path) if stat.S_ISDIR(it.st_mode) else (it.st_size, it.st_mtime_ns))
+        for path, it in statuses
+    ]
 
 
 def _means_full(error: BaseException | None) -> bool:

@@ -287,3 +287,25 @@ def test_a_solver_gets_its_settings_in_its_own_letter_case():
     assert best(f=3, cr=4) == 25
     with pytest.raises(ValueError, match="unknown setting 'crr'; did you mean 'cr'"):
         best(crr=4)
+
+
+def test_what_an_evaluation_does_to_its_folder_never_reaches_the_next(make, write):
+    write("data.txt", "1")
+    write(
+        "model.py",
+        """
+        import os
+        from pathlib import Path
+
+        def cost(x):
+            data = Path("data.txt")
+            assert data.read_text() == "1" and not os.path.exists("left")
+            [lambda: data.write_text("2"), data.unlink, Path("left").mkdir, print][int(4 * x[0])]()
+            return x[0]
+        """,
+    )
+    problem = {"objective": "model.py:cost", "bounds": [[0, 0.99]], "files": ["data.txt"]}
+    study = {"repeats": 24, "budget": {"evaluations": 1}, "settings": {"preset": "paper-2021"}}
+    runs = make(study | {"problems": [problem]}, workers=1).runs
+    assert [run.cause for run in runs if run.cause] == []
+    assert {int(4 * run.best) for run in runs} == {0, 1, 2, 3}
