@@ -1,34 +1,45 @@
-"""What exchange costs two islands on two workers, with epochs of 0.1 seconds. Needs two idle cores."""
+"""What exchange costs two islands on two workers, with epochs of 0.1 seconds. Needs two idle cores.
+
+An island also waits for the other, so a core whose speed wavers adds to the cost. The second objective
+works for a fixed time on the clock, and shows the cost without that.
+"""
 
 import argparse
+from pathlib import Path
+from typing import Any
 
 from studying import made, median_and_range, wall_seconds
 
 from studies._cluster.session import session
 
-EPOCHS, EPOCH_SECONDS = 100, 0.1
-STUDY = {"problems": [{"function": "rastrigin", "dim": 50}], "settings": {"preset": "paper-2021"}}
+EPOCHS, EPOCH_SECONDS = 50, 0.1
+STEADY = f"{Path(__file__).with_name('steady.py')}:sphere"
+PROBLEMS = {
+    "Rastrigin": ({"function": "rastrigin", "dim": 50}, 20_000),
+    "A fixed time for each batch": ({"objective": STEADY, "bounds": [[-5, 5]] * 50, "vectorized": True}, 100),
+}
 
 
-def main() -> None:
+def measure(problem: dict[str, Any], trial_generations: int, samples: int) -> str:
+    base = {"problems": [problem], "settings": {"preset": "paper-2021"}}
+    with made(base | {"budget": {"generations": trial_generations}}) as record:
+        interval = round(EPOCH_SECONDS * trial_generations / record.runs[0].seconds)
+    costs, epochs = [], []
+    for seed in range(samples):
+        study = base | {"seed": seed, "budget": {"generations": 2 * EPOCHS * interval}}
+        with (
+            made(study | {"islands": {"count": 2, "interval": interval}}) as exchanging,
+            made(study | {"islands": {"count": 2, "interval": EPOCHS * interval}}) as apart,
+        ):
+            costs.append(wall_seconds(exchanging) / wall_seconds(apart) - 1)
+            epochs.append(exchanging.runs[0].seconds / 2 / EPOCHS)
+    return f"epochs took {median_and_range(epochs, '.3f')} s; exchange added {median_and_range(costs, '.1%')}"
+
+
+if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=5)
     samples = parser.parse_args().samples
     with session(cores=2):
-        with made(STUDY | {"budget": {"generations": 20_000}}) as record:
-            interval = round(EPOCH_SECONDS * 20_000 / record.runs[0].seconds)
-        costs, epochs = [], []
-        for seed in range(samples):
-            study = STUDY | {"seed": seed, "budget": {"generations": 2 * EPOCHS * interval}}
-            with (
-                made(study | {"islands": {"count": 2, "interval": interval}}) as exchanging,
-                made(study | {"islands": {"count": 2, "interval": EPOCHS * interval}}) as apart,
-            ):
-                costs.append(wall_seconds(exchanging) / wall_seconds(apart) - 1)
-                epochs.append(exchanging.runs[0].seconds / 2 / EPOCHS)
-    print(f"Epochs of {interval} generations took {median_and_range(epochs, '.3f')} s.")
-    print(f"Exchange, with the wait for the slower island, added {median_and_range(costs, '.1%')}.")
-
-
-if __name__ == "__main__":
-    main()
+        for name, (problem, trial_generations) in PROBLEMS.items():
+            print(f"{name}: {measure(problem, trial_generations, samples)}.", flush=True)
