@@ -7,8 +7,8 @@ import time
 
 from studying import made, wall_seconds
 
-from studies._cluster import pool
-from studies._cluster.session import session
+from studies._executors.ray import executor as pool
+from studies._executors.ray.session import session
 
 STUDY = {
     "budget": {"evaluations": 500},

@@ -10,7 +10,7 @@ from typing import Any
 
 from studying import made, median_and_range, wall_seconds
 
-from studies._cluster.session import session
+from studies._executors.ray.session import session
 
 EPOCHS, EPOCH_SECONDS = 50, 0.1
 STEADY = f"{Path(__file__).with_name('steady.py')}:sphere"

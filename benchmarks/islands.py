@@ -6,8 +6,8 @@ import statistics
 from scipy.stats import wilcoxon
 from studying import made
 
-from studies._cluster.session import session
-from studies._summary import aligned
+from studies._executors.ray.session import session
+from studies._support.console import aligned
 
 PROBLEMS = [
     {"function": "rastrigin", "dim": 20},

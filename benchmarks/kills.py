@@ -21,8 +21,8 @@ import pandas as pd
 import psutil
 from studying import made
 
-from studies._cluster.session import session
-from studies._conduct import make_runs
+from studies._driver import make_runs
+from studies._executors.ray.session import session
 from studies._file.reader import read_study
 from studies._record.folder import opened
 from studies._record.journal import JOURNAL, entries
@@ -100,8 +100,8 @@ def trial(name: str, study: dict, home: Path, options: argparse.Namespace) -> No
         raise SystemExit("The last resume failed.")
     plan = read_study(home / "study.yaml")
     for copy in copies:
-        with opened(plan, copy) as ledger:
-            make_runs(plan, ledger, 2, None)
+        with opened(plan, copy) as writer:
+            make_runs(plan, writer, 2, None)
     wrong = [each.name for each in (*copies, folder) if outcome(each) != expected]
     print(
         f"{name}: killed {len(copies)} times; {len(wrong)} resumed studies differ from the undisturbed one."

@@ -6,7 +6,7 @@ import statistics
 
 from studying import made, median_and_range
 
-from studies._cluster.session import session
+from studies._executors.ray.session import session
 
 START = {"preset": "paper-2021", "mutation_radius": 0.001, "crossover_probability": 0.1, "clones": 200}
 SHARED = {"repeats": 10, "budget": {"evaluations": 4000}}

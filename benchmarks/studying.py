@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from studies._conduct import make_runs
+from studies._driver import make_runs
 from studies._file.reader import read_study
 from studies._record.folder import opened
 from studies._record.record import Record
@@ -17,10 +17,10 @@ from studies._record.record import Record
 @contextlib.contextmanager
 def made(study: dict[str, Any], workers: int = 2) -> Iterator[Record]:
     plan = read_study(study)
-    with tempfile.TemporaryDirectory() as folder, opened(plan, Path(folder)) as ledger:
+    with tempfile.TemporaryDirectory() as folder, opened(plan, Path(folder)) as writer:
         with contextlib.redirect_stderr(io.StringIO()):
-            make_runs(plan, ledger, workers, None)
-        yield ledger.record
+            make_runs(plan, writer, workers, None)
+        yield writer.record
 
 
 def wall_seconds(record: Record) -> float:

@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from studies._cluster.session import session
+from studies._executors.ray.session import session
 from studies._record.record import Record
-from tracking._location import QUIET, Location
+from tracking._location import NO_OUTBOUND_CALLS, StoreLocation
 
-os.environ.update(QUIET)
+os.environ.update(NO_OUTBOUND_CALLS)
 EVALUATIONS = 1000
 SHORT = {
     "budget": {"evaluations": EVALUATIONS},
@@ -53,7 +53,7 @@ class Timing(NamedTuple):
 def new_store(folder: str) -> str:
     from tracking._store import open_store
 
-    location = Location(f"sqlite:///{folder}/results/mlflow.db", Path(folder, "results"))
+    location = StoreLocation(f"sqlite:///{folder}/results/mlflow.db", Path(folder, "results"))
     open_store(location, print)
     return location.uri
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from studying import made, median_and_range, wall_seconds
 
-from studies._cluster.session import session
+from studies._executors.ray.session import session
 
 SLOW = """
 import time

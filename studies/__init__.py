@@ -25,11 +25,11 @@ def run(
     A mistake in it raises ValueError. The frame's `attrs["folder"]` says where the results are.
     """
     from hinosf._errors import InputError
-    from studies._conduct import run_study
+    from studies._driver import run_study
     from studies._file.reader import read_study
     from studies._record.folder import default_folder
     from studies._record.frames import frame
-    from studies._work.user_code import is_loaded_here
+    from studies._worker.user_code import is_loaded_here
 
     if is_loaded_here():
         raise InputError('the workers import this file, so call studies.run under if __name__ == "__main__"')

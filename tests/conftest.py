@@ -21,7 +21,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture(scope="session")
 def ray_session():
     """Starting Ray takes seconds, so the tests that run in this process share one."""
-    from studies._cluster.session import session
+    from studies._executors.ray.session import session
 
     with session(cores=2):
         yield
@@ -46,15 +46,15 @@ def write(tmp_path, monkeypatch):
 @pytest.fixture
 def make(ray_session, write, tmp_path):
     """Makes the runs of a study, given as a mapping or a file, without the report or MLflow."""
-    from studies._conduct import make_runs
+    from studies._driver import make_runs
     from studies._file.reader import read_study
     from studies._record.folder import opened
     from studies._record.record import Record
 
     def make(study, out="out", workers=2):
         plan, folder = read_study(study), tmp_path / "results" / out
-        with opened(plan, folder) as ledger:
-            make_runs(plan, ledger, workers, None)
+        with opened(plan, folder) as writer:
+            make_runs(plan, writer, workers, None)
         return Record.read(folder)
 
     return make

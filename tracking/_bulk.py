@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from urllib.parse import unquote
 
-from tracking._content import Content
+from tracking._content import RunContent
 
 _RUN = (
     "INSERT INTO runs (run_uuid, name, status, start_time, end_time, artifact_uri, experiment_id,"
@@ -21,7 +21,7 @@ _PAIR = "INSERT INTO {} (run_uuid, key, value) VALUES (?, ?, ?)"
 _METRIC = "INSERT INTO {} (run_uuid, key, value, timestamp, step, is_nan) VALUES (?, ?, ?, ?, ?, 0)"
 
 
-def insert_runs(database: Path, experiment_id: str, artifacts: str, runs: Mapping[str, Content]) -> bool:
+def insert_runs(database: Path, experiment_id: str, artifacts: str, runs: Mapping[str, RunContent]) -> bool:
     """`runs` is by run id, and `artifacts` is a file URI. Returns False if the tables are not as expected."""
     for run_id, content in runs.items():
         folder = Path(unquote(artifacts.removeprefix("file://")), run_id, "artifacts")

@@ -17,7 +17,7 @@ def safe_key(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Content:
+class RunContent:
     """Times are Unix seconds."""
 
     name: str

@@ -15,8 +15,8 @@ from mlflow.entities import Metric, Param, RunTag, ViewType
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from tracking._bulk import insert_runs
-from tracking._content import Content, safe_key
-from tracking._location import VIEW, Location
+from tracking._content import RunContent, safe_key
+from tracking._location import VIEW, StoreLocation
 from tracking._store import STUDY_TAG
 
 # Runs are found by these tags. Their values are hashes, since a filter cannot match every text.
@@ -39,7 +39,12 @@ def find_experiment(client: MlflowClient, study_id: str, view: Any = ViewType.AC
 
 class Experiment:
     def __init__(
-        self, client: MlflowClient, location: Location, name: str, study_id: str, say: Callable[[str], None]
+        self,
+        client: MlflowClient,
+        location: StoreLocation,
+        name: str,
+        study_id: str,
+        say: Callable[[str], None],
     ) -> None:
         self._client, self._location = client, location
         found = find_experiment(client, study_id)
@@ -107,7 +112,7 @@ class Experiment:
             return known is not None and not known.withdrawn
         return known.version is not None and version in (None, known.version)
 
-    def write(self, runs: Mapping[str, tuple[Content, str | None]], version: str = "1") -> None:
+    def write(self, runs: Mapping[str, tuple[RunContent, str | None]], version: str = "1") -> None:
         """`runs` has each run's content and its parent's key, by its own key."""
         tagged = {}
         for key, (content, parent) in runs.items():
@@ -129,7 +134,7 @@ class Experiment:
         for key, content in tagged.items():
             self._known[key] = _Known(self._write_through_client(self._known.get(key), content), version)
 
-    def _write_through_client(self, known: _Known | None, content: Content) -> str:
+    def _write_through_client(self, known: _Known | None, content: RunContent) -> str:
         client, (started, ended) = self._client, content.span
         tags = dict(content.tag_rows())
         version = tags.pop(_VERSION_TAG)  # It is written after the files, as the sign that they are there.

@@ -11,7 +11,7 @@ VIEW = "hinosf"
 """The name of the saved view that shows a study's settings and results as columns."""
 _SQLITE = "sqlite:///"
 
-QUIET = {
+NO_OUTBOUND_CALLS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_DISABLE_AGENT_HINT": "true",
     "MLFLOW_ENABLE_AI_GATEWAY": "false",
@@ -19,7 +19,7 @@ QUIET = {
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
-IMPATIENT = {
+NO_RETRIES = {
     # A call to a server that is down would block for minutes, and a resent call could make a run twice.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
@@ -28,13 +28,13 @@ IMPATIENT = {
 
 
 @dataclass(frozen=True)
-class Location:
+class StoreLocation:
     uri: str
     """It may hold a password."""
     results: Path
 
     @classmethod
-    def chosen(cls, uri: str | None, results: Path) -> "Location | None":
+    def chosen(cls, uri: str | None, results: Path) -> "StoreLocation | None":
         """The given store, or else MLFLOW_TRACKING_URI, or else SQLite in `results`. None for "none"."""
         uri = uri or os.environ.get("MLFLOW_TRACKING_URI")
         if uri == "none":

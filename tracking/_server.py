@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping
 from typing import IO
 
-from tracking._location import PORT, QUIET, Location
+from tracking._location import NO_OUTBOUND_CALLS, PORT, StoreLocation
 
 
 def free_port(wanted: int | None) -> int | None:
@@ -25,12 +25,12 @@ def free_port(wanted: int | None) -> int | None:
 
 
 def start_server(
-    location: Location, port: int, folder: str, log: IO[bytes], marks: Mapping[str, str]
+    location: StoreLocation, port: int, folder: str, log: IO[bytes], marks: Mapping[str, str]
 ) -> "subprocess.Popen[bytes]":
     """It works in `folder`, which should be empty: it imports from there, and may write there."""
     environment = {name: value for name, value in os.environ.items() if name != "MLFLOW_TRACKING_URI"}
     # In the environment, because other users can read a command line.
-    environment |= QUIET | dict(marks) | {"MLFLOW_BACKEND_STORE_URI": location.uri}
+    environment |= NO_OUTBOUND_CALLS | dict(marks) | {"MLFLOW_BACKEND_STORE_URI": location.uri}
     options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     if location.artifacts:
         options += ["--default-artifact-root", location.artifacts.as_uri()]

@@ -10,12 +10,12 @@ from pathlib import Path
 from mlflow import MlflowClient
 from mlflow.store.db.utils import _initialize_tables, create_sqlalchemy_engine
 
-from tracking._location import ARTIFACTS, Location, sqlite_uri
+from tracking._location import ARTIFACTS, StoreLocation, sqlite_uri
 
 STUDY_TAG = "hinosf.study"
 
 
-def open_store(location: Location, say: Callable[[str], None]) -> MlflowClient:
+def open_store(location: StoreLocation, say: Callable[[str], None]) -> MlflowClient:
     if database := location.database:
         database.parent.mkdir(parents=True, exist_ok=True)
         # Two studies that start together would otherwise both create the tables.

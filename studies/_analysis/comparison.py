@@ -13,6 +13,7 @@ import numpy as np
 from scipy import stats
 
 from studies._analysis.samples import Sample, Samples, variants_of
+from studies._support.holm import holm
 
 ALPHA = 0.05
 _MOST_PAIRS = 300  # With more, only the leader's pairs are tested. Holm's correction still counts them all.
@@ -59,14 +60,6 @@ class Comparison:
 def fewest_repeats(variants: int) -> int:
     """A two-sided test of n pairs gives no less than 2 / 2^n, and Holm multiplies that by the tests."""
     return math.ceil(math.log2(2 * math.comb(variants, 2) / ALPHA))
-
-
-def holm(raw: list[float], family: int) -> list[float]:
-    """Adjusted p-values. Tests of the family that are not given count as p = 1."""
-    adjusted, largest = [1.0] * len(raw), 0.0
-    for place, i in enumerate(sorted(range(len(raw)), key=raw.__getitem__)):
-        adjusted[i] = largest = min(1.0, max(largest, (family - place) * raw[i]))
-    return adjusted
 
 
 def compare(samples: Samples) -> Comparison:

@@ -9,7 +9,8 @@ import numpy as np
 
 from studies._analysis.description import RESAMPLES, Estimate, bootstrap, estimate
 from studies._analysis.samples import Sample, Samples, variants_of
-from studies._plan import HINOSF, digest
+from studies._model.seeds import digest
+from studies._model.study import HINOSF
 from studies._record.record import Record
 
 
@@ -71,14 +72,14 @@ def where_it_matters(samples: Samples, values: dict[str, Any]) -> Samples:
     }
 
 
-class Trend(NamedTuple):
+class SettingTrend(NamedTuple):
     best: dict[float, Estimate]
     """The setting's best value at each level of the other quantity."""
     exponent: Estimate | None
     """Of the power law through them, if there are three levels and all are positive."""
 
 
-def trend(samples: Samples, values: dict[str, float], level: Callable[[Sample], float]) -> Trend:
+def trend(samples: Samples, values: dict[str, float], level: Callable[[Sample], float]) -> SettingTrend:
     """How a numeric setting's best value depends on something, such as the dimension.
 
     The best value's runs have the lowest mean standing. Resampling the runs gives the intervals.
@@ -98,7 +99,9 @@ def trend(samples: Samples, values: dict[str, float], level: Callable[[Sample], 
     if len(levels) >= 3 and min(values.values()) > 0 and levels[0] > 0:
         slopes = np.polyfit(np.log(levels), np.log(best), 1)[0].round(12) + 0.0
         exponent = estimate(slopes[0], slopes[1:])
-    return Trend({at: estimate(row[0], row[1:]) for at, row in zip(levels, best, strict=True)}, exponent)
+    return SettingTrend(
+        {at: estimate(row[0], row[1:]) for at, row in zip(levels, best, strict=True)}, exponent
+    )
 
 
 def _resampled_means(standings: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from studies._record.record import Record, RecordedProblem, Run
+from studies._record.record import Record, RecordedProblem, RecordedRun
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Sample:
 
     problem: RecordedProblem
     variant: str
-    runs: list[Run]
+    runs: list[RecordedRun]
     standings: np.ndarray
     """Each run's rank among all runs on the problem, scaled from 0 for the best to 1 for the worst."""
 
@@ -33,13 +33,13 @@ Samples = dict[str, dict[str, Sample]]
 """By problem, then by variant."""
 
 
-def compared_runs(record: Record) -> list[Run]:
+def compared_runs(record: Record) -> list[RecordedRun]:
     """Of a tuning, only the runs on fresh seeds: the search's own flatter whichever trial it chose."""
     return [run for run in record.runs if run.phase in ("main", "validation")]
 
 
-def samples_of(record: Record, runs: list[Run]) -> Samples:
-    by_problem: dict[str, list[Run]] = defaultdict(list)
+def samples_of(record: Record, runs: list[RecordedRun]) -> Samples:
+    by_problem: dict[str, list[RecordedRun]] = defaultdict(list)
     for run in runs:
         by_problem[run.problem].append(run)
     samples: Samples = {}
@@ -60,14 +60,14 @@ def variants_of(samples: Samples) -> list[str]:
     return list(dict.fromkeys(variant for group in samples.values() for variant in group))
 
 
-def reached_target(problem: RecordedProblem, run: Run) -> bool:
+def reached_target(problem: RecordedProblem, run: RecordedRun) -> bool:
     target = problem.budget["target"]
     if target is None or run.best is None or not run.feasible:
         return False
     return problem.loss(run.best) <= problem.loss(target)
 
 
-def _standings(problem: RecordedProblem, runs: list[Run], precision: float) -> np.ndarray:
+def _standings(problem: RecordedProblem, runs: list[RecordedRun], precision: float) -> np.ndarray:
     """Runs that reached the target, quickest first; then feasible, infeasible and failed ones.
 
     A value ties with the best one of its group if it is within the precision of it.

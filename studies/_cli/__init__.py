@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from studies._errors import StudyError
+from studies._support.errors import StudyError
 
 app = typer.Typer(
     help="The HINO-SF immune optimiser, and tracked studies of its settings.",
@@ -56,7 +56,7 @@ def run(
 
     plan = read_study(study)
 
-    from studies._conduct import run_study
+    from studies._driver import run_study
     from studies._record.folder import default_folder
 
     try:

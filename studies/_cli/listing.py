@@ -9,8 +9,8 @@ from hinosf._settings import PRESETS, Settings, resolve
 from hinosf._spaces import Binary, Permutation, as_space
 from hinosf.problems._functions import FUNCTIONS
 from hinosf.problems._kinds import KINDS
-from studies._solvers.rivals import RIVALS
-from studies._summary import aligned
+from studies._solvers.baselines import RIVALS
+from studies._support.console import aligned
 
 Rows = Iterator[tuple[str, ...]]
 

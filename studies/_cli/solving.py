@@ -14,8 +14,8 @@ from hinosf._errors import InputError, unknown
 from hinosf._settings import resolve
 from hinosf.problems._functions import FUNCTIONS, check_name
 from hinosf.problems._kinds import KINDS
-from studies._errors import StudyError
 from studies._file.scalars import scalar
+from studies._support.errors import StudyError
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ def problem_entry(
         if dim is not None or rotated or instance != 1:
             raise InputError("--dim, --instance and --rotated apply to a function, not to a file")
         given, known = pairs(options, "--option"), KINDS[name].options
-        if strangers := [option for option in given if option not in known]:
-            cause = unknown("option", strangers[0], known) if known else f"{name} has no options"
+        if unknown_names := [option for option in given if option not in known]:
+            cause = unknown("option", unknown_names[0], known) if known else f"{name} has no options"
             raise InputError(cause, key="--option")
         return {"kind": name, "file": str(file), "index": index, **given}
     if file is not None:
@@ -108,19 +108,19 @@ def on_islands(
     address: str | None,
 ) -> Answer:
     """A study of one run, in a folder that is not kept."""
-    from studies._cluster.grant import granted_cores
-    from studies._conduct import make_runs
+    from studies._driver import make_runs
+    from studies._executors.resources import available_cores
     from studies._file.reader import read_study
     from studies._record.folder import opened
 
-    workers = min(islands, workers or (islands if address else granted_cores()))
+    workers = min(islands, workers or (islands if address else available_cores()))
     keys: dict[str, Any] = {"name": f"{islands} islands", "problems": [entry], "budget": budget}
     keys |= {"seed": secrets.randbits(31) if seed is None else seed}
-    study = replace(read_study(keys | {"settings": {"islands.count": islands} | settings}), on_the_clock=True)
-    with tempfile.TemporaryDirectory() as folder, opened(study, Path(folder)) as ledger:
-        make_runs(study, ledger, workers, address)
-        (run,) = ledger.record.runs
-        details = ledger.record.detail(run)
+    study = replace(read_study(keys | {"settings": {"islands.count": islands} | settings}), wall_clock=True)
+    with tempfile.TemporaryDirectory() as folder, opened(study, Path(folder)) as writer:
+        make_runs(study, writer, workers, address)
+        (run,) = writer.record.runs
+        details = writer.record.detail(run)
     if run.cause:
         raise StudyError(f"the run failed: {run.cause}")
     seconds = max(island["seconds"] for island in details["islands"])

@@ -8,20 +8,20 @@ from contextlib import closing
 from pathlib import Path
 
 from hinosf._errors import InputError
-from studies._errors import StudyError
-from studies._guard import Guard
 from studies._mirror import PENDING, Mirror
-from studies._progress import say
 from studies._record.journal import JOURNAL, entries
-from studies._secrets import without_password
-from tracking._location import DATABASE, Location
+from studies._support.console import say
+from studies._support.errors import StudyError
+from studies._support.guard import Guard
+from studies._support.passwords import without_password
+from tracking._location import DATABASE, StoreLocation
 from tracking._server import free_port, start_server, wait_until_serving
 
 
 def show(results: Path, tracking_uri: str | None, wanted_port: int | None, browser: bool) -> None:
     if (results / JOURNAL).exists():  # A study's folder was given, and not the one above it.
         results = results.absolute().parent
-    location = Location.chosen(tracking_uri, results)
+    location = StoreLocation.chosen(tracking_uri, results)
     if location is None:
         raise InputError("tracking is switched off, so there is nothing to show", key="--tracking-uri")
     folders = sorted(path.parent for depth in ("*", "*/*") for path in results.glob(f"{depth}/{JOURNAL}"))
@@ -51,7 +51,9 @@ def _without_copies(folders: list[Path]) -> list[Path]:
     return sorted(fullest.values())
 
 
-def _serve(location: Location, experiment_id: str | None, wanted_port: int | None, browser: bool) -> None:
+def _serve(
+    location: StoreLocation, experiment_id: str | None, wanted_port: int | None, browser: bool
+) -> None:
     if (port := free_port(wanted_port)) is None:
         raise InputError("it is in use; choose another", key="--port")
     folder = tempfile.mkdtemp(prefix="hinosf-ui-")

@@ -1,11 +1,9 @@
 """The keys of a study file, with their types, ranges and help."""
 
-import json
 from collections.abc import Container
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Discriminator,
@@ -15,47 +13,25 @@ from pydantic import (
 )
 
 from hinosf._errors import InputError, unknown
-from hinosf._settings import Settings
-
-MAX_RUNS = 1_000_000
-MAX_PROBLEMS = 10_000
-MAX_VARIANTS = 10_000
-MAX_VARIABLES = 100_000
-MAX_ISLANDS = 1_024
-_SETTINGS = {"preset", *Settings.model_fields}
-
-
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise InputError(f"expected a number, got {str(value).lower()}")
-    return value
-
-
-def _lower(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
-def lower_keys(data: Any) -> Any:
-    if not isinstance(data, dict):
-        return data
-    lowered = {}
-    for key, value in data.items():
-        if key.lower() in lowered:
-            raise InputError("repeated, in another letter case", key=key)
-        lowered[key.lower()] = value
-    return lowered
-
-
-def check_finite(key: str, value: Any) -> None:
-    """For a value that no model checks, and that the journal must be able to hold."""
-    try:
-        json.dumps(value, allow_nan=False)
-    except ValueError:
-        raise InputError(f"must be finite, got {value!r:.60}", key=key) from None
-
-
-def _settings(data: Any) -> Any:
-    return {} if data is None else lower_keys(data)
+from studies._model.sections import SETTING_NAMES, Interval, Islands, Resources, Tune
+from studies._model.validation import (
+    LOWER_CASE,
+    MAX_RUNS,
+    MAX_VARIABLES,
+    NOT_A_FLAG,
+    Count,
+    File,
+    Given,
+    Keys,
+    Name,
+    Positive,
+    Real,
+    Size,
+    Whole,
+    Word,
+    as_settings,
+    check_finite,
+)
 
 
 def _listed(value: Any) -> Any:
@@ -66,49 +42,7 @@ def _one_or_more(item: Any) -> BeforeValidator:
     return BeforeValidator(_listed, json_schema_input_type=item | list[item])
 
 
-_Numeric, _Lower = BeforeValidator(_not_a_flag), BeforeValidator(_lower)
-Real = Annotated[float, Field(allow_inf_nan=False), _Numeric]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), _Numeric]
-Whole = Annotated[int, Field(ge=0, lt=2**63), _Numeric]
-Count = Annotated[int, Field(ge=1, le=10**15), _Numeric]
-Size = Annotated[int, Field(ge=1, le=MAX_VARIABLES), _Numeric]
-Word = Annotated[str, _Lower]
-Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
-File = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
-Given = Annotated[dict[str, Any], BeforeValidator(_settings)]
-
-
-class Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, use_attribute_docstrings=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        data = lower_keys(cls._from_short_form(data))
-        if isinstance(data, dict) and cls.model_config["extra"] == "forbid":
-            for key in data:
-                if key not in cls.model_fields:
-                    home = next((name for name, keys in cls._sections().items() if key in keys), None)
-                    cause = f"goes under {home}" if home else unknown("key", key, cls.model_fields)
-                    raise InputError(cause, key=key)
-        return data
-
-    @classmethod
-    def _sections(cls) -> dict[str, Container[str]]:
-        """The keys that belong one level further in."""
-        return {}
-
-    @classmethod
-    def _from_short_form(cls, data: Any) -> Any:
-        return data
-
-    def _at_most_one(self, *names: str) -> None:
-        given = [name for name in names if getattr(self, name) is not None]
-        if len(given) > 1:
-            raise InputError(f"give either {given[0]} or {given[1]}, not both", key=given[1])
-
-
-class Budget(Keys):
+class BudgetKeys(Keys):
     """When a run ends. The first limit that it meets applies."""
 
     evaluations: Count | None = None
@@ -121,26 +55,13 @@ class Budget(Keys):
     """Seconds of search. Results then vary from one time to the next."""
     target: Real | None = None
     """End the run at this value of the objective."""
-    target_error: Annotated[float, Field(ge=0, allow_inf_nan=False), _Numeric] | None = None
+    target_error: Annotated[float, Field(ge=0, allow_inf_nan=False), NOT_A_FLAG] | None = None
     """End the run this close to the known optimum."""
 
     @model_validator(mode="after")
     def _unambiguous(self) -> Self:
         self._at_most_one("evaluations", "evaluations_per_dim")
         self._at_most_one("target", "target_error")
-        return self
-
-
-class Interval(Keys):
-    low: Real
-    high: Real
-    integer: bool = False
-    """Whole numbers only."""
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.low > self.high:
-            raise InputError(f"low ({self.low:g}) is above high ({self.high:g})")
         return self
 
 
@@ -159,25 +80,12 @@ class Variable(Interval):
 Bounds = Annotated[Variable, BeforeValidator(lambda given: given, Variable | tuple[float, float])]
 
 
-class Range(Interval):
-    """The values that tuning may give a numeric setting."""
-
-    log: bool = False
-    """Search on a logarithmic scale."""
-
-    @model_validator(mode="after")
-    def _positive(self) -> Self:
-        if self.log and self.low <= 0:
-            raise InputError(f"must be above 0 on a log scale, got {self.low:g}", key="low")
-        return self
-
-
 class ProblemKeys(Keys):
     name: Name | None = None
     """What the problem is called in results."""
     best_known: Real | None = None
     """The optimum, or the best value known. Errors are measured from it."""
-    budget: Budget | None = None
+    budget: BudgetKeys | None = None
     """Replaces the study's limits, its target, or both, for this problem."""
 
 
@@ -222,7 +130,7 @@ class OwnKeys(ProblemKeys):
     """A point always gives the same value, so none is evaluated twice."""
     evaluation_timeout: Positive | None = None
     """Seconds after which one evaluation is ended, and has failed."""
-    on_failure: Annotated[Literal["fail", "worst"], _Lower] = "fail"
+    on_failure: Annotated[Literal["fail", "worst"], LOWER_CASE] = "fail"
     """Whether a failed evaluation fails its run, or ranks as the worst point."""
 
 
@@ -318,75 +226,6 @@ Entry = Annotated[
 ]
 
 
-class Islands(Keys):
-    """Several populations that share a run's budget and exchange their best cells."""
-
-    count: Annotated[int, Field(ge=1, le=MAX_ISLANDS), _Numeric] = 4
-    """The number of populations."""
-    topology: Annotated[Literal["ring", "star", "torus", "full", "random"], _Lower] = "ring"
-    """Which islands send to which."""
-    interval: Count = 20
-    """Generations between exchanges."""
-    migrants: Annotated[int, Field(ge=0, le=10_000), _Numeric] = 1
-    """Cells that an island sends to each neighbour. With 0 the islands are independent runs."""
-    synchronous: bool = True
-    """If false, no island waits for another, and results vary from one time to the next."""
-    settings: list[Given] = []
-    """Settings that differ between islands. The islands take the entries in turn."""
-
-
-def _sort_of_values(values: Any) -> str:
-    return "<choices>" if isinstance(values, list) else "<range>"
-
-
-Values = Annotated[
-    Annotated[list[Any], Field(min_length=1), Tag("<choices>")] | Annotated[Range, Tag("<range>")],
-    Discriminator(_sort_of_values),
-]
-
-
-class Tune(Keys):
-    """A search for better settings. It ends at the first limit that it meets."""
-
-    space: Annotated[dict[str, Values], Field(min_length=1), BeforeValidator(lower_keys)]
-    """Each setting's range, or a list of its choices."""
-    trials: Annotated[int, Field(ge=1, le=MAX_VARIANTS), _Numeric] | None = None
-    """Sets of settings to try, counting the starting one. Without any limit, 40."""
-    runs: Annotated[int, Field(ge=1, le=MAX_RUNS), _Numeric] | None = None
-    """Runs that the search may spend."""
-    seconds: Positive | None = None
-    """No trial starts after this many seconds of search."""
-    parallel: Annotated[int, Field(ge=1, le=1_000), _Numeric] = 4
-    """Trials in flight."""
-    sampler: Annotated[Literal["tpe", "random", "qmc", "cma-es"], _Lower] = "tpe"
-    """How Optuna proposes trials."""
-    racing: bool = True
-    """Stop a trial as soon as paired runs show that it is worse than the best one."""
-    finalists: Annotated[int, Field(ge=1, le=100), _Numeric] = 3
-    """The best trials, which are run again on fresh seeds."""
-    validation: Annotated[int, Field(ge=0, le=MAX_RUNS), _Numeric] | None = None
-    """Repeats on fresh seeds. By default as many as repeats, and at least 10. With 0, none."""
-
-    @classmethod
-    def _sections(cls) -> dict[str, Container[str]]:
-        return {"tune.space": _SETTINGS}
-
-
-class Resources(Keys):
-    """What one run needs of a node."""
-
-    cpus: Annotated[int, Field(ge=1, le=4_096), _Numeric] = 1
-    """Cores."""
-    gpus: Annotated[float, Field(ge=0, le=64), _Numeric] = 0
-    """GPUs: a whole number, or a share of one."""
-
-    @model_validator(mode="after")
-    def _whole_gpus(self) -> Self:
-        if self.gpus > 1 and not self.gpus.is_integer():
-            raise InputError(f"above 1 it must be whole, got {self.gpus:g}", key="gpus")
-        return self
-
-
 class StudyKeys(Keys):
     """A hinosf study."""
 
@@ -396,16 +235,16 @@ class StudyKeys(Keys):
     """What the study is for."""
     seed: Whole = 1
     """Every run's seed follows from it."""
-    repeats: Annotated[int, Field(ge=1, le=MAX_RUNS), _Numeric] | None = None
+    repeats: Annotated[int, Field(ge=1, le=MAX_RUNS), NOT_A_FLAG] | None = None
     """Runs of each variant on each problem. By default 10, or 1 with nothing to compare."""
-    budget: Budget = Budget()
+    budget: BudgetKeys = BudgetKeys()
     problems: Annotated[list[Entry], Field(min_length=1)]
     """What is optimised. Paths are relative to this file."""
     holdout: list[Entry] = []
     """Problems that tuning does not see, on which its result must hold too."""
     settings: Given = {}
     """Shared by every variant. Tuning starts from them."""
-    compare: Annotated[dict[str, Annotated[list[Any], _one_or_more(Any)]], BeforeValidator(_settings)] = {}
+    compare: Annotated[dict[str, Annotated[list[Any], _one_or_more(Any)]], BeforeValidator(as_settings)] = {}
     """A list of values for each setting. Every combination is a variant."""
     variants: dict[Name, Given] = {}
     """Named variants, each with its own settings."""
@@ -421,4 +260,8 @@ class StudyKeys(Keys):
 
     @classmethod
     def _sections(cls) -> dict[str, Container[str]]:
-        return {"settings": {"solver", *_SETTINGS}, "budget": Budget.model_fields, "tune": Tune.model_fields}
+        return {
+            "settings": {"solver", *SETTING_NAMES},
+            "budget": BudgetKeys.model_fields,
+            "tune": Tune.model_fields,
+        }

@@ -14,10 +14,8 @@ from hinosf._errors import InputError, unknown
 from hinosf._spaces import Binary, Permutation, Space, as_space
 from hinosf.problems._functions import check_name
 from hinosf.problems._kinds import KINDS
-from studies._file.inputs import Files, is_file
 from studies._file.keys import (
-    MAX_PROBLEMS,
-    Budget,
+    BudgetKeys,
     CommandKeys,
     FunctionKeys,
     KindKeys,
@@ -25,20 +23,20 @@ from studies._file.keys import (
     ProblemKeys,
     StudyKeys,
     Variable,
-    check_finite,
 )
 from studies._file.parsing import located
-from studies._file.source import Source
-from studies._plan import Case, Limits
-from studies._work.built_in import built_in
-from studies._work.program import PLACEHOLDER
+from studies._file.source import StudySource
+from studies._model.built_in import built_in
+from studies._model.files import Files, is_file
+from studies._model.study import PLACEHOLDER, Limits, ProblemSpec
+from studies._model.validation import MAX_PROBLEMS, check_finite
 
 _FUNCTION_KEYS = ("function", "dim", "instance", "rotated", "shifted")
 _LIMITS = ("evaluations", "evaluations_per_dim", "generations", "seconds")
 _EVALUATIONS_PER_DIM = 10_000
 
 
-def read_cases(keys: StudyKeys, source: Source, files: Files) -> list[Case]:
+def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[ProblemSpec]:
     entries = [
         ((part, i), entry) for part in ("problems", "holdout") for i, entry in enumerate(getattr(keys, part))
     ]
@@ -46,21 +44,21 @@ def read_cases(keys: StudyKeys, source: Source, files: Files) -> list[Case]:
     for where, entry in entries:
         if (total := total + _count(entry)) > MAX_PROBLEMS:
             raise source.error(where, f"{total:,} problems so far; a study may have {MAX_PROBLEMS:,}")
-    cases: dict[str, Case] = {}
+    specs: dict[str, ProblemSpec] = {}
     unnamed: set[str] = set()
     for where, entry in entries:
         with located(source, where):
-            for case in _cases(entry, files):
-                optimum = case.optimum if entry.best_known is None else entry.best_known
-                case = replace(case, optimum=optimum, holdout=where[0] == "holdout")
-                case = replace(case, limits=_limits(keys.budget, entry.budget or Budget(), case))
+            for spec in _specs(entry, files):
+                optimum = spec.optimum if entry.best_known is None else entry.best_known
+                spec = replace(spec, optimum=optimum, holdout=where[0] == "holdout")
+                spec = replace(spec, limits=_limits(keys.budget, entry.budget or BudgetKeys(), spec))
                 if entry.name is None:
-                    if case.identity in unnamed:
-                        raise InputError(f"{case.label} is listed twice")
-                    unnamed.add(case.identity)
-                label = _label(case.label, entry, cases)
-                cases[label] = replace(case, label=label)
-    return list(cases.values())
+                    if spec.identity in unnamed:
+                        raise InputError(f"{spec.label} is listed twice")
+                    unnamed.add(spec.identity)
+                label = _label(spec.label, entry, specs)
+                specs[label] = replace(spec, label=label)
+    return list(specs.values())
 
 
 def _count(entry: ProblemKeys) -> int:
@@ -69,7 +67,7 @@ def _count(entry: ProblemKeys) -> int:
     return max(1, len(entry.file)) * len(entry.index) if isinstance(entry, KindKeys) else 1
 
 
-def _label(automatic: str, entry: ProblemKeys, earlier: dict[str, Case]) -> str:
+def _label(automatic: str, entry: ProblemKeys, earlier: dict[str, ProblemSpec]) -> str:
     """A label never depends on later problems, so that adding one extends the study."""
     if entry.name is None:
         numbered = (f"{automatic}-{number}" for number in itertools.count(2))
@@ -80,21 +78,21 @@ def _label(automatic: str, entry: ProblemKeys, earlier: dict[str, Case]) -> str:
     return label
 
 
-def _limits(shared: Budget, own: Budget, case: Case) -> Limits:
+def _limits(shared: BudgetKeys, own: BudgetKeys, spec: ProblemSpec) -> Limits:
     budget = own if any(getattr(own, name) for name in _LIMITS) else shared
     goal = shared if own.target is None and own.target_error is None else own
     evaluations = budget.evaluations
     if budget.evaluations_per_dim or not any(getattr(budget, name) for name in _LIMITS):
-        evaluations = (budget.evaluations_per_dim or _EVALUATIONS_PER_DIM) * case.space.size
+        evaluations = (budget.evaluations_per_dim or _EVALUATIONS_PER_DIM) * spec.space.size
     target = goal.target
     if goal.target_error is not None:
-        if case.optimum is None:
-            raise InputError(f"target_error needs the optimum of {case.label}: give its best_known")
-        target = case.optimum + (-goal.target_error if case.maximize else goal.target_error)
+        if spec.optimum is None:
+            raise InputError(f"target_error needs the optimum of {spec.label}: give its best_known")
+        target = spec.optimum + (-goal.target_error if spec.maximize else goal.target_error)
     return Limits(evaluations, budget.generations, budget.seconds, target)
 
 
-def _cases(entry: ProblemKeys, files: Files) -> Iterator[Case]:
+def _specs(entry: ProblemKeys, files: Files) -> Iterator[ProblemSpec]:
     if isinstance(entry, FunctionKeys):
         yield from _functions(entry, files)
     elif isinstance(entry, KindKeys):
@@ -105,13 +103,13 @@ def _cases(entry: ProblemKeys, files: Files) -> Iterator[Case]:
         yield _program(entry, files)
 
 
-def _loaded(label: str, definition: dict[str, Any], inputs: dict[str, str], files: Files) -> Case:
+def _loaded(label: str, definition: dict[str, Any], inputs: dict[str, str], files: Files) -> ProblemSpec:
     problem = built_in(definition, files.folder)
-    case = Case(label, definition, problem.space, problem.maximize, problem.optimum, Limits(), inputs)
-    return replace(case, instance=problem) if "kind" in definition else case
+    spec = ProblemSpec(label, definition, problem.space, problem.maximize, problem.optimum, Limits(), inputs)
+    return replace(spec, instance=problem) if "kind" in definition else spec
 
 
-def _functions(entry: FunctionKeys, files: Files) -> Iterator[Case]:
+def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
     for name in entry.function:
         _keyed("function", check_name, name)
     for values in itertools.product(*(getattr(entry, key) for key in _FUNCTION_KEYS)):
@@ -121,7 +119,7 @@ def _functions(entry: FunctionKeys, files: Files) -> Iterator[Case]:
         yield _loaded(label, dict(zip(_FUNCTION_KEYS, values, strict=True)), {}, files)
 
 
-def _instances(entry: KindKeys, files: Files) -> Iterator[Case]:
+def _instances(entry: KindKeys, files: Files) -> Iterator[ProblemSpec]:
     if entry.kind not in KINDS:
         raise InputError(unknown("kind", entry.kind, KINDS), key="kind")
     options = entry.model_extra or {}
@@ -143,7 +141,7 @@ def _instances(entry: KindKeys, files: Files) -> Iterator[Case]:
         yield _loaded(label, definition, _keyed("file", files.file, file), files)
 
 
-def _objective(entry: ObjectiveKeys, files: Files) -> Case:
+def _objective(entry: ObjectiveKeys, files: Files) -> ProblemSpec:
     definition, listed = _own_definition(entry, files)
     definition["objective"], used = _keyed("objective", files.reference, entry.objective)
     inputs = listed | used
@@ -156,12 +154,12 @@ def _objective(entry: ObjectiveKeys, files: Files) -> Case:
     else:
         space = _box(entry.variables or dict(enumerate(entry.bounds or ())), entry.integrality)
     file, _, name = definition["objective"].rpartition(":")
-    return Case(
+    return ProblemSpec(
         name, definition, space, entry.maximize, None, Limits(), inputs, files.neighbours(file), (*listed,)
     )
 
 
-def _program(entry: CommandKeys, files: Files) -> Case:
+def _program(entry: CommandKeys, files: Files) -> ProblemSpec:
     definition, inputs = _own_definition(entry, files)
     variables, listed = entry.variables or {}, tuple(inputs)
     _check_placeholders(entry.command, list(variables))
@@ -179,7 +177,7 @@ def _program(entry: CommandKeys, files: Files) -> Case:
     for word in local:
         inputs |= files.code(files.name(word)) if word.endswith(".py") else files.file(word)
     label = re.sub(r"[\x00-\x1f]", "", Path(local[0] if local else program).stem)
-    return Case(
+    return ProblemSpec(
         label, definition, _box(variables, None), entry.maximize, None, Limits(), inputs, listed=listed
     )
 
@@ -196,8 +194,8 @@ def _check_first_line(program: str, path: Path) -> None:
 
 def _check_placeholders(command: list[str], variables: list[str]) -> None:
     used = {name for word in command for name in PLACEHOLDER.findall(word) if name}
-    if strangers := sorted(used - {"seed", *variables}):
-        hint = unknown("variable", strangers[0], [*variables, "seed"])
+    if unknown_names := sorted(used - {"seed", *variables}):
+        hint = unknown("variable", unknown_names[0], [*variables, "seed"])
         raise InputError(f"{hint} (for a plain brace, write two)", key="command")
     for name in variables:
         if not PLACEHOLDER.fullmatch(f"{{{name}}}"):

@@ -12,23 +12,24 @@ from pathlib import Path
 from typing import Any
 
 from hinosf._errors import InputError
-from studies._file.inputs import Files, is_reference
-from studies._file.keys import MAX_RUNS, MAX_VARIANTS, Range, StudyKeys, Tune
+from studies._file.keys import StudyKeys
 from studies._file.parsing import located, parse_source
-from studies._file.problems import read_cases
-from studies._file.source import Source, Where, from_file, from_mapping
+from studies._file.problems import read_problems
+from studies._file.source import StudySource, from_file, from_mapping
 from studies._file.variants import (
-    ISLANDS,
     check_variant,
     flattened,
     has_effect,
+    is_whole,
     make_variant,
     merged,
     representatives,
     standard,
 )
-from studies._plan import HINOSF, Case, Study, Variant, trial_label
-from studies._tuning.space import is_whole
+from studies._model.files import Files, is_reference
+from studies._model.sections import Range, Tune
+from studies._model.study import HINOSF, ISLANDS, ProblemSpec, Study, Variant, trial_label
+from studies._model.validation import MAX_RUNS, MAX_VARIANTS, Where
 
 _DEFAULT_REPEATS, _DEFAULT_TRIALS = 10, 40
 _MAX_COMBINATIONS_TRIED = 200
@@ -42,12 +43,12 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any]) -> Study:
     keys = parse_source(StudyKeys, source)
     _check_outline(keys, source)
     files = Files(source.folder, source.path)
-    cases = read_cases(keys, source, files)
+    specs = read_problems(keys, source, files)
     count = _count_variants(keys)
     repeats = keys.repeats or (_DEFAULT_REPEATS if keys.tune or count > 1 else 1)
-    if (runs := len(cases) * count * repeats) > MAX_RUNS:
+    if (runs := len(specs) * count * repeats) > MAX_RUNS:
         raise source.error(("repeats",), f"that makes {runs:,} runs; a study may have {MAX_RUNS:,}")
-    checker = _Variants(keys, source, files, representatives(cases))
+    checker = _Variants(keys, source, files, representatives(specs))
     first, *others = checker.listed()
     tune = keys.tune and checker.checked_tuning(keys.tune)
     study = Study(
@@ -60,8 +61,8 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any]) -> Study:
         files=files,
         seed=keys.seed,
         repeats=repeats,
-        cases=[case for case in cases if not case.holdout],
-        holdout=[case for case in cases if case.holdout],
+        problems=[spec for spec in specs if not spec.holdout],
+        holdout=[spec for spec in specs if spec.holdout],
         variants=[replace(first, inputs=first.inputs | checker.searched_inputs), *others],
         tune=tune,
         timeout=keys.timeout,
@@ -78,7 +79,7 @@ def _count_variants(keys: StudyKeys) -> int:
     return grid + len(keys.variants) + len(keys.baselines)
 
 
-def _check_outline(keys: StudyKeys, source: Source) -> None:
+def _check_outline(keys: StudyKeys, source: StudySource) -> None:
     for name, values in keys.compare.items():
         if not values:
             raise source.error(("compare", name), "must not be empty")
@@ -93,8 +94,8 @@ def _check_outline(keys: StudyKeys, source: Source) -> None:
         raise source.error(("holdout",), "only a tuning's validation uses these problems")
 
 
-def _check_size_of_tuning(study: Study, tune: Tune, source: Source) -> None:
-    each = len(study.cases) * study.repeats
+def _check_size_of_tuning(study: Study, tune: Tune, source: StudySource) -> None:
+    each = len(study.problems) * study.repeats
     if tune.runs is not None and tune.runs < 2 * each:
         raise source.error(("tune", "runs"), f"must be at least {2 * each:,}, the runs of two trials")
     most = (tune.runs or each * (tune.trials or 0)) + study.most_runs_after_search
@@ -107,8 +108,8 @@ def _shown(value: Any) -> str:
 
 
 class _Variants:
-    def __init__(self, keys: StudyKeys, source: Source, files: Files, cases: list[Case]) -> None:
-        self._keys, self._source, self._files, self._cases = keys, source, files, cases
+    def __init__(self, keys: StudyKeys, source: StudySource, files: Files, specs: list[ProblemSpec]) -> None:
+        self._keys, self._source, self._files, self._specs = keys, source, files, specs
         self.searched_inputs: dict[str, str] = {}
         """The files of the user's operators among a tuning's choices. They count as the start's."""
         islands = {"islands": keys.islands.model_dump()} if keys.islands else {}
@@ -145,7 +146,7 @@ class _Variants:
             variant = make_variant(
                 label, merged({} if where[0] == "baselines" else self._shared, own), self._files
             )
-            check_variant(variant, self._cases)
+            check_variant(variant, self._specs)
         return variant
 
     @contextmanager
@@ -219,7 +220,7 @@ class _Variants:
             itertools.chain([{}], singly, together), len(singly) + _MAX_COMBINATIONS_TRIED
         ):
             try:
-                if has_effect(name, make_variant("", self._shared | own, self._files), self._cases):
+                if has_effect(name, make_variant("", self._shared | own, self._files), self._specs):
                     return
             except InputError:
                 continue

@@ -9,8 +9,8 @@ from hinosf._operators import TABLES
 from hinosf._settings import PRESETS, Settings
 from hinosf.problems._kinds import KINDS
 from studies._file.keys import StudyKeys
-from studies._plan import HINOSF
-from studies._solvers.rivals import RIVALS
+from studies._model.study import HINOSF
+from studies._solvers.baselines import RIVALS
 
 _REFERENCE = {"type": "string", "pattern": r"\.py:\w+$"}
 

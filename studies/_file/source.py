@@ -15,19 +15,18 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from hinosf._errors import InputError
 from hinosf._text import read_text
 from studies._file.scalars import scalar
+from studies._model.validation import Where
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 20
 MAX_VALUES = 25_000  # An alias counts for all that it repeats.
 
-Where = tuple[str | int, ...]
-"""The keys and list positions that lead to a value."""
 
 _QUOTED_OR_BLANK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\t\xa0]""")
 
 
 @dataclass
-class Source:
+class StudySource:
     text: str
     path: Path | None
     folder: Path
@@ -48,17 +47,17 @@ def _folded(where: Where) -> Where:
     return tuple(part.lower() if isinstance(part, str) else part for part in where)
 
 
-def from_file(path: Path) -> Source:
-    return _parsed(Source(read_text(path, MAX_BYTES), path, Path(os.path.abspath(path)).parent))  # noqa: PTH100
+def from_file(path: Path) -> StudySource:
+    return _parsed(StudySource(read_text(path, MAX_BYTES), path, Path(os.path.abspath(path)).parent))  # noqa: PTH100
 
 
-def from_mapping(study: Mapping[str, Any]) -> Source:
+def from_mapping(study: Mapping[str, Any]) -> StudySource:
     """Write the study as a file would have it, so that one reader serves both and the text is kept."""
     try:
         plain = json.loads(json.dumps(study, default=_plain))
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"a study holds plain data only: {error}") from None
-    return _parsed(Source(dump(plain), None, Path.cwd()))
+    return _parsed(StudySource(dump(plain), None, Path.cwd()))
 
 
 def _plain(value: Any) -> Any:
@@ -83,7 +82,7 @@ def dump(data: Any) -> str:
     return text.getvalue()
 
 
-def _parsed(source: Source) -> Source:
+def _parsed(source: StudySource) -> StudySource:
     text = _with_plain_spaces(source.text)
     try:
         source.data = _Builder(source, YAML(typ="safe", pure=True).parse(text)).document()
@@ -126,7 +125,7 @@ def _is_text(where: Where, word: str) -> bool:
 class _Builder:
     """Builds the data from the parser's events, which lets it stop as soon as a limit is passed."""
 
-    def __init__(self, source: Source, stream: Iterator[events.Event]) -> None:
+    def __init__(self, source: StudySource, stream: Iterator[events.Event]) -> None:
         self._source, self._stream = source, stream
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = 0

@@ -6,13 +6,11 @@ from typing import Any
 
 from hinosf._errors import InputError, unknown
 from hinosf._settings import OPERATOR_SETTINGS, Settings, applies, has_own_search, resolve
-from studies._file.inputs import Files, is_reference
-from studies._file.keys import Islands, check_finite, lower_keys
-from studies._file.parsing import parse
-from studies._plan import HINOSF, Case, Variant
-from studies._solvers.rivals import RIVALS
-
-ISLANDS = "islands."
+from studies._model.files import Files, is_reference
+from studies._model.sections import Islands
+from studies._model.study import HINOSF, ISLANDS, ProblemSpec, Variant
+from studies._model.validation import check_finite, lower_keys, parse
+from studies._solvers.baselines import RIVALS
 
 
 def flattened(given: dict[str, Any]) -> dict[str, Any]:
@@ -108,45 +106,45 @@ def _stand_in() -> None:
     """Takes the place of a user's operator, which only the workers load."""
 
 
-def _resolved(settings: dict[str, Any], case: Case) -> Settings:
+def _resolved(settings: dict[str, Any], spec: ProblemSpec) -> Settings:
     operators = {name: _stand_in for name in OPERATOR_SETTINGS if is_reference(settings.get(name))}
-    return resolve(settings | operators, case.subject)
+    return resolve(settings | operators, spec.subject)
 
 
-def representatives(cases: Iterable[Case]) -> list[Case]:
+def representatives(specs: Iterable[ProblemSpec]) -> list[ProblemSpec]:
     """One problem for each way in which a variant can be unsuitable."""
 
-    def sort(case: Case) -> tuple[Any, ...]:
-        limits = case.limits
+    def sort(spec: ProblemSpec) -> tuple[Any, ...]:
+        limits = spec.limits
         budget = limits.generations, limits.evaluations is None, limits.seconds is None
-        return case.space._variables, type(case.subject), has_own_search(case.subject), budget
+        return spec.space._variables, type(spec.subject), has_own_search(spec.subject), budget
 
-    smallest_last = sorted(cases, key=lambda case: -(case.limits.evaluations or 0))
-    return list({sort(case): case for case in smallest_last}.values())
+    smallest_last = sorted(specs, key=lambda spec: -(spec.limits.evaluations or 0))
+    return list({sort(spec): spec for spec in smallest_last}.values())
 
 
-def check_variant(variant: Variant, cases: list[Case]) -> None:
-    for case in cases:
-        limits = case.limits
+def check_variant(variant: Variant, specs: list[ProblemSpec]) -> None:
+    for spec in specs:
+        limits = spec.limits
         if variant.solver != HINOSF:
             if limits.generations is not None:  # It would go on after HINO-SF had to stop.
                 cause = f"{variant.solver} has no generations: give a budget in evaluations or seconds only"
                 raise InputError(cause, key="solver")
             continue
-        _resolved(variant.settings, case)
+        _resolved(variant.settings, spec)
         for own in variant.islands.settings if variant.islands else ():
             try:
-                _resolved(variant.settings | own, case)
+                _resolved(variant.settings | own, spec)
             except InputError as error:
                 raise InputError(error.cause, key=f"{ISLANDS}settings.{error.key}") from None
         count = variant.islands.count if variant.islands else 1
         if count > min(limits.evaluations or count, limits.generations or count):
             raise InputError(
-                f"{count} islands cannot share the budget of {case.label}", key=f"{ISLANDS}count"
+                f"{count} islands cannot share the budget of {spec.label}", key=f"{ISLANDS}count"
             )
 
 
-def full_settings(variant: Variant, case: Case) -> dict[str, Any]:
+def full_settings(variant: Variant, spec: ProblemSpec) -> dict[str, Any]:
     """Every setting of the variant on this problem, defaults included."""
     given = variant.given
     if variant.solver in RIVALS:
@@ -155,13 +153,13 @@ def full_settings(variant: Variant, case: Case) -> dict[str, Any]:
         )
     if variant.solver != HINOSF:
         return given
-    resolved = vars(_resolved(variant.settings, case))
+    resolved = vars(_resolved(variant.settings, spec))
     settings = {name: given[name] if value is _stand_in else value for name, value in resolved.items()}
     islands = {name: value for name, value in given.items() if name.startswith(ISLANDS)}
     return {"solver": HINOSF, "preset": given.get("preset", "default")} | settings | islands
 
 
-def has_effect(name: str, variant: Variant, cases: list[Case]) -> bool:
+def has_effect(name: str, variant: Variant, specs: list[ProblemSpec]) -> bool:
     """Whether the setting can change a run on any of the problems, given the variant's other settings."""
     if name.startswith(ISLANDS):
         islands = variant.islands or Islands()
@@ -171,7 +169,14 @@ def has_effect(name: str, variant: Variant, cases: list[Case]) -> bool:
         return True
     each_island = (variant.islands and variant.islands.settings) or [{}]
     return any(
-        applies(name, _resolved(variant.settings | own, case), case.subject)
-        for case in cases
+        applies(name, _resolved(variant.settings | own, spec), spec.subject)
+        for spec in specs
         for own in each_island
     )
+
+
+def is_whole(name: str, start: Variant) -> bool:
+    """Whether the setting takes whole numbers only."""
+    model = Islands if name.startswith(ISLANDS) else RIVALS.get(start.solver, Settings)
+    field = model.model_fields.get(name.removeprefix(ISLANDS))
+    return field is not None and field.annotation in (int, int | None)

@@ -13,9 +13,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from studies._errors import StudyError
-from studies._progress import say
-from tracking._location import IMPATIENT, QUIET, Location
+from studies._support.console import say
+from studies._support.errors import StudyError
+from tracking._location import NO_OUTBOUND_CALLS, NO_RETRIES, StoreLocation
 
 PENDING = ".not-in-mlflow"
 """A file in a study's folder, for as long as MLflow lacks some of it."""
@@ -23,7 +23,7 @@ RESULTS = Path("results")
 
 
 class Mirror:
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: StoreLocation) -> None:
         self.location = location
         self.experiment_id: str | None = None
         """Of the last study that is whole in MLflow."""
@@ -32,7 +32,7 @@ class Mirror:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # MLflow's own messages can show a URI's password.
-            env=IMPATIENT | dict(os.environ) | QUIET,
+            env=NO_RETRIES | dict(os.environ) | NO_OUTBOUND_CALLS,
             text=True,
             start_new_session=True,  # Ctrl-C must not stop it halfway through a run.
         )
@@ -87,7 +87,7 @@ class Mirror:
 @contextmanager
 def mirrored(tracking_uri: str | None) -> Iterator[Mirror | None]:
     """A mirror that finishes with the block, and says where the runs are. None if tracking is off."""
-    location = Location.chosen(tracking_uri, RESULTS)
+    location = StoreLocation.chosen(tracking_uri, RESULTS)
     if location is None:
         yield None
         return

@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import Any
 
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedProblem, Run
-from studies._summary import described
-from tracking._content import Content
+from studies._record.record import Record, RecordedProblem, RecordedRun
+from studies._record.summary import described
+from tracking._content import RunContent
 
 _MOST_PANELS = _MOST_COLUMNS = 6
 _MOST_PROBLEMS_WITH_METRICS = 100
@@ -47,7 +47,7 @@ def columns(record: Record) -> tuple[list[str], list[str]]:
     ]
 
 
-def of_run(record: Record, run: Run) -> Content:
+def of_run(record: Record, run: RecordedRun) -> RunContent:
     entry = record.detail(run)
     curves = {"best": [(int(spent), best) for spent, best in entry["history"]]}
     if run.best is not None and not (curves["best"] and curves["best"][-1][1] == run.best):
@@ -74,7 +74,7 @@ def of_run(record: Record, run: Run) -> Content:
         key: entry[key] for key in (*_IN_THE_ARTIFACT, "islands", "migrations", "versions") if key in entry
     }
     curve = "".join(f"{int(spent)},{best!r}\n" for spent, best in entry["history"])
-    return Content(
+    return RunContent(
         name=f"{run.problem}, {run.variant}, repeat {run.repeat}",
         started=entry.get("started", entry["time"] - run.seconds),
         ended=entry["time"],
@@ -92,9 +92,9 @@ def of_run(record: Record, run: Run) -> Content:
     )
 
 
-def of_variant(record: Record, first: Run, started: float) -> Content:
+def of_variant(record: Record, first: RecordedRun, started: float) -> RunContent:
     given = record.variants.get(first.variant, {})
-    return Content(first.variant, started, started, params=_params(given, {"variant": first.variant}))
+    return RunContent(first.variant, started, started, params=_params(given, {"variant": first.variant}))
 
 
 def outcome(record: Record, variant: str) -> Entry:
@@ -104,7 +104,7 @@ def outcome(record: Record, variant: str) -> Entry:
     return {"score": trial.get("score"), "state": trial.get("state"), "recommended": recommended}
 
 
-def summary(record: Record, runs: list[Run], report: bytes | None) -> Content:
+def summary(record: Record, runs: list[RecordedRun], report: bytes | None) -> RunContent:
     """A variant's aggregates and its plot."""
     # These are slow to import, and the runs need not wait for them.
     from studies._analysis.curves import read_curves

@@ -12,12 +12,12 @@ from mlflow import MlflowClient
 from mlflow.entities import ViewType
 
 from studies._mirror import PENDING, contents
-from studies._plan import digest
+from studies._model.seeds import digest
 from studies._record.journal import Entry
-from studies._record.record import Record, Run
+from studies._record.record import Record, RecordedRun
 from studies._report.page import REPORT
 from tracking._experiment import Experiment, find_experiment
-from tracking._location import Location
+from tracking._location import StoreLocation
 
 _MOST_COPIES_OF_THE_REPORT = 20
 _MANY_WRITES = 100
@@ -40,7 +40,7 @@ class Follower:
     def forget(self) -> None:
         self._experiment = None
 
-    def writes(self, client: MlflowClient, location: Location, finishing: bool) -> Iterator[Write]:
+    def writes(self, client: MlflowClient, location: StoreLocation, finishing: bool) -> Iterator[Write]:
         """The writes that bring MLflow up to date. At the finish they include each variant's summary."""
         record, start = self._record, self._read_up_to
         self._read_up_to = record.catch_up(start)
@@ -87,7 +87,7 @@ class Follower:
             self._lock = lock
         return True
 
-    def _key(self, run: Run) -> str:
+    def _key(self, run: RecordedRun) -> str:
         # A run that is made again, after its problem was mended, has the same key but not the same outcome.
         # Its error changes with `best_known`.
         error = self._record.all_problems[run.problem].error(run)
@@ -96,7 +96,7 @@ class Follower:
     def _parent_key(self, variant: str) -> str:
         return digest("variant", variant, self._given.get(variant))
 
-    def _write_runs(self, experiment: Experiment, runs: list[Run]) -> None:
+    def _write_runs(self, experiment: Experiment, runs: list[RecordedRun]) -> None:
         parents, children = {}, {}
         for run in runs:
             parent, content = self._parent_key(run.variant), contents.of_run(self._record, run)
@@ -107,8 +107,8 @@ class Follower:
             experiment.write(parents, version="started")
         experiment.write(children)
 
-    def _summaries(self, experiment: Experiment, runs: list[Run]) -> Iterator[Write]:
-        record, groups = self._record, defaultdict[str, list[Run]](list)
+    def _summaries(self, experiment: Experiment, runs: list[RecordedRun]) -> Iterator[Write]:
+        record, groups = self._record, defaultdict[str, list[RecordedRun]](list)
         for run in runs:
             groups[run.variant].append(run)
         path = record.folder / REPORT

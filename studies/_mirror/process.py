@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
-from studies._secrets import without_password
-from tracking._location import Location
+from studies._support.passwords import without_password
+from tracking._location import StoreLocation
 
 if TYPE_CHECKING:
     from studies._mirror.follower import Follower
@@ -24,7 +24,7 @@ _PATIENCE_SECONDS, _PATIENCE_IF_LOCKED = 8.0, 120.0
 
 
 class _Process:
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: StoreLocation) -> None:
         self._location = location
         self._answers = os.fdopen(os.dup(1), "w")
         os.dup2(2, 1)  # Whatever a library prints must not be taken for an answer.
@@ -57,14 +57,14 @@ class _Process:
         On Linux a priority belongs to a thread, and cannot be raised again.
         """
         self._step()  # With no orders taken yet, this only opens the store.
-        following = threading.Thread(target=self._follow_humbly)
+        following = threading.Thread(target=self._follow_at_low_priority)
         following.start()
         following.join()
         self._take_orders()
         while self._step():
             self._take_orders()
 
-    def _follow_humbly(self) -> None:
+    def _follow_at_low_priority(self) -> None:
         os.nice(19)  # Ray's workers run at 15, and must come first.
         while not self._finish_ordered.is_set():
             self._take_orders()
@@ -78,7 +78,7 @@ class _Process:
                 return False
             self._finish_ordered.wait(_POLL_SECONDS)
         except Exception as error:  # MLflow passes on those of every database driver and HTTP library.
-            if not self._bears_with(error):
+            if not self._will_retry(error):
                 return False
             time.sleep(_RETRY_SECONDS)
         return True
@@ -115,7 +115,7 @@ class _Process:
                 self.say("MLflow has caught up.")
         return self._finishing
 
-    def _bears_with(self, error: Exception) -> bool:
+    def _will_retry(self, error: Exception) -> bool:
         for follower in self._followers:
             follower.forget()  # What the failed call did is unknown, so the experiment is read again.
         cause = self._shown(error)
@@ -143,7 +143,7 @@ class _Process:
 def main() -> None:
     logging.disable()
     first = json.loads(sys.stdin.readline())
-    process = _Process(Location(first["uri"], Path(first["results"])))
+    process = _Process(StoreLocation(first["uri"], Path(first["results"])))
     threading.Thread(target=process.read_orders, daemon=True).start()
     process.serve()
     os._exit(0)  # A plain exit would wait for the lock on the standard input.

@@ -17,7 +17,7 @@ from studies._record.record import Record
 from studies._report import figures
 from studies._report.drawing import COLOURS, MUTED, logarithmic, panels, styled
 from studies._report.page import Block, Section, picture, write_page
-from studies._report.table import Table
+from studies._report.table import ReportTable
 
 _COLOURS = {HOLDS: COLOURS[2], IN_PART: COLOURS[4], FAILS: COLOURS[1], UNDECIDED: MUTED}
 _RULE = (
@@ -54,13 +54,13 @@ class Findings:
     def _part(self, reading: Reading) -> Samples:
         return reading.part_of(self._samples[reading.study])
 
-    def verdicts(self) -> Table:
+    def verdicts(self) -> ReportTable:
         rows = [
             [name, claim.text, combined([finding.verdict for finding in findings if finding.claim is claim])]
             for name, findings in self.by_experiment.items()
             for claim in EXPERIMENTS[name]
         ]
-        return Table("verdicts", ["experiment", "claim", "verdict"], rows)
+        return ReportTable("verdicts", ["experiment", "claim", "verdict"], rows)
 
     def headline(self) -> str:
         verdicts = [row[-1] for row in self.verdicts().rows]
@@ -87,7 +87,7 @@ class Findings:
             for one in findings
         ]
         blocks: list[Block] = [
-            Table(experiment, ["claim", "reading", "figure", "paper", "ours", "verdict"], rows),
+            ReportTable(experiment, ["claim", "reading", "figure", "paper", "ours", "verdict"], rows),
             picture(experiment, "Our intervals on the paper's ranges", _intervals(findings)),
         ]
         if experiment == "generators":
@@ -101,7 +101,7 @@ class Findings:
             blocks.append(picture(f"{study}-effects", "Each setting's effect", figures.effects(found)))
         return blocks
 
-    def _table_1(self) -> Table:
+    def _table_1(self) -> ReportTable:
         rows = [
             [
                 name,
@@ -113,7 +113,7 @@ class Findings:
             for one in group.values()
             for name in [one.runs[0].settings["generator"]]
         ]
-        return Table("table-1", ["generator", "dimension", "paper", "ours"], rows)
+        return ReportTable("table-1", ["generator", "dimension", "paper", "ours"], rows)
 
 
 def _range(claimed: Claimed) -> str:

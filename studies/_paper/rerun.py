@@ -4,20 +4,20 @@ import re
 from pathlib import Path
 
 from hinosf._errors import InputError, unknown
-from studies._cluster.grant import granted_cores
-from studies._cluster.session import session
-from studies._conduct import make_runs
+from studies._driver import make_runs
+from studies._executors.ray.session import session
+from studies._executors.resources import available_cores
 from studies._file.reader import read_study
 from studies._mirror import Mirror, mirrored
+from studies._model.study import Study
 from studies._paper.claims import EXPERIMENTS, studies_of
 from studies._paper.findings import Findings
 from studies._paper.instances import instance_files
-from studies._plan import Study
 from studies._record.folder import opened
 from studies._record.journal import replace_file, writing
 from studies._record.record import Record
 from studies._report import write_report
-from studies._summary import aligned
+from studies._support.console import aligned
 
 _SHIPPED = Path(__file__).parent / "study_files"
 _QUICK_REPEATS = 5
@@ -59,7 +59,7 @@ def rerun(
     paths = write_study_files(folder / "study-files", names, full)
     studies = {path.stem: read_study(path) for path in paths}
     with mirrored(tracking_uri) as mirror:
-        with session(address, workers or granted_cores()):
+        with session(address, workers or available_cores()):
             records = {
                 name: _made(study, folder / name, workers, address, mirror) for name, study in studies.items()
             }
@@ -81,9 +81,9 @@ def rerun(
 def _made(
     study: Study, folder: Path, workers: int | None, address: str | None, mirror: Mirror | None
 ) -> Record:
-    with opened(study, folder) as ledger:
+    with opened(study, folder) as writer:
         if mirror:
             mirror.follow(folder)
-        make_runs(study, ledger, workers, address)
-        write_report(ledger.record)
-        return ledger.record
+        make_runs(study, writer, workers, address)
+        write_report(writer.record)
+        return writer.record

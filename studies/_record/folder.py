@@ -11,13 +11,14 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from hinosf._errors import InputError
-from studies._plan import Study, digest
-from studies._progress import say
+from studies._model.seeds import digest
+from studies._model.study import Study
 from studies._record.journal import FORMAT, Appender, Entry
 from studies._record.record import Record
 from studies._record.resuming import reconcile
 from studies._record.unfinished import forget_failures, forget_problem
-from studies._versions import versions
+from studies._support.console import say
+from studies._support.versions import versions
 
 
 def default_folder(name: str) -> Path:
@@ -30,7 +31,7 @@ def file_name(text: str) -> str:
     return text if safe == text else f"{safe or 'study'}-{digest(text)[:8]}"
 
 
-class Ledger:
+class JournalWriter:
     """Writes entries to the journal, and keeps `record` up to date with them."""
 
     def __init__(self, record: Record, journal: Appender) -> None:
@@ -50,26 +51,26 @@ class Ledger:
 
 
 @contextmanager
-def opened(study: Study, folder: Path) -> Iterator[Ledger]:
+def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
     """Lock the folder, and start or resume the study in it."""
     with _locked(folder):
         record = Record(folder)
         if record.path.exists():
             record.catch_up()
         entry = _study_entry(study, record.study.get("id") or uuid.uuid4().hex)
-        again = reconcile(record, entry, {case.label: case.listed for case in study.all_cases})
+        again = reconcile(record, entry, {spec.label: spec.listed for spec in study.all_problems})
         with closing(Appender(record.path)) as journal:
-            ledger = Ledger(record, journal)
+            writer = JournalWriter(record, journal)
             for label, changed in again.problems.items():
                 (forget_problem if changed else forget_failures)(folder, label)
             failed = sorted({key[0] for key in record.all_runs} & again.problems.keys())
             idle_trials = record.trials and again.problems.keys() == record.all_problems.keys()
             if failed or again.variants or idle_trials:
-                ledger.write("discard", {"problems": failed, "variants": again.variants})
-            ledger.update("study", entry, record.study)
+                writer.write("discard", {"problems": failed, "variants": again.variants})
+            writer.update("study", entry, record.study)
             for note in again.notes:
                 say(note)
-            yield ledger
+            yield writer
 
 
 @contextmanager
@@ -100,17 +101,17 @@ def _locked(folder: Path) -> Iterator[None]:
 def _study_entry(study: Study, identifier: str) -> Entry:
     problems = [
         {
-            "label": case.label,
-            "definition": case.definition,
-            "variables": case.space._variables,
-            "dimension": case.space.size,
-            "maximize": case.maximize,
-            "optimum": case.optimum,
-            "budget": vars(case.limits),
-            "inputs": case.inputs,
-            "holdout": case.holdout,
+            "label": spec.label,
+            "definition": spec.definition,
+            "variables": spec.space._variables,
+            "dimension": spec.space.size,
+            "maximize": spec.maximize,
+            "optimum": spec.optimum,
+            "budget": vars(spec.limits),
+            "inputs": spec.inputs,
+            "holdout": spec.holdout,
         }
-        for case in study.all_cases
+        for spec in study.all_problems
     ]
     return {
         "format": FORMAT,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hinosf._errors import InputError
-from studies._errors import StudyError
+from studies._support.errors import StudyError
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from hinosf._errors import InputError
-from studies._plan import FIRST_FRESH_REPEAT
+from studies._model.study import FIRST_FRESH_REPEAT
 from studies._record.journal import FORMAT, JOURNAL, Entry, damaged, entries
 
 
 @dataclass(frozen=True, slots=True)
-class Run:
+class RecordedRun:
     problem: str
     variant: str
     repeat: int
@@ -64,13 +64,13 @@ class RecordedProblem:
         """The value, turned so that lower is better."""
         return -value if self.maximize else value
 
-    def error(self, run: Run) -> float | None:
+    def error(self, run: RecordedRun) -> float | None:
         """How far a feasible run's best is from the optimum, where that is known."""
         if run.best is None or not run.feasible or self.optimum is None:
             return None
         return self.loss(run.best) - self.loss(self.optimum)
 
-    def rank(self, run: Run) -> tuple[float, float]:
+    def rank(self, run: RecordedRun) -> tuple[float, float]:
         """Orders runs from best to worst: feasible, infeasible, failed."""
         if run.best is None:
             return math.inf, math.inf
@@ -91,7 +91,7 @@ class Record:
     tuning: Entry | None = None
     """The latest `tuning` entry: the validation, importances, ablation and recommendation."""
     finished: bool = False
-    all_runs: dict[tuple[str, str, int], Run] = field(default_factory=dict)
+    all_runs: dict[tuple[str, str, int], RecordedRun] = field(default_factory=dict)
     """By problem, variant and repeat. It also has the runs that the study no longer asks for."""
     all_problems: dict[str, RecordedProblem] = field(default_factory=dict)
     all_variants: dict[str, Entry] = field(default_factory=dict)
@@ -156,10 +156,10 @@ class Record:
         self.all_problems |= self.problems
         self.all_variants |= {variant["label"]: variant for variant in entry["variants"]}
 
-    def _run(self, entry: Entry, offset: int) -> Run:
+    def _run(self, entry: Entry, offset: int) -> RecordedRun:
         texts: Entry = {name: sys.intern(entry[name]) for name in ("problem", "variant", "phase", "status")}
         numbers = ("repeat", "seed", "best", "violation", "evaluations", "generations", "seconds")
-        return Run(
+        return RecordedRun(
             **texts,
             **{name: entry[name] for name in numbers},
             failed_evaluations=entry.get("failed_evaluations", 0),
@@ -180,13 +180,13 @@ class Record:
         return trials | listed | steps
 
     @property
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[RecordedRun]:
         """The runs of the study as it now stands, in an order that does not depend on their timing."""
         problems = {label: i for i, label in enumerate(self.problems)}
         variants = {label: i for i, label in enumerate(self.variants)}
         validated = self.tuning and {row["variant"] for row in self.tuning["validation"]}
 
-        def wanted(run: Run) -> bool:
+        def wanted(run: RecordedRun) -> bool:
             if run.problem not in problems or run.variant not in variants:
                 return False
             if run.phase in ("main", "search"):
@@ -206,13 +206,13 @@ class Record:
         wanting = self.study["mode"] == "optimize" and len(solved) < len(self.problems)
         return not wanting and all(run.status == "ok" for run in runs)
 
-    def details(self, runs: Iterable[Run]) -> Iterator[Entry]:
+    def details(self, runs: Iterable[RecordedRun]) -> Iterator[Entry]:
         """Each run's whole entry, with its history, solution, failures and islands."""
         with self.path.open("rb") as file:
             for run in runs:
                 file.seek(run.offset)
                 yield json.loads(file.readline())
 
-    def detail(self, run: Run) -> Entry:
+    def detail(self, run: RecordedRun) -> Entry:
         (entry,) = self.details([run])
         return entry

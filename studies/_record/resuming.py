@@ -9,7 +9,7 @@ from hinosf._errors import InputError
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._record.unfinished import has_progress
-from studies._summary import counted
+from studies._support.console import counted
 
 
 @dataclass

@@ -5,9 +5,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from studies._plan import Job, digest
+from studies._model.seeds import digest
+from studies._model.study import Job
 from studies._record.journal import Appender, Entry, entries, replace_file, writing
-from studies._versions import versions
+from studies._support.versions import versions
 
 _CHECKPOINTS, _EVALUATIONS = "checkpoints", "evaluations"
 
@@ -38,7 +39,7 @@ def forget_failures(folder: Path, label: str) -> None:
 
 
 def _stem(job: Job) -> str:
-    return f"{digest(job.case.label)[:8]}-{job.identity}"
+    return f"{digest(job.problem.label)[:8]}-{job.identity}"
 
 
 class Checkpoint:

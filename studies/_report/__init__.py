@@ -4,16 +4,16 @@ import csv
 from pathlib import Path
 
 from studies._analysis.comparison import compare
+from studies._analysis.conclusion import conclusion
 from studies._analysis.curves import read_curves
 from studies._analysis.samples import compared_runs, samples_of
-from studies._conclusion import conclusion
-from studies._errors import StudyError
 from studies._record.record import Record
 from studies._record.table import as_text
 from studies._report import sections
 from studies._report.drawing import styled
 from studies._report.page import EXPORTS, write_page
-from studies._summary import counted
+from studies._support.console import counted
+from studies._support.errors import StudyError
 
 
 def write_report(record: Record) -> Path:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from studies._record.journal import replace_file
 from studies._report.drawing import svg
-from studies._report.table import Table, shown
+from studies._report.table import ReportTable, shown
 
 REPORT = "report.html"
 EXPORTS = "exports"
@@ -46,7 +46,7 @@ class Listing:
     open: bool = True
 
 
-Block = str | Table | Picture | Listing
+Block = str | ReportTable | Picture | Listing
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Section:
 def write_page(folder: Path, title: str, verdict: str, notes: list[str], sections: list[Section]) -> Path:
     files: dict[str, bytes] = {}
     for block in (block for section in sections for block in section.blocks):
-        if isinstance(block, Table):
+        if isinstance(block, ReportTable):
             files[f"{block.name}.csv"] = block.csv().encode(errors="replace")
             files[f"{block.name}.tex"] = block.latex().encode(errors="replace")
         elif isinstance(block, Picture):

@@ -8,11 +8,11 @@ from studies._analysis.effects import dimension, effect, is_numeric, trend, vari
 from studies._analysis.samples import Samples
 from studies._analysis.verdict import why_all_tie
 from studies._record.record import Record
+from studies._record.summary import as_study_file, best_runs, failures
 from studies._report import figures, tables
 from studies._report.drawing import COLOURS
 from studies._report.page import EXPORTS, Block, Listing, Section, picture
-from studies._report.table import Table
-from studies._summary import as_study_file, best_runs, failures
+from studies._report.table import ReportTable
 
 _MOST_PANELS = 24
 _MOST_RANKED = 25
@@ -179,8 +179,8 @@ def islands(record: Record, samples: Samples) -> Iterator[Section]:
     blocks: list[Block] = [
         "The islands of each variant's best run, each against its own evaluations.",
         picture("islands", "Each island's convergence", figures.islands(record, entries)),
-        Table("islands", ["problem", "variant", "island", "best", "evaluations", "nodes"], places),
-        Table("migrations", ["problem", "variant", "from", "to", "exchanges", "migrants kept"], routes),
+        ReportTable("islands", ["problem", "variant", "island", "best", "evaluations", "nodes"], places),
+        ReportTable("migrations", ["problem", "variant", "from", "to", "exchanges", "migrants kept"], routes),
     ]
     yield Section("Islands", blocks)
 
@@ -190,7 +190,7 @@ def troubles(record: Record) -> Iterator[Section]:
         rows = [
             [run.problem, run.variant, run.repeat, run.cause] for run in record.runs if run.status != "ok"
         ]
-        failed = [Table("failures", ["problem", "variant", "repeat", "cause"], rows)] if rows else []
+        failed = [ReportTable("failures", ["problem", "variant", "repeat", "cause"], rows)] if rows else []
         yield Section("Failures", [Listing("The commonest causes", text), *failed])
 
 

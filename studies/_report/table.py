@@ -44,7 +44,7 @@ def shown(cell: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     name: str
     """Of its files."""
     header: list[str]

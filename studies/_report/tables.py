@@ -5,14 +5,14 @@ from typing import Any
 from studies._analysis.comparison import Comparison
 from studies._analysis.curves import Curves
 from studies._analysis.description import Estimate, describe
-from studies._analysis.effects import Trend
+from studies._analysis.effects import SettingTrend
 from studies._analysis.samples import Samples
 from studies._record.journal import Entry
 from studies._record.record import Record
-from studies._report.table import Table
+from studies._report.table import ReportTable
 
 
-def summary(samples: Samples, curves: Curves) -> Table:
+def summary(samples: Samples, curves: Curves) -> ReportTable:
     rows = []
     for label, group in samples.items():
         for variant, sample in group.items():
@@ -33,10 +33,10 @@ def summary(samples: Samples, curves: Curves) -> Table:
         "mean",
         "deviation",
     ]
-    return Table("summary", [*header, "success rate", "expected evaluations"], rows)
+    return ReportTable("summary", [*header, "success rate", "expected evaluations"], rows)
 
 
-def ranking(comparison: Comparison) -> Table:
+def ranking(comparison: Comparison) -> ReportTable:
     """Each variant against the leader."""
     leader, *others = comparison.variants
     rows: list[list[Any]] = [[leader, comparison.mean_ranks.get(leader), "(ranks first)", *[None] * 5]]
@@ -46,26 +46,26 @@ def ranking(comparison: Comparison) -> Table:
             tests = [outcome, contrast.p, 1 - contrast.effect, *comparison.tally(variant, leader)]
             rows.append([variant, comparison.mean_ranks.get(variant), *tests])
     header = ["variant", "Friedman rank", "against the first", "p", "effect A", "wins", "ties", "losses"]
-    return Table("ranking", header, rows)
+    return ReportTable("ranking", header, rows)
 
 
-def contrasts(comparison: Comparison) -> Table:
+def contrasts(comparison: Comparison) -> ReportTable:
     families = [("(all)", comparison.overall)] if len(comparison.by_problem) > 1 else []
     rows = [
         [problem, one.first, one.second, one.pairs, one.p, one.effect, one.winner or "no difference shown"]
         for problem, family in [*families, *comparison.by_problem.items()]
         for one in family
     ]
-    return Table("tests", ["problem", "first", "second", "pairs", "p", "effect A", "better"], rows)
+    return ReportTable("tests", ["problem", "first", "second", "pairs", "p", "effect A", "better"], rows)
 
 
-def trends(found: dict[str, Trend]) -> Table:
+def trends(found: dict[str, SettingTrend]) -> ReportTable:
     dimensions = sorted({at for one in found.values() for at in one.best})
     rows = [[name, *(one.best.get(at) for at in dimensions), one.exponent] for name, one in found.items()]
-    return Table("trends", ["setting", *(f"D = {at}" for at in dimensions), "exponent"], rows)
+    return ReportTable("trends", ["setting", *(f"D = {at}" for at in dimensions), "exponent"], rows)
 
 
-def validation(tuning: Entry) -> Table:
+def validation(tuning: Entry) -> ReportTable:
     rows = [
         [
             row["variant"],
@@ -80,7 +80,7 @@ def validation(tuning: Entry) -> Table:
         for where, own in (("fresh seeds", row["fresh"]), ("held-out problems", row["holdout"]))
         if own and row["role"] != "start"
     ]
-    return Table(
+    return ReportTable(
         "validation", ["variant", "role", "on", "runs", "score less the start's", "p", "outcome"], rows
     )
 
@@ -95,22 +95,22 @@ def _outcome(role: str, comparison: Entry) -> str:
     )
 
 
-def ablation(tuning: Entry) -> Table:
+def ablation(tuning: Entry) -> ReportTable:
     rows = [[step["setting"], step["value"], step["difference"]] for step in tuning["ablation"]]
-    return Table("ablation", ["setting changed", "to", "score less the start's, so far"], rows)
+    return ReportTable("ablation", ["setting changed", "to", "score less the start's, so far"], rows)
 
 
-def trials(record: Record) -> Table:
+def trials(record: Record) -> ReportTable:
     names = list(record.study["tune"]["space"])
     rows = [
         [trial["variant"], trial.get("state", "unfinished"), trial.get("score"), trial.get("runs")]
         + [trial["params"].get(name) for name in names]
         for _, trial in sorted(record.trials.items())
     ]
-    return Table("trials", ["trial", "state", "score", "runs", *names], rows)
+    return ReportTable("trials", ["trial", "state", "score", "runs", *names], rows)
 
 
-def settings(samples: Samples) -> Table:
+def settings(samples: Samples) -> ReportTable:
     """Every variant's settings, defaults included. Those can differ between problems."""
     seen: dict[tuple[str, str], list[str]] = {}
     for label, group in samples.items():
@@ -121,11 +121,11 @@ def settings(samples: Samples) -> Table:
         [variant, "all" if len(labels) == len(samples) else "; ".join(labels), text]
         for (variant, text), labels in seen.items()
     ]
-    return Table("settings", ["variant", "problems", "settings"], rows)
+    return ReportTable("settings", ["variant", "problems", "settings"], rows)
 
 
-def inputs(record: Record) -> Table:
+def inputs(record: Record) -> ReportTable:
     groups = [problem.inputs for problem in record.problems.values()]
     groups += [variant["inputs"] for variant in record.study["variants"]]
     hashes = {name: digest for group in groups for name, digest in group.items()}
-    return Table("inputs", ["file", "SHA-256"], [list(pair) for pair in hashes.items()])
+    return ReportTable("inputs", ["file", "SHA-256"], [list(pair) for pair in hashes.items()])

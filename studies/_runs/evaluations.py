@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from studies._plan import Job
+from studies._model.seeds import Seeds
+from studies._model.study import Job
 from studies._record.journal import Entry
 from studies._record.unfinished import EvaluationLog
-from studies._runs.together import cancelled
-from studies._work.tasks import Evaluate, Failure, FailureError, Reply, Seeds
+from studies._support.concurrency import cancel_all
+from studies._worker.tasks import EvaluationTask, Failure, FailureError, Reply
 
 if TYPE_CHECKING:
-    from studies._cluster.pool import Pool
+    from studies._executors.ray.executor import RayExecutor
 
 SLOW_SECONDS = 0.01
 """A quicker evaluation costs less to repeat than to send round and log."""
@@ -33,12 +34,12 @@ class Batch:
         return [(float(entry["value"]), float(entry["violation"])) for entry in self.entries]
 
 
-class Evaluations:
+class BatchEvaluator:
     """Those of one run."""
 
-    def __init__(self, job: Job, pool: "Pool", priority: int, log: EvaluationLog) -> None:
-        self._job, self._pool, self._priority, self._log = job, pool, priority, log
-        keys = job.case.definition
+    def __init__(self, job: Job, executor: "RayExecutor", priority: int, log: EvaluationLog) -> None:
+        self._job, self._executor, self._priority, self._log = job, executor, priority, log
+        keys = job.problem.definition
         self._tolerant = keys.get("on_failure") == "worst"
         self._timeout = keys.get("evaluation_timeout", math.inf)
         self._is_program = "command" in keys
@@ -46,7 +47,9 @@ class Evaluations:
     async def of(self, points: np.ndarray, seeds: Seeds, first: int, time_left: float) -> Batch:
         """Raises FailureError for the first point, in the batch's order, that fails the run."""
         clock = _Clock()
-        tasks = [Evaluate(self._job.case.label, seeds, first + i, point) for i, point in enumerate(points)]
+        tasks = [
+            EvaluationTask(self._job.problem.label, seeds, first + i, point) for i, point in enumerate(points)
+        ]
         pending = [asyncio.create_task(self._one(task, time_left, clock)) for task in tasks]
         entries = []
         try:
@@ -57,17 +60,17 @@ class Evaluations:
                 if clock.seconds > time_left:
                     raise FailureError(Failure("timed out", timed_out=True))
         finally:
-            await cancelled(pending)
+            await cancel_all(pending)
         return Batch([entry for entry in entries if not isinstance(entry, Failure)], clock.seconds)
 
-    async def _one(self, task: Evaluate, time_left: float, clock: "_Clock") -> Entry | Failure:
-        x = self._job.case.solution(task.point)
+    async def _one(self, task: EvaluationTask, time_left: float, clock: "_Clock") -> Entry | Failure:
+        x = self._job.problem.solution(task.point)
         if entry := self._log.replay(task.seeds.island, task.index, x):
             clock.seconds += entry["waited"]
             return entry
         # A worker ends a program itself, and lives on. A function can only be ended with its worker.
         limit = time_left if self._is_program else min(time_left, self._timeout)
-        reply = await self._pool.submit(task, self._priority, limit)
+        reply = await self._executor.submit(task, self._priority, limit)
         entry = {"island": task.seeds.island, "index": task.index, "x": x}
         entry |= {"seconds": round(reply.seconds, 6), "waited": round(clock.add(reply.seconds), 6)}
         if failure := self._failure(reply, limit < time_left):

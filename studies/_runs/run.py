@@ -8,48 +8,54 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from studies._errors import StudyError
-from studies._plan import Job
+from studies._model.seeds import Seeds
+from studies._model.study import Job
 from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint, EvaluationLog
-from studies._runs.evaluations import SLOW_SECONDS, Evaluations
-from studies._runs.state import Island, RunState, combined, has_proof, shared_out
-from studies._runs.together import together
+from studies._runs.evaluations import SLOW_SECONDS, BatchEvaluator
+from studies._runs.state import Island, RunState, combined, has_proof, split_budget
 from studies._runs.topologies import receivers
-from studies._work.tasks import Advance, Advanced, Failure, FailureError, Seeds
+from studies._support.concurrency import gather_or_cancel
+from studies._support.errors import StudyError
+from studies._worker.tasks import Failure, FailureError, SliceResult, SliceTask
 
 if TYPE_CHECKING:
-    from studies._cluster.pool import Pool
+    from studies._executors.ray.executor import RayExecutor
 
 _SLICE_SECONDS = 5.0
 _CHECKPOINT_SECONDS = 2.0
 _FAILURES_SHOWN = 5
 
 
-class LiveRun:
+class ActiveRun:
     def __init__(
         self,
         job: Job,
-        pool: "Pool",
+        executor: "RayExecutor",
         priority: int,
         folder: Path,
         timeout: float | None,
-        paces: dict[str, float],
-        on_the_clock: bool,
+        evaluation_seconds: dict[str, float],
+        wall_clock: bool,
     ) -> None:
         """`paces` has the latest seconds per evaluation of each of the user's problems. Runs share it."""
-        self._job, self._pool, self._priority, self._paces = job, pool, priority, paces
+        self._job, self._executor, self._priority, self._evaluation_seconds = (
+            job,
+            executor,
+            priority,
+            evaluation_seconds,
+        )
         self._timeout = timeout or math.inf
         self._exchange = job.variant.islands
         self.checkpoint = Checkpoint(folder, job)
         self._log = EvaluationLog(folder, job)
-        self._evaluations = Evaluations(job, pool, priority, self._log)
+        self._evaluator = BatchEvaluator(job, executor, priority, self._log)
         count = self._exchange.count if self._exchange else 1
-        self.state: RunState = self.checkpoint.load() or shared_out(job.case.limits, count)
+        self.state: RunState = self.checkpoint.load() or split_budget(job.problem.limits, count)
         self._saved, self._started = time.monotonic(), math.inf
-        self._on_the_clock, self._slice_seconds = on_the_clock, _SLICE_SECONDS
+        self._wall_clock, self._slice_seconds = wall_clock, _SLICE_SECONDS
         self._all_began: float | None = None
-        if on_the_clock and (seconds := job.case.limits.seconds):
+        if wall_clock and (seconds := job.problem.limits.seconds):
             # An island learns of its time in the queue only at its next slice.
             self._slice_seconds = min(_SLICE_SECONDS, seconds / (10 * count))
             for island in self.state.islands:
@@ -66,7 +72,7 @@ class LiveRun:
                 self._save()
             raise
         outcomes = [island.outcome for island in self.state.islands if island.outcome]
-        entry = {"status": "ok"} | combined(outcomes, self._job.case.maximize) | self._circumstances()
+        entry = {"status": "ok"} | combined(outcomes, self._job.problem.maximize) | self._circumstances()
         if entry["best"] is None and self.state.failed_evaluations == entry["evaluations"]:
             first = self.state.first_failures[0]
             return self._failed(
@@ -80,13 +86,13 @@ class LiveRun:
             await self._advance(islands[0], None)
         elif self._exchange and self._exchange.synchronous:
             while not all(island.outcome for island in islands):
-                await together(self._epoch(island) for island in islands)
+                await gather_or_cancel(self._epoch(island) for island in islands)
                 for island in islands:
                     self._send(island)
                 for island in islands:
                     self._begin_epoch(island)
         else:
-            await together(self._alone(island) for island in islands)
+            await gather_or_cancel(self._alone(island) for island in islands)
 
     async def _alone(self, island: Island) -> None:
         while not island.outcome:
@@ -116,11 +122,11 @@ class LiveRun:
                 island.stopping = f"another island {outcome['message'].partition(';')[0]}"
 
     def _reached_target(self, outcome: Entry) -> bool:
-        case = self._job.case
-        if case.limits.target is None or outcome["best"] is None or outcome["violation"] != 0:
+        spec = self._job.problem
+        if spec.limits.target is None or outcome["best"] is None or outcome["violation"] != 0:
             return False
-        best, target = outcome["best"], case.limits.target
-        return best >= target if case.maximize else best <= target
+        best, target = outcome["best"], spec.limits.target
+        return best >= target if spec.maximize else best <= target
 
     async def _advance(self, island: Island, until: int | None) -> None:
         """Until the island's search is over, or has reached that generation."""
@@ -135,20 +141,22 @@ class LiveRun:
 
     async def _slice(self, island: Island, until: int | None) -> None:
         """The state changes only after the last wait, so it is whole whenever it is saved."""
-        state, case, seeds = self.state, self._job.case, Seeds(self._job.seed, island.number)
+        state, spec, seeds = self.state, self._job.problem, Seeds(self._job.seed, island.number)
         batch = None
         if island.points is not None:
-            batch = await self._evaluations.of(
+            batch = await self._evaluator.of(
                 island.points, seeds, island.evaluations, self._timeout - state.seconds
             )
-            self._paces[case.label] = sum(entry["seconds"] for entry in batch.entries) / len(batch.entries)
+            self._evaluation_seconds[spec.label] = sum(entry["seconds"] for entry in batch.entries) / len(
+                batch.entries
+            )
         waited = batch.seconds if batch else 0.0
         time_left = self._timeout - state.seconds - waited
-        slow = self._paces.get(case.label, math.inf) >= SLOW_SECONDS
+        slow = self._evaluation_seconds.get(spec.label, math.inf) >= SLOW_SECONDS
         if self._all_began is not None:
             state.elapsed = time.monotonic() - self._all_began
-        task = Advance(
-            case=case.label,
+        task = SliceTask(
+            problem=spec.label,
             solver=self._job.variant.solver,
             settings=self._job.variant.of_island(island.number),
             seeds=seeds,
@@ -157,41 +165,41 @@ class LiveRun:
             state=island.search,
             answers=batch.answers if batch else None,
             waited=waited,
-            hand_back=case.is_users and (case.needs_watching or slow),
+            ask_only=spec.is_users and (spec.needs_supervision or slow),
             until=until,
             immigrants=tuple(island.arrivals.values()),
             migrants=self._exchange.migrants if self._exchange and until else 0,
             stop=island.stopping,
             elapsed=state.elapsed or 0.0,
         )
-        reply = await self._pool.submit(task, self._priority, time_left)
+        reply = await self._executor.submit(task, self._priority, time_left)
         state.seconds += waited + reply.seconds
         state.versions = reply.versions
         self._started = min(self._started, time.time() - reply.seconds)
         if reply.node not in island.nodes:
             island.nodes.append(reply.node)
-        if self._on_the_clock and self._all_began is None and all(other.nodes for other in state.islands):
+        if self._wall_clock and self._all_began is None and all(other.nodes for other in state.islands):
             self._all_began = time.monotonic() - reply.seconds  # Until now, workers were starting.
         if isinstance(reply.result, Failure):
             if reply.result.spent:
                 island.evaluations, island.generations = reply.result.spent
             raise FailureError(reply.result)
-        advanced: Advanced = reply.result
-        if case.is_users and not batch and advanced.evaluations > island.evaluations:
-            self._paces[case.label] = reply.seconds / (advanced.evaluations - island.evaluations)
+        result: SliceResult = reply.result
+        if spec.is_users and not batch and result.evaluations > island.evaluations:
+            self._evaluation_seconds[spec.label] = reply.seconds / (result.evaluations - island.evaluations)
         failures = [entry["failure"] for entry in batch.entries if "failure" in entry] if batch else []
         state.failed_evaluations += len(failures)
         state.first_failures = (state.first_failures + failures)[:_FAILURES_SHOWN]
-        self._take_in(island, advanced)
+        self._take_in(island, result)
 
-    def _take_in(self, island: Island, advanced: Advanced) -> None:
-        for sender, kept in zip(island.arrivals, advanced.kept, strict=True):
+    def _take_in(self, island: Island, result: SliceResult) -> None:
+        for sender, kept in zip(island.arrivals, result.kept, strict=True):
             counts = self.state.migrations.setdefault((sender, island.number), [0, 0])
             counts[:] = counts[0] + 1, counts[1] + kept
         island.arrivals = {}
-        island.search, island.points, island.outcome = advanced.state, advanced.points, advanced.outcome
-        island.evaluations, island.generations = advanced.evaluations, advanced.generations
-        island.best, island.emigrants = advanced.best, advanced.emigrants
+        island.search, island.points, island.outcome = result.state, result.points, result.outcome
+        island.evaluations, island.generations = result.evaluations, result.generations
+        island.best, island.emigrants = result.best, result.emigrants
 
     def _save(self) -> None:
         if self.state.evaluations:
@@ -207,7 +215,7 @@ class LiveRun:
                 "failed_evaluations": state.failed_evaluations,
                 "evaluation_failures": state.first_failures,
             }
-        if self._job.case.is_users and self._log.exists():
+        if self._job.problem.is_users and self._log.exists():
             entry["log"] = self._log.name
         return entry
 

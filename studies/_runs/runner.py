@@ -6,20 +6,20 @@ import uuid
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from studies._errors import StudyError
 from studies._file.variants import full_settings
-from studies._plan import Job, Study
-from studies._progress import Progress
-from studies._record.folder import Ledger
-from studies._record.record import Run
-from studies._runs.run import LiveRun
-from studies._runs.together import cancelled
-from studies._summary import described_failure
+from studies._model.study import Job, Study
+from studies._record.folder import JournalWriter
+from studies._record.record import RecordedRun
+from studies._record.summary import described_failure
+from studies._runs.progress import Progress
+from studies._runs.run import ActiveRun
+from studies._support.concurrency import cancel_all
+from studies._support.errors import StudyError
 
 if TYPE_CHECKING:
-    from studies._cluster.pool import Pool
+    from studies._executors.ray.executor import RayExecutor
 
-_RUNS_PER_PLACE = 64  # Enough in the queue to fill the batches, and few enough to keep memory level.
+_RUNS_PER_SLOT = 64  # Enough in the queue to fill the batches, and few enough to keep memory level.
 _EARLY_RUNS = 6
 
 
@@ -28,18 +28,20 @@ class NoWorkersError(Exception):
 
 
 class Runner:
-    def __init__(self, study: Study, ledger: Ledger, pool: "Pool | None", progress: Progress) -> None:
-        self._study, self._ledger, self._pool, self._progress = study, ledger, pool, progress
+    def __init__(
+        self, study: Study, writer: JournalWriter, executor: "RayExecutor | None", progress: Progress
+    ) -> None:
+        self._study, self._writer, self._executor, self._progress = study, writer, executor, progress
         self._priorities = itertools.count()
-        self._paces: dict[str, float] = {}
+        self._evaluation_seconds: dict[str, float] = {}
         self._settings: dict[tuple[str, str], dict[str, Any]] = {}
-        self._early = not ledger.record.all_runs
+        self._early = not writer.record.all_runs
         """Until a run succeeds, or two fail in different ways."""
         self._errors: set[str] = set()
 
-    async def complete(self, jobs: Iterable[Job]) -> list[Run]:
+    async def complete(self, jobs: Iterable[Job]) -> list[RecordedRun]:
         """The jobs' runs, in their order."""
-        finished, keys = self._ledger.record.all_runs, []
+        finished, keys = self._writer.record.all_runs, []
         under_way: set[asyncio.Task[None]] = set()
         ended: asyncio.Queue[asyncio.Task[None]] = asyncio.Queue()
 
@@ -54,47 +56,47 @@ class Runner:
                 if job.key in finished:
                     self._progress.count(finished[job.key], earlier=True)
                     continue
-                if (pool := self._pool) is None:
+                if (executor := self._executor) is None:
                     raise NoWorkersError
-                await wait_until_fewer_than(_RUNS_PER_PLACE * max(1, pool.places))
-                run = LiveRun(
+                await wait_until_fewer_than(_RUNS_PER_SLOT * max(1, executor.slots))
+                run = ActiveRun(
                     job,
-                    pool,
+                    executor,
                     next(self._priorities),
-                    self._ledger.record.folder,
+                    self._writer.record.folder,
                     self._study.timeout,
-                    self._paces,
-                    self._study.on_the_clock,
+                    self._evaluation_seconds,
+                    self._study.wall_clock,
                 )
                 under_way.add(task := asyncio.create_task(self._make(job, run)))
                 task.add_done_callback(ended.put_nowait)
             await wait_until_fewer_than(1)
         finally:
-            await cancelled(under_way)
+            await cancel_all(under_way)
         return [finished[key] for key in keys]
 
-    async def _make(self, job: Job, run: LiveRun) -> None:
+    async def _make(self, job: Job, run: ActiveRun) -> None:
         with self._progress.following(job, run.state):
             outcome = await run.finish()
-        names = {"id": uuid.uuid4().hex, "problem": job.case.label, "variant": job.variant.label}
+        names = {"id": uuid.uuid4().hex, "problem": job.problem.label, "variant": job.variant.label}
         entry = names | {"repeat": job.repeat, "seed": job.seed, "phase": job.phase} | outcome
         if job.key[:2] not in self._settings:
-            self._settings[job.key[:2]] = full_settings(job.variant, job.case)
-        self._ledger.write("run", entry | {"settings": self._settings[job.key[:2]]})
+            self._settings[job.key[:2]] = full_settings(job.variant, job.problem)
+        self._writer.write("run", entry | {"settings": self._settings[job.key[:2]]})
         run.checkpoint.remove()
-        self._progress.count(self._ledger.record.all_runs[job.key])
+        self._progress.count(self._writer.record.all_runs[job.key])
         if self._early:
             self._errors.add(outcome["message"].partition(":")[0])
             self._early = entry["status"] == "failed" and len(self._errors) == 1
-        if self._early and self._all_had_their_chance():
+        if self._early and self._covers_the_study():
             raise StudyError(f"every run so far failed the same way.\n{described_failure(entry)}")
 
-    def _all_had_their_chance(self) -> bool:
+    def _covers_the_study(self) -> bool:
         """Otherwise the fault may be that of one problem or variant, and the rest should go on."""
-        runs, study = self._ledger.record.all_runs.values(), self._study
+        runs, study = self._writer.record.all_runs.values(), self._study
         variants = len(study.variants) if study.tune is None else 1
         return (
-            len(runs) >= max(_EARLY_RUNS, len(study.cases), variants)
-            and len({run.problem for run in runs}) >= len(study.cases)
+            len(runs) >= max(_EARLY_RUNS, len(study.problems), variants)
+            and len({run.problem for run in runs}) >= len(study.problems)
             and len({run.variant for run in runs}) >= variants
         )

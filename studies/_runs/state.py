@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._history import History
-from studies._plan import Limits
+from studies._model.study import Limits
 
 
 @dataclass
@@ -52,7 +52,7 @@ class RunState:
         return sum(island.evaluations for island in self.islands)
 
 
-def shared_out(limits: Limits, count: int) -> RunState:
+def split_budget(limits: Limits, count: int) -> RunState:
     """A new run, whose islands share the budget."""
 
     def share(total: int | None, number: int) -> int | None:

@@ -3,7 +3,7 @@
 import math
 import random
 
-from studies._plan import derived_seed
+from studies._model.seeds import derived_seed
 
 
 def receivers(topology: str, count: int, sender: int, seed: int, epoch: int) -> list[int]:

@@ -9,9 +9,10 @@ import optuna
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import TrialState, create_trial
 
-from studies._plan import Study, derived_seed
+from studies._model.seeds import derived_seed
+from studies._model.study import Study
 from studies._record.journal import Entry, writing
-from studies._tuning.space import Params, Space, for_optuna
+from studies._tuning.space import Params, SearchSpace, for_optuna
 
 STORAGE = "optuna.log"
 _FEWEST_TRIALS_FOR_IMPORTANCES = 5
@@ -31,7 +32,7 @@ def _quietly() -> Iterator[None]:
 class Proposer:
     """What it proposes depends only on the seed and on the order of asks and tells."""
 
-    def __init__(self, study: Study, space: Space, folder: Path) -> None:
+    def __init__(self, study: Study, space: SearchSpace, folder: Path) -> None:
         assert study.tune is not None
         self._seed, self._sampler, self._space = study.seed, study.tune.sampler, space
         self._path = folder / STORAGE

@@ -4,7 +4,7 @@ import math
 import statistics
 from collections.abc import Sequence
 
-from studies._record.record import Record, Run
+from studies._record.record import Record, RecordedRun
 
 WORST = 25.0
 """The score of a failed run. An infeasible one is a little below it, and every feasible one below that."""
@@ -14,7 +14,7 @@ _LEAST_SPREAD_IN_DECADES = 0.25
 class Scale:
     """Frozen when it is made, from the reference runs of each problem."""
 
-    def __init__(self, record: Record, reference: Sequence[Run]) -> None:
+    def __init__(self, record: Record, reference: Sequence[RecordedRun]) -> None:
         self._record, self._precision = record, record.study["precision"]
         self._frozen: dict[str, tuple[float, float, float]] = {}
         for label in {run.problem for run in reference}:
@@ -27,7 +27,7 @@ class Scale:
                 spread = max(0.01 * abs(centre), self._precision) if centre else 1.0
             self._frozen[label] = centre, spread, statistics.median(max(run.evaluations, 1) for run in runs)
 
-    def score(self, run: Run) -> float:
+    def score(self, run: RecordedRun) -> float:
         if not run.feasible:
             return WORST if run.best is None or run.violation is None else WORST - 1 - 1 / (1 + run.violation)
         centre, spread, usual_evaluations = self._frozen[run.problem]
@@ -40,7 +40,7 @@ class Scale:
         problem = self._record.problems[label]
         return problem.variables == "real" and problem.optimum is not None
 
-    def _level(self, run: Run) -> float:
+    def _level(self, run: RecordedRun) -> float:
         """The run's loss, or the decades of its error. What lies beyond the target does not count."""
         problem = self._record.problems[run.problem]
         assert run.best is not None
@@ -55,7 +55,7 @@ class Scale:
             math.asinh(error / self._precision) / math.log(10) if self._is_logarithmic(run.problem) else error
         )
 
-    def _evaluations_to_goal(self, run: Run) -> int | None:
+    def _evaluations_to_goal(self, run: RecordedRun) -> int | None:
         """Among runs that reach the target, or else the optimum, the quicker is the better."""
         problem = self._record.problems[run.problem]
         if problem.budget["target"] is not None:

@@ -10,17 +10,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from studies._file.keys import MAX_RUNS, MAX_VARIANTS
-from studies._plan import Study, Variant, digest, trial_label
-from studies._progress import Progress
-from studies._record.folder import Ledger
-from studies._record.record import Run
+from studies._model.seeds import digest
+from studies._model.study import Study, Variant, trial_label
+from studies._model.validation import MAX_RUNS, MAX_VARIANTS
+from studies._record.folder import JournalWriter
+from studies._record.record import RecordedRun
+from studies._runs.progress import Progress
 from studies._runs.runner import Runner
-from studies._runs.together import cancelled
+from studies._support.concurrency import cancel_all
 from studies._tuning.proposer import Proposer
 from studies._tuning.racing import is_worse, stages
 from studies._tuning.scale import WORST, Scale
-from studies._tuning.space import Params, Space
+from studies._tuning.space import Params, SearchSpace
 
 _MOST_REPEATS_IN_A_ROW = 50  # Then a space of few choices counts as exhausted.
 
@@ -30,32 +31,32 @@ class Trial:
     number: int
     params: Params
     variant: Variant | None
-    rival: "Trial | None"
+    incumbent: "Trial | None"
     """The best told trial when this one was asked."""
     same_as: "Trial | None"
     """An earlier trial with these settings. Its runs would be the same, so they serve."""
     state: str = "running"
     """Then complete, stopped, repeated or invalid; or unaffordable, which ends the search."""
-    runs: list[Run] = field(default_factory=list)
+    runs: list[RecordedRun] = field(default_factory=list)
     scores: np.ndarray = field(default_factory=lambda: np.zeros(0))
     score: float = math.nan
     race: asyncio.Task[None] = field(init=False)
 
 
-class Search:
+class TrialSearch:
     def __init__(
-        self, study: Study, space: Space, ledger: Ledger, runner: Runner, progress: Progress
+        self, study: Study, space: SearchSpace, writer: JournalWriter, runner: Runner, progress: Progress
     ) -> None:
         assert study.tune is not None
         self._study, self._tune, self._space = study, study.tune, space
-        self._ledger, self._runner, self._progress = ledger, runner, progress
-        self.proposer = Proposer(study, space, ledger.record.folder)
+        self._writer, self._runner, self._progress = writer, runner, progress
+        self.proposer = Proposer(study, space, writer.record.folder)
         self.trials: list[Trial] = []
         self._by_settings: dict[str, Trial] = {}
         self._best: Trial | None = None
         self._told = 0
-        self._whole = len(study.cases) * study.repeats
-        earlier = max((trial.get("elapsed", 0.0) for trial in ledger.record.trials.values()), default=0.0)
+        self._whole = len(study.problems) * study.repeats
+        earlier = max((trial.get("elapsed", 0.0) for trial in writer.record.trials.values()), default=0.0)
         self._started = time.monotonic() - earlier
 
     async def run(self) -> None:
@@ -67,11 +68,11 @@ class Search:
                 elif self._told == len(self.trials) or not await self._tell():
                     break
         finally:
-            await cancelled(trial.race for trial in self.trials)
+            await cancel_all(trial.race for trial in self.trials)
 
     def _may_ask(self) -> bool:
         number, tune = len(self.trials), self._tune
-        if number == 0 or number in self._ledger.record.trials:
+        if number == 0 or number in self._writer.record.trials:
             return True
         latest = self.trials[-_MOST_REPEATS_IN_A_ROW:]
         exhausted = len(latest) == _MOST_REPEATS_IN_A_ROW and all(trial.same_as for trial in latest)
@@ -79,7 +80,7 @@ class Search:
         return number < (tune.trials or MAX_VARIANTS) and in_time and not exhausted
 
     def _ask(self) -> None:
-        number, recorded = len(self.trials), self._ledger.record.trials.get(len(self.trials))
+        number, recorded = len(self.trials), self._writer.record.trials.get(len(self.trials))
         decided = recorded["params"] if recorded else self._space.starting_params() if number == 0 else None
         params = self.proposer.ask(number, decided)
         variant = self._space.variant(trial_label(number), params) if number else self._study.variants[0]
@@ -87,7 +88,7 @@ class Search:
         self._by_settings.setdefault(digest(params), trial)
         if not recorded:
             given = variant.given if variant else params
-            self._ledger.write(
+            self._writer.write(
                 "trial", {"number": number, "variant": trial_label(number), "params": params, "given": given}
             )
         trial.race = asyncio.create_task(self._race(trial))
@@ -98,17 +99,19 @@ class Search:
         if trial.same_as or trial.variant is None:
             trial.state = "repeated" if trial.same_as else "invalid"
             return
-        rival = trial.rival if self._tune.racing else None
-        for stage in stages(len(study.cases), study.repeats) if rival else [study.repeats]:
-            if not await self._affords(trial, stage * len(study.cases)):
+        incumbent = trial.incumbent if self._tune.racing else None
+        for stage in stages(len(study.problems), study.repeats) if incumbent else [study.repeats]:
+            if not await self._affords(trial, stage * len(study.problems)):
                 trial.state = "unaffordable"
                 return
             repeats = range(done + 1, (done := stage) + 1)
             jobs = (
-                study.job(case, trial.variant, repeat, "search") for repeat in repeats for case in study.cases
+                study.job(spec, trial.variant, repeat, "search")
+                for repeat in repeats
+                for spec in study.problems
             )
             trial.runs += await self._runner.complete(jobs)
-            if rival and stage < study.repeats and is_worse(self._differences(trial, rival)):
+            if incumbent and stage < study.repeats and is_worse(self._differences(trial, incumbent)):
                 trial.state = "stopped"
                 return
         trial.state = "complete"
@@ -126,9 +129,9 @@ class Search:
                 return False
             await asyncio.wait([open_ended[0].race])
 
-    def _differences(self, trial: Trial, rival: Trial) -> np.ndarray:
+    def _differences(self, trial: Trial, incumbent: Trial) -> np.ndarray:
         self._score_new_runs(trial)
-        return trial.scores - rival.scores[: len(trial.scores)]
+        return trial.scores - incumbent.scores[: len(trial.scores)]
 
     def _score_new_runs(self, trial: Trial) -> None:
         trial.scores = np.append(
@@ -136,7 +139,7 @@ class Search:
         )
 
     async def _tell(self) -> bool:
-        trial, record = self.trials[self._told], self._ledger.record
+        trial, record = self.trials[self._told], self._writer.record
         await trial.race
         if trial.state == "unaffordable":
             return False
@@ -144,9 +147,9 @@ class Search:
             self._scale = Scale(record, trial.runs)
         if trial.same_as or trial.variant is None:
             trial.score = trial.same_as.score if trial.same_as else WORST
-        elif trial.rival and trial.state == "stopped":
+        elif trial.incumbent and trial.state == "stopped":
             # The pairs say how far it is behind, on seeds whose luck both share.
-            trial.score = trial.rival.score + float(self._differences(trial, trial.rival).mean())
+            trial.score = trial.incumbent.score + float(self._differences(trial, trial.incumbent).mean())
         else:
             self._score_new_runs(trial)
             trial.score = float(trial.scores.mean())
@@ -154,7 +157,7 @@ class Search:
                 self._best = trial
         entry = {"number": trial.number, "state": trial.state, "score": trial.score, "runs": len(trial.runs)}
         if any(record.trials[trial.number].get(key) != value for key, value in entry.items()):
-            self._ledger.write("score", entry | {"elapsed": round(time.monotonic() - self._started, 3)})
+            self._writer.write("score", entry | {"elapsed": round(time.monotonic() - self._started, 3)})
         self.proposer.tell(record.trials[trial.number])
         self._told += 1
         self._estimate()

@@ -4,50 +4,34 @@ import json
 from typing import Any
 
 from hinosf._errors import InputError
-from hinosf._settings import Settings
-from studies._file.keys import Islands, Range
-from studies._file.variants import (
-    ISLANDS,
-    check_variant,
-    full_settings,
-    has_effect,
-    make_variant,
-    representatives,
-)
-from studies._plan import Study, Variant
-from studies._solvers.rivals import RIVALS
+from studies._file.variants import check_variant, full_settings, has_effect, make_variant, representatives
+from studies._model.sections import Range
+from studies._model.study import Study, Variant
 
 Params = dict[str, Any]
 """A value for each searched setting that has an effect."""
-
-
-def is_whole(name: str, start: Variant) -> bool:
-    """Whether the setting takes whole numbers only."""
-    model = Islands if name.startswith(ISLANDS) else RIVALS.get(start.solver, Settings)
-    field = model.model_fields.get(name.removeprefix(ISLANDS))
-    return field is not None and field.annotation in (int, int | None)
 
 
 def for_optuna(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 
-def _turn(values: list[Any] | Range) -> int:
+def _suggestion_order(values: list[Any] | Range) -> int:
     """Operators are chosen first, then flags, then numbers: each decides which later ones have an effect."""
     return 2 if isinstance(values, Range) else 0 if all(isinstance(value, str) for value in values) else 1
 
 
-class Space:
+class SearchSpace:
     def __init__(self, study: Study) -> None:
         from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
         assert study.tune is not None
-        self._start, self._files, self._cases = (
+        self._start, self._files, self._specs = (
             study.variants[0],
             study.files,
-            representatives(study.all_cases),
+            representatives(study.all_problems),
         )
-        self._values = dict(sorted(study.tune.space.items(), key=lambda item: _turn(item[1])))
+        self._values = dict(sorted(study.tune.space.items(), key=lambda item: _suggestion_order(item[1])))
         self.distributions: dict[str, Any] = {}
         for name, values in self._values.items():
             if not isinstance(values, Range):
@@ -61,14 +45,14 @@ class Space:
         """The starting settings with these changes, or None if they do not go together."""
         try:
             variant = make_variant(label, self._start.given | params, self._files)
-            check_variant(variant, self._cases)
+            check_variant(variant, self._specs)
         except InputError:
             return None
         return variant
 
     def starting_params(self) -> Params:
         """Without those settings whose default differs from one problem to another."""
-        each = [full_settings(self._start, case) for case in self._cases]
+        each = [full_settings(self._start, spec) for spec in self._specs]
         known = (name for name in self._values if name in each[0])
         return {name: each[0][name] for name in known if all(one[name] == each[0][name] for one in each)}
 
@@ -101,4 +85,4 @@ class Space:
             ends = [self.distributions[later].high] if isinstance(values, Range) else values
             tries += [{later: value} for value in ends]
         variants = (self.variant("", chosen | other) for other in tries)
-        return any(variant is None or has_effect(name, variant, self._cases) for variant in variants)
+        return any(variant is None or has_effect(name, variant, self._specs) for variant in variants)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import stats
 
-from studies._analysis.comparison import holm
 from studies._record.journal import Entry
+from studies._support.holm import holm
 
 ALPHA = 0.025
 """One-sided, over all finalists together: the chance of a change being recommended when none is better."""

@@ -6,7 +6,7 @@ import pytest
 
 from studies._analysis.description import Estimate
 from studies._report import write_report
-from studies._report.table import Table
+from studies._report.table import ReportTable
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "a'b\"c", "../x", r"$\frac$ 50% & _[x]"]
 
@@ -35,7 +35,7 @@ def test_names_stay_text_in_every_export(awkward):
 
 
 def test_a_table_exports_its_intervals_as_columns():
-    table = Table("t", ["name", "x"], [["a", Estimate(1.5, 1.0, 2e-9)], ["b", None]])
+    table = ReportTable("t", ["name", "x"], [["a", Estimate(1.5, 1.0, 2e-9)], ["b", None]])
     assert table.csv().splitlines() == ["name,x,x low,x high", "a,1.5,1.0,2e-09", "b,,,"]
     assert r"a & 1.5 (1, 2e-9) \\" in table.latex().splitlines()
 

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from studies._analysis.comparison import compare, fewest_repeats, holm
+from studies._analysis.comparison import compare, fewest_repeats
 from studies._analysis.curves import read_curves, shares_of_targets
 from studies._analysis.description import bootstrap, describe, quantile
 from studies._analysis.effects import dimension, trend, varied_settings
 from studies._analysis.ratios import cost_ratio, error_ratio
 from studies._analysis.samples import samples_of
 from studies._analysis.verdict import verdict
+from studies._support.holm import holm
 
 TEN = np.arange(10.0)
 

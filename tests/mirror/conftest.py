@@ -7,9 +7,9 @@ import sys
 import psutil
 import pytest
 
-from tracking._location import QUIET
+from tracking._location import NO_OUTBOUND_CALLS
 
-os.environ.update(QUIET)
+os.environ.update(NO_OUTBOUND_CALLS)
 
 
 @pytest.fixture

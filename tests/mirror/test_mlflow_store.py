@@ -13,9 +13,9 @@ import pytest
 import studies
 from studies._cli.ui import _without_copies
 from studies._mirror import PENDING, Mirror, mirrored
-from tracking._content import Content, safe_key
+from tracking._content import RunContent, safe_key
 from tracking._experiment import Experiment
-from tracking._location import Location
+from tracking._location import StoreLocation
 from tracking._store import open_store
 
 STUDY = {
@@ -112,7 +112,7 @@ def test_the_store_follows_changes_and_survives_damage_deletion_and_a_move(
     assert "recorded in 'small (2)'" in capfd.readouterr().err
 
     moved = (tmp_path / "results").rename(tmp_path / "elsewhere é")
-    location = Location.chosen(None, moved)
+    location = StoreLocation.chosen(None, moved)
     with closing(Mirror(location)) as catching_up:
         catching_up.finish()
     client, parents, _ = check_mirror(location.uri, "small (2)", moved / "out")
@@ -122,7 +122,7 @@ def test_the_store_follows_changes_and_survives_damage_deletion_and_a_move(
 def test_two_studies_share_a_store_that_is_locked_for_a_while(
     make, uri, check_mirror, tmp_path, wait_until, capfd
 ):
-    open_store(Location.chosen(None, Path("results")), print)
+    open_store(StoreLocation.chosen(None, Path("results")), print)
     folders = {name: make(STUDY | {"name": name}, name).folder for name in ("one", "two")}
 
     def mirror(folder):
@@ -142,12 +142,12 @@ def test_two_studies_share_a_store_that_is_locked_for_a_while(
 
 
 def test_the_client_completes_a_torn_run_and_agrees_with_the_bulk_writer(tmp_path, monkeypatch):
-    location = Location.chosen(f"sqlite:///{tmp_path}/50%25 é/store.db", tmp_path)
+    location = StoreLocation.chosen(f"sqlite:///{tmp_path}/50%25 é/store.db", tmp_path)
     client = open_store(location, print)
     curves, metrics = {"best": [(1, 5.0), (9, 3.0)]}, {"a'b": 2, "infinite": float("inf")}
     runs = {
         "key": (
-            Content("run", 1.0, 2.0, True, None, {"a": 1}, {"t": "x"}, metrics, curves, {"f": b"1"}),
+            RunContent("run", 1.0, 2.0, True, None, {"a": 1}, {"t": "x"}, metrics, curves, {"f": b"1"}),
             None,
         )
     }
@@ -178,7 +178,7 @@ def test_the_client_completes_a_torn_run_and_agrees_with_the_bulk_writer(tmp_pat
         (3.0, {"median": 1.0, "mean": 2.0}),
         (4.0, {"median": math.inf, "mean": 5.0}),
     ):
-        quick.write({"key": (Content("run", 1.0, 2.0, measured=measured, metrics=aggregates), None)})
+        quick.write({"key": (RunContent("run", 1.0, 2.0, measured=measured, metrics=aggregates), None)})
     latest = client.search_runs([quick.id])[0].data.metrics
     assert math.isnan(latest["median"]) and latest["mean"] == 5
 
@@ -203,6 +203,6 @@ def test_the_mirror_itself_switches_off_mlflows_outbound_calls(tmp_path, monkeyp
 
     for name in ("MLFLOW_DISABLE_TELEMETRY", "MLFLOW_MODEL_CATALOG_URI"):
         monkeypatch.delenv(name)
-    with closing(Mirror(Location.chosen(f"sqlite:///{tmp_path}/store.db", tmp_path))) as mirror:
+    with closing(Mirror(StoreLocation.chosen(f"sqlite:///{tmp_path}/store.db", tmp_path))) as mirror:
         environment = psutil.Process(mirror._process.pid).environ()
     assert (environment["MLFLOW_DISABLE_TELEMETRY"], environment["MLFLOW_MODEL_CATALOG_URI"]) == ("true", "")

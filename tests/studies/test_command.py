@@ -11,7 +11,7 @@ import pytest
 
 import hinosf
 import studies
-from studies._cluster import grant
+from studies._executors import resources
 from studies._file.source import from_file
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -238,16 +238,16 @@ def test_the_simulation_example_runs_from_python_inside_an_event_loop(
 def test_the_grant_is_the_least_of_affinity_slurm_and_the_control_groups(tmp_path, monkeypatch):
     for name in [name for name in os.environ if name.startswith("SLURM_")]:
         monkeypatch.delenv(name)
-    monkeypatch.setattr(grant, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)))
     (tmp_path / "cpu.max").write_text("max 100000\n")
-    assert grant.granted_cores() == 16
+    assert resources.available_cores() == 16
     (tmp_path / "cpu.max").write_text("650000 100000\n")
     (tmp_path / "memory.max").write_text(f"{2**29}\n")
-    assert (grant.granted_cores(), grant.granted_memory()) == (6, 2**29)
+    assert (resources.available_cores(), resources.available_memory()) == (6, 2**29)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "100")
-    assert (grant.granted_cores(), grant.granted_memory()) == (3, 300 * 2**20)
+    assert (resources.available_cores(), resources.available_memory()) == (3, 300 * 2**20)
 
 
 def test_ray_is_not_told_the_command_line_which_may_hold_a_password(ray_session):

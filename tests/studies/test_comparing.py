@@ -7,9 +7,9 @@ import pytest
 import hinosf
 import studies
 from hinosf._settings import Settings
-from studies._plan import Limits
-from studies._solvers.baseline import Baseline
-from studies._summary import best_solutions
+from studies._model.study import Limits
+from studies._record.summary import best_solutions
+from studies._solvers.black_box import Baseline
 
 GRID = {
     "repeats": 3,

@@ -8,13 +8,12 @@ import pytest
 
 import studies
 from hinosf._errors import InputError
-from studies._errors import StudyError
-from studies._plan import derived_seed
+from studies._model.seeds import Seeds, derived_seed
 from studies._record.journal import entries
-from studies._runs.run import LiveRun
-from studies._summary import failures
-from studies._work.program import run_program
-from studies._work.tasks import Seeds
+from studies._record.summary import failures
+from studies._runs.run import ActiveRun
+from studies._support.errors import StudyError
+from studies._worker.program import run_program
 
 BOX = [[-5, 5]] * 2
 
@@ -206,7 +205,7 @@ def test_islands_resume_from_a_checkpoint(make, write, tmp_path, monkeypatch, un
         "problems": [problem("cost")],
         "islands": {"count": 2, "interval": 1},
     }
-    slices, take_slice = [], LiveRun._slice
+    slices, take_slice = [], ActiveRun._slice
 
     async def counting(run, island, until):
         slices.append(until)
@@ -214,7 +213,7 @@ def test_islands_resume_from_a_checkpoint(make, write, tmp_path, monkeypatch, un
             raise StudyError("the power failed")
         await take_slice(run, island, until)
 
-    monkeypatch.setattr(LiveRun, "_slice", counting)
+    monkeypatch.setattr(ActiveRun, "_slice", counting)
     monkeypatch.setattr("studies._runs.run._CHECKPOINT_SECONDS", 0)
     most = None
     undisturbed = make(study, "undisturbed")
@@ -347,7 +346,7 @@ def test_a_timeout_on_a_node_that_is_found_dead_does_not_count(make, write, tmp_
         (tmp_path / "silent").unlink(missing_ok=True)
         return False
 
-    monkeypatch.setattr("studies._cluster.pool._is_alive", dead)
+    monkeypatch.setattr("studies._executors.ray.executor._is_alive", dead)
     write("silent", "")
     write("sim", f"#!/bin/sh\ntest -e {tmp_path}/silent && sleep 600\necho 1", executable=True)
     problems = [{"command": ["./sim", "{x}"], "variables": {"x": [0, 1]}}]

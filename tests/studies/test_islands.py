@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from studies._cli.solving import on_islands
-from studies._plan import Limits
-from studies._runs.state import combined, shared_out
+from studies._model.study import Limits
+from studies._runs.state import combined, split_budget
 from studies._runs.topologies import receivers
 
 RASTRIGIN = {
@@ -37,7 +37,7 @@ def test_a_random_topology_sends_to_any_one_other_island():
 
 
 def test_islands_share_the_budget_exactly():
-    shares = [island.limits for island in shared_out(Limits(10, 7, 6.0, 0.5), 3).islands]
+    shares = [island.limits for island in split_budget(Limits(10, 7, 6.0, 0.5), 3).islands]
     assert shares == [Limits(4, 3, 2.0, 0.5), Limits(3, 2, 2.0, 0.5), Limits(3, 2, 2.0, 0.5)]
 
 

@@ -4,17 +4,9 @@ from pathlib import Path
 import pytest
 
 import studies
-from studies._file.keys import (
-    Budget,
-    CommandKeys,
-    FunctionKeys,
-    Islands,
-    KindKeys,
-    ObjectiveKeys,
-    StudyKeys,
-    Tune,
-)
+from studies._file.keys import BudgetKeys, CommandKeys, FunctionKeys, KindKeys, ObjectiveKeys, StudyKeys
 from studies._file.reader import read_study
+from studies._model.sections import Islands, Tune
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 
@@ -30,7 +22,7 @@ def test_the_manuals_studies_are_valid(write, text):
 
 def test_every_key_is_in_the_manual():
     manual = (DOCS / "study-file.md").read_text() + (DOCS / "programs.md").read_text()
-    for model in (StudyKeys, Budget, FunctionKeys, KindKeys, ObjectiveKeys, CommandKeys, Islands, Tune):
+    for model in (StudyKeys, BudgetKeys, FunctionKeys, KindKeys, ObjectiveKeys, CommandKeys, Islands, Tune):
         assert [key for key in model.model_fields if not re.search(rf"`{key}`|\b{key}:", manual)] == []
 
 

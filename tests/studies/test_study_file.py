@@ -34,8 +34,8 @@ compare:
 
 
 def meaning(study):
-    cases = [(case.label, case.definition, case.limits, case.optimum) for case in study.all_cases]
-    return study.name, study.seed, study.repeats, cases, [variant.given for variant in study.variants]
+    specs = [(spec.label, spec.definition, spec.limits, spec.optimum) for spec in study.all_problems]
+    return study.name, study.seed, study.repeats, specs, [variant.given for variant in study.variants]
 
 
 @pytest.mark.parametrize(
@@ -188,10 +188,10 @@ def test_lists_give_every_combination_and_labels_do_not_depend_on_later_problems
         {"objective": "model.py:cost", "binary": 3},
         {"objective": "model.py:cost", "binary": 4},
     ]
-    labels = [case.label for case in read_study({"problems": problems}).cases]
+    labels = [spec.label for spec in read_study({"problems": problems}).problems]
     assert labels[:4] == ["ackley-d2", "ackley-d2-i2", "sphere-d2", "sphere-d2-i2"]
     assert labels[4:] == ["sphere-d3-rotated-unshifted", "cycle-cover-3", "cost", "cost-2"]
-    assert [case.label for case in read_study({"problems": problems[:-1]}).cases] == labels[:-1]
+    assert [spec.label for spec in read_study({"problems": problems[:-1]}).problems] == labels[:-1]
 
 
 def test_a_problems_budget_replaces_the_limits_or_the_target(write):
@@ -204,9 +204,11 @@ def test_a_problems_budget_replaces_the_limits_or_the_target(write):
         own,
     ]
     study = read_study({"budget": {"evaluations_per_dim": 10, "target_error": 0.5}, "problems": problems})
-    limits = [(case.limits.evaluations, case.limits.generations, case.limits.target) for case in study.cases]
+    limits = [
+        (spec.limits.evaluations, spec.limits.generations, spec.limits.target) for spec in study.problems
+    ]
     assert limits == [(30, None, 0.5), (None, 7, 0.5), (50, None, 2), (40, None, 3.5)]
-    assert read_study({"problems": problems[:1]}).cases[0].limits.evaluations == 30_000
+    assert read_study({"problems": problems[:1]}).problems[0].limits.evaluations == 30_000
 
 
 def test_shared_settings_reach_only_the_variants_of_their_solver(write):
@@ -228,8 +230,8 @@ def test_shared_settings_reach_only_the_variants_of_their_solver(write):
 
 def test_a_programs_arguments_stay_as_typed(write):
     text = "problems: [{command: [echo, 007, 1.10, 1e5, true, '{w}'], variables: {w: [0, 1]}}]"
-    (case,) = read_study(write("study.yaml", text)).cases
-    assert case.definition["command"] == ["echo", "007", "1.10", "1e5", "true", "{w}"]
+    (spec,) = read_study(write("study.yaml", text)).problems
+    assert spec.definition["command"] == ["echo", "007", "1.10", "1e5", "true", "{w}"]
 
 
 def test_an_objectives_inputs_are_what_its_code_imports_and_names(write):
@@ -239,18 +241,18 @@ def test_an_objectives_inputs_are_what_its_code_imports_and_names(write):
         write(name, "")
     write("notes.txt", "")
     write(".env", "")
-    (case,) = read_study(write("study.yaml", OWN)).cases
-    assert set(case.inputs) == {
+    (spec,) = read_study(write("study.yaml", OWN)).problems
+    assert set(spec.inputs) == {
         *("model.py", "helper.py", "parts/__init__.py", "parts/loads.py", "data.csv", "sim", "meshes/a.dat")
     }
-    assert "notes.txt" in case.neighbours and ".env" not in case.neighbours
+    assert "notes.txt" in spec.neighbours and ".env" not in spec.neighbours
 
 
 def test_a_programs_inputs_are_what_its_words_name_and_it_must_be_able_to_start(write):
     study = {"problems": [{"command": ["./sim", "--mesh=a.dat", "{w}"], "variables": {"w": [0, 1]}}]}
     write("a.dat", "")
     sim = write("sim", "#!/bin/sh\necho 1", executable=True)
-    assert set(read_study(study).cases[0].inputs) == {"sim", "a.dat"}
+    assert set(read_study(study).problems[0].inputs) == {"sim", "a.dat"}
     for text, message in ((b"#!/bin/sh\r\necho 1", "Windows line ends"), (b"echo 1", "such as #!/bin/sh")):
         sim.write_bytes(text)
         with pytest.raises(InputError, match=message):
@@ -273,7 +275,7 @@ def test_the_examples_are_valid_and_meet_the_published_schema():
     assert published == schema_text() + "\n", "run: hinosf schema > docs/study.schema.json"
     schema = json.loads(schema_text())
     for path in [*ROOT.glob("examples/**/*.yaml"), ROOT / "studies/_cli/starter_files/study.yaml"]:
-        assert read_study(path).cases
+        assert read_study(path).problems
         jsonschema.validate(from_file(path).data, schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(
@@ -352,4 +354,4 @@ def test_a_name_or_a_path_that_looks_like_a_number_is_as_typed(write):
         "name: 1.10\nproblems: [{kind: knapsack, file: 007, name: 1e3}, {kind: knapsack, file: 007, name: }]"
     )
     study = read_study(write("study.yaml", text))
-    assert [study.name, *(case.label for case in study.cases)] == ["1.10", "1e3", "007"]
+    assert [study.name, *(spec.label for spec in study.problems)] == ["1.10", "1e3", "007"]

@@ -10,16 +10,17 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import studies
 from hinosf._errors import InputError
-from studies._conduct import _work
+from studies._driver import _work
 from studies._file.reader import read_study
 from studies._file.source import from_file
-from studies._plan import FIRST_FRESH_REPEAT, derived_seed
-from studies._progress import Progress
+from studies._model.seeds import derived_seed
+from studies._model.study import FIRST_FRESH_REPEAT
 from studies._record.folder import opened
+from studies._runs.progress import Progress
 from studies._tuning.racing import is_worse, stages
 from studies._tuning.scale import Scale
 from studies._tuning.validation import compared
-from studies._work.tasks import Advanced, Failure, Reply
+from studies._worker.tasks import Failure, Reply, SliceResult
 
 SPACE = {
     "gamma": {"low": 0, "high": 1},
@@ -32,7 +33,7 @@ SPHERES = [{"function": "sphere", "dim": [2, 3]}]
 class DrawnPool:
     """Answers in a random order, with log10(error) = `level(task, noise)`, or a failure for None."""
 
-    places = 2
+    slots = 2
 
     def __init__(self, level):
         self._level = level
@@ -56,7 +57,7 @@ class DrawnPool:
             "message": "",
         }
         outcome |= {"history": [[9, best]], "solution": [], "description": ""}
-        return Reply(Advanced(9, 1, None, None, None, outcome, None, []), 0.0)
+        return Reply(SliceResult(9, 1, None, None, None, outcome, None, []), 0.0)
 
 
 def bowl(task, noise):
@@ -68,9 +69,9 @@ def simulate(tmp_path):
     def simulate(level, out="out", tune=None, **keys):
         shared = {"problems": SPHERES, "repeats": 5, "settings": {"gamma": 0.5}}
         study = read_study(shared | {"tune": {"space": SPACE} | (tune or {})} | keys)
-        with opened(study, tmp_path / out) as ledger:
-            asyncio.run(_work(study, ledger, DrawnPool(level), Progress(study)))
-        return ledger.record
+        with opened(study, tmp_path / out) as writer:
+            asyncio.run(_work(study, writer, DrawnPool(level), Progress(study)))
+        return writer.record
 
     return simulate
 
@@ -170,7 +171,7 @@ def test_a_setting_that_only_changes_the_noise_is_rarely_recommended(simulate):
 
 def test_a_lead_that_does_not_hold_on_held_out_problems_is_not_recommended(simulate):
     def overfitted(task, noise):
-        return bowl(task, noise) * (-1 if task.case.startswith("ackley") else 1)
+        return bowl(task, noise) * (-1 if task.problem.startswith("ackley") else 1)
 
     record = simulate(overfitted, tune={"trials": 15}, holdout=[{"function": "ackley", "dim": 2}])
     assert any(row["fresh"]["better"] for row in record.tuning["validation"])
@@ -240,7 +241,7 @@ def test_a_baseline_and_islands_can_be_tuned(make):
 
 def test_one_scale_serves_problems_of_any_size(simulate):
     def apart(task, noise):
-        return random.Random(task.settings["gamma"] + task.seeds.run % 7).gauss() + 9 * ("d3" in task.case)
+        return random.Random(task.settings["gamma"] + task.seeds.run % 7).gauss() + 9 * ("d3" in task.problem)
 
     record = simulate(apart, tune={"trials": 2, "validation": 0}, repeats=40)
     reference = [run for run in record.runs if run.variant == "trial-0"]

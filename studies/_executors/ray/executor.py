@@ -15,14 +15,13 @@ from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from hinosf._errors import InputError
-from studies._cluster.actor import BATCH_SECONDS, Worker
-from studies._cluster.shipping import Parcel
-from studies._errors import StudyError
-from studies._plan import Study
-from studies._progress import say
-from studies._runs.together import cancelled
-from studies._summary import counted
-from studies._work.tasks import Failure, Reply, Task
+from studies._executors.ray.actor import BATCH_SECONDS, WorkerActor
+from studies._executors.ray.shipping import ShippedFiles
+from studies._model.study import Study
+from studies._support.concurrency import cancel_all
+from studies._support.console import counted, say
+from studies._support.errors import StudyError
+from studies._worker.tasks import Failure, Reply, Task
 
 _ATTEMPTS = 3
 _SHORT_SECONDS = 0.01  # A call costs about a millisecond, so only tasks shorter than this share one.
@@ -31,7 +30,7 @@ _LOADING_SECONDS = 600.0  # Under a timeout, what loading and compiling may take
 _IDLE_SECONDS = 60.0  # Then an actor leaves, so that an autoscaler can release its node.
 _POLL_SECONDS = 1.0
 
-_Actor = ray.remote(Worker)
+_Actor = ray.remote(WorkerActor)
 _nothing: Any = ray.remote(num_cpus=0)(lambda: None)
 
 
@@ -45,24 +44,24 @@ class _Request:
     alone: bool = field(default=False, compare=False)
 
 
-class Pool:
+class RayExecutor:
     """Call `serve` in a task of its own for as long as replies are awaited."""
 
     def __init__(self, study: Study, workers: int | None, elastic: bool) -> None:
         """`elastic` says that nodes may join."""
         self._resources, self._most, self._elastic = study.resources, workers or math.inf, elastic
-        self._cases = ray.put([replace(case, instance=None) for case in study.all_cases])
-        self._parcel = Parcel.of(study.files)
+        self._specs = ray.put([replace(spec, instance=None) for spec in study.all_problems])
+        self._files = ShippedFiles.of(study.files)
         self._queue: list[_Request] = []
         self._tickets = itertools.count()
         self._idle: deque[asyncio.Future[None]] = deque()
         self._needed = asyncio.Event()
         self._durations: dict[Hashable, float] = {}
         self._actors = self._ready = self._failed_starts = 0
-        self.places = self._count_places()
+        self.slots = self._count_slots()
         # One run of a user's problem may want them all as soon as its first batch is known.
-        self._at_first = self.places if any(case.is_users for case in study.all_cases) else 0
-        if not self.places:
+        self._at_first = self.slots if any(spec.is_users for spec in study.all_problems) else 0
+        if not self.slots:
             needs = f"{counted(self._resources.cpus, 'core')} and {self._resources.gpus:g} GPUs"
             if not elastic:
                 raise InputError(
@@ -78,29 +77,29 @@ class Pool:
 
     async def serve(self) -> None:
         """Keep as many actors as there is work and room for."""
-        lives: set[asyncio.Task[None]] = set()
+        actors: set[asyncio.Task[None]] = set()
         try:
             while True:
-                for life in [life for life in lives if life.done()]:
-                    lives.remove(life)
-                    life.result()
+                for actor in [actor for actor in actors if actor.done()]:
+                    actors.remove(actor)
+                    actor.result()
                 # On a cluster one more waits for a place: that is what an autoscaler answers.
-                room = min(self._most, self.places + self._elastic)
+                room = min(self._most, self.slots + self._elastic)
                 unserved = len(self._queue) - len(self._idle) - (self._actors - self._ready)
                 wanted, self._at_first = max(unserved, self._at_first), 0
                 for _ in range(int(min(room - self._actors, wanted))):
                     self._actors += 1
-                    lives.add(asyncio.create_task(self._employ()))
+                    actors.add(asyncio.create_task(self._run_actor()))
                 self._needed.clear()
                 try:
                     async with asyncio.timeout(_POLL_SECONDS):
                         await self._needed.wait()
                 except TimeoutError:
-                    self.places = self._count_places()
+                    self.slots = self._count_slots()
         finally:
-            await cancelled(lives)
+            await cancel_all(actors)
 
-    def _count_places(self) -> int:
+    def _count_slots(self) -> int:
         needs = {"CPU": self._resources.cpus, "GPU": self._resources.gpus}
         try:
             nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
@@ -108,10 +107,10 @@ class Pool:
             raise StudyError(
                 f"the cluster's head does not answer; the same command resumes.\n{error}"
             ) from None
-        places = sum(
+        slots = sum(
             min(int(node.get(name, 0) / need) for name, need in needs.items() if need) for node in nodes
         )
-        return int(min(places, self._most))
+        return int(min(slots, self._most))
 
     def _enqueue(self, request: _Request) -> None:
         heapq.heappush(self._queue, request)
@@ -119,18 +118,18 @@ class Pool:
             if not (waiter := self._idle.popleft()).done():
                 waiter.set_result(None)
                 return
-        if self._actors < self.places:
+        if self._actors < self.slots:
             self._needed.set()
 
-    async def _employ(self) -> None:
+    async def _run_actor(self) -> None:
         """The life of one actor."""
         needs = {"num_cpus": self._resources.cpus, "num_gpus": self._resources.gpus}
-        actor: Any = _Actor.options(scheduling_strategy="SPREAD", **needs).remote(self._cases, self._parcel)
+        actor: Any = _Actor.options(scheduling_strategy="SPREAD", **needs).remote(self._specs, self._files)
         try:
-            whereabouts, node = await actor.whereabouts.remote(), await actor.node_id.remote()
+            host, node = await actor.host.remote(), await actor.node_id.remote()
         except RayError as error:
             self._failed_starts += 1
-            if self._failed_starts >= _ATTEMPTS * max(1, self.places):
+            if self._failed_starts >= _ATTEMPTS * max(1, self.slots):
                 advice = "Every node needs the same hinosf, Ray and Python as this machine."
                 raise StudyError(f"the workers do not start. {advice}\n{error}") from None
         else:
@@ -138,7 +137,7 @@ class Pool:
             self._ready += 1
             prepared: set[Hashable] = set()
             while batch := await self._next_batch():
-                if not await self._send(actor, node, batch, prepared, whereabouts):
+                if not await self._send(actor, node, batch, prepared, host):
                     break
             self._ready -= 1
         finally:
@@ -177,7 +176,7 @@ class Pool:
         node: str,
         batch: list[_Request],
         prepared: set[Hashable],
-        whereabouts: tuple[str, dict[str, str]],
+        host: tuple[str, dict[str, str]],
     ) -> bool:
         """Have the actor perform the batch, and return whether it is still of use."""
         tasks = [request.task for request in batch]
@@ -186,7 +185,7 @@ class Pool:
         start = time.monotonic()
         try:
             if batch[0].alone:
-                await actor.whereabouts.remote()  # An actor that died while idle is not this task's doing.
+                await actor.host.remote()  # An actor that died while idle is not this task's doing.
             to_blame = True
             if new := {task.needs: task for task in tasks if task.needs not in prepared}:
                 await _within(max(limit, _LOADING_SECONDS), actor.prepare.remote(list(new.values())))
@@ -205,15 +204,15 @@ class Pool:
                     request.alone = True
                     self._enqueue(request)
                 elif not request.reply.done():
-                    request.reply.set_result(Reply(failure, seconds, *whereabouts))
+                    request.reply.set_result(Reply(failure, seconds, *host))
             return False
         for request, reply in zip(batch, replies, strict=False):
             if isinstance(reply.result, Failure) and reply.result.disk_full:
                 advice = "Finished runs are kept, and the same command resumes."
-                raise StudyError(f"on {whereabouts[0]}, {reply.result.cause}. {advice}")
+                raise StudyError(f"on {host[0]}, {reply.result.cause}. {advice}")
             sort = request.task.sort
             self._durations[sort] = max(reply.seconds, 0.5 * self._durations.get(sort, 0.0))
-            reply.node, reply.versions = whereabouts
+            reply.node, reply.versions = host
             if not request.reply.done():
                 request.reply.set_result(reply)
         for request in batch[len(replies) :]:

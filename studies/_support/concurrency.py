@@ -7,16 +7,16 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-async def together(work: Iterable[Awaitable[T]]) -> list[T]:
+async def gather_or_cancel(work: Iterable[Awaitable[T]]) -> list[T]:
     """Their results in order. The first error ends the others, and is raised as it is, not in a group."""
     tasks = [asyncio.ensure_future(one) for one in work]
     try:
         return await asyncio.gather(*tasks)
     finally:
-        await cancelled(tasks)
+        await cancel_all(tasks)
 
 
-async def cancelled(tasks: Iterable[asyncio.Future[T]]) -> None:
+async def cancel_all(tasks: Iterable[asyncio.Future[T]]) -> None:
     """End the tasks, and wait until they have cleaned up."""
     unfinished = []
     for task in tasks:

@@ -1,7 +1,6 @@
 """A checked study, as plain data that travels to the workers."""
 
-import hashlib
-import json
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +10,9 @@ import numpy as np
 
 from hinosf._problem import Problem
 from hinosf._spaces import Space
-from studies._file.inputs import Files
-from studies._file.keys import Islands, Resources, Tune
+from studies._model.files import Files
+from studies._model.sections import Islands, Resources, Tune
+from studies._model.seeds import derived_seed, digest
 
 HINOSF = "hinosf"
 """The solver of a variant that names none."""
@@ -21,13 +21,10 @@ FIRST_FRESH_REPEAT = 1_000_001
 """Validation counts its repeats from here, where no search can reach."""
 
 
-def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d][\w.-]*)\}")
+"""`{name}`; doubled braces stand for single ones."""
 
-
-def derived_seed(*parts: Any) -> int:
-    """31 bits, which any program, generator or spreadsheet takes unchanged."""
-    return int(digest(*parts), 16) % 2**31
+ISLANDS = "islands."
 
 
 def trial_label(number: int) -> str:
@@ -43,7 +40,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Case:
+class ProblemSpec:
     """One problem of a study."""
 
     label: str
@@ -73,7 +70,7 @@ class Case:
         return "objective" in self.definition or "command" in self.definition
 
     @property
-    def needs_watching(self) -> bool:
+    def needs_supervision(self) -> bool:
         """Whether the driver must see to each evaluation, however quick they are."""
         return any(key in self.definition for key in ("command", "evaluation_timeout", "on_failure"))
 
@@ -120,7 +117,7 @@ class Variant:
 class Job:
     """One run to be made."""
 
-    case: Case
+    problem: ProblemSpec
     variant: Variant
     repeat: int
     seed: int
@@ -128,11 +125,11 @@ class Job:
 
     @property
     def key(self) -> tuple[str, str, int]:
-        return self.case.label, self.variant.label, self.repeat
+        return self.problem.label, self.variant.label, self.repeat
 
     @cached_property
     def identity(self) -> str:
-        return digest(self.case.identity, self.variant.identity, self.repeat, self.seed)
+        return digest(self.problem.identity, self.variant.identity, self.repeat, self.seed)
 
 
 @dataclass(frozen=True)
@@ -144,20 +141,20 @@ class Study:
     files: Files
     seed: int
     repeats: int
-    cases: list[Case]
-    holdout: list[Case]
+    problems: list[ProblemSpec]
+    holdout: list[ProblemSpec]
     variants: list[Variant]
     """In a tuning: the starting settings, then the baselines."""
     tune: Tune | None
     timeout: float | None
     resources: Resources
     precision: float
-    on_the_clock: bool = False
+    wall_clock: bool = False
     """Each island's seconds are those on the clock, with its waits, in place of a share of the work."""
 
     @property
-    def all_cases(self) -> list[Case]:
-        return self.cases + self.holdout
+    def all_problems(self) -> list[ProblemSpec]:
+        return self.problems + self.holdout
 
     @property
     def mode(self) -> str:
@@ -175,8 +172,8 @@ class Study:
         """The runs of a tuning's validation and ablation, if there is a winner."""
         if self.tune is None:
             return 0
-        validation = (len(self.variants) + self.tune.finalists) * len(self.all_cases)
-        return (validation + (len(self.tune.space) - 1) * len(self.cases)) * self.fresh_repeats
+        validation = (len(self.variants) + self.tune.finalists) * len(self.all_problems)
+        return (validation + (len(self.tune.space) - 1) * len(self.problems)) * self.fresh_repeats
 
-    def job(self, case: Case, variant: Variant, repeat: int, phase: str) -> Job:
-        return Job(case, variant, repeat, derived_seed(self.seed, case.label, repeat), phase)
+    def job(self, spec: ProblemSpec, variant: Variant, repeat: int, phase: str) -> Job:
+        return Job(spec, variant, repeat, derived_seed(self.seed, spec.label, repeat), phase)

@@ -10,7 +10,7 @@ import psutil
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
-def granted_cores() -> int:
+def available_cores() -> int:
     affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     slurm = _number("SLURM_CPUS_PER_TASK") or _number("SLURM_CPUS_ON_NODE") or math.inf
     quotas = _cgroup_words("cpu.max")
@@ -22,9 +22,9 @@ def granted_cores() -> int:
     return max(1, int(min(affinity, slurm, *shares)))
 
 
-def granted_memory() -> int:
+def available_memory() -> int:
     """In bytes."""
-    megabytes = _number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * granted_cores() or math.inf
+    megabytes = _number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * available_cores() or math.inf
     limits = _cgroup_words("memory.max") + _cgroup_words("memory/memory.limit_in_bytes")
     return int(
         min(psutil.virtual_memory().total, megabytes * 2**20, *(int(n) for (n,) in limits if n.isdigit()))

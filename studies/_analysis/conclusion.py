@@ -6,9 +6,9 @@ from studies._analysis.comparison import Comparison, compare
 from studies._analysis.description import quantile, shown_values
 from studies._analysis.samples import Samples, compared_runs, samples_of
 from studies._analysis.verdict import verdict, why_all_tie
-from studies._progress import say
 from studies._record.record import Record
-from studies._summary import aligned, best_runs, best_solutions, failures, recommendation
+from studies._record.summary import best_runs, best_solutions, failures, recommendation
+from studies._support.console import aligned, say
 
 _MOST_ROWS = 40
 

@@ -11,8 +11,8 @@ from typing import Any, Self
 
 import ray
 
-from studies._file.inputs import Files
-from studies._work.bundle import pack, unpack
+from studies._model.files import Files
+from studies._worker.bundle import pack, unpack
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def one_at_a_time(lock: Path) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class ShippedFiles:
     identifier: str
     study_folder: str
     contents: Any

@@ -4,31 +4,23 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import timedelta
 
 from rich.console import Console
 from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 
-from studies._plan import Case, Job, Study
-from studies._record.record import Run
+from studies._model.study import Job, ProblemSpec, Study
+from studies._record.record import RecordedRun
 from studies._runs.state import RunState
+from studies._support.console import duration, say
 
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 10.0, 3600.0
 
 
-def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
-def duration(seconds: float) -> str:
-    return str(timedelta(seconds=round(min(seconds, 1e12))))
-
-
 class Progress:
     def __init__(self, study: Study) -> None:
-        self._cases = {case.label: case for case in study.all_cases}
-        self.total = len(study.cases) * len(study.variants) * study.repeats
+        self._specs = {spec.label: spec for spec in study.all_problems}
+        self.total = len(study.problems) * len(study.variants) * study.repeats
         """A tuning keeps its estimate here."""
         self.headline = ""
         """Takes the place of the best value."""
@@ -59,12 +51,12 @@ class Progress:
         finally:
             del self._live[id(state)]
 
-    def count(self, run: Run, earlier: bool = False) -> None:
+    def count(self, run: RecordedRun, earlier: bool = False) -> None:
         self._done += 1
         self._skipped += earlier
         self._failed += run.status != "ok"
         if run.feasible:
-            self._note(self._cases[run.problem], run.best)
+            self._note(self._specs[run.problem], run.best)
 
     def tick(self) -> None:
         done = self._done + sum(self._share_done(job, state) for job, state in self._live.values())
@@ -79,17 +71,17 @@ class Progress:
             self._next_line = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
             say(self._line(done, elapsed))
 
-    def _note(self, case: Case, value: float | None) -> None:
+    def _note(self, spec: ProblemSpec, value: float | None) -> None:
         if value is not None:
-            self._best[case.label] = (max if case.maximize else min)(self._best.get(case.label, value), value)
-            self._latest = case.label
+            self._best[spec.label] = (max if spec.maximize else min)(self._best.get(spec.label, value), value)
+            self._latest = spec.label
 
     def _share_done(self, job: Job, state: RunState) -> float:
         if not state.evaluations:
             return 0.0
         for island in state.islands:
-            self._note(job.case, island.best)
-        limits, generations = job.case.limits, sum(island.generations for island in state.islands)
+            self._note(job.problem, island.best)
+        limits, generations = job.problem.limits, sum(island.generations for island in state.islands)
         spent = (
             (state.evaluations, limits.evaluations),
             (generations, limits.generations),

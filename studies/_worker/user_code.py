@@ -10,9 +10,9 @@ from types import ModuleType
 from typing import Any
 
 from hinosf._errors import InputError
-from studies._file.inputs import import_roots, package_of
-from studies._plan import digest
-from studies._work.tasks import Failure, FailureError
+from studies._model.files import import_roots, package_of
+from studies._model.seeds import digest
+from studies._worker.tasks import Failure, FailureError
 
 _PREFIX = "hinosf_user_"
 _OWN_FOLDER = f"{Path(__file__).parents[1]}{os.sep}"

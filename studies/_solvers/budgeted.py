@@ -9,7 +9,7 @@ import numpy as np
 from hinosf._history import History
 from hinosf._result import Result
 from hinosf._spaces import Binary, Box, Space
-from studies._plan import Limits
+from studies._model.study import Limits
 
 Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From cells, which it may repair in place, to their values and violations."""
@@ -18,11 +18,11 @@ Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 _INFEASIBLE, _WORST = 1e30, 1e60
 
 
-class Spent(BaseException):
+class BudgetSpent(BaseException):
     """Ends the solver. It is no Exception, so that a solver which catches those lets it through."""
 
 
-class Meter:
+class BudgetedObjective:
     def __init__(self, space: Space, maximize: bool, limits: Limits, evaluate: Evaluator) -> None:
         self._space, self._evaluate = space, evaluate
         self._sign = -1.0 if maximize else 1.0
@@ -54,10 +54,10 @@ class Meter:
                 if rank[0] == 0:
                     self._history.add(self.evaluations, rank[1])
                     if rank[1] <= self._target:
-                        raise Spent("reached the target")
+                        raise BudgetSpent("reached the target")
             scores.append(min(_INFEASIBLE * (1 + rank[0]) if rank[0] else rank[1], _WORST))
         if self.evaluations >= self._most:
-            raise Spent(f"spent the budget of {self.evaluations} evaluations")
+            raise BudgetSpent(f"spent the budget of {self.evaluations} evaluations")
         return scores
 
     def _cells(self, points: np.ndarray) -> np.ndarray:

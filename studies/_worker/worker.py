@@ -21,33 +21,34 @@ from hinosf._objective import Objective
 from hinosf._problem import Problem
 from hinosf._result import Result
 from hinosf._run import load_libraries, warm_up
-from studies._file.inputs import is_reference
-from studies._guard import Guard
-from studies._plan import HINOSF, Case, Limits
-from studies._solvers.baseline import Baseline
-from studies._solvers.immune import Immune
-from studies._work.built_in import built_in
-from studies._work.tasks import Advance, Advanced, Evaluate, Failure, Reply, Task
-from studies._work.user_code import UserCode
-from studies._work.user_problem import UserProblem, reseed
+from studies._model.built_in import built_in
+from studies._model.files import is_reference
+from studies._model.seeds import reseed
+from studies._model.study import HINOSF, Limits, ProblemSpec
+from studies._solvers.black_box import Baseline
+from studies._solvers.hino_sf import HinoSf
+from studies._support.guard import Guard
+from studies._worker.tasks import EvaluationTask, Failure, Reply, SliceResult, SliceTask, Task
+from studies._worker.user_code import UserCode
+from studies._worker.user_problem import UserProblem
 
 # Larger files are linked into a working folder, not copied.
 _LARGEST_COPIED_INPUT, _LARGEST_COPIED_NEIGHBOUR = 64 * 2**20, 2**18
 _LEAST_ROOM = 2**18
 
 
-class Workshop:
+class Worker:
     """It takes over its process: the working folder, the import path and the process group."""
 
-    def __init__(self, cases: list[Case], top: Path, study_folder: str) -> None:
-        self._cases = {case.label: case for case in cases}
+    def __init__(self, specs: list[ProblemSpec], top: Path, study_folder: str) -> None:
+        self._specs = {spec.label: spec for spec in specs}
         self._top, self._study_folder = top, study_folder
         self._code = UserCode(top, top / study_folder)
         self._problems: dict[str, Problem] = {}
         self._copied: tuple[str, list[Any]] | None = None
         """Whose files are in the working folder, and how they looked. An untouched copy is used again."""
         self._copy_time = time.time() - 10  # Copies are dated back, so that even the quickest write shows.
-        if any(case.is_users for case in cases):
+        if any(spec.is_users for spec in specs):
             self._scratch = Path(tempfile.mkdtemp(prefix="hinosf-"))
             with contextlib.suppress(PermissionError):  # It leads a session already.
                 os.setpgid(0, 0)
@@ -56,15 +57,15 @@ class Workshop:
 
     def load(self, task: Task) -> None:
         """Like `warm_up`, it passes over an error: the task will meet it too, and report it."""
-        with contextlib.suppress(Exception, SystemExit), self._working_folder(self._cases[task.case]):
-            settings = self._settings(task) if isinstance(task, Advance) else {}
-            problem = self._problem(task.case)
-            if isinstance(task, Advance) and task.solver == HINOSF:
+        with contextlib.suppress(Exception, SystemExit), self._working_folder(self._specs[task.problem]):
+            settings = self._settings(task) if isinstance(task, SliceTask) else {}
+            problem = self._problem(task.problem)
+            if isinstance(task, SliceTask) and task.solver == HINOSF:
                 load_libraries(problem, **settings)
 
     def warm_up(self, task: Task) -> None:
         """Compile the kernels or read them from the cache, and import the solver."""
-        if not isinstance(task, Advance) or (problem := self._problems.get(task.case)) is None:
+        if not isinstance(task, SliceTask) or (problem := self._problems.get(task.problem)) is None:
             return
         built_ins = {name: value for name, value in task.settings.items() if not is_reference(value)}
         with contextlib.suppress(Exception):
@@ -80,13 +81,13 @@ class Workshop:
         result: Any
         cause: BaseException | None = None
         try:
-            with self._working_folder(self._cases[task.case]):
+            with self._working_folder(self._specs[task.problem]):
                 stopwatch.start()  # Copying the files is not the objective's time.
-                result = self._advance(task) if isinstance(task, Advance) else self._evaluate(task)
+                result = self._advance(task) if isinstance(task, SliceTask) else self._evaluate(task)
         except (Exception, SystemExit) as error:
             result, cause = self._code.failure(error), error
         seconds = stopwatch.seconds()
-        users = self._cases[task.case].is_users
+        users = self._specs[task.problem].is_users
         if users and isinstance(result, Failure) and (_means_full(cause) or self._has_no_room()):
             result = Failure(f"the disk that holds {self._scratch.parent} is full", disk_full=True)
         return Reply(result, seconds)
@@ -101,29 +102,29 @@ class Workshop:
             return _means_full(error)
         return False
 
-    def _evaluate(self, task: Evaluate) -> tuple[float, float]:
-        problem = self._problem(task.case)
+    def _evaluate(self, task: EvaluationTask) -> tuple[float, float]:
+        problem = self._problem(task.problem)
         assert isinstance(problem, UserProblem)
         problem.resume_at(task.seeds, task.index)
         return problem.evaluate(task.point)
 
-    def _advance(self, task: Advance) -> Advanced | Failure:
-        case, settings = self._cases[task.case], self._settings(task)
+    def _advance(self, task: SliceTask) -> SliceResult | Failure:
+        spec, settings = self._specs[task.problem], self._settings(task)
         solver = self._code.load(task.solver) if is_reference(task.solver) else task.solver
-        problem = self._problem(task.case)
-        search: Immune | Baseline
+        problem = self._problem(task.problem)
+        search: HinoSf | Baseline
         if task.state is not None:
             search = pickle.loads(task.state)
         elif task.solver == HINOSF:
             reseed(task.seeds.search)
-            deterministic = case.definition.get("deterministic", False)
-            search = Immune(problem, task.seeds.search, task.limits, settings, deterministic)
+            deterministic = spec.definition.get("deterministic", False)
+            search = HinoSf(problem, task.seeds.search, task.limits, settings, deterministic)
         else:
             search = Baseline(solver, settings, problem, task.seeds.search, task.limits)
         if task.answers is not None:
             search.tell(task.answers, task.waited)
         kept = []
-        if isinstance(search, Immune):
+        if isinstance(search, HinoSf):
             search.catch_up(task.elapsed)
             kept = [search.immigrate(pickle.loads(cells)) for cells in task.immigrants]
             if task.stop:
@@ -134,7 +135,7 @@ class Workshop:
         if left > 0 and not search.done:
             if isinstance(problem, UserProblem):
                 problem.resume_at(task.seeds, search.evaluations)
-            if task.hand_back and isinstance(problem, UserProblem) and problem.divisible:
+            if task.ask_only and isinstance(problem, UserProblem) and problem.divisible:
                 points = search.ask()
             else:
                 try:
@@ -142,11 +143,11 @@ class Workshop:
                 except (Exception, SystemExit) as error:
                     return replace(self._code.failure(error), spent=(search.evaluations, search.generations))
 
-        emigrants = search.emigrants(task.migrants) if isinstance(search, Immune) and task.migrants else None
-        return Advanced(
+        emigrants = search.emigrants(task.migrants) if isinstance(search, HinoSf) and task.migrants else None
+        return SliceResult(
             evaluations=search.evaluations,
             generations=search.generations,
-            best=search.best() if isinstance(search, Immune) and not search.done else None,
+            best=search.best() if isinstance(search, HinoSf) and not search.done else None,
             state=None if search.done else _pickled(search),
             points=None if search.done else points,
             outcome=_outcome(search.result(), problem) if search.done else None,
@@ -154,7 +155,7 @@ class Workshop:
             kept=kept,
         )
 
-    def _settings(self, task: Advance) -> dict[str, Any]:
+    def _settings(self, task: SliceTask) -> dict[str, Any]:
         if task.solver != HINOSF:
             return task.settings
         return {
@@ -163,40 +164,40 @@ class Workshop:
         }
 
     def _problem(self, label: str) -> Problem:
-        case = self._cases[label]
+        spec = self._specs[label]
         if label not in self._problems:
             folder = self._top / self._study_folder
             self._problems[label] = (
-                UserProblem(case, self._code) if case.is_users else built_in(case.definition, folder)
+                UserProblem(spec, self._code) if spec.is_users else built_in(spec.definition, folder)
             )
-        if "objective" in case.definition:
-            self._code.load(case.definition["objective"])  # It may import its neighbours as it runs.
+        if "objective" in spec.definition:
+            self._code.load(spec.definition["objective"])  # It may import its neighbours as it runs.
         return self._problems[label]
 
     @contextlib.contextmanager
-    def _working_folder(self, case: Case) -> Iterator[None]:
+    def _working_folder(self, spec: ProblemSpec) -> Iterator[None]:
         """A fresh copy of the problem's files. Its path stays the same, as a module may have noted it."""
-        if not case.is_users:
+        if not spec.is_users:
             yield
             return
         top = self._scratch / "work"
-        if self._copied != (case.label, _listing(top)):
-            self._copy_files(case, top)
-        beside = Path(case.definition.get("objective", "").rpartition(":")[0]).parent
+        if self._copied != (spec.label, _listing(top)):
+            self._copy_files(spec, top)
+        beside = Path(spec.definition.get("objective", "").rpartition(":")[0]).parent
         folder = Path(os.path.normpath(top / self._study_folder / beside))
         folder.mkdir(parents=True, exist_ok=True)
-        self._copied = self._copied or (case.label, _listing(top))
+        self._copied = self._copied or (spec.label, _listing(top))
         os.chdir(folder)
         try:
             yield
         finally:
             os.chdir(self._scratch)
 
-    def _copy_files(self, case: Case, top: Path) -> None:
+    def _copy_files(self, spec: ProblemSpec, top: Path) -> None:
         self._copied = None
         shutil.rmtree(top, ignore_errors=True)
-        limits = dict.fromkeys(case.neighbours, _LARGEST_COPIED_NEIGHBOUR)
-        for name, limit in (limits | dict.fromkeys(case.inputs, _LARGEST_COPIED_INPUT)).items():
+        limits = dict.fromkeys(spec.neighbours, _LARGEST_COPIED_NEIGHBOUR)
+        for name, limit in (limits | dict.fromkeys(spec.inputs, _LARGEST_COPIED_INPUT)).items():
             source, copy = (
                 Path(os.path.normpath(root / self._study_folder / name)) for root in (self._top, top)
             )
@@ -228,7 +229,7 @@ def _means_full(error: BaseException | None) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
-def _pickled(search: Immune | Baseline) -> bytes:
+def _pickled(search: HinoSf | Baseline) -> bytes:
     from ray import cloudpickle  # Unlike pickle, it takes an operator that is a lambda or a closure.
 
     return cloudpickle.dumps(search)

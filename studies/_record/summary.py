@@ -2,30 +2,18 @@
 
 import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 
 from studies._file.source import dump
-from studies._file.variants import ISLANDS
+from studies._model.study import ISLANDS
 from studies._record.journal import Entry
-from studies._record.record import Record, Run
+from studies._record.record import Record, RecordedRun
+from studies._support.console import counted
 
 _CAUSES_SHOWN = 3
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def aligned(rows: Sequence[Sequence[object]]) -> str:
-    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows
-    )
-    return "\n".join(line.rstrip() for line in lines)
-
-
-def best_runs(record: Record) -> dict[str, Run]:
-    groups: dict[str, list[Run]] = defaultdict(list)
+def best_runs(record: Record) -> dict[str, RecordedRun]:
+    groups: dict[str, list[RecordedRun]] = defaultdict(list)
     for run in record.runs:
         groups[run.problem].append(run)
     return {label: min(runs, key=record.problems[label].rank) for label, runs in groups.items()}

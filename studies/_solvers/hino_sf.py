@@ -8,10 +8,10 @@ from hinosf._population import Cells
 from hinosf._problem import Problem
 from hinosf._result import Result
 from hinosf._run import advance, start
-from studies._plan import Limits
+from studies._model.study import Limits
 
 
-class Immune:
+class HinoSf:
     def __init__(
         self, problem: Problem, seed: int, limits: Limits, settings: dict[str, Any], deterministic: bool
     ) -> None:

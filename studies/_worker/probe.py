@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from hinosf._spaces import Binary, Box, Space
-from studies._plan import HINOSF, Case, Limits, Study
-from studies._work.bundle import pack, unpack
-from studies._work.tasks import Advance, Evaluate, Failure, Seeds, Task
-from studies._work.workshop import Workshop
+from studies._model.seeds import Seeds
+from studies._model.study import HINOSF, Limits, ProblemSpec, Study
+from studies._worker.bundle import pack, unpack
+from studies._worker.tasks import EvaluationTask, Failure, SliceTask, Task
+from studies._worker.worker import Worker
 
 _BUILT_IN_SAMPLE = Limits(evaluations=2000, seconds=0.2)
 
@@ -27,23 +28,25 @@ def probe(study: Study) -> Iterator[tuple[Any, float]]:
     context = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as top:
         unpack(contents, Path(top))
-        cases = [replace(case, instance=None) for case in study.all_cases]
-        while cases:
+        specs = [replace(spec, instance=None) for spec in study.all_problems]
+        while specs:
             here, there = context.Pipe(duplex=False)
-            process = context.Process(target=_try_each, args=(cases, Path(top), study_folder, there))
+            process = context.Process(target=_try_each, args=(specs, Path(top), study_folder, there))
             process.start()
             there.close()
             try:
-                yield from _results(cases, here, study.timeout)
+                yield from _results(specs, here, study.timeout)
             finally:
                 process.kill()
                 process.join()
 
 
-def _results(cases: list[Case], connection: Connection, timeout: float | None) -> Iterator[tuple[Any, float]]:
+def _results(
+    specs: list[ProblemSpec], connection: Connection, timeout: float | None
+) -> Iterator[tuple[Any, float]]:
     """Takes each case off the list, and stops after one that costs the process."""
-    while cases:
-        limit = min(timeout or math.inf, cases.pop(0).definition.get("evaluation_timeout", math.inf))
+    while specs:
+        limit = min(timeout or math.inf, specs.pop(0).definition.get("evaluation_timeout", math.inf))
         try:
             connection.recv()  # It is loaded.
             if not connection.poll(limit + 1 if limit < math.inf else None):
@@ -55,19 +58,19 @@ def _results(cases: list[Case], connection: Connection, timeout: float | None) -
             return
 
 
-def _try_each(cases: list[Case], top: Path, study_folder: str, connection: Connection) -> None:
+def _try_each(specs: list[ProblemSpec], top: Path, study_folder: str, connection: Connection) -> None:
     os.dup2(2, 1)  # What the objective prints is no result.
-    workshop = Workshop(cases, top, study_folder)
-    for case in cases:
+    worker = Worker(specs, top, study_folder)
+    for spec in specs:
         task: Task
-        if case.is_users:
-            task = Evaluate(case.label, Seeds(0), 0, _middle(case.space))
+        if spec.is_users:
+            task = EvaluationTask(spec.label, Seeds(0), 0, _middle(spec.space))
         else:  # Here the optimiser's own work is much of the time.
-            task = Advance(case.label, HINOSF, {}, Seeds(0), _BUILT_IN_SAMPLE, math.inf)
-        workshop.load(task)
-        workshop.warm_up(task)
+            task = SliceTask(spec.label, HINOSF, {}, Seeds(0), _BUILT_IN_SAMPLE, math.inf)
+        worker.load(task)
+        worker.warm_up(task)
         connection.send(None)
-        reply = workshop.perform(task)
+        reply = worker.perform(task)
         connection.send((reply.result, reply.seconds / getattr(reply.result, "evaluations", 1)))
 
 

@@ -20,10 +20,10 @@ from hinosf._errors import InputError, unknown
 from hinosf._problem import Problem
 from hinosf._random import new_state
 from hinosf._result import Result
-from studies._plan import Limits
-from studies._solvers.meter import Evaluator, Meter, Spent
-from studies._solvers.rivals import RIVALS
-from studies._work.user_problem import reseed
+from studies._model.seeds import reseed
+from studies._model.study import Limits
+from studies._solvers.baselines import RIVALS
+from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, Evaluator
 
 _MOST_SUSPENDED = 256
 _suspended: dict[str, "_Suspended"] = {}
@@ -77,13 +77,13 @@ class Baseline:
             self._made_here += len(cells)
             return values, violations
 
-        meter, message = self._solve(evaluate)
-        self._result = meter.result(message, self._waited + time.perf_counter() - start)
+        objective, message = self._solve(evaluate)
+        self._result = objective.result(message, self._waited + time.perf_counter() - start)
 
     def ask(self) -> np.ndarray | None:
         solver = _suspended.pop(self._token, None)
         if solver and solver.answered > len(self._values):  # This slice is being tried again.
-            solver.end(Spent())
+            solver.end(BudgetSpent())
             solver = None
         solver = solver or _Suspended(self._solve)
         while isinstance(solver.request, np.ndarray) and solver.answered < len(self._values):
@@ -91,12 +91,12 @@ class Baseline:
         if self._out_of_time(0.0):
             solver.end(self._time_spent())
         if not isinstance(solver.request, np.ndarray):
-            meter, message = solver.request
-            self._result = meter.result(message, self._waited)
+            objective, message = solver.request
+            self._result = objective.result(message, self._waited)
             return None
         _suspended[self._token] = solver
         if len(_suspended) > _MOST_SUSPENDED:
-            _suspended.pop(next(iter(_suspended))).end(Spent())
+            _suspended.pop(next(iter(_suspended))).end(BudgetSpent())
         return solver.request
 
     def tell(self, answers: list[tuple[float, float]], waited: float) -> None:
@@ -110,10 +110,10 @@ class Baseline:
     def _out_of_time(self, seconds: float) -> bool:
         return self._waited + seconds >= (self._limits.seconds or math.inf)
 
-    def _time_spent(self) -> Spent:
-        return Spent(f"spent the budget of {self._limits.seconds:g} seconds")
+    def _time_spent(self) -> BudgetSpent:
+        return BudgetSpent(f"spent the budget of {self._limits.seconds:g} seconds")
 
-    def _solve(self, evaluate: Evaluator) -> tuple[Meter, str]:
+    def _solve(self, evaluate: Evaluator) -> tuple[BudgetedObjective, str]:
         """Start the solver again and again until the budget is spent."""
         rng = np.random.default_rng(self._seed)
 
@@ -124,26 +124,28 @@ class Baseline:
             return answers
 
         own = callable(self._solver)
-        meter = Meter(self._space, self._maximize, self._limits, evaluate_and_reseed if own else evaluate)
+        objective = BudgetedObjective(
+            self._space, self._maximize, self._limits, evaluate_and_reseed if own else evaluate
+        )
         reseed(self._seed)
         try:
             for restarts in itertools.count():
-                before = meter.evaluations
-                self._start(meter, rng, restarts)
-                if meter.evaluations == before:
+                before = objective.evaluations
+                self._start(objective, rng, restarts)
+                if objective.evaluations == before:
                     break
-        except Spent as spent:
-            return meter, str(spent)
+        except BudgetSpent as spent:
+            return objective, str(spent)
         raise InputError("the solver returned without calling the function that it was given")
 
-    def _start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
+    def _start(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         if isinstance(self._solver, str):
-            RIVALS[self._solver](**self._options).start(meter, rng, restarts)
+            RIVALS[self._solver](**self._options).start(objective, rng, restarts)
             return
-        left = self._limits.evaluations and self._limits.evaluations - meter.evaluations
+        left = self._limits.evaluations and self._limits.evaluations - objective.evaluations
         offered = {"seed": int(rng.integers(2**31)), "max_evaluations": left}
         keywords = _keywords(self._solver, offered, self._options)
-        self._solver(meter, [tuple(pair) for pair in meter.bounds.tolist()], **keywords)
+        self._solver(objective, [tuple(pair) for pair in objective.bounds.tolist()], **keywords)
 
 
 def _keywords(solver: Callable[..., Any], offered: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
@@ -162,19 +164,19 @@ def _keywords(solver: Callable[..., Any], offered: dict[str, Any], options: dict
 class _Suspended:
     """A solver in a thread of its own, which runs only while its owner waits for it."""
 
-    def __init__(self, solve: Callable[[Evaluator], tuple[Meter, str]]) -> None:
+    def __init__(self, solve: Callable[[Evaluator], tuple[BudgetedObjective, str]]) -> None:
         self._requests: SimpleQueue[Any] = SimpleQueue()
         self._answers: SimpleQueue[Any] = SimpleQueue()
         self.answered = 0
         threading.Thread(target=self._run, args=(solve,), daemon=True).start()
-        self.request: np.ndarray | tuple[Meter, str] = _raised_or_returned(self._requests.get())
+        self.request: np.ndarray | tuple[BudgetedObjective, str] = _raised_or_returned(self._requests.get())
         """The cells that it waits for, or what it returned."""
 
     def answer(self, values: np.ndarray, violations: np.ndarray) -> None:
         self.answered += len(values)
         self._resume((values, violations))
 
-    def end(self, reason: Spent) -> None:
+    def end(self, reason: BudgetSpent) -> None:
         if isinstance(self.request, np.ndarray):
             self._resume(reason)
 
@@ -182,7 +184,7 @@ class _Suspended:
         self._answers.put(answer)
         self.request = _raised_or_returned(self._requests.get())
 
-    def _run(self, solve: Callable[[Evaluator], tuple[Meter, str]]) -> None:
+    def _run(self, solve: Callable[[Evaluator], tuple[BudgetedObjective, str]]) -> None:
         try:
             self._requests.put(solve(self._evaluate))
         except BaseException as error:

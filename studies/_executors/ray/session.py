@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from hinosf._errors import InputError
-from studies._cluster.grant import granted_cores, granted_memory
-from studies._guard import Guard
-from studies._progress import say
-from studies._secrets import without_password
+from studies._executors.resources import available_cores, available_memory
+from studies._support.console import say
+from studies._support.guard import Guard
+from studies._support.passwords import without_password
 
 _ALWAYS = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -64,7 +64,7 @@ def session(address: str | None = None, cores: int | None = None) -> Iterator[No
             # Ray puts the working folder on its workers' path, where the user's `studies` would hide ours.
             with contextlib.chdir(tempfile.mkdtemp(dir=folder)), _own_sigterm_handler(), _unnamed():
                 if address is None or private:
-                    _start(folder, guard.mark, cores or granted_cores())
+                    _start(folder, guard.mark, cores or available_cores())
                 else:
                     _join(address)
             yield
@@ -78,7 +78,7 @@ def _start(folder: Path, mark: str, cores: int) -> None:
 
     # Unless it finds this file at home, the head asks cloud metadata addresses where it runs.
     (folder / "ray_bootstrap_config.yaml").write_text("provider:\n  type: local\n")
-    home, memory = str(Path.home()), granted_memory()
+    home, memory = str(Path.home()), available_memory()
     store = max(_SMALLEST_OBJECT_STORE, min(memory // 4, _LARGEST_OBJECT_STORE))
     # Ray read its variable when it was imported, which the user's program may have done.
     ray_constants.ENABLE_RAY_CLUSTER = False

@@ -21,15 +21,11 @@ from hinosf._jit import kernel
 from hinosf._objective import Objective
 from hinosf._problem import Problem
 from hinosf._spaces import Box
-from studies._plan import Case
-from studies._work.program import run_program
-from studies._work.tasks import Failure, FailureError, Seeds
-from studies._work.user_code import UserCode
-
-
-def reseed(seed: int) -> None:
-    random.seed(seed)
-    np.random.seed(seed)
+from studies._model.seeds import Seeds, reseed
+from studies._model.study import ProblemSpec
+from studies._worker.program import run_program
+from studies._worker.tasks import Failure, FailureError
+from studies._worker.user_code import UserCode
 
 
 @kernel
@@ -40,14 +36,14 @@ def _reseed_compiled(seed: int) -> None:
 
 
 class UserProblem(Problem):
-    def __init__(self, case: Case, code: UserCode) -> None:
-        self.name, self.space, self.maximize = case.label, case.space, case.maximize
-        self._case, self._code, self._names = case, code, case.variable_names
-        self._dtype = np.float64 if isinstance(case.space, Box) else np.int64
+    def __init__(self, spec: ProblemSpec, code: UserCode) -> None:
+        self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
+        self._spec, self._code, self._names = spec, code, spec.variable_names
+        self._dtype = np.float64 if isinstance(spec.space, Box) else np.int64
         self._seeds, self._index = Seeds(0), 0
-        keys = case.definition
+        keys = spec.definition
         self._deterministic = keys.get("deterministic", False)
-        self._infinitely_good = math.inf if case.maximize else -math.inf
+        self._infinitely_good = math.inf if spec.maximize else -math.inf
         constraints = [self._constraint(reference) for reference in keys.get("constraints", ())]
         tolerance = keys.get("equality_tolerance", 1e-6)
         self._constraints = as_constraints(constraints, tolerance)
@@ -61,19 +57,19 @@ class UserProblem(Problem):
             self._compiled = is_jitted(function)
             if vectorized or (self._compiled and _parameters(function).isdisjoint(["seed", *self._names])):
                 options = {"vectorized": vectorized, "equality_tolerance": tolerance}
-                self._batched = Objective(function, case.space, keys.get("args", ()), constraints, **options)
+                self._batched = Objective(function, spec.space, keys.get("args", ()), constraints, **options)
 
     @property
     def divisible(self) -> bool:
         """Whether the points of a batch may be evaluated apart."""
-        return self._batched is None or self._case.needs_watching
+        return self._batched is None or self._spec.needs_supervision
 
     def resume_at(self, seeds: Seeds, index: int) -> None:
         """Say which evaluation of which run comes next."""
         self._seeds, self._index = seeds, index
 
     def solution(self, x: np.ndarray) -> Any:
-        return self._case.solution(x)
+        return self._spec.solution(x)
 
     def describe(self, x: np.ndarray) -> str:
         if not self._names:
@@ -138,7 +134,7 @@ class UserProblem(Problem):
         return call
 
     def _call_program(self, x: np.ndarray, seed: int) -> Any:
-        keys = self._case.definition
+        keys = self._spec.definition
         return run_program(keys["command"], self.solution(x) | {"seed": seed}, keys.get("evaluation_timeout"))
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from studies._plan import Limits, derived_seed
+from studies._model.seeds import Seeds
+from studies._model.study import Limits
 
 
 @dataclass(frozen=True)
@@ -33,26 +34,10 @@ class FailureError(Exception):
 
 
 @dataclass(frozen=True)
-class Seeds:
-    """The seeds of one population of a run. The first island has those of a run without islands."""
-
-    run: int
-    island: int = 0
-
-    @property
-    def search(self) -> int:
-        return derived_seed(self.run, self.island) if self.island else self.run
-
-    def evaluation(self, index: int) -> int:
-        """No two evaluations of a run share a seed, short of two million on each of 1,024 islands."""
-        return (self.run + (index * 1024 + self.island) * 1_327_217_885) % 2**31
-
-
-@dataclass(frozen=True)
-class Advance:
+class SliceTask:
     """Take one population of a run a slice further."""
 
-    case: str
+    problem: str
     solver: str
     settings: dict[str, Any]
     seeds: Seeds
@@ -64,7 +49,7 @@ class Advance:
     """The value and violation of each point that the last slice handed back."""
     waited: float = 0.0
     """How long the answers took."""
-    hand_back: bool = False
+    ask_only: bool = False
     """Stop at the next batch and return its points, in place of evaluating them."""
     until: int | None = None
     """The generation at which the island's epoch ends."""
@@ -78,17 +63,17 @@ class Advance:
     @property
     def sort(self) -> Hashable:
         """Tasks of one sort take about as long."""
-        return self.case, self.solver, self.hand_back
+        return self.problem, self.solver, self.ask_only
 
     @property
     def needs(self) -> Hashable:
         """Tasks with the same needs use the same code and kernels."""
         choices = tuple(item for item in self.settings.items() if isinstance(item[1], str | bool))
-        return self.case, self.solver, choices
+        return self.problem, self.solver, choices
 
 
 @dataclass(frozen=True)
-class Advanced:
+class SliceResult:
     evaluations: int
     generations: int
     best: float | None
@@ -103,22 +88,22 @@ class Advanced:
 
 
 @dataclass(frozen=True)
-class Evaluate:
+class EvaluationTask:
     """Evaluate one point of a user's problem. The result is its value and its violation."""
 
-    case: str
+    problem: str
     seeds: Seeds
     index: int
     point: np.ndarray
 
     @property
     def sort(self) -> Hashable:
-        return self.case
+        return self.problem
 
     needs = sort
 
 
-Task = Advance | Evaluate
+Task = SliceTask | EvaluationTask
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from studies._file.inputs import Files
+from studies._model.files import Files
 
 Contents = dict[str, tuple[bytes, bool]]
 """Each file's bytes, and whether it is executable."""

@@ -11,11 +11,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from studies._guard import kill_group, kill_marked, new_mark
-from studies._work.tasks import Failure, FailureError
-
-PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d][\w.-]*)\}")
-"""`{name}`; doubled braces stand for single ones."""
+from studies._model.study import PLACEHOLDER
+from studies._support.guard import kill_group, kill_marked, new_mark
+from studies._worker.tasks import Failure, FailureError
 
 _STDERR_BYTES, _STDOUT_BYTES = 4_000, 2**20
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")

@@ -9,8 +9,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from studies._file.keys import Keys
-from studies._solvers.meter import Meter
+from studies._model.validation import Keys
+from studies._solvers.budgeted import BudgetedObjective
 
 _ENDLESS = 2**31 - 1
 _Scale = Annotated[float, Field(ge=0, lt=2)]
@@ -34,7 +34,7 @@ class Rival(Keys):
     needs: ClassVar[str] = "scipy"
     """The package that it is in."""
 
-    def start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
+    def start(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         raise NotImplementedError
 
 
@@ -47,11 +47,11 @@ class DifferentialEvolution(Rival):
     recombination: float = Field(0.7, ge=0, le=1)
     init: Literal["latinhypercube", "sobol", "halton", "random"] = "latinhypercube"
 
-    def start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
+    def start(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from scipy.optimize import differential_evolution
 
         differential_evolution(
-            meter, meter.bounds, maxiter=_ENDLESS, tol=0, polish=False, rng=rng, **vars(self)
+            objective, objective.bounds, maxiter=_ENDLESS, tol=0, polish=False, rng=rng, **vars(self)
         )
 
 
@@ -64,18 +64,18 @@ class DualAnnealing(Rival):
     accept: float = Field(-5.0, gt=-1e4, le=-5)
     no_local_search: bool = False
 
-    def start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
+    def start(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from scipy.optimize import dual_annealing
 
-        dual_annealing(meter, meter.bounds, rng=rng, **vars(self))
+        dual_annealing(objective, objective.bounds, rng=rng, **vars(self))
 
 
 class RandomSearch(Rival):
     """Uniform random points."""
 
-    def start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
-        low, high = meter.bounds.T
-        meter.batch(rng.uniform(low, high, (100, len(low))))
+    def start(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
+        low, high = objective.bounds.T
+        objective.batch(rng.uniform(low, high, (100, len(low))))
 
 
 class CovarianceAdaptation(Rival):
@@ -87,10 +87,10 @@ class CovarianceAdaptation(Rival):
     popsize: int | None = Field(None, ge=4, le=10_000)
     growth: float = Field(2.0, ge=1, le=10)
 
-    def start(self, meter: Meter, rng: np.random.Generator, restarts: int) -> None:
+    def start(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from cmaes import CMA
 
-        low, high = meter.bounds.T
+        low, high = objective.bounds.T
         first = self.popsize or 4 + int(3 * np.log(len(low)))
         search = CMA(
             mean=rng.uniform(size=len(low)),
@@ -103,7 +103,7 @@ class CovarianceAdaptation(Rival):
             if generation and search.should_stop():
                 return
             units = np.array([search.ask() for _ in range(search.population_size)])
-            search.tell(list(zip(units, meter.batch(low + units * (high - low)), strict=True)))
+            search.tell(list(zip(units, objective.batch(low + units * (high - low)), strict=True)))
 
 
 RIVALS: dict[str, type[Rival]] = {

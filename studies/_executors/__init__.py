@@ -1,0 +1,1 @@
+"""Where tasks are performed: in this process, or on Ray."""

@@ -1,0 +1,1 @@
+"""A checked study as plain data, which every other layer reads."""

@@ -1,0 +1,119 @@
+"""The sections of a study file that the checked study keeps as they are."""
+
+from collections.abc import Container
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from hinosf._errors import InputError
+from hinosf._settings import Settings
+from studies._model.validation import (
+    LOWER_CASE,
+    MAX_ISLANDS,
+    MAX_RUNS,
+    MAX_VARIANTS,
+    NOT_A_FLAG,
+    Count,
+    Given,
+    Keys,
+    Positive,
+    Real,
+    lower_keys,
+)
+
+SETTING_NAMES = {"preset", *Settings.model_fields}
+
+
+class Interval(Keys):
+    low: Real
+    high: Real
+    integer: bool = False
+    """Whole numbers only."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.low > self.high:
+            raise InputError(f"low ({self.low:g}) is above high ({self.high:g})")
+        return self
+
+
+class Range(Interval):
+    """The values that tuning may give a numeric setting."""
+
+    log: bool = False
+    """Search on a logarithmic scale."""
+
+    @model_validator(mode="after")
+    def _positive(self) -> Self:
+        if self.log and self.low <= 0:
+            raise InputError(f"must be above 0 on a log scale, got {self.low:g}", key="low")
+        return self
+
+
+class Islands(Keys):
+    """Several populations that share a run's budget and exchange their best cells."""
+
+    count: Annotated[int, Field(ge=1, le=MAX_ISLANDS), NOT_A_FLAG] = 4
+    """The number of populations."""
+    topology: Annotated[Literal["ring", "star", "torus", "full", "random"], LOWER_CASE] = "ring"
+    """Which islands send to which."""
+    interval: Count = 20
+    """Generations between exchanges."""
+    migrants: Annotated[int, Field(ge=0, le=10_000), NOT_A_FLAG] = 1
+    """Cells that an island sends to each neighbour. With 0 the islands are independent runs."""
+    synchronous: bool = True
+    """If false, no island waits for another, and results vary from one time to the next."""
+    settings: list[Given] = []
+    """Settings that differ between islands. The islands take the entries in turn."""
+
+
+def _sort_of_values(values: Any) -> str:
+    return "<choices>" if isinstance(values, list) else "<range>"
+
+
+Values = Annotated[
+    Annotated[list[Any], Field(min_length=1), Tag("<choices>")] | Annotated[Range, Tag("<range>")],
+    Discriminator(_sort_of_values),
+]
+
+
+class Tune(Keys):
+    """A search for better settings. It ends at the first limit that it meets."""
+
+    space: Annotated[dict[str, Values], Field(min_length=1), BeforeValidator(lower_keys)]
+    """Each setting's range, or a list of its choices."""
+    trials: Annotated[int, Field(ge=1, le=MAX_VARIANTS), NOT_A_FLAG] | None = None
+    """Sets of settings to try, counting the starting one. Without any limit, 40."""
+    runs: Annotated[int, Field(ge=1, le=MAX_RUNS), NOT_A_FLAG] | None = None
+    """Runs that the search may spend."""
+    seconds: Positive | None = None
+    """No trial starts after this many seconds of search."""
+    parallel: Annotated[int, Field(ge=1, le=1_000), NOT_A_FLAG] = 4
+    """Trials in flight."""
+    sampler: Annotated[Literal["tpe", "random", "qmc", "cma-es"], LOWER_CASE] = "tpe"
+    """How Optuna proposes trials."""
+    racing: bool = True
+    """Stop a trial as soon as paired runs show that it is worse than the best one."""
+    finalists: Annotated[int, Field(ge=1, le=100), NOT_A_FLAG] = 3
+    """The best trials, which are run again on fresh seeds."""
+    validation: Annotated[int, Field(ge=0, le=MAX_RUNS), NOT_A_FLAG] | None = None
+    """Repeats on fresh seeds. By default as many as repeats, and at least 10. With 0, none."""
+
+    @classmethod
+    def _sections(cls) -> dict[str, Container[str]]:
+        return {"tune.space": SETTING_NAMES}
+
+
+class Resources(Keys):
+    """What one run needs of a node."""
+
+    cpus: Annotated[int, Field(ge=1, le=4_096), NOT_A_FLAG] = 1
+    """Cores."""
+    gpus: Annotated[float, Field(ge=0, le=64), NOT_A_FLAG] = 0
+    """GPUs: a whole number, or a share of one."""
+
+    @model_validator(mode="after")
+    def _whole_gpus(self) -> Self:
+        if self.gpus > 1 and not self.gpus.is_integer():
+            raise InputError(f"above 1 it must be whole, got {self.gpus:g}", key="gpus")
+        return self

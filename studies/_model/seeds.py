@@ -1,0 +1,39 @@
+"""Hashes and seeds that are the same in every process, on every machine and in every release."""
+
+import hashlib
+import json
+import random
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def derived_seed(*parts: Any) -> int:
+    """31 bits, which any program, generator or spreadsheet takes unchanged."""
+    return int(digest(*parts), 16) % 2**31
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """The seeds of one population of a run. The first island has those of a run without islands."""
+
+    run: int
+    island: int = 0
+
+    @property
+    def search(self) -> int:
+        return derived_seed(self.run, self.island) if self.island else self.run
+
+    def evaluation(self, index: int) -> int:
+        """No two evaluations of a run share a seed, short of two million on each of 1,024 islands."""
+        return (self.run + (index * 1024 + self.island) * 1_327_217_885) % 2**31
+
+
+def reseed(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)
