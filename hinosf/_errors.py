@@ -23,6 +23,17 @@ class InputError(ValueError):
         return ": ".join(str(part) for part in (place, self.key, self.cause) if part)
 
 
+class InputWarning(UserWarning):
+    """Part of a file was left out, or could be read in two ways. The message says what was done."""
+
+    def __init__(self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None) -> None:
+        super().__init__(cause, path, line)
+        self.cause, self.path, self.line = cause, path, line
+
+    def __str__(self) -> str:
+        return str(InputError(self.cause, self.path, self.line))
+
+
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:
     """Say that `name` is not a `what`, with the nearest valid name, or all of them if none is near."""
     names = list(valid)

@@ -1,46 +1,38 @@
-"""A file's text, however it was saved."""
+"""Reading a file's text: unpacking, decoding and line ends."""
 
-import codecs
 import gzip
-import re
+import warnings
 import zlib
 from os import PathLike
 from pathlib import Path
 
-from hinosf._errors import InputError
+from hinosf._errors import InputError, InputWarning
 
 MAX_BYTES = 256 * 2**20
 _BLOCK = 2**22
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# Short files do not hold enough words to tell code pages apart, so only one is considered.
+_CODE_PAGE = "cp1252"
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", _CODE_PAGE)
+_DOS_END = "\x1a"
+ZIP_START = b"PK\x03\x04"
 _ARCHIVES = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    ZIP_START: "a zip archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
     b"\xfd7zXZ": "an xz archive; unpack it, or use gzip",
     b"BZh9": "a bzip2 archive; unpack it, or use gzip",
 }
 
 
-def read_text(path: str | PathLike[str], max_bytes: int = MAX_BYTES) -> str:
-    """The text of a plain or gzipped file, with "\\n" between its lines."""
-    data = _read_bytes(path, max_bytes)
-    for start, what in _ARCHIVES.items():
-        if data.startswith(start):
-            raise InputError(f"this is {what}", path)
-    text = _decode(data, path)
-    if "\0" in text:
-        raise InputError("this is a binary file, not text", path)
-    # Ctrl-Z ends the files of some DOS programs.
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+def read_text(path: str | PathLike[str], max_bytes: int = MAX_BYTES, encoding: str | None = None) -> str:
+    """The text of a plain or gzipped file, with "\\n" between its lines.
+
+    Without an `encoding`, a file that is not Unicode is read as Windows-1252, with an `InputWarning`.
+    """
+    return decode(read_bytes(path, max_bytes), path, encoding)
 
 
-def _read_bytes(path: str | PathLike[str], max_bytes: int) -> bytearray:
+def read_bytes(path: str | PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
+    """The content of a file, unpacked if it is gzipped."""
     if Path(path).is_dir():
         raise InputError("this is a folder, not a file", path)
     data = bytearray()
@@ -57,32 +49,34 @@ def _read_bytes(path: str | PathLike[str], max_bytes: int) -> bytearray:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
     if len(data) > max_bytes:
         raise InputError(f"larger than the limit of {max_bytes / 2**20:g} MiB of text", path)
-    return data
+    return bytes(data)
 
 
-def _encoding(data: bytearray) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 without a mark: in Latin text, every other byte is zero.
-    even, odd = data[0:400:2], data[1:400:2]
-    if 2 * odd.count(0) > len(odd) and 0 not in even:
-        return "utf-16-le"
-    if 2 * even.count(0) > len(even) and 0 not in odd:
-        return "utf-16-be"
-    return "utf-8"
+def decode(data: bytes, path: str | PathLike[str], encoding: str | None = None) -> str:
+    """The text that `data` holds. `path` names the file in errors and warnings."""
+    import chardet
 
-
-def _decode(data: bytearray, path: str | PathLike[str]) -> str:
-    encoding = _encoding(data)
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-    if encoding == "utf-8" and 0 in data:
+    for start, what in _ARCHIVES.items():
+        if data.startswith(start):
+            raise InputError(f"this is {what}", path)
+    taken = encoding
+    if taken is None:
+        sample = data.removesuffix(_DOS_END.encode())
+        taken = chardet.detect(
+            sample, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False
+        )["encoding"]
+    if taken is None:
         raise InputError("this is a binary file, not text", path)
-    # Windows' Western code page has accents here and there. Whole words of high bytes are another
-    # alphabet's code page, and nothing in the file says which.
-    if encoding == "utf-8" and not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
-        return data.decode("cp1252")
-    raise InputError("the text is cut short or in an unknown encoding; save it as UTF-8", path, line)
+    try:
+        text = data.decode(taken)
+    except (LookupError, TypeError):
+        raise InputError(f"expected a name such as cp1250, got {encoding!r}", key="encoding") from None
+    except UnicodeError as error:
+        cause = f"the text is cut short, or is not {taken}; save it as UTF-8, or give its `encoding`"
+        raise InputError(cause, path, data.count(b"\n", 0, getattr(error, "start", 0)) + 1) from None
+    if "\0" in text:
+        raise InputError("this is a binary file, not text", path)
+    if encoding is None and taken == _CODE_PAGE and not text.isascii():
+        cause = "not Unicode, so it was read as Windows-1252; if letters look wrong, give its `encoding`"
+        warnings.warn(InputWarning(f"{cause}, such as cp1250, or save it as UTF-8", path), stacklevel=3)
+    return text.replace("\r\n", "\n").replace("\r", "\n").removeprefix("\ufeff").removesuffix(_DOS_END)

@@ -248,7 +248,6 @@ def test_a_mistake_is_named_with_its_file_and_line(load, kind, old, new, line, c
         ("tsp", " \n", "empty"),
         ("tsp", b"\x89PNG\0\0\0\xff", "binary"),
         ("billet", b"PK\x03\x04", "save the sheet as CSV"),
-        ("billet", "\u0437\u0430\u043a\u0430\u0437".encode("cp1251"), "save it as UTF-8"),
         ("tsp", gzip.compress(b"NAME : a" * 99)[:-9], "cut short"),
     ],
 )
