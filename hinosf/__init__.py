@@ -8,11 +8,28 @@
 
 from hinosf import problems
 from hinosf._errors import InputError
-from hinosf._minimize import minimize, solve
-from hinosf._optimizer import Optimizer
-from hinosf._result import Result
-from hinosf._spaces import Binary, Permutation
 from hinosf._version import VERSION
+from hinosf.engine._minimize import minimize, solve
+from hinosf.engine._optimizer import Optimizer
+from hinosf.engine._result import Result
+from hinosf.problem import Evaluation, Evaluations, Problem
+from hinosf.spaces import Binary, Categorical, Integer, Ordinal, Permutation, Real
 
 __version__ = VERSION
-__all__ = ["Binary", "InputError", "Optimizer", "Permutation", "Result", "minimize", "problems", "solve"]
+__all__ = [
+    "Binary",
+    "Categorical",
+    "Evaluation",
+    "Evaluations",
+    "InputError",
+    "Integer",
+    "Optimizer",
+    "Ordinal",
+    "Permutation",
+    "Problem",
+    "Real",
+    "Result",
+    "minimize",
+    "problems",
+    "solve",
+]

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from hinosf._core.resumable import Resumable
 from hinosf._operators import TABLES, mutation
 from hinosf._operators.custom import Custom
 from hinosf._operators.generators import new_seed, to_cells
 from hinosf._operators.radius import AdaptiveRadius
 from hinosf._operators.selection import clone
 from hinosf._population import Population
-from hinosf._resumable import Resumable
-from hinosf._settings import Settings
-from hinosf._spaces import Box, Space
+from hinosf.engine._settings import Settings
+from hinosf.spaces import Box, Space
 
 _STEPS = ("selection", "crossover", "narrow_mutation", "wide_mutation")
 
@@ -27,7 +27,7 @@ class Breeder(Resumable):
             self._generator = self._generator(new_seed(rng), settings.population, settings.scramble)
 
         count, radius = settings.clones, settings.mutation_radius
-        self._clones: np.ndarray = np.zeros((count, space.size), space._dtype)
+        self._clones: np.ndarray = np.zeros((count, space.size), space.dtype)
         self._weights = np.zeros(settings.population)
         self._fates = np.zeros((4, count), np.int64)
         self._narrow_radii, self._wide_radii = np.full((2, count), radius)

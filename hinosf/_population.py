@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinosf._jit import lean_kernel, vector_kernel
-from hinosf._resumable import Resumable
-from hinosf._spaces import Box, Space
+from hinosf._core.jit import lean_kernel, vector_kernel
+from hinosf._core.resumable import Resumable
+from hinosf.spaces import Box, Space
 
 
 class Cells(NamedTuple):
@@ -34,7 +34,7 @@ class Population(Resumable):
     def __init__(self, space: Space, size: int) -> None:
         self.size = size
         self.alive = 0
-        self.cells: np.ndarray = np.zeros((size, space.size), space._dtype)
+        self.cells: np.ndarray = np.zeros((size, space.size), space.dtype)
         self.scale = unit_scale(space)
         self._table = np.zeros((4, size))
         self._link()

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from hinosf._spaces import Binary, Box, Space
+from hinosf.spaces import Binary, Box, Space
 
 _MOST_IDLE_BATCHES = 2000
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from hinosf._operators import TABLES
-from hinosf._settings import PRESETS, Settings, resolve
-from hinosf._spaces import Binary, Permutation, as_space
+from hinosf.engine._settings import PRESETS, Settings, resolve
+from hinosf.spaces import Binary, Permutation, as_space
 
 ROOT = Path(__file__).resolve().parents[1]
 README = (ROOT / "README.md").read_text()

@@ -12,8 +12,8 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel, lean_kernel
-from hinosf._random import below, bits, uniform
+from hinosf._core.jit import kernel, lean_kernel
+from hinosf._core.random import below, bits, uniform
 
 _SBX_ETA = 2.0
 _LAPLACE_SCALE = 0.35

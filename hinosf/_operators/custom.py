@@ -9,13 +9,13 @@ import numpy as np
 from hinosf._errors import InputError
 from hinosf._operators.generators import new_seed
 from hinosf._operators.mutation import confine
-from hinosf._spaces import Box, Space
+from hinosf.spaces import Box, Space
 
 
 def check_cells(cells: np.ndarray, space: Space, setting: str) -> None:
     for cell in cells:
         if not isinstance(space, Box):
-            space._cell(cell, f"{setting} made an invalid cell")
+            space.encode(cell, f"{setting} made an invalid cell")
         elif not np.isfinite(cell).all():
             raise InputError("made a cell that is not finite", key=setting)
 
@@ -71,7 +71,7 @@ class CustomSearch:
         check_cells(points, space, "local_search")
         if isinstance(space, Box):
             confine(points, space.low, space.high, space.integer)
-        return points.astype(space._dtype)
+        return points.astype(space.dtype)
 
     def tell(self, values: np.ndarray, violations: np.ndarray) -> None:
         self._search.tell(np.where(violations == 0, values, np.inf))

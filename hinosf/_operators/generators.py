@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._jit import kernel
-from hinosf._random import bits
-from hinosf._spaces import Binary, Box, Space
+from hinosf._core.jit import kernel
+from hinosf._core.random import bits
+from hinosf.spaces import Binary, Box, Space
 
 
 def to_cells(unit: np.ndarray, space: Space) -> np.ndarray:

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import lean_kernel
-from hinosf._random import below, normal, shuffle, uniform
-from hinosf._spaces import Box, Space
+from hinosf._core.jit import lean_kernel
+from hinosf._core.random import below, normal, shuffle, uniform
+from hinosf.spaces import Box, Space
 
 _ETA = 20.0
 _USUAL_RADIUS = 0.1

@@ -8,9 +8,9 @@ decade, the only one that can reach another basin.
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel
-from hinosf._random import pick
-from hinosf._resumable import Resumable
+from hinosf._core.jit import kernel
+from hinosf._core.random import pick
+from hinosf._core.resumable import Resumable
 
 _RESTING = np.array([1.0, 0.1, 0.05] + [0.015] * 9)
 _MEMORY = 0.8

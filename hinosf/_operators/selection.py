@@ -7,8 +7,8 @@ in proportion to them.
 
 import numpy as np
 
-from hinosf._jit import lean_kernel
-from hinosf._random import below, pick, uniform
+from hinosf._core.jit import lean_kernel
+from hinosf._core.random import below, pick, uniform
 
 _SCALE = 9  # Saaty's k.
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel
+from hinosf._core.jit import kernel
+from hinosf._core.resumable import Resumable
 from hinosf._operators.mutation import confine
 from hinosf._population import Population, squared_distance, unit_scale
-from hinosf._resumable import Resumable
-from hinosf._spaces import Box
+from hinosf.spaces import Box
 
 _SAME_POINT = 1e-6**2
 _NEAR_THE_BEST = 1e-2**2

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from hinosf._breeder import Breeder
-from hinosf._budget import Budget
+from hinosf._core.budget import Budget
 from hinosf._operators import TABLES
 from hinosf._operators.custom import CustomSearch
 from hinosf._population import Population
@@ -17,8 +17,8 @@ from hinosf._search.lanes.learning import Learning
 from hinosf._search.niching import Niching
 from hinosf._search.portfolio import Portfolio
 from hinosf._search.schedule import Occasional, Searches
-from hinosf._settings import Settings
-from hinosf._spaces import Box, Space
+from hinosf.engine._settings import Settings
+from hinosf.spaces import Box, Space
 
 _STAGNATION = 10  # Generations before a quasi-Newton search. The paper gives no number.
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import vector_kernel
-from hinosf._resumable import Resumable
+from hinosf._core.jit import vector_kernel
+from hinosf._core.resumable import Resumable
 from hinosf._search.ellipsoid import cholesky, dot, mirrored_steps, place_points
 from hinosf._search.penalty import new_penalty, rank
-from hinosf._spaces import Box
+from hinosf.spaces import Box
 
 MOST_FULL = 100
 _LARGEST_SPREAD = 0.5

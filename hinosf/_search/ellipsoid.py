@@ -8,9 +8,9 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel, vector_kernel
+from hinosf._core.jit import kernel, vector_kernel
+from hinosf._core.random import normal_pair
 from hinosf._operators.mutation import reflect
-from hinosf._random import normal_pair
 
 _MOST_ORTHOGONAL = 40
 

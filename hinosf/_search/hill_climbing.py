@@ -6,10 +6,10 @@ at most 10 moves. A neighbour differs in one bit, one reversed stretch, or one v
 
 import numpy as np
 
+from hinosf._core.random import shuffle
 from hinosf._operators import mutation
 from hinosf._population import best_of, rank_key
-from hinosf._random import shuffle
-from hinosf._spaces import Binary, Box, Space
+from hinosf.spaces import Binary, Box, Space
 
 _NEIGHBOURS = 32
 _MOVES = 10

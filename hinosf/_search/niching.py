@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel
+from hinosf._core.jit import kernel
 from hinosf._population import squared_distance
 from hinosf._search.basins import between, is_hill
 from hinosf._search.covariance import Covariance, usual_count

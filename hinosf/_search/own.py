@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._budget import Budget
-from hinosf._problem import Problem
+from hinosf._core.budget import Budget
+from hinosf.problem import Problem
 
 _FIRST_EVALUATIONS = 20
 _MOST_STEPS = 10_000_000  # Some tens of milliseconds, since a limit in seconds is checked only between calls.
@@ -26,13 +26,13 @@ class OwnSearch:
         self, problem: Problem, clones: np.ndarray, best: np.ndarray, budget: Budget, rng: Any
     ) -> None:
         """Replace the first clone with what the search finds. Its allowance doubles each time, to a limit."""
-        unit = problem._evaluation_work
+        unit = problem.evaluation_work
         room = budget.max_evaluations - budget.evaluations - len(clones)
         if room < 1:
             return
         if not self._evaluations:
-            self._state = problem._new_search(rng)
+            self._state = problem.new_search(rng)
         self._evaluations = max(_FIRST_EVALUATIONS, min(2 * self._evaluations, _MOST_STEPS // unit))
-        steps = problem._improve(self._state, clones[0], best, int(min(self._evaluations, room)) * unit, rng)
+        steps = problem.improve(self._state, clones[0], best, int(min(self._evaluations, room)) * unit, rng)
         budget.evaluations += int(min(math.ceil(steps / unit), room))
         self.proved = getattr(self._state, "finished", False)

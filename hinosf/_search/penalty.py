@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel
+from hinosf._core.jit import kernel
 
 _WEIGHT, _INFEASIBLE_BATCHES = range(2)
 

@@ -9,11 +9,11 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel, vector_kernel
-from hinosf._random import shuffle
-from hinosf._resumable import Resumable
+from hinosf._core.jit import kernel, vector_kernel
+from hinosf._core.random import shuffle
+from hinosf._core.resumable import Resumable
 from hinosf._search.line_search import LineSearch
-from hinosf._spaces import Box
+from hinosf.spaces import Box
 
 _FIRST_PROBE = 5e-10
 _LARGEST_PROBE = 0.05

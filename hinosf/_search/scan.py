@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel
-from hinosf._random import below, uniform
-from hinosf._resumable import Resumable
-from hinosf._spaces import Box
+from hinosf._core.jit import kernel
+from hinosf._core.random import below, uniform
+from hinosf._core.resumable import Resumable
+from hinosf.spaces import Box
 
 _DIPS = 4
 _CLOSER_LOOKS = 2

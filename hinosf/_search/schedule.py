@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from hinosf._core.random import uniform
+from hinosf._core.resumable import Resumable
 from hinosf._population import Population
-from hinosf._random import uniform
-from hinosf._resumable import Resumable
-from hinosf._spaces import Space
+from hinosf.spaces import Space
 
 _SLIGHT = 0.01  # A gain under this share of the median clone's distance from the best is stagnation.
 
@@ -22,7 +22,7 @@ class Searches(Resumable):
 
     def first_cells(self) -> np.ndarray:
         """Cells to start from when the user gives none."""
-        return np.zeros((0, self._space.size), self._space._dtype)
+        return np.zeros((0, self._space.size), self._space.dtype)
 
     def after_clones(
         self, clones: np.ndarray, values: np.ndarray, violations: np.ndarray, winner: int

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from hinosf._core.random import below
 from hinosf._population import rank_key
-from hinosf._random import below
-from hinosf._spaces import Box
+from hinosf.spaces import Box
 
 _EVALUATIONS = 20
 _REACH = 0.1

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._resumable import Resumable
+from hinosf._core.resumable import Resumable
 from hinosf._search.ellipsoid import cholesky, mirrored_steps, unfactor
-from hinosf._spaces import Box
+from hinosf.spaces import Box
 
 _SHELLS = (1.0, 1.0, 1.0, 1.0, 1.0, 0.4)  # The radius of each set of D pairs, in units of sqrt(D).
 _FIRST_SPREAD, _LARGEST_SPREAD = 0.15, 0.25

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._jit import kernel, vector_kernel
+from hinosf._core.jit import kernel, vector_kernel
 
 SCHWEFEL_OPTIMUM = 420.9687463599820
 STYBLINSKI_TANG_OPTIMUM = -2.903534027771177

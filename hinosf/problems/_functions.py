@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
+from hinosf._core.jit import lean_kernel, vector_kernel
 from hinosf._errors import InputError, unknown
-from hinosf._jit import lean_kernel, vector_kernel
-from hinosf._problem import Problem
-from hinosf._spaces import as_space
+from hinosf.problem import Evaluations, Problem
 from hinosf.problems import _formulas as f
 from hinosf.problems._suites import SUITE_NAMES, SuiteFunction
+from hinosf.spaces import as_space
 
 _MOST_DIM = 100_000
 _MOST_ROTATED_DIM = 5000
@@ -125,7 +125,7 @@ class _TestFunction(Problem):
         self.optimum_x = random.uniform(-0.8, 0.8, dim) * entry.bound if shifted else self._home
         self._rotation = _orthonormal(random.standard_normal((dim, dim))) if rotated else None
 
-    def _evaluate(self, cells: Array, values: Array, violations: Array) -> None:
+    def evaluate_batch(self, cells: Array) -> Evaluations:
         z = _SCRATCH.z
         if z.shape != cells.shape:
             z = _SCRATCH.z = np.empty(cells.shape)
@@ -133,7 +133,8 @@ class _TestFunction(Problem):
             _shift(cells, self.optimum_x, self._home, z)
         else:
             _rotate(cells, self.optimum_x, self._rotation, self._home, z)
-        FUNCTIONS[self.name].formula(z, values)
+        FUNCTIONS[self.name].formula(z, values := np.empty(len(cells)))
+        return Evaluations(values)
 
 
 def _orthonormal(matrix: Array) -> Array:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf._problem import Problem
-from hinosf._spaces import as_space
+from hinosf.problem import Evaluations, Problem
+from hinosf.spaces import as_space
 
 SUITE_NAMES = {
     f"{suite}-{number}": offset + number
@@ -39,5 +39,5 @@ class SuiteFunction(Problem):
     def __reduce__(self) -> tuple[Any, ...]:
         return SuiteFunction, (self.name, self.space.size, self._instance)  # ioh's objects do not pickle.
 
-    def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
-        values[:] = self._function(cells.tolist())
+    def evaluate_batch(self, cells: np.ndarray) -> Evaluations:
+        return Evaluations(self._function(cells.tolist()))

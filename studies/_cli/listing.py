@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from hinosf._errors import InputError, unknown
 from hinosf._operators import TABLES
-from hinosf._settings import PRESETS, Settings, resolve
-from hinosf._spaces import Binary, Permutation, as_space
+from hinosf.engine._settings import PRESETS, Settings, resolve
 from hinosf.problems._functions import FUNCTIONS
 from hinosf.problems._kinds import KINDS
+from hinosf.spaces import Binary, Permutation, as_space
 from studies._solvers.baselines import RIVALS
 from studies._support.console import aligned
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import hinosf
 from hinosf._errors import InputError, unknown
-from hinosf._settings import resolve
+from hinosf.engine._settings import resolve
 from hinosf.problems._functions import FUNCTIONS, check_name
 from hinosf.problems._kinds import KINDS
 from studies._file.scalars import scalar

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from hinosf._errors import InputError, unknown
-from hinosf._spaces import Binary, Permutation, Space, as_space
 from hinosf.problems._functions import check_name
 from hinosf.problems._kinds import KINDS
+from hinosf.spaces import Binary, Permutation, Space, as_space
 from studies._file.keys import (
     BudgetKeys,
     CommandKeys,

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from hinosf._operators import TABLES
-from hinosf._settings import PRESETS, Settings
+from hinosf.engine._settings import PRESETS, Settings
 from hinosf.problems._kinds import KINDS
 from studies._file.keys import StudyKeys
 from studies._model.study import HINOSF

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from hinosf._errors import InputError, unknown
-from hinosf._settings import OPERATOR_SETTINGS, Settings, applies, has_own_search, resolve
+from hinosf.engine._settings import OPERATOR_SETTINGS, Settings, applies, has_own_search, resolve
 from studies._model.files import Files, is_reference
 from studies._model.sections import Islands
 from studies._model.study import HINOSF, ISLANDS, ProblemSpec, Variant
@@ -117,7 +117,7 @@ def representatives(specs: Iterable[ProblemSpec]) -> list[ProblemSpec]:
     def sort(spec: ProblemSpec) -> tuple[Any, ...]:
         limits = spec.limits
         budget = limits.generations, limits.evaluations is None, limits.seconds is None
-        return spec.space._variables, type(spec.subject), has_own_search(spec.subject), budget
+        return spec.space.kind, type(spec.subject), has_own_search(spec.subject), budget
 
     smallest_last = sorted(specs, key=lambda spec: -(spec.limits.evaluations or 0))
     return list({sort(spec): spec for spec in smallest_last}.values())

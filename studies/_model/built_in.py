@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hinosf._problem import Problem
+from hinosf.problem import Problem
 from hinosf.problems import function, load
 from hinosf.problems._kinds import cycle_cover
 

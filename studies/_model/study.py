@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._problem import Problem
-from hinosf._spaces import Space
+from hinosf.problem import Problem
+from hinosf.spaces import Space
 from studies._model.files import Files
 from studies._model.sections import Islands, Resources, Tune
 from studies._model.seeds import derived_seed, digest
@@ -80,7 +80,7 @@ class ProblemSpec:
 
     def solution(self, x: np.ndarray) -> Any:
         """A point of a user's problem as plain data, by name where the variables have names."""
-        plain = self.space._plain(x)
+        plain = self.space.solution(x)
         return dict(zip(self.variable_names, plain, strict=True)) if self.variable_names else plain
 
     @cached_property

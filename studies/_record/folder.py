@@ -103,7 +103,7 @@ def _study_entry(study: Study, identifier: str) -> Entry:
         {
             "label": spec.label,
             "definition": spec.definition,
-            "variables": spec.space._variables,
+            "variables": spec.space.kind,
             "dimension": spec.space.size,
             "maximize": spec.maximize,
             "optimum": spec.optimum,

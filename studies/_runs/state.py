@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._history import History
+from hinosf._core.history import History
 from studies._model.study import Limits
 
 

@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
+from hinosf._core.random import Random
 from hinosf._errors import InputError, unknown
-from hinosf._problem import Problem
-from hinosf._random import new_state
-from hinosf._result import Result
+from hinosf.engine._result import Result
+from hinosf.problem import Problem
 from studies._model.seeds import reseed
 from studies._model.study import Limits
 from studies._solvers.baselines import RIVALS
@@ -62,7 +62,7 @@ class Baseline:
 
     def advance(self, problem: Problem, generations: int | None, seconds: float) -> None:
         """Run to the end, since a slice would cost as much as all before it."""
-        rng, given, start = new_state(self._seed), 0, time.perf_counter()
+        rng, given, start = Random.seeded(self._seed), 0, time.perf_counter()
 
         def evaluate(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             nonlocal given
@@ -71,9 +71,9 @@ class Baseline:
                 return self._answers(given - len(cells), given)
             if given > len(cells) and self._out_of_time(time.perf_counter() - start):
                 raise self._time_spent()
-            values, violations = np.empty(len(cells)), np.zeros(len(cells))
-            problem._repair(cells, rng)
-            problem._evaluate(cells, values, violations)
+            problem.repair(cells, rng)
+            batch = problem.evaluate_batch(cells)
+            values, violations = batch.values, batch.violations
             self._made_here += len(cells)
             return values, violations
 

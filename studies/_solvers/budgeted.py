@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._history import History
-from hinosf._result import Result
-from hinosf._spaces import Binary, Box, Space
+from hinosf._core.history import History
+from hinosf.engine._result import Result
+from hinosf.spaces import Binary, Box, Space
 from studies._model.study import Limits
 
 Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from hinosf._population import Cells
-from hinosf._problem import Problem
-from hinosf._result import Result
-from hinosf._run import advance, start
+from hinosf.engine._result import Result
+from hinosf.engine._run import advance, start
+from hinosf.problem import Problem
 from studies._model.study import Limits
 
 
@@ -53,13 +53,13 @@ class HinoSf:
         stopwatch.add(max(0.0, elapsed - stopwatch.seconds()))
 
     def stop(self, reason: str) -> None:
-        self._optimizer._stop(reason)
+        self._optimizer.stop(reason)
 
     def emigrants(self, count: int) -> Cells:
-        return self._optimizer._emigrants(count)
+        return self._optimizer.emigrants(count)
 
     def immigrate(self, cells: Cells) -> int:
-        return self._optimizer._immigrate(cells)
+        return self._optimizer.immigrate(cells)
 
     def best(self) -> float | None:
         history = self.result().history.tolist() if self.evaluations else []

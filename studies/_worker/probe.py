@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._spaces import Binary, Box, Space
+from hinosf.spaces import Binary, Box, Space
 from studies._model.seeds import Seeds
 from studies._model.study import HINOSF, Limits, ProblemSpec, Study
 from studies._worker.bundle import pack, unpack

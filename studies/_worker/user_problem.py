@@ -3,24 +3,21 @@
 Every evaluation has a seed of its own, so its value does not depend on where or when it is made.
 """
 
-import difflib
-import functools
 import inspect
 import math
-import numbers
 import random
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
 
-from hinosf._constraints import as_constraints, violation
+from hinosf._core.jit import kernel
 from hinosf._errors import InputError
-from hinosf._jit import kernel
-from hinosf._objective import Objective
-from hinosf._problem import Problem
-from hinosf._spaces import Box
+from hinosf.engine._constraints import as_constraints
+from hinosf.engine._objective import Objective
+from hinosf.problem import Evaluation, Evaluations, Limits, Problem
+from hinosf.spaces import Box
 from studies._model.seeds import Seeds, reseed
 from studies._model.study import ProblemSpec
 from studies._worker.program import run_program
@@ -46,7 +43,7 @@ class UserProblem(Problem):
         self._infinitely_good = math.inf if spec.maximize else -math.inf
         constraints = [self._constraint(reference) for reference in keys.get("constraints", ())]
         tolerance = keys.get("equality_tolerance", 1e-6)
-        self._constraints = as_constraints(constraints, tolerance)
+        self._constraints = as_constraints(constraints, tolerance, spec.space)
         self._batched: Objective | None = None
         self._call: Callable[[np.ndarray, int], Any] = self._call_program
         if "objective" in keys:
@@ -76,12 +73,18 @@ class UserProblem(Problem):
             return super().describe(x)
         return ", ".join(f"{name} = {value:.10g}" for name, value in self.solution(x).items())
 
+    def evaluate_batch(self, cells: np.ndarray) -> Evaluations:
+        batch = Evaluations(np.empty(len(cells)))
+        self._evaluate(cells, batch.values, batch.violations)
+        return batch
+
     def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
         if self._batched:
             seed = self._next_seed(len(cells))
             if self._compiled:
                 _reseed_compiled(seed)
-            self._batched._evaluate(cells, values, violations)
+            batch = self._batched.evaluate_batch(cells)
+            values[:], violations[:] = batch.values, batch.violations
             if (unbounded := values == self._infinitely_good).any():
                 raise self._unbounded(cells[unbounded.argmax()])
             return
@@ -89,7 +92,8 @@ class UserProblem(Problem):
             try:
                 values[i], violations[i] = _outcome(self._call(cell.astype(self._dtype), self._next_seed(1)))
                 for constraint in self._constraints:
-                    violations[i] += constraint(cell.astype(self._dtype))
+                    measured = constraint.values(cell.astype(self._dtype))
+                    violations[i] += Limits((), constraint.ranges(len(measured))).violations(measured)
             except (Exception, SystemExit) as error:
                 raise FailureError(self._code.failure(error, self.solution(cell))) from None
             if values[i] == self._infinitely_good:
@@ -169,38 +173,5 @@ def _takes_by_name(function: Callable[..., Any], args: Sequence[Any], names: lis
 
 def _outcome(returned: Any) -> tuple[float, float]:
     """The value and the violation in what an objective returned or a program printed."""
-    if isinstance(returned, float):
-        return returned, 0.0
-    value, excess = returned, None
-    if isinstance(returned, Mapping):
-        value, excess = returned.get("value"), returned.get("constraints")
-        if "constraints" not in returned and (key := _like_constraints(tuple(returned))):
-            raise InputError(f"the objective gave the key {key!r}; did you mean 'constraints'?")
-    try:
-        number = np.asarray(value).item()
-        if isinstance(number, numbers.Real):
-            return float(number), 0.0 if excess is None else _violation(excess)
-    except (TypeError, ValueError):
-        pass
-    expected = 'a number, or {"value": number, "constraints": [numbers]}'
-    raise InputError(f"the objective must give {expected}; it gave {returned!r:.80}")
-
-
-@functools.lru_cache(maxsize=16)
-def _like_constraints(keys: tuple[Any, ...]) -> Any:
-    """Other keys are passed over, but a misspelt one would make an infeasible point the answer."""
-    near = (key for key in keys if difflib.get_close_matches(str(key).lower(), ["constraints"], cutoff=0.85))
-    return next(near, None)
-
-
-def _violation(excess: Any) -> float:
-    """As in `minimize`, a test such as x < y is met when it is true."""
-    if isinstance(excess, Mapping):
-        excess = list(excess.values())
-    total = 0.0
-    for part in excess if isinstance(excess, list | tuple) else [excess]:
-        if isinstance(part, float) and not math.isnan(part):
-            total += max(part, 0.0)
-        else:
-            total += violation(~given if (given := np.asarray(part)).dtype.kind == "b" else given)
-    return float(total)
+    row = Evaluation.of(returned)
+    return row.value, row.violation

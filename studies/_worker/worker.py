@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._clock import Stopwatch
-from hinosf._objective import Objective
-from hinosf._problem import Problem
-from hinosf._result import Result
-from hinosf._run import load_libraries, warm_up
+from hinosf._core.clock import Stopwatch
+from hinosf.engine._objective import Objective
+from hinosf.engine._result import Result
+from hinosf.engine._run import load_libraries, warm_up
+from hinosf.problem import Problem
 from studies._model.built_in import built_in
 from studies._model.files import is_reference
 from studies._model.seeds import reseed

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hinosf
-from hinosf._random import new_state
+from hinosf._core.random import new_state
 from hinosf.problems._kinds import KINDS
 from hinosf.problems._kinds.tour import assembly, distances
 

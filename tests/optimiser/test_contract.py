@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import hinosf
 from hinosf._operators import TABLES
-from hinosf._settings import PRESETS, Settings, applies, resolve
-from hinosf._spaces import as_space
+from hinosf.engine._settings import PRESETS, Settings, applies, resolve
+from hinosf.spaces import as_space
 
 BOUNDS = np.array([(-1, 2), (0, 5), (3, 3), (-4, 0.5)], float)
 SPACES = {"real": BOUNDS, "binary": hinosf.Binary(6), "permutation": hinosf.Permutation(5)}
@@ -123,7 +123,7 @@ def test_pickling_between_any_two_calls_changes_nothing(variables, options):
 
 
 def test_the_state_does_not_grow_with_the_run():
-    from hinosf._run import advance, start
+    from hinosf.engine._run import advance, start
 
     problem = hinosf.problems.function("schaffer-f6", 4)
     optimizer, sizes = start(problem, max_evaluations=10**7, seed=1), []

@@ -6,7 +6,7 @@ from scipy import stats
 
 from hinosf import Binary, Permutation
 from hinosf._operators import TABLES, generators
-from hinosf._spaces import as_space
+from hinosf.spaces import as_space
 
 NAMES = list(TABLES["generator"])
 

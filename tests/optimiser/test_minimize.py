@@ -13,8 +13,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import hinosf
 from hinosf import InputError, minimize
-from hinosf._history import History
-from hinosf._run import advance, start
+from hinosf._core.history import History
+from hinosf.engine._run import advance, start
 
 BOX = [(-5, 5)] * 2
 PRESETS = ["default", "paper-2021", "paper-2016"]
@@ -40,7 +40,7 @@ def test_the_library_imports_no_framework():
     assert {"ray", "optuna", "mlflow", "pandas", "matplotlib"}.isdisjoint(loaded)
 
 
-@pytest.mark.parametrize("module", [hinosf, hinosf._optimizer])
+@pytest.mark.parametrize("module", [hinosf, hinosf.engine._optimizer])
 def test_the_docstrings_examples_hold(module):
     failed, tried = doctest.testmod(module)
     assert tried and not failed
@@ -319,8 +319,8 @@ def test_slices_equal_the_whole_run_and_migrants_pass_through_compression():
 
     other = start(problem, seed=2, preset="paper-2021")
     advance(other, problem, generations=1)
-    best = optimizer._emigrants(1)
-    assert other._immigrate(type(best)(*(np.repeat(array, 5, axis=0) for array in best))) == 1
+    best = optimizer.emigrants(1)
+    assert other.immigrate(type(best)(*(np.repeat(array, 5, axis=0) for array in best))) == 1
     assert other.result().fun == optimizer.result().fun
 
 

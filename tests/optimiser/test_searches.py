@@ -4,7 +4,7 @@ from scipy.optimize import NonlinearConstraint, rosen
 from scipy.stats import spearmanr
 
 import hinosf
-from hinosf._random import new_state
+from hinosf._core.random import new_state
 from hinosf._search.covariance import Covariance
 from hinosf._search.hill_climbing import HillClimbing
 from hinosf._search.penalty import new_penalty, rank
@@ -12,7 +12,7 @@ from hinosf._search.quasi_newton import QuasiNewton
 from hinosf._search.scan import Scan
 from hinosf._search.section import Fibonacci, GoldenSection
 from hinosf._search.trend import Trend, fit_bowl
-from hinosf._spaces import as_space
+from hinosf.spaces import as_space
 
 
 def finish(search, fun, limit=100_000):

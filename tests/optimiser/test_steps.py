@@ -9,12 +9,12 @@ from scipy import stats
 
 from hinosf import Binary
 from hinosf._breeder import Breeder
+from hinosf._core.random import new_state
 from hinosf._operators import TABLES, mutation, selection
 from hinosf._operators.radius import AdaptiveRadius
 from hinosf._population import Population
-from hinosf._random import new_state
-from hinosf._settings import resolve
-from hinosf._spaces import as_space
+from hinosf.engine._settings import resolve
+from hinosf.spaces import as_space
 
 FITNESS = np.array([1.0, 0.7, 0.5, 0.2, 0.0])
 RATINGS = np.array([9, 7, 5, 2, 1])

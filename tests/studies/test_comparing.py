@@ -6,7 +6,7 @@ import pytest
 
 import hinosf
 import studies
-from hinosf._settings import Settings
+from hinosf.engine._settings import Settings
 from studies._model.study import Limits
 from studies._record.summary import best_solutions
 from studies._solvers.black_box import Baseline

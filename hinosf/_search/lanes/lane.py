@@ -9,13 +9,13 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._breeder import Breeder
-from hinosf._budget import Budget
+from hinosf._core.budget import Budget
+from hinosf._core.resumable import Resumable
 from hinosf._population import Population, squared_distance
-from hinosf._resumable import Resumable
 from hinosf._search.basins import Basins
 from hinosf._search.covariance import Covariance
 from hinosf._search.quasi_newton import QuasiNewton
-from hinosf._spaces import Box
+from hinosf.spaces import Box
 
 
 @dataclass

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import ndarray as Array
 
+from hinosf._core.resumable import Resumable
 from hinosf._population import best_of, squared_distance
-from hinosf._resumable import Resumable
 from hinosf._search.covariance import MOST_FULL, Covariance, usual_count
 from hinosf._search.lanes.hopping import Clones
 from hinosf._search.lanes.lane import Lane, Run

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+from hinosf._core.text import read_text
 from hinosf._errors import InputError, unknown
-from hinosf._problem import Problem
-from hinosf._text import read_text
+from hinosf.problem import Problem
 from hinosf.problems._kinds.source import Source
 
 

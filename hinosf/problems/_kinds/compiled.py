@@ -11,8 +11,8 @@ from typing import NamedTuple, cast
 import numba
 import numpy as np
 
-from hinosf._jit import F, _compile, lean_kernel
-from hinosf._random import below
+from hinosf._core.jit import F, _compile, lean_kernel
+from hinosf._core.random import below
 
 _INNER = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._problem import Problem
-from hinosf._random import bits
+from hinosf._core.random import bits, counter_of
+from hinosf.problem import Evaluations, Problem
 
 
 class Search(ABC):
@@ -27,14 +27,45 @@ class Search(ABC):
 
 
 class SearchedProblem(Problem):
-    """A problem whose `_new_search` returns a `Search`, with its kernels compiled."""
+    """A problem with a compiled search. Its subclasses work on arrays in place, as their kernels do.
 
-    def _improve(self, state: Search, cell: np.ndarray, best: np.ndarray, work: int, rng: np.ndarray) -> int:
+    Their `rng` is the counter that kernels draw random numbers from.
+    """
+
+    @abstractmethod
+    def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
+        """Fill in each cell's value, in the problem's own sense, and its violation (0 on entry)."""
+
+    def _repair(self, cells: np.ndarray, rng: np.ndarray) -> None:
+        """Make each cell feasible, in place, as far as a quick greedy step can."""
+
+    @abstractmethod
+    def _new_search(self, rng: np.ndarray) -> Search:
+        """The search of one run, with its kernels compiled."""
+
+    def evaluate_batch(self, cells: np.ndarray) -> Evaluations:
+        batch = Evaluations(np.empty(len(cells)))
+        self._evaluate(cells, batch.values, batch.violations)
+        return batch
+
+    @property
+    def can_repair(self) -> bool:
+        return type(self)._repair is not SearchedProblem._repair
+
+    def repair(self, cells: np.ndarray, rng: np.random.Generator) -> None:
+        self._repair(cells, counter_of(rng))
+
+    def new_search(self, rng: np.random.Generator) -> Search:
+        return self._new_search(counter_of(rng))
+
+    def improve(
+        self, state: Search, cell: np.ndarray, best: np.ndarray, work: int, rng: np.random.Generator
+    ) -> int:
         state.offer(self, best)
         state.offer(self, cell)
         steps = 0
         while steps < work and not state.finished:
-            steps += max(1, state.advance(self, cell, work - steps, rng))
+            steps += max(1, state.advance(self, cell, work - steps, counter_of(rng)))
         cell[:] = state.best
         # A finished search is charged in full, so that a budget in evaluations runs out quickly.
         return max(steps, work)

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hinosf._spaces import Permutation
 from hinosf.problems._kinds.billet.packing import Order, cut_plan, size_cells
 from hinosf.problems._kinds.billet.search import BilletSearch
 from hinosf.problems._kinds.compiled import ints
 from hinosf.problems._kinds.report import columns
 from hinosf.problems._kinds.search import SearchedProblem
+from hinosf.spaces import Permutation
 
 MICROMETRES = 1_000_000
 """Lengths are whole micrometres inside, so that whether a piece fits never depends on rounding."""
@@ -62,7 +62,7 @@ class Billet(SearchedProblem):
         pieces = np.rint(lengths * MICROMETRES).astype(np.int64)[self._item] + plant.kerf_units
         self._order = Order(pieces, max(plant.shortest, int(pieces.max())), plant.longest)
         trials = min(len(pieces), 2 + (plant.longest - self._order.shortest) // int(pieces.mean()))
-        self._evaluation_work = len(pieces) * trials
+        self.evaluation_work = len(pieces) * trials
 
     def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
         count, length = size_cells(self._order, cells)
@@ -75,7 +75,7 @@ class Billet(SearchedProblem):
 
     def _patterns(self, x: np.ndarray) -> tuple[float, list[tuple[tuple[int, ...], int]]]:
         """The billet length, and each pattern's items with the number of billets cut to it."""
-        cell = self.space._cell(x, "x")
+        cell = self.space.encode(x, "x")
         length, billet_of = int(size_cells(self._order, cell[None])[1][0]), ints(len(cell))
         cut_plan(self._order.pieces, cell, length, billet_of)
         billets = np.split(self._item[cell], np.flatnonzero(np.diff(billet_of)) + 1)

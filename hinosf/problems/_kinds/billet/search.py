@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._random import below, uniform
+from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.billet.packing import (
     Order,
     deal,
@@ -51,7 +51,7 @@ class BilletSearch(Search):
             cell, self.left = ints(len(clone)), 0
             write_cell(packing, np.argsort(-packing.load, kind="stable"), cell)
             self.offer(problem, cell)
-            steps += problem._evaluation_work
+            steps += problem.evaluation_work
         return steps
 
     def _next_attempt(self, rng: np.ndarray) -> int:

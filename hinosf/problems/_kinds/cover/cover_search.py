@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._random import below
+from hinosf._core.random import below
 from hinosf.problems._kinds.compiled import flags, ints, lists_of
 from hinosf.problems._kinds.cover.dive import Dive, RegionSizes, outside_a_region
 from hinosf.problems._kinds.cover.matrix import Matrix, coverage, from_columns, restricted

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hinosf._random import below, uniform
+from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import entry, flags, ints, members
 from hinosf.problems._kinds.cover.matrix import Matrix, coverage, restricted, rows_hit
 from hinosf.problems._kinds.cover.prices import Relaxation

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hinosf._random import below
+from hinosf._core.random import below
 from hinosf.problems._kinds.compiled import Lists, entry, inline, members
 from hinosf.problems._kinds.cover.matrix import Matrix
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._random import below
+from hinosf._core.random import below
 from hinosf.problems._kinds.compiled import flags, ints, lists_of
 from hinosf.problems._kinds.cover.branching import branch
 from hinosf.problems._kinds.cover.cover_search import ROOT_ROUNDS, compile_dives

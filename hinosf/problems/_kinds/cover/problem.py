@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hinosf._spaces import Binary
 from hinosf.problems._kinds.compiled import entry, indices, members
 from hinosf.problems._kinds.cover.cover_search import CoverSearch
 from hinosf.problems._kinds.cover.greedy import dearest_first, repair_covers, repair_partitions
 from hinosf.problems._kinds.cover.matrix import Matrix
 from hinosf.problems._kinds.cover.partition_search import PartitionSearch
 from hinosf.problems._kinds.search import SearchedProblem
+from hinosf.spaces import Binary
 
 
 class _Columns(SearchedProblem):
@@ -17,7 +17,7 @@ class _Columns(SearchedProblem):
     def __init__(self, name: str, matrix: Matrix) -> None:
         self.name, self.space, self._matrix = name, Binary(len(matrix.cost)), matrix
         self._order = dearest_first(matrix)
-        self._evaluation_work = matrix.entries + len(matrix.cost)
+        self.evaluation_work = matrix.entries + len(matrix.cost)
 
     def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
         _evaluate(self._matrix, self._exact, indices(self._matrix.rows), cells, values, violations)

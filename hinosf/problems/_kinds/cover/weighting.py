@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf._random import below
+from hinosf._core.random import below
 from hinosf.problems._kinds.compiled import (
     Bag,
     bag_of,

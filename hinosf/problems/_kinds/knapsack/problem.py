@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hinosf._random import below, uniform
-from hinosf._spaces import Binary
+from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import flags, reals
 from hinosf.problems._kinds.knapsack.frontier import Frontier
 from hinosf.problems._kinds.knapsack.items import evaluate, priced_items, repair
 from hinosf.problems._kinds.knapsack.tabu import start_tabu, walk
 from hinosf.problems._kinds.search import CALL_STEPS, Search, SearchedProblem, generator
+from hinosf.spaces import Binary
 
 
 class Knapsack(SearchedProblem):
@@ -19,7 +19,7 @@ class Knapsack(SearchedProblem):
     def __init__(self, name: str, profit: np.ndarray, use: np.ndarray, limit: np.ndarray) -> None:
         self.name, self.space = name, Binary(len(profit))
         self._items = priced_items(profit, use, limit)
-        self._evaluation_work = use.size + len(profit)
+        self.evaluation_work = use.size + len(profit)
         # The least by which a better choice is better.
         usable = profit[self._items.order]
         self._grain = 1.0 if (usable == np.floor(usable)).all() else 1e-12 * float(usable.sum())
@@ -89,4 +89,4 @@ class _KnapsackSearch(Search):
         self.core = items.order[np.argsort(doubt, kind="stable")[:size]]
         self.tabu = start_tabu(items, self.start, self.core, rng)
         self.turn_left = 300 * size**2 * (1 + len(items.limit) // 8) * (1 + below(rng, 4))
-        return problem._evaluation_work + 30 * len(reduced) + 40 * CALL_STEPS
+        return problem.evaluation_work + 30 * len(reduced) + 40 * CALL_STEPS

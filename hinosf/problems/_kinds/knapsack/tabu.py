@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf._random import below, uniform
+from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import flags, inline, ints, reals, vector_entry
 from hinosf.problems._kinds.knapsack.items import Items
 from hinosf.problems._kinds.search import generator

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hinosf._spaces import Binary
 from hinosf.problems._kinds.compiled import reals
 from hinosf.problems._kinds.search import SearchedProblem
 from hinosf.problems._kinds.steiner.forest import evaluate, new_forest, new_graph, new_paths, repair
 from hinosf.problems._kinds.steiner.search import TreeSearch
+from hinosf.spaces import Binary
 
 
 class SteinerTree(SearchedProblem):
@@ -17,7 +17,7 @@ class SteinerTree(SearchedProblem):
     ) -> None:
         self.name, self.space = name, Binary(vertices)
         self._graph = new_graph(vertices, ends, cost, terminals)
-        self._evaluation_work = len(cost) + 4 * vertices
+        self.evaluation_work = len(cost) + 4 * vertices
 
     def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
         evaluate(self._graph, new_forest(self._graph), cells, values, violations)
@@ -30,7 +30,7 @@ class SteinerTree(SearchedProblem):
 
     def _edges(self, x: np.ndarray) -> list[tuple[int, int, float]]:
         graph, forest = self._graph, new_forest(self._graph)
-        evaluate(graph, forest, self.space._cell(x, "x")[None], reals(), reals())
+        evaluate(graph, forest, self.space.encode(x, "x")[None], reals(), reals())
         edges = forest.edges.items[: forest.edges.size[0]]
         ends = np.sort(np.column_stack((graph.tail[edges], graph.head[edges])) + 1).tolist()
         return sorted((u, v, cost) for (u, v), cost in zip(ends, graph.cost[edges].tolist(), strict=True))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._random import below, uniform
+from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import flags
 from hinosf.problems._kinds.search import CALL_STEPS, Search
 from hinosf.problems._kinds.steiner.annealing import anneal, new_annealing
@@ -52,7 +52,7 @@ class TreeSearch(Search):
         self.left -= steps
         if self.state.best_cost[0] < before:
             self.offer(problem, self.window.whole(self.state.best) if self.window else self.state.best)
-            steps += problem._evaluation_work
+            steps += problem.evaluation_work
         return steps
 
     def _start_round(self, problem: Any, clone: np.ndarray, rng: np.ndarray) -> int:
@@ -73,4 +73,4 @@ class TreeSearch(Search):
         size = int(self.state.forest.edges.size[0])
         self.length = self.left = _round_length(size) * (1 if self.window else self.rounds & -self.rounds)
         self.window_credit += -self.length if self.window else _WINDOW_SHARE * self.length
-        return 20 * problem._evaluation_work + 100 * CALL_STEPS
+        return 20 * problem.evaluation_work + 100 * CALL_STEPS

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf._random import below
+from hinosf._core.random import below
 from hinosf.problems._kinds.compiled import Lists, entry, grouped, indices, inline, inner, ints, members, wide
 from hinosf.problems._kinds.tour.distances import Cities, distance
 

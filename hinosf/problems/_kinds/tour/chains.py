@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf._random import below, uniform
+from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import (
     Bag,
     Lists,

@@ -4,12 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from hinosf._spaces import Permutation
 from hinosf.problems._kinds.report import columns
 from hinosf.problems._kinds.search import SearchedProblem
 from hinosf.problems._kinds.tour.assignment import relax
 from hinosf.problems._kinds.tour.distances import Cities, from_matrix, lengths, neighbourhood, tabulated
 from hinosf.problems._kinds.tour.search import TourSearch
+from hinosf.spaces import Permutation
 
 _MAX_ASSIGNED = 3000
 
@@ -25,7 +25,7 @@ class _Route(SearchedProblem):
             reduced, self._first_tour = relax(cities.data)
             cities = self._cities = cities._replace(data=reduced)
         self._neighbours, self._sweep = neighbourhood(cities)
-        self._evaluation_work = 4 * size
+        self.evaluation_work = 4 * size
 
     def _new_search(self, rng: np.ndarray) -> TourSearch:
         return TourSearch(self, rng)
@@ -77,7 +77,7 @@ class OrderSchedule(_Route):
         return np.roll(tour, -int(tour.argmax()))[1:].astype(np.int64)
 
     def describe(self, x: np.ndarray) -> str:
-        sequence = self.space._cell(x, "x").tolist()
+        sequence = self.space.encode(x, "x").tolist()
         rows, total = (
             [("Step", "Order", "Changeover", "Total"), ("1", self._orders[sequence[0]], "", "0")],
             0.0,

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hinosf._random import below
-from hinosf._spaces import Binary
+from hinosf._core.random import below
 from hinosf.problems._kinds.compiled import Lists, distinct, entry, members
 from hinosf.problems._kinds.search import SearchedProblem
 from hinosf.problems._kinds.vertex_cover.reduction import adjacency
 from hinosf.problems._kinds.vertex_cover.search import VertexCoverSearch
+from hinosf.spaces import Binary
 
 
 class VertexCover(SearchedProblem):
@@ -19,7 +19,7 @@ class VertexCover(SearchedProblem):
         pairs = distinct(ends.min(axis=1) * vertices + ends.max(axis=1))
         self._edges = np.column_stack(np.divmod(pairs, vertices)).astype(np.int32)
         self._neighbours = adjacency(self._edges, vertices)
-        self._evaluation_work = len(pairs) + vertices
+        self.evaluation_work = len(pairs) + vertices
 
     def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
         _evaluate(self._neighbours, cells, values, violations)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._random import uniform
+from hinosf._core.random import uniform
 from hinosf.problems._kinds.compiled import Lists, flags, ints, lists_of
 from hinosf.problems._kinds.cover.matrix import from_rows
 from hinosf.problems._kinds.cover.weighting import start_weighting, weigh_rows

@@ -1,20 +1,19 @@
 """Driving an optimiser on a problem, whole or by slices. Slicing never changes a result."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 
-from hinosf._objective import Objective
 from hinosf._operators import TABLES
-from hinosf._optimizer import Optimizer
-from hinosf._problem import Problem
-from hinosf._result import Result
-from hinosf._settings import resolve
-from hinosf._spaces import Box
+from hinosf.engine._objective import Objective
+from hinosf.engine._optimizer import Optimizer
+from hinosf.engine._result import Result
+from hinosf.engine._settings import resolve
+from hinosf.problem import Problem
+from hinosf.spaces import Box
 
 
 def start(problem: Problem, **options: Any) -> Optimizer:
@@ -31,27 +30,9 @@ def advance(
     callback: Callable[[Result], Any] | None = None,
 ) -> None:
     """Go on until the run is over, or for this many more generations or seconds."""
-    budget = optimizer._budget
-    last = math.inf if generations is None else budget.generations + generations
-    until = None if seconds is None else budget.stopwatch.seconds() + seconds
-    values = violations = np.zeros(0)
-    try:
-        while not optimizer._message and budget.generations < last:
-            generation = budget.generations
-            cells = optimizer._ask(problem)
-            if len(cells) == len(values):
-                violations.fill(0.0)
-            else:
-                values, violations = np.empty(len(cells)), np.zeros(len(cells))
-            if len(cells):
-                problem._evaluate(cells, values, violations)
-            optimizer._tell(values, violations)
-            if callback and budget.generations > generation and _asks_to_stop(callback, optimizer.result()):
-                optimizer._stop("stopped by the callback")
-            if until is not None and budget.stopwatch.seconds() >= until:
-                break
-    finally:
-        budget.stopwatch.stop()
+    optimizer.advance(
+        problem, None, generations, seconds, callback and functools.partial(_asks_to_stop, callback)
+    )
 
 
 def _asks_to_stop(callback: Callable[[Result], Any], result: Result) -> bool:

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from hinosf._errors import InputError
-from hinosf._objective import Objective
-from hinosf._problem import Problem
-from hinosf._result import Result
-from hinosf._run import advance, start
-from hinosf._workers import spread
+from hinosf.engine._objective import Objective
+from hinosf.engine._result import Result
+from hinosf.engine._run import advance, start
+from hinosf.engine._workers import spread
+from hinosf.problem import Problem
 
 
 def minimize(

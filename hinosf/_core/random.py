@@ -4,10 +4,11 @@ Passing a NumPy Generator into a kernel costs more than most of the kernels do.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from hinosf._jit import lean_kernel
+from hinosf._core.jit import lean_kernel
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
@@ -17,6 +18,27 @@ _SECOND = np.uint64(0x94D049BB133111EB)
 def new_state(seed: int | None) -> np.ndarray:
     """The state for a seed; for None, from the system's entropy."""
     return np.random.SeedSequence(seed).generate_state(1, np.uint64)
+
+
+class Random(np.random.Generator):
+    """A run's random numbers: a NumPy Generator, which also carries the `counter` that kernels draw from."""
+
+    def __init__(self, source: np.random.BitGenerator, counter: np.ndarray) -> None:
+        super().__init__(source)
+        self.counter = counter
+
+    @classmethod
+    def seeded(cls, seed: int | None) -> "Random":
+        """Two independent streams from one seed; for None, from the system's entropy."""
+        return cls(np.random.PCG64(np.random.SeedSequence(seed).spawn(1)[0]), new_state(seed))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Random, (self.bit_generator, self.counter)
+
+
+def counter_of(rng: np.random.Generator) -> np.ndarray:
+    """The state for kernels: a run's own, or a new one that is drawn from any other Generator."""
+    return rng.counter if isinstance(rng, Random) else rng.integers(2**64, size=1, dtype=np.uint64)
 
 
 @lean_kernel

@@ -5,7 +5,7 @@ from typing import Any
 
 from numba.core import event
 
-from hinosf._resumable import Resumable
+from hinosf._core.resumable import Resumable
 
 
 class _Compiling(event.Listener):

@@ -1,6 +1,6 @@
 """What a run returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -34,6 +34,12 @@ class Result:
     """At most 200 rows of (evaluations, best feasible value)."""
     seconds: float
     """The time of the search, without compilation."""
+    proved: bool = False
+    """Whether `x` is proved optimal or, if it is infeasible, that no point is feasible."""
+    bound: float | None = None
+    shares: dict[str, float] = field(default_factory=dict)
+    constraints: dict[str | int, float] = field(default_factory=dict)
+    fun_stderr: float | None = None
 
     def __repr__(self) -> str:
         shown = {

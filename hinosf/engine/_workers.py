@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf._problem import Problem
+from hinosf.problem import Evaluations, Problem
 
 _adopted: Problem  # In a worker process: the problem, sent once rather than with every point.
 
@@ -20,24 +20,24 @@ class _Spread(Problem):
 
     def __init__(self, problem: Problem, evaluate_all: Callable[[list[np.ndarray]], Iterable[Any]]) -> None:
         self._problem, self._evaluate_all = problem, evaluate_all
-        self._evaluation_work = problem._evaluation_work
+        self.evaluation_work = problem.evaluation_work
 
-    def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
+    def evaluate_batch(self, cells: np.ndarray) -> Evaluations:
         outcomes = list(self._evaluate_all(list(cells.copy())))
         if len(outcomes) != len(cells):
             raise InputError(
                 f"the map returned {len(outcomes)} results for {len(cells)} points", key="workers"
             )
-        values[:], violations[:] = zip(*outcomes, strict=True)
+        return Evaluations(*zip(*outcomes, strict=True))
 
-    def _repair(self, cells: np.ndarray, rng: np.ndarray) -> None:
-        self._problem._repair(cells, rng)
+    def repair(self, cells: np.ndarray, rng: Any) -> None:
+        self._problem.repair(cells, rng)
 
-    def _new_search(self, rng: np.ndarray) -> Any:
-        return self._problem._new_search(rng)
+    def new_search(self, rng: Any) -> Any:
+        return self._problem.new_search(rng)
 
-    def _improve(self, state: Any, cell: np.ndarray, best: np.ndarray, work: int, rng: np.ndarray) -> int:
-        return self._problem._improve(state, cell, best, work, rng)
+    def improve(self, state: Any, cell: np.ndarray, best: np.ndarray, work: int, rng: Any) -> int:
+        return self._problem.improve(state, cell, best, work, rng)
 
 
 @contextmanager

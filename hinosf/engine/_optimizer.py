@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from hinosf._breeder import Breeder
-from hinosf._budget import Budget
+from hinosf._core.budget import Budget
+from hinosf._core.history import History
+from hinosf._core.random import Random
+from hinosf._core.resumable import Resumable
 from hinosf._errors import InputError
-from hinosf._history import History
 from hinosf._population import Cells, Population
-from hinosf._problem import Problem
-from hinosf._random import new_state
 from hinosf._repeats import Repeats
-from hinosf._result import Optimum, Result
-from hinosf._resumable import Resumable
 from hinosf._search.choose import choose_searches
 from hinosf._search.own import OwnSearch
-from hinosf._settings import has_own_search, resolve
-from hinosf._spaces import Binary, as_space
-from hinosf._values import as_value
+from hinosf.engine._result import Optimum, Result
+from hinosf.engine._settings import has_own_search, resolve
+from hinosf.problem import Evaluation, Evaluations, Problem
+from hinosf.problem._evaluation import as_value
+from hinosf.spaces import Binary, as_space
 
 _NEWBORN, _CLONES, _SEARCH = range(3)
 # What users of other optimisers write, which would otherwise be taken for a misspelt setting.
@@ -72,7 +72,8 @@ class Optimizer(Resumable):
         self._sign = -1.0 if problem and problem.maximize else 1.0
         self._budget = Budget(space.size, max_evaluations, max_generations, max_seconds)
         self._target = None if target is None else self._sign * _checked_target(target)
-        self._rng = new_state(_checked_seed(seed))
+        self._random = Random.seeded(_checked_seed(seed))
+        self._rng = self._random.counter
         self._population = Population(space, self._settings.population)
         self._breeder = Breeder(space, self._settings, self._rng)
         own = has_own_search(problem or space) and self._settings.local_search == "adaptive"
@@ -99,6 +100,46 @@ class Optimizer(Resumable):
         """The evaluations so far."""
         return self._budget.evaluations
 
+    @property
+    def nit(self) -> int:
+        """The generations so far."""
+        return self._budget.generations
+
+    @property
+    def seconds(self) -> float:
+        """The run's time so far."""
+        return self._budget.stopwatch.seconds()
+
+    def add_seconds(self, seconds: float) -> None:
+        """Count time that passed while the optimiser was pickled."""
+        self._budget.stopwatch.add(seconds)
+
+    def advance(
+        self,
+        problem: Problem,
+        evaluations: int | None = None,
+        generations: int | None = None,
+        seconds: float | None = None,
+        callback: Any = None,
+    ) -> None:
+        """Go on until the run is over, or for this many more evaluations, generations or seconds."""
+        budget = self._budget
+        most = math.inf if evaluations is None else budget.evaluations + evaluations
+        last = math.inf if generations is None else budget.generations + generations
+        until = None if seconds is None else budget.stopwatch.seconds() + seconds
+        try:
+            while not self._message and budget.generations < last and budget.evaluations < most:
+                generation = budget.generations
+                cells = self._ask(problem)
+                batch = problem.evaluate_batch(cells) if len(cells) else Evaluations([])
+                self._tell(batch.values, batch.violations)
+                if callback and budget.generations > generation and callback(self.result()):
+                    self.stop("stopped by the callback")
+                if until is not None and budget.stopwatch.seconds() >= until:
+                    break
+        finally:
+            budget.stopwatch.stop()
+
     def ask(self) -> np.ndarray:
         """The next points to evaluate, a row each. Their number varies."""
         points = self._ask(None)
@@ -108,8 +149,13 @@ class Optimizer(Resumable):
         """Give the values of the points last asked for, and their violations: 0 for a feasible point."""
         if self._asked is None:
             raise RuntimeError("tell() needs an ask() before it")
-        told = _numbers(values, self._asked, "values")
-        broken = np.zeros(len(told)) if violations is None else _numbers(violations, len(told), "violations")
+        rows = [Evaluation.of(value) for value in values]
+        told = _numbers([row.value for row in rows], self._asked, "values")
+        broken = (
+            np.array([row.violation for row in rows])
+            if violations is None
+            else _numbers(violations, len(told), "violations")
+        )
         self._tell(told, np.where(np.isnan(broken), math.inf, np.maximum(broken, 0.0)))
 
     def result(self) -> Result:
@@ -125,7 +171,7 @@ class Optimizer(Resumable):
             message += "; nothing finite was found"
         elif self._target is not None and value > self._target:
             message += "; the target was not reached"
-        dtype = np.int64 if isinstance(self._space, Binary) else self._space._dtype
+        dtype = np.int64 if isinstance(self._space, Binary) else self._space.dtype
         return Result(
             x=population.cells[0].astype(dtype),
             fun=sign * value + 0.0,
@@ -137,6 +183,7 @@ class Optimizer(Resumable):
             optima=[Optimum(x.astype(dtype), sign * fun + 0.0) for x, fun in self._searches.optima()],
             history=self._history.array(self._budget.evaluations) * [1.0, sign],
             seconds=self._budget.stopwatch.seconds(),
+            proved=bool(self._own_search and self._own_search.proved),
         )
 
     def _ask(self, problem: Problem | None) -> np.ndarray:
@@ -171,9 +218,9 @@ class Optimizer(Resumable):
             # Steps 1 to 4: select, clone, cross and mutate.
             self._source, points = _CLONES, self._breeder.breed(population, self._budget.progress)
         if problem is not None and self._settings.repair:
-            problem._repair(points, self._rng)
+            problem.repair(points, self._random)
         if problem is not None and self._own_search and self._source == _CLONES:
-            self._own_search.improve(problem, points, population.cells[0], self._budget, self._rng)
+            self._own_search.improve(problem, points, population.cells[0], self._budget, self._random)
         return points
 
     def _tell(self, values: np.ndarray, violations: np.ndarray) -> None:
@@ -214,28 +261,28 @@ class Optimizer(Resumable):
         budget.spend(spent)
         if budget.timed and self._own_search and self._own_search.proved:
             feasible = population.violations[0] == 0
-            self._stop("proved the solution optimal" if feasible else "proved the problem infeasible")
+            self.stop("proved the solution optimal" if feasible else "proved the problem infeasible")
         elif budget.progress >= 1:
-            self._stop(budget.reason())
+            self.stop(budget.reason())
         elif self._repeats and (reason := self._repeats.reason_to_stop()):
-            self._stop(reason)
+            self.stop(reason)
 
     def _note_best(self, evaluations: int) -> None:
         if self._population.violations[0] == 0:
             value = float(self._population.values[0])
             self._history.add(max(evaluations, 1), value)
             if self._target is not None and value <= self._target:
-                self._stop("reached the target")
+                self.stop("reached the target")
 
-    def _stop(self, reason: str) -> None:
+    def stop(self, reason: str) -> None:
         self._message = self._message or reason
         self._budget.stopwatch.stop()
 
-    def _emigrants(self, count: int) -> Cells:
+    def emigrants(self, count: int) -> Cells:
         """Copies of the best cells, for another island."""
         return self._population.best(count)
 
-    def _immigrate(self, cells: Cells) -> int:
+    def immigrate(self, cells: Cells) -> int:
         """Let another island's cells compete in compression. Returns how many of them are new and stay."""
         population = self._population
         points, values, violations = (np.array(array) for array in cells)
@@ -266,7 +313,7 @@ def _checked_seed(seed: Any) -> int | None:
 def _starts(x0: Any, space: Any) -> np.ndarray:
     """One starting point, or a row for each of several."""
     items = list(x0) if np.iterable(x0) else [x0]
-    return np.array([space._cell(x, "x0") for x in (items if items and np.iterable(items[0]) else [items])])
+    return np.array([space.encode(x, "x0") for x in (items if items and np.iterable(items[0]) else [items])])
 
 
 def _numbers(given: Any, count: int, name: str) -> np.ndarray:

@@ -1,14 +1,14 @@
 """The settings, their ranges and their help, for the library, the study file, the tuner and the docs."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from hinosf._errors import InputError, unknown
 from hinosf._operators import TABLES
-from hinosf._problem import Problem
-from hinosf._spaces import Space
+from hinosf.problem import Problem
+from hinosf.spaces import Space
 
 OPERATOR_SETTINGS = tuple(TABLES)
 _Operator = str | Callable[..., Any]
@@ -57,6 +57,15 @@ class Settings(BaseModel):
         ge=1, le=10**9, description="Generations after which a cell, but not the best, dies."
     )
 
+    @classmethod
+    def resolve(cls, given: Mapping[str, Any], subject: Problem | Space) -> "Settings":
+        """The given settings, checked, on top of their `preset`, for a problem or a space."""
+        return resolve(given, subject)
+
+    def applies(self, name: str, subject: Problem | Space) -> bool:
+        """Whether the setting can change a run, given the other settings."""
+        return applies(name, self, subject)
+
     @field_validator("*", mode="before")
     @classmethod
     def _no_flag_for_a_number(cls, value: Any, info: Any) -> Any:
@@ -98,7 +107,7 @@ _PAPER_2021: dict[str, dict[str, Any]] = {
 
 # What each preset changes in the 2021 settings: for all problems, by kind of variables, and for
 # problems that have a search of their own.
-PRESETS: dict[str, dict[str, dict[str, Any]]] = {
+_CHANGES: dict[str, dict[str, dict[str, Any]]] = {
     "default": {
         "all": {"generator": "mersenne-twister", "local_search": "adaptive", "clones": 20},
         "real": {
@@ -124,12 +133,20 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
 }
 
 
+class Preset(NamedTuple):
+    version: int
+    changes: dict[str, dict[str, Any]]
+
+
+PRESETS = {name: Preset(2 if name == "default" else 1, changes) for name, changes in _CHANGES.items()}
+
+
 def _space_of(subject: Problem | Space) -> Space:
     return subject.space if isinstance(subject, Problem) else subject
 
 
 def has_own_search(subject: Problem | Space) -> bool:
-    return isinstance(subject, Problem) and subject._evaluation_work > 0
+    return isinstance(subject, Problem) and subject.can_improve
 
 
 def resolve(given: Mapping[str, Any], subject: Problem | Space) -> Settings:
@@ -141,10 +158,10 @@ def resolve(given: Mapping[str, Any], subject: Problem | Space) -> Settings:
     for name in chosen:
         if name not in Settings.model_fields:
             raise InputError(unknown("setting", name, Settings.model_fields), key=name)
-    variables = _space_of(subject)._variables
+    variables = _space_of(subject).kind
     groups = ["all", variables, *(["own search"] if has_own_search(subject) else [])]
     values: dict[str, Any] = {}
-    for layer in (_PAPER_2021, PRESETS[preset]):
+    for layer in (_PAPER_2021, PRESETS[preset].changes):
         for group in groups:
             values |= layer.get(group, {})
     values |= chosen
@@ -179,7 +196,7 @@ def _check_operator(setting: str, name: Any, variables: str) -> None:
 
 def applies(name: str, settings: Settings, subject: Problem | Space) -> bool:
     """Whether the setting can change a run, given the other settings."""
-    real = _space_of(subject)._variables == "real"
+    real = _space_of(subject).kind == "real"
     adaptive = real and settings.local_search == "adaptive" and not has_own_search(subject)
     portfolio = adaptive and not settings.niching
     conditions = {
@@ -187,7 +204,7 @@ def applies(name: str, settings: Settings, subject: Problem | Space) -> bool:
         "crossover": settings.crossover_probability > 0,
         "mutation_radius": real,
         "adaptive_radius": real,
-        "repair": isinstance(subject, Problem) and type(subject)._repair is not Problem._repair,
+        "repair": isinstance(subject, Problem) and subject.can_repair,
         "local_search_probability": settings.local_search not in ("none", "adaptive"),
         "quasi_newton": portfolio,
         "covariance": portfolio,

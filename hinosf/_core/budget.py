@@ -4,9 +4,9 @@ import math
 import numbers
 from typing import Any
 
-from hinosf._clock import Stopwatch
+from hinosf._core.clock import Stopwatch
+from hinosf._core.resumable import Resumable
 from hinosf._errors import InputError
-from hinosf._resumable import Resumable
 
 EVALUATIONS_PER_VARIABLE = 10_000
 

@@ -1,0 +1,128 @@
+"""Constraints in SciPy's forms or as plain functions, each as a function of a point with a range to meet."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hinosf._errors import InputError
+from hinosf.engine._calling import taking_a_point
+from hinosf.problem._evaluation import Limit, constraint_values
+from hinosf.spaces import Space
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """low <= fun(x, *args) <= high. Where the two are equal, a gap within the tolerance counts as met."""
+
+    fun: Callable[..., Any]
+    low: Any
+    high: Any
+    tolerance: float | None
+    args: tuple[Any, ...] = ()
+    may_be_test: bool = True
+    """Whether `fun` may be a test such as x[0] < x[1], which is met when true."""
+    keep_feasible: Any = False
+    """Which of its values must be met before the objective may be evaluated."""
+    matrix: Any = None
+    """The factors of a linear constraint."""
+    name: str | None = None
+
+    def values(self, x: Any) -> np.ndarray:
+        """The constraint's values at a point."""
+        return constraint_values(self.fun(x, *self.args), self.may_be_test)
+
+    def ranges(self, count: int) -> list[Limit]:
+        """The range to meet for each of `count` values."""
+        try:
+            low, high = (np.broadcast_to(side, count).tolist() for side in (self.low, self.high))
+        except ValueError:
+            raise _mistake(f"a constraint has {self.low.size} bounds for {count} values") from None
+        return [(a, b, self.tolerance if a == b else 0.0) for a, b in zip(low, high, strict=True)]
+
+    def forbids(self, values: np.ndarray) -> bool:
+        """Whether these values break an inequality that has `keep_feasible`."""
+        if not np.any(self.keep_feasible):
+            return False
+        met = (self.low <= values) & (values <= self.high)
+        return bool((self.keep_feasible & (self.low != self.high) & ~met).any())
+
+
+def as_constraints(given: Any, tolerance: float | None, space: Space) -> list[Constraint]:
+    """Check one constraint, a list of them, or a dict of them by name."""
+    if tolerance is not None and not (
+        isinstance(tolerance, numbers.Real) and 0 <= float(tolerance) < math.inf
+    ):
+        raise InputError(f"must be a number of at least 0, got {tolerance!r}", key="equality_tolerance")
+    tolerance = None if tolerance is None else float(tolerance)
+    if isinstance(given, Mapping) and not given.keys() & {"type", "fun"}:
+        return [replace(_as_constraint(one, tolerance, space), name=str(name)) for name, one in given.items()]
+    several = () if given is None else given if isinstance(given, list | tuple) else [given]
+    return [_as_constraint(one, tolerance, space) for one in several]
+
+
+def _as_constraint(given: Any, tolerance: float | None, space: Space) -> Constraint:
+    def adapted(function: Any, args: tuple[Any, ...] = ()) -> Callable[..., Any]:
+        return taking_a_point(function, space, args, "constraints")
+
+    if isinstance(given, Mapping):
+        kind, args = str(given.get("type")).lower(), given.get("args", ())
+        if kind not in ("eq", "ineq") or not callable(given.get("fun")):
+            raise _mistake("a dict needs 'type' ('eq' or 'ineq') and a callable 'fun'")
+        args = tuple(args) if np.iterable(args) else (args,)
+        return Constraint(
+            adapted(given["fun"], args), 0.0, 0.0 if kind == "eq" else math.inf, tolerance, args
+        )
+    if hasattr(given, "lb") and hasattr(given, "ub"):
+        low, high = _bounds(given)
+        keep = np.ravel(getattr(given, "keep_feasible", False)).astype(bool)
+        if hasattr(given, "A"):
+            matrix = _matrix(given.A, space.size)
+            return Constraint(_product, low, high, tolerance, (matrix,), False, keep, matrix)
+        return Constraint(
+            adapted(given.fun) if hasattr(given, "fun") else _vector, low, high, tolerance, (), False, keep
+        )
+    if callable(given):
+        return Constraint(adapted(given), -math.inf, 0.0, tolerance)
+    raise _mistake(f"expected a function, a dict or a SciPy constraint, got {given!r:.80}")
+
+
+def _matrix(given: Any, size: int) -> Any:
+    matrix = given.tocsr() if hasattr(given, "tocsr") else np.atleast_2d(np.asarray(given, dtype=float))
+    if matrix.shape[-1] != size:
+        raise _mistake(f"a LinearConstraint has {matrix.shape[-1]} columns for {size} variables")
+    return matrix
+
+
+def _vector(x: Any) -> np.ndarray:
+    if not isinstance(x, dict):
+        return x
+    if not all(isinstance(value, numbers.Real) for value in x.values()):
+        raise _mistake("a LinearConstraint or Bounds needs variables that are all numbers")
+    return np.array(list(x.values()), dtype=float)
+
+
+def _product(x: Any, matrix: Any) -> Any:
+    if len(x) != matrix.shape[-1]:
+        raise _mistake("a LinearConstraint needs variables that are all present; some have `when`")
+    return matrix.dot(_vector(x))
+
+
+def _bounds(given: Any) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        low, high = (side.astype(float).ravel() for side in np.broadcast_arrays(given.lb, given.ub))
+    except (TypeError, ValueError):
+        low = high = np.array(math.nan)
+    if np.isnan(low).any() or np.isnan(high).any():
+        shown = f"{given.lb!r:.40} and {given.ub!r:.40}"
+        raise _mistake(f"expected as many lower as upper bounds, each a number or infinity, got {shown}")
+    if (low > high).any():
+        raise _mistake(f"a lower bound is above its upper bound: {low}, {high}")
+    return low, high
+
+
+def _mistake(cause: str) -> InputError:
+    return InputError(cause, key="constraints")

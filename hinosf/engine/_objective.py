@@ -1,0 +1,231 @@
+"""A user's Python function, with its constraints and gradient, as a problem."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import TypingError
+from numba.extending import is_jitted
+from numpy import ndarray as Array
+
+from hinosf._errors import InputError
+from hinosf.engine._calling import taking_a_point
+from hinosf.engine._constraints import as_constraints
+from hinosf.problem import Evaluation, Evaluations, Limits, Problem
+from hinosf.problem._batch import shared_limits
+from hinosf.problem._evaluation import Name
+from hinosf.spaces import Box, as_space
+
+_FLOATS = frozenset((float, np.float64))
+
+
+class Objective(Problem):
+    """The problem that `minimize` solves. Its arguments are those of `minimize`."""
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        space: Any,
+        args: Any = (),
+        constraints: Any = (),
+        integrality: Any = None,
+        vectorized: bool = False,
+        maximize: bool = False,
+        equality_tolerance: float | None = None,
+        name: str | None = None,
+        jac: Any = None,
+    ) -> None:
+        if not callable(fun):
+            raise InputError(f"must be a function, got {fun!r:.80}", key="fun")
+        self.name = name or str(getattr(fun, "__name__", "objective"))
+        self.space = space = as_space(space, integrality)
+        self.maximize, self.vectorized = maximize, vectorized
+        self._args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        self._fun = taking_a_point(fun, space, self._args, "fun")
+        self._jac = self._checked_jac(jac)
+        self._constraints = as_constraints(constraints, equality_tolerance, space)
+        self._guarded = any(np.any(it.keep_feasible) for it in self._constraints)
+        self._compiled = is_jitted(fun) and not space.names and jac is not True
+        self._limits: dict[tuple[Any, ...], Limits] = {}
+        if vectorized and space.names and space.conditions:
+            raise InputError("needs variables without `when`", key="vectorized")
+
+    def _checked_jac(self, jac: Any) -> Any:
+        if jac in (None, False, "2-point", "3-point", "cs"):
+            return None
+        if not (jac is True or callable(jac)) or not isinstance(self.space, Box):
+            raise InputError(f"must be a function or True, with bounds; got {jac!r:.80}", key="jac")
+        return jac if jac is True else taking_a_point(jac, self.space, self._args, "jac")
+
+    def evaluate_batch(self, cells: Array) -> Evaluations:
+        # Decoding makes a copy, since the function may change or keep its argument.
+        return self._evaluate(cells, self.space.decode)
+
+    def evaluate_point(self, x: Any) -> Evaluation:
+        """Evaluate one point exactly as `Optimizer.ask` gave it, without the rounding of encoding it again."""
+        points = [x] if isinstance(x, Mapping) else np.asarray(x)[None]
+        return self._evaluate(points, _copy).rows()[0]
+
+    def _evaluate(self, cells: Any, decode: Callable[[Any], Any]) -> Evaluations:
+        if self._constraints:
+            returned, measured = self._call_with_constraints(cells, decode)
+        else:
+            returned, measured = self._call(decode(cells)), None
+        if self._jac is True:
+            returned, gradients = _values_and_gradients(returned)
+        plain = type(returned) is Array or _FLOATS.issuperset(map(type, returned))
+        batch = Evaluations(returned) if plain else Evaluations.of(returned)
+        if measured:
+            self._add_constraints(batch, measured)
+        if self._jac is True:
+            batch.gradient = lambda i: self._gradient(gradients[i], decode(cells[i]))
+        elif self._jac:
+            batch.gradient = lambda i: self._gradient(
+                self._jac(decode(cells[i]), *self._args), decode(cells[i])
+            )
+        return batch
+
+    def _call(self, points: Any) -> Any:
+        """What the function returns for each point."""
+        fun, args = self._fun, self._args
+        if self.vectorized:
+            return self._call_once(points)
+        if self._compiled:
+            try:
+                _compiled_loop(fun)(points, values := np.empty(len(points)), *args)
+                return values
+            except TypingError:  # It returns an array, say. Calling it from Python shows any real fault.
+                self._compiled = False
+        return [fun(x, *args) for x in points] if args else list(map(fun, points))
+
+    def _call_once(self, points: Any) -> Any:
+        """A vectorised call. Named variables come as an array each."""
+        count = len(points)
+        if names := self.space.names:
+            points = {name: np.array([point[name] for point in points]) for name in names}
+        returned = self._fun(points, *self._args)
+        if self._jac is True:
+            return list(zip(*returned, strict=True))
+        return (
+            [_row(returned, i, count) for i in range(count)]
+            if isinstance(returned, Mapping)
+            else _numbers(returned, count)
+        )
+
+    def _call_with_constraints(
+        self, cells: Any, decode: Callable[[Any], Any]
+    ) -> tuple[Any, list[list[Array]]]:
+        """The function and its constraints get one point in turn, so that they can share one simulation."""
+        together = (self.vectorized or self._compiled) and not self._guarded
+        returned, measured = self._call(decode(cells)) if together else [], []
+        for i in range(len(cells)):
+            if not (together or self._guarded):
+                returned.extend(self._call(decode(cells[i : i + 1])))
+            measured.append([it.values(decode(cells[i])) for it in self._constraints])
+            if self._guarded:
+                forbidden = any(
+                    it.forbids(part) for it, part in zip(self._constraints, measured[i], strict=True)
+                )
+                worst = -math.inf if self.maximize else math.inf
+                skipped = (worst, None) if self._jac is True else worst
+                returned.extend([skipped] if forbidden else self._call(decode(cells[i : i + 1])))
+        return returned, measured
+
+    def _add_constraints(self, batch: Evaluations, measured: list[list[Array]]) -> None:
+        """Put the values of the separate constraints after those that the objective returned."""
+        sizes = [tuple(map(len, parts)) for parts in measured]
+        if batch.constraints is None and len(set(sizes)) == 1:
+            batch.limits = self._limits_for((), sizes[0])
+            batch.constraints = np.concatenate([it for parts in measured for it in parts]).reshape(
+                len(batch), -1
+            )
+            batch.violations = batch.violations + batch.limits.violations(batch.constraints)
+            return
+        own, rows = batch.limits.names if batch.limits else (), []
+        for i, parts in enumerate(measured):
+            row, added = (
+                batch[i],
+                Evaluations([0.0], None, np.concatenate(parts), self._limits_for(own, sizes[i]))[0],
+            )
+            merged = {"constraints": row.constraints | added.constraints, "limits": row.limits | added.limits}
+            rows.append(replace(row, violation=row.violation + added.violation, **merged))  # type: ignore[arg-type]
+        whole = Evaluations.of(rows)
+        batch.violations, batch.constraints = whole.violations, whole.constraints
+        batch.limits, batch.details = whole.limits, whole.details
+
+    def _limits_for(self, taken: tuple[Name, ...], sizes: tuple[int, ...]) -> Limits:
+        """The names and ranges of the separate constraints, numbered on from those that are `taken`."""
+        if (taken, sizes) not in self._limits:
+            names: list[Name] = []
+            ranges, first = [], len(taken)
+            for constraint, size in zip(self._constraints, sizes, strict=True):
+                numbered = range(first + len(names), first + len(names) + size)
+                named = [constraint.name] if size == 1 else [f"{constraint.name}[{i}]" for i in range(size)]
+                names += named if constraint.name else numbered  # type: ignore[arg-type]
+                ranges += constraint.ranges(size)
+            for name in set(names) & set(taken):
+                raise InputError(f"the objective returns a constraint {name!r} too", key="constraints")
+            self._limits[taken, sizes] = shared_limits(tuple(names), tuple(ranges))
+        return self._limits[taken, sizes]
+
+    def _gradient(self, given: Any, point: Any) -> Array | None:
+        """The gradient by each coordinate of the cell. One by name may leave variables out."""
+        space = self.space
+        if given is None or not isinstance(space, Box):
+            return None
+        if space.names and isinstance(given, Mapping):
+            given = [given.get(name, 0.0) for name in space.names]
+        gradient = np.array(given, dtype=float).ravel()
+        if len(gradient) != space.size:
+            raise InputError(f"expected {space.size} numbers, got {given!r:.80}", key="jac")
+        for i in np.flatnonzero(space.translated & ~space.integer):  # The coordinate is the logarithm.
+            gradient[i] *= point.get(space.names[i], 0.0) if space.names else point[i]
+        return gradient
+
+
+def _copy(points: Any) -> Any:
+    return [dict(point) for point in points] if isinstance(points, list) else points.copy()
+
+
+def _values_and_gradients(returned: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in returned):
+        raise InputError("with True, the function must return its value and its gradient", key="jac")
+    return [value for value, _ in returned], [gradient for _, gradient in returned]
+
+
+@functools.lru_cache(maxsize=16)
+def _compiled_loop(fun: Callable[..., Any]) -> Callable[..., None]:
+    def loop(points: Array, values: Array, *args: Any) -> None:
+        for i in range(len(points)):
+            values[i] = fun(points[i], *args)
+
+    return numba.njit(loop)
+
+
+def _row(columns: Any, i: int, count: int) -> Any:
+    """One point's part of the dict that a vectorised function returned."""
+    if isinstance(columns, Mapping):
+        return {name: _row(column, i, count) for name, column in columns.items()}
+    if isinstance(columns, list | tuple) and all(np.ndim(column) for column in columns):
+        return [_row(column, i, count) for column in columns]
+    if np.shape(columns)[:1] != (count,):
+        raise InputError(
+            f"a vectorized objective must give each output for all {count} points, got {columns!r:.80}"
+        )
+    return columns[i]
+
+
+def _numbers(returned: Any, count: int) -> Array:
+    array = np.asarray(returned)
+    if array.dtype.kind not in "fiub" or array.size != count:
+        raise InputError(
+            f"a vectorized objective gets a row for each point and must return a number for each: "
+            f"expected {count} numbers, got shape {array.shape} of {array.dtype}"
+        )
+    if isinstance(returned, np.ma.MaskedArray):
+        array = np.where(np.ma.getmaskarray(returned), np.nan, array)
+    return array.reshape(count).astype(float)

@@ -1,0 +1,28 @@
+"""The few names that only `studies` needs. They are outside the promise to users, and may change."""
+
+from hinosf._core.clock import Stopwatch
+from hinosf._core.history import History
+from hinosf._core.text import read_text
+from hinosf._errors import unknown
+from hinosf._operators import TABLES as OPERATORS
+from hinosf.engine._calling import signature_misfit
+from hinosf.engine._objective import Objective
+from hinosf.engine._run import warm_up
+from hinosf.engine._settings import PRESETS, Settings
+from hinosf.problems._functions import FUNCTIONS
+from hinosf.problems._kinds import KINDS
+
+__all__ = [
+    "FUNCTIONS",
+    "KINDS",
+    "OPERATORS",
+    "PRESETS",
+    "History",
+    "Objective",
+    "Settings",
+    "Stopwatch",
+    "read_text",
+    "signature_misfit",
+    "unknown",
+    "warm_up",
+]

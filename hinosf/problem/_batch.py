@@ -1,0 +1,114 @@
+"""The evaluations of several points, as arrays."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf.problem._evaluation import Evaluation, Limit, Name
+
+EQUALITY_TOLERANCE = 1e-6
+_AT_MOST_ZERO: Limit = (-math.inf, 0.0, 0.0)
+
+
+class Limits:
+    """The names of a problem's constraints, and the range in which each is met."""
+
+    def __init__(self, names: Sequence[Name], ranges: Sequence[Limit]) -> None:
+        self.names, self.ranges = tuple(names), tuple(ranges)
+        filled = [(low, high, EQUALITY_TOLERANCE if off is None else off) for low, high, off in ranges]
+        self.low, self.high, self.tolerance = np.array(filled, dtype=float).reshape(-1, 3).T.copy()
+
+    def excess(self, constraints: Array) -> Array:
+        """How far each value lies outside its range and tolerance; negative inside, and NaN where unknown."""
+        # An infinite value at an infinite bound meets it, which is why NaN loses in `fmax`.
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.fmax(self.low - constraints, constraints - self.high) - self.tolerance
+
+    def violations(self, constraints: Array) -> Array:
+        """The sum of the excesses in each row of constraint values. NaN is the worst violation."""
+        with np.errstate(over="ignore"):
+            return np.fmin(np.maximum(self.excess(constraints), 0.0).sum(axis=-1), math.inf)
+
+
+@functools.lru_cache(maxsize=64)
+def shared_limits(names: tuple[Name, ...], ranges: tuple[Limit, ...] | None = None) -> Limits:
+    """The same object for the same constraints. Without `ranges`, each is met at or below 0."""
+    return Limits(names, ranges or [_AT_MOST_ZERO] * len(names))
+
+
+class Evaluations:
+    """The evaluations of a batch of points, with a row for each. `batch[i]` is one `Evaluation`.
+
+    Args:
+        values: The objective at each point.
+        violations: 0 at each feasible point. By default it follows from `constraints`.
+        constraints: A column for each constraint, which is met at or below 0 unless `limits` is given.
+    """
+
+    __slots__ = ("constraints", "details", "gradient", "limits", "values", "violations")
+
+    def __init__(
+        self, values: Any, violations: Any = None, constraints: Any = None, limits: Any = None
+    ) -> None:
+        self.values: Array = np.asarray(values, np.float64)
+        if constraints is not None:
+            constraints = np.asarray(constraints, np.float64).reshape(len(self.values), -1)
+            limits = limits or shared_limits(tuple(range(constraints.shape[1])))
+            violations = limits.violations(constraints) if violations is None else violations
+        self.violations: Array = (
+            np.zeros(len(values)) if violations is None else np.asarray(violations, float)
+        )
+        self.constraints: Any = constraints
+        self.limits: Any = limits
+        self.details: Sequence[Evaluation] | None = None
+        """The rows that the batch was made from, which have the other outputs and the failures."""
+        self.gradient: Callable[[int], Any] | None = None
+        """Gives the objective's gradient at a row's point. It may be worked out only when it is asked for."""
+
+    @classmethod
+    def of(cls, returned: Iterable[Any]) -> "Evaluations":
+        """A batch from numbers, dicts or `Evaluation`s. A constraint that a row lacks is NaN there."""
+        rows = [Evaluation.of(it) for it in returned]
+        batch = cls([row.value for row in rows], [row.violation for row in rows])
+        batch.details = rows
+        if names := tuple({name: None for row in rows for name in row.constraints}):
+            given = {name: tuple(limit) for row in rows for name, limit in row.limits.items()}
+            batch.limits = shared_limits(names, tuple(given.get(name, _AT_MOST_ZERO) for name in names))
+            batch.constraints = np.array(
+                [[row.constraints.get(it, math.nan) for it in names] for row in rows]
+            )
+        if any(row.gradient for row in rows):
+            batch.gradient = lambda i: rows[i].gradient
+        return batch
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, i: int) -> Evaluation:
+        value, violation = self.values.item(i), self.violations.item(i)
+        row = self.details[i] if self.details else None
+        if self.constraints is None or (row and row.constraints.keys() < set(self.limits.names)):
+            return replace(row, value=value, violation=violation) if row else Evaluation(value, violation)
+        names, ranges = self.limits.names, self.limits.ranges
+        return Evaluation(
+            value,
+            violation,
+            dict(zip(names, self.constraints[i].tolist(), strict=True)),
+            row.outputs if row else {},
+            row.failure if row else None,
+            {name: limit for name, limit in zip(names, ranges, strict=True) if limit != _AT_MOST_ZERO},
+        )
+
+    def rows(self) -> list[Evaluation]:
+        """Every row, each with its gradient where there are gradients."""
+        rows = [self[i] for i in range(len(self))]
+        if not self.gradient:
+            return rows
+        gradients = map(self.gradient, range(len(rows)))
+        pairs = zip(rows, gradients, strict=True)
+        return [row if it is None else replace(row, gradient=tuple(map(float, it))) for row, it in pairs]

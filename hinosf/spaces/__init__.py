@@ -1,0 +1,23 @@
+"""The variables of a problem: a box of numbers and choices, a string of bits, or an order.
+
+Inside a run, a point is a row of numbers, called a cell. A space translates between cells and
+the values that the user's function gets.
+"""
+
+from hinosf.spaces._box import Box
+from hinosf.spaces._discrete import Binary, Permutation
+from hinosf.spaces._parsing import Space, as_space
+from hinosf.spaces._variables import Categorical, Integer, Ordinal, Real, Variable
+
+__all__ = [
+    "Binary",
+    "Box",
+    "Categorical",
+    "Integer",
+    "Ordinal",
+    "Permutation",
+    "Real",
+    "Space",
+    "Variable",
+    "as_space",
+]

@@ -1,0 +1,130 @@
+"""Variables between bounds: real numbers, integers, levels and choices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hinosf._errors import InputError, unknown
+from hinosf.spaces._discrete import as_numbers
+from hinosf.spaces._variables import Categorical, Integer, Real, Variable
+
+_ROUNDING = 1e-12  # A start that lies outside by this share of its bound's size is moved onto the bound.
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The bounds of each coordinate of a cell. Get one from `as_space`.
+
+    A logarithmic variable's coordinate is its logarithm, and a level's or choice's is its place in the list.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    integer: np.ndarray
+    """Which coordinates take whole values only."""
+    variables: tuple[Variable, ...] = ()
+    """The variables' types; empty if they were all given as pairs of bounds."""
+    names: tuple[str, ...] | None = None
+    """The variables' names, if they have any. A point is then a dict."""
+    conditions: tuple[tuple[int, int, tuple[float, ...]], ...] = ()
+    """Rows of a variable, one that it depends on, and the coordinates of that one at which it is present."""
+
+    kind: ClassVar[str] = "real"
+    dtype: ClassVar[type] = np.float64
+
+    @property
+    def size(self) -> int:
+        return len(self.low)
+
+    @cached_property
+    def categorical(self) -> np.ndarray:
+        """Which coordinates number choices that have no order."""
+        return self._marked(lambda it: isinstance(it, Categorical))
+
+    @cached_property
+    def geometric(self) -> np.ndarray:
+        """Which coordinates are integers on a logarithmic scale."""
+        return self._marked(lambda it: isinstance(it, Integer) and it.log)
+
+    @cached_property
+    def translated(self) -> np.ndarray:
+        """Which coordinates differ from their variables' values."""
+        return self._marked(lambda it: it.log if isinstance(it, Real) else not isinstance(it, Integer))
+
+    def _marked(self, test: Any) -> np.ndarray:
+        return np.array([test(it) for it in self.variables] or [False] * self.size)
+
+    def present(self, cell: np.ndarray) -> np.ndarray:
+        """Which variables a cell has, given their `when`."""
+        present = np.ones(self.size, bool)
+        for variable, parent, allowed in self.conditions:  # Parents come before those that depend on them.
+            present[variable] &= present[parent] and cell[parent] in allowed
+        return present
+
+    def decode(self, cells: np.ndarray) -> Any:
+        """A cell as the user's function gets it: a new array, or a dict. Rows give rows, or a list."""
+        if not self.variables:
+            return cells.copy()
+        if cells.ndim == 2:
+            points = [self.decode(cell) for cell in cells]
+            return points if self.names else np.array(points).reshape(cells.shape)
+        values = [
+            it._decode(coordinate) for it, coordinate in zip(self.variables, cells.tolist(), strict=True)
+        ]
+        if not self.names:
+            return np.array(values, dtype=float)
+        rows = zip(self.names, values, self.present(cells).tolist(), strict=True)
+        return {name: value for name, value, present in rows if present}
+
+    def encode(self, x: Any, name: str = "x") -> np.ndarray:
+        """The cell of a point that a user gave under `name`, which an error quotes."""
+        if isinstance(x, Mapping) or hasattr(x, "to_dict"):
+            given = self._in_order(dict(x), name)
+        elif self.names and np.iterable(x) and len(x) == self.size:
+            given = dict(enumerate(x))
+        else:
+            given = dict(enumerate(as_numbers(x, self.size, name).tolist()))
+        cell = np.clip(0.0, self.low, self.high)
+        for i, value in given.items():
+            cell[i] = self._coordinate(i, value, name)
+        for i in np.flatnonzero(self.present(cell)).tolist():
+            if i not in given:
+                raise InputError(f"{self._label(i)} is missing", key=name)
+        return cell
+
+    def _in_order(self, point: dict[Any, Any], name: str) -> dict[int, Any]:
+        if not self.names:
+            raise InputError(f"expected {self.size} numbers, since the variables have no names", key=name)
+        for key in point.keys() - set(self.names):
+            raise InputError(unknown("variable", key, self.names), key=name)
+        return {i: point[key] for i, key in enumerate(self.names) if key in point}
+
+    def _coordinate(self, i: int, value: Any, name: str) -> float:
+        variable, low, high = self.variables[i] if self.variables else None, self.low[i], self.high[i]
+        try:
+            coordinate = variable._encode(value) if variable else value
+        except (TypeError, ValueError):
+            listed = getattr(variable, "values", None)
+            wanted = f"one of {list(listed)!r:.80}" if listed else "a number"
+            raise InputError(f"{self._label(i)} is {value!r:.80}, which is not {wanted}", key=name) from None
+        inside = min(max(coordinate, low), high)
+        reach = max(abs(inside), min(high - low, 1.0)) if np.isfinite([low, high]).all() else abs(inside)
+        if not abs(coordinate - inside) <= _ROUNDING * reach:
+            if isinstance(variable, Real):
+                low, high = variable.low, variable.high
+            shown = f"{value:.15g}, outside its bounds [{low:.15g}, {high:.15g}]"
+            raise InputError(f"{self._label(i)} is {shown}", key=name)
+        return float(np.rint(inside)) if self.integer[i] else inside
+
+    def _label(self, i: int) -> str:
+        return repr(self.names[i]) if self.names else f"variable {i}"
+
+    def solution(self, x: Any) -> Any:
+        """A point as plain data: a list with whole numbers as `int`, or a dict by name."""
+        if isinstance(x, Mapping):
+            return dict(x)
+        whole = self.integer & ~self.translated
+        return [int(value) if it else float(value) for value, it in zip(x, whole, strict=True)]

@@ -1,0 +1,138 @@
+"""From what a user gives as the space to a checked one."""
+
+import graphlib
+import numbers
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from hinosf._errors import InputError, unknown
+from hinosf.spaces._box import Box
+from hinosf.spaces._discrete import Binary, Permutation
+from hinosf.spaces._variables import Integer, Real, Variable
+
+Space = Box | Binary | Permutation
+
+
+def as_space(space: Any, integrality: Any = None, *, unbounded: bool = False) -> Space:
+    """Check a space: a list or dict of variables or pairs of bounds, SciPy's Bounds, Binary or Permutation.
+
+    `integrality` marks the pairs that are integers. With `unbounded`, a bound may be infinite or None.
+    """
+    if isinstance(space, Box | Binary | Permutation):
+        if integrality is not None:
+            raise InputError("applies only to variables given by bounds", key="integrality")
+        return space
+    names = _names(space) if isinstance(space, Mapping) else None
+    items = list(space.values()) if names else space
+    typed = bool(names) or (isinstance(items, list | tuple) and any(isinstance(it, Variable) for it in items))
+    pairs = _pairs([it._bounds() if isinstance(it, Variable) else it for it in items] if typed else space)
+    integer = _flags(False if integrality is None else integrality, len(pairs))
+    if typed:
+        integer |= [isinstance(it, Variable) and not isinstance(it, Real) for it in items]
+    for i, (low, high) in enumerate(pairs.tolist()):
+        _check_bounds(repr(names[i]) if names else f"variable {i}", low, high, integer[i], unbounded)
+    low, high = np.where(integer, [np.ceil(pairs[:, 0]), np.floor(pairs[:, 1])], pairs.T).copy()
+    if not typed:
+        return Box(low, high, integer)
+    variables = tuple(
+        _variable(it, pair, whole) for it, pair, whole in zip(items, pairs.tolist(), integer, strict=True)
+    )
+    if not names:
+        _check_fit_for_an_array(variables)
+    return Box(low, high, integer, variables, names, _conditions(variables, names) if names else ())
+
+
+def _variable(given: Any, bounds: list[float], integer: bool) -> Variable:
+    if isinstance(given, Real) and integer:
+        raise InputError(f"marks {given!r} as an integer; use Integer in its place", key="integrality")
+    return given if isinstance(given, Variable) else (Integer if integer else Real)(*bounds)
+
+
+def _names(space: Mapping[Any, Any]) -> tuple[str, ...]:
+    if not space or not all(isinstance(name, str) for name in space):
+        raise InputError(f"expected a variable for each of some names, got {space!r:.80}", key="bounds")
+    for name, given in space.items():
+        if not isinstance(given, Variable) and not _is_pair(given):
+            cause = f"{name!r} is {given!r:.80}; expected (low, high), Real, Integer, Ordinal or Categorical"
+            raise InputError(cause, key="bounds")
+    return tuple(space)
+
+
+def _is_pair(given: Any) -> bool:
+    sized = isinstance(given, list | tuple | np.ndarray) and len(given) == 2
+    return sized and all(bound is None or isinstance(bound, numbers.Real) for bound in given)
+
+
+def _pairs(space: Any) -> np.ndarray:
+    """A row of bounds for each variable. None stands for no bound, as it does in SciPy."""
+    try:
+        given = np.column_stack(np.broadcast_arrays(space.lb, space.ub)) if hasattr(space, "lb") else space
+        rows = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in given]
+        pairs = np.array(rows, dtype=float)
+    except (TypeError, ValueError):
+        pairs = np.empty(0)
+    if pairs.ndim != 2 or not len(pairs):
+        raise InputError(f"expected a (low, high) pair for each variable, got {space!r:.80}", key="bounds")
+    return pairs
+
+
+def _flags(integrality: Any, size: int) -> np.ndarray:
+    """Only true and false: a list of the integer variables' indices must not pass for flags."""
+    with suppress(TypeError, ValueError):
+        flags = np.broadcast_to(np.asarray(integrality, dtype=float), size)
+        if np.isin(flags, (0, 1)).all():
+            return flags == 1
+    raise InputError(f"expected {size} flags, each true or false, got {integrality!r:.80}", key="integrality")
+
+
+def _check_bounds(label: str, low: float, high: float, integer: bool, unbounded: bool) -> None:
+    shown = f"({low:g}, {high:g})"
+    if not (low < np.inf and high > -np.inf and (unbounded or np.isfinite([low, high]).all())):
+        raise InputError(f"{label} has bounds {shown}; both must be finite, unless x0 is given", key="bounds")
+    if low > high:
+        raise InputError(f"{label} has reversed bounds {shown}; low comes first", key="bounds")
+    if integer and np.ceil(low) > high:
+        raise InputError(f"{label} is an integer, but none lies in {shown}", key="bounds")
+
+
+def _check_fit_for_an_array(variables: tuple[Variable, ...]) -> None:
+    for i, variable in enumerate(variables):
+        if variable.when:
+            raise InputError(f"variable {i} has `when`, which needs names: give a dict", key="bounds")
+        if not all(isinstance(value, numbers.Real) for value in getattr(variable, "values", ())):
+            cause = (
+                f"variable {i} has values that an array of floats cannot hold: give the variables in a dict"
+            )
+            raise InputError(cause, key="bounds")
+
+
+def _conditions(variables: tuple[Variable, ...], names: tuple[str, ...]) -> tuple[Any, ...]:
+    """The rows of `Box.conditions`, with each variable after those that it depends on."""
+    rows: dict[str, list[Any]] = {name: [] for name in names}
+    for i, (name, variable) in enumerate(zip(names, variables, strict=True)):
+        for other, values in (variable.when or {}).items():
+            if other not in names:
+                raise InputError(f"{name!r} depends on an {unknown('variable', other, names)}", key="when")
+            parent = names.index(other)
+            rows[name].append((i, parent, _allowed(name, other, variables[parent], values)))
+    graph = {name: list(variable.when or ()) for name, variable in zip(names, variables, strict=True)}
+    try:
+        return tuple(row for name in graphlib.TopologicalSorter(graph).static_order() for row in rows[name])
+    except graphlib.CycleError as error:
+        raise InputError(f"{' -> '.join(error.args[1])} depend on each other", key="when") from None
+
+
+def _allowed(name: str, other: str, parent: Variable, values: tuple[Any, ...]) -> tuple[float, ...]:
+    if isinstance(parent, Real):
+        raise InputError(f"{name!r} depends on {other!r}, which is real; it needs listed values", key="when")
+    low, high = parent._bounds()
+    with suppress(TypeError, ValueError):
+        allowed = tuple(map(parent._encode, values))
+        if allowed and all(low <= it <= high and it.is_integer() for it in allowed):
+            return allowed
+    raise InputError(
+        f"{name!r} asks for {other!r} in {list(values)!r:.80}, which it cannot all take", key="when"
+    )
