@@ -51,10 +51,10 @@ class Timing(NamedTuple):
 
 
 def new_store(folder: str) -> str:
-    from tracking._store import open_store
+    from tracking._store import Store
 
     location = StoreLocation(f"sqlite:///{folder}/results/mlflow.db", Path(folder, "results"))
-    open_store(location, print)
+    Store(location, print)
     return location.uri
 
 

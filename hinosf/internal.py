@@ -2,6 +2,7 @@
 
 from hinosf._core.clock import Stopwatch
 from hinosf._core.history import History
+from hinosf._core.random import Random
 from hinosf._core.text import read_text
 from hinosf._errors import unknown
 from hinosf._operators import TABLES as OPERATORS
@@ -19,6 +20,7 @@ __all__ = [
     "PRESETS",
     "History",
     "Objective",
+    "Random",
     "Settings",
     "Stopwatch",
     "read_text",

@@ -1,5 +1,6 @@
 """Studies of HINO-SF's settings, from Python. docs/study-file.md describes what a study holds."""
 
+import importlib.machinery
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +9,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["load", "run"]
+    from studies._model.study import Limits
+    from studies._solvers.protocol import Solver
+
+__all__ = ["Limits", "Solver", "load", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the classes on first use: they need NumPy, for which `hinosf --help` should not wait."""
+    modules = {"Limits": "studies._model.study", "Solver": "studies._solvers.protocol"}
+    if name not in modules:
+        raise AttributeError(f"module 'studies' has no attribute {name!r}")
+    return getattr(importlib.import_module(modules[name]), name)
 
 
 def run(
@@ -23,8 +35,9 @@ def run(
 
     `study` is a study file, or a mapping with the same keys whose paths start at the working folder.
     A mistake in it raises ValueError. The frame's `attrs["folder"]` says where the results are.
+    With `workers=0` the study runs in this process, without Ray, and gives the same results.
     """
-    from hinosf._errors import InputError
+    from hinosf import InputError
     from studies._driver import run_study
     from studies._file.reader import read_study
     from studies._record.folder import default_folder
@@ -33,8 +46,8 @@ def run(
 
     if is_loaded_here():
         raise InputError('the workers import this file, so call studies.run under if __name__ == "__main__"')
-    if workers is not None and (not isinstance(workers, int) or workers < 1):
-        raise InputError(f"must be a whole number of at least 1, got {workers!r}", key="workers")
+    if workers is not None and (not isinstance(workers, int) or workers < 0):
+        raise InputError(f"must be a whole number of at least 0, got {workers!r}", key="workers")
     plan = read_study(study)
     folder = default_folder(plan.name) if out is None else Path(out)
     return frame(run_study(plan, folder, workers, address, tracking_uri), "runs")

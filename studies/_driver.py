@@ -1,31 +1,27 @@
-"""A study from its plan to its folder: the one path that the command and the library share."""
+"""Drives a checked study to its results: the one path that the command and the library share."""
 
 import asyncio
-import threading
 from collections.abc import Callable, Coroutine
-from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from studies._analysis.conclusion import conclude
-from studies._executors.ray.session import is_private, session
-from studies._executors.resources import available_cores
+from studies._executors.protocol import Executor
+from studies._executors.table import open_executor
 from studies._mirror import mirrored
 from studies._model.study import Study
 from studies._record.folder import JournalWriter, opened
 from studies._record.record import Record
 from studies._record.table import write_runs_csv
 from studies._runs.progress import Progress
-from studies._runs.runner import NoWorkersError, Runner
+from studies._runs.runner import NoExecutorError, Runner
+from studies._support.background import run_in_background
 from studies._support.concurrency import cancel_all
-from studies._support.console import counted, say
+from studies._support.console import say
 from studies._support.errors import StudyError
 
-if TYPE_CHECKING:
-    from studies._executors.ray.executor import RayExecutor
-
-_TICK_SECONDS = 0.5
+_TICK_SECONDS = 0.5  # Between updates of the progress line, and between syncs of the journal.
 
 
 def run_study(
@@ -56,14 +52,11 @@ def make_runs(
     with ExitStack() as connection:
         try:
             if not _is_complete(study, writer):
-                cores = workers * study.resources.cpus if workers else available_cores()
-                connection.enter_context(session(address, cores))
-                from studies._executors.ray.executor import RayExecutor
-
-                executor, progress = RayExecutor(study, workers, not is_private()), Progress(study)
-                say(f"Running {study.name} on {counted(executor.slots, 'worker')}.")
+                executor = connection.enter_context(open_executor(study, workers, address))
+                progress = Progress(study)
+                say(f"Running {study.name} {executor.where}.")
                 with progress.shown():
-                    _in_thread(lambda: _work(study, writer, executor, progress))
+                    run_in_background(lambda: _drive(study, writer, executor, progress))
         except BaseException:
             with suppress(StudyError):
                 write_runs_csv(writer.record)
@@ -76,19 +69,18 @@ def make_runs(
 
 
 def _is_complete(study: Study, writer: JournalWriter) -> bool:
-    """Go through the study without Ray, as far as the journal has its runs."""
+    """Whether the journal has every run, found by going through the study without an executor."""
     if not writer.record.all_runs:
         return False
     try:
-        _in_thread(lambda: _work(study, writer, None, Progress(study)))
-    except NoWorkersError:
+        run_in_background(lambda: _drive(study, writer, None, Progress(study)))
+    except NoExecutorError:
         return False
     return True
 
 
-async def _work(
-    study: Study, writer: JournalWriter, executor: "RayExecutor | None", progress: Progress
-) -> None:
+async def _drive(study: Study, writer: JournalWriter, executor: Executor | None, progress: Progress) -> None:
+    """Make the study's missing runs, while the executor serves them and progress is shown."""
     runner = Runner(study, writer, executor, progress)
     main: Coroutine[Any, Any, object]
     if study.tune:
@@ -119,33 +111,3 @@ async def _tick(writer: JournalWriter, progress: Progress) -> None:
         await asyncio.sleep(_TICK_SECONDS)
         progress.tick()
         await asyncio.to_thread(writer.sync)
-
-
-def _in_thread(work: Callable[[], Coroutine[Any, Any, None]]) -> None:
-    """A notebook already has an event loop, and Ctrl-C must not strike in the middle of a write."""
-    outcome: Future[None] = Future()
-    interrupted = threading.Event()
-
-    async def until_interrupted() -> None:
-        task = asyncio.create_task(work())
-        while not task.done() and not interrupted.is_set():
-            await asyncio.wait([task], timeout=0.05)
-        await cancel_all([task])
-        task.result()
-
-    def run() -> None:
-        try:
-            outcome.set_result(asyncio.run(until_interrupted()))
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, name="hinosf-study").start()
-    try:
-        while not outcome.done():  # A signal that reaches another thread does not wake this one.
-            wait([outcome], timeout=_TICK_SECONDS)
-        outcome.result()
-    finally:
-        interrupted.set()
-        while not outcome.done():
-            with suppress(KeyboardInterrupt):
-                outcome.exception()

@@ -44,14 +44,16 @@ def write(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def make(ray_session, write, tmp_path):
-    """Makes the runs of a study, given as a mapping or a file, without the report or MLflow."""
+def make(request, write, tmp_path):
+    """Makes a study's runs without the report or MLflow: in this process, or with `workers` on Ray."""
     from studies._driver import make_runs
     from studies._file.reader import read_study
     from studies._record.folder import opened
     from studies._record.record import Record
 
-    def make(study, out="out", workers=2):
+    def make(study, out="out", workers=0):
+        if workers:
+            request.getfixturevalue("ray_session")
         plan, folder = read_study(study), tmp_path / "results" / out
         with opened(plan, folder) as writer:
             make_runs(plan, writer, workers, None)

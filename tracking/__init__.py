@@ -1,1 +1,18 @@
-"""Writing studies to MLflow, and showing them there. All of it is private to `hinosf`'s commands."""
+"""Writing runs to MLflow, and serving its pages. It knows nothing of study files.
+
+This module does not import MLflow, which takes seconds. The writing half is `tracking.experiment`.
+"""
+
+from tracking._content import RunContent
+from tracking._location import NO_OUTBOUND_CALLS, NO_RETRIES, StoreLocation
+from tracking._server import free_port, start_server, wait_until_serving
+
+__all__ = [
+    "NO_OUTBOUND_CALLS",
+    "NO_RETRIES",
+    "RunContent",
+    "StoreLocation",
+    "free_port",
+    "start_server",
+    "wait_until_serving",
+]

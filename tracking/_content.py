@@ -18,7 +18,7 @@ def safe_key(name: str) -> str:
 
 @dataclass(frozen=True)
 class RunContent:
-    """Times are Unix seconds."""
+    """All that one MLflow run holds. Times are Unix seconds."""
 
     name: str
     started: float

@@ -29,6 +29,8 @@ NO_RETRIES = {
 
 @dataclass(frozen=True)
 class StoreLocation:
+    """The address of an MLflow store, and the folder of results that it belongs to."""
+
     uri: str
     """It may hold a password."""
     results: Path
@@ -63,13 +65,13 @@ class StoreLocation:
 
     @property
     def artifacts(self) -> Path | None:
-        """Beside the database, where MLflow itself would use the working folder. A server chooses its own."""
+        """The folder for artifacts, beside the database. None for a server, which chooses its own."""
         if self.is_server or self.uri.startswith("databricks"):
             return None
         return (self.database.parent if self.database else self.results) / ARTIFACTS
 
     def link(self, experiment_id: str | None, port: int = PORT) -> str:
-        """To the experiment's table of runs. Without its type, MLflow shows its pages for GenAI."""
+        """The address of the experiment's runs. Without a workflow type, MLflow shows its GenAI pages."""
         base = f"http://127.0.0.1:{port}"
         if self.is_server:
             parts = urlsplit(self.uri)

@@ -27,7 +27,7 @@ def free_port(wanted: int | None) -> int | None:
 def start_server(
     location: StoreLocation, port: int, folder: str, log: IO[bytes], marks: Mapping[str, str]
 ) -> "subprocess.Popen[bytes]":
-    """It works in `folder`, which should be empty: it imports from there, and may write there."""
+    """Start MLflow's server in `folder`, which should be empty: it imports from there, and may write."""
     environment = {name: value for name, value in os.environ.items() if name != "MLFLOW_TRACKING_URI"}
     # In the environment, because other users can read a command line.
     environment |= NO_OUTBOUND_CALLS | dict(marks) | {"MLFLOW_BACKEND_STORE_URI": location.uri}
@@ -46,6 +46,7 @@ def start_server(
 
 
 def wait_until_serving(server: "subprocess.Popen[bytes]", port: int) -> bool:
+    """Wait until the server takes connections. Returns False if it ends first."""
     while server.poll() is None:
         try:
             socket.create_connection(("127.0.0.1", port), timeout=1).close()

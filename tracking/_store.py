@@ -1,33 +1,57 @@
 """Opening the store. A SQLite one is created whole, replaced if damaged, and repaired if it has moved."""
 
-import fcntl
 import re
 import sqlite3
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
+from filelock import FileLock
 from mlflow import MlflowClient
+from mlflow.entities import ViewType
 from mlflow.store.db.utils import _initialize_tables, create_sqlalchemy_engine
 
+from tracking._content import safe_key
 from tracking._location import ARTIFACTS, StoreLocation, sqlite_uri
 
 STUDY_TAG = "hinosf.study"
 
 
-def open_store(location: StoreLocation, say: Callable[[str], None]) -> MlflowClient:
-    if database := location.database:
-        database.parent.mkdir(parents=True, exist_ok=True)
-        # Two studies that start together would otherwise both create the tables.
-        with database.with_name(f".{database.name}.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            if location.is_default and database.exists() and _is_damaged(database):
-                aside = database.replace(database.with_name(f"{database.name}.damaged"))
-                say(f"MLflow's store was damaged, and is now {aside}. A new one is built from the journals.")
-            if not database.exists() or not database.stat().st_size:
-                _create(database)
-            _follow_move(database)
-    return MlflowClient(location.uri)
+class Store:
+    """An open MLflow store. `say` gets the messages that the user should see."""
+
+    def __init__(self, location: StoreLocation, say: Callable[[str], None]) -> None:
+        self.location, self.say = location, say
+        if database := location.database:
+            database.parent.mkdir(parents=True, exist_ok=True)
+            # Two studies that start together would otherwise both create the tables.
+            with FileLock(database.with_name(f".{database.name}.lock")):
+                if location.is_default and database.exists() and _is_damaged(database):
+                    aside = database.replace(database.with_name(f"{database.name}.damaged"))
+                    say(f"MLflow's store was damaged, and is now {aside}. The journals will rebuild it.")
+                if not database.exists() or not database.stat().st_size:
+                    _create(database)
+                _follow_move(database)
+        self.client = MlflowClient(location.uri)
+
+    def find(self, study_id: str, view: Any = ViewType.ACTIVE_ONLY) -> str | None:
+        """The id of the study's experiment, if it has one."""
+        found = self.client.search_experiments(
+            view, filter_string=f"tags.`{STUDY_TAG}` = '{safe_key(study_id)}'"
+        )
+        return found[0].experiment_id if found else None
+
+    def was_deleted(self, study_id: str) -> bool:
+        """Whether the study had an experiment, which a user has deleted."""
+        return not self.find(study_id) and bool(self.find(study_id, ViewType.DELETED_ONLY))
+
+    def latest(self) -> str | None:
+        """The id of the newest experiment that belongs to any study."""
+        found = self.client.search_experiments(
+            filter_string=f"tags.`{STUDY_TAG}` LIKE '%'", order_by=["creation_time DESC"], max_results=1
+        )
+        return found[0].experiment_id if found else None
 
 
 def _is_damaged(database: Path) -> bool:
@@ -74,10 +98,3 @@ def _follow_move(database: Path) -> None:
                     "UPDATE runs SET artifact_uri = ? || substr(artifact_uri, ?) WHERE experiment_id = ?",
                     (new, len(old) + 1, experiment),
                 )
-
-
-def latest_experiment(client: MlflowClient) -> str | None:
-    found = client.search_experiments(
-        filter_string=f"tags.`{STUDY_TAG}` LIKE '%'", order_by=["creation_time DESC"], max_results=1
-    )
-    return found[0].experiment_id if found else None

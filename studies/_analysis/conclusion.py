@@ -7,7 +7,7 @@ from studies._analysis.description import quantile, shown_values
 from studies._analysis.samples import Samples, compared_runs, samples_of
 from studies._analysis.verdict import verdict, why_all_tie
 from studies._record.record import Record
-from studies._record.summary import best_runs, best_solutions, failures, recommendation
+from studies._record.summary import best_runs, best_solutions, failures, mixed_versions, recommendation
 from studies._support.console import aligned, say
 
 _MOST_ROWS = 40
@@ -34,6 +34,7 @@ def conclusion(record: Record, samples: Samples, comparison: Comparison | None) 
 
 
 def conclude(record: Record) -> None:
+    """Print a finished study's table, its conclusion and any warnings."""
     if record.study["mode"] == "optimize":
         print(best_solutions(record))
     else:
@@ -44,8 +45,8 @@ def conclude(record: Record) -> None:
         elif comparison:
             print(aligned(_medians(samples)))
         print(conclusion(record, samples, comparison))
-    if text := failures(record):
-        say(text)
+    for warning in filter(None, [*mixed_versions(record), failures(record)]):
+        say(warning)
     print(f"Results are in {record.folder}", flush=True)
 
 

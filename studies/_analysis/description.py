@@ -1,14 +1,16 @@
 """A sample in numbers, with bootstrap intervals. No run is dropped: a failed one is infinitely bad."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from studies._analysis.samples import Sample
 
-RESAMPLES = 1000
+RESAMPLES = 1000  # Enough for the ends of a 95% interval to two digits.
 
 
 class Estimate(NamedTuple):
@@ -20,7 +22,7 @@ class Estimate(NamedTuple):
 
 
 def quantile(values: np.ndarray, share: float, axis: int = -1) -> np.ndarray:
-    """NumPy's own interpolation would turn infinity into NaN."""
+    """A linearly interpolated quantile that allows infinite values, which NumPy's would turn into NaN."""
     ordered, place = np.sort(values, axis=axis), share * (np.shape(values)[axis] - 1)
     low, high, last = (ordered.take(i, axis=axis) for i in (math.floor(place), math.ceil(place), -1))
     with np.errstate(invalid="ignore"):
@@ -28,17 +30,31 @@ def quantile(values: np.ndarray, share: float, axis: int = -1) -> np.ndarray:
     return np.where(np.isnan(last), math.nan, between)
 
 
-def estimate(value: float, resampled: np.ndarray) -> Estimate:
-    return Estimate(float(value), float(quantile(resampled, 0.025)), float(quantile(resampled, 0.975)))
+def estimate(figures: np.ndarray) -> Estimate:
+    """The first figure, with the interval of the rest, which are resampled. SciPy's own fails on infinity."""
+    return Estimate(float(figures[0]), *(float(quantile(figures[1:], share)) for share in (0.025, 0.975)))
+
+
+def resampled(
+    statistic: Callable[..., np.ndarray], *columns: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """A statistic along the last axis of paired columns: first its own value, then those of the resamples."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # Failed runs are infinite.
+        value = statistic(*columns)
+        if len(columns[0]) < 2:  # SciPy refuses one observation, of which every resample is the same.
+            return np.full(RESAMPLES + 1, value)
+        options = {"paired": True, "n_resamples": RESAMPLES, "batch": 100, "method": "percentile", "rng": rng}
+        found = stats.bootstrap(columns, lambda *drawn, axis: statistic(*drawn), vectorized=True, **options)
+    return np.append(value, found.bootstrap_distribution)
 
 
 def bootstrap(statistic: Callable[..., np.ndarray], *columns: np.ndarray) -> Estimate:
-    """Percentile bootstrap of a statistic along the last axis. Seeded, so a report is always the same."""
-    size, rng = len(columns[0]), np.random.default_rng(0)
-    with np.errstate(all="ignore"):
-        blocks = (rng.integers(size, size=(100, size)) for _ in range(RESAMPLES // 100))
-        resampled = np.concatenate([statistic(*(column[rows] for column in columns)) for rows in blocks])
-        return estimate(float(statistic(*columns)), resampled)
+    """A statistic with its percentile bootstrap interval. It is seeded, so a report is always the same."""
+    return estimate(resampled(statistic, *columns, rng=np.random.default_rng(0)))
+
+
+def mean(values: np.ndarray) -> np.ndarray:
+    return values.mean(axis=-1)
 
 
 def expected_cost(costs: np.ndarray, successes: np.ndarray) -> np.ndarray:
@@ -49,7 +65,7 @@ def expected_cost(costs: np.ndarray, successes: np.ndarray) -> np.ndarray:
 
 
 class Description(NamedTuple):
-    """Of the errors where the optimum is known, and otherwise of the values."""
+    """A sample's summary: of its errors where the optimum is known, and otherwise of its values."""
 
     mean: Estimate
     deviation: float
@@ -60,6 +76,7 @@ class Description(NamedTuple):
 
 
 def shown_values(sample: Sample) -> np.ndarray:
+    """Each run's error where the optimum is known, and otherwise its value."""
     problem = sample.problem
     if problem.optimum is not None:
         return sample.losses - problem.loss(problem.optimum)
@@ -67,7 +84,7 @@ def shown_values(sample: Sample) -> np.ndarray:
 
 
 def describe(sample: Sample, hits: np.ndarray | None) -> Description:
-    """`hits` has the evaluations at which each run reached the goal, or infinity; None without a goal."""
+    """Summarise a sample. `hits` has the evaluations at which each run reached the goal, if there is one."""
     values = shown_values(sample)
     success = running_time = None
     if hits is not None:
@@ -75,12 +92,12 @@ def describe(sample: Sample, hits: np.ndarray | None) -> Description:
         longest = max(sample.problem.budget["evaluations"] or 0, *(run.evaluations for run in sample.runs))
         spent = np.array([run.evaluations if run.status == "ok" else longest for run in sample.runs])
         reached = np.isfinite(hits)
-        success = bootstrap(lambda x: x.mean(axis=-1), reached)
+        success = bootstrap(mean, reached)
         running_time = bootstrap(expected_cost, np.where(reached, hits, spent), reached)
     with np.errstate(all="ignore"):
         deviation = float(values.std(ddof=1)) if len(values) > 1 else math.nan
     return Description(
-        bootstrap(lambda x: x.mean(axis=-1), values),
+        bootstrap(mean, values),
         deviation,
         bootstrap(lambda x: quantile(x, 0.5), values),
         (float(quantile(values, 0.25)), float(quantile(values, 0.75))),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from studies._analysis.description import RESAMPLES, Estimate, bootstrap, estimate
+from studies._analysis.description import Estimate, bootstrap, estimate, mean, resampled
 from studies._analysis.samples import Sample, Samples, variants_of
 from studies._model.seeds import digest
 from studies._model.study import HINOSF
@@ -24,7 +24,7 @@ def varied_settings(record: Record, samples: Samples) -> dict[str, dict[str, Any
 
 
 def _values_of(name: str, given: dict[str, dict[str, Any]], samples: Samples) -> dict[str, Any]:
-    """The default counts too, for a variant that differs from another only in not giving the setting."""
+    """The setting's value by variant, with the default for one that differs only in not giving it."""
     rests = {digest(own | {name: None}) for own in given.values() if name in own}
     values = {}
     for variant, own in given.items():
@@ -57,11 +57,11 @@ def effect(samples: Samples, values: dict[str, Any]) -> dict[Any, Estimate]:
         if is_numeric(values)
         else [v for v in dict.fromkeys(values.values()) if v in standings]
     )
-    return {value: bootstrap(lambda x: x.mean(axis=-1), np.sort(standings[value])) for value in order}
+    return {value: bootstrap(mean, np.sort(standings[value])) for value in order}
 
 
 def where_it_matters(samples: Samples, values: dict[str, Any]) -> Samples:
-    """Without the problems on which all these variants' runs tie, where no value is the best."""
+    """The samples without those problems on which all these variants' runs tie."""
     return {
         label: group
         for label, group in samples.items()
@@ -73,10 +73,12 @@ def where_it_matters(samples: Samples, values: dict[str, Any]) -> Samples:
 
 
 class SettingTrend(NamedTuple):
+    """How a numeric setting's best value moves with another quantity."""
+
     best: dict[float, Estimate]
     """The setting's best value at each level of the other quantity."""
     exponent: Estimate | None
-    """Of the power law through them, if there are three levels and all are positive."""
+    """The exponent of the power law through them, if there are three levels and all are positive."""
 
 
 def trend(samples: Samples, values: dict[str, float], level: Callable[[Sample], float]) -> SettingTrend:
@@ -91,23 +93,15 @@ def trend(samples: Samples, values: dict[str, float], level: Callable[[Sample], 
                 standings[level(sample)][values[variant]].extend(sample.standings)
     rng, levels, best = np.random.default_rng(0), sorted(standings), []
     for at in levels:
-        means = np.array([_resampled_means(np.array(own), rng) for own in standings[at].values()])
+        means = np.array([resampled(mean, np.array(own), rng=rng) for own in standings[at].values()])
         # Where several values tie, the middle one stands for them.
         tied = np.where(means <= means.min(axis=0) + 1e-12, np.array(list(standings[at]))[:, None], np.nan)
         best.append(np.nanmedian(tied, axis=0))
     exponent = None
     if len(levels) >= 3 and min(values.values()) > 0 and levels[0] > 0:
         slopes = np.polyfit(np.log(levels), np.log(best), 1)[0].round(12) + 0.0
-        exponent = estimate(slopes[0], slopes[1:])
-    return SettingTrend(
-        {at: estimate(row[0], row[1:]) for at, row in zip(levels, best, strict=True)}, exponent
-    )
-
-
-def _resampled_means(standings: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The mean, and then those of the resamples."""
-    blocks = (rng.choice(standings, (100, len(standings))).mean(axis=1) for _ in range(RESAMPLES // 100))
-    return np.concatenate([[standings.mean()], *blocks])
+        exponent = estimate(slopes)
+    return SettingTrend({at: estimate(row) for at, row in zip(levels, best, strict=True)}, exponent)
 
 
 def dimension(sample: Sample) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from studies._analysis.description import RESAMPLES, Estimate, estimate, quantile, shown_values
+from studies._analysis.description import Estimate, estimate, quantile, resampled, shown_values
 from studies._analysis.samples import Sample, reached_target
 from studies._record.record import Record
 
@@ -14,7 +14,7 @@ Sides = tuple[list[Sample], list[Sample]]
 
 
 def cost_ratio(record: Record, problems: Iterable[Sides], unit: str) -> Estimate | None:
-    """Of the expected generations, evaluations or seconds to reach a goal.
+    """The first group's cost over the second's: the expected generations, evaluations or seconds to a goal.
 
     The goal is the problem's target; without one, the worst of the variants' median results, which each
     reaches in half its runs. A group that never reaches it counts as succeeding once, which flatters it.
@@ -23,7 +23,7 @@ def cost_ratio(record: Record, problems: Iterable[Sides], unit: str) -> Estimate
 
 
 def error_ratio(record: Record, problems: Iterable[Sides]) -> Estimate | None:
-    """Of the geometric means of the final errors."""
+    """The ratio of the two groups' geometric mean final errors."""
 
     def logarithms(group: list[Sample]) -> np.ndarray:
         return np.log(np.maximum([shown_values(sample) for sample in group], record.study["precision"]))
@@ -43,6 +43,7 @@ def expected(record: Record, sample: Sample, unit: str) -> float:
 
 
 _LogRatio = tuple[int, Callable[..., np.ndarray]]
+"""A problem's number of repeats, and the logarithm of its ratio as a function of chosen repeats."""
 
 
 def _cost_ratios(record: Record, sides: Sides, unit: str) -> _LogRatio | None:
@@ -79,13 +80,10 @@ def _costs(
 
 
 def _geometric_mean(problems: Iterable[_LogRatio | None]) -> Estimate | None:
-    """Over the problems, with an interval from resampling each problem's repeats."""
+    """The geometric mean of the problems' ratios, with an interval from resampling their repeats."""
     rng, logarithms = np.random.default_rng(0), []
     for repeats, logarithm in filter(None, problems):
-        logarithms.append(
-            logarithm(np.vstack((np.arange(repeats), rng.integers(repeats, size=(RESAMPLES, repeats)))))
-        )
+        logarithms.append(resampled(logarithm, np.arange(repeats), rng=rng))
     if not logarithms:
         return None
-    ratios = np.exp(np.mean(logarithms, axis=0))
-    return estimate(ratios[0], ratios[1:])
+    return estimate(np.exp(np.mean(logarithms, axis=0)))

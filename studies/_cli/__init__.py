@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from studies._support.errors import StudyError
+from studies._support.errors import HOW_TO_RESUME, StudyError
 
 app = typer.Typer(
     help="The HINO-SF immune optimiser, and tracked studies of its settings.",
@@ -21,7 +21,10 @@ app = typer.Typer(
 )
 
 StudyFile = Annotated[Path, Argument(metavar="STUDY.yaml", help="The study file.")]
-Workers = Annotated[int | None, Option(min=1, help="Runs at a time. By default, one per core.")]
+Workers = Annotated[
+    int | None,
+    Option(min=0, help="Runs at a time. By default, one per core; 0 runs in this process, without Ray."),
+]
 Address = Annotated[str | None, Option(help="A Ray cluster: HOST:PORT, or auto on one of its nodes.")]
 TrackingUri = Annotated[
     str | None, Option(help="MLflow's store, or none. By default, MLFLOW_TRACKING_URI or SQLite in results/.")
@@ -30,9 +33,9 @@ TrackingUri = Annotated[
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from hinosf._version import VERSION
+        import hinosf
 
-        print(f"hinosf {VERSION}")
+        print(f"hinosf {hinosf.__version__}")
         raise typer.Exit
 
 
@@ -62,7 +65,7 @@ def run(
     try:
         record = run_study(plan, out or default_folder(plan.name), workers, address, tracking_uri)
     except KeyboardInterrupt:
-        print("Interrupted. Finished runs are kept, and the same command resumes.", file=sys.stderr)
+        print(f"Interrupted. {HOW_TO_RESUME}", file=sys.stderr)
         raise
     raise typer.Exit(0 if record.succeeded else 1)
 
@@ -190,7 +193,7 @@ def main() -> None:
     except StudyError as error:
         sys.exit(f"error: {error}")
     except ValueError as error:
-        from hinosf._errors import InputError  # Importing hinosf takes longer than `--help` does.
+        from hinosf import InputError
 
         if not isinstance(error, InputError):
             raise

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from studies._analysis.comparison import fewest_repeats
+from studies._executors.probe import probe
 from studies._executors.resources import available_cores
 from studies._file.reader import read_study
 from studies._file.variants import full_settings, has_effect, representatives
@@ -12,17 +13,17 @@ from studies._model.study import HINOSF, ProblemSpec, Study
 from studies._record.summary import described
 from studies._support.console import aligned, counted, duration, say
 from studies._tuning.validation import fewest_pairs
-from studies._worker.probe import probe
 from studies._worker.tasks import Failure
 
 
 def check(path: Path, timed: bool, workers: int | None) -> int:
-    """Returns the exit code."""
+    """Print the study's outline and warnings, and with `timed` its likely duration. Returns the exit code."""
     study = read_study(path)
     print(f"{path} is valid: {_outline(study)}.")
     for warning in _warnings(study):
         say(f"warning: {warning}")
-    return _estimate(study, workers or max(1, available_cores() // study.resources.cpus)) if timed else 0
+    slots = available_cores() // study.resources.cpus if workers is None else workers
+    return _estimate(study, max(1, slots)) if timed else 0
 
 
 def _search_runs(study: Study) -> float:

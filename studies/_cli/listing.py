@@ -3,13 +3,11 @@
 import textwrap
 from collections.abc import Iterator
 
-from hinosf._errors import InputError, unknown
-from hinosf._operators import TABLES
-from hinosf.engine._settings import PRESETS, Settings, resolve
-from hinosf.problems._functions import FUNCTIONS
-from hinosf.problems._kinds import KINDS
+from hinosf import InputError
+from hinosf.internal import FUNCTIONS, KINDS, OPERATORS, PRESETS, Settings, unknown
 from hinosf.spaces import Binary, Permutation, as_space
-from studies._solvers.baselines import RIVALS
+from studies._model.study import HINOSF
+from studies._solvers.table import SOLVERS
 from studies._support.console import aligned
 
 Rows = Iterator[tuple[str, ...]]
@@ -26,14 +24,14 @@ def _kinds() -> Rows:
 
 
 def _operators() -> Rows:
-    for setting, table in TABLES.items():
+    for setting, table in OPERATORS.items():
         for i, (name, operator) in enumerate(table.items()):
             variables = "any" if len(operator.variables) == 3 else ", ".join(operator.variables)
             yield "" if i else setting, name, variables, operator.summary
 
 
 def _settings() -> Rows:
-    presets = [vars(resolve({}, space)) for space in (as_space([(0, 1)]), Binary(2), Permutation(2))]
+    presets = [vars(Settings.resolve({}, space)) for space in (as_space([(0, 1)]), Binary(2), Permutation(2))]
     for name, field in Settings.model_fields.items():
         values = [str(preset[name]).lower() for preset in presets]
         yield name, values[0] if len(set(values)) == 1 else " / ".join(values), field.description or ""
@@ -45,9 +43,10 @@ def _presets() -> Rows:
 
 
 def _solvers() -> Rows:
-    for name, rival in RIVALS.items():
-        settings = ", ".join(rival.model_fields)
-        yield name, f"{rival.__doc__}" + (f" Settings: {settings}." if settings else "")
+    for name, solver in SOLVERS.items():
+        if name != HINOSF:  # Its settings are a list of their own.
+            settings = ", ".join(solver.settings_model.model_fields)
+            yield name, f"{solver.__doc__}" + (f" Settings: {settings}." if settings else "")
 
 
 _LISTS = {

@@ -10,10 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import hinosf
-from hinosf._errors import InputError, unknown
-from hinosf.engine._settings import resolve
-from hinosf.problems._functions import FUNCTIONS, check_name
-from hinosf.problems._kinds import KINDS
+from hinosf import InputError
+from hinosf.internal import FUNCTIONS, KINDS, Settings, unknown
 from studies._file.scalars import scalar
 from studies._support.errors import StudyError
 
@@ -64,7 +62,6 @@ def problem_entry(
         raise InputError(unknown("kind of problem", name, KINDS))
     if dim is None and name not in FUNCTIONS and not name.startswith(("bbob-", "cec")):
         raise InputError(unknown("kind or function", name, [*KINDS, *FUNCTIONS]))
-    check_name(name)
     if dim is None:
         raise InputError(f"{name} needs a number of variables: hinosf solve {name} --dim 10")
     if options or index:
@@ -82,7 +79,7 @@ def on_one_core(
         problem = hinosf.problems.function(keys.pop("function"), **keys)
     settings = {name: value.lower() if isinstance(value, str) else value for name, value in settings.items()}
     limits = {f"max_{name}": budget[name] for name in ("evaluations", "generations", "seconds")}
-    resolve(settings, problem)  # Refuses a name such as `seed`, which is a keyword but no setting.
+    Settings.resolve(settings, problem)  # Refuses a name such as `seed`, which is a keyword but no setting.
     try:
         result = hinosf.solve(problem, seed=seed, target=budget["target"], **limits, **settings)
     except InputError as error:
@@ -113,7 +110,7 @@ def on_islands(
     from studies._file.reader import read_study
     from studies._record.folder import opened
 
-    workers = min(islands, workers or (islands if address else available_cores()))
+    workers = min(islands, (islands if address else available_cores()) if workers is None else workers)
     keys: dict[str, Any] = {"name": f"{islands} islands", "problems": [entry], "budget": budget}
     keys |= {"seed": secrets.randbits(31) if seed is None else seed}
     study = replace(read_study(keys | {"settings": {"islands.count": islands} | settings}), wall_clock=True)

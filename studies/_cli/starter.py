@@ -3,7 +3,7 @@
 from importlib import resources
 from pathlib import Path
 
-from hinosf._errors import InputError
+from hinosf import InputError
 
 _NAMES = ("study.yaml", "model.py")
 

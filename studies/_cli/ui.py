@@ -7,15 +7,14 @@ import webbrowser
 from contextlib import closing
 from pathlib import Path
 
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._mirror import PENDING, Mirror
 from studies._record.journal import JOURNAL, entries
 from studies._support.console import say
 from studies._support.errors import StudyError
 from studies._support.guard import Guard
 from studies._support.passwords import without_password
-from tracking._location import DATABASE, StoreLocation
-from tracking._server import free_port, start_server, wait_until_serving
+from tracking import StoreLocation, free_port, start_server, wait_until_serving
 
 
 def show(results: Path, tracking_uri: str | None, wanted_port: int | None, browser: bool) -> None:
@@ -25,7 +24,7 @@ def show(results: Path, tracking_uri: str | None, wanted_port: int | None, brows
     if location is None:
         raise InputError("tracking is switched off, so there is nothing to show", key="--tracking-uri")
     folders = sorted(path.parent for depth in ("*", "*/*") for path in results.glob(f"{depth}/{JOURNAL}"))
-    if location.is_default and not folders and not (results / DATABASE).exists():
+    if location.is_default and not folders and not (location.database and location.database.exists()):
         raise InputError("no study is recorded here; run one first, or name the folder of results", results)
     with closing(Mirror(location)) as mirror:
         for folder in _without_copies(folders):
@@ -40,7 +39,7 @@ def show(results: Path, tracking_uri: str | None, wanted_port: int | None, brows
 
 
 def _without_copies(folders: list[Path]) -> list[Path]:
-    """A copy shares its study's experiment, from which an older one would take the newer runs away."""
+    """Only the fullest copy of each study: an older copy would take newer runs out of their experiment."""
     fullest = {}
     for folder in sorted(folders, key=lambda folder: (folder / JOURNAL).stat().st_size):
         try:

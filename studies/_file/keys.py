@@ -12,7 +12,8 @@ from pydantic import (
     model_validator,
 )
 
-from hinosf._errors import InputError, unknown
+from hinosf import InputError
+from hinosf.internal import unknown
 from studies._model.sections import SETTING_NAMES, Interval, Islands, Resources, Tune
 from studies._model.validation import (
     LOWER_CASE,
@@ -216,7 +217,7 @@ def _one_sort(entry: Any) -> Any:
     raise InputError(f"a problem needs exactly one of {', '.join(_SORTS)}")
 
 
-Entry = Annotated[
+ProblemEntry = Annotated[
     Annotated[FunctionKeys, Tag("<function>")]
     | Annotated[KindKeys, Tag("<kind>")]
     | Annotated[ObjectiveKeys, Tag("<objective>")]
@@ -238,9 +239,9 @@ class StudyKeys(Keys):
     repeats: Annotated[int, Field(ge=1, le=MAX_RUNS), NOT_A_FLAG] | None = None
     """Runs of each variant on each problem. By default 10, or 1 with nothing to compare."""
     budget: BudgetKeys = BudgetKeys()
-    problems: Annotated[list[Entry], Field(min_length=1)]
+    problems: Annotated[list[ProblemEntry], Field(min_length=1)]
     """What is optimised. Paths are relative to this file."""
-    holdout: list[Entry] = []
+    holdout: list[ProblemEntry] = []
     """Problems that tuning does not see, on which its result must hold too."""
     settings: Given = {}
     """Shared by every variant. Tuning starts from them."""

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from pydantic import ValidationError
 
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._file.source import StudySource
 from studies._model.validation import Model, Where, first_mistake
 

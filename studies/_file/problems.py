@@ -10,9 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hinosf._errors import InputError, unknown
-from hinosf.problems._functions import check_name
-from hinosf.problems._kinds import KINDS
+from hinosf import InputError
+from hinosf.internal import KINDS, unknown
 from hinosf.spaces import Binary, Permutation, Space, as_space
 from studies._file.keys import (
     BudgetKeys,
@@ -110,8 +109,6 @@ def _loaded(label: str, definition: dict[str, Any], inputs: dict[str, str], file
 
 
 def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
-    for name in entry.function:
-        _keyed("function", check_name, name)
     for values in itertools.product(*(getattr(entry, key) for key in _FUNCTION_KEYS)):
         name, dim, instance, rotated, shifted = values
         label = f"{name}-d{dim}" + f"-i{instance}" * (instance != 1)

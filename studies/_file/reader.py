@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._file.keys import StudyKeys
 from studies._file.parsing import located, parse_source
 from studies._file.problems import read_problems

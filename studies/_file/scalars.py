@@ -1,22 +1,22 @@
-"""What an unquoted word means: YAML 1.2's core schema, with underscores allowed in numbers."""
+"""What an unquoted word means in YAML 1.2, in any letter case. Dates stay text."""
 
 import re
+from contextlib import suppress
+from typing import Any
 
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_SPECIAL = re.compile(r"[-+]?\.inf|\.nan", re.IGNORECASE)
-_DIGITS = r"[0-9]+(?:_[0-9]+)*"
-_WHOLE = re.compile(rf"[-+]?{_DIGITS}")
-_REAL = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
-_LONGEST_NUMBER = 100
+from ruamel.yaml import YAML
+from ruamel.yaml.nodes import ScalarNode
+
+_YAML = YAML(typ="safe", pure=True)
+_TYPED = {f"tag:yaml.org,2002:{name}" for name in ("null", "bool", "int", "float")}
+_LONGEST_NUMBER = 100  # Characters. A longer whole number might not fit a float.
 
 
-def scalar(word: str) -> str | int | float | bool | None:
-    if word.lower() in _WORDS:
-        return _WORDS[word.lower()]
-    if len(word) > _LONGEST_NUMBER:
-        return word
-    if _SPECIAL.fullmatch(word):
-        return float(word.replace(".", ""))
-    if _WHOLE.fullmatch(word):
-        return int(word)
-    return float(word) if _REAL.fullmatch(word) else word
+def scalar(word: str) -> Any:
+    """The word as None, a truth value or a number, or else as it is."""
+    text = re.sub(r"^([-+]?)\.(?=\d)", r"\g<1>0.", word.lower())  # The resolver would take .5e3 for text.
+    tag = str(_YAML.resolver.resolve(ScalarNode, text, (True, False)))
+    if tag in _TYPED and len(word) <= _LONGEST_NUMBER:
+        with suppress(ValueError, IndexError):  # Such as -_, which has the characters of a number.
+            return _YAML.constructor.yaml_constructors[tag](_YAML.constructor, ScalarNode(tag, text))
+    return word

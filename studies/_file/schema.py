@@ -5,12 +5,9 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from hinosf._operators import TABLES
-from hinosf.engine._settings import PRESETS, Settings
-from hinosf.problems._kinds import KINDS
+from hinosf.internal import KINDS, OPERATORS, PRESETS, Settings
 from studies._file.keys import StudyKeys
-from studies._model.study import HINOSF
-from studies._solvers.baselines import RIVALS
+from studies._solvers.table import SOLVERS
 
 _REFERENCE = {"type": "string", "pattern": r"\.py:\w+$"}
 
@@ -28,11 +25,11 @@ class _Lenient(GenerateJsonSchema):
 def _settings() -> dict[str, Any]:
     """Other keys are allowed, since another solver has settings of its own."""
     properties = Settings.model_json_schema(schema_generator=_Lenient)["properties"]
-    for name, table in TABLES.items():
+    for name, table in OPERATORS.items():
         properties[name]["anyOf"] = [{"enum": list(table)}, _REFERENCE]
     properties["preset"] = {"enum": list(PRESETS), "description": "What the other settings start from."}
     properties["solver"] = {
-        "anyOf": [{"enum": [HINOSF, *RIVALS]}, _REFERENCE],
+        "anyOf": [{"enum": list(SOLVERS)}, _REFERENCE],
         "description": "The optimiser.",
     }
     properties["islands"] = {"anyOf": [{"$ref": "#/$defs/Islands"}, {"type": "null"}]}

@@ -12,8 +12,8 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from hinosf._core.text import read_text
-from hinosf._errors import InputError
+from hinosf import InputError
+from hinosf.internal import read_text
 from studies._file.scalars import scalar
 from studies._model.validation import Where
 

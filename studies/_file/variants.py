@@ -2,15 +2,17 @@
 
 import importlib.util
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-from hinosf._errors import InputError, unknown
-from hinosf.engine._settings import OPERATOR_SETTINGS, Settings, applies, has_own_search, resolve
+from hinosf import InputError
+from hinosf.internal import OPERATORS, unknown
 from studies._model.files import Files, is_reference
 from studies._model.sections import Islands
 from studies._model.study import HINOSF, ISLANDS, ProblemSpec, Variant
 from studies._model.validation import check_finite, lower_keys, parse
-from studies._solvers.baselines import RIVALS
+from studies._solvers.hino_sf import HinoSf
+from studies._solvers.table import SOLVERS
 
 
 def flattened(given: dict[str, Any]) -> dict[str, Any]:
@@ -48,7 +50,7 @@ def _solver_name(given: dict[str, Any]) -> Any:
 
 
 def make_variant(label: str, given: dict[str, Any], files: Files) -> Variant:
-    """The error's key is the setting at fault."""
+    """A variant from its flat settings, with their names checked. An error's key is the setting at fault."""
     solver, inputs = _solver_name(given), dict[str, str]()
     settings = {name: value for name, value in given.items() if name not in ("solver", "islands")}
     island_keys = {
@@ -56,27 +58,25 @@ def make_variant(label: str, given: dict[str, Any], files: Files) -> Variant:
     }
     for name, value in settings.items():
         check_finite(name, value)
-    if solver == HINOSF:
-        settings = _with_standard_names(settings, files, inputs)
-        return Variant(label, solver, settings, _islands(island_keys, files, inputs), inputs)
     if is_reference(solver):
         solver = _reference("solver", solver, files, inputs)
-    elif not isinstance(solver, str) or solver not in RIVALS:
-        raise InputError(unknown("solver", solver, [HINOSF, *RIVALS]), key="solver")
-    elif importlib.util.find_spec(RIVALS[solver].needs) is None:
-        raise InputError(f"{solver} needs a package: pip install {RIVALS[solver].needs}", key="solver")
+        has_generations = files.is_class(solver)
+    elif not isinstance(solver, str) or solver not in SOLVERS:
+        raise InputError(unknown("solver", solver, SOLVERS), key="solver")
+    elif importlib.util.find_spec(SOLVERS[solver].requires) is None:
+        raise InputError(f"{solver} needs a package: pip install {SOLVERS[solver].requires}", key="solver")
     else:
-        settings = {name: standard(value) for name, value in settings.items()}
-        parse(RIVALS[solver], settings)
-    if island_keys:
-        raise InputError(f"only HINO-SF has islands, and this solver is {solver}", key="islands")
-    return Variant(label, solver, settings, None, inputs)
+        settings = _with_standard_names(settings, files, inputs)
+        has_generations = SOLVERS[solver].has_generations
+    if island_keys and not has_generations:
+        raise InputError(f"{solver} has no generations, so it cannot run on islands", key="islands")
+    return Variant(label, solver, settings, _islands(island_keys, files, inputs), inputs, has_generations)
 
 
 def _with_standard_names(settings: dict[str, Any], files: Files, inputs: dict[str, str]) -> dict[str, Any]:
     return {
         name: _reference(name, value, files, inputs)
-        if name in OPERATOR_SETTINGS and is_reference(value)
+        if name in OPERATORS and is_reference(value)
         else standard(value)
         for name, value in settings.items()
     }
@@ -102,39 +102,29 @@ def _islands(keys: dict[str, Any], files: Files, inputs: dict[str, str]) -> Isla
     return islands
 
 
-def _stand_in() -> None:
-    """Takes the place of a user's operator, which only the workers load."""
-
-
-def _resolved(settings: dict[str, Any], spec: ProblemSpec) -> Settings:
-    operators = {name: _stand_in for name in OPERATOR_SETTINGS if is_reference(settings.get(name))}
-    return resolve(settings | operators, spec.subject)
-
-
 def representatives(specs: Iterable[ProblemSpec]) -> list[ProblemSpec]:
     """One problem for each way in which a variant can be unsuitable."""
 
     def sort(spec: ProblemSpec) -> tuple[Any, ...]:
         limits = spec.limits
         budget = limits.generations, limits.evaluations is None, limits.seconds is None
-        return spec.space.kind, type(spec.subject), has_own_search(spec.subject), budget
+        return spec.space.kind, type(spec.subject), spec.definition.get("kind"), budget
 
     smallest_last = sorted(specs, key=lambda spec: -(spec.limits.evaluations or 0))
     return list({sort(spec): spec for spec in smallest_last}.values())
 
 
 def check_variant(variant: Variant, specs: list[ProblemSpec]) -> None:
+    """Raise InputError unless the variant's settings are valid on each of the problems."""
     for spec in specs:
         limits = spec.limits
-        if variant.solver != HINOSF:
-            if limits.generations is not None:  # It would go on after HINO-SF had to stop.
-                cause = f"{variant.solver} has no generations: give a budget in evaluations or seconds only"
-                raise InputError(cause, key="solver")
-            continue
-        _resolved(variant.settings, spec)
+        full_settings(variant, spec)
+        if limits.generations is not None and not variant.has_generations:
+            cause = f"{variant.solver} has no generations: give a budget in evaluations or seconds only"
+            raise InputError(cause, key="solver")
         for own in variant.islands.settings if variant.islands else ():
             try:
-                _resolved(variant.settings | own, spec)
+                full_settings(replace(variant, settings=variant.settings | own), spec)
             except InputError as error:
                 raise InputError(error.cause, key=f"{ISLANDS}settings.{error.key}") from None
         count = variant.islands.count if variant.islands else 1
@@ -145,18 +135,13 @@ def check_variant(variant: Variant, specs: list[ProblemSpec]) -> None:
 
 
 def full_settings(variant: Variant, spec: ProblemSpec) -> dict[str, Any]:
-    """Every setting of the variant on this problem, defaults included."""
-    given = variant.given
-    if variant.solver in RIVALS:
-        return {"solver": variant.solver} | parse(RIVALS[variant.solver], variant.settings).model_dump(
-            mode="json"
-        )
-    if variant.solver != HINOSF:
-        return given
-    resolved = vars(_resolved(variant.settings, spec))
-    settings = {name: given[name] if value is _stand_in else value for name, value in resolved.items()}
-    islands = {name: value for name, value in given.items() if name.startswith(ISLANDS)}
-    return {"solver": HINOSF, "preset": given.get("preset", "default")} | settings | islands
+    """Every setting of the variant on this problem, with the defaults of a built-in solver."""
+    if variant.solver not in SOLVERS:
+        return variant.given
+    islands = {name: value for name, value in variant.given.items() if name.startswith(ISLANDS)}
+    return (
+        {"solver": variant.solver} | SOLVERS[variant.solver].resolve(variant.settings, spec.subject) | islands
+    )
 
 
 def has_effect(name: str, variant: Variant, specs: list[ProblemSpec]) -> bool:
@@ -165,11 +150,11 @@ def has_effect(name: str, variant: Variant, specs: list[ProblemSpec]) -> bool:
         islands = variant.islands or Islands()
         exchanging = islands.count > 1 and (islands.migrants > 0 or name == f"{ISLANDS}migrants")
         return exchanging or name in (f"{ISLANDS}count", f"{ISLANDS}settings")
-    if variant.solver != HINOSF:
+    if variant.solver not in SOLVERS:
         return True
     each_island = (variant.islands and variant.islands.settings) or [{}]
     return any(
-        applies(name, _resolved(variant.settings | own, spec), spec.subject)
+        SOLVERS[variant.solver].applies(name, variant.settings | own, spec.subject)
         for spec in specs
         for own in each_island
     )
@@ -177,6 +162,6 @@ def has_effect(name: str, variant: Variant, specs: list[ProblemSpec]) -> bool:
 
 def is_whole(name: str, start: Variant) -> bool:
     """Whether the setting takes whole numbers only."""
-    model = Islands if name.startswith(ISLANDS) else RIVALS.get(start.solver, Settings)
+    model = Islands if name.startswith(ISLANDS) else SOLVERS.get(start.solver, HinoSf).settings_model
     field = model.model_fields.get(name.removeprefix(ISLANDS))
     return field is not None and field.annotation in (int, int | None)

@@ -15,7 +15,7 @@ from typing import Any
 
 from studies._support.console import say
 from studies._support.errors import StudyError
-from tracking._location import NO_OUTBOUND_CALLS, NO_RETRIES, StoreLocation
+from tracking import NO_OUTBOUND_CALLS, NO_RETRIES, StoreLocation
 
 PENDING = ".not-in-mlflow"
 """A file in a study's folder, for as long as MLflow lacks some of it."""
@@ -23,10 +23,12 @@ RESULTS = Path("results")
 
 
 class Mirror:
+    """Starts the mirror's process, tells it which studies to follow, and passes on its messages."""
+
     def __init__(self, location: StoreLocation) -> None:
         self.location = location
         self.experiment_id: str | None = None
-        """Of the last study that is whole in MLflow."""
+        """The experiment of the last study that is whole in MLflow."""
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "studies._mirror.process"],
             stdin=subprocess.PIPE,
@@ -68,13 +70,14 @@ class Mirror:
         self._listener.join()
 
     def close(self) -> None:
-        """The process ends when its input does, so it also ends if this one is killed."""
+        """End the process by closing its input, as also happens if this one is killed."""
         assert self._process.stdin
         with suppress(BrokenPipeError):
             self._process.stdin.close()
         self._process.wait()
 
     def where(self) -> str | None:
+        """A sentence that tells the user where to see the runs."""
         if self.experiment_id is None:
             return None
         link = self.location.link(self.experiment_id)

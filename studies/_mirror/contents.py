@@ -10,7 +10,7 @@ from typing import Any
 from studies._record.journal import Entry
 from studies._record.record import Record, RecordedProblem, RecordedRun
 from studies._record.summary import described
-from tracking._content import RunContent
+from tracking import RunContent
 
 _MOST_PANELS = _MOST_COLUMNS = 6
 _MOST_PROBLEMS_WITH_METRICS = 100

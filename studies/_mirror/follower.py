@@ -1,35 +1,35 @@
 """What MLflow still lacks of one study."""
 
-import fcntl
 import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import IO
 
-from mlflow import MlflowClient
-from mlflow.entities import ViewType
+from filelock import FileLock, Timeout
 
 from studies._mirror import PENDING, contents
 from studies._model.seeds import digest
 from studies._record.journal import Entry
 from studies._record.record import Record, RecordedRun
 from studies._report.page import REPORT
-from tracking._experiment import Experiment, find_experiment
-from tracking._location import StoreLocation
+from tracking._store import Store
+from tracking.experiment import Experiment
 
 _MOST_COPIES_OF_THE_REPORT = 20
-_MANY_WRITES = 100
+_MANY_WRITES = 100  # With more left at the end, the user is told why the command goes on.
 Write = Callable[[], None]
 
 
 class Follower:
-    def __init__(self, folder: Path, unless_deleted: bool, say: Callable[[str], None]) -> None:
-        self.unless_deleted, self._say = unless_deleted, say
+    """Reads a study's journal as it grows. With `unless_deleted`, it leaves a deleted experiment alone."""
+
+    def __init__(self, folder: Path, unless_deleted: bool) -> None:
+        self.unless_deleted = unless_deleted
         self._record, self._read_up_to = Record(folder), 0
         self._experiment: Experiment | None = None
-        self._lock: IO[str] | None = None
+        self._lock = FileLock(folder / ".mirror.lock", thread_local=False)
         self._given: dict[str, Entry] = {}
         self._announced = False
 
@@ -38,9 +38,10 @@ class Follower:
         return self._experiment.id if self._experiment else None
 
     def forget(self) -> None:
+        """Drop what is known of the experiment, so that it is read from MLflow again."""
         self._experiment = None
 
-    def writes(self, client: MlflowClient, location: StoreLocation, finishing: bool) -> Iterator[Write]:
+    def writes(self, store: Store, finishing: bool) -> Iterator[Write]:
         """The writes that bring MLflow up to date. At the finish they include each variant's summary."""
         record, start = self._record, self._read_up_to
         self._read_up_to = record.catch_up(start)
@@ -48,11 +49,9 @@ class Follower:
             return
         self._given = record.variants
         if self._experiment is None:
-            if self.unless_deleted and _was_deleted(client, record.study["id"]):
+            if self.unless_deleted and store.was_deleted(record.study["id"]):
                 return
-            self._experiment = Experiment(
-                client, location, record.study["name"], record.study["id"], self._say
-            )
+            self._experiment = Experiment(store, record.study["name"], record.study["id"])
             self._experiment.show_columns(*contents.columns(record))
             start = 0
         experiment = self._experiment
@@ -63,7 +62,7 @@ class Follower:
             runs = [run for run in new if run.variant in self._given][::-1]
         missing = [run for run in runs if not experiment.has(self._key(run))]
         if finishing and len(missing) > _MANY_WRITES * experiment.batch_size and not self._announced:
-            self._say(
+            store.say(
                 f"Writing {len(missing):,} more runs to MLflow. Ctrl-C leaves them for the next command."
             )
             self._announced = True
@@ -77,15 +76,11 @@ class Follower:
             (record.folder / PENDING).unlink(missing_ok=True)
 
     def _holds_the_folder(self) -> bool:
-        """One mirror at a time. A study waits for the last one to end, but `hinosf ui` passes it over."""
-        if self._lock is None:
-            lock = (self._record.folder / ".mirror.lock").open("w")
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB * self.unless_deleted)
-            except BlockingIOError:
-                return False
-            self._lock = lock
-        return True
+        """Take the mirror's lock. A study waits for the last mirror to end, but `hinosf ui` does not."""
+        with suppress(Timeout):
+            if not self._lock.is_locked:
+                self._lock.acquire(blocking=not self.unless_deleted)
+        return self._lock.is_locked
 
     def _key(self, run: RecordedRun) -> str:
         # A run that is made again, after its problem was mended, has the same key but not the same outcome.
@@ -123,9 +118,3 @@ class Follower:
             if not experiment.has(key := self._parent_key(variant), version):
                 content = contents.summary(record, group, own)
                 yield functools.partial(experiment.write, {key: (content, None)}, version)
-
-
-def _was_deleted(client: MlflowClient, study_id: str) -> bool:
-    return not find_experiment(client, study_id) and bool(
-        find_experiment(client, study_id, ViewType.DELETED_ONLY)
-    )

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
 from studies._support.passwords import without_password
-from tracking._location import StoreLocation
+from tracking import StoreLocation
 
 if TYPE_CHECKING:
     from studies._mirror.follower import Follower
+    from tracking._store import Store
 
 _POLL_SECONDS = 0.3
 _RETRY_SECONDS = 2.0
@@ -24,6 +25,8 @@ _PATIENCE_SECONDS, _PATIENCE_IF_LOCKED = 8.0, 120.0
 
 
 class _Process:
+    """Takes orders from the standard input, and writes the followed studies to MLflow."""
+
     def __init__(self, location: StoreLocation) -> None:
         self._location = location
         self._answers = os.fdopen(os.dup(1), "w")
@@ -34,7 +37,7 @@ class _Process:
         self._followers: list[Follower] = []
         self._finishing = self._complained = False
         self._failing_since: float | None = None
-        self._client: Any = None
+        self._store: Store | None = None
 
     def answer(self, **message: Any) -> None:
         print(json.dumps(message), file=self._answers, flush=True)
@@ -72,7 +75,7 @@ class _Process:
                 self._step()
 
     def _step(self) -> bool:
-        """Returns whether there is more to do."""
+        """Try once to catch up, and return whether there is more to do."""
         try:
             if self._catch_up():
                 return False
@@ -89,17 +92,17 @@ class _Process:
         while not self._orders.empty():
             order = self._orders.get()
             if "follow" in order:
-                self._followers.append(Follower(Path(order["follow"]), order["unless_deleted"], self.say))
+                self._followers.append(Follower(Path(order["follow"]), order["unless_deleted"]))
             self._finishing |= "finish" in order
 
     def _catch_up(self) -> bool:
-        """Returns whether all is done."""
-        from tracking._store import latest_experiment, open_store
+        """Write what MLflow lacks, and return whether all is done."""
+        from tracking._store import Store
 
-        self._client = self._client or open_store(self._location, self.say)
+        self._store = self._store or Store(self._location, self.say)
         experiment = None
         for follower in self._followers:
-            for write in follower.writes(self._client, self._location, self._finishing):
+            for write in follower.writes(self._store, self._finishing):
                 if self._leaving.is_set():
                     return True
                 if self._finish_ordered.is_set() and not self._finishing:
@@ -110,7 +113,7 @@ class _Process:
             experiment = follower.experiment_id or experiment
         if self._finishing:
             ours = all(not follower.unless_deleted for follower in self._followers) and experiment
-            self.answer(experiment=ours or latest_experiment(self._client))
+            self.answer(experiment=ours or self._store.latest())
             if self._complained:
                 self.say("MLflow has caught up.")
         return self._finishing

@@ -4,9 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hinosf.problem import Problem
-from hinosf.problems import function, load
-from hinosf.problems._kinds import cycle_cover
+from hinosf import Problem
+from hinosf.problems import cycle_cover, function, load
 
 
 def built_in(definition: dict[str, Any], folder: Path) -> Problem:

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from itertools import islice, takewhile
 from pathlib import Path
 
-from hinosf._errors import InputError, unknown
+from hinosf import InputError
+from hinosf.internal import unknown
 
 MAX_FILES = 10_000
 MAX_BYTES = 2**30
@@ -86,6 +87,13 @@ class Files:
             hint = unknown("name", attribute, defined) if defined else "it defines nothing"
             raise InputError(f"{name} has no {attribute!r}: {hint.rpartition('; ')[2]}")
         return f"{name}:{attribute}", hashes
+
+    def is_class(self, reference: str) -> bool:
+        """Whether the file of a checked "file.py:name" defines that name as a class."""
+        file, _, name = reference.rpartition(":")
+        return any(
+            isinstance(node, ast.ClassDef) and node.name == name for node in _parse(self.path(file)).body
+        )
 
     def code(self, name: str) -> dict[str, str]:
         """Take a Python file, the user's modules that it imports, and the files that they mention."""

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from hinosf._errors import InputError
-from hinosf.engine._settings import Settings
+from hinosf import InputError
+from hinosf.internal import Settings
 from studies._model.validation import (
     LOWER_CASE,
     MAX_ISLANDS,

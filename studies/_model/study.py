@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf.problem import Problem
+from hinosf import Problem
 from hinosf.spaces import Space
 from studies._model.files import Files
 from studies._model.sections import Islands, Resources, Tune
@@ -96,6 +96,8 @@ class Variant:
     """As the study gives them, without the defaults. A user's operator is its "file.py:name"."""
     islands: Islands | None = None
     inputs: dict[str, str] = field(default_factory=dict)
+    has_generations: bool = True
+    """Whether its solver can keep to a budget in generations, and run on islands."""
 
     @property
     def given(self) -> dict[str, Any]:

@@ -7,7 +7,8 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from hinosf._errors import InputError, unknown
+from hinosf import InputError
+from hinosf.internal import unknown
 
 MAX_RUNS = 1_000_000
 MAX_PROBLEMS = 10_000

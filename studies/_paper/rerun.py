@@ -1,9 +1,11 @@
 """Writing the experiments' study files, running them, and judging the claims."""
 
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
-from hinosf._errors import InputError, unknown
+from hinosf import InputError
+from hinosf.internal import unknown
 from studies._driver import make_runs
 from studies._executors.ray.session import session
 from studies._executors.resources import available_cores
@@ -59,7 +61,8 @@ def rerun(
     paths = write_study_files(folder / "study-files", names, full)
     studies = {path.stem: read_study(path) for path in paths}
     with mirrored(tracking_uri) as mirror:
-        with session(address, workers or available_cores()):
+        # One start of Ray serves all the studies.
+        with nullcontext() if workers == 0 else session(address, workers or available_cores()):
             records = {
                 name: _made(study, folder / name, workers, address, mirror) for name, study in studies.items()
             }

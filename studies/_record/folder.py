@@ -1,16 +1,17 @@
 """A study's folder, held for writing by one process."""
 
-import fcntl
 import os
 import re
 import socket
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from hinosf._errors import InputError
+from filelock import FileLock, Timeout
+
+from hinosf import InputError
 from studies._model.seeds import digest
 from studies._model.study import Study
 from studies._record.journal import FORMAT, Appender, Entry
@@ -75,26 +76,25 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """The system frees the lock when its process ends, however it ends."""
+    """Hold the folder's lock. The system frees it when its process ends, however it ends."""
+    path = folder / ".lock"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / ".lock").open("a+")
+        path.open("a").close()
     except OSError as error:
         raise InputError(
             f"cannot hold the results: {error.strerror}; choose another with --out", folder
         ) from None
-    with lock:
+    with ExitStack() as held:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            lock.seek(0)
-            holder = lock.read(200) or "another process"
+            held.enter_context(FileLock(path.absolute(), blocking=False, fallback_to_soft=False))
+        except Timeout:
+            holder = path.read_text()[:200] or "another process"
             raise InputError(f"in use by {holder}; wait for it, or choose another --out", folder) from None
         except OSError:
             say(f"This file system has no locks, so take care not to run two studies in {folder} at once.")
         with suppress(OSError):  # A full disk is reported by the first write that matters.
-            lock.truncate(0)
-            os.write(lock.fileno(), f"process {os.getpid()} on {socket.gethostname()}".encode())
+            path.write_text(f"process {os.getpid()} on {socket.gethostname()}")
         yield
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from hinosf._errors import InputError, unknown
+from hinosf import InputError
+from hinosf.internal import unknown
 from studies._record.record import Record
 from studies._record.table import rows
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from hinosf._errors import InputError
-from studies._support.errors import StudyError
+from hinosf import InputError
+from studies._support.errors import HOW_TO_RESUME, StudyError
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
@@ -48,8 +48,7 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        advice = "Finished runs are kept, and the same command resumes."
-        raise StudyError(f"cannot write {path}: {error.strerror}. {advice}") from None
+        raise StudyError(f"cannot write {path}: {error.strerror}. {HOW_TO_RESUME}") from None
 
 
 def replace_file(path: Path, data: bytes) -> None:

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._model.study import FIRST_FRESH_REPEAT
 from studies._record.journal import FORMAT, JOURNAL, Entry, damaged, entries
 
@@ -35,6 +35,9 @@ class RecordedRun:
     settings: dict[str, Any]
     """All of them, defaults included. Runs share this object."""
     offset: int
+    """Where its entry starts in the journal."""
+    solver_version: int = 1
+    """The version of the preset or baseline that made it."""
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -166,6 +169,7 @@ class Record:
             cause=entry["failure"]["cause"] if entry["status"] == "failed" else None,
             settings=self._settings.setdefault(repr(entry["settings"]), entry["settings"]),
             offset=offset,
+            solver_version=entry.get("solver_version", 1),
         )
 
     @property

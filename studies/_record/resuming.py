@@ -5,19 +5,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._record.journal import Entry
 from studies._record.record import Record
+from studies._record.summary import solver_name
 from studies._record.unfinished import has_progress
+from studies._solvers.table import solver_version
 from studies._support.console import counted
 
 
 @dataclass
 class Resumption:
+    """What starts again when a study is resumed, and what the user is told."""
+
     problems: dict[str, bool] = field(default_factory=dict)
-    """Those that start again, each with whether it changed."""
+    """The problems that start again, each with whether it changed."""
     variants: list[str] = field(default_factory=list)
-    """Those that start again."""
+    """The variants that start again."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -126,5 +130,12 @@ def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
             if before.get(name, now[name]) != now[name]
         ]:
             yield f"Changed since then: {', '.join(moved)}. Each run records its own versions."
+        last_runs = {(solver_name(run), run.solver_version): run for run in record.all_runs.values()}
+        for (name, version), run in last_runs.items():
+            if version != (today := solver_version(run.settings)):
+                yield (
+                    f"Earlier runs used version {version} of {name}; "
+                    f"new ones use version {today}, which searches differently."
+                )
     if failed:
         yield f"Every earlier run of {', '.join(dict.fromkeys(failed))} failed, so they are made again."

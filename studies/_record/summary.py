@@ -2,9 +2,10 @@
 
 import textwrap
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 from studies._file.source import dump
-from studies._model.study import ISLANDS
+from studies._model.study import HINOSF, ISLANDS
 from studies._record.journal import Entry
 from studies._record.record import Record, RecordedRun
 from studies._support.console import counted
@@ -89,3 +90,22 @@ def failures(record: Record) -> str:
         paragraphs.append(f"{counted(count, 'evaluation')} failed and ranked last. The first:")
         paragraphs.append(described_failure(entry, entry["evaluation_failures"][0]))
     return "\n".join(paragraphs)
+
+
+def solver_name(run: RecordedRun) -> str:
+    """What made the run, as far as versions go: a preset of HINO-SF, or another solver."""
+    solver = run.settings.get("solver", HINOSF)
+    return f"the {run.settings.get('preset', 'default')} preset" if solver == HINOSF else solver
+
+
+def mixed_versions(record: Record) -> Iterator[str]:
+    """A warning for each preset or baseline of which the study's runs have more than one version."""
+    counts: dict[str, Counter[int]] = defaultdict(Counter)
+    for run in record.runs:
+        counts[solver_name(run)][run.solver_version] += 1
+    for name, runs in counts.items():
+        if len(runs) > 1:
+            parts = " and ".join(
+                f"{counted(runs[number], 'run')} of version {number}" for number in sorted(runs)
+            )
+            yield f"These results mix versions of {name}: {parts}. For one version, use a new --out."

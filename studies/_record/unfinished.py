@@ -1,31 +1,32 @@
 """What a run leaves on disk as it goes: its checkpoint, and the log of its slow evaluations."""
 
 import pickle
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from studies._model.seeds import digest
 from studies._model.study import Job
-from studies._record.journal import Appender, Entry, entries, replace_file, writing
-from studies._support.versions import versions
+from studies._record.journal import entries, replace_file, writing
+from studies._support.versions import code_fingerprint, versions
 
-_CHECKPOINTS, _EVALUATIONS = "checkpoints", "evaluations"
+_CHECKPOINTS, EVALUATIONS = "checkpoints", "evaluations"
 
 
 def _files_of(folder: Path, label: str) -> list[Path]:
     return [
         path
-        for part in (_CHECKPOINTS, _EVALUATIONS)
+        for part in (_CHECKPOINTS, EVALUATIONS)
         for path in (folder / part).glob(f"{digest(label)[:8]}-*")
     ]
 
 
 def has_progress(folder: Path, label: str) -> bool:
+    """Whether any run of the problem has left a checkpoint or a log."""
     return bool(_files_of(folder, label))
 
 
 def forget_problem(folder: Path, label: str) -> None:
+    """Delete the checkpoints and logs of the problem's runs."""
     for path in _files_of(folder, label):
         path.unlink()
 
@@ -38,16 +39,22 @@ def forget_failures(folder: Path, label: str) -> None:
             log.unlink()
 
 
-def _stem(job: Job) -> str:
+def file_stem(job: Job) -> str:
+    """The name that a run's files share. It starts with a hash of the problem's label."""
     return f"{digest(job.problem.label)[:8]}-{job.identity}"
 
 
 class Checkpoint:
-    """Only a cache: without it the run starts again, replays its log, and ends at the same result."""
+    """A run's pickled state, stamped with the code that wrote it. Other code passes it over.
+
+    It is only a cache: without it the run starts again, and replays its log.
+    """
 
     def __init__(self, folder: Path, job: Job) -> None:
-        self._path = folder / _CHECKPOINTS / f"{_stem(job)}.pickle"
-        self._stamp = digest([versions()[name] for name in ("hinosf", "python", "numpy", "scipy")]).encode()
+        self._path = folder / _CHECKPOINTS / f"{file_stem(job)}.pickle"
+        self._stamp = digest(
+            code_fingerprint(), [versions()[name] for name in ("python", "numpy", "scipy")]
+        ).encode()
 
     def load(self) -> Any:
         try:
@@ -63,28 +70,3 @@ class Checkpoint:
 
     def remove(self) -> None:
         self._path.unlink(missing_ok=True)
-
-
-class EvaluationLog:
-    def __init__(self, folder: Path, job: Job) -> None:
-        self.name = f"{_EVALUATIONS}/{_stem(job)}.jsonl"
-        self._path = folder / self.name
-        self._earlier: dict[tuple[int, int], Entry] | None = None
-
-    def exists(self) -> bool:
-        return self._path.exists()
-
-    def replay(self, island: int, index: int, x: Any) -> Entry | None:
-        """What an earlier command found for this evaluation, provided that it was of the same point."""
-        if self._earlier is None:
-            logged = entries(self._path) if self.exists() else ()
-            self._earlier = {(entry["island"], entry["index"]): entry for _, _, entry in logged}
-        entry = self._earlier.pop((island, index), None)
-        return entry if entry and entry["x"] == x else None
-
-    def append(self, entry: Entry) -> None:
-        with writing(self._path):
-            self._path.parent.mkdir(exist_ok=True)
-        # Opened each time, as more runs can be under way than a process may have open files.
-        with closing(Appender(self._path)) as log:
-            log.append(entry)

@@ -8,6 +8,7 @@ from studies._analysis.conclusion import conclusion
 from studies._analysis.curves import read_curves
 from studies._analysis.samples import compared_runs, samples_of
 from studies._record.record import Record
+from studies._record.summary import mixed_versions
 from studies._record.table import as_text
 from studies._report import sections
 from studies._report.drawing import styled
@@ -29,6 +30,7 @@ def write_report(record: Record) -> Path:
     ]
     failed = sum(run.status != "ok" for run in runs)
     notes.append("{} of {} on {}; ".format(*counts) + f"{failed or 'none'} failed.")
+    notes += mixed_versions(record)
     if not record.finished:
         notes.append("The study is unfinished. The command that started it resumes it.")
     with styled():

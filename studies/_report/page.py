@@ -1,6 +1,8 @@
 """A page of sections, written as one HTML file with its tables and figures exported beside it."""
 
 import base64
+import os
+from collections.abc import Container
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,16 +15,13 @@ from studies._report.table import ReportTable, shown
 
 REPORT = "report.html"
 EXPORTS = "exports"
-_MOST_ROWS = 400
-# Exports that a changed study may no longer have. Other files in the folder may be the user's.
-_NOT_ALWAYS = (
-    *("ablation", "effects", "failures", "importances", "inputs", "islands", "migrations"),
-    *("ranking", "ranks", "targets", "tests", "trends", "validation"),
-)
+_MOST_ROWS = 400  # Of a table on the page. Its exports have all.
 
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure as SVG. Its name is that of its exported file."""
+
     name: str
     description: str
     svg: bytes
@@ -51,12 +50,15 @@ Block = str | ReportTable | Picture | Listing
 
 @dataclass(frozen=True)
 class Section:
+    """A titled part of the page. A folded one is closed until it is clicked."""
+
     title: str
     blocks: list[Block] = field(default_factory=list)
     folded: bool = False
 
 
 def write_page(folder: Path, title: str, verdict: str, notes: list[str], sections: list[Section]) -> Path:
+    """Write the page and its exports in the folder, and return the page's path."""
     files: dict[str, bytes] = {}
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, ReportTable):
@@ -67,9 +69,7 @@ def write_page(folder: Path, title: str, verdict: str, notes: list[str], section
     (folder / EXPORTS).mkdir(exist_ok=True)
     for name, content in files.items():
         replace_file(folder / EXPORTS / name, content)
-    for path in (folder / EXPORTS).iterdir():
-        if path.stem in _NOT_ALWAYS and path.suffix in (".csv", ".tex", ".svg") and path.name not in files:
-            path.unlink(missing_ok=True)
+    _remove_outdated_exports(folder, files)
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"shown": shown, "sort_of": lambda thing: type(thing).__name__}
@@ -78,3 +78,15 @@ def write_page(folder: Path, title: str, verdict: str, notes: list[str], section
     )
     replace_file(folder / REPORT, html.encode(errors="replace"))
     return folder / REPORT
+
+
+def _remove_outdated_exports(folder: Path, current: Container[str]) -> None:
+    """Delete the exports of what only the earlier page showed. Other files there may be the user's."""
+    earlier = (folder / REPORT).read_bytes() if (folder / REPORT).exists() else b""
+    for path in (folder / EXPORTS).iterdir():
+        if path.name not in current and path.suffix in (".csv", ".tex", ".svg") and path.is_file():
+            table = os.fsencode(f'<table id="{path.stem}">')
+            if (
+                b'base64,%s"' % base64.b64encode(path.read_bytes()) if path.suffix == ".svg" else table
+            ) in earlier:
+                path.unlink(missing_ok=True)

@@ -1,22 +1,20 @@
-"""A batch of slow evaluations: spread over the actors, and logged as each one finishes."""
+"""A batch of slow evaluations: spread over the workers, and logged as each one finishes."""
 
 import asyncio
 import math
 import time
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hinosf import Evaluation
+from studies._executors.protocol import Executor
 from studies._model.seeds import Seeds
 from studies._model.study import Job
+from studies._record.evaluation_log import EvaluationLog, evaluation_from, evaluation_keys
 from studies._record.journal import Entry
-from studies._record.unfinished import EvaluationLog
 from studies._support.concurrency import cancel_all
 from studies._worker.tasks import EvaluationTask, Failure, FailureError, Reply
-
-if TYPE_CHECKING:
-    from studies._executors.ray.executor import RayExecutor
 
 SLOW_SECONDS = 0.01
 """A quicker evaluation costs less to repeat than to send round and log."""
@@ -24,29 +22,31 @@ SLOW_SECONDS = 0.01
 
 @dataclass(frozen=True)
 class Batch:
+    """The evaluations of one batch of points."""
+
     entries: list[Entry]
-    """As the log has them."""
+    """One for each point, in the form that the log stores."""
     seconds: float
     """For how long at least one of the evaluations was under way."""
 
     @property
-    def answers(self) -> list[tuple[float, float]]:
-        return [(float(entry["value"]), float(entry["violation"])) for entry in self.entries]
+    def evaluations(self) -> list[Evaluation]:
+        return [evaluation_from(entry) for entry in self.entries]
 
 
 class BatchEvaluator:
-    """Those of one run."""
+    """Evaluates the batches of one run, taking from its log what an earlier command has paid for."""
 
-    def __init__(self, job: Job, executor: "RayExecutor", priority: int, log: EvaluationLog) -> None:
+    def __init__(self, job: Job, executor: Executor, priority: int, log: EvaluationLog) -> None:
         self._job, self._executor, self._priority, self._log = job, executor, priority, log
         keys = job.problem.definition
         self._tolerant = keys.get("on_failure") == "worst"
         self._timeout = keys.get("evaluation_timeout", math.inf)
         self._is_program = "command" in keys
 
-    async def of(self, points: np.ndarray, seeds: Seeds, first: int, time_left: float) -> Batch:
-        """Raises FailureError for the first point, in the batch's order, that fails the run."""
-        clock = _Clock()
+    async def evaluate(self, points: np.ndarray, seeds: Seeds, first: int, time_left: float) -> Batch:
+        """Evaluate points numbered from `first`. Raises FailureError for the earliest that fails the run."""
+        clock = _BusyClock()
         tasks = [
             EvaluationTask(self._job.problem.label, seeds, first + i, point) for i, point in enumerate(points)
         ]
@@ -63,7 +63,7 @@ class BatchEvaluator:
             await cancel_all(pending)
         return Batch([entry for entry in entries if not isinstance(entry, Failure)], clock.seconds)
 
-    async def _one(self, task: EvaluationTask, time_left: float, clock: "_Clock") -> Entry | Failure:
+    async def _one(self, task: EvaluationTask, time_left: float, clock: "_BusyClock") -> Entry | Failure:
         x = self._job.problem.solution(task.point)
         if entry := self._log.replay(task.seeds.island, task.index, x):
             clock.seconds += entry["waited"]
@@ -79,24 +79,20 @@ class BatchEvaluator:
                 return failure
             entry |= {"value": "nan", "violation": "inf", "failure": failure.entry()}
         else:
-            entry |= {"value": _for_json(reply.result[0]), "violation": _for_json(reply.result[1])}
+            entry |= evaluation_keys(reply.result)
         if self._is_program or failure or reply.seconds >= SLOW_SECONDS:
             self._log.append(entry)
         return entry
 
     def _failure(self, reply: Reply, own_limit: bool) -> Failure | None:
-        """Only the end of the whole run's time is left marked as `timed_out`."""
+        """The evaluation's failure, if any. It is `timed_out` only if the whole run's time is up."""
         failure = reply.result if isinstance(reply.result, Failure) else None
         if own_limit and (reply.seconds > self._timeout or (failure and failure.timed_out)):
             return Failure(f"an evaluation timed out after {self._timeout:g} s")
         return failure
 
 
-def _for_json(number: float) -> float | str:
-    return number if math.isfinite(number) else str(number)
-
-
-class _Clock:
+class _BusyClock:
     """Adds up stretches of work that end now, counting those that overlap once."""
 
     def __init__(self) -> None:

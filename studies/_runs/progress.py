@@ -81,10 +81,10 @@ class Progress:
             return 0.0
         for island in state.islands:
             self._note(job.problem, island.best)
-        limits, generations = job.problem.limits, sum(island.generations for island in state.islands)
+        limits = job.problem.limits
         spent = (
             (state.evaluations, limits.evaluations),
-            (generations, limits.generations),
+            (state.generations, limits.generations),
             (state.elapsed or state.seconds, limits.seconds),
         )
         return min(1.0, max(used / limit for used, limit in spent if limit))

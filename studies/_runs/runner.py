@@ -4,43 +4,44 @@ import asyncio
 import itertools
 import uuid
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from studies._executors.protocol import Executor
 from studies._file.variants import full_settings
 from studies._model.study import Job, Study
 from studies._record.folder import JournalWriter
 from studies._record.record import RecordedRun
 from studies._record.summary import described_failure
 from studies._runs.progress import Progress
-from studies._runs.run import ActiveRun
+from studies._runs.run import ActiveRun, RunContext, StaleCheckpointError
+from studies._solvers.table import solver_version
 from studies._support.concurrency import cancel_all
 from studies._support.errors import StudyError
 
-if TYPE_CHECKING:
-    from studies._executors.ray.executor import RayExecutor
-
 _RUNS_PER_SLOT = 64  # Enough in the queue to fill the batches, and few enough to keep memory level.
-_EARLY_RUNS = 6
+_EARLY_RUNS = 6  # This many like failures at the start point to a mistake, not to bad luck.
 
 
-class NoWorkersError(Exception):
-    """A runner without a pool was asked for a run that the journal does not have."""
+class NoExecutorError(Exception):
+    """A runner without an executor was asked for a run that the journal does not have."""
 
 
 class Runner:
+    """Turns jobs into recorded runs, with a bounded number under way at once."""
+
     def __init__(
-        self, study: Study, writer: JournalWriter, executor: "RayExecutor | None", progress: Progress
+        self, study: Study, writer: JournalWriter, executor: Executor | None, progress: Progress
     ) -> None:
-        self._study, self._writer, self._executor, self._progress = study, writer, executor, progress
+        self._study, self._writer, self._progress = study, writer, progress
+        self._context = RunContext(study, executor, writer.record.folder) if executor else None
         self._priorities = itertools.count()
-        self._evaluation_seconds: dict[str, float] = {}
         self._settings: dict[tuple[str, str], dict[str, Any]] = {}
         self._early = not writer.record.all_runs
-        """Until a run succeeds, or two fail in different ways."""
+        """True until a run succeeds, or two fail in different ways."""
         self._errors: set[str] = set()
 
     async def complete(self, jobs: Iterable[Job]) -> list[RecordedRun]:
-        """The jobs' runs, in their order."""
+        """Make the jobs' runs that the journal lacks, and return all of them in the jobs' order."""
         finished, keys = self._writer.record.all_runs, []
         under_way: set[asyncio.Task[None]] = set()
         ended: asyncio.Queue[asyncio.Task[None]] = asyncio.Queue()
@@ -56,33 +57,30 @@ class Runner:
                 if job.key in finished:
                     self._progress.count(finished[job.key], earlier=True)
                     continue
-                if (executor := self._executor) is None:
-                    raise NoWorkersError
-                await wait_until_fewer_than(_RUNS_PER_SLOT * max(1, executor.slots))
-                run = ActiveRun(
-                    job,
-                    executor,
-                    next(self._priorities),
-                    self._writer.record.folder,
-                    self._study.timeout,
-                    self._evaluation_seconds,
-                    self._study.wall_clock,
-                )
-                under_way.add(task := asyncio.create_task(self._make(job, run)))
+                if (context := self._context) is None:
+                    raise NoExecutorError
+                await wait_until_fewer_than(_RUNS_PER_SLOT * max(1, context.executor.slots))
+                under_way.add(task := asyncio.create_task(self._make(job, next(self._priorities), context)))
                 task.add_done_callback(ended.put_nowait)
             await wait_until_fewer_than(1)
         finally:
             await cancel_all(under_way)
         return [finished[key] for key in keys]
 
-    async def _make(self, job: Job, run: ActiveRun) -> None:
-        with self._progress.following(job, run.state):
-            outcome = await run.finish()
+    async def _make(self, job: Job, priority: int, context: RunContext) -> None:
+        run = ActiveRun(job, priority, context)
+        try:
+            with self._progress.following(job, run.state):
+                outcome = await run.finish()
+        except StaleCheckpointError:
+            run.checkpoint.remove()
+            return await self._make(job, priority, context)
         names = {"id": uuid.uuid4().hex, "problem": job.problem.label, "variant": job.variant.label}
         entry = names | {"repeat": job.repeat, "seed": job.seed, "phase": job.phase} | outcome
         if job.key[:2] not in self._settings:
             self._settings[job.key[:2]] = full_settings(job.variant, job.problem)
-        self._writer.write("run", entry | {"settings": self._settings[job.key[:2]]})
+        settings = self._settings[job.key[:2]]
+        self._writer.write("run", entry | {"settings": settings, "solver_version": solver_version(settings)})
         run.checkpoint.remove()
         self._progress.count(self._writer.record.all_runs[job.key])
         if self._early:
@@ -92,7 +90,7 @@ class Runner:
             raise StudyError(f"every run so far failed the same way.\n{described_failure(entry)}")
 
     def _covers_the_study(self) -> bool:
-        """Otherwise the fault may be that of one problem or variant, and the rest should go on."""
+        """Whether the runs so far include every problem and variant, so that no single one is at fault."""
         runs, study = self._writer.record.all_runs.values(), self._study
         variants = len(study.variants) if study.tune is None else 1
         return (

@@ -1,1 +1,1 @@
-"""HINO-SF and the baselines, behind one interface: advance by a slice, or ask and tell."""
+"""HINO-SF, the baselines and users' optimisers, behind one protocol."""

@@ -1,47 +1,51 @@
-"""A baseline's run. Its solver keeps its state on the call stack, which cannot be stored or sent.
+"""Optimisers that call a function in a loop of their own, such as SciPy's, behind the solver protocol.
 
-So the state of the run is the answers that the solver has had: given them again, it asks for the same points.
+Their state is on the call stack, which cannot be stored or sent. So the state of a run is the answers that
+the optimiser has had: given them again, it asks for the same points.
 """
 
-import inspect
 import itertools
 import math
 import threading
 import time
 import uuid
+from abc import abstractmethod
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from hinosf._core.random import Random
-from hinosf._errors import InputError, unknown
-from hinosf.engine._result import Result
-from hinosf.problem import Problem
+from hinosf import Evaluation, InputError, Problem, Result
+from hinosf.internal import Random
 from studies._model.seeds import reseed
 from studies._model.study import Limits
-from studies._solvers.baselines import RIVALS
 from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, Evaluator
+from studies._solvers.protocol import BuiltInSolver
 
-_MOST_SUSPENDED = 256
+_MOST_SUSPENDED = 256  # Each holds a thread.
 _suspended: dict[str, "_Suspended"] = {}
 """Solvers that wait for answers in this process. They save giving all the answers again for each batch."""
 
 
-class Baseline:
-    generations = 0
+class BlackBoxSolver(BuiltInSolver):
+    """A subclass implements `minimize`, which is called again and again until the budget is spent."""
 
-    def __init__(
-        self,
-        solver: str | Callable[..., Any],
-        options: dict[str, Any],
-        problem: Problem,
-        seed: int,
-        limits: Limits,
-    ) -> None:
-        self._solver, self._options, self._seed, self._limits = solver, options, seed, limits
+    _uses_global_generators: ClassVar[bool] = False
+
+    @abstractmethod
+    def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
+        """Run the optimiser once. It may end by itself; `objective` ends it at the budget."""
+
+    @classmethod
+    def warm_up(cls, problem: Problem, given: dict[str, Any]) -> None:
+        solver = cls()
+        solver.start(problem, 0, Limits(evaluations=2))
+        solver.advance(problem, None, 0.0)
+
+    def start(self, problem: Problem, seed: int, limits: Limits, /, **settings: Any) -> None:
+        self._given, self._seed, self._limits = settings, seed, limits
         self._space, self._maximize = problem.space, problem.maximize
         self._token = uuid.uuid4().hex
         self._values, self._violations = array("d"), array("d")
@@ -49,12 +53,15 @@ class Baseline:
         self._result: Result | None = None
 
     @property
-    def done(self) -> bool:
-        return self._result is not None
+    def settings(self) -> Any:
+        """The run's settings as an instance of `settings_model`."""
+        return self.settings_model(**self._given)
 
-    @property
-    def evaluations(self) -> int:
-        return self._result.nfev if self._result else len(self._values) + self._made_here
+    def spent(self) -> tuple[int, int]:
+        return self._result.nfev if self._result else len(self._values) + self._made_here, 0
+
+    def best(self) -> None:
+        return None
 
     def result(self) -> Result:
         assert self._result is not None
@@ -73,12 +80,11 @@ class Baseline:
                 raise self._time_spent()
             problem.repair(cells, rng)
             batch = problem.evaluate_batch(cells)
-            values, violations = batch.values, batch.violations
             self._made_here += len(cells)
-            return values, violations
+            return batch.values, batch.violations
 
         objective, message = self._solve(evaluate)
-        self._result = objective.result(message, self._waited + time.perf_counter() - start)
+        self._result, self.done = objective.result(message, self._waited + time.perf_counter() - start), True
 
     def ask(self) -> np.ndarray | None:
         solver = _suspended.pop(self._token, None)
@@ -92,17 +98,17 @@ class Baseline:
             solver.end(self._time_spent())
         if not isinstance(solver.request, np.ndarray):
             objective, message = solver.request
-            self._result = objective.result(message, self._waited)
+            self._result, self.done = objective.result(message, self._waited), True
             return None
         _suspended[self._token] = solver
         if len(_suspended) > _MOST_SUSPENDED:
             _suspended.pop(next(iter(_suspended))).end(BudgetSpent())
         return solver.request
 
-    def tell(self, answers: list[tuple[float, float]], waited: float) -> None:
-        self._values.extend(value for value, _ in answers)
-        self._violations.extend(violation for _, violation in answers)
-        self._waited += waited
+    def tell(self, evaluations: Sequence[Evaluation], seconds: float) -> None:
+        self._values.extend(row.value for row in evaluations)
+        self._violations.extend(row.violation for row in evaluations)
+        self._waited += seconds
 
     def _answers(self, start: int, end: int) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self._values[start:end]), np.array(self._violations[start:end])
@@ -114,7 +120,7 @@ class Baseline:
         return BudgetSpent(f"spent the budget of {self._limits.seconds:g} seconds")
 
     def _solve(self, evaluate: Evaluator) -> tuple[BudgetedObjective, str]:
-        """Start the solver again and again until the budget is spent."""
+        """Restart the optimiser until the budget is spent. Returns what it found, and why it ended."""
         rng = np.random.default_rng(self._seed)
 
         def evaluate_and_reseed(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -123,46 +129,26 @@ class Baseline:
             reseed(int(rng.integers(2**31)))
             return answers
 
-        own = callable(self._solver)
         objective = BudgetedObjective(
-            self._space, self._maximize, self._limits, evaluate_and_reseed if own else evaluate
+            self._space,
+            self._maximize,
+            self._limits,
+            evaluate_and_reseed if self._uses_global_generators else evaluate,
         )
         reseed(self._seed)
         try:
             for restarts in itertools.count():
                 before = objective.evaluations
-                self._start(objective, rng, restarts)
+                self.minimize(objective, rng, restarts)
                 if objective.evaluations == before:
                     break
         except BudgetSpent as spent:
             return objective, str(spent)
         raise InputError("the solver returned without calling the function that it was given")
 
-    def _start(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
-        if isinstance(self._solver, str):
-            RIVALS[self._solver](**self._options).start(objective, rng, restarts)
-            return
-        left = self._limits.evaluations and self._limits.evaluations - objective.evaluations
-        offered = {"seed": int(rng.integers(2**31)), "max_evaluations": left}
-        keywords = _keywords(self._solver, offered, self._options)
-        self._solver(objective, [tuple(pair) for pair in objective.bounds.tolist()], **keywords)
-
-
-def _keywords(solver: Callable[..., Any], offered: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
-    """A study's keys have no letter case, so each setting is spelt as the solver spells it."""
-    parameters = list(inspect.signature(solver).parameters.values())
-    named = (p.name for p in parameters[2:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD))
-    spelt = {name.lower(): name for name in named}
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        for name in options:
-            if name not in spelt:
-                raise InputError(unknown("setting", name, spelt) if spelt else "the solver takes no settings")
-    wanted = {p.name: offered[p.name] for p in parameters if p.name in offered}
-    return wanted | {spelt.get(name, name): value for name, value in options.items()}
-
 
 class _Suspended:
-    """A solver in a thread of its own, which runs only while its owner waits for it."""
+    """An optimiser in a thread of its own, which runs only while its owner waits for it."""
 
     def __init__(self, solve: Callable[[Evaluator], tuple[BudgetedObjective, str]]) -> None:
         self._requests: SimpleQueue[Any] = SimpleQueue()

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._core.history import History
-from hinosf.engine._result import Result
+from hinosf import Result
+from hinosf.internal import History
 from hinosf.spaces import Binary, Box, Space
 from studies._model.study import Limits
 
@@ -23,6 +23,8 @@ class BudgetSpent(BaseException):
 
 
 class BudgetedObjective:
+    """A function to minimise within `bounds`. It raises BudgetSpent at the budget or the target."""
+
     def __init__(self, space: Space, maximize: bool, limits: Limits, evaluate: Evaluator) -> None:
         self._space, self._evaluate = space, evaluate
         self._sign = -1.0 if maximize else 1.0
@@ -61,6 +63,7 @@ class BudgetedObjective:
         return scores
 
     def _cells(self, points: np.ndarray) -> np.ndarray:
+        """Points of the box as points of the space: rounded, or for an order ranked."""
         space = self._space
         if isinstance(space, Box):
             rounded = np.where(space.integer, np.rint(points), points) if self._has_integers else points

@@ -1,69 +1,93 @@
-"""HINO-SF, as a study drives it."""
+"""HINO-SF behind the solver protocol."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from hinosf._population import Cells
-from hinosf.engine._result import Result
-from hinosf.engine._run import advance, start
-from hinosf.problem import Problem
-from studies._model.study import Limits
+from hinosf import Evaluation, Optimizer, Problem, Result
+from hinosf.internal import OPERATORS, PRESETS, Settings, warm_up
+from hinosf.spaces import Space
+from studies._model.files import is_reference
+from studies._model.study import ISLANDS, Limits
+from studies._solvers.protocol import BuiltInSolver
 
 
-class HinoSf:
-    def __init__(
-        self, problem: Problem, seed: int, limits: Limits, settings: dict[str, Any], deterministic: bool
-    ) -> None:
-        self._optimizer = start(
+def _users_operator() -> None:
+    """Takes the place of a user's operator in checks, since only the workers load the real one."""
+
+
+class HinoSf(BuiltInSolver):
+    """The HINO-SF immune optimiser."""
+
+    settings_model = Settings
+    has_generations = True
+
+    @classmethod
+    def resolve(cls, given: dict[str, Any], subject: Problem | Space) -> dict[str, Any]:
+        resolved = vars(_checked(given, subject))
+        plain = {name: given[name] if value is _users_operator else value for name, value in resolved.items()}
+        return {"preset": given.get("preset", "default")} | plain
+
+    @classmethod
+    def applies(cls, name: str, given: dict[str, Any], subject: Problem | Space) -> bool:
+        return _checked(given, subject).applies(name, subject)
+
+    @classmethod
+    def version(cls, settings: dict[str, Any]) -> int:
+        populations = [settings | own for own in settings.get(f"{ISLANDS}settings") or [{}]]
+        return max(PRESETS[own.get("preset", "default")].version for own in populations)
+
+    @classmethod
+    def warm_up(cls, problem: Problem, given: dict[str, Any]) -> None:
+        warm_up(problem, **{name: value for name, value in given.items() if not is_reference(value)})
+
+    def start(self, problem: Problem, seed: int, limits: Limits, /, **settings: Any) -> None:
+        self._optimizer = Optimizer(
             problem,
             seed=seed,
             max_evaluations=limits.evaluations,
             max_generations=limits.generations,
             max_seconds=limits.seconds,
             target=limits.target,
-            deterministic=deterministic,
+            deterministic=getattr(problem, "deterministic", False),
             **settings,
         )
 
     @property
-    def done(self) -> bool:
+    def done(self) -> bool:  # type: ignore[override]
         return self._optimizer.done
 
-    @property
-    def evaluations(self) -> int:
-        return self._optimizer.nfev
-
-    @property
-    def generations(self) -> int:
-        return self._optimizer._budget.generations
-
     def advance(self, problem: Problem, generations: int | None, seconds: float) -> None:
-        advance(self._optimizer, problem, generations=generations, seconds=seconds)
+        self._optimizer.advance(problem, generations=generations, seconds=seconds)
+
+    def result(self) -> Result:
+        return self._optimizer.result()
+
+    def spent(self) -> tuple[int, int]:
+        return self._optimizer.nfev, self._optimizer.nit
 
     def ask(self) -> np.ndarray:
         return self._optimizer.ask()
 
-    def tell(self, answers: list[tuple[float, float]], waited: float) -> None:
-        self._optimizer._budget.stopwatch.add(waited)  # It stood still while the points were away.
-        self._optimizer.tell(*zip(*answers, strict=True))
+    def tell(self, evaluations: Sequence[Evaluation], seconds: float) -> None:
+        self._optimizer.add_seconds(seconds)  # Its clock stood still while the points were away.
+        rows: Any = evaluations
+        self._optimizer.tell(rows)
 
-    def catch_up(self, elapsed: float) -> None:
-        stopwatch = self._optimizer._budget.stopwatch
-        stopwatch.add(max(0.0, elapsed - stopwatch.seconds()))
+    def emigrants(self, count: int) -> Any:
+        return self._optimizer.emigrants(count)
+
+    def immigrate(self, migrants: Any) -> int:
+        return self._optimizer.immigrate(migrants)
 
     def stop(self, reason: str) -> None:
         self._optimizer.stop(reason)
 
-    def emigrants(self, count: int) -> Cells:
-        return self._optimizer.emigrants(count)
+    def sync_clock(self, seconds: float) -> None:
+        self._optimizer.add_seconds(max(0.0, seconds - self._optimizer.seconds))
 
-    def immigrate(self, cells: Cells) -> int:
-        return self._optimizer.immigrate(cells)
 
-    def best(self) -> float | None:
-        history = self.result().history.tolist() if self.evaluations else []
-        return history[-1][1] if history else None
-
-    def result(self) -> Result:
-        return self._optimizer.result()
+def _checked(given: dict[str, Any], subject: Problem | Space) -> Settings:
+    operators = {name: _users_operator for name in OPERATORS if is_reference(given.get(name))}
+    return Settings.resolve(given | operators, subject)

@@ -1,18 +1,33 @@
 """What a result depends on besides the study: the versions and the processor."""
 
+import hashlib
 import platform
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from hinosf._version import VERSION
+import hinosf
 
 
 @cache
 def versions() -> dict[str, str]:
+    """The versions of hinosf, Python and the main libraries, and the processor's model."""
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "ray", "optuna")}
-    return {"hinosf": VERSION, "python": platform.python_version(), **libraries, "processor": _processor()}
+    return {
+        "hinosf": hinosf.__version__,
+        "python": platform.python_version(),
+        **libraries,
+        "processor": _processor(),
+    }
+
+
+@cache
+def code_fingerprint() -> str:
+    """A hash of the source of `hinosf` and `studies`, which changes more often than the version."""
+    packages = Path(hinosf.__file__).parent, Path(__file__).parents[1]
+    sources = (path.read_bytes() for package in packages for path in sorted(package.rglob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
 def _processor() -> str:

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._file.variants import check_variant, full_settings, has_effect, make_variant, representatives
 from studies._model.sections import Range
 from studies._model.study import Study, Variant

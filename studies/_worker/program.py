@@ -7,6 +7,7 @@ import signal
 import subprocess
 import tempfile
 import time
+from contextlib import suppress
 from typing import IO, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from studies._model.study import PLACEHOLDER
 from studies._support.guard import kill_group, kill_marked, new_mark
 from studies._worker.tasks import Failure, FailureError
 
-_STDERR_BYTES, _STDOUT_BYTES = 4_000, 2**20
+_STDERR_BYTES, _STDOUT_BYTES = 4_000, 2**20  # How much of the end of each is read.
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 
 
@@ -44,7 +45,7 @@ def _as_argument(number: float) -> str:
 
 
 def _run(words: list[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float | None) -> str | None:
-    """What went wrong, if anything."""
+    """Run the program, end whatever it leaves behind, and return what went wrong, if anything."""
     mark = new_mark()
     try:
         process = subprocess.Popen(
@@ -57,11 +58,15 @@ def _run(words: list[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float 
         )
     except OSError as error:
         return f"could not be started: {error.strerror}"
-    code = _wait(process, timeout)
-    kill_group(process.pid)
-    if code != 0:
-        kill_marked(mark)
-        process.wait()
+    code = None
+    try:
+        with suppress(subprocess.TimeoutExpired):
+            code = process.wait(timeout)
+    finally:
+        kill_group(process.pid)
+        if code != 0:
+            kill_marked(mark)
+            process.wait()
     if code is None:
         return f"timed out after {timeout:g} s"
     if code in (-signal.SIGTERM, 128 + signal.SIGTERM):  # The second is how a shell reports it.
@@ -69,13 +74,6 @@ def _run(words: list[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float 
     if code < 0:
         return f"was ended by signal {-code} ({signal.strsignal(-code)})"
     return f"exited with code {code}" if code else None
-
-
-def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> int | None:
-    try:
-        return process.wait(timeout)
-    except subprocess.TimeoutExpired:
-        return None
 
 
 def _end_of(file: IO[bytes], size: int) -> str:

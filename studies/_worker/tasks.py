@@ -1,17 +1,20 @@
 """What the driver asks of a worker, and what it gets back."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from hinosf import Evaluation
 from studies._model.seeds import Seeds
 from studies._model.study import Limits
 
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a task failed, in the form in which the user sees it."""
+
     cause: str
     """One line."""
     details: str = ""
@@ -19,7 +22,9 @@ class Failure:
     input: Any = None
     timed_out: bool = False
     disk_full: bool = False
-    """Then the task is not to blame."""
+    """The worker's disk is full, so the task is not to blame."""
+    stale_state: bool = False
+    """The task's pickled solver could not be restored."""
     spent: tuple[int, int] | None = None
     """The search's evaluations and generations before the batch that failed, if the worker knows."""
 
@@ -28,6 +33,8 @@ class Failure:
 
 
 class FailureError(Exception):
+    """Carries a Failure out of the code that met it."""
+
     def __init__(self, failure: Failure) -> None:
         super().__init__(failure)
         self.failure = failure
@@ -43,53 +50,59 @@ class SliceTask:
     seeds: Seeds
     limits: Limits
     seconds: float
+    """How long the slice should last."""
     state: bytes | None = None
-    """The pickled search, which only workers open. None starts it."""
-    answers: list[tuple[float, float]] | None = None
-    """The value and violation of each point that the last slice handed back."""
+    """The pickled solver, which only workers open. None starts it."""
+    evaluations: list[Evaluation] | None = None
+    """The evaluations of the points that the last slice asked for."""
     waited: float = 0.0
-    """How long the answers took."""
+    """The seconds that those evaluations took."""
     ask_only: bool = False
     """Stop at the next batch and return its points, in place of evaluating them."""
     until: int | None = None
     """The generation at which the island's epoch ends."""
     immigrants: tuple[bytes, ...] = ()
     migrants: int = 0
+    """How many emigrants to return."""
     stop: str = ""
     """A reason to end the search where it is."""
     elapsed: float = 0.0
     """The search's clock is put forward to this."""
 
     @property
-    def sort(self) -> Hashable:
-        """Tasks of one sort take about as long."""
+    def duration_key(self) -> Hashable:
+        """Tasks with the same key take about as long."""
         return self.problem, self.solver, self.ask_only
 
     @property
-    def needs(self) -> Hashable:
-        """Tasks with the same needs use the same code and kernels."""
+    def code_key(self) -> Hashable:
+        """Tasks with the same key use the same code and kernels."""
         choices = tuple(item for item in self.settings.items() if isinstance(item[1], str | bool))
         return self.problem, self.solver, choices
 
 
 @dataclass(frozen=True)
 class SliceResult:
+    """Where a population stands after a slice."""
+
     evaluations: int
     generations: int
-    best: float | None
+    kept: Sequence[int] = ()
+    """How many of each group of immigrants the solver kept."""
+    emigrants: bytes | None = None
+    best: float | None = None
     """The best feasible value so far, where the solver says."""
-    state: bytes | None
-    points: np.ndarray | None
-    outcome: dict[str, Any] | None
+    state: bytes | None = None
+    """The pickled solver, unless the search is over."""
+    points: np.ndarray | None = None
+    """The points that it asks for, if the task was `ask_only`."""
+    outcome: dict[str, Any] | None = None
     """Once the search is over: its keys of the run's journal entry."""
-    emigrants: bytes | None
-    kept: list[int]
-    """How many of each group of immigrants passed compression."""
 
 
 @dataclass(frozen=True)
 class EvaluationTask:
-    """Evaluate one point of a user's problem. The result is its value and its violation."""
+    """Evaluate one point of a user's problem. The result is a `hinosf.Evaluation`."""
 
     problem: str
     seeds: Seeds
@@ -97,10 +110,10 @@ class EvaluationTask:
     point: np.ndarray
 
     @property
-    def sort(self) -> Hashable:
+    def duration_key(self) -> Hashable:
         return self.problem
 
-    needs = sort
+    code_key = duration_key
 
 
 Task = SliceTask | EvaluationTask
@@ -108,6 +121,8 @@ Task = SliceTask | EvaluationTask
 
 @dataclass
 class Reply:
+    """A worker's answer to a task: the result, the seconds that it took, and where it was performed."""
+
     result: Any
     """The task's result, or a Failure."""
     seconds: float

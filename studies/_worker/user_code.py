@@ -9,14 +9,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._model.files import import_roots, package_of
 from studies._model.seeds import digest
 from studies._worker.tasks import Failure, FailureError
 
 _PREFIX = "hinosf_user_"
 _OWN_FOLDER = f"{Path(__file__).parents[1]}{os.sep}"
-_LONGEST_DETAILS = 8_000
+_LONGEST_DETAILS = 8_000  # Characters of a traceback that the journal keeps.
+_NEVER_HIDDEN = sys.stdlib_module_names | {"__main__", "hinosf", "studies"}
 
 
 def is_loaded_here() -> bool:
@@ -25,11 +26,16 @@ def is_loaded_here() -> bool:
 
 
 class UserCode:
+    """Imports the user's files from a copy under `top`, and words the errors that they raise."""
+
     def __init__(self, top: Path, study_folder: Path) -> None:
         self._top, self._study_folder = f"{top}{os.sep}", study_folder
         self._folder: Path | None = None
         self._roots: list[str] = []
         self._shelved: dict[Path | None, dict[str, ModuleType]] = {}
+        """The modules of each folder that is not the current one."""
+        self._hidden: dict[str, ModuleType] = {}
+        """The modules of this process that the user's files have the names of."""
 
     def load(self, reference: str) -> Any:
         """What "file.py:name" names. That file's neighbours can be imported until the next `load`."""
@@ -63,20 +69,36 @@ class UserCode:
         cause, details = (text.replace(f"{self._study_folder}{os.sep}", "") for text in (cause, details))
         return Failure(" ".join(cause.split())[:500], details[-_LONGEST_DETAILS:], given)
 
+    def unload(self) -> None:
+        """Take the user's modules and folders out of this process's import system again."""
+        self._switch([], None)
+        for name in [name for name in sys.modules if name.startswith(_PREFIX)]:
+            del sys.modules[name]
+
     def _enter(self, file: Path) -> None:
-        """Two folders may each have a `helpers.py`, so only one folder's modules are known at a time."""
-        if (folder := file.parent) == self._folder:
-            return
+        if file.parent != self._folder:
+            self._switch(import_roots(file, self._study_folder), file.parent)
+
+    def _switch(self, roots: list[Path], folder: Path | None) -> None:
+        """Make one folder's modules the known ones, since two folders may each have a `helpers.py`."""
         theirs = [
             name for name, module in list(sys.modules.items()) if _file_of(module).startswith(self._top)
         ]
         self._shelved[self._folder] = {
             name: sys.modules.pop(name) for name in theirs if not name.startswith(_PREFIX)
         }
+        sys.modules.update(self._hidden)
+        own = {path.stem for root in roots for path in root.glob("*.py")}
+        own |= {path.parent.name for root in roots for path in root.glob("*/__init__.py")}
+        namesakes = [
+            name
+            for name in list(sys.modules)
+            if (top := name.partition(".")[0]) in own and top not in _NEVER_HIDDEN
+        ]
+        self._hidden = {name: sys.modules.pop(name) for name in namesakes}
         sys.modules.update(self._shelved.pop(folder, {}))
-        roots = list(map(str, import_roots(file, self._study_folder)))
-        sys.path[:] = [*roots, *(entry for entry in sys.path if entry not in self._roots)]
-        self._folder, self._roots = folder, roots
+        sys.path[:] = [*map(str, roots), *(entry for entry in sys.path if entry not in self._roots)]
+        self._folder, self._roots = folder, list(map(str, roots))
 
 
 def _file_of(module: object) -> str:

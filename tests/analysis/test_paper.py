@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -64,14 +65,18 @@ def test_the_shipped_studies_are_valid_and_use_the_papers_presets(tmp_path, full
     )
 
 
-def test_one_experiment_runs_reports_and_resumes(ray_session, tmp_path, capsys):
-    from studies._paper.rerun import rerun
+def test_one_experiment_runs_reports_and_resumes(tmp_path, capsys, monkeypatch):
+    from studies._paper.rerun import quick, rerun
 
-    assert rerun("generators", False, tmp_path / "paper", 2, None, "none")
+    monkeypatch.setattr("studies._paper.rerun._QUICK_REPEATS", 2)
+    monkeypatch.setattr(
+        "studies._paper.rerun.quick", lambda name, text: re.sub(r"dim: \[.*?\]", "dim: 10", quick(name, text))
+    )
+    assert rerun("generators", False, tmp_path / "paper", 0, None, "none")
     first, journal = capsys.readouterr().out, (tmp_path / "paper/generators/journal.jsonl").read_bytes()
     assert (
         "Quasi-random generators save" in first and "Table 1" in (tmp_path / "paper/report.html").read_text()
     )
-    assert rerun("generators", False, tmp_path / "paper", 2, None, "none")
+    assert rerun("generators", False, tmp_path / "paper", 0, None, "none")
     assert capsys.readouterr().out == first
     assert (tmp_path / "paper/generators/journal.jsonl").read_bytes() == journal

@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from studies._analysis.description import Estimate
+from studies._record.record import Record
 from studies._report import write_report
 from studies._report.table import ReportTable
 
@@ -78,12 +79,16 @@ def test_the_report_opens_in_a_browser_with_its_verdict_first(awkward, tmp_path)
 def test_a_report_claims_no_more_than_its_runs_show(recorded):
     outcomes = {"tied": {"a": [1, 1], "b": [1, 1]}, "p": {"a": [1, 1], "b": [2, 2]}}
     record = recorded(outcomes, settings={"a": {"gamma": 0.1}, "b": {"gamma": 0.9}}, dimensions={"tied": 7})
-    (exports := record.folder / "exports").mkdir()
-    for earlier in ("failures.csv", "mine.csv"):
-        (exports / earlier).touch()
     assert "a test on one problem needs at least 6 repeats" in write_report(record).read_text()
-    assert [(exports / f"{name}.csv").exists() for name in ("mine", "failures", "trends")] == [
-        True,
-        False,
-        False,
-    ]
+    assert not (record.folder / "exports/trends.csv").exists()
+
+
+def test_a_new_report_removes_its_outdated_exports_and_no_others(recorded):
+    folder = write_report(recorded({"p": {"a": [1, None], "b": [2, 2]}})).parent
+    own, outdated = ["mine.csv", "mine.svg"], ["failures.csv", "failures.tex", "ranks.svg"]
+    for name in own:
+        (folder / "exports" / name).touch()
+    assert all((folder / "exports" / name).exists() for name in outdated)
+    shutil.copy(recorded({"p": {"a": [1, 2]}}).path, folder)
+    write_report(Record.read(folder))
+    assert [name for name in own + outdated if (folder / "exports" / name).exists()] == own

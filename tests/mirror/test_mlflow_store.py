@@ -14,9 +14,9 @@ import studies
 from studies._cli.ui import _without_copies
 from studies._mirror import PENDING, Mirror, mirrored
 from tracking._content import RunContent, safe_key
-from tracking._experiment import Experiment
 from tracking._location import StoreLocation
-from tracking._store import open_store
+from tracking._store import Store
+from tracking.experiment import Experiment
 
 STUDY = {
     "name": "small",
@@ -122,7 +122,7 @@ def test_the_store_follows_changes_and_survives_damage_deletion_and_a_move(
 def test_two_studies_share_a_store_that_is_locked_for_a_while(
     make, uri, check_mirror, tmp_path, wait_until, capfd
 ):
-    open_store(StoreLocation.chosen(None, Path("results")), print)
+    Store(StoreLocation.chosen(None, Path("results")), print)
     folders = {name: make(STUDY | {"name": name}, name).folder for name in ("one", "two")}
 
     def mirror(folder):
@@ -143,7 +143,8 @@ def test_two_studies_share_a_store_that_is_locked_for_a_while(
 
 def test_the_client_completes_a_torn_run_and_agrees_with_the_bulk_writer(tmp_path, monkeypatch):
     location = StoreLocation.chosen(f"sqlite:///{tmp_path}/50%25 é/store.db", tmp_path)
-    client = open_store(location, print)
+    store = Store(location, print)
+    client = store.client
     curves, metrics = {"best": [(1, 5.0), (9, 3.0)]}, {"a'b": 2, "infinite": float("inf")}
     runs = {
         "key": (
@@ -151,7 +152,7 @@ def test_the_client_completes_a_torn_run_and_agrees_with_the_bulk_writer(tmp_pat
             None,
         )
     }
-    quick = Experiment(client, location, "bulk", "one", print)
+    quick = Experiment(store, "bulk", "one")
     with monkeypatch.context() as patch:
         patch.setattr(client, "create_run", None)
         quick.write(runs)
@@ -159,8 +160,8 @@ def test_the_client_completes_a_torn_run_and_agrees_with_the_bulk_writer(tmp_pat
     monkeypatch.setattr("tracking._bulk._RUN", "INSERT INTO runs (a_column_of_old) VALUES (?)")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(client, "set_terminated", lambda *_: 1 / 0)
-        Experiment(client, location, "client", "two", print).write(runs)
-    again = Experiment(client, location, "client", "two", print)
+        Experiment(store, "client", "two").write(runs)
+    again = Experiment(store, "client", "two")
     assert not again.has("key")
     again.write(runs)
 

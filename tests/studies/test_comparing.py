@@ -6,10 +6,10 @@ import pytest
 
 import hinosf
 import studies
-from hinosf.engine._settings import Settings
+from hinosf.internal import Settings
 from studies._model.study import Limits
 from studies._record.summary import best_solutions
-from studies._solvers.black_box import Baseline
+from studies._solvers.user_function import FunctionSolver
 
 GRID = {
     "repeats": 3,
@@ -22,7 +22,8 @@ GRID = {
 
 def test_results_do_not_depend_on_the_workers_and_each_row_can_be_rerun(make, untimed):
     record = make(GRID, "two", workers=2)
-    assert untimed(make(GRID, "one", workers=1).folder) == untimed(record.folder)
+    for workers in (0, 1):
+        assert untimed(make(GRID, str(workers), workers).folder) == untimed(record.folder)
 
     runs = studies.load(record.folder)
     first = ["problem", "variant", "repeat", "seed", "status", "best", "error", "evaluations", "generations"]
@@ -103,7 +104,7 @@ def test_reused_actors_reseed_the_global_generators(make, write, untimed):
         for name in ("noisy", "seeded", "batched", "compiled")
     ]
     study = {"repeats": 6, "budget": {"evaluations": 200}, "problems": problems}
-    one, two = make(study, "one", workers=1), make(study, "two", workers=2)
+    one, two = make(study, "here"), make(study, "two", workers=2)
     assert untimed(one.folder) == untimed(two.folder)
     assert len({run.best for run in one.runs}) == 24 and all(run.best < 0.5 for run in one.runs)
 
@@ -192,7 +193,8 @@ def test_each_sort_of_objective_is_optimised_and_reported_by_name(make, write):
     assert "never: 1 (infeasible" in printed
 
 
-def test_objectives_import_their_own_neighbours_and_have_their_own_folder(make, write):
+@pytest.mark.parametrize("workers", [0, 2])
+def test_objectives_import_their_own_neighbours_and_have_their_own_folder(make, write, workers):
     cost = """
         import time
         from pathlib import Path
@@ -229,7 +231,7 @@ def test_objectives_import_their_own_neighbours_and_have_their_own_folder(make, 
           - {objective: "../other place/é/model.py:cost", bounds: [[-1, 1], [-1, 1]], name: "1220"}
           - {objective: "parts/model.py:cost", bounds: [[-1, 1], [-1, 1]], name: "1330"}
     """
-    record = make(write("plans/study.yaml", text))
+    record = make(write("plans/study.yaml", text), workers=workers)
     assert len(record.runs) == 9 and left.read_text() == "left by the user"
     for entry in record.details(record.runs):
         assert entry["best"] == pytest.approx(np.square(entry["solution"]).sum() + int(entry["problem"]))
@@ -248,7 +250,9 @@ def test_odd_names_stay_text(make):
 
 def test_an_instance_file_reaches_the_workers(make, instances):
     problem = {"kind": "set-cover", "file": instances / "set-cover" / "scp41.txt", "best_known": 429}
-    (run,) = make({"budget": {"evaluations": 200_000, "target_error": 8}, "problems": [problem]}).runs
+    (run,) = make(
+        {"budget": {"evaluations": 200_000, "target_error": 8}, "problems": [problem]}, workers=1
+    ).runs
     assert run.problem == "scp41" and run.feasible and 429 <= run.best <= 437
 
 
@@ -280,7 +284,8 @@ def test_a_solver_gets_its_settings_in_its_own_letter_case():
 
     def best(**settings):
         sphere = hinosf.problems.function("sphere", 2, shifted=False)
-        run = Baseline(fixed, settings, sphere, 1, Limits(evaluations=3))
+        run = FunctionSolver(fixed)
+        run.start(sphere, 1, Limits(evaluations=3), **settings)
         run.advance(sphere, None, math.inf)
         return run.result().fun
 
@@ -306,6 +311,6 @@ def test_what_an_evaluation_does_to_its_folder_never_reaches_the_next(make, writ
     )
     problem = {"objective": "model.py:cost", "bounds": [[0, 0.99]], "files": ["data.txt"]}
     study = {"repeats": 24, "budget": {"evaluations": 1}, "settings": {"preset": "paper-2021"}}
-    runs = make(study | {"problems": [problem]}, workers=1).runs
+    runs = make(study | {"problems": [problem]}).runs
     assert [run.cause for run in runs if run.cause] == []
     assert {int(4 * run.best) for run in runs} == {0, 1, 2, 3}

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import studies
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._model.seeds import Seeds, derived_seed
 from studies._record.journal import entries
 from studies._record.summary import failures
@@ -48,14 +48,15 @@ def test_a_run_that_raises_hangs_or_dies_fails_and_the_rest_go_on(make, write, t
     names = ["raises", "exits", "dies", "text", "hangs", "fine"]
     problems = [problem(name, bounds=[[0, 1]]) for name in names]
     record = make(
-        {"budget": {"evaluations": 40}, "timeout": 2, "problems": problems, "settings": {"population": 1}}
+        {"budget": {"evaluations": 40}, "timeout": 2, "problems": problems, "settings": {"population": 1}},
+        workers=2,
     )
     causes = {run.problem: run.cause for run in record.runs}
     assert causes["raises"].startswith("ZeroDivisionError") and causes["exits"] == "SystemExit: 3"
     assert (
         causes["dies"] == "its process died, on each of 3 tries" and causes["hangs"] == "timed out after 2 s"
     )
-    assert "it gave 'small'" in causes["text"] and causes["fine"] is None
+    assert "got 'small'" in causes["text"] and causes["fine"] is None
     failure = record.detail(record.runs[0])["failure"]
     assert 'File "model.py", line 5, in helper' in failure["details"] and "studies" not in failure["details"]
     assert len(failure["input"]) == 1 and "5 of 6 runs failed" in failures(record)
@@ -81,7 +82,7 @@ def test_a_batch_that_loses_its_actor_is_made_again_with_the_same_seeds(make, wr
     study = {"repeats": 200, "budget": {"evaluations": 20}, "problems": [problem("cost")]}
     undisturbed = make(study, "undisturbed")
     armed = write("armed", "")
-    assert untimed(make(study).folder) == untimed(undisturbed.folder) and not armed.exists()
+    assert untimed(make(study, workers=2).folder) == untimed(undisturbed.folder) and not armed.exists()
     assert undisturbed.succeeded
 
 
@@ -121,10 +122,10 @@ def test_a_program_that_crashes_or_hangs_on_some_inputs(make, write, tmp_path):
     write("mesh.dat", "mesh")
     write(".gitignore", "sim\nmesh.dat")
     problems = [
-        program(evaluation_timeout=1.5, on_failure="worst"),
-        program(evaluation_timeout=1.5, name="strict"),
+        program(evaluation_timeout=0.5, on_failure="worst"),
+        program(evaluation_timeout=0.5, name="strict"),
     ]
-    record = make({"budget": {"evaluations": 60}, "problems": problems})
+    record = make({"budget": {"evaluations": 60}, "problems": problems}, workers=2)
     tolerant, strict = record.details(record.runs)
     assert tolerant["status"] == "ok" and tolerant["evaluations"] == 60 and tolerant["violation"] == 0
     solution = tolerant["solution"]
@@ -136,7 +137,7 @@ def test_a_program_that_crashes_or_hangs_on_some_inputs(make, write, tmp_path):
     assert len(failed) == tolerant["failed_evaluations"]
     assert {failure["cause"] for failure in failed} == {
         "./sim exited with code 3",
-        "./sim timed out after 1.5 s",
+        "./sim timed out after 0.5 s",
     }
     crash = next(failure for failure in failed if "code 3" in failure["cause"])
     assert crash["details"] == f"no convergence at {crash['input']['width']}\n"
@@ -175,7 +176,8 @@ def test_what_a_program_prints_and_is_given(make, write, tmp_path):
     assert len(points) == len(set(points)) == runs["counted"].evaluations <= 4
 
 
-def test_a_function_that_fails_on_some_inputs_can_rank_last(make, write):
+@pytest.mark.parametrize("workers", [0, 2])
+def test_a_function_that_fails_on_some_inputs_can_rank_last(make, write, workers):
     write(
         "model.py",
         """
@@ -189,7 +191,7 @@ def test_a_function_that_fails_on_some_inputs_can_rank_last(make, write):
     )
     keys = {"bounds": [[0, 3]], "integrality": True, "deterministic": True, "on_failure": "worst"}
     problems = [problem("cost", evaluation_timeout=1, **keys), problem("broken", **keys)]
-    record = make({"budget": {"evaluations": 50}, "problems": problems})
+    record = make({"budget": {"evaluations": 50}, "problems": problems}, workers=workers)
     partly, broken = record.details(record.runs)
     causes = sorted(failure["cause"].split(":")[0] for failure in partly["evaluation_failures"])
     assert (partly["best"], causes) == (1, ["ZeroDivisionError", "an evaluation timed out after 1 s"])
@@ -267,7 +269,7 @@ def test_a_budget_in_seconds_counts_the_time_of_spread_evaluations(make, write):
 
 def test_resources_that_the_machine_lacks_are_refused(make):
     with pytest.raises(InputError, match="resources: a run needs 1 core and 64 GPUs"):
-        make({"problems": [{"function": "sphere", "dim": 2}], "resources": {"gpus": 64}})
+        make({"problems": [{"function": "sphere", "dim": 2}], "resources": {"gpus": 64}}, workers=2)
 
 
 def test_a_run_gets_the_cores_that_it_asks_for(make, write):
@@ -276,7 +278,7 @@ def test_a_run_gets_the_cores_that_it_asks_for(make, write):
         "import ray\ndef cores(x): return ray.get_runtime_context().get_assigned_resources()['CPU']",
     )
     (run,) = make(
-        {"budget": {"evaluations": 3}, "problems": [problem("cores")], "resources": {"cpus": 2}}
+        {"budget": {"evaluations": 3}, "problems": [problem("cores")], "resources": {"cpus": 2}}, workers=2
     ).runs
     assert run.best == 2
 
@@ -286,7 +288,7 @@ def test_a_quick_function_that_hangs_is_ended_though_it_travels_in_a_batch(make,
     study["problems"] = [problem("cost", evaluation_timeout=1, on_failure="worst")]
     seed = Seeds(derived_seed(1, "cost", 10)).evaluation(20)
     write("model.py", f"import time\ndef cost(x, seed): return time.sleep(600) if seed == {seed} else x @ x")
-    assert [run.repeat for run in make(study).runs if run.failed_evaluations] == [10]
+    assert [run.repeat for run in make(study, workers=2).runs if run.failed_evaluations] == [10]
 
 
 def test_a_program_gets_every_digit_and_no_exponent(tmp_path):
@@ -330,11 +332,11 @@ def test_a_problem_and_a_variant_whose_runs_all_failed_can_be_mended(make, write
     problems += [{"command": ["./sim", "{x}"], "variables": {"x": [0, 1]}, "on_failure": "worst"}]
     study = {"repeats": 1, "budget": {"evaluations": 3}, "problems": problems}
     study["variants"] = {"sound": {"solver": "random"}, "broken": {"solver": "solver.py:guess"}}
-    before = make(study, workers=1)
+    before = make(study)
     assert [run.status for run in before.runs] == ["ok", "failed", "failed", "failed"]
     write("licence", "")
     write("solver.py", "def guess(fun, bounds): fun([0])")
-    mended = make(study, workers=1)
+    mended = make(study)
     assert mended.succeeded and mended.runs[0] == before.runs[0]
     write("solver.py", "def guess(fun, bounds): fun([1])")
     with pytest.raises(InputError, match=r"solver\.py changed"):

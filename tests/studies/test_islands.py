@@ -5,7 +5,8 @@ import pytest
 
 from studies._cli.solving import on_islands
 from studies._model.study import Limits
-from studies._runs.state import combined, split_budget
+from studies._runs.outcome import combined
+from studies._runs.state import split_budget
 from studies._runs.topologies import receivers
 
 RASTRIGIN = {
@@ -43,7 +44,7 @@ def test_islands_share_the_budget_exactly():
 
 def test_the_outcome_of_islands_is_their_best_feasible_one_at_their_total_cost():
     def outcome(best, violation, history):
-        spent = {"evaluations": 10, "generations": 2, "seconds": 1.0, "message": ""}
+        spent = {"evaluations": 10, "generations": 2, "seconds": 1.0, "message": "", "proved": False}
         return spent | {"best": best, "violation": violation, "history": history}
 
     outcomes = [
@@ -61,8 +62,8 @@ def test_more_islands_than_workers_give_the_same_results_on_any_number(make, unt
         "islands": {"count": 6, "interval": 3, "migrants": 2, "settings": [{"gamma": 0.1}, {"clones": 10}]},
         "compare": {"islands.topology": ["ring", "star", "torus", "full", "random"]},
     }
-    record = make(study, "two")
-    assert untimed(make(study, "one", workers=1).folder) == untimed(record.folder)
+    record = make(study, "two", workers=2)
+    assert untimed(make(study, "here").folder) == untimed(record.folder)
     assert len({run.best for run in record.runs}) == 10
     for entry in record.details(record.runs):
         islands = entry["islands"]
@@ -107,10 +108,10 @@ def test_a_proof_on_one_island_ends_the_others(make, write):
     assert entry["generations"] < 100
 
 
-def test_the_seconds_of_solve_include_the_waits_between_slices(ray_session, monkeypatch):
+def test_the_seconds_of_solve_include_the_waits_between_slices(monkeypatch):
     readings = itertools.count(step=1000.0)
     clock = SimpleNamespace(monotonic=lambda: next(readings), time=lambda: 0.0)
     monkeypatch.setattr("studies._runs.run.time", clock)
     budget = {"seconds": 50_000, "generations": 3000}
-    answer = on_islands({"function": "sphere", "dim": 2}, budget, {"preset": "paper-2021"}, 1, 3, 2, None)
+    answer = on_islands({"function": "sphere", "dim": 2}, budget, {"preset": "paper-2021"}, 1, 3, 0, None)
     assert 50_000 <= answer.seconds < 80_000

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import studies
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._file.reader import read_study
 from studies._record.folder import default_folder, opened
 from studies._record.journal import entries
@@ -78,7 +78,7 @@ def test_a_variant_that_was_taken_out_cannot_come_back_changed(make, write, fold
 
 def test_harmless_changes_resume_without_a_run(make, write, folder, untimed, monkeypatch):
     before = untimed(folder)
-    monkeypatch.setattr("studies._driver.session", None)
+    monkeypatch.setattr("studies._driver.open_executor", None)
     write("moved/items.txt", FILES["items.txt"])
     write("notes.txt", "")
     make(write("study.yaml", "# Commented.\ntimeout: 99" + STUDY.replace("items.txt", "moved/items.txt")))

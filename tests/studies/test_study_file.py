@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._file.reader import read_study
 from studies._file.schema import schema_text
 from studies._file.source import dump, from_file

@@ -1,4 +1,4 @@
-"""Where a test needs thousands of runs, a stand-in for the pool draws their results."""
+"""Where a test needs thousands of runs, a stand-in for the executor draws their results."""
 
 import asyncio
 import random
@@ -9,8 +9,8 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import studies
-from hinosf._errors import InputError
-from studies._driver import _work
+from hinosf import InputError
+from studies._driver import _drive
 from studies._file.reader import read_study
 from studies._file.source import from_file
 from studies._model.seeds import derived_seed
@@ -30,7 +30,7 @@ SPACE = {
 SPHERES = [{"function": "sphere", "dim": [2, 3]}]
 
 
-class DrawnPool:
+class DrawnExecutor:
     """Answers in a random order, with log10(error) = `level(task, noise)`, or a failure for None."""
 
     slots = 2
@@ -57,7 +57,7 @@ class DrawnPool:
             "message": "",
         }
         outcome |= {"history": [[9, best]], "solution": [], "description": ""}
-        return Reply(SliceResult(9, 1, None, None, None, outcome, None, []), 0.0)
+        return Reply(SliceResult(9, 1, outcome=outcome), 0.0)
 
 
 def bowl(task, noise):
@@ -70,7 +70,7 @@ def simulate(tmp_path):
         shared = {"problems": SPHERES, "repeats": 5, "settings": {"gamma": 0.5}}
         study = read_study(shared | {"tune": {"space": SPACE} | (tune or {})} | keys)
         with opened(study, tmp_path / out) as writer:
-            asyncio.run(_work(study, writer, DrawnPool(level), Progress(study)))
+            asyncio.run(_drive(study, writer, DrawnExecutor(level), Progress(study)))
         return writer.record
 
     return simulate
@@ -98,8 +98,8 @@ def test_poor_settings_are_tuned_into_ones_that_win_on_held_out_problems(make, u
         },
     }
     record = make(study, workers=2)
-    make(study | {"tune": study["tune"] | {"trials": 6}}, "extended", workers=1)
-    assert untimed(make(study, "extended", workers=1).folder) == untimed(record.folder)
+    make(study | {"tune": study["tune"] | {"trials": 6}}, "extended")
+    assert untimed(make(study, "extended").folder) == untimed(record.folder)
 
     tuning = record.tuning
     winner = next(row for row in tuning["validation"] if row["variant"] == tuning["recommended"])

@@ -1,12 +1,15 @@
-"""The Ray actor: a thin shell around a workshop."""
+"""The Ray actor: a thin shell around a worker."""
 
+import functools
 import signal
 import socket
 import time
 
+import numba
 import ray
+from filelock import FileLock
 
-from studies._executors.ray.shipping import ShippedFiles, one_at_a_time
+from studies._executors.ray.shipping import ShippedFiles
 from studies._model.seeds import digest
 from studies._model.study import ProblemSpec
 from studies._support.versions import versions
@@ -17,7 +20,15 @@ BATCH_SECONDS = 0.25
 """No task of a batch starts later than this. The rest go back to the queue."""
 
 
+@functools.cache
+def _set_up_numba() -> None:
+    """Pay for Numba's slow first compilation outside the node's lock, where all actors can do so at once."""
+    numba.njit(lambda: None)()
+
+
 class WorkerActor:
+    """Unpacks the study's files on its node, and performs batches of tasks."""
+
     def __init__(self, specs: list[ProblemSpec], files: ShippedFiles) -> None:
         # Ray's handler raises SystemExit in whatever runs, which would count as that run's own failure.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -32,10 +43,11 @@ class WorkerActor:
 
     def prepare(self, tasks: list[Task]) -> None:
         """Load and compile what the tasks need, off any run's clock, and compile only once on a node."""
+        _set_up_numba()
         for task in tasks:
             self._worker.load(task)
-            compiled = self._home / digest(task.needs)
-            with one_at_a_time(self._home / "lock"):
+            compiled = self._home / digest(task.code_key)
+            with FileLock(self._home / "lock"):
                 if first := not compiled.exists():
                     self._worker.warm_up(task)
                     compiled.touch()

@@ -1,59 +1,49 @@
 """A pool of actors that takes tasks one by one, and hides batches, retries and nodes that come and go."""
 
 import asyncio
-import heapq
-import itertools
 import math
 import time
 from collections import deque
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from hinosf._errors import InputError
+from hinosf import InputError
+from studies._executors.protocol import Executor, Request
 from studies._executors.ray.actor import BATCH_SECONDS, WorkerActor
 from studies._executors.ray.shipping import ShippedFiles
 from studies._model.study import Study
 from studies._support.concurrency import cancel_all
 from studies._support.console import counted, say
 from studies._support.errors import StudyError
-from studies._worker.tasks import Failure, Reply, Task
+from studies._worker.tasks import Failure, Reply
 
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # A task that outlives none of this many actors is itself the cause.
 _SHORT_SECONDS = 0.01  # A call costs about a millisecond, so only tasks shorter than this share one.
-_LONGEST_BATCH_SECONDS = 0.05
+_LONGEST_BATCH_SECONDS = (
+    0.05  # Long enough to make the call's cost small, and short enough to share work evenly.
+)
 _LOADING_SECONDS = 600.0  # Under a timeout, what loading and compiling may take at the least.
 _IDLE_SECONDS = 60.0  # Then an actor leaves, so that an autoscaler can release its node.
-_POLL_SECONDS = 1.0
+_POLL_SECONDS = 1.0  # How often the cluster's nodes are counted.
 
 _Actor = ray.remote(WorkerActor)
 _nothing: Any = ray.remote(num_cpus=0)(lambda: None)
 
 
-@dataclass(order=True)
-class _Request:
-    order: tuple[int, int]
-    task: Task = field(compare=False)
-    limit: float = field(compare=False)
-    reply: asyncio.Future[Reply] = field(compare=False)
-    deaths: int = field(default=0, compare=False)
-    alone: bool = field(default=False, compare=False)
-
-
-class RayExecutor:
-    """Call `serve` in a task of its own for as long as replies are awaited."""
+class RayExecutor(Executor):
+    """Performs tasks on Ray actors, which it starts and ends as the queue and the cluster grow and shrink."""
 
     def __init__(self, study: Study, workers: int | None, elastic: bool) -> None:
         """`elastic` says that nodes may join."""
+        super().__init__()
         self._resources, self._most, self._elastic = study.resources, workers or math.inf, elastic
         self._specs = ray.put([replace(spec, instance=None) for spec in study.all_problems])
         self._files = ShippedFiles.of(study.files)
-        self._queue: list[_Request] = []
-        self._tickets = itertools.count()
         self._idle: deque[asyncio.Future[None]] = deque()
         self._needed = asyncio.Event()
         self._durations: dict[Hashable, float] = {}
@@ -69,12 +59,6 @@ class RayExecutor:
                 )
             say(f"Waiting for a node with {needs}.")
 
-    def submit(self, task: Task, priority: int, limit: float = math.inf) -> asyncio.Future[Reply]:
-        """Queue a task, to be ended after `limit` seconds of work. A lower priority goes first."""
-        reply: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
-        self._enqueue(_Request((priority, next(self._tickets)), task, limit, reply))
-        return reply
-
     async def serve(self) -> None:
         """Keep as many actors as there is work and room for."""
         actors: set[asyncio.Task[None]] = set()
@@ -85,7 +69,7 @@ class RayExecutor:
                     actor.result()
                 # On a cluster one more waits for a place: that is what an autoscaler answers.
                 room = min(self._most, self.slots + self._elastic)
-                unserved = len(self._queue) - len(self._idle) - (self._actors - self._ready)
+                unserved = self.queue.qsize() - len(self._idle) - (self._actors - self._ready)
                 wanted, self._at_first = max(unserved, self._at_first), 0
                 for _ in range(int(min(room - self._actors, wanted))):
                     self._actors += 1
@@ -112,8 +96,8 @@ class RayExecutor:
         )
         return int(min(slots, self._most))
 
-    def _enqueue(self, request: _Request) -> None:
-        heapq.heappush(self._queue, request)
+    def enqueue(self, request: Request) -> None:
+        super().enqueue(request)
         while self._idle:
             if not (waiter := self._idle.popleft()).done():
                 waiter.set_result(None)
@@ -122,7 +106,7 @@ class RayExecutor:
             self._needed.set()
 
     async def _run_actor(self) -> None:
-        """The life of one actor."""
+        """Start one actor, and feed it until it dies or has nothing to do."""
         needs = {"num_cpus": self._resources.cpus, "num_gpus": self._resources.gpus}
         actor: Any = _Actor.options(scheduling_strategy="SPREAD", **needs).remote(self._specs, self._files)
         try:
@@ -145,8 +129,8 @@ class RayExecutor:
             ray.kill(actor)
             self._needed.set()
 
-    async def _next_batch(self) -> list[_Request]:
-        """Empty if there was nothing to do for long."""
+    async def _next_batch(self) -> list[Request]:
+        """Wait for requests. Returns none if the queue stays empty for long."""
         while not (batch := self._take()):
             self._idle.append(waiter := asyncio.get_running_loop().create_future())
             await asyncio.wait([waiter], timeout=_IDLE_SECONDS)
@@ -155,18 +139,19 @@ class RayExecutor:
                 break
         return batch
 
-    def _take(self) -> list[_Request]:
-        batch: list[_Request] = []
-        share, seconds = math.ceil(len(self._queue) / self._ready), 0.0
-        while self._queue and len(batch) < share and seconds < _LONGEST_BATCH_SECONDS:
-            request = self._queue[0]
-            if request.reply.done():  # Cancelled.
-                heapq.heappop(self._queue)
+    def _take(self) -> list[Request]:
+        """The next request, or several short ones, but no more than this actor's share of the queue."""
+        batch: list[Request] = []
+        share, seconds = math.ceil(self.queue.qsize() / self._ready), 0.0
+        while not self.queue.empty() and len(batch) < share and seconds < _LONGEST_BATCH_SECONDS:
+            if (request := self.queue.get_nowait()).reply.done():  # Cancelled.
                 continue
-            duration = self._durations.get(request.task.sort, math.inf)
+            duration = self._durations.get(request.task.duration_key, math.inf)
             if request.alone or duration > _SHORT_SECONDS:
-                return batch or [heapq.heappop(self._queue)]
-            batch.append(heapq.heappop(self._queue))
+                if batch:
+                    self.queue.put_nowait(request)
+                return batch or [request]
+            batch.append(request)
             seconds += duration
         return batch
 
@@ -174,7 +159,7 @@ class RayExecutor:
         self,
         actor: Any,
         node: str,
-        batch: list[_Request],
+        batch: list[Request],
         prepared: set[Hashable],
         host: tuple[str, dict[str, str]],
     ) -> bool:
@@ -187,7 +172,7 @@ class RayExecutor:
             if batch[0].alone:
                 await actor.host.remote()  # An actor that died while idle is not this task's doing.
             to_blame = True
-            if new := {task.needs: task for task in tasks if task.needs not in prepared}:
+            if new := {task.code_key: task for task in tasks if task.code_key not in prepared}:
                 await _within(max(limit, _LOADING_SECONDS), actor.prepare.remote(list(new.values())))
                 prepared.update(new)
             start = time.monotonic()
@@ -199,28 +184,23 @@ class RayExecutor:
             if to_blame and isinstance(error, TimeoutError):
                 to_blame = await _is_alive(node)
             for request in batch:
-                failure = self._verdict(request, error) if to_blame else None
+                failure = self._failure(request, error) if to_blame else None
                 if failure is None:
                     request.alone = True
-                    self._enqueue(request)
-                elif not request.reply.done():
-                    request.reply.set_result(Reply(failure, seconds, *host))
+                    self.enqueue(request)
+                else:
+                    request.answer(Reply(failure, seconds), *host)
             return False
         for request, reply in zip(batch, replies, strict=False):
-            if isinstance(reply.result, Failure) and reply.result.disk_full:
-                advice = "Finished runs are kept, and the same command resumes."
-                raise StudyError(f"on {host[0]}, {reply.result.cause}. {advice}")
-            sort = request.task.sort
-            self._durations[sort] = max(reply.seconds, 0.5 * self._durations.get(sort, 0.0))
-            reply.node, reply.versions = host
-            if not request.reply.done():
-                request.reply.set_result(reply)
+            request.answer(reply, *host)
+            key = request.task.duration_key  # One quick task only halves the estimate.
+            self._durations[key] = max(reply.seconds, 0.5 * self._durations.get(key, 0.0))
         for request in batch[len(replies) :]:
-            self._enqueue(request)
+            self.enqueue(request)
         return True
 
     @staticmethod
-    def _verdict(request: _Request, error: Exception) -> Failure | None:
+    def _failure(request: Request, error: Exception) -> Failure | None:
         """How the task has failed, or None if it gets another try."""
         if isinstance(error, TimeoutError):
             return Failure("timed out", timed_out=True)
@@ -231,7 +211,7 @@ class RayExecutor:
 
 
 async def _is_alive(node: str) -> bool:
-    """A node that has lost its power or its network looks like a slow task, until Ray gives it up."""
+    """Whether the node answers. One that has lost power looks like a slow task, until Ray gives it up."""
     if node == ray.get_runtime_context().get_node_id():
         return True
     try:

@@ -10,13 +10,14 @@ import socket
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from hinosf._errors import InputError
+from hinosf import InputError
 from studies._executors.resources import available_cores, available_memory
 from studies._support.console import say
+from studies._support.environment import environment
 from studies._support.guard import Guard
 from studies._support.passwords import without_password
 
@@ -57,7 +58,7 @@ def session(address: str | None = None, cores: int | None = None) -> Iterator[No
     folder = Path(tempfile.mkdtemp(prefix="h", dir=parent if short else "/tmp"))
     private = address in (None, "local")
     variables = _ALWAYS | (_PRIVATE if private else {})
-    with contextlib.closing(Guard(folder)) as guard, _environment(variables), _notices_on_stderr():
+    with contextlib.closing(Guard(folder)) as guard, environment(variables), _notices_on_stderr():
         import ray
 
         try:
@@ -82,7 +83,7 @@ def _start(folder: Path, mark: str, cores: int) -> None:
     store = max(_SMALLEST_OBJECT_STORE, min(memory // 4, _LARGEST_OBJECT_STORE))
     # Ray read its variable when it was imported, which the user's program may have done.
     ray_constants.ENABLE_RAY_CLUSTER = False
-    with _environment({"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase(), mark: "1"}):
+    with environment({"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase(), mark: "1"}):
         ray.init(
             address="local",
             num_cpus=cores,
@@ -114,20 +115,6 @@ def _join(address: str) -> None:
 
 def _quiet() -> dict[str, Any]:
     return {"logging_level": logging.ERROR, "log_to_driver": False}
-
-
-@contextlib.contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
 
 
 @contextlib.contextmanager

@@ -1,34 +1,26 @@
 """The study's files travel through Ray's object store, and are unpacked once on each node."""
 
-import fcntl
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import ray
+from filelock import FileLock
 
 from studies._model.files import Files
 from studies._worker.bundle import pack, unpack
 
 
-@contextmanager
-def one_at_a_time(lock: Path) -> Iterator[None]:
-    """Among the processes of a node."""
-    with lock.open("a") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
-        yield
-
-
 @dataclass(frozen=True)
 class ShippedFiles:
+    """A study's files on their way to the nodes."""
+
     identifier: str
     study_folder: str
     contents: Any
-    """A reference, so that only a node's first actor fetches them."""
+    """A reference into the object store, so that only a node's first actor fetches them."""
 
     @classmethod
     def of(cls, files: Files) -> Self:
@@ -40,7 +32,7 @@ class ShippedFiles:
         context = ray.get_runtime_context()
         home = Path(context.get_temp_dir(), context.get_session_name(), "hinosf", self.identifier)
         home.mkdir(parents=True, exist_ok=True)
-        with one_at_a_time(home / "lock"):
+        with FileLock(home / "lock"):
             if not (home / "files").exists():
                 draft = home / "draft"
                 shutil.rmtree(draft, ignore_errors=True)

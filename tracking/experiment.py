@@ -10,14 +10,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag, ViewType
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from tracking._bulk import insert_runs
 from tracking._content import RunContent, safe_key
-from tracking._location import VIEW, StoreLocation
-from tracking._store import STUDY_TAG
+from tracking._location import VIEW
+from tracking._store import STUDY_TAG, Store
+
+__all__ = ["Experiment", "Store"]
 
 # Runs are found by these tags. Their values are hashes, since a filter cannot match every text.
 _KEY_TAG, _VERSION_TAG, _WITHDRAWN_TAG = "hinosf.key", "hinosf.version", "hinosf.withdrawn"
@@ -25,6 +26,8 @@ _PARENT_TAG = "mlflow.parentRunId"
 
 
 class _Known(NamedTuple):
+    """A run that is in MLflow."""
+
     run_id: str
     version: str | None
     """None for a run whose writing was cut short."""
@@ -32,23 +35,13 @@ class _Known(NamedTuple):
     withdrawn: bool = False
 
 
-def find_experiment(client: MlflowClient, study_id: str, view: Any = ViewType.ACTIVE_ONLY) -> Any:
-    found = client.search_experiments(view, filter_string=f"tags.`{STUDY_TAG}` = '{safe_key(study_id)}'")
-    return found[0] if found else None
-
-
 class Experiment:
-    def __init__(
-        self,
-        client: MlflowClient,
-        location: StoreLocation,
-        name: str,
-        study_id: str,
-        say: Callable[[str], None],
-    ) -> None:
-        self._client, self._location = client, location
-        found = find_experiment(client, study_id)
-        self.id: str = found.experiment_id if found else self._create(name, safe_key(study_id), say)
+    """Finds or creates the study's experiment. Each run has a key of the caller's choice."""
+
+    def __init__(self, store: Store, name: str, study_id: str) -> None:
+        self._client, self._location = client, location = store.client, store.location
+        found = store.find(study_id)
+        self.id: str = found or self._create(name, safe_key(study_id), store.say)
         self._artifacts: str = client.get_experiment(self.id).artifact_location
         self._bulk_database = location.database if self._artifacts.startswith("file:///") else None
         self._known: dict[str, _Known] = {}

@@ -1,0 +1,22 @@
+"""The built-in solvers by name. Study files, tuning, `hinosf list` and the schema all read this table."""
+
+from typing import Any
+
+from studies._model.study import HINOSF
+from studies._solvers.baselines import CmaEs, DifferentialEvolution, DualAnnealing, RandomSearch
+from studies._solvers.hino_sf import HinoSf
+from studies._solvers.protocol import BuiltInSolver
+
+SOLVERS: dict[str, type[BuiltInSolver]] = {
+    HINOSF: HinoSf,
+    "scipy-de": DifferentialEvolution,
+    "scipy-annealing": DualAnnealing,
+    "random": RandomSearch,
+    "cma-es": CmaEs,
+}
+
+
+def solver_version(settings: dict[str, Any]) -> int:
+    """Today's version of the solver and preset in a run's settings. A user's solver is hashed instead."""
+    solver = SOLVERS.get(settings.get("solver", HINOSF))
+    return solver.version(settings) if solver else 1

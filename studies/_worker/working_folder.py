@@ -1,0 +1,104 @@
+"""The scratch folder in which a user's function or program runs, with a fresh copy of its files."""
+
+import contextlib
+import errno
+import os
+import shutil
+import stat
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from studies._model.study import ProblemSpec
+from studies._support.environment import environment
+from studies._support.guard import Guard
+from studies._worker.tasks import Failure
+
+# Larger files are linked into the working folder, not copied.
+_LARGEST_COPIED_INPUT, _LARGEST_COPIED_NEIGHBOUR = 64 * 2**20, 2**18
+_LEAST_ROOM = 2**18  # Bytes. A disk that cannot take this many counts as full.
+
+
+class WorkingFolder:
+    """One worker's scratch folder. What was started in it is ended at `close`, or with this process."""
+
+    def __init__(self, top: Path, study_folder: str, own_process: bool) -> None:
+        """`top` has the study's files. With `own_process`, this whole process group is ended with it."""
+        self._top, self._study_folder = top, study_folder
+        self._scratch = Path(tempfile.mkdtemp(prefix="hinosf-"))
+        self._copied: tuple[str, list[Any]] | None = None
+        """Whose files are in the folder, and how they looked. An untouched copy is used again."""
+        self._copy_time = time.time() - 10  # Copies are dated back, so that even the quickest write shows.
+        if own_process:
+            with contextlib.suppress(PermissionError):  # It leads a session already.
+                os.setpgid(0, 0)
+        self._guard = Guard(self._scratch, with_group=own_process)
+
+    @contextlib.contextmanager
+    def entered(self, spec: ProblemSpec) -> Iterator[None]:
+        """Work in a fresh copy of the problem's files. Its path never changes: a module may have noted it."""
+        top = self._scratch / "work"
+        if self._copied != (spec.label, _listing(top)):
+            self._copy_files(spec, top)
+        beside = Path(spec.definition.get("objective", "").rpartition(":")[0]).parent
+        folder = Path(os.path.normpath(top / self._study_folder / beside))
+        folder.mkdir(parents=True, exist_ok=True)
+        self._copied = self._copied or (spec.label, _listing(top))
+        with contextlib.chdir(folder), environment({self._guard.mark: "1"}):
+            yield
+
+    def full_disk(self, error: BaseException | None) -> Failure | None:
+        """The failure to report in place of a task's own, if a full disk is the likely cause."""
+        if _means_full(error) or self._has_no_room():
+            return Failure(f"the disk that holds {self._scratch.parent} is full", disk_full=True)
+        return None
+
+    def close(self) -> None:
+        self._guard.close()
+
+    def _has_no_room(self) -> bool:
+        """Whether the disk is full even without what the task wrote, for which the task would be to blame."""
+        shutil.rmtree(self._scratch / "work", ignore_errors=True)
+        try:
+            with tempfile.TemporaryFile(dir=self._scratch) as file:
+                file.write(bytes(_LEAST_ROOM))
+        except OSError as error:
+            return _means_full(error)
+        return False
+
+    def _copy_files(self, spec: ProblemSpec, top: Path) -> None:
+        self._copied = None
+        shutil.rmtree(top, ignore_errors=True)
+        limits = dict.fromkeys(spec.neighbours, _LARGEST_COPIED_NEIGHBOUR)
+        for name, limit in (limits | dict.fromkeys(spec.inputs, _LARGEST_COPIED_INPUT)).items():
+            source, copy = (
+                Path(os.path.normpath(root / self._study_folder / name)) for root in (self._top, top)
+            )
+            (copy if name.endswith("/") else copy.parent).mkdir(parents=True, exist_ok=True)
+            if name.endswith("/"):
+                continue
+            if (status := source.stat()).st_size > limit:
+                copy.symlink_to(source)
+            else:
+                shutil.copyfile(source, copy)
+                copy.chmod(status.st_mode | 0o200)
+                os.utime(copy, (self._copy_time, self._copy_time))
+
+
+def _listing(folder: Path | str) -> list[Any]:
+    """A summary of the folder's contents that changes whenever they do."""
+    try:
+        with os.scandir(folder) as entries:
+            statuses = [(entry.path, entry.stat(follow_symlinks=False)) for entry in entries]
+    except OSError:
+        return [None]
+    return [
+        (path, it.st_mode, _listing(path) if stat.S_ISDIR(it.st_mode) else (it.st_size, it.st_mtime_ns))
+        for path, it in statuses
+    ]
+
+
+def _means_full(error: BaseException | None) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
