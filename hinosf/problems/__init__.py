@@ -1,7 +1,9 @@
 """Problems for `hinosf.solve`: test functions, and instances read from files."""
 
+from hinosf._errors import InputWarning
 from hinosf.problem import Problem
 from hinosf.problems._functions import function
 from hinosf.problems._kinds import cycle_cover, load
+from hinosf.problems._kinds.tables.plans import write_plan
 
-__all__ = ["Problem", "cycle_cover", "function", "load"]
+__all__ = ["InputWarning", "Problem", "cycle_cover", "function", "load", "write_plan"]

@@ -18,6 +18,7 @@ from hinosf.spaces import as_space
 
 _MOST_DIM = 100_000
 _MOST_ROTATED_DIM = 5000
+"""A rotation is a dense matrix: 200 MB at this size."""
 
 
 class Function(NamedTuple):
@@ -81,11 +82,8 @@ def function(name: str, dim: int, instance: int = 1, rotated: bool = False, shif
     "cec2022-1" to "cec2022-12" and the niching problems "cec2013-1" to "cec2013-20".
     """
     check_name(name)
-    least, most = (
-        FUNCTIONS[name].least_dim if name in FUNCTIONS else 1,
-        _MOST_ROTATED_DIM if rotated else _MOST_DIM,
-    )
-    for key, value, low, high in (("dim", dim, least, most), ("instance", instance, 0, 2**31 - 1)):
+    least = FUNCTIONS[name].least_dim if name in FUNCTIONS else 1
+    for key, value, low, high in (("dim", dim, least, _MOST_DIM), ("instance", instance, 0, 2**31 - 1)):
         if (
             isinstance(value, bool)
             or not isinstance(value, numbers.Integral)
@@ -94,6 +92,8 @@ def function(name: str, dim: int, instance: int = 1, rotated: bool = False, shif
             raise InputError(
                 f"must be a whole number from {low} to {high} for {name}, got {value!r}", key=key
             )
+    if rotated and dim > _MOST_ROTATED_DIM:
+        raise InputError(f"a rotation takes at most {_MOST_ROTATED_DIM} variables, got {dim}", key="rotated")
     if name in FUNCTIONS:
         return _TestFunction(name, int(dim), int(instance), rotated, shifted)
     if rotated or not shifted:
@@ -124,6 +124,9 @@ class _TestFunction(Problem):
         self._home = entry.home(dim) if callable(entry.home) else np.full(dim, entry.home)
         self.optimum_x = random.uniform(-0.8, 0.8, dim) * entry.bound if shifted else self._home
         self._rotation = _orthonormal(random.standard_normal((dim, dim))) if rotated else None
+
+    def bound(self) -> float:
+        return 0.0
 
     def evaluate_batch(self, cells: Array) -> Evaluations:
         z = _SCRATCH.z

@@ -27,6 +27,7 @@ EXAMPLES = {
     "order-schedule": ("changeovers.csv", 177),
     "billet": ("billets.csv", 22.858),
 }
+pytestmark = pytest.mark.filterwarnings("ignore::hinosf.problems.InputWarning")
 TABLES = ["order-schedule", "billet"]
 
 
@@ -34,29 +35,15 @@ def example(kind):
     return (FOLDER / EXAMPLES[kind][0]).read_text()
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(kind, content, *args, **options):
-        path = tmp_path / "instance"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return hinosf.problems.load(kind, path, *args, **options)
-
-    return load
-
-
-def fingerprint(problem):
-    """The problem's values at some fixed points."""
-    rng, size = np.random.default_rng(0), problem.space.size
-    binary = isinstance(problem.space, hinosf.Binary)
-    return [
-        problem.evaluate(rng.integers(2, size=size) if binary else rng.permutation(size)) for _ in range(30)
-    ]
-
-
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_example_is_solved(kind):
     file, best = EXAMPLES[kind]
-    result = hinosf.solve(hinosf.problems.load(kind, FOLDER / file), max_evaluations=300_000, seed=1)
+    result = hinosf.solve(
+        hinosf.problems.load(kind, FOLDER / file),
+        max_evaluations=300_000,
+        target=best + 1e-3 * (-1) ** ("knapsack" in kind),
+        seed=1,
+    )
     assert (result.fun, result.constr_violation) == (pytest.approx(best, abs=1e-3), 0)
 
 
@@ -90,7 +77,7 @@ SPREADSHEETS = {
 @pytest.mark.parametrize(
     ("kind", "way"), [*itertools.product(KINDS, SAVED), *itertools.product(TABLES, SPREADSHEETS)]
 )
-def test_a_file_saved_another_way_is_the_same_problem(load, kind, way):
+def test_a_file_saved_another_way_is_the_same_problem(load, fingerprint, kind, way):
     saved = (SAVED | SPREADSHEETS)[way](example(kind))
     assert fingerprint(load(kind, saved)) == fingerprint(load(kind, example(kind)))
 
@@ -143,7 +130,7 @@ MILL = ",A,B,C\nA,0,1,2.5\nB,3,0,1200\nC,5,x,0"
         ("order-schedule", MILL, 'from,A,B,C\nC,5,-,\nA,,1,2.5\nB,3,,"1,200"'),
     ],
 )
-def test_each_layout_gives_the_same_problem(load, kind, clean, other):
+def test_each_layout_gives_the_same_problem(load, fingerprint, kind, clean, other):
     assert fingerprint(load(kind, other)) == fingerprint(load(kind, clean))
 
 
@@ -219,7 +206,7 @@ def test_tsplib_distances(load, rule, point, distance):
         ("order-schedule", "\nRound 32", "\nRound 33", 5, "'Round 33' is not in the header"),
         ("order-schedule", "Flat 40,58,52,45,36,44,49,57,0\n", "", 8, "'Flat 40' has no row"),
         ("billet", "cast_volume", "cast_volme", 4, "did you mean 'cast_volume'"),
-        ("billet", "length (m)", "length (ft)", 7, "unknown unit 'ft'"),
+        ("billet", "length (m)", "length (yd)", 7, "unknown unit 'yd'"),
         ("billet", "4.2,9", "4,2,9", 8, "decimal comma"),
         ("billet", "(t),1.4", "(t),1,4", 2, "decimal comma"),
         ("billet", "4.2,9", "4.2,9.5", 8, "whole"),
@@ -247,7 +234,8 @@ def test_a_mistake_is_named_with_its_file_and_line(load, kind, old, new, line, c
         ("billet", "length,quantity\n1,1", "section is missing"),
         ("tsp", " \n", "empty"),
         ("tsp", b"\x89PNG\0\0\0\xff", "binary"),
-        ("billet", b"PK\x03\x04", "save the sheet as CSV"),
+        ("tsp", b"PK\x03\x04", "zip archive"),
+        ("billet", b"PK\x03\x04", "not an .xlsx workbook"),
         ("tsp", gzip.compress(b"NAME : a" * 99)[:-9], "cut short"),
     ],
 )
@@ -344,11 +332,11 @@ WORDS = [
 ]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("kind", KINDS)
 @settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(data=st.data())
-def test_a_damaged_file_gives_a_problem_or_a_clear_error(load, kind, data):
+def test_a_damaged_file_gives_a_problem_or_a_clear_error(load, fingerprint, kind, data):
     clean = re.sub(r"(?m)^# .*\n", "", example(data.draw(st.sampled_from([kind] * 20 + list(KINDS)))))
     tokens = re.split(r"([\s,])", clean)
     place = st.integers(0, len(tokens) - 1)

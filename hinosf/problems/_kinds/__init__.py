@@ -2,14 +2,14 @@
 
 import importlib
 import numbers
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
-from hinosf._core.text import read_text
-from hinosf._errors import InputError, unknown
+from hinosf._errors import InputError, InputWarning, unknown
 from hinosf.problem import Problem
-from hinosf.problems._kinds.source import Source
+from hinosf.problems._kinds.source import InputFile, open_file
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,23 @@ class Kind:
 
     summary: str
     reader: str
-    """`module:function`; the function takes a `Source` and the options, and returns the problem."""
-    options: tuple[str, ...] = ()
+    """`module:function` in this package. It takes an `InputFile` and the options, and gives a problem."""
+    own_options: tuple[str, ...] = ()
+    """The keywords that the reader takes. A reader that takes `sheet` is given workbooks too."""
     several: bool = False
     """Whether a file can hold several problems; if so, the reader takes `index` too."""
+    keyword: str | None = None
+    """Text, in lower case, by which the start of a file of this kind is recognised."""
+    leniency: int = 0
+    """A refused file is tried as the other kinds, to name the right one; lenient readers come last."""
 
-    def read(self, source: Source, index: int = 0, **options: Any) -> Problem:
+    @property
+    def options(self) -> tuple[str, ...]:
+        """All the keywords that `load` takes for this kind, besides `index`."""
+        return (*self.own_options, "encoding")
+
+    def read(self, source: InputFile, index: int = 0, **options: Any) -> Problem:
+        """Import the kind's reader, and call it."""
         module, function = self.reader.split(":")
         if self.several:
             options["index"] = index
@@ -33,12 +44,20 @@ class Kind:
 
 
 KINDS = {
-    "set-cover": Kind("the cheapest columns that cover every row (OR-Library)", "cover.reader:set_cover"),
+    "set-cover": Kind(
+        "the cheapest columns that cover every row (OR-Library)",
+        "cover.reader:set_cover",
+        own_options=("layout",),
+        leniency=1,
+    ),
     "set-partition": Kind(
         "the cheapest columns that cover every row exactly once (OR-Library)", "cover.reader:set_partition"
     ),
     "knapsack": Kind(
-        "the most profitable items within one capacity (Pisinger)", "knapsack.reader:knapsack", several=True
+        "the most profitable items within one capacity (Pisinger)",
+        "knapsack.reader:knapsack",
+        several=True,
+        leniency=1,
     ),
     "multi-knapsack": Kind(
         "the most profitable items within several limits (OR-Library)",
@@ -48,80 +67,92 @@ KINDS = {
     "vertex-cover": Kind(
         "the fewest vertices that touch every edge (DIMACS, METIS, edge list)",
         "vertex_cover.reader:vertex_cover",
+        own_options=("layout",),
+        keyword="p edge ",
+        leniency=2,
     ),
     "steiner-tree": Kind(
-        "the cheapest tree that joins the terminals (SteinLib, OR-Library)", "steiner.reader:steiner_tree"
+        "the cheapest tree that joins the terminals (SteinLib, OR-Library)",
+        "steiner.reader:steiner_tree",
+        keyword="section graph",
     ),
-    "tsp": Kind("the shortest tour through every city (TSPLIB)", "tour.tsplib:tsp"),
+    "tsp": Kind(
+        "the shortest tour through every city (TSPLIB)", "tour.tsplib:tsp", keyword="edge_weight_type"
+    ),
     "order-schedule": Kind(
-        "the sequence of orders with the cheapest changeovers (CSV)", "tour.changeovers:order_schedule"
+        "the sequence of orders with the least changeover and lateness (CSV, xlsx)",
+        "schedule.reader:order_schedule",
+        own_options=("sheet", "changeovers", "initial_setup", "start_time", "lateness_cost", "max_lateness"),
+        leniency=2,
     ),
     "billet": Kind(
-        "the billet size and cutting plan that use least steel (CSV)",
+        "the billet size and cutting plan that use least steel (CSV, xlsx)",
         "billet.reader:billet",
-        options=("section", "min_weight", "max_weight", "cast_volume", "density", "kerf"),
+        own_options=("sheet", "section", "min_weight", "max_weight", "cast_volume", "density", "kerf"),
     ),
 }
 
-# A refused file is tried as every other kind, the strictest formats first. Its start is enough to
-# recognise the formats that have keywords; the others are read whole, which must stay quick.
-_STRICTEST_FIRST = (
-    "tsp",
-    "steiner-tree",
-    "billet",
-    "multi-knapsack",
-    "set-partition",
-    "set-cover",
-    "knapsack",
-    "vertex-cover",
-    "order-schedule",
-)
-_KEYWORDS = {"edge_weight_type": "tsp", "section graph": "steiner-tree", "p edge ": "vertex-cover"}
 _MAX_TRIED = 2_000_000
+"""A refused file of up to this many characters is tried as every other kind, which must stay quick."""
+_MAX_WARNINGS = 20
+"""A file with a flaw on every row must not bury the answer."""
 
 
-def load(kind: str, path: str | PathLike[str], index: int = 0, **options: Any) -> Problem:
-    """Read a problem from a file. `index` picks one, from 0, in a file of several."""
+def load(
+    kind: str, path: str | PathLike[str], index: int = 0, *, encoding: str | None = None, **options: Any
+) -> Problem:
+    """Read a problem from a file.
+
+    `index` picks one, from 0, in a file of several. `encoding` names the code page of a text file that
+    is not Unicode, such as "cp1250". `options` are the kind's own, such as the `sheet` of a workbook.
+    A mistake in the file raises an `InputError`. Whatever looks like data but is not used, or could be
+    read in two ways, is named in an `InputWarning`.
+    """
     if kind not in KINDS:
         raise InputError(unknown("kind", kind, KINDS))
     entry = KINDS[kind]
     for name in options:
-        if not entry.options:
+        if not entry.own_options:
             raise InputError(f"unknown option {name!r}; {kind} takes none")
-        if name not in entry.options:
-            raise InputError(unknown("option", name, entry.options))
+        if name not in entry.own_options:
+            raise InputError(unknown("option", name, entry.own_options))
     if isinstance(index, bool) or not isinstance(index, numbers.Integral) or index < 0:
         raise InputError(f"expected a whole number from 0, got {index!r}", key="index")
     if not isinstance(path, str | PathLike):
         raise InputError(f"expected the path of a file, got {path!r:.80}", key="path")
-    source = Source(path, read_text(path).replace("\N{NO-BREAK SPACE}", " "))
-    if not source.text or source.text.isspace():
-        raise source.error("the file is empty")
+    source = open_file(path, encoding, workbooks="sheet" in entry.own_options)
     try:
-        return entry.read(source, int(index), **options)
+        problem = entry.read(source, int(index), **options)
     except InputError as error:
-        other = None if error.key else _looks_like(source, kind)
+        other = None if error.key or error.path != path else _looks_like(source, kind)
         if other is None:
             raise
-        raise source.error(f"{error.cause}; this looks like a file of kind {other}", error.line) from None
+        raise InputError(f"{error.cause}; this looks like a file of kind {other}", path, error.line) from None
+    for warning in source.warnings[:_MAX_WARNINGS]:
+        warnings.warn(warning, stacklevel=2)
+    if more := source.warnings[_MAX_WARNINGS:]:
+        warnings.warn(InputWarning(f"{len(more):,} more warnings are not shown", path), stacklevel=2)
+    return problem
 
 
-def _looks_like(source: Source, refused: str) -> str | None:
+def _looks_like(source: InputFile, refused: str) -> str | None:
+    """Another kind that the file seems to be, for the error message."""
     start = source.text[:2000].lower()
-    for keyword, kind in _KEYWORDS.items():
-        if keyword in start:
-            return None if kind == refused else kind
+    for name, kind in KINDS.items():
+        if kind.keyword and kind.keyword in start:
+            return None if name == refused else name
     if len(source.text) > _MAX_TRIED:
         return None
-    for kind in _STRICTEST_FIRST:
-        if kind != refused:
+    for name, kind in sorted(KINDS.items(), key=lambda entry: entry[1].leniency):
+        if name != refused and (source.workbook is None or "sheet" in kind.own_options):
+            trial = replace(source, warnings=[])
             try:
-                problem = KINDS[kind].read(source)
+                problem = kind.read(trial)
             except InputError:
                 continue
             # Any pairs of numbers pass for an edge list, so that is no evidence.
-            if not getattr(problem, "_from_edge_list", False):
-                return kind
+            if not trial.warnings and not getattr(problem, "_from_edge_list", False):
+                return name
     return None
 
 

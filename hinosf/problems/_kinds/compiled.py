@@ -14,6 +14,8 @@ import numpy as np
 from hinosf._core.jit import F, _compile, lean_kernel
 from hinosf._core.random import below
 
+_MAX_UNUSED = 10_000
+"""A graph keeps a bit for each vertex unless it declares this many more than its edges could name."""
 _INNER = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
@@ -61,6 +63,13 @@ def distinct(values: np.ndarray) -> np.ndarray:
     """`np.unique` for integers from 0. NumPy's own hashes them, which takes many times longer."""
     values = np.sort(values)
     return values[np.diff(values, prepend=-1) > 0]
+
+
+def used_vertices(declared: int, named: np.ndarray) -> np.ndarray | None:
+    """The vertices that are `named`, if a file declares so many more that memory must not follow it."""
+    if declared <= _MAX_UNUSED + named.size:
+        return None
+    return distinct(named.ravel()) if named.size else ints()
 
 
 @inline

@@ -1,6 +1,8 @@
 """What the kinds' own searches have in common."""
 
+import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from hinosf._core.random import bits, counter_of
 from hinosf.problem import Evaluations, Problem
 
 
-class Search(ABC):
+class KindSearch(ABC):
     """The state of a kind's search through one run. It holds no reference to the problem."""
 
     best: np.ndarray
@@ -40,8 +42,20 @@ class SearchedProblem(Problem):
         """Make each cell feasible, in place, as far as a quick greedy step can."""
 
     @abstractmethod
-    def _new_search(self, rng: np.ndarray) -> Search:
+    def _new_search(self, rng: np.ndarray) -> KindSearch:
         """The search of one run, with its kernels compiled."""
+
+    @abstractmethod
+    def _bound(self) -> float | None:
+        """Compute the bound, in a second or two at most. It may be infinite if no cell is feasible."""
+
+    @cached_property
+    def _known_bound(self) -> float | None:
+        bound = self._bound()
+        return float(bound) if bound is not None and math.isfinite(bound) else None
+
+    def bound(self) -> float | None:
+        return self._known_bound
 
     def evaluate_batch(self, cells: np.ndarray) -> Evaluations:
         batch = Evaluations(np.empty(len(cells)))
@@ -55,11 +69,11 @@ class SearchedProblem(Problem):
     def repair(self, cells: np.ndarray, rng: np.random.Generator) -> None:
         self._repair(cells, counter_of(rng))
 
-    def new_search(self, rng: np.random.Generator) -> Search:
+    def new_search(self, rng: np.random.Generator) -> KindSearch:
         return self._new_search(counter_of(rng))
 
     def improve(
-        self, state: Search, cell: np.ndarray, best: np.ndarray, work: int, rng: np.random.Generator
+        self, state: KindSearch, cell: np.ndarray, best: np.ndarray, work: int, rng: np.random.Generator
     ) -> int:
         state.offer(self, best)
         state.offer(self, cell)
@@ -73,6 +87,16 @@ class SearchedProblem(Problem):
 
 CALL_STEPS = 2_000
 """The charge for a few calls from Python, whatever the size of their arrays."""
+BOUND_ROUNDING = 1e-11
+"""The part of a bound that summing many terms in floating point could have added."""
+
+
+def rounded_up(bound: float, costs: np.ndarray | None = None) -> float:
+    """A lower bound with room for its rounding errors, raised to a whole number if all `costs` are whole."""
+    if not math.isfinite(bound):
+        return bound
+    bound -= BOUND_ROUNDING * abs(bound)
+    return float(math.ceil(bound)) if costs is None or (costs == np.floor(costs)).all() else bound
 
 
 def generator(rng: np.ndarray) -> np.random.Generator:

@@ -1,15 +1,17 @@
-"""A file's text, read as numbers in a way that can still name the line of a mistake."""
+"""An instance file's text, and its numbers, read so that an error can name the line of a mistake."""
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from hinosf._errors import InputError
+from hinosf._core.text import ZIP_START, decode, read_bytes
+from hinosf._errors import InputError, InputWarning, unknown
 
 MAX_COUNT = 20_000_000
 """The most rows, columns, items, vertices or edges that a file may declare."""
@@ -21,33 +23,54 @@ _NEGLIGIBLE = 1e-100
 _COMMENT = re.compile(r"(?:#|%|//).*")
 _SPACE = re.compile(r"\s")
 _BLOCK = 2**20
+"""Characters that are split into words at a time, to bound the memory."""
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
+    """The text of an instance file, or of a part of it, with what an error needs to name a line."""
+
     path: str | PathLike[str]
     text: str
     first_line: int = 1
+    warnings: list[InputWarning] = field(default_factory=list)
+    """Shared by all parts of the file. `load` issues them once the whole file has been accepted."""
+    workbook: bytes | None = None
+    """The content of an .xlsx file, which has no `text`."""
+    sheet: str | None = None
+    """The sheet of the workbook to which line numbers refer."""
+    encoding: str | None = None
+    """The encoding that the user named, if any."""
 
     @property
     def name(self) -> str:
         return Path(Path(self.path).name.removesuffix(".gz")).stem
 
     def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(cause, self.path, line)
+        return InputError(self._on_sheet(cause), self.path, line)
+
+    def warn(self, cause: str, line: int | None = None) -> None:
+        """Note that something in the file was left out, or was read in one of several possible ways."""
+        self.warnings.append(InputWarning(self._on_sheet(cause), self.path, line))
+
+    def _on_sheet(self, cause: str) -> str:
+        return cause if self.sheet is None else f"sheet {self.sheet!r}: {cause}"
+
+    def with_text(self, text: str, first_line: int | None = None) -> "InputFile":
+        return replace(self, text=text, first_line=first_line or self.first_line)
 
     def check_index(self, index: int, count: int) -> None:
         if index >= count:
             held = "one problem, at index 0" if count == 1 else f"{count} problems, at 0 to {count - 1}"
             raise InputError(f"there is no problem {index}: the file holds {held}", self.path, key="index")
 
-    def without_comments(self) -> "Source":
+    def without_comments(self) -> "InputFile":
         if not any(mark in self.text for mark in "#%/"):
             return self
-        return Source(self.path, _COMMENT.sub("", self.text), self.first_line)
+        return self.with_text(_COMMENT.sub("", self.text))
 
-    def part(self, start: int, end: int) -> "Source":
-        return Source(self.path, self.text[start:end], self.line_at(start))
+    def part(self, start: int, end: int) -> "InputFile":
+        return self.with_text(self.text[start:end], self.line_at(start))
 
     def line_at(self, offset: int) -> int:
         return self.first_line + self.text.count("\n", 0, offset)
@@ -87,10 +110,21 @@ class Source:
         return int(value)
 
 
+def open_file(path: str | PathLike[str], encoding: str | None = None, workbooks: bool = False) -> InputFile:
+    """Read an instance file as text or, if `workbooks` are allowed and it is one, as a workbook."""
+    data = read_bytes(path)
+    if workbooks and data.startswith(ZIP_START):
+        return InputFile(path, "", workbook=data, encoding=encoding)
+    text = decode(data, path, encoding).replace("\N{NO-BREAK SPACE}", " ")
+    if not text or text.isspace():
+        raise InputError("the file is empty", path)
+    return InputFile(path, text, encoding=encoding)
+
+
 class Numbers:
     """All the numbers of a text, in order, wherever its lines break."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: InputFile) -> None:
         self.source = source.without_comments()
         self.values = np.concatenate([np.empty(0), *self._blocks()])
         self.position = 0
@@ -115,14 +149,30 @@ class Numbers:
     def left(self) -> int:
         return len(self.values) - self.position
 
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """How many numbers each line has, leaving out the lines that have none."""
+        return np.fromiter((len(words) for _, words in self.source.words()), np.int64)
+
+    @cached_property
+    def line_ends(self) -> np.ndarray:
+        """For each line of `widths`, the position after its last number."""
+        return self.widths.cumsum()
+
     def error(self, cause: str, position: int) -> InputError:
-        """An error on the line of the number at `position`; past the end, on the last line."""
+        return self.source.error(cause, self.line_of(position))
+
+    def warn(self, cause: str, position: int) -> None:
+        self.source.warn(cause, self.line_of(position))
+
+    def line_of(self, position: int) -> int:
+        """The line of the number at `position`; past the end, the last line."""
         line = self.source.first_line
         for line, words in self.source.words():  # noqa: B007
             position -= len(words)
             if position < 0:
                 break
-        return self.source.error(cause, line)
+        return line
 
     def take(self, count: int, what: str) -> np.ndarray:
         if count > self.left:
@@ -132,6 +182,7 @@ class Numbers:
         return self.values[self.position - count : self.position]
 
     def count(self, what: str, least: int = 1) -> int:
+        """Take the number of `what`, as a header declares it."""
         if not self.left:
             raise self.error(f"cut short: expected the number of {what}", self.position)
         try:
@@ -146,13 +197,21 @@ class Numbers:
             raise self.error(cause.format(f"{self.values[position]:.15g}"), position)
 
     def amounts(self, count: int, what: str) -> np.ndarray:
+        """Take `count` numbers that must not be negative."""
         values = self.take(count, what)
         self.require(values >= 0, f"{what} cannot be negative, got {{}}")
         return values.copy()
 
     def finish(self, after: str) -> None:
+        """Refuse the file if any numbers are left."""
         if self.left:
             raise self.error(f"{self.left:,} more numbers follow {after}", self.position)
+
+
+def check_layout(layout: object, known: Iterable[str]) -> None:
+    """Refuse a `layout` option that is neither None nor one of the `known` names."""
+    if layout is not None and layout not in list(known):
+        raise InputError(unknown("layout", layout, known), key="layout")
 
 
 def numbered(values: np.ndarray, count: int) -> np.ndarray:

@@ -11,7 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
+_BOUND_WORK = 150_000_000
+"""The steps that the relaxation may take for a bound: about a second."""
 _MAX_ENTRIES = 3_000_000
+"""A larger table of patterns makes each round of pricing slower than packing without it."""
 _CORE = 200
 """The most patterns that one round of pricing adds to the linear programme."""
 
@@ -26,6 +29,8 @@ class Draft(NamedTuple):
 
 
 class Patterns:
+    """Every way to cut a billet, and the ranges of billet lengths that are still to be relaxed."""
+
     def __init__(self, pieces: np.ndarray, shortest: int, longest: int) -> None:
         sizes, self.demand = np.unique(pieces, return_counts=True)
         self.by_size = np.split(np.argsort(pieces, kind="stable"), self.demand.cumsum()[:-1])
@@ -70,6 +75,21 @@ class Patterns:
             if worth[best[0]] <= 1 + 1e-9:
                 return result.x, table[core], steps
             core[best] = True
+
+
+def least_steel(pieces: np.ndarray, shortest: int, longest: int) -> int:
+    """A lower bound on the billets' total length: by the pieces' own, and by the relaxation."""
+    total, grain = int(pieces.sum()), int(np.gcd.reduce(pieces))
+    # No two pieces of over half the longest billet can share one.
+    counts = np.arange(max(-(-total // longest), int((2 * pieces > longest).sum())), len(pieces) + 1)
+    by_length = int((counts * np.maximum(shortest, -(-total // (counts * grain)) * grain)).min())
+    patterns, relaxed, work = Patterns(pieces, shortest, longest), math.inf, 0
+    if not patterns.ranges:
+        return by_length
+    while patterns.ranges and patterns.ranges[0][0] < relaxed and work < _BOUND_WORK:
+        draft, steps = patterns.split()
+        relaxed, work = min(relaxed, draft.billets * draft.length if draft else math.inf), work + steps
+    return int(max(by_length, min(relaxed, patterns.ranges[0][0] if patterns.ranges else math.inf)))
 
 
 def _every_pattern(sizes: np.ndarray, demand: np.ndarray, longest: int) -> np.ndarray:

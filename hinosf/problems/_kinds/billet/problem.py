@@ -8,14 +8,16 @@ shortest allowed. Every best plan has such a cell: its fullest billet first, the
 import math
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hinosf.problems._kinds.billet.packing import Order, cut_plan, size_cells
+from hinosf.problems._kinds.billet.patterns import least_steel
 from hinosf.problems._kinds.billet.search import BilletSearch
 from hinosf.problems._kinds.compiled import ints
-from hinosf.problems._kinds.report import columns
 from hinosf.problems._kinds.search import SearchedProblem
+from hinosf.problems._kinds.tables.plans import aligned
 from hinosf.spaces import Permutation
 
 MICROMETRES = 1_000_000
@@ -24,7 +26,7 @@ MICROMETRES = 1_000_000
 
 @dataclass(frozen=True)
 class Plant:
-    """In metres and tonnes."""
+    """The plant's limits, in metres and tonnes. `shortest`, `longest` and `kerf_units` are in micrometres."""
 
     section: float
     min_weight: float
@@ -51,7 +53,7 @@ class Plant:
 
 
 class Billet(SearchedProblem):
-    """The value is the billets' weight in tonnes; the violation, their volume beyond the cast's."""
+    """The cutting plan that uses least steel, in tonnes. The violation is the volume beyond the cast's."""
 
     def __init__(
         self, name: str, plant: Plant, names: list[str], lengths: np.ndarray, quantities: np.ndarray
@@ -72,6 +74,9 @@ class Billet(SearchedProblem):
 
     def _new_search(self, rng: np.ndarray) -> BilletSearch:
         return BilletSearch(self._order, rng)
+
+    def _bound(self) -> float:
+        return least_steel(*self._order) / MICROMETRES * self._plant.tonnes_per_metre
 
     def _patterns(self, x: np.ndarray) -> tuple[float, list[tuple[tuple[int, ...], int]]]:
         """The billet length, and each pattern's items with the number of billets cut to it."""
@@ -98,6 +103,25 @@ class Billet(SearchedProblem):
             ],
         }
 
+    def plan(self, x: np.ndarray) -> list[dict[str, Any]]:
+        """A row for each piece. Its waste is the kerf, and for a billet's last piece the offcut too."""
+        (length, patterns), kerf, rows = self._patterns(x), self._plant.kerf, []
+        billets = (items for items, count in patterns for _ in range(count))
+        for number, items in enumerate(billets, start=1):
+            offcut = max(0.0, length - float(self._lengths[list(items)].sum()) - len(items) * kerf)
+            rows += [
+                {
+                    "billet": number,
+                    "cut": cut,
+                    "order": self._names[item] or f"item {item + 1}",
+                    "length (m)": round(float(self._lengths[item]), 9),
+                    "waste (m)": round(kerf + offcut * (cut == len(items)), 6),
+                    "billet length (m)": length,
+                }
+                for cut, item in enumerate(items, start=1)
+            ]
+        return rows
+
     def describe(self, x: np.ndarray) -> str:
         plant, (length, patterns) = self._plant, self._patterns(x)
         billets, rows = sum(count for _, count in patterns), [("Billets", "Offcut (m)", "Cut from each")]
@@ -113,5 +137,5 @@ class Billet(SearchedProblem):
             f"{billets} billets of {length:.10g} m, {length * plant.tonnes_per_metre:.4f} t each\n"
             f"{billets * length * plant.tonnes_per_metre:.3f} t of steel, "
             f"{billets * length * plant.section:.3f} m3{cast}, "
-            f"yield {self._lengths[self._item].sum() / (billets * length):.2%}\n{columns(rows, '>><')}"
+            f"yield {self._lengths[self._item].sum() / (billets * length):.2%}\n{aligned(rows, '>><')}"
         )

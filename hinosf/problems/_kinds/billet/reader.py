@@ -1,151 +1,212 @@
-"""An order as CSV: a table of lengths and quantities, and `key,value` rows for the plant's limits."""
+"""The reader for billets: a table of lengths and quantities, and `key,value` rows for the plant's limits."""
 
 import math
-import numbers
-import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinosf._errors import InputError, unknown
+from hinosf._errors import InputError
 from hinosf.problems._kinds.billet.problem import MICROMETRES, Billet, Plant
-from hinosf.problems._kinds.source import Source
-from hinosf.problems._kinds.table import Row, Table, is_number, keyword
+from hinosf.problems._kinds.source import InputFile
+from hinosf.problems._kinds.tables.headings import (
+    METRES,
+    ORDER,
+    PIECES,
+    TONNES,
+    Column,
+    Heading,
+    body_rows,
+    find_columns,
+    is_total,
+    warn_unused,
+    words,
+)
+from hinosf.problems._kinds.tables.settings import SettingRows, number_option, range_fault
+from hinosf.problems._kinds.tables.sheet import Row, Sheet, is_number, split_unit
+from hinosf.problems._kinds.tables.workbook import choose_sheet, read_sheets
 
 MAX_PIECES = 200_000
 MAX_LENGTH = 100_000
 
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
-_TONNES = {"t": 1.0, "kg": 1e-3}
-# Each key's units, the usual one first.
-_UNITS = {
-    "section": {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6},
-    "min_weight": _TONNES,
-    "max_weight": _TONNES,
-    "cast_volume": {"m3": 1.0},
-    "density": {"t_m3": 1.0, "kg_m3": 1e-3},
-    "kerf": _METRES,
-}
+_LIMITS = [
+    Heading("section cross_section section_area billet_section", {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6}),
+    Heading("min_weight minimum_weight min_billet_weight", TONNES),
+    Heading("max_weight maximum_weight max_billet_weight", TONNES),
+    Heading("cast_volume", {"m3": 1.0}),
+    Heading("density steel_density", {"t_m3": 1.0, "kg_m3": 1e-3, "g_cm3": 1.0}),
+    Heading("kerf saw_kerf kerf_width kerf_loss", METRES),
+]
 _DEFAULTS = {"min_weight": 0.0, "cast_volume": math.inf, "density": 7.85, "kerf": 0.0}
-_QUANTITY = ("quantity", "qty", "count", "pieces")
-_TOTAL = ("total", "totals", "sum", "grand_total")
-_NAME = ("order", "name", "item", "id")
+_LENGTH = Heading("length cut_length piece_length order_length", METRES)
+_QUANTITY = Heading("quantity qty count pieces pcs order_quantity order_qty number_of_pieces", PIECES)
+_WEIGHTS = {*TONNES, "ton", "tons"}
+_SUM_TOLERANCE = 1e-3
+"""A total may be rounded for display."""
 
 
-def billet(source: Source, **options: Any) -> Billet:
-    table = Table(source)
-    header = next((row for row in table.rows if _columns(row)), None)
-    if header is None:
-        raise source.error("expected a header with the columns `length` and `quantity`", 1)
-    given: dict[str, float] = {}
-    items = []
-    for row in table.rows:
-        first = _words(row.filled[0])
-        if key := _key_in(first, among_items=row.line > header.line):
-            _read_limit(table, row, key, given)
-        elif row.line < header.line:
-            _check_title(source, row)
-        elif row is not header and first not in _TOTAL:
-            items.append(_item(table, header, row))
-    plant = _plant(source, _DEFAULTS | given | {key: _option(key, value) for key, value in options.items()})
-    items = [item for item in items if item[3]]
-    source.count(str(sum(item[3] for item in items)), header.line, "pieces", most=MAX_PIECES)
-    lines, names, lengths, quantities = zip(*items, strict=True)
-    for line, length in zip(lines, lengths, strict=True):
-        if round(length * MICROMETRES) + plant.kerf_units > plant.longest:
-            cause = f"{length:g} m does not fit the heaviest billet, of {plant.longest / MICROMETRES:g} m"
-            raise source.error(cause, line)
-    return Billet(source.name, plant, list(names), np.array(lengths), np.array(quantities))
+class _Item(NamedTuple):
+    line: int
+    name: str
+    length: float
+    quantity: float
 
 
-def _words(cell: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell)
-    return keyword(spaced.replace("\u00b2", "2").replace("\u00b3", "3").replace("^", ""))
+def billet(source: InputFile, sheet: object = None, **options: Any) -> Billet:
+    """`options` are limits, which take precedence over those in the file."""
+    sheets, limits = read_sheets(source, sheet), SettingRows(_LIMITS)
+    table = choose_sheet(sheets, sheet, _header, "lengths and quantities") or sheets[0]
+    if (header := _header(table)) is None:
+        raise table.source.error("expected a header with the columns `length` and `quantity`", 1)
+    header, rows = _without_limits(table, header, limits)
+    limits.take_sheets([other for other in sheets if other is not table], warn=sheet is None)
+    items = _items(table, header, rows)
+    plant = _plant(source, limits, options)
+    for item in items:
+        _check_item(table.source, item, plant)
+    items = [item for item in items if item.quantity]
+    table.source.count(str(sum(item.quantity for item in items)), header.line, "pieces", most=MAX_PIECES)
+    _, names, lengths, quantities = zip(*items, strict=True)
+    return Billet(source.name, plant, list(names), np.array(lengths), np.array(quantities, np.int64))
 
 
-def _columns(row: Row) -> tuple[int, int, int | None] | None:
-    """Where a header has the length, the quantity and the name."""
-    first_words = [_words(cell).split("_")[0] for cell in row.cells]
-    length, quantity, name = (
-        next((i for i, word in enumerate(first_words) if word in names), None)
-        for names in (("length",), _QUANTITY, _NAME)
-    )
-    return None if length is None or quantity is None else (length, quantity, name)
-
-
-def _factor(source: Source, unit: str, units: dict[str, float], line: int) -> float:
-    if unit and unit not in units:
-        raise source.error(unknown("unit", unit, units), line)
-    return units.get(unit, 1.0)
-
-
-def _key_in(words: str, among_items: bool) -> str | None:
-    """The key that a row starts with. Among the items its unit must be known: "section 2" is an order."""
-    for key, units in _UNITS.items():
-        if f"{words}_".startswith(f"{key}_") and not (
-            among_items and words[len(key) + 1 :] not in ("", *units)
-        ):
-            return key
+def _header(sheet: Sheet) -> Row | None:
+    for row in sheet.rows:
+        if all(any(map(heading.fit, row.filled)) for heading in (_LENGTH, _QUANTITY)):
+            return row
     return None
 
 
-def _read_limit(table: Table, row: Row, key: str, given: dict[str, float]) -> None:
-    """Read `key,value`, `key (unit),value` or `key,value,unit`."""
-    cells = row.filled
-    if len(cells) > 2 and is_number(cells[2]):
-        raise table.source.error(f"{key} has two numbers; is a decimal comma splitting it?", row.line)
-    if key in given:
-        raise table.source.error(f"{key} is given twice", row.line)
-    unit = _words(cells[0])[len(key) + 1 :] or _words("".join(cells[2:3]))
-    value = table.number("".join(cells[1:2]), row.line, f"a number for {key}")
-    given[key] = value * _factor(table.source, unit, _UNITS[key], row.line)
-    if cause := _fault(key, given[key]):
-        raise table.source.error(f"{key} {cause}", row.line)
+def _without_limits(sheet: Sheet, header: Row, limits: SettingRows) -> tuple[Row, list[Row]]:
+    """Read the limits above, below and to the right of the table. Returns its header and its rows."""
+    rows = [row for row in sheet.rows if row.line >= header.line]
+    for row in sheet.rows[: -len(rows)]:
+        limits.read(sheet, row)
+    rows = limits.take(sheet, rows)
+    last = max(at for at, cell in enumerate(header.cells) if _LENGTH.fit(cell) or _QUANTITY.fit(cell))
+    for at in range(last + 1, len(header.cells) - 1):
+        if any(limits.key_in(cells[at]) and is_number(split_unit(cells[at + 1])[0]) for _, cells in rows):
+            for line, cells in rows:
+                limits.read(sheet, Row(line, cells[at:]))
+            rows = [Row(line, cells[:at]) for line, cells in rows if any(cells[:at])]
+            break
+    return rows[0], body_rows(sheet, rows[0], rows)
 
 
-def _check_title(source: Source, row: Row) -> None:
-    """Above the header, a word and a number is a limit, which must not be lost to a typo."""
-    cells = row.filled
-    if len(cells) > 1 and is_number(cells[1]):
-        raise source.error(unknown("key", cells[0], _UNITS), row.line)
+def _items(sheet: Sheet, header: Row, rows: list[Row]) -> list[_Item]:
+    columns = find_columns(sheet, header, [_LENGTH, _QUANTITY, ORDER])
+    unit_columns = [at for at, cell in enumerate(header.cells) if _is_unit_heading(cell)]
+    warn_unused(sheet, header, [*(column.at for column in columns.values()), *unit_columns])
+    length, quantity = columns["length"], columns["quantity"]
+    _check_not_weight(sheet, header.line, quantity.unit)
+    _LENGTH.factor(sheet, length.unit, header.line)
+    _QUANTITY.factor(sheet, quantity.unit, header.line)
+    items: list[_Item] = []
+    for row in rows:
+        name = row.cells[columns["order"].at] if "order" in columns else ""
+        # An order may be for a customer called Total: such a row has a name, and is not a sum.
+        label = name or next((cell for cell in row.filled if is_total(cell)), "")
+        has_numbers = all(is_number(split_unit(row.cells[at])[0]) for at in (length.at, quantity.at))
+        if is_total(label) and (not has_numbers or is_total(label.split()[-1])):
+            sheet.source.warn(f"the row {label[:40]!r} is taken for a total, and is not used", row.line)
+        elif row.cells[length.at] or not _is_sum(items, _item(sheet, row, name, None, quantity, [])):
+            item = _item(sheet, row, name, length, quantity, unit_columns)
+            if not _is_dropped_as_total(sheet, items, item, is_total(label)):
+                items.append(item)
+        else:
+            sheet.source.warn("this row sums the quantities above it, and is not used", row.line)
+    return items
 
 
-def _item(table: Table, header: Row, row: Row) -> tuple[int, str, float, int]:
-    at_length, at_quantity, at_name = _columns(header) or (0, 0, None)
-    source, line = table.source, row.line
-    if any(cell and not title for cell, title in zip(row.cells, header.cells, strict=True)):
-        raise source.error("this row has a cell under no heading; is a decimal comma splitting it?", line)
-    unit = _words(header.cells[at_length]).partition("_")[2]
-    length = table.number(row.cells[at_length], line, "a length") * _factor(
-        source, unit, _METRES, header.line
+def _is_unit_heading(cell: str) -> bool:
+    parts = set(words(cell).split("_")) - {"of", "measure", "length", "quantity", "qty"}
+    return len(parts) == 1 and parts <= {"unit", "units", "uom"}
+
+
+def _check_not_weight(sheet: Sheet, line: int, *units: str) -> None:
+    if weights := _WEIGHTS.intersection(units):
+        cause = f"the quantity is a weight, in {weights.pop()}; give the number of pieces"
+        raise sheet.source.error(cause, line)
+
+
+def _item(
+    sheet: Sheet, row: Row, name: str, length: Column | None, quantity: Column, unit_columns: list[int]
+) -> _Item:
+    """A row's numbers. A `unit` column may give the length's unit, or say that the quantity is pieces."""
+    line, cells = row
+    units = [unit for at in unit_columns if (unit := words(cells[at]) or cells[at]) not in PIECES]
+    _check_not_weight(sheet, line, words(split_unit(cells[quantity.at])[1]), *units)
+    metres = _LENGTH.amount(sheet, cells[length.at], line, length.unit, *units) if length else math.nan
+    return _Item(line, name, metres, _QUANTITY.amount(sheet, cells[quantity.at], line))
+
+
+def _is_sum(above: list[_Item], item: _Item) -> bool:
+    """Whether an item sums the two or more rows just above it. A length of NaN matches any."""
+    pieces = lengths = metres = 0.0
+    for count, other in enumerate(reversed(above), start=1):
+        pieces, lengths = pieces + other.quantity, lengths + other.length
+        metres += other.length * other.quantity
+        if pieces > item.quantity or lengths > item.length * (1 + _SUM_TOLERANCE):
+            break
+        sums_lengths = any(
+            math.isclose(total, item.length, rel_tol=_SUM_TOLERANCE) for total in (lengths, metres)
+        )
+        if count > 1 and pieces == item.quantity and (sums_lengths or math.isnan(item.length)):
+            return True
+    return False
+
+
+def _is_dropped_as_total(sheet: Sheet, above: list[_Item], item: _Item, labelled: bool) -> bool:
+    """Warn of a row that sums those above. It is dropped unless it is named as the orders are."""
+    if not _is_sum(above, item):
+        return False
+
+    def style(name: str) -> tuple[bool, bool]:
+        return bool(name), any(map(str.isdigit, name))
+
+    if labelled or style(item.name) != style(above[-1].name):
+        sheet.source.warn("this row sums those above it, and is not used", item.line)
+        return True
+    sheet.source.warn(
+        "this row sums those above it, but is read as an order; name it Total if not", item.line
     )
-    if not 1e-3 <= length <= MAX_LENGTH:
-        raise source.error(f"a length must be from 0.001 to {MAX_LENGTH:,} m, got {length:g}", line)
-    quantity = table.number(row.cells[at_quantity], line, "a quantity")
-    name = "" if at_name is None else row.cells[at_name]
-    return line, name, length, source.count(str(quantity), line, "pieces", 0, MAX_PIECES)
+    return False
 
 
-def _fault(key: str, value: float) -> str | None:
-    may_be_zero = key in ("min_weight", "kerf")
-    if not (value > 0 or (may_be_zero and value == 0)) or (value > 1e15 and key != "cast_volume"):
-        return f"must be {'0 or more' if may_be_zero else 'above 0'} and finite, got {value:g}"
-    return None
+def _check_item(source: InputFile, item: _Item, plant: Plant) -> None:
+    if not 1e-3 <= item.length <= MAX_LENGTH:
+        raise source.error(f"a length must be from 0.001 to {MAX_LENGTH:,} m, got {item.length:g}", item.line)
+    source.count(str(item.quantity), item.line, "pieces", 0, MAX_PIECES)
+    if item.quantity and round(item.length * MICROMETRES) + plant.kerf_units > plant.longest:
+        cause = f"{item.length:g} m does not fit the heaviest billet, of {plant.longest / MICROMETRES:g} m"
+        raise source.error(cause, item.line)
 
 
-def _option(key: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"expected a number, got {value!r}", key=key)
-    if cause := _fault(key, float(value)):
-        raise InputError(cause, key=key)
-    return float(value)
+def _limit(key: Heading, limits: SettingRows, options: dict[str, Any]) -> float | None:
+    """A limit's value: from the options, or else the file, or else its default."""
+    may_be_zero = _DEFAULTS.get(key.name) == 0
+    if key.name in options:
+        value = number_option(key.name, options[key.name])
+        if value != _DEFAULTS.get(key.name) and (cause := range_fault(value, may_be_zero)):
+            raise InputError(cause, key=key.name)
+        return value
+    if key.name not in limits.found:
+        return _DEFAULTS.get(key.name)
+    sheet, line, cell, units = limits.found[key.name]
+    value = key.amount(sheet, cell, line, *units)
+    if cause := range_fault(value, may_be_zero):
+        raise sheet.source.error(f"{key.name} {cause}", line)
+    return value
 
 
-def _plant(source: Source, limits: dict[str, float]) -> Plant:
-    for key, units in _UNITS.items():
-        if key not in limits:
-            raise source.error(f"{key} is missing; add a row `{key},VALUE`, in {next(iter(units))}")
-    plant = Plant(**limits)
+def _plant(source: InputFile, limits: SettingRows, options: dict[str, Any]) -> Plant:
+    values = {}
+    for key in _LIMITS:
+        if (value := _limit(key, limits, options)) is None:
+            raise source.error(
+                f"{key.name} is missing; add a row `{key.name},VALUE`, in {next(iter(key.units))}"
+            )
+        values[key.name] = value
+    plant = Plant(**values)
     if plant.min_weight > plant.max_weight:
         raise source.error(f"min_weight {plant.min_weight:g} is above max_weight {plant.max_weight:g}")
     if not plant.max_weight <= MAX_LENGTH * plant.tonnes_per_metre:

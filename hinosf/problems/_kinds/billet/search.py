@@ -19,10 +19,10 @@ from hinosf.problems._kinds.billet.packing import (
 )
 from hinosf.problems._kinds.billet.patterns import Draft, Patterns
 from hinosf.problems._kinds.compiled import ints
-from hinosf.problems._kinds.search import CALL_STEPS, Search, generator
+from hinosf.problems._kinds.search import CALL_STEPS, KindSearch, generator
 
 
-class BilletSearch(Search):
+class BilletSearch(KindSearch):
     def __init__(self, order: Order, rng: np.ndarray) -> None:
         self.order, self.patterns = order, Patterns(*order)
         self.drafts: list[Draft] = []

@@ -10,7 +10,7 @@ from hinosf.problems._kinds.cover.dive import Dive, RegionSizes, outside_a_regio
 from hinosf.problems._kinds.cover.matrix import Matrix, coverage, from_columns, restricted
 from hinosf.problems._kinds.cover.prices import first_relaxation
 from hinosf.problems._kinds.cover.weighting import Weighting, start_weighting, weigh_rows
-from hinosf.problems._kinds.search import CALL_STEPS, Search
+from hinosf.problems._kinds.search import CALL_STEPS, KindSearch
 
 ROOT_ROUNDS = 15
 _POOL_PER_ROW = 40
@@ -26,7 +26,7 @@ def compile_dives(rng: np.ndarray) -> None:
     outside_a_region(matrix, column, 0, 1, np.ones(1), rng)
 
 
-class CoverSearch(Search):
+class CoverSearch(KindSearch):
     def __init__(self, matrix: Matrix, rng: np.ndarray) -> None:
         self.best, self.cost = flags(len(matrix.cost), 1), float(matrix.cost.sum())
         self.finished = bool((np.diff(matrix.columns_of.start) == 0).any())

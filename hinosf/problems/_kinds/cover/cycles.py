@@ -14,8 +14,9 @@ MAX_DIM = 14
 
 
 def cube_cycles(dim: int) -> SetCover:
+    """The cover of a cube in `dim` dimensions. An error names `cube`, the study file's key for `dim`."""
     if not isinstance(dim, numbers.Integral) or not 2 <= dim <= MAX_DIM:
-        raise InputError(f"expected a whole number from 2 to {MAX_DIM}, got {dim!r}", key="dim")
+        raise InputError(f"expected a whole number from 2 to {MAX_DIM}, got {dim!r}", key="cube")
     # An edge is named by its lower corner and the axis along which it runs.
     is_lower = (np.arange(2**dim)[:, None] >> np.arange(dim)) & 1 == 0
     edge = np.cumsum(is_lower).reshape(is_lower.shape) - 1

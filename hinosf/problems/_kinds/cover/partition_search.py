@@ -15,7 +15,7 @@ from hinosf.problems._kinds.cover.cover_search import ROOT_ROUNDS, compile_dives
 from hinosf.problems._kinds.cover.dive import Dive, RegionSizes, outside_a_region
 from hinosf.problems._kinds.cover.matrix import Matrix, coverage, from_columns, restricted
 from hinosf.problems._kinds.cover.prices import first_relaxation
-from hinosf.problems._kinds.search import CALL_STEPS, Search
+from hinosf.problems._kinds.search import CALL_STEPS, KindSearch
 
 _ROUNDS_PER_STAGE = 3
 _LEAST_REGION = 8
@@ -31,7 +31,7 @@ def _with_fillers(matrix: Matrix, whole: bool) -> Matrix:
     return from_columns(cost, lists_of(np.concatenate((lengths, ints(matrix.rows, 1))), items), matrix.rows)
 
 
-class PartitionSearch(Search):
+class PartitionSearch(KindSearch):
     def __init__(self, matrix: Matrix, rng: np.ndarray) -> None:
         self.whole = bool((matrix.cost == np.floor(matrix.cost)).all())
         self.real, self.matrix = len(matrix.cost), _with_fillers(matrix, self.whole)

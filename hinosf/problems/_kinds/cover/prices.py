@@ -17,7 +17,11 @@ from hinosf.problems._kinds.cover.matrix import Matrix, column_sums, restricted
 from hinosf.problems._kinds.search import CALL_STEPS
 
 _ITERATIONS = 100
+"""Steps on one core: enough to outweigh the pass over all columns that chooses it."""
 _CORE_PER_ROW = 8
+"""The columns of each row in a core. An optimal cover seldom needs one that ranks lower."""
+_BOUND_ROUNDS, _BOUND_WORK = 60, 400_000_000
+"""An ascent for a bound ends when it has levelled off, or after about a second."""
 
 
 @dataclass
@@ -48,6 +52,19 @@ class Relaxation:
         self.share[columns] = share
         self.rounds += 1
         return 3 * matrix.entries + _ITERATIONS * (core.entries + 3 * len(columns)) + 40 * CALL_STEPS
+
+
+def lower_bound(matrix: Matrix, exact: bool) -> float:
+    """The highest L(u) over all columns that the ascent reaches; infinity if a row has no column."""
+    if (np.diff(matrix.columns_of.start) == 0).any():
+        return np.inf
+    relaxation, best, work = first_relaxation(matrix, exact), 0.0, 0
+    while True:
+        terms = np.concatenate((relaxation.prices, np.minimum(relaxation.reduced_costs(matrix), 0)))
+        best = max(best, float(terms.sum() - 1e-14 * np.abs(terms).sum()))
+        if work > _BOUND_WORK or relaxation.rounds == _BOUND_ROUNDS:
+            return best
+        work += relaxation.ascend(matrix) + matrix.entries
 
 
 def first_relaxation(matrix: Matrix, exact: bool) -> Relaxation:

@@ -1,5 +1,7 @@
 """Set cover and set partition. A cell has a bit for each column."""
 
+from typing import Any
+
 import numpy as np
 
 from hinosf.problems._kinds.compiled import entry, indices, members
@@ -7,12 +9,16 @@ from hinosf.problems._kinds.cover.cover_search import CoverSearch
 from hinosf.problems._kinds.cover.greedy import dearest_first, repair_covers, repair_partitions
 from hinosf.problems._kinds.cover.matrix import Matrix
 from hinosf.problems._kinds.cover.partition_search import PartitionSearch
-from hinosf.problems._kinds.search import SearchedProblem
+from hinosf.problems._kinds.cover.prices import lower_bound
+from hinosf.problems._kinds.search import SearchedProblem, rounded_up
 from hinosf.spaces import Binary
 
 
 class _Columns(SearchedProblem):
+    """A choice among the columns of a matrix, each of which covers some rows at a cost."""
+
     _exact: bool
+    """Whether a row must be covered exactly once."""
 
     def __init__(self, name: str, matrix: Matrix) -> None:
         self.name, self.space, self._matrix = name, Binary(len(matrix.cost)), matrix
@@ -25,6 +31,21 @@ class _Columns(SearchedProblem):
     def _repair(self, cells: np.ndarray, rng: np.ndarray) -> None:
         repair = repair_partitions if self._exact else repair_covers
         repair(self._matrix, self._order, indices(self._matrix.rows), cells, rng)
+
+    def _bound(self) -> float:
+        return rounded_up(lower_bound(self._matrix, self._exact), self._matrix.cost)
+
+    def plan(self, x: np.ndarray) -> list[dict[str, Any]]:
+        """A row for each chosen column, with its cost and the rows that it covers."""
+        cost, (start, rows) = self._matrix.cost, self._matrix.rows_of
+        return [
+            {
+                "column": j + 1,
+                "cost": float(cost[j]),
+                "rows": " ".join(map(str, rows[start[j] : start[j + 1]] + 1)),
+            }
+            for j in np.flatnonzero(self.space.encode(x, "x")).tolist()
+        ]
 
 
 class SetCover(_Columns):

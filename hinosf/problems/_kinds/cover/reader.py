@@ -1,7 +1,12 @@
-"""OR-Library's two layouts. Both start with the numbers of rows and columns.
+"""Readers for set cover and set partition.
 
-Rows first: the costs, then for each row a count and its columns.
-Columns first: for each column its cost, a count and its rows.
+OR-Library's two layouts start with the numbers of rows and columns:
+
+    rows      the costs, then for each row a count and its columns
+    columns   for each column its cost, a count and its rows
+
+A Steiner triple system (`triples`) starts with the numbers of columns and rows, and then lists the three
+columns of each row. Every column costs 1.
 """
 
 from itertools import islice
@@ -9,34 +14,61 @@ from itertools import islice
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf.problems._kinds.compiled import Lists, lists_of
+from hinosf.problems._kinds.compiled import Lists, distinct, ints, lists_of
 from hinosf.problems._kinds.cover.matrix import Matrix, from_columns, from_rows
 from hinosf.problems._kinds.cover.problem import SetCover, SetPartition
-from hinosf.problems._kinds.source import Numbers, Source, numbered
+from hinosf.problems._kinds.source import InputFile, Numbers, check_layout, numbered
+
+_MAX_EMPTY_ROWS = 1000
+"""A header may declare this many rows or columns beyond those that the file names; memory follows it."""
 
 
-def set_cover(source: Source) -> SetCover:
+def set_cover(source: InputFile, layout: str | None = None) -> SetCover:
+    """Read the layout that fits the file. If several do, take the one that its lines suggest, and warn."""
+    check_layout(layout, _LAYOUTS)
     numbers = Numbers(source)
-    layouts = [_rows_first, _columns_first]
-    if _has_a_column_per_line(numbers.source):
-        layouts.reverse()
-    errors = []
-    for layout in layouts:
-        numbers.position = 0
+    names = [layout] if layout else _likely_layouts(numbers)
+    readings, errors = {}, []
+    for name in names:
+        numbers.position, warned = 0, len(source.warnings)
         try:
-            return SetCover(source.name, layout(numbers))
+            readings[name] = _LAYOUTS[name](numbers)
         except InputError as error:
             errors.append(error)
-    raise errors[0]
+        if name != next(iter(readings), None):
+            del source.warnings[warned:]
+    if not readings:
+        raise errors[0]
+    (taken, matrix), *others = readings.items()
+    for name, other in others:
+        if not all(map(np.array_equal, (matrix.cost, *matrix.rows_of), (other.cost, *other.rows_of))):
+            source.warn(f"read with layout={taken}; the file also fits the option layout={name}")
+    return SetCover(source.name, matrix)
 
 
-def set_partition(source: Source) -> SetPartition:
+def set_partition(source: InputFile) -> SetPartition:
     return SetPartition(source.name, _columns_first(Numbers(source)))
 
 
-def _has_a_column_per_line(source: Source) -> bool:
-    lines = [words for _, words in islice(source.words(), 1, 20)]
-    return all(len(words) > 1 and float(words[1]) == len(words) - 2 for words in lines[:-1] or lines)
+def _likely_layouts(numbers: Numbers) -> list[str]:
+    """The layouts to try, starting with the one that the first lines suggest."""
+    lines = [words for _, words in islice(numbers.source.words(), 1, 20)]
+    triples = ["triples"] if lines and all(len(words) == 3 for words in lines) else []
+    if all(len(words) > 1 and float(words[1]) == len(words) - 2 for words in lines[:-1] or lines):
+        return ["columns", "rows", *triples]
+    return [*triples, "rows", "columns"]
+
+
+def _triples(numbers: Numbers) -> Matrix:
+    columns, rows = numbers.count("columns"), numbers.count("rows")
+    listed = numbers.take(3 * rows, f"{rows:,} triples")
+    numbers.require(numbered(listed, columns), f"expected a column from 1 to {columns:,}, got {{}}")
+    numbers.finish(f"the {rows:,} triples that the header declares")
+    triples = np.sort(listed.astype(np.int64).reshape(rows, 3)) - 1
+    numbers.require((np.diff(triples) > 0).all(axis=1).repeat(3), "this triple repeats a column")
+    if columns > _MAX_EMPTY_ROWS + triples.size:
+        raise numbers.error(f"{columns:,} columns are declared, but the triples name far fewer", 0)
+    return from_rows(np.ones(columns), lists_of(ints(rows, 3), triples.ravel()))
 
 
 def _rows_first(numbers: Numbers) -> Matrix:
@@ -51,7 +83,7 @@ def _columns_first(numbers: Numbers) -> Matrix:
     cost = numbers.values[counts_at - 1]
     if cost.min() < 0:
         raise numbers.error(f"a cost cannot be negative, got {cost.min():g}", counts_at[cost.argmin()] - 1)
-    if rows > 1000 + len(rows_of.items):
+    if rows > _MAX_EMPTY_ROWS + len(rows_of.items):
         raise numbers.error(f"{rows:,} rows are declared, but the columns name far fewer", 0)
     return from_columns(cost, rows_of, rows)
 
@@ -84,6 +116,10 @@ def _counted_lists(
     # Sorting (list, item) pairs drops an item that a list repeats.
     pairs = np.repeat(np.arange(count) * most - 1, numbers.values[counts_at].astype(np.int64))
     pairs += values[is_item].astype(np.int64)
-    pairs.sort()
-    pairs = pairs[np.diff(pairs, prepend=-1) > 0]
+    listed, pairs = len(pairs), distinct(pairs)
+    if len(pairs) < listed:
+        numbers.source.warn(f"a {item} that a {owner} lists more than once counts once")
     return counts_at, lists_of(np.bincount(pairs // most, minlength=count), pairs % most)
+
+
+_LAYOUTS = {"rows": _rows_first, "columns": _columns_first, "triples": _triples}

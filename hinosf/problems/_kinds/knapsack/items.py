@@ -60,7 +60,7 @@ def _overloaded(room: np.ndarray) -> bool:
 
 
 @inline
-def _fits(items: Items, item: int, room: np.ndarray) -> bool:
+def fits(items: Items, item: int, room: np.ndarray) -> bool:
     resource = 0
     while resource < len(room) and items.use[item, resource] <= room[resource]:
         resource += 1
@@ -87,7 +87,7 @@ def repair(items: Items, room: np.ndarray, cells: np.ndarray) -> None:
                 cell[item] = 0
                 _load(items, item, room, -1.0)
         for item in items.order:
-            if not cell[item] and _fits(items, item, room):
+            if not cell[item] and fits(items, item, room):
                 cell[item] = 1
                 _load(items, item, room, 1.0)
 

@@ -1,13 +1,16 @@
 """The 0-1 knapsack, with one limit or several. A cell has a bit for each item."""
 
+from typing import Any
+
 import numpy as np
 
 from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import flags, reals
+from hinosf.problems._kinds.knapsack.branching import MAX_BRANCHED, Tree, branch, start_tree
 from hinosf.problems._kinds.knapsack.frontier import Frontier
 from hinosf.problems._kinds.knapsack.items import evaluate, priced_items, repair
 from hinosf.problems._kinds.knapsack.tabu import start_tabu, walk
-from hinosf.problems._kinds.search import CALL_STEPS, Search, SearchedProblem, generator
+from hinosf.problems._kinds.search import CALL_STEPS, KindSearch, SearchedProblem, generator, rounded_up
 from hinosf.spaces import Binary
 
 
@@ -33,9 +36,32 @@ class Knapsack(SearchedProblem):
     def _new_search(self, rng: np.ndarray) -> "_KnapsackSearch":
         return _KnapsackSearch(self, rng)
 
+    def _bound(self) -> float:
+        """The linear relaxation: the limits at their prices, and each item's profit above its priced uses."""
+        items = self._items
+        profit, use = items.profit[items.order], items.use[items.order]
+        relaxed = items.prices @ items.limit + np.maximum(profit - use @ items.prices, 0).sum()
+        return 0.0 - rounded_up(-float(relaxed), profit)
 
-class _KnapsackSearch(Search):
-    """Dynamic programming if there is one limit; where that proves nothing, tabu walks on cores."""
+    def plan(self, x: np.ndarray) -> list[dict[str, Any]]:
+        """A row for each chosen item, with its profit and its weight, or its use of each resource."""
+        items, resources = self._items, len(self._items.limit)
+        uses = ["weight"] if resources == 1 else [f"resource {k + 1}" for k in range(resources)]
+        return [
+            {
+                "item": i + 1,
+                "profit": float(items.profit[i]),
+                **dict(zip(uses, items.use[i].tolist(), strict=True)),
+            }
+            for i in np.flatnonzero(self.space.encode(x, "x")).tolist()
+        ]
+
+
+class _KnapsackSearch(KindSearch):
+    """Dynamic programming if there is one limit; where that proves nothing, tabu walks on cores.
+
+    With few items, branch and bound takes as many steps as the walks do.
+    """
 
     def __init__(self, problem: Knapsack, rng: np.ndarray) -> None:
         items = problem._items
@@ -53,6 +79,10 @@ class _KnapsackSearch(Search):
         )
         self.turn_left = 0
         walk(self.tabu, 0.0, 0, rng)
+        self.tree = start_tree(items) if len(items.order) <= MAX_BRANCHED else None
+        self.tree_credit = 0
+        if self.tree is not None:
+            branch(items, self.tree, 0.0, 0)
 
     def offer(self, problem: Knapsack, cell: np.ndarray) -> None:
         profit, violation = reals(), reals()
@@ -68,14 +98,25 @@ class _KnapsackSearch(Search):
             if self.frontier.exhausted:
                 self.finished, self.frontier = self.frontier.complete, None
             return steps
+        if self.tree is not None and self.tree_credit > 0:
+            return self._branch(problem, self.tree, min(work, self.tree_credit))
         if self.turn_left <= 0:
             return self._start_walk(problem, clone, rng)
         steps, found = walk(self.tabu, self.profit + problem._grain, min(work, self.turn_left), rng)
-        self.turn_left -= steps
+        self.turn_left, self.tree_credit = self.turn_left - steps, self.tree_credit + steps
         if found:
             cell = self.start.copy()
             cell[self.core] = self.tabu.chosen
             self.offer(problem, cell)
+        return steps
+
+    def _branch(self, problem: Knapsack, tree: Tree, work: int) -> int:
+        steps, found = branch(problem._items, tree, self.profit + problem._grain, work)
+        if found:
+            cell, decided = flags(len(self.best)), tree.sequence[: tree.depth[0]]
+            cell[decided] = tree.chosen[decided]
+            self.offer(problem, cell)
+        self.finished, self.tree_credit = bool(tree.depth[0] < 0), self.tree_credit - steps
         return steps
 
     def _start_walk(self, problem: Knapsack, clone: np.ndarray, rng: np.ndarray) -> int:

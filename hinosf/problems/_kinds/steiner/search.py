@@ -6,7 +6,7 @@ import numpy as np
 
 from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import flags
-from hinosf.problems._kinds.search import CALL_STEPS, Search
+from hinosf.problems._kinds.search import CALL_STEPS, KindSearch
 from hinosf.problems._kinds.steiner.annealing import anneal, new_annealing
 from hinosf.problems._kinds.steiner.forest import new_forest, new_paths, repair
 from hinosf.problems._kinds.steiner.window import Window, around, road_map
@@ -23,12 +23,12 @@ def _round_length(edges: int) -> int:
     return 4 * edges * (1000 + 6 * edges)
 
 
-class TreeSearch(Search):
+class TreeSearch(KindSearch):
     def __init__(self, problem: Any, rng: np.ndarray) -> None:
         self.graph, self.roads = problem._graph, road_map(problem._graph)
         self.best, self.state = flags(problem.space.size), new_annealing(self.graph)
         problem._repair(self.best[None], rng)
-        self.cost, violation = problem.evaluate(self.best)
+        self.cost, violation = problem._edge_cost(self.best)
         self.finished = bool(violation or self.cost == 0)
         self.window: Window | None = None
         self.rounds, self.length, self.left, self.heat = 0, 0, 0, 0.0
@@ -38,7 +38,7 @@ class TreeSearch(Search):
 
     def offer(self, problem: Any, cell: np.ndarray) -> None:
         """Take an equal tree too, so that the search drifts across a plateau."""
-        cost, violation = problem.evaluate(cell)
+        cost, violation = problem._edge_cost(cell)
         if not violation and cost <= self.cost:
             self.best, self.cost = cell.copy(), cost
             self.finished |= cost == 0

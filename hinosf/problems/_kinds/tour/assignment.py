@@ -6,7 +6,10 @@ show much better which edges are promising. Its subtours, patched together, are 
 
 import numpy as np
 
+MAX_ASSIGNED = 3000
+"""The assignment takes cubic time: about a second for this many cities."""
 _MAX_PASSES = 100
+"""Prices seldom need more passes, and reduced costs rank tours rightly even if they have not settled."""
 
 
 def relax(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hinosf.problems._kinds.compiled import indices
-from hinosf.problems._kinds.search import CALL_STEPS, Search, generator
+from hinosf.problems._kinds.search import CALL_STEPS, KindSearch, generator
 from hinosf.problems._kinds.tour.assembly import assemble, count_edges, links_of, new_assembly, tour_of
 from hinosf.problems._kinds.tour.assignment import shaken_tour
 from hinosf.problems._kinds.tour.chains import improve_tour, nearest_neighbour_tour, start_chains
@@ -26,20 +26,20 @@ def _length(problem: Any, tour: np.ndarray) -> float:
     return float(lengths(problem._cities, tour, np.roll(tour, -1)).sum())
 
 
-def _best_of_all(problem: Any) -> np.ndarray:
-    """By the problem's own values: reduced costs round small ones away beside huge ones."""
+def best_of_all(problem: Any) -> np.ndarray:
+    """The best of all cells, by the problem's own values: reduced costs lose small ones beside huge ones."""
     cells = np.array(list(permutations(range(problem.space.size))))
     values, violations = np.empty(len(cells)), np.zeros(len(cells))
     problem._evaluate(cells, values, violations)
     return problem._cell(problem._tour(cells[np.lexsort((values, violations))[0]]))
 
 
-class TourSearch(Search):
+class TourSearch(KindSearch):
     def __init__(self, problem: Any, rng: np.ndarray) -> None:
         cities, n = problem._cities, len(problem._cities.data)
         self.length = np.inf
         if n <= _MAX_ENUMERATED:
-            self.best, self.finished = _best_of_all(problem), True
+            self.best, self.finished = best_of_all(problem), True
             return
         tour = self._construct(problem, rng)
         tour = tour if problem._first_tour is None else problem._first_tour

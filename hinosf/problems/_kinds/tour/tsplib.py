@@ -1,4 +1,4 @@
-"""TSPLIB 95 (Reinelt): `KEY : value` lines, then sections of numbers."""
+"""The reader for tours in TSPLIB 95 (Reinelt): `KEY : value` lines, then sections of numbers."""
 
 import re
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hinosf._errors import unknown
-from hinosf.problems._kinds.source import Numbers, Source, numbered
+from hinosf.problems._kinds.source import InputFile, Numbers, numbered
 from hinosf.problems._kinds.tour import distances
 from hinosf.problems._kinds.tour.problem import Tour
 
@@ -41,12 +41,15 @@ _TRIANGLES = {
 }
 _KEYS = ("TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION")
+_DESCRIPTIVE = ("NAME", "COMMENT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE")
 _KEYWORD = re.compile(r"^[ \t]*([a-z]\w*)[ \t]*:?", re.I | re.M)
 
 
 class _Entry(NamedTuple):
+    """What follows a keyword, up to the next one."""
+
     line: int
-    body: Source
+    body: InputFile
 
     @property
     def word(self) -> str:
@@ -54,7 +57,9 @@ class _Entry(NamedTuple):
 
 
 class _File:
-    def __init__(self, source: Source) -> None:
+    """A TSPLIB file, split at its keywords."""
+
+    def __init__(self, source: InputFile) -> None:
         self.source, self.entries = source, dict[str, _Entry]()
         match = _KEYWORD.search(source.text)
         if match is None or source.text[: match.start()].strip():
@@ -63,8 +68,10 @@ class _File:
         while match and (key := match[1].upper()) != "EOF":
             following = _KEYWORD.search(source.text, match.end())
             body = source.text[match.end() : following.start() if following else None]
-            self._add(key, _Entry(line, Source(source.path, body, line)))
+            self._add(key, _Entry(line, source.with_text(body, line)))
             match, line = following, line + body.count("\n")
+        if match and re.search(r"\d", source.text[match.end() :]):
+            source.warn("the numbers after EOF are not used", line)
 
     def _add(self, key: str, entry: _Entry) -> None:
         if key in self.entries:
@@ -74,6 +81,8 @@ class _File:
         elif key.endswith("_SECTION"):
             self.choice("TYPE", ["TSP", "ATSP"], "TSP")
             raise self.source.error(f"{key} is not supported", entry.line)
+        elif re.search(r"\n\s*[-+.\d]" if key in _DESCRIPTIVE else r"\d", entry.body.text):
+            self.source.warn(f"the numbers after {key} are not used", entry.line)
 
     def __getitem__(self, key: str) -> _Entry:
         if key not in self.entries:
@@ -87,7 +96,7 @@ class _File:
         return word
 
 
-def tsp(source: Source) -> Tour:
+def tsp(source: InputFile) -> Tour:
     file = _File(source.without_comments())
     kind = file.choice("TYPE", ["TSP", "ATSP"], "TSP")
     rule = file.choice("EDGE_WEIGHT_TYPE", ["EXPLICIT", *_RULES])
@@ -97,13 +106,19 @@ def tsp(source: Source) -> Tour:
         layouts = ["FULL_MATRIX", *(_TRIANGLES if kind == "TSP" else ())]
         layout = file.choice("EDGE_WEIGHT_FORMAT", layouts)
         matrix = _matrix(Numbers(file["EDGE_WEIGHT_SECTION"].body), size, layout)
-        return Tour(source.name, distances.from_matrix(matrix))
+        cities = distances.from_matrix(matrix)
+        if cities.directed and "TYPE" in file.entries and kind == "TSP":
+            source.warn("the matrix is not symmetric, so it is read as TYPE ATSP", file["TYPE"].line)
+        return Tour(source.name, cities)
+    if weights := file.entries.get("EDGE_WEIGHT_SECTION"):
+        source.warn(f"EDGE_WEIGHT_SECTION is not used, since EDGE_WEIGHT_TYPE is {rule}", weights.line)
     code, axes = _RULES[rule]
-    points = _points(Numbers(file["NODE_COORD_SECTION"].body), size, axes)
-    return Tour(source.name, distances.from_points(code, points))
+    table = _points(Numbers(file["NODE_COORD_SECTION"].body), size, axes)
+    return Tour(source.name, distances.from_points(code, table[:, 1:]), first_number=int(table[0, 0]))
 
 
 def _points(numbers: Numbers, size: int, axes: int) -> np.ndarray:
+    """Each city's number and coordinates, in order of the numbers."""
     table = numbers.take(size * (1 + axes), f"{size:,} cities with {axes} coordinates").reshape(size, -1)
     valid = np.ones(table.shape, bool)
     valid[:, 0] = False
@@ -111,7 +126,7 @@ def _points(numbers: Numbers, size: int, axes: int) -> np.ndarray:
     valid[:, 0] &= numbered(table[:, 0] + (table[:, 0].min() == 0), size)
     numbers.require(valid, f"expected each city's number from 1 to {size:,} once, got {{}}")
     numbers.finish(f"the {size:,} cities of DIMENSION")
-    return table[np.argsort(table[:, 0]), 1:]
+    return table[np.argsort(table[:, 0])]
 
 
 def _matrix(numbers: Numbers, size: int, layout: str) -> np.ndarray:
@@ -124,5 +139,10 @@ def _matrix(numbers: Numbers, size: int, layout: str) -> np.ndarray:
         given = ~np.tri(size, k=offset - 1, dtype=bool) if upper else np.tri(size, k=-offset, dtype=bool)
         matrix = np.zeros((size, size))
         matrix[given] = matrix.T[given] = values
+        # The other triangle has as many numbers. Its lines, or where its zeros fall, give it away.
+        rows = given.sum(axis=1)
+        other_lines = size > 2 and np.array_equal(numbers.widths, rows[rows > 0][::-1])
+        if other_lines or np.ptp(matrix.diagonal()):
+            numbers.warn(f"read as {layout}, but its lines or its diagonal suggest the other triangle", 0)
     numbers.finish(what)
     return matrix

@@ -1,10 +1,13 @@
 """Minimum vertex cover. A cell has a bit for each vertex."""
 
+from typing import Any
+
 import numpy as np
 
 from hinosf._core.random import below
-from hinosf.problems._kinds.compiled import Lists, distinct, entry, members
+from hinosf.problems._kinds.compiled import Lists, distinct, entry, members, used_vertices
 from hinosf.problems._kinds.search import SearchedProblem
+from hinosf.problems._kinds.vertex_cover.bounds import cover_bound
 from hinosf.problems._kinds.vertex_cover.reduction import adjacency
 from hinosf.problems._kinds.vertex_cover.search import VertexCoverSearch
 from hinosf.spaces import Binary
@@ -14,8 +17,11 @@ class VertexCover(SearchedProblem):
     """The fewest vertices that touch every edge. The violation counts the edges left out."""
 
     def __init__(self, name: str, ends: np.ndarray, vertices: int, labels: np.ndarray | None = None) -> None:
-        self.name, self.space, self._labels = name, Binary(vertices), labels
+        """`ends` count from 0. `labels` are an edge list's own numbers for its vertices."""
         self._from_edge_list = labels is not None
+        if (used := used_vertices(vertices, ends)) is not None:
+            ends, vertices, labels = np.searchsorted(used, ends), len(used), used + 1
+        self.name, self.space, self._labels = name, Binary(vertices), labels
         pairs = distinct(ends.min(axis=1) * vertices + ends.max(axis=1))
         self._edges = np.column_stack(np.divmod(pairs, vertices)).astype(np.int32)
         self._neighbours = adjacency(self._edges, vertices)
@@ -30,8 +36,18 @@ class VertexCover(SearchedProblem):
     def _new_search(self, rng: np.ndarray) -> VertexCoverSearch:
         return VertexCoverSearch(self._edges, self._neighbours, rng)
 
+    def _bound(self) -> float:
+        return cover_bound(self._edges, self._neighbours)
+
+    def plan(self, x: np.ndarray) -> list[dict[str, Any]]:
+        """A row for each vertex of the cover, under the file's own number, with its number of edges."""
+        cover = np.flatnonzero(self.space.encode(x, "x"))
+        numbers = cover + 1 if self._labels is None else self._labels[cover]
+        degrees = np.diff(self._neighbours.start)[cover]
+        return [{"vertex": v, "edges": d} for v, d in zip(numbers.tolist(), degrees.tolist(), strict=True)]
+
     def solution(self, x: np.ndarray) -> list[int]:
-        """An edge list's vertices keep their numbers, plus one if those start at 0."""
+        """The cover's vertices. Those of an edge list keep their numbers, plus one if those start at 0."""
         if self._labels is None:
             return super().solution(x)
         return (self._labels[np.flatnonzero(x)] + (self._labels[0] == 0)).tolist()

@@ -8,7 +8,7 @@ from hinosf._core.random import uniform
 from hinosf.problems._kinds.compiled import Lists, flags, ints, lists_of
 from hinosf.problems._kinds.cover.matrix import from_rows
 from hinosf.problems._kinds.cover.weighting import start_weighting, weigh_rows
-from hinosf.problems._kinds.search import Search
+from hinosf.problems._kinds.search import KindSearch
 from hinosf.problems._kinds.vertex_cover.reduction import IN, OPEN, adjacency, settle
 from hinosf.problems._kinds.vertex_cover.swaps import start_swaps, swap_vertices
 
@@ -18,7 +18,7 @@ _MAX_TURN = 100_000
 _COOLING_STAGES = 50
 
 
-class VertexCoverSearch(Search):
+class VertexCoverSearch(KindSearch):
     def __init__(self, edges: np.ndarray, neighbours: Lists, rng: np.ndarray) -> None:
         status = settle(edges, neighbours)
         self.best, self.open = (status <= IN).astype(np.uint8), np.flatnonzero(status == OPEN)

@@ -1,0 +1,1 @@
+"""The schedule of orders on one production line."""

@@ -1,0 +1,140 @@
+"""The table of orders: a name, and any of a grade, a duration, a due date and a cost of lateness."""
+
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+
+import numpy as np
+
+from hinosf.problems._kinds.schedule.changeovers import MAX_ORDERS, is_pairs_header
+from hinosf.problems._kinds.tables.headings import (
+    HOURS,
+    ORDER,
+    Column,
+    Heading,
+    body_rows,
+    find_columns,
+    is_total,
+    warn_unused,
+)
+from hinosf.problems._kinds.tables.settings import range_fault
+from hinosf.problems._kinds.tables.sheet import Row, Sheet
+from hinosf.problems._kinds.tables.times import duration, is_duration, moment, own_unit
+
+_GRADE = Heading("grade product_grade steel_grade family product_family product setup set_up")
+_DURATION = Heading(
+    "duration processing_time process_time run_time runtime rolling_time hours minutes", HOURS
+)
+_DUE = Heading("due due_date due_time due_by deadline delivery_date", HOURS)
+LATENESS_COST = Heading("lateness_cost late_cost tardiness_cost lateness_penalty penalty")
+_NO_DATE = {"", "-", "none", "n/a", "\u2013", "\u2014"}
+
+
+def is_orders_header(row: Row) -> bool:
+    """Whether a row has two of the headings for a name, a grade, a duration and a due date."""
+    cells = row.filled
+    count = sum(any(map(heading.fit, cells)) for heading in (ORDER, _GRADE, _DURATION, _DUE))
+    return min(count, len(cells)) >= 2 and not is_pairs_header(row) and not any(map(is_duration, cells))
+
+
+@dataclass(frozen=True)
+class OrderTable:
+    """The rows of the orders, and where their columns are."""
+
+    sheet: Sheet
+    header: Row
+    rows: list[Row]
+    columns: dict[str, Column]
+
+    def cells(self, heading: str) -> list[str]:
+        """A column's cells; none if the table lacks it."""
+        return [row.cells[self.columns[heading].at] for row in self.rows] if heading in self.columns else []
+
+    @property
+    def names(self) -> list[str]:
+        return self.cells("order") or [str(i + 1) for i in range(len(self.rows))]
+
+    @property
+    def unit(self) -> str:
+        """The unit of the durations, or "" if the table gives none."""
+        if "duration" not in self.columns:
+            return ""
+        at, unit = self.columns["duration"]
+        _DURATION.factor(self.sheet, unit, self.header.line)
+        shown = unit, self.header.cells[at].lower(), *map(own_unit, self.cells("duration"))
+        return next((unit for unit in shown if unit in HOURS), "")
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether the due dates are calendar dates, and not times from the start."""
+        return any(cell.lower() not in _NO_DATE and not is_duration(cell) for cell in self.cells("due"))
+
+    def durations(self, unit: str) -> np.ndarray:
+        return np.array([self._amount(row, "duration", unit) for row in self.rows])
+
+    def lateness_costs(self, default: float) -> np.ndarray:
+        """Each order's cost for a unit of lateness. An empty cell takes the `default`."""
+        cells = self.cells("lateness_cost") or [""] * len(self.rows)
+        return np.array(
+            [
+                self._amount(row, "lateness_cost", "h") if cell else default
+                for row, cell in zip(self.rows, cells, strict=True)
+            ]
+        )
+
+    def _amount(self, row: Row, heading: str, unit: str) -> float:
+        value = duration(self.sheet, row.cells[self.columns[heading].at], row.line, f"a {heading}", unit)
+        if cause := range_fault(value, may_be_zero=True):
+            raise self.sheet.source.error(f"a {heading} {cause}", row.line)
+        return value
+
+    def due_times(self, unit: str, start: datetime | None, day_first: bool | None) -> np.ndarray:
+        """Each order's due date in `unit` after the start; infinity if it has none."""
+        (at, own), due = self.columns["due"], np.full(len(self.rows), np.inf)
+        given = {i: row for i, row in enumerate(self.rows) if row.cells[at].lower() not in _NO_DATE}
+        if start is None or not self.has_dates:
+            factor = _DUE.factor(self.sheet, own or unit, self.header.line) / HOURS[unit]
+            for i, (line, cells) in given.items():
+                due[i] = duration(self.sheet, cells[at], line, "a due date", own or unit) * factor
+            return due
+        dates = {i: self._date(row, at, start, day_first) for i, row in given.items()}
+        # A workbook stores a date without a time as its first minute, but it means the whole day.
+        whole_days = all(date.time() == time() for date in dates.values())
+        for i, date in dates.items():
+            has_no_time = whole_days or (date.time() == time() and ":" not in given[i].cells[at])
+            due[i] = (date - start) / timedelta(hours=HOURS[unit]) + has_no_time * 24 / HOURS[unit]
+        return due
+
+    def _date(self, row: Row, at: int, start: datetime, day_first: bool | None) -> datetime:
+        try:
+            date = moment(row.cells[at], day_first)
+        except ValueError as error:
+            raise self.sheet.source.error(str(error), row.line) from None
+        if (date.tzinfo is None) != (start.tzinfo is None):
+            raise self.sheet.source.error(
+                "give a time zone with every date and start_time, or with none", row.line
+            )
+        return date
+
+
+def read_orders(sheet: Sheet, header: Row, rows: list[Row]) -> OrderTable:
+    columns = find_columns(sheet, header, [_DURATION, _DUE, LATENESS_COST, _GRADE, ORDER])
+    if "due" not in columns:
+        columns.pop("lateness_cost", None)
+    elif "duration" not in columns:
+        raise sheet.source.error("due dates need a column `duration`", header.line)
+    warn_unused(sheet, header, [column.at for column in columns.values()])
+    kept, seen = [], set()
+    for row in body_rows(sheet, header, rows):
+        name, grade = (row.cells[columns[key].at] if key in columns else None for key in ("order", "grade"))
+        is_complete = all(row.cells[column.at] for column in columns.values())
+        if not is_complete and not grade and (is_total(name or row.filled[0]) or name == ""):
+            sheet.source.warn("this row is taken for a total, and is not used", row.line)
+        elif "" in (name, grade):
+            raise sheet.source.error(f"this order has no {'name' if name == '' else 'grade'}", row.line)
+        else:
+            if name in seen:
+                sheet.source.warn(f"order {name!r} is listed again, and is made again", row.line)
+            kept.append(row)
+            seen |= {name} if name else set()
+    sheet.source.count(str(len(kept)), header.line, "orders", most=MAX_ORDERS)
+    return OrderTable(sheet, header, kept, columns)

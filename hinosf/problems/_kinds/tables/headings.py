@@ -1,0 +1,164 @@
+"""Finding columns by their headings, with the units that the headings give."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hinosf._errors import unknown
+from hinosf.problems._kinds.tables.sheet import Row, Sheet, is_number, split_unit
+
+
+def _spelled(sizes: dict[str, float]) -> dict[str, float]:
+    return {name: size for names, size in sizes.items() for name in names.split()}
+
+
+METRES = _spelled(
+    {
+        "m metre metres meter meters": 1,
+        "cm": 1e-2,
+        "mm": 1e-3,
+        "ft foot feet": 0.3048,
+        "in inch inches": 0.0254,
+    }
+)
+TONNES = _spelled({"t tonne tonnes": 1, "kg": 1e-3, "lb lbs": 0.45359237e-3})
+PIECES = _spelled({"pcs pc piece pieces ea each no nos units bars": 1})
+HOURS = _spelled(
+    {"h hr hrs hour hours": 1, "min mins minute minutes": 1 / 60, "s sec seconds": 1 / 3600, "d day days": 24}
+)
+_ALL_UNITS = {*METRES, *TONNES, *PIECES, *HOURS, "ton", "tons"}
+_TOTALS = {"total", "totals", "subtotal", "subtotals", "sum", "summe", "gesamt", "\u03c3", "average", "mean"}
+_LOOK_ALIKE = 1000
+"""The rank of a heading that only starts with a known name: worse than every exact name."""
+
+
+def words(cell: str) -> str:
+    """A heading's words in lower case, joined by underscores: "minWeight (m²)" is "min_weight_m2"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell)
+    plain = spaced.replace("\u00b2", "2").replace("\u00b3", "3").replace("^", "")
+    return "_".join(re.findall(r"[^\W_]+", plain.lower()))
+
+
+def is_total(cell: str) -> bool:
+    """Whether a cell labels a row or column of sums, as "Total", "Sub-total A" or "Grand total" do."""
+    return not _TOTALS.isdisjoint(words(cell).split("_"))
+
+
+class Fit(NamedTuple):
+    """How well a heading fits, where a lower `rank` is better, and the unit that it gives, or ""."""
+
+    rank: int
+    unit: str
+
+    @property
+    def exact(self) -> bool:
+        return self.rank < _LOOK_ALIKE
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The names by which a column or a setting is known, and the units in which it may be given."""
+
+    names: str
+    """Separated by spaces. The first is its own name, and wins over the others."""
+    units: Mapping[str, float] = field(default_factory=dict)
+    """Each unit's size. Without units, the cells are labels."""
+
+    @property
+    def name(self) -> str:
+        return self.names.split()[0]
+
+    def fit(self, cell: str) -> Fit | None:
+        text, fits = words(cell), []
+        bracket = words("".join(re.findall(r"[(\[](.*?)[)\]]", cell)))
+        for place, name in enumerate(self.names.split()):
+            if f"{text}_".startswith(f"{name}_"):
+                rest = text[len(name) + 1 :].removeprefix("in_")
+                if rest in ("", bracket, bracket.removeprefix("in_"), *self.units) or rest in _ALL_UNITS:
+                    # Taking the wrong column of labels spoils no number, so there the earlier name wins.
+                    fits.append(Fit(min(place, 1) if self.units else place, rest))
+                else:
+                    fits.append(Fit(_LOOK_ALIKE, bracket))
+        return min(fits, default=None)
+
+    def factor(self, sheet: Sheet, unit: str, line: int) -> float:
+        """The size of `unit`; 1 if it is ""."""
+        if unit and unit not in self.units:
+            raise sheet.source.error(f"{self.name}: {unknown('unit', unit, self.units)}", line)
+        return self.units.get(unit, 1.0)
+
+    def amount(self, sheet: Sheet, cell: str, line: int, *units: str) -> float:
+        """The cell's number in the standard unit. The cell and the given `units` must not disagree."""
+        number, own = split_unit(cell)
+        named = [unit for unit in (*units, words(own)) if unit]
+        value = sheet.number(number, line, f"a number for {self.name}")
+        if len({self.factor(sheet, unit, line) for unit in named}) > 1:
+            raise sheet.source.error(f"{self.name} is given both in {' and in '.join(named)}", line)
+        return value * self.factor(sheet, "".join(named[:1]), line)
+
+
+ORDER = Heading("order order_no order_number order_id order_name name job job_no job_id item id")
+
+
+class Column(NamedTuple):
+    """Where a header has a heading, and the unit that it gives, or ""."""
+
+    at: int
+    unit: str
+
+
+def find_columns(sheet: Sheet, header: Row, headings: list[Heading]) -> dict[str, Column]:
+    """The column of each heading that the header has. An exact name wins; two equal fits are an error."""
+    columns: dict[str, Column] = {}
+    for heading in headings:
+        taken = {column.at for column in columns.values()}
+        fits = [
+            (fit, at)
+            for at, cell in enumerate(header.cells)
+            if at not in taken and (fit := heading.fit(cell))
+        ]
+        # `quantity (t)` loses to `pieces`; alone, it is refused for its unit.
+        ranked = sorted(
+            ((not fit.exact, bool(heading.units and fit.unit not in ("", *heading.units)), fit.rank), at, fit)
+            for fit, at in fits
+        )
+        if not ranked:
+            continue
+        rank, at, fit = ranked[0]
+        if len(ranked) > 1 and ranked[1][0] == rank:
+            both = f"{header.cells[at]!r} and {header.cells[ranked[1][1]]!r}"
+            raise sheet.source.error(
+                f"{both} could both be the column `{heading.name}`; rename one", header.line
+            )
+        if heading.units and not fit.exact:
+            if "per" in words(header.cells[at]).split("_"):
+                cause = f"{header.cells[at]!r} is a rate; expected a column `{heading.name}`"
+                raise sheet.source.error(cause, header.line)
+            sheet.source.warn(f"the column {header.cells[at]!r} is taken for `{heading.name}`", header.line)
+        columns[heading.name] = Column(at, fit.unit)
+    return columns
+
+
+def warn_unused(sheet: Sheet, header: Row, used: Collection[int]) -> None:
+    """Name the columns of a header that are not among those `used`."""
+    names = [repr(cell) for at, cell in enumerate(header.cells) if cell and at not in used]
+    if names:
+        what = f"the column {names[0]} is" if len(names) == 1 else f"the columns {', '.join(names)} are"
+        sheet.source.warn(f"{what} not used", header.line)
+
+
+def body_rows(sheet: Sheet, header: Row, rows: list[Row]) -> list[Row]:
+    """The rows under a header, without its repeats at page breaks and without notes of one cell."""
+    body = []
+    for row in rows:
+        if row.line <= header.line or row.cells == header.cells:
+            continue
+        if len(row.filled) == 1 and " " in row.filled[0] and not is_number(split_unit(row.filled[0])[0]):
+            sheet.source.warn(f"{row.filled[0][:40]!r} is taken for a note, and is not used", row.line)
+        elif any(cell and not title for cell, title in zip(row.cells, header.cells, strict=True)):
+            cause = "this row has a cell under no heading; is a decimal comma splitting it?"
+            raise sheet.source.error(cause, row.line)
+        else:
+            body.append(row)
+    return body
