@@ -154,7 +154,10 @@ def solve(
     name: Annotated[str, Argument(metavar="KIND|FUNCTION", help="See `hinosf list`.")],
     file: Annotated[Path | None, Argument(help="The instance, for a kind.")] = None,
     index: Annotated[int, Option(min=0, help="Which instance of a file that holds several, from 0.")] = 0,
-    option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An option of the kind.")] = None,
+    option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="See `hinosf list kinds`.")] = None,
+    sheet: Annotated[str | None, Option(help="The workbook's sheet that holds the orders.")] = None,
+    encoding: Annotated[str | None, Option(help="The code page of a text file, such as cp1250.")] = None,
+    out: Annotated[Path | None, Option(help="Write the plan to this .csv or .xlsx file.")] = None,
     dim: Annotated[int | None, Option(min=1, help="The number of variables, for a function.")] = None,
     instance: Annotated[int, Option(min=0, help="Chooses a function's shift and rotation.")] = 1,
     rotated: Annotated[bool, Option("--rotated", help="Rotate the function.")] = False,
@@ -173,14 +176,18 @@ def solve(
     """Optimise one instance file or test function."""
     from studies._cli import solving
 
-    entry = solving.problem_entry(name, file, index, option or [], dim, instance, rotated)
+    named = [f"{key}={value}" for key, value in (("sheet", sheet), ("encoding", encoding)) if value]
+    entry = solving.problem_entry(name, file, index, [*(option or []), *named], dim, instance, rotated)
+    if out is not None:
+        solving.check_out(out, entry)
     budget = {"seconds": seconds, "evaluations": evaluations, "generations": generations, "target": target}
     settings = {"preset": preset, **solving.pairs(setting or [], "--set")}
+    problem = solving.load_problem(entry)
     if islands == 1 and address is None:
-        answer = solving.on_one_core(entry, budget, settings, seed)
+        answer = solving.on_one_core(problem, budget, settings, seed)
     else:
-        answer = solving.on_islands(entry, budget, settings, seed, islands, workers, address)
-    raise typer.Exit(solving.show(answer, as_json))
+        answer = solving.on_islands(problem, entry, budget, settings, seed, islands, workers, address)
+    raise typer.Exit(solving.show(problem, answer, as_json, out))
 
 
 def main() -> None:

@@ -5,35 +5,46 @@ import math
 import secrets
 import sys
 import tempfile
+import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import hinosf
 from hinosf import InputError
 from hinosf.internal import FUNCTIONS, KINDS, Settings, unknown
+from hinosf.problems import InputWarning, Problem, write_plan
 from studies._file.scalars import scalar
 from studies._support.errors import StudyError
 
 
 @dataclass(frozen=True)
 class Answer:
+    """The outcome of the run, as the command shows it."""
+
     value: float | None
     feasible: bool
     evaluations: int
     seconds: float
     solution: Any
     description: str
+    x: np.ndarray
+    proved: bool
+    """Whether the search proved the solution optimal or, if it is infeasible, that none is feasible."""
 
 
-def pairs(words: list[str], option: str) -> dict[str, Any]:
-    """Read the NAME=VALUE words of a repeated option."""
+def pairs(words: list[str], option: str, texts: Collection[str] = ()) -> dict[str, Any]:
+    """Read the NAME=VALUE words of a repeated option. The values of the names in `texts` stay as typed."""
     values = {}
     for word in words:
         name, equals, value = word.partition("=")
         if not equals:
             raise InputError(f"expected NAME=VALUE, got {word!r}", key=option)
-        values[name.strip().lower().replace("-", "_")] = scalar(value.strip())
+        name = name.strip().lower().replace("-", "_")
+        values[name] = value.strip() if name in texts else scalar(value.strip())
     return values
 
 
@@ -53,10 +64,10 @@ def problem_entry(
             raise InputError(f"{name} needs a file: hinosf solve {name} FILE")
         if dim is not None or rotated or instance != 1:
             raise InputError("--dim, --instance and --rotated apply to a function, not to a file")
-        given, known = pairs(options, "--option"), KINDS[name].options
+        known = KINDS[name].options
+        given = pairs(options, "--option", [option for option in known if known[option] is str])
         if unknown_names := [option for option in given if option not in known]:
-            cause = unknown("option", unknown_names[0], known) if known else f"{name} has no options"
-            raise InputError(cause, key="--option")
+            raise InputError(unknown(f"option of {name}", unknown_names[0], known), key="--option")
         return {"kind": name, "file": str(file), "index": index, **given}
     if file is not None:
         raise InputError(unknown("kind of problem", name, KINDS))
@@ -65,18 +76,37 @@ def problem_entry(
     if dim is None:
         raise InputError(f"{name} needs a number of variables: hinosf solve {name} --dim 10")
     if options or index:
-        raise InputError("--index and --option apply to a file, not to a function")
+        raise InputError("--index, --option, --sheet and --encoding apply to a file, not to a function")
     return {"function": name, "dim": dim, "instance": instance, "rotated": rotated}
 
 
-def on_one_core(
-    entry: dict[str, Any], budget: dict[str, Any], settings: dict[str, Any], seed: int | None
-) -> Answer:
+def load_problem(entry: dict[str, Any]) -> Problem:
+    """Build the problem, and print each warning about its file in one line."""
     keys = dict(entry)
-    if "kind" in keys:
+    if "function" in keys:
+        return hinosf.problems.function(keys.pop("function"), **keys)
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         problem = hinosf.problems.load(keys.pop("kind"), keys.pop("file"), **keys)
-    else:
-        problem = hinosf.problems.function(keys.pop("function"), **keys)
+    for warning in caught:
+        print(f"warning: {warning.message}", file=sys.stderr)
+    return problem
+
+
+def check_out(out: Path, entry: dict[str, Any]) -> None:
+    """Refuse, before the search, a plan that could not be written or would replace an input."""
+    if out.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"expected a name that ends in .csv or .xlsx, got {out.name!r}", key="--out")
+    if not out.parent.is_dir():
+        raise InputError(f"there is no folder {str(out.parent)!r}", key="--out")
+    names = [entry[key] for key in ("file", "changeovers") if key in entry]
+    inputs = [folder / name for name in names for folder in (Path(), Path(entry["file"]).parent)]
+    if out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
+        raise InputError(f"{out} is an input, and would be overwritten", key="--out")
+
+
+def on_one_core(
+    problem: Problem, budget: dict[str, Any], settings: dict[str, Any], seed: int | None
+) -> Answer:
     settings = {name: value.lower() if isinstance(value, str) else value for name, value in settings.items()}
     limits = {f"max_{name}": budget[name] for name in ("evaluations", "generations", "seconds")}
     Settings.resolve(settings, problem)  # Refuses a name such as `seed`, which is a keyword but no setting.
@@ -92,10 +122,13 @@ def on_one_core(
         seconds=result.seconds,
         solution=problem.solution(result.x),
         description=problem.describe(result.x),
+        x=result.x,
+        proved=result.proved,
     )
 
 
 def on_islands(
+    problem: Any,
     entry: dict[str, Any],
     budget: dict[str, Any],
     settings: dict[str, Any],
@@ -113,29 +146,59 @@ def on_islands(
     workers = min(islands, (islands if address else available_cores()) if workers is None else workers)
     keys: dict[str, Any] = {"name": f"{islands} islands", "problems": [entry], "budget": budget}
     keys |= {"seed": secrets.randbits(31) if seed is None else seed}
-    study = replace(read_study(keys | {"settings": {"islands.count": islands} | settings}), wall_clock=True)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # They have been shown.
+        study = replace(
+            read_study(keys | {"settings": {"islands.count": islands} | settings}), wall_clock=True
+        )
     with tempfile.TemporaryDirectory() as folder, opened(study, Path(folder)) as writer:
         make_runs(study, writer, workers, address)
         (run,) = writer.record.runs
         details = writer.record.detail(run)
     if run.cause:
         raise StudyError(f"the run failed: {run.cause}")
-    seconds = max(island["seconds"] for island in details["islands"])
+    x = problem.point(details["solution"]) if "kind" in entry else np.array(details["solution"])
     return Answer(
-        run.best, run.feasible, run.evaluations, seconds, details["solution"], details["description"]
+        value=problem.evaluate(x)[0],  # Billets that are put back in a sequence may pack tighter.
+        feasible=run.feasible,
+        evaluations=run.evaluations,
+        seconds=max(island["seconds"] for island in details["islands"]),
+        solution=problem.solution(x),
+        description=problem.describe(x),
+        x=x,
+        proved=details["proved"],
     )
 
 
-def show(answer: Answer, as_json: bool) -> int:
-    """Print the answer, and return the exit code."""
+def show(problem: Problem, answer: Answer, as_json: bool, out: Path | None) -> int:
+    """Print the answer and write its plan. Returns the exit code."""
+    bound = problem.bound() if not answer.proved else answer.value if answer.feasible else None
+    if answer.feasible and bound is not None and math.isclose(bound, answer.value or 0):
+        bound, answer = answer.value, replace(answer, proved=True)
     if as_json:
-        keys = ("value", "feasible", "evaluations", "seconds", "solution")
-        print(json.dumps({key: getattr(answer, key) for key in keys}))
+        keys = ("value", "feasible", "evaluations", "seconds", "solution", "proved")
+        print(json.dumps({key: getattr(answer, key) for key in keys} | {"bound": bound}))
     else:
         value = "none" if answer.value is None else f"{answer.value:.12g}"
         print(f"value: {value}{'' if answer.feasible else ' (infeasible)'}")
         print(f"evaluations: {answer.evaluations:,} in {answer.seconds:.2f} s")
+        if bound is not None:
+            print(f"bound: {bound:.12g}{_gap(answer, bound)}")
         print("solution:", answer.description, sep="\n" if "\n" in answer.description else " ")
     if not answer.feasible:
-        print("No feasible solution was found.", file=sys.stderr)
+        proof = " It is proved that there is none." * answer.proved
+        print(f"No feasible solution was found.{proof}", file=sys.stderr)
+    if out is not None:
+        write_plan(problem.plan(answer.x), out)
+        print(f"The plan is in {out}.", file=sys.stderr)
     return 0 if answer.feasible else 1
+
+
+def _gap(answer: Answer, bound: float) -> str:
+    """How far from the optimum the answer can be, as a remark after the bound."""
+    if answer.value is None or not answer.feasible:
+        return ""
+    if answer.proved:
+        return " (the solution is proved optimal)"
+    gap = abs(answer.value - bound)
+    share = f", or {100 * gap / abs(answer.value):.3g}%" if answer.value and bound else ""
+    return f" (the optimum is better by at most {gap:.6g}{share})"

@@ -1,5 +1,7 @@
 """No reader drops or reinterprets data in silence. In the files below, " / " stands for a line end."""
 
+# ruff: noqa: E501
+
 import re
 import tracemalloc
 import warnings

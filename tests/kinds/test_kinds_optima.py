@@ -16,7 +16,7 @@ SEEDS = range(4)
 
 @pytest.fixture
 def solve(tmp_path):
-    """Solve a file's text. Returns the result and its plain solution."""
+    """Solve a file's text. Returns the result and its plain solution, and checks the bound."""
 
     def solve(kind, lines, target=None, evaluations=2_000_000, seconds=None, **options):
         path = tmp_path / "instance"
@@ -27,6 +27,10 @@ def solve(tmp_path):
         result = hinosf.solve(
             problem, max_evaluations=evaluations, max_seconds=seconds, target=target, seed=1
         )
+        if not result.constr_violation:  # The tests go on to check that `fun` is the optimum.
+            assert (problem.bound() - result.fun) * (1 if problem.maximize else -1) >= -1e-12 * abs(
+                result.fun
+            )
         return result, problem.solution(result.x)
 
     return solve
@@ -97,6 +101,17 @@ def test_multi_knapsack(solve, seed):
     result, solution = solve("multi-knapsack", [[1], (30, 4, 0), profit, *use, limit], optimum)
     assert (use @ as_bits(solution, 30) <= limit).all()
     assert result.fun == pytest.approx(optimum) == profit @ as_bits(solution, 30)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_multi_knapsack_with_items_of_very_different_sizes(solve, seed):
+    rng = np.random.default_rng(seed)
+    size = np.exp(rng.normal(3, 1.2, rng.integers(30, 51)))
+    use = (2 * size * rng.random((rng.choice([4, 10, 30]), len(size)))).astype(int)
+    profit, limit = 1 + (size * rng.uniform(5, 15, len(size))).astype(int), use.sum(axis=1) // (2 + seed % 3)
+    optimum = round(-least(-profit, use, 0, limit))
+    result, _ = solve("multi-knapsack", [[1], (len(size), len(use), 0), profit, *use, limit], optimum)
+    assert result.fun == optimum
 
 
 @pytest.mark.parametrize("density", [0.03, 0.06, 0.1, 0.3])
@@ -246,6 +261,11 @@ def small_knapsack(rng):
     return [(25, 400), *zip(profit, weight, strict=True)], -least(-profit, weight, 0, 400)
 
 
+def small_projects(rng):
+    profit, *use = rng.integers(1, 100, (4, 20))
+    return [[1], (20, 3, 0), profit, *use, [300] * 3], -least(-profit, np.array(use), 0, 300)
+
+
 def small_tour(rng):
     cost = rng.integers(0, 100, (6, 6))
     return matrix_tsp(cost), shortest_path_through_all(cost, np.array([0]), cost[:, 0])
@@ -268,6 +288,7 @@ def small_order(rng):
     [
         ("set-partition", small_partition),
         ("knapsack", small_knapsack),
+        ("multi-knapsack", small_projects),
         ("tsp", small_tour),
         ("vertex-cover", small_tree_to_cover),
         ("billet", small_order),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hinosf
-from hinosf._core.random import new_state
+from hinosf._core.random import Random, counter_of, new_state
 from hinosf.problems._kinds import KINDS
 from hinosf.problems._kinds.tour import assembly, distances
 
@@ -39,15 +39,19 @@ def generated(kind, rng):
         return lines(header, *((i + 1, *number(0, 999, 2)) for i in range(60)))
     if kind == "order-schedule":
         return "from,to,cost\n" + "".join(f"o{i},o{j},{number(99)}\n" for i in range(40) for j in range(40))
+    if kind == "due-dates":
+        orders = "".join(f"o{i},g{i % 4},{number(1, 9)},{number(150)}\n" for i in range(40))
+        changes = "".join(f"g{i},g{j},{number(1, 5)}\n" for i in range(4) for j in range(4) if i != j)
+        return f"order,grade,duration,due\n{orders}from,to,time\n{changes}"
     rows = "".join(f"{number(2000, 6000) / 1000},{number(1, 9)}\n" for _ in range(12))
     return f"section,0.02\nmin_weight,1\nmax_weight,2\nlength,quantity\n{rows}"
 
 
-@pytest.fixture(params=KINDS)
-def problem(request, tmp_path):
-    path = tmp_path / "instance"
+@pytest.fixture(params=[*KINDS, "due-dates"], scope="module")
+def problem(request, tmp_path_factory):
+    path = tmp_path_factory.mktemp("kinds") / "instance"
     path.write_text(generated(request.param, np.random.default_rng(0)))
-    return hinosf.problems.load(request.param, path)
+    return hinosf.problems.load(request.param.replace("due-dates", "order-schedule"), path)
 
 
 def random_cells(problem, count):
@@ -59,17 +63,19 @@ def random_cells(problem, count):
 
 def test_repair_makes_any_cell_feasible(problem):
     cells = random_cells(problem, 12)
-    problem._repair(cells, new_state(1))
+    problem.repair(cells, Random.seeded(1))
     assert [problem.evaluate(cell)[1] for cell in cells] == [0] * 12
 
 
 def test_a_search_resumed_from_a_pickle_equals_the_undisturbed_one(problem):
     def run(problem, disturb):
-        rng, cells, trace = new_state(1), random_cells(problem, 25), []
-        problem._repair(cells, rng)
-        state, best = problem._new_search(rng), cells[0]
+        rng, cells, trace = Random.seeded(1), random_cells(problem, 25), []
+        problem.repair(cells, rng)
+        state, best = problem.new_search(rng), cells[0]
         for cell in cells[1:]:
-            trace.append((problem._improve(state, cell, best, 1_000_000, rng), cell.tolist(), int(rng[0])))
+            trace.append(
+                (problem.improve(state, cell, best, 1_000_000, rng), cell.tolist(), int(counter_of(rng)[0]))
+            )
             best = cell
             problem, state, rng = disturb((problem, state, rng))
         return trace
@@ -78,12 +84,12 @@ def test_a_search_resumed_from_a_pickle_equals_the_undisturbed_one(problem):
 
 
 def test_a_search_keeps_near_its_work_and_never_loses_ground(problem):
-    rng, cells = new_state(1), random_cells(problem, 20)
-    problem._repair(cells, rng)
-    state, best, sign = problem._new_search(rng), cells[0], -1 if problem.maximize else 1
+    rng, cells = Random.seeded(1), random_cells(problem, 20)
+    problem.repair(cells, rng)
+    state, best, sign = problem.new_search(rng), cells[0], -1 if problem.maximize else 1
     for cell in cells[1:]:
         before = best.copy()
-        assert 3_000_000 <= problem._improve(state, cell, best, 3_000_000, rng) < 15_000_000
+        assert 3_000_000 <= problem.improve(state, cell, best, 3_000_000, rng) < 15_000_000
         assert np.array_equal(best, before)
         value, violation = problem.evaluate(cell)
         assert violation == 0
@@ -97,6 +103,32 @@ def test_the_reported_value_is_that_of_the_reported_cell(problem, preset):
     assert result.nfev <= 600
     assert problem.evaluate(result.x) == (result.fun, result.constr_violation)
     assert problem.describe(result.x)
+
+
+def test_a_plan_is_a_table_and_a_stored_solution_gives_its_point_back(problem):
+    result = hinosf.solve(problem, max_evaluations=600, seed=1)
+    plan, solution = problem.plan(result.x), problem.solution(result.x)
+    assert len(plan) == (len(solution) if isinstance(solution, list) else problem.space.size)
+    assert len({tuple(row) for row in plan}) == 1
+    for key in {"cost", "profit", "distance", "changeover"}.intersection(plan[0]):
+        assert sum(row[key] for row in plan) == pytest.approx(result.fun)
+    again = problem.point(solution)
+    # Billets in another sequence may share out the same pieces in another way, but never a worse one.
+    assert problem.plan(again) == plan or ("billet" in plan[0] and problem.evaluate(again) <= (result.fun, 0))
+
+
+def test_no_solution_passes_the_bound(problem):
+    result = hinosf.solve(problem, max_evaluations=3000, seed=1)
+    low, high = (result.fun, problem.bound()) if problem.maximize else (problem.bound(), result.fun)
+    assert 0.3 * high < low <= high
+
+
+@pytest.mark.parametrize("row", range(44))
+def test_public_instances_get_a_bound_that_does_not_pass_the_best_known(instances, row):
+    kind, file, index, best, _ = (instances / "best-known.csv").read_text().splitlines()[1 + row].split(",")
+    problem = hinosf.problems.load(kind, instances / kind / file, int(index))
+    gap = (problem.bound() / float(best) - 1) * (1 if problem.maximize else -1)
+    assert 0 <= gap <= (0.02 if file == "scp41.txt" else 0.03 if kind == "tsp" else 0.3)
 
 
 @pytest.mark.parametrize("directed", [False, True])

@@ -47,6 +47,8 @@ def test_solve_prints_what_the_library_finds():
         "feasible": True,
         "evaluations": 500,
         "solution": result.x.tolist(),
+        "proved": False,
+        "bound": 0,
     }
 
 

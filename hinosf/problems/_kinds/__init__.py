@@ -3,7 +3,7 @@
 import importlib
 import numbers
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
@@ -19,8 +19,8 @@ class Kind:
     summary: str
     reader: str
     """`module:function` in this package. It takes an `InputFile` and the options, and gives a problem."""
-    own_options: tuple[str, ...] = ()
-    """The keywords that the reader takes. A reader that takes `sheet` is given workbooks too."""
+    own_options: dict[str, Any] = field(default_factory=dict)
+    """The reader's keywords, each with its type. A reader that takes `sheet` is given workbooks too."""
     several: bool = False
     """Whether a file can hold several problems; if so, the reader takes `index` too."""
     keyword: str | None = None
@@ -29,9 +29,9 @@ class Kind:
     """A refused file is tried as the other kinds, to name the right one; lenient readers come last."""
 
     @property
-    def options(self) -> tuple[str, ...]:
-        """All the keywords that `load` takes for this kind, besides `index`."""
-        return (*self.own_options, "encoding")
+    def options(self) -> dict[str, type]:
+        """All the keywords that `load` takes for this kind, besides `index`, each with its type."""
+        return self.own_options | {"encoding": str}
 
     def read(self, source: InputFile, index: int = 0, **options: Any) -> Problem:
         """Import the kind's reader, and call it."""
@@ -47,7 +47,7 @@ KINDS = {
     "set-cover": Kind(
         "the cheapest columns that cover every row (OR-Library)",
         "cover.reader:set_cover",
-        own_options=("layout",),
+        own_options={"layout": str},
         leniency=1,
     ),
     "set-partition": Kind(
@@ -67,7 +67,7 @@ KINDS = {
     "vertex-cover": Kind(
         "the fewest vertices that touch every edge (DIMACS, METIS, edge list)",
         "vertex_cover.reader:vertex_cover",
-        own_options=("layout",),
+        own_options={"layout": str},
         keyword="p edge ",
         leniency=2,
     ),
@@ -82,13 +82,21 @@ KINDS = {
     "order-schedule": Kind(
         "the sequence of orders with the least changeover and lateness (CSV, xlsx)",
         "schedule.reader:order_schedule",
-        own_options=("sheet", "changeovers", "initial_setup", "start_time", "lateness_cost", "max_lateness"),
+        own_options={
+            "sheet": str,
+            "changeovers": str,
+            "initial_setup": str,
+            "start_time": str,
+            "lateness_cost": float,
+            "max_lateness": float,
+        },
         leniency=2,
     ),
     "billet": Kind(
         "the billet size and cutting plan that use least steel (CSV, xlsx)",
         "billet.reader:billet",
-        own_options=("sheet", "section", "min_weight", "max_weight", "cast_volume", "density", "kerf"),
+        own_options={"sheet": str}
+        | dict.fromkeys(("section", "min_weight", "max_weight", "cast_volume", "density", "kerf"), float),
     ),
 }
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hinosf._core.random import bits, counter_of
 from hinosf.problem import Evaluations, Problem
+from hinosf.spaces import Permutation
 
 
 class KindSearch(ABC):
@@ -56,6 +57,13 @@ class SearchedProblem(Problem):
 
     def bound(self) -> float | None:
         return self._known_bound
+
+    def point(self, solution: Any) -> np.ndarray:
+        """The inverse of `solution`, for an answer that was stored as plain data."""
+        numbers = np.array(solution, np.int64) - 1
+        if isinstance(self.space, Permutation):
+            return numbers
+        return np.isin(np.arange(self.space.size), numbers).astype(np.uint8)
 
     def evaluate_batch(self, cells: np.ndarray) -> Evaluations:
         batch = Evaluations(np.empty(len(cells)))

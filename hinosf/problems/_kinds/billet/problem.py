@@ -103,6 +103,14 @@ class Billet(SearchedProblem):
             ],
         }
 
+    def point(self, solution: Any) -> np.ndarray:
+        billets = [
+            np.array(each["items"]) - 1 for each in solution["patterns"] for _ in range(each["billets"])
+        ]
+        billets.sort(key=lambda items: -(self._lengths[items] + self._plant.kerf).sum())
+        # The pieces are numbered item by item, so a piece's number is its rank when sorted by item.
+        return np.argsort(np.argsort(np.concatenate(billets), kind="stable"))
+
     def plan(self, x: np.ndarray) -> list[dict[str, Any]]:
         """A row for each piece. Its waste is the kerf, and for a billet's last piece the offcut too."""
         (length, patterns), kerf, rows = self._patterns(x), self._plant.kerf, []

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hinosf.problems._kinds.schedule.annealing import DueDateSearch
+from hinosf.problems._kinds.schedule.bounds import relaxed_cost
 from hinosf.problems._kinds.schedule.line import (
     Line,
     OrderBook,
@@ -14,7 +15,7 @@ from hinosf.problems._kinds.schedule.line import (
     least_lateness_cost,
     overrun,
 )
-from hinosf.problems._kinds.search import BOUND_ROUNDING, KindSearch, rounded_up
+from hinosf.problems._kinds.search import KindSearch, rounded_up
 from hinosf.problems._kinds.tables.headings import HOURS
 from hinosf.problems._kinds.tables.plans import aligned, shown
 from hinosf.problems._kinds.tour.bounds import tour_bound
@@ -60,7 +61,7 @@ class OrderSchedule(Route):
         return np.roll(tour, -int(tour.argmax()))[1:].astype(np.int64)
 
     def _bound(self) -> float | None:
-        """The least cost of the changeovers, plus the least cost of lateness, each bounded alone."""
+        """The better of two bounds: on the changeovers and the lateness apart, and on both together."""
         line, setups = self._line, self._line.cost.shape[1]
         cost = super()._bound() or 0.0
         if setups < len(line.setup) and setups <= _MAX_GRADES and line.cost.min() >= 0:
@@ -69,7 +70,10 @@ class OrderSchedule(Route):
             for via in range(setups):
                 paths = np.minimum(paths, paths[:, via, None] + paths[via])
             cost = max(cost, rounded_up(tour_bound(from_matrix(paths)) or 0.0, paths))
-        return cost + least_lateness_cost(line) * (1 - BOUND_ROUNDING)
+        if not self._has_due_dates:
+            return cost
+        numbers = np.concatenate([line.cost, line.time, line.duration, line.due, line.weight], axis=None)
+        return rounded_up(max(cost + least_lateness_cost(line), relaxed_cost(line)), numbers)
 
     def plan(self, x: np.ndarray) -> list[dict[str, Any]]:
         """A row for each order, in sequence. An order starts when the changeover before it has ended."""

@@ -67,6 +67,10 @@ class SteinerTree(SearchedProblem):
     def solution(self, x: np.ndarray) -> list[list[int]]:
         return [[u, v] for u, v, _ in self._edges(x)]
 
+    def point(self, solution: Any) -> np.ndarray:
+        vertices = np.arange(self.space.size) if self._used is None else self._used
+        return np.isin(vertices + 1, solution).astype(np.uint8)
+
     def plan(self, x: np.ndarray) -> list[dict[str, Any]]:
         """A row for each edge of the tree."""
         return [{"from": u, "to": v, "cost": cost} for u, v, cost in self._edges(x)]

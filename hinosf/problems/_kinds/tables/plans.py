@@ -41,7 +41,7 @@ def write_plan(plan: Sequence[Mapping[str, Any]], path: str | PathLike[str]) -> 
     if suffix == ".xlsx" and len(plan) >= _MAX_SHEET_ROWS:
         raise InputError(f"{len(plan):,} rows do not fit in a workbook; write the plan as .csv", path)
     headings = list(dict.fromkeys(key for row in plan for key in row))
-    rows = [headings, *([row.get(key) for key in headings] for row in plan)]
+    rows: list[list[Any]] = [headings, *([row.get(key) for key in headings] for row in plan)]
     data = _as_csv(rows) if suffix == ".csv" else _as_workbook(rows)
     try:
         Path(path).write_bytes(data)

@@ -52,6 +52,10 @@ class VertexCover(SearchedProblem):
             return super().solution(x)
         return (self._labels[np.flatnonzero(x)] + (self._labels[0] == 0)).tolist()
 
+    def point(self, solution: Any) -> np.ndarray:
+        everyone = self.solution(np.ones(self.space.size, np.uint8))
+        return np.isin(everyone, solution).astype(np.uint8)
+
     def describe(self, x: np.ndarray) -> str:
         text = " ".join(map(str, self.solution(x)))
         from_zero = self._labels is not None and self._labels[0] == 0

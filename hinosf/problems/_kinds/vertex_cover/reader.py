@@ -176,7 +176,8 @@ def _metis_edges(source: InputFile, numbers: Numbers) -> np.ndarray:
     if not 2 <= numbers.widths[0] <= 4:
         raise numbers.error("expected a METIS header, a DIMACS `p edge` line or an edge `u v`", 0)
     vertices, edges = numbers.count("vertices"), numbers.count("edges", 0)
-    code, weights = [*numbers.take(numbers.widths[0] - 2, "the format"), *(0, 1)[numbers.widths[0] - 2 :]]
+    given = numbers.take(numbers.widths[0] - 2, "the format").tolist()
+    code, weights = given + [0, 1][len(given) :]
     if code not in _METIS_FORMATS:
         raise numbers.error(f"expected a METIS format such as 0 or 1, got {code:g}", 0)
     lead, width = int(code // 100 + code // 10 % 10 * min(weights, numbers.left)), int(1 + code % 10)
