@@ -51,7 +51,7 @@ class Timing(NamedTuple):
 
 
 def new_store(folder: str) -> str:
-    from tracking._store import Store
+    from tracking.experiment import Store
 
     location = StoreLocation(f"sqlite:///{folder}/results/mlflow.db", Path(folder, "results"))
     Store(location, print)

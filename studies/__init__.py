@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-    from studies._model.study import Limits
+    from studies._model.study import RunLimits
     from studies._solvers.protocol import Solver
 
-__all__ = ["Limits", "Solver", "load", "run"]
+__all__ = ["RunLimits", "Solver", "load", "run"]
 
 
 def __getattr__(name: str) -> Any:
     """Import the classes on first use: they need NumPy, for which `hinosf --help` should not wait."""
-    modules = {"Limits": "studies._model.study", "Solver": "studies._solvers.protocol"}
+    modules = {"RunLimits": "studies._model.study", "Solver": "studies._solvers.protocol"}
     if name not in modules:
         raise AttributeError(f"module 'studies' has no attribute {name!r}")
     return getattr(importlib.import_module(modules[name]), name)

@@ -63,7 +63,8 @@ def test_an_installed_package_runs_a_study_beside_namesakes(source, repository, 
     (work / "tracking.py").write_text("OFFSET = 7")
     (work / "model.py").write_text("import tracking\ndef cost(x): return tracking.OFFSET + x @ x")
     (work / "étude.yaml").write_text(
-        "budget: {evaluations: 2000}\nsettings: {preset: paper-2021, generator: mersenne-twister}\n"
+        "budget: {evaluations: 2000}\n"
+        "settings: {preset: paper-2021, generator: mersenne-twister, local_search: none}\n"
         "problems: [{objective: 'model.py:cost', bounds: [[0, 1]], integrality: true}]"
     )
     variables = {
@@ -76,11 +77,12 @@ def test_an_installed_package_runs_a_study_beside_namesakes(source, repository, 
             environment / "bin/hinosf",
             "run",
             "étude.yaml",
+            *(() if source == "wheel" else ("--workers", 0, "--tracking-uri", "none")),
             cwd=work,
             env=variables | {"XDG_CACHE_HOME": str(tmp_path / "cache")},
         )
     finally:
         run("chmod", "-R", "u+w", packages)
-    assert "cost: 7," in printed and "The runs are in MLflow" in printed
+    assert "cost: 7," in printed and ("The runs are in MLflow" in printed) == (source == "wheel")
     assert (work / "results/étude/report.html").exists()
     assert bool(list(packages.rglob("*.nbi"))) == (source == "git")

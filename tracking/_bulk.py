@@ -22,7 +22,7 @@ _METRIC = "INSERT INTO {} (run_uuid, key, value, timestamp, step, is_nan) VALUES
 
 
 def insert_runs(database: Path, experiment_id: str, artifacts: str, runs: Mapping[str, RunContent]) -> bool:
-    """`runs` is by run id, and `artifacts` is a file URI. Returns False if the tables are not as expected."""
+    """Insert runs, given by id, with files under the URI `artifacts`. False if the tables have changed."""
     for run_id, content in runs.items():
         folder = Path(unquote(artifacts.removeprefix("file://")), run_id, "artifacts")
         folder.mkdir(parents=True, exist_ok=True)

@@ -83,4 +83,5 @@ class StoreLocation:
 
 
 def sqlite_uri(path: Path) -> str:
+    """The URI of a SQLite file, whatever characters its path has."""
     return _SQLITE + "".join(quote(c) if c in "%?#" else c for c in str(path))

@@ -70,7 +70,7 @@ def _is_damaged(database: Path) -> bool:
 
 
 def _create(database: Path) -> None:
-    """Under another name first: MLflow cannot open a store whose creation was cut short."""
+    """Create the store under another name first: MLflow cannot open one whose creation was cut short."""
     draft = database.with_name(f".{database.name}.draft")
     for leftover in (draft, Path(f"{draft}-journal"), Path(f"{database}-journal")):
         leftover.unlink(missing_ok=True)
@@ -81,7 +81,7 @@ def _create(database: Path) -> None:
 
 
 def _follow_move(database: Path) -> None:
-    """MLflow stores absolute paths of artifacts, and has no call that changes them."""
+    """Repair the absolute paths of artifacts after the store has moved. MLflow has no call for that."""
     ours = (
         "SELECT experiment_id, artifact_location FROM experiments"
         " JOIN experiment_tags USING (experiment_id) WHERE key = ?"

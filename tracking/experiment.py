@@ -106,7 +106,7 @@ class Experiment:
         return known.version is not None and version in (None, known.version)
 
     def write(self, runs: Mapping[str, tuple[RunContent, str | None]], version: str = "1") -> None:
-        """`runs` has each run's content and its parent's key, by its own key."""
+        """Create or update runs. `runs` has each one's content and its parent's key, by its own key."""
         tagged = {}
         for key, (content, parent) in runs.items():
             tags = {_KEY_TAG: key, _VERSION_TAG: version, "mlflow.source.name": "hinosf"}

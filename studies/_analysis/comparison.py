@@ -21,11 +21,13 @@ _MOST_PAIRS = 300  # With more, only the leader's pairs are tested. Holm's corre
 
 @dataclass(frozen=True)
 class Contrast:
+    """The paired test of two variants against each other."""
+
     first: str
     second: str
     pairs: int
     p: float
-    """After Holm's correction."""
+    """The p-value, after Holm's correction."""
     lead: float
     """The sum of the signed ranks: above 0 if `first` tends to be the better."""
     effect: float
@@ -38,10 +40,12 @@ class Contrast:
 
 @dataclass(frozen=True)
 class Comparison:
+    """The ranking of all variants, and the tests between them on each problem and overall."""
+
     variants: list[str]
-    """Best first, by their mean standing."""
+    """The variants' labels, best first by their mean standing."""
     mean_ranks: dict[str, float]
-    """Friedman's: a variant's rank on each problem, averaged."""
+    """Each variant's rank on each problem, averaged as in Friedman's test."""
     friedman_p: float | None
     by_problem: dict[str, list[Contrast]]
     overall: list[Contrast]
@@ -58,11 +62,15 @@ class Comparison:
 
 
 def fewest_repeats(variants: int) -> int:
-    """A two-sided test of n pairs gives no less than 2 / 2^n, and Holm multiplies that by the tests."""
+    """The fewest repeats with which a test among this many variants can show a difference.
+
+    A two-sided test of n pairs gives no less than 2 / 2^n, and Holm multiplies that by the tests.
+    """
     return math.ceil(math.log2(2 * math.comb(variants, 2) / ALPHA))
 
 
 def compare(samples: Samples) -> Comparison:
+    """Rank the variants, and test each pair of them."""
     labels, groups = variants_of(samples), list(samples.values())
     standings = np.array(
         [
@@ -84,7 +92,7 @@ def compare(samples: Samples) -> Comparison:
 
 
 def _contrasts(groups: list[dict[str, Sample]], variants: list[str]) -> list[Contrast]:
-    """One family: every pair of variants, on these problems together."""
+    """Test every pair of variants on these problems together, as one family for Holm's correction."""
     family = math.comb(len(variants), 2)
     pairs = list(
         itertools.islice(

@@ -10,7 +10,7 @@ from studies._record.record import Record
 from studies._record.summary import best_runs, best_solutions, failures, mixed_versions, recommendation
 from studies._support.console import aligned, say
 
-_MOST_ROWS = 40
+_MOST_ROWS = 40  # About a screenful.
 
 
 def conclusion(record: Record, samples: Samples, comparison: Comparison | None) -> str:

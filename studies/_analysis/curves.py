@@ -8,12 +8,14 @@ import numpy as np
 from studies._analysis.samples import Samples
 from studies._record.record import Record, RecordedProblem
 
-_GRID_POINTS = 80
-_TARGETS = 51
+_GRID_POINTS = 80  # Enough for a smooth line at the width of a panel.
+_TARGETS = 51  # As many as the COCO platform uses.
 
 
 @dataclass(frozen=True)
 class Curves:
+    """Every run's best loss on one grid of evaluations."""
+
     grid: np.ndarray
     losses: dict[str, dict[str, np.ndarray]]
     """By problem and variant, a row for each run: its best loss at each point of the grid."""
@@ -29,6 +31,7 @@ def goal(problem: RecordedProblem, precision: float) -> float | None:
 
 
 def read_curves(record: Record, samples: Samples) -> Curves:
+    """Read the samples' histories from the journal, and put them on a logarithmic grid."""
     longest = max(run.evaluations for group in samples.values() for one in group.values() for run in one.runs)
     grid = np.unique(np.geomspace(1, max(longest, 2), _GRID_POINTS).round())
     curves = Curves(grid, {label: {} for label in samples}, {label: {} for label in samples})

@@ -43,6 +43,7 @@ def _hashable(value: Any) -> Any:
 
 
 def is_numeric(values: dict[str, Any]) -> bool:
+    """Whether every variant gives the setting a number."""
     return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values.values())
 
 

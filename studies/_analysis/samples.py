@@ -22,7 +22,7 @@ class Sample:
 
     @property
     def losses(self) -> np.ndarray:
-        """Lower is better. A failed or infeasible run is infinitely bad."""
+        """Each run's best value, turned so that lower is better. A failed or infeasible run is infinite."""
         loss = self.problem.loss
         return np.array(
             [loss(run.best) if run.feasible and run.best is not None else math.inf for run in self.runs]
@@ -34,11 +34,12 @@ Samples = dict[str, dict[str, Sample]]
 
 
 def compared_runs(record: Record) -> list[RecordedRun]:
-    """Of a tuning, only the runs on fresh seeds: the search's own flatter whichever trial it chose."""
+    """The runs that count. In a tuning those are the fresh ones, as the search flatters its winner."""
     return [run for run in record.runs if run.phase in ("main", "validation")]
 
 
 def samples_of(record: Record, runs: list[RecordedRun]) -> Samples:
+    """Group the runs by problem and variant, and rank them within each problem."""
     by_problem: dict[str, list[RecordedRun]] = defaultdict(list)
     for run in runs:
         by_problem[run.problem].append(run)
@@ -57,10 +58,12 @@ def samples_of(record: Record, runs: list[RecordedRun]) -> Samples:
 
 
 def variants_of(samples: Samples) -> list[str]:
+    """The variants' labels, in the order of their first appearance."""
     return list(dict.fromkeys(variant for group in samples.values() for variant in group))
 
 
 def reached_target(problem: RecordedProblem, run: RecordedRun) -> bool:
+    """Whether the problem has a target, and the run met it with a feasible point."""
     target = problem.budget["target"]
     if target is None or run.best is None or not run.feasible:
         return False

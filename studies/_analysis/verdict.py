@@ -5,6 +5,7 @@ from studies._analysis.samples import Samples, reached_target
 
 
 def verdict(samples: Samples, comparison: Comparison) -> str:
+    """Which variant, if any, was shown to be the best, in a few sentences."""
     where = f"on {next(iter(samples))}" if len(samples) == 1 else f"over the {len(samples)} problems together"
     if not any(contrast.winner for contrast in comparison.overall):
         sentences = [f"No difference was shown between {_named(comparison.variants)} {where}."]

@@ -60,6 +60,7 @@ _LISTS = {
 
 
 def listed(what: str | None) -> str:
+    """The named list as aligned text, or all the lists for None."""
     if what is None:
         return "\n\n".join(f"{name.capitalize()}\n{textwrap.indent(listed(name), '  ')}" for name in _LISTS)
     if what.lower() not in _LISTS:

@@ -9,6 +9,7 @@ _NAMES = ("study.yaml", "model.py")
 
 
 def write(folder: Path) -> None:
+    """Copy the starter files into the folder, unless one of them is there already."""
     for name in _NAMES:
         if (folder / name).exists():
             raise InputError("is there already; name another folder: hinosf init FOLDER", folder / name)

@@ -18,6 +18,7 @@ from tracking import StoreLocation, free_port, start_server, wait_until_serving
 
 
 def show(results: Path, tracking_uri: str | None, wanted_port: int | None, browser: bool) -> None:
+    """Mirror the studies under `results`, and serve or open MLflow's pages for them."""
     if (results / JOURNAL).exists():  # A study's folder was given, and not the one above it.
         results = results.absolute().parent
     location = StoreLocation.chosen(tracking_uri, results)

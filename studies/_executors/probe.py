@@ -14,12 +14,12 @@ import numpy as np
 
 from hinosf.spaces import Binary, Box, Space
 from studies._model.seeds import Seeds
-from studies._model.study import HINOSF, Limits, ProblemSpec, Study
+from studies._model.study import HINOSF, ProblemSpec, RunLimits, Study
 from studies._worker.bundle import pack, unpack
 from studies._worker.tasks import EvaluationTask, Failure, SliceTask, Task
 from studies._worker.worker import Worker
 
-_BUILT_IN_SAMPLE = Limits(evaluations=2000, seconds=0.2)
+_BUILT_IN_SAMPLE = RunLimits(evaluations=2000, seconds=0.2)
 
 
 def probe(study: Study) -> Iterator[tuple[Any, float]]:
@@ -44,7 +44,7 @@ def probe(study: Study) -> Iterator[tuple[Any, float]]:
 def _results(
     specs: list[ProblemSpec], connection: Connection, timeout: float | None
 ) -> Iterator[tuple[Any, float]]:
-    """Takes each case off the list, and stops after one that costs the process."""
+    """Yield each problem's result and take it off the list. Stops after one that costs the process."""
     while specs:
         limit = min(timeout or math.inf, specs.pop(0).definition.get("evaluation_timeout", math.inf))
         try:

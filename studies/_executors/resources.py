@@ -1,4 +1,4 @@
-"""The cores and memory that this process was granted, which may be less than its machine has."""
+"""The cores and memory that this process may use, which may be less than its machine has."""
 
 import math
 import os
@@ -11,6 +11,7 @@ _CGROUPS = Path("/sys/fs/cgroup")
 
 
 def available_cores() -> int:
+    """The least number of cores that affinity, Slurm and the control groups allow."""
     affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     slurm = _number("SLURM_CPUS_PER_TASK") or _number("SLURM_CPUS_ON_NODE") or math.inf
     quotas = _cgroup_words("cpu.max")
@@ -23,7 +24,7 @@ def available_cores() -> int:
 
 
 def available_memory() -> int:
-    """In bytes."""
+    """The least memory, in bytes, that the machine, Slurm and the control groups allow."""
     megabytes = _number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * available_cores() or math.inf
     limits = _cgroup_words("memory.max") + _cgroup_words("memory/memory.limit_in_bytes")
     return int(

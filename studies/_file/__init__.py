@@ -1,1 +1,1 @@
-"""Reading a study file: text -> data with line numbers -> checked keys -> a plan."""
+"""Reading a study file: text -> data with line numbers -> checked keys -> a study."""

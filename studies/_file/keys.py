@@ -82,6 +82,8 @@ Bounds = Annotated[Variable, BeforeValidator(lambda given: given, Variable | tup
 
 
 class ProblemKeys(Keys):
+    """The keys that every sort of problem has."""
+
     name: Name | None = None
     """What the problem is called in results."""
     best_known: Real | None = None
@@ -121,6 +123,8 @@ class KindKeys(ProblemKeys):
 
 
 class OwnKeys(ProblemKeys):
+    """The keys that a user's function and a user's program share."""
+
     variables: Annotated[dict[Name, Bounds], Field(min_length=1, max_length=MAX_VARIABLES)] | None = None
     """Each variable's name and bounds."""
     files: Annotated[list[File], _one_or_more(str)] = []

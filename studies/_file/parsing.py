@@ -11,6 +11,7 @@ from studies._model.validation import Model, Where, first_mistake
 
 
 def parse_source(model: type[Model], source: StudySource) -> Model:
+    """Check a study's data against the model. A mistake is raised with its line."""
     try:
         return model.model_validate(source.data)
     except ValidationError as error:

@@ -27,7 +27,7 @@ from studies._file.parsing import located
 from studies._file.source import StudySource
 from studies._model.built_in import built_in
 from studies._model.files import Files, is_file
-from studies._model.study import PLACEHOLDER, Limits, ProblemSpec
+from studies._model.study import PLACEHOLDER, ProblemSpec, RunLimits
 from studies._model.validation import MAX_PROBLEMS, check_finite
 
 _FUNCTION_KEYS = ("function", "dim", "instance", "rotated", "shifted")
@@ -36,6 +36,7 @@ _EVALUATIONS_PER_DIM = 10_000
 
 
 def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[ProblemSpec]:
+    """Expand, load and label the entries under `problems` and `holdout`."""
     entries = [
         ((part, i), entry) for part in ("problems", "holdout") for i, entry in enumerate(getattr(keys, part))
     ]
@@ -67,7 +68,7 @@ def _count(entry: ProblemKeys) -> int:
 
 
 def _label(automatic: str, entry: ProblemKeys, earlier: dict[str, ProblemSpec]) -> str:
-    """A label never depends on later problems, so that adding one extends the study."""
+    """The problem's label. It never depends on later problems, so that adding one extends the study."""
     if entry.name is None:
         numbered = (f"{automatic}-{number}" for number in itertools.count(2))
         return next(label for label in itertools.chain([automatic], numbered) if label not in earlier)
@@ -77,7 +78,7 @@ def _label(automatic: str, entry: ProblemKeys, earlier: dict[str, ProblemSpec]) 
     return label
 
 
-def _limits(shared: BudgetKeys, own: BudgetKeys, spec: ProblemSpec) -> Limits:
+def _limits(shared: BudgetKeys, own: BudgetKeys, spec: ProblemSpec) -> RunLimits:
     budget = own if any(getattr(own, name) for name in _LIMITS) else shared
     goal = shared if own.target is None and own.target_error is None else own
     evaluations = budget.evaluations
@@ -88,7 +89,7 @@ def _limits(shared: BudgetKeys, own: BudgetKeys, spec: ProblemSpec) -> Limits:
         if spec.optimum is None:
             raise InputError(f"target_error needs the optimum of {spec.label}: give its best_known")
         target = spec.optimum + (-goal.target_error if spec.maximize else goal.target_error)
-    return Limits(evaluations, budget.generations, budget.seconds, target)
+    return RunLimits(evaluations, budget.generations, budget.seconds, target)
 
 
 def _specs(entry: ProblemKeys, files: Files) -> Iterator[ProblemSpec]:
@@ -104,7 +105,9 @@ def _specs(entry: ProblemKeys, files: Files) -> Iterator[ProblemSpec]:
 
 def _loaded(label: str, definition: dict[str, Any], inputs: dict[str, str], files: Files) -> ProblemSpec:
     problem = built_in(definition, files.folder)
-    spec = ProblemSpec(label, definition, problem.space, problem.maximize, problem.optimum, Limits(), inputs)
+    spec = ProblemSpec(
+        label, definition, problem.space, problem.maximize, problem.optimum, RunLimits(), inputs
+    )
     return replace(spec, instance=problem) if "kind" in definition else spec
 
 
@@ -152,7 +155,7 @@ def _objective(entry: ObjectiveKeys, files: Files) -> ProblemSpec:
         space = _box(entry.variables or dict(enumerate(entry.bounds or ())), entry.integrality)
     file, _, name = definition["objective"].rpartition(":")
     return ProblemSpec(
-        name, definition, space, entry.maximize, None, Limits(), inputs, files.neighbours(file), (*listed,)
+        name, definition, space, entry.maximize, None, RunLimits(), inputs, files.neighbours(file), (*listed,)
     )
 
 
@@ -175,12 +178,12 @@ def _program(entry: CommandKeys, files: Files) -> ProblemSpec:
         inputs |= files.code(files.name(word)) if word.endswith(".py") else files.file(word)
     label = re.sub(r"[\x00-\x1f]", "", Path(local[0] if local else program).stem)
     return ProblemSpec(
-        label, definition, _box(variables, None), entry.maximize, None, Limits(), inputs, listed=listed
+        label, definition, _box(variables, None), entry.maximize, None, RunLimits(), inputs, listed=listed
     )
 
 
 def _check_first_line(program: str, path: Path) -> None:
-    """The system would only say that the format is wrong, or that there is no such file."""
+    """Refuse a script that cannot be started, for which the system's own message would mislead."""
     with path.open("rb") as file:
         line = file.readline(1000)
     if line.startswith(b"#!") and line.endswith(b"\r\n"):

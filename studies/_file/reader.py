@@ -1,4 +1,4 @@
-"""A study file, or a mapping with the same keys, as a checked plan. Every mistake is found here."""
+"""A study file, or a mapping with the same keys, as a checked study. Every mistake is found here."""
 
 import importlib.util
 import itertools
@@ -36,6 +36,7 @@ _MAX_COMBINATIONS_TRIED = 200
 
 
 def read_study(given: str | PathLike[str] | Mapping[str, Any]) -> Study:
+    """Read and check a study. A mistake raises InputError, with its line if the study is a file."""
     source = from_mapping(given) if isinstance(given, Mapping) else from_file(Path(given))
     if not isinstance(source.data, dict):
         found = "nothing" if source.data is None else f"{source.data!r:.40}"
@@ -108,6 +109,8 @@ def _shown(value: Any) -> str:
 
 
 class _Variants:
+    """Builds and checks a study's variants, and puts each error at the line that caused it."""
+
     def __init__(self, keys: StudyKeys, source: StudySource, files: Files, specs: list[ProblemSpec]) -> None:
         self._keys, self._source, self._files, self._specs = keys, source, files, specs
         self.searched_inputs: dict[str, str] = {}
@@ -200,7 +203,7 @@ class _Variants:
         return tune.model_copy(update={"trials": _DEFAULT_TRIALS}) if limitless else tune
 
     def _checked_beside(self, own: dict[str, Any], others: list[dict[str, Any]]) -> Variant:
-        """A value that does not go with the start may go with another searched one."""
+        """The variant with these settings, on top of the start or else of another searched value."""
         try:
             return self._checked(("tune", "space"), "", own)
         except InputError:

@@ -13,6 +13,8 @@ _REFERENCE = {"type": "string", "pattern": r"\.py:\w+$"}
 
 
 class _Lenient(GenerateJsonSchema):
+    """Lets a setting that takes a function pass as any value, and leaves out titles."""
+
     def is_instance_schema(self, schema: Any) -> dict[str, Any]:
         return {}
 
@@ -23,7 +25,7 @@ class _Lenient(GenerateJsonSchema):
 
 
 def _settings() -> dict[str, Any]:
-    """Other keys are allowed, since another solver has settings of its own."""
+    """The schema of a variant's settings. It allows other keys, as another solver has its own."""
     properties = Settings.model_json_schema(schema_generator=_Lenient)["properties"]
     for name, table in OPERATORS.items():
         properties[name]["anyOf"] = [{"enum": list(table)}, _REFERENCE]
@@ -37,6 +39,7 @@ def _settings() -> dict[str, Any]:
 
 
 def schema_text() -> str:
+    """The schema as indented JSON."""
     schema = StudyKeys.model_json_schema(schema_generator=_Lenient)
     definitions, properties, settings = schema["$defs"], schema["properties"], {"$ref": "#/$defs/Settings"}
     definitions["Settings"] = _settings()

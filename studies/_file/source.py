@@ -27,6 +27,8 @@ _QUOTED_OR_BLANK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\t\xa0]""")
 
 @dataclass
 class StudySource:
+    """A study's text, its data, and the line on which each key stands."""
+
     text: str
     path: Path | None
     folder: Path
@@ -48,6 +50,7 @@ def _folded(where: Where) -> Where:
 
 
 def from_file(path: Path) -> StudySource:
+    """Read a YAML file within the limits on size and depth."""
     return _parsed(StudySource(read_text(path, MAX_BYTES), path, Path(os.path.abspath(path)).parent))  # noqa: PTH100
 
 
@@ -107,13 +110,13 @@ def _syntax_error(error: MarkedYAMLError, path: Path | None) -> InputError:
 
 
 def _with_plain_spaces(text: str) -> str:
-    """Editors put in tabs, and web pages no-break spaces. Those inside quotes are the user's text."""
+    """Turn tabs and no-break spaces outside quotes into spaces. Editors and web pages put them in."""
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(2), text)
     return _QUOTED_OR_BLANK.sub(lambda match: match[1] or " ", text)
 
 
 def _is_text(where: Where, word: str) -> bool:
-    """Names, paths and a program's arguments are as typed: 007 and 1.10 are not numbers there."""
+    """Whether the word stays text, as names, paths and arguments do: 007 and 1.10 are no numbers there."""
     match _folded(where):
         case ("problems" | "holdout", _, "command", _):
             return True

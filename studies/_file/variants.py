@@ -16,7 +16,7 @@ from studies._solvers.table import SOLVERS
 
 
 def flattened(given: dict[str, Any]) -> dict[str, Any]:
-    """With `islands: {count: 2}` as `islands.count: 2`. `islands: null` stays, and means none."""
+    """The settings with `islands: {count: 2}` as `islands.count: 2`. `islands: null` stays."""
     islands = given.get("islands")
     if islands is None:
         return given
@@ -41,7 +41,7 @@ def merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 
 
 def standard(value: Any) -> Any:
-    """A built-in name in lower case."""
+    """The value, in lower case if it is a built-in name."""
     return value.lower() if isinstance(value, str) and not is_reference(value) else value
 
 

@@ -48,6 +48,7 @@ def columns(record: Record) -> tuple[list[str], list[str]]:
 
 
 def of_run(record: Record, run: RecordedRun) -> RunContent:
+    """A run's parameters, metrics, curves and files in MLflow."""
     entry = record.detail(run)
     curves = {"best": [(int(spent), best) for spent, best in entry["history"]]}
     if run.best is not None and not (curves["best"] and curves["best"][-1][1] == run.best):
@@ -93,6 +94,7 @@ def of_run(record: Record, run: RecordedRun) -> RunContent:
 
 
 def of_variant(record: Record, first: RecordedRun, started: float) -> RunContent:
+    """The parent run that groups a variant's runs, before it has any aggregates."""
     given = record.variants.get(first.variant, {})
     return RunContent(first.variant, started, started, params=_params(given, {"variant": first.variant}))
 

@@ -14,8 +14,7 @@ from studies._model.seeds import digest
 from studies._record.journal import Entry
 from studies._record.record import Record, RecordedRun
 from studies._report.page import REPORT
-from tracking._store import Store
-from tracking.experiment import Experiment
+from tracking.experiment import Experiment, Store
 
 _MOST_COPIES_OF_THE_REPORT = 20
 _MANY_WRITES = 100  # With more left at the end, the user is told why the command goes on.

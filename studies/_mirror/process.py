@@ -16,10 +16,10 @@ from tracking import StoreLocation
 
 if TYPE_CHECKING:
     from studies._mirror.follower import Follower
-    from tracking._store import Store
+    from tracking.experiment import Store
 
-_POLL_SECONDS = 0.3
-_RETRY_SECONDS = 2.0
+_POLL_SECONDS = 0.3  # Between looks at the journals: a new run shows before a page is reloaded.
+_RETRY_SECONDS = 2.0  # Between tries at a store that fails.
 # How long the end of a command waits for a store that fails. A locked database is likely to be freed.
 _PATIENCE_SECONDS, _PATIENCE_IF_LOCKED = 8.0, 120.0
 
@@ -97,7 +97,7 @@ class _Process:
 
     def _catch_up(self) -> bool:
         """Write what MLflow lacks, and return whether all is done."""
-        from tracking._store import Store
+        from tracking.experiment import Store
 
         self._store = self._store or Store(self._location, self.say)
         experiment = None

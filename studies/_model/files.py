@@ -20,6 +20,7 @@ _MARKS_OF_OTHER_FOLDERS = ("pyvenv.cfg", "conda-meta", "journal.jsonl", "mlflow.
 
 
 def is_reference(value: object) -> bool:
+    """Whether a value names the user's code, as "file.py:name"."""
     return isinstance(value, str) and ".py:" in value
 
 
@@ -29,7 +30,7 @@ def package_of(module: Path) -> list[Path]:
 
 
 def import_roots(module: Path, study_folder: Path) -> list[Path]:
-    """Where its imports are looked for: beside it, beside its outermost package, and beside the study."""
+    """Where a module's imports are found: beside it, its outermost package, and the study."""
     return list(dict.fromkeys([module.parent, module.parents[len(package_of(module))], study_folder]))
 
 

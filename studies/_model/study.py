@@ -32,7 +32,9 @@ def trial_label(number: int) -> str:
 
 
 @dataclass(frozen=True)
-class Limits:
+class RunLimits:
+    """When a run ends: at the first of these that it meets. None is no limit."""
+
     evaluations: int | None = None
     generations: int | None = None
     seconds: float | None = None
@@ -41,7 +43,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class ProblemSpec:
-    """One problem of a study."""
+    """One problem of a study, as the data from which a worker loads it."""
 
     label: str
     definition: dict[str, Any]
@@ -49,7 +51,7 @@ class ProblemSpec:
     space: Space
     maximize: bool
     optimum: float | None
-    limits: Limits
+    limits: RunLimits
     inputs: dict[str, str]
     """The SHA-256 of each file that results depend on, by its path from the study's folder."""
     neighbours: tuple[str, ...] = ()
@@ -67,6 +69,7 @@ class ProblemSpec:
 
     @property
     def is_users(self) -> bool:
+        """Whether it is the user's own function or program."""
         return "objective" in self.definition or "command" in self.definition
 
     @property
@@ -90,6 +93,8 @@ class ProblemSpec:
 
 @dataclass(frozen=True)
 class Variant:
+    """A solver with its settings: one of the things that a study compares."""
+
     label: str
     solver: str = HINOSF
     settings: dict[str, Any] = field(default_factory=dict)
@@ -107,6 +112,7 @@ class Variant:
         return solver | self.settings | {f"islands.{key}": value for key, value in islands.items()}
 
     def of_island(self, number: int) -> dict[str, Any]:
+        """The settings of the island with this number."""
         own = self.islands.settings if self.islands else []
         return self.settings | own[number % len(own)] if own else self.settings
 
@@ -136,6 +142,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Study:
+    """All that a study file says, checked and with its defaults filled in."""
+
     name: str
     description: str
     text: str
@@ -178,4 +186,5 @@ class Study:
         return (validation + (len(self.tune.space) - 1) * len(self.problems)) * self.fresh_repeats
 
     def job(self, spec: ProblemSpec, variant: Variant, repeat: int, phase: str) -> Job:
+        """The run of a variant on a problem. Its seed is the same for every variant, which pairs them."""
         return Job(spec, variant, repeat, derived_seed(self.seed, spec.label, repeat), phase)

@@ -47,6 +47,7 @@ def _lower(value: Any) -> Any:
 
 
 def lower_keys(data: Any) -> Any:
+    """A mapping with its keys in lower case. Anything else is returned as it is."""
     if not isinstance(data, dict):
         return data
     lowered = {}
@@ -58,7 +59,7 @@ def lower_keys(data: Any) -> Any:
 
 
 def check_finite(key: str, value: Any) -> None:
-    """For a value that no model checks, and that the journal must be able to hold."""
+    """Refuse NaN and infinity in a value that no model checks, since the journal cannot hold them."""
     try:
         json.dumps(value, allow_nan=False)
     except ValueError:
@@ -66,6 +67,7 @@ def check_finite(key: str, value: Any) -> None:
 
 
 def as_settings(data: Any) -> Any:
+    """A mapping of settings with lower-case keys, which is empty for None."""
     return {} if data is None else lower_keys(data)
 
 
@@ -82,6 +84,8 @@ Given = Annotated[dict[str, Any], BeforeValidator(as_settings)]
 
 
 class Keys(BaseModel):
+    """A section of a study. Keys may be in any letter case, and an unknown one is refused with a hint."""
+
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
@@ -112,7 +116,7 @@ class Keys(BaseModel):
 
 
 def parse(model: type[Model], data: Any) -> Model:
-    """Raises an InputError whose key is the dotted path to the mistake."""
+    """Check data against a model. Raises an InputError whose key is the dotted path to the mistake."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -121,6 +125,7 @@ def parse(model: type[Model], data: Any) -> Model:
 
 
 def first_mistake(error: ValidationError) -> tuple[Where, str]:
+    """Where pydantic's first complaint lies, and its cause in plain words."""
     mistake = error.errors(include_url=False)[0]
     where = tuple(part for part in mistake["loc"] if not _NOT_A_KEY.fullmatch(str(part)))
     sort, given, context = mistake["type"], mistake["input"], mistake.get("ctx", {})

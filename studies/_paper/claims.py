@@ -22,6 +22,8 @@ TABLE_1 = {
 
 @dataclass(frozen=True)
 class Claim:
+    """One of the paper's claims: how it is measured, its claimed range, and the runs that test it."""
+
     text: str
     figure: str
     measure: Measure
@@ -30,6 +32,7 @@ class Claim:
 
 
 def named(prefix: str, shifted: bool = True) -> Callable[[RecordedProblem], bool]:
+    """A test for the problems whose label starts with the prefix, and that are shifted or not."""
     return lambda problem: problem.label.startswith(prefix) and problem.definition["shifted"] == shifted
 
 
@@ -230,6 +233,7 @@ EXPERIMENTS = {
 
 
 def studies_of(experiment: str) -> list[str]:
+    """The names of the studies that an experiment needs."""
     return list(
         dict.fromkeys(reading.study for claim in EXPERIMENTS[experiment] for reading in claim.readings)
     )

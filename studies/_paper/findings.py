@@ -29,6 +29,8 @@ _RULE = (
 
 
 class Finding(NamedTuple):
+    """What one reading of a claim measured."""
+
     claim: Claim
     reading: Reading
     measured: Estimate | None
@@ -39,6 +41,8 @@ class Finding(NamedTuple):
 
 
 class Findings:
+    """Measures the claims of some experiments on their studies' records, and reports them."""
+
     def __init__(self, experiments: list[str], records: dict[str, Record]) -> None:
         self._records = records
         self._samples = {name: samples_of(record, record.runs) for name, record in records.items()}

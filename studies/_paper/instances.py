@@ -80,4 +80,5 @@ _MAKERS: dict[str, Callable[[Random], str]] = {
 
 
 def instance_files() -> dict[str, str]:
+    """The text of each generated instance, by its file's name."""
     return {name: make(Random(2021)) for name, make in _MAKERS.items()}

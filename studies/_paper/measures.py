@@ -53,11 +53,12 @@ def cost(unit: str, name: str, first: list[Any], second: list[Any]) -> Measure:
 
 
 def error(name: str, first: list[Any], second: list[Any]) -> Measure:
+    """The final error with the first values of a setting, as a multiple of that with the second."""
     return lambda record, samples: error_ratio(record, _sides(samples, name, first, second))
 
 
 def exponent(name: str, against: str) -> Measure:
-    """Of the power law between a setting's best value and the dimension, or another setting."""
+    """The exponent of the power law between a setting's best value and the dimension or a setting."""
 
     def measure(record: Record, samples: Samples) -> Estimate | None:
         values = {

@@ -35,6 +35,7 @@ def quick(name: str, text: str) -> str:
 
 
 def write_study_files(folder: Path, names: list[str], full: bool) -> list[Path]:
+    """Write the named studies and their instances into the folder. Returns the studies' paths."""
     texts = {name: (_SHIPPED / f"{name}.yaml").read_text() for name in names}
     files = {f"{name}.yaml": text if full else quick(name, text) for name, text in texts.items()}
     with writing(folder):
@@ -52,7 +53,7 @@ def rerun(
     address: str | None,
     tracking_uri: str | None,
 ) -> bool:
-    """Returns whether every run ended well."""
+    """Run one experiment or all, print the verdicts, and return whether every run ended well."""
     if experiment is not None and experiment not in EXPERIMENTS:
         raise InputError(unknown("experiment", experiment, EXPERIMENTS))
     experiments = [experiment] if experiment else list(EXPERIMENTS)

@@ -17,7 +17,7 @@ class Claimed(NamedTuple):
 
 
 def judge(measured: Estimate | None, claimed: Claimed) -> str:
-    """Does the interval lie on the claim's side of no effect, and does it meet the claimed range?"""
+    """The verdict, from whether the interval is on the claim's side of no effect, and meets its range."""
     if measured is None or math.isnan(measured.low) or math.isnan(measured.high):
         return UNDECIDED
     direction = measured.low > claimed.null if claimed.low > claimed.null else measured.high < claimed.null
@@ -28,7 +28,7 @@ def judge(measured: Estimate | None, claimed: Claimed) -> str:
 
 
 def combined(verdicts: list[str]) -> str:
-    """Of a claim's readings: their common verdict; in part if only some support it; otherwise undecided."""
+    """One verdict from a claim's readings: the common one, in part if some support it, or undecided."""
     if len(set(verdicts)) == 1:
         return verdicts[0]
     return IN_PART if {HOLDS, IN_PART} & set(verdicts) else UNDECIDED

@@ -23,6 +23,7 @@ from studies._support.versions import versions
 
 
 def default_folder(name: str) -> Path:
+    """Where a study's results go unless the user says otherwise."""
     return Path("results", file_name(name))
 
 

@@ -40,6 +40,7 @@ _TABLES = {"runs": rows, "curves": _curves, "solutions": _solutions, "trials": _
 
 
 def frame(record: Record, table: str) -> pd.DataFrame:
+    """The named table of a study, with its folder in `attrs`."""
     if table not in _TABLES:
         raise InputError(unknown("table", table, _TABLES))
     header, *body = _TABLES[table](record)

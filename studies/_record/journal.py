@@ -38,6 +38,7 @@ def entries(path: Path, start: int = 0) -> Iterator[tuple[int, int, Entry]]:
 
 
 def damaged(path: Path, offset: int) -> InputError:
+    """The error for the line that starts at this offset."""
     with path.open("rb") as file:
         line = file.read(offset).count(b"\n") + 1
     return InputError("this line is damaged; delete it, and the study will redo what it held", path, line)
@@ -45,6 +46,7 @@ def damaged(path: Path, offset: int) -> InputError:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn an OSError in the block into a StudyError that names the path."""
     try:
         yield
     except OSError as error:
@@ -63,7 +65,7 @@ def replace_file(path: Path, data: bytes) -> None:
 
 
 class Appender:
-    """The one writer of such a file. It starts by cutting off a torn last line."""
+    """The one writer of an append-only file. It starts by cutting off a torn last line."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

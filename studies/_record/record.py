@@ -16,6 +16,8 @@ from studies._record.journal import FORMAT, JOURNAL, Entry, damaged, entries
 
 @dataclass(frozen=True, slots=True)
 class RecordedRun:
+    """A finished run: the small keys of its entry in the journal."""
+
     problem: str
     variant: str
     repeat: int
@@ -51,6 +53,8 @@ class RecordedRun:
 
 @dataclass(frozen=True)
 class RecordedProblem:
+    """A problem as the journal describes it."""
+
     label: str
     definition: dict[str, Any]
     variables: str
@@ -82,7 +86,7 @@ class RecordedProblem:
 
 @dataclass
 class Record:
-    """Read one with `Record.read(folder)`."""
+    """A study's journal in memory. Read one with `Record.read(folder)`."""
 
     folder: Path
     study: Entry = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""What a study prints when it ends."""
+"""A record in words: its best solutions, its recommendation, its failures and its warnings."""
 
 import textwrap
 from collections import Counter, defaultdict
@@ -14,6 +14,7 @@ _CAUSES_SHOWN = 3
 
 
 def best_runs(record: Record) -> dict[str, RecordedRun]:
+    """Each problem's best run, by the problem's label."""
     groups: dict[str, list[RecordedRun]] = defaultdict(list)
     for run in record.runs:
         groups[run.problem].append(run)
@@ -21,6 +22,7 @@ def best_runs(record: Record) -> dict[str, RecordedRun]:
 
 
 def best_solutions(record: Record) -> str:
+    """Each problem's best value and solution, as text."""
     paragraphs, counts = [], Counter(run.problem for run in record.runs)
     for label, best in best_runs(record).items():
         if best.best is None:
@@ -39,6 +41,7 @@ def best_solutions(record: Record) -> str:
 
 
 def recommendation(tuning: Entry) -> str:
+    """A tuning's conclusion as one sentence."""
     values = ", ".join(
         f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in tuning["changes"].items()
@@ -65,7 +68,7 @@ def as_study_file(given: Entry) -> str:
 
 
 def described(failure: Entry) -> str:
-    """With its input, and its traceback or stderr."""
+    """A failure as text, with its input, and its traceback or stderr."""
     given = [] if failure["input"] is None else [f"  input: {failure['input']!s:.1000}"]
     return "\n".join([failure["cause"], *given, textwrap.indent(failure["details"], "  ")]).rstrip()
 
@@ -77,7 +80,7 @@ def described_failure(entry: Entry, failure: Entry | None = None) -> str:
 
 
 def failures(record: Record) -> str:
-    """Empty if nothing failed."""
+    """A summary of the study's failed runs and evaluations. It is empty if nothing failed."""
     runs, paragraphs = record.runs, []
     if failed := [run for run in runs if run.status != "ok"]:
         paragraphs.append(f"{len(failed):,} of {len(runs):,} runs failed.")

@@ -59,6 +59,7 @@ def _cell(value: Any) -> Any:
 
 
 def write_runs_csv(record: Record) -> None:
+    """Write the study's runs.csv from its record."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in rows(record))
     replace_file(record.folder / RUNS_CSV, text.getvalue().encode(errors="replace"))

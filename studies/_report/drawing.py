@@ -33,11 +33,13 @@ _STYLE: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Draw figures inside this block to give them the report's style."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # Such as a missing glyph.
         yield
 
 
 def panels(count: int, height: float = 2.7, most_columns: int = 3) -> tuple[Figure, list[Axes]]:
+    """A figure with a grid of `count` axes."""
     columns = 2 if count == 4 else min(count, most_columns)
     rows = -(-count // columns)
     figure = Figure(
@@ -47,12 +49,13 @@ def panels(count: int, height: float = 2.7, most_columns: int = 3) -> tuple[Figu
 
 
 def short(text: Any, width: int = 44) -> str:
+    """The text wrapped to at most three lines."""
     lines = textwrap.wrap(str(text), width, max_lines=3, placeholder="\N{HORIZONTAL ELLIPSIS}")
     return "\n".join(lines)
 
 
 def logarithmic(axes: Axes, which: str) -> None:
-    """With plain labels, since formulas are switched off."""
+    """Make the x or y axis logarithmic, with plain labels, since formulas are switched off."""
     axes.set(**{f"{which}scale": "log"})
     axis = getattr(axes, f"{which}axis")
     axis.set_major_formatter(lambda value, _: f"{value:g}")
@@ -62,11 +65,13 @@ def logarithmic(axes: Axes, which: str) -> None:
 
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """Put one legend above all of a figure's axes."""
     columns = 4 if max(map(len, labels), default=0) < 22 else 2
     figure.legend(handles, [short(label, 50) for label in labels], loc="outside upper center", ncols=columns)
 
 
 def svg(figure: Figure) -> bytes:
+    """The figure as SVG, without a date, so that the same figure gives the same bytes."""
     file = io.BytesIO()
     figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
     return file.getvalue()

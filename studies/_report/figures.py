@@ -45,6 +45,7 @@ def _finish_curves(axes: Axes, problem: RecordedProblem, title: str) -> None:
 
 
 def convergence(record: Record, curves: Curves, problems: list[str], variants: list[str]) -> Figure:
+    """A panel for each problem, with each variant's median curve and its quartiles."""
     figure, every = panels(len(problems))
     for axes, label in zip(every, problems, strict=True):
         problem = record.problems[label]
@@ -65,6 +66,7 @@ def convergence(record: Record, curves: Curves, problems: list[str], variants: l
 
 
 def targets_reached(grid: np.ndarray, shares: dict[str, np.ndarray], variants: list[str]) -> Figure:
+    """Each variant's share of targets reached, against evaluations."""
     figure, (axes,) = panels(1, height=3.2)
     for variant, colour in zip(variants, COLOURS, strict=False):
         if variant in shares:
@@ -76,6 +78,7 @@ def targets_reached(grid: np.ndarray, shares: dict[str, np.ndarray], variants: l
 
 
 def ranks(comparison: Comparison, variants: list[str]) -> Figure:
+    """The variants' mean ranks, with bars that join those which were not shown to differ."""
     figure, (axes,) = panels(1, height=0.5 + 0.34 * len(variants))
     colours = itertools.chain(COLOURS, itertools.repeat(MUTED))
     for row, (variant, colour) in enumerate(zip(variants, colours, strict=False)):
@@ -122,6 +125,7 @@ def _place_values(axes: Axes, values: list[Any], log: bool) -> list[float]:
 
 
 def effects(found: dict[str, dict[Any, Estimate]]) -> Figure:
+    """A panel for each setting, with the mean standing of each of its values."""
     figure, every = panels(len(found))
     for axes, (name, by_value) in zip(every, found.items(), strict=True):
         places, (mean, low, high) = (
@@ -160,6 +164,7 @@ def search(record: Record) -> Figure:
 
 
 def importances(shares: dict[str, float]) -> Figure:
+    """A bar for each setting's share of the importance."""
     figure, (axes,) = panels(1, height=0.4 + 0.3 * len(shares))
     names = sorted(shares, key=shares.__getitem__)
     axes.barh(names, [shares[name] for name in names], color=COLOURS[0], height=0.6)
@@ -168,6 +173,7 @@ def importances(shares: dict[str, float]) -> Figure:
 
 
 def islands(record: Record, entries: list[Entry]) -> Figure:
+    """A panel for each run, with the curve of each of its islands."""
     figure, every = panels(len(entries))
     for axes, entry in zip(every, entries, strict=True):
         problem = record.problems[entry["problem"]]

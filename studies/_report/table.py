@@ -29,6 +29,7 @@ _LATEX = {
 
 
 def shown(cell: Any) -> str:
+    """A cell as text for a reader, with numbers rounded to a few digits."""
     if isinstance(cell, Estimate):
         value, low, high = map(shown, cell)
         return value if low == high else f"{value} ({low}, {high})"
@@ -45,8 +46,9 @@ def shown(cell: Any) -> str:
 
 @dataclass(frozen=True)
 class ReportTable:
+    """A header and rows. Its name is that of its exported files."""
+
     name: str
-    """Of its files."""
     header: list[str]
     rows: list[list[Any]]
 

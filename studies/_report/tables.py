@@ -13,6 +13,7 @@ from studies._report.table import ReportTable
 
 
 def summary(samples: Samples, curves: Curves) -> ReportTable:
+    """The descriptive statistics of each variant on each problem."""
     rows = []
     for label, group in samples.items():
         for variant, sample in group.items():
@@ -50,6 +51,7 @@ def ranking(comparison: Comparison) -> ReportTable:
 
 
 def contrasts(comparison: Comparison) -> ReportTable:
+    """Every paired test, over all problems and on each."""
     families = [("(all)", comparison.overall)] if len(comparison.by_problem) > 1 else []
     rows = [
         [problem, one.first, one.second, one.pairs, one.p, one.effect, one.winner or "no difference shown"]
@@ -60,12 +62,14 @@ def contrasts(comparison: Comparison) -> ReportTable:
 
 
 def trends(found: dict[str, SettingTrend]) -> ReportTable:
+    """Each numeric setting's best value by dimension."""
     dimensions = sorted({at for one in found.values() for at in one.best})
     rows = [[name, *(one.best.get(at) for at in dimensions), one.exponent] for name, one in found.items()]
     return ReportTable("trends", ["setting", *(f"D = {at}" for at in dimensions), "exponent"], rows)
 
 
 def validation(tuning: Entry) -> ReportTable:
+    """Each finalist and baseline against the start, on fresh seeds and held-out problems."""
     rows = [
         [
             row["variant"],
@@ -96,11 +100,13 @@ def _outcome(role: str, comparison: Entry) -> str:
 
 
 def ablation(tuning: Entry) -> ReportTable:
+    """The steps from the starting settings to the recommended ones."""
     rows = [[step["setting"], step["value"], step["difference"]] for step in tuning["ablation"]]
     return ReportTable("ablation", ["setting changed", "to", "score less the start's, so far"], rows)
 
 
 def trials(record: Record) -> ReportTable:
+    """A tuning's trials, with their scores and settings."""
     names = list(record.study["tune"]["space"])
     rows = [
         [trial["variant"], trial.get("state", "unfinished"), trial.get("score"), trial.get("runs")]
@@ -125,6 +131,7 @@ def settings(samples: Samples) -> ReportTable:
 
 
 def inputs(record: Record) -> ReportTable:
+    """The hash of every file that the results depend on."""
     groups = [problem.inputs for problem in record.problems.values()]
     groups += [variant["inputs"] for variant in record.study["variants"]]
     hashes = {name: digest for group in groups for name, digest in group.items()}

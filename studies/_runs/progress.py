@@ -14,16 +14,19 @@ from studies._record.record import RecordedRun
 from studies._runs.state import RunState
 from studies._support.console import duration, say
 
+# Without a terminal, lines come at doubling intervals between these two, which keeps a log short.
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 10.0, 3600.0
 
 
 class Progress:
+    """Counts finished and running runs, and shows the best value and the time left."""
+
     def __init__(self, study: Study) -> None:
         self._specs = {spec.label: spec for spec in study.all_problems}
         self.total = len(study.problems) * len(study.variants) * study.repeats
-        """A tuning keeps its estimate here."""
+        """How many runs are expected. A tuning keeps its estimate here."""
         self.headline = ""
-        """Takes the place of the best value."""
+        """If set, it is shown in place of the best value."""
         self._done = self._failed = 0
         self._best: dict[str, float] = {}
         self._latest: str | None = None

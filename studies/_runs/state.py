@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from studies._model.study import Limits
+from studies._model.study import RunLimits
 
 
 @dataclass
@@ -13,7 +13,7 @@ class Island:
     """One population. A run without islands has one."""
 
     number: int
-    limits: Limits
+    limits: RunLimits
     solver: bytes | None = None
     """The pickled solver, which only workers open."""
     evaluations: int = 0
@@ -57,7 +57,7 @@ class RunState:
         return sum(island.generations for island in self.islands)
 
 
-def split_budget(limits: Limits, count: int) -> RunState:
+def split_budget(limits: RunLimits, count: int) -> RunState:
     """A new run, whose islands share the budget."""
 
     def share(total: int | None, number: int) -> int | None:
@@ -65,7 +65,7 @@ def split_budget(limits: Limits, count: int) -> RunState:
 
     seconds = limits.seconds and limits.seconds / count
     shares = (
-        Limits(share(limits.evaluations, i), share(limits.generations, i), seconds, limits.target)
+        RunLimits(share(limits.evaluations, i), share(limits.generations, i), seconds, limits.target)
         for i in range(count)
     )
     return RunState([Island(number, own) for number, own in enumerate(shares)])

@@ -7,6 +7,7 @@ from studies._model.seeds import derived_seed
 
 
 def receivers(topology: str, count: int, sender: int, seed: int, epoch: int) -> list[int]:
+    """The islands to which `sender` sends its migrants in this epoch."""
     if topology == "ring":
         found = {(sender + 1) % count}
     elif topology == "star":

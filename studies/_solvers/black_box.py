@@ -20,7 +20,7 @@ import numpy as np
 from hinosf import Evaluation, InputError, Problem, Result
 from hinosf.internal import Random
 from studies._model.seeds import reseed
-from studies._model.study import Limits
+from studies._model.study import RunLimits
 from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, Evaluator
 from studies._solvers.protocol import BuiltInSolver
 
@@ -41,10 +41,10 @@ class BlackBoxSolver(BuiltInSolver):
     @classmethod
     def warm_up(cls, problem: Problem, given: dict[str, Any]) -> None:
         solver = cls()
-        solver.start(problem, 0, Limits(evaluations=2))
+        solver.start(problem, 0, RunLimits(evaluations=2))
         solver.advance(problem, None, 0.0)
 
-    def start(self, problem: Problem, seed: int, limits: Limits, /, **settings: Any) -> None:
+    def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         self._given, self._seed, self._limits = settings, seed, limits
         self._space, self._maximize = problem.space, problem.maximize
         self._token = uuid.uuid4().hex

@@ -9,7 +9,7 @@ import numpy as np
 from hinosf import Result
 from hinosf.internal import History
 from hinosf.spaces import Binary, Box, Space
-from studies._model.study import Limits
+from studies._model.study import RunLimits
 
 Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From cells, which it may repair in place, to their values and violations."""
@@ -25,7 +25,7 @@ class BudgetSpent(BaseException):
 class BudgetedObjective:
     """A function to minimise within `bounds`. It raises BudgetSpent at the budget or the target."""
 
-    def __init__(self, space: Space, maximize: bool, limits: Limits, evaluate: Evaluator) -> None:
+    def __init__(self, space: Space, maximize: bool, limits: RunLimits, evaluate: Evaluator) -> None:
         self._space, self._evaluate = space, evaluate
         self._sign = -1.0 if maximize else 1.0
         self._most = limits.evaluations or math.inf

@@ -9,7 +9,7 @@ from hinosf import Evaluation, Optimizer, Problem, Result
 from hinosf.internal import OPERATORS, PRESETS, Settings, warm_up
 from hinosf.spaces import Space
 from studies._model.files import is_reference
-from studies._model.study import ISLANDS, Limits
+from studies._model.study import ISLANDS, RunLimits
 from studies._solvers.protocol import BuiltInSolver
 
 
@@ -42,7 +42,7 @@ class HinoSf(BuiltInSolver):
     def warm_up(cls, problem: Problem, given: dict[str, Any]) -> None:
         warm_up(problem, **{name: value for name, value in given.items() if not is_reference(value)})
 
-    def start(self, problem: Problem, seed: int, limits: Limits, /, **settings: Any) -> None:
+    def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         self._optimizer = Optimizer(
             problem,
             seed=seed,

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from hinosf import Evaluation, InputError, Problem, Result
 from hinosf.spaces import Space
-from studies._model.study import Limits
+from studies._model.study import RunLimits
 from studies._model.validation import Keys, parse
 
 
@@ -27,7 +27,7 @@ class Solver(ABC):
     """Set it when a limit is reached. The solver itself keeps to its limits."""
 
     @abstractmethod
-    def start(self, problem: Problem, seed: int, limits: Limits, /, **settings: Any) -> None:
+    def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         """Set up one run with the variant's settings. All randomness must follow from `seed`."""
 
     @abstractmethod

@@ -25,11 +25,13 @@ def new_mark() -> str:
 
 
 def kill_group(group: int) -> None:
+    """Kill a process group, if it is still there."""
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(group, signal.SIGKILL)
 
 
 def kill_marked(mark: str) -> None:
+    """Kill every process that has the mark among its environment variables."""
     for _ in range(50):  # One may start another before it is killed.
         marked = [p for p in psutil.process_iter(["environ"]) if mark in (p.info["environ"] or ())]
         if not marked:

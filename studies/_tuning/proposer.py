@@ -15,7 +15,7 @@ from studies._record.journal import Entry, writing
 from studies._tuning.space import Params, SearchSpace, for_optuna
 
 STORAGE = "optuna.log"
-_FEWEST_TRIALS_FOR_IMPORTANCES = 5
+_FEWEST_TRIALS_FOR_IMPORTANCES = 5  # With fewer, the better half is one or two trials.
 
 
 @contextmanager
@@ -30,7 +30,7 @@ def _quietly() -> Iterator[None]:
 
 
 class Proposer:
-    """What it proposes depends only on the seed and on the order of asks and tells."""
+    """Proposes trials through Optuna. They depend only on the seed and the order of asks and tells."""
 
     def __init__(self, study: Study, space: SearchSpace, folder: Path) -> None:
         assert study.tune is not None

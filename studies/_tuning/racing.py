@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-_FIRST_LOOK = 2
-_GROWTH = 1.5
+_FIRST_LOOK = 2  # Runs: the fewest that a t-test can use.
+_GROWTH = 1.5  # Between looks, so that their number grows only with the logarithm of the repeats.
 _ALPHA = 0.2
 """Lenient, because stopping a good trial costs little: validation, not the race, guards the conclusion."""
 

@@ -8,11 +8,11 @@ from studies._record.record import Record, RecordedRun
 
 WORST = 25.0
 """The score of a failed run. An infeasible one is a little below it, and every feasible one below that."""
-_LEAST_SPREAD_IN_DECADES = 0.25
+_LEAST_SPREAD_IN_DECADES = 0.25  # Reference runs that happen to agree must not magnify small differences.
 
 
 class Scale:
-    """Frozen when it is made, from the reference runs of each problem."""
+    """Scores runs by the median and spread of each problem's reference runs, which are fixed at the start."""
 
     def __init__(self, record: Record, reference: Sequence[RecordedRun]) -> None:
         self._record, self._precision = record, record.study["precision"]

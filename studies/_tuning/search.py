@@ -28,6 +28,8 @@ _MOST_REPEATS_IN_A_ROW = 50  # Then a space of few choices counts as exhausted.
 
 @dataclass(eq=False)
 class Trial:
+    """One set of settings in the search, with its runs and its score."""
+
     number: int
     params: Params
     variant: Variant | None
@@ -44,6 +46,8 @@ class Trial:
 
 
 class TrialSearch:
+    """Asks Optuna for trials, races each against the best so far, and tells Optuna their scores."""
+
     def __init__(
         self, study: Study, space: SearchSpace, writer: JournalWriter, runner: Runner, progress: Progress
     ) -> None:
@@ -117,7 +121,7 @@ class TrialSearch:
         trial.state = "complete"
 
     async def _affords(self, trial: Trial, runs: int) -> bool:
-        """Earlier trials have the first claim on the limit in runs, so near it this one waits for them."""
+        """Whether the limit leaves the trial this many runs. Near it, it waits for earlier trials."""
         in_flight = self.trials[self._told : trial.number]
         told = sum(len(earlier.runs) for earlier in self.trials[: self._told])
         while True:

@@ -13,15 +13,18 @@ Params = dict[str, Any]
 
 
 def for_optuna(value: Any) -> Any:
+    """A choice in a form that Optuna can store: a list or a mapping becomes JSON."""
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 
 def _suggestion_order(values: list[Any] | Range) -> int:
-    """Operators are chosen first, then flags, then numbers: each decides which later ones have an effect."""
+    """Sorts operators before flags before numbers, as each decides which later ones have an effect."""
     return 2 if isinstance(values, Range) else 0 if all(isinstance(value, str) for value in values) else 1
 
 
 class SearchSpace:
+    """Turns Optuna's suggestions into variants, and leaves out settings that would have no effect."""
+
     def __init__(self, study: Study) -> None:
         from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 

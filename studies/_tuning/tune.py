@@ -22,6 +22,7 @@ BEST = "best.yaml"
 
 
 async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
+    """Search, validate the finalists, and write the conclusion to the journal and to best.yaml."""
     assert study.tune is not None
     space = SearchSpace(study)
     search = TrialSearch(study, space, writer, runner, progress)
@@ -69,7 +70,7 @@ def _winner(start: Trial, finalists: list[Trial], validation: list[Entry]) -> Tr
 
 
 class _FreshRuns:
-    """The runs on fresh seeds."""
+    """Makes and scores the runs on fresh seeds: the validation and the ablation."""
 
     def __init__(self, study: Study, writer: JournalWriter, runner: Runner) -> None:
         self._study, self._record, self._runner = study, writer.record, runner

@@ -14,7 +14,7 @@ ALPHA = 0.025
 
 
 def fewest_pairs(finalists: int) -> int:
-    """With fewer paired runs, even a finalist that wins them all cannot pass."""
+    """The fewest paired runs with which a finalist that wins them all can pass."""
     return math.ceil(math.log2(finalists / ALPHA))
 
 

@@ -10,7 +10,7 @@ Contents = dict[str, tuple[bytes, bool]]
 
 
 def pack(files: Files) -> tuple[str, Contents]:
-    """Also gives the study folder's place in the copy, which has room above it for names with `..`."""
+    """The study folder's place in a copy, with room above it for names with `..`, and the contents."""
     height = max((Path(name).parts.count("..") for name in (*files.sizes, *files.roots)), default=0)
     study_folder = Path(*files.folder.parts[len(files.folder.parts) - height :])
     return str(study_folder), {
@@ -20,6 +20,7 @@ def pack(files: Files) -> tuple[str, Contents]:
 
 
 def unpack(contents: Contents, folder: Path) -> None:
+    """Write the files into the folder, read-only."""
     folder.mkdir(exist_ok=True)
     for name, (data, executable) in contents.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

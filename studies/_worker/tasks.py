@@ -8,7 +8,7 @@ import numpy as np
 
 from hinosf import Evaluation
 from studies._model.seeds import Seeds
-from studies._model.study import Limits
+from studies._model.study import RunLimits
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class SliceTask:
     solver: str
     settings: dict[str, Any]
     seeds: Seeds
-    limits: Limits
+    limits: RunLimits
     seconds: float
     """How long the slice should last."""
     state: bytes | None = None

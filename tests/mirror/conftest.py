@@ -1,13 +1,15 @@
 import contextlib
 import os
+import shutil
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
 
-from tracking._location import NO_OUTBOUND_CALLS
+from tracking._location import NO_OUTBOUND_CALLS, StoreLocation
 
 os.environ.update(NO_OUTBOUND_CALLS)
 
@@ -107,3 +109,18 @@ def server(tmp_path_factory, port, wait_until):
     server = Server(tmp_path_factory.mktemp("server"), port, wait_until)
     yield server
     server.stop()
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """Puts an empty SQLite store at a path. Creating one takes seconds, so it is made once and copied."""
+    from tracking.experiment import Store
+
+    location = StoreLocation.chosen(f"sqlite:///{tmp_path_factory.mktemp('store')}/empty.db", Path())
+    Store(location, print)
+
+    def empty_store(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return shutil.copy(location.database, path)
+
+    return empty_store

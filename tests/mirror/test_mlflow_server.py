@@ -69,7 +69,7 @@ def postgresql():
 def test_a_server_that_stops_midway_gets_every_run_once(
     backend,
     request,
-    ray_session,
+    empty_store,
     server,
     write,
     stored,
@@ -82,7 +82,7 @@ def test_a_server_that_stops_midway_gets_every_run_once(
     store = (
         request.getfixturevalue("postgresql")
         if backend == "postgresql"
-        else f"sqlite:///{tmp_path}/server.db"
+        else f"sqlite:///{empty_store(tmp_path / 'server.db')}"
     )
     gate, said = tmp_path_factory.mktemp("gate"), []
     write("study/model.py", MODEL)
@@ -104,7 +104,7 @@ def test_a_server_that_stops_midway_gets_every_run_once(
     with ThreadPoolExecutor() as pool:
         try:
             uri = server.uri.replace("://", f"://user:{SECRET}@")
-            running = pool.submit(studies.run, study, workers=1, tracking_uri=uri)
+            running = pool.submit(studies.run, study, workers=0, tracking_uri=uri)
             wait_until(lambda: stored(server.uri, "outage")[2])
             server.stop()
         finally:
@@ -113,7 +113,7 @@ def test_a_server_that_stops_midway_gets_every_run_once(
         server.start(store)
         running.result()
     if (tmp_path / "results/outage" / PENDING).exists():  # The server came back after the command's patience.
-        studies.run(study, tracking_uri=uri)
+        studies.run(study, workers=0, tracking_uri=uri)
 
     check_mirror(server.uri, "outage", tmp_path / "results/outage")
     assert has_said(f"{server.uri}/#/experiments/") and "".join(said).count("MLflow is not taking runs") == 1

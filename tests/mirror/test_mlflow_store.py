@@ -1,4 +1,4 @@
-"""The default store, written by the real mirror beside real Ray."""
+"""The default store, written by the real mirror."""
 
 import json
 import math
@@ -15,8 +15,7 @@ from studies._cli.ui import _without_copies
 from studies._mirror import PENDING, Mirror, mirrored
 from tracking._content import RunContent, safe_key
 from tracking._location import StoreLocation
-from tracking._store import Store
-from tracking.experiment import Experiment
+from tracking.experiment import Experiment, Store
 
 STUDY = {
     "name": "small",
@@ -29,8 +28,9 @@ STUDY = {
 
 
 @pytest.fixture
-def uri(write, tmp_path, monkeypatch):
+def uri(write, tmp_path, monkeypatch, empty_store):
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    empty_store(tmp_path / "results/mlflow.db")
     return f"sqlite:///{tmp_path}/results/mlflow.db"
 
 
@@ -38,9 +38,7 @@ def artifact(client, run, name, folder):
     return Path(client.download_artifacts(run.info.run_id, name, str(folder))).read_bytes()
 
 
-def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(
-    ray_session, uri, instances, check_mirror, tmp_path, capsys
-):
+def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(uri, instances, check_mirror, tmp_path, capsys):
     shutil.copy(instances / "set-cover/scp41.txt", tmp_path)
     space = {name: {"low": 0, "high": 1} for name in ("gamma", "crossover_probability", "compression")}
     problems = [
@@ -48,7 +46,7 @@ def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(
         {"function": "rastrigin", "dim": 5},
     ]
     tune = {"trials": 4, "space": space, "validation": 2, "finalists": 1}
-    studies.run({**STUDY, "compare": {}, "problems": problems, "tune": tune})
+    studies.run({**STUDY, "compare": {}, "problems": problems, "tune": tune}, workers=0)
     assert "/#/experiments/1/runs?workflowType=machine_learning" in capsys.readouterr().out
 
     client, parents, children = check_mirror(uri, "small", tmp_path / "results/small")
@@ -66,7 +64,7 @@ def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(
     assert not (tmp_path / "results/small" / PENDING).exists()
 
 
-def test_awkward_names_failures_islands_and_nan_are_recorded(ray_session, uri, write, stored):
+def test_awkward_names_failures_islands_and_nan_are_recorded(uri, write, stored):
     write("model.py", "def nan(x): return float('nan')\ndef broken(x): raise KeyError('mesh')")
     name, box = "a'b\" <i>../=1", [[0, 1]]
     problems = [
@@ -76,7 +74,8 @@ def test_awkward_names_failures_islands_and_nan_are_recorded(ray_session, uri, w
     ]
     variants = {name: {"islands": {"count": 2, "interval": 1}}}
     studies.run(
-        {**STUDY, "name": name, "repeats": 1, "problems": problems, "compare": {}, "variants": variants}
+        {**STUDY, "name": name, "repeats": 1, "problems": problems, "compare": {}, "variants": variants},
+        workers=0,
     )
     _, parents, children = stored(uri, name)
     fine, nothing, broken = (children[problem, name, "1"] for problem in (name, "nan", "broken"))
@@ -97,7 +96,6 @@ def test_the_store_follows_changes_and_survives_damage_deletion_and_a_move(
         with mirrored(None) as running:
             running.follow(folder)
 
-    (tmp_path / "results").mkdir()
     (tmp_path / "results/mlflow.db").write_text("not a database" * 100)
     mirror(STUDY)
     assert "damaged" in capfd.readouterr().err
@@ -122,7 +120,6 @@ def test_the_store_follows_changes_and_survives_damage_deletion_and_a_move(
 def test_two_studies_share_a_store_that_is_locked_for_a_while(
     make, uri, check_mirror, tmp_path, wait_until, capfd
 ):
-    Store(StoreLocation.chosen(None, Path("results")), print)
     folders = {name: make(STUDY | {"name": name}, name).folder for name in ("one", "two")}
 
     def mirror(folder):
@@ -141,8 +138,9 @@ def test_two_studies_share_a_store_that_is_locked_for_a_while(
         check_mirror(uri, name, folder)
 
 
-def test_the_client_completes_a_torn_run_and_agrees_with_the_bulk_writer(tmp_path, monkeypatch):
+def test_the_client_completes_a_torn_run_and_agrees_with_the_bulk_writer(tmp_path, monkeypatch, empty_store):
     location = StoreLocation.chosen(f"sqlite:///{tmp_path}/50%25 é/store.db", tmp_path)
+    empty_store(location.database)
     store = Store(location, print)
     client = store.client
     curves, metrics = {"best": [(1, 5.0), (9, 3.0)]}, {"a'b": 2, "infinite": float("inf")}

@@ -22,7 +22,7 @@ def test_ui_without_a_study_is_bad_input(command):
     assert done.returncode == 2 and "no study is recorded" in done.stderr
 
 
-def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tmp_path):
+def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tmp_path, empty_store):
     from playwright.sync_api import expect, sync_playwright
 
     if not (chromium := shutil.which("chromium")):
@@ -30,6 +30,7 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
     from studies._report import write_report
 
     write_report(make(write("study.yaml", STUDY)))
+    empty_store(tmp_path / "results/mlflow.db")
     write("tracking.py", "raise SystemExit('this is not the package')")
     ui = command.start("ui", "--port", port, "--no-browser", env=UNSET)
     link = ui.stdout.readline().strip()

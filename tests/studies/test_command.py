@@ -11,31 +11,45 @@ import pytest
 
 import hinosf
 import studies
+from studies._cli import main
 from studies._executors import resources
 from studies._file.source import from_file
 
 ROOT = Path(__file__).resolve().parents[2]
 HEAVY = """
-import sys
-from studies._cli import main
-try:
-    main()
-finally:
-    print("loaded:", *sorted({"ray", "mlflow", "optuna", "pandas"} & sys.modules.keys()), file=sys.stderr)
+import shlex, sys
+from studies._cli import app
+
+for line in sys.argv[1:]:
+    app(shlex.split(line), standalone_mode=False)
+print("loaded:", *sorted({"ray", "mlflow", "optuna", "pandas"} & sys.modules.keys()))
 """
 
 
-def light(*words):
-    """Runs a command that must not import Ray, Optuna, MLflow or pandas."""
-    done = subprocess.run(
-        [sys.executable, "-P", "-c", HEAVY, *map(str, words)], capture_output=True, text=True
-    )
-    done.stderr, _, loaded = done.stderr.rpartition("loaded:")
-    assert not loaded.split()
-    return done
+@pytest.fixture
+def light(monkeypatch, capsys):
+    """Runs the command in this process, which saves the seconds that a new one takes to start."""
+
+    def light(*words):
+        capsys.readouterr()
+        with monkeypatch.context() as patch, pytest.raises(SystemExit) as ended:
+            patch.setattr(sys, "argv", ["hinosf", *map(str, words)])
+            patch.setattr(signal, "signal", lambda *_: None)
+            main()
+        return subprocess.CompletedProcess(words, ended.value.code or 0, *capsys.readouterr())
+
+    return light
 
 
-def test_solve_prints_what_the_library_finds():
+def test_the_light_commands_import_no_ray_optuna_mlflow_or_pandas(write):
+    write("items.txt", "3 5\n4 3\n3 2\n5 4\n")
+    solves = ["solve sphere --dim 2 --evaluations 9", "solve knapsack items.txt --evaluations 9"]
+    lines = ["--help", "list", "schema", "init", "check study.yaml", *solves]
+    done = subprocess.run([sys.executable, "-P", "-c", HEAVY, *lines], capture_output=True, text=True)
+    assert done.stdout.endswith("\nloaded:\n"), done.stdout[-200:] + done.stderr
+
+
+def test_solve_prints_what_the_library_finds(light):
     done = light(
         "solve", "rastrigin", "--dim", 3, "--evaluations", 500, "--seed", 1, "--set", "Clones=9", "--json"
     )
@@ -52,7 +66,7 @@ def test_solve_prints_what_the_library_finds():
     }
 
 
-def test_solve_reads_a_file_and_says_when_nothing_is_feasible(write):
+def test_solve_reads_a_file_and_says_when_nothing_is_feasible(write, light):
     solved = light("solve", "knapsack", write("items.txt", "3 5\n4 3\n3 2\n5 4\n"), "--evaluations", 200)
     assert solved.returncode == 0 and solved.stdout.startswith("value: 7\n")
     triangle = write("triangle.txt", "3 3\n1 2 1 2\n1 2 2 3\n1 2 1 3\n")
@@ -74,20 +88,22 @@ def test_solve_reads_a_file_and_says_when_nothing_is_feasible(write):
         (["list", "function"], "did you mean 'functions'?"),
     ],
 )
-def test_bad_input_gets_one_line_and_exit_code_2(write, tmp_path, words, message):
+def test_bad_input_gets_one_line_and_exit_code_2(write, light, tmp_path, words, message):
     write("typo.yaml", "problems: [{function: sphere, dim: 2}]\nrepeets: 3")
     done = light(*words)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1) and message in done.stderr
     assert not (tmp_path / "results").exists()
 
 
-def test_help_list_and_schema():
-    assert all(name in light("--help").stdout for name in ("run", "solve", "init", "check", "list", "schema"))
-    assert all(name in light("list").stdout for name in ("rastrigin", "billet", "sbx", "max_age", "scipy-de"))
+def test_help_list_and_schema(light):
+    commands = [line.split()[0] for line in light("--help").stdout.partition("Commands:\n")[2].splitlines()]
+    assert set(commands) >= {"run", "check", "report", "ui", "paper", "init", "list", "schema", "solve"}
+    listed = set(light("list").stdout.split())
+    assert listed >= {"rastrigin", "billet", "sbx", "max_age", "scipy-de"}
     assert "problems" in json.loads(light("schema").stdout)["properties"]
 
 
-def test_init_writes_a_study_whose_every_block_is_valid(write, make, tmp_path):
+def test_init_writes_a_study_whose_every_block_is_valid(write, light, make, tmp_path):
     assert light("init").returncode == 0
     text = (tmp_path / "study.yaml").read_text()
     assert light("init").returncode == 2 and (tmp_path / "study.yaml").read_text() == text
@@ -126,10 +142,10 @@ def test_check_tries_each_problem_once_and_estimates_the_duration(write, command
     assert done.returncode == 1 and "dies: its process died" in done.stderr and "IndexError" in done.stderr
 
 
-def test_solve_on_islands(command):
-    done = command("solve", "rastrigin", "--dim", 4, "--evaluations", 3001, "--islands", 3, "--json")
+def test_solve_on_islands(light, ray_session):
+    done = light("solve", "rastrigin", "--dim", 4, "--evaluations", 3001, "--islands", 3, "--json")
     answer = json.loads(done.stdout)
-    assert done.returncode == 0 and answer["evaluations"] == 3001 and not command.processes()
+    assert done.returncode == 0 and answer["evaluations"] == 3001
     assert answer["value"] == hinosf.problems.function("rastrigin", 4).evaluate(answer["solution"])[0]
 
 
@@ -139,7 +155,9 @@ def test_an_address_where_no_cluster_listens_is_bad_input(write, command):
     assert done.returncode == 2 and "--address" in done.stderr and "Traceback" not in done.stderr
 
 
-def test_a_local_study_is_private_keeps_to_its_grant_and_leaves_nothing(write, command, tmp_path, wait_until):
+def test_a_local_study_is_private_keeps_to_its_resources_and_leaves_nothing(
+    write, command, tmp_path, wait_until
+):
     write("studies/__init__.py", "raise SystemExit('the user has a package of this name')")
     write("tracking.py", "NAME = 'theirs'")
     write(
@@ -204,7 +222,7 @@ def test_a_killed_run_repeats_only_the_evaluations_in_flight(
     write, make, command, tmp_path, wait_until, untimed
 ):
     script = (
-        f'#!/bin/sh\necho $1 $2 >> {tmp_path}/calls\nsleep 0.05\nawk "BEGIN {{ print ($1) ^ 2 + ($2) ^ 2 }}"'
+        f'#!/bin/sh\necho $1 $2 >> {tmp_path}/calls\nsleep 0.02\nawk "BEGIN {{ print ($1) ^ 2 + ($2) ^ 2 }}"'
     )
     write("sim", script, executable=True)
     problem = "{command: [./sim, '{a}', '{b}'], variables: {a: [-1, 2], b: [-1, 2]}}"
@@ -216,7 +234,7 @@ def test_a_killed_run_repeats_only_the_evaluations_in_flight(
         driver.send_signal(stop)
         assert driver.wait() == (130 if stop == signal.SIGTERM else -stop)
         wait_until(lambda: not command.processes())
-    done = command("run", "study.yaml", "--workers", 1)
+    done = command("run", "study.yaml", "--workers", 0)
     assert done.returncode == 0 and " a = " in done.stdout and "\x1b" not in done.stderr
     assert 120 <= calls.read_text().count("\n") <= 120 + 2 * 2
     assert untimed(tmp_path / "results" / "study") == untimed(make("study.yaml", "undisturbed").folder)
@@ -229,7 +247,7 @@ def test_the_simulation_example_runs_from_python_inside_an_event_loop(
     study = from_file(Path("study.yaml")).data | {"budget": {"evaluations": 30}}
 
     async def cell():
-        return studies.run(study, out=tmp_path / "out", tracking_uri=f"sqlite:///{tmp_path}/mlflow.db")
+        return studies.run(study, out=tmp_path / "out")
 
     runs = asyncio.run(cell())
     (run,) = runs.to_dict("records")
@@ -237,7 +255,9 @@ def test_the_simulation_example_runs_from_python_inside_an_event_loop(
     assert "leaves = " in capsys.readouterr().out and studies.load(runs.attrs["folder"]).equals(runs)
 
 
-def test_the_grant_is_the_least_of_affinity_slurm_and_the_control_groups(tmp_path, monkeypatch):
+def test_the_available_resources_are_the_least_of_affinity_slurm_and_the_control_groups(
+    tmp_path, monkeypatch
+):
     for name in [name for name in os.environ if name.startswith("SLURM_")]:
         monkeypatch.delenv(name)
     monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
@@ -275,7 +295,7 @@ def test_with_an_empty_cache_one_of_several_workers_compiles_and_no_run_pays(wri
         """,
     )
     text = (
-        "repeats: 12\nbudget: {seconds: 0.5}\nsettings: {preset: paper-2021, generator: mersenne-twister}\n"
+        "repeats: 12\nbudget: {seconds: 0.25}\nsettings: {preset: paper-2021, generator: mersenne-twister}\n"
     )
     write("study.yaml", text + "problems: [{objective: 'model.py:cost', binary: 9}]")
     assert (

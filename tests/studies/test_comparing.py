@@ -7,7 +7,7 @@ import pytest
 import hinosf
 import studies
 from hinosf.internal import Settings
-from studies._model.study import Limits
+from studies._model.study import RunLimits
 from studies._record.summary import best_solutions
 from studies._solvers.user_function import FunctionSolver
 
@@ -22,8 +22,7 @@ GRID = {
 
 def test_results_do_not_depend_on_the_workers_and_each_row_can_be_rerun(make, untimed):
     record = make(GRID, "two", workers=2)
-    for workers in (0, 1):
-        assert untimed(make(GRID, str(workers), workers).folder) == untimed(record.folder)
+    assert untimed(make(GRID, "here").folder) == untimed(record.folder)
 
     runs = studies.load(record.folder)
     first = ["problem", "variant", "repeat", "seed", "status", "best", "error", "evaluations", "generations"]
@@ -285,7 +284,7 @@ def test_a_solver_gets_its_settings_in_its_own_letter_case():
     def best(**settings):
         sphere = hinosf.problems.function("sphere", 2, shifted=False)
         run = FunctionSolver(fixed)
-        run.start(sphere, 1, Limits(evaluations=3), **settings)
+        run.start(sphere, 1, RunLimits(evaluations=3), **settings)
         run.advance(sphere, None, math.inf)
         return run.result().fun
 

@@ -352,7 +352,7 @@ def test_a_timeout_on_a_node_that_is_found_dead_does_not_count(make, write, tmp_
     write("silent", "")
     write("sim", f"#!/bin/sh\ntest -e {tmp_path}/silent && sleep 600\necho 1", executable=True)
     problems = [{"command": ["./sim", "{x}"], "variables": {"x": [0, 1]}}]
-    assert make({"budget": {"evaluations": 1}, "timeout": 2, "problems": problems}, workers=1).succeeded
+    assert make({"budget": {"evaluations": 1}, "timeout": 1, "problems": problems}, workers=1).succeeded
 
 
 def test_a_failure_on_a_full_disk_stops_the_study_and_is_not_recorded(make, write, tmp_path):
@@ -373,5 +373,5 @@ def test_a_failure_on_a_full_disk_stops_the_study_and_is_not_recorded(make, writ
     with pytest.raises(StudyError, match=r"the disk that holds .* is full"):
         make(study, workers=1)
     full.unlink()
-    (run,) = make(study, workers=1).runs
+    (run,) = make(study).runs
     assert run.feasible and not run.failed_evaluations

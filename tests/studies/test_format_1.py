@@ -7,7 +7,11 @@ import pandas as pd
 import pytest
 
 import studies
+from hinosf import Evaluation
+from studies._file.reader import read_study
+from studies._record.evaluation_log import EvaluationLog, evaluation_from
 from studies._record.record import Record
+from studies._record.summary import mixed_versions
 from studies._report import write_report
 
 FOLDERS = Path(__file__).with_name("format-1")
@@ -33,3 +37,52 @@ def test_a_folder_of_format_1_opens_reports_and_resumes(make, tmp_path, name, ol
     assert all(resumed.trials[number]["params"] == trial["params"] for number, trial in before.trials.items())
     seeds = {(run.problem, run.repeat, run.seed) for run in resumed.runs}
     assert len(seeds) == len({(problem, repeat) for problem, repeat, _ in seeds})
+
+
+@pytest.fixture
+def halted(tmp_path):
+    """A released study as it was when only so many lines of its journal had been written."""
+
+    def halted(name, lines):
+        study = shutil.copytree(FOLDERS / name, tmp_path / name) / "study.yaml"
+        journal = shutil.copytree(FOLDERS / name / "folder", tmp_path / "results/out") / "journal.jsonl"
+        journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:lines]))
+        return study, journal.parent
+
+    return halted
+
+
+def test_a_tuning_of_the_papers_preset_resumes_from_half_way_to_the_released_results(make, halted, capsys):
+    study, _ = halted("tune", 26)
+    released, resumed = Record.read(FOLDERS / "tune/folder"), make(study)
+    assert [run.key for run in resumed.runs] == [run.key for run in released.runs]
+    assert [run.best for run in resumed.runs] == pytest.approx([run.best for run in released.runs])
+    assert resumed.tuning["recommended"] == released.tuning["recommended"]
+    assert "searches differently" not in capsys.readouterr().err and not list(mixed_versions(resumed))
+
+
+def test_a_study_of_the_default_preset_resumes_from_half_way_and_says_that_it_mixes_versions(
+    make, halted, capsys
+):
+    study, folder = halted("compare", 4)
+    before, resumed = Record.read(folder), make(study)
+    assert resumed.succeeded and len(resumed.runs) == 8 and before.all_runs.items() < resumed.all_runs.items()
+    assert "Earlier runs used version 1 of the default preset" in capsys.readouterr().err
+    assert (
+        "mix versions of the default preset: 3 runs of version 1 and 5" in write_report(resumed).read_text()
+    )
+    for entry in resumed.details(run for run in resumed.runs if run.problem == "sim"):
+        assert entry["best"] == entry["solution"]["n"] ** 2
+
+
+@pytest.mark.parametrize("deterministic", [False, True])
+def test_an_old_log_answers_only_for_the_points_that_it_has(write, tmp_path, deterministic):
+    problem = {"command": ["echo", "{n}"], "variables": {"n": [1, 5]}, "deterministic": deterministic}
+    study = read_study({"problems": [problem]})
+    log = EvaluationLog(tmp_path, study.job(study.problems[0], study.variants[0], 1, "main"))
+    write(log.name, next(FOLDERS.glob("compare/folder/evaluations/*-b3aa*")).read_text())
+    assert evaluation_from(log.replay(0, 2, {"n": 2})) == Evaluation(4.0)
+    assert evaluation_from(log.replay(0, 0, {"n": 3})).failure == "./sim exited with code 1"
+    assert log.replay(0, 1, {"n": 7}) is None and log.replay(1, 1, {"n": 1}) is None
+    elsewhere = log.replay(0, 1, {"n": 5})
+    assert (elsewhere["index"], elsewhere["value"]) == (1, 25) if deterministic else elsewhere is None

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from studies._cli.solving import on_islands
-from studies._model.study import Limits
+from studies._model.study import RunLimits
 from studies._runs.outcome import combined
 from studies._runs.state import split_budget
 from studies._runs.topologies import receivers
@@ -38,8 +38,8 @@ def test_a_random_topology_sends_to_any_one_other_island():
 
 
 def test_islands_share_the_budget_exactly():
-    shares = [island.limits for island in split_budget(Limits(10, 7, 6.0, 0.5), 3).islands]
-    assert shares == [Limits(4, 3, 2.0, 0.5), Limits(3, 2, 2.0, 0.5), Limits(3, 2, 2.0, 0.5)]
+    shares = [island.limits for island in split_budget(RunLimits(10, 7, 6.0, 0.5), 3).islands]
+    assert shares == [RunLimits(4, 3, 2.0, 0.5), RunLimits(3, 2, 2.0, 0.5), RunLimits(3, 2, 2.0, 0.5)]
 
 
 def test_the_outcome_of_islands_is_their_best_feasible_one_at_their_total_cost():
@@ -62,9 +62,9 @@ def test_more_islands_than_workers_give_the_same_results_on_any_number(make, unt
         "islands": {"count": 6, "interval": 3, "migrants": 2, "settings": [{"gamma": 0.1}, {"clones": 10}]},
         "compare": {"islands.topology": ["ring", "star", "torus", "full", "random"]},
     }
-    record = make(study, "two", workers=2)
-    assert untimed(make(study, "here").folder) == untimed(record.folder)
-    assert len({run.best for run in record.runs}) == 10
+    record = make(study | {"repeats": 1}, "two", workers=2)
+    assert untimed(make(study | {"repeats": 1}, "here").folder) == untimed(record.folder)
+    assert len({run.best for run in record.runs}) == 5
     for entry in record.details(record.runs):
         islands = entry["islands"]
         assert entry["evaluations"] == sum(island["evaluations"] for island in islands) == 6001

@@ -1,3 +1,4 @@
+import functools
 import re
 from pathlib import Path
 
@@ -38,7 +39,8 @@ def test_the_manuals_function_and_program_run(make, write):
     )
 
 
-def test_the_manuals_python_runs(ray_session, write, capsys):
+def test_the_manuals_python_runs(write, capsys, monkeypatch):
+    monkeypatch.setattr(studies, "run", functools.partial(studies.run, workers=0))
     exec(blocks("study-file.md", "python")[0], {})
     assert "clones=50" in capsys.readouterr().out
     loaded = {}

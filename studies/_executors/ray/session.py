@@ -37,6 +37,7 @@ _SMALLEST_OBJECT_STORE, _LARGEST_OBJECT_STORE = 80 * 2**20, 2 * 2**30
 
 
 def is_connected() -> bool:
+    """Whether this process has a connection to Ray. It does not import Ray."""
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
@@ -119,7 +120,7 @@ def _quiet() -> dict[str, Any]:
 
 @contextlib.contextmanager
 def _unnamed() -> Iterator[None]:
-    """Ray logs a job's command line and shows it on its dashboard, and ours may hold a password."""
+    """Give the Ray job a plain name. Ray would log our command line, which may hold a password."""
     from ray._private import utils
 
     original, utils.get_entrypoint_name = utils.get_entrypoint_name, lambda: "hinosf"
@@ -131,7 +132,7 @@ def _unnamed() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _notices_on_stderr() -> Iterator[None]:
-    """When a worker or a node dies, Ray prints pages of its log among the results on stdout."""
+    """Shorten Ray's notices of a dead worker or node to a line on stderr, from pages on stdout."""
     from ray._private import worker
 
     said: set[str] = set()
@@ -151,7 +152,7 @@ def _notices_on_stderr() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _own_sigterm_handler() -> Iterator[None]:
-    """`ray.init` replaces the handler with one that exits."""
+    """Keep this process's handler for SIGTERM, which `ray.init` replaces with one that exits."""
     handler = signal.getsignal(signal.SIGTERM)
     try:
         yield
