@@ -30,10 +30,7 @@ def _settings() -> dict[str, Any]:
     for name, table in OPERATORS.items():
         properties[name]["anyOf"] = [{"enum": list(table)}, _REFERENCE]
     properties["preset"] = {"enum": list(PRESETS), "description": "What the other settings start from."}
-    properties["solver"] = {
-        "anyOf": [{"enum": list(SOLVERS)}, _REFERENCE],
-        "description": "The optimiser.",
-    }
+    properties["solver"] = {"anyOf": [{"enum": list(SOLVERS)}, _REFERENCE], "description": "The optimiser."}
     properties["islands"] = {"anyOf": [{"$ref": "#/$defs/Islands"}, {"type": "null"}]}
     return {"type": ["object", "null"], "properties": properties}
 

@@ -17,6 +17,9 @@ from studies._model.seeds import derived_seed, digest
 HINOSF = "hinosf"
 """The solver of a variant that names none."""
 
+TUNER_VERSION = 1
+"""Raise it whenever the same study and runs come to give other trials, or another recommendation."""
+
 FIRST_FRESH_REPEAT = 1_000_001
 """Validation counts its repeats from here, where no search can reach."""
 

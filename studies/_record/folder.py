@@ -43,10 +43,10 @@ class JournalWriter:
         entry = {"type": kind, **entry, "time": round(time.time(), 3)}
         self.record.apply(entry, self._journal.append(entry))
 
-    def update(self, kind: str, entry: Entry, recorded: Entry | None) -> None:
-        """Write the entry unless the journal already says the same."""
-        if recorded is None or any(digest(recorded.get(key)) != digest(entry[key]) for key in entry):
-            self.write(kind, entry)
+    @staticmethod
+    def says(entry: Entry, recorded: Entry | None) -> bool:
+        """Whether a recorded entry already has all that this one has."""
+        return recorded is not None and all(digest(recorded.get(key)) == digest(entry[key]) for key in entry)
 
     def sync(self) -> None:
         self._journal.sync()
@@ -69,7 +69,8 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
             idle_trials = record.trials and again.problems.keys() == record.all_problems.keys()
             if failed or again.variants or idle_trials:
                 writer.write("discard", {"problems": failed, "variants": again.variants})
-            writer.update("study", entry, record.study)
+            if not writer.says(entry, record.study):
+                writer.write("study", entry)
             for note in again.notes:
                 say(note)
             yield writer

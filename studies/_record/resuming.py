@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hinosf import InputError
+from studies._model.study import TUNER_VERSION
 from studies._record.journal import Entry
 from studies._record.record import Record
-from studies._record.summary import solver_name
+from studies._record.summary import solver_name, tuner_versions
 from studies._record.unfinished import has_progress
 from studies._solvers.table import solver_version
 from studies._support.console import counted
@@ -137,5 +138,7 @@ def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
                     f"Earlier runs used version {version} of {name}; "
                     f"new ones use version {today}, which searches differently."
                 )
+        for version in sorted(tuner_versions(record) - {TUNER_VERSION}):
+            yield f"Earlier trials come from version {version} of the tuner; this is version {TUNER_VERSION}."
     if failed:
         yield f"Every earlier run of {', '.join(dict.fromkeys(failed))} failed, so they are made again."

@@ -101,8 +101,17 @@ def solver_name(run: RecordedRun) -> str:
     return f"the {run.settings.get('preset', 'default')} preset" if solver == HINOSF else solver
 
 
+def tuner_versions(record: Record) -> set[int]:
+    """The versions of the tuner that proposed the trials, and that drew the conclusion."""
+    entries = [*record.trials.values(), *filter(None, [record.tuning])]
+    return {entry.get("tuner_version", 1) for entry in entries}
+
+
 def mixed_versions(record: Record) -> Iterator[str]:
-    """A warning for each preset or baseline of which the study's runs have more than one version."""
+    """A warning for the tuner, and for each preset or baseline, if the results come from several versions."""
+    if len(tuners := sorted(tuner_versions(record))) > 1:
+        parts = " and ".join(map(str, tuners))
+        yield f"These results mix versions {parts} of the tuner. For one version, use a new --out."
     counts: dict[str, Counter[int]] = defaultdict(Counter)
     for run in record.runs:
         counts[solver_name(run)][run.solver_version] += 1

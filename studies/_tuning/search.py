@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from studies._model.seeds import digest
-from studies._model.study import Study, Variant, trial_label
+from studies._model.study import TUNER_VERSION, Study, Variant, trial_label
 from studies._model.validation import MAX_RUNS, MAX_VARIANTS
 from studies._record.folder import JournalWriter
 from studies._record.record import RecordedRun
@@ -92,9 +92,8 @@ class TrialSearch:
         self._by_settings.setdefault(digest(params), trial)
         if not recorded:
             given = variant.given if variant else params
-            self._writer.write(
-                "trial", {"number": number, "variant": trial_label(number), "params": params, "given": given}
-            )
+            entry = {"number": number, "variant": trial_label(number), "params": params, "given": given}
+            self._writer.write("trial", entry | {"tuner_version": TUNER_VERSION})
         trial.race = asyncio.create_task(self._race(trial))
         self.trials.append(trial)
 

@@ -5,7 +5,7 @@ import importlib
 
 import numpy as np
 
-from studies._model.study import FIRST_FRESH_REPEAT, ProblemSpec, Study, Variant, trial_label
+from studies._model.study import FIRST_FRESH_REPEAT, TUNER_VERSION, ProblemSpec, Study, Variant, trial_label
 from studies._record.folder import JournalWriter
 from studies._record.journal import Entry, replace_file
 from studies._record.record import RecordedRun
@@ -51,7 +51,8 @@ async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Pr
         "importances": importances,
         "ablation": await final.ablate(space, winner, changes) if validation else [],
     }
-    writer.update("tuning", entry, writer.record.tuning)
+    if not writer.says(entry, writer.record.tuning):
+        writer.write("tuning", entry | {"tuner_version": TUNER_VERSION})
     replace_file(writer.record.folder / BEST, _best_yaml(entry).encode())
 
 

@@ -16,6 +16,7 @@ from studies._file.source import from_file
 from studies._model.seeds import derived_seed
 from studies._model.study import FIRST_FRESH_REPEAT
 from studies._record.folder import opened
+from studies._record.summary import mixed_versions
 from studies._runs.progress import Progress
 from studies._tuning.racing import is_worse, stages
 from studies._tuning.scale import Scale
@@ -300,3 +301,13 @@ def test_a_setting_may_be_searched_that_only_suits_another_choice(simulate):
     record = simulate(lambda task, noise: noise, tune=tune, settings={"preset": "paper-2021"})
     assert any(trial["params"].get("niching") for trial in record.trials.values())
     assert all(trial["state"] != "invalid" for trial in record.trials.values())
+
+
+def test_a_tuning_that_another_version_of_the_tuner_began_says_so(simulate, monkeypatch, capsys):
+    with monkeypatch.context() as patch:
+        patch.setattr("studies._tuning.search.TUNER_VERSION", 0)
+        simulate(bowl, tune={"trials": 3})
+    record = simulate(bowl, tune={"trials": 5})
+    assert "Earlier trials come from version 0 of the tuner" in capsys.readouterr().err
+    assert "mix versions 0 and" in next(mixed_versions(record))
+    assert not list(mixed_versions(simulate(bowl, "new", {"trials": 3})))
