@@ -169,6 +169,7 @@ def test_a_local_study_is_private_keeps_to_its_resources_and_leaves_nothing(
 
         def cost(x):
             seen = {{"resources": ray.cluster_resources(), "home": os.environ["HOME"], "name": tracking.NAME}}
+            seen["nice"] = os.nice(0)
             subprocess.Popen("setsid sleep 600", shell=True)
             with open("{tmp_path}/seen.json", "w") as file:
                 json.dump(seen, file)
@@ -192,6 +193,7 @@ def test_a_local_study_is_private_keeps_to_its_resources_and_leaves_nothing(
         wait_until(lambda: (tmp_path / "seen.json").exists() and (tmp_path / "seen.json").read_text())
     )
     assert (seen["resources"]["CPU"], seen["home"], seen["name"]) == (1, str(home), "theirs")
+    assert seen["nice"] == os.nice(0)
     assert seen["resources"]["memory"] + seen["resources"]["object_store_memory"] <= 3000 * 2**20
 
     family = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]

@@ -29,6 +29,7 @@ _PRIVATE = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Despite its name, this keeps a Linux node on loopback too.
     "RAY_enable_worker_prestart": "0",  # Actors could not use those processes, whose HOME is not the user's.
     "RAY_prestart_worker_first_driver": "0",
+    "RAY_worker_niceness": "0",  # At Ray's own 15, workers all but stand still on a busy machine.
     "RAY_AUTH_MODE": "token",
     "RAY_AUTH_TOKEN": secrets.token_hex(32),  # One for the process, since Ray keeps the first that it reads.
 }
