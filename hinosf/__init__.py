@@ -9,9 +9,7 @@
 from hinosf import problems
 from hinosf._errors import InputError
 from hinosf._version import VERSION
-from hinosf.engine._minimize import minimize, solve
-from hinosf.engine._optimizer import Optimizer
-from hinosf.engine._result import Result
+from hinosf.engine import Optimizer, Result, minimize, scipy_method, solve
 from hinosf.problem import Evaluation, Evaluations, Problem
 from hinosf.spaces import Binary, Categorical, Integer, Ordinal, Permutation, Real
 
@@ -31,5 +29,6 @@ __all__ = [
     "Result",
     "minimize",
     "problems",
+    "scipy_method",
     "solve",
 ]

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from hinosf._operators import TABLES
-from hinosf.engine._settings import PRESETS, Settings, resolve
+from hinosf.internal import OPERATORS, PRESETS, Settings
 from hinosf.spaces import Binary, Permutation, as_space
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -41,11 +40,11 @@ def test_the_page_of_settings_has_every_preset_value_and_operator():
         for preset, written in zip(PRESETS, cells, strict=True):
             cell = written.strip() or cell
             values = [
-                str(getattr(resolve({"preset": preset}, space), name)).lower().removesuffix(".0")
+                str(getattr(Settings.resolve({"preset": preset}, space), name)).lower().removesuffix(".0")
                 for space in spaces
             ]
             assert cell.split(" / ") in (values, list(set(values))), (name, preset)
-    assert [name for table in TABLES.values() for name in table if f"`{name}`" not in page] == []
+    assert [name for table in OPERATORS.values() for name in table if f"`{name}`" not in page] == []
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,14 @@
 
 import math
 import numbers
+from collections import defaultdict
 from typing import Any
 
 from hinosf._core.clock import Stopwatch
 from hinosf._core.resumable import Resumable
 from hinosf._errors import InputError
 
-EVALUATIONS_PER_VARIABLE = 10_000
+EVALUATIONS_PER_VARIABLE = 10_000  # The default budget, which is that of the CEC competitions.
 
 
 def _limit(name: str, given: Any, whole: bool) -> float:
@@ -22,6 +23,8 @@ def _limit(name: str, given: Any, whole: bool) -> float:
 
 
 class Budget(Resumable):
+    """The limits of a run in evaluations, generations and seconds, and what it has spent of each."""
+
     def __init__(self, size: int, evaluations: Any, generations: Any, seconds: Any) -> None:
         if evaluations is None and generations is None and seconds is None:
             evaluations = EVALUATIONS_PER_VARIABLE * size
@@ -31,14 +34,20 @@ class Budget(Resumable):
         self.timed = seconds is not None
         self.evaluations = 0
         self.generations = 0
+        self.in_flight = 0
+        """Points that are handed out one by one, and not yet reported."""
+        self.spenders: dict[str, int] = defaultdict(int)
+        """The evaluations of each part of the algorithm, by its name."""
         self.progress = 0.0
         """The paper's t/T: the largest share that is spent of any limit."""
         self.room = self.max_evaluations
         """How many evaluations are left; for a limit in seconds, at the rate so far."""
         self.stopwatch = Stopwatch()
 
-    def spend(self, evaluations: int) -> None:
+    def spend(self, evaluations: int, spender: str) -> None:
+        """Count evaluations, and bring `progress` and `room` up to date."""
         self.evaluations += evaluations
+        self.spenders[spender] += evaluations
         self.room = self.max_evaluations - self.evaluations
         evaluated, bred = self.evaluations / self.max_evaluations, self.generations / self.max_generations
         self.progress = evaluated if evaluated > bred else bred
@@ -49,12 +58,12 @@ class Budget(Resumable):
 
     def expected_room(self) -> float:
         """How many more evaluations the run is likely to make, whichever limit ends it."""
-        if self.generations and self.max_generations < math.inf:
-            return min(self.room, self.evaluations * (self.max_generations / self.generations - 1))
-        return self.room
+        if self.max_generations == math.inf:
+            return self.room
+        return min(self.room, self.evaluations * (self.max_generations / max(self.generations, 0.5) - 1))
 
     def reason(self) -> str:
-        """Which limit is reached."""
+        """Which limit is reached, as the end of a sentence about the run."""
         if self.evaluations >= self.max_evaluations:
             return f"spent the budget of {self.evaluations} evaluations"
         if self.generations >= self.max_generations:

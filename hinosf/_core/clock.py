@@ -34,6 +34,8 @@ def _now() -> float:
 
 
 class Stopwatch(Resumable):
+    """Adds up the seconds between its starts and stops. A pickled one is stopped."""
+
     def __init__(self) -> None:
         self._banked = 0.0
         self._since: float | None = None

@@ -6,11 +6,12 @@ from typing import Any, TypeVar, cast
 import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
+_REORDERING = {"reassoc", "contract", "nsz"}
 
 
 def _compile(function: F, fastmath: Any = False, allocates: bool = True) -> F:
     # An option left unset is inherited from the first caller, and rounding would depend on which that is.
-    options = {"error_model": "numpy", "fastmath": fastmath, "_nrt": allocates}
+    options = {"error_model": "numpy", "fastmath": fastmath, "_nrt": allocates, "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
@@ -28,7 +29,21 @@ def kernel(function: F) -> F:
 
 def vector_kernel(function: F) -> F:
     """A kernel whose sums may be reordered, so that they vectorise. NaN and infinity still work."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    return _compile(function, fastmath=_REORDERING)
+
+
+def lean_vector_kernel(function: F) -> F:
+    """A `vector_kernel` that cannot allocate."""
+    return _compile(function, fastmath=_REORDERING, allocates=False)
+
+
+def inner_kernel(function: F) -> F:
+    """A `lean_vector_kernel` that only kernels may call.
+
+    Leaving out its Python wrapper saves much compiling.
+    """
+    options = {"error_model": "numpy", "fastmath": _REORDERING, "_nrt": False, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(no_cpython_wrapper=True, **options)(function))  # type: ignore[call-overload]
 
 
 def lean_kernel(function: F) -> F:

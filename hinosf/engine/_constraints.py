@@ -11,7 +11,9 @@ import numpy as np
 from hinosf._errors import InputError
 from hinosf.engine._calling import taking_a_point
 from hinosf.problem._evaluation import Limit, constraint_values
-from hinosf.spaces import Space
+from hinosf.spaces import Box, Space
+
+_LARGEST_MATRIX = 4_000_000  # Entries: 32 MB, which travel with every checkpoint.
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,12 @@ class Constraint:
             raise _mistake(f"a constraint has {self.low.size} bounds for {count} values") from None
         return [(a, b, self.tolerance if a == b else 0.0) for a, b in zip(low, high, strict=True)]
 
+    def is_linear_in(self, space: Space) -> bool:
+        """Whether it is known to be linear in the coordinates of a cell, and small enough to hold densely."""
+        if self.matrix is None or math.prod(self.matrix.shape) > _LARGEST_MATRIX:
+            return False
+        return not (isinstance(space, Box) and abs(self.matrix)[:, np.flatnonzero(space.translated)].sum())
+
     def forbids(self, values: np.ndarray) -> bool:
         """Whether these values break an inequality that has `keep_feasible`."""
         if not np.any(self.keep_feasible):
@@ -62,6 +70,19 @@ def as_constraints(given: Any, tolerance: float | None, space: Space) -> list[Co
         return [replace(_as_constraint(one, tolerance, space), name=str(name)) for name, one in given.items()]
     several = () if given is None else given if isinstance(given, list | tuple) else [given]
     return [_as_constraint(one, tolerance, space) for one in several]
+
+
+def linear_part(
+    constraints: list[Constraint], space: Space
+) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """The dense matrix of the linear constraints, and the lowest and highest value of each row; None for
+    none.
+    """
+    if not (linear := [it for it in constraints if it.is_linear_in(space)]):
+        return None
+    matrix = np.vstack([it.matrix.toarray() if hasattr(it.matrix, "toarray") else it.matrix for it in linear])
+    low, high = np.array([row[:2] for it in linear for row in it.ranges(it.matrix.shape[0])]).T
+    return matrix.astype(float), low, high
 
 
 def _as_constraint(given: Any, tolerance: float | None, space: Space) -> Constraint:

@@ -1,22 +1,29 @@
 """The two functions that run the optimiser from start to end."""
 
-import inspect
-from collections.abc import Callable
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from hinosf._errors import InputError
+from hinosf.engine._arguments import flag
+from hinosf.engine._calling import signature_misfit
+from hinosf.engine._driving import Slice
 from hinosf.engine._objective import Objective
+from hinosf.engine._optimizer import Optimizer
 from hinosf.engine._result import Result
-from hinosf.engine._run import advance, start
-from hinosf.engine._workers import spread
+from hinosf.engine._workers import hire
 from hinosf.problem import Problem
+from hinosf.spaces import as_space
 
 
 def minimize(
     fun: Callable[..., Any],
-    space: Any,
+    space: Any = None,
     args: Any = (),
     *,
+    bounds: Any = None,
     max_evaluations: int | None = None,
     max_generations: int | None = None,
     max_seconds: float | None = None,
@@ -24,37 +31,65 @@ def minimize(
     seed: int | None = None,
     preset: str = "default",
     x0: Any = None,
+    known: Any = None,
     integrality: Any = None,
     constraints: Any = (),
-    equality_tolerance: float = 1e-6,
+    equality_tolerance: float | None = None,
+    jac: Any = None,
     vectorized: bool = False,
     deterministic: bool = False,
+    noisy: bool = False,
     callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    keep_evaluations: bool = False,
     workers: int | Callable[..., Any] = 1,
+    parallel: int = 1,
+    synchronous: bool = True,
     **settings: Any,
 ) -> Result:
-    """Find the lowest value of `fun(x, *args)`.
+    """Find the lowest value of `fun(x, *args)`. After Ctrl-C it returns the best point so far.
 
     Args:
-        space: `[(low, high), ...]`, SciPy's `Bounds`, `Binary(n)` or `Permutation(n)`.
+        fun: Returns a number, or a dict with `value` and perhaps `constraints` and other outputs.
+        space: A list or dict of variables or `(low, high)` pairs, SciPy's `Bounds`, `Binary(n)` or
+            `Permutation(n)`. `bounds` is another name for it.
         max_evaluations, max_generations, max_seconds: The run ends at the first limit that it reaches.
             Without any, it makes 10,000 evaluations per variable.
         target: Stop at a feasible value this good.
         preset: "default", "paper-2021" or "paper-2016". `settings` override its values.
-        x0: A point to start from, or a row for each of several.
+        x0: A point to start from, or a row for each of several. With it, bounds may be infinite.
+        known: Evaluations that are already paid for: `(points, values)`, or an earlier `result.evaluations`.
         integrality: For each variable, whether it is an integer.
         constraints: SciPy's constraint objects or dicts, or functions that are met when `g(x) <= 0`.
-        equality_tolerance: How far an equality may be off and still count as met.
+        equality_tolerance: How far an equality may be off and still count as met. The default is 1e-6,
+            or less for a constraint whose values are all below 0.01.
+        jac: A function that gives the gradient, or True if `fun` returns its value and its gradient.
         vectorized: `fun` takes a row for each point and returns a value for each.
         deterministic: `fun` always gives a point the same value, so no point is evaluated twice.
-        callback: Gets the result so far after each generation, and stops the run by returning True.
+        noisy: `fun` is random. The answer is then the point with the best estimated mean.
+        callback: Gets the result so far after each generation and between them. It stops the run by
+            returning True.
+        progress: Show a progress bar.
+        keep_evaluations: Keep every evaluation, for `result.evaluations`.
         workers: A number of processes (-1 for every core), or a map-like callable.
+        parallel: How many points are in flight together. The result depends on this, not on `workers`.
+        synchronous: With False, results are used as they arrive. Workers then wait less, but a seed no
+            longer repeats a run.
     """
-    problem = Objective(
-        fun, space, args, constraints, integrality, vectorized, equality_tolerance=equality_tolerance
-    )
+    if (space is None) == (bounds is None):
+        cause = "give the variables once, as the second argument or as bounds=; a starting point is x0="
+        raise InputError(cause, key="bounds")
+    space = as_space(bounds if space is None else space, integrality, unbounded=x0 is not None)
     return solve(
-        problem,
+        Objective(
+            fun,
+            space,
+            args,
+            constraints,
+            vectorized=vectorized,
+            equality_tolerance=equality_tolerance,
+            jac=jac,
+        ),
         max_evaluations=max_evaluations,
         max_generations=max_generations,
         max_seconds=max_seconds,
@@ -62,9 +97,15 @@ def minimize(
         seed=seed,
         preset=preset,
         x0=x0,
+        known=known,
         deterministic=deterministic,
+        noisy=noisy,
         callback=callback,
+        progress=progress,
+        keep_evaluations=keep_evaluations,
         workers=workers,
+        parallel=parallel,
+        synchronous=synchronous,
         **settings,
     )
 
@@ -73,10 +114,12 @@ def solve(
     problem: Problem,
     *,
     callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
     workers: int | Callable[..., Any] = 1,
+    synchronous: bool = True,
     **options: Any,
 ) -> Result:
-    """Optimise a problem from `hinosf.problems`, with its own repair and local search.
+    """Optimise a `Problem`, with its own repair and local search.
 
     It takes the keywords of `minimize`, except those that describe the objective. `target` and the
     result are in the problem's own sense: a knapsack's value is its profit.
@@ -85,20 +128,52 @@ def solve(
         raise InputError(
             f"expected one from hinosf.problems, got {problem!r:.80}; for a function, use minimize"
         )
-    if callback is not None and not _takes_one_argument(callback):
+    if callback is not None and (not callable(callback) or signature_misfit(callback, [None])):
         cause = f"must be a function of one argument, the result so far, got {callback!r:.80}"
         raise InputError(cause, key="callback")
-    optimizer = start(problem, **options)
-    with spread(problem, workers) as evaluated:
-        advance(optimizer, evaluated, callback=callback)
-    return optimizer.result()
-
-
-def _takes_one_argument(function: Any) -> bool:
+    optimizer = Optimizer(problem, **options)
     try:
-        inspect.signature(function).bind(None)
-    except TypeError:
-        return False
-    except ValueError:  # Some built-in functions have no signature.
-        pass
-    return True
+        with hire(problem, workers) as hired, _watcher(optimizer, callback, progress) as watcher:
+            optimizer._drive(hired, Slice(optimizer._run, watcher=watcher), flag(synchronous, "synchronous"))
+    except KeyboardInterrupt:
+        if not optimizer.nfev:
+            raise
+        optimizer.stop("interrupted")
+        warnings.warn("Interrupted: the result is the best point so far.", RuntimeWarning, stacklevel=2)
+    result = optimizer.result()
+    if type(problem).bound is not Problem.bound:
+        result._defer("bound", problem.bound)
+    return result
+
+
+@contextmanager
+def _watcher(optimizer: Optimizer, callback: Any, progress: bool) -> Iterator[Callable[[], bool] | None]:
+    """A function that moves the progress bar and calls the callback, and says whether to stop."""
+
+    def asks_to_stop() -> bool:
+        try:
+            return callback is not None and bool(callback(optimizer.result()))
+        except StopIteration:
+            return True
+
+    if not progress:
+        yield asks_to_stop if callback else None
+        return
+    from tqdm.auto import tqdm
+
+    run, most = optimizer._run, optimizer._budget.max_evaluations
+    with tqdm(total=int(most) if most < math.inf else None, unit=" evaluations") as bar:
+
+        def show() -> None:
+            best = run.coordinator.best().feasible_value
+            bar.set_postfix_str(
+                f"best {run.sign * best:.6g}" if best < math.inf else "nothing feasible", refresh=False
+            )
+            bar.update(optimizer.nfev - bar.n)
+
+        def watch() -> bool:
+            show()
+            return asks_to_stop()
+
+        yield watch
+        show()

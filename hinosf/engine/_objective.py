@@ -14,13 +14,20 @@ from numpy import ndarray as Array
 
 from hinosf._errors import InputError
 from hinosf.engine._calling import taking_a_point
-from hinosf.engine._constraints import as_constraints
+from hinosf.engine._constraints import as_constraints, linear_part
 from hinosf.problem import Evaluation, Evaluations, Limits, Problem
 from hinosf.problem._batch import shared_limits
-from hinosf.problem._evaluation import Name
+from hinosf.problem._evaluation import Name, as_value
 from hinosf.spaces import Box, as_space
 
 _FLOATS = frozenset((float, np.float64))
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C in the middle of a batch. It carries the evaluations of the points that were finished."""
+
+    def __init__(self, batch: Evaluations) -> None:
+        self.batch = batch
 
 
 class Objective(Problem):
@@ -47,7 +54,11 @@ class Objective(Problem):
         self._args = tuple(args) if isinstance(args, tuple | list) else (args,)
         self._fun = taking_a_point(fun, space, self._args, "fun")
         self._jac = self._checked_jac(jac)
-        self._constraints = as_constraints(constraints, equality_tolerance, space)
+        given = as_constraints(constraints, equality_tolerance, space)
+        # The linear ones are measured last, which is how the searches tell their columns.
+        self._order = sorted(range(len(given)), key=lambda i: given[i].is_linear_in(space))
+        self._constraints = [given[i] for i in self._order]
+        self.linear_constraints = linear_part(self._constraints, space)
         self._guarded = any(np.any(it.keep_feasible) for it in self._constraints)
         self._compiled = is_jitted(fun) and not space.names and jac is not True
         self._limits: dict[tuple[Any, ...], Limits] = {}
@@ -66,19 +77,45 @@ class Objective(Problem):
         return self._evaluate(cells, self.space.decode)
 
     def evaluate_point(self, x: Any) -> Evaluation:
-        """Evaluate one point exactly as `Optimizer.ask` gave it, without the rounding of encoding it again."""
+        """Evaluate one point exactly as `Optimizer.ask` gave it, without rounding it again."""
         points = [x] if isinstance(x, Mapping) else np.asarray(x)[None]
         return self._evaluate(points, _copy).rows()[0]
 
-    def _evaluate(self, cells: Any, decode: Callable[[Any], Any]) -> Evaluations:
+    def add_separate_constraints(self, cells: Array, batch: Evaluations) -> None:
+        """Complete what the function returned for these cells, without calling it again."""
         if self._constraints:
-            returned, measured = self._call_with_constraints(cells, decode)
-        else:
-            returned, measured = self._call(decode(cells)), None
+            decode = self.space.decode
+            self._add_constraints(batch, [[it.values(decode(x)) for it in self._constraints] for x in cells])
+
+    def _evaluate(self, cells: Any, decode: Callable[[Any], Any]) -> Evaluations:
+        returned: Any = []
+        measured: list[list[Array]] = []
+        try:
+            if self._constraints:
+                self._call_with_constraints(cells, decode, returned, measured)
+            else:
+                returned = self._call(decode(cells), returned)
+        except KeyboardInterrupt:
+            if count := min(len(returned), len(measured)) if self._constraints else len(returned):
+                raise Interrupted(self._batch(cells, decode, returned[:count], measured[:count])) from None
+            raise
+        if not (measured or self._jac) and (
+            type(returned) is Array or _FLOATS.issuperset(map(type, returned))
+        ):
+            return Evaluations(returned)
+        return self._batch(cells, decode, returned, measured)
+
+    def _batch(
+        self, cells: Any, decode: Callable[[Any], Any], returned: Any, measured: list[list[Array]]
+    ) -> Evaluations:
         if self._jac is True:
             returned, gradients = _values_and_gradients(returned)
-        plain = type(returned) is Array or _FLOATS.issuperset(map(type, returned))
-        batch = Evaluations(returned) if plain else Evaluations.of(returned)
+        if _FLOATS.issuperset(map(type, returned)):
+            batch = Evaluations(returned)
+        elif any(isinstance(it, Mapping | Evaluation) for it in returned):
+            batch = Evaluations.of(returned)
+        else:
+            batch = Evaluations(list(map(as_value, returned)))
         if measured:
             self._add_constraints(batch, measured)
         if self._jac is True:
@@ -89,8 +126,11 @@ class Objective(Problem):
             )
         return batch
 
-    def _call(self, points: Any) -> Any:
-        """What the function returns for each point."""
+    def _call(self, points: Any, returned: list[Any]) -> Any:
+        """What the function returns for each point.
+
+        Single calls fill `returned`, so Ctrl-C does not lose them.
+        """
         fun, args = self._fun, self._args
         if self.vectorized:
             return self._call_once(points)
@@ -100,7 +140,9 @@ class Objective(Problem):
                 return values
             except TypingError:  # It returns an array, say. Calling it from Python shows any real fault.
                 self._compiled = False
-        return [fun(x, *args) for x in points] if args else list(map(fun, points))
+        for x in points:
+            returned.append(fun(x, *args))
+        return returned
 
     def _call_once(self, points: Any) -> Any:
         """A vectorised call. Named variables come as an array each."""
@@ -117,14 +159,17 @@ class Objective(Problem):
         )
 
     def _call_with_constraints(
-        self, cells: Any, decode: Callable[[Any], Any]
-    ) -> tuple[Any, list[list[Array]]]:
-        """The function and its constraints get one point in turn, so that they can share one simulation."""
-        together = (self.vectorized or self._compiled) and not self._guarded
-        returned, measured = self._call(decode(cells)) if together else [], []
+        self, cells: Any, decode: Callable[[Any], Any], returned: list[Any], measured: list[list[Array]]
+    ) -> None:
+        """Fill both lists.
+
+        The function and its constraints get one point in turn, to share one simulation.
+        """
+        if together := (self.vectorized or self._compiled) and not self._guarded:
+            returned.extend(self._call(decode(cells), []))
         for i in range(len(cells)):
             if not (together or self._guarded):
-                returned.extend(self._call(decode(cells[i : i + 1])))
+                returned.extend(self._call(decode(cells[i : i + 1]), []))
             measured.append([it.values(decode(cells[i])) for it in self._constraints])
             if self._guarded:
                 forbidden = any(
@@ -132,8 +177,7 @@ class Objective(Problem):
                 )
                 worst = -math.inf if self.maximize else math.inf
                 skipped = (worst, None) if self._jac is True else worst
-                returned.extend([skipped] if forbidden else self._call(decode(cells[i : i + 1])))
-        return returned, measured
+                returned.extend([skipped] if forbidden else self._call(decode(cells[i : i + 1]), []))
 
     def _add_constraints(self, batch: Evaluations, measured: list[list[Array]]) -> None:
         """Put the values of the separate constraints after those that the objective returned."""
@@ -161,9 +205,12 @@ class Objective(Problem):
         """The names and ranges of the separate constraints, numbered on from those that are `taken`."""
         if (taken, sizes) not in self._limits:
             names: list[Name] = []
-            ranges, first = [], len(taken)
-            for constraint, size in zip(self._constraints, sizes, strict=True):
-                numbered = range(first + len(names), first + len(names) + size)
+            ranges = []
+            for constraint, place, size in zip(self._constraints, self._order, sizes, strict=True):
+                first = len(taken) + sum(
+                    it for other, it in zip(self._order, sizes, strict=True) if other < place
+                )
+                numbered = range(first, first + size)
                 named = [constraint.name] if size == 1 else [f"{constraint.name}[{i}]" for i in range(size)]
                 names += named if constraint.name else numbered  # type: ignore[arg-type]
                 ranges += constraint.ranges(size)

@@ -1,23 +1,30 @@
 """What a run returns."""
 
-from dataclasses import dataclass, field
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
+
+from hinosf.engine._run import Run
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
     """One of a run's distinct good solutions."""
 
-    x: np.ndarray
+    x: Any
     fun: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The outcome of a run. Values are in the problem's own sense."""
+    """The outcome of a run. Values are in the problem's own sense. `result["x"]` is `result.x`."""
 
-    x: np.ndarray
+    x: Any
+    """The answer: an array, or a dict for named variables."""
     fun: float
     nfev: int
     """Evaluations, local search included."""
@@ -36,20 +43,92 @@ class Result:
     """The time of the search, without compilation."""
     proved: bool = False
     """Whether `x` is proved optimal or, if it is infeasible, that no point is feasible."""
-    bound: float | None = None
     shares: dict[str, float] = field(default_factory=dict)
+    """The share of the evaluations that each part of the algorithm spent, largest first."""
     constraints: dict[str | int, float] = field(default_factory=dict)
+    """Each constraint's value at `x`, by its name or number."""
     fun_stderr: float | None = None
+    """The standard error of `fun`, for a noisy objective."""
+
+    @property
+    def bound(self) -> float | None:
+        """A value that is proved to be at least as good as the optimum, or None.
+
+        It is worked out when first read.
+        """
+        return self.fun if self.proved and not self.constr_violation else self._lazy("bound")
+
+    @property
+    def evaluations(self) -> Any:
+        """With `keep_evaluations`, a pandas frame with a row for each evaluation; otherwise None."""
+        return self._lazy("evaluations")
+
+    def _defer(self, name: str, make: Callable[[], Any]) -> None:
+        vars(self)[f"_{name}"] = make
+
+    def _lazy(self, name: str) -> Any:
+        if callable(value := vars(self).get(f"_{name}")):
+            value = vars(self)[f"_{name}"] = value()
+        return value
+
+    def keys(self) -> list[str]:
+        """The names of the fields, so that `dict(result)` works as it does for SciPy's results."""
+        return [it.name for it in fields(self)]
+
+    def __contains__(self, name: object) -> bool:
+        return name in (*self.keys(), "bound", "evaluations")
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise KeyError(name)
+        return getattr(self, name)
 
     def __repr__(self) -> str:
+        x = self.x if isinstance(self.x, dict) else np.array2string(self.x, threshold=20, max_line_width=1000)
         shown = {
             "message": self.message,
             "success": self.success,
-            "fun": self.fun,
-            "x": np.array2string(self.x, threshold=20, max_line_width=1000),
+            "fun": self.fun if self.fun_stderr is None else f"{self.fun} ± {self.fun_stderr:.2g}",
+            "x": x,
             "constr_violation": self.constr_violation,
             "nfev": self.nfev,
             "nit": self.nit,
             "optima": f"{len(self.optima)} distinct",
         }
         return "\n".join(f"{name:>16}: {value}" for name, value in shown.items())
+
+
+def result_of(run: Run) -> Result:
+    """The run's result so far."""
+    context, coordinator, sign = run.context, run.coordinator, run.sign
+    best, budget, decode = coordinator.best(), context.budget, context.space.decode
+    remarks = [run.message or "still running"]
+    if best.violation > 0:
+        remarks.append("no feasible point was found")
+    elif not best.value < math.inf:
+        remarks.append("nothing finite was found")
+    elif run.target is not None and best.value > run.target:
+        remarks.append("the target was not reached")
+    history = run.history.array(budget.evaluations)
+    if context.noisy:  # Lucky draws must not make the curve end below the estimate.
+        history[:, 1] = np.fmax(history[:, 1], best.value)
+    spenders = sorted(budget.spenders.items(), key=lambda pair: -pair[1])
+    result = Result(
+        x=decode(best.x),
+        fun=sign * best.value + 0.0,
+        nfev=budget.evaluations,
+        nit=budget.generations,
+        success=len(remarks) == 1 and not run.message.startswith("interrupted"),
+        message="; ".join(remarks + context.remarks),
+        constr_violation=best.violation,
+        optima=[Optimum(decode(cell.x), sign * cell.value + 0.0) for cell in coordinator.optima()],
+        history=history * [1.0, sign],
+        seconds=budget.stopwatch.seconds(),
+        proved=coordinator.proved,
+        shares={name: spent / budget.evaluations for name, spent in spenders if spent},
+        constraints=dict(coordinator.best_constraints()),
+        fun_stderr=coordinator.stderr,
+    )
+    if run.table is not None:
+        result._defer("evaluations", functools.partial(run.table.frame, len(run.table)))
+    return result

@@ -1,73 +1,143 @@
-"""Driving an optimiser on a problem, whole or by slices. Slicing never changes a result."""
+"""The bookkeeping of one run: its best point, its history, its budget and why it ends."""
 
-import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
+from numpy import ndarray as Array
 
-from hinosf._operators import TABLES
-from hinosf.engine._objective import Objective
-from hinosf.engine._optimizer import Optimizer
-from hinosf.engine._result import Result
-from hinosf.engine._settings import resolve
-from hinosf.problem import Problem
-from hinosf.spaces import Box
-
-
-def start(problem: Problem, **options: Any) -> Optimizer:
-    """An optimiser for the problem, with the keywords of `solve`. It keeps no reference to the problem."""
-    return Optimizer(problem, **options)
-
-
-def advance(
-    optimizer: Optimizer,
-    problem: Problem,
-    *,
-    generations: int | None = None,
-    seconds: float | None = None,
-    callback: Callable[[Result], Any] | None = None,
-) -> None:
-    """Go on until the run is over, or for this many more generations or seconds."""
-    optimizer.advance(
-        problem, None, generations, seconds, callback and functools.partial(_asks_to_stop, callback)
-    )
+from hinosf._core.cache import Cache
+from hinosf._core.cells import Cell, Cells
+from hinosf._core.coordinator import Coordinator, Task
+from hinosf._core.history import History
+from hinosf._core.ranking import best_of
+from hinosf._core.resumable import Resumable
+from hinosf._core.rows import rows_of
+from hinosf.engine._columns import ConstraintColumns
+from hinosf.engine._table import EvaluationTable, Known
+from hinosf.problem import Evaluations
 
 
-def _asks_to_stop(callback: Callable[[Result], Any], result: Result) -> bool:
-    try:
-        return bool(callback(result))
-    except StopIteration:
-        return True
+class Run(Resumable):
+    """Stands between the evaluations, which are in the problem's own sense, and the coordinator, which
+    minimises.
+    """
 
+    def __init__(self, coordinator: Coordinator, sign: float, target: float | None) -> None:
+        self.coordinator, self.context, self.sign = coordinator, coordinator.context, sign
+        self.target = None if target is None else sign * target
+        self.history = History()
+        self.message = ""
+        """Why the run is over; empty while it is not."""
+        self.cache = Cache(self.context.space) if self.context.deterministic else None
+        self.table: EvaluationTable | None = None
+        """Every evaluation, if the user wants them kept."""
+        self.known: Known | None = None
+        """Earlier evaluations. They wait for the first new one, which shows what constraints there are."""
+        self._columns: ConstraintColumns | None = None
 
-@functools.cache
-def _set_up_numba() -> None:
-    numba.njit(lambda: None)()
+    def record(self, points: Array, batch: Evaluations, spender: str) -> None:
+        """Count new evaluations, and change the batch in place into the form that the searches expect."""
+        context = self.context
+        named = batch.limits, batch.constraints
+        if named[0] is not None and self._columns is None:
+            self._columns = ConstraintColumns(batch.limits)
+            context.limits = self._columns.limits
+        if self._columns is not None:
+            self._columns.align(batch)
+        if self.table is not None:
+            self.table.add(points, batch, *named)
+        if self.known is not None:
+            self._adopt(*self.known)
+        if self.sign < 0:
+            _negate(batch)
+        i, rank = best_of(batch.values, batch.violations)
+        if rank < context.incumbent.rank or not context.budget.evaluations:
+            self._offer(Cell.of(points, batch, i), _by_name(*named, i), context.budget.evaluations + i + 1)
+            context.has_gradient = batch.gradient is not None
+        if context.archive is not None:
+            context.archive.add(points, batch)
+        context.budget.spend(len(points), spender)
 
+    def deliver(self, task: Task, batch: Evaluations) -> None:
+        """Give a task its recorded evaluations, and end the run if it is time to."""
+        budget, coordinator = self.context.budget, self.coordinator
+        generations = budget.generations
+        task.tell(batch)
+        if budget.generations != generations:
+            budget.spend(0, task.name)
+        if budget.timed and coordinator.proved:
+            feasible = self.context.incumbent.cell.violation == 0
+            self.stop("proved the solution optimal" if feasible else "proved the problem infeasible")
+        elif budget.progress >= 1:
+            self.stop(budget.reason())
+        elif coordinator.finished:
+            self.stop("estimated the value of its answer")
 
-def load_libraries(problem: Problem, **settings: Any) -> None:
-    """The slow part of `warm_up` that leaves the kernels' cache alone, so processes can do it at once."""
-    _set_up_numba()
-    if not callable(generator := resolve(settings, problem).generator):
-        TABLES["generator"][generator].function(0, 1, False)
+    def stop(self, reason: str) -> None:
+        """End the run. The first reason stands."""
+        self.message = self.message or reason
+        self.context.budget.stopwatch.stop()
 
+    def immigrate(self, cells: Cells, constraints: Callable[[int], dict[Any, float]]) -> int:
+        """Take in cells that were evaluated elsewhere. Returns how many of them are new and stay."""
+        if not len(cells.points):
+            return 0
+        i, _ = best_of(cells.values, cells.violations)
+        self._offer(cells.each()[i], constraints(i), max(self.context.budget.evaluations, 1))
+        return self.coordinator.immigrate(cells)
 
-def warm_up(problem: Problem, **settings: Any) -> None:
-    """Compile or load the kernels that a run will use. A user's objective is not called."""
-    if not type(problem).__module__.startswith("hinosf.problems."):
-        problem = Objective(_waves, problem.space)
-    optimizer = start(problem, **{**settings, "seed": 0, "max_evaluations": 100})
-    advance(optimizer, problem)
-    if isinstance(problem.space, Box) and optimizer._settings.local_search != "none":
-        # Searches that a large problem comes to only late: a small one meets them all at once.
-        small = Objective(_waves, [(0, 9)] * 2)
-        built_in = {name: value for name, value in settings.items() if not callable(value)}
-        advance(
-            start(small, **{**built_in, "seed": 0, "max_evaluations": 2000, "share_by_gain": False}), small
+    def _offer(self, cell: Cell, constraints: dict[Any, float], evaluations: int) -> None:
+        context = self.context
+        if context.incumbent and not cell.rank < context.incumbent.rank:
+            return
+        context.incumbent.replace(cell, constraints)
+        if cell.violation == 0:
+            self.history.add(evaluations, cell.value)
+            # Under noise, one draw beyond the target proves nothing.
+            if self.target is not None and cell.value <= self.target and not context.noisy:
+                self.stop("reached the target")
+
+    def _adopt(self, points: Array, batch: Evaluations, judged: bool) -> None:
+        self.known, context = None, self.context
+        limits, constraints = batch.limits, batch.constraints
+        if self._columns is not None:
+            self._columns.align(batch)
+            if not judged and np.isnan(batch.constraints).all(axis=0).any():
+                batch.violations = np.full(len(batch), math.inf)
+                context.remarks.append("the known points lack their constraints, so none could be the answer")
+        if self.sign < 0:
+            _negate(batch)
+        if context.archive is not None:
+            context.archive.add(points, batch)
+        if self.cache is not None:
+            for point, row in zip(points, rows_of(batch), strict=True):
+                self.cache.put(self.cache.key(point), row)
+        self.immigrate(
+            Cells(points, batch.values, batch.violations), lambda i: _by_name(limits, constraints, i)
         )
 
 
-def _waves(x: np.ndarray) -> float:
-    return float(np.sum(np.sin(x)))
+def _by_name(limits: Any, constraints: Any, i: int) -> dict[Any, float]:
+    return {} if limits is None else dict(zip(limits.names, constraints[i].tolist(), strict=True))
+
+
+def _negate(batch: Evaluations) -> None:
+    batch.values = -batch.values
+    if gradient := batch.gradient:
+        batch.gradient = lambda i: None if (given := gradient(i)) is None else np.negative(given)
+
+
+def padded(batch: Evaluations, count: int) -> Evaluations:
+    """The batch with NaN for each of the `count` points that the budget did not reach."""
+    missing = count - len(batch)
+    whole = Evaluations(
+        np.append(batch.values, [math.nan] * missing), np.append(batch.violations, [math.inf] * missing)
+    )
+    if batch.constraints is not None:
+        whole.constraints = np.pad(batch.constraints, ((0, missing), (0, 0)), constant_values=math.nan)
+        whole.limits = batch.limits
+    if gradient := batch.gradient:
+        whole.gradient = lambda i: gradient(i) if i < len(batch) else None
+    return whole

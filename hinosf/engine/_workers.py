@@ -1,9 +1,10 @@
-"""Evaluating a batch in parallel. The points are chosen first, so workers never change a result."""
+"""Evaluating points in other processes. The points are chosen first, so workers never change a result."""
 
 import functools
+import multiprocessing
 import numbers
-import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,59 +13,68 @@ import numpy as np
 from hinosf._errors import InputError
 from hinosf.problem import Evaluations, Problem
 
+_BLOCKS_PER_WORKER = 16  # Enough to even out slow and quick points, and few enough to keep messages cheap.
+
 _adopted: Problem  # In a worker process: the problem, sent once rather than with every point.
 
 
-class _Spread(Problem):
-    """A problem whose points are evaluated by `evaluate_all`."""
+class Workers:
+    """Evaluates a problem's points: here, unless it is given a map-like function."""
 
-    def __init__(self, problem: Problem, evaluate_all: Callable[[list[np.ndarray]], Iterable[Any]]) -> None:
-        self._problem, self._evaluate_all = problem, evaluate_all
-        self.evaluation_work = problem.evaluation_work
+    def __init__(
+        self, problem: Problem, spread: Callable[[list[Any]], Any] | None = None, count: int = 0
+    ) -> None:
+        self.problem, self._spread, self._count = problem, spread, count
+        self._vectorized = getattr(problem, "vectorized", False)
+        self.evaluate = self._evaluate_in_blocks if spread else problem.evaluate_batch
+        self.likes_batches = bool(spread or self._vectorized)
+        """Whether many points at once take less time than one after another."""
+        self.submit: Callable[[np.ndarray], Future[Evaluations]] | None = None
+        """Starts the evaluation of some points without waiting for it, where that is possible."""
 
-    def evaluate_batch(self, cells: np.ndarray) -> Evaluations:
-        outcomes = list(self._evaluate_all(list(cells.copy())))
-        if len(outcomes) != len(cells):
-            raise InputError(
-                f"the map returned {len(outcomes)} results for {len(cells)} points", key="workers"
-            )
-        return Evaluations(*zip(*outcomes, strict=True))
-
-    def repair(self, cells: np.ndarray, rng: Any) -> None:
-        self._problem.repair(cells, rng)
-
-    def new_search(self, rng: Any) -> Any:
-        return self._problem.new_search(rng)
-
-    def improve(self, state: Any, cell: np.ndarray, best: np.ndarray, work: int, rng: Any) -> int:
-        return self._problem.improve(state, cell, best, work, rng)
+    def _evaluate_in_blocks(self, cells: np.ndarray) -> Evaluations:
+        assert self._spread
+        most = self._count if self._vectorized else _BLOCKS_PER_WORKER * self._count or len(cells)
+        blocks = np.array_split(cells.copy(), min(len(cells), most or _usable_cores()))
+        parts = list(self._spread(blocks))
+        if len(parts) != len(blocks):
+            raise InputError(f"the map returned {len(parts)} results for {len(blocks)} points", key="workers")
+        return Evaluations.joined(parts)
 
 
 @contextmanager
-def spread(problem: Problem, workers: Any) -> Iterator[Problem]:
-    """The problem, evaluated by a number of processes (-1 for every core) or through a map-like callable."""
+def hire(problem: Problem, workers: Any) -> Iterator[Workers]:
+    """Workers for a number of processes (-1 for every core), or for a map-like callable."""
     if callable(workers):
-        yield _Spread(problem, functools.partial(workers, problem.evaluate))
+        yield Workers(problem, functools.partial(workers, functools.partial(_portable, problem)))
         return
     if not isinstance(workers, numbers.Integral) or (workers != -1 and int(workers) < 1):
         raise InputError(f"must be at least 1, -1 or a map-like callable, got {workers!r}", key="workers")
     count = _usable_cores() if workers == -1 else int(workers)
     if count == 1:
-        yield problem
+        yield Workers(problem)
         return
-    from concurrent.futures import ProcessPoolExecutor
+    import loky
 
-    pool = ProcessPoolExecutor(count, initializer=_adopt, initargs=(problem,))
+    # Where Python forks, workers inherit a function that cannot be pickled, and they start at once.
+    forks = (
+        multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
+    ) == "fork"
+    context = multiprocessing.get_context("fork") if forks else None
+    pool = loky.ProcessPoolExecutor(count, context=context, initializer=_adopt, initargs=(problem,))
     try:
-        yield _Spread(
-            problem, lambda cells: pool.map(_evaluate, cells, chunksize=1 + len(cells) // (16 * count))
-        )
+        hired = Workers(problem, functools.partial(pool.map, _evaluate), count)
+        if not getattr(problem, "vectorized", False):
+            hired.submit = functools.partial(pool.submit, _evaluate)
+        yield hired
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(kill_workers=True)
 
 
 def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    import loky
+
+    return int(loky.cpu_count())
 
 
 def _adopt(problem: Problem) -> None:
@@ -73,5 +83,12 @@ def _adopt(problem: Problem) -> None:
     np.random.seed()  # Forked workers would otherwise all draw the same noise.
 
 
-def _evaluate(cell: np.ndarray) -> tuple[float, float]:
-    return _adopted.evaluate(cell)
+def _evaluate(cells: np.ndarray) -> Evaluations:
+    return _portable(_adopted, cells)
+
+
+def _portable(problem: Problem, cells: np.ndarray) -> Evaluations:
+    batch = problem.evaluate_batch(cells)
+    if gradient := batch.gradient:
+        batch.gradient = [gradient(i) for i in range(len(batch))].__getitem__
+    return batch

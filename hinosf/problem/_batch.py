@@ -83,8 +83,21 @@ class Evaluations:
                 [[row.constraints.get(it, math.nan) for it in names] for row in rows]
             )
         if any(row.gradient for row in rows):
-            batch.gradient = lambda i: rows[i].gradient
+            batch.gradient = [row.gradient and np.array(row.gradient) for row in rows].__getitem__
         return batch
+
+    @classmethod
+    def joined(cls, parts: Sequence["Evaluations"]) -> "Evaluations":
+        """One batch with the rows of several."""
+        if any(part.details or part.gradient or part.limits for part in parts):
+            return cls.of(row for part in parts for row in part.rows())
+        return cls(
+            np.concatenate([it.values for it in parts]), np.concatenate([it.violations for it in parts])
+        )
+
+    def split(self) -> list["Evaluations"]:
+        """A batch of one row for each of its rows."""
+        return [self] if len(self) == 1 else [Evaluations.of([row]) for row in self.rows()]
 
     def __len__(self) -> int:
         return len(self.values)

@@ -25,7 +25,8 @@ class Problem:
     evaluation_work: int = 1
     """How many of the steps that `improve` counts cost as much as one evaluation."""
     linear_constraints: Any = None
-    """The constraints that are known to be linear: a matrix, and the range that each row of it must meet."""
+    """If the last constraints are linear in the cell: their matrix, and each row's lowest and highest value.
+    """
 
     def evaluate_batch(self, cells: np.ndarray) -> Evaluations:
         """Evaluate each row of `cells`, without changing it. Values are in the problem's own sense."""

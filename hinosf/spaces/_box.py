@@ -83,7 +83,7 @@ class Box:
         """The cell of a point that a user gave under `name`, which an error quotes."""
         if isinstance(x, Mapping) or hasattr(x, "to_dict"):
             given = self._in_order(dict(x), name)
-        elif self.names and np.iterable(x) and len(x) == self.size:
+        elif self.names and np.iterable(x) and len(list(x)) == self.size:
             given = dict(enumerate(x))
         else:
             given = dict(enumerate(as_numbers(x, self.size, name).tolist()))

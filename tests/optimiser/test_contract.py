@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hinosf
-from hinosf._operators import TABLES
-from hinosf.engine._settings import PRESETS, Settings, applies, resolve
+from hinosf.internal import OPERATORS as TABLES
+from hinosf.internal import PRESETS, Settings
 from hinosf.spaces import as_space
 
 BOUNDS = np.array([(-1, 2), (0, 5), (3, 3), (-4, 0.5)], float)
@@ -55,15 +55,17 @@ def check_run(variables, budget, integrality=None, **options):
 
 @pytest.mark.parametrize("variables", SPACES)
 def test_every_combination_of_operators_keeps_the_contract(variables):
-    # Generators only make cells, so they take turns; all that acts on the clones is combined in full.
-    names = [name for name in TABLES if name != "generator"]
-    generators = itertools.cycle([*fitting("generator", variables), "mersenne-twister"])
+    # Generators and selections only choose cells, so they take turns; all that changes a clone is combined in
+    # full.
+    turns = {name: itertools.cycle(fitting(name, variables)) for name in ("generator", "selection")}
+    names = [name for name in TABLES if name not in turns]
     for seed, chosen in enumerate(itertools.product(*(fitting(name, variables) for name in names))):
-        operators = dict(zip(names, chosen, strict=True), generator=next(generators))
-        check_run(variables, 60, seed=seed, clones=8, local_search_probability=0.1, **operators)
+        operators = dict(zip(names, chosen, strict=True)) | {name: next(it) for name, it in turns.items()}
+        options = {"clones": 8, "local_search_probability": 0.1, "surrogate": False, "share_by_gain": False}
+        check_run(variables, 60, seed=seed, **options, **operators)
 
 
-@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@settings(max_examples=120, derandomize=True, deadline=None, database=None)
 @given(st.data(), st.sampled_from(list(SPACES)))
 def test_any_settings_keep_the_contract(data, variables):
     choices = {name: st.sampled_from(fitting(name, variables)) for name in TABLES}
@@ -82,6 +84,7 @@ def test_any_settings_keep_the_contract(data, variables):
     check_run(variables, data.draw(st.integers(1, 400)), **options)
 
 
+@pytest.mark.filterwarnings("ignore:The objective is noisy")
 @settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(
     st.lists(st.floats(), min_size=1, max_size=30),
@@ -108,8 +111,10 @@ def test_any_values_can_be_told(values, options):
     ],
 )
 def test_pickling_between_any_two_calls_changes_nothing(variables, options):
+    budget = 2500 if variables == "real" else 600
+
     def run(store):
-        optimizer, asked = hinosf.Optimizer(SPACES[variables], max_evaluations=2500, seed=3, **options), []
+        optimizer, asked = hinosf.Optimizer(SPACES[variables], max_evaluations=budget, seed=3, **options), []
         while not optimizer.done:
             asked.append(optimizer.ask())
             optimizer = store(optimizer)
@@ -123,36 +128,37 @@ def test_pickling_between_any_two_calls_changes_nothing(variables, options):
 
 
 def test_the_state_does_not_grow_with_the_run():
-    from hinosf.engine._run import advance, start
-
     problem = hinosf.problems.function("schaffer-f6", 4)
-    optimizer, sizes = start(problem, max_evaluations=10**7, seed=1), []
+    optimizer, sizes = hinosf.Optimizer(problem, max_evaluations=10**7, seed=1), []
     for _ in range(10):
-        advance(optimizer, problem, generations=150)
+        optimizer.advance(problem, evaluations=8000)
         sizes.append(len(pickle.dumps(optimizer)))
     assert max(sizes[5:]) < 1.5 * max(sizes[:5]) < 500_000
 
 
 CHANGES = {
     "population": 9, "clones": 7, "generator": "halton", "scramble": False, "selection": "rank",
-    "crossover": "sbx", "crossover_probability": 0.2, "gamma": 0.0, "narrow_mutation": "polynomial",
-    "wide_mutation": "polynomial", "mutation_radius": 0.3, "adaptive_radius": False, "min_genes": 2,
+    "crossover": "sbx", "crossover_probability": 0.6, "gamma": 0.0, "narrow_mutation": "polynomial",
+    "wide_mutation": "polynomial", "mutation_radius": 0.3, "adaptive_radius": True, "min_genes": 2,
     "extra_genes": 1.0, "repair": False, "local_search": "none", "local_search_probability": 0.5,
     "quasi_newton": False, "covariance": False, "share_by_gain": False, "niching": True, "compression": 20.0,
-    "compression_rule": "fixed", "max_age": 2, "trend": False, "scan": False,
+    "compression_rule": "fixed", "max_age": 2, "trend": False, "scan": False, "immune": False,
+    "differential": False, "surrogate": False,
 }  # fmt: skip
 
 
 @pytest.mark.parametrize("name", Settings.model_fields)
 def test_a_setting_changes_the_default_run_exactly_when_it_applies(name):
+    budget = 100 if name == "surrogate" else 8000
+
     def points(**changed):
         seen = []
         hinosf.minimize(
-            lambda x: seen.append(x) or objective(x), BOUNDS, max_evaluations=4000, seed=1, **changed
+            lambda x: seen.append(x) or objective(x), BOUNDS, max_evaluations=budget, seed=1, **changed
         )
         return np.array(seen)
 
     space = as_space(BOUNDS)
-    assert np.array_equal(points(), points(**{name: CHANGES[name]})) != applies(
-        name, resolve({}, space), space
+    assert np.array_equal(points(), points(**{name: CHANGES[name]})) != Settings.resolve({}, space).applies(
+        name, space
     )

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from hinosf import Binary, Permutation
-from hinosf._operators import TABLES, generators
+from hinosf._immune.operators import TABLES, generators
 from hinosf.spaces import as_space
 
 NAMES = list(TABLES["generator"])

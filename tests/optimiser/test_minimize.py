@@ -14,7 +14,6 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 import hinosf
 from hinosf import InputError, minimize
 from hinosf._core.history import History
-from hinosf.engine._run import advance, start
 
 BOX = [(-5, 5)] * 2
 PRESETS = ["default", "paper-2021", "paper-2016"]
@@ -182,7 +181,8 @@ def test_limits_end_a_run_and_say_which():
 def test_a_callback_sees_each_generation_and_can_stop_the_run():
     seen = []
     result = minimize(sphere, BOX, seed=1, callback=lambda so_far: seen.append(so_far.nit) or so_far.nit == 3)
-    assert seen == [1, 2, 3] and "callback" in result.message
+    assert set(seen) == {0, 1, 2, 3} and seen.count(3) == 1 and "callback" in result.message
+    assert len(seen) > result.nfev / 40
 
 
 def test_x0_args_and_scipys_bounds():
@@ -312,15 +312,15 @@ def test_own_operators_are_used_and_checked():
 
 def test_slices_equal_the_whole_run_and_migrants_pass_through_compression():
     problem = hinosf.problems.function("ackley", 5)
-    optimizer = start(problem, max_evaluations=3000, seed=1)
+    optimizer = hinosf.Optimizer(problem, max_evaluations=3000, seed=1)
     while not optimizer.done:
-        advance(optimizer, problem, generations=1)
+        optimizer.advance(problem, generations=1)
     assert same(optimizer.result(), hinosf.solve(problem, max_evaluations=3000, seed=1))
 
-    other = start(problem, seed=2, preset="paper-2021")
-    advance(other, problem, generations=1)
+    other = hinosf.Optimizer(problem, seed=2, preset="paper-2021")
+    other.advance(problem, generations=1)
     best = optimizer.emigrants(1)
-    assert other.immigrate(type(best)(*(np.repeat(array, 5, axis=0) for array in best))) == 1
+    assert other.immigrate(type(best)(*(np.repeat(array, 5, axis=0) for array in best[:3]), {})) == 1
     assert other.result().fun == optimizer.result().fun
 
 

@@ -8,12 +8,11 @@ import pytest
 from scipy import stats
 
 from hinosf import Binary
-from hinosf._breeder import Breeder
 from hinosf._core.random import new_state
-from hinosf._operators import TABLES, mutation, selection
-from hinosf._operators.radius import AdaptiveRadius
-from hinosf._population import Population
-from hinosf.engine._settings import resolve
+from hinosf._immune.breeder import Breeder
+from hinosf._immune.operators import TABLES, mutation, selection
+from hinosf._immune.operators.radius import AdaptiveRadius
+from hinosf._immune.population import Population
 from hinosf.spaces import as_space
 
 FITNESS = np.array([1.0, 0.7, 0.5, 0.2, 0.0])
@@ -219,12 +218,14 @@ def test_scramble_reaches_every_order():
 
 
 def test_the_adaptive_radius_follows_success_and_returns_without_it():
-    radius, radii, rng = AdaptiveRadius(0.1, 200), np.zeros(200), new_state(1)
+    radius, radii, decades, rng = AdaptiveRadius(0.1), np.zeros(200), np.zeros(200, np.int64), new_state(1)
 
     def share_near_a_millionth(rewarded):
         for _ in range(40):
-            radius.draw(radii, 0.0, rng)
-            radius.learn(-1.0 * rewarded * np.isclose(radii, 1e-6), np.zeros(200), np.ones(200, np.int64))
+            radius.draw(decades, radii, rng)
+            radius.learn(
+                decades, 0.0, -1.0 * rewarded * np.isclose(radii, 1e-6), np.zeros(200), np.ones(200, np.int64)
+            )
         return ((radii < 2e-6) & (radii > 5e-8)).mean()
 
     assert share_near_a_millionth(rewarded=True) > 0.5 and radius.typical < 1e-5
@@ -233,7 +234,7 @@ def test_the_adaptive_radius_follows_success_and_returns_without_it():
 
 def compressed(population, points, values, near=0.0, violations=None, max_age=0):
     violations = np.zeros(len(values)) if violations is None else np.array(violations, float)
-    return population.compress(np.array(points, float), np.array(values, float), violations, near, max_age)
+    population.compress(np.array(points, float), np.array(values, float), violations, near, max_age)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -249,14 +250,14 @@ def test_compression_takes_the_best_first_and_skips_the_near(seed):
         if all(np.linalg.norm(points[i] - points[j]) > 3 for j in expected):
             expected.append(i)
     population = Population(as_space([(0, 10)] * 2), 6)
-    assert compressed(population, points, values, 0.3**2, violations) == expected[0]
+    compressed(population, points, values, 0.3**2, violations)
     assert np.array_equal(population.cells[: population.alive], points[expected[:6]])
 
 
 def test_cells_rank_feasible_then_infeasible_then_nan_and_ties_go_to_the_clone():
     population = Population(as_space([(0, 9)]), 5)
     compressed(population, [[0], [1], [2], [3]], [math.nan, -9, math.inf, 5], violations=[0, 1, 0, 0])
-    assert compressed(population, [[4]], [5]) == -1
+    compressed(population, [[4]], [5])
     assert population.cells.ravel().tolist() == [4, 3, 2, 1, 0]
 
 
@@ -276,6 +277,6 @@ def test_fitness_is_phi_and_old_cells_die_except_the_best():
         (Binary(25), "scaled", 2 * 5 / 4),
     ],
 )
-def test_the_compression_radius_is_in_mutation_radii_or_in_bits(space, rule, near):
-    settings = resolve({"compression": 2, "population": 4, "compression_rule": rule}, space)
-    assert Breeder(space, settings, new_state(1)).near == pytest.approx(near)
+def test_the_compression_radius_is_in_mutation_radii_or_in_bits(space, rule, near, context_for):
+    context = context_for(space, compression=2, population=4, compression_rule=rule)
+    assert Breeder(context).near == pytest.approx(near)

@@ -1,0 +1,66 @@
+"""Evaluated points, and the best one of a run. Inside a run, lower values are better."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._core.ranking import LAST, Rank
+from hinosf._core.resumable import Resumable
+from hinosf.problem import Evaluations
+
+
+class Cell(NamedTuple):
+    """One evaluated point."""
+
+    x: Array
+    value: float
+    violation: float = 0.0
+
+    @classmethod
+    def of(cls, points: Array, batch: Evaluations, i: int) -> "Cell":
+        """A copy of one row of an evaluated batch."""
+        return cls(points[i].copy(), batch.values.item(i), batch.violations.item(i))
+
+    @property
+    def rank(self) -> Rank:
+        return LAST if math.isnan(self.value) else (self.violation, self.value)
+
+    @property
+    def feasible_value(self) -> float:
+        """The value of a feasible point, and infinity for any other."""
+        return self.value if self.violation == 0 and self.value < math.inf else math.inf
+
+
+class Cells(NamedTuple):
+    """Several evaluated points, with a row for each."""
+
+    points: Array
+    values: Array
+    violations: Array
+
+    @classmethod
+    def of(cls, cells: list[Cell]) -> "Cells":
+        return cls(*(np.array(column) for column in zip(*cells, strict=True)))
+
+    def each(self) -> list[Cell]:
+        return list(map(Cell, self.points.copy(), self.values.tolist(), self.violations.tolist()))
+
+
+class Incumbent(Resumable):
+    """The best point that a run has evaluated or received."""
+
+    def __init__(self) -> None:
+        self.cell = Cell(np.zeros(0), math.nan, math.inf)
+        self.rank = LAST
+        self.value = math.inf
+        """The best feasible value; infinity while there is none."""
+        self.constraints: dict[Any, float] = {}
+        """The value of each constraint at the point, if they are known."""
+
+    def __bool__(self) -> bool:
+        return len(self.cell.x) > 0
+
+    def replace(self, cell: Cell, constraints: dict[Any, float]) -> None:
+        self.cell, self.rank, self.value, self.constraints = cell, cell.rank, cell.feasible_value, constraints

@@ -1,0 +1,80 @@
+"""What every part of one run may read."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._core.archive import Archive
+from hinosf._core.budget import Budget
+from hinosf._core.cells import Incumbent
+from hinosf._core.random import Random
+from hinosf._core.resumable import Resumable
+from hinosf._core.scales import Scales
+from hinosf._core.settings import BaseSettings
+from hinosf.problem import Limits
+from hinosf.spaces import Box, Space
+
+
+@dataclass
+class Context(Resumable):
+    """The space, settings and budget of a run, and what it has learnt of its problem so far."""
+
+    space: Space
+    settings: BaseSettings
+    budget: Budget
+    rng: Random
+    starts: Array
+    """The user's starting points, a row each."""
+    parallel: int = 1
+    """How many points are in flight together."""
+    noisy: bool = False
+    deterministic: bool = False
+    linear: tuple[Array, Array, Array] | None = None
+    """The last constraints, if they are known to be linear: a matrix, and each row's lowest and highest
+    value.
+    """
+    has_known: bool = False
+    """Whether earlier evaluations will arrive with the first new one."""
+    repeatable: bool = True
+    """False once the objective is known to give one point different values."""
+    incumbent: Incumbent = field(default_factory=Incumbent)
+    limits: Limits | None = None
+    """The constraints that evaluations have shown. Every batch has a column for each."""
+    has_gradient: bool = False
+    value_spread: float = np.inf
+    """How much the objective differed among the first cells; infinity if that is not known."""
+    archive: Archive | None = None
+    """The latest evaluations, kept only if a search fits models to them."""
+    remarks: list[str] = field(default_factory=list)
+    """What the user should know about the run. The result's message ends with these."""
+
+    def __post_init__(self) -> None:
+        self.box: Any = self.space if isinstance(self.space, Box) else None
+        self.repeatable = not self.noisy
+        self.size = self.space.size
+        """The number of variables that are not fixed."""
+        if self.box:
+            self.scales = Scales(self.box, self.starts)
+            self.free = self.box.high > self.box.low
+            self.size = int(self.free.sum())
+
+    def region(self, x: Array) -> tuple[Array, Array]:
+        """The lower and upper bounds within which other basins are looked for: the box, unless it is wide."""
+        box = self.box
+        if not self.scales.varies:
+            return box.low, box.high
+        widths = self.scales.around(x)
+        low = np.where(
+            widths < self.scales.ranges, np.clip(x - widths / 2, box.low, box.high - widths), box.low
+        )
+        high = np.where(widths < self.scales.ranges, low + widths, box.high)
+        low, high = np.where(box.integer, [np.floor(low), np.ceil(high)], [low, high])
+        return np.maximum(low, box.low), np.minimum(high, box.high)
+
+    def variables(self, x: Array, integers: bool = False, categories: bool = False) -> Array:
+        """The indices of the real variables that can vary at x, with the integers and categories if asked."""
+        box = self.box
+        wanted = self.free & np.where(box.categorical, categories, integers | ~box.integer)
+        return np.flatnonzero(wanted & box.present(x) if box.conditions else wanted)

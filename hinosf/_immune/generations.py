@@ -1,0 +1,196 @@
+"""HINO-SF as the paper has it: one generation after another, with now and then a local search."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._core.cells import Cell, Cells
+from hinosf._core.context import Context
+from hinosf._core.coordinator import Coordinator, Task
+from hinosf._core.random import uniform
+from hinosf._core.resumable import Resumable
+from hinosf._core.scales import distance_scale
+from hinosf._immune.births import Births
+from hinosf._immune.breeder import Breeder, Brood
+from hinosf._immune.own_search import OwnSearch
+from hinosf._immune.population import Population
+from hinosf.problem import Evaluations, Problem
+
+_SLIGHT_GAIN = 0.01  # A gain under this share of the median clone's distance from the best is stagnation.
+
+
+class Generations(Coordinator):
+    """Runs the generations. Each waits for the local searches that the one before it started.
+
+    Args:
+        local_search: Makes a search from a clone and the context; None for no local search.
+        stagnation: A search starts only after this many generations without a real gain.
+        own_search: Whether the problem's own search improves one clone in each generation.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        local_search: Callable[[Cell, Context], Any] | None = None,
+        stagnation: int = 0,
+        own_search: bool = False,
+    ) -> None:
+        super().__init__(context)
+        self.population = Population(context.space, context.settings.population)
+        self.births, self.breeder = Births(context), Breeder(context)
+        self.vacancies = context.settings.population
+        self.searches: list[_LocalSearch] = []
+        self.spare: list[Generation] = []
+        self._local_search, self._stagnation, self._stalled = local_search, stagnation, 0
+        self._own_search = OwnSearch(context) if own_search else None
+        self._starts, self._last_best = context.starts, math.inf
+        self._endless = bool(context.box and context.scales.endless.any())
+
+    def ask(self, problem: Problem | None) -> Task:
+        task: Any = None
+        if self.vacancies or not self.population.alive:
+            task = _Newborns(self, self._newborn_cells())
+        while task is None and self.searches:
+            task = self.searches.pop().resume()
+        if cloned := task is None:
+            task = self.spare.pop() if self.spare else Generation(self)
+            task.breed()
+        if problem is not None:
+            self.repair(task.points, problem)
+            if cloned and self._own_search:
+                self._own_search.improve(problem, task.points, self.population.cells[0])
+                self.proved = self._own_search.proved
+        return task
+
+    def _newborn_cells(self) -> Array:
+        count = max((self.vacancies or self.population.size) - len(self._starts), 0)
+        draw = self.births.at_every_scale if self._endless else self.births.uniform
+        cells = np.concatenate((self._starts, draw(count))) if len(self._starts) else draw(count)
+        self.vacancies, self._starts = 0, self._starts[:0]
+        if self._endless:
+            widths = self.context.scales.around(
+                self.population.cells[0] if self.population.alive else cells[0]
+            )
+            self.breeder.rescale(widths)
+            self.population.scale = distance_scale(self.context.space, widths)
+        return cells
+
+    def search_from(self, clones: Array, batch: Evaluations) -> None:
+        """Start a local search from each clone with the chance `local_search_probability`."""
+        if self._local_search is None:
+            return
+        if self._stagnation:
+            self._count_stagnation(batch)
+        i = self._passed_over()
+        while i < len(clones) and self._stalled >= self._stagnation:
+            self.searches.append(
+                _LocalSearch(self, self._local_search(Cell.of(clones, batch, i), self.context))
+            )
+            self._stalled = 0
+            i += 1 + self._passed_over()
+
+    def _count_stagnation(self, batch: Evaluations) -> None:
+        best, before = self.context.incumbent.cell.value, self._last_best
+        won = self.context.incumbent.rank < (self.population.violations[0], self.population.values[0])
+        median = float(np.sort(batch.values)[len(batch) // 2])
+        self._stalled = 0 if won and not before - best < _SLIGHT_GAIN * (median - best) else self._stalled + 1
+        self._last_best = best
+
+    def _passed_over(self) -> int:
+        """How many clones come before the next that is searched from: one geometric draw for all of them."""
+        chance = self.context.settings.local_search_probability
+        if chance == 1:
+            return 0
+        return int(min(math.log1p(-uniform(self.context.rng.counter)) / math.log1p(-chance), 1e9))
+
+    def best(self) -> Cell:
+        """The best cell.
+
+        Among equals that is the latest, unless the constraints of an earlier one are known.
+        """
+        incumbent = self.context.incumbent
+        cells = self.population.best(1).each()
+        return (
+            cells[0]
+            if cells and cells[0].rank == incumbent.rank and not self.context.limits
+            else incumbent.cell
+        )
+
+    def optima(self) -> list[Cell]:
+        cells = self.population.best(self.population.size).each()
+        return [cell for cell in cells if cell.feasible_value < math.inf]
+
+    def emigrants(self, count: int) -> Cells:
+        return self.population.best(count)
+
+    def immigrate(self, cells: Cells) -> int:
+        return self.population.admit(cells, self.breeder.near)
+
+
+class Generation(Resumable):
+    """One generation: the seven steps in order, with the evaluation of the clones between 4 and 5."""
+
+    name = "generations"
+
+    def __init__(self, run: Generations) -> None:
+        self._run, self._brood = run, Brood(run.context)
+        self.points = self._brood.clones
+
+    def breed(self) -> None:
+        run = self._run
+        progress = run.context.budget.progress
+        if not run.context.settings.immune:
+            self.points[:] = run.births.uniform(len(self.points))
+            return
+        # 1. Select, 2. clone, 3. cross and 4. mutate.
+        run.breeder.breed(self._brood, run.population, run.context.settings.gamma * progress, progress)
+
+    def tell(self, batch: Evaluations) -> None:
+        run = self._run
+        context, population = run.context, run.population
+        if context.settings.immune:
+            run.breeder.learn(self._brood, batch)
+        # 5. Search locally. The searches' points go through compression as they come.
+        run.search_from(self.points, batch)
+        # 6. Compress, and 7. age. Newborn cells take the places that fall vacant.
+        population.compress(
+            self.points, batch.values, batch.violations, run.breeder.near, context.settings.max_age
+        )
+        run.vacancies = population.size - population.alive
+        context.budget.generations += 1
+        run.spare.append(self)
+
+
+class _Newborns:
+    """New cells for the vacant places. They get in without compression, unless they are exact twins."""
+
+    name = "generations"
+
+    def __init__(self, run: Generations, points: Array) -> None:
+        self._run, self.points = run, points
+
+    def tell(self, batch: Evaluations) -> None:
+        self._run.population.compress(self.points, batch.values, batch.violations, 0.0)
+
+
+class _LocalSearch:
+    """A local search as a task, once for each of its batches."""
+
+    name = "local search"
+
+    def __init__(self, run: Generations, search: Any) -> None:
+        self._run, self._search = run, search
+
+    def resume(self) -> "_LocalSearch | None":
+        """Itself with the search's next points, or None if the search has finished."""
+        self.points = self._search.ask()
+        return None if self.points is None else self
+
+    def tell(self, batch: Evaluations) -> None:
+        run = self._run
+        run.population.compress(self.points, batch.values, batch.violations, run.breeder.near)
+        self._search.tell(batch)
+        run.searches.append(self)

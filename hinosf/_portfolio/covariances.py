@@ -1,0 +1,132 @@
+"""The strategies of the searches that learn the objective's shape: covariance and trend."""
+
+import math
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._core.cells import Cell
+from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.strategy import Strategy
+from hinosf._searches.covariance import MOST_FULL, Covariance, usual_count
+from hinosf._searches.search import Sample, Search
+from hinosf._searches.trend import Trend
+from hinosf.problem import Evaluations
+
+_ROOM_FOR_A_TREND = 500  # Evaluations per variable. With fewer, the covariance search needs them all.
+_FIRST_BATCH = 6  # In usual batches. Descents solve what a small batch would, so the first is large.
+_MOST_DOUBLINGS = 4  # Larger batches have not been seen to find more.
+
+
+class Covariances(Strategy):
+    """Covariance searches, each with twice the batch of the last, as far as the budget lets one converge.
+
+    A large batch averages out ripples. Where there is room, each goes on from where a trend search ended.
+    """
+
+    name = "covariance"
+    competes = True
+
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings)
+        self._starts = self._losses = 0
+
+    def weight(self) -> float:
+        return 1.0 if self.leads else 1.0 / (1 + self._losses)
+
+    def start(self) -> Search:
+        context, size, room = self.context, self.context.size, self.context.budget.expected_room()
+        start = self.findings.central_cell() if self._starts else context.incumbent.cell
+        suits = context.settings.trend and not context.limits and not context.box.categorical.any()
+        if not (suits and 1 < size <= MOST_FULL and room >= _ROOM_FOR_A_TREND * size):
+            return self._covariance(start.x, 0.15 if self._starts else 0.12)
+        # The first hands over soon if it meets no ripples. Later ones look for finer ripples.
+        most = min((200 + 30 * size) * size * 2 ** min(self._starts, _MOST_DOUBLINGS), 0.4 * room)
+        return _ProbedTrend(Trend(start, context, 0.02 if self._starts else 0.4, most), start, self.findings)
+
+    def finish(self, search: Search) -> Search | None:
+        if not isinstance(search, _ProbedTrend):
+            self.findings.close(search)
+            self.findings.covariance_runs += 1
+            self._losses = 0 if self.leads else self._losses + 1
+            return None
+        if not search.trend.fits:
+            return self._covariance(search.best.x, 0.15 if self._starts else 0.12)
+        follower = self._covariance(search.trend.centres()[0], search.trend.spread)
+        follower.reshape(search.trend.factor)
+        return follower
+
+    def _covariance(self, x: Array, spread: float) -> Covariance:
+        context, usual = self.context, usual_count(self.context.size)
+        batches_to_converge = 60 + 8 * context.size
+        affordable = 0.8 * context.budget.expected_room() / batches_to_converge
+        wanted = _FIRST_BATCH * usual * 2 ** min(self._starts, _MOST_DOUBLINGS)
+        self._starts += 1
+        return Covariance(
+            Cell(x, math.nan, math.inf), context, spread, max(usual, 2 * int(min(wanted, affordable) / 2))
+        )
+
+
+class Refinement(Strategy):
+    """A small, narrow covariance search that takes over where a descent crawls, as it does along a crease."""
+
+    name = "covariance"
+
+    def weight(self) -> float:
+        return 4.0 if self.running or self.findings.crawled else 0.0
+
+    def start(self) -> Search:
+        assert self.findings.crawled
+        (cell, length), context = self.findings.crawled, self.context
+        search = Covariance(
+            cell,
+            context,
+            min(0.01, max(100 * length, 1e-5)),
+            usual_count(context.size),
+            context.scales.near(cell.x),
+        )
+        search.most_batches = 100 + 50 * context.size  # By then it crawls too.
+        return search
+
+    def finish(self, search: Search) -> None:
+        self.findings.crawled = None
+        self.findings.close(search)
+
+
+class _ProbedTrend(Search):
+    """A trend search, and every few batches a short descent from its centre into the nearest ripple.
+
+    The descents grow rarer while they keep ending in the same one.
+    """
+
+    def __init__(self, trend: Trend, start: Cell, findings: Findings) -> None:
+        super().__init__(start, findings.context)
+        self.trend, self._findings = trend, findings
+        self._probed, self._wait = 0, 8
+        self._last_end = np.full_like(start.x, np.inf)
+        self._probe: Search | None = None
+
+    def ask(self) -> Array | None:
+        trend = self.trend
+        while probe := self._probe:
+            probe.rival = self.rival
+            if (points := probe.ask()) is not None:
+                return points
+            self._probe = None
+            if not isinstance(probe, Sample):
+                self._close(probe)
+            elif self.context.settings.quasi_newton:
+                self._probe = self._findings.descent(probe.best, first_step=0.003)
+        if trend.fits and trend.steady and trend.batches >= self._probed + self._wait:
+            self._probed, self._probe = trend.batches, Sample(trend.centres(), self.context)
+            return self._probe.ask()
+        return trend.ask()
+
+    def _close(self, descent: Search) -> None:
+        self._findings.close(descent)
+        moved = (descent.best.x - self._last_end) * self._findings.basins.scale
+        self._wait = 2 * self._wait if math.hypot(*moved.tolist()) < 0.01 else 3
+        self._last_end = descent.best.x
+
+    def tell(self, batch: Evaluations) -> None:
+        (self._probe or self.trend).tell(batch)

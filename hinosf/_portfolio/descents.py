@@ -1,0 +1,124 @@
+"""The strategies of descents: quasi-Newton steps, or sequential quadratic ones under constraints."""
+
+import bisect
+import math
+
+from hinosf._core.ranking import LAST
+from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.strategy import Strategy
+from hinosf._searches.quasi_newton import QuasiNewton
+from hinosf._searches.search import Sample, Search
+from hinosf._searches.sqp import Sqp
+
+_POLISHING_SHARE = 0.06  # Of all evaluations. On a rough objective a polished point is soon overtaken.
+_FOREMOST = 30.0  # A weight that leaves the other strategies a few percent.
+_SIDELINE = 0.1  # The weight of work that will hardly give the best point.
+
+
+class Polishing(Strategy):
+    """Descents from the best point whenever it has changed, and otherwise from the other good basins.
+
+    The first comes before all else. Later ones start only within a small share of the evaluations, or
+    when the budget is nearly spent.
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings)
+        self.name = "sqp" if self.context.limits else "quasi-newton"
+        self._polished = LAST
+        self._started_at, self._first_cost = 0, -1
+        self._leading = False
+
+    def weight(self) -> float:
+        context, size = self.context, self.context.size
+        if self.running:
+            if not self._leading:
+                return _SIDELINE
+            # A smooth descent needs some D gradients of D evaluations. One that takes far longer is crawling.
+            usual_cost = (10 if self._first_cost < 0 else 1.5) * size**2
+            return 0.7 + _FOREMOST / (1 + ((self.spent - self._started_at) / usual_cost) ** 2)
+        share = (self.spent - self._first_cost) / max(context.budget.evaluations, 1)
+        if context.incumbent.rank < self._polished:
+            due = self._first_cost < 0 or share <= _POLISHING_SHARE
+            return _FOREMOST if due or context.budget.expected_room() < 2 * size * (size + 20) else 0.0
+        return _SIDELINE if self.findings.unpolished and share <= _POLISHING_SHARE / 2 else 0.0
+
+    @property
+    def urgent(self) -> bool:
+        return self._leading if self.running else self.context.incumbent.rank < self._polished
+
+    def start(self) -> Search:
+        incumbent = self.context.incumbent
+        self._started_at, self._leading = self.spent, incumbent.rank < self._polished
+        if self._leading:
+            return self.findings.descent(incumbent.cell)
+        descent = self.findings.descent(self.findings.unpolished.pop(0), first_step=0.01)
+        descent.chasing = False
+        return descent
+
+    def finish(self, search: Search) -> Search | None:
+        assert isinstance(search, QuasiNewton | Sqp)
+        if self._leading and search.strayed:
+            return self.findings.descent(search.best)
+        if search.converged:
+            self.findings.close(search)
+        if self._first_cost < 0:
+            self._first_cost = self.spent
+        if self._leading:
+            best, (violation, value) = self.context.incumbent.rank, search.best.rank
+            # A probe may be lower than the descent's own point by a rounding error.
+            still_best = (violation, value) <= (best[0], best[1] + 1e-9 * abs(best[1]))
+            violation, value = best if still_best else (violation, value)
+            self._polished = violation, (value - 1e-13 * abs(value) if math.isfinite(value) else value)
+            if still_best and search.iterations > 2 * self.context.size:
+                self.findings.crawled = search.best, search.length
+        return None
+
+
+class Restarts(Strategy):
+    """Descents from the best of a few newborn cells.
+
+    Its weight follows how far its best descent has come from a typical start, as a share of the way to the
+    run's best. That is near 1 where basins are few and smooth, and lower where they are many.
+    """
+
+    name = "restarts"
+    most_running = math.inf
+    competes = True
+
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings)
+        self._starts: list[float] = []
+        self._lowest, self._count = math.inf, 0
+
+    def weight(self) -> float:
+        best = self.context.incumbent.value
+        if not self.context.repeatable:  # Differences of noise lead nowhere.
+            return 0.02
+        if self.context.limits or best == math.inf:  # Constraints part basins, and descents handle them best.
+            return 1.0
+        if self._count < 3:
+            return 0.2
+        typical = self._starts[len(self._starts) // 2] if self._starts else -math.inf
+        way = typical - best
+        gain = min(1.0, max(0.0, typical - self._lowest) / way) if 0 < way < math.inf else 0.0
+        return 0.02 + 0.3 * (2 + min(self.findings.covariance_runs, 4)) * gain**10
+
+    def start(self) -> Search:
+        # Under constraints the best of many is merely the most feasible, which is the same few basins.
+        count = 2 if self.context.limits else 2 * min(3 * self.context.size // 2, 64)
+        return Sample(self.findings.births.at_every_scale(count), self.context)
+
+    def finish(self, search: Search) -> Search | None:
+        if isinstance(search, Sample):
+            if search.best.feasible_value < math.inf and len(self._starts) < 200:
+                bisect.insort(self._starts, search.best.value)
+            return self.findings.descent(search.best)
+        assert isinstance(search, QuasiNewton | Sqp)
+        if search.strayed:
+            return self.findings.descent(search.best)
+        self._count += 1
+        if search.iterations:
+            self._lowest = min(self._lowest, search.best.feasible_value)
+            self.findings.close(search)
+        return None

@@ -1,0 +1,85 @@
+"""What the strategies of one run tell each other."""
+
+import bisect
+import math
+from typing import Any
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._core.cells import Cell
+from hinosf._core.context import Context
+from hinosf._core.ranking import LAST, squared_distance
+from hinosf._core.resumable import Resumable
+from hinosf._core.scales import distance_scale
+from hinosf._immune.births import Births
+from hinosf._searches.basins import Basins
+from hinosf._searches.quasi_newton import QuasiNewton
+from hinosf._searches.search import Search
+from hinosf._searches.sqp import Sqp
+
+_OPTIMA, _OPTIMA_OF_NICHING = 20, 1000  # How many distinct optima a result lists at most.
+_UNPOLISHED = 10  # More would never be reached, since their share of the evaluations is small.
+_REAL_GAIN = 1e-7  # As a share of all that the run has gained. A smaller gain is only more digits.
+
+
+class Findings(Resumable):
+    """The basins that are known, who found the best, and where searches might start next."""
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.births = context, Births(context)
+        self.basins: Any = context.box and Basins(
+            context, _OPTIMA_OF_NICHING if context.settings.niching else _OPTIMA
+        )
+        self.unpolished: list[Cell] = []
+        """The best points at which searches gave up early, because a better basin was known."""
+        self.leader: str | None = None
+        """The competing strategy that last improved on the best point."""
+        self.noted = LAST
+        """The rank of the best point that has been credited to anyone."""
+        self.crawled: tuple[Cell, float] | None = None
+        """Where a descent ended that made slow headway, and the length of its last step."""
+        self.promising: Cell | None = None
+        """The latest cell that the network has bred, for a search that needs somewhere to start."""
+        self.covariance_runs = 0
+        """How many covariance searches have run to their end."""
+        self.first_point: Array = self.context.starts[:0]
+        """The point that the run evaluated first."""
+        self._scale = distance_scale(context.space)
+        self._first_value = math.nan
+
+    def note_best(self, competitor: str | None) -> None:
+        """Credit the run's best point. A competitor that gained more than digits takes the lead."""
+        (violation, before), now = self.noted, self.context.incumbent.rank
+        self.noted = now
+        if not math.isfinite(self._first_value):
+            self._first_value = now[1]
+        if competitor and (
+            violation > 0 or before - now[1] > _REAL_GAIN * min(abs(self._first_value - now[1]), abs(now[1]))
+        ):
+            self.leader = competitor
+
+    def has_hopped(self, before: Array, least: float) -> bool:
+        """Whether the best point is more than `least` ranges from `before`."""
+        return (
+            squared_distance(self.context.incumbent.cell.x[None], 0, before[None], 0, self._scale) > least**2
+        )
+
+    def descent(self, start: Cell, first_step: float = 0.3) -> QuasiNewton | Sqp:
+        """A descent to full precision that suits the problem's constraints."""
+        return (Sqp if self.context.limits else QuasiNewton)(start, self.context, first_step)
+
+    def close(self, search: Search) -> None:
+        """Keep where a finished search ended."""
+        if search.converged:
+            self.basins.offer(search.best)
+        elif self.context.incumbent.value < search.best.feasible_value < math.inf:
+            bisect.insort(self.unpolished, search.best, key=lambda cell: cell.value)
+            del self.unpolished[_UNPOLISHED:]
+
+    def central_cell(self) -> Cell:
+        """A new point, not evaluated, that is nearer to the middle of the space than a newborn cell is."""
+        cells = self.births.at_every_scale(4)
+        box = self.context.box
+        x = np.where(box.categorical | self.context.scales.wide, cells[0], cells.mean(axis=0))
+        return Cell(np.where(box.integer, np.rint(x), x).clip(box.low, box.high), math.nan, math.inf)

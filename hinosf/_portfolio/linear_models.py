@@ -1,0 +1,37 @@
+"""The strategy of linear models, for discrete variables under constraints."""
+
+from hinosf._core.ranking import LAST
+from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.strategy import Strategy
+from hinosf._searches.linear_model import LinearModel
+from hinosf._searches.search import Search
+
+
+class LinearModels(Strategy):
+    """A search from the best point whenever another strategy has changed it.
+
+    The first comes before all else.
+    """
+
+    name = "linear models"
+    competes = True
+
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings)
+        self._modelled = LAST
+        self._searches = self._losses = 0
+
+    def weight(self) -> float:
+        if not self._searches:
+            return 30.0
+        # Solving a program takes as long as thousands of cheap evaluations, so the weight falls quickly.
+        due = self.running or self.context.incumbent.rank < self._modelled
+        return 1.0 / (1 + self._losses) ** 2 if due else 0.0
+
+    def start(self) -> Search:
+        self._start = self.context.incumbent.cell
+        return LinearModel(self._start, self.context)
+
+    def finish(self, search: Search) -> None:
+        self._modelled, self._searches = search.best.rank, self._searches + 1
+        self._losses = self._losses + 1 if search.best is self._start else self._losses // 2

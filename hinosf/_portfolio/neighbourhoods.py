@@ -1,0 +1,69 @@
+"""The strategies for discrete variables, which step from neighbour to neighbour."""
+
+import math
+
+from hinosf._core.cells import Cell
+from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.strategy import Strategy, fading
+from hinosf._searches.annealing import Annealing
+from hinosf._searches.search import Sample, Search
+
+_PATIENCE = 15  # Evaluations per variable. In that many, a climber has tried each single change a few times.
+_HOT, _COLD = (
+    0.03,
+    0.002,
+)  # The shares of worsening moves that annealing accepts at first and at last.
+_SWEEPS = 1000
+
+
+class Climbing(Strategy):
+    """One climber that stays with the run's best point. It comes first, and fades when it stops gaining."""
+
+    name = "climbing"
+    competes = True
+
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings)
+        self._climber = Annealing(self.context.incumbent.cell, self.context, math.inf)
+        self._last_gain = 0
+
+    def weight(self) -> float:
+        incumbent, climber = self.context.incumbent, self._climber
+        if self.ready and incumbent.rank < climber.best.rank:
+            climber.jump_to(incumbent.cell)
+        waited, patience = self.spent - self._last_gain, _PATIENCE * self.context.size
+        return (
+            0.05
+            + 10 * fading(waited, patience / 3)
+            + (2 * fading(waited, patience + self._last_gain / 2) if self.leads else 0)
+        )
+
+    def start(self) -> Search:
+        return self._climber
+
+    def note_best(self) -> None:
+        self._last_gain = self.spent
+
+
+class Annealings(Strategy):
+    """One annealing after another, each from the network's latest clone, or else from a newborn cell."""
+
+    name = "annealing"
+    competes = True
+
+    def weight(self) -> float:
+        return 1.0
+
+    def start(self) -> Search:
+        if self.findings.promising:
+            return self._annealing(self.findings.promising)
+        return Sample(self.findings.births.uniform(1), self.context)
+
+    def finish(self, search: Search) -> Search | None:
+        return self._annealing(search.best) if isinstance(search, Sample) else None
+
+    def _annealing(self, start: Cell) -> Annealing:
+        context = self.context
+        # The others take a share of what is left, so it plans for less.
+        length = max(min(0.7 * context.budget.expected_room(), _SWEEPS * context.size**2), 10 * context.size)
+        return Annealing(start, context, length, _HOT, _COLD)

@@ -1,0 +1,150 @@
+"""The adaptive search: strategies take turns, and get evaluations in proportion to their weights."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hinosf._core.cells import Cell, Cells
+from hinosf._core.context import Context
+from hinosf._core.coordinator import Coordinator, Task
+from hinosf._immune.operators.generators import to_cells
+from hinosf._portfolio.chores import Sampling
+from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.network import Network
+from hinosf._portfolio.strategy import Strategy
+from hinosf.problem import Evaluations, Problem
+
+_LOOKAHEAD = 20  # Evaluations of credit in advance, so that a heavy strategy need not wait at first.
+_TURN_SHARE = 0.01  # A turn lasts this share of the evaluations so far: weighing costs as much as evaluating.
+_LONGEST_TURN = 200  # Evaluations. Longer turns would save no more time.
+_FEWEST_FIRST = 5  # First cells. Fewer would say too little of the objective's spread.
+_GENERATION = 400  # Without the network, this many evaluations count as a generation.
+
+
+class Portfolio(Coordinator):
+    """Evaluates the first cells, asks `choose` for the strategies that suit them, and runs those."""
+
+    def __init__(self, context: Context, choose: Callable[[Findings], list[Strategy]]) -> None:
+        super().__init__(context)
+        self._findings, self._choose = Findings(context), choose
+        self._current: Strategy = Sampling(self._findings)
+        self._sampling = self._current
+        self._strategies: list[Strategy] = []
+        self._shares: list[float] = []
+        self._network: Network | None = None
+        self._early: list[Cell] = []
+        self._turn_began = self._turn_ends = 0.0
+        self._started = False
+
+    def ask(self, problem: Problem | None) -> Task:
+        task: Task | None = None
+        if not self._started:
+            self._started, task = True, _FirstCells(self)
+        while task is None:
+            current = self._current
+            if current.spent >= self._turn_ends or not current.ready:
+                current = self._reschedule()
+            if (task := current.next_turn()) is None:
+                current.credit -= 1  # Or a strategy whose searches all end at once would keep the turn.
+        if problem is not None and problem.can_repair:
+            self.repair(task.points, problem)
+        return task
+
+    def ask_urgent(self, problem: Problem | None) -> Task | None:
+        for strategy in self._strategies:
+            if (
+                strategy.available
+                and strategy.weight()
+                and strategy.urgent
+                and (task := strategy.next_turn())
+            ):
+                self.repair(task.points, problem)
+                return task
+        return None
+
+    def _reschedule(self) -> Strategy:
+        """Settle the last turn's credits, and give the next turn to the strategy that is owed the most."""
+        context, spent = self.context, self._current.spent - self._turn_began
+        self._current.credit -= spent
+        for strategy, share in zip(self._strategies, self._shares, strict=False):
+            strategy.credit += spent * share
+        weights = [strategy.weight() for strategy in self._strategies]
+        if not context.settings.share_by_gain:
+            weights = [float(weight > 0) for weight in weights]
+        total, most, self._current = sum(weights) or 1.0, -math.inf, self._sampling
+        self._shares = [weight / total for weight in weights]
+        for strategy, share in zip(self._strategies, self._shares, strict=True):
+            if share and (claim := strategy.credit + _LOOKAHEAD * share) > most and strategy.available:
+                most, self._current = claim, strategy
+        self._turn_began = self._current.spent
+        self._turn_ends = self._turn_began + min(_TURN_SHARE * context.budget.evaluations, _LONGEST_TURN)
+        if self._network is None:
+            self._count_generations()
+        return self._current
+
+    def _count_generations(self) -> None:
+        budget = self.context.budget
+        due = budget.evaluations // min(_GENERATION, max(budget.max_evaluations // 20, 1))
+        budget.generations = min(int(due), budget.generations + 1)
+
+    def begin(self, first: Cells) -> None:
+        """Choose the strategies, now that the first cells have shown the spread and the constraints."""
+        context, finite = self.context, first.values[np.isfinite(first.values)].tolist()
+        context.value_spread = (max(finite) - min(finite) if len(finite) > 2 else 0.0) or math.inf
+        self._findings.note_best(None)
+        self._findings.first_point = first.points[0]
+        self._strategies = self._choose(self._findings)
+        self._network = next((it for it in self._strategies if isinstance(it, Network)), None)
+        if self._network:
+            for cell in [*first.each(), *self._early]:
+                self._network.receive(cell)
+
+    def optima(self) -> list[Cell]:
+        best = self.context.incumbent.cell
+        if self.context.box and self.context.size:
+            return self._findings.basins.led_by(best)
+        return [cell for cell in self._elite() if cell.feasible_value < math.inf]
+
+    def recommendations(self) -> list[Cell]:
+        return [cell for it in self._strategies for cell in it.recommendations()] + self._elite()
+
+    def _elite(self) -> list[Cell]:
+        """The best point, and then the network's other cells."""
+        best, network = self.context.incumbent.cell, self._network
+        others = network.population.best(network.population.size).each() if network else []
+        return [best, *(cell for cell in others if not np.array_equal(cell.x, best.x))]
+
+    def emigrants(self, count: int) -> Cells:
+        if self.context.incumbent:
+            return Cells.of(self._elite()[:count])
+        return Cells(self.context.starts[:0], np.zeros(0), np.zeros(0))
+
+    def immigrate(self, cells: Cells) -> int:
+        arrivals = sorted(cells.each(), key=lambda cell: cell.rank)[: self.context.settings.population]
+        if not self._strategies:
+            self._early += arrivals
+            return len(arrivals)
+        is_best = self.context.incumbent.rank < self._findings.noted
+        self._findings.note_best(None)
+        kept = [[strategy.receive(cell) for strategy in self._strategies] for cell in arrivals]
+        return max(sum(map(any, kept)), int(is_best))
+
+
+class _FirstCells:
+    """The user's starting points or else the centre of the box, and newborn cells to fill the population."""
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        context = portfolio.context
+        self._portfolio, self.name = portfolio, "generations" if context.settings.immune else Sampling.name
+        starts = context.starts
+        if context.box and not len(starts) and not context.has_known:
+            # No other point is nearer to the farthest possible optimum.
+            starts = to_cells(np.full((1, context.space.size), 0.5), context.space)
+        count = 1 if context.has_known else max(context.settings.population, _FEWEST_FIRST)
+        self.points = np.concatenate(
+            (starts, portfolio._findings.births.at_every_scale(max(count - len(starts), 0)))
+        )
+
+    def tell(self, batch: Evaluations) -> None:
+        self._portfolio.begin(Cells(self.points, batch.values, batch.violations))

@@ -1,0 +1,44 @@
+"""The strategy of scans through the best point, along each variable in turn."""
+
+import math
+
+from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.strategy import Strategy, fading
+from hinosf._searches.scan import Scan
+from hinosf._searches.search import Search
+
+_BEFORE_SCANNING = 60  # Evaluations per variable. The first descent has better uses for them.
+_HOP = 0.02  # In ranges. A shorter step stays in its basin, where a descent is quicker.
+
+
+class Scans(Strategy):
+    """It gives up after about a third of the variables, or after three rounds of them if hops keep coming."""
+
+    name = "scans"
+    competes = True
+
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings)
+        self._before = self.context.incumbent.cell.x
+        self._scans = self._last_hop = self._hops = 0
+
+    def weight(self) -> float:
+        context = self.context
+        if (
+            context.incumbent.value == math.inf
+            or context.budget.evaluations < _BEFORE_SCANNING * context.size
+        ):
+            return 0.0
+        return 0.01 + 1.5 * fading(self._scans - self._last_hop, (0.3 + min(self._hops, 3)) * context.size)
+
+    def start(self) -> Search:
+        best = self.context.incumbent.cell
+        variables = self.context.variables(best.x, integers=True, categories=True)
+        self._before, self._scans = best.x, self._scans + 1
+        return Scan(
+            best, self.context, int(variables[(self._scans - 1) % len(variables)]) if len(variables) else 0
+        )
+
+    def note_best(self) -> None:
+        if self._last_hop < self._scans and self.findings.has_hopped(self._before, _HOP):
+            self._hops, self._last_hop = self._hops + 1, self._scans

@@ -1,0 +1,52 @@
+"""What is known of a problem after its first cells, as far as it decides which strategies suit it."""
+
+from hinosf._core.context import Context
+from hinosf._searches.linear_model import probe_count
+
+_MOST_PROBES = 2000  # HiGHS takes seconds over a program with more columns.
+_FEW = 50  # Evaluations per variable. With more, descents with finite differences have room to converge.
+_SLOW = 0.05  # Seconds for an evaluation, beside which the few milliseconds of a model are nothing.
+_MOST_MODELLED = 40  # Variables. A model of more needs more points than can be fitted quickly.
+
+
+class Traits:
+    """Plain facts for the table of strategies."""
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.settings, self.immune = context, context.settings, context.settings.immune
+        box = context.box
+        self.costly = may_be_costly(context) and _has_few_evaluations(context)
+        """Evaluations are so few that a model of them all is the best guide."""
+        self.plain = bool(box) and not (context.noisy or self.settings.niching or self.costly)
+        """The variables have bounds, values are plenty and can be trusted, and one optimum is wanted."""
+        self.real = bool(box) and bool((context.free & ~box.integer).any())
+        """Some variables are real."""
+        self.ordered = bool(box) and bool((context.free & ~box.categorical).any())
+        """Some variables are real, whole or ordinal."""
+        self.descents = self.plain and self.real and self.settings.quasi_newton
+        """Descents along the slope can run."""
+        self.discrete = not (self.real or self.settings.niching or self.costly)
+        """All variables are bits, an order, integers or categories."""
+        self.combinatorial = (
+            bool(context.limits and not (context.noisy or self.settings.niching or self.costly))
+            and (bool((context.free & box.integer).any()) if box else context.space.kind == "binary")
+            and probe_count(context) <= min(_MOST_PROBES, context.budget.room / 3)
+        )
+        """Some variables are discrete, constraints bind them, and a model of each one's effect is affordable.
+        """
+
+
+def may_be_costly(context: Context) -> bool:
+    """Whether the run could turn out to be one for a surrogate, so that its evaluations must be kept."""
+    settings, budget = context.settings, context.budget
+    suits = context.box and settings.surrogate and not (context.noisy or settings.niching)
+    few = budget.timed or budget.max_evaluations < _FEW * context.size
+    return bool(suits and few and context.size <= _MOST_MODELLED)
+
+
+def _has_few_evaluations(context: Context) -> bool:
+    budget = context.budget
+    if context.has_gradient:  # Descents then need no differences, and are quicker still.
+        return False
+    slow = budget.stopwatch.seconds() > _SLOW * budget.evaluations
+    return budget.max_evaluations < _FEW * context.size or (slow and budget.room < _FEW * context.size)

@@ -1,0 +1,93 @@
+"""A covariance search for a noisy objective, which stays wide enough to see through the noise and averages.
+
+Each batch also evaluates its centre twice, which measures the noise. While the batch's values differ by
+little more than that, the search is widened, its batches grow, and the centres are averaged into the answer.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._core.cells import Cell
+from hinosf._core.context import Context
+from hinosf._searches.covariance import Covariance, usual_count
+from hinosf._searches.search import Search
+from hinosf.problem import Evaluations
+
+_LEAST_CONTRAST = 1.5  # The values of a batch should deviate this many times as much as the noise does.
+_WIDENING = 1.15  # Of the step size in each batch that has too little contrast.
+_GROWTH = 1.1  # Of the batch, likewise.
+_LEAST_BATCHES = 60  # A batch stays so small that the budget has room for this many.
+_FIRST = 2
+
+
+class Averaging(Search):
+    """Searches from `start` until it has converged, which under noise that does not fade is never."""
+
+    def __init__(self, start: Cell, context: Context, enlargement: int) -> None:
+        super().__init__(start, context)
+        budget = context.budget
+        usual = usual_count(context.size)
+        self._most = max(
+            usual, min((budget.evaluations + budget.expected_room()) / _LEAST_BATCHES, 30 * usual)
+        )
+        self._count = max(min(_FIRST * usual * enlargement, self._most), context.parallel - 2)
+        self._search = Covariance(start, context, 0.2, 2 * int(self._count / 2))
+        self._search.patience = math.inf
+        self._points = start.x[None]
+        self._noise = self._contrast = math.nan
+        self._estimates: list[Cell] = []
+        """The centres since the value last fell clearly."""
+        self.blurred = 0
+        """How many batches had too little contrast."""
+
+    def ask(self) -> Array | None:
+        if (points := self._search.ask()) is None:
+            return None
+        centre = self._search.centre()
+        self._points = np.vstack((points, centre, centre))
+        return self._points
+
+    def tell(self, batch: Evaluations) -> None:
+        search = self._search
+        samples = Evaluations(batch.values[:-2], batch.violations[:-2])
+        if batch.constraints is not None:
+            samples.constraints, samples.limits = batch.constraints[:-2], batch.limits
+        search.tell(samples)
+        first, second = batch.values[-2:].tolist()
+        values = np.sort(samples.values[np.isfinite(samples.values)])
+        if len(values) < 4 or not math.isfinite(first + second):
+            return
+        # Quartiles, since a few far worse values would hide that the good ones cannot be told apart.
+        deviation = (values[3 * len(values) // 4] - values[len(values) // 4]) / 1.35
+        noise = abs(first - second) * math.sqrt(math.pi) / 2
+        ratio = min(noise / deviation, 3.0) if deviation > 0 else 0.0
+        self._noise = noise if math.isnan(self._noise) else self._noise + 0.3 * (noise - self._noise)
+        self._contrast = (
+            ratio if math.isnan(self._contrast) else self._contrast + 0.2 * (ratio - self._contrast)
+        )
+        self._average(Cell(self._points[-1], (first + second) / 2, float(batch.violations[-2:].mean())))
+        if self._contrast * _LEAST_CONTRAST > 1:
+            self.blurred += 1
+            search.widen(_WIDENING)
+            self._count = max(self._count, min(self._count * _GROWTH, self._most))
+            search.resize(2 * int(self._count / 2))
+
+    def _average(self, centre: Cell) -> None:
+        """Average the latest centres, as far back as their values were no worse, but for noise."""
+        estimates = self._estimates = [*self._estimates[-199:], centre]
+        values = np.array([it.value for it in reversed(estimates)])
+        count = 1
+        while 2 * count <= len(values) * 0.7 and values[count : 2 * count].mean() - values[
+            :count
+        ].mean() < 2 * self._noise / math.sqrt(count):
+            count *= 2
+        recent, box = estimates[-count:], self.context.box
+        x = np.where(box.categorical, centre.x, np.mean([it.x for it in recent], axis=0))
+        x = np.where(box.integer, np.rint(x), x).clip(box.low, box.high)
+        self.best = Cell(x, float(values[:count].mean()), float(np.mean([it.violation for it in recent])))
+
+    def feasible_centres(self) -> list[Cell]:
+        """The latest centre that was feasible, if there is one."""
+        return [it for it in self._estimates if not it.violation][-1:]

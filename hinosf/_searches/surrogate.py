@@ -1,0 +1,241 @@
+"""A trust-region search on a model of all that has been evaluated, for objectives that are dear.
+
+It takes no finite differences. Each point is the model's best within the trust region or, where that would be
+nearly a point already seen, the one about which the model knows least. The region takes the shape of the
+curvature that has been learnt. A category is a coordinate for each of its choices.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._core.cells import Cell
+from hinosf._core.context import Context
+from hinosf._searches.local_model import LocalModel
+from hinosf._searches.quadratic_program import constrained_step
+from hinosf._searches.search import Search
+from hinosf.problem import Evaluations
+
+FIRST_RADIUS = 0.2  # In ranges.
+_LARGEST_RADIUS, _SMALLEST_RADIUS = 0.5, 2e-6  # In ranges. Below that, points would be nearly the same.
+_NEARLY_SEEN = 0.1  # In radii.
+_MOST_POINTS = 250  # In one model, whose cost grows with the cube.
+_SHAPE_RATE, _SHAPE_POWER, _LONGEST_AXIS = 1.0, 0.5, 1e4
+SHR, GROW, PRI, BAD = 1.5, 1.5, 1, 3
+
+
+@functools.cache
+def _blas() -> Any:
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController()
+
+
+class Surrogate(Search):
+    """Searches from `start`, which is in the run's archive, with a first trust region of `radius` ranges."""
+
+    def __init__(self, start: Cell, context: Context, radius: float = FIRST_RADIUS) -> None:
+        super().__init__(start, context)
+        box = context.box
+        self._free = np.flatnonzero(context.free & ~box.categorical)
+        self._units = context.scales.near(start.x)[self._free]
+        self._choices = [
+            (k, choice) for k in np.flatnonzero(box.categorical) for choice in range(int(box.high[k]) + 1)
+        ]
+        size = len(self._free)
+        self.radius = radius
+        self._hessian, self._log_shape = np.zeros((2, size, size))
+        """The objective's Hessian in units, and the logarithm of the region's metric."""
+        self._multipliers = self._margins = np.zeros(0)
+        self._points = start.x[None]
+        self._promised: Array | None = None
+        self._length, self._failures, self._turns = 0.0, 0, 0
+
+    def ask(self) -> Array | None:
+        if self.radius < _SMALLEST_RADIUS:
+            self.converged = self.best.violation == 0
+            return None
+        with _blas().limit(limits=1), np.errstate(all="ignore"):  # Threads would change the rounding.
+            try:
+                self._fit()
+                self._points = self._choose()
+            except np.linalg.LinAlgError:
+                return None
+        return self._points if len(self._points) else None
+
+    def _steps(self, points: Array) -> Array:
+        """The steps from the best point, in the coordinates in which the trust region is the unit ball."""
+        x = self.best.x
+        ordered = ((points - x)[:, self._free] / self._units) @ self._whiten
+        return np.column_stack(
+            [ordered, *(0.7 * ((points[:, k] == it) * 1.0 - (x[k] == it)) for k, it in self._choices)]
+        )
+
+    def _fit(self) -> None:
+        archive, size = self.context.archive, len(self._free)
+        assert archive is not None
+        levels, axes = np.linalg.eigh(self._log_shape)
+        self._whiten, self._unwhiten = (
+            (axes * (np.exp(levels / 2) / self.radius) ** power) @ axes.T for power in (1, -1)
+        )
+        outputs = np.column_stack((archive.values, archive.constraints))
+        steps = self._seen = self._steps(archive.points)
+        distances = (steps**2).sum(axis=1)
+        self._centre = outputs[np.lexsort((archive.violations, distances))[0]]
+        self._known = np.isfinite(self._centre)
+        changes = np.where(self._known, outputs - self._centre, 0.0)
+        usable = np.isfinite(changes).all(axis=1) & (distances > 0) & (distances < 1e20)
+        nearest = np.flatnonzero(usable)[
+            distances[usable].argsort(kind="stable")[
+                : min(_MOST_POINTS, int(1.5 * (size + 2) ** 2 / 2) + 3 * len(self._choices))
+            ]
+        ]
+        steps, changes = steps[nearest], changes[nearest]
+        self._prior = np.zeros((steps.shape[1],) * 2)
+        self._prior[:size, :size] = PRI * self._unwhiten @ self._hessian @ self._unwhiten
+        changes[:, 0] -= ((steps @ self._prior) * steps).sum(axis=1) / 2
+        self._model = LocalModel(steps, changes, 0)
+        if len(self._margins) != changes.shape[1] - 1:
+            self._multipliers, self._margins = np.zeros((2, changes.shape[1] - 1))
+        self._curvature = (self._prior + self._model.curvature(np.eye(changes.shape[1])[0]))[:size, :size]
+        self._hessian = np.nan_to_num(
+            self._whiten @ self._curvature @ self._whiten, nan=0.0, posinf=0.0, neginf=0.0
+        )
+
+    def _predict(self, steps: Array) -> Array:
+        """The value and the constraints at the ends of these steps."""
+        outputs = self._centre + self._model.changes(steps)
+        outputs[:, 0] += ((steps @ self._prior) * steps).sum(axis=1) / 2
+        return outputs
+
+    def _choose(self) -> Array:
+        self._turns += 1
+        self._promised, chosen = None, []
+        exploring = self._failures and self._failures % BAD == 0
+        if not exploring:
+            candidates = self._with_neighbours(self._placed(self._model_step()[None]))
+            steps = self._steps(candidates)
+            outputs, limits = self._predict(steps), self.context.limits
+            violations = limits.violations(outputs[:, 1:]) if limits else np.zeros(len(steps))
+            for i in np.lexsort((outputs[:, 0], violations)).tolist():
+                gain = self.best.value - outputs[i, 0]
+                hopeful = (violations[i], outputs[i, 0]) < self.best.rank or not math.isfinite(gain)
+                if hopeful and self._novelty(steps[i : i + 1])[0] > _NEARLY_SEEN * min(
+                    1.0, max(math.hypot(*steps[i]), _SMALLEST_RADIUS / self.radius / _NEARLY_SEEN)
+                ):
+                    chosen, self._promised, self._length = (
+                        [candidates[i]],
+                        outputs[i],
+                        math.hypot(*steps[i, : len(self._free)]),
+                    )
+                    break
+            if not chosen:
+                self.radius *= 0.5
+        return np.array(chosen + self._informative(self.context.parallel - len(chosen)))
+
+    def _model_step(self) -> Array:
+        """The step in the ordered variables that the model finds best within the region and the bounds."""
+        box, free, limits = self.context.box, self._free, self.context.limits
+        size, step = len(free), np.zeros(self._prior.shape[0])
+        if not size:
+            return step[:0]
+        curvature = self._curvature + self._model.curvature(np.append(0.0, self._multipliers))[:size, :size]
+        gradient = self._model.slopes(step)[0, :size]
+        levels, axes = np.linalg.eigh(curvature)
+        pull = axes.T @ gradient
+        # The least shift of the curvature that makes it convex, and the free step no longer than the radius.
+        scale = max(np.abs(levels).max(), math.hypot(*pull)) or 1.0
+        shifts = max(-levels[0], 0.0) + scale * np.geomspace(1e-9, 1.0, 60)
+        lengths = ((pull / (levels + shifts[:, None])) ** 2).sum(axis=1)
+        shift = shifts[np.argmax(lengths <= 1)] if not limits else max(-levels[0], 0.0) + 1e-2 * scale
+        hessian = curvature + shift * np.eye(size)
+        x = self.best.x[free]
+        low, high = (box.low[free] - x) / self._units, (box.high[free] - x) / self._units
+        for _ in range(3 if limits else 1):  # Each round bends the step by the constraints' curvature.
+            rows, lower, upper = self._unwhiten, low, high
+            if limits:
+                jacobian = self._model.slopes(step)[1:, :size]
+                offset = np.nan_to_num(self._predict(step[None])[0, 1:] - jacobian @ step[:size])
+                inside = np.fmin(self._margins, (limits.high - limits.low) / 2)
+                rows = np.vstack((jacobian, rows))
+                lower, upper = (
+                    np.append(limits.low + inside - offset, low),
+                    np.append(limits.high - inside - offset, high),
+                )
+            reach = np.full(size, 1.5 / math.sqrt(size) if limits else 1.0)
+            if (solution := constrained_step(hessian, gradient, rows, lower, upper, -reach, reach)) is None:
+                break
+            step[:size], self._multipliers = solution[0], solution[1][: len(self._multipliers)]
+        return step[:size]
+
+    def _placed(self, steps: Array) -> Array:
+        box, points = self.context.box, np.tile(self.best.x, (len(steps), 1))
+        points[:, self._free] += np.nan_to_num(steps @ self._unwhiten) * self._units
+        return np.where(box.integer, np.rint(points) + 0.0, points).clip(box.low, box.high)
+
+    def _with_neighbours(self, point: Array) -> Array:
+        """The point, and each that differs from it by one choice or by 1 in one integer."""
+        box, rows = self.context.box, [point[0]]
+        whole = [(k, point[0, k] + it) for k in self._free[box.integer[self._free]] for it in (-1, 1)]
+        for k, value in (*self._choices, *whole):
+            rows.append(point[0].copy())
+            rows[-1][k] = min(max(value, box.low[k]), box.high[k])
+        return np.array(rows)
+
+    def _novelty(self, steps: Array) -> Array:
+        """The distance from each step's end to the nearest point that has been evaluated."""
+        return np.sqrt(((steps[:, None] - self._seen) ** 2).sum(axis=2).min(axis=1))
+
+    def _informative(self, count: int) -> list[Array]:
+        """New points in the region where the model is least sure, among those that it does not think poor."""
+        if count <= 0:
+            return []
+        rng, size = self.context.rng, len(self._free)
+        steps = rng.standard_normal((20 + 3 * count, size))
+        points = self._placed(steps * 0.7 / np.sqrt((steps**2).sum(axis=1, keepdims=True)))
+        if self.context.box.integer.any():
+            for row in range(0, len(points), 1 + bool((~self.context.box.integer).any())):
+                points[row] = rng.choice(self._with_neighbours(points[row : row + 1]))
+        points = np.unique(points, axis=0)
+        steps = self._steps(points)
+        merit = (
+            self._predict(steps)[:, 0].argsort().argsort() * 1 - self._model.doubt(steps).argsort().argsort()
+        )
+        novel = self._novelty(steps) > _NEARLY_SEEN
+        return [points[i] for i in merit.argsort(kind="stable") if novel[i]][:count]
+
+    def tell(self, batch: Evaluations) -> None:
+        before, size = self.best, max(len(self._free), 1)
+        gained = self.keep_best(self._points, batch)
+        if (promised := self._promised) is None:
+            self._failures = 0 if gained else self._failures + 1
+            return
+        if batch.constraints is not None and len(promised) > 1:
+            error = np.nan_to_num(np.abs(batch.constraints[0] - promised[1:]), posinf=0.0)
+            self._margins = error if batch.violations[0] > 0 else np.minimum(error, self._margins) / 2
+        ratio = (
+            (before.value - self.best.value) / (before.value - promised[0])
+            if before.violation == 0 and promised[0] < before.value
+            else 1.0
+        )
+        if gained and ratio > 0.1:
+            self._failures = 0
+            self.radius *= max(min(GROW * self._length, GROW), 0.7) if ratio > 0.6 else max(self._length, 0.7)
+        else:
+            self._failures += 1
+            self.radius *= math.exp(-SHR / size) if size > 2 else 0.6
+        self.radius = min(self.radius, _LARGEST_RADIUS)
+        self._reshape()
+
+    def _reshape(self) -> None:
+        """Turn the region's metric towards the curvature: short axes where the objective bends sharply."""
+        if len(self._free) < 2 or not self._hessian.any():
+            return
+        with _blas().limit(limits=1):
+            levels, axes = np.linalg.eigh(self._hessian)
+            logs = np.log(np.maximum(np.abs(levels), np.abs(levels).max() / _LONGEST_AXIS))
+            wanted = (axes * (_SHAPE_POWER * (logs - logs.mean()))) @ axes.T
+        self._log_shape += min(_SHAPE_RATE / len(self._free), 0.3) * (wanted - self._log_shape)

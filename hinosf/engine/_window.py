@@ -1,0 +1,166 @@
+"""Points in flight: tasks are split into single points, and told once all of theirs are back."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hinosf._core.coordinator import Task
+from hinosf._core.resumable import Resumable
+from hinosf._core.rows import Row, batch_of, rows_of
+from hinosf.engine._run import Run
+from hinosf.problem import Evaluations, Problem
+
+_MOST_IDLE_BATCHES = 2000  # A run with a cache gives up after this many in a row that were all known already.
+_UNEVALUATED = Row(math.nan, math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A point that `Optimizer.propose` has handed out."""
+
+    number: int
+    """Its place among the run's points, from 0."""
+    x: Any
+    """The point as the objective takes it: an array, or a dict for named variables."""
+
+
+@dataclass(eq=False)
+class _Order:
+    """A task, and the evaluations that have come back for it."""
+
+    task: Task
+    rows: list[Row]
+    missing: int
+
+
+_Place = tuple[_Order, int]
+
+
+@dataclass
+class _Flight:
+    """A point that is out, and every place that waits for its evaluation."""
+
+    cell: np.ndarray
+    key: bytes
+    places: list[_Place] = field(default_factory=list)
+
+
+class Window(Resumable):
+    """Hands out a run's points under numbers, and takes their evaluations back in any order."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._queue: deque[_Place] = deque()
+        self.flights: dict[int, _Flight] = {}
+        """The points that are out, by number, oldest first."""
+        self._by_key: dict[bytes, _Flight] = {}
+        self._handed_out = self._idle_batches = 0
+
+    def __bool__(self) -> bool:
+        """Whether any point is out or queued."""
+        return bool(self.flights or self._queue)
+
+    def cells(self, numbers: Sequence[int]) -> np.ndarray:
+        """The points that are out under these numbers, a row each."""
+        space = self._run.context.space
+        return np.array([self.flights[it].cell for it in numbers], space.dtype).reshape(-1, space.size)
+
+    def take(self, problem: Problem | None, count: int | None) -> list[int]:
+        """Hand out `count` points, or for None those of one task. It gives fewer only at the run's end."""
+        run, budget = self._run, self._run.context.budget
+        numbers: list[int] = []
+        while count is not None and not run.message and (task := run.coordinator.ask_urgent(problem)):
+            self._queue.extendleft(reversed(_places(task)))
+        while not run.message and len(numbers) != count:
+            if self._queue:
+                if not self._serve_next(numbers, budget.room if count is None else math.inf):
+                    break
+            elif (numbers and count is None) or self._has_nothing_more():
+                break
+            else:
+                self._queue.extend(_places(run.coordinator.ask(problem)))
+                self._idle_batches += 1
+        if not numbers and not self.flights:
+            self._close()
+        return numbers
+
+    def _has_nothing_more(self) -> bool:
+        return not self._room() > 0 or self._run.coordinator.finished or self._is_exhausted()
+
+    def _room(self) -> float:
+        budget = self._run.context.budget
+        return budget.max_evaluations - budget.evaluations - budget.in_flight
+
+    def _serve_next(self, numbers: list[int], most: float) -> bool:
+        """Hand out the first queued point, unless it is known or out already. False if there is no room."""
+        cache, (order, i) = self._run.cache, self._queue[0]
+        cell = order.task.points[i]
+        key = b"" if cache is None else cache.key(cell)
+        row = None if cache is None else cache.get(key)
+        flight = self._by_key.get(key)
+        if row is None and flight is None:
+            if not self._room() > 0 or len(numbers) >= most:
+                return False
+            flight = self.flights[self._handed_out] = _Flight(cell.copy(), key)
+            if cache is not None:
+                self._by_key[key] = flight
+            numbers.append(self._handed_out)
+            self._handed_out += 1
+            self._run.context.budget.in_flight += 1
+            self._idle_batches = 0
+        self._queue.popleft()
+        if flight is not None:
+            flight.places.append((order, i))
+        elif row is not None:
+            self._fill(order, i, row)
+        return True
+
+    def _is_exhausted(self) -> bool:
+        return self._idle_batches >= _MOST_IDLE_BATCHES
+
+    def settle(self, numbers: Sequence[int], batch: Evaluations) -> None:
+        """Take the evaluations of points that are out."""
+        run, cells = self._run, self.cells(numbers)
+        budget, flights = run.context.budget, [self.flights.pop(it) for it in numbers]
+        spenders = [flight.places[0][0].task.name for flight in flights]
+        budget.in_flight -= len(flights)
+        run.record(cells, batch, spenders[0])
+        for spender in spenders:
+            budget.spenders[spenders[0]] -= 1
+            budget.spenders[spender] += 1
+        for flight, row in zip(flights, rows_of(batch), strict=True):
+            if run.cache is not None:
+                run.cache.put(flight.key, row)
+                del self._by_key[flight.key]
+            for order, i in flight.places:
+                self._fill(order, i, row)
+        if run.cache is not None and run.cache.complete:
+            run.stop(f"evaluated all {len(run.cache)} points of the space")
+        elif budget.progress >= 1:
+            self._close()
+
+    def _fill(self, order: _Order, i: int, row: Row) -> None:
+        order.rows[i] = row
+        order.missing -= 1
+        if not order.missing:
+            self._run.deliver(order.task, batch_of(order.rows, self._run.context.limits))
+
+    def _close(self) -> None:
+        """End the run, and tell the task that was cut short what it did get."""
+        run, context = self._run, self._run.context
+        if self._queue and not run.message:
+            order, i = self._queue[0]
+            self._queue.clear()
+            if i and order.missing == len(order.rows) - i:
+                run.deliver(order.task, batch_of(order.rows, context.limits))
+        exhausted = f"found no new point to evaluate in {self._idle_batches} batches"
+        run.stop(exhausted if self._is_exhausted() else context.budget.reason())
+
+
+def _places(task: Task) -> list[_Place]:
+    order = _Order(task, [_UNEVALUATED] * len(task.points), len(task.points))
+    return [(order, i) for i in range(len(task.points))]
