@@ -1,8 +1,8 @@
-"""Studies of HINO-SF's settings, from Python. docs/study-file.md describes what a study holds."""
+"""Studies and tunings, from Python. docs/study-file.md describes what a study holds."""
 
 import importlib.machinery
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +11,18 @@ if TYPE_CHECKING:
 
     from studies._model.study import RunLimits
     from studies._solvers.protocol import Solver
+    from studies._tuning.result import Tuned
 
-__all__ = ["RunLimits", "Solver", "load", "run"]
+__all__ = ["RunLimits", "Solver", "Tuned", "load", "run", "tune"]
 
 
 def __getattr__(name: str) -> Any:
     """Import the classes on first use: they need NumPy, for which `hinosf --help` should not wait."""
-    modules = {"RunLimits": "studies._model.study", "Solver": "studies._solvers.protocol"}
+    modules = {
+        "RunLimits": "studies._model.study",
+        "Solver": "studies._solvers.protocol",
+        "Tuned": "studies._tuning.result",
+    }
     if name not in modules:
         raise AttributeError(f"module 'studies' has no attribute {name!r}")
     return getattr(importlib.import_module(modules[name]), name)
@@ -37,20 +42,79 @@ def run(
     A mistake in it raises ValueError. The frame's `attrs["folder"]` says where the results are.
     With `workers=0` the study runs in this process, without Ray, and gives the same results.
     """
-    from hinosf import InputError
     from studies._driver import run_study
     from studies._file.reader import read_study
     from studies._record.folder import default_folder
     from studies._record.frames import frame
-    from studies._worker.user_code import is_loaded_here
 
-    if is_loaded_here():
-        raise InputError('the workers import this file, so call studies.run under if __name__ == "__main__"')
-    if workers is not None and (not isinstance(workers, int) or workers < 0):
-        raise InputError(f"must be a whole number of at least 0, got {workers!r}", key="workers")
+    _check_call("run", workers)
     plan = read_study(study)
     folder = default_folder(plan.name) if out is None else Path(out)
     return frame(run_study(plan, folder, workers, address, tracking_uri), "runs")
+
+
+def tune(
+    target: Callable[[dict[str, Any], Any, int], float],
+    space: Mapping[str, Any],
+    *,
+    instances: Iterable[Any] = (None,),
+    max_runs: int = 1000,
+    default: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    holdout: Iterable[Any] = (),
+    forbidden: Sequence[Mapping[str, Any]] = (),
+    measure: str = "value",
+    cutoff: float | None = None,
+    maximize: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+) -> "Tuned":
+    """Find the settings with which `target(settings, instance, seed)` is lowest over the instances.
+
+    `space` has a `hinosf.Real`, `Integer`, `Ordinal` or `Categorical` for each setting. The target is called
+    at most `max_runs` times. `default` is kept unless other settings beat it on fresh seeds and on `holdout`.
+    It runs in this process, unless `workers` or `address` asks for Ray. With `out`, that folder gets a
+    journal from which the tuning resumes, and a report. docs/tuning.md has the rest.
+    """
+    import tempfile
+
+    from studies._driver import make_runs, run_study
+    from studies._file.from_python import tuning_of
+    from studies._record.folder import opened
+    from studies._record.summary import failures
+    from studies._support.console import say
+    from studies._tuning.result import tuned
+
+    _check_call("tune", workers)
+    keys = {
+        "name": "tuning" if out is None else Path(out).resolve().name,
+        "seed": seed,
+        "algorithm": {"measure": measure, "cutoff": cutoff, "maximize": maximize},
+        "tune": {"max_runs": max_runs, "forbidden": forbidden},
+    }
+    study, own = tuning_of(target, space, default or {}, {"instances": instances, "holdout": holdout}, keys)
+    workers = 0 if workers is None and address is None else workers
+    if out is not None:
+        return tuned(run_study(study, Path(out), workers, address, tracking_uri), own, Path(out))
+    with tempfile.TemporaryDirectory(prefix="hinosf-") as folder, opened(study, Path(folder)) as writer:
+        make_runs(study, writer, workers, address, quiet=True)
+        if crashes := failures(writer.record):
+            say(crashes)
+        return tuned(writer.record, own, None)
+
+
+def _check_call(name: str, workers: int | None) -> None:
+    from hinosf import InputError
+    from studies._worker.user_code import is_loaded_here
+
+    if is_loaded_here():
+        raise InputError(
+            f'the workers import this file, so call studies.{name} under if __name__ == "__main__"'
+        )
+    if workers is not None and (not isinstance(workers, int) or workers < 0):
+        raise InputError(f"must be a whole number of at least 0, got {workers!r}", key="workers")
 
 
 def load(folder: str | os.PathLike[str], table: str = "runs") -> "pd.DataFrame":

@@ -3,15 +3,15 @@
 import asyncio
 from collections.abc import Callable, Coroutine
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from studies._analysis.conclusion import conclude
 from studies._executors.protocol import Executor
 from studies._executors.table import open_executor
-from studies._mirror import mirrored
-from studies._model.study import Study
-from studies._record.folder import JournalWriter, opened
+from studies._file.variants import make_variant
+from studies._model.study import ALGORITHM, Study, Variant
+from studies._record.folder import JournalWriter, file_name, opened
 from studies._record.record import Record
 from studies._record.table import write_runs_csv
 from studies._runs.progress import Progress
@@ -21,6 +21,7 @@ from studies._support.concurrency import cancel_all
 from studies._support.console import say
 from studies._support.errors import StudyError
 
+TUNINGS = "tunings"
 _TICK_SECONDS = 0.5  # Between updates of the progress line, and between syncs of the journal.
 
 
@@ -28,6 +29,20 @@ def run_study(
     study: Study, folder: Path, workers: int | None, address: str | None, tracking_uri: str | None
 ) -> Record:
     """Make or resume the study, and print its conclusion."""
+    from studies._analysis.conclusion import (
+        conclude,  # These are slow to import, and make_runs needs neither.
+    )
+    from studies._mirror import mirrored
+
+    def tuned(variant: Variant) -> Variant:
+        if variant.label not in study.tunings:
+            return variant
+        own = folder / TUNINGS / file_name(variant.label)
+        tuning = run_study(study.tunings[variant.label], own, workers, address, tracking_uri).tuning
+        assert tuning is not None
+        return make_variant(variant.label, tuning["settings"], study.files, variant.solver == ALGORITHM)
+
+    study = replace(study, variants=[tuned(variant) for variant in study.variants])
     with opened(study, folder) as writer, mirrored(tracking_uri) as mirror:
         if mirror:
             mirror.follow(folder)
@@ -44,6 +59,7 @@ def make_runs(
     workers: int | None,
     address: str | None,
     then: Callable[[Record], None] | None = None,
+    quiet: bool = False,
 ) -> None:
     """Bring the journal, and the files that follow from it, up to date with the study.
 
@@ -54,7 +70,8 @@ def make_runs(
             if not _is_complete(study, writer):
                 executor = connection.enter_context(open_executor(study, workers, address))
                 progress = Progress(study)
-                say(f"Running {study.name} {executor.where}.")
+                if not quiet:
+                    say(f"Running {study.name} {executor.where}.")
                 with progress.shown():
                     run_in_background(lambda: _drive(study, writer, executor, progress))
         except BaseException:

@@ -30,6 +30,24 @@ class Function(NamedTuple):
     """Where the formula has its minimum: one coordinate for all, or a function of the dimension."""
     least_dim: int = 1
 
+    def check(self, name: str, dim: int, instance: int, rotated: bool) -> None:
+        """Raise the InputError that `function` would, without building anything."""
+        _check_size(name, self.least_dim, dim, instance, rotated)
+
+
+def _check_size(name: str, least: int, dim: int, instance: int, rotated: bool) -> None:
+    for key, value, low, high in (("dim", dim, least, _MOST_DIM), ("instance", instance, 0, 2**31 - 1)):
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, numbers.Integral)
+            or not low <= int(value) <= high
+        ):
+            raise InputError(
+                f"must be a whole number from {low} to {high} for {name}, got {value!r}", key=key
+            )
+    if rotated and dim > _MOST_ROTATED_DIM:
+        raise InputError(f"a rotation takes at most {_MOST_ROTATED_DIM} variables, got {dim}", key="rotated")
+
 
 def _dixon_price_home(dim: int) -> Array:
     return 2.0 ** (2.0 ** -np.arange(dim) - 1)
@@ -82,18 +100,7 @@ def function(name: str, dim: int, instance: int = 1, rotated: bool = False, shif
     "cec2022-1" to "cec2022-12" and the niching problems "cec2013-1" to "cec2013-20".
     """
     check_name(name)
-    least = FUNCTIONS[name].least_dim if name in FUNCTIONS else 1
-    for key, value, low, high in (("dim", dim, least, _MOST_DIM), ("instance", instance, 0, 2**31 - 1)):
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, numbers.Integral)
-            or not low <= int(value) <= high
-        ):
-            raise InputError(
-                f"must be a whole number from {low} to {high} for {name}, got {value!r}", key=key
-            )
-    if rotated and dim > _MOST_ROTATED_DIM:
-        raise InputError(f"a rotation takes at most {_MOST_ROTATED_DIM} variables, got {dim}", key="rotated")
+    _check_size(name, FUNCTIONS[name].least_dim if name in FUNCTIONS else 1, dim, instance, rotated)
     if name in FUNCTIONS:
         return _TestFunction(name, int(dim), int(instance), rotated, shifted)
     if rotated or not shifted:

@@ -92,6 +92,20 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folde
 
 
 @app.command()
+def merge(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="The studies' folders.")],
+    out: Annotated[Path, Option(help="The folder for the comparison.")],
+) -> None:
+    """Make one comparison from the runs in several folders."""
+    from studies._analysis.conclusion import conclude
+    from studies._record import merging
+    from studies._report import write_report
+
+    conclude(record := merging.merge(folders, out))
+    print(f"The report is {write_report(record)}")
+
+
+@app.command()
 def ui(
     results: Annotated[Path, Argument(metavar="DIR", help="The folder of results.")] = Path("results"),
     tracking_uri: TrackingUri = None,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from studies._analysis.comparison import fewest_repeats
@@ -15,12 +16,19 @@ from studies._support.console import aligned, counted, duration, say
 from studies._tuning.validation import fewest_pairs
 from studies._worker.tasks import Failure
 
+_RUNS_PER_ELITIST_TRIAL = 2  # About: a race of eight new trials takes fifteen runs.
+_INSTANCES_TRIED = 3
+
 
 def check(path: Path, timed: bool, workers: int | None) -> int:
     """Print the study's outline and warnings, and with `timed` its likely duration. Returns the exit code."""
     study = read_study(path)
     print(f"{path} is valid: {_outline(study)}.")
-    for warning in _warnings(study):
+    for label, tuning in study.tunings.items():
+        print(f"Before that, {label} is tuned with {_outline(tuning)}.")
+    for warning in dict.fromkeys(
+        warning for one in (study, *study.tunings.values()) for warning in _warnings(one)
+    ):
         say(f"warning: {warning}")
     slots = available_cores() // study.resources.cpus if workers is None else workers
     return _estimate(study, max(1, slots)) if timed else 0
@@ -30,12 +38,17 @@ def _search_runs(study: Study) -> float:
     each = len(study.problems) * study.repeats
     if study.tune is None:
         return each * len(study.variants)
+    if study.elitist:
+        most = (study.tune.max_runs or math.inf) - study.most_runs_after_search
+        return min(
+            study.tune.runs or math.inf, most, _RUNS_PER_ELITIST_TRIAL * (study.tune.trials or math.inf)
+        )
     return min(study.tune.runs or math.inf, each * (study.tune.trials or math.inf))
 
 
 def _outline(study: Study) -> str:
     problems, repeats, runs = (
-        counted(len(study.problems), "problem"),
+        counted(len(study.problems), "instance" if study.problems[0].of_algorithm else "problem"),
         counted(study.repeats, "repeat"),
         _search_runs(study),
     )
@@ -44,6 +57,9 @@ def _outline(study: Study) -> str:
             f"{counted(int(runs), 'run')} ({problems}, {counted(len(study.variants), 'variant')}, {repeats})"
         )
     search = f"at most {counted(int(runs), 'run')}" if runs < math.inf else f"{study.tune.seconds:g} seconds"
+    if study.elitist:
+        search = search if study.tune.max_runs or study.tune.runs else search.replace("at most", "about")
+        return f"a search of {search} on {problems}, then {study.most_runs_after_search:,} on fresh seeds"
     trials = f"{counted(study.tune.trials, 'trial')}, " if study.tune.trials else ""
     fresh = f"then at most {study.most_runs_after_search:,} on fresh seeds"
     return f"a search of {search} ({problems}, {trials}{repeats}), {fresh}"
@@ -52,12 +68,17 @@ def _outline(study: Study) -> str:
 def _warnings(study: Study) -> Iterator[str]:
     if study.tune and study.fresh_repeats:
         problems = min(len(specs) for specs in (study.problems, study.holdout) if specs)
-        if study.fresh_repeats < (needed := math.ceil(fewest_pairs(study.tune.finalists) / problems)):
-            yield f"too few fresh repeats for any change to pass: tune.validation must be at least {needed}"
+        pairs = min(study.fresh_runs(specs) for specs in (study.problems, study.holdout) if specs)
+        if pairs < (needed := fewest_pairs(study.tune.finalists)):
+            repeats = math.ceil(needed / problems)
+            yield f"too few fresh repeats for any change to pass: tune.validation must be at least {repeats}"
     elif study.mode == "compare" and study.repeats < (needed := fewest_repeats(len(study.variants))):
         yield f"too few repeats for a test on one problem to show a difference: use at least {needed}"
     if study.timeout and any(study.timeout <= (spec.limits.seconds or 0) for spec in study.all_problems):
         yield "a run that spends its budget in seconds will fail, since timeout is no longer than that"
+    for variant in study.variants if study.tunings else ():
+        if variant.label not in study.tunings:
+            yield f"{variant.label} has no entry under tune.spaces, so it is compared untuned"
     specs = representatives(study.problems)
     varied = {name for variant in study.variants for name in variant.settings if variant.solver == HINOSF}
     for name in sorted(varied - {"preset"}) if study.tune is None else ():
@@ -69,6 +90,10 @@ def _warnings(study: Study) -> Iterator[str]:
 
 def _estimate(study: Study, workers: int) -> int:
     rows, seconds, failed = [("problem", "one evaluation", "one run")], {}, False
+    runs = _search_runs(study) + sum(one.tune.max_runs or 0 for one in study.tunings.values() if one.tune)
+    after = study.most_runs_after_search
+    if study.problems[0].of_algorithm:  # Each try is a whole run.
+        study = replace(study, problems=study.shuffled(study.problems)[:_INSTANCES_TRIED], holdout=[])
     for spec, (result, took) in zip(study.all_problems, probe(study), strict=True):
         if isinstance(result, Failure):
             say(f"{spec.label}: {described(result.entry())}")
@@ -79,14 +104,16 @@ def _estimate(study: Study, workers: int) -> int:
     if failed:
         return 1
     each = sum(seconds[spec.label] for spec in study.problems) / len(study.problems)
-    search = min(_search_runs(study) * each / workers, (study.tune and study.tune.seconds) or math.inf)
-    total = search + study.most_runs_after_search * sum(seconds.values()) / len(seconds) / workers
+    search = min(runs * each / workers, (study.tune and study.tune.seconds) or math.inf)
+    total = search + after * sum(seconds.values()) / len(seconds) / workers
     print(aligned(rows))
     print(f"Estimated duration, with {counted(workers, 'worker')} kept busy: {duration(max(total, 1))}")
     return 0
 
 
 def _run_seconds(study: Study, spec: ProblemSpec, evaluation_seconds: float) -> float:
+    if spec.of_algorithm:
+        return evaluation_seconds
     limits = spec.limits
     clones = full_settings(study.variants[0], spec).get("clones", math.inf)
     evaluations = min(limits.evaluations or math.inf, (limits.generations or math.inf) * clones)

@@ -8,14 +8,11 @@ import asyncio
 import functools
 import math
 import random
-import signal
 import socket
 import tempfile
-import threading
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import NoReturn
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,6 +21,7 @@ from hinosf import InputError
 from studies._executors.protocol import Executor
 from studies._model.study import Study
 from studies._support.background import call_in_foreground
+from studies._support.time_limit import time_limit
 from studies._support.versions import versions
 from studies._worker.bundle import pack, unpack
 from studies._worker.tasks import Failure, Reply, SliceTask, Task
@@ -66,7 +64,7 @@ class InProcessExecutor(Executor):
                 self._worker.warm_up(task)
             self._warm.add(task.code_key)
         try:
-            with _time_limit(limit + _GRACE_SECONDS):
+            with time_limit(limit + _GRACE_SECONDS, _TimedOut):
                 return self._worker.perform(task)
         except _TimedOut:
             return Reply(Failure("timed out", timed_out=True), limit + _GRACE_SECONDS)
@@ -88,22 +86,3 @@ def in_this_process(study: Study, workers: int | None, address: str | None) -> I
         worker = Worker(study.all_problems, top, study_folder, own_process=False)
         stack.callback(worker.close)
         yield InProcessExecutor(worker)
-
-
-@contextmanager
-def _time_limit(seconds: float) -> Iterator[None]:
-    """Raise _TimedOut inside the block after that long, if this is the thread that gets signals."""
-    if seconds > threading.TIMEOUT_MAX or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def interrupt(*_: object) -> NoReturn:
-        raise _TimedOut
-
-    handler = signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, handler)

@@ -14,7 +14,7 @@ import numpy as np
 
 from hinosf.spaces import Binary, Box, Space
 from studies._model.seeds import Seeds
-from studies._model.study import HINOSF, ProblemSpec, RunLimits, Study
+from studies._model.study import ALGORITHM, HINOSF, ProblemSpec, RunLimits, Study
 from studies._worker.bundle import pack, unpack
 from studies._worker.tasks import EvaluationTask, Failure, SliceTask, Task
 from studies._worker.worker import Worker
@@ -25,13 +25,16 @@ _BUILT_IN_SAMPLE = RunLimits(evaluations=2000, seconds=0.2)
 def probe(study: Study) -> Iterator[tuple[Any, float]]:
     """Each problem's result, which may be a Failure, and its seconds per evaluation."""
     study_folder, contents = pack(study.files)
+    settings = study.variants[0].settings
     context = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as top:
         unpack(contents, Path(top))
         specs = [replace(spec, instance=None) for spec in study.all_problems]
         while specs:
             here, there = context.Pipe(duplex=False)
-            process = context.Process(target=_try_each, args=(specs, Path(top), study_folder, there))
+            process = context.Process(
+                target=_try_each, args=(specs, settings, Path(top), study_folder, there)
+            )
             process.start()
             there.close()
             try:
@@ -58,12 +61,16 @@ def _results(
             return
 
 
-def _try_each(specs: list[ProblemSpec], top: Path, study_folder: str, connection: Connection) -> None:
+def _try_each(
+    specs: list[ProblemSpec], settings: dict[str, Any], top: Path, study_folder: str, connection: Connection
+) -> None:
     os.dup2(2, 1)  # What the objective prints is no result.
     worker = Worker(specs, top, study_folder)
     for spec in specs:
         task: Task
-        if spec.is_users:
+        if spec.of_algorithm:
+            task = SliceTask(spec.label, ALGORITHM, settings, Seeds(1), spec.limits, math.inf)
+        elif spec.is_users:
             task = EvaluationTask(spec.label, Seeds(0), 0, _middle(spec.space))
         else:  # Here the optimiser's own work is much of the time.
             task = SliceTask(spec.label, HINOSF, {}, Seeds(0), _BUILT_IN_SAMPLE, math.inf)

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, mod
 
 from hinosf import InputError
 from hinosf.internal import unknown
-from studies._model.sections import SETTING_NAMES, Interval, Islands, Resources, Tune
+from studies._model.sections import SETTING_NAMES, Islands, Resources, Tune
 from studies._model.validation import (
     LOWER_CASE,
     MAX_RUNS,
@@ -25,15 +25,13 @@ from studies._model.validation import (
     Word,
     as_settings,
     check_finite,
+    listed,
 )
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
+from studies._model.variables import Interval
 
 
 def _one_or_more(item: Any) -> BeforeValidator:
-    return BeforeValidator(_listed, json_schema_input_type=item | list[item])
+    return BeforeValidator(listed, json_schema_input_type=item | list[item])
 
 
 class BudgetKeys(Keys):
@@ -98,6 +96,17 @@ class FunctionKeys(ProblemKeys):
     """Rotate the variables, which couples them."""
     shifted: Annotated[list[bool], Field(min_length=1), _one_or_more(bool)] = [True]
     """Move the optimum away from its textbook place."""
+
+
+class SuiteKeys(ProblemKeys):
+    """Every function of a suite. Lists give every combination."""
+
+    suite: Annotated[Literal["bbob", "cec2022"], LOWER_CASE]
+    """It needs the ioh package."""
+    dim: Annotated[list[Size], Field(min_length=1), _one_or_more(int)]
+    """The number of variables."""
+    instance: Annotated[list[Whole], Field(min_length=1), _one_or_more(int)] = [1]
+    """Chooses the shift and the rotation."""
 
 
 class KindKeys(ProblemKeys):
@@ -168,17 +177,20 @@ class ObjectiveKeys(OwnKeys):
 def _words(command: Any) -> Any:
     if not isinstance(command, list):
         raise InputError('expected a list such as [./sim, --width, "{width}"]; no shell is used')
-    for word in command:
+    for word in (word for group in command for word in listed(group)):
         if isinstance(word, dict) and len(word) == 1:
             raise InputError(f'put the placeholder in quotes: "{{{next(iter(word))}}}"')
     return command
+
+
+_CommandWord = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 
 
 class CommandKeys(OwnKeys):
     """A program that prints its value, or a JSON object with value and constraints, on its last line."""
 
     command: Annotated[
-        list[Annotated[str, Field(pattern=r"^[^\x00]*$")]],
+        list[_CommandWord],
         Field(min_length=1),
         BeforeValidator(_words, json_schema_input_type=list[str | float]),
     ]
@@ -191,7 +203,7 @@ class CommandKeys(OwnKeys):
         return self
 
 
-_SORTS = ("function", "kind", "objective", "command")
+_SORTS = ("function", "suite", "kind", "objective", "command")
 
 
 def _sort_of_problem(entry: Any) -> str:
@@ -206,7 +218,9 @@ def _one_sort(entry: Any) -> Any:
     if sum(sort in keys for sort in _SORTS) == 1:
         return entry
     known = {
-        key for model in (FunctionKeys, KindKeys, ObjectiveKeys, CommandKeys) for key in model.model_fields
+        key
+        for model in (FunctionKeys, SuiteKeys, KindKeys, ObjectiveKeys, CommandKeys)
+        for key in model.model_fields
     }
     for key in keys:
         if key not in known:
@@ -216,6 +230,7 @@ def _one_sort(entry: Any) -> Any:
 
 ProblemEntry = Annotated[
     Annotated[FunctionKeys, Tag("<function>")]
+    | Annotated[SuiteKeys, Tag("<suite>")]
     | Annotated[KindKeys, Tag("<kind>")]
     | Annotated[ObjectiveKeys, Tag("<objective>")]
     | Annotated[CommandKeys, Tag("<command>")],
@@ -262,4 +277,101 @@ class StudyKeys(Keys):
             "settings": {"solver", *SETTING_NAMES},
             "budget": BudgetKeys.model_fields,
             "tune": Tune.model_fields,
+            "a study with algorithm": ["instances"],
         }
+
+
+def _sort_of_word(word: Any) -> str:
+    return "<group>" if isinstance(word, list) else "<word>"
+
+
+_WordOrGroup = Annotated[
+    Annotated[_CommandWord, Tag("<word>")] | Annotated[list[_CommandWord], Tag("<group>")],
+    Discriminator(_sort_of_word),
+]
+
+
+class AlgorithmKeys(Keys):
+    """Your own algorithm, which gets settings, an instance and a seed."""
+
+    command: (
+        Annotated[
+            list[_WordOrGroup],
+            Field(min_length=1),
+            BeforeValidator(_words, json_schema_input_type=list[str | float | list[str | float]]),
+        ]
+        | None
+    ) = None
+    """The program and its arguments, with "{instance}", "{seed}" and a "{name}" for each setting."""
+    function: File | None = None
+    """In place of a command: file.py:name of a function(settings, instance, seed)."""
+    measure: Annotated[Literal["value", "seconds"], LOWER_CASE] = "value"
+    """What is minimised: the number that it prints last or returns, or its time."""
+    cutoff: Positive | None = None
+    """Seconds after which a run is ended."""
+    maximize: bool = False
+    """Higher values are better."""
+    exit_codes: Annotated[list[Whole], Field(min_length=1), _one_or_more(int)] = [0]
+    """Those with which the program has not crashed."""
+    files: Annotated[list[File], _one_or_more(str)] = []
+    """Other files and folders that a run needs. They are hashed and sent to the workers."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self._at_most_one("command", "function")
+        if not (self.command or self.function):
+            raise InputError("an algorithm needs a command or a function")
+        if self.command and not isinstance(self.command[0], str):
+            raise InputError("must start with the program", key="command")
+        if self.measure == "seconds" and self.cutoff is None:
+            raise InputError("seconds needs a cutoff, after which a run is ended", key="measure")
+        if self.measure == "seconds" and self.maximize:
+            raise InputError("does not go with measure: seconds", key="maximize")
+        return self
+
+
+def _an_instance(entry: Any) -> Any:
+    is_word = isinstance(entry, str) and entry and entry.isprintable()
+    if not is_word and (isinstance(entry, bool) or not isinstance(entry, int | float)):
+        raise InputError(
+            f"expected a file, a pattern such as train/*.cnf, a name or a number, got {entry!r:.60}"
+        )
+    check_finite("", entry)
+    return entry
+
+
+_Instances = Annotated[
+    list[Annotated[Any, BeforeValidator(_an_instance, json_schema_input_type=str | float)]],
+    _one_or_more(str | float),
+]
+
+
+class AlgorithmStudyKeys(StudyKeys):
+    """A study of your own algorithm."""
+
+    algorithm: AlgorithmKeys
+    instances: Annotated[_Instances, Field(min_length=1)]
+    """What the algorithm runs on: files, patterns, folders, names or numbers."""
+    holdout: _Instances = []
+    """Instances that tuning does not see, on which its result must hold too."""
+    problems: list[Any] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_keys_of_optimisers(cls, data: Any) -> Any:
+        for key in data:
+            if key.lower() in _INSTEAD:
+                raise InputError(f"does not go with algorithm: {_INSTEAD[key.lower()]}", key=key)
+        return data
+
+    @classmethod
+    def _sections(cls) -> dict[str, Container[str]]:
+        return {"algorithm": AlgorithmKeys.model_fields, "tune": Tune.model_fields}
+
+
+_INSTEAD = {
+    "problems": "list what it runs on under instances",
+    "budget": "use algorithm.cutoff, or tune.max_runs",
+    "baselines": "compare its settings under variants",
+    "islands": "a run is one call of it",
+}

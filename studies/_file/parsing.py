@@ -7,13 +7,13 @@ from pydantic import ValidationError
 
 from hinosf import InputError
 from studies._file.source import StudySource
-from studies._model.validation import Model, Where, first_mistake
+from studies._model.validation import KEEP_CASE, Model, Where, first_mistake
 
 
 def parse_source(model: type[Model], source: StudySource) -> Model:
     """Check a study's data against the model. A mistake is raised with its line."""
     try:
-        return model.model_validate(source.data)
+        return model.model_validate(source.data, context=KEEP_CASE if source.has_algorithm else None)
     except ValidationError as error:
         raise source.error(*first_mistake(error)) from None
 

@@ -10,9 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hinosf import InputError
-from hinosf.internal import KINDS, unknown
-from hinosf.spaces import Binary, Permutation, Space, as_space
+from hinosf.internal import FUNCTIONS, KINDS, unknown
+from hinosf.spaces import Binary, Box, Permutation, Space, as_space
 from studies._file.keys import (
     BudgetKeys,
     CommandKeys,
@@ -21,24 +23,29 @@ from studies._file.keys import (
     ObjectiveKeys,
     ProblemKeys,
     StudyKeys,
+    SuiteKeys,
     Variable,
 )
 from studies._file.parsing import located
 from studies._file.source import StudySource
 from studies._model.built_in import built_in
+from studies._model.command import PLACEHOLDER, placeholders
 from studies._model.files import Files, is_file
-from studies._model.study import PLACEHOLDER, ProblemSpec, RunLimits
+from studies._model.study import ProblemSpec, RunLimits
 from studies._model.validation import MAX_PROBLEMS, check_finite
 
 _FUNCTION_KEYS = ("function", "dim", "instance", "rotated", "shifted")
 _LIMITS = ("evaluations", "evaluations_per_dim", "generations", "seconds")
+_SUITE_SIZES = {"bbob": 24, "cec2022": 12}
 _EVALUATIONS_PER_DIM = 10_000
 
 
 def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[ProblemSpec]:
     """Expand, load and label the entries under `problems` and `holdout`."""
     entries = [
-        ((part, i), entry) for part in ("problems", "holdout") for i, entry in enumerate(getattr(keys, part))
+        ((part, i), _suite_functions(entry) if isinstance(entry, SuiteKeys) else entry)
+        for part in ("problems", "holdout")
+        for i, entry in enumerate(getattr(keys, part))
     ]
     total = 0
     for where, entry in entries:
@@ -59,6 +66,11 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
                 label = _label(spec.label, entry, specs)
                 specs[label] = replace(spec, label=label)
     return list(specs.values())
+
+
+def _suite_functions(entry: SuiteKeys) -> FunctionKeys:
+    names = [f"{entry.suite}-{number + 1}" for number in range(_SUITE_SIZES[entry.suite])]
+    return FunctionKeys(function=names, **entry.model_dump(exclude={"suite"}))
 
 
 def _count(entry: ProblemKeys) -> int:
@@ -116,7 +128,15 @@ def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
         name, dim, instance, rotated, shifted = values
         label = f"{name}-d{dim}" + f"-i{instance}" * (instance != 1)
         label += "-rotated" * rotated + "-unshifted" * (not shifted)
-        yield _loaded(label, dict(zip(_FUNCTION_KEYS, values, strict=True)), {}, files)
+        definition = dict(zip(_FUNCTION_KEYS, values, strict=True))
+        if name not in FUNCTIONS:
+            yield _loaded(label, definition, {}, files)
+            continue
+        # Only a worker builds the function: its shift and rotation can take seconds, and much memory.
+        FUNCTIONS[name].check(name, dim, instance, rotated)
+        bound = float(FUNCTIONS[name].bound)
+        low, high, integer = (np.broadcast_to(value, dim) for value in (-bound, bound, False))
+        yield ProblemSpec(label, definition, Box(low, high, integer), False, 0.0, RunLimits(), {})
 
 
 def _instances(entry: KindKeys, files: Files) -> Iterator[ProblemSpec]:
@@ -163,8 +183,17 @@ def _program(entry: CommandKeys, files: Files) -> ProblemSpec:
     definition, inputs = _own_definition(entry, files)
     variables, listed = entry.variables or {}, tuple(inputs)
     _check_placeholders(entry.command, list(variables))
-    program = entry.command[0]
-    words = [*entry.command, *(word.partition("=")[2] for word in entry.command)]  # As in --mesh=a.dat.
+    used, label = program_inputs(entry.command, files)
+    box = _box(variables, None)
+    return ProblemSpec(
+        label, definition, box, entry.maximize, None, RunLimits(), inputs | used, listed=listed
+    )
+
+
+def program_inputs(command: list[str], files: Files) -> tuple[dict[str, str], str]:
+    """Check that a command can start. Returns the hashes of the files that it names, and a label for it."""
+    program, inputs = command[0], dict[str, str]()
+    words = [*command, *(word.partition("=")[2] for word in command)]  # As in --mesh=a.dat.
     local = [word for word in words if not word.startswith("/") and is_file(files.folder / word)]
     if "/" not in program and not shutil.which(program):
         hint = f"; write ./{program} for the file beside the study" if program in local else ""
@@ -176,10 +205,7 @@ def _program(entry: CommandKeys, files: Files) -> ProblemSpec:
         _check_first_line(program, files.folder / program)
     for word in local:
         inputs |= files.code(files.name(word)) if word.endswith(".py") else files.file(word)
-    label = re.sub(r"[\x00-\x1f]", "", Path(local[0] if local else program).stem)
-    return ProblemSpec(
-        label, definition, _box(variables, None), entry.maximize, None, RunLimits(), inputs, listed=listed
-    )
+    return inputs, re.sub(r"[\x00-\x1f]", "", Path(local[0] if local else program).stem)
 
 
 def _check_first_line(program: str, path: Path) -> None:
@@ -193,7 +219,7 @@ def _check_first_line(program: str, path: Path) -> None:
 
 
 def _check_placeholders(command: list[str], variables: list[str]) -> None:
-    used = {name for word in command for name in PLACEHOLDER.findall(word) if name}
+    used = placeholders(command)
     if unknown_names := sorted(used - {"seed", *variables}):
         hint = unknown("variable", unknown_names[0], [*variables, "seed"])
         raise InputError(f"{hint} (for a plain brace, write two)", key="command")

@@ -1,57 +1,62 @@
 """A study file, or a mapping with the same keys, as a checked study. Every mistake is found here."""
 
-import importlib.util
 import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from hinosf import InputError
-from studies._file.keys import StudyKeys
+from hinosf.internal import unknown
+from studies._file.algorithm import read_instances
+from studies._file.keys import AlgorithmStudyKeys, StudyKeys
 from studies._file.parsing import located, parse_source
 from studies._file.problems import read_problems
 from studies._file.source import StudySource, from_file, from_mapping
+from studies._file.thousands import check_counts
+from studies._file.tuning import check_size, checked_tuning, is_elitist, middle, searched_inputs
 from studies._file.variants import (
     check_variant,
     flattened,
-    has_effect,
-    is_whole,
+    full_settings,
     make_variant,
     merged,
     representatives,
-    standard,
 )
-from studies._model.files import Files, is_reference
-from studies._model.sections import Range, Tune
-from studies._model.study import HINOSF, ISLANDS, ProblemSpec, Study, Variant, trial_label
+from studies._model.callable_target import CallableTarget
+from studies._model.files import Files
+from studies._model.sections import Tune
+from studies._model.study import ALGORITHM, HINOSF, ProblemSpec, Study, Variant, trial_label
 from studies._model.validation import MAX_RUNS, MAX_VARIANTS, Where
+from studies._model.variables import present
 
-_DEFAULT_REPEATS, _DEFAULT_TRIALS = 10, 40
-_MAX_COMBINATIONS_TRIED = 200
+_DEFAULT_REPEATS = 10
 
 
-def read_study(given: str | PathLike[str] | Mapping[str, Any]) -> Study:
-    """Read and check a study. A mistake raises InputError, with its line if the study is a file."""
+def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableTarget | None = None) -> Study:
+    """Read and check a study. A mistake raises InputError, with its line if the study is a file.
+
+    `target` takes the place of the function and the instances that the study names.
+    """
     source = from_mapping(given) if isinstance(given, Mapping) else from_file(Path(given))
     if not isinstance(source.data, dict):
         found = "nothing" if source.data is None else f"{source.data!r:.40}"
         raise source.error((), f"expected a study, with keys such as problems and budget; found {found}")
-    keys = parse_source(StudyKeys, source)
+    check_counts(source)
+    keys = parse_source(AlgorithmStudyKeys if source.has_algorithm else StudyKeys, source)
     _check_outline(keys, source)
     files = Files(source.folder, source.path)
-    specs = read_problems(keys, source, files)
+    if isinstance(keys, AlgorithmStudyKeys):
+        specs = read_instances(keys, source, files, target)
+    else:
+        specs = read_problems(keys, source, files)
     count = _count_variants(keys)
     repeats = keys.repeats or (_DEFAULT_REPEATS if keys.tune or count > 1 else 1)
-    if (runs := len(specs) * count * repeats) > MAX_RUNS:
-        raise source.error(("repeats",), f"that makes {runs:,} runs; a study may have {MAX_RUNS:,}")
     checker = _Variants(keys, source, files, representatives(specs))
-    first, *others = checker.listed()
-    tune = keys.tune and checker.checked_tuning(keys.tune)
     study = Study(
         name=keys.name
         or (source.path.name.removesuffix(".gz").rsplit(".", 1)[0] if source.path else "")
@@ -64,15 +69,66 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any]) -> Study:
         repeats=repeats,
         problems=[spec for spec in specs if not spec.holdout],
         holdout=[spec for spec in specs if spec.holdout],
-        variants=[replace(first, inputs=first.inputs | checker.searched_inputs), *others],
-        tune=tune,
+        variants=[],
+        tune=None,
         timeout=keys.timeout,
         resources=keys.resources,
         precision=keys.precision,
     )
-    if study.tune:
-        _check_size_of_tuning(study, study.tune, source)
+    if (runs := len(specs) * count * repeats) > MAX_RUNS:
+        raise source.error(("repeats",), f"that makes {runs:,} runs; a study may have {MAX_RUNS:,}")
+    study = replace(study, variants=checker.listed())
+    if keys.tune is None:
+        return study
+    if keys.tune.spaces:
+        return _with_a_tuning_each(study, keys.tune, checker, source)
+    return _as_tuning(study, keys.tune, keys.repeats, checker, source, ("tune", "space"))
+
+
+def _as_tuning(
+    study: Study, tune: Tune, repeats: int | None, checker: "_Variants", source: StudySource, where: Where
+) -> Study:
+    """The study as a tuning of its first variant, whose space stands at `where` in the source."""
+    start, *baselines = study.variants
+    tune = checked_tuning(tune, start, source, where)
+    inputs = searched_inputs(
+        tune, lambda own: checker.on_top_of(start, own, where), checker.specs, source, where
+    )
+    settings = start.settings
+    if start.solver == ALGORITHM and not isinstance(study.problems[0].definition["algorithm"], list):
+        # A program has defaults of its own, for words that are left out. A function would miss the key.
+        settings = settings | {name: middle(own) for name, own in tune.space.items() if name not in settings}
+    kept = present(start.given | settings, tune.space)
+    settings = {name: value for name, value in settings.items() if name in kept}
+    start = replace(start, label=trial_label(0), settings=settings, inputs=start.inputs | inputs)
+    for i, combination in enumerate(tune.forbidden):
+        if tune.matches(combination, checker.with_defaults(start)):
+            raise source.error(("tune", "forbidden", i), "this forbids the starting settings")
+    study = replace(study, variants=[start, *baselines], tune=tune, elitist=is_elitist(tune, start))
+    if study.elitist:  # Unless the study limits them, there are always new seeds.
+        study = replace(study, repeats=repeats or tune.max_runs or tune.runs or MAX_RUNS)
+    check_size(study, source)
     return study
+
+
+def _with_a_tuning_each(study: Study, tune: Tune, checker: "_Variants", source: StudySource) -> Study:
+    """A comparison on the held-out problems, of variants that are each tuned first on the others."""
+    variants, tunings, used = {variant.label: variant for variant in study.variants}, {}, set()
+    for label, space in tune.spaces.items():
+        if label not in variants:
+            raise source.error(("tune", "spaces", label), unknown("variant", label, variants))
+        names = {name.lower() for name in (*space, *variants[label].given)}
+        suited = [i for i, one in enumerate(tune.forbidden) if {name.lower() for name in one} <= names]
+        used.update(suited)
+        own = tune.model_copy(
+            update={"space": space, "spaces": {}, "forbidden": [tune.forbidden[i] for i in suited]}
+        )
+        alone = replace(study, name=f"{study.name}, tuning {label}", holdout=[], variants=[variants[label]])
+        tunings[label] = _as_tuning(alone, own, None, checker, source, ("tune", "spaces", label))
+    for i in sorted(set(range(len(tune.forbidden))) - used):
+        raise source.error(("tune", "forbidden", i), "no tuned variant has all of these settings")
+    held_out = [replace(spec, holdout=False) for spec in study.holdout]
+    return replace(study, problems=held_out, holdout=[], tunings=tunings)
 
 
 def _count_variants(keys: StudyKeys) -> int:
@@ -88,20 +144,16 @@ def _check_outline(keys: StudyKeys, source: StudySource) -> None:
         where = ("compare" if keys.compare else "variants",)
         shown = f"{count:,}" if count < 10**18 else "over 10^18"
         raise source.error(where, f"that makes {shown} variants; a study may have {MAX_VARIANTS:,}")
+    if keys.tune and keys.tune.spaces:
+        if not keys.holdout:
+            raise source.error(("tune", "spaces"), "needs holdout, on which the tuned variants are compared")
+        return
     for other in ("compare", "variants"):
         if keys.tune and getattr(keys, other):
-            raise source.error(("tune",), f"a study has either tune or {other}, not both")
+            cause = f"a study has either tune or {other}, not both; to tune each variant, use tune.spaces"
+            raise source.error(("tune",), cause)
     if keys.holdout and (keys.tune is None or keys.tune.validation == 0):
         raise source.error(("holdout",), "only a tuning's validation uses these problems")
-
-
-def _check_size_of_tuning(study: Study, tune: Tune, source: StudySource) -> None:
-    each = len(study.problems) * study.repeats
-    if tune.runs is not None and tune.runs < 2 * each:
-        raise source.error(("tune", "runs"), f"must be at least {2 * each:,}, the runs of two trials")
-    most = (tune.runs or each * (tune.trials or 0)) + study.most_runs_after_search
-    if most > MAX_RUNS:
-        raise source.error(("tune",), f"that makes up to {most:,} runs; a study may have {MAX_RUNS:,}")
 
 
 def _shown(value: Any) -> str:
@@ -112,20 +164,30 @@ class _Variants:
     """Builds and checks a study's variants, and puts each error at the line that caused it."""
 
     def __init__(self, keys: StudyKeys, source: StudySource, files: Files, specs: list[ProblemSpec]) -> None:
-        self._keys, self._source, self._files, self._specs = keys, source, files, specs
-        self.searched_inputs: dict[str, str] = {}
-        """The files of the user's operators among a tuning's choices. They count as the start's."""
+        self._keys, self._source, self._files, self.specs = keys, source, files, specs
+        self._of_algorithm = isinstance(keys, AlgorithmStudyKeys)
         islands = {"islands": keys.islands.model_dump()} if keys.islands else {}
         with located(source, ("settings",)):
-            self._shared = flattened(islands) | flattened(keys.settings)
+            self._shared = (
+                keys.settings if self._of_algorithm else flattened(islands) | flattened(keys.settings)
+            )
 
     def listed(self) -> list[Variant]:
         variants: dict[str, Variant] = {}
         for where, label, own in self._given():
             if label in variants:
                 raise self._source.error(where, f"two variants are called {label!r}")
-            variants[label] = self._checked(where, label, own)
+            variants[label] = self._checked(
+                where, label, {} if where[0] == "baselines" else self._shared, own
+            )
         return list(variants.values())
+
+    def on_top_of(self, start: Variant, own: dict[str, Any], where: Where) -> Variant:
+        """The checked variant with these settings, which stand at `where`, in place of the start's."""
+        return self._checked(where, "", start.given, own)
+
+    def with_defaults(self, variant: Variant) -> dict[str, Any]:
+        return full_settings(variant, self.specs[0])
 
     def _given(self) -> Iterator[tuple[Where, str, dict[str, Any]]]:
         keys = self._keys
@@ -134,22 +196,18 @@ class _Variants:
                 own = dict(zip(keys.compare, values, strict=True))
                 yield ("compare",), ", ".join(f"{name}={_shown(value)}" for name, value in own.items()), own
         elif not keys.variants:
-            yield (
-                ("settings",),
-                trial_label(0) if keys.tune else _shown(self._shared.get("solver", HINOSF)),
-                {},
-            )
+            solver = ALGORITHM if self._of_algorithm else _shown(self._shared.get("solver", HINOSF))
+            yield ("settings",), trial_label(0) if keys.tune and keys.tune.space else solver, {}
         for label, own in keys.variants.items():
             yield ("variants", label), label, own
         for i, solver in enumerate(keys.baselines):
             yield ("baselines", i), solver if ":" in solver else solver.lower(), {"solver": solver}
 
-    def _checked(self, where: Where, label: str, own: dict[str, Any]) -> Variant:
+    def _checked(self, where: Where, label: str, shared: dict[str, Any], own: dict[str, Any]) -> Variant:
         with self._blaming(where, own):
-            variant = make_variant(
-                label, merged({} if where[0] == "baselines" else self._shared, own), self._files
-            )
-            check_variant(variant, self._specs)
+            given = shared | own if self._of_algorithm else merged(shared, own)
+            variant = make_variant(label, given, self._files, self._of_algorithm)
+            check_variant(variant, self.specs)
         return variant
 
     @contextmanager
@@ -171,60 +229,3 @@ class _Variants:
             else:
                 place = parts if parts[0] == "islands" and self._keys.islands else (*where, *parts)
             raise self._source.error(place, error.cause) from None
-
-    def checked_tuning(self, tune: Tune) -> Tune:
-        where = ("tune", "space")
-        if tune.sampler == "cma-es" and importlib.util.find_spec("cmaes") is None:
-            raise self._source.error(("tune", "sampler"), "cma-es needs a package: pip install cmaes")
-        for name in ("solver", "islands"):
-            if name in tune.space:
-                hint = "set it under settings" if name == "solver" else f"tune {ISLANDS}count and the like"
-                raise self._source.error((*where, name), f"cannot be searched: {hint}")
-        start = self._checked(("settings",), "", {})
-        ends: dict[str, list[Any]] = {}
-        for name, values in tune.space.items():
-            if isinstance(values, Range):
-                values.integer = values.integer or is_whole(name, start)
-                whole = values.integer and values.low.is_integer() and values.high.is_integer()
-                if values.integer and not whole:
-                    raise self._source.error(
-                        (*where, name), "takes whole numbers, so low and high must be whole"
-                    )
-                ends[name] = [int(end) if whole else end for end in (values.low, values.high)]
-                continue
-            if not is_reference(start.solver):
-                values[:] = map(standard, values)
-            if len(set(map(_shown, values))) < len(values):
-                raise self._source.error((*where, name), "a choice is listed twice")
-            ends[name] = values
-        for name in ends:
-            self._check_searchable(name, ends)
-        limitless = tune.trials is None and tune.runs is None and tune.seconds is None
-        return tune.model_copy(update={"trials": _DEFAULT_TRIALS}) if limitless else tune
-
-    def _checked_beside(self, own: dict[str, Any], others: list[dict[str, Any]]) -> Variant:
-        """The variant with these settings, on top of the start or else of another searched value."""
-        try:
-            return self._checked(("tune", "space"), "", own)
-        except InputError:
-            for other in others:
-                with suppress(InputError):
-                    return self._checked(("tune", "space"), "", other | own)
-            raise
-
-    def _check_searchable(self, name: str, ends: dict[str, list[Any]]) -> None:
-        where = ("tune", "space")
-        others = {other: values for other, values in ends.items() if other != name}
-        singly = [{other: value} for other, values in others.items() for value in values]
-        for value in ends[name]:
-            self.searched_inputs |= self._checked_beside({name: value}, singly).inputs
-        together = (dict(zip(others, values, strict=True)) for values in itertools.product(*others.values()))
-        for own in itertools.islice(
-            itertools.chain([{}], singly, together), len(singly) + _MAX_COMBINATIONS_TRIED
-        ):
-            try:
-                if has_effect(name, make_variant("", self._shared | own, self._files), self._specs):
-                    return
-            except InputError:
-                continue
-        raise self._source.error((*where, name), "has no effect on these problems with the other settings")

@@ -22,6 +22,8 @@ MAX_DEPTH = 20
 MAX_VALUES = 25_000  # An alias counts for all that it repeats.
 
 
+_GROUPED = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_BLOCK_HEADER = re.compile(r"(?:^|[:-] +|&\S+ +)[|>][-+\d]{0,2}(?: +#.*| *)\r?$")
 _QUOTED_OR_BLANK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\t\xa0]""")
 
 
@@ -35,6 +37,12 @@ class StudySource:
     """What the study's paths are relative to."""
     data: Any = None
     lines: dict[Where, int] = field(default_factory=dict)
+    grouped: dict[Where, str] = field(default_factory=dict)
+    """The numbers such as 20.000, whose point would mark thousands in much of the world."""
+
+    @property
+    def has_algorithm(self) -> bool:
+        return isinstance(self.data, dict) and any(key.lower() == "algorithm" for key in self.data)
 
     def error(self, where: Where, cause: str) -> InputError:
         """An error at the line of `where`, or of the nearest key above it."""
@@ -88,7 +96,9 @@ def dump(data: Any) -> str:
 def _parsed(source: StudySource) -> StudySource:
     text = _with_plain_spaces(source.text)
     try:
-        source.data = _Builder(source, YAML(typ="safe", pure=True).parse(text)).document()
+        source.data = (builder := _Builder(source, text)).document()
+        if source.has_algorithm and builder.case_mattered:  # That key may come after the settings.
+            source.data = _Builder(source, text).document()
     except MarkedYAMLError as error:
         raise _syntax_error(error, source.path) from None
     except YAMLError as error:
@@ -110,26 +120,61 @@ def _syntax_error(error: MarkedYAMLError, path: Path | None) -> InputError:
 
 
 def _with_plain_spaces(text: str) -> str:
-    """Turn tabs and no-break spaces outside quotes into spaces. Editors and web pages put them in."""
-    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(2), text)
-    return _QUOTED_OR_BLANK.sub(lambda match: match[1] or " ", text)
+    """Turn tabs and no-break spaces into spaces, but not in quotes or blocks. Editors put them in."""
+    lines, margin = [], None
+    header: int | None = None  # The indent of the line that has just opened a block.
+    for line in text.split("\n"):
+        indent = line[: len(line) - len(line.lstrip(" \t"))]
+        if header is not None and line.strip():
+            # A block's first line sets its margin. What follows the margin is text.
+            starts = (indent[: len(indent) - len(indent.lstrip(indent[:1]))], indent)
+            margin = next((it for it in starts if len(it.expandtabs(2)) > (header or 0)), None)
+            header = None
+        if margin and line.startswith(margin):
+            lines.append(margin.expandtabs(2) + line.removeprefix(margin))
+            continue
+        plain = _QUOTED_OR_BLANK.sub(
+            lambda match: match[1] or " ", indent.expandtabs(2) + line[len(indent) :]
+        )
+        lines.append(plain)
+        if plain.strip():
+            is_header = _BLOCK_HEADER.search(plain) and not plain.lstrip().startswith("#")
+            header, margin = len(plain) - len(plain.lstrip()) if is_header else None, None
+    return "\n".join(lines)
 
 
 def _is_text(where: Where, word: str) -> bool:
     """Whether the word stays text, as names, paths and arguments do: 007 and 1.10 are no numbers there."""
     match _folded(where):
-        case ("problems" | "holdout", _, "command", _):
+        case ("problems" | "holdout", _, "command", _) | ("algorithm", "command", _, *_):
             return True
-        case ("name" | "description",) | ("problems" | "holdout", _, "name" | "file" | "files", *_):
+        case (
+            ("name" | "description",)
+            | ("problems" | "holdout", _, "name" | "file" | "files", *_)
+            | ("algorithm", "files", *_)
+        ):
             return scalar(word) is not None
+        case ("instances" | "holdout",) | ("instances" | "holdout", _):
+            return bool(word) and (str(value := scalar(word)) != word or isinstance(value, bool))
+    return False
+
+
+def is_users_value(where: Where, has_algorithm: bool) -> bool:
+    """Whether the value goes to the user's own code, so that no rule of ours may change it."""
+    match _folded(where):
+        case ("problems" | "holdout", _, "args", *_):
+            return True
+        case ("settings" | "compare" | "variants", *_) | ("tune", "space" | "spaces" | "forbidden", *_):
+            return has_algorithm
     return False
 
 
 class _Builder:
     """Builds the data from the parser's events, which lets it stop as soon as a limit is passed."""
 
-    def __init__(self, source: StudySource, stream: Iterator[events.Event]) -> None:
-        self._source, self._stream = source, stream
+    def __init__(self, source: StudySource, text: str) -> None:
+        self._source, self._stream = source, YAML(typ="safe", pure=True).parse(text)
+        self._has_algorithm, self.case_mattered = source.has_algorithm, False
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = 0
 
@@ -172,9 +217,20 @@ class _Builder:
         elif isinstance(event, events.SequenceStartEvent):
             value = [self._value(item, (*where, i)) for i, item in enumerate(self._members())]
         else:
-            value = event.value if event.style or _is_text(where, event.value) else scalar(event.value)
+            value = (
+                event.value
+                if event.style or _is_text(where, event.value)
+                else self._scalar(event.value, where)
+            )
         if event.anchor is not None:
             self._anchors[event.anchor] = value, self._values - before
+        return value
+
+    def _scalar(self, word: str, where: Where) -> Any:
+        value = scalar(word, any_case=not is_users_value(where, self._has_algorithm))
+        self.case_mattered |= not isinstance(value, str) and isinstance(scalar(word, any_case=False), str)
+        if _GROUPED.fullmatch(word):
+            self._source.grouped[where] = word
         return value
 
     def _members(self) -> Iterator[events.Event]:

@@ -7,9 +7,10 @@ from typing import Any
 
 from hinosf import InputError
 from hinosf.internal import OPERATORS, unknown
+from studies._file.signatures import keyword_settings
 from studies._model.files import Files, is_reference
 from studies._model.sections import Islands
-from studies._model.study import HINOSF, ISLANDS, ProblemSpec, Variant
+from studies._model.study import ALGORITHM, HINOSF, ISLANDS, ProblemSpec, Variant
 from studies._model.validation import check_finite, lower_keys, parse
 from studies._solvers.hino_sf import HinoSf
 from studies._solvers.table import SOLVERS
@@ -49,18 +50,21 @@ def _solver_name(given: dict[str, Any]) -> Any:
     return standard(given.get("solver", HINOSF))
 
 
-def make_variant(label: str, given: dict[str, Any], files: Files) -> Variant:
+def make_variant(label: str, given: dict[str, Any], files: Files, of_algorithm: bool = False) -> Variant:
     """A variant from its flat settings, with their names checked. An error's key is the setting at fault."""
+    for name, value in given.items():
+        check_finite(name, value)
+    if of_algorithm:
+        return Variant(label, ALGORITHM, given, has_generations=False)
     solver, inputs = _solver_name(given), dict[str, str]()
     settings = {name: value for name, value in given.items() if name not in ("solver", "islands")}
     island_keys = {
         name.removeprefix(ISLANDS): settings.pop(name) for name in given if name.startswith(ISLANDS)
     }
-    for name, value in settings.items():
-        check_finite(name, value)
     if is_reference(solver):
         solver = _reference("solver", solver, files, inputs)
         has_generations = files.is_class(solver)
+        _check_names(settings, keyword_settings(solver, files))
     elif not isinstance(solver, str) or solver not in SOLVERS:
         raise InputError(unknown("solver", solver, SOLVERS), key="solver")
     elif importlib.util.find_spec(SOLVERS[solver].requires) is None:
@@ -71,6 +75,15 @@ def make_variant(label: str, given: dict[str, Any], files: Files) -> Variant:
     if island_keys and not has_generations:
         raise InputError(f"{solver} has no generations, so it cannot run on islands", key="islands")
     return Variant(label, solver, settings, _islands(island_keys, files, inputs), inputs, has_generations)
+
+
+def _check_names(settings: dict[str, Any], parameters: list[str] | None) -> None:
+    """Refuse a setting for which the user's solver has no parameter."""
+    valid = [name.lower() for name in parameters or ()]
+    for name in () if parameters is None else settings:
+        if name not in valid:
+            cause = unknown("setting", name, valid) if valid else "the solver takes no settings"
+            raise InputError(cause, key=name)
 
 
 def _with_standard_names(settings: dict[str, Any], files: Files, inputs: dict[str, str]) -> dict[str, Any]:
@@ -146,7 +159,7 @@ def full_settings(variant: Variant, spec: ProblemSpec) -> dict[str, Any]:
 
 def has_effect(name: str, variant: Variant, specs: list[ProblemSpec]) -> bool:
     """Whether the setting can change a run on any of the problems, given the variant's other settings."""
-    if name.startswith(ISLANDS):
+    if name.startswith(ISLANDS) and variant.solver != ALGORITHM:
         islands = variant.islands or Islands()
         exchanging = islands.count > 1 and (islands.migrants > 0 or name == f"{ISLANDS}migrants")
         return exchanging or name in (f"{ISLANDS}count", f"{ISLANDS}settings")

@@ -45,6 +45,7 @@ class Files:
         self._study_name = study_file.name if study_file else None
         self._hashes: dict[str, str] = {}
         self._code: dict[str, dict[str, str]] = {}
+        self._statements: dict[str, list[ast.stmt]] = {}
         self._bytes = 0
 
     def name(self, path: str | Path) -> str:
@@ -91,10 +92,17 @@ class Files:
 
     def is_class(self, reference: str) -> bool:
         """Whether the file of a checked "file.py:name" defines that name as a class."""
-        file, _, name = reference.rpartition(":")
+        name = reference.rpartition(":")[2]
         return any(
-            isinstance(node, ast.ClassDef) and node.name == name for node in _parse(self.path(file)).body
+            isinstance(node, ast.ClassDef) and node.name == name for node in self.definitions(reference)
         )
+
+    def definitions(self, reference: str) -> list[ast.stmt]:
+        """The statements at the top level of the file of a checked "file.py:name"."""
+        file = reference.rpartition(":")[0]
+        if file not in self._statements:
+            self._statements[file] = _parse(self.path(file)).body
+        return self._statements[file]
 
     def code(self, name: str) -> dict[str, str]:
         """Take a Python file, the user's modules that it imports, and the files that they mention."""

@@ -16,38 +16,13 @@ from studies._model.validation import (
     Count,
     Given,
     Keys,
+    Name,
     Positive,
-    Real,
-    lower_keys,
+    listed,
 )
+from studies._model.variables import Interval, Values, is_among
 
 SETTING_NAMES = {"preset", *Settings.model_fields}
-
-
-class Interval(Keys):
-    low: Real
-    high: Real
-    integer: bool = False
-    """Whole numbers only."""
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.low > self.high:
-            raise InputError(f"low ({self.low:g}) is above high ({self.high:g})")
-        return self
-
-
-class Range(Interval):
-    """The values that tuning may give a numeric setting."""
-
-    log: bool = False
-    """Search on a logarithmic scale."""
-
-    @model_validator(mode="after")
-    def _positive(self) -> Self:
-        if self.log and self.low <= 0:
-            raise InputError(f"must be above 0 on a log scale, got {self.low:g}", key="low")
-        return self
 
 
 class Islands(Keys):
@@ -67,21 +42,31 @@ class Islands(Keys):
     """Settings that differ between islands. The islands take the entries in turn."""
 
 
-def _sort_of_values(values: Any) -> str:
-    return "<choices>" if isinstance(values, list) else "<range>"
+def _sort_of_forbidden(values: Any) -> str:
+    return "<range>" if isinstance(values, dict | Interval) else "<list>"
 
 
-Values = Annotated[
-    Annotated[list[Any], Field(min_length=1), Tag("<choices>")] | Annotated[Range, Tag("<range>")],
-    Discriminator(_sort_of_values),
+_Forbidden = Annotated[
+    Annotated[Interval, Tag("<range>")]
+    | Annotated[
+        list[Any], Field(min_length=1), BeforeValidator(listed, json_schema_input_type=Any), Tag("<list>")
+    ],
+    Discriminator(_sort_of_forbidden),
 ]
+_Space = Annotated[dict[Name, Values], Field(min_length=1)]
 
 
 class Tune(Keys):
     """A search for better settings. It ends at the first limit that it meets."""
 
-    space: Annotated[dict[str, Values], Field(min_length=1), BeforeValidator(lower_keys)]
-    """Each setting's range, or a list of its choices."""
+    space: _Space = {}
+    """Each setting's range, its levels, or its choices."""
+    spaces: dict[Name, _Space] = {}
+    """In place of space: one for each variant. They are tuned alike, and compared on holdout."""
+    forbidden: list[Annotated[dict[str, _Forbidden], Field(min_length=1)]] = []
+    """Combinations that are never run: for each of some settings a value, a list of them, or a range."""
+    max_runs: Annotated[int, Field(ge=1, le=MAX_RUNS), NOT_A_FLAG] | None = None
+    """All the runs of the tuning, with its validation. Elite trials then gain runs as the search goes on."""
     trials: Annotated[int, Field(ge=1, le=MAX_VARIANTS), NOT_A_FLAG] | None = None
     """Sets of settings to try, counting the starting one. Without any limit, 40."""
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS), NOT_A_FLAG] | None = None
@@ -94,6 +79,8 @@ class Tune(Keys):
     """How Optuna proposes trials."""
     racing: bool = True
     """Stop a trial as soon as paired runs show that it is worse than the best one."""
+    capping: bool = True
+    """Where time is the measure, cut a run short once it cannot beat the best trial."""
     finalists: Annotated[int, Field(ge=1, le=100), NOT_A_FLAG] = 3
     """The best trials, which are run again on fresh seeds."""
     validation: Annotated[int, Field(ge=0, le=MAX_RUNS), NOT_A_FLAG] | None = None
@@ -102,6 +89,23 @@ class Tune(Keys):
     @classmethod
     def _sections(cls) -> dict[str, Container[str]]:
         return {"tune.space": SETTING_NAMES}
+
+    @model_validator(mode="after")
+    def _one_space(self) -> Self:
+        if self.space and self.spaces:
+            raise InputError("give either space or spaces, not both", key="spaces")
+        if not self.space and not self.spaces:
+            raise InputError("this key is required", key="space")
+        if self.spaces and self.max_runs is None:
+            raise InputError(
+                "needs max_runs, so that every variant is tuned with the same runs", key="spaces"
+            )
+        return self
+
+    @staticmethod
+    def matches(combination: dict[str, Any], settings: dict[str, Any]) -> bool:
+        """Whether the settings have all of a forbidden combination."""
+        return all(name in settings and is_among(settings[name], own) for name, own in combination.items())
 
 
 class Resources(Keys):

@@ -1,6 +1,6 @@
 """A checked study, as plain data that travels to the workers."""
 
-import re
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,22 +10,26 @@ import numpy as np
 
 from hinosf import Problem
 from hinosf.spaces import Space
+from studies._model.callable_target import CallableTarget
 from studies._model.files import Files
 from studies._model.sections import Islands, Resources, Tune
 from studies._model.seeds import derived_seed, digest
 
 HINOSF = "hinosf"
 """The solver of a variant that names none."""
+ALGORITHM = "algorithm"
+"""The solver of every variant in a study of the user's own algorithm."""
 
-TUNER_VERSION = 1
+TUNER_VERSION = 2
 """Raise it whenever the same study and runs come to give other trials, or another recommendation."""
 
 FIRST_FRESH_REPEAT = 1_000_001
 """Validation counts its repeats from here, where no search can reach."""
 
-
-PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d][\w.-]*)\}")
-"""`{name}`; doubled braces stand for single ones."""
+_FRESH_SHARE, _FEWEST_FRESH, _HELD_OUT_SHARE = 0.04, 10, 0.1
+"""Under `max_runs`, each variant's validation runs, as a share of it. Ten pairs can show a large gain. The
+held-out problems get up to the larger share, if it takes that to meet each of them once."""
+_USUAL_RUNS = 500  # Sizes that validation when the limit is not in runs.
 
 ISLANDS = "islands."
 
@@ -64,6 +68,8 @@ class ProblemSpec:
     holdout: bool = False
     instance: Problem | None = None
     """A kind's loaded instance. Only the driver has it here."""
+    target: CallableTarget | None = None
+    """The function that `studies.tune` was given."""
 
     @property
     def subject(self) -> Problem | Space:
@@ -72,8 +78,20 @@ class ProblemSpec:
 
     @property
     def is_users(self) -> bool:
-        """Whether it is the user's own function or program."""
-        return "objective" in self.definition or "command" in self.definition
+        """Whether it runs the user's own files, and so needs a working folder."""
+        return self.target is None and any(
+            key in self.definition for key in ("objective", "command", ALGORITHM)
+        )
+
+    @property
+    def of_algorithm(self) -> bool:
+        """Whether it is an instance of the user's own algorithm."""
+        return ALGORITHM in self.definition
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether a run's result is its time."""
+        return self.definition.get("measure") == "seconds"
 
     @property
     def needs_supervision(self) -> bool:
@@ -110,7 +128,7 @@ class Variant:
     @property
     def given(self) -> dict[str, Any]:
         """The variant as a study file would give it, with the islands' keys as `islands.count` and so on."""
-        solver = {} if self.solver == HINOSF else {"solver": self.solver}
+        solver = {} if self.solver in (HINOSF, ALGORITHM) else {"solver": self.solver}
         islands = self.islands.model_dump() if self.islands else {}
         return solver | self.settings | {f"islands.{key}": value for key, value in islands.items()}
 
@@ -162,6 +180,10 @@ class Study:
     timeout: float | None
     resources: Resources
     precision: float
+    elitist: bool = False
+    """In this tuning elite trials gain runs as the search goes on, and `repeats` is only a limit."""
+    tunings: dict[str, "Study"] = field(default_factory=dict)
+    """The tuning that comes first for each of some variants, by their labels."""
     wall_clock: bool = False
     """Each island's seconds are those on the clock, with its waits, in place of a share of the work."""
 
@@ -175,18 +197,42 @@ class Study:
 
     @property
     def fresh_repeats(self) -> int:
-        """How often validation runs each of its variants on each problem."""
-        if self.tune is None:
+        """How often, at most, validation runs each of its variants on each problem."""
+        parts = (specs for specs in (self.problems, self.holdout) if specs)
+        return max(math.ceil(self.fresh_runs(specs) / len(specs)) for specs in parts)
+
+    def fresh_runs(self, specs: list[ProblemSpec]) -> int:
+        """The runs that validation gives each of its variants on `problems`, or on `holdout`."""
+        if self.tune is None or not specs:
             return 0
-        return max(self.repeats, 10) if self.tune.validation is None else self.tune.validation
+        if self.tune.validation is not None:
+            return self.tune.validation * len(specs)
+        if not self.elitist:
+            return max(self.repeats, 10) * len(specs)
+        limit = self.tune.max_runs or self.tune.runs or _USUAL_RUNS
+        # However low the limit, half of it is left to the search.
+        most = limit // (2 * (len(self.variants) + self.tune.finalists) * (1 + bool(self.holdout)))
+        each_once = min(len(specs), int(_HELD_OUT_SHARE * limit)) if specs[0].holdout else 0
+        return max(1, min(most, max(_FEWEST_FRESH, int(_FRESH_SHARE * limit), each_once)))
+
+    def fresh_blocks(self, specs: list[ProblemSpec]) -> list[tuple[ProblemSpec, int]]:
+        """The problem and the repeat of each of those runs. Problems that a search meets last come first."""
+        order = self.shuffled(specs)[::-1] if self.elitist else specs
+        places = (divmod(count, len(specs)) for count in range(self.fresh_runs(specs)))
+        return [(order[place], FIRST_FRESH_REPEAT + repeat) for repeat, place in places]
+
+    def shuffled(self, specs: list[ProblemSpec]) -> list[ProblemSpec]:
+        """The problems in an order that follows from the seed, however the study lists them."""
+        return sorted(specs, key=lambda spec: digest(self.seed, "order", spec.label))
 
     @property
     def most_runs_after_search(self) -> int:
         """The runs of a tuning's validation and ablation, if there is a winner."""
         if self.tune is None:
             return 0
-        validation = (len(self.variants) + self.tune.finalists) * len(self.all_problems)
-        return (validation + (len(self.tune.space) - 1) * len(self.problems)) * self.fresh_repeats
+        fresh, held_out = self.fresh_runs(self.problems), self.fresh_runs(self.holdout)
+        ablation = 0 if self.elitist else (len(self.tune.space) - 1) * fresh
+        return (len(self.variants) + self.tune.finalists) * (fresh + held_out) + ablation
 
     def job(self, spec: ProblemSpec, variant: Variant, repeat: int, phase: str) -> Job:
         """The run of a variant on a problem. Its seed is the same for every variant, which pairs them."""

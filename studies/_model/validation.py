@@ -5,7 +5,15 @@ import re
 from collections.abc import Container
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from hinosf import InputError
 from hinosf.internal import unknown
@@ -15,6 +23,9 @@ MAX_PROBLEMS = 10_000
 MAX_VARIANTS = 10_000
 MAX_VARIABLES = 100_000
 MAX_ISLANDS = 1_024
+
+KEEP_CASE = "keep case"
+"""The context in which pydantic checks the study of an algorithm."""
 
 Where = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""
@@ -66,9 +77,14 @@ def check_finite(key: str, value: Any) -> None:
         raise InputError(f"must be finite, got {value!r:.60}", key=key) from None
 
 
-def as_settings(data: Any) -> Any:
-    """A mapping of settings with lower-case keys, which is empty for None."""
-    return {} if data is None else lower_keys(data)
+def listed(value: Any) -> Any:
+    """A list as it is, and anything else as a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
+def as_settings(data: Any, info: ValidationInfo) -> Any:
+    """A mapping of settings, which is empty for None. Its keys are in lower case, but for an algorithm's."""
+    return {} if data is None else data if info.context == KEEP_CASE else lower_keys(data)
 
 
 NOT_A_FLAG, LOWER_CASE = BeforeValidator(_not_a_flag), BeforeValidator(_lower)

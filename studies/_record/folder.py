@@ -55,7 +55,7 @@ class JournalWriter:
 @contextmanager
 def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
     """Lock the folder, and start or resume the study in it."""
-    with _locked(folder):
+    with locked(folder):
         record = Record(folder)
         if record.path.exists():
             record.catch_up()
@@ -77,7 +77,7 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
     """Hold the folder's lock. The system frees it when its process ends, however it ends."""
     path = folder / ".lock"
     try:
@@ -115,6 +115,7 @@ def _study_entry(study: Study, identifier: str) -> Entry:
         }
         for spec in study.all_problems
     ]
+    tuning = {"validation": study.fresh_repeats, "elitist": study.elitist}
     return {
         "format": FORMAT,
         "id": identifier,
@@ -130,7 +131,7 @@ def _study_entry(study: Study, identifier: str) -> Entry:
             {"label": variant.label, "given": variant.given, "inputs": variant.inputs}
             for variant in study.variants
         ],
-        "tune": study.tune and study.tune.model_dump() | {"validation": study.fresh_repeats},
+        "tune": study.tune and study.tune.model_dump(exclude={"spaces"}) | tuning,
         "text": study.text,
         "versions": versions(),
     }

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hinosf import InputError
-from studies._model.study import FIRST_FRESH_REPEAT
+from studies._model.study import ALGORITHM, FIRST_FRESH_REPEAT
 from studies._record.journal import FORMAT, JOURNAL, Entry, damaged, entries
 
 
@@ -40,6 +40,8 @@ class RecordedRun:
     """Where its entry starts in the journal."""
     solver_version: int = 1
     """The version of the preset or baseline that made it."""
+    cut_short: bool = False
+    """Its time is the measure, and it was ended at `best` seconds."""
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -118,6 +120,11 @@ class Record:
     def path(self) -> Path:
         return self.folder / JOURNAL
 
+    @property
+    def of_algorithm(self) -> bool:
+        """Whether the study is of the user's own algorithm, so that a run has a result but no curve."""
+        return any(ALGORITHM in problem.definition for problem in self.problems.values())
+
     def catch_up(self, start: int = 0) -> int:
         """Take in the journal from the byte `start` on, and return where it ends."""
         for offset, start, entry in entries(self.path, start):  # noqa: B007, B020
@@ -154,6 +161,11 @@ class Record:
     def _apply_study(self, entry: Entry) -> None:
         if entry["format"] > FORMAT:
             raise InputError(f"format {entry['format']} needs a newer hinosf than this", self.path)
+        if self.study and self.study["id"] != entry["id"]:
+            cause = (
+                "holds the journals of two studies. Keep each in a folder of its own, and use hinosf merge"
+            )
+            raise InputError(cause, self.path)
         names = RecordedProblem.__dataclass_fields__
         self.study = entry
         self.problems = {
@@ -174,6 +186,7 @@ class Record:
             settings=self._settings.setdefault(repr(entry["settings"]), entry["settings"]),
             offset=offset,
             solver_version=entry.get("solver_version", 1),
+            cut_short=entry.get("cut_short", False),
         )
 
     @property

@@ -41,7 +41,7 @@ def reconcile(record: Record, entry: Entry, listed: dict[str, tuple[str, ...]]) 
     for problem in entry["problems"]:
         if (old := record.all_problems.get(problem["label"])) is None:
             continue
-        found = list(_problem_changes(vars(old), problem))
+        found = list(problem_changes(vars(old), problem))
         if old.label in kept:
             changes += found
             changes += [f"{name} is a new input" for name in listed[old.label] if name not in old.inputs]
@@ -53,7 +53,7 @@ def reconcile(record: Record, entry: Entry, listed: dict[str, tuple[str, ...]]) 
     needed = {run.variant for run in record.all_runs.values() if run.status == "ok"}
     needed |= {trial["variant"] for trial in record.trials.values()}
     for variant in entry["variants"] if kept else ():
-        found = list(_variant_changes(record.all_variants.get(variant["label"], variant), variant))
+        found = list(variant_changes(record.all_variants.get(variant["label"], variant), variant))
         if variant["label"] in needed:
             changes += found
         elif found and variant["label"] in used:
@@ -78,27 +78,42 @@ def _problems_with_results(record: Record) -> set[str]:
 
 def _study_changes(record: Record, new: Entry) -> Iterator[str]:
     old = record.study
-    yield from _differences("", {"seed": old["seed"]}, {"seed": new["seed"]})
+    yield from differences("", {"seed": old["seed"]}, {"seed": new["seed"]})
     if (old["tune"] is None) != (new["tune"] is None):
         yield "tune was removed" if old["tune"] else "tune was added"
     elif old["tune"]:
-        yield from _differences("tune.space.", old["tune"]["space"], new["tune"]["space"])
+        yield from differences("tune.space.", old["tune"]["space"], new["tune"]["space"])
+        yield from _changes_to_the_races(old, new)
     searched = {run.problem for run in record.all_runs.values() if run.phase == "search"}
     for problem in new["problems"]:
         if problem["holdout"] and problem["label"] in searched:
             yield f"{problem['label']} is now held out, but the search has seen it"
 
 
-def _variant_changes(old: Entry, new: Entry) -> Iterator[str]:
-    yield from _differences(f"{old['label']}'s ", old["given"], new["given"])
+def _changes_to_the_races(old: Entry, new: Entry) -> Iterator[str]:
+    """What would have a search run forbidden trials, or make its earlier runs anew beyond its limit."""
+    before, now = old["tune"], new["tune"]
+    if before.get("elitist", False) != now["elitist"]:
+        yield f"tune.max_runs was {'added' if now['elitist'] else 'removed'}"
+    keys = ["forbidden", *(["parallel", "sampler", "racing", "capping"] if now["elitist"] else [])]
+    yield from differences("tune.", *({key: side.get(key, []) for key in keys} for side in (before, now)))
+    searched = [{one["label"] for one in side["problems"] if not one["holdout"]} for side in (old, new)]
+    for label in sorted(searched[0] ^ searched[1]) if now["elitist"] else ():
+        yield f"{label} was {'added to' if label in searched[1] else 'taken out of'} the search"
+
+
+def variant_changes(old: Entry, new: Entry) -> Iterator[str]:
+    """How two entries of one variant differ, in words."""
+    yield from differences(f"{old['label']}'s ", old["given"], new["given"])
     yield from _changed_files(old["inputs"], new["inputs"])
 
 
-def _problem_changes(old: Entry, new: Entry) -> Iterator[str]:
+def problem_changes(old: Entry, new: Entry) -> Iterator[str]:
+    """How two entries of one problem differ, in words."""
     # The hash stands for an instance's path, so that the study and its files can be moved.
     definitions = [problem["definition"] | {"file": None} for problem in (old, new)]
-    yield from _differences(f"{old['label']}'s ", *definitions)
-    yield from _differences(f"{old['label']}'s budget.", old["budget"], new["budget"])
+    yield from differences(f"{old['label']}'s ", *definitions)
+    yield from differences(f"{old['label']}'s budget.", old["budget"], new["budget"])
     if "file" not in new["definition"] or list(old["inputs"].values()) != list(new["inputs"].values()):
         yield from _changed_files(old["inputs"], new["inputs"])
 
@@ -109,7 +124,8 @@ def _changed_files(old: dict[str, str], new: dict[str, str]) -> Iterator[str]:
             yield f"{name} changed" if name in new else f"{name} is no longer an input"
 
 
-def _differences(prefix: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+def differences(prefix: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    """Each key whose value has changed, in words."""
     for key in old | new:
         if old.get(key) != new.get(key):
             before, now = ("unset" if side.get(key) is None else json.dumps(side[key]) for side in (old, new))
@@ -131,7 +147,8 @@ def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
             if before.get(name, now[name]) != now[name]
         ]:
             yield f"Changed since then: {', '.join(moved)}. Each run records its own versions."
-        last_runs = {(solver_name(run), run.solver_version): run for run in record.all_runs.values()}
+        versioned = [] if record.of_algorithm else record.all_runs.values()
+        last_runs = {(solver_name(run), run.solver_version): run for run in versioned}
         for (name, version), run in last_runs.items():
             if version != (today := solver_version(run.settings)):
                 yield (

@@ -55,7 +55,21 @@ def recommendation(tuning: Entry) -> str:
     where = (
         "fresh seeds and on the held-out problems" if tuning["validation"][0]["holdout"] else "fresh seeds"
     )
-    return f"Use {values} ({tuning['recommended']}): it beat the starting settings on {where}."
+    if tuning.get("unproved"):
+        outcome = f"it was ahead of the starting settings on {where}, but in too few runs to prove a gain"
+    else:
+        outcome = f"it beat the starting settings on {where}"
+    return f"Use {values} ({tuning['recommended']}): {outcome}.{_gain(tuning)}"
+
+
+def _gain(tuning: Entry) -> str:
+    """An algorithm's gain in its own units, as a sentence with a space before it."""
+    if not (gain := tuning.get("gain")) or not gain["runs"]:
+        return ""
+    where = "the held-out instances" if tuning["validation"][0]["holdout"] else "fresh seeds"
+    what, unit = ("time", " s") if gain["measure"] == "seconds" else ("value", "")
+    means = f"{gain['recommended']:.4g}{unit}, against {gain['start']:.4g}{unit}"
+    return f" In {counted(gain['runs'], 'run')} on {where} its mean {what} was {means}."
 
 
 def as_study_file(given: Entry) -> str:
@@ -113,7 +127,7 @@ def mixed_versions(record: Record) -> Iterator[str]:
         parts = " and ".join(map(str, tuners))
         yield f"These results mix versions {parts} of the tuner. For one version, use a new --out."
     counts: dict[str, Counter[int]] = defaultdict(Counter)
-    for run in record.runs:
+    for run in [] if record.of_algorithm else record.runs:
         counts[solver_name(run)][run.solver_version] += 1
     for name, runs in counts.items():
         if len(runs) > 1:

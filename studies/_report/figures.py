@@ -153,7 +153,7 @@ def search(record: Record) -> Figure:
             for trial in trials
         ]
         if trials:
-            log = isinstance(space.get(name), dict) and space[name]["log"]
+            log = isinstance(space.get(name), dict) and space[name].get("log", False)
             axes.scatter(
                 _place_values(axes, values, log), [trial["score"] for trial in trials], c=colours, s=22
             )

@@ -23,6 +23,8 @@ def outcome_of(state: RunState, job: Job) -> Entry:
         raise FailureError(
             Failure(f"every evaluation failed: {first['cause']}", first["details"], first["input"])
         )
+    if job.problem.is_timed and entry["best"] == job.problem.limits.seconds:
+        entry |= {"cut_short": True, "message": f"cut short after {entry['best']:g} s"}
     if job.variant.islands:
         keys = ("best", "evaluations", "generations", "seconds", "history")
         entry["islands"] = [

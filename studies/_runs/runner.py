@@ -20,6 +20,7 @@ from studies._support.errors import StudyError
 
 _RUNS_PER_SLOT = 64  # Enough in the queue to fill the batches, and few enough to keep memory level.
 _EARLY_RUNS = 6  # This many like failures at the start point to a mistake, not to bad luck.
+_EARLY_PROBLEMS = 3  # Enough of them, in a search that would take long to meet them all.
 
 
 class NoExecutorError(Exception):
@@ -80,7 +81,8 @@ class Runner:
         if job.key[:2] not in self._settings:
             self._settings[job.key[:2]] = full_settings(job.variant, job.problem)
         settings = self._settings[job.key[:2]]
-        self._writer.write("run", entry | {"settings": settings, "solver_version": solver_version(settings)})
+        version = 1 if job.problem.of_algorithm else solver_version(settings)
+        self._writer.write("run", entry | {"settings": settings, "solver_version": version})
         run.checkpoint.remove()
         self._progress.count(self._writer.record.all_runs[job.key])
         if self._early:
@@ -93,8 +95,9 @@ class Runner:
         """Whether the runs so far include every problem and variant, so that no single one is at fault."""
         runs, study = self._writer.record.all_runs.values(), self._study
         variants = len(study.variants) if study.tune is None else 1
+        problems = min(len(study.problems), _EARLY_PROBLEMS) if study.elitist else len(study.problems)
         return (
-            len(runs) >= max(_EARLY_RUNS, len(study.problems), variants)
-            and len({run.problem for run in runs}) >= len(study.problems)
+            len(runs) >= max(_EARLY_RUNS, problems, variants)
+            and len({run.problem for run in runs}) >= problems
             and len({run.variant for run in runs}) >= variants
         )

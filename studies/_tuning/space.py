@@ -1,91 +1,107 @@
-"""The settings that are searched, as Optuna sees them."""
+"""The settings that are searched: which of them a trial has, and the variant that they make."""
 
-import json
+import graphlib
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from hinosf import InputError
 from studies._file.variants import check_variant, full_settings, has_effect, make_variant, representatives
-from studies._model.sections import Range
-from studies._model.study import Study, Variant
+from studies._model.study import ALGORITHM, Study, Variant
+from studies._model.variables import Range, Values, is_among, listed_values, present
+from studies._tuning.cube import Cube
 
 Params = dict[str, Any]
 """A value for each searched setting that has an effect."""
 
 
-def for_optuna(value: Any) -> Any:
-    """A choice in a form that Optuna can store: a list or a mapping becomes JSON."""
-    return json.dumps(value) if isinstance(value, list | dict) else value
-
-
-def _suggestion_order(values: list[Any] | Range) -> int:
+def _suggestion_order(values: Values) -> int:
     """Sorts operators before flags before numbers, as each decides which later ones have an effect."""
-    return 2 if isinstance(values, Range) else 0 if all(isinstance(value, str) for value in values) else 1
+    if isinstance(values, Range):
+        return 2
+    return 0 if all(isinstance(value, str) for value in listed_values(values)) else 1
+
+
+def _parents_first(space: dict[str, Values]) -> dict[str, Values]:
+    names = sorted(space, key=lambda name: _suggestion_order(space[name]))
+    parents = {name: list(getattr(space[name], "when", None) or ()) for name in names}
+    return {name: space[name] for name in graphlib.TopologicalSorter(parents).static_order()}
 
 
 class SearchSpace:
-    """Turns Optuna's suggestions into variants, and leaves out settings that would have no effect."""
+    """Turns proposals into variants, and leaves out settings that would have no effect."""
 
     def __init__(self, study: Study) -> None:
-        from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
-
         assert study.tune is not None
-        self._start, self._files, self._specs = (
-            study.variants[0],
-            study.files,
-            representatives(study.all_problems),
-        )
-        self._values = dict(sorted(study.tune.space.items(), key=lambda item: _suggestion_order(item[1])))
-        self.distributions: dict[str, Any] = {}
-        for name, values in self._values.items():
-            if not isinstance(values, Range):
-                self.distributions[name] = CategoricalDistribution([for_optuna(value) for value in values])
-            elif values.integer:
-                self.distributions[name] = IntDistribution(int(values.low), int(values.high), log=values.log)
-            else:
-                self.distributions[name] = FloatDistribution(values.low, values.high, log=values.log)
+        self._tune, self._start, self._files = study.tune, study.variants[0], study.files
+        self._specs = representatives(study.all_problems)
+        self.values = _parents_first(study.tune.space)
+        self.cube = Cube(self.values)
+
+    def given(self, params: Params) -> dict[str, Any]:
+        """The starting settings with these changes, without those whose conditions are no longer met."""
+        given = self._start.given | params
+        kept = present(self.starting_params() | given, self.values)
+        return {name: value for name, value in given.items() if name in kept}
 
     def variant(self, label: str, params: Params) -> Variant | None:
-        """The starting settings with these changes, or None if they do not go together."""
+        """The variant with these changes, or None if they are forbidden or do not go together."""
+        variant = self._built(label, params)
+        if variant and self._tune.forbidden:
+            settings = present(full_settings(variant, self._specs[0]), self.values)
+            if any(self._tune.matches(combination, settings) for combination in self._tune.forbidden):
+                return None
+        return variant
+
+    def _built(self, label: str, params: Params) -> Variant | None:
         try:
-            variant = make_variant(label, self._start.given | params, self._files)
+            variant = make_variant(label, self.given(params), self._files, self._start.solver == ALGORITHM)
             check_variant(variant, self._specs)
         except InputError:
             return None
         return variant
 
+    @cached_property
+    def _starting_params(self) -> Params:
+        each = [full_settings(self._start, spec) for spec in self._specs]
+        known = (name for name in self.values if name in each[0])
+        shared = {name: each[0][name] for name in known if all(one[name] == each[0][name] for one in each)}
+        return present(shared, self.values)
+
     def starting_params(self) -> Params:
         """Without those settings whose default differs from one problem to another."""
-        each = [full_settings(self._start, spec) for spec in self._specs]
-        known = (name for name in self._values if name in each[0])
-        return {name: each[0][name] for name in known if all(one[name] == each[0][name] for one in each)}
+        return dict(self._starting_params)
 
     def holds(self, name: str, value: Any) -> bool:
-        values = self._values[name]
-        if isinstance(values, Range):
-            return isinstance(value, int | float) and values.low <= value <= values.high
-        return value in values
+        values = self.values[name]
+        if not isinstance(values, Range):
+            return is_among(value, listed_values(values))
+        return is_among(value, values) and not (values.integer and value % 1)
 
-    def suggest(self, trial: Any, names: list[str] | None = None) -> Params:
-        """Have an Optuna trial choose the named settings, or else each one that has an effect."""
+    def chosen(self, choose: Callable[[str], Any]) -> Params:
+        """The value that `choose` gives for each setting that is present, and has an effect."""
         params: Params = {}
-        for name, values in self._values.items():
-            if not (self._has_effect(name, params) if names is None else name in names):
-                continue
-            if not isinstance(values, Range):
-                choices = self.distributions[name].choices
-                params[name] = values[choices.index(trial.suggest_categorical(name, choices))]
-            elif values.integer:
-                params[name] = trial.suggest_int(name, int(values.low), int(values.high), log=values.log)
-            else:
-                params[name] = trial.suggest_float(name, values.low, values.high, log=values.log)
+        for name in self.values:
+            if name in present(params | {name: None}, self.values) and self._has_effect(name, params):
+                params[name] = choose(name)
         return params
+
+    def params_at(self, point: np.ndarray) -> Params:
+        """The settings at a point of the cube."""
+        return self.chosen(self.cube.params(point).__getitem__)
 
     def _has_effect(self, name: str, chosen: Params) -> bool:
         """Whether it could, with the settings that are chosen so far and some value of a later one."""
-        names, tries = list(self._values), [Params()]
+        if self._start.solver == ALGORITHM:
+            return True
+        names, tries = list(self.values), [Params()]
         for later in names[names.index(name) + 1 :]:
-            values = self._values[later]
-            ends = [self.distributions[later].high] if isinstance(values, Range) else values
-            tries += [{later: value} for value in ends]
-        variants = (self.variant("", chosen | other) for other in tries)
+            values = self.values[later]
+            if isinstance(values, Range):
+                tries.append({later: int(values.high) if values.integer else values.high})
+            else:
+                tries += [{later: value} for value in listed_values(values)]
+        variants = (self._built("", chosen | other) for other in tries)
         return any(variant is None or has_effect(name, variant, self._specs) for variant in variants)

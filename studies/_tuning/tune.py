@@ -1,73 +1,99 @@
 """A tuning from end to end: search, validate, explain, recommend."""
 
-import asyncio
-import importlib
+from collections.abc import Callable
 
 import numpy as np
 
-from studies._model.study import FIRST_FRESH_REPEAT, TUNER_VERSION, ProblemSpec, Study, Variant, trial_label
+from studies._model.study import TUNER_VERSION, ProblemSpec, Study, Variant, trial_label
 from studies._record.folder import JournalWriter
 from studies._record.journal import Entry, replace_file
 from studies._record.record import RecordedRun
 from studies._record.summary import as_study_file, recommendation
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
-from studies._support.concurrency import gather_or_cancel
+from studies._tuning.blocks import block_scores, level, numbered
+from studies._tuning.elitist import ElitistSearch
 from studies._tuning.scale import Scale
-from studies._tuning.search import Trial, TrialSearch
+from studies._tuning.search import TrialSearch
 from studies._tuning.space import Params, SearchSpace
-from studies._tuning.validation import ALPHA, compared
+from studies._tuning.trials import Trial
+from studies._tuning.validation import ALPHA, LENIENT_ALPHA, compared
 
 BEST = "best.yaml"
+_LEAST_GAP = 0.1  # Between finalists, in some setting, as a share of its range.
 
 
 async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
     """Search, validate the finalists, and write the conclusion to the journal and to best.yaml."""
     assert study.tune is not None
     space = SearchSpace(study)
-    search = TrialSearch(study, space, writer, runner, progress)
-    # Optuna's importances import scikit-learn, for which there is time while the workers start.
-    await gather_or_cancel([search.run(), asyncio.to_thread(importlib.import_module, "optuna.importance")])
-    start = search.trials[0]
-    ahead = (trial for trial in search.trials if trial.state == "complete" and trial.score < start.score)
-    finalists = sorted(ahead, key=lambda trial: trial.score)[: study.tune.finalists]
+    search = (ElitistSearch if study.elitist else TrialSearch)(study, space, writer, runner, progress)
+    await search.run()
+    start, finalists = search.trials[0], _finalists(search.trials, space, study.tune.finalists)
 
     progress.headline = "validating on fresh seeds"
     final = _FreshRuns(study, writer, runner)
     validation = await final.validate(finalists) if study.fresh_repeats else []
-    winner = _winner(start, finalists, validation)
+    winner = _winner(finalists, validation, lambda row: row["holds"])
+    likely = winner is None and search.settings_matter and _winner(finalists, validation, _is_likely)
+    winner = winner or likely or start
     importances = search.proposer.importances()
     changed = (name for name, value in winner.params.items() if start.params.get(name, ...) != value)
     changes = {
         name: winner.params[name] for name in sorted(changed, key=lambda name: -importances.get(name, 0.0))
     }
-    entry = {
+    entry: Entry = {
         "start": trial_label(0),
         "recommended": trial_label(winner.number),
         "changes": changes,
-        "settings": study.variants[0].given | winner.params,
+        "settings": space.given(winner.params),
         "alpha": ALPHA,
         "validation": validation,
         "importances": importances,
-        "ablation": await final.ablate(space, winner, changes) if validation else [],
+        "ablation": await final.ablate(space, winner, changes) if validation and not study.elitist else [],
     }
+    if likely:
+        entry["unproved"] = True
+    if validation and writer.record.of_algorithm and winner is not start:
+        entry["gain"] = final.gain(trial_label(winner.number))
     if not writer.says(entry, writer.record.tuning):
         writer.write("tuning", entry | {"tuner_version": TUNER_VERSION})
     replace_file(writer.record.folder / BEST, _best_yaml(entry).encode())
 
 
-def _winner(start: Trial, finalists: list[Trial], validation: list[Entry]) -> Trial:
+def _finalists(trials: list[Trial], space: SearchSpace, count: int) -> list[Trial]:
+    """The best trials that are ahead of the start. One that is much like a better one would teach nothing."""
+    ahead = (trial for trial in trials if trial.state == "complete" and trial.score < trials[0].score)
+    chosen: dict[Trial, np.ndarray] = {}
+    for trial in sorted(ahead, key=lambda trial: trial.score):
+        point = space.cube.point(trial.params)
+        if len(chosen) < count and all(
+            space.cube.differ(point, other, _LEAST_GAP) for other in chosen.values()
+        ):
+            chosen[trial] = point
+    return list(chosen)
+
+
+def _is_likely(row: Entry) -> bool:
+    parts = [part for part in (row["fresh"], row["holdout"]) if part]
+    return row["role"] == "finalist" and all(
+        part["p"] <= LENIENT_ALPHA and part["difference"] < 0 for part in parts
+    )
+
+
+def _winner(finalists: list[Trial], validation: list[Entry], passes: Callable[[Entry], bool]) -> Trial | None:
+    """The finalist with the largest lead of those whose row of the validation passes."""
     if not validation:
-        return finalists[0] if finalists else start
+        return finalists[0] if finalists else None
     leads = {
         row["variant"]: sum(
             part["difference"] * part["runs"] for part in (row["fresh"], row["holdout"]) if part
         )
         for row in validation
-        if row["holds"]
+        if passes(row)
     }
     holding = [trial for trial in finalists if trial_label(trial.number) in leads]
-    return min(holding, key=lambda trial: leads[trial_label(trial.number)], default=start)
+    return min(holding, key=lambda trial: leads[trial_label(trial.number)], default=None)
 
 
 class _FreshRuns:
@@ -77,16 +103,14 @@ class _FreshRuns:
         self._study, self._record, self._runner = study, writer.record, runner
 
     async def validate(self, finalists: list[Trial]) -> list[Entry]:
-        start, *baselines = self._study.variants
+        study = self._study
+        start, *baselines = study.variants
         contenders = [trial.variant for trial in finalists if trial.variant]
         labels = [variant.label for variant in contenders]
-        self._runs = await self._fresh(
-            [start, *contenders, *baselines], self._study.all_problems, "validation"
-        )
+        blocks = [block for specs in (study.problems, study.holdout) for block in study.fresh_blocks(specs)]
+        self._runs = await self._fresh([start, *contenders, *baselines], blocks, "validation")
         # From all the contenders alike: a scale that is centred on one of them would not treat them alike.
-        self._scale = Scale(
-            self._record, [run for label in (start.label, *labels) for run in self._runs[label]]
-        )
+        self._score = self._scale([run for label in (start.label, *labels) for run in self._runs[label]])
         fresh, holdout = (
             compared({label: self._scores(label, specs) for label in self._runs}, start.label, labels)
             if specs
@@ -112,7 +136,8 @@ class _FreshRuns:
             label = f"{trial_label(winner.number)} ({', '.join(sorted(taken))})"
             if variant := winner.variant if count == len(changes) else space.variant(label, taken):
                 steps[name] = variant
-        self._runs |= await self._fresh(list(steps.values())[:-1], self._study.problems, "ablation")
+        blocks = self._study.fresh_blocks(self._study.problems)
+        self._runs |= await self._fresh(list(steps.values())[:-1], blocks, "ablation")
         start = self._scores(trial_label(0), self._study.problems)
         return [
             {"variant": variant.label, "setting": name, "value": changes[name], "given": variant.given}
@@ -120,21 +145,40 @@ class _FreshRuns:
             for name, variant in steps.items()
         ]
 
+    def gain(self, winner: str) -> Entry:
+        """An algorithm's mean result with the start and with the winner, where neither crashed."""
+        specs = self._study.holdout or self._study.problems
+        pairs = list(zip(self._runs_on(trial_label(0), specs), self._runs_on(winner, specs), strict=True))
+        whole = [[run.best for run in pair] for pair in pairs if all(run.feasible for run in pair)]
+        start, recommended = (np.array(whole) / len(whole)).sum(axis=0).tolist() if whole else (None, None)
+        unit = "seconds" if specs[0].is_timed else "value"
+        return {"measure": unit, "runs": len(whole), "start": start, "recommended": recommended}
+
+    def _scale(self, runs: list[RecordedRun]) -> Callable[[RecordedRun], float]:
+        if not self._record.of_algorithm:
+            return Scale(self._record, runs).score
+        levels = np.array([level(self._record, run) for run in runs])
+        problems, blocks = (
+            numbered([run.problem for run in runs]),
+            numbered([(run.problem, run.repeat) for run in runs]),
+        )
+        scores = dict(zip((run.key for run in runs), block_scores(levels, problems, blocks), strict=True))
+        return lambda run: scores[run.key]
+
     async def _fresh(
-        self, variants: list[Variant], specs: list[ProblemSpec], phase: str
+        self, variants: list[Variant], blocks: list[tuple[ProblemSpec, int]], phase: str
     ) -> dict[str, list[RecordedRun]]:
-        repeats = range(FIRST_FRESH_REPEAT, FIRST_FRESH_REPEAT + self._study.fresh_repeats)
         runs = await self._runner.complete(
-            self._study.job(spec, variant, repeat, phase)
-            for repeat in repeats
-            for spec in specs
-            for variant in variants
+            self._study.job(spec, variant, repeat, phase) for spec, repeat in blocks for variant in variants
         )
         return {variant.label: runs[i :: len(variants)] for i, variant in enumerate(variants)}
 
-    def _scores(self, label: str, specs: list[ProblemSpec]) -> np.ndarray:
+    def _runs_on(self, label: str, specs: list[ProblemSpec]) -> list[RecordedRun]:
         wanted = {spec.label for spec in specs}
-        return np.array([self._scale.score(run) for run in self._runs[label] if run.problem in wanted])
+        return [run for run in self._runs[label] if run.problem in wanted]
+
+    def _scores(self, label: str, specs: list[ProblemSpec]) -> np.ndarray:
+        return np.array([self._score(run) for run in self._runs_on(label, specs)])
 
 
 def _best_yaml(tuning: Entry) -> str:

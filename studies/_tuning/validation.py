@@ -4,13 +4,16 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from studies._record.journal import Entry
 from studies._support.holm import holm
 
 ALPHA = 0.025
 """One-sided, over all finalists together: the chance of a change being recommended when none is better."""
+LENIENT_ALPHA = 0.2
+"""Once the search has shown that settings matter, a lead at this level is recommended, but not called
+proved. Keeping the start would then be the likelier mistake."""
 
 
 def fewest_pairs(finalists: int) -> int:
@@ -37,6 +40,8 @@ def compared(scores: Mapping[str, np.ndarray], start: str, finalists: list[str])
 
 
 def _p_of_being_better(differences: np.ndarray) -> float:
+    from scipy import stats  # It is slow to import, and the search need not wait for it.
+
     untied = differences[differences != 0]
     return float(stats.wilcoxon(untied, alternative="less").pvalue) if len(untied) > 1 else 1.0
 
@@ -45,5 +50,7 @@ def _interval(differences: np.ndarray) -> list[float] | None:
     """Student's 95% interval for the mean."""
     if len(differences) < 2:
         return None
-    half = stats.t.ppf(0.975, len(differences) - 1) * differences.std(ddof=1) / math.sqrt(len(differences))
+    half = (
+        special.stdtrit(len(differences) - 1, 0.975) * differences.std(ddof=1) / math.sqrt(len(differences))
+    )
     return [float(differences.mean() - half), float(differences.mean() + half)]

@@ -1,4 +1,4 @@
-"""Running the user's program for one evaluation."""
+"""Running the user's program once."""
 
 import json
 import os
@@ -6,13 +6,13 @@ import re
 import signal
 import subprocess
 import tempfile
+import threading
 import time
-from contextlib import suppress
+from collections.abc import Container
+from dataclasses import dataclass
 from typing import IO, Any
 
-import numpy as np
-
-from studies._model.study import PLACEHOLDER
+from studies._model.command import filled
 from studies._support.guard import kill_group, kill_marked, new_mark
 from studies._worker.tasks import Failure, FailureError
 
@@ -20,33 +20,51 @@ _STDERR_BYTES, _STDOUT_BYTES = 4_000, 2**20  # How much of the end of each is re
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 
 
+@dataclass(frozen=True)
+class Ended:
+    """What a program left when it ended."""
+
+    program: str
+    fault: str | None
+    """What went wrong, if anything."""
+    seconds: float
+    stdout: str
+    stderr: str
+
+    def check(self) -> None:
+        """Raise FailureError if the program crashed or timed out."""
+        if self.fault:
+            raise FailureError(Failure(f"{self.program} {self.fault}", self.stderr))
+
+    def answer(self) -> Any:
+        """Its last line: a number, or a JSON object."""
+        self.check()
+        last = self.stdout.strip().rpartition("\n")[2].strip()
+        try:
+            return json.loads(last) if last.startswith("{") else float(_FORTRAN_EXPONENT.sub("e", last))
+        except ValueError:
+            cause = f"printed {last!r:.80} last, not a number or a JSON object" if last else "printed nothing"
+        raise FailureError(Failure(f"{self.program} {cause}", self.stderr))
+
+
 def run_program(command: list[str], values: dict[str, Any], timeout: float | None) -> Any:
-    """Run it in the working folder, and return its last line: a number, or a JSON object."""
-    words = [
-        PLACEHOLDER.sub(lambda m: _as_argument(values[m[1]]) if m[1] else m[0][0], word) for word in command
-    ]
+    """Run the command with these values for its placeholders, and return its answer."""
+    return execute([filled(word, values) for word in command], timeout).answer()
+
+
+def execute(words: list[str], timeout: float | None, exit_codes: Container[int] = (0,)) -> Ended:
+    """Run a program in the working folder, and end whatever it leaves behind."""
     # Files, unlike pipes, neither fill up nor stay open in a child that the program leaves behind.
     with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
-        cause = _run(words, stdout, stderr, timeout)
-        if cause is None:
-            last = _end_of(stdout, _STDOUT_BYTES).strip().rpartition("\n")[2].strip()
-            try:
-                return json.loads(last) if last.startswith("{") else float(_FORTRAN_EXPONENT.sub("e", last))
-            except ValueError:
-                cause = (
-                    f"printed {last!r:.80} last, not a number or a JSON object" if last else "printed nothing"
-                )
-        raise FailureError(Failure(f"{command[0]} {cause}", _end_of(stderr, _STDERR_BYTES)))
+        fault, seconds = _run(words, stdout, stderr, timeout, exit_codes)
+        return Ended(words[0], fault, seconds, _end_of(stdout, _STDOUT_BYTES), _end_of(stderr, _STDERR_BYTES))
 
 
-def _as_argument(number: float) -> str:
-    """With every digit, and no exponent: some programs take -1e-05 for an option."""
-    return str(number) if isinstance(number, int) else np.format_float_positional(number, trim="0")
-
-
-def _run(words: list[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float | None) -> str | None:
-    """Run the program, end whatever it leaves behind, and return what went wrong, if anything."""
-    mark = new_mark()
+def _run(
+    words: list[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float | None, exit_codes: Container[int]
+) -> tuple[str | None, float]:
+    """What went wrong, if anything, and the program's seconds."""
+    mark, start = new_mark(), time.perf_counter()
     try:
         process = subprocess.Popen(
             words,
@@ -57,23 +75,28 @@ def _run(words: list[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float 
             start_new_session=True,
         )
     except OSError as error:
-        return f"could not be started: {error.strerror}"
+        return f"could not be started: {error.strerror}", 0.0
+    # Popen.wait polls when it has a timeout, which would add up to 50 ms to a measured time.
+    timer = threading.Timer(min(timeout or 0, threading.TIMEOUT_MAX), kill_group, [process.pid])
     code = None
     try:
-        with suppress(subprocess.TimeoutExpired):
-            code = process.wait(timeout)
+        if timeout:
+            timer.start()
+        code = process.wait()
+        seconds = time.perf_counter() - start
     finally:
+        timer.cancel()
         kill_group(process.pid)
-        if code != 0:
+        if code not in exit_codes:
             kill_marked(mark)
             process.wait()
-    if code is None:
-        return f"timed out after {timeout:g} s"
+    if timeout and seconds >= timeout and code == -signal.SIGKILL:
+        return f"timed out after {timeout:g} s", seconds
     if code in (-signal.SIGTERM, 128 + signal.SIGTERM):  # The second is how a shell reports it.
         time.sleep(2)  # At a job's time limit the driver gets this signal too, and must not record a failure.
     if code < 0:
-        return f"was ended by signal {-code} ({signal.strsignal(-code)})"
-    return f"exited with code {code}" if code else None
+        return f"was ended by signal {-code} ({signal.strsignal(-code)})", seconds
+    return None if code in exit_codes else f"exited with code {code}", seconds
 
 
 def _end_of(file: IO[bytes], size: int) -> str:

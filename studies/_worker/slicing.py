@@ -13,7 +13,8 @@ import numpy as np
 from hinosf import InputError, Problem, Result
 from studies._model.files import is_reference
 from studies._model.seeds import reseed
-from studies._model.study import ProblemSpec
+from studies._model.study import ALGORITHM, ProblemSpec
+from studies._solvers.algorithm import Algorithm
 from studies._solvers.protocol import Solver
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
@@ -66,6 +67,8 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
 
 def load_solver(task: SliceTask, code: UserCode) -> tuple[Solver, dict[str, Any]]:
     """A solver that is yet to be started, and its settings. The user's code that they name is imported."""
+    if task.solver == ALGORITHM:
+        return Algorithm(), task.settings
     if task.solver in SOLVERS:
         settings = task.settings.items()
         return SOLVERS[task.solver](), {name: code.load(x) if is_reference(x) else x for name, x in settings}

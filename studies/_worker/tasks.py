@@ -8,7 +8,7 @@ import numpy as np
 
 from hinosf import Evaluation
 from studies._model.seeds import Seeds
-from studies._model.study import RunLimits
+from studies._model.study import ALGORITHM, RunLimits
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class SliceTask:
     def code_key(self) -> Hashable:
         """Tasks with the same key use the same code and kernels."""
         choices = tuple(item for item in self.settings.items() if isinstance(item[1], str | bool))
-        return self.problem, self.solver, choices
+        return self.problem, self.solver, () if self.solver == ALGORITHM else choices
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,14 @@ def is_loaded_here() -> bool:
     return any(name.startswith(_PREFIX) for name in list(sys.modules))
 
 
+def from_users_frames(error: BaseException) -> BaseException:
+    """The error, with its traceback starting where this package called other code."""
+    frames = error.__traceback__
+    while frames and frames.tb_next and frames.tb_frame.f_code.co_filename.startswith(_OWN_FOLDER):
+        frames = frames.tb_next
+    return error.with_traceback(frames)
+
+
 class UserCode:
     """Imports the user's files from a copy under `top`, and words the errors that they raise."""
 

@@ -12,6 +12,7 @@ from studies._model.built_in import built_in
 from studies._model.study import ProblemSpec
 from studies._solvers.baselines import RandomSearch
 from studies._solvers.table import SOLVERS
+from studies._worker.instance import UserInstance
 from studies._worker.slicing import load_solver, take_slice
 from studies._worker.tasks import Failure, Reply, SliceResult, SliceTask, Task
 from studies._worker.user_code import UserCode
@@ -42,7 +43,8 @@ class Worker:
 
     def warm_up(self, task: Task) -> None:
         """After `load`, compile the task's kernels or read them from the cache, without the user's code."""
-        if isinstance(task, SliceTask) and (problem := self._problems.get(task.problem)):
+        problem = self._problems.get(task.problem)
+        if isinstance(task, SliceTask) and problem and not isinstance(problem, UserInstance):
             harmless = Objective(np.sum, problem.space) if self._specs[task.problem].is_users else problem
             with suppress(Exception):
                 SOLVERS.get(task.solver, RandomSearch).warm_up(harmless, task.settings)
@@ -79,7 +81,9 @@ class Worker:
 
     def _problem(self, label: str) -> Problem:
         spec = self._specs[label]
-        if label not in self._problems:
+        if label not in self._problems and spec.of_algorithm:
+            self._problems[label] = UserInstance(spec, self._code)
+        elif label not in self._problems:
             self._problems[label] = (
                 UserProblem(spec, self._code) if spec.is_users else built_in(spec.definition, self._folder)
             )

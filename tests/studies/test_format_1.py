@@ -58,7 +58,8 @@ def test_a_tuning_of_the_papers_preset_resumes_from_half_way_to_the_released_res
     assert [run.key for run in resumed.runs] == [run.key for run in released.runs]
     assert [run.best for run in resumed.runs] == pytest.approx([run.best for run in released.runs])
     assert resumed.tuning["recommended"] == released.tuning["recommended"]
-    assert "searches differently" not in capsys.readouterr().err and not list(mixed_versions(resumed))
+    said, (mixed,) = capsys.readouterr().err, mixed_versions(resumed)
+    assert "searches differently" not in said and "version 1 of the tuner" in said and "of the tuner" in mixed
 
 
 def test_a_study_of_the_default_preset_resumes_from_half_way_and_says_that_it_mixes_versions(

@@ -43,7 +43,7 @@ def test_a_users_solver_can_run_on_islands_and_is_told_what_it_lacks(make, write
     variants = {
         "sociable": {"solver": "walk.py:Sociable", "islands": islands},
         "lonely": {"solver": "walk.py:Walk", "islands": islands},
-        "misspelt": {"solver": "walk.py:Walk", "stpe": 1},
+        "misspelt": {"solver": "walk.py:Sociable", "stpe": 1},  # It inherits `start`, so only a run can tell.
     }
     record = make(SPHERE | {"variants": variants})
     sociable, lonely, misspelt = record.details(record.runs)

@@ -5,7 +5,17 @@ from pathlib import Path
 import pytest
 
 import studies
-from studies._file.keys import BudgetKeys, CommandKeys, FunctionKeys, KindKeys, ObjectiveKeys, StudyKeys
+from studies._file.keys import (
+    AlgorithmKeys,
+    AlgorithmStudyKeys,
+    BudgetKeys,
+    CommandKeys,
+    FunctionKeys,
+    KindKeys,
+    ObjectiveKeys,
+    StudyKeys,
+    SuiteKeys,
+)
 from studies._file.reader import read_study
 from studies._model.sections import Islands, Tune
 
@@ -22,8 +32,20 @@ def test_the_manuals_studies_are_valid(write, text):
 
 
 def test_every_key_is_in_the_manual():
-    manual = (DOCS / "study-file.md").read_text() + (DOCS / "programs.md").read_text()
-    for model in (StudyKeys, BudgetKeys, FunctionKeys, KindKeys, ObjectiveKeys, CommandKeys, Islands, Tune):
+    manual = "".join((DOCS / page).read_text() for page in ("study-file.md", "programs.md", "tuning.md"))
+    for model in (
+        StudyKeys,
+        BudgetKeys,
+        FunctionKeys,
+        KindKeys,
+        ObjectiveKeys,
+        CommandKeys,
+        Islands,
+        Tune,
+        AlgorithmKeys,
+        AlgorithmStudyKeys,
+        SuiteKeys,
+    ):
         assert [key for key in model.model_fields if not re.search(rf"`{key}`|\b{key}:", manual)] == []
 
 

@@ -2,6 +2,7 @@ import codecs
 import gzip
 import json
 import textwrap
+import tracemalloc
 from pathlib import Path
 
 import jsonschema
@@ -275,7 +276,7 @@ def test_the_examples_are_valid_and_meet_the_published_schema():
     assert published == schema_text() + "\n", "run: hinosf schema > docs/study.schema.json"
     schema = json.loads(schema_text())
     for path in [*ROOT.glob("examples/**/*.yaml"), ROOT / "studies/_cli/starter_files/study.yaml"]:
-        assert read_study(path).problems
+        assert path.parent.name == "minisat" or read_study(path).problems  # That one has a test of its own.
         jsonschema.validate(from_file(path).data, schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(
@@ -355,3 +356,93 @@ def test_a_name_or_a_path_that_looks_like_a_number_is_as_typed(write):
     )
     study = read_study(write("study.yaml", text))
     assert [study.name, *(spec.label for spec in study.problems)] == ["1.10", "1e3", "007"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "budget: {evaluations: 20.000}",
+        "repeats: 1.000",
+        "compare: {clones: [50, 1.000]}",
+        "islands: {interval: 2.500}",
+    ],
+)
+def test_a_count_with_a_point_before_three_digits_is_ambiguous(write, line):
+    with pytest.raises(InputError, match=r"study.yaml:3: .* is (\d+)\.(\d{3}) meant as \1\2 or as \1\?"):
+        read_study(write("study.yaml", SPHERE + line))
+
+
+def test_other_numbers_may_have_three_decimals(write):
+    text = SPHERE + "settings: {gamma: 1.000, clones: 20.0}\nbudget: {seconds: 1.500}"
+    assert read_study(write("study.yaml", text)).problems[0].limits.seconds == 1.5
+
+
+@pytest.mark.parametrize("indent", ["  ", "\t"])
+def test_args_arrive_as_typed(write, tmp_path, indent):
+    write("model.py", MODEL)
+    lines = [
+        "problems:",
+        "\t- objective: model.py:cost",
+        "\t\tbinary: 2",
+        "\t\targs:",
+        "\t\t- [tRUE, True, nuLL, 1.000]",
+    ]
+    text = (
+        "\n".join(lines).replace("\t", indent)
+        + f"\n{indent * 2}- |\n{indent * 3}a\tb\n\n{indent * 3}\tc\xa0d\n"
+    )
+    (tmp_path / "study.yaml").write_text(text + f"{indent * 2}maximize:\ttRUE\n")
+    (spec,) = read_study("study.yaml").problems
+    assert spec.definition["args"] == [["tRUE", True, "nuLL", 1.0], "a\tb\n\n\tc\xa0d\n"] and spec.maximize
+
+
+def test_an_error_in_a_generated_problem_names_the_key_at_fault():
+    for problem, key in (
+        ({"kind": "set-cover", "cube": 40}, "cube"),
+        ({"function": "sphere", "dim": 100_000, "rotated": True}, "rotated"),
+        ({"function": "rosenbrock", "dim": 1}, "dim"),
+        ({"suite": "cec2022", "dim": 7}, "dim"),
+        ({"suite": "bobb", "dim": 2}, "suite"),
+    ):
+        with pytest.raises(InputError, match=rf"^problems\.{key}: "):
+            read_study({"problems": [problem]})
+
+
+def test_reading_a_study_builds_no_test_function(monkeypatch):
+    monkeypatch.setattr("studies._model.built_in.function", None)
+    tracemalloc.start()
+    study = read_study({"problems": [{"function": "sphere", "dim": list(range(98_001, 99_001))}]})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert study.problems[-1].space.size == 99_000 and peak < 50e6
+
+
+def test_a_suite_names_all_its_functions():
+    study = read_study({"problems": [{"suite": "BBOB", "dim": [2, 3]}, {"suite": "cec2022", "dim": 10}]})
+    labels = [spec.label for spec in study.problems]
+    assert len(labels) == 60 and (labels[0], labels[47], labels[-1]) == (
+        "bbob-1-d2",
+        "bbob-24-d3",
+        "cec2022-12-d10",
+    )
+
+
+def test_a_misspelt_setting_of_a_users_solver_is_found_without_running_it(write):
+    write(
+        "mine.py",
+        """
+        raise SystemExit
+        def plain(fun, bounds, seed, stepSize=1): ...
+        def anything(fun, bounds, **settings): ...
+        class Walk:
+            def start(self, problem, seed, limits, *, stepSize=1): ...
+        """,
+    )
+    for name in ("plain", "Walk"):
+        assert read_study(
+            write("study.yaml", SPHERE + f"settings: {{solver: 'mine.py:{name}', STEPSIZE: 2}}")
+        )
+        text = SPHERE + f"settings: {{solver: 'mine.py:{name}'}}\ntune:\n  space: {{stpesize: [1, 2]}}"
+        with pytest.raises(InputError, match=r":5: tune.space.stpesize: .* did you mean 'stepsize'"):
+            read_study(write("study.yaml", text))
+    assert read_study(write("study.yaml", SPHERE + "settings: {solver: 'mine.py:anything', stpe: 2}"))

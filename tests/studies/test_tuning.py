@@ -305,9 +305,49 @@ def test_a_setting_may_be_searched_that_only_suits_another_choice(simulate):
 
 def test_a_tuning_that_another_version_of_the_tuner_began_says_so(simulate, monkeypatch, capsys):
     with monkeypatch.context() as patch:
-        patch.setattr("studies._tuning.search.TUNER_VERSION", 0)
+        patch.setattr("studies._tuning.trials.TUNER_VERSION", 0)
         simulate(bowl, tune={"trials": 3})
     record = simulate(bowl, tune={"trials": 5})
     assert "Earlier trials come from version 0 of the tuner" in capsys.readouterr().err
     assert "mix versions 0 and" in next(mixed_versions(record))
     assert not list(mixed_versions(simulate(bowl, "new", {"trials": 3})))
+
+
+def test_finalists_differ_however_closely_the_search_homes_in(simulate):
+    record = simulate(
+        bowl, tune={"trials": 60, "space": {"gamma": SPACE["gamma"]}, "racing": False}, repeats=2
+    )
+    finalists = [row["variant"] for row in record.tuning["validation"] if row["role"] == "finalist"]
+    assert (
+        len(finalists) == 3 and min(np.diff(sorted(record.variants[it]["gamma"] for it in finalists))) >= 0.1
+    )
+    best = sorted(record.trials.values(), key=lambda trial: trial["score"])[:3]
+    assert min(np.diff(sorted(trial["params"]["gamma"] for trial in best))) < 0.1
+
+
+def test_max_runs_limits_a_tuning_of_hinosf_whose_elites_gain_problems(simulate):
+    problems = [{"function": "sphere", "dim": list(range(2, 22))}]
+    space = SPACE | {"selection": ["rank", "tournament"], "clones": {"levels": [10, 20, 40]}}
+    tune = {"max_runs": 200, "space": space, "forbidden": [{"Selection": "Rank", "clones": [10, 20]}]}
+    record = simulate(bowl, tune=tune, problems=problems, baselines=[])
+    assert len(record.all_runs) in range(195, 201) and record.tuning["changes"]["gamma"] == pytest.approx(
+        0.9, abs=0.1
+    )
+    assert not [
+        run for run in record.runs if run.settings["selection"] == "rank" and run.settings["clones"] < 40
+    ]
+    counts = sorted(trial["runs"] for trial in record.trials.values())
+    assert counts[len(counts) // 2] <= 2 and counts[-1] >= 6
+    met = list(dict.fromkeys(run.problem for run in record.all_runs.values() if run.phase == "search"))
+    assert len(met) == 20 and met[:5] != list(record.problems)[:5]
+
+
+def test_levels_and_conditions_are_searched_with_a_limit_in_trials_too(simulate):
+    space = {"gamma": {"levels": [0.1, 0.5, 0.9]}, "selection": {"choices": ["rank", "tournament"]}}
+    space |= {"compression": SPACE["compression"] | {"when": {"Selection": "Rank"}}}
+    record = simulate(bowl, tune={"trials": 16, "space": space, "forbidden": [{"gamma": 0.1}]})
+    for trial in record.trials.values():
+        assert ("compression" in trial["params"]) == (trial["params"]["selection"] == "rank")
+    assert record.tuning["changes"]["gamma"] == 0.9 and all(
+        run.settings["gamma"] > 0.1 for run in record.runs
+    )

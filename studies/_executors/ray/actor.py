@@ -11,9 +11,9 @@ from filelock import FileLock
 
 from studies._executors.ray.shipping import ShippedFiles
 from studies._model.seeds import digest
-from studies._model.study import ProblemSpec
+from studies._model.study import ALGORITHM, ProblemSpec
 from studies._support.versions import versions
-from studies._worker.tasks import Reply, Task
+from studies._worker.tasks import Reply, SliceTask, Task
 from studies._worker.worker import Worker
 
 BATCH_SECONDS = 0.25
@@ -43,9 +43,11 @@ class WorkerActor:
 
     def prepare(self, tasks: list[Task]) -> None:
         """Load and compile what the tasks need, off any run's clock, and compile only once on a node."""
-        _set_up_numba()
         for task in tasks:
             self._worker.load(task)
+            if isinstance(task, SliceTask) and task.solver == ALGORITHM:  # It uses none of our kernels.
+                continue
+            _set_up_numba()
             compiled = self._home / digest(task.code_key)
             with FileLock(self._home / "lock"):
                 if first := not compiled.exists():

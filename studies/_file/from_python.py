@@ -1,0 +1,115 @@
+"""From the arguments of `studies.tune` to a checked study."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hinosf import InputError
+from hinosf.internal import signature_misfit
+from hinosf.spaces import Variable
+from studies._file.reader import read_study
+from studies._model.callable_target import CallableTarget
+from studies._model.study import Study
+from studies._model.validation import MAX_PROBLEMS
+from studies._model.variables import as_keys
+
+
+def tuning_of(
+    function: Callable[..., Any],
+    space: Mapping[str, Any],
+    default: Mapping[str, Any],
+    parts: dict[str, Iterable[Any]],
+    keys: dict[str, Any],
+) -> tuple[Study, CallableTarget]:
+    """The study that tunes the function. `parts` has its instances and holdout, and `keys` all the rest."""
+    if not callable(function):
+        raise InputError(
+            f"expected a function of settings, instance and seed, got {function!r:.60}", key="target"
+        )
+    if misfit := signature_misfit(function, [{}, 0, 0], {}):
+        raise InputError(f"cannot be called with settings, instance and seed: {misfit}", key="target")
+    for key, given in (("space", space), ("default", default)):
+        if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+            raise InputError(f"expected a dict by the settings' names, got {given!r:.60}", key=key)
+    instances: dict[str, Any] = {}
+    labels = {part: _labelled(part, given, instances) for part, given in parts.items()}
+    values = _Values()
+    tune = keys["tune"] | {
+        "space": {name: values.of_variable(name, variable) for name, variable in space.items()},
+        "forbidden": [values.of_condition(combination) for combination in keys["tune"]["forbidden"]],
+    }
+    settings = {name: values.plain(name, value) for name, value in default.items()}
+    target = CallableTarget(function, instances, values.objects)
+    algorithm = keys["algorithm"] | {"function": target.name}
+    study = keys | labels | {"algorithm": algorithm, "settings": settings, "tune": tune}
+    return read_study(study, target), target
+
+
+def _labelled(part: str, given: Iterable[Any], instances: dict[str, Any]) -> list[str]:
+    """Put the instances in the dict, and return their labels."""
+    if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
+        raise InputError(f"expected a list of instances, got {given!r:.60}", key=part)
+    labels: list[str] = []
+    # A set's order changes from one process to the next.
+    for instance in sorted(given, key=repr) if isinstance(given, set | frozenset) else given:
+        if len(labels) == MAX_PROBLEMS:
+            raise InputError(f"a study may have {MAX_PROBLEMS:,} instances", key=part)
+        is_plain = isinstance(instance, str | int | float | np.number | os.PathLike | None)
+        labels.append(label := str(instance) if is_plain else f"instance {len(instances) + 1}")
+        instances[label] = instance
+    return labels
+
+
+class _Values:
+    """Gives a label to each value of a setting that is not plain data, such as a class or a tuple."""
+
+    def __init__(self) -> None:
+        self.objects: dict[str, dict[str, Any]] = {}
+
+    def plain(self, name: str, value: Any) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
+        if value is None or type(value) in (bool, int, str) or (type(value) is float and np.isfinite(value)):
+            return value
+        known = self.objects.setdefault(name, {})
+        for label, other in known.items():
+            if other is value or (
+                isinstance(value, tuple | list | dict | float) and repr(other) == repr(value)
+            ):
+                return label
+        label = getattr(value, "__name__", None) or f"{value!r:.60}"
+        if label in known or " at 0x" in label:
+            label = f"{type(value).__name__} {len(known) + 1}"
+        known[label := f"<{label}>"] = value
+        return label
+
+    def of_variable(self, name: str, variable: Any) -> Any:
+        """A variable, a pair of bounds, a list of choices or a study file's keys, as plain data."""
+        if isinstance(variable, tuple) and len(variable) == 2:
+            return {"low": variable[0], "high": variable[1]}
+        keys = as_keys(variable) if isinstance(variable, Variable) else variable
+        keys = {"choices": keys} if isinstance(keys, list) else keys
+        if not isinstance(keys, Mapping):
+            cause = (
+                f"{name!r} is {variable!r:.60}; expected (low, high), Real, Integer, Ordinal or Categorical"
+            )
+            raise InputError(cause, key="space")
+        listed = {
+            key: [self.plain(name, it) for it in keys[key]] for key in ("levels", "choices") if key in keys
+        }
+        return {**keys, **listed} | ({"when": self.of_condition(keys["when"])} if keys.get("when") else {})
+
+    def of_condition(self, condition: Any) -> Any:
+        """A `when` or a forbidden combination, as plain data."""
+        if not isinstance(condition, Mapping):
+            raise InputError(
+                f"expected a dict by the settings' names, got {condition!r:.60}", key="forbidden"
+            )
+        plain: dict[str, Any] = {}
+        for name, given in condition.items():
+            if isinstance(given, Mapping) or hasattr(given, "low"):
+                plain[name] = given if isinstance(given, Mapping) else {"low": given.low, "high": given.high}
+            else:
+                plain[name] = [self.plain(name, it) for it in (given if isinstance(given, list) else [given])]
+        return plain

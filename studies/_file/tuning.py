@@ -1,0 +1,175 @@
+"""Checking a study's `tune`: its space, its forbidden combinations and its limits."""
+
+import importlib.util
+import itertools
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from hinosf import InputError
+from hinosf.internal import unknown
+from studies._file.parsing import located
+from studies._file.source import StudySource
+from studies._file.variants import has_effect, is_whole, standard
+from studies._model.files import is_reference
+from studies._model.sections import Tune
+from studies._model.study import ALGORITHM, ISLANDS, ProblemSpec, Study, Variant
+from studies._model.validation import MAX_RUNS, Where, check_finite, lower_keys
+from studies._model.variables import Interval, Range, as_box, as_variable, is_among, listed_values
+
+_DEFAULT_TRIALS, _DEFAULT_MAX_RUNS = 40, 1000
+_MAX_COMBINATIONS_TRIED = 200
+_FEWEST_SEARCH_RUNS = 8  # Under `max_runs`, what validation must leave to the search.
+
+Builder = Callable[[dict[str, Any]], Variant]
+"""The checked variant that has these settings on top of the starting ones. It raises InputError."""
+
+
+def checked_tuning(tune: Tune, start: Variant, source: StudySource, where: Where) -> Tune:
+    """A copy of `tune` with standard names, and with a limit. Its space stands at `where` in the source."""
+    tune = tune.model_copy(deep=True)
+    if tune.sampler == "cma-es" and importlib.util.find_spec("cmaes") is None:
+        raise source.error(("tune", "sampler"), "cma-es needs a package: pip install cmaes")
+    if start.solver != ALGORITHM:
+        with located(source, where):
+            _standardise(tune, start)
+    for name, values in tune.space.items():
+        with located(source, (*where, name)):
+            _check_values(values)
+    with located(source, where):
+        as_box(tune.space)
+    for i, combination in enumerate(tune.forbidden):
+        with located(source, ("tune", "forbidden", i)):
+            _check_combination(combination, tune, start)
+    if not (tune.trials or tune.runs or tune.seconds or tune.max_runs):
+        if start.solver == ALGORITHM:
+            tune.max_runs = _DEFAULT_MAX_RUNS
+        else:
+            tune.trials = _DEFAULT_TRIALS
+    if is_elitist(tune, start) and "finalists" not in tune.model_fields_set:
+        tune.finalists = 1  # The search has raced its best trials, and each more would weaken the test.
+    return tune
+
+
+def is_elitist(tune: Tune, start: Variant) -> bool:
+    """Whether elite trials gain runs as the search goes on, in place of each trial having `repeats`."""
+    return tune.max_runs is not None or start.solver == ALGORITHM
+
+
+def _standardise(tune: Tune, start: Variant) -> None:
+    """Put the names of settings, and those of built-in choices, in lower case."""
+    spelt = (lambda value: value) if is_reference(start.solver) else standard
+    tune.space, tune.forbidden = lower_keys(tune.space), [lower_keys(one) for one in tune.forbidden]
+    for name in ("solver", "islands"):
+        if name in tune.space:
+            hint = "set it under settings" if name == "solver" else f"tune {ISLANDS}count and the like"
+            raise InputError(f"cannot be searched: {hint}", key=name)
+    lists = [values for one in tune.forbidden for values in one.values() if isinstance(values, list)]
+    for name, values in tune.space.items():
+        if isinstance(values, Range):
+            values.integer = values.integer or is_whole(name, start)
+        else:
+            lists.append(listed_values(values))
+        if not isinstance(values, list) and values.when:
+            values.when = lower_keys(values.when)
+            lists += (values.when or {}).values()
+    for own in lists:
+        own[:] = map(spelt, own)
+
+
+def _check_values(values: Any) -> None:
+    if not isinstance(values, Range):
+        check_finite("", own := listed_values(values))
+        if any(is_among(value, own[:i]) for i, value in enumerate(own)):
+            raise InputError("a choice is listed twice")
+    as_variable(values)
+
+
+def _check_combination(combination: dict[str, Any], tune: Tune, start: Variant) -> None:
+    """Refuse what could never match, since the combination that was meant would then be run."""
+    for name, forbidden in combination.items():
+        if name not in tune.space:
+            if name not in start.given:
+                raise InputError(unknown("setting", name, [*tune.space, *start.given]), key=name)
+            continue
+        values = tune.space[name]
+        allowed = values if isinstance(values, Range) else listed_values(values)
+        if not isinstance(forbidden, Interval):
+            for value in forbidden:
+                if not is_among(value, allowed):
+                    raise InputError(f"{value!r} is not among the values that are searched", key=name)
+            if isinstance(values, Range) and not values.integer and len(forbidden) == 2:
+                raise InputError(
+                    "a list holds single values; write a range as {low: ..., high: ...}", key=name
+                )
+        elif not isinstance(values, Range) and not any(is_among(value, forbidden) for value in allowed):
+            raise InputError("none of the values that are searched lies in this range", key=name)
+
+
+def searched_inputs(
+    tune: Tune, build: Builder, specs: list[ProblemSpec], source: StudySource, where: Where
+) -> dict[str, str]:
+    """Check that the solver takes each setting, and that it can have an effect.
+
+    Returns the hashes of the user's operators among the choices.
+    """
+    ends = {
+        name: [int(end) if values.integer else end for end in (values.low, values.high)]
+        if isinstance(values, Range)
+        else listed_values(values)
+        for name, values in tune.space.items()
+    }
+    inputs: dict[str, str] = {}
+    for name, values in ends.items():
+        others = {other: own for other, own in ends.items() if other != name}
+        singly = [{other: value} for other, own in others.items() for value in own]
+        for value in values:
+            inputs |= _built_beside(build, {name: value}, singly).inputs
+        together = (dict(zip(others, own, strict=True)) for own in itertools.product(*others.values()))
+        tries = itertools.chain([{}], singly, itertools.islice(together, _MAX_COMBINATIONS_TRIED))
+        if not any(_has_effect(name, build, own, specs) for own in tries):
+            raise source.error((*where, name), "has no effect on these problems with the other settings")
+    return inputs
+
+
+def _built_beside(build: Builder, own: dict[str, Any], others: list[dict[str, Any]]) -> Variant:
+    """The variant with these settings, on top of the start or else of another searched value."""
+    try:
+        return build(own)
+    except InputError:
+        for other in others:
+            with suppress(InputError):
+                return build(other | own)
+        raise
+
+
+def _has_effect(name: str, build: Builder, own: dict[str, Any], specs: list[ProblemSpec]) -> bool:
+    try:
+        return has_effect(name, build(own), specs)
+    except InputError:
+        return False
+
+
+def middle(values: Any) -> Any:
+    """The middle of a range or of some levels, or the first of some choices."""
+    if not isinstance(values, Range):
+        own = listed_values(values)
+        return own[(len(own) - 1) // 2 if hasattr(values, "levels") else 0]
+    value = math.sqrt(values.low * values.high) if values.log else values.low / 2 + values.high / 2
+    return round(value) if values.integer else value
+
+
+def check_size(study: Study, source: StudySource) -> None:
+    """Refuse limits that leave no room for a search, or that make too many runs."""
+    tune = study.tune
+    assert tune is not None
+    each = 1 if study.elitist else len(study.problems) * study.repeats
+    if tune.runs is not None and tune.runs < 2 * each:
+        raise source.error(("tune", "runs"), f"must be at least {2 * each:,}, the runs of two trials")
+    after = study.most_runs_after_search
+    if tune.max_runs is not None and tune.max_runs < after + _FEWEST_SEARCH_RUNS:
+        cause = f"must be at least {after + _FEWEST_SEARCH_RUNS:,}, since the validation takes {after:,} runs"
+        raise source.error(("tune", "max_runs"), cause)
+    if (most := tune.max_runs or (tune.runs or each * (tune.trials or 0)) + after) > MAX_RUNS:
+        raise source.error(("tune",), f"that makes up to {most:,} runs; a study may have {MAX_RUNS:,}")

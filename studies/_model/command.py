@@ -1,0 +1,59 @@
+"""The command of a user's algorithm, in which a setting that has no value leaves its words out."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d][\w.-]*)\}")
+"""`{name}`; doubled braces stand for single ones."""
+_OPTION = re.compile(r"--?[^\W\d][\w.-]*")
+
+Command = list[str | list[str]]
+"""Words. Those of an inner list are left out together."""
+
+
+def placeholders(words: list[str]) -> set[str]:
+    """The names that the words have in braces."""
+    return {name for word in words for name in PLACEHOLDER.findall(word) if name}
+
+
+def all_words(command: Command) -> list[str]:
+    return [word for group in _groups(command) for word in group]
+
+
+def filled(word: str, values: Mapping[str, Any]) -> str:
+    """The word with each placeholder's value."""
+    return PLACEHOLDER.sub(lambda match: _as_argument(values[match[1]]) if match[1] else match[0][0], word)
+
+
+def words_to_run(command: Command, values: Mapping[str, Any]) -> list[str]:
+    """The command with these values. Null counts as no value, and a word that comes out empty is dropped."""
+    known = {name for name, value in values.items() if value is not None}
+    kept = (word for group in _groups(command) if placeholders(group) <= known for word in group)
+    return [text for word in kept if (text := filled(word, values)) or not word]
+
+
+def _groups(command: Command) -> Iterator[list[str]]:
+    """The words that stand or fall together. An option such as --noise goes with a "{noise}" after it."""
+    words = list(command)
+    while words:
+        word = words.pop(0)
+        if isinstance(word, list):
+            yield word
+        elif _OPTION.fullmatch(word) and words and _is_bare_placeholder(words[0]):
+            yield [word, str(words.pop(0))]
+        else:
+            yield [word]
+
+
+def _is_bare_placeholder(word: str | list[str]) -> bool:
+    return isinstance(word, str) and bool((match := PLACEHOLDER.fullmatch(word)) and match[1])
+
+
+def _as_argument(value: Any) -> str:
+    """A number has every digit, and no exponent: some programs take -1e-05 for an option."""
+    if isinstance(value, float):
+        return np.format_float_positional(value, trim="0")
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,0 +1,118 @@
+"""One comparison from the folders of several studies. Only runs that can be paired are brought together."""
+
+import json
+import uuid
+from collections.abc import Container, Iterator, Sequence
+from pathlib import Path
+
+from hinosf import InputError
+from studies._record.folder import locked
+from studies._record.journal import JOURNAL, Entry, replace_file
+from studies._record.record import Record, RecordedRun
+from studies._record.resuming import differences, problem_changes, variant_changes
+from studies._record.table import write_runs_csv
+from studies._support.console import say
+
+_MOST_NAMED = 8
+
+
+def merge(folders: Sequence[Path], out: Path) -> Record:
+    """Write a journal with the runs of all the folders in `out`. Raises InputError if they do not pair."""
+    records = [Record.read(folder) for folder in folders]
+    for record in records:
+        if record.study["mode"] == "tune":
+            cause = "this is a tuning, whose trials do not pair; compare its best.yaml in a study"
+            raise InputError(cause, record.folder)
+        if out.resolve() == record.folder.resolve():
+            raise InputError("is one of the folders to merge; choose another --out", out)
+    _refuse(list(_conflicts(records)))
+    runs: dict[tuple[str, str, int], tuple[Record, RecordedRun]] = {}
+    for record in records:
+        for run in record.runs:
+            runs.setdefault(run.key, (record, run))
+    study = _merged_study(records)
+    _refuse(list(_gaps(study, runs.keys())))
+    if (most := max(record.study["repeats"] for record in records)) > study["repeats"]:
+        say(f"Only the first {study['repeats']} of up to {most} repeats are in every folder, and count.")
+    entries = [record.detail(run) for record, run in runs.values() if run.repeat <= study["repeats"]]
+    for entry in entries:
+        entry.pop("log", None)  # That file stays in the folder that it came from.
+    end = {"type": "end", "time": study["time"]}
+    with locked(out):
+        if (out / JOURNAL).exists():
+            if "merged" not in (earlier := Record.read(out).study):
+                raise InputError("holds a study's own results; choose another --out", out)
+            study["id"] = earlier["id"]
+        lines = (json.dumps(entry, separators=(",", ":")) + "\n" for entry in (study, *entries, end))
+        replace_file(out / JOURNAL, "".join(lines).encode())
+        write_runs_csv(merged := Record.read(out))
+    return merged
+
+
+def _refuse(reasons: list[str]) -> None:
+    if reasons := list(dict.fromkeys(reasons)):
+        more = [f"and {len(reasons) - _MOST_NAMED:,} more"] if len(reasons) > _MOST_NAMED else []
+        raise InputError("\n  ".join(["these runs cannot be paired:", *reasons[:_MOST_NAMED], *more]))
+
+
+def _conflicts(records: list[Record]) -> Iterator[str]:
+    """Each thing that has one name in two folders, but not one meaning."""
+    for i, later in enumerate(records):
+        for earlier in records[:i]:
+            for difference in _differences(earlier, later):
+                yield f"from {earlier.folder} to {later.folder}, {difference}"
+
+
+def _differences(a: Record, b: Record) -> Iterator[str]:
+    for label in (label for label in a.problems if label in b.problems):
+        yield from differences("", {"seed": a.study["seed"]}, {"seed": b.study["seed"]})
+        old, new = vars(a.problems[label]), vars(b.problems[label])
+        yield from problem_changes(old, new)
+        yield from differences(f"{label}'s ", {"best_known": old["optimum"]}, {"best_known": new["optimum"]})
+    versions = [{run.variant: run.solver_version for run in record.runs} for record in (a, b)]
+    for label in (label for label in a.variants if label in b.variants):
+        yield from variant_changes(a.all_variants[label], b.all_variants[label])
+        if all(label in own for own in versions):
+            yield from differences(f"{label}'s ", *({"version": own[label]} for own in versions))
+
+
+def _gaps(study: Entry, keys: Container[tuple[str, str, int]]) -> Iterator[str]:
+    """Each variant that lacks some of the runs that the others have."""
+    for variant in (variant["label"] for variant in study["variants"]):
+        lacking = [
+            problem["label"]
+            for problem in study["problems"]
+            if any((problem["label"], variant, repeat + 1) not in keys for repeat in range(study["repeats"]))
+        ]
+        if lacking:
+            more = f" and {len(lacking) - 3:,} more problems" * (len(lacking) > 3)
+            yield f"{variant} lacks runs on {', '.join(lacking[:3])}{more}"
+
+
+def _merged_study(records: list[Record]) -> Entry:
+    entries = [record.study for record in records]
+    names = list(dict.fromkeys(entry["name"] for entry in entries))
+    lists = {
+        key: list({item["label"]: item for entry in entries for item in entry[key]}.values())
+        for key in ("problems", "variants")
+    }
+    versions = {
+        name: " and ".join(dict.fromkeys(entry["versions"].get(name, "unknown") for entry in entries))
+        for name in entries[0]["versions"]
+    }
+    return (
+        entries[0]
+        | lists
+        | {
+            "id": uuid.uuid4().hex,
+            "name": " + ".join(names),
+            "description": f"Merged from {', '.join(record.folder.resolve().name for record in records)}.",
+            "mode": "compare" if len(lists["variants"]) > 1 else "optimize",
+            "repeats": min(entry["repeats"] for entry in entries),
+            "precision": max(entry["precision"] for entry in entries),
+            "text": "\n---\n".join(entry["text"] for entry in entries),
+            "versions": versions,
+            "merged": [entry["id"] for entry in entries],
+            "time": max(entry["time"] for entry in entries),
+        }
+    )

@@ -1,0 +1,121 @@
+"""Settings as points of the unit cube, where distances can be measured and many points drawn at once."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import hinosf
+from studies._model.variables import Values, as_variable, is_same
+
+_ABSENT = 0.5  # What keeps a setting out has a coordinate of its own, so this one need not differ.
+_UNKNOWN = 2.5  # For a start whose value the program chooses: far from every other.
+_DIGITS = 4  # Of a real setting's coordinate. No search tells finer values apart.
+_SHARE_MOVED, _SHARE_REDRAWN = 0.5, 0.15  # Of a neighbour's ordered settings, and of its choices.
+_STEP_FACTORS = (0.4, 1.0, 2.5)  # The width of a valley is not known, so steps of several sizes are tried.
+
+
+class _Axis:
+    """One setting's coordinate. Whole and listed values each get a stretch of it, and stand at its middle."""
+
+    def __init__(self, values: Values) -> None:
+        self.variable = variable = as_variable(values)
+        self._is_real = isinstance(variable, hinosf.Real)
+        if isinstance(variable, hinosf.Real | hinosf.Integer):
+            self._listed, self._low, self._high, self._log = None, variable.low, variable.high, variable.log
+        else:
+            self._listed, self._low, self._high, self._log = (
+                variable.values,
+                0,
+                len(variable.values) - 1,
+                False,
+            )
+        margin = 0.0 if self._is_real else 0.5
+        ends = self._warped(np.array([self._low - margin, self._high + margin]))
+        self._start, self._span = ends[0], (ends[1] - ends[0]) or 1.0
+
+    def _warped(self, numbers: np.ndarray) -> np.ndarray:
+        return np.log(np.maximum(numbers, math.ulp(0))) if self._log else numbers
+
+    def _numbers(self, coordinates: np.ndarray) -> np.ndarray:
+        warped = self._start + self._span * coordinates
+        numbers = np.exp(warped) if self._log else warped
+        return np.clip(numbers if self._is_real else np.rint(numbers), self._low, self._high)
+
+    def _coordinates(self, numbers: np.ndarray) -> np.ndarray:
+        coordinates = (self._warped(numbers) - self._start) / self._span
+        return coordinates.round(_DIGITS) if self._is_real else coordinates.round(12)
+
+    def snapped(self, coordinates: np.ndarray) -> np.ndarray:
+        """The nearest coordinates that stand for values."""
+        return self._coordinates(self._numbers(coordinates))
+
+    def value(self, coordinate: float) -> Any:
+        number = float(self._numbers(np.array(coordinate)))
+        if self._is_real:  # Without the digits that only come from rounding errors.
+            return float(min(max(float(f"{number:.10g}"), self._low), self._high))
+        return int(number) if self._listed is None else self._listed[int(number)]
+
+    def coordinate(self, value: Any) -> float:
+        if self._listed is not None:
+            value = next((i for i, listed in enumerate(self._listed) if is_same(listed, value)), None)
+        if not isinstance(value, int | float):
+            return _UNKNOWN
+        return float(np.clip(self._coordinates(np.array(float(value))), 1 - _UNKNOWN, _UNKNOWN))
+
+
+class Cube:
+    """Maps settings to rows of coordinates from 0 to 1, and back. `space` lists parents first."""
+
+    def __init__(self, space: Mapping[str, Values]) -> None:
+        self._axes = {name: _Axis(values) for name, values in space.items()}
+        variables = [axis.variable for axis in self._axes.values()]
+        self.categorical = np.array([isinstance(variable, hinosf.Categorical) for variable in variables])
+        self._conditions = [
+            (i, list(space).index(parent), [self._axes[parent].coordinate(value) for value in values])
+            for i, variable in enumerate(variables)
+            for parent, values in (variable.when or {}).items()
+        ]
+
+    def point(self, params: Mapping[str, Any], missing: float = _ABSENT) -> np.ndarray:
+        row = [
+            axis.coordinate(params[name]) if name in params else missing for name, axis in self._axes.items()
+        ]
+        return np.where(self._present(np.array([row]))[0], row, _ABSENT)
+
+    def starting_point(self, params: Mapping[str, Any]) -> np.ndarray:
+        return self.point(params, _UNKNOWN)
+
+    def params(self, point: np.ndarray) -> dict[str, Any]:
+        """A value for every setting, present or not."""
+        return {name: axis.value(x) for (name, axis), x in zip(self._axes.items(), point, strict=True)}
+
+    def spread(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """A Latin hypercube: each setting's range is covered evenly."""
+        strata = rng.permuted(np.tile(np.arange(count), (len(self._axes), 1)), axis=1).T
+        return self._snapped((strata + rng.random(strata.shape)) / count)
+
+    def near(self, centres: np.ndarray, count: int, step: float, rng: np.random.Generator) -> np.ndarray:
+        """Random neighbours of the centres."""
+        points = centres[rng.integers(len(centres), size=count)]
+        steps = step * rng.choice(_STEP_FACTORS, (count, 1)) * rng.normal(size=points.shape)
+        chances = rng.random(points.shape)
+        redrawn = (self.categorical & (chances < _SHARE_REDRAWN)) | (points == _UNKNOWN)
+        moved = points + steps * (~self.categorical & (chances < _SHARE_MOVED))
+        return self._snapped(np.where(redrawn, rng.random(points.shape), moved))
+
+    def differ(self, a: np.ndarray, b: np.ndarray, gap: float) -> bool:
+        """Whether two points differ in a choice, or by `gap` in another setting."""
+        return bool((np.abs(a - b) > gap * ~self.categorical).any())
+
+    def _snapped(self, points: np.ndarray) -> np.ndarray:
+        columns = zip(self._axes.values(), points.clip(0, 1).T, strict=True)
+        snapped = np.column_stack([axis.snapped(column) for axis, column in columns])
+        return np.where(self._present(snapped), snapped, _ABSENT)
+
+    def _present(self, points: np.ndarray) -> np.ndarray:
+        present = np.ones(points.shape, bool)
+        for child, parent, allowed in self._conditions:
+            present[:, child] &= present[:, parent] & (points[:, parent, None] == allowed).any(axis=1)
+        return present

@@ -1,0 +1,90 @@
+"""What an elitist search knows: every run so far, and the surrogate's ranking of the trials."""
+
+import itertools
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from studies._record.record import Record, RecordedRun
+from studies._tuning.blocks import block_scores, level, numbered
+from studies._tuning.cube import Cube
+from studies._tuning.scale import Scale
+from studies._tuning.surrogate import Observations, Surrogate
+from studies._tuning.thompson import picks
+from studies._tuning.trials import Trial
+
+# The model's cost grows with the cube of the runs, so it sees only the latest. The elites are always there.
+_MOST_RUNS_MODELLED, _MOST_RUNS_FITTED = 1200, 500
+_GROWTH_BETWEEN_FITS = 1.5
+_CLEAR_EVIDENCE = 7.0
+"""The runs must be e^7, about a thousand, times likelier with effects than without."""
+
+
+class Standings:
+    """Takes in runs, and gives each trial the score that the surrogate expects of it."""
+
+    def __init__(self, record: Record, cube: Cube) -> None:
+        self._record, self._cube, self._surrogate = record, cube, Surrogate(cube.categorical)
+        self._runs: list[tuple[Trial, RecordedRun, float]] = []
+        self._points: dict[Trial, np.ndarray] = {}
+        self._scales: dict[str, Scale] = {}
+        self._runs_at_fit = 0
+        self._threads = ThreadpoolController()
+        self.ranked: list[Trial] = []
+        """The trials that the model has runs of, best first."""
+
+    def add(self, runs: list[tuple[Trial, RecordedRun]]) -> None:
+        """Take in new runs, and rank the trials again."""
+        for trial, run in runs:
+            if trial not in self._points:
+                locate = self._cube.point if trial.number else self._cube.starting_point
+                self._points[trial] = locate(trial.params)
+            self._runs.append((trial, run, self._level(run, runs)))
+        with self._threads.limit(limits=1):  # More threads would round differently, and change the search.
+            if len(self._runs) >= _GROWTH_BETWEEN_FITS * self._runs_at_fit:
+                self._surrogate.fit(self._latest(_MOST_RUNS_FITTED)[1])
+                self._runs_at_fit = len(self._runs)
+            trials, seen = self._latest(_MOST_RUNS_MODELLED)
+            self._surrogate.condition(seen)
+            self._rank(trials)
+
+    def rescore_all(self) -> None:
+        """Score the trials whose runs the model no longer sees too, so that all scores are on one scale."""
+        with self._threads.limit(limits=1):
+            self._rank(list(self._points))
+
+    def promising(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Up to this many points that may be the best, as far as the surrogate can tell."""
+        ranked = np.array([self._points[trial] for trial in self.ranked])
+        with self._threads.limit(limits=1):
+            return list(itertools.islice(picks(self._surrogate, self._cube, ranked, rng), count))
+
+    @property
+    def settings_matter(self) -> bool:
+        """Whether the runs leave no real doubt that some setting has an effect."""
+        with self._threads.limit(limits=1):
+            return bool(self._runs) and self._surrogate.evidence() > _CLEAR_EVIDENCE
+
+    def _rank(self, trials: list[Trial]) -> None:
+        start = next(iter(self._points.values()))
+        means = self._surrogate.mean(np.array([start, *(self._points[trial] for trial in trials)]))
+        for trial, score in zip(trials, (means[1:] - means[0]).round(6).tolist(), strict=True):
+            trial.score = score + 0.0
+        self.ranked = sorted(trials, key=lambda trial: (trial.score, trial.number))
+
+    def _level(self, run: RecordedRun, beside: list[tuple[Trial, RecordedRun]]) -> float:
+        if self._record.of_algorithm:
+            return level(self._record, run)
+        if run.problem not in self._scales:  # A problem's first runs fix its scale.
+            first = [other for _, other in beside if other.problem == run.problem]
+            self._scales[run.problem] = Scale(self._record, first)
+        return np.inf if run.best is None else self._scales[run.problem].score(run)
+
+    def _latest(self, count: int) -> tuple[list[Trial], Observations]:
+        owners, runs, levels = zip(*self._runs[-count:], strict=True)
+        trials = list(dict.fromkeys(owners))
+        problems = numbered([run.problem for run in runs])
+        blocks = numbered([(run.problem, run.repeat) for run in runs])
+        points = np.array([self._points[trial] for trial in trials])
+        scores = block_scores(np.array(levels), problems, blocks)
+        return trials, Observations(points, numbered(owners), problems, blocks, scores)

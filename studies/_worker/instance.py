@@ -1,0 +1,85 @@
+"""Running a user's algorithm, a command or a function, on one of its instances."""
+
+import copy
+import math
+import numbers
+import shlex
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from studies._model.command import words_to_run
+from studies._model.study import ProblemSpec
+from studies._solvers.algorithm import Instance
+from studies._support.time_limit import time_limit
+from studies._worker.program import execute
+from studies._worker.tasks import Failure, FailureError
+from studies._worker.user_code import UserCode, from_users_frames
+
+
+class _CutOff(BaseException):
+    """Ends the user's function. It is no Exception, so that code which catches those lets it through."""
+
+
+class UserInstance(Instance):
+    """One instance under a study's `algorithm`. A crash is raised as a FailureError."""
+
+    def __init__(self, spec: ProblemSpec, code: UserCode) -> None:
+        self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
+        self._spec, self._keys, self._code = spec, spec.definition, code
+        self._is_command = isinstance(self._keys["algorithm"], list)
+        if not self._is_command:
+            self._function()  # Importing it is not part of a run's time.
+
+    def measure(self, settings: dict[str, Any], seed: int, cutoff: float | None) -> float:
+        instance = self._keys["instance"]
+        given: Any = {"settings": settings, "instance": instance, "seed": seed}
+        try:
+            if self._is_command:
+                words = words_to_run(self._keys["algorithm"], settings | {"instance": instance, "seed": seed})
+                given = shlex.join(words)
+                return self._run_command(words, cutoff)
+            return self._call_function(copy.deepcopy(settings), seed, cutoff)
+        except (Exception, SystemExit) as error:
+            raise FailureError(self._code.failure(from_users_frames(error), given)) from None
+
+    def _run_command(self, words: list[str], cutoff: float | None) -> float:
+        ended = execute(words, cutoff, self._keys.get("exit_codes", [0]))
+        if self._spec.is_timed and cutoff and ended.seconds >= cutoff:
+            return cutoff
+        ended.check()
+        if self._spec.is_timed:
+            return ended.seconds
+        try:
+            return _number(ended.answer())
+        except FailureError as error:
+            raise FailureError(replace(error.failure, details=ended.stderr)) from None
+
+    def _call_function(self, settings: dict[str, Any], seed: int, cutoff: float | None) -> float:
+        function, start, answer = self._function(), time.perf_counter(), None
+        try:
+            with time_limit(cutoff or math.inf, _CutOff):
+                answer = function(settings, self._keys["instance"], seed)
+            seconds = time.perf_counter() - start
+        except _CutOff:
+            seconds = math.inf
+        if self._spec.is_timed:
+            return min(seconds, cutoff or math.inf)
+        if cutoff and seconds > cutoff:
+            raise FailureError(Failure(f"timed out after {cutoff:g} s"))
+        return _number(answer)
+
+    def _function(self) -> Any:
+        return self._spec.target or self._code.load(self._keys["algorithm"])
+
+
+def _number(answer: Any) -> float:
+    value = answer.get("value") if isinstance(answer, Mapping) else answer
+    if isinstance(value, np.ndarray) and value.size == 1 and not np.ma.is_masked(value):
+        value = value.item()
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise FailureError(Failure(f"the algorithm answered {answer!r:.80}, not a finite number"))
+    return float(value)
