@@ -15,6 +15,7 @@ from studies._record.folder import JournalWriter, file_name, opened
 from studies._record.record import Record
 from studies._record.table import write_runs_csv
 from studies._runs.progress import Progress
+from studies._runs.publishing import Publisher
 from studies._runs.runner import NoExecutorError, Runner
 from studies._support.background import run_in_background
 from studies._support.concurrency import cancel_all
@@ -80,9 +81,18 @@ def make_runs(
             raise
         write_runs_csv(writer.record)
         if not writer.record.finished:
+            _write_bounds(study, writer)
             writer.write("end", {})
         if then:
             then(writer.record)
+
+
+def _write_bounds(study: Study, writer: JournalWriter) -> None:
+    """In a study that only optimises, bound each kind's optimum: once, and outside every run's clock."""
+    if study.mode == "optimize" and not study.wall_clock:
+        bounds = {spec.label: spec.instance.bound() for spec in study.problems if spec.instance}
+        if bounds:
+            writer.write("bounds", {"bounds": bounds})
 
 
 def _is_complete(study: Study, writer: JournalWriter) -> bool:
@@ -116,6 +126,7 @@ async def _drive(study: Study, writer: JournalWriter, executor: Executor | None,
     tasks: list[asyncio.Task[Any]] = [asyncio.create_task(main)]
     if executor:
         tasks += [asyncio.create_task(executor.serve()), asyncio.create_task(_tick(writer, progress))]
+        tasks.append(asyncio.create_task(Publisher(writer.record.folder, progress, executor).serve()))
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         done.pop().result()

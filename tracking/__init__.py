@@ -4,6 +4,7 @@ This module does not import MLflow, which takes seconds. The writing half is `tr
 """
 
 from tracking._content import RunContent
+from tracking._faults import is_deletion, lasting_fault
 from tracking._location import NO_OUTBOUND_CALLS, NO_RETRIES, StoreLocation
 from tracking._server import free_port, start_server, wait_until_serving
 
@@ -13,6 +14,8 @@ __all__ = [
     "RunContent",
     "StoreLocation",
     "free_port",
+    "is_deletion",
+    "lasting_fault",
     "start_server",
     "wait_until_serving",
 ]

@@ -31,14 +31,16 @@ class RunContent:
     metrics: Mapping[str, float | None] = field(default_factory=dict)
     curves: Mapping[str, Sequence[tuple[int, float]]] = field(default_factory=dict)
     files: Mapping[str, bytes] = field(default_factory=dict)
+    running: bool = False
+    """It has not ended, and `ended` is only the time of its metrics."""
 
     @property
     def status(self) -> str:
-        return "FAILED" if self.failed else "FINISHED"
+        return "RUNNING" if self.running else "FAILED" if self.failed else "FINISHED"
 
     @property
-    def span(self) -> tuple[int, int]:
-        return int(1000 * self.started), int(1000 * self.ended)
+    def span(self) -> tuple[int, int | None]:
+        return int(1000 * self.started), None if self.running else int(1000 * self.ended)
 
     def param_rows(self) -> list[tuple[str, str]]:
         return [(safe_key(name), str(value)[:6000]) for name, value in self.params.items()]

@@ -9,6 +9,7 @@ DATABASE, ARTIFACTS = "mlflow.db", "mlartifacts"
 PORT = 5000
 VIEW = "hinosf"
 """The name of the saved view that shows a study's settings and results as columns."""
+VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
 _SQLITE = "sqlite:///"
 
 NO_OUTBOUND_CALLS = {
@@ -79,7 +80,8 @@ class StoreLocation:
         if experiment_id is None:
             return f"{base}/#/experiments?workflowType=machine_learning"
         page = f"{base}/#/experiments/{experiment_id}/runs"
-        return f"{page}?workflowType=machine_learning&viewStateShareKey={VIEW}"
+        # Our own server makes the view the browser's default, which outlasts a shared one.
+        return f"{page}?workflowType=machine_learning" + f"&viewStateShareKey={VIEW}" * self.is_server
 
 
 def sqlite_uri(path: Path) -> str:

@@ -30,12 +30,12 @@ def start_server(
     """Start MLflow's server in `folder`, which should be empty: it imports from there, and may write."""
     environment = {name: value for name, value in os.environ.items() if name != "MLFLOW_TRACKING_URI"}
     # In the environment, because other users can read a command line.
-    environment |= NO_OUTBOUND_CALLS | dict(marks) | {"MLFLOW_BACKEND_STORE_URI": location.uri}
-    options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    environment |= NO_OUTBOUND_CALLS | dict(marks) | {"_MLFLOW_SERVER_FILE_STORE": location.uri}
     if location.artifacts:
-        options += ["--default-artifact-root", location.artifacts.as_uri()]
+        environment["_MLFLOW_SERVER_ARTIFACT_ROOT"] = location.artifacts.as_uri()
+    options = ["--host", "127.0.0.1", "--port", str(port), "--no-access-log"]
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "mlflow", "server", *options],
+        [sys.executable, "-P", "-m", "uvicorn", *options, "tracking._mlflow_app:app"],
         cwd=folder,
         env=environment,
         stdin=subprocess.DEVNULL,

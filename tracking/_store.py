@@ -12,10 +12,11 @@ from mlflow import MlflowClient
 from mlflow.entities import ViewType
 from mlflow.store.db.utils import _initialize_tables, create_sqlalchemy_engine
 
+from tracking._bulk import has_known_schema
 from tracking._content import safe_key
 from tracking._location import ARTIFACTS, StoreLocation, sqlite_uri
 
-STUDY_TAG = "hinosf.study"
+STUDY_TAG, WHOLE_TAG, _LAST_RUN_TAG = "hinosf.study", "hinosf.whole", "hinosf.last_run"
 
 
 class Store:
@@ -23,6 +24,8 @@ class Store:
 
     def __init__(self, location: StoreLocation, say: Callable[[str], None]) -> None:
         self.location, self.say = location, say
+        self.tables: Path | None = None
+        """The SQLite file, if its tables may be used directly."""
         if database := location.database:
             database.parent.mkdir(parents=True, exist_ok=True)
             # Two studies that start together would otherwise both create the tables.
@@ -32,26 +35,42 @@ class Store:
                     say(f"MLflow's store was damaged, and is now {aside}. The journals will rebuild it.")
                 if not database.exists() or not database.stat().st_size:
                     _create(database)
-                _follow_move(database)
+                if has_known_schema(database):
+                    self.tables = database
+                    _follow_move(database)
         self.client = MlflowClient(location.uri)
 
-    def find(self, study_id: str, view: Any = ViewType.ACTIVE_ONLY) -> str | None:
-        """The id of the study's experiment, if it has one."""
+    def _experiment(self, study_id: str, view: Any = ViewType.ACTIVE_ONLY) -> Any:
         found = self.client.search_experiments(
             view, filter_string=f"tags.`{STUDY_TAG}` = '{safe_key(study_id)}'"
         )
-        return found[0].experiment_id if found else None
+        return found[0] if found else None
+
+    def find(self, study_id: str, view: Any = ViewType.ACTIVE_ONLY) -> str | None:
+        """The id of the study's experiment, if it has one."""
+        found = self._experiment(study_id, view)
+        return found and found.experiment_id
+
+    def is_whole(self, study_id: str, fingerprint: str) -> bool:
+        """Whether the study's experiment was marked as whole with this fingerprint, and not written since."""
+        found = self._experiment(study_id)
+        return bool(found) and found.tags.get(WHOLE_TAG) == fingerprint
+
+    def note_last_run(self, study_id: str, time: float) -> None:
+        """Record when the study was run, unless a later time is known."""
+        found = self._experiment(study_id)
+        if found and time > float(found.tags.get(_LAST_RUN_TAG, 0)):
+            self.client.set_experiment_tag(found.experiment_id, _LAST_RUN_TAG, repr(time))
 
     def was_deleted(self, study_id: str) -> bool:
         """Whether the study had an experiment, which a user has deleted."""
         return not self.find(study_id) and bool(self.find(study_id, ViewType.DELETED_ONLY))
 
     def latest(self) -> str | None:
-        """The id of the newest experiment that belongs to any study."""
-        found = self.client.search_experiments(
-            filter_string=f"tags.`{STUDY_TAG}` LIKE '%'", order_by=["creation_time DESC"], max_results=1
-        )
-        return found[0].experiment_id if found else None
+        """The id of the experiment whose study was run last."""
+        found = self.client.search_experiments(filter_string=f"tags.`{STUDY_TAG}` LIKE '%'")
+        last = max(found, key=lambda one: float(one.tags.get(_LAST_RUN_TAG, 0)), default=None)
+        return last.experiment_id if last else None
 
 
 def _is_damaged(database: Path) -> bool:

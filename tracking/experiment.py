@@ -4,8 +4,10 @@ import itertools
 import json
 import math
 import tempfile
+import time
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,10 +15,10 @@ from typing import Any, NamedTuple
 from mlflow.entities import Metric, Param, RunTag, ViewType
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from tracking._bulk import insert_runs
+from tracking._bulk import insert_runs, read_runs
 from tracking._content import RunContent, safe_key
-from tracking._location import VIEW
-from tracking._store import STUDY_TAG, Store
+from tracking._location import VIEW, VIEW_TAG
+from tracking._store import STUDY_TAG, WHOLE_TAG, Store
 
 __all__ = ["Experiment", "Store"]
 
@@ -30,7 +32,9 @@ class _Known(NamedTuple):
 
     run_id: str
     version: str | None
-    """None for a run whose writing was cut short."""
+    """None for a run whose writing was cut short, or that was left running."""
+    parent: str | None = None
+    """The id of its parent."""
     deleted: bool = False
     withdrawn: bool = False
 
@@ -39,21 +43,21 @@ class Experiment:
     """Finds or creates the study's experiment. Each run has a key of the caller's choice."""
 
     def __init__(self, store: Store, name: str, study_id: str) -> None:
-        self._client, self._location = client, location = store.client, store.location
+        self._client = client = store.client
+        self._location = store.location
         found = store.find(study_id)
         self.id: str = found or self._create(name, safe_key(study_id), store.say)
         self._artifacts: str = client.get_experiment(self.id).artifact_location
-        self._bulk_database = location.database if self._artifacts.startswith("file:///") else None
+        self._tables = store.tables
+        self._bulk_database = store.tables if self._artifacts.startswith("file:///") else None
         self._known: dict[str, _Known] = {}
-        token = None
-        while found:
-            page = client.search_runs(
-                [self.id], run_view_type=ViewType.ALL, max_results=500, page_token=token
-            )
-            for run in page:
-                self._note(run)
-            if not (token := page.token):
-                break
+        self._running: set[str] = set()
+        """The ids of the runs that were last written, here, as running."""
+        if found:
+            client.set_experiment_tag(self.id, WHOLE_TAG, "no")
+            self._read()
+        self.has_unfinished = any(known.version is None and known.parent for known in self._known.values())
+        """Whether any child may be there as running or killed, for `take_over` to find."""
 
     def _create(self, wanted: str, study_id: str, say: Callable[[str], None]) -> str:
         for name in itertools.chain([wanted], (f"{wanted} ({number})" for number in itertools.count(2))):
@@ -71,32 +75,78 @@ class Experiment:
             say(f"MLflow's experiment {wanted!r} holds older runs, so this study is recorded in {name!r}.")
         return str(created)
 
-    def _note(self, run: Any) -> None:
-        tags, deleted = run.data.tags, run.info.lifecycle_stage != "active"
-        if _KEY_TAG not in tags:
+    def _stored(self) -> Iterator[tuple[str, str, str, dict[str, str]]]:
+        """Each run's id, status, lifecycle stage and tags."""
+        if self._tables:
+            yield from read_runs(self._tables, self.id, (_KEY_TAG, _VERSION_TAG, _WITHDRAWN_TAG, _PARENT_TAG))
             return
-        if tags[_KEY_TAG] in self._known and not deleted:
-            # A creation that timed out, and then arrived after all.
-            self._client.set_terminated(run.info.run_id, "KILLED")
-            self._client.delete_run(run.info.run_id)
-        elif tags[_KEY_TAG] not in self._known:
-            version = None if run.info.status == "RUNNING" else tags.get(_VERSION_TAG)
-            self._known[tags[_KEY_TAG]] = _Known(
-                run.info.run_id, version, deleted, tags.get(_WITHDRAWN_TAG) == "yes"
+        token = None
+        while True:
+            page = self._client.search_runs([self.id], run_view_type=ViewType.ALL, page_token=token)
+            yield from (
+                (run.info.run_id, run.info.status, run.info.lifecycle_stage, run.data.tags) for run in page
             )
+            if not (token := page.token):
+                return
+
+    def _read(self) -> None:
+        """Learn which runs are there, and remove the double left by a creation that only seemed to fail."""
+        copies: dict[str, list[_Known]] = {}
+        for run_id, status, stage, tags in self._stored():
+            if _KEY_TAG in tags:
+                version = None if status in ("RUNNING", "KILLED") else tags.get(_VERSION_TAG)
+                flags = stage != "active", tags.get(_WITHDRAWN_TAG) == "yes"
+                copies.setdefault(tags[_KEY_TAG], []).append(
+                    _Known(run_id, version, tags.get(_PARENT_TAG), *flags)
+                )
+        children = Counter(known.parent for own in copies.values() for known in own if not known.deleted)
+        for key, own in copies.items():
+            own.sort(key=lambda known: (-children[known.run_id], known.deleted, known.version is None))
+            self._known[key] = own[0]
+        for kept, *spare in copies.values():
+            for known in spare:
+                if not known.deleted:
+                    self._replace(known.run_id, kept.run_id)
+
+    def _replace(self, old: str, new: str) -> None:
+        """Give a run's children to another, and delete it."""
+        for key, known in self._known.items():
+            if known.parent == old and not known.deleted:
+                self._client.set_tag(known.run_id, _PARENT_TAG, new)
+                self._known[key] = known._replace(parent=new)
+        self._client.set_terminated(old, "KILLED")
+        self._client.delete_run(old)
+        self._running.discard(old)
 
     @property
     def batch_size(self) -> int:
         """How many runs a call of `write` can take in a fraction of a second."""
         return 100 if self._bulk_database else 1
 
-    def show_columns(self, params: Iterable[str], metrics: Iterable[str]) -> None:
-        """Choose what the table of runs shows to whoever follows our link."""
-        groups = {"params": params, "metrics": metrics}
+    def show_columns(self, params: Iterable[str], metrics: Iterable[str], tags: Iterable[str]) -> None:
+        """Save the view of the table of runs that our link opens. It is sorted by the metric `rank`."""
+        groups = {"params": params, "metrics": metrics, "tags": tags}
         columns = [f"{group}.`{safe_key(name)}`" for group, names in groups.items() for name in names]
-        # Only parents count runs, so they come first. Any order but time also stops hiding the children.
-        view = {"selectedColumns": columns, "orderByKey": "metrics.`runs`", "orderByAsc": False}
-        self._client.set_experiment_tag(self.id, f"mlflow.sharedViewState.{VIEW}", json.dumps(view))
+        # Only parents have a rank, so they come first. Any order but time also stops hiding the children.
+        state = json.dumps({"selectedColumns": columns, "orderByKey": "metrics.`rank`", "orderByAsc": True})
+        view = {"name": VIEW, "createdAt": int(1000 * time.time()), "state": state}
+        self._client.set_experiment_tag(self.id, VIEW_TAG, json.dumps(view))
+
+    def mark_whole(self, fingerprint: str) -> None:
+        """Record that nothing is missing, for `Store.is_whole`."""
+        self._client.set_experiment_tag(self.id, WHOLE_TAG, fingerprint)
+
+    def is_at(self, key: str, version: str) -> bool:
+        """Whether the run is there in this version, and not deleted."""
+        return self.has(key, version) and not self._known[key].deleted
+
+    def take_over(self, old: str, new: str | None) -> None:
+        """Let the next write of the key `new` go to the run `old`, if that is there. None withdraws it."""
+        if old in self._known and not self._known[old].deleted:
+            if new is None or new in self._known:
+                self._withdraw(old)
+            else:
+                self._known[new] = self._known.pop(old)._replace(version=None)
 
     def has(self, key: str, version: str | None = None) -> bool:
         """Whether the run is there, whole, and in this version if given. One that a user deleted counts."""
@@ -116,16 +166,25 @@ class Experiment:
             # The same key gets the same id, so that a second try overwrites the artifacts of the first.
             ids = {
                 key: uuid.uuid5(uuid.NAMESPACE_URL, f"{self._artifacts}/{self.id}/{key}").hex
-                for key in tagged
-                if key not in self._known
+                for key, content in tagged.items()
+                # A running child's key is given up when it ends, and so may come again.
+                if key not in self._known and not (content.running and _PARENT_TAG in content.tags)
             }
-            if insert_runs(database, self.id, self._artifacts, {ids[key]: tagged[key] for key in ids}):
-                self._known |= {key: _Known(run_id, version) for key, run_id in ids.items()}
+            if not ids or insert_runs(
+                database, self.id, self._artifacts, {ids[key]: tagged[key] for key in ids}
+            ):
+                for key, run_id in ids.items():
+                    self._note(key, run_id, tagged[key], version)
                 tagged = {key: content for key, content in tagged.items() if key not in ids}
             else:
                 self._bulk_database = None
         for key, content in tagged.items():
-            self._known[key] = _Known(self._write_through_client(self._known.get(key), content), version)
+            self._note(key, self._write_through_client(self._known.get(key), content), content, version)
+
+    def _note(self, key: str, run_id: str, content: RunContent, version: str) -> None:
+        self._known[key] = known = _Known(run_id, version, content.tags.get(_PARENT_TAG))
+        (self._running.add if content.running else self._running.discard)(run_id)
+        self.has_unfinished |= content.running and known.parent is not None
 
     def _write_through_client(self, known: _Known | None, content: RunContent) -> str:
         client, (started, ended) = self._client, content.span
@@ -140,6 +199,10 @@ class Experiment:
                 client.delete_tag(known.run_id, _WITHDRAWN_TAG)
             earlier = client.get_run(known.run_id)
             info = earlier.info
+            if any(earlier.data.params.get(name, text) != text for name, text in content.param_rows()):
+                # A parameter cannot change, so a new run takes this one's place.
+                self._replace(known.run_id, run_id := self._write_through_client(None, content))
+                return run_id
             if content.measured:  # A metric cannot be deleted, and its old value must not stand.
                 gone = earlier.data.metrics.keys() - {row[0] for row in metrics}
                 metrics += [(name, math.nan, int(1000 * content.measured), 0) for name in gone]
@@ -151,7 +214,10 @@ class Experiment:
             [Param(*row) for row in content.param_rows()],
             [RunTag(*row) for row in (*tags.items(), (_VERSION_TAG, version))],
         )
-        client.set_terminated(info.run_id, content.status, ended)
+        if not content.running:
+            client.set_terminated(info.run_id, content.status, ended)
+        elif info.status != content.status:
+            client.update_run(info.run_id, content.status)
         return str(info.run_id)
 
     def _upload(self, info: Any, files: Mapping[str, bytes]) -> None:
@@ -165,8 +231,18 @@ class Experiment:
         """Move the runs that the study no longer has to MLflow's deleted ones, from where they can return."""
         for key, known in self._known.items():
             if key not in keys and not known.deleted:
-                if known.version is None:
-                    self._client.set_terminated(known.run_id, "KILLED")
-                self._client.set_tag(known.run_id, _WITHDRAWN_TAG, "yes")
-                self._client.delete_run(known.run_id)
-                self._known[key] = known._replace(deleted=True, withdrawn=True)
+                self._withdraw(key)
+
+    def _withdraw(self, key: str) -> None:
+        known = self._known[key]
+        if known.version is None or known.run_id in self._running:
+            self._client.set_terminated(known.run_id, "KILLED")
+        self._client.set_tag(known.run_id, _WITHDRAWN_TAG, "yes")
+        self._client.delete_run(known.run_id)
+        self._running.discard(known.run_id)
+        self._known[key] = known._replace(deleted=True, withdrawn=True)
+
+    def kill_running(self) -> None:
+        """Mark as killed the runs that were written as running, and have not ended since."""
+        while self._running:
+            self._client.set_terminated(self._running.pop(), "KILLED")

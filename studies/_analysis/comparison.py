@@ -4,16 +4,17 @@ Runs with the same problem and repeat share a seed, and form a pair. The test is
 test on the differences of their standings, so that failed runs and problems of any scale can take part.
 """
 
-import functools
 import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from studies._analysis.samples import Sample, Samples, variants_of
 from studies._support.holm import holm
+from studies._support.signed_rank import two_sided_p
 
 ALPHA = 0.05
 _MOST_PAIRS = 300  # With more, only the leader's pairs are tested. Holm's correction still counts them all.
@@ -43,9 +44,10 @@ class Comparison:
     """The ranking of all variants, and the tests between them on each problem and overall."""
 
     variants: list[str]
-    """The variants' labels, best first by their mean standing."""
+    """The variants' labels, best first by their mean rank, and then by their mean standing."""
     mean_ranks: dict[str, float]
     """Each variant's rank on each problem, averaged as in Friedman's test."""
+    mean_standings: dict[str, float]
     friedman_p: float | None
     by_problem: dict[str, list[Contrast]]
     overall: list[Contrast]
@@ -69,8 +71,24 @@ def fewest_repeats(variants: int) -> int:
     return math.ceil(math.log2(2 * math.comb(variants, 2) / ALPHA))
 
 
+class Ranking(NamedTuple):
+    """The first fields of a `Comparison`, which need no paired test."""
+
+    variants: list[str]
+    mean_ranks: dict[str, float]
+    mean_standings: dict[str, float]
+    friedman_p: float | None
+
+
 def compare(samples: Samples) -> Comparison:
     """Rank the variants, and test each pair of them."""
+    ranking = rank(samples)
+    by_problem = {problem: _contrasts([group], ranking.variants) for problem, group in samples.items()}
+    return Comparison(*ranking, by_problem, _contrasts(list(samples.values()), ranking.variants))
+
+
+def rank(samples: Samples) -> Ranking:
+    """Rank the variants. Mean ranks count only the problems on which every variant has run."""
     labels, groups = variants_of(samples), list(samples.values())
     standings = np.array(
         [
@@ -78,16 +96,16 @@ def compare(samples: Samples) -> Comparison:
             for group in groups
         ]
     ).round(12)
-    variants = [labels[i] for i in np.argsort(np.nanmean(standings, axis=0), kind="stable")]
     complete = standings[~np.isnan(standings).any(axis=1)]
     ranks = stats.rankdata(complete, axis=1)
     testable = len(complete) >= 2 and len(labels) >= 3 and bool(np.ptp(ranks, axis=1).any())
-    return Comparison(
-        variants,
-        dict(zip(labels, ranks.mean(axis=0).tolist(), strict=True)) if len(complete) else {},
+    mean_ranks = dict(zip(labels, ranks.mean(axis=0).tolist(), strict=True)) if len(complete) else {}
+    mean_standings = dict(zip(labels, np.nanmean(standings, axis=0).round(9).tolist(), strict=True))
+    return Ranking(
+        sorted(labels, key=lambda label: (mean_ranks.get(label, 0), mean_standings[label])),
+        mean_ranks,
+        mean_standings,
         float(stats.friedmanchisquare(*complete.T).pvalue) if testable else None,
-        {problem: _contrasts([group], variants) for problem, group in samples.items()},
-        _contrasts(groups, variants),
     )
 
 
@@ -105,10 +123,10 @@ def _contrasts(groups: list[dict[str, Sample]], variants: list[str]) -> list[Con
         if shared:
             differences = np.concatenate([_paired_differences(*two) for two in shared]).round(12)
             untied = differences[differences != 0]
-            signed_ranks = np.sort(np.sign(untied) * stats.rankdata(np.abs(untied)))
+            signed_ranks = np.sign(untied) * stats.rankdata(np.abs(untied))
             effect = float(np.mean([_chance_of_beating(*two) for two in shared]))
             tested.append((a, b, len(differences), float(signed_ranks.sum()), effect))
-            raw.append(_signed_rank_p(tuple(signed_ranks.tolist())))
+            raw.append(two_sided_p(signed_ranks))
     return [
         Contrast(a, b, count, p, lead, effect)
         for (a, b, count, lead, effect), p in zip(tested, holm(raw, family), strict=True)
@@ -127,13 +145,3 @@ def _chance_of_beating(a: Sample, b: Sample) -> float:
         sum(np.searchsorted(ordered, a.standings, side).mean() for side in ("left", "right")) / 2
     )
     return 1 - float(at_least_as_good) / len(ordered)
-
-
-@functools.lru_cache(maxsize=1024)
-def _signed_rank_p(signed_ranks: tuple[float, ...]) -> float:
-    if len(signed_ranks) < 2:
-        return 1.0
-    # With ties SciPy would choose a permutation test, far slower. Its exact table errs on the safe side.
-    return float(
-        stats.wilcoxon(signed_ranks, method="exact" if len(signed_ranks) <= 50 else "asymptotic").pvalue
-    )

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from studies._analysis.answer import from_zero, remarks
 from studies._analysis.comparison import Comparison, compare
-from studies._analysis.description import quantile, shown_values
+from studies._analysis.description import measure, quantile, shown_values
+from studies._analysis.gain import gain_in_words, gains
 from studies._analysis.samples import Samples, compared_runs, samples_of
-from studies._analysis.verdict import verdict, why_all_tie
+from studies._analysis.verdict import unsolved, verdict, why_all_tie
 from studies._record.record import Record
 from studies._record.summary import best_runs, best_solutions, failures, mixed_versions, recommendation
 from studies._support.console import aligned, say
@@ -16,11 +18,11 @@ _MOST_ROWS = 40  # About a screenful.
 def conclusion(record: Record, samples: Samples, comparison: Comparison | None) -> str:
     """The study's answer in a sentence or two."""
     if record.study["mode"] == "tune":
-        return (
-            recommendation(record.tuning)
-            if record.tuning
-            else "The tuning has not reached its conclusion yet."
-        )
+        if not record.tuning:
+            return "The tuning has not reached its conclusion yet."
+        found = gains(record.tuning, samples)
+        gain = [gain_in_words(found)] if found and not record.tuning.get("gain") else []
+        return " ".join([recommendation(record.tuning), *gain, *unsolved(samples)])
     if comparison is None:
         return "No run has finished yet."
     best = {label: run.best for label, run in best_runs(record).items() if run.feasible}
@@ -30,36 +32,47 @@ def conclusion(record: Record, samples: Samples, comparison: Comparison | None) 
         return verdict(samples, comparison)
     if len(best) > 3:
         return f"A feasible solution was found for {len(best)} of the {len(samples)} problems."
-    return " ".join(f"The best value found for {label} is {value:.10g}." for label, value in best.items())
+    values = (f"The best value found for {label} is {value:.10g}." for label, value in best.items())
+    return " ".join([*values, *unsolved(samples)])
 
 
 def conclude(record: Record) -> None:
     """Print a finished study's table, its conclusion and any warnings."""
     if record.study["mode"] == "optimize":
-        print(best_solutions(record))
+        print(best_solutions(record), *_remarks(record), sep="\n")
     else:
         samples = samples_of(record, compared_runs(record))
         comparison = compare(samples) if samples else None
         if comparison and sum(map(len, samples.values())) > _MOST_ROWS:
             print(aligned(_ranks(comparison)), *why_all_tie(comparison), sep="\n")
         elif comparison:
-            print(aligned(_medians(samples)))
+            print(aligned(_medians(samples, comparison)))
         print(conclusion(record, samples, comparison))
     for warning in filter(None, [*mixed_versions(record), failures(record)]):
         say(warning)
     print(f"Results are in {record.folder}", flush=True)
 
 
-def _medians(samples: Samples) -> list[Sequence[object]]:
+def _remarks(record: Record) -> list[str]:
+    """What to know about each problem's best solution."""
+    lines, runs = [], record.runs
+    for label, best in list(best_runs(record).items())[:_MOST_ROWS]:
+        said = remarks(record, [run for run in runs if run.problem == label])
+        if order := from_zero(record.problems[label], record.detail(best)):
+            said.insert(0, f"That order counts from 1. Your function gets it from 0: {order}")
+        lines += [f"{label}: {line}" if len(record.problems) > 1 else line for line in said]
+    return lines
+
+
+def _medians(samples: Samples, comparison: Comparison) -> list[Sequence[object]]:
+    """Each problem's variants, in the order of the ranking."""
     rows: list[Sequence[object]] = [("problem", "variant", "runs", "feasible", "of", "median", "best")]
     for label, group in samples.items():
-        for variant, sample in group.items():
+        for sample in (group[variant] for variant in comparison.variants if variant in group):
             values = shown_values(sample)
-            figures = (f"{x:.6g}" for x in (float(quantile(values, 0.5)), values[sample.losses.argmin()]))
-            measure = "value" if sample.problem.optimum is None else "error"
-            rows.append(
-                (label, variant, len(values), sum(run.feasible for run in sample.runs), measure, *figures)
-            )
+            figures = (f"{x:.7g}" for x in (float(quantile(values, 0.5)), values[sample.losses.argmin()]))
+            counts = len(values), sum(run.feasible for run in sample.runs)
+            rows.append((label, sample.variant, *counts, measure(sample.problem), *figures))
     return rows
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from studies._analysis.samples import Sample
+from studies._record.record import RecordedProblem
 
 RESAMPLES = 1000  # Enough for the ends of a 95% interval to two digits.
 
@@ -73,6 +74,11 @@ class Description(NamedTuple):
     quartiles: tuple[float, float]
     success: Estimate | None
     running_time: Estimate | None
+
+
+def measure(problem: RecordedProblem) -> str:
+    """The name of what `shown_values` gives."""
+    return "value" if problem.optimum is None else "error"
 
 
 def shown_values(sample: Sample) -> np.ndarray:

@@ -38,6 +38,12 @@ def compared_runs(record: Record) -> list[RecordedRun]:
     return [run for run in record.runs if run.phase in ("main", "validation")]
 
 
+def representative_runs(runs: list[RecordedRun]) -> list[RecordedRun]:
+    """Each variant's runs on fresh seeds; only for a trial that has none, its runs in the search."""
+    validated = {run.variant for run in runs if run.phase != "search"}
+    return [run for run in runs if run.phase != "search" or run.variant not in validated]
+
+
 def samples_of(record: Record, runs: list[RecordedRun]) -> Samples:
     """Group the runs by problem and variant, and rank them within each problem."""
     by_problem: dict[str, list[RecordedRun]] = defaultdict(list)

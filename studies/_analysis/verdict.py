@@ -18,7 +18,17 @@ def verdict(samples: Samples, comparison: Comparison) -> str:
             sentences.append(
                 "This is about speed. In value no difference was shown: all runs met the target."
             )
-    return " ".join([*sentences, *_reversal(comparison)])
+    return " ".join([*sentences, *_reversal(comparison), *unsolved(samples)])
+
+
+def unsolved(samples: Samples) -> list[str]:
+    """A sentence that names the problems on which no run found a feasible solution, if there are any."""
+    labels = [
+        label
+        for label, group in samples.items()
+        if not any(run.feasible for sample in group.values() for run in sample.runs)
+    ]
+    return [f"Nothing feasible was found on {_named(labels, 'problems')}."] if labels else []
 
 
 def why_all_tie(comparison: Comparison) -> list[str]:
@@ -32,7 +42,7 @@ def why_all_tie(comparison: Comparison) -> list[str]:
 def _findings(comparison: Comparison, where: str) -> list[str]:
     leader, *others = comparison.variants
     won = {contrast.second: contrast.p for contrast in comparison.overall if contrast.winner == leader}
-    # The best mean standing does not rule out a lost test. The leader's contrasts come first.
+    # The best mean rank does not rule out a lost test. The leader's contrasts come first.
     shown = next((one for one in comparison.overall if one.winner not in (None, leader)), None)
     if shown and (not won or shown.first == leader):
         winner, loser = (shown.first, shown.second) if shown.lead > 0 else (shown.second, shown.first)
@@ -42,17 +52,20 @@ def _findings(comparison: Comparison, where: str) -> list[str]:
     p = max(won.values())
     evidence = "p < 0.001" if p < 0.001 else f"p {'=' if len(won) == 1 else 'at most'} {p:.2g}"
     if close := [label for label in others if label not in won]:
+        ranks = comparison.mean_ranks
+        shared = ranks and ranks[leader] == ranks[others[0]]
         return [
-            f"{_named([leader])} ranks first {where}: it beat {_named(list(won))} ({evidence}).",
+            f"{_named([leader])} {'shares the first rank' if shared else 'ranks first'} {where}: "
+            f"it beat {_named(list(won))} ({evidence}).",
             f"Between it and {_named(close)}, no difference was shown.",
         ]
     beaten = _named(others) if len(others) < 3 else f"all {len(others)} others"
     return [f"{_named([leader])} is the best {where}: it beat {beaten} ({evidence})."]
 
 
-def _named(labels: list[str]) -> str:
+def _named(labels: list[str], plural: str = "variants") -> str:
     if len(labels) > 3:
-        return f"{len(labels)} variants"
+        return f"{len(labels)} {plural}"
     *first, last = (f"[{label}]" if " " in label else label for label in labels)
     return f"{', '.join(first)} and {last}" if first else last
 

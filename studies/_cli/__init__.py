@@ -83,12 +83,19 @@ def check(
 
 
 @app.command()
+def status(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]) -> None:
+    """Show how far a study has come, its best so far and the time left."""
+    from studies._cli.status import show
+
+    show(folder)
+
+
+@app.command()
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]) -> None:
     """Rebuild a study's report and exports from its journal."""
-    from studies._record.record import Record
-    from studies._report import write_report
+    from studies._report import rewrite_report
 
-    print(write_report(Record.read(folder)))
+    print(rewrite_report(folder))
 
 
 @app.command()

@@ -19,8 +19,9 @@ from tracking import StoreLocation, free_port, start_server, wait_until_serving
 
 def show(results: Path, tracking_uri: str | None, wanted_port: int | None, browser: bool) -> None:
     """Mirror the studies under `results`, and serve or open MLflow's pages for them."""
+    named = None
     if (results / JOURNAL).exists():  # A study's folder was given, and not the one above it.
-        results = results.absolute().parent
+        named, results = results.resolve(), results.resolve().parent
     location = StoreLocation.chosen(tracking_uri, results)
     if location is None:
         raise InputError("tracking is switched off, so there is nothing to show", key="--tracking-uri")
@@ -32,7 +33,9 @@ def show(results: Path, tracking_uri: str | None, wanted_port: int | None, brows
             # The default store can always be rebuilt. Another gets only what a study still owes it.
             if location.is_default or (folder / PENDING).exists():
                 mirror.follow(folder, unless_deleted=True)
-        mirror.finish()
+        mirror.finish(link_to=named)
+    if mirror.refused and not location.is_server:
+        raise StudyError("MLflow cannot show this store")
     if location.is_server:
         _open(location.link(mirror.experiment_id), browser)
     else:

@@ -29,6 +29,8 @@ class Mirror:
         self.location = location
         self.experiment_id: str | None = None
         """The experiment of the last study that is whole in MLflow."""
+        self.refused = False
+        """Whether the store has a fault that waiting will not cure. The user has been told of it."""
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "studies._mirror.process"],
             stdin=subprocess.PIPE,
@@ -52,6 +54,7 @@ class Mirror:
         for line in self._process.stdout:
             message = json.loads(line)
             self.experiment_id = message.get("experiment", self.experiment_id)
+            self.refused |= message.get("refused", False)
             if "say" in message:
                 say(message["say"])
 
@@ -62,9 +65,12 @@ class Mirror:
                 (folder / PENDING).touch()
         self._send(follow=str(folder.absolute()), unless_deleted=unless_deleted)
 
-    def finish(self) -> None:
-        """Wait until MLflow has everything, or has shown that it cannot take it now."""
-        self._send(finish=True)
+    def finish(self, link_to: Path | None = None) -> None:
+        """Wait until MLflow has everything, or has shown that it cannot take it now.
+
+        `link_to` is the folder of the study whose experiment is wanted, if not the one that was run last.
+        """
+        self._send(finish=True, link_to=link_to and str(link_to.absolute()))
         if self._process.wait() != 0:
             say("The process that writes to MLflow ended early. The next command will catch up.")
         self._listener.join()

@@ -1,19 +1,17 @@
 """What a run, and a variant, look like in MLflow."""
 
-import io
 import json
-import math
 import time
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Any
 
-from studies._record.journal import Entry
+from studies._model.repeats import run_name
 from studies._record.record import Record, RecordedProblem, RecordedRun
+from studies._record.status import RunningRun
 from studies._record.summary import described
 from tracking import RunContent
 
-_MOST_PANELS = _MOST_COLUMNS = 6
-_MOST_PROBLEMS_WITH_METRICS = 100
+_MOST_COLUMNS = 6
 _NOTE = "mlflow.note.content"
 _IN_THE_ARTIFACT = (
     "best",
@@ -23,6 +21,9 @@ _IN_THE_ARTIFACT = (
     "message",
     "failure",
     "evaluation_failures",
+    "bound",
+    "shares",
+    "constraints",
 )
 
 
@@ -30,31 +31,50 @@ def _params(settings: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return own | {f"settings.{name}" if name in own else name: value for name, value in settings.items()}
 
 
-def _measure(problem: RecordedProblem) -> str:
-    return "best" if problem.optimum is None else "error"
+def _own_params(run: RecordedRun | RunningRun) -> dict[str, Any]:
+    return {name: getattr(run, name) for name in ("problem", "variant", "repeat", "seed")}
 
 
-def columns(record: Record) -> tuple[list[str], list[str]]:
-    """The parameters and metrics that tell the study's runs apart."""
+def _merged(groups: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    """Each name's value, or a list of its values if they differ between the problems."""
+    values: dict[str, set[str]] = {}
+    for name, value in (pair for group in groups for pair in group.items()):
+        values.setdefault(name, set()).add(str(value))
+    return {name: "by problem: " * (len(own) > 1) + "; ".join(sorted(own)) for name, own in values.items()}
+
+
+def budget_params(problems: Iterable[RecordedProblem]) -> dict[str, Any]:
+    """The problems' limits, as `budget.evaluations` and so on."""
+    return _merged(
+        {f"budget.{name}": limit for name, limit in problem.budget.items() if limit is not None}
+        for problem in problems
+    )
+
+
+def aggregate_name(problem: RecordedProblem) -> str:
+    """The end of the names of a variant's median and mean on the problem."""
+    return f"{'best' if problem.optimum is None else 'error'}/{problem.label}"
+
+
+def columns(record: Record) -> tuple[list[str], list[str], list[str]]:
+    """The parameters, metrics and tags that tell the study's runs apart."""
     first, *others = record.variants.values()
-    varied = (name for given in others for name in given if given[name] != first.get(name))
+    varied = (name for given in others for name in given | first if given.get(name) != first.get(name))
     params = list(record.study["tune"]["space"] if record.study["tune"] else dict.fromkeys(varied))
-    medians = [f"median_{_measure(problem)}/{label}" for label, problem in record.problems.items()]
-    return params[:_MOST_COLUMNS], [
-        *(["score"] if record.study["tune"] else []),
-        "best",
-        *medians[:_MOST_COLUMNS],
-    ]
+    medians = [f"median_{aggregate_name(problem)}" for problem in record.problems.values()]
+    score, tags = (["score"], ["recommended", "medians_of"]) if record.study["tune"] else ([], [])
+    return params[:_MOST_COLUMNS], ["rank", *score, "best", *medians[:_MOST_COLUMNS]], tags
 
 
 def of_run(record: Record, run: RecordedRun) -> RunContent:
     """A run's parameters, metrics, curves and files in MLflow."""
     entry = record.detail(run)
     curves = {"best": [(int(spent), best) for spent, best in entry["history"]]}
-    if run.best is not None and not (curves["best"] and curves["best"][-1][1] == run.best):
+    if run.best is not None and run.feasible and not (curves["best"] and curves["best"][-1][1] == run.best):
         curves["best"].append((run.evaluations, run.best))
     metrics = {name: getattr(run, name) for name in ("violation", "evaluations", "generations", "seconds")}
     metrics["error"] = record.all_problems[run.problem].error(run)
+    metrics |= {"infeasible_value": None if run.feasible else run.best, "bound": entry.get("bound")}
     tags = {"phase": run.phase, "nodes": ", ".join(entry.get("nodes", ()))}
     for number, island in enumerate(entry.get("islands") or ()):
         curves[f"island-{number}/best"] = [(int(spent), best) for spent, best in island["history"]]
@@ -76,13 +96,11 @@ def of_run(record: Record, run: RecordedRun) -> RunContent:
     }
     curve = "".join(f"{int(spent)},{best!r}\n" for spent, best in entry["history"])
     return RunContent(
-        name=f"{run.problem}, {run.variant}, repeat {run.repeat}",
+        name=run_name(*run.key),
         started=entry.get("started", entry["time"] - run.seconds),
         ended=entry["time"],
         failed=run.status != "ok",
-        params=_params(
-            run.settings, {name: getattr(run, name) for name in ("problem", "variant", "repeat", "seed")}
-        ),
+        params=_params(run.settings, _own_params(run) | budget_params([record.all_problems[run.problem]])),
         tags=tags,
         metrics=metrics,
         curves=curves,
@@ -93,50 +111,23 @@ def of_run(record: Record, run: RecordedRun) -> RunContent:
     )
 
 
-def of_variant(record: Record, first: RecordedRun, started: float) -> RunContent:
-    """The parent run that groups a variant's runs, before it has any aggregates."""
-    given = record.variants.get(first.variant, {})
-    return RunContent(first.variant, started, started, params=_params(given, {"variant": first.variant}))
-
-
-def outcome(record: Record, variant: str) -> Entry:
-    """What a tuning made of the variant."""
-    trial = next((trial for trial in record.trials.values() if trial["variant"] == variant), {})
-    recommended = bool(record.tuning and record.tuning["recommended"] == variant)
-    return {"score": trial.get("score"), "state": trial.get("state"), "recommended": recommended}
-
-
-def summary(record: Record, runs: list[RecordedRun], report: bytes | None) -> RunContent:
-    """A variant's aggregates and its plot."""
-    # These are slow to import, and the runs need not wait for them.
-    from studies._analysis.curves import read_curves
-    from studies._analysis.description import quantile, shown_values
-    from studies._analysis.samples import samples_of
-    from studies._report.drawing import styled
-    from studies._report.figures import convergence
-
-    variant, samples = runs[0].variant, samples_of(record, runs)
-    result = outcome(record, variant)
-    metrics = {"runs": len(runs), "failed": sum(run.status != "ok" for run in runs), "score": result["score"]}
-    for label, group in list(samples.items())[:_MOST_PROBLEMS_WITH_METRICS]:
-        values = shown_values(group[variant])
-        measure = _measure(group[variant].problem)
-        metrics[f"median_{measure}/{label}"] = float(quantile(values, 0.5))
-        metrics[f"mean_{measure}/{label}"] = math.fsum(values / len(values))
-    plotted, plot = dict(list(samples.items())[:_MOST_PANELS]), io.BytesIO()
-    with styled():
-        convergence(record, read_curves(record, plotted), list(plotted), [variant]).savefig(
-            plot, format="png"
-        )
-    return replace(
-        of_variant(record, runs[0], record.detail(runs[0])["time"]),
-        ended=record.detail(max(runs, key=lambda run: run.offset))["time"],
-        measured=time.time(),
-        tags={
-            name: str(result[name])
-            for name in ("state", "recommended")
-            if record.trials and result[name] is not None
-        },
-        metrics=metrics,
-        files={"convergence.png": plot.getvalue()} | ({"report.html": report} if report else {}),
+def of_running(run: RunningRun, sent: int) -> RunContent:
+    """A run under way, with the part of its curve after `sent` evaluations."""
+    return RunContent(
+        name=run_name(*run.key),
+        started=run.started,
+        ended=time.time(),
+        running=True,
+        params=_own_params(run),
+        tags={"phase": run.phase},
+        metrics={"evaluations": run.evaluations},
+        curves={"best": [(spent, best) for spent, best in run.history if spent > sent]},
     )
+
+
+def of_variant(record: Record, variant: str, runs: list[RecordedRun], started: float) -> RunContent:
+    """The parent that groups a variant's runs, with every setting that `runs` used, before any aggregates."""
+    used = _merged({id(run.settings): run.settings for run in runs}.values())
+    own = {"variant": variant} | budget_params(record.problems.values())
+    params = _params(used | record.variants.get(variant, {}), own)
+    return RunContent(variant, started, started, running=True, params=params)

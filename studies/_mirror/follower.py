@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -13,11 +14,13 @@ from studies._mirror import PENDING, contents
 from studies._model.seeds import digest
 from studies._record.journal import Entry
 from studies._record.record import Record, RecordedRun
-from studies._report.page import REPORT
+from studies._record.status import REPORT, RunningRun, read_status
 from tracking.experiment import Experiment, Store
 
-_MOST_COPIES_OF_THE_REPORT = 20
-_MANY_WRITES = 100  # With more left at the end, the user is told why the command goes on.
+_CONTENTS_VERSION = 2  # Raise it when a variant's run gains something that older stores should get.
+_LIVE_SECONDS = 3.0  # A run is shown while it runs once it has lasted this long: that costs extra calls.
+_QUIET_SECONDS = 5.0  # The longest that the end of a command waits without a word.
+_TAIL_BYTES = 200  # The end of a journal, which has the time of its last entry.
 Write = Callable[[], None]
 
 
@@ -25,53 +28,55 @@ class Follower:
     """Reads a study's journal as it grows. With `unless_deleted`, it leaves a deleted experiment alone."""
 
     def __init__(self, folder: Path, unless_deleted: bool) -> None:
-        self.unless_deleted = unless_deleted
+        self.folder, self.unless_deleted = folder, unless_deleted
         self._record, self._read_up_to = Record(folder), 0
         self._experiment: Experiment | None = None
         self._lock = FileLock(folder / ".mirror.lock", thread_local=False)
         self._given: dict[str, Entry] = {}
-        self._announced = False
+        self._examples = defaultdict[str, dict[str, RecordedRun]](dict)
+        """One run of each variant on each problem, for its settings."""
+        self._sent: dict[str, int] = {}
+        """The evaluations up to which each running run's curve is in MLflow."""
+        self._whole_at: str | None = None
+        """The folder's fingerprint, while MLflow is known to have all of it."""
+        self._opened = self._dropped = False
+        self._spoke: float | None = None
 
-    @property
-    def experiment_id(self) -> str | None:
-        return self._experiment.id if self._experiment else None
+    def experiment_id(self, store: Store) -> str | None:
+        """The study's experiment, if it has one."""
+        return store.find(self._record.study["id"]) if self._record.study else None
 
     def forget(self) -> None:
         """Drop what is known of the experiment, so that it is read from MLflow again."""
-        self._experiment = None
+        self._experiment, self._sent = None, {}
+
+    def leave(self) -> None:
+        """Mark what is still running in MLflow as killed."""
+        if self._experiment:
+            self._experiment.kill_running()
 
     def writes(self, store: Store, finishing: bool) -> Iterator[Write]:
         """The writes that bring MLflow up to date. At the finish they include each variant's summary."""
+        status = None if finishing else read_status(self.folder)  # First, so that it is never the newer one.
         record, start = self._record, self._read_up_to
         self._read_up_to = record.catch_up(start)
-        if not record.study or not self._holds_the_folder():
+        if not record.study or self._dropped or not self._holds_the_folder():
             return
         self._given = record.variants
         if self._experiment is None:
-            if self.unless_deleted and store.was_deleted(record.study["id"]):
-                return
-            self._experiment = Experiment(store, record.study["name"], record.study["id"])
-            self._experiment.show_columns(*contents.columns(record))
-            start = 0
-        experiment = self._experiment
-        if finishing:
-            runs = record.runs
-        else:  # A run is added to the record once, so the new ones are its last.
-            new = itertools.takewhile(lambda run: run.offset >= start, reversed(record.all_runs.values()))
-            runs = [run for run in new if run.variant in self._given][::-1]
-        missing = [run for run in runs if not experiment.has(self._key(run))]
-        if finishing and len(missing) > _MANY_WRITES * experiment.batch_size and not self._announced:
-            store.say(
-                f"Writing {len(missing):,} more runs to MLflow. Ctrl-C leaves them for the next command."
-            )
-            self._announced = True
-        size = experiment.batch_size
-        for first in range(0, len(missing), size):
-            yield functools.partial(self._write_runs, experiment, missing[first : first + size])
-        if finishing:
-            yield from self._summaries(experiment, runs)
-            kept = {key for run in runs for key in (self._key(run), self._parent_key(run.variant))}
-            yield functools.partial(experiment.withdraw_all_but, kept)
+            self._experiment, start = self._open(store, bool(status)), 0
+        if experiment := self._experiment:
+            if finishing:
+                runs = record.runs
+            else:  # A run is added to the record once, so the new ones are its last.
+                new = itertools.takewhile(lambda run: run.offset >= start, reversed(record.all_runs.values()))
+                runs = [run for run in new if run.variant in self._given][::-1]
+            yield from self._missing_runs(store, experiment, runs, finishing)
+            for running in status.running if status else ():
+                yield from self._running_run(experiment, running)
+            if finishing:
+                yield from self._finish(store, experiment, runs)
+        if finishing and (experiment or self._whole_at):
             (record.folder / PENDING).unlink(missing_ok=True)
 
     def _holds_the_folder(self) -> bool:
@@ -81,39 +86,128 @@ class Follower:
                 self._lock.acquire(blocking=not self.unless_deleted)
         return self._lock.is_locked
 
+    def _open(self, store: Store, is_running: bool) -> Experiment | None:
+        """The study's experiment; None if it has all that the folder holds, or was deleted."""
+        study, fingerprint = self._record.study, self._fingerprint()
+        if self._whole_at == fingerprint and not is_running:
+            return None
+        self._whole_at = None
+        if (self.unless_deleted or self._opened) and store.was_deleted(study["id"]):
+            if self._opened:
+                store.say("The study's experiment was deleted in MLflow, so no more runs are sent there.")
+            self._dropped = True
+            return None
+        last_run = self._last_entry_time() if self.unless_deleted else time.time()
+        if not is_running and store.is_whole(study["id"], fingerprint):
+            store.note_last_run(study["id"], last_run)
+            self._whole_at = fingerprint
+            return None
+        experiment, self._opened = Experiment(store, study["name"], study["id"]), True
+        store.note_last_run(study["id"], last_run)
+        experiment.show_columns(*contents.columns(self._record))
+        return experiment
+
+    def _fingerprint(self) -> str:
+        """A hash that changes with the journal and the report, without reading either whole."""
+        with self._record.path.open("rb") as journal:
+            journal.seek(max(0, self._read_up_to - _TAIL_BYTES))
+            tail = journal.read(min(_TAIL_BYTES, self._read_up_to)).hex()
+        report = self.folder / REPORT
+        return digest(_CONTENTS_VERSION, self._read_up_to, tail, report.exists() and report.stat().st_size)
+
+    def _last_entry_time(self) -> float:
+        last = next(reversed(self._record.all_runs.values()), None)
+        return float((self._record.detail(last) if last else self._record.study).get("time", 0))
+
+    def _say_progress(self, store: Store, done: int, total: int, what: str) -> None:
+        now = time.monotonic()
+        self._spoke = self._spoke or now
+        if now - self._spoke > _QUIET_SECONDS:
+            store.say(
+                f"MLflow has {done:,} of {total:,} {what}. Ctrl-C leaves the rest for the next command."
+            )
+            self._spoke = now
+
     def _key(self, run: RecordedRun) -> str:
         # A run that is made again, after its problem was mended, has the same key but not the same outcome.
-        # Its error changes with `best_known`.
+        # Its error changes with `best_known`. An infeasible one once had a `best`, which cannot be deleted.
         error = self._record.all_problems[run.problem].error(run)
-        return digest("run", *run.key, run.seed, run.status, run.best, run.seconds, error)
+        infeasible = ["infeasible"] * (run.best is not None and not run.feasible)
+        return digest("run", *run.key, run.seed, run.status, run.best, run.seconds, error, *infeasible)
+
+    def _running_key(self, run: RecordedRun | RunningRun) -> str:
+        problem = self._record.all_problems[run.problem]
+        return digest(
+            "running", *run.key, run.seed, problem.definition, problem.inputs, self._given[run.variant]
+        )
 
     def _parent_key(self, variant: str) -> str:
         return digest("variant", variant, self._given.get(variant))
 
-    def _write_runs(self, experiment: Experiment, runs: list[RecordedRun]) -> None:
-        parents, children = {}, {}
+    def _missing_runs(
+        self, store: Store, experiment: Experiment, runs: list[RecordedRun], finishing: bool
+    ) -> Iterator[Write]:
         for run in runs:
-            parent, content = self._parent_key(run.variant), contents.of_run(self._record, run)
-            if not experiment.has(parent) and parent not in parents:
-                parents[parent] = contents.of_variant(self._record, run, content.started), None
-            children[self._key(run)] = content, parent
-        if parents:
-            experiment.write(parents, version="started")
+            self._examples[run.variant][run.problem] = run
+        missing, size = [run for run in runs if not experiment.has(self._key(run))], experiment.batch_size
+        for first in range(0, len(missing), size):
+            if finishing:
+                self._say_progress(store, len(runs) - len(missing) + first, len(runs), "runs")
+            yield functools.partial(self._write_runs, experiment, missing[first : first + size], finishing)
+
+    def _write_runs(self, experiment: Experiment, runs: list[RecordedRun], finishing: bool) -> None:
+        children, started = {}, dict[str, float]()
+        for run in runs:
+            content = contents.of_run(self._record, run)
+            children[self._key(run)] = content, self._parent_key(run.variant)
+            started.setdefault(run.variant, content.started)
+            if experiment.has_unfinished:
+                # Points of a curve cannot be deleted, so a run that came to nothing starts afresh.
+                experiment.take_over(self._running_key(run), self._key(run) if run.feasible else None)
+        self._write_parents(experiment, started, update=not finishing)
         experiment.write(children)
 
-    def _summaries(self, experiment: Experiment, runs: list[RecordedRun]) -> Iterator[Write]:
-        record, groups = self._record, defaultdict[str, list[RecordedRun]](list)
-        for run in runs:
-            groups[run.variant].append(run)
-        path = record.folder / REPORT
-        report = path.read_bytes() if path.exists() else None
-        compared = dict.fromkeys(run.variant for run in runs if run.phase in ("main", "validation"))
-        with_report = list(compared or groups)[:_MOST_COPIES_OF_THE_REPORT]
-        for variant, group in groups.items():
-            own = report if variant in with_report else None
-            version = digest(
-                [self._key(run) for run in group], own and len(own), contents.outcome(record, variant)
-            )
+    def _write_parents(self, experiment: Experiment, started: dict[str, float], update: bool) -> None:
+        """Create the variants' runs. They get their defaults once those are known on every problem."""
+        wanted = {label for label, problem in self._record.problems.items() if not problem.holdout}
+        parents: dict[str, dict] = {"started": {}, "settled": {}}
+        for variant, moment in started.items():
+            key, examples = self._parent_key(variant), self._examples[variant]
+            settled = examples.keys() >= wanted
+            if not experiment.has(key) or (update and settled and experiment.is_at(key, "started")):
+                content = contents.of_variant(
+                    self._record, variant, list(examples.values()) * settled, moment
+                )
+                parents["settled" if settled else "started"][key] = content, None
+        for version, own in parents.items():
+            if own:
+                experiment.write(own, version)
+
+    def _running_run(self, experiment: Experiment, run: RunningRun) -> Iterator[Write]:
+        known = run.variant in self._given and run.problem in self._record.all_problems
+        if not known or run.key in self._record.all_runs or time.time() - run.started < _LIVE_SECONDS:
+            return
+        key, version = self._running_key(run), str(run.evaluations)
+
+        def write() -> None:
+            self._write_parents(experiment, {run.variant: run.started}, update=False)
+            content = contents.of_running(run, self._sent.get(key, 0))
+            experiment.write({key: (content, self._parent_key(run.variant))}, version)
+            self._sent[key] = run.evaluations
+
+        if not experiment.has(key, version):
+            yield write
+
+    def _finish(self, store: Store, experiment: Experiment, runs: list[RecordedRun]) -> Iterator[Write]:
+        """Write the variants' summaries, and withdraw what the study no longer has."""
+        from studies._mirror.summaries import Summaries  # It is slow to import, and the runs need not wait.
+
+        fingerprint, summaries = self._fingerprint(), Summaries(self._record, runs)
+        for done, (variant, group) in enumerate(summaries.runs.items()):
+            version = digest([self._key(run) for run in group], summaries.outcome(variant))
             if not experiment.has(key := self._parent_key(variant), version):
-                content = contents.summary(record, group, own)
-                yield functools.partial(experiment.write, {key: (content, None)}, version)
+                self._say_progress(store, done, len(summaries.runs), "variants' summaries")
+                yield functools.partial(experiment.write, {key: (summaries.content(variant), None)}, version)
+        kept = {self._key(run) for run in runs} | set(map(self._parent_key, summaries.runs))
+        yield functools.partial(experiment.withdraw_all_but, kept)
+        yield functools.partial(experiment.mark_whole, fingerprint)

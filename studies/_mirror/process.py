@@ -7,12 +7,13 @@ import queue
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
 from studies._support.passwords import without_password
-from tracking import StoreLocation
+from tracking import StoreLocation, is_deletion, lasting_fault
 
 if TYPE_CHECKING:
     from studies._mirror.follower import Follower
@@ -22,6 +23,8 @@ _POLL_SECONDS = 0.3  # Between looks at the journals: a new run shows before a p
 _RETRY_SECONDS = 2.0  # Between tries at a store that fails.
 # How long the end of a command waits for a store that fails. A locked database is likely to be freed.
 _PATIENCE_SECONDS, _PATIENCE_IF_LOCKED = 8.0, 120.0
+_LEAVING_SECONDS = 5.0  # How long an interrupted command waits for its last writes.
+_LONGEST_CAUSE = 1500  # A server may answer with a whole web page.
 
 
 class _Process:
@@ -38,6 +41,7 @@ class _Process:
         self._finishing = self._complained = False
         self._failing_since: float | None = None
         self._store: Store | None = None
+        self._linked: str | None = None
 
     def answer(self, **message: Any) -> None:
         print(json.dumps(message), file=self._answers, flush=True)
@@ -51,7 +55,11 @@ class _Process:
             if "finish" in order:
                 self._finish_ordered.set()
         self._leaving.set()
-        self._writing.acquire(timeout=5)  # Let the run in hand be finished, so that none is left running.
+        threading.Timer(_LEAVING_SECONDS, os._exit, [0]).start()
+        self._writing.acquire()  # Let the run in hand be finished, so that none is left running.
+        with suppress(Exception):  # The next command mends what a store that is away now keeps.
+            for follower in self._followers:
+                follower.leave()
         os._exit(0)
 
     def serve(self) -> None:
@@ -94,13 +102,13 @@ class _Process:
             if "follow" in order:
                 self._followers.append(Follower(Path(order["follow"]), order["unless_deleted"]))
             self._finishing |= "finish" in order
+            self._linked = order.get("link_to", self._linked)
 
     def _catch_up(self) -> bool:
         """Write what MLflow lacks, and return whether all is done."""
         from tracking.experiment import Store
 
         self._store = self._store or Store(self._location, self.say)
-        experiment = None
         for follower in self._followers:
             for write in follower.writes(self._store, self._finishing):
                 if self._leaving.is_set():
@@ -110,17 +118,26 @@ class _Process:
                 with self._writing:
                     write()
                 self._failing_since = None
-            experiment = follower.experiment_id or experiment
         if self._finishing:
-            ours = all(not follower.unless_deleted for follower in self._followers) and experiment
-            self.answer(experiment=ours or self._store.latest())
+            self.answer(experiment=self._linked_experiment(self._store))
             if self._complained:
                 self.say("MLflow has caught up.")
         return self._finishing
 
+    def _linked_experiment(self, store: "Store") -> str | None:
+        """That of the study which was asked for, or run by this command; or else of the one run last."""
+        chosen = [one for one in self._followers if str(one.folder) == self._linked or not one.unless_deleted]
+        return chosen[-1].experiment_id(store) if chosen else store.latest()
+
     def _will_retry(self, error: Exception) -> bool:
         for follower in self._followers:
             follower.forget()  # What the failed call did is unknown, so the experiment is read again.
+        if is_deletion(error):
+            return True
+        if fault := lasting_fault(error):
+            advice = "The runs are safe in the journal, and the same command will then add them."
+            self.answer(say=f"MLflow cannot take the runs: {fault}. {advice}", refused=True)
+            os._exit(0)
         cause = self._shown(error)
         if not self._complained:
             self.say(
@@ -140,7 +157,7 @@ class _Process:
         text = without_password(" ".join(str(error).split()) or type(error).__name__)
         if password := urlsplit(self._location.uri).password:
             text = text.replace(password, "***").replace(unquote(password), "***")
-        return text[:200]
+        return text if len(text) <= _LONGEST_CAUSE else f"{text[:_LONGEST_CAUSE]}..."
 
 
 def main() -> None:

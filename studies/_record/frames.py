@@ -22,8 +22,13 @@ def _curves(record: Record) -> Iterator[list[Any]]:
 
 def _solutions(record: Record) -> Iterator[list[Any]]:
     columns = [*_KEY, "best", "violation", "solution", "description"]
-    yield columns
-    yield from ([entry[key] for key in columns] for entry in record.details(record.runs))
+    permuted = {label for label, one in record.problems.items() if one.definition.get("permutation")}
+    yield columns + ["from_zero"] * bool(permuted)  # A user's permutation, as their function gets it.
+    for entry in record.details(record.runs):
+        order = (
+            [n - 1 for n in entry["solution"]] if entry["problem"] in permuted and entry["solution"] else None
+        )
+        yield [entry[key] for key in columns] + [order] * bool(permuted)
 
 
 def _trials(record: Record) -> Iterator[list[Any]]:

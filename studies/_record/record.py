@@ -99,6 +99,8 @@ class Record:
     """Each `trial` entry by its number, with the keys of its `score` entry once it has one."""
     tuning: Entry | None = None
     """The latest `tuning` entry: the validation, importances, ablation and recommendation."""
+    bounds: dict[str, float | None] = field(default_factory=dict)
+    """A value that no solution can beat, by the label of each problem for which one was sought."""
     finished: bool = False
     all_runs: dict[tuple[str, str, int], RecordedRun] = field(default_factory=dict)
     """By problem, variant and repeat. It also has the runs that the study no longer asks for."""
@@ -149,6 +151,8 @@ class Record:
                 self.trials[entry["number"]] |= entry | {"type": "trial"}
             case "tuning":
                 self.tuning = entry
+            case "bounds":
+                self.bounds = entry["bounds"]
             case "discard":
                 self.all_runs = {
                     key: run
@@ -167,7 +171,7 @@ class Record:
             )
             raise InputError(cause, self.path)
         names = RecordedProblem.__dataclass_fields__
-        self.study = entry
+        self.study, self.bounds = entry, {}
         self.problems = {
             problem["label"]: RecordedProblem(**{name: problem[name] for name in names})
             for problem in entry["problems"]

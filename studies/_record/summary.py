@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from studies._file.source import dump
+from studies._model.repeats import run_name
 from studies._model.study import HINOSF, ISLANDS
 from studies._record.journal import Entry
 from studies._record.record import Record, RecordedRun
@@ -49,6 +50,8 @@ def recommendation(tuning: Entry) -> str:
     if not tuning["validation"]:
         return f"The search's best, not validated, is {tuning['recommended']}: {values or 'the start'}."
     if not tuning["changes"]:
+        if all(row["role"] != "finalist" for row in tuning["validation"]):
+            return "Keep the starting settings: no trial beat them in the search, so none was tested further."
         if any(row["fresh"]["better"] for row in tuning["validation"]):
             return "Keep the starting settings: a lead on fresh seeds was not shown on the held-out problems."
         return "Keep the starting settings: no trial was shown to be better on fresh seeds."
@@ -89,7 +92,7 @@ def described(failure: Entry) -> str:
 
 def described_failure(entry: Entry, failure: Entry | None = None) -> str:
     """A run's failure, or that of one of its evaluations."""
-    run = f"{entry['problem']}, {entry['variant']}, repeat {entry['repeat']}"
+    run = run_name(entry["problem"], entry["variant"], entry["repeat"])
     return f"{run}: {described(failure or entry['failure'])}"
 
 

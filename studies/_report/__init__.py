@@ -1,16 +1,23 @@
 """report.html and its exports."""
 
-import csv
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+from filelock import FileLock
 
 from studies._analysis.comparison import compare
 from studies._analysis.conclusion import conclusion
 from studies._analysis.curves import read_curves
+from studies._analysis.progress import progress_line
 from studies._analysis.samples import compared_runs, samples_of
+from studies._record.journal import JOURNAL, replace_file
 from studies._record.record import Record
+from studies._record.status import read_status
 from studies._record.summary import mixed_versions
-from studies._record.table import as_text
 from studies._report import sections
+from studies._report.curves_csv import curves_csv
 from studies._report.drawing import styled
 from studies._report.page import EXPORTS, write_page
 from studies._support.console import counted
@@ -19,7 +26,27 @@ from studies._support.errors import StudyError
 
 def write_report(record: Record) -> Path:
     """Write the report of a study, finished or not, in its folder."""
-    runs = record.runs
+    with _one_writer(record.folder):
+        return _write(record)
+
+
+def rewrite_report(folder: Path) -> Path:
+    """Read the folder's journal and write its report. It is never older than one that was being written."""
+    with _one_writer(folder):
+        return _write(Record.read(folder))
+
+
+@contextmanager
+def _one_writer(folder: Path) -> Iterator[None]:
+    with ExitStack() as held:
+        with suppress(OSError):  # A folder that cannot be written to is reported by the first write.
+            if (folder / JOURNAL).exists():
+                held.enter_context(FileLock(folder / ".report.lock", fallback_to_soft=False))
+        yield
+
+
+def _write(record: Record) -> Path:
+    runs, status = record.runs, None if record.finished else read_status(record.folder)
     samples = samples_of(record, compared_runs(record))
     comparison = compare(samples) if samples else None
     notes = [record.study["description"]] if record.study["description"] else []
@@ -29,43 +56,36 @@ def write_report(record: Record) -> Path:
         counted(len(record.problems), "problem"),
     ]
     failed = sum(run.status != "ok" for run in runs)
-    notes.append("{} of {} on {}; ".format(*counts) + f"{failed or 'none'} failed.")
+    if runs:
+        notes.append("{} of {} on {}; ".format(*counts) + f"{failed or 'none'} failed.")
     notes += mixed_versions(record)
+    verdict = conclusion(record, samples, comparison)
     if not record.finished:
-        notes.append("The study is unfinished. The command that started it resumes it.")
+        verdict = f"This report is partial. {progress_line(record, status)}" + f" So far: {verdict}" * bool(
+            runs
+        )
+    if status:
+        notes.append(f"As of {time.strftime('%Y-%m-%d %H:%M:%S %Z')}. This page refreshes itself.")
     with styled():
-        parts = [*sections.validation(record), *sections.search(record)]
+        parts = [*sections.validation(record, samples), *sections.search(record)]
         if comparison:
             curves = read_curves(record, samples)
             parts += [
                 *sections.ranking(record, comparison),
                 *sections.convergence(record, samples, comparison, curves),
                 *sections.effects(record, samples),
-                *sections.figures_by_problem(samples, curves),
+                *sections.figures_by_problem(samples, curves, comparison.variants),
                 *sections.tests(record, comparison),
+                *sections.spenders(record, samples, comparison.variants),
                 *sections.islands(record, samples),
             ]
-        best = list(sections.solutions(record))
+        best = [] if record.of_algorithm else list(sections.solutions(record))
         parts = [*best, *parts] if record.study["mode"] == "optimize" else [*parts, *best]
+        parts = [*sections.under_way(record, status), *parts]
         parts += [*sections.troubles(record), *sections.trials(record), *sections.repetition(record, samples)]
     try:
-        page = write_page(
-            record.folder, record.study["name"], conclusion(record, samples, comparison), notes, parts
-        )
-        _write_curves(record)
+        page = write_page(record.folder, record.study["name"], verdict, notes, parts, live=bool(status))
+        replace_file(record.folder / EXPORTS / "curves.csv", curves_csv(record).encode(errors="replace"))
     except OSError as error:
         raise StudyError(f"cannot write the report in {record.folder}: {error.strerror}") from None
     return page
-
-
-def _write_curves(record: Record) -> None:
-    """In the columns that IOHanalyzer's upload of a custom CSV file asks for."""
-    with (record.folder / EXPORTS / "curves.csv").open(
-        "w", encoding="utf-8", errors="replace", newline=""
-    ) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["evaluations", "raw_y", "function_id", "algorithm_id", "dimension", "run_id"])
-        for entry in record.details(record.runs):
-            problem = record.problems[entry["problem"]]
-            run = as_text(problem.label), as_text(entry["variant"]), problem.dimension, entry["repeat"]
-            writer.writerows((int(spent), best, *run) for spent, best in entry["history"])

@@ -8,12 +8,14 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which people with the common kinds of colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#555555")
-MUTED = "#9aa3ad"
+MUTED, FAINT = "#9aa3ad", "#d3d8de"
 _WIDTH = 10.5
 _STYLE: Any = {
     "text.parse_math": False,  # A name with dollar signs is not a formula.
@@ -38,13 +40,19 @@ def styled() -> Iterator[None]:
         yield
 
 
-def panels(count: int, height: float = 2.7, most_columns: int = 3) -> tuple[Figure, list[Axes]]:
-    """A figure with a grid of `count` axes."""
-    columns = 2 if count == 4 else min(count, most_columns)
+def distinct_colours(count: int) -> list[str]:
+    """That many colours, no two the same. Those beyond `COLOURS` are spread over a rainbow."""
+    rainbow = matplotlib.colormaps["turbo"].resampled(max(256, 2 * count))
+    more = rainbow(np.linspace(0.08, 0.97, max(0, count - len(COLOURS))))
+    return [*COLOURS[:count], *map(to_hex, more)]
+
+
+def panels(count: int, height: float = 2.7, wide: bool = False) -> tuple[Figure, list[Axes]]:
+    """A figure with a grid of `count` axes. A single one is narrower than the page, unless it is `wide`."""
+    columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
-    figure = Figure(
-        figsize=(_WIDTH if count > 1 else 0.7 * _WIDTH, height * rows + 0.5), layout="constrained"
-    )
+    width = _WIDTH if count > 1 or wide else 0.7 * _WIDTH
+    figure = Figure(figsize=(width, height * rows + 0.5), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
@@ -65,9 +73,13 @@ def logarithmic(axes: Axes, which: str) -> None:
 
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """Put one legend above all of a figure's axes."""
-    columns = 4 if max(map(len, labels), default=0) < 22 else 2
-    figure.legend(handles, [short(label, 50) for label in labels], loc="outside upper center", ncols=columns)
+    """Put one legend above all of a figure's axes. The figure grows by its height."""
+    texts = [short(label, 50) for label in labels]
+    longest = max((len(line) for text in texts for line in text.splitlines()), default=0)
+    columns = max(1, int(figure.get_figwidth() / (0.65 + 0.075 * longest)))
+    lines = -(-len(texts) // columns) * (1 + max((text.count("\n") for text in texts), default=0))
+    figure.set_figheight(figure.get_figheight() + 0.19 * (lines - 1))
+    figure.legend(handles, texts, loc="outside upper center", ncols=columns)
 
 
 def svg(figure: Figure) -> bytes:

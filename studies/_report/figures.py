@@ -1,6 +1,6 @@
-"""The report's figures."""
+"""The report's figures other than curves."""
 
-import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -10,84 +10,23 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from studies._analysis.comparison import Comparison
-from studies._analysis.curves import Curves
-from studies._analysis.description import Estimate, quantile
-from studies._record.journal import Entry
-from studies._record.record import Record, RecordedProblem
-from studies._report.drawing import COLOURS, MUTED, legend, logarithmic, panels, short
+from studies._analysis.description import Estimate
+from studies._record.record import Record
+from studies._report.drawing import COLOURS, MUTED, distinct_colours, legend, logarithmic, panels, short
 
 
-def _colour_legend(figure: Figure, labels: list[str]) -> None:
-    legend(figure, [Line2D([], [], color=colour, lw=2) for colour in COLOURS[: len(labels)]], labels)
-
-
-def _plotted(problem: RecordedProblem, losses: np.ndarray, precision: float) -> np.ndarray:
-    """Errors for real problems with a known optimum, and values for the others."""
-    if problem.optimum is not None and problem.variables == "real":
-        losses = np.maximum(losses - problem.loss(problem.optimum), precision)
-    elif problem.maximize:
-        losses = -losses
-    return np.where(np.abs(losses) < 1e200, losses, np.nan)
-
-
-def _finish_curves(axes: Axes, problem: RecordedProblem, title: str) -> None:
-    errors = problem.optimum is not None and problem.variables == "real"
-    axes.set(title=short(title), xlabel="evaluations", ylabel="error" if errors else "best value")
-    low, high = axes.yaxis.get_data_interval()
-    if not np.isfinite(low):
-        axes.text(0.5, 0.5, "nothing feasible and finite was found", ha="center", transform=axes.transAxes)
-        return
-    logarithmic(axes, "x")
-    if errors or 0 < 100 * low < high:
-        logarithmic(axes, "y")
-    elif problem.optimum is not None:
-        axes.axhline(problem.optimum, color=MUTED, ls="--", lw=1)
-
-
-def convergence(record: Record, curves: Curves, problems: list[str], variants: list[str]) -> Figure:
-    """A panel for each problem, with each variant's median curve and its quartiles."""
-    figure, every = panels(len(problems))
-    for axes, label in zip(every, problems, strict=True):
-        problem = record.problems[label]
-        last = max(run.evaluations for run in record.all_runs.values() if run.problem == label)
-        stop = int(np.searchsorted(curves.grid, last)) + 1
-        for variant, colour in zip(variants, COLOURS, strict=False):
-            if variant in curves.losses[label]:
-                losses = curves.losses[label][variant][:, :stop]
-                low, median, high = (
-                    _plotted(problem, quantile(losses, share, axis=0), record.study["precision"])
-                    for share in (0.25, 0.5, 0.75)
-                )
-                axes.fill_between(curves.grid[:stop], low, high, color=colour, alpha=0.15, lw=0)
-                axes.plot(curves.grid[:stop], median, color=colour)
-        _finish_curves(axes, problem, label)
-    _colour_legend(figure, variants)
-    return figure
-
-
-def targets_reached(grid: np.ndarray, shares: dict[str, np.ndarray], variants: list[str]) -> Figure:
-    """Each variant's share of targets reached, against evaluations."""
-    figure, (axes,) = panels(1, height=3.2)
-    for variant, colour in zip(variants, COLOURS, strict=False):
-        if variant in shares:
-            axes.plot(grid, shares[variant], color=colour)
-    axes.set(xlabel="evaluations", ylabel="share of targets reached", ylim=(0, None))
-    logarithmic(axes, "x")
-    _colour_legend(figure, variants)
-    return figure
-
-
-def ranks(comparison: Comparison, variants: list[str]) -> Figure:
+def ranks(comparison: Comparison, variants: list[str], colours: dict[str, str]) -> Figure:
     """The variants' mean ranks, with bars that join those which were not shown to differ."""
-    figure, (axes,) = panels(1, height=0.5 + 0.34 * len(variants))
-    colours = itertools.chain(COLOURS, itertools.repeat(MUTED))
-    for row, (variant, colour) in enumerate(zip(variants, colours, strict=False)):
-        axes.plot(comparison.mean_ranks[variant], row, "o", color=colour, ms=8)
-    right = len(comparison.variants)
+    figure, (axes,) = panels(1, height=0.5 + 0.26 * len(variants), wide=max(map(len, variants)) > 24)
+    for row, variant in enumerate(variants):
+        axes.plot(comparison.mean_ranks[variant], row, "o", color=colours.get(variant, MUTED), ms=8)
+    right = max(len(variants), math.ceil(comparison.mean_ranks[variants[-1]]))
     groups = _undistinguished(comparison, variants)
     for number, (first, last) in enumerate(groups, start=1):
         axes.plot([right + 0.04 * right * number] * 2, [first, last], color="#333333", lw=3)
-    axes.set_yticks(range(len(variants)), [short(variant, 50) for variant in variants])
+    axes.set_yticks(
+        range(len(variants)), [short(variant, 70).replace("\n", " ")[:70] for variant in variants]
+    )
     axes.set_xticks(range(1, right + 1, 1 + right // 20))
     axes.set(xlabel="mean rank over the problems (1 is best)", ylim=(len(variants) - 0.5, -0.5))
     axes.set_xlim(1 - 0.04 * right, right + 0.04 * right * (len(groups) + 1))
@@ -172,16 +111,16 @@ def importances(shares: dict[str, float]) -> Figure:
     return figure
 
 
-def islands(record: Record, entries: list[Entry]) -> Figure:
-    """A panel for each run, with the curve of each of its islands."""
-    figure, every = panels(len(entries))
-    for axes, entry in zip(every, entries, strict=True):
-        problem = record.problems[entry["problem"]]
-        for island, colour in zip(entry["islands"], itertools.cycle(COLOURS), strict=False):
-            spent, best = np.array(island["history"], dtype=float).reshape(-1, 2).T
-            losses = -best if problem.maximize else best
-            axes.step(spent, _plotted(problem, losses, record.study["precision"]), where="post", color=colour)
-        _finish_curves(axes, problem, f"{entry['problem']}, {entry['variant']}")
-    most = min(len(COLOURS), max(len(entry["islands"]) for entry in entries))
-    _colour_legend(figure, [f"island {number}" for number in range(most)])
+def shares(spent: dict[str, dict[str, float]]) -> Figure:
+    """A bar for each variant, divided by who spent its evaluations."""
+    spenders = sorted({name for own in spent.values() for name in own})
+    figure, (axes,) = panels(1, height=0.6 + 0.3 * len(spent), wide=True)
+    left, bars = np.zeros(len(spent)), []
+    for name, colour in zip(spenders, distinct_colours(len(spenders)), strict=True):
+        widths = np.array([own.get(name, 0.0) for own in spent.values()])
+        bars.append(axes.barh(range(len(spent)), widths, left=left, color=colour, height=0.65))
+        left = left + widths
+    axes.set_yticks(range(len(spent)), [short(name, 50) for name in spent])
+    axes.set(xlabel="share of the evaluations", xlim=(0, 1), ylim=(len(spent) - 0.5, -0.5))
+    legend(figure, bars, spenders)
     return figure

@@ -1,21 +1,28 @@
 """A page of sections, written as one HTML file with its tables and figures exported beside it."""
 
 import base64
+import functools
+import gzip
+import hashlib
 import os
 from collections.abc import Container
 from dataclasses import dataclass, field
+from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
 
 from studies._record.journal import replace_file
+from studies._record.status import REPORT
+from studies._report.chart import Chart
 from studies._report.drawing import svg
-from studies._report.table import ReportTable, shown
+from studies._report.table import ReportTable
 
-REPORT = "report.html"
 EXPORTS = "exports"
 _MOST_ROWS = 400  # Of a table on the page. Its exports have all.
+_RELOAD_SECONDS = 15  # As often as a running study rewrites its report, at best.
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,8 @@ class Picture:
     name: str
     description: str
     svg: bytes
+    plotly: dict[str, Any] | None = None
+    """The interactive figure that takes its place on the page."""
 
     @property
     def address(self) -> str:
@@ -32,7 +41,10 @@ class Picture:
         return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
 
 
-def picture(name: str, description: str, figure: Figure) -> Picture:
+def picture(name: str, description: str, figure: Figure | Chart) -> Picture:
+    """A figure or a chart, ready for the page and for export."""
+    if isinstance(figure, Chart):
+        return Picture(name, description, svg(figure.figure()), figure.plotly())
     return Picture(name, description, svg(figure))
 
 
@@ -57,8 +69,10 @@ class Section:
     folded: bool = False
 
 
-def write_page(folder: Path, title: str, verdict: str, notes: list[str], sections: list[Section]) -> Path:
-    """Write the page and its exports in the folder, and return the page's path."""
+def write_page(
+    folder: Path, title: str, verdict: str, notes: list[str], sections: list[Section], live: bool = False
+) -> Path:
+    """Write the page and its exports in the folder, and return the page's path. A `live` page reloads."""
     files: dict[str, bytes] = {}
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, ReportTable):
@@ -72,12 +86,38 @@ def write_page(folder: Path, title: str, verdict: str, notes: list[str], section
     _remove_outdated_exports(folder, files)
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"shown": shown, "sort_of": lambda thing: type(thing).__name__}
+    environment.filters |= {"sort_of": lambda thing: type(thing).__name__}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    script = Path(__file__).with_name("page.js").read_text()
+    blocks = (block for section in sections for block in section.blocks)
+    charted = any(isinstance(block, Picture) and block.plotly for block in blocks)
+    library, library_hash = _plotly() if charted else ("", "")
     html = environment.get_template("page.html").render(
-        title=title, verdict=verdict, notes=notes, sections=sections, most_rows=_MOST_ROWS, exports=EXPORTS
+        title=title,
+        verdict=verdict,
+        notes=notes,
+        sections=sections,
+        most_rows=_MOST_ROWS,
+        exports=EXPORTS,
+        reload_seconds=live and _RELOAD_SECONDS,
+        script=script,
+        library=library,
+        script_hashes=f"{_allowed(script)} {library_hash}",
     )
     replace_file(folder / REPORT, html.encode(errors="replace"))
     return folder / REPORT
+
+
+def _allowed(script: str) -> str:
+    """The words by which the page's security policy lets this script run, and no other."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+
+
+@functools.cache
+def _plotly() -> tuple[str, str]:
+    """Plotly's script, packed to two fifths of its size, and the words that allow it."""
+    script = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+    return base64.b64encode(gzip.compress(script.encode(), 4, mtime=0)).decode(), _allowed(script)
 
 
 def _remove_outdated_exports(folder: Path, current: Container[str]) -> None:

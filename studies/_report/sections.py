@@ -2,25 +2,44 @@
 
 from collections.abc import Iterator
 
+from studies._analysis.answer import constraint_states, from_zero, remarks
 from studies._analysis.comparison import ALPHA, Comparison
 from studies._analysis.curves import Curves, shares_of_targets
 from studies._analysis.effects import dimension, effect, is_numeric, trend, varied_settings, where_it_matters
+from studies._analysis.gain import gains
+from studies._analysis.progress import RUNNING_HEADER, running_rows
 from studies._analysis.samples import Samples
 from studies._analysis.verdict import why_all_tie
+from studies._model.repeats import repeat_name
 from studies._record.record import Record
+from studies._record.status import Status
 from studies._record.summary import as_study_file, best_runs, failures
-from studies._report import figures, tables
-from studies._report.drawing import COLOURS
+from studies._report import charts, figures, tables
 from studies._report.page import EXPORTS, Block, Listing, Section, picture
+from studies._report.plans import plan_blocks
 from studies._report.table import ReportTable
 
 _MOST_PANELS = 24
 _MOST_RANKED = 25
 _MOST_SOLUTIONS = 100
+_MOST_EXAMINED = 6  # Of the best solutions, those that get their constraints and their plan.
 _LONGEST_SOLUTION = 20_000
+_SCORE = (
+    "A score puts all problems on one scale. It is how far a run ended from a typical result on its "
+    "problem, in units of the spread of such results and damped when far, averaged over the runs. Lower is "
+    "better, and a difference of 1 is a little more than one spread."
+)
 
 
-def validation(record: Record) -> Iterator[Section]:
+def under_way(record: Record, status: Status | None) -> Iterator[Section]:
+    if runs := [run for run in status.running if run.problem in record.problems] if status else []:
+        assert status
+        table = ReportTable("running", RUNNING_HEADER, running_rows(status), ranked=("best so far",))
+        chart = charts.running(record, runs[:_MOST_PANELS])
+        yield Section("Running now", [table, picture("running", "The curves so far", chart)])
+
+
+def validation(record: Record, samples: Samples) -> Iterator[Section]:
     if record.tuning and (table := tables.validation(record.tuning)).rows:
         method = (
             "The search flatters its winner, so the finalists and the starting settings ran again on seeds "
@@ -29,7 +48,13 @@ def validation(record: Record) -> Iterator[Section]:
             f"{record.tuning['alpha']:g}."
         )
         use = Listing("The settings to use, as in best.yaml", as_study_file(record.tuning["settings"]))
-        yield Section("Validation", [method, table, use])
+        found = gains(record.tuning, samples)
+        gained: list[Block] = (
+            ["On those seeds, in each problem's own units:", tables.gains(found)] if found else []
+        )
+        tested = any(row["role"] == "finalist" for row in record.tuning["validation"])
+        untested = "No trial beat the starting settings in the search, so there was no finalist to test."
+        yield Section("Validation", [method if tested else untested, _SCORE, table, *gained, use])
 
 
 def _as_lines(values: dict[str, object]) -> str:
@@ -39,11 +64,18 @@ def _as_lines(values: dict[str, object]) -> str:
 def search(record: Record) -> Iterator[Section]:
     if not record.trials:
         return
+    validated = record.tuning and len(record.tuning["validation"]) > 1
     blocks: list[Block] = [
-        picture("search", "Each trial's score against its settings", figures.search(record))
+        f"{_SCORE} " * (not validated) + "In the search, the starting settings score near 0.",
+        picture("search", "Each trial's score against its settings", figures.search(record)),
     ]
     if record.tuning and (shares := record.tuning["importances"]):
         blocks += ["Optuna's importances (PED-ANOVA): how strongly each setting marks out the best trials."]
+        if not any(row["fresh"]["better"] for row in record.tuning["validation"]):
+            blocks += [
+                "Take these with care: no change of settings was shown to help, and the shares add up to 1 "
+                "even when nothing has an effect."
+            ]
         blocks += [picture("importances", "The importance of each setting", figures.importances(shares))]
     if record.tuning and record.tuning["ablation"]:
         blocks += [
@@ -58,12 +90,15 @@ def ranking(record: Record, comparison: Comparison) -> Iterator[Section]:
         return
     blocks: list[Block] = [tables.ranking(comparison)]
     blocks.append(
+        "The order is by Friedman rank, which is the rank on each problem, averaged; ties go by the mean "
+        "standing, from 0 for the best run to 1 for the worst. "
         "A is the chance that a run of the variant beats a run of the first; 0.5 is even. Wins, ties and "
         "losses count the problems on which it was better than the first, not shown to differ, or worse."
     )
     blocks += why_all_tie(comparison)
     if comparison.mean_ranks:
-        figure = figures.ranks(comparison, comparison.variants[:_MOST_RANKED])
+        colours = charts.colours_of([], charts.highlighted(record, comparison.variants))
+        figure = figures.ranks(comparison, comparison.variants[:_MOST_RANKED], colours)
         friedman = (
             ""
             if comparison.friedman_p is None
@@ -77,22 +112,30 @@ def ranking(record: Record, comparison: Comparison) -> Iterator[Section]:
 def convergence(
     record: Record, samples: Samples, comparison: Comparison, curves: Curves
 ) -> Iterator[Section]:
-    problems, variants = list(samples)[:_MOST_PANELS], comparison.variants[: len(COLOURS)]
-    note = "Lines are medians, and bands reach from the first quartile to the third."
-    if len(problems) < len(samples) or len(variants) < len(comparison.variants):
-        note += f" Shown are the first {len(problems)} problems and the best {len(variants)} variants."
+    if record.of_algorithm:  # Its runs have a result, but no curve.
+        return
+    problems, variants = list(samples)[:_MOST_PANELS], comparison.variants
+    chart = charts.convergence(record, curves, problems, variants)
+    note = "Lines are medians, and any bands reach from the first quartile to the third. "
+    note += "Point at a line for its values; click a name to switch it on or off, and drag to zoom."
+    if chart.hidden:
+        note += " Switched on are the best variants, the baselines and the study's first variant."
+    if len(problems) < len(samples):
+        note += f" Shown are the first {len(problems)} problems."
     blocks: list[Block] = [
         note,
-        picture("convergence", "Convergence", figures.convergence(record, curves, problems, variants)),
+        picture("convergence", "Convergence", chart),
     ]
-    if shares := shares_of_targets(record, curves):
+    if len(variants) > 1 and (shares := shares_of_targets(record, curves)):
         blocks.append(
             "Below, over all problems: the share of 51 targets reached. They are evenly spaced in the "
             "logarithm of the error, from a typical first error down to the goal, or to the study's best "
             "value."
         )
         blocks.append(
-            picture("targets", "Targets reached", figures.targets_reached(curves.grid, shares, variants))
+            picture(
+                "targets", "Targets reached", charts.targets_reached(record, curves.grid, shares, variants)
+            )
         )
     yield Section("Convergence", blocks)
 
@@ -106,26 +149,29 @@ def effects(record: Record, samples: Samples) -> Iterator[Section]:
         "A run's standing is its rank among all runs on its problem, from 0 to 1. Bars are 95% intervals.",
         picture("effects", "Each setting's effect", figures.effects(found)),
     ]
+    # A knapsack's items, or a tour's cities, are no dimensions in the sense of a function's variables.
+    real = {label: group for label, group in samples.items() if record.problems[label].variables == "real"}
     trends = {
-        name: trend(where_it_matters(samples, values), values, dimension)
+        name: trend(where_it_matters(real, values), values, dimension)
         for name, values in varied.items()
         if is_numeric(values)
     }
     if trends := {name: one for name, one in trends.items() if len(one.best) > 1}:
         blocks += [
-            "The best value in each dimension (the median, if several tie), and a power law's exponent:"
+            "The best value by number of real variables (the median, if several tie), "
+            "and a power law's exponent:"
         ]
         blocks += [tables.trends(trends)]
     yield Section("Each setting's effect", blocks)
 
 
-def figures_by_problem(samples: Samples, curves: Curves) -> Iterator[Section]:
+def figures_by_problem(samples: Samples, curves: Curves, ranked: list[str]) -> Iterator[Section]:
     note = (
         "Small figures are 95% bootstrap intervals. A failed or infeasible run counts as infinitely bad. "
         "Success is reaching the target, or else the optimum; expected evaluations are all those spent, "
         "per success."
     )
-    yield Section("Results by problem", [note, tables.summary(samples, curves)])
+    yield Section("Results by problem", [note, tables.summary(samples, curves, ranked)])
 
 
 def tests(record: Record, comparison: Comparison) -> Iterator[Section]:
@@ -143,14 +189,45 @@ def tests(record: Record, comparison: Comparison) -> Iterator[Section]:
 
 def solutions(record: Record) -> Iterator[Section]:
     blocks: list[Block] = []
-    found = [run for run in best_runs(record).values() if run.best is not None][:_MOST_SOLUTIONS]
-    for run, entry in zip(found, record.details(found), strict=True):
+    runs, found = record.runs, [run for run in best_runs(record).values() if run.best is not None]
+    for number, run in enumerate(found[:_MOST_SOLUTIONS], start=1):
+        entry, examined = record.detail(run), number <= _MOST_EXAMINED
         title = f"{run.problem}: {run.best:.10g}{'' if run.feasible else ', infeasible'}"
-        text = entry["description"]
+        text, plan = entry["description"], entry.get("plan") if examined else None
+        if order := from_zero(record.problems[run.problem], entry):
+            text = f"As your function gets it, from 0: {order}\nAs it is stored, from 1: {text}"
         if len(text) > _LONGEST_SOLUTION:
             text = f"{text[:_LONGEST_SOLUTION]} \N{HORIZONTAL ELLIPSIS} (the rest is in the journal)"
-        blocks.append(Listing(f"{title} ({run.variant}, repeat {run.repeat})", text, open=len(found) <= 4))
-    yield Section("Best solutions", blocks or ["Nothing finite was found."])
+        title += f" ({run.variant}, {repeat_name(run.repeat)})"
+        blocks.append(Listing(title, text, open=len(found) <= 4 and not plan))
+        own = [other for other in runs if other.key[:2] == run.key[:2]]
+        blocks += filter(None, [" ".join(remarks(record, own, advise=record.study["mode"] == "optimize"))])
+        if examined and (states := constraint_states(record, entry)):
+            blocks.append(tables.constraints(f"constraints-{number}", states))
+        blocks += plan_blocks(f"plan-{number}", plan) if plan else []
+    if runs:
+        yield Section("Best solutions", blocks or ["Nothing finite was found."])
+
+
+def spenders(record: Record, samples: Samples, ranked: list[str]) -> Iterator[Section]:
+    spent: dict[str, dict[str, float]] = {}
+    for variant in ranked:
+        runs = [run for group in samples.values() if variant in group for run in group[variant].runs]
+        shares = [entry["shares"] for entry in record.details(runs) if entry.get("shares")]
+        total: dict[str, float] = {}
+        for name, share in (pair for own in shares for pair in own.items()):
+            total[name] = total.get(name, 0.0) + share / len(shares)
+        if total:
+            spent[variant] = dict(sorted(total.items(), key=lambda pair: -pair[1]))
+    if any(len(own) > 1 for own in spent.values()):
+        figure = figures.shares(dict(list(spent.items())[:_MOST_RANKED]))
+        note = "The share of the evaluations that each search spent, averaged over a variant's runs."
+        blocks: list[Block] = [
+            note,
+            picture("shares", "Who spent the evaluations", figure),
+            tables.shares(spent),
+        ]
+        yield Section("Who spent the evaluations", blocks)
 
 
 def islands(record: Record, samples: Samples) -> Iterator[Section]:
@@ -178,8 +255,10 @@ def islands(record: Record, samples: Samples) -> Iterator[Section]:
     ]
     blocks: list[Block] = [
         "The islands of each variant's best run, each against its own evaluations.",
-        picture("islands", "Each island's convergence", figures.islands(record, entries)),
-        ReportTable("islands", ["problem", "variant", "island", "best", "evaluations", "nodes"], places),
+        picture("islands", "Each island's convergence", charts.islands(record, entries)),
+        ReportTable(
+            "islands", ["problem", "variant", "island", "best", "evaluations", "nodes"], places, ("best",)
+        ),
         ReportTable("migrations", ["problem", "variant", "from", "to", "exchanges", "migrants kept"], routes),
     ]
     yield Section("Islands", blocks)
@@ -188,7 +267,9 @@ def islands(record: Record, samples: Samples) -> Iterator[Section]:
 def troubles(record: Record) -> Iterator[Section]:
     if text := failures(record):
         rows = [
-            [run.problem, run.variant, run.repeat, run.cause] for run in record.runs if run.status != "ok"
+            [run.problem, run.variant, repeat_name(run.repeat), run.cause]
+            for run in record.runs
+            if run.status != "ok"
         ]
         failed = [ReportTable("failures", ["problem", "variant", "repeat", "cause"], rows)] if rows else []
         yield Section("Failures", [Listing("The commonest causes", text), *failed])

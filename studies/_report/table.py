@@ -2,11 +2,12 @@
 
 import csv
 import io
+import json
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from studies._analysis.description import Estimate
 from studies._record.table import as_text
@@ -26,22 +27,50 @@ _LATEX = {
     "\N{EN DASH}": "--",
     "\n": " ",
 }
+_MOST_DIGITS = 12  # Beyond these, values differ by their rounding errors.
 
 
-def shown(cell: Any) -> str:
-    """A cell as text for a reader, with numbers rounded to a few digits."""
+def shown(cell: Any, digits: int = 0) -> str:
+    """A cell as text for a reader. Numbers are rounded to a few digits, and to no fewer than `digits`."""
     if isinstance(cell, Estimate):
-        value, low, high = map(shown, cell)
+        value, low, high = (shown(part, digits) for part in cell)
         return value if low == high else f"{value} ({low}, {high})"
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return "\N{EN DASH}"
     if not isinstance(cell, float):
         return str(cell)
     if 1000 <= abs(cell) < 1e9:
-        return f"{cell:,.1f}".removesuffix(".0") if abs(cell) < 10_000 else f"{cell:,.0f}"
-    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", f"{cell:.{4 if abs(cell) >= 1 else 3}g}").replace(
-        "inf", "\N{INFINITY}"
+        text = f"{cell:,.{max(0, max(digits, 5) - len(str(int(abs(cell)))))}f}"
+        return text.rstrip("0").rstrip(".") if "." in text else text
+    text = f"{cell:.{max(digits, 4 if abs(cell) >= 1 else 3)}g}"
+    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", text).replace("inf", "\N{INFINITY}")
+
+
+def _telling_digits(cells: list[Any]) -> int:
+    """The fewest digits that show different numbers among the cells as different."""
+    values = {cell.value if isinstance(cell, Estimate) else cell for cell in cells}
+    numbers = [value for value in values if isinstance(value, float)]
+    distinct = len({shown(number, _MOST_DIGITS) for number in numbers})
+    return next(n for n in range(3, _MOST_DIGITS + 1) if len({shown(x, n) for x in numbers}) >= distinct)
+
+
+class Cell(NamedTuple):
+    """A cell as the page shows it."""
+
+    text: str
+    interval: str
+    value: str | None
+    """The number to sort by, as JavaScript reads it. None for text."""
+
+
+def _cell(cell: Any, digits: int) -> Cell:
+    value, low, high = cell if isinstance(cell, Estimate) else (cell, None, None)
+    interval = (
+        "" if shown(low, digits) == shown(high, digits) else f"{shown(low, digits)} to {shown(high, digits)}"
     )
+    if value is not None and (isinstance(value, bool) or not isinstance(value, int | float)):
+        return Cell(shown(value), "", None)
+    return Cell(shown(value, digits), interval, json.dumps(math.nan if value is None else value))
 
 
 @dataclass(frozen=True)
@@ -51,6 +80,27 @@ class ReportTable:
     name: str
     header: list[str]
     rows: list[list[Any]]
+    ranked: tuple[str, ...] = ()
+    """The columns whose numbers get as many digits as it takes to tell them apart."""
+
+    def _digits(self) -> list[list[int]]:
+        """Each cell's digits. In a table of problems, only the rows of one problem are told apart."""
+        groups: dict[Any, list[list[Any]]] = {}
+        keys = [row[0] if self.header[0] == "problem" else None for row in self.rows]
+        for key, row in zip(keys, self.rows, strict=True):
+            groups.setdefault(key, []).append(row)
+        digits = {
+            key: [
+                _telling_digits(list(column)) if name in self.ranked else 0
+                for name, column in zip(self.header, zip(*rows, strict=True), strict=True)
+            ]
+            for key, rows in groups.items()
+        }
+        return [digits[key] for key in keys]
+
+    def cells(self, most: int) -> list[list[Cell]]:
+        """The first rows, for the page."""
+        return [list(map(_cell, *pair)) for pair in zip(self.rows[:most], self._digits(), strict=False)]
 
     def numeric_columns(self) -> list[bool]:
         return [not any(isinstance(row[i], str) for row in self.rows) for i in range(len(self.header))]
@@ -76,9 +126,10 @@ class ReportTable:
 
     def latex(self) -> str:
         """A tabular with booktabs' rules."""
+        body = [list(map(shown, *pair)) for pair in zip(self.rows, self._digits(), strict=True)]
         header, *rows = (
-            " & ".join("".join(_LATEX.get(c, c) for c in shown(cell)) for cell in row) + r" \\"
-            for row in [self.header, *self.rows]
+            " & ".join("".join(_LATEX.get(c, c) for c in text) for text in texts) + r" \\"
+            for texts in [self.header, *body]
         )
         columns = "".join("r" if numeric else "l" for numeric in self.numeric_columns())
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]

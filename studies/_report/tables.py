@@ -2,26 +2,29 @@
 
 from typing import Any
 
+from studies._analysis.answer import ConstraintState
 from studies._analysis.comparison import Comparison
 from studies._analysis.curves import Curves
-from studies._analysis.description import Estimate, describe
+from studies._analysis.description import Estimate, describe, measure
 from studies._analysis.effects import SettingTrend
+from studies._analysis.gain import Gain
 from studies._analysis.samples import Samples
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._report.table import ReportTable
 
 
-def summary(samples: Samples, curves: Curves) -> ReportTable:
-    """The descriptive statistics of each variant on each problem."""
+def summary(samples: Samples, curves: Curves, ranked: list[str]) -> ReportTable:
+    """The descriptive statistics of each variant on each problem, in the order of the ranking."""
     rows = []
     for label, group in samples.items():
-        for variant, sample in group.items():
+        for variant, sample in ((variant, group[variant]) for variant in ranked if variant in group):
             about = describe(sample, curves.hits[label][variant])
-            measure = "value" if sample.problem.optimum is None else "error"
             counts = [len(sample.runs), sum(not run.feasible for run in sample.runs)]
             spread = [about.median, *about.quartiles, about.mean, about.deviation]
-            rows.append([label, variant, *counts, measure, *spread, about.success, about.running_time])
+            rows.append(
+                [label, variant, *counts, measure(sample.problem), *spread, about.success, about.running_time]
+            )
     header = [
         "problem",
         "variant",
@@ -34,20 +37,23 @@ def summary(samples: Samples, curves: Curves) -> ReportTable:
         "mean",
         "deviation",
     ]
-    return ReportTable("summary", [*header, "success rate", "expected evaluations"], rows)
+    header += ["success rate", "expected evaluations"]
+    return ReportTable("summary", header, rows, ranked=("median", "Q1", "Q3", "mean"))
 
 
 def ranking(comparison: Comparison) -> ReportTable:
     """Each variant against the leader."""
-    leader, *others = comparison.variants
-    rows: list[list[Any]] = [[leader, comparison.mean_ranks.get(leader), "(ranks first)", *[None] * 5]]
-    for variant in others:
+    leader = comparison.variants[0]
+    rows: list[list[Any]] = []
+    for variant in comparison.variants:
+        tests: list[Any] = ["(ranks first)" if variant == leader else "no shared problem", *[None] * 5]
         if contrast := comparison.between(leader, variant):
             outcome = {None: "no difference shown", leader: "worse", variant: "better"}[contrast.winner]
             tests = [outcome, contrast.p, 1 - contrast.effect, *comparison.tally(variant, leader)]
-            rows.append([variant, comparison.mean_ranks.get(variant), *tests])
-    header = ["variant", "Friedman rank", "against the first", "p", "effect A", "wins", "ties", "losses"]
-    return ReportTable("ranking", header, rows)
+        rows.append([variant, comparison.mean_ranks.get(variant), comparison.mean_standings[variant], *tests])
+    ranked = "Friedman rank", "mean standing"
+    header = ["variant", *ranked, "against the first", "p", "effect A", "wins", "ties", "losses"]
+    return ReportTable("ranking", header, rows, ranked[:1])
 
 
 def contrasts(comparison: Comparison) -> ReportTable:
@@ -99,6 +105,27 @@ def _outcome(role: str, comparison: Entry) -> str:
     )
 
 
+def gains(found: list[Gain]) -> ReportTable:
+    """The medians of the starting and the recommended settings on each problem."""
+    rows = [
+        [one.problem, one.measure, settings, median]
+        for one in found
+        for settings, median in (("starting", one.start), ("recommended", one.recommended))
+    ]
+    return ReportTable("gains", ["problem", "of", "settings", "median"], rows, ranked=("median",))
+
+
+def constraints(name: str, states: list[ConstraintState]) -> ReportTable:
+    """Each constraint at the best point."""
+    return ReportTable(name, ["constraint", "value", "limit", "slack", "state"], list(map(list, states)))
+
+
+def shares(spent: dict[str, dict[str, float]]) -> ReportTable:
+    """A row for each variant and each search that spent some of its evaluations."""
+    rows = [[variant, name, share] for variant, own in spent.items() for name, share in own.items()]
+    return ReportTable("shares", ["variant", "spent by", "share"], rows)
+
+
 def ablation(tuning: Entry) -> ReportTable:
     """The steps from the starting settings to the recommended ones."""
     rows = [[step["setting"], step["value"], step["difference"]] for step in tuning["ablation"]]
@@ -113,7 +140,7 @@ def trials(record: Record) -> ReportTable:
         + [trial["params"].get(name) for name in names]
         for _, trial in sorted(record.trials.items())
     ]
-    return ReportTable("trials", ["trial", "state", "score", "runs", *names], rows)
+    return ReportTable("trials", ["trial", "state", "score", "runs", *names], rows, ranked=("score",))
 
 
 def settings(samples: Samples) -> ReportTable:

@@ -80,6 +80,12 @@ def combined(outcomes: list[dict[str, Any]], maximize: bool) -> dict[str, Any]:
         for evaluations, loss in history.array(totals["evaluations"]).tolist()
     }
     best = min(outcomes, key=rank)
+    if "shares" in best:
+        shares: dict[str, float] = {}
+        best = best | {"shares": shares}
+        for outcome in outcomes:
+            for name, share in outcome.get("shares", {}).items():
+                shares[name] = shares.get(name, 0.0) + share * outcome["evaluations"] / totals["evaluations"]
     return (
         best
         | totals

@@ -61,9 +61,27 @@ class Progress:
         if run.feasible:
             self._note(self._specs[run.problem], run.best)
 
+    @property
+    def live(self) -> list[tuple[Job, RunState]]:
+        """The runs that are under way or in the queue, oldest first."""
+        return list(self._live.values())
+
+    def outlook(self) -> tuple[int, int, float | None]:
+        """The runs done, the runs in all, and the seconds left if they can be told yet."""
+        return self._done, max(self.total, self._done), self._seconds_left(*self._spent())
+
+    def _spent(self) -> tuple[float, float]:
+        """The runs done, with a share for those under way, and the seconds so far."""
+        done = self._done + sum(self.share_done(job, state) for job, state in self._live.values())
+        return done, time.monotonic() - self._start
+
+    def _seconds_left(self, done: float, elapsed: float) -> float | None:
+        if self._since and (made := done - self._skipped - self._since[1]) > 0:
+            return max(self.total - done, 0) * (elapsed - self._since[0]) / made
+        return None
+
     def tick(self) -> None:
-        done = self._done + sum(self._share_done(job, state) for job, state in self._live.values())
-        elapsed = time.monotonic() - self._start
+        done, elapsed = self._spent()
         if self._since is None and done > self._skipped:
             self._since = elapsed, done - self._skipped  # Start-up says nothing of the rate.
         if self._bar and done:
@@ -79,7 +97,8 @@ class Progress:
             self._best[spec.label] = (max if spec.maximize else min)(self._best.get(spec.label, value), value)
             self._latest = spec.label
 
-    def _share_done(self, job: Job, state: RunState) -> float:
+    def share_done(self, job: Job, state: RunState) -> float:
+        """How much of its budget a run has spent, from 0 to 1."""
         if not state.evaluations:
             return 0.0
         for island in state.islands:
@@ -101,6 +120,6 @@ class Progress:
             parts.append(self.headline)
         elif self._latest is not None:
             parts.append(f"best {self._best[self._latest]:.6g} on {self._latest}")
-        if self._since and (made := done - self._skipped - self._since[1]) > 0:
-            parts.append(f"{duration(max(total - done, 0) * (elapsed - self._since[0]) / made)} left")
+        if (left := self._seconds_left(done, elapsed)) is not None:
+            parts.append(f"{duration(left)} left")
         return ", ".join(parts)

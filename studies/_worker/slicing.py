@@ -18,6 +18,7 @@ from studies._solvers.algorithm import Algorithm
 from studies._solvers.protocol import Solver
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
+from studies._worker.extras import constraint_limits, extras
 from studies._worker.tasks import Failure, SliceResult, SliceTask
 from studies._worker.user_code import UserCode
 from studies._worker.user_problem import UserProblem
@@ -61,7 +62,9 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
     # Unlike pickle, cloudpickle takes an operator that is a lambda or a closure.
     emigrants = cloudpickle.dumps(solver.emigrants(task.migrants)) if task.migrants else None
     if solver.done:
-        return SliceResult(*solver.spent(), kept, emigrants, outcome=_outcome(solver.result(), problem))
+        result = solver.result()
+        outcome = _outcome(result, problem) | extras(result, problem, constraint_limits(task, problem))
+        return SliceResult(*solver.spent(), kept, emigrants, outcome=outcome)
     return SliceResult(*solver.spent(), kept, emigrants, solver.best(), cloudpickle.dumps(solver), points)
 
 

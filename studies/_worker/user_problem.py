@@ -32,6 +32,9 @@ def _reseed_compiled(seed: int) -> None:
 class UserProblem(Problem):
     """Evaluates a study's `objective` or `command`. An error in it is raised as a FailureError."""
 
+    limits: Any = None
+    """The names and ranges of its constraints, once an evaluation has shown them."""
+
     def __init__(self, spec: ProblemSpec, code: UserCode) -> None:
         keys = spec.definition
         self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
@@ -96,6 +99,7 @@ class UserProblem(Problem):
         if self._batched and self._compiled:
             _reseed_compiled(self._seed)
         batch = self._objective.evaluate_batch(points)
+        self.limits = batch.limits or self.limits
         if self._infinitely_good in (values := batch.values.tolist()):  # No table could hold it.
             cause = f"the objective gave {self._infinitely_good}, which is better than any finite value"
             raise FailureError(

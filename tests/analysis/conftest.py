@@ -1,5 +1,6 @@
 import itertools
 import json
+import shutil
 
 import pytest
 
@@ -63,3 +64,31 @@ def recorded(tmp_path):
         return Record.read(folder)
 
     return recorded
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a report, and waits for its charts. `page.events` has the dialogs, errors and requests."""
+    page = browser.new_page(viewport={"width": 1280, "height": 900})
+    page.events = []
+    page.on("dialog", page.events.append)
+    page.on("pageerror", page.events.append)
+    page.on("request", lambda request: request.url.startswith("data:") or page.events.append(request.url))
+
+    def visit(path):
+        page.goto(path.as_uri())
+        page.locator(".chart:not(.drawn)").first.wait_for(state="detached")
+        return page
+
+    yield visit
+    page.close()

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -12,6 +13,7 @@ from studies._analysis.ratios import cost_ratio, error_ratio
 from studies._analysis.samples import samples_of
 from studies._analysis.verdict import verdict
 from studies._support.holm import holm
+from studies._support.signed_rank import two_sided_p
 
 TEN = np.arange(10.0)
 
@@ -190,3 +192,32 @@ def test_a_quantile_is_infinite_only_if_a_value_beside_it_is():
     assert quantile(np.array(rows), 0.5).tolist() == [1.25e308, 0, math.inf, -math.inf, math.inf]
     assert quantile(np.array([math.inf, 1e300, 1]), 0.5) == 1e300
     assert quantile(TEN, 0.25) == np.quantile(TEN, 0.25)
+
+
+def counted_p(signed_ranks):
+    signs = np.array(list(itertools.product((-1, 1), repeat=len(signed_ranks))))
+    return np.mean(np.abs(signs @ np.abs(signed_ranks)) >= abs(sum(signed_ranks)))
+
+
+def test_the_signed_rank_test_counts_all_sign_patterns_also_with_ties():
+    assert two_sided_p(np.array([-2, 2, 2, 5.5, 5.5, 5.5, 5.5])) == 0.0625
+    rng = np.random.default_rng(0)
+    for size in list(range(1, 12)) * 10:
+        differences = rng.choice([-3, -1, 1, 2, 3], size)
+        ranks = np.sign(differences) * stats.rankdata(np.abs(differences))
+        assert two_sided_p(ranks) == pytest.approx(counted_p(ranks))
+    many = np.repeat([-150.5, 150.5], [130, 170])  # With all ranks tied, it is the sign test.
+    assert two_sided_p(many) == pytest.approx(stats.binomtest(130, 300).pvalue, rel=0.02)
+
+
+def test_the_ranking_goes_by_the_rank_that_it_shows(recorded):
+    close, far = {"a": [1, 3, 5], "b": [2, 4, 6]}, {"a": [7, 8, 9], "b": [1, 2, 3]}
+    comparison, _ = judged(recorded({"p": close, "q": close, "r": far}))
+    assert comparison.mean_standings["b"] < comparison.mean_standings["a"]
+    assert comparison.variants == ["a", "b"] and comparison.mean_ranks["a"] < comparison.mean_ranks["b"]
+
+
+def test_the_verdict_names_a_problem_without_a_feasible_run(recorded):
+    infeasible = [{"best": 1.0, "violation": 2.0}] * 10
+    text = judged(recorded({"p": {"a": TEN, "b": TEN + 20}, "q": {"a": infeasible, "b": infeasible}}))[1]
+    assert text.endswith("Nothing feasible was found on q.")

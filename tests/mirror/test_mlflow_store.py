@@ -61,6 +61,15 @@ def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(uri, instances, check_mirror
     for parent in parents.values():
         assert artifact(client, parent, "convergence.png", tmp_path).startswith(b"\x89PNG")
         assert {"score", "median_error/scp41"} <= parent.data.metrics.keys()
+    runs = studies.load("results/small").query("problem == 'rastrigin-d5' & variant == 'trial-0'")
+    start = parents["trial-0"].data
+    assert start.metrics["median_error/rastrigin-d5"] == runs.query("phase == 'validation'").error.median()
+    assert start.tags["medians_of"] == "fresh seeds"
+    first = min(parents.values(), key=lambda parent: parent.data.metrics["rank"])
+    assert first.data.tags["recommended"] == "True"
+    (view,) = (tag for name, tag in client.get_experiment("1").tags.items() if "ViewState" in name)
+    assert "tags.`recommended`" in view
+    assert children["scp41", "trial-0", "1000002"].info.run_name == "scp41, trial-0, fresh repeat 2"
     assert not (tmp_path / "results/small" / PENDING).exists()
 
 

@@ -75,12 +75,19 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
 
         page.goto(link)
         page.get_by_role("link", name="gamma=0.9", exact=True).click()
+        expect(page.get_by_text("budget.evaluations").first).to_be_visible()
+        look("run")
+        page.get_by_text("Runs", exact=True).first.click()
+        expect(page.get_by_role("columnheader", name="gamma").first).to_be_visible()  # The columns last.
+        look("back")
+        page.get_by_role("link", name="gamma=0.9", exact=True).click()
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("convergence.png").first.click()
         expect(page.locator("img[src^='blob:'], img[src^='data:image/png']").first).to_be_visible()
         look("plot")
         page.get_by_text("report.html").first.click()
         expect(page.frame_locator("iframe").locator("#verdict")).to_contain_text("No difference was shown")
+        expect(page.frame_locator("iframe").locator(".chart.drawn").first).to_be_attached()
         look("report")
 
     ui.send_signal(signal.SIGINT)

@@ -1,0 +1,177 @@
+"""What a problem's best run says beyond its value: whether to trust it, and what holds it back."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from studies._record.journal import Entry, entries
+from studies._record.record import Record, RecordedProblem, RecordedRun
+
+_LATE = 0.75  # A run was still improving if it gained after this share of its evaluations.
+_SAME = 1e-6  # Values that differ by less than this part of their size are the same answer.
+_AT_A_BOUND = 1e-4  # As a part of the variable's range.
+# A constraint binds if its slack is below this part of its spread over the run's logged evaluations,
+# or, without a log, below this part of its limit or of 1.
+_BINDS_IN_SPREAD, _BINDS_IN_LIMIT = 0.01, 1e-4
+_MOST_NAMED = 8
+
+
+class ConstraintState(NamedTuple):
+    """A constraint at the best point."""
+
+    name: str
+    value: float | None
+    limit: str
+    slack: float | None
+    state: str
+    """broken, binds or free; empty if its limit is unknown."""
+
+
+def remarks(record: Record, runs: list[RecordedRun], advise: bool = True) -> list[str]:
+    """A few sentences on the best of one problem's runs. With `advise`, also on whether more would help."""
+    problem = record.problems[runs[0].problem]
+    best = min(runs, key=problem.rank)
+    if best.best is None or record.of_algorithm:
+        return []
+    entry = {"bound": record.bounds.get(problem.label)} | record.detail(best)
+    said = [*_gap(entry), *_limits(record, problem, entry)]
+    if advise and best.feasible and not _is_settled(record, problem, entry):
+        said += [*_agreement(record, runs, best.best), *_trend(record, entry)]
+    return said
+
+
+def _tolerance(record: Record, value: float) -> float:
+    return max(record.study["precision"], _SAME * abs(value))
+
+
+def _is_proved(entry: Entry) -> bool:
+    reached = entry["bound"] is not None and math.isclose(entry["bound"], entry["best"])
+    return bool(entry.get("proved")) or (entry["violation"] == 0 and reached)
+
+
+def _is_settled(record: Record, problem: RecordedProblem, entry: Entry) -> bool:
+    """Whether the run has a proof, or has reached the target or the optimum."""
+    goals = (goal for goal in (problem.budget["target"], problem.optimum) if goal is not None)
+    loss = problem.loss(entry["best"]) - record.study["precision"]
+    return _is_proved(entry) or any(loss <= problem.loss(goal) for goal in goals)
+
+
+def _gap(entry: Entry) -> Iterator[str]:
+    feasible, bound = entry["violation"] == 0, entry["bound"]
+    if _is_proved(entry):
+        yield "It is proved optimal." if feasible else "It is proved that no solution is feasible."
+    elif feasible and bound is not None:
+        gap = abs(entry["best"] - bound)
+        share = f", or {100 * gap / abs(entry['best']):.3g}%" if entry["best"] and bound else ""
+        yield f"The bound is {bound:.10g}, so the optimum is better by at most {gap:.6g}{share}."
+
+
+def _limits(record: Record, problem: RecordedProblem, entry: Entry) -> Iterator[str]:
+    states = constraint_states(record, entry)
+    for state, opening in (("broken", "Broken"), ("binds", "Binding")):
+        if names := [one.name for one in states if one.state == state]:
+            yield f"{opening}: {_listed(names)}."
+    if states and all(one.state == "free" for one in states):
+        yield "No constraint binds."
+    if pressed := variables_at_bounds(problem, entry):
+        yield f"At a bound, so a wider range may do better: {_listed(pressed)}."
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+
+
+def _agreement(record: Record, runs: list[RecordedRun], best: float) -> Iterator[str]:
+    if len(runs) == 1:
+        yield "One run cannot show whether a better solution exists: `repeats: 3` would tell more."
+        return
+    values = [run.best for run in runs if run.feasible and run.best is not None]
+    agreeing = sum(abs(value - best) <= _tolerance(record, best) for value in values)
+    if agreeing == len(runs):
+        yield f"{'Both' if len(runs) == 2 else f'All {len(runs)}'} repeats agree on this value."
+        return
+    parts = [f"{agreeing} of {len(runs)} reached this value"]
+    if agreeing < len(values):
+        parts.append(f"the worst ended at {max(values, key=lambda value: abs(value - best)):.10g}")
+    if len(values) < len(runs):
+        parts.append(f"{len(runs) - len(values)} found nothing feasible")
+    yield f"The repeats do not agree: {', and '.join(parts)}."
+
+
+def _trend(record: Record, entry: Entry) -> Iterator[str]:
+    if not entry["history"]:
+        return
+    (spent, values), total = np.array(entry["history"], dtype=float).T, entry["evaluations"]
+    settled = np.abs(values - values[-1]) <= _tolerance(record, values[-1])
+    last = f"evaluation {spent[settled.argmax()]:,.0f} of {total:,}"
+    if spent[settled.argmax()] <= _LATE * total:
+        yield f"It had stopped improving: its last gain came at {last}."
+        return
+    earlier = values[spent <= _LATE * total]
+    gain = f"gained {abs(earlier[-1] - values[-1]):.3g}" if len(earlier) else "became feasible"
+    yield f"It was still improving: it {gain} in its last quarter, up to {last}. A larger budget may help."
+
+
+def constraint_states(record: Record, entry: Entry) -> list[ConstraintState]:
+    """Each constraint at the run's best point."""
+    spreads = _spreads(record, entry) if entry.get("constraints") else {}
+    return [_state(one, spreads.get(one["name"]), entry) for one in entry.get("constraints", ())]
+
+
+def _state(constraint: Entry, spread: float | None, entry: Entry) -> ConstraintState:
+    name, value, low, high = (constraint[key] for key in ("name", "value", "low", "high"))
+    name = name if isinstance(name, str) else f"constraint {name}"
+    sides = {words: end for words, end in (("at least", low), ("at most", high)) if end is not None}
+    if value is None or not sides:
+        return ConstraintState(name, value, "", None, "")
+    limit = f"equal to {low:g}" if low == high else ", ".join(f"{k} {end:g}" for k, end in sides.items())
+    slack = min(math.inf if low is None else value - low, math.inf if high is None else high - value)
+    near = _BINDS_IN_SPREAD * spread if spread else _BINDS_IN_LIMIT * max(1, *map(abs, sides.values()))
+    # An equality is met within a tolerance, so its slack is a little below 0 at a feasible point too.
+    broken = entry["violation"] != 0 and slack < (-near if low == high else 0)
+    return ConstraintState(
+        name, value, limit, slack, "broken" if broken else "binds" if slack <= near else "free"
+    )
+
+
+def _spreads(record: Record, entry: Entry) -> dict[Any, float]:
+    """The distance between the quartiles of each constraint over the run's logged evaluations."""
+    values: dict[Any, list[float]] = {}
+    if "log" in entry and (path := record.folder / entry["log"]).is_file():
+        for _, _, logged in entries(path):
+            for name, value in logged.get("constraints", ()):
+                if math.isfinite(float(value)):
+                    values.setdefault(name, []).append(float(value))
+    return {name: float(np.ptp(np.quantile(own, [0.25, 0.75]))) for name, own in values.items()}
+
+
+def variables_at_bounds(problem: RecordedProblem, entry: Entry) -> list[str]:
+    """Each variable of a user's problem that ended on an end of its range, with that end."""
+    keys, solution, pressed = problem.definition, entry["solution"], []
+    variables = keys.get("variables") or [
+        {"name": f"x[{i}]", **(ends if isinstance(ends, dict) else {"low": ends[0], "high": ends[1]})}
+        for i, ends in enumerate(keys.get("bounds", ()))
+    ]
+    if not variables or solution is None:
+        return []
+    if not isinstance(solution, dict):
+        solution = {variable["name"]: value for variable, value in zip(variables, solution, strict=False)}
+    for variable in variables:
+        low, high, value = variable.get("low"), variable.get("high"), solution.get(variable["name"])
+        if low is None or high is None or value is None or not 0 < high - low < math.inf:
+            continue
+        scale = math.log if variable.get("log") else float
+        place = (scale(value) - scale(low)) / (scale(high) - scale(low))
+        if min(place, 1 - place) <= _AT_A_BOUND:
+            pressed.append(f"{variable['name']} = {value:.6g} ({'lowest' if place < 0.5 else 'highest'})")
+    return pressed
+
+
+def from_zero(problem: RecordedProblem, entry: Entry) -> str | None:
+    """The best permutation of a user's problem as their function gets it."""
+    if not problem.definition.get("permutation") or not entry["solution"]:
+        return None
+    return " ".join(str(number - 1) for number in entry["solution"])

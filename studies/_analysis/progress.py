@@ -1,0 +1,41 @@
+"""Where a study stands while it runs, or after it was stopped."""
+
+from typing import Any
+
+from studies._model.repeats import repeat_name
+from studies._record.record import Record
+from studies._record.status import Status
+from studies._support.console import counted, duration
+
+RUNNING_HEADER = ["problem", "variant", "repeat", "evaluations", "of its budget", "best so far"]
+
+
+def progress_line(record: Record, status: Status | None) -> str:
+    """Done of total, and the time left."""
+    if status:
+        left = "" if status.seconds_left is None else f", about {duration(status.seconds_left)} left"
+        total = f"{'about ' * (record.study['mode'] == 'tune')}{status.total:,}"
+        return f"Running: {status.done:,} of {total} runs done, {len(status.running):,} under way{left}."
+    done = len(record.runs)
+    if record.finished:
+        return f"Finished: {counted(done, 'run')}."
+    total = len(record.problems) * len(record.variants) * record.study["repeats"]
+    share = counted(done, "run") if record.study["mode"] == "tune" else f"{done:,} of {total:,} runs"
+    return f"Unfinished, and not running: {share} done. The command that started it resumes it."
+
+
+def running_rows(status: Status) -> list[list[Any]]:
+    """A row for each run under way, in the columns of `RUNNING_HEADER`."""
+    return [
+        [run.problem, run.variant, repeat_name(run.repeat), run.evaluations, f"{run.share:.0%}", run.best]
+        for run in status.running
+    ]
+
+
+def best_so_far(record: Record, status: Status | None) -> dict[str, float]:
+    """Each problem's best feasible value, over the finished runs and those under way."""
+    best: dict[str, float] = {}
+    for run in [*(run for run in record.runs if run.feasible), *(status.running if status else ())]:
+        if run.best is not None and (problem := record.problems.get(run.problem)):
+            best[run.problem] = min(best.get(run.problem, run.best), run.best, key=problem.loss)
+    return best
