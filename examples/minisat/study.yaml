@@ -34,10 +34,10 @@ settings:  # MiniSat's own defaults.
   elimination: -elim
 tune:
   max_runs: 500
-  space:
-    random_decisions: {low: 0, high: 0.5}
-    variable_decay: {low: 0.5, high: 0.999}
-    clause_decay: {low: 0.5, high: 0.9999}
+  space:  # The first five have the whole ranges that MiniSat allows.
+    random_decisions: {low: 0, high: 1}
+    variable_decay: {low: 0.001, high: 0.999}
+    clause_decay: {low: 0.001, high: 0.999}
     phase_saving: {levels: [0, 1, 2]}
     minimisation: {levels: [0, 1, 2]}
     first_restart: {low: 1, high: 10000, integer: true, log: true}

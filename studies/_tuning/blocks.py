@@ -9,9 +9,9 @@ from studies._record.record import Record, RecordedRun
 
 _CUT_SHORT_FACTOR = 1.5  # A run that was cut short counts as this much slower than where it was cut.
 _QUICKEST = 1e-6  # Seconds. Times are compared by their logarithms.
-_WEIGHT_POWER, _LARGEST_WEIGHT = 1.0, 3.0
-"""A problem on which settings make more difference counts for more, as it does in a mean. But only so far,
-or one problem in large units would decide alone."""
+_LARGEST_WEIGHT = 3.0
+"""A problem on which settings make more difference counts for more, as it does in a mean, but only so far."""
+_OTHER_UNITS = 20.0  # If the quartiles of the problems' spreads differ by this factor, all count the same.
 _TAIL = 2.5  # Spreads behind the best, from where on scores grow only logarithmically.
 _LEAST_WORST = 3.0  # The score of a crash, in spreads, even if every other run is near the best.
 
@@ -40,8 +40,7 @@ def block_scores(levels: np.ndarray, problems: np.ndarray, blocks: np.ndarray) -
     if (differing := gaps != 0).any():
         spreads = (np.bincount(problems, np.abs(gaps)) / np.maximum(np.bincount(problems), 1))[problems]
         spreads, gaps = spreads[differing], gaps[differing]
-        weights = (spreads / np.median(spreads)) ** _WEIGHT_POWER
-        gaps *= weights.clip(1 / _LARGEST_WEIGHT, _LARGEST_WEIGHT) / spreads
+        gaps *= _weights(spreads) / spreads
         gaps /= 1.5 * np.median(np.abs(gaps))  # For normal scores that is about their deviation.
         # How bad a bad run is matters little, and must not bend the model where the good ones are.
         scores[np.flatnonzero(finite)[differing]] = np.where(
@@ -49,6 +48,12 @@ def block_scores(levels: np.ndarray, problems: np.ndarray, blocks: np.ndarray) -
         )
     scores[~finite] = max(scores.max() + 1, _LEAST_WORST)
     return scores
+
+
+def _weights(spreads: np.ndarray) -> np.ndarray:
+    lower, median, upper = np.quantile(spreads, [0.25, 0.5, 0.75], method="nearest")
+    largest = 1.0 if upper > _OTHER_UNITS * lower else _LARGEST_WEIGHT
+    return (spreads / median).clip(1 / largest, largest)
 
 
 def _lower_quartiles(levels: np.ndarray, blocks: np.ndarray) -> np.ndarray:
