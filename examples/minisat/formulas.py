@@ -1,18 +1,20 @@
-"""Writes random 3-SAT formulas beside this file: 40 to tune on, and 40 to hold out."""
+"""Writes formulas that ask whether a random graph can be given three colours: 40 to tune on, 40 held out."""
 
 import random
 from pathlib import Path
 
-VARIABLES = 170
-CLAUSES = 765  # 4.5 for each variable, just past where formulas stop being satisfiable, and are hardest.
+VERTICES = 280
+EDGES = 686  # Just past the density at which three colours stop being enough, where the question is hardest.
 
 
 def formula(rng: random.Random) -> str:
-    lines = [f"p cnf {VARIABLES} {CLAUSES}"]
-    for _ in range(CLAUSES):
-        literals = (rng.choice((-1, 1)) * variable for variable in rng.sample(range(1, VARIABLES + 1), 3))
-        lines.append(" ".join(map(str, literals)) + " 0")
-    return "\n".join(lines) + "\n"
+    """Variable 3v + c says that vertex v has colour c, of 1 to 3."""
+    edges: set[tuple[int, ...]] = set()
+    while len(edges) < EDGES:
+        edges.add(tuple(sorted(rng.sample(range(VERTICES), 2))))
+    clauses = [f"{3 * v + 1} {3 * v + 2} {3 * v + 3} 0" for v in range(VERTICES)]
+    clauses += [f"-{3 * a + c} -{3 * b + c} 0" for a, b in sorted(edges) for c in (1, 2, 3)]
+    return "\n".join([f"p cnf {3 * VERTICES} {len(clauses)}", *clauses, ""])
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ algorithm:
     - "{elimination}"
     - "{instance}"
   measure: seconds
-  cutoff: 2
+  cutoff: 3
   exit_codes: [10, 20]  # Satisfiable, and not.
 instances: [train/*.cnf]
 holdout: [test/*.cnf]
@@ -33,7 +33,7 @@ settings:  # MiniSat's own defaults.
   preprocessing: -pre
   elimination: -elim
 tune:
-  max_runs: 500
+  max_runs: 400
   space:  # The first five have the whole ranges that MiniSat allows.
     random_decisions: {low: 0, high: 1}
     variable_decay: {low: 0.001, high: 0.999}

@@ -16,7 +16,7 @@ from studies._record.journal import JOURNAL, replace_file
 from studies._record.record import Record
 from studies._record.status import read_status
 from studies._record.summary import mixed_versions
-from studies._report import sections
+from studies._report import publication, sections
 from studies._report.curves_csv import curves_csv
 from studies._report.drawing import styled
 from studies._report.page import EXPORTS, write_page
@@ -72,9 +72,11 @@ def _write(record: Record) -> Path:
             curves = read_curves(record, samples)
             parts += [
                 *sections.ranking(record, comparison),
+                *publication.suites(record, curves, comparison.variants),
                 *sections.convergence(record, samples, comparison, curves),
                 *sections.effects(record, samples),
                 *sections.figures_by_problem(samples, curves, comparison.variants),
+                *publication.means(record, samples, comparison),
                 *sections.tests(record, comparison),
                 *sections.spenders(record, samples, comparison.variants),
                 *sections.islands(record, samples),

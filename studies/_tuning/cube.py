@@ -105,6 +105,13 @@ class Cube:
         moved = points + steps * (~self.categorical & (chances < _SHARE_MOVED))
         return self._snapped(np.where(redrawn, rng.random(points.shape), moved))
 
+    def along_axes(self, centres: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The centres with about two settings drawn anew, from the whole of their ranges."""
+        points = centres[rng.integers(len(centres), size=count)]
+        redrawn = (rng.random(points.shape) * len(self._axes) < 1) | (points == _UNKNOWN)
+        redrawn[np.arange(count), rng.integers(len(self._axes), size=count)] = True
+        return self._snapped(np.where(redrawn, rng.random(points.shape), points))
+
     def differ(self, a: np.ndarray, b: np.ndarray, gap: float) -> bool:
         """Whether two points differ in a choice, or by `gap` in another setting."""
         return bool((np.abs(a - b) > gap * ~self.categorical).any())

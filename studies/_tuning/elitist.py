@@ -41,7 +41,7 @@ _RUNS_PER_RACE, _MOST_RACES = (
 )  # A long search holds several races a round, to refit its model less often.
 _TRIES_PER_CHALLENGER = 12  # Most of a space may be forbidden.
 _MOST_IDLE_ROUNDS = 30  # Without a new trial. Then a space of few choices counts as exhausted.
-_CAP_SLACK = 1.2  # Times vary, so a run may take this much longer than the leader's before it is cut short.
+_CAP_SLACK = 2.0  # Times vary, so a run may take this much longer than the leader's before it is cut short.
 _SHORTEST_CAP = 0.005  # Seconds. Below it a time says more of the machine than of the settings.
 
 
@@ -86,9 +86,9 @@ class ElitistSearch:
 
         return Standings(self._writer.record, self._space.cube)
 
-    @property
-    def settings_matter(self) -> bool:
-        return self._standings.settings_matter
+    def certainty(self, trial: Trial) -> float:
+        """How sure the search is that the trial beats the start, as a standard normal deviate."""
+        return self._standings.certainty(trial)
 
     async def run(self) -> None:
         idle = 0

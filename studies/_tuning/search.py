@@ -26,9 +26,6 @@ _MOST_REPEATS_IN_A_ROW = 50  # Then a space of few choices counts as exhausted.
 class TrialSearch:
     """Asks Optuna for trials, races each against the best so far, and tells Optuna their scores."""
 
-    settings_matter = False
-    """Whether the search itself has shown that some setting has an effect. This one does not ask."""
-
     def __init__(
         self, study: Study, space: SearchSpace, writer: JournalWriter, runner: Runner, progress: Progress
     ) -> None:

@@ -59,11 +59,17 @@ class Standings:
         with self._threads.limit(limits=1):
             return list(itertools.islice(picks(self._surrogate, self._cube, ranked, rng), count))
 
-    @property
-    def settings_matter(self) -> bool:
-        """Whether the runs leave no real doubt that some setting has an effect."""
+    def certainty(self, trial: Trial) -> float:
+        """By how many of its deviations the model has the trial ahead of the start.
+
+        Minus infinity unless the runs leave no real doubt that some setting has an effect.
+        """
+        points, sides = np.array([next(iter(self._points.values())), self._points[trial]]), np.array([1, -1])
         with self._threads.limit(limits=1):
-            return bool(self._runs) and self._surrogate.evidence() > _CLEAR_EVIDENCE
+            if self._surrogate.evidence() < _CLEAR_EVIDENCE:
+                return -np.inf
+            variance = max(sides @ self._surrogate.covariance(points) @ sides, np.finfo(float).eps)
+        return float(-trial.score / np.sqrt(variance))
 
     def _rank(self, trials: list[Trial]) -> None:
         start = next(iter(self._points.values()))

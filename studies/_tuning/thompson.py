@@ -14,6 +14,8 @@ _LEADERS, _CONTENDERS = (
 )  # The best trials from which the model's optimum, and other valleys, are sought.
 _STEPS = (0.15, 0.08)  # Of the search for the model's optimum, as shares of a setting's range.
 _WIDE_STEP = 0.2
+_TEMPERATURE = 1.7
+"""Widens the draws. Plain Thompson sampling spares poor runs, but only the last recommendation counts here."""
 _JITTER = 1e-6  # Lets the covariance of nearly equal points be factorised.
 
 
@@ -30,13 +32,14 @@ def picks(
         ranked[:_LEADERS],
         cube.near(best, _CANDIDATES, _STEPS[0], rng),
         cube.near(ranked[:_CONTENDERS], 2 * _CANDIDATES, _WIDE_STEP, rng),
+        cube.along_axes(best, _CANDIDATES, rng),
         cube.spread(_CANDIDATES, rng),
     )
     candidates = np.unique(np.concatenate(sorts), axis=0)
     mean, covariance = surrogate.mean(candidates), surrogate.covariance(candidates)
     factor = np.linalg.cholesky(covariance + _JITTER * np.eye(len(mean)))
     for count in range(len(mean)):
-        drawn = mean + factor @ rng.normal(size=len(mean)) if count else mean
+        drawn = mean + _TEMPERATURE * factor @ rng.normal(size=len(mean)) if count else mean
         place = drawn.argmin()
         mean[place] = np.inf
         yield candidates[place]

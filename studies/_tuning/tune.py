@@ -17,7 +17,7 @@ from studies._tuning.scale import Scale
 from studies._tuning.search import TrialSearch
 from studies._tuning.space import Params, SearchSpace
 from studies._tuning.trials import Trial
-from studies._tuning.validation import ALPHA, LENIENT_ALPHA, compared
+from studies._tuning.validation import ALPHA, compared, is_likely
 
 BEST = "best.yaml"
 _LEAST_GAP = 0.1  # Between finalists, in some setting, as a share of its range.
@@ -35,7 +35,10 @@ async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Pr
     final = _FreshRuns(study, writer, runner)
     validation = await final.validate(finalists) if study.fresh_repeats else []
     winner = _winner(finalists, validation, lambda row: row["holds"])
-    likely = winner is None and search.settings_matter and _winner(finalists, validation, _is_likely)
+    likely = None
+    if winner is None and isinstance(search, ElitistSearch):
+        sure = {trial_label(trial.number): search.certainty(trial) for trial in finalists}
+        likely = _winner(finalists, validation, lambda row: is_likely(_parts(row), sure[row["variant"]]))
     winner = winner or likely or start
     importances = search.proposer.importances()
     changed = (name for name, value in winner.params.items() if start.params.get(name, ...) != value)
@@ -74,11 +77,8 @@ def _finalists(trials: list[Trial], space: SearchSpace, count: int) -> list[Tria
     return list(chosen)
 
 
-def _is_likely(row: Entry) -> bool:
-    parts = [part for part in (row["fresh"], row["holdout"]) if part]
-    return row["role"] == "finalist" and all(
-        part["p"] <= LENIENT_ALPHA and part["difference"] < 0 for part in parts
-    )
+def _parts(row: Entry) -> list[Entry]:
+    return [part for part in (row["fresh"], row["holdout"]) if part]
 
 
 def _winner(finalists: list[Trial], validation: list[Entry], passes: Callable[[Entry], bool]) -> Trial | None:
@@ -86,11 +86,9 @@ def _winner(finalists: list[Trial], validation: list[Entry], passes: Callable[[E
     if not validation:
         return finalists[0] if finalists else None
     leads = {
-        row["variant"]: sum(
-            part["difference"] * part["runs"] for part in (row["fresh"], row["holdout"]) if part
-        )
+        row["variant"]: sum(part["difference"] * part["runs"] for part in _parts(row))
         for row in validation
-        if passes(row)
+        if row["role"] == "finalist" and passes(row)
     }
     holding = [trial for trial in finalists if trial_label(trial.number) in leads]
     return min(holding, key=lambda trial: leads[trial_label(trial.number)], default=None)

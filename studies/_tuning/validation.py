@@ -11,9 +11,7 @@ from studies._support.holm import holm
 
 ALPHA = 0.025
 """One-sided, over all finalists together: the chance of a change being recommended when none is better."""
-LENIENT_ALPHA = 0.2
-"""Once the search has shown that settings matter, a lead at this level is recommended, but not called
-proved. Keeping the start would then be the likelier mistake."""
+_LIKELY = 0.9
 
 
 def fewest_pairs(finalists: int) -> int:
@@ -37,6 +35,16 @@ def compared(scores: Mapping[str, np.ndarray], start: str, finalists: list[str])
         }
         for label, own in scores.items()
     }
+
+
+def is_likely(parts: list[Entry], certainty: float) -> bool:
+    """Whether a finalist that leads in each part of the validation is likely to be better, if not proved so.
+
+    Stouffer's method joins each test with the search's `certainty`. That flatters its winner, so this is no
+    proof. But keeping the start would be the likelier mistake.
+    """
+    joined = ((certainty - special.ndtri(min(part["p"], 1 - ALPHA))) / math.sqrt(2) for part in parts)
+    return all(part["difference"] < 0 for part in parts) and special.ndtr(min(joined)) >= _LIKELY
 
 
 def _p_of_being_better(differences: np.ndarray) -> float:

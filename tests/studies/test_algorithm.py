@@ -386,7 +386,7 @@ def test_the_minisat_example_runs(make, tmp_path):
         pytest.skip("minisat is not installed")
     folder = shutil.copytree(ROOT / "examples/minisat", tmp_path / "minisat")
     subprocess.run([sys.executable, folder / "formulas.py"], check=True)
-    (study := folder / "study.yaml").write_text(study.read_text().replace("max_runs: 500", "max_runs: 30"))
+    (study := folder / "study.yaml").write_text(study.read_text().replace("max_runs: 400", "max_runs: 30"))
     record = make(study)
     assert record.succeeded and any(run.cut_short for run in record.runs)
     assert any(run.problem.startswith("test/") for run in record.runs)

@@ -1,19 +1,24 @@
 """A fair comparison: each variant is tuned alike, and the folders of several studies are merged."""
 
+import io
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import studies
 from hinosf import InputError
+from studies._analysis.comparison import compare
+from studies._analysis.samples import samples_of
 from studies._cli import app
 from studies._file.reader import read_study
 from studies._file.source import from_file
 from studies._record.merging import merge
 from studies._record.record import Record
 from studies._report import write_report
+from studies._report.publication import means
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples/fair-comparison"
 BASE = {"repeats": 3, "budget": {"evaluations": 40}, "problems": [{"function": "sphere", "dim": [2, 3]}]}
@@ -36,7 +41,22 @@ def test_the_example_tunes_each_variant_alike_compares_on_the_suite_and_merges(w
     monkeypatch.setattr("studies._report.write_report", write_report)
     assert CliRunner().invoke(app, ["merge", "fair", "theirs", "--out", "both"]).exit_code == 0
     assert set(studies.load("both").variant) == {"hinosf", "scipy-de", "scipy-annealing", "random"}
-    assert pd.read_csv("both/exports/summary.csv").variant.nunique() == 4
+    errors = studies.load("both").query("variant == 'random'").error.to_numpy()
+    assert pd.read_csv("both/exports/means.csv")["random mean"][:24].tolist() == pytest.approx(errors)
+    reached = pd.read_csv("both/exports/suites.csv").set_index("variant")["share reached"]
+    assert reached["random"] == pytest.approx((errors[:, None] <= np.logspace(-8, 2, 51)).mean())
+
+
+def test_the_table_of_means_marks_each_variant_against_the_first(make):
+    variants = {"de": {"solver": "scipy-de", "popsize": 5}, "same": {"solver": "scipy-de", "popsize": 5}}
+    record = make(
+        BASE | {"repeats": 8, "budget": {"evaluations": 400}, "variants": variants, "baselines": ["random"]}
+    )
+    samples = samples_of(record, record.runs)
+    table = next(means(record, samples, compare(samples))).blocks[1]
+    frame, runs = pd.read_csv(io.StringIO(table.csv())), studies.load(record.folder)
+    assert frame["random mark"].tolist() == ["(-)", "(-)", "0/0/2"] and frame["same mark"][0] == "(=)"
+    assert frame["random deviation"][1] == pytest.approx(runs.error.tail(8).std()) and "(-)" in table.latex()
 
 
 def test_merged_folders_give_the_runs_of_one_study_of_them_all(make, untimed, tmp_path, capsys):

@@ -1,0 +1,98 @@
+"""What a paper shows of a comparison: the table of means with their marks, and a suite's target curves."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from studies._analysis.comparison import ALPHA, Comparison
+from studies._analysis.curves import Curves
+from studies._analysis.description import measure, shown_values
+from studies._analysis.samples import Sample, Samples
+from studies._record.record import Record
+from studies._report.chart import Chart, Panel, Series
+from studies._report.charts import colours_of, highlighted
+from studies._report.page import Section, picture
+from studies._report.table import ReportTable
+
+_TARGETS = np.logspace(-8, 2, 51)  # The errors that the COCO platform counts, five to a decade.
+_SUITES = ("bbob", "cec2022")
+_MARKS = _BETTER, _NOT_SHOWN, _WORSE = "+", "=", "-"
+_MOST_VARIANTS = 25  # With more, not every pair is tested, and no page could hold the table.
+
+
+def means(record: Record, samples: Samples, comparison: Comparison) -> Iterator[Section]:
+    """Each variant's mean and deviation on each problem, marked by its test against the study's first."""
+    first, *others = (label for label in record.variants if label in comparison.variants)
+    if record.trials or not 0 < len(others) < _MOST_VARIANTS:
+        return
+    header = ["problem", "of", f"{first} mean", f"{first} deviation"]
+    header += [f"{label} {column}" for label in others for column in ("mean", "deviation", "mark")]
+    rows, marks = [], defaultdict[str, list[str | None]](list)
+    for problem, group in samples.items():
+        rows.append(row := [problem, measure(record.problems[problem]), *_moments(group.get(first))])
+        for label in others:
+            test = comparison.between(first, label, problem)
+            marks[label].append(test and {label: _BETTER, None: _NOT_SHOWN, first: _WORSE}[test.winner])
+            row += [*_moments(group.get(label)), marks[label][-1] and f"({marks[label][-1]})"]
+    totals = ["/".join(str(marks[label].count(mark)) for mark in _MARKS) for label in others]
+    rows.append(["all (+/=/-)", "", None, None, *(cell for total in totals for cell in (None, None, total))])
+    note = (
+        f"A mark says that the variant is better than {first} (+), worse (-), or not shown to differ (=), by "
+        f"the paired test on that problem at the level {ALPHA:g}, after Holm's correction."
+    )
+    yield Section("Means and marks", [note, ReportTable("means", header, rows)], folded=True)
+
+
+def _moments(sample: Sample | None) -> list[float | str | None]:
+    if sample is None:
+        return [None, None]
+    values = shown_values(sample)
+    with np.errstate(all="ignore"):  # A failed run is infinite.
+        return [float(values.mean()), float(values.std(ddof=1)) if len(values) > 1 else math.nan]
+
+
+def suite_shares(record: Record, curves: Curves) -> dict[tuple[str, int], dict[str, np.ndarray]]:
+    """By suite, dimension and variant: the share of all runs' targets reached at each point of the grid."""
+    pooled: dict[tuple[str, int], dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
+    for label, group in curves.losses.items():
+        problem = record.problems[label]
+        suite = problem.definition.get("function", "").rpartition("-")[0]
+        if suite in _SUITES and problem.optimum is not None:
+            for variant, losses in group.items():
+                missed = np.searchsorted(_TARGETS, losses - problem.loss(problem.optimum), "left")
+                pooled[suite, problem.dimension][variant].append(1 - missed.mean(axis=0) / len(_TARGETS))
+    return {
+        key: {variant: np.mean(rows, axis=0) for variant, rows in group.items()}
+        for key, group in sorted(pooled.items())
+    }
+
+
+def suites(record: Record, curves: Curves, ranked: list[str]) -> Iterator[Section]:
+    """The pooled target curves of each suite and dimension."""
+    if not (pooled := suite_shares(record, curves)):
+        return
+    panels = [
+        Panel(
+            f"{suite}, {dimension} variables",
+            "share of targets reached",
+            [Series(variant, curves.grid, shares) for variant, shares in group.items()],
+        )
+        for (suite, dimension), group in pooled.items()
+    ]
+    shown = highlighted(record, ranked)
+    chart = Chart(panels, colours_of(ranked, shown), set(ranked) - set(shown))
+    rows = [
+        [*key, label, float(group[label][-1])]
+        for key, group in pooled.items()
+        for label in ranked
+        if label in group
+    ]
+    note = (
+        "COCO's 51 targets are errors from 100 down to 1e-8. Each panel pools a suite's functions and runs."
+    )
+    table = ReportTable(
+        "suites", ["suite", "variables", "variant", "share reached"], rows, ("share reached",)
+    )
+    yield Section("Targets of each suite", [note, picture("suite-targets", "Targets reached", chart), table])
