@@ -34,7 +34,9 @@ def means(record: Record, samples: Samples, comparison: Comparison) -> Iterator[
         rows.append(row := [problem, measure(record.problems[problem]), *_moments(group.get(first))])
         for label in others:
             test = comparison.between(first, label, problem)
-            marks[label].append(test and {label: _BETTER, None: _NOT_SHOWN, first: _WORSE}[test.winner])
+            marks[label].append(
+                {label: _BETTER, None: _NOT_SHOWN, first: _WORSE}[test.winner] if test else None
+            )
             row += [*_moments(group.get(label)), marks[label][-1] and f"({marks[label][-1]})"]
     totals = ["/".join(str(marks[label].count(mark)) for mark in _MARKS) for label in others]
     rows.append(["all (+/=/-)", "", None, None, *(cell for total in totals for cell in (None, None, total))])

@@ -15,7 +15,7 @@ _LEADERS, _CONTENDERS = (
 _STEPS = (0.15, 0.08)  # Of the search for the model's optimum, as shares of a setting's range.
 _WIDE_STEP = 0.2
 _TEMPERATURE = 1.7
-"""Widens the draws. Plain Thompson sampling spares poor runs, but only the last recommendation counts here."""
+"""Widens the draws. Plain Thompson sampling spares poor runs, but only the recommendation counts here."""
 _JITTER = 1e-6  # Lets the covariance of nearly equal points be factorised.
 
 

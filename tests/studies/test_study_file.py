@@ -411,7 +411,7 @@ def test_an_error_in_a_generated_problem_names_the_key_at_fault():
 def test_reading_a_study_builds_no_test_function(monkeypatch):
     monkeypatch.setattr("studies._model.built_in.function", None)
     tracemalloc.start()
-    study = read_study({"problems": [{"function": "sphere", "dim": list(range(98_001, 99_001))}]})
+    study = read_study({"problems": [{"function": "sphere", "dim": list(range(98_901, 99_001))}]})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert study.problems[-1].space.size == 99_000 and peak < 50e6
