@@ -18,7 +18,9 @@ from tracking._location import VIEW_TAG
 __all__ = ["app"]
 
 # A view is put there once, and again when it changes, so that the user's own choice of columns lasts.
+# Without a workflow type, any link from the table of runs would lead into the GenAI pages.
 _SCRIPT = """<script>
+localStorage["mlflow.workflowType_v1"] ??= '"machine_learning"';
 for (const [id, view] of Object.entries(%s)) {
   if (localStorage.getItem(`hinosf-${id}`) === view) continue;
   localStorage.setItem(`hinosf-${id}`, view);

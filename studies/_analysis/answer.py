@@ -86,7 +86,7 @@ def _listed(names: list[str]) -> str:
 
 def _agreement(record: Record, runs: list[RecordedRun], best: float) -> Iterator[str]:
     if len(runs) == 1:
-        yield "One run cannot show whether a better solution exists: `repeats: 3` would tell more."
+        yield "One run cannot show whether a better solution exists: a few repeats would tell more."
         return
     values = [run.best for run in runs if run.feasible and run.best is not None]
     agreeing = sum(abs(value - best) <= _tolerance(record, best) for value in values)

@@ -153,6 +153,11 @@ def _lay_out(layout: dict[str, Any], panel: Panel, suffix: str) -> None:
         "type": "log" if panel.log_y else "linear",
         "title": {"text": panel.y_label, "standoff": 4},
     }
+    if panel.log_y:
+        values = np.concatenate([one.y for one in panel.series])
+        decades = np.log10(np.nanmax(values) / np.nanmin(values))
+        # Plotly would label every digit of a short range, one on top of the other.
+        layout[f"yaxis{suffix}"] |= {"dtick": "D2"} if 0.7 < decades < 2 else {}
     place = {"xref": f"x{suffix} domain", "yref": f"y{suffix} domain", "x": 0.5, "y": 1, "showarrow": False}
     for text, anchor, size in ((panel.title, "bottom", 13), (panel.note, "top", 11)):
         if text:

@@ -25,9 +25,9 @@ _MOST_SOLUTIONS = 100
 _MOST_EXAMINED = 6  # Of the best solutions, those that get their constraints and their plan.
 _LONGEST_SOLUTION = 20_000
 _SCORE = (
-    "A score puts all problems on one scale. It is how far a run ended from a typical result on its "
-    "problem, in units of the spread of such results and damped when far, averaged over the runs. Lower is "
-    "better, and a difference of 1 is a little more than one spread."
+    "A score puts all problems on one scale. It is how far a run ended from the other runs on its "
+    "problem, in units of the spread of their results and damped when far, averaged over the runs. Lower is "
+    "better, and a difference of 1 is about one spread."
 )
 
 

@@ -210,6 +210,13 @@ def test_the_signed_rank_test_counts_all_sign_patterns_also_with_ties():
     assert two_sided_p(many) == pytest.approx(stats.binomtest(130, 300).pvalue, rel=0.02)
 
 
+def test_with_many_ties_false_winners_stay_within_the_level():
+    """Every outcome of seven pairs that each win or lose by one or two steps, as equal variants give them."""
+    outcomes = list(itertools.product([-2, -1, 1, 2], repeat=7))
+    ranks = np.sign(outcomes) * stats.rankdata(np.abs(outcomes), axis=1)
+    assert 0 < np.mean([two_sided_p(row) <= 0.05 for row in ranks]) <= 0.05
+
+
 def test_the_ranking_goes_by_the_rank_that_it_shows(recorded):
     close, far = {"a": [1, 3, 5], "b": [2, 4, 6]}, {"a": [7, 8, 9], "b": [1, 2, 3]}
     comparison, _ = judged(recorded({"p": close, "q": close, "r": far}))

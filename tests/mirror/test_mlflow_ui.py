@@ -76,7 +76,6 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
         page.goto(link)
         page.get_by_role("link", name="gamma=0.9", exact=True).click()
         expect(page.get_by_text("budget.evaluations").first).to_be_visible()
-        look("run")
         page.get_by_text("Runs", exact=True).first.click()
         expect(page.get_by_role("columnheader", name="gamma").first).to_be_visible()  # The columns last.
         look("back")
