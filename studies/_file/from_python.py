@@ -1,5 +1,6 @@
 """From the arguments of `studies.tune` to a checked study."""
 
+import difflib
 import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -14,6 +15,9 @@ from studies._model.callable_target import CallableTarget
 from studies._model.study import Study
 from studies._model.validation import MAX_PROBLEMS
 from studies._model.variables import as_keys
+
+_LONGEST_LABEL = 200  # A longer text is the instance itself, not its name.
+_LIKENESS_OF_A_TYPO = 0.8  # Two letters swapped in five.
 
 
 def tuning_of(
@@ -33,6 +37,11 @@ def tuning_of(
     for key, given in (("space", space), ("default", default)):
         if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
             raise InputError(f"expected a dict by the settings' names, got {given!r:.60}", key=key)
+    lacking = {name.lower(): name for name in space if name not in default}
+    for name in (name for name in default if name not in space):
+        for near in difflib.get_close_matches(name.lower(), lacking, n=1, cutoff=_LIKENESS_OF_A_TYPO):
+            cause = f"has {name!r}, which is not in the space, but lacks {lacking[near]!r}; is it misspelt?"
+            raise InputError(cause, key="default")
     instances: dict[str, Any] = {}
     labels = {part: _labelled(part, given, instances) for part, given in parts.items()}
     values = _Values()
@@ -57,7 +66,10 @@ def _labelled(part: str, given: Iterable[Any], instances: dict[str, Any]) -> lis
         if len(labels) == MAX_PROBLEMS:
             raise InputError(f"a study may have {MAX_PROBLEMS:,} instances", key=part)
         is_plain = isinstance(instance, str | int | float | np.number | os.PathLike | None)
-        labels.append(label := str(instance) if is_plain else f"instance {len(instances) + 1}")
+        label = str(instance) if is_plain else ""
+        if not (0 < len(label) <= _LONGEST_LABEL and label.isprintable()):
+            label = f"instance {len(instances) + 1}"
+        labels.append(label)
         instances[label] = instance
     return labels
 

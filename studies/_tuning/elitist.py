@@ -28,17 +28,13 @@ if TYPE_CHECKING:
     from studies._tuning.proposer import Proposer
     from studies._tuning.standings import Standings
 
-_ELITES, _CHALLENGERS = (
-    2,
-    8,
-)  # In one race. A block with fewer runs tells less; with more, few problems are met.
+# In one race. A block with fewer runs tells less; with more, few problems are met.
+_ELITES, _CHALLENGERS = 2, 8
 _SURVIVING = (1.0, 0.5)  # The share of a race that runs on each of its blocks.
 _SHARE_FROM_OPTUNA = 0.25  # Of the challengers. The surrogate picks the rest.
 _FIRST_RACES = 2  # Of trials that are spread over the space, before anything is known.
-_RUNS_PER_RACE, _MOST_RACES = (
-    400,
-    16,
-)  # A long search holds several races a round, to refit its model less often.
+# A long search holds several races a round, to refit its model less often.
+_RUNS_PER_RACE, _MOST_RACES = 400, 16
 _TRIES_PER_CHALLENGER = 12  # Most of a space may be forbidden.
 _MOST_IDLE_ROUNDS = 30  # Without a new trial. Then a space of few choices counts as exhausted.
 _CAP_SLACK = 2.0  # Times vary, so a run may take this much longer than the leader's before it is cut short.
@@ -101,6 +97,10 @@ class ElitistSearch:
             if self._left < 2 or idle == _MOST_IDLE_ROUNDS or not self._may_go_on():
                 break
         self._standings.rescore_all()
+        if all(
+            trial.state != "complete" for trial in self.trials[1:]
+        ):  # The limit cut the first races short.
+            self._standings.ranked[0].state = "complete"
         for trial in self.trials:
             self.trials.write_score(trial)
 

@@ -17,6 +17,7 @@ from scipy import optimize
 import hinosf
 import studies
 from hinosf import InputError
+from studies._cli.checking import check
 from studies._driver import make_runs
 from studies._file.from_python import tuning_of
 from studies._file.reader import read_study
@@ -174,6 +175,7 @@ def test_a_function_that_crashes_or_answers_nonsense_ranks_last(capsys):
         ({"instances": "train"}, "expected a list of instances"),
         ({"instances": []}, "instances: must not be empty"),
         ({"instances": [1], "holdout": [1]}, "1 is held out, but also among the instances"),
+        ({"default": {"X": 1}}, "has 'X', which is not in the space, but lacks 'x'"),
         ({"max_runs": 3}, "max_runs: must be at least"),
         ({"default": {"x": 1}, "forbidden": [{"x": 1}]}, "this forbids the starting settings"),
         ({"forbidden": [{"x": [0.2, 0.4]}]}, "write a range as"),
@@ -421,3 +423,17 @@ def test_the_surrogates_gradient_is_that_of_its_misfit(monkeypatch):
     monkeypatch.setattr(optimize, "minimize", checked)
     Surrogate(np.array([False, False, True])).fit(seen)
     assert errors[0] < 1e-3
+
+
+def test_a_tiny_limit_still_finds_a_large_gain():
+    tuned = studies.tune(
+        lambda settings, text, seed: settings["x"], {"x": (0, 1)}, instances=["two\nlines"], max_runs=28
+    )
+    assert tuned.settings["x"] < 0.3 and set(tuned.runs.problem) == {"instance 1"}
+
+
+def test_check_outlines_the_tuning_and_tries_the_algorithm(write, capsys):
+    write("solver.py", SOLVER)
+    assert check(write("study.yaml", STUDY), timed=True, workers=1) == 0
+    said = capsys.readouterr().out
+    assert "at most 70 runs on 3 instances, then 20 on fresh seeds" in said and "Estimated duration" in said
