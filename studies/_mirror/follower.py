@@ -1,6 +1,7 @@
 """What MLflow still lacks of one study."""
 
 import functools
+import importlib
 import itertools
 import time
 from collections import defaultdict
@@ -76,6 +77,8 @@ class Follower:
                 yield from self._running_run(experiment, running)
             if finishing:
                 yield from self._finish(store, experiment, runs)
+            elif runs:  # It takes seconds, which the end of the command should not have to wait for.
+                importlib.import_module("studies._mirror.summaries")
         if finishing and (experiment or self._whole_at):
             (record.folder / PENDING).unlink(missing_ok=True)
 

@@ -73,7 +73,7 @@ class Summaries:
             }
         tags = {name: str(outcome[name]) for name in ("state", "recommended") if outcome[name] is not None}
         tags["medians_of"] = "search" if samples[0].runs[0].phase == "search" else "fresh seeds"
-        files = {"convergence.png": self._plots.png(variant)}
+        files = {} if record.of_algorithm else {"convergence.png": self._plots.png(variant)}
         return replace(
             contents.of_variant(record, variant, runs, record.detail(runs[0])["time"]),
             ended=record.detail(max(runs, key=lambda run: run.offset))["time"],

@@ -20,6 +20,7 @@ _TARGETS = np.logspace(-8, 2, 51)  # The errors that the COCO platform counts, f
 _SUITES = ("bbob", "cec2022")
 _MARKS = _BETTER, _NOT_SHOWN, _WORSE = "+", "=", "-"
 _MOST_VARIANTS = 25  # With more, not every pair is tested, and no page could hold the table.
+_MOST_ON_THE_PAGE = 4  # Variants, each of which takes three columns.
 
 
 def means(record: Record, samples: Samples, comparison: Comparison) -> Iterator[Section]:
@@ -44,7 +45,8 @@ def means(record: Record, samples: Samples, comparison: Comparison) -> Iterator[
         f"A mark says that the variant is better than {first} (+), worse (-), or not shown to differ (=), by "
         f"the paired test on that problem at the level {ALPHA:g}, after Holm's correction."
     )
-    yield Section("Means and marks", [note, ReportTable("means", header, rows)], folded=True)
+    table = ReportTable("means", header, rows, too_wide=len(others) >= _MOST_ON_THE_PAGE)
+    yield Section("Means and marks", [note, table], folded=True)
 
 
 def _moments(sample: Sample | None) -> list[float | str | None]:

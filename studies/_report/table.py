@@ -82,6 +82,8 @@ class ReportTable:
     rows: list[list[Any]]
     ranked: tuple[str, ...] = ()
     """The columns whose numbers get as many digits as it takes to tell them apart."""
+    too_wide: bool = False
+    """No screen could hold it, so the page only names its exports."""
 
     def _digits(self) -> list[list[int]]:
         """Each cell's digits. In a table of problems, only the rows of one problem are told apart."""
