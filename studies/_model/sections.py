@@ -49,7 +49,10 @@ def _sort_of_forbidden(values: Any) -> str:
 _Forbidden = Annotated[
     Annotated[Interval, Tag("<range>")]
     | Annotated[
-        list[Any], Field(min_length=1), BeforeValidator(listed, json_schema_input_type=Any), Tag("<list>")
+        list[Any],
+        Field(min_length=1),
+        BeforeValidator(listed, json_schema_input_type=str | float | bool | list[Any] | None),
+        Tag("<list>"),
     ],
     Discriminator(_sort_of_forbidden),
 ]
