@@ -5,7 +5,7 @@ budget: {evaluations: 20000}
 problems:
   - {function: rastrigin, dim: 10, rotated: true}
 settings: {preset: paper-2021}
-islands: {count: 4, topology: ring, interval: 20, migrants: 1}
+islands: {count: 4, topology: ring, every: 250, migrants: 1}
 variants:
   one-population: {islands: null}
   independent: {islands: {migrants: 0}}

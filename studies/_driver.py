@@ -11,9 +11,12 @@ from studies._executors.protocol import Executor
 from studies._executors.table import open_executor
 from studies._file.variants import make_variant
 from studies._model.study import ALGORITHM, Study, Variant
+from studies._record.defaults import with_recorded_defaults
 from studies._record.folder import JournalWriter, file_name, opened
 from studies._record.record import Record
 from studies._record.table import write_runs_csv
+from studies._runs.advice import advice
+from studies._runs.disk import Disk
 from studies._runs.progress import Progress
 from studies._runs.publishing import Publisher
 from studies._runs.runner import NoExecutorError, Runner
@@ -66,6 +69,7 @@ def make_runs(
 
     `then` is called at once, without the wait for Ray to shut down.
     """
+    study = with_recorded_defaults(study, writer.record)
     with ExitStack() as connection:
         try:
             if not _is_complete(study, writer):
@@ -73,6 +77,8 @@ def make_runs(
                 progress = Progress(study)
                 if not quiet:
                     say(f"Running {study.name} {executor.where}.")
+                    for line in advice(study, executor.slots):
+                        say(line)
                 with progress.shown():
                     run_in_background(lambda: _drive(study, writer, executor, progress))
         except BaseException:
@@ -108,7 +114,8 @@ def _is_complete(study: Study, writer: JournalWriter) -> bool:
 
 async def _drive(study: Study, writer: JournalWriter, executor: Executor | None, progress: Progress) -> None:
     """Make the study's missing runs, while the executor serves them and progress is shown."""
-    runner = Runner(study, writer, executor, progress)
+    disk = Disk()
+    runner = Runner(study, writer, executor, progress, disk)
     main: Coroutine[Any, Any, object]
     if study.tune:
         from studies._tuning.tune import tune
@@ -125,17 +132,20 @@ async def _drive(study: Study, writer: JournalWriter, executor: Executor | None,
         )
     tasks: list[asyncio.Task[Any]] = [asyncio.create_task(main)]
     if executor:
-        tasks += [asyncio.create_task(executor.serve()), asyncio.create_task(_tick(writer, progress))]
+        tasks += [asyncio.create_task(executor.serve()), asyncio.create_task(_tick(writer, progress, disk))]
         tasks.append(asyncio.create_task(Publisher(writer.record.folder, progress, executor).serve()))
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         done.pop().result()
     finally:
         await cancel_all(tasks)
+        with suppress(StudyError):  # What is left only saves time.
+            await asyncio.to_thread(disk.catch_up)
 
 
-async def _tick(writer: JournalWriter, progress: Progress) -> None:
+async def _tick(writer: JournalWriter, progress: Progress, disk: Disk) -> None:
     while True:
         await asyncio.sleep(_TICK_SECONDS)
         progress.tick()
         await asyncio.to_thread(writer.sync)
+        await asyncio.to_thread(disk.catch_up)

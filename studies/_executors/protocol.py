@@ -8,14 +8,15 @@ from dataclasses import dataclass, field
 
 from studies._support.console import counted
 from studies._support.errors import HOW_TO_RESUME, StudyError
-from studies._worker.tasks import Failure, Reply, Task
+from studies._worker.letters import Post
+from studies._worker.tasks import EvaluationTask, Failure, Reply, Task
 
 
 @dataclass(order=True)
 class Request:
-    """A task in an executor's queue. Requests sort by priority, and then by age."""
+    """A task in an executor's queue. Requests sort by priority, then slices first, then by age."""
 
-    order: tuple[int, int]
+    order: tuple[int, bool, int]
     task: Task = field(compare=False)
     limit: float = field(compare=False)
     """The seconds of work after which the task is ended, and gets a Failure that is `timed_out`."""
@@ -53,11 +54,16 @@ class Executor(ABC):
     def submit(self, task: Task, priority: int, limit: float = math.inf) -> asyncio.Future[Reply]:
         """Queue a task, to be ended after `limit` seconds of work. A lower priority goes first."""
         reply: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
-        self.enqueue(Request((priority, next(self._tickets)), task, limit, reply))
+        order = priority, isinstance(task, EvaluationTask), next(self._tickets)
+        self.enqueue(Request(order, task, limit, reply))
         return reply
 
     def enqueue(self, request: Request) -> None:
         self.queue.put_nowait(request)
+
+    def post(self, run: str, tasks: int) -> Post | None:
+        """A way for a run's letters that passes by the driver, if it has one and `tasks` workers are up."""
+        return None
 
     @abstractmethod
     async def serve(self) -> None:

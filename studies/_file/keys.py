@@ -139,6 +139,10 @@ class OwnKeys(ProblemKeys):
     """Seconds after which one evaluation is ended, and has failed."""
     on_failure: Annotated[Literal["fail", "worst"], LOWER_CASE] = "fail"
     """Whether a failed evaluation fails its run, or ranks as the worst point."""
+    parallel: Annotated[int, Field(ge=1, le=100_000), NOT_A_FLAG] | None = None
+    """Evaluations that HINO-SF keeps in flight. For a program, the default follows from the budget."""
+    synchronous: bool = True
+    """If false, those evaluations are told as they arrive, and results vary from one time to the next."""
 
 
 class ObjectiveKeys(OwnKeys):

@@ -21,6 +21,7 @@ from studies._file.keys import (
     FunctionKeys,
     KindKeys,
     ObjectiveKeys,
+    OwnKeys,
     ProblemKeys,
     StudyKeys,
     SuiteKeys,
@@ -52,17 +53,19 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
         if (total := total + _count(entry)) > MAX_PROBLEMS:
             raise source.error(where, f"{total:,} problems so far; a study may have {MAX_PROBLEMS:,}")
     specs: dict[str, ProblemSpec] = {}
-    unnamed: set[str] = set()
+    unnamed: set[tuple[str, int]] = set()
     for where, entry in entries:
         with located(source, where):
             for spec in _specs(entry, files):
                 optimum = spec.optimum if entry.best_known is None else entry.best_known
                 spec = replace(spec, optimum=optimum, holdout=where[0] == "holdout")
                 spec = replace(spec, limits=_limits(keys.budget, entry.budget or BudgetKeys(), spec))
+                if isinstance(entry, OwnKeys) and entry.parallel:
+                    spec = replace(spec, parallel=entry.parallel, parallel_given=True)
                 if entry.name is None:
-                    if spec.identity in unnamed:
+                    if (spec.identity, spec.parallel) in unnamed:
                         raise InputError(f"{spec.label} is listed twice")
-                    unnamed.add(spec.identity)
+                    unnamed.add((spec.identity, spec.parallel))
                 label = _label(spec.label, entry, specs)
                 specs[label] = replace(spec, label=label)
     return list(specs.values())
@@ -234,7 +237,9 @@ def _check_placeholders(command: list[str], variables: list[str]) -> None:
 def _own_definition(
     entry: ObjectiveKeys | CommandKeys, files: Files
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    definition = entry.model_dump(exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files"})
+    definition = entry.model_dump(
+        exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files", "parallel"}
+    )
     if entry.variables:
         if "seed" in entry.variables:
             raise InputError(

@@ -14,6 +14,7 @@ from hinosf import InputError
 from hinosf.internal import unknown
 from studies._file.algorithm import read_instances
 from studies._file.keys import AlgorithmStudyKeys, StudyKeys
+from studies._file.parallel import with_default_parallel
 from studies._file.parsing import located, parse_source
 from studies._file.problems import read_problems
 from studies._file.source import StudySource, from_file, from_mapping
@@ -79,7 +80,7 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
         raise source.error(("repeats",), f"that makes {runs:,} runs; a study may have {MAX_RUNS:,}")
     study = replace(study, variants=checker.listed())
     if keys.tune is None:
-        return study
+        return with_default_parallel(study)
     if keys.tune.spaces:
         return _with_a_tuning_each(study, keys.tune, checker, source)
     return _as_tuning(study, keys.tune, keys.repeats, checker, source, ("tune", "space"))
@@ -166,7 +167,7 @@ class _Variants:
     def __init__(self, keys: StudyKeys, source: StudySource, files: Files, specs: list[ProblemSpec]) -> None:
         self._keys, self._source, self._files, self.specs = keys, source, files, specs
         self._of_algorithm = isinstance(keys, AlgorithmStudyKeys)
-        islands = {"islands": keys.islands.model_dump()} if keys.islands else {}
+        islands = {"islands": keys.islands.given} if keys.islands else {}
         with located(source, ("settings",)):
             self._shared = (
                 keys.settings if self._of_algorithm else flattened(islands) | flattened(keys.settings)

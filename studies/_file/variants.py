@@ -15,6 +15,8 @@ from studies._model.validation import check_finite, lower_keys, parse
 from studies._solvers.hino_sf import HinoSf
 from studies._solvers.table import SOLVERS
 
+_EPOCH_LENGTHS = {f"{ISLANDS}every", f"{ISLANDS}interval"}
+
 
 def flattened(given: dict[str, Any]) -> dict[str, Any]:
     """The settings with `islands: {count: 2}` as `islands.count: 2`. `islands: null` stays."""
@@ -26,9 +28,7 @@ def flattened(given: dict[str, Any]) -> dict[str, Any]:
             f"expected keys with values, such as {{count: 4}}, got {islands!r:.60}", key="islands"
         )
     rest = {name: value for name, value in given.items() if name != "islands"}
-    return rest | {
-        ISLANDS + name: value for name, value in (lower_keys(islands) or Islands().model_dump()).items()
-    }
+    return rest | {ISLANDS + name: value for name, value in (lower_keys(islands) or Islands().given).items()}
 
 
 def merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -38,7 +38,13 @@ def merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
         return own
     if "islands" in own:
         shared = {name: value for name, value in shared.items() if not name.startswith(ISLANDS)}
-    return shared | own
+    return on_top(shared, own)
+
+
+def on_top(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Both sets of flat settings, of which `own` wins. An epoch's length wins in either of its units."""
+    replaced = _EPOCH_LENGTHS - own.keys() if _EPOCH_LENGTHS & own.keys() else ()
+    return {name: value for name, value in shared.items() if name not in replaced} | own
 
 
 def standard(value: Any) -> Any:

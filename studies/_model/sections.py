@@ -23,6 +23,7 @@ from studies._model.validation import (
 from studies._model.variables import Interval, Values, is_among
 
 SETTING_NAMES = {"preset", *Settings.model_fields}
+MOST_PARALLEL_TRIALS = 1_000
 
 
 class Islands(Keys):
@@ -32,14 +33,26 @@ class Islands(Keys):
     """The number of populations."""
     topology: Annotated[Literal["ring", "star", "torus", "full", "random"], LOWER_CASE] = "ring"
     """Which islands send to which."""
-    interval: Count = 20
-    """Generations between exchanges."""
+    every: Count | None = None
+    """Evaluations of each island between exchanges. By default, a twentieth of its budget."""
+    interval: Count | None = None
+    """In place of every: generations between exchanges."""
     migrants: Annotated[int, Field(ge=0, le=10_000), NOT_A_FLAG] = 1
     """Cells that an island sends to each neighbour. With 0 the islands are independent runs."""
     synchronous: bool = True
     """If false, no island waits for another, and results vary from one time to the next."""
     settings: list[Given] = []
     """Settings that differ between islands. The islands take the entries in turn."""
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        self._at_most_one("every", "interval")
+        return self
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that have a value."""
+        return {key: value for key, value in self.model_dump().items() if value is not None}
 
 
 def _sort_of_forbidden(values: Any) -> str:
@@ -76,7 +89,7 @@ class Tune(Keys):
     """Runs that the search may spend."""
     seconds: Positive | None = None
     """No trial starts after this many seconds of search."""
-    parallel: Annotated[int, Field(ge=1, le=1_000), NOT_A_FLAG] = 4
+    parallel: Annotated[int, Field(ge=1, le=MOST_PARALLEL_TRIALS), NOT_A_FLAG] = 4
     """Trials in flight."""
     sampler: Annotated[Literal["tpe", "random", "qmc", "cma-es"], LOWER_CASE] = "tpe"
     """How Optuna proposes trials."""

@@ -1,7 +1,7 @@
 """A checked study, as plain data that travels to the workers."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -70,6 +70,10 @@ class ProblemSpec:
     """A kind's loaded instance. Only the driver has it here."""
     target: CallableTarget | None = None
     """The function that `studies.tune` was given."""
+    parallel: int = 1
+    """The evaluations that each population of HINO-SF keeps in flight. With 1, it asks for whole batches."""
+    parallel_given: bool = False
+    """Whether the study says so itself."""
 
     @property
     def subject(self) -> Problem | Space:
@@ -129,7 +133,7 @@ class Variant:
     def given(self) -> dict[str, Any]:
         """The variant as a study file would give it, with the islands' keys as `islands.count` and so on."""
         solver = {} if self.solver in (HINOSF, ALGORITHM) else {"solver": self.solver}
-        islands = self.islands.model_dump() if self.islands else {}
+        islands = self.islands.given if self.islands else {}
         return solver | self.settings | {f"islands.{key}": value for key, value in islands.items()}
 
     def of_island(self, number: int) -> dict[str, Any]:
@@ -186,6 +190,8 @@ class Study:
     """The tuning that comes first for each of some variants, by their labels."""
     wall_clock: bool = False
     """Each island's seconds are those on the clock, with its waits, in place of a share of the work."""
+    default_interval: int | None = None
+    """Generations between the exchanges of islands that do not say, in a folder from before `every`."""
 
     @property
     def all_problems(self) -> list[ProblemSpec]:
@@ -236,4 +242,12 @@ class Study:
 
     def job(self, spec: ProblemSpec, variant: Variant, repeat: int, phase: str) -> Job:
         """The run of a variant on a problem. Its seed is the same for every variant, which pairs them."""
-        return Job(spec, variant, repeat, derived_seed(self.seed, spec.label, repeat), phase)
+        seed = derived_seed(self.seed, spec.label, repeat)
+        return Job(spec, self.with_interval(variant), repeat, seed, phase)
+
+    def with_interval(self, variant: Variant) -> Variant:
+        """The variant with `default_interval`, where that applies."""
+        keys = variant.islands
+        if not self.default_interval or not keys or keys.every or keys.interval:
+            return variant
+        return replace(variant, islands=keys.model_copy(update={"interval": self.default_interval}))

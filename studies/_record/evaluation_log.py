@@ -1,6 +1,7 @@
 """The log of a run's slow evaluations, from which a resumed run takes them instead of paying again."""
 
 import json
+import os
 from collections.abc import Hashable
 from contextlib import closing
 from pathlib import Path
@@ -74,8 +75,13 @@ class EvaluationLog:
         with writing(self._path):
             self._path.parent.mkdir(exist_ok=True)
         # Opened each time, as more runs can be under way than a process may have open files.
-        with closing(Appender(self._path)) as log:
+        with closing(Appender(self._path, syncs_at_close=False)) as log:
             log.append(entry)
+
+    def sync(self) -> None:
+        """Make what was appended outlive the machine. This waits for the disk."""
+        with writing(self._path), self._path.open("rb") as file:
+            os.fsync(file.fileno())
 
     def _key(self, island: int, index: int, x: Any) -> Hashable:
         return island, None if self._deterministic else index, json.dumps(x)

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from hinosf import InputError
 from studies._model.seeds import digest
 from studies._model.study import Study
+from studies._record.defaults import with_recorded_defaults
 from studies._record.journal import FORMAT, Appender, Entry
 from studies._record.record import Record
 from studies._record.resuming import reconcile
@@ -59,6 +60,7 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
         record = Record(folder)
         if record.path.exists():
             record.catch_up()
+        study = with_recorded_defaults(study, record)
         entry = _study_entry(study, record.study.get("id") or uuid.uuid4().hex)
         again = reconcile(record, entry, {spec.label: spec.listed for spec in study.all_problems})
         with closing(Appender(record.path)) as journal:
@@ -112,6 +114,7 @@ def _study_entry(study: Study, identifier: str) -> Entry:
             "budget": vars(spec.limits),
             "inputs": spec.inputs,
             "holdout": spec.holdout,
+            "parallel": spec.parallel,
         }
         for spec in study.all_problems
     ]
@@ -126,6 +129,7 @@ def _study_entry(study: Study, identifier: str) -> Entry:
         "repeats": study.repeats,
         "precision": study.precision,
         "timeout": study.timeout,
+        "default_interval": study.default_interval,
         "problems": problems,
         "variants": [
             {"label": variant.label, "given": variant.given, "inputs": variant.inputs}

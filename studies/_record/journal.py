@@ -67,8 +67,8 @@ def replace_file(path: Path, data: bytes) -> None:
 class Appender:
     """The one writer of an append-only file. It starts by cutting off a torn last line."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, syncs_at_close: bool = True) -> None:
+        self._path, self._syncs_at_close = path, syncs_at_close
         self._unsynced = False
         with writing(path):
             self._file = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
@@ -101,7 +101,8 @@ class Appender:
 
     def close(self) -> None:
         try:
-            self.sync()
+            if self._syncs_at_close:
+                self.sync()
         finally:
             os.close(self._file)
 

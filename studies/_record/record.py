@@ -68,6 +68,8 @@ class RecordedProblem:
     """evaluations, generations, seconds and target, each a number or None."""
     inputs: dict[str, str]
     holdout: bool
+    parallel: int = 1
+    """The evaluations that each population of HINO-SF kept in flight."""
 
     def loss(self, value: float) -> float:
         """The value, turned so that lower is better."""
@@ -173,7 +175,7 @@ class Record:
         names = RecordedProblem.__dataclass_fields__
         self.study, self.bounds = entry, {}
         self.problems = {
-            problem["label"]: RecordedProblem(**{name: problem[name] for name in names})
+            problem["label"]: RecordedProblem(**{name: problem[name] for name in names if name in problem})
             for problem in entry["problems"]
         }
         self.all_problems |= self.problems

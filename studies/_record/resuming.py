@@ -112,6 +112,8 @@ def problem_changes(old: Entry, new: Entry) -> Iterator[str]:
     """How two entries of one problem differ, in words."""
     # The hash stands for an instance's path, so that the study and its files can be moved.
     definitions = [problem["definition"] | {"file": None} for problem in (old, new)]
+    for definition, problem in zip(definitions, (old, new), strict=True):
+        definition["parallel"] = problem.get("parallel", 1)
     yield from differences(f"{old['label']}'s ", *definitions)
     yield from differences(f"{old['label']}'s budget.", old["budget"], new["budget"])
     if "file" not in new["definition"] or list(old["inputs"].values()) != list(new["inputs"].values()):

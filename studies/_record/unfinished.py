@@ -51,22 +51,22 @@ class Checkpoint:
     """
 
     def __init__(self, folder: Path, job: Job) -> None:
-        self._path = folder / _CHECKPOINTS / f"{file_stem(job)}.pickle"
+        self.path = folder / _CHECKPOINTS / f"{file_stem(job)}.pickle"
         self._stamp = digest(
             code_fingerprint(), [versions()[name] for name in ("python", "numpy", "scipy")]
         ).encode()
 
     def load(self) -> Any:
         try:
-            stamp, _, data = self._path.read_bytes().partition(b"\n")
+            stamp, _, data = self.path.read_bytes().partition(b"\n")
             return pickle.loads(data) if stamp == self._stamp else None
         except Exception:  # It is missing, or was cut short when the power failed.
             return None
 
-    def save(self, state: Any) -> None:
-        with writing(self._path):
-            self._path.parent.mkdir(exist_ok=True)
-        replace_file(self._path, self._stamp + b"\n" + pickle.dumps(state))
+    def save(self, pickled: bytes) -> None:
+        with writing(self.path):
+            self.path.parent.mkdir(exist_ok=True)
+        replace_file(self.path, self._stamp + b"\n" + pickled)
 
     def remove(self) -> None:
-        self._path.unlink(missing_ok=True)
+        self.path.unlink(missing_ok=True)

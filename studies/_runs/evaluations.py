@@ -1,11 +1,10 @@
-"""A batch of slow evaluations: spread over the workers, and logged as each one finishes."""
+"""Slow evaluations: spread over the workers, and logged as each one finishes."""
 
 import asyncio
 import math
 import time
 from dataclasses import dataclass, replace
-
-import numpy as np
+from typing import Any
 
 from hinosf import Evaluation
 from studies._executors.protocol import Executor
@@ -13,6 +12,7 @@ from studies._model.seeds import Seeds
 from studies._model.study import Job
 from studies._record.evaluation_log import EvaluationLog, evaluation_from, evaluation_keys
 from studies._record.journal import Entry
+from studies._runs.disk import Disk
 from studies._support.concurrency import cancel_all
 from studies._worker.tasks import EvaluationTask, Failure, FailureError, Reply
 
@@ -22,57 +22,99 @@ SLOW_SECONDS = 0.01
 
 @dataclass(frozen=True)
 class Batch:
-    """The evaluations of one batch of points."""
+    """Evaluations that are ready to be told."""
 
-    entries: list[Entry]
-    """One for each point, in the form that the log stores."""
+    entries: dict[int, Entry]
+    """By their points' numbers, in the order in which they are told, and in the form that the log stores."""
     seconds: float
-    """For how long at least one of the evaluations was under way."""
+    """For how long at least one evaluation was under way, since the batch before."""
 
     @property
-    def evaluations(self) -> list[Evaluation]:
-        return [evaluation_from(entry) for entry in self.entries]
+    def evaluations(self) -> dict[int, Evaluation]:
+        return {number: evaluation_from(entry) for number, entry in self.entries.items()}
 
 
-class BatchEvaluator:
-    """Evaluates the batches of one run, taking from its log what an earlier command has paid for."""
+class Evaluator:
+    """Evaluates the points that one population has out, taking from the log what is already paid for."""
 
-    def __init__(self, job: Job, executor: Executor, priority: int, log: EvaluationLog) -> None:
-        self._job, self._executor, self._priority, self._log = job, executor, priority, log
+    def __init__(
+        self, job: Job, island: int, executor: Executor, priority: int, log: EvaluationLog, disk: Disk
+    ) -> None:
+        self._job, self._executor, self._priority, self._log, self._disk = job, executor, priority, log, disk
+        self._seeds = Seeds(job.seed, island)
         keys = job.problem.definition
         self._tolerant = keys.get("on_failure") == "worst"
         self._timeout = keys.get("evaluation_timeout", math.inf)
         self._is_program = "command" in keys
+        self._synchronous = keys.get("synchronous", True)
+        self._out: dict[int, asyncio.Task[Entry | Failure]] = {}
+        self._replayed: set[int] = set()
+        self._clock = _BusyClock()
 
-    async def evaluate(self, points: np.ndarray, seeds: Seeds, first: int, time_left: float) -> Batch:
-        """Evaluate points numbered from `first`. Raises FailureError for the earliest that fails the run."""
-        clock = _BusyClock()
-        tasks = [
-            EvaluationTask(self._job.problem.label, seeds, first + i, point) for i, point in enumerate(points)
-        ]
-        pending = [asyncio.create_task(self._one(task, time_left, clock)) for task in tasks]
-        entries = []
-        try:
-            for evaluation in pending:
-                entries.append(await evaluation)
-                if isinstance(entries[-1], Failure):
-                    raise FailureError(entries[-1])
-                if clock.seconds > time_left:
-                    raise FailureError(Failure("timed out", timed_out=True))
-        finally:
-            await cancel_all(pending)
-        return Batch([entry for entry in entries if not isinstance(entry, Failure)], clock.seconds)
+    def __len__(self) -> int:
+        return len(self._out)
 
-    async def _one(self, task: EvaluationTask, time_left: float, clock: "_BusyClock") -> Entry | Failure:
+    def keep_out(self, points: dict[int, Any], time_left: float) -> None:
+        """Start on those of the points that are new, and forget all others."""
+        for number in self._out.keys() - points.keys():
+            self._out.pop(number).cancel()
+            self._replayed.discard(number)
+        for number, point in points.items():
+            if number not in self._out:
+                task = EvaluationTask(self._job.problem.label, self._seeds, number, point)
+                self._out[number] = asyncio.create_task(self._one(task, time_left))
+
+    async def collect(self, sliding: bool, early: bool, time_left: float) -> Batch:
+        """Wait for all the points; or, in a sliding window and if `early`, until any can be told.
+
+        Raises FailureError for the first that fails the run, in a window once those before it are told.
+        """
+        numbers = list(self._out)
+        if sliding and early and not self._synchronous:
+            numbers = await self._as_they_arrived()
+        entries: dict[int, Entry] = {}
+        for number in numbers:
+            if sliding and early and entries and not self._out[number].done():
+                break
+            if isinstance(entry := await self._out[number], Failure):
+                if sliding and entries:
+                    break
+                raise FailureError(entry)
+            if self._clock.seconds > time_left:
+                raise FailureError(Failure("timed out", timed_out=True))
+            entries[number] = entry
+        seconds, self._clock.seconds = self._clock.seconds, 0.0
+        return Batch(entries, seconds)
+
+    async def close(self) -> None:
+        await cancel_all(self._out.values())
+
+    async def _as_they_arrived(self) -> list[int]:
+        """The points that are back. A resume tells them in the same order, and so meets the same points."""
+        await asyncio.sleep(0)  # The new ones look into the log.
+        await asyncio.wait(self._out.values(), return_when=asyncio.FIRST_COMPLETED)
+        back = {number: task.result() for number, task in self._out.items() if task.done()}
+        arrivals = {
+            number: math.inf if isinstance(entry, Failure) else entry.get("arrived", 0.0)
+            for number, entry in back.items()
+        }
+        numbers = sorted(back, key=arrivals.__getitem__)
+        # The point that follows a replayed one may be the next in the log.
+        return numbers[:1] if numbers[0] in self._replayed else numbers
+
+    async def _one(self, task: EvaluationTask, time_left: float) -> Entry | Failure:
         x = self._job.problem.solution(task.point)
         if entry := self._log.replay(task.seeds.island, task.index, x):
-            clock.seconds += entry["waited"]
+            self._clock.seconds += entry["waited"]
+            self._replayed.add(task.index)
             return entry
         # A worker ends a program itself, and lives on. A function can only be ended with its worker.
         limit = time_left if self._is_program else min(time_left, self._timeout)
         reply = await self._executor.submit(task, self._priority, limit)
         entry = {"island": task.seeds.island, "index": task.index, "x": x}
-        entry |= {"seconds": round(reply.seconds, 6), "waited": round(clock.add(reply.seconds), 6)}
+        entry |= {"seconds": round(reply.seconds, 6), "waited": round(self._clock.add(reply.seconds), 6)}
+        if not self._synchronous:
+            entry["arrived"] = time.time()
         if failure := self._failure(reply, limit < time_left):
             failure = replace(failure, input=x)
             if failure.timed_out or not self._tolerant:
@@ -82,6 +124,7 @@ class BatchEvaluator:
             entry |= evaluation_keys(reply.result)
         if self._is_program or failure or reply.seconds >= SLOW_SECONDS:
             self._log.append(entry)
+            self._disk.later(self._log.name, self._log.sync)
         return entry
 
     def _failure(self, reply: Reply, own_limit: bool) -> Failure | None:

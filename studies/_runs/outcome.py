@@ -32,9 +32,14 @@ def outcome_of(state: RunState, job: Job) -> Entry:
             for island in state.islands
             if island.outcome
         ]
+        routes = (
+            (sender, island.number, exchanges, kept)
+            for island in state.islands
+            for sender, (_, exchanges, kept) in island.position.taken.items()
+        )
         entry["migrations"] = [
             {"from": sender, "to": receiver, "exchanges": exchanges, "kept": kept}
-            for (sender, receiver), (exchanges, kept) in sorted(state.migrations.items())
+            for sender, receiver, exchanges, kept in sorted(routes)
         ]
     return entry
 

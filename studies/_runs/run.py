@@ -1,11 +1,13 @@
-"""One run, from its first slice to its outcome. No worker waits for another: all waiting is done here."""
+"""One run, from its first slice to its outcome."""
 
 import asyncio
+import functools
 import math
+import pickle
 import time
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from statistics import fmean
 
 from studies._executors.protocol import Executor
 from studies._model.seeds import Seeds
@@ -13,12 +15,14 @@ from studies._model.study import Job, Study
 from studies._record.evaluation_log import EvaluationLog
 from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint
-from studies._runs.evaluations import SLOW_SECONDS, BatchEvaluator
+from studies._runs.disk import Disk
+from studies._runs.evaluations import SLOW_SECONDS, Batch, Evaluator
 from studies._runs.migration import Migration
 from studies._runs.outcome import failure_of, outcome_of
 from studies._runs.state import Island, RunState, split_budget
-from studies._support.errors import StudyError
-from studies._worker.tasks import Failure, FailureError, SliceResult, SliceTask
+from studies._worker.epochs import Passage
+from studies._worker.letters import Post
+from studies._worker.tasks import Failure, FailureError, Reply, SliceResult, SliceTask
 
 _SLICE_SECONDS = 5.0  # Bounds the work that a lost worker costs, while a call's own cost stays small.
 _CHECKPOINT_SECONDS = 2.0  # The least time between two checkpoints of a run.
@@ -29,28 +33,31 @@ class StaleCheckpointError(Exception):
     """The solver in a run's checkpoint cannot be restored, so the run must start again."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class RunContext:
     """What the runs of a study share."""
 
     study: Study
     executor: Executor
     folder: Path
+    disk: Disk
     evaluation_seconds: dict[str, float] = field(default_factory=dict)
     """The latest duration of one evaluation of each of the user's problems."""
+    demand: int = 0
+    """How many workers the runs that are under way could use: one for each island and each point out."""
 
 
 class ActiveRun:
     """Sends a run's slices and evaluations to the executor, and keeps its state and its checkpoint."""
 
-    def __init__(self, job: Job, priority: int, context: RunContext) -> None:
+    def __init__(self, job: Job, priority: int, context: RunContext, afresh: bool = False) -> None:
         self._job, self._priority, self._context = job, priority, context
         self._timeout = context.study.timeout or math.inf
-        self.checkpoint = Checkpoint(context.folder, job)
-        self._log = EvaluationLog(context.folder, job)
-        self._evaluator = BatchEvaluator(job, context.executor, priority, self._log)
+        self._checkpoint = Checkpoint(context.folder, job)
+        self._log = EvaluationLog(context.folder, job) if job.problem.is_users else None
+        self._evaluators: dict[int, Evaluator] = {}
         count = job.variant.islands.count if job.variant.islands else 1
-        restored = self.checkpoint.load()
+        restored = None if afresh else self._checkpoint.load()
         self._resumed = restored is not None
         self.state: RunState = restored or split_budget(job.problem.limits, count)
         self._saved, self._started = time.monotonic(), math.inf
@@ -64,11 +71,12 @@ class ActiveRun:
 
     async def finish(self) -> Entry:
         """Take the run to its end, and return its own keys of the journal's entry."""
-        state, keys = self.state, self._job.variant.islands
+        state = self.state
+        self._context.demand += len(state.islands)
         try:
-            if keys and keys.count > 1:
-                await Migration(self._job, keys, state.islands).run(self._advance)
-            else:
+            if len(state.islands) > 1:
+                await Migration(self._job, state, self._post).run(self._advance)
+            while not state.islands[0].outcome:
                 await self._advance(state.islands[0], None)
             entry = outcome_of(state, self._job)
         except FailureError as error:
@@ -76,9 +84,12 @@ class ActiveRun:
                 raise StaleCheckpointError from None
             entry = failure_of(state, error.failure, self._timeout)
         except asyncio.CancelledError:
-            with suppress(StudyError):
-                self._save()
+            self._save()
             raise
+        finally:
+            self._context.demand -= len(state.islands) + sum(map(len, self._evaluators.values()))
+            for evaluator in self._evaluators.values():
+                await evaluator.close()
         entry["nodes"] = sorted({node for island in state.islands for node in island.nodes})
         entry |= {"versions": state.versions, "started": round(min(self._started, time.time()), 3)}
         if state.failed_evaluations:
@@ -86,93 +97,119 @@ class ActiveRun:
                 "failed_evaluations": state.failed_evaluations,
                 "evaluation_failures": state.first_failures,
             }
-        if self._job.problem.is_users and self._log.exists():
+        if self._log and self._log.exists():
             entry["log"] = self._log.name
         return entry
 
-    async def _advance(self, island: Island, until: int | None) -> None:
-        """Take slices until the island's search is over, or has reached generation `until`."""
-        while not island.outcome and (
-            until is None or island.generations < until or island.points is not None or island.stopping
-        ):
-            await self._slice(island, until)
-            if self.state.seconds > self._timeout:
-                raise FailureError(Failure("timed out", timed_out=True))
-            if time.monotonic() - self._saved > _CHECKPOINT_SECONDS and not island.outcome:
-                self._save()
+    def drop_checkpoint(self) -> None:
+        self._context.disk.later(self._checkpoint.path, self._checkpoint.remove)
 
-    async def _slice(self, island: Island, until: int | None) -> None:
-        """Evaluate the points that the island asked for, if any, and have a worker take it further.
+    def _post(self, token: str) -> Post | None:
+        """A post for the run's letters, unless a worker that waited there would keep another task waiting."""
+        return None if self._spreads() else self._context.executor.post(token, self._context.demand)
+
+    def _spreads(self) -> bool:
+        """Whether each evaluation is to be a task of its own."""
+        spec = self._job.problem
+        slow = self._context.evaluation_seconds.get(spec.label, math.inf) >= SLOW_SECONDS
+        return spec.is_users and (spec.needs_supervision or slow)
+
+    async def _advance(self, island: Island, passage: Passage | None) -> SliceResult:
+        """Take one slice, and fail the run if its time is up."""
+        result = await self._slice(island, passage)
+        if self.state.seconds > self._timeout:
+            raise FailureError(Failure("timed out", timed_out=True))
+        return result
+
+    async def _slice(self, island: Island, passage: Passage | None) -> SliceResult:
+        """Wait for evaluations, if the island has points out, and have a worker take it further.
 
         The state changes only after the last wait, so it is whole whenever it is saved.
         """
-        state, spec, seeds = self.state, self._job.problem, Seeds(self._job.seed, island.number)
-        batch = None
-        if island.points is not None:
-            batch = await self._evaluator.evaluate(
-                island.points, seeds, island.evaluations, self._timeout - state.seconds
+        state, spec, context = self.state, self._job.problem, self._context
+        batch, ask_only = Batch({}, 0.0), self._spreads()
+        if island.points:
+            evaluator = self._keep_out(island)
+            # Before evaluations move into the slices, all that are out come back, so none is made twice.
+            batch = await evaluator.collect(island.sliding, ask_only, self._timeout - state.seconds)
+            context.evaluation_seconds[spec.label] = fmean(
+                entry["seconds"] for entry in batch.entries.values()
             )
-            self._context.evaluation_seconds[spec.label] = sum(
-                entry["seconds"] for entry in batch.entries
-            ) / len(batch.entries)
-        waited = batch.seconds if batch else 0.0
-        time_left = self._timeout - state.seconds - waited
-        slow = self._context.evaluation_seconds.get(spec.label, math.inf) >= SLOW_SECONDS
+            ask_only = self._spreads() or len(batch.entries) < len(island.points)
+        time_left = self._timeout - state.seconds - batch.seconds
         if self._all_began is not None:
             state.elapsed = time.monotonic() - self._all_began
         task = SliceTask(
             problem=spec.label,
             solver=self._job.variant.solver,
             settings=self._job.variant.of_island(island.number),
-            seeds=seeds,
+            seeds=Seeds(self._job.seed, island.number),
             limits=island.limits,
             seconds=min(self._slice_seconds, time_left),
             state=island.solver,
-            evaluations=batch.evaluations if batch else None,
-            waited=waited,
-            ask_only=spec.is_users and (spec.needs_supervision or slow),
-            until=until,
-            immigrants=tuple(island.arrivals.values()),
-            migrants=self._job.variant.islands.migrants if self._job.variant.islands and until else 0,
-            stop=island.stopping,
-            elapsed=state.elapsed or 0.0,
+            evaluations=batch.evaluations,
+            waited=batch.seconds,
+            ask_only=ask_only,
+            passage=passage,
+            stop=state.stopping,
+            elapsed=state.elapsed,
         )
-        reply = await self._context.executor.submit(task, self._priority, time_left)
-        state.seconds += waited + reply.seconds
-        state.versions = reply.versions
+        reply = await context.executor.submit(task, self._priority, time_left)
+        self._note(island, reply)
+        if isinstance(result := reply.result, Failure):
+            state.seconds += batch.seconds + reply.seconds
+            if result.spent:
+                island.evaluations, island.generations = result.spent
+            raise FailureError(result)
+        seconds = max(reply.seconds - result.idle, 0.0)
+        state.seconds += batch.seconds + seconds
+        if spec.is_users and not batch.entries and result.evaluations > island.evaluations:
+            context.evaluation_seconds[spec.label] = seconds / (result.evaluations - island.evaluations)
+        self._take_in(island, result, batch)
+        return result
+
+    def _note(self, island: Island, reply: Reply) -> None:
+        """Keep where and when a slice was taken."""
+        self.state.versions = reply.versions
         self._started = min(self._started, time.time() - reply.seconds)
         if reply.node not in island.nodes:
             island.nodes.append(reply.node)
-        if (
-            self._context.study.wall_clock
-            and self._all_began is None
-            and all(other.nodes for other in state.islands)
-        ):
+        waiting = self._context.study.wall_clock and self._all_began is None
+        if waiting and all(other.nodes for other in self.state.islands):
             self._all_began = time.monotonic() - reply.seconds  # Until now, workers were starting.
-        if isinstance(reply.result, Failure):
-            if reply.result.spent:
-                island.evaluations, island.generations = reply.result.spent
-            raise FailureError(reply.result)
-        result: SliceResult = reply.result
-        if spec.is_users and not batch and result.evaluations > island.evaluations:
-            self._context.evaluation_seconds[spec.label] = reply.seconds / (
-                result.evaluations - island.evaluations
-            )
-        failures = [entry["failure"] for entry in batch.entries if "failure" in entry] if batch else []
+
+    def _take_in(self, island: Island, result: SliceResult, batch: Batch) -> None:
+        state = self.state
+        told = (entry for number, entry in batch.entries.items() if number not in result.points)
+        failures = [entry["failure"] for entry in told if "failure" in entry]
         state.failed_evaluations += len(failures)
         state.first_failures = (state.first_failures + failures)[:_FAILURES_SHOWN]
-        self._take_in(island, result)
-
-    def _take_in(self, island: Island, result: SliceResult) -> None:
-        for sender, kept in zip(island.arrivals, result.kept, strict=True):
-            counts = self.state.migrations.setdefault((sender, island.number), [0, 0])
-            counts[:] = counts[0] + 1, counts[1] + kept
-        island.arrivals = {}
-        island.solver, island.points, island.outcome = result.state, result.points, result.outcome
+        island.solver, island.outcome, island.best = result.state, result.outcome, result.best
         island.evaluations, island.generations = result.evaluations, result.generations
-        island.best, island.emigrants = result.best, result.emigrants
+        island.points, island.sliding = result.points, result.sliding
+        if result.position and result.letters:
+            island.position = result.position
+            state.letters.update(result.letters)
+        if island.points or batch.entries:
+            self._keep_out(island)
+        if time.monotonic() - self._saved > _CHECKPOINT_SECONDS and not island.outcome:
+            self._save()
+
+    def _keep_out(self, island: Island) -> Evaluator:
+        """Have the island's points, and no others, under way."""
+        context = self._context
+        if island.number not in self._evaluators:
+            assert self._log is not None
+            self._evaluators[island.number] = Evaluator(
+                self._job, island.number, context.executor, self._priority, self._log, context.disk
+            )
+        evaluator = self._evaluators[island.number]
+        context.demand += len(island.points) - len(evaluator)
+        evaluator.keep_out(island.points, self._timeout - self.state.seconds)
+        return evaluator
 
     def _save(self) -> None:
         if self.state.evaluations:
-            self.checkpoint.save(self.state)
+            save = functools.partial(self._checkpoint.save, pickle.dumps(self.state))
+            self._context.disk.later(self._checkpoint.path, save)
         self._saved = time.monotonic()

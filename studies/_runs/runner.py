@@ -12,6 +12,7 @@ from studies._model.study import Job, Study
 from studies._record.folder import JournalWriter
 from studies._record.record import RecordedRun
 from studies._record.summary import described_failure
+from studies._runs.disk import Disk
 from studies._runs.progress import Progress
 from studies._runs.run import ActiveRun, RunContext, StaleCheckpointError
 from studies._solvers.table import solver_version
@@ -31,10 +32,12 @@ class Runner:
     """Turns jobs into recorded runs, with a bounded number under way at once."""
 
     def __init__(
-        self, study: Study, writer: JournalWriter, executor: Executor | None, progress: Progress
+        self, study: Study, writer: JournalWriter, executor: Executor | None, progress: Progress, disk: Disk
     ) -> None:
         self._study, self._writer, self._progress = study, writer, progress
-        self._context = RunContext(study, executor, writer.record.folder) if executor else None
+        # Another thread writes there, while a task in this process may have changed the working folder.
+        folder = writer.record.folder.absolute()
+        self._context = RunContext(study, executor, folder, disk) if executor else None
         self._priorities = itertools.count()
         self._settings: dict[tuple[str, str], dict[str, Any]] = {}
         self._early = not writer.record.all_runs
@@ -68,14 +71,14 @@ class Runner:
             await cancel_all(under_way)
         return [finished[key] for key in keys]
 
-    async def _make(self, job: Job, priority: int, context: RunContext) -> None:
-        run = ActiveRun(job, priority, context)
+    async def _make(self, job: Job, priority: int, context: RunContext, afresh: bool = False) -> None:
+        run = ActiveRun(job, priority, context, afresh)
         try:
             with self._progress.following(job, run.state):
                 outcome = await run.finish()
         except StaleCheckpointError:
-            run.checkpoint.remove()
-            return await self._make(job, priority, context)
+            run.drop_checkpoint()
+            return await self._make(job, priority, context, afresh=True)
         names = {"id": uuid.uuid4().hex, "problem": job.problem.label, "variant": job.variant.label}
         entry = names | {"repeat": job.repeat, "seed": job.seed, "phase": job.phase} | outcome
         if job.key[:2] not in self._settings:
@@ -83,7 +86,7 @@ class Runner:
         settings = self._settings[job.key[:2]]
         version = 1 if job.problem.of_algorithm else solver_version(settings)
         self._writer.write("run", entry | {"settings": settings, "solver_version": version})
-        run.checkpoint.remove()
+        run.drop_checkpoint()
         self._progress.count(self._writer.record.all_runs[job.key])
         if self._early:
             self._errors.add(outcome["message"].partition(":")[0])

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from studies._model.study import RunLimits
+from studies._worker.epochs import Position
+from studies._worker.letters import Board
 
 
 @dataclass
@@ -19,17 +19,12 @@ class Island:
     evaluations: int = 0
     generations: int = 0
     best: float | None = None
-    points: np.ndarray | None = None
-    """The points that the last slice asked for, which are yet to be evaluated."""
+    points: dict[int, Any] = field(default_factory=dict)
+    """The points whose evaluations it waits for, by their numbers."""
+    sliding: bool = False
+    """They may be told one by one."""
     outcome: dict[str, Any] | None = None
-    epoch: int = 1
-    stopping: str = ""
-    """Why it need not go on: another island has reached the target, or has a proof."""
-    emigrants: bytes | None = None
-    inbox: dict[int, bytes] = field(default_factory=dict)
-    """The latest migrants from each sender."""
-    arrivals: dict[int, bytes] = field(default_factory=dict)
-    """The migrants that the next slice takes in, by sender."""
+    position: Position = field(default_factory=Position)
     nodes: list[str] = field(default_factory=list)
 
 
@@ -45,8 +40,10 @@ class RunState:
     versions: dict[str, str] = field(default_factory=dict)
     failed_evaluations: int = 0
     first_failures: list[dict[str, Any]] = field(default_factory=list)
-    migrations: dict[tuple[int, int], list[int]] = field(default_factory=dict)
-    """From sender and receiver to how many exchanges there were, and how many cells were kept."""
+    letters: Board = field(default_factory=Board)
+    """Those that an island may still need."""
+    stopping: str = ""
+    """Why the islands need not go on: one has reached the target, or has a proof."""
 
     @property
     def evaluations(self) -> int:

@@ -1,7 +1,7 @@
 """The built-in optimisers that HINO-SF is compared with."""
 
 import itertools
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -36,6 +36,7 @@ class _EvolutionSettings(Keys):
     mutation: _Scale | tuple[_Scale, _Scale] = (0.5, 1.0)
     recombination: float = Field(0.7, ge=0, le=1)
     init: Literal["latinhypercube", "sobol", "halton", "random"] = "latinhypercube"
+    updating: Literal["deferred", "immediate"] = "deferred"
 
 
 class DifferentialEvolution(BlackBoxSolver):
@@ -43,12 +44,18 @@ class DifferentialEvolution(BlackBoxSolver):
 
     settings_model = _EvolutionSettings
 
+    @classmethod
+    def version(cls, settings: dict[str, Any]) -> int:
+        return 2
+
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from scipy.optimize import differential_evolution
 
-        differential_evolution(
-            objective, objective.bounds, maxiter=_ENDLESS, tol=0, polish=False, rng=rng, **vars(self.settings)
-        )
+        # With deferred updating a generation's points are known together, so workers can share them.
+        together = self.settings.updating == "deferred"
+        function = (lambda columns: np.array(objective.batch(columns.T))) if together else objective
+        options = {"maxiter": _ENDLESS, "tol": 0, "polish": False, "vectorized": together}
+        differential_evolution(function, objective.bounds, rng=rng, **options, **vars(self.settings))
 
 
 class _AnnealingSettings(Keys):

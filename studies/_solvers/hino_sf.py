@@ -1,5 +1,6 @@
 """HINO-SF behind the solver protocol."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -43,6 +44,8 @@ class HinoSf(BuiltInSolver):
         warm_up(problem, **{name: value for name, value in given.items() if not is_reference(value)})
 
     def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
+        self._parallel, self._seconds = getattr(problem, "parallel", 1), limits.seconds or math.inf
+        self._stopped = False
         self._optimizer = Optimizer(
             problem,
             seed=seed,
@@ -51,15 +54,25 @@ class HinoSf(BuiltInSolver):
             max_seconds=limits.seconds,
             target=limits.target,
             deterministic=getattr(problem, "deterministic", False),
+            parallel=self._parallel,
             **settings,
         )
+        if self._parallel > 1:
+            self._fill(0)
 
     @property
     def done(self) -> bool:  # type: ignore[override]
-        return self._optimizer.done
+        # Points that are out at the end are still told, so that workers never change a result.
+        optimizer = self._optimizer
+        return optimizer.done and (
+            self._stopped or optimizer.seconds >= self._seconds or not optimizer.pending
+        )
 
     def advance(self, problem: Problem, generations: int | None, seconds: float) -> None:
         self._optimizer.advance(problem, generations=generations, seconds=seconds)
+
+    def _advance_by(self, problem: Problem, step: RunLimits, seconds: float) -> None:
+        self._optimizer.advance(problem, step.evaluations, step.generations, seconds)
 
     def result(self) -> Result:
         return self._optimizer.result()
@@ -75,6 +88,22 @@ class HinoSf(BuiltInSolver):
         rows: Any = evaluations
         self._optimizer.tell(rows)
 
+    def _in_flight(self) -> dict[int, Any] | None:
+        return {trial.number: trial.x for trial in self._optimizer.pending} if self._parallel > 1 else None
+
+    def _is_ending(self) -> bool:
+        return self._optimizer.done
+
+    def _report(self, number: int, evaluation: Evaluation, seconds: float) -> None:
+        self._optimizer.add_seconds(seconds)
+        out = {trial.number: trial for trial in self._optimizer.pending}
+        self._optimizer.report(out.pop(number), evaluation)
+        self._fill(len(out))
+
+    def _fill(self, out: int) -> None:
+        while out < self._parallel and self._optimizer.propose():
+            out += 1
+
     def emigrants(self, count: int) -> Any:
         return self._optimizer.emigrants(count)
 
@@ -83,6 +112,7 @@ class HinoSf(BuiltInSolver):
 
     def stop(self, reason: str) -> None:
         self._optimizer.stop(reason)
+        self._stopped = True
 
     def sync_clock(self, seconds: float) -> None:
         self._optimizer.add_seconds(max(0.0, seconds - self._optimizer.seconds))

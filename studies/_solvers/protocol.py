@@ -71,6 +71,22 @@ class Solver(ABC):
     def sync_clock(self, seconds: float) -> None:  # noqa: B027
         """Put the solver's clock forward to `seconds`, in a run that counts its waits between slices too."""
 
+    def _advance_by(self, problem: Problem, step: RunLimits, seconds: float) -> None:
+        """Like `advance`, but it also ends soon after `step.evaluations` more."""
+        self.advance(problem, 1 if step.evaluations else step.generations, seconds)
+
+    def _in_flight(self) -> dict[int, Any] | None:
+        """The points that are out, by their numbers, if it keeps a sliding window in place of `ask`."""
+        return None
+
+    def _is_ending(self) -> bool:
+        """Whether the search is over, but for the points that are out."""
+        return self.done
+
+    def _report(self, number: int, evaluation: Evaluation, seconds: float) -> None:
+        """Take the evaluation of one such point and the time since the last, and fill the window again."""
+        raise NotImplementedError
+
 
 class BuiltInSolver(Solver):
     """A solver of the table, whose settings can be checked before any run."""

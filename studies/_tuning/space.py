@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from hinosf import InputError
-from studies._file.variants import check_variant, full_settings, has_effect, make_variant, representatives
+from studies._file.variants import (
+    check_variant,
+    full_settings,
+    has_effect,
+    make_variant,
+    on_top,
+    representatives,
+)
 from studies._model.study import ALGORITHM, Study, Variant
 from studies._model.variables import Range, Values, is_among, listed_values, present
 from studies._tuning.cube import Cube
@@ -42,7 +49,7 @@ class SearchSpace:
 
     def given(self, params: Params) -> dict[str, Any]:
         """The starting settings with these changes, without those whose conditions are no longer met."""
-        given = self._start.given | params
+        given = on_top(self._start.given, params)
         kept = present(self.starting_params() | given, self.values)
         return {name: value for name, value in given.items() if name in kept}
 

@@ -34,7 +34,7 @@ def extras(result: Result, problem: Problem, limits: Mapping[Any, Any] | None) -
 
 def constraint_limits(task: SliceTask, problem: Problem) -> Mapping[Any, Any] | None:
     """The constraints' ranges, from the slice's own evaluations or from those that it was told."""
-    if told := [row for row in task.evaluations or () if row.constraints]:
+    if told := [row for row in task.evaluations.values() if row.constraints]:
         return told[0].limits
     limits = problem.limits if isinstance(problem, UserProblem) else None
     return limits and dict(zip(limits.names, limits.ranges, strict=True))

@@ -3,6 +3,8 @@
 import inspect
 import math
 import pickle
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -11,13 +13,15 @@ import cloudpickle
 import numpy as np
 
 from hinosf import InputError, Problem, Result
+from hinosf.internal import Stopwatch
 from studies._model.files import is_reference
 from studies._model.seeds import reseed
-from studies._model.study import ALGORITHM, ProblemSpec
+from studies._model.study import ALGORITHM, ProblemSpec, RunLimits
 from studies._solvers.algorithm import Algorithm
 from studies._solvers.protocol import Solver
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
+from studies._worker.epochs import Epochs
 from studies._worker.extras import constraint_limits, extras
 from studies._worker.tasks import Failure, SliceResult, SliceTask
 from studies._worker.user_code import UserCode
@@ -35,37 +39,121 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
             solver = pickle.loads(task.state)
         except Exception as error:
             return replace(code.failure(error), stale_state=True)
-    if task.evaluations is not None:
-        solver.tell(task.evaluations, task.waited)
-    solver.sync_clock(task.elapsed)
-    kept = [solver.immigrate(pickle.loads(migrants)) for migrants in task.immigrants]
-    if task.stop:
-        solver.stop(task.stop)
+    return _Slice(task, spec, problem, solver).take(code)
 
-    evaluations, generations = (0, 0) if task.state is None else solver.spent()
-    left = None if task.until is None else task.until - generations
-    points = None
-    if not solver.done and (left is None or left > 0):
-        if isinstance(problem, UserProblem):
-            problem.resume_at(task.seeds, evaluations)
-            points = solver.ask() if task.ask_only and problem.divisible else None
-        if points is None and not solver.done:
-            if unmet := sorted(spec.definition.keys() & {"on_failure", "evaluation_timeout"}):
-                raise InputError(f"{unmet[0]} needs a solver with ask and tell, which {task.solver} lacks")
-            try:
-                solver.advance(problem, left, task.seconds)
-            except (Exception, SystemExit) as error:
-                with suppress(Exception):  # A user's solver may have no result yet.
-                    evaluations, generations = solver.spent()
-                return replace(code.failure(error), spent=(evaluations, generations))
 
-    # Unlike pickle, cloudpickle takes an operator that is a lambda or a closure.
-    emigrants = cloudpickle.dumps(solver.emigrants(task.migrants)) if task.migrants else None
-    if solver.done:
-        result = solver.result()
-        outcome = _outcome(result, problem) | extras(result, problem, constraint_limits(task, problem))
-        return SliceResult(*solver.spent(), kept, emigrants, outcome=outcome)
-    return SliceResult(*solver.spent(), kept, emigrants, solver.best(), cloudpickle.dumps(solver), points)
+class _Slice:
+    """Tells a solver what it waits for, and takes it on until the time is up or it must wait again."""
+
+    def __init__(self, task: SliceTask, spec: ProblemSpec, problem: Problem, solver: Solver) -> None:
+        self._task, self._spec, self._problem, self._solver = task, spec, problem, solver
+        self._epochs = task.passage and Epochs(task.passage, task.seeds.island)
+        self._untold, self._waited = dict(task.evaluations), task.waited
+        self._spent = (0, 0) if task.state is None else solver.spent()
+        self._began = time.monotonic()
+        self._deadline = self._began + (0.0 if task.stop else task.seconds)
+        self._spread = task.ask_only and isinstance(problem, UserProblem) and problem.divisible
+        self._sliding = self._spread and solver._in_flight() is not None
+        self._points: dict[int, Any] = {}
+
+    def take(self, code: UserCode) -> SliceResult | Failure:
+        task, solver, epochs, stepped = self._task, self._solver, self._epochs, False
+        while not solver.done:
+            if task.elapsed is not None:
+                solver.sync_clock(task.elapsed + time.monotonic() - self._began)
+            left = epochs.left(*self._spent) if epochs and not solver._is_ending() else RunLimits()
+            if task.stop and self._spent[0]:
+                solver.stop(task.stop)
+                break
+            if epochs and left is None:
+                if not epochs.exchange(solver, self._deadline):
+                    break
+            elif self._untold:
+                self._timed(self._tell)
+            elif (self._spread and self._ask()) or solver.done or (stepped and self._is_late()):
+                break
+            elif failure := self._timed(self._advance, left, code):
+                return failure
+            else:
+                stepped = True
+        return self._result()
+
+    def _is_late(self) -> bool:
+        return time.monotonic() >= self._deadline
+
+    def _timed(self, step: Callable[..., Failure | None], *arguments: Any) -> Failure | None:
+        """Take a step, and bring what has been spent up to date."""
+        stopwatch = Stopwatch()
+        stopwatch.add(self._waited)
+        stopwatch.start()
+        if failure := step(*arguments):
+            return failure
+        self._spent, self._waited = self._solver.spent(), 0.0
+        if self._epochs:
+            self._epochs.position.seconds += stopwatch.seconds()
+        return None
+
+    def _tell(self) -> None:
+        if self._solver._in_flight() is None:
+            self._solver.tell(list(self._untold.values()), self._waited)
+            self._untold.clear()
+        else:  # One at a time, since an epoch may end after any of them.
+            number = next(iter(self._untold))
+            self._solver._report(number, self._untold.pop(number), self._waited)
+
+    def _ask(self) -> bool:
+        """Note the points that the solver asks for. False if it leaves them to `advance`."""
+        if self._sliding:
+            return True
+        assert isinstance(self._problem, UserProblem)
+        self._problem.resume_at(self._task.seeds, self._spent[0])
+        points = self._solver.ask()
+        self._points = {} if points is None else dict(enumerate(points, self._spent[0]))
+        return points is not None
+
+    def _advance(self, left: RunLimits, code: UserCode) -> Failure | None:
+        task, solver, spent = self._task, self._solver, self._spent
+        if unmet := sorted(self._spec.definition.keys() & {"on_failure", "evaluation_timeout"}):
+            raise InputError(f"{unmet[0]} needs a solver with ask and tell, which {task.solver} lacks")
+        if isinstance(self._problem, UserProblem):
+            self._problem.resume_at(task.seeds, spent[0])
+        seconds = min(max(self._deadline - time.monotonic(), 0.0), left.seconds or math.inf)
+        try:
+            solver._advance_by(self._problem, left, seconds)
+        except (Exception, SystemExit) as error:
+            with suppress(Exception):  # A user's solver may have no result yet.
+                spent = solver.spent()
+            return replace(code.failure(error), spent=spent)
+        return None
+
+    def _result(self) -> SliceResult:
+        solver, problem, epochs = self._solver, self._problem, self._epochs
+        if solver.done:
+            found = solver.result()
+            outcome = _outcome(found, problem) | extras(
+                found, problem, constraint_limits(self._task, problem)
+            )
+            result = SliceResult(*solver.spent(), outcome=outcome)
+            if epochs:
+                epochs.write(solver, _reason_to_stop(outcome, self._spec))
+        else:
+            sliding = self._sliding or bool(self._untold)
+            points = (solver._in_flight() or {}) if sliding else self._points
+            result = SliceResult(*solver.spent(), solver.best(), cloudpickle.dumps(solver), points, sliding)
+        return (
+            replace(result, position=epochs.position, letters=epochs.written, idle=epochs.idle)
+            if epochs
+            else result
+        )
+
+
+def _reason_to_stop(outcome: dict[str, Any], spec: ProblemSpec) -> str:
+    """Why an island's outcome makes the other islands needless, if it does."""
+    best, target = outcome["best"], spec.limits.target
+    feasible = best is not None and outcome["violation"] == 0
+    if target is not None and feasible and (best >= target if spec.maximize else best <= target):
+        return "another island reached the target"
+    return "another island ended with a proof" if outcome["proved"] else ""
 
 
 def load_solver(task: SliceTask, code: UserCode) -> tuple[Solver, dict[str, Any]]:
@@ -79,7 +167,7 @@ def load_solver(task: SliceTask, code: UserCode) -> tuple[Solver, dict[str, Any]
     if inspect.isclass(given) and issubclass(given, Solver):
         solver = given()
         return solver, as_keywords(task.settings, solver.start, 3)
-    if task.limits.generations or task.until:
+    if task.limits.generations or task.passage:
         raise InputError(f"{task.solver} has no generations, since it is not a subclass of studies.Solver")
     return FunctionSolver(given), task.settings
 

@@ -1,6 +1,6 @@
 """What the driver asks of a worker, and what it gets back."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 from hinosf import Evaluation
 from studies._model.seeds import Seeds
 from studies._model.study import ALGORITHM, RunLimits
+from studies._worker.epochs import Passage, Position
+from studies._worker.letters import Board
 
 
 @dataclass(frozen=True)
@@ -53,21 +55,18 @@ class SliceTask:
     """How long the slice should last."""
     state: bytes | None = None
     """The pickled solver, which only workers open. None starts it."""
-    evaluations: list[Evaluation] | None = None
-    """The evaluations of the points that the last slice asked for."""
+    evaluations: dict[int, Evaluation] = field(default_factory=dict)
+    """Those that the solver waits for, by their points' numbers, in the order in which they are told."""
     waited: float = 0.0
     """The seconds that those evaluations took."""
     ask_only: bool = False
-    """Stop at the next batch and return its points, in place of evaluating them."""
-    until: int | None = None
-    """The generation at which the island's epoch ends."""
-    immigrants: tuple[bytes, ...] = ()
-    migrants: int = 0
-    """How many emigrants to return."""
+    """Return the next points, in place of evaluating them."""
+    passage: Passage | None = None
+    """Only for one of several islands."""
     stop: str = ""
     """A reason to end the search where it is."""
-    elapsed: float = 0.0
-    """The search's clock is put forward to this."""
+    elapsed: float | None = None
+    """For a run that goes by the wall clock: the search's clock is put forward to this."""
 
     @property
     def duration_key(self) -> Hashable:
@@ -87,17 +86,21 @@ class SliceResult:
 
     evaluations: int
     generations: int
-    kept: Sequence[int] = ()
-    """How many of each group of immigrants the solver kept."""
-    emigrants: bytes | None = None
     best: float | None = None
     """The best feasible value so far, where the solver says."""
     state: bytes | None = None
     """The pickled solver, unless the search is over."""
-    points: np.ndarray | None = None
-    """The points that it asks for, if the task was `ask_only`."""
+    points: dict[int, Any] = field(default_factory=dict)
+    """The points whose evaluations it waits for, by their numbers."""
+    sliding: bool = False
+    """They may be told one by one."""
     outcome: dict[str, Any] | None = None
     """Once the search is over: its keys of the run's journal entry."""
+    position: Position | None = None
+    letters: Board | None = None
+    """Those that the island wrote."""
+    idle: float = 0.0
+    """The seconds for which it waited for other islands."""
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class UserProblem(Problem):
         keys = spec.definition
         self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
         self.deterministic = keys.get("deterministic", False)
+        self.parallel = spec.parallel
         self._spec, self._code, self._names = spec, code, spec.variable_names
         self._seeds, self._index, self._seed = Seeds(0), 0, 0
         self._infinitely_good = math.inf if spec.maximize else -math.inf

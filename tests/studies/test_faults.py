@@ -209,11 +209,11 @@ def test_islands_resume_from_a_checkpoint(make, write, tmp_path, monkeypatch, un
     }
     slices, take_slice = [], ActiveRun._slice
 
-    async def counting(run, island, until):
-        slices.append(until)
+    async def counting(run, island, passage):
+        slices.append(passage.position.epoch)
         if len(slices) == most:
             raise StudyError("the power failed")
-        await take_slice(run, island, until)
+        return await take_slice(run, island, passage)
 
     monkeypatch.setattr(ActiveRun, "_slice", counting)
     monkeypatch.setattr("studies._runs.run._CHECKPOINT_SECONDS", 0)

@@ -3,11 +3,14 @@ from types import SimpleNamespace
 
 import pytest
 
-from studies._cli.solving import on_islands
+from studies._cli.solving import load_problem, on_islands
+from studies._file.reader import read_study
+from studies._model.sections import Islands
 from studies._model.study import RunLimits
+from studies._runs.migration import epoch_length
 from studies._runs.outcome import combined
 from studies._runs.state import split_budget
-from studies._runs.topologies import receivers
+from studies._worker.topologies import receivers
 
 RASTRIGIN = {
     "repeats": 2,
@@ -96,6 +99,50 @@ def test_independent_asynchronous_and_single_islands_and_a_target(make):
     assert all(entry["best"] <= 0.01 and entry["evaluations"] < 10**5 for entry in with_target)
 
 
+@pytest.mark.parametrize(
+    ("budget", "keys", "exchanges"),
+    [
+        ({"evaluations": 4000}, {"every": 500}, 3),
+        ({"evaluations": 4000}, {}, 19),
+        ({"generations": 80}, {}, 19),
+        ({"generations": 80}, {"interval": 10}, 3),
+    ],
+)
+def test_how_often_islands_exchange(make, budget, keys, exchanges):
+    settings = {"preset": "paper-2021", "population": 3, "clones": 3, "local_search": "none"}
+    record = make(
+        RASTRIGIN | {"repeats": 1, "budget": budget, "settings": settings, "islands": {"count": 2} | keys}
+    )
+    assert [route["exchanges"] for route in record.detail(record.runs[0])["migrations"]] == [exchanges] * 2
+
+
+def test_a_budget_in_seconds_is_cut_into_epochs_too():
+    assert epoch_length(Islands(), RunLimits(seconds=10.0)) == RunLimits(seconds=0.5)
+
+
+def test_an_epochs_length_is_given_once_and_a_variants_own_wins():
+    study = RASTRIGIN | {"islands": {"interval": 5}, "variants": {"a": {}, "b": {"islands.every": 7}}}
+    lengths = [(one.islands.interval, one.islands.every) for one in read_study(study).variants]
+    assert lengths == [(5, None), (None, 7)]
+    with pytest.raises(ValueError, match="either every or interval"):
+        read_study(RASTRIGIN | {"islands": {"interval": 5, "every": 7}})
+
+
+def test_migrants_may_arrive_after_any_batch(make):
+    study = {"repeats": 1, "budget": {"evaluations": 200}, "islands": {"count": 2, "every": 1}}
+    study |= {"problems": RASTRIGIN["problems"], "compare": {"preset": ["default", "paper-2021"]}}
+    assert [run.evaluations for run in make(study).runs if run.status == "ok"] == [200, 200]
+
+
+def test_a_folder_from_before_every_keeps_its_interval(make, untimed):
+    old = RASTRIGIN | {"repeats": 1, "islands": {"count": 2, "interval": 20}}
+    journal = make(old).path
+    journal.write_text(journal.read_text().replace('"default_interval":null,', ""))
+    for repeats in (2, 3):
+        resumed = make(old | {"repeats": repeats, "islands": {"count": 2}})
+    assert untimed(resumed.folder) == untimed(make(old | {"repeats": 3}, "at-once").folder)
+
+
 def test_a_proof_on_one_island_ends_the_others(make, write):
     write("items.txt", "3 5\n4 3\n3 2\n5 4\n")
     islands = {"count": 2, "interval": 5, "settings": [{"local_search": "none"}, {}]}
@@ -113,5 +160,6 @@ def test_the_seconds_of_solve_include_the_waits_between_slices(monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: next(readings), time=lambda: 0.0)
     monkeypatch.setattr("studies._runs.run.time", clock)
     budget = {"seconds": 50_000, "generations": 3000}
-    answer = on_islands({"function": "sphere", "dim": 2}, budget, {"preset": "paper-2021"}, 1, 3, 0, None)
+    entry = {"function": "sphere", "dim": 2}
+    answer = on_islands(load_problem(entry), entry, budget, {"preset": "paper-2021"}, 1, 3, 0, None)
     assert 50_000 <= answer.seconds < 80_000

@@ -3,6 +3,7 @@
 import ast
 import json
 import math
+import pickle
 import re
 from pathlib import Path
 
@@ -108,7 +109,9 @@ def test_a_checkpoint_that_does_not_fit_only_restarts_its_run(make, tmp_path, un
     with monkeypatch.context() as patch:
         if misfit == "other code":
             patch.setattr("studies._record.unfinished.code_fingerprint", lambda: "earlier")
-        Checkpoint(folder, study.job(study.problems[0], study.variants[0], 1, "main")).save(state)
+        Checkpoint(folder, study.job(study.problems[0], study.variants[0], 1, "main")).save(
+            pickle.dumps(state)
+        )
     if misfit == "a class that is gone":
         (path,) = folder.glob("checkpoints/*")
         path.write_bytes(path.read_bytes().partition(b"\n")[0] + b"\n" + gone)

@@ -15,12 +15,14 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from hinosf import InputError
 from studies._executors.protocol import Executor, Request
 from studies._executors.ray.actor import BATCH_SECONDS, WorkerActor
+from studies._executors.ray.post import Offices
 from studies._executors.ray.shipping import ShippedFiles
 from studies._model.study import Study
 from studies._support.concurrency import cancel_all
 from studies._support.console import counted, say
 from studies._support.errors import StudyError
-from studies._worker.tasks import Failure, Reply
+from studies._worker.letters import Post
+from studies._worker.tasks import Failure, Reply, SliceTask
 
 _ATTEMPTS = 3  # A task that outlives none of this many actors is itself the cause.
 _SHORT_SECONDS = 0.01  # A call costs about a millisecond, so only tasks shorter than this share one.
@@ -46,6 +48,9 @@ class RayExecutor(Executor):
         self._files = ShippedFiles.of(study.files)
         self._idle: deque[asyncio.Future[None]] = deque()
         self._needed = asyncio.Event()
+        self._offices = Offices()
+        self._slices: dict[str, SliceTask] = {}
+        """For each problem, the latest slice that asked for points."""
         self._durations: dict[Hashable, float] = {}
         self._actors = self._ready = self._failed_starts = 0
         self.slots = self._count_slots()
@@ -82,6 +87,10 @@ class RayExecutor(Executor):
                     self.slots = self._count_slots()
         finally:
             await cancel_all(actors)
+            self._offices.close()
+
+    def post(self, run: str, tasks: int) -> Post | None:
+        return self._offices.post(run, self.slots) if tasks <= self._ready else None
 
     def _count_slots(self) -> int:
         needs = {"CPU": self._resources.cpus, "GPU": self._resources.gpus}
@@ -98,6 +107,8 @@ class RayExecutor(Executor):
 
     def enqueue(self, request: Request) -> None:
         super().enqueue(request)
+        if isinstance(task := request.task, SliceTask) and task.ask_only:
+            self._slices[task.problem] = task
         while self._idle:
             if not (waiter := self._idle.popleft()).done():
                 waiter.set_result(None)
@@ -172,7 +183,9 @@ class RayExecutor(Executor):
             if batch[0].alone:
                 await actor.host.remote()  # An actor that died while idle is not this task's doing.
             to_blame = True
-            if new := {task.code_key: task for task in tasks if task.code_key not in prepared}:
+            # Any actor may get a window's next slice, which would hold up all others while it loads kernels.
+            ahead = [self._slices[task.problem] for task in tasks if task.problem in self._slices]
+            if new := {task.code_key: task for task in ahead + tasks if task.code_key not in prepared}:
                 await _within(max(limit, _LOADING_SECONDS), actor.prepare.remote(list(new.values())))
                 prepared.update(new)
             start = time.monotonic()

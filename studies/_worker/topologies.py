@@ -1,5 +1,6 @@
 """Which islands send their best cells to which."""
 
+import functools
 import math
 import random
 
@@ -22,6 +23,20 @@ def receivers(topology: str, count: int, sender: int, seed: int, epoch: int) -> 
     else:
         found = set(range(count))
     return sorted(found - {sender})
+
+
+def senders(topology: str, count: int, receiver: int, seed: int, epoch: int) -> list[int]:
+    """The islands whose migrants `receiver` gets in this epoch, in their order."""
+    return _all_senders(topology, count, *((seed, epoch) if topology == "random" else (0, 0)))[receiver]
+
+
+@functools.lru_cache(maxsize=256)
+def _all_senders(topology: str, count: int, seed: int, epoch: int) -> list[list[int]]:
+    found: list[list[int]] = [[] for _ in range(count)]
+    for sender in range(count):
+        for receiver in receivers(topology, count, sender, seed, epoch):
+            found[receiver].append(sender)
+    return found
 
 
 def _on_torus(count: int, island: int) -> set[int]:

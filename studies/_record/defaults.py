@@ -1,0 +1,28 @@
+"""A folder keeps the defaults with which it began, so that a resume never mixes two of them."""
+
+from dataclasses import replace
+
+from studies._model.study import ISLANDS, ProblemSpec, Study
+from studies._record.record import Record
+
+_RELEASED_INTERVAL = 20  # The first release's default, before islands exchanged by evaluations.
+
+
+def with_recorded_defaults(study: Study, record: Record) -> Study:
+    """The study with the journal's values for the defaults that it leaves open."""
+    if not record.study:
+        return study
+
+    def kept(spec: ProblemSpec) -> ProblemSpec:
+        earlier = record.all_problems.get(spec.label)
+        return spec if earlier is None or spec.parallel_given else replace(spec, parallel=earlier.parallel)
+
+    intervals = (given.get(f"{ISLANDS}interval") for given in record.variants.values())
+    interval = record.study.get("default_interval", _RELEASED_INTERVAL if any(intervals) else None)
+    study = replace(study, default_interval=interval)
+    return replace(
+        study,
+        problems=[kept(spec) for spec in study.problems],
+        holdout=[kept(spec) for spec in study.holdout],
+        variants=[study.with_interval(variant) for variant in study.variants],
+    )

@@ -1,0 +1,35 @@
+"""Says when a study cannot fill its workers, and what to set."""
+
+import math
+from collections.abc import Iterator
+
+from studies._model.sections import MOST_PARALLEL_TRIALS
+from studies._model.study import HINOSF, Study
+from studies._support.console import counted
+
+
+def advice(study: Study, workers: int) -> Iterator[str]:
+    """A line for each key that leaves some of so many workers idle."""
+    islands = study.variants[0].islands
+    populations = islands.count if islands else 1
+    if study.tune:
+        # A trial starts with one run on each problem, or in an elitist search with a single run.
+        each = populations * (1 if study.elitist else len(study.problems))
+        wanted = min(math.ceil(workers / each), MOST_PARALLEL_TRIALS)
+        if study.tune.parallel < wanted:
+            afresh = ", in a new folder" if study.elitist else ""
+            yield (
+                f"With tune.parallel at {study.tune.parallel}, the search is sure to fill only "
+                f"{study.tune.parallel * each:,} of the {workers:,} workers. "
+                f"To fill them all, set it to {wanted}{afresh}."
+            )
+    elif study.mode == "optimize" and study.variants[0].solver == HINOSF:
+        populations *= study.repeats * len(study.problems)
+        wanted = math.ceil(workers / populations)
+        for spec in study.problems:
+            if "command" in spec.definition and not spec.parallel_given and spec.parallel < wanted:
+                held = "one batch" if spec.parallel == 1 else counted(spec.parallel, "evaluation")
+                yield (
+                    f"A run of {spec.label} keeps {held} in flight. "
+                    f"To fill the {workers:,} workers, give it parallel: {wanted}, in a new folder."
+                )
