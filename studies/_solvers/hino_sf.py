@@ -72,7 +72,9 @@ class HinoSf(BuiltInSolver):
         self._optimizer.advance(problem, generations=generations, seconds=seconds)
 
     def _advance_by(self, problem: Problem, step: RunLimits, seconds: float) -> None:
-        self._optimizer.advance(problem, step.evaluations, step.generations, seconds)
+        # Cached points can end a generation while the window is filled. `_report` sees that at once too.
+        evaluations = 1 if step.generations and self._parallel > 1 else step.evaluations
+        self._optimizer.advance(problem, evaluations, step.generations, seconds)
 
     def result(self) -> Result:
         return self._optimizer.result()

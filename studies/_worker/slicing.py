@@ -58,6 +58,8 @@ class _Slice:
 
     def take(self, code: UserCode) -> SliceResult | Failure:
         task, solver, epochs, stepped = self._task, self._solver, self._epochs, False
+        if self._untold and solver._in_flight() is None:
+            self._timed(self._tell_batch)
         while not solver.done:
             if task.elapsed is not None:
                 solver.sync_clock(task.elapsed + time.monotonic() - self._began)
@@ -69,7 +71,7 @@ class _Slice:
                 if not epochs.exchange(solver, self._deadline):
                     break
             elif self._untold:
-                self._timed(self._tell)
+                self._timed(self._tell_one)
             elif (self._spread and self._ask()) or solver.done or (stepped and self._is_late()):
                 break
             elif failure := self._timed(self._advance, left, code):
@@ -93,13 +95,14 @@ class _Slice:
             self._epochs.position.seconds += stopwatch.seconds()
         return None
 
-    def _tell(self) -> None:
-        if self._solver._in_flight() is None:
-            self._solver.tell(list(self._untold.values()), self._waited)
-            self._untold.clear()
-        else:  # One at a time, since an epoch may end after any of them.
-            number = next(iter(self._untold))
-            self._solver._report(number, self._untold.pop(number), self._waited)
+    def _tell_batch(self) -> None:
+        self._solver.tell(list(self._untold.values()), self._waited)
+        self._untold.clear()
+
+    def _tell_one(self) -> None:
+        """Tell the next point of a window. An epoch may end after any of them."""
+        number = next(iter(self._untold))
+        self._solver._report(number, self._untold.pop(number), self._waited)
 
     def _ask(self) -> bool:
         """Note the points that the solver asks for. False if it leaves them to `advance`."""
