@@ -29,10 +29,10 @@ class Covariances(Strategy):
 
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
-        self._starts = self._losses = 0
+        self._starts, self._record = 0, math.inf
 
     def weight(self) -> float:
-        return 1.0 if self.leads else 1.0 / (1 + self._losses)
+        return 1.0
 
     def start(self) -> Search:
         context, size, room = self.context, self.context.size, self.context.budget.expected_room()
@@ -47,8 +47,9 @@ class Covariances(Strategy):
     def finish(self, search: Search) -> Search | None:
         if not isinstance(search, _ProbedTrend):
             self.findings.close(search)
-            self.findings.covariance_runs += 1
-            self._losses = 0 if self.leads else self._losses + 1
+            fruitful = self.leads and self.context.incumbent.value < self._record
+            self.findings.fruitless_runs = 0 if fruitful else self.findings.fruitless_runs + 1
+            self._record = self.context.incumbent.value
             return None
         if not search.trend.fits:
             return self._covariance(search.best.x, 0.15 if self._starts else 0.12)
@@ -73,7 +74,7 @@ class Refinement(Strategy):
     name = "covariance"
 
     def weight(self) -> float:
-        return 4.0 if self.running or self.findings.crawled else 0.0
+        return 1.5 if self.running or self.findings.crawled else 0.0
 
     def start(self) -> Search:
         assert self.findings.crawled

@@ -25,7 +25,7 @@ class Polishing(Strategy):
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
         self.name = "sqp" if self.context.limits else "quasi-newton"
-        self._polished = LAST
+        self._polished = self._reached = LAST
         self._started_at, self._first_cost = 0, -1
         self._leading = False
 
@@ -39,9 +39,12 @@ class Polishing(Strategy):
             return 0.7 + _FOREMOST / (1 + ((self.spent - self._started_at) / usual_cost) ** 2)
         share = (self.spent - self._first_cost) / max(context.budget.evaluations, 1)
         if context.incumbent.rank < self._polished:
-            due = self._first_cost < 0 or share <= _POLISHING_SHARE
+            due = self._first_cost < 0 or share <= _POLISHING_SHARE / (3 if self.findings.creased else 1)
             return _FOREMOST if due or context.budget.expected_room() < 2 * size * (size + 20) else 0.0
         return _SIDELINE if self.findings.unpolished and share <= _POLISHING_SHARE / 2 else 0.0
+
+    def note_best(self) -> None:
+        self._reached = self.context.incumbent.rank
 
     @property
     def urgent(self) -> bool:
@@ -62,16 +65,16 @@ class Polishing(Strategy):
             return self.findings.descent(search.best)
         if search.converged:
             self.findings.close(search)
+        self.findings.creased |= isinstance(search, QuasiNewton) and search.creased
         if self._first_cost < 0:
             self._first_cost = self.spent
         if self._leading:
-            best, (violation, value) = self.context.incumbent.rank, search.best.rank
-            # A probe may be lower than the descent's own point by a rounding error.
-            still_best = (violation, value) <= (best[0], best[1] + 1e-9 * abs(best[1]))
-            violation, value = best if still_best else (violation, value)
+            incumbent = self.context.incumbent
+            still_best = incumbent.rank in (self._reached, search.best.rank)  # A probe may be lower than its end.
+            violation, value = incumbent.rank if still_best else search.best.rank
             self._polished = violation, (value - 1e-13 * abs(value) if math.isfinite(value) else value)
             if still_best and search.iterations > 2 * self.context.size:
-                self.findings.crawled = search.best, search.length
+                self.findings.crawled = incumbent.cell, search.length
         return None
 
 
@@ -102,7 +105,7 @@ class Restarts(Strategy):
         typical = self._starts[len(self._starts) // 2] if self._starts else -math.inf
         way = typical - best
         gain = min(1.0, max(0.0, typical - self._lowest) / way) if 0 < way < math.inf else 0.0
-        return 0.02 + 0.3 * (2 + min(self.findings.covariance_runs, 4)) * gain**10
+        return 0.02 + 0.3 * (2 + min(self.findings.fruitless_runs, 3)) * gain**10
 
     def start(self) -> Search:
         # Under constraints the best of many is merely the most feasible, which is the same few basins.

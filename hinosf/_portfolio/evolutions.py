@@ -5,10 +5,9 @@ from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.differential import Differential
 from hinosf._searches.search import Search
 
-_LEAST_ROOM = 1000  # Evaluations per variable. With fewer, its population cannot both spread and converge.
-_PLANNED_SHARE = 0.25  # Of the evaluations that are left when it starts.
+_LEAST_ROOM = 2000  # Evaluations per variable. With fewer, its population cannot both spread and converge.
+_PLANNED_SHARE = 0.35  # Of the evaluations that are left when it starts.
 _GENERATIONS = 130  # The planned evaluations for each member of its first population.
-DW = 0.4
 
 
 class Evolutions(Strategy):
@@ -22,9 +21,8 @@ class Evolutions(Strategy):
         self._losses = 0
 
     def weight(self) -> float:
-        if not self.running and self.context.budget.expected_room() < _LEAST_ROOM * self.context.size:
-            return 0.0
-        return 2.0 if self.leads else DW / (1 + 4 * self._losses)
+        has_room = self.context.budget.expected_room() >= _LEAST_ROOM * self.context.size
+        return 2.0 / (1 + 4 * self._losses) if self.running or (has_room and self.findings.creased) else 0.0
 
     def start(self) -> Search:
         context = self.context

@@ -41,8 +41,10 @@ class Findings(Resumable):
         """Where a descent ended that made slow headway, and the length of its last step."""
         self.promising: Cell | None = None
         """The latest cell that the network has bred, for a search that needs somewhere to start."""
-        self.covariance_runs = 0
-        """How many covariance searches have run to their end."""
+        self.fruitless_runs = 0
+        """How many covariance searches in a row have ended without having taken the lead."""
+        self.creased = False
+        """Whether a descent has ended in a crease, where the slope jumps."""
         self.first_point: Array = self.context.starts[:0]
         """The point that the run evaluated first."""
         self._scale = distance_scale(context.space)

@@ -22,9 +22,11 @@ from hinosf._searches.search import Sample, Search
 from hinosf._searches.sqp import Sqp
 
 _PRECISION = 1e-3  # A descent ends at this share of the usual gap between basins. Polishing does the rest.
-_LIFE_PER_VARIABLE = 0.1  # The best cell lives `max_age` generations for each ten variables.
+_LIFE_PER_VARIABLE = 0.1  # The best cell may go `max_age` generations without gain for each ten variables.
 _KNOWN_BASIN = 0.1  # A descent is back at its parent within this share of the squared compression radius.
-WL, WG, WF = 1, 3, 0.15
+_LEAST_WEIGHT, _MOST_WEIGHT = 0.1, 6.0  # At the most, the others still get about a sixth.
+_LEADING = 0.4  # The weight that the lead adds. A single funnel is better left to the covariance search.
+_LATE = 2200  # Evaluations per variable. One funnel is solved by then, so an unsolved problem has many.
 
 
 class _Clones(Sample):
@@ -103,16 +105,14 @@ class DescendingNetwork(Network):
         """The inverse Hessian that the descent to each cell learnt."""
         self._gap = math.nan
         """How much worse than the best cell a descent's end usually is."""
-        self._stalled = self._descents = 0
+        self._stalled = 0
 
     def weight(self) -> float:
         if not self.context.repeatable:  # Differences of noise lead nowhere.
             return 0.02
-        if not self._descents:
-            return 0.3
-        if self.leads:
-            return WL + WG * min(self.findings.covariance_runs, 3)
-        return WF * (1 + self.findings.covariance_runs)
+        lateness = self.context.budget.evaluations / (_LATE * self.context.size)
+        claim = _LEAST_WEIGHT + _LEADING * self.leads + lateness**4
+        return min(claim * (1 + 2 * self.findings.fruitless_runs), _MOST_WEIGHT)
 
     def start(self) -> Search:
         self._admit_best()
@@ -175,7 +175,7 @@ class DescendingNetwork(Network):
             self._gap = self._gap * (1.2 if gap > self._gap else 1 / 1.2) if self._gap > 0 else gap
         alike = self._tolerance(end)
         gained = not before or (end.violation, end.value + alike) < before[0].rank
-        self._stalled, self._descents = 0 if gained else self._stalled + 1, self._descents + 1
+        self._stalled = 0 if gained else self._stalled + 1
         self._end_generation(Cells.of([end]), alike)
         if isinstance(descent, QuickDescent):
             self._curvatures[end.x.tobytes()] = descent.inverse

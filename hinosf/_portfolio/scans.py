@@ -29,7 +29,9 @@ class Scans(Strategy):
             or context.budget.evaluations < _BEFORE_SCANNING * context.size
         ):
             return 0.0
-        return 0.01 + 1.5 * fading(self._scans - self._last_hop, (0.3 + min(self._hops, 3)) * context.size)
+        # Hops from a covariance search's rough sample are luck, and say nothing of separate variables.
+        rounds = 0.3 if self.findings.leader == "covariance" else 0.3 + min(self._hops, 3)
+        return 0.01 + 1.5 * fading(self._scans - self._last_hop, rounds * context.size)
 
     def start(self) -> Search:
         best = self.context.incumbent.cell

@@ -22,6 +22,7 @@ MOST_VARIABLES = 1024  # The matrix grows with the square, so a larger problem d
 _GENEROSITY = 1e3  # BFGS soon corrects first steps that are too long, but not ones that are too short.
 _NOISY_SLOPE = 300  # A slope this many times the objective's spread over the box is taken for noise.
 _HOPELESS = 0.06  # It gives up when its last three steps closed less than this share of the gap to a rival.
+_CREASE = 0.003  # A jump of the slope by this share of the objective's spread is a crease.
 
 
 class QuasiNewton(Search):
@@ -44,6 +45,8 @@ class QuasiNewton(Search):
         self._points = start.x[None]
         self._central = context.parallel >= 2 * len(free)
         self._failures = 0
+        self.creased = False
+        """Whether the slope jumps at the point that was last probed on both sides."""
         self._decreases = [math.inf] * 3
 
     def ask(self) -> Array | None:
@@ -105,6 +108,8 @@ class QuasiNewton(Search):
             x, value, self._free, self._frame, self._points, batch.values, batch.violations, self._gradient
         )
         spread = self.context.value_spread
+        if self._central and self._probe < 1e-4 and not batch.violations.any():
+            self._look_for_a_crease(batch.values)
         if flat == size and self.iterations and self._probe >= 1e-5:
             self.finished = self.converged = True
         elif flat == size or (flat > size // 2 and not self.iterations and self._probe < 1e-4):
@@ -115,6 +120,13 @@ class QuasiNewton(Search):
         else:
             return True
         return False
+
+    def _look_for_a_crease(self, values: Array) -> None:
+        # At a bound both probes lie on one side, and show the slope rather than its jump.
+        sides = np.sign((self._points - self.best.x)[:, self._free].sum(axis=1)).reshape(2, -1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            jumps = (values - self.best.value).reshape(2, -1).sum(axis=0)[sides[0] != sides[1]]
+        self.creased = bool((jumps > _CREASE * self._probe * self.context.value_spread).any())
 
     def _typical_slope(self) -> float:
         return sorted(map(abs, self._gradient.tolist()))[len(self._free) // 2]

@@ -65,7 +65,8 @@ _DEFAULT: Groups = {
     "descents": {
         "population": 3,
         "clones": 10,
-        "crossover_probability": 0.2,
+        "crossover": "difference",
+        "crossover_probability": 0.3,
         "gamma": 0.5,
         "narrow_mutation": "shake",
         "wide_mutation": "redraw",
