@@ -7,18 +7,34 @@ from hinosf.problem import Evaluations
 
 
 class Archive:
-    """Up to `capacity` points with their values, violations and constraints, oldest first."""
+    """The latest `capacity` points, with their values, violations and constraints."""
 
     def __init__(self, size: int, capacity: int) -> None:
-        self._capacity = capacity
-        self.points, self.values, self.violations = np.zeros((0, size)), np.zeros(0), np.zeros(0)
-        self.constraints = np.zeros((0, 0))
+        self._size, self._capacity, self._added = size, capacity, 0
+        self._rows = np.zeros((0, size + 2))
 
     def add(self, points: Array, batch: Evaluations) -> None:
-        constraints = np.zeros((len(points), 0)) if batch.constraints is None else batch.constraints
-        if constraints.shape[1] != self.constraints.shape[1]:  # The first evaluations had failed.
-            self.constraints = np.full((len(self.values), constraints.shape[1]), np.nan)
-        old = self.points, self.values, self.violations, self.constraints
-        new = points, batch.values, batch.violations, constraints
-        joined = [np.concatenate(pair)[-self._capacity :] for pair in zip(old, new, strict=True)]
-        self.points, self.values, self.violations, self.constraints = joined
+        columns = [points, batch.values, batch.violations]
+        rows = np.column_stack(columns if batch.constraints is None else [*columns, batch.constraints])
+        if missing := rows.shape[1] - self._rows.shape[1]:  # The first evaluations had failed.
+            self._rows = np.pad(self._rows, ((0, 0), (0, missing)), constant_values=np.nan)
+        if room := self._capacity - len(self._rows):
+            self._rows, rows = np.concatenate((self._rows, rows[:room])), rows[room:]
+        self._rows[(self._added + np.arange(len(rows))) % self._capacity] = rows
+        self._added += len(rows)
+
+    @property
+    def points(self) -> Array:
+        return self._rows[:, : self._size]
+
+    @property
+    def values(self) -> Array:
+        return self._rows[:, self._size]
+
+    @property
+    def violations(self) -> Array:
+        return self._rows[:, self._size + 1]
+
+    @property
+    def constraints(self) -> Array:
+        return self._rows[:, self._size + 2 :]

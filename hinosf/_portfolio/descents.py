@@ -6,6 +6,7 @@ import math
 from hinosf._core.ranking import LAST
 from hinosf._portfolio.findings import Findings
 from hinosf._portfolio.strategy import Strategy
+from hinosf._searches.pipelined_descent import PipelinedDescent, fills_a_round
 from hinosf._searches.quasi_newton import QuasiNewton
 from hinosf._searches.search import Sample, Search
 from hinosf._searches.sqp import Sqp
@@ -28,9 +29,10 @@ class Polishing(Strategy):
         self._polished = self._reached = LAST
         self._started_at, self._first_cost = 0, -1
         self._leading = False
+        self._size = int((self.context.free & ~self.context.box.integer).sum())
 
     def weight(self) -> float:
-        context, size = self.context, self.context.size
+        context, size = self.context, self._size
         if self.running:
             if not self._leading:
                 return _SIDELINE
@@ -53,6 +55,8 @@ class Polishing(Strategy):
     def start(self) -> Search:
         incumbent = self.context.incumbent
         self._started_at, self._leading = self.spent, incumbent.rank < self._polished
+        if self._leading and fills_a_round(self.context):
+            return PipelinedDescent(incumbent.cell, self.context)
         if self._leading:
             return self.findings.descent(incumbent.cell)
         descent = self.findings.descent(self.findings.unpolished.pop(0), first_step=0.01)
@@ -60,6 +64,13 @@ class Polishing(Strategy):
         return descent
 
     def finish(self, search: Search) -> Search | None:
+        if isinstance(search, PipelinedDescent):
+            if search.best.value > search.rival + 1e-6 * abs(search.rival):
+                self._first_cost = max(self._first_cost, 0) or self.spent
+                return None
+            careful = QuasiNewton(search.best, self.context, search.length)
+            careful.inverse = search.inverse
+            return careful
         assert isinstance(search, QuasiNewton | Sqp)
         if self._leading and search.strayed:
             return self.findings.descent(search.best)
@@ -70,7 +81,10 @@ class Polishing(Strategy):
             self._first_cost = self.spent
         if self._leading:
             incumbent = self.context.incumbent
-            still_best = incumbent.rank in (self._reached, search.best.rank)  # A probe may be lower than its end.
+            still_best = incumbent.rank in (
+                self._reached,
+                search.best.rank,
+            )  # A probe may be lower than its end.
             violation, value = incumbent.rank if still_best else search.best.rank
             self._polished = violation, (value - 1e-13 * abs(value) if math.isfinite(value) else value)
             if still_best and search.iterations > 2 * self.context.size:

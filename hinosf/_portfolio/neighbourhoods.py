@@ -9,11 +9,11 @@ from hinosf._searches.annealing import Annealing
 from hinosf._searches.search import Sample, Search
 
 _PATIENCE = 15  # Evaluations per variable. In that many, a climber has tried each single change a few times.
-_HOT, _COLD = (
-    0.03,
-    0.002,
-)  # The shares of worsening moves that annealing accepts at first and at last.
-_SWEEPS = 1000
+_FIRST_WEIGHT = 10.0  # While it gains, no other search is as quick, and so it gets nearly everything.
+_LEADING_WEIGHT = 2.0  # While it holds the best point, it has time to cross a plateau.
+_LEAST_WEIGHT = 0.05  # Enough to notice that another search's best point can be improved.
+_HOT, _COLD = 0.04, 0.005  # The shares of worsening moves that annealing accepts at first and at last.
+_SWEEPS = 60  # Of all pairs of variables, in one annealing. Several of this length beat a longer one.
 
 
 class Climbing(Strategy):
@@ -32,11 +32,9 @@ class Climbing(Strategy):
         if self.ready and incumbent.rank < climber.best.rank:
             climber.jump_to(incumbent.cell)
         waited, patience = self.spent - self._last_gain, _PATIENCE * self.context.size
-        return (
-            0.05
-            + 10 * fading(waited, patience / 3)
-            + (2 * fading(waited, patience + self._last_gain / 2) if self.leads else 0)
-        )
+        early = _FIRST_WEIGHT * fading(waited, patience / 3)
+        leading = _LEADING_WEIGHT * fading(waited, patience + self._last_gain / 2) if self.leads else 0.0
+        return _LEAST_WEIGHT + early + leading
 
     def start(self) -> Search:
         return self._climber

@@ -21,24 +21,28 @@ class Scans(Strategy):
         super().__init__(findings)
         self._before = self.context.incumbent.cell.x
         self._scans = self._last_hop = self._hops = 0
+        self._discrete = int((self.context.free & self.context.box.integer).sum())
 
     def weight(self) -> float:
         context = self.context
-        if (
-            context.incumbent.value == math.inf
-            or context.budget.evaluations < _BEFORE_SCANNING * context.size
-        ):
+        if context.incumbent.value == math.inf or (self._is_early() and self._scans >= 2 * self._discrete):
             return 0.0
         # Hops from a covariance search's rough sample are luck, and say nothing of separate variables.
         rounds = 0.3 if self.findings.leader == "covariance" else 0.3 + min(self._hops, 3)
-        return 0.01 + 1.5 * fading(self._scans - self._last_hop, rounds * context.size)
+        return 0.01 + 1.5 * fading(self._scans - self._last_hop, rounds * context.size + self._discrete)
+
+    def _is_early(self) -> bool:
+        """Early on only discrete variables are scanned, since no descent can change those."""
+        return self.context.budget.evaluations < _BEFORE_SCANNING * self.context.size
 
     def start(self) -> Search:
-        best = self.context.incumbent.cell
-        variables = self.context.variables(best.x, integers=True, categories=True)
+        context, best = self.context, self.context.incumbent.cell
+        variables = context.variables(best.x, integers=True, categories=True)
+        if self._is_early():
+            variables = variables[context.box.integer[variables]]
         self._before, self._scans = best.x, self._scans + 1
         return Scan(
-            best, self.context, int(variables[(self._scans - 1) % len(variables)]) if len(variables) else 0
+            best, context, int(variables[(self._scans - 1) % len(variables)]) if len(variables) else 0
         )
 
     def note_best(self) -> None:

@@ -22,15 +22,16 @@ from hinosf._portfolio.portfolio import Portfolio
 from hinosf._portfolio.resampling import Resampling
 from hinosf._portfolio.scans import Scans
 from hinosf._portfolio.strategy import Strategy
+from hinosf._portfolio.surfaces import Surfaces
 from hinosf._portfolio.surrogates import Surrogates
-from hinosf._portfolio.traits import Traits, may_be_costly
+from hinosf._portfolio.traits import Traits, may_be_costly, may_be_mixed
 from hinosf._searches.custom import CustomSearch
 from hinosf._searches.hill_climbing import HillClimbing
 from hinosf._searches.quasi_newton import QuasiNewton
 from hinosf._searches.section import Fibonacci, GoldenSection
 
 _STAGNATION = 10  # Generations before a quasi-Newton search. The paper gives no number.
-_ARCHIVED = 5000  # Evaluations that a surrogate can draw on: more than a costly run makes.
+_ARCHIVED = 2000  # Evaluations that a surrogate can draw on: more than a costly run makes.
 
 LOCAL_SEARCHES = {
     "none": Operator(None, ANY, "no local search"),
@@ -55,6 +56,7 @@ STRATEGIES: dict[type[Strategy], Callable[[Traits], object]] = {
     Annealings: lambda it: it.discrete,
     LinearModels: lambda it: it.combinatorial,
     Averagings: lambda it: it.context.noisy and it.ordered and it.settings.covariance,
+    Surfaces: lambda it: it.mixed,
     Surrogates: lambda it: it.costly,
     Niching: lambda it: it.settings.niching,
     BasinTests: lambda it: it.context.box and not it.costly and not it.context.noisy,
@@ -72,7 +74,8 @@ def coordinator_for(context: Context, own_search: bool) -> Coordinator:
 def _searching(context: Context, own_search: bool) -> Coordinator:
     name = context.settings.local_search
     if name == "adaptive" and not own_search and context.size:
-        context.archive = Archive(context.space.size, _ARCHIVED) if may_be_costly(context) else None
+        if may_be_costly(context) or may_be_mixed(context):
+            context.archive = Archive(context.space.size, _ARCHIVED)
         return Portfolio(context, _strategies)
     if name in ("none", "adaptive") or context.settings.local_search_probability == 0:
         return Generations(context, own_search=own_search and name == "adaptive")
@@ -82,6 +85,6 @@ def _searching(context: Context, own_search: bool) -> Coordinator:
 
 def _strategies(findings: Findings) -> list[Strategy]:
     traits = Traits(findings.context)
-    if not traits.costly:
+    if not (traits.costly or traits.mixed):
         findings.context.archive = None
     return [strategy(findings) for strategy, suits in STRATEGIES.items() if suits(traits)]

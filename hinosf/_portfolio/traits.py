@@ -2,10 +2,12 @@
 
 from hinosf._core.context import Context
 from hinosf._searches.linear_model import probe_count
+from hinosf._searches.response_surface import coordinate_count
 
 _MOST_PROBES = 2000  # HiGHS takes seconds over a program with more columns.
 _FEW = 50  # Evaluations per variable. With more, descents with finite differences have room to converge.
 _SLOW = 0.05  # Seconds for an evaluation, beside which the few milliseconds of a model are nothing.
+_MOST_COORDINATES = 30  # Of a response surface, whose fit takes time with the sixth power of their number.
 _MOST_MODELLED = 40  # Variables. A model of more needs more points than can be fitted quickly.
 
 
@@ -25,6 +27,8 @@ class Traits:
         """Some variables are real, whole or ordinal."""
         self.descents = self.plain and self.real and self.settings.quasi_newton
         """Descents along the slope can run."""
+        self.mixed = self.plain and may_be_mixed(context) and not context.limits
+        """Real and discrete variables are few enough for a quadratic model of them all."""
         self.discrete = not (self.real or self.settings.niching or self.costly)
         """All variables are bits, an order, integers or categories."""
         self.combinatorial = (
@@ -34,6 +38,13 @@ class Traits:
         )
         """Some variables are discrete, constraints bind them, and a model of each one's effect is affordable.
         """
+
+
+def may_be_mixed(context: Context) -> bool:
+    """Whether the run could turn out to suit response surfaces, so that its evaluations must be kept."""
+    box = context.box
+    both = box and (context.free & box.integer).any() and (context.free & ~box.integer).any()
+    return bool(both and context.settings.surrogate and coordinate_count(context) <= _MOST_COORDINATES)
 
 
 def may_be_costly(context: Context) -> bool:

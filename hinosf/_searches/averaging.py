@@ -18,8 +18,12 @@ from hinosf.problem import Evaluations
 _LEAST_CONTRAST = 1.5  # The values of a batch should deviate this many times as much as the noise does.
 _WIDENING = 1.15  # Of the step size in each batch that has too little contrast.
 _GROWTH = 1.1  # Of the batch, likewise.
-_LEAST_BATCHES = 60  # A batch stays so small that the budget has room for this many.
-_FIRST = 2
+_LEAST_BATCHES = 120  # A batch stays so small that the budget has room for this many.
+_FIRST_SIZE, _LARGEST_SIZE = 2, 30  # Of a batch, in the usual ones of a covariance search without noise.
+_FIRST_SPREAD = 0.2  # In ranges.
+_NOISE_RATE, _CONTRAST_RATE = 0.3, 0.2  # Of the running means. One pair of values is a rough measure.
+_REMEMBERED = 200  # Centres. Averaging more would gain little.
+_QUARTILES_APART = 1.35  # In standard deviations, for a normal distribution.
 
 
 class Averaging(Search):
@@ -30,10 +34,10 @@ class Averaging(Search):
         budget = context.budget
         usual = usual_count(context.size)
         self._most = max(
-            usual, min((budget.evaluations + budget.expected_room()) / _LEAST_BATCHES, 30 * usual)
+            usual, min((budget.evaluations + budget.expected_room()) / _LEAST_BATCHES, _LARGEST_SIZE * usual)
         )
-        self._count = max(min(_FIRST * usual * enlargement, self._most), context.parallel - 2)
-        self._search = Covariance(start, context, 0.2, 2 * int(self._count / 2))
+        self._count = max(min(_FIRST_SIZE * usual * enlargement, self._most), context.parallel - 2)
+        self._search = Covariance(start, context, _FIRST_SPREAD, 2 * int(self._count / 2))
         self._search.patience = math.inf
         self._points = start.x[None]
         self._noise = self._contrast = math.nan
@@ -60,12 +64,14 @@ class Averaging(Search):
         if len(values) < 4 or not math.isfinite(first + second):
             return
         # Quartiles, since a few far worse values would hide that the good ones cannot be told apart.
-        deviation = (values[3 * len(values) // 4] - values[len(values) // 4]) / 1.35
+        deviation = (values[3 * len(values) // 4] - values[len(values) // 4]) / _QUARTILES_APART
         noise = abs(first - second) * math.sqrt(math.pi) / 2
         ratio = min(noise / deviation, 3.0) if deviation > 0 else 0.0
-        self._noise = noise if math.isnan(self._noise) else self._noise + 0.3 * (noise - self._noise)
+        self._noise = noise if math.isnan(self._noise) else self._noise + _NOISE_RATE * (noise - self._noise)
         self._contrast = (
-            ratio if math.isnan(self._contrast) else self._contrast + 0.2 * (ratio - self._contrast)
+            ratio
+            if math.isnan(self._contrast)
+            else self._contrast + _CONTRAST_RATE * (ratio - self._contrast)
         )
         self._average(Cell(self._points[-1], (first + second) / 2, float(batch.violations[-2:].mean())))
         if self._contrast * _LEAST_CONTRAST > 1:
@@ -76,12 +82,13 @@ class Averaging(Search):
 
     def _average(self, centre: Cell) -> None:
         """Average the latest centres, as far back as their values were no worse, but for noise."""
-        estimates = self._estimates = [*self._estimates[-199:], centre]
+        estimates = self._estimates = [*self._estimates, centre][-_REMEMBERED:]
         values = np.array([it.value for it in reversed(estimates)])
         count = 1
-        while 2 * count <= len(values) * 0.7 and values[count : 2 * count].mean() - values[
-            :count
-        ].mean() < 2 * self._noise / math.sqrt(count):
+        while 3 * count <= len(values):
+            older, newer = values[count : 2 * count].mean(), values[:count].mean()
+            if not older - newer < 2 * self._noise / math.sqrt(count):
+                break
             count *= 2
         recent, box = estimates[-count:], self.context.box
         x = np.where(box.categorical, centre.x, np.mean([it.x for it in recent], axis=0))

@@ -5,14 +5,14 @@ from numpy import ndarray as Array
 
 from hinosf._core.context import Context
 
-_RATE = 0.1  # Slow enough that the real variables can adapt before a choice is settled.
+_RATE = 0.3  # Slow enough that the real variables can adapt before a choice is settled.
 _CHANGED_SHARE = 0.25  # At least this share of the points tries some other choice than the likeliest.
 
 
 class Choices:
-    """Starts with even odds, or with the likeliest choices at those of x if it is `settled`."""
+    """Starts with even odds for every choice."""
 
-    def __init__(self, x: Array, context: Context) -> None:
+    def __init__(self, context: Context) -> None:
         self._rng = context.rng
         self._variables = np.flatnonzero(context.box.categorical)
         counts = context.box.high[self._variables, None] + 1

@@ -25,7 +25,7 @@ MOST_FULL = 100  # A full matrix for more variables is too slow to learn and to 
 _LARGEST_SPREAD = 0.5  # In ranges. Wider samples would be reflected into noise.
 _SETTLING = 0.03  # Below this spread, the search has chosen its basin.
 _HOPELESS = 0.05  # It is outdone when a batch's values differ by less than this share of the gap to a rival.
-_INTEGER_DEVIATION = 0.2  # An integer's deviation stays this large, so that its neighbours are still tried.
+_INTEGER_DEVIATION = 0.3  # An integer's deviation stays this large, so that its neighbours are still tried.
 _MIRRORED_DAMPING = 1.5  # Mirrored steps cancel, which would shrink the step size too soon.
 
 # The places of the scalars in the state array, which a kernel can change.
@@ -85,7 +85,7 @@ class Covariance(Search):
         self._state = np.array([spread, spread])
         self._least = np.where(box.integer, _INTEGER_DEVIATION / np.maximum(units, 1.0), 0.0)[free]
         self._merit = Merit()
-        self._choices = Choices(x, context) if box.categorical.any() else None
+        self._choices = Choices(context) if box.categorical.any() else None
         self.patience: float = 30 + 30 * size // count + 2 * size
         """It ends after this many batches without a better median."""
         self._record, self._stalled, self._flat = (math.inf, math.inf), 0, 0
