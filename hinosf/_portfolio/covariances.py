@@ -104,7 +104,7 @@ class _ProbedTrend(Search):
         super().__init__(start, findings.context)
         self.trend, self._findings = trend, findings
         self._probed, self._wait = 0, 8
-        self._last_end = np.full_like(start.x, np.inf)
+        self._last_end = np.full_like(start.x, np.nan)
         self._probe: Search | None = None
 
     def ask(self) -> Array | None:

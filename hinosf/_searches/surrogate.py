@@ -50,6 +50,8 @@ class Surrogate(Search):
         self._hessian, self._log_shape = np.zeros((2, size, size))
         """The objective's Hessian in units, and the logarithm of the region's metric."""
         self._multipliers = self._margins = np.zeros(0)
+        self._coverage, self._gap = math.inf, np.zeros(size)
+        """How well near points span their worst direction, and that direction."""
         self._points = start.x[None]
         self._promised: Array | None = None
         """The outputs that the model predicted for the latest point, unless that was chosen to explore."""
@@ -113,7 +115,8 @@ class Surrogate(Search):
         lengths = np.sqrt((steps**2).sum(axis=1))
         spans = steps[:, : len(self._free)] / (lengths * np.maximum(lengths / 2, 1.0))[:, None]
         levels, axes = np.linalg.eigh(spans.T @ spans)
-        self._coverage, self._gap = (levels[0], axes[:, 0]) if len(levels) else (math.inf, np.zeros(0))
+        if len(levels):
+            self._coverage, self._gap = levels[0], axes[:, 0]
 
     def _predict(self, steps: Array) -> Array:
         """The value and the constraints at the ends of these steps."""

@@ -103,7 +103,8 @@ class Box:
         return {i: point[key] for i, key in enumerate(self.names) if key in point}
 
     def _coordinate(self, i: int, value: Any, name: str) -> float:
-        variable, low, high = self.variables[i] if self.variables else None, self.low[i], self.high[i]
+        variable = self.variables[i] if self.variables else None
+        low, high = self.low.item(i), self.high.item(i)
         try:
             coordinate = variable._encode(value) if variable else value
         except (TypeError, ValueError):

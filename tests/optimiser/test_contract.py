@@ -150,11 +150,15 @@ CHANGES = {
 @pytest.mark.parametrize("name", Settings.model_fields)
 def test_a_setting_changes_the_default_run_exactly_when_it_applies(name):
     budget = 100 if name == "surrogate" else 8000
+    creased = name == "differential"
+
+    def value(x):
+        return np.abs(np.cumsum(x) % 2 - 1).max() + np.abs(x).sum() / 9 if creased else objective(x)
 
     def points(**changed):
         seen = []
         hinosf.minimize(
-            lambda x: seen.append(x) or objective(x), BOUNDS, max_evaluations=budget, seed=1, **changed
+            lambda x: seen.append(x) or value(x), BOUNDS, max_evaluations=budget, seed=1, **changed
         )
         return np.array(seen)
 

@@ -111,3 +111,20 @@ def test_parallel_workers_reach_an_answer_in_far_fewer_rounds():
         return result.nfev / parallel
 
     assert rounds(32) < rounds(1) / 5
+
+
+def test_with_workers_enough_a_descent_makes_an_iteration_in_every_round():
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0] * np.geomspace(1, 100, 5)[:, None]
+
+    def rounds(parallel):
+        optimizer = hinosf.Optimizer(
+            [(-4, 6)] * 5, parallel=parallel, max_evaluations=10**4, target=1e-8, seed=1
+        )
+        count = 0
+        while not optimizer.done:
+            optimizer.tell(np.sum(((optimizer.ask() - 2) @ turn.T) ** 2, axis=1))
+            count += 1
+        return count
+
+    # Two gradients and a ladder of steps fit in 16 workers, and not in 13.
+    assert rounds(16) < 0.75 * rounds(13)

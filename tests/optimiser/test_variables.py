@@ -89,3 +89,21 @@ def test_ask_gives_dicts_and_tell_takes_them():
 def test_a_space_that_cannot_work_is_refused(space, words):
     with pytest.raises(InputError, match=words):
         minimize(len, space)
+
+
+def test_a_response_surface_finds_choices_that_only_help_together():
+    """On a tilted bowl no single change of a discrete variable helps, short of the optimum."""
+    levels = np.array([[2.0, -1, 0, 3, -2], [0, 3, -3, 1, -1], [1, -2, 2, 0, 3]])
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(7, 7)))[0] * np.geomspace(1, 30, 7)[:, None]
+
+    def bowl(x):
+        z = np.append(levels[range(3), x[:3].astype(int)], x[3:] - [7, 2, 0.5, -1])
+        return float(np.sum((turn @ z) ** 2))
+
+    space = [hinosf.Categorical(range(5))] * 3 + [hinosf.Integer(0, 9)] * 2 + [(-4, 4)] * 2
+
+    def evaluations(surrogate):
+        keywords = {"max_evaluations": 1500, "target": 1e-8, "surrogate": surrogate}
+        return np.median([hinosf.minimize(bowl, space, seed=seed, **keywords).nfev for seed in range(1, 8)])
+
+    assert evaluations(surrogate=True) < 0.7 * evaluations(surrogate=False)
