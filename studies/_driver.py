@@ -14,7 +14,7 @@ from studies._model.study import ALGORITHM, Study, Variant
 from studies._record.defaults import with_recorded_defaults
 from studies._record.folder import JournalWriter, file_name, opened
 from studies._record.record import Record
-from studies._record.table import write_runs_csv
+from studies._record.table import write_tables
 from studies._runs.advice import advice
 from studies._runs.disk import Disk
 from studies._runs.progress import Progress
@@ -83,9 +83,9 @@ def make_runs(
                     run_in_background(lambda: _drive(study, writer, executor, progress))
         except BaseException:
             with suppress(StudyError):
-                write_runs_csv(writer.record)
+                write_tables(writer.record)
             raise
-        write_runs_csv(writer.record)
+        write_tables(writer.record)
         if not writer.record.finished:
             _write_bounds(study, writer)
             writer.write("end", {})

@@ -104,9 +104,10 @@ class Run(Resumable):
         limits, constraints = batch.limits, batch.constraints
         if self._columns is not None:
             self._columns.align(batch)
-            if not judged and np.isnan(batch.constraints).all(axis=0).any():
-                batch.violations = np.full(len(batch), math.inf)
-                context.remarks.append("the known points lack their constraints, so none could be the answer")
+            lacking = np.isnan(batch.constraints).any(axis=1) & (batch.violations == 0)
+            if not judged and lacking.any():
+                batch.violations = np.where(lacking, math.inf, batch.violations)
+                context.remarks.append("known points that lack their constraints could not be the answer")
         if self.sign < 0:
             _negate(batch)
         if context.archive is not None:

@@ -5,5 +5,6 @@ from hinosf.problem import Problem
 from hinosf.problems._functions import function
 from hinosf.problems._kinds import cycle_cover, load
 from hinosf.problems._kinds.tables.plans import write_plan
+from hinosf.problems._kinds.tables.workbook import read_table
 
-__all__ = ["InputWarning", "Problem", "cycle_cover", "function", "load", "write_plan"]
+__all__ = ["InputWarning", "Problem", "cycle_cover", "function", "load", "read_table", "write_plan"]

@@ -49,7 +49,8 @@ class Real(_Range):
         low, high = self._bounds()
         # The logarithm's rounding must not move a value off its bound, or beyond it.
         value = self.low if coordinate <= low else self.high if coordinate >= high else math.exp(coordinate)
-        return float(min(max(value, self.low), self.high))
+        short = float(f"{value:.13g}")  # A starting point comes back as it was given.
+        return float(min(max(short if math.log(short) == coordinate else value, self.low), self.high))
 
     def _encode(self, value: Any) -> float:
         if not self.log:

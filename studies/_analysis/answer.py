@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from studies._record.journal import Entry, entries
+from studies._record.evaluation_log import logged, logs_of
+from studies._record.journal import Entry
 from studies._record.record import Record, RecordedProblem, RecordedRun
 
 _LATE = 0.75  # A run was still improving if it gained after this share of its evaluations.
@@ -36,8 +37,13 @@ def remarks(record: Record, runs: list[RecordedRun], advise: bool = True) -> lis
     if best.best is None or record.of_algorithm:
         return []
     entry = {"bound": record.bounds.get(problem.label)} | record.detail(best)
-    said = [*_gap(entry), *_limits(record, problem, entry)]
-    if advise and best.feasible and not _is_settled(record, problem, entry):
+    said = [
+        *_gap(entry),
+        *_against_the_start(problem, entry),
+        *_limits(record, problem, entry),
+        *_notes(entry),
+    ]
+    if advise and best.feasible and "stderr" not in entry and not _is_settled(record, problem, entry):
         said += [*_agreement(record, runs, best.best), *_trend(record, entry)]
     return said
 
@@ -66,6 +72,36 @@ def _gap(entry: Entry) -> Iterator[str]:
         gap = abs(entry["best"] - bound)
         share = f", or {100 * gap / abs(entry['best']):.3g}%" if entry["best"] and bound else ""
         yield f"The bound is {bound:.10g}, so the optimum is better by at most {gap:.6g}{share}."
+
+
+def _against_the_start(problem: RecordedProblem, entry: Entry) -> Iterator[str]:
+    if "start" not in entry:
+        return
+    value, feasible = entry["start"]["value"], entry["start"]["violation"] == 0
+    if value is None:
+        yield "The start gave no value."
+        return
+    gain = problem.loss(value) - problem.loss(entry["best"])
+    start = f"the start ({value:.6g}{', in one noisy evaluation' * problem.definition.get('noisy', False)})"
+    if not gain and feasible:
+        yield f"Nothing better than {start} was found."
+    elif gain:
+        share = f", or {100 * abs(gain / value):.3g}%" if value else ""
+        word = "better" if gain > 0 else "worse"
+        yield f"Its value is {word} than that of {start} by {abs(gain):.6g}{share}."
+    if not feasible:
+        yield "The start breaks a constraint."
+
+
+def _notes(entry: Entry) -> Iterator[str]:
+    """The optimiser's own remarks, which follow the reason why it ended, and where folders are kept."""
+    for remark in entry["message"].split("; ")[1:]:
+        if remark.startswith("known"):
+            yield f"The {remark}: give each in a column constraints.NAME."
+        elif "noisy" in remark:
+            yield "One point gave two different values. If the objective is random, set noisy: true."
+    if "kept" in entry:
+        yield f"Working folders are saved in {entry['kept']}, in the study's folder."
 
 
 def _limits(record: Record, problem: RecordedProblem, entry: Entry) -> Iterator[str]:
@@ -140,11 +176,10 @@ def _state(constraint: Entry, spread: float | None, entry: Entry) -> ConstraintS
 def _spreads(record: Record, entry: Entry) -> dict[Any, float]:
     """The distance between the quartiles of each constraint over the run's logged evaluations."""
     values: dict[Any, list[float]] = {}
-    if "log" in entry and (path := record.folder / entry["log"]).is_file():
-        for _, _, logged in entries(path):
-            for name, value in logged.get("constraints", ()):
-                if math.isfinite(float(value)):
-                    values.setdefault(name, []).append(float(value))
+    for evaluation in logged(record.folder, logs_of(entry)):
+        for name, value in evaluation.get("constraints", ()):
+            if math.isfinite(float(value)):
+                values.setdefault(name, []).append(float(value))
     return {name: float(np.ptp(np.quantile(own, [0.25, 0.75]))) for name, own in values.items()}
 
 

@@ -9,7 +9,14 @@ from studies._analysis.gain import gain_in_words, gains
 from studies._analysis.samples import Samples, compared_runs, samples_of
 from studies._analysis.verdict import unsolved, verdict, why_all_tie
 from studies._record.record import Record
-from studies._record.summary import best_runs, best_solutions, failures, mixed_versions, recommendation
+from studies._record.summary import (
+    best_runs,
+    best_solutions,
+    extended_runs,
+    failures,
+    mixed_versions,
+    recommendation,
+)
 from studies._support.console import aligned, say
 
 _MOST_ROWS = 40  # About a screenful.
@@ -48,7 +55,7 @@ def conclude(record: Record) -> None:
         elif comparison:
             print(aligned(_medians(samples, comparison)))
         print(conclusion(record, samples, comparison))
-    for warning in filter(None, [*mixed_versions(record), failures(record)]):
+    for warning in filter(None, [*mixed_versions(record), *extended_runs(record), failures(record)]):
         say(warning)
     print(f"Results are in {record.folder}", flush=True)
 

@@ -11,7 +11,7 @@ from hinosf.internal import unknown
 from hinosf.spaces import Binary
 from studies._file.keys import AlgorithmKeys, AlgorithmStudyKeys
 from studies._file.parsing import located
-from studies._file.problems import program_inputs
+from studies._file.programs import program_inputs
 from studies._file.signatures import keys_read
 from studies._file.source import StudySource
 from studies._model.callable_target import CallableTarget
@@ -41,7 +41,9 @@ def read_instances(
         with located(source, ("algorithm", "files")):
             listed |= files.listed(file)
     neighbours = (
-        () if target or algorithm.command else files.neighbours(definition["algorithm"].split(":")[0])
+        ()
+        if target or algorithm.command
+        else files.neighbours(str(Path(definition["algorithm"].split(":")[0]).parent))
     )
     specs: dict[str, ProblemSpec] = {}
     for part in ("instances", "holdout"):

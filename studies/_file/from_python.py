@@ -9,12 +9,11 @@ import numpy as np
 
 from hinosf import InputError
 from hinosf.internal import signature_misfit
-from hinosf.spaces import Variable
+from studies._file.labelling import Values
 from studies._file.reader import read_study
 from studies._model.callable_target import CallableTarget
 from studies._model.study import Study
 from studies._model.validation import MAX_PROBLEMS
-from studies._model.variables import as_keys
 
 _LONGEST_LABEL = 200  # A longer text is the instance itself, not its name.
 _LIKENESS_OF_A_TYPO = 0.8  # Two letters swapped in five.
@@ -44,7 +43,7 @@ def tuning_of(
             raise InputError(cause, key="default")
     instances: dict[str, Any] = {}
     labels = {part: _labelled(part, given, instances) for part, given in parts.items()}
-    values = _Values()
+    values = Values()
     tune = keys["tune"] | {
         "space": {name: values.of_variable(name, variable) for name, variable in space.items()},
         "forbidden": [values.of_condition(combination) for combination in keys["tune"]["forbidden"]],
@@ -72,56 +71,3 @@ def _labelled(part: str, given: Iterable[Any], instances: dict[str, Any]) -> lis
         labels.append(label)
         instances[label] = instance
     return labels
-
-
-class _Values:
-    """Gives a label to each value of a setting that is not plain data, such as a class or a tuple."""
-
-    def __init__(self) -> None:
-        self.objects: dict[str, dict[str, Any]] = {}
-
-    def plain(self, name: str, value: Any) -> Any:
-        value = value.item() if isinstance(value, np.generic) else value
-        if value is None or type(value) in (bool, int, str) or (type(value) is float and np.isfinite(value)):
-            return value
-        known = self.objects.setdefault(name, {})
-        for label, other in known.items():
-            if other is value or (
-                isinstance(value, tuple | list | dict | float) and repr(other) == repr(value)
-            ):
-                return label
-        label = getattr(value, "__name__", None) or f"{value!r:.60}"
-        if label in known or " at 0x" in label:
-            label = f"{type(value).__name__} {len(known) + 1}"
-        known[label := f"<{label}>"] = value
-        return label
-
-    def of_variable(self, name: str, variable: Any) -> Any:
-        """A variable, a pair of bounds, a list of choices or a study file's keys, as plain data."""
-        if isinstance(variable, tuple) and len(variable) == 2:
-            return {"low": variable[0], "high": variable[1]}
-        keys = as_keys(variable) if isinstance(variable, Variable) else variable
-        keys = {"choices": keys} if isinstance(keys, list) else keys
-        if not isinstance(keys, Mapping):
-            cause = (
-                f"{name!r} is {variable!r:.60}; expected (low, high), Real, Integer, Ordinal or Categorical"
-            )
-            raise InputError(cause, key="space")
-        listed = {
-            key: [self.plain(name, it) for it in keys[key]] for key in ("levels", "choices") if key in keys
-        }
-        return {**keys, **listed} | ({"when": self.of_condition(keys["when"])} if keys.get("when") else {})
-
-    def of_condition(self, condition: Any) -> Any:
-        """A `when` or a forbidden combination, as plain data."""
-        if not isinstance(condition, Mapping):
-            raise InputError(
-                f"expected a dict by the settings' names, got {condition!r:.60}", key="forbidden"
-            )
-        plain: dict[str, Any] = {}
-        for name, given in condition.items():
-            if isinstance(given, Mapping) or hasattr(given, "low"):
-                plain[name] = given if isinstance(given, Mapping) else {"low": given.low, "high": given.high}
-            else:
-                plain[name] = [self.plain(name, it) for it in (given if isinstance(given, list) else [given])]
-        return plain

@@ -7,6 +7,8 @@ from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, mod
 
 from hinosf import InputError
 from hinosf.internal import unknown
+from studies._file.scalars import scalar
+from studies._model.output import Output
 from studies._model.sections import SETTING_NAMES, Islands, Resources, Tune
 from studies._model.validation import (
     LOWER_CASE,
@@ -27,7 +29,7 @@ from studies._model.validation import (
     check_finite,
     listed,
 )
-from studies._model.variables import Interval
+from studies._model.variables import VariableKeys, type_of_variable
 
 
 def _one_or_more(item: Any) -> BeforeValidator:
@@ -57,19 +59,22 @@ class BudgetKeys(Keys):
         return self
 
 
-class Variable(Interval):
-    """A variable's bounds, also written [low, high]."""
-
-    @classmethod
-    def _from_short_form(cls, data: Any) -> Any:
-        if isinstance(data, list) and len(data) == 2:
-            return {"low": data[0], "high": data[1]}
-        if not isinstance(data, dict):
-            raise InputError(f"expected [low, high] or {{low: ..., high: ...}}, got {data!r:.60}")
+def _from_pair(data: Any) -> Any:
+    if isinstance(data, dict):
         return data
+    if isinstance(data, list) and len(data) == 2 and not any(_is_word(end) for end in data):
+        return {"low": data[0], "high": data[1]}
+    hint = "; for a list of values, write {choices: [...]} or {levels: [...]}" * isinstance(data, list)
+    raise InputError(f"expected [low, high] or {{low: ..., high: ...}}, got {data!r:.60}{hint}")
 
 
-Bounds = Annotated[Variable, BeforeValidator(lambda given: given, Variable | tuple[float, float])]
+def _is_word(value: Any) -> bool:
+    return isinstance(value, str) and isinstance(scalar(value.strip()), str)
+
+
+_Typed = Annotated[VariableKeys, Discriminator(type_of_variable)]
+Bounds = Annotated[_Typed, BeforeValidator(_from_pair, _Typed | tuple[float, float])]
+"""A variable of a user's problem. Here a plain list is [low, high]."""
 
 
 class ProblemKeys(Keys):
@@ -124,11 +129,14 @@ class KindKeys(ProblemKeys):
     """For set-cover, in place of a file: cover the 4-cycles of the cube of this dimension."""
 
 
+_Kept = Annotated[Literal["best", "failed"], LOWER_CASE]
+
+
 class OwnKeys(ProblemKeys):
     """The keys that a user's function and a user's program share."""
 
     variables: Annotated[dict[Name, Bounds], Field(min_length=1, max_length=MAX_VARIABLES)] | None = None
-    """Each variable's name and bounds."""
+    """Each variable by its name: [low, high], a range, levels or choices."""
     files: Annotated[list[File], _one_or_more(str)] = []
     """Files and folders that an evaluation needs. They are hashed and sent to the workers."""
     maximize: bool = False
@@ -143,6 +151,21 @@ class OwnKeys(ProblemKeys):
     """Evaluations that HINO-SF keeps in flight. For a program, the default follows from the budget."""
     synchronous: bool = True
     """If false, those evaluations are told as they arrive, and results vary from one time to the next."""
+    noisy: bool = False
+    """The value is random. The answer is then the best mean, measured by fresh evaluations."""
+    start: dict[str, Any] | list[Any] | None = None
+    """A point that is evaluated first, such as today's design. The answer is compared with it."""
+    known: File | None = None
+    """A CSV file or a workbook of earlier evaluations, which cost none of the budget."""
+    keep: Annotated[list[_Kept], _one_or_more(_Kept)] = []
+    """The evaluations whose working folders are saved."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_finite("start", self.start)
+        if self.noisy and self.deterministic:
+            raise InputError("cannot be true together with deterministic", key="noisy")
+        return self
 
 
 class ObjectiveKeys(OwnKeys):
@@ -191,7 +214,7 @@ _CommandWord = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 
 
 class CommandKeys(OwnKeys):
-    """A program that prints its value, or a JSON object with value and constraints, on its last line."""
+    """A program that gets the variables in its arguments or its input files, and gives a value."""
 
     command: Annotated[
         list[_CommandWord],
@@ -199,6 +222,10 @@ class CommandKeys(OwnKeys):
         BeforeValidator(_words, json_schema_input_type=list[str | float]),
     ]
     """The program and its arguments. "{name}" stands for a variable, and "{seed}" for a seed."""
+    templates: Annotated[list[File], _one_or_more(str)] = []
+    """Input files in which {name} and {name:format} are replaced by the variables' values."""
+    output: Output = Output()
+    """Where the program leaves its results. By default, on the last line that it prints."""
 
     @model_validator(mode="after")
     def _has_variables(self) -> Self:

@@ -1,7 +1,8 @@
 """Checking data against a model, with pydantic's complaint put as one message at its line."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -27,3 +28,11 @@ def located(source: StudySource, where: Where) -> Iterator[None]:
         if error.path is not None:
             raise
         raise source.error((*where, error.key) if error.key else where, error.cause) from None
+
+
+def keyed(key: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the function, and blame `key` for its error."""
+    try:
+        return function(*arguments)
+    except InputError as error:
+        raise error if error.path else InputError(error.cause, key=key) from None

@@ -2,9 +2,6 @@
 
 import itertools
 import math
-import os
-import re
-import shutil
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +11,7 @@ import numpy as np
 
 from hinosf import InputError
 from hinosf.internal import FUNCTIONS, KINDS, unknown
-from hinosf.spaces import Binary, Box, Permutation, Space, as_space
+from hinosf.spaces import Box
 from studies._file.keys import (
     BudgetKeys,
     CommandKeys,
@@ -25,13 +22,13 @@ from studies._file.keys import (
     ProblemKeys,
     StudyKeys,
     SuiteKeys,
-    Variable,
 )
-from studies._file.parsing import located
+from studies._file.own_problems import own_problem
+from studies._file.parsing import keyed, located
 from studies._file.source import StudySource
 from studies._model.built_in import built_in
-from studies._model.command import PLACEHOLDER, placeholders
 from studies._model.files import Files, is_file
+from studies._model.python_objects import PythonObjects
 from studies._model.study import ProblemSpec, RunLimits
 from studies._model.validation import MAX_PROBLEMS, check_finite
 
@@ -56,7 +53,7 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
     unnamed: set[tuple[str, int]] = set()
     for where, entry in entries:
         with located(source, where):
-            for spec in _specs(entry, files):
+            for spec in _specs(entry, files, source.objects.get(where)):
                 optimum = spec.optimum if entry.best_known is None else entry.best_known
                 spec = replace(spec, optimum=optimum, holdout=where[0] == "holdout")
                 spec = replace(spec, limits=_limits(keys.budget, entry.budget or BudgetKeys(), spec))
@@ -107,15 +104,13 @@ def _limits(shared: BudgetKeys, own: BudgetKeys, spec: ProblemSpec) -> RunLimits
     return RunLimits(evaluations, budget.generations, budget.seconds, target)
 
 
-def _specs(entry: ProblemKeys, files: Files) -> Iterator[ProblemSpec]:
+def _specs(entry: ProblemKeys, files: Files, objects: PythonObjects | None) -> Iterator[ProblemSpec]:
     if isinstance(entry, FunctionKeys):
         yield from _functions(entry, files)
     elif isinstance(entry, KindKeys):
         yield from _instances(entry, files)
-    elif isinstance(entry, ObjectiveKeys):
-        yield _objective(entry, files)
-    elif isinstance(entry, CommandKeys):
-        yield _program(entry, files)
+    elif isinstance(entry, ObjectiveKeys | CommandKeys):
+        yield own_problem(entry, files, objects)
 
 
 def _loaded(label: str, definition: dict[str, Any], inputs: dict[str, str], files: Files) -> ProblemSpec:
@@ -161,108 +156,7 @@ def _instances(entry: KindKeys, files: Files) -> Iterator[ProblemSpec]:
     for file, index in itertools.product(entry.file, entry.index):
         label = Path(file.removesuffix(".gz")).stem + f"-{index}" * (index > 0)
         definition = {"kind": entry.kind, "file": files.name(file), "index": index, **options}
-        yield _loaded(label, definition, _keyed("file", files.file, file), files)
-
-
-def _objective(entry: ObjectiveKeys, files: Files) -> ProblemSpec:
-    definition, listed = _own_definition(entry, files)
-    definition["objective"], used = _keyed("objective", files.reference, entry.objective)
-    inputs = listed | used
-    for i, constraint in enumerate(entry.constraints):
-        definition["constraints"][i], used = _keyed("constraints", files.reference, constraint)
-        inputs |= used
-    space: Space
-    if entry.binary or entry.permutation:
-        space = Binary(entry.binary) if entry.binary else Permutation(entry.permutation or 0)
-    else:
-        space = _box(entry.variables or dict(enumerate(entry.bounds or ())), entry.integrality)
-    file, _, name = definition["objective"].rpartition(":")
-    return ProblemSpec(
-        name, definition, space, entry.maximize, None, RunLimits(), inputs, files.neighbours(file), (*listed,)
-    )
-
-
-def _program(entry: CommandKeys, files: Files) -> ProblemSpec:
-    definition, inputs = _own_definition(entry, files)
-    variables, listed = entry.variables or {}, tuple(inputs)
-    _check_placeholders(entry.command, list(variables))
-    used, label = program_inputs(entry.command, files)
-    box = _box(variables, None)
-    return ProblemSpec(
-        label, definition, box, entry.maximize, None, RunLimits(), inputs | used, listed=listed
-    )
-
-
-def program_inputs(command: list[str], files: Files) -> tuple[dict[str, str], str]:
-    """Check that a command can start. Returns the hashes of the files that it names, and a label for it."""
-    program, inputs = command[0], dict[str, str]()
-    words = [*command, *(word.partition("=")[2] for word in command)]  # As in --mesh=a.dat.
-    local = [word for word in words if not word.startswith("/") and is_file(files.folder / word)]
-    if "/" not in program and not shutil.which(program):
-        hint = f"; write ./{program} for the file beside the study" if program in local else ""
-        raise InputError(f"no program called {program!r} is on the PATH{hint}", key="command")
-    if "/" in program and not Path(program).is_absolute():
-        inputs |= _keyed("command", files.file, program)
-        if not os.access(files.folder / program, os.X_OK):
-            raise InputError(f"{program} is not executable: chmod +x {program}", key="command")
-        _check_first_line(program, files.folder / program)
-    for word in local:
-        inputs |= files.code(files.name(word)) if word.endswith(".py") else files.file(word)
-    return inputs, re.sub(r"[\x00-\x1f]", "", Path(local[0] if local else program).stem)
-
-
-def _check_first_line(program: str, path: Path) -> None:
-    """Refuse a script that cannot be started, for which the system's own message would mislead."""
-    with path.open("rb") as file:
-        line = file.readline(1000)
-    if line.startswith(b"#!") and line.endswith(b"\r\n"):
-        raise InputError(f"{program} has Windows line ends, with which it cannot be started", key="command")
-    if not line.startswith((b"#!", b"\x7fELF")) and b"\0" not in line:
-        raise InputError(f"{program} must start with a line such as #!/bin/sh", key="command")
-
-
-def _check_placeholders(command: list[str], variables: list[str]) -> None:
-    used = placeholders(command)
-    if unknown_names := sorted(used - {"seed", *variables}):
-        hint = unknown("variable", unknown_names[0], [*variables, "seed"])
-        raise InputError(f"{hint} (for a plain brace, write two)", key="command")
-    for name in variables:
-        if not PLACEHOLDER.fullmatch(f"{{{name}}}"):
-            raise InputError(f"{name!r} must be one word, and start with a letter", key="variables")
-        if name not in used:
-            cause = f'the command has no "{{{name}}}", so the program would not get it'
-            raise InputError(cause, key="variables")
-
-
-def _own_definition(
-    entry: ObjectiveKeys | CommandKeys, files: Files
-) -> tuple[dict[str, Any], dict[str, str]]:
-    definition = entry.model_dump(
-        exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files", "parallel"}
-    )
-    if entry.variables:
-        if "seed" in entry.variables:
-            raise InputError(
-                "'seed' is the evaluation's seed; call the variable something else", key="variables"
-            )
-        definition["variables"] = [{"name": name, **keys} for name, keys in definition["variables"].items()]
-    inputs: dict[str, str] = {}
-    for file in entry.files:
-        inputs |= _keyed("files", files.listed, file)
-    return definition, inputs
-
-
-def _box(variables: dict[Any, Variable], integrality: list[bool] | bool | None) -> Space:
-    for name, variable in variables.items():
-        if variable.integer and math.ceil(variable.low) > variable.high:
-            raise InputError(f"{name} is an integer, but none lies between its bounds")
-    flags = [variable.integer for variable in variables.values()] if integrality is None else integrality
-    return as_space([(variable.low, variable.high) for variable in variables.values()], flags)
-
-
-def _keyed(key: str, function: Any, argument: str) -> Any:
-    """Call the function, and blame `key` for its error."""
-    try:
-        return function(argument)
-    except InputError as error:
-        raise error if error.path else InputError(error.cause, key=key) from None
+        inputs = keyed("file", files.file, file)
+        if is_file(second := files.path(files.name(file)).parent / str(options.get("changeovers", ""))):
+            inputs |= files.file(second)
+        yield _loaded(label, definition, inputs, files)

@@ -36,6 +36,8 @@ from studies._model.validation import MAX_RUNS, MAX_VARIANTS, Where
 from studies._model.variables import present
 
 _DEFAULT_REPEATS = 10
+_MOST_LOGGED = 20_000  # Quick evaluations of one problem. Logging as many takes about a second.
+_MOST_LOGGED_NUMBERS = 500_000  # Their coordinates, which take some 10 MB.
 
 
 def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableTarget | None = None) -> Study:
@@ -57,6 +59,8 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
         specs = read_problems(keys, source, files)
     count = _count_variants(keys)
     repeats = keys.repeats or (_DEFAULT_REPEATS if keys.tune or count > 1 else 1)
+    if count == 1 and not keys.tune:
+        specs = [replace(spec, logs_all=_is_worth_logging(spec, repeats)) for spec in specs]
     checker = _Variants(keys, source, files, representatives(specs))
     study = Study(
         name=keys.name
@@ -84,6 +88,12 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
     if keys.tune.spaces:
         return _with_a_tuning_each(study, keys.tune, checker, source)
     return _as_tuning(study, keys.tune, keys.repeats, checker, source, ("tune", "space"))
+
+
+def _is_worth_logging(spec: ProblemSpec, repeats: int) -> bool:
+    evaluations = (spec.limits.evaluations or math.inf) * repeats
+    is_few = evaluations <= _MOST_LOGGED and evaluations * spec.space.size <= _MOST_LOGGED_NUMBERS
+    return spec.is_users and not spec.of_algorithm and is_few
 
 
 def _as_tuning(

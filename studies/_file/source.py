@@ -14,7 +14,9 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from hinosf import InputError
 from hinosf.internal import read_text
+from studies._file.labelling import with_labels
 from studies._file.scalars import scalar
+from studies._model.python_objects import PythonObjects
 from studies._model.validation import Where
 
 MAX_BYTES = 2**20
@@ -39,6 +41,8 @@ class StudySource:
     lines: dict[Where, int] = field(default_factory=dict)
     grouped: dict[Where, str] = field(default_factory=dict)
     """The numbers such as 20.000, whose point would mark thousands in much of the world."""
+    objects: dict[Where, PythonObjects] = field(default_factory=dict)
+    """What a mapping held besides plain data, by the place of its problem."""
 
     @property
     def has_algorithm(self) -> bool:
@@ -64,11 +68,12 @@ def from_file(path: Path) -> StudySource:
 
 def from_mapping(study: Mapping[str, Any]) -> StudySource:
     """Write the study as a file would have it, so that one reader serves both and the text is kept."""
+    study, objects = with_labels(study)
     try:
         plain = json.loads(json.dumps(study, default=_plain))
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"a study holds plain data only: {error}") from None
-    return _parsed(StudySource(dump(plain), None, Path.cwd()))
+    return _parsed(StudySource(dump(plain), None, Path.cwd(), objects=objects))
 
 
 def _plain(value: Any) -> Any:
@@ -150,7 +155,9 @@ def _is_text(where: Where, word: str) -> bool:
             return True
         case (
             ("name" | "description",)
-            | ("problems" | "holdout", _, "name" | "file" | "files", *_)
+            | ("problems" | "holdout", _, "name" | "file" | "files" | "templates" | "known", *_)
+            | ("problems" | "holdout", _, "sheet" | "changeovers" | "initial_setup")
+            | ("problems" | "holdout", _, "output", "file" | "value" | "patterns", *_)
             | ("algorithm", "files", *_)
         ):
             return scalar(word) is not None
@@ -162,7 +169,9 @@ def _is_text(where: Where, word: str) -> bool:
 def is_users_value(where: Where, has_algorithm: bool) -> bool:
     """Whether the value goes to the user's own code, so that no rule of ours may change it."""
     match _folded(where):
-        case ("problems" | "holdout", _, "args", *_):
+        case ("problems" | "holdout", _, "args" | "start", *_):
+            return True
+        case ("problems" | "holdout", _, "variables", _, "choices" | "levels" | "when", *_):
             return True
         case ("settings" | "compare" | "variants", *_) | ("tune", "space" | "spaces" | "forbidden", *_):
             return has_algorithm

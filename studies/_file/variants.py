@@ -15,6 +15,7 @@ from studies._model.validation import check_finite, lower_keys, parse
 from studies._solvers.hino_sf import HinoSf
 from studies._solvers.table import SOLVERS
 
+_FEW_VARIABLES = 6  # With fewer, a population that follows from their number can be too small.
 _EPOCH_LENGTHS = {f"{ISLANDS}every", f"{ISLANDS}interval"}
 
 
@@ -127,7 +128,8 @@ def representatives(specs: Iterable[ProblemSpec]) -> list[ProblemSpec]:
     def sort(spec: ProblemSpec) -> tuple[Any, ...]:
         limits = spec.limits
         budget = limits.generations, limits.evaluations is None, limits.seconds is None
-        return spec.space.kind, type(spec.subject), spec.definition.get("kind"), budget
+        size = min(spec.space.size, _FEW_VARIABLES)
+        return spec.space.kind, type(spec.subject), spec.definition.get("kind"), budget, size
 
     smallest_last = sorted(specs, key=lambda spec: -(spec.limits.evaluations or 0))
     return list({sort(spec): spec for spec in smallest_last}.values())

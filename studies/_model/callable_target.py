@@ -2,14 +2,13 @@
 
 import hashlib
 import inspect
-import sys
 from collections.abc import Callable
-from contextlib import ExitStack, chdir, nullcontext
+from contextlib import chdir, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
+from studies._model.python_objects import packed, unlabelled, unpacked
 
 
 @dataclass(frozen=True)
@@ -29,10 +28,7 @@ class CallableTarget:
 
     def decoded(self, settings: dict[str, Any]) -> dict[str, Any]:
         """The settings with each value as the user gave it."""
-        return {
-            name: self.objects.get(name, {}).get(value, value) if isinstance(value, str) else value
-            for name, value in settings.items()
-        }
+        return unlabelled(settings, self.objects)
 
     @property
     def name(self) -> str:
@@ -46,19 +42,9 @@ class CallableTarget:
         return f"{function.__name__} ({hashlib.sha256(source).hexdigest()[:12]})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The user's own module may be on no other machine, so its code travels too.
-        module = inspect.getmodule(getattr(self.function, "func", self.function))
-        own = module if "-packages" not in (getattr(module, "__file__", None) or "-packages") else None
-        with ExitStack() as stack:
-            if own and own.__name__ not in cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(own)
-                stack.callback(cloudpickle.unregister_pickle_by_value, own)
-            data = cloudpickle.dumps((self.function, self.instances, self.objects))
-        return _arrive, (data, [str(Path(entry).absolute()) for entry in sys.path], Path.cwd())
+        return _arrive, (*packed((self.function, self.instances, self.objects), [self.function]), Path.cwd())
 
 
 def _arrive(data: bytes, import_path: list[str], folder: Path) -> CallableTarget:
-    """Rebuild the target on a worker, which must find the modules that the caller had."""
-    sys.path.extend(entry for entry in import_path if entry not in sys.path)
-    function, instances, objects = cloudpickle.loads(data)
+    function, instances, objects = unpacked(data, import_path)
     return CallableTarget(function, instances, objects, folder if folder.is_dir() else None)

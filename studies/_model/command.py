@@ -25,7 +25,7 @@ def all_words(command: Command) -> list[str]:
 
 def filled(word: str, values: Mapping[str, Any]) -> str:
     """The word with each placeholder's value."""
-    return PLACEHOLDER.sub(lambda match: _as_argument(values[match[1]]) if match[1] else match[0][0], word)
+    return PLACEHOLDER.sub(lambda match: as_argument(values[match[1]]) if match[1] else match[0][0], word)
 
 
 def words_to_run(command: Command, values: Mapping[str, Any]) -> list[str]:
@@ -52,7 +52,7 @@ def _is_bare_placeholder(word: str | list[str]) -> bool:
     return isinstance(word, str) and bool((match := PLACEHOLDER.fullmatch(word)) and match[1])
 
 
-def _as_argument(value: Any) -> str:
+def as_argument(value: Any) -> str:
     """A number has every digit, and no exponent: some programs take -1e-05 for an option."""
     if isinstance(value, float):
         return np.format_float_positional(value, trim="0")

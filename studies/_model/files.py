@@ -4,9 +4,10 @@ import ast
 import hashlib
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice, takewhile
 from pathlib import Path
+from typing import Any
 
 from hinosf import InputError
 from hinosf.internal import unknown
@@ -126,9 +127,16 @@ class Files:
             self._code[name] = dict(sorted(hashes.items()))
         return self._code[name]
 
-    def neighbours(self, name: str) -> tuple[str, ...]:
-        """Take the smaller files beside a Python file, in case it makes up their names as it runs."""
-        beside = islice(self.path(name).parent.iterdir(), MAX_FILES)
+    def named_in(self, function: Any) -> dict[str, str]:
+        """Take the files that the strings of a function in memory name, and return their hashes."""
+        hashes: dict[str, str] = {}
+        for path in _named_by(_strings(getattr(function, "__code__", None)), {self.folder}):
+            hashes |= self.listed(path)
+        return dict(sorted(hashes.items()))
+
+    def neighbours(self, folder: str) -> tuple[str, ...]:
+        """Take the smaller files in the folder of some code, in case it makes up their names as it runs."""
+        beside = islice(self.path(folder).iterdir(), MAX_FILES)
         readable = (path for path in beside if is_file(path) and os.access(path, os.R_OK))
         sizes = sorted((path.stat().st_size, self.name(path)) for path in readable if path.name[0] != ".")
         taken, total = [], 0
@@ -227,7 +235,18 @@ def _mentioned(tree: ast.Module, folders: set[Path]) -> Iterator[Path]:
     """Files and small folders that the code's strings name by a relative path."""
     docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
     strings = (node for node in ast.walk(tree) if isinstance(node, ast.Constant) and node not in docstrings)
-    for text in {node.value for node in strings if isinstance(node.value, str) and len(node.value) < 500}:
+    return _named_by((node.value for node in strings), folders)
+
+
+def _strings(code: Any) -> Iterator[Any]:
+    """The constants of compiled code, and of the functions inside it."""
+    for constant in getattr(code, "co_consts", ()):
+        yield constant
+        yield from _strings(constant)
+
+
+def _named_by(constants: Iterable[Any], folders: set[Path]) -> Iterator[Path]:
+    for text in {it for it in constants if isinstance(it, str) and len(it) < 500}:
         for word in {text, *text.split()}:
             if word.strip("./") and word[0] not in "/~":
                 for path in (folder / word for folder in folders):

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from hinosf import Problem
-from hinosf.spaces import Space
+from hinosf.spaces import Binary, Box, Permutation, Space
 from studies._model.callable_target import CallableTarget
 from studies._model.files import Files
+from studies._model.python_objects import PythonObjects
 from studies._model.sections import Islands, Resources, Tune
 from studies._model.seeds import derived_seed, digest
+from studies._model.space import Evaluated
 
 HINOSF = "hinosf"
 """The solver of a variant that names none."""
@@ -74,6 +76,15 @@ class ProblemSpec:
     """The evaluations that each population of HINO-SF keeps in flight. With 1, it asks for whole batches."""
     parallel_given: bool = False
     """Whether the study says so itself."""
+    objects: PythonObjects | None = None
+    """What `studies.run` was given for it, besides plain data."""
+    typed: Box | None = None
+    """The library's box of its variables, if their values differ from the coordinates in `space`."""
+    start: np.ndarray | None = None
+    """The cell that is evaluated first."""
+    known: tuple[Evaluated, ...] = ()
+    logs_all: bool = False
+    """Whether quick evaluations are logged, as slow ones always are."""
 
     @property
     def subject(self) -> Problem | Space:
@@ -100,7 +111,12 @@ class ProblemSpec:
     @property
     def needs_supervision(self) -> bool:
         """Whether the driver must see to each evaluation, however quick they are."""
-        return any(key in self.definition for key in ("command", "evaluation_timeout", "on_failure"))
+        return any(key in self.definition for key in ("command", "evaluation_timeout", "on_failure", "keep"))
+
+    def logs(self, island: int, index: int) -> bool:
+        """Whether this evaluation is logged however quick it is."""
+        is_start = self.start is not None and (island, index) == (0, 0)
+        return self.logs_all or is_start or "keep" in self.definition
 
     @cached_property
     def variable_names(self) -> list[str]:
@@ -108,8 +124,20 @@ class ProblemSpec:
 
     def solution(self, x: np.ndarray) -> Any:
         """A point of a user's problem as plain data, by name where the variables have names."""
+        if self.typed:
+            return self.typed.solution(self.typed.decode(x))
         plain = self.space.solution(x)
         return dict(zip(self.variable_names, plain, strict=True)) if self.variable_names else plain
+
+    def cell(self, solution: Any) -> np.ndarray:
+        """The inverse of `solution`."""
+        if self.typed:
+            return self.typed.encode(solution)
+        if isinstance(self.space, Binary):
+            return np.isin(np.arange(1, self.space.size + 1), solution).astype(self.space.dtype)
+        if isinstance(self.space, Permutation):
+            return self.space.encode(np.subtract(solution, 1))
+        return self.space.encode([solution[name] for name in self.variable_names] or solution)
 
     @cached_property
     def identity(self) -> str:

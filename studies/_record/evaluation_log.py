@@ -1,16 +1,25 @@
 """The log of a run's slow evaluations, from which a resumed run takes them instead of paying again."""
 
 import json
+import math
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from contextlib import closing
+from functools import cached_property
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import Any
 
 from hinosf import Evaluation
-from studies._model.study import Job
-from studies._record.journal import Appender, Entry, entries, writing
+from studies._model.space import Evaluated
+from studies._model.study import Job, ProblemSpec
+from studies._record.journal import Appender, Entry, damaged, entries, writing
+from studies._record.kept import KeptFolders
 from studies._record.unfinished import EVALUATIONS, file_stem
+
+FAILURES_SHOWN = 5
+_LONGEST_OUTPUT = 1000  # Items or characters. A whole field or mesh in every line would fill the disk.
+_REQUIRED = {"island", "index", "x", "value", "violation", "seconds", "waited"}
 
 
 def evaluation_keys(evaluation: Evaluation) -> Entry:
@@ -18,7 +27,7 @@ def evaluation_keys(evaluation: Evaluation) -> Entry:
     details = {
         "constraints": list(evaluation.constraints.items()),  # As pairs, since a name may be a number.
         "limits": list(evaluation.limits.items()),
-        "outputs": evaluation.outputs,
+        "outputs": {name: _unless_huge(output) for name, output in evaluation.outputs.items()},
         "gradient": evaluation.gradient,
     }
     keys = {"value": evaluation.value, "violation": evaluation.violation}
@@ -41,21 +50,85 @@ def evaluation_from(entry: Entry) -> Evaluation:
     )
 
 
+def _unless_huge(output: Any) -> Any:
+    size = getattr(output, "size", None) or (len(output) if isinstance(output, str | list | tuple) else 0)
+    return f"<{size:,} items>" if isinstance(size, int) and size > _LONGEST_OUTPUT else output
+
+
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
+def log_entry(spec: ProblemSpec, island: int, index: int, evaluated: Evaluated) -> Entry:
+    """The entry of an evaluation that a worker made within a slice."""
+    place = {"island": island, "index": index, "x": spec.solution(evaluated.cell)}
+    return (
+        place
+        | {"seconds": round(evaluated.seconds, 6), "waited": 0.0}
+        | evaluation_keys(evaluated.evaluation)
+    )
+
+
+def logged(folder: Path, names: Iterable[str]) -> list[Entry]:
+    """The evaluations in one run's logs, by island and index. Of two at one index the last counts."""
+    found = {}
+    for path in (folder / name for name in names):
+        for offset, _, entry in entries(path) if path.is_file() else ():
+            if not entry.keys() >= _REQUIRED:
+                raise damaged(path, offset)
+            found[entry["island"], entry["index"]] = entry
+    return [found[key] for key in sorted(found)]
+
+
+def logs_of(entry: Entry) -> list[str]:
+    """The names of the logs of a run in the journal, oldest first."""
+    return [entry[key] for key in ("earlier_log", "log") if key in entry]
+
+
 class EvaluationLog:
-    """One run's file in `evaluations/`."""
+    """One run's file in `evaluations/`, and that of its evaluations under a lower budget."""
 
     def __init__(self, folder: Path, job: Job) -> None:
         self.name = f"{EVALUATIONS}/{file_stem(job)}.jsonl"
-        self._path = folder / self.name
+        self.earlier_name = f"{EVALUATIONS}/{file_stem(job)}.earlier.jsonl"
+        self._folder, self._spec, self._path = folder, job.problem, folder / self.name
         self._deterministic = job.problem.definition.get("deterministic", False)
-        self._earlier: dict[Hashable, Entry] | None = None
+        self._unused: dict[Hashable, Entry] | None = None
+        self.kept = KeptFolders(folder, job)
 
     def exists(self) -> bool:
         return self._path.exists()
+
+    def all(self) -> list[Entry]:
+        return logged(self._folder, [self.earlier_name, self.name])
+
+    @cached_property
+    def _earlier(self) -> list[Entry]:
+        return logged(self._folder, [self.earlier_name])
+
+    def paid(self, island: int) -> tuple[Evaluated, ...]:
+        """The island's evaluations under a lower budget, up to the first that was not logged."""
+        own = enumerate(entry for entry in self._earlier if entry["island"] == island)
+        unbroken = (entry for _, entry in takewhile(lambda pair: pair[0] == pair[1]["index"], own))
+        return tuple(
+            Evaluated(self._spec.cell(it["x"]), evaluation_from(it), it["seconds"]) for it in unbroken
+        )
+
+    def keys(self) -> Entry:
+        """What the run's entry in the journal says of its logs and its kept folders."""
+        keys: Entry = {"log": self.name} if self.exists() else {}
+        if self._earlier:
+            keys |= {"earlier_log": self.earlier_name, "earlier_evaluations": len(self._earlier)}
+            if failures := [entry["failure"] for entry in self.all() if "failure" in entry]:
+                keys |= {
+                    "failed_evaluations": len(failures),
+                    "evaluation_failures": failures[:FAILURES_SHOWN],
+                }
+        first = next(iter(self.all()), None) if self._spec.start is not None else None
+        if first and self._spec.start is not None and first["x"] == self._spec.solution(self._spec.start):
+            numbers = {key: float(first[key]) for key in ("value", "violation")}
+            keys["start"] = {key: it if math.isfinite(it) else None for key, it in numbers.items()}
+        return keys | self.kept.keys()
 
     def replay(self, island: int, index: int, x: Any) -> Entry | None:
         """What an earlier command found at this point, if it was logged.
@@ -63,20 +136,25 @@ class EvaluationLog:
         The search may have changed since, and ask for other points. An evaluation's seed follows from its
         index, so that must be the same too, unless the problem is deterministic.
         """
-        if self._earlier is None:
-            logged = (entry for _, _, entry in (entries(self._path) if self.exists() else ()))
-            self._earlier = {self._key(one["island"], one["index"], one["x"]): one for one in logged}
-        entry = self._earlier.pop(self._key(island, index, x), None)
+        if self._unused is None:
+            own = (entry for _, _, entry in (entries(self._path) if self.exists() else ()))
+            self._unused = {
+                self._key(it["island"], it["index"], it["x"]): it for it in chain(self.all(), own)
+            }
+        entry = self._unused.pop(self._key(island, index, x), None)
         if entry and entry["index"] != index:
             self.append(entry := entry | {"index": index})
         return entry
 
-    def append(self, entry: Entry) -> None:
+    def append(self, *new: Entry) -> None:
+        if not new:
+            return
         with writing(self._path):
             self._path.parent.mkdir(exist_ok=True)
         # Opened each time, as more runs can be under way than a process may have open files.
         with closing(Appender(self._path, syncs_at_close=False)) as log:
-            log.append(entry)
+            for entry in new:
+                log.append(entry)
 
     def sync(self) -> None:
         """Make what was appended outlive the machine. This waits for the disk."""

@@ -1,7 +1,6 @@
 """A study's folder, held for writing by one process."""
 
 import os
-import re
 import socket
 import time
 import uuid
@@ -15,10 +14,11 @@ from hinosf import InputError
 from studies._model.seeds import digest
 from studies._model.study import Study
 from studies._record.defaults import with_recorded_defaults
+from studies._record.extending import carry_over, clear_away
 from studies._record.journal import FORMAT, Appender, Entry
 from studies._record.record import Record
 from studies._record.resuming import reconcile
-from studies._record.unfinished import forget_failures, forget_problem
+from studies._record.unfinished import file_name, forget_failures, forget_problem, set_aside
 from studies._support.console import say
 from studies._support.versions import versions
 
@@ -26,12 +26,6 @@ from studies._support.versions import versions
 def default_folder(name: str) -> Path:
     """Where a study's results go unless the user says otherwise."""
     return Path("results", file_name(name))
-
-
-def file_name(text: str) -> str:
-    """The text itself if it is safe as a file's name; otherwise a likeness of it that no other text has."""
-    safe = re.sub(r"[^\w .,=+-]", "_", text).strip(". ").encode()[:120].decode(errors="ignore")
-    return text if safe == text else f"{safe or 'study'}-{digest(text)[:8]}"
 
 
 class JournalWriter:
@@ -61,6 +55,8 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
         if record.path.exists():
             record.catch_up()
         study = with_recorded_defaults(study, record)
+        if not record.study and (aside := set_aside(folder)):
+            say(f"{folder} has no journal, so the study starts again. What earlier runs left is in {aside}.")
         entry = _study_entry(study, record.study.get("id") or uuid.uuid4().hex)
         again = reconcile(record, entry, {spec.label: spec.listed for spec in study.all_problems})
         with closing(Appender(record.path)) as journal:
@@ -71,8 +67,16 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
             idle_trials = record.trials and again.problems.keys() == record.all_problems.keys()
             if failed or again.variants or idle_trials:
                 writer.write("discard", {"problems": failed, "variants": again.variants})
+            extended = [record.all_problems[label] for label in again.budgets]
+            for old in extended:
+                carry_over(record, old, again.budgets[old.label])
+            if extended:
+                writer.write("discard", {"problems": list(again.budgets), "extended": True})
             if not writer.says(entry, record.study):
                 writer.write("study", entry)
+            for old in extended:
+                writer.sync()
+                clear_away(record, old)
             for note in again.notes:
                 say(note)
             yield writer

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hinosf import InputError
 from hinosf.internal import unknown
+from studies._record.logs import evaluation_rows
 from studies._record.record import Record
 from studies._record.table import rows
 
@@ -41,7 +42,13 @@ def _trials(record: Record) -> Iterator[list[Any]]:
         yield [*(trial.get(key) for key in columns), *(trial["params"].get(name) for name in settings)]
 
 
-_TABLES = {"runs": rows, "curves": _curves, "solutions": _solutions, "trials": _trials}
+_TABLES = {
+    "runs": rows,
+    "curves": _curves,
+    "solutions": _solutions,
+    "trials": _trials,
+    "evaluations": evaluation_rows,
+}
 
 
 def frame(record: Record, table: str) -> pd.DataFrame:
@@ -49,6 +56,9 @@ def frame(record: Record, table: str) -> pd.DataFrame:
     if table not in _TABLES:
         raise InputError(unknown("table", table, _TABLES))
     header, *body = _TABLES[table](record)
-    data = pd.DataFrame(body, columns=header).astype({name: float for name in _NUMBERS if name in header})
+    numbers = (
+        _NUMBERS if table != "evaluations" else ("value", "violation")
+    )  # The user names its other columns.
+    data = pd.DataFrame(body, columns=header).astype({name: float for name in numbers if name in header})
     data.attrs["folder"] = str(record.folder)
     return data

@@ -10,7 +10,7 @@ from studies._record.folder import locked
 from studies._record.journal import JOURNAL, Entry, replace_file
 from studies._record.record import Record, RecordedRun
 from studies._record.resuming import differences, problem_changes, variant_changes
-from studies._record.table import write_runs_csv
+from studies._record.table import write_tables
 from studies._support.console import say
 
 _MOST_NAMED = 8
@@ -36,7 +36,8 @@ def merge(folders: Sequence[Path], out: Path) -> Record:
         say(f"Only the first {study['repeats']} of up to {most} repeats are in every folder, and count.")
     entries = [record.detail(run) for record, run in runs.values() if run.repeat <= study["repeats"]]
     for entry in entries:
-        entry.pop("log", None)  # That file stays in the folder that it came from.
+        for key in ("log", "earlier_log", "kept"):  # Those files stay in the folder that they came from.
+            entry.pop(key, None)
     end = {"type": "end", "time": study["time"]}
     with locked(out):
         if (out / JOURNAL).exists():
@@ -45,7 +46,7 @@ def merge(folders: Sequence[Path], out: Path) -> Record:
             study["id"] = earlier["id"]
         lines = (json.dumps(entry, separators=(",", ":")) + "\n" for entry in (study, *entries, end))
         replace_file(out / JOURNAL, "".join(lines).encode())
-        write_runs_csv(merged := Record.read(out))
+        write_tables(merged := Record.read(out))
     return merged
 
 

@@ -42,6 +42,8 @@ class RecordedRun:
     """The version of the preset or baseline that made it."""
     cut_short: bool = False
     """Its time is the measure, and it was ended at `best` seconds."""
+    earlier_evaluations: int = 0
+    """Those that it had logged under a lower budget, and went on from."""
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -193,6 +195,7 @@ class Record:
             offset=offset,
             solver_version=entry.get("solver_version", 1),
             cut_short=entry.get("cut_short", False),
+            earlier_evaluations=entry.get("earlier_evaluations", 0),
         )
 
     @property

@@ -7,6 +7,7 @@ from typing import Any
 
 from hinosf import InputError
 from studies._model.study import TUNER_VERSION
+from studies._record.extending import is_new_count, obstacle
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._record.summary import solver_name, tuner_versions
@@ -23,6 +24,8 @@ class Resumption:
     """The problems that start again, each with whether it changed."""
     variants: list[str] = field(default_factory=list)
     """The variants that start again."""
+    budgets: dict[str, int] = field(default_factory=dict)
+    """The problems that go on to another number of evaluations, each with that number."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -41,7 +44,13 @@ def reconcile(record: Record, entry: Entry, listed: dict[str, tuple[str, ...]]) 
     for problem in entry["problems"]:
         if (old := record.all_problems.get(problem["label"])) is None:
             continue
-        found = list(problem_changes(vars(old), problem))
+        recorded = vars(old)
+        if old.label in kept and is_new_count(old, problem["budget"]):
+            before, now = old.budget["evaluations"], problem["budget"]["evaluations"]
+            recorded, again.budgets[old.label] = recorded | {"budget": problem["budget"]}, now
+            if cause := obstacle(record, old, now):
+                changes.append(f"{old.label}'s budget.evaluations was {before} and is now {now} ({cause})")
+        found = list(problem_changes(recorded, problem))
         if old.label in kept:
             changes += found
             changes += [f"{name} is a new input" for name in listed[old.label] if name not in old.inputs]
@@ -140,7 +149,9 @@ def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
         for run in record.all_runs.values()
         if run.problem in again.problems or run.variant in again.variants
     ]
-    if done := len(record.all_runs) - len(failed):
+    for label, evaluations in again.budgets.items():
+        yield f"{label} goes on from its logged evaluations, to {evaluations:,} in all."
+    if done := sum(key[0] not in again.budgets for key in record.all_runs) - len(failed):
         yield f"Resuming: the journal has {counted(done, 'finished run')}."
         before, now = record.study["versions"], entry["versions"]
         if moved := [

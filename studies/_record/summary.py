@@ -22,6 +22,22 @@ def best_runs(record: Record) -> dict[str, RecordedRun]:
     return {label: min(runs, key=record.problems[label].rank) for label, runs in groups.items()}
 
 
+def with_stderr(value: float, entry: Entry) -> str:
+    """A run's value as text, with its standard error if it is a mean."""
+    return f"{value:.6g} \N{PLUS-MINUS SIGN} {entry['stderr']:.2g}" if "stderr" in entry else f"{value:.10g}"
+
+
+def extended_runs(record: Record) -> Iterator[str]:
+    """A note on the runs that went on from a lower budget, if there are any."""
+    runs = [run for run in record.runs if run.earlier_evaluations]
+    if runs:
+        paid = counted(sum(run.earlier_evaluations for run in runs), "evaluation")
+        yield (
+            f"The budget was raised: {counted(len(runs), 'run')} started again from the {paid} logged "
+            "before. An extended run may differ from a fresh one with the same budget."
+        )
+
+
 def best_solutions(record: Record) -> str:
     """Each problem's best value and solution, as text."""
     paragraphs, counts = [], Counter(run.problem for run in record.runs)
@@ -29,7 +45,9 @@ def best_solutions(record: Record) -> str:
         if best.best is None:
             paragraphs.append(f"{label}: {'no run finished' if best.cause else 'nothing finite was found'}")
             continue
-        value = f"{best.best:.10g}" + ("" if best.feasible else " (infeasible; nothing feasible was found)")
+        value = with_stderr(best.best, record.detail(best)) + (
+            "" if best.feasible else " (infeasible; nothing feasible was found)"
+        )
         source = (
             f"the best of {counts[label]} runs"
             if counts[label] > 1

@@ -1,15 +1,18 @@
-"""The table of runs: runs.csv, and the frame that Python gets."""
+"""The table of runs, and the CSV files at the top of a study's folder."""
 
 import csv
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from studies._record.journal import replace_file
+from studies._record.logs import evaluation_rows
 from studies._record.record import Record
+from studies._record.unfinished import EVALUATIONS
 
-RUNS_CSV = "runs.csv"
+RUNS_CSV, EVALUATIONS_CSV = "runs.csv", "evaluations.csv"
 _FIRST = (
     "problem",
     "variant",
@@ -50,7 +53,7 @@ def rows(record: Record) -> Iterator[list[Any]]:
             *(error if name == "error" else getattr(run, name) for name in _FIRST),
             *(_cell(run.settings.get(name)) for name in settings),
             *(getattr(run, name) for name in _LAST),
-            *(solution.get(name) for name in variables),
+            *(_cell(solution.get(name)) for name in variables),
         ]
 
 
@@ -58,8 +61,16 @@ def _cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 
-def write_runs_csv(record: Record) -> None:
-    """Write the study's runs.csv from its record."""
+def write_tables(record: Record) -> None:
+    """Write the study's runs.csv from its record, and evaluations.csv if any evaluations are logged."""
+    _write(record.folder / RUNS_CSV, rows(record))
+    if len(table := list(evaluation_rows(record))) > 1:
+        _write(record.folder / EVALUATIONS_CSV, table)
+    elif (record.folder / EVALUATIONS).exists():  # Elsewhere, a file of that name is not ours.
+        (record.folder / EVALUATIONS_CSV).unlink(missing_ok=True)
+
+
+def _write(path: Path, table: Iterable[list[Any]]) -> None:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in rows(record))
-    replace_file(record.folder / RUNS_CSV, text.getvalue().encode(errors="replace"))
+    csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in table)
+    replace_file(path, text.getvalue().encode(errors="replace"))

@@ -15,8 +15,8 @@ from studies._analysis.samples import compared_runs, samples_of
 from studies._record.journal import JOURNAL, replace_file
 from studies._record.record import Record
 from studies._record.status import read_status
-from studies._record.summary import mixed_versions
-from studies._report import publication, sections
+from studies._record.summary import extended_runs, mixed_versions
+from studies._report import designs, publication, sections
 from studies._report.curves_csv import curves_csv
 from studies._report.drawing import styled
 from studies._report.page import EXPORTS, write_page
@@ -58,7 +58,7 @@ def _write(record: Record) -> Path:
     failed = sum(run.status != "ok" for run in runs)
     if runs:
         notes.append("{} of {} on {}; ".format(*counts) + f"{failed or 'none'} failed.")
-    notes += mixed_versions(record)
+    notes += [*mixed_versions(record), *extended_runs(record)]
     verdict = conclusion(record, samples, comparison)
     if not record.finished:
         verdict = f"This report is partial. {progress_line(record, status)}" + f" So far: {verdict}" * bool(
@@ -81,7 +81,7 @@ def _write(record: Record) -> Path:
                 *sections.spenders(record, samples, comparison.variants),
                 *sections.islands(record, samples),
             ]
-        best = [] if record.of_algorithm else list(sections.solutions(record))
+        best = [] if record.of_algorithm else [*sections.solutions(record), *designs.sections(record)]
         parts = [*best, *parts] if record.study["mode"] == "optimize" else [*parts, *best]
         parts = [*sections.under_way(record, status), *parts]
         parts += [*sections.troubles(record), *sections.trials(record), *sections.repetition(record, samples)]

@@ -13,7 +13,7 @@ from studies._analysis.verdict import why_all_tie
 from studies._model.repeats import repeat_name
 from studies._record.record import Record
 from studies._record.status import Status
-from studies._record.summary import as_study_file, best_runs, failures
+from studies._record.summary import as_study_file, best_runs, failures, with_stderr
 from studies._report import charts, figures, tables
 from studies._report.page import EXPORTS, Block, Listing, Section, picture
 from studies._report.plans import plan_blocks
@@ -192,7 +192,9 @@ def solutions(record: Record) -> Iterator[Section]:
     runs, found = record.runs, [run for run in best_runs(record).values() if run.best is not None]
     for number, run in enumerate(found[:_MOST_SOLUTIONS], start=1):
         entry, examined = record.detail(run), number <= _MOST_EXAMINED
-        title = f"{run.problem}: {run.best:.10g}{'' if run.feasible else ', infeasible'}"
+        title = (
+            f"{run.problem}: {with_stderr(run.best or 0.0, entry)}{'' if run.feasible else ', infeasible'}"
+        )
         text, plan = entry["description"], entry.get("plan") if examined else None
         if order := from_zero(record.problems[run.problem], entry):
             text = f"As your function gets it, from 0: {order}\nAs it is stored, from 1: {text}"

@@ -110,6 +110,7 @@ class Evaluator:
             return entry
         # A worker ends a program itself, and lives on. A function can only be ended with its worker.
         limit = time_left if self._is_program else min(time_left, self._timeout)
+        task = replace(task, to_beat=self._log.kept.to_beat(task.seeds.island))
         reply = await self._executor.submit(task, self._priority, limit)
         entry = {"island": task.seeds.island, "index": task.index, "x": x}
         entry |= {"seconds": round(reply.seconds, 6), "waited": round(self._clock.add(reply.seconds), 6)}
@@ -117,12 +118,14 @@ class Evaluator:
             entry["arrived"] = time.time()
         if failure := self._failure(reply, limit < time_left):
             failure = replace(failure, input=x)
-            if failure.timed_out or not self._tolerant:
-                return failure
             entry |= {"value": "nan", "violation": "inf", "failure": failure.entry()}
         else:
             entry |= evaluation_keys(reply.result)
-        if self._is_program or failure or reply.seconds >= SLOW_SECONDS:
+        self._log.kept.offer(entry, reply.files)
+        if failure and (failure.timed_out or not self._tolerant):
+            return failure
+        wanted = self._job.problem.logs(task.seeds.island, task.index)
+        if wanted or self._is_program or failure or reply.seconds >= SLOW_SECONDS:
             self._log.append(entry)
             self._disk.later(self._log.name, self._log.sync)
         return entry

@@ -12,7 +12,7 @@ from statistics import fmean
 from studies._executors.protocol import Executor
 from studies._model.seeds import Seeds
 from studies._model.study import Job, Study
-from studies._record.evaluation_log import EvaluationLog
+from studies._record.evaluation_log import FAILURES_SHOWN, EvaluationLog, log_entry
 from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint
 from studies._runs.disk import Disk
@@ -26,7 +26,6 @@ from studies._worker.tasks import Failure, FailureError, Reply, SliceResult, Sli
 
 _SLICE_SECONDS = 5.0  # Bounds the work that a lost worker costs, while a call's own cost stays small.
 _CHECKPOINT_SECONDS = 2.0  # The least time between two checkpoints of a run.
-_FAILURES_SHOWN = 5
 
 
 class StaleCheckpointError(Exception):
@@ -97,9 +96,7 @@ class ActiveRun:
                 "failed_evaluations": state.failed_evaluations,
                 "evaluation_failures": state.first_failures,
             }
-        if self._log and self._log.exists():
-            entry["log"] = self._log.name
-        return entry
+        return entry | (self._log.keys() if self._log else {})
 
     def drop_checkpoint(self) -> None:
         self._context.disk.later(self._checkpoint.path, self._checkpoint.remove)
@@ -153,6 +150,7 @@ class ActiveRun:
             passage=passage,
             stop=state.stopping,
             elapsed=state.elapsed,
+            paid=self._log.paid(island.number) if self._log and island.solver is None else (),
         )
         reply = await context.executor.submit(task, self._priority, time_left)
         self._note(island, reply)
@@ -169,7 +167,9 @@ class ActiveRun:
         return result
 
     def _note(self, island: Island, reply: Reply) -> None:
-        """Keep where and when a slice was taken."""
+        """Keep where and when a slice was taken, and log its evaluations."""
+        if self._log:
+            self._log.append(*(log_entry(self._job.problem, island.number, *pair) for pair in reply.log))
         self.state.versions = reply.versions
         self._started = min(self._started, time.time() - reply.seconds)
         if reply.node not in island.nodes:
@@ -183,7 +183,7 @@ class ActiveRun:
         told = (entry for number, entry in batch.entries.items() if number not in result.points)
         failures = [entry["failure"] for entry in told if "failure" in entry]
         state.failed_evaluations += len(failures)
-        state.first_failures = (state.first_failures + failures)[:_FAILURES_SHOWN]
+        state.first_failures = (state.first_failures + failures)[:FAILURES_SHOWN]
         island.solver, island.outcome, island.best = result.state, result.outcome, result.best
         island.evaluations, island.generations = result.evaluations, result.generations
         island.points, island.sliding = result.points, result.sliding

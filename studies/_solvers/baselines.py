@@ -1,18 +1,25 @@
 """The built-in optimisers that HINO-SF is compared with."""
 
 import itertools
+import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
+from hinosf import InputError, Problem
+from hinosf.spaces import Space
 from studies._model.validation import Keys
 from studies._solvers.black_box import BlackBoxSolver
 from studies._solvers.budgeted import BudgetedObjective
+from studies._solvers.constrained import FAILED, AugmentedLagrangian, Linearised, Separated, sizes
+from studies._support.console import counted
 
 _ENDLESS = 2**31 - 1
 _RANDOM_BATCH = 100  # Points at a time, so that slow ones can be evaluated side by side.
 _LARGEST_POPULATION = 10_000  # Keeps one generation small in memory.
+_RAND2_MEMBERS = 6  # The candidate, and five others.
+_INSIDE = 1e-12  # A share of a range.
 _Scale = Annotated[float, Field(ge=0, lt=2)]
 _Strategy = Literal[
     "best1bin",
@@ -43,25 +50,48 @@ class DifferentialEvolution(BlackBoxSolver):
     """SciPy's differential evolution, with its tolerance off."""
 
     settings_model = _EvolutionSettings
+    takes_constraints = True
+
+    @classmethod
+    def resolve(cls, given: dict[str, Any], subject: Problem | Space) -> dict[str, Any]:
+        settings = super().resolve(given, subject)
+        size = (subject.space if isinstance(subject, Problem) else subject).size
+        # SciPy's population is at least five, and Sobol's is rounded up to a power of two.
+        is_small = settings["popsize"] * size < _RAND2_MEMBERS and settings["init"] != "sobol"
+        if settings["strategy"].startswith("rand2") and is_small:
+            cause = (
+                f"{settings['strategy']} needs {_RAND2_MEMBERS} members, so with {counted(size, 'variable')}"
+            )
+            raise InputError(f"{cause} it must be at least {math.ceil(_RAND2_MEMBERS / size)}", key="popsize")
+        return settings
 
     @classmethod
     def version(cls, settings: dict[str, Any]) -> int:
-        return 2
+        return 3
 
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
-        from scipy.optimize import differential_evolution
+        from scipy.optimize import NonlinearConstraint, differential_evolution
 
         # With deferred updating a generation's points are known together, so workers can share them.
         together = self.settings.updating == "deferred"
-        function = (lambda columns: np.array(objective.batch(columns.T))) if together else objective
-        options = {"maxiter": _ENDLESS, "tol": 0, "polish": False, "vectorized": together}
+        function: Any = (lambda columns: np.array(objective.batch(columns.T))) if together else objective
+        options: dict[str, Any] = {"maxiter": _ENDLESS, "tol": 0, "polish": False, "vectorized": together}
+        if objective.start is not None:  # SciPy's own scaling may round a bound to beyond itself.
+            low, high = objective.bounds.T
+            options["x0"] = np.clip(
+                objective.start, low + _INSIDE * (high - low), high - _INSIDE * (high - low)
+            )
+        if objective.limits:  # SciPy then selects by Lampinen's rule.
+            separated = Separated(objective)
+            function = separated.value
+            options["constraints"] = NonlinearConstraint(separated.constraints, -np.inf, 0.0)
         differential_evolution(function, objective.bounds, rng=rng, **options, **vars(self.settings))
 
 
 class _AnnealingSettings(Keys):
     initial_temp: float = Field(5230.0, gt=0.01, le=5e4)
     restart_temp_ratio: float = Field(2e-5, gt=0, lt=1)
-    visit: float = Field(2.62, gt=1, le=3)
+    visit: float = Field(2.62, gt=1, lt=3)
     accept: float = Field(-5.0, gt=-1e4, le=-5)
     no_local_search: bool = False
 
@@ -74,7 +104,7 @@ class DualAnnealing(BlackBoxSolver):
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from scipy.optimize import dual_annealing
 
-        dual_annealing(objective, objective.bounds, rng=rng, **vars(self.settings))
+        dual_annealing(objective, objective.bounds, rng=rng, x0=objective.start, **vars(self.settings))
 
 
 class RandomSearch(BlackBoxSolver):
@@ -96,6 +126,11 @@ class CmaEs(BlackBoxSolver):
 
     settings_model = _CmaSettings
     requires = "cmaes"
+    takes_constraints = True
+
+    @classmethod
+    def version(cls, settings: dict[str, Any]) -> int:
+        return 2
 
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from cmaes import CMA
@@ -104,7 +139,9 @@ class CmaEs(BlackBoxSolver):
         settings = self.settings
         first = settings.popsize or 4 + int(3 * np.log(len(low)))  # Hansen's default.
         search = CMA(
-            mean=rng.uniform(size=len(low)),
+            mean=rng.uniform(size=len(low))
+            if objective.start is None
+            else (objective.start - low) / (high - low),
             sigma=settings.sigma,
             bounds=np.tile([0.0, 1.0], (len(low), 1)),
             seed=int(rng.integers(2**31)),
@@ -112,8 +149,35 @@ class CmaEs(BlackBoxSolver):
                 min(first * settings.growth ** min(restarts, 100), max(first, _LARGEST_POPULATION))
             ),
         )
+        merit = (
+            AugmentedLagrangian(objective.limits, len(low), *sizes(objective, rng))
+            if objective.limits
+            else None
+        )
         for generation in itertools.count():
             if generation and search.should_stop():
                 return
             units = np.array([search.ask() for _ in range(search.population_size)])
-            search.tell(list(zip(units, objective.batch(low + units * (high - low)), strict=True)))
+            if merit is None:
+                losses = objective.batch(low + units * (high - low))
+            else:
+                values, constraints = objective.measure(low + np.vstack((search.mean, units)) * (high - low))
+                merit.update(values[0], constraints[0])
+                losses = np.clip(merit(values[1:], constraints[1:]), -FAILED, FAILED).tolist()
+            search.tell(list(zip(units, losses, strict=True)))
+
+
+class _SlsqpSettings(Keys):
+    step: float = Field(1e-8, gt=0, le=0.5)
+    iterations: int = Field(200, ge=1, le=_ENDLESS)
+
+
+class Slsqp(BlackBoxSolver):
+    """SciPy's SLSQP with finite differences, restarted from random points."""
+
+    settings_model = _SlsqpSettings
+    takes_constraints = True
+
+    def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
+        start = rng.uniform(*objective.bounds.T) if objective.start is None else objective.start
+        Linearised(objective, start, self.settings.step).descend(self.settings.iterations)

@@ -4,7 +4,6 @@ Their state is on the call stack, which cannot be stored or sent. So the state o
 the optimiser has had: given them again, it asks for the same points.
 """
 
-import itertools
 import math
 import threading
 import time
@@ -12,16 +11,19 @@ import uuid
 from abc import abstractmethod
 from array import array
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any, ClassVar
 
 import numpy as np
 
-from hinosf import Evaluation, InputError, Problem, Result
+from hinosf import Evaluation, Evaluations, InputError, Problem, Result
 from hinosf.internal import Random
 from studies._model.seeds import reseed
 from studies._model.study import RunLimits
-from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, Evaluator
+from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, ConstraintsFound, Evaluator
+from studies._solvers.prior import Prior, rank
 from studies._solvers.protocol import BuiltInSolver
 
 _MOST_SUSPENDED = 256  # Each holds a thread.
@@ -32,6 +34,8 @@ _suspended: dict[str, "_Suspended"] = {}
 class BlackBoxSolver(BuiltInSolver):
     """A subclass implements `minimize`, which is called again and again until the budget is spent."""
 
+    takes_constraints: ClassVar[bool] = False
+    """If so, `minimize` is ended and called again as soon as `objective.limits` is known."""
     _uses_global_generators: ClassVar[bool] = False
 
     @abstractmethod
@@ -49,6 +53,12 @@ class BlackBoxSolver(BuiltInSolver):
         self._space, self._maximize = problem.space, problem.maximize
         self._token = uuid.uuid4().hex
         self._values, self._violations = array("d"), array("d")
+        self._constraints: dict[int, Evaluation] = {}
+        """The answers that have constraints, by their numbers."""
+        prior = Prior.of(problem)
+        best_known = min(prior.known, key=lambda it: rank(it.evaluation, problem.maximize), default=None)
+        self._firsts = [cell for cell in (prior.start, best_known and best_known.cell) if cell is not None]
+        self._noisy = prior.noisy
         self._made_here, self._waited = 0, 0.0
         self._result: Result | None = None
 
@@ -71,7 +81,7 @@ class BlackBoxSolver(BuiltInSolver):
         """Run to the end, since a slice would cost as much as all before it."""
         rng, given, start = Random.seeded(self._seed), 0, time.perf_counter()
 
-        def evaluate(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def evaluate(cells: np.ndarray) -> Evaluations:
             nonlocal given
             given += len(cells)
             if given <= len(self._values):
@@ -81,7 +91,7 @@ class BlackBoxSolver(BuiltInSolver):
             problem.repair(cells, rng)
             batch = problem.evaluate_batch(cells)
             self._made_here += len(cells)
-            return batch.values, batch.violations
+            return batch
 
         objective, message = self._solve(evaluate)
         self._result, self.done = objective.result(message, self._waited + time.perf_counter() - start), True
@@ -93,7 +103,7 @@ class BlackBoxSolver(BuiltInSolver):
             solver = None
         solver = solver or _Suspended(self._solve)
         while isinstance(solver.request, np.ndarray) and solver.answered < len(self._values):
-            solver.answer(*self._answers(solver.answered, solver.answered + len(solver.request)))
+            solver.answer(self._answers(solver.answered, solver.answered + len(solver.request)))
         if self._out_of_time(0.0):
             solver.end(self._time_spent())
         if not isinstance(solver.request, np.ndarray):
@@ -106,12 +116,17 @@ class BlackBoxSolver(BuiltInSolver):
         return solver.request
 
     def tell(self, evaluations: Sequence[Evaluation], seconds: float) -> None:
+        numbered = enumerate(evaluations, start=len(self._values))
+        self._constraints |= {i: replace(row, outputs={}) for i, row in numbered if row.constraints}
         self._values.extend(row.value for row in evaluations)
         self._violations.extend(row.violation for row in evaluations)
         self._waited += seconds
 
-    def _answers(self, start: int, end: int) -> tuple[np.ndarray, np.ndarray]:
-        return np.array(self._values[start:end]), np.array(self._violations[start:end])
+    def _answers(self, start: int, end: int) -> Evaluations:
+        return Evaluations.of(
+            self._constraints.get(i) or Evaluation(self._values[i], self._violations[i])
+            for i in range(start, end)
+        )
 
     def _out_of_time(self, seconds: float) -> bool:
         return self._waited + seconds >= (self._limits.seconds or math.inf)
@@ -123,7 +138,7 @@ class BlackBoxSolver(BuiltInSolver):
         """Restart the optimiser until the budget is spent. Returns what it found, and why it ended."""
         rng = np.random.default_rng(self._seed)
 
-        def evaluate_and_reseed(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def evaluate_and_reseed(cells: np.ndarray) -> Evaluations:
             # A user's solver may draw from the global generators, as may the objective and other runs.
             answers = evaluate(cells)
             reseed(int(rng.integers(2**31)))
@@ -134,14 +149,18 @@ class BlackBoxSolver(BuiltInSolver):
             self._maximize,
             self._limits,
             evaluate_and_reseed if self._uses_global_generators else evaluate,
+            self._noisy,
         )
         reseed(self._seed)
         try:
-            for restarts in itertools.count():
+            if self._firsts:
+                objective.begin_at(self._firsts)
+            objective.announces_constraints, restarts, before = self.takes_constraints, 0, -1
+            while objective.evaluations > before:
                 before = objective.evaluations
-                self.minimize(objective, rng, restarts)
-                if objective.evaluations == before:
-                    break
+                with suppress(ConstraintsFound):
+                    self.minimize(objective, rng, restarts)
+                    restarts, objective.start = restarts + 1, None
         except BudgetSpent as spent:
             return objective, str(spent)
         raise InputError("the solver returned without calling the function that it was given")
@@ -158,9 +177,9 @@ class _Suspended:
         self.request: np.ndarray | tuple[BudgetedObjective, str] = _raised_or_returned(self._requests.get())
         """The cells that it waits for, or what it returned."""
 
-    def answer(self, values: np.ndarray, violations: np.ndarray) -> None:
-        self.answered += len(values)
-        self._resume((values, violations))
+    def answer(self, batch: Evaluations) -> None:
+        self.answered += len(batch)
+        self._resume(batch)
 
     def end(self, reason: BudgetSpent) -> None:
         if isinstance(self.request, np.ndarray):
@@ -176,7 +195,7 @@ class _Suspended:
         except BaseException as error:
             self._requests.put(error)
 
-    def _evaluate(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _evaluate(self, cells: np.ndarray) -> Evaluations:
         self._requests.put(cells)
         return _raised_or_returned(self._answers.get())
 

@@ -6,61 +6,136 @@ from typing import Any
 
 import numpy as np
 
-from hinosf import Result
+from hinosf import Evaluations, Result
 from hinosf.internal import History
-from hinosf.spaces import Binary, Box, Space
+from hinosf.problem import Limits
+from hinosf.spaces import Binary, Box, Permutation, Space
 from studies._model.study import RunLimits
 
-Evaluator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""From cells, which it may repair in place, to their values and violations."""
+Evaluator = Callable[[np.ndarray], Evaluations]
+"""From cells, which it may repair in place, to their evaluations."""
 
 # Feasible points rank first, as they do in HINO-SF. These stay finite, which some solvers need.
 _INFEASIBLE, _WORST = 1e30, 1e60
+# Under noise, the evaluations that measure the answer: the same share and limits as in HINO-SF.
+_FRESH_SHARE, _FEWEST_FRESH, _MOST_FRESH = 0.02, 4, 1000
 
 
 class BudgetSpent(BaseException):
     """Ends the solver. It is no Exception, so that a solver which catches those lets it through."""
 
 
+class ConstraintsFound(BaseException):
+    """Ends a solver that has a better way with constraints, as soon as an evaluation shows some."""
+
+
 class BudgetedObjective:
     """A function to minimise within `bounds`. It raises BudgetSpent at the budget or the target."""
 
-    def __init__(self, space: Space, maximize: bool, limits: RunLimits, evaluate: Evaluator) -> None:
+    def __init__(
+        self, space: Space, maximize: bool, limits: RunLimits, evaluate: Evaluator, noisy: bool = False
+    ) -> None:
         self._space, self._evaluate = space, evaluate
         self._sign = -1.0 if maximize else 1.0
-        self._most = limits.evaluations or math.inf
-        self._target = -math.inf if limits.target is None else self._sign * limits.target
+        budget = limits.evaluations or 0
+        fresh = min(max(_FRESH_SHARE * budget, _FEWEST_FRESH), _MOST_FRESH, budget / 3)
+        self._fresh = int(fresh) if noisy else 0
+        self._most = budget - self._fresh or math.inf
+        # Under noise, one draw beyond the target proves nothing.
+        self._target = -math.inf if limits.target is None or noisy else self._sign * limits.target
         self._history = History()
         self._best, self._best_cell = (math.inf, math.inf), np.zeros(0)
+        self._best_constraints: dict[Any, float] = {}
+        self._stderr: float | None = None
         self.evaluations = 0
+        self.limits: Limits | None = None
+        """The constraints' names and ranges, once an evaluation has shown them."""
+        self.announces_constraints = False
+        """Whether that evaluation raises ConstraintsFound."""
+        self.start: np.ndarray | None = None
+        """The point from which the solver is to begin, if the user has given one."""
         self.bounds = np.tile([0.0, 1.0], (space.size, 1))
+        self.whole = np.zeros(space.size, bool)
+        """Which coordinates are rounded."""
         if isinstance(space, Box):
             # Each integer gets an equal share of the range, and no range is empty.
             margin = np.where(space.integer | (space.low == space.high), 0.5, 0.0)
-            self.bounds = np.column_stack((space.low - margin, space.high + margin))
+            self.bounds, self.whole = (
+                np.column_stack((space.low - margin, space.high + margin)),
+                space.integer,
+            )
             self._has_integers = bool(space.integer.any())
 
     def __call__(self, x: Any) -> float:
         return self.batch(np.asarray(x, dtype=float).reshape(1, self._space.size))[0]
 
     def batch(self, points: np.ndarray) -> list[float]:
-        """A number to minimise for each row."""
+        """A number to minimise for each row. Any infeasible point gets a higher one than any feasible."""
+        ranks, _ = self._spend(points)
+        return [
+            min(_INFEASIBLE * (1 + violation) if violation else loss, _WORST) for violation, loss in ranks
+        ]
+
+    def measure(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The value to minimise for each row, and a column for each of `limits`. NaN marks a failure."""
+        _, batch = self._spend(points)
+        return np.where(np.isinf(batch.values), math.nan, self._sign * batch.values), self._columns(batch)
+
+    def begin_at(self, cells: list[np.ndarray]) -> None:
+        """Evaluate the user's own points, and make the best of them the `start`."""
+        space, rows = self._space, np.array(cells)
+        if isinstance(space, Permutation):
+            rows = (np.argsort(rows, axis=1) + 0.5) / space.size
+        self.start = rows[np.argmin(self.batch(rows.astype(float)))].astype(float)
+
+    def _spend(self, points: np.ndarray) -> tuple[list[tuple[float, float]], Evaluations]:
         cells = self._cells(points[: int(min(len(points), self._most - self.evaluations))])
-        values, violations = self._evaluate(cells)
-        scores = []
-        for cell, value, violation in zip(cells, values.tolist(), violations.tolist(), strict=True):
+        batch, ranks = self._evaluate(cells), []
+        for i, (value, violation) in enumerate(
+            zip(batch.values.tolist(), batch.violations.tolist(), strict=True)
+        ):
             self.evaluations += 1
-            rank = (math.inf, math.inf) if math.isnan(value) else (violation, self._sign * value)
+            ranks.append(
+                rank := (math.inf, math.inf) if math.isnan(value) else (violation, self._sign * value)
+            )
             if rank < self._best or not len(self._best_cell):
-                self._best, self._best_cell = rank, cell.copy()
+                self._best, self._best_cell = rank, cells[i].copy()
+                self._best_constraints = batch[i].constraints if batch.limits else {}
                 if rank[0] == 0:
                     self._history.add(self.evaluations, rank[1])
                     if rank[1] <= self._target:
                         raise BudgetSpent("reached the target")
-            scores.append(min(_INFEASIBLE * (1 + rank[0]) if rank[0] else rank[1], _WORST))
         if self.evaluations >= self._most:
+            self._measure_the_answer()
             raise BudgetSpent(f"spent the budget of {self.evaluations} evaluations")
-        return scores
+        if batch.limits and not self.limits:
+            self.limits = batch.limits
+            if self.announces_constraints:
+                raise ConstraintsFound
+        return ranks, batch
+
+    def _columns(self, batch: Evaluations) -> np.ndarray:
+        names = self.limits.names if self.limits else ()
+        if batch.limits and batch.limits.names == names:
+            return np.asarray(batch.constraints)
+        rows = [[batch[i].constraints.get(name, math.nan) for name in names] for i in range(len(batch))]
+        return np.array(rows).reshape(len(batch), len(names))
+
+    def _measure_the_answer(self) -> None:
+        """Under noise the best value is a lucky draw, so the mean of fresh evaluations takes its place."""
+        if not self._fresh:
+            return
+        batch = self._evaluate(np.tile(self._best_cell, (self._fresh, 1)))
+        self.evaluations += self._fresh
+        if not (sound := np.isfinite(batch.values)).any():
+            return
+        values, violation = batch.values[sound], float(batch.violations[sound].mean())
+        if batch.limits:  # A noisy constraint is met if its mean is.
+            means = batch.constraints[sound].mean(axis=0)
+            violation = min(violation, float(batch.limits.violations(means)))
+            self._best_constraints = dict(zip(batch.limits.names, means.tolist(), strict=True))
+        self._best = violation, self._sign * float(values.mean())
+        self._stderr = float(values.std(ddof=1)) / math.sqrt(len(values)) if len(values) > 1 else None
 
     def _cells(self, points: np.ndarray) -> np.ndarray:
         """Points of the box as points of the space: rounded, or for an order ranked."""
@@ -73,7 +148,9 @@ class BudgetedObjective:
         return np.argsort(points, axis=1, kind="stable").astype(np.int64)
 
     def result(self, message: str, seconds: float) -> Result:
-        violation, loss = self._best
+        (violation, loss), history = self._best, self._history.array(self.evaluations)
+        if self._fresh:
+            history[:, 1] = np.fmax(history[:, 1], loss)
         return Result(
             x=self._best_cell,
             fun=self._sign * loss + 0.0,
@@ -83,6 +160,8 @@ class BudgetedObjective:
             message=message,
             constr_violation=violation,
             optima=[],
-            history=self._history.array(self.evaluations) * [1.0, self._sign],
+            history=history * [1.0, self._sign],
             seconds=seconds,
+            constraints=self._best_constraints,
+            fun_stderr=self._stderr,
         )

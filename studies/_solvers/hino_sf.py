@@ -11,6 +11,7 @@ from hinosf.internal import OPERATORS, PRESETS, Settings, warm_up
 from hinosf.spaces import Space
 from studies._model.files import is_reference
 from studies._model.study import ISLANDS, RunLimits
+from studies._solvers.prior import Past, Prior
 from studies._solvers.protocol import BuiltInSolver
 
 
@@ -46,10 +47,11 @@ class HinoSf(BuiltInSolver):
     def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         self._parallel, self._seconds = getattr(problem, "parallel", 1), limits.seconds or math.inf
         self._stopped = False
+        prior = Prior.of(problem)
+        self._past = Past(prior, problem.maximize)
         self._optimizer = Optimizer(
             problem,
-            seed=seed,
-            max_evaluations=limits.evaluations,
+            **prior.keywords(seed, limits.evaluations),
             max_generations=limits.generations,
             max_seconds=limits.seconds,
             target=limits.target,
@@ -77,10 +79,12 @@ class HinoSf(BuiltInSolver):
         self._optimizer.advance(problem, evaluations, step.generations, seconds)
 
     def result(self) -> Result:
-        return self._optimizer.result()
+        if self._past.evaluations and not self._optimizer.nfev:
+            return self._past.alone()
+        return self._past.joined(self._optimizer.result())
 
     def spent(self) -> tuple[int, int]:
-        return self._optimizer.nfev, self._optimizer.nit
+        return self._past.evaluations + self._optimizer.nfev, self._optimizer.nit
 
     def ask(self) -> np.ndarray:
         return self._optimizer.ask()
@@ -91,14 +95,17 @@ class HinoSf(BuiltInSolver):
         self._optimizer.tell(rows)
 
     def _in_flight(self) -> dict[int, Any] | None:
-        return {trial.number: trial.x for trial in self._optimizer.pending} if self._parallel > 1 else None
+        return {number: trial.x for number, trial in self._pending().items()} if self._parallel > 1 else None
+
+    def _pending(self) -> dict[int, Any]:
+        return {self._past.evaluations + trial.number: trial for trial in self._optimizer.pending}
 
     def _is_ending(self) -> bool:
         return self._optimizer.done
 
     def _report(self, number: int, evaluation: Evaluation, seconds: float) -> None:
         self._optimizer.add_seconds(seconds)
-        out = {trial.number: trial for trial in self._optimizer.pending}
+        out = self._pending()
         self._optimizer.report(out.pop(number), evaluation)
         self._fill(len(out))
 

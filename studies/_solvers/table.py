@@ -3,7 +3,7 @@
 from typing import Any
 
 from studies._model.study import HINOSF
-from studies._solvers.baselines import CmaEs, DifferentialEvolution, DualAnnealing, RandomSearch
+from studies._solvers.baselines import CmaEs, DifferentialEvolution, DualAnnealing, RandomSearch, Slsqp
 from studies._solvers.hino_sf import HinoSf
 from studies._solvers.protocol import BuiltInSolver
 
@@ -11,6 +11,7 @@ SOLVERS: dict[str, type[BuiltInSolver]] = {
     HINOSF: HinoSf,
     "scipy-de": DifferentialEvolution,
     "scipy-annealing": DualAnnealing,
+    "scipy-slsqp": Slsqp,
     "random": RandomSearch,
     "cma-es": CmaEs,
 }

@@ -14,13 +14,15 @@ _AT_MOST_ZERO = (-math.inf, 0.0)
 
 
 def extras(result: Result, problem: Problem, limits: Mapping[Any, Any] | None) -> dict[str, Any]:
-    """The result's bound, shares, constraints and plan, where it has them.
+    """The result's bound, standard error, shares, constraints and plan, where it has them.
 
     `limits` has the range of each constraint that is not simply met at or below 0. None if it is unknown.
     """
     keys: dict[str, Any] = {}
     if result.bound is not None and math.isfinite(result.bound):
         keys["bound"] = float(result.bound)
+    if result.fun_stderr is not None and math.isfinite(result.fun_stderr):
+        keys["stderr"] = float(result.fun_stderr)
     if result.shares:
         keys["shares"] = {name: round(float(share), 6) for name, share in result.shares.items()}
     if result.constraints:

@@ -1,8 +1,6 @@
 """Running the user's program once."""
 
-import json
 import os
-import re
 import signal
 import subprocess
 import tempfile
@@ -10,14 +8,19 @@ import threading
 import time
 from collections.abc import Container
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, Any
 
-from studies._model.command import filled
+from hinosf import InputError
+from studies._model.command import Command, words_to_run
+from studies._model.output import Output
+from studies._model.template import filled_template, with_formats_applied
 from studies._support.guard import kill_group, kill_marked, new_mark
+from studies._worker.results import read_results
 from studies._worker.tasks import Failure, FailureError
 
 _STDERR_BYTES, _STDOUT_BYTES = 4_000, 2**20  # How much of the end of each is read.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+_SEARCHED_BYTES = 2**28  # Of stdout, where patterns look for the results.
 
 
 @dataclass(frozen=True)
@@ -36,28 +39,51 @@ class Ended:
         if self.fault:
             raise FailureError(Failure(f"{self.program} {self.fault}", self.stderr))
 
-    def answer(self) -> Any:
-        """Its last line: a number, or a JSON object."""
+    def answer(self, output: Output | None = None) -> Any:
+        """Its results. Without `output`, that is its last line: a number, or a JSON object."""
         self.check()
-        last = self.stdout.strip().rpartition("\n")[2].strip()
         try:
-            return json.loads(last) if last.startswith("{") else float(_FORTRAN_EXPONENT.sub("e", last))
-        except ValueError:
-            cause = f"printed {last!r:.80} last, not a number or a JSON object" if last else "printed nothing"
-        raise FailureError(Failure(f"{self.program} {cause}", self.stderr))
+            return read_results(output or Output(), self.stdout)
+        except InputError as error:
+            details = self.stderr or self.stdout[-_STDERR_BYTES:] * bool(output and output.model_fields_set)
+            raise FailureError(Failure(f"{self.program} {error.cause}", details)) from None
 
 
-def run_program(command: list[str], values: dict[str, Any], timeout: float | None) -> Any:
-    """Run the command with these values for its placeholders, and return its answer."""
-    return execute([filled(word, values) for word in command], timeout).answer()
+class Program:
+    """A problem's command, with its templates and its output. Make and call it in the working folder."""
+
+    def __init__(self, keys: dict[str, Any], names: list[str]) -> None:
+        self._keys, self._names = keys, [*names, "seed"]
+        self._templates = {Path(name): Path(name).read_bytes() for name in keys.get("templates", ())}
+        self._output = Output.model_validate(keys.get("output", {}))
+
+    def __call__(self, values: dict[str, Any]) -> Any:
+        """Run it once, and return its results."""
+        for path, template in self._templates.items():
+            mode = path.stat().st_mode
+            path.unlink()  # A large file is a link to the original.
+            path.write_bytes(filled_template(template, self._names, values))
+            path.chmod(mode | 0o200)
+        if self._output.file:
+            Path(self._output.file).parent.mkdir(parents=True, exist_ok=True)
+            Path(self._output.file).unlink(missing_ok=True)
+        command: Command = [with_formats_applied(word, self._names, values) for word in self._keys["command"]]
+        most = _SEARCHED_BYTES if self._output.patterns and not self._output.file else _STDOUT_BYTES
+        ended = execute(words_to_run(command, values), self._keys.get("evaluation_timeout"), most=most)
+        for name, text in (("stdout.txt", ended.stdout), ("stderr.txt", ended.stderr)):
+            if "keep" in self._keys and text and not Path(name).exists() and name != self._output.file:
+                Path(name).write_text(text)
+        return ended.answer(self._output)
 
 
-def execute(words: list[str], timeout: float | None, exit_codes: Container[int] = (0,)) -> Ended:
+def execute(
+    words: list[str], timeout: float | None, exit_codes: Container[int] = (0,), most: int = _STDOUT_BYTES
+) -> Ended:
     """Run a program in the working folder, and end whatever it leaves behind."""
     # Files, unlike pipes, neither fill up nor stay open in a child that the program leaves behind.
     with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
         fault, seconds = _run(words, stdout, stderr, timeout, exit_codes)
-        return Ended(words[0], fault, seconds, _end_of(stdout, _STDOUT_BYTES), _end_of(stderr, _STDERR_BYTES))
+        return Ended(words[0], fault, seconds, _end_of(stdout, most), _end_of(stderr, _STDERR_BYTES))
 
 
 def _run(

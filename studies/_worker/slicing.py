@@ -32,6 +32,8 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
     """Perform the task. An error during the search is returned as a Failure, with what was spent."""
     solver, settings = load_solver(task, code)
     if task.state is None:
+        if isinstance(problem, UserProblem):
+            problem.begin(task.seeds.island, task.paid)
         reseed(task.seeds.search)
         solver.start(problem, task.seeds.search, task.limits, **settings)
     else:
@@ -116,7 +118,7 @@ class _Slice:
 
     def _advance(self, left: RunLimits, code: UserCode) -> Failure | None:
         task, solver, spent = self._task, self._solver, self._spent
-        if unmet := sorted(self._spec.definition.keys() & {"on_failure", "evaluation_timeout"}):
+        if unmet := sorted(self._spec.definition.keys() & {"on_failure", "evaluation_timeout", "keep"}):
             raise InputError(f"{unmet[0]} needs a solver with ask and tell, which {task.solver} lacks")
         if isinstance(self._problem, UserProblem):
             self._problem.resume_at(task.seeds, spent[0])

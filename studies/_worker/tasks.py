@@ -8,6 +8,7 @@ import numpy as np
 
 from hinosf import Evaluation
 from studies._model.seeds import Seeds
+from studies._model.space import Evaluated
 from studies._model.study import ALGORITHM, RunLimits
 from studies._worker.epochs import Passage, Position
 from studies._worker.letters import Board
@@ -67,6 +68,8 @@ class SliceTask:
     """A reason to end the search where it is."""
     elapsed: float | None = None
     """For a run that goes by the wall clock: the search's clock is put forward to this."""
+    paid: tuple[Evaluated, ...] = ()
+    """For a solver that is yet to start: the population's evaluations under a lower budget."""
 
     @property
     def duration_key(self) -> Hashable:
@@ -111,6 +114,8 @@ class EvaluationTask:
     seeds: Seeds
     index: int
     point: np.ndarray
+    to_beat: tuple[float, float] | None = None
+    """The violation and the loss of the run's best kept folder. That of a worse point is not sent."""
 
     @property
     def duration_key(self) -> Hashable:
@@ -131,3 +136,7 @@ class Reply:
     seconds: float
     node: str = ""
     versions: dict[str, str] = field(default_factory=dict)
+    log: list[tuple[int, Evaluated]] = field(default_factory=list)
+    """A slice's evaluations that are to be logged, each with its index."""
+    files: dict[str, bytes | None] | None = None
+    """An evaluation's working folder, if the problem may keep it."""

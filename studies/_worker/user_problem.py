@@ -5,8 +5,10 @@ Every evaluation has a seed of its own, so its value does not depend on where or
 
 import inspect
 import math
+import numbers
 import random
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numba
@@ -15,9 +17,13 @@ from numba.extending import is_jitted
 
 from hinosf import Evaluations, InputError, Problem
 from hinosf.internal import Objective, signature_misfit
+from hinosf.spaces import Integer, Space, as_space
+from studies._model.python_objects import PythonObjects, unlabelled
 from studies._model.seeds import Seeds, reseed
+from studies._model.space import Evaluated
 from studies._model.study import ProblemSpec
-from studies._worker.program import run_program
+from studies._solvers.prior import Prior
+from studies._worker.program import Program
 from studies._worker.tasks import Failure, FailureError
 from studies._worker.user_code import UserCode
 
@@ -34,52 +40,68 @@ class UserProblem(Problem):
 
     limits: Any = None
     """The names and ranges of its constraints, once an evaluation has shown them."""
+    prior = Prior()
 
     def __init__(self, spec: ProblemSpec, code: UserCode) -> None:
         keys = spec.definition
         self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
         self.deterministic = keys.get("deterministic", False)
         self.parallel = spec.parallel
+        self.log: list[tuple[int, Evaluated]] = []
+        """The evaluations that the study is yet to log, each with its index."""
         self._spec, self._code, self._names = spec, code, spec.variable_names
+        self._objects = spec.objects or PythonObjects()
         self._seeds, self._index, self._seed = Seeds(0), 0, 0
         self._infinitely_good = math.inf if spec.maximize else -math.inf
-        options = {
-            "constraints": [self._constraint(reference) for reference in keys.get("constraints", ())],
-            "equality_tolerance": keys.get("equality_tolerance", 1e-6),
-        }
         self._batched = self._compiled = False
+        values = _space_of_values(spec)
         if "command" in keys:
-            self._objective = Objective(self._call_program, spec.space)
+            program = Program(keys, self._names)
+            call = self._taking_values(lambda x: program(self._by_name(x) | {"seed": self._seed}), values)
+            self._objective = Objective(call, values)
             return
-        function, args = code.load(keys["objective"]), keys.get("args", ())
-        vectorized, self._compiled = keys.get("vectorized", False), is_jitted(function)
+        options: dict[str, Any] = {
+            "constraints": [self._constraint(it, values) for it in keys.get("constraints", ())],
+            "equality_tolerance": keys.get("equality_tolerance"),
+        }
+        function, vectorized = self._load(keys["objective"]), keys.get("vectorized", False)
+        args = [
+            self._objects.by_label.get(it, it) if isinstance(it, str) else it for it in keys.get("args", ())
+        ]
+        self._compiled = is_jitted(function)
         call = self._caller(keys["objective"], function, args, [] if vectorized else self._names)
         self._batched = vectorized or (
-            self._compiled and _parameters(function).isdisjoint(["seed", *self._names])
+            self._compiled and not values.names and _parameters(function).isdisjoint(["seed", *self._names])
         )
         if self._batched:
-            self._objective = Objective(function, spec.space, args, vectorized=vectorized, **options)
+            self._objective = Objective(function, values, args, vectorized=vectorized, **options)
         else:
-            self._objective = Objective(call, spec.space, **options)
+            self._objective = Objective(self._taking_values(call, values), values, **options)
+        self.linear_constraints = self._objective.linear_constraints
 
     @property
     def divisible(self) -> bool:
         """Whether the points of a batch may be evaluated apart."""
         return not self._batched or self._spec.needs_supervision
 
+    def begin(self, island: int, paid: tuple[Evaluated, ...]) -> None:
+        """Set `prior` for the population that is about to start. Only the first evaluates the start."""
+        known = self._spec.known
+        if known and not any(it.evaluation.constraints for it in known):
+            batch = Evaluations.of(it.evaluation for it in known)
+            self._objective.add_separate_constraints(np.array([it.cell for it in known]), batch)
+            known = tuple(it._replace(evaluation=row) for it, row in zip(known, batch.rows(), strict=True))
+        noisy = self._spec.definition.get("noisy", False)
+        self.prior = Prior(None if island else self._spec.start, known, paid, noisy)
+
     def resume_at(self, seeds: Seeds, index: int) -> None:
         """Say which evaluation of which run comes next."""
         self._seeds, self._index = seeds, index
         if "objective" in self._spec.definition:
-            self._code.load(self._spec.definition["objective"])  # It may import its neighbours as it runs.
+            self._load(self._spec.definition["objective"])  # It may import its neighbours as it runs.
 
     def solution(self, x: np.ndarray) -> Any:
         return self._spec.solution(x)
-
-    def describe(self, x: np.ndarray) -> str:
-        if not self._names:
-            return super().describe(x)
-        return ", ".join(f"{name} = {value:.10g}" for name, value in self.solution(x).items())
 
     def evaluate_batch(self, points: np.ndarray) -> Evaluations:
         if self._batched:
@@ -95,6 +117,7 @@ class UserProblem(Problem):
     def _evaluate(self, points: np.ndarray) -> Evaluations:
         """Evaluate points that share one seed."""
         self._seed = self._seeds.run if self.deterministic else self._seeds.evaluation(self._index)
+        first, began = self._index, time.perf_counter()
         self._index += len(points)
         reseed(self._seed)
         if self._batched and self._compiled:
@@ -106,13 +129,47 @@ class UserProblem(Problem):
             raise FailureError(
                 Failure(cause, input=self.solution(points[values.index(self._infinitely_good)]))
             )
+        if self._spec.logs(self._seeds.island, first):
+            each = (time.perf_counter() - began) / len(points)
+            pairs = zip(points.copy(), batch.rows(), strict=True)
+            self.log += enumerate((Evaluated(*pair, each) for pair in pairs), start=first)
         return batch
 
-    def _constraint(self, reference: str) -> Any:
-        given = self._code.load(reference)
-        if not callable(given) or not _takes_by_name(given, (), self._names):
+    def _load(self, reference: str) -> Any:
+        given = self._objects.by_label
+        return given[reference] if reference in given else self._code.load(reference)
+
+    def _by_name(self, x: Any) -> dict[str, Any]:
+        """A point of the space of values, with whole numbers, levels and choices as the user gave them."""
+        if isinstance(x, Mapping):
+            return unlabelled(dict(x), self._objects.choices)
+        if not self._spec.typed:
+            return dict(self.solution(x))
+        return dict(zip(self._names, map(_as_given, self._spec.typed.variables, x.tolist()), strict=True))
+
+    def _keywords(self, function: Callable[..., Any]) -> Callable[[Any], dict[str, Any]]:
+        """Makes the function's keywords. An absent variable is None, unless its parameter has a default."""
+        parameters = inspect.signature(function).parameters
+        named = (parameters[name] for name in self._names if name in parameters)
+        absent = dict.fromkeys(it.name for it in named if it.default is it.empty)
+        return lambda x: absent | self._by_name(x)
+
+    def _taking_values(self, call: Callable[[Any], Any], values: Space) -> Callable[..., Any]:
+        """The library hands named variables to a function as keywords, if it takes them."""
+        return (lambda **point: call(point)) if values.names else call
+
+    def _whole(self, x: Any) -> Any:
+        """The point as one argument: an array, or a dict where an array cannot hold it."""
+        return self._by_name(x) if isinstance(x, Mapping) else x
+
+    def _constraint(self, reference: str, values: Space) -> Any:
+        given = self._load(reference)
+        if not callable(given):
             return given
-        return lambda x: given(**self.solution(x))
+        if not _takes_by_name(given, (), self._names):
+            return self._taking_values(lambda x: given(self._whole(x)), values)
+        keywords = self._keywords(given)
+        return self._taking_values(lambda x: given(**keywords(x)), values)
 
     def _caller(
         self, reference: str, function: Any, args: list[Any], names: list[str]
@@ -126,23 +183,39 @@ class UserProblem(Problem):
             function, positional, [*keywords, "seed"]
         )
         if not seeded and (misfit := signature_misfit(function, positional, keywords)):
-            given = f"{', '.join(names)} by name" if by_name else "one array"
+            given = (
+                f"{', '.join(names)} by name"
+                if by_name
+                else f"one {'dict' if _space_of_values(self._spec).names else 'array'}"
+            )
             given += f" and args {args!r:.60}" * bool(args)
             if names and not by_name:
                 given += f", since its parameters are not named {', '.join(names)}"
             raise InputError(f"{reference} cannot be called with {given}: {misfit}")
 
-        def call(x: np.ndarray) -> Any:
+        named = self._keywords(function) if by_name else None
+
+        def call(x: Any) -> Any:
             extra = {"seed": self._seed} if seeded else {}
-            return function(*args, **self.solution(x), **extra) if by_name else function(x, *args, **extra)
+            return function(*args, **named(x), **extra) if named else function(self._whole(x), *args, **extra)
 
         return call
 
-    def _call_program(self, x: np.ndarray) -> Any:
-        keys = self._spec.definition
-        return run_program(
-            keys["command"], self.solution(x) | {"seed": self._seed}, keys.get("evaluation_timeout")
-        )
+
+def _space_of_values(spec: ProblemSpec) -> Space:
+    """The space that turns a cell into an array of the variables' values or, where none can, a dict."""
+    box = spec.typed
+    if box is None or not box.names:
+        return box or spec.space
+    listed = (value for variable in box.variables for value in getattr(variable, "values", ()))
+    fits = not box.conditions and all(isinstance(value, numbers.Real) for value in listed)
+    return as_space(list(box.variables)) if fits else box
+
+
+def _as_given(variable: Any, value: float) -> Any:
+    if hasattr(variable, "values"):
+        return next(listed for listed in variable.values if float(listed) == value)
+    return int(value) if isinstance(variable, Integer) else value
 
 
 def _parameters(function: Callable[..., Any]) -> set[str]:

@@ -11,10 +11,11 @@ from hinosf.internal import Objective, Stopwatch
 from studies._model.built_in import built_in
 from studies._model.study import ProblemSpec
 from studies._solvers.baselines import RandomSearch
+from studies._solvers.prior import rank
 from studies._solvers.table import SOLVERS
 from studies._worker.instance import UserInstance
 from studies._worker.slicing import load_solver, take_slice
-from studies._worker.tasks import Failure, Reply, SliceResult, SliceTask, Task
+from studies._worker.tasks import EvaluationTask, Failure, Reply, SliceResult, SliceTask, Task
 from studies._worker.user_code import UserCode
 from studies._worker.user_problem import UserProblem
 from studies._worker.working_folder import WorkingFolder
@@ -60,10 +61,14 @@ class Worker:
                 result = self._result(task)
         except (Exception, SystemExit) as error:
             result, cause = self._code.failure(error), error
-        seconds = stopwatch.seconds()
-        if isinstance(result, Failure) and self._working_folder and self._specs[task.problem].is_users:
-            result = self._working_folder.full_disk(cause) or result
-        return Reply(result, seconds)
+        reply, spec = Reply(result, stopwatch.seconds()), self._specs[task.problem]
+        if isinstance(problem := self._problems.get(task.problem), UserProblem):
+            reply.log, problem.log = problem.log if isinstance(task, SliceTask) else [], []
+        if self._working_folder and isinstance(task, EvaluationTask) and _may_be_kept(spec, task, result):
+            reply.files = self._working_folder.contents(spec)
+        if isinstance(result, Failure) and self._working_folder and spec.is_users:
+            reply.result = self._working_folder.full_disk(cause) or result
+        return reply
 
     def close(self) -> None:
         """Leave this process as it was found. A worker with a process of its own need not call it."""
@@ -92,3 +97,10 @@ class Worker:
     def _in_folder(self, task: Task) -> AbstractContextManager[None]:
         spec = self._specs[task.problem]
         return self._working_folder.entered(spec) if self._working_folder and spec.is_users else nullcontext()
+
+
+def _may_be_kept(spec: ProblemSpec, task: EvaluationTask, result: Evaluation | Failure) -> bool:
+    wanted = spec.definition.get("keep", ())
+    if isinstance(result, Failure):
+        return "failed" in wanted
+    return "best" in wanted and (task.to_beat is None or rank(result, spec.maximize) <= task.to_beat)

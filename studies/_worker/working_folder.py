@@ -18,6 +18,7 @@ from studies._worker.tasks import Failure
 
 # Larger files are linked into the working folder, not copied.
 _LARGEST_COPIED_INPUT, _LARGEST_COPIED_NEIGHBOUR = 64 * 2**20, 2**18
+_MOST_KEPT = 2**30  # Bytes of one working folder, which travel through memory.
 _LEAST_ROOM = 2**18  # Bytes. A disk that cannot take this many counts as full.
 
 
@@ -42,12 +43,27 @@ class WorkingFolder:
         top = self._scratch / "work"
         if self._copied != (spec.label, _listing(top)):
             self._copy_files(spec, top)
-        beside = Path(spec.definition.get("objective", "").rpartition(":")[0]).parent
-        folder = Path(os.path.normpath(top / self._study_folder / beside))
+        folder = self._folder_of(spec)
         folder.mkdir(parents=True, exist_ok=True)
         self._copied = self._copied or (spec.label, _listing(top))
         with contextlib.chdir(folder), environment({self._guard.mark: "1"}):
             yield
+
+    def contents(self, spec: ProblemSpec) -> dict[str, bytes | None]:
+        """The files that an evaluation wrote, and its small inputs. One that is too large to send is None."""
+        folder, files, room = self._folder_of(spec), dict[str, bytes | None](), _MOST_KEPT
+        inputs = {os.path.normpath(self._scratch / "work" / self._study_folder / it) for it in spec.inputs}
+        paths = (path for path in folder.rglob("*") if path.is_file() and not path.is_symlink())
+        for size, path in sorted((path.stat().st_size, path) for path in paths):
+            is_new = path.stat().st_mtime > self._copy_time + 1
+            if is_new or (str(path) in inputs and size <= _LARGEST_COPIED_NEIGHBOUR):
+                room -= size
+                files[str(path.relative_to(folder))] = path.read_bytes() if room >= 0 else None
+        return files
+
+    def _folder_of(self, spec: ProblemSpec) -> Path:
+        beside = Path(spec.definition.get("objective", "").rpartition(":")[0]).parent
+        return Path(os.path.normpath(self._scratch / "work" / self._study_folder / beside))
 
     def full_disk(self, error: BaseException | None) -> Failure | None:
         """The failure to report in place of a task's own, if a full disk is the likely cause."""

@@ -7,11 +7,12 @@ import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import timedelta
+from os import PathLike
 from typing import Any
 
 from hinosf._core.text import MAX_BYTES
 from hinosf._errors import InputError, unknown
-from hinosf.problems._kinds.source import InputFile
+from hinosf.problems._kinds.source import InputFile, open_file
 from hinosf.problems._kinds.tables.sheet import NumberCell, Row, Sheet, from_csv
 
 
@@ -89,3 +90,20 @@ def _text(cell: Any, typed: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return NumberCell(f"{value:.15g}")
     return unicodedata.normalize("NFC", str(value)).replace("\N{NO-BREAK SPACE}", " ").strip()
+
+
+def read_table(path: str | PathLike[str]) -> Sheet:
+    """The `rows` of a CSV file, or of a workbook's first sheet, as people save them.
+
+    Each row has its `line` and its `cells` as text. `number(cell, line, what)` reads a cell with the file's
+    own decimal mark.
+    """
+    source = open_file(path, workbooks=True)
+    first, *others = read_sheets(source)
+    if not first.rows:
+        raise source.error("the table is empty")
+    if others:
+        source.warn(f"only the first sheet, {first.name!r}, is read")
+    for warning in source.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return first

@@ -1,0 +1,126 @@
+"""From an entry with `objective` or `command` to a problem."""
+
+import inspect
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hinosf import InputError
+from hinosf.spaces import Binary, Box, Permutation, Space, as_space
+from studies._file.keys import CommandKeys, ObjectiveKeys, ProblemKeys
+from studies._file.known import read_known, users_space
+from studies._file.parsing import keyed
+from studies._file.programs import check_placeholders, program_inputs
+from studies._model.files import Files
+from studies._model.python_objects import PythonObjects
+from studies._model.space import CellBox
+from studies._model.study import ProblemSpec, RunLimits
+from studies._model.validation import check_finite
+from studies._model.variables import Range, as_variable, listed_values
+
+_Entry = ObjectiveKeys | CommandKeys
+
+
+def own_problem(entry: _Entry, files: Files, objects: PythonObjects | None) -> ProblemSpec:
+    """The checked problem, without its budget. `objects` has what the entry's labels stand for."""
+    space, typed = _spaces(entry)
+    listed: dict[str, str] = {}
+    for file in entry.files:
+        listed |= keyed("files", files.listed, file)
+    spec = ProblemSpec("", _definition(entry), space, entry.maximize, None, RunLimits(), listed)
+    spec = replace(spec, listed=tuple(listed), objects=objects, typed=typed)
+    spec = _program(spec, entry, files) if isinstance(entry, CommandKeys) else _function(spec, entry, files)
+    if entry.start is not None:
+        spec = replace(spec, start=keyed("start", users_space(spec).encode, entry.start))
+    if entry.known is not None:
+        given = objects.by_label.pop(entry.known, None) if objects else None
+        if given is None:
+            spec = replace(spec, inputs=spec.inputs | keyed("known", files.file, entry.known))
+            given = files.path(files.name(entry.known))
+        spec = replace(
+            spec, known=keyed("known", read_known, replace(spec, label=entry.name or spec.label), given)
+        )
+    return spec
+
+
+def _definition(entry: _Entry) -> dict[str, Any]:
+    definition = entry.model_dump(
+        exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files", "parallel"}
+    )
+    if entry.variables:
+        if "seed" in entry.variables:
+            cause = "'seed' is the evaluation's seed; call the variable something else"
+            raise InputError(cause, key="variables")
+        definition["variables"] = [{"name": name, **keys} for name, keys in definition["variables"].items()]
+    return definition
+
+
+def _function(spec: ProblemSpec, entry: ObjectiveKeys, files: Files) -> ProblemSpec:
+    definition, inputs = spec.definition, dict(spec.inputs)
+    objects = spec.objects.by_label if spec.objects else {}
+
+    def reference(key: str, given: str) -> str:
+        if given in objects:
+            inputs.update(files.named_in(inspect.unwrap(getattr(objects[given], "func", objects[given]))))
+            return given
+        standard, used = keyed(key, files.reference, given)
+        inputs.update(used)
+        return standard
+
+    definition["objective"] = objective = reference("objective", entry.objective)
+    for i, constraint in enumerate(entry.constraints):
+        definition["constraints"][i] = reference("constraints", constraint)
+    if objective in objects:
+        label, neighbours = objective.rpartition(" (")[0], files.neighbours(".")
+    else:
+        file, _, label = objective.rpartition(":")
+        neighbours = files.neighbours(str(Path(file).parent))
+    return replace(spec, label=label, inputs=inputs, neighbours=neighbours)
+
+
+def _program(spec: ProblemSpec, entry: CommandKeys, files: Files) -> ProblemSpec:
+    inputs = dict(spec.inputs)
+    for i, template in enumerate(entry.templates):
+        inputs |= keyed("templates", files.file, template)
+        spec.definition["templates"][i] = files.name(template)
+    check_placeholders(entry, files)
+    # What an earlier try by hand left of the output is no input, even if the command names it.
+    output = entry.output.file and files.name(entry.output.file)
+    if output in spec.definition.get("templates", ()):
+        raise InputError(f"{output} is a template, so it cannot be the output too", key="output")
+    words = [word for word in entry.command if not output or files.name(word.rpartition("=")[2]) != output]
+    used, label = program_inputs([entry.command[0], *words], files)
+    inputs = {name: hashed for name, hashed in (inputs | used).items() if name != output}
+    return replace(spec, label=label, inputs=inputs, listed=tuple(it for it in spec.listed if it != output))
+
+
+def _spaces(entry: _Entry) -> tuple[Space, Box | None]:
+    """The space that solvers search, and the box of the variables if they are more than plain bounds."""
+    if isinstance(entry, ObjectiveKeys) and (entry.binary or entry.permutation):
+        return Binary(entry.binary) if entry.binary else Permutation(entry.permutation or 0), None
+    bounds, integrality = getattr(entry, "bounds", None), getattr(entry, "integrality", None)
+    variables: dict[Any, Any] = entry.variables or dict(enumerate(bounds or ()))
+    for name, variable in variables.items():
+        if not isinstance(variable, Range):
+            check_finite("variables", listed_values(variable))
+        elif variable.integer and math.ceil(variable.low) > variable.high:
+            raise InputError(f"{name} is an integer, but none lies between its bounds")
+    if all(isinstance(it, Range) and not it.log and not it.when for it in variables.values()):
+        flags = [it.integer for it in variables.values()] if integrality is None else integrality
+        return as_space([(it.low, it.high) for it in variables.values()], flags), None
+    if integrality is not None:
+        raise InputError("goes with plain bounds; here a range takes integer: true", key="integrality")
+    typed = {name: _variable(name, it) for name, it in variables.items()}
+    given = typed if entry.variables else list(typed.values())
+    box = keyed("variables" if entry.variables else "bounds", as_space, given)
+    return CellBox.of(box), box
+
+
+def _variable(name: str | int, keys: Any) -> Any:
+    try:
+        return as_variable(keys)
+    except InputError as error:
+        raise InputError(
+            f"{name}: {error.cause}", key="bounds" if isinstance(name, int) else "variables"
+        ) from None

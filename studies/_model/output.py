@@ -1,0 +1,87 @@
+"""The keys that say where a program leaves its results, and which of them count."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import PurePosixPath
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from hinosf import Evaluation, Evaluations, InputError
+from hinosf.internal import unknown
+from hinosf.problem import Limits
+from studies._model.validation import File, Keys, Name, Real
+
+CONSTRAINT = "constraints."
+"""Starts the name of a constraint's column or pattern."""
+
+
+def flat(nested: Any, prefix: str = "") -> Any:
+    """A mapping in which the keys of inner mappings are joined to the outer ones with dots."""
+    if not isinstance(nested, dict):
+        return nested
+    joined: dict[str, Any] = {}
+    for key, value in nested.items():
+        joined |= flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return joined
+
+
+class Limit(Keys):
+    """The range in which an output must lie. One end may be left out."""
+
+    low: Real | None = None
+    high: Real | None = None
+
+    @model_validator(mode="after")
+    def _a_range(self) -> Self:
+        if self.low is None and self.high is None:
+            raise InputError("needs low, high or both")
+        if self.low is not None and self.high is not None and self.low > self.high:
+            raise InputError(f"low ({self.low:g}) is above high ({self.high:g})")
+        return self
+
+
+class Output(Keys):
+    """Where a program leaves its results."""
+
+    file: File | None = None
+    """A file that it writes in its working folder: JSON, CSV, or any text with patterns."""
+    patterns: Annotated[dict[Name, str], BeforeValidator(flat, dict[str, str | dict[str, str]])] = {}
+    """For each named output, a regular expression with one group. Its last match counts."""
+    value: Name = "value"
+    """The name of the output that is optimised."""
+    limits: dict[Name, Limit] = {}
+    """The outputs that are constraints, each with its range."""
+
+    @classmethod
+    def _from_short_form(cls, data: Any) -> Any:
+        return {"file": data} if isinstance(data, str) else data
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        if self.file and (self.file.startswith(("/", "~")) or ".." in PurePosixPath(self.file).parts):
+            raise InputError("must lie in the working folder, which no other evaluation shares", key="file")
+        for name, pattern in self.patterns.items():
+            try:
+                groups = re.compile(pattern).groups
+            except (re.error, RecursionError, OverflowError) as error:
+                raise InputError(f"{name} is not a regular expression: {error}", key="patterns") from None
+            if groups != 1:
+                cause = f"{name} needs one group in round brackets, as in 'mass = (\\S+)'; it has {groups}"
+                raise InputError(cause, key="patterns")
+        for key, name in [("value", self.value), *(("limits", name) for name in self.limits)]:
+            if self.patterns and name not in self.patterns:
+                raise InputError(unknown("output", name, self.patterns), key=key)
+        return self
+
+    def evaluation(self, value: float, constraints: dict[Any, float], outputs: dict[str, Any]) -> Evaluation:
+        """The evaluation with these constraints. Those without an entry in `limits` are met at or below 0."""
+        ranges = {
+            name: (-math.inf if it.low is None else it.low, math.inf if it.high is None else it.high)
+            for name, it in self.limits.items()
+        }
+        ends = [ranges.get(name, (-math.inf, 0.0)) for name in constraints]
+        limits = Limits(list(constraints), [(low, high, None if low == high else 0.0) for low, high in ends])
+        batch = Evaluations([value], None, [*constraints.values()] or None, limits)
+        return replace(batch[0], outputs=outputs)

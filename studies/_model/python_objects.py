@@ -1,0 +1,56 @@
+"""Functions and other objects that a study was given in Python, and knows by their labels."""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+Labelled = dict[str, dict[str, Any]]
+"""For each variable or setting, the values that the journal cannot hold, by their labels."""
+
+
+@dataclass(frozen=True)
+class PythonObjects:
+    """Those of one problem. They can be pickled for a worker, closures included."""
+
+    by_label: dict[str, Any] = field(default_factory=dict)
+    """The objective, the constraints and the arguments."""
+    choices: Labelled = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrive, packed((self.by_label, self.choices), filter(callable, self.by_label.values()))
+
+
+def _arrive(data: bytes, import_path: list[str]) -> PythonObjects:
+    return PythonObjects(*unpacked(data, import_path))
+
+
+def unlabelled(values: dict[str, Any], objects: Labelled) -> dict[str, Any]:
+    """The values as the user gave them."""
+    return {
+        name: objects.get(name, {}).get(value, value) if isinstance(value, str) else value
+        for name, value in values.items()
+    }
+
+
+def packed(objects: Any, functions: Iterable[Callable[..., Any]]) -> tuple[bytes, list[str]]:
+    """The arguments of `unpacked`. A function's own module may be on no other machine, so it travels too."""
+    with ExitStack() as stack:
+        for function in functions:
+            module = inspect.getmodule(getattr(function, "func", function))
+            is_own = "-packages" not in (getattr(module, "__file__", None) or "-packages")
+            if module and is_own and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(objects), [str(Path(entry).absolute()) for entry in sys.path]
+
+
+def unpacked(data: bytes, import_path: list[str]) -> Any:
+    """Rebuild the objects on a worker, which must find the modules that the caller had."""
+    sys.path.extend(entry for entry in import_path if entry not in sys.path)
+    return cloudpickle.loads(data)

@@ -1,0 +1,63 @@
+"""Giving a user's problem more evaluations, so that each run goes on from those that it has logged."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+from studies._model.study import ISLANDS
+from studies._record.evaluation_log import logged
+from studies._record.journal import Entry, replace_file
+from studies._record.logs import log_names
+from studies._record.record import Record, RecordedProblem
+from studies._record.unfinished import checkpoint_of, has_logs
+
+
+def is_new_count(old: RecordedProblem, budget: Entry) -> bool:
+    """Whether the budget differs from the problem's, and only in its number of evaluations."""
+    counts = old.budget["evaluations"], budget["evaluations"]
+    return None not in counts and counts[0] != counts[1] and old.budget | {"evaluations": counts[1]} == budget
+
+
+def obstacle(record: Record, old: RecordedProblem, evaluations: int) -> str | None:
+    """Why the problem's runs cannot go on to this many evaluations; None if they can."""
+    if record.study["tune"]:
+        return "a tuning's trials were judged under the old one"
+    if not has_logs(record.folder, old.label):
+        return "only logged evaluations can be gone on from, and it has none"
+    if evaluations < old.budget["evaluations"] and any(key[0] == old.label for key in record.all_runs):
+        return "a finished run's can only be raised"
+    for variant, repeat in _runs(record, old):
+        islands = record.all_variants[variant]["given"].get(f"{ISLANDS}count", 1)
+        paid = Counter(it["island"] for it in logged(record.folder, log_names(record, old, variant, repeat)))
+        if (least := islands * (max(paid.values(), default=0) + 1)) > evaluations:
+            return f"to go on from what is paid for, it must be at least {least:,}"
+    return None
+
+
+def carry_over(record: Record, old: RecordedProblem, evaluations: int) -> None:
+    """Copy each run's logs to where it looks for earlier ones under the new budget."""
+    new = replace(old, budget=old.budget | {"evaluations": evaluations})
+    for run in _runs(record, old):
+        if paid := logged(record.folder, log_names(record, old, *run)):
+            lines = "".join(json.dumps(entry, separators=(",", ":")) + "\n" for entry in paid)
+            replace_file(record.folder / log_names(record, new, *run)[0], lines.encode())
+
+
+def clear_away(record: Record, old: RecordedProblem) -> None:
+    """Delete the logs and checkpoints of the old budget, once the journal has the new one."""
+    for run in _runs(record, old):
+        earlier, current = log_names(record, old, *run)
+        for path in (
+            record.folder / earlier,
+            record.folder / current,
+            checkpoint_of(record.folder / current),
+        ):
+            path.unlink(missing_ok=True)
+
+
+def _runs(record: Record, old: RecordedProblem) -> Iterator[tuple[str, int]]:
+    """Also those of variants and repeats that the study has since dropped, as they may come back."""
+    made = (repeat for label, _, repeat in record.all_runs if label == old.label)
+    repeats = range(1, max([record.study["repeats"], *made]) + 1)
+    return ((variant, repeat) for variant in record.all_variants for repeat in repeats)

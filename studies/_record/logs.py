@@ -1,0 +1,86 @@
+"""The evaluation logs of a study's runs, finished or not, and their table: evaluations.csv."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from studies._model.output import CONSTRAINT, flat
+from studies._model.seeds import derived_seed, digest
+from studies._record.evaluation_log import logged, logs_of
+from studies._record.journal import Entry
+from studies._record.record import Record, RecordedProblem
+from studies._record.unfinished import EVALUATIONS, has_logs, stem
+
+_FIRST = ("problem", "variant", "repeat", "island", "index")
+_RESERVED = {*_FIRST, "value", "violation", "seconds", "failure"}
+
+
+def log_names(record: Record, problem: RecordedProblem, variant: str, repeat: int) -> tuple[str, str]:
+    """The earlier and the current log that a run has, or would have. It mirrors `Job.identity`."""
+    given, seed = record.all_variants[variant], derived_seed(record.study["seed"], problem.label, repeat)
+    identities = (
+        digest(problem.label, problem.definition, problem.budget),
+        digest(variant, given["given"], given["inputs"]),
+    )
+    name = f"{EVALUATIONS}/{stem(problem.label, digest(*identities, repeat, seed))}"
+    return f"{name}.earlier.jsonl", f"{name}.jsonl"
+
+
+def evaluations_of(record: Record, label: str) -> Iterator[tuple[str, int, list[Entry]]]:
+    """The variant, the repeat and the logged evaluations of each run of a problem that has any."""
+    if not has_logs(record.folder, label):
+        return
+    finished = {(run.variant, run.repeat): run for run in record.runs if run.problem == label}
+    repeats = range(0 if record.study["tune"] else record.study["repeats"])
+    planned = [(variant["label"], i + 1) for variant in record.study["variants"] for i in repeats]
+    for key in dict.fromkeys([*planned, *finished]):
+        entry = record.detail(finished[key]) if key in finished else {}
+        names = logs_of(entry) or (log_names(record, record.problems[label], *key) if repeats else ())
+        if found := logged(record.folder, names):
+            failure = entry.get("failure")
+            fatal = [{"x": failure["input"], "failure": failure}] if failure and failure["input"] else []
+            yield *key, found + fatal
+
+
+def named_point(problem: RecordedProblem, x: Any) -> dict[str, Any]:
+    """A stored point as the user's function gets it. Variables without names are x0, x1 and so on."""
+    if isinstance(x, dict):
+        return x
+    if problem.variables == "binary":
+        ones = set(x)
+        x = [int(i + 1 in ones) for i in range(problem.dimension)]
+    return {f"x{i}": value - (problem.variables == "permutation") for i, value in enumerate(x)}
+
+
+def evaluation_rows(record: Record) -> Iterator[list[Any]]:
+    """The header, then a row for each logged evaluation."""
+    variables, constraints, outputs = (dict[str, None]() for _ in range(3))
+    rows = []
+    for label, problem in record.problems.items():
+        for variant, repeat, entries in evaluations_of(record, label):
+            variables |= dict.fromkeys(_column(it["name"]) for it in problem.definition.get("variables", ()))
+            for entry in entries:
+                point = {_column(name): it for name, it in named_point(problem, entry["x"]).items()}
+                limited = {f"{CONSTRAINT}{name}": float(it) for name, it in entry.get("constraints", ())}
+                others = {f"outputs.{name}": it for name, it in flat(entry.get("outputs", {})).items()}
+                variables |= dict.fromkeys(point)
+                constraints |= dict.fromkeys(limited)
+                outputs |= dict.fromkeys(others)
+                own = {"problem": label, "variant": variant, "repeat": repeat} | _numbers(entry)
+                rows.append(own | point | limited | others)
+    columns = [*_FIRST, *variables, "value", "violation", *constraints, *outputs, "seconds", "failure"]
+    bare = {name: name.removeprefix("outputs.") for name in outputs}
+    yield [name if bare.get(name, name) in columns else bare[name] for name in columns]
+    for row in rows:
+        yield [json.dumps(it) if isinstance(it, list | dict) else it for it in map(row.get, columns)]
+
+
+def _column(variable: str) -> str:
+    return f"variables.{variable}" if variable in _RESERVED else variable
+
+
+def _numbers(entry: Entry) -> Entry:
+    place = {key: entry.get(key) for key in ("island", "index", "seconds")}
+    if "failure" in entry:
+        return place | {"failure": entry["failure"]["cause"]}
+    return place | {key: float(entry[key]) for key in ("value", "violation")}
