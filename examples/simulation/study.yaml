@@ -1,13 +1,27 @@
-# The smoothest ride over a hump and a dip, within 45 mm of suspension travel.
-name: suspension
-budget: {evaluations: 200}
+# The amplifier that draws the least power, with 20 dB of gain up to 1 MHz. It needs ngspice.
+name: amplifier
+budget: {evaluations: 400}
 problems:
-  - command: [python3, quarter_car.py, --leaves, "{leaves}", --bump, "{bump}", --rebound, "{rebound}"]
+  - name: amplifier
+    command: [ngspice, --batch, --output=amplifier.log, amplifier.cir]
+    templates: [amplifier.cir]
     variables:
-      leaves: {low: 3, high: 10, integer: true}
-      bump: [200, 5000]
-      rebound: [200, 5000]
-    files: [quarter_car.py, road.csv]
+      transistor: {choices: [general, high_gain, fast]}
+      top: {low: 10e3, high: 1e6, log: true}        # Ohms.
+      bottom: {low: 2e3, high: 200e3, log: true}
+      collector: {low: 500, high: 50e3, log: true}
+      emitter: {levels: [47, 68, 100, 150, 220, 330, 470, 680, 1000]}
+    output:
+      file: amplifier.log
+      patterns:
+        power: '^power = (\S+)'                     # Milliwatts.
+        gain: '^gain += +(\S+)'                     # Decibels, at 10 kHz.
+        droop: '^droop = (\S+)'                     # Decibels lost at 1 MHz.
+        headroom: '^headroom = (\S+)'               # Volts across the transistor.
+      value: power
+      limits: {gain: {low: 20}, droop: {high: 3}, headroom: {low: 2}}
+    start: {transistor: general, top: 47e3, bottom: 5.6e3, collector: 1500, emitter: 100}
+    keep: [best, failed]
     deterministic: true
     evaluation_timeout: 30
     on_failure: worst

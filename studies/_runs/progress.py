@@ -1,4 +1,4 @@
-"""Progress on stderr: a bar on a terminal, and a few plain lines elsewhere."""
+"""Progress on stderr: a bar on a terminal, one changing line in a notebook, and a few lines elsewhere."""
 
 import sys
 import time
@@ -18,6 +18,11 @@ from studies._support.console import duration, say
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 10.0, 3600.0
 
 
+def in_a_notebook() -> bool:
+    """Whether this is a Jupyter kernel, whose output takes a carriage return though it is no terminal."""
+    return type(sys.stderr).__module__.startswith("ipykernel")
+
+
 class Progress:
     """Counts finished and running runs, and shows the best value and the time left."""
 
@@ -35,11 +40,15 @@ class Progress:
         self._skipped = 0
         self._start, self._next_line = time.monotonic(), _FIRST_LINE_SECONDS
         self._bar: Bar | None = None
+        self._in_place, self._shown = in_a_notebook(), 0
 
     @contextmanager
     def shown(self) -> Iterator[None]:
         if not sys.stderr.isatty():
-            yield
+            try:
+                yield
+            finally:
+                self._overwrite("")
             return
         columns = BarColumn(bar_width=24), TextColumn("{task.description}", markup=False)
         with Bar(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as self._bar:
@@ -88,9 +97,16 @@ class Progress:
             self._bar.update(
                 self._task, completed=done, total=self.total, description=self._line(done, elapsed)
             )
+        elif not self._bar and self._in_place:
+            self._overwrite(self._line(done, elapsed))
         elif not self._bar and elapsed >= self._next_line:
             self._next_line = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
             say(self._line(done, elapsed))
+
+    def _overwrite(self, line: str) -> None:
+        if line or self._shown:
+            print(f"\r{line:<{self._shown}}", end="" if line else "\r", file=sys.stderr, flush=True)
+        self._shown = len(line)
 
     def _note(self, spec: ProblemSpec, value: float | None) -> None:
         if value is not None:

@@ -1,4 +1,3 @@
-import asyncio
 import json
 import os
 import signal
@@ -13,7 +12,6 @@ import hinosf
 import studies
 from studies._cli import main
 from studies._executors import resources
-from studies._file.source import from_file
 
 ROOT = Path(__file__).resolve().parents[2]
 HEAVY = """
@@ -240,21 +238,6 @@ def test_a_killed_run_repeats_only_the_evaluations_in_flight(
     assert done.returncode == 0 and " a = " in done.stdout and "\x1b" not in done.stderr
     assert 120 <= calls.read_text().count("\n") <= 120 + 2 * 2
     assert untimed(tmp_path / "results" / "study") == untimed(make("study.yaml", "undisturbed").folder)
-
-
-def test_the_simulation_example_runs_from_python_inside_an_event_loop(
-    ray_session, tmp_path, monkeypatch, capsys
-):
-    monkeypatch.chdir(ROOT / "examples" / "simulation")
-    study = from_file(Path("study.yaml")).data | {"budget": {"evaluations": 30}}
-
-    async def cell():
-        return studies.run(study, out=tmp_path / "out")
-
-    runs = asyncio.run(cell())
-    (run,) = runs.to_dict("records")
-    assert run["violation"] == 0 and 0.5 < run["best"] < 3 and 3 <= run["x.leaves"] <= 10
-    assert "leaves = " in capsys.readouterr().out and studies.load(runs.attrs["folder"]).equals(runs)
 
 
 def test_the_available_resources_are_the_least_of_affinity_slurm_and_the_control_groups(

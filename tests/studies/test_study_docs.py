@@ -17,6 +17,7 @@ from studies._file.keys import (
     SuiteKeys,
 )
 from studies._file.reader import read_study
+from studies._model.output import Output
 from studies._model.sections import Islands, Tune
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
@@ -40,6 +41,7 @@ def test_every_key_is_in_the_manual():
         KindKeys,
         ObjectiveKeys,
         CommandKeys,
+        Output,
         Islands,
         Tune,
         AlgorithmKeys,
@@ -70,3 +72,15 @@ def test_the_manuals_python_runs(write, capsys, monkeypatch):
     assert len(loaded["runs"]) == 20 and loaded["curves"].equals(
         studies.load("results/from-python", "curves")
     )
+
+
+def test_the_manuals_notebook_cell_runs(write):
+    exec(blocks("programs.md", "python")[1], names := {})
+    (run,) = names["runs"].to_dict("records")
+    assert (run["x.width"], run["x.alloy"]) == (pytest.approx(0.3, abs=1e-3), "S355")
+
+
+def test_the_manuals_solver_function_runs(make, write):
+    write("climb.py", blocks("solvers.md", "python")[0])
+    record = make(write("study.yaml", blocks("solvers.md", "yaml")[0] + "repeats: 1"))
+    assert (record.runs[1].variant, record.runs[1].evaluations) == ("climb", 200) and record.runs[1].best < 1

@@ -1,0 +1,46 @@
+"""A worker's note on its node's disk, which says what it was doing when it crashed or was ended."""
+
+import faulthandler
+import mmap
+import re
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+_HEADER = 8  # Bytes, which hold the length of the cell after them.
+_OWN_PACKAGES = re.compile(r"/(?:studies/_worker|hinosf/engine)/")
+
+
+class Recorder:
+    """Keeps the note up to date. It takes over the process's handler of fatal signals."""
+
+    def __init__(self, path: Path, most_variables: int) -> None:
+        path.write_bytes(bytes(_HEADER + np.dtype(float).itemsize * most_variables))
+        with path.open("r+b") as file:
+            self._memory = mmap.mmap(file.fileno(), 0)  # It outlives the process, and costs no system call.
+        faulthandler.enable(path.with_suffix(".crash").open("w"), all_threads=False)
+
+    def note(self, cell: np.ndarray | None) -> None:
+        """Say which cell the user's code is about to get, or that it has returned."""
+        data = b"" if cell is None else cell.tobytes()
+        self._memory[: _HEADER + len(data)] = len(data).to_bytes(_HEADER) + data
+
+
+class LastWords(NamedTuple):
+    """What a worker left. Each part is empty if it is not known."""
+
+    cell: bytes = b""
+    signal: str = ""
+    stack: str = ""
+
+
+def last_words(path: Path) -> LastWords:
+    """Read the note of a worker on this machine."""
+    note, crash = path.read_bytes(), path.with_suffix(".crash").read_text(errors="replace")
+    # The user's files are in a copy beside the note.
+    first, *lines = crash.replace(f"{path.parent}/files/", "").splitlines() or [""]
+    stack = "\n".join(takewhile(lambda line: not _OWN_PACKAGES.search(line), lines)).strip()
+    cell = note[_HEADER : _HEADER + int.from_bytes(note[:_HEADER])]
+    return LastWords(cell, first.removeprefix("Fatal Python error: "), stack)
