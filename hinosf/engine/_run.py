@@ -108,6 +108,8 @@ class Run(Resumable):
             if not judged and lacking.any():
                 batch.violations = np.where(lacking, math.inf, batch.violations)
                 context.remarks.append("known points that lack their constraints could not be the answer")
+        else:  # The first new evaluations have failed, or show no constraints. The violations still count.
+            batch.limits = batch.constraints = None
         if self.sign < 0:
             _negate(batch)
         if context.archive is not None:

@@ -18,7 +18,7 @@ from studies._model.files import is_reference
 from studies._model.seeds import reseed
 from studies._model.study import ALGORITHM, ProblemSpec, RunLimits
 from studies._solvers.algorithm import Algorithm
-from studies._solvers.protocol import Solver
+from studies._solvers.protocol import BuiltInSolver, Solver
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
 from studies._worker.epochs import Epochs
@@ -51,7 +51,8 @@ class _Slice:
         self._task, self._spec, self._problem, self._solver = task, spec, problem, solver
         self._epochs = task.passage and Epochs(task.passage, task.seeds.island)
         self._untold, self._waited = dict(task.evaluations), task.waited
-        self._spent = (0, 0) if task.state is None else solver.spent()
+        has_begun = task.state is not None or (task.paid and isinstance(solver, BuiltInSolver))
+        self._spent = solver.spent() if has_begun else (0, 0)
         self._began = time.monotonic()
         self._deadline = self._began + (0.0 if task.stop else task.seconds)
         self._spread = task.ask_only and isinstance(problem, UserProblem) and problem.divisible

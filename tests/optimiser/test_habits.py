@@ -82,6 +82,12 @@ def test_known_points_save_evaluations():
     assert helped.success and helped.nfev < minimize(bowl, BOX, **options).nfev / 2
 
 
+def test_known_points_with_constraints_count_though_every_new_evaluation_fails():
+    rows = [{"value": value, "constraints": {"a": 1 - value}} for value in (0.5, 2.0)]
+    result = hinosf.minimize(lambda x: np.nan, [(0, 3)], known=([[0.5], [2.0]], rows), max_evaluations=30)
+    assert result.fun == 2
+
+
 def test_a_known_point_is_not_taken_for_feasible_without_its_constraints():
     known, options = ([[0.3] * 5], [0.0]), {"max_evaluations": 400, "seed": 1}
     assert minimize(bowl, BOX, known=known, constraints=lambda x: 1 - x[0], **options).x[0] >= 1

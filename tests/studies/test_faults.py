@@ -13,7 +13,7 @@ from studies._record.journal import entries
 from studies._record.summary import failures
 from studies._runs.run import ActiveRun
 from studies._support.errors import StudyError
-from studies._worker.program import run_program
+from studies._worker.program import Program
 
 BOX = [[-5, 5]] * 2
 
@@ -293,7 +293,7 @@ def test_a_quick_function_that_hangs_is_ended_though_it_travels_in_a_batch(make,
 
 def test_a_program_gets_every_digit_and_no_exponent(tmp_path):
     command = ["sh", "-c", f"echo $0 $1 > {tmp_path}/words; echo 0", "{x}", "{n}"]
-    assert run_program(command, {"x": -1.2345678901234568e-07, "n": 3}, None) == 0
+    assert Program({"command": command}, ["x", "n"])({"x": -1.2345678901234568e-07, "n": 3}) == 0
     assert (tmp_path / "words").read_text() == "-0.00000012345678901234568 3\n"
 
 

@@ -65,7 +65,7 @@ def test_one_argument_is_an_array_of_values_unless_that_cannot_hold_them(make, k
         ("variables: {a: {low: 0, high: 1, log: true}}", "must be above 0 on a log scale"),
         ("variables: {a: {choices: [x, x]}}", "a: .*twice"),
         ("variables: {a: {choices: [x], when: {b: 1}}}", "'b'"),
-        ("bounds: [{choices: [x, y]}]", "numbers"),
+        ("bounds: [{choices: [x, y]}]", "give the variables in a dict"),
         ("bounds: [[0, 1]], noisy: true, deterministic: true", "together with deterministic"),
         ("variables: {a: [0, 1]}, start: {a: 2}", "start: .*outside"),
         ("variables: {a: [0, 1], b: [0, 1]}, start: {a: 1}", "start: .*'b'"),

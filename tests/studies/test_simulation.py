@@ -191,6 +191,7 @@ def test_a_study_of_100_evaluations_is_extended_to_200_with_100_more_calls(
 def test_an_extension_that_is_interrupted_loses_nothing(make, program, monkeypatch, untimed):
     from studies._runs.run import ActiveRun
 
+    program["parallel"] = 2
     for out in ("undisturbed", "out"):
         make(study_of(20, **program), out)
     undisturbed, take_slice = make(study_of(40, **program), "undisturbed"), ActiveRun._slice

@@ -260,9 +260,9 @@ def test_a_programs_inputs_are_what_its_words_name_and_it_must_be_able_to_start(
             read_study(study)
 
 
-def test_a_mapping_cannot_hold_a_function():
+def test_a_mapping_cannot_hold_a_solver_that_is_a_function():
     with pytest.raises(InputError, match=r"file\.py:name"):
-        read_study({"problems": [{"objective": sum, "binary": 3}]})
+        read_study({"problems": [{"objective": sum, "binary": 3}], "settings": {"solver": sum}})
 
 
 @pytest.mark.parametrize("text", ["1e5", "007", "null", "a: b", "x\ty", "é # z", "1_000", "-", "<<"])
