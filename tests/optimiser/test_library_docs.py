@@ -1,8 +1,14 @@
 import re
 import runpy
+import sys
+import types
 from pathlib import Path
 
 import pytest
+
+import hinosf
+from hinosf._portfolio.table import STRATEGIES
+from hinosf.problems._kinds import KINDS, Kind
 
 ROOT = Path(__file__).resolve().parents[2]
 PRINTED = {
@@ -25,3 +31,36 @@ def test_the_manuals_code_runs(page):
     names = {}
     exec("\n".join(blocks), names)
     assert names["result"].success
+
+
+def added_file(start, name, monkeypatch):
+    """A module made of the architecture page's example."""
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)
+    monkeypatch.setitem(sys.modules, name, module := types.ModuleType(name))
+    exec(next(block for block in blocks if start in block), vars(module))
+    return module
+
+
+def test_a_search_is_added_with_one_file_and_one_line(monkeypatch):
+    added = added_file("class Compass", "hinosf._portfolio.compass", monkeypatch)
+    monkeypatch.setitem(STRATEGIES, added.Compasses, lambda it: it.plain and it.real)
+    alone = dict.fromkeys(("immune", "quasi_newton", "covariance", "scan"), False)
+    for parallel in (1, 4):
+        result = hinosf.minimize(
+            lambda x: abs(x - 1).sum(),
+            [(-4, 7)] * 3,
+            max_evaluations=1000,
+            seed=1,
+            parallel=parallel,
+            **alone,
+        )
+        assert result.fun < 1e-6 and result.shares["compass"] > 0.5
+
+
+def test_a_kind_is_added_with_one_file_and_one_line(monkeypatch, write):
+    added_file("class Split", "hinosf.problems._kinds.split", monkeypatch)
+    monkeypatch.setitem(KINDS, "split", Kind("two heaps of equal weight", "split:read"))
+    problem = hinosf.problems.load("split", write("stones.txt", "8 7 6\n5 4"))
+    assert hinosf.solve(problem, max_evaluations=200, seed=1).fun == 0
+    with pytest.raises(hinosf.InputError, match=r"stones.txt:2: weights cannot be negative"):
+        hinosf.problems.load("split", write("stones.txt", "8\n-7"))
