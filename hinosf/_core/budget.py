@@ -49,12 +49,18 @@ class Budget(Resumable):
         self.evaluations += evaluations
         self.spenders[spender] += evaluations
         self.room = self.max_evaluations - self.evaluations
-        evaluated, bred = self.evaluations / self.max_evaluations, self.generations / self.max_generations
-        self.progress = evaluated if evaluated > bred else bred
+        if (share := self.evaluations / self.max_evaluations) > self.progress:
+            self.progress = share
         if self.timed:
             share = max(self.stopwatch.seconds() / self.max_seconds, 1e-12)
             self.progress = max(self.progress, share)
             self.room = min(self.room, max(1, math.ceil(self.evaluations * (1 - share) / share)))
+
+    def count_generation(self) -> None:
+        """Count a generation, and bring `progress` up to date."""
+        self.generations += 1
+        if (share := self.generations / self.max_generations) > self.progress:
+            self.progress = share
 
     def expected_room(self) -> float:
         """How many more evaluations the run is likely to make, whichever limit ends it."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._core.context import Context
+from hinosf._core.jit import specialised
 from hinosf._core.resumable import Resumable
 from hinosf._immune.operators import TABLES, mutation
 from hinosf._immune.operators.custom import Custom
@@ -42,6 +43,9 @@ class Breeder(Resumable):
     def __init__(self, context: Context) -> None:
         self._context, settings, box = context, context.settings, context.box
         self._settings, self._rng = settings, context.rng.counter
+        # Reading a setting takes several times as long as reading an attribute.
+        self._min_genes, self._extra_genes = settings.min_genes, settings.extra_genes
+        self._crossing = settings.crossover_probability
         self._weights = np.zeros(settings.population)
         self._wide_radii = np.full(settings.clones, settings.mutation_radius)
         self._bounds = mutation.box_table(context.space, settings.mutation_radius)
@@ -50,15 +54,23 @@ class Breeder(Resumable):
         tame = settings.crossover == "uniform" and not any(callable(getattr(settings, it)) for it in _STEPS)
         self._must_confine = bool(box) and (not tame or bool(box.integer.any()))
         self._categories = np.flatnonzero(box.categorical) if box and box.categorical.any() else None
-        self._steps = self._operators()
+        self._steps: list[Any] | None = None
         self.near = self._near(settings.mutation_radius)
         """The squared distance within which compression takes two cells for one."""
 
-    def _operators(self) -> list[Any]:
+    def _operators(self, brood: Brood, cells: Array) -> list[Any]:
+        """The functions of steps 1 to 4, each compiled for the arrays that `breed` gives it."""
         chosen = {step: getattr(self._settings, step) for step in _STEPS}
-        return [
+        select, cross, *mutations = (
             Custom(it, step, self._context.space) if callable(it) else TABLES[step][it].function
             for step, it in chosen.items()
+        )
+        clones, counts, reals, rng = brood.clones, brood.fate_rows[0], self._weights, self._rng
+        return [
+            specialised(select, reals, reals, 0, rng),
+            specialised(clone, cells, reals, reals, 0.0, 0.0, 0.0, clones, brood.fates, rng),
+            specialised(cross, clones, cells, counts, counts, rng),
+            *(specialised(it, clones, counts, reals, self._bounds, rng) for it in mutations),
         ]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -66,30 +78,20 @@ class Breeder(Resumable):
 
     def breed(self, brood: Brood, population: Population, gamma: float, progress: float) -> None:
         """Overwrite the brood with new clones. A cell's narrow mutation has the chance (1 - gamma) phi."""
-        settings, rng, clones = self._settings, self._rng, brood.clones
-        if self._steps is None:
-            self._steps = self._operators()
-        select, cross, mutate_narrowly, mutate_widely = self._steps
-        parents, mates, narrow, wide = brood.fate_rows
+        rng, clones = self._rng, brood.clones
         cells, fitness, weights = population.cells, population.fitness, self._weights
+        if self._steps is None:
+            self._steps = self._operators(brood, cells)
+        select, copy, cross, mutate_narrowly, mutate_widely = self._steps
+        parents, mates, narrow, wide = brood.fate_rows
         if population.alive < population.size:
             fitness, weights = fitness[: population.alive], weights[: population.alive]
-        genes = mutation.mean_genes(settings.min_genes, settings.extra_genes, progress)
+        genes = mutation.mean_genes(self._min_genes, self._extra_genes, progress)
 
         # 1. Select.
         select(fitness, weights, len(clones), rng)
         # 2. Clone.
-        clone(
-            cells,
-            fitness,
-            weights,
-            settings.crossover_probability,
-            1 - gamma,
-            genes,
-            clones,
-            brood.fates,
-            rng,
-        )
+        copy(cells, fitness, weights, self._crossing, 1 - gamma, genes, clones, brood.fates, rng)
         # 3. Cross.
         cross(clones, cells, parents, mates, rng)
         crossed = None if self._categories is None else self._inherit_choices(brood, cells)

@@ -58,11 +58,11 @@ class Generations(Coordinator):
         if cloned := task is None:
             task = self.spare.pop() if self.spare else Generation(self)
             task.breed()
-        if problem is not None:
+        if problem is not None and problem.can_repair:
             self.repair(task.points, problem)
-            if cloned and self._own_search:
-                self._own_search.improve(problem, task.points, self.population.cells[0])
-                self.proved = self._own_search.proved
+        if self._own_search and cloned and problem is not None:
+            self._own_search.improve(problem, task.points, self.population.cells[0])
+            self.proved = self._own_search.proved
         return task
 
     def _newborn_cells(self) -> Array:
@@ -136,31 +136,30 @@ class Generation(Resumable):
     name = "generations"
 
     def __init__(self, run: Generations) -> None:
-        self._run, self._brood = run, Brood(run.context)
+        settings = run.context.settings
+        self._run, self._brood, self._budget = run, Brood(run.context), run.context.budget
+        self._immune, self._gamma, self._max_age = settings.immune, settings.gamma, settings.max_age
         self.points = self._brood.clones
 
     def breed(self) -> None:
-        run = self._run
-        progress = run.context.budget.progress
-        if not run.context.settings.immune:
+        run, progress = self._run, self._budget.progress
+        if not self._immune:
             self.points[:] = run.births.uniform(len(self.points))
             return
         # 1. Select, 2. clone, 3. cross and 4. mutate.
-        run.breeder.breed(self._brood, run.population, run.context.settings.gamma * progress, progress)
+        run.breeder.breed(self._brood, run.population, self._gamma * progress, progress)
 
     def tell(self, batch: Evaluations) -> None:
         run = self._run
-        context, population = run.context, run.population
-        if context.settings.immune:
+        population = run.population
+        if self._immune:
             run.breeder.learn(self._brood, batch)
         # 5. Search locally. The searches' points go through compression as they come.
         run.search_from(self.points, batch)
         # 6. Compress, and 7. age. Newborn cells take the places that fall vacant.
-        population.compress(
-            self.points, batch.values, batch.violations, run.breeder.near, context.settings.max_age
-        )
+        population.compress(self.points, batch.values, batch.violations, run.breeder.near, self._max_age)
         run.vacancies = population.size - population.alive
-        context.budget.generations += 1
+        self._budget.count_generation()
         run.spare.append(self)
 
 

@@ -93,7 +93,7 @@ class Network(Strategy):
     def _end_generation(self, offspring: Cells, alike: float = -1.0) -> None:
         """Steps 6 and 7: compress and age."""
         self.population.compress(*offspring, self._breeder.near, self.context.settings.max_age, alike)
-        self.context.budget.generations += 1
+        self.context.budget.count_generation()
 
 
 class DescendingNetwork(Network):

@@ -86,7 +86,8 @@ class Portfolio(Coordinator):
     def _count_generations(self) -> None:
         budget = self.context.budget
         due = budget.evaluations // min(_GENERATION, max(budget.max_evaluations // 20, 1))
-        budget.generations = min(int(due), budget.generations + 1)
+        if due > budget.generations:
+            budget.count_generation()
 
     def begin(self, first: Cells) -> None:
         """Choose the strategies, now that the first cells have shown the spread and the constraints."""

@@ -39,22 +39,22 @@ class Run(Resumable):
 
     def record(self, points: Array, batch: Evaluations, spender: str) -> None:
         """Count new evaluations, and change the batch in place into the form that the searches expect."""
-        context = self.context
-        named = batch.limits, batch.constraints
-        if named[0] is not None and self._columns is None:
-            self._columns = ConstraintColumns(batch.limits)
+        context, limits, constraints = self.context, batch.limits, batch.constraints
+        if limits is not None and self._columns is None:
+            self._columns = ConstraintColumns(limits)
             context.limits = self._columns.limits
         if self._columns is not None:
             self._columns.align(batch)
         if self.table is not None:
-            self.table.add(points, batch, *named)
+            self.table.add(points, batch, limits, constraints)
         if self.known is not None:
             self._adopt(*self.known)
         if self.sign < 0:
             _negate(batch)
         i, rank = best_of(batch.values, batch.violations)
         if rank < context.incumbent.rank or not context.budget.evaluations:
-            self._offer(Cell.of(points, batch, i), _by_name(*named, i), context.budget.evaluations + i + 1)
+            named = _by_name(limits, constraints, i)
+            self._offer(Cell.of(points, batch, i), named, context.budget.evaluations + i + 1)
             context.has_gradient = batch.gradient is not None
         if context.archive is not None:
             context.archive.add(points, batch)
@@ -63,10 +63,7 @@ class Run(Resumable):
     def deliver(self, task: Task, batch: Evaluations) -> None:
         """Give a task its recorded evaluations, and end the run if it is time to."""
         budget, coordinator = self.context.budget, self.coordinator
-        generations = budget.generations
         task.tell(batch)
-        if budget.generations != generations:
-            budget.spend(0, task.name)
         if budget.timed and coordinator.proved:
             feasible = self.context.incumbent.cell.violation == 0
             self.stop("proved the solution optimal" if feasible else "proved the problem infeasible")

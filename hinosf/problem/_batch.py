@@ -12,6 +12,7 @@ from numpy import ndarray as Array
 from hinosf.problem._evaluation import Evaluation, Limit, Name
 
 EQUALITY_TOLERANCE = 1e-6
+_FLOAT = np.dtype(float)
 _AT_MOST_ZERO: Limit = (-math.inf, 0.0, 0.0)
 
 
@@ -55,7 +56,7 @@ class Evaluations:
     def __init__(
         self, values: Any, violations: Any = None, constraints: Any = None, limits: Any = None
     ) -> None:
-        self.values: Array = np.asarray(values, np.float64)
+        self.values: Array = np.asarray(values, _FLOAT)
         if constraints is not None:
             constraints = np.asarray(constraints, np.float64).reshape(len(self.values), -1)
             limits = limits or shared_limits(tuple(range(constraints.shape[1])))
