@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Two at a time: many tests wait for processes to start, and each of the two has a Ray of its own.
 PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
 
-.PHONY: install demo test bench-install clean
+.PHONY: install demo test test-clusters bench-install clean
 
 install: .venv/installed
 
@@ -23,6 +23,10 @@ test: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest $(PYTEST_FLAGS)
+
+# Real clusters in Linux namespaces. docs/clusters.md says what they need.
+test-clusters: install
+	$(BIN)/pytest tests/clusters
 
 bench-install: install
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'

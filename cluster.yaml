@@ -20,19 +20,22 @@ max_workers: 2
 
 file_mounts:
   ~/hinosf-wheel: ./dist
+  ~/hinosf-constraints.txt: ./constraints.txt
 
-# Every node needs the same Python (3.11 or later), and whatever your objective imports.
+# Every node needs the same Python (3.11 or later), rsync, tmux, and whatever your objective imports.
 setup_commands:
   - test -d ~/hinosf-venv || python3 -m venv ~/hinosf-venv
-  - ~/hinosf-venv/bin/pip install --quiet ~/hinosf-wheel/hinosf-*.whl
-  - ~/hinosf-venv/bin/pip install --quiet --no-deps --force-reinstall ~/hinosf-wheel/hinosf-*.whl
+  # The newest wheel, with the same versions of its packages on every node. It may differ under one number.
+  - ~/hinosf-venv/bin/pip install --quiet --constraint ~/hinosf-constraints.txt "$(ls -t ~/hinosf-wheel/hinosf-*.whl | head -1)"
+  - ~/hinosf-venv/bin/pip install --quiet --no-deps --force-reinstall "$(ls -t ~/hinosf-wheel/hinosf-*.whl | head -1)"
   - grep -q hinosf-venv ~/.bashrc || echo 'export PATH=~/hinosf-venv/bin:$PATH' >> ~/.bashrc
 
 head_start_ray_commands:
   - ray stop
   # Even with statistics off, the head would send one report, unless it has nowhere to send it.
-  - ulimit -n 65536; RAY_USAGE_STATS_REPORT_URL=off:/ ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  # Version 2 of the autoscaler never starts the last of these workers.
+  - ulimit -Sn hard; RAY_enable_autoscaler_v2=0 RAY_USAGE_STATS_REPORT_URL=off:/ ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -Sn hard; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

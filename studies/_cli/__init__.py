@@ -1,7 +1,6 @@
 """The `hinosf` command. Each subcommand imports what it needs, so that the light ones start fast."""
 
 import io
-import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 from studies._support.errors import HOW_TO_RESUME, StudyError
+from studies._support.termination import interrupt_on_sigterm
 
 app = typer.Typer(
     help="The HINO-SF immune optimiser, and tracked studies of its settings.",
@@ -52,11 +52,16 @@ def run(
     out: Annotated[Path | None, Option(help="The study's folder. By default, results/NAME.")] = None,
     workers: Workers = None,
     address: Address = None,
+    slurm: Annotated[bool, Option("--slurm", help="In a Slurm job: run on all of its nodes.")] = False,
     tracking_uri: TrackingUri = None,
 ) -> None:
     """Run a study, or resume it."""
     from studies._file.reader import read_study
 
+    if slurm:
+        from studies._executors.ray.slurm import job_address
+
+        address = job_address(workers, address)
     plan = read_study(study)
 
     from studies._driver import run_study
@@ -213,7 +218,7 @@ def solve(
 
 def main() -> None:
     """Exit with 0 when done, 1 if runs failed, 2 for bad input, and 130 when interrupted."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # A job's time limit is an interruption too.
+    interrupt_on_sigterm()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name may have letters that the terminal lacks.
     try:

@@ -1,13 +1,16 @@
-"""The cores and memory that this process may use, which may be less than its machine has."""
+"""The cores, memory and scratch space that this process may use, which may be less than its machine has."""
 
 import math
 import os
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 _CGROUPS = Path("/sys/fs/cgroup")
+_LONGEST_TEMPORARY_PATH = 20  # Ray adds some 85 characters, and a socket's path may have 107.
+SMALLEST_OBJECT_STORE, _LARGEST_OBJECT_STORE = 80 * 2**20, 2 * 2**30
 
 
 def available_cores() -> int:
@@ -30,6 +33,20 @@ def available_memory() -> int:
     return int(
         min(psutil.virtual_memory().total, megabytes * 2**20, *(int(n) for (n,) in limits if n.isdigit()))
     )
+
+
+def ray_memory() -> tuple[int, int]:
+    """The bytes for a Ray node's object store, and those that are left for its workers."""
+    memory = available_memory()
+    store = max(SMALLEST_OBJECT_STORE, min(memory // 4, _LARGEST_OBJECT_STORE))
+    return store, max(memory - store, 0)
+
+
+def short_temporary_folder() -> Path:
+    """A new private folder, with a path that is short enough for Ray's sockets."""
+    parent = tempfile.gettempdir()
+    short = len(os.fsencode(parent)) <= _LONGEST_TEMPORARY_PATH
+    return Path(tempfile.mkdtemp(prefix="h", dir=parent if short else "/tmp"))
 
 
 def _number(variable: str) -> int:

@@ -32,6 +32,7 @@ class WorkerActor:
     def __init__(self, specs: list[ProblemSpec], files: ShippedFiles) -> None:
         # Ray's handler raises SystemExit in whatever runs, which would count as that run's own failure.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})  # The user's programs would inherit it.
         self._home = files.unpack()
         self._worker = Worker(specs, self._home / "files", files.study_folder)
 

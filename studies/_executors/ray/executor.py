@@ -20,15 +20,13 @@ from studies._executors.ray.shipping import ShippedFiles
 from studies._model.study import Study
 from studies._support.concurrency import cancel_all
 from studies._support.console import counted, say
-from studies._support.errors import StudyError
+from studies._support.errors import HOW_TO_RESUME, StudyError
 from studies._worker.letters import Post
 from studies._worker.tasks import Failure, Reply, SliceTask
 
 _ATTEMPTS = 3  # A task that outlives none of this many actors is itself the cause.
 _SHORT_SECONDS = 0.01  # A call costs about a millisecond, so only tasks shorter than this share one.
-_LONGEST_BATCH_SECONDS = (
-    0.05  # Long enough to make the call's cost small, and short enough to share work evenly.
-)
+_LONGEST_BATCH_SECONDS = 0.05  # Long enough to make a call's cost small, and short enough to share work.
 _LOADING_SECONDS = 600.0  # Under a timeout, what loading and compiling may take at the least.
 _IDLE_SECONDS = 60.0  # Then an actor leaves, so that an autoscaler can release its node.
 _POLL_SECONDS = 1.0  # How often the cluster's nodes are counted.
@@ -85,6 +83,8 @@ class RayExecutor(Executor):
                         await self._needed.wait()
                 except TimeoutError:
                     self.slots = self._count_slots()
+                    if not self.slots and not self._elastic:
+                        raise StudyError(f"no node is left. {HOW_TO_RESUME}") from None
         finally:
             await cancel_all(actors)
             self._offices.close()

@@ -1,8 +1,7 @@
-"""A connection to Ray: a private one on this machine, or a cluster that the user names."""
+"""A connection to Ray: a private one on this machine or a Slurm job's nodes, or a cluster of the user's."""
 
 import contextlib
 import logging
-import os
 import secrets
 import signal
 import site
@@ -15,26 +14,33 @@ from pathlib import Path
 from typing import Any
 
 from hinosf import InputError
-from studies._executors.resources import available_cores, available_memory
+from studies._executors.ray.slurm import SLURM, job_nodes, nodes_joined
+from studies._executors.resources import (
+    SMALLEST_OBJECT_STORE,
+    available_cores,
+    ray_memory,
+    short_temporary_folder,
+)
 from studies._support.console import say
 from studies._support.environment import environment
-from studies._support.guard import Guard
+from studies._support.errors import StudyError
+from studies._support.guard import Guard, kill_marked
 from studies._support.passwords import without_password
 
 _ALWAYS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # Under `uv run`, Ray would upload the whole working folder.
 }
-_PRIVATE = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Despite its name, this keeps a Linux node on loopback too.
+_OWN = {
     "RAY_enable_worker_prestart": "0",  # Actors could not use those processes, whose HOME is not the user's.
     "RAY_prestart_worker_first_driver": "0",
     "RAY_worker_niceness": "0",  # At Ray's own 15, workers all but stand still on a busy machine.
+    "SPT_NOENV": "1",  # Otherwise a process's new title overwrites the variables by which the guard knows it.
     "RAY_AUTH_MODE": "token",
     "RAY_AUTH_TOKEN": secrets.token_hex(32),  # One for the process, since Ray keeps the first that it reads.
 }
-_LONGEST_TEMPORARY_PATH = 20  # Ray adds some 85 characters, and a socket's path may have 107.
-_SMALLEST_OBJECT_STORE, _LARGEST_OBJECT_STORE = 80 * 2**20, 2 * 2**30
+_BEYOND_LOOPBACK = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # Despite its name, it holds on Linux too.
+_STARTS = 2  # Ray gives itself 30 seconds, which a busy machine can miss. A second try finds warm caches.
 
 
 def is_connected() -> bool:
@@ -55,47 +61,84 @@ def session(address: str | None = None, cores: int | None = None) -> Iterator[No
     if is_connected():
         yield
         return
-    parent = tempfile.gettempdir()
-    short = len(os.fsencode(parent)) <= _LONGEST_TEMPORARY_PATH
-    folder = Path(tempfile.mkdtemp(prefix="h", dir=parent if short else "/tmp"))
-    private = address in (None, "local")
-    variables = _ALWAYS | (_PRIVATE if private else {})
+    nodes = job_nodes() if address == SLURM else 0
+    own = address in (None, "local", SLURM)
+    variables = _ALWAYS | (_OWN | {_BEYOND_LOOPBACK: "1" if nodes else "0"} if own else {})
+    folder = short_temporary_folder()
     with contextlib.closing(Guard(folder)) as guard, environment(variables), _notices_on_stderr():
         import ray
 
         try:
             # Ray puts the working folder on its workers' path, where the user's `studies` would hide ours.
             with contextlib.chdir(tempfile.mkdtemp(dir=folder)), _own_sigterm_handler(), _unnamed():
-                if address is None or private:
-                    _start(folder, guard.mark, cores or available_cores())
+                if address is None or own:
+                    _start_or_explain(folder, guard.mark, 0 if nodes else cores or available_cores())
                 else:
                     _join(address)
-            yield
+            with nodes_joined(nodes) if nodes else contextlib.nullcontext():
+                yield
         finally:
             ray.shutdown()
 
 
-def _start(folder: Path, mark: str, cores: int) -> None:
+def _start_or_explain(folder: Path, mark: str, cores: int) -> None:
     import ray
-    from ray._private import ray_constants
+
+    for tries_left in reversed(range(_STARTS)):
+        try:
+            return _start(folder, mark, cores)
+        except Exception as error:  # Ray raises the bare class when it runs out of time.
+            ray.shutdown()
+            kill_marked(mark)
+            cause = " ".join(str(error).split()).partition(". ")[0].rstrip(".")[:300] or type(error).__name__
+            if not tries_left:
+                raise StudyError(
+                    f"Ray did not start in {_STARTS} tries: {cause}. "
+                    "If the machine is busy, try again later; --workers 0 runs without Ray."
+                ) from None
+            say("Ray did not start. Trying again.")
+
+
+def _start(folder: Path, mark: str, cores: int) -> None:
+    """Start a head. One without cores is for other nodes to join, and any other stays on loopback."""
+    import ray
+    from ray._private import ray_constants, worker
 
     # Unless it finds this file at home, the head asks cloud metadata addresses where it runs.
     (folder / "ray_bootstrap_config.yaml").write_text("provider:\n  type: local\n")
-    home, memory = str(Path.home()), available_memory()
-    store = max(_SMALLEST_OBJECT_STORE, min(memory // 4, _LARGEST_OBJECT_STORE))
+    home, (store, memory) = str(Path.home()), ray_memory()
     # Ray read its variable when it was imported, which the user's program may have done.
-    ray_constants.ENABLE_RAY_CLUSTER = False
-    with environment({"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase(), mark: "1"}):
+    ray_constants.ENABLE_RAY_CLUSTER = not cores
+    variables = {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase(), mark: "1"}
+    with environment(variables), _children_deaf_to_sigterm():
         ray.init(
             address="local",
             num_cpus=cores,
-            object_store_memory=store,
+            num_gpus=None if cores else 0,
+            object_store_memory=store if cores else SMALLEST_OBJECT_STORE,
             include_dashboard=False,
             runtime_env={"env_vars": {"HOME": home}},
-            _memory=max(memory - store, 0),
+            _memory=memory,
             _temp_dir=str(folder),
             **_quiet(),
         )
+    # Otherwise Ray's shutdown would send each of them SIGTERM, and wait a second for it.
+    node: Any = worker._global_node
+    kill_all = node.kill_all_processes
+    node.kill_all_processes = lambda **options: kill_all(**options | {"allow_graceful": False})
+
+
+@contextlib.contextmanager
+def _children_deaf_to_sigterm() -> Iterator[None]:
+    """Block SIGTERM in the processes that start here.
+
+    `timeout` and Slurm signal them together with the driver, which would then wait a minute for a dead head.
+    """
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _join(address: str) -> None:
