@@ -38,16 +38,18 @@ def run(
 ) -> "pd.DataFrame":
     """Run or resume a study, as `hinosf run` does, and return its table of runs.
 
-    `study` is a study file, or a mapping with the same keys whose paths start at the working folder.
+    `study` is a study file, or a mapping with the same keys whose paths start at the working folder,
+    and in which an objective or a constraint may be the function itself.
     A mistake in it raises ValueError. The frame's `attrs["folder"]` says where the results are.
     With `workers=0` the study runs in this process, without Ray, and gives the same results.
     """
+    _check_call("run", workers)
+
     from studies._driver import run_study
     from studies._file.reader import read_study
     from studies._record.folder import default_folder
     from studies._record.frames import frame
 
-    _check_call("run", workers)
     plan = read_study(study)
     folder = default_folder(plan.name) if out is None else Path(out)
     return frame(run_study(plan, folder, workers, address, tracking_uri), "runs")
@@ -78,6 +80,8 @@ def tune(
     It runs in this process, unless `workers` or `address` asks for Ray. With `out`, that folder gets a
     journal from which the tuning resumes, and a report. docs/tuning.md has the rest.
     """
+    _check_call("tune", workers)
+
     import tempfile
 
     from studies._driver import make_runs, run_study
@@ -87,7 +91,6 @@ def tune(
     from studies._support.console import say
     from studies._tuning.result import tuned
 
-    _check_call("tune", workers)
     keys = {
         "name": "tuning" if out is None else Path(out).resolve().name,
         "seed": seed,
@@ -107,8 +110,10 @@ def tune(
 
 def _check_call(name: str, workers: int | None) -> None:
     from hinosf import InputError
+    from studies._support.system import require_posix
     from studies._worker.user_code import is_loaded_here
 
+    require_posix()
     if is_loaded_here():
         raise InputError(
             f'the workers import this file, so call studies.{name} under if __name__ == "__main__"'
@@ -118,7 +123,7 @@ def _check_call(name: str, workers: int | None) -> None:
 
 
 def load(folder: str | os.PathLike[str], table: str = "runs") -> "pd.DataFrame":
-    """A table of a study's folder, finished or not: "runs", "curves", "solutions" or "trials"."""
+    """A table of a study, finished or not: "runs", "curves", "solutions", "trials" or "evaluations"."""
     from studies._record.frames import frame
     from studies._record.record import Record
 

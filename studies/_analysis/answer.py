@@ -95,7 +95,7 @@ def _against_the_start(problem: RecordedProblem, entry: Entry) -> Iterator[str]:
 
 def _notes(entry: Entry) -> Iterator[str]:
     """The optimiser's own remarks, which follow the reason why it ended, and where folders are kept."""
-    for remark in entry["message"].split("; ")[1:]:
+    for remark in entry.get("message", "").split("; ")[1:]:
         if remark.startswith("known"):
             yield f"The {remark}: give each in a column constraints.NAME."
         elif "noisy" in remark:

@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 from studies._support.errors import HOW_TO_RESUME, StudyError
+from studies._support.system import require_posix
 from studies._support.termination import interrupt_on_sigterm
 
 app = typer.Typer(
@@ -19,6 +20,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+_ON_ANY_SYSTEM = ("solve", "list", "schema", "init")
 
 StudyFile = Annotated[Path, Argument(metavar="STUDY.yaml", help="The study file.")]
 Workers = Annotated[
@@ -41,9 +44,11 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    pass
+    if context.invoked_subcommand not in _ON_ANY_SYSTEM:
+        require_posix()
 
 
 @app.command()
@@ -56,7 +61,7 @@ def run(
     tracking_uri: TrackingUri = None,
 ) -> None:
     """Run a study, or resume it."""
-    from studies._file.reader import read_study
+    from studies._cli.reading import read_study
 
     if slurm:
         from studies._executors.ray.slurm import job_address
@@ -212,6 +217,7 @@ def solve(
     if islands == 1 and address is None:
         answer = solving.on_one_core(problem, budget, settings, seed)
     else:
+        require_posix()
         answer = solving.on_islands(problem, entry, budget, settings, seed, islands, workers, address)
     raise typer.Exit(solving.show(problem, answer, as_json, out))
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from studies._analysis.comparison import fewest_repeats
+from studies._cli.reading import read_study
 from studies._executors.probe import probe
 from studies._executors.resources import available_cores
-from studies._file.reader import read_study
-from studies._file.variants import full_settings, has_effect, representatives
-from studies._model.study import HINOSF, ProblemSpec, Study
+from studies._file.variants import full_settings, has_effect, representatives, without_effect
+from studies._model.study import ISLANDS, ProblemSpec, Study
 from studies._record.summary import described
 from studies._support.console import aligned, counted, duration, say
 from studies._tuning.validation import fewest_pairs
@@ -80,12 +80,15 @@ def _warnings(study: Study) -> Iterator[str]:
         if variant.label not in study.tunings:
             yield f"{variant.label} has no entry under tune.spaces, so it is compared untuned"
     specs = representatives(study.problems)
-    varied = {name for variant in study.variants for name in variant.settings if variant.solver == HINOSF}
-    for name in sorted(varied - {"preset"}) if study.tune is None else ():
-        if not any(
-            has_effect(name, variant, specs) for variant in study.variants if name in variant.settings
-        ):
-            yield f"{name} has no effect on these problems with the other settings"
+    given = {name for variant in study.variants for name in variant.given if name not in ("solver", "preset")}
+    for name in sorted(given) if study.tune is None else ():
+        having = [variant for variant in study.variants if name in variant.given]
+        # Islands record their defaults too, so only those that differ are known to be meant.
+        is_meant = not name.startswith(ISLANDS) or any(
+            it.given[name] != having[0].given[name] for it in having
+        )
+        if is_meant and not any(has_effect(name, variant, specs) for variant in having):
+            yield f"{name} {without_effect(having)}"
 
 
 def _estimate(study: Study, workers: int) -> int:

@@ -11,7 +11,7 @@ import random
 import socket
 import tempfile
 from collections.abc import Hashable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from hinosf import InputError
 from studies._executors.protocol import Executor
-from studies._model.study import Study
+from studies._model.study import ProblemSpec, Study
 from studies._support.background import call_in_foreground
 from studies._support.time_limit import time_limit
 from studies._support.versions import versions
@@ -41,9 +41,11 @@ class InProcessExecutor(Executor):
 
     where = "in this process"
 
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, specs: list[ProblemSpec], top: Path, study_folder: str) -> None:
         super().__init__()
-        self._worker = worker
+        self._specs = {spec.label: spec for spec in specs}
+        self._cell: np.ndarray | None = None
+        self._worker = Worker(specs, top, study_folder, own_process=False, note=self._note)
         self._warm: set[Hashable] = set()
 
     async def serve(self) -> None:
@@ -56,6 +58,12 @@ class InProcessExecutor(Executor):
                 for _ in range(_TURNS_BETWEEN_TASKS):
                     await asyncio.sleep(0)
 
+    def close(self) -> None:
+        self._worker.close()
+
+    def _note(self, cell: np.ndarray | None) -> None:
+        self._cell = cell
+
     def _perform(self, task: Task, limit: float) -> Reply:
         if task.code_key not in self._warm:
             self._worker.load(task)
@@ -67,7 +75,8 @@ class InProcessExecutor(Executor):
             with time_limit(limit + _GRACE_SECONDS, _TimedOut):
                 return self._worker.perform(task)
         except _TimedOut:
-            return Reply(Failure("timed out", timed_out=True), limit + _GRACE_SECONDS)
+            given = None if self._cell is None else self._specs[task.problem].solution(self._cell)
+            return Reply(Failure("timed out", input=given, timed_out=True), limit + _GRACE_SECONDS)
 
 
 @contextmanager
@@ -83,6 +92,4 @@ def in_this_process(study: Study, workers: int | None, address: str | None) -> I
         stack.enter_context(threadpool_limits(study.resources.cpus))
         top = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hinosf-"))).resolve()
         unpack(contents, top)
-        worker = Worker(study.all_problems, top, study_folder, own_process=False)
-        stack.callback(worker.close)
-        yield InProcessExecutor(worker)
+        yield stack.enter_context(closing(InProcessExecutor(study.all_problems, top, study_folder)))

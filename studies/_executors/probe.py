@@ -3,16 +3,18 @@
 import math
 import multiprocessing
 import os
+import signal
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hinosf.spaces import Binary, Box, Space
+from hinosf.spaces import Binary, Box
 from studies._model.seeds import Seeds
 from studies._model.study import ALGORITHM, HINOSF, ProblemSpec, RunLimits, Study
 from studies._worker.bundle import pack, unpack
@@ -38,26 +40,31 @@ def probe(study: Study) -> Iterator[tuple[Any, float]]:
             process.start()
             there.close()
             try:
-                yield from _results(specs, here, study.timeout)
+                yield from _results(specs, here, process, study.timeout)
             finally:
                 process.kill()
                 process.join()
 
 
 def _results(
-    specs: list[ProblemSpec], connection: Connection, timeout: float | None
+    specs: list[ProblemSpec], connection: Connection, process: BaseProcess, timeout: float | None
 ) -> Iterator[tuple[Any, float]]:
     """Yield each problem's result and take it off the list. Stops after one that costs the process."""
     while specs:
-        limit = min(timeout or math.inf, specs.pop(0).definition.get("evaluation_timeout", math.inf))
+        spec = specs.pop(0)
+        limit = min(timeout or math.inf, spec.definition.get("evaluation_timeout", math.inf))
+        given = spec.solution(_trial_cell(spec)) if spec.is_users and not spec.of_algorithm else None
         try:
             connection.recv()  # It is loaded.
             if not connection.poll(limit + 1 if limit < math.inf else None):
-                yield Failure(f"timed out after {limit:g} s"), limit
+                yield Failure(f"timed out after {limit:g} s", input=given), limit
                 return
             yield connection.recv()
         except EOFError:
-            yield Failure("its process died"), 0.0
+            process.join()
+            code = process.exitcode or 0
+            why = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+            yield Failure(f"its process died ({why})", input=given), 0.0
             return
 
 
@@ -71,7 +78,7 @@ def _try_each(
         if spec.of_algorithm:
             task = SliceTask(spec.label, ALGORITHM, settings, Seeds(1), spec.limits, math.inf)
         elif spec.is_users:
-            task = EvaluationTask(spec.label, Seeds(0), 0, _middle(spec.space))
+            task = EvaluationTask(spec.label, Seeds(0), 0, _trial_cell(spec))
         else:  # Here the optimiser's own work is much of the time.
             task = SliceTask(spec.label, HINOSF, {}, Seeds(0), _BUILT_IN_SAMPLE, math.inf)
         worker.load(task)
@@ -81,7 +88,12 @@ def _try_each(
         connection.send((reply.result, reply.seconds / getattr(reply.result, "evaluations", 1)))
 
 
-def _middle(space: Space) -> np.ndarray:
+def _trial_cell(spec: ProblemSpec) -> np.ndarray:
+    """The start, which the user knows to work, or else the middle of the space."""
+    space = spec.space
+    if spec.start is not None:
+        return spec.start
     if isinstance(space, Box):
-        return space.low + (space.high - space.low) / 2
+        middle = space.low + (space.high - space.low) / 2
+        return np.where(space.integer, np.rint(middle), middle)
     return np.arange(space.size) % 2 if isinstance(space, Binary) else np.arange(space.size)

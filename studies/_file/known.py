@@ -22,6 +22,7 @@ from studies._model.study import ProblemSpec
 _Row = tuple[int, Any, Evaluation]
 """A line or a place in a list, a point, and its evaluation."""
 _NO_NUMBER = ("", "nan", "na", "n/a", "#n/a", "-")
+_BOOKKEEPING = ("variant", "repeat", "island", "index", "seconds", "failure")
 _PLACES_NAMED = 8
 _LARGEST_IN_A_TABLE = 1e15
 
@@ -92,6 +93,17 @@ class _Columns:
             return replace(evaluation, violation=number(self.violation))
         return evaluation
 
+    def unused(self, headings: list[str]) -> list[str]:
+        """The headings of columns that are not read, apart from a study's own bookkeeping."""
+        used = {
+            *self.variables.values(),
+            *self.constraints.values(),
+            self.value,
+            self.violation,
+            self.problem,
+        }
+        return [it for i, it in enumerate(headings) if it and i not in used and it not in _BOOKKEEPING]
+
     def own_rows(self, label: str, rows: list[tuple[int, list[Any]]]) -> list[tuple[int, list[Any]]]:
         """A study's evaluations.csv may have several problems."""
         if self.problem is None or len({cells[self.problem] for _, cells in rows}) <= 1:
@@ -129,6 +141,9 @@ def _from_file(spec: ProblemSpec, path: Path) -> Iterator[_Row]:
         rows = columns.own_rows(spec.label, [row for row in rows if row[1] != headings])
     except InputError as error:
         raise InputError(error.cause, path, line) from None
+    if unused := columns.unused(headings):
+        cause = f"these columns are not used: {', '.join(unused)}. A constraint's is called {CONSTRAINT}NAME"
+        warnings.warn(InputWarning(cause, path, line), stacklevel=2)
     listed = {
         name: values
         for name, variable in zip(columns.variables, spec.typed.variables if spec.typed else (), strict=False)

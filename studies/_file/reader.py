@@ -103,7 +103,7 @@ def _as_tuning(
     start, *baselines = study.variants
     tune = checked_tuning(tune, start, source, where)
     inputs = searched_inputs(
-        tune, lambda own: checker.on_top_of(start, own, where), checker.specs, source, where
+        tune, start, lambda own: checker.on_top_of(start, own, where), checker.specs, source, where
     )
     settings = start.settings
     if start.solver == ALGORITHM and not isinstance(study.problems[0].definition["algorithm"], list):

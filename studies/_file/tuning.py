@@ -3,15 +3,17 @@
 import importlib.util
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from hinosf import InputError
 from hinosf.internal import unknown
+from hinosf.problems import InputWarning
 from studies._file.parsing import located
 from studies._file.source import StudySource
-from studies._file.variants import has_effect, is_whole, standard
+from studies._file.variants import has_effect, is_whole, standard, without_effect
 from studies._model.files import is_reference
 from studies._model.sections import Tune
 from studies._model.study import ALGORITHM, ISLANDS, ProblemSpec, Study, Variant
@@ -108,9 +110,9 @@ def _check_combination(combination: dict[str, Any], tune: Tune, start: Variant) 
 
 
 def searched_inputs(
-    tune: Tune, build: Builder, specs: list[ProblemSpec], source: StudySource, where: Where
+    tune: Tune, start: Variant, build: Builder, specs: list[ProblemSpec], source: StudySource, where: Where
 ) -> dict[str, str]:
-    """Check that the solver takes each setting, and that it can have an effect.
+    """Check that the solver takes each setting. One without an effect gets a warning, unless all lack one.
 
     Returns the hashes of the user's operators among the choices.
     """
@@ -120,7 +122,7 @@ def searched_inputs(
         else listed_values(values)
         for name, values in tune.space.items()
     }
-    inputs: dict[str, str] = {}
+    inputs, idle = dict[str, str](), list[InputError]()
     for name, values in ends.items():
         others = {other: own for other, own in ends.items() if other != name}
         singly = [{other: value} for other, own in others.items() for value in own]
@@ -129,7 +131,12 @@ def searched_inputs(
         together = (dict(zip(others, own, strict=True)) for own in itertools.product(*others.values()))
         tries = itertools.chain([{}], singly, itertools.islice(together, _MAX_COMBINATIONS_TRIED))
         if not any(_has_effect(name, build, own, specs) for own in tries):
-            raise source.error((*where, name), "has no effect on these problems with the other settings")
+            idle.append(source.error((*where, name), without_effect([start])))
+    if len(idle) == len(ends):
+        raise idle[0]
+    for error in idle:
+        cause = f"{error.key}: {error.cause}, so it is not searched"
+        warnings.warn(InputWarning(cause, error.path, error.line), stacklevel=2)
     return inputs
 
 

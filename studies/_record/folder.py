@@ -35,7 +35,7 @@ class JournalWriter:
         self.record, self._journal = record, journal
 
     def write(self, kind: str, entry: Entry) -> None:
-        entry = {"type": kind, **entry, "time": round(time.time(), 3)}
+        entry = {"type": kind, **entry, "revision": self.record.revision, "time": round(time.time(), 3)}
         self.record.apply(entry, self._journal.append(entry))
 
     @staticmethod

@@ -12,6 +12,7 @@ from studies._support.errors import HOW_TO_RESUME, StudyError
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
+NO_WAY_BACK = "Restore that line from a copy; to start afresh, delete the folder or choose another --out"
 
 Entry = dict[str, Any]
 
@@ -39,9 +40,21 @@ def entries(path: Path, start: int = 0) -> Iterator[tuple[int, int, Entry]]:
 
 def damaged(path: Path, offset: int) -> InputError:
     """The error for the line that starts at this offset."""
+    line = line_at(path, offset)
+    if path.name != JOURNAL:
+        advice = "delete it, and the study will redo what it held"
+    elif line == 1:
+        advice = f"it said what the results are results of. {NO_WAY_BACK}"
+    else:
+        advice = (
+            "if it held a run, delete it, and otherwise delete it and all below. The study will redo them"
+        )
+    return InputError(f"this line is damaged; {advice}", path, line)
+
+
+def line_at(path: Path, offset: int) -> int:
     with path.open("rb") as file:
-        line = file.read(offset).count(b"\n") + 1
-    return InputError("this line is damaged; delete it, and the study will redo what it held", path, line)
+        return file.read(offset).count(b"\n") + 1
 
 
 @contextmanager

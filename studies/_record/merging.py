@@ -35,8 +35,13 @@ def merge(folders: Sequence[Path], out: Path) -> Record:
     if (most := max(record.study["repeats"] for record in records)) > study["repeats"]:
         say(f"Only the first {study['repeats']} of up to {most} repeats are in every folder, and count.")
     entries = [record.detail(run) for record, run in runs.values() if run.repeat <= study["repeats"]]
-    for entry in entries:
-        for key in ("log", "earlier_log", "kept"):  # Those files stay in the folder that they came from.
+    for entry in (study, *entries):
+        for key in (
+            "log",
+            "earlier_log",
+            "kept",
+            "revision",
+        ):  # They refer to the folder that they came from.
             entry.pop(key, None)
     end = {"type": "end", "time": study["time"]}
     with locked(out):

@@ -11,7 +11,8 @@ from typing import Any, Self
 
 from hinosf import InputError
 from studies._model.study import ALGORITHM, FIRST_FRESH_REPEAT
-from studies._record.journal import FORMAT, JOURNAL, Entry, damaged, entries
+from studies._record.journal import FORMAT, JOURNAL, NO_WAY_BACK, Entry, damaged, entries, line_at
+from studies._record.shapes import is_whole
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,6 +111,8 @@ class Record:
     """By problem, variant and repeat. It also has the runs that the study no longer asks for."""
     all_problems: dict[str, RecordedProblem] = field(default_factory=dict)
     all_variants: dict[str, Entry] = field(default_factory=dict)
+    revision: int = 0
+    """The number of `study` and `discard` entries so far. Each entry states it, so that a lost one shows."""
     _settings: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
@@ -135,14 +138,34 @@ class Record:
         """Take in the journal from the byte `start` on, and return where it ends."""
         for offset, start, entry in entries(self.path, start):  # noqa: B007, B020
             try:
+                self._check(entry, offset)
                 self.apply(entry, offset)
             except (KeyError, TypeError, AttributeError):
                 raise damaged(self.path, offset) from None
         return start
 
+    def _check(self, entry: Entry, offset: int) -> None:
+        """Refuse an entry that lacks a key, or that has lost the line which said what it means."""
+        if entry["type"] == "study" and entry["format"] > FORMAT:
+            raise InputError(f"format {entry['format']} needs a newer hinosf than this", self.path)
+        if not is_whole(entry):
+            raise damaged(self.path, offset)
+        is_stray = entry["type"] == "run" and entry["problem"] not in self.all_problems
+        if not self.study and (entry["type"] != "study" or entry.get("revision")):
+            cause = f"the first line, which said what the results are results of, is missing. {NO_WAY_BACK}"
+        elif is_stray or entry.get("revision", 0) > self.revision:
+            cause = (
+                "a line above this one is missing, which recorded a change to the study. "
+                "Restore it from a copy, or delete this line and all below, which the study will redo"
+            )
+        else:
+            return
+        raise InputError(cause, self.path, line_at(self.path, offset))
+
     def apply(self, entry: Entry, offset: int) -> None:
         """Take in one entry. Types and keys that this version does not know are passed over."""
         self.finished = entry["type"] == "end"
+        self.revision += entry["type"] in ("study", "discard")
         match entry["type"]:
             case "study":
                 self._apply_study(entry)
@@ -167,8 +190,6 @@ class Record:
                     self.trials, self.tuning = {}, None
 
     def _apply_study(self, entry: Entry) -> None:
-        if entry["format"] > FORMAT:
-            raise InputError(f"format {entry['format']} needs a newer hinosf than this", self.path)
         if self.study and self.study["id"] != entry["id"]:
             cause = (
                 "holds the journals of two studies. Keep each in a folder of its own, and use hinosf merge"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 _HEADER = 8  # Bytes, which hold the length of the cell after them.
-_OWN_PACKAGES = re.compile(r"/(?:studies/_worker|hinosf/engine)/")
+_OWN_FRAME = re.compile(r"/(?:studies/_worker|hinosf/(?:engine|problem))/")
 
 
 class Recorder:
@@ -24,23 +24,26 @@ class Recorder:
 
     def note(self, cell: np.ndarray | None) -> None:
         """Say which cell the user's code is about to get, or that it has returned."""
-        data = b"" if cell is None else cell.tobytes()
+        data = b"" if cell is None else cell.astype(float, copy=False).tobytes()
         self._memory[: _HEADER + len(data)] = len(data).to_bytes(_HEADER) + data
 
 
 class LastWords(NamedTuple):
     """What a worker left. Each part is empty if it is not known."""
 
-    cell: bytes = b""
+    cell: np.ndarray | None = None
     signal: str = ""
     stack: str = ""
 
 
 def last_words(path: Path) -> LastWords:
     """Read the note of a worker on this machine."""
-    note, crash = path.read_bytes(), path.with_suffix(".crash").read_text(errors="replace")
+    try:
+        note, crash = path.read_bytes(), path.with_suffix(".crash").read_text(errors="replace")
+    except OSError:
+        return LastWords()
     # The user's files are in a copy beside the note.
     first, *lines = crash.replace(f"{path.parent}/files/", "").splitlines() or [""]
-    stack = "\n".join(takewhile(lambda line: not _OWN_PACKAGES.search(line), lines)).strip()
-    cell = note[_HEADER : _HEADER + int.from_bytes(note[:_HEADER])]
-    return LastWords(cell, first.removeprefix("Fatal Python error: "), stack)
+    stack = "\n".join(takewhile(lambda line: not _OWN_FRAME.search(line), lines)).strip()
+    cell = np.frombuffer(note[_HEADER : _HEADER + int.from_bytes(note[:_HEADER])])
+    return LastWords(cell if len(cell) else None, first.removeprefix("Fatal Python error: "), stack)

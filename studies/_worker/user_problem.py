@@ -27,6 +27,9 @@ from studies._worker.program import Program
 from studies._worker.tasks import Failure, FailureError
 from studies._worker.user_code import UserCode
 
+Note = Callable[[np.ndarray | None], None]
+"""Is told each cell before its evaluation, and None after it."""
+
 
 @numba.njit
 def _reseed_compiled(seed: int) -> None:
@@ -42,7 +45,7 @@ class UserProblem(Problem):
     """The names and ranges of its constraints, once an evaluation has shown them."""
     prior = Prior()
 
-    def __init__(self, spec: ProblemSpec, code: UserCode) -> None:
+    def __init__(self, spec: ProblemSpec, code: UserCode, note: Note) -> None:
         keys = spec.definition
         self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
         self.deterministic = keys.get("deterministic", False)
@@ -50,6 +53,7 @@ class UserProblem(Problem):
         self.log: list[tuple[int, Evaluated]] = []
         """The evaluations that the study is yet to log, each with its index."""
         self._spec, self._code, self._names = spec, code, spec.variable_names
+        self._note = note
         self._objects = spec.objects or PythonObjects()
         self._seeds, self._index, self._seed = Seeds(0), 0, 0
         self._infinitely_good = math.inf if spec.maximize else -math.inf
@@ -122,7 +126,9 @@ class UserProblem(Problem):
         reseed(self._seed)
         if self._batched and self._compiled:
             _reseed_compiled(self._seed)
+        self._note(points[0] if len(points) == 1 else None)
         batch = self._objective.evaluate_batch(points)
+        self._note(None)
         self.limits = batch.limits or self.limits
         if self._infinitely_good in (values := batch.values.tolist()):  # No table could hold it.
             cause = f"the objective gave {self._infinitely_good}, which is better than any finite value"

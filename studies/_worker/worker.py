@@ -17,7 +17,7 @@ from studies._worker.instance import UserInstance
 from studies._worker.slicing import load_solver, take_slice
 from studies._worker.tasks import EvaluationTask, Failure, Reply, SliceResult, SliceTask, Task
 from studies._worker.user_code import UserCode
-from studies._worker.user_problem import UserProblem
+from studies._worker.user_problem import Note, UserProblem
 from studies._worker.working_folder import WorkingFolder
 
 
@@ -25,10 +25,16 @@ class Worker:
     """Loads a study's problems as they are needed, and turns each task into a reply."""
 
     def __init__(
-        self, specs: list[ProblemSpec], top: Path, study_folder: str, own_process: bool = True
+        self,
+        specs: list[ProblemSpec],
+        top: Path,
+        study_folder: str,
+        own_process: bool = True,
+        note: Note = lambda cell: None,
     ) -> None:
         """`top` has a copy of the study's files, in which `study_folder` is the study's own folder."""
         self._specs = {spec.label: spec for spec in specs}
+        self._note = note
         self._folder = top / study_folder
         self._code = UserCode(top, self._folder)
         self._problems: dict[str, Problem] = {}
@@ -53,6 +59,7 @@ class Worker:
     def perform(self, task: Task) -> Reply:
         """The task's result, or its failure, and the seconds that it took without compilation."""
         stopwatch = Stopwatch()
+        self._note(None)
         result: Any
         cause: BaseException | None = None
         try:
@@ -90,7 +97,9 @@ class Worker:
             self._problems[label] = UserInstance(spec, self._code)
         elif label not in self._problems:
             self._problems[label] = (
-                UserProblem(spec, self._code) if spec.is_users else built_in(spec.definition, self._folder)
+                UserProblem(spec, self._code, self._note)
+                if spec.is_users
+                else built_in(spec.definition, self._folder)
             )
         return self._problems[label]
 

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pytest
 
 import hinosf
 import studies
+from hinosf.problems import InputWarning
 from studies._cli import main
 from studies._executors import resources
 
@@ -114,16 +116,55 @@ def test_init_writes_a_study_whose_every_block_is_valid(write, light, make, tmp_
         assert ("too few repeats" in checked.stderr) == (block == "compare")
 
 
+@pytest.mark.parametrize(
+    ("keys", "idle"),
+    [
+        ("compare: {local_search_probability: [0.1, 0.9], gamma: [0.1, 0.9]}", "local_search_probability"),
+        ("settings: {immune: false}\ncompare: {gamma: [0.1, 0.9]}", "gamma"),
+        ("islands: {migrants: 0}\ncompare: {islands.topology: [ring, full]}", "islands.topology"),
+        ("tune: {space: {local_search_probability: [0, 1], gamma: [0, 1]}}", "local_search_probability"),
+        ("islands: {count: 2}\ncompare: {gamma: [0.1, 0.9]}", None),
+    ],
+)
+def test_check_warns_of_a_setting_without_an_effect(write, light, keys, idle):
+    done = light(
+        "check", write("study.yaml", f"repeats: 20\nproblems: [{{function: sphere, dim: 2}}]\n{keys}")
+    )
+    assert done.returncode == 0 and done.stderr.count("\n") == done.stderr.count("warning: ") == bool(idle)
+    assert not idle or re.search(f"{idle}:? has no effect .* default preset", done.stderr)
+
+
+def test_a_tuning_goes_on_without_a_setting_that_has_no_effect(make):
+    tune = {"trials": 3, "validation": 0, "space": {"local_search_probability": [0, 1], "gamma": [0, 0.5, 1]}}
+    study = {"repeats": 1, "budget": {"evaluations": 20}, "problems": [{"function": "sphere", "dim": 2}]}
+    with pytest.warns(InputWarning, match="so it is not searched"):
+        record = make(study | {"tune": tune})
+    assert [list(trial["params"]) for trial in record.trials.values()][1:] == [["gamma"]] * 2
+
+
+def test_on_windows_the_library_works_and_a_study_says_in_one_line_what_it_needs(write):
+    script = """if True:
+        import sys
+        sys.modules["fcntl"] = None
+        import hinosf
+        from studies._cli import main
+        print(hinosf.minimize(lambda x: x @ x, [(-1, 1)], max_evaluations=9).nfev)
+        main()
+    """
+    done = subprocess.run([sys.executable, "-c", script, "run", "study.yaml"], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "9\n", 1) and "WSL" in done.stderr
+
+
 def test_check_tries_each_problem_once_and_estimates_the_duration(write, command, tmp_path):
     write(
         "model.py",
         f"""
-        import os, time
+        import ctypes, time
         def slow(x):
             print("called", file=open("{tmp_path}/calls", "a"))
             time.sleep(0.5)
             return 0
-        def dies(x): os._exit(1)
+        def dies(x): ctypes.string_at(0)
         def raises(x): return x[5]
         """,
     )
@@ -137,7 +178,8 @@ def test_check_tries_each_problem_once_and_estimates_the_duration(write, command
         head + "- {objective: 'model.py:dies', binary: 2}\n- {objective: 'model.py:raises', binary: 2}",
     )
     done = command("check", "bad.yaml", "--time")
-    assert done.returncode == 1 and "dies: its process died" in done.stderr and "IndexError" in done.stderr
+    assert done.returncode == 1 and "IndexError" in done.stderr
+    assert "dies: its process died (Segmentation fault)\n  input: [2]" in done.stderr
 
 
 def test_solve_on_islands(light, ray_session):

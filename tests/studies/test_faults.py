@@ -33,13 +33,13 @@ def test_a_run_that_raises_hangs_or_dies_fails_and_the_rest_go_on(make, write, t
     write(
         "model.py",
         f"""
-        import os, subprocess, sys
+        import ctypes, subprocess, sys
 
         def fine(x): return x @ x
         def raises(x): return helper(x)
         def helper(x): return 1 // 0
         def exits(x): sys.exit(3)
-        def dies(x): os._exit(1)
+        def dies(x): return x[0] if x[0] < 0.5 else ctypes.string_at(0)
         def text(x): return "small"
         def hangs(x):
             subprocess.run("setsid sleep 600 & echo $$ $! >> {tmp_path}/sleepers; sleep 600", shell=True)
@@ -53,13 +53,15 @@ def test_a_run_that_raises_hangs_or_dies_fails_and_the_rest_go_on(make, write, t
     )
     causes = {run.problem: run.cause for run in record.runs}
     assert causes["raises"].startswith("ZeroDivisionError") and causes["exits"] == "SystemExit: 3"
-    assert (
-        causes["dies"] == "its process died, on each of 3 tries" and causes["hangs"] == "timed out after 2 s"
-    )
+    assert causes["dies"] == "its process died (Segmentation fault), on each of 3 tries"
+    assert causes["hangs"] == "timed out after 2 s"
     assert "got 'small'" in causes["text"] and causes["fine"] is None
     failure = record.detail(record.runs[0])["failure"]
     assert 'File "model.py", line 5, in helper' in failure["details"] and "studies" not in failure["details"]
     assert len(failure["input"]) == 1 and "5 of 6 runs failed" in failures(record)
+    dies, _, hangs = (entry["failure"] for entry in record.details(record.runs[2:5]))
+    assert dies["details"].endswith('File "model.py", line 7 in dies')
+    assert dies["input"][0] >= 0.5 and len(hangs["input"]) == 1
     wait_until(lambda: not alive(tmp_path / "sleepers"))
 
 

@@ -1,5 +1,7 @@
 import json
+import re
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -117,6 +119,67 @@ def test_a_damaged_line_is_named(folder, line):
     (folder / "journal.jsonl").write_bytes(b"\n".join([*lines[:2], line, *lines[3:]]))
     with pytest.raises(InputError, match=r"journal\.jsonl:3: this line is damaged"):
         studies.load(folder)
+
+
+def without_line(folder, number):
+    lines = (folder / "journal.jsonl").read_text().splitlines(keepends=True)
+    (folder / "journal.jsonl").write_text("".join(lines[: number - 1] + lines[number:]))
+
+
+def test_a_journal_without_its_first_line_is_refused_and_no_error_advises_deleting_that(make, write, folder):
+    journal = folder / "journal.jsonl"
+    journal.write_text("?" + journal.read_text())
+    with pytest.raises(InputError, match=r"jsonl:1: this line is damaged.*Restore that line"):
+        make("study.yaml")
+    without_line(folder, 1)
+    before = journal.read_bytes()
+    with pytest.raises(InputError, match=r"jsonl:1: the first line.* is missing"):
+        make(write("study.yaml", STUDY.replace("30", "40")))
+    assert journal.read_bytes() == before
+
+
+def test_a_lost_line_costs_its_run_or_is_refused(make, write, tmp_path):
+    def study(evaluations):
+        problem = {"objective": "model.py:cost", "bounds": [[0, 1]]}
+        return {"budget": {"evaluations": evaluations}, "problems": [problem]}
+
+    write("model.py", "def cost(x): return x[0]")
+    make(study(5))
+    whole = make(study(9))
+    types = [entry["type"] for _, _, entry in entries(whole.path)]
+    assert types == ["study", "run", "end", "discard", "study", "run", "end"]
+    for number, kind in enumerate(types, start=1):
+        without_line(shutil.copytree(whole.folder, tmp_path / "results" / str(number)), number)
+        if kind in ("study", "discard"):
+            with pytest.raises(InputError, match=rf"jsonl:{number}: .* is missing"):
+                make(study(5), str(number))
+        else:
+            assert [run.evaluations for run in make(study(9), str(number)).runs] == [9]
+
+
+@pytest.mark.parametrize("name", ["compare", "tune"])
+def test_one_changed_letter_in_a_key_of_the_format_names_its_line(tmp_path, name):
+    lines = (Path(__file__).parent / "format-1" / name / "folder/journal.jsonl").read_text().splitlines()
+    free = {"definition", "given", "inputs", "settings", "versions", "solution", "input", "space"}
+    free |= {"params", "changes", "importances"}
+
+    def garbled(data, path=()):
+        for key, value in data.items() if isinstance(data, dict) else enumerate(data):
+            if isinstance(key, str):
+                yield (*path, key), {f"#{k[1:]}" if k == key else k: it for k, it in data.items()}
+            if isinstance(value, dict | list) and key not in free:
+                for where, inner in garbled(value, (*path, key)):
+                    yield where, data | {key: inner} if isinstance(data, dict) else [inner]
+
+    tried = set()
+    for i, entry in enumerate(map(json.loads, lines)):
+        for where, changed in garbled(entry, (entry["type"],)):
+            if (place := re.sub(r"\d", "", str(where))) not in tried:
+                tried.add(place)
+                (tmp_path / "journal.jsonl").write_text("\n".join([*lines[:i], json.dumps(changed), ""]))
+                with pytest.raises(InputError, match=f"jsonl:{i + 1}: this line is damaged"):
+                    Record.read(tmp_path)
+    assert len(tried) > 60
 
 
 def test_unknown_entries_are_passed_over_but_a_newer_format_is_not(folder):

@@ -1,6 +1,7 @@
 """Typed variables, named constraints and noise in a study, for HINO-SF and for the baselines."""
 
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -199,3 +200,17 @@ def test_a_masked_value_or_constraint_ranks_last(make):
     problems = [it | {"bounds": [[0, 1]]} for it in problems]
     record = make({"repeats": 1, "budget": {"evaluations": 50}, "problems": problems, "baselines": "random"})
     assert len(record.runs) == 10 and all(run.feasible and 0.5 <= run.best < 0.6 for run in record.runs)
+
+
+@pytest.mark.parametrize("space", [{"bounds": [[0, 1]]}, {"permutation": 3}])
+def test_a_run_that_sleeps_until_its_timeout_names_the_point(make, monkeypatch, space):
+    monkeypatch.setattr("studies._runs.run.SLOW_SECONDS", np.inf)  # The points stay inside the slices.
+    seen = []
+
+    def cost(x):
+        seen.append((x + ("permutation" in space)).tolist())
+        return time.sleep(600) if len(seen) == 7 else x[0]
+
+    record = make(study_of(cost, 99, **space) | {"timeout": 0.5, "settings": {"solver": "random"}})
+    failure = record.detail(record.runs[0])["failure"]
+    assert (failure["cause"], failure["input"]) == ("timed out after 0.5 s", seen[6])

@@ -223,6 +223,7 @@ def known_of(write, text, **keys):
         'note\tvalue\tx.width\tx.alloy\tconstraints.sag\n"a, b"\t12.50\t.5\tAl\t-1\n\t1e20\t1.25\tS235\t2',
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*not used. note")
 def test_known_evaluations_are_read_as_people_save_them(write, text):
     assert known_of(write, text) == [
         ({"width": 0.5, "alloy": "Al"}, 12.5, {"sag": -1}),
@@ -249,6 +250,12 @@ def test_known_evaluations_outside_the_ranges_are_left_out_with_a_warning(write)
         assert len(known_of(write, "width,alloy,value\n1,Al,2\n3,Al,1\n1,Ti,1")) == 1
 
 
+def test_a_column_of_known_evaluations_that_is_not_used_is_named(write):
+    with pytest.warns(InputWarning, match=r"earlier\.csv:1: these columns are not used: stress\. "):
+        known_of(write, "width,alloy,stress,value,seconds\n1,Al,5,2,9")
+
+
+@pytest.mark.filterwarnings("ignore:.*not used. note")
 def test_one_studys_table_is_anothers_known_evaluations(make, program):
     first = make(study_of(30, **program), "first")
     record = make(study_of(1, **program, known="results/first/evaluations.csv"))

@@ -4,6 +4,9 @@ import functools
 import signal
 import socket
 import time
+import uuid
+from pathlib import Path
+from typing import NamedTuple
 
 import numba
 import ray
@@ -13,6 +16,7 @@ from studies._executors.ray.shipping import ShippedFiles
 from studies._model.seeds import digest
 from studies._model.study import ALGORITHM, ProblemSpec
 from studies._support.versions import versions
+from studies._worker.last_words import Recorder
 from studies._worker.tasks import Reply, SliceTask, Task
 from studies._worker.worker import Worker
 
@@ -26,6 +30,13 @@ def _set_up_numba() -> None:
     numba.njit(lambda: None)()
 
 
+class Place(NamedTuple):
+    """An actor's node, and the file there in which it notes what it is doing."""
+
+    node: str
+    note: Path
+
+
 class WorkerActor:
     """Unpacks the study's files on its node, and performs batches of tasks."""
 
@@ -34,13 +45,15 @@ class WorkerActor:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})  # The user's programs would inherit it.
         self._home = files.unpack()
-        self._worker = Worker(specs, self._home / "files", files.study_folder)
+        self._note = self._home / f"worker-{uuid.uuid4().hex}"
+        recorder = Recorder(self._note, max((spec.space.size for spec in specs if spec.is_users), default=0))
+        self._worker = Worker(specs, self._home / "files", files.study_folder, note=recorder.note)
 
     def host(self) -> tuple[str, dict[str, str]]:
         return f"{socket.gethostname()} ({ray.util.get_node_ip_address()})", versions()
 
-    def node_id(self) -> str:
-        return str(ray.get_runtime_context().get_node_id())
+    def place(self) -> Place:
+        return Place(str(ray.get_runtime_context().get_node_id()), self._note)
 
     def prepare(self, tasks: list[Task]) -> None:
         """Load and compile what the tasks need, off any run's clock, and compile only once on a node."""

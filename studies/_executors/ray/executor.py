@@ -14,13 +14,14 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from hinosf import InputError
 from studies._executors.protocol import Executor, Request
-from studies._executors.ray.actor import BATCH_SECONDS, WorkerActor
+from studies._executors.ray.actor import BATCH_SECONDS, Place, WorkerActor
 from studies._executors.ray.post import Offices
 from studies._executors.ray.shipping import ShippedFiles
 from studies._model.study import Study
 from studies._support.concurrency import cancel_all
 from studies._support.console import counted, say
 from studies._support.errors import HOW_TO_RESUME, StudyError
+from studies._worker.last_words import LastWords, last_words
 from studies._worker.letters import Post
 from studies._worker.tasks import Failure, Reply, SliceTask
 
@@ -33,6 +34,7 @@ _POLL_SECONDS = 1.0  # How often the cluster's nodes are counted.
 
 _Actor = ray.remote(WorkerActor)
 _nothing: Any = ray.remote(num_cpus=0)(lambda: None)
+_read_note: Any = ray.remote(num_cpus=0)(last_words)
 
 
 class RayExecutor(Executor):
@@ -43,6 +45,7 @@ class RayExecutor(Executor):
         super().__init__()
         self._resources, self._most, self._elastic = study.resources, workers or math.inf, elastic
         self._specs = ray.put([replace(spec, instance=None) for spec in study.all_problems])
+        self._problems = {spec.label: spec for spec in study.all_problems}
         self._files = ShippedFiles.of(study.files)
         self._idle: deque[asyncio.Future[None]] = deque()
         self._needed = asyncio.Event()
@@ -121,7 +124,7 @@ class RayExecutor(Executor):
         needs = {"num_cpus": self._resources.cpus, "num_gpus": self._resources.gpus}
         actor: Any = _Actor.options(scheduling_strategy="SPREAD", **needs).remote(self._specs, self._files)
         try:
-            host, node = await actor.host.remote(), await actor.node_id.remote()
+            host, place = await actor.host.remote(), await actor.place.remote()
         except RayError as error:
             self._failed_starts += 1
             if self._failed_starts >= _ATTEMPTS * max(1, self.slots):
@@ -132,7 +135,7 @@ class RayExecutor(Executor):
             self._ready += 1
             prepared: set[Hashable] = set()
             while batch := await self._next_batch():
-                if not await self._send(actor, node, batch, prepared, host):
+                if not await self._send(actor, place, batch, prepared, host):
                     break
             self._ready -= 1
         finally:
@@ -169,7 +172,7 @@ class RayExecutor(Executor):
     async def _send(
         self,
         actor: Any,
-        node: str,
+        place: Place,
         batch: list[Request],
         prepared: set[Hashable],
         host: tuple[str, dict[str, str]],
@@ -195,9 +198,9 @@ class RayExecutor(Executor):
             ray.kill(actor)
             to_blame &= len(batch) == 1
             if to_blame and isinstance(error, TimeoutError):
-                to_blame = await _is_alive(node)
+                to_blame = await _is_alive(place.node)
             for request in batch:
-                failure = self._failure(request, error) if to_blame else None
+                failure = await self._failure(request, error, place) if to_blame else None
                 if failure is None:
                     request.alone = True
                     self.enqueue(request)
@@ -212,15 +215,30 @@ class RayExecutor(Executor):
             self.enqueue(request)
         return True
 
-    @staticmethod
-    def _failure(request: Request, error: Exception) -> Failure | None:
+    async def _failure(self, request: Request, error: Exception, place: Place) -> Failure | None:
         """How the task has failed, or None if it gets another try."""
-        if isinstance(error, TimeoutError):
-            return Failure("timed out", timed_out=True)
-        request.deaths += 1
-        if request.deaths < _ATTEMPTS:
+        timed_out = isinstance(error, TimeoutError)
+        request.deaths += not timed_out
+        if not timed_out and request.deaths < _ATTEMPTS:
             return None
-        return Failure(f"its process died, on each of {_ATTEMPTS} tries", str(error))
+        (cell, signal, stack), spec = await _last_words(place), self._problems[request.task.problem]
+        given = (
+            None if cell is None else spec.solution(cell if spec.space.kind == "real" else cell.astype(int))
+        )
+        if timed_out:
+            return Failure("timed out", input=given, timed_out=True)
+        cause = f"its process died{f' ({signal})' if signal else ''}, on each of {_ATTEMPTS} tries"
+        return Failure(cause, stack or str(error), given)
+
+
+async def _last_words(place: Place) -> LastWords:
+    if place.node == ray.get_runtime_context().get_node_id():
+        return last_words(place.note)
+    there = NodeAffinitySchedulingStrategy(place.node, soft=False)
+    try:
+        return LastWords(*await _read_note.options(scheduling_strategy=there).remote(place.note))
+    except RayError:
+        return LastWords()
 
 
 async def _is_alive(node: str) -> bool:
