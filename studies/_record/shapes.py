@@ -115,8 +115,8 @@ class _Failure(_Shape):
 class _Island(_Shape):
     best: float | None
     evaluations: int
-    generations: int
-    seconds: float
+    generations: int = 0
+    seconds: float = 0.0
     history: list[Any]
     nodes: list[str] = []
 

@@ -44,7 +44,9 @@ def test_a_constraint_binds_if_its_slack_is_small_for_its_scale(recorded):
 
     given = [constraint("travel", -0.05), constraint("sag", -0.05), constraint(0, 3.0000001, 3.0, 3.0)]
     record = recorded({"p": {"a": [{"best": 1.0, "constraints": given, "log": "log.jsonl"}]}})
-    log = (json.dumps({"constraints": [["travel", 10.0 * i], ["sag", 0.01 * i]]}) + "\n" for i in range(9))
+    zeros = dict.fromkeys(("island", "x", "value", "violation", "seconds", "waited"), 0)
+    rows = ({"index": i, "constraints": [["travel", 10.0 * i], ["sag", 0.01 * i]]} for i in range(9))
+    log = (json.dumps(zeros | row) + "\n" for row in rows)
     (record.folder / "log.jsonl").write_text("".join(log))
     states = constraint_states(record, record.detail(record.runs[0]))
     assert [(one.limit, one.state) for one in states] == [

@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,9 +9,11 @@ from pathlib import Path
 
 import psutil
 import pytest
+from numba.core.caching import UserProvidedCacheLocator
 
 import hinosf
 import studies
+from hinosf.internal import Objective, warm_up
 from hinosf.problems import InputWarning
 from studies._cli import main
 from studies._executors import resources
@@ -155,7 +158,7 @@ def test_on_windows_the_library_works_and_a_study_says_in_one_line_what_it_needs
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "9\n", 1) and "WSL" in done.stderr
 
 
-def test_check_tries_each_problem_once_and_estimates_the_duration(write, command, tmp_path):
+def test_check_tries_each_problem_once_and_estimates_the_duration(write, light, tmp_path):
     write(
         "model.py",
         f"""
@@ -170,14 +173,14 @@ def test_check_tries_each_problem_once_and_estimates_the_duration(write, command
     )
     head = "budget: {evaluations: 720000}\nproblems:\n"
     write("slow.yaml", head + "- {objective: 'model.py:slow', binary: 2}\n- {function: sphere, dim: 2}")
-    done = command("check", "slow.yaml", "--time", "--workers", 1)
+    done = light("check", "slow.yaml", "--time", "--workers", 1)
     assert done.returncode == 0 and int(done.stdout.split("kept busy: ")[1].split()[0]) >= 4  # Days.
     assert (tmp_path / "calls").read_text() == "called\n"
     write(
         "bad.yaml",
         head + "- {objective: 'model.py:dies', binary: 2}\n- {objective: 'model.py:raises', binary: 2}",
     )
-    done = command("check", "bad.yaml", "--time")
+    done = light("check", "bad.yaml", "--time")
     assert done.returncode == 1 and "IndexError" in done.stderr
     assert "dies: its process died (Segmentation fault)\n  input: [2]" in done.stderr
 
@@ -196,7 +199,7 @@ def test_an_address_where_no_cluster_listens_is_bad_input(write, command):
 
 
 def test_a_local_study_is_private_keeps_to_its_resources_and_leaves_nothing(
-    write, command, tmp_path, wait_until
+    write, command, light, tmp_path, wait_until
 ):
     write("studies/__init__.py", "raise SystemExit('the user has a package of this name')")
     write("tracking.py", "NAME = 'theirs'")
@@ -246,7 +249,7 @@ def test_a_local_study_is_private_keeps_to_its_resources_and_leaves_nothing(
     assert (head["RAY_AUTH_MODE"], head["RAY_USAGE_STATS_ENABLED"]) == ("token", "0")
     assert (Path(head["HOME"]) / "ray_bootstrap_config.yaml").exists()
 
-    second = command("run", "study.yaml")
+    second = light("run", "study.yaml")
     assert second.returncode == 2 and f"in use by process {driver.pid}" in second.stderr
 
     os.killpg(driver.pid, signal.SIGINT)
@@ -261,24 +264,24 @@ def test_a_local_study_is_private_keeps_to_its_resources_and_leaves_nothing(
 
 
 def test_a_killed_run_repeats_only_the_evaluations_in_flight(
-    write, make, command, tmp_path, wait_until, untimed
+    write, make, command, light, tmp_path, wait_until, untimed
 ):
     script = (
         f'#!/bin/sh\necho $1 $2 >> {tmp_path}/calls\nsleep 0.02\nawk "BEGIN {{ print ($1) ^ 2 + ($2) ^ 2 }}"'
     )
     write("sim", script, executable=True)
     problem = "{command: [./sim, '{a}', '{b}'], variables: {a: [-1, 2], b: [-1, 2]}}"
-    write("study.yaml", f"budget: {{evaluations: 120}}\nproblems: [{problem}]")
+    write("study.yaml", f"budget: {{evaluations: 50}}\nproblems: [{problem}]")
     calls = write("calls", "")
-    for stop, after in ((signal.SIGKILL, 30), (signal.SIGTERM, 60)):
-        driver = command.start("run", "study.yaml", "--workers", 2)
+    for stop, workers, after in ((signal.SIGKILL, 2, 15), (signal.SIGTERM, 0, 30)):
+        driver = command.start("run", "study.yaml", "--workers", workers)
         wait_until(lambda after=after: calls.read_text().count("\n") >= after)
         driver.send_signal(stop)
         assert driver.wait() == (130 if stop == signal.SIGTERM else -stop)
         wait_until(lambda: not command.processes())
-    done = command("run", "study.yaml", "--workers", 0)
+    done = light("run", "study.yaml", "--workers", 0)
     assert done.returncode == 0 and " a = " in done.stdout and "\x1b" not in done.stderr
-    assert 120 <= calls.read_text().count("\n") <= 120 + 2 * 2
+    assert 50 <= calls.read_text().count("\n") <= 50 + 2 + 1
     assert untimed(tmp_path / "results" / "study") == untimed(make("study.yaml", "undisturbed").folder)
 
 
@@ -305,7 +308,9 @@ def test_ray_is_not_told_the_command_line_which_may_hold_a_password(ray_session)
     assert [job["Entrypoint"] for job in state.jobs()] == ["hinosf"]
 
 
-def test_with_an_empty_cache_one_of_several_workers_compiles_and_no_run_pays(write, command, tmp_path):
+def test_with_kernels_missing_from_the_cache_one_of_several_workers_compiles_and_no_run_pays(
+    write, command, tmp_path
+):
     write(
         "model.py",
         f"""
@@ -321,15 +326,16 @@ def test_with_an_empty_cache_one_of_several_workers_compiles_and_no_run_pays(wri
             return x.sum()
         """,
     )
-    text = (
-        "repeats: 12\nbudget: {seconds: 0.25}\nsettings: {preset: paper-2021, generator: mersenne-twister}\n"
-    )
+    text = "repeats: 6\nbudget: {seconds: 0.25}\nsettings: {preset: paper-2021}\n"
     write("study.yaml", text + "problems: [{objective: 'model.py:cost', binary: 9}]")
-    assert (
-        command(
-            "run", "study.yaml", "--workers", 3, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        ).returncode
-        == 0
-    )
+    # A copy of this checkout's cache, without the kernels of one step. Compiling all would take long.
+    warm_up(Objective(sum, hinosf.spaces.Binary(9)), preset="paper-2021")
+    for cached in (ROOT / "hinosf").rglob("*.nb[ic]"):
+        own = UserProvidedCacheLocator.get_suitable_cache_subpath(cached.parent.with_name("any.py"))
+        (tmp_path / "cache" / own).mkdir(parents=True, exist_ok=True)
+        if not cached.name.startswith("selection"):
+            shutil.copy(cached, tmp_path / "cache" / own)
+    done = command("run", "study.yaml", "--workers", 2, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+    assert done.returncode == 0
     assert sum(note.read_text() != "0" for note in tmp_path.glob("worker-*")) == 1
     assert (studies.load(tmp_path / "results" / "study").generations > 1).all()

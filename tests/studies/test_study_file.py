@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hinosf import InputError
 from studies._file.reader import read_study
 from studies._file.schema import schema_text
-from studies._file.source import dump, from_file
+from studies._file.source import StudySource, dump, from_file
 
 ROOT = Path(__file__).resolve().parents[2]
 SPHERE = "problems:\n  - {function: sphere, dim: 2}\n"
@@ -274,14 +274,14 @@ def test_text_in_a_mapping_stays_text(text):
 def test_the_examples_are_valid_and_meet_the_published_schema():
     published = (ROOT / "docs" / "study.schema.json").read_text()
     assert published == schema_text() + "\n", "run: hinosf schema > docs/study.schema.json"
-    schema = json.loads(schema_text())
+    schema = json.loads(published)
+    jsonschema.Draft202012Validator.check_schema(schema)
+    validator = jsonschema.Draft202012Validator(schema)
     for path in [*ROOT.glob("examples/**/*.yaml"), ROOT / "studies/_cli/starter_files/study.yaml"]:
         assert path.parent.name == "minisat" or read_study(path).problems  # That one has a test of its own.
-        jsonschema.validate(from_file(path).data, schema)
+        validator.validate(from_file(path).data)
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(
-            {"problems": [{"function": "sphere", "dim": 2}], "settings": {"gamma": 2}}, schema
-        )
+        validator.validate({"problems": [{"function": "sphere", "dim": 2}], "settings": {"gamma": 2}})
 
 
 FULL = {
@@ -308,6 +308,7 @@ ENDINGS = [
     {"compare": {"gamma": [0.1], "islands": [{"count": 3}]}, "variants": {"a": {"solver": "scipy-de"}}},
     {"tune": {"trials": 3, "space": {"gamma": {"low": 0, "high": 1}, "selection": ["rank"]}}},
 ]
+TEXT = dump(FULL | ENDINGS[1])
 WORDS = st.sampled_from(
     ["kind", "cube", "tsp", "set-cover", "solver", "islands", "preset", "low", "a.py:f", "."]
 )
@@ -328,7 +329,7 @@ def is_read_or_refused(study):
 
 @FUZZ
 @given(st.data())
-def test_any_value_anywhere_gives_a_study_or_a_clear_error(write, data):
+def test_any_value_anywhere_gives_a_study_or_a_clear_error(write, monkeypatch, data):
     write("model.py", MODEL)
     study = holder = json.loads(json.dumps(FULL | data.draw(st.sampled_from(ENDINGS))))
     while True:
@@ -338,15 +339,19 @@ def test_any_value_anywhere_gives_a_study_or_a_clear_error(write, data):
         holder = holder[key]
     renamed = isinstance(holder, dict) and data.draw(st.integers(0, 3)) == 3
     holder[data.draw(WORDS) if renamed else key] = data.draw(VALUES)
-    assert is_read_or_refused(study)
+    with monkeypatch.context() as patch:
+        if data.draw(st.integers(0, 7)) < 7:  # Writing and parsing YAML takes nine tenths of the time.
+            patch.setattr(
+                "studies._file.reader.from_mapping", lambda it: StudySource("", None, Path.cwd(), it)
+            )
+        assert is_read_or_refused(study)
 
 
 @FUZZ
 @given(st.integers(0, 700), st.integers(0, 9), st.text("[]{}:,-&*!|>'\"%@#\\\n\t <ux1\0é", max_size=6))
 def test_any_damage_to_the_text_gives_a_study_or_a_clear_error(write, place, cut, inserted):
     write("model.py", MODEL)
-    text = dump(FULL | ENDINGS[1])
-    assert is_read_or_refused(write("study.yaml", text[:place] + inserted + text[place + cut :]))
+    assert is_read_or_refused(write("study.yaml", TEXT[:place] + inserted + TEXT[place + cut :]))
 
 
 def test_a_name_or_a_path_that_looks_like_a_number_is_as_typed(write):
