@@ -1,48 +1,47 @@
-"""Four islands in a ring, four independent ones and one population, at equal evaluations."""
+"""Eight islands that exchange, eight independent ones and one population, at equal evaluations.
+
+    python benchmarks/islands.py [--repeats 5] [--evaluations 160000] [--workers 2]
+
+The tests are the study's own. It needs the `ioh` package.
+"""
 
 import argparse
-import statistics
 
-from scipy.stats import wilcoxon
-from studying import made
+from studying import comparison_of, contrast_row, made, rugged_problems
 
-from studies._executors.ray.session import session
 from studies._support.console import aligned
 
 PROBLEMS = [
-    {"function": "rastrigin", "dim": 20},
-    {"function": ["rastrigin", "ackley"], "dim": 20, "rotated": True},
-    {"function": "rosenbrock", "dim": 20},
+    {"function": [f"bbob-{number}" for number in range(15, 25)], "dim": 20},
+    {"suite": "cec2022", "dim": 10},
+    *rugged_problems(),
 ]
 VARIANTS = {
-    "ring": {"islands": {"count": 4}},
-    "independent": {"islands": {"count": 4, "migrants": 0}},
+    "exchanging": {"islands": {"count": 8}},
+    "independent": {"islands": {"count": 8, "migrants": 0}},
     "one": {},
 }
-PRECISION = 1e-8
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=20)
-    parser.add_argument("--evaluations", type=int, default=100_000)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--evaluations", type=int, default=160_000)
+    parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
-    study = {"repeats": options.repeats, "budget": {"evaluations": options.evaluations}, "problems": PROBLEMS}
-    rows = [["preset", "problem", *VARIANTS, "p, ring and independent", "p, ring and one"]]
-    with session(cores=2):
-        for preset in ("paper-2021", "default"):
-            with made(study | {"variants": VARIANTS, "settings": {"preset": preset}}) as record:
-                for label, problem in record.problems.items():
-                    runs = [run for run in record.runs if run.problem == label]
-                    ring, *others = errors = [
-                        [max(problem.error(run), PRECISION) for run in runs if run.variant == variant]
-                        for variant in VARIANTS
-                    ]
-                    tests = [
-                        "1" if other == ring else f"{wilcoxon(ring, other).pvalue:.2g}" for other in others
-                    ]
-                    rows.append([preset, label, *(f"{statistics.median(own):.3g}" for own in errors), *tests])
-    print(f"Median errors, of at least {PRECISION:g}, and uncorrected signed-rank tests.\n{aligned(rows)}")
+    study = {
+        "repeats": options.repeats,
+        "budget": {"evaluations": options.evaluations},
+        "problems": PROBLEMS,
+        "variants": VARIANTS,
+    }
+    with made(study, options.workers) as record:
+        for start in ("", "bbob", "cec2022", "rugged"):
+            comparison = comparison_of(record, start)
+            rows = [
+                [start or "all", *contrast_row(comparison, "exchanging", it)] for it in ("independent", "one")
+            ]
+            print(aligned(rows))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from suites import rugged
+
+from studies._analysis.comparison import Comparison, compare
+from studies._analysis.samples import compared_runs, samples_of
 from studies._driver import make_runs
 from studies._file.reader import read_study
 from studies._record.folder import opened
@@ -33,3 +37,25 @@ def wall_seconds(record: Record) -> float:
 
 def median_and_range(values: list[float], style: str = ".2f") -> str:
     return f"{statistics.median(values):{style}} (from {min(values):{style}} to {max(values):{style}})"
+
+
+def rugged_problems() -> list[dict[str, Any]]:
+    """The smooth problems with many funnels, as a study lists them."""
+    return [
+        {"name": f"rugged-{it.name}", "objective": it.each, "vectorized": True, "bounds": it.bounds}
+        for it in rugged.smooth(1)
+    ]
+
+
+def comparison_of(record: Record, start: str = "") -> Comparison:
+    """The study's own tests, on the problems whose names begin with `start`."""
+    runs = [run for run in compared_runs(record) if run.problem.startswith(start)]
+    return compare(samples_of(record, runs))
+
+
+def contrast_row(comparison: Comparison, a: str, b: str) -> list[str]:
+    """The chance that a run of `a` beats one of `b`, and the corrected p-value."""
+    contrast = comparison.between(a, b)
+    assert contrast
+    chance = contrast.effect if contrast.first == a else 1 - contrast.effect
+    return [f"{a} beats {b}", f"chance {chance:.2f}", f"p {contrast.p:.2g}", f"{contrast.pairs} pairs"]

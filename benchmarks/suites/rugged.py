@@ -23,6 +23,9 @@ class Landscape(NamedTuple):
     def __call__(self, x: Array) -> float:
         return self.function(np.asarray(x, dtype=float), self.data)
 
+    def each(self, points: Array) -> list[float]:
+        return [self.function(x, self.data) for x in points]
+
 
 @numba.njit(cache=True, fastmath=True)
 def cluster(x: Array, data: Array) -> float:

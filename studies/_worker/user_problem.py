@@ -110,13 +110,13 @@ class UserProblem(Problem):
     def evaluate_batch(self, points: np.ndarray) -> Evaluations:
         if self._batched:
             return self._evaluate(points)
-        rows = []
+        parts = []
         for point in points:
             try:
-                rows += self._evaluate(point[None]).rows()
+                parts.append(self._evaluate(point[None]))
             except (Exception, SystemExit) as error:
                 raise FailureError(self._code.failure(error, self.solution(point))) from None
-        return Evaluations.of(rows)
+        return Evaluations.joined(parts)
 
     def _evaluate(self, points: np.ndarray) -> Evaluations:
         """Evaluate points that share one seed."""
