@@ -38,10 +38,8 @@ def main() -> None:
     with made(study, options.workers) as record:
         for start in ("", "bbob", "cec2022", "rugged"):
             comparison = comparison_of(record, start)
-            rows = [
-                [start or "all", *contrast_row(comparison, "exchanging", it)] for it in ("independent", "one")
-            ]
-            print(aligned(rows))
+            rows = [contrast_row(comparison, "exchanging", other) for other in ("independent", "one")]
+            print(start or "all", aligned(rows), sep="\n")
 
 
 if __name__ == "__main__":
