@@ -1,6 +1,7 @@
 """The points that a user already has: the start, and earlier evaluations from a file or from Python."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -23,6 +24,7 @@ _Row = tuple[int, Any, Evaluation]
 """A line or a place in a list, a point, and its evaluation."""
 _NO_NUMBER = ("", "nan", "na", "n/a", "#n/a", "-")
 _BOOKKEEPING = ("variant", "repeat", "island", "index", "seconds", "failure")
+_STARTS_AS_A_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d(?!/)|[-+]?inf", re.IGNORECASE)  # 1/s is a unit.
 _PLACES_NAMED = 8
 _LARGEST_IN_A_TABLE = 1e15
 
@@ -77,9 +79,12 @@ class _Columns:
         constraints: dict[Any, int] = {
             name: place for name in output.limits if (place := _place(rest, name)) is not None
         }
+        spelt = {it.lower().removeprefix(CONSTRAINT): it for it in (*output.patterns, *output.limits)}
         for place, heading in enumerate(rest):
             if heading.lower().startswith(CONSTRAINT):
                 name = heading[len(CONSTRAINT) :]
+                if name not in output.limits and heading not in output.patterns:
+                    name = spelt.get(name.lower(), name).removeprefix(CONSTRAINT)
                 constraints[int(name) if name.isdecimal() else name] = place
         value = _required(rest, "value", output.value)
         return cls(variables, value, constraints, _place(rest, "violation"), _place(rest, "problem"), output)
@@ -149,6 +154,10 @@ def _from_file(spec: ProblemSpec, path: Path) -> Iterator[_Row]:
         for name, variable in zip(columns.variables, spec.typed.variables if spec.typed else (), strict=False)
         if (values := getattr(variable, "values", None))
     }
+    if rows and _has_only_units(rows[0][1], listed):
+        del rows[0]
+    if not rows:
+        warnings.warn(InputWarning("has no evaluations under its headings", path, line), stacklevel=2)
     for line, cells in rows:
 
         def number(place: int, line: int = line, cells: list[str] = cells) -> float:
@@ -170,6 +179,12 @@ def _from_file(spec: ProblemSpec, path: Path) -> Iterator[_Row]:
             for name, place in columns.variables.items()
         }
         yield line, _as_point(spec, point), columns.evaluation(number)
+
+
+def _has_only_units(cells: list[str], listed: dict[str, tuple[Any, ...]]) -> bool:
+    """Whether the row is one such as "mm, -, kg", which holds no number and no variable's choice."""
+    choices = {str(value).lower() for values in listed.values() for value in values}
+    return not any(_STARTS_AS_A_NUMBER.match(cell) or cell.lower() in choices for cell in cells)
 
 
 def _choice(cell: str, values: tuple[Any, ...], number: Callable[[], float]) -> Any:

@@ -1,7 +1,5 @@
 """Reading what a program has written: JSON, a table, or any text through patterns."""
 
-import csv
-import io
 import json
 import re
 from collections.abc import Iterator
@@ -12,16 +10,9 @@ from typing import Any
 from hinosf import Evaluation, InputError
 from hinosf.internal import read_text, unknown
 from studies._model.output import CONSTRAINT, Output, flat
+from studies._worker.output_table import is_number, named_cells, number
 
-# Fortran writes 1.5D+03, and leaves the letter out of 1.5-103.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD](?=[-+]?\d)|(?=[-+]\d{3}$))")
-_DELIMITERS = "\t;,"
 _SHOWN = 80  # Characters of a cell or a line, in a message.
-
-
-def number(text: str) -> float:
-    """A number as programs write it. Raises ValueError."""
-    return float(_FORTRAN_EXPONENT.sub("e", text.strip()))
 
 
 def last_line(stdout: str) -> Any:
@@ -42,7 +33,7 @@ def read_results(output: Output, stdout: str) -> Any:
     elif not output.file:
         named = last_line(text)
     else:
-        named = _parsed(output.file, text)
+        named = _parsed(output.file, text, output.value)
     if not isinstance(named, dict) or not (output.file or output.model_fields_set):
         return named
     return _evaluation(output, named)
@@ -66,13 +57,13 @@ def _matches(output: Output, text: str) -> Iterator[tuple[str, str]]:
         yield name, found[-1]
 
 
-def _parsed(name: str, text: str) -> Any:
+def _parsed(name: str, text: str, value: str) -> Any:
     """The file's one number, or its outputs by name."""
-    if not (text := text.strip()):
+    if not (text := text.strip(" \r\n")).strip():
         raise InputError(f"left {name} empty")
     with suppress(ValueError):
         return number(text)
-    if text[0] in "{[" or name.lower().endswith(".json"):
+    if text.lstrip()[0] in "{[" or name.lower().endswith(".json"):
         try:
             data = json.loads(text)
         except ValueError as error:
@@ -80,38 +71,16 @@ def _parsed(name: str, text: str) -> Any:
                 return last_line(text)
             raise InputError(f"wrote {name}, which is not JSON: {error}") from None
         return data[-1] if isinstance(data, list) and data and isinstance(data[-1], dict) else data
-    return _table(name, text)
-
-
-def _table(name: str, text: str) -> dict[str, str]:
-    """The last row under its headings, or rows that each have a name and a number."""
-    last = text.rpartition("\n")[2]
-    delimiter = next((mark for mark in _DELIMITERS if mark in last), None)
-    lines = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True) if delimiter else None
-    rows = [[cell.strip() for cell in row] for row in lines or map(str.split, text.splitlines())]
-    rows = [row for row in rows if any(row)]
-    if delimiter in ("\t", ";"):  # There a comma is the decimal mark.
-        rows = [[dotted if _is_number(dotted := it.replace(",", ".")) else it for it in row] for row in rows]
-    rows = [row for row in rows if len(row) == len(rows[-1])]
-    named = [row for row in rows if len(row) == 2 and _is_number(row[1]) and not _is_number(row[0])]
-    if named and len(named) >= len(rows) - 1 and (len(named) > 1 or len(rows) == 1):
-        return dict(map(tuple, named))  # type: ignore[arg-type]
-    if len(rows) < 2 or all(map(_is_number, rows[0])):
-        raise InputError(f"wrote {name} without headings, so it needs `patterns`; it ends in {last!r:.80}")
-    return dict(zip(rows[0], rows[-1], strict=True))
-
-
-def _is_number(text: str) -> bool:
-    with suppress(ValueError):
-        number(text)
-        return True
-    return False
+    try:
+        return named_cells(text, value)
+    except InputError as error:
+        raise InputError(f"wrote {name} {error.cause}") from None
 
 
 def _evaluation(output: Output, named: dict[str, Any]) -> Evaluation:
     listed = Evaluation.of({"value": 0.0, "constraints": named.get("constraints")}).constraints
     rest = flat({name: it for name, it in named.items() if name != "constraints"})
-    rest = {name: number(it) if isinstance(it, str) and _is_number(it) else it for name, it in rest.items()}
+    rest = {name: number(it) if isinstance(it, str) and is_number(it) else it for name, it in rest.items()}
 
     def measured(name: str) -> float:
         alike = [other for other in rest if other.lower() == name.lower()]

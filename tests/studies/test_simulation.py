@@ -98,6 +98,7 @@ def test_a_template_or_an_output_that_cannot_work_is_refused(write, deck, keys, 
         read_study(study_of(1, command=["cat", "deck"], variables=BEAM, templates=["deck"], **keys))
 
 
+MASS = {"value": "mass", "limits": {"sag": {"high": 0}}}
 PATTERNS = {"value": r"mass = (\S+)", "constraints": {"sag": r"^sag +(\S+)$"}}
 
 
@@ -109,9 +110,16 @@ PATTERNS = {"value": r"mass = (\S+)", "constraints": {"sag": r"^sag +(\S+)$"}}
         ('{"value": 9}\n{"value": 1500, "constraints": {"sag": -0.25}}\n', {}),
         ('{"r": {"mass": 1500, "sag": -0.25}}', {"value": "r.mass", "limits": {"r.sag": {"high": 0}}}),
         ("step,value,constraints.sag\n1,9,9\n2,1500,-0.25\n\n", {}),
-        ("Results\r\n\r\nMASS;Sag\r\n1500,0;-0,25\r\n", {"value": "mass", "limits": {"sag": {"high": 0}}}),
+        ("Results\r\n\r\nMASS;Sag\r\n1500,0;-0,25\r\n", MASS),
         ("name,number\nvalue,1500\nconstraints.sag,-0.25", {}),
         ("  value   constraints.sag\n  1.5D+03   -2.5d-1", {}),
+        ("Run 7,,\n,,\nstep,Mass,sag\n-,kg,mm\n1,9,9\n2,1500,\u22120.25\n", MASS),
+        ("# Solver 1.2\n# step  mass  sag\n1 9 9\n# step  mass  sag\n2 1500 -0.25 \n# Done in 3 s", MASS),
+        ("\tmass\tsag\t\n\t1500\t-0,25\t\n", MASS),
+        ("alloy,mass,sag\nAl,9,9\nAl,1500,-0.25", MASS),
+        ("sep=;\nResults;;\nname;value;unit\nmass;1500,0;kg\nsag;-0,25;mm\nstatus;ok;", MASS),
+        ("number,name,\n1500,mass,\n-0.25,sag,\n", MASS),
+        ("mass: 1500 kg\nsag: -0.25 mm", MASS),
         ("mass = 9\r\nmass = 1.5D+03 kg\r\nsag  -0.25\r\n", {"patterns": PATTERNS}),
     ],
 )
@@ -119,6 +127,23 @@ def test_an_output_file_is_read_as_programs_write_it(write, text, keys):
     write("out", "").write_bytes(text.encode())
     row = read_results(Output(file="out", **keys), "")
     assert (row.value, row.violation, list(row.constraints.values())) == (1500, 0, [-0.25])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,value,unit\nmass,1500,kg\nsag,-0.25,mm", "gave no value: choose from mass, sag"),
+        ("value\tsag\n1,500\t-0.25", "both 1,500 and -0.25"),
+        ("value;sag\n1.500;-0,25", "both -0,25 and 1.500"),
+        ("value,sag\n1500,5,-0,25", "does not fit its headings"),
+        ("step value\n1 9\ndiverged", "does not fit its headings"),
+        ("value,value\n1,2", "two columns called 'value'"),
+        ("# value 1", "nothing but comments"),
+    ],
+)
+def test_a_table_that_could_be_misread_gives_no_value(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read_results(Output(file=write("out", text).name), "")
 
 
 @pytest.mark.parametrize(
@@ -220,6 +245,7 @@ def known_of(write, text, **keys):
         "width,alloy,value,constraints.sag\n0.5,Al,12.5,-1\n1.25,S235,1e20,2\n",
         "\ufeffEarlier runs\r\n\r\nAlloy;Width;VALUE;constraints.sag;\r\n"
         "AL;0,5;12,5;-1;\r\n;;;;\r\ns235;1,25;1E+20;2;",
+        "width,alloy,value,constraints.sag\n[mm],-,kg/m2,1/s\n0.5,Al,12.5,-1\n1.25,S235,1e20,2\n",
         'note\tvalue\tx.width\tx.alloy\tconstraints.sag\n"a, b"\t12.50\t.5\tAl\t-1\n\t1e20\t1.25\tS235\t2',
     ],
 )
@@ -248,6 +274,17 @@ def test_a_mistake_in_the_known_evaluations_is_named_with_its_line(write, text, 
 def test_known_evaluations_outside_the_ranges_are_left_out_with_a_warning(write):
     with pytest.warns(InputWarning, match="line 3 .* is left out.*: 4$"):
         assert len(known_of(write, "width,alloy,value\n1,Al,2\n3,Al,1\n1,Ti,1")) == 1
+
+
+def test_a_table_without_known_evaluations_says_so(write):
+    with pytest.warns(InputWarning, match=r"earlier\.csv:1: has no evaluations"):
+        assert known_of(write, "width,alloy,value\n") == []
+
+
+@pytest.mark.parametrize("heading", ["SAG", "Constraints.Sag"])
+def test_a_known_constraint_is_the_programs_in_any_letter_case(write, heading):
+    text, output = f"width,alloy,value,{heading}\n1,Al,2,3", {"limits": {"sag": {"high": 5}}}
+    assert known_of(write, text, output=output)[0][2] == {"sag": 3}
 
 
 def test_a_column_of_known_evaluations_that_is_not_used_is_named(write):
