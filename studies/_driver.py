@@ -21,7 +21,7 @@ from studies._runs.progress import Progress
 from studies._runs.publishing import Publisher
 from studies._runs.runner import NoExecutorError, Runner
 from studies._support.background import run_in_background
-from studies._support.concurrency import cancel_all
+from studies._support.concurrency import cancel_all, repeat
 from studies._support.console import say
 from studies._support.errors import StudyError
 
@@ -125,15 +125,21 @@ async def _drive(study: Study, writer: JournalWriter, executor: Executor | None,
         # Repeat by repeat, so that a study cut short has paired runs of everything.
         repeats = range(1, study.repeats + 1)
         main = runner.complete(
-            study.job(spec, variant, repeat, "main")
-            for repeat in repeats
+            study.job(spec, variant, number, "main")
+            for number in repeats
             for spec in study.problems
             for variant in study.variants
         )
     tasks: list[asyncio.Task[Any]] = [asyncio.create_task(main)]
     if executor:
-        tasks += [asyncio.create_task(executor.serve()), asyncio.create_task(_tick(writer, progress, disk))]
-        tasks.append(asyncio.create_task(Publisher(writer.record.folder, progress, executor).serve()))
+        publisher = Publisher(writer.record.folder, progress, executor)
+        chores = (
+            executor.serve(),
+            repeat(progress.tick, _TICK_SECONDS),
+            _sync(writer, disk),
+            publisher.serve(),
+        )
+        tasks += map(asyncio.create_task, chores)
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         done.pop().result()
@@ -143,9 +149,8 @@ async def _drive(study: Study, writer: JournalWriter, executor: Executor | None,
             await asyncio.to_thread(disk.catch_up)
 
 
-async def _tick(writer: JournalWriter, progress: Progress, disk: Disk) -> None:
+async def _sync(writer: JournalWriter, disk: Disk) -> None:
     while True:
         await asyncio.sleep(_TICK_SECONDS)
-        progress.tick()
         await asyncio.to_thread(writer.sync)
         await asyncio.to_thread(disk.catch_up)

@@ -43,6 +43,11 @@ def has_logs(folder: Path, label: str) -> bool:
     return any(path.suffix == ".jsonl" for path in _files_of(folder, label))
 
 
+def checkpointed(folder: Path) -> set[str]:
+    """The stems of the runs that have a checkpoint."""
+    return {path.stem for path in (folder / _CHECKPOINTS).glob("*.pickle")}
+
+
 def checkpoint_of(log: Path) -> Path:
     """The checkpoint of the run that has this log."""
     return log.parents[1] / _CHECKPOINTS / f"{log.stem}.pickle"

@@ -1,6 +1,5 @@
 """Lets other processes see a running study: it writes the status, and keeps an existing report fresh."""
 
-import asyncio
 import itertools
 import math
 import subprocess
@@ -15,6 +14,7 @@ from studies._model.study import Job
 from studies._record.status import REPORT, STATUS, RunningRun, Status, write_status
 from studies._runs.progress import Progress
 from studies._runs.state import RunState
+from studies._support.concurrency import repeat
 from studies._support.errors import StudyError
 
 _STATUS_SECONDS = 1.0  # Between two statuses. Runs that are much shorter than this are not listed.
@@ -41,16 +41,17 @@ class Publisher:
     async def serve(self) -> None:
         """Publish until cancelled."""
         try:
-            while True:
-                with suppress(StudyError):  # A full disk is for the journal to report.
-                    write_status(self._folder, self._status())
-                self._refresh_report()
-                await asyncio.sleep(_STATUS_SECONDS)
+            await repeat(self._publish, _STATUS_SECONDS)
         finally:
             (self._folder / STATUS).unlink(missing_ok=True)
             if self._reporter:
                 self._reporter.kill()
                 self._reporter.wait()
+
+    def _publish(self) -> None:
+        with suppress(StudyError):  # A full disk is for the journal to report.
+            write_status(self._folder, self._status())
+        self._refresh_report()
 
     def _status(self) -> Status:
         # Runs wait in a queue, oldest first. One whose first slice is long has not answered yet.

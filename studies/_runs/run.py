@@ -14,7 +14,7 @@ from studies._model.seeds import Seeds
 from studies._model.study import Job, Study
 from studies._record.evaluation_log import FAILURES_SHOWN, EvaluationLog, log_entry
 from studies._record.journal import Entry
-from studies._record.unfinished import Checkpoint
+from studies._record.unfinished import Checkpoint, file_stem
 from studies._runs.disk import Disk
 from studies._runs.evaluations import SLOW_SECONDS, Batch, Evaluator
 from studies._runs.migration import Migration
@@ -40,6 +40,8 @@ class RunContext:
     executor: Executor
     folder: Path
     disk: Disk
+    checkpointed: set[str]
+    """The stems of the runs that had a checkpoint at the start. No other run need ask the disk."""
     evaluation_seconds: dict[str, float] = field(default_factory=dict)
     """The latest duration of one evaluation of each of the user's problems."""
     demand: int = 0
@@ -52,11 +54,11 @@ class ActiveRun:
     def __init__(self, job: Job, priority: int, context: RunContext, afresh: bool = False) -> None:
         self._job, self._priority, self._context = job, priority, context
         self._timeout = context.study.timeout or math.inf
-        self._checkpoint = Checkpoint(context.folder, job)
+        self._has_checkpoint = bool(context.checkpointed) and file_stem(job) in context.checkpointed
         self._log = EvaluationLog(context.folder, job) if job.problem.is_users else None
         self._evaluators: dict[int, Evaluator] = {}
         count = job.variant.islands.count if job.variant.islands else 1
-        restored = None if afresh else self._checkpoint.load()
+        restored = self._checkpoint.load() if self._has_checkpoint and not afresh else None
         self._resumed = restored is not None
         self.state: RunState = restored or split_budget(job.problem.limits, count)
         self._saved, self._started = time.monotonic(), math.inf
@@ -99,7 +101,12 @@ class ActiveRun:
         return entry | (self._log.keys() if self._log else {})
 
     def drop_checkpoint(self) -> None:
-        self._context.disk.later(self._checkpoint.path, self._checkpoint.remove)
+        if self._has_checkpoint:
+            self._context.disk.later(self._checkpoint.path, self._checkpoint.remove)
+
+    @functools.cached_property
+    def _checkpoint(self) -> Checkpoint:
+        return Checkpoint(self._context.folder, self._job)
 
     def _post(self, token: str) -> Post | None:
         """A post for the run's letters, unless a worker that waited there would keep another task waiting."""
@@ -212,4 +219,5 @@ class ActiveRun:
         if self.state.evaluations:
             save = functools.partial(self._checkpoint.save, pickle.dumps(self.state))
             self._context.disk.later(self._checkpoint.path, save)
+            self._has_checkpoint = True
         self._saved = time.monotonic()

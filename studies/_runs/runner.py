@@ -12,6 +12,7 @@ from studies._model.study import Job, Study
 from studies._record.folder import JournalWriter
 from studies._record.record import RecordedRun
 from studies._record.summary import described_failure
+from studies._record.unfinished import checkpointed
 from studies._runs.disk import Disk
 from studies._runs.progress import Progress
 from studies._runs.run import ActiveRun, RunContext, StaleCheckpointError
@@ -19,7 +20,8 @@ from studies._solvers.table import solver_version
 from studies._support.concurrency import cancel_all
 from studies._support.errors import StudyError
 
-_RUNS_PER_SLOT = 64  # Enough in the queue to fill the batches, and few enough to keep memory level.
+# So many are under way: enough in the queue to fill the batches, and few enough to keep memory level.
+_RUNS_PER_SLOT, _MORE_RUNS = 28, 72
 _EARLY_RUNS = 6  # This many like failures at the start point to a mistake, not to bad luck.
 _EARLY_PROBLEMS = 3  # Enough of them, in a search that would take long to meet them all.
 
@@ -37,7 +39,7 @@ class Runner:
         self._study, self._writer, self._progress = study, writer, progress
         # Another thread writes there, while a task in this process may have changed the working folder.
         folder = writer.record.folder.absolute()
-        self._context = RunContext(study, executor, folder, disk) if executor else None
+        self._context = RunContext(study, executor, folder, disk, checkpointed(folder)) if executor else None
         self._priorities = itertools.count()
         self._settings: dict[tuple[str, str], dict[str, Any]] = {}
         self._early = not writer.record.all_runs
@@ -63,7 +65,7 @@ class Runner:
                     continue
                 if (context := self._context) is None:
                     raise NoExecutorError
-                await wait_until_fewer_than(_RUNS_PER_SLOT * max(1, context.executor.slots))
+                await wait_until_fewer_than(_RUNS_PER_SLOT * context.executor.slots + _MORE_RUNS)
                 under_way.add(task := asyncio.create_task(self._make(job, next(self._priorities), context)))
                 task.add_done_callback(ended.put_nowait)
             await wait_until_fewer_than(1)

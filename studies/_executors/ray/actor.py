@@ -14,14 +14,11 @@ from filelock import FileLock
 
 from studies._executors.ray.shipping import ShippedFiles
 from studies._model.seeds import digest
-from studies._model.study import ALGORITHM, ProblemSpec
+from studies._model.study import HINOSF, ProblemSpec
 from studies._support.versions import versions
 from studies._worker.last_words import Recorder
 from studies._worker.tasks import Reply, SliceTask, Task
 from studies._worker.worker import Worker
-
-BATCH_SECONDS = 0.25
-"""No task of a batch starts later than this. The rest go back to the queue."""
 
 
 @functools.cache
@@ -48,6 +45,7 @@ class WorkerActor:
         self._note = self._home / f"worker-{uuid.uuid4().hex}"
         recorder = Recorder(self._note, max((spec.space.size for spec in specs if spec.is_users), default=0))
         self._worker = Worker(specs, self._home / "files", files.study_folder, note=recorder.note)
+        self._users = {spec.label for spec in specs if spec.is_users}
 
     def host(self) -> tuple[str, dict[str, str]]:
         return f"{socket.gethostname()} ({ray.util.get_node_ip_address()})", versions()
@@ -59,7 +57,8 @@ class WorkerActor:
         """Load and compile what the tasks need, off any run's clock, and compile only once on a node."""
         for task in tasks:
             self._worker.load(task)
-            if isinstance(task, SliceTask) and task.solver == ALGORITHM:  # It uses none of our kernels.
+            if not isinstance(task, SliceTask) or (task.problem in self._users and task.solver != HINOSF):
+                self._worker.warm_up(task)  # It uses none of our kernels.
                 continue
             _set_up_numba()
             compiled = self._home / digest(task.code_key)
@@ -70,10 +69,11 @@ class WorkerActor:
             if not first:
                 self._worker.warm_up(task)
 
-    def perform(self, tasks: list[Task]) -> list[Reply]:
+    def perform(self, tasks: list[Task], seconds: float) -> list[Reply]:
+        """Perform the first task, and as many of the others as can begin within `seconds`."""
         replies, start = [], time.monotonic()
         for task in tasks:
             replies.append(self._worker.perform(task))
-            if time.monotonic() - start > BATCH_SECONDS:
+            if time.monotonic() - start > seconds:
                 break
         return replies

@@ -14,7 +14,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from hinosf import InputError
 from studies._executors.protocol import Executor, Request
-from studies._executors.ray.actor import BATCH_SECONDS, Place, WorkerActor
+from studies._executors.ray.actor import Place, WorkerActor
 from studies._executors.ray.post import Offices
 from studies._executors.ray.shipping import ShippedFiles
 from studies._model.study import Study
@@ -26,8 +26,9 @@ from studies._worker.letters import Post
 from studies._worker.tasks import Failure, Reply, SliceTask
 
 _ATTEMPTS = 3  # A task that outlives none of this many actors is itself the cause.
-_SHORT_SECONDS = 0.01  # A call costs about a millisecond, so only tasks shorter than this share one.
-_LONGEST_BATCH_SECONDS = 0.05  # Long enough to make a call's cost small, and short enough to share work.
+_CALLS_PER_SECOND = 150  # At a millisecond or two each, they leave most of the driver's core for the rest.
+_BATCH_SECONDS = 0.05, 15.0  # Long enough to make a call's cost small, and short enough to share and to lose.
+_SLACK_SECONDS = 0.25  # By how much a call may outlast what was expected of it.
 _LOADING_SECONDS = 600.0  # Under a timeout, what loading and compiling may take at the least.
 _IDLE_SECONDS = 60.0  # Then an actor leaves, so that an autoscaler can release its node.
 _POLL_SECONDS = 1.0  # How often the cluster's nodes are counted.
@@ -153,15 +154,20 @@ class RayExecutor(Executor):
                 break
         return batch
 
+    def _batch_seconds(self) -> float:
+        """How much work a call should hold. The larger the pool, the less often can each actor be called."""
+        shortest, longest = _BATCH_SECONDS
+        return min(max(self._ready / _CALLS_PER_SECOND, shortest), longest)
+
     def _take(self) -> list[Request]:
         """The next request, or several short ones, but no more than this actor's share of the queue."""
         batch: list[Request] = []
-        share, seconds = math.ceil(self.queue.qsize() / self._ready), 0.0
-        while not self.queue.empty() and len(batch) < share and seconds < _LONGEST_BATCH_SECONDS:
+        share, seconds, longest = math.ceil(self.queue.qsize() / self._ready), 0.0, self._batch_seconds()
+        while not self.queue.empty() and len(batch) < share and seconds < longest:
             if (request := self.queue.get_nowait()).reply.done():  # Cancelled.
                 continue
             duration = self._durations.get(request.task.duration_key, math.inf)
-            if request.alone or duration > _SHORT_SECONDS:
+            if request.alone or duration > longest / 2:
                 if batch:
                     self.queue.put_nowait(request)
                 return batch or [request]
@@ -179,7 +185,8 @@ class RayExecutor(Executor):
     ) -> bool:
         """Have the actor perform the batch, and return whether it is still of use."""
         tasks = [request.task for request in batch]
-        limit = min(request.limit for request in batch) + BATCH_SECONDS
+        last_start = _SLACK_SECONDS + (self._batch_seconds() if len(batch) > 1 else 0.0)
+        limit = min(request.limit for request in batch) + last_start
         to_blame = False
         start = time.monotonic()
         try:
@@ -192,7 +199,7 @@ class RayExecutor(Executor):
                 await _within(max(limit, _LOADING_SECONDS), actor.prepare.remote(list(new.values())))
                 prepared.update(new)
             start = time.monotonic()
-            replies: list[Reply] = await _within(limit, actor.perform.remote(tasks))
+            replies: list[Reply] = await _within(limit, actor.perform.remote(tasks, last_start))
         except (RayError, TimeoutError) as error:
             seconds = time.monotonic() - start
             ray.kill(actor)
