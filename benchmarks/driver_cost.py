@@ -1,41 +1,67 @@
-"""The driver's processor time for each run, and its memory, from 1,000 runs to 10,000."""
+"""The driver's processor time and memory: with two real workers, and with simulated pools of thousands."""
 
 import argparse
 import multiprocessing
 import resource
 import time
+from typing import Any
 
-from studying import made, wall_seconds
+from simulated_pool import EPOCH_SECONDS, RUN_SECONDS, simulated_pool
+from studying import made
 
-from studies._executors.ray import executor as pool
 from studies._executors.ray.session import session
 
 STUDY = {
     "budget": {"evaluations": 500},
     "problems": [{"function": "rastrigin", "dim": 10}],
     "settings": {"preset": "paper-2021"},
-    "compare": {"gamma": [0.1, 0.9]},
 }
+CORES, RUNS = 2_000, 120_000
+ISLANDS, EPOCHS = 500, 600
 
 
-def measure(runs: int, batches: bool) -> None:
-    if not batches:  # As for runs of more than a hundredth of a second.
-        pool._SHORT_SECONDS = 0.0
+def megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def comparison(runs: int) -> dict[str, Any]:
+    return STUDY | {"repeats": runs // 4, "compare": {"gamma": [0.2, 0.4, 0.6, 0.8]}}
+
+
+def real(runs: int) -> None:
     with session(cores=2):
         start = time.process_time()
-        with made(STUDY | {"repeats": runs // 2}) as record:
+        with made(comparison(runs)):
             cost = (time.process_time() - start) / runs
-            megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            rate = runs / wall_seconds(record)
-    how = "in batches" if batches else "one at a time"
-    print(f"{runs:,} runs {how}: {1000 * cost:.2f} ms each, {megabytes:.0f} MB, {rate:.0f} a second")
+    print(f"{runs:,} runs on two workers: {1000 * cost:.2f} ms each, {megabytes():.0f} MB.")
+
+
+def simulated(title: str, study: dict[str, Any], workers: int) -> None:
+    with session(cores=2), simulated_pool(workers) as meter, made(study, workers) as record:
+        if not record.succeeded:
+            raise SystemExit(f"A run failed: {next(run.cause for run in record.runs if run.cause)}")
+    print(
+        f"{title} on {workers:,} simulated workers: {meter.work:,.0f} s of work cost the driver "
+        f"{meter.processor:.1f} s, so one core feeds {meter.work / meter.processor:,.0f}. "
+        f"They were busy for {meter.work / workers / meter.clock:.0%} of {meter.clock:.0f} s. "
+        f"Memory: {megabytes():.0f} MB."
+    )
 
 
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
-    for arguments in ((1_000, True), (10_000, True), (2_000, False)):
+    islands = {"budget": {"generations": ISLANDS * EPOCHS}, "islands": {"count": ISLANDS, "interval": 1}}
+    cases = {
+        "few": (real, (1_000,)),
+        "many": (real, (10_000,)),
+        "cores": (simulated, (f"{RUNS:,} runs of {RUN_SECONDS:g} s", comparison(RUNS), CORES)),
+        "islands": (simulated, (f"{EPOCHS} epochs of {EPOCH_SECONDS} s", STUDY | islands, ISLANDS)),
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=cases, default=cases)
+    for name in parser.parse_args().only:
         # Each in a process of its own, whose peak memory is then its own.
-        process = multiprocessing.get_context("spawn").Process(target=measure, args=arguments)
+        target, arguments = cases[name]
+        process = multiprocessing.get_context("spawn").Process(target=target, args=arguments)
         process.start()
         process.join()
 

@@ -33,11 +33,23 @@ SHARED = {
     "settings": {"preset": "paper-2021"},
 }
 SPACE = {"gamma": {"low": 0, "high": 1}, "compression": {"low": 0.001, "high": 10, "log": True}}
+PROGRAM = {
+    "command": ["awk", "BEGIN {{ print ({x} - 1) ^ 2 + ({y}) ^ 2 - cos(6 * {y}) }}"],
+    "variables": {"x": [-5, 5], "y": [-5, 5]},
+    "parallel": 4,
+}
 STUDIES = {
     "comparison": SHARED
     | {"repeats": 100, "variants": {"one": {}, "islands": {"islands": {"interval": 40}}}},
     "tuning": SHARED | {"repeats": 8, "tune": {"trials": 36, "space": SPACE}},
+    "parallel": {
+        "repeats": 16,
+        "budget": {"evaluations": 32},
+        "problems": [PROGRAM],
+        "variants": {"one": {}, "islands": {"islands": {"count": 2, "every": 5}}},
+    },
 }
+KILLS = {"comparison": 14, "tuning": 14, "parallel": 12}
 MARK = f"HINOSF_KILLS_{uuid.uuid4().hex}"
 
 
@@ -93,7 +105,7 @@ def trial(name: str, study: dict, home: Path, options: argparse.Namespace) -> No
     folder, draw, copies = home / "results" / "study", random.Random(options.seed), []
     with made(study) as record:
         expected, size = outcome(record.folder), record.path.stat().st_size
-    for moment in sorted(draw.randrange(size * 9 // 10) for _ in range(options.kills)):
+    for moment in sorted(draw.randrange(size * 9 // 10) for _ in range(options.kills or KILLS[name])):
         if kill_at(home, moment, draw.uniform(0, 0.05)):
             copies.append(shutil.copytree(folder, home / f"copy-{len(copies)}", symlinks=True))
     if start(home).wait() != 0:
@@ -114,14 +126,15 @@ def trial(name: str, study: dict, home: Path, options: argparse.Namespace) -> No
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--kills", type=int, help="of each study; by default 40 in all")
+    parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--skip-mlflow", action="store_true", help="do not check MLflow's store")
     options = parser.parse_args()
     with session(cores=2):
-        for name, study in STUDIES.items():
+        for name in options.only:
             with tempfile.TemporaryDirectory() as home:
-                trial(name, study, Path(home), options)
+                trial(name, STUDIES[name], Path(home), options)
 
 
 if __name__ == "__main__":
