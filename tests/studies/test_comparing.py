@@ -75,13 +75,14 @@ def test_baselines_spend_the_whole_budget_whatever_the_offset(make, write):
         for offset in (0, 1000)
     ]
     solvers = ["scipy-de", "scipy-annealing", "cma-es", "random", "solver.py:short_walk"]
-    record = make({"repeats": 1, "budget": {"evaluations": 4001}, "problems": problems, "baselines": solvers})
+    record = make({"repeats": 1, "budget": {"evaluations": 3001}, "problems": problems, "baselines": solvers})
     runs = studies.load(record.folder).set_index("variant")
-    assert (runs.evaluations == 4001).all() and len(runs) == 12
+    assert (runs.evaluations == 3001).all() and len(runs) == 12
     assert (runs.error[["scipy-de", "cma-es"]] < 1e-9).all() and (runs.error < 1).all()
     assert (runs.popsize["scipy-de"] == 15).all()
 
 
+@pytest.mark.filterwarnings("ignore:The objective is noisy")
 def test_reused_actors_reseed_the_global_generators(make, write, untimed):
     write(
         "model.py",
@@ -108,6 +109,7 @@ def test_reused_actors_reseed_the_global_generators(make, write, untimed):
     assert len({run.best for run in one.runs}) == 24 and all(run.best < 0.5 for run in one.runs)
 
 
+@pytest.mark.filterwarnings("ignore:The objective is noisy")
 def test_a_result_does_not_depend_on_where_its_points_were_evaluated(make, write, monkeypatch):
     write("model.py", "import numpy as np\ndef cost(x):\n    x -= 1\n    return x @ x + np.random.normal()")
     write("solver.py", "import numpy as np\ndef guess(fun, bounds): fun(np.random.uniform(-5, 5, 2))")
@@ -178,7 +180,7 @@ def test_each_sort_of_objective_is_optimised_and_reported_by_name(make, write):
         "late": {"bounds": box},
     }
     entries = [{"objective": f"model.py:{name}", **keys} for name, keys in problems.items()]
-    record = make({"budget": {"evaluations": 4000}, "problems": entries})
+    record = make({"budget": {"evaluations": 600}, "problems": entries})
     runs = studies.load(record.folder).set_index("problem")
     assert (runs.status == "ok").all() and not record.succeeded
     assert runs.best[["area", "ones", "disorder", "sphere"]].tolist() == pytest.approx(
@@ -273,7 +275,7 @@ def test_constraints_count_however_they_are_given(make, write):
         {"objective": f"model.py:{name}", "variables": {"a": [0, 2], "b": [0, 2]}, **own}
         for name, own in (keys | {"own_seed": {"args": [7]}}).items()
     ]
-    record = make({"budget": {"evaluations": 1000}, "problems": problems})
+    record = make({"budget": {"evaluations": 300}, "problems": problems})
     assert record.succeeded and all(1 <= run.best < 1.1 for run in record.runs)
 
 

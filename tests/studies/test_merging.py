@@ -39,6 +39,7 @@ def test_the_example_tunes_each_variant_alike_compares_on_the_suite_and_merges(w
         assert given == tuning.tuning["settings"] and study["tune"]["spaces"][label].keys() <= given.keys()
     studies.run(from_file(EXAMPLE / "colleague.yaml").data | small, out="theirs", workers=0)
     monkeypatch.setattr("studies._report.write_report", write_report)
+    monkeypatch.setattr("studies._report.sections._MOST_PANELS", 2)  # Each takes half a second to draw.
     assert CliRunner().invoke(app, ["merge", "fair", "theirs", "--out", "both"]).exit_code == 0
     assert set(studies.load("both").variant) == {"hinosf", "scipy-de", "scipy-annealing", "random"}
     errors = studies.load("both").query("variant == 'random'").error.to_numpy()

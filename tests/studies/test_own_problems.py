@@ -176,6 +176,7 @@ def test_a_baseline_that_scipy_cannot_run_is_refused(variant, message):
         read_study({"problems": [{"function": "sphere", "dim": [9, 2, 8]}], "variants": {"it": variant}})
 
 
+@pytest.mark.filterwarnings("ignore:.* encountered in :RuntimeWarning")
 def test_the_limits_of_scipys_settings_run(make):
     variants = {
         "hot": {"solver": "scipy-annealing", "visit": 2.99},

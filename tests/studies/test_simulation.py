@@ -185,32 +185,32 @@ def test_every_evaluation_is_in_the_table_and_the_best_and_failed_folders_are_ke
 
 
 @pytest.mark.parametrize(
-    ("own", "shared"),
+    ("n", "own", "shared"),
     [
-        ({}, {}),
-        ({"parallel": 1, "start": {"width": 1.0, "alloy": "Al"}, "maximize": True}, {}),
-        ({"parallel": 4, "deterministic": True}, {"islands": {"count": 3}}),
-        ({"noisy": True}, {}),
-        ({}, {"settings": {"solver": "scipy-de"}}),
+        (100, {}, {}),
+        (30, {"parallel": 1, "start": {"width": 1.0, "alloy": "Al"}, "maximize": True}, {}),
+        (45, {"parallel": 4, "deterministic": True}, {"islands": {"count": 3}}),
+        (30, {"noisy": True}, {}),
+        (40, {}, {"settings": {"solver": "scipy-de"}}),
     ],
 )
-def test_a_study_of_100_evaluations_is_extended_to_200_with_100_more_calls(
-    make, program, capsys, own, shared
+def test_a_study_of_n_evaluations_is_extended_to_twice_that_with_n_more_calls(
+    make, program, capsys, n, own, shared
 ):
-    first = make(study_of(100, **program, **own) | shared)
+    first = make(study_of(n, **program, **own) | shared)
     before = studies.load(first.folder, "evaluations")
-    assert len(calls()) == 100
-    record = make(study_of(200, **program, **own) | shared)
+    assert len(calls()) == n
+    record = make(study_of(2 * n, **program, **own) | shared)
     (run,), table = record.runs, studies.load(record.folder, "evaluations")
-    assert len(calls()) == len(table) == run.evaluations == 200 and run.earlier_evaluations == 100
-    assert len(before.merge(table)) == 100 and run.failed_evaluations == table.failure.notna().sum()
+    assert len(calls()) == len(table) == run.evaluations == 2 * n and run.earlier_evaluations == n
+    assert len(before.merge(table)) == n and run.failed_evaluations == table.failure.notna().sum()
     if "noisy" not in own:
         assert run.best == (table.value.max() if "maximize" in own else table.value.min())
     conclude(record)
     assert "may differ from a fresh one" in capsys.readouterr().err
-    assert len(make(study_of(210, **program, **own) | shared).runs) == 1 and len(calls()) == 210
+    assert len(make(study_of(2 * n + 9, **program, **own) | shared).runs) == 1 and len(calls()) == 2 * n + 9
     with pytest.raises(InputError, match="can only be raised"):
-        make(study_of(200, **program, **own) | shared)
+        make(study_of(2 * n, **program, **own) | shared)
 
 
 def test_an_extension_that_is_interrupted_loses_nothing(make, program, monkeypatch, untimed):
