@@ -35,6 +35,18 @@ def test_the_ray_job_names_this_ray_and_a_command_that_exists():
     assert typer.main.get_command(app).commands[name].make_context(name, words).params["address"] == "auto"
 
 
+def test_the_ray_job_keeps_its_results_on_a_volume_and_has_one_image():
+    cluster = (job := yaml.safe_load((ROOT / "rayjob.yaml").read_text())["spec"])["rayClusterSpec"]
+    groups = cluster["headGroupSpec"], *cluster["workerGroupSpecs"]
+    head, *_ = pods = [group["template"]["spec"] for group in groups]
+    assert len({container["image"] for pod in pods for container in pod["containers"]}) == 1
+    (mount,), (volume,) = head["containers"][0]["volumeMounts"], head["volumes"]
+    assert mount["name"] == volume["name"] and "persistentVolumeClaim" in volume
+    words = shlex.split(job["entrypoint"])
+    for path in (words[2], words[words.index("--out") + 1]):
+        assert Path(path).is_relative_to(mount["mountPath"])
+
+
 def test_slurm_needs_a_job_and_goes_with_no_other_place(monkeypatch):
     monkeypatch.delenv("SLURM_JOB_NUM_NODES", raising=False)
     for workers, address, message in (
@@ -83,9 +95,14 @@ def test_sigterm_to_every_process_stops_the_study_cleanly(write, command, tmp_pa
     )
     driver, folder = command.start("run", "study.yaml", "--workers", 2), tmp_path / "results/study"
     wait_until(lambda: (tmp_path / "held").exists() and '"run"' in (folder / "journal.jsonl").read_text())
-    everyone = command.processes()
-    unmarked = set(psutil.Process(driver.pid).children(recursive=True)) - set(everyone)
-    assert all(process.status() == "zombie" for process in unmarked)
+
+    def all_processes():
+        """None while one of the driver's descendants is missed, as one may be that is just starting."""
+        descendants, found = set(psutil.Process(driver.pid).children(recursive=True)), command.processes()
+        with suppress(psutil.NoSuchProcess):
+            return all(process.status() == "zombie" for process in descendants - set(found)) and found
+
+    everyone = wait_until(all_processes, 60)
     driver.terminate()
     for process in everyone:
         with suppress(psutil.NoSuchProcess):

@@ -16,6 +16,8 @@ from studies._support.errors import StudyError
 from studies._worker.program import Program
 
 BOX = [[-5, 5]] * 2
+# Each new actor loads the solver's kernels, which takes seconds with the default preset.
+PAPER, RANDOM = {"settings": {"preset": "paper-2021"}}, {"settings": {"solver": "random"}}
 
 
 def problem(name, **keys):
@@ -47,10 +49,9 @@ def test_a_run_that_raises_hangs_or_dies_fails_and_the_rest_go_on(make, write, t
     )
     names = ["raises", "exits", "dies", "text", "hangs", "fine"]
     problems = [problem(name, bounds=[[0, 1]]) for name in names]
-    record = make(
-        {"budget": {"evaluations": 40}, "timeout": 2, "problems": problems, "settings": {"population": 1}},
-        workers=2,
-    )
+    settings = {"preset": "paper-2021", "population": 1}
+    study = {"budget": {"evaluations": 40}, "timeout": 2, "problems": problems, "settings": settings}
+    record = make(study, workers=2)
     causes = {run.problem: run.cause for run in record.runs}
     assert causes["raises"].startswith("ZeroDivisionError") and causes["exits"] == "SystemExit: 3"
     assert causes["dies"] == "its process died (Segmentation fault), on each of 3 tries"
@@ -75,13 +76,13 @@ def test_a_batch_that_loses_its_actor_is_made_again_with_the_same_seeds(make, wr
         def cost(x):
             global calls
             calls += 1
-            if calls == 1500 and os.path.exists("{tmp_path}/armed"):
+            if calls == 500 and os.path.exists("{tmp_path}/armed"):
                 os.remove("{tmp_path}/armed")
                 signal.raise_signal(signal.SIGTERM)
             return x @ x
         """,
     )
-    study = {"repeats": 200, "budget": {"evaluations": 20}, "problems": [problem("cost")]}
+    study = {"repeats": 80, "budget": {"evaluations": 20}, "problems": [problem("cost")]} | RANDOM
     undisturbed = make(study, "undisturbed")
     armed = write("armed", "")
     assert untimed(make(study, workers=2).folder) == untimed(undisturbed.folder) and not armed.exists()
@@ -193,7 +194,7 @@ def test_a_function_that_fails_on_some_inputs_can_rank_last(make, write, workers
     )
     keys = {"bounds": [[0, 3]], "integrality": True, "deterministic": True, "on_failure": "worst"}
     problems = [problem("cost", evaluation_timeout=1, **keys), problem("broken", **keys)]
-    record = make({"budget": {"evaluations": 50}, "problems": problems}, workers=workers)
+    record = make({"budget": {"evaluations": 50}, "problems": problems} | PAPER, workers=workers)
     partly, broken = record.details(record.runs)
     causes = sorted(failure["cause"].split(":")[0] for failure in partly["evaluation_failures"])
     assert (partly["best"], causes) == (1, ["ZeroDivisionError", "an evaluation timed out after 1 s"])
@@ -236,6 +237,7 @@ def test_islands_resume_from_a_checkpoint(make, write, tmp_path, monkeypatch, un
 
 def test_a_full_disk_loses_nothing(make, monkeypatch, untimed):
     study = {"repeats": 20, "budget": {"evaluations": 50}, "problems": [{"function": "sphere", "dim": 2}]}
+    study |= PAPER
     real_write, room = os.write, 15_000
 
     def write_until_full(file, data):
@@ -279,14 +281,13 @@ def test_a_run_gets_the_cores_that_it_asks_for(make, write):
         "model.py",
         "import ray\ndef cores(x): return ray.get_runtime_context().get_assigned_resources()['CPU']",
     )
-    (run,) = make(
-        {"budget": {"evaluations": 3}, "problems": [problem("cores")], "resources": {"cpus": 2}}, workers=2
-    ).runs
+    study = {"budget": {"evaluations": 3}, "problems": [problem("cores")], "resources": {"cpus": 2}}
+    (run,) = make(study | RANDOM, workers=2).runs
     assert run.best == 2
 
 
 def test_a_quick_function_that_hangs_is_ended_though_it_travels_in_a_batch(make, write):
-    study = {"repeats": 20, "budget": {"evaluations": 30}}
+    study = {"repeats": 12, "budget": {"evaluations": 30}} | RANDOM
     study["problems"] = [problem("cost", evaluation_timeout=1, on_failure="worst")]
     seed = Seeds(derived_seed(1, "cost", 10)).evaluation(20)
     write("model.py", f"import time\ndef cost(x, seed): return time.sleep(600) if seed == {seed} else x @ x")
@@ -354,7 +355,8 @@ def test_a_timeout_on_a_node_that_is_found_dead_does_not_count(make, write, tmp_
     write("silent", "")
     write("sim", f"#!/bin/sh\ntest -e {tmp_path}/silent && sleep 600\necho 1", executable=True)
     problems = [{"command": ["./sim", "{x}"], "variables": {"x": [0, 1]}}]
-    assert make({"budget": {"evaluations": 1}, "timeout": 1, "problems": problems}, workers=1).succeeded
+    study = {"budget": {"evaluations": 1}, "timeout": 1, "problems": problems}
+    assert make(study | RANDOM, workers=1).succeeded
 
 
 def test_a_failure_on_a_full_disk_stops_the_study_and_is_not_recorded(make, write, tmp_path):
@@ -370,7 +372,7 @@ def test_a_failure_on_a_full_disk_stops_the_study_and_is_not_recorded(make, writ
             return x @ x
         """,
     )
-    study = {"budget": {"evaluations": 4}, "problems": [problem("cost", on_failure="worst")]}
+    study = {"budget": {"evaluations": 4}, "problems": [problem("cost", on_failure="worst")]} | RANDOM
     full = write("full", "")
     with pytest.raises(StudyError, match=r"the disk that holds .* is full"):
         make(study, workers=1)
