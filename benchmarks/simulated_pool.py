@@ -7,6 +7,7 @@ once with results that were made earlier, and the answer is then held back for a
 import asyncio
 import contextlib
 import dataclasses
+import sys
 import time
 from collections.abc import Iterator
 from types import SimpleNamespace
@@ -82,6 +83,7 @@ class Meter:
 def simulated_pool(workers: int) -> Iterator[Meter]:
     """Inside it, a study on Ray gets so many simulated workers."""
     meter, real = Meter(), []
+    ray.cloudpickle.register_pickle_by_value(sys.modules[__name__])  # The actor cannot import it.
 
     async def perform(*arguments: Any) -> list[Reply]:
         replies = await real[0].pretend.remote(*arguments)

@@ -23,22 +23,18 @@ STUDY = """
     repeats: 8
     budget: {evaluations: 300}
     settings: {preset: paper-2021}
-    problems:
-      - {objective: "model.py:cost", bounds: [[-5, 5], [-5, 5]]}
-      - {objective: "model.py:held_up", bounds: [[-5, 5], [-5, 5]]}
+    problems: [{objective: "model.py:cost", bounds: [[-5, 5], [-5, 5]]}]
     islands: {count: 4, interval: 1}
 """
+# Once a run is in the journal, all others stand still until the gate is removed.
 MODEL = """
     import os, time
 
     def cost(x):
+        while os.path.exists("{gate}") and '"type":"run"' in open("{journal}").read():
+            time.sleep(0.1)
         time.sleep(0.001)
         return x @ x
-
-    def held_up(x):
-        while os.path.exists("{gate}"):
-            time.sleep(0.1)
-        return abs(x).sum()
 """
 
 
@@ -62,7 +58,7 @@ def test_a_job_stops_at_its_time_limit_and_the_next_resumes(
 ):
     login, nodes = slurm
     gate, folder = write("long/gate", ""), tmp_path / "long/results/study"
-    write("long/model.py", MODEL.format(gate=gate))
+    write("long/model.py", MODEL.format(gate=gate, journal=folder / "journal.jsonl"))
     write("long/study.yaml", STUDY)
     write(
         "short/study.yaml",
@@ -94,7 +90,7 @@ def test_a_job_stops_at_its_time_limit_and_the_next_resumes(
     how, output = end(first)
     assert how == "TIMEOUT" and "on 4 workers" in output and "Traceback" not in output, output
     assert "Interrupted" in output and "the same command resumes" in output, output
-    assert (folder / "runs.csv").exists() and len(earlier := recorded(folder)) < 16
+    assert (folder / "runs.csv").exists() and len(earlier := recorded(folder)) < 8
 
     gate.unlink()
     how, output = end(submit("long", 2))
