@@ -55,6 +55,13 @@ class Coordinator(Resumable, ABC):
     def immigrate(self, cells: Cells) -> int:
         """Take in points that were evaluated elsewhere. Returns how many of them are new and stay."""
 
+    def finder(self) -> str | None:
+        """The name of the search that found the best point's basin, if searches compete."""
+        return None
+
+    def follow(self, finder: str | None) -> None:
+        """Hear, after an exchange between islands, which search found the best point that either knows."""
+
     def best(self) -> Cell:
         """The answer so far."""
         return self.context.incumbent.cell

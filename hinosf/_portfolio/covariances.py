@@ -34,6 +34,12 @@ class Covariances(Strategy):
     def weight(self) -> float:
         return 1.0
 
+    def receive(self, cell: Cell) -> bool:
+        # A migrant is only further along. Searches that gave up for it would leave the islands one basin.
+        for turn in self.ready:
+            turn.search.chasing = False
+        return False
+
     def start(self) -> Search:
         context, size, room = self.context, self.context.size, self.context.budget.expected_room()
         start = self.findings.central_cell() if self._starts else context.incumbent.cell

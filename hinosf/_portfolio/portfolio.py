@@ -20,6 +20,8 @@ _TURN_SHARE = 0.01  # A turn lasts this share of the evaluations so far: weighin
 _LONGEST_TURN = 200  # Evaluations. Longer turns would save no more time.
 _FEWEST_FIRST = 5  # First cells. Fewer would say too little of the objective's spread.
 _GENERATION = 400  # Without the network, this many evaluations count as a generation.
+_PROVEN = 5.0  # The factor on the weight of a strategy that leads on several islands, which is seldom luck.
+_TRUSTING = 0.5  # The share of the budget before which a lead shows only which strategy is quickest.
 
 
 class Portfolio(Coordinator):
@@ -35,7 +37,7 @@ class Portfolio(Coordinator):
         self._network: Network | None = None
         self._early: list[Cell] = []
         self._turn_began = self._turn_ends = 0.0
-        self._started = False
+        self._started = self._has_neighbours = False
 
     def ask(self, problem: Problem | None) -> Task:
         task: Task | None = None
@@ -70,6 +72,9 @@ class Portfolio(Coordinator):
         for strategy, share in zip(self._strategies, self._shares, strict=False):
             strategy.credit += spent * share
         weights = [strategy.weight() for strategy in self._strategies]
+        if self._has_neighbours and context.budget.progress >= _TRUSTING:
+            leading = (_PROVEN if strategy.leads else 1.0 for strategy in self._strategies)
+            weights = [weight * factor for weight, factor in zip(weights, leading, strict=True)]
         if not context.settings.share_by_gain:
             weights = [float(weight > 0) for weight in weights]
         total, most, self._current = sum(weights) or 1.0, -math.inf, self._sampling
@@ -130,6 +135,12 @@ class Portfolio(Coordinator):
         self._findings.note_best(None)
         kept = [[strategy.receive(cell) for strategy in self._strategies] for cell in arrivals]
         return max(sum(map(any, kept)), int(is_best))
+
+    def finder(self) -> str | None:
+        return self._findings.leader
+
+    def follow(self, finder: str | None) -> None:
+        self._findings.leader, self._has_neighbours = finder, True
 
 
 class _FirstCells:

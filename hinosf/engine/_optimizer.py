@@ -34,6 +34,8 @@ class Migrants(NamedTuple):
     violations: np.ndarray
     constraints: dict[Any, float]
     """Each constraint's value at the first, if they are known."""
+    finder: str | None = None
+    """The search that found the first one's basin."""
 
 
 class Optimizer(Resumable):
@@ -223,11 +225,16 @@ class Optimizer(Resumable):
 
     def emigrants(self, count: int) -> Migrants:
         """Copies of the best cells, for another island."""
-        cells, incumbent = self._run.coordinator.emigrants(count), self._run.context.incumbent
+        coordinator, incumbent = self._run.coordinator, self._run.context.incumbent
+        cells = coordinator.emigrants(count)
         leads = len(cells.points) and np.array_equal(cells.points[0], incumbent.cell.x)
-        return Migrants(*cells, incumbent.constraints if leads else {})
+        return Migrants(*cells, incumbent.constraints if leads else {}, coordinator.finder())
 
     def immigrate(self, migrants: Migrants) -> int:
         """Let another island's cells compete here. Returns how many of them are new and stay."""
         cells = Cells(*(np.array(column) for column in migrants[:3]))
-        return self._run.immigrate(cells, lambda i: {} if i else migrants.constraints)
+        coordinator, incumbent = self._run.coordinator, self._run.context.incumbent
+        before = incumbent.rank
+        kept = self._run.immigrate(cells, lambda i: {} if i else migrants.constraints)
+        coordinator.follow(migrants.finder if incumbent.rank < before else coordinator.finder())
+        return kept
