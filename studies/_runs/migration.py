@@ -17,6 +17,7 @@ from studies._worker.letters import Board, Post
 from studies._worker.tasks import SliceResult
 
 _EPOCHS = 20  # By default. An island then has time to make something of a migrant, and gets many.
+_FIRST_EXCHANGE = 10  # By default. Earlier migrants would draw every island into the quickest one's funnel.
 _SHORT_EPOCH_SECONDS = 1.0  # Beside a longer epoch, the way through the driver costs next to nothing.
 
 Advance = Callable[[Island, Passage], Awaitable[SliceResult]]
@@ -40,7 +41,10 @@ class Migration:
         assert keys is not None
         self._keys, self._state, self._find_post = keys, state, find_post
         barrier = keys.synchronous and limits.target is not None
-        self._network = Network(keys.count, keys.topology, keys.migrants, keys.synchronous, job.seed, barrier)
+        first = 1 if keys.every or keys.interval else _FIRST_EXCHANGE
+        self._network = Network(
+            keys.count, keys.topology, keys.migrants, keys.synchronous, job.seed, barrier, first
+        )
         # Only a run that does not repeat anyway may stop its islands wherever they are.
         self._stops_at_once = not barrier and (not keys.synchronous or limits.seconds is not None)
         self._news = [asyncio.Event() for _ in state.islands]

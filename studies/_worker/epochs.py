@@ -26,10 +26,14 @@ class Network:
     seed: int
     barrier: bool
     """Every island waits for all, so that all stop in the same epoch once one has reached the target."""
+    first_exchange: int = 1
+    """The first epoch after which migrants travel."""
 
     def senders(self, island: int, epoch: int) -> Sequence[int]:
         """The islands whose migrants this one takes in after the epoch."""
-        return senders(self.topology, self.count, island, self.seed, epoch) if self.migrants else ()
+        if not self.migrants or epoch < self.first_exchange:
+            return ()
+        return senders(self.topology, self.count, island, self.seed, epoch)
 
     def correspondents(self, island: int, epoch: int) -> Sequence[int]:
         """The islands whose letters it reads then."""

@@ -103,8 +103,8 @@ def test_independent_asynchronous_and_single_islands_and_a_target(make):
     ("budget", "keys", "exchanges"),
     [
         ({"evaluations": 4000}, {"every": 500}, 3),
-        ({"evaluations": 4000}, {}, 19),
-        ({"generations": 80}, {}, 19),
+        ({"evaluations": 4000}, {}, 10),
+        ({"generations": 80}, {}, 10),
         ({"generations": 80}, {"interval": 10}, 3),
     ],
 )
