@@ -48,7 +48,7 @@ def main() -> None:
     for seen in (False, True):
         problems = [problem(case, seen) for case in cases.values()]
         with made({"repeats": repeats, "problems": problems, "variants": variants}, workers=0) as record:
-            assert record.succeeded, {run.cause for run in record.runs}
+            assert not (causes := {run.cause for run in record.runs} - {None}), causes
             print(f"{len(cases)} problems, {'with' if seen else 'without'} the constraints:")
             for solver in SOLVERS:
                 runs = [(run, cases[run.problem]) for run in record.runs if run.variant == solver]

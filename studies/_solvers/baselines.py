@@ -19,6 +19,7 @@ _ENDLESS = 2**31 - 1
 _RANDOM_BATCH = 100  # Points at a time, so that slow ones can be evaluated side by side.
 _LARGEST_POPULATION = 10_000  # Keeps one generation small in memory.
 _RAND2_MEMBERS = 6  # The candidate, and five others.
+_PATIENCE = 0.5  # The share of the budget after which any feasible point is better than none.
 _INSIDE = 1e-12  # A share of a range.
 _Scale = Annotated[float, Field(ge=0, lt=2)]
 _Strategy = Literal[
@@ -44,6 +45,7 @@ class _EvolutionSettings(Keys):
     recombination: float = Field(0.7, ge=0, le=1)
     init: Literal["latinhypercube", "sobol", "halton", "random"] = "latinhypercube"
     updating: Literal["deferred", "immediate"] = "deferred"
+    violations: Literal["each", "total"] = "each"
 
 
 class DifferentialEvolution(BlackBoxSolver):
@@ -81,11 +83,14 @@ class DifferentialEvolution(BlackBoxSolver):
             options["x0"] = np.clip(
                 objective.start, low + _INSIDE * (high - low), high - _INSIDE * (high - low)
             )
-        if objective.limits:  # SciPy then selects by Lampinen's rule.
+        settings = vars(self.settings).copy()
+        if settings.pop("violations") == "total":  # The objective's own ranking is Deb's rule.
+            objective.announces_constraints = False
+        elif objective.limits:  # SciPy then selects by Lampinen's rule.
             separated = Separated(objective)
             function = separated.value
             options["constraints"] = NonlinearConstraint(separated.constraints, -np.inf, 0.0)
-        differential_evolution(function, objective.bounds, rng=rng, **options, **vars(self.settings))
+        differential_evolution(function, objective.bounds, rng=rng, **options, **settings)
 
 
 class _AnnealingSettings(Keys):
@@ -158,7 +163,8 @@ class CmaEs(BlackBoxSolver):
             if generation and search.should_stop():
                 return
             units = np.array([search.ask() for _ in range(search.population_size)])
-            if merit is None:
+            # The Lagrangian's minimum nears the constraints from outside, and may not get there in time.
+            if merit is None or objective.share_without_feasible >= _PATIENCE:
                 losses = objective.batch(low + units * (high - low))
             else:
                 values, constraints = objective.measure(low + np.vstack((search.mean, units)) * (high - low))

@@ -66,6 +66,11 @@ class BudgetedObjective:
             )
             self._has_integers = bool(space.integer.any())
 
+    @property
+    def share_without_feasible(self) -> float:
+        """The share of the evaluations that is spent, while none was feasible; then 0."""
+        return self.evaluations / self._most if self._best[0] else 0.0
+
     def __call__(self, x: Any) -> float:
         return self.batch(np.asarray(x, dtype=float).reshape(1, self._space.size))[0]
 

@@ -84,6 +84,7 @@ def test_baselines_get_each_constraint_and_follow_it_to_the_optimum(make):
 
     variants = {name: {"solver": name} for name in BASELINES[:3]}
     variants["scipy-de"] |= {"popsize": 5}
+    variants["by their total"] = variants["scipy-de"] | {"violations": "total"}
     variants["one by one"] = variants["scipy-de"] | {"updating": "immediate"}
     record = make(study_of(cost, 1500, bounds=[[-5, 5]] * 3) | {"variants": variants})
     assert {run.variant: run.best for run in record.runs if run.feasible} == pytest.approx(
@@ -99,6 +100,16 @@ def test_baselines_meet_an_equality(make):
     study = study_of(lambda x: x.sum(), 1500, bounds=[[-3, 3]] * 2, constraints=[on_a_circle])
     record = make(study | {"variants": {name: {"solver": name} for name in ("scipy-slsqp", "cma-es")}})
     assert [run.best for run in record.runs if run.feasible] == pytest.approx([-2, -2], abs=1e-3)
+
+
+def test_cma_es_turns_to_feasibility_when_half_its_budget_has_found_none(make, monkeypatch):
+    def cost(x):  # The value falls far more steeply beside the small feasible ball than the gap rises.
+        return {"value": x[0], "constraints": {"near": (x @ x) ** 3 - 1e-9}}
+
+    study = study_of(cost, 600, bounds=[[-5, 5]] * 3) | {"settings": {"solver": "cma-es"}}
+    assert make(study).runs[0].feasible
+    monkeypatch.setattr("studies._solvers.baselines._PATIENCE", np.inf)
+    assert not make(study, "patient").runs[0].feasible
 
 
 def test_every_solver_evaluates_the_start_first(make):
