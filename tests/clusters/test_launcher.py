@@ -75,7 +75,7 @@ def test_the_manual_leads_from_ray_up_to_the_results(
     follow(run)
     wait_until(lambda: (nodes[0].home / "my-study/results/study/report.html").exists(), 600)
     wait_until(lambda: "hinosf" not in nodes[0].programs())
-    assert "3 of 3" in follow(status)
+    assert "Finished: 3 runs" in follow(status)
     follow(fetch)
 
     folder = repository / "results/study"
