@@ -184,7 +184,7 @@ class _Builder:
     def __init__(self, source: StudySource, text: str) -> None:
         self._source, self._stream = source, YAML(typ="safe", pure=True).parse(text)
         self._has_algorithm, self.case_mattered = source.has_algorithm, False
-        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._anchors: dict[str, tuple[Any, int, Where]] = {}
         self._values = 0
 
     def document(self) -> Any:
@@ -214,7 +214,9 @@ class _Builder:
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._error(event, f"*{event.anchor} refers to no anchor that ends above it")
-            value, size = self._anchors[event.anchor]
+            value, size, origin = self._anchors[event.anchor]
+            grouped, depth = self._source.grouped, len(origin)
+            grouped |= {(*where, *it[depth:]): word for it, word in grouped.items() if it[:depth] == origin}
             self._count(event, size)
             return value
         if event.tag is not None:
@@ -226,20 +228,20 @@ class _Builder:
         elif isinstance(event, events.SequenceStartEvent):
             value = [self._value(item, (*where, i)) for i, item in enumerate(self._members())]
         else:
+            if _GROUPED.fullmatch(event.value):
+                self._source.grouped[where] = event.value
             value = (
                 event.value
                 if event.style or _is_text(where, event.value)
                 else self._scalar(event.value, where)
             )
         if event.anchor is not None:
-            self._anchors[event.anchor] = value, self._values - before
+            self._anchors[event.anchor] = value, self._values - before, where
         return value
 
     def _scalar(self, word: str, where: Where) -> Any:
         value = scalar(word, any_case=not is_users_value(where, self._has_algorithm))
         self.case_mattered |= not isinstance(value, str) and isinstance(scalar(word, any_case=False), str)
-        if _GROUPED.fullmatch(word):
-            self._source.grouped[where] = word
         return value
 
     def _members(self) -> Iterator[events.Event]:
@@ -256,7 +258,15 @@ class _Builder:
             if key in key_lines:
                 raise self._error(event, f"repeated; it is also on line {key_lines[key]}", key)
             key_lines[key] = self._source.lines[_folded((*where, key))] = line
-            mapping[key] = self._value(next(self._stream), (*where, key))
+            value = self._value(next(self._stream), (*where, key))
+            # In braces, `evaluations: 20,000` and `gamma: 0,5` are each a number and then a key.
+            if value is None and key.isdecimal() and not event.style and mapping:
+                name, number = next(reversed(mapping.items()))
+                if type(number) is int:
+                    whole = f"{number}{key} or " * (len(key) == 3 and number != 0)
+                    cause = f"a comma ends a value here; write {whole}{number}.{key}"
+                    raise self._error(event, cause, name)
+            mapping[key] = value
         merged = mapping.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -9,7 +10,10 @@ from studies._file import keys
 from studies._file.source import StudySource, is_users_value
 from studies._model.sections import Islands, Resources, Tune
 from studies._model.study import ISLANDS
+from studies._model.validation import Where
 from studies._solvers.table import SOLVERS
+
+_INSIDE_A_SPACE = ("low", "high", "levels", "choices")
 
 
 @functools.cache
@@ -30,12 +34,35 @@ def _counts() -> set[str]:
 def check_counts(source: StudySource) -> None:
     """Raise InputError, and ask which was meant, if a count has a point before three digits."""
     for where, word in source.grouped.items():
-        names = [
-            part.lower() for part in where if isinstance(part, str) and part.lower() not in ("low", "high")
-        ]
-        is_ours = not is_users_value(where, source.has_algorithm) and "variables" not in names
-        if is_ours and names and names[-1].removeprefix(ISLANDS) in _counts():
+        if _is_a_count(source, where) or _ends_whole_numbers(source.data, where):
             whole, _, rest = word.partition(".")
             raise source.error(
                 where, f"is {word} meant as {whole}{rest} or as {whole}? Write it without the point"
             )
+
+
+def _is_a_count(source: StudySource, where: Where) -> bool:
+    names = [part.lower() for part in where if isinstance(part, str) and part.lower() not in _INSIDE_A_SPACE]
+    is_ours = not is_users_value(where, source.has_algorithm) and "variables" not in names
+    return is_ours and bool(names) and names[-1].removeprefix(ISLANDS) in _counts()
+
+
+def _ends_whole_numbers(data: Any, where: Where) -> bool:
+    """Whether the number is an end of a range that is marked as one of integers."""
+    match [part.lower() if isinstance(part, str) else part for part in where]:
+        case ["problems" | "holdout", _, "args", *_]:
+            return False
+        case [*_, "low" | "high"]:
+            return _at(data, (*where[:-1], "integer")) is True
+        case ["problems" | "holdout", _, "bounds", place, _]:
+            flags = _at(data, (*where[:2], "integrality"))
+            return bool(_at(flags, (place,)) if isinstance(flags, list) else flags)
+    return False
+
+
+def _at(data: Any, where: Where) -> Any:
+    """The value at that place, with keys in any letter case, or None."""
+    for part in where:
+        pairs = data.items() if isinstance(data, dict) else enumerate(data) if isinstance(data, list) else ()
+        data = next((it for key, it in pairs if str(key).lower() == str(part).lower()), None)
+    return data

@@ -12,6 +12,7 @@ from studies._model.files import Files, is_reference
 from studies._model.sections import Islands
 from studies._model.study import ALGORITHM, HINOSF, ISLANDS, ProblemSpec, Variant
 from studies._model.validation import check_finite, lower_keys, parse
+from studies._solvers.baselines import SOBOL_VARIABLES
 from studies._solvers.hino_sf import HinoSf
 from studies._solvers.table import SOLVERS
 
@@ -128,7 +129,7 @@ def representatives(specs: Iterable[ProblemSpec]) -> list[ProblemSpec]:
     def sort(spec: ProblemSpec) -> tuple[Any, ...]:
         limits = spec.limits
         budget = limits.generations, limits.evaluations is None, limits.seconds is None
-        size = min(spec.space.size, _FEW_VARIABLES)
+        size = min(spec.space.size, _FEW_VARIABLES), spec.space.size > SOBOL_VARIABLES
         return spec.space.kind, type(spec.subject), spec.definition.get("kind"), budget, size
 
     smallest_last = sorted(specs, key=lambda spec: -(spec.limits.evaluations or 0))

@@ -19,6 +19,7 @@ _ENDLESS = 2**31 - 1
 _RANDOM_BATCH = 100  # Points at a time, so that slow ones can be evaluated side by side.
 _LARGEST_POPULATION = 10_000  # Keeps one generation small in memory.
 _RAND2_MEMBERS = 6  # The candidate, and five others.
+SOBOL_VARIABLES = 21_201  # SciPy has direction numbers for no more.
 _PATIENCE = 0.5  # The share of the budget after which any feasible point is better than none.
 _INSIDE = 1e-12  # A share of a range.
 _Scale = Annotated[float, Field(ge=0, lt=2)]
@@ -65,6 +66,8 @@ class DifferentialEvolution(BlackBoxSolver):
                 f"{settings['strategy']} needs {_RAND2_MEMBERS} members, so with {counted(size, 'variable')}"
             )
             raise InputError(f"{cause} it must be at least {math.ceil(_RAND2_MEMBERS / size)}", key="popsize")
+        if settings["init"] == "sobol" and size > SOBOL_VARIABLES:
+            raise InputError(f"sobol takes at most {SOBOL_VARIABLES:,} variables, got {size:,}", key="init")
         return settings
 
     @classmethod

@@ -76,6 +76,17 @@ def test_a_study_of_the_default_preset_resumes_from_half_way_and_says_that_it_mi
         assert entry["best"] == entry["solution"]["n"] ** 2
 
 
+def test_a_study_that_an_earlier_version_of_a_baseline_began_says_so(make, monkeypatch, capsys):
+    study = {"budget": {"evaluations": 20}, "problems": [{"function": "sphere", "dim": 2}]}
+    study["settings"] = {"solver": "scipy-de"}
+    with monkeypatch.context() as patch:
+        patch.setattr("studies._solvers.baselines.DifferentialEvolution.version", lambda settings: 1)
+        make(study | {"repeats": 1})
+    (mixed,) = mixed_versions(make(study | {"repeats": 3}))
+    assert "mix versions of scipy-de: 1 run of version 1 and 2 runs" in mixed
+    assert "Earlier runs used version 1 of scipy-de" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("deterministic", [False, True])
 def test_an_old_log_answers_only_for_the_points_that_it_has(write, tmp_path, deterministic):
     problem = {"command": ["echo", "{n}"], "variables": {"n": [1, 5]}, "deterministic": deterministic}

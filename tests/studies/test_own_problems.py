@@ -180,11 +180,14 @@ def test_a_study_with_a_category_constraints_noise_and_islands_is_killed_and_res
     [
         ({"solver": "scipy-annealing", "visit": 3}, "visit: must be less than 3"),
         ({"solver": "scipy-de", "strategy": "rand2bin", "popsize": 2}, "popsize: .* at least 3"),
+        ({"solver": "scipy-de", "init": "sobol"}, "init: sobol takes at most 21,201 variables"),
     ],
 )
 def test_a_baseline_that_scipy_cannot_run_is_refused(variant, message):
     with pytest.raises(InputError, match=message):
-        read_study({"problems": [{"function": "sphere", "dim": [9, 2, 8]}], "variants": {"it": variant}})
+        read_study(
+            {"problems": [{"function": "sphere", "dim": [9, 2, 21_202, 8]}], "variants": {"it": variant}}
+        )
 
 
 @pytest.mark.filterwarnings("ignore:.* encountered in :RuntimeWarning")

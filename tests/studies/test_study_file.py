@@ -48,6 +48,8 @@ def meaning(study):
         (SPHERE + "budget: {generations: 2.5}", 3, "expected a whole number, got 2.5"),
         (SPHERE + "budget: {seconds: .nan}", 3, "budget.seconds: must be a finite number"),
         (SPHERE + "budget: {evaluations: 9, evaluations_per_dim: 9}", 3, "not both"),
+        (SPHERE + "budget: {evaluations: 20,000}", 3, "evaluations: a comma ends a value here; write 20000"),
+        (SPHERE + "settings: {gamma: 0,5}", 3, "gamma: a comma ends a value here; write 0.5"),
         (SPHERE + "budget: 100", 3, "budget: expected keys with values, got 100"),
         (SPHERE + "preset: paper-2021", 3, "preset: goes under settings"),
         (SPHERE + "evaluations: 100", 3, "evaluations: goes under budget"),
@@ -371,9 +373,15 @@ def test_a_name_or_a_path_that_looks_like_a_number_is_as_typed(write):
         "repeats: 1.000",
         "compare: {clones: [50, 1.000]}",
         "islands: {interval: 2.500}",
+        "budget: {evaluations: '20.000'}",
+        "budget: {seconds: &n 20.000, evaluations: *n}",
+        "tune: {space: {clones: {levels: [50, 1.000]}}}",
+        "  - {objective: 'model.py:cost', variables: {n: {low: 1, high: 20.000, Integer: true}}}",
+        "  - {objective: 'model.py:cost', bounds: [[0, 1], [1, 20.000]], integrality: [false, true]}",
     ],
 )
 def test_a_count_with_a_point_before_three_digits_is_ambiguous(write, line):
+    write("model.py", MODEL)
     with pytest.raises(InputError, match=r"study.yaml:3: .* is (\d+)\.(\d{3}) meant as \1\2 or as \1\?"):
         read_study(write("study.yaml", SPHERE + line))
 
@@ -381,6 +389,11 @@ def test_a_count_with_a_point_before_three_digits_is_ambiguous(write, line):
 def test_other_numbers_may_have_three_decimals(write):
     text = SPHERE + "settings: {gamma: 1.000, clones: 20.0}\nbudget: {seconds: 1.500}"
     assert read_study(write("study.yaml", text)).problems[0].limits.seconds == 1.5
+    write("model.py", MODEL)
+    text = (
+        "problems: [{objective: 'model.py:cost', bounds: [[0, 2.500], [0, 1]], integrality: [false, true]}]"
+    )
+    assert read_study(write("study.yaml", text)).problems[0].space.high[0] == 2.5
 
 
 @pytest.mark.parametrize("indent", ["  ", "\t"])
