@@ -16,7 +16,7 @@ STUDY = {
     "problems": [{"function": "rastrigin", "dim": 10}],
     "settings": {"preset": "paper-2021"},
 }
-CORES, RUNS = 2_000, 120_000
+CORES, RUNS = 2_000, 80_000
 ISLANDS, EPOCHS = 500, 600
 
 
@@ -50,10 +50,11 @@ def simulated(title: str, study: dict[str, Any], workers: int) -> None:
 
 def main() -> None:
     islands = {"budget": {"generations": ISLANDS * EPOCHS}, "islands": {"count": ISLANDS, "interval": 1}}
+    long = {"budget": {"evaluations": 1_000_000}}  # A curve's length counts, so it is a long run's.
     cases = {
         "few": (real, (1_000,)),
         "many": (real, (10_000,)),
-        "cores": (simulated, (f"{RUNS:,} runs of {RUN_SECONDS:g} s", comparison(RUNS), CORES)),
+        "cores": (simulated, (f"{RUNS:,} runs of {RUN_SECONDS:g} s", comparison(RUNS) | long, CORES)),
         "islands": (simulated, (f"{EPOCHS} epochs of {EPOCH_SECONDS} s", STUDY | islands, ISLANDS)),
     }
     parser = argparse.ArgumentParser(description=__doc__)

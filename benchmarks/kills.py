@@ -64,17 +64,17 @@ def outcome(folder: Path) -> tuple[str, str, Counter]:
     )
 
 
-def start(home: Path) -> subprocess.Popen:
+def start(home: Path, store: str) -> subprocess.Popen:
     command = [Path(sys.executable).with_name("hinosf"), "run", "study.yaml", "--workers", "2"]
-    environment = os.environ | {MARK: "1", "MLFLOW_TRACKING_URI": f"sqlite:///{home}/results/mlflow.db"}
+    environment = os.environ | {MARK: "1", "MLFLOW_TRACKING_URI": store}
     return subprocess.Popen(
         command, cwd=home, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
 
 
-def kill_at(home: Path, size: int, delay: float) -> bool:
+def kill_at(home: Path, store: str, size: int, delay: float) -> bool:
     """Kill the driver a moment after the journal has this size. False if it had ended by then."""
-    driver, journal = start(home), home / "results" / "study" / JOURNAL
+    driver, journal = start(home, store), home / "results" / "study" / JOURNAL
     size = max(size, journal.stat().st_size + 1 if journal.exists() else 0)
     while driver.poll() is None and not (journal.exists() and journal.stat().st_size >= size):
         time.sleep(0.005)
@@ -88,10 +88,10 @@ def kill_at(home: Path, size: int, delay: float) -> bool:
     return killed
 
 
-def check_mlflow(home: Path, runs: int) -> None:
+def check_mlflow(store: str, runs: int) -> None:
     import mlflow
 
-    mlflow.set_tracking_uri(f"sqlite:///{home}/results/mlflow.db")
+    mlflow.set_tracking_uri(store)
     stored = mlflow.search_runs(search_all_experiments=True)
     children = stored["tags.mlflow.parentRunId"].count() if len(stored) else 0
     running = sum(stored["status"] == "RUNNING")
@@ -103,12 +103,13 @@ def check_mlflow(home: Path, runs: int) -> None:
 def trial(name: str, study: dict, home: Path, options: argparse.Namespace) -> None:
     (home / "study.yaml").write_text(json.dumps(study))
     folder, draw, copies = home / "results" / "study", random.Random(options.seed), []
+    store = "none" if options.skip_mlflow else f"sqlite:///{home}/results/mlflow.db"
     with made(study) as record:
         expected, size = outcome(record.folder), record.path.stat().st_size
     for moment in sorted(draw.randrange(size * 9 // 10) for _ in range(options.kills or KILLS[name])):
-        if kill_at(home, moment, draw.uniform(0, 0.05)):
+        if kill_at(home, store, moment, draw.uniform(0, 0.05)):
             copies.append(shutil.copytree(folder, home / f"copy-{len(copies)}", symlinks=True))
-    if start(home).wait() != 0:
+    if start(home, store).wait() != 0:
         raise SystemExit("The last resume failed.")
     plan = read_study(home / "study.yaml")
     for copy in copies:
@@ -121,7 +122,7 @@ def trial(name: str, study: dict, home: Path, options: argparse.Namespace) -> No
     if wrong:
         raise SystemExit(f"They are {', '.join(wrong)}.")
     if not options.skip_mlflow:
-        check_mlflow(home, len(expected[2]))
+        check_mlflow(store, len(expected[2]))
 
 
 def main() -> None:
@@ -129,7 +130,7 @@ def main() -> None:
     parser.add_argument("--kills", type=int, help="of each study; by default 40 in all")
     parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--skip-mlflow", action="store_true", help="do not check MLflow's store")
+    parser.add_argument("--skip-mlflow", action="store_true", help="run without MLflow, which is quicker")
     options = parser.parse_args()
     with session(cores=2):
         for name in options.only:

@@ -7,6 +7,7 @@ once with results that were made earlier, and the answer is then held back for a
 import asyncio
 import contextlib
 import dataclasses
+import pickle
 import sys
 import time
 from collections.abc import Iterator
@@ -30,7 +31,8 @@ class Pretender(WorkerActor):
     """Makes one real run, or one real epoch, and answers every task with a copy."""
 
     def pretend(self, tasks: list[SliceTask], *_: Any) -> list[Reply]:
-        return [self._epochs(task) if task.passage else self._run(task) for task in tasks]
+        replies = (self._epochs(task) if task.passage else self._run(task) for task in tasks)
+        return [pickle.loads(pickle.dumps(reply)) for reply in replies]  # Or they would travel as one.
 
     def send(self, *_: Any) -> None:
         """It stands for the offices too."""

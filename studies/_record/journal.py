@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hinosf import InputError
+from studies._support.encoded import compact_json
 from studies._support.errors import HOW_TO_RESUME, StudyError
 
 FORMAT = 1
@@ -91,7 +92,7 @@ class Appender:
 
     def append(self, entry: Entry) -> int:
         """Hand the entry to the system, so that it outlives this process. Return its offset."""
-        line = json.dumps(entry, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+        line = compact_json(entry).encode() + b"\n"
         start, written = self._size, 0
         with writing(self._path):
             try:

@@ -4,7 +4,7 @@ import json
 import os
 import socket
 import time
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import psutil
@@ -57,7 +57,7 @@ class Status:
 
 def write_status(folder: Path, status: Status) -> None:
     """Replace the folder's status."""
-    replace_file(folder / STATUS, json.dumps(asdict(status)).encode())
+    replace_file(folder / STATUS, json.dumps(status, default=vars).encode())
 
 
 def read_status(folder: Path) -> Status | None:

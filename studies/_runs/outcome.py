@@ -10,14 +10,16 @@ from hinosf.internal import History
 from studies._model.study import Job
 from studies._record.journal import Entry
 from studies._runs.state import RunState
+from studies._support.encoded import decoded
 from studies._worker.tasks import Failure, FailureError
 
 
 def outcome_of(state: RunState, job: Job) -> Entry:
     """The keys of a run whose islands have all finished. Raises FailureError if every evaluation failed."""
-    entry = {"status": "ok"} | combined(
-        [one.outcome for one in state.islands if one.outcome], job.problem.maximize
-    )
+    outcomes = [island.outcome for island in state.islands if island.outcome]
+    if job.variant.islands:
+        outcomes = [decoded(outcome) for outcome in outcomes]
+    entry = {"status": "ok"} | combined(outcomes, job.problem.maximize)
     if entry["best"] is None and state.first_failures and state.failed_evaluations == entry["evaluations"]:
         first = state.first_failures[0]
         raise FailureError(
@@ -28,9 +30,8 @@ def outcome_of(state: RunState, job: Job) -> Entry:
     if job.variant.islands:
         keys = ("best", "evaluations", "generations", "seconds", "history")
         entry["islands"] = [
-            {key: island.outcome[key] for key in keys} | {"nodes": island.nodes}
-            for island in state.islands
-            if island.outcome
+            {key: outcome[key] for key in keys} | {"nodes": island.nodes}
+            for island, outcome in zip(state.islands, outcomes, strict=True)
         ]
         routes = (
             (sender, island.number, exchanges, kept)

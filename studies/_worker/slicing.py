@@ -21,6 +21,7 @@ from studies._solvers.algorithm import Algorithm
 from studies._solvers.protocol import BuiltInSolver, Solver
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
+from studies._support.encoded import encoded
 from studies._worker.epochs import Epochs
 from studies._worker.extras import constraint_limits, extras
 from studies._worker.tasks import Failure, SliceResult, SliceTask
@@ -139,7 +140,7 @@ class _Slice:
             outcome = _outcome(found, problem) | extras(
                 found, problem, constraint_limits(self._task, problem)
             )
-            result = SliceResult(*solver.spent(), outcome=outcome)
+            result = SliceResult(*solver.spent(), outcome=encoded(outcome, "history", "solution"))
             if epochs:
                 epochs.write(solver, _reason_to_stop(outcome, self._spec))
         else:

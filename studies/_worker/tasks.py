@@ -98,7 +98,7 @@ class SliceResult:
     sliding: bool = False
     """They may be told one by one."""
     outcome: dict[str, Any] | None = None
-    """Once the search is over: its keys of the run's journal entry."""
+    """Once the search is over: its keys of the run's journal entry, the long ones as `Encoded`."""
     position: Position | None = None
     letters: Board | None = None
     """Those that the island wrote."""
