@@ -1,7 +1,7 @@
-"""What exchange costs two islands on two workers, with epochs of 0.1 seconds. Needs two idle cores.
+"""What exchange costs two islands on two workers, with epochs of 0.1 seconds.
 
-An island also waits for the other, so a core whose speed wavers adds to the cost. The second objective
-works for a fixed time on the clock, and shows the cost without that.
+An island also waits for the other, so a core whose speed wavers adds to the cost: Rastrigin needs two idle
+cores. The steady objective sleeps for a fixed time, and shows the cost without that.
 """
 
 import argparse
@@ -12,11 +12,11 @@ from studying import made, median_and_range, wall_seconds
 
 from studies._executors.ray.session import session
 
-EPOCHS, EPOCH_SECONDS = 50, 0.1
+EPOCHS, EPOCH_SECONDS = 200, 0.1
 STEADY = f"{Path(__file__).with_name('steady.py')}:sphere"
 PROBLEMS = {
-    "Rastrigin": ({"function": "rastrigin", "dim": 50}, 20_000),
-    "A fixed time for each batch": ({"objective": STEADY, "bounds": [[-5, 5]] * 50, "vectorized": True}, 100),
+    "rastrigin": ({"function": "rastrigin", "dim": 50}, 20_000),
+    "steady": ({"objective": STEADY, "bounds": [[-5, 5]] * 50, "vectorized": True}, 100),
 }
 
 
@@ -38,8 +38,9 @@ def measure(problem: dict[str, Any], trial_generations: int, samples: int) -> st
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=5)
-    samples = parser.parse_args().samples
+    parser.add_argument("--samples", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=PROBLEMS, default=PROBLEMS)
+    options = parser.parse_args()
     with session(cores=2):
-        for name, (problem, trial_generations) in PROBLEMS.items():
-            print(f"{name}: {measure(problem, trial_generations, samples)}.", flush=True)
+        for name in options.only:
+            print(f"{name}: {measure(*PROBLEMS[name], options.samples)}.", flush=True)

@@ -1,4 +1,4 @@
-"""An objective that keeps a core busy for 10 ms a batch, however fast that core is."""
+"""An objective that takes 10 ms a batch, however fast or busy the core is."""
 
 import time
 
@@ -6,7 +6,5 @@ import numpy as np
 
 
 def sphere(points: np.ndarray) -> np.ndarray:
-    end = time.perf_counter() + 0.01
-    while time.perf_counter() < end:
-        pass
+    time.sleep(0.01)
     return (points**2).sum(axis=1)
