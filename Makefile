@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP ?= $(BIN)/pip
 # Two at a time: many tests wait for processes to start, and each of the two has a Ray of its own.
 PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
 
@@ -10,7 +11,7 @@ install: .venv/installed
 # The packages are compiled to bytecode here, or each command would compile them again where Python may not.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[test]'
+	$(PIP) install --quiet --constraint constraints.txt --editable '.[test]'
 	$(BIN)/python -m compileall -q hinosf studies tracking
 	touch $@
 
