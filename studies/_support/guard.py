@@ -18,6 +18,9 @@ import psutil
 
 _PREFIX = "HINOSF_OWNER_"
 
+PROGRAM_MARKS: dict[str, str] = {}
+"""The variables of this process's guards that every objective's program is given."""
+
 
 def new_mark() -> str:
     """The name of a variable, to be set for the processes that belong together."""

@@ -15,7 +15,7 @@ from hinosf import InputError
 from studies._model.command import Command, words_to_run
 from studies._model.output import Output
 from studies._model.template import filled_template, with_formats_applied
-from studies._support.guard import kill_group, kill_marked, new_mark
+from studies._support.guard import PROGRAM_MARKS, kill_group, kill_marked, new_mark
 from studies._worker.results import read_results
 from studies._worker.tasks import Failure, FailureError
 
@@ -97,7 +97,7 @@ def _run(
             stdin=subprocess.DEVNULL,
             stdout=stdout,
             stderr=stderr,
-            env={**os.environ, mark: "1", "PWD": os.getcwd()},  # noqa: PTH109
+            env={**os.environ, **PROGRAM_MARKS, mark: "1", "PWD": os.getcwd()},  # noqa: PTH109
             start_new_session=True,
         )
     except OSError as error:

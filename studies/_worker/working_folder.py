@@ -13,7 +13,7 @@ from typing import Any
 
 from studies._model.study import ProblemSpec
 from studies._support.environment import environment
-from studies._support.guard import Guard
+from studies._support.guard import PROGRAM_MARKS, Guard
 from studies._worker.tasks import Failure
 
 # Larger files are linked into the working folder, not copied.
@@ -36,6 +36,9 @@ class WorkingFolder:
             with contextlib.suppress(PermissionError):  # It leads a session already.
                 os.setpgid(0, 0)
         self._guard = Guard(self._scratch, with_group=own_process)
+        PROGRAM_MARKS[self._guard.mark] = "1"
+        # In the user's process, what another thread starts would inherit the mark, and be killed for it.
+        self._variables = {self._guard.mark: "1"} if own_process else {}
 
     @contextlib.contextmanager
     def entered(self, spec: ProblemSpec) -> Iterator[None]:
@@ -46,7 +49,7 @@ class WorkingFolder:
         folder = self._folder_of(spec)
         folder.mkdir(parents=True, exist_ok=True)
         self._copied = self._copied or (spec.label, _listing(top))
-        with contextlib.chdir(folder), environment({self._guard.mark: "1"}):
+        with contextlib.chdir(folder), environment(self._variables):
             yield
 
     def contents(self, spec: ProblemSpec) -> dict[str, bytes | None]:
@@ -72,6 +75,7 @@ class WorkingFolder:
         return None
 
     def close(self) -> None:
+        PROGRAM_MARKS.pop(self._guard.mark, None)
         self._guard.close()
 
     def _has_no_room(self) -> bool:

@@ -88,3 +88,23 @@ def test_ctrl_c_ends_a_program_at_once_and_the_study_resumes(write, command, tmp
 def test_it_does_not_go_with_an_address(write):
     with pytest.raises(ValueError, match="does not go with an address"):
         studies.run({"problems": [{"function": "sphere", "dim": 2}]}, workers=0, address="local")
+
+
+def test_a_process_that_the_user_starts_meanwhile_outlives_the_study(make, write, tmp_path):
+    write(
+        "model.py",
+        """
+        import pathlib, subprocess
+
+        def cost(x, note):
+            if not pathlib.Path(note).exists():
+                pathlib.Path(note).write_text(str(subprocess.Popen(["sleep", "300"]).pid))
+            return x[0]
+        """,
+    )
+    problem = {"objective": "model.py:cost", "bounds": [[0, 1]], "args": [str(tmp_path / "pid")]}
+    make({"repeats": 1, "budget": {"evaluations": 3}, "problems": [problem]})
+    process = psutil.Process(int((tmp_path / "pid").read_text()))
+    status = process.status()
+    process.kill()
+    assert status != psutil.STATUS_ZOMBIE

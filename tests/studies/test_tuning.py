@@ -79,7 +79,7 @@ def simulate(tmp_path):
 
 def outline(record):
     trials = [(t["params"], t.get("state"), t.get("score"), t.get("runs")) for t in record.trials.values()]
-    return trials, [(run.key, run.best) for run in record.runs], record.tuning | {"time": 0}
+    return trials, [(run.key, run.best) for run in record.runs], record.tuning | {"time": 0, "revision": 0}
 
 
 def test_poor_settings_are_tuned_into_ones_that_win_on_held_out_problems(make, untimed):
