@@ -47,6 +47,12 @@ def inner_kernel(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, **options)(function))  # type: ignore[call-overload]
 
 
+@inner_kernel
+def squared(x: float) -> float:
+    """For kernels whose sums may be reordered. There `x ** 2` would round as its first caller chose."""
+    return x * x
+
+
 def lean_kernel(function: F) -> F:
     """A kernel that cannot allocate. Without reference counts, a call costs about half as much."""
     return _compile(function, allocates=False)

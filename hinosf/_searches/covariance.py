@@ -13,7 +13,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.jit import inner_kernel, lean_vector_kernel
+from hinosf._core.jit import inner_kernel, lean_vector_kernel, squared
 from hinosf._core.ranking import best_of
 from hinosf._searches.choices import Choices
 from hinosf._searches.ellipsoid import cholesky, dot, mirrored_steps, place_points
@@ -199,7 +199,7 @@ def _adapt(
             normal += weights[place] * normals[order[place], i]
         mean[i] += state[_SIGMA] * step
         step_path[i] = (1 - c_sigma) * step_path[i] + math.sqrt(c_sigma * (2 - c_sigma) * selected) * normal
-        length += step_path[i] ** 2
+        length += squared(step_path[i])
         shift[i] = step
     steady = length / (1 - (1 - c_sigma) ** (2.0 * batches)) < (2 + 4 / (size + 1)) * size
     for i in range(size):
@@ -220,13 +220,13 @@ def _adapt(
         _add_outer(matrix, diagonal, weight, steps[row])
 
     # The step size.
-    expected = math.sqrt(size) * (1 - 1 / (4 * size) + 1 / (21 * size**2))
+    expected = math.sqrt(size) * (1 - 1 / (4 * size) + 1 / (21 * squared(size)))
     state[_SIGMA] *= math.exp(min(1.0, c_sigma / damping * (math.sqrt(length) / expected - 1)))
     widest = 0.0
     for i in range(size):
         row = 0 if diagonal else i
-        matrix[row, i] = max(matrix[row, i], (least[i] / state[_SIGMA]) ** 2)
-        widest = max(widest, matrix[row, i] - (least[i] / state[_SIGMA]) ** 2, 1e-300)
+        matrix[row, i] = max(matrix[row, i], squared(least[i] / state[_SIGMA]))
+        widest = max(widest, matrix[row, i] - squared(least[i] / state[_SIGMA]), 1e-300)
     state[_SIGMA] = min(state[_SIGMA], _LARGEST_SPREAD / math.sqrt(widest))
     state[_SPREAD] = state[_SIGMA] * math.sqrt(widest)
 

@@ -8,7 +8,7 @@ stretch.
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.jit import inner_kernel
+from hinosf._core.jit import inner_kernel, squared
 from hinosf._core.random import below, uniform
 from hinosf.spaces import Box, Space
 
@@ -74,7 +74,7 @@ def _change(x: Array, k: int, table: Array, rng: Array) -> None:
         x[k] = (old + 1 + below(rng, int(high))) % (high + 1)
         return
     upwards = old == low or (old < high and uniform(rng) < 0.5)
-    step = np.floor((high - low + 1.0) ** (uniform(rng) ** 2))
+    step = np.floor((high - low + 1.0) ** squared(uniform(rng)))
     x[k] = min(old + step, high) if upwards else max(old - step, low)
 
 

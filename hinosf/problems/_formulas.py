@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.jit import kernel, vector_kernel
+from hinosf._core.jit import kernel, squared, vector_kernel
 
 SCHWEFEL_OPTIMUM = 420.9687463599820
 STYBLINSKI_TANG_OPTIMUM = -2.903534027771177
@@ -56,7 +56,7 @@ def _weighted_squares(z: Array, weights: Array, out: Array) -> None:
     for i in range(len(out)):
         total = 0.0
         for k in range(len(weights)):
-            total += weights[k] * z[i, k] ** 2
+            total += weights[k] * squared(z[i, k])
         out[i] = total
 
 
@@ -146,16 +146,16 @@ def rosenbrock(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
         total = 0.0
         for k in range(len(x) - 1):
-            total += 100 * (x[k + 1] - x[k] ** 2) ** 2 + (x[k] - 1) ** 2
+            total += 100 * squared(x[k + 1] - squared(x[k])) + squared(x[k] - 1)
         out[i] = total
 
 
 @vector_kernel
 def dixon_price(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
-        total = (x[0] - 1) ** 2
+        total = squared(x[0] - 1)
         for k in range(len(x) - 1):
-            total += (k + 2) * (2 * x[k + 1] ** 2 - x[k]) ** 2
+            total += (k + 2) * squared(2 * squared(x[k + 1]) - x[k])
         out[i] = total
 
 
@@ -172,7 +172,7 @@ def quartic(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
         total = 0.0
         for k in range(len(x)):
-            total += (k + 1) * x[k] ** 4
+            total += (k + 1) * squared(squared(x[k]))
         out[i] = total
 
 
@@ -180,7 +180,7 @@ def quartic(z: Array, out: Array) -> None:
 def rastrigin(z: Array, out: Array) -> None:
     flat = z.ravel()  # One long loop vectorises even when a row is short.
     for k in range(len(flat)):
-        flat[k] = flat[k] ** 2 + 20 * _sin_pi_squared(flat[k])
+        flat[k] = squared(flat[k]) + 20 * _sin_pi_squared(flat[k])
     _row_sums(z, out)
 
 
@@ -219,10 +219,10 @@ def schwefel(z: Array, out: Array) -> None:
 def levy(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
         last = (x[-1] - 1) / 4
-        total = _sin_pi_squared((x[0] - 1) / 4) + last**2 * (1 + _sin_pi_squared(2 * last))
+        total = _sin_pi_squared((x[0] - 1) / 4) + squared(last) * (1 + _sin_pi_squared(2 * last))
         for k in range(len(x) - 1):
             w = (x[k] - 1) / 4
-            total += w**2 * (1 + 10 * _sin_pi_squared(w + 1 / math.pi))
+            total += squared(w) * (1 + 10 * _sin_pi_squared(w + 1 / math.pi))
         out[i] = total
 
 
@@ -293,7 +293,7 @@ def katsuura(z: Array, out: Array) -> None:
                 teeth += abs(scale * x[k] - np.rint(scale * x[k])) / scale
                 scale *= 2
             logarithm += math.log1p((k + 1) * teeth)
-        out[i] = 10 / len(x) ** 2 * math.expm1(10 / len(x) ** 1.2 * logarithm)
+        out[i] = 10 / squared(len(x)) * math.expm1(10 / len(x) ** 1.2 * logarithm)
 
 
 @kernel

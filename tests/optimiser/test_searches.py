@@ -1,4 +1,6 @@
+import ast
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -315,3 +317,21 @@ def test_niching_finds_all_the_minima_of_a_grid():
 
     optima = hinosf.minimize(egg_box, [(0, 1)] * 2, max_evaluations=20_000, seed=1, niching=True).optima
     assert [optimum.fun for optimum in optima] == pytest.approx([-2] * 12, abs=1e-9)
+
+
+def test_no_kernel_that_may_reorder_sums_has_a_whole_power():
+    """Numba compiles such a power once, with its first caller's options, so rounding would vary by cache."""
+    reordering = {"vector_kernel", "lean_vector_kernel", "inner_kernel"}
+    kernels = [
+        node
+        for path in Path(hinosf.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.FunctionDef) and reordering & set(map(ast.unparse, node.decorator_list))
+    ]
+    powers = [
+        f"{kernel.name}: {ast.unparse(node)}"
+        for kernel in kernels
+        for node in ast.walk(kernel)
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and ast.unparse(node.right).isdigit()
+    ]
+    assert len(kernels) > 20 and powers == []
