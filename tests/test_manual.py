@@ -7,6 +7,7 @@ import pytest
 
 from hinosf.internal import OPERATORS, PRESETS, Settings
 from hinosf.spaces import Binary, Permutation, as_space
+from studies._file.reader import read_study
 
 ROOT = Path(__file__).resolve().parents[1]
 README = (ROOT / "README.md").read_text()
@@ -16,7 +17,7 @@ def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
 
 
-def test_the_readme_leads_from_a_function_to_tuned_settings(write, command, tmp_path):
+def test_the_readme_leads_from_a_function_to_a_verdict(write, command, tmp_path):
     write("model.py", blocks("python")[0])
     write("study.yaml", blocks("yaml")[0])
     shutil.copytree(ROOT / "examples/kinds", tmp_path / "examples/kinds")
@@ -27,9 +28,13 @@ def test_the_readme_leads_from_a_function_to_tuned_settings(write, command, tmp_
         if words[0] != "ui":  # It has a test of its own, in a browser.
             done = command(*words)
             assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
-    assert {"report.html", "runs.csv", "best.yaml"} <= {
-        path.name for path in (tmp_path / "results/mine").iterdir()
-    }
+            assert words[0] != "run" or "preset=default is the best" in done.stdout
+    assert {"report.html", "runs.csv"} <= {path.name for path in (tmp_path / "results/mine").iterdir()}
+
+
+@pytest.mark.parametrize("name", ["compare", "demo", "islands"])
+def test_the_examples_are_studies(name):
+    assert read_study(ROOT / f"examples/{name}.yaml").all_problems
 
 
 def test_the_page_of_settings_has_every_preset_value_and_operator():
