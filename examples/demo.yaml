@@ -1,22 +1,14 @@
-# Tunes the network's three settings, from the defaults, on a problem with many funnels. `make demo` runs it.
+# Tunes three of the paper's settings on two test functions. `make demo` runs it.
 name: demo
 seed: 1
-repeats: 10
-budget: {evaluations: 70000}
+repeats: 5
+budget: {evaluations: 10000}
 problems:
-  - objective: "depots.py:distance"
-    vectorized: true
-    bounds: [  # East and north, for each depot.
-      [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1],
-      [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1],
-      [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1],
-      [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1], [0, 1],
-    ]
+  - {function: [rastrigin, ackley], dim: 10}
+settings: {preset: paper-2021}
 tune:
-  trials: 16
-  finalists: 1
-  validation: 60  # Runs on such a problem vary widely, so a gain takes many seeds to show.
+  trials: 20
   space:
     gamma: {low: 0, high: 1}
     crossover_probability: {low: 0, high: 1}
-    compression: {low: 0.01, high: 10, log: true}
+    compression: {low: 0.001, high: 10, log: true}
