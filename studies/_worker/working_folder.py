@@ -6,6 +6,7 @@ import os
 import shutil
 import stat
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -37,8 +38,7 @@ class WorkingFolder:
                 os.setpgid(0, 0)
         self._guard = Guard(self._scratch, with_group=own_process)
         PROGRAM_MARKS[self._guard.mark] = "1"
-        # In the user's process, what another thread starts would inherit the mark, and be killed for it.
-        self._variables = {self._guard.mark: "1"} if own_process else {}
+        self._own_process = own_process
 
     @contextlib.contextmanager
     def entered(self, spec: ProblemSpec) -> Iterator[None]:
@@ -49,7 +49,9 @@ class WorkingFolder:
         folder = self._folder_of(spec)
         folder.mkdir(parents=True, exist_ok=True)
         self._copied = self._copied or (spec.label, _listing(top))
-        with contextlib.chdir(folder), environment(self._variables):
+        # Beside a study in the background, what the user's main thread starts would be killed for the mark.
+        alone = self._own_process or threading.current_thread() is threading.main_thread()
+        with contextlib.chdir(folder), environment({self._guard.mark: "1"} if alone else {}):
             yield
 
     def contents(self, spec: ProblemSpec) -> dict[str, bytes | None]:

@@ -4,6 +4,7 @@ import os
 import random
 import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -90,7 +91,7 @@ def test_it_does_not_go_with_an_address(write):
         studies.run({"problems": [{"function": "sphere", "dim": 2}]}, workers=0, address="local")
 
 
-def test_a_process_that_the_user_starts_meanwhile_outlives_the_study(make, write, tmp_path):
+def test_a_study_in_a_background_thread_ends_no_process_that_was_started_meanwhile(make, write, tmp_path):
     write(
         "model.py",
         """
@@ -103,7 +104,8 @@ def test_a_process_that_the_user_starts_meanwhile_outlives_the_study(make, write
         """,
     )
     problem = {"objective": "model.py:cost", "bounds": [[0, 1]], "args": [str(tmp_path / "pid")]}
-    make({"repeats": 1, "budget": {"evaluations": 3}, "problems": [problem]})
+    with ThreadPoolExecutor() as pool:
+        pool.submit(make, {"repeats": 1, "budget": {"evaluations": 3}, "problems": [problem]}).result()
     process = psutil.Process(int((tmp_path / "pid").read_text()))
     status = process.status()
     process.kill()

@@ -6,6 +6,7 @@ import tracemalloc
 from pathlib import Path
 
 import jsonschema
+import pydantic
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -275,7 +276,9 @@ def test_text_in_a_mapping_stays_text(text):
 
 def test_the_examples_are_valid_and_meet_the_published_schema():
     published = (ROOT / "docs" / "study.schema.json").read_text()
-    assert published == schema_text() + "\n", "run: hinosf schema > docs/study.schema.json"
+    # Other versions of pydantic word the same schema differently.
+    if f"pydantic=={pydantic.VERSION}\n" in (ROOT / "constraints.txt").read_text():
+        assert published == schema_text() + "\n", "run: hinosf schema > docs/study.schema.json"
     schema = json.loads(published)
     jsonschema.Draft202012Validator.check_schema(schema)
     validator = jsonschema.Draft202012Validator(schema)
