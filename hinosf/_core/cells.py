@@ -44,6 +44,10 @@ class Cells(NamedTuple):
     def of(cls, cells: list[Cell]) -> "Cells":
         return cls(*(np.array(column) for column in zip(*cells, strict=True)))
 
+    def cell(self, i: int) -> Cell:
+        """A copy of one row."""
+        return Cell(self.points[i].copy(), self.values.item(i), self.violations.item(i))
+
     def each(self) -> list[Cell]:
         return list(map(Cell, self.points.copy(), self.values.tolist(), self.violations.tolist()))
 

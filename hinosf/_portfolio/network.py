@@ -144,9 +144,9 @@ class DescendingNetwork(Network):
         changed = (clones.points != clones.parents.points[parents]).any(axis=1)
         alike = changed & (ways == ways[int(self.context.rng.random() * len(ways))])
         i = np.lexsort((batch.values, batch.violations, ~alike)).item(0)
-        if clones.best.rank < clones.parents.each()[0].rank:
+        if clones.best.rank < clones.parents.cell(0).rank:
             i = np.lexsort((batch.values, batch.violations)).item(0)
-        descent = self._descent(Cell.of(clones.points, batch, i), clones.parents.each()[parents[i]])
+        descent = self._descent(Cell.of(clones.points, batch, i), clones.parents.cell(parents[i]))
         self._spare.append(brood)
         return descent
 
@@ -187,10 +187,8 @@ class DescendingNetwork(Network):
     def receive(self, cell: Cell) -> bool:
         population = self.population
         twin = population.cells[0].tobytes() if population.alive else b""
-        if (
-            population.alive
-            and (cell.violation, cell.value + self._tolerance(cell)) < population.best(1).each()[0].rank
-        ):
+        rank = cell.violation, cell.value + self._tolerance(cell)
+        if population.alive and rank < population.best(1).cell(0).rank:
             self._stalled = 0
         if twin in self._curvatures:  # A polished cell has the curvature of the one that it replaces.
             self._curvatures.setdefault(cell.x.tobytes(), self._curvatures[twin])

@@ -82,7 +82,7 @@ class Run(Resumable):
         if not len(cells.points):
             return 0
         i, _ = best_of(cells.values, cells.violations)
-        self._offer(cells.each()[i], constraints(i), max(self.context.budget.evaluations, 1))
+        self._offer(cells.cell(i), constraints(i), max(self.context.budget.evaluations, 1))
         return self.coordinator.immigrate(cells)
 
     def _offer(self, cell: Cell, constraints: dict[Any, float], evaluations: int) -> None:
