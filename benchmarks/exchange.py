@@ -15,21 +15,21 @@ from studies._executors.ray.session import session
 EPOCHS, EPOCH_SECONDS = 200, 0.1
 STEADY = f"{Path(__file__).with_name('steady.py')}:sphere"
 PROBLEMS = {
-    "rastrigin": ({"function": "rastrigin", "dim": 50}, 20_000),
-    "steady": ({"objective": STEADY, "bounds": [[-5, 5]] * 50, "vectorized": True}, 100),
+    "rastrigin": ({"function": "rastrigin", "dim": 50}, 1_000_000),
+    "steady": ({"objective": STEADY, "bounds": [[-5, 5]] * 50, "vectorized": True}, 10_000),
 }
 
 
-def measure(problem: dict[str, Any], trial_generations: int, samples: int) -> str:
+def measure(problem: dict[str, Any], trial_evaluations: int, samples: int) -> str:
     base = {"problems": [problem], "settings": {"preset": "paper-2021"}}
-    with made(base | {"budget": {"generations": trial_generations}}) as record:
-        interval = round(EPOCH_SECONDS * trial_generations / record.runs[0].seconds)
+    with made(base | {"budget": {"evaluations": trial_evaluations}}) as record:
+        every = round(EPOCH_SECONDS * trial_evaluations / record.runs[0].seconds)
     costs, epochs = [], []
     for seed in range(samples):
-        study = base | {"seed": seed, "budget": {"generations": 2 * EPOCHS * interval}}
+        study = base | {"seed": seed, "budget": {"evaluations": 2 * EPOCHS * every}}
         with (
-            made(study | {"islands": {"count": 2, "interval": interval}}) as exchanging,
-            made(study | {"islands": {"count": 2, "interval": EPOCHS * interval}}) as apart,
+            made(study | {"islands": {"count": 2, "every": every}}) as exchanging,
+            made(study | {"islands": {"count": 2, "every": EPOCHS * every}}) as apart,
         ):
             costs.append(wall_seconds(exchanging) / wall_seconds(apart) - 1)
             epochs.append(exchanging.runs[0].seconds / 2 / EPOCHS)

@@ -1,4 +1,4 @@
-"""An objective that takes 10 ms a batch, however fast or busy the core is."""
+"""An objective that takes 0.1 ms a point, however fast or busy the core is."""
 
 import time
 
@@ -6,5 +6,5 @@ import numpy as np
 
 
 def sphere(points: np.ndarray) -> np.ndarray:
-    time.sleep(0.01)
+    time.sleep(1e-4 * len(points))
     return (points**2).sum(axis=1)
