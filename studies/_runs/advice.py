@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 
 from studies._model.sections import MOST_PARALLEL_TRIALS
-from studies._model.study import HINOSF, Study
+from studies._model.study import HINOSF, ProblemSpec, Study
 from studies._support.console import counted
+
+_FEW = 50  # Evaluations per variable. With fewer, a model of the function proposes one point at a time.
 
 
 def advice(study: Study, workers: int) -> Iterator[str]:
@@ -27,9 +29,15 @@ def advice(study: Study, workers: int) -> Iterator[str]:
         populations *= study.repeats * len(study.problems)
         wanted = math.ceil(workers / populations)
         for spec in study.problems:
-            if "command" in spec.definition and not spec.parallel_given and spec.parallel < wanted:
+            if _seems_slow(spec) and not spec.parallel_given and spec.parallel < wanted:
                 held = "one batch" if spec.parallel == 1 else counted(spec.parallel, "evaluation")
                 yield (
                     f"A run of {spec.label} keeps {held} in flight. "
                     f"To fill the {workers:,} workers, give it parallel: {wanted}, in a new folder."
                 )
+
+
+def _seems_slow(spec: ProblemSpec) -> bool:
+    """Whether it is a program, or a user's function that may be evaluated only a few times."""
+    few = (spec.limits.evaluations or math.inf) < _FEW * spec.space.size
+    return "command" in spec.definition or ("objective" in spec.definition and few)

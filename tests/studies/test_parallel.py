@@ -191,6 +191,12 @@ def test_a_study_that_cannot_fill_its_workers_says_what_to_set(make, monkeypatch
     assert "parallel: 64" in next(advice(program, 64)) and not list(advice(program, 10))
 
 
+def test_a_function_with_few_evaluations_is_told_how_to_use_more_workers(study):
+    assert "parallel: 2" in next(advice(read_study(study(100)), 2))
+    assert not list(advice(read_study(study(100, parallel=2)), 2))
+    assert not list(advice(read_study(study(1000)), 2))
+
+
 def test_the_event_loop_never_waits_for_the_disk(make, study, monkeypatch):
     synced, fsync = set(), os.fsync
 
