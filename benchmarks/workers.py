@@ -43,9 +43,10 @@ def main() -> None:
         if options.only != "runs":
             Path(folder, "model.py").write_text(SLOW)
             slow = {"objective": f"{folder}/model.py:cost", "bounds": [[-5, 5]] * 10}
-            for preset in ("default", "paper-2021"):
-                study = {"budget": {"evaluations": 150}, "problems": [slow], "settings": {"preset": preset}}
-                compare(f"One run of 150 evaluations of 0.2 s, {preset}", study, options.samples)
+            for preset, parallel in (("default", 1), ("default", 2), ("paper-2021", 1)):
+                study = {"problems": [slow | {"parallel": parallel}], "settings": {"preset": preset}}
+                title = f"One run of 150 evaluations of 0.2 s, {preset}, parallel {parallel}"
+                compare(title, study | {"budget": {"evaluations": 150}}, options.samples)
 
 
 if __name__ == "__main__":
