@@ -45,7 +45,7 @@ def busy_share(keys: dict[str, Any], evaluations: int) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--evaluations", type=int, default=2000)
+    parser.add_argument("--evaluations", type=int, default=3000)
     evaluations = parser.parse_args().evaluations
     with session(cores=WORKERS):
         for title, keys in (("By default", {}), ("With synchronous: false", {"synchronous": False})):
