@@ -83,7 +83,9 @@ def tsp(rng: Generator, size: int) -> Lines:
 def order_schedule(rng: Generator, size: int) -> Lines:
     orders = round(size**0.5)
     yield ["from," + ",".join(f"o{i}" for i in range(orders))]
-    yield from ([f"o{i}," + ",".join(map(str, rng.integers(1000, size=orders)))] for i in range(orders))
+    costs = rng.integers(1000, size=(orders, orders))
+    np.fill_diagonal(costs, 0)
+    yield from ([f"o{i}," + ",".join(map(str, row))] for i, row in enumerate(costs))
 
 
 def billet(rng: Generator, size: int) -> Lines:

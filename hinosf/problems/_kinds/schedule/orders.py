@@ -32,8 +32,10 @@ _NO_DATE = {"", "-", "none", "n/a", "\u2013", "\u2014"}
 def is_orders_header(row: Row) -> bool:
     """Whether a row has two of the headings for a name, a grade, a duration and a due date."""
     cells = row.filled
+    if any(map(is_duration, reversed(cells))):  # Numbers usually stand last.
+        return False
     count = sum(any(map(heading.fit, cells)) for heading in (ORDER, _GRADE, _DURATION, _DUE))
-    return min(count, len(cells)) >= 2 and not is_pairs_header(row) and not any(map(is_duration, cells))
+    return min(count, len(cells)) >= 2 and not is_pairs_header(row)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from hinosf._errors import unknown
@@ -33,6 +34,7 @@ _LOOK_ALIKE = 1000
 """The rank of a heading that only starts with a known name: worse than every exact name."""
 
 
+@lru_cache(maxsize=8192)  # A long table repeats its names, and every row may be tried as a header.
 def words(cell: str) -> str:
     """A heading's words in lower case, joined by underscores: "minWeight (m²)" is "min_weight_m2"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell)
@@ -65,14 +67,20 @@ class Heading:
     units: Mapping[str, float] = field(default_factory=dict)
     """Each unit's size. Without units, the cells are labels."""
 
+    @cached_property
+    def _spellings(self) -> tuple[str, ...]:
+        return tuple(self.names.split())
+
     @property
     def name(self) -> str:
-        return self.names.split()[0]
+        return self._spellings[0]
 
     def fit(self, cell: str) -> Fit | None:
-        text, fits = words(cell), []
+        if cell[:1].isdigit() or not (text := words(cell)).startswith(self._spellings):
+            return None
+        fits = []
         bracket = words("".join(re.findall(r"[(\[](.*?)[)\]]", cell)))
-        for place, name in enumerate(self.names.split()):
+        for place, name in enumerate(self._spellings):
             if f"{text}_".startswith(f"{name}_"):
                 rest = text[len(name) + 1 :].removeprefix("in_")
                 if rest in ("", bracket, bracket.removeprefix("in_"), *self.units) or rest in _ALL_UNITS:
