@@ -5,9 +5,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.dispatcher import Dispatcher
+from numpy import ndarray as Array
 
 F = TypeVar("F", bound=Callable[..., Any])
 _REORDERING = {"reassoc", "contract", "nsz"}
+# Numba's own search for a specialisation takes a quarter of a short run.
+_MACHINE_CODE: dict[tuple[Any, ...], Any] = {}
 
 
 def _compile(function: F, fastmath: Any = False, allocates: bool = True) -> F:
@@ -59,10 +62,14 @@ def lean_kernel(function: F) -> F:
 
 
 def specialised(function: Any, *examples: Any) -> Any:
-    """A kernel's machine code for arguments of these types. Any other callable is returned as it is.
+    """A kernel's machine code for arrays and numbers like these. Any other callable is returned as it is.
 
     It saves a fifth of a small kernel's time because it checks no types, so it is for a run's own arrays.
     """
     if not isinstance(function, Dispatcher):
         return function
-    return function.compile(tuple(map(numba.typeof, examples)))
+    types = [(it.dtype, it.ndim, it.flags.num) if isinstance(it, Array) else type(it) for it in examples]
+    key = function, *types
+    if key not in _MACHINE_CODE:
+        _MACHINE_CODE[key] = function.compile(tuple(map(numba.typeof, examples)))
+    return _MACHINE_CODE[key]

@@ -14,6 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 import hinosf
 from hinosf import InputError, minimize
 from hinosf._core.history import History
+from hinosf._core.jit import specialised
 
 BOX = [(-5, 5)] * 2
 PRESETS = ["default", "paper-2021", "paper-2016"]
@@ -284,6 +285,13 @@ def test_a_compiled_objective_is_not_called_from_python():
     finally:
         sys.setprofile(None)
     assert calls and compiled.py_func.__code__ not in calls
+
+
+def test_kept_machine_code_is_never_given_arrays_of_another_type_or_layout():
+    second = numba.njit(lambda values: values[1])
+    for values in np.arange(3.0, 9), np.arange(3.0, 9)[::2], np.arange(3, 9), np.arange(3, 9, dtype=np.uint8):
+        assert specialised(second, values)(values) == values[1]
+    assert len(second.signatures) == 4
 
 
 def test_own_operators_are_used_and_checked():
