@@ -51,7 +51,7 @@ def check_mirror(stored):
 
     def check_mirror(uri, name, folder):
         client, parents, children = stored(uri, name)
-        table = pd.read_csv(folder / "runs.csv")
+        table = pd.read_csv(folder / "runs.csv", float_precision="round_trip")
         assert len(table) == len(children) and set(parents) == set(table.variant)
         for row in table.itertuples():
             run = children[row.problem, row.variant, str(row.repeat)]

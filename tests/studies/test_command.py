@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core import caching
 
 import hinosf
 import studies
@@ -330,8 +330,10 @@ def test_with_kernels_missing_from_the_cache_one_of_several_workers_compiles_and
     write("study.yaml", text + "problems: [{objective: 'model.py:cost', binary: 9}]")
     # A copy of this checkout's cache, without the kernels of one step. Compiling all would take long.
     warm_up(Objective(sum, hinosf.spaces.Binary(9)), preset="paper-2021")
+    # Numba 0.61 has the second name.
+    locator = getattr(caching, "UserProvidedCacheLocator", None) or caching._UserProvidedCacheLocator
     for cached in (ROOT / "hinosf").rglob("*.nb[ic]"):
-        own = UserProvidedCacheLocator.get_suitable_cache_subpath(cached.parent.with_name("any.py"))
+        own = locator.get_suitable_cache_subpath(cached.parent.with_name("any.py"))
         (tmp_path / "cache" / own).mkdir(parents=True, exist_ok=True)
         if not cached.name.startswith("selection"):
             shutil.copy(cached, tmp_path / "cache" / own)
