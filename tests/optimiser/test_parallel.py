@@ -62,7 +62,8 @@ def test_a_trial_cannot_be_reported_twice():
 
 
 @pytest.mark.parametrize("target", [None, 0.0])
-def test_the_result_depends_on_parallel_and_not_on_who_evaluates(target):
+def test_the_result_depends_on_parallel_and_not_on_who_evaluates(target, monkeypatch, pytestconfig):
+    monkeypatch.syspath_prepend(pytestconfig.rootpath)  # A worker that is not forked imports this file.
     options = {"parallel": 6, "max_evaluations": 500, "seed": 1, "target": target}
     expected = minimize(waves, BOX, **options)
     assert not same(expected, minimize(waves, BOX, **options | {"parallel": 1}))
