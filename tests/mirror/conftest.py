@@ -51,14 +51,17 @@ def check_mirror(stored):
 
     def check_mirror(uri, name, folder):
         client, parents, children = stored(uri, name)
-        table = pd.read_csv(folder / "runs.csv", float_precision="round_trip")
+        metrics = ("best", "error", "evaluations", "generations", "seconds")
+        # The parser of older pandas can be wrong in a number's last digit.
+        exact = dict.fromkeys(("gamma", *metrics), lambda cell: float(cell or "nan"))
+        table = pd.read_csv(folder / "runs.csv", converters=exact)
         assert len(table) == len(children) and set(parents) == set(table.variant)
         for row in table.itertuples():
             run = children[row.problem, row.variant, str(row.repeat)]
             assert run.info.status == {"ok": "FINISHED", "failed": "FAILED"}[row.status]
             assert run.data.tags["mlflow.parentRunId"] == parents[row.variant].info.run_id
             assert (int(run.data.params["seed"]), float(run.data.params["gamma"])) == (row.seed, row.gamma)
-            for metric in ("best", "error", "evaluations", "generations", "seconds"):
+            for metric in metrics:
                 value = getattr(row, metric)
                 assert run.data.metrics.get(metric) == (None if pd.isna(value) else value)
         assert {run.info.status for run in parents.values()} == {"FINISHED"}
