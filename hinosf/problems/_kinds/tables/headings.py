@@ -76,6 +76,7 @@ class Heading:
         return self._spellings[0]
 
     def fit(self, cell: str) -> Fit | None:
+        # Numbers are turned away first, or they would push the names out of the cache of `words`.
         if cell[:1].isdigit() or not (text := words(cell)).startswith(self._spellings):
             return None
         fits = []
