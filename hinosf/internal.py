@@ -3,13 +3,13 @@
 from hinosf._core.clock import Stopwatch
 from hinosf._core.history import History
 from hinosf._core.random import Random
-from hinosf._core.text import read_text
 from hinosf._errors import unknown
 from hinosf.engine._calling import signature_misfit
 from hinosf.engine._objective import Objective
 from hinosf.engine._presets import PRESETS
 from hinosf.engine._settings import OPERATORS, Settings
 from hinosf.engine._warm_up import warm_up
+from hinosf.io.text import read_text
 from hinosf.problems._functions import FUNCTIONS
 from hinosf.problems._kinds import KINDS
 

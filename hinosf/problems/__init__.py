@@ -1,10 +1,10 @@
 """Problems for `hinosf.solve`: test functions, and instances read from files."""
 
 from hinosf._errors import InputWarning
+from hinosf.io.workbook import read_table
 from hinosf.problem import Problem
 from hinosf.problems._functions import function
 from hinosf.problems._kinds import cycle_cover, load
 from hinosf.problems._kinds.tables.plans import write_plan
-from hinosf.problems._kinds.tables.workbook import read_table
 
 __all__ = ["InputWarning", "Problem", "cycle_cover", "function", "load", "read_table", "write_plan"]

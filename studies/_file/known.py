@@ -16,6 +16,7 @@ from hinosf.internal import unknown
 from hinosf.problems import InputWarning, read_table
 from hinosf.spaces import Box, Space, as_space
 from studies._file.labelling import Values
+from studies._model.known_file import KnownFile
 from studies._model.output import CONSTRAINT, Output
 from studies._model.space import Evaluated
 from studies._model.study import ProblemSpec
@@ -40,7 +41,7 @@ def users_space(spec: ProblemSpec) -> Space:
 
 def read_known(spec: ProblemSpec, given: Any) -> tuple[Evaluated, ...]:
     """The evaluations of a file, a frame, or `(points, values)`. Those outside the space get a warning."""
-    path = given if isinstance(given, Path) else None
+    path = Path(given.file) if isinstance(given, KnownFile) else given if isinstance(given, Path) else None
     space, word = users_space(spec), "line" if path else "point"
     known, outside = [], {}
     for place, point, evaluation in _from_file(spec, path) if path else _from_python(spec, given):

@@ -34,9 +34,7 @@ def read_results(output: Output, stdout: str) -> Any:
         named = last_line(text)
     else:
         named = _parsed(output.file, text, output.value)
-    if not isinstance(named, dict) or not (output.file or output.model_fields_set):
-        return named
-    return _evaluation(output, named)
+    return evaluation_of(output, named)
 
 
 def _written(name: str) -> str:
@@ -77,7 +75,14 @@ def _parsed(name: str, text: str, value: str) -> Any:
         raise InputError(f"wrote {name} {error.cause}") from None
 
 
-def _evaluation(output: Output, named: dict[str, Any]) -> Evaluation:
+def evaluation_of(output: Output, named: Any) -> Evaluation:
+    """The evaluation that a dict of outputs, or a bare number, stands for under the keys of `output`."""
+    if not isinstance(named, dict):
+        if output.limits:
+            raise InputError(
+                f"gave only {named!r:.{_SHOWN}}, and no {next(iter(output.limits))} for its limit"
+            )
+        return Evaluation.of(named)
     listed = Evaluation.of({"value": 0.0, "constraints": named.get("constraints")}).constraints
     rest = flat({name: it for name, it in named.items() if name != "constraints"})
     rest = {name: number(it) if isinstance(it, str) and is_number(it) else it for name, it in rest.items()}

@@ -11,8 +11,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import hinosf
-from hinosf._core.text import read_text
 from hinosf._errors import InputError
+from hinosf.io.text import read_text
 from hinosf.problems._kinds import KINDS
 
 FOLDER = Path(__file__).parents[2] / "examples" / "kinds"

@@ -2,8 +2,8 @@
 
 import pytest
 
-from hinosf._core.text import read_text
 from hinosf._errors import InputError, InputWarning
+from hinosf.io.text import read_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 

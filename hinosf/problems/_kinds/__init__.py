@@ -8,8 +8,8 @@ from os import PathLike
 from typing import Any
 
 from hinosf._errors import InputError, InputWarning, unknown
+from hinosf.io.source import InputFile, open_file
 from hinosf.problem import Problem
-from hinosf.problems._kinds.source import InputFile, open_file
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinosf._errors import InputError
+from hinosf.io.sheet import Row, Sheet, is_number, split_unit
+from hinosf.io.source import InputFile
+from hinosf.io.workbook import choose_sheet, read_sheets
 from hinosf.problems._kinds.billet.problem import MICROMETRES, Billet, Plant
-from hinosf.problems._kinds.source import InputFile
 from hinosf.problems._kinds.tables.headings import (
     METRES,
     ORDER,
@@ -22,8 +24,6 @@ from hinosf.problems._kinds.tables.headings import (
     words,
 )
 from hinosf.problems._kinds.tables.settings import SettingRows, number_option, range_fault
-from hinosf.problems._kinds.tables.sheet import Row, Sheet, is_number, split_unit
-from hinosf.problems._kinds.tables.workbook import choose_sheet, read_sheets
 
 MAX_PIECES = 200_000
 MAX_LENGTH = 100_000

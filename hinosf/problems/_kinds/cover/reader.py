@@ -14,10 +14,10 @@ from itertools import islice
 import numpy as np
 
 from hinosf._errors import InputError
+from hinosf.io.source import InputFile, Numbers, check_layout, numbered
 from hinosf.problems._kinds.compiled import Lists, distinct, ints, lists_of
 from hinosf.problems._kinds.cover.matrix import Matrix, from_columns, from_rows
 from hinosf.problems._kinds.cover.problem import SetCover, SetPartition
-from hinosf.problems._kinds.source import InputFile, Numbers, check_layout, numbered
 
 _MAX_EMPTY_ROWS = 1000
 """A header may declare this many rows or columns beyond those that the file names; memory follows it."""

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
+from hinosf.io.source import InputFile, Numbers
 from hinosf.problems._kinds.knapsack.problem import Knapsack
-from hinosf.problems._kinds.source import InputFile, Numbers
 
 _BLOCK_START = re.compile(r"^[ \t]*n[ \t]+(\S+)\s+c[ \t]+(\S+)(?:\s+(?:z|time)[ \t]+\S+)*", re.I | re.M)
 _BLOCK_END = re.compile(r"^[ \t]*-{3,}", re.M)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hinosf.io.sheet import Row, Sheet, is_number
 from hinosf.problems._kinds.tables.headings import (
     HOURS,
     Column,
@@ -18,7 +19,6 @@ from hinosf.problems._kinds.tables.headings import (
     words,
 )
 from hinosf.problems._kinds.tables.settings import SettingRows
-from hinosf.problems._kinds.tables.sheet import Row, Sheet, is_number
 from hinosf.problems._kinds.tables.times import duration, is_duration, own_unit
 
 MAX_ORDERS = 3000

@@ -5,6 +5,7 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
+from hinosf.io.sheet import Row, Sheet
 from hinosf.problems._kinds.schedule.changeovers import MAX_ORDERS, is_pairs_header
 from hinosf.problems._kinds.tables.headings import (
     HOURS,
@@ -17,7 +18,6 @@ from hinosf.problems._kinds.tables.headings import (
     warn_unused,
 )
 from hinosf.problems._kinds.tables.settings import range_fault
-from hinosf.problems._kinds.tables.sheet import Row, Sheet
 from hinosf.problems._kinds.tables.times import duration, is_duration, moment, own_unit
 
 _GRADE = Heading("grade product_grade steel_grade family product_family product setup set_up")

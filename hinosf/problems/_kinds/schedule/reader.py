@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError, unknown
+from hinosf.io.sheet import Row, Sheet
+from hinosf.io.source import InputFile, open_file
+from hinosf.io.workbook import choose_sheet, named_sheet, read_sheets
 from hinosf.problems._kinds.schedule.changeovers import (
     Changeovers,
     find_matrix,
@@ -19,12 +22,9 @@ from hinosf.problems._kinds.schedule.changeovers import (
 from hinosf.problems._kinds.schedule.line import OrderBook, new_line
 from hinosf.problems._kinds.schedule.orders import LATENESS_COST, OrderTable, is_orders_header, read_orders
 from hinosf.problems._kinds.schedule.problem import OrderSchedule
-from hinosf.problems._kinds.source import InputFile, open_file
 from hinosf.problems._kinds.tables.headings import HOURS, Heading
 from hinosf.problems._kinds.tables.settings import SettingRows, number_option, range_fault
-from hinosf.problems._kinds.tables.sheet import Row, Sheet
 from hinosf.problems._kinds.tables.times import day_first, duration, moment
-from hinosf.problems._kinds.tables.workbook import choose_sheet, named_sheet, read_sheets
 
 _MAX_LATENESS = Heading("max_lateness maximum_lateness lateness_limit", HOURS)
 _KEYS = [

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hinosf.problems._kinds.source import InputFile, Numbers, numbered
+from hinosf.io.source import InputFile, Numbers, numbered
 from hinosf.problems._kinds.steiner.problem import SteinerTree
 
 _SECTION = re.compile(r"^[ \t]*section[ \t]+(\w+).*", re.I | re.M)

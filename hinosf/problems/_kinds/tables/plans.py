@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hinosf._errors import InputError
+from hinosf.io import write_atomically
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MAX_SHEET_ROWS = 2**20
@@ -44,7 +45,7 @@ def write_plan(plan: Sequence[Mapping[str, Any]], path: str | PathLike[str]) -> 
     rows: list[list[Any]] = [headings, *([row.get(key) for key in headings] for row in plan)]
     data = _as_csv(rows) if suffix == ".csv" else _as_workbook(rows)
     try:
-        Path(path).write_bytes(data)
+        write_atomically(path, data)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", path) from None
 

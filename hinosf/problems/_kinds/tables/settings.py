@@ -6,9 +6,9 @@ import re
 from typing import Any, NamedTuple
 
 from hinosf._errors import InputError, unknown
-from hinosf.problems._kinds.source import MAX_NUMBER
+from hinosf.io.sheet import Row, Sheet, is_number, split_unit
+from hinosf.io.source import MAX_NUMBER
 from hinosf.problems._kinds.tables.headings import Heading, words
-from hinosf.problems._kinds.tables.sheet import Row, Sheet, is_number, split_unit
 
 _IN_ONE_CELL = re.compile(r"([^:=]+?) *[:=] *(.+)|(.+?) +(\d.*)")
 _UNIT_IN_TITLE = re.compile(r"(?:\d ?|\bin |\()(?:mm|cm|ft|feet|inch|inches|kg|min|minutes|days)\b", re.I)

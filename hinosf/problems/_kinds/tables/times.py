@@ -6,8 +6,8 @@ from datetime import datetime
 
 from dateutil import parser
 
+from hinosf.io.sheet import Sheet, is_number, split_unit
 from hinosf.problems._kinds.tables.headings import HOURS, words
-from hinosf.problems._kinds.tables.sheet import Sheet, is_number, split_unit
 
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d{1,2})([./-]) ?(\d{1,2})\2 ?(?:\d{4}|\d{2})(?!\d)")

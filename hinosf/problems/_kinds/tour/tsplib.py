@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hinosf._errors import unknown
-from hinosf.problems._kinds.source import InputFile, Numbers, numbered
+from hinosf.io.source import InputFile, Numbers, numbered
 from hinosf.problems._kinds.tour import distances
 from hinosf.problems._kinds.tour.problem import Tour
 

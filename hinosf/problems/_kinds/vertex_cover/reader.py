@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf.problems._kinds.source import InputFile, Numbers, check_layout, numbered
+from hinosf.io.source import InputFile, Numbers, check_layout, numbered
 from hinosf.problems._kinds.vertex_cover.problem import VertexCover
 
 _LAYOUTS = ("edges", "counted-edges", "metis", "matrix")

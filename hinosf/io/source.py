@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hinosf._core.text import ZIP_START, decode, read_bytes
 from hinosf._errors import InputError, InputWarning, unknown
+from hinosf.io.text import ZIP_START, decode, read_bytes
 
 MAX_COUNT = 20_000_000
 """The most rows, columns, items, vertices or edges that a file may declare."""

@@ -10,10 +10,10 @@ from datetime import timedelta
 from os import PathLike
 from typing import Any
 
-from hinosf._core.text import MAX_BYTES
 from hinosf._errors import InputError, unknown
-from hinosf.problems._kinds.source import InputFile, open_file
-from hinosf.problems._kinds.tables.sheet import NumberCell, Row, Sheet, from_csv
+from hinosf.io.sheet import NumberCell, Row, Sheet, from_csv
+from hinosf.io.source import InputFile, open_file
+from hinosf.io.text import MAX_BYTES
 
 
 def read_sheets(source: InputFile, *named: object) -> list[Sheet]:

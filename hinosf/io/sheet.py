@@ -8,7 +8,7 @@ from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
-from hinosf.problems._kinds.source import InputFile
+from hinosf.io.source import InputFile
 
 _DELIMITERS = "\t;|,"
 _GROUPING = re.compile(r"(?<=\d)[ '\u202f\u2019](?=\d{3}(?!\d))")

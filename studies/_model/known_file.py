@@ -1,0 +1,20 @@
+"""The keys that name a file of earlier evaluations, and say how to read it."""
+
+from typing import Any
+
+from studies._model.validation import File, Keys, Name
+
+
+class KnownFile(Keys):
+    """A file of earlier evaluations."""
+
+    file: File
+    """A table or a workbook, with a row for each evaluation."""
+    sheet: Name | None = None
+    """The workbook's sheet. By default it is the only one that has the variables' columns."""
+    encoding: Name | None = None
+    """The code page of a text file that is not Unicode, such as cp1250."""
+
+    @classmethod
+    def _from_short_form(cls, data: Any) -> Any:
+        return {"file": data} if isinstance(data, str) else data
