@@ -22,6 +22,7 @@ FIRST_RADIUS = 0.3  # In ranges. So wide a region sees the trend before it sees 
 _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.5, 2e-6  # In ranges. Below that, points would be nearly the same.
 _NEARLY_SEEN = 0.1  # In radii. A nearer point would tell the model next to nothing.
 _CHOICE = 0.7  # Two coordinates change with a category, which makes a step of one radius.
+_MOST_CHOICES, _DRAWN_CHOICES = 50, 10  # Of one category in one model. A longer list is sampled for each.
 _POINTS_PER_TERM = 1.2  # Of a full quadratic. Farther points would only bend the model.
 _MOST_POINTS = 250  # In one model, whose cost grows with the cube.
 _COVERED = 0.1  # With less coverage in some direction, a failed step is blamed on the points, not the radius.
@@ -42,9 +43,7 @@ class Surrogate(Search):
         box = context.box
         self._free = np.flatnonzero(context.free & ~box.categorical)
         self._units = context.scales.near(start.x)[self._free]
-        self._choices = [
-            (k, choice) for k in np.flatnonzero(box.categorical) for choice in range(int(box.high[k]) + 1)
-        ]
+        self._choices: list[tuple[int, int]] = []
         size = len(self._free)
         self.radius, self._reach, self._roughness = radius, 3 * radius, 1e-3
         self._hessian, self._log_shape = np.zeros((2, size, size))
@@ -71,15 +70,27 @@ class Surrogate(Search):
 
     def _steps(self, points: Array) -> Array:
         """The steps from the best point, in the coordinates in which the trust region is the unit ball."""
-        x = self.best.x
+        x, (categories, choices) = self.best.x, np.array(self._choices, np.int64).reshape(-1, 2).T
         ordered = ((points - x)[:, self._free] / self._units) @ self._whiten
-        return np.column_stack(
-            [ordered, *(_CHOICE * ((points[:, k] == it) * 1.0 - (x[k] == it)) for k, it in self._choices)]
-        )
+        changed = _CHOICE * ((points[:, categories] == choices) * 1.0 - (x[categories] == choices))
+        return np.column_stack([ordered, *changed.T])
+
+    def _modelled_choices(self, k: int) -> list[int]:
+        """All of a category's choices or, of a long list, those of the best points and a few at random."""
+        archive, count = self.context.archive, int(self.context.box.high[k]) + 1
+        assert archive is not None
+        if count <= _MOST_CHOICES:
+            return list(range(count))
+        ranked = archive.points[np.lexsort((archive.values, archive.violations)), k]
+        good = list(dict.fromkeys([self.best.x[k], *ranked]))[: _MOST_CHOICES - _DRAWN_CHOICES]
+        drawn = self.context.rng.integers(count, size=_DRAWN_CHOICES)
+        return sorted({int(it) for it in (*good, *drawn)})
 
     def _fit(self) -> None:
         archive, size = self.context.archive, len(self._free)
         assert archive is not None
+        categories = np.flatnonzero(self.context.box.categorical).tolist()
+        self._choices = [(k, choice) for k in categories for choice in self._modelled_choices(k)]
         levels, axes = np.linalg.eigh(self._log_shape)
         self._whiten, self._unwhiten = (
             (axes * (np.exp(levels / 2) / self.radius) ** power) @ axes.T for power in (1, -1)

@@ -7,17 +7,19 @@ the values that the user's function gets.
 from hinosf.spaces._box import Box
 from hinosf.spaces._discrete import Binary, Permutation
 from hinosf.spaces._parsing import Space, as_space
-from hinosf.spaces._variables import Categorical, Integer, Ordinal, Real, Variable
+from hinosf.spaces._variables import Categorical, Fixed, Integer, Ordinal, Real, Variable, alternatives
 
 __all__ = [
     "Binary",
     "Box",
     "Categorical",
+    "Fixed",
     "Integer",
     "Ordinal",
     "Permutation",
     "Real",
     "Space",
     "Variable",
+    "alternatives",
     "as_space",
 ]

@@ -1,6 +1,8 @@
 """Variables between bounds: real numbers, integers, levels and choices."""
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -8,8 +10,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hinosf._errors import InputError, unknown
+from hinosf.spaces._conditions import Condition
 from hinosf.spaces._discrete import as_numbers
-from hinosf.spaces._variables import Categorical, Integer, Real, Variable
+from hinosf.spaces._variables import Categorical, Fixed, Integer, Real, Variable
 
 _ROUNDING = 1e-12  # A start that lies outside by this share of its bound's size is moved onto the bound.
 
@@ -19,6 +22,7 @@ class Box:
     """The bounds of each coordinate of a cell. Get one from `as_space`.
 
     A logarithmic variable's coordinate is its logarithm, and a level's or choice's is its place in the list.
+    A variable with a step has a coordinate that counts the steps.
     """
 
     low: np.ndarray
@@ -29,8 +33,8 @@ class Box:
     """The variables' types; empty if they were all given as pairs of bounds."""
     names: tuple[str, ...] | None = None
     """The variables' names, if they have any. A point is then a dict."""
-    conditions: tuple[tuple[int, int, tuple[float, ...]], ...] = ()
-    """Rows of a variable, one that it depends on, and the coordinates of that one at which it is present."""
+    conditions: tuple[Condition, ...] = ()
+    """When each conditional variable is present. Parents come before those that depend on them."""
 
     kind: ClassVar[str] = "real"
     dtype: ClassVar[type] = np.float64
@@ -40,6 +44,11 @@ class Box:
         return len(self.low)
 
     @cached_property
+    def searched(self) -> int:
+        """The number of variables without the fixed ones, from which default budgets follow."""
+        return max(1, self.size - sum(isinstance(it, Fixed) for it in self.variables))
+
+    @cached_property
     def categorical(self) -> np.ndarray:
         """Which coordinates number choices that have no order."""
         return self._marked(lambda it: isinstance(it, Categorical))
@@ -47,22 +56,44 @@ class Box:
     @cached_property
     def geometric(self) -> np.ndarray:
         """Which coordinates are integers on a logarithmic scale."""
-        return self._marked(lambda it: isinstance(it, Integer) and it.log)
+        return self._marked(lambda it: isinstance(it, Real | Integer) and it.log and it._is_whole)
 
     @cached_property
     def translated(self) -> np.ndarray:
         """Which coordinates differ from their variables' values."""
-        return self._marked(lambda it: it.log if isinstance(it, Real) else not isinstance(it, Integer))
+        return self._marked(lambda it: not _is_its_own_coordinate(it))
 
     def _marked(self, test: Any) -> np.ndarray:
         return np.array([test(it) for it in self.variables] or [False] * self.size)
 
     def present(self, cell: np.ndarray) -> np.ndarray:
         """Which variables a cell has, given their `when`."""
-        present = np.ones(self.size, bool)
-        for variable, parent, allowed in self.conditions:  # Parents come before those that depend on them.
-            present[variable] &= present[parent] and cell[parent] in allowed
-        return present
+        present, at = [True] * self.size, cell.tolist()
+        for variable, _, alternatives in self.conditions:
+            present[variable] = any(
+                all(present[parent] and at[parent] in allowed for parent, allowed in one.items())
+                for one in alternatives
+            )
+        return np.array(present)
+
+    def without_absent(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """A point without the variables whose `when` is not met. It may be partial, or lie outside."""
+        if not self.conditions or not self.names:
+            return dict(point)
+        cell = np.full(self.size, math.nan)
+        for i in {parent for condition in self.conditions for parent in condition.parents}:
+            with suppress(KeyError, TypeError, ValueError):
+                cell[i] = self.variables[i]._encode(point[self.names[i]])
+        present = dict(zip(self.names, self.present(cell).tolist(), strict=True))
+        return {name: value for name, value in point.items() if present.get(name, True)}
+
+    def place(self, i: int, value: Any) -> float:
+        """The coordinate that a value of variable `i` has, or would have if its range were wider."""
+        return self.variables[i]._encode(value) if self.variables else float(value)
+
+    def value(self, i: int, coordinate: float) -> Any:
+        """The value that variable `i` has at a coordinate."""
+        return self.variables[i]._decode(coordinate) if self.variables else coordinate
 
     def decode(self, cells: np.ndarray) -> Any:
         """A cell as the user's function gets it: a new array, or a dict. Rows give rows, or a list."""
@@ -91,7 +122,7 @@ class Box:
         for i, value in given.items():
             cell[i] = self._coordinate(i, value, name)
         for i in np.flatnonzero(self.present(cell)).tolist():
-            if i not in given:
+            if i not in given and not isinstance(self.variables[i], Fixed):
                 raise InputError(f"{self._label(i)} is missing", key=name)
         return cell
 
@@ -114,10 +145,13 @@ class Box:
         inside = min(max(coordinate, low), high)
         reach = max(abs(inside), min(high - low, 1.0)) if np.isfinite([low, high]).all() else abs(inside)
         if not abs(coordinate - inside) <= _ROUNDING * reach:
-            if isinstance(variable, Real):
+            if isinstance(variable, Real | Integer):
                 low, high = variable.low, variable.high
             shown = f"{value:.15g}, outside its bounds [{low:.15g}, {high:.15g}]"
             raise InputError(f"{self._label(i)} is {shown}", key=name)
+        if isinstance(variable, Real | Integer) and variable.step and inside % 1:
+            nearest = " and ".join(str(variable._decode(it(inside))) for it in (math.floor, math.ceil))
+            raise InputError(f"{self._label(i)} is {value}, which lies between the steps {nearest}", key=name)
         return float(np.rint(inside)) if self.integer[i] else inside
 
     def _label(self, i: int) -> str:
@@ -127,5 +161,11 @@ class Box:
         """A point as plain data: a list with whole numbers as `int`, or a dict by name."""
         if isinstance(x, Mapping):
             return dict(x)
-        whole = self.integer & ~self.translated
+        whole = self._marked(lambda it: isinstance(it, Integer)) if self.variables else self.integer
         return [int(value) if it else float(value) for value, it in zip(x, whole, strict=True)]
+
+
+def _is_its_own_coordinate(variable: Variable) -> bool:
+    if isinstance(variable, Real | Integer):
+        return not variable.step and (isinstance(variable, Integer) or not variable.log)
+    return isinstance(variable, Fixed)

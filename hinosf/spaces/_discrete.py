@@ -8,6 +8,8 @@ import numpy as np
 
 from hinosf._errors import InputError
 
+_LARGEST = 10**7  # A population of larger cells would not fit in memory.
+
 
 def as_numbers(x: Any, size: int, name: str) -> np.ndarray:
     """The point that a user gave under `name`, as `size` floats."""
@@ -29,7 +31,14 @@ class _Discrete:
     def __post_init__(self) -> None:
         if isinstance(self.size, bool) or not isinstance(self.size, numbers.Integral) or self.size < 1:
             raise InputError(f"{type(self).__name__} needs a whole size of at least 1, got {self.size!r}")
+        if self.size > _LARGEST:
+            raise InputError(f"{type(self).__name__} may have a size of {_LARGEST:,}, got {self.size:,}")
         object.__setattr__(self, "size", int(self.size))
+
+    @property
+    def searched(self) -> int:
+        """The number of variables, from which default budgets follow."""
+        return self.size
 
     def decode(self, cells: np.ndarray) -> np.ndarray:
         """A copy of a cell, or of rows of cells, as int64: sums and differences of bytes would wrap round."""

@@ -1,6 +1,5 @@
 """From what a user gives as the space to a checked one."""
 
-import graphlib
 import numbers
 from collections.abc import Mapping
 from contextlib import suppress
@@ -8,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._errors import InputError, unknown
+from hinosf._errors import InputError
 from hinosf.spaces._box import Box
+from hinosf.spaces._conditions import conditions_of
 from hinosf.spaces._discrete import Binary, Permutation
-from hinosf.spaces._variables import Integer, Real, Variable
+from hinosf.spaces._variables import Fixed, Integer, Real, Variable
 
 Space = Box | Binary | Permutation
 
@@ -19,6 +19,7 @@ Space = Box | Binary | Permutation
 def as_space(space: Any, integrality: Any = None, *, unbounded: bool = False) -> Space:
     """Check a space: a list or dict of variables or pairs of bounds, SciPy's Bounds, Binary or Permutation.
 
+    In a dict, a bare value is a fixed variable.
     `integrality` marks the pairs that are integers. With `unbounded`, a bound may be infinite or None.
     """
     if isinstance(space, Box | Binary | Permutation):
@@ -26,12 +27,12 @@ def as_space(space: Any, integrality: Any = None, *, unbounded: bool = False) ->
             raise InputError("applies only to variables given by bounds", key="integrality")
         return space
     names = _names(space) if isinstance(space, Mapping) else None
-    items = list(space.values()) if names else space
+    items = [Fixed(it) if _is_bare(it) else it for it in space.values()] if names else space
     typed = bool(names) or (isinstance(items, list | tuple) and any(isinstance(it, Variable) for it in items))
     pairs = _pairs([it._bounds() if isinstance(it, Variable) else it for it in items] if typed else space)
     integer = _flags(False if integrality is None else integrality, len(pairs))
     if typed:
-        integer |= [isinstance(it, Variable) and not isinstance(it, Real) for it in items]
+        integer |= [isinstance(it, Variable) and it._is_whole for it in items]
     for i, (low, high) in enumerate(pairs.tolist()):
         _check_bounds(repr(names[i]) if names else f"variable {i}", low, high, integer[i], unbounded)
     low, high = np.where(integer, [np.ceil(pairs[:, 0]), np.floor(pairs[:, 1])], pairs.T).copy()
@@ -42,11 +43,14 @@ def as_space(space: Any, integrality: Any = None, *, unbounded: bool = False) ->
     )
     if not names:
         _check_fit_for_an_array(variables)
-    return Box(low, high, integer, variables, names, _conditions(variables, names) if names else ())
+    if all(isinstance(it, Fixed) for it in variables):
+        raise InputError("every variable is fixed; give one a range, such as (low, high)", key="bounds")
+    conditions = conditions_of(dict(zip(names, variables, strict=True))) if names else ()
+    return Box(low, high, integer, variables, names, conditions)
 
 
 def _variable(given: Any, bounds: list[float], integer: bool) -> Variable:
-    if isinstance(given, Real) and integer:
+    if isinstance(given, Real) and integer and not given.step:
         raise InputError(f"marks {given!r} as an integer; use Integer in its place", key="integrality")
     return given if isinstance(given, Variable) else (Integer if integer else Real)(*bounds)
 
@@ -55,10 +59,14 @@ def _names(space: Mapping[Any, Any]) -> tuple[str, ...]:
     if not space or not all(isinstance(name, str) for name in space):
         raise InputError(f"expected a variable for each of some names, got {space!r:.80}", key="bounds")
     for name, given in space.items():
-        if not isinstance(given, Variable) and not _is_pair(given):
-            cause = f"{name!r} is {given!r:.80}; expected (low, high), Real, Integer, Ordinal or Categorical"
-            raise InputError(cause, key="bounds")
+        if not (isinstance(given, Variable) or _is_pair(given) or _is_bare(given)):
+            wanted = "(low, high), Real, Integer, Ordinal or Categorical, or one number, text or truth value"
+            raise InputError(f"{name!r} is {given!r:.80}; expected {wanted}", key="bounds")
     return tuple(space)
+
+
+def _is_bare(given: Any) -> bool:
+    return isinstance(given, str | numbers.Real | np.bool_)
 
 
 def _is_pair(given: Any) -> bool:
@@ -107,32 +115,3 @@ def _check_fit_for_an_array(variables: tuple[Variable, ...]) -> None:
                 f"variable {i} has values that an array of floats cannot hold: give the variables in a dict"
             )
             raise InputError(cause, key="bounds")
-
-
-def _conditions(variables: tuple[Variable, ...], names: tuple[str, ...]) -> tuple[Any, ...]:
-    """The rows of `Box.conditions`, with each variable after those that it depends on."""
-    rows: dict[str, list[Any]] = {name: [] for name in names}
-    for i, (name, variable) in enumerate(zip(names, variables, strict=True)):
-        for other, values in (variable.when or {}).items():
-            if other not in names:
-                raise InputError(f"{name!r} depends on an {unknown('variable', other, names)}", key="when")
-            parent = names.index(other)
-            rows[name].append((i, parent, _allowed(name, other, variables[parent], values)))
-    graph = {name: list(variable.when or ()) for name, variable in zip(names, variables, strict=True)}
-    try:
-        return tuple(row for name in graphlib.TopologicalSorter(graph).static_order() for row in rows[name])
-    except graphlib.CycleError as error:
-        raise InputError(f"{' -> '.join(error.args[1])} depend on each other", key="when") from None
-
-
-def _allowed(name: str, other: str, parent: Variable, values: tuple[Any, ...]) -> tuple[float, ...]:
-    if isinstance(parent, Real):
-        raise InputError(f"{name!r} depends on {other!r}, which is real; it needs listed values", key="when")
-    low, high = parent._bounds()
-    with suppress(TypeError, ValueError):
-        allowed = tuple(map(parent._encode, values))
-        if allowed and all(low <= it <= high and it.is_integer() for it in allowed):
-            return allowed
-    raise InputError(
-        f"{name!r} asks for {other!r} in {list(values)!r:.80}, which it cannot all take", key="when"
-    )

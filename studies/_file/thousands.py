@@ -13,7 +13,7 @@ from studies._model.study import ISLANDS
 from studies._model.validation import Where
 from studies._solvers.table import SOLVERS
 
-_INSIDE_A_SPACE = ("low", "high", "levels", "choices")
+_INSIDE_A_SPACE = ("low", "high", "step", "value", "levels", "choices")
 
 
 @functools.cache
@@ -52,7 +52,7 @@ def _ends_whole_numbers(data: Any, where: Where) -> bool:
     match [part.lower() if isinstance(part, str) else part for part in where]:
         case ["problems" | "holdout", _, "args", *_]:
             return False
-        case [*_, "low" | "high"]:
+        case [*_, "low" | "high" | "step"]:
             return _at(data, (*where[:-1], "integer")) is True
         case ["problems" | "holdout", _, "bounds", place, _]:
             flags = _at(data, (*where[:2], "integrality"))

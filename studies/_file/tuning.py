@@ -11,6 +11,7 @@ from typing import Any
 from hinosf import InputError
 from hinosf.internal import unknown
 from hinosf.problems import InputWarning
+from hinosf.spaces import alternatives
 from studies._file.parsing import located
 from studies._file.source import StudySource
 from studies._file.variants import has_effect, is_whole, standard, without_effect
@@ -18,7 +19,17 @@ from studies._model.files import is_reference
 from studies._model.sections import Tune
 from studies._model.study import ALGORITHM, ISLANDS, ProblemSpec, Study, Variant
 from studies._model.validation import MAX_RUNS, Where, check_finite, lower_keys
-from studies._model.variables import Interval, Range, as_box, as_variable, is_among, listed_values
+from studies._model.variables import (
+    Fixed,
+    Interval,
+    Range,
+    as_box,
+    as_variable,
+    is_among,
+    listed_values,
+    nearest,
+    on_step,
+)
 
 _DEFAULT_TRIALS, _DEFAULT_MAX_RUNS = 40, 1000
 _MAX_COMBINATIONS_TRIED = 200
@@ -39,6 +50,7 @@ def checked_tuning(tune: Tune, start: Variant, source: StudySource, where: Where
     for name, values in tune.space.items():
         with located(source, (*where, name)):
             _check_values(values)
+            _check_not_a_range(name, values, start)
     with located(source, where):
         as_box(tune.space)
     for i, combination in enumerate(tune.forbidden):
@@ -71,21 +83,32 @@ def _standardise(tune: Tune, start: Variant) -> None:
     for name, values in tune.space.items():
         if isinstance(values, Range):
             values.integer = values.integer or is_whole(name, start)
+        elif isinstance(values, Fixed):
+            values.value = spelt(values.value)
         else:
             lists.append(listed_values(values))
         if not isinstance(values, list) and values.when:
-            values.when = lower_keys(values.when)
-            lists += (values.when or {}).values()
+            tests = [lower_keys(one) for one in alternatives(values.when)]
+            values.when = tests if isinstance(values.when, list) else tests[0]
+            lists += (asked for one in tests for asked in one.values() if isinstance(asked, list))
     for own in lists:
         own[:] = map(spelt, own)
 
 
 def _check_values(values: Any) -> None:
     if not isinstance(values, Range):
-        check_finite("", own := listed_values(values))
-        if any(is_among(value, own[:i]) for i, value in enumerate(own)):
-            raise InputError("a choice is listed twice")
+        check_finite("", listed_values(values))
     as_variable(values)
+
+
+def _check_not_a_range(name: str, values: Any, start: Variant) -> None:
+    """Refuse a plain list of two numbers, which holds choices here but is a range under `variables`."""
+    if not isinstance(values, list) or len(values) != 2 or {*map(type, values)} - {int, float}:
+        return
+    low, high = values
+    if low < high and not (high - low == 1 and start.solver != ALGORITHM and is_whole(name, start)):
+        spellings = f"{{low: {low}, high: {high}}} for a range, or {{choices: {values}}} for these two values"
+        raise InputError(f"{values} could be a range or two choices; write {spellings}")
 
 
 def _check_combination(combination: dict[str, Any], tune: Tune, start: Variant) -> None:
@@ -99,9 +122,9 @@ def _check_combination(combination: dict[str, Any], tune: Tune, start: Variant) 
         allowed = values if isinstance(values, Range) else listed_values(values)
         if not isinstance(forbidden, Interval):
             for value in forbidden:
-                if not is_among(value, allowed):
+                if not is_among(value, allowed) or (isinstance(values, Range) and not on_step(values, value)):
                     raise InputError(f"{value!r} is not among the values that are searched", key=name)
-            if isinstance(values, Range) and not values.integer and len(forbidden) == 2:
+            if isinstance(values, Range) and not (values.integer or values.step) and len(forbidden) == 2:
                 raise InputError(
                     "a list holds single values; write a range as {low: ..., high: ...}", key=name
                 )
@@ -117,7 +140,7 @@ def searched_inputs(
     Returns the hashes of the user's operators among the choices.
     """
     ends = {
-        name: [int(end) if values.integer else end for end in (values.low, values.high)]
+        name: [nearest(values, end) for end in (values.low, values.high)]
         if isinstance(values, Range)
         else listed_values(values)
         for name, values in tune.space.items()
@@ -164,7 +187,7 @@ def middle(values: Any) -> Any:
         own = listed_values(values)
         return own[(len(own) - 1) // 2 if hasattr(values, "levels") else 0]
     value = math.sqrt(values.low * values.high) if values.log else values.low / 2 + values.high / 2
-    return round(value) if values.integer else value
+    return nearest(values, value)
 
 
 def check_size(study: Study, source: StudySource) -> None:

@@ -20,7 +20,7 @@ from studies._model.validation import (
     Positive,
     listed,
 )
-from studies._model.variables import Interval, Values, is_among
+from studies._model.variables import Fixed, Interval, Values, is_among
 
 SETTING_NAMES = {"preset", *Settings.model_fields}
 MOST_PARALLEL_TRIALS = 1_000
@@ -76,7 +76,7 @@ class Tune(Keys):
     """A search for better settings. It ends at the first limit that it meets."""
 
     space: _Space = {}
-    """Each setting's range, its levels, or its choices."""
+    """Each setting's range, its levels, its choices, or its fixed value."""
     spaces: dict[Name, _Space] = {}
     """In place of space: one for each variant. They are tuned alike, and compared on holdout."""
     forbidden: list[Annotated[dict[str, _Forbidden], Field(min_length=1)]] = []
@@ -117,6 +117,11 @@ class Tune(Keys):
                 "needs max_runs, so that every variant is tuned with the same runs", key="spaces"
             )
         return self
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        """The settings to which the space gives one value, which the start has too."""
+        return {name: values.value for name, values in self.space.items() if isinstance(values, Fixed)}
 
     @staticmethod
     def matches(combination: dict[str, Any], settings: dict[str, Any]) -> bool:

@@ -1,14 +1,19 @@
 """Variables as a study file writes them, and the library's variable types that they stand for."""
 
+import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_serializer, model_validator
 
 import hinosf
-from hinosf import InputError
-from hinosf.spaces import Box, Variable, as_space
-from studies._model.validation import Keys, Real, listed
+from hinosf import InputError, spaces
+from hinosf.spaces import Box, Variable, alternatives, as_space
+from studies._model.validation import Keys, Positive, Real, check_finite, listed
+
+_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
+_RANGE_AS_TEXT = re.compile(rf"[(\[]?{_NUMBER}(?:\s*(?:,|;|:|\.\.+|-|to)\s*|\s+){_NUMBER}[)\]]?", re.I)
 
 
 class Interval(Keys):
@@ -26,11 +31,41 @@ class Interval(Keys):
         return self
 
 
+class Ends(Keys):
+    """A range of another variable's values, with both ends included. One end may be left out."""
+
+    low: Real | None = None
+    high: Real | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_open_end(self, dump: Any) -> Any:
+        return {key: value for key, value in dump(self).items() if value is not None}
+
+
+def _sort_of_test(given: Any) -> str:
+    has_ends = isinstance(given, dict) and {"low", "high"} & {str(key).lower() for key in given}
+    return "<range>" if has_ends or isinstance(given, Ends) else "<list>"
+
+
+_Tests = dict[
+    str,
+    Annotated[
+        Annotated[Ends, Tag("<range>")]
+        | Annotated[list[Any], BeforeValidator(listed, json_schema_input_type=Any), Tag("<list>")],
+        Discriminator(_sort_of_test),
+    ],
+]
+_When = Annotated[
+    Annotated[_Tests, Tag("<all>")] | Annotated[list[_Tests], Field(min_length=1), Tag("<any>")],
+    Discriminator(lambda given: "<any>" if isinstance(given, list) else "<all>"),
+]
+
+
 class Conditional(Keys):
     """The key that every type of variable has."""
 
-    when: dict[str, Annotated[list[Any], BeforeValidator(listed, json_schema_input_type=Any)]] | None = None
-    """It is present only where each of these others has one of the listed values."""
+    when: _When | None = None
+    """It is present only where each of these has a listed value, or lies in a range. A list is "or"."""
 
     @model_serializer(mode="wrap")
     def _without_empty_condition(self, dump: Any) -> Any:
@@ -42,11 +77,15 @@ class Range(Conditional, Interval):
 
     log: bool = False
     """Search on a logarithmic scale."""
+    step: Positive | None = None
+    """It takes only the values low, low + step and so on."""
 
     @model_validator(mode="after")
     def _positive(self) -> Self:
         if self.log and self.low <= 0:
             raise InputError(f"must be above 0 on a log scale, got {self.low:g}", key="low")
+        if self.step:
+            as_variable(self)
         return self
 
 
@@ -64,27 +103,77 @@ class Choices(Conditional):
     """Its values, which have no order."""
 
 
+class Fixed(Conditional):
+    """A variable that is not searched. Without `when`, the bare value will do."""
+
+    value: Annotated[Any, Field(json_schema_extra={"type": ["number", "string", "boolean"]})]
+    """The number, text or truth value that it always has."""
+
+    @model_validator(mode="after")
+    def _plain(self) -> Self:
+        if not _is_bare(self.value):
+            raise InputError(f"expected a number, text, true or false, got {self.value!r:.60}", key="value")
+        check_finite("", self.value)
+        return self
+
+
+def _is_bare(given: Any) -> bool:
+    return isinstance(given, str | int | float)
+
+
 def type_of_variable(given: Any) -> str:
     """The tag of the model that reads it. What a plain list means is up to the place that takes one."""
     if isinstance(given, list):
         return "<list>"
     keys = [key.lower() for key in given] if isinstance(given, dict) else getattr(given, "__dict__", ())
-    return next((f"<{key}>" for key in ("levels", "choices") if key in keys), "<range>")
+    return next((f"<{key}>" for key in ("levels", "choices", "value") if key in keys), "<range>")
+
+
+def _from_bare(data: Any) -> Any:
+    """The keys of a fixed variable for a bare value, unless that is a range in another tool's spelling."""
+    ends = isinstance(data, str) and _RANGE_AS_TEXT.fullmatch(data.strip())
+    if ends and float(ends[1]) < float(ends[2]):
+        spellings = f'{{low: {ends[1]}, high: {ends[2]}}} for a range, or {{value: "{data}"}} for fixed text'
+        raise InputError(f"{data!r} is text; write {spellings}")
+    return {"value": data} if _is_bare(data) else data
+
+
+def _from_short_form(data: Any) -> Any:
+    """The keys of a problem's variable for [low, high], or for a bare value."""
+    if isinstance(data, dict | Conditional) or _is_bare(data):
+        return _from_bare(data)
+    if isinstance(data, list) and len(data) == 2 and not any(map(_is_word, data)):
+        return {"low": data[0], "high": data[1]}
+    hint = "; for a list of values, write {choices: [...]} or {levels: [...]}" * isinstance(data, list)
+    raise InputError(f"expected [low, high] or {{low: ..., high: ...}}, got {data!r:.60}{hint}")
+
+
+def _is_word(value: Any) -> bool:
+    return isinstance(value, str) and not re.fullmatch(_NUMBER, value.strip(), re.I)
 
 
 VariableKeys = (
     Annotated[Range, Tag("<range>")]
     | Annotated[Levels, Tag("<levels>")]
     | Annotated[Choices, Tag("<choices>")]
+    | Annotated[Fixed, Tag("<value>")]
 )
-Values = Annotated[
+_Typed = Annotated[VariableKeys, Discriminator(type_of_variable)]
+ProblemVariable = Annotated[
+    _Typed, BeforeValidator(_from_short_form, _Typed | tuple[float, float] | float | str | bool)
+]
+"""A variable of a user's problem. Here a plain list is [low, high], and a bare value is fixed."""
+_TypedOrListed = Annotated[
     VariableKeys | Annotated[list[Any], Field(min_length=1), Tag("<list>")], Discriminator(type_of_variable)
 ]
-"""What tuning may give a setting. Here a plain list holds choices."""
+Values = Annotated[_TypedOrListed, BeforeValidator(_from_bare, _TypedOrListed | float | str | bool)]
+"""What tuning may give a setting. Here a plain list holds choices, and a bare value is fixed."""
 
 
-def listed_values(values: Levels | Choices | list[Any]) -> list[Any]:
-    """The levels or the choices themselves, not a copy."""
+def listed_values(values: Levels | Choices | Fixed | list[Any]) -> list[Any]:
+    """The levels or the choices themselves, not a copy; or a list of the fixed value."""
+    if isinstance(values, Fixed):
+        return [values.value]
     return (
         values
         if isinstance(values, list)
@@ -98,34 +187,48 @@ def as_variable(values: Values) -> Variable:
     """The library's variable for what a study file gives."""
     if isinstance(values, list):
         return hinosf.Categorical(values)
+    when = values.model_dump(include={"when"}).get("when")
+    if isinstance(values, Fixed):
+        return spaces.Fixed(values.value, when=when)
     if not isinstance(values, Range):
         sort = hinosf.Ordinal if isinstance(values, Levels) else hinosf.Categorical
-        return sort(listed_values(values), when=values.when)
+        return sort(listed_values(values), when=when)
     if not values.integer:
-        return hinosf.Real(values.low, values.high, log=values.log, when=values.when)
+        return hinosf.Real(values.low, values.high, log=values.log, step=values.step, when=when)
     if not (values.low.is_integer() and values.high.is_integer()):
         raise InputError("takes whole numbers, so low and high must be whole")
-    return hinosf.Integer(int(values.low), int(values.high), log=values.log, when=values.when)
+    return hinosf.Integer(int(values.low), int(values.high), log=values.log, step=values.step, when=when)
 
 
 def as_box(variables: Mapping[str, Values]) -> Box:
     """The library's space of these variables. It raises InputError if their conditions do not fit."""
-    box = as_space({name: as_variable(values) for name, values in variables.items()})
+    try:
+        box = as_space({name: as_variable(values) for name, values in variables.items()})
+    except InputError as error:  # A study file has no key `bounds` here.
+        raise InputError(error.cause, key=None if error.key == "bounds" else error.key) from None
     assert isinstance(box, Box)
     return box
 
 
 def as_keys(variable: Variable) -> dict[str, Any]:
     """One of the library's variables as a study file would give it."""
-    when = {"when": {name: list(values) for name, values in variable.when.items()}} if variable.when else {}
+    tests = [
+        {name: asked if isinstance(asked, dict) else list(asked) for name, asked in one.items()}
+        for one in alternatives(variable.when)
+    ]
+    when = {"when": tests if tests[1:] else tests[0]} if tests else {}
+    if isinstance(variable, spaces.Fixed):
+        return {"value": variable.value} | when
     if isinstance(variable, hinosf.Ordinal | hinosf.Categorical):
         return {"levels" if isinstance(variable, hinosf.Ordinal) else "choices": list(variable.values)} | when
-    whole = isinstance(variable, hinosf.Integer)
-    return {"low": variable.low, "high": variable.high, "log": variable.log, "integer": whole} | when
+    whole, step = isinstance(variable, hinosf.Integer), {"step": variable.step} if variable.step else {}
+    return {"low": variable.low, "high": variable.high, "log": variable.log, "integer": whole} | step | when
 
 
 def is_same(a: Any, b: Any) -> bool:
-    """Whether two values of a setting are equal. Unlike in Python, true is not 1."""
+    """Whether two values of a setting are equal, but for rounding. Unlike in Python, true is not 1."""
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=1e-14)
     return bool(a == b) and isinstance(a, bool) == isinstance(b, bool)
 
 
@@ -136,13 +239,19 @@ def is_among(value: Any, values: Any) -> bool:
     return any(is_same(value, other) for other in values)
 
 
+def nearest(values: Range, number: float) -> float:
+    """The value of a range that is nearest to a number inside it."""
+    if not values.step:
+        return round(number) if values.integer else number
+    box = as_box({"": values.model_copy(update={"when": None})})
+    return box.value(0, min(round(box.place(0, number)), box.high[0]))
+
+
+def on_step(values: Range, number: float) -> bool:
+    """Whether a number inside a range is one of its values."""
+    return math.isclose(nearest(values, number), number, rel_tol=1e-14)
+
+
 def present(settings: Mapping[str, Any], space: Mapping[str, Values]) -> dict[str, Any]:
     """The settings without those whose `when` is not met."""
-
-    def is_present(name: str) -> bool:
-        conditions = getattr(space.get(name), "when", None) or {}
-        return name in settings and all(
-            is_present(other) and is_among(settings[other], values) for other, values in conditions.items()
-        )
-
-    return {name: value for name, value in settings.items() if is_present(name)}
+    return as_box(space).without_absent(settings)

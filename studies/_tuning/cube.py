@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import hinosf
-from studies._model.variables import Values, as_variable, is_same
+from hinosf.spaces import Box
 
 _ABSENT = 0.5  # What keeps a setting out has a coordinate of its own, so this one need not differ.
 _UNKNOWN = 2.5  # For a start whose value the program chooses: far from every other.
@@ -19,18 +19,13 @@ _STEP_FACTORS = (0.4, 1.0, 2.5)  # The width of a valley is not known, so steps 
 class _Axis:
     """One setting's coordinate. Whole and listed values each get a stretch of it, and stand at its middle."""
 
-    def __init__(self, values: Values) -> None:
-        self.variable = variable = as_variable(values)
-        self._is_real = isinstance(variable, hinosf.Real)
-        if isinstance(variable, hinosf.Real | hinosf.Integer):
-            self._listed, self._low, self._high, self._log = None, variable.low, variable.high, variable.log
-        else:
-            self._listed, self._low, self._high, self._log = (
-                variable.values,
-                0,
-                len(variable.values) - 1,
-                False,
-            )
+    def __init__(self, box: Box, i: int) -> None:
+        self._box, self._i, variable = box, i, box.variables[i]
+        self._is_real = isinstance(variable, hinosf.Real) and not variable.step
+        self._log = getattr(variable, "log", False)
+        self._low, self._high = box.low.item(i), box.high.item(i)
+        if isinstance(variable, hinosf.Real) and self._is_real:
+            self._low, self._high = variable.low, variable.high
         margin = 0.0 if self._is_real else 0.5
         ends = self._warped(np.array([self._low - margin, self._high + margin]))
         self._start, self._span = ends[0], (ends[1] - ends[0]) or 1.0
@@ -55,28 +50,30 @@ class _Axis:
         number = float(self._numbers(np.array(coordinate)))
         if self._is_real:  # Without the digits that only come from rounding errors.
             return float(min(max(float(f"{number:.10g}"), self._low), self._high))
-        return int(number) if self._listed is None else self._listed[int(number)]
+        return self._box.value(self._i, number)
+
+    def places(self, coordinates: np.ndarray) -> np.ndarray:
+        """The box's own coordinates for these, and NaN for a value that is not known."""
+        numbers = self._numbers(coordinates)
+        return np.where(coordinates == _UNKNOWN, np.nan, self._warped(numbers) if self._is_real else numbers)
 
     def coordinate(self, value: Any) -> float:
-        if self._listed is not None:
-            value = next((i for i, listed in enumerate(self._listed) if is_same(listed, value)), None)
-        if not isinstance(value, int | float):
+        if not isinstance(value, int | float) and not hasattr(self._box.variables[self._i], "values"):
+            return _UNKNOWN
+        try:
+            value = value if self._is_real else self._box.place(self._i, value)
+        except ValueError:
             return _UNKNOWN
         return float(np.clip(self._coordinates(np.array(float(value))), 1 - _UNKNOWN, _UNKNOWN))
 
 
 class Cube:
-    """Maps settings to rows of coordinates from 0 to 1, and back. `space` lists parents first."""
+    """Maps settings to rows of coordinates from 0 to 1, and back. A setting's place is as in the box."""
 
-    def __init__(self, space: Mapping[str, Values]) -> None:
-        self._axes = {name: _Axis(values) for name, values in space.items()}
-        variables = [axis.variable for axis in self._axes.values()]
-        self.categorical = np.array([isinstance(variable, hinosf.Categorical) for variable in variables])
-        self._conditions = [
-            (i, list(space).index(parent), [self._axes[parent].coordinate(value) for value in values])
-            for i, variable in enumerate(variables)
-            for parent, values in (variable.when or {}).items()
-        ]
+    def __init__(self, box: Box) -> None:
+        self._box = box
+        self._axes = {name: _Axis(box, i) for i, name in enumerate(box.names or ())}
+        self.categorical = box.categorical
 
     def point(self, params: Mapping[str, Any], missing: float = _ABSENT) -> np.ndarray:
         row = [
@@ -122,7 +119,8 @@ class Cube:
         return np.where(self._present(snapped), snapped, _ABSENT)
 
     def _present(self, points: np.ndarray) -> np.ndarray:
-        present = np.ones(points.shape, bool)
-        for child, parent, allowed in self._conditions:
-            present[:, child] &= present[:, parent] & (points[:, parent, None] == allowed).any(axis=1)
-        return present
+        if not self._box.conditions:
+            return np.ones(points.shape, bool)
+        columns = zip(self._axes.values(), points.T, strict=True)
+        cells = np.column_stack([axis.places(column) for axis, column in columns])
+        return np.array([self._box.present(cell) for cell in cells]).reshape(points.shape)

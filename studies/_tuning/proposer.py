@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from studies._model.seeds import derived_seed
 from studies._model.study import Study, trial_label
-from studies._model.variables import Levels, Range, Values, is_same, listed_values
+from studies._model.variables import Levels, Range, Values, is_same, listed_values, nearest
 from studies._record.journal import writing
 from studies._tuning.space import Params, SearchSpace
 from studies._tuning.trials import Trial
@@ -39,9 +39,11 @@ def _distribution(values: Values) -> BaseDistribution:
         return IntDistribution(0, len(values.levels) - 1)
     if not isinstance(values, Range):
         return CategoricalDistribution([_for_optuna(values, value) for value in listed_values(values)])
+    step = None if values.log else values.step  # Optuna has no steps on a log scale.
+    high = nearest(values, values.high)
     if values.integer:
-        return IntDistribution(int(values.low), int(values.high), log=values.log)
-    return FloatDistribution(values.low, values.high, log=values.log)
+        return IntDistribution(int(values.low), int(high), log=values.log, step=int(step or 1))
+    return FloatDistribution(values.low, high, log=values.log, step=step)
 
 
 def _for_optuna(values: Values, value: Any) -> Any:
@@ -128,9 +130,8 @@ class Proposer:
         if not isinstance(values, Range):
             choices = [_for_optuna(values, value) for value in listed_values(values)]
             return listed_values(values)[choices.index(trial.suggest_categorical(name, choices))]
-        if values.integer:
-            return trial.suggest_int(name, int(values.low), int(values.high), log=values.log)
-        return trial.suggest_float(name, values.low, values.high, log=values.log)
+        suggest: Any = trial.suggest_int if values.integer else trial.suggest_float
+        return nearest(values, suggest(name, **vars(self._distributions[name])))
 
     def _store(self, trial: Trial, told: FrozenTrial) -> None:
         """Copy a trial to the storage that optuna-dashboard opens."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hinosf import InputError
+from hinosf.spaces import alternatives
 from studies._file.variants import (
     check_variant,
     full_settings,
@@ -17,7 +18,7 @@ from studies._file.variants import (
     representatives,
 )
 from studies._model.study import ALGORITHM, Study, Variant
-from studies._model.variables import Range, Values, is_among, listed_values, present
+from studies._model.variables import Range, Values, as_box, is_among, listed_values, nearest, on_step
 from studies._tuning.cube import Cube
 
 Params = dict[str, Any]
@@ -33,7 +34,9 @@ def _suggestion_order(values: Values) -> int:
 
 def _parents_first(space: dict[str, Values]) -> dict[str, Values]:
     names = sorted(space, key=lambda name: _suggestion_order(space[name]))
-    parents = {name: list(getattr(space[name], "when", None) or ()) for name in names}
+    parents = {
+        name: [it for one in alternatives(getattr(space[name], "when", None)) for it in one] for name in names
+    }
     return {name: space[name] for name in graphlib.TopologicalSorter(parents).static_order()}
 
 
@@ -45,19 +48,20 @@ class SearchSpace:
         self._tune, self._start, self._files = study.tune, study.variants[0], study.files
         self._specs = representatives(study.all_problems)
         self.values = _parents_first(study.tune.space)
-        self.cube = Cube(self.values)
+        box = as_box(self.values)
+        self.cube, self._present = Cube(box), box.without_absent
 
     def given(self, params: Params) -> dict[str, Any]:
         """The starting settings with these changes, without those whose conditions are no longer met."""
         given = on_top(self._start.given, params)
-        kept = present(self.starting_params() | given, self.values)
+        kept = self._present(self.starting_params() | given)
         return {name: value for name, value in given.items() if name in kept}
 
     def variant(self, label: str, params: Params) -> Variant | None:
         """The variant with these changes, or None if they are forbidden or do not go together."""
         variant = self._built(label, params)
         if variant and self._tune.forbidden:
-            settings = present(full_settings(variant, self._specs[0]), self.values)
+            settings = self._present(full_settings(variant, self._specs[0]))
             if any(self._tune.matches(combination, settings) for combination in self._tune.forbidden):
                 return None
         return variant
@@ -75,7 +79,7 @@ class SearchSpace:
         each = [full_settings(self._start, spec) for spec in self._specs]
         known = (name for name in self.values if name in each[0])
         shared = {name: each[0][name] for name in known if all(one[name] == each[0][name] for one in each)}
-        return present(shared, self.values)
+        return self._present(shared)
 
     def starting_params(self) -> Params:
         """Without those settings whose default differs from one problem to another."""
@@ -85,13 +89,13 @@ class SearchSpace:
         values = self.values[name]
         if not isinstance(values, Range):
             return is_among(value, listed_values(values))
-        return is_among(value, values) and not (values.integer and value % 1)
+        return is_among(value, values) and on_step(values, value)
 
     def chosen(self, choose: Callable[[str], Any]) -> Params:
         """The value that `choose` gives for each setting that is present, and has an effect."""
         params: Params = {}
         for name in self.values:
-            if name in present(params | {name: None}, self.values) and self._has_effect(name, params):
+            if name in self._present(params | {name: None}) and self._has_effect(name, params):
                 params[name] = choose(name)
         return params
 
@@ -107,7 +111,7 @@ class SearchSpace:
         for later in names[names.index(name) + 1 :]:
             values = self.values[later]
             if isinstance(values, Range):
-                tries.append({later: int(values.high) if values.integer else values.high})
+                tries.append({later: nearest(values, values.high)})
             else:
                 tries += [{later: value} for value in listed_values(values)]
         variants = (self._built("", chosen | other) for other in tries)

@@ -6,11 +6,13 @@ import numbers
 import shlex
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hinosf import Evaluation
 from studies._model.command import words_to_run
 from studies._model.study import ProblemSpec
 from studies._solvers.algorithm import Instance
@@ -36,6 +38,8 @@ class UserInstance(Instance):
 
     def measure(self, settings: dict[str, Any], seed: int, cutoff: float | None) -> float:
         instance = self._keys["instance"]
+        if self._is_command and instance in self._spec.inputs and instance.startswith("-"):
+            instance = f"./{instance}"  # Or the program would take the file for an option.
         given: Any = {"settings": settings, "instance": instance, "seed": seed}
         try:
             if self._is_command:
@@ -54,7 +58,7 @@ class UserInstance(Instance):
         if self._spec.is_timed:
             return ended.seconds
         try:
-            return _number(ended.answer())
+            return _number(replace(ended, stdout=_without_time(ended.stdout)).answer())
         except FailureError as error:
             raise FailureError(replace(error.failure, details=ended.stderr)) from None
 
@@ -76,8 +80,19 @@ class UserInstance(Instance):
         return self._spec.target or self._code.load(self._keys["algorithm"])
 
 
+def _without_time(stdout: str) -> str:
+    """The cost alone, if the last line has a cost and then a time, as irace's target runners print them."""
+    with suppress(ValueError):
+        cost, seconds = stdout.strip().rpartition("\n")[2].split()
+        if float(seconds) >= 0:
+            return f"{float(cost)}\n"
+    return stdout
+
+
 def _number(answer: Any) -> float:
     value = answer.get("value") if isinstance(answer, Mapping) else answer
+    if isinstance(value, Evaluation):
+        answer = value = value.value
     if isinstance(value, np.ndarray) and value.size == 1 and not np.ma.is_masked(value):
         value = value.item()
     if not isinstance(value, numbers.Real) or not math.isfinite(value):

@@ -107,3 +107,126 @@ def test_a_response_surface_finds_choices_that_only_help_together():
         return np.median([hinosf.minimize(bowl, space, seed=seed, **keywords).nfev for seed in range(1, 8)])
 
     assert evaluations(surrogate=True) < 0.7 * evaluations(surrogate=False)
+
+
+def points_tried(space, cost=lambda point: 0.0, **options):
+    tried = []
+    minimize(lambda point: tried.append(point) or cost(point), space, seed=1, **options)
+    return tried
+
+
+@pytest.mark.parametrize(
+    ("variable", "values"),
+    [
+        (Real(0, 0.7, step=0.1), [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]),
+        (Real(-0.3, 0.25, step=0.15), [-0.3, -0.15, 0.0, 0.15]),
+        (Real(0, 3 * 0.7, step=0.7), [0.0, 0.7, 1.4, 2.1]),
+        (Real(0, 1, step=1 / 3), [0.0, 1 / 3, 2 / 3, 1.0]),
+        (Real(1e-7, 4e-7, step=1e-7, log=True), [1e-7, 2e-7, 3e-7, 4e-7]),
+        (Integer(3, 20, step=8), [3, 11, 19]),
+    ],
+)
+def test_a_step_gives_exact_decimals_and_each_of_them_once(variable, values):
+    tried = [it["a"] for it in points_tried({"a": variable}, deterministic=True, max_evaluations=100)]
+    assert repr(sorted(tried)) == repr(values)
+
+
+def test_a_start_is_taken_within_rounding_of_a_step_or_a_level_but_not_between():
+    levels = np.arange(-1, 1.01, 0.1)
+    space = {"a": Real(0, 1, step=0.1), "b": Ordinal(levels), "c": Ordinal(levels)}
+    first = points_tried(space, x0={"a": 0.1 + 0.2, "b": 0.3, "c": 0}, max_evaluations=5)[0]
+    assert first == {"a": 0.3, "b": levels[13], "c": levels[10]}
+    with pytest.raises(InputError, match=r"between the steps 0\.3 and 0\.4"):
+        minimize(len, space, x0=first | {"a": 0.33})
+    with pytest.raises(InputError, match="not one of"):
+        minimize(len, space, x0=first | {"b": 0.3001})
+
+
+def test_a_bare_value_is_passed_on_and_is_in_the_answer():
+    fixed = {"ribs": 4, "alloy": "6061", "welded": True}
+    result = minimize(
+        lambda a, ribs, alloy, welded: (a - ribs) ** 2 + (alloy != "6061") + (welded is not True),
+        {"a": (0, 9)} | fixed,
+        x0={"a": 1},
+        max_evaluations=40,
+        keep_evaluations=True,
+        seed=1,
+    )
+    assert result.fun < 1e-12 and repr(result.x) == repr({"a": result.x["a"]} | fixed)
+    assert set(result.evaluations["alloy"]) == {"6061"}
+
+
+def test_fixed_variables_cost_the_search_no_evaluations():
+    def needed(fixed):
+        space = {"a": (-5, 5), "b": (-5, 5)} | fixed
+        cost = lambda it: (it["a"] - 1) ** 2 + 10 * (it["b"] - it["a"] ** 2) ** 2  # noqa: E731
+        runs = (minimize(cost, space, target=1e-8, max_evaluations=2000, seed=seed) for seed in range(9))
+        return np.median([run.nfev for run in runs])
+
+    assert needed({f"f{i}": [7, "text"][i % 2] for i in range(30)}) <= 1.25 * needed({})
+
+
+@pytest.mark.parametrize(
+    ("when", "holds"),
+    [
+        ({"wall": {"low": 5, "high": 7}}, lambda it: 5 <= it["wall"] <= 7),
+        ({"rate": {"high": 0.01}}, lambda it: it["rate"] <= 0.01),
+        ({"rate": Real(0.01, 0.1)}, lambda it: 0.01 <= it["rate"] <= 0.1),
+        (
+            {"gauge": {"low": 1}, "wall": [1.5, 2, 9]},
+            lambda it: it["gauge"] >= 1 and it["wall"] in (1.5, 2, 9),
+        ),
+        ([{"gauge": 2}, {"inner": {"low": 0.5}}], lambda it: it["gauge"] == 2 or it.get("inner", 0) >= 0.5),
+    ],
+)
+def test_a_condition_may_be_a_range_and_a_list_means_or(when, holds):
+    space = {
+        "gap": Real(0, 1, when=when),
+        "inner": Real(0, 1, when={"wall": {"low": 4}}),
+        "wall": Real(1, 9, step=0.5),
+        "rate": Real(1e-4, 1, log=True),
+        "gauge": Ordinal([0.8, 1, 2]),
+    }
+    tried = points_tried(space, max_evaluations=600, preset="paper-2021")
+    assert {("gap" in it, holds(it)) for it in tried} == {(True, True), (False, False)}
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: Real(0, 1, step=0), "above 0"),
+        (lambda: Real(0, 1, step=2), "longer than the range"),
+        (lambda: Real(0, math.inf, step=1), "too many steps"),
+        (lambda: Integer(0, 9, step=0.5), "must be whole"),
+        (lambda: {"a": 1, "b": "x"}, "every variable is fixed"),
+        (lambda: {"a": (0, 1), "b": Real(0, 1, when={"a": (0, 0.5)})}, "give a range"),
+        (lambda: {"a": Integer(0, 9), "b": Real(0, 1, when={"a": Real(1.2, 1.8)})}, "never is"),
+        (lambda: hinosf.Permutation(10**9), "may have a size of"),
+        (lambda: hinosf.Binary(10**9), "may have a size of"),
+    ],
+)
+def test_a_step_a_condition_or_a_size_that_cannot_work_is_refused(make, words):
+    with pytest.raises(InputError, match=words):
+        minimize(len, make())
+
+
+def test_thousands_of_choices_are_neither_compared_in_pairs_nor_all_modelled(monkeypatch):
+    from hinosf._searches import local_model
+
+    class Name(str):
+        comparisons = 0
+        __hash__ = str.__hash__
+
+        def __eq__(self, other):
+            Name.comparisons += 1
+            return str.__eq__(self, other)
+
+    widths, fit = [], local_model.LocalModel.__init__
+    monkeypatch.setattr(
+        local_model.LocalModel, "__init__", lambda *given: widths.append(given[1].shape[1]) or fit(*given)
+    )
+    space = {"c": Categorical([Name(i) for i in range(3000)]), "u": Real(0, 1)}
+    result = minimize(
+        lambda c, u: int(c) * 7919 % 3000 / 3000 + (u - 0.3) ** 2, space, max_evaluations=40, seed=1
+    )
+    assert Name.comparisons < 10_000 and max(widths) < 60 and result.fun < 0.2
