@@ -4,18 +4,17 @@ The frame has a column for each variable (x0, x1 and so on, if they have no name
 `constraints.NAME` for each constraint, the other outputs, and `failure` if any evaluation failed.
 """
 
-import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._errors import InputError
-from hinosf.problem import Evaluation, Evaluations, Limits, Problem
+from hinosf.io.known import KnownReader
+from hinosf.io.outputs import CONSTRAINT
+from hinosf.problem import Evaluations, Limits, Problem
 from hinosf.spaces import Space
 
-_CONSTRAINT = "constraints."
 _RESERVED = ("value", "violation", "failure")
 
 
@@ -47,7 +46,7 @@ class EvaluationTable:
     def add(self, points: Array, batch: Evaluations, limits: Limits | None, constraints: Any) -> None:
         """Keep a batch, with the constraints as they were reported."""
         self._cells.append(points.copy())
-        names = [f"{_CONSTRAINT}{name}" for name in limits.names] if limits else []
+        names = [f"{CONSTRAINT}{name}" for name in limits.names] if limits else []
         taken = {*_variable_columns(self._space), *_RESERVED, *names}
         for i, (value, violation) in enumerate(
             zip(batch.values.tolist(), batch.violations.tolist(), strict=True)
@@ -71,55 +70,16 @@ class EvaluationTable:
 
 
 def read_known(known: Any, space: Space, problem: Problem | None) -> Known | None:
-    """The cells and evaluations of `(points, values)`, or of a frame like `result.evaluations`."""
+    """The cells and evaluations of a file, a frame like `result.evaluations`, or `(points, values)`."""
     if known is None:
         return None
-    if hasattr(known, "columns"):
-        points, values = _from_frame(known, space)
-    elif isinstance(known, tuple | list) and len(known) == 2 and all(map(np.iterable, known)):
-        points = known[0].to_dict("records") if space.names and hasattr(known[0], "columns") else known[0]
-        points, values = list(getattr(points, "values", points)), list(known[1])
-    else:
-        raise InputError(
-            f"expected (points, values) or an earlier result.evaluations, got {known!r:.80}", key="known"
-        )
-    if len(points) != len(values):
-        raise InputError(f"has {len(points)} points but {len(values)} values", key="known")
-    if not points:
+    try:
+        rows = KnownReader(space, bool(problem and problem.maximize)).read(known)
+    except InputError as error:
+        raise InputError(error.cause, error.path, error.line, error.key or "known") from None
+    if not rows.cells:
         return None
-    cells = np.array([space.encode(_present(x), f"known point {i}") for i, x in enumerate(points)])
-    batch = Evaluations.of(values)
-    judged = "violation" in getattr(known, "columns", ())
-    if not judged and (complete := getattr(problem, "add_separate_constraints", None)):
+    cells, batch = np.array(rows.cells), Evaluations.of(rows.evaluations)
+    if not rows.judged and (complete := getattr(problem, "add_separate_constraints", None)):
         complete(cells, batch)
-    return Known(cells, batch, judged)
-
-
-def _present(point: Any) -> Any:
-    """A table has NaN where a variable was absent."""
-    if not isinstance(point, Mapping):
-        return point
-    return {name: it for name, it in point.items() if not (isinstance(it, float) and math.isnan(it))}
-
-
-def _from_frame(frame: Any, space: Space) -> tuple[list[Any], list[Any]]:
-    columns = _variable_columns(space)
-    for name in [*columns, "value"]:
-        if name not in frame.columns:
-            raise InputError(f"has no column {name!r}", key="known")
-    points, values = [], []
-    for row in frame.to_dict("records"):
-        x = [row[column] for column in columns]
-        points.append(dict(zip(space.names, x, strict=True)) if space.names else x)
-        named = {
-            str(key).removeprefix(_CONSTRAINT): it
-            for key, it in row.items()
-            if str(key).startswith(_CONSTRAINT)
-        }
-        constraints = {int(name) if name.isdecimal() else name: it for name, it in named.items()}
-        given = Evaluation.of({"value": row["value"], "constraints": constraints})
-        violation = float(row.get("violation", given.violation))
-        values.append(
-            Evaluation(given.value, math.inf if math.isnan(violation) else violation, given.constraints)
-        )
-    return points, values
+    return Known(cells, batch, rows.judged)

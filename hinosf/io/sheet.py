@@ -1,33 +1,38 @@
-"""A sheet of cells and its numbers, as spreadsheets in any country save them."""
+"""A sheet of cells, and how a text is split into one."""
 
 import csv
 import io
+import itertools
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from hinosf.io import numerals
+from hinosf.io.columns import Columns
 from hinosf.io.source import InputFile
 
+SPACES = " "
+"""The delimiter of a table whose cells stand between any spaces and tabs."""
 _DELIMITERS = "\t;|,"
-_GROUPING = re.compile(r"(?<=\d)[ '\u202f\u2019](?=\d{3}(?!\d))")
-_NUMERIC = re.compile(r"[-+]?(?=[.,]?\d)[\d.,]+(?:[eE][-+]?\d+)?")
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-"""A number whose mark could be a decimal mark or a thousands separator."""
-_WITH_UNIT = re.compile(r"(.{0,40}?\d) ?([^\W\d_]{1,8}(?:/[a-z]+)?\^?[23\u00b2\u00b3]?)\.?")
-_GROUPED = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
-}
+_COMMENT = re.compile(r"(?m)^ *[#%]+ *(.*)$")
+_WORD = re.compile(r'"([^"]*)"|([^\s()]\S*(?: [(\[][^\s\d()][^\s()]*[)\]](?!\S))?)')
+"""A cell between spaces: quoted text, or a word with its unit, as in "mass (kg)"."""
 _SAMPLE = 200_000
 """Characters that decide the delimiter."""
 _MAX_SPARSENESS = 10
 """Rows are padded to one width, which may multiply the number of cells by this much at most."""
+_ROWS_NAMED = 8
 
 
-class NumberCell(str):
-    """A number that a workbook holds as a number, so that its point is certainly a decimal point."""
+class _Missing(str):
+    """The type of `MISSING`."""
+
+
+MISSING = _Missing()
+"""An empty cell beyond the end of its line."""
 
 
 class Row(NamedTuple):
@@ -42,83 +47,110 @@ class Row(NamedTuple):
 
 
 class Sheet:
-    """A CSV file or one sheet of a workbook: rows of one width, without empty rows and columns."""
+    """A table in a text, or one sheet of a workbook: rows of one width, without empty rows and columns."""
 
-    def __init__(self, source: InputFile, rows: list[Row], delimiter: str = ",") -> None:
-        self.source, self.delimiter, self.name = source, delimiter, source.sheet or ""
+    def __init__(
+        self, source: InputFile, rows: list[Row], delimiter: str = ",", hidden: Collection[int] = ()
+    ) -> None:
+        self.source, self.delimiter, self.name, self._hidden = source, delimiter, source.sheet or "", hidden
         rows = [row for row in rows if any(row.cells)]
         used = sorted({i for row in rows for i, cell in enumerate(row.cells) if cell})
         if len(rows) * len(used) > _MAX_SPARSENESS * (sum(len(row.cells) for row in rows) + 10_000):
             raise source.error("this is not a table: its rows differ widely in length")
-        self.rows = [Row(line, [cells[i] if i < len(cells) else "" for i in used]) for line, cells in rows]
+        padding = MISSING if source.workbook is None else ""
+        self.rows = [
+            Row(line, [cells[i] if i < len(cells) else padding for i in used]) for line, cells in rows
+        ]
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The mark that the file's unambiguous numbers use, if they agree."""
-        cells = (cell for row in self.rows for cell in row.cells if not isinstance(cell, NumberCell))
-        marks = {_own_mark(_GROUPING.sub("", split_unit(cell)[0])) for cell in cells} - {None}
-        return marks.pop() if len(marks) == 1 else None
+    def decimal_mark(self) -> str | None:
+        """The mark that the sheet's unambiguous numbers use, if they agree."""
+        return numerals.decimal_mark(cell for row in self.rows for cell in row.cells)
 
     def number(self, cell: str, line: int, what: str) -> float:
-        """The cell's number, whichever decimal mark and thousands separator the sheet uses."""
-        if cell.isdecimal() or isinstance(cell, NumberCell):
-            return self.source.number(cell, line, what)
-        word = _GROUPING.sub("", cell).replace("\u2212", "-")
-        if not _NUMERIC.fullmatch(word):
+        """The number in a cell of an instance, which must be finite and within the limit on size."""
+        if not (cell.isdecimal() or isinstance(cell, numerals.NumberCell)):
+            return self.source.bounded(self.any_number(cell, line, what), cell, line, what)
+        return self.source.number(cell, line, what)
+
+    def any_number(self, cell: str, line: int, what: str) -> float:
+        """The number in a cell, whichever decimal mark and thousands separator the sheet uses."""
+        if not numerals.is_float(cell):
             raise self.source.error(f"expected {what}, got {cell[:40]!r}", line)
-        mark = _own_mark(word) or "."
-        if _EITHER.fullmatch(word):
-            usual = "," if self.delimiter == ";" else "."
-            if self._decimal_mark is None and usual not in word:
-                whole, fraction = word[:-4] + word[-3:], word[:-4] + usual + word[-3:]
-                cause = f"write {whole} if it is a whole number, or {fraction} if it has decimals"
-                raise self.source.error(f"{cell} is ambiguous; {cause}", line)
-            mark = self._decimal_mark or usual
-        if _GROUPED[mark].fullmatch(word):
-            word = word.replace("," if mark == "." else ".", "")
-        return self.source.number(word.replace(mark, "."), line, what)
+        if not numerals.is_ambiguous(cell):
+            return numerals.number(cell)
+        usual = "," if self.delimiter == ";" else "."
+        if self.decimal_mark is None and usual not in cell:
+            whole, fraction = cell[:-4] + cell[-3:], cell[:-4] + usual + cell[-3:]
+            cause = f"write {whole} if it is a whole number, or {fraction} if it has decimals"
+            raise self.source.error(f"{cell} is ambiguous; {cause}", line)
+        return numerals.number(cell, self.decimal_mark or usual)
+
+    def warn_hidden(self) -> None:
+        """Name the rows that a workbook hides or filters out, since they are read like the others."""
+        if rows := [row for row in self.rows if row.line in self._hidden]:
+            names = ", ".join(f"{row.line} ({row.filled[0][:40]})" for row in rows[:_ROWS_NAMED])
+            more = f" and {len(rows) - _ROWS_NAMED:,} more" * (len(rows) > _ROWS_NAMED)
+            self.source.warn(f"these rows are hidden, and are used all the same: {names}{more}", rows[0].line)
 
 
-def from_csv(source: InputFile) -> Sheet:
-    """Split a text into cells. A comment starts with "# ", so that an order may be named "#12"."""
-    text, delimiter = unicodedata.normalize("NFC", source.text), _delimiter(source.text[:_SAMPLE])
-    for comment in re.finditer(r"(?m)^#+ .*$", text):
-        if any(is_number(cell.strip()) for cell in comment[0].split(delimiter)[1:]):
-            line = text.count("\n", 0, comment.start()) + 1
-            source.warn(f"{comment[0][:40]!r} starts with '# ', so it is a comment and is not used", line)
+def from_csv(source: InputFile, most: int | None = None) -> Sheet:
+    """Split a text into cells, up to `most` rows. A comment starts with "# ", so "#12" may be a name."""
+    delimiter = _delimiter(source.text[:_SAMPLE])
+    return Sheet(source, list(itertools.islice(_csv_rows(source, delimiter), most)), delimiter)
+
+
+def from_text(source: InputFile, names: Sequence[str]) -> Sheet:
+    """Split a text that should have cells with these `names`: as CSV, or at spaces if that finds more.
+
+    The names may stand in a comment, as gnuplot, NumPy, OpenFOAM and Dakota write their headings.
+    """
+    first = re.compile(re.escape(names[0]), re.IGNORECASE)
+
+    def uncommented(comment: re.Match[str]) -> str:
+        words = re.split(rf"[\s{_DELIMITERS}]", comment[1])
+        is_header = first.search(comment[1]) and not any(map(numerals.is_number, words))
+        return comment[1] if is_header and comment[1][0] not in ",;|" else comment[0]
+
+    def found(sheet: Sheet) -> int:
+        texts = {cell for row in sheet.rows for cell in row.cells if not cell[:1].isdigit()}
+        has_numbers = any(numerals.is_float(cell) for row in sheet.rows for cell in row.cells)
+        return sum(map(Columns(list(texts)).has, names)) + has_numbers
+
+    source = source.with_text(_COMMENT.sub(uncommented, source.text))
+    sheet = from_csv(source)
+    if (count := found(sheet)) > len(names):
+        return sheet
+    rows = [Row(line, _words(text)) for line, text in source.lines() if not re.match(r"#+( |$)", text)]
+    spaced = Sheet(source, rows, SPACES)
+    return spaced if found(spaced) > count else sheet
+
+
+def _words(line: str) -> list[str]:
+    """The cells of a line that spaces separate. The brackets round a vector's numbers are dropped."""
+    if not any(mark in line for mark in '"(['):
+        return line.split()
+    words = [quoted or word for quoted, word in _WORD.findall(line)]
+    return [word.rstrip(")") if "(" not in word else word for word in words]
+
+
+def _csv_rows(source: InputFile, delimiter: str) -> Iterator[Row]:
+    text = unicodedata.normalize("NFC", source.text)
+    for line, comment in source.lines() if "# " in text else ():
+        cells = comment.split(delimiter)[1:] if re.match("#+ ", comment) else ()
+        if any(numerals.is_number(cell.strip()) for cell in cells):
+            source.warn(f"{comment[:40]!r} starts with '# ', so it is a comment and is not used", line)
     text = re.sub(r"(?mi)^(?:#+(?: .*)?|sep=.)$", "", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 1
+    reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
     try:
         for cells in reader:
             # A quote that is never closed swallows the rows after it.
-            if any(cell.count("\n") and cell.count(delimiter) > cell.count("\n") for cell in cells):
+            if any("\n" in cell and cell.count(delimiter) > cell.count("\n") for cell in cells):
                 source.warn("a quoted cell runs over several lines; is its closing quote missing?", line)
-            rows.append(Row(line, [cell.strip() for cell in cells]))
+            yield Row(line, [cell.strip() for cell in cells])
             line = reader.line_num + 1
     except csv.Error as error:
         raise source.error(f"this is not CSV: {error}", reader.line_num) from None
-    return Sheet(source, rows, delimiter)
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(_GROUPING.sub("", cell)))
-
-
-def split_unit(cell: str) -> tuple[str, str]:
-    """The number and the unit of a cell such as "5 mm". Any other cell is returned whole, with ""."""
-    match = _WITH_UNIT.fullmatch(cell)
-    return (match[1], match[2]) if match and not is_number(cell) and is_number(match[1]) else (cell, "")
-
-
-def _own_mark(word: str) -> str | None:
-    """The decimal mark that a number shows by itself: none for 12 or 1,234."""
-    if word.isdecimal() or not _NUMERIC.fullmatch(word) or _EITHER.fullmatch(word):
-        return None
-    last = max(".,", key=word.rfind)
-    if word.count(last) > 1:
-        return "," if last == "." else "."
-    return last if last in word else None
 
 
 def _delimiter(start: str) -> str:

@@ -1,7 +1,9 @@
-"""An instance file's text, and its numbers, read so that an error can name the line of a mistake."""
+"""A file's text, and its numbers, read so that an error can name the line of a mistake."""
 
 import math
 import re
+import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from hinosf._errors import InputError, InputWarning, unknown
-from hinosf.io.text import ZIP_START, decode, read_bytes
+from hinosf.io.numerals import plain_number
+from hinosf.io.text import MAX_BYTES, ZIP_START, decode, read_bytes
 
 MAX_COUNT = 20_000_000
 """The most rows, columns, items, vertices or edges that a file may declare."""
@@ -19,6 +22,9 @@ MAX_NUMBER = 1e15
 """Whole numbers stay exact in floating point up to about nine times this."""
 _NEGLIGIBLE = 1e-100
 """Smaller numbers are read as zero: dividing by them would overflow."""
+
+_MAX_WARNINGS = 20
+"""A file with a flaw on every row must not bury the answer."""
 
 _COMMENT = re.compile(r"(?:#|%|//).*")
 _SPACE = re.compile(r"\s")
@@ -28,13 +34,13 @@ _BLOCK = 2**20
 
 @dataclass(frozen=True)
 class InputFile:
-    """The text of an instance file, or of a part of it, with what an error needs to name a line."""
+    """The text of a file, or of a part of it, with what an error needs to name a line."""
 
     path: str | PathLike[str]
     text: str
     first_line: int = 1
     warnings: list[InputWarning] = field(default_factory=list)
-    """Shared by all parts of the file. `load` issues them once the whole file has been accepted."""
+    """Shared by all parts of the file. They are issued once the whole file has been accepted."""
     workbook: bytes | None = None
     """The content of an .xlsx file, which has no `text`."""
     sheet: str | None = None
@@ -52,6 +58,12 @@ class InputFile:
     def warn(self, cause: str, line: int | None = None) -> None:
         """Note that something in the file was left out, or was read in one of several possible ways."""
         self.warnings.append(InputWarning(self._on_sheet(cause), self.path, line))
+
+    def issue_warnings(self) -> None:
+        for warning in self.warnings[:_MAX_WARNINGS]:
+            warnings.warn(warning, stacklevel=3)
+        if more := self.warnings[_MAX_WARNINGS:]:
+            warnings.warn(InputWarning(f"{len(more):,} more warnings are not shown", self.path), stacklevel=3)
 
     def _on_sheet(self, cause: str) -> str:
         return cause if self.sheet is None else f"sheet {self.sheet!r}: {cause}"
@@ -91,9 +103,13 @@ class InputFile:
 
     def number(self, word: str, line: int | None, what: str = "a number") -> float:
         try:
-            value = float(word)
+            value = plain_number(word)
         except ValueError:
             value = math.nan
+        return value if _NEGLIGIBLE <= abs(value) <= MAX_NUMBER else self.bounded(value, word, line, what)
+
+    def bounded(self, value: float, word: str, line: int | None, what: str) -> float:
+        """The `value` of a word, if an instance may have it."""
         if math.isnan(value):
             raise self.error(f"expected {what}, got {word[:40]!r}", line)
         if abs(value) > MAX_NUMBER:
@@ -110,13 +126,18 @@ class InputFile:
         return int(value)
 
 
-def open_file(path: str | PathLike[str], encoding: str | None = None, workbooks: bool = False) -> InputFile:
-    """Read an instance file as text or, if `workbooks` are allowed and it is one, as a workbook."""
-    data = read_bytes(path)
+def open_file(
+    path: str | PathLike[str], encoding: str | None = None, workbooks: bool = False, lenient: bool = False
+) -> InputFile:
+    """Read a file as text or, if `workbooks` are allowed and it is one, as a workbook.
+
+    If `lenient`, as for a program's output, the file may be empty, of any size, and hold stray bytes.
+    """
+    data = read_bytes(path, sys.maxsize if lenient else MAX_BYTES)
     if workbooks and data.startswith(ZIP_START):
         return InputFile(path, "", workbook=data, encoding=encoding)
-    text = decode(data, path, encoding).replace("\N{NO-BREAK SPACE}", " ")
-    if not text or text.isspace():
+    text = decode(data, path, encoding, lenient).replace("\N{NO-BREAK SPACE}", " ")
+    if (not text or text.isspace()) and not lenient:
         raise InputError("the file is empty", path)
     return InputFile(path, text, encoding=encoding)
 
@@ -139,9 +160,8 @@ class Numbers:
             except ValueError:
                 block = np.array([math.nan])
             if not (np.abs(block) <= MAX_NUMBER).all():
-                for line, words in self.source.part(start, end).words():
-                    for word in words:
-                        self.source.number(word, line)
+                lines = self.source.part(start, end).words()
+                block = np.array([self.source.number(word, line) for line, words in lines for word in words])
             yield np.where(np.abs(block) >= _NEGLIGIBLE, block, 0.0)
             start = end
 

@@ -13,6 +13,8 @@ _BLOCK = 2**22
 # Short files do not hold enough words to tell code pages apart, so only one is considered.
 _CODE_PAGE = "cp1252"
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", _CODE_PAGE)
+_MARKED_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-32", _CODE_PAGE)
+"""Those that a few stray bytes cannot be mistaken for."""
 _DOS_END = "\x1a"
 ZIP_START = b"PK\x03\x04"
 _ARCHIVES = {
@@ -52,8 +54,11 @@ def read_bytes(path: str | PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
     return bytes(data)
 
 
-def decode(data: bytes, path: str | PathLike[str], encoding: str | None = None) -> str:
-    """The text that `data` holds. `path` names the file in errors and warnings."""
+def decode(data: bytes, path: str | PathLike[str], encoding: str | None = None, lenient: bool = False) -> str:
+    """The text that `data` holds. `path` names the file in errors and warnings.
+
+    If `lenient`, bytes that are no text, as in a solver's banner, do not cost the text around them.
+    """
     import chardet
 
     for start, what in _ARCHIVES.items():
@@ -61,22 +66,22 @@ def decode(data: bytes, path: str | PathLike[str], encoding: str | None = None) 
             raise InputError(f"this is {what}", path)
     taken = encoding
     if taken is None:
-        sample = data.removesuffix(_DOS_END.encode())
-        taken = chardet.detect(
-            sample, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False
-        )["encoding"]
-    if taken is None:
+        sample, among = data.removesuffix(_DOS_END.encode()), _MARKED_ENCODINGS if lenient else _ENCODINGS
+        taken = chardet.detect(sample, max_bytes=len(data) + 1, include_encodings=among, compat_names=False)[
+            "encoding"
+        ]
+    if taken is None and not lenient:
         raise InputError("this is a binary file, not text", path)
     try:
-        text = data.decode(taken)
+        text = data.decode(taken or "utf-8", "replace" if lenient else "strict")
     except (LookupError, TypeError):
         raise InputError(f"expected a name such as cp1250, got {encoding!r}", key="encoding") from None
     except UnicodeError as error:
         cause = f"the text is cut short, or is not {taken}; save it as UTF-8, or give its `encoding`"
         raise InputError(cause, path, data.count(b"\n", 0, getattr(error, "start", 0)) + 1) from None
-    if "\0" in text:
+    if "\0" in text and not lenient:
         raise InputError("this is a binary file, not text", path)
-    if encoding is None and taken == _CODE_PAGE and not text.isascii():
+    if encoding is None and taken == _CODE_PAGE and not text.isascii() and not lenient:
         cause = "not Unicode, so it was read as Windows-1252; if letters look wrong, give its `encoding`"
         warnings.warn(InputWarning(f"{cause}, such as cp1250, or save it as UTF-8", path), stacklevel=3)
     return text.replace("\r\n", "\n").replace("\r", "\n").removeprefix("\ufeff").removesuffix(_DOS_END)

@@ -14,6 +14,8 @@ SUITE_NAMES = {
     for number in range(1, count + 1)
 }
 _CEC_2022_DIMS = (2, 10, 20)
+_CEC_2022_HYBRIDS = ("cec2022-6", "cec2022-7", "cec2022-8")
+"""These share their variables out among three or more functions."""
 
 
 class SuiteFunction(Problem):
@@ -24,6 +26,8 @@ class SuiteFunction(Problem):
             raise InputError(f"{name} needs the ioh package: pip install ioh", key="function") from None
         if name.startswith("cec2022") and dim not in _CEC_2022_DIMS:
             raise InputError(f"{name} is defined in 2, 10 or 20 dimensions, not {dim}", key="dim")
+        if name in _CEC_2022_HYBRIDS and dim == 2:
+            raise InputError(f"{name} is defined in 10 or 20 dimensions, not 2", key="dim")
         try:
             self._function = ioh.get_problem(SUITE_NAMES[name], instance, dim, ioh.ProblemClass.REAL)
         except (ValueError, RuntimeError) as error:

@@ -51,9 +51,11 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
             raise source.error(where, f"{total:,} problems so far; a study may have {MAX_PROBLEMS:,}")
     specs: dict[str, ProblemSpec] = {}
     unnamed: set[tuple[str, int]] = set()
+    instances: dict[tuple[str, int], int] = {}
     for where, entry in entries:
         with located(source, where):
             for spec in _specs(entry, files, source.objects.get(where)):
+                _check_single_instance(spec.definition, instances)
                 optimum = spec.optimum if entry.best_known is None else entry.best_known
                 spec = replace(spec, optimum=optimum, holdout=where[0] == "holdout")
                 spec = replace(spec, limits=_limits(keys.budget, entry.budget or BudgetKeys(), spec))
@@ -66,6 +68,15 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
                 label = _label(spec.label, entry, specs)
                 specs[label] = replace(spec, label=label)
     return list(specs.values())
+
+
+def _check_single_instance(definition: dict[str, Any], instances: dict[tuple[str, int], int]) -> None:
+    """Refuse a second instance of a CEC function. `instances` has the first of each function and size."""
+    if (name := definition.get("function", "")).startswith("cec"):
+        first = instances.setdefault((name, definition["dim"]), definition["instance"])
+        if first != definition["instance"]:
+            cause = f"{name} has only one instance, which would be counted several times; raise `repeats`"
+            raise InputError(cause, key="instance")
 
 
 def _suite_functions(entry: SuiteKeys) -> FunctionKeys:

@@ -11,7 +11,7 @@ class KnownFile(Keys):
     file: File
     """A table or a workbook, with a row for each evaluation."""
     sheet: Name | None = None
-    """The workbook's sheet. By default it is the only one that has the variables' columns."""
+    """The workbook's sheet. By default it is the first that has the variables' columns."""
     encoding: Name | None = None
     """The code page of a text file that is not Unicode, such as cp1250."""
 

@@ -4,17 +4,15 @@ import math
 import re
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from hinosf import Evaluation, Evaluations, InputError
 from hinosf.internal import unknown
+from hinosf.io.outputs import CONSTRAINT as CONSTRAINT
 from hinosf.problem import Limits
 from studies._model.validation import File, Keys, Name, Real
-
-CONSTRAINT = "constraints."
-"""Starts the name of a constraint's column or pattern."""
 
 
 def flat(nested: Any, prefix: str = "") -> Any:
@@ -41,18 +39,33 @@ class Limit(Keys):
             raise InputError(f"low ({self.low:g}) is above high ({self.high:g})")
         return self
 
+    def holds(self, value: float) -> bool:
+        """Whether a value lies in the range."""
+        return (self.low is None or self.low <= value) and (self.high is None or value <= self.high)
+
 
 class Output(Keys):
     """Where a program leaves its results."""
 
     file: File | None = None
-    """A file that it writes in its working folder: JSON, CSV, or any text with patterns."""
+    """A file that it writes in its working folder: JSON, a table, a workbook, or any text with patterns."""
     patterns: Annotated[dict[Name, str], BeforeValidator(flat, dict[str, str | dict[str, str]])] = {}
     """For each named output, a regular expression with one group. Its last match counts."""
     value: Name = "value"
     """The name of the output that is optimised."""
     limits: dict[Name, Limit] = {}
     """The outputs that are constraints, each with its range."""
+    encoding: Name | None = None
+    """The code page of a `file` that is not Unicode, such as cp1250."""
+    sheet: Name | None = None
+    """The sheet of a `file` that is a workbook. By default it is the first that names the outputs."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, for numbers such as 1,234 that do not show it."""
+
+    @property
+    def counted(self) -> list[str]:
+        """The names of the output that is optimised, and of those with limits."""
+        return [self.value, *self.limits]
 
     @classmethod
     def _from_short_form(cls, data: Any) -> Any:
@@ -62,6 +75,15 @@ class Output(Keys):
     def _readable(self) -> Self:
         if self.file and (self.file.startswith(("/", "~")) or ".." in PurePosixPath(self.file).parts):
             raise InputError("must lie in the working folder, which no other evaluation shares", key="file")
+        for key in ("encoding", "sheet"):
+            if getattr(self, key) and not self.file:
+                raise InputError("goes with `file`", key=key)
+        try:
+            b"1".decode(self.encoding or "utf-8", "replace")
+        except (LookupError, UnicodeError):
+            raise InputError(
+                f"expected a name such as cp1250, got {self.encoding!r}", key="encoding"
+            ) from None
         for name, pattern in self.patterns.items():
             try:
                 groups = re.compile(pattern).groups

@@ -2,12 +2,11 @@
 
 import importlib
 import numbers
-import warnings
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
-from hinosf._errors import InputError, InputWarning, unknown
+from hinosf._errors import InputError, unknown
 from hinosf.io.source import InputFile, open_file
 from hinosf.problem import Problem
 
@@ -102,8 +101,6 @@ KINDS = {
 
 _MAX_TRIED = 2_000_000
 """A refused file of up to this many characters is tried as every other kind, which must stay quick."""
-_MAX_WARNINGS = 20
-"""A file with a flaw on every row must not bury the answer."""
 
 
 def load(
@@ -136,10 +133,7 @@ def load(
         if other is None:
             raise
         raise InputError(f"{error.cause}; this looks like a file of kind {other}", path, error.line) from None
-    for warning in source.warnings[:_MAX_WARNINGS]:
-        warnings.warn(warning, stacklevel=2)
-    if more := source.warnings[_MAX_WARNINGS:]:
-        warnings.warn(InputWarning(f"{len(more):,} more warnings are not shown", path), stacklevel=2)
+    source.issue_warnings()
     return problem
 
 
@@ -149,7 +143,7 @@ def _looks_like(source: InputFile, refused: str) -> str | None:
     for name, kind in KINDS.items():
         if kind.keyword and kind.keyword in start:
             return None if name == refused else name
-    if len(source.text) > _MAX_TRIED:
+    if len(source.text) > _MAX_TRIED or len(source.workbook or b"") > _MAX_TRIED // 10:
         return None
     for name, kind in sorted(KINDS.items(), key=lambda entry: entry[1].leniency):
         if name != refused and (source.workbook is None or "sheet" in kind.own_options):

@@ -6,11 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf.io.sheet import Row, Sheet, is_number, split_unit
-from hinosf.io.source import InputFile
-from hinosf.io.workbook import choose_sheet, read_sheets
-from hinosf.problems._kinds.billet.problem import MICROMETRES, Billet, Plant
-from hinosf.problems._kinds.tables.headings import (
+from hinosf.io.headings import (
     METRES,
     ORDER,
     PIECES,
@@ -23,6 +19,11 @@ from hinosf.problems._kinds.tables.headings import (
     warn_unused,
     words,
 )
+from hinosf.io.numerals import is_number, split_unit
+from hinosf.io.sheet import Row, Sheet
+from hinosf.io.source import InputFile
+from hinosf.io.workbook import choose_sheet, read_sheets
+from hinosf.problems._kinds.billet.problem import MICROMETRES, Billet, Plant
 from hinosf.problems._kinds.tables.settings import SettingRows, number_option, range_fault
 
 MAX_PIECES = 200_000
@@ -57,6 +58,7 @@ def billet(source: InputFile, sheet: object = None, **options: Any) -> Billet:
     table = choose_sheet(sheets, sheet, _header, "lengths and quantities") or sheets[0]
     if (header := _header(table)) is None:
         raise table.source.error("expected a header with the columns `length` and `quantity`", 1)
+    table.warn_hidden()
     header, rows = _without_limits(table, header, limits)
     limits.take_sheets([other for other in sheets if other is not table], warn=sheet is None)
     items = _items(table, header, rows)

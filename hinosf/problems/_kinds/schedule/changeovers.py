@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hinosf.io.sheet import Row, Sheet, is_number
-from hinosf.problems._kinds.tables.headings import (
+from hinosf.io.headings import (
     HOURS,
     Column,
     Heading,
@@ -18,8 +17,10 @@ from hinosf.problems._kinds.tables.headings import (
     warn_unused,
     words,
 )
+from hinosf.io.numerals import is_number
+from hinosf.io.sheet import Row, Sheet
+from hinosf.io.times import duration, is_duration, own_unit
 from hinosf.problems._kinds.tables.settings import SettingRows
-from hinosf.problems._kinds.tables.times import duration, is_duration, own_unit
 
 MAX_ORDERS = 3000
 _FORBIDDEN = {"x", "-", "inf", "forbidden", "\u2013", "\u2014"}

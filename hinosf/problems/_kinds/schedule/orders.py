@@ -1,13 +1,13 @@
 """The table of orders: a name, and any of a grade, a duration, a due date and a cost of lateness."""
 
+import re
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
-from hinosf.io.sheet import Row, Sheet
-from hinosf.problems._kinds.schedule.changeovers import MAX_ORDERS, is_pairs_header
-from hinosf.problems._kinds.tables.headings import (
+from hinosf.io.dates import as_datetime, number_dates, read_date
+from hinosf.io.headings import (
     HOURS,
     ORDER,
     Column,
@@ -17,8 +17,10 @@ from hinosf.problems._kinds.tables.headings import (
     is_total,
     warn_unused,
 )
+from hinosf.io.sheet import Row, Sheet
+from hinosf.io.times import duration, is_duration, own_unit
+from hinosf.problems._kinds.schedule.changeovers import MAX_ORDERS, is_pairs_header
 from hinosf.problems._kinds.tables.settings import range_fault
-from hinosf.problems._kinds.tables.times import duration, is_duration, moment, own_unit
 
 _GRADE = Heading("grade product_grade steel_grade family product_family product setup set_up")
 _DURATION = Heading(
@@ -68,7 +70,13 @@ class OrderTable:
     @property
     def has_dates(self) -> bool:
         """Whether the due dates are calendar dates, and not times from the start."""
-        return any(cell.lower() not in _NO_DATE and not is_duration(cell) for cell in self.cells("due"))
+        cells = [cell for cell in self.cells("due") if cell.lower() not in _NO_DATE]
+        if not all(map(is_duration, cells)):
+            return True
+        return (
+            2 * sum(bool(number_dates(cell)) for cell in cells) > len(cells) > 0
+            and not self.columns["due"].unit
+        )
 
     def durations(self, unit: str) -> np.ndarray:
         return np.array([self._amount(row, "duration", unit) for row in self.rows])
@@ -99,23 +107,31 @@ class OrderTable:
                 due[i] = duration(self.sheet, cells[at], line, "a due date", own or unit) * factor
             return due
         dates = {i: self._date(row, at, start, day_first) for i, row in given.items()}
-        # A workbook stores a date without a time as its first minute, but it means the whole day.
-        whole_days = all(date.time() == time() for date in dates.values())
-        for i, date in dates.items():
-            has_no_time = whole_days or (date.time() == time() and ":" not in given[i].cells[at])
-            due[i] = (date - start) / timedelta(hours=HOURS[unit]) + has_no_time * 24 / HOURS[unit]
+        if numbers := [row for row in given.values() if re.fullmatch(r"\d{5,6}([.,]\d+)?", row.cells[at])]:
+            first = self._date(numbers[0], at, start, day_first)
+            cause = f"numbers such as {numbers[0].cells[at]} are read as dates, this one as {first:%Y-%m-%d}"
+            self.sheet.source.warn(f"{cause}; if they are times, give their heading a unit", numbers[0].line)
+        # Exports write a date without a time as its first minute, but it means the whole day.
+        whole_days = all(
+            as_datetime(day).time() == time() and "24:00" not in given[i].cells[at]
+            for i, day in dates.items()
+        )
+        for i, day in dates.items():
+            moment, rest = as_datetime(day), timedelta(days=whole_days or not isinstance(day, datetime))
+            span = moment.replace(tzinfo=moment.tzinfo or start.tzinfo) - start + rest
+            due[i] = span / timedelta(hours=HOURS[unit])
         return due
 
-    def _date(self, row: Row, at: int, start: datetime, day_first: bool | None) -> datetime:
+    def _date(self, row: Row, at: int, start: datetime, day_first: bool | None) -> date:
         try:
-            date = moment(row.cells[at], day_first)
+            day = read_date(row.cells[at], day_first, start)
         except ValueError as error:
             raise self.sheet.source.error(str(error), row.line) from None
-        if (date.tzinfo is None) != (start.tzinfo is None):
+        if isinstance(day, datetime) and (day.tzinfo is None) != (start.tzinfo is None):
             raise self.sheet.source.error(
-                "give a time zone with every date and start_time, or with none", row.line
+                "give a time zone with every time and start_time, or with none", row.line
             )
-        return date
+        return day
 
 
 def read_orders(sheet: Sheet, header: Row, rows: list[Row]) -> OrderTable:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hinosf.io.headings import HOURS
 from hinosf.problems._kinds.schedule.annealing import DueDateSearch
 from hinosf.problems._kinds.schedule.bounds import relaxed_cost
 from hinosf.problems._kinds.schedule.line import (
@@ -16,7 +17,6 @@ from hinosf.problems._kinds.schedule.line import (
     overrun,
 )
 from hinosf.problems._kinds.search import KindSearch, rounded_up
-from hinosf.problems._kinds.tables.headings import HOURS
 from hinosf.problems._kinds.tables.plans import aligned, shown
 from hinosf.problems._kinds.tour.bounds import tour_bound
 from hinosf.problems._kinds.tour.distances import Cities, from_matrix

@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError, unknown
+from hinosf.io.dates import as_datetime, day_first, read_date
+from hinosf.io.headings import HOURS, Heading
 from hinosf.io.sheet import Row, Sheet
 from hinosf.io.source import InputFile, open_file
+from hinosf.io.times import duration
 from hinosf.io.workbook import choose_sheet, named_sheet, read_sheets
 from hinosf.problems._kinds.schedule.changeovers import (
+    MAX_ORDERS,
     Changeovers,
     find_matrix,
     is_pairs_header,
@@ -22,10 +26,9 @@ from hinosf.problems._kinds.schedule.changeovers import (
 from hinosf.problems._kinds.schedule.line import OrderBook, new_line
 from hinosf.problems._kinds.schedule.orders import LATENESS_COST, OrderTable, is_orders_header, read_orders
 from hinosf.problems._kinds.schedule.problem import OrderSchedule
-from hinosf.problems._kinds.tables.headings import HOURS, Heading
 from hinosf.problems._kinds.tables.settings import SettingRows, number_option, range_fault
-from hinosf.problems._kinds.tables.times import day_first, duration, moment
 
+_MANY_LINES, _LARGE_WORKBOOK = 20_000, 2**19
 _MAX_LATENESS = Heading("max_lateness maximum_lateness lateness_limit", HOURS)
 _KEYS = [
     Heading(
@@ -41,16 +44,19 @@ def order_schedule(
     source: InputFile, sheet: object = None, changeovers: object = None, **options: Any
 ) -> OrderSchedule:
     """`changeovers` names a sheet or a file. `options` are settings, which win over the file's."""
+    _refuse_long_table(source, sheet)
     sheets, settings = read_sheets(source, sheet, changeovers), SettingRows(_KEYS)
     main = (
         choose_sheet(sheets, sheet, _orders_header, "orders")
         or choose_sheet(sheets, None, _holds_changeovers, "changeovers")
         or sheets[0]
     )
+    main.warn_hidden()
     orders, rows = _split(main, settings)
     others = [other for other in sheets if other is not main]
     if orders and (changeovers is not None or not rows):
         holder = _changeover_sheet(source, others, changeovers)
+        holder.warn_hidden()
         if rows:
             main.source.warn("these changeovers are not used, since the option names others", rows[0].line)
         table = read_changeovers(holder, settings.take(holder, holder.rows), settings)
@@ -63,6 +69,19 @@ def order_schedule(
         table = read_changeovers(main, rows, settings)
     settings.take_sheets(others, warn=sheet is None)
     return _schedule(source.name, orders, table, _Settings(settings, options))
+
+
+def _refuse_long_table(source: InputFile, name: object) -> None:
+    """Refuse far too many orders by a large file's first rows, since reading them all would take long."""
+    if source.text.count("\n") < _MANY_LINES and len(source.workbook or b"") < _LARGE_WORKBOOK:
+        return
+    sheets = read_sheets(replace(source, warnings=[]), name, most=2 * MAX_ORDERS)
+    for sheet in sheets if name is None else filter(None, [named_sheet(sheets, name)]):
+        if len(sheet.rows) > MAX_ORDERS and (header := _orders_header(sheet)):
+            count = _changeovers_start([row for row in sheet.rows if row.line > header.line])
+            if count > 1.5 * MAX_ORDERS:
+                cause = f"{count:,} or more orders are beyond the limit of {MAX_ORDERS:,}"
+                raise sheet.source.error(cause, header.line)
 
 
 def _orders_header(sheet: Sheet) -> Row | None:
@@ -275,10 +294,11 @@ def _start(orders: OrderTable, settings: _Settings) -> tuple[datetime | None, bo
     if text is None:
         if orders.has_dates:
             cause = "the due dates are dates, so give the line's start: a row `start_time,2026-03-02 06:00`"
-            raise orders.sheet.source.error(f"{cause}, or the option start_time", orders.header.line)
+            hint = "or the option start_time. If they are times from the start, give their heading a unit"
+            raise orders.sheet.source.error(f"{cause}, {hint}", orders.header.line)
         return None, None
     starts_with_day = day_first([text, *orders.cells("due")])
     try:
-        return moment(text, starts_with_day), starts_with_day
+        return as_datetime(read_date(text, starts_with_day)), starts_with_day
     except ValueError as error:
         raise settings.error("start_time", str(error)) from None

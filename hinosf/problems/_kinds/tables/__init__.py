@@ -1,1 +1,1 @@
-"""Tables as planners keep them, in CSV files and workbooks: cells, headings, units, dates and plans."""
+"""What planners keep beside their tables: settings, and the plans that they hand on."""

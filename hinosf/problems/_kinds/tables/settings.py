@@ -6,9 +6,10 @@ import re
 from typing import Any, NamedTuple
 
 from hinosf._errors import InputError, unknown
-from hinosf.io.sheet import Row, Sheet, is_number, split_unit
+from hinosf.io.headings import Heading, words
+from hinosf.io.numerals import is_number, split_unit
+from hinosf.io.sheet import Row, Sheet
 from hinosf.io.source import MAX_NUMBER
-from hinosf.problems._kinds.tables.headings import Heading, words
 
 _IN_ONE_CELL = re.compile(r"([^:=]+?) *[:=] *(.+)|(.+?) +(\d.*)")
 _UNIT_IN_TITLE = re.compile(r"(?:\d ?|\bin |\()(?:mm|cm|ft|feet|inch|inches|kg|min|minutes|days)\b", re.I)

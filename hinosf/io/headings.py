@@ -7,7 +7,8 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from hinosf._errors import unknown
-from hinosf.io.sheet import Row, Sheet, is_number, split_unit
+from hinosf.io.numerals import is_number, split_unit
+from hinosf.io.sheet import Row, Sheet
 
 
 def _spelled(sizes: dict[str, float]) -> dict[str, float]:
