@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-# Fortran writes 1.5D+03, and leaves the letter out of 1.5-103.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d+$)|(?<=[.,]\d)(\d*)(?=[-+]\d{3}$)")
+# Fortran writes 1.5D+03, and leaves the letter out of 1.5-103. 2D10 is more likely a name.
+_FORTRAN_EXPONENT = re.compile(r"([.,]\d*)(?:[dD](?=[-+]?\d+$)|(?=[-+]\d{3}$))|(?<=\d)[dD](?=[-+]\d+$)")
 _GROUPING = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}(?!\d))")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d\d)*(?:,\d{3})+(?:\.\d*)?"),

@@ -27,6 +27,8 @@ _MAX_WARNINGS = 20
 """A file with a flaw on every row must not bury the answer."""
 
 _COMMENT = re.compile(r"(?:#|%|//).*")
+_RANGE = re.compile(r"\d-\d")
+"""In an instance, 1.5-100 is a range that someone typed, and no exponent of Fortran's."""
 _SPACE = re.compile(r"\s")
 _BLOCK = 2**20
 """Characters that are split into words at a time, to bound the memory."""
@@ -106,11 +108,11 @@ class InputFile:
             value = plain_number(word)
         except ValueError:
             value = math.nan
-        return value if _NEGLIGIBLE <= abs(value) <= MAX_NUMBER else self.bounded(value, word, line, what)
+        return value if 1 / MAX_NUMBER <= abs(value) <= MAX_NUMBER else self.bounded(value, word, line, what)
 
     def bounded(self, value: float, word: str, line: int | None, what: str) -> float:
         """The `value` of a word, if an instance may have it."""
-        if math.isnan(value):
+        if math.isnan(value) or (value and _RANGE.search(word)):
             raise self.error(f"expected {what}, got {word[:40]!r}", line)
         if abs(value) > MAX_NUMBER:
             raise self.error(f"{word[:40]} is beyond the limit of {MAX_NUMBER:g}", line)

@@ -19,6 +19,7 @@ from hinosf.io.workbook import table_in
 from studies._model.output import Output, flat
 
 _SHOWN = 80  # Characters of a cell or a line, in a message.
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 def last_line(stdout: str, mark: str | None = None) -> Any:
@@ -150,6 +151,7 @@ def _matches(output: Output, text: str) -> dict[str, Any]:
 
 def _parsed(output: Output, source: InputFile) -> Any:
     """The file's one number, or its outputs by name."""
+    source = source.with_text(_COLOUR.sub("", source.text))
     text = source.text.strip()
     with suppress(ValueError):
         return _lone_number(text, output.decimal)

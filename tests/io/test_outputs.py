@@ -64,6 +64,7 @@ def read(tmp_path, monkeypatch):
         ("it  mass (kg)  sag [mm]\n1  2.5  3\n", {"value": "mass"}, 2.5),
         ("| it | value |\n|---|---|\n| 1 | 2.5 |\n", {}, 2.5),
         ("it value\n1 1.5-103\n", {}, 1.5e-103),
+        ("it \x1b[1mvalue\x1b[0m\n1 2.5\n", {}, 2.5),
         ("it value\n1 2e30\n", {}, 2e30),
         (FORCES, {"value": "total_x"}, 12.5),
         (VECTORS, {"value": "total_y"}, 2.5),

@@ -210,6 +210,7 @@ def test_tsplib_distances(load, rule, point, distance):
         ("billet", "4.2,9", "4,2,9", 8, "decimal comma"),
         ("billet", "(t),1.4", "(t),1,4", 2, "decimal comma"),
         ("billet", "4.2,9", "4.2,9.5", 8, "whole"),
+        ("billet", "5.6,5", "5.6-100,5", 11, "got '5.6-100'"),
         ("billet", "5.6,5", "56,5", 11, "does not fit"),
         ("billet", "5.6,5", "5.6,1e12", 11, "beyond the limit"),
     ],
