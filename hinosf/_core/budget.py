@@ -25,12 +25,15 @@ def _limit(name: str, given: Any, whole: bool) -> float:
 class Budget(Resumable):
     """The limits of a run in evaluations, generations and seconds, and what it has spent of each."""
 
-    def __init__(self, size: int, evaluations: Any, generations: Any, seconds: Any) -> None:
+    def __init__(self, size: int, evaluations: Any, generations: Any, seconds: Any, patience: Any = None) -> None:
         if evaluations is None and generations is None and seconds is None:
             evaluations = EVALUATIONS_PER_VARIABLE * size
         self.max_evaluations = _limit("max_evaluations", evaluations, whole=True)
         self.max_generations = _limit("max_generations", generations, whole=True)
         self.max_seconds = _limit("max_seconds", seconds, whole=False)
+        self.patience = _limit("patience", patience, whole=True)
+        self.last_gain = 0
+        """The evaluation that last improved on the best point."""
         self.timed = seconds is not None
         self.evaluations = 0
         self.generations = 0
@@ -43,6 +46,16 @@ class Budget(Resumable):
         self.room = self.max_evaluations
         """How many evaluations are left; for a limit in seconds, at the rate so far."""
         self.stopwatch = Stopwatch()
+
+    @property
+    def handed_out(self) -> int:
+        """The evaluations that are made or under way."""
+        return self.evaluations + self.in_flight
+
+    @property
+    def patience_left(self) -> float:
+        """How many more evaluations without a gain end the run."""
+        return self.last_gain + self.patience - self.evaluations
 
     def spend(self, evaluations: int, spender: str) -> None:
         """Count evaluations, and bring `progress` and `room` up to date."""

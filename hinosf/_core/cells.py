@@ -33,6 +33,16 @@ class Cell(NamedTuple):
         return self.value if self.violation == 0 and self.value < math.inf else math.inf
 
 
+class Estimate(NamedTuple):
+    """The means of the fresh evaluations of one point of a noisy objective."""
+
+    cell: Cell
+    stderr: float
+    """The standard error of the value; infinity if it is not known."""
+    samples: int
+    constraints: dict[Any, float]
+
+
 class Cells(NamedTuple):
     """Several evaluated points, with a row for each."""
 

@@ -26,7 +26,7 @@ class Context(Resumable):
     budget: Budget
     rng: Random
     starts: Array
-    """The user's starting points, a row each."""
+    """The points that are evaluated first, a row each."""
     parallel: int = 1
     """How many points are in flight together."""
     noisy: bool = False
@@ -35,10 +35,12 @@ class Context(Resumable):
     """The last constraints, if they are known to be linear: a matrix, and each row's lowest and highest
     value.
     """
+    checks_noise: bool = False
+    """Whether a point is evaluated again, to notice noise or to measure it."""
+    noise: float = 0.0
+    """How far apart the two values of that point were."""
     has_known: bool = False
-    """Whether earlier evaluations will arrive with the first new one."""
-    repeatable: bool = True
-    """False once the objective is known to give one point different values."""
+    """Whether earlier evaluations say where to start."""
     incumbent: Incumbent = field(default_factory=Incumbent)
     limits: Limits | None = None
     """The constraints that evaluations have shown. Every batch has a column for each."""
@@ -47,12 +49,13 @@ class Context(Resumable):
     """How much the objective differed among the first cells; infinity if that is not known."""
     archive: Archive | None = None
     """The latest evaluations, kept only if a search fits models to them."""
-    remarks: list[str] = field(default_factory=list)
-    """What the user should know about the run. The result's message ends with these."""
+    best_start: Array | None = None
+    """The user's starting point that gave the best result."""
 
     def __post_init__(self) -> None:
         self.box: Any = self.space if isinstance(self.space, Box) else None
-        self.repeatable = not self.noisy
+        self.given_starts = len(self.starts)
+        """How many of `starts` the user gave. The best known points follow them."""
         self.size = self.space.size
         """The number of variables that are not fixed."""
         if self.box:

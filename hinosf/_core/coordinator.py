@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from numpy import ndarray as Array
 
-from hinosf._core.cells import Cell, Cells
+from hinosf._core.cells import Cell, Cells, Estimate
 from hinosf._core.context import Context
 from hinosf._core.resumable import Resumable
 from hinosf.problem import Evaluations, Problem
@@ -29,8 +29,6 @@ class Coordinator(Resumable, ABC):
     """Whether the best point is proved optimal or, if it is infeasible, that every point is."""
     finished = False
     """Whether it has nothing more to evaluate, although some of the budget may be left."""
-    stderr: float | None = None
-    """The standard error of the best value, where that is an estimate."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -61,6 +59,17 @@ class Coordinator(Resumable, ABC):
 
     def follow(self, finder: str | None) -> None:
         """Hear, after an exchange between islands, which search found the best point that either knows."""
+
+    def reconsider(self) -> None:
+        """Choose the searches again, since the objective has turned out to be noisy."""
+
+    def estimate(self) -> Estimate | None:
+        """Under noise, what fresh evaluations say of the answer."""
+        return None
+
+    def start_estimate(self) -> Estimate | None:
+        """Under noise, what fresh evaluations say of the user's start."""
+        return None
 
     def best(self) -> Cell:
         """The answer so far."""

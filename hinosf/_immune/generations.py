@@ -46,7 +46,7 @@ class Generations(Coordinator):
         self.spare: list[Generation] = []
         self._local_search, self._stagnation, self._stalled = local_search, stagnation, 0
         self._own_search = OwnSearch(context) if own_search else None
-        self._starts, self._last_best = context.starts, math.inf
+        self._has_started, self._last_best = False, math.inf
         self._endless = bool(context.box and context.scales.endless.any())
 
     def ask(self, problem: Problem | None) -> Task:
@@ -66,10 +66,11 @@ class Generations(Coordinator):
         return task
 
     def _newborn_cells(self) -> Array:
-        count = max((self.vacancies or self.population.size) - len(self._starts), 0)
+        starts = self.context.starts[: 0 if self._has_started else None]
+        count = max((self.vacancies or self.population.size) - len(starts), 0)
         draw = self.births.at_every_scale if self._endless else self.births.uniform
-        cells = np.concatenate((self._starts, draw(count))) if len(self._starts) else draw(count)
-        self.vacancies, self._starts = 0, self._starts[:0]
+        cells = np.concatenate((starts, draw(count))) if len(starts) else draw(count)
+        self.vacancies, self._has_started = 0, True
         if self._endless:
             widths = self.context.scales.around(
                 self.population.cells[0] if self.population.alive else cells[0]

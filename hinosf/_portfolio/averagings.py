@@ -17,8 +17,11 @@ class Averagings(Strategy):
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
         self._searches: list[Averaging] = []
+        findings.averaged = self.context.incumbent.cell
 
     def weight(self) -> float:
+        if self._searches:
+            self.findings.averaged = min((it.best for it in self._searches), key=lambda it: it.rank)
         return 20.0
 
     def start(self) -> Search:

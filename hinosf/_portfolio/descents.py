@@ -110,8 +110,6 @@ class Restarts(Strategy):
 
     def weight(self) -> float:
         best = self.context.incumbent.value
-        if not self.context.repeatable:  # Differences of noise lead nowhere.
-            return 0.02
         if self.context.limits or best == math.inf:  # Constraints part basins, and descents handle them best.
             return 1.0
         if self._count < 3:

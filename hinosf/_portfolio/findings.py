@@ -45,6 +45,10 @@ class Findings(Resumable):
         """How many covariance searches in a row have ended without having taken the lead."""
         self.creased = False
         """Whether a descent has ended in a crease, where the slope jumps."""
+        self.above_the_noise = False
+        """Whether a surrogate search of a noisy objective is under way, and still gains more than the noise."""
+        self.averaged: Cell | None = None
+        """The best mean of the averaging searches, if any run."""
         self.first_point: Array = self.context.starts[:0]
         """The point that the run evaluated first."""
         self._scale = distance_scale(context.space)

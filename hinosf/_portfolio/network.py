@@ -108,8 +108,6 @@ class DescendingNetwork(Network):
         self._stalled = 0
 
     def weight(self) -> float:
-        if not self.context.repeatable:  # Differences of noise lead nowhere.
-            return 0.02
         lateness = self.context.budget.evaluations / (_LATE * self.context.size)
         claim = _LEAST_WEIGHT + _LEADING * self.leads + lateness**4
         return min(claim * (1 + 2 * self.findings.fruitless_runs), _MOST_WEIGHT)

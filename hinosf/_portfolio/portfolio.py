@@ -100,11 +100,18 @@ class Portfolio(Coordinator):
         context.value_spread = (max(finite) - min(finite) if len(finite) > 2 else 0.0) or math.inf
         self._findings.note_best(None)
         self._findings.first_point = first.points[0]
-        self._strategies = self._choose(self._findings)
+        self._choose_strategies([*first.each(), *self._early])
+
+    def reconsider(self) -> None:
+        if self._strategies:
+            self._choose_strategies(self._elite())
+
+    def _choose_strategies(self, cells: list[Cell]) -> None:
+        self._strategies, self._shares = self._choose(self._findings), []
+        self._current, self._turn_began, self._turn_ends = self._sampling, self._sampling.spent, 0.0
         self._network = next((it for it in self._strategies if isinstance(it, Network)), None)
-        if self._network:
-            for cell in [*first.each(), *self._early]:
-                self._network.receive(cell)
+        for cell in cells if self._network else ():
+            self._network.receive(cell)  # type: ignore[union-attr]
 
     def optima(self) -> list[Cell]:
         best = self.context.incumbent.cell
@@ -154,6 +161,7 @@ class _FirstCells:
             # No other point is nearer to the farthest possible optimum.
             starts = to_cells(np.full((1, context.space.size), 0.5), context.space)
         count = 1 if context.has_known else max(context.settings.population, _FEWEST_FIRST)
+        count = int(min(count, max(context.budget.max_evaluations - context.checks_noise, 1)))
         self.points = np.concatenate(
             (starts, portfolio._findings.births.at_every_scale(max(count - len(starts), 0)))
         )

@@ -1,7 +1,7 @@
 """The end of a run under noise: a race among the candidates, and fresh evaluations of the winner.
 
 The value that made a point the winner is biased low, so the answer's value comes only from evaluations that
-were made after it was chosen.
+were made after it was chosen. The user's start is measured in the same way, so that the two can be compared.
 """
 
 import math
@@ -9,15 +9,34 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._core.cells import Cell, Cells
+from hinosf._core.cells import Cell, Cells, Estimate
+from hinosf._core.context import Context
 from hinosf._core.coordinator import Coordinator, Task
 from hinosf._core.rows import Row, batch_of, rows_of
 from hinosf.problem import Evaluations, Problem
 
 _SHARE = 0.02  # Of the budget, for the race and again for the fresh evaluations.
 _FEWEST, _MOST = 4, 1000  # Evaluations for each of the two. A standard error needs a few.
+_DISCRETE_RACE = 5  # Times as long, where no average of neighbouring points can be a candidate.
 _CANDIDATES = 4  # More would leave each too few evaluations to tell them apart.
+_FEWEST_EACH = 3  # Evaluations of a candidate, without which the race says nothing of it.
 _CONVINCING = 2.0  # By this many standard errors a candidate must beat a more trusted one.
+
+
+def fresh_count(evaluations: float) -> int:
+    """How many fresh evaluations measure the answer of a run with this budget."""
+    return int(min(max(_SHARE * evaluations, _FEWEST), _MOST))
+
+
+def reserve(context: Context) -> float:
+    """The evaluations that a noisy run keeps for its race, its answer and its start."""
+    budget = context.budget.max_evaluations
+    return min((1 + _race_length(context) + bool(context.given_starts)) * fresh_count(budget), budget / 3)
+
+
+def _race_length(context: Context) -> int:
+    """In units of the fresh evaluations."""
+    return 1 if context.box and (context.free & ~context.box.integer).any() else _DISCRETE_RACE
 
 
 class _Repeats:
@@ -28,18 +47,16 @@ class _Repeats:
     def __init__(self, x: np.ndarray) -> None:
         self.points = x[None].copy()
         self.rows: list[Row] = []
+        self.handed_out = 0
 
     def tell(self, batch: Evaluations) -> None:
         batch.gradient = None
         self.rows += rows_of(batch)
 
-    def estimate(self, limits: Any) -> tuple[Cell, float, dict[Any, float]]:
-        """The mean as a cell, its standard error, and the constraints' means.
-
-        Failed evaluations are left out.
-        """
+    def estimate(self, limits: Any) -> Estimate:
+        """The means of its evaluations, without those that failed."""
         if not (rows := [row for row in self.rows if math.isfinite(row.value)]):
-            return Cell(self.points[0], math.nan, math.inf), math.inf, {}
+            return Estimate(Cell(self.points[0], math.nan, math.inf), math.inf, 0, {})
         batch = batch_of(rows, limits)
         error = float(batch.values.std(ddof=1)) / math.sqrt(len(rows)) if len(rows) > 1 else math.inf
         violation, named = float(batch.violations.mean()), {}
@@ -47,82 +64,124 @@ class _Repeats:
             violation = min(violation, float(limits.violations(batch.constraints.mean(axis=0))) or 0.0)
         if limits:
             named = dict(zip(limits.names, batch.constraints.mean(axis=0).tolist(), strict=True))
-        return Cell(self.points[0], float(batch.values.mean()), violation), error, named
+        return Estimate(Cell(self.points[0], float(batch.values.mean()), violation), error, len(rows), named)
 
 
 class Resampling(Coordinator):
     """Lets a coordinator search, and keeps the end of the budget to choose and measure the answer."""
 
-    def __init__(self, searching: Coordinator) -> None:
+    def __init__(self, searching: Coordinator, repeat: tuple[np.ndarray, Evaluations] | None = None) -> None:
+        """`repeat` is the point that showed the noise, with its two evaluations."""
         super().__init__(searching.context)
         self._searching = searching
-        self._handed_out = 0
         self._race: list[_Repeats] = []
-        self._race_ends = self._fresh_count = 0
+        self._first_round = self._race_ends = self._start_ends = self._ends = 0
         self._winner: _Repeats | None = None
+        self._start: _Repeats | None = None
+        self._first_estimate: Estimate | None = None
+        """The answer until there are other fresh evaluations, or the search has had a turn."""
+        if repeat:
+            again, (first, second) = _Repeats(repeat[0]), rows_of(repeat[1])
+            again.rows.append(second)
+            error = abs(first.value - second.value) / math.sqrt(2)
+            self._first_estimate = again.estimate(self.context.limits)._replace(stderr=error)
 
     def ask(self, problem: Problem | None) -> Task:
         if not self._race:
-            task = self._searching.ask(problem)
-            if self._has_room_for(len(task.points)):
-                self._handed_out += len(task.points)
+            if self._has_room_for(1) and self._has_room_for(len((task := self._searching.ask(problem)).points)):
+                self._first_estimate = None
                 return task
             self._begin_race(problem)
-        self._handed_out += 1
-        if self._handed_out <= self._race_ends and len(self._race) > 1:
-            return self._race[self._handed_out % len(self._race)]
-        self._winner = self._winner or _Repeats(self._leader().x)
-        return self._winner
+        handed_out = self.context.budget.handed_out
+        if handed_out < self._race_ends:
+            repeats = self._contender()
+        elif handed_out < self._start_ends and self._start:
+            repeats = self._start
+        else:
+            repeats = self._winner = self._winner or _Repeats(self._leader().x)
+        repeats.handed_out += 1
+        return repeats
 
     def _has_room_for(self, count: int) -> bool:
         budget = self.context.budget
         if not self.context.incumbent:
             return True
-        kept = min(2 * _portion(budget.max_evaluations), budget.max_evaluations / 3)
         ending = budget.progress >= 1 - 2 * _SHARE or budget.generations + 1 >= budget.max_generations
-        return self._handed_out + count <= budget.max_evaluations - kept and not ending
+        fits = budget.handed_out + count <= budget.max_evaluations - reserve(self.context)
+        return fits and not ending and budget.patience_left > 0
 
     def _begin_race(self, problem: Problem | None) -> None:
-        budget = self.context.budget
-        distinct = {cell.x.tobytes(): cell.x for cell in self._candidates()}
-        self._race = [_Repeats(x) for x in list(distinct.values())[:_CANDIDATES]]
+        context, budget = self.context, self.context.budget
+        shares = _race_length(context) + bool(context.given_starts) + 1
+        left = budget.max_evaluations - budget.handed_out
+        if budget.patience_left <= 0 or left > budget.handed_out * 10 * _SHARE + shares * _MOST:
+            left = min(left, shares * fresh_count(budget.handed_out))  # Another limit ends the run.
+        left = int(left)
+        fresh = min(max(left // shares, _FEWEST), left)
+        starting = min(fresh, left - fresh) if context.given_starts else 0
+        racing = left - fresh - starting
+        points = [cell.x for cell in self._candidates()]
+        if context.given_starts and context.best_start is not None:
+            self._start = _Repeats(context.best_start)
+            points.insert(_CANDIDATES - 1, context.best_start)
+        count = min(_CANDIDATES * _race_length(context), max(racing // _FEWEST_EACH, 1))
+        self._race = [_Repeats(x) for x in list({x.tobytes(): x for x in points}.values())[:count]]
         for candidate in self._race:
             self.repair(candidate.points, problem)
-        left = budget.max_evaluations - self._handed_out
-        if left > self._handed_out * 10 * _SHARE + 2 * _MOST:  # Another limit than the evaluations is near.
-            left = 2 * _portion(self._handed_out)
-        self._race_ends = self._handed_out + int(left // 2)
-        self._fresh_count = int(left) if len(self._race) == 1 else int(left - left // 2)
+        self._first_round = max(racing // (2 * len(self._race)), _FEWEST_EACH)
+        self._race_ends = budget.handed_out + (racing if len(self._race) > 1 else 0)
+        self._start_ends, self._ends = self._race_ends + starting, budget.handed_out + left
 
     def _candidates(self) -> list[Cell]:
         cells = [cell for cell in self._searching.recommendations() if not math.isnan(cell.value)]
         return cells or [self.context.incumbent.cell]
 
+    def _contender(self) -> _Repeats:
+        """Of the candidates that could still be the best, the one whose mean is least certain."""
+        least = min(self._race, key=lambda it: it.handed_out)
+        if least.handed_out < self._first_round or self.context.limits:
+            return least
+        estimates = [it.estimate(None) for it in self._race]
+        ceiling = min(it.cell.rank[1] + _CONVINCING * it.stderr for it in estimates)
+        doubts = [
+            it.stderr * math.sqrt(it.samples / own.handed_out)
+            if it.cell.value - _CONVINCING * it.stderr <= ceiling and it.stderr < math.inf
+            else 0.0
+            for own, it in zip(self._race, estimates, strict=True)
+        ]
+        return self._race[int(np.argmax(doubts))] if max(doubts) else least
+
     def _leader(self) -> Cell:
         """The most trusted candidate, unless the race has shown another to be better."""
-        (leader, error, _), *others = (it.estimate(self.context.limits) for it in self._race)
-        for cell, its_error, _ in others:
-            margin = _CONVINCING * math.hypot(error, its_error) if leader.value < math.inf else 0.0
-            if (cell.violation, cell.value + margin) < leader.rank and not math.isnan(cell.value):
-                leader, error = cell, its_error
-        return leader
-
-    def _fresh(self) -> tuple[Cell, float, dict[Any, float]] | None:
-        return self._winner.estimate(self.context.limits) if self._winner and self._winner.rows else None
+        leader, *others = (it.estimate(self.context.limits) for it in self._race)
+        # Discrete candidates were chosen by single draws, so the race knows them better than their order does.
+        trust = _CONVINCING if _race_length(self.context) == 1 else _CONVINCING / 4
+        for other in others:
+            margin = trust * math.hypot(leader.stderr, other.stderr) if leader.samples else 0.0
+            if other.samples and (other.cell.violation, other.cell.value + margin) < leader.cell.rank:
+                leader = other
+        return leader.cell
 
     @property
     def finished(self) -> bool:  # type: ignore[override]
-        return self._winner is not None and len(self._winner.rows) >= self._fresh_count
+        return self._winner is not None and self.context.budget.evaluations >= self._ends
 
-    @property
-    def stderr(self) -> float | None:  # type: ignore[override]
-        return fresh[1] if (fresh := self._fresh()) and fresh[1] < math.inf else None
+    def estimate(self) -> Estimate | None:
+        if not (self._winner and self._winner.rows):
+            return self._first_estimate
+        fresh = self._winner.estimate(self.context.limits)
+        if self._first_estimate and fresh.samples < 2:  # Too few for a standard error of their own.
+            return fresh._replace(stderr=self._first_estimate.stderr) if fresh.samples else self._first_estimate
+        return fresh
+
+    def start_estimate(self) -> Estimate | None:
+        return self._start.estimate(self.context.limits) if self._start and self._start.rows else None
 
     def best(self) -> Cell:
-        return fresh[0] if (fresh := self._fresh()) else self._candidates()[0]
+        return fresh.cell if (fresh := self.estimate()) else self._candidates()[0]
 
     def best_constraints(self) -> dict[Any, float]:
-        return fresh[2] if (fresh := self._fresh()) else {}
+        return fresh.constraints if (fresh := self.estimate()) else {}
 
     def optima(self) -> list[Cell]:
         return [best] if (best := self.best()).feasible_value < math.inf else []
@@ -136,7 +195,3 @@ class Resampling(Coordinator):
 
     def immigrate(self, cells: Cells) -> int:
         return self._searching.immigrate(cells)
-
-
-def _portion(evaluations: float) -> int:
-    return int(min(max(_SHARE * evaluations, _FEWEST), _MOST))

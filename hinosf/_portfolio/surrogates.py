@@ -9,6 +9,9 @@ from hinosf._searches.search import Sample, Search
 from hinosf._searches.surrogate import FIRST_RADIUS, Surrogate
 from hinosf.problem import Evaluations
 
+_BLURRED = 5.0  # In differences between two values of one point.
+_MOST_UNDER_NOISE = 0.4  # Of the budget. The rest goes to a model that averages.
+
 
 class Surrogates(Strategy):
     """A few points along the axes, and then searches on a model: from the best point, and later from afar."""
@@ -19,9 +22,20 @@ class Surrogates(Strategy):
         super().__init__(findings)
         self._searches = 0
         self._search: Surrogate | None = None
+        findings.above_the_noise = self.context.noisy
 
     def weight(self) -> float:
-        return 1.0
+        if self.findings.above_the_noise and self._has_met_the_noise():
+            self.findings.above_the_noise = False
+        return float(self.findings.above_the_noise or not self.context.noisy)
+
+    def _has_met_the_noise(self) -> bool:
+        """Whether the best few values differ by little more than two of one point did."""
+        context = self.context
+        assert context.archive is not None
+        best = np.sort(context.archive.values[context.archive.violations == 0])[: 2 * context.size + 4]
+        is_close = len(best) == 2 * context.size + 4 and best[-1] - best[0] < _BLURRED * context.noise
+        return bool(is_close) or context.budget.progress >= _MOST_UNDER_NOISE
 
     @property
     def urgent(self) -> bool:

@@ -9,7 +9,7 @@ from hinosf._core.coordinator import Coordinator
 from hinosf._immune.generations import Generations
 from hinosf._immune.operators import ANY, REAL, Operator
 from hinosf._portfolio.averagings import Averagings
-from hinosf._portfolio.chores import BasinTests, NoiseCheck
+from hinosf._portfolio.chores import BasinTests
 from hinosf._portfolio.covariances import Covariances, Refinement
 from hinosf._portfolio.descents import Polishing, Restarts
 from hinosf._portfolio.evolutions import Evolutions
@@ -19,6 +19,7 @@ from hinosf._portfolio.neighbourhoods import Annealings, Climbing
 from hinosf._portfolio.network import DescendingNetwork, Network
 from hinosf._portfolio.niching import Niching
 from hinosf._portfolio.portfolio import Portfolio
+from hinosf._portfolio.regressions import Regressions
 from hinosf._portfolio.resampling import Resampling
 from hinosf._portfolio.scans import Scans
 from hinosf._portfolio.strategy import Strategy
@@ -45,7 +46,7 @@ LOCAL_SEARCHES = {
 
 STRATEGIES: dict[type[Strategy], Callable[[Traits], object]] = {
     DescendingNetwork: lambda it: it.immune and it.descents and not it.costly,
-    Network: lambda it: it.immune and not it.descents and not it.costly,
+    Network: lambda it: it.immune and not (it.descents or it.costly or it.few_noisy),
     Polishing: lambda it: it.descents,
     Restarts: lambda it: it.descents,
     Covariances: lambda it: it.plain and it.ordered and it.settings.covariance,
@@ -55,12 +56,12 @@ STRATEGIES: dict[type[Strategy], Callable[[Traits], object]] = {
     Climbing: lambda it: it.discrete and not it.context.noisy,
     Annealings: lambda it: it.discrete,
     LinearModels: lambda it: it.combinatorial,
-    Averagings: lambda it: it.context.noisy and it.ordered and it.settings.covariance,
+    Regressions: lambda it: it.regression,
+    Averagings: lambda it: it.context.noisy and it.ordered and it.settings.covariance and not it.few_noisy,
     Surfaces: lambda it: it.mixed,
     Surrogates: lambda it: it.costly,
     Niching: lambda it: it.settings.niching,
     BasinTests: lambda it: it.context.box and not it.costly and not it.context.noisy,
-    NoiseCheck: lambda it: not (it.context.noisy or it.context.deterministic or it.costly),
 }
 """The strategies of the adaptive search, and the problems that each suits."""
 
@@ -74,7 +75,7 @@ def coordinator_for(context: Context, own_search: bool) -> Coordinator:
 def _searching(context: Context, own_search: bool) -> Coordinator:
     name = context.settings.local_search
     if name == "adaptive" and not own_search and context.size:
-        if may_be_costly(context) or may_be_mixed(context):
+        if may_be_costly(context) or may_be_mixed(context) or context.noisy:
             context.archive = Archive(context.space.size, _ARCHIVED)
         return Portfolio(context, _strategies)
     if name in ("none", "adaptive") or context.settings.local_search_probability == 0:
@@ -85,6 +86,9 @@ def _searching(context: Context, own_search: bool) -> Coordinator:
 
 def _strategies(findings: Findings) -> list[Strategy]:
     traits = Traits(findings.context)
-    if not (traits.costly or traits.mixed):
-        findings.context.archive = None
+    context = findings.context
+    if not (traits.costly or traits.mixed or traits.regression):
+        context.archive = None
+    elif context.archive is None:  # Noise was noticed after the first cells.
+        context.archive = Archive(context.space.size, _ARCHIVED)
     return [strategy(findings) for strategy, suits in STRATEGIES.items() if suits(traits)]

@@ -2,10 +2,12 @@
 
 from hinosf._core.context import Context
 from hinosf._searches.linear_model import probe_count
+from hinosf._searches.regression import MOST_TERMS, term_count
 from hinosf._searches.response_surface import coordinate_count
 
 _MOST_PROBES = 2000  # HiGHS takes seconds over a program with more columns.
 _FEW = 50  # Evaluations per variable. With more, descents with finite differences have room to converge.
+_FEW_NOISY = 150  # Likewise. With more, a covariance search has room to average.
 _SLOW = 0.05  # Seconds for an evaluation, beside which the few milliseconds of a model are nothing.
 _MOST_COORDINATES = 30  # Of a response surface, whose fit takes time with the sixth power of their number.
 _MOST_MODELLED = 40  # Variables. A model of more needs more points than can be fitted quickly.
@@ -25,6 +27,14 @@ class Traits:
         """Some variables are real."""
         self.ordered = bool(box) and bool((context.free & ~box.categorical).any())
         """Some variables are real, whole or ordinal."""
+        few = context.budget.max_evaluations < _FEW_NOISY * context.size
+        self.regression = (
+            context.noisy
+            and (self.costly or (self.settings.surrogate and term_count(context) <= MOST_TERMS))
+        )
+        """The objective is noisy, and a regression model of its variables is affordable."""
+        self.few_noisy = self.regression and self.real and (few or self.costly)
+        """Evaluations are so few that this model needs them all."""
         self.descents = self.plain and self.real and self.settings.quasi_newton
         """Descents along the slope can run."""
         self.mixed = self.plain and may_be_mixed(context) and not context.limits
@@ -50,7 +60,7 @@ def may_be_mixed(context: Context) -> bool:
 def may_be_costly(context: Context) -> bool:
     """Whether the run could turn out to be one for a surrogate, so that its evaluations must be kept."""
     settings, budget = context.settings, context.budget
-    suits = context.box and settings.surrogate and not (context.noisy or settings.niching)
+    suits = context.box and settings.surrogate and not settings.niching
     few = budget.timed or budget.max_evaluations < _FEW * context.size
     return bool(suits and few and context.size <= _MOST_MODELLED)
 

@@ -74,7 +74,7 @@ class Annealing(Search):
         share = self._hot and self._hot * (self._cold / self._hot) ** (self.spent / self._length)
         return _turn(
             values, violations, share, self._state, self._held, self._points, self._made_by, self._kinds,
-            self._keys, self._remembered, self.context.repeatable, self._table, self.context.rng.counter,
+            self._keys, self._remembered, not self.context.noisy, self._table, self.context.rng.counter,
         )  # fmt: skip
 
 

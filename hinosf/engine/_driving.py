@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hinosf.engine._objective import Interrupted
+from hinosf.engine._objective import finished_part
 from hinosf.engine._run import Run, padded
 from hinosf.engine._window import Window
 from hinosf.problem import Evaluations, Problem
@@ -54,7 +54,7 @@ class Slice:
 
 def by_batches(run: Run, problem: Problem, evaluate: Evaluate, until: Slice) -> None:
     """One whole task at a time. This is the quick way, for a run without `parallel` or a cache."""
-    budget, ask, record, deliver = run.context.budget, run.coordinator.ask, run.record, run.deliver
+    budget, ask, record, deliver = run.context.budget, run.ask, run.record, run.deliver
     unwatched = until.unwatched
     while not run.message:
         task = ask(problem)
@@ -63,8 +63,9 @@ def by_batches(run: Run, problem: Problem, evaluate: Evaluate, until: Slice) -> 
             points = points[: int(budget.room)]
         try:
             batch = evaluate(points)
-        except Interrupted as interrupted:
-            record(points[: len(interrupted.batch)], interrupted.batch, task.name)
+        except BaseException as error:
+            if (part := finished_part(error)) is not None:
+                record(points[: len(part)], part, task.name)
             raise
         record(points, batch, task.name)
         deliver(task, padded(batch, len(task.points)) if cut else batch)
@@ -77,8 +78,9 @@ def by_new_points(run: Run, window: Window, problem: Problem, evaluate: Evaluate
     while not run.message and (numbers := window.take(problem, None)):
         try:
             window.settle(numbers, evaluate(window.cells(numbers)))
-        except Interrupted as interrupted:
-            window.settle(numbers[: len(interrupted.batch)], interrupted.batch)
+        except BaseException as error:
+            if (part := finished_part(error)) is not None:
+                window.settle(numbers[: len(part)], part)
             raise
         if until.ends():
             break
@@ -100,7 +102,12 @@ def by_sliding_window(
             return
         if not ready:
             numbers = list(window.flights) if together else [next(iter(window.flights))]
-            ready = dict(zip(numbers, evaluate(window.cells(numbers)).split(), strict=True))
+            try:
+                ready = dict(zip(numbers, evaluate(window.cells(numbers)).split(), strict=True))
+            except BaseException as error:
+                if (part := finished_part(error)) is not None:
+                    window.settle(numbers[: len(part)], part)
+                raise
         oldest = next(iter(ready))
         window.settle([oldest], ready.pop(oldest))
         ending = (until.ends() or ending) and not run.message

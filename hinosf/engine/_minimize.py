@@ -27,6 +27,7 @@ def minimize(
     max_evaluations: int | None = None,
     max_generations: int | None = None,
     max_seconds: float | None = None,
+    patience: int | None = None,
     target: float | None = None,
     seed: int | None = None,
     preset: str = "default",
@@ -49,16 +50,19 @@ def minimize(
 ) -> Result:
     """Find the lowest value of `fun(x, *args)`. After Ctrl-C it returns the best point so far.
 
+    An exception from `fun` reaches the caller, with the result so far as its `result`.
+
     Args:
         fun: Returns a number, or a dict with `value` and perhaps `constraints` and other outputs.
         space: A list or dict of variables or `(low, high)` pairs, SciPy's `Bounds`, `Binary(n)` or
             `Permutation(n)`. `bounds` is another name for it.
         max_evaluations, max_generations, max_seconds: The run ends at the first limit that it reaches.
             Without any, it makes 10,000 evaluations per variable.
+        patience: Stop after this many evaluations without a gain.
         target: Stop at a feasible value this good.
         preset: "default", "paper-2021" or "paper-2016". `settings` override its values.
         x0: A point to start from, or a row for each of several. With it, bounds may be infinite.
-        known: Evaluations that are already paid for: `(points, values)`, or an earlier `result.evaluations`.
+        known: Earlier evaluations, which guide the search: `(points, values)`, or a `result.evaluations`.
         integrality: For each variable, whether it is an integer.
         constraints: SciPy's constraint objects or dicts, or functions that are met when `g(x) <= 0`.
         equality_tolerance: How far an equality may be off and still count as met. The default is 1e-6,
@@ -93,6 +97,7 @@ def minimize(
         max_evaluations=max_evaluations,
         max_generations=max_generations,
         max_seconds=max_seconds,
+        patience=patience,
         target=target,
         seed=seed,
         preset=preset,
@@ -140,6 +145,12 @@ def solve(
             raise
         optimizer.stop("interrupted")
         warnings.warn("Interrupted: the result is the best point so far.", RuntimeWarning, stacklevel=2)
+    except Exception as error:
+        if optimizer.nfev:
+            optimizer.stop(f"interrupted by {type(error).__name__}")
+            vars(error)["result"] = optimizer.result()
+            error.add_note(f"Its `result` has the best of the {optimizer.nfev} evaluations before it.")
+        raise
     result = optimizer.result()
     if type(problem).bound is not Problem.bound:
         result._defer("bound", problem.bound)

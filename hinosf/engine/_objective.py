@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -23,11 +24,14 @@ from hinosf.spaces import Box, as_space
 _FLOATS = frozenset((float, np.float64))
 
 
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C in the middle of a batch. It carries the evaluations of the points that were finished."""
+def attach_finished_part(error: BaseException, batch: Evaluations) -> None:
+    """Let an error from the middle of a batch carry the evaluations that were made before it."""
+    vars(error)["_finished_part"] = batch
 
-    def __init__(self, batch: Evaluations) -> None:
-        self.batch = batch
+
+def finished_part(error: BaseException) -> Evaluations | None:
+    """Take from an error the evaluations that its batch had made before it, if there were any."""
+    return vars(error).pop("_finished_part", None)
 
 
 class Objective(Problem):
@@ -95,9 +99,12 @@ class Objective(Problem):
                 self._call_with_constraints(cells, decode, returned, measured)
             else:
                 returned = self._call(decode(cells), returned)
-        except KeyboardInterrupt:
+        except BaseException as error:
             if count := min(len(returned), len(measured)) if self._constraints else len(returned):
-                raise Interrupted(self._batch(cells, decode, returned[:count], measured[:count])) from None
+                with suppress(InputError):
+                    part = self._batch(cells, decode, returned[:count], measured[:count])
+                    part.gradient = None  # The run is over, and the error may have to be pickled.
+                    attach_finished_part(error, part)
             raise
         if not (measured or self._jac) and (
             type(returned) is Array or _FLOATS.issuperset(map(type, returned))
@@ -129,7 +136,7 @@ class Objective(Problem):
     def _call(self, points: Any, returned: list[Any]) -> Any:
         """What the function returns for each point.
 
-        Single calls fill `returned`, so Ctrl-C does not lose them.
+        Single calls fill `returned`, so Ctrl-C or an error does not lose them.
         """
         fun, args = self._fun, self._args
         if self.vectorized:

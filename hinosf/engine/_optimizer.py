@@ -1,6 +1,7 @@
 """The optimiser for callers who evaluate the points themselves."""
 
 import math
+import uuid
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -16,13 +17,14 @@ from hinosf._errors import InputError
 from hinosf._portfolio import coordinator_for
 from hinosf.engine import _arguments as arguments
 from hinosf.engine import _driving as driving
+from hinosf.engine._checks import SingleSteps
 from hinosf.engine._result import Result, result_of
 from hinosf.engine._run import Run
 from hinosf.engine._settings import Settings, has_own_search
 from hinosf.engine._table import EvaluationTable, read_known
 from hinosf.engine._window import Trial, Window
 from hinosf.engine._workers import Workers
-from hinosf.problem import Problem
+from hinosf.problem import Evaluation, Evaluations, Problem
 from hinosf.spaces import as_space
 
 
@@ -59,6 +61,7 @@ class Optimizer(Resumable):
         max_evaluations: int | None = None,
         max_generations: int | None = None,
         max_seconds: float | None = None,
+        patience: int | None = None,
         target: float | None = None,
         seed: int | None = None,
         preset: str = "default",
@@ -78,24 +81,36 @@ class Optimizer(Resumable):
         space = as_space(problem.space if problem else space, integrality, unbounded=x0 is not None)
         starts = arguments.starts(x0, space)
         space = with_finite_ranges(space, starts)
+        own_search = has_own_search(problem or space)
         context = Context(
             space,
             Settings.resolve({**settings, "preset": preset}, problem or space),
-            Budget(space.size, max_evaluations, max_generations, max_seconds),
+            Budget(space.searched, max_evaluations, max_generations, max_seconds, patience),
             Random.seeded(arguments.seed(seed)),
             starts,
             arguments.parallel(parallel),
             bool(noisy),
             bool(deterministic),
             problem.linear_constraints if problem else None,
-            has_known=known is not None,
+            checks_noise=preset == "default" and not (deterministic or own_search),
         )
-        coordinator = coordinator_for(context, has_own_search(problem or space))
+        coordinator = coordinator_for(context, own_search)
         self._run = Run(coordinator, -1.0 if problem and problem.maximize else 1.0, arguments.target(target))
-        self._run.known = read_known(known, space, problem)
+        if earlier := read_known(known, space, problem):
+            self._run.take_known(earlier.cells, earlier.batch)
         self._run.table = EvaluationTable(space) if keep_evaluations else None
         self._budget, self._window = context.budget, Window(self._run)
         self._asked: list[int] | None = None
+        self._token = uuid.uuid4().int
+
+    def go_on_from(self, cells: np.ndarray, evaluations: Sequence[Evaluation]) -> None:
+        """Before the first evaluation: take those that the same objective gave under a lower budget."""
+        self._run.take_own(cells, Evaluations.of(evaluations))
+
+    def end_with_single_steps(self) -> None:
+        """Before the first evaluation: keep a few of the last ones to move each variable from the best."""
+        if self._run.context.box and self._budget.max_evaluations < math.inf:
+            self._run.checks.append(SingleSteps(self._run.context))
 
     @property
     def done(self) -> bool:
@@ -161,17 +176,26 @@ class Optimizer(Resumable):
         return self._trials(list(self._window.flights))
 
     def _trials(self, numbers: list[int]) -> list[Trial]:
-        return list(map(Trial, numbers, self._run.context.space.decode(self._window.cells(numbers))))
+        points = self._run.context.space.decode(self._window.cells(numbers))
+        return [Trial(number, x, self._token) for number, x in zip(numbers, points, strict=True)]
 
     def report(self, trial: Trial, value: Any, violation: float | None = None) -> None:
-        """Give the number or the dict that the objective returned for a proposed point, in any order."""
+        """Give the number or the dict that the objective returned for a proposed point, in any order.
+
+        None gives the trial up: it counts as an evaluation that has failed.
+        """
         if not isinstance(trial, Trial):
             raise InputError(f"expected what propose() returned, got {trial!r:.80}", key="trial")
+        if trial.token != self._token:
+            raise InputError(f"trial {trial.number} was proposed by another Optimizer", key="trial")
+        if value is None:
+            value = Evaluation(math.nan, math.inf, failure="given up")
         if trial.number not in self._window.flights or trial.number in (self._asked or ()):
             raise InputError(f"trial {trial.number} is not out; was it reported already?", key="trial")
         self._window.settle(
             [trial.number], arguments.told([value], None if violation is None else [violation], 1)
         )
+        self._window.pass_over_late(trial.number)
 
     def advance(
         self,
@@ -206,7 +230,7 @@ class Optimizer(Resumable):
                 driving.by_sliding_window(
                     run, window, problem, workers.evaluate, until, workers.likes_batches
                 )
-            elif run.cache is not None or window:
+            elif run.cache is not None or window or self._budget.patience < math.inf:
                 driving.by_new_points(run, window, problem, workers.evaluate, until)
             else:
                 driving.by_batches(run, problem, workers.evaluate, until)

@@ -19,6 +19,16 @@ class Optimum:
     fun: float
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """The means of the fresh evaluations of a starting point, named like those of the answer."""
+
+    fun: float
+    fun_stderr: float | None
+    fun_samples: int
+    constr_violation: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The outcome of a run. Values are in the problem's own sense. `result["x"]` is `result.x`."""
@@ -49,6 +59,12 @@ class Result:
     """Each constraint's value at `x`, by its name or number."""
     fun_stderr: float | None = None
     """The standard error of `fun`, for a noisy objective."""
+    fun_samples: int = 0
+    """For a noisy objective, the number of fresh evaluations whose mean is `fun`."""
+    start: Start | None = None
+    """For a noisy objective, what fresh evaluations say of the best `x0`."""
+    known_wrong: int = 0
+    """How many of the `known` points gave other results when they were evaluated afresh."""
 
     @property
     def bound(self) -> float | None:
@@ -109,6 +125,13 @@ def result_of(run: Run) -> Result:
         remarks.append("nothing finite was found")
     elif run.target is not None and best.value > run.target:
         remarks.append("the target was not reached")
+    success = len(remarks) == 1 and not run.message.startswith("interrupted")
+    fresh, start = coordinator.estimate(), coordinator.start_estimate()
+    wrong = run.known.wrong if run.known and not context.noisy else 0
+    if run.noticed_noise:
+        remarks.append("the objective is noisy" + (", so the value is a mean of fresh evaluations" if fresh else ""))
+    if wrong:
+        remarks.append(f"{wrong} of the known points gave other results when evaluated afresh")
     history = run.history.array(budget.evaluations)
     if context.noisy:  # Lucky draws must not make the curve end below the estimate.
         history[:, 1] = np.fmax(history[:, 1], best.value)
@@ -118,8 +141,8 @@ def result_of(run: Run) -> Result:
         fun=sign * best.value + 0.0,
         nfev=budget.evaluations,
         nit=budget.generations,
-        success=len(remarks) == 1 and not run.message.startswith("interrupted"),
-        message="; ".join(remarks + context.remarks),
+        success=success,
+        message="; ".join(remarks),
         constr_violation=best.violation,
         optima=[Optimum(decode(cell.x), sign * cell.value + 0.0) for cell in coordinator.optima()],
         history=history * [1.0, sign],
@@ -127,8 +150,15 @@ def result_of(run: Run) -> Result:
         proved=coordinator.proved,
         shares={name: spent / budget.evaluations for name, spent in spenders if spent},
         constraints=dict(coordinator.best_constraints()),
-        fun_stderr=coordinator.stderr,
+        fun_stderr=fresh and _finite(fresh.stderr),
+        fun_samples=fresh.samples if fresh else 0,
+        start=start and Start(sign * start.cell.value, _finite(start.stderr), start.samples, start.cell.violation),
+        known_wrong=wrong,
     )
     if run.table is not None:
         result._defer("evaluations", functools.partial(run.table.frame, len(run.table)))
     return result
+
+
+def _finite(number: float) -> float | None:
+    return number if math.isfinite(number) else None

@@ -1,4 +1,4 @@
-"""The bookkeeping of one run: its best point, its history, its budget and why it ends."""
+"""The bookkeeping of one run: its best point, its history, its budget, its checks and why it ends."""
 
 import math
 from collections.abc import Callable
@@ -11,12 +11,15 @@ from hinosf._core.cache import Cache
 from hinosf._core.cells import Cell, Cells
 from hinosf._core.coordinator import Coordinator, Task
 from hinosf._core.history import History
-from hinosf._core.ranking import best_of
+from hinosf._core.ranking import LAST, best_of
 from hinosf._core.resumable import Resumable
-from hinosf._core.rows import rows_of
+from hinosf._core.rows import Row, rows_of
+from hinosf._portfolio.resampling import Resampling
+from hinosf.engine._checks import Check, NoiseCheck
 from hinosf.engine._columns import ConstraintColumns
-from hinosf.engine._table import EvaluationTable, Known
-from hinosf.problem import Evaluations
+from hinosf.engine._known import KnownPoints
+from hinosf.engine._table import EvaluationTable
+from hinosf.problem import Evaluations, Problem
 
 
 class Run(Resumable):
@@ -33,37 +36,61 @@ class Run(Resumable):
         self.cache = Cache(self.context.space) if self.context.deterministic else None
         self.table: EvaluationTable | None = None
         """Every evaluation, if the user wants them kept."""
-        self.known: Known | None = None
-        """Earlier evaluations. They wait for the first new one, which shows what constraints there are."""
+        self.known: KnownPoints | None = None
+        self.noticed_noise = False
+        """Whether the objective was found to be noisy, without the user having said so."""
+        self._noise_check = NoiseCheck(self.context, self._conclude) if self.context.checks_noise else None
+        self.checks: list[Check] = [self._noise_check] if self._noise_check else []
+        self._check_due = 0.0
+        self._held: Task | None = None
+        """A task that has let a check go first."""
         self._columns: ConstraintColumns | None = None
+        self._uses_known, self._start_rank = False, LAST
+
+    def ask(self, problem: Problem | None) -> Task:
+        """The next task: a check that is due, or else the coordinator's."""
+        task, self._held = self._held or self.coordinator.ask(problem), None
+        budget, count = self.context.budget, len(task.points)
+        if budget.evaluations + budget.in_flight + count > self._check_due and (check := self.check(count)):
+            self._held = task
+            return check
+        return task
+
+    def check(self, ahead: int) -> Check | None:
+        """A check whose points should go out before the next `ahead` points, if there is one."""
+        reach = self.context.budget.handed_out + ahead
+        if reach <= self._check_due:
+            return None
+        check = next((it for it in self.checks if reach > it.due and it.prepare(ahead)), None)
+        self._check_due = min((it.due for it in self.checks), default=math.inf)
+        return check
 
     def record(self, points: Array, batch: Evaluations, spender: str) -> None:
         """Count new evaluations, and change the batch in place into the form that the searches expect."""
         context, limits, constraints = self.context, batch.limits, batch.constraints
-        if limits is not None and self._columns is None:
-            self._columns = ConstraintColumns(limits)
-            context.limits = self._columns.limits
-        if self._columns is not None:
-            self._columns.align(batch)
+        if limits is not None or self._columns is not None:
+            self._align(batch)
         if self.table is not None:
             self.table.add(points, batch, limits, constraints)
-        if self.known is not None:
-            self._adopt(*self.known)
         if self.sign < 0:
             _negate(batch)
+        if context.budget.evaluations < context.given_starts:
+            self._rank_starts(points, batch)
         i, rank = best_of(batch.values, batch.violations)
         if rank < context.incumbent.rank or not context.budget.evaluations:
             named = _by_name(limits, constraints, i)
             self._offer(Cell.of(points, batch, i), named, context.budget.evaluations + i + 1)
             context.has_gradient = batch.gradient is not None
-        if context.archive is not None:
+        if self.known is not None:
+            self._compare_with_known(points, batch)
+        if context.archive is not None and (spender != NoiseCheck.name or context.noisy):
             context.archive.add(points, batch)
         context.budget.spend(len(points), spender)
 
     def deliver(self, task: Task, batch: Evaluations) -> None:
         """Give a task its recorded evaluations, and end the run if it is time to."""
-        budget, coordinator = self.context.budget, self.coordinator
         task.tell(batch)
+        budget, coordinator = self.context.budget, self.coordinator
         if budget.timed and coordinator.proved:
             feasible = self.context.incumbent.cell.violation == 0
             self.stop("proved the solution optimal" if feasible else "proved the problem infeasible")
@@ -78,45 +105,105 @@ class Run(Resumable):
         self.context.budget.stopwatch.stop()
 
     def immigrate(self, cells: Cells, constraints: Callable[[int], dict[Any, float]]) -> int:
-        """Take in cells that were evaluated elsewhere. Returns how many of them are new and stay."""
+        """Take in cells that another island has evaluated. Returns how many of them are new and stay."""
         if not len(cells.points):
             return 0
         i, _ = best_of(cells.values, cells.violations)
         self._offer(cells.cell(i), constraints(i), max(self.context.budget.evaluations, 1))
         return self.coordinator.immigrate(cells)
 
+    def take_known(self, cells: Array, batch: Evaluations) -> None:
+        """Before the first evaluation: start from the best of some evaluations from elsewhere."""
+        context = self.context
+        if self.sign < 0:
+            _negate(batch)
+        for cell in cells[np.isnan(batch.values)] if self.cache is not None else ():
+            self.cache.put(self.cache.key(cell), Row(math.nan, math.inf))  # type: ignore[union-attr]
+        known = KnownPoints(context, cells, batch)
+        if len(first := known.first()):
+            self.known, context.has_known = known, True
+            self.checks.append(known)
+            new = [cell for cell in first if not (context.starts == cell).all(axis=1).any()]
+            context.starts = np.concatenate((context.starts, np.array(new, first.dtype).reshape(-1, first.shape[1])))
+
+    def take_own(self, cells: Array, batch: Evaluations) -> None:
+        """Before the first evaluation: go on from those that this objective gave under a lower budget."""
+        context, limits, constraints = self.context, batch.limits, batch.constraints
+        self._align(batch)
+        if self.sign < 0:
+            _negate(batch)
+        self._rank_starts(cells[: context.given_starts], batch)
+        context.starts, context.has_known = context.starts[:0], True
+        if self.known is not None:
+            self._compare_with_known(cells, batch)
+        self._remember(cells, batch, exact=True)
+        self.immigrate(Cells(cells, batch.values, batch.violations), lambda i: _by_name(limits, constraints, i))
+
+    def _align(self, batch: Evaluations) -> None:
+        if batch.limits is not None and self._columns is None:
+            self._columns = ConstraintColumns(batch.limits)
+            self.context.limits = self._columns.limits
+        if self._columns is not None:
+            self._columns.align(batch)
+
+    def _rank_starts(self, points: Array, batch: Evaluations) -> None:
+        given = self.context.starts[: self.context.given_starts]
+        for i in np.flatnonzero([(given == point).all(axis=1).any() for point in points]):
+            if (rank := Cell.of(points, batch, i).rank) < self._start_rank:
+                self._start_rank, self.context.best_start = rank, points[i].copy()
+
+    def _compare_with_known(self, points: Array, batch: Evaluations) -> None:
+        """Let the models use the known points, once one of them has proved right."""
+        known = self.known
+        assert known is not None
+        if self._uses_known and known.due == math.inf:
+            return
+        known.compare(points, batch)
+        if not self._uses_known and (known.confirmed or (self.context.noisy and not self.noticed_noise)):
+            self._uses_known = True
+            if rows := known.untried():
+                untried = Evaluations.of(known.batch[i] for i in rows)
+                if self._columns is None:
+                    untried.limits = untried.constraints = None
+                self._align(untried)
+                complete = untried.constraints is None or not np.isnan(untried.constraints).any()
+                self._remember(known.cells[rows], untried, known.exact and complete)
+
+    def _remember(self, cells: Array, batch: Evaluations, exact: bool) -> None:
+        if self.context.archive is not None:
+            self.context.archive.add(cells, batch)
+        if self.cache is not None and exact:
+            for cell, row in zip(cells, rows_of(batch), strict=True):
+                self.cache.put(self.cache.key(cell), row)
+
     def _offer(self, cell: Cell, constraints: dict[Any, float], evaluations: int) -> None:
         context = self.context
         if context.incumbent and not cell.rank < context.incumbent.rank:
             return
         context.incumbent.replace(cell, constraints)
+        context.budget.last_gain = evaluations
         if cell.violation == 0:
             self.history.add(evaluations, cell.value)
-            # Under noise, one draw beyond the target proves nothing.
-            if self.target is not None and cell.value <= self.target and not context.noisy:
-                self.stop("reached the target")
+            if self.target is not None:
+                self._stop_at_target()
 
-    def _adopt(self, points: Array, batch: Evaluations, judged: bool) -> None:
-        self.known, context = None, self.context
-        limits, constraints = batch.limits, batch.constraints
-        if self._columns is not None:
-            self._columns.align(batch)
-            lacking = np.isnan(batch.constraints).any(axis=1) & (batch.violations == 0)
-            if not judged and lacking.any():
-                batch.violations = np.where(lacking, math.inf, batch.violations)
-                context.remarks.append("known points that lack their constraints could not be the answer")
-        else:  # The first new evaluations have failed, or show no constraints. The violations still count.
-            batch.limits = batch.constraints = None
-        if self.sign < 0:
-            _negate(batch)
-        if context.archive is not None:
-            context.archive.add(points, batch)
-        if self.cache is not None:
-            for point, row in zip(points, rows_of(batch), strict=True):
-                self.cache.put(self.cache.key(point), row)
-        self.immigrate(
-            Cells(points, batch.values, batch.violations), lambda i: _by_name(limits, constraints, i)
-        )
+    def _stop_at_target(self) -> None:
+        """Under noise, one draw beyond the target proves nothing."""
+        is_exact = not self.context.noisy and (self._noise_check is None or self._noise_check.has_result)
+        if is_exact and self.target is not None and self.context.incumbent.value <= self.target:
+            self.stop("reached the target")
+
+    def _conclude(self, differing: Evaluations | None) -> None:
+        """Act on a noise check: go on as before, or as under `noisy`."""
+        context = self.context
+        if differing is None or self._noise_check is None:
+            self._stop_at_target()
+            return
+        context.noise = abs(differing.values.item(0) - differing.values.item(1))
+        if not context.noisy:
+            context.noisy, self.noticed_noise, self._held = True, True, None
+            self.coordinator.reconsider()
+            self.coordinator = Resampling(self.coordinator, (self._noise_check.points[0], differing))
 
 
 def _by_name(limits: Any, constraints: Any, i: int) -> dict[Any, float]:

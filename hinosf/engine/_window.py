@@ -1,5 +1,6 @@
 """Points in flight: tasks are split into single points, and told once all of theirs are back."""
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Sequence
@@ -11,10 +12,12 @@ import numpy as np
 from hinosf._core.coordinator import Task
 from hinosf._core.resumable import Resumable
 from hinosf._core.rows import Row, batch_of, rows_of
+from hinosf.engine._checks import Check
 from hinosf.engine._run import Run
 from hinosf.problem import Evaluations, Problem
 
 _MOST_IDLE_BATCHES = 2000  # A run with a cache gives up after this many in a row that were all known already.
+_LATE = 3  # The searches stop waiting for a point once this many windows of later points are back.
 _UNEVALUATED = Row(math.nan, math.inf)
 
 
@@ -26,6 +29,8 @@ class Trial:
     """Its place among the run's points, from 0."""
     x: Any
     """The point as the objective takes it: an array, or a dict for named variables."""
+    token: int = field(default=0, repr=False)
+    """Tells the optimiser that proposed it from all others."""
 
 
 @dataclass(eq=False)
@@ -46,6 +51,7 @@ class _Flight:
 
     cell: np.ndarray
     key: bytes
+    spender: str
     places: list[_Place] = field(default_factory=list)
 
 
@@ -58,7 +64,7 @@ class Window(Resumable):
         self.flights: dict[int, _Flight] = {}
         """The points that are out, by number, oldest first."""
         self._by_key: dict[bytes, _Flight] = {}
-        self._handed_out = self._idle_batches = 0
+        self._handed_out = self._idle_batches = self._widest = 0
 
     def __bool__(self) -> bool:
         """Whether any point is out or queued."""
@@ -73,20 +79,40 @@ class Window(Resumable):
         """Hand out `count` points, or for None those of one task. It gives fewer only at the run's end."""
         run, budget = self._run, self._run.context.budget
         numbers: list[int] = []
-        while count is not None and not run.message and (task := run.coordinator.ask_urgent(problem)):
-            self._queue.extendleft(reversed(_places(task)))
+        if count and not run.message and not (self._queue and isinstance(self._queue[0][0].task, Check)):
+            while task := run.coordinator.ask_urgent(problem):
+                self._queue.extendleft(reversed(_places(task)))
+            if check := run.check(count):
+                self._queue.extendleft(reversed(_places(check)))
+        most = math.inf if count is not None else min(budget.room, self._patience_left())
         while not run.message and len(numbers) != count:
             if self._queue:
-                if not self._serve_next(numbers, budget.room if count is None else math.inf):
+                if not self._serve_next(numbers, most):
                     break
             elif (numbers and count is None) or self._has_nothing_more():
                 break
             else:
-                self._queue.extend(_places(run.coordinator.ask(problem)))
+                self._queue.extend(_places(run.ask(problem)))
                 self._idle_batches += 1
         if not numbers and not self.flights:
             self._close()
+        self._widest = max(self._widest, len(self.flights))
         return numbers
+
+    def _patience_left(self) -> float:
+        """Under noise the run's patience ends only its search, and fresh evaluations follow."""
+        return math.inf if self._run.context.noisy else self._run.context.budget.patience_left
+
+    def pass_over_late(self, reported: int) -> None:
+        """Let the searches go on without the points that went out long before one that is back.
+
+        They count as failed there. If one is reported after all, it can still be the answer.
+        """
+        oldest = reported - _LATE * max(self._widest, self._run.context.parallel)
+        for number in list(itertools.takewhile(lambda it: it < oldest, self.flights)):
+            places, self.flights[number].places = self.flights[number].places, []
+            for order, i in places:
+                self._fill(order, i, _UNEVALUATED)
 
     def _has_nothing_more(self) -> bool:
         return not self._room() > 0 or self._run.coordinator.finished or self._is_exhausted()
@@ -105,7 +131,7 @@ class Window(Resumable):
         if row is None and flight is None:
             if not self._room() > 0 or len(numbers) >= most:
                 return False
-            flight = self.flights[self._handed_out] = _Flight(cell.copy(), key)
+            flight = self.flights[self._handed_out] = _Flight(cell.copy(), key, order.task.name)
             if cache is not None:
                 self._by_key[key] = flight
             numbers.append(self._handed_out)
@@ -126,7 +152,7 @@ class Window(Resumable):
         """Take the evaluations of points that are out."""
         run, cells = self._run, self.cells(numbers)
         budget, flights = run.context.budget, [self.flights.pop(it) for it in numbers]
-        spenders = [flight.places[0][0].task.name for flight in flights]
+        spenders = [flight.spender for flight in flights]
         budget.in_flight -= len(flights)
         run.record(cells, batch, spenders[0])
         for spender in spenders:
@@ -142,12 +168,17 @@ class Window(Resumable):
             run.stop(f"evaluated all {len(run.cache)} points of the space")
         elif budget.progress >= 1:
             self._close()
+        elif self._patience_left() <= 0:
+            run.stop(f"found no gain in {budget.patience:.0f} evaluations")
 
     def _fill(self, order: _Order, i: int, row: Row) -> None:
         order.rows[i] = row
         order.missing -= 1
         if not order.missing:
-            self._run.deliver(order.task, batch_of(order.rows, self._run.context.limits))
+            run, coordinator = self._run, self._run.coordinator
+            run.deliver(order.task, batch_of(order.rows, run.context.limits))
+            if run.coordinator is not coordinator:  # Noise was noticed, so the queued points have lost their use.
+                self._queue.clear()
 
     def _close(self) -> None:
         """End the run, and tell the task that was cut short what it did get."""

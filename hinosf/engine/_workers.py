@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError
+from hinosf.engine._objective import attach_finished_part, finished_part
 from hinosf.problem import Evaluations, Problem
 
 _BLOCKS_PER_WORKER = 16  # Enough to even out slow and quick points, and few enough to keep messages cheap.
@@ -36,7 +37,14 @@ class Workers:
         assert self._spread
         most = self._count if self._vectorized else _BLOCKS_PER_WORKER * self._count or len(cells)
         blocks = np.array_split(cells.copy(), min(len(cells), most or _usable_cores()))
-        parts = list(self._spread(blocks))
+        parts = []
+        try:
+            for part in self._spread(blocks):
+                parts.append(part)
+        except BaseException as error:
+            if parts := [*parts, *filter(None, [finished_part(error)])]:
+                attach_finished_part(error, Evaluations.joined(parts))
+            raise
         if len(parts) != len(blocks):
             raise InputError(f"the map returned {len(parts)} results for {len(blocks)} points", key="workers")
         return Evaluations.joined(parts)

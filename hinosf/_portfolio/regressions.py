@@ -1,0 +1,50 @@
+"""The strategy for a noisy objective with few evaluations, or with discrete variables."""
+
+import math
+
+from hinosf._core.cells import Cell
+from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.resampling import fresh_count
+from hinosf._portfolio.strategy import Strategy
+from hinosf._searches.regression import Regression
+from hinosf._searches.search import Sample, Search
+
+_LATE = 0.7
+_LATE_WEIGHT = 100.0
+_MOST_MODELS = 150  # In one run. With more evaluations, the batches between two models grow.
+
+
+class Regressions(Strategy):
+    """Batches round the best point of a regression model, once the surrogate search has met the noise."""
+
+    name = "regression"
+    most_running = math.inf
+
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings)
+        self._regression: Regression | None = None
+        self._fitted_at, self._room = 0, 0.0
+
+    def weight(self) -> float:
+        if self.findings.averaged:
+            return 0.0 if self.context.budget.progress < _LATE else _LATE_WEIGHT
+        return 0.0 if self.findings.above_the_noise else 1.0
+
+    def start(self) -> Search:
+        context, budget = self.context, self.context.budget
+        total = budget.evaluations + budget.expected_room()
+        if self._regression is None:
+            self._room = budget.expected_room()
+            self._regression = Regression((self.findings.averaged or context.incumbent.cell).x, context, fresh_count(total))
+        count = 2 * int(min(max(1, self._room / (2 * _MOST_MODELS), context.size / 4), 100))
+        return Sample(self._current().samples(count), context)
+
+    def _current(self) -> Regression:
+        assert self._regression is not None
+        if self._fitted_at < self.context.budget.evaluations:
+            self._fitted_at = self.context.budget.evaluations
+            self._regression.update()
+        return self._regression
+
+    def recommendations(self) -> list[Cell]:
+        return [self._regression.centre] if self._regression else []

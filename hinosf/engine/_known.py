@@ -1,0 +1,88 @@
+"""Evaluations from elsewhere. They guide the search, but only a fresh evaluation can be the answer."""
+
+import math
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._core.context import Context
+from hinosf._core.ranking import Rank
+from hinosf.engine._checks import Check, differ
+from hinosf.problem import Evaluations
+
+_CLOSE = 1e-3  # Of a value or its spread. A table that a person made often has only four digits.
+_PLENTY = 50  # Evaluations per variable, for each known point that starts in the population.
+_MOST_TRIED, _TRIED_SHARE = 20, 0.2  # The limits on points that are tried after the first, and of the budget.
+
+
+class KnownPoints(Check):
+    """Evaluates the best known points afresh, for as long as they promise more than the run has found."""
+
+    name = "known points"
+
+    def __init__(self, context: Context, cells: Array, batch: Evaluations) -> None:
+        """The batch's values are in the run's sense, in which lower is better."""
+        self._context, self.cells, self.batch = context, cells, batch
+        usable = np.flatnonzero(np.isfinite(batch.values))
+        self._waiting = usable[np.lexsort((batch.values[usable], batch.violations[usable]))].tolist()
+        self._rows = {(cells[i] + 0).tobytes(): i for i in reversed(self._waiting)}
+        """The known points that have not been evaluated afresh."""
+        self._spread = float(np.subtract(*np.quantile(batch.values[usable], [0.75, 0.25]))) if len(usable) else 0
+        self._tries = max(min(_MOST_TRIED, _TRIED_SHARE * context.budget.max_evaluations), 1)
+        self._is_out = False
+        self.confirmed = self.wrong = 0
+        """How many points gave their known results again, and how many did not."""
+        self.exact = True
+        """Whether every fresh result was the known one to its last digits."""
+
+    def first(self) -> Array:
+        """The best few cells, with which the run starts."""
+        context = self._context
+        count = min(context.budget.max_evaluations // (_PLENTY * max(context.size, 1)), len(self._waiting))
+        best = self._waiting[: int(min(max(count, 1), context.settings.population))]
+        return self.cells[[i for i in best if self._is_untried(i)]]
+
+    def untried(self) -> list[int]:
+        """The rows that have a value, and have not been evaluated afresh."""
+        return sorted(self._rows.values())
+
+    def compare(self, points: Array, batch: Evaluations) -> None:
+        """Set fresh evaluations against what was known of the same points."""
+        for j, point in enumerate(points):
+            if (i := self._rows.pop((point + 0).tobytes(), None)) is not None:
+                known, fresh = self.batch[i], batch[j]
+                pairs = [(known.value, fresh.value, self._spread)]
+                pairs += [
+                    (it, fresh.constraints[name], 0.0)
+                    for name, it in known.constraints.items()
+                    if name in fresh.constraints and not math.isnan(it)
+                ]
+                close = all(
+                    abs(a - b) <= _CLOSE * max(abs(a), spread) or not (differ(a, b) or math.isnan(b))
+                    for a, b, spread in pairs
+                )
+                self.confirmed, self.wrong = self.confirmed + close, self.wrong + (not close)
+                self.exact &= close and not any(differ(a, b) for a, b, _ in pairs)
+
+    def prepare(self, ahead: int) -> bool:
+        context = self._context
+        if self._is_out or not (self.confirmed or self.wrong):
+            return False
+        self._waiting = list(filter(self._is_untried, self._waiting))
+        is_promising = self._waiting and self._promise(self._waiting[0]) < context.incumbent.rank
+        if not is_promising or self._tries < 1 or context.noisy:
+            self.due = math.inf
+            return False
+        # Once several have proved wrong and none right, the rest are wrong too.
+        self._tries = self._tries - 1 if self.confirmed or self.wrong < 3 else 0
+        self.points, self._is_out = self.cells[self._waiting[:1]], True
+        return True
+
+    def tell(self, batch: Evaluations) -> None:
+        self._is_out = False
+
+    def _is_untried(self, i: int) -> bool:
+        return self._rows.get((self.cells[i] + 0).tobytes()) == i
+
+    def _promise(self, i: int) -> Rank:
+        return self.batch.violations.item(i), self.batch.values.item(i)
