@@ -6,9 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from studies._analysis.description import Estimate
+from studies._analysis.noisy_gain import noisy_gain
+from studies._model.variables import is_same
 from studies._record.evaluation_log import logged, logs_of
 from studies._record.journal import Entry
+from studies._record.logs import named_point
 from studies._record.record import Record, RecordedProblem, RecordedRun
+from studies._support.console import counted
 
 _LATE = 0.75  # A run was still improving if it gained after this share of its evaluations.
 _SAME = 1e-6  # Values that differ by less than this part of their size are the same answer.
@@ -43,9 +48,14 @@ def remarks(record: Record, runs: list[RecordedRun], advise: bool = True) -> lis
         *_limits(record, problem, entry),
         *_notes(entry),
     ]
-    if advise and best.feasible and "stderr" not in entry and not _is_settled(record, problem, entry):
+    if advise and best.feasible and not is_noisy(problem, entry) and not _is_settled(record, problem, entry):
         said += [*_agreement(record, runs, best.best), *_trend(record, entry)]
     return said
+
+
+def is_noisy(problem: RecordedProblem, entry: Entry) -> bool:
+    """Whether a run's objective was declared noisy, or was noticed to be."""
+    return bool(problem.definition.get("noisy") or entry.get("noise_noticed") or "stderr" in entry)
 
 
 def _tolerance(record: Record, value: float) -> float:
@@ -81,25 +91,55 @@ def _against_the_start(problem: RecordedProblem, entry: Entry) -> Iterator[str]:
     if value is None:
         yield "The start gave no value."
         return
-    gain = problem.loss(value) - problem.loss(entry["best"])
-    start = f"the start ({value:.6g}{', in one noisy evaluation' * problem.definition.get('noisy', False)})"
-    if not gain and feasible:
+    gain, start = problem.loss(value) - problem.loss(entry["best"]), f"the start ({value:.6g})"
+    if is_noisy(problem, entry):
+        yield _noisy_against_the_start(problem, entry)
+    elif not gain and feasible:
         yield f"Nothing better than {start} was found."
     elif gain:
-        share = f", or {100 * abs(gain / value):.3g}%" if value else ""
-        word = "better" if gain > 0 else "worse"
-        yield f"Its value is {word} than that of {start} by {abs(gain):.6g}{share}."
+        yield f"Its value is {'better' if gain > 0 else 'worse'} than that of {start} by {_by(gain, value)}."
     if not feasible:
         yield "The start breaks a constraint."
 
 
+def _by(gain: float, start: float) -> str:
+    return f"{abs(gain):.6g}" + (f", or {100 * abs(gain / start):.3g}%" if start else "")
+
+
+def _noisy_against_the_start(problem: RecordedProblem, entry: Entry) -> str:
+    value, count = entry["start"]["value"], entry["start"].get("samples", 1)
+    if _is_a_start(problem, entry["solution"]):
+        return "No gain over the start was shown: the answer is the start itself."
+    source = f"the mean of {count:,} evaluations" if count > 1 else "in one noisy evaluation"
+    start = f"the start ({value:.6g}, {source})"
+    if not (gain := noisy_gain(problem, entry)):
+        return f"No gain over {start} was shown."
+    if gain.low > 0:
+        return f"Its value is better than that of {start} by {_by(gain.value, value)} {_interval(gain)}."
+    return f"No gain over {start} was shown: the gain is {gain.value:.3g} {_interval(gain)}."
+
+
+def _interval(gain: Estimate) -> str:
+    return f"(95% interval {gain.low:.3g} to {gain.high:.3g})"
+
+
+def _is_a_start(problem: RecordedProblem, solution: Any) -> bool:
+    given, point = problem.definition.get("start"), named_point(problem, solution or [])
+    several = isinstance(given, list) and all(isinstance(it, dict | list) for it in given)
+    for start in given if isinstance(given, list) and several else [given or []]:
+        named = start if isinstance(start, dict) else dict(zip(point, start, strict=False))
+        if named and all(is_same(point[name], it) for name, it in named.items() if name in point):
+            return True
+    return False
+
+
 def _notes(entry: Entry) -> Iterator[str]:
-    """The optimiser's own remarks, which follow the reason why it ended, and where folders are kept."""
-    for remark in entry.get("message", "").split("; ")[1:]:
-        if remark.startswith("known"):
-            yield f"The {remark}: give each in a column constraints.NAME."
-        elif "noisy" in remark:
-            yield "One point gave two different values. If the objective is random, set noisy: true."
+    """What the run found out about its objective and its known points, and where folders are kept."""
+    if entry.get("noise_noticed"):
+        mean = ", so the value is a mean of fresh evaluations" * ("stderr" in entry)
+        yield f"Noise was noticed{mean}."
+    if wrong := entry.get("known_wrong"):
+        yield f"{counted(wrong, 'known point')} gave other results when evaluated afresh."
     if "kept" in entry:
         yield f"Working folders are saved in {entry['kept']}, in the study's folder."
 
@@ -144,7 +184,7 @@ def _trend(record: Record, entry: Entry) -> Iterator[str]:
     settled = np.abs(values - values[-1]) <= _tolerance(record, values[-1])
     last = f"evaluation {spent[settled.argmax()]:,.0f} of {total:,}"
     if spent[settled.argmax()] <= _LATE * total:
-        yield f"It had stopped improving: its last gain came at {last}."
+        yield f"Its last gain came at {last}, which does not show that nothing better exists."
         return
     earlier = values[spent <= _LATE * total]
     gain = f"gained {abs(earlier[-1] - values[-1]):.3g}" if len(earlier) else "became feasible"

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import stats
 
 from studies._analysis.samples import Sample, Samples, variants_of
+from studies._record.journal import Entry
 from studies._support.holm import holm
-from studies._support.signed_rank import two_sided_p
+from studies._support.signed_rank import signed_ranks, two_sided_p
 
 ALPHA = 0.05
 _MOST_PAIRS = 300  # With more, only the leader's pairs are tested. Holm's correction still counts them all.
@@ -80,11 +81,19 @@ class Ranking(NamedTuple):
     friedman_p: float | None
 
 
-def compare(samples: Samples) -> Comparison:
-    """Rank the variants, and test each pair of them."""
-    ranking = rank(samples)
-    by_problem = {problem: _contrasts([group], ranking.variants) for problem, group in samples.items()}
-    return Comparison(*ranking, by_problem, _contrasts(list(samples.values()), ranking.variants))
+def compare(samples: Samples, tuning: Entry | None = None) -> Comparison:
+    """Rank the variants, and test each pair of them.
+
+    In a `tuning` the recommended trial comes first, and only its validation tests trials against each other.
+    """
+    ranking, trials = rank(samples), set()
+    if tuning:
+        ranking.variants.sort(key=lambda label: label != tuning["recommended"])
+        trials = {row["variant"] for row in tuning["validation"] if row["role"] != "baseline"}
+    by_problem = {
+        problem: _contrasts([group], ranking.variants, trials) for problem, group in samples.items()
+    }
+    return Comparison(*ranking, by_problem, _contrasts(list(samples.values()), ranking.variants, trials))
 
 
 def rank(samples: Samples) -> Ranking:
@@ -109,8 +118,8 @@ def rank(samples: Samples) -> Ranking:
     )
 
 
-def _contrasts(groups: list[dict[str, Sample]], variants: list[str]) -> list[Contrast]:
-    """Test every pair of variants on these problems together, as one family for Holm's correction."""
+def _contrasts(groups: list[dict[str, Sample]], variants: list[str], apart: set[str]) -> list[Contrast]:
+    """Test the variants on these problems together, as one family. Two of those `apart` are not tested."""
     family = math.comb(len(variants), 2)
     pairs = list(
         itertools.islice(
@@ -120,16 +129,17 @@ def _contrasts(groups: list[dict[str, Sample]], variants: list[str]) -> list[Con
     tested, raw = [], []
     for a, b in pairs:
         shared = [(group[a], group[b]) for group in groups if a in group and b in group]
-        if shared:
+        if shared and not {a, b} <= apart:
             differences = np.concatenate([_paired_differences(*two) for two in shared]).round(12)
-            untied = differences[differences != 0]
-            signed_ranks = np.sign(untied) * stats.rankdata(np.abs(untied))
+            ranks = signed_ranks(differences)
             effect = float(np.mean([_chance_of_beating(*two) for two in shared]))
-            tested.append((a, b, len(differences), float(signed_ranks.sum()), effect))
-            raw.append(two_sided_p(signed_ranks))
+            tested.append((a, b, len(differences), float(ranks.sum()), effect))
+            raw.append(two_sided_p(ranks))
     return [
         Contrast(a, b, count, p, lead, effect)
-        for (a, b, count, lead, effect), p in zip(tested, holm(raw, family), strict=True)
+        for (a, b, count, lead, effect), p in zip(
+            tested, holm(raw, family - math.comb(len(apart & set(variants)), 2)), strict=True
+        )
     ]
 
 

@@ -14,6 +14,7 @@ from studies._record.summary import (
     best_solutions,
     extended_runs,
     failures,
+    marked,
     mixed_versions,
     recommendation,
 )
@@ -49,9 +50,10 @@ def conclude(record: Record) -> None:
         print(best_solutions(record), *_remarks(record), sep="\n")
     else:
         samples = samples_of(record, compared_runs(record))
-        comparison = compare(samples) if samples else None
+        comparison = compare(samples, record.tuning) if samples else None
         if comparison and sum(map(len, samples.values())) > _MOST_ROWS:
-            print(aligned(_ranks(comparison)), *why_all_tie(comparison), sep="\n")
+            if not record.tuning:  # Its verdict has the validation's figures.
+                print(aligned(_ranks(comparison)), *why_all_tie(comparison), sep="\n")
         elif comparison:
             print(aligned(_medians(samples, comparison)))
         print(conclusion(record, samples, comparison))
@@ -74,12 +76,12 @@ def _remarks(record: Record) -> list[str]:
 def _medians(samples: Samples, comparison: Comparison) -> list[Sequence[object]]:
     """Each problem's variants, in the order of the ranking."""
     rows: list[Sequence[object]] = [("problem", "variant", "runs", "feasible", "of", "median", "best")]
-    for label, group in samples.items():
+    for group in samples.values():
         for sample in (group[variant] for variant in comparison.variants if variant in group):
             values = shown_values(sample)
             figures = (f"{x:.7g}" for x in (float(quantile(values, 0.5)), values[sample.losses.argmin()]))
             counts = len(values), sum(run.feasible for run in sample.runs)
-            rows.append((label, sample.variant, *counts, measure(sample.problem), *figures))
+            rows.append((marked(sample.problem), sample.variant, *counts, measure(sample.problem), *figures))
     return rows
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from studies._analysis.description import measure, quantile, shown_values
 from studies._analysis.samples import Samples
 from studies._record.journal import Entry
+from studies._record.summary import marked
 
 _MOST_NAMED = 3
 
@@ -19,15 +20,17 @@ class Gain(NamedTuple):
 
 
 def gains(tuning: Entry, samples: Samples) -> list[Gain]:
-    """A gain for each problem; none if the starting settings are kept, or nothing was validated."""
+    """A gain for each problem, held-out ones first; none if the start is kept, or nothing was validated."""
     pair = tuning["start"], tuning["recommended"]
     return [
         Gain(
-            label,
+            marked(group[pair[0]].problem),
             measure(group[pair[0]].problem),
             *(float(quantile(shown_values(group[variant]), 0.5)) for variant in pair),
         )
-        for label, group in samples.items()
+        for group in sorted(
+            samples.values(), key=lambda group: not next(iter(group.values())).problem.holdout
+        )
         if tuning["changes"] and group.keys() >= set(pair)
     ]
 

@@ -13,6 +13,7 @@ from studies._mirror import contents
 from studies._record.journal import Entry
 from studies._record.record import Record, RecordedRun
 from studies._record.status import REPORT
+from studies._record.summary import lost_runs
 from studies._report.variant_plots import VariantPlots
 from tracking import RunContent
 
@@ -63,6 +64,8 @@ class Summaries:
         """The variant's run, whole."""
         record, runs, outcome = self._record, self.runs[variant], self.outcome(variant)
         metrics: Entry = {"runs": len(runs), "failed": sum(run.status != "ok" for run in runs)}
+        if late := lost_runs(record, runs)["timeouts"]:
+            metrics["timeouts"] = late
         metrics |= {name: outcome[name] for name in ("rank", "score")}
         samples = [group[variant] for group in self._samples.values() if variant in group]
         for sample in samples[:_MOST_PROBLEMS_WITH_METRICS]:

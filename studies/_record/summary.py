@@ -2,16 +2,18 @@
 
 import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from studies._file.source import dump
 from studies._model.repeats import run_name
 from studies._model.study import HINOSF, ISLANDS
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedRun
+from studies._record.record import Record, RecordedProblem, RecordedRun
 from studies._support.console import counted
 
-_CAUSES_SHOWN = 3
+_CAUSES_SHOWN, _MOST_SIDES = 3, 10
+_PARTS = {"fresh": "fresh seeds", "holdout": "the held-out problems"}
+_LOSSES = {"crashes": "crashed", "timeouts": "timed out"}
 
 
 def best_runs(record: Record) -> dict[str, RecordedRun]:
@@ -20,6 +22,11 @@ def best_runs(record: Record) -> dict[str, RecordedRun]:
     for run in record.runs:
         groups[run.problem].append(run)
     return {label: min(runs, key=record.problems[label].rank) for label, runs in groups.items()}
+
+
+def marked(problem: RecordedProblem) -> str:
+    """A problem's label, with a mark if it is held out."""
+    return f"{problem.label} (held out)" if problem.holdout else problem.label
 
 
 def with_stderr(value: float, entry: Entry) -> str:
@@ -59,6 +66,37 @@ def best_solutions(record: Record) -> str:
     return "\n".join(paragraphs)
 
 
+def timed_out(record: Record, run: RecordedRun) -> bool:
+    """Whether a run whose time is the measure reached the cutoff. One that capping ended earlier did not."""
+    return run.cut_short and (run.best or 0.0) >= record.problems[run.problem].budget["seconds"]
+
+
+def is_lost(record: Record, run: RecordedRun) -> bool:
+    """Whether a run crashed or timed out."""
+    return run.best is None or timed_out(record, run)
+
+
+def lost_runs(record: Record, runs: Iterable[RecordedRun]) -> dict[str, int]:
+    """The number of `crashes` and of `timeouts` among some runs."""
+    crashed = [run.best is None for run in runs if is_lost(record, run)]
+    return {"crashes": crashed.count(True), "timeouts": crashed.count(False)}
+
+
+def is_less_reliable(row: Entry, start: Entry) -> bool:
+    """Whether a variant of the validation crashed or timed out more often than the start, in either part."""
+    return any(_excess_losses(row, start))
+
+
+def _excess_losses(row: Entry, start: Entry) -> Iterator[str]:
+    for part, where in _PARTS.items():
+        for key, verb in _LOSSES.items() if row[part] else ():
+            if (own := row[part].get(key, 0)) > (theirs := start[part].get(key, 0)):
+                yield (
+                    f"{row['variant']} {verb} in {own} of {counted(row[part]['runs'], 'run')} on {where}, "
+                    f"and the starting settings in {theirs or 'none'}"
+                )
+
+
 def recommendation(tuning: Entry) -> str:
     """A tuning's conclusion as one sentence."""
     values = ", ".join(
@@ -70,6 +108,11 @@ def recommendation(tuning: Entry) -> str:
     if not tuning["changes"]:
         if all(row["role"] != "finalist" for row in tuning["validation"]):
             return "Keep the starting settings: no trial beat them in the search, so none was tested further."
+        start, *others = tuning["validation"]
+        finalists = [row for row in others if row["role"] == "finalist"]
+        ahead = [row for row in finalists if row["fresh"]["better"]] or finalists
+        if all(is_less_reliable(row, start) for row in ahead):
+            return f"Keep the starting settings: {next(_excess_losses(ahead[0], start))}."
         if any(row["fresh"]["better"] for row in tuning["validation"]):
             return "Keep the starting settings: a lead on fresh seeds was not shown on the held-out problems."
         return "Keep the starting settings: no trial was shown to be better on fresh seeds."
@@ -80,7 +123,7 @@ def recommendation(tuning: Entry) -> str:
         outcome = f"it was ahead of the starting settings on {where}, but in too few runs to prove a gain"
     else:
         outcome = f"it beat the starting settings on {where}"
-    return f"Use {values} ({tuning['recommended']}): {outcome}.{_gain(tuning)}"
+    return f"Use {values} ({tuning['recommended']}): {outcome}.{_gain(tuning)}{_losses(tuning)}"
 
 
 def _gain(tuning: Entry) -> str:
@@ -89,8 +132,26 @@ def _gain(tuning: Entry) -> str:
         return ""
     where = "the held-out instances" if tuning["validation"][0]["holdout"] else "fresh seeds"
     what, unit = ("time", " s") if gain["measure"] == "seconds" else ("value", "")
-    means = f"{gain['recommended']:.4g}{unit}, against {gain['start']:.4g}{unit}"
+    digits = next((n for n in range(4, 12) if f"{gain['start']:.{n}g}" != f"{gain['recommended']:.{n}g}"), 4)
+    means = f"{gain['recommended']:.{digits}g}{unit}, against {gain['start']:.{digits}g}{unit}"
+    start = tuning["validation"][0]["holdout"] or tuning["validation"][0]["fresh"]
+    if left_out := start["runs"] - gain["runs"]:
+        means += f", leaving out {counted(left_out, 'run')} in which either crashed"
+    if start.get("timeouts"):  # Without any of the start's, a recommended trial has none either.
+        means += ", leaving out all time beyond the cutoff"
     return f" In {counted(gain['runs'], 'run')} on {where} its mean {what} was {means}."
+
+
+def _losses(tuning: Entry) -> str:
+    """How often each side crashed or timed out, in sentences with a space before each."""
+    rows = {row["variant"]: row for row in tuning["validation"]}
+    own, start, text = rows[tuning["recommended"]], rows[tuning["start"]], ""
+    for part, where in _PARTS.items():
+        for key, verb in _LOSSES.items() if start[part] else ():
+            if theirs := start[part].get(key):
+                share = f"{own[part][key] or 'none'} of {counted(own[part]['runs'], 'run')}"
+                text += f" It {verb} in {share} on {where}, and the starting settings in {theirs}."
+    return text
 
 
 def as_study_file(given: Entry) -> str:
@@ -114,8 +175,24 @@ def described_failure(entry: Entry, failure: Entry | None = None) -> str:
     return f"{run}: {described(failure or entry['failure'])}"
 
 
+def timeouts(record: Record) -> str:
+    """How many runs reached the cutoff, and whose they were. It is empty if none did."""
+    runs = record.runs
+    if not (count := sum(timed_out(record, run) for run in runs)):
+        return ""
+    compared = [run for run in runs if run.phase != "search"]
+    made, late = (
+        Counter(run.variant for run in compared),
+        Counter(run.variant for run in compared if timed_out(record, run)),
+    )
+    sides = ", ".join(f"{variant} in {late[variant]} of {total}" for variant, total in made.items())
+    where = "In the validation" if record.trials else "By variant"
+    detail = f" {where}: {sides}." if late and len(made) <= _MOST_SIDES else ""
+    return f"{count:,} of {counted(len(runs), 'run')} timed out, and count as the cutoff.{detail}"
+
+
 def failures(record: Record) -> str:
-    """A summary of the study's failed runs and evaluations. It is empty if nothing failed."""
+    """A summary of the study's failed runs and evaluations, and of its timeouts. It is empty without any."""
     runs, paragraphs = record.runs, []
     if failed := [run for run in runs if run.status != "ok"]:
         paragraphs.append(f"{len(failed):,} of {len(runs):,} runs failed.")
@@ -123,6 +200,8 @@ def failures(record: Record) -> str:
             paragraphs.append(
                 described_failure(record.detail(next(run for run in failed if run.cause == cause)))
             )
+    if text := timeouts(record):
+        paragraphs.append(text)
     if troubled := [run for run in runs if run.status == "ok" and run.failed_evaluations]:
         count, entry = sum(run.failed_evaluations for run in troubled), record.detail(troubled[0])
         paragraphs.append(f"{counted(count, 'evaluation')} failed and ranked last. The first:")

@@ -15,7 +15,7 @@ from studies._analysis.samples import compared_runs, samples_of
 from studies._record.journal import JOURNAL, replace_file
 from studies._record.record import Record
 from studies._record.status import read_status
-from studies._record.summary import extended_runs, mixed_versions
+from studies._record.summary import extended_runs, lost_runs, mixed_versions
 from studies._report import designs, publication, sections
 from studies._report.curves_csv import curves_csv
 from studies._report.drawing import styled
@@ -48,7 +48,7 @@ def _one_writer(folder: Path) -> Iterator[None]:
 def _write(record: Record) -> Path:
     runs, status = record.runs, None if record.finished else read_status(record.folder)
     samples = samples_of(record, compared_runs(record))
-    comparison = compare(samples) if samples else None
+    comparison = compare(samples, record.tuning) if samples else None
     notes = [record.study["description"]] if record.study["description"] else []
     counts = [
         counted(len(runs), "run"),
@@ -57,7 +57,9 @@ def _write(record: Record) -> Path:
     ]
     failed = sum(run.status != "ok" for run in runs)
     if runs:
-        notes.append("{} of {} on {}; ".format(*counts) + f"{failed or 'none'} failed.")
+        late = lost_runs(record, runs)["timeouts"]
+        lost = [f"{failed:,} failed"] * bool(failed) + [f"{late:,} timed out"] * bool(late)
+        notes.append("{} of {} on {}; ".format(*counts) + f"{' and '.join(lost) or 'none failed'}.")
     notes += [*mixed_versions(record), *extended_runs(record)]
     verdict = conclusion(record, samples, comparison)
     if not record.finished:
@@ -71,11 +73,11 @@ def _write(record: Record) -> Path:
         if comparison:
             curves = read_curves(record, samples)
             parts += [
-                *sections.ranking(record, comparison),
+                *sections.ranking(record, samples, comparison),
                 *publication.suites(record, curves, comparison.variants),
                 *sections.convergence(record, samples, comparison, curves),
                 *sections.effects(record, samples),
-                *sections.figures_by_problem(samples, curves, comparison.variants),
+                *sections.figures_by_problem(record, samples, curves, comparison.variants),
                 *publication.means(record, samples, comparison),
                 *sections.tests(record, comparison),
                 *sections.spenders(record, samples, comparison.variants),

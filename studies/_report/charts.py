@@ -11,6 +11,7 @@ from studies._model.study import HINOSF
 from studies._record.journal import Entry
 from studies._record.record import Record, RecordedProblem
 from studies._record.status import RunningRun
+from studies._record.summary import marked
 from studies._report.chart import Chart, Panel, Series
 from studies._report.drawing import COLOURS, distinct_colours
 
@@ -72,7 +73,7 @@ def convergence_panel(record: Record, curves: Curves, label: str, banded: list[s
             series.append(Series(variant, grid, best, remark=remark))
         else:
             series.append(Series(variant, grid, median, (low, high) if variant in banded else None))
-    return _panel(problem, label, series, "nothing feasible and finite was found")
+    return _panel(problem, marked(problem), series, "nothing feasible and finite was found")
 
 
 def convergence(record: Record, curves: Curves, problems: list[str], ranked: list[str]) -> Chart:

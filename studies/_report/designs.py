@@ -1,18 +1,19 @@
 """The report's sections on a user's own problem: which variables matter, and other designs nearly as good."""
 
-import math
 from collections.abc import Iterator
+from typing import Any
 
-from studies._analysis.designs import NEARLY, STEP, Influence, Surroundings, surroundings
-from studies._record.journal import Entry
+from studies._analysis.designs import NEARLY, alternatives
+from studies._analysis.surroundings import STEP, Surroundings, surroundings
+from studies._analysis.variable_effects import Effect, effects
 from studies._record.logs import named_point
-from studies._record.record import Record, RecordedProblem
+from studies._record.record import Record
 from studies._record.summary import best_runs
 from studies._report.page import Block, Section
-from studies._report.table import ReportTable
+from studies._report.table import ReportTable, shown
 
-_MOST_PROBLEMS, _MOST_CONSTRAINTS = 6, 8
-_MATTERS = 0.05  # A variable matters if its effect is at least this share of the largest.
+_MOST_PROBLEMS = 6
+_MATTERS = 0.05  # A sentence names a variable if its effect is at least this share of the largest.
 
 
 def sections(record: Record) -> Iterator[Section]:
@@ -22,16 +23,10 @@ def sections(record: Record) -> Iterator[Section]:
     for number, run in enumerate(list(best_runs(record).values())[:_MOST_PROBLEMS], start=1):
         if around := surroundings(record, run):
             opening = f"{run.problem}: " * (len(record.problems) > 1)
-            mattering += _influences(f"variables-{number}", opening, around)
-            problem, best = record.problems[run.problem], record.detail(run)
-            designs += _designs(f"designs-{number}", opening, around, problem, best) if run.feasible else []
+            mattering += _effects(f"variables-{number}", opening, around)
+            designs += _designs(f"designs-{number}", opening, around) if run.feasible else []
     if mattering:
-        method = (
-            f"Each figure is the size of the change when one variable moves from the best point by "
-            f"{STEP:.0%} of its range, to the next level, or to another choice. It comes from a quadratic "
-            "model of the nearest logged evaluations. A dash marks a variable that did not vary among them."
-        )
-        yield Section("Which variables matter", [*mattering, method])
+        yield Section("Which variables matter", mattering)
     if designs:
         method = (
             f"These are feasible evaluations that differ from each other in a choice, or by {STEP:.0%} of "
@@ -40,47 +35,68 @@ def sections(record: Record) -> Iterator[Section]:
         yield Section("Designs that are nearly as good", [*designs, method])
 
 
-def _influences(name: str, opening: str, around: Surroundings) -> Iterator[Block]:
-    found = dict(list(around.influences().items())[: 1 + _MOST_CONSTRAINTS])
-    if None not in found:
-        yield f"{opening}The evaluations do not show which variables matter: no simple model fits them."
+def _effects(name: str, opening: str, around: Surroundings) -> Iterator[Block]:
+    found = effects(around)
+    titles = {
+        it: "value" if it is None else it if isinstance(it, str) else f"constraint {it}"
+        for it in found.outputs
+    }
+    failed = ", ".join(titles[output] for output, fit in found.fits.items() if fit is None)
+    if not found.steps:
+        cause = "no model predicted points that it had not seen" if failed else "the model is sure of no step"
+        yield f"{opening}The evaluations do not show which variables matter: {cause}."
         return
-    value, mattering = found[None], _mattering(found[None])
-    limiting = [it for one in found.values() for it in _mattering(one) if it not in mattering]
-    yield (
-        f"{opening}Near the best, the value depends on {', '.join(mattering) or 'none that was varied'}."
-        + f" The constraints also depend on {', '.join(dict.fromkeys(limiting))}." * bool(limiting)
-        + f" The model has {value.points:,} evaluations, and predicts {value.fit:.0%} of their variance."
+    on_value, limiting = _largest(found.steps, None), [_largest(found.steps, it) for it in found.outputs[1:]]
+    order = list(dict.fromkeys(it for names in (on_value, *limiting) for it in names))
+    text = (
+        f"The largest changes of the value come from {', '.join(on_value)}."
+        if on_value
+        else "No change of the value was shown."
     )
-    outputs = ["value" if it is None else it if isinstance(it, str) else f"constraint {it}" for it in found]
-    order = dict.fromkeys([*mattering, *limiting, *value.changes])
-    rows = [[variable, *(_rounded(one, variable) for one in found.values())] for variable in order]
-    yield ReportTable(name, ["variable", *(f"change of {it}" for it in outputs)], rows)
+    if also := order[len(on_value) :]:
+        text += f" The constraints also depend on {', '.join(also)}."
+    if unknown := found.unknown:
+        text += f" Nothing is shown of {', '.join(unknown)}, which may matter too."
+    yield opening + text
+    steps = sorted(
+        found.steps, key=lambda it: order.index(it.variable) if it.variable in order else len(order)
+    )
+    rows = [[it.variable, it.start, it.end, *map(it.changes.get, found.outputs), _source(it)] for it in steps]
+    yield ReportTable(
+        name, ["variable", "from", "to", *(f"change of {it}" for it in titles.values()), "source"], rows
+    )
+    method = (
+        f"One variable moves by {STEP:.0%} of its range, or at least to its next value, or to another choice."
+    )
+    if found.centre != around.best["solution"]:
+        centre = named_point(around.problem, found.centre)
+        values = ", ".join(f"{variable} = {shown(value)}" for variable, value in centre.items())
+        method += f" The steps start near the best point, at {values}."
+    if fits := ", ".join(f"{fit:.0%} for {titles[it]}" for it, fit in found.fits.items() if fit is not None):
+        method += (
+            f" Of the variance at points that it has not seen, the model predicts {fits}. Its figures have "
+            "99% intervals, and a dash marks one that it does not know within a factor of two."
+        )
+    yield method + f" No model predicted {failed}, so only evaluated steps are shown there." * bool(failed)
 
 
-def _largest(influence: Influence) -> float:
-    return max((it for it in influence.changes.values() if not math.isnan(it)), default=0.0)
+def _source(step: Effect) -> str:
+    return "model" if not step.evaluated else "evaluated" if step.changes else "evaluated, and failed"
 
 
-def _rounded(influence: Influence, variable: str) -> float:
-    """What is below a thousandth of the largest change is the model's own noise."""
-    change = influence.changes[variable]
-    return 0.0 if change < 1e-3 * _largest(influence) else change
+def _largest(steps: list[Effect], output: Any) -> list[str]:
+    """The variables whose steps change an output most, the largest first."""
+    sizes = [(abs(it.changes[output].value), it.variable) for it in steps if output in it.changes]
+    sizes.sort(key=lambda pair: -pair[0])
+    return list(dict.fromkeys(variable for size, variable in sizes if size > _MATTERS * sizes[0][0]))
 
 
-def _mattering(influence: Influence) -> list[str]:
-    least = _MATTERS * _largest(influence)
-    chosen = (name for name, change in influence.changes.items() if change > least)
-    return sorted(chosen, key=lambda name: -influence.changes[name])
-
-
-def _designs(
-    name: str, opening: str, around: Surroundings, problem: RecordedProblem, best: Entry
-) -> Iterator[Block]:
-    if not (others := around.alternatives()):
+def _designs(name: str, opening: str, around: Surroundings) -> Iterator[Block]:
+    if not (others := alternatives(around)):
         yield f"{opening}No distinct design that was evaluated comes near the best."
         return
-    noise = " The values of the others are single noisy evaluations." * problem.definition.get("noisy", False)
+    problem, best = around.problem, around.best
+    noise = " The values of the others are single noisy evaluations." * around.noisy
     yield f"{opening}The best design comes first.{noise}"
     pairs = [(best["solution"], best["best"]), *((it["x"], it["value"]) for it in others)]
     rows = [

@@ -102,15 +102,6 @@ def search(record: Record) -> Figure:
     return figure
 
 
-def importances(shares: dict[str, float]) -> Figure:
-    """A bar for each setting's share of the importance."""
-    figure, (axes,) = panels(1, height=0.4 + 0.3 * len(shares))
-    names = sorted(shares, key=shares.__getitem__)
-    axes.barh(names, [shares[name] for name in names], color=COLOURS[0], height=0.6)
-    axes.set(xlabel="share of the importance", xlim=(0, 1))
-    return figure
-
-
 def shares(spent: dict[str, dict[str, float]]) -> Figure:
     """A bar for each variant, divided by who spent its evaluations."""
     spenders = sorted({name for own in spent.values() for name in own})

@@ -11,9 +11,10 @@ from studies._analysis.progress import RUNNING_HEADER, running_rows
 from studies._analysis.samples import Samples
 from studies._analysis.verdict import why_all_tie
 from studies._model.repeats import repeat_name
+from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._record.status import Status
-from studies._record.summary import as_study_file, best_runs, failures, with_stderr
+from studies._record.summary import as_study_file, best_runs, failures, timeouts, with_stderr
 from studies._report import charts, figures, tables
 from studies._report.page import EXPORTS, Block, Listing, Section, picture
 from studies._report.plans import plan_blocks
@@ -45,7 +46,7 @@ def validation(record: Record, samples: Samples) -> Iterator[Section]:
             "The search flatters its winner, so the finalists and the starting settings ran again on seeds "
             "that it never saw. A score below the start's is better. p is one-sided, from a signed-rank "
             "test with Holm's correction among the finalists, and must be at most "
-            f"{record.tuning['alpha']:g}."
+            f"{record.tuning['alpha']:g}. A finalist may not crash or time out more often than the start."
         )
         use = Listing("The settings to use, as in best.yaml", as_study_file(record.tuning["settings"]))
         found = gains(record.tuning, samples)
@@ -69,14 +70,8 @@ def search(record: Record) -> Iterator[Section]:
         f"{_SCORE} " * (not validated) + "In the search, the starting settings score near 0.",
         picture("search", "Each trial's score against its settings", figures.search(record)),
     ]
-    if record.tuning and (shares := record.tuning["importances"]):
-        blocks += ["Optuna's importances (PED-ANOVA): how strongly each setting marks out the best trials."]
-        if not any(row["fresh"]["better"] for row in record.tuning["validation"]):
-            blocks += [
-                "Take these with care: no change of settings was shown to help, and the shares add up to 1 "
-                "even when nothing has an effect."
-            ]
-        blocks += [picture("importances", "The importance of each setting", figures.importances(shares))]
+    if record.tuning and "model" in record.tuning:
+        blocks += _setting_effects(record.tuning["model"], list(record.study["tune"]["space"]))
     if record.tuning and record.tuning["ablation"]:
         blocks += [
             "From the start to the recommendation, a setting at a time:",
@@ -85,8 +80,30 @@ def search(record: Record) -> Iterator[Section]:
     yield Section("Which settings mattered", blocks)
 
 
-def ranking(record: Record, comparison: Comparison) -> Iterator[Section]:
+def _setting_effects(model: Entry | None, names: list[str]) -> Iterator[Block]:
+    if not model:
+        yield "The runs do not show which settings matter: no model predicted trials that it had not seen."
+        return
+    yield f"At trials that it has not seen, a model predicts {model['fit']:.0%} of the variance."
+    if shown := [effect["setting"] for effect in model["effects"]]:
+        yield "Each change is from a setting's worst value to its best. The 95% intervals hold all together."
+        yield tables.setting_effects(model)
+    if rest := [name for name in names if name not in shown]:
+        yield f"No effect was shown for {', '.join(rest)}."
+
+
+def ranking(record: Record, samples: Samples, comparison: Comparison) -> Iterator[Section]:
     if len(comparison.variants) < 2:
+        return
+    if record.trials:
+        if record.tuning and record.tuning["validation"]:
+            note = (
+                "The recommended settings come first. Trials are judged by the validation, and baselines by "
+                "the tests below. A standing runs from 0 for a problem's best run to 1 for its worst."
+            )
+            yield Section(
+                "Ranking on fresh seeds", [tables.tuning_ranking(record.tuning, samples, comparison), note]
+            )
         return
     blocks: list[Block] = [tables.ranking(comparison)]
     blocks.append(
@@ -106,7 +123,7 @@ def ranking(record: Record, comparison: Comparison) -> Iterator[Section]:
         )
         blocks += [picture("ranks", "The variants' mean ranks", figure)]
         blocks += [f"A bar on the right joins variants between which no difference was shown.{friedman}"]
-    yield Section("Ranking on fresh seeds" if record.trials else "Ranking", blocks)
+    yield Section("Ranking", blocks)
 
 
 def convergence(
@@ -165,26 +182,33 @@ def effects(record: Record, samples: Samples) -> Iterator[Section]:
     yield Section("Each setting's effect", blocks)
 
 
-def figures_by_problem(samples: Samples, curves: Curves, ranked: list[str]) -> Iterator[Section]:
+def figures_by_problem(
+    record: Record, samples: Samples, curves: Curves, ranked: list[str]
+) -> Iterator[Section]:
     note = (
         "Small figures are 95% bootstrap intervals. A failed or infeasible run counts as infinitely bad. "
         "Success is reaching the target, or else the optimum; expected evaluations are all those spent, "
         "per success."
     )
-    yield Section("Results by problem", [note, tables.summary(samples, curves, ranked)])
+    if timeouts(record):
+        note += " A run that timed out counts as the cutoff, so figures leave out the time beyond it."
+    yield Section("Results by problem", [note, tables.summary(record, samples, curves, ranked)])
 
 
 def tests(record: Record, comparison: Comparison) -> Iterator[Section]:
-    if len(comparison.variants) > 1:
+    if comparison.overall and (record.tuning or not record.trials):
         method = (
             "Runs with the same problem and repeat share a seed and form a pair. Each p is from Wilcoxon's "
             "two-sided signed-rank test on their standings, after Holm's correction over all pairs of "
-            "variants: one family for each problem, and one for all problems together, which gives the "
-            f"verdict. The level is {ALPHA:g}. Values within {record.study['precision']:g} of each other "
+            "variants: one family for each problem, and one for all problems together"
+            f"{'' if record.trials else ', which gives the verdict'}. The level is {ALPHA:g}. "
+            f"Values within {record.study['precision']:g} of each other "
             "tie. Runs that reach a target rank first, by their evaluations; infeasible and then failed "
             "runs rank last."
         )
-        yield Section("Tests", [method, tables.contrasts(comparison)], folded=len(comparison.overall) > 3)
+        yield Section(
+            "Tests", [method, tables.contrasts(record, comparison)], folded=len(comparison.overall) > 3
+        )
 
 
 def solutions(record: Record) -> Iterator[Section]:

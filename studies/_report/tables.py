@@ -11,25 +11,38 @@ from studies._analysis.gain import Gain
 from studies._analysis.samples import Samples
 from studies._record.journal import Entry
 from studies._record.record import Record
+from studies._record.summary import is_less_reliable, lost_runs, marked
 from studies._report.table import ReportTable
 
+_LESS_RELIABLE = "crashed or timed out more than the start"
 
-def summary(samples: Samples, curves: Curves, ranked: list[str]) -> ReportTable:
+
+def summary(record: Record, samples: Samples, curves: Curves, ranked: list[str]) -> ReportTable:
     """The descriptive statistics of each variant on each problem, in the order of the ranking."""
-    rows = []
+    rows, timed = [], any(it.definition.get("measure") == "seconds" for it in record.problems.values())
     for label, group in samples.items():
         for variant, sample in ((variant, group[variant]) for variant in ranked if variant in group):
             about = describe(sample, curves.hits[label][variant])
             counts = [len(sample.runs), sum(not run.feasible for run in sample.runs)]
+            counts += [lost_runs(record, sample.runs)["timeouts"]] * timed
             spread = [about.median, *about.quartiles, about.mean, about.deviation]
             rows.append(
-                [label, variant, *counts, measure(sample.problem), *spread, about.success, about.running_time]
+                [
+                    marked(sample.problem),
+                    variant,
+                    *counts,
+                    measure(sample.problem),
+                    *spread,
+                    about.success,
+                    about.running_time,
+                ]
             )
     header = [
         "problem",
         "variant",
         "runs",
         "failed or infeasible",
+        *["timed out"] * timed,
         "of",
         "median",
         "Q1",
@@ -56,12 +69,41 @@ def ranking(comparison: Comparison) -> ReportTable:
     return ReportTable("ranking", header, rows, ranked[:1])
 
 
-def contrasts(comparison: Comparison) -> ReportTable:
+def tuning_ranking(tuning: Entry, samples: Samples, comparison: Comparison) -> ReportTable:
+    """The recommended trial, and then each other variant with what the validation or its test says of it."""
+    leader, validated = comparison.variants[0], {row["variant"]: row for row in tuning["validation"]}
+    parts = {"mean standing": False} | (
+        {"held-out mean standing": True} if tuning["validation"][0]["holdout"] else {}
+    )
+    rows = []
+    for variant in comparison.variants:
+        row = validated[variant]
+        if variant == leader:
+            outcome = "(recommended)"
+        elif contrast := comparison.between(leader, variant):
+            outcome = {None: "no difference shown", leader: "worse", variant: "better"}[contrast.winner]
+        elif row["role"] == "start":
+            outcome = "behind, not proved worse" if tuning.get("unproved") else "worse"
+        else:
+            lost = is_less_reliable(row, tuning["validation"][0])
+            outcome = _LESS_RELIABLE if lost else "not shown to be better"
+        own = [group[variant] for group in samples.values() if variant in group]
+        standings = (
+            [it.standings.mean() for it in own if it.problem.holdout == held] for held in parts.values()
+        )
+        rows.append(
+            [variant, row["role"], *(float(sum(it) / len(it)) if it else None for it in standings), outcome]
+        )
+    return ReportTable("ranking", ["variant", "role", *parts, "against the first"], rows)
+
+
+def contrasts(record: Record, comparison: Comparison) -> ReportTable:
     """Every paired test, over all problems and on each."""
     families = [("(all)", comparison.overall)] if len(comparison.by_problem) > 1 else []
+    by_problem = [(marked(record.problems[label]), family) for label, family in comparison.by_problem.items()]
     rows = [
         [problem, one.first, one.second, one.pairs, one.p, one.effect, one.winner or "no difference shown"]
-        for problem, family in [*families, *comparison.by_problem.items()]
+        for problem, family in [*families, *by_problem]
         for one in family
     ]
     return ReportTable("tests", ["problem", "first", "second", "pairs", "p", "effect A", "better"], rows)
@@ -76,23 +118,35 @@ def trends(found: dict[str, SettingTrend]) -> ReportTable:
 
 def validation(tuning: Entry) -> ReportTable:
     """Each finalist and baseline against the start, on fresh seeds and held-out problems."""
-    rows = [
-        [
-            row["variant"],
-            row["role"],
-            where,
-            own["runs"],
-            _difference(own),
-            own["p"],
-            _outcome(row["role"], own),
-        ]
-        for row in tuning["validation"]
-        for where, own in (("fresh seeds", row["fresh"]), ("held-out problems", row["holdout"]))
-        if own and row["role"] != "start"
+    every, rows = tuning["validation"], []
+    parts = {"fresh": "fresh seeds", "holdout": "held-out problems"}
+    losses = [
+        key
+        for key in ("crashes", "timeouts")
+        if any((row[it] or {}).get(key) for row in every for it in parts)
     ]
-    return ReportTable(
-        "validation", ["variant", "role", "on", "runs", "score less the start's", "p", "outcome"], rows
-    )
+    for row in every[1:]:
+        for part, where in parts.items():
+            if own := row[part]:
+                counts = [side[key] for key in losses for side in (own, every[0][part])]
+                outcome = _outcome(row["role"], own)
+                if row["role"] == "finalist" and is_less_reliable(row, every[0]):
+                    outcome = _LESS_RELIABLE
+                rows.append(
+                    [
+                        row["variant"],
+                        row["role"],
+                        where,
+                        own["runs"],
+                        *counts,
+                        _difference(own),
+                        own["p"],
+                        outcome,
+                    ]
+                )
+    counted = [name for key in losses for name in (key, f"the start's {key}")]
+    header = ["variant", "role", "on", "runs", *counted, "score less the start's", "p", "outcome"]
+    return ReportTable("validation", header, rows)
 
 
 def _difference(comparison: Entry) -> Estimate:
@@ -124,6 +178,17 @@ def shares(spent: dict[str, dict[str, float]]) -> ReportTable:
     """A row for each variant and each search that spent some of its evaluations."""
     rows = [[variant, name, share] for variant, own in spent.items() for name, share in own.items()]
     return ReportTable("shares", ["variant", "spent by", "share"], rows)
+
+
+def setting_effects(model: Entry) -> ReportTable:
+    """Each setting that was shown to matter, from its worst value to its best."""
+    others = {"averaged": "averaged over their ranges", "best": "as recommended"}
+    rows = [
+        [it["setting"], it["from"], it["to"], Estimate(it["change"], *it["interval"]), others[it["others"]]]
+        for it in model["effects"]
+    ]
+    header = ["setting", "from", "to", f"change of the {model['measure']}", "other settings"]
+    return ReportTable("importances", header, rows)
 
 
 def ablation(tuning: Entry) -> ReportTable:

@@ -52,7 +52,7 @@ class _Axis:
             return float(min(max(float(f"{number:.10g}"), self._low), self._high))
         return self._box.value(self._i, number)
 
-    def places(self, coordinates: np.ndarray) -> np.ndarray:
+    def in_box(self, coordinates: np.ndarray) -> np.ndarray:
         """The box's own coordinates for these, and NaN for a value that is not known."""
         numbers = self._numbers(coordinates)
         return np.where(coordinates == _UNKNOWN, np.nan, self._warped(numbers) if self._is_real else numbers)
@@ -73,7 +73,7 @@ class Cube:
     def __init__(self, box: Box) -> None:
         self._box = box
         self._axes = {name: _Axis(box, i) for i, name in enumerate(box.names or ())}
-        self.categorical = box.categorical
+        self.names, self.categorical = list(self._axes), box.categorical
 
     def point(self, params: Mapping[str, Any], missing: float = _ABSENT) -> np.ndarray:
         row = [
@@ -88,10 +88,27 @@ class Cube:
         """A value for every setting, present or not."""
         return {name: axis.value(x) for (name, axis), x in zip(self._axes.items(), point, strict=True)}
 
-    def spread(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """A Latin hypercube: each setting's range is covered evenly."""
+    def value(self, i: int, coordinate: float) -> Any:
+        """The value of setting `i` at a coordinate."""
+        return self._axes[self.names[i]].value(coordinate)
+
+    def places(self, i: int, coordinates: np.ndarray) -> np.ndarray:
+        """The nearest coordinates that stand for values of setting `i`."""
+        return self._axes[self.names[i]].snapped(coordinates)
+
+    def latin(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """A Latin hypercube: each coordinate is covered evenly."""
         strata = rng.permuted(np.tile(np.arange(count), (len(self._axes), 1)), axis=1).T
-        return self._snapped((strata + rng.random(strata.shape)) / count)
+        return (strata + rng.random(strata.shape)) / count
+
+    def spread(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The settings at the points of a Latin hypercube."""
+        return self._snapped(self.latin(count, rng))
+
+    def with_setting(self, points: np.ndarray, i: int, coordinate: float) -> np.ndarray:
+        """Those of the points that have setting `i`, each with it at this coordinate."""
+        moved = np.where(np.arange(len(self._axes)) == i, coordinate, points)
+        return (snapped := self._snapped(moved))[self._present(snapped)[:, i]]
 
     def near(self, centres: np.ndarray, count: int, step: float, rng: np.random.Generator) -> np.ndarray:
         """Random neighbours of the centres."""
@@ -122,5 +139,5 @@ class Cube:
         if not self._box.conditions:
             return np.ones(points.shape, bool)
         columns = zip(self._axes.values(), points.T, strict=True)
-        cells = np.column_stack([axis.places(column) for axis, column in columns])
+        cells = np.column_stack([axis.in_box(column) for axis, column in columns])
         return np.array([self._box.present(cell) for cell in cells]).reshape(points.shape)

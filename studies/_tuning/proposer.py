@@ -20,7 +20,6 @@ from studies._tuning.space import Params, SearchSpace
 from studies._tuning.trials import Trial
 
 STORAGE = "optuna.log"
-_FEWEST_TRIALS_FOR_IMPORTANCES = 5  # With fewer, the better half is one or two trials.
 
 
 @contextmanager
@@ -142,20 +141,6 @@ class Proposer:
         copy.datetime_start = told.datetime_start
         with writing(self._path):
             self._stored.add_trial(copy)
-
-    def importances(self) -> dict[str, float]:
-        """Each setting's share, largest first. Empty if the trials say too little."""
-        scores = [
-            trial.value for trial in self._study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-        ]
-        if len(scores) < _FEWEST_TRIALS_FOR_IMPORTANCES or len(set(scores)) < 2:
-            return {}
-        with _quietly():
-            # The default compares the best tenth with the rest. Of 30 trials that is three, and it then
-            # missed the one setting that mattered in 6 of 15 simulated searches. The better half missed none.
-            evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.5)
-            shares = optuna.importance.get_param_importances(self._study, evaluator=evaluator)
-        return {name: round(float(share), 6) for name, share in shares.items()}
 
     def _new_sampler(self, *place: int) -> optuna.samplers.BaseSampler:
         seed, samplers = derived_seed(self._seed, "trial", *place), optuna.samplers

@@ -8,11 +8,13 @@ from studies._model.study import TUNER_VERSION, ProblemSpec, Study, Variant, tri
 from studies._record.folder import JournalWriter
 from studies._record.journal import Entry, replace_file
 from studies._record.record import RecordedRun
-from studies._record.summary import as_study_file, recommendation
+from studies._record.summary import as_study_file, is_less_reliable, lost_runs, recommendation
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
 from studies._tuning.blocks import block_scores, level, numbered
 from studies._tuning.elitist import ElitistSearch
+from studies._tuning.finalists import finalists_of, risky_problems
+from studies._tuning.importance import importance, shares
 from studies._tuning.scale import Scale
 from studies._tuning.search import TrialSearch
 from studies._tuning.space import Params, SearchSpace
@@ -20,7 +22,7 @@ from studies._tuning.trials import Trial
 from studies._tuning.validation import ALPHA, compared, is_likely
 
 BEST = "best.yaml"
-_LEAST_GAP = 0.1  # Between finalists, in some setting, as a share of its range.
+_Block = tuple[ProblemSpec, int]
 
 
 async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
@@ -29,18 +31,23 @@ async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Pr
     space = SearchSpace(study)
     search = (ElitistSearch if study.elitist else TrialSearch)(study, space, writer, runner, progress)
     await search.run()
-    start, finalists = search.trials[0], _finalists(search.trials, space, study.tune.finalists)
+    start, finalists = (
+        search.trials[0],
+        finalists_of(writer.record, search.trials, space.cube, study.tune.finalists),
+    )
 
     progress.headline = "validating on fresh seeds"
     final = _FreshRuns(study, writer, runner)
-    validation = await final.validate(finalists) if study.fresh_repeats else []
+    risky = risky_problems(writer.record, search.trials, finalists)
+    validation = await final.validate(finalists, risky) if study.fresh_repeats else []
     winner = _winner(finalists, validation, lambda row: row["holds"])
     likely = None
     if winner is None and isinstance(search, ElitistSearch):
         sure = {trial_label(trial.number): search.certainty(trial) for trial in finalists}
         likely = _winner(finalists, validation, lambda row: is_likely(_parts(row), sure[row["variant"]]))
     winner = winner or likely or start
-    importances = search.proposer.importances()
+    model = importance(writer.record, space.cube, search.trials, winner)
+    importances = shares(model, space.cube.names)
     changed = (name for name, value in winner.params.items() if start.params.get(name, ...) != value)
     changes = {
         name: winner.params[name] for name in sorted(changed, key=lambda name: -importances.get(name, 0.0))
@@ -53,6 +60,7 @@ async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Pr
         "alpha": ALPHA,
         "validation": validation,
         "importances": importances,
+        "model": model,
         "ablation": await final.ablate(space, winner, changes) if validation and not study.elitist else [],
     }
     if likely:
@@ -62,19 +70,6 @@ async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Pr
     if not writer.says(entry, writer.record.tuning):
         writer.write("tuning", entry | {"tuner_version": TUNER_VERSION})
     replace_file(writer.record.folder / BEST, _best_yaml(entry).encode())
-
-
-def _finalists(trials: list[Trial], space: SearchSpace, count: int) -> list[Trial]:
-    """The best trials that are ahead of the start. One that is much like a better one would teach nothing."""
-    ahead = (trial for trial in trials if trial.state == "complete" and trial.score < trials[0].score)
-    chosen: dict[Trial, np.ndarray] = {}
-    for trial in sorted(ahead, key=lambda trial: trial.score):
-        point = space.cube.point(trial.params)
-        if len(chosen) < count and all(
-            space.cube.differ(point, other, _LEAST_GAP) for other in chosen.values()
-        ):
-            chosen[trial] = point
-    return list(chosen)
 
 
 def _parts(row: Entry) -> list[Entry]:
@@ -88,7 +83,7 @@ def _winner(finalists: list[Trial], validation: list[Entry], passes: Callable[[E
     leads = {
         row["variant"]: sum(part["difference"] * part["runs"] for part in _parts(row))
         for row in validation
-        if row["role"] == "finalist" and passes(row)
+        if row["role"] == "finalist" and passes(row) and not is_less_reliable(row, validation[0])
     }
     holding = [trial for trial in finalists if trial_label(trial.number) in leads]
     return min(holding, key=lambda trial: leads[trial_label(trial.number)], default=None)
@@ -100,31 +95,50 @@ class _FreshRuns:
     def __init__(self, study: Study, writer: JournalWriter, runner: Runner) -> None:
         self._study, self._record, self._runner = study, writer.record, runner
 
-    async def validate(self, finalists: list[Trial]) -> list[Entry]:
+    async def validate(self, finalists: list[Trial], risky: list[str]) -> list[Entry]:
+        """A row for the start, and for each finalist and baseline. The `risky` problems are not left out."""
         study = self._study
         start, *baselines = study.variants
         contenders = [trial.variant for trial in finalists if trial.variant]
         labels = [variant.label for variant in contenders]
-        blocks = [block for specs in (study.problems, study.holdout) for block in study.fresh_blocks(specs)]
+        blocks = self._with_problems(study.fresh_blocks(study.problems), risky) + study.fresh_blocks(
+            study.holdout
+        )
         self._runs = await self._fresh([start, *contenders, *baselines], blocks, "validation")
         # From all the contenders alike: a scale that is centred on one of them would not treat them alike.
         self._score = self._scale([run for label in (start.label, *labels) for run in self._runs[label]])
-        fresh, holdout = (
-            compared({label: self._scores(label, specs) for label in self._runs}, start.label, labels)
-            if specs
-            else {}
-            for specs in (self._study.problems, self._study.holdout)
-        )
-        return [
+        fresh, holdout = (self._compared(specs, labels) for specs in (study.problems, study.holdout))
+        rows: list[Entry] = [
             {
                 "variant": label,
                 "role": "start" if label == start.label else "finalist" if label in labels else "baseline",
                 "fresh": fresh[label],
                 "holdout": holdout.get(label),
-                "holds": all(part[label]["better"] for part in (fresh, holdout) if part),
             }
             for label in self._runs
         ]
+        for row in rows:
+            row["holds"] = all(part["better"] for part in _parts(row)) and not is_less_reliable(row, rows[0])
+        return rows
+
+    def _with_problems(self, blocks: list[_Block], labels: list[str]) -> list[_Block]:
+        """The blocks, with these problems in place of some of the last ones if they are missing."""
+        specs, labels = {spec.label: spec for spec in self._study.problems}, labels[: len(blocks) // 2]
+        missing = [label for label in labels if all(spec.label != label for spec, _ in blocks)]
+        spare = [i for i, (spec, _) in enumerate(blocks) if spec.label not in labels][::-1]
+        swapped = {i: (specs[label], blocks[i][1]) for i, label in zip(spare, missing, strict=False)}
+        return [swapped.get(i, block) for i, block in enumerate(blocks)]
+
+    def _compared(self, specs: list[ProblemSpec], finalists: list[str]) -> dict[str, Entry]:
+        """Each variant against the start on these problems, with the runs that it lost there."""
+        if not specs:
+            return {}
+        found = compared(
+            {label: self._scores(label, specs) for label in self._runs}, trial_label(0), finalists
+        )
+        return {
+            label: own | lost_runs(self._record, self._runs_on(label, specs)) for label, own in found.items()
+        }
 
     async def ablate(self, space: SearchSpace, winner: Trial, changes: Params) -> list[Entry]:
         """Go from the start to the winner one setting at a time, the most important first."""
@@ -164,7 +178,7 @@ class _FreshRuns:
         return lambda run: scores[run.key]
 
     async def _fresh(
-        self, variants: list[Variant], blocks: list[tuple[ProblemSpec, int]], phase: str
+        self, variants: list[Variant], blocks: list[_Block], phase: str
     ) -> dict[str, list[RecordedRun]]:
         runs = await self._runner.complete(
             self._study.job(spec, variant, repeat, phase) for spec, repeat in blocks for variant in variants

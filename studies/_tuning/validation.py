@@ -8,6 +8,7 @@ from scipy import special
 
 from studies._record.journal import Entry
 from studies._support.holm import holm
+from studies._support.signed_rank import p_below_zero, signed_ranks
 
 ALPHA = 0.025
 """One-sided, over all finalists together: the chance of a change being recommended when none is better."""
@@ -22,7 +23,7 @@ def fewest_pairs(finalists: int) -> int:
 def compared(scores: Mapping[str, np.ndarray], start: str, finalists: list[str]) -> dict[str, Entry]:
     """Each variant against the start. Finalists get a signed-rank test, with Holm's correction among them."""
     differences = {label: own - scores[start] for label, own in scores.items()}
-    raw = {label: _p_of_being_better(differences[label]) for label in finalists}
+    raw = {label: p_below_zero(signed_ranks(differences[label])) for label in finalists}
     adjusted = dict(zip(raw, holm(list(raw.values()), len(raw)), strict=True))
     return {
         label: {
@@ -45,13 +46,6 @@ def is_likely(parts: list[Entry], certainty: float) -> bool:
     """
     joined = ((certainty - special.ndtri(min(part["p"], 1 - ALPHA))) / math.sqrt(2) for part in parts)
     return all(part["difference"] < 0 for part in parts) and special.ndtr(min(joined)) >= _LIKELY
-
-
-def _p_of_being_better(differences: np.ndarray) -> float:
-    from scipy import stats  # It is slow to import, and the search need not wait for it.
-
-    untied = differences[differences != 0]
-    return float(stats.wilcoxon(untied, alternative="less").pvalue) if len(untied) > 1 else 1.0
 
 
 def _interval(differences: np.ndarray) -> list[float] | None:

@@ -1,0 +1,130 @@
+"""A Gaussian process over the unit cube, with categories and absent coordinates.
+
+An observation is the sum of each coordinate's own effect, a smooth function of all of them, the level of its
+block, and noise. The formulas are those of Rasmussen and Williams, Gaussian Processes for Machine Learning.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy import ndarray as Array
+from scipy import linalg, optimize
+from scipy.spatial.distance import cdist
+
+_BLOCK_VARIANCE = 100.0  # So wide that only differences within a block count.
+_DEGREES = np.array([0.0, 1.7, 1.6, 0.6, 0.3])  # The deviations of Legendre's polynomials in an own effect.
+# For values of unit spread: the median of a log-normal prior, its logarithm's deviation, and its limits.
+_LENGTH, _OWN = (1.0, 1.5, 0.03, 1e2), (0.05, 3.0, 1e-7, 1e4)
+_SMOOTH, _NOISE = (0.2, 3.0, 1e-5, 1e4), (0.05, 3.0, 1e-6, 1e2)
+_FITTING_STEPS = 25
+
+
+class Observations(NamedTuple):
+    """What a model is fitted to. Each array has a row or an element for each observation."""
+
+    points: Array
+    """Coordinates from 0 to 1, and NaN for a variable that is absent."""
+    values: Array
+    groups: Array
+    """Observations of one group lie so close together that they are held out together."""
+    blocks: Array
+    """Observations are compared only with those of the same block."""
+    counts: Array
+    """How many measurements each value is the mean of."""
+
+    def only(self, chosen: Array) -> Self:
+        """The observations that an index or a mask picks."""
+        return type(self)(*(column[chosen] for column in self))
+
+
+class Kernel:
+    """The prior covariance. `logs` is for the lengths, the own and smooth variances, and the noise."""
+
+    def __init__(self, categorical: Array, logs: Array | None = None) -> None:
+        self.categorical, size = categorical, len(categorical)
+        usual, self._deviations, *limits = np.array([*[_LENGTH] * size, *[_OWN] * size, _SMOOTH, _NOISE]).T
+        self._usual, self._limits = np.log(usual), np.log(limits).T
+        self.logs = self._usual if logs is None else logs
+        self._lengths, self._own, (self._smooth, self.noise) = np.split(np.exp(self.logs), [size, 2 * size])
+
+    def __call__(self, a: Array, b: Array) -> Array:
+        """The covariance of the noiseless function between two sets of points."""
+        a, b, ordered = self._filled(a), self._filled(b), ~self.categorical
+        squared = cdist((a / self._lengths)[:, ordered], (b / self._lengths)[:, ordered], "sqeuclidean")
+        first, second = (self._polynomials(it).reshape(len(it), -1) for it in (a, b))
+        own = first @ second.T
+        for i in np.flatnonzero(self.categorical):
+            same = a[:, i, None] == b[:, i]
+            squared += ~same / self._lengths[i] ** 2
+            own += self._own[i] * same
+        return own + self._smooth * _matern(squared)[0]
+
+    def of(self, seen: Observations) -> Array:
+        """The covariance of the observations."""
+        return self(seen.points, seen.points) + _of_blocks(seen) + np.diag(self.noise / seen.counts)
+
+    def fitted(self, seen: Observations) -> "Kernel":
+        """The kernel that explains the observations best, searched for from this one."""
+        points = self._filled(seen.points)
+        gaps = (points.T[:, :, None] - points.T[:, None, :]) ** 2
+        gaps[self.categorical] = gaps[self.categorical] > 0
+        best = optimize.minimize(
+            lambda logs: Kernel(self.categorical, logs)._misfit(seen, gaps),
+            self.logs,
+            method="L-BFGS-B",
+            jac=True,
+            bounds=self._limits,
+            options={"maxfun": _FITTING_STEPS, "ftol": 1e-4},
+        )
+        return Kernel(self.categorical, best.x)
+
+    def _filled(self, points: Array) -> Array:
+        """An absent number stands at its middle, and an absent choice is one more choice."""
+        return np.where(np.isnan(points), np.where(self.categorical, -1.0, 0.5), points)
+
+    def _polynomials(self, points: Array) -> Array:
+        terms = np.polynomial.legendre.legvander(2 * points - 1, len(_DEGREES) - 1)
+        return terms * _DEGREES * np.sqrt(self._own * ~self.categorical)[:, None]
+
+    def _misfit(self, seen: Observations, gaps: Array) -> tuple[float, Array]:
+        """The negative log posterior of the parameters, and its gradient (equation 5.9)."""
+        inverse, log_determinant = inverted(self.of(seen))
+        weights = inverse @ seen.values
+        pull = (inverse - np.outer(weights, weights)) / 2
+        likeness, slope = _matern(np.tensordot(self._lengths**-2, gaps, 1))
+        terms = self._polynomials(self._filled(seen.points))
+        own = (np.tensordot(pull, terms, 1) * terms).sum(axis=(0, 2))
+        own[self.categorical] = (self._own * (pull.sum() - np.tensordot(gaps, pull, 2)))[self.categorical]
+        gradient = np.r_[
+            self._smooth * np.tensordot(gaps, slope * pull, 2) / self._lengths**2,
+            own,
+            self._smooth * np.vdot(pull, likeness),
+            self.noise * pull.diagonal() @ (1 / seen.counts),
+        ]
+        offsets = (self.logs - self._usual) / self._deviations
+        misfit = (seen.values @ weights + log_determinant + offsets @ offsets) / 2
+        return misfit, gradient + offsets / self._deviations
+
+
+def inverted(covariance: Array) -> tuple[Array, float]:
+    """A covariance's inverse, and the logarithm of its determinant."""
+    factor = linalg.cholesky(covariance, lower=True, check_finite=False)
+    inverse = linalg.lapack.dpotri(factor, lower=True)[0]
+    return inverse + np.tril(inverse, -1).T, 2 * float(np.log(factor.diagonal()).sum())
+
+
+def without_effects(seen: Observations) -> Array:
+    """The covariance of the observations if no coordinate had any effect."""
+    return _of_blocks(seen) + np.eye(len(seen.values))
+
+
+def _of_blocks(seen: Observations) -> Array:
+    return _BLOCK_VARIANCE * (seen.blocks[:, None] == seen.blocks)
+
+
+def _matern(squared: Array) -> tuple[Array, Array]:
+    """Matérn's 5/2 kernel of squared distances, and -2 times its derivative by them."""
+    distance = math.sqrt(5) * np.sqrt(squared)
+    decay = np.exp(-distance)
+    return (1 + distance + 5 / 3 * squared) * decay, 5 / 3 * (1 + distance) * decay

@@ -1,0 +1,96 @@
+"""The one model of what matters, for variables and for settings. It exists only if it passes validation."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray as Array
+
+from studies._analysis.gaussian_process import Kernel, Observations, inverted, without_effects
+
+_FEWEST_GROUPS = 8
+_MOST_FITTED = 160  # Observations that choose the kernel, whose cost grows with their cube.
+# A model passes if it predicts this share of the variance or, under noise, a smaller one beyond doubt.
+_GOOD_FIT, _STANDARD_ERRORS = 0.5, 2.0
+
+
+class Change(NamedTuple):
+    """A predicted change of the output."""
+
+    size: float
+    deviation: float
+
+
+class Model:
+    """A Gaussian process of one output. Get one from `validated`."""
+
+    def __init__(self, kernel: Kernel, seen: Observations, unit: float, fit: float, widening: float) -> None:
+        self._kernel, self._seen, self._unit, self._widening = kernel, seen, unit, widening
+        self._inverse = inverted(kernel.of(seen))[0]
+        self._errors = _held_out(self._inverse, seen)[0]
+        self.fit = fit
+        """The share of the variance that it predicted at points that it had not seen."""
+        self.roughness = unit * widening * math.sqrt(kernel.noise)
+        """The deviation of what it cannot explain in a single measurement."""
+
+    def changes(self, places: Sequence[Array]) -> list[list[Change]]:
+        """The change of the output's mean from each set of points to each other one. Sets are of one size."""
+        points, count = np.concatenate(places), len(places)
+        prior = self._kernel(points, points).reshape(count, -1, count, len(places[0])).mean(axis=(1, 3))
+        across = self._kernel(points, self._seen.points).reshape(count, len(places[0]), -1).mean(axis=1)
+        weights = across @ self._inverse
+        means = weights @ self._seen.values
+        # Where the noise is uneven, the errors at the points that a change rests on say more than the model.
+        weighted = weights * self._errors
+        believed, observed = (
+            np.add.outer(it.diagonal(), it.diagonal()) - 2 * it
+            for it in (prior - weights @ across.T, weighted @ weighted.T)
+        )
+        deviations = self._unit * np.sqrt(np.maximum(self._widening**2 * believed, observed).clip(0))
+        sizes = self._unit * (means - means[:, None])
+        return [list(map(Change, *rows)) for rows in zip(sizes.tolist(), deviations.tolist(), strict=True)]
+
+
+def validated(seen: Observations, categorical: Array) -> Model | None:
+    """The model of some observations, or None if it does not predict those that it has not seen.
+
+    Each group is predicted from all the others, with a kernel that was fitted to the half without it.
+    """
+    blocks, groups = (np.unique(it, return_inverse=True)[1] for it in (seen.blocks, seen.groups))
+    values = seen.values / (size := np.abs(seen.values).max(initial=0.0) or 1.0)
+    values = values - (np.bincount(blocks, values) / np.bincount(blocks))[blocks]
+    if groups.max(initial=0) + 1 < _FEWEST_GROUPS or (spread := values.std()) < 1e-12:
+        return None
+    seen = seen._replace(values=values / spread, groups=groups, blocks=blocks)
+    with suppress(np.linalg.LinAlgError):
+        errors, deviations, logs = np.zeros(len(values)), np.zeros(len(values)), []
+        for half in (groups % 2 == 0, groups % 2 == 1):
+            kernel = Kernel(categorical).fitted(_sample(seen.only(~half)))
+            errors[half], deviations[half] = _held_out(inverted(kernel.of(seen))[0], seen)[:, half]
+            logs.append(kernel.logs)
+        plain = _held_out(inverted(without_effects(seen))[0], seen)[0]
+        gains, fit = np.bincount(groups, plain**2 - errors**2), float(1 - errors @ errors / (plain @ plain))
+        if fit >= _GOOD_FIT or gains.mean() > _STANDARD_ERRORS * gains.std() / math.sqrt(len(gains) - 1):
+            kernel = Kernel(categorical, np.mean(logs, axis=0)).fitted(_sample(seen))
+            widening = max(1.0, math.sqrt(np.mean((errors / deviations) ** 2)))
+            return Model(kernel, seen, float(size * spread), fit, widening)
+    return None
+
+
+def _sample(seen: Observations) -> Observations:
+    """Few enough observations to fit a kernel to. Blocks stay whole, if there are many."""
+    rng = np.random.default_rng(0)
+    order = np.lexsort((rng.random(len(seen.values)), rng.random(seen.blocks.max() + 1)[seen.blocks]))
+    return seen.only(order[:_MOST_FITTED])
+
+
+def _held_out(inverse: Array, seen: Observations) -> Array:
+    """Each observation's error when its group is left out, and the deviation that the model expects of it."""
+    weights, found = inverse @ seen.values, np.zeros((2, len(seen.values)))
+    for group in range(seen.groups.max() + 1):
+        own = np.flatnonzero(seen.groups == group)
+        covariance = np.linalg.inv(inverse[np.ix_(own, own)])
+        found[:, own] = covariance @ weights[own], np.sqrt(np.abs(covariance.diagonal()))
+    return found

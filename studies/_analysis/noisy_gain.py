@@ -1,0 +1,30 @@
+"""How much better than its start a noisy run's answer is, by Welch's t-test."""
+
+import math
+
+from scipy import special
+
+from studies._analysis.description import Estimate
+from studies._record.journal import Entry
+from studies._record.record import RecordedProblem
+
+_ALPHA = 0.025  # One-sided, so the test passes if the 95% interval lies above 0.
+
+
+def noisy_gain(problem: RecordedProblem, entry: Entry) -> Estimate | None:
+    """The start's mean loss less the answer's, with its interval; None if the answer's spread is unknown.
+
+    A start that was evaluated once is taken to vary as the answer does.
+    """
+    start, count = entry["start"], entry.get("samples", 1)
+    if count < 2 or entry.get("stderr") is None:
+        return None
+    own, freedom = entry["stderr"] ** 2, count - 1
+    if start.get("samples", 1) < 2 or start.get("stderr") is None:
+        variance = own * (1 + count)
+    elif variance := own + start["stderr"] ** 2:
+        share = own / variance
+        freedom = 1 / (share**2 / (count - 1) + (1 - share) ** 2 / (start["samples"] - 1))
+    gain = problem.loss(start["value"]) - problem.loss(entry["best"])
+    half = float(special.stdtrit(freedom, 1 - _ALPHA)) * math.sqrt(variance)
+    return Estimate(gain, gain - half, gain + half)

@@ -1,0 +1,60 @@
+"""Which trials go on to the validation, and on which problems they must be tried."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from studies._record.record import Record
+from studies._record.summary import is_lost
+from studies._tuning.cube import Cube
+from studies._tuning.trials import Trial
+
+_LEAST_GAP = 0.1  # Between finalists, in some setting, as a share of its range.
+_NEIGHBOURS = 3  # If so many runs nearest to a trial were all lost on a problem, that is no chance.
+
+
+def finalists_of(record: Record, trials: list[Trial], cube: Cube, count: int) -> list[Trial]:
+    """The best trials that are ahead of the start, and do not seem to crash or time out where it does not.
+
+    One that is much like a better one would teach nothing.
+    """
+    start, points = trials[0], {trial: cube.point(trial.params) for trial in trials}
+    outcomes: dict[str, list[tuple[Trial, bool]]] = defaultdict(list)
+    for trial in trials:
+        for run in trial.runs:
+            if is_lost(record, run) or not run.cut_short:
+                outcomes[run.problem].append((trial, is_lost(record, run)))
+    risky = [own for own in outcomes.values() if sum(lost for _, lost in own) >= _NEIGHBOURS]
+
+    def nearest(trial: Trial, own: list[tuple[Trial, bool]]) -> list[bool]:
+        gaps = np.abs(np.array([points[other] for other, _ in own]) - points[trial])
+        distances = np.linalg.norm(np.where(cube.categorical, gaps > 0, gaps), axis=1)
+        return [own[i][1] for i in np.argsort(distances, kind="stable")[:_NEIGHBOURS]]
+
+    def is_risky(trial: Trial) -> bool:
+        paired = {(run.problem, run.repeat): is_lost(record, run) for run in start.runs}
+        shared = [run for run in trial.runs if (run.problem, run.repeat) in paired]
+        excess = sum(is_lost(record, run) - paired[run.problem, run.repeat] for run in shared)
+        return excess > 0 or any(all(nearest(trial, own)) and not nearest(start, own)[0] for own in risky)
+
+    ranked = sorted((trial for trial in trials if trial.score < start.score), key=lambda trial: trial.score)
+    ahead = [trial for trial in ranked if trial.state == "complete"]
+    if ahead and is_risky(ahead[0]):  # The others may have lost their races only to such trials.
+        ranked = [trial for trial in ranked if trial.state in ("complete", "stopped")]
+    else:
+        ranked = ahead
+    chosen: list[Trial] = []
+    for trial in ranked:
+        is_new = all(cube.differ(points[trial], points[other], _LEAST_GAP) for other in chosen)
+        if len(chosen) < count and is_new and not is_risky(trial):
+            chosen.append(trial)
+    return chosen or ahead[:1] * bool(record.study["tune"]["validation"])  # Let the validation judge it.
+
+
+def risky_problems(record: Record, trials: list[Trial], chosen: list[Trial]) -> list[str]:
+    """The problems on which the search lost runs: first those of the finalists, and then by their number."""
+    own, every = (
+        Counter(run.problem for trial in group for run in trial.runs if is_lost(record, run))
+        for group in (chosen, trials)
+    )
+    return sorted(every, key=lambda label: (-own[label], -every[label])) if chosen else []

@@ -1,0 +1,114 @@
+"""Which settings matter: what the validated model of a search's runs shows of each."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy import ndarray as Array
+from scipy import special
+from threadpoolctl import threadpool_limits
+
+from studies._analysis.gaussian_process import Observations
+from studies._analysis.model import Model, validated
+from studies._record.journal import Entry
+from studies._record.record import Record, RecordedRun
+from studies._tuning.blocks import block_scores, level, numbered
+from studies._tuning.cube import Cube
+from studies._tuning.scale import Scale
+from studies._tuning.trials import Trial
+
+_MOST_RUNS = 500  # The model's cost grows with their cube. The first repeats have the most varied trials.
+_CLOSE_FIT = 0.9  # With this share of the variance predicted, no other scale is tried.
+_BACKGROUNDS, _PLACES, _MOST_CHOICES = 32, 5, 12
+_ALPHA = 0.05  # The chance that any interval misses, over all settings and pairs of their values.
+_LEAST_SHARE = 0.02  # Of the largest effect. A smaller one may come from the model's own shape.
+
+
+def importance(record: Record, cube: Cube, trials: list[Trial], best: Trial) -> Entry | None:
+    """The model's `fit`, its `measure` and the `effects` that it shows, largest first; None if it fails."""
+    places = {trial: (cube.point if trial.number else cube.starting_point)(trial.params) for trial in trials}
+    inside = {trial: point for trial, point in places.items() if (np.abs(point - 0.5) <= 0.5).all()}
+    made = sorted(((trial, run) for trial in inside for run in trial.runs), key=lambda pair: pair[1].repeat)
+    if not (made := made[:_MOST_RUNS]):
+        return None
+    owners, runs = [trial for trial, _ in made], [run for _, run in made]
+    points, blocks = (
+        np.array([inside[it] for it in owners]),
+        numbered([(it.problem, it.repeat) for it in runs]),
+    )
+    found: list[tuple[str, Model]] = []
+    with threadpool_limits(limits=1):  # More threads would round differently.
+        for measure, values in _scales(record, runs, blocks):
+            seen = Observations(points, values, numbered(owners), blocks, np.ones(len(runs)))
+            if model := validated(seen, cube.categorical):
+                found.append((measure, model))
+                if model.fit >= _CLOSE_FIT:
+                    break
+        if not found:
+            return None
+        measure, model = max(found, key=lambda pair: pair[1].fit)
+        effects = list(_effects(model, cube, points, inside.get(best)))
+    sign = -1 if record.problems[runs[0].problem].maximize and measure != "score" else 1
+    effects.sort(key=lambda effect: effect["change"])
+    shown = [it for it in effects if it["change"] <= _LEAST_SHARE * effects[0]["change"]]
+    for effect in shown:
+        effect["change"] = _rounded(sign * effect["change"])
+        effect["interval"] = sorted(_rounded(sign * end) for end in effect["interval"])
+    return {"fit": round(model.fit, 3), "measure": measure, "effects": shown}
+
+
+def shares(found: Entry | None, names: list[str]) -> dict[str, float]:
+    """Each setting's share of the effects that were shown, largest first. Empty if there are none."""
+    sizes = {effect["setting"]: abs(effect["change"]) for effect in found["effects"]} if found else {}
+    total = sum(sizes.values())
+    return {name: round(sizes.get(name, 0.0) / total, 6) for name in [*sizes, *names] if total}
+
+
+def _scales(record: Record, runs: list[RecordedRun], blocks: Array) -> Iterator[tuple[str, Array]]:
+    """The runs' results on each scale on which their problems may be alike. Lower is better."""
+    if not record.of_algorithm:
+        problems = {run.problem: run.variant for run in reversed(runs)}
+        scale = Scale(record, [run for run in runs if run.variant == problems[run.problem]])
+        yield "score", np.array([scale.score(run) for run in runs])
+        return
+    levels, problem = np.array([level(record, run) for run in runs]), record.problems[runs[0].problem]
+    if np.isfinite(levels).all():  # Only a score has a place for a crash.
+        timed = problem.definition.get("measure") == "seconds"
+        yield "log seconds" if timed else "value", levels
+        if not timed and all((run.best or 0) > 0 for run in runs):
+            yield "log value", np.sign(levels) * np.log(np.abs(levels))
+    yield "score", block_scores(levels, numbered([run.problem for run in runs]), blocks)
+
+
+def _effects(model: Model, cube: Cube, tried: Array, best: Array | None) -> Iterator[Entry]:
+    """Each setting's largest sure change: averaged over the others, or else with them at the best."""
+    contexts = {"averaged": cube.latin(_BACKGROUNDS, np.random.default_rng(0))}
+    contexts |= {} if best is None else {"best": best[None]}
+    for i, name in enumerate(cube.names):
+        places = cube.places(i, np.linspace(0, 1, _PLACES))
+        if cube.categorical[i]:
+            places, counts = np.unique(cube.places(i, tried[:, i]), return_counts=True)
+            places = places[np.argsort(-counts, kind="stable")[:_MOST_CHOICES]]
+        if len(places := np.unique(places)) < 2:
+            continue
+        tests = len(contexts) * len(cube.names) * math.comb(len(places), 2)
+        deviations = -special.ndtri(_ALPHA / 2 / tests)
+        for others, backgrounds in contexts.items():
+            lines = [cube.with_setting(backgrounds, i, place) for place in places]
+            if not len(lines[0]):
+                continue
+            sure = (
+                (change.size, deviations * change.deviation, start, end)
+                for start, row in zip(places, model.changes(lines), strict=True)
+                for end, change in zip(places, row, strict=True)
+                if change.size + deviations * change.deviation < 0
+            )
+            if largest := min(sure, default=None):
+                size, half, start, end = largest
+                step = {"setting": name, "from": cube.value(i, start), "to": cube.value(i, end)}
+                yield step | {"change": size, "interval": [size - half, size + half], "others": others}
+                break
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.4g}")
