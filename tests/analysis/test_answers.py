@@ -23,7 +23,7 @@ def test_it_says_whether_the_repeats_agree_and_whether_it_was_still_improving(re
     late = {"best": 1.5, "history": [[1, 9.0], [300, 2.0], [950, 1.5], [1000, 1.5]]}
     assert said(recorded({"p": {"a": [early] * 3}})) == (
         "All 3 repeats agree on this value. "
-        "It had stopped improving: its last gain came at evaluation 300 of 1,000."
+        "Its last gain came at evaluation 300 of 1,000, which does not show that nothing better exists."
     )
     text = said(recorded({"p": {"a": [early, late, None]}}))
     assert "1 of 3 reached this value, and the worst ended at 2, and 1 found nothing feasible" in text

@@ -207,7 +207,6 @@ def test_a_tuning_s_report_says_what_was_tested_and_what_it_gained(make):
     record.tuning |= {
         "changes": {"gamma": 0.5},
         "recommended": rows[1]["variant"],
-        "importances": {"gamma": 1.0},
     }
     text = write_report(record).read_text()
     fresh = studies.load(record.folder).query("phase == 'validation'").groupby("variant").error.median()
@@ -215,7 +214,7 @@ def test_a_tuning_s_report_says_what_was_tested_and_what_it_gained(make):
     assert (
         f"The median error on sphere-d3 {gain}" in text and "A score puts all problems on one scale" in text
     )
-    assert "even when nothing has an effect" in text and "repeat 100000" not in text
+    assert "repeat 100000" not in text
 
     record.tuning |= {"changes": {}, "recommended": "trial-0", "validation": rows[:1]}
     assert "no trial beat them in the search, so none was tested" in write_report(record).read_text()

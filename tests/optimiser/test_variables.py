@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -230,3 +232,9 @@ def test_thousands_of_choices_are_neither_compared_in_pairs_nor_all_modelled(mon
         lambda c, u: int(c) * 7919 % 3000 / 3000 + (u - 0.3) ** 2, space, max_evaluations=40, seed=1
     )
     assert Name.comparisons < 10_000 and max(widths) < 60 and result.fun < 0.2
+
+
+def test_the_manuals_example_prints_what_it_says(capsys):
+    page = (Path(__file__).parents[2] / "docs/variables.md").read_text()
+    exec(code := re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    assert capsys.readouterr().out == code.rpartition("# ")[2]

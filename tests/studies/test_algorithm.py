@@ -153,6 +153,47 @@ def test_a_small_space_is_exhausted_and_the_best_choice_found():
     assert tuned.settings == {"n": 3} and len(tuned.trials) == 3 and len(tuned.runs) < 1000
 
 
+@pytest.mark.parametrize("source", ["python", "file"])
+def test_settings_may_be_stepped_fixed_and_conditional_on_a_range_or_a_choice(make, write, source):
+    if source == "python":
+        when = [{"wall": {"low": 5, "high": 7}}, {"rule": "Tabu"}]
+        space = {"wall": hinosf.Real(1, 9, step=0.5), "rule": ["Walk", "Tabu"], "ribs": 4}
+        space["gap"], tried = hinosf.Real(0, 1, when=when), []
+        best = studies.tune(
+            lambda it, *_: tried.append(it) or abs(it["wall"] - 2.5), space, max_runs=150
+        ).settings
+    else:
+        write("solver.py", "def run(it, instance, seed): return abs(dict(it)['wall'] - 2.5)")
+        text = """
+            algorithm: {function: solver.py:run}
+            instances: [1]
+            tune:
+              max_runs: 150
+              space:
+                wall: {low: 1, high: 9, step: 0.5}
+                rule: [Walk, Tabu]
+                ribs: 4
+                gap: {low: 0, high: 1, when: [{wall: {low: 5, high: 7}}, {rule: Tabu}]}
+        """
+        record = make(write("study.yaml", text))
+        tried, best = [run.settings for run in record.runs], record.tuning["settings"]
+    assert best["wall"] == 2.5 and all(it["wall"] % 0.5 == 0 and it["ribs"] == 4 for it in [*tried, best])
+    presence = {("gap" in it, 5 <= it["wall"] <= 7 or it["rule"] == "Tabu") for it in tried}
+    assert presence == {(True, True), (False, False)}
+
+
+@pytest.mark.parametrize("instance", ["./-n.txt", "-n.txt", "./*.txt"])
+@pytest.mark.parametrize("line", ["7.5", "7.5 0.25", "starting\n7.5\t12\n"])
+def test_an_instance_is_never_an_option_and_a_program_may_print_its_time(make, write, instance, line):
+    write("-n.txt", line)
+    text = f"""
+        algorithm: {{command: [cat, "{{instance}}"]}}
+        instances: ["{instance}"]
+        repeats: 1
+    """
+    assert [run.best for run in make(write("study.yaml", text)).runs] == [7.5]
+
+
 def test_a_function_that_crashes_or_answers_nonsense_ranks_last(capsys):
     def fragile(settings, instance, seed):
         return [-settings["x"], None, math.nan][int(settings["x"] * 4)] if settings["x"] > 0.01 else 0
@@ -171,7 +212,9 @@ def test_a_function_that_crashes_or_answers_nonsense_ranks_last(capsys):
     ("keys", "message"),
     [
         ({"target": lambda settings: 0}, "cannot be called with settings, instance and seed"),
-        ({"space": {"x": 3}}, "'x' is 3; expected"),
+        ({"space": {"x": None}}, "'x' is None; expected"),
+        ({"space": {"x": 3}}, "every variable is fixed"),
+        ({"space": {"x": [0, 1]}}, "could be a range or two choices"),
         ({"instances": "train"}, "expected a list of instances"),
         ({"instances": []}, "instances: must not be empty"),
         ({"instances": [1], "holdout": [1]}, "1 is held out, but also among the instances"),
@@ -373,6 +416,7 @@ def test_an_algorithms_variants_are_compared_on_paired_seeds(make, write):
         ("[1, 2, 3]", "[1]\n    cutoff: 1", 3, "goes under algorithm"),
         ("high: 1}", "high: 1, when: {rule: tabu}}", 6, "which it cannot all take"),
         ("90", "90\n      forbidden: [{rule: tabu}]", 6, "'tabu' is not among the values"),
+        ("{low: 0, high: 1}", "[0, 1]", 6, "write {low: 0, high: 1} for a range, or {choices: [0, 1]} for"),
         ("90", "1.000", 5, "meant as 1000 or as 1?"),
     ],
 )

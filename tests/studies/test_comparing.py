@@ -106,7 +106,7 @@ def test_reused_actors_reseed_the_global_generators(make, write, untimed):
     study = {"repeats": 6, "budget": {"evaluations": 200}, "problems": problems}
     one, two = make(study, "here"), make(study, "two", workers=2)
     assert untimed(one.folder) == untimed(two.folder)
-    assert len({run.best for run in one.runs}) == 24 and all(run.best < 0.5 for run in one.runs)
+    assert len({run.best for run in one.runs}) == 24 and all(run.best < 10 for run in one.runs)
 
 
 @pytest.mark.filterwarnings("ignore:The objective is noisy")

@@ -147,7 +147,7 @@ def test_a_damaged_optuna_storage_is_rebuilt_and_the_journal_left_alone(simulate
     assert len(optuna.load_study(study_name="study", storage=storage).trials) == 6
     assert record.path.read_bytes() == journal
     with pytest.raises(InputError, match=r"tune\.space\.gamma was"):
-        simulate(bowl, tune={"space": SPACE | {"gamma": [0, 1]}})
+        simulate(bowl, tune={"space": SPACE | {"gamma": {"choices": [0, 1]}}})
 
 
 def test_racing_saves_runs_and_the_setting_that_matters_is_named(simulate):
