@@ -5,6 +5,7 @@ from hinosf._core.history import History
 from hinosf._core.random import Random
 from hinosf._errors import unknown
 from hinosf.engine._calling import signature_misfit
+from hinosf.engine._checks import differ
 from hinosf.engine._objective import Objective
 from hinosf.engine._presets import PRESETS
 from hinosf.engine._settings import OPERATORS, Settings
@@ -23,6 +24,7 @@ __all__ = [
     "Random",
     "Settings",
     "Stopwatch",
+    "differ",
     "read_text",
     "signature_misfit",
     "unknown",

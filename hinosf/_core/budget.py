@@ -25,7 +25,9 @@ def _limit(name: str, given: Any, whole: bool) -> float:
 class Budget(Resumable):
     """The limits of a run in evaluations, generations and seconds, and what it has spent of each."""
 
-    def __init__(self, size: int, evaluations: Any, generations: Any, seconds: Any, patience: Any = None) -> None:
+    def __init__(
+        self, size: int, evaluations: Any, generations: Any, seconds: Any, patience: Any = None
+    ) -> None:
         if evaluations is None and generations is None and seconds is None:
             evaluations = EVALUATIONS_PER_VARIABLE * size
         self.max_evaluations = _limit("max_evaluations", evaluations, whole=True)

@@ -35,7 +35,9 @@ class Regressions(Strategy):
         total = budget.evaluations + budget.expected_room()
         if self._regression is None:
             self._room = budget.expected_room()
-            self._regression = Regression((self.findings.averaged or context.incumbent.cell).x, context, fresh_count(total))
+            self._regression = Regression(
+                (self.findings.averaged or context.incumbent.cell).x, context, fresh_count(total)
+            )
         count = 2 * int(min(max(1, self._room / (2 * _MOST_MODELS), context.size / 4), 100))
         return Sample(self._current().samples(count), context)
 

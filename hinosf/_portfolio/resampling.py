@@ -88,7 +88,9 @@ class Resampling(Coordinator):
 
     def ask(self, problem: Problem | None) -> Task:
         if not self._race:
-            if self._has_room_for(1) and self._has_room_for(len((task := self._searching.ask(problem)).points)):
+            if self._has_room_for(1) and self._has_room_for(
+                len((task := self._searching.ask(problem)).points)
+            ):
                 self._first_estimate = None
                 return task
             self._begin_race(problem)
@@ -171,7 +173,9 @@ class Resampling(Coordinator):
             return self._first_estimate
         fresh = self._winner.estimate(self.context.limits)
         if self._first_estimate and fresh.samples < 2:  # Too few for a standard error of their own.
-            return fresh._replace(stderr=self._first_estimate.stderr) if fresh.samples else self._first_estimate
+            return (
+                fresh._replace(stderr=self._first_estimate.stderr) if fresh.samples else self._first_estimate
+            )
         return fresh
 
     def start_estimate(self) -> Estimate | None:

@@ -28,9 +28,8 @@ class Traits:
         self.ordered = bool(box) and bool((context.free & ~box.categorical).any())
         """Some variables are real, whole or ordinal."""
         few = context.budget.max_evaluations < _FEW_NOISY * context.size
-        self.regression = (
-            context.noisy
-            and (self.costly or (self.settings.surrogate and term_count(context) <= MOST_TERMS))
+        self.regression = context.noisy and (
+            self.costly or (self.settings.surrogate and term_count(context) <= MOST_TERMS)
         )
         """The objective is noisy, and a regression model of its variables is affordable."""
         self.few_noisy = self.regression and self.real and (few or self.costly)

@@ -41,7 +41,8 @@ class Regression(Resumable):
     def __init__(self, start: Array, context: Context, fresh: int) -> None:
         """`fresh` evaluations will measure the answer, and must show that it meets its constraints."""
         self._context, self._fresh, box, size = context, fresh, context.box, context.space.size
-        self._low, self._high = (box.low, box.high) if box else (np.zeros(size), np.ones(size))
+        self._low: Array = box.low if box else np.zeros(size)
+        self._high: Array = box.high if box else np.ones(size)
         self._whole = box.integer if box else np.ones(size, bool)
         self._ordered = np.flatnonzero(context.free & ~box.categorical) if box else np.zeros(0, int)
         self._listed = np.flatnonzero(context.free & box.categorical) if box else np.arange(size)
@@ -49,7 +50,9 @@ class Regression(Resumable):
         self._choices = np.array(choices, int).reshape(-1, 2).T
         self._units = context.scales.near(start)[self._ordered] if box else np.zeros(0)
         self._least = np.where(self._whole[self._ordered], 0.6, 1e-7 * self._units)
-        self._radii = np.maximum(np.minimum(self._spread_of_the_best(start), _FIRST_RADIUS * self._units), self._least)
+        self._radii = np.maximum(
+            np.minimum(self._spread_of_the_best(start), _FIRST_RADIUS * self._units), self._least
+        )
         owners = np.concatenate((self._ordered, self._choices[0]))
         pairs = [(i, j) for i, j in itertools.combinations(range(len(owners)), 2) if owners[i] != owners[j]]
         is_affordable = len(pairs) + term_count(context) <= min(MOST_TERMS, context.budget.max_evaluations)
@@ -93,7 +96,9 @@ class Regression(Resumable):
         steps, (variables, choices) = self._steps(points), self._choices
         others = (points[:, variables] == choices) * 1.0 - (self.centre.x[variables] == choices)
         linear = np.hstack((steps, others))
-        return np.hstack((linear, steps**2, _PRODUCTS * linear[:, self._pairs[0]] * linear[:, self._pairs[1]]))
+        return np.hstack(
+            (linear, steps**2, _PRODUCTS * linear[:, self._pairs[0]] * linear[:, self._pairs[1]])
+        )
 
     def update(self) -> None:
         """Fit the model again, move the centre to its best point, and adapt the radii."""
@@ -132,7 +137,9 @@ class Regression(Resumable):
                 inside = np.fmin(margins, (limits.high - limits.low) / 2)
                 violations = np.maximum(limits.excess(predicted[:, 1:]) + inside, 0.0).sum(axis=1)
             if len(failed):
-                fails = self._nearest(points, failed[-MOST_TERMS:]) < self._nearest(points, sound[-MOST_TERMS:])
+                fails = self._nearest(points, failed[-MOST_TERMS:]) < self._nearest(
+                    points, sound[-MOST_TERMS:]
+                )
                 violations[fails] = math.inf
             i = np.lexsort((predicted[:, 0], violations))[0]
             x = points[i]
@@ -149,8 +156,13 @@ class Regression(Resumable):
         slopes, curvatures = model.weights[:size], model.weights[first_square : first_square + size]
         effects = np.maximum(np.abs(slopes), np.abs(curvatures)) / model.noise
         effects = np.nan_to_num(effects, nan=math.inf).min(axis=1) if self._context.limits else effects[:, 0]
-        factors = np.where(effects < _FAINT, _GROWTH, np.where(has_settled & (effects > _CLEAR), _SHRINKING, 1))
-        self._radii = np.maximum(np.minimum(self._radii * (_SHRINKING if fits_badly else factors), _LARGEST_RADIUS * self._units), self._least)
+        factors = np.where(
+            effects < _FAINT, _GROWTH, np.where(has_settled & (effects > _CLEAR), _SHRINKING, 1)
+        )
+        self._radii = np.maximum(
+            np.minimum(self._radii * (_SHRINKING if fits_badly else factors), _LARGEST_RADIUS * self._units),
+            self._least,
+        )
 
 
 def _pure_error(points: Array, outputs: Array, weights: Array) -> Array:

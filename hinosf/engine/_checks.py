@@ -48,7 +48,7 @@ class Check(Resumable, ABC):
     def prepare(self, ahead: int) -> bool:
         """Choose its `points`, if they should go out before the next `ahead` points of the searches."""
 
-    def tell(self, batch: Evaluations) -> None:  # noqa: B027
+    def tell(self, batch: Evaluations) -> None:
         """Take the evaluations of its points."""
 
 

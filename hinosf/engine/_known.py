@@ -27,7 +27,9 @@ class KnownPoints(Check):
         self._waiting = usable[np.lexsort((batch.values[usable], batch.violations[usable]))].tolist()
         self._rows = {(cells[i] + 0).tobytes(): i for i in reversed(self._waiting)}
         """The known points that have not been evaluated afresh."""
-        self._spread = float(np.subtract(*np.quantile(batch.values[usable], [0.75, 0.25]))) if len(usable) else 0
+        self._spread = (
+            float(np.subtract(*np.quantile(batch.values[usable], [0.75, 0.25]))) if len(usable) else 0
+        )
         self._tries = max(min(_MOST_TRIED, _TRIED_SHARE * context.budget.max_evaluations), 1)
         self._is_out = False
         self.confirmed = self.wrong = 0

@@ -118,6 +118,11 @@ class Optimizer(Resumable):
         return bool(self._run.message)
 
     @property
+    def noisy(self) -> bool:
+        """Whether the objective is treated as noisy, because the caller said so or a repeat has shown it."""
+        return self._run.context.noisy
+
+    @property
     def nfev(self) -> int:
         """The evaluations so far."""
         return self._budget.evaluations

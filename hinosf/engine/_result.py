@@ -57,6 +57,8 @@ class Result:
     """The share of the evaluations that each part of the algorithm spent, largest first."""
     constraints: dict[str | int, float] = field(default_factory=dict)
     """Each constraint's value at `x`, by its name or number."""
+    noisy: bool = False
+    """Whether the objective was treated as noisy, because the caller said so or a repeat showed it."""
     fun_stderr: float | None = None
     """The standard error of `fun`, for a noisy objective."""
     fun_samples: int = 0
@@ -129,7 +131,9 @@ def result_of(run: Run) -> Result:
     fresh, start = coordinator.estimate(), coordinator.start_estimate()
     wrong = run.known.wrong if run.known and not context.noisy else 0
     if run.noticed_noise:
-        remarks.append("the objective is noisy" + (", so the value is a mean of fresh evaluations" if fresh else ""))
+        remarks.append(
+            "the objective is noisy" + (", so the value is a mean of fresh evaluations" if fresh else "")
+        )
     if wrong:
         remarks.append(f"{wrong} of the known points gave other results when evaluated afresh")
     history = run.history.array(budget.evaluations)
@@ -150,9 +154,11 @@ def result_of(run: Run) -> Result:
         proved=coordinator.proved,
         shares={name: spent / budget.evaluations for name, spent in spenders if spent},
         constraints=dict(coordinator.best_constraints()),
+        noisy=context.noisy,
         fun_stderr=fresh and _finite(fresh.stderr),
         fun_samples=fresh.samples if fresh else 0,
-        start=start and Start(sign * start.cell.value, _finite(start.stderr), start.samples, start.cell.violation),
+        start=start
+        and Start(sign * start.cell.value, _finite(start.stderr), start.samples, start.cell.violation),
         known_wrong=wrong,
     )
     if run.table is not None:

@@ -124,7 +124,9 @@ class Run(Resumable):
             self.known, context.has_known = known, True
             self.checks.append(known)
             new = [cell for cell in first if not (context.starts == cell).all(axis=1).any()]
-            context.starts = np.concatenate((context.starts, np.array(new, first.dtype).reshape(-1, first.shape[1])))
+            context.starts = np.concatenate(
+                (context.starts, np.array(new, first.dtype).reshape(-1, first.shape[1]))
+            )
 
     def take_own(self, cells: Array, batch: Evaluations) -> None:
         """Before the first evaluation: go on from those that this objective gave under a lower budget."""
@@ -137,7 +139,9 @@ class Run(Resumable):
         if self.known is not None:
             self._compare_with_known(cells, batch)
         self._remember(cells, batch, exact=True)
-        self.immigrate(Cells(cells, batch.values, batch.violations), lambda i: _by_name(limits, constraints, i))
+        self.immigrate(
+            Cells(cells, batch.values, batch.violations), lambda i: _by_name(limits, constraints, i)
+        )
 
     def _align(self, batch: Evaluations) -> None:
         if batch.limits is not None and self._columns is None:
@@ -148,7 +152,7 @@ class Run(Resumable):
 
     def _rank_starts(self, points: Array, batch: Evaluations) -> None:
         given = self.context.starts[: self.context.given_starts]
-        for i in np.flatnonzero([(given == point).all(axis=1).any() for point in points]):
+        for i in np.flatnonzero([(given == point).all(axis=1).any() for point in points]).tolist():
             if (rank := Cell.of(points, batch, i).rank) < self._start_rank:
                 self._start_rank, self.context.best_start = rank, points[i].copy()
 

@@ -177,7 +177,9 @@ class Window(Resumable):
         if not order.missing:
             run, coordinator = self._run, self._run.coordinator
             run.deliver(order.task, batch_of(order.rows, run.context.limits))
-            if run.coordinator is not coordinator:  # Noise was noticed, so the queued points have lost their use.
+            if (
+                run.coordinator is not coordinator
+            ):  # Noise was noticed, so the queued points have lost their use.
                 self._queue.clear()
 
     def _close(self) -> None:

@@ -91,8 +91,8 @@ def _try_each(
 def _trial_cell(spec: ProblemSpec) -> np.ndarray:
     """The start, which the user knows to work, or else the middle of the space."""
     space = spec.space
-    if spec.start is not None:
-        return spec.start
+    if spec.starts:
+        return spec.starts[0]
     if isinstance(space, Box):
         middle = space.low + (space.high - space.low) / 2
         return np.where(space.integer, np.rint(middle), middle)

@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, mod
 
 from hinosf import InputError
 from hinosf.internal import unknown
-from studies._file.scalars import scalar
-from studies._model.output import Output
+from studies._model.known_file import KnownFile
+from studies._model.output import Limit, Output
 from studies._model.sections import SETTING_NAMES, Islands, Resources, Tune
 from studies._model.validation import (
     LOWER_CASE,
@@ -29,7 +29,7 @@ from studies._model.validation import (
     check_finite,
     listed,
 )
-from studies._model.variables import VariableKeys, type_of_variable
+from studies._model.variables import ProblemVariable
 
 
 def _one_or_more(item: Any) -> BeforeValidator:
@@ -51,30 +51,14 @@ class BudgetKeys(Keys):
     """End the run at this value of the objective."""
     target_error: Annotated[float, Field(ge=0, allow_inf_nan=False), NOT_A_FLAG] | None = None
     """End the run this close to the known optimum."""
+    patience: Count | None = None
+    """End the run after this many evaluations without a gain."""
 
     @model_validator(mode="after")
     def _unambiguous(self) -> Self:
         self._at_most_one("evaluations", "evaluations_per_dim")
         self._at_most_one("target", "target_error")
         return self
-
-
-def _from_pair(data: Any) -> Any:
-    if isinstance(data, dict):
-        return data
-    if isinstance(data, list) and len(data) == 2 and not any(_is_word(end) for end in data):
-        return {"low": data[0], "high": data[1]}
-    hint = "; for a list of values, write {choices: [...]} or {levels: [...]}" * isinstance(data, list)
-    raise InputError(f"expected [low, high] or {{low: ..., high: ...}}, got {data!r:.60}{hint}")
-
-
-def _is_word(value: Any) -> bool:
-    return isinstance(value, str) and isinstance(scalar(value.strip()), str)
-
-
-_Typed = Annotated[VariableKeys, Discriminator(type_of_variable)]
-Bounds = Annotated[_Typed, BeforeValidator(_from_pair, _Typed | tuple[float, float])]
-"""A variable of a user's problem. Here a plain list is [low, high]."""
 
 
 class ProblemKeys(Keys):
@@ -135,8 +119,10 @@ _Kept = Annotated[Literal["best", "failed"], LOWER_CASE]
 class OwnKeys(ProblemKeys):
     """The keys that a user's function and a user's program share."""
 
-    variables: Annotated[dict[Name, Bounds], Field(min_length=1, max_length=MAX_VARIABLES)] | None = None
-    """Each variable by its name: [low, high], a range, levels or choices."""
+    variables: (
+        Annotated[dict[Name, ProblemVariable], Field(min_length=1, max_length=MAX_VARIABLES)] | None
+    ) = None
+    """Each variable by its name: [low, high], a range, levels, choices, or a fixed value."""
     files: Annotated[list[File], _one_or_more(str)] = []
     """Files and folders that an evaluation needs. They are hashed and sent to the workers."""
     maximize: bool = False
@@ -145,8 +131,12 @@ class OwnKeys(ProblemKeys):
     """A point always gives the same value, so none is evaluated twice."""
     evaluation_timeout: Positive | None = None
     """Seconds after which one evaluation is ended, and has failed."""
-    on_failure: Annotated[Literal["fail", "worst"], LOWER_CASE] = "fail"
-    """Whether a failed evaluation fails its run, or ranks as the worst point."""
+    on_failure: Annotated[Literal["fail", "worst"], LOWER_CASE] = "worst"
+    """Whether a failed evaluation ranks as the worst point, or fails its run."""
+    retries: Annotated[int, Field(ge=0, le=100), NOT_A_FLAG] = 0
+    """How often a failed evaluation is tried again, with the same seed. That spends no budget."""
+    limits: dict[Name, Limit] = {}
+    """The outputs that are constraints, each with its range."""
     parallel: Annotated[int, Field(ge=1, le=100_000), NOT_A_FLAG] | None = None
     """Evaluations that HINO-SF keeps in flight. For a program, the default follows from the budget."""
     synchronous: bool = True
@@ -154,9 +144,9 @@ class OwnKeys(ProblemKeys):
     noisy: bool = False
     """The value is random. The answer is then the best mean, measured by fresh evaluations."""
     start: dict[str, Any] | list[Any] | None = None
-    """A point that is evaluated first, such as today's design. The answer is compared with it."""
-    known: File | None = None
-    """A CSV file or a workbook of earlier evaluations, which cost none of the budget."""
+    """One point or several to evaluate first, such as today's design. The answer is compared with them."""
+    known: KnownFile | None = None
+    """A table or a workbook of earlier evaluations. They guide the search; the best are made afresh."""
     keep: Annotated[list[_Kept], _one_or_more(_Kept)] = []
     """The evaluations whose working folders are saved."""
 
@@ -173,7 +163,7 @@ class ObjectiveKeys(OwnKeys):
 
     objective: File
     """file.py:name"""
-    bounds: Annotated[list[Bounds], Field(min_length=1, max_length=MAX_VARIABLES)] | None = None
+    bounds: Annotated[list[ProblemVariable], Field(min_length=1, max_length=MAX_VARIABLES)] | None = None
     """[low, high] for each variable."""
     integrality: list[bool] | bool | None = None
     """Which of the bounds take whole values."""
@@ -228,9 +218,14 @@ class CommandKeys(OwnKeys):
     """Where the program leaves its results. By default, on the last line that it prints."""
 
     @model_validator(mode="after")
-    def _has_variables(self) -> Self:
+    def _complete(self) -> Self:
         if not self.variables:
             raise InputError("a command needs variables, such as {width: [0.1, 2.0]}")
+        for name in self.limits:
+            if name in self.output.limits:
+                raise InputError(f"{name} has a limit under output too", key="limits")
+            if self.output.patterns and name not in self.output.patterns:
+                raise InputError(unknown("output", name, self.output.patterns), key="limits")
         return self
 
 

@@ -52,15 +52,21 @@ def _labelled_problem(entry: Mapping[str, Any]) -> tuple[dict[str, Any], PythonO
             plain["args"] = [it if _is_plain(it) else label(it) for it in args]
     if given := entry.get("constraints"):
         plain["constraints"] = [label(it) for it in (given if isinstance(given, list | tuple) else [given])]
-    if "known" in entry:
+    if "known" in entry and not (isinstance(entry["known"], Mapping) and _names_a_file(entry["known"])):
         plain["known"] = label(entry["known"])
     if isinstance(variables := entry.get("variables"), Mapping):
         plain["variables"] = {name: values.of_range_or_list(name, it) for name, it in variables.items()}
     if isinstance(bounds := entry.get("bounds"), list | tuple):
         plain["bounds"] = [as_keys(it) if isinstance(it, Variable) else it for it in bounds]
     if isinstance(start := entry.get("start"), Mapping):
-        plain["start"] = {name: values.plain(name, it) for name, it in start.items()}
+        plain["start"] = values.of_point(start)
+    elif isinstance(start, list | tuple):
+        plain["start"] = [values.of_point(it) if isinstance(it, Mapping) else it for it in start]
     return plain, objects
+
+
+def _names_a_file(known: Mapping[str, Any]) -> bool:
+    return isinstance(known.get("file"), str | os.PathLike)
 
 
 def _is_plain(value: Any) -> bool:
@@ -170,6 +176,10 @@ class Values:
         known[label := f"<{label}>"] = value
         return label
 
+    def of_point(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """A point by its variables' names, as plain data."""
+        return {name: self.plain(name, it) for name, it in point.items()}
+
     def of_range_or_list(self, name: str, variable: Any) -> Any:
         """A problem's variable as plain data. There a plain list is a range, and stays as it is."""
         return self.of_variable(name, variable) if isinstance(variable, Variable) else variable
@@ -179,6 +189,9 @@ class Values:
         if isinstance(variable, tuple) and len(variable) == 2:
             return {"low": variable[0], "high": variable[1]}
         keys = as_keys(variable) if isinstance(variable, Variable) else variable
+        is_two_numbers = isinstance(keys, list) and len(keys) == 2 and {*map(type, keys)} <= {int, float}
+        if is_two_numbers or isinstance(keys, str | int | float):
+            return keys  # The study's own check says what these stand for.
         keys = {"choices": keys} if isinstance(keys, list) else keys
         if not isinstance(keys, Mapping):
             cause = (
@@ -188,7 +201,10 @@ class Values:
         listed = {
             key: [self.plain(name, it) for it in keys[key]] for key in ("levels", "choices") if key in keys
         }
-        return {**keys, **listed} | ({"when": self.of_condition(keys["when"])} if keys.get("when") else {})
+        if not (when := keys.get("when")):
+            return {**keys, **listed}
+        plain = list(map(self.of_condition, when)) if isinstance(when, list) else self.of_condition(when)
+        return {**keys, **listed, "when": plain}
 
     def of_condition(self, condition: Any) -> Any:
         """A `when` or a forbidden combination, as plain data."""
@@ -201,5 +217,7 @@ class Values:
             if isinstance(given, Mapping) or hasattr(given, "low"):
                 plain[name] = given if isinstance(given, Mapping) else {"low": given.low, "high": given.high}
             else:
-                plain[name] = [self.plain(name, it) for it in (given if isinstance(given, list) else [given])]
+                plain[name] = [
+                    self.plain(name, it) for it in (given if isinstance(given, list | tuple) else [given])
+                ]
         return plain

@@ -6,12 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hinosf import InputError
 from hinosf.spaces import Binary, Box, Permutation, Space, as_space
 from studies._file.keys import CommandKeys, ObjectiveKeys, ProblemKeys
 from studies._file.known import read_known, users_space
 from studies._file.parsing import keyed
-from studies._file.programs import check_placeholders, program_inputs
+from studies._file.programs import checked_placeholders, program_inputs
 from studies._model.files import Files
 from studies._model.python_objects import PythonObjects
 from studies._model.space import CellBox
@@ -32,22 +34,35 @@ def own_problem(entry: _Entry, files: Files, objects: PythonObjects | None) -> P
     spec = replace(spec, listed=tuple(listed), objects=objects, typed=typed)
     spec = _program(spec, entry, files) if isinstance(entry, CommandKeys) else _function(spec, entry, files)
     if entry.start is not None:
-        spec = replace(spec, start=keyed("start", users_space(spec).encode, entry.start))
+        spec = replace(spec, starts=keyed("start", _starts, spec, entry.start))
     if entry.known is not None:
-        given = objects.by_label.pop(entry.known, None) if objects else None
+        file = entry.known.file
+        given = objects.by_label.pop(file, None) if objects else None
         if given is None:
-            spec = replace(spec, inputs=spec.inputs | keyed("known", files.file, entry.known))
-            given = files.path(files.name(entry.known))
+            spec = replace(spec, inputs=spec.inputs | keyed("known", files.file, file))
+            given = entry.known.model_copy(update={"file": str(files.path(files.name(file)))})
         spec = replace(
             spec, known=keyed("known", read_known, replace(spec, label=entry.name or spec.label), given)
         )
     return spec
 
 
+def _starts(spec: ProblemSpec, given: dict[str, Any] | list[Any]) -> tuple[np.ndarray, ...]:
+    several = isinstance(given, list) and given and all(isinstance(it, dict | list) for it in given)
+    return tuple(map(users_space(spec).encode, given if several else [given]))
+
+
 def _definition(entry: _Entry) -> dict[str, Any]:
     definition = entry.model_dump(
         exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files", "parallel"}
     )
+    if "on_failure" in entry.model_fields_set:
+        definition["on_failure"] = entry.on_failure
+    if entry.known and definition["known"].keys() == {"file"}:
+        definition["known"] = entry.known.file
+    if limits := definition.pop("limits", None):
+        output = definition.setdefault("output", {})
+        output["limits"] = output.get("limits", {}) | limits
     if entry.variables:
         if "seed" in entry.variables:
             cause = "'seed' is the evaluation's seed; call the variable something else"
@@ -84,7 +99,7 @@ def _program(spec: ProblemSpec, entry: CommandKeys, files: Files) -> ProblemSpec
     for i, template in enumerate(entry.templates):
         inputs |= keyed("templates", files.file, template)
         spec.definition["templates"][i] = files.name(template)
-    check_placeholders(entry, files)
+    spec = replace(spec, rounding=checked_placeholders(entry, files))
     # What an earlier try by hand left of the output is no input, even if the command names it.
     output = entry.output.file and files.name(entry.output.file)
     if output in spec.definition.get("templates", ()):
@@ -106,7 +121,7 @@ def _spaces(entry: _Entry) -> tuple[Space, Box | None]:
             check_finite("variables", listed_values(variable))
         elif variable.integer and math.ceil(variable.low) > variable.high:
             raise InputError(f"{name} is an integer, but none lies between its bounds")
-    if all(isinstance(it, Range) and not it.log and not it.when for it in variables.values()):
+    if all(isinstance(it, Range) and not (it.log or it.when or it.step) for it in variables.values()):
         flags = [it.integer for it in variables.values()] if integrality is None else integrality
         return as_space([(it.low, it.high) for it in variables.values()], flags), None
     if integrality is not None:

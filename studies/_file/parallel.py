@@ -20,7 +20,7 @@ def with_default_parallel(study: Study) -> Study:
     def with_default(spec: ProblemSpec) -> ProblemSpec:
         if spec.parallel_given or "command" not in spec.definition:
             return spec
-        size, evaluations = spec.space.size + 1, spec.limits.evaluations
+        size, evaluations = spec.space.searched + 1, spec.limits.evaluations
         if evaluations is None:
             return replace(spec, parallel=min(size, _MOST))
         own = evaluations // (islands.count if islands else 1)

@@ -112,7 +112,7 @@ def _limits(shared: BudgetKeys, own: BudgetKeys, spec: ProblemSpec) -> RunLimits
         if spec.optimum is None:
             raise InputError(f"target_error needs the optimum of {spec.label}: give its best_known")
         target = spec.optimum + (-goal.target_error if spec.maximize else goal.target_error)
-    return RunLimits(evaluations, budget.generations, budget.seconds, target)
+    return RunLimits(evaluations, budget.generations, budget.seconds, target, own.patience or shared.patience)
 
 
 def _specs(entry: ProblemKeys, files: Files, objects: PythonObjects | None) -> Iterator[ProblemSpec]:

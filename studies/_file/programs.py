@@ -1,5 +1,6 @@
 """Checking that a program can start, and that every variable reaches it."""
 
+import math
 import os
 import re
 import shutil
@@ -13,10 +14,11 @@ from studies._file.keys import CommandKeys
 from studies._file.parsing import keyed
 from studies._model.command import PLACEHOLDER, placeholders
 from studies._model.files import Files, is_file
-from studies._model.template import as_text, field_width, slots, written
-from studies._model.variables import Range, listed_values
+from studies._model.template import Rounding, as_text, field_width, read_back, slots, written
+from studies._model.variables import Range, listed_values, nearest
 
 _LARGEST_SEED = 2**31 - 1
+_SAME = 1e-6  # Of a level or a step: a format may round it by no more.
 
 
 def program_inputs(command: list[str], files: Files) -> tuple[dict[str, str], str]:
@@ -24,10 +26,11 @@ def program_inputs(command: list[str], files: Files) -> tuple[dict[str, str], st
     program, inputs = command[0], dict[str, str]()
     words = [*command, *(word.partition("=")[2] for word in command)]  # As in --mesh=a.dat.
     local = [word for word in words if not word.startswith("/") and is_file(files.folder / word)]
-    if "/" not in program and not shutil.which(program):
+    is_known = "{env:" not in program  # Otherwise only the worker knows it.
+    if is_known and "/" not in program and not shutil.which(program):
         hint = f"; write ./{program} for the file beside the study" if program in local else ""
         raise InputError(f"no program called {program!r} is on the PATH{hint}", key="command")
-    if "/" in program and not Path(program).is_absolute():
+    if is_known and "/" in program and not Path(program).is_absolute():
         inputs |= keyed("command", files.file, program)
         if not os.access(files.folder / program, os.X_OK):
             raise InputError(f"{program} is not executable: chmod +x {program}", key="command")
@@ -47,8 +50,11 @@ def _check_first_line(program: str, path: Path) -> None:
         raise InputError(f"{program} must start with a line such as #!/bin/sh", key="command")
 
 
-def check_placeholders(entry: CommandKeys, files: Files) -> None:
-    """Refuse a variable that the program would not get, and a format that does not fit its values."""
+def checked_placeholders(entry: CommandKeys, files: Files) -> dict[str, Rounding]:
+    """Refuse a variable that the program would not get, and a format that does not fit its values.
+
+    Returns how the formats round each real variable.
+    """
     variables, used = entry.variables or {}, placeholders(entry.command)
     if unknown_names := sorted(used - {"seed", *variables}):
         hint = unknown("variable", unknown_names[0], [*variables, "seed"])
@@ -56,51 +62,74 @@ def check_placeholders(entry: CommandKeys, files: Files) -> None:
     for name in variables:
         if not PLACEHOLDER.fullmatch(f"{{{name}}}"):
             raise InputError(f"{name!r} must be one word, and start with a letter", key="variables")
-    samples = {"seed": [_LARGEST_SEED]} | {name: list(_extremes(own)) for name, own in variables.items()}
-    pattern, others = slots(samples), set[str]()
-    for slot in pattern.finditer("\n".join(entry.command).replace("{{", "")):
-        used.add(slot[1])
-        if cause := _misfit(slot, samples[slot[1]], fixed_width=False):
+    typed = {"seed": Range(low=0, high=_LARGEST_SEED, integer=True)} | variables
+    found, others = list(slots(typed).finditer("\n".join(entry.command).replace("{{", ""))), set[str]()
+    for slot in found:
+        if cause := _misfit(slot, typed[slot[1]], fixed_width=False):
             raise InputError(cause, key="command")
     for name in map(files.name, entry.templates):
         text = as_text(files.contents(name))
-        if not (found := list(pattern.finditer(text))):
-            hint = "; save it as UTF-8" * ("\0" in text)
+        if not (own := list(slots(typed, in_template=True).finditer(text))):
+            hint = "; save it as UTF-8" * ("\0" in text) + "; ${...} is left to the program" * ("${" in text)
             raise InputError(
                 f"{name} has no placeholder such as {{{next(iter(variables))}}}{hint}", key="templates"
             )
-        others |= placeholders([text])
-        for slot in {slot[0]: slot for slot in reversed(found)}.values():
-            used.add(slot[1])
-            if cause := _misfit(slot, samples[slot[1]], fixed_width=True):
+        others |= placeholders([text]) - typed.keys()
+        for slot in {slot[0]: slot for slot in reversed(own)}.values():
+            found.append(slot)
+            if cause := _misfit(slot, typed[slot[1]], fixed_width=True):
                 raise InputError(cause, files.path(name), text.count("\n", 0, slot.start()) + 1)
+    used |= {slot[1] for slot in found}
     for name in (name for name in variables if name not in used):
         where = "neither the command nor a template has" if entry.templates else "the command has no"
         near = re.findall(r"did you mean '(.*)'", unknown("", name, others - used))
         hint = "".join(f"; is {{{other}}} meant for it?" for other in near)
         raise InputError(f'{where} "{{{name}}}", so the program would not get it{hint}', key="variables")
+    forms: dict[str, list[str]] = {}
+    for slot in found:
+        if slot[2] and _is_continuous(typed[slot[1]]):
+            forms.setdefault(slot[1], []).append(slot[2])
+    ranges = {name: it for name, it in typed.items() if isinstance(it, Range)}
+    return {name: Rounding.within(own, ranges[name].low, ranges[name].high) for name, own in forms.items()}
+
+
+def _is_continuous(variable: Any) -> bool:
+    return isinstance(variable, Range) and not (variable.integer or variable.step)
 
 
 def _extremes(variable: Any) -> Iterator[Any]:
     """The values that take most room when they are written."""
     if not isinstance(variable, Range):
         yield from listed_values(variable)
-    elif variable.integer:
-        yield from (int(variable.low), int(variable.high))
-    else:
-        yield from (variable.low, variable.high)
-        for share in (1 / 7, 1 / 7000):  # They have every digit, which a bound seldom has.
-            yield variable.low + share * (variable.high - variable.low)
-            if variable.low < 0 < variable.high:
-                yield share * variable.low
-
-
-def _misfit(slot: re.Match[str], values: list[Any], fixed_width: bool) -> str | None:
+        return
+    low, high = variable.low, variable.high
+    values = [low, high]
+    for share in (1 / 7, 1 / 7000):  # They have every digit, which a bound seldom has.
+        values += [low + share * (high - low), *[share * low] * (low < 0 < high)]
+    if variable.step:
+        values.append(min(low + variable.step, high))
     for value in values:
+        yield int(nearest(variable, value)) if variable.integer else nearest(variable, value)
+
+
+def _misfit(slot: re.Match[str], variable: Any, fixed_width: bool) -> str | None:
+    """Why a placeholder cannot write the variable's values, if it cannot."""
+    form = slot[2]
+    for value in _extremes(variable):
         try:
-            text = written(value, slot[2])
+            text = written(value, form)
         except (ValueError, TypeError) as error:
             return f"{slot[0]} cannot write {value!r}: {error}"
-        if fixed_width and 0 < field_width(slot[2]) < len(text):
-            return f"{slot[0]} would write {text}, which is wider than its {field_width(slot[2])} columns"
+        if fixed_width and 0 < field_width(form) < len(text):
+            return f"{slot[0]} would write {text}, which is wider than its {field_width(form)} columns"
+        if form and isinstance(value, int | float) and not isinstance(value, bool):
+            held = read_back(value, form)
+            if not (_is_continuous(variable) or math.isclose(held, value, rel_tol=_SAME)):
+                return f"{slot[0]} would write {text.strip()} for {value!r}; give it more digits"
+            if _is_continuous(variable) and variable.log and held == 0:
+                return f"{slot[0]} would write {text.strip()} for {value:g}; use a format such as .3e"
+    if form and _is_continuous(variable) and variable.low < variable.high:
+        rounding = Rounding.within([form], variable.low, variable.high)
+        if rounding.low >= rounding.high:
+            return f"{slot[0]} has too few digits for values from {variable.low:g} to {variable.high:g}"
     return None

@@ -102,6 +102,8 @@ def _as_tuning(
     """The study as a tuning of its first variant, whose space stands at `where` in the source."""
     start, *baselines = study.variants
     tune = checked_tuning(tune, start, source, where)
+    if tune.fixed:
+        start = checker.on_top_of(start, tune.fixed, where)
     inputs = searched_inputs(
         tune, start, lambda own: checker.on_top_of(start, own, where), checker.specs, source, where
     )

@@ -16,6 +16,7 @@ from studies._model.python_objects import PythonObjects
 from studies._model.sections import Islands, Resources, Tune
 from studies._model.seeds import derived_seed, digest
 from studies._model.space import Evaluated
+from studies._model.template import Rounding
 
 HINOSF = "hinosf"
 """The solver of a variant that names none."""
@@ -35,6 +36,11 @@ _USUAL_RUNS = 500  # Sizes that validation when the limit is not in runs.
 
 ISLANDS = "islands."
 
+FIRST_EVALUATIONS = 10
+"""A run fails if this many have failed before any has succeeded."""
+FAILURES_SHOWN = 5
+"""How many of a run's failed evaluations its entry in the journal has."""
+
 
 def trial_label(number: int) -> str:
     return f"trial-{number}"
@@ -48,6 +54,13 @@ class RunLimits:
     generations: int | None = None
     seconds: float | None = None
     target: float | None = None
+    patience: int | None = None
+    """Evaluations in a row that gain nothing."""
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        """The limits as the journal has them, where `patience` appears only if it is set."""
+        return {name: it for name, it in vars(self).items() if it or name != "patience"}
 
 
 @dataclass(frozen=True)
@@ -80,8 +93,10 @@ class ProblemSpec:
     """What `studies.run` was given for it, besides plain data."""
     typed: Box | None = None
     """The library's box of its variables, if their values differ from the coordinates in `space`."""
-    start: np.ndarray | None = None
-    """The cell that is evaluated first."""
+    starts: tuple[np.ndarray, ...] = ()
+    """The cells that are evaluated first."""
+    rounding: dict[str, Rounding] = field(default_factory=dict)
+    """For each real variable that a program gets with fewer digits, how its formats round it."""
     known: tuple[Evaluated, ...] = ()
     logs_all: bool = False
     """Whether quick evaluations are logged, as slow ones always are."""
@@ -111,12 +126,18 @@ class ProblemSpec:
     @property
     def needs_supervision(self) -> bool:
         """Whether the driver must see to each evaluation, however quick they are."""
-        return any(key in self.definition for key in ("command", "evaluation_timeout", "on_failure", "keep"))
+        return any(key in self.definition for key in ("command", "evaluation_timeout", "keep"))
 
     def logs(self, island: int, index: int) -> bool:
         """Whether this evaluation is logged however quick it is."""
-        is_start = self.start is not None and (island, index) == (0, 0)
-        return self.logs_all or is_start or "keep" in self.definition
+        # A check for noise may come between two starts.
+        may_be_start = island == 0 and index < 2 * len(self.starts) - 1
+        return self.logs_all or may_be_start or "keep" in self.definition
+
+    @property
+    def survives_failures(self) -> bool:
+        """Whether a failed evaluation ranks last, in place of failing its run."""
+        return self.definition.get("on_failure") != "fail"
 
     @cached_property
     def variable_names(self) -> list[str]:
@@ -125,9 +146,17 @@ class ProblemSpec:
     def solution(self, x: np.ndarray) -> Any:
         """A point of a user's problem as plain data, by name where the variables have names."""
         if self.typed:
-            return self.typed.solution(self.typed.decode(x))
-        plain = self.space.solution(x)
-        return dict(zip(self.variable_names, plain, strict=True)) if self.variable_names else plain
+            return self.rounded(self.typed.solution(self.typed.decode(x)))
+        plain, names = self.space.solution(x), self.variable_names
+        return self.rounded(dict(zip(names, plain, strict=True))) if names else plain
+
+    def rounded(self, point: Any) -> Any:
+        """A point with the values that the program's input holds."""
+        if not self.rounding:
+            return point
+        return point | {
+            name: rounding(point[name]) for name, rounding in self.rounding.items() if name in point
+        }
 
     def cell(self, solution: Any) -> np.ndarray:
         """The inverse of `solution`."""
@@ -141,7 +170,7 @@ class ProblemSpec:
 
     @cached_property
     def identity(self) -> str:
-        return digest(self.label, self.definition, vars(self.limits))
+        return digest(self.label, self.definition, self.limits.stored)
 
 
 @dataclass(frozen=True)

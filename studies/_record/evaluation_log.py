@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from hinosf import Evaluation
-from studies._model.space import Evaluated
-from studies._model.study import Job, ProblemSpec
+from studies._model.space import Evaluated, rank
+from studies._model.study import FAILURES_SHOWN, FIRST_EVALUATIONS, Job, ProblemSpec
 from studies._record.journal import Appender, Entry, damaged, entries, writing
 from studies._record.kept import KeptFolders
 from studies._record.unfinished import EVALUATIONS, file_stem
 
-FAILURES_SHOWN = 5
+REPEATS = "repeats"
+"""The key of an entry that repeats an earlier one with its seed. It has that one's island and index."""
 _LONGEST_OUTPUT = 1000  # Items or characters. A whole field or mesh in every line would fill the disk.
 _REQUIRED = {"island", "index", "x", "value", "violation", "seconds", "waited"}
 
@@ -62,11 +63,10 @@ def _plain(value: Any) -> Any:
 def log_entry(spec: ProblemSpec, island: int, index: int, evaluated: Evaluated) -> Entry:
     """The entry of an evaluation that a worker made within a slice."""
     place = {"island": island, "index": index, "x": spec.solution(evaluated.cell)}
-    return (
-        place
-        | {"seconds": round(evaluated.seconds, 6), "waited": 0.0}
-        | evaluation_keys(evaluated.evaluation)
-    )
+    entry = place | {"seconds": round(evaluated.seconds, 6), "waited": 0.0}
+    if cause := evaluated.evaluation.failure:
+        entry["failure"] = {"cause": cause, "details": "", "input": place["x"]}
+    return entry | evaluation_keys(evaluated.evaluation)
 
 
 def logged(folder: Path, names: Iterable[str]) -> list[Entry]:
@@ -103,30 +103,37 @@ class EvaluationLog:
         return logged(self._folder, [self.earlier_name, self.name])
 
     @cached_property
-    def _earlier(self) -> list[Entry]:
+    def earlier(self) -> list[Entry]:
+        """The evaluations under a lower budget."""
         return logged(self._folder, [self.earlier_name])
 
     def paid(self, island: int) -> tuple[Evaluated, ...]:
         """The island's evaluations under a lower budget, up to the first that was not logged."""
-        own = enumerate(entry for entry in self._earlier if entry["island"] == island)
+        own = enumerate(entry for entry in self.earlier if entry["island"] == island)
         unbroken = (entry for _, entry in takewhile(lambda pair: pair[0] == pair[1]["index"], own))
         return tuple(
             Evaluated(self._spec.cell(it["x"]), evaluation_from(it), it["seconds"]) for it in unbroken
         )
 
-    def keys(self) -> Entry:
+    def rechecks(self) -> int:
+        """How many evaluations have shown, under this budget, that the objective is unchanged."""
+        return sum(REPEATS in entry for entry in logged(self._folder, [self.name]))
+
+    def keys(self, with_start: bool = True) -> Entry:
         """What the run's entry in the journal says of its logs and its kept folders."""
         keys: Entry = {"log": self.name} if self.exists() else {}
-        if self._earlier:
-            keys |= {"earlier_log": self.earlier_name, "earlier_evaluations": len(self._earlier)}
+        if self.earlier:
+            keys |= {"earlier_log": self.earlier_name, "earlier_evaluations": len(self.earlier)}
             if failures := [entry["failure"] for entry in self.all() if "failure" in entry]:
                 keys |= {
                     "failed_evaluations": len(failures),
                     "evaluation_failures": failures[:FAILURES_SHOWN],
                 }
-        first = next(iter(self.all()), None) if self._spec.start is not None else None
-        if first and self._spec.start is not None and first["x"] == self._spec.solution(self._spec.start):
-            numbers = {key: float(first[key]) for key in ("value", "violation")}
+        starts = list(map(self._spec.solution, self._spec.starts)) if with_start else []
+        firsts = [it for it in self.all()[: 2 * len(starts) - 1] if it["x"] in starts] if starts else []
+        if firsts:
+            best = min(firsts, key=lambda it: rank(evaluation_from(it), self._spec.maximize))
+            numbers = {key: float(best[key]) for key in ("value", "violation")}
             keys["start"] = {key: it if math.isfinite(it) else None for key, it in numbers.items()}
         return keys | self.kept.keys()
 
@@ -138,9 +145,14 @@ class EvaluationLog:
         """
         if self._unused is None:
             own = (entry for _, _, entry in (entries(self._path) if self.exists() else ()))
-            self._unused = {
-                self._key(it["island"], it["index"], it["x"]): it for it in chain(self.all(), own)
-            }
+            latest = self.all()
+            # If the run failed from its start, the fault may since have been mended.
+            firsts = [it for it in latest if it["island"] == 0 and it["index"] < FIRST_EVALUATIONS]
+            tries_again = all("failure" in it for it in firsts) or not self._spec.survives_failures
+            usable = (
+                it for it in chain(latest, own) if REPEATS not in it and not (tries_again and "failure" in it)
+            )
+            self._unused = {self._key(it["island"], it["index"], it["x"]): it for it in usable}
         entry = self._unused.pop(self._key(island, index, x), None)
         if entry and entry["index"] != index:
             self.append(entry := entry | {"index": index})

@@ -115,7 +115,7 @@ def _study_entry(study: Study, identifier: str) -> Entry:
             "dimension": spec.space.size,
             "maximize": spec.maximize,
             "optimum": spec.optimum,
-            "budget": vars(spec.limits),
+            "budget": spec.limits.stored,
             "inputs": spec.inputs,
             "holdout": spec.holdout,
             "parallel": spec.parallel,

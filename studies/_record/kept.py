@@ -31,6 +31,12 @@ class KeptFolders:
             else {}
         )
 
+    def allow_for_noise(self) -> None:
+        """From now on keep the folder of the last evaluation, and not that of a lucky draw."""
+        if not self._noisy and self._wanted and self._job.variant.islands:
+            shutil.rmtree(self._path / "best", ignore_errors=True)
+        self._noisy = True
+
     def to_beat(self, island: int) -> tuple[float, float] | None:
         """The violation and the loss above which a worker need not send the folder."""
         best = self._noted(self._name_of_best(island)) if self._wanted and not self._noisy else None

@@ -39,5 +39,5 @@ def advice(study: Study, workers: int) -> Iterator[str]:
 
 def _seems_slow(spec: ProblemSpec) -> bool:
     """Whether it is a program, or a user's function that may be evaluated only a few times."""
-    few = (spec.limits.evaluations or math.inf) < _FEW * spec.space.size
+    few = (spec.limits.evaluations or math.inf) < _FEW * spec.space.searched
     return "command" in spec.definition or ("objective" in spec.definition and few)

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from studies._record.evaluation_log import EvaluationLog, evaluation_from, evalu
 from studies._record.journal import Entry
 from studies._runs.disk import Disk
 from studies._support.concurrency import cancel_all
-from studies._worker.tasks import EvaluationTask, Failure, FailureError, Reply
+from studies._worker.tasks import EvaluationTask, FailedEvaluations, Failure, FailureError, Reply
 
 SLOW_SECONDS = 0.01
 """A quicker evaluation costs less to repeat than to send round and log."""
@@ -33,6 +34,12 @@ class Batch:
     def evaluations(self) -> dict[int, Evaluation]:
         return {number: evaluation_from(entry) for number, entry in self.entries.items()}
 
+    def failures(self, untold: Container[int]) -> FailedEvaluations:
+        """Those among the evaluations that the solver has taken."""
+        told = (entry for number, entry in self.entries.items() if number not in untold)
+        failed = [entry["failure"] for entry in told if "failure" in entry]
+        return FailedEvaluations(len(failed), failed)
+
 
 class Evaluator:
     """Evaluates the points that one population has out, taking from the log what is already paid for."""
@@ -43,7 +50,7 @@ class Evaluator:
         self._job, self._executor, self._priority, self._log, self._disk = job, executor, priority, log, disk
         self._seeds = Seeds(job.seed, island)
         keys = job.problem.definition
-        self._tolerant = keys.get("on_failure") == "worst"
+        self._retries = keys.get("retries", 0)
         self._timeout = keys.get("evaluation_timeout", math.inf)
         self._is_program = "command" in keys
         self._synchronous = keys.get("synchronous", True)
@@ -64,7 +71,9 @@ class Evaluator:
                 task = EvaluationTask(self._job.problem.label, self._seeds, number, point)
                 self._out[number] = asyncio.create_task(self._one(task, time_left))
 
-    async def collect(self, sliding: bool, early: bool, time_left: float) -> Batch:
+    async def collect(
+        self, sliding: bool, early: bool, time_left: float, failures: FailedEvaluations
+    ) -> Batch:
         """Wait for all the points; or, in a sliding window and if `early`, until any can be told.
 
         Raises FailureError for the first that fails the run, in a window once those before it are told.
@@ -82,6 +91,9 @@ class Evaluator:
                 raise FailureError(entry)
             if self._clock.seconds > time_left:
                 raise FailureError(Failure("timed out", timed_out=True))
+            if "failure" in entry:
+                failures.note_early(self._seeds.island, number, entry["failure"])
+                failures.check()
             entries[number] = entry
         seconds, self._clock.seconds = self._clock.seconds, 0.0
         return Batch(entries, seconds)
@@ -102,29 +114,41 @@ class Evaluator:
         # The point that follows a replayed one may be the next in the log.
         return numbers[:1] if numbers[0] in self._replayed else numbers
 
+    async def evaluate(self, task: EvaluationTask, time_left: float) -> tuple[Entry, Failure | None, Reply]:
+        """Have a worker evaluate a point, and try again as `retries` allows. Returns its log entry first."""
+        entry = {
+            "island": task.seeds.island,
+            "index": task.index,
+            "x": self._job.problem.solution(task.point),
+        }
+        # A worker ends a program itself, and lives on. A function can only be ended with its worker.
+        limit = time_left if self._is_program else min(time_left, self._timeout)
+        seconds = waited = 0.0
+        for _ in range(1 + self._retries):
+            reply = await self._executor.submit(task, self._priority, limit)
+            seconds, waited = seconds + reply.seconds, waited + self._clock.add(reply.seconds)
+            if not (failure := self._failure(reply, limit < time_left)) or failure.timed_out:
+                break
+        entry |= {"seconds": round(seconds, 6), "waited": round(waited, 6)}
+        if not self._synchronous:
+            entry["arrived"] = time.time()
+        if not failure:
+            return entry | evaluation_keys(reply.result), None, reply
+        failure = replace(failure, input=entry["x"])
+        return entry | {"value": "nan", "violation": "inf", "failure": failure.entry()}, failure, reply
+
     async def _one(self, task: EvaluationTask, time_left: float) -> Entry | Failure:
-        x = self._job.problem.solution(task.point)
-        if entry := self._log.replay(task.seeds.island, task.index, x):
+        spec = self._job.problem
+        if entry := self._log.replay(task.seeds.island, task.index, spec.solution(task.point)):
             self._clock.seconds += entry["waited"]
             self._replayed.add(task.index)
             return entry
-        # A worker ends a program itself, and lives on. A function can only be ended with its worker.
-        limit = time_left if self._is_program else min(time_left, self._timeout)
         task = replace(task, to_beat=self._log.kept.to_beat(task.seeds.island))
-        reply = await self._executor.submit(task, self._priority, limit)
-        entry = {"island": task.seeds.island, "index": task.index, "x": x}
-        entry |= {"seconds": round(reply.seconds, 6), "waited": round(self._clock.add(reply.seconds), 6)}
-        if not self._synchronous:
-            entry["arrived"] = time.time()
-        if failure := self._failure(reply, limit < time_left):
-            failure = replace(failure, input=x)
-            entry |= {"value": "nan", "violation": "inf", "failure": failure.entry()}
-        else:
-            entry |= evaluation_keys(reply.result)
+        entry, failure, reply = await self.evaluate(task, time_left)
         self._log.kept.offer(entry, reply.files)
-        if failure and (failure.timed_out or not self._tolerant):
+        if failure and (failure.timed_out or not spec.survives_failures):
             return failure
-        wanted = self._job.problem.logs(task.seeds.island, task.index)
+        wanted = spec.logs(task.seeds.island, task.index)
         if wanted or self._is_program or failure or reply.seconds >= SLOW_SECONDS:
             self._log.append(entry)
             self._disk.later(self._log.name, self._log.sync)

@@ -11,20 +11,27 @@ from studies._model.study import Job
 from studies._record.journal import Entry
 from studies._runs.state import RunState
 from studies._support.encoded import decoded
+from studies._support.noisy_choice import fair_choice
 from studies._worker.tasks import Failure, FailureError
 
 
 def outcome_of(state: RunState, job: Job) -> Entry:
     """The keys of a run whose islands have all finished. Raises FailureError if every evaluation failed."""
     outcomes = [island.outcome for island in state.islands if island.outcome]
-    if job.variant.islands:
+    if job.variant.islands or state.rechecked:
         outcomes = [decoded(outcome) for outcome in outcomes]
-    entry = {"status": "ok"} | combined(outcomes, job.problem.maximize)
-    if entry["best"] is None and state.first_failures and state.failed_evaluations == entry["evaluations"]:
-        first = state.first_failures[0]
+    entry: Entry = {"status": "ok"} | combined(outcomes, job.problem.maximize)
+    if entry["best"] is None and state.failures.first and state.failures.count == entry["evaluations"]:
+        first = state.failures.first[0]
         raise FailureError(
             Failure(f"every evaluation failed: {first['cause']}", first["details"], first["input"])
         )
+    if state.rechecked:
+        entry["evaluations"] += state.rechecked
+        if entry["history"]:
+            entry["history"] = [*entry["history"], [entry["evaluations"], entry["history"][-1][1]]]
+    if "start" in outcomes[0]:  # Only the first island evaluates it.
+        entry["start"] = outcomes[0]["start"]
     if job.problem.is_timed and entry["best"] == job.problem.limits.seconds:
         entry |= {"cut_short": True, "message": f"cut short after {entry['best']:g} s"}
     if job.variant.islands:
@@ -53,7 +60,7 @@ def failure_of(state: RunState, failure: Failure, timeout: float) -> Entry:
         "status": "failed",
         "best": None,
         "violation": None,
-        "evaluations": state.evaluations,
+        "evaluations": max(state.evaluations, len(state.failures.early)),
         "generations": state.generations,
         "seconds": round(timeout if failure.timed_out else state.seconds, 6),
         "message": failure.cause,
@@ -86,6 +93,13 @@ def combined(outcomes: list[dict[str, Any]], maximize: bool) -> dict[str, Any]:
         for evaluations, loss in history.array(totals["evaluations"]).tolist()
     }
     best = min(outcomes, key=rank)
+    if measured := [
+        it for it in outcomes if "stderr" in it and it["violation"] == 0 and it["best"] is not None
+    ]:
+        best = measured[
+            fair_choice([sign * it["best"] for it in measured], [it["stderr"] for it in measured])
+        ]
+        curve = {at: sign * max(sign * value, sign * best["best"]) for at, value in curve.items()}
     if "shares" in best:
         shares: dict[str, float] = {}
         best = best | {"shares": shares}

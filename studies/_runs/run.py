@@ -12,13 +12,14 @@ from statistics import fmean
 from studies._executors.protocol import Executor
 from studies._model.seeds import Seeds
 from studies._model.study import Job, Study
-from studies._record.evaluation_log import FAILURES_SHOWN, EvaluationLog, log_entry
+from studies._record.evaluation_log import EvaluationLog, log_entry
 from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint, file_stem
 from studies._runs.disk import Disk
 from studies._runs.evaluations import SLOW_SECONDS, Batch, Evaluator
 from studies._runs.migration import Migration
 from studies._runs.outcome import failure_of, outcome_of
+from studies._runs.recheck import recheck
 from studies._runs.state import Island, RunState, split_budget
 from studies._worker.epochs import Passage
 from studies._worker.letters import Post
@@ -64,6 +65,8 @@ class ActiveRun:
         self._saved, self._started = time.monotonic(), math.inf
         self._slice_seconds = _SLICE_SECONDS
         self._all_began: float | None = None
+        self._isolates = False
+        """Whether an evaluation has ended its process, so that each must be a task of its own."""
         if context.study.wall_clock and (seconds := job.problem.limits.seconds):
             # An island learns of its time in the queue only at its next slice, so each gets ten at least.
             self._slice_seconds = min(_SLICE_SECONDS, seconds / (10 * count))
@@ -75,6 +78,8 @@ class ActiveRun:
         state = self.state
         self._context.demand += len(state.islands)
         try:
+            if self._log and self._log.earlier and not self._resumed:
+                await self._recheck(self._log)
             if len(state.islands) > 1:
                 await Migration(self._job, state, self._post).run(self._advance)
             while not state.islands[0].outcome:
@@ -93,12 +98,16 @@ class ActiveRun:
                 await evaluator.close()
         entry["nodes"] = sorted({node for island in state.islands for node in island.nodes})
         entry |= {"versions": state.versions, "started": round(min(self._started, time.time()), 3)}
-        if state.failed_evaluations:
-            entry |= {
-                "failed_evaluations": state.failed_evaluations,
-                "evaluation_failures": state.first_failures,
-            }
-        return entry | (self._log.keys() if self._log else {})
+        if state.failures.count:
+            entry |= {"failed_evaluations": state.failures.count, "evaluation_failures": state.failures.first}
+        # Fresh evaluations of a noisy start say more than its one line in the log.
+        return entry | (self._log.keys(with_start="start" not in entry) if self._log else {})
+
+    async def _recheck(self, log: EvaluationLog) -> None:
+        first = self.state.islands[0]
+        if budget := first.limits.evaluations:
+            self.state.rechecked = await recheck(self._job, log, self._evaluator(0), budget)
+            first.limits = replace(first.limits, evaluations=budget - self.state.rechecked)
 
     def drop_checkpoint(self) -> None:
         if self._has_checkpoint:
@@ -116,18 +125,21 @@ class ActiveRun:
         """Whether each evaluation is to be a task of its own."""
         spec = self._job.problem
         slow = self._context.evaluation_seconds.get(spec.label, math.inf) >= SLOW_SECONDS
-        return spec.is_users and (spec.needs_supervision or slow)
+        return spec.is_users and (spec.needs_supervision or slow or self._isolates)
 
     async def _advance(self, island: Island, passage: Passage | None) -> SliceResult:
         """Take one slice, and fail the run if its time is up."""
-        result = await self._slice(island, passage)
+        while not (result := await self._slice(island, passage)):
+            self._isolates = True
+        self.state.failures.check()
         if self.state.seconds > self._timeout:
             raise FailureError(Failure("timed out", timed_out=True))
         return result
 
-    async def _slice(self, island: Island, passage: Passage | None) -> SliceResult:
+    async def _slice(self, island: Island, passage: Passage | None) -> SliceResult | None:
         """Wait for evaluations, if the island has points out, and have a worker take it further.
 
+        None says that an evaluation within the slice ended the worker, and that the run can survive it.
         The state changes only after the last wait, so it is whole whenever it is saved.
         """
         state, spec, context = self.state, self._job.problem, self._context
@@ -135,7 +147,9 @@ class ActiveRun:
         if island.points:
             evaluator = self._keep_out(island)
             # Before evaluations move into the slices, all that are out come back, so none is made twice.
-            batch = await evaluator.collect(island.sliding, ask_only, self._timeout - state.seconds)
+            batch = await evaluator.collect(
+                island.sliding, ask_only, self._timeout - state.seconds, state.failures
+            )
             context.evaluation_seconds[spec.label] = fmean(
                 entry["seconds"] for entry in batch.entries.values()
             )
@@ -154,6 +168,7 @@ class ActiveRun:
             evaluations=batch.evaluations,
             waited=batch.seconds,
             ask_only=ask_only,
+            isolate=self._isolates,
             passage=passage,
             stop=state.stopping,
             elapsed=state.elapsed,
@@ -163,6 +178,9 @@ class ActiveRun:
         self._note(island, reply)
         if isinstance(result := reply.result, Failure):
             state.seconds += batch.seconds + reply.seconds
+            survivable = spec.survives_failures or spec.definition.get("retries")
+            if result.died and spec.is_users and not (spec.of_algorithm or task.isolate) and survivable:
+                return None
             if result.spent:
                 island.evaluations, island.generations = result.spent
             raise FailureError(result)
@@ -187,10 +205,12 @@ class ActiveRun:
 
     def _take_in(self, island: Island, result: SliceResult, batch: Batch) -> None:
         state = self.state
-        told = (entry for number, entry in batch.entries.items() if number not in result.points)
-        failures = [entry["failure"] for entry in told if "failure" in entry]
-        state.failed_evaluations += len(failures)
-        state.first_failures = (state.first_failures + failures)[:FAILURES_SHOWN]
+        if batch.entries:
+            state.failures.add(batch.failures(result.points))
+        if result.failures.count:
+            state.failures.add(result.failures)
+        if result.noisy and self._log:
+            self._log.kept.allow_for_noise()
         island.solver, island.outcome, island.best = result.state, result.outcome, result.best
         island.evaluations, island.generations = result.evaluations, result.generations
         island.points, island.sliding = result.points, result.sliding
@@ -202,15 +222,18 @@ class ActiveRun:
         if time.monotonic() - self._saved > _CHECKPOINT_SECONDS and not island.outcome:
             self._save()
 
+    def _evaluator(self, island: int) -> Evaluator:
+        context = self._context
+        if island not in self._evaluators:
+            assert self._log is not None
+            self._evaluators[island] = Evaluator(
+                self._job, island, context.executor, self._priority, self._log, context.disk
+            )
+        return self._evaluators[island]
+
     def _keep_out(self, island: Island) -> Evaluator:
         """Have the island's points, and no others, under way."""
-        context = self._context
-        if island.number not in self._evaluators:
-            assert self._log is not None
-            self._evaluators[island.number] = Evaluator(
-                self._job, island.number, context.executor, self._priority, self._log, context.disk
-            )
-        evaluator = self._evaluators[island.number]
+        context, evaluator = self._context, self._evaluator(island.number)
         context.demand += len(island.points) - len(evaluator)
         evaluator.keep_out(island.points, self._timeout - self.state.seconds)
         return evaluator

@@ -1,11 +1,13 @@
 """A run under way, as plain data. Pickled at any moment, it is a checkpoint."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 from studies._model.study import RunLimits
 from studies._worker.epochs import Position
 from studies._worker.letters import Board
+from studies._worker.tasks import FailedEvaluations
 
 
 @dataclass
@@ -38,8 +40,9 @@ class RunState:
     elapsed: float | None = None
     """The seconds on the wall clock, for a run that goes by it."""
     versions: dict[str, str] = field(default_factory=dict)
-    failed_evaluations: int = 0
-    first_failures: list[dict[str, Any]] = field(default_factory=list)
+    failures: FailedEvaluations = field(default_factory=FailedEvaluations)
+    rechecked: int = 0
+    """The evaluations that went to show that an extended run's objective is unchanged."""
     letters: Board = field(default_factory=Board)
     """Those that an island may still need."""
     stopping: str = ""
@@ -61,8 +64,11 @@ def split_budget(limits: RunLimits, count: int) -> RunState:
         return total and total // count + (number < total % count)
 
     seconds = limits.seconds and limits.seconds / count
+    patience = limits.patience and math.ceil(limits.patience / count)
     shares = (
-        RunLimits(share(limits.evaluations, i), share(limits.generations, i), seconds, limits.target)
+        RunLimits(
+            share(limits.evaluations, i), share(limits.generations, i), seconds, limits.target, patience
+        )
         for i in range(count)
     )
     return RunState([Island(number, own) for number, own in enumerate(shares)])

@@ -21,9 +21,10 @@ import numpy as np
 from hinosf import Evaluation, Evaluations, InputError, Problem, Result
 from hinosf.internal import Random
 from studies._model.seeds import reseed
+from studies._model.space import rank
 from studies._model.study import RunLimits
 from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, ConstraintsFound, Evaluator
-from studies._solvers.prior import Prior, rank
+from studies._solvers.prior import Prior
 from studies._solvers.protocol import BuiltInSolver
 
 _MOST_SUSPENDED = 256  # Each holds a thread.
@@ -57,7 +58,7 @@ class BlackBoxSolver(BuiltInSolver):
         """The answers that have constraints, by their numbers."""
         prior = Prior.of(problem)
         best_known = min(prior.known, key=lambda it: rank(it.evaluation, problem.maximize), default=None)
-        self._firsts = [cell for cell in (prior.start, best_known and best_known.cell) if cell is not None]
+        self._firsts = [*prior.starts, *([best_known.cell] if best_known else [])]
         self._noisy = prior.noisy
         self._made_here, self._waited = 0, 0.0
         self._result: Result | None = None

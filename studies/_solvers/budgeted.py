@@ -43,10 +43,12 @@ class BudgetedObjective:
         self._most = budget - self._fresh or math.inf
         # Under noise, one draw beyond the target proves nothing.
         self._target = -math.inf if limits.target is None or noisy else self._sign * limits.target
+        self._patience, self._last_gain = limits.patience or math.inf, 0
         self._history = History()
         self._best, self._best_cell = (math.inf, math.inf), np.zeros(0)
         self._best_constraints: dict[Any, float] = {}
         self._stderr: float | None = None
+        self._samples = 0
         self.evaluations = 0
         self.limits: Limits | None = None
         """The constraints' names and ranges, once an evaluation has shown them."""
@@ -106,6 +108,7 @@ class BudgetedObjective:
             if rank < self._best or not len(self._best_cell):
                 self._best, self._best_cell = rank, cells[i].copy()
                 self._best_constraints = batch[i].constraints if batch.limits else {}
+                self._last_gain = self.evaluations
                 if rank[0] == 0:
                     self._history.add(self.evaluations, rank[1])
                     if rank[1] <= self._target:
@@ -113,6 +116,9 @@ class BudgetedObjective:
         if self.evaluations >= self._most:
             self._measure_the_answer()
             raise BudgetSpent(f"spent the budget of {self.evaluations} evaluations")
+        if self.evaluations >= self._last_gain + self._patience:
+            self._measure_the_answer()
+            raise BudgetSpent(f"gained nothing in {self._patience} evaluations")
         if batch.limits and not self.limits:
             self.limits = batch.limits
             if self.announces_constraints:
@@ -139,7 +145,7 @@ class BudgetedObjective:
             means = batch.constraints[sound].mean(axis=0)
             violation = min(violation, float(batch.limits.violations(means)))
             self._best_constraints = dict(zip(batch.limits.names, means.tolist(), strict=True))
-        self._best = violation, self._sign * float(values.mean())
+        self._best, self._samples = (violation, self._sign * float(values.mean())), len(values)
         self._stderr = float(values.std(ddof=1)) / math.sqrt(len(values)) if len(values) > 1 else None
 
     def _cells(self, points: np.ndarray) -> np.ndarray:
@@ -169,4 +175,5 @@ class BudgetedObjective:
             seconds=seconds,
             constraints=self._best_constraints,
             fun_stderr=self._stderr,
+            fun_samples=self._samples,
         )

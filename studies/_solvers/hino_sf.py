@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,18 +49,29 @@ class HinoSf(BuiltInSolver):
         self._parallel, self._seconds = getattr(problem, "parallel", 1), limits.seconds or math.inf
         self._stopped = False
         prior = Prior.of(problem)
-        self._past = Past(prior, problem.maximize)
+        self._past = Past(prior.paid, problem.maximize)
+        is_default = settings.get("preset", "default") == "default"
+        deterministic = getattr(problem, "deterministic", False)
+        prior = replace(prior, noisy=prior.noisy or (self._past.noisy and is_default and not deterministic))
         self._optimizer = Optimizer(
             problem,
             **prior.keywords(seed, limits.evaluations),
             max_generations=limits.generations,
             max_seconds=limits.seconds,
             target=limits.target,
-            deterministic=getattr(problem, "deterministic", False),
+            patience=limits.patience,
+            deterministic=deterministic,
             parallel=self._parallel,
             **settings,
         )
-        if self._parallel > 1:
+        if prior.paid:
+            cells = np.array([it.cell for it in prior.paid])
+            self._optimizer.go_on_from(cells, [it.evaluation for it in prior.paid])
+        if prior.single_steps and is_default:
+            self._optimizer.end_with_single_steps()
+        if len(prior.paid) == limits.evaluations:
+            self.stop("spent its budget")
+        elif self._parallel > 1:
             self._fill(0)
 
     @property
@@ -99,6 +111,9 @@ class HinoSf(BuiltInSolver):
 
     def _pending(self) -> dict[int, Any]:
         return {self._past.evaluations + trial.number: trial for trial in self._optimizer.pending}
+
+    def _is_noisy(self) -> bool:
+        return self._optimizer.noisy
 
     def _is_ending(self) -> bool:
         return self._optimizer.done

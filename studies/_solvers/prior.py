@@ -1,27 +1,30 @@
 """What a population has before its first evaluation: a start, known points, and its own earlier work."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hinosf import Evaluation, Problem, Result
+from hinosf import Evaluations, Problem, Result
 from hinosf.internal import History
 from studies._model.seeds import derived_seed
-from studies._model.space import Evaluated
+from studies._model.space import Evaluated, rank, vary
 
 
 @dataclass(frozen=True)
 class Prior:
     """A user's problem has one, which holds for the population that is about to start."""
 
-    start: np.ndarray | None = None
+    starts: tuple[np.ndarray, ...] = ()
     known: tuple[Evaluated, ...] = ()
-    """Evaluations that cost none of the budget."""
+    """Evaluations from elsewhere, which guide the search."""
     paid: tuple[Evaluated, ...] = ()
     """The population's evaluations under a lower budget, in order. They count towards the new one."""
     noisy: bool = False
+    single_steps: bool = False
+    """Whether the report could use a step in each variable from the answer."""
 
     @staticmethod
     def of(problem: Problem) -> "Prior":
@@ -29,78 +32,88 @@ class Prior:
 
     def keywords(self, seed: int, evaluations: int | None) -> dict[str, Any]:
         """Those of `hinosf.Optimizer` that follow from it, and from the run's seed and budget."""
-        earlier = (*self.known, *self.paid)
+        known = self.known
         return {
             # The same seed would draw the points that are already paid for.
             "seed": derived_seed(seed, "after", len(self.paid)) if self.paid else seed,
-            "max_evaluations": evaluations and evaluations - len(self.paid),
-            "x0": None if self.paid else self.start,
-            "known": ([it.cell for it in earlier], [it.evaluation for it in earlier]) if earlier else None,
+            "max_evaluations": evaluations and max(evaluations - len(self.paid), 1),
+            "x0": list(self.starts) or None,
+            "known": ([it.cell for it in known], [it.evaluation for it in known]) if known else None,
             "noisy": self.noisy,
         }
-
-
-def rank(evaluation: Evaluation, maximize: bool) -> tuple[float, float]:
-    """Orders evaluations from best to worst."""
-    value, violation = evaluation.value, evaluation.violation
-    return (math.inf, math.inf) if math.isnan(value) else (violation, -value if maximize else value)
 
 
 class Past:
     """A summary of what a population has paid for, with which its later result is completed."""
 
-    def __init__(self, prior: Prior, maximize: bool) -> None:
-        self.evaluations, self._seconds = len(prior.paid), sum(it.seconds for it in prior.paid)
-        self._maximize, self._noisy = maximize, prior.noisy
-        self._best = min(prior.paid, key=lambda it: rank(it.evaluation, maximize), default=None)
+    def __init__(self, paid: tuple[Evaluated, ...], maximize: bool) -> None:
+        self.evaluations, self._seconds = len(paid), sum(it.seconds for it in paid)
+        self._sign = -1.0 if maximize else 1.0
         history = History()
-        for count, (violation, loss) in enumerate(
-            (rank(it.evaluation, maximize) for it in prior.paid), start=1
-        ):
+        for count, (violation, loss) in enumerate((rank(it.evaluation, maximize) for it in paid), start=1):
             history.add(count, math.inf if violation else loss)
         self._curve = history.array()
+        self._samples = _varying_samples(paid)
+        self.noisy = bool(self._samples)
+        """Whether some point has given different results."""
+        if paid and not self.noisy:
+            self._samples = [min(paid, key=lambda it: rank(it.evaluation, maximize))]
 
     def alone(self) -> Result:
-        """The result while nothing new has been evaluated."""
-        assert self._best is not None
-        cell, best, _ = self._best
+        """The result while nothing new has been evaluated. Under noise it is the point with most samples."""
+        batch, count = Evaluations.of(it.evaluation for it in self._samples), len(self._samples)
+        value, violation, constraints = float(batch.values.mean()), float(batch.violations.mean()), {}
+        if batch.limits:
+            means = batch.constraints.mean(axis=0)
+            violation = min(violation, float(batch.limits.violations(means)))
+            constraints = dict(zip(batch.limits.names, means.tolist(), strict=True))
         return Result(
-            x=cell,
-            fun=best.value,
+            x=self._samples[0].cell,
+            fun=value,
             nfev=self.evaluations,
             nit=0,
-            success=best.violation == 0,
-            message="made no new evaluation",
-            constr_violation=best.violation,
+            success=violation == 0,
+            message="had no budget left to search further",
+            constr_violation=violation,
             optima=[],
-            history=self._curve * [1.0, -1.0 if self._maximize else 1.0],
+            history=self._history(self._curve, self.evaluations, value),
             seconds=self._seconds,
-            constraints=best.constraints,
+            constraints=constraints,
+            noisy=self.noisy,
+            fun_stderr=float(batch.values.std(ddof=1)) / math.sqrt(count) if self.noisy else None,
+            fun_samples=count if self.noisy else 0,
         )
 
     def joined(self, later: Result) -> Result:
         """The result of the whole run."""
-        if self._best is None:
+        if not self.evaluations:
             return later
-        sign, total, history = -1.0 if self._maximize else 1.0, self.evaluations + later.nfev, History()
-        curve = np.vstack((self._curve, later.history * [1.0, sign] + [self.evaluations, 0.0]))
-        for count, loss in curve.tolist():  # Under noise, lucky draws must not end below the estimate.
-            history.add(int(count), max(loss, sign * later.fun) if self._noisy else loss)
+        total = self.evaluations + later.nfev
+        answer = self.alone() if self.noisy and later.fun_stderr is None else later
+        curve = np.vstack((self._curve, later.history * [1.0, self._sign] + [self.evaluations, 0.0]))
         shares = {name: share * later.nfev / total for name, share in later.shares.items()}
-        whole = replace(
-            later,
+        return replace(
+            answer,
             nfev=total,
+            message=later.message,
             seconds=self._seconds + later.seconds,
-            history=history.array(total) * [1.0, sign],
+            history=self._history(curve, total, answer.fun if answer.noisy else math.nan),
             shares=shares | {"under the earlier budget": self.evaluations / total},
         )
-        # A log of the first release has no constraints, without which the optimiser trusts no point.
-        if self._noisy or not rank(self._best.evaluation, self._maximize) < (
-            later.constr_violation,
-            sign * later.fun,
-        ):
-            return whole
-        cell, best, _ = self._best
-        return replace(
-            whole, x=cell, fun=best.value, constr_violation=best.violation, constraints=best.constraints
-        )
+
+    def _history(self, curve: np.ndarray, total: int, estimate: float) -> np.ndarray:
+        """The curve in the problem's own sense. Lucky draws must not make it end beyond the estimate."""
+        history = History()
+        for count, loss in curve.tolist():
+            history.add(int(count), float(np.fmax(loss, self._sign * estimate)))
+        return history.array(total) * [1.0, self._sign]
+
+
+def _varying_samples(paid: tuple[Evaluated, ...]) -> list[Evaluated]:
+    """The evaluations of the point that has most, among those whose results vary."""
+    by_point: dict[bytes, list[Evaluated]] = defaultdict(list)
+    for evaluated in paid:
+        if math.isfinite(evaluated.evaluation.value):
+            by_point[evaluated.cell.tobytes()].append(evaluated)
+    varying = (own for own in by_point.values() if vary([it.evaluation for it in own]))
+    return max(varying, key=len, default=[])

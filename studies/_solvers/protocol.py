@@ -79,6 +79,10 @@ class Solver(ABC):
         """The points that are out, by their numbers, if it keeps a sliding window in place of `ask`."""
         return None
 
+    def _is_noisy(self) -> bool:
+        """Whether it has been told that the objective is noisy, or has found so."""
+        return False
+
     def _is_ending(self) -> bool:
         """Whether the search is over, but for the points that are out."""
         return self.done

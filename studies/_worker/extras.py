@@ -23,6 +23,15 @@ def extras(result: Result, problem: Problem, limits: Mapping[Any, Any] | None) -
         keys["bound"] = float(result.bound)
     if result.fun_stderr is not None and math.isfinite(result.fun_stderr):
         keys["stderr"] = float(result.fun_stderr)
+    if result.fun_samples:
+        keys["samples"] = result.fun_samples
+    if result.noisy and isinstance(problem, UserProblem) and not problem.declared_noisy:
+        keys["noise_noticed"] = True
+    if start := result.start:
+        numbers = {"value": start.fun, "violation": start.constr_violation, "stderr": start.fun_stderr}
+        keys["start"] = {name: _plain(it) for name, it in numbers.items()} | {"samples": start.fun_samples}
+    if result.known_wrong:
+        keys["known_wrong"] = result.known_wrong
     if result.shares:
         keys["shares"] = {name: round(float(share), 6) for name, share in result.shares.items()}
     if result.constraints:

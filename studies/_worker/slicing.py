@@ -24,7 +24,7 @@ from studies._solvers.user_function import FunctionSolver, as_keywords
 from studies._support.encoded import encoded
 from studies._worker.epochs import Epochs
 from studies._worker.extras import constraint_limits, extras
-from studies._worker.tasks import Failure, SliceResult, SliceTask
+from studies._worker.tasks import FailedEvaluations, Failure, SliceResult, SliceTask
 from studies._worker.user_code import UserCode
 from studies._worker.user_problem import UserProblem
 
@@ -34,7 +34,7 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
     solver, settings = load_solver(task, code)
     if task.state is None:
         if isinstance(problem, UserProblem):
-            problem.begin(task.seeds.island, task.paid)
+            problem.begin(task.seeds.island, task.paid, alone=task.passage is None)
         reseed(task.seeds.search)
         solver.start(problem, task.seeds.search, task.limits, **settings)
     else:
@@ -56,7 +56,10 @@ class _Slice:
         self._spent = solver.spent() if has_begun else (0, 0)
         self._began = time.monotonic()
         self._deadline = self._began + (0.0 if task.stop else task.seconds)
-        self._spread = task.ask_only and isinstance(problem, UserProblem) and problem.divisible
+        self._spread = (
+            task.ask_only and isinstance(problem, UserProblem) and (problem.divisible or task.isolate)
+        )
+        self._failures = problem.count_failures() if isinstance(problem, UserProblem) else FailedEvaluations()
         self._sliding = self._spread and solver._in_flight() is not None
         self._points: dict[int, Any] = {}
 
@@ -120,7 +123,7 @@ class _Slice:
 
     def _advance(self, left: RunLimits, code: UserCode) -> Failure | None:
         task, solver, spent = self._task, self._solver, self._spent
-        if unmet := sorted(self._spec.definition.keys() & {"on_failure", "evaluation_timeout", "keep"}):
+        if unmet := sorted(self._spec.definition.keys() & {"evaluation_timeout", "keep"}):
             raise InputError(f"{unmet[0]} needs a solver with ask and tell, which {task.solver} lacks")
         if isinstance(self._problem, UserProblem):
             self._problem.resume_at(task.seeds, spent[0])
@@ -147,6 +150,8 @@ class _Slice:
             sliding = self._sliding or bool(self._untold)
             points = (solver._in_flight() or {}) if sliding else self._points
             result = SliceResult(*solver.spent(), solver.best(), cloudpickle.dumps(solver), points, sliding)
+        if self._failures.count or solver._is_noisy():
+            result = replace(result, failures=self._failures, noisy=solver._is_noisy())
         return (
             replace(result, position=epochs.position, letters=epochs.written, idle=epochs.idle)
             if epochs

@@ -9,7 +9,8 @@ import numpy as np
 from hinosf import Evaluation
 from studies._model.seeds import Seeds
 from studies._model.space import Evaluated
-from studies._model.study import ALGORITHM, RunLimits
+from studies._model.study import ALGORITHM, FAILURES_SHOWN, FIRST_EVALUATIONS, RunLimits
+from studies._model.usage import Usage
 from studies._worker.epochs import Passage, Position
 from studies._worker.letters import Board
 
@@ -26,6 +27,8 @@ class Failure:
     timed_out: bool = False
     disk_full: bool = False
     """The worker's disk is full, so the task is not to blame."""
+    died: bool = False
+    """The task took its worker's process with it."""
     stale_state: bool = False
     """The task's pickled solver could not be restored."""
     spent: tuple[int, int] | None = None
@@ -41,6 +44,33 @@ class FailureError(Exception):
     def __init__(self, failure: Failure) -> None:
         super().__init__(failure)
         self.failure = failure
+
+
+@dataclass
+class FailedEvaluations:
+    """How many evaluations have failed, with the first few as the journal shows them."""
+
+    count: int = 0
+    first: list[dict[str, Any]] = field(default_factory=list)
+    early: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """Those among the run's first ten evaluations, by their indices."""
+
+    def add(self, other: "FailedEvaluations") -> None:
+        self.count += other.count
+        self.first = (self.first + other.first)[:FAILURES_SHOWN]
+        self.early |= other.early
+
+    def note_early(self, island: int, index: int, entry: dict[str, Any]) -> None:
+        """Keep a failure if it is among the run's first evaluations."""
+        if island == 0 and index < FIRST_EVALUATIONS:
+            self.early[index] = entry
+
+    def check(self) -> None:
+        """Raise FailureError if the run's first evaluations have all failed, which shows a general fault."""
+        if len(self.early) == FIRST_EVALUATIONS:
+            first = self.early[0]
+            cause = f"the first {FIRST_EVALUATIONS} evaluations failed: {first['cause']}"
+            raise FailureError(Failure(cause, first["details"], first["input"]))
 
 
 @dataclass(frozen=True)
@@ -62,6 +92,8 @@ class SliceTask:
     """The seconds that those evaluations took."""
     ask_only: bool = False
     """Return the next points, in place of evaluating them."""
+    isolate: bool = False
+    """Do so even for a function that takes whole batches, because some point ends its process."""
     passage: Passage | None = None
     """Only for one of several islands."""
     stop: str = ""
@@ -104,6 +136,10 @@ class SliceResult:
     """Those that the island wrote."""
     idle: float = 0.0
     """The seconds for which it waited for other islands."""
+    noisy: bool = False
+    """The solver treats the objective as noisy."""
+    failures: FailedEvaluations = field(default_factory=FailedEvaluations)
+    """Those of the slice's own evaluations."""
 
 
 @dataclass(frozen=True)
@@ -140,3 +176,5 @@ class Reply:
     """A slice's evaluations that are to be logged, each with its index."""
     files: dict[str, bytes | None] | None = None
     """An evaluation's working folder, if the problem may keep it."""
+    usage: Usage | None = None
+    """What the user's code was newly seen to read or to alter."""

@@ -3,28 +3,32 @@
 Every evaluation has a seed of its own, so its value does not depend on where or when it is made.
 """
 
+import errno
 import inspect
 import math
 import numbers
 import random
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import is_jitted
 
-from hinosf import Evaluations, InputError, Problem
+from hinosf import Evaluation, Evaluations, InputError, Problem
 from hinosf.internal import Objective, signature_misfit
 from hinosf.spaces import Integer, Space, as_space
+from studies._model.output import Output
 from studies._model.python_objects import PythonObjects, unlabelled
 from studies._model.seeds import Seeds, reseed
 from studies._model.space import Evaluated
-from studies._model.study import ProblemSpec
+from studies._model.study import FAILURES_SHOWN, FIRST_EVALUATIONS, ProblemSpec
 from studies._solvers.prior import Prior
 from studies._worker.program import Program
-from studies._worker.tasks import Failure, FailureError
+from studies._worker.results import evaluation_of
+from studies._worker.tasks import FailedEvaluations, Failure, FailureError
 from studies._worker.user_code import UserCode
 
 Note = Callable[[np.ndarray | None], None]
@@ -39,7 +43,7 @@ def _reseed_compiled(seed: int) -> None:
 
 
 class UserProblem(Problem):
-    """Evaluates a study's `objective` or `command`. An error in it is raised as a FailureError."""
+    """Evaluates a study's `objective` or `command`."""
 
     limits: Any = None
     """The names and ranges of its constraints, once an evaluation has shown them."""
@@ -49,6 +53,7 @@ class UserProblem(Problem):
         keys = spec.definition
         self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
         self.deterministic = keys.get("deterministic", False)
+        self.declared_noisy = keys.get("noisy", False)
         self.parallel = spec.parallel
         self.log: list[tuple[int, Evaluated]] = []
         """The evaluations that the study is yet to log, each with its index."""
@@ -58,10 +63,16 @@ class UserProblem(Problem):
         self._seeds, self._index, self._seed = Seeds(0), 0, 0
         self._infinitely_good = math.inf if spec.maximize else -math.inf
         self._batched = self._compiled = False
+        self._failures = FailedEvaluations()
+        self._output = (
+            Output.model_validate(keys["output"]) if "objective" in keys and "output" in keys else None
+        )
         values = _space_of_values(spec)
         if "command" in keys:
             program = Program(keys, self._names)
-            call = self._taking_values(lambda x: program(self._by_name(x) | {"seed": self._seed}), values)
+            call = self._taking_values(
+                lambda x: program(spec.rounded(self._by_name(x)) | {"seed": self._seed}), values
+            )
             self._objective = Objective(call, values)
             return
         options: dict[str, Any] = {
@@ -88,15 +99,20 @@ class UserProblem(Problem):
         """Whether the points of a batch may be evaluated apart."""
         return not self._batched or self._spec.needs_supervision
 
-    def begin(self, island: int, paid: tuple[Evaluated, ...]) -> None:
-        """Set `prior` for the population that is about to start. Only the first evaluates the start."""
+    def begin(self, island: int, paid: tuple[Evaluated, ...], alone: bool) -> None:
+        """Set `prior` for the population that is about to start. Only the first evaluates the starts."""
         known = self._spec.known
         if known and not any(it.evaluation.constraints for it in known):
             batch = Evaluations.of(it.evaluation for it in known)
             self._objective.add_separate_constraints(np.array([it.cell for it in known]), batch)
             known = tuple(it._replace(evaluation=row) for it, row in zip(known, batch.rows(), strict=True))
-        noisy = self._spec.definition.get("noisy", False)
-        self.prior = Prior(None if island else self._spec.start, known, paid, noisy)
+        starts, single_steps = () if island else self._spec.starts, alone and self._spec.logs_all
+        self.prior = Prior(starts, known, paid, self.declared_noisy, single_steps)
+
+    def count_failures(self) -> FailedEvaluations:
+        """Start a new count of failed evaluations, and return it."""
+        self._failures = FailedEvaluations()
+        return self._failures
 
     def resume_at(self, seeds: Seeds, index: int) -> None:
         """Say which evaluation of which run comes next."""
@@ -107,34 +123,72 @@ class UserProblem(Problem):
     def solution(self, x: np.ndarray) -> Any:
         return self._spec.solution(x)
 
+    def evaluate_point(self, cell: np.ndarray) -> Evaluation:
+        """Evaluate one cell once, for a driver that sees to failures. An error becomes a FailureError."""
+        try:
+            return self._evaluate(cell[None]).rows()[0]
+        except (Exception, SystemExit) as error:
+            raise FailureError(self._code.failure(error, self.solution(cell))) from error
+
     def evaluate_batch(self, points: np.ndarray) -> Evaluations:
-        if self._batched:
-            return self._evaluate(points)
+        if self._batched and len(points) > 1:
+            try:
+                return self._evaluate(points)
+            except (Exception, SystemExit):  # Single calls show which of the points fail.
+                if not self._spec.survives_failures and "retries" not in self._spec.definition:
+                    raise
         parts = []
         for point in points:
             try:
                 parts.append(self._evaluate(point[None]))
             except (Exception, SystemExit) as error:
-                raise FailureError(self._code.failure(error, self.solution(point))) from None
+                parts.append(self._after_failure(point, error))
         return Evaluations.joined(parts)
 
+    def _after_failure(self, cell: np.ndarray, error: BaseException) -> Evaluations:
+        """Try a point again as `retries` allows, and then rank it last or raise a FailureError."""
+        for _ in range(self._spec.definition.get("retries", 0)):
+            try:
+                return self._evaluate(cell[None])
+            except (Exception, SystemExit) as again:
+                error = again
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            raise error
+        if not self._spec.survives_failures:
+            raise FailureError(self._code.failure(error, self.solution(cell))) from None
+        failures, island, index = self._failures, self._seeds.island, self._index
+        failures.count, self._index = failures.count + 1, index + 1
+        is_logged = self._spec.logs(island, index)
+        # A traceback takes as long as a thousand quick evaluations, so only those that are shown are made.
+        if is_logged or failures.count <= max(FAILURES_SHOWN, FIRST_EVALUATIONS):
+            failure = self._code.failure(error, self.solution(cell))
+            failures.add(FailedEvaluations(0, [failure.entry()]))
+            failures.note_early(island, index, failure.entry())
+            if is_logged:
+                failed = Evaluation(math.nan, math.inf, failure=failure.cause)
+                self.log.append((index, Evaluated(cell.copy(), failed)))
+            failures.check()
+        return Evaluations([math.nan], [math.inf])
+
     def _evaluate(self, points: np.ndarray) -> Evaluations:
-        """Evaluate points that share one seed."""
-        self._seed = self._seeds.run if self.deterministic else self._seeds.evaluation(self._index)
+        """Evaluate points that share one seed. If that fails, the next evaluation has their index."""
         first, began = self._index, time.perf_counter()
-        self._index += len(points)
+        self._seed = self._seeds.run if self.deterministic else self._seeds.evaluation(first)
         reseed(self._seed)
         if self._batched and self._compiled:
             _reseed_compiled(self._seed)
         self._note(points[0] if len(points) == 1 else None)
         batch = self._objective.evaluate_batch(points)
         self._note(None)
+        if self._output:
+            batch = _with_limits(batch, self._output)
         self.limits = batch.limits or self.limits
         if self._infinitely_good in (values := batch.values.tolist()):  # No table could hold it.
             cause = f"the objective gave {self._infinitely_good}, which is better than any finite value"
             raise FailureError(
                 Failure(cause, input=self.solution(points[values.index(self._infinitely_good)]))
             )
+        self._index += len(points)
         if self._spec.logs(self._seeds.island, first):
             each = (time.perf_counter() - began) / len(points)
             pairs = zip(points.copy(), batch.rows(), strict=True)
@@ -206,6 +260,20 @@ class UserProblem(Problem):
             return function(*args, **named(x), **extra) if named else function(self._whole(x), *args, **extra)
 
         return call
+
+
+def _with_limits(batch: Evaluations, output: Output) -> Evaluations:
+    """A function's evaluations, with a constraint for each output that has a limit."""
+    rows = []
+    for row in batch.rows():
+        try:
+            limited = evaluation_of(output, row)
+        except InputError as error:
+            raise InputError(f"the objective {error.cause}") from None
+        rows.append(replace(limited, limits=limited.limits | row.limits))
+    batch = Evaluations.of(rows)
+    batch.violations = batch.limits.violations(batch.constraints)
+    return batch
 
 
 def _space_of_values(spec: ProblemSpec) -> Space:

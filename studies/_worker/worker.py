@@ -9,9 +9,9 @@ import numpy as np
 from hinosf import Evaluation, Problem
 from hinosf.internal import Objective, Stopwatch
 from studies._model.built_in import built_in
+from studies._model.space import rank
 from studies._model.study import ProblemSpec
 from studies._solvers.baselines import RandomSearch
-from studies._solvers.prior import rank
 from studies._solvers.table import SOLVERS
 from studies._worker.instance import UserInstance
 from studies._worker.slicing import load_solver, take_slice
@@ -89,7 +89,7 @@ class Worker:
             return take_slice(task, self._specs[task.problem], problem, self._code)
         assert isinstance(problem, UserProblem)
         problem.resume_at(task.seeds, task.index)
-        return problem.evaluate_batch(problem.space.encode(task.point, "x")[None]).rows()[0]
+        return problem.evaluate_point(problem.space.encode(task.point, "x"))
 
     def _problem(self, label: str) -> Problem:
         spec = self._specs[label]

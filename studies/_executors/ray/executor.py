@@ -235,7 +235,7 @@ class RayExecutor(Executor):
         if timed_out:
             return Failure("timed out", input=given, timed_out=True)
         cause = f"its process died{f' ({signal})' if signal else ''}, on each of {_ATTEMPTS} tries"
-        return Failure(cause, stack or str(error), given)
+        return Failure(cause, stack or str(error), given, died=True)
 
 
 async def _last_words(place: Place) -> LastWords:
