@@ -1,5 +1,6 @@
 """How often a study's statements are false, and how often it reports a large effect, on known truth.
 
+python benchmarks/statements.py gain [--problems 200]
 python benchmarks/statements.py variables [--problems 200]
 python benchmarks/statements.py settings [--problems 200]
 python benchmarks/statements.py simulation [--seeds 5]
@@ -18,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from studies._analysis.answer import remarks
 from studies._analysis.surroundings import surroundings
 from studies._analysis.variable_effects import effects
 from studies._driver import make_runs
@@ -28,6 +30,7 @@ from studies._model.study import Study
 from studies._record.folder import opened
 from studies._record.logs import named_point
 from studies._record.record import Record
+from studies._record.summary import best_runs
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples/simulation"
 SHAPES: list[Callable[[Any, float], Any]] = [
@@ -40,6 +43,7 @@ SHAPES: list[Callable[[Any, float], Any]] = [
 CHOICES = ["a", "b", "c"]
 LARGE = 0.5  # An effect is large from this share of the largest one.
 ABOVE_NOISE = 2.0  # It must also be this many deviations of the noise.
+NEGLIGIBLE = 0.1  # To claim a gain of fewer deviations of the noise is false.
 
 
 class Outcome(NamedTuple):
@@ -51,6 +55,18 @@ class Outcome(NamedTuple):
     large: int
     reported: int
     """How many of the large effects are among them."""
+
+
+class Checked(NamedTuple):
+    """The effects that a run of the example shows, beside ngspice."""
+
+    largest: str
+    """The variable with the largest real effect on the power."""
+    is_shown: bool
+    figures: int
+    agreeing: int
+    steps: int
+    evaluated: int
 
 
 class Truth:
@@ -87,6 +103,21 @@ class Truth:
     def places(self, point: dict[str, Any]) -> np.ndarray:
         return np.array([self.place(i, point[it]) if it in point else 0.5 for i, it in enumerate(self.names)])
 
+    def point(self, places: np.ndarray) -> dict[str, Any]:
+        """The variables' values at a point of the grid."""
+        point = {}
+        for name, sort, u in zip(self.names, self.sorts, places.tolist(), strict=True):
+            numbers = {"real": u, "integer": round(20 * u), "log": 10 ** (3 * u - 3)}
+            point[name] = CHOICES[round(2 * u)] if sort == "choice" else numbers[sort]
+        return dict(list(point.items())[:-1]) if self.conditional and places[0] == 1 else point
+
+    def lowest(self, places: np.ndarray) -> np.ndarray:
+        """The point of the grid that a descent in one variable at a time leads to."""
+        for i in [*range(len(places))] * 3:
+            line = np.where(np.arange(len(places)) == i, self.grid(i)[:, None], places)
+            places = line[self.at(line).argmin()]
+        return places
+
     def at(self, places: np.ndarray) -> Any:
         """The function at one point of the unit cube, or at rows of them."""
         u = list(places.T)
@@ -114,6 +145,34 @@ def made(study: Callable[[], Study]) -> Iterator[Record]:
 def agrees(stated: float, real: float) -> bool:
     """Whether a change has the sign of the real one, and is within a factor of two of it."""
     return 0.5 <= stated / real <= 2 if abs(real) > 1e-12 else abs(stated) <= 1e-12
+
+
+def gain_outcome(seed: int) -> Outcome:
+    """Optimise from a start, in every second problem the optimum, and judge the claim of a gain.
+
+    Noise is never declared. It may be uneven, and the answer may be chosen from several repeats.
+    """
+    truth, rng = Truth(seed), np.random.default_rng([seed, 2])
+    noise, slope = float(rng.choice([0.0, 0.03, 0.1, 0.3])), float(rng.choice([0.0, 1.5]))
+    places = np.array([rng.choice(truth.grid(i)) for i in range(len(truth.names))])
+    start = truth.point(truth.lowest(places) if seed % 2 else places)
+
+    def cost(seed: int, **point: Any) -> float:
+        at = truth.places(point)
+        return float(
+            10 + truth.at(at) + noise * (1 + slope * (at[1] - 0.5)) * np.random.default_rng(seed).normal()
+        )
+
+    problem = {"objective": cost, "variables": truth.space(), "start": start}
+    keys = {"seed": seed, "repeats": int(rng.choice([1, 1, 5])), "problems": [problem]}
+    keys["budget"] = {"evaluations": int(rng.choice([40, 90, 300]))}
+    with made(lambda: read_study(keys)) as record:
+        claimed = any("is better than that of the start" in it for it in remarks(record, record.runs))
+        ((label, best),) = best_runs(record).items()
+        answer = named_point(record.problems[label], record.detail(best)["solution"])
+    real = float(truth.at(truth.places(start)) - truth.at(truth.places(answer)))
+    large = real > max(ABOVE_NOISE * noise, 1e-6)
+    return Outcome(f"noise {noise:g}", claimed and real <= NEGLIGIBLE * noise, int(large), large and claimed)
 
 
 def variable_outcome(seed: int) -> Outcome:
@@ -210,7 +269,7 @@ def ngspice(point: dict[str, Any]) -> dict[Any, float]:
     return {None if name == "power" else name: float(value) for name, value in found.items()}
 
 
-def simulation(seed: int) -> str:
+def simulation(seed: int) -> Checked:
     """Run the shipped example, and set each effect that is shown beside a step of ngspice."""
     keys = from_file(EXAMPLE / "study.yaml").data | {"seed": seed}
 
@@ -242,11 +301,8 @@ def simulation(seed: int) -> str:
         it.variable == name and None in it.changes and agrees(it.changes[None].value, real(name, end)[None])
         for it in found.steps
     )
-    return (
-        f"Seed {seed}: the largest effect on the power, of {name}, is {'' if is_shown else 'NOT '}shown. "
-        f"{sum(agreeing)} of {len(agreeing)} figures agree with ngspice; "
-        f"{sum(it.evaluated for it in found.steps)} of {len(found.steps)} steps were evaluated."
-    )
+    evaluated = sum(it.evaluated for it in found.steps)
+    return Checked(name, is_shown, len(agreeing), sum(agreeing), len(found.steps), evaluated)
 
 
 def summarise(outcomes: list[Outcome]) -> None:
@@ -262,7 +318,7 @@ def summarise(outcomes: list[Outcome]) -> None:
 
 
 if __name__ == "__main__":
-    measures = {"variables": variable_outcome, "settings": setting_outcome}
+    measures = {"gain": gain_outcome, "variables": variable_outcome, "settings": setting_outcome}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("what", choices=[*measures, "simulation"])
     parser.add_argument("--problems", type=int, default=200)
@@ -271,6 +327,6 @@ if __name__ == "__main__":
     options = parser.parse_args()
     if options.what == "simulation":
         for seed in range(1, options.seeds + 1):
-            print(simulation(seed), flush=True)
+            print(f"Seed {seed}: {simulation(seed)}", flush=True)
     else:
         summarise([measures[options.what](options.first + i) for i in range(options.problems)])
