@@ -13,6 +13,7 @@ from studies._record.evaluation_log import logged, logs_of
 from studies._record.journal import Entry
 from studies._record.logs import named_point
 from studies._record.record import Record, RecordedProblem, RecordedRun
+from studies._record.summary import best_run
 from studies._support.console import counted
 
 _LATE = 0.75  # A run was still improving if it gained after this share of its evaluations.
@@ -38,7 +39,7 @@ class ConstraintState(NamedTuple):
 def remarks(record: Record, runs: list[RecordedRun], advise: bool = True) -> list[str]:
     """A few sentences on the best of one problem's runs. With `advise`, also on whether more would help."""
     problem = record.problems[runs[0].problem]
-    best = min(runs, key=problem.rank)
+    best = best_run(problem, runs)
     if best.best is None or record.of_algorithm:
         return []
     entry = {"bound": record.bounds.get(problem.label)} | record.detail(best)
@@ -47,9 +48,11 @@ def remarks(record: Record, runs: list[RecordedRun], advise: bool = True) -> lis
         *_against_the_start(problem, entry),
         *_limits(record, problem, entry),
         *_notes(entry),
+        *_passed_over(problem, runs, best),
     ]
     if advise and best.feasible and not is_noisy(problem, entry) and not _is_settled(record, problem, entry):
-        said += [*_agreement(record, runs, best.best), *_trend(record, entry)]
+        own = [run for run in runs if run.variant == best.variant]
+        said += [*_agreement(record, own, best.best), *_trend(record, entry)]
     return said
 
 
@@ -144,6 +147,11 @@ def _notes(entry: Entry) -> Iterator[str]:
         yield f"Working folders are saved in {entry['kept']}, in the study's folder."
 
 
+def _passed_over(problem: RecordedProblem, runs: list[RecordedRun], best: RecordedRun) -> Iterator[str]:
+    if ahead := sum(problem.rank(run) < problem.rank(best) for run in runs):
+        yield f"{counted(ahead, 'run')} ended with a better value, which may be luck, so this one was chosen."
+
+
 def _limits(record: Record, problem: RecordedProblem, entry: Entry) -> Iterator[str]:
     states = constraint_states(record, entry)
     for state, opening in (("broken", "Broken"), ("binds", "Binding")):
@@ -152,7 +160,8 @@ def _limits(record: Record, problem: RecordedProblem, entry: Entry) -> Iterator[
     if states and all(one.state == "free" for one in states):
         yield "No constraint binds."
     if pressed := variables_at_bounds(problem, entry):
-        yield f"At a bound, so a wider range may do better: {_listed(pressed)}."
+        advice = "" if is_noisy(problem, entry) else ", so a wider range may do better"
+        yield f"At a bound{advice}: {_listed(pressed)}."
 
 
 def _listed(names: list[str]) -> str:

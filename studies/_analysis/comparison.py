@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from studies._analysis.samples import Sample, Samples, variants_of
+from studies._analysis.samples import Sample, Samples, lucky_variants, variants_of
 from studies._record.journal import Entry
 from studies._support.holm import holm
 from studies._support.signed_rank import signed_ranks, two_sided_p
@@ -34,10 +34,12 @@ class Contrast:
     """The sum of the signed ranks: above 0 if `first` tends to be the better."""
     effect: float
     """Vargha and Delaney's A: the chance that a run of `first` beats one of `second`, a tie counting half."""
+    by_luck: bool = False
+    """The values of the variant that leads are lucky draws, so its lead shows nothing."""
 
     @property
     def winner(self) -> str | None:
-        return None if self.p > ALPHA else self.first if self.lead > 0 else self.second
+        return None if self.p > ALPHA or self.by_luck else self.first if self.lead > 0 else self.second
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Comparison:
     """The ranking of all variants, and the tests between them on each problem and overall."""
 
     variants: list[str]
-    """The variants' labels, best first by their mean rank, and then by their mean standing."""
+    """The variants' labels, best first by mean rank and then by mean standing. Lucky ones come last."""
     mean_ranks: dict[str, float]
     """Each variant's rank on each problem, averaged as in Friedman's test."""
     mean_standings: dict[str, float]
@@ -110,8 +112,9 @@ def rank(samples: Samples) -> Ranking:
     testable = len(complete) >= 2 and len(labels) >= 3 and bool(np.ptp(ranks, axis=1).any())
     mean_ranks = dict(zip(labels, ranks.mean(axis=0).tolist(), strict=True)) if len(complete) else {}
     mean_standings = dict(zip(labels, np.nanmean(standings, axis=0).round(9).tolist(), strict=True))
+    lucky = lucky_variants(samples)
     return Ranking(
-        sorted(labels, key=lambda label: (mean_ranks.get(label, 0), mean_standings[label])),
+        sorted(labels, key=lambda label: (label in lucky, mean_ranks.get(label, 0), mean_standings[label])),
         mean_ranks,
         mean_standings,
         float(stats.friedmanchisquare(*complete.T).pvalue) if testable else None,
@@ -133,11 +136,12 @@ def _contrasts(groups: list[dict[str, Sample]], variants: list[str], apart: set[
             differences = np.concatenate([_paired_differences(*two) for two in shared]).round(12)
             ranks = signed_ranks(differences)
             effect = float(np.mean([_chance_of_beating(*two) for two in shared]))
-            tested.append((a, b, len(differences), float(ranks.sum()), effect))
+            by_luck = any((first if ranks.sum() > 0 else second).lucky for first, second in shared)
+            tested.append((a, b, len(differences), float(ranks.sum()), effect, by_luck))
             raw.append(two_sided_p(ranks))
     return [
-        Contrast(a, b, count, p, lead, effect)
-        for (a, b, count, lead, effect), p in zip(
+        Contrast(a, b, count, p, lead, effect, by_luck)
+        for (a, b, count, lead, effect, by_luck), p in zip(
             tested, holm(raw, family - math.comb(len(apart & set(variants)), 2)), strict=True
         )
     ]

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from studies._analysis.answer import from_zero, remarks
 from studies._analysis.comparison import Comparison, compare
-from studies._analysis.description import measure, quantile, shown_values
+from studies._analysis.description import measure_of, quantile, shown_values
 from studies._analysis.gain import gain_in_words, gains
 from studies._analysis.samples import Samples, compared_runs, samples_of
-from studies._analysis.verdict import unsolved, verdict, why_all_tie
+from studies._analysis.verdict import lucky_draws, unsolved, verdict, why_all_tie
 from studies._record.record import Record
 from studies._record.summary import (
+    best_run,
     best_runs,
     best_solutions,
     extended_runs,
@@ -17,6 +18,7 @@ from studies._record.summary import (
     marked,
     mixed_versions,
     recommendation,
+    with_stderr,
 )
 from studies._support.console import aligned, say
 
@@ -30,17 +32,17 @@ def conclusion(record: Record, samples: Samples, comparison: Comparison | None) 
             return "The tuning has not reached its conclusion yet."
         found = gains(record.tuning, samples)
         gain = [gain_in_words(found)] if found and not record.tuning.get("gain") else []
-        return " ".join([recommendation(record.tuning), *gain, *unsolved(samples)])
+        return " ".join([recommendation(record.tuning), *gain, *lucky_draws(samples), *unsolved(samples)])
     if comparison is None:
         return "No run has finished yet."
-    best = {label: run.best for label, run in best_runs(record).items() if run.feasible}
+    best = {label: run for label, run in best_runs(record).items() if run.feasible}
     if not best:
         return "Nothing finite and feasible was found, so no difference was shown."
     if len(comparison.variants) > 1:
         return verdict(samples, comparison)
     if len(best) > 3:
         return f"A feasible solution was found for {len(best)} of the {len(samples)} problems."
-    values = (f"The best value found for {label} is {value:.10g}." for label, value in best.items())
+    values = (f"The best value found for {label} is {with_stderr(run)}." for label, run in best.items())
     return " ".join([*values, *unsolved(samples)])
 
 
@@ -79,9 +81,10 @@ def _medians(samples: Samples, comparison: Comparison) -> list[Sequence[object]]
     for group in samples.values():
         for sample in (group[variant] for variant in comparison.variants if variant in group):
             values = shown_values(sample)
-            figures = (f"{x:.7g}" for x in (float(quantile(values, 0.5)), values[sample.losses.argmin()]))
+            best = values[sample.runs.index(best_run(sample.problem, sample.runs))]
+            figures = (f"{x:.7g}" for x in (float(quantile(values, 0.5)), best))
             counts = len(values), sum(run.feasible for run in sample.runs)
-            rows.append((marked(sample.problem), sample.variant, *counts, measure(sample.problem), *figures))
+            rows.append((marked(sample.problem), sample.variant, *counts, measure_of(sample), *figures))
     return rows
 
 

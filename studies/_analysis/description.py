@@ -81,6 +81,11 @@ def measure(problem: RecordedProblem) -> str:
     return "value" if problem.optimum is None else "error"
 
 
+def measure_of(sample: Sample) -> str:
+    """What a sample's figures are of, with a mark if they are lucky draws."""
+    return measure(sample.problem) + " (lucky draws)" * sample.lucky
+
+
 def shown_values(sample: Sample) -> np.ndarray:
     """Each run's error where the optimum is known, and otherwise its value."""
     problem = sample.problem

@@ -14,7 +14,8 @@ _ALPHA = 0.025  # One-sided, so the test passes if the 95% interval lies above 0
 def noisy_gain(problem: RecordedProblem, entry: Entry) -> Estimate | None:
     """The start's mean loss less the answer's, with its interval; None if the answer's spread is unknown.
 
-    A start that was evaluated once is taken to vary as the answer does.
+    A start that was evaluated once is taken to vary as the answer does. A few evaluations may agree by
+    chance, so the variance is never below the pooled one.
     """
     start, count = entry["start"], entry.get("samples", 1)
     if count < 2 or entry.get("stderr") is None:
@@ -23,8 +24,10 @@ def noisy_gain(problem: RecordedProblem, entry: Entry) -> Estimate | None:
     if start.get("samples", 1) < 2 or start.get("stderr") is None:
         variance = own * (1 + count)
     elif variance := own + start["stderr"] ** 2:
-        share = own / variance
-        freedom = 1 / (share**2 / (count - 1) + (1 - share) ** 2 / (start["samples"] - 1))
+        share, others = own / variance, start["samples"]
+        freedom = 1 / (share**2 / (count - 1) + (1 - share) ** 2 / (others - 1))
+        squares = own * count * (count - 1) + start["stderr"] ** 2 * others * (others - 1)
+        variance = max(variance, squares / (count + others - 2) * (1 / count + 1 / others))
     gain = problem.loss(start["value"]) - problem.loss(entry["best"])
     half = float(special.stdtrit(freedom, 1 - _ALPHA)) * math.sqrt(variance)
     return Estimate(gain, gain - half, gain + half)

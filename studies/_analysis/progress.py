@@ -5,6 +5,7 @@ from typing import Any
 from studies._model.repeats import repeat_name
 from studies._record.record import Record
 from studies._record.status import Status
+from studies._record.summary import best_runs
 from studies._support.console import counted, duration
 
 RUNNING_HEADER = ["problem", "variant", "repeat", "evaluations", "of its budget", "best so far"]
@@ -35,7 +36,10 @@ def running_rows(status: Status) -> list[list[Any]]:
 def best_so_far(record: Record, status: Status | None) -> dict[str, float]:
     """Each problem's best feasible value, over the finished runs and those under way."""
     best: dict[str, float] = {}
-    for run in [*(run for run in record.runs if run.feasible), *(status.running if status else ())]:
+    for run in [
+        *(run for run in best_runs(record).values() if run.feasible),
+        *(status.running if status else ()),
+    ]:
         if run.best is not None and (problem := record.problems.get(run.problem)):
             best[run.problem] = min(best.get(run.problem, run.best), run.best, key=problem.loss)
     return best

@@ -19,6 +19,8 @@ class Sample:
     runs: list[RecordedRun]
     standings: np.ndarray
     """Each run's rank among all runs on the problem, scaled from 0 for the best to 1 for the worst."""
+    lucky: bool = False
+    """Other runs found the problem noisy, and these report their best single draws."""
 
     @property
     def losses(self) -> np.ndarray:
@@ -56,8 +58,10 @@ def samples_of(record: Record, runs: list[RecordedRun]) -> Samples:
         places: dict[str, list[int]] = defaultdict(list)
         for place, run in enumerate(group):
             places[run.variant].append(place)
+        measured = {run.variant for run in group if run.stderr is not None}
+        lucky = {run.variant for run in group if run.feasible and measured} - measured
         samples[label] = {
-            variant: Sample(problem, variant, [group[i] for i in own], standings[own])
+            variant: Sample(problem, variant, [group[i] for i in own], standings[own], variant in lucky)
             for variant, own in places.items()
         }
     return samples
@@ -66,6 +70,11 @@ def samples_of(record: Record, runs: list[RecordedRun]) -> Samples:
 def variants_of(samples: Samples) -> list[str]:
     """The variants' labels, in the order of their first appearance."""
     return list(dict.fromkeys(variant for group in samples.values() for variant in group))
+
+
+def lucky_variants(samples: Samples) -> list[str]:
+    """The labels of the variants whose values are lucky draws on some problem."""
+    return list(dict.fromkeys(it.variant for group in samples.values() for it in group.values() if it.lucky))
 
 
 def reached_target(problem: RecordedProblem, run: RecordedRun) -> bool:

@@ -32,7 +32,7 @@ class Surroundings:
         self._span = np.where(high > self._low, high - self._low, 1.0)
         self.points = self.unit(self.cells)
         self.values = np.array([float(entry.get("value", math.nan)) for entry in entries])
-        violations = [float(entry.get("violation", math.inf)) for entry in entries]
+        violations = np.array([float(entry.get("violation", math.inf)) for entry in entries])
         ranked = np.lexsort((-self.values if problem.maximize else self.values, violations))
         self.ranked = ranked[np.isfinite(self.values[ranked])]
         """The places of the evaluations that gave a value, best first."""

@@ -1,7 +1,7 @@
 """A comparison in plain words."""
 
 from studies._analysis.comparison import ALPHA, Comparison, fewest_repeats
-from studies._analysis.samples import Samples, reached_target
+from studies._analysis.samples import Samples, lucky_variants, reached_target
 
 
 def verdict(samples: Samples, comparison: Comparison) -> str:
@@ -18,7 +18,19 @@ def verdict(samples: Samples, comparison: Comparison) -> str:
             sentences.append(
                 "This is about speed. In value no difference was shown: all runs met the target."
             )
-    return " ".join([*sentences, *_reversal(comparison), *unsolved(samples)])
+    return " ".join([*sentences, *_reversal(comparison), *lucky_draws(samples), *unsolved(samples)])
+
+
+def lucky_draws(samples: Samples) -> list[str]:
+    """Two sentences on the variants whose values are lucky draws, if there are any."""
+    if not (variants := lucky_variants(samples)):
+        return []
+    problems = [label for label, group in samples.items() if any(it.lucky for it in group.values())]
+    return [
+        f"Noise was found on {_named(problems, 'problems')}, where the values of {_named(variants)} are "
+        "lucky draws, which rank last and win no test.",
+        "With noisy: true, every solver ends with fresh evaluations.",
+    ]
 
 
 def unsolved(samples: Samples) -> list[str]:
@@ -80,7 +92,7 @@ def _reversal(comparison: Comparison) -> list[str]:
     wins: dict[tuple[str, str], dict[str | None, str]] = {}
     for problem, contrasts in comparison.by_problem.items():
         for contrast in contrasts:
-            if contrast.p * len(comparison.by_problem) <= ALPHA:
+            if contrast.winner and contrast.p * len(comparison.by_problem) <= ALPHA:
                 wins.setdefault((contrast.first, contrast.second), {}).setdefault(contrast.winner, problem)
     for (a, b), on in wins.items():
         if len(on) == 2:

@@ -10,10 +10,21 @@ from studies._model.study import HINOSF, ISLANDS
 from studies._record.journal import Entry
 from studies._record.record import Record, RecordedProblem, RecordedRun
 from studies._support.console import counted
+from studies._support.noisy_choice import fair_choice
 
 _CAUSES_SHOWN, _MOST_SIDES = 3, 10
 _PARTS = {"fresh": "fresh seeds", "holdout": "the held-out problems"}
 _LOSSES = {"crashes": "crashed", "timeouts": "timed out"}
+
+
+def best_run(problem: RecordedProblem, runs: list[RecordedRun]) -> RecordedRun:
+    """The best of some runs. Under noise it is one with a fresh estimate, and not just the luckiest."""
+    if not (measured := [run for run in runs if run.stderr is not None]):
+        return min(runs, key=problem.rank)
+    if not (feasible := [run for run in measured if run.feasible]):
+        return min(measured, key=problem.rank)
+    losses = [problem.rank(run)[1] for run in feasible]
+    return feasible[fair_choice(losses, [run.stderr or 0.0 for run in feasible])]
 
 
 def best_runs(record: Record) -> dict[str, RecordedRun]:
@@ -21,7 +32,7 @@ def best_runs(record: Record) -> dict[str, RecordedRun]:
     groups: dict[str, list[RecordedRun]] = defaultdict(list)
     for run in record.runs:
         groups[run.problem].append(run)
-    return {label: min(runs, key=record.problems[label].rank) for label, runs in groups.items()}
+    return {label: best_run(record.problems[label], runs) for label, runs in groups.items()}
 
 
 def marked(problem: RecordedProblem) -> str:
@@ -29,9 +40,11 @@ def marked(problem: RecordedProblem) -> str:
     return f"{problem.label} (held out)" if problem.holdout else problem.label
 
 
-def with_stderr(value: float, entry: Entry) -> str:
+def with_stderr(run: RecordedRun) -> str:
     """A run's value as text, with its standard error if it is a mean."""
-    return f"{value:.6g} \N{PLUS-MINUS SIGN} {entry['stderr']:.2g}" if "stderr" in entry else f"{value:.10g}"
+    return (
+        f"{run.best:.10g}" if run.stderr is None else f"{run.best:.6g} \N{PLUS-MINUS SIGN} {run.stderr:.2g}"
+    )
 
 
 def extended_runs(record: Record) -> Iterator[str]:
@@ -52,11 +65,9 @@ def best_solutions(record: Record) -> str:
         if best.best is None:
             paragraphs.append(f"{label}: {'no run finished' if best.cause else 'nothing finite was found'}")
             continue
-        value = with_stderr(best.best, record.detail(best)) + (
-            "" if best.feasible else " (infeasible; nothing feasible was found)"
-        )
+        value = with_stderr(best) + ("" if best.feasible else " (infeasible; nothing feasible was found)")
         source = (
-            f"the best of {counts[label]} runs"
+            f"{'the best of' if best.stderr is None else 'chosen from'} {counts[label]} runs"
             if counts[label] > 1
             else f"after {best.evaluations:,} evaluations"
         )

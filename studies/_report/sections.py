@@ -216,9 +216,7 @@ def solutions(record: Record) -> Iterator[Section]:
     runs, found = record.runs, [run for run in best_runs(record).values() if run.best is not None]
     for number, run in enumerate(found[:_MOST_SOLUTIONS], start=1):
         entry, examined = record.detail(run), number <= _MOST_EXAMINED
-        title = (
-            f"{run.problem}: {with_stderr(run.best or 0.0, entry)}{'' if run.feasible else ', infeasible'}"
-        )
+        title = f"{run.problem}: {with_stderr(run)}{'' if run.feasible else ', infeasible'}"
         text, plan = entry["description"], entry.get("plan") if examined else None
         if order := from_zero(record.problems[run.problem], entry):
             text = f"As your function gets it, from 0: {order}\nAs it is stored, from 1: {text}"
@@ -226,7 +224,7 @@ def solutions(record: Record) -> Iterator[Section]:
             text = f"{text[:_LONGEST_SOLUTION]} \N{HORIZONTAL ELLIPSIS} (the rest is in the journal)"
         title += f" ({run.variant}, {repeat_name(run.repeat)})"
         blocks.append(Listing(title, text, open=len(found) <= 4 and not plan))
-        own = [other for other in runs if other.key[:2] == run.key[:2]]
+        own = [other for other in runs if other.problem == run.problem]
         blocks += filter(None, [" ".join(remarks(record, own, advise=record.study["mode"] == "optimize"))])
         if examined and (states := constraint_states(record, entry)):
             blocks.append(tables.constraints(f"constraints-{number}", states))

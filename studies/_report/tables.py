@@ -5,7 +5,7 @@ from typing import Any
 from studies._analysis.answer import ConstraintState
 from studies._analysis.comparison import Comparison
 from studies._analysis.curves import Curves
-from studies._analysis.description import Estimate, describe, measure
+from studies._analysis.description import Estimate, describe, measure_of
 from studies._analysis.effects import SettingTrend
 from studies._analysis.gain import Gain
 from studies._analysis.samples import Samples
@@ -31,7 +31,7 @@ def summary(record: Record, samples: Samples, curves: Curves, ranked: list[str])
                     marked(sample.problem),
                     variant,
                     *counts,
-                    measure(sample.problem),
+                    measure_of(sample),
                     *spread,
                     about.success,
                     about.running_time,
