@@ -82,13 +82,12 @@ def tune(
     """
     _check_call("tune", workers)
 
-    import tempfile
-
     from studies._driver import make_runs, run_study
     from studies._file.from_python import tuning_of
     from studies._record.folder import opened
     from studies._record.summary import failures
     from studies._support.console import say
+    from studies._support.scratch import scratch
     from studies._tuning.result import tuned
 
     keys = {
@@ -101,7 +100,7 @@ def tune(
     workers = 0 if workers is None and address is None else workers
     if out is not None:
         return tuned(run_study(study, Path(out), workers, address, tracking_uri), own, Path(out))
-    with tempfile.TemporaryDirectory(prefix="hinosf-") as folder, opened(study, Path(folder)) as writer:
+    with scratch() as folder, opened(study, folder) as writer:
         make_runs(study, writer, workers, address, quiet=True)
         if crashes := failures(writer.record):
             say(crashes)

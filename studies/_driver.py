@@ -1,8 +1,9 @@
 """Drives a checked study to its results: the one path that the command and the library share."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
-from contextlib import ExitStack, suppress
+import functools
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,10 @@ from typing import Any
 from studies._executors.protocol import Executor
 from studies._executors.table import open_executor
 from studies._file.variants import make_variant
+from studies._model.captured import hashes_of
 from studies._model.study import ALGORITHM, Study, Variant
-from studies._record.defaults import with_recorded_defaults
+from studies._model.usage import Usage
+from studies._record.defaults import with_recorded_defaults, with_recorded_inputs
 from studies._record.folder import JournalWriter, file_name, opened
 from studies._record.record import Record
 from studies._record.table import write_tables
@@ -69,17 +72,18 @@ def make_runs(
 
     `then` is called at once, without the wait for Ray to shut down.
     """
-    study = with_recorded_defaults(study, writer.record)
+    study = with_recorded_inputs(with_recorded_defaults(study, writer.record), writer.record)
     with ExitStack() as connection:
         try:
             if not _is_complete(study, writer):
                 executor = connection.enter_context(open_executor(study, workers, address))
+                executor.on_usage = functools.partial(writer.write_usage, study.files)
                 progress = Progress(study)
                 if not quiet:
                     say(f"Running {study.name} {executor.where}.")
                     for line in advice(study, executor.slots):
                         say(line)
-                with progress.shown():
+                with progress.shown(), _noting_altered_values(study, writer):
                     run_in_background(lambda: _drive(study, writer, executor, progress))
         except BaseException:
             with suppress(StudyError):
@@ -91,6 +95,21 @@ def make_runs(
             writer.write("end", {})
         if then:
             then(writer.record)
+
+
+@contextmanager
+def _noting_altered_values(study: Study, writer: JournalWriter) -> Iterator[None]:
+    """Journal the captured values that runs in this process alter. A worker checks only its first task."""
+    try:
+        yield
+    finally:
+        target = study.problems[0].target
+        shared = hashes_of(target.shared) if target else {}
+        for spec in study.all_problems:
+            before, now = writer.record.problems[spec.label].captured, shared | hashes_of(spec.held)
+            altered = frozenset(name for name, hashed in before.items() if now.get(name) != hashed)
+            with suppress(StudyError):
+                writer.write_usage(study.files, spec.label, Usage(altered=altered))
 
 
 def _write_bounds(study: Study, writer: JournalWriter) -> None:

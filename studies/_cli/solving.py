@@ -4,7 +4,6 @@ import json
 import math
 import secrets
 import sys
-import tempfile
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from hinosf.internal import FUNCTIONS, KINDS, Settings, unknown
 from hinosf.problems import InputWarning, Problem, write_plan
 from studies._file.scalars import scalar
 from studies._support.errors import StudyError
+from studies._support.scratch import scratch
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def on_islands(
         study = replace(
             read_study(keys | {"settings": {"islands.count": islands} | settings}), wall_clock=True
         )
-    with tempfile.TemporaryDirectory() as folder, opened(study, Path(folder)) as writer:
+    with scratch() as folder, opened(study, folder) as writer:
         make_runs(study, writer, workers, address)
         (run,) = writer.record.runs
         details = writer.record.detail(run)

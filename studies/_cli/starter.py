@@ -4,6 +4,7 @@ from importlib import resources
 from pathlib import Path
 
 from hinosf import InputError
+from hinosf.io import write_atomically
 
 _NAMES = ("study.yaml", "model.py")
 
@@ -16,8 +17,8 @@ def write(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name in _NAMES:
-            (folder / name).write_bytes(
-                (resources.files("studies._cli") / "starter_files" / name).read_bytes()
+            write_atomically(
+                folder / name, (resources.files("studies._cli") / "starter_files" / name).read_bytes()
             )
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", folder) from None

@@ -9,7 +9,6 @@ import functools
 import math
 import random
 import socket
-import tempfile
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -21,6 +20,7 @@ from hinosf import InputError
 from studies._executors.protocol import Executor
 from studies._model.study import ProblemSpec, Study
 from studies._support.background import call_in_foreground
+from studies._support.scratch import scratch
 from studies._support.time_limit import time_limit
 from studies._support.versions import versions
 from studies._worker.bundle import pack, unpack
@@ -90,6 +90,6 @@ def in_this_process(study: Study, workers: int | None, address: str | None) -> I
         stack.callback(np.random.set_state, np.random.get_state())
         # As Ray does for its workers: the number of threads changes how sums are rounded.
         stack.enter_context(threadpool_limits(study.resources.cpus))
-        top = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hinosf-"))).resolve()
+        top = stack.enter_context(scratch())
         unpack(contents, top)
         yield stack.enter_context(closing(InProcessExecutor(study.all_problems, top, study_folder)))

@@ -4,7 +4,6 @@ import math
 import multiprocessing
 import os
 import signal
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from multiprocessing.connection import Connection
@@ -17,6 +16,7 @@ import numpy as np
 from hinosf.spaces import Binary, Box
 from studies._model.seeds import Seeds
 from studies._model.study import ALGORITHM, HINOSF, ProblemSpec, RunLimits, Study
+from studies._support.scratch import scratch
 from studies._worker.bundle import pack, unpack
 from studies._worker.tasks import EvaluationTask, Failure, SliceTask, Task
 from studies._worker.worker import Worker
@@ -29,14 +29,12 @@ def probe(study: Study) -> Iterator[tuple[Any, float]]:
     study_folder, contents = pack(study.files)
     settings = study.variants[0].settings
     context = multiprocessing.get_context("spawn")
-    with tempfile.TemporaryDirectory() as top:
-        unpack(contents, Path(top))
+    with scratch() as top:
+        unpack(contents, top)
         specs = [replace(spec, instance=None) for spec in study.all_problems]
         while specs:
             here, there = context.Pipe(duplex=False)
-            process = context.Process(
-                target=_try_each, args=(specs, settings, Path(top), study_folder, there)
-            )
+            process = context.Process(target=_try_each, args=(specs, settings, top, study_folder, there))
             process.start()
             there.close()
             try:

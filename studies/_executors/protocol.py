@@ -4,8 +4,10 @@ import asyncio
 import itertools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from studies._model.usage import Usage
 from studies._support.console import counted
 from studies._support.errors import HOW_TO_RESUME, StudyError
 from studies._worker.letters import Post
@@ -26,11 +28,14 @@ class Request:
     """How often the task has taken its worker with it."""
     alone: bool = field(default=False, compare=False)
     """It must not share a call with other tasks."""
+    on_usage: Callable[[str, Usage], None] | None = field(default=None, compare=False)
 
     def answer(self, reply: Reply, node: str, versions: dict[str, str]) -> None:
         """Pass the reply on to the run, with where it was made. A full disk stops the study."""
         if isinstance(reply.result, Failure) and reply.result.disk_full:
             raise StudyError(f"on {node}, {reply.result.cause}. {HOW_TO_RESUME}")
+        if reply.usage and self.on_usage:
+            self.on_usage(self.task.problem, reply.usage)
         reply.node, reply.versions = node, versions
         if not self.reply.done():
             self.reply.set_result(reply)
@@ -41,6 +46,8 @@ class Executor(ABC):
 
     slots: int = 1
     """How many tasks it can perform at once."""
+    on_usage: Callable[[str, Usage], None] | None = None
+    """Is told what a problem's code has read and altered, before any run sees the result of it."""
 
     def __init__(self) -> None:
         self.queue: asyncio.PriorityQueue[Request] = asyncio.PriorityQueue()
@@ -55,7 +62,7 @@ class Executor(ABC):
         """Queue a task, to be ended after `limit` seconds of work. A lower priority goes first."""
         reply: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
         order = priority, isinstance(task, EvaluationTask), next(self._tickets)
-        self.enqueue(Request(order, task, limit, reply))
+        self.enqueue(Request(order, task, limit, reply, on_usage=self.on_usage))
         return reply
 
     def enqueue(self, request: Request) -> None:

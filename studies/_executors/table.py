@@ -1,13 +1,15 @@
 """Which executor a study gets."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from studies._executors.in_process import in_this_process
 from studies._executors.protocol import Executor
-from studies._executors.ray.session import is_private, session
+from studies._executors.ray.session import RayStartError, is_private, session
+from studies._executors.ray.slurm import SLURM
 from studies._executors.resources import available_cores
 from studies._model.study import Study
+from studies._support.console import say
 
 Wanted = Callable[[int | None, str | None], bool]
 """Whether `workers` and `address` ask for this executor."""
@@ -17,10 +19,22 @@ Opener = Callable[[Study, int | None, str | None], AbstractContextManager[Execut
 
 @contextmanager
 def _on_ray(study: Study, workers: int | None, address: str | None) -> Iterator[Executor]:
-    with session(address, workers * study.resources.cpus if workers else available_cores()):
-        from studies._executors.ray.executor import RayExecutor  # Ray is imported inside its session.
+    """An executor on Ray. A private Ray that does not start gives way to this process."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(
+                session(address, workers * study.resources.cpus if workers else available_cores())
+            )
+        except RayStartError as error:
+            if address == SLURM:
+                raise
+            say(f"{error}. The study runs in this process instead, one task at a time.")
+            executor = stack.enter_context(in_this_process(study, 0, None))
+        else:
+            from studies._executors.ray.executor import RayExecutor  # Ray is imported inside its session.
 
-        yield RayExecutor(study, workers, elastic=not is_private())
+            executor = RayExecutor(study, workers, elastic=not is_private())
+        yield executor
 
 
 EXECUTORS: list[tuple[Wanted, Opener]] = [

@@ -14,6 +14,7 @@ from studies._file.reader import read_study
 from studies._model.callable_target import CallableTarget
 from studies._model.study import Study
 from studies._model.validation import MAX_PROBLEMS
+from studies._support.passwords import without_password
 
 _LONGEST_LABEL = 200  # A longer text is the instance itself, not its name.
 _LIKENESS_OF_A_TYPO = 0.8  # Two letters swapped in five.
@@ -65,7 +66,7 @@ def _labelled(part: str, given: Iterable[Any], instances: dict[str, Any]) -> lis
         if len(labels) == MAX_PROBLEMS:
             raise InputError(f"a study may have {MAX_PROBLEMS:,} instances", key=part)
         is_plain = isinstance(instance, str | int | float | np.number | os.PathLike | None)
-        label = str(instance) if is_plain else ""
+        label = without_password(str(instance)) if is_plain else ""
         if not (0 < len(label) <= _LONGEST_LABEL and label.isprintable()):
             label = f"instance {len(instances) + 1}"
         labels.append(label)

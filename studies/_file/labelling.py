@@ -1,6 +1,5 @@
 """A study that is given in Python, with labels in place of its functions and its other objects."""
 
-import dis
 import hashlib
 import inspect
 import json
@@ -14,6 +13,7 @@ import numpy as np
 
 from hinosf import InputError
 from hinosf.spaces import Variable
+from studies._model.captured import instructions
 from studies._model.python_objects import Labelled, PythonObjects
 from studies._model.validation import Where
 from studies._model.variables import as_keys
@@ -83,7 +83,7 @@ def _name(given: Any) -> str:
 
 
 def _fingerprint(given: Any) -> str:
-    """A hash that changes when a function's code, or a constant that it uses, is edited."""
+    """The hash in an object's label. Journals hold it, so it must never change."""
     return hashlib.sha256("\n".join(_parts(given, set())).encode(errors="replace")).hexdigest()[:12]
 
 
@@ -142,16 +142,10 @@ def _outer_values(function: Any) -> Iterator[Any]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):
             outer[name] = cell.cell_contents
-    steps = list(_instructions(function.__code__))
+    steps = list(instructions(function.__code__))
     changed = {step.argval for step in steps if step.opname in _ASSIGNMENTS}
     read = [*function.__code__.co_freevars, *(step.argval for step in steps if step.opname == "LOAD_GLOBAL")]
     return (outer[name] for name in dict.fromkeys(read) if name in outer and name not in changed)
-
-
-def _instructions(code: Any) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for inner in filter(inspect.iscode, code.co_consts):
-        yield from _instructions(inner)
 
 
 class Values:

@@ -106,7 +106,9 @@ def _limits(shared: BudgetKeys, own: BudgetKeys, spec: ProblemSpec) -> RunLimits
     goal = shared if own.target is None and own.target_error is None else own
     evaluations = budget.evaluations
     if budget.evaluations_per_dim or not any(getattr(budget, name) for name in _LIMITS):
-        evaluations = (budget.evaluations_per_dim or _EVALUATIONS_PER_DIM) * spec.space.size
+        evaluations = (budget.evaluations_per_dim or _EVALUATIONS_PER_DIM) * (
+            spec.typed or spec.space
+        ).searched
     target = goal.target
     if goal.target_error is not None:
         if spec.optimum is None:

@@ -157,7 +157,7 @@ def _is_text(where: Where, word: str) -> bool:
             ("name" | "description",)
             | ("problems" | "holdout", _, "name" | "file" | "files" | "templates" | "known", *_)
             | ("problems" | "holdout", _, "sheet" | "changeovers" | "initial_setup")
-            | ("problems" | "holdout", _, "output", "file" | "value" | "patterns", *_)
+            | ("problems" | "holdout", _, "output", "file" | "value" | "patterns" | "sheet", *_)
             | ("algorithm", "files", *_)
         ):
             return scalar(word) is not None
@@ -171,7 +171,9 @@ def is_users_value(where: Where, has_algorithm: bool) -> bool:
     match _folded(where):
         case ("problems" | "holdout", _, "args" | "start", *_):
             return True
-        case ("problems" | "holdout", _, "variables", _, "choices" | "levels" | "when", *_):
+        case ("problems" | "holdout", _, "variables", _, "choices" | "levels" | "when" | "value", *_):
+            return True
+        case ("problems" | "holdout", _, "variables", _):  # A fixed variable.
             return True
         case ("settings" | "compare" | "variants", *_) | ("tune", "space" | "spaces" | "forbidden", *_):
             return has_algorithm

@@ -31,8 +31,15 @@ class CallableTarget:
         return unlabelled(settings, self.objects)
 
     @property
+    def shared(self) -> dict[str, Any]:
+        """The objects that every instance's runs depend on, by the names that a refusal gives them."""
+        return {"the target": self.function} | {
+            f"the values of {key}": it for key, it in self.objects.items()
+        }
+
+    @property
     def name(self) -> str:
-        """The function's name with a hash of its source, so that a resumed tuning notices an edit."""
+        """The function's name with a hash of its source. Journals hold it, so it must never change."""
         function = inspect.unwrap(getattr(self.function, "func", self.function))
         function = function if inspect.isroutine(function) else type(function)
         try:

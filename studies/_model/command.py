@@ -1,13 +1,18 @@
 """The command of a user's algorithm, in which a setting that has no value leaves its words out."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from hinosf import InputError
+from studies._support.passwords import ENVIRONMENT_VARIABLE, without_secrets
+
 PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d][\w.-]*)\}")
 """`{name}`; doubled braces stand for single ones."""
+_PLACEHOLDER_OR_VARIABLE = re.compile(rf"{PLACEHOLDER.pattern}|(?<!\$){ENVIRONMENT_VARIABLE.pattern}")
 _OPTION = re.compile(r"--?[^\W\d][\w.-]*")
 
 Command = list[str | list[str]]
@@ -19,13 +24,31 @@ def placeholders(words: list[str]) -> set[str]:
     return {name for word in words for name in PLACEHOLDER.findall(word) if name}
 
 
+def passed_on(definition: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a problem that go to the user's code as they are, and so may hold secrets."""
+    return {key: definition[key] for key in ("command", "algorithm", "args") if key in definition}
+
+
+def masked_definition(definition: dict[str, Any]) -> dict[str, Any]:
+    """A problem's keys as they may be stored."""
+    return definition | dict(without_secrets(passed_on(definition)))
+
+
 def all_words(command: Command) -> list[str]:
     return [word for group in _groups(command) for word in group]
 
 
 def filled(word: str, values: Mapping[str, Any]) -> str:
-    """The word with each placeholder's value."""
-    return PLACEHOLDER.sub(lambda match: as_argument(values[match[1]]) if match[1] else match[0][0], word)
+    """The word with each placeholder's value, and with this process's value of each `{env:NAME}`."""
+
+    def value(match: re.Match[str]) -> str:
+        if not (name := match[2]):
+            return as_argument(values[match[1]]) if match[1] else match[0][0]
+        if name not in os.environ:
+            raise InputError(f"the command has {match[0]}, but {name} is not set where it runs")
+        return os.environ[name]
+
+    return _PLACEHOLDER_OR_VARIABLE.sub(value, word)
 
 
 def words_to_run(command: Command, values: Mapping[str, Any]) -> list[str]:

@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import os
+import sysconfig
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import islice, takewhile
@@ -11,6 +12,7 @@ from typing import Any
 
 from hinosf import InputError
 from hinosf.internal import unknown
+from studies._model.reachable import reachable_hashes
 
 MAX_FILES = 10_000
 MAX_BYTES = 2**30
@@ -18,6 +20,28 @@ MAX_BYTES = 2**30
 _MAX_UNLISTED = 200
 _MAX_UNLISTED_BYTES = 64 * 2**20
 _MARKS_OF_OTHER_FOLDERS = ("pyvenv.cfg", "conda-meta", "journal.jsonl", "mlflow.db")
+_LARGEST_HASHED = 2**30  # A larger file is known by its size and its time.
+_SYSTEM = (
+    "bin sbin lib lib64 etc proc sys dev run System Library usr/bin usr/sbin usr/lib usr/lib64 usr/share"
+)
+_INSTALLED = (
+    *(f"/{folder}/" for folder in _SYSTEM.split()),
+    *(f"{sysconfig.get_path(part)}/" for part in ("stdlib", "platstdlib", "scripts")),
+    *(f"{Path(__file__).parents[2] / package}/" for package in ("hinosf", "studies", "tracking")),
+    "<frozen ",
+)
+_PARTS_OF_INSTALLED = ("-packages/", "/__pycache__/", "/.cache/", "/.config/")
+
+
+def is_installed(path: str) -> bool:
+    """Whether an absolute path belongs to the system, to Python or to a package, and not to the user."""
+    is_mounted = path.startswith(("/dev/shm/", "/run/media/"))
+    return (path.startswith(_INSTALLED) and not is_mounted) or any(it in path for it in _PARTS_OF_INSTALLED)
+
+
+def is_result(path: str) -> bool:
+    """Whether an absolute path lies in the folder of a study's results."""
+    return any(is_file(folder / "journal.jsonl") for folder in Path(path).parents[:3])
 
 
 def is_reference(value: object) -> bool:
@@ -47,6 +71,9 @@ class Files:
         self._hashes: dict[str, str] = {}
         self._code: dict[str, dict[str, str]] = {}
         self._statements: dict[str, list[ast.stmt]] = {}
+        self._reachable: dict[tuple[str, ...], dict[str, str]] = {}
+        self._sent: dict[str, str] = {}
+        self._now: dict[str, str | None] = {}
         self._bytes = 0
 
     def name(self, path: str | Path) -> str:
@@ -127,6 +154,33 @@ class Files:
             self._code[name] = dict(sorted(hashes.items()))
         return self._code[name]
 
+    def reachable(self, words: Iterable[str]) -> dict[str, str]:
+        """By file, a hash of the code that can run from each taken script or "file.py:name" in the words."""
+        named = {
+            word: word.rpartition(":")[0] if is_reference(word) else word for word in words if ".py" in word
+        }
+        taken = tuple(word for word, file in named.items() if self.name(file) in self._code)
+        if taken not in self._reachable:
+            called = [word.rpartition(":")[2] for word in taken if is_reference(word)]
+            scripts = [self.name(word) for word in taken if not is_reference(word)]
+            used = {name for word in taken for name in self.code(self.name(named[word]))}
+            modules = {name: _parse(self.path(name)) for name in sorted(used) if name.endswith(".py")}
+            self._reachable[taken] = reachable_hashes(modules, called, scripts)
+        return self._reachable[taken]
+
+    def is_study_file(self, name: str) -> bool:
+        return self.name(name) == self._study_name
+
+    def hash_as_sent(self, name: str) -> str | None:
+        """The hash of the copy that the workers got, or else that of the file itself."""
+        return self._sent.get(name) or self.hash_now(name)
+
+    def hash_now(self, name: str) -> str | None:
+        """The hash of any file when this study first asked for it, or None if it cannot be read."""
+        if name not in self._now:
+            self._now[name] = _content_hash(self.path(name))
+        return self._now[name]
+
     def named_in(self, function: Any) -> dict[str, str]:
         """Take the files that the strings of a function in memory name, and return their hashes."""
         hashes: dict[str, str] = {}
@@ -154,7 +208,8 @@ class Files:
             if name not in self._hashes:  # A mere neighbour, such as an editor's passing copy.
                 return b""
             raise InputError(f"cannot be read: {error.strerror}", self.path(name)) from None
-        if name in self._hashes and hashlib.sha256(data).hexdigest() != self._hashes[name]:
+        self._sent[name] = hashlib.sha256(data).hexdigest()
+        if self._sent[name] != self._hashes.get(name, self._sent[name]):
             raise InputError("changed while the study was starting; run it again", self.path(name))
         return data
 
@@ -169,6 +224,16 @@ class Files:
         if len(self.sizes) > MAX_FILES or self._bytes > MAX_BYTES:
             limit = f"{MAX_FILES:,} files and {MAX_BYTES // 2**30} GiB"
             raise InputError(f"with {name}, the study's files pass the limit of {limit}")
+
+
+def _content_hash(path: Path) -> str | None:
+    try:
+        if (status := path.stat()).st_size > _LARGEST_HASHED:
+            return f"{status.st_size} bytes, from {status.st_mtime:.0f}"
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
 
 
 def _missing(name: str, path: Path) -> str:

@@ -22,6 +22,15 @@ class PythonObjects:
     """The objective, the constraints and the arguments."""
     choices: Labelled = field(default_factory=dict)
 
+    @property
+    def named(self) -> dict[str, Any]:
+        """The objects by their names, without the hashes in their labels."""
+        named = {f"the values of {variable}": values for variable, values in self.choices.items()}
+        for label, given in self.by_label.items():
+            name = label.rpartition(" (")[0]
+            named[f"{name} {len(named) + 1}" if name in named else name] = given
+        return named
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrive, packed((self.by_label, self.choices), filter(callable, self.by_label.values()))
 

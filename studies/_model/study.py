@@ -100,6 +100,8 @@ class ProblemSpec:
     known: tuple[Evaluated, ...] = ()
     logs_all: bool = False
     """Whether quick evaluations are logged, as slow ones always are."""
+    recorded_identity: str = ""
+    """The identity that the journal has for it, which outlasts a change to a key that changes no value."""
 
     @property
     def subject(self) -> Problem | Space:
@@ -139,6 +141,13 @@ class ProblemSpec:
         """Whether a failed evaluation ranks last, in place of failing its run."""
         return self.definition.get("on_failure") != "fail"
 
+    @property
+    def held(self) -> dict[str, Any]:
+        """The objects in memory that this problem alone depends on, by the names that a refusal uses."""
+        if self.target:
+            return {self.label: self.target.instances[self.definition["instance"]]}
+        return self.objects.named if self.objects else {}
+
     @cached_property
     def variable_names(self) -> list[str]:
         return [variable["name"] for variable in self.definition.get("variables", ())]
@@ -170,7 +179,7 @@ class ProblemSpec:
 
     @cached_property
     def identity(self) -> str:
-        return digest(self.label, self.definition, self.limits.stored)
+        return self.recorded_identity or digest(self.label, self.definition, self.limits.stored)
 
 
 @dataclass(frozen=True)

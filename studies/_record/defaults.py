@@ -14,8 +14,10 @@ def with_recorded_defaults(study: Study, record: Record) -> Study:
         return study
 
     def kept(spec: ProblemSpec) -> ProblemSpec:
-        earlier = record.all_problems.get(spec.label)
-        return spec if earlier is None or spec.parallel_given else replace(spec, parallel=earlier.parallel)
+        if (earlier := record.all_problems.get(spec.label)) is None:
+            return spec
+        parallel = spec.parallel if spec.parallel_given else earlier.parallel
+        return replace(spec, parallel=parallel, recorded_identity=earlier.identity)
 
     intervals = (given.get(f"{ISLANDS}interval") for given in record.variants.values())
     interval = record.study.get("default_interval", _RELEASED_INTERVAL if any(intervals) else None)
@@ -26,3 +28,9 @@ def with_recorded_defaults(study: Study, record: Record) -> Study:
         holdout=[kept(spec) for spec in study.holdout],
         variants=[study.with_interval(variant) for variant in study.variants],
     )
+
+
+def with_recorded_inputs(study: Study, record: Record) -> Study:
+    """The study with the journal's hashes of each variant's files, by which the variant's logs are named."""
+    variants = [replace(it, inputs=record.all_variants[it.label]["inputs"]) for it in study.variants]
+    return replace(study, variants=variants)

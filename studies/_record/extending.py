@@ -10,7 +10,7 @@ from studies._record.evaluation_log import logged
 from studies._record.journal import Entry, replace_file
 from studies._record.logs import log_names
 from studies._record.record import Record, RecordedProblem
-from studies._record.unfinished import checkpoint_of, has_logs
+from studies._record.unfinished import checkpoint_of, has_logs, supersede
 
 
 def is_new_count(old: RecordedProblem, budget: Entry) -> bool:
@@ -35,25 +35,27 @@ def obstacle(record: Record, old: RecordedProblem, evaluations: int) -> str | No
     return None
 
 
-def carry_over(record: Record, old: RecordedProblem, evaluations: int) -> None:
-    """Copy each run's logs to where it looks for earlier ones under the new budget."""
-    new = replace(old, budget=old.budget | {"evaluations": evaluations})
+def carry_over(record: Record, old: RecordedProblem, identity: str) -> None:
+    """Copy each run's logs to where it looks for earlier ones, once the problem has this identity."""
+    new = replace(old, identity=identity)
     for run in _runs(record, old):
         if paid := logged(record.folder, log_names(record, old, *run)):
             lines = "".join(json.dumps(entry, separators=(",", ":")) + "\n" for entry in paid)
             replace_file(record.folder / log_names(record, new, *run)[0], lines.encode())
 
 
-def clear_away(record: Record, old: RecordedProblem) -> None:
-    """Delete the logs and checkpoints of the old budget, once the journal has the new one."""
-    for run in _runs(record, old):
-        earlier, current = log_names(record, old, *run)
-        for path in (
-            record.folder / earlier,
-            record.folder / current,
-            checkpoint_of(record.folder / current),
-        ):
-            path.unlink(missing_ok=True)
+def has_gone_on(record: Record, problem: RecordedProblem) -> bool:
+    """Whether any of the problem's runs has ended, or logged an evaluation, under its present budget."""
+    logs = (record.folder / log_names(record, problem, *run)[1] for run in _runs(record, problem))
+    return any(key[0] == problem.label for key in record.all_runs) or any(log.exists() for log in logs)
+
+
+def supersede_budget(record: Record, old: RecordedProblem) -> None:
+    """Put away the logs of the old budget, whose evaluations the new logs hold."""
+    logs = [record.folder / name for run in _runs(record, old) for name in log_names(record, old, *run)]
+    for log in logs:
+        checkpoint_of(log).unlink(missing_ok=True)
+    supersede(record.folder, logs)
 
 
 def _runs(record: Record, old: RecordedProblem) -> Iterator[tuple[str, int]]:

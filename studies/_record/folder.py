@@ -7,19 +7,28 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from hinosf import InputError
+from studies._model.captured import hashes_of
+from studies._model.command import masked_definition, passed_on
+from studies._model.files import Files
 from studies._model.seeds import digest
 from studies._model.study import Study
+from studies._model.usage import Usage
 from studies._record.defaults import with_recorded_defaults
-from studies._record.extending import carry_over, clear_away
+from studies._record.evaluation_log import logs_of
+from studies._record.extending import carry_over, has_gone_on, supersede_budget
 from studies._record.journal import FORMAT, Appender, Entry
-from studies._record.record import Record
-from studies._record.resuming import reconcile
-from studies._record.unfinished import file_name, forget_failures, forget_problem, set_aside
+from studies._record.record import Record, identity_of
+from studies._record.resuming import Resumption, reconcile
+from studies._record.table import write_tables
+from studies._record.unfinished import file_name, set_aside, supersede_failures, supersede_problem
+from studies._record.usage import usage_entry
 from studies._support.console import say
+from studies._support.passwords import Secrets
 from studies._support.versions import versions
 
 
@@ -43,6 +52,11 @@ class JournalWriter:
         """Whether a recorded entry already has all that this one has."""
         return recorded is not None and all(digest(recorded.get(key)) == digest(entry[key]) for key in entry)
 
+    def write_usage(self, files: Files, label: str, usage: Usage) -> None:
+        """Journal what the problem's code was seen to read and to alter, unless the journal has it."""
+        if entry := usage_entry(self.record, files, label, usage):
+            self.write("usage", entry)
+
     def sync(self) -> None:
         self._journal.sync()
 
@@ -58,28 +72,71 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
         if not record.study and (aside := set_aside(folder)):
             say(f"{folder} has no journal, so the study starts again. What earlier runs left is in {aside}.")
         entry = _study_entry(study, record.study.get("id") or uuid.uuid4().hex)
-        again = reconcile(record, entry, {spec.label: spec.listed for spec in study.all_problems})
+        again = reconcile(record, entry, study)
         with closing(Appender(record.path)) as journal:
             writer = JournalWriter(record, journal)
-            for label, changed in again.problems.items():
-                (forget_problem if changed else forget_failures)(folder, label)
-            failed = sorted({key[0] for key in record.all_runs} & again.problems.keys())
-            idle_trials = record.trials and again.problems.keys() == record.all_problems.keys()
-            if failed or again.variants or idle_trials:
-                writer.write("discard", {"problems": failed, "variants": again.variants})
-            extended = [record.all_problems[label] for label in again.budgets]
-            for old in extended:
-                carry_over(record, old, again.budgets[old.label])
-            if extended:
-                writer.write("discard", {"problems": list(again.budgets), "extended": True})
-            if not writer.says(entry, record.study):
-                writer.write("study", entry)
-            for old in extended:
-                writer.sync()
-                clear_away(record, old)
-            for note in again.notes:
-                say(note)
-            yield writer
+            _start_again(writer, again)
+            with _extending(writer, entry, list(again.budgets)):
+                if not writer.says(entry, record.study):
+                    writer.write("study", entry)
+                for note in again.notes:
+                    say(note)
+                yield writer
+
+
+@contextmanager
+def _extending(writer: JournalWriter, entry: Entry, labels: list[str]) -> Iterator[None]:
+    """Have these problems go on to their budgets in the new `study` entry.
+
+    If the block refuses that before anything is paid for, as for a changed objective, the old runs stand.
+    """
+    if not labels:
+        yield
+        return
+    record = writer.record
+    study, was_finished, runs = record.study, record.finished, dict(record.all_runs)
+    old = [record.all_problems[label] for label in labels]
+    identities = {problem["label"]: problem["identity"] for problem in entry["problems"]}
+    for problem in old:
+        carry_over(record, problem, identities[problem.label])
+    writer.write("discard", {"problems": labels, "extended": True})
+    try:
+        yield
+    except InputError:
+        idle = {it.label: vars(it) for it in old if not has_gone_on(record, record.all_problems[it.label])}
+        is_undone = len(idle) == len(old) and record.all_runs.keys() <= runs.keys()
+        problems = [idle.get(problem["label"], problem) for problem in entry["problems"]]
+        writer.write("study", study if is_undone else entry | {"problems": problems})
+        for run in list(record.details(run for run in runs.values() if run.problem in idle)):
+            writer.write("run", run)
+        if is_undone and was_finished:
+            writer.write("end", {})
+        write_tables(record)
+        raise
+    writer.sync()
+    for problem in old:
+        supersede_budget(record, problem)
+
+
+def _start_again(writer: JournalWriter, again: Resumption) -> None:
+    """Void the failed runs that are to be made again, and put away the logs that they must not replay."""
+    record, folder = writer.record, writer.record.folder
+    for label, changed in again.problems.items():
+        if not changed:
+            supersede_failures(folder, label)
+        elif aside := supersede_problem(folder, label):
+            say(f"{label} has changed, so it starts again. Its earlier evaluations are in {aside}.")
+    for label in {key[0] for key in again.runs}:
+        others = (
+            run for run in record.all_runs.values() if run.problem == label and run.key not in again.runs
+        )
+        supersede_failures(folder, label, {it for entry in record.details(others) for it in logs_of(entry)})
+    failed = sorted({key[0] for key in record.all_runs} & again.problems.keys())
+    stale = [label for label, changed in again.problems.items() if changed and label in record.files_read]
+    idle_trials = record.trials and again.problems.keys() == record.all_problems.keys()
+    if failed or again.variants or again.runs or stale or idle_trials:
+        keys = {"problems": failed, "variants": again.variants, "runs": again.runs, "changed": stale}
+        writer.write("discard", keys)
 
 
 @contextmanager
@@ -107,10 +164,15 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _study_entry(study: Study, identifier: str) -> Entry:
-    problems = [
+    target, secrets = (
+        study.problems[0].target,
+        Secrets([passed_on(spec.definition) for spec in study.all_problems]),
+    )
+    shared = hashes_of(target.shared) if target else {}
+    problems: list[Entry] = [
         {
             "label": spec.label,
-            "definition": spec.definition,
+            "definition": masked_definition(spec.definition),
             "variables": spec.space.kind,
             "dimension": spec.space.size,
             "maximize": spec.maximize,
@@ -119,27 +181,45 @@ def _study_entry(study: Study, identifier: str) -> Entry:
             "inputs": spec.inputs,
             "holdout": spec.holdout,
             "parallel": spec.parallel,
+            "code": study.files.reachable(_texts(spec.definition)),
+            "captured": shared | hashes_of(spec.held),
         }
         for spec in study.all_problems
+    ]
+    searched = study.tune.model_dump(include={"space"}) if study.tune else {}
+    variants = [
+        {
+            "label": variant.label,
+            "given": variant.given,
+            "inputs": variant.inputs,
+            "code": study.files.reachable(_texts([variant.given, searched])),
+        }
+        for variant in study.variants
     ]
     tuning = {"validation": study.fresh_repeats, "elitist": study.elitist}
     return {
         "format": FORMAT,
         "id": identifier,
         "name": study.name,
-        "description": study.description,
+        "description": secrets.masked(study.description),
         "mode": study.mode,
         "seed": study.seed,
         "repeats": study.repeats,
         "precision": study.precision,
         "timeout": study.timeout,
         "default_interval": study.default_interval,
-        "problems": problems,
-        "variants": [
-            {"label": variant.label, "given": variant.given, "inputs": variant.inputs}
-            for variant in study.variants
-        ],
+        "problems": [problem | {"identity": identity_of(problem)} for problem in problems],
+        "variants": variants,
         "tune": study.tune and study.tune.model_dump(exclude={"spaces"}) | tuning,
-        "text": study.text,
+        "text": secrets.masked(study.text),
         "versions": versions(),
     }
+
+
+def _texts(data: Any) -> Iterator[str]:
+    """Each text in plain data."""
+    if isinstance(data, str):
+        yield data
+    elif isinstance(data, dict | list):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from _texts(item)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hinosf import InputError
+from hinosf.io import write_atomically
 from studies._support.encoded import compact_json
 from studies._support.errors import HOW_TO_RESUME, StudyError
 
@@ -67,15 +68,10 @@ def writing(path: Path) -> Iterator[None]:
         raise StudyError(f"cannot write {path}: {error.strerror}. {HOW_TO_RESUME}") from None
 
 
-def replace_file(path: Path, data: bytes) -> None:
+def replace_file(path: Path, data: bytes, durable: bool = True) -> None:
     """Write all of a file, or leave the old one."""
-    draft = path.with_name(f".{path.name}.draft")
     with writing(path):
-        try:
-            draft.write_bytes(data)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_atomically(path, data, durable)
 
 
 class Appender:

@@ -19,7 +19,7 @@ def log_names(record: Record, problem: RecordedProblem, variant: str, repeat: in
     """The earlier and the current log that a run has, or would have. It mirrors `Job.identity`."""
     given, seed = record.all_variants[variant], derived_seed(record.study["seed"], problem.label, repeat)
     identities = (
-        digest(problem.label, problem.definition, problem.budget),
+        problem.identity,
         digest(variant, given["given"], given["inputs"]),
     )
     name = f"{EVALUATIONS}/{stem(problem.label, digest(*identities, repeat, seed))}"

@@ -6,10 +6,10 @@ from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
 
 from hinosf import InputError
+from studies._record.changes import changed_hashes, differences, problem_changes, variant_changes
 from studies._record.folder import locked
 from studies._record.journal import JOURNAL, Entry, replace_file
 from studies._record.record import Record, RecordedRun
-from studies._record.resuming import differences, problem_changes, variant_changes
 from studies._record.table import write_tables
 from studies._support.console import say
 
@@ -43,13 +43,24 @@ def merge(folders: Sequence[Path], out: Path) -> Record:
             "revision",
         ):  # They refer to the folder that they came from.
             entry.pop(key, None)
+    usage = [
+        {
+            "type": "usage",
+            "problem": label,
+            "read": record.files_read.get(label, {}),
+            "own": sorted(record.own),
+        }
+        for record in records
+        for label in record.problems
+        if record.own or label in record.files_read
+    ]
     end = {"type": "end", "time": study["time"]}
     with locked(out):
         if (out / JOURNAL).exists():
             if "merged" not in (earlier := Record.read(out).study):
                 raise InputError("holds a study's own results; choose another --out", out)
             study["id"] = earlier["id"]
-        lines = (json.dumps(entry, separators=(",", ":")) + "\n" for entry in (study, *entries, end))
+        lines = (json.dumps(entry, separators=(",", ":")) + "\n" for entry in (study, *usage, *entries, end))
         replace_file(out / JOURNAL, "".join(lines).encode())
         write_tables(merged := Record.read(out))
     return merged
@@ -73,7 +84,12 @@ def _differences(a: Record, b: Record) -> Iterator[str]:
     for label in (label for label in a.problems if label in b.problems):
         yield from differences("", {"seed": a.study["seed"]}, {"seed": b.study["seed"]})
         old, new = vars(a.problems[label]), vars(b.problems[label])
-        yield from problem_changes(old, new)
+        yield from problem_changes(old, new, a.own | b.own)
+        first, second = (it.problems[label].inputs | it.files_read.get(label, {}) for it in (a, b))
+        opened = {
+            name: it for name, it in first.items() if name not in old["inputs"] or name not in new["inputs"]
+        }
+        yield from changed_hashes(opened, second, a.own | b.own)
         yield from differences(f"{label}'s ", {"best_known": old["optimum"]}, {"best_known": new["optimum"]})
     versions = [{run.variant: run.solver_version for run in record.runs} for record in (a, b)]
     for label in (label for label in a.variants if label in b.variants):

@@ -10,9 +10,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from hinosf import InputError
+from studies._model.command import masked_definition, passed_on
+from studies._model.seeds import digest
 from studies._model.study import ALGORITHM, FIRST_FRESH_REPEAT
 from studies._record.journal import FORMAT, JOURNAL, NO_WAY_BACK, Entry, damaged, entries, line_at
 from studies._record.shapes import is_whole
+from studies._support.passwords import Secrets
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +48,10 @@ class RecordedRun:
     """Its time is the measure, and it was ended at `best` seconds."""
     earlier_evaluations: int = 0
     """Those that it had logged under a lower budget, and went on from."""
+    stderr: float | None = None
+    """Under noise, the standard error of `best`."""
+    samples: int = 0
+    """Under noise, the number of evaluations of which `best` is the mean."""
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -73,6 +80,12 @@ class RecordedProblem:
     holdout: bool
     parallel: int = 1
     """The evaluations that each population of HINO-SF kept in flight."""
+    identity: str = ""
+    """The hash by which its logs are named. It outlasts a change to a key that changes no value."""
+    code: dict[str, str] = field(default_factory=dict)
+    """For each Python file among its inputs, a hash of the code that can run."""
+    captured: dict[str, str] = field(default_factory=dict)
+    """A hash of each function that it was given in Python, and of each value that those read."""
 
     def loss(self, value: float) -> float:
         """The value, turned so that lower is better."""
@@ -89,6 +102,25 @@ class RecordedProblem:
         if run.best is None:
             return math.inf, math.inf
         return sys.float_info.max if run.violation is None else run.violation, self.loss(run.best)
+
+
+def identity_of(problem: Entry) -> str:
+    """The hash of a problem's entry, as `ProblemSpec.identity` has it for a problem that is new."""
+    return digest(problem["label"], problem["definition"], problem["budget"])
+
+
+def as_stored(study: Entry) -> Entry:
+    """A `study` entry without secrets. A problem that lacks an identity gets that of its unmasked keys."""
+    if all("identity" in problem for problem in study["problems"]):
+        return study
+    secrets = Secrets([passed_on(problem["definition"]) for problem in study["problems"]])
+    problems = [
+        {"identity": identity_of(problem)}
+        | problem
+        | {"definition": masked_definition(problem["definition"])}
+        for problem in study["problems"]
+    ]
+    return study | {"problems": problems, "text": secrets.masked(study["text"])}
 
 
 @dataclass
@@ -111,6 +143,10 @@ class Record:
     """By problem, variant and repeat. It also has the runs that the study no longer asks for."""
     all_problems: dict[str, RecordedProblem] = field(default_factory=dict)
     all_variants: dict[str, Entry] = field(default_factory=dict)
+    files_read: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For each problem, the hash of each file that its code was seen to read, besides its inputs."""
+    own: set[str] = field(default_factory=set)
+    """The files and the captured values that the user's code alters itself."""
     revision: int = 0
     """The number of `study` and `discard` entries so far. Each entry states it, so that a lost one shows."""
     _settings: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -180,11 +216,19 @@ class Record:
                 self.tuning = entry
             case "bounds":
                 self.bounds = entry["bounds"]
+            case "usage":
+                self.files_read[entry["problem"]] = entry["read"] | self.files_read.get(entry["problem"], {})
+                self.own.update(entry["own"])
             case "discard":
+                single = set(map(tuple, entry.get("runs", ())))
+                for label in entry.get("changed", ()):
+                    self.files_read.pop(label, None)
                 self.all_runs = {
                     key: run
                     for key, run in self.all_runs.items()
-                    if run.problem not in entry["problems"] and run.variant not in entry.get("variants", ())
+                    if run.problem not in entry["problems"]
+                    and run.variant not in entry.get("variants", ())
+                    and key not in single
                 }
                 if not self.all_runs:
                     self.trials, self.tuning = {}, None
@@ -196,7 +240,7 @@ class Record:
             )
             raise InputError(cause, self.path)
         names = RecordedProblem.__dataclass_fields__
-        self.study, self.bounds = entry, {}
+        self.study, self.bounds = (entry := as_stored(entry)), {}
         self.problems = {
             problem["label"]: RecordedProblem(**{name: problem[name] for name in names if name in problem})
             for problem in entry["problems"]
@@ -217,6 +261,8 @@ class Record:
             solver_version=entry.get("solver_version", 1),
             cut_short=entry.get("cut_short", False),
             earlier_evaluations=entry.get("earlier_evaluations", 0),
+            stderr=entry.get("stderr"),
+            samples=entry.get("samples", 0),
         )
 
     @property

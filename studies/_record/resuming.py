@@ -1,17 +1,18 @@
 """Whether a study may go on in a folder: it may grow, but not change what its results mean."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from hinosf import InputError
-from studies._model.study import TUNER_VERSION
+from studies._model.files import Files
+from studies._model.study import ALGORITHM, TUNER_VERSION, Study
+from studies._record.changes import HANDLING_KEYS, differences, problem_changes, variant_changes
 from studies._record.extending import is_new_count, obstacle
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._record.summary import solver_name, tuner_versions
 from studies._record.unfinished import has_progress
+from studies._record.usage import changed_since_read
 from studies._solvers.table import solver_version
 from studies._support.console import counted
 
@@ -24,57 +25,95 @@ class Resumption:
     """The problems that start again, each with whether it changed."""
     variants: list[str] = field(default_factory=list)
     """The variants that start again."""
+    runs: list[tuple[str, str, int]] = field(default_factory=list)
+    """Failed runs that go on from their logs, since failures are now handled in another way."""
     budgets: dict[str, int] = field(default_factory=dict)
     """The problems that go on to another number of evaluations, each with that number."""
     notes: list[str] = field(default_factory=list)
 
 
-def reconcile(record: Record, entry: Entry, listed: dict[str, tuple[str, ...]]) -> Resumption:
-    """Refuse the new `study` entry, or say what starts again. `listed` has each problem's `files`.
+def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
+    """Refuse the new `study` entry, or say what starts again.
 
     A problem or a variant starts again if it has no result to lose, so that the user can mend it.
-    Other problems keep their first list of inputs: a file that the code names may be one that it wrote since.
+    The others keep, in the entry, their identity and their first list of inputs: a file that the code names
+    may be one that it wrote since.
     """
     again = Resumption()
     if not record.study:
         return again
     kept = _problems_with_results(record)
-    changes = list(_study_changes(record, entry)) if kept else []
+    changes = {"": list(_study_changes(record, entry)) if kept else []}
     again.problems = {label: False for label in record.all_problems if label not in kept}
-    for problem in entry["problems"]:
-        if (old := record.all_problems.get(problem["label"])) is None:
+    for problem, spec in zip(entry["problems"], study.all_problems, strict=True):
+        if (old := record.all_problems.get(spec.label)) is None:
             continue
-        recorded = vars(old)
-        if old.label in kept and is_new_count(old, problem["budget"]):
-            before, now = old.budget["evaluations"], problem["budget"]["evaluations"]
-            recorded, again.budgets[old.label] = recorded | {"budget": problem["budget"]}, now
-            if cause := obstacle(record, old, now):
-                changes.append(f"{old.label}'s budget.evaluations was {before} and is now {now} ({cause})")
-        found = list(problem_changes(recorded, problem))
+        found = _problem_changes(record, problem, study.files)
         if old.label in kept:
-            changes += found
-            changes += [f"{name} is a new input" for name in listed[old.label] if name not in old.inputs]
-            problem["inputs"] = old.inputs
+            found += [f"{name} is a new input" for name in spec.listed if name not in old.inputs]
+            changes[old.label] = found
         else:
             again.problems[old.label] = bool(found)
+        if not found:
+            _go_on(record, problem, again)
     used = {run.variant for run in record.all_runs.values()}
     # Trials are proposed from the start, and scored against it.
     needed = {run.variant for run in record.all_runs.values() if run.status == "ok"}
     needed |= {trial["variant"] for trial in record.trials.values()}
-    for variant in entry["variants"] if kept else ():
-        found = list(variant_changes(record.all_variants.get(variant["label"], variant), variant))
-        if variant["label"] in needed:
-            changes += found
-        elif found and variant["label"] in used:
-            again.variants.append(variant["label"])
-    if changes:
-        named = "; ".join(list(dict.fromkeys(changes))[:5])
-        advice = "Undo that to resume; to start afresh, delete the folder or choose another --out"
-        raise InputError(
-            f"holds results that new ones could not be compared with: {named}. {advice}", record.folder
-        )
+    for variant in entry["variants"]:
+        earlier = record.all_variants.get(label := variant["label"], variant)
+        if not (found := list(variant_changes(earlier, variant))):
+            variant["inputs"] = earlier["inputs"]
+        elif kept and label in needed:
+            changes[label] = changes.get(label, []) + found
+        elif kept and label in used:
+            again.variants.append(label)
+    if changes := {label: found for label, found in changes.items() if found}:
+        raise InputError(_refusal(entry, changes), record.folder)
     again.notes = list(_notes(record, entry, again))
     return again
+
+
+def _problem_changes(record: Record, problem: Entry, files: Files) -> list[str]:
+    """What keeps the problem from going on from its recorded evaluations."""
+    old, found = record.all_problems[problem["label"]], []
+    recorded = vars(old)
+    if is_new_count(old, problem["budget"]):
+        before, now = old.budget["evaluations"], problem["budget"]["evaluations"]
+        recorded = recorded | {"budget": problem["budget"]}
+        if cause := obstacle(record, old, now):
+            found.append(f"{old.label}'s budget.evaluations was {before} and is now {now} ({cause})")
+    found += problem_changes(recorded, problem, record.own)
+    return found + list(changed_since_read(record, files, old.label))
+
+
+def _go_on(record: Record, problem: Entry, again: Resumption) -> None:
+    """Have a problem whose values are unchanged go on from its logs."""
+    old = record.all_problems[problem["label"]]
+    problem["inputs"] = old.inputs
+    if is_new_count(old, problem["budget"]):
+        again.budgets[old.label] = problem["budget"]["evaluations"]
+        return
+    problem["identity"] = old.identity
+    is_handled_anew = any(old.definition.get(key) != problem["definition"].get(key) for key in HANDLING_KEYS)
+    if is_handled_anew and old.label not in again.problems and not record.trials:
+        runs = record.all_runs.values()
+        again.runs += [run.key for run in runs if run.problem == old.label and run.status != "ok"]
+
+
+def _refusal(entry: Entry, changes: dict[str, list[str]]) -> str:
+    """What has changed, and how to keep the rest. `changes` has those of the whole study under ""."""
+    named = "; ".join(list(dict.fromkeys(change for found in changes.values() for change in found))[:5])
+    advice = "Undo that to resume"
+    if "" not in changes and not entry["tune"] and ALGORITHM not in entry["problems"][0]["definition"]:
+        labels = ", ".join(list(changes)[:5]) + " and others" * (len(changes) > 5)
+        each = "it" if len(changes) == 1 else "each"
+        advice = (
+            f"That touches only {labels}. To keep all other runs, take {each} out of the study, "
+            f"or give {each} a new name, under which it is run anew. {advice}"
+        )
+    advice += "; to start afresh, choose another --out"
+    return f"holds results that new ones could not be compared with: {named}. {advice}"
 
 
 def _problems_with_results(record: Record) -> set[str]:
@@ -111,47 +150,16 @@ def _changes_to_the_races(old: Entry, new: Entry) -> Iterator[str]:
         yield f"{label} was {'added to' if label in searched[1] else 'taken out of'} the search"
 
 
-def variant_changes(old: Entry, new: Entry) -> Iterator[str]:
-    """How two entries of one variant differ, in words."""
-    yield from differences(f"{old['label']}'s ", old["given"], new["given"])
-    yield from _changed_files(old["inputs"], new["inputs"])
-
-
-def problem_changes(old: Entry, new: Entry) -> Iterator[str]:
-    """How two entries of one problem differ, in words."""
-    # The hash stands for an instance's path, so that the study and its files can be moved.
-    definitions = [problem["definition"] | {"file": None} for problem in (old, new)]
-    for definition, problem in zip(definitions, (old, new), strict=True):
-        definition["parallel"] = problem.get("parallel", 1)
-    yield from differences(f"{old['label']}'s ", *definitions)
-    yield from differences(f"{old['label']}'s budget.", old["budget"], new["budget"])
-    if "file" not in new["definition"] or list(old["inputs"].values()) != list(new["inputs"].values()):
-        yield from _changed_files(old["inputs"], new["inputs"])
-
-
-def _changed_files(old: dict[str, str], new: dict[str, str]) -> Iterator[str]:
-    for name, hashed in old.items():
-        if new.get(name) != hashed:
-            yield f"{name} changed" if name in new else f"{name} is no longer an input"
-
-
-def differences(prefix: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
-    """Each key whose value has changed, in words."""
-    for key in old | new:
-        if old.get(key) != new.get(key):
-            before, now = ("unset" if side.get(key) is None else json.dumps(side[key]) for side in (old, new))
-            yield f"{prefix}{key} was {before:.80} and is now {now:.80}"
-
-
 def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
     failed = [
         run.problem if run.problem in again.problems else run.variant
         for run in record.all_runs.values()
-        if run.problem in again.problems or run.variant in again.variants
+        if (run.problem in again.problems or run.variant in again.variants)
+        and run.problem not in again.budgets
     ]
     for label, evaluations in again.budgets.items():
         yield f"{label} goes on from its logged evaluations, to {evaluations:,} in all."
-    if done := sum(key[0] not in again.budgets for key in record.all_runs) - len(failed):
+    if done := sum(key[0] not in again.budgets for key in record.all_runs) - len(failed) - len(again.runs):
         yield f"Resuming: the journal has {counted(done, 'finished run')}."
         before, now = record.study["versions"], entry["versions"]
         if moved := [
@@ -170,5 +178,7 @@ def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
                 )
         for version in sorted(tuner_versions(record) - {TUNER_VERSION}):
             yield f"Earlier trials come from version {version} of the tuner; this is version {TUNER_VERSION}."
+    if again.runs:
+        yield f"Going on from the logged evaluations of {counted(len(again.runs), 'failed run')}."
     if failed:
         yield f"Every earlier run of {', '.join(dict.fromkeys(failed))} failed, so they are made again."

@@ -35,6 +35,7 @@ class _Budget(_Shape):
     generations: int | None
     seconds: float | None
     target: float | None
+    patience: int | None = None
 
 
 class _Bounds(_Shape):
@@ -45,6 +46,8 @@ class _Bounds(_Shape):
     levels: list[Any] = []
     choices: list[Any] = []
     when: Any = None
+    step: float | None = None
+    value: Any = None
 
 
 class _Variable(_Bounds):
@@ -67,6 +70,9 @@ class _Problem(_Shape):
     inputs: dict[str, str]
     holdout: bool
     parallel: int = 1
+    identity: str = ""
+    code: dict[str, str] = {}
+    captured: dict[str, str] = {}
 
 
 class _Variant(_Shape):
@@ -138,6 +144,8 @@ class _Constraint(_Shape):
 class _Start(_Shape):
     value: float | None
     violation: float | None
+    stderr: float | None = None
+    samples: int = 0
 
 
 class _Run(_Entry):
@@ -171,6 +179,9 @@ class _Run(_Entry):
     earlier_evaluations: int = 0
     started: float = 0.0
     stderr: float | None = None
+    samples: int = 0
+    noise_noticed: Any = None
+    known_wrong: Any = None
     bound: float | None = None
     shares: dict[str, float] = {}
     plan: Any = None
@@ -204,6 +215,8 @@ class _Comparison(_Shape):
     interval: list[float | None]
     p: float | None
     better: bool
+    crashes: int = 0
+    timeouts: int = 0
 
 
 class _Validated(_Shape):
@@ -240,12 +253,21 @@ class _Tuning(_Entry):
     ablation: list[_Step]
     gain: _Gain | None = None
     unproved: bool = False
+    model: dict[str, Any] | None = None
     tuner_version: int = 1
 
 
 class _Discard(_Entry):
     problems: list[str]
     variants: list[str] = []
+    changed: list[str] = []
+    runs: list[list[Any]] = []
+
+
+class _Usage(_Entry):
+    problem: str
+    read: dict[str, str]
+    own: list[str]
 
 
 _SHAPES: dict[str, type[_Shape]] = {
@@ -255,6 +277,7 @@ _SHAPES: dict[str, type[_Shape]] = {
     "score": _Score,
     "tuning": _Tuning,
     "discard": _Discard,
+    "usage": _Usage,
     "bounds": _Entry,
     "end": _Entry,
 }

@@ -57,7 +57,7 @@ class Status:
 
 def write_status(folder: Path, status: Status) -> None:
     """Replace the folder's status."""
-    replace_file(folder / STATUS, json.dumps(status, default=vars).encode())
+    replace_file(folder / STATUS, json.dumps(status, default=vars).encode(), durable=False)
 
 
 def read_status(folder: Path) -> Status | None:

@@ -1,9 +1,11 @@
 """What a run leaves on disk as it goes: its checkpoint, and the log of its slow evaluations."""
 
+import itertools
 import pickle
 import re
 import shutil
 import tempfile
+from collections.abc import Container, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from studies._record.journal import entries, replace_file, writing
 from studies._support.versions import code_fingerprint, versions
 
 _CHECKPOINTS, EVALUATIONS, _KEPT = "checkpoints", "evaluations", "kept"
+_SUPERSEDED = "superseded"
 
 
 def file_name(text: str) -> str:
@@ -35,8 +38,9 @@ def _files_of(folder: Path, label: str) -> list[Path]:
 
 
 def has_progress(folder: Path, label: str) -> bool:
-    """Whether any run of the problem has left a checkpoint or a log."""
-    return bool(_files_of(folder, label))
+    """Whether any run of the problem has left a checkpoint or a log, other than of failures alone."""
+    paths = _files_of(folder, label)
+    return bool({path.stem for path in paths} - {path.stem for path in paths if _has_only_failures(path)})
 
 
 def has_logs(folder: Path, label: str) -> bool:
@@ -68,19 +72,44 @@ def set_aside(folder: Path) -> Path | None:
     return aside
 
 
-def forget_problem(folder: Path, label: str) -> None:
-    """Delete the checkpoints, logs and kept folders of the problem's runs."""
-    shutil.rmtree(kept_folder(folder, label), ignore_errors=True)
+def supersede(folder: Path, paths: Iterable[Path]) -> Path | None:
+    """Move logs and kept folders to a new folder in `superseded/`, where no run looks, and return that."""
+    if not (found := [path for path in paths if path.exists()]):
+        return None
+    with writing(folder / _SUPERSEDED):
+        numbered = (folder / _SUPERSEDED / str(number) for number in itertools.count(1))
+        aside = next(path for path in numbered if not path.exists())
+        for path in found:
+            (aside / path.parent.name).mkdir(parents=True, exist_ok=True)
+            path.rename(aside / path.parent.name / path.name)
+    return aside
+
+
+def supersede_problem(folder: Path, label: str) -> Path | None:
+    """Put away the logs and kept folders of a problem that has changed, and return where they are."""
     for path in _files_of(folder, label):
-        path.unlink()
+        if path.suffix == ".pickle":
+            path.unlink()
+    return supersede(folder, [*_files_of(folder, label), kept_folder(folder, label)])
 
 
-def forget_failures(folder: Path, label: str) -> None:
-    """Forget each run that logged only failures. Replayed, they would hide that their cause is gone."""
-    for log in _files_of(folder, label):
-        if log.suffix == ".jsonl" and all("failure" in entry for _, _, entry in entries(log)):
-            checkpoint_of(log).unlink(missing_ok=True)
-            log.unlink()
+def supersede_failures(folder: Path, label: str, spared: Container[str] = ()) -> None:
+    """Put away each log that has only failures. Replayed, they would hide that their cause is gone."""
+    logs = (path for path in _files_of(folder, label) if f"{EVALUATIONS}/{path.name}" not in spared)
+    for log in (failed := [path for path in logs if _has_only_failures(path)]):
+        checkpoint_of(log).unlink(missing_ok=True)
+    supersede(folder, failed)
+
+
+def _has_only_failures(path: Path) -> bool:
+    """Whether a file is the log of a run that has no value yet, under this budget or a lower one."""
+    if (
+        path.suffix != ".jsonl"
+        or path.stem.endswith(".earlier")
+        or path.with_suffix(".earlier.jsonl").exists()
+    ):
+        return False
+    return all("failure" in entry for _, _, entry in entries(path))
 
 
 def file_stem(job: Job) -> str:
@@ -115,7 +144,7 @@ class Checkpoint:
     def save(self, pickled: bytes) -> None:
         with writing(self.path):
             self.path.parent.mkdir(exist_ok=True)
-        replace_file(self.path, self._stamp + b"\n" + pickled)
+        replace_file(self.path, self._stamp + b"\n" + pickled, durable=False)
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)

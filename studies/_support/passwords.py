@@ -1,11 +1,158 @@
-"""Keeping passwords out of messages."""
+"""Keeping passwords, tokens and other secrets out of all that is written.
 
+A secret is known by the name of its flag, key or environment variable, or by its place in a URI.
+"""
+
+import os
 import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
+from typing import Any
 
-_USER_AND_PASSWORD = re.compile(r"(://[^:/@\s]*):\S*@")
-_PARAMETER = re.compile(r"(?i)([?&;](?:password|pwd|token)=)[^&;\s]*")
+MASK = "***"
+ENVIRONMENT_VARIABLE = re.compile(r"\{env:([^\W\d]\w*)\}")
+"""`{env:NAME}` in a command."""
+
+_SECRET_NAME = re.compile(
+    r"(?:pass(?:word|wd|phrase|code)|secret|token|credentials?|authorization|(?:api|access|licen[cs]e)key)$"
+    r"|(?:^|_)(?:key|pass|pwd?|auth|bearer|cookie|sig|signature)$"
+)
+_HARMLESS_NAME = re.compile(
+    r"^(?:no|use|with|ask|skip|max|min|num)_|(?:^|_)(?:low|high|band|first|second|multi)_pass$"
+    r"|(?:^|_)(?:sort|primary|group|cache|output|result|metric|column|index|public|eos|bos|pad|stop|per)_[a-z]+$"
+)
+_HARMLESS_VALUE = re.compile(
+    r"(?i)true|false|yes|no|on|off|none|null|\d{1,2}|[\d.]*\.\d*|\*+|\$[{(\w].*|[-[{].*"
+)
+_PLACEHOLDER = re.compile(r"\{[^\W\d][\w.-]*(?::[^{}]*)?\}")
+_FLAG = re.compile(r"--?([^\W\d][\w.-]*)")
+_VALUE = r"""(?P<value>(?<=")[^"\n]+|(?<=')[^'\n]+|[^\s"'&;]*[^\s"'&;,\]])"""
+_IN_URI = re.compile(r"://[^:/@\s]*:(?P<value>[^\s\"']*)@|https?://(?P<token>[\w-]{16,})@")
+_AFTER_A_NAME = (
+    re.compile(r"(?<![\w.-])(?=(?P<name>[\w.-]+)=[\"']?" + _VALUE + ")"),
+    re.compile(r"(?<![\w.-])(?=--?(?P<name>[^\W\d][\w.-]*)[\"']?,?[ \t]+[\"']?" + _VALUE + ")"),
+    re.compile(
+        r"(?<![\w.-])(?=(?P<name>[\w.-]+)[\"']?: *[\"']?(?:(?i:bearer|basic|token) +)?" + _VALUE + ")"
+    ),
+)
+_LOGIN = re.compile(r"(?<![\w-])(?:-u|--user)[ =][\"']?[^\s:]+:" + _VALUE)
+_SHORTEST = 2  # A single character is everywhere, and masking it would tell what it is.
+_TELLING = 10  # So many characters of a secret are masked inside a word too, and where the rest is cut off.
+
+
+def is_secret(name: str, value: str) -> bool:
+    """Whether a flag, a key or an environment variable of this name makes the value a secret."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", "_", name).strip("_").lower()
+    is_marked = _SECRET_NAME.search(words) and not _HARMLESS_NAME.search(words)
+    is_folder = words == "pwd" and value.startswith("/")
+    return (
+        bool(is_marked and value)
+        and not is_folder
+        and not _HARMLESS_VALUE.fullmatch(value)
+        and _is_literal(value)
+    )
+
+
+def _is_literal(value: str) -> bool:
+    return not _PLACEHOLDER.search(value)
+
+
+def _spans(text: str, prose: bool) -> Iterator[tuple[int, int]]:
+    """The places of the marked secrets. In prose, a colon after a word such as "key" marks none."""
+    for match in _IN_URI.finditer(text):
+        if (value := match["value"] or match["token"]) and _is_literal(value) and value[0] != "$":
+            yield match.span("value" if match["value"] else "token")
+    yield from (
+        match.span("value") for match in _LOGIN.finditer(text) if is_secret("password", match["value"])
+    )
+    for pattern in _AFTER_A_NAME:
+        for match in pattern.finditer(text):
+            is_word = (
+                prose and pattern is _AFTER_A_NAME[-1] and match["name"].lower() in ("key", "pass", "token")
+            )
+            if not is_word and is_secret(match["name"], match["value"]):
+                yield match.span("value")
+
+
+def _starred(text: str, spans: Iterable[tuple[int, int]]) -> str:
+    parts, done = [], 0
+    for start, end in sorted(spans):
+        if start >= done:
+            parts += [text[done:start], MASK]
+        done = max(done, end)
+    return "".join([*parts, text[done:]])
 
 
 def without_password(text: str) -> str:
-    """The text, with the password of any URI in it starred out."""
-    return _PARAMETER.sub(r"\1***", _USER_AND_PASSWORD.sub(r"\1:***@", text))
+    """The text, with each secret starred out that a URI or a name in it marks."""
+    return _starred(text, _spans(text, prose=True))
+
+
+def _marked(text: str, name: str) -> list[tuple[int, int]]:
+    """The places of the secrets in one word of a command, or one value, that follows this name."""
+    flag, _, value = text.partition("=")
+    if is_secret(name, text):
+        return [(0, len(text))]
+    if _FLAG.fullmatch(flag) and is_secret(flag, value):
+        return [(len(flag) + 1, len(text))]
+    login = name in ("-u", "--user") and is_secret("password", text.partition(":")[2])
+    return [(text.index(":") + 1, len(text))] if login else list(_spans(text, prose=False))
+
+
+def without_secrets(data: Any, found: set[str] | None = None, name: str = "") -> Any:
+    """A command or other plain data, with its marked secrets starred out. They are added to `found`."""
+    if isinstance(data, Mapping):
+        return {key: without_secrets(it, found, str(key)) for key, it in data.items()}
+    if isinstance(data, list):
+        pairs = pairwise(["", *data])
+        return [without_secrets(it, found, flag if _FLAG.fullmatch(str(flag)) else "") for flag, it in pairs]
+    if not isinstance(data, str):
+        return data
+    spans = _marked(data, name)
+    if found is not None:
+        found.update(data[start:end] for start, end in spans)
+    return _starred(data, spans)
+
+
+class Secrets:
+    """The secrets of some commands and of this process's environment, to be masked wherever they turn up."""
+
+    def __init__(self, commands: Any = None) -> None:
+        values: set[str] = set()
+        without_secrets(commands, values)
+        values.update(os.environ.get(name, "") for name in ENVIRONMENT_VARIABLE.findall(repr(commands)))
+        for name, value in os.environ.items():
+            values.update([value] if is_secret(name, value) else [])
+            values.update(filter(None, (match["value"] for match in _IN_URI.finditer(value))))
+        values |= {line.strip() for value in values for line in value.splitlines()}
+        longest_first = sorted((it for it in values if len(it) >= _SHORTEST), key=len, reverse=True)
+        self._values = [it for it in longest_first if it != MASK and not (it.isdecimal() and len(it) < 3)]
+
+    def masked(self, text: str) -> str:
+        """The text without these secrets, and without any others that it marks itself."""
+        return without_password(self._without_values(text))
+
+    def masked_data(self, data: Any) -> Any:
+        """Plain data whose texts are masked."""
+        if isinstance(data, dict):
+            return {key: self.masked_data(it) for key, it in data.items()}
+        if isinstance(data, list):
+            return [self.masked_data(it) for it in data]
+        return self.masked(data) if isinstance(data, str) else data
+
+    def masked_file(self, data: bytes) -> bytes:
+        """A text file without these secrets. A binary file would be broken by it, and stays as it is."""
+        if b"\0" in data or not any(os.fsencode(it[:_TELLING]) in data for it in self._values):
+            return data
+        return os.fsencode(self._without_values(os.fsdecode(data)))
+
+    def _without_values(self, text: str) -> str:
+        spans = []
+        for value in self._values:
+            start = re.escape(value[:_TELLING])
+            pattern = start if len(value) >= _TELLING else rf"(?<![^\W_])(?<!\d\.){start}(?![^\W_])"
+            for match in re.finditer(pattern, text):
+                rest = text[match.start() : match.start() + len(value)]
+                alike = next((i for i, letter in enumerate(rest) if letter != value[i]), len(rest))
+                spans.append((match.start(), match.start() + alike))
+        return _starred(text, spans)

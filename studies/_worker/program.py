@@ -1,6 +1,7 @@
 """Running the user's program once."""
 
 import os
+import re
 import signal
 import subprocess
 import tempfile
@@ -45,7 +46,9 @@ class Ended:
         try:
             return read_results(output or Output(), self.stdout)
         except InputError as error:
-            details = self.stderr or self.stdout[-_STDERR_BYTES:] * bool(output and output.model_fields_set)
+            details = self.stderr or _last(self.stdout, _STDERR_BYTES) * bool(
+                output and output.model_fields_set
+            )
             raise FailureError(Failure(f"{self.program} {error.cause}", details)) from None
 
 
@@ -126,5 +129,10 @@ def _run(
 
 
 def _end_of(file: IO[bytes], size: int) -> str:
-    file.seek(max(0, file.seek(0, os.SEEK_END) - size))
-    return file.read().decode(errors="replace").replace("\r", "\n")
+    file.seek(max(0, file.seek(0, os.SEEK_END) - size - 1))
+    return _last(file.read().decode(errors="replace").replace("\r", "\n"), size)
+
+
+def _last(text: str, size: int) -> str:
+    """The end of a text, from the start of a word, since the rest of a secret would not be masked."""
+    return text if len(text) <= size else re.sub(r"\A\S{1,1000}", "", text[-size:])

@@ -12,6 +12,7 @@ from typing import Any
 from hinosf import InputError
 from studies._model.files import import_roots, package_of
 from studies._model.seeds import digest
+from studies._support.passwords import Secrets
 from studies._worker.tasks import Failure, FailureError
 
 _PREFIX = "hinosf_user_"
@@ -36,7 +37,8 @@ def from_users_frames(error: BaseException) -> BaseException:
 class UserCode:
     """Imports the user's files from a copy under `top`, and words the errors that they raise."""
 
-    def __init__(self, top: Path, study_folder: Path) -> None:
+    def __init__(self, top: Path, study_folder: Path, secrets: Secrets) -> None:
+        self._secrets = secrets
         self._top, self._study_folder = f"{top}{os.sep}", study_folder
         self._folder: Path | None = None
         self._roots: list[str] = []
@@ -61,8 +63,11 @@ class UserCode:
 
     def failure(self, error: BaseException, given: Any = None) -> Failure:
         """The error as the user should see it: their own frames, under the names that they know."""
+        masked = self._secrets.masked
+        given = masked(given) if isinstance(given, str) else given
         if isinstance(error, FailureError):
-            return Failure(error.failure.cause, error.failure.details, given or error.failure.input)
+            cause, details = masked(error.failure.cause), masked(error.failure.details)
+            return Failure(cause, details, given or error.failure.input)
         report = traceback.TracebackException.from_exception(error)
         theirs = [i for i, frame in enumerate(report.stack) if frame.filename.startswith(self._top)]
         if theirs:
@@ -74,7 +79,7 @@ class UserCode:
         details = "" if plain else "".join(report.format())
         if isinstance(error, FileNotFoundError | ModuleNotFoundError):
             details += "If that is a file of yours, list it under the problem's `files`.\n"
-        cause, details = (text.replace(f"{self._study_folder}{os.sep}", "") for text in (cause, details))
+        cause, details = (masked(it.replace(f"{self._study_folder}{os.sep}", "")) for it in (cause, details))
         return Failure(" ".join(cause.split())[:500], details[-_LONGEST_DETAILS:], given)
 
     def unload(self) -> None:

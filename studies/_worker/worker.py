@@ -1,6 +1,7 @@
 """A worker performs tasks one at a time. It knows nothing of the executor that brings them."""
 
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,18 @@ import numpy as np
 from hinosf import Evaluation, Problem
 from hinosf.internal import Objective, Stopwatch
 from studies._model.built_in import built_in
+from studies._model.command import passed_on
 from studies._model.space import rank
 from studies._model.study import ProblemSpec
 from studies._solvers.baselines import RandomSearch
 from studies._solvers.table import SOLVERS
+from studies._support.passwords import Secrets
 from studies._worker.instance import UserInstance
 from studies._worker.slicing import load_solver, take_slice
 from studies._worker.tasks import EvaluationTask, Failure, Reply, SliceResult, SliceTask, Task
 from studies._worker.user_code import UserCode
 from studies._worker.user_problem import Note, UserProblem
+from studies._worker.watching import Watch
 from studies._worker.working_folder import WorkingFolder
 
 
@@ -36,10 +40,14 @@ class Worker:
         self._specs = {spec.label: spec for spec in specs}
         self._note = note
         self._folder = top / study_folder
-        self._code = UserCode(top, self._folder)
+        self._secrets = Secrets([passed_on(spec.definition) for spec in specs])
+        self._code = UserCode(top, self._folder, self._secrets)
         self._problems: dict[str, Problem] = {}
         has_users = any(spec.is_users for spec in specs)
         self._working_folder = WorkingFolder(top, study_folder, own_process) if has_users else None
+        self._watches: dict[str, Watch] = {}
+        self._loaders: dict[str, Watch] = {}
+        """For each file or function of the user's, the watch of the problem that loaded it."""
 
     def load(self, task: Task) -> None:
         """Import what the task needs. An error is passed over: the task will meet it too, and report it."""
@@ -71,17 +79,30 @@ class Worker:
         reply, spec = Reply(result, stopwatch.seconds()), self._specs[task.problem]
         if isinstance(problem := self._problems.get(task.problem), UserProblem):
             reply.log, problem.log = problem.log if isinstance(task, SliceTask) else [], []
+        if watch := self._watches.get(task.problem):
+            reply.usage = watch.news()
         if self._working_folder and isinstance(task, EvaluationTask) and _may_be_kept(spec, task, result):
             reply.files = self._working_folder.contents(spec)
         if isinstance(result, Failure) and self._working_folder and spec.is_users:
             reply.result = self._working_folder.full_disk(cause) or result
-        return reply
+        return self._without_secrets(reply)
 
     def close(self) -> None:
         """Leave this process as it was found. A worker with a process of its own need not call it."""
         self._code.unload()
         if self._working_folder:
             self._working_folder.close()
+
+    def _without_secrets(self, reply: Reply) -> Reply:
+        """The reply with its outputs and its files masked. A failure's texts are masked already."""
+        secrets, result = self._secrets, reply.result
+        evaluations = [evaluated.evaluation for _, evaluated in reply.log]
+        for evaluation in [result] if isinstance(result, Evaluation) else evaluations:
+            if evaluation.outputs:
+                evaluation.outputs.update(secrets.masked_data(evaluation.outputs))
+        if reply.files:
+            reply.files = {name: data and secrets.masked_file(data) for name, data in reply.files.items()}
+        return reply
 
     def _result(self, task: Task) -> SliceResult | Evaluation | Failure:
         problem = self._problem(task.problem)
@@ -103,9 +124,28 @@ class Worker:
             )
         return self._problems[label]
 
-    def _in_folder(self, task: Task) -> AbstractContextManager[None]:
+    @contextmanager
+    def _in_folder(self, task: Task) -> Iterator[None]:
+        """Be in the problem's working folder, with a watch on the user's code."""
         spec = self._specs[task.problem]
-        return self._working_folder.entered(spec) if self._working_folder and spec.is_users else nullcontext()
+        folder = self._working_folder if spec.is_users else None
+        with (
+            folder.entered(spec) if folder else nullcontext(),
+            self._watch(spec, folder).listening() if folder or spec.target else nullcontext(),
+        ):
+            yield
+
+    def _watch(self, spec: ProblemSpec, folder: WorkingFolder | None) -> Watch:
+        if spec.label not in self._watches:
+            self._watches[spec.label] = watch = Watch(spec, folder, self._secrets)
+            code = spec.definition.get("objective") or spec.definition.get("algorithm")
+            loader = (
+                self._loaders.setdefault(code.partition(":")[0], watch) if isinstance(code, str) else watch
+            )
+            watch.share_imports(loader)
+            shared = spec.target.shared if spec.target and loader is watch else {}
+            watch.expect(shared | spec.held)
+        return self._watches[spec.label]
 
 
 def _may_be_kept(spec: ProblemSpec, task: EvaluationTask, result: Evaluation | Failure) -> bool:

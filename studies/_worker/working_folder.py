@@ -15,6 +15,7 @@ from typing import Any
 from studies._model.study import ProblemSpec
 from studies._support.environment import environment
 from studies._support.guard import PROGRAM_MARKS, Guard
+from studies._support.scratch import scratch_folder
 from studies._worker.tasks import Failure
 
 # Larger files are linked into the working folder, not copied.
@@ -29,7 +30,7 @@ class WorkingFolder:
     def __init__(self, top: Path, study_folder: str, own_process: bool) -> None:
         """`top` has the study's files. With `own_process`, this whole process group is ended with it."""
         self._top, self._study_folder = top, study_folder
-        self._scratch = Path(tempfile.mkdtemp(prefix="hinosf-"))
+        self._scratch = scratch_folder()
         self._copied: tuple[str, list[Any]] | None = None
         """Whose files are in the folder, and how they looked. An untouched copy is used again."""
         self._copy_time = time.time() - 10  # Copies are dated back, so that even the quickest write shows.
@@ -65,6 +66,27 @@ class WorkingFolder:
                 room -= size
                 files[str(path.relative_to(folder))] = path.read_bytes() if room >= 0 else None
         return files
+
+    def original(self, name: str) -> str:
+        """The path of this worker's read-only copy of one of the study's files."""
+        return os.path.normpath(self._top / self._study_folder / name)
+
+    def name_of(self, path: str) -> str | None:
+        """The name from the study's folder of a path in one of this worker's copies; None for any other."""
+        for root in (f"{self._top}/", f"{self._scratch}/work/"):
+            if path.startswith(root):
+                return os.path.relpath(path, root + self._study_folder)
+        return None
+
+    def accessed(self, spec: ProblemSpec) -> set[str]:
+        """The neighbours that have been read, even by compiled code or a program, as their times show."""
+        folder, read = f"{self._scratch}/work/{self._study_folder}", set[str]()
+        for name in spec.neighbours:
+            with contextlib.suppress(OSError):
+                status = os.lstat(f"{folder}/{name}")
+                if status.st_atime > self._copy_time + 1 > status.st_mtime:
+                    read.add(name)
+        return read
 
     def _folder_of(self, spec: ProblemSpec) -> Path:
         beside = Path(spec.definition.get("objective", "").rpartition(":")[0]).parent
@@ -106,7 +128,7 @@ class WorkingFolder:
             else:
                 shutil.copyfile(source, copy)
                 copy.chmod(status.st_mode | 0o200)
-                os.utime(copy, (self._copy_time, self._copy_time))
+            os.utime(copy, (self._copy_time, self._copy_time), follow_symlinks=False)
 
 
 def _listing(folder: Path | str) -> list[Any]:

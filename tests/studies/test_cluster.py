@@ -10,7 +10,6 @@ import yaml
 
 from hinosf import InputError
 from studies._executors.ray import session, slurm
-from studies._support.errors import StudyError
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -58,11 +57,12 @@ def test_slurm_needs_a_job_and_goes_with_no_other_place(monkeypatch):
             slurm.job_address(workers, address)
 
 
-@pytest.mark.parametrize("failures", [1, 2])
-def test_a_ray_that_does_not_start_is_tried_again_and_then_explained(monkeypatch, capsys, failures):
+@pytest.fixture
+def failing_ray(monkeypatch):
+    """Makes so many starts of Ray fail."""
     import ray
 
-    errors = [Exception("The current node timed out during startup. This could\nhappen because")] * failures
+    errors = []
 
     def start(*_):
         if errors:
@@ -71,17 +71,39 @@ def test_a_ray_that_does_not_start_is_tried_again_and_then_explained(monkeypatch
     monkeypatch.setattr(session, "_start", start)
     monkeypatch.setattr(session, "is_connected", lambda: False)
     monkeypatch.setattr(ray, "shutdown", lambda: None)  # Other tests share a real one.
-    try:
-        with session.session():
-            message = None
-    except StudyError as error:
-        message = str(error)
-    assert capsys.readouterr().err == "Ray did not start. Trying again.\n"
-    explained = (
+    error = Exception("The current node timed out during startup. This could\nhappen because")
+    return lambda count: errors.extend([error] * count) or errors
+
+
+def test_a_ray_that_does_not_start_is_tried_again(failing_ray, capsys):
+    errors = failing_ray(1)
+    with session.session():
+        assert not errors and not capsys.readouterr().err
+
+
+def test_a_private_ray_that_never_starts_gives_way_to_this_process(failing_ray, make, capsys):
+    failing_ray(2)
+    study = {"budget": {"evaluations": 20}, "problems": [{"function": "sphere", "dim": 2}]}
+    assert make(study | {"settings": {"solver": "random"}}, workers=None).succeeded
+    assert [line for line in capsys.readouterr().err.splitlines() if "Ray" in line] == [
         "Ray did not start in 2 tries: The current node timed out during startup. "
-        "If the machine is busy, try again later; --workers 0 runs without Ray."
-    )
-    assert message == (explained if failures == 2 else None)
+        "The study runs in this process instead, one task at a time."
+    ]
+
+
+def test_the_folders_of_a_killed_study_are_cleared_at_the_next_start(write, command, tmp_path, wait_until):
+    script = f"#!/bin/sh\nmkdir {tmp_path}/first && sleep 600\necho 1"
+    write("sim", script, executable=True)
+    problem = "{command: [./sim, '{x}'], variables: {x: [0, 1]}}"
+    write("study.yaml", f"budget: {{evaluations: 1}}\nsettings: {{solver: random}}\nproblems: [{problem}]")
+    (temporary := tmp_path / "temporary").mkdir()
+    words, variables = ("run", "study.yaml", "--workers", 0), {"TMPDIR": str(temporary)}
+    process = command.start(*words, env=variables)
+    wait_until((tmp_path / "first").exists)
+    process.kill()
+    process.wait()
+    assert list(temporary.glob("hinosf-*"))
+    assert command(*words, env=variables).returncode == 0 and not list(temporary.glob("hinosf-*"))
 
 
 def test_sigterm_to_every_process_stops_the_study_cleanly(write, command, tmp_path, wait_until):

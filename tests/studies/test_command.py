@@ -125,7 +125,10 @@ def test_init_writes_a_study_whose_every_block_is_valid(write, light, make, tmp_
         ("compare: {local_search_probability: [0.1, 0.9], gamma: [0.1, 0.9]}", "local_search_probability"),
         ("settings: {immune: false}\ncompare: {gamma: [0.1, 0.9]}", "gamma"),
         ("islands: {migrants: 0}\ncompare: {islands.topology: [ring, full]}", "islands.topology"),
-        ("tune: {space: {local_search_probability: [0, 1], gamma: [0, 1]}}", "local_search_probability"),
+        (
+            "tune: {space: {local_search_probability: [0, 1], gamma: {choices: [0, 1]}}}",
+            "local_search_probability",
+        ),
         ("islands: {count: 2}\ncompare: {gamma: [0.1, 0.9]}", None),
     ],
 )

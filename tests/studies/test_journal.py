@@ -51,7 +51,7 @@ def folder(make, write, tmp_path):
         (
             "study.yaml",
             "variants: {a: {gamma: 0.1}, b: {gamma: 0.2}}",
-            "tune: {space: {gamma: [0, 1]}}",
+            "tune: {space: {gamma: {choices: [0, 1]}}}",
             "tune was added",
         ),
         ("study.yaml", "[tables]", "[tables, items.txt]", "items.txt is a new input"),

@@ -114,7 +114,7 @@ def test_a_journal_that_was_appended_to_another_is_refused(make):
     [
         ({"max_runs": None}, "needs max_runs"),
         ({"spaces": {"ed": {"popsize": [3, 4]}}}, "unknown variant 'ed'"),
-        ({"spaces": {"de": {"gamma": [0, 1]}}}, "tune.spaces.de.gamma: unknown key"),
+        ({"spaces": {"de": {"gamma": {"choices": [0, 1]}}}}, "tune.spaces.de.gamma: unknown key"),
         ({"forbidden": [{"gamma": 1}]}, "no tuned variant has all of these settings"),
     ],
 )

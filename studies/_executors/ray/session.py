@@ -43,6 +43,10 @@ _BEYOND_LOOPBACK = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # Despite its name, it h
 _STARTS = 2  # Ray gives itself 30 seconds, which a busy machine can miss. A second try finds warm caches.
 
 
+class RayStartError(StudyError):
+    """A Ray that this process was to start did not come up."""
+
+
 def is_connected() -> bool:
     """Whether this process has a connection to Ray. It does not import Ray."""
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
@@ -92,11 +96,7 @@ def _start_or_explain(folder: Path, mark: str, cores: int) -> None:
             kill_marked(mark)
             cause = " ".join(str(error).split()).partition(". ")[0].rstrip(".")[:300] or type(error).__name__
             if not tries_left:
-                raise StudyError(
-                    f"Ray did not start in {_STARTS} tries: {cause}. "
-                    "If the machine is busy, try again later; --workers 0 runs without Ray."
-                ) from None
-            say("Ray did not start. Trying again.")
+                raise RayStartError(f"Ray did not start in {_STARTS} tries: {cause}") from None
 
 
 def _start(folder: Path, mark: str, cores: int) -> None:

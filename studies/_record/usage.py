@@ -1,0 +1,34 @@
+"""Journals what the user's code has read and altered, and later finds which of those files changed."""
+
+import os
+from collections.abc import Iterator
+
+from studies._model.files import Files
+from studies._model.usage import Usage
+from studies._record.journal import Entry
+from studies._record.record import Record
+
+
+def usage_entry(record: Record, files: Files, label: str, usage: Usage) -> Entry | None:
+    """The keys of a `usage` entry, or None if the journal has all of it.
+
+    A file that this machine lacks is left out, since only this machine could compare it.
+    """
+    written = {
+        *usage.written,
+        *(files.name(name) for name in usage.written if files.name(name) in files.sizes),
+    }
+    own = sorted((written | usage.altered) - record.own)
+    known = {*record.files_read.get(label, ()), *record.all_problems[label].inputs, *record.own, *written}
+    new = (name for name in sorted(usage.read - known) if not files.is_study_file(name))
+    read = {name: hashed for name in new if (hashed := files.hash_as_sent(name))}
+    return {"problem": label, "read": read, "own": own} if read or own else None
+
+
+def changed_since_read(record: Record, files: Files, label: str) -> Iterator[str]:
+    """Each file that the problem's code has read, and that no longer holds the same, in words."""
+    for name, hashed in record.files_read.get(label, {}).items():
+        if name in record.own or (now := files.hash_now(name)) == hashed:
+            continue
+        if now or not os.path.isabs(name):  # noqa: PTH117  Another machine may take up the study.
+            yield f"{name} changed" if now else f"{name} is gone"
