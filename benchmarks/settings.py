@@ -10,13 +10,13 @@ mean standings for a signed-rank test, and Holm's correction covers the three te
 import argparse
 
 import numpy as np
-from scipy import stats
 from studying import made, rugged_problems
 
 from studies._analysis.effects import varied_settings
 from studies._analysis.samples import Sample, compared_runs, samples_of
 from studies._support.console import aligned
 from studies._support.holm import holm
+from studies._support.signed_rank import signed_ranks, two_sided_p
 
 ENDS = {"gamma": [0, 1], "crossover_probability": [0, 1], "compression": [0.01, 10]}
 EVALUATIONS_PER_VARIABLE = 5000
@@ -48,7 +48,7 @@ def main() -> None:
             for name, (low, high) in ENDS.items()
         ]
     ).round(12)
-    p_values = holm([stats.wilcoxon(it.ravel()).pvalue for it in gains], len(ENDS))
+    p_values = holm([two_sided_p(signed_ranks(it.ravel())) for it in gains], len(ENDS))
     rows = [["The high end's gain in standing", *ENDS]]
     rows += [[problem, *(f"{it[i].mean():+.2f}" for it in gains)] for i, problem in enumerate(samples)]
     rows += [["all", *(f"{it.mean():+.3f}" for it in gains)], ["p", *(f"{p:.2g}" for p in p_values)]]

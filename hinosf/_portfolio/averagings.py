@@ -8,6 +8,8 @@ from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.averaging import Averaging
 from hinosf._searches.search import Search
 
+_SETTLED = 16  # Batches without a clear gain, after which it is the noise that holds a search back.
+
 
 class Averagings(Strategy):
     """An averaging search from the start or the centre. If it converges, one with larger batches follows."""
@@ -22,6 +24,7 @@ class Averagings(Strategy):
     def weight(self) -> float:
         if self._searches:
             self.findings.averaged = min((it.best for it in self._searches), key=lambda it: it.rank)
+            self.findings.held_by_noise = self._searches[-1].settled_for >= _SETTLED
         return 20.0
 
     def start(self) -> Search:

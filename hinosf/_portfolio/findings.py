@@ -46,9 +46,11 @@ class Findings(Resumable):
         self.creased = False
         """Whether a descent has ended in a crease, where the slope jumps."""
         self.above_the_noise = False
-        """Whether a surrogate search of a noisy objective is under way, and still gains more than the noise."""
+        """Whether a surrogate search of a noisy objective still gains more than the noise."""
         self.averaged: Cell | None = None
         """The best mean of the averaging searches, if any run."""
+        self.held_by_noise = False
+        """Whether the latest averaging search has long gained no more than the noise."""
         self.first_point: Array = self.context.starts[:0]
         """The point that the run evaluated first."""
         self._scale = distance_scale(context.space)

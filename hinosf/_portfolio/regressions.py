@@ -9,7 +9,7 @@ from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.regression import Regression
 from hinosf._searches.search import Sample, Search
 
-_LATE = 0.7
+_LATE = 0.7  # Of the budget. From here on it takes over from an averaging search that noise holds back.
 _LATE_WEIGHT = 100.0
 _MOST_MODELS = 150  # In one run. With more evaluations, the batches between two models grow.
 
@@ -27,7 +27,8 @@ class Regressions(Strategy):
 
     def weight(self) -> float:
         if self.findings.averaged:
-            return 0.0 if self.context.budget.progress < _LATE else _LATE_WEIGHT
+            is_due = self.context.budget.progress >= _LATE and self.findings.held_by_noise
+            return _LATE_WEIGHT if is_due or self._regression else 0.0
         return 0.0 if self.findings.above_the_noise else 1.0
 
     def start(self) -> Search:

@@ -156,7 +156,7 @@ class Resampling(Coordinator):
     def _leader(self) -> Cell:
         """The most trusted candidate, unless the race has shown another to be better."""
         leader, *others = (it.estimate(self.context.limits) for it in self._race)
-        # Discrete candidates were chosen by single draws, so the race knows them better than their order does.
+        # Discrete candidates were chosen by single draws, so their order says less than the race.
         trust = _CONVINCING if _race_length(self.context) == 1 else _CONVINCING / 4
         for other in others:
             margin = trust * math.hypot(leader.stderr, other.stderr) if leader.samples else 0.0

@@ -43,8 +43,8 @@ class Averaging(Search):
         self._noise = self._contrast = math.nan
         self._estimates: list[Cell] = []
         """The centres since the value last fell clearly."""
-        self.blurred = 0
-        """How many batches had too little contrast."""
+        self.settled_for = 0
+        """For how many batches the value has not fallen by more than the noise."""
 
     def ask(self) -> Array | None:
         if (points := self._search.ask()) is None:
@@ -75,7 +75,6 @@ class Averaging(Search):
         )
         self._average(Cell(self._points[-1], (first + second) / 2, float(batch.violations[-2:].mean())))
         if self._contrast * _LEAST_CONTRAST > 1:
-            self.blurred += 1
             search.widen(_WIDENING)
             self._count = max(self._count, min(self._count * _GROWTH, self._most))
             search.resize(2 * int(self._count / 2))
@@ -90,6 +89,7 @@ class Averaging(Search):
             if not older - newer < 2 * self._noise / math.sqrt(count):
                 break
             count *= 2
+        self.settled_for = count
         recent, box = estimates[-count:], self.context.box
         x = np.where(box.categorical, centre.x, np.mean([it.x for it in recent], axis=0))
         x = np.where(box.integer, np.rint(x), x).clip(box.low, box.high)

@@ -72,7 +72,7 @@ class Regression(Resumable):
         return self._units * np.sqrt(np.median((gaps**2).mean(axis=1)) + 1e-6)
 
     def samples(self, count: int) -> Array:
-        """Points round the centre, in mirrored pairs. Some are repeated, which tells noise from a poor fit."""
+        """Points round the centre, in mirrored pairs. Some are repeated, to tell noise from a poor fit."""
         steps = self._context.rng.standard_normal(((count + 1) // 2, len(self._ordered)))
         points = self._moved(self.centre.x, np.concatenate((steps, -steps))[:count] * self._radii)
         self._batches += 1
@@ -123,7 +123,7 @@ class Regression(Resumable):
         self.centre = best
 
     def _best_of(self, model: "_Model", failed: Array, sound: Array) -> Cell:
-        """The model's best point within reach, among those that are no nearer to a failure than to a value."""
+        """The model's best point within reach, among those no nearer to a failure than to a value."""
         limits, rng, x, ordered = self._context.limits, self._context.rng, self.centre.x, self._ordered
         reach = x[ordered] + np.outer([-_REACH, _REACH], self._radii)
         reach = np.where(self._whole[ordered], np.rint(reach), reach)

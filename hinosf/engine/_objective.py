@@ -189,7 +189,7 @@ class Objective(Problem):
     def _add_constraints(self, batch: Evaluations, measured: list[list[Array]]) -> None:
         """Put the values of the separate constraints after those that the objective returned."""
         sizes = [tuple(map(len, parts)) for parts in measured]
-        if batch.constraints is None and len(set(sizes)) == 1:
+        if batch.constraints is None and batch.details is None and len(set(sizes)) == 1:
             batch.limits = self._limits_for((), sizes[0])
             batch.constraints = np.concatenate([it for parts in measured for it in parts]).reshape(
                 len(batch), -1
