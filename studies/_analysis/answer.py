@@ -99,6 +99,8 @@ def _against_the_start(problem: RecordedProblem, entry: Entry) -> Iterator[str]:
         yield _noisy_against_the_start(problem, entry)
     elif not gain and feasible:
         yield f"Nothing better than {start} was found."
+    elif gain and abs(gain) <= _SAME * abs(value):
+        yield f"Its value differs from that of {start} only in the last digits, by {abs(gain):.3g}."
     elif gain:
         yield f"Its value is {'better' if gain > 0 else 'worse'} than that of {start} by {_by(gain, value)}."
     if not feasible:

@@ -15,6 +15,7 @@ from studies._record.summary import (
     best_solutions,
     extended_runs,
     failures,
+    losses_by_variant,
     marked,
     mixed_versions,
     recommendation,
@@ -39,7 +40,7 @@ def conclusion(record: Record, samples: Samples, comparison: Comparison | None) 
     if not best:
         return "Nothing finite and feasible was found, so no difference was shown."
     if len(comparison.variants) > 1:
-        return verdict(samples, comparison)
+        return " ".join([verdict(samples, comparison), *losses_by_variant(record)])
     if len(best) > 3:
         return f"A feasible solution was found for {len(best)} of the {len(samples)} problems."
     values = (f"The best value found for {label} is {with_stderr(run)}." for label, run in best.items())

@@ -12,7 +12,7 @@ from studies._record.record import Record, RecordedProblem, RecordedRun
 from studies._support.console import counted
 from studies._support.noisy_choice import fair_choice
 
-_CAUSES_SHOWN, _MOST_SIDES = 3, 10
+_CAUSES_SHOWN, _MOST_SIDES = 3, 5
 _PARTS = {"fresh": "fresh seeds", "holdout": "the held-out problems"}
 _LOSSES = {"crashes": "crashed", "timeouts": "timed out"}
 
@@ -187,19 +187,28 @@ def described_failure(entry: Entry, failure: Entry | None = None) -> str:
 
 
 def timeouts(record: Record) -> str:
-    """How many runs reached the cutoff, and whose they were. It is empty if none did."""
+    """How many runs reached the cutoff. It is empty if none did."""
     runs = record.runs
-    if not (count := sum(timed_out(record, run) for run in runs)):
-        return ""
-    compared = [run for run in runs if run.phase != "search"]
-    made, late = (
-        Counter(run.variant for run in compared),
-        Counter(run.variant for run in compared if timed_out(record, run)),
-    )
-    sides = ", ".join(f"{variant} in {late[variant]} of {total}" for variant, total in made.items())
-    where = "In the validation" if record.trials else "By variant"
-    detail = f" {where}: {sides}." if late and len(made) <= _MOST_SIDES else ""
-    return f"{count:,} of {counted(len(runs), 'run')} timed out, and count as the cutoff.{detail}"
+    count = sum(timed_out(record, run) for run in runs)
+    return f"{count:,} of {counted(len(runs), 'run')} timed out, and count as the cutoff." if count else ""
+
+
+def losses_by_variant(record: Record) -> list[str]:
+    """For crashes and for timeouts, a sentence on how many of each variant's runs ended so, if any did."""
+    groups: dict[str, list[RecordedRun]] = defaultdict(list)
+    for run in record.runs:
+        groups[run.variant].append(run)
+    lost, sentences = {variant: lost_runs(record, runs) for variant, runs in groups.items()}, []
+    for key, verb in _LOSSES.items():
+        most = sorted(groups, key=lambda variant: -lost[variant][key])
+        if most and lost[most[0]][key]:
+            sides = [
+                f"{lost[it][key] or 'none'} of {len(groups[it]):,} for {it}" for it in most[:_MOST_SIDES]
+            ]
+            rest = ", and no more for any other" * (len(most) > _MOST_SIDES)
+            verb = verb if record.of_algorithm else "gave no value"
+            sentences.append(f"Runs that {verb}: {', '.join(sides)}{rest}.")
+    return sentences
 
 
 def failures(record: Record) -> str:

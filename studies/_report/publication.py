@@ -11,6 +11,7 @@ from studies._analysis.curves import Curves
 from studies._analysis.description import measure, shown_values
 from studies._analysis.samples import Sample, Samples
 from studies._record.record import Record
+from studies._record.summary import timeouts
 from studies._report.chart import Chart, Panel, Series
 from studies._report.charts import colours_of, highlighted
 from studies._report.page import Section, picture
@@ -45,6 +46,8 @@ def means(record: Record, samples: Samples, comparison: Comparison) -> Iterator[
         f"A mark says that the variant is better than {first} (+), worse (-), or not shown to differ (=), by "
         f"the paired test on that problem at the level {ALPHA:g}, after Holm's correction."
     )
+    if timeouts(record):
+        note += " A run that timed out counts as the cutoff, so means leave out the time beyond it."
     table = ReportTable("means", header, rows, too_wide=len(others) >= _MOST_ON_THE_PAGE)
     yield Section("Means and marks", [note, table], folded=True)
 

@@ -38,6 +38,14 @@ def test_it_says_how_far_from_the_optimum_it_can_be(recorded):
     assert said(recorded({"p": {"a": [{"best": 200.0, "bound": 200.0}]}})) == "It is proved optimal."
 
 
+def test_a_difference_in_the_last_digits_is_no_gain_over_the_start(recorded):
+    def against(start):
+        return said(recorded({"p": {"a": [{"best": 2e-12, "start": {"value": start, "violation": 0.0}}]}}))
+
+    assert "better than that of the start (4e-12) by 2e-12, or 50%" in against(4e-12)
+    assert "only in the last digits" in against(2.0000001e-12)
+
+
 def test_a_constraint_binds_if_its_slack_is_small_for_its_scale(recorded):
     def constraint(name, value, low=None, high=0.0):
         return {"name": name, "value": value, "low": low, "high": high}

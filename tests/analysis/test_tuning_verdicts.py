@@ -11,6 +11,9 @@ import pytest
 
 import studies
 from hinosf import Categorical, Real
+from studies._analysis.comparison import compare
+from studies._analysis.conclusion import conclusion
+from studies._analysis.samples import samples_of
 from studies._record.record import Record
 from studies._support.signed_rank import p_below_zero, signed_ranks, two_sided_p
 from studies._tuning.validation import compared
@@ -80,6 +83,14 @@ def test_timeouts_are_counted_on_each_side(tmp_path, hanging):
     page = (tuned.folder / "report.html").read_text()
     assert "; 2 timed out." in page and "none failed" not in page
     assert exported(tuned, "summary")["timed out"].sum() == 2
+
+
+def test_a_comparison_counts_the_runs_that_its_winner_lost(recorded):
+    record = recorded({"p": {"fragile": [None] * 2 + [1.0] * 28, "steady": [2.0] * 30}})
+    samples = samples_of(record, record.runs)
+    verdict = conclusion(record, samples, compare(samples))
+    assert verdict.startswith("fragile is the best")
+    assert verdict.endswith("Runs that gave no value: 2 of 30 for fragile, none of 30 for steady.")
 
 
 def test_the_ranking_agrees_with_a_verdict_that_keeps_the_start(tmp_path):
