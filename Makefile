@@ -1,21 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP ?= $(BIN)/pip
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 # Two at a time: many tests wait for processes to start, and each of the two has a Ray of its own.
 PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
 
-.PHONY: install demo test test-clusters bench-install clean
+.PHONY: install demo test test-clusters bench bench-quick bench-install clean
 
-install: .venv/installed
+.venv/bin/uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt uv
 
 # The packages are compiled to bytecode here, or each command would compile them again where Python may not.
-.venv/installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(PIP) install --quiet --constraint constraints.txt --editable '.[test]'
+.venv/installed: pyproject.toml constraints.txt | .venv/bin/uv
+	$(INSTALL) --editable .
 	$(BIN)/python -m compileall -q hinosf studies tracking
 	touch $@
 
-demo: install
+.venv/installed-%: .venv/installed
+	$(INSTALL) --editable '.[$*]'
+	touch $@
+
+install: .venv/installed-test
+
+demo: .venv/installed
 	$(BIN)/hinosf run examples/demo.yaml
 
 test: install
@@ -29,8 +36,13 @@ test: install
 test-clusters: install
 	$(BIN)/pytest tests/clusters
 
-bench-install: install
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+bench-install: .venv/installed-bench
+
+bench: bench-install
+	$(BIN)/python benchmarks/scoreboard.py
+
+bench-quick: bench-install
+	$(BIN)/python benchmarks/scoreboard.py --quick
 
 clean:
 	find hinosf studies tracking -name __pycache__ -prune -exec rm -r {} +

@@ -12,29 +12,29 @@ import warnings
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 from studying import made
-from suites.cases import cec2006
-from suites.referee import EQUALITY_SLACK, FINE, Case
+from tasks import EQUALITY_TOLERANCE, Task, cec2006
 
 SOLVERS = ("scipy-de", "cma-es", "scipy-slsqp")
+TARGETS = np.logspace(2, -8, 51)
 MOST_VARIABLES, INFEASIBLE = 10, 1e30
 
 
-def problem(case: Case, seen: bool) -> dict[str, object]:
-    is_equality = np.arange(len(case.constraints(np.mean(case.space, axis=1)))) < case.equalities
+def problem(task: Task, seen: bool) -> dict[str, object]:
+    sides = ((task.inequalities, -np.inf), (task.equalities, 0))
+    constraints = [NonlinearConstraint(function, low, 0) for function, low in sides if function]
 
     def walled(x: np.ndarray) -> float:
-        values = case.constraints(x)
-        violation = np.maximum(np.where(is_equality, abs(values) - EQUALITY_SLACK, values), 0).sum()
-        return case.objective(x) if violation == 0 else INFEASIBLE * (1 + violation)
+        excesses = (it.fun(x) if it.lb else abs(it.fun(x)) - EQUALITY_TOLERANCE for it in constraints)
+        violation = sum(np.maximum(it, 0).sum() for it in excesses)
+        return task.value(x) if violation == 0 else INFEASIBLE * (1 + violation)
 
-    keys = {"name": case.name, "bounds": case.space, "budget": {"evaluations": case.budget}}
+    keys = {"name": task.name, "bounds": task.bounds, "budget": {"evaluations": task.budget}}
     if not seen:
         return keys | {"objective": walled}
-    constraint = NonlinearConstraint(case.constraints, np.where(is_equality, 0, -np.inf), 0)
     return keys | {
-        "objective": case.objective,
-        "constraints": constraint,
-        "equality_tolerance": EQUALITY_SLACK,
+        "objective": task.value,
+        "constraints": constraints,
+        "equality_tolerance": EQUALITY_TOLERANCE,
     }
 
 
@@ -43,7 +43,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=2)
     repeats = parser.parse_args().repeats
     warnings.simplefilter("ignore")
-    cases = {case.name: case for case in cec2006(1) if len(case.space) <= MOST_VARIABLES}
+    cases = {case.name: case for case in cec2006(1) if len(case.bounds) <= MOST_VARIABLES}
     variants = {solver: {"solver": solver} for solver in SOLVERS}
     for seen in (False, True):
         problems = [problem(case, seen) for case in cases.values()]
@@ -54,7 +54,7 @@ def main() -> None:
                 runs = [(run, cases[run.problem]) for run in record.runs if run.variant == solver]
                 feasible = [(run, case) for run, case in runs if run.feasible and run.best < INFEASIBLE]
                 reached = sum(
-                    np.mean((run.best - case.optimum) / case.unit <= FINE) for run, case in feasible
+                    np.mean((run.best - case.optimum) / case.unit <= TARGETS) for run, case in feasible
                 )
                 print(
                     f"  {solver}: {reached / len(runs):.2f} of the targets,",

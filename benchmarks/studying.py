@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from suites import rugged
+import training
 
 from studies._analysis.comparison import Comparison, compare
 from studies._analysis.samples import compared_runs, samples_of
@@ -43,7 +43,7 @@ def rugged_problems() -> list[dict[str, Any]]:
     """The smooth problems with many funnels, as a study lists them."""
     return [
         {"name": f"rugged-{it.name}", "objective": it.each, "vectorized": True, "bounds": it.bounds}
-        for it in rugged.smooth(1)
+        for it in training.smooth(1)
     ]
 
 

@@ -2,7 +2,6 @@
 
 import csv
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +10,6 @@ import hinosf
 from hinosf._core.random import Random, counter_of, new_state
 from hinosf.problems._kinds import KINDS
 from hinosf.problems._kinds.tour import assembly, distances
-
-INSTANCES = Path(__file__).parents[3] / "shared" / "instances"
 
 
 def lines(*rows):
@@ -149,7 +146,6 @@ def test_edge_assembly_leaves_a_tour_shorter_by_its_gain(directed):
         assert cost[before, np.roll(before, -1)].sum() - cost[after, np.roll(after, -1)].sum() == gain >= 0
 
 
-@pytest.mark.skipif(not INSTANCES.is_dir(), reason="the public instances are not in ../shared/instances")
 @pytest.mark.parametrize(
     "file",
     [
@@ -158,10 +154,10 @@ def test_edge_assembly_leaves_a_tour_shorter_by_its_gain(directed):
         *("gr120.tsp", "brazil58.tsp", "si175.tsp", "pcb442.tsp", "ftv70.atsp"),
     ],
 )
-def test_public_instances_reach_their_best_known_values(file):
-    rows = csv.DictReader((INSTANCES / "best-known.csv").read_text().splitlines())
+def test_public_instances_reach_their_best_known_values(instances, file):
+    rows = csv.DictReader((instances / "best-known.csv").read_text().splitlines())
     row = next(row for row in rows if row["file"] == file)
-    problem = hinosf.problems.load(row["kind"], INSTANCES / row["kind"] / file, int(row["index"]))
+    problem = hinosf.problems.load(row["kind"], instances / row["kind"] / file, int(row["index"]))
     best = float(row["best"])
     result = hinosf.solve(
         problem, target=best + (-1e-6 if problem.maximize else 1e-6), seed=1, max_evaluations=10**6
