@@ -10,7 +10,7 @@ from hinosf import problems
 from hinosf._errors import InputError
 from hinosf._version import VERSION
 from hinosf.engine import Optimizer, Result, minimize, scipy_method, solve
-from hinosf.problem import Evaluation, Evaluations, Problem
+from hinosf.evaluation import Evaluation, Evaluations, Problem
 from hinosf.spaces import Binary, Categorical, Integer, Ordinal, Permutation, Real
 
 __version__ = VERSION

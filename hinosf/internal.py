@@ -10,6 +10,7 @@ from hinosf.engine._objective import Objective
 from hinosf.engine._presets import PRESETS
 from hinosf.engine._settings import OPERATORS, Settings
 from hinosf.engine._warm_up import warm_up
+from hinosf.evaluation import Objectives
 from hinosf.io.text import read_text
 from hinosf.problems._functions import FUNCTIONS
 from hinosf.problems._kinds import KINDS
@@ -21,6 +22,7 @@ __all__ = [
     "PRESETS",
     "History",
     "Objective",
+    "Objectives",
     "Random",
     "Settings",
     "Stopwatch",

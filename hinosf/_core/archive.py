@@ -1,40 +1,42 @@
-"""The latest evaluated points of a run, for the searches that fit models to them."""
+"""A table of evaluations that grows, for the models and the cache of a run."""
+
+import math
 
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf.problem import Evaluations
+from hinosf._core.resumable import Resumable
+from hinosf.evaluation import Evaluations
 
 
-class Archive:
-    """The latest `capacity` points, with their values, violations and constraints."""
+class Archive(Resumable):
+    """The latest `capacity` evaluations, with points of `size` coordinates."""
 
-    def __init__(self, size: int, capacity: int) -> None:
-        self._size, self._capacity, self._added = size, capacity, 0
-        self._rows = np.zeros((0, size + 2))
+    def __init__(self, size: int, capacity: float = math.inf) -> None:
+        self._capacity, self._rows = capacity, Evaluations.blank(0)
+        self._rows.points = np.zeros((0, size))
+        self.added = 0
+        """The number of evaluations so far, with those that later ones have replaced."""
+
+    def __len__(self) -> int:
+        return int(min(self.added, self._capacity))
+
+    @property
+    def table(self) -> Evaluations:
+        """The evaluations, as views that later ones may overwrite."""
+        return self._rows.take(slice(len(self)))
 
     def add(self, points: Array, batch: Evaluations) -> None:
-        columns = [points, batch.values, batch.violations]
-        rows = np.column_stack(columns if batch.constraints is None else [*columns, batch.constraints])
-        if missing := rows.shape[1] - self._rows.shape[1]:  # The first evaluations had failed.
-            self._rows = np.pad(self._rows, ((0, 0), (0, missing)), constant_values=np.nan)
-        if room := self._capacity - len(self._rows):
-            self._rows, rows = np.concatenate((self._rows, rows[:room])), rows[room:]
-        self._rows[(self._added + np.arange(len(rows))) % self._capacity] = rows
-        self._added += len(rows)
+        first, self.added = self.added, self.added + len(batch)
+        if len(self) > len(self._rows):
+            points_so_far, room = self._rows.points, int(min(2 * self.added, self._capacity))
+            self._rows = self._rows.padded(room)
+            self._rows.points = np.pad(points_so_far, ((0, room - len(points_so_far)), (0, 0)))
+        fits = self.added <= self._capacity
+        rows = slice(first, self.added) if fits else np.arange(first, self.added) % len(self)
+        self._rows.points[rows] = points
+        self._rows.put(rows, batch)
 
-    @property
-    def points(self) -> Array:
-        return self._rows[:, : self._size]
-
-    @property
-    def values(self) -> Array:
-        return self._rows[:, self._size]
-
-    @property
-    def violations(self) -> Array:
-        return self._rows[:, self._size + 1]
-
-    @property
-    def constraints(self) -> Array:
-        return self._rows[:, self._size + 2 :]
+    def copy_row(self, i: int, target: Evaluations, row: int) -> None:
+        """Write one evaluation into a row of another table."""
+        target.put(row, self._rows, i)

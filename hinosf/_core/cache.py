@@ -2,10 +2,13 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from numpy import ndarray as Array
 
-from hinosf._core.rows import Row
+from hinosf._core.archive import Archive
+from hinosf.evaluation import Evaluations
 from hinosf.spaces import Binary, Box, Space
 
 
@@ -14,7 +17,8 @@ class Cache:
 
     def __init__(self, space: Space) -> None:
         self._conditional = space if isinstance(space, Box) and space.conditions else None
-        self._rows: dict[bytes, Row | float] = {}
+        self._archive, self._rows = Archive(0), dict[bytes, int]()
+        self._gradients: dict[bytes, Array | None] = {}
         self._all = _count_points(space)
 
     def __len__(self) -> int:
@@ -31,14 +35,21 @@ class Cache:
             cell = np.where(self._conditional.present(cell), cell, 0.0)
         return hashlib.blake2b((cell + 0).tobytes(), digest_size=16).digest()
 
-    def get(self, key: bytes) -> Row | None:
-        row = self._rows.get(key)
-        return Row(row) if isinstance(row, float) else row
+    def __contains__(self, key: bytes) -> bool:
+        return key in self._rows
 
-    def put(self, key: bytes, row: Row) -> None:
-        # A bare value takes a third of the memory of a row.
-        bare = row.violation == 0 and row.constraints is None and row.gradient is None
-        self._rows[key] = row.value if bare else row
+    def add(self, keys: Sequence[bytes], batch: Evaluations) -> None:
+        """Keep a batch's evaluations under their points' keys."""
+        first = self._archive.added
+        self._rows.update(zip(keys, range(first, first + len(keys)), strict=True))
+        self._archive.add(np.zeros((len(keys), 0)), batch)
+        if batch.gradient:
+            self._gradients.update(zip(keys, map(batch.gradient, range(len(keys))), strict=True))
+
+    def copy_row(self, key: bytes, target: Evaluations, row: int) -> Array | None:
+        """Write the evaluation with this key into a row of a table. Returns its gradient, if it has one."""
+        self._archive.copy_row(self._rows[key], target, row)
+        return self._gradients.get(key)
 
 
 def _count_points(space: Space) -> float:

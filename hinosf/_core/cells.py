@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.ranking import LAST, Rank
 from hinosf._core.resumable import Resumable
-from hinosf.problem import Evaluations
+from hinosf.evaluation import LAST, Evaluations, Rank
 
 
 class Cell(NamedTuple):
-    """One evaluated point."""
+    """One row of a table of evaluations, with only what the searches need."""
 
     x: Array
     value: float
@@ -43,23 +42,15 @@ class Estimate(NamedTuple):
     constraints: dict[Any, float]
 
 
-class Cells(NamedTuple):
-    """Several evaluated points, with a row for each."""
+def cells_of(table: Evaluations) -> list[Cell]:
+    """A copy of each row of a table that has points."""
+    return list(map(Cell, table.points.copy(), table.values.tolist(), table.violations.tolist()))
 
-    points: Array
-    values: Array
-    violations: Array
 
-    @classmethod
-    def of(cls, cells: list[Cell]) -> "Cells":
-        return cls(*(np.array(column) for column in zip(*cells, strict=True)))
-
-    def cell(self, i: int) -> Cell:
-        """A copy of one row."""
-        return Cell(self.points[i].copy(), self.values.item(i), self.violations.item(i))
-
-    def each(self) -> list[Cell]:
-        return list(map(Cell, self.points.copy(), self.values.tolist(), self.violations.tolist()))
+def table_of(cells: list[Cell]) -> Evaluations:
+    """A table with a row for each cell."""
+    points = np.array([it.x for it in cells])
+    return Evaluations([it.value for it in cells], [it.violation for it in cells], points=points)
 
 
 class Incumbent(Resumable):

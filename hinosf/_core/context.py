@@ -13,8 +13,10 @@ from hinosf._core.random import Random
 from hinosf._core.resumable import Resumable
 from hinosf._core.scales import Scales
 from hinosf._core.settings import BaseSettings
-from hinosf.problem import Limits
+from hinosf.evaluation import Evaluations, Limits
 from hinosf.spaces import Box, Space
+
+_NO_LIMITS = Limits((), ())
 
 
 @dataclass
@@ -62,6 +64,14 @@ class Context(Resumable):
             self.scales = Scales(self.box, self.starts)
             self.free = self.box.high > self.box.low
             self.size = int(self.free.sum())
+
+    @property
+    def evaluated(self) -> Evaluations:
+        """The archive as a table, with a column for each constraint."""
+        assert self.archive is not None
+        table = self.archive.table
+        table.add_constraints(self.limits or _NO_LIMITS)
+        return table
 
     def region(self, x: Array) -> tuple[Array, Array]:
         """The lower and upper bounds within which other basins are looked for: the box, unless it is wide."""

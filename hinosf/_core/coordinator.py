@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 from numpy import ndarray as Array
 
-from hinosf._core.cells import Cell, Cells, Estimate
+from hinosf._core.cells import Cell, Estimate, cells_of
 from hinosf._core.context import Context
 from hinosf._core.resumable import Resumable
-from hinosf.problem import Evaluations, Problem
+from hinosf.evaluation import Evaluations, Problem
 
 
 class Task(Protocol):
@@ -46,11 +46,11 @@ class Coordinator(Resumable, ABC):
         """Distinct good feasible points, best first."""
 
     @abstractmethod
-    def emigrants(self, count: int) -> Cells:
+    def emigrants(self, count: int) -> Evaluations:
         """Copies of the best cells, for another island."""
 
     @abstractmethod
-    def immigrate(self, cells: Cells) -> int:
+    def immigrate(self, migrants: Evaluations) -> int:
         """Take in points that were evaluated elsewhere. Returns how many of them are new and stay."""
 
     def finder(self) -> str | None:
@@ -80,7 +80,7 @@ class Coordinator(Resumable, ABC):
 
         They need not have been evaluated.
         """
-        return self.emigrants(self.context.settings.population).each()
+        return cells_of(self.emigrants(self.context.settings.population))
 
     def best_constraints(self) -> dict[Any, float]:
         """The value of each constraint at the answer, where they are known."""

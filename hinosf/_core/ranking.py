@@ -6,10 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._core.jit import lean_kernel, vector_kernel
-
-Rank = tuple[float, float]
-"""A point's violation and its value. Points sort by this pair, so feasible ones come first."""
-LAST: Rank = (math.inf, math.inf)
+from hinosf.evaluation import Rank
 
 
 @lean_kernel

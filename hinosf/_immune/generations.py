@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.cells import Cell, Cells
+from hinosf._core.cells import Cell, table_of
 from hinosf._core.context import Context
 from hinosf._core.coordinator import Coordinator, Task
 from hinosf._core.random import uniform
 from hinosf._core.resumable import Resumable
 from hinosf._core.scales import distance_scale
-from hinosf._immune.births import Births
-from hinosf._immune.breeder import Breeder, Brood
+from hinosf._immune.cell_sampler import CellSampler
 from hinosf._immune.own_search import OwnSearch
 from hinosf._immune.population import Population
-from hinosf.problem import Evaluations, Problem
+from hinosf._immune.variation import CloneBatch, Variation
+from hinosf.evaluation import Evaluations, Problem
 
 _SLIGHT_GAIN = 0.01  # A gain under this share of the median clone's distance from the best is stagnation.
 
@@ -40,7 +40,7 @@ class Generations(Coordinator):
     ) -> None:
         super().__init__(context)
         self.population = Population(context.space, context.settings.population)
-        self.births, self.breeder = Births(context), Breeder(context)
+        self.sampler, self.variation = CellSampler(context), Variation(context)
         self.vacancies = context.settings.population
         self.searches: list[_LocalSearch] = []
         self.spare: list[Generation] = []
@@ -68,14 +68,14 @@ class Generations(Coordinator):
     def _newborn_cells(self) -> Array:
         starts = self.context.starts[: 0 if self._has_started else None]
         count = max((self.vacancies or self.population.size) - len(starts), 0)
-        draw = self.births.at_every_scale if self._endless else self.births.uniform
+        draw = self.sampler.at_every_scale if self._endless else self.sampler.uniform
         cells = np.concatenate((starts, draw(count))) if len(starts) else draw(count)
         self.vacancies, self._has_started = 0, True
         if self._endless:
             widths = self.context.scales.around(
                 self.population.cells[0] if self.population.alive else cells[0]
             )
-            self.breeder.rescale(widths)
+            self.variation.rescale(widths)
             self.population.scale = distance_scale(self.context.space, widths)
         return cells
 
@@ -113,7 +113,7 @@ class Generations(Coordinator):
         Among equals that is the latest, unless the constraints of an earlier one are known.
         """
         incumbent = self.context.incumbent
-        cells = self.population.best(1).each()
+        cells = self.population.best(1)
         return (
             cells[0]
             if cells and cells[0].rank == incumbent.rank and not self.context.limits
@@ -121,14 +121,14 @@ class Generations(Coordinator):
         )
 
     def optima(self) -> list[Cell]:
-        cells = self.population.best(self.population.size).each()
+        cells = self.population.best(self.population.size)
         return [cell for cell in cells if cell.feasible_value < math.inf]
 
-    def emigrants(self, count: int) -> Cells:
-        return self.population.best(count)
+    def emigrants(self, count: int) -> Evaluations:
+        return table_of(self.population.best(count))
 
-    def immigrate(self, cells: Cells) -> int:
-        return self.population.admit(cells, self.breeder.near)
+    def immigrate(self, migrants: Evaluations) -> int:
+        return self.population.admit(migrants, self.variation.near)
 
 
 class Generation(Resumable):
@@ -138,27 +138,27 @@ class Generation(Resumable):
 
     def __init__(self, run: Generations) -> None:
         settings = run.context.settings
-        self._run, self._brood, self._budget = run, Brood(run.context), run.context.budget
+        self._run, self._brood, self._budget = run, CloneBatch(run.context), run.context.budget
         self._immune, self._gamma, self._max_age = settings.immune, settings.gamma, settings.max_age
         self.points = self._brood.clones
 
     def breed(self) -> None:
         run, progress = self._run, self._budget.progress
         if not self._immune:
-            self.points[:] = run.births.uniform(len(self.points))
+            self.points[:] = run.sampler.uniform(len(self.points))
             return
         # 1. Select, 2. clone, 3. cross and 4. mutate.
-        run.breeder.breed(self._brood, run.population, self._gamma * progress, progress)
+        run.variation.breed(self._brood, run.population, self._gamma * progress, progress)
 
     def tell(self, batch: Evaluations) -> None:
         run = self._run
         population = run.population
         if self._immune:
-            run.breeder.learn(self._brood, batch)
+            run.variation.learn(self._brood, batch)
         # 5. Search locally. The searches' points go through compression as they come.
         run.search_from(self.points, batch)
         # 6. Compress, and 7. age. Newborn cells take the places that fall vacant.
-        population.compress(self.points, batch.values, batch.violations, run.breeder.near, self._max_age)
+        population.compress(self.points, batch.values, batch.violations, run.variation.near, self._max_age)
         run.vacancies = population.size - population.alive
         self._budget.count_generation()
         run.spare.append(self)
@@ -191,6 +191,6 @@ class _LocalSearch:
 
     def tell(self, batch: Evaluations) -> None:
         run = self._run
-        run.population.compress(self.points, batch.values, batch.violations, run.breeder.near)
+        run.population.compress(self.points, batch.values, batch.violations, run.variation.near)
         self._search.tell(batch)
         run.searches.append(self)

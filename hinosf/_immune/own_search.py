@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._core.context import Context
-from hinosf.problem import Problem
+from hinosf.evaluation import Problem
 
 _FIRST_EVALUATIONS = 20  # Small, so that even a tiny budget has several generations.
 _MOST_STEPS = 10_000_000  # Some tens of milliseconds, since a limit in seconds is checked only between calls.

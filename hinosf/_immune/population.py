@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._core.cells import Cells
+from hinosf._core.cells import Cell
 from hinosf._core.jit import inner_kernel, lean_kernel
 from hinosf._core.ranking import rank_key, squared_distance
 from hinosf._core.resumable import Resumable
 from hinosf._core.scales import distance_scale
+from hinosf.evaluation import Evaluations
 from hinosf.spaces import Space
 
 _VALUE, _VIOLATION, _AGE, _FITNESS = range(4)  # The rows of a population's table.
@@ -62,17 +63,20 @@ class Population(Resumable):
             self.scale, near, alike, max_age, self._spare, self._candidates, self._order,
         )  # fmt: skip
 
-    def admit(self, cells: Cells, near: float, alike: float = -1.0) -> int:
+    def admit(self, table: Evaluations, near: float, alike: float = -1.0) -> int:
         """Let points from elsewhere compete in compression. Returns how many of them are new and stay."""
         before = {cell.tobytes() for cell in self.cells[: self.alive]}
-        points, values, violations = map(np.array, cells)
-        self.compress(points, values, violations, near, 0, alike)
+        self.compress(
+            np.array(table.points), np.array(table.values), np.array(table.violations), near, 0, alike
+        )
         return sum(cell.tobytes() not in before for cell in self.cells[: self.alive])
 
-    def best(self, count: int) -> Cells:
+    def best(self, count: int) -> list[Cell]:
         """Copies of the best cells."""
-        count = min(count, self.alive)
-        return Cells(self.cells[:count].copy(), self.values[:count].copy(), self.violations[:count].copy())
+        rows = slice(min(count, self.alive))
+        return list(
+            map(Cell, self.cells[rows].copy(), self.values[rows].tolist(), self.violations[rows].tolist())
+        )
 
 
 @lean_kernel

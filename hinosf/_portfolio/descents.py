@@ -3,28 +3,28 @@
 import bisect
 import math
 
-from hinosf._core.ranking import LAST
-from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
-from hinosf._searches.pipelined_descent import PipelinedDescent, fills_a_round
-from hinosf._searches.quasi_newton import QuasiNewton
+from hinosf._searches.bfgs import Bfgs
+from hinosf._searches.parallel_bfgs import ParallelBfgs, fills_a_round
 from hinosf._searches.search import Sample, Search
 from hinosf._searches.sqp import Sqp
+from hinosf.evaluation import LAST
 
 _POLISHING_SHARE = 0.06  # Of all evaluations. On a rough objective a polished point is soon overtaken.
 _FOREMOST = 30.0  # A weight that leaves the other strategies a few percent.
 _SIDELINE = 0.1  # The weight of work that will hardly give the best point.
 
 
-class Polishing(Strategy):
+class PolishingStrategy(Strategy):
     """Descents from the best point whenever it has changed, and otherwise from the other good basins.
 
     The first comes before all else. Later ones start only within a small share of the evaluations, or
     when the budget is nearly spent.
     """
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self.name = "sqp" if self.context.limits else "quasi-newton"
         self._polished = self._reached = LAST
         self._started_at, self._first_cost = 0, -1
@@ -41,9 +41,9 @@ class Polishing(Strategy):
             return 0.7 + _FOREMOST / (1 + ((self.spent - self._started_at) / usual_cost) ** 2)
         share = (self.spent - self._first_cost) / max(context.budget.evaluations, 1)
         if context.incumbent.rank < self._polished:
-            due = self._first_cost < 0 or share <= _POLISHING_SHARE / (3 if self.findings.creased else 1)
+            due = self._first_cost < 0 or share <= _POLISHING_SHARE / (3 if self.shared.found_kink else 1)
             return _FOREMOST if due or context.budget.expected_room() < 2 * size * (size + 20) else 0.0
-        return _SIDELINE if self.findings.unpolished and share <= _POLISHING_SHARE / 2 else 0.0
+        return _SIDELINE if self.shared.unpolished and share <= _POLISHING_SHARE / 2 else 0.0
 
     def note_best(self) -> None:
         self._reached = self.context.incumbent.rank
@@ -56,27 +56,27 @@ class Polishing(Strategy):
         incumbent = self.context.incumbent
         self._started_at, self._leading = self.spent, incumbent.rank < self._polished
         if self._leading and fills_a_round(self.context):
-            return PipelinedDescent(incumbent.cell, self.context)
+            return ParallelBfgs(incumbent.cell, self.context)
         if self._leading:
-            return self.findings.descent(incumbent.cell)
-        descent = self.findings.descent(self.findings.unpolished.pop(0), first_step=0.01)
+            return self.shared.descent(incumbent.cell)
+        descent = self.shared.descent(self.shared.unpolished.pop(0), first_step=0.01)
         descent.chasing = False
         return descent
 
     def finish(self, search: Search) -> Search | None:
-        if isinstance(search, PipelinedDescent):
+        if isinstance(search, ParallelBfgs):
             if search.best.value > search.rival + 1e-6 * abs(search.rival):
                 self._first_cost = max(self._first_cost, 0) or self.spent
                 return None
-            careful = QuasiNewton(search.best, self.context, search.length)
+            careful = Bfgs(search.best, self.context, search.length)
             careful.inverse = search.inverse
             return careful
-        assert isinstance(search, QuasiNewton | Sqp)
+        assert isinstance(search, Bfgs | Sqp)
         if self._leading and search.strayed:
-            return self.findings.descent(search.best)
+            return self.shared.descent(search.best)
         if search.converged:
-            self.findings.close(search)
-        self.findings.creased |= isinstance(search, QuasiNewton) and search.creased
+            self.shared.close(search)
+        self.shared.found_kink |= isinstance(search, Bfgs) and search.found_kink
         if self._first_cost < 0:
             self._first_cost = self.spent
         if self._leading:
@@ -88,11 +88,11 @@ class Polishing(Strategy):
             violation, value = incumbent.rank if still_best else search.best.rank
             self._polished = violation, (value - 1e-13 * abs(value) if math.isfinite(value) else value)
             if still_best and search.iterations > 2 * self.context.size:
-                self.findings.crawled = incumbent.cell, search.length
+                self.shared.slow_descent = incumbent.cell, search.length
         return None
 
 
-class Restarts(Strategy):
+class MultistartStrategy(Strategy):
     """Descents from the best of a few newborn cells.
 
     Its weight follows how far its best descent has come from a typical start, as a share of the way to the
@@ -103,8 +103,8 @@ class Restarts(Strategy):
     most_running = math.inf
     competes = True
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._starts: list[float] = []
         self._lowest, self._count = math.inf, 0
 
@@ -117,23 +117,23 @@ class Restarts(Strategy):
         typical = self._starts[len(self._starts) // 2] if self._starts else -math.inf
         way = typical - best
         gain = min(1.0, max(0.0, typical - self._lowest) / way) if 0 < way < math.inf else 0.0
-        return 0.02 + 0.3 * (2 + min(self.findings.fruitless_runs, 3)) * gain**10
+        return 0.02 + 0.3 * (2 + min(self.shared.fruitless_runs, 3)) * gain**10
 
     def start(self) -> Search:
         # Under constraints the best of many is merely the most feasible, which is the same few basins.
         count = 2 if self.context.limits else 2 * min(3 * self.context.size // 2, 64)
-        return Sample(self.findings.births.at_every_scale(count), self.context)
+        return Sample(self.shared.sampler.at_every_scale(count), self.context)
 
     def finish(self, search: Search) -> Search | None:
         if isinstance(search, Sample):
             if search.best.feasible_value < math.inf and len(self._starts) < 200:
                 bisect.insort(self._starts, search.best.value)
-            return self.findings.descent(search.best)
-        assert isinstance(search, QuasiNewton | Sqp)
+            return self.shared.descent(search.best)
+        assert isinstance(search, Bfgs | Sqp)
         if search.strayed:
-            return self.findings.descent(search.best)
+            return self.shared.descent(search.best)
         self._count += 1
         if search.iterations:
             self._lowest = min(self._lowest, search.best.feasible_value)
-            self.findings.close(search)
+            self.shared.close(search)
         return None

@@ -13,12 +13,12 @@ from numpy import ndarray as Array
 from hinosf._core.cells import Cell
 from hinosf._core.jit import kernel
 from hinosf._core.ranking import squared_distance
-from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.basins import between, is_hill
-from hinosf._searches.covariance import Covariance, usual_count
+from hinosf._searches.cma_es import CmaEs, usual_count
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _KEPT = 0.35  # The share of a sample that is clustered, as its authors advise.
 _NEIGHBOURS = 3  # More tests for each point cost more than the basins that they merge.
@@ -31,16 +31,16 @@ _FRACTIONS = (0.5, 0.23, 0.81, 0.37, 0.66)  # Uneven, so as not to land on the m
 class _Sampling(Search):
     """Draws a round's points, in batches."""
 
-    def __init__(self, findings: Findings, count: int) -> None:
-        super().__init__(findings.context.incumbent.cell, findings.context)
-        self._births, self._left = findings.births, count
+    def __init__(self, shared: SharedState, count: int) -> None:
+        super().__init__(shared.context.incumbent.cell, shared.context)
+        self._sampler, self._left = shared.sampler, count
         self._batch = np.zeros((0, self.context.space.size))
         self.points, self.values = self._batch, np.zeros(0)
 
     def ask(self) -> Array | None:
         if not self._left:
             return None
-        self._batch = self._births.uniform(min(self._left, _LARGEST_BATCH))
+        self._batch = self._sampler.uniform(min(self._left, _LARGEST_BATCH))
         self._left -= len(self._batch)
         return self._batch
 
@@ -53,10 +53,10 @@ class _Sampling(Search):
 class _Clustering(Search):
     """Tests each kept point against its nearest better ones, until it joins one or none is left."""
 
-    def __init__(self, findings: Findings, sample: _Sampling, spacing: float) -> None:
-        super().__init__(sample.best, findings.context)
+    def __init__(self, shared: SharedState, sample: _Sampling, spacing: float) -> None:
+        super().__init__(sample.best, shared.context)
         kept = np.argsort(sample.values, kind="stable")[: math.ceil(_KEPT * len(sample.values))]
-        basins, self._spacing = findings.basins, spacing
+        basins, self._spacing = shared.basins, spacing
         self._points = np.concatenate((basins.points, sample.points[kept]))
         self._values = np.concatenate((basins.values, sample.values[kept]))
         self._neighbours, self.distances = _nearest_better(
@@ -97,8 +97,8 @@ class Niching(Strategy):
 
     name = "niching"
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._heads: list[tuple[Array, float]] = []
         self._rounds, self._spacing, self._misses = 0, 1.0, 0
 
@@ -111,22 +111,22 @@ class Niching(Strategy):
             x, distance = self._heads.pop()
             count = 2 * int(usual_count(size) * min(1.2 ** min(self._rounds - 1, 20), 5) / 2)
             spread = 0.3 * min(self._spacing, distance) / math.sqrt(size)
-            return Covariance(Cell(x, math.nan, math.inf), context, spread, count)
+            return CmaEs(Cell(x, math.nan, math.inf), context, spread, count)
         wanted = min(
             32 * size * 2 ** min(self._rounds, 20),
             _LARGEST_SAMPLE,
             max(context.budget.expected_room() / 6, 32),
         )
         self._rounds, self._spacing = self._rounds + 1, wanted ** (-1 / size)
-        return _Sampling(self.findings, 2 * int(wanted / 2))
+        return _Sampling(self.shared, 2 * int(wanted / 2))
 
     def finish(self, search: Search) -> Search | None:
         if isinstance(search, _Sampling):
-            return _Clustering(self.findings, search, self._spacing)
+            return _Clustering(self.shared, search, self._spacing)
         if isinstance(search, _Clustering):
             self._heads, self._misses = search.heads(), 0
             return None
-        basins = self.findings.basins
+        basins = self.shared.basins
         new = search.converged and basins.nearest(search.best.x)[1] > 1e-4**2
         self._misses = 0 if new else self._misses + 1
         if search.converged:

@@ -5,15 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hinosf._core.cells import Cell, Cells
+from hinosf._core.cells import Cell, cells_of, table_of
 from hinosf._core.context import Context
 from hinosf._core.coordinator import Coordinator, Task
 from hinosf._immune.operators.generators import to_cells
-from hinosf._portfolio.chores import Sampling
-from hinosf._portfolio.findings import Findings
-from hinosf._portfolio.network import Network
+from hinosf._portfolio.auxiliary import Sampling
+from hinosf._portfolio.immune_network import ImmuneNetwork
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
-from hinosf.problem import Evaluations, Problem
+from hinosf.evaluation import Evaluations, Problem
 
 _LOOKAHEAD = 20  # Evaluations of credit in advance, so that a heavy strategy need not wait at first.
 _TURN_SHARE = 0.01  # A turn lasts this share of the evaluations so far: weighing costs as much as evaluating.
@@ -21,20 +21,20 @@ _LONGEST_TURN = 200  # Evaluations. Longer turns would save no more time.
 _FEWEST_FIRST = 5  # First cells. Fewer would say too little of the objective's spread.
 _GENERATION = 400  # Without the network, this many evaluations count as a generation.
 _PROVEN = 5.0  # The factor on the weight of a strategy that leads on several islands, which is seldom luck.
-_TRUSTING = 0.5  # The share of the budget before which a lead shows only which strategy is quickest.
+_LEAD_COUNTS_FROM = 0.5  # The share of the budget before which a lead shows only which strategy is quickest.
 
 
 class Portfolio(Coordinator):
     """Evaluates the first cells, asks `choose` for the strategies that suit them, and runs those."""
 
-    def __init__(self, context: Context, choose: Callable[[Findings], list[Strategy]]) -> None:
+    def __init__(self, context: Context, choose: Callable[[SharedState], list[Strategy]]) -> None:
         super().__init__(context)
-        self._findings, self._choose = Findings(context), choose
-        self._current: Strategy = Sampling(self._findings)
+        self._shared, self._choose = SharedState(context), choose
+        self._current: Strategy = Sampling(self._shared)
         self._sampling = self._current
         self._strategies: list[Strategy] = []
         self._shares: list[float] = []
-        self._network: Network | None = None
+        self._network: ImmuneNetwork | None = None
         self._early: list[Cell] = []
         self._turn_began = self._turn_ends = 0.0
         self._started = self._has_neighbours = False
@@ -56,9 +56,9 @@ class Portfolio(Coordinator):
     def ask_urgent(self, problem: Problem | None) -> Task | None:
         for strategy in self._strategies:
             if (
-                strategy.available
+                strategy.urgent
+                and strategy.available
                 and strategy.weight()
-                and strategy.urgent
                 and (task := strategy.next_turn())
             ):
                 self.repair(task.points, problem)
@@ -72,7 +72,7 @@ class Portfolio(Coordinator):
         for strategy, share in zip(self._strategies, self._shares, strict=False):
             strategy.credit += spent * share
         weights = [strategy.weight() for strategy in self._strategies]
-        if self._has_neighbours and context.budget.progress >= _TRUSTING:
+        if self._has_neighbours and context.budget.progress >= _LEAD_COUNTS_FROM:
             leading = (_PROVEN if strategy.leads else 1.0 for strategy in self._strategies)
             weights = [weight * factor for weight, factor in zip(weights, leading, strict=True)]
         if not context.settings.share_by_gain:
@@ -94,29 +94,29 @@ class Portfolio(Coordinator):
         if due > budget.generations:
             budget.count_generation()
 
-    def begin(self, first: Cells) -> None:
+    def begin(self, first: Evaluations) -> None:
         """Choose the strategies, now that the first cells have shown the spread and the constraints."""
         context, finite = self.context, first.values[np.isfinite(first.values)].tolist()
         context.value_spread = (max(finite) - min(finite) if len(finite) > 2 else 0.0) or math.inf
-        self._findings.note_best(None)
-        self._findings.first_point = first.points[0]
-        self._choose_strategies([*first.each(), *self._early])
+        self._shared.note_best(None)
+        self._shared.first_point = first.points[0]
+        self._choose_strategies([*cells_of(first), *self._early])
 
     def reconsider(self) -> None:
         if self._strategies:
             self._choose_strategies(self._elite())
 
     def _choose_strategies(self, cells: list[Cell]) -> None:
-        self._strategies, self._shares = self._choose(self._findings), []
+        self._strategies, self._shares = self._choose(self._shared), []
         self._current, self._turn_began, self._turn_ends = self._sampling, self._sampling.spent, 0.0
-        self._network = next((it for it in self._strategies if isinstance(it, Network)), None)
+        self._network = next((it for it in self._strategies if isinstance(it, ImmuneNetwork)), None)
         for cell in cells if self._network else ():
             self._network.receive(cell)  # type: ignore[union-attr]
 
     def optima(self) -> list[Cell]:
         best = self.context.incumbent.cell
         if self.context.box and self.context.size:
-            return self._findings.basins.led_by(best)
+            return self._shared.basins.led_by(best)
         return [cell for cell in self._elite() if cell.feasible_value < math.inf]
 
     def recommendations(self) -> list[Cell]:
@@ -125,29 +125,27 @@ class Portfolio(Coordinator):
     def _elite(self) -> list[Cell]:
         """The best point, and then the network's other cells."""
         best, network = self.context.incumbent.cell, self._network
-        others = network.population.best(network.population.size).each() if network else []
+        others = network.population.best(network.population.size) if network else []
         return [best, *(cell for cell in others if not np.array_equal(cell.x, best.x))]
 
-    def emigrants(self, count: int) -> Cells:
-        if self.context.incumbent:
-            return Cells.of(self._elite()[:count])
-        return Cells(self.context.starts[:0], np.zeros(0), np.zeros(0))
+    def emigrants(self, count: int) -> Evaluations:
+        return table_of(self._elite()[:count] if self.context.incumbent else [])
 
-    def immigrate(self, cells: Cells) -> int:
-        arrivals = sorted(cells.each(), key=lambda cell: cell.rank)[: self.context.settings.population]
+    def immigrate(self, migrants: Evaluations) -> int:
+        arrivals = sorted(cells_of(migrants), key=lambda cell: cell.rank)[: self.context.settings.population]
         if not self._strategies:
             self._early += arrivals
             return len(arrivals)
-        is_best = self.context.incumbent.rank < self._findings.noted
-        self._findings.note_best(None)
+        is_best = self.context.incumbent.rank < self._shared.noted
+        self._shared.note_best(None)
         kept = [[strategy.receive(cell) for strategy in self._strategies] for cell in arrivals]
         return max(sum(map(any, kept)), int(is_best))
 
     def finder(self) -> str | None:
-        return self._findings.leader
+        return self._shared.leader
 
     def follow(self, finder: str | None) -> None:
-        self._findings.leader, self._has_neighbours = finder, True
+        self._shared.leader, self._has_neighbours = finder, True
 
 
 class _FirstCells:
@@ -163,8 +161,8 @@ class _FirstCells:
         count = 1 if context.has_known else max(context.settings.population, _FEWEST_FIRST)
         count = int(min(count, max(context.budget.max_evaluations - context.checks_noise, 1)))
         self.points = np.concatenate(
-            (starts, portfolio._findings.births.at_every_scale(max(count - len(starts), 0)))
+            (starts, portfolio._shared.sampler.at_every_scale(max(count - len(starts), 0)))
         )
 
     def tell(self, batch: Evaluations) -> None:
-        self._portfolio.begin(Cells(self.points, batch.values, batch.violations))
+        self._portfolio.begin(Evaluations(batch.values, batch.violations, points=self.points))

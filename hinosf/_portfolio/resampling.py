@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._core.cells import Cell, Cells, Estimate
+from hinosf._core.archive import Archive
+from hinosf._core.cells import Cell, Estimate, table_of
 from hinosf._core.context import Context
 from hinosf._core.coordinator import Coordinator, Task
-from hinosf._core.rows import Row, batch_of, rows_of
-from hinosf.problem import Evaluations, Problem
+from hinosf.evaluation import Evaluations, Problem
 
 _SHARE = 0.02  # Of the budget, for the race and again for the fresh evaluations.
 _FEWEST, _MOST = 4, 1000  # Evaluations for each of the two. A standard error needs a few.
@@ -46,18 +46,19 @@ class _Repeats:
 
     def __init__(self, x: np.ndarray) -> None:
         self.points = x[None].copy()
-        self.rows: list[Row] = []
+        self.rows = Archive(0)
         self.handed_out = 0
 
     def tell(self, batch: Evaluations) -> None:
-        batch.gradient = None
-        self.rows += rows_of(batch)
+        self.rows.add(self.points[:, :0], batch)
 
     def estimate(self, limits: Any) -> Estimate:
         """The means of its evaluations, without those that failed."""
-        if not (rows := [row for row in self.rows if math.isfinite(row.value)]):
+        batch = self.rows.table
+        if not len(rows := np.flatnonzero(np.isfinite(batch.values))):
             return Estimate(Cell(self.points[0], math.nan, math.inf), math.inf, 0, {})
-        batch = batch_of(rows, limits)
+        batch = batch.take(rows)
+        batch.add_constraints(limits)
         error = float(batch.values.std(ddof=1)) / math.sqrt(len(rows)) if len(rows) > 1 else math.inf
         violation, named = float(batch.violations.mean()), {}
         if limits and violation:  # A noisy constraint is met if its mean is.
@@ -70,8 +71,8 @@ class _Repeats:
 class Resampling(Coordinator):
     """Lets a coordinator search, and keeps the end of the budget to choose and measure the answer."""
 
-    def __init__(self, searching: Coordinator, repeat: tuple[np.ndarray, Evaluations] | None = None) -> None:
-        """`repeat` is the point that showed the noise, with its two evaluations."""
+    def __init__(self, searching: Coordinator, repeat: Evaluations | None = None) -> None:
+        """`repeat` has the two evaluations of one point that showed the noise."""
         super().__init__(searching.context)
         self._searching = searching
         self._race: list[_Repeats] = []
@@ -81,9 +82,9 @@ class Resampling(Coordinator):
         self._first_estimate: Estimate | None = None
         """The answer until there are other fresh evaluations, or the search has had a turn."""
         if repeat:
-            again, (first, second) = _Repeats(repeat[0]), rows_of(repeat[1])
-            again.rows.append(second)
-            error = abs(first.value - second.value) / math.sqrt(2)
+            again = _Repeats(repeat.points[0])
+            again.tell(repeat.take([1]))
+            error = float(repeat.values.std(ddof=1))
             self._first_estimate = again.estimate(self.context.limits)._replace(stderr=error)
 
     def ask(self, problem: Problem | None) -> Task:
@@ -190,12 +191,8 @@ class Resampling(Coordinator):
     def optima(self) -> list[Cell]:
         return [best] if (best := self.best()).feasible_value < math.inf else []
 
-    def emigrants(self, count: int) -> Cells:
-        return (
-            Cells.of(self._candidates()[:count])
-            if self.context.incumbent
-            else self._searching.emigrants(count)
-        )
+    def emigrants(self, count: int) -> Evaluations:
+        return table_of(self._candidates()[:count] if self.context.incumbent else [])
 
-    def immigrate(self, cells: Cells) -> int:
-        return self._searching.immigrate(cells)
+    def immigrate(self, migrants: Evaluations) -> int:
+        return self._searching.immigrate(migrants)

@@ -9,9 +9,9 @@ from numpy import ndarray as Array
 from hinosf._core.cells import Cell
 from hinosf._core.ranking import best_of
 from hinosf._core.resumable import Resumable
-from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 
 class Strategy(Resumable, ABC):
@@ -24,8 +24,8 @@ class Strategy(Resumable, ABC):
     competes: ClassVar[bool] = False
     """Whether it looks for new basins, and so takes the lead by finding the run's best point."""
 
-    def __init__(self, findings: Findings) -> None:
-        self.findings, self.context = findings, findings.context
+    def __init__(self, shared: SharedState) -> None:
+        self.shared, self.context = shared, shared.context
         self.spent = self.running = 0
         self.credit = 0.0
         """The evaluations that its weight has earned, less those that it has spent."""
@@ -65,7 +65,7 @@ class Strategy(Resumable, ABC):
     @property
     def leads(self) -> bool:
         """Whether it found the basin of the run's best point."""
-        return self.findings.leader == self.name
+        return self.shared.leader == self.name
 
     @property
     def available(self) -> bool:
@@ -104,9 +104,9 @@ class Turn(Resumable):
         strategy = self.strategy
         self.search.tell(batch)
         strategy.ready.append(self)
-        findings, rank = strategy.findings, strategy.context.incumbent.rank
-        if rank < findings.noted and best_of(batch.values, batch.violations)[1] == rank:
-            findings.note_best(strategy.name if strategy.competes else None)
+        shared, rank = strategy.shared, strategy.context.incumbent.rank
+        if rank < shared.noted and best_of(batch.values, batch.violations)[1] == rank:
+            shared.note_best(strategy.name if strategy.competes else None)
             strategy.note_best()
 
 

@@ -17,7 +17,7 @@ from hinosf._core.jit import inner_kernel, lean_kernel
 from hinosf._core.random import pick, uniform
 from hinosf._searches import moves
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _MEMORY = 2**13  # Points that are remembered: a few neighbourhoods, and small enough for a checkpoint.
 _MOST_FREE_MOVES = 50  # Among remembered points, before one is evaluated again all the same.

@@ -10,7 +10,7 @@ from hinosf._core.context import Context
 from hinosf._core.scales import distance_scale
 from hinosf._immune.operators.mutation import confine
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 from hinosf.spaces import Box
 
 _SAME_POINT = 1e-6**2  # Two descents to one optimum end about this near, in squared ranges.

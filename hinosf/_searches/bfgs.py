@@ -1,7 +1,7 @@
-"""The steps of a bounded BFGS iteration with finite differences, as kernels.
+"""A bounded BFGS descent to full precision, which copes with rounding and a little noise.
 
-A `frame` has a row each for the lower bounds, the upper bounds and the units of the variables. Gradients,
-directions and steps are in those units, and have an element for each variable that is listed in `free`.
+Integer and fixed variables stay as they are. A point that is infeasible or has no value counts as
+infinitely bad.
 """
 
 import math
@@ -9,151 +9,181 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
+from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.jit import inner_kernel, lean_kernel, lean_vector_kernel
+from hinosf._searches import bfgs_kernels
+from hinosf._searches.line_search import LineSearch
+from hinosf._searches.search import Search
+from hinosf.evaluation import Evaluations
 
-LOW, HIGH, UNIT = range(3)
-_RESOLUTION = 4e-16  # A step below this share of a variable's value would be lost in rounding.
-_STRAY = 30  # After this many units, the units no longer fit the point, and a new descent does better.
-
-
-def frame_at(x: Array, context: Context) -> Array:
-    """The frame for a descent from x."""
-    return np.array([context.box.low, context.box.high, context.scales.near(x)])
-
-
-def has_strayed(x: Array, free: Array, frame: Array, context: Context) -> bool:
-    """Whether x has left the order of magnitude of its frame, in a box whose units follow the point."""
-    if not context.scales.varies:
-        return False
-    now, units = context.scales.near(x)[free], frame[UNIT, free]
-    return bool((now > _STRAY * units).any() or (now * _STRAY < units).all())
+_FIRST_PROBE = 5e-10  # In units: about the square root of the rounding error, for an offset objective.
+_LARGEST_PROBE = 0.05  # A wider difference no longer describes the point.
+MOST_VARIABLES = 1024  # The matrix grows with the square, so a larger problem descends on a random subset.
+_FIRST_SCALE = 1e3  # BFGS soon corrects first steps that are too long, but not ones that are too short.
+_NOISY_SLOPE = 300  # A slope this many times the objective's spread over the box is taken for noise.
+_HOPELESS = 0.06  # It gives up when its last three steps closed less than this share of the gap to a rival.
+_KINK = 0.003  # A jump of the slope by this share of the objective's spread is a crease.
 
 
-def real_variables(x: Array, context: Context, most: int) -> Array:
-    """The real variables that can vary at x; if there are more than `most`, a random subset."""
-    free = context.variables(x)
-    return free if len(free) <= most else np.sort(context.rng.choice(free, most, replace=False))
+class Bfgs(Search):
+    """Descends from `start`, with a first step of `first_step` units."""
 
+    def __init__(self, start: Cell, context: Context, first_step: float = 0.3) -> None:
+        super().__init__(start, context)
+        free = self._free = bfgs_kernels.real_variables(start.x, context, MOST_VARIABLES)
+        self._frame = bfgs_kernels.frame_at(start.x, context)
+        self.finished = not (len(free) and math.isfinite(start.feasible_value))
+        self.iterations = 0
+        self.length = first_step
+        """The length of the last step."""
+        self.inverse = np.zeros((len(free), len(free)))
+        """The estimate of the inverse Hessian; zeros until the first step."""
+        self._gradient, self._previous, self._moved, self._direction, self._scratch = np.zeros((5, len(free)))
+        self._given: Array | None = None
+        self._probe, self._exact = _FIRST_PROBE, context.has_gradient
+        self._line: LineSearch | None = None
+        self._points = start.x[None]
+        self._central = context.parallel >= 2 * len(free)
+        self._failures = 0
+        self.found_kink = False
+        """Whether the slope jumps at the point that was last probed on both sides."""
+        self._decreases = [math.inf] * 3
 
-@lean_kernel
-def probes(x: Array, free: Array, frame: Array, probe: float, points: Array) -> None:
-    """Row i steps variable i forwards, and row D + i steps it backwards; inwards only, at a bound."""
-    for row in range(len(points)):
-        k = free[row % len(free)]
-        low, high = frame[LOW, k], frame[HIGH, k]
-        step = max(probe * frame[UNIT, k], _RESOLUTION * abs(x[k]))
-        if x[k] + step > high:
-            step = -step
-        if row >= len(free):
-            step = -step if low <= x[k] - step <= high else 2.0 * step
-        for j in range(len(x)):
-            points[row, j] = x[j]
-        points[row, k] = min(max(x[k] + step, low), high)
+    def ask(self) -> Array | None:
+        if self.finished:
+            return None
+        x = self.best.x
+        if self._line:
+            self._points = self._along(self._line.trials)
+        elif self._exact:
+            self._points = x[None].copy()
+        else:
+            self._points = np.empty(((1 + self._central) * len(self._free), len(x)))
+            bfgs_kernels.probes(x, self._free, self._frame, self._probe, self._points)
+        return self._points
 
+    def _along(self, steps: tuple[float, ...]) -> Array:
+        points = np.empty((len(steps), len(self.best.x)))
+        for row, step in enumerate(steps):
+            bfgs_kernels.move(self.best.x, self._free, self._frame, self._direction, step, points[row])
+        return points
 
-@lean_kernel
-def differences(
-    x: Array,
-    value: float,
-    free: Array,
-    frame: Array,
-    points: Array,
-    values: Array,
-    violations: Array,
-    out: Array,
-) -> int:
-    """Fill `out` with the gradient from the usable probes, and count the variables that changed nothing."""
-    flat = 0
-    for i in range(len(free)):
-        k, slope, step, changed = free[i], 0.0, 0.0, False
-        for row in range(i, len(values), len(free)):
-            offset = (points[row, k] - x[k]) / frame[UNIT, k]
-            changed |= values[row] != value
-            if violations[row] == 0 and math.isfinite(values[row]) and offset != 0 and offset != step:
-                this = (values[row] - value) / offset
-                # With two probes, the slope at x of the parabola through them.
-                slope = (slope * offset - this * step) / (offset - step) if step else this
-                step = offset
-        out[i] = slope
-        flat += not changed
-    return flat
-
-
-@lean_vector_kernel
-def update(
-    inverse: Array, moved: Array, change: Array, image: Array, generosity: float, rescale: bool
-) -> None:
-    """The BFGS update H += (1 + y'Hy / s'y) ss' / s'y - (Hys' + sy'H) / s'y, if s'y > 0. `image` is scratch.
-
-    An H of zeros first becomes `generosity` s's / s'y times the identity; for a generosity of 0, s'y / y'y.
-    With `rescale`, an H that has proved too small is scaled up, which BFGS alone is slow to do.
-    """
-    size, curvature = len(moved), _dot(moved, change)
-    if not 0 < curvature < math.inf:
-        return
-    if inverse[0, 0] == 0:
-        first = (
-            generosity * _dot(moved, moved) / curvature if generosity else curvature / _dot(change, change)
+    def tell(self, batch: Evaluations) -> None:
+        if (line := self._line) is None:
+            if self._exact:
+                self._use_given(batch.gradient and batch.gradient(0))
+            elif self._take_differences(batch):
+                self._start_line()
+            return
+        pairs = zip(batch.values.tolist(), batch.violations.tolist(), strict=True)
+        values, before = (
+            [it if math.isfinite(it) and not broken else math.inf for it, broken in pairs],
+            line.value,
         )
-        for i in range(size):
-            inverse[i, i] = first
-    for i in range(size):
-        image[i] = _dot(inverse[i], change)
-    expected = _dot(change, image)
-    growth = min(curvature / expected, 1e3) if rescale and curvature > expected > 0 else 1.0
-    stretch = 1.0 + growth * expected / curvature
-    for i in range(size):
-        along, across = (stretch * moved[i] - growth * image[i]) / curvature, growth * moved[i] / curvature
-        for j in range(size):
-            inverse[i, j] = growth * inverse[i, j] + along * moved[j] - across * image[j]
+        line.tell(values)
+        if self._exact and line.value < before:
+            self._given = batch.gradient and batch.gradient(values.index(line.value))
+        if line.trials:
+            return
+        self._line = None
+        if not line.step:
+            self._fail()
+            return
+        self._accept(line)
+        if self._exact and not self.finished:
+            self._use_given(self._given)
 
+    def _use_given(self, gradient: Array | None) -> None:
+        """Go on with the user's gradient, or with differences if there is none to use."""
+        self._exact = gradient is not None and bool(np.isfinite(gradient).all())
+        if self._exact:
+            self._previous, self._gradient = (
+                self._gradient,
+                (gradient * self._frame[bfgs_kernels.UNIT])[self._free],
+            )
+            self._start_line()
 
-@lean_vector_kernel
-def descend(
-    inverse: Array, gradient: Array, x: Array, free: Array, frame: Array, pull: Array, out: Array
-) -> tuple[float, float]:
-    """Fill `out` with -Hg over the variables that no bound holds, and return its slope and its length.
+    def _take_differences(self, batch: Evaluations) -> bool:
+        """False if rounding or noise hid the slope, so that it must be probed again, more widely."""
+        size, (x, value, _) = len(self._free), self.best
+        self._previous, self._gradient = self._gradient, self._previous
+        flat = bfgs_kernels.differences(
+            x, value, self._free, self._frame, self._points, batch.values, batch.violations, self._gradient
+        )
+        spread = self.context.value_spread
+        if self._central and self._probe < 1e-4 and not batch.violations.any():
+            self._look_for_a_kink(batch.values)
+        if flat == size and self.iterations and self._probe >= 1e-5:
+            self.finished = self.converged = True
+        elif flat == size or (flat > size // 2 and not self.iterations and self._probe < 1e-4):
+            self._widen(1000.0)
+        elif not self.iterations and (slope := self._typical_slope()) > _NOISY_SLOPE * spread:
+            # The error of a difference is least at a probe of about sqrt(noise / curvature).
+            self._widen(max(3.0, math.sqrt(slope / (spread * self._probe))))
+        else:
+            return True
+        return False
 
-    An H of zeros stands for the identity. `pull` is scratch.
-    """
-    for i in range(len(free)):
-        pull[i] = 0.0 if _is_held(x, free[i], frame, -gradient[i]) else -gradient[i]
-    for i in range(len(free)):
-        step = _dot(inverse[i], pull) if inverse[0, 0] else pull[i]
-        held = _is_held(x, free[i], frame, -gradient[i]) or _is_held(x, free[i], frame, step)
-        out[i] = 0.0 if held else step
-    return _dot(out, gradient), math.sqrt(_dot(out, out))
+    def _look_for_a_kink(self, values: Array) -> None:
+        # At a bound both probes lie on one side, and show the slope rather than its jump.
+        sides = np.sign((self._points - self.best.x)[:, self._free].sum(axis=1)).reshape(2, -1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            jumps = (values - self.best.value).reshape(2, -1).sum(axis=0)[sides[0] != sides[1]]
+        self.found_kink = bool((jumps > _KINK * self._probe * self.context.value_spread).any())
 
+    def _typical_slope(self) -> float:
+        return sorted(map(abs, self._gradient.tolist()))[len(self._free) // 2]
 
-@lean_kernel
-def move(x: Array, free: Array, frame: Array, direction: Array, step: float, out: Array) -> None:
-    """Fill `out` with the point that lies `step` along the direction from x, stopping at the bounds."""
-    for k in range(len(x)):
-        out[k] = x[k]
-    for i in range(len(free)):
-        k = free[i]
-        moved = x[k] + step * direction[i] * frame[UNIT, k]
-        if not math.isnan(moved):
-            out[k] = min(max(moved, frame[LOW, k]), frame[HIGH, k])
+    def _start_line(self) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            change = self._gradient - self._previous
+        bfgs_kernels.update(self.inverse, self._moved, change, self._scratch, _FIRST_SCALE, False)
+        self._moved[:] = 0.0
+        slope, length = bfgs_kernels.descend(
+            self.inverse, self._gradient, self.best.x, self._free, self._frame, self._scratch, self._direction
+        )
+        if slope < 0 and 0 < length < math.inf:
+            first = min(1.0, 10 * self.length / length) if self.inverse[0, 0] else self.length / length
+            self._line = LineSearch(self.best.value, slope, first, self.context.parallel // 2)
+        elif length == 0:
+            self.finished = self.converged = True
+        else:
+            self._fail()
 
+    def _accept(self, line: LineSearch) -> None:
+        x, value = self._along((line.step,))[0], line.value
+        self.length = bfgs_kernels.displacement(self.best.x, x, self._free, self._frame, self._moved)
+        self._decreases = [*self._decreases[1:], self.best.value - value]
+        self.best = Cell(x, value)
+        self.iterations += 1
+        recent, longest = sum(self._decreases), 100 + 20 * len(self._free)
+        if recent <= 1e-14 * abs(value) or self.length < 1e-15:
+            self.finished = self.converged = True
+        elif recent < _HOPELESS * (value - self.rival) or self.iterations > longest or self.strayed:
+            self.finished = True
+        elif self.length < 30 * self._probe:
+            self._central = True  # A forward difference is too biased for so short a step.
 
-@lean_kernel
-def displacement(old: Array, new: Array, free: Array, frame: Array, out: Array) -> float:
-    """Fill `out` with the step from one point to another, and return its length."""
-    for i in range(len(free)):
-        out[i] = (new[free[i]] - old[free[i]]) / frame[UNIT, free[i]]
-    return math.sqrt(_dot(out, out))
+    @property
+    def strayed(self) -> bool:
+        """Whether the point has changed its order of magnitude, in a box whose units follow the point."""
+        return self.iterations > 0 and bfgs_kernels.has_strayed(
+            self.best.x, self._free, self._frame, self.context
+        )
 
+    def _fail(self) -> None:
+        """No step helped: try central differences, then wider ones, and in the end stop."""
+        self._failures += 1
+        if self._exact:
+            self.finished = self.converged = True
+        elif not self._central:
+            self._central = True
+        elif self._failures > 3 or self.best.value > self.rival:
+            self.finished = self.converged = True
+        else:
+            self._widen(30.0)
 
-@inner_kernel
-def _is_held(x: Array, k: int, frame: Array, step: float) -> bool:
-    return (x[k] <= frame[LOW, k] and step < 0) or (x[k] >= frame[HIGH, k] and step > 0)
-
-
-@inner_kernel
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    def _widen(self, factor: float) -> None:
+        self.finished = self._probe >= _LARGEST_PROBE
+        self._probe = min(self._probe * factor, _LARGEST_PROBE)
+        self._moved[:] = 0.0  # Gradients from different probes say nothing of the curvature.

@@ -12,7 +12,7 @@ from hinosf._immune.operators.custom import check_cells
 from hinosf._immune.operators.generators import new_seed
 from hinosf._immune.operators.mutation import confine
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 from hinosf.spaces import Box
 
 

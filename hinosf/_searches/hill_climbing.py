@@ -11,7 +11,7 @@ from hinosf._core.context import Context
 from hinosf._core.random import shuffle
 from hinosf._immune.operators import mutation
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 from hinosf.spaces import Binary, Box
 
 _NEIGHBOURS = 32

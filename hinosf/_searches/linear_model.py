@@ -16,7 +16,7 @@ from hinosf._core.context import Context
 from hinosf._searches import moves
 from hinosf._searches.search import Sample, Search
 from hinosf._searches.sqp import Sqp
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _PROBE = 1e-4  # Of a real variable's unit. The model is used far from its point, so rounding matters most.
 _MOST_FAILURES = 4  # Each quarters the reach, and after that a descent or a climber does as well.

@@ -63,8 +63,7 @@ class Regression(Resumable):
 
     def _spread_of_the_best(self, start: Array) -> Array:
         """How far the best evaluated points lie from the start, in each ordered variable."""
-        archive = self._context.archive
-        assert archive is not None
+        archive = self._context.evaluated
         best = np.lexsort((archive.values, archive.violations))[: 2 * len(self._ordered) + 3]
         gaps = (archive.points[best] - start)[:, self._ordered] / self._units
         if len(best) < 3 or not gaps.any():
@@ -102,8 +101,7 @@ class Regression(Resumable):
 
     def update(self) -> None:
         """Fit the model again, move the centre to its best point, and adapt the radii."""
-        archive = self._context.archive
-        assert archive is not None
+        archive = self._context.evaluated
         outputs = np.column_stack((archive.values, archive.constraints))
         usable = np.isfinite(outputs).all(axis=1)
         if usable.sum() < len(self._ordered) + 4:

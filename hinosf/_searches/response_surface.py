@@ -55,7 +55,7 @@ class ResponseSurface:
                 points = self._search(self._fit())
             except np.linalg.LinAlgError:
                 return self._x[None][:0]
-        known = self._coordinates(self._context.archive.points)  # type: ignore[union-attr]
+        known = self._coordinates(self._context.evaluated.points)
         new = [
             x
             for x in points[: 4 * count]
@@ -65,8 +65,7 @@ class ResponseSurface:
 
     def _fit(self) -> Array:
         """Least squares, with errors relative to a point's height above the best. Returns the points."""
-        archive, size = self._context.archive, len(self._gradient)
-        assert archive is not None
+        archive, size = self._context.evaluated, len(self._gradient)
         usable = np.flatnonzero(np.isfinite(archive.values) & (archive.violations == 0))
         usable = usable[archive.values[usable].argsort(kind="stable")]
         firsts = np.unique(

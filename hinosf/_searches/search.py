@@ -9,7 +9,7 @@ from hinosf._core.cells import Cell
 from hinosf._core.context import Context
 from hinosf._core.ranking import best_of
 from hinosf._core.resumable import Resumable
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 
 class Search(Resumable, ABC):
@@ -59,4 +59,4 @@ class Sample(Search):
 
     def tell(self, batch: Evaluations) -> None:
         self.keep_best(self.points, batch)
-        self.batch = Evaluations(batch.values, batch.violations)
+        self.batch = Evaluations(batch.values, batch.violations, points=self.points)

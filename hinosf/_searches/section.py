@@ -13,7 +13,7 @@ from hinosf._core.context import Context
 from hinosf._core.random import below
 from hinosf._core.ranking import rank_key
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _EVALUATIONS = 20
 _REACH = 0.1

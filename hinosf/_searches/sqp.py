@@ -12,10 +12,10 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._searches import bfgs
+from hinosf._searches import bfgs_kernels
 from hinosf._searches.quadratic_program import constrained_step
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _MOST_VARIABLES = 300  # The program's cost grows with the cube, so a larger problem takes a random subset.
 _PROBE = 2e-9  # In units: about the square root of the rounding error.
@@ -34,8 +34,8 @@ class Sqp(Search):
     ) -> None:
         super().__init__(start, context)
         assert context.limits is not None
-        self._free = bfgs.real_variables(start.x, context, _MOST_VARIABLES)
-        self._frame, self._tolerance = bfgs.frame_at(start.x, context), tolerance
+        self._free = bfgs_kernels.real_variables(start.x, context, _MOST_VARIABLES)
+        self._frame, self._tolerance = bfgs_kernels.frame_at(start.x, context), tolerance
         limits, size = context.limits, len(self._free)
         self._limits = limits
         self._exact = np.arange(len(limits.names))[::-1] < (len(context.linear[0]) if context.linear else 0)
@@ -63,14 +63,14 @@ class Sqp(Search):
         if self._phase == _PROBING:
             known = self.context.has_gradient and np.all(self._exact)
             self._points = np.empty((0 if known else (1 + self._central) * len(self._free), len(self._x)))
-            bfgs.probes(
+            bfgs_kernels.probes(
                 self._x, self._free, self._frame, _CENTRAL_PROBE if self._central else _PROBE, self._points
             )
             if not len(self._row) or known:  # A cell does not carry its constraints.
                 self._points = np.vstack((self._points, self._x))
         else:
             self._points = np.empty((1, len(self._x)))
-            bfgs.move(self._x, self._free, self._frame, self._step, self._share, self._points[0])
+            bfgs_kernels.move(self._x, self._free, self._frame, self._step, self._share, self._points[0])
         return self._points
 
     def tell(self, batch: Evaluations) -> None:
@@ -96,7 +96,7 @@ class Sqp(Search):
         if np.isnan(self._row).any():
             self._phase = _FINISHED
             return
-        units, slopes = self._frame[bfgs.UNIT, self._free], np.full_like(before, np.nan)
+        units, slopes = self._frame[bfgs_kernels.UNIT, self._free], np.full_like(before, np.nan)
         if len(rows):
             offsets = (self._points[: len(rows)] - self._x)[:, self._free].sum(axis=1).reshape(
                 -1, size
@@ -205,7 +205,9 @@ class Sqp(Search):
         return True
 
     def _accept(self, row: Array, gain: float) -> None:
-        self.length = bfgs.displacement(self._x, self._points[0], self._free, self._frame, self._moved)
+        self.length = bfgs_kernels.displacement(
+            self._x, self._points[0], self._free, self._frame, self._moved
+        )
         self._x, self._row, self._phase = self._points[0], row, _PROBING
         self._decreases = [*self._decreases[1:], gain]
         self.iterations += 1
@@ -221,7 +223,9 @@ class Sqp(Search):
     @property
     def strayed(self) -> bool:
         """Whether its best point has changed its order of magnitude, where units follow the point."""
-        return self.iterations > 0 and bfgs.has_strayed(self.best.x, self._free, self._frame, self.context)
+        return self.iterations > 0 and bfgs_kernels.has_strayed(
+            self.best.x, self._free, self._frame, self.context
+        )
 
     def _fail(self) -> None:
         """No step helped: try central differences, then forget the curvature, and in the end stop."""

@@ -16,7 +16,7 @@ from hinosf._core.context import Context
 from hinosf._searches.local_model import LocalModel
 from hinosf._searches.quadratic_program import constrained_step
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 FIRST_RADIUS = 0.3  # In ranges. So wide a region sees the trend before it sees ripples.
 _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.5, 2e-6  # In ranges. Below that, points would be nearly the same.
@@ -77,8 +77,7 @@ class Surrogate(Search):
 
     def _modelled_choices(self, k: int) -> list[int]:
         """All of a category's choices or, of a long list, those of the best points and a few at random."""
-        archive, count = self.context.archive, int(self.context.box.high[k]) + 1
-        assert archive is not None
+        archive, count = self.context.evaluated, int(self.context.box.high[k]) + 1
         if count <= _MOST_CHOICES:
             return list(range(count))
         ranked = archive.points[np.lexsort((archive.values, archive.violations)), k]
@@ -87,8 +86,7 @@ class Surrogate(Search):
         return sorted({int(it) for it in (*good, *drawn)})
 
     def _fit(self) -> None:
-        archive, size = self.context.archive, len(self._free)
-        assert archive is not None
+        archive, size = self.context.evaluated, len(self._free)
         categories = np.flatnonzero(self.context.box.categorical).tolist()
         self._choices = [(k, choice) for k in categories for choice in self._modelled_choices(k)]
         levels, axes = np.linalg.eigh(self._log_shape)

@@ -19,7 +19,7 @@ from hinosf._core.cells import Cell
 from hinosf._core.context import Context
 from hinosf._searches.ellipsoid import cholesky, mirrored_steps, unfactor
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _SHELLS = (1.0, 1.0, 1.0, 1.0, 1.0, 0.4)  # The radius of each set of D pairs, in units of sqrt(D).
 _FIRST_SPREAD, _LARGEST_SPREAD = 0.15, 0.25  # In ranges. Wider shells would mostly be clipped at the bounds.
@@ -27,20 +27,20 @@ _LEAST_GAIN = 0.2  # Of a step that is all ripples: the mean then averages about
 _LARGEST_CHANGE = 2.2  # Of the shape in one batch, as the Frobenius norm of its logarithm.
 
 
-class Bowl(NamedTuple):
+class QuadraticFit(NamedTuple):
     """A quadratic that was fitted to one batch, in the coordinates of the ellipsoid."""
 
     slope: Array
     curvature: float
-    doubt: float
+    curvature_error: float
     """The standard error of the curvature."""
-    unround: Array
+    anisotropy: Array
     """The Hessian less its round part."""
     ripples: float
     """The standard deviation of what no quadratic explains."""
 
 
-def fit_bowl(z: Array, values: Array) -> Bowl | None:
+def fit_quadratic(z: Array, values: Array) -> QuadraticFit | None:
     """The second half of the rows of z mirrors the first. None if they do not determine a bowl."""
     count, size = z.shape
     half_square = np.einsum("ij,ij->i", z, z) / 2
@@ -58,10 +58,16 @@ def fit_bowl(z: Array, values: Array) -> Bowl | None:
     left = values - np.einsum("ij,j", design, fit)
     odd = (left[: count // 2] - left[count // 2 :]) / 2
     # On the shell of radius sqrt(D), the mean of zz' (z'Hz / 2) is H D / (D + 2), if H has no trace.
-    unround = np.einsum("ij,ik", z * left[:, None], z) * ((size + 2) / size / count)
-    unround -= np.eye(size) * (unround.trace() / size)
-    doubt = float(left.std()) / max(float(half_square.std()) * math.sqrt(count), 1e-100)
-    return Bowl(fit[1:-1], float(fit[-1]), doubt, unround, math.sqrt(4 * (odd**2).sum() / (count - 2 * size)))
+    anisotropy = np.einsum("ij,ik", z * left[:, None], z) * ((size + 2) / size / count)
+    anisotropy -= np.eye(size) * (anisotropy.trace() / size)
+    curvature_error = float(left.std()) / max(float(half_square.std()) * math.sqrt(count), 1e-100)
+    return QuadraticFit(
+        fit[1:-1],
+        float(fit[-1]),
+        curvature_error,
+        anisotropy,
+        math.sqrt(4 * (odd**2).sum() / (count - 2 * size)),
+    )
 
 
 class Trend(Search):
@@ -122,15 +128,15 @@ class Trend(Search):
         lowest = float(values.min())
         unit = float(values.max()) - lowest
         usable = 0 < unit < math.inf and not batch.violations.any()
-        if not usable or (bowl := fit_bowl(z, (values - lowest) / unit)) is None:
+        if not usable or (fit := fit_quadratic(z, (values - lowest) / unit)) is None:
             self.finished, self.fits = True, False
             return
-        curvature = bowl.curvature if self.batches == 1 else (bowl.curvature + self._curvature / unit) / 2
-        self.fits = curvature > bowl.doubt
+        curvature = fit.curvature if self.batches == 1 else (fit.curvature + self._curvature / unit) / 2
+        self.fits = curvature > fit.curvature_error
         self._misfits = 0 if self.fits else self._misfits + 1
-        h = max(curvature, bowl.doubt, 1e-100)
-        moved = self._move(-bowl.slope / h, bowl.ripples / h)
-        growth = self._reshape(bowl.unround / h, max(bowl.ripples / h / math.sqrt(z.shape[1]), 2 * moved))
+        h = max(curvature, fit.curvature_error, 1e-100)
+        moved = self._move(-fit.slope / h, fit.ripples / h)
+        growth = self._reshape(fit.anisotropy / h, max(fit.ripples / h / math.sqrt(z.shape[1]), 2 * moved))
         self._curvature = curvature * unit * growth**2
         self._size, self.steady = self._size * growth, growth > 0.92
         self.finished |= (
@@ -147,10 +153,10 @@ class Trend(Search):
         self._average += (self._mean - self._average) * min(1.0, 8 / self.batches)
         return min(1.0, length)
 
-    def _reshape(self, unround: Array, wanted_size: float) -> float:
+    def _reshape(self, anisotropy: Array, wanted_size: float) -> float:
         """Make the bowl rounder in the ellipsoid's coordinates, and resize it. Returns the growth."""
-        count, size = len(self._radii), len(unround)
-        change = -0.8 * min(count / (count + size**2 / 2), max(2 / self.batches, 0.05)) * unround
+        count, size = len(self._radii), len(anisotropy)
+        change = -0.8 * min(count / (count + size**2 / 2), max(2 / self.batches, 0.05)) * anisotropy
         change /= max(1.0, math.sqrt((change**2).sum()) / _LARGEST_CHANGE)
         root = np.eye(size) + change / 2 + np.einsum("ij,jk", change, change) / 8  # About exp(change / 2).
         turned = np.einsum("ij,jk", self.factor, root)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf.problem import Evaluation, Evaluations
-from hinosf.problem._evaluation import as_value
+from hinosf.evaluation import Evaluation, Evaluations
+from hinosf.evaluation._evaluation import as_value
 from hinosf.spaces import Space
 
 _MOST_PARALLEL = 100_000

@@ -10,7 +10,7 @@ from numpy import ndarray as Array
 from hinosf._core.context import Context
 from hinosf._core.resumable import Resumable
 from hinosf._portfolio.resampling import reserve
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 from hinosf.spaces import Box
 
 _JITTER_ALWAYS = 1e-9  # Of the value. Sums in another order differ by less.
@@ -96,7 +96,7 @@ class NoiseCheck(Check):
         first, again = self._first, batch[0]
         pairs = ((it, again.constraints.get(name, it)) for name, it in self._constraints.items())
         if differ(first.value, again.value, self._context.value_spread) or any(differ(*it) for it in pairs):
-            both = Evaluations.of([again, again])
+            both = Evaluations.of([again, again], self.points[[0, 0]])
             both.values[0], both.details = first.value, None
             self._conclude(both)
         else:

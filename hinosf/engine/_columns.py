@@ -3,8 +3,8 @@
 import numpy as np
 
 from hinosf._core.resumable import Resumable
-from hinosf.problem import Evaluations, Limits
-from hinosf.problem._batch import EQUALITY_TOLERANCE
+from hinosf.evaluation import Evaluations, Limits
+from hinosf.evaluation._table import EQUALITY_TOLERANCE
 
 _RELATIVE_TOLERANCE = 1e-4  # An equality's default tolerance is at most this share of the constraint's size.
 _SIZING_ROWS = 32  # The first evaluations are spread over the space, so they show that size.

@@ -10,7 +10,7 @@ import numpy as np
 
 from hinosf._errors import InputError
 from hinosf.engine._calling import taking_a_point
-from hinosf.problem._evaluation import Limit, constraint_values
+from hinosf.evaluation._evaluation import Limit, constraint_values
 from hinosf.spaces import Box, Space
 
 _LARGEST_MATRIX = 4_000_000  # Entries: 32 MB, which travel with every checkpoint.

@@ -1,18 +1,17 @@
-"""The loops that evaluate a run's points, to its end or for one slice. Slicing never changes a result."""
+"""The two loops that evaluate a run's points, to its end or for one slice. Slicing never changes a result."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 
-import numpy as np
-
 from hinosf.engine._objective import finished_part
-from hinosf.engine._run import Run, padded
+from hinosf.engine._run import Run
 from hinosf.engine._window import Window
-from hinosf.problem import Evaluations, Problem
+from hinosf.engine._workers import Workers
+from hinosf.evaluation import Evaluations
 
-Evaluate = Callable[[np.ndarray], Evaluations]
 _BETWEEN_CALLS = 10  # Evaluations between the calls of a watcher. Making a result costs about as much as ten.
 
 
@@ -52,10 +51,10 @@ class Slice:
         )
 
 
-def by_batches(run: Run, problem: Problem, evaluate: Evaluate, until: Slice) -> None:
+def by_batches(run: Run, workers: Workers, until: Slice) -> None:
     """One whole task at a time. This is the quick way, for a run without `parallel` or a cache."""
     budget, ask, record, deliver = run.context.budget, run.ask, run.record, run.deliver
-    unwatched = until.unwatched
+    problem, evaluate, unwatched = workers.problem, workers.evaluate, until.unwatched
     while not run.message:
         task = ask(problem)
         points = task.points
@@ -68,78 +67,59 @@ def by_batches(run: Run, problem: Problem, evaluate: Evaluate, until: Slice) -> 
                 record(points[: len(part)], part, task.name)
             raise
         record(points, batch, task.name)
-        deliver(task, padded(batch, len(task.points)) if cut else batch)
+        deliver(task, batch.padded(len(task.points)) if cut else batch)
         if not unwatched and until.ends():
             break
 
 
-def by_new_points(run: Run, window: Window, problem: Problem, evaluate: Evaluate, until: Slice) -> None:
-    """Like `by_batches`, but only the points that the cache lacks are evaluated."""
-    while not run.message and (numbers := window.take(problem, None)):
-        try:
-            window.settle(numbers, evaluate(window.cells(numbers)))
-        except BaseException as error:
-            if (part := finished_part(error)) is not None:
-                window.settle(numbers[: len(part)], part)
-            raise
-        if until.ends():
-            break
+def by_window(run: Run, window: Window, workers: Workers, until: Slice, synchronous: bool) -> None:
+    """Keep `parallel` points out, and tell them in order or, unless `synchronous`, as they arrive.
 
-
-def by_sliding_window(
-    run: Run, window: Window, problem: Problem, evaluate: Evaluate, until: Slice, together: bool
-) -> None:
-    """Keep `parallel` points out, and tell them in order.
-
-    With `together`, all that wait are evaluated at once.
+    Without `parallel`, the points that are out are those of one task that the cache lacks.
     """
-    ready: dict[int, Evaluations] = {}
+    width, problem = run.context.parallel, workers.problem
+    is_sliding = width > 1 or bool(window.flights)
+    submit = workers.submit if width > 1 else None
+    # A slice must be able to end after any evaluation, so it makes none ahead of its turn.
+    together = workers.likes_batches or not is_sliding or (until.unwatched and not run.context.budget.timed)
+    futures: dict[Future[Evaluations], int] = {}
+    ready: deque[tuple[list[int], Evaluations]] = deque()
     ending = False
     while True:
         if not run.message:
-            window.take(problem, run.context.parallel - len(window.flights))
+            numbers = window.take(problem, width - len(window.flights) if is_sliding else None)
+            if submit:
+                futures |= {submit(window.cells([number])): number for number in numbers}
         if not window.flights or (not ready and (ending or _is_out_of_time(run))):
             return
-        if not ready:
+        if futures:
+            future = next(iter(futures if synchronous else wait(futures, return_when=FIRST_COMPLETED).done))
+            ready.append(([futures.pop(future)], future.result()))
+        elif not ready:
             numbers = list(window.flights) if together else [next(iter(window.flights))]
-            try:
-                ready = dict(zip(numbers, evaluate(window.cells(numbers)).split(), strict=True))
-            except BaseException as error:
-                if (part := finished_part(error)) is not None:
-                    window.settle(numbers[: len(part)], part)
-                raise
-        oldest = next(iter(ready))
-        window.settle([oldest], ready.pop(oldest))
-        ending = (until.ends() or ending) and not run.message
+            batch = _evaluated(window, workers, numbers)
+            if is_sliding and len(numbers) > 1:
+                ready += (([number], batch.take(slice(i, i + 1))) for i, number in enumerate(numbers))
+            else:
+                ready.append((numbers, batch))
+        window.settle(*ready.popleft())
+        if not until.unwatched:
+            ending = (until.ends() or ending) and not run.message
+            if ending and not is_sliding:
+                return
 
 
-def by_futures(
-    run: Run,
-    window: Window,
-    problem: Problem,
-    submit: Callable[[np.ndarray], "Future[Evaluations]"],
-    until: Slice,
-    synchronous: bool,
-) -> None:
-    """Like `by_sliding_window`, but no worker waits for another.
-
-    Unless `synchronous`, points are told as they arrive.
-    """
-    futures: dict[Future[Evaluations], int] = {}
-    while True:
-        if not run.message:
-            for number in window.take(problem, run.context.parallel - len(futures)):
-                futures[submit(window.cells([number]))] = number
-        if not futures or _is_out_of_time(run):
-            return
-        future = next(iter(futures if synchronous else wait(futures, return_when=FIRST_COMPLETED).done))
-        window.settle([futures.pop(future)], future.result())
-        until.ends()
+def _evaluated(window: Window, workers: Workers, numbers: list[int]) -> Evaluations:
+    """The evaluations of some points that are out. After an error, those before it are still settled."""
+    try:
+        return workers.evaluate(window.cells(numbers))
+    except BaseException as error:
+        if (part := finished_part(error)) is not None:
+            window.settle(numbers[: len(part)], part)
+        raise
 
 
 def _is_out_of_time(run: Run) -> bool:
-    """After any other end, the points that are out are still evaluated, so that workers never change a
-    result.
-    """
+    """Whether a limit in seconds has ended the run. After any other end, the points that are out count."""
     budget = run.context.budget
     return bool(run.message) and budget.stopwatch.seconds() >= budget.max_seconds

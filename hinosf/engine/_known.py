@@ -6,9 +6,8 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._core.context import Context
-from hinosf._core.ranking import Rank
 from hinosf.engine._checks import Check, differ
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations, Rank
 
 _CLOSE = 1e-3  # Of a value or its spread. A table that a person made often has only four digits.
 _PLENTY = 50  # Evaluations per variable, for each known point that starts in the population.
@@ -20,15 +19,15 @@ class KnownPoints(Check):
 
     name = "known points"
 
-    def __init__(self, context: Context, cells: Array, batch: Evaluations) -> None:
-        """The batch's values are in the run's sense, in which lower is better."""
-        self._context, self.cells, self.batch = context, cells, batch
-        usable = np.flatnonzero(np.isfinite(batch.values))
-        self._waiting = usable[np.lexsort((batch.values[usable], batch.violations[usable]))].tolist()
-        self._rows = {(cells[i] + 0).tobytes(): i for i in reversed(self._waiting)}
+    def __init__(self, context: Context, table: Evaluations) -> None:
+        """The table's values are losses."""
+        self._context, self.table = context, table
+        usable = np.flatnonzero(np.isfinite(table.values))
+        self._waiting = usable[np.lexsort((table.values[usable], table.violations[usable]))].tolist()
+        self._rows = {(table.points[i] + 0).tobytes(): i for i in reversed(self._waiting)}
         """The known points that have not been evaluated afresh."""
         self._spread = (
-            float(np.subtract(*np.quantile(batch.values[usable], [0.75, 0.25]))) if len(usable) else 0
+            float(np.subtract(*np.quantile(table.values[usable], [0.75, 0.25]))) if len(usable) else 0
         )
         self._tries = max(min(_MOST_TRIED, _TRIED_SHARE * context.budget.max_evaluations), 1)
         self._is_out = False
@@ -42,7 +41,7 @@ class KnownPoints(Check):
         context = self._context
         count = min(context.budget.max_evaluations // (_PLENTY * max(context.size, 1)), len(self._waiting))
         best = self._waiting[: int(min(max(count, 1), context.settings.population))]
-        return self.cells[[i for i in best if self._is_untried(i)]]
+        return self.table.points[[i for i in best if self._is_untried(i)]]
 
     def untried(self) -> list[int]:
         """The rows that have a value, and have not been evaluated afresh."""
@@ -52,7 +51,7 @@ class KnownPoints(Check):
         """Set fresh evaluations against what was known of the same points."""
         for j, point in enumerate(points):
             if (i := self._rows.pop((point + 0).tobytes(), None)) is not None:
-                known, fresh = self.batch[i], batch[j]
+                known, fresh = self.table[i], batch[j]
                 pairs = [(known.value, fresh.value, self._spread)]
                 pairs += [
                     (it, fresh.constraints[name], 0.0)
@@ -77,14 +76,14 @@ class KnownPoints(Check):
             return False
         # Once several have proved wrong and none right, the rest are wrong too.
         self._tries = self._tries - 1 if self.confirmed or self.wrong < 3 else 0
-        self.points, self._is_out = self.cells[self._waiting[:1]], True
+        self.points, self._is_out = self.table.points[self._waiting[:1]], True
         return True
 
     def tell(self, batch: Evaluations) -> None:
         self._is_out = False
 
     def _is_untried(self, i: int) -> bool:
-        return self._rows.get((self.cells[i] + 0).tobytes()) == i
+        return self._rows.get((self.table.points[i] + 0).tobytes()) == i
 
     def _promise(self, i: int) -> Rank:
-        return self.batch.violations.item(i), self.batch.values.item(i)
+        return self.table.violations.item(i), self.table.values.item(i)

@@ -13,8 +13,8 @@ from hinosf.engine._driving import Slice
 from hinosf.engine._objective import Objective
 from hinosf.engine._optimizer import Optimizer
 from hinosf.engine._result import Result
-from hinosf.engine._workers import hire
-from hinosf.problem import Problem
+from hinosf.engine._workers import open_workers
+from hinosf.evaluation import Problem
 from hinosf.spaces import as_space
 
 
@@ -138,8 +138,8 @@ def solve(
         raise InputError(cause, key="callback")
     optimizer = Optimizer(problem, **options)
     try:
-        with hire(problem, workers) as hired, _watcher(optimizer, callback, progress) as watcher:
-            optimizer._drive(hired, Slice(optimizer._run, watcher=watcher), flag(synchronous, "synchronous"))
+        with open_workers(problem, workers) as opened, _watcher(optimizer, callback, progress) as watcher:
+            optimizer._drive(opened, Slice(optimizer._run, watcher=watcher), flag(synchronous, "synchronous"))
     except KeyboardInterrupt:
         if not optimizer.nfev:
             raise
@@ -178,7 +178,8 @@ def _watcher(optimizer: Optimizer, callback: Any, progress: bool) -> Iterator[Ca
         def show() -> None:
             best = run.coordinator.best().feasible_value
             bar.set_postfix_str(
-                f"best {run.sign * best:.6g}" if best < math.inf else "nothing feasible", refresh=False
+                f"best {run.objectives.value(best):.6g}" if best < math.inf else "nothing feasible",
+                refresh=False,
             )
             bar.update(optimizer.nfev - bar.n)
 

@@ -16,9 +16,9 @@ from numpy import ndarray as Array
 from hinosf._errors import InputError
 from hinosf.engine._calling import taking_a_point
 from hinosf.engine._constraints import as_constraints, linear_part
-from hinosf.problem import Evaluation, Evaluations, Limits, Problem
-from hinosf.problem._batch import shared_limits
-from hinosf.problem._evaluation import Name, as_value
+from hinosf.evaluation import Evaluation, Evaluations, Limits, Problem
+from hinosf.evaluation._evaluation import Name, as_value
+from hinosf.evaluation._table import shared_limits
 from hinosf.spaces import Box, as_space
 
 _FLOATS = frozenset((float, np.float64))

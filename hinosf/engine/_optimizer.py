@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinosf._core.budget import Budget
-from hinosf._core.cells import Cells
 from hinosf._core.context import Context
 from hinosf._core.random import Random
 from hinosf._core.resumable import Resumable
@@ -18,22 +17,20 @@ from hinosf._portfolio import coordinator_for
 from hinosf.engine import _arguments as arguments
 from hinosf.engine import _driving as driving
 from hinosf.engine._checks import SingleSteps
+from hinosf.engine._frame import read_known
 from hinosf.engine._result import Result, result_of
 from hinosf.engine._run import Run
 from hinosf.engine._settings import Settings, has_own_search
-from hinosf.engine._table import EvaluationTable, read_known
 from hinosf.engine._window import Trial, Window
 from hinosf.engine._workers import Workers
-from hinosf.problem import Evaluation, Evaluations, Problem
+from hinosf.evaluation import Evaluation, Evaluations, Objectives, Problem
 from hinosf.spaces import as_space
 
 
 class Migrants(NamedTuple):
     """Cells on their way to another island, best first."""
 
-    points: np.ndarray
-    values: np.ndarray
-    violations: np.ndarray
+    table: Evaluations
     constraints: dict[Any, float]
     """Each constraint's value at the first, if they are known."""
     finder: str | None = None
@@ -95,17 +92,17 @@ class Optimizer(Resumable):
             checks_noise=preset == "default" and not (deterministic or own_search),
         )
         coordinator = coordinator_for(context, own_search)
-        self._run = Run(coordinator, -1.0 if problem and problem.maximize else 1.0, arguments.target(target))
+        self._run = Run(coordinator, Objectives(bool(problem and problem.maximize), arguments.target(target)))
         if earlier := read_known(known, space, problem):
-            self._run.take_known(earlier.cells, earlier.batch)
-        self._run.table = EvaluationTable(space) if keep_evaluations else None
+            self._run.take_known(earlier)
+        self._run.kept = [] if keep_evaluations else None
         self._budget, self._window = context.budget, Window(self._run)
         self._asked: list[int] | None = None
         self._token = uuid.uuid4().int
 
     def go_on_from(self, cells: np.ndarray, evaluations: Sequence[Evaluation]) -> None:
         """Before the first evaluation: take those that the same objective gave under a lower budget."""
-        self._run.take_own(cells, Evaluations.of(evaluations))
+        self._run.take_own(Evaluations.of(evaluations, cells))
 
     def end_with_single_steps(self) -> None:
         """Before the first evaluation: keep a few of the last ones to move each variable from the best."""
@@ -224,21 +221,20 @@ class Optimizer(Resumable):
             self._drive(Workers(problem), until)
 
     def _drive(self, workers: Workers, until: driving.Slice, synchronous: bool = True) -> None:
-        run, window, problem = self._run, self._window, workers.problem
+        run, window = self._run, self._window
         if self._asked is not None:
             raise RuntimeError("ask() needs a tell() for the points that it returned before")
         self._budget.stopwatch.start()
         try:
-            if run.context.parallel > 1 and workers.submit:
-                driving.by_futures(run, window, problem, workers.submit, until, synchronous)
-            elif run.context.parallel > 1 or window.flights:
-                driving.by_sliding_window(
-                    run, window, problem, workers.evaluate, until, workers.likes_batches
-                )
-            elif run.cache is not None or window or self._budget.patience < math.inf:
-                driving.by_new_points(run, window, problem, workers.evaluate, until)
+            if (
+                run.context.parallel > 1
+                or run.cache is not None
+                or window
+                or self._budget.patience < math.inf
+            ):
+                driving.by_window(run, window, workers, until, synchronous)
             else:
-                driving.by_batches(run, problem, workers.evaluate, until)
+                driving.by_batches(run, workers, until)
         finally:
             self._budget.stopwatch.stop()
 
@@ -255,15 +251,14 @@ class Optimizer(Resumable):
     def emigrants(self, count: int) -> Migrants:
         """Copies of the best cells, for another island."""
         coordinator, incumbent = self._run.coordinator, self._run.context.incumbent
-        cells = coordinator.emigrants(count)
-        leads = len(cells.points) and np.array_equal(cells.points[0], incumbent.cell.x)
-        return Migrants(*cells, incumbent.constraints if leads else {}, coordinator.finder())
+        table = coordinator.emigrants(count)
+        leads = len(table) and np.array_equal(table.points[0], incumbent.cell.x)
+        return Migrants(table, incumbent.constraints if leads else {}, coordinator.finder())
 
     def immigrate(self, migrants: Migrants) -> int:
         """Let another island's cells compete here. Returns how many of them are new and stay."""
-        cells = Cells(*(np.array(column) for column in migrants[:3]))
         coordinator, incumbent = self._run.coordinator, self._run.context.incumbent
         before = incumbent.rank
-        kept = self._run.immigrate(cells, lambda i: {} if i else migrants.constraints)
+        kept = self._run.immigrate(migrants.table, migrants.constraints)
         coordinator.follow(migrants.finder if incumbent.rank < before else coordinator.finder())
         return kept

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hinosf.engine._frame import frame_of
 from hinosf.engine._run import Run
 
 
@@ -118,14 +119,14 @@ class Result:
 
 def result_of(run: Run) -> Result:
     """The run's result so far."""
-    context, coordinator, sign = run.context, run.coordinator, run.sign
+    context, coordinator, value = run.context, run.coordinator, run.objectives.value
     best, budget, decode = coordinator.best(), context.budget, context.space.decode
     remarks = [run.message or "still running"]
     if best.violation > 0:
         remarks.append("no feasible point was found")
     elif not best.value < math.inf:
         remarks.append("nothing finite was found")
-    elif run.target is not None and best.value > run.target:
+    elif run.objectives.target is not None and not run.objectives.reaches_target(value(best.value)):
         remarks.append("the target was not reached")
     success = len(remarks) == 1 and not run.message.startswith("interrupted")
     fresh, start = coordinator.estimate(), coordinator.start_estimate()
@@ -142,14 +143,14 @@ def result_of(run: Run) -> Result:
     spenders = sorted(budget.spenders.items(), key=lambda pair: -pair[1])
     result = Result(
         x=decode(best.x),
-        fun=sign * best.value + 0.0,
+        fun=value(best.value),
         nfev=budget.evaluations,
         nit=budget.generations,
         success=success,
         message="; ".join(remarks),
         constr_violation=best.violation,
-        optima=[Optimum(decode(cell.x), sign * cell.value + 0.0) for cell in coordinator.optima()],
-        history=history * [1.0, sign],
+        optima=[Optimum(decode(cell.x), value(cell.value)) for cell in coordinator.optima()],
+        history=np.column_stack((history[:, 0], value(history[:, 1]))),
         seconds=budget.stopwatch.seconds(),
         proved=coordinator.proved,
         shares={name: spent / budget.evaluations for name, spent in spenders if spent},
@@ -158,11 +159,11 @@ def result_of(run: Run) -> Result:
         fun_stderr=fresh and _finite(fresh.stderr),
         fun_samples=fresh.samples if fresh else 0,
         start=start
-        and Start(sign * start.cell.value, _finite(start.stderr), start.samples, start.cell.violation),
+        and Start(value(start.cell.value), _finite(start.stderr), start.samples, start.cell.violation),
         known_wrong=wrong,
     )
-    if run.table is not None:
-        result._defer("evaluations", functools.partial(run.table.frame, len(run.table)))
+    if run.kept is not None:
+        result._defer("evaluations", functools.partial(frame_of, context.space, run.kept, len(run.kept)))
     return result
 
 

@@ -1,25 +1,22 @@
 """The bookkeeping of one run: its best point, its history, its budget, its checks and why it ends."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._core.cache import Cache
-from hinosf._core.cells import Cell, Cells
+from hinosf._core.cells import Cell
 from hinosf._core.coordinator import Coordinator, Task
 from hinosf._core.history import History
-from hinosf._core.ranking import LAST, best_of
+from hinosf._core.ranking import best_of
 from hinosf._core.resumable import Resumable
-from hinosf._core.rows import Row, rows_of
 from hinosf._portfolio.resampling import Resampling
 from hinosf.engine._checks import Check, NoiseCheck
 from hinosf.engine._columns import ConstraintColumns
 from hinosf.engine._known import KnownPoints
-from hinosf.engine._table import EvaluationTable
-from hinosf.problem import Evaluations, Problem
+from hinosf.evaluation import LAST, Evaluations, Objectives, Problem
 
 
 class Run(Resumable):
@@ -27,15 +24,14 @@ class Run(Resumable):
     minimises.
     """
 
-    def __init__(self, coordinator: Coordinator, sign: float, target: float | None) -> None:
-        self.coordinator, self.context, self.sign = coordinator, coordinator.context, sign
-        self.target = None if target is None else sign * target
+    def __init__(self, coordinator: Coordinator, objectives: Objectives) -> None:
+        self.coordinator, self.context, self.objectives = coordinator, coordinator.context, objectives
         self.history = History()
         self.message = ""
         """Why the run is over; empty while it is not."""
         self.cache = Cache(self.context.space) if self.context.deterministic else None
-        self.table: EvaluationTable | None = None
-        """Every evaluation, if the user wants them kept."""
+        self.kept: list[Evaluations] | None = None
+        """Every batch with its constraints as they were reported, if the user wants them kept."""
         self.known: KnownPoints | None = None
         self.noticed_noise = False
         """Whether the objective was found to be noisy, without the user having said so."""
@@ -70,10 +66,13 @@ class Run(Resumable):
         context, limits, constraints = self.context, batch.limits, batch.constraints
         if limits is not None or self._columns is not None:
             self._align(batch)
-        if self.table is not None:
-            self.table.add(points, batch, limits, constraints)
-        if self.sign < 0:
-            _negate(batch)
+        if self.kept is not None:
+            self.kept.append(
+                Evaluations(batch.values.copy(), batch.violations.copy(), constraints, limits, points.copy())
+            )
+            self.kept[-1].details = batch.details
+        if self.objectives.maximize:
+            self.objectives.to_losses(batch)
         if context.budget.evaluations < context.given_starts:
             self._rank_starts(points, batch)
         i, rank = best_of(batch.values, batch.violations)
@@ -104,44 +103,43 @@ class Run(Resumable):
         self.message = self.message or reason
         self.context.budget.stopwatch.stop()
 
-    def immigrate(self, cells: Cells, constraints: Callable[[int], dict[Any, float]]) -> int:
-        """Take in cells that another island has evaluated. Returns how many of them are new and stay."""
-        if not len(cells.points):
-            return 0
-        i, _ = best_of(cells.values, cells.violations)
-        self._offer(cells.cell(i), constraints(i), max(self.context.budget.evaluations, 1))
-        return self.coordinator.immigrate(cells)
+    def immigrate(self, migrants: Evaluations, constraints: dict[Any, float]) -> int:
+        """Take in evaluations from another island, with the constraints of the best if they are known.
 
-    def take_known(self, cells: Array, batch: Evaluations) -> None:
+        Returns how many of them are new and stay.
+        """
+        if not len(migrants):
+            return 0
+        i, _ = best_of(migrants.values, migrants.violations)
+        self._offer(
+            Cell.of(migrants.points, migrants, i), constraints, max(self.context.budget.evaluations, 1)
+        )
+        return self.coordinator.immigrate(migrants)
+
+    def take_known(self, table: Evaluations) -> None:
         """Before the first evaluation: start from the best of some evaluations from elsewhere."""
         context = self.context
-        if self.sign < 0:
-            _negate(batch)
-        for cell in cells[np.isnan(batch.values)] if self.cache is not None else ():
-            self.cache.put(self.cache.key(cell), Row(math.nan, math.inf))  # type: ignore[union-attr]
-        known = KnownPoints(context, cells, batch)
+        self.objectives.to_losses(table)
+        if self.cache is not None and len(failed := table.points[np.isnan(table.values)]):
+            self.cache.add(list(map(self.cache.key, failed)), Evaluations.blank(len(failed)))
+        known = KnownPoints(context, table)
         if len(first := known.first()):
             self.known, context.has_known = known, True
             self.checks.append(known)
-            new = [cell for cell in first if not (context.starts == cell).all(axis=1).any()]
-            context.starts = np.concatenate(
-                (context.starts, np.array(new, first.dtype).reshape(-1, first.shape[1]))
-            )
+            is_new = [not (context.starts == cell).all(axis=1).any() for cell in first]
+            context.starts = np.concatenate((context.starts, first[is_new]))
 
-    def take_own(self, cells: Array, batch: Evaluations) -> None:
+    def take_own(self, table: Evaluations) -> None:
         """Before the first evaluation: go on from those that this objective gave under a lower budget."""
-        context, limits, constraints = self.context, batch.limits, batch.constraints
-        self._align(batch)
-        if self.sign < 0:
-            _negate(batch)
-        self._rank_starts(cells[: context.given_starts], batch)
+        context, limits, constraints = self.context, table.limits, table.constraints
+        self._align(table)
+        self.objectives.to_losses(table)
+        self._rank_starts(table.points[: context.given_starts], table)
         context.starts, context.has_known = context.starts[:0], True
         if self.known is not None:
-            self._compare_with_known(cells, batch)
-        self._remember(cells, batch, exact=True)
-        self.immigrate(
-            Cells(cells, batch.values, batch.violations), lambda i: _by_name(limits, constraints, i)
-        )
+            self._compare_with_known(table.points, table)
+        self._remember(table, exact=True)
+        self.immigrate(table, _by_name(limits, constraints, best_of(table.values, table.violations)[0]))
 
     def _align(self, batch: Evaluations) -> None:
         if batch.limits is not None and self._columns is None:
@@ -166,19 +164,18 @@ class Run(Resumable):
         if not self._uses_known and (known.confirmed or (self.context.noisy and not self.noticed_noise)):
             self._uses_known = True
             if rows := known.untried():
-                untried = Evaluations.of(known.batch[i] for i in rows)
+                untried = known.table.take(rows)
                 if self._columns is None:
                     untried.limits = untried.constraints = None
                 self._align(untried)
                 complete = untried.constraints is None or not np.isnan(untried.constraints).any()
-                self._remember(known.cells[rows], untried, known.exact and complete)
+                self._remember(untried, known.exact and complete)
 
-    def _remember(self, cells: Array, batch: Evaluations, exact: bool) -> None:
+    def _remember(self, table: Evaluations, exact: bool) -> None:
         if self.context.archive is not None:
-            self.context.archive.add(cells, batch)
+            self.context.archive.add(table.points, table)
         if self.cache is not None and exact:
-            for cell, row in zip(cells, rows_of(batch), strict=True):
-                self.cache.put(self.cache.key(cell), row)
+            self.cache.add(list(map(self.cache.key, table.points)), table)
 
     def _offer(self, cell: Cell, constraints: dict[Any, float], evaluations: int) -> None:
         context = self.context
@@ -188,47 +185,27 @@ class Run(Resumable):
         context.budget.last_gain = evaluations
         if cell.violation == 0:
             self.history.add(evaluations, cell.value)
-            if self.target is not None:
+            if self.objectives.target is not None:
                 self._stop_at_target()
 
     def _stop_at_target(self) -> None:
         """Under noise, one draw beyond the target proves nothing."""
         is_exact = not self.context.noisy and (self._noise_check is None or self._noise_check.has_result)
-        if is_exact and self.target is not None and self.context.incumbent.value <= self.target:
+        if is_exact and self.objectives.reaches_target(self.objectives.value(self.context.incumbent.value)):
             self.stop("reached the target")
 
     def _conclude(self, differing: Evaluations | None) -> None:
         """Act on a noise check: go on as before, or as under `noisy`."""
         context = self.context
-        if differing is None or self._noise_check is None:
+        if differing is None:
             self._stop_at_target()
             return
         context.noise = abs(differing.values.item(0) - differing.values.item(1))
         if not context.noisy:
             context.noisy, self.noticed_noise, self._held = True, True, None
             self.coordinator.reconsider()
-            self.coordinator = Resampling(self.coordinator, (self._noise_check.points[0], differing))
+            self.coordinator = Resampling(self.coordinator, differing)
 
 
 def _by_name(limits: Any, constraints: Any, i: int) -> dict[Any, float]:
     return {} if limits is None else dict(zip(limits.names, constraints[i].tolist(), strict=True))
-
-
-def _negate(batch: Evaluations) -> None:
-    batch.values = -batch.values
-    if gradient := batch.gradient:
-        batch.gradient = lambda i: None if (given := gradient(i)) is None else np.negative(given)
-
-
-def padded(batch: Evaluations, count: int) -> Evaluations:
-    """The batch with NaN for each of the `count` points that the budget did not reach."""
-    missing = count - len(batch)
-    whole = Evaluations(
-        np.append(batch.values, [math.nan] * missing), np.append(batch.violations, [math.inf] * missing)
-    )
-    if batch.constraints is not None:
-        whole.constraints = np.pad(batch.constraints, ((0, missing), (0, 0)), constant_values=math.nan)
-        whole.limits = batch.limits
-    if gradient := batch.gradient:
-        whole.gradient = lambda i: gradient(i) if i < len(batch) else None
-    return whole

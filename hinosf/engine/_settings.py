@@ -10,7 +10,7 @@ from hinosf._errors import InputError, unknown
 from hinosf._immune.operators import TABLES
 from hinosf._portfolio import LOCAL_SEARCHES
 from hinosf.engine._presets import PAPER_2021, PRESETS
-from hinosf.problem import Problem
+from hinosf.evaluation import Problem
 from hinosf.spaces import Box, Space
 
 OPERATORS = {**TABLES, "local_search": LOCAL_SEARCHES}

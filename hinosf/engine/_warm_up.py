@@ -6,7 +6,7 @@ import numpy as np
 
 from hinosf.engine._objective import Objective
 from hinosf.engine._optimizer import Optimizer
-from hinosf.problem import Problem
+from hinosf.evaluation import Problem
 from hinosf.spaces import Box
 
 _ENOUGH = 100  # Evaluations in which a run meets its operators, and a kind's own search.

@@ -11,14 +11,12 @@ import numpy as np
 
 from hinosf._core.coordinator import Task
 from hinosf._core.resumable import Resumable
-from hinosf._core.rows import Row, batch_of, rows_of
 from hinosf.engine._checks import Check
 from hinosf.engine._run import Run
-from hinosf.problem import Evaluations, Problem
+from hinosf.evaluation import Evaluations, Problem
 
 _MOST_IDLE_BATCHES = 2000  # A run with a cache gives up after this many in a row that were all known already.
 _LATE = 3  # The searches stop waiting for a point once this many windows of later points are back.
-_UNEVALUATED = Row(math.nan, math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +36,9 @@ class _Order:
     """A task, and the evaluations that have come back for it."""
 
     task: Task
-    rows: list[Row]
+    table: Evaluations
     missing: int
+    gradients: dict[int, Any] = field(default_factory=dict)
 
 
 _Place = tuple[_Order, int]
@@ -72,6 +71,8 @@ class Window(Resumable):
 
     def cells(self, numbers: Sequence[int]) -> np.ndarray:
         """The points that are out under these numbers, a row each."""
+        if len(numbers) == 1:
+            return self.flights[numbers[0]].cell[None].copy()
         space = self._run.context.space
         return np.array([self.flights[it].cell for it in numbers], space.dtype).reshape(-1, space.size)
 
@@ -112,7 +113,7 @@ class Window(Resumable):
         for number in list(itertools.takewhile(lambda it: it < oldest, self.flights)):
             places, self.flights[number].places = self.flights[number].places, []
             for order, i in places:
-                self._fill(order, i, _UNEVALUATED)
+                self._count_as_back(order, i, None)
 
     def _has_nothing_more(self) -> bool:
         return not self._room() > 0 or self._run.coordinator.finished or self._is_exhausted()
@@ -126,9 +127,8 @@ class Window(Resumable):
         cache, (order, i) = self._run.cache, self._queue[0]
         cell = order.task.points[i]
         key = b"" if cache is None else cache.key(cell)
-        row = None if cache is None else cache.get(key)
         flight = self._by_key.get(key)
-        if row is None and flight is None:
+        if flight is None and (cache is None or key not in cache):
             if not self._room() > 0 or len(numbers) >= most:
                 return False
             flight = self.flights[self._handed_out] = _Flight(cell.copy(), key, order.task.name)
@@ -141,8 +141,8 @@ class Window(Resumable):
         self._queue.popleft()
         if flight is not None:
             flight.places.append((order, i))
-        elif row is not None:
-            self._fill(order, i, row)
+        elif cache is not None:
+            self._count_as_back(order, i, cache.copy_row(key, order.table, i))
         return True
 
     def _is_exhausted(self) -> bool:
@@ -152,18 +152,20 @@ class Window(Resumable):
         """Take the evaluations of points that are out."""
         run, cells = self._run, self.cells(numbers)
         budget, flights = run.context.budget, [self.flights.pop(it) for it in numbers]
-        spenders = [flight.spender for flight in flights]
         budget.in_flight -= len(flights)
-        run.record(cells, batch, spenders[0])
-        for spender in spenders:
-            budget.spenders[spenders[0]] -= 1
-            budget.spenders[spender] += 1
-        for flight, row in zip(flights, rows_of(batch), strict=True):
-            if run.cache is not None:
-                run.cache.put(flight.key, row)
-                del self._by_key[flight.key]
+        run.record(cells, batch, flights[0].spender)
+        for flight in flights[1:]:
+            budget.spenders[flights[0].spender] -= 1
+            budget.spenders[flight.spender] += 1
+        if batch.gradient:  # The cache and each task that waits would otherwise work them out again.
+            batch.gradient = list(map(batch.gradient, range(len(batch)))).__getitem__
+        if run.cache is not None:
+            run.cache.add([flight.key for flight in flights], batch)
+        for row, flight in enumerate(flights):
+            self._by_key.pop(flight.key, None)
             for order, i in flight.places:
-                self._fill(order, i, row)
+                order.table.put(i, batch, row)
+                self._count_as_back(order, i, batch.gradient and batch.gradient(row))
         if run.cache is not None and run.cache.complete:
             run.stop(f"evaluated all {len(run.cache)} points of the space")
         elif budget.progress >= 1:
@@ -171,16 +173,21 @@ class Window(Resumable):
         elif self._patience_left() <= 0:
             run.stop(f"found no gain in {budget.patience:.0f} evaluations")
 
-    def _fill(self, order: _Order, i: int, row: Row) -> None:
-        order.rows[i] = row
+    def _count_as_back(self, order: _Order, i: int, gradient: Any) -> None:
+        """Note that a row of a task is filled in, and deliver the task if that was its last."""
         order.missing -= 1
+        if gradient is not None:
+            order.gradients[i] = np.asarray(gradient)
         if not order.missing:
-            run, coordinator = self._run, self._run.coordinator
-            run.deliver(order.task, batch_of(order.rows, run.context.limits))
-            if (
-                run.coordinator is not coordinator
-            ):  # Noise was noticed, so the queued points have lost their use.
-                self._queue.clear()
+            self._deliver(order)
+
+    def _deliver(self, order: _Order) -> None:
+        run, coordinator = self._run, self._run.coordinator
+        order.table.add_constraints(run.context.limits)
+        order.table.gradient = order.gradients.get if order.gradients else None
+        run.deliver(order.task, order.table)
+        if run.coordinator is not coordinator:  # Noise was noticed, so the queued points are of no use.
+            self._queue.clear()
 
     def _close(self) -> None:
         """End the run, and tell the task that was cut short what it did get."""
@@ -188,12 +195,12 @@ class Window(Resumable):
         if self._queue and not run.message:
             order, i = self._queue[0]
             self._queue.clear()
-            if i and order.missing == len(order.rows) - i:
-                run.deliver(order.task, batch_of(order.rows, context.limits))
+            if i and order.missing == len(order.table) - i:
+                self._deliver(order)
         exhausted = f"found no new point to evaluate in {self._idle_batches} batches"
         run.stop(exhausted if self._is_exhausted() else context.budget.reason())
 
 
 def _places(task: Task) -> list[_Place]:
-    order = _Order(task, [_UNEVALUATED] * len(task.points), len(task.points))
+    order = _Order(task, Evaluations.blank(len(task.points)), len(task.points))
     return [(order, i) for i in range(len(task.points))]

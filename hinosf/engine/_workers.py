@@ -12,7 +12,7 @@ import numpy as np
 
 from hinosf._errors import InputError
 from hinosf.engine._objective import attach_finished_part, finished_part
-from hinosf.problem import Evaluations, Problem
+from hinosf.evaluation import Evaluations, Problem
 
 _BLOCKS_PER_WORKER = 16  # Enough to even out slow and quick points, and few enough to keep messages cheap.
 
@@ -51,7 +51,7 @@ class Workers:
 
 
 @contextmanager
-def hire(problem: Problem, workers: Any) -> Iterator[Workers]:
+def open_workers(problem: Problem, workers: Any) -> Iterator[Workers]:
     """Workers for a number of processes (-1 for every core), or for a map-like callable."""
     if callable(workers):
         yield Workers(problem, functools.partial(workers, functools.partial(_portable, problem)))
@@ -71,10 +71,10 @@ def hire(problem: Problem, workers: Any) -> Iterator[Workers]:
     context = multiprocessing.get_context("fork") if forks else None
     pool = loky.ProcessPoolExecutor(count, context=context, initializer=_adopt, initargs=(problem,))
     try:
-        hired = Workers(problem, functools.partial(pool.map, _evaluate), count)
+        opened = Workers(problem, functools.partial(pool.map, _evaluate), count)
         if not getattr(problem, "vectorized", False):
-            hired.submit = functools.partial(pool.submit, _evaluate)
-        yield hired
+            opened.submit = functools.partial(pool.submit, _evaluate)
+        yield opened
     finally:
         pool.shutdown(kill_workers=True)
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinosf._errors import InputError, InputWarning, unknown
+from hinosf.evaluation import Evaluation
 from hinosf.io.columns import Columns
 from hinosf.io.headings import is_total
 from hinosf.io.numerals import is_float
@@ -18,7 +19,6 @@ from hinosf.io.outputs import CONSTRAINT, TRUTHS
 from hinosf.io.sheet import MISSING, SPACES, Row, Sheet
 from hinosf.io.source import InputFile, open_file
 from hinosf.io.workbook import table_in
-from hinosf.problem import Evaluation
 from hinosf.spaces import Fixed, Space
 
 _PREFIXES = ("variables.", "x.", "params_", "param_", "config/", "")

@@ -1,8 +1,8 @@
 """Problems for `hinosf.solve`: test functions, and instances read from files."""
 
 from hinosf._errors import InputWarning
+from hinosf.evaluation import Problem
 from hinosf.io.workbook import read_table
-from hinosf.problem import Problem
 from hinosf.problems._functions import function
 from hinosf.problems._kinds import cycle_cover, load
 from hinosf.problems._kinds.tables.plans import write_plan

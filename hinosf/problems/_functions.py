@@ -11,7 +11,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.jit import lean_kernel, vector_kernel
 from hinosf._errors import InputError, unknown
-from hinosf.problem import Evaluations, Problem
+from hinosf.evaluation import Evaluations, Problem
 from hinosf.problems import _formulas as f
 from hinosf.problems._suites import SUITE_NAMES, SuiteFunction
 from hinosf.spaces import as_space

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf.problem import Evaluations, Problem
+from hinosf.evaluation import Evaluations, Problem
 from hinosf.spaces import as_space
 
 SUITE_NAMES = {

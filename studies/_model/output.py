@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from hinosf import Evaluation, Evaluations, InputError
+from hinosf.evaluation import Limits
 from hinosf.internal import unknown
 from hinosf.io.outputs import CONSTRAINT as CONSTRAINT
-from hinosf.problem import Limits
 from studies._model.validation import File, Keys, Name, Real
 
 

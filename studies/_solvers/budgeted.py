@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hinosf import Evaluations, Result
+from hinosf.evaluation import Limits
 from hinosf.internal import History
-from hinosf.problem import Limits
 from hinosf.spaces import Binary, Box, Permutation, Space
 from studies._model.study import RunLimits
 

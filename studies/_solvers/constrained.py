@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hinosf.problem import Limits
+from hinosf.evaluation import Limits
 from studies._solvers.budgeted import BudgetedObjective
 
 FAILED = 1e30

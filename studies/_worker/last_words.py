@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 _HEADER = 8  # Bytes, which hold the length of the cell after them.
-_OWN_FRAME = re.compile(r"/(?:studies/_worker|hinosf/(?:engine|problem))/")
+_OWN_FRAME = re.compile(r"/(?:studies/_worker|hinosf/(?:engine|evaluation))/")
 
 
 class Recorder:

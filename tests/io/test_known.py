@@ -11,7 +11,7 @@ import pytest
 
 import hinosf
 from hinosf import Categorical, InputError, Real
-from hinosf.engine._table import read_known
+from hinosf.engine._frame import read_known
 from hinosf.problems import InputWarning
 from hinosf.spaces import as_space
 from studies._file import known as study_known

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import hinosf
-from hinosf._portfolio.table import STRATEGIES
+from hinosf._portfolio.registry import STRATEGIES
 from hinosf.problems._kinds import KINDS, Kind
 
 ROOT = Path(__file__).resolve().parents[2]

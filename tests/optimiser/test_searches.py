@@ -10,17 +10,16 @@ import hinosf
 from hinosf import Evaluations
 from hinosf._core.cells import Cell
 from hinosf._searches.annealing import Annealing
-from hinosf._searches.covariance import Covariance
-from hinosf._searches.differential import Differential
+from hinosf._searches.augmented_lagrangian import AugmentedLagrangian
+from hinosf._searches.bfgs import Bfgs
+from hinosf._searches.cma_es import CmaEs
+from hinosf._searches.coarse_bfgs import CoarseBfgs
 from hinosf._searches.hill_climbing import HillClimbing
 from hinosf._searches.local_model import LocalModel
-from hinosf._searches.merit import Merit
+from hinosf._searches.lshade import LShade
 from hinosf._searches.quadratic_program import constrained_step
-from hinosf._searches.quasi_newton import QuasiNewton
-from hinosf._searches.quick_descent import QuickDescent
-from hinosf._searches.scan import Scan
 from hinosf._searches.section import Fibonacci, GoldenSection
-from hinosf._searches.trend import Trend, fit_bowl
+from hinosf._searches.trend import Trend, fit_quadratic
 
 
 def finish(search, fun, limit=100_000):
@@ -67,13 +66,13 @@ def test_hill_climbing_takes_the_best_flip_until_none_helps(started):
 
 def test_quasi_newton_solves_a_quadratic_in_about_as_many_iterations_as_variables(started):
     fun = tilted_bowl(8, 1e4)
-    search = started(QuasiNewton, fun, np.full(8, -2.0), [(-5, 5)] * 8)
+    search = started(Bfgs, fun, np.full(8, -2.0), [(-5, 5)] * 8)
     finish(search, fun, limit=300)
     assert search.best.value < 1e-8
 
 
 def test_quasi_newton_follows_a_valley_and_stops_at_an_active_bound(started):
-    search = started(QuasiNewton, rosen, np.array([-1.2, 1.0]), [(-2, 0.5), (-2, 2)])
+    search = started(Bfgs, rosen, np.array([-1.2, 1.0]), [(-2, 0.5), (-2, 2)])
     assert finish(search, rosen)[:, 0].max() == 0.5
     assert search.converged and search.best.x == pytest.approx([0.5, 0.25], abs=1e-6)
 
@@ -84,7 +83,7 @@ def test_quasi_newton_widens_its_probe_under_noise(started):
     def noisy(x):
         return x @ x + 1e-3 * rng.normal()
 
-    search = started(QuasiNewton, lambda x: 45, np.full(5, 3.0), [(-5, 5)] * 5)
+    search = started(Bfgs, lambda x: 45, np.full(5, 3.0), [(-5, 5)] * 5)
     search.context.value_spread = 50.0
     assert len(finish(search, noisy)) < 400
     assert search.best.x @ search.best.x < 0.01
@@ -92,7 +91,7 @@ def test_quasi_newton_widens_its_probe_under_noise(started):
 
 def test_the_covariance_search_learns_the_inverse_hessian(started):
     fun = tilted_bowl(6, 1e6)
-    search = started(Covariance, fun, np.zeros(6), [(-5, 5)] * 6, 0.2, 10)
+    search = started(CmaEs, fun, np.zeros(6), [(-5, 5)] * 6, 0.2, 10)
     late = finish(search, fun, limit=2000)[-60:]
     assert search.best.value < 1e-8
     assert np.linalg.cond(np.cov(late.T)) > 1e5
@@ -101,7 +100,7 @@ def test_the_covariance_search_learns_the_inverse_hessian(started):
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
 def test_the_augmented_lagrangian_learns_the_multiplier_at_any_scale_of_the_constraint(scale):
     # Minimise x subject to scale * (1 - x) <= 0: the multiplier is 1 / scale, and the optimum is at 1.
-    rng, merit, mean = np.random.default_rng(0), Merit(), 0.0
+    rng, merit, mean = np.random.default_rng(0), AugmentedLagrangian(), 0.0
     for _ in range(150):
         x = mean + 0.1 * rng.normal(size=40)
         mean = x[merit.of(Evaluations(x, None, scale * (1 - x))).argsort()[:20]].mean()
@@ -129,18 +128,18 @@ def test_the_local_model_recovers_a_quadratic():
 
 def test_a_quick_descent_is_quicker_with_its_parents_curvature_and_gives_up_on_a_poor_basin(started):
     fun, box = tilted_bowl(8, 1e3), [(-5, 5)] * 8
-    first = started(QuickDescent, fun, np.full(8, 2.0), box, 1e-6)
+    first = started(CoarseBfgs, fun, np.full(8, 2.0), box, 1e-6)
     cold = len(finish(first, fun))
-    second = started(QuickDescent, fun, np.zeros(8), box, 1e-6, first.inverse)
+    second = started(CoarseBfgs, fun, np.zeros(8), box, 1e-6, first.inverse)
     assert len(finish(second, fun)) < 0.7 * cold and max(first.best.value, second.best.value) < 1e-5
-    outdone = started(QuickDescent, fun, np.full(8, 2.0), box, 1e-6)
+    outdone = started(CoarseBfgs, fun, np.full(8, 2.0), box, 1e-6)
     outdone.rival = -1000.0
     assert len(finish(outdone, fun)) < 0.5 * cold
 
 
 def test_differential_evolution_converges_on_a_creased_funnel_within_its_plan(context_for):
     points = np.random.default_rng(1).uniform(-5, 5, (40, 5))
-    search = Differential(points, context_for([(-5, 5)] * 5), 6000)
+    search = LShade(points, context_for([(-5, 5)] * 5), 6000)
     tried = finish(search, lambda x: np.abs(x - 1).max())
     assert len(tried) < 6010 and np.abs(tried).max() <= 5 and search.best.value < 1e-6
 
@@ -181,7 +180,7 @@ def test_a_curved_equality_is_followed_from_a_feasible_start():
 
 
 def test_a_thousand_variables_need_only_a_diagonal(started):
-    search = started(Covariance, len, np.zeros(1000), [(-5, 5)] * 1000, 0.1, 24)
+    search = started(CmaEs, len, np.zeros(1000), [(-5, 5)] * 1000, 0.1, 24)
     finish(search, lambda x: ((x - 1) ** 2).sum(), limit=20_000)
     assert search.best.value < 100
     assert search._matrix.size == 1000
@@ -196,12 +195,12 @@ def test_the_fitted_bowl_has_the_slope_curvature_and_noise_of_a_quadratic():
     z, slope = np.vstack((half, -half)), np.array([1.0, -2, 0, 3])
     unround = np.array([[1.0, 0.5, 0, 0], [0.5, -1, 0, 0], [0, 0, 0, 0.3], [0, 0, 0.3, 0]])
     quadratic = 7 + z @ slope + (z @ (5 * np.eye(4) + unround) * z).sum(axis=1) / 2
-    bowl = fit_bowl(z, quadratic + 0.5 * rng.normal(size=len(z)))
+    bowl = fit_quadratic(z, quadratic + 0.5 * rng.normal(size=len(z)))
     assert bowl.slope == pytest.approx(slope, abs=0.01)
     assert bowl.curvature == pytest.approx(5, abs=4 * bowl.doubt) and bowl.doubt < 0.02
     assert bowl.unround == pytest.approx(unround, abs=0.04)
     assert bowl.ripples == pytest.approx(0.5, rel=0.02)
-    assert fit_bowl(z * [1, 1, 1, 0], quadratic) is None
+    assert fit_quadratic(z * [1, 1, 1, 0], quadratic) is None
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ from scipy import stats
 
 from hinosf import Binary
 from hinosf._core.random import new_state
-from hinosf._immune.breeder import Breeder
 from hinosf._immune.operators import TABLES, mutation, selection
 from hinosf._immune.operators.radius import AdaptiveRadius
 from hinosf._immune.population import Population
+from hinosf._immune.variation import Variation
 from hinosf.spaces import as_space
 
 FITNESS = np.array([1.0, 0.7, 0.5, 0.2, 0.0])
@@ -279,4 +279,4 @@ def test_fitness_is_phi_and_old_cells_die_except_the_best():
 )
 def test_the_compression_radius_is_in_mutation_radii_or_in_bits(space, rule, near, context_for):
     context = context_for(space, compression=2, population=4, compression_rule=rule)
-    assert Breeder(context).near == pytest.approx(near)
+    assert Variation(context).near == pytest.approx(near)

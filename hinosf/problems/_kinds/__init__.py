@@ -7,8 +7,8 @@ from os import PathLike
 from typing import Any
 
 from hinosf._errors import InputError, unknown
+from hinosf.evaluation import Problem
 from hinosf.io.source import InputFile, open_file
-from hinosf.problem import Problem
 
 
 @dataclass(frozen=True)

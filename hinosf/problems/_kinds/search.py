@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._core.random import bits, counter_of
-from hinosf.problem import Evaluations, Problem
+from hinosf.evaluation import Evaluations, Problem
 from hinosf.spaces import Permutation
 
 

@@ -3,37 +3,36 @@
 import numpy as np
 
 from hinosf._core.cells import Cell
-from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.search import Sample, Search
 from hinosf._searches.surrogate import FIRST_RADIUS, Surrogate
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _BLURRED = 5.0  # In differences between two values of one point.
 _MOST_UNDER_NOISE = 0.4  # Of the budget. The rest goes to a model that averages.
 
 
-class Surrogates(Strategy):
+class SurrogateStrategy(Strategy):
     """A few points along the axes, and then searches on a model: from the best point, and later from afar."""
 
     name = "surrogate"
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._searches = 0
         self._search: Surrogate | None = None
-        findings.above_the_noise = self.context.noisy
+        shared.above_the_noise = self.context.noisy
 
     def weight(self) -> float:
-        if self.findings.above_the_noise and self._has_met_the_noise():
-            self.findings.above_the_noise = False
-        return float(self.findings.above_the_noise or not self.context.noisy)
+        if self.shared.above_the_noise and self._has_met_the_noise():
+            self.shared.above_the_noise = False
+        return float(self.shared.above_the_noise or not self.context.noisy)
 
     def _has_met_the_noise(self) -> bool:
         """Whether the best few values differ by little more than two of one point did."""
         context = self.context
-        assert context.archive is not None
-        best = np.sort(context.archive.values[context.archive.violations == 0])[: 2 * context.size + 4]
+        best = np.sort(context.evaluated.values[context.evaluated.violations == 0])[: 2 * context.size + 4]
         is_close = len(best) == 2 * context.size + 4 and best[-1] - best[0] < _BLURRED * context.noise
         return bool(is_close) or context.budget.progress >= _MOST_UNDER_NOISE
 
@@ -44,10 +43,9 @@ class Surrogates(Strategy):
     def start(self) -> Search:
         self._searches += 1
         context = self.context
-        assert context.archive is not None
         if self._searches > 1 or not context.incumbent.cell.value < np.inf:
             return Sample(self._far_from_all(), context)
-        if len(context.archive.values) > 2 * context.size:  # Known points do for a design.
+        if len(context.evaluated.values) > 2 * context.size:  # Known points do for a design.
             return self._model_search(context.incumbent.cell)
         return Sample(self._design(), context)
 
@@ -56,7 +54,7 @@ class Surrogates(Strategy):
             start = self.context.incumbent.cell if self._searches == 1 else search.best
             return self._model_search(start) if start.value < np.inf else None
         if search.converged:
-            self.findings.basins.add(search.best)
+            self.shared.basins.add(search.best)
         return None
 
     def receive(self, cell: Cell) -> bool:
@@ -91,7 +89,6 @@ class Surrogates(Strategy):
 
     def _far_from_all(self) -> np.ndarray:
         """Of some newborn cells, the one that is farthest from every evaluated point."""
-        cells, archive = self.findings.births.at_every_scale(5), self.context.archive
-        assert archive is not None
-        gaps = np.minimum(np.abs(cells[:, None] - archive.points) * self.findings.basins.scale, 1.0)
+        cells, archive = self.shared.sampler.at_every_scale(5), self.context.evaluated
+        gaps = np.minimum(np.abs(cells[:, None] - archive.points) * self.shared.basins.scale, 1.0)
         return cells[(gaps**2).sum(axis=2).min(axis=1).argmax(), None]

@@ -9,25 +9,26 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.ranking import LAST, squared_distance
+from hinosf._core.ranking import squared_distance
 from hinosf._core.resumable import Resumable
 from hinosf._core.scales import distance_scale
-from hinosf._immune.births import Births
+from hinosf._immune.cell_sampler import CellSampler
 from hinosf._searches.basins import Basins
-from hinosf._searches.quasi_newton import QuasiNewton
+from hinosf._searches.bfgs import Bfgs
 from hinosf._searches.search import Search
 from hinosf._searches.sqp import Sqp
+from hinosf.evaluation import LAST
 
 _OPTIMA, _OPTIMA_OF_NICHING = 20, 1000  # How many distinct optima a result lists at most.
 _UNPOLISHED = 10  # More would never be reached, since their share of the evaluations is small.
 _REAL_GAIN = 1e-7  # As a share of all that the run has gained. A smaller gain is only more digits.
 
 
-class Findings(Resumable):
+class SharedState(Resumable):
     """The basins that are known, who found the best, and where searches might start next."""
 
     def __init__(self, context: Context) -> None:
-        self.context, self.births = context, Births(context)
+        self.context, self.sampler = context, CellSampler(context)
         self.basins: Any = context.box and Basins(
             context, _OPTIMA_OF_NICHING if context.settings.niching else _OPTIMA
         )
@@ -37,13 +38,13 @@ class Findings(Resumable):
         """The competing strategy that last improved on the best point."""
         self.noted = LAST
         """The rank of the best point that has been credited to anyone."""
-        self.crawled: tuple[Cell, float] | None = None
+        self.slow_descent: tuple[Cell, float] | None = None
         """Where a descent ended that made slow headway, and the length of its last step."""
         self.promising: Cell | None = None
         """The latest cell that the network has bred, for a search that needs somewhere to start."""
         self.fruitless_runs = 0
         """How many covariance searches in a row have ended without having taken the lead."""
-        self.creased = False
+        self.found_kink = False
         """Whether a descent has ended in a crease, where the slope jumps."""
         self.above_the_noise = False
         """Whether a surrogate search of a noisy objective still gains more than the noise."""
@@ -73,9 +74,9 @@ class Findings(Resumable):
             squared_distance(self.context.incumbent.cell.x[None], 0, before[None], 0, self._scale) > least**2
         )
 
-    def descent(self, start: Cell, first_step: float = 0.3) -> QuasiNewton | Sqp:
+    def descent(self, start: Cell, first_step: float = 0.3) -> Bfgs | Sqp:
         """A descent to full precision that suits the problem's constraints."""
-        return (Sqp if self.context.limits else QuasiNewton)(start, self.context, first_step)
+        return (Sqp if self.context.limits else Bfgs)(start, self.context, first_step)
 
     def close(self, search: Search) -> None:
         """Keep where a finished search ended."""
@@ -87,7 +88,7 @@ class Findings(Resumable):
 
     def central_cell(self) -> Cell:
         """A new point, not evaluated, that is nearer to the middle of the space than a newborn cell is."""
-        cells = self.births.at_every_scale(4)
+        cells = self.sampler.at_every_scale(4)
         box = self.context.box
         x = np.where(box.categorical | self.context.scales.wide, cells[0], cells.mean(axis=0))
         return Cell(np.where(box.integer, np.rint(x), x).clip(box.low, box.high), math.nan, math.inf)

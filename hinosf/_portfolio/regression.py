@@ -3,8 +3,8 @@
 import math
 
 from hinosf._core.cells import Cell
-from hinosf._portfolio.findings import Findings
 from hinosf._portfolio.resampling import fresh_count
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.regression import Regression
 from hinosf._searches.search import Sample, Search
@@ -14,22 +14,22 @@ _LATE_WEIGHT = 100.0
 _MOST_MODELS = 150  # In one run. With more evaluations, the batches between two models grow.
 
 
-class Regressions(Strategy):
+class RegressionStrategy(Strategy):
     """Batches round the best point of a regression model, once the surrogate search has met the noise."""
 
     name = "regression"
     most_running = math.inf
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._regression: Regression | None = None
         self._fitted_at, self._room = 0, 0.0
 
     def weight(self) -> float:
-        if self.findings.averaged:
-            is_due = self.context.budget.progress >= _LATE and self.findings.held_by_noise
+        if self.shared.averaged:
+            is_due = self.context.budget.progress >= _LATE and self.shared.held_by_noise
             return _LATE_WEIGHT if is_due or self._regression else 0.0
-        return 0.0 if self.findings.above_the_noise else 1.0
+        return 0.0 if self.shared.above_the_noise else 1.0
 
     def start(self) -> Search:
         context, budget = self.context, self.context.budget
@@ -37,7 +37,7 @@ class Regressions(Strategy):
         if self._regression is None:
             self._room = budget.expected_room()
             self._regression = Regression(
-                (self.findings.averaged or context.incumbent.cell).x, context, fresh_count(total)
+                (self.shared.averaged or context.incumbent.cell).x, context, fresh_count(total)
             )
         count = 2 * int(min(max(1, self._room / (2 * _MOST_MODELS), context.size / 4), 100))
         return Sample(self._current().samples(count), context)

@@ -10,14 +10,14 @@ from hinosf._core.context import Context
 from hinosf._core.jit import lean_kernel
 from hinosf._core.random import below, uniform
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _DIPS = 4  # A coarse scan may show the deepest dip as only the third or fourth lowest.
 _CLOSER_LOOKS = 2  # Two parabolas come near enough to a dip's bottom to rank it.
 _FEWEST_POINTS, _MOST_POINTS = 24, 48  # The count varies, so that no period can hide between the points.
 
 
-class Scan(Search):
+class CoordinateScan(Search):
     """Scans one `variable` through `start`. For a category it tries the other choices."""
 
     def __init__(self, start: Cell, context: Context, variable: int) -> None:

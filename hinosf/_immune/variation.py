@@ -14,12 +14,12 @@ from hinosf._immune.operators.custom import Custom
 from hinosf._immune.operators.radius import AdaptiveRadius
 from hinosf._immune.operators.selection import clone
 from hinosf._immune.population import Population
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _STEPS = ("selection", "crossover", "narrow_mutation", "wide_mutation")
 
 
-class Brood(Resumable):
+class CloneBatch(Resumable):
     """The clones of one generation, and what was done to each. Its arrays are used again by later ones."""
 
     def __init__(self, context: Context) -> None:
@@ -37,7 +37,7 @@ class Brood(Resumable):
         self.fate_rows = tuple(self.fates)  # A pickle turns views into copies.
 
 
-class Breeder(Resumable):
+class Variation(Resumable):
     """Makes clones from a population with the operators that the settings name."""
 
     def __init__(self, context: Context) -> None:
@@ -58,7 +58,7 @@ class Breeder(Resumable):
         self.near = self._near(settings.mutation_radius)
         """The squared distance within which compression takes two cells for one."""
 
-    def _operators(self, brood: Brood, cells: Array) -> list[Any]:
+    def _operators(self, brood: CloneBatch, cells: Array) -> list[Any]:
         """The functions of steps 1 to 4, each compiled for the arrays that `breed` gives it."""
         chosen = {step: getattr(self._settings, step) for step in _STEPS}
         select, cross, *mutations = (
@@ -76,7 +76,7 @@ class Breeder(Resumable):
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_steps": None}  # A pickled kernel would be compiled anew.
 
-    def breed(self, brood: Brood, population: Population, gamma: float, progress: float) -> None:
+    def breed(self, brood: CloneBatch, population: Population, gamma: float, progress: float) -> None:
         """Overwrite the brood with new clones. A cell's narrow mutation has the chance (1 - gamma) phi."""
         rng, clones = self._rng, brood.clones
         cells, fitness, weights = population.cells, population.fitness, self._weights
@@ -107,7 +107,7 @@ class Breeder(Resumable):
         if crossed is not None:
             self._redraw_choices(clones, crossed)
 
-    def _inherit_choices(self, brood: Brood, cells: Array) -> Array:
+    def _inherit_choices(self, brood: CloneBatch, cells: Array) -> Array:
         """A category has no values in between: a crossed clone gets its parent's or its mate's.
 
         Returns them.
@@ -124,7 +124,7 @@ class Breeder(Resumable):
         others = (before + 1 + np.floor(self._context.rng.random(before.shape) * (counts - 1))) % counts
         clones[:, self._categories] = np.where(clones[:, self._categories] == before, before, others)
 
-    def learn(self, brood: Brood, batch: Evaluations) -> None:
+    def learn(self, brood: CloneBatch, batch: Evaluations) -> None:
         """Adapt the radii to how the clones did."""
         if self._radius:
             self._radius.learn(

@@ -3,7 +3,7 @@
 import math
 
 from hinosf._core.cells import Cell
-from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy, fading
 from hinosf._searches.annealing import Annealing
 from hinosf._searches.search import Sample, Search
@@ -16,14 +16,14 @@ _HOT, _COLD = 0.04, 0.005  # The shares of worsening moves that annealing accept
 _SWEEPS = 60  # Of all pairs of variables, in one annealing. Several of this length beat a longer one.
 
 
-class Climbing(Strategy):
+class HillClimbingStrategy(Strategy):
     """One climber that stays with the run's best point. It comes first, and fades when it stops gaining."""
 
     name = "climbing"
     competes = True
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._climber = Annealing(self.context.incumbent.cell, self.context, math.inf)
         self._last_gain = 0
 
@@ -43,7 +43,7 @@ class Climbing(Strategy):
         self._last_gain = self.spent
 
 
-class Annealings(Strategy):
+class AnnealingStrategy(Strategy):
     """One annealing after another, each from the network's latest clone, or else from a newborn cell."""
 
     name = "annealing"
@@ -53,9 +53,9 @@ class Annealings(Strategy):
         return 1.0
 
     def start(self) -> Search:
-        if self.findings.promising:
-            return self._annealing(self.findings.promising)
-        return Sample(self.findings.births.uniform(1), self.context)
+        if self.shared.promising:
+            return self._annealing(self.shared.promising)
+        return Sample(self.shared.sampler.uniform(1), self.context)
 
     def finish(self, search: Search) -> Search | None:
         return self._annealing(search.best) if isinstance(search, Sample) else None

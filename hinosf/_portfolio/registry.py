@@ -8,27 +8,27 @@ from hinosf._core.context import Context
 from hinosf._core.coordinator import Coordinator
 from hinosf._immune.generations import Generations
 from hinosf._immune.operators import ANY, REAL, Operator
-from hinosf._portfolio.averagings import Averagings
-from hinosf._portfolio.chores import BasinTests
-from hinosf._portfolio.covariances import Covariances, Refinement
-from hinosf._portfolio.descents import Polishing, Restarts
-from hinosf._portfolio.evolutions import Evolutions
-from hinosf._portfolio.findings import Findings
-from hinosf._portfolio.linear_models import LinearModels
-from hinosf._portfolio.neighbourhoods import Annealings, Climbing
-from hinosf._portfolio.network import DescendingNetwork, Network
+from hinosf._portfolio.annealing import AnnealingStrategy, HillClimbingStrategy
+from hinosf._portfolio.auxiliary import BasinTests
+from hinosf._portfolio.cma_es import CmaEsStrategy, LocalCmaEsStrategy
+from hinosf._portfolio.coordinate_scan import CoordinateScanStrategy
+from hinosf._portfolio.descents import MultistartStrategy, PolishingStrategy
+from hinosf._portfolio.immune_network import BasinHoppingNetwork, ImmuneNetwork
+from hinosf._portfolio.linear_model import LinearModelStrategy
+from hinosf._portfolio.lshade import LShadeStrategy
 from hinosf._portfolio.niching import Niching
+from hinosf._portfolio.noisy_cma_es import NoisyCmaEsStrategy
 from hinosf._portfolio.portfolio import Portfolio
-from hinosf._portfolio.regressions import Regressions
+from hinosf._portfolio.regression import RegressionStrategy
 from hinosf._portfolio.resampling import Resampling
-from hinosf._portfolio.scans import Scans
+from hinosf._portfolio.response_surface import ResponseSurfaceStrategy
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
-from hinosf._portfolio.surfaces import Surfaces
-from hinosf._portfolio.surrogates import Surrogates
+from hinosf._portfolio.surrogate import SurrogateStrategy
 from hinosf._portfolio.traits import Traits, may_be_costly, may_be_mixed
+from hinosf._searches.bfgs import Bfgs
 from hinosf._searches.custom import CustomSearch
 from hinosf._searches.hill_climbing import HillClimbing
-from hinosf._searches.quasi_newton import QuasiNewton
 from hinosf._searches.section import Fibonacci, GoldenSection
 
 _STAGNATION = 10  # Generations before a quasi-Newton search. The paper gives no number.
@@ -38,28 +38,30 @@ LOCAL_SEARCHES = {
     "none": Operator(None, ANY, "no local search"),
     "golden-section": Operator(GoldenSection, REAL, "golden section on one coordinate"),
     "fibonacci": Operator(Fibonacci, REAL, "Fibonacci search on one coordinate"),
-    "quasi-newton": Operator(QuasiNewton, REAL, "bounded BFGS, when the best stagnates"),
+    "quasi-newton": Operator(Bfgs, REAL, "bounded BFGS, when the best stagnates"),
     "hill-climbing": Operator(HillClimbing, ANY, "moves to a better neighbour while there is one"),
     "adaptive": Operator(None, ANY, "every search that suits the problem; a kind's own search"),
 }
 """What the setting `local_search` may name."""
 
 STRATEGIES: dict[type[Strategy], Callable[[Traits], object]] = {
-    DescendingNetwork: lambda it: it.immune and it.descents and not it.costly,
-    Network: lambda it: it.immune and not (it.descents or it.costly or it.few_noisy),
-    Polishing: lambda it: it.descents,
-    Restarts: lambda it: it.descents,
-    Covariances: lambda it: it.plain and it.ordered and it.settings.covariance,
-    Refinement: lambda it: it.descents and it.settings.covariance,
-    Scans: lambda it: it.plain and it.settings.scan,
-    Evolutions: lambda it: it.plain and it.settings.differential,
-    Climbing: lambda it: it.discrete and not it.context.noisy,
-    Annealings: lambda it: it.discrete,
-    LinearModels: lambda it: it.combinatorial,
-    Regressions: lambda it: it.regression,
-    Averagings: lambda it: it.context.noisy and it.ordered and it.settings.covariance and not it.few_noisy,
-    Surfaces: lambda it: it.mixed,
-    Surrogates: lambda it: it.costly,
+    BasinHoppingNetwork: lambda it: it.immune and it.descents and not it.costly,
+    ImmuneNetwork: lambda it: it.immune and not (it.descents or it.costly or it.few_noisy),
+    PolishingStrategy: lambda it: it.descents,
+    MultistartStrategy: lambda it: it.descents,
+    CmaEsStrategy: lambda it: it.plain and it.ordered and it.settings.covariance,
+    LocalCmaEsStrategy: lambda it: it.descents and it.settings.covariance,
+    CoordinateScanStrategy: lambda it: it.plain and it.settings.scan,
+    LShadeStrategy: lambda it: it.plain and it.settings.differential,
+    HillClimbingStrategy: lambda it: it.discrete and not it.context.noisy,
+    AnnealingStrategy: lambda it: it.discrete,
+    LinearModelStrategy: lambda it: it.combinatorial,
+    RegressionStrategy: lambda it: it.regression,
+    NoisyCmaEsStrategy: lambda it: (
+        it.context.noisy and it.ordered and it.settings.covariance and not it.few_noisy
+    ),
+    ResponseSurfaceStrategy: lambda it: it.mixed,
+    SurrogateStrategy: lambda it: it.costly,
     Niching: lambda it: it.settings.niching,
     BasinTests: lambda it: it.context.box and not it.costly and not it.context.noisy,
 }
@@ -84,11 +86,11 @@ def _searching(context: Context, own_search: bool) -> Coordinator:
     return Generations(context, make, _STAGNATION if name == "quasi-newton" else 0)
 
 
-def _strategies(findings: Findings) -> list[Strategy]:
-    traits = Traits(findings.context)
-    context = findings.context
+def _strategies(shared: SharedState) -> list[Strategy]:
+    traits = Traits(shared.context)
+    context = shared.context
     if not (traits.costly or traits.mixed or traits.regression):
         context.archive = None
     elif context.archive is None:  # Noise was noticed after the first cells.
         context.archive = Archive(context.space.size, _ARCHIVED)
-    return [strategy(findings) for strategy, suits in STRATEGIES.items() if suits(traits)]
+    return [strategy(shared) for strategy, suits in STRATEGIES.items() if suits(traits)]

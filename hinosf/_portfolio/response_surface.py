@@ -2,7 +2,7 @@
 
 import math
 
-from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.response_surface import ResponseSurface, coordinate_count
 from hinosf._searches.search import Sample, Search
@@ -12,14 +12,14 @@ _WEIGHT = 0.7  # Somewhat below the covariance search, whose points it needs.
 _PATIENCE = 20  # Surfaces in a row without a gain, after which the weight has halved.
 
 
-class Surfaces(Strategy):
+class ResponseSurfaceStrategy(Strategy):
     """Fits a surface again and again, and evaluates its best points."""
 
     name = "response surfaces"
     competes = True
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._fewest = coordinate_count(self.context) ** 2 / 2  # About as many as the surface has terms.
         self._misses = 0
 
@@ -34,4 +34,4 @@ class Surfaces(Strategy):
     def start(self) -> Search:
         self._misses += 1
         points = ResponseSurface(self.context).best_points(_PROPOSALS)
-        return Sample(points if len(points) else self.findings.births.uniform(_PROPOSALS), self.context)
+        return Sample(points if len(points) else self.shared.sampler.uniform(_PROPOSALS), self.context)

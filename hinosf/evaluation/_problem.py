@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf.problem._batch import Evaluations
+from hinosf.evaluation._table import Evaluations
 from hinosf.spaces import Space
 
 

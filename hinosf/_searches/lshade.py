@@ -13,7 +13,7 @@ from numpy import ndarray as Array
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _SLOTS = 6  # Pairs of a step factor and a crossover rate that are remembered.
 _ELITE = 0.11  # Each point is pulled towards one of this best share of the population.
@@ -21,7 +21,7 @@ _ARCHIVE = 1.4  # Replaced points stay on, in this proportion to the population,
 _FEWEST = 4  # A step needs the point, an elite and two others.
 
 
-class Differential(Search):
+class LShade(Search):
     """Evolves `points`, and plans to converge in `evaluations`."""
 
     def __init__(self, points: Array, context: Context, evaluations: float) -> None:

@@ -13,7 +13,7 @@ from hinosf._immune.operators.mutation import confine
 _SMALLEST_MAGNITUDE = 1e-6  # In a wide box, magnitudes are drawn from here up to the bound.
 
 
-class Births(Resumable):
+class CellSampler(Resumable):
     """Draws new cells from the run's generator."""
 
     def __init__(self, context: Context) -> None:

@@ -15,11 +15,11 @@ from hinosf._core.cells import Cell
 from hinosf._core.context import Context
 from hinosf._core.jit import inner_kernel, lean_vector_kernel, squared
 from hinosf._core.ranking import best_of
-from hinosf._searches.choices import Choices
+from hinosf._searches.augmented_lagrangian import AugmentedLagrangian
+from hinosf._searches.categorical import CategoricalDistribution
 from hinosf._searches.ellipsoid import cholesky, dot, mirrored_steps, place_points
-from hinosf._searches.merit import Merit
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 MOST_FULL = 100  # A full matrix for more variables is too slow to learn and to factor.
 _LARGEST_SPREAD = 0.5  # In ranges. Wider samples would be reflected into noise.
@@ -65,7 +65,7 @@ def _weights_and_rates(size: int, count: int, diagonal: bool) -> tuple[Array, _R
     return weights, _Rates(selected, step_path, damping, path, rank_one, rank_mu)
 
 
-class Covariance(Search):
+class CmaEs(Search):
     """Samples `count` points a batch round `start`, at first with a deviation of `spread` ranges."""
 
     def __init__(
@@ -84,8 +84,8 @@ class Covariance(Search):
         self._paths = np.zeros((3, size))
         self._state = np.array([spread, spread])
         self._least = np.where(box.integer, _INTEGER_DEVIATION / np.maximum(units, 1.0), 0.0)[free]
-        self._merit = Merit()
-        self._choices = Choices(context) if box.categorical.any() else None
+        self._merit = AugmentedLagrangian()
+        self._choices = CategoricalDistribution(context) if box.categorical.any() else None
         self.patience: float = 30 + 30 * size // count + 2 * size
         """It ends after this many batches without a better median."""
         self._record, self._stalled, self._flat = (math.inf, math.inf), 0, 0

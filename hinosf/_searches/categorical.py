@@ -9,7 +9,7 @@ _RATE = 0.3  # Slow enough that the real variables can adapt before a choice is 
 _CHANGED_SHARE = 0.25  # At least this share of the points tries some other choice than the likeliest.
 
 
-class Choices:
+class CategoricalDistribution:
     """Starts with even odds for every choice."""
 
     def __init__(self, context: Context) -> None:

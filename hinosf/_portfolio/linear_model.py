@@ -1,13 +1,13 @@
 """The strategy of linear models, for discrete variables under constraints."""
 
-from hinosf._core.ranking import LAST
-from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.linear_model import LinearModel
 from hinosf._searches.search import Search
+from hinosf.evaluation import LAST
 
 
-class LinearModels(Strategy):
+class LinearModelStrategy(Strategy):
     """A search from the best point whenever another strategy has changed it.
 
     The first comes before all else.
@@ -16,8 +16,8 @@ class LinearModels(Strategy):
     name = "linear models"
     competes = True
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._modelled = LAST
         self._searches = self._losses = 0
 

@@ -8,14 +8,14 @@ the weights follow from the spread of each batch, so that no constraint's scale 
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _PENALTY = 1.0  # A constraint that is one deviation off costs about this many deviations of the Lagrangian.
 _MULTIPLIER_RATE = 0.3  # The share of the classic update that a batch makes: the mean is not yet at rest.
 _MEMORY = 0.7  # A weight is a geometric average over about three batches.
 
 
-class Merit:
+class AugmentedLagrangian:
     """The multipliers and penalty weights of one search."""
 
     def __init__(self) -> None:

@@ -12,10 +12,10 @@ from numpy import ndarray as Array
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
 from hinosf._core.jit import inner_kernel, lean_kernel
-from hinosf._searches import bfgs
-from hinosf._searches.quasi_newton import MOST_VARIABLES
+from hinosf._searches import bfgs_kernels
+from hinosf._searches.bfgs import MOST_VARIABLES
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _PROBE = 1e-8  # In units: about the square root of the rounding error.
 _FIRST_STEP, _LONGEST_STEP = 0.02, 0.3  # In units. Short enough to stay in the basin at which the clone lies.
@@ -29,7 +29,7 @@ _VALUE, _SLOPE, _LENGTH, _STEP, _BEST_STEP, _BEST_VALUE, _TRIALS, _ITERATIONS, _
 _GRADIENT, _CHANGE, _MOVED, _DIRECTION, _SCRATCH = range(5)
 
 
-class QuickDescent(Search):
+class CoarseBfgs(Search):
     """Descends from `start` until its progress is below `tolerance`.
 
     `inverse` is a guess at the inverse Hessian.
@@ -37,8 +37,8 @@ class QuickDescent(Search):
 
     def __init__(self, start: Cell, context: Context, tolerance: float, inverse: Array | None = None) -> None:
         super().__init__(start, context)
-        free = self._free = bfgs.real_variables(start.x, context, MOST_VARIABLES)
-        self._frame, self._tolerance = bfgs.frame_at(start.x, context), tolerance
+        free = self._free = bfgs_kernels.real_variables(start.x, context, MOST_VARIABLES)
+        self._frame, self._tolerance = bfgs_kernels.frame_at(start.x, context), tolerance
         self._known, self._near = start.x, 0.0
         shape = len(free), len(free)
         self.inverse = inverse.copy() if inverse is not None and inverse.shape == shape else np.zeros(shape)
@@ -48,7 +48,7 @@ class QuickDescent(Search):
         self._given: Array | None = None
         self._next: Array | None = None
         if len(free) and math.isfinite(start.feasible_value):
-            bfgs.probes(self._x, free, self._frame, _PROBE, self._probes)
+            bfgs_kernels.probes(self._x, free, self._frame, _PROBE, self._probes)
             self._next = self._trial if context.has_gradient else self._probes
 
     def avoid(self, x: Array, near: float) -> None:
@@ -114,11 +114,11 @@ def _turn(
         vectors[_DIRECTION],
     )
     if not state[_TRIALS]:
-        bfgs.differences(x, state[_VALUE], free, frame, probes, values, violations, change)
+        bfgs_kernels.differences(x, state[_VALUE], free, frame, probes, values, violations, change)
         for i in range(len(free)):
             gradient[i], change[i] = change[i], change[i] - gradient[i]
-        bfgs.update(inverse, moved, change, vectors[_SCRATCH], np.float64(0.0), len(free) > 0)
-        slope, length = bfgs.descend(inverse, gradient, x, free, frame, vectors[_SCRATCH], direction)
+        bfgs_kernels.update(inverse, moved, change, vectors[_SCRATCH], np.float64(0.0), len(free) > 0)
+        slope, length = bfgs_kernels.descend(inverse, gradient, x, free, frame, vectors[_SCRATCH], direction)
         if not (slope < 0 < length < math.inf):
             return 0
         state[_SLOPE], state[_LENGTH], state[_BEST_STEP], state[_BEST_VALUE] = (
@@ -131,20 +131,20 @@ def _turn(
     elif not _next_step(state, values[0] if violations[0] == 0 and values[0] > -math.inf else math.inf):
         if not state[_BEST_STEP]:
             return 0
-        bfgs.move(x, free, frame, direction, state[_BEST_STEP], trial[0])
-        bfgs.displacement(x, trial[0], free, frame, moved)
+        bfgs_kernels.move(x, free, frame, direction, state[_BEST_STEP], trial[0])
+        bfgs_kernels.displacement(x, trial[0], free, frame, moved)
         for k in range(len(x)):
             x[k] = trial[0, k]
         progress = _count_step(state)
         hopeless = _OPTIMISM * progress < state[_VALUE] - rival
         if state[_VALUE] > rival:
-            hopeless |= bfgs.displacement(known, x, free, frame, vectors[_SCRATCH]) ** 2 < near
+            hopeless |= bfgs_kernels.displacement(known, x, free, frame, vectors[_SCRATCH]) ** 2 < near
         if progress < tolerance or hopeless or state[_ITERATIONS] > 50 + 5 * len(free):
             return 0
-        bfgs.probes(x, free, frame, np.float64(_PROBE), probes)
+        bfgs_kernels.probes(x, free, frame, np.float64(_PROBE), probes)
         return 1
     state[_TRIALS] += 1
-    bfgs.move(x, free, frame, direction, state[_STEP], trial[0])
+    bfgs_kernels.move(x, free, frame, direction, state[_STEP], trial[0])
     return 2
 
 

@@ -10,16 +10,17 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.cells import Cell, Cells
+from hinosf._core.cells import Cell, table_of
 from hinosf._core.context import Context
 from hinosf._core.scales import distance_scale
-from hinosf._immune.breeder import Breeder, Brood
 from hinosf._immune.population import Population
-from hinosf._portfolio.findings import Findings
+from hinosf._immune.variation import CloneBatch, Variation
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy, fading
-from hinosf._searches.quick_descent import QuickDescent
+from hinosf._searches.coarse_bfgs import CoarseBfgs
 from hinosf._searches.search import Sample, Search
 from hinosf._searches.sqp import Sqp
+from hinosf.evaluation import Evaluations
 
 _PRECISION = 1e-3  # A descent ends at this share of the usual gap between basins. Polishing does the rest.
 _LIFE_PER_VARIABLE = 0.1  # The best cell may go `max_age` generations without gain for each ten variables.
@@ -32,23 +33,23 @@ _LATE = 2200  # Evaluations per variable. One funnel is solved by then, so an un
 class _Clones(Sample):
     """The clones of one generation, with copies of the cells that they came from."""
 
-    def __init__(self, brood: Brood, parents: Cells, context: Context) -> None:
+    def __init__(self, brood: CloneBatch, parents: list[Cell], context: Context) -> None:
         super().__init__(brood.clones, context)
         self.brood, self.parents = brood, parents
 
 
-class Network(Strategy):
+class ImmuneNetwork(Strategy):
     """Generations in which every clone competes as it is. This suits variables that have no slope."""
 
     name = "generations"
     most_running = math.inf
     competes = True
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self.population = Population(self.context.space, self.context.settings.population)
-        self._breeder = Breeder(self.context)
-        self._spare: list[Brood] = []
+        self._variation = Variation(self.context)
+        self._spare: list[CloneBatch] = []
         self._admitted = self.context.incumbent.rank
         self._last_gain = 0
 
@@ -59,7 +60,7 @@ class Network(Strategy):
         self._last_gain = self.spent
 
     def receive(self, cell: Cell) -> bool:
-        return bool(self.population.admit(Cells.of([cell]), self._breeder.near))
+        return bool(self.population.admit(table_of([cell]), self._variation.near))
 
     def start(self) -> Search:
         self._admit_best()
@@ -76,31 +77,34 @@ class Network(Strategy):
         context, population = self.context, self.population
         if context.box and context.scales.varies:
             widths = context.scales.around(population.cells[0])
-            self._breeder.rescale(widths)
+            self._variation.rescale(widths)
             population.scale = distance_scale(context.space, widths)
-        brood = self._spare.pop() if self._spare else Brood(context)
-        self._breeder.breed(brood, population, gamma, context.budget.progress)
+        brood = self._spare.pop() if self._spare else CloneBatch(context)
+        self._variation.breed(brood, population, gamma, context.budget.progress)
         return _Clones(brood, population.best(population.size), context)
 
     def finish(self, search: Search) -> Search | None:
         assert isinstance(search, _Clones) and search.batch
-        self._breeder.learn(search.brood, search.batch)
-        self.findings.promising = search.best
-        self._end_generation(Cells(search.points, search.batch.values, search.batch.violations))
+        self._variation.learn(search.brood, search.batch)
+        self.shared.promising = search.best
+        self._end_generation(search.batch)
         self._spare.append(search.brood)
         return None
 
-    def _end_generation(self, offspring: Cells, alike: float = -1.0) -> None:
+    def _end_generation(self, offspring: Evaluations, alike: float = -1.0) -> None:
         """Steps 6 and 7: compress and age."""
-        self.population.compress(*offspring, self._breeder.near, self.context.settings.max_age, alike)
+        points, values, violations = offspring.points, offspring.values, offspring.violations
+        self.population.compress(
+            points, values, violations, self._variation.near, self.context.settings.max_age, alike
+        )
         self.context.budget.count_generation()
 
 
-class DescendingNetwork(Network):
+class BasinHoppingNetwork(ImmuneNetwork):
     """Generations in which one clone descends to the bottom of its basin, and competes from there."""
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._curvatures: dict[bytes, Array] = {}
         """The inverse Hessian that the descent to each cell learnt."""
         self._gap = math.nan
@@ -110,7 +114,7 @@ class DescendingNetwork(Network):
     def weight(self) -> float:
         lateness = self.context.budget.evaluations / (_LATE * self.context.size)
         claim = _LEAST_WEIGHT + _LEADING * self.leads + lateness**4
-        return min(claim * (1 + 2 * self.findings.fruitless_runs), _MOST_WEIGHT)
+        return min(claim * (1 + 2 * self.shared.fruitless_runs), _MOST_WEIGHT)
 
     def start(self) -> Search:
         self._admit_best()
@@ -118,7 +122,7 @@ class DescendingNetwork(Network):
         if self._stalled >= life:
             self.population.alive = self._stalled = 0
         if not self.population.alive:
-            return Sample(self.findings.births.at_every_scale(self.context.settings.clones), self.context)
+            return Sample(self.shared.sampler.at_every_scale(self.context.settings.clones), self.context)
         return self._breed(self.context.settings.gamma)
 
     def finish(self, search: Search) -> Search | None:
@@ -136,15 +140,15 @@ class DescendingNetwork(Network):
         """
         brood, batch = clones.brood, clones.batch
         assert batch
-        self._breeder.learn(brood, batch)
+        self._variation.learn(brood, batch)
         parents, mates, _, wide = brood.fate_rows
         ways = 4 * parents + 2 * (mates >= 0) + (wide > 0)
-        changed = (clones.points != clones.parents.points[parents]).any(axis=1)
+        changed = (clones.points != np.array([it.x for it in clones.parents])[parents]).any(axis=1)
         alike = changed & (ways == ways[int(self.context.rng.random() * len(ways))])
         i = np.lexsort((batch.values, batch.violations, ~alike)).item(0)
-        if clones.best.rank < clones.parents.cell(0).rank:
+        if clones.best.rank < clones.parents[0].rank:
             i = np.lexsort((batch.values, batch.violations)).item(0)
-        descent = self._descent(Cell.of(clones.points, batch, i), clones.parents.cell(parents[i]))
+        descent = self._descent(Cell.of(clones.points, batch, i), clones.parents[parents[i]])
         self._spare.append(brood)
         return descent
 
@@ -154,9 +158,9 @@ class DescendingNetwork(Network):
             descent = Sqp(start, self.context, 0.1, self._tolerance(start))
         else:
             curvature = self._curvatures.get(parent.x.tobytes()) if parent else None
-            descent = QuickDescent(start, self.context, self._tolerance(start), curvature)
+            descent = CoarseBfgs(start, self.context, self._tolerance(start), curvature)
             if parent:
-                descent.avoid(parent.x, _KNOWN_BASIN * self._breeder.near)
+                descent.avoid(parent.x, _KNOWN_BASIN * self._variation.near)
         descent.chasing, descent.rival = False, parent.feasible_value if parent else math.inf
         return descent
 
@@ -166,7 +170,7 @@ class DescendingNetwork(Network):
 
     def _settle(self, descent: Search) -> None:
         population, end = self.population, descent.best
-        before = population.best(1).each()
+        before = population.best(1)
         gap = abs(end.feasible_value - before[0].value) if before else math.nan
         if 0 < gap < math.inf:
             # It moves by a fixed factor towards each new gap, and so follows their median.
@@ -174,20 +178,20 @@ class DescendingNetwork(Network):
         alike = self._tolerance(end)
         gained = not before or (end.violation, end.value + alike) < before[0].rank
         self._stalled = 0 if gained else self._stalled + 1
-        self._end_generation(Cells.of([end]), alike)
-        if isinstance(descent, QuickDescent):
+        self._end_generation(table_of([end]), alike)
+        if isinstance(descent, CoarseBfgs):
             self._curvatures[end.x.tobytes()] = descent.inverse
         living = {cell.tobytes() for cell in population.cells[: population.alive]}
         self._curvatures = {key: it for key, it in self._curvatures.items() if key in living}
         if end.x.tobytes() in living:
-            self.findings.close(descent)
+            self.shared.close(descent)
 
     def receive(self, cell: Cell) -> bool:
         population = self.population
         twin = population.cells[0].tobytes() if population.alive else b""
         rank = cell.violation, cell.value + self._tolerance(cell)
-        if population.alive and rank < population.best(1).cell(0).rank:
+        if population.alive and rank < population.best(1)[0].rank:
             self._stalled = 0
         if twin in self._curvatures:  # A polished cell has the curvature of the one that it replaces.
             self._curvatures.setdefault(cell.x.tobytes(), self._curvatures[twin])
-        return bool(population.admit(Cells.of([cell]), self._breeder.near, self._tolerance(cell)))
+        return bool(population.admit(table_of([cell]), self._variation.near, self._tolerance(cell)))

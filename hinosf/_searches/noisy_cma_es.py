@@ -11,9 +11,9 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._searches.covariance import Covariance, usual_count
+from hinosf._searches.cma_es import CmaEs, usual_count
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _LEAST_CONTRAST = 1.5  # The values of a batch should deviate this many times as much as the noise does.
 _WIDENING = 1.15  # Of the step size in each batch that has too little contrast.
@@ -26,7 +26,7 @@ _REMEMBERED = 200  # Centres. Averaging more would gain little.
 _QUARTILES_APART = 1.35  # In standard deviations, for a normal distribution.
 
 
-class Averaging(Search):
+class NoisyCmaEs(Search):
     """Searches from `start` until it has converged, which under noise that does not fade is never."""
 
     def __init__(self, start: Cell, context: Context, enlargement: int) -> None:
@@ -37,7 +37,7 @@ class Averaging(Search):
             usual, min((budget.evaluations + budget.expected_room()) / _LEAST_BATCHES, _LARGEST_SIZE * usual)
         )
         self._count = max(min(_FIRST_SIZE * usual * enlargement, self._most), context.parallel - 2)
-        self._search = Covariance(start, context, _FIRST_SPREAD, 2 * int(self._count / 2))
+        self._search = CmaEs(start, context, _FIRST_SPREAD, 2 * int(self._count / 2))
         self._search.patience = math.inf
         self._points = start.x[None]
         self._noise = self._contrast = math.nan

@@ -1,8 +1,8 @@
 """The strategy of differential evolution, for funnels that are creased or broken."""
 
-from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
-from hinosf._searches.differential import Differential
+from hinosf._searches.lshade import LShade
 from hinosf._searches.search import Search
 
 _LEAST_ROOM = 2000  # Evaluations per variable. With fewer, its population cannot both spread and converge.
@@ -10,26 +10,26 @@ _PLANNED_SHARE = 0.35  # Of the evaluations that are left when it starts.
 _GENERATIONS = 130  # The planned evaluations for each member of its first population.
 
 
-class Evolutions(Strategy):
+class LShadeStrategy(Strategy):
     """One evolution after another, each from newborn cells."""
 
     name = "differential evolution"
     competes = True
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._losses = 0
 
     def weight(self) -> float:
         has_room = self.context.budget.expected_room() >= _LEAST_ROOM * self.context.size
-        return 2.0 / (1 + 4 * self._losses) if self.running or (has_room and self.findings.creased) else 0.0
+        return 2.0 / (1 + 4 * self._losses) if self.running or (has_room and self.shared.found_kink) else 0.0
 
     def start(self) -> Search:
         context = self.context
         planned = min(_PLANNED_SHARE * context.budget.expected_room(), 10_000 * context.size)
         count = max(8, int(min(planned / _GENERATIONS, 18 * context.size, 1000)))
-        return Differential(self.findings.births.at_every_scale(count), context, planned)
+        return LShade(self.shared.sampler.at_every_scale(count), context, planned)
 
     def finish(self, search: Search) -> None:
         self._losses = 0 if self.leads else self._losses + 1
-        self.findings.close(search)
+        self.shared.close(search)

@@ -1,4 +1,4 @@
-"""The evaluations of several points, as arrays."""
+"""The table of evaluations. Batches, archives, known points and migrants all have this one form."""
 
 import functools
 import math
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf.problem._evaluation import Evaluation, Limit, Name
+from hinosf.evaluation._evaluation import Evaluation, Limit, Name
 
 EQUALITY_TOLERANCE = 1e-6
+_ALL = slice(None)
 _FLOAT = np.dtype(float)
 _AT_MOST_ZERO: Limit = (-math.inf, 0.0, 0.0)
 
@@ -43,19 +44,26 @@ def shared_limits(names: tuple[Name, ...], ranges: tuple[Limit, ...] | None = No
 
 
 class Evaluations:
-    """The evaluations of a batch of points, with a row for each. `batch[i]` is one `Evaluation`.
+    """A table of evaluations, with a row for each point. `table[i]` is one `Evaluation`.
 
     Args:
         values: The objective at each point.
         violations: 0 at each feasible point. By default it follows from `constraints`.
         constraints: A column for each constraint, which is met at or below 0 unless `limits` is given.
+        points: The evaluated cells. A problem need not fill them in.
     """
 
-    __slots__ = ("constraints", "details", "gradient", "limits", "values", "violations")
+    __slots__ = ("constraints", "details", "gradient", "limits", "points", "values", "violations")
 
     def __init__(
-        self, values: Any, violations: Any = None, constraints: Any = None, limits: Any = None
+        self,
+        values: Any,
+        violations: Any = None,
+        constraints: Any = None,
+        limits: Any = None,
+        points: Any = None,
     ) -> None:
+        self.points: Any = points
         self.values: Array = np.asarray(values, _FLOAT)
         if constraints is not None:
             constraints = np.asarray(constraints, np.float64).reshape(len(self.values), -1)
@@ -72,10 +80,15 @@ class Evaluations:
         """Gives the objective's gradient at a row's point. It may be worked out only when it is asked for."""
 
     @classmethod
-    def of(cls, returned: Iterable[Any]) -> "Evaluations":
+    def blank(cls, count: int) -> "Evaluations":
+        """A table for points that are not evaluated yet. Its rows rank last until `put` fills them."""
+        return cls(np.full(count, math.nan), np.full(count, math.inf))
+
+    @classmethod
+    def of(cls, returned: Iterable[Any], points: Array | None = None) -> "Evaluations":
         """A batch from numbers, dicts or `Evaluation`s. A constraint that a row lacks is NaN there."""
         rows = [Evaluation.of(it) for it in returned]
-        batch = cls([row.value for row in rows], [row.violation for row in rows])
+        batch = cls([row.value for row in rows], [row.violation for row in rows], points=points)
         batch.details = rows
         if names := tuple({name: None for row in rows for name in row.constraints}):
             given = {name: tuple(limit) for row in rows for name, limit in row.limits.items()}
@@ -96,9 +109,39 @@ class Evaluations:
             np.concatenate([it.values for it in parts]), np.concatenate([it.violations for it in parts])
         )
 
-    def split(self) -> list["Evaluations"]:
-        """A batch of one row for each of its rows."""
-        return [self] if len(self) == 1 else [Evaluations.of([row]) for row in self.rows()]
+    def take(self, rows: slice | Sequence[int] | Array) -> "Evaluations":
+        """A table of some of the rows."""
+        part = Evaluations(self.values[rows], self.violations[rows])
+        if self.points is not None:
+            part.points = self.points[rows]
+        if self.constraints is not None:
+            part.constraints, part.limits = self.constraints[rows], self.limits
+        if self.details or self.gradient:
+            indices = range(len(self))[rows] if isinstance(rows, slice) else rows
+            part.details = self.details and [self.details[i] for i in indices]
+            part.gradient = self.gradient and [self.gradient(i) for i in indices].__getitem__
+        return part
+
+    def put(self, rows: int | slice | Array, source: "Evaluations", taken: int | slice = _ALL) -> None:
+        """Overwrite the numbers in some rows with those in rows of another table of the same run."""
+        self.values[rows], self.violations[rows] = source.values[taken], source.violations[taken]
+        if source.constraints is not None:
+            self.add_constraints(source.limits)
+            self.constraints[rows] = source.constraints[taken]
+        elif self.constraints is not None:
+            self.constraints[rows] = math.nan
+
+    def add_constraints(self, limits: Limits | None) -> None:
+        """Give a table without constraints a column of NaN for each of these."""
+        if limits is not None and self.constraints is None:
+            self.constraints, self.limits = np.full((len(self), len(limits.names)), math.nan), limits
+
+    def padded(self, count: int) -> "Evaluations":
+        """The table with blank rows at its end, up to `count` rows."""
+        whole, size, gradient = Evaluations.blank(count), len(self), self.gradient
+        whole.put(slice(size), self)
+        whole.gradient = gradient and (lambda i: gradient(i) if i < size else None)
+        return whole
 
     def __len__(self) -> int:
         return len(self.values)

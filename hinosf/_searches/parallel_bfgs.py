@@ -12,15 +12,15 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._searches import bfgs
+from hinosf._searches import bfgs_kernels
 from hinosf._searches.search import Search
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _PROBE = 5e-10  # In units: about the square root of the rounding error, for an offset objective.
 _FEWEST_STEPS = 4  # In a ladder. With fewer, the ordinary line search is better.
 _SPAN = 30  # The ladder reaches this many times below the likeliest step, and a third as far beyond.
 _NEARLY_AS_GOOD = 0.7  # With this share of the best gain, the likeliest step is taken: its gradient is known.
-_GENEROSITY = 1e3  # BFGS soon corrects first steps that are too long, but not ones that are too short.
+_FIRST_SCALE = 1e3  # BFGS soon corrects first steps that are too long, but not ones that are too short.
 _MOST_FAILURES = 3  # Rounds in a row without a gain. A descent with central differences then does better.
 
 
@@ -31,13 +31,13 @@ def fills_a_round(context: Context) -> bool:
     )
 
 
-class PipelinedDescent(Search):
+class ParallelBfgs(Search):
     """Descends from `start`, with a first step of about `first_step` units."""
 
     def __init__(self, start: Cell, context: Context, first_step: float = 0.3) -> None:
         super().__init__(start, context)
         free = self._free = context.variables(start.x)
-        self._frame = bfgs.frame_at(start.x, context)
+        self._frame = bfgs_kernels.frame_at(start.x, context)
         self.inverse, self.length = np.zeros((len(free), len(free))), first_step
         self._direction, self._scratch = np.zeros((2, len(free)))
         rungs = min(context.parallel - 2 * len(free), 15) - 1
@@ -52,11 +52,11 @@ class PipelinedDescent(Search):
             return None
         x, size, count = self.best.x, len(self._free), len(self._steps)
         points = self._points = np.empty((size + (count and size + count), len(x)))
-        bfgs.probes(x, self._free, self._frame, _PROBE, points[:size])
+        bfgs_kernels.probes(x, self._free, self._frame, _PROBE, points[:size])
         for row, step in enumerate(self._steps.tolist()):
-            bfgs.move(x, self._free, self._frame, self._direction, step, points[2 * size + row])
+            bfgs_kernels.move(x, self._free, self._frame, self._direction, step, points[2 * size + row])
         if count:
-            bfgs.probes(points[2 * size], self._free, self._frame, _PROBE, points[size : 2 * size])
+            bfgs_kernels.probes(points[2 * size], self._free, self._frame, _PROBE, points[size : 2 * size])
         return points
 
     def tell(self, batch: Evaluations) -> None:
@@ -65,7 +65,7 @@ class PipelinedDescent(Search):
         with np.errstate(all="ignore"):
             if len(self._steps):
                 gradient = self._climb_down(start, gradient, batch)
-            slope, length = bfgs.descend(
+            slope, length = bfgs_kernels.descend(
                 self.inverse, gradient, self.best.x, self._free, self._frame, self._scratch, self._direction
             )
         if not (slope < 0 < length < math.inf and size):
@@ -77,7 +77,7 @@ class PipelinedDescent(Search):
     def _gradient(self, cell: Cell, batch: Evaluations, first: int) -> Array:
         gradient, rows = np.zeros(len(self._free)), slice(first, first + len(self._free))
         probed = self._points[rows], batch.values[rows], batch.violations[rows]
-        bfgs.differences(cell.x, cell.value, self._free, self._frame, *probed, gradient)
+        bfgs_kernels.differences(cell.x, cell.value, self._free, self._frame, *probed, gradient)
         return gradient
 
     def _climb_down(self, start: Cell, gradient: Array, batch: Evaluations) -> Array:
@@ -86,8 +86,8 @@ class PipelinedDescent(Search):
         likeliest, change = Cell.of(self._points, batch, 2 * size), np.zeros(size)
         if math.isfinite(likeliest.feasible_value):
             change = self._gradient(likeliest, batch, size) - gradient
-            bfgs.displacement(start.x, likeliest.x, self._free, self._frame, moved)
-            bfgs.update(self.inverse, moved, change, self._scratch, _GENEROSITY, False)
+            bfgs_kernels.displacement(start.x, likeliest.x, self._free, self._frame, moved)
+            bfgs_kernels.update(self.inverse, moved, change, self._scratch, _FIRST_SCALE, False)
         values = np.where((batch.violations == 0) & np.isfinite(batch.values), batch.values, math.inf)[
             2 * size :
         ]
@@ -99,5 +99,5 @@ class PipelinedDescent(Search):
             rung = 0
         self.best, self._failures = Cell.of(self._points, batch, 2 * size + rung), 0
         self._decreases = [*self._decreases[1:], start.value - self.best.value]
-        self.length = bfgs.displacement(start.x, self.best.x, self._free, self._frame, moved)
+        self.length = bfgs_kernels.displacement(start.x, self.best.x, self._free, self._frame, moved)
         return gradient + self._ladder[rung] * change

@@ -6,20 +6,20 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
-from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
-from hinosf._searches.covariance import MOST_FULL, Covariance, usual_count
+from hinosf._searches.cma_es import MOST_FULL, CmaEs, usual_count
 from hinosf._searches.search import Sample, Search
 from hinosf._searches.trend import Trend
-from hinosf.problem import Evaluations
+from hinosf.evaluation import Evaluations
 
 _ROOM_FOR_A_TREND = 500  # Evaluations per variable. With fewer, the covariance search needs them all.
 _FIRST_BATCH = 6  # In usual batches. Descents solve what a small batch would, so the first is large.
 _MOST_DOUBLINGS = 4  # Larger batches have not been seen to find more.
 
 
-class Covariances(Strategy):
-    """Covariance searches, each with twice the batch of the last, as far as the budget lets one converge.
+class CmaEsStrategy(Strategy):
+    """CmaEs searches, each with twice the batch of the last, as far as the budget lets one converge.
 
     A large batch averages out ripples. Where there is room, each goes on from where a trend search ended.
     """
@@ -27,8 +27,8 @@ class Covariances(Strategy):
     name = "covariance"
     competes = True
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._starts, self._record = 0, math.inf
 
     def weight(self) -> float:
@@ -42,19 +42,19 @@ class Covariances(Strategy):
 
     def start(self) -> Search:
         context, size, room = self.context, self.context.size, self.context.budget.expected_room()
-        start = self.findings.central_cell() if self._starts else context.incumbent.cell
+        start = self.shared.central_cell() if self._starts else context.incumbent.cell
         suits = context.settings.trend and not context.limits and not context.box.categorical.any()
         if not (suits and 1 < size <= MOST_FULL and room >= _ROOM_FOR_A_TREND * size):
             return self._covariance(start.x, 0.15 if self._starts else 0.12)
         # The first hands over soon if it meets no ripples. Later ones look for finer ripples.
         most = min((200 + 30 * size) * size * 2 ** min(self._starts, _MOST_DOUBLINGS), 0.4 * room)
-        return _ProbedTrend(Trend(start, context, 0.02 if self._starts else 0.4, most), start, self.findings)
+        return _ProbedTrend(Trend(start, context, 0.02 if self._starts else 0.4, most), start, self.shared)
 
     def finish(self, search: Search) -> Search | None:
         if not isinstance(search, _ProbedTrend):
-            self.findings.close(search)
+            self.shared.close(search)
             fruitful = self.leads and self.context.incumbent.value < self._record
-            self.findings.fruitless_runs = 0 if fruitful else self.findings.fruitless_runs + 1
+            self.shared.fruitless_runs = 0 if fruitful else self.shared.fruitless_runs + 1
             self._record = self.context.incumbent.value
             return None
         if not search.trend.fits:
@@ -63,29 +63,29 @@ class Covariances(Strategy):
         follower.reshape(search.trend.factor)
         return follower
 
-    def _covariance(self, x: Array, spread: float) -> Covariance:
+    def _covariance(self, x: Array, spread: float) -> CmaEs:
         context, usual = self.context, usual_count(self.context.size)
         batches_to_converge = 60 + 8 * context.size
         affordable = 0.8 * context.budget.expected_room() / batches_to_converge
         wanted = _FIRST_BATCH * usual * 2 ** min(self._starts, _MOST_DOUBLINGS)
         self._starts += 1
-        return Covariance(
+        return CmaEs(
             Cell(x, math.nan, math.inf), context, spread, max(usual, 2 * int(min(wanted, affordable) / 2))
         )
 
 
-class Refinement(Strategy):
+class LocalCmaEsStrategy(Strategy):
     """A small, narrow covariance search that takes over where a descent crawls, as it does along a crease."""
 
     name = "covariance"
 
     def weight(self) -> float:
-        return 1.5 if self.running or self.findings.crawled else 0.0
+        return 1.5 if self.running or self.shared.slow_descent else 0.0
 
     def start(self) -> Search:
-        assert self.findings.crawled
-        (cell, length), context = self.findings.crawled, self.context
-        search = Covariance(
+        assert self.shared.slow_descent
+        (cell, length), context = self.shared.slow_descent, self.context
+        search = CmaEs(
             cell,
             context,
             min(0.01, max(100 * length, 1e-5)),
@@ -96,8 +96,8 @@ class Refinement(Strategy):
         return search
 
     def finish(self, search: Search) -> None:
-        self.findings.crawled = None
-        self.findings.close(search)
+        self.shared.slow_descent = None
+        self.shared.close(search)
 
 
 class _ProbedTrend(Search):
@@ -106,9 +106,9 @@ class _ProbedTrend(Search):
     The descents grow rarer while they keep ending in the same one.
     """
 
-    def __init__(self, trend: Trend, start: Cell, findings: Findings) -> None:
-        super().__init__(start, findings.context)
-        self.trend, self._findings = trend, findings
+    def __init__(self, trend: Trend, start: Cell, shared: SharedState) -> None:
+        super().__init__(start, shared.context)
+        self.trend, self._shared = trend, shared
         self._probed, self._wait = 0, 8
         self._last_end = np.full_like(start.x, np.nan)
         self._probe: Search | None = None
@@ -123,15 +123,15 @@ class _ProbedTrend(Search):
             if not isinstance(probe, Sample):
                 self._close(probe)
             elif self.context.settings.quasi_newton:
-                self._probe = self._findings.descent(probe.best, first_step=0.003)
+                self._probe = self._shared.descent(probe.best, first_step=0.003)
         if trend.fits and trend.steady and trend.batches >= self._probed + self._wait:
             self._probed, self._probe = trend.batches, Sample(trend.centres(), self.context)
             return self._probe.ask()
         return trend.ask()
 
     def _close(self, descent: Search) -> None:
-        self._findings.close(descent)
-        moved = (descent.best.x - self._last_end) * self._findings.basins.scale
+        self._shared.close(descent)
+        moved = (descent.best.x - self._last_end) * self._shared.basins.scale
         self._wait = 2 * self._wait if math.hypot(*moved.tolist()) < 0.01 else 3
         self._last_end = descent.best.x
 

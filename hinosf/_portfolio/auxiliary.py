@@ -18,7 +18,7 @@ class Sampling(Strategy):
         return 0.0
 
     def start(self) -> Search:
-        return Sample(self.findings.births.at_every_scale(1), self.context)
+        return Sample(self.shared.sampler.at_every_scale(1), self.context)
 
 
 class BasinTests(Strategy):
@@ -27,7 +27,7 @@ class BasinTests(Strategy):
     name = "basin tests"
 
     def weight(self) -> float:
-        return _AT_ONCE if self.running or self.findings.basins.waiting else 0.0
+        return _AT_ONCE if self.running or self.shared.basins.waiting else 0.0
 
     def start(self) -> Search:
-        return self.findings.basins
+        return self.shared.basins

@@ -2,23 +2,23 @@
 
 import math
 
-from hinosf._portfolio.findings import Findings
+from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy, fading
-from hinosf._searches.scan import Scan
+from hinosf._searches.coordinate_scan import CoordinateScan
 from hinosf._searches.search import Search
 
 _BEFORE_SCANNING = 60  # Evaluations per variable. The first descent has better uses for them.
 _HOP = 0.02  # In ranges. A shorter step stays in its basin, where a descent is quicker.
 
 
-class Scans(Strategy):
+class CoordinateScanStrategy(Strategy):
     """It gives up after about a third of the variables, or after three rounds of them if hops keep coming."""
 
     name = "scans"
     competes = True
 
-    def __init__(self, findings: Findings) -> None:
-        super().__init__(findings)
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
         self._before = self.context.incumbent.cell.x
         self._scans = self._last_hop = self._hops = 0
         self._discrete = int((self.context.free & self.context.box.integer).sum())
@@ -28,7 +28,7 @@ class Scans(Strategy):
         if context.incumbent.value == math.inf or (self._is_early() and self._scans >= 2 * self._discrete):
             return 0.0
         # Hops from a covariance search's rough sample are luck, and say nothing of separate variables.
-        rounds = 0.3 if self.findings.leader == "covariance" else 0.3 + min(self._hops, 3)
+        rounds = 0.3 if self.shared.leader == "covariance" else 0.3 + min(self._hops, 3)
         return 0.01 + 1.5 * fading(self._scans - self._last_hop, rounds * context.size + self._discrete)
 
     def _is_early(self) -> bool:
@@ -41,10 +41,10 @@ class Scans(Strategy):
         if self._is_early():
             variables = variables[context.box.integer[variables]]
         self._before, self._scans = best.x, self._scans + 1
-        return Scan(
+        return CoordinateScan(
             best, context, int(variables[(self._scans - 1) % len(variables)]) if len(variables) else 0
         )
 
     def note_best(self) -> None:
-        if self._last_hop < self._scans and self.findings.has_hopped(self._before, _HOP):
+        if self._last_hop < self._scans and self.shared.has_hopped(self._before, _HOP):
             self._hops, self._last_hop = self._hops + 1, self._scans
