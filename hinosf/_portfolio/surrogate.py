@@ -1,27 +1,62 @@
-"""The strategy for a run with few evaluations, in which our own time costs nothing beside them."""
+"""The immune network on surrogate models, for a run in which our own time costs nothing beside evaluations.
+
+The cells are the best evaluated designs that compression keeps apart. Selection picks one, a mutation may give
+it another choice or level, and the local search is one step on a model round it. A cell ages with each step
+from it that fails.
+"""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
+from numpy import ndarray as Array
 
+from hinosf._core.blas import one_thread
 from hinosf._core.cells import Cell
 from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.search import Sample, Search
-from hinosf._searches.surrogate import FIRST_RADIUS, Surrogate
+from hinosf._searches.surrogate import Surrogate
 from hinosf.evaluation import Evaluations
+from hinosf._dev import K
 
 _BLURRED = 5.0  # In differences between two values of one point.
 _MOST_UNDER_NOISE = 0.4  # Of the budget. The rest goes to a model that averages.
 
 
+@dataclass
+class _Lineage:
+    """What the steps from one design and from its forebears have shown."""
+
+    radius: float = 0.3
+    failures: int = 0
+    is_replaced: bool = False
+    """Whether a step from the design has found a better one."""
+
+
+class _Step(Sample):
+    """One point, with the design from which it was proposed."""
+
+    def __init__(self, x: Array, strategy: "SurrogateStrategy", parent: Cell | None, length: float) -> None:
+        super().__init__(x[None], strategy.context)
+        self._strategy, self.parent, self.length = strategy, parent, length
+
+    def tell(self, batch: Evaluations) -> None:
+        super().tell(batch)
+        self._strategy.learn(self)
+
+
 class SurrogateStrategy(Strategy):
-    """A few points along the axes, and then searches on a model: from the best point, and later from afar."""
+    """A sample of the space, and then steps on models from the network's cells."""
 
     name = "surrogate"
+    most_running = math.inf
 
     def __init__(self, shared: SharedState) -> None:
         super().__init__(shared)
-        self._searches = 0
-        self._search: Surrogate | None = None
+        self._surrogate = Surrogate(self.context)
+        self._lineages: dict[bytes, _Lineage] = {}
+        self._pending: list[_Step] = []
         shared.above_the_noise = self.context.noisy
 
     def weight(self) -> float:
@@ -31,64 +66,149 @@ class SurrogateStrategy(Strategy):
 
     def _has_met_the_noise(self) -> bool:
         """Whether the best few values differ by little more than two of one point did."""
-        context = self.context
-        best = np.sort(context.evaluated.values[context.evaluated.violations == 0])[: 2 * context.size + 4]
+        context, table = self.context, self.context.evaluated
+        best = np.sort(table.values[table.violations == 0])[: 2 * context.size + 4]
         is_close = len(best) == 2 * context.size + 4 and best[-1] - best[0] < _BLURRED * context.noise
         return bool(is_close) or context.budget.progress >= _MOST_UNDER_NOISE
 
-    @property
-    def urgent(self) -> bool:
-        return True
-
     def start(self) -> Search:
-        self._searches += 1
+        table = self.context.evaluated
+        if self.context.box.conditions:
+            table.points = np.array([self._surrogate.without_absent(x) for x in table.points])
+        with one_thread(), np.errstate(all="ignore"):
+            has_enough = np.isfinite(table.values).sum() >= K("init", 1) * self.context.size + 3
+            step = self._modelled_step(table) if has_enough else self._first_sample(table)
+        self._pending.append(step)
+        return step
+
+    def _first_sample(self, table: Evaluations) -> _Step:
         context = self.context
-        if self._searches > 1 or not context.incumbent.cell.value < np.inf:
-            return Sample(self._far_from_all(), context)
-        if len(context.evaluated.values) > 2 * context.size:  # Known points do for a design.
-            return self._model_search(context.incumbent.cell)
-        return Sample(self._design(), context)
+        if math.isfinite(context.incumbent.cell.value) and context.rng.random() < K("local0", 0.0):
+            return self._mutant(table, context.incumbent.cell.x, None, K("r0", 0.3))
+        return self._newborn(table)
 
-    def finish(self, search: Search) -> Search | None:
-        if isinstance(search, Sample):
-            start = self.context.incumbent.cell if self._searches == 1 else search.best
-            return self._model_search(start) if start.value < np.inf else None
-        if search.converged:
-            self.shared.basins.add(search.best)
-        return None
+    def _newborn(self, table: Evaluations) -> _Step:
+        """Of some newborn cells, the one that is farthest from every point that has gone out."""
+        cells = np.array([self._surrogate.without_absent(x) for x in self.shared.sampler.at_every_scale(int(K("far", 2)))])
+        return _Step(max(cells, key=lambda x: self._novelty(table, x)[0]), self, None, 0.3)
 
-    def receive(self, cell: Cell) -> bool:
-        search, archive = self._search, self.context.archive
-        assert archive is not None
-        if search is None or not cell.rank < search.best.rank:
-            return False
-        if not self.context.limits:  # A migrant does not carry the constraints that a model needs.
-            archive.add(cell.x[None], Evaluations([cell.value], [cell.violation]))
-            search.best = cell
-        return search.best is cell
+    def _novelty(self, table: Evaluations, x: Array) -> tuple[float, float]:
+        """The distance from x to the nearest point that has gone out, and to the nearest that is in flight."""
+        steps = self._surrogate.embedding(x).steps(np.vstack([table.points, *(it.points for it in self._pending)]))
+        squares = (steps * steps).sum(axis=1)
+        return math.sqrt(squares.min()), math.sqrt(squares[len(table) :].min(initial=math.inf))
 
-    def _model_search(self, start: Cell) -> Surrogate:
-        self._search = Surrogate(start, self.context)
-        return self._search
+    def _modelled_step(self, table: Evaluations) -> _Step:
+        rng, order = self.context.rng, _ranking(table)
+        cells = self._cells(table, order)
+        for _ in range(int(K("tries", 3))):
+            i = self._select(table, cells)
+            if i < 0:
+                return self._newborn(table)
+            centre, held = table.points[i].copy(), -1
+            parent: Cell | None = Cell.of(table.points, table, i)
+            radius = self._radius(self._lineage(centre))
+            whole = self._whole(centre)
+            if len(whole) and rng.random() < K("rival", 0.6) * (1 - K("rfade", 1) * self.context.budget.progress):
+                centre, held, i = self._other_level(table, order, i, whole)
+                parent, radius = None, math.exp(rng.uniform(math.log(K("rlow", 0.03)), math.log(0.7)))
+            try:
+                proposal = self._surrogate.propose(table, centre, i, radius, held)
+            except np.linalg.LinAlgError:
+                continue
+            nearest, in_flight = self._novelty(table, proposal.x)
+            is_new = nearest > max(1e-9, K("near", 0.05) * proposal.length) and in_flight > K("apart", 0.2) * proposal.length
+            if is_new and proposal.is_promising:
+                return _Step(proposal.x, self, parent, proposal.length)
+        else:
+            if 'is_new' in locals() and is_new and rng.random() < K("anyway", 0.5):
+                return _Step(proposal.x, self, parent, proposal.length)
+        return self._mutant(table, centre, parent, radius)
 
-    def _design(self) -> np.ndarray:
-        """Two steps from the best point along each axis, as far as a third of the budget goes."""
-        context, x = self.context, self.context.incumbent.cell.x
-        box, variables = context.box, context.variables(x, integers=True, categories=True)
-        steps = np.maximum(FIRST_RADIUS * context.scales.near(x), box.integer)
-        steps = np.where(box.categorical, 1.0, np.where(box.integer, np.rint(steps), steps))
-        points = np.tile(x, (2, len(variables), 1))
-        for i, k in enumerate(variables.tolist()):
-            others = [
-                it for it in x[k] + steps[k] * np.array([1, -1, 2, -2]) if box.low[k] <= it <= box.high[k]
-            ]
-            points[:, i, k] = (others + [x[k]] * 2)[:2]
-        points = points.reshape(-1, len(x))
-        points = points[(points != x).any(axis=1)][: max(int(context.budget.room / 3), len(variables))]
-        return points if len(points) else self._far_from_all()
+    def _mutant(self, table: Evaluations, centre: Array, parent: Cell | None, radius: float) -> _Step:
+        """A random step from the centre, which tells the next model of a direction that it has not seen."""
+        context, embedding = self.context, self._surrogate.embedding(centre)
+        box, size = context.box, len(embedding.ordered)
+        for _ in range(8):
+            step = context.rng.normal(size=size) @ np.linalg.inv(self._surrogate._shared.metric) * radius * K("mut", 0.8) / math.sqrt(size or 1)
+            x = embedding.cell(step)
+            x = self._surrogate.without_absent(np.where(box.integer, np.floor(x + context.rng.random(len(x))), x).clip(box.low, box.high))
+            if self._novelty(table, x)[0] > 1e-9:
+                return _Step(x, self, parent, radius)
+            radius *= 2
+        return self._newborn(table)
 
-    def _far_from_all(self) -> np.ndarray:
-        """Of some newborn cells, the one that is farthest from every evaluated point."""
-        cells, archive = self.shared.sampler.at_every_scale(5), self.context.evaluated
-        gaps = np.minimum(np.abs(cells[:, None] - archive.points) * self.shared.basins.scale, 1.0)
-        return cells[(gaps**2).sum(axis=2).min(axis=1).argmax(), None]
+    def _whole(self, x: Array) -> Array:
+        variables = self.context.variables(x, integers=True, categories=True)
+        return variables[self.context.box.integer[variables]]
+
+    def _other_level(self, table: Evaluations, order: Array, i: int, whole: Array) -> tuple[Array, int, int]:
+        """A design with another choice or the next level of one variable, that variable, and its best row."""
+        box, rng, centre = self.context.box, self.context.rng, table.points[i].copy()
+        categories = whole[box.categorical[whole]]
+        k = int(rng.choice(categories if len(categories) and rng.random() < K("cat", 0.7) else whole))
+        if box.categorical[k]:
+            centre[k] = (centre[k] + 1 + rng.integers(box.high[k])) % (box.high[k] + 1)
+        else:
+            centre[k] += rng.choice([it for it in (-1, 1) if box.low[k] <= centre[k] + it <= box.high[k]])
+        if len(alike := order[table.points[order, k] == centre[k]]):
+            i = int(alike[0])
+            if rng.random() < K("own", 0.7):
+                centre = table.points[i].copy()
+        return self._surrogate.without_absent(centre), k, i
+
+    def _lineage(self, x: Array) -> _Lineage:
+        return self._lineages.setdefault(x.tobytes(), _Lineage())
+
+    def _radius(self, lineage: _Lineage) -> float:
+        rng = self.context.rng
+        if rng.random() < (K("wide", 0.5) if self.context.limits or self.context.box.integer.any() else K("wide0", 0.05)):
+            return math.exp(rng.uniform(math.log(0.03), math.log(0.7)))
+        return min(lineage.radius * math.exp(rng.normal(0, K("rsd", 0.4))), 0.7)
+
+    def _cells(self, table: Evaluations, order: Array) -> list[int]:
+        """Step 6: the rows of the best designs, each far enough from all better ones."""
+        steps = self._surrogate.embedding(table.points[order[0]]).steps(table.points[order])
+        near = (K("comp", 0.15)) ** 2 * self.context.size
+        is_open, cells = np.ones(len(order), bool), list[int]()
+        while is_open.any() and len(cells) < K("cells", 3):
+            place = int(is_open.argmax())
+            is_open &= ((steps - steps[place]) ** 2).sum(axis=1) > near
+            is_open[place] = False
+            if not place or not self._lineage(table.points[order[place]]).is_replaced:
+                cells.append(int(order[place]))
+        return cells
+
+    def _select(self, table: Evaluations, cells: list[int]) -> int:
+        """Step 1: the row of one cell, or -1 for a newborn one."""
+        life = K("life", 2) * self.context.size + 4
+        lineages = [self._lineage(table.points[i]) for i in cells]
+        vigour = np.array([(it.radius > 1e-8) / (1 + (it.failures / life) ** 4) for it in lineages] + [K("born", 0.2)])
+        shares = np.append(1.0, np.full(len(cells), K("others", 0.03)))
+        weights = vigour * shares
+        return [*cells, -1][self.context.rng.choice(len(weights), p=weights / weights.sum())]
+
+    def learn(self, step: _Step) -> None:
+        """Steps 5 and 7: pass a parent's trust region on to a better point, or else shrink it."""
+        self._pending.remove(step)
+        if step.parent is None:
+            return
+        lineage, size = self._lineage(step.parent.x), self.context.size
+        if step.best.rank < step.parent.rank:
+            lineage.is_replaced = True
+            radius = max(min(K("grow", 1.5) * step.length, K("gmax", 1.5) * lineage.radius), K("keep", 0.8) * lineage.radius)
+            self._lineages[step.points[0].tobytes()] = _Lineage(min(radius, 0.5))
+        else:
+            lineage.failures += 1
+            lineage.radius *= math.exp(-K("shrink", 0.7) / size)
+
+
+def _ranking(table: Evaluations) -> Array:
+    """The rows that have a value, best first. Each constraint's violation counts against its usual size."""
+    rows, violations = np.flatnonzero(np.isfinite(table.values)), table.violations
+    if table.constraints.shape[1] and not (violations[rows] == 0).all():
+        excess = np.nan_to_num(table.limits.excess(table.constraints[rows]), nan=math.inf, posinf=math.inf)
+        scaled = np.nan_to_num(np.maximum(excess, 0.0) / (np.median(np.abs(excess), axis=0) + 1e-300), nan=5.0)
+        broken = np.where(violations[rows] > 0, np.minimum(scaled, 5.0).sum(axis=1) + 1e-300, 0.0)
+        return rows[np.lexsort((table.values[rows], violations[rows], broken))]
+    return rows[np.lexsort((table.values[rows], violations[rows]))]

@@ -1,264 +1,187 @@
-"""A trust-region search on a model of all that has been evaluated, for objectives that are dear.
+"""Proposing points from models of the evaluations so far, for objectives that are costly.
 
-It takes no finite differences. Each point is the model's best within the trust region or, where that would be
-nearly a point already seen, the one about which the model knows least. The region takes the shape of the
-curvature that has been learnt. A category is a coordinate for each of its choices.
+Each proposal has a model of its own round one centre, and a trust region of its own. So any number of points
+can be in flight, and each is a model's best.
 """
 
 import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.blas import one_thread
-from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._searches.local_model import LocalModel
-from hinosf._searches.quadratic_program import constrained_step
-from hinosf._searches.search import Search
+from hinosf._core.resumable import Resumable
+from hinosf._searches.embedding import Axis, Embedding
+from hinosf._searches.gaussian_process import GaussianProcess
+from hinosf._searches.trust_region import TrustRegion, failure_boundary
 from hinosf.evaluation import Evaluations
+from hinosf._dev import K
 
-FIRST_RADIUS = 0.3  # In ranges. So wide a region sees the trend before it sees ripples.
-_LARGEST_RADIUS, _SMALLEST_RADIUS = 0.5, 2e-6  # In ranges. Below that, points would be nearly the same.
-_NEARLY_SEEN = 0.1  # In radii. A nearer point would tell the model next to nothing.
-_CHOICE = 0.7  # Two coordinates change with a category, which makes a step of one radius.
-_MOST_CHOICES, _DRAWN_CHOICES = 50, 10  # Of one category in one model. A longer list is sampled for each.
-_POINTS_PER_TERM = 1.2  # Of a full quadratic. Farther points would only bend the model.
-_MOST_POINTS = 250  # In one model, whose cost grows with the cube.
-_COVERED = 0.1  # With less coverage in some direction, a failed step is blamed on the points, not the radius.
-_POOR, _GOOD = 0.1, 0.6  # Shares of the promised gain, below which a step fails and above which it succeeds.
-_SHRINKING, _GROWTH = (
-    0.9,
-    2.0,
-)  # The limits of the radius's change after a gain. Points are too dear for more.
-_SHAPE_POWER = 0.5  # The region follows the curvature only half way, since that is an estimate.
-_LONGEST_AXIS = 1e4  # The greatest ratio of curvatures that is believed.
+_MOST_POINTS = 160  # In one model, whose cost grows with their cube.
+_MOST_CONSTRAINTS = 40  # In one model: those that are nearest to their limits.
+_LONGEST_AXIS = 1e5  # The greatest ratio of curvatures that the metric follows.
+_SAME_POINT = 1e-8  # In ranges.
 
 
-class Surrogate(Search):
-    """Searches from `start`, which is in the run's archive, with a first trust region of `radius` ranges."""
+class Proposal(NamedTuple):
+    """A new point, with what its model says of it."""
 
-    def __init__(self, start: Cell, context: Context, radius: float = FIRST_RADIUS) -> None:
-        super().__init__(start, context)
-        box = context.box
-        self._free = np.flatnonzero(context.free & ~box.categorical)
-        self._units = context.scales.near(start.x)[self._free]
-        self._choices: list[tuple[int, int]] = []
-        size = len(self._free)
-        self.radius, self._reach, self._roughness = radius, 3 * radius, 1e-3
-        self._hessian, self._log_shape = np.zeros((2, size, size))
-        """The objective's Hessian in units, and the logarithm of the region's metric."""
-        self._multipliers = self._margins = np.zeros(0)
-        self._coverage, self._gap = math.inf, np.zeros(size)
-        """How well near points span their worst direction, and that direction."""
-        self._points = start.x[None]
-        self._promised: Array | None = None
-        """The outputs that the model predicted for the latest point, unless that was chosen to explore."""
-        self._length, self._failures, self._turns = 0.0, 0, 0
+    x: Array
+    is_promising: bool
+    """Whether it may well be feasible and better than the point that it was set against."""
+    length: float
+    """The distance from its centre."""
 
-    def ask(self) -> Array | None:
-        if self.radius < _SMALLEST_RADIUS:
-            self.converged = self.best.violation == 0
+
+@dataclass(frozen=True)
+class _Hyperparameters:
+    """What the models share, as arguments of `Embedding` and `GaussianProcess`."""
+
+    log: bool
+    metric: Array
+    reach: float = 1.5
+    roughness: float = 1e-5
+
+
+class Surrogate(Resumable):
+    """Fits the models, and keeps their hyperparameters, which move to likelier ones with each fit."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, box = context, context.box
+        self._axes = {k: Axis(box, k) for k in np.flatnonzero(context.free & ~box.categorical).tolist()}
+        self._shared = _Hyperparameters(True, np.eye(len(self._axes)))
+        self._fits = 0
+
+    def embedding(self, centre: Array) -> Embedding:
+        return Embedding(self._context, self._axes, centre, self._shared.log)
+
+    def without_absent(self, cell: Array) -> Array:
+        """The cell with each absent variable in the middle of its range, so that it does not mislead a model."""
+        box = self._context.box
+        if not box.conditions:
+            return cell
+        middle = np.where(box.categorical, 0.0, (box.low + box.high) / 2)
+        return np.where(box.present(cell), cell, np.where(box.integer, np.rint(middle), middle))
+
+    def propose(self, table: Evaluations, centre: Array, rival: int, radius: float, held: int) -> Proposal:
+        """The best point within `radius` of the centre, at which the variable `held` stays as it is.
+
+        It is set against the row `rival` of the table.
+        """
+        context, rng = self._context, self._context.rng
+        outputs, low, high = _outputs(table, rival)
+        sound = np.isfinite(outputs).all(axis=1)
+        embedding, model = self._fit(table.points[sound], outputs[sound], centre, table.violations[rival] == 0)
+        ordered, metric = embedding.ordered, self._shared.metric
+        low, high = model.warped(np.append(0.0, low))[1:], model.warped(np.append(0.0, high))[1:]
+        boundary = None if sound.all() else self._boundary(embedding.steps(table.points), ~sound)
+        region = TrustRegion(model, low, high, metric, radius * K("ball", 1.5), boundary)
+
+        moving = np.isin(ordered, context.variables(centre, integers=True)) & (ordered != held)
+        whole = context.box.integer[ordered]
+        widths = radius * np.sqrt(np.linalg.inv(metric @ metric.T).diagonal()) * (1 if len(low) else 1.5)
+        shortest, longest = np.maximum(-widths, embedding.low), np.minimum(widths, embedding.high)
+        if whole.any() and radius > K("stepr", 0.1):  # One whole step is within reach, however long it is.
+            neighbours = (centre + np.outer([-1, 1], context.box.integer)).clip(context.box.low, context.box.high)
+            down, up = embedding.ordered_steps(neighbours)
+            shortest, longest = np.minimum(shortest, down), np.maximum(longest, up)
+        shortest, longest = shortest * moving, longest * moving
+        step = region.solve(np.zeros(len(ordered)), shortest, longest)
+
+        # Half of the whole variables are rounded at a time, and the others make up for it.
+        loose = rng.permutation(np.flatnonzero(whole & moving))
+        while len(loose):
+            fixed, loose = np.split(loose, [(len(loose) + 1) // 2])
+            rounded = np.rint(embedding.cell(step) + rng.normal(0, K("round", 0.25), len(centre)))
+            rounded = embedding.ordered_steps(rounded.clip(context.box.low, context.box.high)[None])[0]
+            shortest[fixed] = longest[fixed] = rounded[fixed]
+            step = region.solve(step, shortest, longest)
+        if len(low):
+            errors = model.predict(step[None])[1][0, 1:]
+            step = region.solve(step, shortest, longest, rng.choice([0.05, 0.3, 1.0]) * errors + K("margin", 2e-6))
+
+        x = embedding.cell(step)
+        (means,), (errors,) = model.predict(step[None])
+        may_be_feasible = (low <= means[1:] + errors[1:]).all() and (means[1:] - errors[1:] <= high).all()
+        gain = (K("lcb", 1.0) * errors[0] - means[0]) * model.units[0]
+        is_promising = table.violations[rival] > 0 or (may_be_feasible and gain > K("gain", 1e-5) * abs(table.values[rival]) * bool(len(low)))
+        x = self.without_absent(np.where(context.box.integer, np.rint(x) + 0.0, x))
+        return Proposal(x, bool(is_promising), math.hypot(*step @ metric))
+
+    def _fit(self, points: Array, outputs: Array, centre: Array, learns: bool) -> tuple[Embedding, GaussianProcess]:
+        """The model of the nearest points, under the present hyperparameters or likelier ones."""
+        shared, size = self._shared, self._context.size
+        embedding = self.embedding(centre)
+        steps = embedding.steps(points)
+        distances = ((steps[:, : len(self._axes)] @ shared.metric) ** 2).sum(axis=1)
+        distances += (steps[:, len(self._axes) :] ** 2).sum(axis=1)
+        nearest = distances.argsort(kind="stable")[: min(int(max(K("n1", 7) * size + 5, K("n2", 0.6) * (size + 2) ** 2)), _MOST_POINTS)]
+        points, steps, outputs = points[nearest], steps[nearest], outputs[nearest]
+        model = GaussianProcess(steps, outputs, shared.metric, shared.reach, shared.roughness)
+        if (other := self._other_hyperparameters(model, outputs.shape[1])) is None:
+            return embedding, model
+        changed = embedding if other.log == shared.log else Embedding(self._context, self._axes, centre, other.log)
+        rival = GaussianProcess(changed.steps(points), outputs, other.metric, other.reach, other.roughness)
+        if rival.misfit < model.misfit - K("prior", 1.0):
+            self._shared, embedding, model = other, changed, rival
+        return embedding, model
+
+    def _other_hyperparameters(self, model: GaussianProcess, outputs: int) -> _Hyperparameters | None:
+        """The present ones with one of them changed, each in its turn."""
+        shared, rng = self._shared, self._context.rng
+        self._fits += 1
+        turn, factor = self._fits % 4, 2.0 ** rng.choice([-1, 1])
+        if turn == 0:
+            if self._fits % 8 and any(axis.has_log for axis in self._axes.values()):
+                return replace(shared, log=not shared.log) if K("logs", 1) else None
+            return replace(shared, reach=min(max(shared.reach * factor, 0.2), 6.0)) if K("reach", 1) else None
+        if turn == 2:
+            return replace(shared, roughness=min(max(shared.roughness * factor**3, 1e-5), 0.5)) if K("rough", 1) else None
+        if len(self._axes) < 2 or not K("metric", 1):
             return None
-        with one_thread(), np.errstate(all="ignore"):
-            try:
-                self._fit()
-                self._points = self._choose()
-            except np.linalg.LinAlgError:
-                return None
-        return self._points if len(self._points) else None
+        # The metric moves towards the outputs' curvatures and slopes: short axes where they change quickly.
+        unwhiten, size = np.linalg.inv(shared.metric), len(self._axes)
+        total = np.zeros((size, size))
+        for factors in np.eye(outputs)[: 1 + int(K("mcon", 10))]:
+            _, slopes, hessian = model.expansion(np.zeros(size), factors)
+            levels, axes = np.linalg.eigh(unwhiten @ hessian @ unwhiten.T)
+            total += (axes * np.abs(levels)) @ axes.T / (np.abs(levels).sum() + 1e-300)
+        levels, axes = np.linalg.eigh(total)
+        metric = shared.metric @ (axes * np.maximum(levels / levels[-1], 1e-3) ** (K("mrate", 0.2) * rng.uniform(-0.5, 1))) @ axes.T
+        axes, lengths, _ = np.linalg.svd(metric)
+        lengths = np.maximum(lengths, lengths[0] / math.sqrt(_LONGEST_AXIS))
+        return replace(shared, metric=(axes * (lengths / np.exp(np.log(lengths).mean()))) @ axes.T)
 
-    def _steps(self, points: Array) -> Array:
-        """The steps from the best point, in the coordinates in which the trust region is the unit ball."""
-        x, (categories, choices) = self.best.x, np.array(self._choices, np.int64).reshape(-1, 2).T
-        ordered = ((points - x)[:, self._free] / self._units) @ self._whiten
-        changed = _CHOICE * ((points[:, categories] == choices) * 1.0 - (x[categories] == choices))
-        return np.column_stack([ordered, *changed.T])
+    def _boundary(self, steps: Array, failed: Array) -> Array | None:
+        """The plane beyond which evaluations near the centre fail, at a random place between them and the rest."""
+        rng, size = self._context.rng, len(self._axes)
+        nearest = (steps * steps).sum(axis=1).argsort(kind="stable")[: 6 * self._context.size + 4]
+        if not failed[nearest].any() or failed[nearest].all() or rng.random() < K("nowall", 0.1):
+            return None
+        plane = failure_boundary(steps[nearest], failed[nearest])
+        return np.append(plane[:size], min(plane[-1] + rng.uniform(0, K("wall", 0.6)), 0.0))
 
-    def _modelled_choices(self, k: int) -> list[int]:
-        """All of a category's choices or, of a long list, those of the best points and a few at random."""
-        archive, count = self.context.evaluated, int(self.context.box.high[k]) + 1
-        if count <= _MOST_CHOICES:
-            return list(range(count))
-        ranked = archive.points[np.lexsort((archive.values, archive.violations)), k]
-        good = list(dict.fromkeys([self.best.x[k], *ranked]))[: _MOST_CHOICES - _DRAWN_CHOICES]
-        drawn = self.context.rng.integers(count, size=_DRAWN_CHOICES)
-        return sorted({int(it) for it in (*good, *drawn)})
 
-    def _fit(self) -> None:
-        archive, size = self.context.evaluated, len(self._free)
-        categories = np.flatnonzero(self.context.box.categorical).tolist()
-        self._choices = [(k, choice) for k in categories for choice in self._modelled_choices(k)]
-        levels, axes = np.linalg.eigh(self._log_shape)
-        self._whiten, self._unwhiten = (
-            (axes * (np.exp(levels / 2) / self.radius) ** power) @ axes.T for power in (1, -1)
-        )
-        outputs = np.column_stack((archive.values, archive.constraints))
-        steps = self._seen = self._steps(archive.points)
-        distances = (steps**2).sum(axis=1)
-        self._centre = outputs[np.lexsort((archive.violations, distances))[0]]
-        self._known = np.isfinite(self._centre)
-        changes = np.where(self._known, outputs - self._centre, 0.0)
-        usable = np.isfinite(changes).all(axis=1) & (distances > 0) & (distances < 1e20)
-        count = min(int(_POINTS_PER_TERM * (size + 2) ** 2 / 2) + 3 * len(self._choices), _MOST_POINTS)
-        nearest = np.flatnonzero(usable)[distances[usable].argsort(kind="stable")[:count]]
-        self._model = self._likeliest_model(steps[nearest], changes[nearest])
-        self._reach, self._roughness = self._model.reach * self.radius, self._model.roughness
-        self._measure_coverage(steps[nearest])
-        if len(self._margins) != changes.shape[1] - 1:
-            self._multipliers, self._margins = np.zeros((2, changes.shape[1] - 1))
-        self._curvature = self._model.curvature(np.eye(changes.shape[1])[0])[:size, :size]
-        self._hessian = np.nan_to_num(self._whiten @ self._curvature @ self._whiten, posinf=0.0, neginf=0.0)
-
-    def _likeliest_model(self, steps: Array, changes: Array) -> LocalModel:
-        """Vary the reach and the roughness by turns, and keep what explains the points best."""
-        reach, roughness = self._reach / self.radius, self._roughness
-        if self._turns % 2:
-            tried = [(min(max(reach * it, 1.0), 1e6), roughness) for it in (1, 0.5, 2)]
-        else:
-            tried = [(reach, min(max(roughness * it, 1e-6), 1.0)) for it in (1, 0.2, 5)]
-        return min((LocalModel(steps, changes, *it) for it in tried), key=lambda model: model.misfit)
-
-    def _measure_coverage(self, steps: Array) -> None:
-        """Find the direction in which the points within about two radii say least of the slope."""
-        lengths = np.sqrt((steps**2).sum(axis=1))
-        spans = steps[:, : len(self._free)] / (lengths * np.maximum(lengths / 2, 1.0))[:, None]
-        levels, axes = np.linalg.eigh(spans.T @ spans)
-        if len(levels):
-            self._coverage, self._gap = levels[0], axes[:, 0]
-
-    def _predict(self, steps: Array) -> Array:
-        """The value and the constraints at the ends of these steps."""
-        return self._centre + self._model.changes(steps)
-
-    def _choose(self) -> Array:
-        self._turns += 1
-        exploring = self._failures and self._promised is not None and self._coverage < _COVERED
-        self._promised = None
-        chosen = [] if exploring else self._hopeful()
-        if not (chosen or exploring):
-            self.radius /= 2
-        return np.array(chosen + self._informative(self.context.parallel - len(chosen)))
-
-    def _hopeful(self) -> list[Array]:
-        """The new point for which the model promises most, if there is one that should beat the best."""
-        candidates = self._with_neighbours(self._placed(self._model_step()[None]))
-        steps = self._steps(candidates)
-        outputs, limits = self._predict(steps), self.context.limits
-        violations = limits.violations(outputs[:, 1:]) if limits else np.zeros(len(steps))
-        for i in np.lexsort((outputs[:, 0], violations)).tolist():
-            unknown = not math.isfinite(self.best.value - outputs[i, 0])
-            if not (unknown or (violations[i], outputs[i, 0]) < self.best.rank):
-                continue
-            apart = max(_NEARLY_SEEN * math.hypot(*steps[i]), _SMALLEST_RADIUS / self.radius)
-            if self._novelty(steps[i : i + 1])[0] > min(apart, _NEARLY_SEEN):
-                self._promised, self._length = outputs[i], math.hypot(*steps[i, : len(self._free)])
-                return [candidates[i]]
-        return []
-
-    def _model_step(self) -> Array:
-        """The step in the ordered variables that the model finds best within the region and the bounds."""
-        box, free, limits = self.context.box, self._free, self.context.limits
-        size, step = len(free), np.zeros(len(free) + len(self._choices))
-        if not size:
-            return step[:0]
-        curvature = self._curvature + self._model.curvature(np.append(0.0, self._multipliers))[:size, :size]
-        gradient, x = self._model.slopes(step)[0, :size], self.best.x[free]
-        downhill = -self._whiten @ gradient
-        held = ((x <= box.low[free]) & (downhill < 0)) | ((x >= box.high[free]) & (downhill > 0))
-        levels, axes = np.linalg.eigh(curvature)
-        pull = axes.T @ self._unwhiten @ np.where(held, 0.0, downhill)
-        # The least shift of the curvature that makes it convex, and the free step no longer than the radius.
-        scale = max(np.abs(levels).max(), math.hypot(*pull)) or 1.0
-        shifts = max(-levels[0], 0.0) + scale * np.geomspace(1e-9, 1.0, 60)
-        lengths = ((pull / (levels + shifts[:, None])) ** 2).sum(axis=1)
-        shift = shifts[np.argmax(lengths <= 1)] if not limits else max(-levels[0], 0.0) + 1e-2 * scale
-        hessian = curvature + shift * np.eye(size)
-        low, high = (box.low[free] - x) / self._units, (box.high[free] - x) / self._units
-        for _ in range(3 if limits else 1):  # Each round bends the step by the constraints' curvature.
-            rows, lower, upper = self._unwhiten, low, high
-            if limits:
-                jacobian = self._model.slopes(step)[1:, :size]
-                offset = np.nan_to_num(self._predict(step[None])[0, 1:] - jacobian @ step[:size])
-                inside = np.fmin(self._margins, (limits.high - limits.low) / 2)
-                rows = np.vstack((jacobian, rows))
-                lower, upper = (
-                    np.append(limits.low + inside - offset, low),
-                    np.append(limits.high - inside - offset, high),
-                )
-            reach = np.full(size, 1.5 / math.sqrt(size) if limits else 1.0)
-            if (solution := constrained_step(hessian, gradient, rows, lower, upper, -reach, reach)) is None:
-                break
-            step[:size], self._multipliers = solution[0], solution[1][: len(self._multipliers)]
-        return step[:size]
-
-    def _placed(self, steps: Array) -> Array:
-        box, points = self.context.box, np.tile(self.best.x, (len(steps), 1))
-        points[:, self._free] += np.nan_to_num(steps @ self._unwhiten) * self._units
-        return np.where(box.integer, np.rint(points) + 0.0, points).clip(box.low, box.high)
-
-    def _with_neighbours(self, point: Array) -> Array:
-        """The point, and each that differs from it by one choice or by 1 in one integer."""
-        box, rows = self.context.box, [point[0]]
-        whole = [(k, point[0, k] + it) for k in self._free[box.integer[self._free]] for it in (-1, 1)]
-        for k, value in (*self._choices, *whole):
-            rows.append(point[0].copy())
-            rows[-1][k] = min(max(value, box.low[k]), box.high[k])
-        return np.array(rows)
-
-    def _novelty(self, steps: Array) -> Array:
-        """The distance from each step's end to the nearest point that has been evaluated."""
-        return np.sqrt(((steps[:, None] - self._seen) ** 2).sum(axis=2).min(axis=1))
-
-    def _informative(self, count: int) -> list[Array]:
-        """New points in the region where the model is least sure, among those that it does not think poor."""
-        if count <= 0:
-            return []
-        rng, size = self.context.rng, len(self._free)
-        steps = rng.standard_normal((20 + 3 * count, size))
-        steps[:2] = self._gap, -self._gap
-        points = self._placed(0.7 * steps / np.sqrt((steps**2).sum(axis=1, keepdims=True)))  # Well inside.
-        if self.context.box.integer.any():
-            for row in range(0, len(points), 1 + bool((~self.context.box.integer).any())):
-                points[row] = rng.choice(self._with_neighbours(points[row : row + 1]))
-        steps = self._steps(points)
-        merit = self._predict(steps)[:, 0].argsort().argsort() + len(steps) * (np.arange(len(steps)) >= 2)
-        novel = self._novelty(steps) > _NEARLY_SEEN
-        distinct = {points[i].tobytes(): points[i] for i in merit.argsort() if novel[i]}
-        return list(distinct.values())[:count]
-
-    def tell(self, batch: Evaluations) -> None:
-        before, size = self.best, max(len(self._free), 1)
-        gained = self.keep_best(self._points, batch)
-        if (promised := self._promised) is None:
-            self._failures = 0 if gained else self._failures + 1
-            return
-        if batch.constraints is not None and len(promised) > 1:
-            error = np.nan_to_num(np.abs(batch.constraints[0] - promised[1:]), posinf=0.0)
-            self._margins = error if batch.violations[0] > 0 else np.minimum(error, self._margins) / 2
-        ratio = (
-            (before.value - self.best.value) / (before.value - promised[0])
-            if before.violation == 0 and promised[0] < before.value
-            else 1.0
-        )
-        if gained and ratio > _POOR:
-            self._failures = 0
-            wanted = _GROWTH * min(self._length, 1.0) if ratio > _GOOD else self._length
-            self.radius *= max(wanted, _SHRINKING)
-        else:
-            self._failures += 1
-            # One failure says little of many variables, and less still where the points lie badly.
-            factor = math.exp(-0.5 / size) if size > 2 else 0.6
-            self.radius *= factor if self._coverage > _COVERED else factor**0.3
-        self.radius = min(self.radius, _LARGEST_RADIUS)
-        self._reshape()
-
-    def _reshape(self) -> None:
-        """Turn the region's metric towards the curvature: short axes where the objective bends sharply."""
-        if len(self._free) < 2 or not self._hessian.any():
-            return
-        with one_thread():
-            levels, axes = np.linalg.eigh(self._hessian)
-            logs = np.log(np.maximum(np.abs(levels), np.abs(levels).max() / _LONGEST_AXIS))
-            wanted = (axes * (_SHAPE_POWER * (logs - logs.mean()))) @ axes.T
-        self._log_shape += min(1 / len(self._free), 0.3) * (wanted - self._log_shape)
+def _outputs(table: Evaluations, rival: int) -> tuple[Array, Array, Array]:
+    """The value less the rival's, and each constraint less one of its limits; then the constraints' ranges."""
+    values = table.values - table.values[rival]
+    if table.constraints.shape[1]:
+        limits = table.limits
+        columns, low, high = table.constraints, limits.low - limits.tolerance, limits.high + limits.tolerance
+    else:
+        count = int((table.violations[np.isfinite(values)] > 0).any())
+        columns, low, high = table.violations[:, None][:, :count], np.full(count, -math.inf), np.zeros(count)
+    if not len(low):
+        return values[:, None], low, high
+    origins = np.where(np.isfinite(high), high, np.where(np.isfinite(low), low, 0.0))
+    columns, low, high = columns - origins, low - origins, high - origins
+    finite = np.where(np.isfinite(columns), columns, 0.0)
+    # A sum of violations, or the outcome of a test, is 0 all over the feasible region. A model needs a slope.
+    is_clipped = (finite >= 0).all(axis=0) & (low == -math.inf)
+    columns = np.where((columns == 0) & is_clipped, -finite.mean(axis=0) - (finite == 0).all(axis=0), columns)
+    excess = np.fmax(low - finite[rival], finite[rival] - high) / (finite.std(axis=0) + 1e-300)
+    kept = np.sort(np.argsort(-excess, kind="stable")[:_MOST_CONSTRAINTS])
+    kept = kept[np.isfinite(columns[rival, kept])]
+    return np.column_stack((values, columns[:, kept])), low[kept], high[kept]

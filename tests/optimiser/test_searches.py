@@ -14,6 +14,7 @@ from hinosf._searches.augmented_lagrangian import AugmentedLagrangian
 from hinosf._searches.bfgs import Bfgs
 from hinosf._searches.cma_es import CmaEs
 from hinosf._searches.coarse_bfgs import CoarseBfgs
+from hinosf._searches.coordinate_scan import CoordinateScan
 from hinosf._searches.hill_climbing import HillClimbing
 from hinosf._searches.local_model import LocalModel
 from hinosf._searches.lshade import LShade
@@ -232,13 +233,13 @@ def test_a_scan_finds_the_deepest_dip_along_its_variable(seed, started):
         return -x[1] * np.sin(x[1]) + x[0]
 
     x = np.array([0.5, 2.0288])
-    tried = finish(started(Scan, dips, x, [(0, 1), (0, 17)], 1, seed=seed), dips)
+    tried = finish(started(CoordinateScan, dips, x, [(0, 1), (0, 17)], 1, seed=seed), dips)
     assert (tried[:, 0] == 0.5).all() and len(tried) <= 54
     assert min(tried, key=dips)[1] == pytest.approx(14.2074, abs=0.02)
 
 
 def test_a_scan_tries_each_other_value_of_a_short_integer_range_once(started):
-    search = started(Scan, sum, np.array([2.0]), [hinosf.Integer(0, 6)], 0)
+    search = started(CoordinateScan, sum, np.array([2.0]), [hinosf.Integer(0, 6)], 0)
     assert finish(search, sum).ravel().tolist() == [0, 1, 3, 4, 5, 6]
 
 

@@ -1,0 +1,95 @@
+"""The best step on a Gaussian process within a trust region, by sequential quadratic programming."""
+
+import math
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._searches.gaussian_process import GaussianProcess
+from hinosf._searches.quadratic_program import constrained_step
+
+_ITERATIONS = 7  # With exact Hessians, more seldom move the step.
+_PENALTY = 100.0  # A constraint that is one deviation off costs this many deviations of the objective.
+_SHIFTS = np.geomspace(1e-9, 1.0, 90)
+
+
+def failure_boundary(steps: Array, failed: Array) -> Array:
+    """The plane that best parts failed evaluations from the others, as its normal and then its offset.
+
+    It is a linear support vector machine with a squared hinge, in which near points count most. Its value is
+    about 1 at the nearest failures, and -1 at the nearest of the others.
+    """
+    distances = np.sqrt((steps * steps).sum(axis=1))
+    unit = np.median(distances) + 1e-300
+    rows = np.column_stack((steps / unit, np.ones(len(steps)))) * np.where(failed, 1.0, -1.0)[:, None]
+    weights, plane = 100 / (0.1 + (distances / unit) ** 2), np.zeros(rows.shape[1])
+    for _ in range(12):
+        pull = rows.T * np.where(rows @ plane < 1, weights, 0.0)
+        plane += 0.7 * (np.linalg.solve(pull @ rows + np.eye(len(plane)), pull.sum(axis=1)) - plane)
+    plane[:-1] /= unit
+    return plane
+
+
+class TrustRegion:
+    """Minimises a model's first output, while its other outputs stay between `low` and `high`.
+
+    Without such constraints the region is a ball in the `metric`, inside the box that `solve` is given. A
+    step also stays where the plane `boundary`, if there is one, is at most 0.
+    """
+
+    def __init__(
+        self, model: GaussianProcess, low: Array, high: Array, metric: Array, radius: float, boundary: Array | None
+    ) -> None:
+        self._model, self._low, self._high, self._boundary = model, low, high, boundary
+        self._metric, self._radius = metric, radius
+        self._factors = np.append(1.0, np.zeros(len(low)))
+        """1 for the objective, and then the constraints' multipliers."""
+
+    def solve(self, step: Array, shortest: Array, longest: Array, margins: Array | float = 0.0) -> Array:
+        """The best step between two bounds that is found from `step`, with the constraints met by `margins`."""
+        step, free = step.clip(shortest, longest), np.flatnonzero(shortest < longest)
+        inside = np.fmin(margins, (self._high - self._low) / 2)
+        low, high = self._low + inside, self._high - inside
+        best, least, limit = step, math.inf, float((longest - shortest).max(initial=0.0))
+        for _ in range(_ITERATIONS * bool(len(free))):
+            outputs, slopes, hessian = self._model.expansion(step, self._factors)
+            lower, upper, rows = low - outputs[1:], high - outputs[1:], slopes[1:]
+            if self._boundary is not None:
+                room = -self._boundary[-1] - self._boundary[:-1] @ step
+                lower, upper = np.append(lower, -math.inf), np.append(upper, room)
+                rows = np.vstack((rows, self._boundary[:-1]))
+            merit = outputs[0] + _PENALTY * np.fmax(np.fmax(lower, -upper), 0.0).sum()
+            if merit < least:
+                best, least = step, merit
+            else:
+                limit /= 3
+            matrix, gradient = self._convex(hessian, slopes[0], step, free, shortest, longest)
+            ends = ((it - step)[free].clip(-limit, limit) for it in (shortest, longest))
+            if (solution := constrained_step(matrix, gradient, rows[:, free], lower, upper, *ends)) is None:
+                break
+            self._factors[1:] = solution[1][: len(low)].clip(-_PENALTY, _PENALTY)
+            step = step.copy()
+            step[free] += solution[0]
+            limit = min(limit, 2 * np.abs(solution[0]).max())
+            if limit < 2e-4 * np.abs(step).max() + 1e-12:
+                return step.clip(shortest, longest)
+        return best.clip(shortest, longest)
+
+    def _convex(
+        self, hessian: Array, gradient: Array, step: Array, free: Array, shortest: Array, longest: Array
+    ) -> tuple[Array, Array]:
+        """A positive definite Hessian and a gradient for the free variables."""
+        if len(self._low):
+            levels, axes = np.linalg.eigh(hessian[np.ix_(free, free)])
+            floor = 1e-4 * max(np.abs(levels).max(), math.hypot(*gradient) / self._radius) + 1e-100
+            return (axes * np.maximum(np.abs(levels), floor)) @ axes.T, gradient[free]
+        # Levenberg's shift: the least that makes the model convex and keeps its minimum inside the ball.
+        hessian, square = hessian[np.ix_(free, free)], self._metric[free] @ self._metric[free].T
+        root = np.linalg.inv(np.linalg.cholesky(square))
+        levels, axes = np.linalg.eigh(root @ hessian @ root.T)
+        blocked = np.where(gradient > 0, shortest, longest)[free] == 0
+        pull = axes.T @ root @ np.where(blocked, 0.0, gradient[free] - hessian @ step[free])
+        scale = max(np.abs(levels).max(), math.hypot(*pull) / self._radius) + 1e-100
+        shifts = max(-levels[0], 0.0) + scale * _SHIFTS
+        shift = shifts[np.argmax(((pull / (levels + shifts[:, None])) ** 2).sum(axis=1) <= self._radius**2 * 1.01)]
+        return hessian + shift * square, gradient[free] + shift * square @ step[free]
