@@ -250,8 +250,7 @@ class KnownReader:
                 name: self._constraint(name, cells[place], number)
                 for name, place in layout.constraints.items()
             }
-            if _truth(value := cells[layout.value]) is not None:
-                value = math.nan
+            value = cells[layout.value] if _truth(cells[layout.value]) is None else math.nan
             evaluation = self.evaluation(number(value, headings[layout.value]), constraints)
             # Constraints may have other ranges than "at most 0", which only this column knows of.
             if self._judged and not self.limited and (given := number(others["violation"], "violation")) >= 0:

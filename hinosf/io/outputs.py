@@ -34,7 +34,8 @@ def table_outputs(sheet: Sheet, names: Sequence[str], mark: str | None = None) -
     if not rows:
         raise InputError("with nothing but comments")
     series = _pairs(rows, names[0]) or _columns(rows, names)
-    if ending := [cells for cells in series.values() if cells[-1] == sheet.rows[-1].filled[-1]]:
+    last = sheet.rows[-1].filled[-1]
+    if ending := [cells for cells in series.values() if cells[-1] == last]:
         check_whole(ending[-1], sheet.source.text)
     return read_series(series, names, mark, sheet)
 

@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import os
+import sys
 import sysconfig
 import warnings
 from collections.abc import Iterable, Iterator
@@ -28,15 +29,26 @@ _INSTALLED = (
     *(f"/{folder}/" for folder in _SYSTEM.split()),
     *(f"{sysconfig.get_path(part)}/" for part in ("stdlib", "platstdlib", "scripts")),
     *(f"{Path(__file__).parents[2] / package}/" for package in ("hinosf", "studies", "tracking")),
+    *(f"{prefix}/{part}/" for prefix in (sys.prefix, sys.base_prefix) for part in ("lib", "share", "etc")),
     "<frozen ",
 )
-_PARTS_OF_INSTALLED = ("-packages/", "/__pycache__/", "/.cache/", "/.config/")
+_PARTS_OF_INSTALLED = (
+    "/site-packages/",
+    "/dist-packages/",
+    ".egg-info/",
+    "/__pycache__/",
+    "/.cache/",
+    "/.config/",
+)
+_NUMBA_CACHE = (".nbi", ".nbc")
 
 
 def is_installed(path: str) -> bool:
     """Whether an absolute path belongs to the system, to Python or to a package, and not to the user."""
     is_mounted = path.startswith(("/dev/shm/", "/run/media/"))
-    return (path.startswith(_INSTALLED) and not is_mounted) or any(it in path for it in _PARTS_OF_INSTALLED)
+    if path.endswith(_NUMBA_CACHE) or any(part in path for part in _PARTS_OF_INSTALLED):
+        return True
+    return path.startswith(_INSTALLED) and not is_mounted
 
 
 def is_result(path: str) -> bool:

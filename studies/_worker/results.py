@@ -41,7 +41,12 @@ def read_results(output: Output, stdout: str) -> Any:
         )
     if source:
         return evaluation_of(output, _parsed(output, source))
-    answer = last_line(stdout, output.decimal)
+    try:
+        answer = last_line(stdout, output.decimal)
+    except InputError:
+        if "value" not in output.model_fields_set or output.value.casefold() not in stdout.casefold():
+            raise
+        answer = _table(output, InputFile("stdout", _COLOUR.sub("", stdout)), "printed results")
     return evaluation_of(output, answer) if output.model_fields_set or not _is_plain(answer) else answer
 
 
@@ -163,5 +168,9 @@ def _parsed(output: Output, source: InputFile) -> Any:
                 return last_line(text)
             raise InputError(f"wrote {output.file}, which is not JSON: {error}") from None
         return data[-1] if isinstance(data, list) and data and isinstance(data[-1], dict) else data
-    with _as_fault(f"wrote {output.file}"):
+    return _table(output, source, f"wrote {output.file}")
+
+
+def _table(output: Output, source: InputFile, what: str) -> dict[str, float | str]:
+    with _as_fault(what):
         return table_outputs(table_in(source, output.counted, output.sheet), output.counted, output.decimal)

@@ -6,7 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, nullcontext, suppress
 from pathlib import Path
 from stat import S_ISREG
 from typing import Any
@@ -97,7 +97,9 @@ class Watch:
             yield
         finally:
             _listening.remove(events)
-            with suppress(OSError):  # The code may have deleted its working folder.
+            folder = self._spec.target and self._spec.target.folder
+            # The code may have deleted its working folder.
+            with suppress(OSError), chdir(folder) if folder else nullcontext():
                 self._take_in(events)
             if not self._is_loaded:
                 self._is_loaded, self._read_at_loading = True, set(self._read)

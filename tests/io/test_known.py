@@ -178,3 +178,15 @@ def test_points_outside_narrowed_bounds_are_left_out():
 def test_a_fixed_variable_needs_no_column(file):
     space = as_space({"a": Real(0, 1), "ribs": 4})
     assert space.decode(read_known(file("a,value / 0.5,2"), space, None).cells) == [{"a": 0.5, "ribs": 4}]
+
+
+def test_a_row_between_the_steps_is_left_out_like_one_outside_the_bounds(file):
+    with pytest.warns(InputWarning, match="line 2 .* left out"):
+        known = read_known(file("a,value\n0.3,1\n0.5,2\n"), as_space({"a": Real(0, 1, step=0.25)}), None)
+    assert known.batch.values.tolist() == [2.0]
+
+
+def test_a_fixed_variable_of_a_study_keeps_its_spelling_and_adds_nothing_to_the_budget(file):
+    problem = "{command: [echo, '{a}', '{mode}'], variables: {a: [0, 1], mode: OFF}}"
+    (spec,) = read_study(file(f"budget: {{evaluations_per_dim: 5}}\nproblems: [{problem}]")).problems
+    assert spec.limits.evaluations == 5 and spec.solution(spec.space.low)["mode"] == "OFF"

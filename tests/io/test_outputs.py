@@ -169,3 +169,10 @@ def test_each_of_many_constraint_columns_is_looked_at_a_few_times():
     output = Output(limits={f"s{i}": {"high": 0} for i in range(500)})
     assert evaluation_of(output, named | {"value": 1}).violation == 1500
     assert len(looks) < 10 * len(named)
+
+
+@pytest.mark.parametrize(
+    "stdout", ["mass = 2.5\n", "Solver 3\nmass: 2.5\nstress: 9\n", "step mass\n1 9\n2 2.5\n"]
+)
+def test_a_named_output_is_read_from_stdout_as_from_a_file(stdout):
+    assert read_results(Output(value="mass"), stdout).value == 2.5

@@ -126,7 +126,7 @@ def test_init_writes_a_study_whose_every_block_is_valid(write, light, make, tmp_
         ("settings: {immune: false}\ncompare: {gamma: [0.1, 0.9]}", "gamma"),
         ("islands: {migrants: 0}\ncompare: {islands.topology: [ring, full]}", "islands.topology"),
         (
-            "tune: {space: {local_search_probability: [0, 1], gamma: {choices: [0, 1]}}}",
+            "tune: {space: {local_search_probability: {choices: [0, 1]}, gamma: {choices: [0, 1]}}}",
             "local_search_probability",
         ),
         ("islands: {count: 2}\ncompare: {gamma: [0.1, 0.9]}", None),
@@ -141,7 +141,11 @@ def test_check_warns_of_a_setting_without_an_effect(write, light, keys, idle):
 
 
 def test_a_tuning_goes_on_without_a_setting_that_has_no_effect(make):
-    tune = {"trials": 3, "validation": 0, "space": {"local_search_probability": [0, 1], "gamma": [0, 0.5, 1]}}
+    tune = {
+        "trials": 3,
+        "validation": 0,
+        "space": {"local_search_probability": {"choices": [0, 1]}, "gamma": [0, 0.5, 1]},
+    }
     study = {"repeats": 1, "budget": {"evaluations": 20}, "problems": [{"function": "sphere", "dim": 2}]}
     with pytest.warns(InputWarning, match="so it is not searched"):
         record = make(study | {"tune": tune})
