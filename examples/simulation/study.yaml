@@ -24,4 +24,3 @@ problems:
     keep: [best, failed]
     deterministic: true
     evaluation_timeout: 30
-    on_failure: worst

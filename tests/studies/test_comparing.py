@@ -109,7 +109,6 @@ def test_reused_actors_reseed_the_global_generators(make, write, untimed):
     assert len({run.best for run in one.runs}) == 24 and all(run.best < 10 for run in one.runs)
 
 
-@pytest.mark.filterwarnings("ignore:The objective is noisy")
 def test_a_result_does_not_depend_on_where_its_points_were_evaluated(make, write, monkeypatch):
     write("model.py", "import numpy as np\ndef cost(x):\n    x -= 1\n    return x @ x + np.random.normal()")
     write("solver.py", "import numpy as np\ndef guess(fun, bounds): fun(np.random.uniform(-5, 5, 2))")
@@ -134,7 +133,8 @@ def test_a_result_does_not_depend_on_where_its_points_were_evaluated(make, write
 def test_slices_do_not_change_a_result(make, write, monkeypatch, untimed):
     write("model.py", "def cost(x): return (total := float(sum(abs(x - 0.3)))) + 0 / int(total > 0.05)")
     write("operators.py", "flip = lambda clones, *_: clones.__setitem__(..., clones[::-1].copy())")
-    problems = [*GRID["problems"], {"objective": "model.py:cost", "bounds": [[-1, 1]] * 3}]
+    own = {"objective": "model.py:cost", "bounds": [[-1, 1]] * 3, "on_failure": "fail"}
+    problems = [*GRID["problems"], own]
     study = {"repeats": 2, "budget": {"evaluations": 400}, "problems": problems}
     study["variants"] = {"default": {}, "own": {"wide_mutation": "operators.py:flip"}}
     whole = make(study, "whole")
