@@ -9,7 +9,7 @@ import math
 import statistics
 from collections import defaultdict
 
-from scipy import stats
+from scipy.special import stdtrit
 
 from hinosf import Evaluation, InputError
 from hinosf.internal import differ
@@ -89,4 +89,4 @@ def _are_apart(old: list[float], new: list[float]) -> bool:
         return False
     squares = sum(len(it) * statistics.pvariance(it) for it in (old, new))
     stderr = math.sqrt(squares / freedom * (1 / len(old) + 1 / len(new)))
-    return bool(abs(gap) > stats.t.isf(_FALSE_ALARM / 2, freedom) * stderr)
+    return bool(abs(gap) > -stdtrit(freedom, _FALSE_ALARM / 2) * stderr)

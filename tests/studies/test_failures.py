@@ -164,7 +164,7 @@ def test_an_extension_repeats_one_logged_point_inside_its_budget(make, on_path, 
 @pytest.mark.parametrize("keys", [{}, {"deterministic": True}, {"noisy": True}])
 def test_an_extension_is_refused_if_a_program_on_the_path_has_changed(make, on_path, keys):
     make(study_of(30, command=on_path(), **keys))
-    with pytest.raises(InputError, match="the objective of solver has changed.*is now 0.01"):
+    with pytest.raises(InputError, match=r"the objective of solver has changed.*is now 0.01"):
         make(study_of(60, command=on_path(shift=0.01), **keys))
     record = make(study_of(60, command=on_path(), **keys))
     assert len(log_of(record)) == 60 and len(calls()) <= 63
