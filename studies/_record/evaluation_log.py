@@ -109,7 +109,7 @@ class EvaluationLog:
 
     def paid(self, island: int) -> tuple[Evaluated, ...]:
         """The island's evaluations under a lower budget, up to the first that was not logged."""
-        own = enumerate(entry for entry in self.earlier if entry["island"] == island)
+        own = enumerate(entry for entry in self.earlier if entry["island"] == island and REPEATS not in entry)
         unbroken = (entry for _, entry in takewhile(lambda pair: pair[0] == pair[1]["index"], own))
         return tuple(
             Evaluated(self._spec.cell(it["x"]), evaluation_from(it), it["seconds"]) for it in unbroken

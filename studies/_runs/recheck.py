@@ -39,6 +39,9 @@ async def recheck(job: Job, log: EvaluationLog, evaluator: Evaluator, budget: in
     task = EvaluationTask(
         job.problem.label, Seeds(job.seed, entry["island"]), entry["index"], job.problem.cell(entry["x"])
     )
+    # Those of earlier extensions make way for the search, which goes on from its last evaluation.
+    moved = [it | {"index": budget - 1 - i} for i, it in enumerate(it for it in log.earlier if REPEATS in it)]
+    budget -= len(moved)
     made: list[Entry] = []
     for place in range(budget - 1, max(budget - _MOST_TRIES, len(log.paid(0))) - 1, -1):
         again, _, _ = await evaluator.evaluate(task, math.inf)
@@ -52,8 +55,8 @@ async def recheck(job: Job, log: EvaluationLog, evaluator: Evaluator, budget: in
             f"{entry['x']} {change}. Is a program or a package another version? Restore it to go on, or "
             f"use a new folder, with this one's evaluations.csv as `known`. All that was logged is kept"
         )
-    log.append(*made)
-    return len(made)
+    log.append(*moved, *made)
+    return len(moved) + len(made)
 
 
 def _samples_of_answer(entries: list[Entry], maximize: bool) -> list[Entry]:

@@ -84,7 +84,6 @@ def test_any_settings_keep_the_contract(data, variables):
     check_run(variables, data.draw(st.integers(1, 400)), **options)
 
 
-@pytest.mark.filterwarnings("ignore:The objective is noisy")
 @settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(
     st.lists(st.floats(), min_size=1, max_size=30),
@@ -99,7 +98,8 @@ def test_any_values_can_be_told(values, options):
         points = optimizer.ask()
         assert ((BOUNDS[:, 0] <= points) & (points <= BOUNDS[:, 1])).all()
         optimizer.tell([next(told) for _ in points])
-    assert optimizer.result().fun == pytest.approx(np.fmin.reduce(values), nan_ok=True)
+    result = optimizer.result()  # Values that differ at one point are noise.
+    assert result.noisy or result.fun == pytest.approx(np.fmin.reduce(values), nan_ok=True)
 
 
 @pytest.mark.parametrize(

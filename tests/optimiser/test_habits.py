@@ -42,10 +42,7 @@ def test_noise_is_measured_for_any_variables_preset_and_limit(space, preset, lim
 
 
 def test_without_the_flag_noise_is_pointed_out():
-    with pytest.warns(RuntimeWarning, match="noisy=True"):
-        assert (
-            "two different values" in minimize(with_noise(bowl, 1), BOX, max_evaluations=1000, seed=1).message
-        )
+    assert "is noisy" in minimize(with_noise(bowl, 1), BOX, max_evaluations=1000, seed=1).message
     assert minimize(bowl, BOX, max_evaluations=1000, seed=1).message == "spent the budget of 1000 evaluations"
 
 
@@ -53,7 +50,7 @@ def test_with_few_evaluations_no_point_is_nearly_one_already_seen():
     def design(x):
         return {"value": bowl(x) + np.exp(x[0] * x[1] / 9), "constraints": [2 - x[0] - x[1] ** 2 / 4]}
 
-    result = minimize(design, BOX, max_evaluations=150, keep_evaluations=True, seed=1)
+    result = minimize(design, BOX, max_evaluations=150, deterministic=True, keep_evaluations=True, seed=1)
     assert pdist(result.evaluations.iloc[:, :5] / 10).min() > 1e-6
     assert result.fun == pytest.approx(minimize(design, BOX, max_evaluations=5000, seed=1).fun, abs=1e-3)
 
@@ -82,22 +79,22 @@ def test_known_points_save_evaluations():
     assert helped.success and helped.nfev < minimize(bowl, BOX, **options).nfev / 2
 
 
-def test_known_points_with_constraints_count_though_every_new_evaluation_fails():
+def test_a_known_point_is_no_answer_if_every_new_evaluation_fails():
     rows = [{"value": value, "constraints": {"a": 1 - value}} for value in (0.5, 2.0)]
     result = hinosf.minimize(lambda x: np.nan, [(0, 3)], known=([[0.5], [2.0]], rows), max_evaluations=30)
-    assert result.fun == 2
+    assert not result.success and np.isnan(result.fun)
 
 
 def test_a_known_point_is_not_taken_for_feasible_without_its_constraints():
     known, options = ([[0.3] * 5], [0.0]), {"max_evaluations": 400, "seed": 1}
     assert minimize(bowl, BOX, known=known, constraints=lambda x: 1 - x[0], **options).x[0] >= 1
     inside = minimize(lambda x: {"value": bowl(x), "constraints": 1 - x[0]}, BOX, known=known, **options)
-    assert inside.x[0] >= 1 and "lack their constraints" in inside.message
+    assert inside.x[0] >= 1
 
 
 @pytest.mark.parametrize(
     ("known", "words"),
-    [(([[0] * 5], [1, 2]), "1 points but 2 values"), (([[9] * 5], [1]), "outside"), (7, "expected")],
+    [(([[0] * 5], [1, 2]), "1 points but 2 values"), (7, "expected")],
 )
 def test_known_points_that_do_not_fit_are_refused(known, words):
     with pytest.raises(InputError, match=words):

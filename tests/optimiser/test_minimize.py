@@ -146,7 +146,7 @@ def test_bad_input_is_refused_by_name(options, words):
 
 
 def test_ask_and_tell_must_alternate_and_agree():
-    optimizer = hinosf.Optimizer(BOX, max_evaluations=5)
+    optimizer = hinosf.Optimizer(BOX, max_evaluations=5, deterministic=True)
     with pytest.raises(RuntimeError, match="needs an ask"):
         optimizer.tell([1.0])
     points = optimizer.ask()

@@ -74,7 +74,7 @@ def test_a_template_changes_only_in_its_placeholders(make, write):
     problem = {"variables": variables, "templates": "in/deck.inp", "start": start, "keep": "best"}
     record = make(study_of(1, command=["echo", "{width:.2f}"], **problem))
     written = record.folder / record.detail(record.runs[0])["kept"] / "best/in/deck.inp"
-    line = b"0.3333333333333333|   0.333|  2|  S235|    |$2"
+    line = b"0.33|   0.330|  2|  S235|    |${ribs}"
     assert written.read_bytes() == b"\xb5m {other} {{\r\n" + line + b"\r\n"
     assert record.runs[0].best == 0.33 and Path("in/deck.inp").read_bytes() == deck
 
@@ -162,7 +162,7 @@ def test_an_output_without_the_value_fails_its_evaluation(make, write, script, k
     write("out.csv", "1")  # An earlier try by hand must not count.
     command = ["sh", "-c", script, "{width}", "{alloy}", "out.csv"]
     (run,) = make(study_of(1, command=command, variables=BEAM, output={"file": "out.csv"} | keys)).runs
-    assert run.cause.startswith(f"sh {message}")
+    assert run.cause.startswith(f"every evaluation failed: sh {message}")
 
 
 @pytest.mark.parametrize("workers", [0, 2])
@@ -326,7 +326,7 @@ def test_a_notebook_passes_a_closure_a_start_and_known_points(write, capsys):
     assert "better than that of the start (0.36005)" in printed
     assert float((folder / "kept/cost/hinosf-1/best/a.txt").read_text()) == runs["x.a"][0]
     report = (folder / "report.html").read_text()
-    assert "the value depends on a." in report and "may differ from a fresh one" in report
+    assert "The largest changes of the value come from a" in report and "may differ from a fresh one" in report
     assert "Who spent the evaluations" in report
     designs = pd.read_csv(folder / "exports/designs-1.csv")
     assert len(designs) > 1 and np.allclose(designs.a, 0.3, atol=0.1)
