@@ -330,7 +330,7 @@ def test_a_notebook_passes_a_closure_a_start_and_known_points(write, capsys):
     assert "Who spent the evaluations" in report
     designs = pd.read_csv(folder / "exports/designs-1.csv")
     assert len(designs) > 1 and np.allclose(designs.a, 0.3, atol=0.1)
-    with pytest.raises(InputError, match="cost's objective was"):
+    with pytest.raises(InputError, match="cost: goal changed"):
         asyncio.run(cell(0.4, 80))
 
 
