@@ -30,6 +30,7 @@ class _Lineage:
 
     radius: float = 0.3
     failures: int = 0
+    was_short: bool = False
     is_replaced: bool = False
     """Whether a step from the design has found a better one."""
 
@@ -37,7 +38,8 @@ class _Lineage:
 class _Step(Sample):
     """One point, with the design from which it was proposed."""
 
-    def __init__(self, x: Array, strategy: "SurrogateStrategy", parent: Cell | None, length: float) -> None:
+    def __init__(self, x: Array, strategy: "SurrogateStrategy", parent: Cell | None, length: float, gain: float = 0.0) -> None:
+        self.gain = gain
         super().__init__(x[None], strategy.context)
         self._strategy, self.parent, self.length = strategy, parent, length
 
@@ -76,13 +78,22 @@ class SurrogateStrategy(Strategy):
         if self.context.box.conditions:
             table.points = np.array([self._surrogate.without_absent(x) for x in table.points])
         with one_thread(), np.errstate(all="ignore"):
-            has_enough = np.isfinite(table.values).sum() >= K("init", 1) * self.context.size + 3
+            has_enough = np.isfinite(table.values).sum() >= K("init", 1) * self.context.size + 3 + 3 * K("axial", 0)
             step = self._modelled_step(table) if has_enough else self._first_sample(table)
         self._pending.append(step)
         return step
 
     def _first_sample(self, table: Evaluations) -> _Step:
         context = self.context
+        if K("axial", 0) and math.isfinite(context.incumbent.cell.value):
+            if not hasattr(self, "_design"):
+                x = context.incumbent.cell.x
+                e = self._surrogate.embedding(x); r = K("r0", 0.3); rows = []
+                for i in range(len(e.ordered)):
+                    rows.append([e.cell(np.eye(len(e.ordered))[i] * s) for s in (r, -r, 2 * r, -2 * r) if e.low[i] <= s <= e.high[i]][:2])
+                self._design = [np.where(context.box.integer, np.rint(it[j]), it[j]) for j in (0, 1) for it in rows if len(it) > j]
+            if self._design:
+                return _Step(self._design.pop(0), self, None, 0.3)
         if math.isfinite(context.incumbent.cell.value) and context.rng.random() < K("local0", 0.0):
             return self._mutant(table, context.incumbent.cell.x, None, K("r0", 0.3))
         return self._newborn(table)
@@ -118,8 +129,11 @@ class SurrogateStrategy(Strategy):
                 continue
             nearest, in_flight = self._novelty(table, proposal.x)
             is_new = nearest > max(1e-9, K("near", 0.05) * proposal.length) and in_flight > K("apart", 0.2) * proposal.length
+            if parent and nearest < K("minstep", 0) * radius and self._lineage(centre).was_short and not self.context.limits:
+                self._lineage(centre).was_short = False
+                return self._mutant(table, centre, parent, radius)
             if is_new and proposal.is_promising:
-                return _Step(proposal.x, self, parent, proposal.length)
+                return _Step(proposal.x, self, parent, proposal.length, proposal.gain)
         else:
             if 'is_new' in locals() and is_new and rng.random() < K("anyway", 0.5):
                 return _Step(proposal.x, self, parent, proposal.length)
@@ -197,8 +211,12 @@ class SurrogateStrategy(Strategy):
         if step.best.rank < step.parent.rank:
             lineage.is_replaced = True
             radius = max(min(K("grow", 1.5) * step.length, K("gmax", 1.5) * lineage.radius), K("keep", 0.8) * lineage.radius)
-            self._lineages[step.points[0].tobytes()] = _Lineage(min(radius, 0.5))
+            ratio = (step.parent.value - step.best.value) / step.gain if step.gain > 0 and step.parent.violation == 0 else 1.0
+            if K("ratio", 0) and ratio < K("ratio", 0):
+                radius = min(radius, max(step.length, K("keep", 0.8) * lineage.radius))
+            self._lineages[step.points[0].tobytes()] = _Lineage(min(radius, 0.5), was_short=step.gain > 0 and not 0.7 < ratio < K("rhigh", 1.5))
         else:
+            lineage.was_short = step.gain > 0
             lineage.failures += 1
             lineage.radius *= math.exp(-K("shrink", 0.7) / size)
 

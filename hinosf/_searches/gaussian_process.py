@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 from numpy import ndarray as Array
+from hinosf._dev import K
 
 _CONSTANT, _LINEAR = 10.0, 3.0  # The variances of those terms, beside 1 for Matérn's.
 _NUGGET = 1e-12  # Keeps the equations well posed.
@@ -19,7 +20,7 @@ _POLES = np.append(np.geomspace(1e-4, 30, 12), 1e6)  # Their distances beyond an
 def _kernel(a: Array, b: Array) -> Array:
     products = a @ b.T
     r = np.sqrt(np.maximum((a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * products, 0.0))
-    return (1 + r + r * r / 3) * np.exp(-r) + _CONSTANT + _LINEAR * products
+    return (1 + r + r * r / 3) * np.exp(-r) + _CONSTANT + (_LINEAR + K("quad", 0) * products) * products
 
 
 class GaussianProcess:
@@ -36,7 +37,7 @@ class GaussianProcess:
         squares = (points * points).sum(axis=1)
         length = reach * math.sqrt(squares.max()) + 1e-300
         self._points, self._metric, squares = points / length, metric / length, squares / length**2
-        noise = _NUGGET + _FAR_NOISE * squares**2 + roughness**2 * (squares + 1e-3 * squares.mean())
+        noise = _NUGGET + K("farn", 1e-4) * squares**2 + roughness**2 * (squares + 1e-3 * squares.mean())
         factor = np.linalg.cholesky(_kernel(self._points, self._points) + np.diag(noise))
         self._inverse_factor = np.linalg.inv(factor)
         whitened, misfits = self._warp(outputs)
@@ -64,6 +65,10 @@ class GaussianProcess:
         """A value of each output in the units of the predictions. Beyond its pole it is infinite."""
         return -self._poles * np.log(np.maximum(1 - outputs / self._poles, 0.0)) / self.units
 
+    def unwarped(self, predictions: Array) -> Array:
+        """The outputs that these predictions stand for."""
+        return -self._poles * np.expm1(-predictions * self.units / self._poles)
+
     def _placed(self, steps: Array) -> Array:
         points = np.zeros((len(steps), self._points.shape[1]))
         points[:, : len(self._metric)] = steps @ self._metric
@@ -74,7 +79,7 @@ class GaussianProcess:
         points = self._placed(steps)
         kernel = _kernel(points, self._points)
         known = ((kernel @ self._inverse_factor.T) ** 2).sum(axis=1)
-        variances = np.maximum(1 + _CONSTANT + _LINEAR * (points * points).sum(axis=1) - known, 1e-15)
+        variances = np.maximum(_kernel(points, points).diagonal() - known, 1e-15)
         return kernel @ self._weights, np.sqrt(variances)[:, None] * self._deviations
 
     def expansion(self, step: Array, factors: Array) -> tuple[Array, Array, Array]:
@@ -83,8 +88,10 @@ class GaussianProcess:
         gaps = point - self._points
         r = np.sqrt((gaps * gaps).sum(axis=1))
         decay, gaps = np.exp(-r), gaps[:, :size]
-        kernel = (1 + r + r * r / 3) * decay + _CONSTANT + _LINEAR * (self._points @ point)
+        products, ends, q = self._points @ point, self._points[:, :size], K("quad", 0)
+        kernel = (1 + r + r * r / 3) * decay + _CONSTANT + (_LINEAR + q * products) * products
         slopes, mixed = (1 + r) * decay / 3, self._weights @ factors
-        gradients = self._weights.T @ (_LINEAR * self._points[:, :size] - slopes[:, None] * gaps)
+        gradients = self._weights.T @ ((_LINEAR + 2 * q * products)[:, None] * ends - slopes[:, None] * gaps)
         hessian = (gaps.T * (mixed * decay / 3)) @ gaps - (mixed @ slopes) * np.eye(size)
+        hessian += 2 * q * (ends.T * mixed) @ ends
         return kernel @ self._weights, gradients @ self._metric.T, self._metric @ hessian @ self._metric.T

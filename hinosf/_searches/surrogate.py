@@ -33,6 +33,7 @@ class Proposal(NamedTuple):
     """Whether it may well be feasible and better than the point that it was set against."""
     length: float
     """The distance from its centre."""
+    gain: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Surrogate(Resumable):
         gain = (K("lcb", 1.0) * errors[0] - means[0]) * model.units[0]
         is_promising = table.violations[rival] > 0 or (may_be_feasible and gain > K("gain", 1e-5) * abs(table.values[rival]) * bool(len(low)))
         x = self.without_absent(np.where(context.box.integer, np.rint(x) + 0.0, x))
-        return Proposal(x, bool(is_promising), math.hypot(*step @ metric))
+        return Proposal(x, bool(is_promising), math.hypot(*step @ metric), -model.unwarped(means)[0])
 
     def _fit(self, points: Array, outputs: Array, centre: Array, learns: bool) -> tuple[Embedding, GaussianProcess]:
         """The model of the nearest points, under the present hyperparameters or likelier ones."""
@@ -121,6 +122,9 @@ class Surrogate(Resumable):
         points, steps, outputs = points[nearest], steps[nearest], outputs[nearest]
         model = GaussianProcess(steps, outputs, shared.metric, shared.reach, shared.roughness)
         if (other := self._other_hyperparameters(model, outputs.shape[1])) is None:
+            return embedding, model
+        if K("ungated", 0) and other.metric is not shared.metric:
+            self._shared = other
             return embedding, model
         changed = embedding if other.log == shared.log else Embedding(self._context, self._axes, centre, other.log)
         rival = GaussianProcess(changed.steps(points), outputs, other.metric, other.reach, other.roughness)
@@ -136,9 +140,9 @@ class Surrogate(Resumable):
         if turn == 0:
             if self._fits % 8 and any(axis.has_log for axis in self._axes.values()):
                 return replace(shared, log=not shared.log) if K("logs", 1) else None
-            return replace(shared, reach=min(max(shared.reach * factor, 0.2), 6.0)) if K("reach", 1) else None
+            return replace(shared, reach=min(max(shared.reach * factor, K("rfloor", 0.2)), 6.0)) if K("reach", 1) else None
         if turn == 2:
-            return replace(shared, roughness=min(max(shared.roughness * factor**3, 1e-5), 0.5)) if K("rough", 1) else None
+            return replace(shared, roughness=min(max(shared.roughness * factor**K("rjump", 3), 1e-5), 0.5)) if K("rough", 1) else None
         if len(self._axes) < 2 or not K("metric", 1):
             return None
         # The metric moves towards the outputs' curvatures and slopes: short axes where they change quickly.
@@ -149,7 +153,7 @@ class Surrogate(Resumable):
             levels, axes = np.linalg.eigh(unwhiten @ hessian @ unwhiten.T)
             total += (axes * np.abs(levels)) @ axes.T / (np.abs(levels).sum() + 1e-300)
         levels, axes = np.linalg.eigh(total)
-        metric = shared.metric @ (axes * np.maximum(levels / levels[-1], 1e-3) ** (K("mrate", 0.2) * rng.uniform(-0.5, 1))) @ axes.T
+        metric = shared.metric @ (axes * np.maximum(levels / levels[-1], 1e-3) ** (K("mrate", 0.2) * (1 if K("ungated", 0) else rng.uniform(K("mlow", -0.5), 1)))) @ axes.T
         axes, lengths, _ = np.linalg.svd(metric)
         lengths = np.maximum(lengths, lengths[0] / math.sqrt(_LONGEST_AXIS))
         return replace(shared, metric=(axes * (lengths / np.exp(np.log(lengths).mean()))) @ axes.T)
