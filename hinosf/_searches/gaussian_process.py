@@ -37,7 +37,7 @@ class GaussianProcess:
         squares = (points * points).sum(axis=1)
         length = reach * math.sqrt(squares.max()) + 1e-300
         self._points, self._metric, squares = points / length, metric / length, squares / length**2
-        noise = _NUGGET + K("farn", 1e-4) * squares**2 + roughness**2 * (squares + 1e-3 * squares.mean())
+        noise = _NUGGET + K("farn", 1e-4) * squares**2 + roughness**2 * (squares + 1e-3 * squares.mean()) + K("far4", 0) * squares**4
         factor = np.linalg.cholesky(_kernel(self._points, self._points) + np.diag(noise))
         self._inverse_factor = np.linalg.inv(factor)
         whitened, misfits = self._warp(outputs)
@@ -54,6 +54,7 @@ class GaussianProcess:
         logs = np.log1p(-outputs[:, None] / poles)
         whitened = (self._inverse_factor @ logs.reshape(len(logs), -1)).reshape(logs.shape)
         misfits = len(logs) / 2 * np.log((whitened**2).sum(axis=0) * poles**2 + 1e-300) + logs.sum(axis=0)
+        misfits[len(_POLES) - 1, 0] -= K("wpen", 0) * len(logs)
         best, columns = misfits.argmin(axis=0), np.arange(outputs.shape[1])
         self._poles = poles[best, columns]
         self.units = (logs[:, best, columns] * self._poles).std(axis=0)

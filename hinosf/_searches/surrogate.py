@@ -140,7 +140,7 @@ class Surrogate(Resumable):
         if turn == 0:
             if self._fits % 8 and any(axis.has_log for axis in self._axes.values()):
                 return replace(shared, log=not shared.log) if K("logs", 1) else None
-            return replace(shared, reach=min(max(shared.reach * factor, K("rfloor", 0.2)), 6.0)) if K("reach", 1) else None
+            return replace(shared, reach=min(max(shared.reach * factor, K("rfloor", 0.2)), K("rtop", 6.0))) if K("reach", 1) else None
         if turn == 2:
             return replace(shared, roughness=min(max(shared.roughness * factor**K("rjump", 3), 1e-5), 0.5)) if K("rough", 1) else None
         if len(self._axes) < 2 or not K("metric", 1):
