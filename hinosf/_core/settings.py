@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator
+
+from hinosf._core.schedule import Schedule
 
 _Operator = str | Callable[..., Any]
 
@@ -43,9 +45,10 @@ class BaseSettings(BaseModel):
     surrogate: bool = Field(
         description="Search on models of the evaluations so far, where evaluations are few."
     )
-    share_by_gain: bool = Field(
-        description="Share evaluations among the searches by recent gain, not equally."
+    costly: bool = Field(
+        description="An evaluation takes a tenth of a second or more, so that models pay for longer."
     )
+    share_by_gain: bool = Field(description="Share evaluations by the strategies' weights, not equally.")
     niching: bool = Field(description="Make the adaptive search look for every best optimum, not for one.")
     compression: float = Field(ge=0, le=1e6, description="The coefficient c of the compression radius.")
     compression_rule: Literal["fixed", "scaled", "adaptive"] = Field(
@@ -55,6 +58,13 @@ class BaseSettings(BaseModel):
     max_age: int = Field(
         ge=1, le=10**9, description="Generations after which a cell, but not the best, dies."
     )
+
+    _schedule: Schedule = PrivateAttr(default_factory=Schedule)
+
+    @property
+    def schedule(self) -> Schedule:
+        """The settings whose names begin with `portfolio.`."""
+        return self._schedule
 
     @field_validator("*", mode="before")
     @classmethod

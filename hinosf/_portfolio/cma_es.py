@@ -13,13 +13,11 @@ from hinosf._searches.search import Sample, Search
 from hinosf._searches.trend import Trend
 from hinosf.evaluation import Evaluations
 
-_ROOM_FOR_A_TREND = 500  # Evaluations per variable. With fewer, the covariance search needs them all.
-_FIRST_BATCH = 6  # In usual batches. Descents solve what a small batch would, so the first is large.
 _MOST_DOUBLINGS = 4  # Larger batches have not been seen to find more.
 
 
 class CmaEsStrategy(Strategy):
-    """CmaEs searches, each with twice the batch of the last, as far as the budget lets one converge.
+    """Runs of CMA-ES, each with twice the batch of the last, as far as the budget lets one converge.
 
     A large batch averages out ripples. Where there is room, each goes on from where a trend search ended.
     """
@@ -44,7 +42,7 @@ class CmaEsStrategy(Strategy):
         context, size, room = self.context, self.context.size, self.context.budget.expected_room()
         start = self.shared.central_cell() if self._starts else context.incumbent.cell
         suits = context.settings.trend and not context.limits and not context.box.categorical.any()
-        if not (suits and 1 < size <= MOST_FULL and room >= _ROOM_FOR_A_TREND * size):
+        if not (suits and 1 < size <= MOST_FULL and room >= self.shared.schedule.trend_from * size):
             return self._covariance(start.x, 0.15 if self._starts else 0.12)
         # The first hands over soon if it meets no ripples. Later ones look for finer ripples.
         most = min((200 + 30 * size) * size * 2 ** min(self._starts, _MOST_DOUBLINGS), 0.4 * room)
@@ -67,7 +65,8 @@ class CmaEsStrategy(Strategy):
         context, usual = self.context, usual_count(self.context.size)
         batches_to_converge = 60 + 8 * context.size
         affordable = 0.8 * context.budget.expected_room() / batches_to_converge
-        wanted = _FIRST_BATCH * usual * 2 ** min(self._starts, _MOST_DOUBLINGS)
+        # Descents solve what a small population would, so the first is large.
+        wanted = self.shared.schedule.first_population * usual * 2 ** min(self._starts, _MOST_DOUBLINGS)
         self._starts += 1
         return CmaEs(
             Cell(x, math.nan, math.inf), context, spread, max(usual, 2 * int(min(wanted, affordable) / 2))

@@ -7,12 +7,14 @@ from hinosf._portfolio.strategy import Strategy, fading
 from hinosf._searches.coordinate_scan import CoordinateScan
 from hinosf._searches.search import Search
 
-_BEFORE_SCANNING = 60  # Evaluations per variable. The first descent has better uses for them.
 _HOP = 0.02  # In ranges. A shorter step stays in its basin, where a descent is quicker.
 
 
 class CoordinateScanStrategy(Strategy):
-    """It gives up after about a third of the variables, or after three rounds of them if hops keep coming."""
+    """Scans the whole range of one variable after another, which solves objectives that are separable.
+
+    Its weight fades after a third of the variables, or after three rounds if scans have found new basins.
+    """
 
     name = "scans"
     competes = True
@@ -33,7 +35,7 @@ class CoordinateScanStrategy(Strategy):
 
     def _is_early(self) -> bool:
         """Early on only discrete variables are scanned, since no descent can change those."""
-        return self.context.budget.evaluations < _BEFORE_SCANNING * self.context.size
+        return self.context.budget.evaluations < self.shared.schedule.scans_from * self.context.size
 
     def start(self) -> Search:
         context, best = self.context, self.context.incumbent.cell

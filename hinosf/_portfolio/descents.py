@@ -11,7 +11,6 @@ from hinosf._searches.search import Sample, Search
 from hinosf._searches.sqp import Sqp
 from hinosf.evaluation import LAST
 
-_POLISHING_SHARE = 0.06  # Of all evaluations. On a rough objective a polished point is soon overtaken.
 _FOREMOST = 30.0  # A weight that leaves the other strategies a few percent.
 _SIDELINE = 0.1  # The weight of work that will hardly give the best point.
 
@@ -40,10 +39,13 @@ class PolishingStrategy(Strategy):
             usual_cost = (10 if self._first_cost < 0 else 1.5) * size**2
             return 0.7 + _FOREMOST / (1 + ((self.spent - self._started_at) / usual_cost) ** 2)
         share = (self.spent - self._first_cost) / max(context.budget.evaluations, 1)
+        most = (
+            self.shared.schedule.polishing_share
+        )  # On a rough objective a polished point is soon overtaken.
         if context.incumbent.rank < self._polished:
-            due = self._first_cost < 0 or share <= _POLISHING_SHARE / (3 if self.shared.found_kink else 1)
+            due = self._first_cost < 0 or share <= most / (3 if self.shared.found_kink else 1)
             return _FOREMOST if due or context.budget.expected_room() < 2 * size * (size + 20) else 0.0
-        return _SIDELINE if self.shared.unpolished and share <= _POLISHING_SHARE / 2 else 0.0
+        return _SIDELINE if self.shared.unpolished and share <= most / 2 else 0.0
 
     def note_best(self) -> None:
         self._reached = self.context.incumbent.rank

@@ -27,7 +27,6 @@ _LIFE_PER_VARIABLE = 0.1  # The best cell may go `max_age` generations without g
 _KNOWN_BASIN = 0.1  # A descent is back at its parent within this share of the squared compression radius.
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.1, 6.0  # At the most, the others still get about a sixth.
 _LEADING = 0.4  # The weight that the lead adds. A single funnel is better left to the covariance search.
-_LATE = 2200  # Evaluations per variable. One funnel is solved by then, so an unsolved problem has many.
 
 
 class _Clones(Sample):
@@ -61,6 +60,9 @@ class ImmuneNetwork(Strategy):
 
     def receive(self, cell: Cell) -> bool:
         return bool(self.population.admit(table_of([cell]), self._variation.near))
+
+    def cells(self) -> list[Cell]:
+        return self.population.best(self.population.size)
 
     def start(self) -> Search:
         self._admit_best()
@@ -112,7 +114,8 @@ class BasinHoppingNetwork(ImmuneNetwork):
         self._stalled = 0
 
     def weight(self) -> float:
-        lateness = self.context.budget.evaluations / (_LATE * self.context.size)
+        # One funnel is solved by then, so a problem that is still unsolved has many.
+        lateness = self.context.budget.evaluations / (self.shared.schedule.network_from * self.context.size)
         claim = _LEAST_WEIGHT + _LEADING * self.leads + lateness**4
         return min(claim * (1 + 2 * self.shared.fruitless_runs), _MOST_WEIGHT)
 

@@ -5,7 +5,6 @@ from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.lshade import LShade
 from hinosf._searches.search import Search
 
-_LEAST_ROOM = 2000  # Evaluations per variable. With fewer, its population cannot both spread and converge.
 _PLANNED_SHARE = 0.35  # Of the evaluations that are left when it starts.
 _GENERATIONS = 130  # The planned evaluations for each member of its first population.
 
@@ -21,7 +20,7 @@ class LShadeStrategy(Strategy):
         self._losses = 0
 
     def weight(self) -> float:
-        has_room = self.context.budget.expected_room() >= _LEAST_ROOM * self.context.size
+        has_room = self.context.budget.expected_room() >= self.shared.schedule.lshade_from * self.context.size
         return 2.0 / (1 + 4 * self._losses) if self.running or (has_room and self.shared.found_kink) else 0.0
 
     def start(self) -> Search:

@@ -13,6 +13,7 @@ from hinosf._portfolio.auxiliary import Sampling
 from hinosf._portfolio.immune_network import ImmuneNetwork
 from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
+from hinosf._portfolio.traits import modelled_evaluations
 from hinosf.evaluation import Evaluations, Problem
 
 _LOOKAHEAD = 20  # Evaluations of credit in advance, so that a heavy strategy need not wait at first.
@@ -37,12 +38,15 @@ class Portfolio(Coordinator):
         self._network: ImmuneNetwork | None = None
         self._early: list[Cell] = []
         self._turn_began = self._turn_ends = 0.0
+        self._choose_again_at = math.inf
         self._started = self._has_neighbours = False
 
     def ask(self, problem: Problem | None) -> Task:
         task: Task | None = None
         if not self._started:
             self._started, task = True, _FirstCells(self)
+        elif self.context.budget.evaluations >= self._choose_again_at:
+            self.reconsider()
         while task is None:
             current = self._current
             if current.spent >= self._turn_ends or not current.ready:
@@ -71,7 +75,7 @@ class Portfolio(Coordinator):
         self._current.credit -= spent
         for strategy, share in zip(self._strategies, self._shares, strict=False):
             strategy.credit += spent * share
-        weights = [strategy.weight() for strategy in self._strategies]
+        weights = [strategy.factor * strategy.weight() for strategy in self._strategies]
         if self._has_neighbours and context.budget.progress >= _LEAD_COUNTS_FROM:
             leading = (_PROVEN if strategy.leads else 1.0 for strategy in self._strategies)
             weights = [weight * factor for weight, factor in zip(weights, leading, strict=True)]
@@ -109,6 +113,8 @@ class Portfolio(Coordinator):
     def _choose_strategies(self, cells: list[Cell]) -> None:
         self._strategies, self._shares = self._choose(self._shared), []
         self._current, self._turn_began, self._turn_ends = self._sampling, self._sampling.spent, 0.0
+        modelled = modelled_evaluations(self.context)
+        self._choose_again_at = modelled if self.context.budget.handed_out < modelled else math.inf
         self._network = next((it for it in self._strategies if isinstance(it, ImmuneNetwork)), None)
         for cell in cells if self._network else ():
             self._network.receive(cell)  # type: ignore[union-attr]
@@ -124,8 +130,8 @@ class Portfolio(Coordinator):
 
     def _elite(self) -> list[Cell]:
         """The best point, and then the network's other cells."""
-        best, network = self.context.incumbent.cell, self._network
-        others = network.population.best(network.population.size) if network else []
+        best = self.context.incumbent.cell
+        others = (cell for strategy in self._strategies for cell in strategy.cells())
         return [best, *(cell for cell in others if not np.array_equal(cell.x, best.x))]
 
     def emigrants(self, count: int) -> Evaluations:

@@ -29,6 +29,7 @@ class SharedState(Resumable):
 
     def __init__(self, context: Context) -> None:
         self.context, self.sampler = context, CellSampler(context)
+        self.schedule = context.settings.schedule
         self.basins: Any = context.box and Basins(
             context, _OPTIMA_OF_NICHING if context.settings.niching else _OPTIMA
         )

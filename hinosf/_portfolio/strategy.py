@@ -1,4 +1,4 @@
-"""A strategy decides where searches of one kind start, and how large a claim they have on the evaluations."""
+"""A strategy decides where searches of one kind start, and what share of the evaluations they get."""
 
 import math
 from abc import ABC, abstractmethod
@@ -26,6 +26,8 @@ class Strategy(Resumable, ABC):
 
     def __init__(self, shared: SharedState) -> None:
         self.shared, self.context = shared, shared.context
+        self.factor = 1.0
+        """What the settings multiply its weight by."""
         self.spent = self.running = 0
         self.credit = 0.0
         """The evaluations that its weight has earned, less those that it has spent."""
@@ -33,7 +35,7 @@ class Strategy(Resumable, ABC):
 
     @abstractmethod
     def weight(self) -> float:
-        """Its claim on the next evaluations, beside the others' claims; 0 if it has nothing to do."""
+        """The strategy's share of the next evaluations is in proportion to this. It is 0 while idle."""
 
     @abstractmethod
     def start(self) -> Search:
@@ -49,6 +51,10 @@ class Strategy(Resumable, ABC):
     def receive(self, cell: Cell) -> bool:
         """Hear of a good cell that was found elsewhere. Returns whether it keeps the cell."""
         return False
+
+    def cells(self) -> list[Cell]:
+        """The distinct good points that the strategy keeps, best first."""
+        return []
 
     def recommendations(self) -> list[Cell]:
         """Its estimates of the best point under noise, most trusted first.

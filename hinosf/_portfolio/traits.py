@@ -6,22 +6,21 @@ from hinosf._searches.regression import MOST_TERMS, term_count
 from hinosf._searches.response_surface import coordinate_count
 
 _MOST_PROBES = 2000  # HiGHS takes seconds over a program with more columns.
-_FEW = 50  # Evaluations per variable. With more, descents with finite differences have room to converge.
-_FEW_NOISY = 150  # Likewise. With more, a covariance search has room to average.
-_SLOW = 0.05  # Seconds for an evaluation, beside which the few milliseconds of a model are nothing.
+_FEW_NOISY = 150  # Evaluations per variable. With more, CMA-ES has room to average.
+_FEWEST_MODELLED = 4  # Evaluations per variable. The first model alone needs one.
 _MOST_COORDINATES = 30  # Of a response surface, whose fit takes time with the sixth power of their number.
 _MOST_MODELLED = 40  # Variables. A model of more needs more points than can be fitted quickly.
 
 
 class Traits:
-    """Plain facts for the table of strategies."""
+    """The facts about a run by which the table of strategies chooses among them."""
 
     def __init__(self, context: Context) -> None:
         self.context, self.settings, self.immune = context, context.settings, context.settings.immune
         box = context.box
-        self.costly = may_be_costly(context) and _has_few_evaluations(context)
-        """Evaluations are so few that a model of them all is the best guide."""
-        self.plain = bool(box) and not (context.noisy or self.settings.niching or self.costly)
+        self.modelled = context.budget.handed_out < modelled_evaluations(context)
+        """The run is in its first part, which the surrogate search has to itself."""
+        self.plain = bool(box) and not (context.noisy or self.settings.niching or self.modelled)
         """The variables have bounds, values are plenty and can be trusted, and one optimum is wanted."""
         self.real = bool(box) and bool((context.free & ~box.integer).any())
         """Some variables are real."""
@@ -29,19 +28,19 @@ class Traits:
         """Some variables are real, whole or ordinal."""
         few = context.budget.max_evaluations < _FEW_NOISY * context.size
         self.regression = context.noisy and (
-            self.costly or (self.settings.surrogate and term_count(context) <= MOST_TERMS)
+            self.modelled or (self.settings.surrogate and term_count(context) <= MOST_TERMS)
         )
         """The objective is noisy, and a regression model of its variables is affordable."""
-        self.few_noisy = self.regression and self.real and (few or self.costly)
+        self.few_noisy = self.regression and self.real and (few or self.modelled)
         """Evaluations are so few that this model needs them all."""
         self.descents = self.plain and self.real and self.settings.quasi_newton
         """Descents along the slope can run."""
         self.mixed = self.plain and may_be_mixed(context) and not context.limits
         """Real and discrete variables are few enough for a quadratic model of them all."""
-        self.discrete = not (self.real or self.settings.niching or self.costly)
-        """All variables are bits, an order, integers or categories."""
-        self.combinatorial = (
-            bool(context.limits and not (context.noisy or self.settings.niching or self.costly))
+        self.discrete = not (self.real or self.settings.niching or self.modelled)
+        """No variable is real, and neither niching nor the surrogate search has the run."""
+        self.linear_models = (
+            bool(context.limits and not (context.noisy or self.settings.niching or self.modelled))
             and (bool((context.free & box.integer).any()) if box else context.space.kind == "binary")
             and probe_count(context) <= min(_MOST_PROBES, context.budget.room / 3)
         )
@@ -56,17 +55,19 @@ def may_be_mixed(context: Context) -> bool:
     return bool(both and context.settings.surrogate and coordinate_count(context) <= _MOST_COORDINATES)
 
 
-def may_be_costly(context: Context) -> bool:
-    """Whether the run could turn out to be one for a surrogate, so that its evaluations must be kept."""
-    settings, budget = context.settings, context.budget
-    suits = context.box and settings.surrogate and not settings.niching
-    few = budget.timed or budget.max_evaluations < _FEW * context.size
-    return bool(suits and few and context.size <= _MOST_MODELLED)
+def modelled_evaluations(context: Context) -> float:
+    """How many of a run's first evaluations the surrogate search has.
 
-
-def _has_few_evaluations(context: Context) -> bool:
-    budget = context.budget
-    if context.has_gradient:  # Descents then need no differences, and are quicker still.
-        return False
-    slow = budget.stopwatch.seconds() > _SLOW * budget.evaluations
-    return budget.max_evaluations < _FEW * context.size or (slow and budget.room < _FEW * context.size)
+    It has the whole of a small budget. Beyond that its part shrinks as the budget grows, since the other
+    searches then have room to converge, and cost a thousandth of its time. Under `costly` it does not shrink.
+    """
+    settings, size = context.settings, context.size
+    suits = context.box and settings.surrogate and not settings.niching and size <= _MOST_MODELLED
+    if not suits or context.has_gradient:  # Descents that need no differences are quicker still.
+        return 0.0
+    whole = settings.schedule.modelled * size
+    count = max(
+        whole**2 / context.budget.max_evaluations,
+        settings.costly * settings.schedule.modelled_if_costly * size,
+    )
+    return count if count >= _FEWEST_MODELLED * size else 0.0

@@ -26,7 +26,9 @@ class Axis:
         self._is_always_log = bool(box.geometric[k]) and first > 0
         self.has_log = first > 0 and (box.integer[k] or not box.translated[k])
         """Whether the variable's values are positive, and their logarithms not yet its coordinates."""
-        self._shift = 0.0 if self._is_always_log else max((last - _MOST_RATIO * first) / (_MOST_RATIO - 1), 0.0)
+        self._shift = (
+            0.0 if self._is_always_log else max((last - _MOST_RATIO * first) / (_MOST_RATIO - 1), 0.0)
+        )
         self._is_linear = self._values is self._cells
 
     def forwards(self, cells: Array, log: bool) -> Array:
@@ -42,7 +44,7 @@ class Embedding:
     """Turns cells into steps from a centre, in which a variable's range has the length 1, and back."""
 
     def __init__(self, context: Context, axes: dict[int, Axis], centre: Array, log: bool) -> None:
-        """`axes` has each ordered variable that can vary. With `log`, positive ones are taken by logarithm."""
+        """`axes` has each ordered variable that can vary. With `log`, positive ones go by logarithm."""
         box = context.box
         self._box, self.centre, self._log = box, centre, log
         self.ordered = np.array(list(axes), np.int64)

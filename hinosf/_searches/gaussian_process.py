@@ -1,15 +1,14 @@
 """A Gaussian process of an objective and its constraints, from the evaluations near one point.
 
-Its kernel is Matérn's of order 5/2, with a constant and a linear term. Far points count as noisy, so they
-guide the model without bending it. Each output is modelled through the shifted logarithm that makes it
-likeliest, because the outputs of simulations often vary over decades.
+Its kernel is Matérn's of order 5/2, with a constant, a linear and perhaps a quadratic term. Far points count
+as noisy, so they guide the model without bending it. Each output is modelled through the shifted logarithm
+that makes it likeliest, because the outputs of simulations often vary over decades.
 """
 
 import math
 
 import numpy as np
 from numpy import ndarray as Array
-from hinosf._dev import K
 
 _CONSTANT, _LINEAR = 10.0, 3.0  # The variances of those terms, beside 1 for Matérn's.
 _NUGGET = 1e-12  # Keeps the equations well posed.
@@ -17,10 +16,10 @@ _FAR_NOISE = 1e-4  # The variance of a point at the distance 1, which falls with
 _POLES = np.append(np.geomspace(1e-4, 30, 12), 1e6)  # Their distances beyond an output's range, in ranges.
 
 
-def _kernel(a: Array, b: Array) -> Array:
+def _kernel(a: Array, b: Array, quadratic: float) -> Array:
     products = a @ b.T
     r = np.sqrt(np.maximum((a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * products, 0.0))
-    return (1 + r + r * r / 3) * np.exp(-r) + _CONSTANT + (_LINEAR + K("quad", 0) * products) * products
+    return (1 + r + r * r / 3) * np.exp(-r) + _CONSTANT + (_LINEAR + quadratic * products) * products
 
 
 class GaussianProcess:
@@ -28,17 +27,27 @@ class GaussianProcess:
 
     `metric` turns a step in the first coordinates into one in which all directions are alike. The kernel's
     length is `reach` times the longest step. `roughness` is the share of a change that no smooth model
-    explains. Predictions are warped outputs in units of their deviations, in which 0 stays 0.
+    explains, and `quadratic` the variance of that term.
+    Predictions are warped outputs in units of their deviations, in which 0 stays 0.
     """
 
-    def __init__(self, steps: Array, outputs: Array, metric: Array, reach: float, roughness: float) -> None:
+    def __init__(
+        self,
+        steps: Array,
+        outputs: Array,
+        metric: Array,
+        reach: float,
+        roughness: float,
+        quadratic: float = 0.0,
+    ) -> None:
+        self._quadratic = quadratic
         size = len(metric)
         points = np.hstack((steps[:, :size] @ metric, steps[:, size:]))
         squares = (points * points).sum(axis=1)
         length = reach * math.sqrt(squares.max()) + 1e-300
         self._points, self._metric, squares = points / length, metric / length, squares / length**2
-        noise = _NUGGET + K("farn", 1e-4) * squares**2 + roughness**2 * (squares + 1e-3 * squares.mean()) + K("far4", 0) * squares**4
-        factor = np.linalg.cholesky(_kernel(self._points, self._points) + np.diag(noise))
+        noise = _NUGGET + _FAR_NOISE * squares**2 + roughness**2 * (squares + 1e-3 * squares.mean())
+        factor = np.linalg.cholesky(_kernel(self._points, self._points, quadratic) + np.diag(noise))
         self._inverse_factor = np.linalg.inv(factor)
         whitened, misfits = self._warp(outputs)
         self._weights = self._inverse_factor.T @ whitened
@@ -54,7 +63,6 @@ class GaussianProcess:
         logs = np.log1p(-outputs[:, None] / poles)
         whitened = (self._inverse_factor @ logs.reshape(len(logs), -1)).reshape(logs.shape)
         misfits = len(logs) / 2 * np.log((whitened**2).sum(axis=0) * poles**2 + 1e-300) + logs.sum(axis=0)
-        misfits[len(_POLES) - 1, 0] -= K("wpen", 0) * len(logs)
         best, columns = misfits.argmin(axis=0), np.arange(outputs.shape[1])
         self._poles = poles[best, columns]
         self.units = (logs[:, best, columns] * self._poles).std(axis=0)
@@ -76,20 +84,20 @@ class GaussianProcess:
         return points
 
     def predict(self, steps: Array) -> tuple[Array, Array]:
-        """The mean and the standard error of each output, at the end of each step in the first coordinates."""
+        """The mean and standard error of each output, at the end of each step in the first coordinates."""
         points = self._placed(steps)
-        kernel = _kernel(points, self._points)
+        kernel = _kernel(points, self._points, self._quadratic)
         known = ((kernel @ self._inverse_factor.T) ** 2).sum(axis=1)
-        variances = np.maximum(_kernel(points, points).diagonal() - known, 1e-15)
+        variances = np.maximum(_kernel(points, points, self._quadratic).diagonal() - known, 1e-15)
         return kernel @ self._weights, np.sqrt(variances)[:, None] * self._deviations
 
     def expansion(self, step: Array, factors: Array) -> tuple[Array, Array, Array]:
-        """At the end of a step: the outputs, their gradients, and the Hessian of their sum with these factors."""
+        """At the end of a step: the outputs, their gradients, and the Hessian of their weighted sum."""
         size, point = len(self._metric), self._placed(step[None])[0]
         gaps = point - self._points
         r = np.sqrt((gaps * gaps).sum(axis=1))
         decay, gaps = np.exp(-r), gaps[:, :size]
-        products, ends, q = self._points @ point, self._points[:, :size], K("quad", 0)
+        products, ends, q = self._points @ point, self._points[:, :size], self._quadratic
         kernel = (1 + r + r * r / 3) * decay + _CONSTANT + (_LINEAR + q * products) * products
         slopes, mixed = (1 + r) * decay / 3, self._weights @ factors
         gradients = self._weights.T @ ((_LINEAR + 2 * q * products)[:, None] * ends - slopes[:, None] * gaps)

@@ -17,12 +17,12 @@ from hinosf._searches.embedding import Axis, Embedding
 from hinosf._searches.gaussian_process import GaussianProcess
 from hinosf._searches.trust_region import TrustRegion, failure_boundary
 from hinosf.evaluation import Evaluations
-from hinosf._dev import K
 
 _MOST_POINTS = 160  # In one model, whose cost grows with their cube.
 _MOST_CONSTRAINTS = 40  # In one model: those that are nearest to their limits.
 _LONGEST_AXIS = 1e5  # The greatest ratio of curvatures that the metric follows.
-_SAME_POINT = 1e-8  # In ranges.
+_QUADRATIC = 3.0  # The variance of the kernel's quadratic term, where it has one.
+_LEAST_GAIN = 1e-5  # Of the value. Under constraints, a step that promises less only creeps along a limit.
 
 
 class Proposal(NamedTuple):
@@ -33,7 +33,8 @@ class Proposal(NamedTuple):
     """Whether it may well be feasible and better than the point that it was set against."""
     length: float
     """The distance from its centre."""
-    gain: float = 0.0
+    gain: float
+    """By how much the model expects it to beat that point."""
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,24 @@ class Surrogate(Resumable):
         self._axes = {k: Axis(box, k) for k in np.flatnonzero(context.free & ~box.categorical).tolist()}
         self._shared = _Hyperparameters(True, np.eye(len(self._axes)))
         self._fits = 0
+        self.is_unconstrained = not (context.limits or (context.free & box.integer).any())
+        """Whether all variables are real and free of constraints, so that curvature decides the best step."""
+
+    def random_step(self, radius: float) -> Array:
+        """A step of about this length, in which the models' metric favours no direction."""
+        size = len(self._axes)
+        return (
+            self._context.rng.normal(size=size)
+            @ np.linalg.inv(self._shared.metric)
+            * radius
+            / math.sqrt(size or 1)
+        )
 
     def embedding(self, centre: Array) -> Embedding:
         return Embedding(self._context, self._axes, centre, self._shared.log)
 
     def without_absent(self, cell: Array) -> Array:
-        """The cell with each absent variable in the middle of its range, so that it does not mislead a model."""
+        """The cell with each absent variable in the middle of its range, where it misleads no model."""
         box = self._context.box
         if not box.conditions:
             return cell
@@ -74,18 +87,20 @@ class Surrogate(Resumable):
         context, rng = self._context, self._context.rng
         outputs, low, high = _outputs(table, rival)
         sound = np.isfinite(outputs).all(axis=1)
-        embedding, model = self._fit(table.points[sound], outputs[sound], centre, table.violations[rival] == 0)
+        embedding, model = self._fit(table.points[sound], outputs[sound], centre)
         ordered, metric = embedding.ordered, self._shared.metric
         low, high = model.warped(np.append(0.0, low))[1:], model.warped(np.append(0.0, high))[1:]
         boundary = None if sound.all() else self._boundary(embedding.steps(table.points), ~sound)
-        region = TrustRegion(model, low, high, metric, radius * K("ball", 1.5), boundary)
+        region = TrustRegion(model, low, high, metric, radius * 1.5, boundary)
 
         moving = np.isin(ordered, context.variables(centre, integers=True)) & (ordered != held)
         whole = context.box.integer[ordered]
         widths = radius * np.sqrt(np.linalg.inv(metric @ metric.T).diagonal()) * (1 if len(low) else 1.5)
         shortest, longest = np.maximum(-widths, embedding.low), np.minimum(widths, embedding.high)
-        if whole.any() and radius > K("stepr", 0.1):  # One whole step is within reach, however long it is.
-            neighbours = (centre + np.outer([-1, 1], context.box.integer)).clip(context.box.low, context.box.high)
+        if whole.any() and radius > 0.1:  # One whole step is within reach, however long it is.
+            neighbours = (centre + np.outer([-1, 1], context.box.integer)).clip(
+                context.box.low, context.box.high
+            )
             down, up = embedding.ordered_steps(neighbours)
             shortest, longest = np.minimum(shortest, down), np.maximum(longest, up)
         shortest, longest = shortest * moving, longest * moving
@@ -95,40 +110,48 @@ class Surrogate(Resumable):
         loose = rng.permutation(np.flatnonzero(whole & moving))
         while len(loose):
             fixed, loose = np.split(loose, [(len(loose) + 1) // 2])
-            rounded = np.rint(embedding.cell(step) + rng.normal(0, K("round", 0.25), len(centre)))
+            rounded = np.rint(embedding.cell(step) + rng.normal(0, 0.25, len(centre)))
             rounded = embedding.ordered_steps(rounded.clip(context.box.low, context.box.high)[None])[0]
             shortest[fixed] = longest[fixed] = rounded[fixed]
             step = region.solve(step, shortest, longest)
         if len(low):
             errors = model.predict(step[None])[1][0, 1:]
-            step = region.solve(step, shortest, longest, rng.choice([0.05, 0.3, 1.0]) * errors + K("margin", 2e-6))
+            step = region.solve(step, shortest, longest, rng.choice([0.05, 0.3, 1.0]) * errors + 2e-6)
 
         x = embedding.cell(step)
         (means,), (errors,) = model.predict(step[None])
         may_be_feasible = (low <= means[1:] + errors[1:]).all() and (means[1:] - errors[1:] <= high).all()
-        gain = (K("lcb", 1.0) * errors[0] - means[0]) * model.units[0]
-        is_promising = table.violations[rival] > 0 or (may_be_feasible and gain > K("gain", 1e-5) * abs(table.values[rival]) * bool(len(low)))
+        gain = (errors[0] - means[0]) * model.units[0]
+        is_promising = table.violations[rival] > 0 or (
+            may_be_feasible and gain > _LEAST_GAIN * abs(table.values[rival]) * bool(len(low))
+        )
         x = self.without_absent(np.where(context.box.integer, np.rint(x) + 0.0, x))
         return Proposal(x, bool(is_promising), math.hypot(*step @ metric), -model.unwarped(means)[0])
 
-    def _fit(self, points: Array, outputs: Array, centre: Array, learns: bool) -> tuple[Embedding, GaussianProcess]:
+    def _fit(self, points: Array, outputs: Array, centre: Array) -> tuple[Embedding, GaussianProcess]:
         """The model of the nearest points, under the present hyperparameters or likelier ones."""
         shared, size = self._shared, self._context.size
         embedding = self.embedding(centre)
         steps = embedding.steps(points)
         distances = ((steps[:, : len(self._axes)] @ shared.metric) ** 2).sum(axis=1)
         distances += (steps[:, len(self._axes) :] ** 2).sum(axis=1)
-        nearest = distances.argsort(kind="stable")[: min(int(max(K("n1", 7) * size + 5, K("n2", 0.6) * (size + 2) ** 2)), _MOST_POINTS)]
+        count = min(int(max(7 * size + 5, 0.6 * (size + 2) ** 2)), _MOST_POINTS)
+        nearest = distances.argsort(kind="stable")[:count]
         points, steps, outputs = points[nearest], steps[nearest], outputs[nearest]
-        model = GaussianProcess(steps, outputs, shared.metric, shared.reach, shared.roughness)
+        quadratic = _QUADRATIC * self.is_unconstrained
+        model = GaussianProcess(steps, outputs, shared.metric, shared.reach, shared.roughness, quadratic)
         if (other := self._other_hyperparameters(model, outputs.shape[1])) is None:
             return embedding, model
-        if K("ungated", 0) and other.metric is not shared.metric:
+        if self.is_unconstrained and other.metric is not shared.metric:  # It follows the curvature untested.
             self._shared = other
             return embedding, model
-        changed = embedding if other.log == shared.log else Embedding(self._context, self._axes, centre, other.log)
-        rival = GaussianProcess(changed.steps(points), outputs, other.metric, other.reach, other.roughness)
-        if rival.misfit < model.misfit - K("prior", 1.0):
+        changed = (
+            embedding if other.log == shared.log else Embedding(self._context, self._axes, centre, other.log)
+        )
+        rival = GaussianProcess(
+            changed.steps(points), outputs, other.metric, other.reach, other.roughness, quadratic
+        )
+        if rival.misfit < model.misfit - 1:
             self._shared, embedding, model = other, changed, rival
         return embedding, model
 
@@ -139,37 +162,40 @@ class Surrogate(Resumable):
         turn, factor = self._fits % 4, 2.0 ** rng.choice([-1, 1])
         if turn == 0:
             if self._fits % 8 and any(axis.has_log for axis in self._axes.values()):
-                return replace(shared, log=not shared.log) if K("logs", 1) else None
-            return replace(shared, reach=min(max(shared.reach * factor, K("rfloor", 0.2)), K("rtop", 6.0))) if K("reach", 1) else None
+                return replace(shared, log=not shared.log)
+            return replace(
+                shared, reach=min(max(shared.reach * factor, 1.0 if self.is_unconstrained else 0.2), 6.0)
+            )
         if turn == 2:
-            return replace(shared, roughness=min(max(shared.roughness * factor**K("rjump", 3), 1e-5), 0.5)) if K("rough", 1) else None
-        if len(self._axes) < 2 or not K("metric", 1):
+            return replace(shared, roughness=min(max(shared.roughness * factor**3, 1e-5), 0.5))
+        if len(self._axes) < 2:
             return None
-        # The metric moves towards the outputs' curvatures and slopes: short axes where they change quickly.
+        # The metric moves towards the outputs' curvatures: short axes where they change quickly.
         unwhiten, size = np.linalg.inv(shared.metric), len(self._axes)
         total = np.zeros((size, size))
-        for factors in np.eye(outputs)[: 1 + int(K("mcon", 10))]:
-            _, slopes, hessian = model.expansion(np.zeros(size), factors)
+        for factors in np.eye(outputs)[:11]:
+            hessian = model.expansion(np.zeros(size), factors)[2]
             levels, axes = np.linalg.eigh(unwhiten @ hessian @ unwhiten.T)
             total += (axes * np.abs(levels)) @ axes.T / (np.abs(levels).sum() + 1e-300)
         levels, axes = np.linalg.eigh(total)
-        metric = shared.metric @ (axes * np.maximum(levels / levels[-1], 1e-3) ** (K("mrate", 0.2) * (1 if K("ungated", 0) else rng.uniform(K("mlow", -0.5), 1)))) @ axes.T
+        rate = 0.08 if self.is_unconstrained else rng.uniform(-0.1, 0.2)
+        metric = shared.metric @ (axes * np.maximum(levels / levels[-1], 1e-3) ** rate) @ axes.T
         axes, lengths, _ = np.linalg.svd(metric)
         lengths = np.maximum(lengths, lengths[0] / math.sqrt(_LONGEST_AXIS))
         return replace(shared, metric=(axes * (lengths / np.exp(np.log(lengths).mean()))) @ axes.T)
 
     def _boundary(self, steps: Array, failed: Array) -> Array | None:
-        """The plane beyond which evaluations near the centre fail, at a random place between them and the rest."""
+        """The plane beyond which evaluations near the centre fail, somewhere between them and the rest."""
         rng, size = self._context.rng, len(self._axes)
         nearest = (steps * steps).sum(axis=1).argsort(kind="stable")[: 6 * self._context.size + 4]
-        if not failed[nearest].any() or failed[nearest].all() or rng.random() < K("nowall", 0.1):
+        if not failed[nearest].any() or failed[nearest].all() or rng.random() < 0.1:
             return None
         plane = failure_boundary(steps[nearest], failed[nearest])
-        return np.append(plane[:size], min(plane[-1] + rng.uniform(0, K("wall", 0.6)), 0.0))
+        return np.append(plane[:size], min(plane[-1] + rng.uniform(0, 0.6), 0.0))
 
 
 def _outputs(table: Evaluations, rival: int) -> tuple[Array, Array, Array]:
-    """The value less the rival's, and each constraint less one of its limits; then the constraints' ranges."""
+    """The value less the rival's, and each constraint less one of its limits; then their ranges."""
     values = table.values - table.values[rival]
     if table.constraints.shape[1]:
         limits = table.limits

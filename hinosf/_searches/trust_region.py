@@ -38,7 +38,13 @@ class TrustRegion:
     """
 
     def __init__(
-        self, model: GaussianProcess, low: Array, high: Array, metric: Array, radius: float, boundary: Array | None
+        self,
+        model: GaussianProcess,
+        low: Array,
+        high: Array,
+        metric: Array,
+        radius: float,
+        boundary: Array | None,
     ) -> None:
         self._model, self._low, self._high, self._boundary = model, low, high, boundary
         self._metric, self._radius = metric, radius
@@ -46,7 +52,7 @@ class TrustRegion:
         """1 for the objective, and then the constraints' multipliers."""
 
     def solve(self, step: Array, shortest: Array, longest: Array, margins: Array | float = 0.0) -> Array:
-        """The best step between two bounds that is found from `step`, with the constraints met by `margins`."""
+        """The best step between two bounds, sought from `step`, that meets the constraints by `margins`."""
         step, free = step.clip(shortest, longest), np.flatnonzero(shortest < longest)
         inside = np.fmin(margins, (self._high - self._low) / 2)
         low, high = self._low + inside, self._high - inside
@@ -91,5 +97,7 @@ class TrustRegion:
         pull = axes.T @ root @ np.where(blocked, 0.0, gradient[free] - hessian @ step[free])
         scale = max(np.abs(levels).max(), math.hypot(*pull) / self._radius) + 1e-100
         shifts = max(-levels[0], 0.0) + scale * _SHIFTS
-        shift = shifts[np.argmax(((pull / (levels + shifts[:, None])) ** 2).sum(axis=1) <= self._radius**2 * 1.01)]
+        shift = shifts[
+            np.argmax(((pull / (levels + shifts[:, None])) ** 2).sum(axis=1) <= self._radius**2 * 1.01)
+        ]
         return hessian + shift * square, gradient[free] + shift * square @ step[free]

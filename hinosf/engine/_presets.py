@@ -40,6 +40,7 @@ PAPER_2021: Groups = {
         "scan": True,
         "differential": True,
         "surrogate": True,
+        "costly": False,
         "share_by_gain": True,
         "niching": False,
         "compression": 1.0,
@@ -87,4 +88,4 @@ _PAPER_2016: Groups = {
     "binary": {"crossover": "one-point"},
 }
 
-PRESETS = {"default": Preset(3, _DEFAULT), "paper-2021": Preset(1, {}), "paper-2016": Preset(1, _PAPER_2016)}
+PRESETS = {"default": Preset(4, _DEFAULT), "paper-2021": Preset(1, {}), "paper-2016": Preset(1, _PAPER_2016)}

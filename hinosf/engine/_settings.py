@@ -1,10 +1,13 @@
 """From a preset and what the user gave to checked settings, and which of them have an effect."""
 
+import functools
+import inspect
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
+from hinosf._core.schedule import PREFIX, Schedule
 from hinosf._core.settings import BaseSettings
 from hinosf._errors import InputError, unknown
 from hinosf._immune.operators import TABLES
@@ -16,6 +19,10 @@ from hinosf.spaces import Box, Space
 OPERATORS = {**TABLES, "local_search": LOCAL_SEARCHES}
 """The table of built-in operators for each setting that names one."""
 
+SCHEDULE_SETTINGS = {PREFIX + name: field for name, field in Schedule.model_fields.items()}
+"""The constants of the adaptive search, by the names under which they are given."""
+
+_Model = TypeVar("_Model", bound=BaseModel)
 _OF_THE_NETWORK = {
     *("selection", "crossover", "crossover_probability", "gamma", "narrow_mutation", "wide_mutation"),
     *("mutation_radius", "adaptive_radius", "min_genes", "extra_genes"),
@@ -33,26 +40,26 @@ class Settings(BaseSettings):
         preset = chosen.pop("preset", "default")
         if not isinstance(preset, str) or preset not in PRESETS:
             raise InputError(unknown("preset", preset, PRESETS), key="preset")
-        for name in chosen:
-            if name not in cls.model_fields:
-                raise InputError(unknown("setting", name, cls.model_fields), key=name)
+        schedule = {
+            name.removeprefix(PREFIX): chosen.pop(name) for name in given if name in SCHEDULE_SETTINGS
+        }
+        for name in given:
+            if is_operator_setting(name):
+                _bind(name, chosen)
+            elif name in chosen and name not in cls.model_fields:
+                names = SCHEDULE_SETTINGS if name.startswith(PREFIX) else cls.model_fields
+                raise InputError(unknown("setting", name, names), key=name)
         values: dict[str, Any] = {}
         for layer in (PAPER_2021, PRESETS[preset].changes):
             for group in _groups(chosen, subject):
                 values |= layer.get(group, {})
-        values |= chosen
+        values |= {"costly": getattr(subject, "costly", False)} | chosen
         if values["local_search"] is None:
             values["local_search"] = "none"
         for name in OPERATORS:
             _check_operator(name, values[name], _space_of(subject).kind)
-        try:
-            settings = cls(**values)
-        except ValidationError as error:
-            first = error.errors()[0]
-            cause = first["msg"].removeprefix("Value error, ").replace("Input should", "input should")
-            raise InputError(
-                f"{cause.removeprefix('input ')}, got {first['input']!r}", key=str(first["loc"][0])
-            ) from None
+        settings = _validated(cls, values)
+        settings._schedule = _validated(Schedule, schedule, PREFIX)
         if settings.niching and not settings.applies("niching", subject):
             raise InputError("needs real variables and the adaptive local search", key="niching")
         return settings
@@ -72,11 +79,41 @@ class Settings(BaseSettings):
             "repair": isinstance(subject, Problem) and subject.can_repair,
             "local_search_probability": self.local_search not in ("none", "adaptive"),
             **dict.fromkeys(("quasi_newton", "covariance", "scan", "differential", "surrogate"), portfolio),
+            "costly": portfolio and self.surrogate,
+            **dict.fromkeys(SCHEDULE_SETTINGS, adaptive),
             "trend": portfolio and self.covariance,
             "share_by_gain": adaptive and not self.niching,
             "niching": real and adaptive,
         }
+        name = name.partition(".")[0] if is_operator_setting(name) else name
         return conditions.get(name, True) and (self.immune or name not in _OF_THE_NETWORK)
+
+
+def is_operator_setting(name: str) -> bool:
+    """Whether a name such as `wide_mutation.width` stands for a keyword of a user's operator."""
+    return "." in name and name.partition(".")[0] in OPERATORS
+
+
+def _bind(name: str, chosen: dict[str, Any]) -> None:
+    """Give a user's operator the keyword that a setting names, and take that setting out of `chosen`."""
+    setting, _, keyword = name.partition(".")
+    operator, value = chosen.get(setting), chosen.pop(name)
+    if not callable(operator):
+        raise InputError(f"needs a function of your own as `{setting}`", key=name)
+    try:
+        inspect.signature(operator).bind_partial(**{keyword: value})
+    except TypeError:
+        raise InputError(f"the function that is `{setting}` has no argument {keyword!r}", key=name) from None
+    chosen[setting] = functools.partial(operator, **{keyword: value})
+
+
+def _validated(model: type[_Model], values: dict[str, Any], prefix: str = "") -> _Model:
+    try:
+        return model(**values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ").removeprefix("Input ").removeprefix("input ")
+        raise InputError(f"{cause}, got {first['input']!r}", key=f"{prefix}{first['loc'][0]}") from None
 
 
 def has_own_search(subject: Problem | Space) -> bool:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hinosf._searches.local_model import LocalModel
 from scipy.optimize import NonlinearConstraint, rosen
 
 import hinosf
@@ -16,7 +17,6 @@ from hinosf._searches.cma_es import CmaEs
 from hinosf._searches.coarse_bfgs import CoarseBfgs
 from hinosf._searches.coordinate_scan import CoordinateScan
 from hinosf._searches.hill_climbing import HillClimbing
-from hinosf._searches.local_model import LocalModel
 from hinosf._searches.lshade import LShade
 from hinosf._searches.quadratic_program import constrained_step
 from hinosf._searches.section import Fibonacci, GoldenSection
