@@ -59,7 +59,7 @@ class BaseSettings(BaseModel):
         ge=1, le=10**9, description="Generations after which a cell, but not the best, dies."
     )
 
-    _schedule: Schedule = PrivateAttr(default_factory=Schedule)
+    _schedule: Schedule = PrivateAttr()
 
     @property
     def schedule(self) -> Schedule:
