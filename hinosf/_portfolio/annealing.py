@@ -3,8 +3,8 @@
 import math
 
 from hinosf._core.cells import Cell
-from hinosf._portfolio.shared_state import SharedState
-from hinosf._portfolio.strategy import Strategy, fading
+from hinosf._portfolio.shared_state import Role, SharedState
+from hinosf._portfolio.strategy import Strategy, Turn, fading
 from hinosf._searches.annealing import Annealing
 from hinosf._searches.search import Sample, Search
 
@@ -47,10 +47,25 @@ class AnnealingStrategy(Strategy):
     """One annealing after another, each from the network's latest clone, or else from a newborn cell."""
 
     name = "annealing"
+    roles = (Role.ANNEALING,)
     competes = True
+
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
+        self.walk: Annealing | None = None
+        self._planned_for = 1
 
     def weight(self) -> float:
         return 1.0
+
+    def next_turn(self) -> Turn | None:
+        shared = self.shared
+        if shared.walker and shared.role is Role.ANNEALING and self.walk and self.ready:
+            if self._planned_for != shared.role_count:
+                self.walk.plan(*self._plan())
+            self.walk.walk_from(shared.walker)
+            shared.walker = None
+        return super().next_turn()
 
     def start(self) -> Search:
         if self.shared.promising:
@@ -61,7 +76,18 @@ class AnnealingStrategy(Strategy):
         return self._annealing(search.best) if isinstance(search, Sample) else None
 
     def _annealing(self, start: Cell) -> Annealing:
-        context = self.context
-        # The others take a share of what is left, so it plans for less.
-        length = max(min(0.7 * context.budget.expected_room(), _SWEEPS * context.size**2), 10 * context.size)
-        return Annealing(start, context, length, _HOT, _COLD)
+        self.walk = Annealing(start, self.context, *self._plan())
+        return self.walk
+
+    def _plan(self) -> tuple[float, float, float]:
+        """An annealing's length, and the shares of worsening moves that it accepts at first and at last."""
+        context, is_role = self.context, self.shared.role is Role.ANNEALING
+        # Other strategies take a share of what is left, unless annealing is the island's role.
+        room = (0.97 if is_role else 0.7) * context.budget.expected_room()
+        # Going on from the best of several islands cools a walk, so it has to be hotter.
+        count = self._planned_for = self.shared.role_count if is_role else 1
+        return (
+            max(min(room, _SWEEPS * context.size**2), 10 * context.size),
+            _HOT * count**0.45,
+            _COLD * count**0.67,
+        )

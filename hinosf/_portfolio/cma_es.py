@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
-from hinosf._portfolio.shared_state import SharedState
+from hinosf._portfolio.shared_state import Role, SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.cma_es import MOST_FULL, CmaEs, usual_count
 from hinosf._searches.search import Sample, Search
@@ -23,6 +23,7 @@ class CmaEsStrategy(Strategy):
     """
 
     name = "covariance"
+    roles = (Role.CMA_ES,)
     competes = True
 
     def __init__(self, shared: SharedState) -> None:
@@ -40,6 +41,11 @@ class CmaEsStrategy(Strategy):
 
     def start(self) -> Search:
         context, size, room = self.context, self.context.size, self.context.budget.expected_room()
+        if self.shared.role is Role.CMA_ES and not self._starts:
+            # Islands that have this role begin with populations of different sizes.
+            self._starts = self.shared.role_place % (_MOST_DOUBLINGS + 1)
+        if (distribution := self.shared.distribution) and not distribution.is_trend:
+            return distribution.follower(context, 2 * usual_count(size))
         start = self.shared.central_cell() if self._starts else context.incumbent.cell
         suits = context.settings.trend and not context.limits and not context.box.categorical.any()
         if not (suits and 1 < size <= MOST_FULL and room >= self.shared.schedule.trend_from * size):
@@ -97,6 +103,33 @@ class LocalCmaEsStrategy(Strategy):
     def finish(self, search: Search) -> None:
         self.shared.slow_descent = None
         self.shared.close(search)
+
+
+class CentreDescents(Strategy):
+    """Descents from the centre of the distribution that a team of islands samples, into the nearest basin."""
+
+    name = "covariance"
+    competes = True
+
+    def __init__(self, shared: SharedState) -> None:
+        super().__init__(shared)
+        self._began, self._due = 0, 0.0
+
+    def weight(self) -> float:
+        is_due = self.shared.distribution and self.context.budget.evaluations >= self._due
+        return 3.0 if self.running or is_due else 0.0
+
+    def start(self) -> Search:
+        self._began, distribution = self.spent, self.shared.distribution
+        centres = distribution.search.centres() if distribution else self.shared.central_cell().x[None]
+        return Sample(centres, self.context)
+
+    def finish(self, search: Search) -> Search | None:
+        if isinstance(search, Sample):
+            return self.shared.descent(search.best, first_step=0.003)
+        self.shared.close(search)
+        self._due = self.context.budget.evaluations + 0.3 * (self.spent - self._began) + 100
+        return None
 
 
 class _ProbedTrend(Search):

@@ -3,7 +3,7 @@
 import bisect
 import math
 
-from hinosf._portfolio.shared_state import SharedState
+from hinosf._portfolio.shared_state import Role, SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.bfgs import Bfgs
 from hinosf._searches.parallel_bfgs import ParallelBfgs, fills_a_round
@@ -39,9 +39,8 @@ class PolishingStrategy(Strategy):
             usual_cost = (10 if self._first_cost < 0 else 1.5) * size**2
             return 0.7 + _FOREMOST / (1 + ((self.spent - self._started_at) / usual_cost) ** 2)
         share = (self.spent - self._first_cost) / max(context.budget.evaluations, 1)
-        most = (
-            self.shared.schedule.polishing_share
-        )  # On a rough objective a polished point is soon overtaken.
+        # On a rough objective a polished point is soon overtaken, but a team's one polisher has the time.
+        most = 1.0 if self.shared.role is Role.DESCENTS else self.shared.schedule.polishing_share
         if context.incumbent.rank < self._polished:
             due = self._first_cost < 0 or share <= most / (3 if self.shared.found_kink else 1)
             return _FOREMOST if due or context.budget.expected_room() < 2 * size * (size + 20) else 0.0

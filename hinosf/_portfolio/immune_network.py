@@ -15,7 +15,7 @@ from hinosf._core.context import Context
 from hinosf._core.scales import distance_scale
 from hinosf._immune.population import Population
 from hinosf._immune.variation import CloneBatch, Variation
-from hinosf._portfolio.shared_state import SharedState
+from hinosf._portfolio.shared_state import Role, SharedState
 from hinosf._portfolio.strategy import Strategy, fading
 from hinosf._searches.coarse_bfgs import CoarseBfgs
 from hinosf._searches.search import Sample, Search
@@ -41,6 +41,7 @@ class ImmuneNetwork(Strategy):
     """Generations in which every clone competes as it is. This suits variables that have no slope."""
 
     name = "generations"
+    roles = (Role.DESCENTS, Role.NETWORK, Role.SHARED)
     most_running = math.inf
     competes = True
 

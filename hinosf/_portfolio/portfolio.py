@@ -9,10 +9,13 @@ from hinosf._core.cells import Cell, cells_of, table_of
 from hinosf._core.context import Context
 from hinosf._core.coordinator import Coordinator, Task
 from hinosf._immune.operators.generators import to_cells
+from hinosf._portfolio.annealing import AnnealingStrategy
 from hinosf._portfolio.auxiliary import Sampling
-from hinosf._portfolio.immune_network import ImmuneNetwork
-from hinosf._portfolio.shared_state import SharedState
+from hinosf._portfolio.cma_es import CmaEsStrategy
+from hinosf._portfolio.immune_network import BasinHoppingNetwork, ImmuneNetwork
+from hinosf._portfolio.shared_state import Role, SharedState
 from hinosf._portfolio.strategy import Strategy
+from hinosf._portfolio.team import Report, Team
 from hinosf._portfolio.traits import modelled_evaluations
 from hinosf.evaluation import Evaluations, Problem
 
@@ -21,8 +24,9 @@ _TURN_SHARE = 0.01  # A turn lasts this share of the evaluations so far: weighin
 _LONGEST_TURN = 200  # Evaluations. Longer turns would save no more time.
 _FEWEST_FIRST = 5  # First cells. Fewer would say too little of the objective's spread.
 _GENERATION = 400  # Without the network, this many evaluations count as a generation.
-_PROVEN = 5.0  # The factor on the weight of a strategy that leads on several islands, which is seldom luck.
-_LEAD_COUNTS_FROM = 0.5  # The share of the budget before which a lead shows only which strategy is quickest.
+_OTHER_ROLE = 1e-6  # The factor on the weight of a strategy that only fills in on this island.
+_ROLES = {BasinHoppingNetwork: Role.NETWORK, CmaEsStrategy: Role.CMA_ES, AnnealingStrategy: Role.ANNEALING}
+"""The role that an island can take if it has such a strategy."""
 
 
 class Portfolio(Coordinator):
@@ -39,7 +43,8 @@ class Portfolio(Coordinator):
         self._early: list[Cell] = []
         self._turn_began = self._turn_ends = 0.0
         self._choose_again_at = math.inf
-        self._started = self._has_neighbours = False
+        self._started = False
+        self._team: Team | None = None
 
     def ask(self, problem: Problem | None) -> Task:
         task: Task | None = None
@@ -47,6 +52,8 @@ class Portfolio(Coordinator):
             self._started, task = True, _FirstCells(self)
         elif self.context.budget.evaluations >= self._choose_again_at:
             self.reconsider()
+        if self._team and self._team.task:
+            task, self._team.task = self._team.task, None
         while task is None:
             current = self._current
             if current.spent >= self._turn_ends or not current.ready:
@@ -61,6 +68,7 @@ class Portfolio(Coordinator):
         for strategy in self._strategies:
             if (
                 strategy.urgent
+                and strategy.has_role
                 and strategy.available
                 and strategy.weight()
                 and (task := strategy.next_turn())
@@ -76,11 +84,11 @@ class Portfolio(Coordinator):
         for strategy, share in zip(self._strategies, self._shares, strict=False):
             strategy.credit += spent * share
         weights = [strategy.factor * strategy.weight() for strategy in self._strategies]
-        if self._has_neighbours and context.budget.progress >= _LEAD_COUNTS_FROM:
-            leading = (_PROVEN if strategy.leads else 1.0 for strategy in self._strategies)
-            weights = [weight * factor for weight, factor in zip(weights, leading, strict=True)]
         if not context.settings.share_by_gain:
             weights = [float(weight > 0) for weight in weights]
+        if self._team:
+            pairs = zip(weights, self._strategies, strict=True)
+            weights = [weight if strategy.has_role else weight * _OTHER_ROLE for weight, strategy in pairs]
         total, most, self._current = sum(weights) or 1.0, -math.inf, self._sampling
         self._shares = [weight / total for weight in weights]
         for strategy, share in zip(self._strategies, self._shares, strict=True):
@@ -147,11 +155,38 @@ class Portfolio(Coordinator):
         kept = [[strategy.receive(cell) for strategy in self._strategies] for cell in arrivals]
         return max(sum(map(any, kept)), int(is_best))
 
+    @property
+    def role(self) -> str:
+        return self._shared.role.value
+
+    def team_report(self, room: int) -> Report:
+        self._team = self._team or Team(self._shared)
+        context, running = self.context, {type(it): it for it in self._strategies}
+        roles = {role for kind, role in _ROLES.items() if kind in running and not context.noisy}
+        if Role.CMA_ES in roles and not context.limits:
+            roles.add(Role.SHARED)
+        if Role.NETWORK in roles:
+            roles.add(Role.DESCENTS)
+        annealing = running.get(AnnealingStrategy)
+        walk = annealing.walk if isinstance(annealing, AnnealingStrategy) else None
+        is_modelled = self._choose_again_at < math.inf
+        return self._team.report(frozenset(roles), room, walk.current if walk else None, is_modelled)
+
+    def join_team(self, reports: list[Report], place: int) -> None:
+        assert self._team
+        role = self._shared.role
+        self._team.learn(reports, place)
+        self._team.archived = self.context.archive.added if self.context.archive else 0
+        if self._shared.role is not role:
+            self._turn_began = self._turn_ends = self._current.spent
+            for strategy in self._strategies:
+                strategy.credit = 0.0 if strategy.has_role else -_LONGEST_TURN
+
     def finder(self) -> str | None:
         return self._shared.leader
 
     def follow(self, finder: str | None) -> None:
-        self._shared.leader, self._has_neighbours = finder, True
+        self._shared.leader = finder
 
 
 class _FirstCells:

@@ -11,7 +11,7 @@ from hinosf._immune.generations import Generations
 from hinosf._immune.operators import ANY, REAL, Operator
 from hinosf._portfolio.annealing import AnnealingStrategy, HillClimbingStrategy
 from hinosf._portfolio.auxiliary import BasinTests
-from hinosf._portfolio.cma_es import CmaEsStrategy, LocalCmaEsStrategy
+from hinosf._portfolio.cma_es import CentreDescents, CmaEsStrategy, LocalCmaEsStrategy
 from hinosf._portfolio.coordinate_scan import CoordinateScanStrategy
 from hinosf._portfolio.descents import MultistartStrategy, PolishingStrategy
 from hinosf._portfolio.immune_network import BasinHoppingNetwork, ImmuneNetwork
@@ -63,6 +63,7 @@ STRATEGIES: dict[type[Strategy], Entry] = {
     PolishingStrategy: Entry(lambda it: it.descents, "polishing"),
     MultistartStrategy: Entry(lambda it: it.descents, "restarts"),
     CmaEsStrategy: Entry(lambda it: it.plain and it.ordered and it.settings.covariance, "cma_es"),
+    CentreDescents: Entry(lambda it: it.descents and it.settings.covariance, "cma_es"),
     LocalCmaEsStrategy: Entry(lambda it: it.descents and it.settings.covariance, "local_cma_es"),
     CoordinateScanStrategy: Entry(lambda it: it.plain and it.settings.scan, "scans"),
     LShadeStrategy: Entry(lambda it: it.plain and it.settings.differential, "lshade"),

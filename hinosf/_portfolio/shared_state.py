@@ -1,6 +1,7 @@
 """What the strategies of one run tell each other."""
 
 import bisect
+import enum
 import math
 from typing import Any
 
@@ -16,12 +17,24 @@ from hinosf._immune.cell_sampler import CellSampler
 from hinosf._searches.basins import Basins
 from hinosf._searches.bfgs import Bfgs
 from hinosf._searches.search import Search
+from hinosf._searches.shared_distribution import SharedDistribution
 from hinosf._searches.sqp import Sqp
 from hinosf.evaluation import LAST
 
 _OPTIMA, _OPTIMA_OF_NICHING = 20, 1000  # How many distinct optima a result lists at most.
 _UNPOLISHED = 10  # More would never be reached, since their share of the evaluations is small.
 _REAL_GAIN = 1e-7  # As a share of all that the run has gained. A smaller gain is only more digits.
+
+
+class Role(enum.StrEnum):
+    """What an island does for its team."""
+
+    GENERAL = "general"
+    DESCENTS = "descents"
+    NETWORK = "network"
+    CMA_ES = "CMA-ES"
+    SHARED = "shared CMA-ES"
+    ANNEALING = "annealing"
 
 
 class SharedState(Resumable):
@@ -53,6 +66,13 @@ class SharedState(Resumable):
         """The best mean of the averaging searches, if any run."""
         self.held_by_noise = False
         """Whether the latest averaging search has long gained no more than the noise."""
+        self.role = Role.GENERAL
+        self.role_place, self.role_count = 0, 1
+        """The island's place among those of its team that have this role, and their number."""
+        self.distribution: SharedDistribution | None = None
+        """The distribution that islands of the team sample together."""
+        self.walker: Cell | None = None
+        """The best point at which an annealing of the team stood at the last exchange, until it is taken."""
         self.first_point: Array = self.context.starts[:0]
         """The point that the run evaluated first."""
         self._scale = distance_scale(context.space)

@@ -9,7 +9,7 @@ from numpy import ndarray as Array
 from hinosf._core.cells import Cell
 from hinosf._core.ranking import best_of
 from hinosf._core.resumable import Resumable
-from hinosf._portfolio.shared_state import SharedState
+from hinosf._portfolio.shared_state import Role, SharedState
 from hinosf._searches.search import Search
 from hinosf.evaluation import Evaluations
 
@@ -21,6 +21,8 @@ class Strategy(Resumable, ABC):
     """What `Result.shares` calls it."""
     most_running: ClassVar[float] = 1
     """How many of its searches may have points in flight together."""
+    roles: ClassVar[tuple[Role, ...]] = (Role.DESCENTS,)
+    """The roles of an island, beside the general one, in which it runs."""
     competes: ClassVar[bool] = False
     """Whether it looks for new basins, and so takes the lead by finding the run's best point."""
 
@@ -67,6 +69,11 @@ class Strategy(Resumable, ABC):
     def urgent(self) -> bool:
         """Whether its points should go out before those that are already queued."""
         return False
+
+    @property
+    def has_role(self) -> bool:
+        """Whether it belongs to the island's present role."""
+        return self.shared.role is Role.GENERAL or self.shared.role in self.roles
 
     @property
     def leads(self) -> bool:

@@ -70,6 +70,20 @@ class Annealing(Search):
         self.best, self._held[:] = cell, cell.x
         self._state[[_VIOLATION, _VALUE]] = self._state[[_BEST_VIOLATION, _BEST_VALUE]] = cell.rank
 
+    @property
+    def current(self) -> Cell:
+        """Where the walk stands."""
+        return Cell(self._held[0].copy(), self._state.item(_VALUE), self._state.item(_VIOLATION))
+
+    def plan(self, length: float, hot: float, cold: float) -> None:
+        """Change the length and the shares that it was started with."""
+        self._length, self._hot, self._cold = length, hot, cold
+
+    def walk_from(self, cell: Cell) -> None:
+        """Go on from another point, at the present temperature. No points may be out."""
+        self._held[0], self._state[[_VIOLATION, _VALUE]] = cell.x, cell.rank
+        self._advance(np.zeros(0), np.zeros(0))
+
     def _advance(self, values: Array, violations: Array) -> bool:
         share = self._hot and self._hot * (self._cold / self._hot) ** (self.spent / self._length)
         return _turn(

@@ -80,7 +80,7 @@ class CmaEs(Search):
         self._diagonal = size > MOST_FULL
         self._mean = np.zeros(size)
         self._matrix = np.ones((1, size)) if self._diagonal else np.eye(size)
-        self._factor = self._matrix.copy()
+        self.factor = self._matrix.copy()
         self._paths = np.zeros((3, size))
         self._state = np.array([spread, spread])
         self._least = np.where(box.integer, _INTEGER_DEVIATION / np.maximum(units, 1.0), 0.0)[free]
@@ -111,7 +111,7 @@ class CmaEs(Search):
         """Before the first batch: sample in this ellipsoid, scaled to the same largest deviation."""
         matrix = np.einsum("ik,jk", factor, factor)
         widest = matrix.diagonal().max()
-        self._matrix, self._factor = np.tril(matrix) / widest, factor / math.sqrt(widest)
+        self._matrix, self.factor = np.tril(matrix) / widest, factor / math.sqrt(widest)
 
     @property
     def spread(self) -> float:
@@ -126,10 +126,14 @@ class CmaEs(Search):
             self._choices.likeliest(points[0])
         return points[0]
 
+    def centres(self) -> Array:
+        """The mean as the one guess at the optimum, in a row."""
+        return self.centre()[None]
+
     def ask(self) -> Array | None:
         if self.finished:
             return None
-        mirrored_steps(self._factor, self._diagonal, self._normals, self._steps, self.context.rng.counter)
+        mirrored_steps(self.factor, self._diagonal, self._normals, self._steps, self.context.rng.counter)
         place_points(self._mean, self._state[_SIGMA], self._steps, self._free, self._frame, self._points)
         if self._choices:
             self._choices.draw(self._points)
@@ -144,8 +148,8 @@ class CmaEs(Search):
             self._diagonal, self._least, self._mean, self._paths, self._matrix, self._state,
         )  # fmt: skip
         if self._diagonal:
-            np.sqrt(self._matrix, out=self._factor)
-        elif self.batches % self._refactor_every == 0 and not cholesky(self._matrix, self._factor):
+            np.sqrt(self._matrix, out=self.factor)
+        elif self.batches % self._refactor_every == 0 and not cholesky(self._matrix, self.factor):
             self.finished = True
         if self._choices:
             self._choices.learn(self._points[order], self._weights)

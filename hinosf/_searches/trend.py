@@ -99,6 +99,12 @@ class Trend(Search):
         """The largest standard deviation of a variable, in ranges."""
         return _widest(self.factor)
 
+    def resize(self, count: int) -> None:
+        """Sample this many points from the next batch on, if that is more than usual. The count is even."""
+        size = len(self._free)
+        shells = np.resize(_SHELLS, max(count // 2, len(_SHELLS) * size))
+        self._radii = math.sqrt(size) * np.tile(shells, 2)
+
     def centres(self) -> Array:
         """Two guesses at the bottom: an average of the recent means, and the latest."""
         return self._placed(np.array([self._average, self._mean]))
