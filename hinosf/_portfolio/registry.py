@@ -26,7 +26,7 @@ from hinosf._portfolio.response_surface import ResponseSurfaceStrategy
 from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._portfolio.surrogate import SurrogateStrategy
-from hinosf._portfolio.traits import Traits, may_be_mixed, modelled_evaluations
+from hinosf._portfolio.traits import Traits
 from hinosf._searches.bfgs import Bfgs
 from hinosf._searches.custom import CustomSearch
 from hinosf._searches.hill_climbing import HillClimbing
@@ -92,7 +92,7 @@ def coordinator_for(context: Context, own_search: bool) -> Coordinator:
 def _searching(context: Context, own_search: bool) -> Coordinator:
     name = context.settings.local_search
     if name == "adaptive" and not own_search and context.size:
-        if modelled_evaluations(context) or may_be_mixed(context) or context.noisy:
+        if context.box:  # Until the first cells show whether a model will need it.
             context.archive = Archive(context.space.size, _ARCHIVED)
         return Portfolio(context, _strategies)
     if name in ("none", "adaptive") or context.settings.local_search_probability == 0:

@@ -2,6 +2,7 @@
 
 from hinosf._core.context import Context
 from hinosf._searches.linear_model import probe_count
+from hinosf._searches.parallel_bfgs import fills_a_round
 from hinosf._searches.regression import MOST_TERMS, term_count
 from hinosf._searches.response_surface import coordinate_count
 
@@ -35,7 +36,7 @@ class Traits:
         """Evaluations are so few that this model needs them all."""
         self.descents = self.plain and self.real and self.settings.quasi_newton
         """Descents along the slope can run."""
-        self.mixed = self.plain and may_be_mixed(context) and not context.limits
+        self.mixed = self.plain and _is_mixed(context) and not context.limits
         """Real and discrete variables are few enough for a quadratic model of them all."""
         self.discrete = not (self.real or self.settings.niching or self.modelled)
         """No variable is real, and neither niching nor the surrogate search has the run."""
@@ -48,8 +49,8 @@ class Traits:
         """
 
 
-def may_be_mixed(context: Context) -> bool:
-    """Whether the run could turn out to suit response surfaces, so that its evaluations must be kept."""
+def _is_mixed(context: Context) -> bool:
+    """Whether real and discrete variables are both there, and few enough for a response surface."""
     box = context.box
     both = box and (context.free & box.integer).any() and (context.free & ~box.integer).any()
     return bool(both and context.settings.surrogate and coordinate_count(context) <= _MOST_COORDINATES)
@@ -66,8 +67,7 @@ def modelled_evaluations(context: Context) -> float:
     if not suits or context.has_gradient:  # Descents that need no differences are quicker still.
         return 0.0
     whole = settings.schedule.modelled * size
-    count = max(
-        whole**2 / context.budget.max_evaluations,
-        settings.costly * settings.schedule.modelled_if_costly * size,
-    )
+    # Where a descent makes a whole iteration in each round of workers, it needs the rounds sooner.
+    part = whole * (whole / context.budget.max_evaluations) ** (2 if fills_a_round(context) else 1)
+    count = max(part, settings.costly * settings.schedule.modelled_if_costly * size)
     return count if count >= _FEWEST_MODELLED * size else 0.0
