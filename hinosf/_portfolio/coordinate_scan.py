@@ -7,11 +7,17 @@ from hinosf._portfolio.strategy import Strategy, fading
 from hinosf._searches.coordinate_scan import CoordinateScan
 from hinosf._searches.search import Search
 
-_HOP = 0.02  # In ranges. A shorter step stays in its basin, where a descent is quicker.
+_WIDTHS = (
+    0.4,
+    0.4,
+    1.0,
+    0.15,
+)  # In ranges, of one variable's scans in turn. Narrow ones resolve fine ripples.
+_HOP = 0.02  # In widths of a scan. A shorter step stays in its basin, where a descent is quicker.
 
 
 class CoordinateScanStrategy(Strategy):
-    """Scans the whole range of one variable after another, which solves objectives that are separable.
+    """Scans the range of one variable after another, which solves objectives that are separable.
 
     Its weight fades after a third of the variables, or after three rounds if scans have found new basins.
     """
@@ -23,6 +29,7 @@ class CoordinateScanStrategy(Strategy):
         super().__init__(shared)
         self._before = self.context.incumbent.cell.x
         self._scans = self._last_hop = self._hops = 0
+        self._rounds, self._width = [0] * self.context.space.size, 1.0
         self._discrete = int((self.context.free & self.context.box.integer).sum())
 
     def weight(self) -> float:
@@ -35,7 +42,9 @@ class CoordinateScanStrategy(Strategy):
 
     def _is_early(self) -> bool:
         """Early on only discrete variables are scanned, since no descent can change those."""
-        return self.context.budget.evaluations < self.shared.schedule.scans_from * self.context.size
+        # Discrete variables leave the first descent less to do.
+        per_variable = self.shared.schedule.scans_from / (3 if self._discrete else 1)
+        return self.context.budget.evaluations < per_variable * self.context.size
 
     def start(self) -> Search:
         context, best = self.context, self.context.incumbent.cell
@@ -43,10 +52,11 @@ class CoordinateScanStrategy(Strategy):
         if self._is_early():
             variables = variables[context.box.integer[variables]]
         self._before, self._scans = best.x, self._scans + 1
-        return CoordinateScan(
-            best, context, int(variables[(self._scans - 1) % len(variables)]) if len(variables) else 0
-        )
+        k = int(variables[(self._scans - 1) % len(variables)]) if len(variables) else 0
+        self._width = _WIDTHS[self._rounds[k] % len(_WIDTHS)]
+        self._rounds[k] += 1
+        return CoordinateScan(best, context, k, self._width)
 
     def note_best(self) -> None:
-        if self._last_hop < self._scans and self.shared.has_hopped(self._before, _HOP):
+        if self._last_hop < self._scans and self.shared.has_hopped(self._before, _HOP * self._width):
             self._hops, self._last_hop = self._hops + 1, self._scans

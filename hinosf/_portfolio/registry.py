@@ -22,7 +22,6 @@ from hinosf._portfolio.noisy_cma_es import NoisyCmaEsStrategy
 from hinosf._portfolio.portfolio import Portfolio
 from hinosf._portfolio.regression import RegressionStrategy
 from hinosf._portfolio.resampling import Resampling
-from hinosf._portfolio.response_surface import ResponseSurfaceStrategy
 from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._portfolio.surrogate import SurrogateStrategy
@@ -75,7 +74,6 @@ STRATEGIES: dict[type[Strategy], Entry] = {
         lambda it: it.context.noisy and it.ordered and it.settings.covariance and not it.few_noisy,
         "noisy_cma_es",
     ),
-    ResponseSurfaceStrategy: Entry(lambda it: it.mixed, "response_surfaces"),
     SurrogateStrategy: Entry(lambda it: it.modelled),
     Niching: Entry(lambda it: it.settings.niching),
     BasinTests: Entry(lambda it: it.context.box and not it.modelled and not it.context.noisy),
@@ -104,7 +102,7 @@ def _searching(context: Context, own_search: bool) -> Coordinator:
 def _strategies(shared: SharedState) -> list[Strategy]:
     traits = Traits(shared.context)
     context = shared.context
-    if not (traits.modelled or traits.mixed or traits.regression):
+    if not (traits.modelled or traits.regression):
         context.archive = None
     elif context.archive is None:  # Noise was noticed after the first cells.
         context.archive = Archive(context.space.size, _ARCHIVED)

@@ -18,13 +18,20 @@ _FEWEST_POINTS, _MOST_POINTS = 24, 48  # The count varies, so that no period can
 
 
 class CoordinateScan(Search):
-    """Scans one `variable` through `start`. For a category it tries the other choices."""
+    """Scans one `variable` through `start`. For a category it tries the other choices.
 
-    def __init__(self, start: Cell, context: Context, variable: int) -> None:
+    It covers the share `width` of the range round the start, which resolves finer ripples than the whole.
+    """
+
+    def __init__(self, start: Cell, context: Context, variable: int, width: float = 1.0) -> None:
         super().__init__(start, context)
         box, rng = context.box, context.rng.counter
         self._x, self._variable, self._whole = start.x, variable, bool(box.integer[variable])
         low, high = (bound[variable] for bound in context.region(start.x))
+        if width < 1 and not self._whole:
+            length = width * (high - low)
+            low = min(max(start.x[variable] - length / 2, low), high - length)
+            high = min(low + length, high)
         count = _FEWEST_POINTS + below(rng, _MOST_POINTS - _FEWEST_POINTS)
         self._trials = np.minimum(low + (np.arange(count) + uniform(rng)) / count * (high - low), high)
         self._places, self._values = start.x[variable : variable + 1].copy(), np.array([start.feasible_value])
