@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
+    from optuna.samplers import BaseSampler
 
     from studies._model.study import RunLimits
     from studies._solvers.protocol import Solver
@@ -68,6 +69,7 @@ def tune(
     measure: str = "value",
     cutoff: float | None = None,
     maximize: bool = False,
+    sampler: "str | BaseSampler" = "thompson",
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -77,6 +79,7 @@ def tune(
 
     `space` has a `hinosf.Real`, `Integer`, `Ordinal` or `Categorical` for each setting. The target is called
     at most `max_runs` times. `default` is kept unless other settings beat it on fresh seeds and on `holdout`.
+    `sampler` is the Optuna sampler that proposes the trials, or its name in a study file.
     It runs in this process, unless `workers` or `address` asks for Ray. With `out`, that folder gets a
     journal from which the tuning resumes, and a report. docs/tuning.md has the rest.
     """
@@ -94,7 +97,7 @@ def tune(
         "name": "tuning" if out is None else Path(out).resolve().name,
         "seed": seed,
         "algorithm": {"measure": measure, "cutoff": cutoff, "maximize": maximize},
-        "tune": {"max_runs": max_runs, "forbidden": forbidden},
+        "tune": {"max_runs": max_runs, "forbidden": forbidden, "sampler": sampler},
     }
     study, own = tuning_of(target, space, default or {}, {"instances": instances, "holdout": holdout}, keys)
     workers = 0 if workers is None and address is None else workers

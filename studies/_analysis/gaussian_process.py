@@ -50,15 +50,12 @@ class Kernel:
 
     def __call__(self, a: Array, b: Array) -> Array:
         """The covariance of the noiseless function between two sets of points."""
-        a, b, ordered = self._filled(a), self._filled(b), ~self.categorical
-        squared = cdist((a / self._lengths)[:, ordered], (b / self._lengths)[:, ordered], "sqeuclidean")
+        a, b = self._filled(a), self._filled(b)
         first, second = (self._polynomials(it).reshape(len(it), -1) for it in (a, b))
         own = first @ second.T
         for i in np.flatnonzero(self.categorical):
-            same = a[:, i, None] == b[:, i]
-            squared += ~same / self._lengths[i] ** 2
-            own += self._own[i] * same
-        return own + self._smooth * _matern(squared)[0]
+            own += self._own[i] * (a[:, i, None] == b[:, i])
+        return own + self._smooth * matern(squared_distances(a, b, self._lengths, self.categorical))[0]
 
     def of(self, seen: Observations) -> Array:
         """The covariance of the observations."""
@@ -66,9 +63,7 @@ class Kernel:
 
     def fitted(self, seen: Observations) -> "Kernel":
         """The kernel that explains the observations best, searched for from this one."""
-        points = self._filled(seen.points)
-        gaps = (points.T[:, :, None] - points.T[:, None, :]) ** 2
-        gaps[self.categorical] = gaps[self.categorical] > 0
+        gaps = squared_gaps(self._filled(seen.points), self.categorical)
         best = optimize.minimize(
             lambda logs: Kernel(self.categorical, logs)._misfit(seen, gaps),
             self.logs,
@@ -92,7 +87,7 @@ class Kernel:
         inverse, log_determinant = inverted(self.of(seen))
         weights = inverse @ seen.values
         pull = (inverse - np.outer(weights, weights)) / 2
-        likeness, slope = _matern(np.tensordot(self._lengths**-2, gaps, 1))
+        likeness, slope = matern(np.tensordot(self._lengths**-2, gaps, 1))
         terms = self._polynomials(self._filled(seen.points))
         own = (np.tensordot(pull, terms, 1) * terms).sum(axis=(0, 2))
         own[self.categorical] = (self._own * (pull.sum() - np.tensordot(gaps, pull, 2)))[self.categorical]
@@ -123,7 +118,22 @@ def _of_blocks(seen: Observations) -> Array:
     return _BLOCK_VARIANCE * (seen.blocks[:, None] == seen.blocks)
 
 
-def _matern(squared: Array) -> tuple[Array, Array]:
+def squared_distances(a: Array, b: Array, lengths: Array, categorical: Array) -> Array:
+    """The squared distances between two sets of points, in length scales. Another choice is 1 away."""
+    squared = cdist((a / lengths)[:, ~categorical], (b / lengths)[:, ~categorical], "sqeuclidean")
+    for i in np.flatnonzero(categorical):
+        squared += (a[:, i, None] != b[:, i]) / lengths[i] ** 2
+    return squared
+
+
+def squared_gaps(points: Array, categorical: Array) -> Array:
+    """For each coordinate, the squared difference between each two points. Another choice is 1 away."""
+    gaps = (points.T[:, :, None] - points.T[:, None, :]) ** 2
+    gaps[categorical] = gaps[categorical] > 0
+    return gaps
+
+
+def matern(squared: Array) -> tuple[Array, Array]:
     """Matérn's 5/2 kernel of squared distances, and -2 times its derivative by them."""
     distance = math.sqrt(5) * np.sqrt(squared)
     decay = np.exp(-distance)

@@ -16,7 +16,6 @@ from studies._support.console import aligned, counted, duration, say
 from studies._tuning.validation import fewest_pairs
 from studies._worker.tasks import Failure
 
-_RUNS_PER_ELITIST_TRIAL = 2  # About: a race of eight new trials takes fifteen runs.
 _INSTANCES_TRIED = 3
 
 
@@ -35,15 +34,7 @@ def check(path: Path, timed: bool, workers: int | None) -> int:
 
 
 def _search_runs(study: Study) -> float:
-    each = len(study.problems) * study.repeats
-    if study.tune is None:
-        return each * len(study.variants)
-    if study.elitist:
-        most = (study.tune.max_runs or math.inf) - study.most_runs_after_search
-        return min(
-            study.tune.runs or math.inf, most, _RUNS_PER_ELITIST_TRIAL * (study.tune.trials or math.inf)
-        )
-    return min(study.tune.runs or math.inf, each * (study.tune.trials or math.inf))
+    return study.search_runs if study.tune else len(study.problems) * study.repeats * len(study.variants)
 
 
 def _outline(study: Study) -> str:
@@ -56,13 +47,9 @@ def _outline(study: Study) -> str:
         return (
             f"{counted(int(runs), 'run')} ({problems}, {counted(len(study.variants), 'variant')}, {repeats})"
         )
-    search = f"at most {counted(int(runs), 'run')}" if runs < math.inf else f"{study.tune.seconds:g} seconds"
-    if study.elitist:
-        search = search if study.tune.max_runs or study.tune.runs else search.replace("at most", "about")
-        return f"a search of {search} on {problems}, then {study.most_runs_after_search:,} on fresh seeds"
-    trials = f"{counted(study.tune.trials, 'trial')}, " if study.tune.trials else ""
-    fresh = f"then at most {study.most_runs_after_search:,} on fresh seeds"
-    return f"a search of {search} ({problems}, {trials}{repeats}), {fresh}"
+    bound = "about" if study.tune.trials else "at most"
+    search = f"{bound} {counted(int(runs), 'run')}" if runs < math.inf else f"{study.tune.seconds:g} seconds"
+    return f"a search of {search} on {problems}, then at most {study.most_runs_after_search:,} on fresh seeds"
 
 
 def _warnings(study: Study) -> Iterator[str]:

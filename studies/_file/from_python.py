@@ -3,15 +3,18 @@
 import difflib
 import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from optuna.samplers import BaseSampler
 
 from hinosf import InputError
 from hinosf.internal import signature_misfit
 from studies._file.labelling import Values
 from studies._file.reader import read_study
 from studies._model.callable_target import CallableTarget
+from studies._model.sections import Tune
 from studies._model.study import Study
 from studies._model.validation import MAX_PROBLEMS
 from studies._support.passwords import without_password
@@ -49,11 +52,16 @@ def tuning_of(
         "space": {name: values.of_variable(name, variable) for name, variable in space.items()},
         "forbidden": [values.of_condition(combination) for combination in keys["tune"]["forbidden"]],
     }
+    sampler = tune.pop("sampler")
+    if not isinstance(sampler, str | BaseSampler):
+        raise InputError(f"expected an Optuna sampler or its name, got {sampler!r:.60}", key="sampler")
+    if isinstance(sampler, str) and sampler != Tune.model_fields["sampler"].default:
+        tune["sampler"] = sampler
     settings = {name: values.plain(name, value) for name, value in default.items()}
     target = CallableTarget(function, instances, values.objects)
     algorithm = keys["algorithm"] | {"function": target.name}
     study = keys | labels | {"algorithm": algorithm, "settings": settings, "tune": tune}
-    return read_study(study, target), target
+    return replace(read_study(study, target), sampler=None if isinstance(sampler, str) else sampler), target
 
 
 def _labelled(part: str, given: Iterable[Any], instances: dict[str, Any]) -> list[str]:

@@ -19,7 +19,7 @@ from studies._file.parsing import located, parse_source
 from studies._file.problems import read_problems
 from studies._file.source import StudySource, from_file, from_mapping
 from studies._file.thousands import check_counts
-from studies._file.tuning import check_size, checked_tuning, is_elitist, middle, searched_inputs
+from studies._file.tuning import check_size, checked_tuning, middle, searched_inputs
 from studies._file.variants import (
     check_variant,
     flattened,
@@ -117,9 +117,10 @@ def _as_tuning(
     for i, combination in enumerate(tune.forbidden):
         if tune.matches(combination, checker.with_defaults(start)):
             raise source.error(("tune", "forbidden", i), "this forbids the starting settings")
-    study = replace(study, variants=[start, *baselines], tune=tune, elitist=is_elitist(tune, start))
-    if study.elitist:  # Unless the study limits them, there are always new seeds.
-        study = replace(study, repeats=repeats or tune.max_runs or tune.runs or MAX_RUNS)
+    repeats = (
+        repeats or tune.max_runs or MAX_RUNS
+    )  # Unless the study limits them, there are always new seeds.
+    study = replace(study, variants=[start, *baselines], tune=tune, repeats=repeats)
     check_size(study, source)
     return study
 

@@ -31,7 +31,7 @@ from studies._model.variables import (
     on_step,
 )
 
-_DEFAULT_TRIALS, _DEFAULT_MAX_RUNS = 40, 1000
+_DEFAULT_MAX_RUNS = 1000
 _MAX_COMBINATIONS_TRIED = 200
 _FEWEST_SEARCH_RUNS = 8  # Under `max_runs`, what validation must leave to the search.
 
@@ -56,19 +56,9 @@ def checked_tuning(tune: Tune, start: Variant, source: StudySource, where: Where
     for i, combination in enumerate(tune.forbidden):
         with located(source, ("tune", "forbidden", i)):
             _check_combination(combination, tune, start)
-    if not (tune.trials or tune.runs or tune.seconds or tune.max_runs):
-        if start.solver == ALGORITHM:
-            tune.max_runs = _DEFAULT_MAX_RUNS
-        else:
-            tune.trials = _DEFAULT_TRIALS
-    if is_elitist(tune, start) and "finalists" not in tune.model_fields_set:
-        tune.finalists = 1  # The search has raced its best trials, and each more would weaken the test.
+    if not (tune.trials or tune.seconds or tune.max_runs):
+        tune.max_runs = _DEFAULT_MAX_RUNS
     return tune
-
-
-def is_elitist(tune: Tune, start: Variant) -> bool:
-    """Whether elite trials gain runs as the search goes on, in place of each trial having `repeats`."""
-    return tune.max_runs is not None or start.solver == ALGORITHM
 
 
 def _standardise(tune: Tune, start: Variant) -> None:
@@ -194,12 +184,9 @@ def check_size(study: Study, source: StudySource) -> None:
     """Refuse limits that leave no room for a search, or that make too many runs."""
     tune = study.tune
     assert tune is not None
-    each = 1 if study.elitist else len(study.problems) * study.repeats
-    if tune.runs is not None and tune.runs < 2 * each:
-        raise source.error(("tune", "runs"), f"must be at least {2 * each:,}, the runs of two trials")
     after = study.most_runs_after_search
     if tune.max_runs is not None and tune.max_runs < after + _FEWEST_SEARCH_RUNS:
-        cause = f"must be at least {after + _FEWEST_SEARCH_RUNS:,}, since the validation takes {after:,} runs"
+        cause = f"must be at least {after + _FEWEST_SEARCH_RUNS:,}, since {after:,} runs follow the search"
         raise source.error(("tune", "max_runs"), cause)
-    if (most := tune.max_runs or (tune.runs or each * (tune.trials or 0)) + after) > MAX_RUNS:
-        raise source.error(("tune",), f"that makes up to {most:,} runs; a study may have {MAX_RUNS:,}")
+    if (most := after + _FEWEST_SEARCH_RUNS) > MAX_RUNS:
+        raise source.error(("tune",), f"that makes over {most:,} runs; a study may have {MAX_RUNS:,}")

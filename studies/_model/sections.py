@@ -24,6 +24,8 @@ from studies._model.variables import Fixed, Interval, Values, is_among
 
 SETTING_NAMES = {"preset", *Settings.model_fields}
 MOST_PARALLEL_TRIALS = 1_000
+CHALLENGERS = 8
+"""The trials that meet the elites in one race. Fewer would tell less, and more would meet few problems."""
 
 
 class Islands(Keys):
@@ -82,25 +84,23 @@ class Tune(Keys):
     forbidden: list[Annotated[dict[str, _Forbidden], Field(min_length=1)]] = []
     """Combinations that are never run: for each of some settings a value, a list of them, or a range."""
     max_runs: Annotated[int, Field(ge=1, le=MAX_RUNS), NOT_A_FLAG] | None = None
-    """All the runs of the tuning, with its validation. Elite trials then gain runs as the search goes on."""
+    """All the runs of the tuning, with its validation and ablation. Without any limit, 1000."""
     trials: Annotated[int, Field(ge=1, le=MAX_VARIANTS), NOT_A_FLAG] | None = None
-    """Sets of settings to try, counting the starting one. Without any limit, 40."""
-    runs: Annotated[int, Field(ge=1, le=MAX_RUNS), NOT_A_FLAG] | None = None
-    """Runs that the search may spend."""
+    """Sets of settings to try, counting the starting one. Each takes about two runs."""
     seconds: Positive | None = None
-    """No trial starts after this many seconds of search."""
-    parallel: Annotated[int, Field(ge=1, le=MOST_PARALLEL_TRIALS), NOT_A_FLAG] = 4
-    """Trials in flight."""
-    sampler: Annotated[Literal["tpe", "random", "qmc", "cma-es"], LOWER_CASE] = "tpe"
-    """How Optuna proposes trials."""
+    """No round starts after this many seconds of search."""
+    parallel: Annotated[int, Field(ge=1, le=MOST_PARALLEL_TRIALS), NOT_A_FLAG] = CHALLENGERS
+    """The least number of new trials in a round. Raise it to fill a cluster."""
+    sampler: Annotated[Literal["thompson", "tpe", "random", "qmc", "cma-es"], LOWER_CASE] = "thompson"
+    """The Optuna sampler that proposes every trial."""
     racing: bool = True
-    """Stop a trial as soon as paired runs show that it is worse than the best one."""
+    """Stop the worse half of a race's trials after their first run."""
     capping: bool = True
     """Where time is the measure, cut a run short once it cannot beat the best trial."""
-    finalists: Annotated[int, Field(ge=1, le=100), NOT_A_FLAG] = 3
+    finalists: Annotated[int, Field(ge=1, le=100), NOT_A_FLAG] = 1
     """The best trials, which are run again on fresh seeds."""
     validation: Annotated[int, Field(ge=0, le=MAX_RUNS), NOT_A_FLAG] | None = None
-    """Repeats on fresh seeds. By default as many as repeats, and at least 10. With 0, none."""
+    """Repeats of each problem on fresh seeds. By default, 4% of max_runs in all. With 0, none."""
 
     @classmethod
     def _sections(cls) -> dict[str, Container[str]]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,21 +18,26 @@ from studies._model.seeds import derived_seed, digest
 from studies._model.space import Evaluated
 from studies._model.template import Rounding
 
+if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
+
 HINOSF = "hinosf"
 """The solver of a variant that names none."""
 ALGORITHM = "algorithm"
 """The solver of every variant in a study of the user's own algorithm."""
 
-TUNER_VERSION = 2
+TUNER_VERSION = 3
 """Raise it whenever the same study and runs come to give other trials, or another recommendation."""
 
 FIRST_FRESH_REPEAT = 1_000_001
 """Validation counts its repeats from here, where no search can reach."""
 
 _FRESH_SHARE, _FEWEST_FRESH, _HELD_OUT_SHARE = 0.04, 10, 0.1
-"""Under `max_runs`, each variant's validation runs, as a share of it. Ten pairs can show a large gain. The
+"""Each variant's validation runs, as a share of `max_runs`. Ten pairs can show a large gain. The
 held-out problems get up to the larger share, if it takes that to meet each of them once."""
-_USUAL_RUNS = 500  # Sizes that validation when the limit is not in runs.
+_ABLATION_SHARE = 0.05  # Of `max_runs`, at most.
+_USUAL_RUNS = 500  # Sizes the validation when the limit is not in runs.
+_RUNS_PER_TRIAL = 2  # About: a race of eight new trials takes fifteen runs.
 
 ISLANDS = "islands."
 
@@ -250,8 +255,8 @@ class Study:
     timeout: float | None
     resources: Resources
     precision: float
-    elitist: bool = False
-    """In this tuning elite trials gain runs as the search goes on, and `repeats` is only a limit."""
+    sampler: "BaseSampler | None" = None
+    """The sampler object that `studies.tune` was given, in place of the one that `tune` names."""
     tunings: dict[str, "Study"] = field(default_factory=dict)
     """The tuning that comes first for each of some variants, by their labels."""
     wall_clock: bool = False
@@ -279,9 +284,7 @@ class Study:
             return 0
         if self.tune.validation is not None:
             return self.tune.validation * len(specs)
-        if not self.elitist:
-            return max(self.repeats, 10) * len(specs)
-        limit = self.tune.max_runs or self.tune.runs or _USUAL_RUNS
+        limit = self.tune.max_runs or _USUAL_RUNS
         # However low the limit, half of it is left to the search.
         most = limit // (2 * (len(self.variants) + self.tune.finalists) * (1 + bool(self.holdout)))
         each_once = min(len(specs), int(_HELD_OUT_SHARE * limit)) if specs[0].holdout else 0
@@ -289,7 +292,7 @@ class Study:
 
     def fresh_blocks(self, specs: list[ProblemSpec]) -> list[tuple[ProblemSpec, int]]:
         """The problem and the repeat of each of those runs. Problems that a search meets last come first."""
-        order = self.shuffled(specs)[::-1] if self.elitist else specs
+        order = self.shuffled(specs)[::-1]
         places = (divmod(count, len(specs)) for count in range(self.fresh_runs(specs)))
         return [(order[place], FIRST_FRESH_REPEAT + repeat) for repeat, place in places]
 
@@ -298,13 +301,26 @@ class Study:
         return sorted(specs, key=lambda spec: digest(self.seed, "order", spec.label))
 
     @property
+    def search_runs(self) -> float:
+        """About how many runs a tuning's search makes. It is infinite if only seconds limit the search."""
+        assert self.tune is not None
+        allowed = (self.tune.max_runs or math.inf) - self.most_runs_after_search
+        return min(allowed, _RUNS_PER_TRIAL * (self.tune.trials or math.inf))
+
+    @property
+    def ablation_runs(self) -> int:
+        """The runs that a tuning keeps for the steps between the start and the recommended settings."""
+        assert self.tune is not None
+        whole = (len(self.tune.space) - 1) * self.fresh_runs(self.problems)
+        return min(whole, int(_ABLATION_SHARE * self.tune.max_runs)) if self.tune.max_runs else whole
+
+    @property
     def most_runs_after_search(self) -> int:
         """The runs of a tuning's validation and ablation, if there is a winner."""
         if self.tune is None:
             return 0
         fresh, held_out = self.fresh_runs(self.problems), self.fresh_runs(self.holdout)
-        ablation = 0 if self.elitist else (len(self.tune.space) - 1) * fresh
-        return (len(self.variants) + self.tune.finalists) * (fresh + held_out) + ablation
+        return (len(self.variants) + self.tune.finalists) * (fresh + held_out) + self.ablation_runs
 
     def job(self, spec: ProblemSpec, variant: Variant, repeat: int, phase: str) -> Job:
         """The run of a variant on a problem. Its seed is the same for every variant, which pairs them."""

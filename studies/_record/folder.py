@@ -23,7 +23,7 @@ from studies._record.evaluation_log import logs_of
 from studies._record.extending import carry_over, has_gone_on, supersede_budget
 from studies._record.journal import FORMAT, Appender, Entry
 from studies._record.record import Record, identity_of
-from studies._record.resuming import Resumption, reconcile
+from studies._record.resuming import Resumption, is_finished_as, reconcile
 from studies._record.table import write_tables
 from studies._record.unfinished import file_name, set_aside, supersede_failures, supersede_problem
 from studies._record.usage import usage_entry
@@ -77,7 +77,8 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
             writer = JournalWriter(record, journal)
             _start_again(writer, again)
             with _extending(writer, entry, list(again.budgets)):
-                if not writer.says(entry, record.study):
+                # Another release describes the same study in other words, which is no reason to write.
+                if not is_finished_as(record, entry) and not writer.says(entry, record.study):
                     writer.write("study", entry)
                 for note in again.notes:
                     say(note)
@@ -196,7 +197,9 @@ def _study_entry(study: Study, identifier: str) -> Entry:
         }
         for variant in study.variants
     ]
-    tuning = {"validation": study.fresh_repeats, "elitist": study.elitist}
+    tuning: Entry = {"validation": study.fresh_repeats}
+    if study.sampler is not None:
+        tuning["sampler"] = type(study.sampler).__name__
     return {
         "format": FORMAT,
         "id": identifier,

@@ -134,6 +134,8 @@ class Record:
     """The study's problems as it now stands, in its order."""
     trials: dict[int, Entry] = field(default_factory=dict)
     """Each `trial` entry by its number, with the keys of its `score` entry once it has one."""
+    rounds: dict[int, list[int]] = field(default_factory=dict)
+    """The numbers of the trials that met the elites in each round of a tuning, by the round's number."""
     tuning: Entry | None = None
     """The latest `tuning` entry: the validation, importances, ablation and recommendation."""
     bounds: dict[str, float | None] = field(default_factory=dict)
@@ -212,6 +214,8 @@ class Record:
                 self.trials[entry["number"]] = dict(entry)
             case "score" if entry["number"] in self.trials:
                 self.trials[entry["number"]] |= entry | {"type": "trial"}
+            case "round":
+                self.rounds[entry["number"]] = entry["trials"]
             case "tuning":
                 self.tuning = entry
             case "bounds":
@@ -231,7 +235,7 @@ class Record:
                     and key not in single
                 }
                 if not self.all_runs:
-                    self.trials, self.tuning = {}, None
+                    self.trials, self.rounds, self.tuning = {}, {}, None
 
     def _apply_study(self, entry: Entry) -> None:
         if self.study and self.study["id"] != entry["id"]:

@@ -10,7 +10,7 @@ from studies._record.changes import HANDLING_KEYS, differences, problem_changes,
 from studies._record.extending import is_new_count, obstacle
 from studies._record.journal import Entry
 from studies._record.record import Record
-from studies._record.summary import solver_name, tuner_versions
+from studies._record.summary import is_of_another_tuner, solver_name, tuner_versions
 from studies._record.unfinished import has_progress
 from studies._record.usage import changed_since_read
 from studies._solvers.table import solver_version
@@ -43,6 +43,12 @@ def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
     if not record.study:
         return again
     kept = _problems_with_results(record)
+    if kept and is_of_another_tuner(record) and not is_finished_as(record, entry):
+        cause = (
+            f"holds trials of version {max(tuner_versions(record))} of the tuner, which version {TUNER_VERSION} "
+            "cannot go on from. hinosf report still reads them; to tune again, choose another --out"
+        )
+        raise InputError(cause, record.folder)
     changes = {"": list(_study_changes(record, entry)) if kept else []}
     again.problems = {label: False for label in record.all_problems if label not in kept}
     for problem, spec in zip(entry["problems"], study.all_problems, strict=True):
@@ -72,6 +78,15 @@ def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
         raise InputError(_refusal(entry, changes), record.folder)
     again.notes = list(_notes(record, entry, again))
     return again
+
+
+def is_finished_as(record: Record, entry: Entry) -> bool:
+    """Whether the record is finished, and the new `study` entry has its text, problems and variants."""
+    old, new = (
+        [it["name"], it["text"], *(part["label"] for part in it["problems"] + it["variants"])]
+        for it in (record.study or entry, entry)
+    )
+    return record.finished and old == new
 
 
 def _problem_changes(record: Record, problem: Entry, files: Files) -> list[str]:
@@ -131,7 +146,8 @@ def _study_changes(record: Record, new: Entry) -> Iterator[str]:
         yield "tune was removed" if old["tune"] else "tune was added"
     elif old["tune"]:
         yield from differences("tune.space.", old["tune"]["space"], new["tune"]["space"])
-        yield from _changes_to_the_races(old, new)
+        if not is_of_another_tuner(record):
+            yield from _changes_to_the_races(old, new)
     searched = {run.problem for run in record.all_runs.values() if run.phase == "search"}
     for problem in new["problems"]:
         if problem["holdout"] and problem["label"] in searched:
@@ -141,12 +157,10 @@ def _study_changes(record: Record, new: Entry) -> Iterator[str]:
 def _changes_to_the_races(old: Entry, new: Entry) -> Iterator[str]:
     """What would have a search run forbidden trials, or make its earlier runs anew beyond its limit."""
     before, now = old["tune"], new["tune"]
-    if before.get("elitist", False) != now["elitist"]:
-        yield f"tune.max_runs was {'added' if now['elitist'] else 'removed'}"
-    keys = ["forbidden", *(["parallel", "sampler", "racing", "capping"] if now["elitist"] else [])]
-    yield from differences("tune.", *({key: side.get(key, []) for key in keys} for side in (before, now)))
+    keys = "forbidden", "parallel", "sampler", "racing", "capping"
+    yield from differences("tune.", *({key: side[key] for key in keys} for side in (before, now)))
     searched = [{one["label"] for one in side["problems"] if not one["holdout"]} for side in (old, new)]
-    for label in sorted(searched[0] ^ searched[1]) if now["elitist"] else ():
+    for label in sorted(searched[0] ^ searched[1]):
         yield f"{label} was {'added to' if label in searched[1] else 'taken out of'} the search"
 
 
@@ -176,8 +190,6 @@ def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
                     f"Earlier runs used version {version} of {name}; "
                     f"new ones use version {today}, which searches differently."
                 )
-        for version in sorted(tuner_versions(record) - {TUNER_VERSION}):
-            yield f"Earlier trials come from version {version} of the tuner; this is version {TUNER_VERSION}."
     if again.runs:
         yield f"Going on from the logged evaluations of {counted(len(again.runs), 'failed run')}."
     if failed:

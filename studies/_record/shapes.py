@@ -84,7 +84,6 @@ class _Variant(_Shape):
 class _Tune(_Shape):
     space: dict[str, Any]
     trials: int | None
-    runs: int | None
     seconds: float | None
     parallel: int
     sampler: str
@@ -92,7 +91,6 @@ class _Tune(_Shape):
     finalists: int
     validation: int
     max_runs: int | None = None
-    elitist: bool = False
 
 
 class _Study(_Entry):
@@ -208,11 +206,16 @@ class _Score(_Entry):
     elapsed: float
 
 
+class _Round(_Entry):
+    number: int
+    trials: list[int]
+
+
 class _Comparison(_Shape):
     runs: int
     score: float | None
     difference: float | None
-    interval: list[float | None]
+    interval: list[float | None] | None
     p: float | None
     better: bool
     crashes: int = 0
@@ -275,6 +278,7 @@ _SHAPES: dict[str, type[_Shape]] = {
     "run": _Run,
     "trial": _Trial,
     "score": _Score,
+    "round": _Round,
     "tuning": _Tuning,
     "discard": _Discard,
     "usage": _Usage,

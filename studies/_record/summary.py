@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from studies._file.source import dump
 from studies._model.repeats import run_name
-from studies._model.study import HINOSF, ISLANDS
+from studies._model.study import HINOSF, ISLANDS, TUNER_VERSION
 from studies._record.journal import Entry
 from studies._record.record import Record, RecordedProblem, RecordedRun
 from studies._support.console import counted
@@ -239,6 +239,11 @@ def tuner_versions(record: Record) -> set[int]:
     """The versions of the tuner that proposed the trials, and that drew the conclusion."""
     entries = [*record.trials.values(), *filter(None, [record.tuning])]
     return {entry.get("tuner_version", 1) for entry in entries}
+
+
+def is_of_another_tuner(record: Record) -> bool:
+    """Whether another version of the tuner proposed the record's trials, so that this one cannot go on."""
+    return bool(tuner_versions(record) - {TUNER_VERSION})
 
 
 def mixed_versions(record: Record) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from studies._model.sections import MOST_PARALLEL_TRIALS
+from studies._model.sections import CHALLENGERS, MOST_PARALLEL_TRIALS
 from studies._model.study import HINOSF, ProblemSpec, Study
 from studies._support.console import counted
 
@@ -15,15 +15,13 @@ def advice(study: Study, workers: int) -> Iterator[str]:
     islands = study.variants[0].islands
     populations = islands.count if islands else 1
     if study.tune:
-        # A trial starts with one run on each problem, or in an elitist search with a single run.
-        each = populations * (1 if study.elitist else len(study.problems))
-        wanted = min(math.ceil(workers / each), MOST_PARALLEL_TRIALS)
-        if study.tune.parallel < wanted:
-            afresh = ", in a new folder" if study.elitist else ""
+        trials = max(study.tune.parallel, CHALLENGERS)
+        wanted = min(math.ceil(workers / populations), MOST_PARALLEL_TRIALS)
+        if trials < wanted:
             yield (
                 f"With tune.parallel at {study.tune.parallel}, the search is sure to fill only "
-                f"{study.tune.parallel * each:,} of the {workers:,} workers. "
-                f"To fill them all, set it to {wanted}{afresh}."
+                f"{trials * populations:,} of the {workers:,} workers. "
+                f"To fill them all, set it to {wanted}, in a new folder."
             )
     elif study.mode == "optimize" and study.variants[0].solver == HINOSF:
         populations *= study.repeats * len(study.problems)

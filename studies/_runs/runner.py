@@ -46,6 +46,11 @@ class Runner:
         """True until a run succeeds, or two fail in different ways."""
         self._errors: set[str] = set()
 
+    @property
+    def only_replays(self) -> bool:
+        """Whether it has no executor, and so can only return the runs that the journal has."""
+        return self._context is None
+
     async def complete(self, jobs: Iterable[Job]) -> list[RecordedRun]:
         """Make the jobs' runs that the journal lacks, and return all of them in the jobs' order."""
         finished, keys = self._writer.record.all_runs, []
@@ -100,7 +105,7 @@ class Runner:
         """Whether the runs so far include every problem and variant, so that no single one is at fault."""
         runs, study = self._writer.record.all_runs.values(), self._study
         variants = len(study.variants) if study.tune is None else 1
-        problems = min(len(study.problems), _EARLY_PROBLEMS) if study.elitist else len(study.problems)
+        problems = min(len(study.problems), _EARLY_PROBLEMS) if study.tune else len(study.problems)
         return (
             len(runs) >= max(_EARLY_RUNS, problems, variants)
             and len({run.problem for run in runs}) >= problems

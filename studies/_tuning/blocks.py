@@ -51,6 +51,7 @@ def block_scores(levels: np.ndarray, problems: np.ndarray, blocks: np.ndarray) -
 
 
 def _weights(spreads: np.ndarray) -> np.ndarray:
+    """The weight of each run, from the spread of its problem's results."""
     lower, median, upper = np.quantile(spreads, [0.25, 0.5, 0.75], method="nearest")
     largest = 1.0 if upper > _OTHER_UNITS * lower else _LARGEST_WEIGHT
     return (spreads / median).clip(1 / largest, largest)

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.stats import qmc
 
 import hinosf
 from hinosf.spaces import Box
 
-_ABSENT = 0.5  # What keeps a setting out has a coordinate of its own, so this one need not differ.
-_UNKNOWN = 2.5  # For a start whose value the program chooses: far from every other.
+_ABSENT = 0.5  # The coordinate of an inactive setting. The setting that switches it off tells points apart.
+_UNKNOWN = 2.5  # The coordinate of a setting that the start leaves to the program: far from every other.
 _DIGITS = 4  # Of a real setting's coordinate. No search tells finer values apart.
 _SHARE_MOVED, _SHARE_REDRAWN = 0.5, 0.15  # Of a neighbour's ordered settings, and of its choices.
 _STEP_FACTORS = (0.4, 1.0, 2.5)  # The width of a valley is not known, so steps of several sizes are tried.
@@ -53,7 +54,7 @@ class _Axis:
         return self._box.value(self._i, number)
 
     def in_box(self, coordinates: np.ndarray) -> np.ndarray:
-        """The box's own coordinates for these, and NaN for a value that is not known."""
+        """These coordinates as the library's box has them, with NaN for a value that is not known."""
         numbers = self._numbers(coordinates)
         return np.where(coordinates == _UNKNOWN, np.nan, self._warped(numbers) if self._is_real else numbers)
 
@@ -68,7 +69,7 @@ class _Axis:
 
 
 class Cube:
-    """Maps settings to rows of coordinates from 0 to 1, and back. A setting's place is as in the box."""
+    """Maps settings to rows of coordinates from 0 to 1, in the order of the box's variables, and back."""
 
     def __init__(self, box: Box) -> None:
         self._box = box
@@ -76,16 +77,18 @@ class Cube:
         self.names, self.categorical = list(self._axes), box.categorical
 
     def point(self, params: Mapping[str, Any], missing: float = _ABSENT) -> np.ndarray:
+        """The point of these settings. An active setting that has no value gets the coordinate `missing`."""
         row = [
             axis.coordinate(params[name]) if name in params else missing for name, axis in self._axes.items()
         ]
         return np.where(self._present(np.array([row]))[0], row, _ABSENT)
 
     def starting_point(self, params: Mapping[str, Any]) -> np.ndarray:
+        """The point of the starting settings, which may leave some values to the program."""
         return self.point(params, _UNKNOWN)
 
     def params(self, point: np.ndarray) -> dict[str, Any]:
-        """A value for every setting, present or not."""
+        """The value of every setting at a point, whether or not the setting is active there."""
         return {name: axis.value(x) for (name, axis), x in zip(self._axes.items(), point, strict=True)}
 
     def value(self, i: int, coordinate: float) -> Any:
@@ -97,21 +100,20 @@ class Cube:
         return self._axes[self.names[i]].snapped(coordinates)
 
     def latin(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """A Latin hypercube: each coordinate is covered evenly."""
-        strata = rng.permuted(np.tile(np.arange(count), (len(self._axes), 1)), axis=1).T
-        return (strata + rng.random(strata.shape)) / count
+        """The points of a Latin hypercube, which covers each coordinate evenly."""
+        return qmc.LatinHypercube(len(self._axes), seed=rng).random(count)
 
     def spread(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """The settings at the points of a Latin hypercube."""
+        """A Latin hypercube whose points are moved to the nearest that stand for settings."""
         return self._snapped(self.latin(count, rng))
 
     def with_setting(self, points: np.ndarray, i: int, coordinate: float) -> np.ndarray:
-        """Those of the points that have setting `i`, each with it at this coordinate."""
+        """The points at which setting `i` is active, with that setting moved to `coordinate`."""
         moved = np.where(np.arange(len(self._axes)) == i, coordinate, points)
         return (snapped := self._snapped(moved))[self._present(snapped)[:, i]]
 
     def near(self, centres: np.ndarray, count: int, step: float, rng: np.random.Generator) -> np.ndarray:
-        """Random neighbours of the centres."""
+        """`count` random neighbours of the centres, about `step` away in half of their coordinates."""
         points = centres[rng.integers(len(centres), size=count)]
         steps = step * rng.choice(_STEP_FACTORS, (count, 1)) * rng.normal(size=points.shape)
         chances = rng.random(points.shape)
@@ -120,7 +122,7 @@ class Cube:
         return self._snapped(np.where(redrawn, rng.random(points.shape), moved))
 
     def along_axes(self, centres: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """The centres with about two settings drawn anew, from the whole of their ranges."""
+        """`count` copies of the centres, each with about two settings drawn anew from their whole ranges."""
         points = centres[rng.integers(len(centres), size=count)]
         redrawn = (rng.random(points.shape) * len(self._axes) < 1) | (points == _UNKNOWN)
         redrawn[np.arange(count), rng.integers(len(self._axes), size=count)] = True

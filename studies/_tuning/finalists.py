@@ -16,7 +16,7 @@ _NEIGHBOURS = 3  # If so many runs nearest to a trial were all lost on a problem
 def finalists_of(record: Record, trials: list[Trial], cube: Cube, count: int) -> list[Trial]:
     """The best trials that are ahead of the start, and do not seem to crash or time out where it does not.
 
-    One that is much like a better one would teach nothing.
+    A trial that is much like a better finalist is left out, since its validation would teach nothing.
     """
     start, points = trials[0], {trial: cube.point(trial.params) for trial in trials}
     outcomes: dict[str, list[tuple[Trial, bool]]] = defaultdict(list)
@@ -39,9 +39,7 @@ def finalists_of(record: Record, trials: list[Trial], cube: Cube, count: int) ->
 
     ranked = sorted((trial for trial in trials if trial.score < start.score), key=lambda trial: trial.score)
     ahead = [trial for trial in ranked if trial.state == "complete"]
-    if ahead and is_risky(ahead[0]):  # The others may have lost their races only to such trials.
-        ranked = [trial for trial in ranked if trial.state in ("complete", "stopped")]
-    else:
+    if not (ahead and is_risky(ahead[0])):  # Stopped trials may have lost their races only to a risky one.
         ranked = ahead
     chosen: list[Trial] = []
     for trial in ranked:
@@ -52,7 +50,7 @@ def finalists_of(record: Record, trials: list[Trial], cube: Cube, count: int) ->
 
 
 def risky_problems(record: Record, trials: list[Trial], chosen: list[Trial]) -> list[str]:
-    """The problems on which the search lost runs: first those of the finalists, and then by their number."""
+    """The problems on which runs crashed or timed out: the finalists' first, then the most often hit."""
     own, every = (
         Counter(run.problem for trial in group for run in trial.runs if is_lost(record, run))
         for group in (chosen, trials)

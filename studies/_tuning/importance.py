@@ -25,7 +25,10 @@ _LEAST_SHARE = 0.02  # Of the largest effect. A smaller one may come from the mo
 
 
 def importance(record: Record, cube: Cube, trials: list[Trial], best: Trial) -> Entry | None:
-    """The model's `fit`, its `measure` and the `effects` that it shows, largest first; None if it fails."""
+    """Fit a model to the search's runs, and return the journal's entry for it, or None if it predicts badly.
+
+    The entry has the model's `fit`, the `measure` that it predicts, and the settings' `effects`.
+    """
     places = {trial: (cube.point if trial.number else cube.starting_point)(trial.params) for trial in trials}
     inside = {trial: point for trial, point in places.items() if (np.abs(point - 0.5) <= 0.5).all()}
     made = sorted(((trial, run) for trial in inside for run in trial.runs), key=lambda pair: pair[1].repeat)
@@ -81,7 +84,10 @@ def _scales(record: Record, runs: list[RecordedRun], blocks: Array) -> Iterator[
 
 
 def _effects(model: Model, cube: Cube, tried: Array, best: Array | None) -> Iterator[Entry]:
-    """Each setting's largest sure change: averaged over the others, or else with them at the best."""
+    """For each setting, the largest gain between two of its values whose interval leaves out 0.
+
+    The gain is averaged over the other settings. If none is sure that way, they are held at the point `best`.
+    """
     contexts = {"averaged": cube.latin(_BACKGROUNDS, np.random.default_rng(0))}
     contexts |= {} if best is None else {"best": best[None]}
     for i, name in enumerate(cube.names):

@@ -1,154 +1,85 @@
-"""Optuna's side of the search. Its study lives in memory, and is told the journal again on a resume."""
-
-import json
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+"""The Optuna study of which every trial is asked. It lives in memory, and a resume asks and tells anew."""
 
 import optuna
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
-from optuna.storages.journal import JournalFileBackend, JournalStorage
-from optuna.trial import FrozenTrial, TrialState, create_trial
+from optuna.samplers import BaseSampler, CmaEsSampler, QMCSampler, RandomSampler, TPESampler
+from optuna.trial import TrialState
 
-from studies._model.seeds import derived_seed
-from studies._model.study import Study, trial_label
-from studies._model.variables import Levels, Range, Values, is_same, listed_values, nearest
-from studies._record.journal import writing
+from studies._model.seeds import digest
+from studies._tuning.distributions import Distributions, quietly
 from studies._tuning.space import Params, SearchSpace
-from studies._tuning.trials import Trial
+from studies._tuning.trials import Trial, Trials
 
-STORAGE = "optuna.log"
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    level = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        optuna.logging.set_verbosity(level)
+_TRIES_PER_PROPOSAL = 12  # Most of a space may be forbidden.
+_MOST_REPEATS = 16  # Proposals in a row that the round has already. Then the sampler has no more to offer.
 
 
-def _distribution(values: Values) -> BaseDistribution:
-    if isinstance(values, Levels):
-        return IntDistribution(0, len(values.levels) - 1)
-    if not isinstance(values, Range):
-        return CategoricalDistribution([_for_optuna(values, value) for value in listed_values(values)])
-    step = None if values.log else values.step  # Optuna has no steps on a log scale.
-    high = nearest(values, values.high)
-    if values.integer:
-        return IntDistribution(int(values.low), int(high), log=values.log, step=int(step or 1))
-    return FloatDistribution(values.low, high, log=values.log, step=step)
-
-
-def _for_optuna(values: Values, value: Any) -> Any:
-    """A value in a form that Optuna can store: a level as its place, and a list or a mapping as JSON."""
-    if isinstance(values, Levels):
-        return next(place for place, level in enumerate(values.levels) if is_same(level, value))
-    return json.dumps(value) if isinstance(value, list | dict) else value
+def optuna_sampler(name: str, seed: int) -> BaseSampler:
+    """The sampler of Optuna's that a study file names."""
+    at_random = RandomSampler(seed)
+    if name == "qmc":
+        return QMCSampler(scramble=True, seed=seed, independent_sampler=at_random)
+    if name == "cma-es":
+        return CmaEsSampler(seed=seed, independent_sampler=at_random)
+    return TPESampler(seed=seed, constant_liar=True) if name == "tpe" else at_random
 
 
 class Proposer:
-    """Proposes trials through Optuna. They depend only on the seed and the order of asks and tells."""
+    """Asks an Optuna study for the settings of each round, and tells it their scores after the round."""
 
-    def __init__(self, study: Study, space: SearchSpace, folder: Path) -> None:
-        assert study.tune is not None
-        self._seed, self._sampler, self._space = study.seed, study.tune.sampler, space
-        self._path = folder / STORAGE
-        self._distributions = {name: _distribution(values) for name, values in space.values.items()}
-        self._left_out: set[int] = set()
-        with _quietly(), writing(self._path):
-            self._study = optuna.create_study()
-            for stale in (self._path, folder / f"{STORAGE}.lock"):
-                stale.unlink(missing_ok=True)
-            storage = JournalStorage(JournalFileBackend(str(self._path)))
-            self._stored = optuna.create_study(study_name=study.name, storage=storage)
+    def __init__(self, sampler: BaseSampler, space: SearchSpace, trials: Trials) -> None:
+        self._space, self._trials, self._distributions = space, trials, Distributions(space)
+        self._pending: list[tuple[optuna.Trial, Params]] = []
+        with quietly():
+            self._study = optuna.create_study(sampler=sampler)
+            # A sampler that has been through its grid calls this, which raises outside `Study.optimize`.
+            self._study.stop = lambda: None  # type: ignore[method-assign]
+            self._tell_unproposed(trials[0], 0.0)  # Scores are differences from the start.
 
-    def ask(self, number: int, decided: Params | None) -> Params:
-        """The next trial's settings. Those of the start, and of a trial in the journal, are `decided`."""
-        with _quietly():
-            inside = None if decided is None else self._inside(decided)
-            if inside:
-                self._study.enqueue_trial(inside)
-            trial = self._asked(number)
-            if inside is None:
-                params = self._space.chosen(lambda name: self._suggested(trial, name))
-            else:
-                params = {name: self._suggested(trial, name) for name in self._space.values if name in inside}
-        if number == 0 and len(params) < len(self._distributions):
-            self._left_out.add(number)  # A start outside the space would narrow what samplers model together.
-        return params if decided is None else decided
+    def ask(self, count: int, elites: list[Trial]) -> list[Params]:
+        """Up to `count` distinct settings that may be run, other than those of the elites."""
+        proposals: list[Params] = []
+        seen, repeats = {digest(elite.params) for elite in elites}, 0
+        for _ in range(count * _TRIES_PER_PROPOSAL):
+            params = self._asked()
+            repeats = repeats + 1 if digest(params) in seen else 0
+            if not repeats and self._space.variant("", params):
+                seen.add(digest(params))
+                proposals.append(params)
+            if len(proposals) == count or repeats == _MOST_REPEATS:
+                break
+        return proposals
 
-    def tell(self, trial: Trial) -> None:
-        """Take in the score of the trial that `ask` gave."""
-        with _quietly():
-            if trial.number in self._left_out:
-                self._store(trial, self._study.tell(trial.number, state=TrialState.FAIL))
-            else:
-                self._store(trial, self._study.tell(trial.number, trial.score))
+    def tell(self, new: list[Trial], worst: float) -> None:
+        """Tell the study the score of each proposal. Forbidden settings get the `worst` score so far.
 
-    def draw(self, *place: int) -> tuple[int, Params]:
-        """A proposal for this place in a search, which need not become a trial, and a ticket for `answer`."""
-        with _quietly():
-            trial = self._asked(*place)
-            return trial.number, self._space.chosen(lambda name: self._suggested(trial, name))
+        `new` has the round's new trials. On a resume they come from the journal, whatever was proposed.
+        """
+        pending, self._pending = self._pending, []
+        proposed = [self._trials.with_settings(params) for _, params in pending]
+        with quietly():
+            for (asked, params), trial in zip(pending, proposed, strict=True):
+                if trial is None and self._space.variant("", params):
+                    self._study.tell(asked, state=TrialState.FAIL)
+                else:
+                    self._study.tell(asked, trial.score if trial else worst)
+            for trial in new:
+                if trial.number and trial not in proposed:
+                    self._tell_unproposed(trial, trial.score)
 
-    def answer(self, ticket: int, score: float) -> None:
-        with _quietly():
-            self._study.tell(ticket, score)
+    def _asked(self) -> Params:
+        with quietly():
+            asked = self._study.ask()
+            params = self._space.chosen(lambda name: self._distributions.suggest(asked, name))
+        self._pending.append((asked, params))
+        return params
 
-    def adopt(self, trial: Trial, asked: bool) -> None:
-        """Take in a trial with its score. If it was `asked`, by `draw`, Optuna knows of it already."""
-        params = self._inside(trial.params)
-        with _quietly():
-            distributions = {name: self._distributions[name] for name in params}
-            told = create_trial(params=params, distributions=distributions, value=trial.score)
-            if not asked and (trial.number or params.keys() == trial.params.keys() != set()):
-                self._study.add_trial(told)
-            self._store(trial, told)
-
-    def _inside(self, params: Params) -> Params:
-        """Those of the settings that lie in the space, in Optuna's form."""
-        inside = ((name, value) for name, value in params.items() if self._space.holds(name, value))
-        return {name: _for_optuna(self._space.values[name], value) for name, value in inside}
-
-    def _asked(self, *place: int) -> optuna.Trial:
-        self._study.sampler = self._new_sampler(*place)
-        trial = self._study.ask()
-        trial.relative_params  # noqa: B018  Samplers note things as they draw these, so a replay must too.
-        return trial
-
-    def _suggested(self, trial: optuna.Trial, name: str) -> Any:
-        values = self._space.values[name]
-        if isinstance(values, Levels):
-            return values.levels[trial.suggest_int(name, 0, len(values.levels) - 1)]
-        if not isinstance(values, Range):
-            choices = [_for_optuna(values, value) for value in listed_values(values)]
-            return listed_values(values)[choices.index(trial.suggest_categorical(name, choices))]
-        suggest: Any = trial.suggest_int if values.integer else trial.suggest_float
-        return nearest(values, suggest(name, **vars(self._distributions[name])))
-
-    def _store(self, trial: Trial, told: FrozenTrial) -> None:
-        """Copy a trial to the storage that optuna-dashboard opens."""
-        notes = {"variant": trial_label(trial.number), "state": trial.state, "runs": len(trial.runs)}
-        copy = create_trial(
-            params=told.params, distributions=told.distributions, value=trial.score, user_attrs=notes
-        )
-        copy.datetime_start = told.datetime_start
-        with writing(self._path):
-            self._stored.add_trial(copy)
-
-    def _new_sampler(self, *place: int) -> optuna.samplers.BaseSampler:
-        seed, samplers = derived_seed(self._seed, "trial", *place), optuna.samplers
-        at_random = samplers.RandomSampler(seed)
-        if self._sampler == "qmc":  # One sequence runs through all the trials.
-            return samplers.QMCSampler(
-                scramble=True, seed=derived_seed(self._seed), independent_sampler=at_random
-            )
-        if self._sampler == "cma-es":
-            return samplers.CmaEsSampler(seed=seed, independent_sampler=at_random)
-        return samplers.TPESampler(seed=seed) if self._sampler == "tpe" else at_random
+    def _tell_unproposed(self, trial: Trial, score: float) -> None:
+        """Put settings that the sampler did not choose through the study, as the start's are."""
+        self._study.enqueue_trial(inside := self._distributions.encoded(trial.params))
+        asked = self._study.ask()
+        for name in inside:
+            self._distributions.suggest(asked, name)
+        if inside.keys() >= self._space.chosen(trial.params.get).keys():
+            self._study.tell(asked, score)
+        else:  # A complete trial that lacks a setting would narrow what samplers model together.
+            self._study.tell(asked, state=TrialState.FAIL)

@@ -1,28 +1,209 @@
-"""When a trial is looked at, and when it is stopped."""
+"""The search for better settings: elitist racing, as in irace (López-Ibáñez and others, 2016).
 
+In each round the elites, which are the best trials so far, meet challengers that Optuna proposes. All run on
+one block, which is a problem with a seed, and the better half go on to a second. Every round has new blocks,
+so the elites gain problems as the search goes on. A resume is the same search again, on the journal's runs.
+"""
+
+import copy
+import itertools
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-from scipy import special
+from optuna.samplers import BaseSampler
 
-_FIRST_LOOK = 2  # Runs: the fewest that a t-test can use.
-_GROWTH = 1.5  # Between looks, so that their number grows only with the logarithm of the repeats.
-_ALPHA = 0.2
-"""Lenient, because stopping a good trial costs little: validation, not the race, guards the conclusion."""
+from studies._model.sections import CHALLENGERS
+from studies._model.seeds import derived_seed
+from studies._model.study import Job, ProblemSpec, Study
+from studies._model.validation import MAX_RUNS, MAX_VARIANTS
+from studies._record.folder import JournalWriter
+from studies._record.record import RecordedRun
+from studies._runs.progress import Progress
+from studies._runs.runner import Runner
+from studies._support.concurrency import gather_or_cancel
+from studies._tuning.proposer import Proposer, optuna_sampler
+from studies._tuning.space import SearchSpace
+from studies._tuning.standings import Standings
+from studies._tuning.thompson import ThompsonSampler
+from studies._tuning.trials import Trial, Trials
+
+_ELITES = 2
+_SURVIVING = (1.0, 0.5)  # The share of a race that runs on each of its blocks.
+_FIRST_RACES = 2  # In the first round, which has to cover the space.
+# A long search holds several races a round, to refit its model less often.
+_RUNS_PER_RACE, _MOST_RACES = 400, 16
+_MOST_IDLE_ROUNDS = 30  # Without a new trial. Then a space of few choices counts as exhausted.
+_CAP_SLACK = 2.0  # Times vary, so a run may take this much longer than the leader's before it is cut short.
+_SHORTEST_CAP = 0.005  # Seconds. Below it a time says more of the machine than of the settings.
 
 
-def stages(problems: int, repeats: int) -> list[int]:
-    """The repeats after which a trial is compared with the best. The last stage is the whole trial."""
-    looks, repeat = [], math.ceil(_FIRST_LOOK / problems)
-    while repeat < repeats:
-        looks.append(repeat)
-        repeat = math.ceil(repeat * _GROWTH)
-    return [*looks, repeats]
+@dataclass
+class _Race:
+    """Trials that run on the same blocks, and the seconds that each has taken on them."""
+
+    trials: list[Trial]
+    seconds: dict[Trial, float] = field(default_factory=dict)
+    cut_short: set[Trial] = field(default_factory=set)
 
 
-def is_worse(differences: np.ndarray) -> bool:
-    """A one-sided t-test on a trial's scores less the best trial's, paired by problem and seed."""
-    count, mean, spread = len(differences), differences.mean(), differences.std(ddof=1)
-    if mean <= 0 or spread == 0:
-        return bool(mean > 0)
-    return bool(special.stdtr(count - 1, -mean * math.sqrt(count) / spread) < _ALPHA)
+class Racing:
+    """Races the settings that a sampler proposes against the elite trials, until a limit is met."""
+
+    def __init__(
+        self, study: Study, space: SearchSpace, writer: JournalWriter, runner: Runner, progress: Progress
+    ) -> None:
+        assert study.tune is not None
+        self._study, self._tune = study, study.tune
+        self._writer, self._runner, self._progress = writer, runner, progress
+        self.trials, self.standings = Trials(study, space, writer), Standings(writer.record, space.cube)
+        self._most_runs = (self._tune.max_runs or MAX_RUNS) - study.most_runs_after_search
+        self._most_trials = self._tune.trials or MAX_VARIANTS
+        self._left, self._blocks = self._most_runs, itertools.count()
+        self._order = study.shuffled(study.problems)
+        self._made: set[tuple[str, str, int]] = set()
+        self._proposer = Proposer(self._sampler(space), space, self.trials)
+        progress.total = int(min(study.search_runs, self._most_runs)) + study.most_runs_after_search
+
+    async def run(self, after_round: Callable[[list[Trial]], None]) -> None:
+        """Search, and journal the trials with their final scores. `after_round` gets the trials so far."""
+        known, idle = 0, 0
+        for number in itertools.count():
+            await self._race(self._next_races(number))
+            self._end_round(self.trials[known:])
+            after_round(self.trials)
+            known, idle = len(self.trials), idle + 1 if len(self.trials) == known else 0
+            if idle == _MOST_IDLE_ROUNDS or not self._may_hold(number + 1):
+                break
+        self.standings.rescore_all()
+        if all(trial.state != "complete" for trial in self.trials[1:]):
+            self.standings.ranked[0].state = "complete"  # The limit cut the first races short.
+        for trial in self.trials:
+            self.trials.write_score(trial)
+
+    def _sampler(self, space: SearchSpace) -> BaseSampler:
+        if (given := self._study.sampler) is not None:
+            if self._runner.only_replays:  # The search that follows must find the user's sampler unused.
+                with suppress(TypeError):
+                    return copy.deepcopy(given)
+            return given
+        seed = derived_seed(self._study.seed, "sampler")
+        if self._tune.sampler == "thompson":
+            return ThompsonSampler(space, self.standings, self._race_count(0) * CHALLENGERS, seed)
+        return optuna_sampler(self._tune.sampler, seed)
+
+    def _may_hold(self, number: int) -> bool:
+        """Whether the limits allow the round with this number."""
+        in_time = self.trials.elapsed < (self._tune.seconds or math.inf)
+        has_room = self._left >= 2 and len(self.trials) < self._most_trials
+        return has_room and (in_time or number in self._writer.record.rounds)
+
+    def _race_count(self, number: int) -> int:
+        """How many races the round with this number has."""
+        grown = min(1 + (self._most_runs - self._left) // _RUNS_PER_RACE, _MOST_RACES)
+        return max(math.ceil(self._tune.parallel / CHALLENGERS), grown if number else _FIRST_RACES)
+
+    def _next_races(self, number: int) -> list[_Race]:
+        elites = self.standings.ranked[:_ELITES] or self.trials[:1]
+        # A race that the limit cuts short has the first entrants of a whole one, so a search can go on.
+        affordable = sum(
+            race * CHALLENGERS + (race + 1) * len(elites) + place < self._left
+            for race in range(self._race_count(number))
+            for place in range(CHALLENGERS)
+        )
+        challengers = self._challengers(number, affordable, elites)
+        firsts = range(0, max(len(challengers), 1), CHALLENGERS)
+        return [_Race(elites + challengers[first : first + CHALLENGERS]) for first in firsts]
+
+    def _challengers(self, number: int, count: int, elites: list[Trial]) -> list[Trial]:
+        """Up to `count` trials, new or old, to meet the elites in the round with this number."""
+        record = self._writer.record
+        with self.standings.one_thread():
+            proposals = self._proposer.ask(count, elites)
+        # A sampler without a seed proposes other settings on a resume. The journal's then take their places.
+        recorded = [record.trials[trial]["params"] for trial in record.rounds.get(number, ())]
+        if number + 1 not in record.rounds:  # A limit that cut the last round short may have been raised.
+            recorded += [params for params in proposals if params not in recorded]
+        challengers: list[Trial] = []
+        for params in recorded[:count]:
+            if len(self.trials) < self._most_trials:
+                challengers.append(self.trials.with_settings(params) or self.trials.add(params))
+        numbers = [trial.number for trial in challengers]
+        if number not in record.rounds or len(numbers) > len(record.rounds[number]):
+            self._writer.write("round", {"number": number, "trials": numbers})
+        return [trial for trial in challengers if trial not in elites]
+
+    async def _race(self, races: list[_Race]) -> None:
+        sizes = [len(race.trials) for race in races]
+        for stage, share in enumerate(_SURVIVING):
+            work = []
+            for race, size in zip(races, sizes, strict=True):
+                if stage:
+                    race.trials = self._survivors(race, max(2, round(size * share)))
+                spec, repeat = self._next_block()
+                race.trials = self._affordable(race.trials, spec, repeat)
+                work.append(self._run_block(race, spec, repeat))
+            if made := [pair for block in await gather_or_cancel(work) for pair in block]:
+                self.standings.add(made)
+        for trial in (trial for race in races for trial in race.trials if trial not in race.cut_short):
+            trial.state = "complete"
+
+    def _survivors(self, race: _Race, count: int) -> list[Trial]:
+        """The trials of a race that go on to its next block: the `count` with the best scores."""
+        ranked = sorted(race.trials, key=lambda trial: (trial in race.cut_short, trial.score, trial.number))
+        return ranked[:count] if self._tune.racing else ranked
+
+    def _next_block(self) -> tuple[ProblemSpec, int]:
+        repeat, place = divmod(next(self._blocks), len(self._order))
+        return self._order[place], repeat % self._study.repeats + 1
+
+    def _affordable(self, trials: list[Trial], spec: ProblemSpec, repeat: int) -> list[Trial]:
+        """The trials whose runs on a block fit into `max_runs`. A run that was made before costs nothing."""
+        taken = []
+        for trial in trials:
+            key = spec.label, trial.variant.label, repeat
+            if key in self._made or self._left:
+                self._left -= key not in self._made
+                self._made.add(key)
+                taken.append(trial)
+        return taken
+
+    async def _run_block(
+        self, race: _Race, spec: ProblemSpec, repeat: int
+    ) -> list[tuple[Trial, RecordedRun]]:
+        """Make the race's runs on one block, and return those that are new to their trials."""
+        capping = spec.is_timed and self._tune.racing and self._tune.capping
+        leaders, followers = (race.trials[:1], race.trials[1:]) if capping else (race.trials, [])
+        runs = await self._runner.complete(self._job(trial, spec, repeat) for trial in leaders)
+        if followers:
+            allowed = math.inf if runs[0].best is None else race.seconds.get(leaders[0], 0.0) + runs[0].best
+            caps = (
+                max(_CAP_SLACK * allowed - race.seconds.get(trial, 0.0), runs[0].best or 0.0, _SHORTEST_CAP)
+                for trial in followers
+            )
+            jobs = (self._job(trial, spec, repeat, cap) for trial, cap in zip(followers, caps, strict=True))
+            runs += await self._runner.complete(jobs)
+        new = []
+        for trial, run in zip(race.trials, runs, strict=True):
+            race.seconds[trial] = race.seconds.get(trial, 0.0) + (run.best or 0.0)
+            if run.cut_short:
+                race.cut_short.add(trial)
+            if run not in trial.runs:
+                trial.runs.append(run)
+                new.append((trial, run))
+        return new
+
+    def _job(self, trial: Trial, spec: ProblemSpec, repeat: int, cap: float = math.inf) -> Job:
+        if cap < (spec.limits.seconds or math.inf):
+            spec = replace(spec, limits=replace(spec.limits, seconds=round(cap, 6)))
+        return self._study.job(spec, trial.variant, repeat, "search")
+
+    def _end_round(self, new: list[Trial]) -> None:
+        """Tell Optuna the round's scores, and journal those of the `new` trials."""
+        ranked = self.standings.ranked
+        self._proposer.tell(new, worst=ranked[-1].score)
+        for trial in new:
+            if "score" not in self._writer.record.trials[trial.number]:  # A resume keeps any later score.
+                self.trials.write_score(trial)
+        self._progress.headline = f"best is {ranked[0].variant.label} of {len(self.trials)}"

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from hinosf import InputError
 from hinosf.spaces import alternatives
 from studies._file.variants import (
@@ -82,29 +80,39 @@ class SearchSpace:
         return self._present(shared)
 
     def starting_params(self) -> Params:
-        """Without those settings whose default differs from one problem to another."""
+        """The start's value of each searched setting, unless its default differs between the problems."""
         return dict(self._starting_params)
 
     def holds(self, name: str, value: Any) -> bool:
+        """Whether the value is among those that are searched for this setting."""
         values = self.values[name]
         if not isinstance(values, Range):
             return is_among(value, listed_values(values))
         return is_among(value, values) and on_step(values, value)
 
     def chosen(self, choose: Callable[[str], Any]) -> Params:
-        """The value that `choose` gives for each setting that is present, and has an effect."""
+        """The value that `choose` gives for each setting that is active, and has an effect."""
         params: Params = {}
         for name in self.values:
-            if name in self._present(params | {name: None}) and self._has_effect(name, params):
+            if self.is_active(name, params) and self._has_effect(name, params):
                 params[name] = choose(name)
         return params
 
-    def params_at(self, point: np.ndarray) -> Params:
-        """The settings at a point of the cube."""
-        return self.chosen(self.cube.params(point).__getitem__)
+    def is_active(self, name: str, params: Params) -> bool:
+        """Whether these settings meet the `when` of the setting with this name."""
+        return name in self._present({name: None} | params)
+
+    def part_way(self, start: Params, end: Params, names: list[str]) -> Params | None:
+        """The settings of `start`, with the values of `end` for these names and for what they switch on.
+
+        None if they switch on a setting for which neither side has a value.
+        """
+        off = [name for name in self.values if not self.is_active(name, start)]
+        params = self._present(start | {name: end[name] for name in (*names, *off) if name in end})
+        return None if any(name not in params and self.is_active(name, params) for name in off) else params
 
     def _has_effect(self, name: str, chosen: Params) -> bool:
-        """Whether it could, with the settings that are chosen so far and some value of a later one."""
+        """Whether a setting has an effect beside those `chosen`, perhaps with some value of a later one."""
         if self._start.solver == ALGORITHM:
             return True
         names, tries = list(self.values), [Params()]

@@ -1,6 +1,6 @@
-"""What an elitist search knows: every run so far, and the surrogate's ranking of the trials."""
+"""What the search knows: every run so far, and the ranking of the trials that follows from them."""
 
-import itertools
+from contextlib import AbstractContextManager
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -8,9 +8,8 @@ from threadpoolctl import ThreadpoolController
 from studies._record.record import Record, RecordedRun
 from studies._tuning.blocks import block_scores, level, numbered
 from studies._tuning.cube import Cube
+from studies._tuning.paired_gp import PairedGaussianProcess, ScoredRuns
 from studies._tuning.scale import Scale
-from studies._tuning.surrogate import Observations, Surrogate
-from studies._tuning.thompson import picks
 from studies._tuning.trials import Trial
 
 # The model's cost grows with the cube of the runs, so it sees only the latest. The elites are always there.
@@ -21,12 +20,13 @@ _CLEAR_EVIDENCE = 7.0
 
 
 class Standings:
-    """Takes in runs, and gives each trial the score that the surrogate expects of it."""
+    """Takes in runs, and gives each trial the score that the Gaussian process expects of it."""
 
     def __init__(self, record: Record, cube: Cube) -> None:
-        self._record, self._cube, self._surrogate = record, cube, Surrogate(cube.categorical)
+        self._record, self._cube, self.model = record, cube, PairedGaussianProcess(cube.categorical)
         self._runs: list[tuple[Trial, RecordedRun, float]] = []
-        self._points: dict[Trial, np.ndarray] = {}
+        self.points: dict[Trial, np.ndarray] = {}
+        """Each trial's place in the unit cube. The start comes first."""
         self._scales: dict[str, Scale] = {}
         self._runs_at_fit = 0
         self._threads = ThreadpoolController()
@@ -36,44 +36,42 @@ class Standings:
     def add(self, runs: list[tuple[Trial, RecordedRun]]) -> None:
         """Take in new runs, and rank the trials again."""
         for trial, run in runs:
-            if trial not in self._points:
+            if trial not in self.points:
                 locate = self._cube.point if trial.number else self._cube.starting_point
-                self._points[trial] = locate(trial.params)
+                self.points[trial] = locate(trial.params)
             self._runs.append((trial, run, self._level(run, runs)))
-        with self._threads.limit(limits=1):  # More threads would round differently, and change the search.
+        with self.one_thread():
             if len(self._runs) >= _GROWTH_BETWEEN_FITS * self._runs_at_fit:
-                self._surrogate.fit(self._latest(_MOST_RUNS_FITTED)[1])
+                self.model.fit(self._latest(_MOST_RUNS_FITTED)[1])
                 self._runs_at_fit = len(self._runs)
             trials, seen = self._latest(_MOST_RUNS_MODELLED)
-            self._surrogate.condition(seen)
+            self.model.condition(seen)
             self._rank(trials)
 
     def rescore_all(self) -> None:
         """Score the trials whose runs the model no longer sees too, so that all scores are on one scale."""
-        with self._threads.limit(limits=1):
-            self._rank(list(self._points))
+        with self.one_thread():
+            self._rank(list(self.points))
 
-    def promising(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
-        """Up to this many points that may be the best, as far as the surrogate can tell."""
-        ranked = np.array([self._points[trial] for trial in self.ranked])
-        with self._threads.limit(limits=1):
-            return list(itertools.islice(picks(self._surrogate, self._cube, ranked, rng), count))
+    def one_thread(self) -> AbstractContextManager[object]:
+        """Keep linear algebra on one thread. More would round differently, and so change the search."""
+        return self._threads.limit(limits=1)
 
     def certainty(self, trial: Trial) -> float:
-        """By how many of its deviations the model has the trial ahead of the start.
+        """The trial's lead over the start, in standard deviations of the model's estimate of that lead.
 
-        Minus infinity unless the runs leave no real doubt that some setting has an effect.
+        It is minus infinity unless the runs leave no real doubt that some setting has an effect.
         """
-        points, sides = np.array([next(iter(self._points.values())), self._points[trial]]), np.array([1, -1])
-        with self._threads.limit(limits=1):
-            if self._surrogate.evidence() < _CLEAR_EVIDENCE:
+        points, sides = np.array([next(iter(self.points.values())), self.points[trial]]), np.array([1, -1])
+        with self.one_thread():
+            if self.model.evidence() < _CLEAR_EVIDENCE:
                 return -np.inf
-            variance = max(sides @ self._surrogate.covariance(points) @ sides, np.finfo(float).eps)
+            variance = max(sides @ self.model.covariance(points) @ sides, np.finfo(float).eps)
         return float(-trial.score / np.sqrt(variance))
 
     def _rank(self, trials: list[Trial]) -> None:
-        start = next(iter(self._points.values()))
-        means = self._surrogate.mean(np.array([start, *(self._points[trial] for trial in trials)]))
+        start = next(iter(self.points.values()))
+        means = self.model.mean(np.array([start, *(self.points[trial] for trial in trials)]))
         for trial, score in zip(trials, (means[1:] - means[0]).round(6).tolist(), strict=True):
             trial.score = score + 0.0
         self.ranked = sorted(trials, key=lambda trial: (trial.score, trial.number))
@@ -86,11 +84,11 @@ class Standings:
             self._scales[run.problem] = Scale(self._record, first)
         return np.inf if run.best is None else self._scales[run.problem].score(run)
 
-    def _latest(self, count: int) -> tuple[list[Trial], Observations]:
+    def _latest(self, count: int) -> tuple[list[Trial], ScoredRuns]:
         owners, runs, levels = zip(*self._runs[-count:], strict=True)
         trials = list(dict.fromkeys(owners))
         problems = numbered([run.problem for run in runs])
         blocks = numbered([(run.problem, run.repeat) for run in runs])
-        points = np.array([self._points[trial] for trial in trials])
+        points = np.array([self.points[trial] for trial in trials])
         scores = block_scores(np.array(levels), problems, blocks)
-        return trials, Observations(points, numbered(owners), problems, blocks, scores)
+        return trials, ScoredRuns(points, numbered(owners), problems, blocks, scores)

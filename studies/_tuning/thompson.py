@@ -1,17 +1,23 @@
-"""Thompson sampling: each pick is the best point in one draw from what the surrogate believes."""
+"""The default sampler. Each proposal is the best point of one random draw from the Gaussian process."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from optuna import Study
+from optuna.distributions import BaseDistribution
+from optuna.samplers import RandomSampler
+from optuna.trial import FrozenTrial
 
 from studies._tuning.cube import Cube
-from studies._tuning.surrogate import Surrogate
+from studies._tuning.distributions import Distributions
+from studies._tuning.paired_gp import PairedGaussianProcess
+from studies._tuning.space import SearchSpace
+from studies._tuning.standings import Standings
 
 _CANDIDATES = 60  # Of each sort. A joint draw costs the cube of their total.
-_LEADERS, _CONTENDERS = (
-    8,
-    30,
-)  # The best trials from which the model's optimum, and other valleys, are sought.
+_LEADERS = 8  # The best trials, from which the model's optimum is sought.
+_CONTENDERS = 30  # The best trials, around which other valleys are sought.
 _STEPS = (0.15, 0.08)  # Of the search for the model's optimum, as shares of a setting's range.
 _WIDE_STEP = 0.2
 _TEMPERATURE = 1.7
@@ -19,14 +25,49 @@ _TEMPERATURE = 1.7
 _JITTER = 1e-6  # Lets the covariance of nearly equal points be factorised.
 
 
-def picks(
-    surrogate: Surrogate, cube: Cube, ranked: np.ndarray, rng: np.random.Generator
+class ThompsonSampler(RandomSampler):
+    """An Optuna sampler that proposes a Latin hypercube at first, and then samples by Thompson's rule.
+
+    It learns from single runs, which `standings` holds, since an Optuna trial has only one value.
+    """
+
+    def __init__(self, space: SearchSpace, standings: Standings, first_trials: int, seed: int) -> None:
+        super().__init__(seed)
+        self._cube, self._distributions = space.cube, Distributions(space)
+        self._standings, self._first_trials = standings, first_trials
+        self._generator = np.random.default_rng(seed)
+        self._batch: Iterator[np.ndarray] = iter(())
+
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
+        return self._distributions
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        while (point := next(self._batch, None)) is None:
+            self._batch = self._next_batch()
+        return self._distributions.encoded(self._cube.params(point))
+
+    def after_trial(self, *_: Any, **__: Any) -> None:
+        """Drop the rest of the batch, which was drawn before the runs that are now told."""
+        self._batch = iter(())
+
+    def _next_batch(self) -> Iterator[np.ndarray]:
+        standings = self._standings
+        if not standings.ranked:
+            return iter(self._cube.spread(self._first_trials, self._generator))
+        ranked = np.array([standings.points[trial] for trial in standings.ranked])
+        return _picks(standings.model, self._cube, ranked, self._generator)
+
+
+def _picks(
+    model: PairedGaussianProcess, cube: Cube, ranked: np.ndarray, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Distinct points, starting with the model's optimum. `ranked` has the trials' points, best first."""
     best = ranked[:_LEADERS]
     for step in _STEPS:
         tried = np.r_[best, cube.near(best, 2 * _CANDIDATES, step, rng)]
-        best = tried[np.argsort(surrogate.mean(tried), kind="stable")[: _LEADERS // 2]]
+        best = tried[np.argsort(model.mean(tried), kind="stable")[: _LEADERS // 2]]
     sorts = (
         best,
         ranked[:_LEADERS],
@@ -36,7 +77,7 @@ def picks(
         cube.spread(_CANDIDATES, rng),
     )
     candidates = np.unique(np.concatenate(sorts), axis=0)
-    mean, covariance = surrogate.mean(candidates), surrogate.covariance(candidates)
+    mean, covariance = model.mean(candidates), model.covariance(candidates)
     factor = np.linalg.cholesky(covariance + _JITTER * np.eye(len(mean)))
     for count in range(len(mean)):
         drawn = mean + _TEMPERATURE * factor @ rng.normal(size=len(mean)) if count else mean

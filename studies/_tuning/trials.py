@@ -1,4 +1,4 @@
-"""The trials of a search, and their entries in the journal."""
+"""The trials of a tuning, and their entries in the journal."""
 
 import math
 import time
@@ -13,56 +13,52 @@ from studies._tuning.space import Params, SearchSpace
 
 @dataclass(eq=False)
 class Trial:
-    """One set of settings in the search, with its runs and its score."""
+    """One set of settings that a tuning tries, with its runs and its score. Trial 0 is the start."""
 
     number: int
     params: Params
-    variant: Variant | None
-    """None if the settings are forbidden, or do not go together."""
-    same_as: "Trial | None"
-    """An earlier trial with these settings. Its runs would be the same, so they serve."""
-    state: str = "running"
-    """Then complete, stopped, repeated or invalid; or unaffordable, which ends the search."""
+    variant: Variant
+    state: str = "stopped"
+    """It is `complete` once the trial has run a race to its end."""
     runs: list[RecordedRun] = field(default_factory=list)
     score: float = math.nan
+    """How much worse than the start the trial is expected to be. Below 0 it is better."""
 
 
 class Trials(list[Trial]):
-    """The trials so far, by number. Those that the journal has keep the settings that it gives them."""
+    """The trials so far, by number. A trial that the journal has keeps the settings that it has there."""
 
     def __init__(self, study: Study, space: SearchSpace, writer: JournalWriter) -> None:
         self._study, self._space, self._writer = study, space, writer
         self._by_settings: dict[str, Trial] = {}
         earlier = max((trial.get("elapsed", 0.0) for trial in writer.record.trials.values()), default=0.0)
         self._started = time.monotonic() - earlier
+        self.add(space.starting_params())
 
     @property
     def elapsed(self) -> float:
-        """The seconds of search, with those of earlier commands."""
+        """The seconds that the search has taken, with those before a resume."""
         return time.monotonic() - self._started
-
-    @property
-    def decided(self) -> Params | None:
-        """The next trial's settings, if it is the start or is in the journal."""
-        if recorded := self._writer.record.trials.get(len(self)):
-            return dict(recorded["params"])
-        return None if self else self._space.starting_params()
 
     def with_settings(self, params: Params) -> Trial | None:
         return self._by_settings.get(digest(params))
 
     def add(self, params: Params) -> Trial:
+        """Make and journal the next trial, from settings that may be run."""
         number = len(self)
+        if recorded := self._writer.record.trials.get(number):
+            params = recorded["params"]
         variant = self._space.variant(trial_label(number), params) if number else self._study.variants[0]
-        self.append(trial := Trial(number, params, variant, self.with_settings(params)))
+        assert variant is not None
+        self.append(trial := Trial(number, params, variant))
         self._by_settings.setdefault(digest(params), trial)
-        if number not in self._writer.record.trials:
-            entry = {"number": number, "variant": trial_label(number), "params": params}
-            entry |= {"given": variant.given if variant else params, "tuner_version": TUNER_VERSION}
-            self._writer.write("trial", entry)
+        if not recorded:
+            entry = {"number": number, "variant": variant.label, "params": params, "given": variant.given}
+            self._writer.write("trial", entry | {"tuner_version": TUNER_VERSION})
         return trial
 
     def write_score(self, trial: Trial) -> None:
+        """Journal a trial's score and state, unless the journal has them."""
         entry = {"number": trial.number, "state": trial.state, "score": trial.score, "runs": len(trial.runs)}
         if not self._writer.says(entry, self._writer.record.trials[trial.number]):
             self._writer.write("score", entry | {"elapsed": round(self.elapsed, 3)})

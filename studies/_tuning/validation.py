@@ -21,7 +21,7 @@ def fewest_pairs(finalists: int) -> int:
 
 
 def compared(scores: Mapping[str, np.ndarray], start: str, finalists: list[str]) -> dict[str, Entry]:
-    """Each variant against the start. Finalists get a signed-rank test, with Holm's correction among them."""
+    """Compare each variant with the start. Finalists get a signed-rank test, with Holm's correction."""
     differences = {label: own - scores[start] for label, own in scores.items()}
     raw = {label: p_below_zero(signed_ranks(differences[label])) for label in finalists}
     adjusted = dict(zip(raw, holm(list(raw.values()), len(raw)), strict=True))
@@ -30,7 +30,7 @@ def compared(scores: Mapping[str, np.ndarray], start: str, finalists: list[str])
             "runs": len(own),
             "score": float(own.mean()),
             "difference": float(differences[label].mean()),
-            "interval": _interval(differences[label]),
+            "interval": interval(differences[label]),
             "p": adjusted.get(label),
             "better": bool(adjusted.get(label, 1.0) <= ALPHA and differences[label].mean() < 0),
         }
@@ -38,18 +38,23 @@ def compared(scores: Mapping[str, np.ndarray], start: str, finalists: list[str])
     }
 
 
-def is_likely(parts: list[Entry], certainty: float) -> bool:
+def parts(row: Entry) -> list[Entry]:
+    """A variant's comparisons with the start: on the searched problems, and on any that are held out."""
+    return [part for part in (row["fresh"], row["holdout"]) if part]
+
+
+def is_likely(row: Entry, certainty: float) -> bool:
     """Whether a finalist that leads in each part of the validation is likely to be better, if not proved so.
 
     Stouffer's method joins each test with the search's `certainty`. That flatters its winner, so this is no
     proof. But keeping the start would be the likelier mistake.
     """
-    joined = ((certainty - special.ndtri(min(part["p"], 1 - ALPHA))) / math.sqrt(2) for part in parts)
-    return all(part["difference"] < 0 for part in parts) and special.ndtr(min(joined)) >= _LIKELY
+    joined = ((certainty - special.ndtri(min(part["p"], 1 - ALPHA))) / math.sqrt(2) for part in parts(row))
+    return all(part["difference"] < 0 for part in parts(row)) and special.ndtr(min(joined)) >= _LIKELY
 
 
-def _interval(differences: np.ndarray) -> list[float] | None:
-    """Student's 95% interval for the mean."""
+def interval(differences: np.ndarray) -> list[float] | None:
+    """Student's 95% interval for the mean of some differences, or None if there is only one."""
     if len(differences) < 2:
         return None
     half = (

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import optimize
+from studies._tuning.surrogate import Observations, Surrogate
 
 import hinosf
 import studies
@@ -28,7 +29,6 @@ from studies._record.summary import failures, recommendation
 from studies._report import write_report
 from studies._support.errors import StudyError
 from studies._tuning.blocks import block_scores
-from studies._tuning.surrogate import Observations, Surrogate
 
 ROOT = Path(__file__).resolve().parents[2]
 SPACE = {

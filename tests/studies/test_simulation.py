@@ -326,7 +326,9 @@ def test_a_notebook_passes_a_closure_a_start_and_known_points(write, capsys):
     assert "better than that of the start (0.36005)" in printed
     assert float((folder / "kept/cost/hinosf-1/best/a.txt").read_text()) == runs["x.a"][0]
     report = (folder / "report.html").read_text()
-    assert "The largest changes of the value come from a" in report and "may differ from a fresh one" in report
+    assert (
+        "The largest changes of the value come from a" in report and "may differ from a fresh one" in report
+    )
     assert "Who spent the evaluations" in report
     designs = pd.read_csv(folder / "exports/designs-1.csv")
     assert len(designs) > 1 and np.allclose(designs.a, 0.3, atol=0.1)

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, optimize
-from scipy.spatial.distance import cdist
+
+from studies._analysis.gaussian_process import matern, squared_distances, squared_gaps
 
 _BLOCK_VARIANCE = 25.0  # So wide that only differences within a block count.
 # Log-normal priors, for scores of unit spread and settings from 0 to 1.
@@ -23,7 +24,7 @@ _FITTING_STEPS = 10  # Each fit starts from the one before, so a few steps suffi
 
 
 @dataclass(frozen=True)
-class Observations:
+class ScoredRuns:
     """Runs as arrays. `points` has a row for each trial, and the others an element for each run."""
 
     points: np.ndarray
@@ -33,7 +34,7 @@ class Observations:
     scores: np.ndarray
 
 
-class Surrogate:
+class PairedGaussianProcess:
     """Predicts the mean score of any settings. `categorical` marks the coordinates that have no order."""
 
     def __init__(self, categorical: np.ndarray) -> None:
@@ -49,10 +50,9 @@ class Surrogate:
         self._logs, self._lengths = logs, np.exp(logs[: self._size])
         self._own, self._smooth, self._rough, self._suited, self._noise = np.exp(logs[self._size :])
 
-    def fit(self, seen: Observations) -> None:
+    def fit(self, seen: ScoredRuns) -> None:
         """Choose the length scales and the variances that explain the runs best."""
-        gaps = (seen.points.T[:, :, None] - seen.points.T[:, None, :]) ** 2
-        gaps[self._categorical] = gaps[self._categorical] > 0
+        gaps = squared_gaps(seen.points, self._categorical)
         best = optimize.minimize(
             self._misfit,
             self._logs,
@@ -64,9 +64,9 @@ class Surrogate:
         )
         self._take(best.x)
 
-    def condition(self, seen: Observations) -> None:
+    def condition(self, seen: ScoredRuns) -> None:
         """Base the predictions on these runs."""
-        likeness, _ = _matern(self._squared_distances(seen.points, seen.points))
+        likeness = self._likeness(seen.points, seen.points)
         self._seen = seen
         self._factor = self._factorised(seen, likeness, self._own_effects(seen.points, seen.points))
         weights = linalg.cho_solve((self._factor, True), seen.scores, check_finite=False)
@@ -87,14 +87,11 @@ class Surrogate:
         within = scores - (np.bincount(blocks, scores) / np.maximum(sizes, 1))[blocks]
         noise = max(within @ within / max(len(scores) - np.count_nonzero(sizes), 1), math.exp(_LIMITS[0]))
         plain = linalg.cholesky(_BLOCK_VARIANCE * _same(blocks) + noise * np.eye(len(scores)), lower=True)
-        return _surprise(plain, scores) - _surprise(self._factor, scores)
+        return _negative_log_likelihood(plain, scores) - _negative_log_likelihood(self._factor, scores)
 
-    def _squared_distances(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        ordered = ~self._categorical
-        squared = cdist((a / self._lengths)[:, ordered], (b / self._lengths)[:, ordered], "sqeuclidean")
-        for i in np.flatnonzero(self._categorical):
-            squared += (a[:, i, None] != b[:, i]) / self._lengths[i] ** 2
-        return squared
+    def _likeness(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The correlation of the smooth function between two sets of points."""
+        return matern(squared_distances(a, b, self._lengths, self._categorical))[0]
 
     def _own_effects(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """The covariance of the settings' separate effects, at a variance of about 1."""
@@ -108,12 +105,12 @@ class Surrogate:
         return 2 * total / self._size
 
     def _prior_covariance(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return self._of_settings(_matern(self._squared_distances(a, b))[0], self._own_effects(a, b))
+        return self._of_settings(self._likeness(a, b), self._own_effects(a, b))
 
     def _of_settings(self, likeness: np.ndarray, effects: np.ndarray) -> np.ndarray:
         return self._own * effects + self._smooth * likeness + self._rough * (likeness == 1)
 
-    def _factorised(self, seen: Observations, likeness: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    def _factorised(self, seen: ScoredRuns, likeness: np.ndarray, effects: np.ndarray) -> np.ndarray:
         """The Cholesky factor of the runs' covariance."""
         total = self._of_settings(likeness, effects)[seen.trials][:, seen.trials]
         a, b = np.nonzero(_same(seen.problems))
@@ -122,11 +119,11 @@ class Surrogate:
         return linalg.cholesky(total.T, lower=True, overwrite_a=True, check_finite=False)
 
     def _misfit(
-        self, logs: np.ndarray, seen: Observations, gaps: np.ndarray, effects: np.ndarray
+        self, logs: np.ndarray, seen: ScoredRuns, gaps: np.ndarray, effects: np.ndarray
     ) -> tuple[float, np.ndarray]:
         """The negative log posterior of the parameters, and its gradient (Rasmussen and Williams, 5.9)."""
         self._take(logs)
-        likeness, slope = _matern(np.tensordot(self._lengths**-2, gaps, 1))
+        likeness, slope = matern(np.tensordot(self._lengths**-2, gaps, 1))
         factor = self._factorised(seen, likeness, effects)
         inverse = linalg.lapack.dpotri(factor, lower=True)[0]
         inverse += np.tril(inverse, -1).T
@@ -147,21 +144,16 @@ class Surrogate:
             self._noise * pull.trace(),
         ]
         offsets = (logs - self._prior) / self._deviations
-        return _surprise(factor, seen.scores) + offsets @ offsets / 2, gradient + offsets / self._deviations
+        return _negative_log_likelihood(
+            factor, seen.scores
+        ) + offsets @ offsets / 2, gradient + offsets / self._deviations
 
 
 def _same(labels: np.ndarray) -> np.ndarray:
     return labels[:, None] == labels
 
 
-def _matern(squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Matérn's 5/2 kernel of squared distances, and -2 times its derivative by them."""
-    distance = np.sqrt(5 * squared)
-    decay = np.exp(-distance)
-    return (1 + distance + 5 / 3 * squared) * decay, 5 / 3 * (1 + distance) * decay
-
-
-def _surprise(factor: np.ndarray, scores: np.ndarray) -> float:
+def _negative_log_likelihood(factor: np.ndarray, scores: np.ndarray) -> float:
     """The negative log likelihood, less a constant, given the Cholesky factor of the covariance."""
     white = linalg.solve_triangular(factor, scores, lower=True, check_finite=False)
     return float(white @ white / 2 + np.log(factor.diagonal()).sum())

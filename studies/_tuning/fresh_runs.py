@@ -1,0 +1,130 @@
+"""The runs on seeds that the search never used: the validation of the finalists, and the ablation."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from studies._model.study import ProblemSpec, Study, Variant, trial_label
+from studies._record.journal import Entry
+from studies._record.record import Record, RecordedRun
+from studies._record.summary import is_less_reliable, lost_runs
+from studies._runs.runner import Runner
+from studies._tuning.blocks import block_scores, level, numbered
+from studies._tuning.scale import Scale
+from studies._tuning.space import SearchSpace
+from studies._tuning.trials import Trial
+from studies._tuning.validation import compared, interval, parts
+
+_Block = tuple[ProblemSpec, int]
+
+
+class FreshRuns:
+    """Makes and scores the runs on fresh seeds. `validate` comes first, and the others use its runs."""
+
+    def __init__(self, study: Study, record: Record, runner: Runner, risky: list[str]) -> None:
+        """`risky` names the problems on which the search lost runs, which the validation must include."""
+        self._study, self._record, self._runner = study, record, runner
+        self._blocks = self._including(study.fresh_blocks(study.problems), risky)
+        self._runs: dict[str, list[RecordedRun]] = {}
+
+    async def validate(self, finalists: list[Trial]) -> list[Entry]:
+        """Compare each finalist and baseline with the start. Each gets a row, after the start's own."""
+        study = self._study
+        start, *baselines = study.variants
+        variants = [start, *(trial.variant for trial in finalists), *baselines]
+        labels = [trial.variant.label for trial in finalists]
+        self._runs = await self._run(variants, self._blocks + study.fresh_blocks(study.holdout), "validation")
+        # A scale that is centred on one of the contenders would not treat them alike.
+        score = self._scorer([run for label in (start.label, *labels) for run in self._runs[label]])
+        fresh, holdout = (self._compared(specs, labels, score) for specs in (study.problems, study.holdout))
+        rows: list[Entry] = [
+            {
+                "variant": label,
+                "role": "start" if label == start.label else "finalist" if label in labels else "baseline",
+                "fresh": fresh[label],
+                "holdout": holdout.get(label),
+            }
+            for label in self._runs
+        ]
+        for row in rows:
+            row["holds"] = all(part["better"] for part in parts(row)) and not is_less_reliable(row, rows[0])
+        return rows
+
+    async def ablate(
+        self, space: SearchSpace, start: Trial, winner: Trial, changed: list[str]
+    ) -> list[Entry]:
+        """Go from the start to the winner by one of the `changed` settings at a time, and score each step.
+
+        A setting that the start lacks changes together with the one that switches it on.
+        """
+        names = [name for name in changed if space.is_active(name, start.params)]
+        steps: dict[str, Variant] = {}
+        for count, name in enumerate(names[:-1], start=1):
+            label = f"{winner.variant.label} ({', '.join(sorted(names[:count]))})"
+            params = space.part_way(start.params, winner.params, names[:count])
+            if params is not None and (variant := space.variant(label, params)):
+                steps[name] = variant
+        blocks = self._blocks[: self._study.ablation_runs // len(steps)] if steps else self._blocks
+        if not names or not blocks:
+            return []
+        runs = await self._run(list(steps.values()), blocks, "ablation")
+        runs |= {end.label: self._runs[end.label][: len(blocks)] for end in (start.variant, winner.variant)}
+        score = self._scorer([run for own in runs.values() for run in own])
+        scores = {label: np.array(list(map(score, own))) for label, own in runs.items()}
+        rows = []
+        for name, variant in (steps | {names[-1]: winner.variant}).items():
+            differences = scores[variant.label] - scores[start.variant.label]
+            step = {"variant": variant.label, "setting": name, "value": winner.params[name]}
+            result = {"difference": float(differences.mean()), "interval": interval(differences)}
+            rows.append(step | {"given": variant.given, "runs": len(blocks)} | result)
+        return rows
+
+    def gain(self, winner: str) -> Entry:
+        """An algorithm's mean result with the start and with the winner, where neither crashed."""
+        specs = self._study.holdout or self._study.problems
+        pairs = list(zip(self._runs_on(trial_label(0), specs), self._runs_on(winner, specs), strict=True))
+        whole = [[run.best for run in pair] for pair in pairs if all(run.feasible for run in pair)]
+        start, recommended = (np.array(whole) / len(whole)).sum(axis=0).tolist() if whole else (None, None)
+        unit = "seconds" if specs[0].is_timed else "value"
+        return {"measure": unit, "runs": len(whole), "start": start, "recommended": recommended}
+
+    def _including(self, blocks: list[_Block], labels: list[str]) -> list[_Block]:
+        """The blocks, with any of these problems that they lack in place of the last ones."""
+        specs, labels = {spec.label: spec for spec in self._study.problems}, labels[: len(blocks) // 2]
+        missing = [label for label in labels if all(spec.label != label for spec, _ in blocks)]
+        spare = [i for i, (spec, _) in enumerate(blocks) if spec.label not in labels][::-1]
+        swapped = {i: (specs[label], blocks[i][1]) for i, label in zip(spare, missing, strict=False)}
+        return [swapped.get(i, block) for i, block in enumerate(blocks)]
+
+    def _compared(
+        self, specs: list[ProblemSpec], finalists: list[str], score: Callable[[RecordedRun], float]
+    ) -> dict[str, Entry]:
+        """Each variant's comparison with the start on these problems, with its crashes and timeouts there."""
+        if not specs:
+            return {}
+        runs = {label: self._runs_on(label, specs) for label in self._runs}
+        scores = {label: np.array(list(map(score, own))) for label, own in runs.items()}
+        found = compared(scores, trial_label(0), finalists)
+        return {label: own | lost_runs(self._record, runs[label]) for label, own in found.items()}
+
+    def _scorer(self, runs: list[RecordedRun]) -> Callable[[RecordedRun], float]:
+        """A function that scores a run, on a scale that these runs set."""
+        if not self._record.of_algorithm:
+            return Scale(self._record, runs).score
+        levels = np.array([level(self._record, run) for run in runs])
+        problems = numbered([run.problem for run in runs])
+        blocks = numbered([(run.problem, run.repeat) for run in runs])
+        scores = dict(zip((run.key for run in runs), block_scores(levels, problems, blocks), strict=True))
+        return lambda run: scores[run.key]
+
+    async def _run(
+        self, variants: list[Variant], blocks: list[_Block], phase: str
+    ) -> dict[str, list[RecordedRun]]:
+        runs = await self._runner.complete(
+            self._study.job(spec, variant, repeat, phase) for spec, repeat in blocks for variant in variants
+        )
+        return {variant.label: runs[i :: len(variants)] for i, variant in enumerate(variants)}
+
+    def _runs_on(self, label: str, specs: list[ProblemSpec]) -> list[RecordedRun]:
+        wanted = {spec.label for spec in specs}
+        return [run for run in self._runs[label] if run.problem in wanted]
