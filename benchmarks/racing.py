@@ -1,4 +1,4 @@
-"""How good the settings are that the tuner finds for HINO-SF, from a poor start and within a number of runs."""
+"""The quality of the settings that the tuner finds for HINO-SF from a poor start."""
 
 import argparse
 import math

@@ -36,10 +36,7 @@ def comparison(runs: int) -> dict[str, Any]:
 
 
 def tuning(runs: int) -> dict[str, Any]:
-    return SHORT | {
-        "repeats": 25,
-        "tune": {"trials": runs // 25, "space": SPACE, "racing": False, "validation": 0},
-    }
+    return SHORT | {"tune": {"max_runs": runs, "space": SPACE, "parallel": 40, "validation": 0}}
 
 
 class Timing(NamedTuple):

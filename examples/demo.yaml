@@ -1,13 +1,12 @@
 # Tunes three of the paper's settings on two test functions. `make demo` runs it.
 name: demo
 seed: 1
-repeats: 5
 budget: {evaluations: 10000}
 problems:
   - {function: [rastrigin, ackley], dim: 10}
 settings: {preset: paper-2021}
 tune:
-  trials: 20
+  max_runs: 250
   space:
     gamma: {low: 0, high: 1}
     crossover_probability: {low: 0, high: 1}

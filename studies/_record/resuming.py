@@ -45,8 +45,9 @@ def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
     kept = _problems_with_results(record)
     if kept and is_of_another_tuner(record) and not is_finished_as(record, entry):
         cause = (
-            f"holds trials of version {max(tuner_versions(record))} of the tuner, which version {TUNER_VERSION} "
-            "cannot go on from. hinosf report still reads them; to tune again, choose another --out"
+            f"holds trials of version {max(tuner_versions(record))} of the tuner, "
+            f"which version {TUNER_VERSION} cannot go on from. "
+            "hinosf report still reads them; to tune again, choose another --out"
         )
         raise InputError(cause, record.folder)
     changes = {"": list(_study_changes(record, entry)) if kept else []}

@@ -23,6 +23,7 @@ from studies._record.record import RecordedRun
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
 from studies._support.concurrency import gather_or_cancel
+from studies._tuning.distributions import quietly
 from studies._tuning.proposer import Proposer, optuna_sampler
 from studies._tuning.space import SearchSpace
 from studies._tuning.standings import Standings
@@ -91,7 +92,8 @@ class Racing:
         seed = derived_seed(self._study.seed, "sampler")
         if self._tune.sampler == "thompson":
             return ThompsonSampler(space, self.standings, self._race_count(0) * CHALLENGERS, seed)
-        return optuna_sampler(self._tune.sampler, seed)
+        with quietly():
+            return optuna_sampler(self._tune.sampler, seed)
 
     def _may_hold(self, number: int) -> bool:
         """Whether the limits allow the round with this number."""

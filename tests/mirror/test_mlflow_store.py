@@ -17,6 +17,7 @@ from tracking._content import RunContent, safe_key
 from tracking._location import StoreLocation
 from tracking.experiment import Experiment, Store
 
+STORED = Path(__file__).parents[1].glob("studies/format-1*/*/folder")
 STUDY = {
     "name": "small",
     "repeats": 2,
@@ -38,11 +39,22 @@ def artifact(client, run, name, folder):
     return Path(client.download_artifacts(run.info.run_id, name, str(folder))).read_bytes()
 
 
-def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(uri, instances, check_mirror, tmp_path, capsys):
-    shutil.copy(instances / "set-cover/scp41.txt", tmp_path)
+@pytest.mark.parametrize("stored_folder", sorted(STORED), ids=lambda path: path.parent.name)
+def test_a_folder_of_an_earlier_release_is_mirrored(uri, stored, stored_folder, tmp_path):
+    folder = shutil.copytree(stored_folder, tmp_path / "results/old")
+    with mirrored(uri) as mirror:
+        mirror.follow(folder)
+    runs = studies.load(folder)
+    children = stored(uri, stored_folder.parent.name)[2]
+    for row in runs.itertuples():
+        assert children[row.problem, row.variant, str(row.repeat)].data.metrics["best"] == row.best
+
+
+def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(uri, check_mirror, tmp_path, capsys):
+    shutil.copy(Path(__file__).parents[2] / "examples/kinds/stations.txt", tmp_path)
     space = {name: {"low": 0, "high": 1} for name in ("gamma", "crossover_probability", "compression")}
     problems = [
-        {"kind": "set-cover", "file": "scp41.txt", "best_known": 429},
+        {"kind": "set-cover", "file": "stations.txt"},
         {"function": "rastrigin", "dim": 5},
     ]
     tune = {"trials": 4, "space": space, "validation": 2, "finalists": 1}
@@ -50,9 +62,9 @@ def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(uri, instances, check_mirror
     assert "/#/experiments/1/runs?workflowType=machine_learning" in capsys.readouterr().out
 
     client, parents, children = check_mirror(uri, "small", tmp_path / "results/small")
-    run = children["scp41", "trial-0", "1"]
+    run = children["stations", "trial-0", "1"]
     curves = studies.load("results/small", "curves").query(
-        "problem == 'scp41' & variant == 'trial-0' & repeat == 1"
+        "problem == 'stations' & variant == 'trial-0' & repeat == 1"
     )
     logged = sorted((point.step, point.value) for point in client.get_metric_history(run.info.run_id, "best"))
     assert logged == list(zip(curves.evaluations, curves.best, strict=True))
@@ -60,7 +72,7 @@ def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(uri, instances, check_mirror
     assert json.loads(artifact(client, run, "result.json", tmp_path))["solution"]
     for parent in parents.values():
         assert artifact(client, parent, "convergence.png", tmp_path).startswith(b"\x89PNG")
-        assert {"score", "median_error/scp41"} <= parent.data.metrics.keys()
+        assert {"score", "median_error/stations"} <= parent.data.metrics.keys()
     runs = studies.load("results/small").query("problem == 'rastrigin-d5' & variant == 'trial-0'")
     start = parents["trial-0"].data
     assert start.metrics["median_error/rastrigin-d5"] == runs.query("phase == 'validation'").error.median()
@@ -69,7 +81,7 @@ def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(uri, instances, check_mirror
     assert first.data.tags["recommended"] == "True"
     (view,) = (tag for name, tag in client.get_experiment("1").tags.items() if "ViewState" in name)
     assert "tags.`recommended`" in view
-    assert children["scp41", "trial-0", "1000002"].info.run_name == "scp41, trial-0, fresh repeat 2"
+    assert children["stations", "trial-0", "1000002"].info.run_name == "stations, trial-0, fresh repeat 2"
     assert not (tmp_path / "results/small" / PENDING).exists()
 
 

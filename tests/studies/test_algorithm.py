@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import optimize
-from studies._tuning.surrogate import Observations, Surrogate
 
 import hinosf
 import studies
@@ -29,6 +28,7 @@ from studies._record.summary import failures, recommendation
 from studies._report import write_report
 from studies._support.errors import StudyError
 from studies._tuning.blocks import block_scores
+from studies._tuning.paired_gp import PairedGaussianProcess, ScoredRuns
 
 ROOT = Path(__file__).resolve().parents[2]
 SPACE = {
@@ -452,10 +452,10 @@ def test_scores_do_not_depend_on_units_and_a_crash_is_worst():
     assert np.ptp(apart[4:7]) > 0.1 * np.ptp(apart[:3])
 
 
-def test_the_surrogates_gradient_is_that_of_its_misfit(monkeypatch):
+def test_the_gaussian_process_s_gradient_is_that_of_its_misfit(monkeypatch):
     rng = np.random.default_rng(1)
     points, blocks = np.c_[rng.random((12, 2)), rng.integers(3, size=12)], np.arange(30) // 5
-    seen = Observations(points, np.arange(30) % 12, blocks % 2, blocks, rng.normal(size=30))
+    seen = ScoredRuns(points, np.arange(30) % 12, blocks % 2, blocks, rng.normal(size=30))
     errors = []
 
     def checked(misfit, start, args, **_):
@@ -465,7 +465,7 @@ def test_the_surrogates_gradient_is_that_of_its_misfit(monkeypatch):
         return optimize.OptimizeResult(x=start)
 
     monkeypatch.setattr(optimize, "minimize", checked)
-    Surrogate(np.array([False, False, True])).fit(seen)
+    PairedGaussianProcess(np.array([False, False, True])).fit(seen)
     assert errors[0] < 1e-3
 
 
@@ -480,4 +480,7 @@ def test_check_outlines_the_tuning_and_tries_the_algorithm(write, capsys):
     write("solver.py", SOLVER)
     assert check(write("study.yaml", STUDY), timed=True, workers=1) == 0
     said = capsys.readouterr().out
-    assert "at most 70 runs on 3 instances, then 20 on fresh seeds" in said and "Estimated duration" in said
+    assert (
+        "at most 66 runs on 3 instances, then at most 24 on fresh seeds" in said
+        and "Estimated duration" in said
+    )

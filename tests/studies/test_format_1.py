@@ -1,4 +1,4 @@
-"""The folders in format-1/ were written by the first release. They must never be written again."""
+"""Earlier releases wrote the folders in format-1/ and format-1-925e96a/. Never write them again."""
 
 import shutil
 from pathlib import Path
@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import studies
-from hinosf import Evaluation
+from hinosf import Evaluation, InputError
 from studies._file.reader import read_study
 from studies._record.evaluation_log import EvaluationLog, evaluation_from
 from studies._record.record import Record
@@ -15,60 +15,64 @@ from studies._record.summary import mixed_versions
 from studies._report import write_report
 
 FOLDERS = Path(__file__).with_name("format-1")
-
-
-@pytest.mark.parametrize(
-    ("name", "old", "new"), [("compare", "repeats: 2", "repeats: 3"), ("tune", "trials: 6", "trials: 8")]
-)
-def test_a_folder_of_format_1_opens_reports_and_resumes(make, tmp_path, name, old, new):
-    study = shutil.copytree(FOLDERS / name, tmp_path / name) / "study.yaml"
-    folder = shutil.copytree(FOLDERS / name / "folder", tmp_path / "results" / "out")
-    written = pd.read_csv(folder / "runs.csv")
-    columns = ["problem", "variant", "repeat", "seed", "status", "best", "error", "evaluations"]
-    pd.testing.assert_frame_equal(studies.load(folder)[columns], written[columns])
-
-    before = Record.read(folder)
-    assert written.variant[0] in write_report(before).read_text()
-
-    study.write_text(study.read_text().replace(old, new))
-    resumed = make(study)
-    assert resumed.succeeded and len(resumed.all_runs) > len(before.all_runs)
-    assert all(resumed.all_runs[key] == run for key, run in before.all_runs.items())
-    assert all(resumed.trials[number]["params"] == trial["params"] for number, trial in before.trials.items())
-    seeds = {(run.problem, run.repeat, run.seed) for run in resumed.runs}
-    assert len(seeds) == len({(problem, repeat) for problem, repeat, _ in seeds})
+STORED = {path.parent.name: path.parent for path in FOLDERS.parent.glob("format-1*/*/study.yaml")}
 
 
 @pytest.fixture
-def halted(tmp_path):
-    """A released study as it was when only so many lines of its journal had been written."""
+def copied(tmp_path):
+    """Copies a stored study and its folder, perhaps as it was when its journal had only so many lines."""
 
-    def halted(name, lines):
-        study = shutil.copytree(FOLDERS / name, tmp_path / name) / "study.yaml"
-        journal = shutil.copytree(FOLDERS / name / "folder", tmp_path / "results/out") / "journal.jsonl"
+    def copied(name, lines=None):
+        study = shutil.copytree(STORED[name], tmp_path / name) / "study.yaml"
+        journal = shutil.copytree(STORED[name] / "folder", tmp_path / "results/out") / "journal.jsonl"
         journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:lines]))
         return study, journal.parent
 
-    return halted
+    return copied
 
 
-def test_a_tuning_of_the_papers_preset_resumes_from_half_way_to_the_released_results(make, halted, capsys):
-    study, _ = halted("tune", 26)
-    released, resumed = Record.read(FOLDERS / "tune/folder"), make(study)
-    # An ablation takes its order from the importances, which are no part of the search.
-    new, old = (
-        {run.key: run.best for run in it.runs if run.phase != "ablation"} for it in (resumed, released)
-    )
-    assert new == pytest.approx(old)
-    assert resumed.tuning["recommended"] == released.tuning["recommended"]
-    said, (mixed,) = capsys.readouterr().err, mixed_versions(resumed)
-    assert "searches differently" not in said and "version 1 of the tuner" in said and "of the tuner" in mixed
+@pytest.mark.parametrize("name", sorted(STORED))
+def test_a_stored_folder_opens_and_reports(copied, name):
+    _, folder = copied(name)
+    written = pd.read_csv(folder / "runs.csv", dtype={"problem": str})
+    columns = ["problem", "variant", "repeat", "seed", "status", "best", "error", "evaluations"]
+    pd.testing.assert_frame_equal(studies.load(folder)[columns], written[columns])
+    assert written.problem[0] in write_report(Record.read(folder)).read_text()
+
+
+@pytest.mark.parametrize("name", sorted(STORED))
+def test_running_a_finished_folder_again_changes_nothing(make, copied, name):
+    study, folder = copied(name)
+    before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    make(study)
+    assert [path.name for path, content in before.items() if path.read_bytes() != content] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [("islands", "repeats: 2", "repeats: 3"), ("simulation", "evaluations: 16", "evaluations: 20")],
+)
+def test_a_stored_study_can_be_extended(make, copied, name, old, new):
+    study, folder = copied(name)
+    before = studies.load(folder).evaluations.sum()
+    study.write_text(study.read_text().replace(old, new))
+    assert make(study).succeeded and studies.load(folder).evaluations.sum() > before
+
+
+@pytest.mark.parametrize(("name", "lines"), [("tune", 26), ("algorithm", 40), ("algorithm", None)])
+def test_the_trials_of_an_earlier_tuner_are_not_gone_on_from(make, copied, name, lines):
+    study, folder = copied(name, lines)
+    study.write_text(study.read_text().replace("max_runs: 50", "max_runs: 60"))
+    journal = (folder / "journal.jsonl").read_bytes()
+    with pytest.raises(InputError, match=r"version \d of the tuner, which version \d cannot go on from"):
+        make(study)
+    assert (folder / "journal.jsonl").read_bytes() == journal
 
 
 def test_a_study_of_the_default_preset_resumes_from_half_way_and_says_that_it_mixes_versions(
-    make, halted, capsys
+    make, copied, capsys
 ):
-    study, folder = halted("compare", 4)
+    study, folder = copied("compare", 4)
     before, resumed = Record.read(folder), make(study)
     assert resumed.succeeded and len(resumed.runs) == 8 and before.all_runs.items() < resumed.all_runs.items()
     assert "Earlier runs used version 1 of the default preset" in capsys.readouterr().err

@@ -1,4 +1,4 @@
-"""Every command, flag, study key and name of the first release is used here, and must keep working."""
+"""Every command, every flag and the keys of a study are used here."""
 
 import json
 import shlex
@@ -63,7 +63,7 @@ FILES = {
         tune:
           space: {clones: {low: 2, high: 9, log: true, integer: true}, selection: [rank, tournament]}
           trials: 3
-          runs: 50
+          max_runs: 50
           seconds: 500
           parallel: 2
           sampler: random

@@ -82,7 +82,7 @@ def meaning(study):
         (SPHERE + "tune:\n  space:\n    clones: {low: 1.5, high: 9}", 5, "takes whole numbers"),
         (SPHERE + "tune:\n  space:\n    repair: [true, false]", 5, "has no effect on these problems"),
         (SPHERE + "tune:\n  space:\n    selection: [rank, Rank]", 5, "a choice is listed twice"),
-        (SPHERE + "tune:\n  runs: 5\n  space: {gamma: [0, 1]}", 4, "the runs of two trials"),
+        (SPHERE + "tune:\n  runs: 5\n  space: {gamma: [0, 1]}", 4, "unknown key"),
         (SPHERE + "tune: {space: {gamma: [0, 1]}}\ncompare: {clones: [5]}", 3, "either tune or compare"),
         (SPHERE + "holdout: [{function: ackley, dim: 2}]", 3, "only a tuning's validation"),
         (SPHERE + "  - {function: sphere, dim: 2}", 3, "sphere-d2 is listed twice"),

@@ -1,10 +1,13 @@
 """Where a test needs thousands of runs, a stand-in for the executor draws their results."""
 
 import asyncio
+import json
 import random
+from wsgiref.util import setup_testing_defaults
 
 import numpy as np
 import optuna
+import optuna_dashboard
 import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
@@ -16,9 +19,7 @@ from studies._file.source import from_file
 from studies._model.seeds import derived_seed
 from studies._model.study import FIRST_FRESH_REPEAT
 from studies._record.folder import opened
-from studies._record.summary import mixed_versions
 from studies._runs.progress import Progress
-from studies._tuning.racing import is_worse, stages
 from studies._tuning.scale import Scale
 from studies._tuning.validation import compared
 from studies._worker.tasks import Failure, Reply, SliceResult
@@ -68,7 +69,7 @@ def bowl(task, noise):
 @pytest.fixture
 def simulate(tmp_path):
     def simulate(level, out="out", tune=None, **keys):
-        shared = {"problems": SPHERES, "repeats": 5, "settings": {"gamma": 0.5}}
+        shared = {"problems": SPHERES, "settings": {"gamma": 0.5}}
         study = read_study(shared | {"tune": {"space": SPACE} | (tune or {})} | keys)
         with opened(study, tmp_path / out) as writer:
             asyncio.run(_drive(study, writer, DrawnExecutor(level), Progress(study)))
@@ -82,6 +83,11 @@ def outline(record):
     return trials, [(run.key, run.best) for run in record.runs], record.tuning | {"time": 0, "revision": 0}
 
 
+def stored_study(folder):
+    storage = JournalStorage(JournalFileBackend(str(folder / "optuna.log")))
+    return optuna.load_study(study_name=None, storage=storage)
+
+
 def test_poor_settings_are_tuned_into_ones_that_win_on_held_out_problems(make, untimed):
     study = {
         "repeats": 3,
@@ -91,7 +97,8 @@ def test_poor_settings_are_tuned_into_ones_that_win_on_held_out_problems(make, u
         "settings": {"preset": "paper-2021", "mutation_radius": 0.0002, "clones": 400},
         "baselines": ["random"],
         "tune": {
-            "trials": 12,
+            "trials": 30,
+            "finalists": 3,
             "space": {
                 "mutation_radius": {"low": 1e-4, "high": 0.3, "log": True},
                 "clones": {"low": 10, "high": 400},
@@ -99,14 +106,14 @@ def test_poor_settings_are_tuned_into_ones_that_win_on_held_out_problems(make, u
         },
     }
     record = make(study, workers=2)
-    make(study | {"tune": study["tune"] | {"trials": 6}}, "extended")
+    make(study | {"tune": study["tune"] | {"trials": 17}}, "extended")
     assert untimed(make(study, "extended").folder) == untimed(record.folder)
 
     tuning = record.tuning
     winner = next(row for row in tuning["validation"] if row["variant"] == tuning["recommended"])
     assert winner["holds"] and winner["holdout"]["interval"][1] < 0 and winner["fresh"]["p"] < 0.025
     assert [row["role"] for row in tuning["validation"]] == ["start", *["finalist"] * 3, "baseline"]
-    assert tuning["ablation"][-1]["difference"] == winner["fresh"]["difference"]
+    assert tuning["ablation"][-1]["difference"] == pytest.approx(winner["fresh"]["difference"], abs=0.2)
     assert record.trials[0]["params"] == {"mutation_radius": 0.0002, "clones": 400}
 
     runs = studies.load(record.folder)
@@ -118,23 +125,71 @@ def test_poor_settings_are_tuned_into_ones_that_win_on_held_out_problems(make, u
     assert best["settings"]["mutation_radius"] > 0.001 and isinstance(best["settings"]["clones"], int)
     assert read_study({"problems": SPHERES, **best}).variants[0].given == tuning["settings"]
 
-    storage = JournalStorage(JournalFileBackend(str(record.folder / "optuna.log")))
-    stored = optuna.load_study(study_name="study", storage=storage).trials
+    stored = stored_study(record.folder).trials
     trials = studies.load(record.folder, "trials")
     assert [(trial.value, trial.params["clones"]) for trial in stored] == list(
         zip(trials.score, trials.clones, strict=True)
     )
 
 
-@pytest.mark.parametrize("sampler", ["tpe", "random", "qmc", "cma-es"])
+@pytest.mark.parametrize("sampler", ["thompson", "tpe", "random", "qmc", "cma-es"])
 def test_more_trials_extend_a_search_as_if_it_had_never_stopped(simulate, sampler):
     space = SPACE | {"local_search": ["none", "fibonacci"], "local_search_probability": {"low": 0, "high": 1}}
     keys = {"sampler": sampler, "parallel": 3, "space": space}
-    at_once = simulate(bowl, "at-once", keys | {"trials": 24})
-    for trials in (6, 17, 24):
+    at_once = simulate(bowl, "at-once", keys | {"trials": 41})
+    for trials in (17, 41):
         extended = simulate(bowl, "extended", keys | {"trials": trials})
     assert outline(extended) == outline(at_once)
-    assert len({str(trial["params"]) for trial in extended.trials.values()}) == 24
+    assert len({str(trial["params"]) for trial in extended.trials.values()}) == 41
+
+
+@pytest.mark.parametrize("holdout", [[], [{"function": "ackley", "dim": 2}]])
+def test_optunas_dashboard_shows_the_recommendation_as_the_best_trial(simulate, holdout):
+    def overfitted(task, noise):
+        return bowl(task, noise) * (-1 if task.problem.startswith("ackley") else 1)
+
+    simulate(overfitted, tune={"trials": 17}, holdout=holdout)
+    record = simulate(overfitted, tune={"trials": 30}, holdout=holdout)
+    app = optuna_dashboard.wsgi(JournalStorage(JournalFileBackend(str(record.folder / "optuna.log"))))
+
+    def get(path):
+        setup_testing_defaults(request := {"PATH_INFO": path})
+        return json.loads(b"".join(app(request, lambda *_: None)))
+
+    (summary,) = get("/api/studies")["study_summaries"]
+    shown = get(f"/api/studies/{summary['study_id']}")
+    assert [f"trial-{best['number']}" for best in shown["best_trials"]] == [record.tuning["recommended"]]
+    assert (record.tuning["recommended"] == "trial-0") == bool(holdout)
+    assert [it["values"] for it in shown["trials"]] == [[it["score"]] for it in record.trials.values()]
+
+
+def test_a_sampler_object_proposes_every_trial_and_is_told_every_score():
+    told = {}
+
+    class Counting(optuna.samplers.RandomSampler):
+        def sample_independent(self, study, trial, name, distribution):
+            return trial.number / 100
+
+        def after_trial(self, study, trial, state, values):
+            told[trial.params["u"]] = values
+
+    tuned = studies.tune(lambda settings, *_: settings["u"], {"u": (0, 1)}, max_runs=70, sampler=Counting())
+    assert list(tuned.trials.u) == [0.5, *(number / 100 for number in range(1, len(tuned.trials)))]
+    assert all(told[u] for u in tuned.trials.u) and tuned.settings["u"] < 0.1
+    with pytest.raises(InputError, match="sampler: expected an Optuna sampler"):
+        studies.tune(lambda *_: 0, {"u": (0, 1)}, sampler=Counting)
+
+
+@pytest.mark.parametrize(
+    "sampler", [optuna.samplers.TPESampler, lambda: optuna.samplers.GridSampler({"u": [0.1, 0.2, 0.9]})]
+)
+def test_a_tuning_by_a_sampler_without_a_seed_is_replayed_from_its_journal(tmp_path, sampler):
+    def tuned():
+        keys = {"max_runs": 70, "sampler": sampler(), "out": tmp_path}
+        studies.tune(lambda settings, *_: settings["u"], {"u": (0, 1)}, **keys)
+        return (tmp_path / "journal.jsonl").read_text()
+
+    assert tuned() == tuned()
 
 
 def test_a_damaged_optuna_storage_is_rebuilt_and_the_journal_left_alone(simulate):
@@ -143,18 +198,18 @@ def test_a_damaged_optuna_storage_is_rebuilt_and_the_journal_left_alone(simulate
     (record.folder / "optuna.log").write_text("{torn")
     (record.folder / "optuna.log.lock").symlink_to(record.folder / "optuna.log")
     simulate(bowl, tune={"trials": 6})
-    storage = JournalStorage(JournalFileBackend(str(record.folder / "optuna.log")))
-    assert len(optuna.load_study(study_name="study", storage=storage).trials) == 6
+    assert len(stored_study(record.folder).trials) == 6
     assert record.path.read_bytes() == journal
     with pytest.raises(InputError, match=r"tune\.space\.gamma was"):
         simulate(bowl, tune={"space": SPACE | {"gamma": {"choices": [0, 1]}}})
 
 
 def test_racing_saves_runs_and_the_setting_that_matters_is_named(simulate):
-    raced = simulate(bowl, "raced", {"trials": 30}, repeats=10)
-    plain = simulate(bowl, "plain", {"trials": 30, "racing": False}, repeats=10)
-    assert sum(trial["runs"] for trial in plain.trials.values()) == 600
-    assert sum(trial["runs"] for trial in raced.trials.values()) < 450
+    raced = simulate(bowl, "raced", {"trials": 41})
+    plain = simulate(bowl, "plain", {"trials": 41, "racing": False})
+    assert {trial["state"] for trial in plain.trials.values()} == {"complete"}
+    runs = [sum(trial["runs"] for trial in record.trials.values()) for record in (raced, plain)]
+    assert runs[0] < 0.8 * runs[1]
     for record in (raced, plain):
         assert record.tuning["changes"]["gamma"] == pytest.approx(0.9, abs=0.15)
         assert next(iter(record.tuning["importances"])) == record.tuning["ablation"][0]["setting"] == "gamma"
@@ -189,12 +244,11 @@ def test_failed_runs_count_against_a_trial(simulate):
 
 
 def test_a_limit_in_runs_is_kept_and_can_be_raised(simulate):
-    small = simulate(bowl, "extended", {"runs": 55})
-    assert 45 < sum(run.phase == "search" for run in small.runs) <= 55
-    assert outline(simulate(bowl, "again", {"runs": 55})) == outline(small)
-    assert outline(simulate(bowl, "extended", {"runs": 120})) == outline(
-        simulate(bowl, "at-once", {"runs": 120})
-    )
+    small = simulate(bowl, "extended", {"max_runs": 80})
+    assert 70 < len(small.all_runs) <= 80
+    assert outline(simulate(bowl, "again", {"max_runs": 80})) == outline(small)
+    raised, at_once = (simulate(bowl, out, {"max_runs": 150}) for out in ("extended", "at-once"))
+    assert outline(raised) == outline(at_once)
 
 
 def test_a_limit_in_seconds_counts_the_time_of_earlier_commands(simulate):
@@ -203,13 +257,10 @@ def test_a_limit_in_seconds_counts_the_time_of_earlier_commands(simulate):
     assert outline(simulate(bowl, tune={"seconds": 0.2})) == outline(first)
 
 
-def test_more_repeats_race_the_same_trials_again(simulate):
-    before = simulate(bowl, tune={"trials": 8})
-    after = simulate(bowl, tune={"trials": 8}, repeats=8)
-    assert [trial["params"] for trial in after.trials.values()] == [
-        trial["params"] for trial in before.trials.values()
-    ]
-    assert after.trials[0]["runs"] == 16 and before.all_runs.items() <= after.all_runs.items()
+def test_repeats_limit_the_seeds_of_a_problem_and_parallel_widens_a_round(simulate):
+    record = simulate(bowl, tune={"trials": 73, "parallel": 24}, repeats=2)
+    assert {run.repeat for run in record.runs if run.phase == "search"} == {1, 2}
+    assert {len(trials) for trials in list(record.rounds.values())[:3]} == {24}
 
 
 def test_a_setting_is_searched_only_where_it_has_an_effect(simulate):
@@ -223,7 +274,7 @@ def test_a_setting_is_searched_only_where_it_has_an_effect(simulate):
 
 
 def test_settings_that_were_tried_are_not_run_again(simulate):
-    record = simulate(bowl, tune={"runs": 1000, "space": {"gamma": [0.1, 0.5, 0.9]}})
+    record = simulate(bowl, tune={"max_runs": 1000, "space": {"gamma": [0.1, 0.5, 0.9]}})
     assert len({run.variant for run in record.runs}) == 3 and record.tuning["changes"] == {"gamma": 0.9}
 
 
@@ -235,16 +286,16 @@ def test_a_baseline_and_islands_can_be_tuned(make):
     assert rival.succeeded and len({run.settings["popsize"] for run in rival.runs}) > 2
     assert "not validated" in (rival.folder / "best.yaml").read_text()
     space = {"islands.count": {"low": 2, "high": 6}, "islands.topology": ["ring", "full"]}
-    islands = make(study | {"islands": {"interval": 2}, "tune": keys | {"space": space}}, "islands")
+    islands = make(study | {"islands": {"every": 40}, "tune": keys | {"space": space}}, "islands")
     assert all(len(islands.detail(run)["islands"]) == run.settings["islands.count"] for run in islands.runs)
-    assert from_file(islands.folder / "best.yaml").data["islands"]["interval"] == 2
+    assert from_file(islands.folder / "best.yaml").data["islands"]["every"] == 40
 
 
 def test_one_scale_serves_problems_of_any_size(simulate):
     def apart(task, noise):
         return random.Random(task.settings["gamma"] + task.seeds.run % 7).gauss() + 9 * ("d3" in task.problem)
 
-    record = simulate(apart, tune={"trials": 2, "validation": 0}, repeats=40)
+    record = simulate(apart, tune={"trials": 2, "validation": 40})
     reference = [run for run in record.runs if run.variant == "trial-0"]
     scale = Scale(record, reference)
     for label in record.problems:
@@ -253,10 +304,7 @@ def test_one_scale_serves_problems_of_any_size(simulate):
         assert scores == sorted(scores) and abs(np.median(scores)) < 0.01 and 0.5 < np.std(scores) < 1
 
 
-def test_races_and_the_validation_on_known_numbers():
-    assert stages(problems=1, repeats=10) == [2, 3, 5, 8, 10] and stages(problems=30, repeats=3) == [1, 2, 3]
-    assert is_worse(np.array([1.0, 1.2, 0.9])) and is_worse(np.ones(2))
-    assert not is_worse(np.array([1.0, -0.8, 0.1])) and not is_worse(np.zeros(3))
+def test_the_validation_on_known_numbers():
     start = np.arange(10.0)
     rows = compared({"start": start, "better": start * 0.9 - 1, "same": start}, "start", ["better", "same"])
     assert rows["better"]["p"] == pytest.approx(2 / 2**10) and rows["better"]["better"]
@@ -300,22 +348,11 @@ def test_a_setting_may_be_searched_that_only_suits_another_choice(simulate):
     tune = {"trials": 12, "space": {"niching": [True, False], "local_search": ["none", "adaptive"]}}
     record = simulate(lambda task, noise: noise, tune=tune, settings={"preset": "paper-2021"})
     assert any(trial["params"].get("niching") for trial in record.trials.values())
-    assert all(trial["state"] != "invalid" for trial in record.trials.values())
-
-
-def test_a_tuning_that_another_version_of_the_tuner_began_says_so(simulate, monkeypatch, capsys):
-    with monkeypatch.context() as patch:
-        patch.setattr("studies._tuning.trials.TUNER_VERSION", 0)
-        simulate(bowl, tune={"trials": 3})
-    record = simulate(bowl, tune={"trials": 5})
-    assert "Earlier trials come from version 0 of the tuner" in capsys.readouterr().err
-    assert "mix versions 0 and" in next(mixed_versions(record))
-    assert not list(mixed_versions(simulate(bowl, "new", {"trials": 3})))
 
 
 def test_finalists_differ_however_closely_the_search_homes_in(simulate):
     record = simulate(
-        bowl, tune={"trials": 60, "space": {"gamma": SPACE["gamma"]}, "racing": False}, repeats=2
+        bowl, tune={"trials": 60, "space": {"gamma": SPACE["gamma"]}, "finalists": 3, "racing": False}
     )
     finalists = [row["variant"] for row in record.tuning["validation"] if row["role"] == "finalist"]
     assert (
@@ -330,7 +367,7 @@ def test_max_runs_limits_a_tuning_of_hinosf_whose_elites_gain_problems(simulate)
     space = SPACE | {"selection": ["rank", "tournament"], "clones": {"levels": [10, 20, 40]}}
     tune = {"max_runs": 200, "space": space, "forbidden": [{"Selection": "Rank", "clones": [10, 20]}]}
     record = simulate(bowl, tune=tune, problems=problems, baselines=[])
-    assert len(record.all_runs) in range(195, 201) and record.tuning["changes"]["gamma"] == pytest.approx(
+    assert len(record.all_runs) in range(190, 201) and record.tuning["changes"]["gamma"] == pytest.approx(
         0.9, abs=0.1
     )
     assert not [

@@ -1,7 +1,7 @@
 # Try it with `hinosf check study.yaml`, then `hinosf run study.yaml`.
 name: my-study
 seed: 1                          # Every run's seed follows from it.
-repeats: 5                       # Runs of each trial or variant on each problem.
+repeats: 5                       # Runs of each variant on each problem. In a tuning, a limit on the seeds.
 budget: {evaluations: 1000}      # For each run. Or evaluations_per_dim, generations, seconds.
 
 problems:
@@ -19,7 +19,7 @@ problems:
 #   gamma: [0.1, 0.5, 0.9]
 
 # tune:                          # Searches for better settings, and checks them on fresh seeds.
-#   trials: 20
+#   max_runs: 200
 #   space:
 #     gamma: {low: 0, high: 1}
 #     crossover_probability: {low: 0, high: 1}
