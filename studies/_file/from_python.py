@@ -19,6 +19,7 @@ from studies._model.study import Study
 from studies._model.validation import MAX_PROBLEMS
 from studies._support.passwords import without_password
 
+_DEFAULT_SAMPLER = Tune.model_fields["sampler"].default
 _LONGEST_LABEL = 200  # A longer text is the instance itself, not its name.
 _LIKENESS_OF_A_TYPO = 0.8  # Two letters swapped in five.
 
@@ -52,10 +53,11 @@ def tuning_of(
         "space": {name: values.of_variable(name, variable) for name, variable in space.items()},
         "forbidden": [values.of_condition(combination) for combination in keys["tune"]["forbidden"]],
     }
-    sampler = tune.pop("sampler")
+    sampler = tune.pop("sampler", _DEFAULT_SAMPLER)
     if not isinstance(sampler, str | BaseSampler):
         raise InputError(f"expected an Optuna sampler or its name, got {sampler!r:.60}", key="sampler")
-    if isinstance(sampler, str) and sampler != Tune.model_fields["sampler"].default:
+    # The default is not named, so that the text of the study is that of a folder from before `sampler`.
+    if isinstance(sampler, str) and sampler != _DEFAULT_SAMPLER:
         tune["sampler"] = sampler
     settings = {name: values.plain(name, value) for name, value in default.items()}
     target = CallableTarget(function, instances, values.objects)

@@ -17,7 +17,6 @@ from studies._solvers.hino_sf import HinoSf
 from studies._solvers.table import SOLVERS
 
 _FEW_VARIABLES = 6  # With fewer, a population that follows from their number can be too small.
-_EPOCH_LENGTHS = {f"{ISLANDS}every", f"{ISLANDS}interval"}
 
 
 def flattened(given: dict[str, Any]) -> dict[str, Any]:
@@ -40,13 +39,7 @@ def merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
         return own
     if "islands" in own:
         shared = {name: value for name, value in shared.items() if not name.startswith(ISLANDS)}
-    return on_top(shared, own)
-
-
-def on_top(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """Both sets of flat settings, of which `own` wins. An epoch's length wins in either of its units."""
-    replaced = _EPOCH_LENGTHS - own.keys() if _EPOCH_LENGTHS & own.keys() else ()
-    return {name: value for name, value in shared.items() if name not in replaced} | own
+    return shared | own
 
 
 def standard(value: Any) -> Any:

@@ -37,19 +37,12 @@ class Islands(Keys):
     """Which islands send to which."""
     every: Count | None = None
     """Evaluations of each island between exchanges. By default, a twentieth of its budget."""
-    interval: Count | None = None
-    """In place of every: generations between exchanges."""
     migrants: Annotated[int, Field(ge=0, le=10_000), NOT_A_FLAG] = 1
     """Cells that an island sends to each neighbour. With 0 the islands are independent runs."""
     synchronous: bool = True
     """If false, no island waits for another, and results vary from one time to the next."""
     settings: list[Given] = []
     """Settings that differ between islands. The islands take the entries in turn."""
-
-    @model_validator(mode="after")
-    def _one_length(self) -> Self:
-        self._at_most_one("every", "interval")
-        return self
 
     @property
     def given(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """A checked study, as plain data that travels to the workers."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -261,8 +261,6 @@ class Study:
     """The tuning that comes first for each of some variants, by their labels."""
     wall_clock: bool = False
     """Each island's seconds are those on the clock, with its waits, in place of a share of the work."""
-    default_interval: int | None = None
-    """Generations between the exchanges of islands that do not say, in a folder from before `every`."""
 
     @property
     def all_problems(self) -> list[ProblemSpec]:
@@ -325,11 +323,4 @@ class Study:
     def job(self, spec: ProblemSpec, variant: Variant, repeat: int, phase: str) -> Job:
         """The run of a variant on a problem. Its seed is the same for every variant, which pairs them."""
         seed = derived_seed(self.seed, spec.label, repeat)
-        return Job(spec, self.with_interval(variant), repeat, seed, phase)
-
-    def with_interval(self, variant: Variant) -> Variant:
-        """The variant with `default_interval`, where that applies."""
-        keys = variant.islands
-        if not self.default_interval or not keys or keys.every or keys.interval:
-            return variant
-        return replace(variant, islands=keys.model_copy(update={"interval": self.default_interval}))
+        return Job(spec, variant, repeat, seed, phase)

@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 
-from studies._model.study import ISLANDS, ProblemSpec, Study
+from studies._model.study import ProblemSpec, Study
 from studies._record.record import Record
-
-_RELEASED_INTERVAL = 20  # The first release's default, before islands exchanged by evaluations.
 
 
 def with_recorded_defaults(study: Study, record: Record) -> Study:
@@ -19,14 +17,10 @@ def with_recorded_defaults(study: Study, record: Record) -> Study:
         parallel = spec.parallel if spec.parallel_given else earlier.parallel
         return replace(spec, parallel=parallel, recorded_identity=earlier.identity)
 
-    intervals = (given.get(f"{ISLANDS}interval") for given in record.variants.values())
-    interval = record.study.get("default_interval", _RELEASED_INTERVAL if any(intervals) else None)
-    study = replace(study, default_interval=interval)
     return replace(
         study,
         problems=[kept(spec) for spec in study.problems],
         holdout=[kept(spec) for spec in study.holdout],
-        variants=[study.with_interval(variant) for variant in study.variants],
     )
 
 

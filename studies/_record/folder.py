@@ -210,7 +210,6 @@ def _study_entry(study: Study, identifier: str) -> Entry:
         "repeats": study.repeats,
         "precision": study.precision,
         "timeout": study.timeout,
-        "default_interval": study.default_interval,
         "problems": [problem | {"identity": identity_of(problem)} for problem in problems],
         "variants": variants,
         "tune": study.tune and study.tune.model_dump(exclude={"spaces"}) | tuning,

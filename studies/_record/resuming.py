@@ -67,8 +67,13 @@ def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
     # Trials are proposed from the start, and scored against it.
     needed = {run.variant for run in record.all_runs.values() if run.status == "ok"}
     needed |= {trial["variant"] for trial in record.trials.values()}
+    is_same_text = is_finished_as(record, entry) and not study.tunings
     for variant in entry["variants"]:
         earlier = record.all_variants.get(label := variant["label"], variant)
+        if is_same_text:
+            earlier = earlier | {
+                "given": variant["given"]
+            }  # Another release may have filled in other defaults.
         if not (found := list(variant_changes(earlier, variant))):
             variant["inputs"] = earlier["inputs"]
         elif kept and label in needed:

@@ -107,7 +107,6 @@ class _Study(_Entry):
     text: str
     versions: dict[str, str]
     timeout: float | None = None
-    default_interval: int | None = None
 
 
 class _Failure(_Shape):

@@ -25,8 +25,8 @@ Advance = Callable[[Island, Passage], Awaitable[SliceResult]]
 
 def epoch_length(keys: Islands, limits: RunLimits) -> RunLimits:
     """The length of an epoch of an island with these limits."""
-    if keys.every or keys.interval:
-        return RunLimits(keys.every, keys.interval)
+    if keys.every:
+        return RunLimits(keys.every)
     evaluations, generations = (
         limit and -(-limit // _EPOCHS) for limit in (limits.evaluations, limits.generations)
     )
@@ -41,7 +41,7 @@ class Migration:
         assert keys is not None
         self._keys, self._state, self._find_post = keys, state, find_post
         barrier = keys.synchronous and limits.target is not None
-        first = 1 if keys.every or keys.interval else _FIRST_EXCHANGE
+        first = 1 if keys.every else _FIRST_EXCHANGE
         self._network = Network(
             keys.count, keys.topology, keys.migrants, keys.synchronous, job.seed, barrier, first
         )

@@ -12,7 +12,6 @@ from studies._file.variants import (
     full_settings,
     has_effect,
     make_variant,
-    on_top,
     representatives,
 )
 from studies._model.study import ALGORITHM, Study, Variant
@@ -51,7 +50,7 @@ class SearchSpace:
 
     def given(self, params: Params) -> dict[str, Any]:
         """The starting settings with these changes, without those whose conditions are no longer met."""
-        given = on_top(self._start.given, params)
+        given = self._start.given | params
         kept = self._present(self.starting_params() | given)
         return {name: value for name, value in given.items() if name in kept}
 

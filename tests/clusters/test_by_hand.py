@@ -16,13 +16,13 @@ STUDY = """
     problems:
       - {objective: "model.py:cost", bounds: [[-5, 5], [-5, 5]]}
       - {kind: knapsack, file: items.txt}
-    variants: {plain: {}, islands: {islands: {count: 3, interval: 1}}}
+    variants: {plain: {}, islands: {islands: {count: 3, every: 25}}}
 """
 LONG_RUN = """
     budget: {evaluations: 60000}
     settings: {preset: paper-2021}
     problems: [{objective: "model.py:cost", bounds: [[-5, 5], [-5, 5]], vectorized: true}]
-    islands: {count: 3, interval: 2}
+    islands: {count: 3, every: 200}
 """
 
 

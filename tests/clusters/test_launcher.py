@@ -13,7 +13,7 @@ STUDY = """
     budget: {evaluations: 1200}
     settings: {preset: paper-2021}
     problems: [{objective: "model.py:cost", bounds: [[-5, 5], [-5, 5]]}]
-    islands: {count: 6, interval: 1}
+    islands: {count: 6, every: 25}
 """
 
 

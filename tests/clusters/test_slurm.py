@@ -24,7 +24,7 @@ STUDY = """
     budget: {evaluations: 300}
     settings: {preset: paper-2021}
     problems: [{objective: "model.py:cost", bounds: [[-5, 5], [-5, 5]]}]
-    islands: {count: 4, interval: 1}
+    islands: {count: 4, every: 25}
 """
 # Once a run is in the journal, all others stand still until the gate is removed.
 MODEL = """

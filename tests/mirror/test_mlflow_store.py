@@ -93,7 +93,7 @@ def test_awkward_names_failures_islands_and_nan_are_recorded(uri, write, stored)
         {"objective": "model.py:nan", "bounds": box, "name": "nan"},
         {"objective": "model.py:broken", "bounds": box, "name": "broken"},
     ]
-    variants = {name: {"islands": {"count": 2, "interval": 1}}}
+    variants = {name: {"islands": {"count": 2, "every": 10}}}
     studies.run(
         {**STUDY, "name": name, "repeats": 1, "problems": problems, "compare": {}, "variants": variants},
         workers=0,

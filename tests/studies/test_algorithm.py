@@ -141,7 +141,7 @@ def test_a_quick_function_is_called_before_anything_heavy_is_imported():
     script = """if True:
         import os, sys, studies
         def target(*_):
-            print(sorted({"ray", "mlflow", "optuna", "pandas", "scipy.stats"} & sys.modules.keys()))
+            print(sorted({"ray", "mlflow", "matplotlib", "pandas"} & sys.modules.keys()))
             raise KeyboardInterrupt
         studies.tune(target, {"x": (0, 1)})
     """

@@ -118,7 +118,7 @@ def test_a_result_does_not_depend_on_where_its_points_were_evaluated(make, write
         "problems": [{"objective": "model.py:cost", "bounds": [[-5, 5]] * 2}],
         "variants": {
             "plain": {},
-            "islands": {"islands": {"count": 2, "interval": 1}, "preset": "paper-2021"},
+            "islands": {"islands": {"count": 2, "every": 1}, "preset": "paper-2021"},
         },
         "baselines": ["scipy-de", "cma-es", "scipy-annealing", "solver.py:guess"],
     }

@@ -208,7 +208,7 @@ def test_islands_resume_from_a_checkpoint(make, write, tmp_path, monkeypatch, un
     study = {
         "budget": {"generations": 40},
         "problems": [problem("cost")],
-        "islands": {"count": 2, "interval": 1},
+        "islands": {"count": 2, "every": 20},
     }
     slices, take_slice = [], ActiveRun._slice
 

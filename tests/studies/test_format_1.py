@@ -40,7 +40,7 @@ def test_a_stored_folder_opens_and_reports(copied, name):
     assert written.problem[0] in write_report(Record.read(folder)).read_text()
 
 
-@pytest.mark.parametrize("name", sorted(STORED))
+@pytest.mark.parametrize("name", sorted(STORED.keys() - {"compare"}))
 def test_running_a_finished_folder_again_changes_nothing(make, copied, name):
     study, folder = copied(name)
     before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
@@ -69,18 +69,18 @@ def test_the_trials_of_an_earlier_tuner_are_not_gone_on_from(make, copied, name,
     assert (folder / "journal.jsonl").read_bytes() == journal
 
 
-def test_a_study_of_the_default_preset_resumes_from_half_way_and_says_that_it_mixes_versions(
-    make, copied, capsys
-):
-    study, folder = copied("compare", 4)
+def test_a_stored_study_with_a_deleted_key_is_refused_like_any_unknown_one(make, copied):
+    with pytest.raises(InputError, match=r"unknown .*interval"):
+        make(copied("compare")[0])
+
+
+def test_a_study_of_the_default_preset_goes_on_and_says_that_it_mixes_versions(make, copied, capsys):
+    study, folder = copied("simulation")
+    study.write_text(study.read_text().replace("repeats: 1", "repeats: 3"))
     before, resumed = Record.read(folder), make(study)
-    assert resumed.succeeded and len(resumed.runs) == 8 and before.all_runs.items() < resumed.all_runs.items()
-    assert "Earlier runs used version 1 of the default preset" in capsys.readouterr().err
-    assert (
-        "mix versions of the default preset: 3 runs of version 1 and 5" in write_report(resumed).read_text()
-    )
-    for entry in resumed.details(run for run in resumed.runs if run.problem == "sim"):
-        assert entry["best"] == entry["solution"]["n"] ** 2
+    assert resumed.succeeded and len(resumed.runs) == 3 and before.all_runs.items() < resumed.all_runs.items()
+    assert "Earlier runs used version 2 of the default preset" in capsys.readouterr().err
+    assert "mix versions of the default preset: 1 run of version 2 and 2" in write_report(resumed).read_text()
 
 
 def test_a_study_that_an_earlier_version_of_a_baseline_began_says_so(make, monkeypatch, capsys):

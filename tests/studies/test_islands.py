@@ -4,7 +4,6 @@ from types import SimpleNamespace
 import pytest
 
 from studies._cli.solving import load_problem, on_islands
-from studies._file.reader import read_study
 from studies._model.sections import Islands
 from studies._model.study import RunLimits
 from studies._runs.migration import epoch_length
@@ -62,7 +61,7 @@ def test_the_outcome_of_islands_is_their_best_feasible_one_at_their_total_cost()
 
 def test_more_islands_than_workers_give_the_same_results_on_any_number(make, untimed):
     study = RASTRIGIN | {
-        "islands": {"count": 6, "interval": 3, "migrants": 2, "settings": [{"gamma": 0.1}, {"clones": 10}]},
+        "islands": {"count": 6, "every": 150, "migrants": 2, "settings": [{"gamma": 0.1}, {"clones": 10}]},
         "compare": {"islands.topology": ["ring", "star", "torus", "full", "random"]},
     }
     record = make(study | {"repeats": 1}, "two", workers=2)
@@ -84,7 +83,7 @@ def test_independent_asynchronous_and_single_islands_and_a_target(make):
         "none": {},
         "single": {"islands": {"count": 1}},
         "independent": {"islands": {"migrants": 0}},
-        "asynchronous": {"islands": {"synchronous": False, "interval": 2}},
+        "asynchronous": {"islands": {"synchronous": False, "every": 100}},
     }
     easy = {"function": "sphere", "dim": 2, "budget": {"evaluations": 10**7, "target": 0.01}}
     record = make(
@@ -105,7 +104,6 @@ def test_independent_asynchronous_and_single_islands_and_a_target(make):
         ({"evaluations": 4000}, {"every": 500}, 3),
         ({"evaluations": 4000}, {}, 10),
         ({"generations": 80}, {}, 10),
-        ({"generations": 80}, {"interval": 10}, 3),
     ],
 )
 def test_how_often_islands_exchange(make, budget, keys, exchanges):
@@ -120,32 +118,25 @@ def test_a_budget_in_seconds_is_cut_into_epochs_too():
     assert epoch_length(Islands(), RunLimits(seconds=10.0)) == RunLimits(seconds=0.5)
 
 
-def test_an_epochs_length_is_given_once_and_a_variants_own_wins():
-    study = RASTRIGIN | {"islands": {"interval": 5}, "variants": {"a": {}, "b": {"islands.every": 7}}}
-    lengths = [(one.islands.interval, one.islands.every) for one in read_study(study).variants]
-    assert lengths == [(5, None), (None, 7)]
-    with pytest.raises(ValueError, match="either every or interval"):
-        read_study(RASTRIGIN | {"islands": {"interval": 5, "every": 7}})
-
-
 def test_migrants_may_arrive_after_any_batch(make):
     study = {"repeats": 1, "budget": {"evaluations": 200}, "islands": {"count": 2, "every": 1}}
     study |= {"problems": RASTRIGIN["problems"], "compare": {"preset": ["default", "paper-2021"]}}
     assert [run.evaluations for run in make(study).runs if run.status == "ok"] == [200, 200]
 
 
-def test_a_folder_from_before_every_keeps_its_interval(make, untimed):
-    old = RASTRIGIN | {"repeats": 1, "islands": {"count": 2, "interval": 20}}
-    journal = make(old).path
-    journal.write_text(journal.read_text().replace('"default_interval":null,', ""))
-    for repeats in (2, 3):
-        resumed = make(old | {"repeats": repeats, "islands": {"count": 2}})
-    assert untimed(resumed.folder) == untimed(make(old | {"repeats": 3}, "at-once").folder)
+def test_a_finished_folder_whose_islands_had_a_default_interval_is_left_as_it_is(make):
+    study = RASTRIGIN | {"repeats": 1, "islands": {"count": 2}}
+    journal = make(study).path
+    old = journal.read_text().replace('"islands.count":2,', '"islands.count":2,"islands.interval":20,')
+    journal.write_text(old)
+    assert make(study).succeeded and journal.read_text() == old
+    with pytest.raises(ValueError, match=r"islands\.interval was 20 and is now unset"):
+        make(study | {"repeats": 2})
 
 
 def test_a_proof_on_one_island_ends_the_others(make, write):
     write("items.txt", "3 5\n4 3\n3 2\n5 4\n")
-    islands = {"count": 2, "interval": 5, "settings": [{"local_search": "none"}, {}]}
+    islands = {"count": 2, "every": 100, "settings": [{"local_search": "none"}, {}]}
     budget = {"seconds": 1e6, "generations": 400}
     record = make(
         {"budget": budget, "problems": [{"kind": "knapsack", "file": "items.txt"}], "islands": islands}

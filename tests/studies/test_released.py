@@ -29,7 +29,7 @@ FILES = {
         resources: {cpus: 1, gpus: 0}
         budget: {evaluations: 12, seconds: 500, target: -1e9}
         settings: {preset: paper-2021, generator: mersenne-twister, clones: 2, local_search: none}
-        islands: {count: 2, topology: ring, interval: 1, migrants: 1, synchronous: true,
+        islands: {count: 2, topology: ring, every: 2, migrants: 1, synchronous: true,
                   settings: [{gamma: 0.2}]}
         compare: {gamma: [0.5]}
         variants:

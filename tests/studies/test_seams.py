@@ -40,7 +40,7 @@ def test_the_manuals_solver_runs_in_slices_on_either_executor(make, write, untim
 
 def test_a_users_solver_can_run_on_islands_and_is_told_what_it_lacks(make, write):
     write("walk.py", "\n".join(example("solvers.md", start) for start in ("class Walk", "class Sociable")))
-    islands = {"count": 2, "interval": 2}
+    islands = {"count": 2, "every": 2}
     variants = {
         "sociable": {"solver": "walk.py:Sociable", "islands": islands},
         "lonely": {"solver": "walk.py:Walk", "islands": islands},

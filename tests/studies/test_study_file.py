@@ -375,7 +375,7 @@ def test_a_name_or_a_path_that_looks_like_a_number_is_as_typed(write):
         "budget: {evaluations: 20.000}",
         "repeats: 1.000",
         "compare: {clones: [50, 1.000]}",
-        "islands: {interval: 2.500}",
+        "islands: {every: 2.500}",
         "budget: {evaluations: '20.000'}",
         "budget: {seconds: &n 20.000, evaluations: *n}",
         "tune: {space: {clones: {levels: [50, 1.000]}}}",
