@@ -7,10 +7,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from studies._islands.messages import Channel
 from studies._model.usage import Usage
 from studies._support.console import counted
 from studies._support.errors import HOW_TO_RESUME, StudyError
-from studies._worker.letters import Post
 from studies._worker.tasks import EvaluationTask, Failure, Reply, Task
 
 
@@ -68,8 +68,8 @@ class Executor(ABC):
     def enqueue(self, request: Request) -> None:
         self.queue.put_nowait(request)
 
-    def post(self, run: str, tasks: int) -> Post | None:
-        """A way for a run's letters that passes by the driver, if it has one and `tasks` workers are up."""
+    def channel(self, run: str, tasks: int) -> Channel | None:
+        """A direct channel for a run's migrants, if this executor has one and `tasks` workers are up."""
         return None
 
     @abstractmethod

@@ -61,7 +61,7 @@ class Evaluator:
     def __len__(self) -> int:
         return len(self._out)
 
-    def keep_out(self, points: dict[int, Any], time_left: float) -> None:
+    def submit_points(self, points: dict[int, Any], time_left: float) -> None:
         """Start on those of the points that are new, and forget all others."""
         for number in self._out.keys() - points.keys():
             self._out.pop(number).cancel()

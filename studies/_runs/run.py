@@ -10,6 +10,10 @@ from pathlib import Path
 from statistics import fmean
 
 from studies._executors.protocol import Executor
+from studies._islands.archipelago import Island, split_budget
+from studies._islands.epochs import EpochPlan
+from studies._islands.messages import Channel, Mailbox
+from studies._islands.migration import Migration
 from studies._model.seeds import Seeds
 from studies._model.study import Job, Study
 from studies._record.evaluation_log import EvaluationLog, log_entry
@@ -17,12 +21,9 @@ from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint, file_stem
 from studies._runs.disk import Disk
 from studies._runs.evaluations import SLOW_SECONDS, Batch, Evaluator
-from studies._runs.migration import Migration
 from studies._runs.outcome import failure_of, outcome_of
 from studies._runs.recheck import recheck
-from studies._runs.state import Island, RunState, split_budget
-from studies._worker.epochs import Passage
-from studies._worker.letters import Post
+from studies._runs.state import RunState
 from studies._worker.tasks import Failure, FailureError, Reply, SliceResult, SliceTask
 
 _SLICE_SECONDS = 5.0  # Bounds the work that a lost worker costs, while a call's own cost stays small.
@@ -61,7 +62,7 @@ class ActiveRun:
         count = job.variant.islands.count if job.variant.islands else 1
         restored = self._checkpoint.load() if self._has_checkpoint and not afresh else None
         self._resumed = restored is not None
-        self.state: RunState = restored or split_budget(job.problem.limits, count)
+        self.state: RunState = restored or RunState(split_budget(job.problem.limits, count))
         self._saved, self._started = time.monotonic(), math.inf
         self._slice_seconds = _SLICE_SECONDS
         self._all_began: float | None = None
@@ -81,7 +82,7 @@ class ActiveRun:
             if self._log and self._log.earlier and not self._resumed:
                 await self._recheck(self._log)
             if len(state.islands) > 1:
-                await Migration(self._job, state, self._post).run(self._advance)
+                await Migration(self._job, state, self._channel).run(self._advance)
             while not state.islands[0].outcome:
                 await self._advance(state.islands[0], None)
             entry = outcome_of(state, self._job)
@@ -117,9 +118,9 @@ class ActiveRun:
     def _checkpoint(self) -> Checkpoint:
         return Checkpoint(self._context.folder, self._job)
 
-    def _post(self, token: str) -> Post | None:
-        """A post for the run's letters, unless a worker that waited there would keep another task waiting."""
-        return None if self._spreads() else self._context.executor.post(token, self._context.demand)
+    def _channel(self, token: str) -> Channel | None:
+        """The channel for this run's migrants, or None when its evaluations are spread over the workers."""
+        return None if self._spreads() else self._context.executor.channel(token, self._context.demand)
 
     def _spreads(self) -> bool:
         """Whether each evaluation is to be a task of its own."""
@@ -127,16 +128,16 @@ class ActiveRun:
         slow = self._context.evaluation_seconds.get(spec.label, math.inf) >= SLOW_SECONDS
         return spec.is_users and (spec.needs_supervision or slow or self._isolates)
 
-    async def _advance(self, island: Island, passage: Passage | None) -> SliceResult:
-        """Take one slice, and fail the run if its time is up."""
-        while not (result := await self._slice(island, passage)):
+    async def _advance(self, island: Island, epoch_plan: EpochPlan | None) -> Mailbox:
+        """Take one slice, and return the messages that the island wrote. Fail the run if its time is up."""
+        while not (result := await self._slice(island, epoch_plan)):
             self._isolates = True
         self.state.failures.check()
         if self.state.seconds > self._timeout:
             raise FailureError(Failure("timed out", timed_out=True))
-        return result
+        return result.messages or Mailbox()
 
-    async def _slice(self, island: Island, passage: Passage | None) -> SliceResult | None:
+    async def _slice(self, island: Island, epoch_plan: EpochPlan | None) -> SliceResult | None:
         """Wait for evaluations, if the island has points out, and have a worker take it further.
 
         None says that an evaluation within the slice ended the worker, and that the run can survive it.
@@ -145,7 +146,7 @@ class ActiveRun:
         state, spec, context = self.state, self._job.problem, self._context
         batch, ask_only = Batch({}, 0.0), self._spreads()
         if island.points:
-            evaluator = self._keep_out(island)
+            evaluator = self._submit_points(island)
             # Before evaluations move into the slices, all that are out come back, so none is made twice.
             batch = await evaluator.collect(
                 island.sliding, ask_only, self._timeout - state.seconds, state.failures
@@ -169,7 +170,7 @@ class ActiveRun:
             waited=batch.seconds,
             ask_only=ask_only,
             isolate=self._isolates,
-            passage=passage,
+            epoch_plan=epoch_plan,
             stop=state.stopping,
             elapsed=state.elapsed,
             paid=self._log.paid(island.number) if self._log and island.solver is None else (),
@@ -214,11 +215,11 @@ class ActiveRun:
         island.solver, island.outcome, island.best = result.state, result.outcome, result.best
         island.evaluations, island.generations = result.evaluations, result.generations
         island.points, island.sliding = result.points, result.sliding
-        if result.position and result.letters:
-            island.position = result.position
-            state.letters.update(result.letters)
+        if result.progress and result.messages:
+            island.progress = result.progress
+            state.mailbox.update(result.messages)
         if island.points or batch.entries:
-            self._keep_out(island)
+            self._submit_points(island)
         if time.monotonic() - self._saved > _CHECKPOINT_SECONDS and not island.outcome:
             self._save()
 
@@ -231,11 +232,11 @@ class ActiveRun:
             )
         return self._evaluators[island]
 
-    def _keep_out(self, island: Island) -> Evaluator:
-        """Have the island's points, and no others, under way."""
+    def _submit_points(self, island: Island) -> Evaluator:
+        """Start the evaluations that the island waits for, and cancel any that it no longer needs."""
         context, evaluator = self._context, self._evaluator(island.number)
         context.demand += len(island.points) - len(evaluator)
-        evaluator.keep_out(island.points, self._timeout - self.state.seconds)
+        evaluator.submit_points(island.points, self._timeout - self.state.seconds)
         return evaluator
 
     def _save(self) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 
 from hinosf import InputError, Problem, Result
 from hinosf.internal import Stopwatch
+from studies._islands.epochs import Epochs
 from studies._model.files import is_reference
 from studies._model.seeds import reseed
 from studies._model.study import ALGORITHM, ProblemSpec, RunLimits
@@ -22,7 +23,6 @@ from studies._solvers.protocol import BuiltInSolver, Solver
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
 from studies._support.encoded import encoded
-from studies._worker.epochs import Epochs
 from studies._worker.extras import constraint_limits, extras
 from studies._worker.tasks import FailedEvaluations, Failure, SliceResult, SliceTask
 from studies._worker.user_code import UserCode
@@ -34,7 +34,7 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
     solver, settings = load_solver(task, code)
     if task.state is None:
         if isinstance(problem, UserProblem):
-            problem.begin(task.seeds.island, task.paid, alone=task.passage is None)
+            problem.begin(task.seeds.island, task.paid, alone=task.epoch_plan is None)
         reseed(task.seeds.search)
         solver.start(problem, task.seeds.search, task.limits, **settings)
     else:
@@ -50,7 +50,7 @@ class _Slice:
 
     def __init__(self, task: SliceTask, spec: ProblemSpec, problem: Problem, solver: Solver) -> None:
         self._task, self._spec, self._problem, self._solver = task, spec, problem, solver
-        self._epochs = task.passage and Epochs(task.passage, task.seeds.island)
+        self._epochs = task.epoch_plan and Epochs(task.epoch_plan, task.seeds.island)
         self._untold, self._waited = dict(task.evaluations), task.waited
         has_begun = task.state is not None or (task.paid and isinstance(solver, BuiltInSolver))
         self._spent = solver.spent() if has_begun else (0, 0)
@@ -99,7 +99,7 @@ class _Slice:
             return failure
         self._spent, self._waited = self._solver.spent(), 0.0
         if self._epochs:
-            self._epochs.position.seconds += stopwatch.seconds()
+            self._epochs.progress.seconds += stopwatch.seconds()
         return None
 
     def _tell_batch(self) -> None:
@@ -153,7 +153,7 @@ class _Slice:
         if self._failures.count or solver._is_noisy():
             result = replace(result, failures=self._failures, noisy=solver._is_noisy())
         return (
-            replace(result, position=epochs.position, letters=epochs.written, idle=epochs.idle)
+            replace(result, progress=epochs.progress, messages=epochs.written, idle=epochs.idle)
             if epochs
             else result
         )
@@ -179,7 +179,7 @@ def load_solver(task: SliceTask, code: UserCode) -> tuple[Solver, dict[str, Any]
     if inspect.isclass(given) and issubclass(given, Solver):
         solver = given()
         return solver, as_keywords(task.settings, solver.start, 3)
-    if task.limits.generations or task.passage:
+    if task.limits.generations or task.epoch_plan:
         raise InputError(f"{task.solver} has no generations, since it is not a subclass of studies.Solver")
     return FunctionSolver(given), task.settings
 

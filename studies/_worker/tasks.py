@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from hinosf import Evaluation
+from studies._islands.epochs import EpochPlan, EpochProgress
+from studies._islands.messages import Mailbox
 from studies._model.seeds import Seeds
 from studies._model.space import Evaluated
 from studies._model.study import ALGORITHM, FAILURES_SHOWN, FIRST_EVALUATIONS, RunLimits
 from studies._model.usage import Usage
-from studies._worker.epochs import Passage, Position
-from studies._worker.letters import Board
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class FailedEvaluations:
     count: int = 0
     first: list[dict[str, Any]] = field(default_factory=list)
     early: dict[int, dict[str, Any]] = field(default_factory=dict)
-    """Those among the run's first ten evaluations, by their indices."""
+    """The failures among the run's first ten evaluations, by their indices."""
 
     def add(self, other: "FailedEvaluations") -> None:
         self.count += other.count
@@ -87,15 +87,15 @@ class SliceTask:
     state: bytes | None = None
     """The pickled solver, which only workers open. None starts it."""
     evaluations: dict[int, Evaluation] = field(default_factory=dict)
-    """Those that the solver waits for, by their points' numbers, in the order in which they are told."""
+    """The evaluations that the solver waits for, by their points' numbers, in the order of telling."""
     waited: float = 0.0
     """The seconds that those evaluations took."""
     ask_only: bool = False
     """Return the next points, in place of evaluating them."""
     isolate: bool = False
-    """Do so even for a function that takes whole batches, because some point ends its process."""
-    passage: Passage | None = None
-    """Only for one of several islands."""
+    """Return the points even of a function that takes batches, because one of them ends its process."""
+    epoch_plan: EpochPlan | None = None
+    """How the population exchanges migrants, if it is one of several islands."""
     stop: str = ""
     """A reason to end the search where it is."""
     elapsed: float | None = None
@@ -128,18 +128,18 @@ class SliceResult:
     points: dict[int, Any] = field(default_factory=dict)
     """The points whose evaluations it waits for, by their numbers."""
     sliding: bool = False
-    """They may be told one by one."""
+    """Whether the solver keeps a sliding window, and so takes each evaluation as it comes."""
     outcome: dict[str, Any] | None = None
     """Once the search is over: its keys of the run's journal entry, the long ones as `Encoded`."""
-    position: Position | None = None
-    letters: Board | None = None
-    """Those that the island wrote."""
+    progress: EpochProgress | None = None
+    messages: Mailbox | None = None
+    """The messages that the island wrote for other islands."""
     idle: float = 0.0
     """The seconds for which it waited for other islands."""
     noisy: bool = False
     """The solver treats the objective as noisy."""
     failures: FailedEvaluations = field(default_factory=FailedEvaluations)
-    """Those of the slice's own evaluations."""
+    """The failures among the evaluations that the slice made itself."""
 
 
 @dataclass(frozen=True)

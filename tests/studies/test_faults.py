@@ -212,11 +212,11 @@ def test_islands_resume_from_a_checkpoint(make, write, tmp_path, monkeypatch, un
     }
     slices, take_slice = [], ActiveRun._slice
 
-    async def counting(run, island, passage):
-        slices.append(passage.position.epoch)
+    async def counting(run, island, epoch_plan):
+        slices.append(epoch_plan.progress.epoch)
         if len(slices) == most:
             raise StudyError("the power failed")
-        return await take_slice(run, island, passage)
+        return await take_slice(run, island, epoch_plan)
 
     monkeypatch.setattr(ActiveRun, "_slice", counting)
     monkeypatch.setattr("studies._runs.run._CHECKPOINT_SECONDS", 0)

@@ -4,12 +4,12 @@ from types import SimpleNamespace
 import pytest
 
 from studies._cli.solving import load_problem, on_islands
+from studies._islands.archipelago import split_budget
+from studies._islands.migration import epoch_length
+from studies._islands.results import combined
+from studies._islands.topologies import receivers
 from studies._model.sections import Islands
 from studies._model.study import RunLimits
-from studies._runs.migration import epoch_length
-from studies._runs.outcome import combined
-from studies._runs.state import split_budget
-from studies._worker.topologies import receivers
 
 RASTRIGIN = {
     "repeats": 2,
@@ -40,7 +40,7 @@ def test_a_random_topology_sends_to_any_one_other_island():
 
 
 def test_islands_share_the_budget_exactly():
-    shares = [island.limits for island in split_budget(RunLimits(10, 7, 6.0, 0.5), 3).islands]
+    shares = [island.limits for island in split_budget(RunLimits(10, 7, 6.0, 0.5), 3)]
     assert shares == [RunLimits(4, 3, 2.0, 0.5), RunLimits(3, 2, 2.0, 0.5), RunLimits(3, 2, 2.0, 0.5)]
 
 

@@ -13,11 +13,12 @@ import hinosf
 from studies._driver import make_runs
 from studies._executors import table as executors
 from studies._file.reader import read_study
+from studies._islands.archipelago import split_budget
 from studies._record.evaluation_log import evaluation_from, evaluation_keys
 from studies._record.folder import opened
 from studies._record.journal import entries
 from studies._record.unfinished import Checkpoint
-from studies._runs.state import split_budget
+from studies._runs.state import RunState
 from studies._solvers.table import SOLVERS
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -52,9 +53,9 @@ def test_a_users_solver_can_run_on_islands_and_is_told_what_it_lacks(make, write
     assert (
         "Walk has no emigrants method" in lonely["message"] and "did you mean 'step'" in misspelt["message"]
     )
-    problem = {"command": ["echo", "{x}"], "variables": {"x": [0, 1]}, "on_failure": "worst"}
+    problem = {"command": ["echo", "{x}"], "variables": {"x": [0, 1]}, "evaluation_timeout": 9}
     (run,) = make(SPHERE | {"problems": [problem], "settings": {"solver": "walk.py:Walk"}}, "tolerant").runs
-    assert run.cause.startswith("on_failure needs a solver with ask and tell")
+    assert run.cause.startswith("evaluation_timeout needs a solver with ask and tell")
 
 
 def test_a_solver_is_added_with_one_file_and_one_line(make, monkeypatch):
@@ -101,7 +102,7 @@ def test_a_row_survives_the_log_whatever_it_holds():
 @pytest.mark.parametrize("misfit", ["other code", "a class that is gone", "a solver that is gone"])
 def test_a_checkpoint_that_does_not_fit_only_restarts_its_run(make, tmp_path, untimed, monkeypatch, misfit):
     study, gone = read_study(SPHERE), b"chinosf._gone\nOptimizer\n."
-    state = split_budget(study.problems[0].limits, 1)
+    state = RunState(split_budget(study.problems[0].limits, 1))
     state.islands[0].solver, state.islands[0].evaluations = gone, 50
     if misfit == "other code":  # It would load, and end the run at once.
         state.islands[0].outcome = {"best": -1.0}

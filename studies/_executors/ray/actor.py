@@ -16,7 +16,7 @@ from studies._executors.ray.shipping import ShippedFiles
 from studies._model.seeds import digest
 from studies._model.study import HINOSF, ProblemSpec
 from studies._support.versions import versions
-from studies._worker.last_words import Recorder
+from studies._worker.crash_report import Recorder
 from studies._worker.tasks import Reply, SliceTask, Task
 from studies._worker.worker import Worker
 

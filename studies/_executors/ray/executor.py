@@ -15,14 +15,14 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from hinosf import InputError
 from studies._executors.protocol import Executor, Request
 from studies._executors.ray.actor import Place, WorkerActor
-from studies._executors.ray.post import Offices
 from studies._executors.ray.shipping import ShippedFiles
+from studies._islands.messages import Channel
+from studies._islands.ray_channel import Brokers
 from studies._model.study import Study
 from studies._support.concurrency import cancel_all
 from studies._support.console import counted, say
 from studies._support.errors import HOW_TO_RESUME, StudyError
-from studies._worker.last_words import LastWords, last_words
-from studies._worker.letters import Post
+from studies._worker.crash_report import CrashReport, read_crash_report
 from studies._worker.tasks import Failure, Reply, SliceTask
 
 _ATTEMPTS = 3  # A task that outlives none of this many actors is itself the cause.
@@ -35,7 +35,7 @@ _POLL_SECONDS = 1.0  # How often the cluster's nodes are counted.
 
 _Actor = ray.remote(WorkerActor)
 _nothing: Any = ray.remote(num_cpus=0)(lambda: None)
-_read_note: Any = ray.remote(num_cpus=0)(last_words)
+_read_remotely: Any = ray.remote(num_cpus=0)(read_crash_report)
 
 
 class RayExecutor(Executor):
@@ -50,7 +50,7 @@ class RayExecutor(Executor):
         self._files = ShippedFiles.of(study.files)
         self._idle: deque[asyncio.Future[None]] = deque()
         self._needed = asyncio.Event()
-        self._offices = Offices()
+        self._brokers = Brokers()
         self._slices: dict[str, SliceTask] = {}
         """For each problem, the latest slice that asked for points."""
         self._durations: dict[Hashable, float] = {}
@@ -91,10 +91,10 @@ class RayExecutor(Executor):
                         raise StudyError(f"no node is left. {HOW_TO_RESUME}") from None
         finally:
             await cancel_all(actors)
-            self._offices.close()
+            self._brokers.close()
 
-    def post(self, run: str, tasks: int) -> Post | None:
-        return self._offices.post(run, self.slots) if tasks <= self._ready else None
+    def channel(self, run: str, tasks: int) -> Channel | None:
+        return self._brokers.channel(run, self.slots) if tasks <= self._ready else None
 
     def _count_slots(self) -> int:
         needs = {"CPU": self._resources.cpus, "GPU": self._resources.gpus}
@@ -228,7 +228,7 @@ class RayExecutor(Executor):
         request.deaths += not timed_out
         if not timed_out and request.deaths < _ATTEMPTS:
             return None
-        (cell, signal, stack), spec = await _last_words(place), self._problems[request.task.problem]
+        (cell, signal, stack), spec = await _crash_report(place), self._problems[request.task.problem]
         given = (
             None if cell is None else spec.solution(cell if spec.space.kind == "real" else cell.astype(int))
         )
@@ -238,14 +238,14 @@ class RayExecutor(Executor):
         return Failure(cause, stack or str(error), given, died=True)
 
 
-async def _last_words(place: Place) -> LastWords:
+async def _crash_report(place: Place) -> CrashReport:
     if place.node == ray.get_runtime_context().get_node_id():
-        return last_words(place.note)
+        return read_crash_report(place.note)
     there = NodeAffinitySchedulingStrategy(place.node, soft=False)
     try:
-        return LastWords(*await _read_note.options(scheduling_strategy=there).remote(place.note))
+        return CrashReport(*await _read_remotely.options(scheduling_strategy=there).remote(place.note))
     except RayError:
-        return LastWords()
+        return CrashReport()
 
 
 async def _is_alive(node: str) -> bool:

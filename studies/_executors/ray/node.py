@@ -44,8 +44,8 @@ def serve(address: str) -> None:
         while not select.select([sys.stdin], [], [], _POLL_SECONDS)[0]:
             if ray.poll() is not None:
                 log.seek(0)
-                last_words = " ".join(log.read().strip().splitlines()[-1:])
-                sys.exit(f"Ray ended on {os.uname().nodename}: {last_words}")
+                last_line = " ".join(log.read().strip().splitlines()[-1:])
+                sys.exit(f"Ray ended on {os.uname().nodename}: {last_line}")
 
 
 if __name__ == "__main__":

@@ -28,22 +28,22 @@ class Recorder:
         self._memory[: _HEADER + len(data)] = len(data).to_bytes(_HEADER) + data
 
 
-class LastWords(NamedTuple):
-    """What a worker left. Each part is empty if it is not known."""
+class CrashReport(NamedTuple):
+    """The point, the signal and the stack with which a worker ended. Each is empty if unknown."""
 
     cell: np.ndarray | None = None
     signal: str = ""
     stack: str = ""
 
 
-def last_words(path: Path) -> LastWords:
+def read_crash_report(path: Path) -> CrashReport:
     """Read the note of a worker on this machine."""
     try:
         note, crash = path.read_bytes(), path.with_suffix(".crash").read_text(errors="replace")
     except OSError:
-        return LastWords()
+        return CrashReport()
     # The user's files are in a copy beside the note.
     first, *lines = crash.replace(f"{path.parent}/files/", "").splitlines() or [""]
     stack = "\n".join(takewhile(lambda line: not _OWN_FRAME.search(line), lines)).strip()
     cell = np.frombuffer(note[_HEADER : _HEADER + int.from_bytes(note[:_HEADER])])
-    return LastWords(cell if len(cell) else None, first.removeprefix("Fatal Python error: "), stack)
+    return CrashReport(cell if len(cell) else None, first.removeprefix("Fatal Python error: "), stack)

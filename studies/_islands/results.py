@@ -1,0 +1,71 @@
+"""From the outcomes of a run's islands to the outcome of the run."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hinosf.internal import History
+from studies._islands.archipelago import Island
+from studies._support.noisy_choice import fair_choice
+
+
+def island_details(islands: list[Island], outcomes: list[dict[str, Any]]) -> dict[str, Any]:
+    """The keys of a run's journal entry that describe each island, and each route of migration."""
+    keys = ("best", "evaluations", "generations", "seconds", "history")
+    routes = (
+        (sender, island.number, exchanges, kept)
+        for island in islands
+        for sender, (_, exchanges, kept) in island.progress.taken.items()
+    )
+    return {
+        "islands": [
+            {key: outcome[key] for key in keys} | {"nodes": island.nodes}
+            for island, outcome in zip(islands, outcomes, strict=True)
+        ],
+        "migrations": [
+            dict(zip(("from", "to", "exchanges", "kept"), it, strict=True)) for it in sorted(routes)
+        ],
+    }
+
+
+def combined(outcomes: list[dict[str, Any]], maximize: bool) -> dict[str, Any]:
+    """The outcome of a run from those of its islands. Its curve takes the islands to evaluate in turn."""
+    if len(outcomes) == 1:
+        return outcomes[0]
+    sign = -1.0 if maximize else 1.0
+
+    def rank(outcome: dict[str, Any]) -> tuple[bool, float, float, bool]:
+        violation = math.inf if outcome["violation"] is None else outcome["violation"]
+        return outcome["best"] is None, violation, sign * (outcome["best"] or 0.0), not outcome["proved"]
+
+    totals = {
+        key: sum(outcome[key] for outcome in outcomes) for key in ("evaluations", "generations", "seconds")
+    }
+    spent = np.array([outcome["evaluations"] for outcome in outcomes])
+    history = History()
+    for evaluations, best in sorted(tuple(row) for outcome in outcomes for row in outcome["history"]):
+        history.add(int(np.minimum(spent, evaluations).sum()), sign * best)
+    curve = {
+        int(evaluations): sign * loss + 0.0
+        for evaluations, loss in history.array(totals["evaluations"]).tolist()
+    }
+    best = min(outcomes, key=rank)
+    if measured := [
+        it for it in outcomes if "stderr" in it and it["violation"] == 0 and it["best"] is not None
+    ]:
+        best = measured[
+            fair_choice([sign * it["best"] for it in measured], [it["stderr"] for it in measured])
+        ]
+        curve = {at: sign * max(sign * value, sign * best["best"]) for at, value in curve.items()}
+    if "shares" in best:
+        shares: dict[str, float] = {}
+        best = best | {"shares": shares}
+        for outcome in outcomes:
+            for name, share in outcome.get("shares", {}).items():
+                shares[name] = shares.get(name, 0.0) + share * outcome["evaluations"] / totals["evaluations"]
+    return (
+        best
+        | totals
+        | {"message": f"best island: {best['message']}", "history": [list(row) for row in curve.items()]}
+    )
