@@ -4,7 +4,7 @@ PIP ?= $(BIN)/pip
 # Two at a time: many tests wait for processes to start, and each of the two has a Ray of its own.
 PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
 
-.PHONY: install demo test test-clusters bench-install clean
+.PHONY: install demo test test-newest test-clusters bench-install clean
 
 install: .venv/installed
 
@@ -24,6 +24,15 @@ test: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest $(PYTEST_FLAGS)
+
+# The tests that touch Ray, MLflow, Optuna and Numba, on the newest version of everything.
+# OFFLINE may name a command that runs the tests without a network.
+test-newest: install
+	$(BIN)/pip install --quiet --constraint constraints.txt uv
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-newest
+	$(BIN)/uv pip install --quiet --python .venv-newest --upgrade --editable '.[test]'
+	$(OFFLINE) .venv-newest/bin/pytest $(PYTEST_FLAGS) tests/mirror tests/optimiser/test_pins.py \
+		$(addprefix tests/studies/test_,cluster.py command.py islands.py tuning.py)
 
 # Real clusters in Linux namespaces. docs/clusters.md says what they need.
 test-clusters: install

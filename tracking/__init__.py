@@ -6,7 +6,7 @@ This module does not import MLflow, which takes seconds. The writing half is `tr
 from tracking._content import RunContent
 from tracking._faults import is_deletion, lasting_fault
 from tracking._location import NO_OUTBOUND_CALLS, NO_RETRIES, StoreLocation
-from tracking._server import free_port, start_server, wait_until_serving
+from tracking._server import free_port, start_server
 
 __all__ = [
     "NO_OUTBOUND_CALLS",
@@ -17,5 +17,4 @@ __all__ = [
     "is_deletion",
     "lasting_fault",
     "start_server",
-    "wait_until_serving",
 ]

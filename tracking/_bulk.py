@@ -13,8 +13,8 @@ from urllib.parse import unquote
 from tracking._content import RunContent
 from tracking._faults import DeletedError
 
-_KNOWN_REVISIONS = {"f4a9b2c7d1e6"}
-"""The revisions of MLflow's schema against which this was tested."""
+_KNOWN_REVISIONS = {"f4a9b2c7d1e6", "a8f7c2d654e9"}
+"""The revisions of MLflow's schema against which this was tested: those of 3.18 and 3.19."""
 _RUN = (
     "INSERT INTO runs (run_uuid, name, status, start_time, end_time, artifact_uri, experiment_id,"
     " source_type, source_name, entry_point_name, user_id, source_version, lifecycle_stage)"

@@ -11,8 +11,9 @@ _PACKAGES = {
 
 _KNOWN = {
     "out-of-date database schema": (
-        "its database was made by another version of MLflow. Back it up and run `mlflow db upgrade URI` "
-        "with the store's URI, or install the version that made it"
+        "its database was made by another version of MLflow. If a newer one made it, run "
+        "`pip install --upgrade mlflow`. If an older one did, back it up and run `mlflow db upgrade URI` "
+        "with the store's URI"
     ),
     "filesystem tracking backend": (
         "this MLflow no longer writes to a folder such as ./mlruns. Give a database, as in "

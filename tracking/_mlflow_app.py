@@ -2,6 +2,7 @@
 
 MLflow applies a shared view only while the link that names it is open, and forgets it on the way back from
 a run. It remembers what is in the browser's storage, so the first page puts each study's view there.
+This rests on parts of MLflow that are not public. If importing it fails, MLflow's plain server is used.
 """
 
 import json
@@ -16,6 +17,8 @@ from mlflow.server.fastapi_app import app
 from tracking._location import VIEW_TAG
 
 __all__ = ["app"]
+
+_STORE = os.environ[BACKEND_STORE_URI_ENV_VAR]  # It is missing if MLflow has renamed the variable.
 
 # A view is put there once, and again when it changes, so that the user's own choice of columns lasts.
 # Without a workflow type, any link from the table of runs would lead into the GenAI pages.
@@ -33,7 +36,7 @@ for (const [id, view] of Object.entries(%s)) {
 def _add_views(response: Response) -> Response:
     if request.path != "/" or response.status_code != 200:
         return response
-    found = MlflowClient(os.environ[BACKEND_STORE_URI_ENV_VAR]).search_experiments()
+    found = MlflowClient(_STORE).search_experiments()
     views = {one.experiment_id: _state(one.tags[VIEW_TAG]) for one in found if VIEW_TAG in one.tags}
     script = _SCRIPT % json.dumps(views).replace("<", "\\u003c")
     response.direct_passthrough = False

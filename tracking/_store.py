@@ -1,7 +1,9 @@
 """Opening the store. A SQLite one is created whole, replaced if damaged, and repaired if it has moved."""
 
 import re
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -10,7 +12,6 @@ from typing import Any
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import ViewType
-from mlflow.store.db.utils import _initialize_tables, create_sqlalchemy_engine
 
 from tracking._bulk import has_known_schema
 from tracking._content import safe_key
@@ -90,13 +91,14 @@ def _is_damaged(database: Path) -> bool:
 
 def _create(database: Path) -> None:
     """Create the store under another name first: MLflow cannot open one whose creation was cut short."""
-    draft = database.with_name(f".{database.name}.draft")
-    for leftover in (draft, Path(f"{draft}-journal"), Path(f"{database}-journal")):
-        leftover.unlink(missing_ok=True)
-    engine = create_sqlalchemy_engine(sqlite_uri(draft))
-    _initialize_tables(engine)
-    engine.dispose()
+    drafts = database.with_name(f".{database.name}.drafts")
+    shutil.rmtree(drafts, ignore_errors=True)
+    Path(f"{database}-journal").unlink(missing_ok=True)
+    drafts.mkdir()
+    draft = Path(tempfile.mkdtemp(dir=drafts), database.name)  # MLflow sets up each URI only once.
+    MlflowClient(sqlite_uri(draft)).search_experiments()
     draft.replace(database)
+    shutil.rmtree(drafts, ignore_errors=True)
 
 
 def _follow_move(database: Path) -> None:

@@ -10,10 +10,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mlflow.entities import Metric, Param, RunTag, ViewType
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from tracking._bulk import insert_runs, read_runs
 from tracking._content import RunContent, safe_key
@@ -207,7 +206,7 @@ class Experiment:
                 gone = earlier.data.metrics.keys() - {row[0] for row in metrics}
                 metrics += [(name, math.nan, int(1000 * content.measured), 0) for name in gone]
         if content.files:
-            self._upload(info, content.files)
+            self._upload(info.run_id, content.files)
         client.log_batch(
             info.run_id,
             [Metric(*row) for row in metrics],
@@ -220,12 +219,11 @@ class Experiment:
             client.update_run(info.run_id, content.status)
         return str(info.run_id)
 
-    def _upload(self, info: Any, files: Mapping[str, bytes]) -> None:
+    def _upload(self, run_id: str, files: Mapping[str, bytes]) -> None:
         with tempfile.TemporaryDirectory() as folder:
             for name, data in files.items():
                 Path(folder, name).write_bytes(data)
-            # The client's own call would first fetch the run again.
-            get_artifact_repository(info.artifact_uri, self._location.uri).log_artifacts(folder)
+            self._client.log_artifacts(run_id, folder)
 
     def withdraw_all_but(self, keys: set[str]) -> None:
         """Move the runs that the study no longer has to MLflow's deleted ones, from where they can return."""

@@ -14,7 +14,7 @@ from studies._support.console import say
 from studies._support.errors import StudyError
 from studies._support.guard import Guard
 from studies._support.passwords import without_password
-from tracking import StoreLocation, free_port, start_server, wait_until_serving
+from tracking import StoreLocation, free_port, start_server
 
 
 def show(results: Path, tracking_uri: str | None, wanted_port: int | None, browser: bool) -> None:
@@ -62,8 +62,7 @@ def _serve(
     folder = tempfile.mkdtemp(prefix="hinosf-ui-")
     with closing(Guard(Path(folder))) as guard, tempfile.TemporaryFile() as log:
         say("Starting MLflow. Ctrl-C stops it.")
-        server = start_server(location, port, folder, log, {guard.mark: "1"})
-        if wait_until_serving(server, port):
+        if server := start_server(location, port, folder, log, {guard.mark: "1"}):
             _open(location.link(experiment_id, port), browser)
             server.wait()
         log.seek(0)

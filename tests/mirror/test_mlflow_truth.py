@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from mlflow import MlflowClient
 
 from studies._mirror import PENDING, mirrored
 from studies._mirror.follower import Follower
@@ -97,6 +98,16 @@ def test_nothing_is_inserted_into_an_experiment_that_was_deleted_meanwhile(make,
     assert capsys.readouterr().out.count("was deleted in MLflow") == 1
     with closing(sqlite3.connect(store.location.database)) as connection:
         assert connection.execute("SELECT count(*) FROM runs").fetchone() == (0,)
+
+
+def test_a_database_that_the_installed_mlflow_made_is_used(make, tmp_path):
+    uri = f"sqlite:///{tmp_path}/theirs.db"
+    client = MlflowClient(uri)
+    theirs = client.create_run(client.create_experiment("theirs")).info
+    mirror(Store(StoreLocation(uri, tmp_path), print), make(STUDY).folder)
+    ours = client.search_experiments(filter_string="tags.`hinosf.study` LIKE '%'")
+    assert len(client.search_runs([ours[0].experiment_id])) == 4
+    assert client.get_run(theirs.run_id).info == theirs
 
 
 def test_on_an_unknown_schema_the_client_writes(store, monkeypatch):

@@ -3,8 +3,12 @@
 import os
 import shutil
 import signal
+from contextlib import closing
 
 import pytest
+
+from studies._support.guard import Guard
+from tracking import StoreLocation, _server
 
 STUDY = """
     name: browsed
@@ -20,6 +24,21 @@ UNSET = {"MLFLOW_TRACKING_URI": "", "MLFLOW_DISABLE_TELEMETRY": "", "MLFLOW_SERV
 def test_ui_without_a_study_is_bad_input(command):
     done = command("ui", env=UNSET)
     assert done.returncode == 2 and "no study is recorded" in done.stderr
+
+
+def test_mlflows_plain_server_serves_the_store_if_ours_does_not_start(
+    tmp_path, port, empty_store, monkeypatch
+):
+    from mlflow import MlflowClient
+
+    (_, *variables), plain = _server._SERVERS
+    monkeypatch.setattr(_server, "_SERVERS", [("uvicorn tracking._absent:app", *variables), plain])
+    location = StoreLocation(f"sqlite:///{empty_store(tmp_path / 'mlflow.db')}", tmp_path)
+    MlflowClient(location.uri).create_experiment("here")
+    (folder := tmp_path / "server").mkdir()
+    with closing(Guard(folder)) as guard, (tmp_path / "log").open("wb") as log:
+        assert _server.start_server(location, port, str(folder), log, {guard.mark: "1"})
+        assert MlflowClient(f"http://127.0.0.1:{port}").get_experiment_by_name("here")
 
 
 def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tmp_path, empty_store):

@@ -1,6 +1,8 @@
 """Starting Ray, and the files for clusters. `make test-clusters` runs real ones."""
 
 import shlex
+import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,14 +24,13 @@ def test_the_cluster_file_passes_rays_schema():
     assert config["provider"]["type"] == "local" and config["auth_mode"] == "token"
 
 
-def test_the_ray_job_names_this_ray_and_a_command_that_exists():
-    import ray
+def test_the_ray_job_names_the_pinned_ray_and_a_command_that_exists():
     import typer
 
     from studies._cli import app
 
     job = yaml.safe_load((ROOT / "rayjob.yaml").read_text())["spec"]
-    assert job["rayClusterSpec"]["rayVersion"].split(".")[:2] == ray.__version__.split(".")[:2]
+    assert f"ray=={job['rayClusterSpec']['rayVersion']}" in (ROOT / "constraints.txt").read_text().split()
     _, name, *words = shlex.split(job["entrypoint"])
     assert typer.main.get_command(app).commands[name].make_context(name, words).params["address"] == "auto"
 
@@ -79,6 +80,29 @@ def test_a_ray_that_does_not_start_is_tried_again(failing_ray, capsys):
     errors = failing_ray(1)
     with session.session():
         assert not errors and not capsys.readouterr().err
+
+
+def test_a_ray_without_its_private_names_gets_no_password_and_stays_off_the_network(failing_ray, monkeypatch):
+    monkeypatch.setattr(session, "_private", lambda path: None)
+    with pytest.raises(session.RayStartError, match="off the network"), session.session():
+        pass
+    monkeypatch.setattr(
+        "sys.argv", ["hinosf", "run", "--tracking-uri", "postgresql://me:secret@localhost/db"]
+    )
+    with pytest.raises(ValueError, match="would log the password"), session.session():
+        pass
+
+
+def test_a_ray_without_its_private_names_still_runs_a_study(write):
+    script = """if True:
+        import studies
+        from studies._executors.ray import session
+        session._private = lambda path: None
+        problems = [{"function": "sphere", "dim": 2}]
+        studies.run({"budget": {"evaluations": 9}, "problems": problems, "settings": {"solver": "random"}}, workers=1)
+    """
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0 and "on 1 worker" in done.stderr, done.stderr
 
 
 def test_a_private_ray_that_never_starts_gives_way_to_this_process(failing_ray, make, capsys):

@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -199,9 +200,13 @@ def test_solve_on_islands(light, ray_session):
     assert answer["value"] == hinosf.problems.function("rastrigin", 4).evaluate(answer["solution"])[0]
 
 
-def test_an_address_where_no_cluster_listens_is_bad_input(write, command):
+@pytest.mark.parametrize(("address", "cause"), [("no-port", "invalid literal"), ("127.0.0.1:{}", "refused")])
+def test_an_address_where_no_cluster_listens_is_bad_input(write, command, address, cause):
     write("study.yaml", "problems: [{function: sphere, dim: 2}]")
-    done = command("run", "study.yaml", "--address", "no-port")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        done = command("run", "study.yaml", "--address", address.format(deaf.getsockname()[1]))
+    assert cause in done.stderr
     assert done.returncode == 2 and "--address" in done.stderr and "Traceback" not in done.stderr
 
 

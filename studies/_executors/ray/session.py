@@ -1,6 +1,10 @@
-"""A connection to Ray: a private one on this machine or a Slurm job's nodes, or a cluster of the user's."""
+"""A connection to Ray: a private one on this machine or a Slurm job's nodes, or a cluster of the user's.
+
+Ray's private names are reached only through `_private`, and each use says what happens without its name.
+"""
 
 import contextlib
+import importlib
 import logging
 import secrets
 import signal
@@ -10,6 +14,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -54,9 +59,34 @@ def is_connected() -> bool:
 
 def is_private() -> bool:
     """Whether this process started the Ray that it is connected to, so that no node can join."""
-    from ray._private import worker
+    return bool(getattr(_private("worker._global_node"), "head", False))  # If unknown, nodes may join.
 
-    return bool(worker._global_node and worker._global_node.head)
+
+def _private(path: str) -> Any:
+    """The object at "module.name" in `ray._private`, or None if this version of Ray lacks it."""
+    module, _, name = path.partition(".")
+    try:
+        return getattr(importlib.import_module(f"ray._private.{module}"), name, None)
+    except ImportError:
+        return None
+
+
+def _set_private(path: str, value: object) -> bool:
+    """Replace the object at "module.name" in `ray._private`. Returns False if there is none."""
+    module, _, name = path.partition(".")
+    if exists := _private(path) is not None:
+        setattr(sys.modules[f"ray._private.{module}"], name, value)
+    return exists
+
+
+@contextlib.contextmanager
+def _patched(path: str, value: object) -> Iterator[bool]:
+    """Replace a private object of Ray's for the block, which is told whether there was one."""
+    original = _private(path)
+    try:
+        yield _set_private(path, value)
+    finally:
+        _set_private(path, original)
 
 
 @contextlib.contextmanager
@@ -68,7 +98,7 @@ def session(address: str | None = None, cores: int | None = None) -> Iterator[No
     nodes = job_nodes() if address == SLURM else 0
     own = address in (None, "local", SLURM)
     variables = _ALWAYS | (_OWN | {_BEYOND_LOOPBACK: "1" if nodes else "0"} if own else {})
-    folder = short_temporary_folder()
+    folder, was_imported = short_temporary_folder(), "ray" in sys.modules
     with contextlib.closing(Guard(folder)) as guard, environment(variables), _notices_on_stderr():
         import ray
 
@@ -76,6 +106,11 @@ def session(address: str | None = None, cores: int | None = None) -> Iterator[No
             # Ray puts the working folder on its workers' path, where the user's `studies` would hide ours.
             with contextlib.chdir(tempfile.mkdtemp(dir=folder)), _own_sigterm_handler(), _unnamed():
                 if address is None or own:
+                    # Ray reads this variable when it is imported, which the user's program may have done.
+                    if not _set_private("ray_constants.ENABLE_RAY_CLUSTER", bool(nodes)) and was_imported:
+                        raise RayStartError(
+                            "This Ray cannot be kept off the network once it has been imported"
+                        )
                     _start_or_explain(folder, guard.mark, 0 if nodes else cores or available_cores())
                 else:
                     _join(address)
@@ -102,13 +137,10 @@ def _start_or_explain(folder: Path, mark: str, cores: int) -> None:
 def _start(folder: Path, mark: str, cores: int) -> None:
     """Start a head. One without cores is for other nodes to join, and any other stays on loopback."""
     import ray
-    from ray._private import ray_constants, worker
 
     # Unless it finds this file at home, the head asks cloud metadata addresses where it runs.
     (folder / "ray_bootstrap_config.yaml").write_text("provider:\n  type: local\n")
     home, (store, memory) = str(Path.home()), ray_memory()
-    # Ray read its variable when it was imported, which the user's program may have done.
-    ray_constants.ENABLE_RAY_CLUSTER = not cores
     variables = {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase(), mark: "1"}
     with environment(variables), _children_deaf_to_sigterm():
         ray.init(
@@ -123,9 +155,11 @@ def _start(folder: Path, mark: str, cores: int) -> None:
             **_quiet(),
         )
     # Otherwise Ray's shutdown would send each of them SIGTERM, and wait a second for it.
-    node: Any = worker._global_node
-    kill_all = node.kill_all_processes
-    node.kill_all_processes = lambda **options: kill_all(**options | {"allow_graceful": False})
+    node = _private("worker._global_node")
+    if (kill_all := getattr(node, "kill_all_processes", None)) and "allow_graceful" in signature(
+        kill_all
+    ).parameters:
+        node.kill_all_processes = lambda **options: kill_all(**options | {"allow_graceful": False})
 
 
 @contextlib.contextmanager
@@ -165,33 +199,23 @@ def _quiet() -> dict[str, Any]:
 @contextlib.contextmanager
 def _unnamed() -> Iterator[None]:
     """Give the Ray job a plain name. Ray would log our command line, which may hold a password."""
-    from ray._private import utils
-
-    original, utils.get_entrypoint_name = utils.get_entrypoint_name, lambda: "hinosf"
-    try:
+    with _patched("utils.get_entrypoint_name", lambda: "hinosf") as is_unnamed:
+        if not is_unnamed and any(without_password(word) != word for word in sys.argv):
+            raise InputError("this Ray would log the password in the command; put it in MLFLOW_TRACKING_URI")
         yield
-    finally:
-        utils.get_entrypoint_name = original
 
 
-@contextlib.contextmanager
-def _notices_on_stderr() -> Iterator[None]:
-    """Shorten Ray's notices of a dead worker or node to a line on stderr, from pages on stdout."""
-    from ray._private import worker
-
+def _notices_on_stderr() -> contextlib.AbstractContextManager[bool]:
+    """Shorten Ray's notices of a dead worker or node to a line on stderr. Failing that, Ray prints them."""
     said: set[str] = set()
 
-    def notify(data: dict[str, Any], ignore_prefix: bool) -> None:
+    def notify(data: dict[str, Any], *_: Any, **__: Any) -> None:
         sentence = " ".join(" ".join(data["lines"]).split()).partition(". ")[0][:300]
         if sentence not in said:
             said.add(sentence)
             say(f"Ray: {sentence}")
 
-    original, worker.print_to_stdstream = worker.print_to_stdstream, notify
-    try:
-        yield
-    finally:
-        worker.print_to_stdstream = original
+    return _patched("worker.print_to_stdstream", notify)
 
 
 @contextlib.contextmanager
