@@ -15,6 +15,7 @@ from studies._model.captured import hashes_of
 from studies._model.study import ALGORITHM, Study, Variant
 from studies._model.usage import Usage
 from studies._record.defaults import with_recorded_defaults, with_recorded_inputs
+from studies._record.entries import BoundsEntry, EndEntry
 from studies._record.folder import JournalWriter, file_name, opened
 from studies._record.record import Record
 from studies._record.table import write_tables
@@ -92,7 +93,7 @@ def make_runs(
         write_tables(writer.record)
         if not writer.record.finished:
             _write_bounds(study, writer)
-            writer.write("end", {})
+            writer.write(EndEntry())
         if then:
             then(writer.record)
 
@@ -117,7 +118,7 @@ def _write_bounds(study: Study, writer: JournalWriter) -> None:
     if study.mode == "optimize" and not study.wall_clock:
         bounds = {spec.label: spec.instance.bound() for spec in study.problems if spec.instance}
         if bounds:
-            writer.write("bounds", {"bounds": bounds})
+            writer.write(BoundsEntry(bounds=bounds))
 
 
 def _is_complete(study: Study, writer: JournalWriter) -> bool:

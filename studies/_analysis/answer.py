@@ -8,11 +8,13 @@ import numpy as np
 
 from studies._analysis.description import Estimate
 from studies._analysis.noisy_gain import noisy_gain
+from studies._model.definitions import ObjectiveDefinition
 from studies._model.variables import is_same
+from studies._record.entries import RecordedProblem, RecordedRun
 from studies._record.evaluation_log import logged, logs_of
 from studies._record.journal import Entry
 from studies._record.logs import named_point
-from studies._record.record import Record, RecordedProblem, RecordedRun
+from studies._record.record import Record
 from studies._record.summary import best_run
 from studies._support.console import counted
 
@@ -58,7 +60,7 @@ def remarks(record: Record, runs: list[RecordedRun], advise: bool = True) -> lis
 
 def is_noisy(problem: RecordedProblem, entry: Entry) -> bool:
     """Whether a run's objective was declared noisy, or was noticed to be."""
-    return bool(problem.definition.get("noisy") or entry.get("noise_noticed") or "stderr" in entry)
+    return bool(problem.definition.own.noisy or entry.get("noise_noticed") or "stderr" in entry)
 
 
 def _tolerance(record: Record, value: float) -> float:
@@ -72,7 +74,7 @@ def _is_proved(entry: Entry) -> bool:
 
 def _is_settled(record: Record, problem: RecordedProblem, entry: Entry) -> bool:
     """Whether the run has a proof, or has reached the target or the optimum."""
-    goals = (goal for goal in (problem.budget["target"], problem.optimum) if goal is not None)
+    goals = (goal for goal in (problem.budget.target, problem.optimum) if goal is not None)
     loss = problem.loss(entry["best"]) - record.study["precision"]
     return _is_proved(entry) or any(loss <= problem.loss(goal) for goal in goals)
 
@@ -129,7 +131,7 @@ def _interval(gain: Estimate) -> str:
 
 
 def _is_a_start(problem: RecordedProblem, solution: Any) -> bool:
-    given, point = problem.definition.get("start"), named_point(problem, solution or [])
+    given, point = problem.definition.own.start, named_point(problem, solution or [])
     several = isinstance(given, list) and all(isinstance(it, dict | list) for it in given)
     for start in given if isinstance(given, list) and several else [given or []]:
         named = start if isinstance(start, dict) else dict(zip(point, start, strict=False))
@@ -237,27 +239,25 @@ def _spreads(record: Record, entry: Entry) -> dict[Any, float]:
 def variables_at_bounds(problem: RecordedProblem, entry: Entry) -> list[str]:
     """Each variable of a user's problem that ended on an end of its range, with that end."""
     keys, solution, pressed = problem.definition, entry["solution"], []
-    variables = keys.get("variables") or [
-        {"name": f"x[{i}]", **(ends if isinstance(ends, dict) else {"low": ends[0], "high": ends[1]})}
-        for i, ends in enumerate(keys.get("bounds", ()))
-    ]
+    bounds = keys.bounds if isinstance(keys, ObjectiveDefinition) else ()
+    variables = {it.name or f"x[{i}]": it for i, it in enumerate(keys.own.variables or bounds)}
     if not variables or solution is None:
         return []
     if not isinstance(solution, dict):
-        solution = {variable["name"]: value for variable, value in zip(variables, solution, strict=False)}
-    for variable in variables:
-        low, high, value = variable.get("low"), variable.get("high"), solution.get(variable["name"])
+        solution = dict(zip(variables, solution, strict=False))
+    for name, variable in variables.items():
+        low, high, value = variable.low, variable.high, solution.get(name)
         if low is None or high is None or value is None or not 0 < high - low < math.inf:
             continue
-        scale = math.log if variable.get("log") else float
+        scale = math.log if variable.log else float
         place = (scale(value) - scale(low)) / (scale(high) - scale(low))
         if min(place, 1 - place) <= _AT_A_BOUND:
-            pressed.append(f"{variable['name']} = {value:.6g} ({'lowest' if place < 0.5 else 'highest'})")
+            pressed.append(f"{name} = {value:.6g} ({'lowest' if place < 0.5 else 'highest'})")
     return pressed
 
 
 def from_zero(problem: RecordedProblem, entry: Entry) -> str | None:
     """The best permutation of a user's problem as their function gets it."""
-    if not problem.definition.get("permutation") or not entry["solution"]:
+    if not problem.is_own_permutation or not entry["solution"]:
         return None
     return " ".join(str(number - 1) for number in entry["solution"])

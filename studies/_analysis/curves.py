@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from studies._analysis.samples import Samples
-from studies._record.record import Record, RecordedProblem
+from studies._record.entries import RecordedProblem
+from studies._record.record import Record
 
 _GRID_POINTS = 80  # Enough for a smooth line at the width of a panel.
 _TARGETS = 51  # As many as the COCO platform uses.
@@ -25,8 +26,8 @@ class Curves:
 
 def goal(problem: RecordedProblem, precision: float) -> float | None:
     """The loss that counts as success: the target, or else the optimum to within the precision."""
-    if problem.budget["target"] is not None:
-        return problem.loss(problem.budget["target"])
+    if problem.budget.target is not None:
+        return problem.loss(problem.budget.target)
     return None if problem.optimum is None else problem.loss(problem.optimum) + precision
 
 

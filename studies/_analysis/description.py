@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from studies._analysis.samples import Sample
-from studies._record.record import RecordedProblem
+from studies._record.entries import RecordedProblem
 
 RESAMPLES = 1000  # Enough for the ends of a 95% interval to two digits.
 
@@ -100,7 +100,7 @@ def describe(sample: Sample, hits: np.ndarray | None) -> Description:
     success = running_time = None
     if hits is not None:
         # A failed run is charged what the longest one spent, or else crashing early would look quick.
-        longest = max(sample.problem.budget["evaluations"] or 0, *(run.evaluations for run in sample.runs))
+        longest = max(sample.problem.budget.evaluations or 0, *(run.evaluations for run in sample.runs))
         spent = np.array([run.evaluations if run.status == "ok" else longest for run in sample.runs])
         reached = np.isfinite(hits)
         success = bootstrap(mean, reached)

@@ -5,8 +5,8 @@ import math
 from scipy import special
 
 from studies._analysis.description import Estimate
+from studies._record.entries import RecordedProblem
 from studies._record.journal import Entry
-from studies._record.record import RecordedProblem
 
 _ALPHA = 0.025  # One-sided, so the test passes if the 95% interval lies above 0.
 

@@ -49,7 +49,7 @@ _LogRatio = tuple[int, Callable[..., np.ndarray]]
 def _cost_ratios(record: Record, sides: Sides, unit: str) -> _LogRatio | None:
     every = [*sides[0], *sides[1]]
     level = None
-    if every[0].problem.budget["target"] is None:
+    if every[0].problem.budget.target is None:
         level = max(float(quantile(sample.losses, 0.5)) for sample in every)
     first, second = (_costs(record, group, unit, level) for group in sides)
     if not (first[1].any() or second[1].any()):

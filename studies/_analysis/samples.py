@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from studies._record.record import Record, RecordedProblem, RecordedRun
+from studies._record.entries import RecordedProblem, RecordedRun
+from studies._record.record import Record
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def lucky_variants(samples: Samples) -> list[str]:
 
 def reached_target(problem: RecordedProblem, run: RecordedRun) -> bool:
     """Whether the problem has a target, and the run met it with a feasible point."""
-    target = problem.budget["target"]
+    target = problem.budget.target
     if target is None or run.best is None or not run.feasible:
         return False
     return problem.loss(run.best) <= problem.loss(target)

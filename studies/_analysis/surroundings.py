@@ -10,10 +10,12 @@ from pydantic import TypeAdapter
 
 from hinosf.spaces import Box
 from studies._analysis.answer import is_noisy
+from studies._model.definitions import ObjectiveDefinition
 from studies._model.variables import ProblemVariable, as_box
+from studies._record.entries import RecordedProblem, RecordedRun
 from studies._record.journal import Entry
 from studies._record.logs import evaluations_of, named_point
-from studies._record.record import Record, RecordedProblem, RecordedRun
+from studies._record.record import Record
 
 STEP = 0.1
 """A share of a range: the step whose effect is shown, and the least between distinct designs."""
@@ -94,10 +96,11 @@ def surroundings(record: Record, best: RecordedRun) -> Surroundings | None:
 
 def _variables(problem: RecordedProblem) -> dict[str, Entry]:
     """The keys of each variable, by its name."""
-    given = [dict(keys) for keys in problem.definition.get("variables", ())]
-    whole = np.broadcast_to(problem.definition.get("integrality", False), problem.dimension).tolist()
-    for i, keys in enumerate(problem.definition.get("bounds", ())):
-        given.append({"name": f"x{i}"} | keys | ({"integer": True} if whole[i] else {}))
+    given = [variable.stored for variable in problem.definition.own.variables]
+    if isinstance(definition := problem.definition, ObjectiveDefinition):
+        whole = np.broadcast_to(definition.integrality, problem.dimension).tolist()
+        for i, variable in enumerate(definition.bounds):
+            given.append({"name": f"x{i}"} | variable.stored | ({"integer": True} if whole[i] else {}))
     for keys in (keys for keys in given if keys.get("integer")):
         keys["low"], keys["high"] = math.ceil(keys["low"]), math.floor(keys["high"])
     return {keys.pop("name"): keys for keys in given}

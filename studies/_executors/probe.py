@@ -50,7 +50,7 @@ def _results(
     """Yield each problem's result and take it off the list. Stops after one that costs the process."""
     while specs:
         spec = specs.pop(0)
-        limit = min(timeout or math.inf, spec.definition.get("evaluation_timeout", math.inf))
+        limit = min(timeout or math.inf, spec.definition.own.evaluation_timeout or math.inf)
         given = spec.solution(_trial_cell(spec)) if spec.is_users and not spec.of_algorithm else None
         try:
             connection.recv()  # It is loaded.

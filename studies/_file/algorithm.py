@@ -16,6 +16,7 @@ from studies._file.signatures import keys_read
 from studies._file.source import StudySource
 from studies._model.callable_target import CallableTarget
 from studies._model.command import all_words, placeholders
+from studies._model.definitions import AlgorithmDefinition
 from studies._model.files import Files, is_file
 from studies._model.study import ProblemSpec, RunLimits
 from studies._model.validation import MAX_PROBLEMS, Where
@@ -53,7 +54,7 @@ def read_instances(
                     _check_new(label := str(instance), specs, part)
                     specs[label] = ProblemSpec(
                         label,
-                        definition | {"instance": instance},
+                        AlgorithmDefinition(**definition, instance=instance),
                         _NO_VARIABLES,
                         algorithm.maximize,
                         None,

@@ -23,7 +23,7 @@ def users_space(spec: ProblemSpec) -> Space:
 
 def read_known(spec: ProblemSpec, given: Any) -> tuple[Evaluated, ...]:
     """The evaluations in a `KnownFile` whose path is absolute, or in what the library takes as `known`."""
-    output, labels = Output.model_validate(spec.definition.get("output", {})), Values()
+    output, labels = Output.model_validate(spec.definition.own.output), Values()
     labels.objects = {name: dict(own) for name, own in (spec.objects.choices if spec.objects else {}).items()}
     reader = KnownReader(
         users_space(spec),

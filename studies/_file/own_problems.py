@@ -14,6 +14,7 @@ from studies._file.keys import CommandKeys, ObjectiveKeys, ProblemKeys
 from studies._file.known import read_known, users_space
 from studies._file.parsing import keyed
 from studies._file.programs import checked_placeholders, program_inputs
+from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
 from studies._model.files import Files
 from studies._model.python_objects import PythonObjects
 from studies._model.space import CellBox
@@ -52,7 +53,7 @@ def _starts(spec: ProblemSpec, given: dict[str, Any] | list[Any]) -> tuple[np.nd
     return tuple(map(users_space(spec).encode, given if several else [given]))
 
 
-def _definition(entry: _Entry) -> dict[str, Any]:
+def _definition(entry: _Entry) -> ObjectiveDefinition | ProgramDefinition:
     definition = entry.model_dump(
         exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files", "parallel"}
     )
@@ -68,11 +69,11 @@ def _definition(entry: _Entry) -> dict[str, Any]:
             cause = "'seed' is the evaluation's seed; call the variable something else"
             raise InputError(cause, key="variables")
         definition["variables"] = [{"name": name, **keys} for name, keys in definition["variables"].items()]
-    return definition
+    return (ProgramDefinition if isinstance(entry, CommandKeys) else ObjectiveDefinition)(**definition)
 
 
 def _function(spec: ProblemSpec, entry: ObjectiveKeys, files: Files) -> ProblemSpec:
-    definition, inputs = spec.definition, dict(spec.inputs)
+    inputs = dict(spec.inputs)
     objects = spec.objects.by_label if spec.objects else {}
 
     def reference(key: str, given: str) -> str:
@@ -83,26 +84,29 @@ def _function(spec: ProblemSpec, entry: ObjectiveKeys, files: Files) -> ProblemS
         inputs.update(used)
         return standard
 
-    definition["objective"] = objective = reference("objective", entry.objective)
-    for i, constraint in enumerate(entry.constraints):
-        definition["constraints"][i] = reference("constraints", constraint)
+    definition = spec.definition.replaced(objective=(objective := reference("objective", entry.objective)))
+    if entry.constraints:
+        definition = definition.replaced(
+            constraints=[reference("constraints", it) for it in entry.constraints]
+        )
     if objective in objects:
         label, neighbours = objective.rpartition(" (")[0], files.neighbours(".")
     else:
         file, _, label = objective.rpartition(":")
         neighbours = files.neighbours(str(Path(file).parent))
-    return replace(spec, label=label, inputs=inputs, neighbours=neighbours)
+    return replace(spec, label=label, definition=definition, inputs=inputs, neighbours=neighbours)
 
 
 def _program(spec: ProblemSpec, entry: CommandKeys, files: Files) -> ProblemSpec:
     inputs = dict(spec.inputs)
-    for i, template in enumerate(entry.templates):
+    for template in entry.templates:
         inputs |= keyed("templates", files.file, template)
-        spec.definition["templates"][i] = files.name(template)
+    if templates := [files.name(template) for template in entry.templates]:
+        spec = replace(spec, definition=spec.definition.replaced(templates=templates))
     spec = replace(spec, rounding=checked_placeholders(entry, files))
     # What an earlier try by hand left of the output is no input, even if the command names it.
     output = entry.output.file and files.name(entry.output.file)
-    if output in spec.definition.get("templates", ()):
+    if output in templates:
         raise InputError(f"{output} is a template, so it cannot be the output too", key="output")
     words = [word for word in entry.command if not output or files.name(word.rpartition("=")[2]) != output]
     used, label = program_inputs([entry.command[0], *words], files)

@@ -18,7 +18,7 @@ def with_default_parallel(study: Study) -> Study:
     islands = study.variants[0].islands
 
     def with_default(spec: ProblemSpec) -> ProblemSpec:
-        if spec.parallel_given or "command" not in spec.definition:
+        if spec.parallel_given or not spec.is_program:
             return spec
         size, evaluations = spec.space.searched + 1, spec.limits.evaluations
         if evaluations is None:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from studies._file.keys import (
 from studies._file.own_problems import own_problem
 from studies._file.parsing import keyed, located
 from studies._file.source import StudySource
-from studies._model.built_in import built_in
+from studies._model.definitions import Definition, FunctionDefinition, KindDefinition
 from studies._model.files import Files, is_file
 from studies._model.python_objects import PythonObjects
 from studies._model.study import ProblemSpec, RunLimits
@@ -70,11 +69,11 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
     return list(specs.values())
 
 
-def _check_single_instance(definition: dict[str, Any], instances: dict[tuple[str, int], int]) -> None:
+def _check_single_instance(keys: Definition, instances: dict[tuple[str, int], int]) -> None:
     """Refuse a second instance of a CEC function. `instances` has the first of each function and size."""
-    if (name := definition.get("function", "")).startswith("cec"):
-        first = instances.setdefault((name, definition["dim"]), definition["instance"])
-        if first != definition["instance"]:
+    if isinstance(keys, FunctionDefinition) and (name := keys.function).startswith("cec"):
+        first = instances.setdefault((name, keys.dim), keys.instance)
+        if first != keys.instance:
             cause = f"{name} has only one instance, which would be counted several times; raise `repeats`"
             raise InputError(cause, key="instance")
 
@@ -126,12 +125,14 @@ def _specs(entry: ProblemKeys, files: Files, objects: PythonObjects | None) -> I
         yield own_problem(entry, files, objects)
 
 
-def _loaded(label: str, definition: dict[str, Any], inputs: dict[str, str], files: Files) -> ProblemSpec:
-    problem = built_in(definition, files.folder)
+def _loaded(
+    label: str, definition: FunctionDefinition | KindDefinition, inputs: dict[str, str], files: Files
+) -> ProblemSpec:
+    problem = definition.load(files.folder)
     spec = ProblemSpec(
         label, definition, problem.space, problem.maximize, problem.optimum, RunLimits(), inputs
     )
-    return replace(spec, instance=problem) if "kind" in definition else spec
+    return replace(spec, instance=problem) if isinstance(definition, KindDefinition) else spec
 
 
 def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
@@ -139,7 +140,9 @@ def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
         name, dim, instance, rotated, shifted = values
         label = f"{name}-d{dim}" + f"-i{instance}" * (instance != 1)
         label += "-rotated" * rotated + "-unshifted" * (not shifted)
-        definition = dict(zip(_FUNCTION_KEYS, values, strict=True))
+        definition = FunctionDefinition(
+            function=name, dim=dim, instance=instance, rotated=rotated, shifted=shifted
+        )
         if name not in FUNCTIONS:
             yield _loaded(label, definition, {}, files)
             continue
@@ -163,12 +166,14 @@ def _instances(entry: KindKeys, files: Files) -> Iterator[ProblemSpec]:
     if entry.cube is not None:
         if entry.kind != "set-cover" or entry.file or entry.index != [0]:
             raise InputError("goes with kind: set-cover, in place of a file", key="cube")
-        yield _loaded(f"cycle-cover-{entry.cube}", {"kind": entry.kind, "cube": entry.cube}, {}, files)
+        yield _loaded(
+            f"cycle-cover-{entry.cube}", KindDefinition(kind=entry.kind, cube=entry.cube), {}, files
+        )
     elif not entry.file:
         raise InputError("this key is required", key="file")
     for file, index in itertools.product(entry.file, entry.index):
         label = Path(file.removesuffix(".gz")).stem + f"-{index}" * (index > 0)
-        definition = {"kind": entry.kind, "file": files.name(file), "index": index, **options}
+        definition = KindDefinition(kind=entry.kind, file=files.name(file), index=index, **options)
         inputs = keyed("file", files.file, file)
         if is_file(second := files.path(files.name(file)).parent / str(options.get("changeovers", ""))):
             inputs |= files.file(second)

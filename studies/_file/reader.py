@@ -29,6 +29,7 @@ from studies._file.variants import (
     representatives,
 )
 from studies._model.callable_target import CallableTarget
+from studies._model.definitions import AlgorithmDefinition
 from studies._model.files import Files
 from studies._model.sections import Tune
 from studies._model.study import ALGORITHM, HINOSF, ProblemSpec, Study, Variant, trial_label
@@ -108,7 +109,9 @@ def _as_tuning(
         tune, start, lambda own: checker.on_top_of(start, own, where), checker.specs, source, where
     )
     settings = start.settings
-    if start.solver == ALGORITHM and not isinstance(study.problems[0].definition["algorithm"], list):
+    if isinstance(keys := study.problems[0].definition, AlgorithmDefinition) and isinstance(
+        keys.algorithm, str
+    ):
         # A program has defaults of its own, for words that are left out. A function would miss the key.
         settings = settings | {name: middle(own) for name, own in tune.space.items() if name not in settings}
     kept = present(start.given | settings, tune.space)

@@ -123,7 +123,7 @@ def representatives(specs: Iterable[ProblemSpec]) -> list[ProblemSpec]:
         limits = spec.limits
         budget = limits.generations, limits.evaluations is None, limits.seconds is None
         size = min(spec.space.size, _FEW_VARIABLES), spec.space.size > SOBOL_VARIABLES
-        return spec.space.kind, type(spec.subject), spec.definition.get("kind"), budget, size
+        return spec.space.kind, type(spec.subject), getattr(spec.definition, "kind", None), budget, size
 
     smallest_last = sorted(specs, key=lambda spec: -(spec.limits.evaluations or 0))
     return list({sort(spec): spec for spec in smallest_last}.values())

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from studies._model.repeats import run_name
-from studies._record.record import Record, RecordedProblem, RecordedRun
+from studies._record.entries import RecordedProblem, RecordedRun
+from studies._record.record import Record
 from studies._record.status import RunningRun
 from studies._record.summary import described
 from tracking import RunContent
@@ -46,7 +47,7 @@ def _merged(groups: Iterable[dict[str, Any]]) -> dict[str, Any]:
 def budget_params(problems: Iterable[RecordedProblem]) -> dict[str, Any]:
     """The problems' limits, as `budget.evaluations` and so on."""
     return _merged(
-        {f"budget.{name}": limit for name, limit in problem.budget.items() if limit is not None}
+        {f"budget.{name}": limit for name, limit in problem.budget.stored.items() if limit is not None}
         for problem in problems
     )
 

@@ -13,8 +13,9 @@ from filelock import FileLock, Timeout
 
 from studies._mirror import PENDING, contents
 from studies._model.seeds import digest
+from studies._record.entries import RecordedRun
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedRun
+from studies._record.record import Record
 from studies._record.status import REPORT, RunningRun, read_status
 from tracking.experiment import Experiment, Store
 
@@ -141,7 +142,7 @@ class Follower:
     def _running_key(self, run: RecordedRun | RunningRun) -> str:
         problem = self._record.all_problems[run.problem]
         return digest(
-            "running", *run.key, run.seed, problem.definition, problem.inputs, self._given[run.variant]
+            "running", *run.key, run.seed, problem.definition.stored, problem.inputs, self._given[run.variant]
         )
 
     def _parent_key(self, variant: str) -> str:

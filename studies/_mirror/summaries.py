@@ -10,8 +10,9 @@ from studies._analysis.comparison import rank
 from studies._analysis.description import quantile, shown_values
 from studies._analysis.samples import compared_runs, representative_runs, samples_of
 from studies._mirror import contents
+from studies._record.entries import RecordedRun
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedRun
+from studies._record.record import Record
 from studies._record.status import REPORT
 from studies._record.summary import lost_runs
 from studies._report.variant_plots import VariantPlots

@@ -11,6 +11,7 @@ import numpy as np
 from hinosf import Problem
 from hinosf.spaces import Binary, Box, Permutation, Space
 from studies._model.callable_target import CallableTarget
+from studies._model.definitions import AlgorithmDefinition, Definition, OwnDefinition, ProgramDefinition
 from studies._model.files import Files
 from studies._model.python_objects import PythonObjects
 from studies._model.sections import Islands, Resources, Tune
@@ -73,8 +74,7 @@ class ProblemSpec:
     """One problem of a study, as the data from which a worker loads it."""
 
     label: str
-    definition: dict[str, Any]
-    """The problem's keys, with one value each, and without its name, budget and best known value."""
+    definition: Definition
     space: Space
     maximize: bool
     optimum: float | None
@@ -116,46 +116,44 @@ class ProblemSpec:
     @property
     def is_users(self) -> bool:
         """Whether it runs the user's own files, and so needs a working folder."""
-        return self.target is None and any(
-            key in self.definition for key in ("objective", "command", ALGORITHM)
-        )
+        return self.target is None and isinstance(self.definition, OwnDefinition | AlgorithmDefinition)
 
     @property
     def of_algorithm(self) -> bool:
         """Whether it is an instance of the user's own algorithm."""
-        return ALGORITHM in self.definition
+        return isinstance(self.definition, AlgorithmDefinition)
 
     @property
-    def is_timed(self) -> bool:
-        """Whether a run's result is its time."""
-        return self.definition.get("measure") == "seconds"
+    def is_program(self) -> bool:
+        """Whether each evaluation runs the user's command."""
+        return isinstance(self.definition, ProgramDefinition)
 
     @property
     def needs_supervision(self) -> bool:
         """Whether the driver must see to each evaluation, however quick they are."""
-        return any(key in self.definition for key in ("command", "evaluation_timeout", "keep"))
+        return self.is_program or bool(self.definition.own.evaluation_timeout or self.definition.own.keep)
 
     def logs(self, island: int, index: int) -> bool:
         """Whether this evaluation is logged however quick it is."""
         # A check for noise may come between two starts.
         may_be_start = island == 0 and index < 2 * len(self.starts) - 1
-        return self.logs_all or may_be_start or "keep" in self.definition
+        return self.logs_all or may_be_start or bool(self.definition.own.keep)
 
     @property
     def survives_failures(self) -> bool:
         """Whether a failed evaluation ranks last, in place of failing its run."""
-        return self.definition.get("on_failure") != "fail"
+        return self.definition.own.on_failure != "fail"
 
     @property
     def held(self) -> dict[str, Any]:
         """The objects in memory that this problem alone depends on, by the names that a refusal uses."""
-        if self.target:
-            return {self.label: self.target.instances[self.definition["instance"]]}
+        if self.target and isinstance(self.definition, AlgorithmDefinition):
+            return {self.label: self.target.instances[self.definition.instance]}
         return self.objects.named if self.objects else {}
 
     @cached_property
     def variable_names(self) -> list[str]:
-        return [variable["name"] for variable in self.definition.get("variables", ())]
+        return [variable.name for variable in self.definition.own.variables]
 
     def solution(self, x: np.ndarray) -> Any:
         """A point of a user's problem as plain data, by name where the variables have names."""
@@ -184,7 +182,7 @@ class ProblemSpec:
 
     @cached_property
     def identity(self) -> str:
-        return self.recorded_identity or digest(self.label, self.definition, self.limits.stored)
+        return self.recorded_identity or digest(self.label, self.definition.stored, self.limits.stored)
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from studies._model.definitions import FunctionDefinition, KindDefinition
 from studies._paper.measures import Measure, Reading, cost, error, exponent
 from studies._paper.rule import Claimed
-from studies._record.record import RecordedProblem
+from studies._record.entries import RecordedProblem
 
 # Where the paper gives no figure, "better" is taken to mean by 5% or more, and "no better" by less.
 BETTER, NO_BETTER = Claimed(1.05), Claimed(1.0, null=0.95)
@@ -33,11 +34,15 @@ class Claim:
 
 def named(prefix: str, shifted: bool = True) -> Callable[[RecordedProblem], bool]:
     """A test for the problems whose label starts with the prefix, and that are shifted or not."""
-    return lambda problem: problem.label.startswith(prefix) and problem.definition["shifted"] == shifted
+    return lambda problem: (
+        problem.label.startswith(prefix)
+        and isinstance(problem.definition, FunctionDefinition)
+        and problem.definition.shifted == shifted
+    )
 
 
 def _is_combinatorial(problem: RecordedProblem) -> bool:
-    return "kind" in problem.definition
+    return isinstance(problem.definition, KindDefinition)
 
 
 def _tolerances(study: str) -> list[Reading]:

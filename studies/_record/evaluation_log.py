@@ -92,7 +92,7 @@ class EvaluationLog:
         self.name = f"{EVALUATIONS}/{file_stem(job)}.jsonl"
         self.earlier_name = f"{EVALUATIONS}/{file_stem(job)}.earlier.jsonl"
         self._folder, self._spec, self._path = folder, job.problem, folder / self.name
-        self._deterministic = job.problem.definition.get("deterministic", False)
+        self._deterministic = job.problem.definition.own.deterministic
         self._unused: dict[Hashable, Entry] | None = None
         self.kept = KeptFolders(folder, job)
 

@@ -3,20 +3,24 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 
 from studies._model.study import ISLANDS
+from studies._record.entries import RecordedProblem
 from studies._record.evaluation_log import logged
 from studies._record.journal import Entry, replace_file
 from studies._record.logs import log_names
-from studies._record.record import Record, RecordedProblem
+from studies._record.record import Record
 from studies._record.unfinished import checkpoint_of, has_logs, supersede
 
 
 def is_new_count(old: RecordedProblem, budget: Entry) -> bool:
     """Whether the budget differs from the problem's, and only in its number of evaluations."""
-    counts = old.budget["evaluations"], budget["evaluations"]
-    return None not in counts and counts[0] != counts[1] and old.budget | {"evaluations": counts[1]} == budget
+    counts = old.budget.evaluations, budget["evaluations"]
+    return (
+        None not in counts
+        and counts[0] != counts[1]
+        and old.budget.stored | {"evaluations": counts[1]} == budget
+    )
 
 
 def obstacle(record: Record, old: RecordedProblem, evaluations: int) -> str | None:
@@ -25,7 +29,7 @@ def obstacle(record: Record, old: RecordedProblem, evaluations: int) -> str | No
         return "a tuning's trials were judged under the old one"
     if not has_logs(record.folder, old.label):
         return "only logged evaluations can be gone on from, and it has none"
-    if evaluations < old.budget["evaluations"] and any(key[0] == old.label for key in record.all_runs):
+    if evaluations < (old.budget.evaluations or 0) and any(key[0] == old.label for key in record.all_runs):
         return "a finished run's can only be raised"
     for variant, repeat in _runs(record, old):
         islands = record.all_variants[variant]["given"].get(f"{ISLANDS}count", 1)
@@ -37,7 +41,7 @@ def obstacle(record: Record, old: RecordedProblem, evaluations: int) -> str | No
 
 def carry_over(record: Record, old: RecordedProblem, identity: str) -> None:
     """Copy each run's logs to where it looks for earlier ones, once the problem has this identity."""
-    new = replace(old, identity=identity)
+    new = old.replaced(identity=identity)
     for run in _runs(record, old):
         if paid := logged(record.folder, log_names(record, old, *run)):
             lines = "".join(json.dumps(entry, separators=(",", ":")) + "\n" for entry in paid)

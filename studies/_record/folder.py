@@ -19,6 +19,7 @@ from studies._model.seeds import digest
 from studies._model.study import Study
 from studies._model.usage import Usage
 from studies._record.defaults import with_recorded_defaults
+from studies._record.entries import DiscardEntry, EndEntry, JournalEntry, RunEntry, StudyEntry
 from studies._record.evaluation_log import logs_of
 from studies._record.extending import carry_over, has_gone_on, supersede_budget
 from studies._record.journal import FORMAT, Appender, Entry
@@ -43,19 +44,20 @@ class JournalWriter:
     def __init__(self, record: Record, journal: Appender) -> None:
         self.record, self._journal = record, journal
 
-    def write(self, kind: str, entry: Entry) -> None:
-        entry = {"type": kind, **entry, "revision": self.record.revision, "time": round(time.time(), 3)}
-        self.record.apply(entry, self._journal.append(entry))
+    def write(self, entry: JournalEntry) -> None:
+        entry = entry.replaced(type=entry.kind, revision=self.record.revision, time=round(time.time(), 3))
+        self.record.apply(entry, self._journal.append(entry.stored))
 
     @staticmethod
-    def says(entry: Entry, recorded: Entry | None) -> bool:
+    def says(entry: JournalEntry, recorded: Entry | None) -> bool:
         """Whether a recorded entry already has all that this one has."""
-        return recorded is not None and all(digest(recorded.get(key)) == digest(entry[key]) for key in entry)
+        keys = entry.stored
+        return recorded is not None and digest({key: recorded.get(key) for key in keys}) == digest(keys)
 
     def write_usage(self, files: Files, label: str, usage: Usage) -> None:
         """Journal what the problem's code was seen to read and to alter, unless the journal has it."""
         if entry := usage_entry(self.record, files, label, usage):
-            self.write("usage", entry)
+            self.write(entry)
 
     def sync(self) -> None:
         self._journal.sync()
@@ -78,8 +80,10 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
             _start_again(writer, again)
             with _extending(writer, entry, list(again.budgets)):
                 # Another release describes the same study in other words, which is no reason to write.
-                if not is_finished_as(record, entry) and not writer.says(entry, record.study):
-                    writer.write("study", entry)
+                if not is_finished_as(record, entry) and not writer.says(
+                    new := StudyEntry(**entry), record.study
+                ):
+                    writer.write(new)
                 for note in again.notes:
                     say(note)
                 yield writer
@@ -100,18 +104,18 @@ def _extending(writer: JournalWriter, entry: Entry, labels: list[str]) -> Iterat
     identities = {problem["label"]: problem["identity"] for problem in entry["problems"]}
     for problem in old:
         carry_over(record, problem, identities[problem.label])
-    writer.write("discard", {"problems": labels, "extended": True})
+    writer.write(DiscardEntry(problems=labels, extended=True))
     try:
         yield
     except InputError:
-        idle = {it.label: vars(it) for it in old if not has_gone_on(record, record.all_problems[it.label])}
+        idle = {it.label: it.stored for it in old if not has_gone_on(record, record.all_problems[it.label])}
         is_undone = len(idle) == len(old) and record.all_runs.keys() <= runs.keys()
         problems = [idle.get(problem["label"], problem) for problem in entry["problems"]]
-        writer.write("study", study if is_undone else entry | {"problems": problems})
+        writer.write(StudyEntry(**study if is_undone else entry | {"problems": problems}))
         for run in list(record.details(run for run in runs.values() if run.problem in idle)):
-            writer.write("run", run)
+            writer.write(RunEntry(**run))
         if is_undone and was_finished:
-            writer.write("end", {})
+            writer.write(EndEntry())
         write_tables(record)
         raise
     writer.sync()
@@ -136,8 +140,8 @@ def _start_again(writer: JournalWriter, again: Resumption) -> None:
     stale = [label for label, changed in again.problems.items() if changed and label in record.files_read]
     idle_trials = record.trials and again.problems.keys() == record.all_problems.keys()
     if failed or again.variants or again.runs or stale or idle_trials:
-        keys = {"problems": failed, "variants": again.variants, "runs": again.runs, "changed": stale}
-        writer.write("discard", keys)
+        runs = [list(key) for key in again.runs]
+        writer.write(DiscardEntry(problems=failed, variants=again.variants, runs=runs, changed=stale))
 
 
 @contextmanager
@@ -167,13 +171,13 @@ def locked(folder: Path) -> Iterator[None]:
 def _study_entry(study: Study, identifier: str) -> Entry:
     target, secrets = (
         study.problems[0].target,
-        Secrets([passed_on(spec.definition) for spec in study.all_problems]),
+        Secrets([passed_on(spec.definition.stored) for spec in study.all_problems]),
     )
     shared = hashes_of(target.shared) if target else {}
     problems: list[Entry] = [
         {
             "label": spec.label,
-            "definition": masked_definition(spec.definition),
+            "definition": masked_definition(spec.definition.stored),
             "variables": spec.space.kind,
             "dimension": spec.space.size,
             "maximize": spec.maximize,
@@ -182,7 +186,7 @@ def _study_entry(study: Study, identifier: str) -> Entry:
             "inputs": spec.inputs,
             "holdout": spec.holdout,
             "parallel": spec.parallel,
-            "code": study.files.reachable(_texts(spec.definition)),
+            "code": study.files.reachable(_texts(spec.definition.stored)),
             "captured": shared | hashes_of(spec.held),
         }
         for spec in study.all_problems

@@ -23,7 +23,7 @@ def _curves(record: Record) -> Iterator[list[Any]]:
 
 def _solutions(record: Record) -> Iterator[list[Any]]:
     columns = [*_KEY, "best", "violation", "solution", "description"]
-    permuted = {label for label, one in record.problems.items() if one.definition.get("permutation")}
+    permuted = {label for label, one in record.problems.items() if one.is_own_permutation}
     yield columns + ["from_zero"] * bool(permuted)  # A user's permutation, as their function gets it.
     for entry in record.details(record.runs):
         order = (

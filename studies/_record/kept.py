@@ -17,8 +17,8 @@ class KeptFolders:
     """One run's folder under `kept/`."""
 
     def __init__(self, folder: Path, job: Job) -> None:
-        self._job, self._wanted = job, job.problem.definition.get("keep", ())
-        self._noisy = job.problem.definition.get("noisy", False)
+        self._job, self._wanted = job, job.problem.definition.own.keep
+        self._noisy = job.problem.definition.own.noisy
         self._top = folder
         self._path = kept_folder(folder, job.problem.label) / file_name(f"{job.variant.label}-{job.repeat}")
         self._best: dict[str, Entry | None] = {}

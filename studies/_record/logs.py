@@ -6,9 +6,10 @@ from typing import Any
 
 from studies._model.output import CONSTRAINT, flat
 from studies._model.seeds import derived_seed, digest
+from studies._record.entries import RecordedProblem
 from studies._record.evaluation_log import logged, logs_of
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedProblem
+from studies._record.record import Record
 from studies._record.unfinished import EVALUATIONS, has_logs, stem
 
 _FIRST = ("problem", "variant", "repeat", "island", "index")
@@ -58,7 +59,7 @@ def evaluation_rows(record: Record) -> Iterator[list[Any]]:
     rows = []
     for label, problem in record.problems.items():
         for variant, repeat, entries in evaluations_of(record, label):
-            variables |= dict.fromkeys(_column(it["name"]) for it in problem.definition.get("variables", ()))
+            variables |= dict.fromkeys(_column(it.name) for it in problem.definition.own.variables)
             for entry in entries:
                 point = {_column(name): it for name, it in named_point(problem, entry["x"]).items()}
                 limited = {f"{CONSTRAINT}{name}": float(it) for name, it in entry.get("constraints", ())}

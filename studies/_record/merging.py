@@ -7,9 +7,10 @@ from pathlib import Path
 
 from hinosf import InputError
 from studies._record.changes import changed_hashes, differences, problem_changes, variant_changes
+from studies._record.entries import RecordedRun
 from studies._record.folder import locked
 from studies._record.journal import JOURNAL, Entry, replace_file
-from studies._record.record import Record, RecordedRun
+from studies._record.record import Record
 from studies._record.table import write_tables
 from studies._support.console import say
 
@@ -83,7 +84,7 @@ def _conflicts(records: list[Record]) -> Iterator[str]:
 def _differences(a: Record, b: Record) -> Iterator[str]:
     for label in (label for label in a.problems if label in b.problems):
         yield from differences("", {"seed": a.study["seed"]}, {"seed": b.study["seed"]})
-        old, new = vars(a.problems[label]), vars(b.problems[label])
+        old, new = a.problems[label].stored, b.problems[label].stored
         yield from problem_changes(old, new, a.own | b.own)
         first, second = (it.problems[label].inputs | it.files_read.get(label, {}) for it in (a, b))
         opened = {

@@ -1,7 +1,6 @@
 """What a journal says, in memory. A run's curve and solution stay on disk until they are asked for."""
 
 import json
-import math
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -9,99 +8,31 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from pydantic import ValidationError
+
 from hinosf import InputError
 from studies._model.command import masked_definition, passed_on
+from studies._model.definitions import AlgorithmDefinition
 from studies._model.seeds import digest
-from studies._model.study import ALGORITHM, FIRST_FRESH_REPEAT
+from studies._model.study import FIRST_FRESH_REPEAT
+from studies._record.entries import (
+    MODELS,
+    BoundsEntry,
+    DiscardEntry,
+    EndEntry,
+    JournalEntry,
+    RecordedProblem,
+    RecordedRun,
+    RoundEntry,
+    RunEntry,
+    ScoreEntry,
+    StudyEntry,
+    TrialEntry,
+    TuningEntry,
+    UsageEntry,
+)
 from studies._record.journal import FORMAT, JOURNAL, NO_WAY_BACK, Entry, damaged, entries, line_at
-from studies._record.shapes import is_whole
 from studies._support.passwords import Secrets
-
-
-@dataclass(frozen=True, slots=True)
-class RecordedRun:
-    """A finished run: the small keys of its entry in the journal."""
-
-    problem: str
-    variant: str
-    repeat: int
-    seed: int
-    phase: str
-    """main; or in a tuning search, validation or ablation."""
-    status: str
-    best: float | None
-    """In the problem's own sense. None if the run failed or found nothing finite."""
-    violation: float | None
-    evaluations: int
-    generations: int
-    seconds: float
-    failed_evaluations: int
-    cause: str | None
-    """Why the run failed."""
-    settings: dict[str, Any]
-    """All of them, defaults included. Runs share this object."""
-    offset: int
-    """Where its entry starts in the journal."""
-    solver_version: int = 1
-    """The version of the preset or baseline that made it."""
-    cut_short: bool = False
-    """Its time is the measure, and it was ended at `best` seconds."""
-    earlier_evaluations: int = 0
-    """Those that it had logged under a lower budget, and went on from."""
-    stderr: float | None = None
-    """Under noise, the standard error of `best`."""
-    samples: int = 0
-    """Under noise, the number of evaluations of which `best` is the mean."""
-
-    @property
-    def key(self) -> tuple[str, str, int]:
-        return self.problem, self.variant, self.repeat
-
-    @property
-    def feasible(self) -> bool:
-        """The run ended well, at a finite value that meets the constraints."""
-        return self.best is not None and self.violation == 0
-
-
-@dataclass(frozen=True)
-class RecordedProblem:
-    """A problem as the journal describes it."""
-
-    label: str
-    definition: dict[str, Any]
-    variables: str
-    """real, binary or permutation."""
-    dimension: int
-    maximize: bool
-    optimum: float | None
-    budget: dict[str, Any]
-    """evaluations, generations, seconds and target, each a number or None."""
-    inputs: dict[str, str]
-    holdout: bool
-    parallel: int = 1
-    """The evaluations that each population of HINO-SF kept in flight."""
-    identity: str = ""
-    """The hash by which its logs are named. It outlasts a change to a key that changes no value."""
-    code: dict[str, str] = field(default_factory=dict)
-    """For each Python file among its inputs, a hash of the code that can run."""
-    captured: dict[str, str] = field(default_factory=dict)
-    """A hash of each function that it was given in Python, and of each value that those read."""
-
-    def loss(self, value: float) -> float:
-        """The value, turned so that lower is better."""
-        return -value if self.maximize else value
-
-    def error(self, run: RecordedRun) -> float | None:
-        """How far a feasible run's best is from the optimum, where that is known."""
-        if run.best is None or not run.feasible or self.optimum is None:
-            return None
-        return self.loss(run.best) - self.loss(self.optimum)
-
-    def rank(self, run: RecordedRun) -> tuple[float, float]:
-        """Orders runs from best to worst: feasible, infeasible, failed."""
-        if run.best is None:
-            return math.inf, math.inf
-        return sys.float_info.max if run.violation is None else run.violation, self.loss(run.best)
 
 
 def identity_of(problem: Entry) -> str:
@@ -109,8 +40,8 @@ def identity_of(problem: Entry) -> str:
     return digest(problem["label"], problem["definition"], problem["budget"])
 
 
-def as_stored(study: Entry) -> Entry:
-    """A `study` entry without secrets. A problem that lacks an identity gets that of its unmasked keys."""
+def _without_secrets(study: Entry) -> Entry:
+    """A `study` entry, masked. A problem that lacks an identity gets that of its unmasked keys."""
     if all("identity" in problem for problem in study["problems"]):
         return study
     secrets = Secrets([passed_on(problem["definition"]) for problem in study["problems"]])
@@ -170,104 +101,91 @@ class Record:
     @property
     def of_algorithm(self) -> bool:
         """Whether the study is of the user's own algorithm, so that a run has a result but no curve."""
-        return any(ALGORITHM in problem.definition for problem in self.problems.values())
+        return any(isinstance(problem.definition, AlgorithmDefinition) for problem in self.problems.values())
 
     def catch_up(self, start: int = 0) -> int:
         """Take in the journal from the byte `start` on, and return where it ends."""
         for offset, start, entry in entries(self.path, start):  # noqa: B007, B020
             try:
-                self._check(entry, offset)
-                self.apply(entry, offset)
-            except (KeyError, TypeError, AttributeError):
+                self.apply(self._checked(entry, offset), offset)
+            except (KeyError, TypeError, AttributeError, ValidationError):
                 raise damaged(self.path, offset) from None
         return start
 
-    def _check(self, entry: Entry, offset: int) -> None:
-        """Refuse an entry that lacks a key, or that has lost the line which said what it means."""
-        if entry["type"] == "study" and entry["format"] > FORMAT:
-            raise InputError(f"format {entry['format']} needs a newer hinosf than this", self.path)
-        if not is_whole(entry):
-            raise damaged(self.path, offset)
-        is_stray = entry["type"] == "run" and entry["problem"] not in self.all_problems
-        if not self.study and (entry["type"] != "study" or entry.get("revision")):
+    def _checked(self, line: Entry, offset: int) -> JournalEntry | None:
+        """The line's entry, or None if its type is unknown. Refuses one whose `study` entry is missing."""
+        if (kind := line["type"]) == StudyEntry.kind:
+            if line["format"] > FORMAT:
+                raise InputError(f"format {line['format']} needs a newer hinosf than this", self.path)
+            line = _without_secrets(line)
+        entry = MODELS[kind].model_validate(line) if kind in MODELS else None
+        is_stray = isinstance(entry, RunEntry) and entry.problem not in self.all_problems
+        if not self.study and (kind != StudyEntry.kind or line.get("revision")):
             cause = f"the first line, which said what the results are results of, is missing. {NO_WAY_BACK}"
-        elif is_stray or entry.get("revision", 0) > self.revision:
+        elif is_stray or line.get("revision", 0) > self.revision:
             cause = (
                 "a line above this one is missing, which recorded a change to the study. "
                 "Restore it from a copy, or delete this line and all below, which the study will redo"
             )
         else:
-            return
+            return entry
         raise InputError(cause, self.path, line_at(self.path, offset))
 
-    def apply(self, entry: Entry, offset: int) -> None:
-        """Take in one entry. Types and keys that this version does not know are passed over."""
-        self.finished = entry["type"] == "end"
-        self.revision += entry["type"] in ("study", "discard")
-        match entry["type"]:
-            case "study":
-                self._apply_study(entry)
-            case "run":
+    def apply(self, entry: JournalEntry | None, offset: int) -> None:
+        """Take in the entry that starts at this byte of the journal. None stands for an unknown one."""
+        self.finished = isinstance(entry, EndEntry)
+        self.revision += isinstance(entry, StudyEntry | DiscardEntry)
+        match entry:
+            case RunEntry():
                 run = self._run(entry, offset)
                 self.all_runs[run.key] = run
-            case "trial":
-                self.trials[entry["number"]] = dict(entry)
-            case "score" if entry["number"] in self.trials:
-                self.trials[entry["number"]] |= entry | {"type": "trial"}
-            case "round":
-                self.rounds[entry["number"]] = entry["trials"]
-            case "tuning":
-                self.tuning = entry
-            case "bounds":
-                self.bounds = entry["bounds"]
-            case "usage":
-                self.files_read[entry["problem"]] = entry["read"] | self.files_read.get(entry["problem"], {})
-                self.own.update(entry["own"])
-            case "discard":
-                single = set(map(tuple, entry.get("runs", ())))
-                for label in entry.get("changed", ()):
-                    self.files_read.pop(label, None)
-                self.all_runs = {
-                    key: run
-                    for key, run in self.all_runs.items()
-                    if run.problem not in entry["problems"]
-                    and run.variant not in entry.get("variants", ())
-                    and key not in single
-                }
-                if not self.all_runs:
-                    self.trials, self.rounds, self.tuning = {}, {}, None
+            case StudyEntry():
+                self._apply_study(entry)
+            case TrialEntry():
+                self.trials[entry.number] = entry.stored
+            case ScoreEntry() if entry.number in self.trials:
+                self.trials[entry.number] |= entry.stored | {"type": TrialEntry.kind}
+            case RoundEntry():
+                self.rounds[entry.number] = entry.trials
+            case TuningEntry():
+                self.tuning = entry.stored
+            case BoundsEntry():
+                self.bounds = entry.bounds
+            case UsageEntry():
+                self.files_read[entry.problem] = entry.read | self.files_read.get(entry.problem, {})
+                self.own.update(entry.own)
+            case DiscardEntry():
+                self._discard(entry)
 
-    def _apply_study(self, entry: Entry) -> None:
-        if self.study and self.study["id"] != entry["id"]:
+    def _discard(self, entry: DiscardEntry) -> None:
+        single = set(map(tuple, entry.runs))
+        for label in entry.changed:
+            self.files_read.pop(label, None)
+        self.all_runs = {
+            key: run
+            for key, run in self.all_runs.items()
+            if run.problem not in entry.problems and run.variant not in entry.variants and key not in single
+        }
+        if not self.all_runs:
+            self.trials, self.rounds, self.tuning = {}, {}, None
+
+    def _apply_study(self, entry: StudyEntry) -> None:
+        if self.study and self.study["id"] != entry.id:
             cause = (
                 "holds the journals of two studies. Keep each in a folder of its own, and use hinosf merge"
             )
             raise InputError(cause, self.path)
-        names = RecordedProblem.__dataclass_fields__
-        self.study, self.bounds = (entry := as_stored(entry)), {}
-        self.problems = {
-            problem["label"]: RecordedProblem(**{name: problem[name] for name in names if name in problem})
-            for problem in entry["problems"]
-        }
+        self.study, self.bounds = entry.stored, {}
+        self.problems = {problem.label: problem for problem in entry.problems}
         self.all_problems |= self.problems
-        self.all_variants |= {variant["label"]: variant for variant in entry["variants"]}
+        self.all_variants |= {variant["label"]: variant for variant in self.study["variants"]}
 
-    def _run(self, entry: Entry, offset: int) -> RecordedRun:
-        texts: Entry = {name: sys.intern(entry[name]) for name in ("problem", "variant", "phase", "status")}
-        numbers = ("repeat", "seed", "best", "violation", "evaluations", "generations", "seconds")
-        return RecordedRun(
-            **texts,
-            **{name: entry[name] for name in numbers},
-            failed_evaluations=entry.get("failed_evaluations", 0),
-            cause=entry["failure"]["cause"] if entry["status"] == "failed" else None,
-            settings=self._settings.setdefault(repr(entry["settings"]), entry["settings"]),
-            offset=offset,
-            solver_version=entry.get("solver_version", 1),
-            cut_short=entry.get("cut_short", False),
-            earlier_evaluations=entry.get("earlier_evaluations", 0),
-            stderr=entry.get("stderr"),
-            samples=entry.get("samples", 0),
-        )
+    def _run(self, entry: RunEntry, offset: int) -> RecordedRun:
+        keys = {name: it for name, it in vars(entry).items() if name in RecordedRun.__dataclass_fields__}
+        keys |= {name: sys.intern(keys[name]) for name in ("problem", "variant", "phase", "status")}
+        keys["settings"] = self._settings.setdefault(repr(entry.settings), entry.settings)
+        cause = entry.failure.cause if entry.failure and entry.status == "failed" else None
+        return RecordedRun(**keys, cause=cause, offset=offset)
 
     @property
     def variants(self) -> dict[str, dict[str, Any]]:

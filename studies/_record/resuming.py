@@ -98,9 +98,9 @@ def is_finished_as(record: Record, entry: Entry) -> bool:
 def _problem_changes(record: Record, problem: Entry, files: Files) -> list[str]:
     """What keeps the problem from going on from its recorded evaluations."""
     old, found = record.all_problems[problem["label"]], []
-    recorded = vars(old)
+    recorded = old.stored
     if is_new_count(old, problem["budget"]):
-        before, now = old.budget["evaluations"], problem["budget"]["evaluations"]
+        before, now = old.budget.evaluations, problem["budget"]["evaluations"]
         recorded = recorded | {"budget": problem["budget"]}
         if cause := obstacle(record, old, now):
             found.append(f"{old.label}'s budget.evaluations was {before} and is now {now} ({cause})")
@@ -116,7 +116,9 @@ def _go_on(record: Record, problem: Entry, again: Resumption) -> None:
         again.budgets[old.label] = problem["budget"]["evaluations"]
         return
     problem["identity"] = old.identity
-    is_handled_anew = any(old.definition.get(key) != problem["definition"].get(key) for key in HANDLING_KEYS)
+    is_handled_anew = any(
+        old.definition.stored.get(key) != problem["definition"].get(key) for key in HANDLING_KEYS
+    )
     if is_handled_anew and old.label not in again.problems and not record.trials:
         runs = record.all_runs.values()
         again.runs += [run.key for run in runs if run.problem == old.label and run.status != "ok"]

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 from studies._file.source import dump
 from studies._model.repeats import run_name
 from studies._model.study import HINOSF, ISLANDS, TUNER_VERSION
+from studies._record.entries import RecordedProblem, RecordedRun
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedProblem, RecordedRun
+from studies._record.record import Record
 from studies._support.console import counted
 from studies._support.noisy_choice import fair_choice
 
@@ -79,7 +80,7 @@ def best_solutions(record: Record) -> str:
 
 def timed_out(record: Record, run: RecordedRun) -> bool:
     """Whether a run whose time is the measure reached the cutoff. One that capping ended earlier did not."""
-    return run.cut_short and (run.best or 0.0) >= record.problems[run.problem].budget["seconds"]
+    return run.cut_short and (run.best or 0.0) >= (record.problems[run.problem].budget.seconds or 0.0)
 
 
 def is_lost(record: Record, run: RecordedRun) -> bool:

@@ -38,8 +38,8 @@ def rows(record: Record) -> Iterator[list[Any]]:
     runs = record.runs
     distinct = {id(run.settings): run.settings for run in runs}.values()
     settings = list(dict.fromkeys(name for given in distinct for name in given))
-    named = {label: problem.definition.get("variables", ()) for label, problem in record.problems.items()}
-    variables = list(dict.fromkeys(variable["name"] for group in named.values() for variable in group))
+    named = {label: problem.definition.own.variables for label, problem in record.problems.items()}
+    variables = list(dict.fromkeys(variable.name for group in named.values() for variable in group))
     yield [
         *_FIRST,
         *(f"settings.{name}" if name in _FIRST + _LAST else name for name in settings),

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from studies._model.files import Files
 from studies._model.usage import Usage
-from studies._record.journal import Entry
+from studies._record.entries import UsageEntry
 from studies._record.record import Record
 
 
-def usage_entry(record: Record, files: Files, label: str, usage: Usage) -> Entry | None:
-    """The keys of a `usage` entry, or None if the journal has all of it.
+def usage_entry(record: Record, files: Files, label: str, usage: Usage) -> UsageEntry | None:
+    """The entry for what is new in `usage`, or None if the journal has all of it.
 
     A file that this machine lacks is left out, since only this machine could compare it.
     """
@@ -22,7 +22,7 @@ def usage_entry(record: Record, files: Files, label: str, usage: Usage) -> Entry
     known = {*record.files_read.get(label, ()), *record.all_problems[label].inputs, *record.own, *written}
     new = (name for name in sorted(usage.read - known) if not files.is_study_file(name))
     read = {name: hashed for name in new if (hashed := files.hash_as_sent(name))}
-    return {"problem": label, "read": read, "own": own} if read or own else None
+    return UsageEntry(problem=label, read=read, own=own) if read or own else None
 
 
 def changed_since_read(record: Record, files: Files, label: str) -> Iterator[str]:

@@ -8,8 +8,9 @@ from studies._analysis.curves import Curves
 from studies._analysis.description import quantile
 from studies._model.repeats import repeat_name
 from studies._model.study import HINOSF
+from studies._record.entries import RecordedProblem
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedProblem
+from studies._record.record import Record
 from studies._record.status import RunningRun
 from studies._record.summary import marked
 from studies._report.chart import Chart, Panel, Series

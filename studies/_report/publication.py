@@ -10,6 +10,7 @@ from studies._analysis.comparison import ALPHA, Comparison
 from studies._analysis.curves import Curves
 from studies._analysis.description import measure, shown_values
 from studies._analysis.samples import Sample, Samples
+from studies._model.definitions import FunctionDefinition
 from studies._record.record import Record
 from studies._record.summary import timeouts
 from studies._report.chart import Chart, Panel, Series
@@ -65,7 +66,8 @@ def suite_shares(record: Record, curves: Curves) -> dict[tuple[str, int], dict[s
     pooled: dict[tuple[str, int], dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
     for label, group in curves.losses.items():
         problem = record.problems[label]
-        suite = problem.definition.get("function", "").rpartition("-")[0]
+        keys = problem.definition
+        suite = keys.function.rpartition("-")[0] if isinstance(keys, FunctionDefinition) else ""
         if suite in _SUITES and problem.optimum is not None:
             for variant, losses in group.items():
                 missed = np.searchsorted(_TARGETS, losses - problem.loss(problem.optimum), "left")

@@ -9,6 +9,7 @@ from studies._analysis.description import Estimate, describe, measure_of
 from studies._analysis.effects import SettingTrend
 from studies._analysis.gain import Gain
 from studies._analysis.samples import Samples
+from studies._model.definitions import is_timed
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._record.summary import is_less_reliable, lost_runs, marked
@@ -19,7 +20,7 @@ _LESS_RELIABLE = "crashed or timed out more than the start"
 
 def summary(record: Record, samples: Samples, curves: Curves, ranked: list[str]) -> ReportTable:
     """The descriptive statistics of each variant on each problem, in the order of the ranking."""
-    rows, timed = [], any(it.definition.get("measure") == "seconds" for it in record.problems.values())
+    rows, timed = [], any(is_timed(it.definition) for it in record.problems.values())
     for label, group in samples.items():
         for variant, sample in ((variant, group[variant]) for variant in ranked if variant in group):
             about = describe(sample, curves.hits[label][variant])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from studies._model.definitions import ObjectiveDefinition
 from studies._model.sections import CHALLENGERS, MOST_PARALLEL_TRIALS
 from studies._model.study import HINOSF, ProblemSpec, Study
 from studies._support.console import counted
@@ -38,4 +39,4 @@ def advice(study: Study, workers: int) -> Iterator[str]:
 def _seems_slow(spec: ProblemSpec) -> bool:
     """Whether it is a program, or a user's function that may be evaluated only a few times."""
     few = (spec.limits.evaluations or math.inf) < _FEW * spec.space.searched
-    return "command" in spec.definition or ("objective" in spec.definition and few)
+    return spec.is_program or (isinstance(spec.definition, ObjectiveDefinition) and few)

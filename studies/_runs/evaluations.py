@@ -49,11 +49,9 @@ class Evaluator:
     ) -> None:
         self._job, self._executor, self._priority, self._log, self._disk = job, executor, priority, log, disk
         self._seeds = Seeds(job.seed, island)
-        keys = job.problem.definition
-        self._retries = keys.get("retries", 0)
-        self._timeout = keys.get("evaluation_timeout", math.inf)
-        self._is_program = "command" in keys
-        self._synchronous = keys.get("synchronous", True)
+        keys = job.problem.definition.own
+        self._retries, self._synchronous = keys.retries, keys.synchronous
+        self._timeout, self._is_program = keys.evaluation_timeout or math.inf, job.problem.is_program
         self._out: dict[int, asyncio.Task[Entry | Failure]] = {}
         self._replayed: set[int] = set()
         self._clock = _BusyClock()

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from studies._islands.results import combined, island_details
+from studies._model.definitions import is_timed
 from studies._model.study import Job
 from studies._record.journal import Entry
 from studies._runs.state import RunState
@@ -27,7 +28,7 @@ def outcome_of(state: RunState, job: Job) -> Entry:
             entry["history"] = [*entry["history"], [entry["evaluations"], entry["history"][-1][1]]]
     if "start" in outcomes[0]:  # Only the first island evaluates it.
         entry["start"] = outcomes[0]["start"]
-    if job.problem.is_timed and entry["best"] == job.problem.limits.seconds:
+    if is_timed(job.problem.definition) and entry["best"] == job.problem.limits.seconds:
         entry |= {"cut_short": True, "message": f"cut short after {entry['best']:g} s"}
     if job.variant.islands:
         entry |= island_details(state.islands, outcomes)

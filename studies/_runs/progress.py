@@ -10,7 +10,7 @@ from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 
 from studies._model.study import Job, ProblemSpec, Study
-from studies._record.record import RecordedRun
+from studies._record.entries import RecordedRun
 from studies._runs.state import RunState
 from studies._support.console import duration, say
 

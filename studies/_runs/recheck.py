@@ -35,7 +35,7 @@ async def recheck(job: Job, log: EvaluationLog, evaluator: Evaluator, budget: in
     if not (samples := _samples_of_answer(log.earlier, job.problem.maximize)):
         return 0
     entry, logged = samples[0], [evaluation_from(it) for it in samples]
-    is_exact = job.problem.definition.get("deterministic") or (logged[1:] and not vary(logged))
+    is_exact = job.problem.definition.own.deterministic or (logged[1:] and not vary(logged))
     task = EvaluationTask(
         job.problem.label, Seeds(job.seed, entry["island"]), entry["index"], job.problem.cell(entry["x"])
     )

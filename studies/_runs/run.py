@@ -179,7 +179,7 @@ class ActiveRun:
         self._note(island, reply)
         if isinstance(result := reply.result, Failure):
             state.seconds += batch.seconds + reply.seconds
-            survivable = spec.survives_failures or spec.definition.get("retries")
+            survivable = spec.survives_failures or spec.definition.own.retries
             if result.died and spec.is_users and not (spec.of_algorithm or task.isolate) and survivable:
                 return None
             if result.spent:

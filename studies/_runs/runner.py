@@ -9,8 +9,9 @@ from typing import Any
 from studies._executors.protocol import Executor
 from studies._file.variants import full_settings
 from studies._model.study import Job, Study
+from studies._record.entries import RecordedRun, RunEntry
 from studies._record.folder import JournalWriter
-from studies._record.record import RecordedRun
+from studies._record.journal import Entry
 from studies._record.summary import described_failure
 from studies._record.unfinished import checkpointed
 from studies._runs.disk import Disk
@@ -87,12 +88,12 @@ class Runner:
             run.drop_checkpoint()
             return await self._make(job, priority, context, afresh=True)
         names = {"id": uuid.uuid4().hex, "problem": job.problem.label, "variant": job.variant.label}
-        entry = names | {"repeat": job.repeat, "seed": job.seed, "phase": job.phase} | outcome
+        entry: Entry = names | {"repeat": job.repeat, "seed": job.seed, "phase": job.phase} | outcome
         if job.key[:2] not in self._settings:
             self._settings[job.key[:2]] = full_settings(job.variant, job.problem)
         settings = self._settings[job.key[:2]]
         version = 1 if job.problem.of_algorithm else solver_version(settings)
-        self._writer.write("run", entry | {"settings": settings, "solver_version": version})
+        self._writer.write(RunEntry(**entry, settings=settings, solver_version=version))
         run.drop_checkpoint()
         self._progress.count(self._writer.record.all_runs[job.key])
         if self._early:

@@ -1,17 +1,16 @@
 """JSON that a worker has written already, so that the one driver need not do so for all of them."""
 
 import json
-from dataclasses import dataclass
 from typing import Any
 
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
-@dataclass(frozen=True)
 class Encoded:
     """A value as compact JSON."""
 
-    text: str
+    def __init__(self, text: str) -> None:
+        self.text = text
 
 
 def encoded(keys: dict[str, Any], *names: str) -> dict[str, Any]:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from studies._record.record import Record, RecordedRun
+from studies._model.definitions import is_timed
+from studies._record.entries import RecordedRun
+from studies._record.record import Record
 
 _CUT_SHORT_FACTOR = 1.5  # A run that was cut short counts as this much slower than where it was cut.
 _QUICKEST = 1e-6  # Seconds. Times are compared by their logarithms.
@@ -21,7 +23,7 @@ def level(record: Record, run: RecordedRun) -> float:
     problem = record.problems[run.problem]
     if run.best is None:
         return math.inf
-    if problem.definition.get("measure") == "seconds":
+    if is_timed(problem.definition):
         return math.log(max(run.best, _QUICKEST) * (_CUT_SHORT_FACTOR if run.cut_short else 1))
     return problem.loss(min(max(run.best, -1e150), 1e150))
 

@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from studies._model.definitions import is_timed
 from studies._model.study import ProblemSpec, Study, Variant, trial_label
+from studies._record.entries import RecordedRun
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedRun
+from studies._record.record import Record
 from studies._record.summary import is_less_reliable, lost_runs
 from studies._runs.runner import Runner
 from studies._tuning.blocks import block_scores, level, numbered
@@ -85,7 +87,7 @@ class FreshRuns:
         pairs = list(zip(self._runs_on(trial_label(0), specs), self._runs_on(winner, specs), strict=True))
         whole = [[run.best for run in pair] for pair in pairs if all(run.feasible for run in pair)]
         start, recommended = (np.array(whole) / len(whole)).sum(axis=0).tolist() if whole else (None, None)
-        unit = "seconds" if specs[0].is_timed else "value"
+        unit = "seconds" if is_timed(specs[0].definition) else "value"
         return {"measure": unit, "runs": len(whole), "start": start, "recommended": recommended}
 
     def _including(self, blocks: list[_Block], labels: list[str]) -> list[_Block]:

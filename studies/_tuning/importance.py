@@ -10,8 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from studies._analysis.gaussian_process import Observations
 from studies._analysis.model import Model, validated
+from studies._model.definitions import is_timed
+from studies._record.entries import RecordedRun
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedRun
+from studies._record.record import Record
 from studies._tuning.blocks import block_scores, level, numbered
 from studies._tuning.cube import Cube
 from studies._tuning.scale import Scale
@@ -76,7 +78,7 @@ def _scales(record: Record, runs: list[RecordedRun], blocks: Array) -> Iterator[
         return
     levels, problem = np.array([level(record, run) for run in runs]), record.problems[runs[0].problem]
     if np.isfinite(levels).all():  # Only a score has a place for a crash.
-        timed = problem.definition.get("measure") == "seconds"
+        timed = is_timed(problem.definition)
         yield "log seconds" if timed else "value", levels
         if not timed and all((run.best or 0) > 0 for run in runs):
             yield "log value", np.sign(levels) * np.log(np.abs(levels))

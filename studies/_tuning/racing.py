@@ -14,12 +14,13 @@ from dataclasses import dataclass, field, replace
 
 from optuna.samplers import BaseSampler
 
+from studies._model.definitions import is_timed
 from studies._model.sections import CHALLENGERS
 from studies._model.seeds import derived_seed
 from studies._model.study import Job, ProblemSpec, Study
 from studies._model.validation import MAX_RUNS, MAX_VARIANTS
+from studies._record.entries import RecordedRun, RoundEntry
 from studies._record.folder import JournalWriter
-from studies._record.record import RecordedRun
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
 from studies._support.concurrency import gather_or_cancel
@@ -133,7 +134,7 @@ class Racing:
                 challengers.append(self.trials.with_settings(params) or self.trials.add(params))
         numbers = [trial.number for trial in challengers]
         if number not in record.rounds or len(numbers) > len(record.rounds[number]):
-            self._writer.write("round", {"number": number, "trials": numbers})
+            self._writer.write(RoundEntry(number=number, trials=numbers))
         return [trial for trial in challengers if trial not in elites]
 
     async def _race(self, races: list[_Race]) -> None:
@@ -175,7 +176,7 @@ class Racing:
         self, race: _Race, spec: ProblemSpec, repeat: int
     ) -> list[tuple[Trial, RecordedRun]]:
         """Make the race's runs on one block, and return those that are new to their trials."""
-        capping = spec.is_timed and self._tune.racing and self._tune.capping
+        capping = is_timed(spec.definition) and self._tune.racing and self._tune.capping
         leaders, followers = (race.trials[:1], race.trials[1:]) if capping else (race.trials, [])
         runs = await self._runner.complete(self._job(trial, spec, repeat) for trial in leaders)
         if followers:

@@ -4,7 +4,8 @@ import math
 import statistics
 from collections.abc import Sequence
 
-from studies._record.record import Record, RecordedRun
+from studies._record.entries import RecordedRun
+from studies._record.record import Record
 
 WORST = 25.0
 """The score of a failed run. An infeasible one is a little below it, and every feasible one below that."""
@@ -44,7 +45,7 @@ class Scale:
         """The run's loss, or the decades of its error. What lies beyond the target does not count."""
         problem = self._record.problems[run.problem]
         assert run.best is not None
-        loss, target = problem.loss(run.best), problem.budget["target"]
+        loss, target = problem.loss(run.best), problem.budget.target
         if target is not None:
             loss = max(loss, problem.loss(target))
         if problem.optimum is None:
@@ -58,8 +59,8 @@ class Scale:
     def _evaluations_to_goal(self, run: RecordedRun) -> int | None:
         """Among runs that reach the target, or else the optimum, the quicker is the better."""
         problem = self._record.problems[run.problem]
-        if problem.budget["target"] is not None:
-            goal = problem.loss(problem.budget["target"])
+        if problem.budget.target is not None:
+            goal = problem.loss(problem.budget.target)
         elif problem.optimum is not None:
             goal = problem.loss(problem.optimum) + self._precision
         else:

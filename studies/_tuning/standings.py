@@ -5,7 +5,8 @@ from contextlib import AbstractContextManager
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from studies._record.record import Record, RecordedRun
+from studies._record.entries import RecordedRun
+from studies._record.record import Record
 from studies._tuning.blocks import block_scores, level, numbered
 from studies._tuning.cube import Cube
 from studies._tuning.paired_gp import PairedGaussianProcess, ScoredRuns

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from studies._model.seeds import digest
 from studies._model.study import TUNER_VERSION, Study, Variant, trial_label
+from studies._record.entries import RecordedRun, ScoreEntry, TrialEntry
 from studies._record.folder import JournalWriter
-from studies._record.record import RecordedRun
 from studies._tuning.space import Params, SearchSpace
 
 
@@ -53,12 +53,26 @@ class Trials(list[Trial]):
         self.append(trial := Trial(number, params, variant))
         self._by_settings.setdefault(digest(params), trial)
         if not recorded:
-            entry = {"number": number, "variant": variant.label, "params": params, "given": variant.given}
-            self._writer.write("trial", entry | {"tuner_version": TUNER_VERSION})
+            self._writer.write(
+                TrialEntry(
+                    number=number,
+                    variant=variant.label,
+                    params=params,
+                    given=variant.given,
+                    tuner_version=TUNER_VERSION,
+                )
+            )
         return trial
 
     def write_score(self, trial: Trial) -> None:
         """Journal a trial's score and state, unless the journal has them."""
-        entry = {"number": trial.number, "state": trial.state, "score": trial.score, "runs": len(trial.runs)}
-        if not self._writer.says(entry, self._writer.record.trials[trial.number]):
-            self._writer.write("score", entry | {"elapsed": round(self.elapsed, 3)})
+        recorded, keys = self._writer.record.trials[trial.number], ("state", "score", "runs")
+        entry = ScoreEntry(
+            number=trial.number,
+            state=trial.state,
+            score=trial.score,
+            runs=len(trial.runs),
+            elapsed=round(self.elapsed, 3),
+        )
+        if any(recorded.get(key) != getattr(entry, key) for key in keys):
+            self._writer.write(entry)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from studies._model.study import TUNER_VERSION, Study
+from studies._record.entries import TuningEntry
 from studies._record.folder import JournalWriter
 from studies._record.journal import Entry, replace_file
 from studies._record.summary import as_study_file, is_less_reliable, is_of_another_tuner, recommendation
@@ -65,8 +66,8 @@ async def _conclude(study: Study, writer: JournalWriter, runner: Runner, progres
         entry["unproved"] = True
     if validation and record.of_algorithm and winner is not start:
         entry["gain"] = fresh.gain(winner.variant.label)
-    if not writer.says(entry, record.tuning):
-        writer.write("tuning", entry | {"tuner_version": TUNER_VERSION})
+    if not writer.says(conclusion := TuningEntry(**entry, tuner_version=TUNER_VERSION), record.tuning):
+        writer.write(conclusion)
     log.conclude(trials, winner)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from hinosf import Evaluation
 from studies._model.command import words_to_run
+from studies._model.definitions import AlgorithmDefinition, is_timed
 from studies._model.study import ProblemSpec
 from studies._solvers.algorithm import Instance
 from studies._support.time_limit import time_limit
@@ -29,21 +30,21 @@ class _CutOff(BaseException):
 class UserInstance(Instance):
     """One instance under a study's `algorithm`. A crash is raised as a FailureError."""
 
-    def __init__(self, spec: ProblemSpec, code: UserCode) -> None:
+    def __init__(self, spec: ProblemSpec, keys: AlgorithmDefinition, code: UserCode) -> None:
         self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
-        self._spec, self._keys, self._code = spec, spec.definition, code
-        self._is_command = isinstance(self._keys["algorithm"], list)
+        self._spec, self._keys, self._code = spec, keys, code
+        self._is_command = isinstance(keys.algorithm, list)
         if not self._is_command:
             self._function()  # Importing it is not part of a run's time.
 
     def measure(self, settings: dict[str, Any], seed: int, cutoff: float | None) -> float:
-        instance = self._keys["instance"]
+        instance = self._keys.instance
         if self._is_command and instance in self._spec.inputs and instance.startswith("-"):
             instance = f"./{instance}"  # Or the program would take the file for an option.
         given: Any = {"settings": settings, "instance": instance, "seed": seed}
         try:
-            if self._is_command:
-                words = words_to_run(self._keys["algorithm"], settings | {"instance": instance, "seed": seed})
+            if isinstance(command := self._keys.algorithm, list):
+                words = words_to_run(command, settings | {"instance": instance, "seed": seed})
                 given = shlex.join(words)
                 return self._run_command(words, cutoff)
             return self._call_function(copy.deepcopy(settings), seed, cutoff)
@@ -51,11 +52,11 @@ class UserInstance(Instance):
             raise FailureError(self._code.failure(from_users_frames(error), given)) from None
 
     def _run_command(self, words: list[str], cutoff: float | None) -> float:
-        ended = execute(words, cutoff, self._keys.get("exit_codes", [0]))
-        if self._spec.is_timed and cutoff and ended.seconds >= cutoff:
+        ended = execute(words, cutoff, self._keys.exit_codes)
+        if is_timed(self._keys) and cutoff and ended.seconds >= cutoff:
             return cutoff
         ended.check()
-        if self._spec.is_timed:
+        if is_timed(self._keys):
             return ended.seconds
         try:
             return _number(replace(ended, stdout=_without_time(ended.stdout)).answer())
@@ -66,18 +67,18 @@ class UserInstance(Instance):
         function, start, answer = self._function(), time.perf_counter(), None
         try:
             with time_limit(cutoff or math.inf, _CutOff):
-                answer = function(settings, self._keys["instance"], seed)
+                answer = function(settings, self._keys.instance, seed)
             seconds = time.perf_counter() - start
         except _CutOff:
             seconds = math.inf
-        if self._spec.is_timed:
+        if is_timed(self._keys):
             return min(seconds, cutoff or math.inf)
         if cutoff and seconds > cutoff:
             raise FailureError(Failure(f"timed out after {cutoff:g} s"))
         return _number(answer)
 
     def _function(self) -> Any:
-        return self._spec.target or self._code.load(self._keys["algorithm"])
+        return self._spec.target or self._code.load(str(self._keys.algorithm))
 
 
 def _without_time(stdout: str) -> str:

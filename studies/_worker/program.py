@@ -14,6 +14,7 @@ from typing import IO, Any
 
 from hinosf import InputError
 from studies._model.command import Command, words_to_run
+from studies._model.definitions import ProgramDefinition
 from studies._model.output import Output
 from studies._model.template import filled_template, with_formats_applied
 from studies._support.guard import PROGRAM_MARKS, kill_group, kill_marked, new_mark
@@ -55,10 +56,10 @@ class Ended:
 class Program:
     """A problem's command, with its templates and its output. Make and call it in the working folder."""
 
-    def __init__(self, keys: dict[str, Any], names: list[str]) -> None:
+    def __init__(self, keys: ProgramDefinition, names: list[str]) -> None:
         self._keys, self._names = keys, [*names, "seed"]
-        self._templates = {Path(name): Path(name).read_bytes() for name in keys.get("templates", ())}
-        self._output = Output.model_validate(keys.get("output", {}))
+        self._templates = {Path(name): Path(name).read_bytes() for name in keys.templates}
+        self._output = Output.model_validate(keys.output)
 
     def __call__(self, values: dict[str, Any]) -> Any:
         """Run it once, and return its results."""
@@ -70,11 +71,11 @@ class Program:
         if self._output.file:
             Path(self._output.file).parent.mkdir(parents=True, exist_ok=True)
             Path(self._output.file).unlink(missing_ok=True)
-        command: Command = [with_formats_applied(word, self._names, values) for word in self._keys["command"]]
+        command: Command = [with_formats_applied(word, self._names, values) for word in self._keys.command]
         most = _SEARCHED_BYTES if self._output.patterns and not self._output.file else _STDOUT_BYTES
-        ended = execute(words_to_run(command, values), self._keys.get("evaluation_timeout"), most=most)
+        ended = execute(words_to_run(command, values), self._keys.evaluation_timeout, most=most)
         for name, text in (("stdout.txt", ended.stdout), ("stderr.txt", ended.stderr)):
-            if "keep" in self._keys and text and not Path(name).exists() and name != self._output.file:
+            if self._keys.keep and text and not Path(name).exists() and name != self._output.file:
                 Path(name).write_text(text)
         return ended.answer(self._output)
 

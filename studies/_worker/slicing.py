@@ -123,8 +123,9 @@ class _Slice:
 
     def _advance(self, left: RunLimits, code: UserCode) -> Failure | None:
         task, solver, spent = self._task, self._solver, self._spent
-        if unmet := sorted(self._spec.definition.keys() & {"evaluation_timeout", "keep"}):
-            raise InputError(f"{unmet[0]} needs a solver with ask and tell, which {task.solver} lacks")
+        if (keys := self._spec.definition.own).evaluation_timeout or keys.keep:
+            unmet = "evaluation_timeout" if keys.evaluation_timeout else "keep"
+            raise InputError(f"{unmet} needs a solver with ask and tell, which {task.solver} lacks")
         if isinstance(self._problem, UserProblem):
             self._problem.resume_at(task.seeds, spent[0])
         seconds = min(max(self._deadline - time.monotonic(), 0.0), left.seconds or math.inf)

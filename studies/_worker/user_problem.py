@@ -20,6 +20,7 @@ from numba.extending import is_jitted
 from hinosf import Evaluation, Evaluations, InputError, Problem
 from hinosf.internal import Objective, signature_misfit
 from hinosf.spaces import Integer, Space, as_space
+from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
 from studies._model.output import Output
 from studies._model.python_objects import PythonObjects, unlabelled
 from studies._model.seeds import Seeds, reseed
@@ -49,11 +50,12 @@ class UserProblem(Problem):
     """The names and ranges of its constraints, once an evaluation has shown them."""
     prior = Prior()
 
-    def __init__(self, spec: ProblemSpec, code: UserCode, note: Note) -> None:
-        keys = spec.definition
+    def __init__(
+        self, spec: ProblemSpec, keys: ObjectiveDefinition | ProgramDefinition, code: UserCode, note: Note
+    ) -> None:
         self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
-        self.deterministic = keys.get("deterministic", False)
-        self.declared_noisy = keys.get("noisy", False)
+        self.deterministic = keys.deterministic
+        self.declared_noisy = keys.noisy
         self.parallel = spec.parallel
         self.log: list[tuple[int, Evaluated]] = []
         """The evaluations that the study is yet to log, each with its index."""
@@ -64,11 +66,10 @@ class UserProblem(Problem):
         self._infinitely_good = math.inf if spec.maximize else -math.inf
         self._batched = self._compiled = False
         self._failures = FailedEvaluations()
-        self._output = (
-            Output.model_validate(keys["output"]) if "objective" in keys and "output" in keys else None
-        )
+        has_limits = isinstance(keys, ObjectiveDefinition) and keys.output
+        self._output = Output.model_validate(keys.output) if has_limits else None
         values = _space_of_values(spec)
-        if "command" in keys:
+        if isinstance(keys, ProgramDefinition):
             program = Program(keys, self._names)
             call = self._taking_values(
                 lambda x: program(spec.rounded(self._by_name(x)) | {"seed": self._seed}), values
@@ -76,15 +77,13 @@ class UserProblem(Problem):
             self._objective = Objective(call, values)
             return
         options: dict[str, Any] = {
-            "constraints": [self._constraint(it, values) for it in keys.get("constraints", ())],
-            "equality_tolerance": keys.get("equality_tolerance"),
+            "constraints": [self._constraint(it, values) for it in keys.constraints],
+            "equality_tolerance": keys.equality_tolerance,
         }
-        function, vectorized = self._load(keys["objective"]), keys.get("vectorized", False)
-        args = [
-            self._objects.by_label.get(it, it) if isinstance(it, str) else it for it in keys.get("args", ())
-        ]
+        function, vectorized = self._load(keys.objective), keys.vectorized
+        args = [self._objects.by_label.get(it, it) if isinstance(it, str) else it for it in keys.args]
         self._compiled = is_jitted(function)
-        call = self._caller(keys["objective"], function, args, [] if vectorized else self._names)
+        call = self._caller(keys.objective, function, args, [] if vectorized else self._names)
         self._batched = vectorized or (
             self._compiled and not values.names and _parameters(function).isdisjoint(["seed", *self._names])
         )
@@ -117,8 +116,8 @@ class UserProblem(Problem):
     def resume_at(self, seeds: Seeds, index: int) -> None:
         """Say which evaluation of which run comes next."""
         self._seeds, self._index = seeds, index
-        if "objective" in self._spec.definition:
-            self._load(self._spec.definition["objective"])  # It may import its neighbours as it runs.
+        if isinstance(keys := self._spec.definition, ObjectiveDefinition):
+            self._load(keys.objective)  # It may import its neighbours as it runs.
 
     def solution(self, x: np.ndarray) -> Any:
         return self._spec.solution(x)
@@ -135,7 +134,7 @@ class UserProblem(Problem):
             try:
                 return self._evaluate(points)
             except (Exception, SystemExit):  # Single calls show which of the points fail.
-                if not self._spec.survives_failures and "retries" not in self._spec.definition:
+                if not self._spec.survives_failures and not self._spec.definition.own.retries:
                     raise
         parts = []
         for point in points:
@@ -147,7 +146,7 @@ class UserProblem(Problem):
 
     def _after_failure(self, cell: np.ndarray, error: BaseException) -> Evaluations:
         """Try a point again as `retries` allows, and then rank it last or raise a FailureError."""
-        for _ in range(self._spec.definition.get("retries", 0)):
+        for _ in range(self._spec.definition.own.retries):
             try:
                 return self._evaluate(cell[None])
             except (Exception, SystemExit) as again:

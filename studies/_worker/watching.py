@@ -12,6 +12,7 @@ from stat import S_ISREG
 from typing import Any
 
 from studies._model.captured import hashes_of
+from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
 from studies._model.files import is_installed, is_result
 from studies._model.study import ProblemSpec
 from studies._model.usage import Usage
@@ -146,11 +147,13 @@ class Watch:
             return
         self._scanned.add(self._spec.label)
         definition = self._spec.definition
-        self._fitting.update(it for word in definition.get("args", ()) for it in named_in(str(word)))
+        if isinstance(definition, ObjectiveDefinition):
+            self._fitting.update(it for word in definition.args for it in named_in(str(word)))
+        templates = definition.templates if isinstance(definition, ProgramDefinition) else ()
         for name in self._spec.inputs:
-            if name.endswith(".py") and "objective" in definition:
+            if name.endswith(".py") and isinstance(definition, ObjectiveDefinition):
                 self._fitting.update(*mentioned_by(folder.original(name), beside=False))
-            elif name.endswith((".py", ".sh")) or name in definition.get("templates", ()):
+            elif name.endswith((".py", ".sh")) or name in templates:
                 self._follow([folder.original(name)], events)
 
     def _follow(self, paths: Iterable[str], events: _Events, depth: int = 2) -> None:

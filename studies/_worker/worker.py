@@ -9,8 +9,8 @@ import numpy as np
 
 from hinosf import Evaluation, Problem
 from hinosf.internal import Objective, Stopwatch
-from studies._model.built_in import built_in
 from studies._model.command import passed_on
+from studies._model.definitions import AlgorithmDefinition, ObjectiveDefinition, ProgramDefinition
 from studies._model.space import rank
 from studies._model.study import ProblemSpec
 from studies._solvers.baselines import RandomSearch
@@ -40,7 +40,7 @@ class Worker:
         self._specs = {spec.label: spec for spec in specs}
         self._note = note
         self._folder = top / study_folder
-        self._secrets = Secrets([passed_on(spec.definition) for spec in specs])
+        self._secrets = Secrets([passed_on(spec.definition.stored) for spec in specs])
         self._code = UserCode(top, self._folder, self._secrets)
         self._problems: dict[str, Problem] = {}
         has_users = any(spec.is_users for spec in specs)
@@ -113,15 +113,14 @@ class Worker:
         return problem.evaluate_point(problem.space.encode(task.point, "x"))
 
     def _problem(self, label: str) -> Problem:
-        spec = self._specs[label]
-        if label not in self._problems and spec.of_algorithm:
-            self._problems[label] = UserInstance(spec, self._code)
-        elif label not in self._problems:
-            self._problems[label] = (
-                UserProblem(spec, self._code, self._note)
-                if spec.is_users
-                else built_in(spec.definition, self._folder)
-            )
+        if label not in self._problems:
+            match (spec := self._specs[label]).definition:
+                case AlgorithmDefinition() as keys:
+                    self._problems[label] = UserInstance(spec, keys, self._code)
+                case ObjectiveDefinition() | ProgramDefinition() as keys:
+                    self._problems[label] = UserProblem(spec, keys, self._code, self._note)
+                case keys:
+                    self._problems[label] = keys.load(self._folder)
         return self._problems[label]
 
     @contextmanager
@@ -138,10 +137,11 @@ class Worker:
     def _watch(self, spec: ProblemSpec, folder: WorkingFolder | None) -> Watch:
         if spec.label not in self._watches:
             self._watches[spec.label] = watch = Watch(spec, folder, self._secrets)
-            code = spec.definition.get("objective") or spec.definition.get("algorithm")
-            loader = (
-                self._loaders.setdefault(code.partition(":")[0], watch) if isinstance(code, str) else watch
-            )
+            match spec.definition:
+                case ObjectiveDefinition(objective=code) | AlgorithmDefinition(algorithm=str(code)):
+                    loader = self._loaders.setdefault(code.partition(":")[0], watch)
+                case _:
+                    loader = watch
             watch.share_imports(loader)
             shared = spec.target.shared if spec.target and loader is watch else {}
             watch.expect(shared | spec.held)
@@ -149,7 +149,7 @@ class Worker:
 
 
 def _may_be_kept(spec: ProblemSpec, task: EvaluationTask, result: Evaluation | Failure) -> bool:
-    wanted = spec.definition.get("keep", ())
+    wanted = spec.definition.own.keep
     if isinstance(result, Failure):
         return "failed" in wanted
     return "best" in wanted and (task.to_beat is None or rank(result, spec.maximize) <= task.to_beat)

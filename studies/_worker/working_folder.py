@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from studies._model.definitions import ObjectiveDefinition
 from studies._model.study import ProblemSpec
 from studies._support.environment import environment
 from studies._support.guard import PROGRAM_MARKS, Guard
@@ -89,7 +90,8 @@ class WorkingFolder:
         return read
 
     def _folder_of(self, spec: ProblemSpec) -> Path:
-        beside = Path(spec.definition.get("objective", "").rpartition(":")[0]).parent
+        reference = spec.definition.objective if isinstance(spec.definition, ObjectiveDefinition) else ""
+        beside = Path(reference.rpartition(":")[0]).parent
         return Path(os.path.normpath(self._scratch / "work" / self._study_folder / beside))
 
     def full_disk(self, error: BaseException | None) -> Failure | None:

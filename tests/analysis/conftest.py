@@ -10,7 +10,7 @@ from studies._record.record import Record
 def entries(outcomes, name, target, optimum, maximize, settings, dimensions):
     budget = {"evaluations": 1000, "generations": None, "seconds": None, "target": target}
     shared = {
-        "definition": {},
+        "definition": {"function": "sphere", "dim": 2},
         "variables": "real",
         "maximize": maximize,
         "optimum": optimum,

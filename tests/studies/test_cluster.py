@@ -99,7 +99,8 @@ def test_a_ray_without_its_private_names_still_runs_a_study(write):
         from studies._executors.ray import session
         session._private = lambda path: None
         problems = [{"function": "sphere", "dim": 2}]
-        studies.run({"budget": {"evaluations": 9}, "problems": problems, "settings": {"solver": "random"}}, workers=1)
+        study = {"budget": {"evaluations": 9}, "problems": problems, "settings": {"solver": "random"}}
+        studies.run(study, workers=1)
     """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0 and "on 1 worker" in done.stderr, done.stderr

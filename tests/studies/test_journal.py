@@ -8,6 +8,8 @@ import pytest
 import studies
 from hinosf import InputError
 from studies._file.reader import read_study
+from studies._model.stored import Stored
+from studies._record.entries import MODELS
 from studies._record.folder import default_folder, opened
 from studies._record.journal import entries
 from studies._record.record import Record
@@ -94,7 +96,7 @@ def test_a_newer_version_resumes_and_says_so(make, folder, capsys):
     study, *rest = (folder / "journal.jsonl").read_text().splitlines(keepends=True)
     older = json.loads(study)
     older["versions"]["hinosf"] = "0.0.1"
-    (folder / "journal.jsonl").write_text("".join([json.dumps(older) + "\n", *rest]))
+    (folder / "journal.jsonl").write_text("".join([json.dumps(older) + "\n", *rest[:-2]]))
     record = make("study.yaml")
     assert "hinosf 0.0.1 to " in capsys.readouterr().err
     assert record.detail(record.runs[0])["versions"]["hinosf"] == record.study["versions"]["hinosf"]
@@ -165,7 +167,7 @@ def test_one_changed_letter_in_a_key_of_the_format_names_its_line(tmp_path, name
 
     def garbled(data, path=()):
         for key, value in data.items() if isinstance(data, dict) else enumerate(data):
-            if isinstance(key, str):
+            if isinstance(key, str) and (*path, key) != ("study", "tune", "runs"):  # That key is gone.
                 yield (*path, key), {f"#{k[1:]}" if k == key else k: it for k, it in data.items()}
             if isinstance(value, dict | list) and key not in free:
                 for where, inner in garbled(value, (*path, key)):
@@ -180,6 +182,28 @@ def test_one_changed_letter_in_a_key_of_the_format_names_its_line(tmp_path, name
                 with pytest.raises(InputError, match=f"jsonl:{i + 1}: this line is damaged"):
                     Record.read(tmp_path)
     assert len(tried) > 60
+
+
+def test_the_models_of_the_entries_name_every_key_that_is_written(make):
+    def unknown_keys(value):
+        if isinstance(value, list):
+            return [key for item in value for key in unknown_keys(item)]
+        return (
+            [*value.model_extra, *unknown_keys(list(vars(value).values()))]
+            if isinstance(value, Stored)
+            else []
+        )
+
+    problem = {"command": ["echo", "{x}"], "variables": {"x": [0, 1]}, "start": {"x": 1}, "keep": "best"}
+    study = {"budget": {"evaluations": 8}, "problems": [problem], "islands": {"count": 2, "every": 2}}
+    tuning = {"budget": {"evaluations": 50}, "problems": [{"function": "sphere", "dim": 2}]}
+    tuning |= {
+        "settings": {"preset": "paper-2021"},
+        "tune": {"trials": 4, "space": {"gamma": [0.1, 0.5, 0.9]}},
+    }
+    for record in (make(study), make(tuning, "tuning")):
+        lines = map(json.loads, record.path.read_text().splitlines())
+        assert unknown_keys([MODELS[line["type"]].model_validate(line) for line in lines]) == []
 
 
 def test_unknown_entries_are_passed_over_but_a_newer_format_is_not(folder):

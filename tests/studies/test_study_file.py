@@ -81,7 +81,7 @@ def meaning(study):
         (SPHERE + "tune:\n  space:\n    gamma: {low: 0, high: 1, log: true}", 5, "above 0 on a log scale"),
         (SPHERE + "tune:\n  space:\n    clones: {low: 1.5, high: 9}", 5, "takes whole numbers"),
         (SPHERE + "tune:\n  space:\n    repair: [true, false]", 5, "has no effect on these problems"),
-        (SPHERE + "tune:\n  space:\n    selection: [rank, Rank]", 5, "a choice is listed twice"),
+        (SPHERE + "tune:\n  space:\n    selection: [rank, Rank]", 5, "lists 'rank' twice"),
         (SPHERE + "tune:\n  runs: 5\n  space: {gamma: [0, 1]}", 4, "unknown key"),
         (SPHERE + "tune: {space: {gamma: [0, 1]}}\ncompare: {clones: [5]}", 3, "either tune or compare"),
         (SPHERE + "holdout: [{function: ackley, dim: 2}]", 3, "only a tuning's validation"),
@@ -97,7 +97,7 @@ def meaning(study):
         (SPHERE + "  - {objective: model.py, binary: 3}", 3, "expected file.py:name"),
         (SPHERE + "  - {objective: 'model.py:cost'}", 3, "needs bounds, variables, binary or permutation"),
         (SPHERE + "  - {objective: 'model.py:cost', bounds: [[1, 0]]}", 3, "low (1) is above high (0)"),
-        (SPHERE + "  - {objective: 'model.py:cost', bounds: [0, 1]}", 3, "expected [low, high]"),
+        (SPHERE + "  - {objective: 'model.py:cost', bounds: [0, 1]}", 3, "every variable is fixed"),
         (OWN + "    args: [.inf]", 4, "args: must be finite"),
         (OWN + "budget: {target_error: 1}", 2, "give its best_known"),
         (SPHERE + "  - {command: ./sim --w 1, variables: {w: [0, 1]}}", 3, "no shell is used"),
@@ -165,7 +165,10 @@ TEN = list(range(1, 11))
     [
         (SPHERE + "compare:\n" + "".join(f"  s{i}: {TEN}\n" for i in range(9)), "1,000,000,000 variants"),
         (SPHERE + f"repeats: 1e6\ncompare: {{clones: {TEN}}}", "10,000,000 runs"),
-        (SPHERE + "repeats: 1e6\ntune: {space: {gamma: [0, 1]}}", "a study may have 1,000,000"),
+        (
+            SPHERE + "tune: {trials: 2, validation: 1e6, space: {gamma: {low: 0, high: 1}}}",
+            "a study may have 1,000,000",
+        ),
         (
             f"problems: [{{function: sphere, dim: {list(range(1, 201))}, instance: {list(range(200))}}}]",
             "40,000",
@@ -235,7 +238,7 @@ def test_shared_settings_reach_only_the_variants_of_their_solver(write):
 def test_a_programs_arguments_stay_as_typed(write):
     text = "problems: [{command: [echo, 007, 1.10, 1e5, true, '{w}'], variables: {w: [0, 1]}}]"
     (spec,) = read_study(write("study.yaml", text)).problems
-    assert spec.definition["command"] == ["echo", "007", "1.10", "1e5", "true", "{w}"]
+    assert spec.definition.command == ["echo", "007", "1.10", "1e5", "true", "{w}"]
 
 
 def test_an_objectives_inputs_are_what_its_code_imports_and_names(write):
@@ -415,7 +418,7 @@ def test_args_arrive_as_typed(write, tmp_path, indent):
     )
     (tmp_path / "study.yaml").write_text(text + f"{indent * 2}maximize:\ttRUE\n")
     (spec,) = read_study("study.yaml").problems
-    assert spec.definition["args"] == [["tRUE", True, "nuLL", 1.0], "a\tb\n\n\tc\xa0d\n"] and spec.maximize
+    assert spec.definition.args == [["tRUE", True, "nuLL", 1.0], "a\tb\n\n\tc\xa0d\n"] and spec.maximize
 
 
 def test_an_error_in_a_generated_problem_names_the_key_at_fault():
@@ -431,7 +434,7 @@ def test_an_error_in_a_generated_problem_names_the_key_at_fault():
 
 
 def test_reading_a_study_builds_no_test_function(monkeypatch):
-    monkeypatch.setattr("studies._model.built_in.function", None)
+    monkeypatch.setattr("hinosf.problems.function", None)
     tracemalloc.start()
     study = read_study({"problems": [{"function": "sphere", "dim": list(range(98_901, 99_001))}]})
     peak = tracemalloc.get_traced_memory()[1]
@@ -464,7 +467,7 @@ def test_a_misspelt_setting_of_a_users_solver_is_found_without_running_it(write)
         assert read_study(
             write("study.yaml", SPHERE + f"settings: {{solver: 'mine.py:{name}', STEPSIZE: 2}}")
         )
-        text = SPHERE + f"settings: {{solver: 'mine.py:{name}'}}\ntune:\n  space: {{stpesize: [1, 2]}}"
+        text = SPHERE + f"settings: {{solver: 'mine.py:{name}'}}\ntune:\n  space: {{stpesize: [1, 2, 3]}}"
         with pytest.raises(InputError, match=r":5: tune.space.stpesize: .* did you mean 'stepsize'"):
             read_study(write("study.yaml", text))
     assert read_study(write("study.yaml", SPHERE + "settings: {solver: 'mine.py:anything', stpe: 2}"))

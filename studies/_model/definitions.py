@@ -1,0 +1,141 @@
+"""The five sorts of problem. A definition has a problem's keys, each with one value.
+
+It lacks the problem's name, budget and best known value. `_file/keys.py` says what each key means.
+"""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Discriminator, Tag
+
+from hinosf import Problem, problems
+from studies._model.command import Command
+from studies._model.stored import Stored
+
+
+class _Definition(Stored):
+    @property
+    def own(self) -> "OwnDefinition":
+        """The keys that a user's function and program share. Any other problem has their defaults."""
+        return self if isinstance(self, OwnDefinition) else _NOT_OWN
+
+
+class FunctionDefinition(_Definition):
+    """A test function."""
+
+    function: str
+    dim: int
+    instance: int = 1
+    rotated: bool = False
+    shifted: bool = True
+
+    def load(self, folder: Path) -> Problem:
+        return problems.function(
+            self.function, self.dim, instance=self.instance, rotated=self.rotated, shifted=self.shifted
+        )
+
+
+class KindDefinition(_Definition):
+    """An instance of a kind of problem. Its further keys are the kind's options."""
+
+    kind: str
+    file: str = ""
+    index: int = 0
+    cube: int | None = None
+
+    def load(self, folder: Path) -> Problem:
+        """The instance, whose file's name starts at `folder`."""
+        if self.cube:
+            return problems.cycle_cover(self.cube)
+        path = os.path.normpath(folder / self.file)
+        return problems.load(self.kind, path, index=self.index, **self.model_extra or {})
+
+
+class StoredVariable(Stored):
+    """A variable of a user's problem. One from `bounds` has no name."""
+
+    name: str = ""
+    low: float | None = None
+    high: float | None = None
+    log: bool = False
+    integer: bool = False
+    step: float | None = None
+    levels: list[Any] = []
+    choices: list[Any] = []
+    value: Any = None
+    when: Any = None
+
+
+class OwnDefinition(_Definition):
+    """The keys that a user's function and a user's program share."""
+
+    variables: list[StoredVariable] = []
+    maximize: bool = False
+    deterministic: bool = False
+    noisy: bool = False
+    synchronous: bool = True
+    evaluation_timeout: float | None = None
+    on_failure: str = "worst"
+    retries: int = 0
+    start: Any = None
+    known: Any = None
+    keep: list[str] = []
+    output: dict[str, Any] = {}
+    """The keys of an `Output`."""
+
+
+class ObjectiveDefinition(OwnDefinition):
+    """A user's Python function."""
+
+    objective: str
+    bounds: list[StoredVariable] = []
+    integrality: list[bool] | bool = False
+    binary: int | None = None
+    permutation: int | None = None
+    args: list[Any] = []
+    constraints: list[str] = []
+    equality_tolerance: float | None = None
+    vectorized: bool = False
+
+
+class ProgramDefinition(OwnDefinition):
+    """A user's program."""
+
+    command: list[str]
+    templates: list[str] = []
+
+
+class AlgorithmDefinition(_Definition):
+    """One instance of a user's algorithm."""
+
+    algorithm: str | Command
+    """The reference to a function, or a command."""
+    instance: Any
+    measure: str = "value"
+    exit_codes: list[int] = [0]
+    maximize: bool = False
+
+
+def is_timed(definition: "Definition") -> bool:
+    """Whether the result of a run on this problem is the run's time."""
+    return isinstance(definition, AlgorithmDefinition) and definition.measure == "seconds"
+
+
+def _sort(given: Any) -> str | None:
+    keys = given if isinstance(given, dict) else getattr(given, "__dict__", ())
+    return next(
+        (key for key in ("function", "kind", "objective", "command", "algorithm") if key in keys), None
+    )
+
+
+_NOT_OWN = OwnDefinition.model_construct()
+
+Definition = Annotated[
+    Annotated[FunctionDefinition, Tag("function")]
+    | Annotated[KindDefinition, Tag("kind")]
+    | Annotated[ObjectiveDefinition, Tag("objective")]
+    | Annotated[ProgramDefinition, Tag("command")]
+    | Annotated[AlgorithmDefinition, Tag("algorithm")],
+    Discriminator(_sort),
+]
