@@ -32,7 +32,7 @@ class RunContent:
     curves: Mapping[str, Sequence[tuple[int, float]]] = field(default_factory=dict)
     files: Mapping[str, bytes] = field(default_factory=dict)
     running: bool = False
-    """It has not ended, and `ended` is only the time of its metrics."""
+    """Whether the run is still going on. Then `ended` is only the time of its metrics."""
 
     @property
     def status(self) -> str:

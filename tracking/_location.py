@@ -33,7 +33,7 @@ class StoreLocation:
     """The address of an MLflow store, and the folder of results that it belongs to."""
 
     uri: str
-    """It may hold a password."""
+    """The store's URI, which may hold a password."""
     results: Path
 
     @classmethod
@@ -81,7 +81,9 @@ class StoreLocation:
             return f"{base}/#/experiments?workflowType=machine_learning"
         page = f"{base}/#/experiments/{experiment_id}/runs"
         # Our own server makes the view the browser's default, which outlasts a shared one.
-        return f"{page}?workflowType=machine_learning" + f"&viewStateShareKey={VIEW}" * self.is_server
+        return f"{page}?workflowType=machine_learning" + (
+            f"&viewStateShareKey={VIEW}" if self.is_server else ""
+        )
 
 
 def sqlite_uri(path: Path) -> str:

@@ -26,7 +26,7 @@ _KEY_TAG, _VERSION_TAG, _WITHDRAWN_TAG = "hinosf.key", "hinosf.version", "hinosf
 _PARENT_TAG = "mlflow.parentRunId"
 
 
-class _Known(NamedTuple):
+class _StoredRun(NamedTuple):
     """A run that is in MLflow."""
 
     run_id: str
@@ -49,7 +49,7 @@ class Experiment:
         self._artifacts: str = client.get_experiment(self.id).artifact_location
         self._tables = store.tables
         self._bulk_database = store.tables if self._artifacts.startswith("file:///") else None
-        self._known: dict[str, _Known] = {}
+        self._known: dict[str, _StoredRun] = {}
         self._running: set[str] = set()
         """The ids of the runs that were last written, here, as running."""
         if found:
@@ -90,13 +90,13 @@ class Experiment:
 
     def _read(self) -> None:
         """Learn which runs are there, and remove the double left by a creation that only seemed to fail."""
-        copies: dict[str, list[_Known]] = {}
+        copies: dict[str, list[_StoredRun]] = {}
         for run_id, status, stage, tags in self._stored():
             if _KEY_TAG in tags:
                 version = None if status in ("RUNNING", "KILLED") else tags.get(_VERSION_TAG)
                 flags = stage != "active", tags.get(_WITHDRAWN_TAG) == "yes"
                 copies.setdefault(tags[_KEY_TAG], []).append(
-                    _Known(run_id, version, tags.get(_PARENT_TAG), *flags)
+                    _StoredRun(run_id, version, tags.get(_PARENT_TAG), *flags)
                 )
         children = Counter(known.parent for own in copies.values() for known in own if not known.deleted)
         for key, own in copies.items():
@@ -181,11 +181,11 @@ class Experiment:
             self._note(key, self._write_through_client(self._known.get(key), content), content, version)
 
     def _note(self, key: str, run_id: str, content: RunContent, version: str) -> None:
-        self._known[key] = known = _Known(run_id, version, content.tags.get(_PARENT_TAG))
+        self._known[key] = known = _StoredRun(run_id, version, content.tags.get(_PARENT_TAG))
         (self._running.add if content.running else self._running.discard)(run_id)
         self.has_unfinished |= content.running and known.parent is not None
 
-    def _write_through_client(self, known: _Known | None, content: RunContent) -> str:
+    def _write_through_client(self, known: _StoredRun | None, content: RunContent) -> str:
         client, (started, ended) = self._client, content.span
         tags = dict(content.tag_rows())
         version = tags.pop(_VERSION_TAG)  # It is written after the files, as the sign that they are there.

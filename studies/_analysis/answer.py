@@ -143,7 +143,7 @@ def _is_a_start(problem: RecordedProblem, solution: Any) -> bool:
 def _notes(entry: Entry) -> Iterator[str]:
     """What the run found out about its objective and its known points, and where folders are kept."""
     if entry.get("noise_noticed"):
-        mean = ", so the value is a mean of fresh evaluations" * ("stderr" in entry)
+        mean = ", so the value is a mean of fresh evaluations" if "stderr" in entry else ""
         yield f"Noise was noticed{mean}."
     if wrong := entry.get("known_wrong"):
         yield f"{counted(wrong, 'known point')} gave other results when evaluated afresh."
@@ -170,7 +170,7 @@ def _limits(record: Record, problem: RecordedProblem, entry: Entry) -> Iterator[
 
 def _listed(names: list[str]) -> str:
     more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _agreement(record: Record, runs: list[RecordedRun], best: float) -> Iterator[str]:

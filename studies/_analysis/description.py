@@ -83,7 +83,7 @@ def measure(problem: RecordedProblem) -> str:
 
 def measure_of(sample: Sample) -> str:
     """What a sample's figures are of, with a mark if they are lucky draws."""
-    return measure(sample.problem) + " (lucky draws)" * sample.lucky
+    return measure(sample.problem) + (" (lucky draws)" if sample.lucky else "")
 
 
 def shown_values(sample: Sample) -> np.ndarray:

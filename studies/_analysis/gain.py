@@ -43,5 +43,5 @@ def gain_in_words(found: list[Gain]) -> str:
         digits = max(digits, 6) if abs(one.start) >= 1000 else digits
         change = f"went from {one.start:.{digits}g} to" if one.start != one.recommended else "stayed at"
         parts.append(f"{one.measure} on {one.problem} {change} {one.recommended:.{digits}g}")
-    rest = f" The report has all {len(found)} problems." * (len(found) > _MOST_NAMED)
+    rest = f" The report has all {len(found)} problems." if len(found) > _MOST_NAMED else ""
     return f"The median {'; the median '.join(parts)}.{rest}"

@@ -81,7 +81,7 @@ class Surroundings:
 
 
 def surroundings(record: Record, best: RecordedRun) -> Surroundings | None:
-    """Those of a problem's best run, if the problem has variables in a box and its evaluations are logged."""
+    """The logged evaluations around a problem's best point. None without a log, or without a box."""
     problem = record.problems[best.problem]
     variables = _variables(problem)
     if best.best is None or not 0 < sum("value" not in it for it in variables.values()) <= _MOST_VARIABLES:

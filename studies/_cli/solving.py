@@ -185,7 +185,7 @@ def show(problem: Problem, answer: Answer, as_json: bool, out: Path | None) -> i
             print(f"bound: {bound:.12g}{_gap(answer, bound)}")
         print("solution:", answer.description, sep="\n" if "\n" in answer.description else " ")
     if not answer.feasible:
-        proof = " It is proved that there is none." * answer.proved
+        proof = " It is proved that there is none." if answer.proved else ""
         print(f"No feasible solution was found.{proof}", file=sys.stderr)
     if out is not None:
         write_plan(problem.plan(answer.x), out)

@@ -43,7 +43,7 @@ def show(results: Path, tracking_uri: str | None, wanted_port: int | None, brows
 
 
 def _without_copies(folders: list[Path]) -> list[Path]:
-    """Only the fullest copy of each study: an older copy would take newer runs out of their experiment."""
+    """The fullest copy of each study. An older copy would take newer runs out of their experiment."""
     fullest = {}
     for folder in sorted(folders, key=lambda folder: (folder / JOURNAL).stat().st_size):
         try:

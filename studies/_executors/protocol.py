@@ -23,11 +23,11 @@ class Request:
     limit: float = field(compare=False)
     """The seconds of work after which the task is ended, and gets a Failure that is `timed_out`."""
     reply: asyncio.Future[Reply] = field(compare=False)
-    """It is already done if the run has cancelled the request."""
+    """The future is already done if the run has cancelled the request."""
     deaths: int = field(default=0, compare=False)
     """How often the task has taken its worker with it."""
     alone: bool = field(default=False, compare=False)
-    """It must not share a call with other tasks."""
+    """Whether the task must not share a call with other tasks."""
     on_usage: Callable[[str, Usage], None] | None = field(default=None, compare=False)
 
     def answer(self, reply: Reply, node: str, versions: dict[str, str]) -> None:
@@ -47,7 +47,7 @@ class Executor(ABC):
     slots: int = 1
     """How many tasks it can perform at once."""
     on_usage: Callable[[str, Usage], None] | None = None
-    """Is told what a problem's code has read and altered, before any run sees the result of it."""
+    """Called with what a problem's code has read and altered, before any run sees the result."""
 
     def __init__(self) -> None:
         self.queue: asyncio.PriorityQueue[Request] = asyncio.PriorityQueue()

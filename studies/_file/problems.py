@@ -138,8 +138,8 @@ def _loaded(
 def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
     for values in itertools.product(*(getattr(entry, key) for key in _FUNCTION_KEYS)):
         name, dim, instance, rotated, shifted = values
-        label = f"{name}-d{dim}" + f"-i{instance}" * (instance != 1)
-        label += "-rotated" * rotated + "-unshifted" * (not shifted)
+        label = f"{name}-d{dim}" + (f"-i{instance}" if instance != 1 else "")
+        label += ("-rotated" if rotated else "") + ("-unshifted" if not shifted else "")
         definition = FunctionDefinition(
             function=name, dim=dim, instance=instance, rotated=rotated, shifted=shifted
         )
@@ -172,7 +172,7 @@ def _instances(entry: KindKeys, files: Files) -> Iterator[ProblemSpec]:
     elif not entry.file:
         raise InputError("this key is required", key="file")
     for file, index in itertools.product(entry.file, entry.index):
-        label = Path(file.removesuffix(".gz")).stem + f"-{index}" * (index > 0)
+        label = Path(file.removesuffix(".gz")).stem + (f"-{index}" if index > 0 else "")
         definition = KindDefinition(kind=entry.kind, file=files.name(file), index=index, **options)
         inputs = keyed("file", files.file, file)
         if is_file(second := files.path(files.name(file)).parent / str(options.get("changeovers", ""))):

@@ -70,7 +70,9 @@ def checked_placeholders(entry: CommandKeys, files: Files) -> dict[str, Rounding
     for name in map(files.name, entry.templates):
         text = as_text(files.contents(name))
         if not (own := list(slots(typed, in_template=True).finditer(text))):
-            hint = "; save it as UTF-8" * ("\0" in text) + "; ${...} is left to the program" * ("${" in text)
+            hint = ("; save it as UTF-8" if "\0" in text else "") + (
+                "; ${...} is left to the program" if "${" in text else ""
+            )
             raise InputError(
                 f"{name} has no placeholder such as {{{next(iter(variables))}}}{hint}", key="templates"
             )
@@ -105,7 +107,7 @@ def _extremes(variable: Any) -> Iterator[Any]:
     low, high = variable.low, variable.high
     values = [low, high]
     for share in (1 / 7, 1 / 7000):  # They have every digit, which a bound seldom has.
-        values += [low + share * (high - low), *[share * low] * (low < 0 < high)]
+        values += [low + share * (high - low), *([share * low] if low < 0 < high else [])]
     if variable.step:
         values.append(min(low + variable.step, high))
     for value in values:

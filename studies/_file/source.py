@@ -265,7 +265,7 @@ class _Builder:
             if value is None and key.isdecimal() and not event.style and mapping:
                 name, number = next(reversed(mapping.items()))
                 if type(number) is int:
-                    whole = f"{number}{key} or " * (len(key) == 3 and number != 0)
+                    whole = f"{number}{key} or " if len(key) == 3 and number != 0 else ""
                     cause = f"a comma ends a value here; write {whole}{number}.{key}"
                     raise self._error(event, cause, name)
             mapping[key] = value

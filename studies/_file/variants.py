@@ -178,7 +178,7 @@ def has_effect(name: str, variant: Variant, specs: list[ProblemSpec]) -> bool:
 def without_effect(variants: Iterable[Variant]) -> str:
     """What is said of a setting that changes no run of these variants."""
     presets = dict.fromkeys(it.settings.get("preset", "default") for it in variants if it.solver == HINOSF)
-    under = f"the {' or '.join(presets)} preset and " * bool(presets)
+    under = f"the {' or '.join(presets)} preset and " if presets else ""
     return f"has no effect on these problems with {under}the other settings"
 
 

@@ -1,15 +1,15 @@
 """MLflow as a mirror of the journal, written by a process of its own: no run and no verdict waits for it.
 
-The process is told what to do on its standard input, and answers on its standard output, in lines of JSON.
+The process takes its orders through one pipe, and answers through another.
 """
 
-import json
 import os
 import subprocess
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from multiprocessing.connection import Pipe
 from pathlib import Path
 from typing import Any
 
@@ -31,55 +31,54 @@ class Mirror:
         """The experiment of the last study that is whole in MLflow."""
         self.refused = False
         """Whether the store has a fault that waiting will not cure. The user has been told of it."""
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "studies._mirror.process"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,  # MLflow's own messages can show a URI's password.
-            env=NO_RETRIES | dict(os.environ) | NO_OUTBOUND_CALLS,
-            text=True,
-            start_new_session=True,  # Ctrl-C must not stop it halfway through a run.
-        )
+        (orders, self._orders), (self._answers, answers) = Pipe(duplex=False), Pipe(duplex=False)
+        with orders, answers:
+            ends = orders.fileno(), answers.fileno()
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "studies._mirror.process", *map(str, ends)],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,  # MLflow's own messages can show a URI's password.
+                env=NO_RETRIES | dict(os.environ) | NO_OUTBOUND_CALLS,
+                pass_fds=ends,
+                start_new_session=True,  # Ctrl-C must not stop it halfway through a run.
+            )
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
-        self._send(uri=location.uri, results=str(location.results))
+        self._send(location=location)
 
-    def _send(self, **message: Any) -> None:
-        assert self._process.stdin
+    def _send(self, **order: Any) -> None:
         with suppress(BrokenPipeError):
-            print(json.dumps(message), file=self._process.stdin, flush=True)
+            self._orders.send(order)
 
     def _listen(self) -> None:
-        assert self._process.stdout
-        for line in self._process.stdout:
-            message = json.loads(line)
-            self.experiment_id = message.get("experiment", self.experiment_id)
-            self.refused |= message.get("refused", False)
-            if "say" in message:
-                say(message["say"])
+        with suppress(EOFError), self._answers:
+            while answer := self._answers.recv():
+                self.experiment_id = answer.get("experiment", self.experiment_id)
+                self.refused |= answer.get("refused", False)
+                if "say" in answer:
+                    say(answer["say"])
 
     def follow(self, folder: Path, unless_deleted: bool = False) -> None:
         """Mirror this study from now on."""
         if not unless_deleted:
             with suppress(OSError):
                 (folder / PENDING).touch()
-        self._send(follow=str(folder.absolute()), unless_deleted=unless_deleted)
+        self._send(follow=folder.absolute(), unless_deleted=unless_deleted)
 
     def finish(self, link_to: Path | None = None) -> None:
         """Wait until MLflow has everything, or has shown that it cannot take it now.
 
         `link_to` is the folder of the study whose experiment is wanted, if not the one that was run last.
         """
-        self._send(finish=True, link_to=link_to and str(link_to.absolute()))
+        self._send(finish=True, link_to=link_to and link_to.absolute())
         if self._process.wait() != 0:
             say("The process that writes to MLflow ended early. The next command will catch up.")
         self._listener.join()
 
     def close(self) -> None:
-        """End the process by closing its input, as also happens if this one is killed."""
-        assert self._process.stdin
-        with suppress(BrokenPipeError):
-            self._process.stdin.close()
+        """End the process by closing its pipe of orders, as also happens if this one is killed."""
+        self._orders.close()
         self._process.wait()
 
     def where(self) -> str | None:

@@ -41,7 +41,10 @@ def _merged(groups: Iterable[dict[str, Any]]) -> dict[str, Any]:
     values: dict[str, set[str]] = {}
     for name, value in (pair for group in groups for pair in group.items()):
         values.setdefault(name, set()).add(str(value))
-    return {name: "by problem: " * (len(own) > 1) + "; ".join(sorted(own)) for name, own in values.items()}
+    return {
+        name: ("by problem: " if len(own) > 1 else "") + "; ".join(sorted(own))
+        for name, own in values.items()
+    }
 
 
 def budget_params(problems: Iterable[RecordedProblem]) -> dict[str, Any]:

@@ -136,7 +136,7 @@ class Follower:
         # A run that is made again, after its problem was mended, has the same key but not the same outcome.
         # Its error changes with `best_known`. An infeasible one once had a `best`, which cannot be deleted.
         error = self._record.all_problems[run.problem].error(run)
-        infeasible = ["infeasible"] * (run.best is not None and not run.feasible)
+        infeasible = ["infeasible"] if run.best is not None and not run.feasible else []
         return digest("run", *run.key, run.seed, run.status, run.best, run.seconds, error, *infeasible)
 
     def _running_key(self, run: RecordedRun | RunningRun) -> str:

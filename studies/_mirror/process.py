@@ -1,6 +1,5 @@
 """The mirror's process: it follows journals, and keeps trying while MLflow is away."""
 
-import json
 import logging
 import os
 import queue
@@ -8,6 +7,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
@@ -28,12 +28,10 @@ _LONGEST_CAUSE = 1500  # A server may answer with a whole web page.
 
 
 class _Process:
-    """Takes orders from the standard input, and writes the followed studies to MLflow."""
+    """Takes orders from a pipe, and writes the followed studies to MLflow."""
 
-    def __init__(self, location: StoreLocation) -> None:
-        self._location = location
-        self._answers = os.fdopen(os.dup(1), "w")
-        os.dup2(2, 1)  # Whatever a library prints must not be taken for an answer.
+    def __init__(self, location: StoreLocation, answers: Connection) -> None:
+        self._location, self._answers = location, answers
         self._orders: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         self._writing = threading.Lock()
         self._leaving, self._finish_ordered = threading.Event(), threading.Event()
@@ -41,19 +39,20 @@ class _Process:
         self._finishing = self._complained = False
         self._failing_since: float | None = None
         self._store: Store | None = None
-        self._linked: str | None = None
+        self._linked: Path | None = None
 
     def answer(self, **message: Any) -> None:
-        print(json.dumps(message), file=self._answers, flush=True)
+        self._answers.send(message)
 
     def say(self, text: str) -> None:
         self.answer(say=text)
 
-    def read_orders(self) -> None:
-        for line in sys.stdin:
-            self._orders.put(order := json.loads(line))
-            if "finish" in order:
-                self._finish_ordered.set()
+    def read_orders(self, orders: Connection) -> None:
+        with suppress(EOFError):
+            while order := orders.recv():
+                self._orders.put(order)
+                if "finish" in order:
+                    self._finish_ordered.set()
         self._leaving.set()
         threading.Timer(_LEAVING_SECONDS, os._exit, [0]).start()
         self._writing.acquire()  # Let the run in hand be finished, so that none is left running.
@@ -76,7 +75,7 @@ class _Process:
             self._take_orders()
 
     def _follow_at_low_priority(self) -> None:
-        os.nice(19)  # Ray's workers run at 15, and must come first.
+        os.nice(19)  # The study's workers must come first.
         while not self._finish_ordered.is_set():
             self._take_orders()
             if not self._finishing:
@@ -100,7 +99,7 @@ class _Process:
         while not self._orders.empty():
             order = self._orders.get()
             if "follow" in order:
-                self._followers.append(Follower(Path(order["follow"]), order["unless_deleted"]))
+                self._followers.append(Follower(order["follow"], order["unless_deleted"]))
             self._finishing |= "finish" in order
             self._linked = order.get("link_to", self._linked)
 
@@ -125,8 +124,8 @@ class _Process:
         return self._finishing
 
     def _linked_experiment(self, store: "Store") -> str | None:
-        """That of the study which was asked for, or run by this command; or else of the one run last."""
-        chosen = [one for one in self._followers if str(one.folder) == self._linked or not one.unless_deleted]
+        """The experiment of the study that was asked for or just run, or else of the study run last."""
+        chosen = [one for one in self._followers if one.folder == self._linked or not one.unless_deleted]
         return chosen[-1].experiment_id(store) if chosen else store.latest()
 
     def _will_retry(self, error: Exception) -> bool:
@@ -162,11 +161,14 @@ class _Process:
 
 def main() -> None:
     logging.disable()
-    first = json.loads(sys.stdin.readline())
-    process = _Process(StoreLocation(first["uri"], Path(first["results"])))
-    threading.Thread(target=process.read_orders, daemon=True).start()
+    orders, answers = (
+        Connection(int(sys.argv[1]), writable=False),
+        Connection(int(sys.argv[2]), readable=False),
+    )
+    process = _Process(orders.recv()["location"], answers)
+    threading.Thread(target=process.read_orders, args=[orders], daemon=True).start()
     process.serve()
-    os._exit(0)  # A plain exit would wait for the lock on the standard input.
+    os._exit(0)  # A plain exit would wait for MLflow's threads.
 
 
 if __name__ == "__main__":

@@ -145,7 +145,7 @@ def _split_code(value: Any) -> tuple[Any, _Parts] | None:
     )
     if inner or inspect.isroutine(value):  # A library's function, perhaps a wrapper of the user's.
         inner = inner or getattr(value, "__func__", None) or getattr(value, "func", None)
-        return getattr(value, "__qualname__", ""), [(".func", inner)] * (inner is not None)
+        return getattr(value, "__qualname__", ""), ([(".func", inner)] if inner is not None else [])
     return None
 
 

@@ -16,7 +16,7 @@ Labelled = dict[str, dict[str, Any]]
 
 @dataclass(frozen=True)
 class PythonObjects:
-    """Those of one problem. They can be pickled for a worker, closures included."""
+    """The Python objects that one problem was given. They can be pickled, closures included."""
 
     by_label: dict[str, Any] = field(default_factory=dict)
     """The objective, the constraints and the arguments."""

@@ -93,9 +93,9 @@ class ProblemSpec:
     parallel: int = 1
     """The evaluations that each population of HINO-SF keeps in flight. With 1, it asks for whole batches."""
     parallel_given: bool = False
-    """Whether the study says so itself."""
+    """Whether the study gives `parallel` itself, in place of the default."""
     objects: PythonObjects | None = None
-    """What `studies.run` was given for it, besides plain data."""
+    """The functions and other objects that `studies.run` was given for this problem."""
     typed: Box | None = None
     """The library's box of its variables, if their values differ from the coordinates in `space`."""
     starts: tuple[np.ndarray, ...] = ()

@@ -18,7 +18,7 @@ def slots(names: Iterable[str], in_template: bool = False) -> re.Pattern[str]:
     In a template, `${name}` belongs to the program that reads it.
     """
     placeholder = rf"\{{({'|'.join(map(re.escape, names))})(?::([^{{}}\r\n]+))?\}}"
-    return re.compile(r"(?<!\$)" * in_template + placeholder)
+    return re.compile((r"(?<!\$)" if in_template else "") + placeholder)
 
 
 def read_back(value: float, form: str) -> float:

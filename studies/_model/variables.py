@@ -144,7 +144,9 @@ def _from_short_form(data: Any) -> Any:
         return _from_bare(data)
     if isinstance(data, list) and len(data) == 2 and not any(map(_is_word, data)):
         return {"low": data[0], "high": data[1]}
-    hint = "; for a list of values, write {choices: [...]} or {levels: [...]}" * isinstance(data, list)
+    hint = (
+        "; for a list of values, write {choices: [...]} or {levels: [...]}" if isinstance(data, list) else ""
+    )
     raise InputError(f"expected [low, high] or {{low: ..., high: ...}}, got {data!r:.60}{hint}")
 
 

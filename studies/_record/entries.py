@@ -42,9 +42,9 @@ class RecordedRun:
     solver_version: int
     """The version of the preset or baseline that made it."""
     cut_short: bool
-    """Its time is the measure, and it was ended at `best` seconds."""
+    """Whether the run's time is the measure, and the run was ended at `best` seconds."""
     earlier_evaluations: int
-    """Those that it had logged under a lower budget, and went on from."""
+    """The evaluations that the run had logged under a lower budget, and went on from."""
     stderr: float | None
     """Under noise, the standard error of `best`."""
     samples: int

@@ -24,12 +24,12 @@ def _curves(record: Record) -> Iterator[list[Any]]:
 def _solutions(record: Record) -> Iterator[list[Any]]:
     columns = [*_KEY, "best", "violation", "solution", "description"]
     permuted = {label for label, one in record.problems.items() if one.is_own_permutation}
-    yield columns + ["from_zero"] * bool(permuted)  # A user's permutation, as their function gets it.
+    yield columns + (["from_zero"] if permuted else [])  # A user's permutation, as their function gets it.
     for entry in record.details(record.runs):
         order = (
             [n - 1 for n in entry["solution"]] if entry["problem"] in permuted and entry["solution"] else None
         )
-        yield [entry[key] for key in columns] + [order] * bool(permuted)
+        yield [entry[key] for key in columns] + ([order] if permuted else [])
 
 
 def _trials(record: Record) -> Iterator[list[Any]]:

@@ -49,7 +49,7 @@ class KeptFolders:
         name = self._name_of_best(entry["island"])
         if "failure" in entry:
             if len(list(self._path.glob("failed-*"))) < _MOST_FAILED:
-                island = f"{entry['island']}-" * bool(self._job.variant.islands)
+                island = f"{entry['island']}-" if self._job.variant.islands else ""
                 self._save(f"failed-{island}{entry['index']}", entry, files)
         elif (best := self._noted(name)) is None or self._rank(entry) < self._rank(best):
             self._save(name, entry, files)

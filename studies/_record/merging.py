@@ -108,7 +108,7 @@ def _gaps(study: Entry, keys: Container[tuple[str, str, int]]) -> Iterator[str]:
             if any((problem["label"], variant, repeat + 1) not in keys for repeat in range(study["repeats"]))
         ]
         if lacking:
-            more = f" and {len(lacking) - 3:,} more problems" * (len(lacking) > 3)
+            more = f" and {len(lacking) - 3:,} more problems" if len(lacking) > 3 else ""
             yield f"{variant} lacks runs on {', '.join(lacking[:3])}{more}"
 
 

@@ -129,7 +129,7 @@ def _refusal(entry: Entry, changes: dict[str, list[str]]) -> str:
     named = "; ".join(list(dict.fromkeys(change for found in changes.values() for change in found))[:5])
     advice = "Undo that to resume"
     if "" not in changes and not entry["tune"] and ALGORITHM not in entry["problems"][0]["definition"]:
-        labels = ", ".join(list(changes)[:5]) + " and others" * (len(changes) > 5)
+        labels = ", ".join(list(changes)[:5]) + (" and others" if len(changes) > 5 else "")
         each = "it" if len(changes) == 1 else "each"
         advice = (
             f"That touches only {labels}. To keep all other runs, take {each} out of the study, "

@@ -30,7 +30,7 @@ class RunningRun:
     share: float
     """How much of its budget it has spent, from 0 to 1."""
     history: list[tuple[int, float]]
-    """Its evaluations and its best feasible value, whenever the driver heard from it."""
+    """The run's evaluations and best feasible value, at each time that the driver heard from it."""
 
     @property
     def key(self) -> tuple[str, str, int]:

@@ -206,7 +206,7 @@ def losses_by_variant(record: Record) -> list[str]:
             sides = [
                 f"{lost[it][key] or 'none'} of {len(groups[it]):,} for {it}" for it in most[:_MOST_SIDES]
             ]
-            rest = ", and no more for any other" * (len(most) > _MOST_SIDES)
+            rest = ", and no more for any other" if len(most) > _MOST_SIDES else ""
             verb = verb if record.of_algorithm else "gave no value"
             sentences.append(f"Runs that {verb}: {', '.join(sides)}{rest}.")
     return sentences

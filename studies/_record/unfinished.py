@@ -118,7 +118,7 @@ def file_stem(job: Job) -> str:
 
 
 def stem(label: str, identity: str) -> str:
-    """It starts with a hash of the problem's label, by which all of a problem's files are found."""
+    """The name of a run's files. It starts with a hash of the problem's label, to find them by."""
     return f"{digest(label)[:8]}-{identity}"
 
 

@@ -58,13 +58,13 @@ def _write(record: Record) -> Path:
     failed = sum(run.status != "ok" for run in runs)
     if runs:
         late = lost_runs(record, runs)["timeouts"]
-        lost = [f"{failed:,} failed"] * bool(failed) + [f"{late:,} timed out"] * bool(late)
+        lost = ([f"{failed:,} failed"] if failed else []) + ([f"{late:,} timed out"] if late else [])
         notes.append("{} of {} on {}; ".format(*counts) + f"{' and '.join(lost) or 'none failed'}.")
     notes += [*mixed_versions(record), *extended_runs(record)]
     verdict = conclusion(record, samples, comparison)
     if not record.finished:
-        verdict = f"This report is partial. {progress_line(record, status)}" + f" So far: {verdict}" * bool(
-            runs
+        verdict = f"This report is partial. {progress_line(record, status)}" + (
+            f" So far: {verdict}" if runs else ""
         )
     if status:
         notes.append(f"As of {time.strftime('%Y-%m-%d %H:%M:%S %Z')}. This page refreshes itself.")

@@ -184,7 +184,7 @@ def _traces(series: Series, colour: str) -> list[dict[str, Any]]:
         fill = {"fill": "tonexty", "fillcolor": f"{colour}{round(255 * _BAND_OPACITY):02x}"}
         low, high = ({"y": _numbers(side[whole])} for side in series.band)
         traces += [edge | low, edge | high | fill]
-    remark = f"<br>{series.remark}" * bool(series.remark)
+    remark = f"<br>{series.remark}" if series.remark else ""
     line = {
         "name": _text(series.name, 30),
         "x": x,

@@ -53,7 +53,9 @@ def _panel(problem: RecordedProblem, title: str, series: list[Series], empty: st
     values = np.concatenate([np.empty(0), *(one.y[np.isfinite(one.y)] for one in series)])
     errors, dotted = _shows_errors(problem), any(one.remark for one in series)
     log_y = bool(len(values)) and (errors or bool(0 < 100 * values.min() < values.max()))
-    note = "dotted: the best run, where the median is infeasible" * dotted if len(values) else empty
+    note = (
+        ("dotted: the best run, where the median is infeasible" if dotted else "") if len(values) else empty
+    )
     return Panel(
         title, "error" if errors else "best value", series, log_y, None if log_y else problem.optimum, note
     )

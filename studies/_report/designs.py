@@ -22,7 +22,7 @@ def sections(record: Record) -> Iterator[Section]:
     designs: list[Block] = []
     for number, run in enumerate(list(best_runs(record).values())[:_MOST_PROBLEMS], start=1):
         if around := surroundings(record, run):
-            opening = f"{run.problem}: " * (len(record.problems) > 1)
+            opening = f"{run.problem}: " if len(record.problems) > 1 else ""
             mattering += _effects(f"variables-{number}", opening, around)
             designs += _designs(f"designs-{number}", opening, around) if run.feasible else []
     if mattering:
@@ -77,7 +77,9 @@ def _effects(name: str, opening: str, around: Surroundings) -> Iterator[Block]:
             f" Of the variance at points that it has not seen, the model predicts {fits}. Its figures have "
             "99% intervals, and a dash marks one that it does not know within a factor of two."
         )
-    yield method + f" No model predicted {failed}, so only evaluated steps are shown there." * bool(failed)
+    yield method + (
+        f" No model predicted {failed}, so only evaluated steps are shown there." if failed else ""
+    )
 
 
 def _source(step: Effect) -> str:
@@ -96,7 +98,7 @@ def _designs(name: str, opening: str, around: Surroundings) -> Iterator[Block]:
         yield f"{opening}No distinct design that was evaluated comes near the best."
         return
     problem, best = around.problem, around.best
-    noise = " The values of the others are single noisy evaluations." * around.noisy
+    noise = " The values of the others are single noisy evaluations." if around.noisy else ""
     yield f"{opening}The best design comes first.{noise}"
     pairs = [(best["solution"], best["best"]), *((it["x"], it["value"]) for it in others)]
     rows = [

@@ -41,7 +41,7 @@ def styled() -> Iterator[None]:
 
 
 def distinct_colours(count: int) -> list[str]:
-    """That many colours, no two the same. Those beyond `COLOURS` are spread over a rainbow."""
+    """A list of distinct colours. Any beyond `COLOURS` are spread over a rainbow."""
     rainbow = matplotlib.colormaps["turbo"].resampled(max(256, 2 * count))
     more = rainbow(np.linspace(0.08, 0.97, max(0, count - len(COLOURS))))
     return [*COLOURS[:count], *map(to_hex, more)]

@@ -113,7 +113,7 @@ def _cuts(plan: Columns) -> Figure:
         for at, length in zip(starts, lengths, strict=True):
             _label(axes, f"{length:g}", at, length, lane, whole)
     axes.set_yticks(range(len(patterns)), [f"{counts[one]} \N{MULTIPLICATION SIGN}" for one in patterns])
-    some = f"; the first {len(patterns)} of {len(counts)} patterns" * (len(patterns) < len(counts))
+    some = f"; the first {len(patterns)} of {len(counts)} patterns" if len(patterns) < len(counts) else ""
     axes.set(ylim=(len(patterns) - 0.5, -0.5), xlim=(0, whole), xlabel=f"along the billet (m){some}")
     keys = (colours if len(colours) <= _MOST_IN_LEGEND else {}) | {"waste": MUTED}
     legend(figure, [Patch(color=colour) for colour in keys.values()], list(keys))

@@ -67,7 +67,7 @@ def search(record: Record) -> Iterator[Section]:
         return
     validated = record.tuning and len(record.tuning["validation"]) > 1
     blocks: list[Block] = [
-        f"{_SCORE} " * (not validated) + "In the search, the starting settings score near 0.",
+        (f"{_SCORE} " if not validated else "") + "In the search, the starting settings score near 0.",
         picture("search", "Each trial's score against its settings", figures.search(record)),
     ]
     if record.tuning and "model" in record.tuning:

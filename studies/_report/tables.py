@@ -25,7 +25,7 @@ def summary(record: Record, samples: Samples, curves: Curves, ranked: list[str])
         for variant, sample in ((variant, group[variant]) for variant in ranked if variant in group):
             about = describe(sample, curves.hits[label][variant])
             counts = [len(sample.runs), sum(not run.feasible for run in sample.runs)]
-            counts += [lost_runs(record, sample.runs)["timeouts"]] * timed
+            counts += [lost_runs(record, sample.runs)["timeouts"]] if timed else []
             spread = [about.median, *about.quartiles, about.mean, about.deviation]
             rows.append(
                 [
@@ -43,7 +43,7 @@ def summary(record: Record, samples: Samples, curves: Curves, ranked: list[str])
         "variant",
         "runs",
         "failed or infeasible",
-        *["timed out"] * timed,
+        *(["timed out"] if timed else []),
         "of",
         "median",
         "Q1",

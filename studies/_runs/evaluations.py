@@ -35,7 +35,7 @@ class Batch:
         return {number: evaluation_from(entry) for number, entry in self.entries.items()}
 
     def failures(self, untold: Container[int]) -> FailedEvaluations:
-        """Those among the evaluations that the solver has taken."""
+        """The failures among the evaluations that the solver has taken."""
         told = (entry for number, entry in self.entries.items() if number not in untold)
         failed = [entry["failure"] for entry in told if "failure" in entry]
         return FailedEvaluations(len(failed), failed)

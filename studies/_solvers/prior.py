@@ -15,7 +15,7 @@ from studies._model.space import Evaluated, rank, vary
 
 @dataclass(frozen=True)
 class Prior:
-    """A user's problem has one, which holds for the population that is about to start."""
+    """The starts and the earlier evaluations with which a population begins on a user's problem."""
 
     starts: tuple[np.ndarray, ...] = ()
     known: tuple[Evaluated, ...] = ()
@@ -31,7 +31,7 @@ class Prior:
         return getattr(problem, "prior", None) or Prior()
 
     def keywords(self, seed: int, evaluations: int | None) -> dict[str, Any]:
-        """Those of `hinosf.Optimizer` that follow from it, and from the run's seed and budget."""
+        """The keywords of `hinosf.Optimizer` that follow from this prior, the seed and the budget."""
         known = self.known
         return {
             # The same seed would draw the points that are already paid for.

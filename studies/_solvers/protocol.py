@@ -57,7 +57,7 @@ class Solver(ABC):
         raise InputError(f"{type(self).__name__} has ask, so it needs tell too")
 
     def emigrants(self, count: int) -> Any:
-        """Its best `count` individuals for another island, in any form that can be pickled."""
+        """The solver's best `count` individuals for another island, in any form that can be pickled."""
         raise InputError(f"{type(self).__name__} has no emigrants method, so set islands.migrants to 0")
 
     def immigrate(self, migrants: Any) -> int:
@@ -72,23 +72,23 @@ class Solver(ABC):
         """Put the solver's clock forward to `seconds`, in a run that counts its waits between slices too."""
 
     def _advance_by(self, problem: Problem, step: RunLimits, seconds: float) -> None:
-        """Like `advance`, but it also ends soon after `step.evaluations` more."""
+        """Search as `advance` does, but also stop soon after `step.evaluations` more evaluations."""
         self.advance(problem, 1 if step.evaluations else step.generations, seconds)
 
     def _in_flight(self) -> dict[int, Any] | None:
-        """The points that are out, by their numbers, if it keeps a sliding window in place of `ask`."""
+        """The pending points of the sliding window by their numbers, or None if the solver uses `ask`."""
         return None
 
     def _is_noisy(self) -> bool:
-        """Whether it has been told that the objective is noisy, or has found so."""
+        """Whether the solver was told that the objective is noisy, or has noticed it."""
         return False
 
     def _is_ending(self) -> bool:
-        """Whether the search is over, but for the points that are out."""
+        """Whether the search is over, although some evaluations may still be pending."""
         return self.done
 
     def _report(self, number: int, evaluation: Evaluation, seconds: float) -> None:
-        """Take the evaluation of one such point and the time since the last, and fill the window again."""
+        """Take the evaluation of one point of the sliding window, and propose a point in its place."""
         raise NotImplementedError
 
 

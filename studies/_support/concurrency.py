@@ -11,7 +11,7 @@ _REST = 50  # The least pause after a chore, in its own durations. So it takes 2
 
 
 async def gather_or_cancel(work: Iterable[Awaitable[T]]) -> list[T]:
-    """Their results in order. The first error ends the others, and is raised as it is, not in a group."""
+    """Await all the work, and return its results in order. The first error cancels the rest."""
     tasks = [asyncio.ensure_future(one) for one in work]
     try:
         return await asyncio.gather(*tasks)

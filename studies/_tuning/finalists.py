@@ -46,7 +46,9 @@ def finalists_of(record: Record, trials: list[Trial], cube: Cube, count: int) ->
         is_new = all(cube.differ(points[trial], points[other], _LEAST_GAP) for other in chosen)
         if len(chosen) < count and is_new and not is_risky(trial):
             chosen.append(trial)
-    return chosen or ahead[:1] * bool(record.study["tune"]["validation"])  # Let the validation judge it.
+    if not chosen and record.study["tune"]["validation"]:
+        return ahead[:1]  # It looks risky, but the validation can judge that.
+    return chosen
 
 
 def risky_problems(record: Record, trials: list[Trial], chosen: list[Trial]) -> list[str]:

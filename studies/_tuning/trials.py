@@ -19,7 +19,7 @@ class Trial:
     params: Params
     variant: Variant
     state: str = "stopped"
-    """It is `complete` once the trial has run a race to its end."""
+    """`complete` once the trial has run a race to its end, and `stopped` until then."""
     runs: list[RecordedRun] = field(default_factory=list)
     score: float = math.nan
     """How much worse than the start the trial is expected to be. Below 0 it is better."""

@@ -42,7 +42,7 @@ class Ended:
             raise FailureError(Failure(f"{self.program} {self.fault}", self.stderr))
 
     def answer(self, output: Output | None = None) -> Any:
-        """Its results. Without `output`, that is its last line: a number, or a JSON object."""
+        """The program's results. Without `output`, they are its last line: a number or a JSON object."""
         self.check()
         try:
             return read_results(output or Output(), self.stdout)

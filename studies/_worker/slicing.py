@@ -107,7 +107,7 @@ class _Slice:
         self._untold.clear()
 
     def _tell_one(self) -> None:
-        """Tell the next point of a window. An epoch may end after any of them."""
+        """Tell the solver one evaluation of its sliding window. An epoch may end after any of them."""
         number = next(iter(self._untold))
         self._solver._report(number, self._untold.pop(number), self._waited)
 

@@ -33,7 +33,7 @@ from studies._worker.tasks import FailedEvaluations, Failure, FailureError
 from studies._worker.user_code import UserCode
 
 Note = Callable[[np.ndarray | None], None]
-"""Is told each cell before its evaluation, and None after it."""
+"""Called with each cell before its evaluation and with None after it, for a crash report."""
 
 
 @numba.njit
@@ -247,7 +247,7 @@ class UserProblem(Problem):
                 if by_name
                 else f"one {'dict' if _space_of_values(self._spec).names else 'array'}"
             )
-            given += f" and args {args!r:.60}" * bool(args)
+            given += f" and args {args!r:.60}" if args else ""
             if names and not by_name:
                 given += f", since its parameters are not named {', '.join(names)}"
             raise InputError(f"{reference} cannot be called with {given}: {misfit}")

@@ -1,7 +1,8 @@
 import csv
 import math
 
-import numpy as np
+import numpy as npfrom pathlib import Path
+
 import pytest
 
 import hinosf
@@ -249,12 +250,10 @@ def test_odd_names_stay_text(make):
     assert studies.load(record.folder).variant.tolist() == names
 
 
-def test_an_instance_file_reaches_the_workers(make, instances):
-    problem = {"kind": "set-cover", "file": instances / "set-cover" / "scp41.txt", "best_known": 429}
-    (run,) = make(
-        {"budget": {"evaluations": 200_000, "target_error": 8}, "problems": [problem]}, workers=1
-    ).runs
-    assert run.problem == "scp41" and run.feasible and 429 <= run.best <= 437
+def test_an_instance_file_reaches_the_workers(make):
+    problem = {"kind": "set-cover", "file": Path(__file__).parents[2] / "examples/kinds/stations.txt"}
+    (run,) = make({"budget": {"evaluations": 2000}, "problems": [problem]}, workers=1).runs
+    assert run.problem == "stations" and run.feasible and run.best == 10
 
 
 def test_constraints_count_however_they_are_given(make, write):

@@ -120,6 +120,14 @@ def test_a_checkpoint_that_does_not_fit_only_restarts_its_run(make, tmp_path, un
     assert not list(folder.glob("checkpoints/*"))
 
 
+def test_no_module_imports_a_private_function_or_class_of_another():
+    for path in [*(ROOT / "studies").rglob("*.py"), *(ROOT / "tracking").rglob("*.py")]:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                assert not [it.name for it in node.names if re.match("_(?!_)", it.name)], path
+                assert node.module.startswith(("studies", "tracking")) or "._" not in node.module, path
+
+
 def test_no_package_imports_a_private_name_of_another():
     for package in ("studies", "tracking"):
         for path in (ROOT / package).rglob("*.py"):

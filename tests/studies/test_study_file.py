@@ -279,9 +279,14 @@ def test_text_in_a_mapping_stays_text(text):
 
 def test_the_examples_are_valid_and_meet_the_published_schema():
     published = (ROOT / "docs" / "study.schema.json").read_text()
-    # Other versions of pydantic word the same schema differently.
+    # Other versions of pydantic word the same schema differently, but it must still have the same keys.
     if f"pydantic=={pydantic.VERSION}\n" in (ROOT / "constraints.txt").read_text():
         assert published == schema_text() + "\n", "run: hinosf schema > docs/study.schema.json"
+    old, new = (
+        {name: set(model.get("properties", ())) for name, model in json.loads(text)["$defs"].items()}
+        for text in (published, schema_text())
+    )
+    assert old == new
     schema = json.loads(published)
     jsonschema.Draft202012Validator.check_schema(schema)
     validator = jsonschema.Draft202012Validator(schema)
