@@ -1,8 +1,8 @@
 import csv
 import math
+from pathlib import Path
 
-import numpy as npfrom pathlib import Path
-
+import numpy as np
 import pytest
 
 import hinosf
