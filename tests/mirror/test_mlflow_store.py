@@ -54,7 +54,7 @@ def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(uri, check_mirror, tmp_path,
     shutil.copy(Path(__file__).parents[2] / "examples/kinds/stations.txt", tmp_path)
     space = {name: {"low": 0, "high": 1} for name in ("gamma", "crossover_probability", "compression")}
     problems = [
-        {"kind": "set-cover", "file": "stations.txt"},
+        {"kind": "set-cover", "file": "stations.txt", "best_known": 10},
         {"function": "rastrigin", "dim": 5},
     ]
     tune = {"trials": 4, "space": space, "validation": 2, "finalists": 1}

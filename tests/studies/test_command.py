@@ -112,7 +112,7 @@ def test_init_writes_a_study_whose_every_block_is_valid(write, light, make, tmp_
     text = (tmp_path / "study.yaml").read_text()
     assert light("init").returncode == 2 and (tmp_path / "study.yaml").read_text() == text
     assert make("study.yaml").succeeded
-    for block, said in (("compare", "15 runs"), ("tune", "20 trials")):
+    for block, said in (("compare", "15 runs"), ("tune", "at most 170 runs")):
         before, chosen = text.split(f"# {block}:")
         write("study.yaml", f"{before}{block}:" + chosen.split("\n\n")[0].replace("\n# ", "\n"))
         checked = light("check", "study.yaml")
