@@ -4,11 +4,12 @@ import functools
 import importlib
 import itertools
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
 from filelock import FileLock, Timeout
 
 from studies._mirror import PENDING, contents
@@ -23,7 +24,17 @@ _CONTENTS_VERSION = 2  # Raise it when a variant's run gains something that olde
 _LIVE_SECONDS = 3.0  # A run is shown while it runs once it has lasted this long: that costs extra calls.
 _QUIET_SECONDS = 5.0  # The longest that the end of a command waits without a word.
 _TAIL_BYTES = 200  # The end of a journal, which has the time of its last entry.
+_SHARE_WHILE_BUSY = 0.03  # Of a core: what finished runs may take to write while no core is idle.
+_SUMMARIES_SECONDS = 2.0  # About what importing the summaries costs the processor.
 Write = Callable[[], None]
+
+
+def _spare_seconds() -> float:
+    """A clock of the processor time that the mirror may use without slowing the study.
+
+    A low priority is not enough: Linux shares the cores out by session, and the mirror has its own.
+    """
+    return float(psutil.cpu_times().idle + _SHARE_WHILE_BUSY * time.monotonic())
 
 
 class Follower:
@@ -43,6 +54,11 @@ class Follower:
         """The folder's fingerprint, while MLflow is known to have all of it."""
         self._opened = self._dropped = False
         self._spoke: float | None = None
+        self._backlog: deque[RecordedRun] = deque()
+        """The finished runs that wait for spare processor time while the study goes on."""
+        self._next_batch = 0.0
+        """When the next of them may be written, by `_spare_seconds`."""
+        self._import_at = _spare_seconds() + _SUMMARIES_SECONDS
 
     def experiment_id(self, store: Store) -> str | None:
         """The study's experiment, if it has one."""
@@ -67,21 +83,31 @@ class Follower:
         self._given = record.variants
         if self._experiment is None:
             self._experiment, start = self._open(store, bool(status)), 0
+            self._backlog.clear()
         if experiment := self._experiment:
             if finishing:
-                runs = record.runs
+                yield from self._missing_runs(store, experiment, runs := record.runs, finishing)
+                yield from self._finish(store, experiment, runs)
             else:  # A run is added to the record once, so the new ones are its last.
                 new = itertools.takewhile(lambda run: run.offset >= start, reversed(record.all_runs.values()))
-                runs = [run for run in new if run.variant in self._given][::-1]
-            yield from self._missing_runs(store, experiment, runs, finishing)
-            for running in status.running if status else ():
-                yield from self._running_run(experiment, running)
-            if finishing:
-                yield from self._finish(store, experiment, runs)
-            elif runs:  # It takes seconds, which the end of the command should not have to wait for.
-                importlib.import_module("studies._mirror.summaries")
+                self._backlog.extend(reversed(list(new)))
+                for running in status.running if status else ():
+                    yield from self._running_run(experiment, running)
+                yield from self._in_spare_time(store, experiment)
         if finishing and (experiment or self._whole_at):
             (record.folder / PENDING).unlink(missing_ok=True)
+
+    def _in_spare_time(self, store: Store, experiment: Experiment) -> Iterator[Write]:
+        """The writes of as many finished runs as the machine has had time to spare for."""
+        while self._backlog and _spare_seconds() >= self._next_batch:
+            began, spare = time.thread_time(), _spare_seconds()
+            batch = [self._backlog.popleft() for _ in range(min(len(self._backlog), experiment.batch_size))]
+            current = (run for run in batch if self._record.all_runs.get(run.key) is run)
+            runs = [run for run in current if run.variant in self._given]
+            yield from self._missing_runs(store, experiment, runs, finishing=False)
+            self._next_batch = spare + time.thread_time() - began
+        if not self._backlog and _spare_seconds() >= self._import_at:
+            importlib.import_module("studies._mirror.summaries")  # The end of the command then need not wait.
 
     def _holds_the_folder(self) -> bool:
         """Take the mirror's lock. A study waits for the last mirror to end, but `hinosf ui` does not."""
