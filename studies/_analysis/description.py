@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from studies._analysis.samples import Sample
-from studies._record.record import RecordedProblem
+from studies._record.entries import RecordedProblem
 
 RESAMPLES = 1000  # Enough for the ends of a 95% interval to two digits.
 
@@ -83,7 +83,7 @@ def measure(problem: RecordedProblem) -> str:
 
 def measure_of(sample: Sample) -> str:
     """What a sample's figures are of, with a mark if they are lucky draws."""
-    return measure(sample.problem) + " (lucky draws)" * sample.lucky
+    return measure(sample.problem) + (" (lucky draws)" if sample.lucky else "")
 
 
 def shown_values(sample: Sample) -> np.ndarray:
@@ -100,7 +100,7 @@ def describe(sample: Sample, hits: np.ndarray | None) -> Description:
     success = running_time = None
     if hits is not None:
         # A failed run is charged what the longest one spent, or else crashing early would look quick.
-        longest = max(sample.problem.budget["evaluations"] or 0, *(run.evaluations for run in sample.runs))
+        longest = max(sample.problem.budget.evaluations or 0, *(run.evaluations for run in sample.runs))
         spent = np.array([run.evaluations if run.status == "ok" else longest for run in sample.runs])
         reached = np.isfinite(hits)
         success = bootstrap(mean, reached)

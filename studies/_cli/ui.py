@@ -14,7 +14,7 @@ from studies._support.console import say
 from studies._support.errors import StudyError
 from studies._support.guard import Guard
 from studies._support.passwords import without_password
-from tracking import StoreLocation, free_port, start_server, wait_until_serving
+from tracking import StoreLocation, free_port, start_server
 
 
 def show(results: Path, tracking_uri: str | None, wanted_port: int | None, browser: bool) -> None:
@@ -43,7 +43,7 @@ def show(results: Path, tracking_uri: str | None, wanted_port: int | None, brows
 
 
 def _without_copies(folders: list[Path]) -> list[Path]:
-    """Only the fullest copy of each study: an older copy would take newer runs out of their experiment."""
+    """The fullest copy of each study. An older copy would take newer runs out of their experiment."""
     fullest = {}
     for folder in sorted(folders, key=lambda folder: (folder / JOURNAL).stat().st_size):
         try:
@@ -62,8 +62,7 @@ def _serve(
     folder = tempfile.mkdtemp(prefix="hinosf-ui-")
     with closing(Guard(Path(folder))) as guard, tempfile.TemporaryFile() as log:
         say("Starting MLflow. Ctrl-C stops it.")
-        server = start_server(location, port, folder, log, {guard.mark: "1"})
-        if wait_until_serving(server, port):
+        if server := start_server(location, port, folder, log, {guard.mark: "1"}):
             _open(location.link(experiment_id, port), browser)
             server.wait()
         log.seek(0)

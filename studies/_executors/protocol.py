@@ -7,10 +7,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from studies._islands.messages import Channel
 from studies._model.usage import Usage
 from studies._support.console import counted
 from studies._support.errors import HOW_TO_RESUME, StudyError
-from studies._worker.letters import Post
 from studies._worker.tasks import EvaluationTask, Failure, Reply, Task
 
 
@@ -23,11 +23,11 @@ class Request:
     limit: float = field(compare=False)
     """The seconds of work after which the task is ended, and gets a Failure that is `timed_out`."""
     reply: asyncio.Future[Reply] = field(compare=False)
-    """It is already done if the run has cancelled the request."""
+    """The future is already done if the run has cancelled the request."""
     deaths: int = field(default=0, compare=False)
     """How often the task has taken its worker with it."""
     alone: bool = field(default=False, compare=False)
-    """It must not share a call with other tasks."""
+    """Whether the task must not share a call with other tasks."""
     on_usage: Callable[[str, Usage], None] | None = field(default=None, compare=False)
 
     def answer(self, reply: Reply, node: str, versions: dict[str, str]) -> None:
@@ -47,7 +47,7 @@ class Executor(ABC):
     slots: int = 1
     """How many tasks it can perform at once."""
     on_usage: Callable[[str, Usage], None] | None = None
-    """Is told what a problem's code has read and altered, before any run sees the result of it."""
+    """Called with what a problem's code has read and altered, before any run sees the result."""
 
     def __init__(self) -> None:
         self.queue: asyncio.PriorityQueue[Request] = asyncio.PriorityQueue()
@@ -68,8 +68,8 @@ class Executor(ABC):
     def enqueue(self, request: Request) -> None:
         self.queue.put_nowait(request)
 
-    def post(self, run: str, tasks: int) -> Post | None:
-        """A way for a run's letters that passes by the driver, if it has one and `tasks` workers are up."""
+    def channel(self, run: str, tasks: int) -> Channel | None:
+        """A direct channel for a run's migrants, if this executor has one and `tasks` workers are up."""
         return None
 
     @abstractmethod

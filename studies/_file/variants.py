@@ -17,7 +17,6 @@ from studies._solvers.hino_sf import HinoSf
 from studies._solvers.table import SOLVERS
 
 _FEW_VARIABLES = 6  # With fewer, a population that follows from their number can be too small.
-_EPOCH_LENGTHS = {f"{ISLANDS}every", f"{ISLANDS}interval"}
 
 
 def flattened(given: dict[str, Any]) -> dict[str, Any]:
@@ -40,13 +39,7 @@ def merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
         return own
     if "islands" in own:
         shared = {name: value for name, value in shared.items() if not name.startswith(ISLANDS)}
-    return on_top(shared, own)
-
-
-def on_top(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """Both sets of flat settings, of which `own` wins. An epoch's length wins in either of its units."""
-    replaced = _EPOCH_LENGTHS - own.keys() if _EPOCH_LENGTHS & own.keys() else ()
-    return {name: value for name, value in shared.items() if name not in replaced} | own
+    return shared | own
 
 
 def standard(value: Any) -> Any:
@@ -130,7 +123,7 @@ def representatives(specs: Iterable[ProblemSpec]) -> list[ProblemSpec]:
         limits = spec.limits
         budget = limits.generations, limits.evaluations is None, limits.seconds is None
         size = min(spec.space.size, _FEW_VARIABLES), spec.space.size > SOBOL_VARIABLES
-        return spec.space.kind, type(spec.subject), spec.definition.get("kind"), budget, size
+        return spec.space.kind, type(spec.subject), getattr(spec.definition, "kind", None), budget, size
 
     smallest_last = sorted(specs, key=lambda spec: -(spec.limits.evaluations or 0))
     return list({sort(spec): spec for spec in smallest_last}.values())
@@ -185,7 +178,7 @@ def has_effect(name: str, variant: Variant, specs: list[ProblemSpec]) -> bool:
 def without_effect(variants: Iterable[Variant]) -> str:
     """What is said of a setting that changes no run of these variants."""
     presets = dict.fromkeys(it.settings.get("preset", "default") for it in variants if it.solver == HINOSF)
-    under = f"the {' or '.join(presets)} preset and " * bool(presets)
+    under = f"the {' or '.join(presets)} preset and " if presets else ""
     return f"has no effect on these problems with {under}the other settings"
 
 

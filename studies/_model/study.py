@@ -1,16 +1,17 @@
 """A checked study, as plain data that travels to the workers."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hinosf import Problem
 from hinosf.spaces import Binary, Box, Permutation, Space
 from studies._model.callable_target import CallableTarget
+from studies._model.definitions import AlgorithmDefinition, Definition, OwnDefinition, ProgramDefinition
 from studies._model.files import Files
 from studies._model.python_objects import PythonObjects
 from studies._model.sections import Islands, Resources, Tune
@@ -18,21 +19,26 @@ from studies._model.seeds import derived_seed, digest
 from studies._model.space import Evaluated
 from studies._model.template import Rounding
 
+if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
+
 HINOSF = "hinosf"
 """The solver of a variant that names none."""
 ALGORITHM = "algorithm"
 """The solver of every variant in a study of the user's own algorithm."""
 
-TUNER_VERSION = 2
+TUNER_VERSION = 3
 """Raise it whenever the same study and runs come to give other trials, or another recommendation."""
 
 FIRST_FRESH_REPEAT = 1_000_001
 """Validation counts its repeats from here, where no search can reach."""
 
 _FRESH_SHARE, _FEWEST_FRESH, _HELD_OUT_SHARE = 0.04, 10, 0.1
-"""Under `max_runs`, each variant's validation runs, as a share of it. Ten pairs can show a large gain. The
+"""Each variant's validation runs, as a share of `max_runs`. Ten pairs can show a large gain. The
 held-out problems get up to the larger share, if it takes that to meet each of them once."""
-_USUAL_RUNS = 500  # Sizes that validation when the limit is not in runs.
+_ABLATION_SHARE = 0.05  # Of `max_runs`, at most.
+_USUAL_RUNS = 500  # Sizes the validation when the limit is not in runs.
+_RUNS_PER_TRIAL = 2  # About: a race of eight new trials takes fifteen runs.
 
 ISLANDS = "islands."
 
@@ -68,8 +74,7 @@ class ProblemSpec:
     """One problem of a study, as the data from which a worker loads it."""
 
     label: str
-    definition: dict[str, Any]
-    """The problem's keys, with one value each, and without its name, budget and best known value."""
+    definition: Definition
     space: Space
     maximize: bool
     optimum: float | None
@@ -88,9 +93,9 @@ class ProblemSpec:
     parallel: int = 1
     """The evaluations that each population of HINO-SF keeps in flight. With 1, it asks for whole batches."""
     parallel_given: bool = False
-    """Whether the study says so itself."""
+    """Whether the study gives `parallel` itself, in place of the default."""
     objects: PythonObjects | None = None
-    """What `studies.run` was given for it, besides plain data."""
+    """The functions and other objects that `studies.run` was given for this problem."""
     typed: Box | None = None
     """The library's box of its variables, if their values differ from the coordinates in `space`."""
     starts: tuple[np.ndarray, ...] = ()
@@ -111,46 +116,44 @@ class ProblemSpec:
     @property
     def is_users(self) -> bool:
         """Whether it runs the user's own files, and so needs a working folder."""
-        return self.target is None and any(
-            key in self.definition for key in ("objective", "command", ALGORITHM)
-        )
+        return self.target is None and isinstance(self.definition, OwnDefinition | AlgorithmDefinition)
 
     @property
     def of_algorithm(self) -> bool:
         """Whether it is an instance of the user's own algorithm."""
-        return ALGORITHM in self.definition
+        return isinstance(self.definition, AlgorithmDefinition)
 
     @property
-    def is_timed(self) -> bool:
-        """Whether a run's result is its time."""
-        return self.definition.get("measure") == "seconds"
+    def is_program(self) -> bool:
+        """Whether each evaluation runs the user's command."""
+        return isinstance(self.definition, ProgramDefinition)
 
     @property
     def needs_supervision(self) -> bool:
         """Whether the driver must see to each evaluation, however quick they are."""
-        return any(key in self.definition for key in ("command", "evaluation_timeout", "keep"))
+        return self.is_program or bool(self.definition.own.evaluation_timeout or self.definition.own.keep)
 
     def logs(self, island: int, index: int) -> bool:
         """Whether this evaluation is logged however quick it is."""
         # A check for noise may come between two starts.
         may_be_start = island == 0 and index < 2 * len(self.starts) - 1
-        return self.logs_all or may_be_start or "keep" in self.definition
+        return self.logs_all or may_be_start or bool(self.definition.own.keep)
 
     @property
     def survives_failures(self) -> bool:
         """Whether a failed evaluation ranks last, in place of failing its run."""
-        return self.definition.get("on_failure") != "fail"
+        return self.definition.own.on_failure != "fail"
 
     @property
     def held(self) -> dict[str, Any]:
         """The objects in memory that this problem alone depends on, by the names that a refusal uses."""
-        if self.target:
-            return {self.label: self.target.instances[self.definition["instance"]]}
+        if self.target and isinstance(self.definition, AlgorithmDefinition):
+            return {self.label: self.target.instances[self.definition.instance]}
         return self.objects.named if self.objects else {}
 
     @cached_property
     def variable_names(self) -> list[str]:
-        return [variable["name"] for variable in self.definition.get("variables", ())]
+        return [variable.name for variable in self.definition.own.variables]
 
     def solution(self, x: np.ndarray) -> Any:
         """A point of a user's problem as plain data, by name where the variables have names."""
@@ -179,7 +182,7 @@ class ProblemSpec:
 
     @cached_property
     def identity(self) -> str:
-        return self.recorded_identity or digest(self.label, self.definition, self.limits.stored)
+        return self.recorded_identity or digest(self.label, self.definition.stored, self.limits.stored)
 
 
 @dataclass(frozen=True)
@@ -250,14 +253,12 @@ class Study:
     timeout: float | None
     resources: Resources
     precision: float
-    elitist: bool = False
-    """In this tuning elite trials gain runs as the search goes on, and `repeats` is only a limit."""
+    sampler: "BaseSampler | None" = None
+    """The sampler object that `studies.tune` was given, in place of the one that `tune` names."""
     tunings: dict[str, "Study"] = field(default_factory=dict)
     """The tuning that comes first for each of some variants, by their labels."""
     wall_clock: bool = False
     """Each island's seconds are those on the clock, with its waits, in place of a share of the work."""
-    default_interval: int | None = None
-    """Generations between the exchanges of islands that do not say, in a folder from before `every`."""
 
     @property
     def all_problems(self) -> list[ProblemSpec]:
@@ -279,9 +280,7 @@ class Study:
             return 0
         if self.tune.validation is not None:
             return self.tune.validation * len(specs)
-        if not self.elitist:
-            return max(self.repeats, 10) * len(specs)
-        limit = self.tune.max_runs or self.tune.runs or _USUAL_RUNS
+        limit = self.tune.max_runs or _USUAL_RUNS
         # However low the limit, half of it is left to the search.
         most = limit // (2 * (len(self.variants) + self.tune.finalists) * (1 + bool(self.holdout)))
         each_once = min(len(specs), int(_HELD_OUT_SHARE * limit)) if specs[0].holdout else 0
@@ -289,7 +288,7 @@ class Study:
 
     def fresh_blocks(self, specs: list[ProblemSpec]) -> list[tuple[ProblemSpec, int]]:
         """The problem and the repeat of each of those runs. Problems that a search meets last come first."""
-        order = self.shuffled(specs)[::-1] if self.elitist else specs
+        order = self.shuffled(specs)[::-1]
         places = (divmod(count, len(specs)) for count in range(self.fresh_runs(specs)))
         return [(order[place], FIRST_FRESH_REPEAT + repeat) for repeat, place in places]
 
@@ -298,22 +297,28 @@ class Study:
         return sorted(specs, key=lambda spec: digest(self.seed, "order", spec.label))
 
     @property
+    def search_runs(self) -> float:
+        """About how many runs a tuning's search makes. It is infinite if only seconds limit the search."""
+        assert self.tune is not None
+        allowed = (self.tune.max_runs or math.inf) - self.most_runs_after_search
+        return min(allowed, _RUNS_PER_TRIAL * (self.tune.trials or math.inf))
+
+    @property
+    def ablation_runs(self) -> int:
+        """The runs that a tuning keeps for the steps between the start and the recommended settings."""
+        assert self.tune is not None
+        whole = (len(self.tune.space) - 1) * self.fresh_runs(self.problems)
+        return min(whole, int(_ABLATION_SHARE * self.tune.max_runs)) if self.tune.max_runs else whole
+
+    @property
     def most_runs_after_search(self) -> int:
         """The runs of a tuning's validation and ablation, if there is a winner."""
         if self.tune is None:
             return 0
         fresh, held_out = self.fresh_runs(self.problems), self.fresh_runs(self.holdout)
-        ablation = 0 if self.elitist else (len(self.tune.space) - 1) * fresh
-        return (len(self.variants) + self.tune.finalists) * (fresh + held_out) + ablation
+        return (len(self.variants) + self.tune.finalists) * (fresh + held_out) + self.ablation_runs
 
     def job(self, spec: ProblemSpec, variant: Variant, repeat: int, phase: str) -> Job:
         """The run of a variant on a problem. Its seed is the same for every variant, which pairs them."""
         seed = derived_seed(self.seed, spec.label, repeat)
-        return Job(spec, self.with_interval(variant), repeat, seed, phase)
-
-    def with_interval(self, variant: Variant) -> Variant:
-        """The variant with `default_interval`, where that applies."""
-        keys = variant.islands
-        if not self.default_interval or not keys or keys.every or keys.interval:
-            return variant
-        return replace(variant, islands=keys.model_copy(update={"interval": self.default_interval}))
+        return Job(spec, variant, repeat, seed, phase)

@@ -10,8 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from studies._analysis.gaussian_process import Observations
 from studies._analysis.model import Model, validated
+from studies._model.definitions import is_timed
+from studies._record.entries import RecordedRun
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedRun
+from studies._record.record import Record
 from studies._tuning.blocks import block_scores, level, numbered
 from studies._tuning.cube import Cube
 from studies._tuning.scale import Scale
@@ -25,7 +27,10 @@ _LEAST_SHARE = 0.02  # Of the largest effect. A smaller one may come from the mo
 
 
 def importance(record: Record, cube: Cube, trials: list[Trial], best: Trial) -> Entry | None:
-    """The model's `fit`, its `measure` and the `effects` that it shows, largest first; None if it fails."""
+    """Fit a model to the search's runs, and return the journal's entry for it, or None if it predicts badly.
+
+    The entry has the model's `fit`, the `measure` that it predicts, and the settings' `effects`.
+    """
     places = {trial: (cube.point if trial.number else cube.starting_point)(trial.params) for trial in trials}
     inside = {trial: point for trial, point in places.items() if (np.abs(point - 0.5) <= 0.5).all()}
     made = sorted(((trial, run) for trial in inside for run in trial.runs), key=lambda pair: pair[1].repeat)
@@ -73,7 +78,7 @@ def _scales(record: Record, runs: list[RecordedRun], blocks: Array) -> Iterator[
         return
     levels, problem = np.array([level(record, run) for run in runs]), record.problems[runs[0].problem]
     if np.isfinite(levels).all():  # Only a score has a place for a crash.
-        timed = problem.definition.get("measure") == "seconds"
+        timed = is_timed(problem.definition)
         yield "log seconds" if timed else "value", levels
         if not timed and all((run.best or 0) > 0 for run in runs):
             yield "log value", np.sign(levels) * np.log(np.abs(levels))
@@ -81,7 +86,10 @@ def _scales(record: Record, runs: list[RecordedRun], blocks: Array) -> Iterator[
 
 
 def _effects(model: Model, cube: Cube, tried: Array, best: Array | None) -> Iterator[Entry]:
-    """Each setting's largest sure change: averaged over the others, or else with them at the best."""
+    """For each setting, the largest gain between two of its values whose interval leaves out 0.
+
+    The gain is averaged over the other settings. If none is sure that way, they are held at the point `best`.
+    """
     contexts = {"averaged": cube.latin(_BACKGROUNDS, np.random.default_rng(0))}
     contexts |= {} if best is None else {"best": best[None]}
     for i, name in enumerate(cube.names):

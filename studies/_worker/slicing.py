@@ -14,6 +14,7 @@ import numpy as np
 
 from hinosf import InputError, Problem, Result
 from hinosf.internal import Stopwatch
+from studies._islands.epochs import Epochs
 from studies._model.files import is_reference
 from studies._model.seeds import reseed
 from studies._model.study import ALGORITHM, ProblemSpec, RunLimits
@@ -22,7 +23,6 @@ from studies._solvers.protocol import BuiltInSolver, Solver
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
 from studies._support.encoded import encoded
-from studies._worker.epochs import Epochs
 from studies._worker.extras import constraint_limits, extras
 from studies._worker.tasks import FailedEvaluations, Failure, SliceResult, SliceTask
 from studies._worker.user_code import UserCode
@@ -34,7 +34,7 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
     solver, settings = load_solver(task, code)
     if task.state is None:
         if isinstance(problem, UserProblem):
-            problem.begin(task.seeds.island, task.paid, alone=task.passage is None)
+            problem.begin(task.seeds.island, task.paid, alone=task.epoch_plan is None)
         reseed(task.seeds.search)
         solver.start(problem, task.seeds.search, task.limits, **settings)
     else:
@@ -50,7 +50,7 @@ class _Slice:
 
     def __init__(self, task: SliceTask, spec: ProblemSpec, problem: Problem, solver: Solver) -> None:
         self._task, self._spec, self._problem, self._solver = task, spec, problem, solver
-        self._epochs = task.passage and Epochs(task.passage, task.seeds.island)
+        self._epochs = task.epoch_plan and Epochs(task.epoch_plan, task.seeds.island)
         self._untold, self._waited = dict(task.evaluations), task.waited
         has_begun = task.state is not None or (task.paid and isinstance(solver, BuiltInSolver))
         self._spent = solver.spent() if has_begun else (0, 0)
@@ -99,7 +99,7 @@ class _Slice:
             return failure
         self._spent, self._waited = self._solver.spent(), 0.0
         if self._epochs:
-            self._epochs.position.seconds += stopwatch.seconds()
+            self._epochs.progress.seconds += stopwatch.seconds()
         return None
 
     def _tell_batch(self) -> None:
@@ -107,7 +107,7 @@ class _Slice:
         self._untold.clear()
 
     def _tell_one(self) -> None:
-        """Tell the next point of a window. An epoch may end after any of them."""
+        """Tell the solver one evaluation of its sliding window. An epoch may end after any of them."""
         number = next(iter(self._untold))
         self._solver._report(number, self._untold.pop(number), self._waited)
 
@@ -123,8 +123,9 @@ class _Slice:
 
     def _advance(self, left: RunLimits, code: UserCode) -> Failure | None:
         task, solver, spent = self._task, self._solver, self._spent
-        if unmet := sorted(self._spec.definition.keys() & {"evaluation_timeout", "keep"}):
-            raise InputError(f"{unmet[0]} needs a solver with ask and tell, which {task.solver} lacks")
+        if (keys := self._spec.definition.own).evaluation_timeout or keys.keep:
+            unmet = "evaluation_timeout" if keys.evaluation_timeout else "keep"
+            raise InputError(f"{unmet} needs a solver with ask and tell, which {task.solver} lacks")
         if isinstance(self._problem, UserProblem):
             self._problem.resume_at(task.seeds, spent[0])
         seconds = min(max(self._deadline - time.monotonic(), 0.0), left.seconds or math.inf)
@@ -153,7 +154,7 @@ class _Slice:
         if self._failures.count or solver._is_noisy():
             result = replace(result, failures=self._failures, noisy=solver._is_noisy())
         return (
-            replace(result, position=epochs.position, letters=epochs.written, idle=epochs.idle)
+            replace(result, progress=epochs.progress, messages=epochs.written, idle=epochs.idle)
             if epochs
             else result
         )
@@ -179,7 +180,7 @@ def load_solver(task: SliceTask, code: UserCode) -> tuple[Solver, dict[str, Any]
     if inspect.isclass(given) and issubclass(given, Solver):
         solver = given()
         return solver, as_keywords(task.settings, solver.start, 3)
-    if task.limits.generations or task.passage:
+    if task.limits.generations or task.epoch_plan:
         raise InputError(f"{task.solver} has no generations, since it is not a subclass of studies.Solver")
     return FunctionSolver(given), task.settings
 

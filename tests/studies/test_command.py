@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -111,7 +112,7 @@ def test_init_writes_a_study_whose_every_block_is_valid(write, light, make, tmp_
     text = (tmp_path / "study.yaml").read_text()
     assert light("init").returncode == 2 and (tmp_path / "study.yaml").read_text() == text
     assert make("study.yaml").succeeded
-    for block, said in (("compare", "15 runs"), ("tune", "20 trials")):
+    for block, said in (("compare", "15 runs"), ("tune", "at most 170 runs")):
         before, chosen = text.split(f"# {block}:")
         write("study.yaml", f"{before}{block}:" + chosen.split("\n\n")[0].replace("\n# ", "\n"))
         checked = light("check", "study.yaml")
@@ -199,9 +200,13 @@ def test_solve_on_islands(light, ray_session):
     assert answer["value"] == hinosf.problems.function("rastrigin", 4).evaluate(answer["solution"])[0]
 
 
-def test_an_address_where_no_cluster_listens_is_bad_input(write, command):
+@pytest.mark.parametrize(("address", "cause"), [("no-port", "invalid literal"), ("127.0.0.1:{}", "refused")])
+def test_an_address_where_no_cluster_listens_is_bad_input(write, command, address, cause):
     write("study.yaml", "problems: [{function: sphere, dim: 2}]")
-    done = command("run", "study.yaml", "--address", "no-port")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        done = command("run", "study.yaml", "--address", address.format(deaf.getsockname()[1]))
+    assert cause in done.stderr
     assert done.returncode == 2 and "--address" in done.stderr and "Traceback" not in done.stderr
 
 

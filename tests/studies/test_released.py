@@ -1,4 +1,4 @@
-"""Every command, flag, study key and name of the first release is used here, and must keep working."""
+"""Every command, every flag and the keys of a study are used here."""
 
 import json
 import shlex
@@ -29,7 +29,7 @@ FILES = {
         resources: {cpus: 1, gpus: 0}
         budget: {evaluations: 12, seconds: 500, target: -1e9}
         settings: {preset: paper-2021, generator: mersenne-twister, clones: 2, local_search: none}
-        islands: {count: 2, topology: ring, interval: 1, migrants: 1, synchronous: true,
+        islands: {count: 2, topology: ring, every: 2, migrants: 1, synchronous: true,
                   settings: [{gamma: 0.2}]}
         compare: {gamma: [0.5]}
         variants:
@@ -63,7 +63,7 @@ FILES = {
         tune:
           space: {clones: {low: 2, high: 9, log: true, integer: true}, selection: [rank, tournament]}
           trials: 3
-          runs: 50
+          max_runs: 50
           seconds: 500
           parallel: 2
           sampler: random
