@@ -34,8 +34,7 @@ test: install
 
 # The tests that touch Ray, MLflow, Optuna and Numba, on the newest version of everything.
 # OFFLINE may name a command that runs the tests without a network.
-test-newest: install
-	$(BIN)/pip install --quiet --constraint constraints.txt uv
+test-newest: .venv/bin/uv
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-newest
 	$(BIN)/uv pip install --quiet --python .venv-newest --upgrade --editable '.[test]'
 	$(OFFLINE) .venv-newest/bin/pytest $(PYTEST_FLAGS) tests/mirror tests/optimiser/test_pins.py \

@@ -16,12 +16,12 @@ from typing import Any
 from unittest.mock import patch
 
 import ray
+from studies._worker.epochs import Position
+from studies._worker.letters import Board
 
 from studies._executors.ray import executor, post
 from studies._executors.ray.actor import WorkerActor
 from studies._support.versions import versions
-from studies._worker.epochs import Position
-from studies._worker.letters import Board
 from studies._worker.tasks import Reply, SliceTask
 
 RUN_SECONDS, EPOCH_SECONDS = 1.0, 0.1

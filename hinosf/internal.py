@@ -8,7 +8,7 @@ from hinosf.engine._calling import signature_misfit
 from hinosf.engine._checks import differ
 from hinosf.engine._objective import Objective
 from hinosf.engine._presets import PRESETS
-from hinosf.engine._settings import OPERATORS, Settings
+from hinosf.engine._settings import OPERATORS, SCHEDULE_SETTINGS, Settings
 from hinosf.engine._warm_up import warm_up
 from hinosf.evaluation import Objectives
 from hinosf.io.text import read_text
@@ -20,6 +20,7 @@ __all__ = [
     "KINDS",
     "OPERATORS",
     "PRESETS",
+    "SCHEDULE_SETTINGS",
     "History",
     "Objective",
     "Objectives",

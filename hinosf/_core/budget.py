@@ -36,6 +36,8 @@ class Budget(Resumable):
         self.patience = _limit("patience", patience, whole=True)
         self.last_gain = 0
         """The evaluation that last improved on the best point."""
+        self.starts = 0
+        """The number of starting points. Patience counts only once they are all evaluated."""
         self.timed = seconds is not None
         self.evaluations = 0
         self.generations = 0
@@ -57,7 +59,7 @@ class Budget(Resumable):
     @property
     def patience_left(self) -> float:
         """How many more evaluations without a gain end the run."""
-        return self.last_gain + self.patience - self.evaluations
+        return max(self.last_gain, self.starts) + self.patience - self.evaluations
 
     def spend(self, evaluations: int, spender: str) -> None:
         """Count evaluations, and bring `progress` and `room` up to date."""

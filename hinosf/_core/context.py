@@ -56,7 +56,7 @@ class Context(Resumable):
 
     def __post_init__(self) -> None:
         self.box: Any = self.space if isinstance(self.space, Box) else None
-        self.given_starts = len(self.starts)
+        self.given_starts = self.budget.starts = len(self.starts)
         """How many of `starts` the user gave. The best known points follow them."""
         self.size = self.space.size
         """The number of variables that are not fixed."""

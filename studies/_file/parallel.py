@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from studies._model.study import HINOSF, ProblemSpec, Study
 
-_ROUNDS_PER_VARIABLE = 10  # A search learns only between rounds of points, so it must be left enough of them.
+_ROUNDS_PER_VARIABLE = 6  # A search learns only between rounds of points, so it must be left enough of them.
 _MOST = 32  # On fewer workers than this, more would cost evaluations and save no time.
 
 

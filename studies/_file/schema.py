@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from hinosf.internal import KINDS, OPERATORS, PRESETS, Settings
+from hinosf.internal import KINDS, OPERATORS, PRESETS, SCHEDULE_SETTINGS, Settings
 from studies._file.keys import AlgorithmStudyKeys, StudyKeys
 from studies._solvers.table import SOLVERS
 
@@ -29,6 +29,8 @@ def _settings() -> dict[str, Any]:
     properties = Settings.model_json_schema(schema_generator=_Lenient)["properties"]
     for name, table in OPERATORS.items():
         properties[name]["anyOf"] = [{"enum": list(table)}, _REFERENCE]
+    for name, field in SCHEDULE_SETTINGS.items():
+        properties[name] = {"type": "number", "description": field.description}
     properties["preset"] = {"enum": list(PRESETS), "description": "What the other settings start from."}
     properties["solver"] = {"anyOf": [{"enum": list(SOLVERS)}, _REFERENCE], "description": "The optimiser."}
     properties["islands"] = {"anyOf": [{"$ref": "#/$defs/Islands"}, {"type": "null"}]}

@@ -154,9 +154,9 @@ def full_settings(variant: Variant, spec: ProblemSpec) -> dict[str, Any]:
     if variant.solver not in SOLVERS:
         return variant.given
     islands = {name: value for name, value in variant.given.items() if name.startswith(ISLANDS)}
-    return (
-        {"solver": variant.solver} | SOLVERS[variant.solver].resolve(variant.settings, spec.subject) | islands
-    )
+    declared = {"costly": True} if variant.solver == HINOSF and spec.is_program else {}
+    resolved = SOLVERS[variant.solver].resolve(declared | variant.settings, spec.subject)
+    return {"solver": variant.solver} | resolved | islands
 
 
 def has_effect(name: str, variant: Variant, specs: list[ProblemSpec]) -> bool:

@@ -16,7 +16,7 @@ from studies._solvers.prior import Past, Prior
 from studies._solvers.protocol import BuiltInSolver
 
 
-def _users_operator() -> None:
+def _users_operator(**settings: Any) -> None:
     """Takes the place of a user's operator in checks, since only the workers load the real one."""
 
 
@@ -29,8 +29,9 @@ class HinoSf(BuiltInSolver):
     @classmethod
     def resolve(cls, given: dict[str, Any], subject: Problem | Space) -> dict[str, Any]:
         resolved = vars(_checked(given, subject))
-        plain = {name: given[name] if value is _users_operator else value for name, value in resolved.items()}
-        return {"preset": given.get("preset", "default")} | plain
+        plain = {name: given[name] if callable(value) else value for name, value in resolved.items()}
+        dotted = {name: value for name, value in given.items() if "." in name}
+        return {"preset": given.get("preset", "default")} | plain | dotted
 
     @classmethod
     def applies(cls, name: str, given: dict[str, Any], subject: Problem | Space) -> bool:
@@ -43,7 +44,10 @@ class HinoSf(BuiltInSolver):
 
     @classmethod
     def warm_up(cls, problem: Problem, given: dict[str, Any]) -> None:
-        warm_up(problem, **{name: value for name, value in given.items() if not is_reference(value)})
+        built_in = {
+            name: value for name, value in given.items() if not is_reference(value) and "." not in name
+        }
+        warm_up(problem, **built_in)
 
     def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         self._parallel, self._seconds = getattr(problem, "parallel", 1), limits.seconds or math.inf

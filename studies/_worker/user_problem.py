@@ -56,7 +56,7 @@ class UserProblem(Problem):
         self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
         self.deterministic = keys.deterministic
         self.declared_noisy = keys.noisy
-        self.parallel = spec.parallel
+        self.parallel, self.costly = spec.parallel, spec.is_program
         self.log: list[tuple[int, Evaluated]] = []
         """The evaluations that the study is yet to log, each with its index."""
         self._spec, self._code, self._names = spec, code, spec.variable_names

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hinosf._searches.local_model import LocalModel
 from scipy.optimize import NonlinearConstraint, rosen
 
 import hinosf
@@ -16,6 +15,7 @@ from hinosf._searches.bfgs import Bfgs
 from hinosf._searches.cma_es import CmaEs
 from hinosf._searches.coarse_bfgs import CoarseBfgs
 from hinosf._searches.coordinate_scan import CoordinateScan
+from hinosf._searches.gaussian_process import GaussianProcess
 from hinosf._searches.hill_climbing import HillClimbing
 from hinosf._searches.lshade import LShade
 from hinosf._searches.quadratic_program import constrained_step
@@ -119,12 +119,14 @@ def test_the_quadratic_program_meets_the_optimality_conditions():
     assert (rows @ step)[:2] == pytest.approx([1, -2]) and multipliers[1] > 0 == multipliers[2]
 
 
-def test_the_local_model_recovers_a_quadratic():
+def test_the_gaussian_process_recovers_a_quadratic():
     rng = np.random.default_rng(0)
     steps, gradient, hessian = 0.1 * rng.normal(size=(40, 3)), np.array([1.0, -2, 3]), np.diag([1.0, 4, -2])
-    model = LocalModel(steps, (steps @ gradient + (steps @ hessian * steps).sum(axis=1) / 2)[:, None])
-    assert model.slopes(np.zeros(3))[0] == pytest.approx(gradient, abs=1e-3)
-    assert model.curvature(np.ones(1)) == pytest.approx(hessian, abs=1e-2)
+    values = steps @ gradient + (steps @ hessian * steps).sum(axis=1) / 2
+    model = GaussianProcess(steps, values[:, None], np.eye(3), 3.0, 1e-5, 3.0)
+    _, slopes, curvature = model.expansion(np.zeros(3), np.ones(1))
+    assert slopes[0] * model.units[0] == pytest.approx(gradient, abs=1e-2)
+    assert curvature * model.units[0] == pytest.approx(hessian, abs=0.3)
 
 
 def test_a_quick_descent_is_quicker_with_its_parents_curvature_and_gives_up_on_a_poor_basin(started):
