@@ -30,6 +30,7 @@ class Schedule(BaseModel):
     climbing: float = _factor("hill climbing")
     annealing: float = _factor("simulated annealing")
     linear_models: float = _factor("linear models of discrete variables")
+    response_surfaces: float = _factor("response surfaces")
     noisy_cma_es: float = _factor("CMA-ES under noise")
     regression: float = _factor("regression under noise")
 

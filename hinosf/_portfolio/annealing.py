@@ -20,6 +20,7 @@ class HillClimbingStrategy(Strategy):
     """One climber that stays with the run's best point. It comes first, and fades when it stops gaining."""
 
     name = "climbing"
+    setting = "climbing"
     competes = True
 
     def __init__(self, shared: SharedState) -> None:
@@ -47,6 +48,7 @@ class AnnealingStrategy(Strategy):
     """One annealing after another, each from the network's latest clone, or else from a newborn cell."""
 
     name = "annealing"
+    setting = "annealing"
     roles = (Role.ANNEALING,)
     competes = True
 

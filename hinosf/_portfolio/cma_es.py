@@ -23,6 +23,7 @@ class CmaEsStrategy(Strategy):
     """
 
     name = "covariance"
+    setting = "cma_es"
     roles = (Role.CMA_ES,)
     competes = True
 
@@ -83,6 +84,7 @@ class LocalCmaEsStrategy(Strategy):
     """A small, narrow covariance search that takes over where a descent crawls, as it does along a crease."""
 
     name = "covariance"
+    setting = "local_cma_es"
 
     def weight(self) -> float:
         return 1.5 if self.running or self.shared.slow_descent else 0.0
@@ -109,6 +111,7 @@ class CentreDescents(Strategy):
     """Descents from the centre of the distribution that a team of islands samples, into the nearest basin."""
 
     name = "covariance"
+    setting = "cma_es"
     competes = True
 
     def __init__(self, shared: SharedState) -> None:

@@ -23,6 +23,7 @@ class CoordinateScanStrategy(Strategy):
     """
 
     name = "scans"
+    setting = "scans"
     competes = True
 
     def __init__(self, shared: SharedState) -> None:

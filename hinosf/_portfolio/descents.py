@@ -22,6 +22,8 @@ class PolishingStrategy(Strategy):
     when the budget is nearly spent.
     """
 
+    setting = "polishing"
+
     def __init__(self, shared: SharedState) -> None:
         super().__init__(shared)
         self.name = "sqp" if self.context.limits else "quasi-newton"
@@ -101,6 +103,7 @@ class MultistartStrategy(Strategy):
     """
 
     name = "restarts"
+    setting = "restarts"
     most_running = math.inf
     competes = True
 

@@ -41,6 +41,7 @@ class ImmuneNetwork(Strategy):
     """Generations in which every clone competes as it is. This suits variables that have no slope."""
 
     name = "generations"
+    setting = "network"
     roles = (Role.DESCENTS, Role.NETWORK, Role.SHARED)
     most_running = math.inf
     competes = True

@@ -14,6 +14,7 @@ class LinearModelStrategy(Strategy):
     """
 
     name = "linear models"
+    setting = "linear_models"
     competes = True
 
     def __init__(self, shared: SharedState) -> None:

@@ -13,6 +13,7 @@ class LShadeStrategy(Strategy):
     """One evolution after another, each from newborn cells."""
 
     name = "differential evolution"
+    setting = "lshade"
     competes = True
 
     def __init__(self, shared: SharedState) -> None:

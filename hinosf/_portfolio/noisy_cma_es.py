@@ -15,6 +15,7 @@ class NoisyCmaEsStrategy(Strategy):
     """An averaging search from the start or the centre. If it converges, one with larger batches follows."""
 
     name = "averaging"
+    setting = "noisy_cma_es"
 
     def __init__(self, shared: SharedState) -> None:
         super().__init__(shared)

@@ -39,6 +39,7 @@ class Portfolio(Coordinator):
         self._sampling = self._current
         self._strategies: list[Strategy] = []
         self._shares: list[float] = []
+        self._factors: list[float] = []
         self._network: ImmuneNetwork | None = None
         self._early: list[Cell] = []
         self._turn_began = self._turn_ends = 0.0
@@ -83,7 +84,7 @@ class Portfolio(Coordinator):
         self._current.credit -= spent
         for strategy, share in zip(self._strategies, self._shares, strict=False):
             strategy.credit += spent * share
-        weights = [strategy.factor * strategy.weight() for strategy in self._strategies]
+        weights = [factor * it.weight() for factor, it in zip(self._factors, self._strategies, strict=True)]
         if not context.settings.share_by_gain:
             weights = [float(weight > 0) for weight in weights]
         if self._team:
@@ -120,6 +121,7 @@ class Portfolio(Coordinator):
 
     def _choose_strategies(self, cells: list[Cell]) -> None:
         self._strategies, self._shares = self._choose(self._shared), []
+        self._factors = [strategy.factor(self._shared) for strategy in self._strategies]
         self._current, self._turn_began, self._turn_ends = self._sampling, self._sampling.spent, 0.0
         modelled = modelled_evaluations(self.context)
         self._choose_again_at = modelled if self.context.budget.handed_out < modelled else math.inf

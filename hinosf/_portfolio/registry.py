@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
 
 from hinosf._core.archive import Archive
 from hinosf._core.context import Context
@@ -22,6 +21,7 @@ from hinosf._portfolio.noisy_cma_es import NoisyCmaEsStrategy
 from hinosf._portfolio.portfolio import Portfolio
 from hinosf._portfolio.regression import RegressionStrategy
 from hinosf._portfolio.resampling import Resampling
+from hinosf._portfolio.response_surface import ResponseSurfaceStrategy
 from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._portfolio.surrogate import SurrogateStrategy
@@ -45,38 +45,27 @@ LOCAL_SEARCHES = {
 """What the setting `local_search` may name."""
 
 
-class Entry(NamedTuple):
-    """A strategy's row in the table."""
-
-    suits: Callable[[Traits], object]
-    """Whether the strategy runs on a problem with these traits."""
-    factor: str | None = None
-    """The field of `Schedule` that its weight is multiplied by."""
-
-
-STRATEGIES: dict[type[Strategy], Entry] = {
-    BasinHoppingNetwork: Entry(lambda it: it.immune and it.descents, "network"),
-    ImmuneNetwork: Entry(
-        lambda it: it.immune and not (it.descents or it.modelled or it.few_noisy), "network"
+STRATEGIES: dict[type[Strategy], Callable[[Traits], object]] = {
+    BasinHoppingNetwork: lambda it: it.immune and it.descents,
+    ImmuneNetwork: lambda it: it.immune and not (it.descents or it.modelled or it.few_noisy),
+    PolishingStrategy: lambda it: it.descents,
+    MultistartStrategy: lambda it: it.descents,
+    CmaEsStrategy: lambda it: it.plain and it.ordered and it.settings.covariance,
+    CentreDescents: lambda it: it.descents and it.settings.covariance,
+    LocalCmaEsStrategy: lambda it: it.descents and it.settings.covariance,
+    CoordinateScanStrategy: lambda it: it.plain and it.settings.scan,
+    LShadeStrategy: lambda it: it.plain and it.settings.differential,
+    HillClimbingStrategy: lambda it: it.discrete and not it.context.noisy,
+    AnnealingStrategy: lambda it: it.discrete,
+    LinearModelStrategy: lambda it: it.linear_models,
+    RegressionStrategy: lambda it: it.regression,
+    NoisyCmaEsStrategy: lambda it: (
+        it.context.noisy and it.ordered and it.settings.covariance and not it.few_noisy
     ),
-    PolishingStrategy: Entry(lambda it: it.descents, "polishing"),
-    MultistartStrategy: Entry(lambda it: it.descents, "restarts"),
-    CmaEsStrategy: Entry(lambda it: it.plain and it.ordered and it.settings.covariance, "cma_es"),
-    CentreDescents: Entry(lambda it: it.descents and it.settings.covariance, "cma_es"),
-    LocalCmaEsStrategy: Entry(lambda it: it.descents and it.settings.covariance, "local_cma_es"),
-    CoordinateScanStrategy: Entry(lambda it: it.plain and it.settings.scan, "scans"),
-    LShadeStrategy: Entry(lambda it: it.plain and it.settings.differential, "lshade"),
-    HillClimbingStrategy: Entry(lambda it: it.discrete and not it.context.noisy, "climbing"),
-    AnnealingStrategy: Entry(lambda it: it.discrete, "annealing"),
-    LinearModelStrategy: Entry(lambda it: it.linear_models, "linear_models"),
-    RegressionStrategy: Entry(lambda it: it.regression, "regression"),
-    NoisyCmaEsStrategy: Entry(
-        lambda it: it.context.noisy and it.ordered and it.settings.covariance and not it.few_noisy,
-        "noisy_cma_es",
-    ),
-    SurrogateStrategy: Entry(lambda it: it.modelled),
-    Niching: Entry(lambda it: it.settings.niching),
-    BasinTests: Entry(lambda it: it.context.box and not it.modelled and not it.context.noisy),
+    ResponseSurfaceStrategy: lambda it: it.mixed,
+    SurrogateStrategy: lambda it: it.modelled,
+    Niching: lambda it: it.settings.niching,
+    BasinTests: lambda it: it.context.box and not it.modelled and not it.context.noisy,
 }
 """The strategies of the adaptive search, and the problems that each suits."""
 
@@ -102,15 +91,12 @@ def _searching(context: Context, own_search: bool) -> Coordinator:
 def _strategies(shared: SharedState) -> list[Strategy]:
     traits = Traits(shared.context)
     context = shared.context
-    if not (traits.modelled or traits.regression):
+    if not (traits.modelled or traits.mixed or traits.regression):
         context.archive = None
     elif context.archive is None:  # Noise was noticed after the first cells.
         context.archive = Archive(context.space.size, _ARCHIVED)
-    strategies = []
-    for make, entry in STRATEGIES.items():
-        if entry.suits(traits) and (
-            factor := getattr(shared.schedule, entry.factor) if entry.factor else 1.0
-        ):
-            strategies.append(make(shared))
-            strategies[-1].factor = factor
-    return strategies
+    return [
+        strategy(shared)
+        for strategy, suits in STRATEGIES.items()
+        if suits(traits) and strategy.factor(shared)
+    ]

@@ -18,6 +18,7 @@ class RegressionStrategy(Strategy):
     """Batches round the best point of a regression model, once the surrogate search has met the noise."""
 
     name = "regression"
+    setting = "regression"
     most_running = math.inf
 
     def __init__(self, shared: SharedState) -> None:

@@ -19,6 +19,8 @@ class Strategy(Resumable, ABC):
 
     name: str
     """What `Result.shares` calls it."""
+    setting: ClassVar[str] = ""
+    """The field of `Schedule` by which its weight is multiplied, if it has one."""
     most_running: ClassVar[float] = 1
     """How many of its searches may have points in flight together."""
     roles: ClassVar[tuple[Role, ...]] = (Role.DESCENTS,)
@@ -28,12 +30,15 @@ class Strategy(Resumable, ABC):
 
     def __init__(self, shared: SharedState) -> None:
         self.shared, self.context = shared, shared.context
-        self.factor = 1.0
-        """What the settings multiply its weight by."""
         self.spent = self.running = 0
         self.credit = 0.0
         """The evaluations that its weight has earned, less those that it has spent."""
         self.ready: list[Turn] = []
+
+    @classmethod
+    def factor(cls, shared: SharedState) -> float:
+        """What the run's settings multiply its weight by."""
+        return getattr(shared.schedule, cls.setting) if cls.setting else 1.0
 
     @abstractmethod
     def weight(self) -> float:

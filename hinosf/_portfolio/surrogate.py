@@ -64,6 +64,7 @@ class SurrogateStrategy(Strategy):
         super().__init__(shared)
         self._surrogate = Surrogate(self.context)
         self._lineages: dict[bytes, _Lineage] = {}
+        self._same_point = 1e-9 if self._surrogate.is_unconstrained else 2e-6  # In ranges.
         self._pending: list[_Step] = []
         self._evaluations = min(modelled_evaluations(self.context), self.context.budget.max_evaluations)
         shared.above_the_noise = self.context.noisy
@@ -135,7 +136,7 @@ class SurrogateStrategy(Strategy):
             if parent and lineage.was_misjudged and nearest < 0.3 * radius and not context.limits:
                 lineage.was_misjudged = False  # So short a step would teach a poor model nothing.
                 return self._mutant(table, centre, parent, radius)
-            if nearest > max(1e-9, 0.05 * proposal.length) and in_flight > 0.2 * proposal.length:
+            if nearest > max(self._same_point, 0.05 * proposal.length) and in_flight > 0.2 * proposal.length:
                 if proposal.is_promising:
                     return _Step(proposal.x, self, parent, proposal.length, proposal.gain)
                 last_resort = _Step(proposal.x, self, parent, proposal.length)
@@ -150,7 +151,7 @@ class SurrogateStrategy(Strategy):
             x = embedding.cell(self._surrogate.random_step(0.8 * radius))
             x = np.where(box.integer, np.floor(x + rng.random(len(x))), x).clip(box.low, box.high)
             x = self._surrogate.without_absent(x)
-            if self._novelty(table, x)[0] > 1e-9:
+            if self._novelty(table, x)[0] > self._same_point:
                 return _Step(x, self, parent, radius)
             radius *= 2
         return self._newborn(table)
@@ -172,6 +173,10 @@ class SurrogateStrategy(Strategy):
             i = int(alike[0])
             if rng.random() < 0.7:
                 centre = table.points[i].copy()
+        # A choice may be the best only together with a value of a variable that depends on it.
+        if len(dependent := np.setdiff1d(self._whole(centre), whole)) and rng.random() < 0.5:
+            j = rng.choice(dependent)
+            centre[j] = rng.integers(box.low[j], box.high[j] + 1)
         return self._surrogate.without_absent(centre), k, i
 
     def _lineage(self, x: Array) -> _Lineage:
@@ -224,8 +229,13 @@ class SurrogateStrategy(Strategy):
             is_judged = step.gain > 0 and step.parent.violation == 0
             ratio = (step.parent.value - step.best.value) / step.gain if is_judged else 1.0
             radius = min(1.5 * lineage.radius, step.length * (1.5 if ratio >= 0.6 else 1.0))
+            # More digits do not make a design young again, where other designs wait for their turn.
+            is_slight = step.parent.violation == 0 and step.parent.value - step.best.value < 1e-6 * abs(
+                step.best.value
+            )
+            age = lineage.failures + 1 if is_slight and not self._surrogate.is_unconstrained else 0
             self._lineages[step.points[0].tobytes()] = _Lineage(
-                min(max(radius, 0.95 * lineage.radius), 0.5), was_misjudged=not 0.7 < ratio < 1.5
+                min(max(radius, 0.95 * lineage.radius), 0.5), age, was_misjudged=not 0.7 < ratio < 1.5
             )
         else:
             lineage.was_misjudged = step.gain > 0

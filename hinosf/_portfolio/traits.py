@@ -4,10 +4,12 @@ from hinosf._core.context import Context
 from hinosf._searches.linear_model import probe_count
 from hinosf._searches.parallel_bfgs import fills_a_round
 from hinosf._searches.regression import MOST_TERMS, term_count
+from hinosf._searches.response_surface import coordinate_count
 
 _MOST_PROBES = 2000  # HiGHS takes seconds over a program with more columns.
 _FEW_NOISY = 150  # Evaluations per variable. With more, CMA-ES has room to average.
 _FEWEST_MODELLED = 4  # Evaluations per variable. The first model alone needs one.
+_MOST_COORDINATES = 30  # Of a response surface, whose fit takes time with the sixth power of their number.
 _MOST_MODELLED = 40  # Variables. A model of more needs more points than can be fitted quickly.
 
 
@@ -34,6 +36,8 @@ class Traits:
         """Evaluations are so few that this model needs them all."""
         self.descents = self.plain and self.real and self.settings.quasi_newton
         """Descents along the slope can run."""
+        self.mixed = self.plain and _is_mixed(context) and not context.limits
+        """Real and discrete variables are few enough for a quadratic model of them all."""
         self.discrete = not (self.real or self.settings.niching or self.modelled)
         """No variable is real, and neither niching nor the surrogate search has the run."""
         self.linear_models = (
@@ -43,6 +47,13 @@ class Traits:
         )
         """Some variables are discrete, constraints bind them, and a model of each one's effect is affordable.
         """
+
+
+def _is_mixed(context: Context) -> bool:
+    """Whether real and discrete variables are both there, and few enough for a response surface."""
+    box = context.box
+    both = box and (context.free & box.integer).any() and (context.free & ~box.integer).any()
+    return bool(both and context.settings.surrogate and coordinate_count(context) <= _MOST_COORDINATES)
 
 
 def modelled_evaluations(context: Context) -> float:

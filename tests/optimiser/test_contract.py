@@ -143,13 +143,13 @@ CHANGES = {
     "extra_genes": 1.0, "repair": False, "local_search": "none", "local_search_probability": 0.5,
     "quasi_newton": False, "covariance": False, "share_by_gain": False, "niching": True, "compression": 20.0,
     "compression_rule": "fixed", "max_age": 2, "trend": False, "scan": False, "immune": False,
-    "differential": False, "surrogate": False,
+    "differential": False, "surrogate": False, "costly": True,
 }  # fmt: skip
 
 
 @pytest.mark.parametrize("name", Settings.model_fields)
 def test_a_setting_changes_the_default_run_exactly_when_it_applies(name):
-    budget = 100 if name == "surrogate" else 8000
+    budget = {"surrogate": 100, "costly": 400}.get(name, 8000)
     creased = name == "differential"
 
     def value(x):

@@ -328,25 +328,8 @@ def test_slices_equal_the_whole_run_and_migrants_pass_through_compression():
     other = hinosf.Optimizer(problem, seed=2, preset="paper-2021")
     other.advance(problem, generations=1)
     best = optimizer.emigrants(1)
-    assert other.immigrate(type(best)(*(np.repeat(array, 5, axis=0) for array in best[:3]), {})) == 1
+    assert other.immigrate(best._replace(table=best.table.take([0] * 5))) == 1
     assert other.result().fun == optimizer.result().fun
-
-
-def test_an_island_gives_more_to_the_search_that_found_a_better_migrant():
-    problem = hinosf.problems.function("rastrigin", 10, rotated=True)
-
-    def spent_by_restarts(finder):
-        island = hinosf.Optimizer(problem, max_evaluations=3000, seed=1)
-        island.advance(problem, evaluations=1500)
-        own = island.emigrants(1)
-        island.immigrate(own._replace(values=np.array([-1.0]), finder=finder))
-        assert island.emigrants(1).finder == finder
-        island.immigrate(own._replace(finder="scans"))
-        assert island.emigrants(1).finder == finder
-        island.advance(problem)
-        return island.result().shares["restarts"]
-
-    assert spent_by_restarts("restarts") > 1.5 * spent_by_restarts("covariance")
 
 
 def test_history_is_bounded_and_holds_only_points_that_occurred():

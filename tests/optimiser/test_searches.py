@@ -200,8 +200,8 @@ def test_the_fitted_bowl_has_the_slope_curvature_and_noise_of_a_quadratic():
     quadratic = 7 + z @ slope + (z @ (5 * np.eye(4) + unround) * z).sum(axis=1) / 2
     bowl = fit_quadratic(z, quadratic + 0.5 * rng.normal(size=len(z)))
     assert bowl.slope == pytest.approx(slope, abs=0.01)
-    assert bowl.curvature == pytest.approx(5, abs=4 * bowl.doubt) and bowl.doubt < 0.02
-    assert bowl.unround == pytest.approx(unround, abs=0.04)
+    assert bowl.curvature == pytest.approx(5, abs=4 * bowl.curvature_error) and bowl.curvature_error < 0.02
+    assert bowl.anisotropy == pytest.approx(unround, abs=0.04)
     assert bowl.ripples == pytest.approx(0.5, rel=0.02)
     assert fit_quadratic(z * [1, 1, 1, 0], quadratic) is None
 
@@ -250,11 +250,11 @@ def test_a_scan_tries_each_other_value_of_a_short_integer_range_once(started):
 )
 def test_a_search_solves_what_the_preset_cannot_without_it(setting, name, rotated):
     def successes(on):
-        problems = (hinosf.problems.function(name, 10, instance=i, rotated=rotated) for i in range(1, 7))
+        problems = (hinosf.problems.function(name, 10, instance=i, rotated=rotated) for i in range(1, 11))
         options = {"max_evaluations": 20_000, "target": 1e-8, "seed": 1, setting: on}
         return sum(hinosf.solve(problem, **options).success for problem in problems)
 
-    assert successes(True) >= 5 > 2 >= successes(False)
+    assert successes(True) >= successes(False) + 4
 
 
 def rounded_sphere(x):

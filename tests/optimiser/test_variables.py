@@ -93,7 +93,7 @@ def test_a_space_that_cannot_work_is_refused(space, words):
         minimize(len, space)
 
 
-def test_the_surrogate_search_finds_choices_that_only_help_together():
+def test_a_response_surface_finds_choices_that_only_help_together():
     """On a tilted bowl no single change of a discrete variable helps, short of the optimum."""
     levels = np.array([[2.0, -1, 0, 3, -2], [0, 3, -3, 1, -1], [1, -2, 2, 0, 3]])
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(7, 7)))[0] * np.geomspace(1, 30, 7)[:, None]
@@ -105,8 +105,8 @@ def test_the_surrogate_search_finds_choices_that_only_help_together():
     space = [hinosf.Categorical(range(5))] * 3 + [hinosf.Integer(0, 9)] * 2 + [(-4, 4)] * 2
 
     def evaluations(surrogate):
-        keywords = {"max_evaluations": 1500, "target": 1e-8, "surrogate": surrogate, "costly": True}
-        return np.median([hinosf.minimize(bowl, space, seed=seed, **keywords).nfev for seed in range(1, 4)])
+        keywords = {"max_evaluations": 1500, "target": 1e-8, "surrogate": surrogate}
+        return np.median([hinosf.minimize(bowl, space, seed=seed, **keywords).nfev for seed in range(1, 8)])
 
     assert evaluations(surrogate=True) < 0.7 * evaluations(surrogate=False)
 
@@ -213,7 +213,7 @@ def test_a_step_a_condition_or_a_size_that_cannot_work_is_refused(make, words):
 
 
 def test_thousands_of_choices_are_neither_compared_in_pairs_nor_all_modelled(monkeypatch):
-    from hinosf._searches import local_model
+    from hinosf._searches.gaussian_process import GaussianProcess
 
     class Name(str):
         comparisons = 0
@@ -223,9 +223,9 @@ def test_thousands_of_choices_are_neither_compared_in_pairs_nor_all_modelled(mon
             Name.comparisons += 1
             return str.__eq__(self, other)
 
-    widths, fit = [], local_model.LocalModel.__init__
+    widths, fit = [], GaussianProcess.__init__
     monkeypatch.setattr(
-        local_model.LocalModel, "__init__", lambda *given: widths.append(given[1].shape[1]) or fit(*given)
+        GaussianProcess, "__init__", lambda *given: widths.append(given[1].shape[1]) or fit(*given)
     )
     space = {"c": Categorical([Name(i) for i in range(3000)]), "u": Real(0, 1)}
     result = minimize(
