@@ -4,6 +4,8 @@ from hinosf._core.clock import Stopwatch
 from hinosf._core.history import History
 from hinosf._core.random import Random
 from hinosf._errors import unknown
+from hinosf._fronts.indicators import hypervolume, nondominated, spread
+from hinosf._fronts.saaty import Priorities, pick, priorities
 from hinosf.engine._calling import signature_misfit
 from hinosf.engine._checks import differ
 from hinosf.engine._objective import Objective
@@ -23,12 +25,18 @@ __all__ = [
     "History",
     "Objective",
     "Objectives",
+    "Priorities",
     "Random",
     "Settings",
     "Stopwatch",
     "differ",
+    "hypervolume",
+    "nondominated",
+    "pick",
+    "priorities",
     "read_text",
     "signature_misfit",
+    "spread",
     "unknown",
     "warm_up",
 ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf.evaluation import Evaluation, Evaluations
+from hinosf.evaluation import Evaluation, Evaluations, Objectives, Problem
 from hinosf.evaluation._evaluation import as_value
 from hinosf.spaces import Space
 
@@ -59,6 +59,18 @@ def target(given: Any) -> float | None:
     return float(given)
 
 
+def objectives(given: Any, problem: Problem | None, goal: Any) -> Objectives:
+    """The objectives that the caller or else the problem states, with the target `goal` if there is one."""
+    stated = Objectives.of(problem.objectives if problem else given)
+    if problem and given is not None and Objectives.of(given) != stated:
+        raise InputError(f"{problem.name} states its own, so leave this out", key="objectives")
+    if not stated.signs:
+        return Objectives(bool(problem and problem.maximize), target(goal))
+    if goal is not None:
+        raise InputError("is for one objective; with several, a callback can end the run", key="target")
+    return stated
+
+
 def seed(given: Any) -> int | None:
     if given is None:
         return None
@@ -95,9 +107,12 @@ def refuse_points(values: Any, asked: Any) -> None:
         raise InputError(cause, key="values")
 
 
-def told(values: Any, violations: Any, count: int) -> Evaluations:
+def told(values: Any, violations: Any, count: int, objectives: Objectives) -> Evaluations:
     """The batch that a caller gave as `count` numbers or dicts, perhaps with their violations."""
-    batch = Evaluations.of(_each(values, count, "values", _evaluation))
+    if objectives.signs:
+        batch = objectives.table(_each(values, count, "values", lambda it: it))
+    else:
+        batch = Evaluations.of(_each(values, count, "values", _evaluation))
     if violations is not None:
         broken = np.array(_each(violations, count, "violations", as_value))
         batch.violations = batch.violations + np.where(np.isnan(broken), math.inf, np.maximum(broken, 0.0))

@@ -24,6 +24,8 @@ def minimize(
     args: Any = (),
     *,
     bounds: Any = None,
+    objectives: Any = None,
+    prefer: Any = None,
     max_evaluations: int | None = None,
     max_generations: int | None = None,
     max_seconds: float | None = None,
@@ -56,6 +58,9 @@ def minimize(
         fun: Returns a number, or a dict with `value` and perhaps `constraints` and other outputs.
         space: A list or dict of variables or `(low, high)` pairs, SciPy's `Bounds`, `Binary(n)` or
             `Permutation(n)`. `bounds` is another name for it.
+        objectives: For several: their number, and `fun` returns a sequence; or a dict from each name to "min"
+            or "max", and `fun` returns a dict with those names. The result then has a `front`.
+        prefer: Judgements such as `[("mass", "life", 3)]`, which pick the answer from the front.
         max_evaluations, max_generations, max_seconds: The run ends at the first limit that it reaches.
             Without any, it makes 10,000 evaluations per variable.
         patience: Stop after this many evaluations without a gain.
@@ -93,7 +98,9 @@ def minimize(
             vectorized=vectorized,
             equality_tolerance=equality_tolerance,
             jac=jac,
+            objectives=objectives,
         ),
+        prefer=prefer,
         max_evaluations=max_evaluations,
         max_generations=max_generations,
         max_seconds=max_seconds,
@@ -177,9 +184,9 @@ def _watcher(optimizer: Optimizer, callback: Any, progress: bool) -> Iterator[Ca
 
         def show() -> None:
             best = run.coordinator.best().feasible_value
+            found = "feasible" if run.objectives.signs else f"best {run.objectives.value(best):.6g}"
             bar.set_postfix_str(
-                f"best {run.objectives.value(best):.6g}" if best < math.inf else "nothing feasible",
-                refresh=False,
+                found if best < math.inf else "nothing feasible", refresh=False
             )
             bar.update(optimizer.nfev - bar.n)
 

@@ -16,7 +16,7 @@ from numpy import ndarray as Array
 from hinosf._errors import InputError
 from hinosf.engine._calling import taking_a_point
 from hinosf.engine._constraints import as_constraints, linear_part
-from hinosf.evaluation import Evaluation, Evaluations, Limits, Problem
+from hinosf.evaluation import Evaluation, Evaluations, Limits, Objectives, Problem
 from hinosf.evaluation._evaluation import Name, as_value
 from hinosf.evaluation._table import shared_limits
 from hinosf.spaces import Box, as_space
@@ -49,6 +49,7 @@ class Objective(Problem):
         equality_tolerance: float | None = None,
         name: str | None = None,
         jac: Any = None,
+        objectives: Any = None,
     ) -> None:
         if not callable(fun):
             raise InputError(f"must be a function, got {fun!r:.80}", key="fun")
@@ -58,13 +59,17 @@ class Objective(Problem):
         self._args = tuple(args) if isinstance(args, tuple | list) else (args,)
         self._fun = taking_a_point(fun, space, self._args, "fun")
         self._jac = self._checked_jac(jac)
+        stated = Objectives.of(objectives)
+        self.objectives = stated if stated.signs else None
+        if self.objectives and self._jac:
+            raise InputError("is for one objective", key="jac")
         given = as_constraints(constraints, equality_tolerance, space)
         # The linear ones are measured last, which is how the searches tell their columns.
         self._order = sorted(range(len(given)), key=lambda i: given[i].is_linear_in(space))
         self._constraints = [given[i] for i in self._order]
         self.linear_constraints = linear_part(self._constraints, space)
         self._guarded = any(np.any(it.keep_feasible) for it in self._constraints)
-        self._compiled = is_jitted(fun) and not space.names and jac is not True
+        self._compiled = is_jitted(fun) and not space.names and jac is not True and not self.objectives
         self._limits: dict[tuple[Any, ...], Limits] = {}
         if vectorized and space.names and space.conditions:
             raise InputError("needs variables without `when`", key="vectorized")
@@ -106,7 +111,7 @@ class Objective(Problem):
                     part.gradient = None  # The run is over, and the error may have to be pickled.
                     attach_finished_part(error, part)
             raise
-        if not (measured or self._jac) and (
+        if not (measured or self._jac or self.objectives) and (
             type(returned) is Array or _FLOATS.issuperset(map(type, returned))
         ):
             return Evaluations(returned)
@@ -117,7 +122,9 @@ class Objective(Problem):
     ) -> Evaluations:
         if self._jac is True:
             returned, gradients = _values_and_gradients(returned)
-        if _FLOATS.issuperset(map(type, returned)):
+        if self.objectives:
+            batch = self.objectives.table(returned)
+        elif _FLOATS.issuperset(map(type, returned)):
             batch = Evaluations(returned)
         elif any(isinstance(it, Mapping | Evaluation) for it in returned):
             batch = Evaluations.of(returned)
@@ -159,6 +166,8 @@ class Objective(Problem):
         returned = self._fun(points, *self._args)
         if self._jac is True:
             return list(zip(*returned, strict=True))
+        if self.objectives and not isinstance(returned, Mapping):
+            return _columns(returned, count, self.objectives.count)
         return (
             [_row(returned, i, count) for i in range(count)]
             if isinstance(returned, Mapping)
@@ -271,6 +280,19 @@ def _row(columns: Any, i: int, count: int) -> Any:
             f"a vectorized objective must give each output for all {count} points, got {columns!r:.80}"
         )
     return columns[i]
+
+
+def _columns(returned: Any, count: int, objectives: int) -> Array:
+    """The rows that a vectorised function of several objectives gave, as a matrix or as a tuple of columns."""
+    is_columns = isinstance(returned, tuple) or (isinstance(returned, list) and len(returned) != count)
+    try:
+        array = np.ma.filled(np.ma.asarray(returned, float), np.nan)
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if (array.T if is_columns else array).shape != (count, objectives):
+        cause = f"a vectorized function must return shape {(count, objectives)}, or a tuple of its columns"
+        raise InputError(f"{cause}; got shape {array.shape}", key="objectives")
+    return array.T.copy() if is_columns else array
 
 
 def _numbers(returned: Any, count: int) -> Array:

@@ -13,17 +13,19 @@ from hinosf._core.random import Random
 from hinosf._core.resumable import Resumable
 from hinosf._core.scales import with_finite_ranges
 from hinosf._errors import InputError
+from hinosf._fronts.coordinator import FrontSearch
 from hinosf._portfolio import coordinator_for
 from hinosf.engine import _arguments as arguments
 from hinosf.engine import _driving as driving
 from hinosf.engine._checks import SingleSteps
 from hinosf.engine._frame import read_known
+from hinosf.engine._front_run import FrontRun
 from hinosf.engine._result import Result, result_of
 from hinosf.engine._run import Run
 from hinosf.engine._settings import Settings, has_own_search
 from hinosf.engine._window import Trial, Window
 from hinosf.engine._workers import Workers
-from hinosf.evaluation import Evaluation, Evaluations, Objectives, Problem
+from hinosf.evaluation import Evaluation, Evaluations, Problem
 from hinosf.spaces import as_space
 
 
@@ -55,6 +57,8 @@ class Optimizer(Resumable):
         self,
         space: Any,
         *,
+        objectives: Any = None,
+        prefer: Any = None,
         max_evaluations: int | None = None,
         max_generations: int | None = None,
         max_seconds: float | None = None,
@@ -78,6 +82,7 @@ class Optimizer(Resumable):
         space = as_space(problem.space if problem else space, integrality, unbounded=x0 is not None)
         starts = arguments.starts(x0, space)
         space = with_finite_ranges(space, starts)
+        aims = arguments.objectives(objectives, problem, target)
         own_search = has_own_search(problem or space)
         context = Context(
             space,
@@ -89,11 +94,15 @@ class Optimizer(Resumable):
             bool(noisy),
             bool(deterministic),
             problem.linear_constraints if problem else None,
-            checks_noise=preset == "default" and not (deterministic or own_search),
+            checks_noise=preset == "default" and not (deterministic or own_search or aims.signs),
         )
-        coordinator = coordinator_for(context, own_search)
-        self._run = Run(coordinator, Objectives(bool(problem and problem.maximize), arguments.target(target)))
-        if earlier := read_known(known, space, problem):
+        if aims.signs:
+            self._run: Run = FrontRun(FrontSearch(context, aims.count, own_search), aims, prefer)
+        elif prefer is not None:
+            raise InputError("needs several objectives", key="prefer")
+        else:
+            self._run = Run(coordinator_for(context, own_search), aims)
+        if earlier := read_known(known, space, problem, aims):
             self._run.take_known(earlier)
         self._run.kept = [] if keep_evaluations else None
         self._budget, self._window = context.budget, Window(self._run)
@@ -106,8 +115,15 @@ class Optimizer(Resumable):
 
     def end_with_single_steps(self) -> None:
         """Before the first evaluation: keep a few of the last ones to move each variable from the best."""
-        if self._run.context.box and self._budget.max_evaluations < math.inf:
+        if self._run.context.box and self._budget.max_evaluations < math.inf and not self._run.objectives.signs:
             self._run.checks.append(SingleSteps(self._run.context))
+
+    def take_part(self, index: int, count: int) -> None:
+        """With several objectives: favour one of `count` parts of the front, numbered from 0, as an island."""
+        if not 0 <= index < count:
+            raise InputError(f"must be from 0 to {count - 1}, got {index!r}", key="index")
+        if isinstance(search := self._run.coordinator, FrontSearch):
+            search.take_part(index, count)
 
     @property
     def done(self) -> bool:
@@ -160,7 +176,7 @@ class Optimizer(Resumable):
             raise RuntimeError("tell() needs an ask() before it")
         if violations is not None:
             arguments.refuse_points(values, self._run.context.space.decode(self._window.cells(self._asked)))
-        batch, asked = arguments.told(values, violations, len(self._asked)), self._asked
+        batch, asked = arguments.told(values, violations, len(self._asked), self._run.objectives), self._asked
         self._asked = None
         if asked:
             self._window.settle(asked, batch)
@@ -194,9 +210,8 @@ class Optimizer(Resumable):
             value = Evaluation(math.nan, math.inf, failure="given up")
         if trial.number not in self._window.flights or trial.number in (self._asked or ()):
             raise InputError(f"trial {trial.number} is not out; was it reported already?", key="trial")
-        self._window.settle(
-            [trial.number], arguments.told([value], None if violation is None else [violation], 1)
-        )
+        violations = None if violation is None else [violation]
+        self._window.settle([trial.number], arguments.told([value], violations, 1, self._run.objectives))
         self._window.pass_over_late(trial.number)
 
     def advance(

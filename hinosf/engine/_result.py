@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from hinosf._errors import InputError
+from hinosf.engine._choice import Choice, FrontPoint, choice_from
 from hinosf.engine._frame import frame_of
+from hinosf.engine._front_run import FrontRun
 from hinosf.engine._run import Run
 
 
@@ -36,7 +39,8 @@ class Result:
 
     x: Any
     """The answer: an array, or a dict for named variables."""
-    fun: float
+    fun: Any
+    """The value at `x`. For several objectives it is an array, or a dict if they have names."""
     nfev: int
     """Evaluations, local search included."""
     nit: int
@@ -49,7 +53,7 @@ class Result:
     optima: list[Optimum]
     """Distinct feasible solutions, best first."""
     history: np.ndarray
-    """At most 200 rows of (evaluations, best feasible value)."""
+    """At most 200 rows of (evaluations, best feasible value); none for several objectives."""
     seconds: float
     """The time of the search, without compilation."""
     proved: bool = False
@@ -60,7 +64,7 @@ class Result:
     """Each constraint's value at `x`, by its name or number."""
     noisy: bool = False
     """Whether the objective was treated as noisy, because the caller said so or a repeat showed it."""
-    fun_stderr: float | None = None
+    fun_stderr: Any = None
     """The standard error of `fun`, for a noisy objective."""
     fun_samples: int = 0
     """For a noisy objective, the number of fresh evaluations whose mean is `fun`."""
@@ -75,12 +79,30 @@ class Result:
 
         It is worked out when first read.
         """
-        return self.fun if self.proved and not self.constr_violation else self._lazy("bound")
+        is_exact = self.proved and not self.constr_violation and self.front is None
+        return self.fun if is_exact else self._lazy("bound")
 
     @property
     def evaluations(self) -> Any:
         """With `keep_evaluations`, a pandas frame with a row for each evaluation; otherwise None."""
         return self._lazy("evaluations")
+
+    @property
+    def front(self) -> list[FrontPoint] | None:
+        """For several objectives, the feasible points that none dominates; otherwise None.
+
+        It has at most 1,000 points, which include its ends, from the best in the first objective to the worst.
+        """
+        return self._lazy("front")
+
+    def choose(self, judgements: Any = ()) -> Choice:
+        """The point of the front that judgements such as `[("mass", "life", 3)]` pick, or else its knee.
+
+        That one says that mass matters 3 times as much as life, on Saaty's scale of 1 to 9.
+        """
+        if self.front is None:
+            raise InputError("choose() needs a run with several objectives")
+        return choice_from(self.front, vars(self)["_objectives"], judgements)
 
     def _defer(self, name: str, make: Callable[[], Any]) -> None:
         vars(self)[f"_{name}"] = make
@@ -95,7 +117,7 @@ class Result:
         return [it.name for it in fields(self)]
 
     def __contains__(self, name: object) -> bool:
-        return name in (*self.keys(), "bound", "evaluations")
+        return name in (*self.keys(), "bound", "evaluations", "front")
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
@@ -107,18 +129,69 @@ class Result:
         shown = {
             "message": self.message,
             "success": self.success,
-            "fun": self.fun if self.fun_stderr is None else f"{self.fun} ± {self.fun_stderr:.2g}",
+            "fun": f"{self.fun} ± {self.fun_stderr:.2g}" if isinstance(self.fun_stderr, float) else self.fun,
             "x": x,
             "constr_violation": self.constr_violation,
             "nfev": self.nfev,
             "nit": self.nit,
-            "optima": f"{len(self.optima)} distinct",
         }
+        if self.front is None:
+            shown["optima"] = f"{len(self.optima)} distinct"
+        else:
+            shown["front"] = f"{len(self.front)} points"
         return "\n".join(f"{name:>16}: {value}" for name, value in shown.items())
 
 
 def result_of(run: Run) -> Result:
     """The run's result so far."""
+    result = _front_result(run) if isinstance(run, FrontRun) else _single_result(run)
+    if run.kept is not None:
+        arguments = run.context.space, run.kept, len(run.kept), run.objectives.labels
+        result._defer("evaluations", functools.partial(frame_of, *arguments))
+    return result
+
+
+def _front_result(run: FrontRun) -> Result:
+    context, budget, front = run.context, run.context.budget, run.front()
+    answer = front[run.pick(front)] if front else run.fallback()
+    violation = 0.0 if front else context.incumbent.cell.violation
+    remarks = [run.message or "still running"]
+    if not front:
+        remarks.append("no feasible point was found" if violation > 0 else "nothing finite was found")
+    elif context.noisy and not answer.fun_samples:
+        remarks.append("the front has not been evaluated afresh, so its values are lucky draws")
+    if wrong := run.known.wrong if run.known and not context.noisy else 0:
+        remarks.append(f"{wrong} of the known points gave other results when evaluated afresh")
+    result = Result(
+        x=answer.x,
+        fun=answer.fun,
+        nfev=budget.evaluations,
+        nit=budget.generations,
+        success=bool(front) and not run.message.startswith("interrupted"),
+        message="; ".join(remarks),
+        constr_violation=violation,
+        optima=[],
+        history=np.zeros((0, 2)),
+        seconds=budget.stopwatch.seconds(),
+        proved=run.coordinator.proved,
+        shares=_shares(run),
+        constraints=answer.constraints,
+        noisy=context.noisy,
+        fun_stderr=answer.fun_stderr,
+        fun_samples=answer.fun_samples,
+        known_wrong=wrong,
+    )
+    vars(result).update(_front=front, _objectives=run.objectives)
+    return result
+
+
+def _shares(run: Run) -> dict[str, float]:
+    budget = run.context.budget
+    spenders = sorted(budget.spenders.items(), key=lambda pair: -pair[1])
+    return {name: spent / budget.evaluations for name, spent in spenders if spent}
+
+
+def _single_result(run: Run) -> Result:
     context, coordinator, value = run.context, run.coordinator, run.objectives.value
     best, budget, decode = coordinator.best(), context.budget, context.space.decode
     remarks = [run.message or "still running"]
@@ -140,8 +213,7 @@ def result_of(run: Run) -> Result:
     history = run.history.array(budget.evaluations)
     if context.noisy:  # Lucky draws must not make the curve end below the estimate.
         history[:, 1] = np.fmax(history[:, 1], best.value)
-    spenders = sorted(budget.spenders.items(), key=lambda pair: -pair[1])
-    result = Result(
+    return Result(
         x=decode(best.x),
         fun=value(best.value),
         nfev=budget.evaluations,
@@ -153,7 +225,7 @@ def result_of(run: Run) -> Result:
         history=np.column_stack((history[:, 0], value(history[:, 1]))),
         seconds=budget.stopwatch.seconds(),
         proved=coordinator.proved,
-        shares={name: spent / budget.evaluations for name, spent in spenders if spent},
+        shares=_shares(run),
         constraints=dict(coordinator.best_constraints()),
         noisy=context.noisy,
         fun_stderr=fresh and _finite(fresh.stderr),
@@ -162,9 +234,6 @@ def result_of(run: Run) -> Result:
         and Start(value(start.cell.value), _finite(start.stderr), start.samples, start.cell.violation),
         known_wrong=wrong,
     )
-    if run.kept is not None:
-        result._defer("evaluations", functools.partial(frame_of, context.space, run.kept, len(run.kept)))
-    return result
 
 
 def _finite(number: float) -> float | None:

@@ -70,8 +70,8 @@ class Run(Resumable):
             self.kept.append(
                 Evaluations(batch.values.copy(), batch.violations.copy(), constraints, limits, points.copy())
             )
-            self.kept[-1].details = batch.details
-        if self.objectives.maximize:
+            self.kept[-1].details, self.kept[-1].objectives = batch.details, batch.objectives
+        if self.objectives.negates:
             self.objectives.to_losses(batch)
         if context.budget.evaluations < context.given_starts:
             self._rank_starts(points, batch)

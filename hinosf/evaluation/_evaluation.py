@@ -37,6 +37,8 @@ class Evaluation:
     """The range of each constraint that has another one than "at most 0"."""
     gradient: tuple[float, ...] | None = None
     """The objective's gradient, where it is given."""
+    objectives: tuple[float, ...] = ()
+    """The value of each objective, where there are several. `value` is then their sum."""
 
     @classmethod
     def of(cls, returned: Any) -> "Evaluation":
@@ -76,7 +78,9 @@ def as_value(returned: Any) -> float:
         return math.inf if item > 0 else -math.inf
     except (TypeError, ValueError):
         pass
-    raise InputError(f"the objective must return one real number, got {returned!r:.80}")
+    is_row = isinstance(returned, list | tuple) or getattr(returned, "ndim", 0) == 1
+    hint = f"; for several, give objectives={len(returned)}" if is_row and len(returned) > 1 else ""
+    raise InputError(f"the objective must return one real number, got {returned!r:.80}{hint}")
 
 
 def constraint_values(returned: Any, tests: bool = True) -> np.ndarray:

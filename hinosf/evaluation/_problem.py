@@ -20,6 +20,8 @@ class Problem:
     name: str = "problem"
     space: Space
     maximize: bool = False
+    objectives: Any = None
+    """For several objectives: their number, or a dict from each name to "min" or "max"."""
     optimum: float | None = None
     """The best possible value, where it is known."""
     evaluation_work: int = 1
@@ -52,6 +54,15 @@ class Problem:
         """
         return 0
 
+    def improve_front(
+        self, state: Any, front: np.ndarray, work: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, int]:
+        """For several objectives: search for about `work` steps from the cells of the front so far.
+
+        Returns cells to evaluate, and the steps taken. A `finished` state has returned the whole front.
+        """
+        return front[:0], 0
+
     def bound(self) -> float | None:
         """A value that is proved to be at least as good as the optimum, or None if none is known."""
         return None
@@ -64,12 +75,12 @@ class Problem:
     @property
     def can_improve(self) -> bool:
         """Whether the problem has a local search of its own."""
-        return type(self).improve is not Problem.improve
+        return type(self).improve is not Problem.improve or type(self).improve_front is not Problem.improve_front
 
-    def evaluate(self, x: Any) -> tuple[float, float]:
-        """The value of one point, and its violation, which is 0 if it is feasible."""
+    def evaluate(self, x: Any) -> tuple[Any, float]:
+        """The value of one point, or an array of several, and its violation, which is 0 if it is feasible."""
         batch = self.evaluate_batch(self.space.encode(x)[None])
-        return batch.values.item(0), batch.violations.item(0)
+        return batch.values.item(0) if batch.objectives is None else batch.objectives[0], batch.violations.item(0)
 
     def solution(self, x: Any) -> Any:
         """The point as plain data: items or an order numbered from 1, a tree's edges, or coordinates."""

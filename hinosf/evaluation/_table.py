@@ -47,13 +47,13 @@ class Evaluations:
     """A table of evaluations, with a row for each point. `table[i]` is one `Evaluation`.
 
     Args:
-        values: The objective at each point.
+        values: The objective at each point, or a column for each of several objectives.
         violations: 0 at each feasible point. By default it follows from `constraints`.
         constraints: A column for each constraint, which is met at or below 0 unless `limits` is given.
         points: The evaluated cells. A problem need not fill them in.
     """
 
-    __slots__ = ("constraints", "details", "gradient", "limits", "points", "values", "violations")
+    __slots__ = ("constraints", "details", "gradient", "limits", "objectives", "points", "values", "violations")
 
     def __init__(
         self,
@@ -65,6 +65,10 @@ class Evaluations:
     ) -> None:
         self.points: Any = points
         self.values: Array = np.asarray(values, _FLOAT)
+        self.objectives: Any = None
+        """A column for each objective, where there are several. `values` then has each row's sum."""
+        if self.values.ndim == 2 and self.values.shape[1] > 1:
+            self.set_objectives(self.values)
         if constraints is not None:
             constraints = np.asarray(constraints, np.float64).reshape(len(self.values), -1)
             limits = limits or shared_limits(tuple(range(constraints.shape[1])))
@@ -90,6 +94,8 @@ class Evaluations:
         rows = [Evaluation.of(it) for it in returned]
         batch = cls([row.value for row in rows], [row.violation for row in rows], points=points)
         batch.details = rows
+        if count := max((len(row.objectives) for row in rows), default=0):
+            batch.objectives = np.array([row.objectives or (math.nan,) * count for row in rows])
         if names := tuple({name: None for row in rows for name in row.constraints}):
             given = {name: tuple(limit) for row in rows for name, limit in row.limits.items()}
             batch.limits = shared_limits(names, tuple(given.get(name, _AT_MOST_ZERO) for name in names))
@@ -103,7 +109,7 @@ class Evaluations:
     @classmethod
     def joined(cls, parts: Sequence["Evaluations"]) -> "Evaluations":
         """One batch with the rows of several."""
-        if any(part.details or part.gradient or part.limits for part in parts):
+        if any(part.details or part.gradient or part.limits or part.objectives is not None for part in parts):
             return cls.of(row for part in parts for row in part.rows())
         return cls(
             np.concatenate([it.values for it in parts]), np.concatenate([it.violations for it in parts])
@@ -114,6 +120,8 @@ class Evaluations:
         part = Evaluations(self.values[rows], self.violations[rows])
         if self.points is not None:
             part.points = self.points[rows]
+        if self.objectives is not None:
+            part.objectives = self.objectives[rows]
         if self.constraints is not None:
             part.constraints, part.limits = self.constraints[rows], self.limits
         if self.details or self.gradient:
@@ -125,11 +133,23 @@ class Evaluations:
     def put(self, rows: int | slice | Array, source: "Evaluations", taken: int | slice = _ALL) -> None:
         """Overwrite the numbers in some rows with those in rows of another table of the same run."""
         self.values[rows], self.violations[rows] = source.values[taken], source.violations[taken]
+        if source.objectives is not None:
+            self.add_objectives(source.objectives.shape[1])
+            self.objectives[rows] = source.objectives[taken]
         if source.constraints is not None:
             self.add_constraints(source.limits)
             self.constraints[rows] = source.constraints[taken]
         elif self.constraints is not None:
             self.constraints[rows] = math.nan
+
+    def set_objectives(self, objectives: Array) -> None:
+        """Take a column for each objective. A row's value becomes their sum, which is NaN after a failure."""
+        self.objectives, self.values = objectives, np.einsum("ij->i", objectives)
+
+    def add_objectives(self, count: int) -> None:
+        """Give a table without columns of objectives this many, filled with NaN."""
+        if self.objectives is None:
+            self.objectives = np.full((len(self), count), math.nan)
 
     def add_constraints(self, limits: Limits | None) -> None:
         """Give a table without constraints a column of NaN for each of these."""
@@ -147,6 +167,10 @@ class Evaluations:
         return len(self.values)
 
     def __getitem__(self, i: int) -> Evaluation:
+        row = self._row(i)
+        return row if self.objectives is None else replace(row, objectives=tuple(self.objectives[i].tolist()))
+
+    def _row(self, i: int) -> Evaluation:
         value, violation = self.values.item(i), self.violations.item(i)
         row = self.details[i] if self.details else None
         if self.constraints is None or (row and row.constraints.keys() < set(self.limits.names)):

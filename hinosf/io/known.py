@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinosf._errors import InputError, InputWarning, unknown
-from hinosf.evaluation import Evaluation
+from hinosf.evaluation import Evaluation, Objectives
 from hinosf.io.columns import Columns
 from hinosf.io.headings import is_total
 from hinosf.io.numerals import is_float
@@ -58,6 +58,8 @@ class _Layout(NamedTuple):
     constraints: dict[str | int, int]
     others: dict[str, int]
     """Those that it has of `violation`, `failure`, `problem` and `state`."""
+    objectives: list[int]
+    """Those of several objectives. `value` is then the first."""
 
 
 def _at_most_zero(value: float, constraints: dict[Any, float]) -> Evaluation:
@@ -82,6 +84,8 @@ class KnownReader:
     """The problem's name, in a table that has several problems."""
     relabel: Callable[[str, Any], Any] = lambda name, value: value
     """Gives the value that the space has for a variable's value in a frame or a dict."""
+    objectives: Objectives = field(default_factory=Objectives)
+    """Several objectives, whose columns are then read in place of `value`."""
     _left_out: dict[str, dict[int, str]] = field(default_factory=dict, init=False)
     _judged: bool = field(default=False, init=False)
 
@@ -103,7 +107,7 @@ class KnownReader:
                     raise InputError(cause, path, place if path else None) from None
                 self._leave_out("space", place, error.cause)
                 continue
-            if evaluation.value == (math.inf if self.maximize else -math.inf):
+            if not evaluation.objectives and evaluation.value == (math.inf if self.maximize else -math.inf):
                 self._leave_out("value", place, f"its value, {evaluation.value}, is infinitely good")
             else:
                 cells.append(cell)
@@ -139,7 +143,8 @@ class KnownReader:
         for place, (point, value) in enumerate(zip(points, values, strict=True)):
             if isinstance(point, Mapping):
                 point = self._point({name: "" if _is_nan(it) else it for name, it in point.items()}, None)
-            yield _Entry(place, point, Evaluation.of(math.nan if value is None else value))
+            read = self.objectives.read if self.objectives.signs else Evaluation.of
+            yield _Entry(place, point, read(math.nan if value is None else value))
 
     def _from_frame(self, frame: Any) -> Iterator[_Entry]:
         headings = [str(it) for it in frame.columns]
@@ -159,7 +164,7 @@ class KnownReader:
             spellings = ([prefix + it for prefix in _PREFIXES] for it in self._names if columns.headings)
             return sum(any(map(columns.has, it)) for it in spellings)
 
-        wanted = [*self._names, self.value]
+        wanted = [*self._names, *(self.objectives.labels or [self.value])]
         sheet = table_in(open_file(path, encoding, workbooks=True), wanted, name)
         if not sheet.rows:
             raise sheet.source.error("the table is empty")
@@ -171,6 +176,7 @@ class KnownReader:
         used = {
             *layout.variables.values(),
             layout.value,
+            *layout.objectives,
             *layout.constraints.values(),
             *layout.others.values(),
         }
@@ -196,6 +202,8 @@ class KnownReader:
         columns = Columns(["" if i in taken else heading for i, heading in enumerate(headings)])
         # Another study's log has its own objective under `value`, so the output's own name comes first.
         own = _place(columns, *_output_spellings(self.value)) if self.value != "value" else None
+        several = [_required(columns, _output_spellings(it), it) for it in self.objectives.labels]
+        own = several[0] if several else own
         value = _required(columns, ["value", "obj_fn"], self.value) if own is None else own
         found = {name: _place(columns, *_output_spellings(name)) for name in self.limited}
         constraints: dict[Any, int] = {name: place for name, place in found.items() if place is not None}
@@ -207,7 +215,7 @@ class KnownReader:
                 constraints[int(name) if name.isdecimal() else name] = _required(columns, [heading], heading)
         found = {name: _place(columns, name) for name in ("violation", "failure", "problem", "state")}
         return _Layout(
-            variables, value, constraints, {name: it for name, it in found.items() if it is not None}
+            variables, value, constraints, {name: it for name, it in found.items() if it is not None}, several
         )
 
     def _data_rows(self, sheet: Sheet, header: Row, layout: _Layout) -> Iterator[Row]:
@@ -252,6 +260,8 @@ class KnownReader:
             }
             value = cells[layout.value] if _truth(cells[layout.value]) is None else math.nan
             evaluation = self.evaluation(number(value, headings[layout.value]), constraints)
+            if values := tuple(number(cells[place], headings[place]) for place in layout.objectives):
+                evaluation = replace(evaluation, value=sum(values), objectives=values)
             # Constraints may have other ranges than "at most 0", which only this column knows of.
             if self._judged and not self.limited and (given := number(others["violation"], "violation")) >= 0:
                 evaluation = replace(evaluation, violation=given)

@@ -1,0 +1,87 @@
+"""The search for one objective, run on a weighted sum of several."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy import ndarray as Array
+
+from hinosf._core.budget import Budget
+from hinosf._core.cells import Cell, Incumbent
+from hinosf._core.context import Context
+from hinosf._core.coordinator import Task
+from hinosf._core.ranking import best_of
+from hinosf._core.resumable import Resumable
+from hinosf._fronts.cells import Cells
+from hinosf._portfolio import coordinator_for
+from hinosf.evaluation import Evaluations, Problem
+
+_REAL_GAIN = 1e-4  # In ranges of the front. A smaller gain does not renew a sum's patience.
+
+
+class WeightedSum(Resumable):
+    """A run inside the run, with its own budget and best point. All its evaluations are offered to the cells."""
+
+    def __init__(self, outer: Context, cells: Cells, factors: Array, evaluations: int, starts: Array) -> None:
+        """`factors` multiply the losses, and bring the front's ranges to about 1."""
+        self._outer, self._cells, self.factors = outer, cells, factors
+        self.context = replace(
+            outer,
+            settings=outer.settings.model_copy(update=_PLAIN),
+            budget=Budget(outer.size, evaluations, None, None),
+            starts=starts,
+            noisy=False,
+            has_known=False,
+            incumbent=Incumbent(),
+            archive=None,
+        )
+        self._search = coordinator_for(self.context, own_search=False)
+        self._level, self._last_gain = math.inf, 0
+
+    def is_over(self, patience: float) -> bool:
+        """Whether its budget is handed out, or this share of it has passed without a real gain."""
+        budget = self.context.budget
+        idle = budget.evaluations - self._last_gain
+        return budget.handed_out >= budget.max_evaluations or idle > patience * budget.max_evaluations
+
+    def ask(self, problem: Problem | None) -> Task:
+        return _SumTask(self, self._search.ask(problem))
+
+    def ask_urgent(self, problem: Problem | None) -> Task | None:
+        task = self._search.ask_urgent(problem)
+        return task and _SumTask(self, task)
+
+    def record(self, task: Task, batch: Evaluations) -> None:
+        """Turn a task's evaluations into values of the sum, count them, and tell the task."""
+        context, points = self.context, task.points
+        batch.add_objectives(len(self.factors))
+        self._cells.offer(points, batch)
+        summed = Evaluations(np.einsum("ij,j->i", batch.objectives, self.factors), batch.violations)
+        summed.constraints, summed.limits, context.limits = batch.constraints, batch.limits, self._outer.limits
+        i, rank = best_of(summed.values, summed.violations)
+        if rank < context.incumbent.rank or not context.incumbent:
+            names = batch.limits.names if batch.limits else ()
+            named = dict(zip(names, batch.constraints[i].tolist(), strict=True)) if names else {}
+            context.incumbent.replace(Cell.of(points, summed, i), named)
+            if rank[0] > 0 or rank[1] < self._level - _REAL_GAIN:
+                self._level, self._last_gain = context.incumbent.value, context.budget.evaluations
+        if context.archive is not None:
+            context.archive.add(points, summed)
+        context.budget.in_flight -= len(points)
+        context.budget.spend(len(points), task.name)
+        task.tell(summed)
+
+
+_PLAIN = {"surrogate": False, "niching": False}
+"""A sum's budget is small although evaluations are cheap, so it must not fit a model for each point."""
+
+
+class _SumTask:
+    name = "weighted sums"
+
+    def __init__(self, owner: WeightedSum, task: Task) -> None:
+        self._owner, self._task, self.points = owner, task, task.points
+        owner.context.budget.in_flight += len(task.points)
+
+    def tell(self, batch: Evaluations) -> None:
+        self._owner.record(self._task, batch)
