@@ -14,10 +14,12 @@ from hinosf.engine._settings import OPERATORS, Settings
 from hinosf.engine._warm_up import warm_up
 from hinosf.evaluation import Objectives
 from hinosf.io.text import read_text
+from hinosf.problems._front_functions import FRONT_FUNCTIONS
 from hinosf.problems._functions import FUNCTIONS
 from hinosf.problems._kinds import KINDS
 
 __all__ = [
+    "FRONT_FUNCTIONS",
     "FUNCTIONS",
     "KINDS",
     "OPERATORS",

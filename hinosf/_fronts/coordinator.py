@@ -24,11 +24,13 @@ from hinosf._immune.operators.generators import to_cells
 from hinosf.evaluation import Evaluations, Problem
 
 _FEW, _MOST_FEW = 50, 500  # Evaluations for each variable, and in all, below which models choose the points.
+_SLOW = 0.1  # Seconds for an evaluation under a limit in seconds, beside which the models take little.
 _MOST_MODELLED = 40  # Variables.
 _ARCHIVED = 2000  # Evaluations that the models can draw on.
 _SUMS_SHARE, _SUMS_SHARE_FOR_MANY, _DISCRETE_SHARE = 0.45, 0.15, 0.3  # Of the budget, for two objectives and for more.
 _FEWEST_FOR_SUM = 10  # Evaluations for each variable, without which a sum is not worth starting.
-_PATIENCE = 1.0
+_PATIENCE = 0.5
+_END = 1.0
 _SLIGHT = 1e-3  # The weight of the other objectives at an end of the front.
 _MIXED = (0.5, 0.2, 0.8)  # The weights of the second objective in the sums after the ends.
 _GENERATIONS, _FEWEST_CLONES, _MOST_CLONES = 150, 10, 500
@@ -43,7 +45,7 @@ class FrontSearch(Coordinator):
         self._objectives, self._cells = objectives, Cells(context, objectives)
         self._network, self._sampler = FrontNetwork(context, self._cells), CellSampler(context)
         self._models: ModelSearch | None = None
-        if not own_search and _has_few_evaluations(context):
+        if not own_search and _may_be_modelled(context):
             context.archive = Archive(context.space.size, _ARCHIVED)
             self._models = ModelSearch(context, self._cells, self._network, self._sampler)
         self._has_own_search = own_search and context.settings.local_search == "adaptive"
@@ -54,7 +56,7 @@ class FrontSearch(Coordinator):
         self._sum: WeightedSum | None = None
         self._fresh: FreshEvaluations | None = None
         self._spreads: Array = np.ones(objectives)
-        self._started = self._is_own_turn = False
+        self._started = self._is_own_turn = self._is_slow = False
         self._counted = 0
 
     def take_part(self, index: int, count: int) -> None:
@@ -86,6 +88,8 @@ class FrontSearch(Coordinator):
         if not len(self._cells) or not context.size:
             self._count_generations()
             return _Sample(self, self._sampler.at_every_scale(1 if self._models else _FEWEST_CLONES))
+        if self._models and not self._are_evaluations_few():
+            self._models = context.archive = None
         if self._models:
             self._count_generations()
             return self._models.ask()
@@ -104,14 +108,20 @@ class FrontSearch(Coordinator):
         context, starts = self.context, self.context.starts
         if context.box and not len(starts):
             starts = to_cells(np.full((1, context.space.size), 0.5), context.space)
-        count = context.size + 4 if self._models else min(max(self._expected() // 100, 10), 100)
+        count = context.size + 4 if self._models or context.budget.timed else min(max(self._expected() / 100, 10), 100)
         return _Sample(self, np.concatenate((starts, self._sampler.at_every_scale(max(int(count) - len(starts), 1)))))
 
     def _expected(self) -> float:
         """How many evaluations the whole run is likely to make."""
         budget = self.context.budget
         by_generations = budget.max_generations * self.context.settings.clones
-        return min(budget.evaluations + budget.room, by_generations, 1e9 if budget.evaluations else 1e3)  if budget.max_evaluations == math.inf or budget.evaluations else min(budget.max_evaluations, by_generations)
+        return min(budget.evaluations + budget.room, by_generations)
+
+    def _are_evaluations_few(self) -> bool:
+        """Whether the models are still worth their time."""
+        context, budget = self.context, self.context.budget
+        few = budget.max_evaluations <= min(_FEW * context.size, _MOST_FEW)
+        return few or ((context.settings.costly or self._is_slow) and budget.evaluations < _MOST_FEW)
 
     def _clones(self) -> int:
         """The size of a generation. It grows with the budget, since a generation's own time hardly does."""
@@ -136,7 +146,7 @@ class FrontSearch(Coordinator):
             self._plan = self._weights()
             share = _SUMS_SHARE if self._objectives == 2 else _SUMS_SHARE_FOR_MANY
             share = share if context.box else _DISCRETE_SHARE
-            self._each = int(share * self._expected() / len(self._plan))
+            self._each = share * self._expected() / len(self._plan)
             if self._each < _FEWEST_FOR_SUM * context.size or context.noisy or context.settings.local_search == "none":
                 self._plan = []
         if not self._plan or context.budget.progress >= 0.6:
@@ -146,7 +156,8 @@ class FrontSearch(Coordinator):
         is_wide = cells.are_feasible and len(cells) > self._objectives
         factors = weights / (cells.scale.ranges if is_wide else self._spreads)
         best = int((cells.table.objectives @ factors).argmin()) if cells.are_feasible else 0
-        return WeightedSum(context, cells, factors, self._each, cells.table.points[[best]])
+        evaluations = int(self._each * (_END if weights.max() > 1 else 1.0))
+        return WeightedSum(context, cells, factors, evaluations, cells.table.points[[best]])
 
     def _weights(self) -> list[Array]:
         """The weights of each end of the front, and then of places inside this run's part of it."""
@@ -175,6 +186,8 @@ class FrontSearch(Coordinator):
     def take(self, sample: "_Sample", batch: Evaluations) -> None:
         """Offer a sample to the cells. The first one shows how much each objective varies."""
         batch.add_objectives(self._objectives)
+        if not self._cells.offered and (budget := self.context.budget).timed:
+            self._is_slow = budget.stopwatch.seconds() > _SLOW * len(batch)
         if not self._cells.offered and len(sound := batch.objectives[np.isfinite(batch.values)]):
             spreads = np.median(sound, axis=0) - sound.min(axis=0)
             self._spreads = np.where(spreads > 0, spreads, 1.0)
@@ -226,6 +239,7 @@ class _Sample:
         self._search.take(self, batch)
 
 
-def _has_few_evaluations(context: Context) -> bool:
+def _may_be_modelled(context: Context) -> bool:
     suits = context.box and context.settings.surrogate and 0 < context.size <= _MOST_MODELLED
-    return bool(suits and context.budget.max_evaluations < min(_FEW * context.size, _MOST_FEW))
+    few = context.budget.max_evaluations <= min(_FEW * context.size, _MOST_FEW)
+    return bool(suits and (few or context.budget.timed or context.settings.costly))

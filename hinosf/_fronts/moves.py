@@ -17,12 +17,14 @@ class Family(NamedTuple):
     """For each clone, the rows of `cells` that it can be made from."""
 
     cells: Array
+    places: Array
+    """Where each cell lies on the front, in scaled objectives."""
     parents: Array
     neighbours: Array
     """A row for each parent, with cells that lie near it on the front. The first is the nearest."""
 
     def take(self, rows: Array | slice) -> "Family":
-        return Family(self.cells, self.parents[rows], self.neighbours[rows])
+        return Family(self.cells, self.places, self.parents[rows], self.neighbours[rows])
 
     @property
     def x(self) -> Array:
@@ -86,6 +88,32 @@ def mean(family: Family, box: Box, rng: Generator) -> Array:
     """A weighted mean of the neighbours, in which their errors cancel."""
     weights = rng.exponential(size=family.neighbours.shape)
     return np.einsum("ij,ijk->ik", weights / weights.sum(axis=1, keepdims=True), family.cells[family.neighbours])
+
+
+def far_difference(family: Family, box: Box, rng: Generator) -> Array:
+    """A step along the difference of any two cells, in some of the variables."""
+    x = family.x
+    moved = rng.random(x.shape) < rng.uniform(0.2, 1.5, (len(x), 1))
+    return x + moved * _log_uniform(0.1, 1.0, len(x), rng) * (family.anyone(rng) - family.anyone(rng))
+
+
+def wide_noise(family: Family, box: Box, rng: Generator) -> Array:
+    """A normal step in all variables, which is long enough to reach another basin."""
+    x = family.x
+    return x + _log_uniform(0.003, 0.15, len(x), rng) * (box.high - box.low) * rng.standard_normal(x.shape)
+
+
+def chord(family: Family, box: Box, rng: Generator) -> Array:
+    """The point of a longer chord that lies beside the parent's gap, which smooths a ragged front."""
+    count, last = len(family.parents), len(family.cells) - 1
+    if family.places.shape[1] == 2:
+        reach = (last + 1) ** rng.random((count, 1)) * rng.uniform(0.3, 1, (count, 2)) * [-1, 1]
+        first, second = family.cells[(family.parents[:, None] + reach.round().astype(int)).clip(0, last).T]
+    else:
+        first, second = family.near(1), family.near(2)
+    along, aim = (second - first), between(family, box, rng) - first
+    weighted = along / np.where(box.high > box.low, box.high - box.low, 1.0) ** 2
+    return first + along * ((aim * weighted).sum(axis=1) / ((along * weighted).sum(axis=1) + 1e-300))[:, None]
 
 
 def uniform(family: Family, space: Space, rng: Generator) -> Array:

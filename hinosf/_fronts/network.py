@@ -22,7 +22,7 @@ _NEIGHBOURS = 6  # In a family.
 _NEAREST = 15  # With more than two objectives, a family is drawn from this many nearest cells.
 _REACH = 30.0  # With two objectives, a neighbour is up to this many places away.
 _MOST_SELECTED = 200  # Cells in Saaty's matrix.
-_AGEING = 1.0  # The power by which failed clones lower a cell's rating.
+_AGEING = 0.5  # The power by which failed clones lower a cell's rating.
 _MEMORY = 0.9  # The share of a move's record that outlasts a generation.
 _FLOOR = 0.2  # The share of the clones that the moves get equally.
 _OTHER_PARTS = 0.02  # The factor on the rating of a cell outside an island's part.
@@ -65,10 +65,11 @@ class FrontNetwork(Resumable):
         if cells.are_feasible:
             contributions = Contributions(cells.table.objectives, cells.scale, rng, _RAYS)
             parents = self._select(self._ratings(contributions), count)
-            family = Family(cells.table.points, parents, self._neighbours(contributions.scaled, parents))
+            scaled = contributions.scaled
+            family = Family(cells.table.points, scaled, parents, self._neighbours(scaled, parents))
         else:
             contributions, parents = None, self._select(1 / np.arange(1.0, len(cells) + 1), count)
-            family = Family(cells.table.points, parents, rng.integers(len(cells), size=(count, _NEIGHBOURS)))
+            family = Family(cells.table.points, np.zeros((len(cells), 1)), parents, rng.integers(len(cells), size=(count, _NEIGHBOURS)))
         rates = self._gains / self._tries
         shares = _FLOOR / len(rates) + (1 - _FLOOR) * (rates + 1e-300) / (rates + 1e-300).sum()
         moves = _systematic(shares, count, rng)
@@ -137,7 +138,7 @@ class FrontNetwork(Resumable):
             if not repeats:
                 return
             rows = np.array(repeats)
-            mutants = self._moves[0](Family(clones, rows, family.neighbours[rows]), space, rng)
+            mutants = self._moves[0](Family(clones, family.places, rows, family.neighbours[rows]), space, rng)
             clones[rows] = confined(mutants, clones[rows], space, rng)
 
     def _hashes(self, points: Array) -> list[int]:

@@ -13,6 +13,7 @@ from hinosf._core.jit import lean_kernel, vector_kernel
 from hinosf._errors import InputError, unknown
 from hinosf.evaluation import Evaluations, Problem
 from hinosf.problems import _formulas as f
+from hinosf.problems._front_functions import FRONT_FUNCTIONS, FrontTestFunction
 from hinosf.problems._suites import SUITE_NAMES, SuiteFunction
 from hinosf.spaces import as_space
 
@@ -88,19 +89,27 @@ FUNCTIONS = {
 
 
 def check_name(name: str) -> None:
-    if not isinstance(name, str) or (name not in FUNCTIONS and name not in SUITE_NAMES):
+    if not isinstance(name, str) or name not in (*FUNCTIONS, *FRONT_FUNCTIONS, *SUITE_NAMES):
         near = SUITE_NAMES if str(name).startswith(("bbob", "cec")) else FUNCTIONS
+        near = FRONT_FUNCTIONS if str(name).startswith(("zdt", "dtlz")) else near
         raise InputError(unknown("function", name, near), key="function")
 
 
-def function(name: str, dim: int, instance: int = 1, rotated: bool = False, shifted: bool = True) -> Problem:
+def function(name: str, dim: int, instance: int = 1, rotated: bool = False, shifted: bool = True, objectives: int | None = None) -> Problem:
     """A test function, with its minimum at a place that `instance` picks.
 
     `hinosf list` shows the names. With the `ioh` package there are also "bbob-1" to "bbob-24",
-    "cec2022-1" to "cec2022-12" and the niching problems "cec2013-1" to "cec2013-20".
+    "cec2022-1" to "cec2022-12" and the niching problems "cec2013-1" to "cec2013-20". The ZDT and DTLZ
+    problems have several objectives and one instance; `objectives` gives DTLZ another number than 3.
     """
     check_name(name)
     _check_size(name, FUNCTIONS[name].least_dim if name in FUNCTIONS else 1, dim, instance, rotated)
+    if name in FRONT_FUNCTIONS:
+        if rotated or instance != 1:
+            raise InputError(f"{name} has only its published form", key="rotated" if rotated else "instance")
+        return FrontTestFunction(name, int(dim), objectives)
+    if objectives not in (None, 1):
+        raise InputError(f"{name} has one objective", key="objectives")
     if name in FUNCTIONS:
         return _TestFunction(name, int(dim), int(instance), rotated, shifted)
     if rotated or not shifted:

@@ -88,6 +88,7 @@ KINDS = {
             "start_time": str,
             "lateness_cost": float,
             "max_lateness": float,
+            "objectives": list,
         },
         leniency=2,
     ),

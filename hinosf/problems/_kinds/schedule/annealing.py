@@ -15,7 +15,7 @@ from hinosf.problems._kinds.schedule.line import ON_TIME, Line
 from hinosf.problems._kinds.search import CALL_STEPS, KindSearch
 from hinosf.problems._kinds.tour.search import best_of_all
 
-_MAX_ENUMERATED = 8
+MAX_ENUMERATED = 8
 """The 40,320 sequences of this many orders take some tens of milliseconds."""
 _FIRST_ROUND, _GROWTH, _LONGEST_ROUND = 20_000, 1.5, 2_000_000
 """A round's steps for each order. Short rounds give an early answer, and slow cooling a good one."""
@@ -186,7 +186,7 @@ class DueDateSearch(KindSearch):
 
     def __init__(self, problem: Any, rng: np.ndarray) -> None:
         line, self.score = problem._line, (math.inf, math.inf)
-        if len(line.setup) <= _MAX_ENUMERATED:
+        if len(line.setup) <= MAX_ENUMERATED:
             self.best, self.finished = best_of_all(problem), True
             return
         self.offer(problem, np.lexsort((line.setup, line.due)))
@@ -204,7 +204,8 @@ class DueDateSearch(KindSearch):
 
     def advance(self, problem: Any, clone: np.ndarray, work: int, rng: np.ndarray) -> int:
         if self.left <= 0:
-            self._start_round(rng)
+            n = len(self.best)
+            self.start_round(rng, min(max(int(self.length * _GROWTH), _FIRST_ROUND * n), _LONGEST_ROUND * n))
         temperature = self.heat * _COOLING ** (1 - self.left / self.length)
         steps = anneal(problem._line, self.state, temperature, min(work, self.length // _COOLING_STAGES), rng)
         self.left -= steps
@@ -212,10 +213,11 @@ class DueDateSearch(KindSearch):
             self.offer(problem, self.state.best)
         return steps + CALL_STEPS
 
-    def _start_round(self, rng: np.ndarray) -> None:
-        n, factor = len(self.best), _STRICTER if self.state.violation[-1] else 1 / _STRICTER
+    def start_round(self, rng: np.ndarray, length: int) -> None:
+        """Heat the best sequence, to cool it over `length` steps."""
+        factor = _STRICTER if self.state.violation[-1] else 1 / _STRICTER
         self.strictness = min(max(self.strictness * factor, 1 / _STRICTER), _MAX_STRICTNESS)
-        self.length = self.left = min(max(int(self.length * _GROWTH), _FIRST_ROUND * n), _LONGEST_ROUND * n)
+        self.length = self.left = length
         self.heat = self.typical_cost * _HEAT[0] * (_HEAT[1] / _HEAT[0]) ** uniform(rng)
         self.state = self._sequence()
 

@@ -23,6 +23,7 @@ from hinosf.problems._kinds.schedule.changeovers import (
     is_pairs_header,
     read_changeovers,
 )
+from hinosf.problems._kinds.schedule.front import ScheduleFront
 from hinosf.problems._kinds.schedule.line import OrderBook, new_line
 from hinosf.problems._kinds.schedule.orders import LATENESS_COST, OrderTable, is_orders_header, read_orders
 from hinosf.problems._kinds.schedule.problem import OrderSchedule
@@ -41,8 +42,8 @@ _KEYS = [
 
 
 def order_schedule(
-    source: InputFile, sheet: object = None, changeovers: object = None, **options: Any
-) -> OrderSchedule:
+    source: InputFile, sheet: object = None, changeovers: object = None, objectives: Any = None, **options: Any
+) -> OrderSchedule | ScheduleFront:
     """`changeovers` names a sheet or a file. `options` are settings, which win over the file's."""
     _refuse_long_table(source, sheet)
     sheets, settings = read_sheets(source, sheet, changeovers), SettingRows(_KEYS)
@@ -68,7 +69,8 @@ def order_schedule(
     else:
         table = read_changeovers(main, rows, settings)
     settings.take_sheets(others, warn=sheet is None)
-    return _schedule(source.name, orders, table, _Settings(settings, options))
+    schedule = _schedule(source.name, orders, table, _Settings(settings, options))
+    return schedule if objectives is None else ScheduleFront(schedule, objectives)
 
 
 def _refuse_long_table(source: InputFile, name: object) -> None:
