@@ -81,7 +81,7 @@ def spread(front: Array, count: int) -> Array:
         chosen = order[np.searchsorted(lengths, np.linspace(0, lengths[-1], count))]
     else:
         rays = random_rays(3 * count, front.shape[1], np.random.default_rng(0))
-        rows, wins = np.unique(owners(CORNER - scaled, rays)[0], return_counts=True)
-        chosen = rows[np.argsort(-wins, kind="stable")]
+        wins = np.bincount(owners(CORNER - scaled, rays)[0], minlength=len(front))
+        chosen = np.argsort(-wins - np.random.default_rng(0).random(len(front)))[:count]
     ranked = np.concatenate((ends, chosen))
     return np.sort(ranked[np.sort(np.unique(ranked, return_index=True)[1])[:count]])

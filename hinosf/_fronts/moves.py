@@ -97,12 +97,6 @@ def far_difference(family: Family, box: Box, rng: Generator) -> Array:
     return x + moved * _log_uniform(0.1, 1.0, len(x), rng) * (family.anyone(rng) - family.anyone(rng))
 
 
-def wide_noise(family: Family, box: Box, rng: Generator) -> Array:
-    """A normal step in all variables, which is long enough to reach another basin."""
-    x = family.x
-    return x + _log_uniform(0.003, 0.15, len(x), rng) * (box.high - box.low) * rng.standard_normal(x.shape)
-
-
 def chord(family: Family, box: Box, rng: Generator) -> Array:
     """The point of a longer chord that lies beside the parent's gap, which smooths a ragged front."""
     count, last = len(family.parents), len(family.cells) - 1
@@ -219,11 +213,13 @@ def order_crossover(family: Family, space: Space, rng: Generator) -> Array:
 
 
 MOVES: dict[str, tuple[Move, ...]] = {
-    "real": (one_variable, between, onward, difference, noise, mean, uniform, uniform_nearby),
+    "real": (one_variable, between, chord, onward, difference, far_difference, noise, mean, uniform, uniform_nearby),
     "binary": (flips, flip, exchange, transfer, uniform_nearby),
     "permutation": (insertion, block_move, swap, inversion, guided_inversion, order_crossover),
 }
 """The moves for each kind of space. The first of each can reach any point, and needs no second cell."""
+BEFORE_A_STEP: tuple[Move, ...] = (between, onward, noise)
+"""The moves that are also tried with a step on linear models after them."""
 
 
 def confined(clones: Array, parents: Array, space: Space, rng: Generator) -> Array:

@@ -13,7 +13,8 @@ from hinosf._core.context import Context
 from hinosf._core.resumable import Resumable
 from hinosf._fronts.cells import Cells
 from hinosf._fronts.contributions import Contributions
-from hinosf._fronts.moves import MOVES, Family, confined
+from hinosf._fronts.linear_steps import MOST_VARIABLES, LinearSteps
+from hinosf._fronts.moves import BEFORE_A_STEP, MOVES, Family, confined
 from hinosf._immune.operators.selection import saaty_2021
 from hinosf.evaluation import Evaluations
 
@@ -53,6 +54,9 @@ class FrontNetwork(Resumable):
     def __init__(self, context: Context, cells: Cells) -> None:
         self._context, self._cells = context, cells
         self._moves = MOVES[context.space.kind]
+        self._plain_moves, self._steps = len(self._moves), None
+        if context.box and (context.free & ~context.box.integer).any() and context.size <= MOST_VARIABLES:
+            self._moves, self._steps = self._moves + BEFORE_A_STEP, LinearSteps(context)
         self._gains, self._tries = np.zeros(len(self._moves)), np.ones(len(self._moves))
         self.part = 0.0, 1.0
         """The stretch of the front that it favours, from the best in the first objective to the worst."""
@@ -120,7 +124,10 @@ class FrontNetwork(Resumable):
         for move, first, last in zip(self._moves, ends, ends[1:], strict=False):
             if first < last:
                 clones[first:last] = move(family.take(slice(first, last)), space, rng)
-        return confined(clones, parents, space, rng)
+        clones = confined(clones, parents, space, rng)
+        if self._steps and (first := ends[self._plain_moves]) < len(clones):
+            clones[first:] = confined(self._steps.stepped(clones[first:]), parents[first:], space, rng)
+        return clones
 
     def _replace_repeats(self, clones: Array, family: Family, moves: Array) -> None:
         """Mutate each clone that has been bred before, or is a copy of its parent."""
@@ -149,6 +156,8 @@ class FrontNetwork(Resumable):
         """Steps 6 and 7: let the clones compete, age the parents of those that fail, and credit the moves."""
         cells = self._cells
         batch.add_objectives(len(cells.scale.ideal))
+        if self._steps:
+            self._steps.add(generation.points, batch)
         first = cells.offered
         cells.offer(generation.points, batch)
         cells.merge()

@@ -149,6 +149,57 @@ def test_annealing_reaches_the_optimum_with_lateness_as_a_cost_or_a_limit(load, 
     assert best is None or problem.bound() <= result.fun == pytest.approx(best)
 
 
+BOTH = ["changeover", "lateness"]
+
+
+def exact_front(week):
+    """By dynamic programming over the sets of orders made. The changeovers so far fix the clock."""
+    labels = {(0, 0, 0): 0}
+    for _ in week.due:
+        following = {}
+        for ((made, setup, changes), late), i in itertools.product(labels.items(), range(len(week.due))):
+            if not made >> i & 1:
+                key = made | 1 << i, week.grade[i], changes + week.change[setup][week.grade[i]]
+                end = key[2] + sum(it for j, it in enumerate(week.minutes) if key[0] >> j & 1)
+                following[key] = min(following.get(key, np.inf), late + max(0, end - week.due[i]))
+        labels = following
+    return front_of((changes, late) for (_, _, changes), late in labels.items())
+
+
+def front_of(pairs):
+    front = []
+    for pair in sorted(set(pairs)):
+        front += [pair] if not front or pair[1] < front[-1][1] else []
+    return front
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_front_of_eight_orders_equals_full_enumeration(load, seed):
+    week = Week(8, seed, grades=4, slack=0.8)
+    problem = load("order-schedule", week.workbook(), objectives=BOTH)
+    result = hinosf.solve(problem, max_evaluations=200, seed=1)
+    sums = (np.sum(list(week.timeline(order)), axis=0) for order in itertools.permutations(range(8)))
+    assert [tuple(it.fun.values()) for it in result.front] == front_of((it[0], it[2]) for it in sums)
+    assert result.proved
+    choice = result.choose([("lateness", "changeover", 5)])
+    assert sum(row["lateness (min)"] for row in problem.plan(choice.x)) == choice.fun["lateness"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_annealing_finds_the_front_of_eleven_orders(load, seed):
+    week = Week(11, seed, grades=4, slack=1.0)
+    result = hinosf.solve(load("order-schedule", week.workbook(), objectives=BOTH), max_evaluations=200_000, seed=1)
+    assert [tuple(it.fun.values()) for it in result.front] == exact_front(week)
+
+
+def test_a_front_needs_the_two_names_and_due_dates(load):
+    week = Week(5)
+    with pytest.raises(InputError, match="did you mean 'lateness'"):
+        load("order-schedule", week.workbook(), objectives=["changeover", "latenes"])
+    with pytest.raises(InputError, match="needs orders with due dates"):
+        load("order-schedule", as_csv([row[:2] for row in week.orders()], week.changeovers()), objectives=BOTH)
+
+
 def test_grades_without_due_dates_are_made_in_batches_from_the_initial_setup(load):
     week = Week(60, grades=5)
     orders = [row[:2] for row in week.orders()]

@@ -25,7 +25,7 @@ def test_the_example_finds_its_known_optimum(path, capsys):
     assert PRINTED[path.name] in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/objectives.md"])
 def test_the_manuals_code_runs(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     names = {}
