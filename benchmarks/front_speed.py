@@ -13,7 +13,12 @@ from concurrent.futures import ProcessPoolExecutor
 
 import hinosf
 
-PROBLEMS = {"zdt1": ("zdt1", 30, 2), "zdt3": ("zdt3", 5, 2), "dtlz2": ("dtlz2", 12, 3), "dtlz2-5": ("dtlz2", 14, 5)}
+PROBLEMS = {
+    "zdt1": ("zdt1", 30, 2),
+    "zdt3": ("zdt3", 5, 2),
+    "dtlz2": ("dtlz2", 12, 3),
+    "dtlz2-5": ("dtlz2", 14, 5),
+}
 
 
 def with_hinosf(problem: hinosf.Problem, evaluations: int) -> None:

@@ -30,13 +30,18 @@ def copy_of(points: Array, batch: Evaluations) -> Evaluations:
 def stacked(parts: list[Evaluations]) -> Evaluations:
     """One table with the numbers and the points of several tables of one run."""
     names = "values", "violations", "points", "objectives"
-    values, violations, points, objectives = (np.concatenate([getattr(it, name) for it in parts]) for name in names)
+    values, violations, points, objectives = (
+        np.concatenate([getattr(it, name) for it in parts]) for name in names
+    )
     table = Evaluations(values, violations, points=points)
     table.objectives = objectives
     if limits := next((it.limits for it in parts if it.limits), None):
         table.limits, width = limits, len(limits.names)
         table.constraints = np.concatenate(
-            [np.full((len(it), width), math.nan) if it.constraints is None else it.constraints for it in parts]
+            [
+                np.full((len(it), width), math.nan) if it.constraints is None else it.constraints
+                for it in parts
+            ]
         )
     return table
 

@@ -9,10 +9,10 @@ from hinosf._fronts.archive import copy_of, empty_table, front_rows, stacked
 from hinosf._fronts.indicators import Scale, spread
 from hinosf.evaluation import Evaluations
 
-_MOST_CELLS, _MOST_FOR_MANY = 2000, 600  # For two objectives, and for more.
+_MOST_CELLS, _MOST_FOR_MANY = 2000, 300  # For two objectives, and for more.
 _INFEASIBLE_CELLS = 20
 _MOST_WAITING = 2000  # Rows.
-_RESCALING = 5  # Merges between two scales, each of which costs as much as a merge.
+_RESCALING, _FEW_CELLS = 5, 100  # A front of more cells gets a new scale only once in this many merges.
 
 
 class Cells(Resumable):
@@ -54,7 +54,7 @@ class Cells(Resumable):
             rows = self._survivors(table)
             self.table, self.ages, self.numbers = table.take(rows), ages[rows], numbers[rows]
             self._waiting, self._merged, self._merges = [], self.offered, self._merges + 1
-            rescale |= self._merges % _RESCALING == 0 or len(rows) < 100
+            rescale |= self._merges % _RESCALING == 1 or len(rows) < _FEW_CELLS
         if rescale and len(self):
             self.scale = Scale.of(self.table.objectives)
 

@@ -13,7 +13,12 @@ from hinosf._fronts.rays import owners, random_rays
 CORNER = 1.1
 """The reference point of the search's own hypervolume, in each scaled objective."""
 _STEEPEST = 500.0  # A point that loses this much for a gain of 1 does not set the scale.
-_MOST_EXACT = {4: 20_000, 5: 2000, 6: 300, 7: 100}  # Points, by objectives. Exact volumes of more take seconds.
+_MOST_EXACT = {
+    4: 20_000,
+    5: 2000,
+    6: 300,
+    7: 100,
+}  # Points, by objectives. Exact volumes of more take seconds.
 _SAMPLES = 2**15  # Of an approximate volume.
 
 

@@ -26,7 +26,11 @@ _CANDIDATES, _ROUNDS, _ELITE = 150, 6, 10
 _MOST_POINTS = 200  # In one model, whose cost grows with their cube.
 _MOST_CONSTRAINTS = 20  # With a model each: those that are broken most often.
 _HOPE = (0.0, 0.3, 1.0)  # Standard errors by which a prediction is bettered, drawn for each point.
+_WIDENING = (1.0, 1.0, 1.5)  # Factors on the front's ranges, drawn likewise, so that it can grow at its ends.
 _RAYS = 2000
+_NO_GAIN = (
+    30.0  # The loss of merit, a logarithm, for adding no volume, and again for each range of shortfall.
+)
 _SAME_POINT = 1e-4  # In ranges.
 
 
@@ -53,7 +57,9 @@ class ModelSearch(Resumable):
         logs = box.geometric & (box.low > 0)
         numbers[:, logs] = np.log(numbers[:, logs])
         numbers = numbers[:, free & ~box.categorical]
-        choices = [points[:, [k]] == np.arange(box.high[k] + 1) for k in np.flatnonzero(free & box.categorical)]
+        choices = [
+            points[:, [k]] == np.arange(box.high[k] + 1) for k in np.flatnonzero(free & box.categorical)
+        ]
         return np.hstack([(numbers[2:] - numbers[0]) / (numbers[1] - numbers[0]) - 0.5, *choices])
 
     def _propose(self) -> "_Proposal":
@@ -68,19 +74,24 @@ class ModelSearch(Resumable):
             merit = sum((log_ndtr(it.margin(places)) for it in constraints), np.zeros(len(points)))
             if front is not None:
                 gains = front.gains(losses)
-                merit += np.where(gains > 0, np.log(gains), -30 - 30 * front.shortfalls(losses).clip(0, 10))
+                merit += np.where(
+                    gains > 0, np.log(gains), -_NO_GAIN * (1 + front.shortfalls(losses).clip(0, 10))
+                )
             gaps = (places**2).sum(axis=1)[:, None] + (taken**2).sum(axis=1) - 2 * places @ taken.T
             is_new = gaps.min(axis=1) > _SAME_POINT**2
             return np.where(is_new & ~np.isnan(merit), merit, -math.inf), losses
 
-        points = np.vstack((self._network.breed(_CANDIDATES, False).points, self._sampler.uniform(_CANDIDATES // 3)))
+        points = np.vstack(
+            (self._network.breed(_CANDIDATES, False).points, self._sampler.uniform(_CANDIDATES // 3))
+        )
         merit, losses = merits(points)
         for _ in range(_ROUNDS):
             best = np.argsort(-merit, kind="stable")[:_ELITE]
             mutants = self._mutants(points[best])
             points = np.vstack((points[best], mutants))
             merit, losses = (
-                np.concatenate((old[best], new)) for old, new in zip((merit, losses), merits(mutants), strict=True)
+                np.concatenate((old[best], new))
+                for old, new in zip((merit, losses), merits(mutants), strict=True)
             )
         i = int(merit.argmax())
         return _Proposal(self, points[[i]], losses[i])
@@ -103,13 +114,17 @@ class ModelSearch(Resumable):
         moved = rng.random(parents.shape) < rng.uniform(0.15, 1.0, (_CANDIDATES, 1))
         steps = moved * radii * (box.high - box.low) * rng.standard_normal(parents.shape)
         steps = np.where(rng.random((_CANDIDATES, 1)) < 0.3, 0.7 * (first - second), steps)
-        mutants = np.where(box.categorical & moved & (radii > 0.1), self._sampler.uniform(_CANDIDATES), parents + steps)
+        mutants = np.where(
+            box.categorical & moved & (radii > 0.1), self._sampler.uniform(_CANDIDATES), parents + steps
+        )
         return confined(mutants, parents, box, rng)
 
     def _fit(self, table: Evaluations, places: Array) -> tuple[list[Regression], list[Regression]]:
         """The models of the objectives, and those of the constraints and of failure, which are met below 0."""
         sound, limits = np.isfinite(table.values), table.limits
-        objectives = [self._model("objective", k, places[sound], it[sound]) for k, it in enumerate(table.objectives.T)]
+        objectives = [
+            self._model("objective", k, places[sound], it[sound]) for k, it in enumerate(table.objectives.T)
+        ]
         excess = limits.excess(table.constraints)
         broken = (excess > 0).sum(axis=0)
         columns = {int(k): excess[:, k] for k in np.argsort(-broken, kind="stable")[:_MOST_CONSTRAINTS]}
@@ -134,9 +149,6 @@ class ModelSearch(Resumable):
         self._pending.remove(proposal)
         batch.add_objectives(len(proposal.hoped))
         self._cells.offer(proposal.points, batch)
-
-
-_WIDENING = (1.0, 1.0, 1.5)
 
 
 class _Proposal:

@@ -18,18 +18,23 @@ from hinosf._fronts.moves import BEFORE_A_STEP, MOVES, Family, confined
 from hinosf._immune.operators.selection import saaty_2021
 from hinosf.evaluation import Evaluations
 
-_RAYS = 400
+_RAYS = 400  # For the contributions of more than two objectives.
+_END_CHANCE = (
+    0.3  # That an end of the front gets the best rating in a generation, so that the front can grow.
+)
 _NEIGHBOURS = 6  # In a family.
 _NEAREST = 15  # With more than two objectives, a family is drawn from this many nearest cells.
 _REACH = 30.0  # With two objectives, a neighbour is up to this many places away.
 _MOST_SELECTED = 200  # Cells in Saaty's matrix.
 _AGEING = 0.5  # The power by which failed clones lower a cell's rating.
 _MEMORY = 0.9  # The share of a move's record that outlasts a generation.
-_FLOOR = 0.2  # The share of the clones that the moves get equally.
+_FLOOR = 0.1  # The share of the clones that the moves get equally.
 _OTHER_PARTS = 0.02  # The factor on the rating of a cell outside an island's part.
 _RETRIES = 3  # For a clone that has been evaluated before.
 _MOST_SEEN = 200_000  # Points whose hashes are kept.
-_GAIN_POWER = 0.5
+_GAIN_POWER = (
+    0.35  # A move is credited with this power of each gain, so that one lucky clone does not decide.
+)
 
 
 @dataclass
@@ -61,7 +66,9 @@ class FrontNetwork(Resumable):
         self.part = 0.0, 1.0
         """The stretch of the front that it favours, from the best in the first objective to the worst."""
         self._seen: set[int] = set()
-        self._hash_factors = np.random.default_rng(0).integers(2**63, size=context.space.size, dtype=np.uint64)
+        self._hash_factors = np.random.default_rng(0).integers(
+            2**63, size=context.space.size, dtype=np.uint64
+        )
 
     def breed(self, count: int, only_new: bool = True) -> Generation:
         """Steps 1 to 4: select, clone, cross and mutate. With `only_new`, it avoids the points that it has bred."""
@@ -73,7 +80,12 @@ class FrontNetwork(Resumable):
             family = Family(cells.table.points, scaled, parents, self._neighbours(scaled, parents))
         else:
             contributions, parents = None, self._select(1 / np.arange(1.0, len(cells) + 1), count)
-            family = Family(cells.table.points, np.zeros((len(cells), 1)), parents, rng.integers(len(cells), size=(count, _NEIGHBOURS)))
+            family = Family(
+                cells.table.points,
+                np.zeros((len(cells), 1)),
+                parents,
+                rng.integers(len(cells), size=(count, _NEIGHBOURS)),
+            )
         rates = self._gains / self._tries
         shares = _FLOOR / len(rates) + (1 - _FLOOR) * (rates + 1e-300) / (rates + 1e-300).sum()
         moves = _systematic(shares, count, rng)
@@ -86,7 +98,9 @@ class FrontNetwork(Resumable):
         own, scaled = contributions.own, contributions.scaled
         ratings = (own + 0.01 * own.mean() + 1e-300) / (1 + self._cells.ages) ** _AGEING
         ends = scaled.argmin(axis=0)
-        ratings[ends] = np.maximum(ratings[ends], ratings.max() * (self._context.rng.random(len(ends)) < 0.3))
+        ratings[ends] = np.maximum(
+            ratings[ends], ratings.max() * (self._context.rng.random(len(ends)) < _END_CHANCE)
+        )
         if self.part != (0.0, 1.0):
             shares = np.abs(scaled[:, 0]) / (np.abs(scaled).sum(axis=1) + 1e-300)
             places = 1 - (1 - shares) ** (scaled.shape[1] - 1)  # Uniform, on a flat front.
@@ -104,9 +118,12 @@ class FrontNetwork(Resumable):
     def _neighbours(self, scaled: Array, parents: Array) -> Array:
         rng, last, shape = self._context.rng, len(scaled) - 1, (len(parents), _NEIGHBOURS)
         if scaled.shape[1] == 2:
-            steps = (min(_REACH, last + 1) ** rng.random(shape)).astype(int) * (2 * rng.integers(2, size=shape) - 1)
+            steps = (min(_REACH, last + 1) ** rng.random(shape)).astype(int) * (
+                2 * rng.integers(2, size=shape) - 1
+            )
             before, after = (
-                np.abs(scaled[(parents + side).clip(0, last)] - scaled[parents]).prod(axis=1) for side in (-1, 1)
+                np.abs(scaled[(parents + side).clip(0, last)] - scaled[parents]).prod(axis=1)
+                for side in (-1, 1)
             )
             steps[:, 0] = np.where(rng.random(len(parents)) * (before + after) < before, -1, 1)
             places = parents[:, None] + steps
@@ -169,11 +186,15 @@ class FrontNetwork(Resumable):
         cells.age(generation.parents[~stayed])
         gains = gains**_GAIN_POWER
         size = len(self._moves)
-        self._gains = _MEMORY * self._gains + np.bincount(generation.moves, gains / (gains.sum() or 1.0), size)
+        self._gains = _MEMORY * self._gains + np.bincount(
+            generation.moves, gains / (gains.sum() or 1.0), size
+        )
         self._tries = _MEMORY * self._tries + np.bincount(generation.moves, minlength=size) + 0.01
 
 
 def _systematic(weights: Array, count: int, rng: np.random.Generator) -> Array:
     """Sorted indices, each as often as its share of the weights says, to within one."""
     totals = weights.cumsum()
-    return np.searchsorted(totals, (np.arange(count) + rng.random()) * (totals[-1] / count)).clip(max=len(totals) - 1)
+    return np.searchsorted(totals, (np.arange(count) + rng.random()) * (totals[-1] / count)).clip(
+        max=len(totals) - 1
+    )

@@ -50,9 +50,14 @@ class Regression(Resumable):
             self._weights = self._whitening.T @ (self._whitening @ scaled[:, best])
             self._variance = squares[best] / count
             if step < _STEPS:
-                pull = np.outer(self._weights, self._weights) / self._variance - self._whitening.T @ self._whitening
+                pull = (
+                    np.outer(self._weights, self._weights) / self._variance
+                    - self._whitening.T @ self._whitening
+                )
                 weighted, stretched = pull * factors, places * np.exp(self._logs[:-2])
-                lengths = (stretched * (weighted @ stretched)).sum(axis=0) - weighted.sum(axis=0) @ stretched**2
+                lengths = (stretched * (weighted @ stretched)).sum(axis=0) - weighted.sum(
+                    axis=0
+                ) @ stretched**2
                 self._ascend(np.append(lengths, [(pull * trend).sum() / 2, pull.trace() * noise / 2]))
         self._shift, self._centre, self._width = _SHIFTS[best], centres[best], widths[best]
 

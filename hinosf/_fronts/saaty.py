@@ -34,7 +34,9 @@ class Priorities(NamedTuple):
     def warning(self) -> str:
         """A sentence that names the contradictions."""
         ratio = f"their consistency ratio is {self.consistency:.2f}, above {_DOUBTFUL}"
-        return f"the judgements contradict each other ({ratio}); look again at: {'; '.join(self.contradictions)}"
+        return (
+            f"the judgements contradict each other ({ratio}); look again at: {'; '.join(self.contradictions)}"
+        )
 
 
 def priorities(judgements: Any, objectives: int | Sequence[str]) -> Priorities:
@@ -70,7 +72,11 @@ def _ratios(judgements: Any, names: list[str]) -> dict[tuple[int, int], float]:
             cause = f"expected a list of judgements such as ({names[0]!r}, {names[1]!r}, 3)"
             raise _mistake(f"{cause}, but it has {judgement!r:.80}")
         i, j, ratio = _place(judgement[0], names), _place(judgement[1], names), judgement[2]
-        if isinstance(ratio, bool) or not isinstance(ratio, numbers.Real) or not _LOWEST <= float(ratio) <= _TOP:
+        if (
+            isinstance(ratio, bool)
+            or not isinstance(ratio, numbers.Real)
+            or not _LOWEST <= float(ratio) <= _TOP
+        ):
             raise _mistake(f"{ratio!r:.80} is outside Saaty's scale of 1 to 9 and their reciprocals")
         if i == j:
             raise _mistake(f"{names[i]!r} is compared with itself")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
@@ -16,19 +17,32 @@ from hinosf._fronts.cells import Cells
 from hinosf._portfolio import coordinator_for
 from hinosf.evaluation import Evaluations, Problem
 
-_REAL_GAIN = 1e-4  # In ranges of the front. A smaller gain does not renew a sum's patience.
+_REAL_GAIN = 3e-4  # In ranges of the front. A smaller gain does not renew a sum's patience.
+
+
+class Allowance(NamedTuple):
+    """What one sum may spend, and on which searches."""
+
+    evaluations: int
+    patience: float
+    """It ends after this many evaluations without a real gain."""
+    settings: dict[str, Any]
+    """Those that differ from the run's."""
 
 
 class WeightedSum(Resumable):
     """A run inside the run, with its own budget and best point. All its evaluations are offered to the cells."""
 
-    def __init__(self, outer: Context, cells: Cells, factors: Array, evaluations: int, starts: Array) -> None:
+    def __init__(
+        self, outer: Context, cells: Cells, factors: Array, starts: Array, allowance: Allowance
+    ) -> None:
         """`factors` multiply the losses, and bring the front's ranges to about 1."""
-        self._outer, self._cells, self.factors = outer, cells, factors
+        self._patience = allowance.patience
+        self._outer, self._cells, self._factors = outer, cells, factors
         self.context = replace(
             outer,
-            settings=outer.settings.model_copy(update=_PLAIN),
-            budget=Budget(outer.size, evaluations, None, None),
+            settings=outer.settings.model_copy(update=allowance.settings),
+            budget=Budget(outer.size, allowance.evaluations, None, None),
             starts=starts,
             noisy=False,
             has_known=False,
@@ -38,11 +52,14 @@ class WeightedSum(Resumable):
         self._search = coordinator_for(self.context, own_search=False)
         self._level, self._last_gain = math.inf, 0
 
-    def is_over(self, patience: float) -> bool:
-        """Whether its budget is handed out, or this share of it has passed without a real gain."""
+    @property
+    def is_over(self) -> bool:
+        """Whether its budget is handed out, or its patience has run out."""
         budget = self.context.budget
-        idle = budget.evaluations - self._last_gain
-        return budget.handed_out >= budget.max_evaluations or idle > patience * budget.max_evaluations
+        return (
+            budget.handed_out >= budget.max_evaluations
+            or budget.evaluations > self._last_gain + self._patience
+        )
 
     def ask(self, problem: Problem | None) -> Task:
         return _SumTask(self, self._search.ask(problem))
@@ -54,10 +71,14 @@ class WeightedSum(Resumable):
     def record(self, task: Task, batch: Evaluations) -> None:
         """Turn a task's evaluations into values of the sum, count them, and tell the task."""
         context, points = self.context, task.points
-        batch.add_objectives(len(self.factors))
+        batch.add_objectives(len(self._factors))
         self._cells.offer(points, batch)
-        summed = Evaluations(np.einsum("ij,j->i", batch.objectives, self.factors), batch.violations)
-        summed.constraints, summed.limits, context.limits = batch.constraints, batch.limits, self._outer.limits
+        summed = Evaluations(np.einsum("ij,j->i", batch.objectives, self._factors), batch.violations)
+        summed.constraints, summed.limits, context.limits = (
+            batch.constraints,
+            batch.limits,
+            self._outer.limits,
+        )
         i, rank = best_of(summed.values, summed.violations)
         if rank < context.incumbent.rank or not context.incumbent:
             names = batch.limits.names if batch.limits else ()
@@ -70,10 +91,6 @@ class WeightedSum(Resumable):
         context.budget.in_flight -= len(points)
         context.budget.spend(len(points), task.name)
         task.tell(summed)
-
-
-_PLAIN = {"surrogate": False, "niching": False}
-"""A sum's budget is small although evaluations are cheap, so it must not fit a model for each point."""
 
 
 class _SumTask:

@@ -42,7 +42,9 @@ def _cells(row: Evaluation, taken: set[str], labels: Sequence[str]) -> dict[str,
     return cells | ({"failure": row.failure} if row.failure else {})
 
 
-def read_known(known: Any, space: Space, problem: Problem | None, objectives: Objectives) -> Evaluations | None:
+def read_known(
+    known: Any, space: Space, problem: Problem | None, objectives: Objectives
+) -> Evaluations | None:
     """The table of a file, of a frame like `result.evaluations`, or of `(points, values)`."""
     if known is None:
         return None

@@ -66,7 +66,9 @@ class FrontRun(Run):
         front, most = earlier.table, min(_KNOWN_SHARE * context.budget.max_evaluations, MOST_POINTS)
         self.known = KnownPoints(context, table)
         self.known.exact = False  # The cache must not answer for a point that could be on the front.
-        cells = front.points[spread(front.objectives, max(int(most), 1))] if len(front) else self.known.first()
+        cells = (
+            front.points[spread(front.objectives, max(int(most), 1))] if len(front) else self.known.first()
+        )
         is_new = np.array([not (context.starts == cell).all(axis=1).any() for cell in cells], bool)
         context.starts, context.has_known = np.concatenate((context.starts, cells[is_new])), len(cells) > 0
 

@@ -185,9 +185,7 @@ def _watcher(optimizer: Optimizer, callback: Any, progress: bool) -> Iterator[Ca
         def show() -> None:
             best = run.coordinator.best().feasible_value
             found = "feasible" if run.objectives.signs else f"best {run.objectives.value(best):.6g}"
-            bar.set_postfix_str(
-                found if best < math.inf else "nothing feasible", refresh=False
-            )
+            bar.set_postfix_str(found if best < math.inf else "nothing feasible", refresh=False)
             bar.update(optimizer.nfev - bar.n)
 
         def watch() -> bool:

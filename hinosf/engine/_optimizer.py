@@ -115,7 +115,11 @@ class Optimizer(Resumable):
 
     def end_with_single_steps(self) -> None:
         """Before the first evaluation: keep a few of the last ones to move each variable from the best."""
-        if self._run.context.box and self._budget.max_evaluations < math.inf and not self._run.objectives.signs:
+        if (
+            self._run.context.box
+            and self._budget.max_evaluations < math.inf
+            and not self._run.objectives.signs
+        ):
             self._run.checks.append(SingleSteps(self._run.context))
 
     def take_part(self, index: int, count: int) -> None:

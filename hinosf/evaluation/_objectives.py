@@ -47,11 +47,15 @@ class Objectives:
                 raise _mistake(f"a list must have a different name for each objective, got {given!r:.80}")
             given = dict.fromkeys(given, "min")
         if not isinstance(given, Mapping):
-            raise _mistake(f"expected their number, or a dict of names with 'min' or 'max'; got {given!r:.80}")
+            raise _mistake(
+                f"expected their number, or a dict of names with 'min' or 'max'; got {given!r:.80}"
+            )
         _checked_count(len(given))
         for name, sense in given.items():
             if not isinstance(name, str) or name in _RESERVED:
-                raise _mistake(f"{name!r} cannot name an objective; use text other than {', '.join(_RESERVED)}")
+                raise _mistake(
+                    f"{name!r} cannot name an objective; use text other than {', '.join(_RESERVED)}"
+                )
             if not isinstance(sense, str) or sense not in ("min", "max"):
                 raise _mistake(f"{name!r} must be 'min' or 'max', got {sense!r:.80}")
         return cls(signs=tuple(-1.0 if it == "max" else 1.0 for it in given.values()), names=tuple(given))
@@ -91,7 +95,9 @@ class Objectives:
         if "value" in rest and not rest.keys() & set(self.names):
             values = self._values(rest["value"])
         elif not self.names:
-            cause = f"must give {self.count} numbers, or a dict with them as 'value'; it gave {returned!r:.80}"
+            cause = (
+                f"must give {self.count} numbers, or a dict with them as 'value'; it gave {returned!r:.80}"
+            )
             raise InputError(f"the objective {cause}")
         else:
             for name in (it for it in self.names if it not in rest):
@@ -160,7 +166,9 @@ def _checked_count(count: int) -> int:
     if count < 2:
         raise _mistake("must name at least two; for one objective, leave it out and return a number")
     if count > MOST_OBJECTIVES:
-        raise _mistake(f"may be at most {MOST_OBJECTIVES}, got {count}; add some up, or make them constraints")
+        raise _mistake(
+            f"may be at most {MOST_OBJECTIVES}, got {count}; add some up, or make them constraints"
+        )
     return count
 
 

@@ -75,12 +75,16 @@ class Problem:
     @property
     def can_improve(self) -> bool:
         """Whether the problem has a local search of its own."""
-        return type(self).improve is not Problem.improve or type(self).improve_front is not Problem.improve_front
+        return (
+            type(self).improve is not Problem.improve or type(self).improve_front is not Problem.improve_front
+        )
 
     def evaluate(self, x: Any) -> tuple[Any, float]:
         """The value of one point, or an array of several, and its violation, which is 0 if it is feasible."""
         batch = self.evaluate_batch(self.space.encode(x)[None])
-        return batch.values.item(0) if batch.objectives is None else batch.objectives[0], batch.violations.item(0)
+        return batch.values.item(0) if batch.objectives is None else batch.objectives[
+            0
+        ], batch.violations.item(0)
 
     def solution(self, x: Any) -> Any:
         """The point as plain data: items or an order numbered from 1, a tree's edges, or coordinates."""

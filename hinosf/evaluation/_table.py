@@ -53,7 +53,16 @@ class Evaluations:
         points: The evaluated cells. A problem need not fill them in.
     """
 
-    __slots__ = ("constraints", "details", "gradient", "limits", "objectives", "points", "values", "violations")
+    __slots__ = (
+        "constraints",
+        "details",
+        "gradient",
+        "limits",
+        "objectives",
+        "points",
+        "values",
+        "violations",
+    )
 
     def __init__(
         self,

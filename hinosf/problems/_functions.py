@@ -95,7 +95,14 @@ def check_name(name: str) -> None:
         raise InputError(unknown("function", name, near), key="function")
 
 
-def function(name: str, dim: int, instance: int = 1, rotated: bool = False, shifted: bool = True, objectives: int | None = None) -> Problem:
+def function(
+    name: str,
+    dim: int,
+    instance: int = 1,
+    rotated: bool = False,
+    shifted: bool = True,
+    objectives: int | None = None,
+) -> Problem:
     """A test function, with its minimum at a place that `instance` picks.
 
     `hinosf list` shows the names. With the `ioh` package there are also "bbob-1" to "bbob-24",

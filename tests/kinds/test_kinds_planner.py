@@ -188,7 +188,9 @@ def test_the_front_of_eight_orders_equals_full_enumeration(load, seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_annealing_finds_the_front_of_eleven_orders(load, seed):
     week = Week(11, seed, grades=4, slack=1.0)
-    result = hinosf.solve(load("order-schedule", week.workbook(), objectives=BOTH), max_evaluations=200_000, seed=1)
+    result = hinosf.solve(
+        load("order-schedule", week.workbook(), objectives=BOTH), max_evaluations=200_000, seed=1
+    )
     assert [tuple(it.fun.values()) for it in result.front] == exact_front(week)
 
 
@@ -197,7 +199,9 @@ def test_a_front_needs_the_two_names_and_due_dates(load):
     with pytest.raises(InputError, match="did you mean 'lateness'"):
         load("order-schedule", week.workbook(), objectives=["changeover", "latenes"])
     with pytest.raises(InputError, match="needs orders with due dates"):
-        load("order-schedule", as_csv([row[:2] for row in week.orders()], week.changeovers()), objectives=BOTH)
+        load(
+            "order-schedule", as_csv([row[:2] for row in week.orders()], week.changeovers()), objectives=BOTH
+        )
 
 
 def test_grades_without_due_dates_are_made_in_batches_from_the_initial_setup(load):

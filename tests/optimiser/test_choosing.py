@@ -20,7 +20,14 @@ def upper_triangle(*rows):
 
 def test_saatys_drinks():
     """Saaty (2008), "Decision making with the analytic hierarchy process": drinks in the United States."""
-    rows = (9, 5, 2, 1, 1, 1 / 2), (1 / 3, *[1 / 9] * 4), (1 / 3, 1 / 4, 1 / 3, 1 / 9), (1 / 2, 1, 1 / 3), (2, 1 / 2), (1 / 3,)
+    rows = (
+        (9, 5, 2, 1, 1, 1 / 2),
+        (1 / 3, *[1 / 9] * 4),
+        (1 / 3, 1 / 4, 1 / 3, 1 / 9),
+        (1 / 2, 1, 1 / 3),
+        (2, 1 / 2),
+        (1 / 3,),
+    )
     found = priorities(upper_triangle(*rows), 7)
     assert found.weights == pytest.approx([0.177, 0.019, 0.042, 0.116, 0.190, 0.129, 0.327], abs=1e-3)
     assert found.consistency == pytest.approx(0.022, abs=1e-3)
@@ -69,7 +76,9 @@ def test_choosing_again_costs_no_evaluation_and_agrees_with_prefer():
         return {"mass": x[0], "life": x[0]}
 
     senses = {"mass": "min", "life": "max"}
-    result = hinosf.minimize(beam, [(0, 1)], objectives=senses, prefer=judgements, max_evaluations=300, seed=1)
+    result = hinosf.minimize(
+        beam, [(0, 1)], objectives=senses, prefer=judgements, max_evaluations=300, seed=1
+    )
     choice = result.choose(judgements)
     assert choice.fun == result.fun == pytest.approx({"mass": 0.25, "life": 0.25}, abs=0.01)
     assert (choice.weights, choice.consistency) == (pytest.approx({"mass": 0.75, "life": 0.25}), 0)

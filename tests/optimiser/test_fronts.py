@@ -165,7 +165,12 @@ def test_under_noise_the_values_are_unbiased_means_of_fresh_evaluations():
     rng, errors = np.random.default_rng(0), []
     for seed in range(3):
         result = hinosf.minimize(
-            lambda x: bowls(x) + rng.normal(0, 0.1, 2), BOX, objectives=2, noisy=True, max_evaluations=1500, seed=seed
+            lambda x: bowls(x) + rng.normal(0, 0.1, 2),
+            BOX,
+            objectives=2,
+            noisy=True,
+            max_evaluations=1500,
+            seed=seed,
         )
         assert min(point.fun_samples for point in result.front) >= 4
         errors += [point.fun - bowls(point.x) for point in result.front]
@@ -190,7 +195,12 @@ def test_islands_take_their_own_parts_and_pass_on_cells():
 def test_without_a_feasible_point_the_front_is_empty_and_the_answer_is_the_nearest():
     options = {"objectives": 2, "max_evaluations": 400, "seed": 1}
     result = hinosf.minimize(bowls, BOX, constraints=lambda x: 3 - x[0], **options)
-    assert (result.front, result.success, result.x[0], result.constr_violation) == ([], False, 2, pytest.approx(1))
+    assert (result.front, result.success, result.x[0], result.constr_violation) == (
+        [],
+        False,
+        2,
+        pytest.approx(1),
+    )
     assert result.fun.tolist() == bowls(result.x)
     with pytest.raises(InputError, match="front is empty"):
         result.choose()
@@ -227,7 +237,12 @@ def test_a_returned_front_has_at_most_1000_points():
 
 @pytest.mark.parametrize(
     ("name", "budget", "volume", "share"),
-    [("zdt1", 3000, 2 / 3, 0.99), ("zdt2", 3000, 1 / 3, 0.99), ("zdt1", 60, 2 / 3, 0.9), ("dtlz2", 3000, 1 - math.pi / 6, 0.9)],
+    [
+        ("zdt1", 3000, 2 / 3, 0.99),
+        ("zdt2", 3000, 1 / 3, 0.99),
+        ("zdt1", 60, 2 / 3, 0.9),
+        ("dtlz2", 3000, 1 - math.pi / 6, 0.9),
+    ],
 )
 def test_the_front_comes_near_the_true_one(name, budget, volume, share):
     values = values_of(hinosf.solve(function(name, 6), max_evaluations=budget, seed=1))
@@ -238,7 +253,10 @@ def test_the_front_comes_near_the_true_one(name, budget, volume, share):
 def test_the_test_problems_agree_with_pymoo(name):
     problems = pytest.importorskip("pymoo.problems")
     options = {"n_obj": 4} if name.startswith("dtlz") else {}
-    ours, theirs = function(name, 7, objectives=options.get("n_obj")), problems.get_problem(name, n_var=7, **options)
+    ours, theirs = (
+        function(name, 7, objectives=options.get("n_obj")),
+        problems.get_problem(name, n_var=7, **options),
+    )
     assert np.array_equal([ours.space.low, ours.space.high], theirs.bounds())
     points = np.random.default_rng(1).uniform(ours.space.low, ours.space.high, (20, 7))
     assert np.allclose(ours.evaluate_batch(points).objectives, theirs.evaluate(points))

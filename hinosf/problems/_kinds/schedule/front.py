@@ -114,7 +114,9 @@ class _FrontSearch:
         table = problem.evaluate_batch(cells)
         return cells[rows if len(rows := front_rows(table)) else [table.violations.argmin()]], steps
 
-    def _start_round(self, problem: ScheduleFront, front: np.ndarray, rng: np.random.Generator) -> _WeightedLine:
+    def _start_round(
+        self, problem: ScheduleFront, front: np.ndarray, rng: np.random.Generator
+    ) -> _WeightedLine:
         values, violations = problem._measure(front)
         is_first = self._rounds < len(_FIRST_SHARES)
         share = _FIRST_SHARES[self._rounds] if is_first else 1 / (1 + np.exp(rng.normal(0, 2)))

@@ -42,7 +42,11 @@ _KEYS = [
 
 
 def order_schedule(
-    source: InputFile, sheet: object = None, changeovers: object = None, objectives: Any = None, **options: Any
+    source: InputFile,
+    sheet: object = None,
+    changeovers: object = None,
+    objectives: Any = None,
+    **options: Any,
 ) -> OrderSchedule | ScheduleFront:
     """`changeovers` names a sheet or a file. `options` are settings, which win over the file's."""
     _refuse_long_table(source, sheet)
