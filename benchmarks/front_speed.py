@@ -9,7 +9,9 @@ seconds after a short run that loads the code, and memory is the growth of the p
 import argparse
 import resource
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from typing import Any
 
 import hinosf
 
@@ -31,7 +33,7 @@ def with_nsga2(problem: hinosf.Problem, evaluations: int) -> None:
     from pymoo.optimize import minimize
 
     class Wrapped(Problem):
-        def _evaluate(self, x, out):
+        def _evaluate(self, x: Any, out: dict[str, Any]) -> None:
             out["F"] = problem.evaluate_batch(x).objectives
 
     box = problem.space
@@ -39,7 +41,7 @@ def with_nsga2(problem: hinosf.Problem, evaluations: int) -> None:
     minimize(wrapped, NSGA2(pop_size=100), ("n_eval", evaluations), seed=1)
 
 
-def measure(run, label: str, evaluations: int) -> tuple[float, float]:
+def measure(run: Callable[..., None], label: str, evaluations: int) -> tuple[float, float]:
     """Seconds and megabytes."""
     name, dim, objectives = PROBLEMS[label]
     problem = hinosf.problems.function(name, dim, objectives=objectives)

@@ -60,6 +60,10 @@ def _regime(name: str, problems: str, quick: bool = True) -> tuple[str, Figure]:
     return name, Figure(problems, partial(suite, "regimes", name), quick)
 
 
+def _front(name: str, problems: str) -> tuple[str, Figure]:
+    return f"fronts-{name}", Figure(problems, partial(suite, "fronts", name))
+
+
 FIGURES = dict(
     [
         ("bbob-5", Figure("BBOB in 5 variables, 2,000 evaluations for each", partial(bbob, 5, 2000))),
@@ -86,6 +90,11 @@ FIGURES = dict(
             ),
         ),
         ("simulations-8", Figure("The same in rounds of 8", partial(simulations, "parallel"), quick=False)),
+        _front("biobj", "Two objectives: 20 of COCO's pairs, 1,000 evaluations for each variable"),
+        _front("designs", "Twelve with constraints and two or three objectives, 5,000 evaluations"),
+        _front("many", "WFG and DTLZ with three and five objectives, 5,000 evaluations"),
+        _front("costly", "Eight with two or three objectives, 100 evaluations"),
+        _front("discrete", "Six of bits and orders with two objectives, 20,000 evaluations"),
     ]
 )
 

@@ -53,7 +53,7 @@ def front_rows(table: Evaluations) -> Array:
 
 
 class ParetoArchive(Resumable):
-    """An unbounded archive. New rows wait until they are as many as the old, so the time stays near linear."""
+    """An unbounded archive. New rows wait until they outnumber the old, so the time stays near linear."""
 
     def __init__(self, space: Space, objectives: int) -> None:
         self._parts, self._waiting = [empty_table(space, objectives)], 0

@@ -16,7 +16,7 @@ _RESCALING, _FEW_CELLS = 5, 100  # A front of more cells gets a new scale only o
 
 
 class Cells(Resumable):
-    """A front of bounded size, sorted by the first objective. Until a point is feasible, the nearest to that."""
+    """A bounded front, sorted by the first objective. While no point is feasible, the least infeasible."""
 
     def __init__(self, context: Context, objectives: int) -> None:
         self.table = empty_table(context.space, objectives)

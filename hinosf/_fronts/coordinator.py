@@ -30,6 +30,7 @@ _SLOW = 0.1  # Seconds for an evaluation under a limit in seconds, beside which 
 _MOST_MODELLED = 40  # Variables.
 _ARCHIVED = 2000  # Evaluations that the models can draw on.
 _FEWEST_FIRST, _MOST_FIRST = 10, 100  # First cells: a hundredth of the budget, within these limits.
+_K=1
 _FEWEST_CLONES, _MOST_CLONES = 10, 500
 
 
@@ -72,7 +73,7 @@ class FrontSearch(Coordinator):
 
     def ask_urgent(self, problem: Problem | None) -> Task | None:
         running = self._running_sum()
-        return running and running.ask_urgent(problem)
+        return running.ask_urgent(problem) if running else None
 
     def _running_sum(self) -> WeightedSum | None:
         is_running = self._sum and self._schedule and not (self._sum.is_over or self._schedule.is_late)
@@ -122,7 +123,7 @@ class FrontSearch(Coordinator):
         context, budget = self.context, self.context.budget
         if budget.max_generations < math.inf:
             return context.settings.clones
-        count = min(max(math.sqrt(self._expected()), _FEWEST_CLONES), _MOST_CLONES)
+        count = min(max(math.sqrt(self._expected()) * (_K if context.limits else 1), _FEWEST_CLONES), _MOST_CLONES)
         if context.noisy:
             count = min(count, (1 - FRESH_SHARE) * budget.max_evaluations - budget.handed_out)
         return max(int(count), 1)
@@ -140,7 +141,7 @@ class FrontSearch(Coordinator):
         if self._schedule.wants_probe:
             return self._schedule.probe(self._sampler.at_every_scale(1)[0])
         self._sum = self._schedule.next_sum(self._spreads)
-        return self._sum and self._sum.ask(problem)
+        return self._sum.ask(problem) if self._sum else None
 
     def _own_turn(self, search: OwnFrontSearch, problem: Problem) -> Task | None:
         """What the problem's own search finds, before each generation."""

@@ -32,7 +32,7 @@ def nondominated(losses: Array) -> Array:
 def hypervolume(losses: Any, reference: Any) -> float:
     """The volume that the rows dominate, up to a reference point. Rows that are not finite add nothing.
 
-    It is exact up to three objectives, and beyond that for small fronts. Otherwise it is a repeatable estimate.
+    It is exact up to three objectives, and beyond that for small fronts. Otherwise it is estimated.
     """
     import moocore
 

@@ -69,7 +69,7 @@ class LinearSteps(Resumable):
 
 
 def _planes(offsets: Array, outputs: Array) -> tuple[Array, Array, Array]:
-    """For each clone: the level and the slope of each output by weighted least squares, and the points' spread."""
+    """For each clone: each output's level and slope by weighted least squares, and the points' spread."""
     squares = (offsets**2).sum(axis=2)
     radii = np.sqrt(squares.mean(axis=1)) + 1e-12
     terms = np.concatenate((np.ones((*squares.shape, 1)), offsets / radii[:, None, None]), axis=2)

@@ -1,7 +1,7 @@
 """A Gaussian process of each objective and constraint, which chooses every point when evaluations are few.
 
-The network's clones are the first candidates. The most promising are mutated for some rounds, and the one whose
-hopeful prediction adds most to the hypervolume is evaluated.
+The network's clones are the first candidates. The most promising are mutated for some rounds, and the one
+whose hopeful prediction adds most to the hypervolume is evaluated.
 """
 
 import math
@@ -63,7 +63,7 @@ class ModelSearch(Resumable):
         return np.hstack([(numbers[2:] - numbers[0]) / (numbers[1] - numbers[0]) - 0.5, *choices])
 
     def _propose(self) -> "_Proposal":
-        context, rng, table = self._context, self._context.rng, self._context.evaluated
+        rng, table = self._context.rng, self._context.evaluated
         taken = self._coordinates(np.vstack([table.points, *(it.points for it in self._pending)]))
         objectives, constraints = self._fit(table, taken[: len(table)])
         hope, front = rng.choice(_HOPE), self._front()
@@ -120,7 +120,7 @@ class ModelSearch(Resumable):
         return confined(mutants, parents, box, rng)
 
     def _fit(self, table: Evaluations, places: Array) -> tuple[list[Regression], list[Regression]]:
-        """The models of the objectives, and those of the constraints and of failure, which are met below 0."""
+        """The models of the objectives; then those of the constraints and of failure, met below 0."""
         sound, limits = np.isfinite(table.values), table.limits
         objectives = [
             self._model("objective", k, places[sound], it[sound]) for k, it in enumerate(table.objectives.T)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.random import Generator
 
+from hinosf._immune.operators.generators import to_cells
 from hinosf.spaces import Box, Space
 
 
@@ -87,6 +88,16 @@ def one_variable(family: Family, box: Box, rng: Generator) -> Array:
     x[rows, k] = np.where(
         box.categorical[k], rng.integers((box.high * box.categorical)[k] + 1), x[rows, k] + steps
     )
+    return x
+
+
+def redraw(family: Family, box: Box, rng: Generator) -> Array:
+    """One or two variables drawn afresh."""
+    x, rows = family.x, np.arange(len(family.parents))
+    first, second = rng.integers(box.size, size=(2, len(x)))
+    fresh = to_cells(rng.random(x.shape), box)
+    for k in (first, np.where(rng.random(len(x)) < 0.3, second, first)):
+        x[rows, k] = fresh[rows, k]
     return x
 
 
@@ -202,7 +213,7 @@ def inversion(family: Family, space: Space, rng: Generator) -> Array:
 
 
 def guided_inversion(family: Family, space: Space, rng: Generator) -> Array:
-    """A stretch reversed so that two items meet which are neighbours in another cell (Tao and Michalewicz)."""
+    """A stretch reversed so that two items meet which are neighbours in another cell."""
     x, mates = family.x, family.anyone(rng)
     places = np.take_along_axis(x.argsort(axis=1), mates, 1)
     following = np.roll(places, -1, axis=1)
@@ -223,6 +234,7 @@ def order_crossover(family: Family, space: Space, rng: Generator) -> Array:
 MOVES: dict[str, tuple[Move, ...]] = {
     "real": (
         one_variable,
+        redraw,
         between,
         chord,
         onward,
@@ -242,7 +254,7 @@ BEFORE_A_STEP: tuple[Move, ...] = (between, onward, noise)
 
 
 def confined(clones: Array, parents: Array, space: Space, rng: Generator) -> Array:
-    """The clones inside the space. Whole variables are rounded at random, and a blend of choices is undone."""
+    """The clones inside the space. Whole variables are rounded at random, and blended choices undone."""
     if not isinstance(space, Box):
         return clones
     if space.integer.any():

@@ -18,6 +18,8 @@ from hinosf._fronts.moves import BEFORE_A_STEP, MOVES, Family, confined
 from hinosf._immune.operators.selection import saaty_2021
 from hinosf.evaluation import Evaluations
 
+_OUT = 1
+_K=1
 _RAYS = 400  # For the contributions of more than two objectives.
 _END_CHANCE = (
     0.3  # That an end of the front gets the best rating in a generation, so that the front can grow.
@@ -28,7 +30,7 @@ _REACH = 30.0  # With two objectives, a neighbour is up to this many places away
 _MOST_SELECTED = 200  # Cells in Saaty's matrix.
 _AGEING = 0.5  # The power by which failed clones lower a cell's rating.
 _MEMORY = 0.9  # The share of a move's record that outlasts a generation.
-_FLOOR = 0.1  # The share of the clones that the moves get equally.
+_FLOOR = 0.15  # The share of the clones that the moves get equally.
 _OTHER_PARTS = 0.02  # The factor on the rating of a cell outside an island's part.
 _RETRIES = 3  # For a clone that has been evaluated before.
 _MOST_SEEN = 200_000  # Points whose hashes are kept.
@@ -71,7 +73,7 @@ class FrontNetwork(Resumable):
         )
 
     def breed(self, count: int, only_new: bool = True) -> Generation:
-        """Steps 1 to 4: select, clone, cross and mutate. With `only_new`, it avoids the points that it has bred."""
+        """Steps 1 to 4: select, clone, cross and mutate. With `only_new`, it avoids earlier clones."""
         cells, rng = self._cells, self._context.rng
         if cells.are_feasible:
             contributions = Contributions(cells.table.objectives, cells.scale, rng, _RAYS)
@@ -183,6 +185,8 @@ class FrontNetwork(Resumable):
         gains = stayed * 1.0
         if generation.contributions is not None:
             gains = generation.contributions.gains(batch.objectives) * (batch.violations == 0)
+            if _OUT:
+                gains = np.where(stayed & (gains == 0), _OUT * gains.max(), gains)
         cells.age(generation.parents[~stayed])
         gains = gains**_GAIN_POWER
         size = len(self._moves)

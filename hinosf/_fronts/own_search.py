@@ -27,7 +27,7 @@ class OwnFrontSearch(Resumable):
         return bool(getattr(self._state, "finished", False))
 
     def improve(self, problem: Problem, front: Array) -> Array:
-        """The cells that one call finds. Its allowance doubles each time, and leaves room to evaluate them."""
+        """The cells that one call finds. Its allowance doubles each time, up to half of what is left."""
         budget, rng, unit = self._context.budget, self._context.rng, problem.evaluation_work
         if (room := (budget.max_evaluations - budget.handed_out) / 2) < 1 or self.finished:
             return front[:0]

@@ -29,7 +29,7 @@ def _lengths(margins: Array, i: int, rays: Array, lengths: Array) -> None:
 
 @vector_kernel
 def owners(margins: Array, rays: Array) -> tuple[Array, Array, Array]:
-    """For each ray: the row that reaches farthest along it, how far that is, and how far the next one reaches."""
+    """For each ray: the row that reaches farthest along it, its length, and that of the runner-up."""
     count = rays.shape[1]
     rows, lengths = np.zeros(count, np.int32), np.empty(count, np.float32)
     first, second = np.zeros(count, np.float32), np.zeros(count, np.float32)

@@ -1,4 +1,4 @@
-"""Saaty's analytic hierarchy process: weights from pairwise judgements, and the point of a front that suits them."""
+"""Saaty's analytic hierarchy process: weights from pairwise judgements, and the point that they pick."""
 
 import math
 import numbers

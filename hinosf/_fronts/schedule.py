@@ -64,6 +64,8 @@ class Schedule(Resumable):
         if count == 2:
             self._weights[0] = self._inside(0.5)
             self._weights += map(self._inside, _INNER)
+        if context.limits:
+            self._weights.insert(count, self._weights.pop(0))
         if self._each < _FEWEST * context.size or context.noisy or context.settings.local_search == "none":
             self._weights = []
         self.wants_probe = has_reals and bool(self._weights)
@@ -93,7 +95,7 @@ class Schedule(Resumable):
             return None
         cells.merge(rescale=True)
         rugged = self._probe.rugged if self._probe else np.zeros(len(spreads), bool)
-        if self._may_extend and len(self._weights) == 1 and not rugged.any():
+        if self._may_extend and len(self._weights) == 1 and not rugged.any() and not (_NOF and context.limits):
             self._may_extend = False
             self._weights += map(self._inside, _FURTHER)
         weights = self._weights.pop(0)
@@ -103,13 +105,15 @@ class Schedule(Resumable):
         best = [int((cells.table.objectives @ factors).argmin()) if cells.are_feasible else 0]
         # A front may run through several basins, and a sum that starts on it would seldom leave its own.
         is_free = (
-            self._probe and weights.max() < 1 and not (len(context.starts) or (context.limits and _WARM))
+            self._probe and weights.max() < 1 and not (len(context.starts) or (context.limits and _WARM(len(self._weights))))
         )
         starts = cells.table.points[[] if is_free else best]
         is_rugged = bool(rugged[weights > _SLIGHT].any())
         settings = _WITHOUT_MODELS | (_WITHOUT_DESCENTS if is_rugged else {})
-        patience = self._each * (_PATIENCE if self._probe and not is_rugged else 1.0)
+        patience = self._each * ((_CP if context.limits else _PATIENCE) if self._probe and not is_rugged else 1.0)
         return WeightedSum(context, cells, factors, starts, Allowance(self._each, patience, settings))
 
 
-_WARM = True
+_WARM = lambda k: True
+_CP=0.6
+_NOF=True

@@ -31,7 +31,7 @@ class Allowance(NamedTuple):
 
 
 class WeightedSum(Resumable):
-    """A run inside the run, with its own budget and best point. All its evaluations are offered to the cells."""
+    """A run inside the run, with its own budget and best point. Its evaluations go to the cells too."""
 
     def __init__(
         self, outer: Context, cells: Cells, factors: Array, starts: Array, allowance: Allowance

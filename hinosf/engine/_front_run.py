@@ -73,7 +73,7 @@ class FrontRun(Run):
         context.starts, context.has_known = np.concatenate((context.starts, cells[is_new])), len(cells) > 0
 
     def front(self) -> list[FrontPoint]:
-        """The front as the user gets it. Under noise it has the means of fresh evaluations, once there are any."""
+        """The front as the user gets it. Under noise it has the means of any fresh evaluations."""
         means = self.coordinator.fresh_means()
         table = self._archive.table if means is None else means.table
         rows = spread(table.objectives, MOST_POINTS)

@@ -283,10 +283,10 @@ def _row(columns: Any, i: int, count: int) -> Any:
 
 
 def _columns(returned: Any, count: int, objectives: int) -> Array:
-    """The rows that a vectorised function of several objectives gave, as a matrix or as a tuple of columns."""
+    """The rows that a vectorised function of several objectives gave, as a matrix or a tuple of columns."""
     is_columns = isinstance(returned, tuple) or (isinstance(returned, list) and len(returned) != count)
     try:
-        array = np.ma.filled(np.ma.asarray(returned, float), np.nan)
+        array: Array = np.ma.filled(np.ma.asarray(returned, float), np.nan)
     except (TypeError, ValueError):
         array = np.zeros(0)
     if (array.T if is_columns else array).shape != (count, objectives):

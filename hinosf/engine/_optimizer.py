@@ -123,7 +123,7 @@ class Optimizer(Resumable):
             self._run.checks.append(SingleSteps(self._run.context))
 
     def take_part(self, index: int, count: int) -> None:
-        """With several objectives: favour one of `count` parts of the front, numbered from 0, as an island."""
+        """With several objectives: favour one of `count` parts of the front, numbered from 0."""
         if not 0 <= index < count:
             raise InputError(f"must be from 0 to {count - 1}, got {index!r}", key="index")
         if isinstance(search := self._run.coordinator, FrontSearch):

@@ -91,7 +91,7 @@ class Result:
     def front(self) -> list[FrontPoint] | None:
         """For several objectives, the feasible points that none dominates; otherwise None.
 
-        It has at most 1,000 points, which include its ends, from the best in the first objective to the worst.
+        It has at most 1,000 points, which include its ends, in order of the first objective, best first.
         """
         return self._lazy("front")
 

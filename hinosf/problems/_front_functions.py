@@ -1,7 +1,7 @@
 """The usual test problems with several objectives, all of which are minimised.
 
-ZDT is from Zitzler, Deb and Thiele (2000), and DTLZ from Deb, Thiele, Laumanns and Zitzler (2002). They are as
-published, with no shift, so that results can be compared with those in the literature.
+ZDT is from Zitzler, Deb and Thiele (2000), and DTLZ from Deb, Thiele, Laumanns and Zitzler (2002). They are
+as published, with no shift, so that results can be compared with those in the literature.
 """
 
 from collections.abc import Callable

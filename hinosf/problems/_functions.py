@@ -3,7 +3,7 @@
 import numbers
 import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +90,7 @@ FUNCTIONS = {
 
 def check_name(name: str) -> None:
     if not isinstance(name, str) or name not in (*FUNCTIONS, *FRONT_FUNCTIONS, *SUITE_NAMES):
-        near = SUITE_NAMES if str(name).startswith(("bbob", "cec")) else FUNCTIONS
+        near: Iterable[str] = SUITE_NAMES if str(name).startswith(("bbob", "cec")) else FUNCTIONS
         near = FRONT_FUNCTIONS if str(name).startswith(("zdt", "dtlz")) else near
         raise InputError(unknown("function", name, near), key="function")
 

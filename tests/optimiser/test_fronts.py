@@ -89,9 +89,9 @@ def test_the_front_is_exactly_the_feasible_evaluations_that_none_dominates(case,
     def logged(x):
         returned = fun(x)
         is_dict = isinstance(returned, dict)
-        if np.isfinite(values := returned["value"] if is_dict else returned).all():
-            if not is_dict or returned["constraints"]["gap"] <= 0:
-                seen[repr(x if isinstance(x, dict) else x.tolist())] = tuple(map(float, values))
+        values = returned["value"] if is_dict else returned
+        if np.isfinite(values).all() and (not is_dict or returned["constraints"]["gap"] <= 0):
+            seen[repr(x if isinstance(x, dict) else x.tolist())] = tuple(map(float, values))
         return returned
 
     result = hinosf.minimize(logged, space, objectives=count, seed=1, **options)

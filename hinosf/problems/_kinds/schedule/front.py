@@ -91,7 +91,7 @@ class _WeightedLine:
 class _FrontSearch:
     """Rounds of annealing, each on another weighted sum and from the front's best sequence for that sum.
 
-    The sequences that a round passes through are evaluated too, since they may lie where no sum has its least.
+    The sequences that a round passes through count too, since they may lie where no sum has its least.
     """
 
     def __init__(self) -> None:
