@@ -30,7 +30,9 @@ _SLOW = 0.1  # Seconds for an evaluation under a limit in seconds, beside which 
 _MOST_MODELLED = 40  # Variables.
 _ARCHIVED = 2000  # Evaluations that the models can draw on.
 _FEWEST_FIRST, _MOST_FIRST = 10, 100  # First cells: a hundredth of the budget, within these limits.
-_K=1
+_CONSTRAINED_CLONES = (
+    0.7  # The factor on a generation's size. Following a boundary takes more, smaller steps.
+)
 _FEWEST_CLONES, _MOST_CLONES = 10, 500
 
 
@@ -123,7 +125,10 @@ class FrontSearch(Coordinator):
         context, budget = self.context, self.context.budget
         if budget.max_generations < math.inf:
             return context.settings.clones
-        count = min(max(math.sqrt(self._expected()) * (_K if context.limits else 1), _FEWEST_CLONES), _MOST_CLONES)
+        count = min(
+            max(math.sqrt(self._expected()) * (_CONSTRAINED_CLONES if context.limits else 1), _FEWEST_CLONES),
+            _MOST_CLONES,
+        )
         if context.noisy:
             count = min(count, (1 - FRESH_SHARE) * budget.max_evaluations - budget.handed_out)
         return max(int(count), 1)

@@ -18,8 +18,6 @@ from hinosf._fronts.moves import BEFORE_A_STEP, MOVES, Family, confined
 from hinosf._immune.operators.selection import saaty_2021
 from hinosf.evaluation import Evaluations
 
-_OUT = 1
-_K=1
 _RAYS = 400  # For the contributions of more than two objectives.
 _END_CHANCE = (
     0.3  # That an end of the front gets the best rating in a generation, so that the front can grow.
@@ -185,8 +183,8 @@ class FrontNetwork(Resumable):
         gains = stayed * 1.0
         if generation.contributions is not None:
             gains = generation.contributions.gains(batch.objectives) * (batch.violations == 0)
-            if _OUT:
-                gains = np.where(stayed & (gains == 0), _OUT * gains.max(), gains)
+            # A clone beyond the reference point adds no volume, but it extends the front.
+            gains = np.where(stayed & (gains == 0), gains.max(), gains)
         cells.age(generation.parents[~stayed])
         gains = gains**_GAIN_POWER
         size = len(self._moves)

@@ -14,6 +14,7 @@ _ALL_FOR_MANY = 0.2  # The most for all the sums of more objectives.
 _LATEST = 0.6  # The share of the budget after which no sum goes on.
 _FEWEST = 10  # Evaluations for each variable, without which a sum is not worth starting.
 _PATIENCE = 0.25  # The share of its budget without a gain that ends a descending sum.
+_CONSTRAINED_PATIENCE = 0.6  # Likewise under constraints, where a feasible piece may take long to find.
 _SLIGHT = 1e-3  # The weight of the other objectives at an end of the front.
 _INNER, _FURTHER = (
     (0.2, 0.8),
@@ -64,13 +65,13 @@ class Schedule(Resumable):
         if count == 2:
             self._weights[0] = self._inside(0.5)
             self._weights += map(self._inside, _INNER)
-        if context.limits:
+        if context.limits:  # The ends go first, since the few feasible cells say little of the front's scale.
             self._weights.insert(count, self._weights.pop(0))
         if self._each < _FEWEST * context.size or context.noisy or context.settings.local_search == "none":
             self._weights = []
         self.wants_probe = has_reals and bool(self._weights)
         self._probe: Probe | None = None
-        self._may_extend = has_reals and count == 2
+        self._may_extend = has_reals and count == 2 and not context.limits
 
     def _inside(self, place: float) -> Array:
         second = self._part[0] + place * (self._part[1] - self._part[0])
@@ -95,7 +96,7 @@ class Schedule(Resumable):
             return None
         cells.merge(rescale=True)
         rugged = self._probe.rugged if self._probe else np.zeros(len(spreads), bool)
-        if self._may_extend and len(self._weights) == 1 and not rugged.any() and not (_NOF and context.limits):
+        if self._may_extend and len(self._weights) == 1 and not rugged.any():
             self._may_extend = False
             self._weights += map(self._inside, _FURTHER)
         weights = self._weights.pop(0)
@@ -104,16 +105,10 @@ class Schedule(Resumable):
         )
         best = [int((cells.table.objectives @ factors).argmin()) if cells.are_feasible else 0]
         # A front may run through several basins, and a sum that starts on it would seldom leave its own.
-        is_free = (
-            self._probe and weights.max() < 1 and not (len(context.starts) or (context.limits and _WARM(len(self._weights))))
-        )
+        is_free = self._probe and weights.max() < 1 and not (len(context.starts) or context.limits)
         starts = cells.table.points[[] if is_free else best]
         is_rugged = bool(rugged[weights > _SLIGHT].any())
         settings = _WITHOUT_MODELS | (_WITHOUT_DESCENTS if is_rugged else {})
-        patience = self._each * ((_CP if context.limits else _PATIENCE) if self._probe and not is_rugged else 1.0)
+        share = _CONSTRAINED_PATIENCE if context.limits else _PATIENCE
+        patience = self._each * (share if self._probe and not is_rugged else 1.0)
         return WeightedSum(context, cells, factors, starts, Allowance(self._each, patience, settings))
-
-
-_WARM = lambda k: True
-_CP=0.6
-_NOF=True
