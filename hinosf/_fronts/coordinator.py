@@ -46,7 +46,7 @@ class FrontSearch(Coordinator):
         self._models: ModelSearch | None = None
         if not own_search and _may_be_modelled(context):
             context.archive = Archive(context.space.size, _ARCHIVED)
-            self._models = ModelSearch(context, self._cells, self._network, self._sampler)
+            self._models = ModelSearch(context, self._cells, self._network)
         is_used = own_search and context.settings.local_search == "adaptive"
         self._own = OwnFrontSearch(context) if is_used else None
         self._schedule: Schedule | None = None
@@ -115,8 +115,10 @@ class FrontSearch(Coordinator):
         return min(budget.evaluations + budget.room, by_generations)
 
     def _are_evaluations_few(self) -> bool:
-        """Whether the models are still worth their time."""
+        """Whether the models are still worth their time, and suit the constraints."""
         context, budget = self.context, self.context.budget
+        if context.limits and (context.limits.low == context.limits.high).any():
+            return False  # No random candidate meets an equality, but the network's linear steps do.
         few = budget.max_evaluations <= min(_FEW * context.size, _MOST_FEW)
         return few or ((context.settings.costly or self._is_slow) and budget.evaluations < _MOST_FEW)
 

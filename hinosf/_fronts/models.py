@@ -19,7 +19,7 @@ from hinosf._fronts.indicators import nondominated
 from hinosf._fronts.moves import confined
 from hinosf._fronts.network import FrontNetwork
 from hinosf._fronts.regression import Regression
-from hinosf._immune.cell_sampler import CellSampler
+from hinosf._immune.operators.generators import to_cells
 from hinosf.evaluation import Evaluations
 
 _CANDIDATES, _ROUNDS, _ELITE = 150, 6, 10
@@ -37,12 +37,14 @@ _SAME_POINT = 1e-4  # In ranges.
 class ModelSearch(Resumable):
     """Proposes one point at a time. Points that are out count as if their predictions had come true."""
 
-    def __init__(self, context: Context, cells: Cells, network: FrontNetwork, sampler: CellSampler) -> None:
-        self._context, self._cells, self._network, self._sampler = context, cells, network, sampler
+    def __init__(self, context: Context, cells: Cells, network: FrontNetwork) -> None:
+        self._context, self._cells, self._network = context, cells, network
         self._regressions: dict[tuple[str, int], Regression] = {}
+        self._region = context.box
         self._pending: list[_Proposal] = []
 
     def ask(self) -> "_Proposal":
+        self._region = self._network.region()
         with one_thread(), np.errstate(all="ignore"):
             proposal = self._propose()
         self._pending.append(proposal)
@@ -50,7 +52,7 @@ class ModelSearch(Resumable):
 
     def _coordinates(self, points: Array) -> Array:
         """Each ordered variable in ranges from the middle, and a coordinate for each choice."""
-        box, free = self._context.box, self._context.free
+        box, free = self._region, self._context.free
         if box.conditions:
             points = np.where([box.present(it) for it in points], points, box.low)
         numbers = np.vstack((box.low, box.high, points))
@@ -82,7 +84,7 @@ class ModelSearch(Resumable):
             return np.where(is_new & ~np.isnan(merit), merit, -math.inf), losses
 
         points = np.vstack(
-            (self._network.breed(_CANDIDATES, False).points, self._sampler.uniform(_CANDIDATES // 3))
+            (self._network.breed(_CANDIDATES, False).points, to_cells(rng.random((_CANDIDATES // 3, table.points.shape[1])), self._region))
         )
         merit, losses = merits(points)
         for _ in range(_ROUNDS):
@@ -112,10 +114,10 @@ class ModelSearch(Resumable):
         parents, first, second = elite[(len(elite) * rng.random((3, _CANDIDATES)) ** 2).astype(int)]
         radii = 0.003 * 100 ** rng.random((_CANDIDATES, 1))
         moved = rng.random(parents.shape) < rng.uniform(0.15, 1.0, (_CANDIDATES, 1))
-        steps = moved * radii * (box.high - box.low) * rng.standard_normal(parents.shape)
+        steps = moved * radii * (self._region.high - self._region.low) * rng.standard_normal(parents.shape)
         steps = np.where(rng.random((_CANDIDATES, 1)) < 0.3, 0.7 * (first - second), steps)
         mutants = np.where(
-            box.categorical & moved & (radii > 0.1), self._sampler.uniform(_CANDIDATES), parents + steps
+            box.categorical & moved & (radii > 0.1), to_cells(rng.random(parents.shape), box), parents + steps
         )
         return confined(mutants, parents, box, rng)
 

@@ -4,7 +4,8 @@ Its cells are the points of the front. Saaty selection rates them by what they a
 so as they age, and each move gets clones in proportion to what its clones have lately added.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
@@ -134,13 +135,22 @@ class FrontNetwork(Resumable):
         nearest = np.argpartition(distances, size - 1, axis=1)[:, :size]
         return np.take_along_axis(nearest, rng.integers(size, size=shape), 1)
 
+    def region(self) -> Any:
+        """The space whose ranges set the lengths of steps: the run's own, or in a wide box a part of it."""
+        context, points = self._context, self._cells.table.points
+        if not context.box or not context.scales.wide.any():
+            return context.space
+        low, high = context.region(points[len(points) // 2])
+        return replace(context.box, low=np.minimum(low, points.min(axis=0)), high=np.maximum(high, points.max(axis=0)))
+
     def _varied(self, family: Family, moves: Array) -> Array:
         """A clone of each parent by its move. `moves` is sorted."""
         space, rng, parents = self._context.space, self._context.rng, family.x
+        region = self.region()
         clones, ends = parents.copy(), np.searchsorted(moves, np.arange(len(self._moves) + 1)).tolist()
         for move, first, last in zip(self._moves, ends, ends[1:], strict=False):
             if first < last:
-                clones[first:last] = move(family.take(slice(first, last)), space, rng)
+                clones[first:last] = move(family.take(slice(first, last)), region, rng)
         clones = confined(clones, parents, space, rng)
         if self._steps and (first := ends[self._plain_moves]) < len(clones):
             clones[first:] = confined(self._steps.stepped(clones[first:]), parents[first:], space, rng)
@@ -162,7 +172,7 @@ class FrontNetwork(Resumable):
             if not repeats:
                 return
             rows = np.array(repeats)
-            mutants = self._moves[0](Family(clones, family.places, rows, family.neighbours[rows]), space, rng)
+            mutants = self._moves[0](Family(clones, family.places, rows, family.neighbours[rows]), self.region(), rng)
             clones[rows] = confined(mutants, clones[rows], space, rng)
 
     def _hashes(self, points: Array) -> list[int]:

@@ -77,6 +77,8 @@ class Run(Resumable):
             self._rank_starts(points, batch)
         i, rank = best_of(batch.values, batch.violations)
         if rank < context.incumbent.rank or not context.budget.evaluations:
+            if batch.objectives is not None:
+                self.objectives.check(batch)
             named = _by_name(limits, constraints, i)
             self._offer(Cell.of(points, batch, i), named, context.budget.evaluations + i + 1)
             context.has_gradient = batch.gradient is not None

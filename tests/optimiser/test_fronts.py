@@ -207,6 +207,20 @@ def test_without_a_feasible_point_the_front_is_empty_and_the_answer_is_the_neare
     assert not hinosf.minimize(lambda x: math.nan, BOX, **options).success
 
 
+@pytest.mark.parametrize("budget", [60, 1000])
+def test_infinite_bounds_need_only_a_start(budget):
+    space = [(-math.inf, math.inf)] * 3
+    result = hinosf.minimize(bowls, space, objectives=2, x0=[3, 3, 3], max_evaluations=budget, seed=1)
+    assert hypervolume(values_of(result), [3, 3]) > 6
+
+
+def test_a_problem_must_state_that_it_has_several_objectives():
+    problem = function("zdt1", 3)
+    problem.evaluate_batch, problem.objectives = function("zdt1", 3).evaluate_batch, None
+    with pytest.raises(InputError, match="expected 1 values for each point, got 2"):
+        hinosf.solve(problem, max_evaluations=20)
+
+
 def test_patience_ends_a_run_whose_front_is_complete():
     result = hinosf.minimize(bowls, [Integer(-2, 2)] * 2, objectives=2, patience=200, seed=1)
     assert values_of(result).tolist() == [[0, 2], [1, 1], [2, 0]]
