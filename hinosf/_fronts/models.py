@@ -84,7 +84,10 @@ class ModelSearch(Resumable):
             return np.where(is_new & ~np.isnan(merit), merit, -math.inf), losses
 
         points = np.vstack(
-            (self._network.breed(_CANDIDATES, False).points, to_cells(rng.random((_CANDIDATES // 3, table.points.shape[1])), self._region))
+            (
+                self._network.breed(_CANDIDATES, False).points,
+                to_cells(rng.random((_CANDIDATES // 3, table.points.shape[1])), self._region),
+            )
         )
         merit, losses = merits(points)
         for _ in range(_ROUNDS):

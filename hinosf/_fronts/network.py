@@ -141,7 +141,9 @@ class FrontNetwork(Resumable):
         if not context.box or not context.scales.wide.any():
             return context.space
         low, high = context.region(points[len(points) // 2])
-        return replace(context.box, low=np.minimum(low, points.min(axis=0)), high=np.maximum(high, points.max(axis=0)))
+        return replace(
+            context.box, low=np.minimum(low, points.min(axis=0)), high=np.maximum(high, points.max(axis=0))
+        )
 
     def _varied(self, family: Family, moves: Array) -> Array:
         """A clone of each parent by its move. `moves` is sorted."""
@@ -172,7 +174,9 @@ class FrontNetwork(Resumable):
             if not repeats:
                 return
             rows = np.array(repeats)
-            mutants = self._moves[0](Family(clones, family.places, rows, family.neighbours[rows]), self.region(), rng)
+            mutants = self._moves[0](
+                Family(clones, family.places, rows, family.neighbours[rows]), self.region(), rng
+            )
             clones[rows] = confined(mutants, clones[rows], space, rng)
 
     def _hashes(self, points: Array) -> list[int]:
