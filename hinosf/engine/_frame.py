@@ -43,11 +43,12 @@ def _cells(row: Evaluation, taken: set[str], labels: Sequence[str]) -> dict[str,
 
 
 def read_known(
-    known: Any, space: Space, problem: Problem | None, objectives: Objectives
+    known: Any, space: Space, problem: Problem | None, objectives: Objectives | None = None
 ) -> Evaluations | None:
     """The table of a file, of a frame like `result.evaluations`, or of `(points, values)`."""
     if known is None:
         return None
+    objectives = objectives or Objectives(bool(problem and problem.maximize))
     try:
         rows = KnownReader(space, objectives.maximize, objectives=objectives).read(known)
     except InputError as error:
