@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from studies._model.study import HINOSF, ProblemSpec, Study
 
-_ROUNDS_PER_VARIABLE = 10  # A search learns only between rounds of points, so it must be left enough of them.
+_ROUNDS_PER_VARIABLE = 6  # A search learns only between rounds of points, so it must be left enough of them.
 _MOST = 32  # On fewer workers than this, more would cost evaluations and save no time.
 
 
@@ -18,7 +18,7 @@ def with_default_parallel(study: Study) -> Study:
     islands = study.variants[0].islands
 
     def with_default(spec: ProblemSpec) -> ProblemSpec:
-        if spec.parallel_given or "command" not in spec.definition:
+        if spec.parallel_given or not spec.is_program:
             return spec
         size, evaluations = spec.space.searched + 1, spec.limits.evaluations
         if evaluations is None:

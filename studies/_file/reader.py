@@ -19,7 +19,7 @@ from studies._file.parsing import located, parse_source
 from studies._file.problems import read_problems
 from studies._file.source import StudySource, from_file, from_mapping
 from studies._file.thousands import check_counts
-from studies._file.tuning import check_size, checked_tuning, is_elitist, middle, searched_inputs
+from studies._file.tuning import check_size, checked_tuning, middle, searched_inputs
 from studies._file.variants import (
     check_variant,
     flattened,
@@ -29,6 +29,7 @@ from studies._file.variants import (
     representatives,
 )
 from studies._model.callable_target import CallableTarget
+from studies._model.definitions import AlgorithmDefinition
 from studies._model.files import Files
 from studies._model.sections import Tune
 from studies._model.study import ALGORITHM, HINOSF, ProblemSpec, Study, Variant, trial_label
@@ -108,7 +109,9 @@ def _as_tuning(
         tune, start, lambda own: checker.on_top_of(start, own, where), checker.specs, source, where
     )
     settings = start.settings
-    if start.solver == ALGORITHM and not isinstance(study.problems[0].definition["algorithm"], list):
+    if isinstance(keys := study.problems[0].definition, AlgorithmDefinition) and isinstance(
+        keys.algorithm, str
+    ):
         # A program has defaults of its own, for words that are left out. A function would miss the key.
         settings = settings | {name: middle(own) for name, own in tune.space.items() if name not in settings}
     kept = present(start.given | settings, tune.space)
@@ -117,9 +120,10 @@ def _as_tuning(
     for i, combination in enumerate(tune.forbidden):
         if tune.matches(combination, checker.with_defaults(start)):
             raise source.error(("tune", "forbidden", i), "this forbids the starting settings")
-    study = replace(study, variants=[start, *baselines], tune=tune, elitist=is_elitist(tune, start))
-    if study.elitist:  # Unless the study limits them, there are always new seeds.
-        study = replace(study, repeats=repeats or tune.max_runs or tune.runs or MAX_RUNS)
+    repeats = (
+        repeats or tune.max_runs or MAX_RUNS
+    )  # Unless the study limits them, there are always new seeds.
+    study = replace(study, variants=[start, *baselines], tune=tune, repeats=repeats)
     check_size(study, source)
     return study
 

@@ -17,8 +17,8 @@ class KeptFolders:
     """One run's folder under `kept/`."""
 
     def __init__(self, folder: Path, job: Job) -> None:
-        self._job, self._wanted = job, job.problem.definition.get("keep", ())
-        self._noisy = job.problem.definition.get("noisy", False)
+        self._job, self._wanted = job, job.problem.definition.own.keep
+        self._noisy = job.problem.definition.own.noisy
         self._top = folder
         self._path = kept_folder(folder, job.problem.label) / file_name(f"{job.variant.label}-{job.repeat}")
         self._best: dict[str, Entry | None] = {}
@@ -49,7 +49,7 @@ class KeptFolders:
         name = self._name_of_best(entry["island"])
         if "failure" in entry:
             if len(list(self._path.glob("failed-*"))) < _MOST_FAILED:
-                island = f"{entry['island']}-" * bool(self._job.variant.islands)
+                island = f"{entry['island']}-" if self._job.variant.islands else ""
                 self._save(f"failed-{island}{entry['index']}", entry, files)
         elif (best := self._noted(name)) is None or self._rank(entry) < self._rank(best):
             self._save(name, entry, files)

@@ -10,7 +10,7 @@ from studies._record.changes import HANDLING_KEYS, differences, problem_changes,
 from studies._record.extending import is_new_count, obstacle
 from studies._record.journal import Entry
 from studies._record.record import Record
-from studies._record.summary import solver_name, tuner_versions
+from studies._record.summary import is_of_another_tuner, solver_name, tuner_versions
 from studies._record.unfinished import has_progress
 from studies._record.usage import changed_since_read
 from studies._solvers.table import solver_version
@@ -43,6 +43,13 @@ def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
     if not record.study:
         return again
     kept = _problems_with_results(record)
+    if kept and is_of_another_tuner(record) and not is_finished_as(record, entry):
+        cause = (
+            f"holds trials of version {max(tuner_versions(record))} of the tuner, "
+            f"which version {TUNER_VERSION} cannot go on from. "
+            "hinosf report still reads them; to tune again, choose another --out"
+        )
+        raise InputError(cause, record.folder)
     changes = {"": list(_study_changes(record, entry)) if kept else []}
     again.problems = {label: False for label in record.all_problems if label not in kept}
     for problem, spec in zip(entry["problems"], study.all_problems, strict=True):
@@ -60,8 +67,13 @@ def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
     # Trials are proposed from the start, and scored against it.
     needed = {run.variant for run in record.all_runs.values() if run.status == "ok"}
     needed |= {trial["variant"] for trial in record.trials.values()}
+    is_same_text = is_finished_as(record, entry) and not study.tunings
     for variant in entry["variants"]:
         earlier = record.all_variants.get(label := variant["label"], variant)
+        if is_same_text:
+            earlier = earlier | {
+                "given": variant["given"]
+            }  # Another release may have filled in other defaults.
         if not (found := list(variant_changes(earlier, variant))):
             variant["inputs"] = earlier["inputs"]
         elif kept and label in needed:
@@ -74,12 +86,21 @@ def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
     return again
 
 
+def is_finished_as(record: Record, entry: Entry) -> bool:
+    """Whether the record is finished, and the new `study` entry has its text, problems and variants."""
+    old, new = (
+        [it["name"], it["text"], *(part["label"] for part in it["problems"] + it["variants"])]
+        for it in (record.study or entry, entry)
+    )
+    return record.finished and old == new
+
+
 def _problem_changes(record: Record, problem: Entry, files: Files) -> list[str]:
     """What keeps the problem from going on from its recorded evaluations."""
     old, found = record.all_problems[problem["label"]], []
-    recorded = vars(old)
+    recorded = old.stored
     if is_new_count(old, problem["budget"]):
-        before, now = old.budget["evaluations"], problem["budget"]["evaluations"]
+        before, now = old.budget.evaluations, problem["budget"]["evaluations"]
         recorded = recorded | {"budget": problem["budget"]}
         if cause := obstacle(record, old, now):
             found.append(f"{old.label}'s budget.evaluations was {before} and is now {now} ({cause})")
@@ -95,7 +116,9 @@ def _go_on(record: Record, problem: Entry, again: Resumption) -> None:
         again.budgets[old.label] = problem["budget"]["evaluations"]
         return
     problem["identity"] = old.identity
-    is_handled_anew = any(old.definition.get(key) != problem["definition"].get(key) for key in HANDLING_KEYS)
+    is_handled_anew = any(
+        old.definition.stored.get(key) != problem["definition"].get(key) for key in HANDLING_KEYS
+    )
     if is_handled_anew and old.label not in again.problems and not record.trials:
         runs = record.all_runs.values()
         again.runs += [run.key for run in runs if run.problem == old.label and run.status != "ok"]
@@ -106,7 +129,7 @@ def _refusal(entry: Entry, changes: dict[str, list[str]]) -> str:
     named = "; ".join(list(dict.fromkeys(change for found in changes.values() for change in found))[:5])
     advice = "Undo that to resume"
     if "" not in changes and not entry["tune"] and ALGORITHM not in entry["problems"][0]["definition"]:
-        labels = ", ".join(list(changes)[:5]) + " and others" * (len(changes) > 5)
+        labels = ", ".join(list(changes)[:5]) + (" and others" if len(changes) > 5 else "")
         each = "it" if len(changes) == 1 else "each"
         advice = (
             f"That touches only {labels}. To keep all other runs, take {each} out of the study, "
@@ -131,7 +154,8 @@ def _study_changes(record: Record, new: Entry) -> Iterator[str]:
         yield "tune was removed" if old["tune"] else "tune was added"
     elif old["tune"]:
         yield from differences("tune.space.", old["tune"]["space"], new["tune"]["space"])
-        yield from _changes_to_the_races(old, new)
+        if not is_of_another_tuner(record):
+            yield from _changes_to_the_races(old, new)
     searched = {run.problem for run in record.all_runs.values() if run.phase == "search"}
     for problem in new["problems"]:
         if problem["holdout"] and problem["label"] in searched:
@@ -141,12 +165,10 @@ def _study_changes(record: Record, new: Entry) -> Iterator[str]:
 def _changes_to_the_races(old: Entry, new: Entry) -> Iterator[str]:
     """What would have a search run forbidden trials, or make its earlier runs anew beyond its limit."""
     before, now = old["tune"], new["tune"]
-    if before.get("elitist", False) != now["elitist"]:
-        yield f"tune.max_runs was {'added' if now['elitist'] else 'removed'}"
-    keys = ["forbidden", *(["parallel", "sampler", "racing", "capping"] if now["elitist"] else [])]
-    yield from differences("tune.", *({key: side.get(key, []) for key in keys} for side in (before, now)))
+    keys = "forbidden", "parallel", "sampler", "racing", "capping"
+    yield from differences("tune.", *({key: side[key] for key in keys} for side in (before, now)))
     searched = [{one["label"] for one in side["problems"] if not one["holdout"]} for side in (old, new)]
-    for label in sorted(searched[0] ^ searched[1]) if now["elitist"] else ():
+    for label in sorted(searched[0] ^ searched[1]):
         yield f"{label} was {'added to' if label in searched[1] else 'taken out of'} the search"
 
 
@@ -176,8 +198,6 @@ def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
                     f"Earlier runs used version {version} of {name}; "
                     f"new ones use version {today}, which searches differently."
                 )
-        for version in sorted(tuner_versions(record) - {TUNER_VERSION}):
-            yield f"Earlier trials come from version {version} of the tuner; this is version {TUNER_VERSION}."
     if again.runs:
         yield f"Going on from the logged evaluations of {counted(len(again.runs), 'failed run')}."
     if failed:

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 
 from studies._file.source import dump
 from studies._model.repeats import run_name
-from studies._model.study import HINOSF, ISLANDS
+from studies._model.study import HINOSF, ISLANDS, TUNER_VERSION
+from studies._record.entries import RecordedProblem, RecordedRun
 from studies._record.journal import Entry
-from studies._record.record import Record, RecordedProblem, RecordedRun
+from studies._record.record import Record
 from studies._support.console import counted
 from studies._support.noisy_choice import fair_choice
 
@@ -79,7 +80,7 @@ def best_solutions(record: Record) -> str:
 
 def timed_out(record: Record, run: RecordedRun) -> bool:
     """Whether a run whose time is the measure reached the cutoff. One that capping ended earlier did not."""
-    return run.cut_short and (run.best or 0.0) >= record.problems[run.problem].budget["seconds"]
+    return run.cut_short and (run.best or 0.0) >= (record.problems[run.problem].budget.seconds or 0.0)
 
 
 def is_lost(record: Record, run: RecordedRun) -> bool:
@@ -205,7 +206,7 @@ def losses_by_variant(record: Record) -> list[str]:
             sides = [
                 f"{lost[it][key] or 'none'} of {len(groups[it]):,} for {it}" for it in most[:_MOST_SIDES]
             ]
-            rest = ", and no more for any other" * (len(most) > _MOST_SIDES)
+            rest = ", and no more for any other" if len(most) > _MOST_SIDES else ""
             verb = verb if record.of_algorithm else "gave no value"
             sentences.append(f"Runs that {verb}: {', '.join(sides)}{rest}.")
     return sentences
@@ -239,6 +240,11 @@ def tuner_versions(record: Record) -> set[int]:
     """The versions of the tuner that proposed the trials, and that drew the conclusion."""
     entries = [*record.trials.values(), *filter(None, [record.tuning])]
     return {entry.get("tuner_version", 1) for entry in entries}
+
+
+def is_of_another_tuner(record: Record) -> bool:
+    """Whether another version of the tuner proposed the record's trials, so that this one cannot go on."""
+    return bool(tuner_versions(record) - {TUNER_VERSION})
 
 
 def mixed_versions(record: Record) -> Iterator[str]:

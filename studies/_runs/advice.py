@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from studies._model.sections import MOST_PARALLEL_TRIALS
+from studies._model.definitions import ObjectiveDefinition
+from studies._model.sections import CHALLENGERS, MOST_PARALLEL_TRIALS
 from studies._model.study import HINOSF, ProblemSpec, Study
 from studies._support.console import counted
 
@@ -15,15 +16,13 @@ def advice(study: Study, workers: int) -> Iterator[str]:
     islands = study.variants[0].islands
     populations = islands.count if islands else 1
     if study.tune:
-        # A trial starts with one run on each problem, or in an elitist search with a single run.
-        each = populations * (1 if study.elitist else len(study.problems))
-        wanted = min(math.ceil(workers / each), MOST_PARALLEL_TRIALS)
-        if study.tune.parallel < wanted:
-            afresh = ", in a new folder" if study.elitist else ""
+        trials = max(study.tune.parallel, CHALLENGERS)
+        wanted = min(math.ceil(workers / populations), MOST_PARALLEL_TRIALS)
+        if trials < wanted:
             yield (
                 f"With tune.parallel at {study.tune.parallel}, the search is sure to fill only "
-                f"{study.tune.parallel * each:,} of the {workers:,} workers. "
-                f"To fill them all, set it to {wanted}{afresh}."
+                f"{trials * populations:,} of the {workers:,} workers. "
+                f"To fill them all, set it to {wanted}, in a new folder."
             )
     elif study.mode == "optimize" and study.variants[0].solver == HINOSF:
         populations *= study.repeats * len(study.problems)
@@ -40,4 +39,4 @@ def advice(study: Study, workers: int) -> Iterator[str]:
 def _seems_slow(spec: ProblemSpec) -> bool:
     """Whether it is a program, or a user's function that may be evaluated only a few times."""
     few = (spec.limits.evaluations or math.inf) < _FEW * spec.space.searched
-    return "command" in spec.definition or ("objective" in spec.definition and few)
+    return spec.is_program or (isinstance(spec.definition, ObjectiveDefinition) and few)

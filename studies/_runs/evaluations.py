@@ -35,7 +35,7 @@ class Batch:
         return {number: evaluation_from(entry) for number, entry in self.entries.items()}
 
     def failures(self, untold: Container[int]) -> FailedEvaluations:
-        """Those among the evaluations that the solver has taken."""
+        """The failures among the evaluations that the solver has taken."""
         told = (entry for number, entry in self.entries.items() if number not in untold)
         failed = [entry["failure"] for entry in told if "failure" in entry]
         return FailedEvaluations(len(failed), failed)
@@ -49,11 +49,9 @@ class Evaluator:
     ) -> None:
         self._job, self._executor, self._priority, self._log, self._disk = job, executor, priority, log, disk
         self._seeds = Seeds(job.seed, island)
-        keys = job.problem.definition
-        self._retries = keys.get("retries", 0)
-        self._timeout = keys.get("evaluation_timeout", math.inf)
-        self._is_program = "command" in keys
-        self._synchronous = keys.get("synchronous", True)
+        keys = job.problem.definition.own
+        self._retries, self._synchronous = keys.retries, keys.synchronous
+        self._timeout, self._is_program = keys.evaluation_timeout or math.inf, job.problem.is_program
         self._out: dict[int, asyncio.Task[Entry | Failure]] = {}
         self._replayed: set[int] = set()
         self._clock = _BusyClock()
@@ -61,7 +59,7 @@ class Evaluator:
     def __len__(self) -> int:
         return len(self._out)
 
-    def keep_out(self, points: dict[int, Any], time_left: float) -> None:
+    def submit_points(self, points: dict[int, Any], time_left: float) -> None:
         """Start on those of the points that are new, and forget all others."""
         for number in self._out.keys() - points.keys():
             self._out.pop(number).cancel()

@@ -1,5 +1,6 @@
 import csv
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -118,7 +119,7 @@ def test_a_result_does_not_depend_on_where_its_points_were_evaluated(make, write
         "problems": [{"objective": "model.py:cost", "bounds": [[-5, 5]] * 2}],
         "variants": {
             "plain": {},
-            "islands": {"islands": {"count": 2, "interval": 1}, "preset": "paper-2021"},
+            "islands": {"islands": {"count": 2, "every": 1}, "preset": "paper-2021"},
         },
         "baselines": ["scipy-de", "cma-es", "scipy-annealing", "solver.py:guess"],
     }
@@ -249,12 +250,10 @@ def test_odd_names_stay_text(make):
     assert studies.load(record.folder).variant.tolist() == names
 
 
-def test_an_instance_file_reaches_the_workers(make, instances):
-    problem = {"kind": "set-cover", "file": instances / "set-cover" / "scp41.txt", "best_known": 429}
-    (run,) = make(
-        {"budget": {"evaluations": 200_000, "target_error": 8}, "problems": [problem]}, workers=1
-    ).runs
-    assert run.problem == "scp41" and run.feasible and 429 <= run.best <= 437
+def test_an_instance_file_reaches_the_workers(make):
+    problem = {"kind": "set-cover", "file": Path(__file__).parents[2] / "examples/kinds/stations.txt"}
+    (run,) = make({"budget": {"evaluations": 2000}, "problems": [problem]}, workers=1).runs
+    assert run.problem == "stations" and run.feasible and run.best == 10
 
 
 def test_constraints_count_however_they_are_given(make, write):
