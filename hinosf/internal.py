@@ -4,6 +4,8 @@ from hinosf._core.clock import Stopwatch
 from hinosf._core.history import History
 from hinosf._core.random import Random
 from hinosf._errors import unknown
+from hinosf._fronts.indicators import hypervolume, nondominated, spread
+from hinosf._fronts.saaty import Priorities, pick, priorities
 from hinosf.engine._calling import signature_misfit
 from hinosf.engine._checks import differ
 from hinosf.engine._objective import Objective
@@ -12,10 +14,12 @@ from hinosf.engine._settings import OPERATORS, SCHEDULE_SETTINGS, Settings
 from hinosf.engine._warm_up import warm_up
 from hinosf.evaluation import Objectives
 from hinosf.io.text import read_text
+from hinosf.problems._front_functions import FRONT_FUNCTIONS
 from hinosf.problems._functions import FUNCTIONS
 from hinosf.problems._kinds import KINDS
 
 __all__ = [
+    "FRONT_FUNCTIONS",
     "FUNCTIONS",
     "KINDS",
     "OPERATORS",
@@ -24,12 +28,18 @@ __all__ = [
     "History",
     "Objective",
     "Objectives",
+    "Priorities",
     "Random",
     "Settings",
     "Stopwatch",
     "differ",
+    "hypervolume",
+    "nondominated",
+    "pick",
+    "priorities",
     "read_text",
     "signature_misfit",
+    "spread",
     "unknown",
     "warm_up",
 ]

@@ -70,13 +70,15 @@ class Run(Resumable):
             self.kept.append(
                 Evaluations(batch.values.copy(), batch.violations.copy(), constraints, limits, points.copy())
             )
-            self.kept[-1].details = batch.details
-        if self.objectives.maximize:
+            self.kept[-1].details, self.kept[-1].objectives = batch.details, batch.objectives
+        if self.objectives.negates:
             self.objectives.to_losses(batch)
         if context.budget.evaluations < context.given_starts:
             self._rank_starts(points, batch)
         i, rank = best_of(batch.values, batch.violations)
         if rank < context.incumbent.rank or not context.budget.evaluations:
+            if batch.objectives is not None:
+                self.objectives.check(batch)
             named = _by_name(limits, constraints, i)
             self._offer(Cell.of(points, batch, i), named, context.budget.evaluations + i + 1)
             context.has_gradient = batch.gradient is not None
