@@ -43,9 +43,7 @@ class CoordinateScanStrategy(Strategy):
 
     def _is_early(self) -> bool:
         """Early on only discrete variables are scanned, since no descent can change those."""
-        # Discrete variables leave the first descent less to do.
-        per_variable = self.shared.schedule.scans_from / (3 if self._discrete else 1)
-        return self.context.budget.evaluations < per_variable * self.context.size
+        return self.context.budget.evaluations < self.shared.schedule.scans_from * self.context.size
 
     def start(self) -> Search:
         context, best = self.context, self.context.incumbent.cell

@@ -26,7 +26,7 @@ ROWS = [({"a": 0.25, "alloy": "Al"}, 1500.0), ({"a": 0.5, "alloy": "Żeliwo"}, 2
 def in_the_library(given):
     space = as_space({"a": Real(0, 1), "alloy": Categorical(ALLOYS)})
     known = read_known(given, space, None)
-    return list(zip(space.decode(known.cells), known.batch.values.tolist(), strict=True))
+    return list(zip(space.decode(known.points), known.values.tolist(), strict=True))
 
 
 def study_rows(given, **keys):
@@ -165,25 +165,25 @@ def test_kept_evaluations_with_none_as_a_choice_come_back_as_they_were(tmp_path)
     assert {"depth": None} in points
     space = as_space(variables)
     for given in (frame, frame.convert_dtypes(), tmp_path / "known.csv"):
-        assert space.decode(read_known(given, space, None).cells) == points
+        assert space.decode(read_known(given, space, None).points) == points
 
 
 def test_points_outside_narrowed_bounds_are_left_out():
     points = np.array([[1.0, 1.0], [-4.0, 1.0], [2.0, 9.0]])
     with pytest.warns(InputWarning, match=re.escape("point 1 of the known") + ".*So, too: 2"):
         known = read_known((points, [5, 6, 7]), as_space([(0, 3)] * 2), None)
-    assert (known.cells.tolist(), known.batch.values.tolist()) == ([[1, 1]], [5])
+    assert (known.points.tolist(), known.values.tolist()) == ([[1, 1]], [5])
 
 
 def test_a_fixed_variable_needs_no_column(file):
     space = as_space({"a": Real(0, 1), "ribs": 4})
-    assert space.decode(read_known(file("a,value / 0.5,2"), space, None).cells) == [{"a": 0.5, "ribs": 4}]
+    assert space.decode(read_known(file("a,value / 0.5,2"), space, None).points) == [{"a": 0.5, "ribs": 4}]
 
 
 def test_a_row_between_the_steps_is_left_out_like_one_outside_the_bounds(file):
     with pytest.warns(InputWarning, match="line 2 .* left out"):
         known = read_known(file("a,value\n0.3,1\n0.5,2\n"), as_space({"a": Real(0, 1, step=0.25)}), None)
-    assert known.batch.values.tolist() == [2.0]
+    assert known.values.tolist() == [2.0]
 
 
 def test_a_fixed_variable_of_a_study_keeps_its_spelling_and_adds_nothing_to_the_budget(file):
