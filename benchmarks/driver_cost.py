@@ -49,7 +49,7 @@ def simulated(title: str, study: dict[str, Any], workers: int) -> None:
 
 
 def main() -> None:
-    islands = {"budget": {"generations": ISLANDS * EPOCHS}, "islands": {"count": ISLANDS, "interval": 1}}
+    islands = {"budget": {"evaluations": ISLANDS * EPOCHS}, "islands": {"count": ISLANDS, "every": 1}}
     long = {"budget": {"evaluations": 1_000_000}}  # A curve's length counts, so it is a long run's.
     cases = {
         "few": (real, (1_000,)),

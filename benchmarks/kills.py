@@ -39,8 +39,7 @@ PROGRAM = {
     "parallel": 4,
 }
 STUDIES = {
-    "comparison": SHARED
-    | {"repeats": 100, "variants": {"one": {}, "islands": {"islands": {"interval": 40}}}},
+    "comparison": SHARED | {"repeats": 100, "variants": {"one": {}, "islands": {"islands": {"every": 800}}}},
     "tuning": SHARED | {"repeats": 8, "tune": {"trials": 36, "space": SPACE}},
     "parallel": {
         "repeats": 16,

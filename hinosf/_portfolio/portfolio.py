@@ -116,6 +116,8 @@ class Portfolio(Coordinator):
         self._choose_strategies([*cells_of(first), *self._early])
 
     def reconsider(self) -> None:
+        if self.context.noisy:
+            self._team, self._shared.role, self._shared.distribution = None, Role.GENERAL, None
         if self._strategies:
             self._choose_strategies(self._elite())
 
@@ -157,14 +159,11 @@ class Portfolio(Coordinator):
         kept = [[strategy.receive(cell) for strategy in self._strategies] for cell in arrivals]
         return max(sum(map(any, kept)), int(is_best))
 
-    @property
-    def role(self) -> str:
-        return self._shared.role.value
-
     def team_report(self, room: int) -> Report:
+        """What this island tells its team, before an epoch with this many evaluations."""
         self._team = self._team or Team(self._shared)
         context, running = self.context, {type(it): it for it in self._strategies}
-        roles = {role for kind, role in _ROLES.items() if kind in running and not context.noisy}
+        roles = {role for kind, role in _ROLES.items() if kind in running}
         if Role.CMA_ES in roles and not context.limits:
             roles.add(Role.SHARED)
         if Role.NETWORK in roles:
@@ -174,7 +173,8 @@ class Portfolio(Coordinator):
         is_modelled = self._choose_again_at < math.inf
         return self._team.report(frozenset(roles), room, walk.current if walk else None, is_modelled)
 
-    def join_team(self, reports: list[Report], place: int) -> None:
+    def join_team(self, reports: list[Report], place: int) -> str:
+        """Work out the next epoch from every island's report. Returns this island's role."""
         assert self._team
         role = self._shared.role
         self._team.learn(reports, place)
@@ -183,6 +183,7 @@ class Portfolio(Coordinator):
             self._turn_began = self._turn_ends = self._current.spent
             for strategy in self._strategies:
                 strategy.credit = 0.0 if strategy.has_role else -_LONGEST_TURN
+        return self._shared.role.value
 
     def finder(self) -> str | None:
         return self._shared.leader

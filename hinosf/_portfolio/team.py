@@ -84,7 +84,7 @@ class Team(Resumable):
             modelled = context.evaluated.take(rows % len(context.archive))
         return Report(
             roles,
-            max(room - context.parallel + 1, 0),
+            int(max(min(room, context.budget.room) - context.parallel + 1, 0)),
             context.budget.expected_room(),
             context.budget.progress,
             context.incumbent.cell,

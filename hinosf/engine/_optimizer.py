@@ -15,6 +15,8 @@ from hinosf._core.scales import with_finite_ranges
 from hinosf._errors import InputError
 from hinosf._fronts.coordinator import FrontSearch
 from hinosf._portfolio import coordinator_for
+from hinosf._portfolio.portfolio import Portfolio
+from hinosf._portfolio.team import Report
 from hinosf.engine import _arguments as arguments
 from hinosf.engine import _driving as driving
 from hinosf.engine._checks import SingleSteps
@@ -273,6 +275,20 @@ class Optimizer(Resumable):
         table = coordinator.emigrants(count)
         leads = len(table) and np.array_equal(table.points[0], incumbent.cell.x)
         return Migrants(table, incumbent.constraints if leads else {}, coordinator.finder())
+
+    def team_report(self, room: int) -> Report | None:
+        """For the islands with which this one divides the work. It will make `room` evaluations next."""
+        coordinator = self._run.coordinator
+        return coordinator.team_report(room) if isinstance(coordinator, Portfolio) else None
+
+    def join_team(self, reports: list[Report], place: int) -> str:
+        """Take every island's report, among which this one's has this place. Returns the island's role."""
+        coordinator = self._run.coordinator
+        assert isinstance(coordinator, Portfolio)
+        for report in reports[:place] + reports[place + 1 :]:
+            if report.modelled is not None:
+                self._run.take_shared(report.modelled)
+        return coordinator.join_team(reports, place)
 
     def immigrate(self, migrants: Migrants) -> int:
         """Let another island's cells compete here. Returns how many of them are new and stay."""

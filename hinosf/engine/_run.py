@@ -118,6 +118,14 @@ class Run(Resumable):
         )
         return self.coordinator.immigrate(migrants)
 
+    def take_shared(self, table: Evaluations) -> None:
+        """Let the models use another island's evaluations, which are losses already."""
+        if len(table):
+            if not table.constraints.shape[1]:
+                table.limits = table.constraints = None
+            self._align(table)
+            self._remember(table, exact=False)
+
     def take_known(self, table: Evaluations) -> None:
         """Before the first evaluation: start from the best of some evaluations from elsewhere."""
         context = self.context

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from studies._islands.messages import Channel
 from studies._model.usage import Usage
 from studies._support.console import counted
 from studies._support.errors import HOW_TO_RESUME, StudyError
@@ -67,10 +66,6 @@ class Executor(ABC):
 
     def enqueue(self, request: Request) -> None:
         self.queue.put_nowait(request)
-
-    def channel(self, run: str, tasks: int) -> Channel | None:
-        """A direct channel for a run's migrants, if this executor has one and `tasks` workers are up."""
-        return None
 
     @abstractmethod
     async def serve(self) -> None:

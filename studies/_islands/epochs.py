@@ -1,18 +1,19 @@
 """An island's epochs in its worker: where each ends, whose messages it awaits, and its immigrants."""
 
 import copy
-import math
 import pickle
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import cloudpickle
 
-from studies._islands.messages import Channel, Mailbox, Message
+from studies._islands.messages import Mailbox, Message
 from studies._islands.topologies import senders
 from studies._model.study import RunLimits
 from studies._solvers.protocol import Solver
+
+_MOST_ARRIVALS = 100  # That are recorded for one island: the latest.
+_LARGEST_TEAM = 32  # Islands. The messages of a team grow with the square of its size.
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,18 @@ class Topology:
     """Every island waits for all, so that all stop in the same epoch once one has reached the target."""
     first_exchange: int = 1
     """The first epoch after which migrants travel."""
+    has_teams: bool = False
+    """Whether the islands divide the work, for which each reads the reports of its whole team."""
+
+    def team(self, island: int) -> range:
+        """The islands with which this one divides the work. Large runs have several teams of equal size."""
+        teams = -(-self.count // _LARGEST_TEAM)
+        number = island * teams // self.count
+        return (
+            range(*(-(-it * self.count // teams) for it in (number, number + 1)))
+            if self.has_teams
+            else range(0)
+        )
 
     def senders(self, island: int, epoch: int) -> Sequence[int]:
         """The islands whose migrants this one takes in after the epoch."""
@@ -38,7 +51,10 @@ class Topology:
 
     def awaited_senders(self, island: int, epoch: int) -> Sequence[int]:
         """The islands whose messages this one reads after the epoch, with or without migrants."""
-        return range(self.count) if self.barrier else self.senders(island, epoch)
+        if self.barrier:
+            return range(self.count)
+        senders = self.senders(island, epoch)
+        return sorted({*senders, *self.team(island)}) if self.has_teams else senders
 
 
 @dataclass
@@ -52,6 +68,10 @@ class EpochProgress:
     """The seconds that the island has worked so far."""
     taken: dict[int, tuple[int, int, int]] = field(default_factory=dict)
     """For each sender: the epoch of the last message taken in, how many there were, and the cells kept."""
+    roles: list[tuple[int, str]] = field(default_factory=list)
+    """Each role that the island has had, after the evaluations that it had made when it took the role."""
+    arrivals: list[int] = field(default_factory=list)
+    """The island's evaluations at each exchange that brought it a cell that it kept."""
 
 
 @dataclass(frozen=True)
@@ -64,25 +84,17 @@ class EpochPlan:
     progress: EpochProgress
     messages: Mailbox
     """The other islands' messages that the driver held when it sent the slice."""
-    channel: Channel | None = None
-    """With a channel, the island waits for messages in its worker, so one slice spans many epochs."""
 
 
 class Epochs:
     """Takes one island across the ends of epochs, for one slice."""
 
     def __init__(self, epoch_plan: EpochPlan, number: int) -> None:
-        self._topology, self._length, self._channel = (
-            epoch_plan.topology,
-            epoch_plan.length,
-            epoch_plan.channel,
-        )
+        self._topology, self._length = epoch_plan.topology, epoch_plan.length
         self._number, self._messages = number, Mailbox()
         self._messages.update(epoch_plan.messages)
         self.progress = copy.deepcopy(epoch_plan.progress)
         self.written = Mailbox()
-        self.idle = 0.0
-        """The seconds for which the island has waited for messages in this slice."""
 
     def left(self, evaluations: int, generations: int) -> RunLimits | None:
         """What remains of the epoch after so many evaluations and generations. None if it is over."""
@@ -95,7 +107,7 @@ class Epochs:
         over = any(rest is not None and rest <= 0 for rest in vars(left).values())
         return None if over else left
 
-    def exchange(self, solver: Solver, deadline: float) -> bool:
+    def exchange(self, solver: Solver) -> bool:
         """End the epoch and begin the next. False if that is for a later slice, as messages are missing."""
         topology, progress = self._topology, self.progress
         just_ended = not progress.waiting
@@ -104,13 +116,10 @@ class Epochs:
         awaited, wanted = (
             own(self._number, progress.epoch) for own in (topology.awaited_senders, topology.senders)
         )
-        if topology.synchronous:
-            if self._missing(awaited):
-                self._fetch(self._missing(awaited), progress.epoch, wanted, deadline)
-            if self._missing(awaited):
-                return False
-        elif just_ended and not self._fetch(list(awaited), None, wanted, -math.inf):
+        is_complete = all(self._messages.has(sender, progress.epoch) for sender in awaited)
+        if not is_complete if topology.synchronous else just_ended:
             return False
+        self._join_team(solver)
         self._take_in(solver, awaited, wanted)
         progress.epoch, progress.waiting = progress.epoch + 1, False
         return True
@@ -123,24 +132,24 @@ class Epochs:
         progress.waiting = True
         # Unlike pickle, cloudpickle takes an operator that is a lambda or a closure.
         migrants = cloudpickle.dumps(solver.emigrants(topology.migrants)) if topology.migrants else None
-        own = Mailbox()
-        own.add(self._number, progress.epoch, Message(migrants, solver.done, stop))
-        self.written.update(own)
-        self._messages.update(own)
-        if self._channel:
-            self._channel.send(own)
+        report, length = None, self._length.evaluations
+        if topology.has_teams and not solver.done:
+            room = (progress.epoch + 1) * length - solver.spent()[0] if length else 0
+            report = (own := solver._team_report(room)) and pickle.dumps(own)
+        for mailbox in (self.written, self._messages):
+            mailbox.add(self._number, progress.epoch, Message(migrants, solver.done, stop, report))
 
-    def _missing(self, awaited: Sequence[int]) -> list[int]:
-        return [sender for sender in awaited if not self._messages.has(sender, self.progress.epoch)]
-
-    def _fetch(self, awaited: list[int], epoch: int | None, wanted: Sequence[int], deadline: float) -> bool:
-        if self._channel is None:
-            return False
-        start = time.monotonic()
-        fetched = self._channel.fetch(awaited, epoch, wanted, max(0.0, deadline - start))
-        self.idle += time.monotonic() - start
-        self._messages.update(fetched or Mailbox())
-        return fetched is not None
+    def _join_team(self, solver: Solver) -> None:
+        progress, messages = self.progress, self._messages.messages
+        sent = {
+            it: messages.get((it, progress.epoch), Message()).report
+            for it in self._topology.team(self._number)
+        }
+        reports = {island: pickle.loads(report) for island, report in sent.items() if report}
+        if self._number in reports:
+            role = solver._join_team(list(reports.values()), list(reports).index(self._number))
+            if not progress.roles or progress.roles[-1][1] != role:
+                progress.roles.append((solver.spent()[0], role))
 
     def _take_in(self, solver: Solver, awaited: Sequence[int], wanted: Sequence[int]) -> None:
         progress, stop = self.progress, ""
@@ -150,7 +159,9 @@ class Epochs:
             stop = message.stop or stop
             last, exchanges, kept = progress.taken.get(sender, (0, 0, 0))
             if message.migrants is not None and epoch > last and sender in wanted:
-                kept += solver.immigrate(pickle.loads(message.migrants))
-                progress.taken[sender] = epoch, exchanges + 1, kept
+                new = solver.immigrate(pickle.loads(message.migrants))
+                progress.taken[sender] = epoch, exchanges + 1, kept + new
+                if new and solver.spent()[0] not in progress.arrivals[-1:]:
+                    progress.arrivals = [*progress.arrivals[-_MOST_ARRIVALS + 1 :], solver.spent()[0]]
         if stop and self._topology.barrier:
             solver.stop(stop)

@@ -1,12 +1,12 @@
 """What islands tell each other at the end of an epoch.
 
-A message follows from the run's seed, its sender and its epoch. So it does not matter by which way it
-arrives, or how often.
+A message follows from the run's seed, its sender and its epoch. So it does not matter when it arrives,
+or how often.
 """
 
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 
 class Message(NamedTuple):
@@ -17,6 +17,8 @@ class Message(NamedTuple):
     """Whether the island's search is over."""
     stop: str = ""
     """Why the other islands need not go on."""
+    report: bytes | None = None
+    """What the island tells the others of its team."""
 
 
 @dataclass
@@ -62,18 +64,3 @@ class Mailbox:
             for key, message in self.messages.items()
             if key[1] >= min(epoch, self.newest[key[0]])
         }
-
-
-class Channel(Protocol):
-    """Carries one run's messages from worker to worker. It may lose some, as the driver gets them too."""
-
-    def send(self, messages: Mailbox) -> None:
-        """Pass the messages on, without waiting."""
-
-    def fetch(
-        self, senders: list[int], epoch: int | None, wanted: Container[int], seconds: float
-    ) -> Mailbox | None:
-        """Wait up to `seconds` for the senders' messages, and return those that came. None if closed."""
-
-    def close(self) -> None:
-        """End all waiting, and drop the messages."""

@@ -179,6 +179,8 @@ class _Island(Stored):
     seconds: float = 0.0
     history: list[Any]
     nodes: list[str] = []
+    roles: list[list[Any]] = []
+    arrivals: list[int] = []
 
 
 class _Route(Stored):

@@ -12,7 +12,7 @@ from statistics import fmean
 from studies._executors.protocol import Executor
 from studies._islands.archipelago import Island, split_budget
 from studies._islands.epochs import EpochPlan
-from studies._islands.messages import Channel, Mailbox
+from studies._islands.messages import Mailbox
 from studies._islands.migration import Migration
 from studies._model.seeds import Seeds
 from studies._model.study import Job, Study
@@ -46,8 +46,6 @@ class RunContext:
     """The stems of the runs that had a checkpoint at the start. No other run need ask the disk."""
     evaluation_seconds: dict[str, float] = field(default_factory=dict)
     """The latest duration of one evaluation of each of the user's problems."""
-    demand: int = 0
-    """How many workers the runs that are under way could use: one for each island and each point out."""
 
 
 class ActiveRun:
@@ -77,12 +75,11 @@ class ActiveRun:
     async def finish(self) -> Entry:
         """Take the run to its end, and return its own keys of the journal's entry."""
         state = self.state
-        self._context.demand += len(state.islands)
         try:
             if self._log and self._log.earlier and not self._resumed:
                 await self._recheck(self._log)
             if len(state.islands) > 1:
-                await Migration(self._job, state, self._channel).run(self._advance)
+                await Migration(self._job, state).run(self._advance)
             while not state.islands[0].outcome:
                 await self._advance(state.islands[0], None)
             entry = outcome_of(state, self._job)
@@ -94,7 +91,6 @@ class ActiveRun:
             self._save()
             raise
         finally:
-            self._context.demand -= len(state.islands) + sum(map(len, self._evaluators.values()))
             for evaluator in self._evaluators.values():
                 await evaluator.close()
         entry["nodes"] = sorted({node for island in state.islands for node in island.nodes})
@@ -117,10 +113,6 @@ class ActiveRun:
     @functools.cached_property
     def _checkpoint(self) -> Checkpoint:
         return Checkpoint(self._context.folder, self._job)
-
-    def _channel(self, token: str) -> Channel | None:
-        """The channel for this run's migrants, or None when its evaluations are spread over the workers."""
-        return None if self._spreads() else self._context.executor.channel(token, self._context.demand)
 
     def _spreads(self) -> bool:
         """Whether each evaluation is to be a task of its own."""
@@ -185,10 +177,9 @@ class ActiveRun:
             if result.spent:
                 island.evaluations, island.generations = result.spent
             raise FailureError(result)
-        seconds = max(reply.seconds - result.idle, 0.0)
-        state.seconds += batch.seconds + seconds
+        state.seconds += batch.seconds + reply.seconds
         if spec.is_users and not batch.entries and result.evaluations > island.evaluations:
-            context.evaluation_seconds[spec.label] = seconds / (result.evaluations - island.evaluations)
+            context.evaluation_seconds[spec.label] = reply.seconds / (result.evaluations - island.evaluations)
         self._take_in(island, result, batch)
         return result
 
@@ -234,8 +225,7 @@ class ActiveRun:
 
     def _submit_points(self, island: Island) -> Evaluator:
         """Start the evaluations that the island waits for, and cancel any that it no longer needs."""
-        context, evaluator = self._context, self._evaluator(island.number)
-        context.demand += len(island.points) - len(evaluator)
+        evaluator = self._evaluator(island.number)
         evaluator.submit_points(island.points, self._timeout - self.state.seconds)
         return evaluator
 

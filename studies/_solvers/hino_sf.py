@@ -138,6 +138,12 @@ class HinoSf(BuiltInSolver):
     def immigrate(self, migrants: Any) -> int:
         return self._optimizer.immigrate(migrants)
 
+    def _team_report(self, room: int) -> Any:
+        return self._optimizer.team_report(room)
+
+    def _join_team(self, reports: list[Any], place: int) -> str:
+        return self._optimizer.join_team(reports, place)
+
     def stop(self, reason: str) -> None:
         self._optimizer.stop(reason)
         self._stopped = True

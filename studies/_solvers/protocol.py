@@ -79,6 +79,14 @@ class Solver(ABC):
         """The pending points of the sliding window by their numbers, or None if the solver uses `ask`."""
         return None
 
+    def _team_report(self, room: int) -> Any:
+        """What it tells the islands with which it divides the work, or None. The next epoch has this room."""
+        return None
+
+    def _join_team(self, reports: list[Any], place: int) -> str:
+        """Take its team's reports, among which its own has this place. Returns its role in the next epoch."""
+        raise NotImplementedError
+
     def _is_noisy(self) -> bool:
         """Whether the solver was told that the objective is noisy, or has noticed it."""
         return False

@@ -75,7 +75,7 @@ class _Slice:
                 solver.stop(task.stop)
                 break
             if epochs and left is None:
-                if not epochs.exchange(solver, self._deadline):
+                if not epochs.exchange(solver):
                     break
             elif self._untold:
                 self._timed(self._tell_one)
@@ -153,11 +153,7 @@ class _Slice:
             result = SliceResult(*solver.spent(), solver.best(), cloudpickle.dumps(solver), points, sliding)
         if self._failures.count or solver._is_noisy():
             result = replace(result, failures=self._failures, noisy=solver._is_noisy())
-        return (
-            replace(result, progress=epochs.progress, messages=epochs.written, idle=epochs.idle)
-            if epochs
-            else result
-        )
+        return replace(result, progress=epochs.progress, messages=epochs.written) if epochs else result
 
 
 def _reason_to_stop(outcome: dict[str, Any], spec: ProblemSpec) -> str:

@@ -134,8 +134,6 @@ class SliceResult:
     progress: EpochProgress | None = None
     messages: Mailbox | None = None
     """The messages that the island wrote for other islands."""
-    idle: float = 0.0
-    """The seconds for which it waited for other islands."""
     noisy: bool = False
     """The solver treats the objective as noisy."""
     failures: FailedEvaluations = field(default_factory=FailedEvaluations)

@@ -100,7 +100,6 @@ def test_islands_that_stay_in_their_workers_outlive_a_node(
     for node in workers:
         join(node)
     driver = head.start("hinosf run study.yaml --address n1:6379")
-    wait_until(lambda: any("Broker" in name for node in nodes for name in node.programs()))
     so_far = counts[1].stat().st_size
     wait_until(lambda: counts[1].stat().st_size > so_far + 40)
     assert not recorded(folder := head.home / "results/study")

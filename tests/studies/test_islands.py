@@ -5,6 +5,7 @@ import pytest
 
 from studies._cli.solving import load_problem, on_islands
 from studies._islands.archipelago import split_budget
+from studies._islands.epochs import Topology
 from studies._islands.migration import epoch_length
 from studies._islands.results import combined
 from studies._islands.topologies import receivers
@@ -154,3 +155,34 @@ def test_the_seconds_of_solve_include_the_waits_between_slices(monkeypatch):
     entry = {"function": "sphere", "dim": 2}
     answer = on_islands(load_problem(entry), entry, budget, {"preset": "paper-2021"}, 1, 3, 0, None)
     assert 50_000 <= answer.seconds < 80_000
+
+
+def test_teams_have_equal_sizes_and_every_island_once():
+    for count in (2, 32, 33, 100, 500):
+        topology = Topology(count, "ring", 1, True, 0, False, has_teams=True)
+        teams = {topology.team(island) for island in range(count)}
+        assert all(island in topology.team(island) for island in range(count))
+        assert sum(map(len, teams)) == count and max(map(len, teams)) - min(map(len, teams)) <= 1
+        assert max(map(len, teams)) <= 32
+
+
+def roles_of(entry):
+    return [{role for _, role in island["roles"]} for island in entry["islands"]]
+
+
+def test_islands_divide_the_work_unless_they_may_not_share_or_follow_a_paper(make, untimed):
+    variants = {
+        "team": {},
+        "apart": {"islands.migrants": 0},
+        "paper": {"preset": "paper-2021"},
+        "without": {"covariance": False},
+    }
+    problem = {"function": "rastrigin", "dim": 16, "rotated": True}
+    study = {"problems": [problem], "repeats": 1, "budget": {"evaluations": 20_000}, "islands": {"count": 5}}
+    record = make(study | {"variants": variants})
+    team, apart, paper, without = record.details(record.runs)
+    assert roles_of(team)[0] == {"descents"} and sum("shared CMA-ES" in it for it in roles_of(team)) >= 2
+    assert team["evaluations"] == 20_000 and max(it["exchanges"] for it in team["migrations"]) <= 100
+    assert team["best"] < apart["best"] and any(island["arrivals"] for island in team["islands"])
+    assert not any(roles_of(apart) + roles_of(paper))
+    assert "covariance" not in without["shares"] and not any("CMA-ES" in it for it in roles_of(without))

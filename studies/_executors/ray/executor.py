@@ -16,8 +16,6 @@ from hinosf import InputError
 from studies._executors.protocol import Executor, Request
 from studies._executors.ray.actor import Place, WorkerActor
 from studies._executors.ray.shipping import ShippedFiles
-from studies._islands.messages import Channel
-from studies._islands.ray_channel import Brokers
 from studies._model.study import Study
 from studies._support.concurrency import cancel_all
 from studies._support.console import counted, say
@@ -50,7 +48,6 @@ class RayExecutor(Executor):
         self._files = ShippedFiles.of(study.files)
         self._idle: deque[asyncio.Future[None]] = deque()
         self._needed = asyncio.Event()
-        self._brokers = Brokers()
         self._slices: dict[str, SliceTask] = {}
         """For each problem, the latest slice that asked for points."""
         self._durations: dict[Hashable, float] = {}
@@ -91,10 +88,6 @@ class RayExecutor(Executor):
                         raise StudyError(f"no node is left. {HOW_TO_RESUME}") from None
         finally:
             await cancel_all(actors)
-            self._brokers.close()
-
-    def channel(self, run: str, tasks: int) -> Channel | None:
-        return self._brokers.channel(run, self.slots) if tasks <= self._ready else None
 
     def _count_slots(self) -> int:
         needs = {"CPU": self._resources.cpus, "GPU": self._resources.gpus}
