@@ -177,6 +177,10 @@ class Resampling(Coordinator):
             return (
                 fresh._replace(stderr=self._first_estimate.stderr) if fresh.samples else self._first_estimate
             )
+        start = self.start_estimate()
+        if start and start.cell.violation == 0:  # The race is too short to be sure of its winner.
+            margin = _CONVINCING * math.hypot(start.stderr, fresh.stderr)
+            return start if start.cell.value + margin < fresh.cell.value else fresh
         return fresh
 
     def start_estimate(self) -> Estimate | None:

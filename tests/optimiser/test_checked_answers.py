@@ -205,3 +205,19 @@ def test_a_callback_stops_the_run_as_in_scipy(callback, status):
 def test_tol_is_refused_by_name():
     with pytest.raises(InputError, match="tol"):
         by_scipy(tol=1e-3)
+
+
+def test_patience_waits_until_every_start_is_evaluated():
+    starts = [[0.1], [0.5], [0.6], [0.7], [0.8], [0.0]]
+    assert hinosf.minimize(lambda x: x[0] ** 2, [(-1, 1)], x0=starts, patience=3, seed=1).fun == 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_under_rare_outliers_an_answer_is_not_shown_to_be_worse_than_the_start(seed):
+    rng = np.random.default_rng(seed)
+
+    def value(x):
+        return x @ x - 5 * (rng.random() < 0.03)
+
+    result = hinosf.minimize(value, [(-1, 2)] * 2, x0=[0, 0], noisy=True, max_evaluations=200, seed=seed)
+    assert result.fun <= result.start.fun + 2 * np.hypot(result.stderr, result.start.stderr)

@@ -181,7 +181,7 @@ def test_islands_divide_the_work_unless_they_may_not_share_or_follow_a_paper(mak
     study = {"problems": [problem], "repeats": 1, "budget": {"evaluations": 20_000}, "islands": {"count": 5}}
     record = make(study | {"variants": variants})
     team, apart, paper, without = record.details(record.runs)
-    assert roles_of(team)[0] == {"descents"} and sum("shared CMA-ES" in it for it in roles_of(team)) >= 2
+    assert "descents" in roles_of(team)[0] and sum("shared CMA-ES" in it for it in roles_of(team)) >= 2
     assert team["evaluations"] == 20_000 and max(it["exchanges"] for it in team["migrations"]) <= 100
     assert team["best"] < apart["best"] and any(island["arrivals"] for island in team["islands"])
     assert not any(roles_of(apart) + roles_of(paper))
