@@ -2,7 +2,7 @@
 name: ablation
 seed: 1
 repeats: 1
-budget: {evaluations_per_dim: 2000, error: 1e-8}
+budget: {evaluations_per_dim: 2000, target_error: 1e-8}
 problems:
   - {suite: bbob, dim: 10, instance: [6, 7, 8, 9]}    # The scoreboard has instances 1 to 3.
 variants:

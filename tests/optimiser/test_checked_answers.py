@@ -220,4 +220,4 @@ def test_under_rare_outliers_an_answer_is_not_shown_to_be_worse_than_the_start(s
         return x @ x - 5 * (rng.random() < 0.03)
 
     result = hinosf.minimize(value, [(-1, 2)] * 2, x0=[0, 0], noisy=True, max_evaluations=200, seed=seed)
-    assert result.fun <= result.start.fun + 2 * np.hypot(result.stderr, result.start.stderr)
+    assert result.fun <= result.start.fun + 2 * np.hypot(result.fun_stderr, result.start.fun_stderr)
