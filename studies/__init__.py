@@ -125,8 +125,12 @@ def _check_call(name: str, workers: int | None) -> None:
 
 
 def load(folder: str | os.PathLike[str], table: str = "runs") -> "pd.DataFrame":
-    """A table of a study, finished or not: "runs", "curves", "solutions", "trials" or "evaluations"."""
+    """A table of a study, finished or not: "runs", "curves", "solutions", "trials" or "evaluations".
+
+    A sweep, a grid under `compare` and a tuning also have "sensitivity" and "interactions".
+    """
+    from studies._analysis.sensitivity import interaction_rows, sensitivity_rows
     from studies._record.frames import frame
     from studies._record.record import Record
 
-    return frame(Record.read(folder), table)
+    return frame(Record.read(folder), table, sensitivity=sensitivity_rows, interactions=interaction_rows)

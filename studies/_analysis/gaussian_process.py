@@ -5,6 +5,7 @@ block, and noise. The formulas are those of Rasmussen and Williams, Gaussian Pro
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ _DEGREES = np.array([0.0, 1.7, 1.6, 0.6, 0.3])  # The deviations of Legendre's p
 _LENGTH, _OWN = (1.0, 1.5, 0.03, 1e2), (0.05, 3.0, 1e-7, 1e4)
 _SMOOTH, _NOISE = (0.2, 3.0, 1e-5, 1e4), (0.05, 3.0, 1e-6, 1e2)
 _FITTING_STEPS = 25
+_FEATURES = 1024
 
 
 class Observations(NamedTuple):
@@ -57,11 +59,36 @@ class Kernel:
             own += self._own[i] * (a[:, i, None] == b[:, i])
         return own + self._smooth * matern(squared_distances(a, b, self._lengths, self.categorical))[0]
 
+    def prior_draws(self, count: int, rng: np.random.Generator, size: int) -> Callable[[Array], Array]:
+        """`count` random functions with this covariance. Each call gives a column for each of them.
+
+        The smooth part is a sum of random Fourier features. A choice has at most `size` distinct values.
+        """
+        inputs, choices = len(self.categorical), np.flatnonzero(self.categorical)
+        # The spectrum of Matérn's 5/2 kernel is Student's t with five degrees of freedom.
+        stretches = np.sqrt(5 / rng.chisquare(5, _FEATURES)) / self._lengths[:, None]
+        frequencies = rng.normal(size=(inputs, _FEATURES)) * stretches * ~self.categorical[:, None]
+        shifts = {i: rng.normal(size=(size + 1, _FEATURES)) * stretches[i] / math.sqrt(2) for i in choices}
+        levels = {i: rng.normal(size=(size + 1, count)) * math.sqrt(self._own[i]) for i in choices}
+        phases = rng.uniform(0, 2 * math.pi, _FEATURES)
+        smooth = rng.normal(size=(_FEATURES, count)) * math.sqrt(2 * self._smooth / _FEATURES)
+        own = rng.normal(size=(inputs * len(_DEGREES), count))
+
+        def draws(points: Array) -> Array:
+            points = self._filled(points)
+            places = {i: np.floor(points[:, i] * size).clip(-1, size - 1).astype(int) for i in choices}
+            angles = points @ frequencies + phases + sum(shifts[i][places[i]] for i in choices)
+            values = np.cos(angles.astype(np.float32)) @ smooth
+            values += self._polynomials(points).reshape(len(points), -1) @ own
+            return values + sum(levels[i][places[i]] for i in choices)
+
+        return draws
+
     def of(self, seen: Observations) -> Array:
         """The covariance of the observations."""
         return self(seen.points, seen.points) + _of_blocks(seen) + np.diag(self.noise / seen.counts)
 
-    def fitted(self, seen: Observations) -> "Kernel":
+    def fitted(self, seen: Observations, thorough: bool = False) -> "Kernel":
         """The kernel that explains the observations best, searched for from this one."""
         gaps = squared_gaps(self._filled(seen.points), self.categorical)
         best = optimize.minimize(
@@ -70,7 +97,7 @@ class Kernel:
             method="L-BFGS-B",
             jac=True,
             bounds=self._limits,
-            options={"maxfun": _FITTING_STEPS, "ftol": 1e-4},
+            options={"maxfun": _FITTING_STEPS * (3 if thorough else 1), "ftol": 1e-6 if thorough else 1e-4},
         )
         return Kernel(self.categorical, best.x)
 

@@ -1,7 +1,7 @@
 """The one model of what matters, for variables and for settings. It exists only if it passes validation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from studies._analysis.gaussian_process import Kernel, Observations, inverted, w
 
 _FEWEST_GROUPS = 8
 _MOST_FITTED = 160  # Observations that choose the kernel, whose cost grows with their cube.
+_MOST_FITTED_THOROUGHLY = 400
+_PART = 256
 # A model passes if it predicts this share of the variance or, under noise, a smaller one beyond doubt.
 _GOOD_FIT, _STANDARD_ERRORS = 0.5, 2.0
 
@@ -35,6 +37,24 @@ class Model:
         self.roughness = unit * widening * math.sqrt(kernel.noise)
         """The deviation of what it cannot explain in a single measurement."""
 
+    def predicted(self, points: Array) -> Array:
+        """The expected output at some points, but for a constant."""
+        weights = self._inverse @ self._seen.values
+        return self._unit * _in_parts(lambda part: self._kernel(part, self._seen.points) @ weights, points)
+
+    def doubts(self, count: int, choices: int) -> Callable[[Array], Array]:
+        """`count` random functions by which the truth may differ from `predicted`, with a column for each.
+
+        They are drawn by Matheron's rule. No variable has more than `choices` choices.
+        """
+        rng, seen = np.random.default_rng(0), self._seen
+        prior = self._kernel.prior_draws(count, rng, choices)
+        noise = rng.normal(size=(len(seen.values), count)) * np.sqrt(self._kernel.noise / seen.counts)[:, None]
+        weights, size = self._inverse @ (prior(seen.points) + noise), self._unit * self._widening
+        return lambda points: size * _in_parts(
+            lambda part: prior(part) - self._kernel(part, seen.points) @ weights, points
+        )
+
     def changes(self, places: Sequence[Array]) -> list[list[Change]]:
         """The change of the output's mean from each set of points to each other one. Sets are of one size."""
         points, count = np.concatenate(places), len(places)
@@ -53,10 +73,11 @@ class Model:
         return [list(map(Change, *rows)) for rows in zip(sizes.tolist(), deviations.tolist(), strict=True)]
 
 
-def validated(seen: Observations, categorical: Array) -> Model | None:
+def validated(seen: Observations, categorical: Array, thorough: bool = False) -> Model | None:
     """The model of some observations, or None if it does not predict those that it has not seen.
 
     Each group is predicted from all the others, with a kernel that was fitted to the half without it.
+    A `thorough` fit takes longer, and suits a model that is to hold everywhere in its space.
     """
     blocks, groups = (np.unique(it, return_inverse=True)[1] for it in (seen.blocks, seen.groups))
     values = seen.values / (size := np.abs(seen.values).max(initial=0.0) or 1.0)
@@ -64,26 +85,32 @@ def validated(seen: Observations, categorical: Array) -> Model | None:
     if groups.max(initial=0) + 1 < _FEWEST_GROUPS or (spread := values.std()) < 1e-12:
         return None
     seen = seen._replace(values=values / spread, groups=groups, blocks=blocks)
+    most = _MOST_FITTED_THOROUGHLY if thorough else _MOST_FITTED
     with suppress(np.linalg.LinAlgError):
         errors, deviations, logs = np.zeros(len(values)), np.zeros(len(values)), []
         for half in (groups % 2 == 0, groups % 2 == 1):
-            kernel = Kernel(categorical).fitted(_sample(seen.only(~half)))
+            kernel = Kernel(categorical).fitted(_sample(seen.only(~half), most))
             errors[half], deviations[half] = _held_out(inverted(kernel.of(seen))[0], seen)[:, half]
             logs.append(kernel.logs)
         plain = _held_out(inverted(without_effects(seen))[0], seen)[0]
         gains, fit = np.bincount(groups, plain**2 - errors**2), float(1 - errors @ errors / (plain @ plain))
         if fit >= _GOOD_FIT or gains.mean() > _STANDARD_ERRORS * gains.std() / math.sqrt(len(gains) - 1):
-            kernel = Kernel(categorical, np.mean(logs, axis=0)).fitted(_sample(seen))
+            kernel = Kernel(categorical, np.mean(logs, axis=0)).fitted(_sample(seen, most), thorough)
             widening = max(1.0, math.sqrt(np.mean((errors / deviations) ** 2)))
             return Model(kernel, seen, float(size * spread), fit, widening)
     return None
 
 
-def _sample(seen: Observations) -> Observations:
+def _in_parts(function: Callable[[Array], Array], points: Array) -> Array:
+    """A function of many points, computed for a few at a time so that its memory stays small."""
+    return np.concatenate([function(points[i : i + _PART]) for i in range(0, len(points), _PART)])
+
+
+def _sample(seen: Observations, most: int) -> Observations:
     """Few enough observations to fit a kernel to. Blocks stay whole, if there are many."""
     rng = np.random.default_rng(0)
     order = np.lexsort((rng.random(len(seen.values)), rng.random(seen.blocks.max() + 1)[seen.blocks]))
-    return seen.only(order[:_MOST_FITTED])
+    return seen.only(order[:most])
 
 
 def _held_out(inverse: Array, seen: Observations) -> Array:

@@ -83,7 +83,7 @@ class Surroundings:
 def surroundings(record: Record, best: RecordedRun) -> Surroundings | None:
     """The logged evaluations around a problem's best point. None without a log, or without a box."""
     problem = record.problems[best.problem]
-    variables = _variables(problem)
+    variables = variables_of(problem)
     if best.best is None or not 0 < sum("value" not in it for it in variables.values()) <= _MOST_VARIABLES:
         return None
     logged = [it for *_, own in evaluations_of(record, best.problem) for it in own]
@@ -94,7 +94,7 @@ def surroundings(record: Record, best: RecordedRun) -> Surroundings | None:
     return Surroundings(problem, box, record.detail(best), logged)
 
 
-def _variables(problem: RecordedProblem) -> dict[str, Entry]:
+def variables_of(problem: RecordedProblem) -> dict[str, Entry]:
     """The keys of each variable, by its name."""
     given = [variable.stored for variable in problem.definition.own.variables]
     if isinstance(definition := problem.definition, ObjectiveDefinition):

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, mod
 from hinosf import InputError
 from hinosf.internal import unknown
 from studies._model.known_file import KnownFile
-from studies._model.output import Limit, Output
-from studies._model.sections import SETTING_NAMES, Islands, Resources, Tune
+from studies._model.output import Limit, Output, flat
+from studies._model.sections import SETTING_NAMES, Islands, Resources, Sweep, Tune
 from studies._model.validation import (
     LOWER_CASE,
     MAX_RUNS,
@@ -265,6 +265,15 @@ ProblemEntry = Annotated[
 ]
 
 
+def _with_a_value(entry: Any) -> Any:
+    """A problem's keys, with the first of its patterns as the value if they name none."""
+    output = entry.get("output") if isinstance(entry, dict) else None
+    if not isinstance(output, dict) or not isinstance(patterns := flat(output.get("patterns")), dict):
+        return entry
+    is_named = not patterns or "value" in map(str.lower, map(str, [*output, *patterns]))
+    return entry if is_named else entry | {"output": output | {"value": next(iter(patterns))}}
+
+
 class StudyKeys(Keys):
     """A hinosf study."""
 
@@ -290,12 +299,25 @@ class StudyKeys(Keys):
     baselines: Annotated[list[File], _one_or_more(str)] = []
     """Other solvers, each a variant with its usual settings."""
     tune: Tune | None = None
+    sweep: Sweep | None = None
     islands: Islands | None = None
     timeout: Positive | None = None
     """Seconds after which a run is ended, and has failed."""
     resources: Resources = Resources()
     precision: Positive = 1e-8
     """Errors below it tie."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sweep_without_objective(cls, data: Any) -> Any:
+        """Read a bare `sweep:` as the default design, in which a program's patterns need name no value."""
+        if not isinstance(data, dict) or "sweep" not in data:
+            return data
+        data = data | {"sweep": {} if data["sweep"] is None else data["sweep"]}
+        is_of_model = isinstance(data["sweep"], dict) and "space" not in data["sweep"]
+        if is_of_model and isinstance(data.get("problems"), list):
+            data["problems"] = list(map(_with_a_value, data["problems"]))
+        return data
 
     @classmethod
     def _sections(cls) -> dict[str, Container[str]]:

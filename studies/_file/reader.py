@@ -1,5 +1,6 @@
 """A study file, or a mapping with the same keys, as a checked study. Every mistake is found here."""
 
+import functools
 import itertools
 import json
 import math
@@ -18,6 +19,7 @@ from studies._file.parallel import with_default_parallel
 from studies._file.parsing import located, parse_source
 from studies._file.problems import read_problems
 from studies._file.source import StudySource, from_file, from_mapping
+from studies._file.sweeps import SWEEP_REPEATS, check_sweep, sweep_of_models, sweep_of_settings
 from studies._file.thousands import check_counts
 from studies._file.tuning import check_size, checked_tuning, middle, searched_inputs
 from studies._file.variants import (
@@ -60,7 +62,9 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
         specs = read_problems(keys, source, files)
     count = _count_variants(keys)
     repeats = keys.repeats or (_DEFAULT_REPEATS if keys.tune or count > 1 else 1)
-    if count == 1 and not keys.tune:
+    if keys.sweep and keys.sweep.space:
+        repeats = keys.repeats or SWEEP_REPEATS
+    elif count == 1 and not keys.tune:
         specs = [replace(spec, logs_all=_is_worth_logging(spec, repeats)) for spec in specs]
     checker = _Variants(keys, source, files, representatives(specs))
     study = Study(
@@ -83,6 +87,12 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
     )
     if (runs := len(specs) * count * repeats) > MAX_RUNS:
         raise source.error(("repeats",), f"that makes {runs:,} runs; a study may have {MAX_RUNS:,}")
+    if keys.sweep and not keys.sweep.space:
+        return sweep_of_models(study, keys, source)
+    if keys.sweep:
+        start = checker.shared_variant()
+        build = functools.partial(checker.on_top_of, start, where=("sweep", "space"))
+        return sweep_of_settings(replace(study, variants=[start]), keys.sweep, build, source)
     study = replace(study, variants=checker.listed())
     if keys.tune is None:
         return with_default_parallel(study)
@@ -154,6 +164,8 @@ def _count_variants(keys: StudyKeys) -> int:
 
 
 def _check_outline(keys: StudyKeys, source: StudySource) -> None:
+    if keys.sweep:
+        check_sweep(keys, source)
     for name, values in keys.compare.items():
         if not values:
             raise source.error(("compare", name), "must not be empty")
@@ -198,6 +210,11 @@ class _Variants:
                 where, label, {} if where[0] == "baselines" else self._shared, own
             )
         return list(variants.values())
+
+    def shared_variant(self) -> Variant:
+        """The variant with the shared settings, which may be complete only with those of a sweep's point."""
+        with self._blaming(("settings",), {}):
+            return make_variant("", self._shared, self._files, self._of_algorithm)
 
     def on_top_of(self, start: Variant, own: dict[str, Any], where: Where) -> Variant:
         """The checked variant with these settings, which stand at `where`, in place of the start's."""

@@ -1,7 +1,9 @@
 """The keys that say where a program leaves its results, and which of them count."""
 
 import math
+import numbers
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
@@ -67,6 +69,10 @@ class Output(Keys):
         """The names of the output that is optimised, and of those with limits."""
         return [self.value, *self.limits]
 
+    def completed(self, returned: Any) -> Any:
+        """What a model gave, with anything that it may leave out filled in."""
+        return returned
+
     @classmethod
     def _from_short_form(cls, data: Any) -> Any:
         return {"file": data} if isinstance(data, str) else data
@@ -107,3 +113,17 @@ class Output(Keys):
         limits = Limits(list(constraints), [(low, high, None if low == high else 0.0) for low, high in ends])
         batch = Evaluations([value], None, [*constraints.values()] or None, limits)
         return replace(batch[0], outputs=outputs)
+
+
+class SweptOutput(Output):
+    """The outputs of a model in a sweep, which needs no objective."""
+
+    def completed(self, returned: Any) -> Any:
+        """The outputs, with their first number as the value if they have none."""
+        if not isinstance(returned, Mapping) or self.value != "value":
+            return returned
+        if any(str(name).lower() == "value" for name in returned):
+            return returned
+        found = (it for it in flat(dict(returned)).values() if isinstance(it, numbers.Real))
+        first = next((it for it in found if not isinstance(it, bool)), None)
+        return returned if first is None else {**returned, "value": first}

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from hinosf import InputError
-from hinosf.internal import Settings
+from hinosf.internal import Settings, unknown
+from studies._model.designs import DESIGNS
 from studies._model.validation import (
     LOWER_CASE,
     MAX_ISLANDS,
@@ -14,6 +15,7 @@ from studies._model.validation import (
     MAX_VARIANTS,
     NOT_A_FLAG,
     Count,
+    File,
     Given,
     Keys,
     Name,
@@ -120,6 +122,31 @@ class Tune(Keys):
     def matches(combination: dict[str, Any], settings: dict[str, Any]) -> bool:
         """Whether the settings have all of a forbidden combination."""
         return all(name in settings and is_among(settings[name], own) for name, own in combination.items())
+
+
+class Sweep(Keys):
+    """A design of experiments over your own problem's variables or, with space, over settings."""
+
+    design: File = "sobol"
+    """sobol, latin, grid, or a file with your own table of points."""
+    points: Count | None = None
+    """For sobol and latin. By default 64 of settings; and of a model budget.evaluations, or 256."""
+    levels: Annotated[int, Field(ge=2, le=100_000), NOT_A_FLAG] = 5
+    """For grid: the values that each range takes. Levels and choices are all taken."""
+    space: _Space = {}
+    """The settings to sweep, as in tune.space. Each point is then a variant."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.design.lower() in DESIGNS:
+            self.design = self.design.lower()
+        elif "." not in self.design:
+            raise InputError(unknown("design", self.design, [*DESIGNS, "points.csv"]), key="design")
+        if "levels" in self.model_fields_set and self.design != "grid":
+            raise InputError("goes with design: grid", key="levels")
+        if self.points and self.design not in ("sobol", "latin"):
+            raise InputError("goes with design: sobol or latin", key="points")
+        return self
 
 
 class Resources(Keys):

@@ -14,7 +14,7 @@ from studies._model.callable_target import CallableTarget
 from studies._model.definitions import AlgorithmDefinition, Definition, OwnDefinition, ProgramDefinition
 from studies._model.files import Files
 from studies._model.python_objects import PythonObjects
-from studies._model.sections import Islands, Resources, Tune
+from studies._model.sections import Islands, Resources, Sweep, Tune
 from studies._model.seeds import derived_seed, digest
 from studies._model.space import Evaluated
 from studies._model.template import Rounding
@@ -26,6 +26,8 @@ HINOSF = "hinosf"
 """The solver of a variant that names none."""
 ALGORITHM = "algorithm"
 """The solver of every variant in a study of the user's own algorithm."""
+SWEEP = "sweep"
+"""The solver, and the label, of the one variant in a sweep of a model."""
 
 TUNER_VERSION = 3
 """Raise it whenever the same study and runs come to give other trials, or another recommendation."""
@@ -105,6 +107,10 @@ class ProblemSpec:
     known: tuple[Evaluated, ...] = ()
     logs_all: bool = False
     """Whether quick evaluations are logged, as slow ones always are."""
+    swept: bool = False
+    """Whether a sweep evaluates it, so that its outputs need not include a value."""
+    design: tuple[np.ndarray, ...] = ()
+    """The cells of a sweep's grid or table."""
     recorded_identity: str = ""
     """The identity that the journal has for it, which outlasts a change to a key that changes no value."""
 
@@ -257,6 +263,7 @@ class Study:
     """The sampler object that `studies.tune` was given, in place of the one that `tune` names."""
     tunings: dict[str, "Study"] = field(default_factory=dict)
     """The tuning that comes first for each of some variants, by their labels."""
+    sweep: Sweep | None = None
     wall_clock: bool = False
     """Each island's seconds are those on the clock, with its waits, in place of a share of the work."""
 
@@ -266,6 +273,8 @@ class Study:
 
     @property
     def mode(self) -> str:
+        if self.sweep:
+            return "sweep"
         return "tune" if self.tune else "compare" if len(self.variants) > 1 else "optimize"
 
     @property

@@ -164,6 +164,7 @@ class StudyEntry(JournalEntry):
     versions: dict[str, str]
     timeout: float | None = None
     merged: list[str] = []
+    sweep: dict[str, Any] | None = None
 
 
 class _Failure(Stored):

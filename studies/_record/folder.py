@@ -219,7 +219,7 @@ def _study_entry(study: Study, identifier: str) -> Entry:
         "tune": study.tune and study.tune.model_dump(exclude={"spaces"}) | tuning,
         "text": secrets.masked(study.text),
         "versions": versions(),
-    }
+    } | ({"sweep": study.sweep.model_dump()} if study.sweep else {})
 
 
 def _texts(data: Any) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """A study's tables as pandas frames."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -51,11 +51,11 @@ _TABLES = {
 }
 
 
-def frame(record: Record, table: str) -> pd.DataFrame:
-    """The named table of a study, with its folder in `attrs`."""
-    if table not in _TABLES:
-        raise InputError(unknown("table", table, _TABLES))
-    header, *body = _TABLES[table](record)
+def frame(record: Record, table: str, **others: Callable[[Record], Iterator[list[Any]]]) -> pd.DataFrame:
+    """The named table of a study, with its folder in `attrs`. `others` make further tables."""
+    if table not in (tables := _TABLES | others):
+        raise InputError(unknown("table", table, tables))
+    header, *body = tables[table](record)
     numbers = (
         _NUMBERS if table != "evaluations" else ("value", "violation")
     )  # The user names its other columns.

@@ -76,7 +76,7 @@ class ActiveRun:
         """Take the run to its end, and return its own keys of the journal's entry."""
         state = self.state
         try:
-            if self._log and self._log.earlier and not self._resumed:
+            if self._log and self._log.earlier and not (self._resumed or self._job.problem.swept):
                 await self._recheck(self._log)
             if len(state.islands) > 1:
                 await Migration(self._job, state).run(self._advance)

@@ -25,6 +25,8 @@ class Prior:
     noisy: bool = False
     single_steps: bool = False
     """Whether the report could use a step in each variable from the answer."""
+    design: tuple[np.ndarray, ...] = ()
+    """The cells of a sweep's grid or table."""
 
     @staticmethod
     def of(problem: Problem) -> "Prior":

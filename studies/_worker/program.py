@@ -15,7 +15,7 @@ from typing import IO, Any
 from hinosf import InputError
 from studies._model.command import Command, words_to_run
 from studies._model.definitions import ProgramDefinition
-from studies._model.output import Output
+from studies._model.output import Output, SweptOutput
 from studies._model.template import filled_template, with_formats_applied
 from studies._support.guard import PROGRAM_MARKS, kill_group, kill_marked, new_mark
 from studies._worker.results import read_results
@@ -56,10 +56,10 @@ class Ended:
 class Program:
     """A problem's command, with its templates and its output. Make and call it in the working folder."""
 
-    def __init__(self, keys: ProgramDefinition, names: list[str]) -> None:
+    def __init__(self, keys: ProgramDefinition, names: list[str], swept: bool = False) -> None:
         self._keys, self._names = keys, [*names, "seed"]
         self._templates = {Path(name): Path(name).read_bytes() for name in keys.templates}
-        self._output = Output.model_validate(keys.output)
+        self._output = (SweptOutput if swept else Output).model_validate(keys.output)
 
     def __call__(self, values: dict[str, Any]) -> Any:
         """Run it once, and return its results."""

@@ -52,6 +52,7 @@ def read_results(output: Output, stdout: str) -> Any:
 
 def evaluation_of(output: Output, named: Any) -> Evaluation:
     """The evaluation that a dict of outputs, or a bare number, stands for under the keys of `output`."""
+    named = output.completed(named)
     if isinstance(named, Evaluation):
         named = {**named.outputs, "value": named.value, "constraints": named.constraints}
     if not isinstance(named, Mapping):

@@ -17,9 +17,10 @@ from hinosf.internal import Stopwatch
 from studies._islands.epochs import Epochs
 from studies._model.files import is_reference
 from studies._model.seeds import reseed
-from studies._model.study import ALGORITHM, ProblemSpec, RunLimits
+from studies._model.study import ALGORITHM, SWEEP, ProblemSpec, RunLimits
 from studies._solvers.algorithm import Algorithm
 from studies._solvers.protocol import BuiltInSolver, Solver
+from studies._solvers.sweeper import Sweeper
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
 from studies._support.encoded import encoded
@@ -169,6 +170,8 @@ def load_solver(task: SliceTask, code: UserCode) -> tuple[Solver, dict[str, Any]
     """A solver that is yet to be started, and its settings. The user's code that they name is imported."""
     if task.solver == ALGORITHM:
         return Algorithm(), task.settings
+    if task.solver == SWEEP:
+        return Sweeper(), task.settings
     if task.solver in SOLVERS:
         settings = task.settings.items()
         return SOLVERS[task.solver](), {name: code.load(x) if is_reference(x) else x for name, x in settings}

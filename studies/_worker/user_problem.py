@@ -4,6 +4,7 @@ Every evaluation has a seed of its own, so its value does not depend on where or
 """
 
 import errno
+import functools
 import inspect
 import math
 import numbers
@@ -21,7 +22,7 @@ from hinosf import Evaluation, Evaluations, InputError, Problem
 from hinosf.internal import Objective, signature_misfit
 from hinosf.spaces import Integer, Space, as_space
 from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
-from studies._model.output import Output
+from studies._model.output import Output, SweptOutput
 from studies._model.python_objects import PythonObjects, unlabelled
 from studies._model.seeds import Seeds, reseed
 from studies._model.space import Evaluated
@@ -70,11 +71,11 @@ class UserProblem(Problem):
         self._output = Output.model_validate(keys.output) if has_limits else None
         values = _space_of_values(spec)
         if isinstance(keys, ProgramDefinition):
-            program = Program(keys, self._names)
+            program = Program(keys, self._names, spec.swept)
             call = self._taking_values(
                 lambda x: program(spec.rounded(self._by_name(x)) | {"seed": self._seed}), values
             )
-            self._objective = Objective(call, values)
+            self._objective = Objective(self._completing(call), values)
             return
         options: dict[str, Any] = {
             "constraints": [self._constraint(it, values) for it in keys.constraints],
@@ -90,7 +91,7 @@ class UserProblem(Problem):
         if self._batched:
             self._objective = Objective(function, values, args, vectorized=vectorized, **options)
         else:
-            self._objective = Objective(self._taking_values(call, values), values, **options)
+            self._objective = Objective(self._taking_values(self._completing(call), values), values, **options)
         self.linear_constraints = self._objective.linear_constraints
 
     @property
@@ -106,7 +107,7 @@ class UserProblem(Problem):
             self._objective.add_separate_constraints(np.array([it.cell for it in known]), batch)
             known = tuple(it._replace(evaluation=row) for it, row in zip(known, batch.rows(), strict=True))
         starts, single_steps = () if island else self._spec.starts, alone and self._spec.logs_all
-        self.prior = Prior(starts, known, paid, self.declared_noisy, single_steps)
+        self.prior = Prior(starts, known, paid, self.declared_noisy, single_steps, self._spec.design)
 
     def count_failures(self) -> FailedEvaluations:
         """Start a new count of failed evaluations, and return it."""
@@ -216,6 +217,13 @@ class UserProblem(Problem):
     def _taking_values(self, call: Callable[[Any], Any], values: Space) -> Callable[..., Any]:
         """The library hands named variables to a function as keywords, if it takes them."""
         return (lambda **point: call(point)) if values.names else call
+
+    def _completing(self, call: Callable[..., Any]) -> Callable[..., Any]:
+        """In a sweep, the call with a value among its outputs."""
+        if not self._spec.swept:
+            return call
+        completed = SweptOutput().completed
+        return functools.wraps(call)(lambda *args, **point: completed(call(*args, **point)))
 
     def _whole(self, x: Any) -> Any:
         """The point as one argument: an array, or a dict where an array cannot hold it."""

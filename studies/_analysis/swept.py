@@ -1,0 +1,124 @@
+"""What a study has measured over a space of inputs, in the form that the model of what matters takes."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy import ndarray as Array
+from pydantic import TypeAdapter
+
+from studies._analysis.gaussian_process import Observations
+from studies._analysis.surroundings import variables_of
+from studies._model.designs import UnitCube
+from studies._model.output import flat
+from studies._model.variables import ProblemVariable, as_box
+from studies._record.entries import RecordedProblem
+from studies._record.journal import Entry
+from studies._record.logs import evaluations_of, named_point
+from studies._record.record import Record
+
+MOST_INPUTS = 60
+
+
+@dataclass(frozen=True)
+class Swept:
+    """Measurements over one space. Each array has a row or an element for each measurement."""
+
+    problem: str | None
+    """The problem's label, the name of a group of problems, or None for all of them."""
+    cube: UnitCube
+    cells: Array
+    """The inputs' coordinates, with NaN for one that is absent."""
+    outputs: dict[str, Array]
+    """NaN marks a measurement that failed."""
+    groups: Array
+    blocks: Array
+    counts: Array
+    noisy: bool
+    failed: Array
+    broken: dict[str, Array] = field(default_factory=dict)
+    """For each limit, the measurements that break it."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.cube.box.names or ())
+
+    @property
+    def free(self) -> list[int]:
+        """The places of the inputs that can vary."""
+        return np.flatnonzero(self.cube.box.high > self.cube.box.low).tolist()
+
+    def observations(self, output: str) -> Observations:
+        """The measurements of an output that did not fail."""
+        points = np.where(np.isnan(self.cells), math.nan, self.cube.points(self.cells))
+        seen = Observations(points, self.outputs[output], self.groups, self.blocks, self.counts)
+        return seen.only(np.isfinite(seen.values))
+
+
+def cells_of(cube: UnitCube, points: list[Mapping[str, Any]]) -> Array:
+    """The coordinates of points that are given by name, with NaN for a value that is absent or foreign."""
+    cells = np.full((len(points), cube.box.size), math.nan)
+    for i, name in enumerate(cube.box.names or ()):
+        for row, point in enumerate(points):
+            with suppress(KeyError, TypeError, ValueError):
+                cells[row, i] = cube.box.place(i, point[name])
+    return cells
+
+
+def same_rows(cells: Array) -> Array:
+    """A number for each cell, which equal cells share."""
+    return np.unique(np.nan_to_num(cells, nan=math.inf), axis=0, return_inverse=True)[1].ravel()
+
+
+def swept_models(record: Record) -> Iterator[Swept]:
+    """The logged evaluations of each problem in a sweep of models, if its variables lie in a box."""
+    for label, problem in record.problems.items():
+        variables = variables_of(problem)
+        if problem.variables == "binary":
+            variables = {f"x{i}": {"choices": [0, 1]} for i in range(problem.dimension)}
+        entries = [it for *_, own in evaluations_of(record, label) for it in own]
+        if not entries or not 0 < sum("value" not in it for it in variables.values()) <= MOST_INPUTS:
+            continue
+        cube = UnitCube(as_box(TypeAdapter(dict[str, ProblemVariable]).validate_python(variables)))
+        cells = cells_of(cube, [named_point(problem, it["x"]) for it in entries])
+        failed = np.array([not math.isfinite(float(it.get("value", "nan"))) for it in entries])
+        count, groups = len(entries), same_rows(cells)
+        outputs, noisy = _outputs(problem, entries), problem.definition.own.noisy
+        yield Swept(
+            label, cube, cells, outputs, groups, np.zeros(count, int), np.ones(count), noisy, failed, _broken(entries)
+        )
+
+
+def _title(constraint: Any) -> str:
+    return constraint if isinstance(constraint, str) else f"constraint {constraint}"
+
+
+def _outputs(problem: RecordedProblem, entries: list[Entry]) -> dict[str, Array]:
+    """Each numeric output by its name. The value goes by the name of the output that it is a copy of."""
+    columns: dict[str, Array] = {}
+    for row, entry in enumerate(entries):
+        numbers = {name: it for name, it in flat(entry.get("outputs", {})).items() if type(it) in (int, float)}
+        numbers |= {_title(name): it for name, it in entry.get("constraints", ())}
+        for name, number in ({"value": entry.get("value", "nan")} | numbers).items():
+            if name not in columns:
+                columns[name] = np.full(len(entries), math.nan)
+            columns[name][row] = float(number)
+    value = columns.pop("value")
+    copies = (name for name, it in columns.items() if np.array_equal(it, value, equal_nan=True))
+    return {problem.definition.own.output.get("value") or next(copies, "value"): value} | columns
+
+
+def _broken(entries: list[Entry]) -> dict[str, Array]:
+    broken: dict[str, Array] = {}
+    for row, entry in enumerate(entries):
+        limits = dict(map(tuple, entry.get("limits", ())))
+        for name, value in entry.get("constraints", ()):
+            low, high, tolerance = limits.get(name, (-math.inf, 0.0, 0.0))
+            if _title(name) not in broken:
+                broken[_title(name)] = np.zeros(len(entries), bool)
+            excess = max(float(low) - float(value), float(value) - float(high))
+            broken[_title(name)][row] = entry["violation"] != 0 and excess > (tolerance or 0.0)
+    return broken

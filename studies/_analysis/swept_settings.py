@@ -1,0 +1,116 @@
+"""The runs of a sweep of settings, of a grid under `compare` or of a tuning, as measurements of a score."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import ndarray as Array
+from pydantic import TypeAdapter
+
+from studies._analysis.effects import is_numeric, varied_settings
+from studies._analysis.samples import Sample, Samples, samples_of
+from studies._analysis.swept import MOST_INPUTS, Swept, cells_of, same_rows
+from studies._model.definitions import is_timed
+from studies._model.designs import UnitCube
+from studies._model.variables import Values, as_box
+from studies._record.entries import RecordedRun
+from studies._record.record import Record
+
+SCORE = "score"
+_MOST_PARTS = 4  # The repeats of a full grid are averaged in this many parts, which check each other.
+
+
+class _Scored(NamedTuple):
+    run: RecordedRun
+    score: float
+
+
+def swept_settings(record: Record) -> Iterator[Swept]:
+    """The scores over all problems, then for each dimension, and then for each problem."""
+    samples = samples_of(record, [it for it in record.runs if it.phase in ("main", "search")])
+    space, points = _design(record, samples)
+    if not points or not 0 < len(space) <= MOST_INPUTS:
+        return
+    cube = UnitCube(as_box(TypeAdapter(dict[str, Values]).validate_python(space)))
+    cells, box = cells_of(cube, list(points.values())), cube.box
+    outside = ((cells < box.low - 1e-9) | (cells > box.high + 1e-9)).any(axis=1) | np.isnan(cells).all(axis=1)
+    places = {variant: cell for variant, cell, out in zip(points, cells, outside, strict=True) if not out}
+    scored = {
+        label: _scored(record, own)
+        for label, group in samples.items()
+        if (own := [sample for variant, sample in group.items() if variant in places])
+    }
+    dimensions = defaultdict(list)
+    for label in () if record.of_algorithm else scored:
+        dimensions[record.problems[label].dimension].append(label)
+    parts: list[tuple[str | None, list[str]]] = [(None, list(scored))] if scored else []
+    parts += [(f"dimension {size}", own) for size, own in sorted(dimensions.items()) if 1 < len(own) < len(scored)]
+    for name, labels in [*parts, *((label, [label]) for label in scored)]:
+        yield _averaged(name, cube, places, [it for label in labels for it in scored[label]], record)
+
+
+def _design(record: Record, samples: Samples) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """The space of settings as a study file gives one, and each variant's point in it."""
+    if tune := record.study["tune"]:
+        return tune["space"], {it["variant"]: it["params"] for it in record.trials.values()}
+    sweep = record.study.get("sweep")
+    if sweep and sweep["design"] in ("sobol", "latin"):
+        return sweep["space"], record.variants
+    varied = varied_settings(record, samples)
+    variants = [it for it in record.variants if all(it in values for values in varied.values())]
+    varied = {name: {it: values[it] for it in variants} for name, values in varied.items()}
+    space = {
+        name: {"levels": sorted(set(own.values()))} if is_numeric(own) else list(dict.fromkeys(own.values()))
+        for name, own in varied.items()
+        if len(set(own.values())) > 1
+    }
+    points = {it: {name: varied[name][it] for name in space} for it in variants}
+    size = math.prod(len(set(own.values())) for own in varied.values())
+    if space and len({tuple(it.values()) for it in points.values()}) == size:
+        return space, points
+    return (sweep["space"], record.variants) if sweep else ({}, {})
+
+
+def _scored(record: Record, samples: list[Sample]) -> list[_Scored]:
+    """The runs on one problem, each with a score of which less is better.
+
+    The score is the run's standing. For a user's algorithm that never crashed it is the standardised result,
+    since ranks would bend effects that add up into an interaction.
+    """
+    scores = np.concatenate([it.standings for it in samples])
+    losses = np.concatenate([it.losses for it in samples])
+    if record.of_algorithm and np.isfinite(losses).all():
+        losses = np.log(losses.clip(1e-6)) if is_timed(samples[0].problem.definition) else losses
+        scores = (losses - losses.mean()) / (losses.std() or 1.0)
+    return list(map(_Scored, (run for it in samples for run in it.runs), scores.tolist()))
+
+
+def _averaged(
+    name: str | None, cube: UnitCube, places: dict[str, Array], scored: list[_Scored], record: Record
+) -> Swept:
+    """The mean score of each variant, or of each part of its runs where they must be told apart."""
+    box = cube.box
+    is_full = box.integer.all() and len(places) >= math.prod((box.high - box.low + 1).tolist())
+    blocks: dict[Any, int] = {}
+    by_part = defaultdict(list)
+    for it in scored:
+        seed = it.run.problem, it.run.repeat
+        # A tuning's trials meet different problems and seeds, so only the runs that share both are compared.
+        part = seed if record.trials else it.run.repeat % _MOST_PARTS if is_full else 0
+        by_part[it.run.variant, blocks.setdefault(part, len(blocks))].append(it)
+    cells, parts = np.array([places[variant] for variant, _ in by_part]), by_part.values()
+    counts = np.array([len(own) for own in parts], float)
+    return Swept(
+        problem=name,
+        cube=cube,
+        cells=cells,
+        outputs={SCORE: np.array([np.mean([it.score for it in own]) for own in parts])},
+        # A full grid has no unseen settings, so its model is tested on unseen runs.
+        groups=np.arange(len(cells)) if is_full else same_rows(cells),
+        blocks=np.array([block for _, block in by_part]),
+        counts=counts / counts.mean(),
+        noisy=True,
+        failed=np.array([any(it.run.status != "ok" for it in own) for own in parts]),
+    )

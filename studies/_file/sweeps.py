@@ -1,0 +1,127 @@
+"""Checking a study's `sweep`, and turning its design into points or into variants."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hinosf import InputError
+from hinosf.spaces import Permutation, Space
+from studies._file.design_table import read_design
+from studies._file.keys import BudgetKeys, StudyKeys
+from studies._file.known import users_space
+from studies._file.parsing import keyed, located
+from studies._file.source import StudySource
+from studies._file.tuning import checked_tuning
+from studies._model.designs import DESIGNS, cube_of, sample
+from studies._model.files import Files
+from studies._model.sections import Sweep, Tune
+from studies._model.seeds import derived_seed
+from studies._model.study import SWEEP, ProblemSpec, RunLimits, Study, Variant
+from studies._model.validation import MAX_RUNS, MAX_VARIANTS
+from studies._model.variables import Range, as_box
+from studies._solvers.baselines import SOBOL_VARIABLES
+
+SWEEP_REPEATS = 3
+"""The default for a sweep of settings, whose model also averages over neighbouring points."""
+_POINTS_OF_A_MODEL, _POINTS_OF_SETTINGS = 256, 64
+_MOST_POINTS, _MOST_NUMBERS = 1_000_000, 20_000_000
+_DIGITS = 6  # Of a real setting.
+
+
+def check_sweep(keys: StudyKeys, source: StudySource) -> None:
+    """Refuse the keys that do not go with the study's sweep."""
+    assert keys.sweep is not None
+    for other in ("tune", "compare", "variants", "baselines", "holdout"):
+        if getattr(keys, other):
+            raise source.error(("sweep",), f"a study has either sweep or {other}, not both")
+    for other in () if keys.sweep.space else ("settings", "islands"):
+        if getattr(keys, other):
+            raise source.error((other,), "a sweep of a model runs no solver; to sweep settings, give sweep.space")
+
+
+def sweep_of_models(study: Study, keys: StudyKeys, source: StudySource) -> Study:
+    """The study with one variant, which evaluates the design on each of the user's own problems."""
+    sweep, specs = keys.sweep, []
+    assert sweep is not None
+    for spec in study.problems:
+        if not spec.is_users or spec.of_algorithm:
+            cause = f"needs space, the settings to sweep, since {spec.label} is not your own objective or command"
+            raise source.error(("sweep",), cause)
+    for i, (spec, entry) in enumerate(zip(study.problems, keys.problems, strict=True)):
+        if spec.definition.own.known:
+            raise source.error(("problems", i, "known"), "guides an optimisation, and has no use in a sweep")
+        has_own = entry.budget and entry.budget != BudgetKeys()
+        if spec.limits != RunLimits(spec.limits.evaluations):
+            where = ("problems", i, "budget") if has_own else ("budget",)
+            raise source.error(where, "a sweep of a model takes a budget in evaluations only")
+        budget = spec.limits.evaluations if has_own or keys.budget != BudgetKeys() else None
+        with located(source, ("sweep",)):
+            specs.append(_swept(spec, sweep, budget, study.files))
+    settings = {"design": sweep.design} | ({"levels": sweep.levels} if sweep.design == "grid" else {})
+    inputs = {} if sweep.design in DESIGNS else study.files.file(sweep.design)
+    variant = Variant(SWEEP, SWEEP, settings, inputs=inputs, has_generations=False)
+    return replace(study, problems=specs, variants=[variant], sweep=sweep)
+
+
+def _swept(spec: ProblemSpec, sweep: Sweep, budget: int | None, files: Files) -> ProblemSpec:
+    """The problem with its design, and with as many evaluations as that has points."""
+    most = min(_MOST_POINTS, _MOST_NUMBERS // spec.space.size)
+    if sweep.points and budget and sweep.points != budget:
+        raise InputError(f"is {sweep.points:,}, but the budget is {budget:,}; give one of them", key="points")
+    if listed := _listed(sweep, users_space(spec), files, most):
+        if budget and budget < len(listed):
+            cause = f"has {len(listed):,} points, but the budget of {spec.label} is {budget:,} evaluations"
+            raise InputError(cause, key="design")
+        listed = [it for it in listed if not any(np.array_equal(it, start) for start in spec.starts)]
+        count = len(listed) + len(spec.starts)
+    elif (count := sweep.points or budget or _POINTS_OF_A_MODEL) > most:
+        raise InputError(f"that makes {count:,} points; a sweep of {spec.label} may have {most:,}")
+    elif sweep.design == "sobol" and spec.space.size > SOBOL_VARIABLES:
+        raise InputError(f"sobol takes at most {SOBOL_VARIABLES:,} variables; use latin", key="design")
+    return replace(spec, limits=RunLimits(count), swept=True, design=tuple(listed), logs_all=True)
+
+
+def _listed(sweep: Sweep, space: Space, files: Files, most: int) -> list[np.ndarray]:
+    """The cells of a grid or of the user's table. The list is empty for a design that is sampled."""
+    if sweep.design == "grid":
+        if isinstance(space, Permutation):
+            raise InputError("an order has no grid; use sobol or latin", key="design")
+        if (size := (cube := cube_of(space)).grid_size(sweep.levels)) > most:
+            shown = f"{size:,}" if size < 10**18 else "over 10^18"
+            cause = f"that grid has {shown} points, and a sweep may have {most:,}; use fewer levels, or sobol"
+            raise InputError(cause, key="design")
+        return list(cube.grid(sweep.levels).astype(space.dtype))
+    if sweep.design in DESIGNS:
+        return []
+    keyed("design", files.file, sweep.design)
+    if len(cells := read_design(files.path(files.name(sweep.design)), space)) > most:
+        raise InputError(f"has {len(cells):,} points, and a sweep may have {most:,}", key="design")
+    return cells
+
+
+def sweep_of_settings(
+    study: Study, sweep: Sweep, build: Callable[[dict[str, Any]], Variant], source: StudySource
+) -> Study:
+    """The study with a variant for each point. `build` puts a point's settings on top of the shared ones."""
+    space = checked_tuning(Tune(space=sweep.space), study.variants[0], source, ("sweep", "space")).space
+    box = as_box(space)
+    with located(source, ("sweep",)):
+        count, seed = sweep.points or _POINTS_OF_SETTINGS, derived_seed(study.seed, "sweep")
+        if count > MAX_VARIANTS:
+            raise InputError(f"a sweep of settings may have {MAX_VARIANTS:,} points", key="points")
+        cells = _listed(sweep, box, study.files, MAX_VARIANTS) or list(sample(box, sweep.design, count, seed))
+        if (runs := len(cells) * len(study.problems) * study.repeats) > MAX_RUNS:
+            raise InputError(f"that makes {runs:,} runs; a study may have {MAX_RUNS:,}")
+    points = ({name: _rounded(it, space[name]) for name, it in box.decode(cell).items()} for cell in cells)
+    variants = [replace(build(own), label=f"point-{i}") for i, own in enumerate(points, start=1)]
+    return replace(study, variants=variants, sweep=sweep.model_copy(update={"space": space}))
+
+
+def _rounded(value: Any, values: Any) -> Any:
+    """A real setting with no more digits than its range needs."""
+    if not isinstance(values, Range) or values.integer or values.step or values.low == values.high:
+        return value
+    unit = value if values.log else values.high - values.low
+    return min(max(round(value, _DIGITS - 1 - int(np.floor(np.log10(unit)))), values.low), values.high)
