@@ -15,9 +15,11 @@ from scipy.spatial.distance import cdist
 
 _BLOCK_VARIANCE = 100.0  # So wide that only differences within a block count.
 _DEGREES = np.array([0.0, 1.7, 1.6, 0.6, 0.3])  # The deviations of Legendre's polynomials in an own effect.
+_FINE_DEGREES = 5 / np.arange(5, 17) ** 1.5  # Those of the higher degrees, which only a detailed kernel has.
 # For values of unit spread: the median of a log-normal prior, its logarithm's deviation, and its limits.
 _LENGTH, _OWN = (1.0, 1.5, 0.03, 1e2), (0.05, 3.0, 1e-7, 1e4)
 _SMOOTH, _NOISE = (0.2, 3.0, 1e-5, 1e4), (0.05, 3.0, 1e-6, 1e2)
+_FINE = (0.01, 4.0, 1e-9, 1e3)
 _FITTING_STEPS = 25
 _FEATURES = 1024
 
@@ -41,14 +43,22 @@ class Observations(NamedTuple):
 
 
 class Kernel:
-    """The prior covariance. `logs` is for the lengths, the own and smooth variances, and the noise."""
+    """The prior covariance. `logs` is for the lengths, the own and smooth variances, and the noise.
 
-    def __init__(self, categorical: Array, logs: Array | None = None) -> None:
-        self.categorical, size = categorical, len(categorical)
-        usual, self._deviations, *limits = np.array([*[_LENGTH] * size, *[_OWN] * size, _SMOOTH, _NOISE]).T
+    A `detailed` kernel lets each own effect have kinks and ripples, whose variances come last in `logs`.
+    """
+
+    def __init__(self, categorical: Array, logs: Array | None = None, detailed: bool = False) -> None:
+        self.categorical, self.detailed, size = categorical, detailed, len(categorical)
+        priors = [*[_LENGTH] * size, *[_OWN] * size, _SMOOTH, _NOISE, *[_FINE] * (size * detailed)]
+        usual, self._deviations, *limits = np.array(priors).T
         self._usual, self._limits = np.log(usual), np.log(limits).T
         self.logs = self._usual if logs is None else logs
-        self._lengths, self._own, (self._smooth, self.noise) = np.split(np.exp(self.logs), [size, 2 * size])
+        parts = np.split(np.exp(self.logs), [size, 2 * size, 2 * size + 2])
+        self._lengths, self._own, (self._smooth, self.noise), self._fine = parts
+        self._weights = np.outer(np.sqrt(self._own * ~categorical), _DEGREES)
+        if detailed:
+            self._weights = np.hstack((self._weights, np.outer(np.sqrt(self._fine * ~categorical), _FINE_DEGREES)))
 
     def __call__(self, a: Array, b: Array) -> Array:
         """The covariance of the noiseless function between two sets of points."""
@@ -72,7 +82,7 @@ class Kernel:
         levels = {i: rng.normal(size=(size + 1, count)) * math.sqrt(self._own[i]) for i in choices}
         phases = rng.uniform(0, 2 * math.pi, _FEATURES)
         smooth = rng.normal(size=(_FEATURES, count)) * math.sqrt(2 * self._smooth / _FEATURES)
-        own = rng.normal(size=(inputs * len(_DEGREES), count))
+        own = rng.normal(size=(self._weights.size, count))
 
         def draws(points: Array) -> Array:
             points = self._filled(points)
@@ -88,26 +98,26 @@ class Kernel:
         """The covariance of the observations."""
         return self(seen.points, seen.points) + _of_blocks(seen) + np.diag(self.noise / seen.counts)
 
-    def fitted(self, seen: Observations, thorough: bool = False) -> "Kernel":
+    def fitted(self, seen: Observations) -> "Kernel":
         """The kernel that explains the observations best, searched for from this one."""
         gaps = squared_gaps(self._filled(seen.points), self.categorical)
         best = optimize.minimize(
-            lambda logs: Kernel(self.categorical, logs)._misfit(seen, gaps),
+            lambda logs: Kernel(self.categorical, logs, self.detailed)._misfit(seen, gaps),
             self.logs,
             method="L-BFGS-B",
             jac=True,
             bounds=self._limits,
-            options={"maxfun": _FITTING_STEPS * (3 if thorough else 1), "ftol": 1e-6 if thorough else 1e-4},
+            options={"maxfun": _FITTING_STEPS * (3 if self.detailed else 1), "ftol": 1e-4},
         )
-        return Kernel(self.categorical, best.x)
+        return Kernel(self.categorical, best.x, self.detailed)
 
     def _filled(self, points: Array) -> Array:
         """An absent number stands at its middle, and an absent choice is one more choice."""
         return np.where(np.isnan(points), np.where(self.categorical, -1.0, 0.5), points)
 
     def _polynomials(self, points: Array) -> Array:
-        terms = np.polynomial.legendre.legvander(2 * points - 1, len(_DEGREES) - 1)
-        return terms * _DEGREES * np.sqrt(self._own * ~self.categorical)[:, None]
+        centred = np.where(self.categorical, 0.0, 2 * points - 1)
+        return np.polynomial.legendre.legvander(centred, self._weights.shape[1] - 1) * self._weights
 
     def _misfit(self, seen: Observations, gaps: Array) -> tuple[float, Array]:
         """The negative log posterior of the parameters, and its gradient (equation 5.9)."""
@@ -116,13 +126,15 @@ class Kernel:
         pull = (inverse - np.outer(weights, weights)) / 2
         likeness, slope = matern(np.tensordot(self._lengths**-2, gaps, 1))
         terms = self._polynomials(self._filled(seen.points))
-        own = (np.tensordot(pull, terms, 1) * terms).sum(axis=(0, 2))
+        by_degree = (np.tensordot(pull, terms, 1) * terms).sum(axis=0)
+        own, fine = (it.sum(axis=1) for it in np.hsplit(by_degree, [len(_DEGREES)]))
         own[self.categorical] = (self._own * (pull.sum() - np.tensordot(gaps, pull, 2)))[self.categorical]
         gradient = np.r_[
             self._smooth * np.tensordot(gaps, slope * pull, 2) / self._lengths**2,
             own,
             self._smooth * np.vdot(pull, likeness),
             self.noise * pull.diagonal() @ (1 / seen.counts),
+            fine[: len(self._fine)],
         ]
         offsets = (self.logs - self._usual) / self._deviations
         misfit = (seen.values @ weights + log_determinant + offsets @ offsets) / 2

@@ -89,13 +89,13 @@ def validated(seen: Observations, categorical: Array, thorough: bool = False) ->
     with suppress(np.linalg.LinAlgError):
         errors, deviations, logs = np.zeros(len(values)), np.zeros(len(values)), []
         for half in (groups % 2 == 0, groups % 2 == 1):
-            kernel = Kernel(categorical).fitted(_sample(seen.only(~half), most))
+            kernel = Kernel(categorical, detailed=thorough).fitted(_sample(seen.only(~half), most))
             errors[half], deviations[half] = _held_out(inverted(kernel.of(seen))[0], seen)[:, half]
             logs.append(kernel.logs)
         plain = _held_out(inverted(without_effects(seen))[0], seen)[0]
         gains, fit = np.bincount(groups, plain**2 - errors**2), float(1 - errors @ errors / (plain @ plain))
         if fit >= _GOOD_FIT or gains.mean() > _STANDARD_ERRORS * gains.std() / math.sqrt(len(gains) - 1):
-            kernel = Kernel(categorical, np.mean(logs, axis=0)).fitted(_sample(seen, most), thorough)
+            kernel = Kernel(categorical, np.mean(logs, axis=0), thorough).fitted(_sample(seen, most))
             widening = max(1.0, math.sqrt(np.mean((errors / deviations) ** 2)))
             return Model(kernel, seen, float(size * spread), fit, widening)
     return None
