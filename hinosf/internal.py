@@ -14,11 +14,13 @@ from hinosf.engine._settings import OPERATORS, SCHEDULE_SETTINGS, Settings
 from hinosf.engine._warm_up import warm_up
 from hinosf.evaluation import Objectives
 from hinosf.io.text import read_text
+from hinosf.problems._contests import CEC_2006_DIMS
 from hinosf.problems._front_functions import FRONT_FUNCTIONS
 from hinosf.problems._functions import FUNCTIONS
 from hinosf.problems._kinds import KINDS
 
 __all__ = [
+    "CEC_2006_DIMS",
     "FRONT_FUNCTIONS",
     "FUNCTIONS",
     "KINDS",

@@ -13,6 +13,7 @@ from hinosf._core.jit import lean_kernel, vector_kernel
 from hinosf._errors import InputError, unknown
 from hinosf.evaluation import Evaluations, Problem
 from hinosf.problems import _formulas as f
+from hinosf.problems._contests import CONTESTS
 from hinosf.problems._front_functions import FRONT_FUNCTIONS, FrontTestFunction
 from hinosf.problems._suites import SUITE_NAMES, SuiteFunction
 from hinosf.spaces import as_space
@@ -89,8 +90,10 @@ FUNCTIONS = {
 
 
 def check_name(name: str) -> None:
-    if not isinstance(name, str) or name not in (*FUNCTIONS, *FRONT_FUNCTIONS, *SUITE_NAMES):
-        near: Iterable[str] = SUITE_NAMES if str(name).startswith(("bbob", "cec")) else FUNCTIONS
+    if not isinstance(name, str) or name not in (*FUNCTIONS, *FRONT_FUNCTIONS, *SUITE_NAMES, *CONTESTS):
+        near: Iterable[str] = (
+            [*SUITE_NAMES, *CONTESTS] if str(name).startswith(("bbob", "cec")) else FUNCTIONS
+        )
         near = FRONT_FUNCTIONS if str(name).startswith(("zdt", "dtlz")) else near
         raise InputError(unknown("function", name, near), key="function")
 
@@ -123,6 +126,8 @@ def function(
         raise InputError(
             f"{name} comes with its own shift and rotation", key="rotated" if rotated else "shifted"
         )
+    if name in CONTESTS:
+        return CONTESTS[name](name, int(dim))
     return SuiteFunction(name, int(dim), int(instance))
 
 

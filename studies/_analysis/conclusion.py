@@ -7,6 +7,7 @@ from studies._analysis.comparison import Comparison, compare
 from studies._analysis.description import measure_of, quantile, shown_values
 from studies._analysis.gain import gain_in_words, gains
 from studies._analysis.samples import Samples, compared_runs, samples_of
+from studies._analysis.sweep_findings import analysed, sweep_verdict
 from studies._analysis.verdict import lucky_draws, unsolved, verdict, why_all_tie
 from studies._record.record import Record
 from studies._record.summary import (
@@ -34,6 +35,8 @@ def conclusion(record: Record, samples: Samples, comparison: Comparison | None) 
         found = gains(record.tuning, samples)
         gain = [gain_in_words(found)] if found and not record.tuning.get("gain") else []
         return " ".join([recommendation(record.tuning), *gain, *lucky_draws(samples), *unsolved(samples)])
+    if record.study["mode"] == "sweep":
+        return sweep_verdict(record)
     if comparison is None:
         return "No run has finished yet."
     best = {label: run for label, run in best_runs(record).items() if run.feasible}
@@ -51,6 +54,8 @@ def conclude(record: Record) -> None:
     """Print a finished study's table, its conclusion and any warnings."""
     if record.study["mode"] == "optimize":
         print(best_solutions(record), *_remarks(record), sep="\n")
+    elif record.study["mode"] == "sweep":
+        print(*_indices(record), sweep_verdict(record), sep="\n")
     else:
         samples = samples_of(record, compared_runs(record))
         comparison = compare(samples, record.tuning) if samples else None
@@ -63,6 +68,22 @@ def conclude(record: Record) -> None:
     for warning in filter(None, [*mixed_versions(record), *extended_runs(record), failures(record)]):
         say(warning)
     print(f"Results are in {record.folder}", flush=True)
+
+
+def _indices(record: Record) -> list[str]:
+    """A sweep's table of indices, if any are known."""
+    rows: list[Sequence[object]] = []
+    for it in (it for it in analysed(record) if it.response):
+        for i in it.ranked:
+            (total, low, high), names = (
+                it.indices.total[i],
+                (it.swept.problem or "all", it.output, it.swept.names[i]),
+            )
+            rows.append(
+                (*names, f"{it.indices.first[i].value:.3f}", f"{total:.3f}", f"{low:.3f} to {high:.3f}")
+            )
+    header = "problem", "output", "input", "first", "total", "95% interval"
+    return [aligned([header, *rows[:_MOST_ROWS]])] if rows else []
 
 
 def _remarks(record: Record) -> list[str]:

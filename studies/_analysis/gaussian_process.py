@@ -58,7 +58,9 @@ class Kernel:
         self._lengths, self._own, (self._smooth, self.noise), self._fine = parts
         self._weights = np.outer(np.sqrt(self._own * ~categorical), _DEGREES)
         if detailed:
-            self._weights = np.hstack((self._weights, np.outer(np.sqrt(self._fine * ~categorical), _FINE_DEGREES)))
+            self._weights = np.hstack(
+                (self._weights, np.outer(np.sqrt(self._fine * ~categorical), _FINE_DEGREES))
+            )
 
     def __call__(self, a: Array, b: Array) -> Array:
         """The covariance of the noiseless function between two sets of points."""

@@ -49,10 +49,12 @@ class Model:
         """
         rng, seen = np.random.default_rng(0), self._seen
         prior = self._kernel.prior_draws(count, rng, choices)
-        noise = rng.normal(size=(len(seen.values), count)) * np.sqrt(self._kernel.noise / seen.counts)[:, None]
+        noise = (
+            rng.normal(size=(len(seen.values), count)) * np.sqrt(self._kernel.noise / seen.counts)[:, None]
+        )
         weights, size = self._inverse @ (prior(seen.points) + noise), self._unit * self._widening
-        return lambda points: size * _in_parts(
-            lambda part: prior(part) - self._kernel(part, seen.points) @ weights, points
+        return lambda points: (
+            size * _in_parts(lambda part: prior(part) - self._kernel(part, seen.points) @ weights, points)
         )
 
     def changes(self, places: Sequence[Array]) -> list[list[Change]]:

@@ -78,7 +78,18 @@ def _all(record: Record) -> Iterator[Sensitivity]:
 
 def sensitivity_rows(record: Record) -> Iterator[list[Any]]:
     """The header, then a row for each problem, output and input."""
-    yield ["problem", "output", "input", "first", "total", "total_low", "total_high", "first_low", "first_high", "fit"]
+    yield [
+        "problem",
+        "output",
+        "input",
+        "first",
+        "total",
+        "total_low",
+        "total_high",
+        "first_low",
+        "first_high",
+        "fit",
+    ]
     for it in _all(record):
         for i in it.swept.free:
             first, total = it.indices.first[i], it.indices.total[i]

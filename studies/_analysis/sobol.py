@@ -34,16 +34,18 @@ class Response:
     """A model as a function on the whole unit cube, in which whole values and conditions are kept to."""
 
     def __init__(self, model: Model, cube: UnitCube) -> None:
-        self._model, self._cube, box = model, cube, cube.box
+        self.model, self._cube, box = model, cube, cube.box
         self._doubts = model.doubts(_DRAWS, int((box.high * box.categorical).max()) + 1)
 
     def mean(self, points: Array) -> Array:
         """The expected output, as one column."""
-        return self._model.predicted(self._snapped(points))[:, None]
+        return self.model.predicted(self._snapped(points))[:, None]
 
     def draws(self, points: Array) -> Array:
         """The expected output in the first column, and in each other one an output that is as plausible."""
-        return self.mean(points) + np.column_stack((np.zeros(len(points)), self._doubts(self._snapped(points))))
+        return self.mean(points) + np.column_stack(
+            (np.zeros(len(points)), self._doubts(self._snapped(points)))
+        )
 
     def _snapped(self, points: Array) -> Array:
         return self._cube.points(self._cube.cells(points))
@@ -60,7 +62,9 @@ def indices(response: Response, size: int, free: list[int], unexplained: float) 
     def estimate(share: Callable[[_Exchanges], Array]) -> Estimate:
         value, drawn = float(share(exact)[0].clip(0, 1)), share(doubted)
         half = float(np.quantile(np.abs(drawn[1:] - drawn[0]), 0.95)) + _SAMPLING * value**0.5
-        return Estimate(value, max(value * (1 - unexplained) - half, 0.0), min(value + half + unexplained, 1.0))
+        return Estimate(
+            value, max(value * (1 - unexplained) - half, 0.0), min(value + half + unexplained, 1.0)
+        )
 
     first = {i: estimate(lambda it, i=i: it.own(i)) for i in free}  # type: ignore[misc]
     total = {i: estimate(lambda it, i=i: it.total(i)) for i in free}  # type: ignore[misc]

@@ -51,6 +51,11 @@ class Swept:
         """The places of the inputs that can vary."""
         return np.flatnonzero(self.cube.box.high > self.cube.box.low).tolist()
 
+    def point(self, row: int) -> dict[str, Any]:
+        """The value of each input that is present in a measurement."""
+        pairs = enumerate(zip(self.names, self.cells[row].tolist(), strict=True))
+        return {name: self.cube.box.value(i, it) for i, (name, it) in pairs if not math.isnan(it)}
+
     def observations(self, output: str) -> Observations:
         """The measurements of an output that did not fail."""
         points = np.where(np.isnan(self.cells), math.nan, self.cube.points(self.cells))
@@ -88,7 +93,16 @@ def swept_models(record: Record) -> Iterator[Swept]:
         count, groups = len(entries), same_rows(cells)
         outputs, noisy = _outputs(problem, entries), problem.definition.own.noisy
         yield Swept(
-            label, cube, cells, outputs, groups, np.zeros(count, int), np.ones(count), noisy, failed, _broken(entries)
+            label,
+            cube,
+            cells,
+            outputs,
+            groups,
+            np.zeros(count, int),
+            np.ones(count),
+            noisy,
+            failed,
+            _broken(entries),
         )
 
 
@@ -100,7 +114,9 @@ def _outputs(problem: RecordedProblem, entries: list[Entry]) -> dict[str, Array]
     """Each numeric output by its name. The value goes by the name of the output that it is a copy of."""
     columns: dict[str, Array] = {}
     for row, entry in enumerate(entries):
-        numbers = {name: it for name, it in flat(entry.get("outputs", {})).items() if type(it) in (int, float)}
+        numbers = {
+            name: it for name, it in flat(entry.get("outputs", {})).items() if type(it) in (int, float)
+        }
         numbers |= {_title(name): it for name, it in entry.get("constraints", ())}
         for name, number in ({"value": entry.get("value", "nan")} | numbers).items():
             if name not in columns:

@@ -46,7 +46,9 @@ def swept_settings(record: Record) -> Iterator[Swept]:
     for label in () if record.of_algorithm else scored:
         dimensions[record.problems[label].dimension].append(label)
     parts: list[tuple[str | None, list[str]]] = [(None, list(scored))] if scored else []
-    parts += [(f"dimension {size}", own) for size, own in sorted(dimensions.items()) if 1 < len(own) < len(scored)]
+    parts += [
+        (f"dimension {size}", own) for size, own in sorted(dimensions.items()) if 1 < len(own) < len(scored)
+    ]
     for name, labels in [*parts, *((label, [label]) for label in scored)]:
         yield _averaged(name, cube, places, [it for label in labels for it in scored[label]], record)
 

@@ -123,6 +123,18 @@ def merge(
 
 
 @app.command()
+def bundle(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")],
+    out: Annotated[Path | None, Option(help="The archive. By default, the folder's name with .zip.")] = None,
+    study: Annotated[Path | None, Option(help="The study file, if it is not found nearby.")] = None,
+) -> None:
+    """Pack a study, its code, its versions and its results for a colleague to repeat."""
+    from studies._cli import bundling
+
+    print(bundling.bundle(folder, study, out))
+
+
+@app.command()
 def ui(
     results: Annotated[Path, Argument(metavar="DIR", help="The folder of results.")] = Path("results"),
     tracking_uri: TrackingUri = None,

@@ -16,6 +16,7 @@ Rows = Iterator[tuple[str, ...]]
 def _functions() -> Rows:
     yield from ((name, entry.summary) for name, entry in FUNCTIONS.items())
     yield "bbob-N, cec2022-N", "the suites of the ioh package, where it is installed"
+    yield "cec2017-N, cec2006-N", "the suites of the minionpy and pygmo packages, where they are installed"
 
 
 def _kinds() -> Rows:

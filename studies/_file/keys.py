@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from hinosf import InputError
-from hinosf.internal import unknown
+from hinosf.internal import CEC_2006_DIMS, unknown
 from studies._model.known_file import KnownFile
 from studies._model.output import Limit, Output, flat
 from studies._model.sections import SETTING_NAMES, Islands, Resources, Sweep, Tune
@@ -90,12 +90,20 @@ class FunctionKeys(ProblemKeys):
 class SuiteKeys(ProblemKeys):
     """Every function of a suite. Lists give every combination."""
 
-    suite: Annotated[Literal["bbob", "cec2022"], LOWER_CASE]
-    """It needs the ioh package."""
-    dim: Annotated[list[Size], Field(min_length=1), _one_or_more(int)]
-    """The number of variables."""
+    suite: Annotated[Literal["bbob", "cec2006", "cec2017", "cec2022"], LOWER_CASE]
+    """It needs the extra `baselines`."""
+    dim: Annotated[list[Size], _one_or_more(int)] = []
+    """The number of variables. For cec2006 it picks the problems of that size, and may be left out."""
     instance: Annotated[list[Whole], Field(min_length=1), _one_or_more(int)] = [1]
     """Chooses the shift and the rotation."""
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        if not self.dim and self.suite != "cec2006":
+            raise InputError("this key is required", key="dim")
+        if self.suite == "cec2006" and (odd := set(self.dim) - set(CEC_2006_DIMS.values())):
+            raise InputError(f"no problem of cec2006 has {min(odd)} variables", key="dim")
+        return self
 
 
 class KindKeys(ProblemKeys):

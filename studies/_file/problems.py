@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hinosf import InputError
-from hinosf.internal import FUNCTIONS, KINDS, unknown
+from hinosf.internal import CEC_2006_DIMS, FUNCTIONS, KINDS, unknown
 from hinosf.spaces import Box
 from studies._file.keys import (
     BudgetKeys,
@@ -33,16 +33,18 @@ from studies._model.validation import MAX_PROBLEMS, check_finite
 
 _FUNCTION_KEYS = ("function", "dim", "instance", "rotated", "shifted")
 _LIMITS = ("evaluations", "evaluations_per_dim", "generations", "seconds")
-_SUITE_SIZES = {"bbob": 24, "cec2022": 12}
+_SUITE_SIZES = {"bbob": 24, "cec2017": 30, "cec2022": 12}
+_WITHDRAWN = "cec2017-2"  # The contest left it out, as it is numerically unstable.
 _EVALUATIONS_PER_DIM = 10_000
 
 
 def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[ProblemSpec]:
     """Expand, load and label the entries under `problems` and `holdout`."""
     entries = [
-        ((part, i), _suite_functions(entry) if isinstance(entry, SuiteKeys) else entry)
+        ((part, i), one)
         for part in ("problems", "holdout")
         for i, entry in enumerate(getattr(keys, part))
+        for one in (_suite_functions(entry) if isinstance(entry, SuiteKeys) else [entry])
     ]
     total = 0
     for where, entry in entries:
@@ -78,9 +80,18 @@ def _check_single_instance(keys: Definition, instances: dict[tuple[str, int], in
             raise InputError(cause, key="instance")
 
 
-def _suite_functions(entry: SuiteKeys) -> FunctionKeys:
-    names = [f"{entry.suite}-{number + 1}" for number in range(_SUITE_SIZES[entry.suite])]
-    return FunctionKeys(function=names, **entry.model_dump(exclude={"suite"}))
+def _suite_functions(entry: SuiteKeys) -> list[FunctionKeys]:
+    keys = entry.model_dump(exclude={"suite"})
+    if entry.suite == "cec2006":  # Each of its problems has a size of its own.
+        return [
+            FunctionKeys(
+                **keys | {"function": [name], "dim": [dim], "name": entry.name and f"{entry.name}-{name}"}
+            )
+            for name, dim in CEC_2006_DIMS.items()
+            if dim in entry.dim or not entry.dim
+        ]
+    names = (f"{entry.suite}-{number + 1}" for number in range(_SUITE_SIZES[entry.suite]))
+    return [FunctionKeys(function=[name for name in names if name != _WITHDRAWN], **keys)]
 
 
 def _count(entry: ProblemKeys) -> int:

@@ -38,7 +38,9 @@ def check_sweep(keys: StudyKeys, source: StudySource) -> None:
             raise source.error(("sweep",), f"a study has either sweep or {other}, not both")
     for other in () if keys.sweep.space else ("settings", "islands"):
         if getattr(keys, other):
-            raise source.error((other,), "a sweep of a model runs no solver; to sweep settings, give sweep.space")
+            raise source.error(
+                (other,), "a sweep of a model runs no solver; to sweep settings, give sweep.space"
+            )
 
 
 def sweep_of_models(study: Study, keys: StudyKeys, source: StudySource) -> Study:
@@ -47,7 +49,9 @@ def sweep_of_models(study: Study, keys: StudyKeys, source: StudySource) -> Study
     assert sweep is not None
     for spec in study.problems:
         if not spec.is_users or spec.of_algorithm:
-            cause = f"needs space, the settings to sweep, since {spec.label} is not your own objective or command"
+            cause = (
+                f"needs space, the settings to sweep, since {spec.label} is not your own objective or command"
+            )
             raise source.error(("sweep",), cause)
     for i, (spec, entry) in enumerate(zip(study.problems, keys.problems, strict=True)):
         if spec.definition.own.known:

@@ -34,6 +34,11 @@ class UnitCube:
         points = (self._warped(cells) - self._start) / np.where(self._span > 0, self._span, 1.0)
         return np.where(self.present(cells), points.round(12), math.nan)
 
+    def places(self, i: int, coordinates: Array) -> Array:
+        """The places from 0 to 1 of some coordinates of variable `i`."""
+        warped = np.log(coordinates) if self.box.geometric[i] else coordinates
+        return (warped - self._start[i]) / (self._span[i] or 1.0)
+
     def present(self, cells: Array) -> Array:
         """Which variables each cell has, given their conditions."""
         present = np.ones(cells.shape, bool)

@@ -12,11 +12,12 @@ from studies._analysis.conclusion import conclusion
 from studies._analysis.curves import read_curves
 from studies._analysis.progress import progress_line
 from studies._analysis.samples import compared_runs, samples_of
+from studies._analysis.sensitivity import is_of_models
 from studies._record.journal import JOURNAL, replace_file
 from studies._record.record import Record
 from studies._record.status import read_status
 from studies._record.summary import extended_runs, lost_runs, mixed_versions
-from studies._report import designs, publication, sections
+from studies._report import designs, publication, sections, sweeps
 from studies._report.curves_csv import curves_csv
 from studies._report.drawing import styled
 from studies._report.page import EXPORTS, write_page
@@ -48,7 +49,8 @@ def _one_writer(folder: Path) -> Iterator[None]:
 def _write(record: Record) -> Path:
     runs, status = record.runs, None if record.finished else read_status(record.folder)
     samples = samples_of(record, compared_runs(record))
-    comparison = compare(samples, record.tuning) if samples else None
+    is_sweep = record.study["mode"] == "sweep"
+    comparison = compare(samples, record.tuning) if samples and not is_sweep else None
     notes = [record.study["description"]] if record.study["description"] else []
     counts = [
         counted(len(runs), "run"),
@@ -56,7 +58,9 @@ def _write(record: Record) -> Path:
         counted(len(record.problems), "problem"),
     ]
     failed = sum(run.status != "ok" for run in runs)
-    if runs:
+    if is_of_models(record):
+        notes += [f"A sweep of {counted(sum(run.evaluations for run in runs), 'point')}."] if runs else []
+    elif runs:
         late = lost_runs(record, runs)["timeouts"]
         lost = ([f"{failed:,} failed"] if failed else []) + ([f"{late:,} timed out"] if late else [])
         notes.append("{} of {} on {}; ".format(*counts) + f"{' and '.join(lost) or 'none failed'}.")
@@ -70,6 +74,8 @@ def _write(record: Record) -> Path:
         notes.append(f"As of {time.strftime('%Y-%m-%d %H:%M:%S %Z')}. This page refreshes itself.")
     with styled():
         parts = [*sections.validation(record, samples), *sections.search(record)]
+        mattering = list(sweeps.sections(record))
+        parts += [] if comparison else mattering
         if comparison:
             curves = read_curves(record, samples)
             parts += [
@@ -77,13 +83,18 @@ def _write(record: Record) -> Path:
                 *publication.suites(record, curves, comparison.variants),
                 *sections.convergence(record, samples, comparison, curves),
                 *sections.effects(record, samples),
+                *mattering,
                 *sections.figures_by_problem(record, samples, curves, comparison.variants),
                 *publication.means(record, samples, comparison),
                 *sections.tests(record, comparison),
                 *sections.spenders(record, samples, comparison.variants),
                 *sections.islands(record, samples),
             ]
-        best = [] if record.of_algorithm else [*sections.solutions(record), *designs.sections(record)]
+        best = (
+            []
+            if record.of_algorithm or is_sweep
+            else [*sections.solutions(record), *designs.sections(record)]
+        )
         parts = [*best, *parts] if record.study["mode"] == "optimize" else [*parts, *best]
         parts = [*sections.under_way(record, status), *parts]
         parts += [*sections.troubles(record), *sections.trials(record), *sections.repetition(record, samples)]

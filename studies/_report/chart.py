@@ -130,7 +130,7 @@ def _is_dot(series: Series) -> bool:
     return int(np.isfinite(series.y).sum()) == 1
 
 
-def _text(text: str, width: int) -> str:
+def plotly_text(text: str, width: int) -> str:
     """Plotly reads some HTML in its labels, and users' text must stay text."""
     return html.escape(short(text, width), quote=False).replace("\n", "<br>")
 
@@ -162,7 +162,7 @@ def _lay_out(layout: dict[str, Any], panel: Panel, suffix: str) -> None:
     for text, anchor, size in ((panel.title, "bottom", 13), (panel.note, "top", 11)):
         if text:
             layout["annotations"].append(
-                place | {"text": _text(text, 44), "yanchor": anchor, "font": {"size": size}}
+                place | {"text": plotly_text(text, 44), "yanchor": anchor, "font": {"size": size}}
             )
     if panel.level is not None:
         ends = {"xref": f"x{suffix} domain", "x0": 0, "x1": 1, "yref": f"y{suffix}"}
@@ -186,7 +186,7 @@ def _traces(series: Series, colour: str) -> list[dict[str, Any]]:
         traces += [edge | low, edge | high | fill]
     remark = f"<br>{series.remark}" if series.remark else ""
     line = {
-        "name": _text(series.name, 30),
+        "name": plotly_text(series.name, 30),
         "x": x,
         "y": _numbers(series.y),
         "mode": "markers" if _is_dot(series) else "lines",

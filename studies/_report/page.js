@@ -43,3 +43,8 @@ async function drawCharts(packed) {
 
 const packed = document.getElementById("plotly");
 if (packed) drawCharts(packed);
+
+// Paper has no folded sections.
+addEventListener("beforeprint", () => {
+  for (const folded of document.querySelectorAll("details")) folded.open = true;
+});

@@ -34,6 +34,8 @@ class Picture:
     svg: bytes
     plotly: dict[str, Any] | None = None
     """The interactive figure that takes its place on the page."""
+    data: ReportTable | None = None
+    """The numbers that it shows, which are exported under its name."""
 
     @property
     def address(self) -> str:
@@ -80,6 +82,8 @@ def write_page(
             files[f"{block.name}.tex"] = block.latex().encode(errors="replace")
         elif isinstance(block, Picture):
             files[f"{block.name}.svg"] = block.svg
+            if block.data:
+                files[f"{block.name}.csv"] = block.data.csv().encode(errors="replace")
     (folder / EXPORTS).mkdir(exist_ok=True)
     for name, content in files.items():
         replace_file(folder / EXPORTS / name, content)
@@ -130,3 +134,5 @@ def _remove_outdated_exports(folder: Path, current: Container[str]) -> None:
                 b'base64,%s"' % base64.b64encode(path.read_bytes()) if path.suffix == ".svg" else table
             ) in earlier:
                 path.unlink(missing_ok=True)
+                if path.suffix == ".svg" and f"{path.stem}.csv" not in current:  # The picture's numbers.
+                    path.with_suffix(".csv").unlink(missing_ok=True)

@@ -19,7 +19,7 @@ from studies._report.page import Section, picture
 from studies._report.table import ReportTable
 
 _TARGETS = np.logspace(-8, 2, 51)  # The errors that the COCO platform counts, five to a decade.
-_SUITES = ("bbob", "cec2022")
+_SUITES = ("bbob", "cec2006", "cec2017", "cec2022")
 _MARKS = _BETTER, _NOT_SHOWN, _WORSE = "+", "=", "-"
 _MOST_VARIANTS = 25  # With more, not every pair is tested, and no page could hold the table.
 _MOST_ON_THE_PAGE = 4  # Variants, each of which takes three columns.

@@ -49,7 +49,9 @@ class Sweeper(BuiltInSolver):
 
     def advance(self, problem: Problem, generations: int | None, seconds: float) -> None:
         began = time.perf_counter()
-        self.tell(problem.evaluate_batch(self._waiting[:_IN_A_SLICE].copy()).rows(), time.perf_counter() - began)
+        self.tell(
+            problem.evaluate_batch(self._waiting[:_IN_A_SLICE].copy()).rows(), time.perf_counter() - began
+        )
 
     def spent(self) -> tuple[int, int]:
         return self._count, 0

@@ -6,6 +6,7 @@ from studies._model.study import HINOSF
 from studies._solvers.baselines import CmaEs, DifferentialEvolution, DualAnnealing, RandomSearch, Slsqp
 from studies._solvers.hino_sf import HinoSf
 from studies._solvers.protocol import BuiltInSolver
+from studies._solvers.rivals import BipopCmaEs, Jso, LShade, LSrtde, ParticleSwarm, Tpe
 
 SOLVERS: dict[str, type[BuiltInSolver]] = {
     HINOSF: HinoSf,
@@ -14,6 +15,12 @@ SOLVERS: dict[str, type[BuiltInSolver]] = {
     "scipy-slsqp": Slsqp,
     "random": RandomSearch,
     "cma-es": CmaEs,
+    "bipop-cma-es": BipopCmaEs,
+    "l-shade": LShade,
+    "jso": Jso,
+    "l-srtde": LSrtde,
+    "pso": ParticleSwarm,
+    "tpe": Tpe,
 }
 
 

@@ -91,7 +91,9 @@ class UserProblem(Problem):
         if self._batched:
             self._objective = Objective(function, values, args, vectorized=vectorized, **options)
         else:
-            self._objective = Objective(self._taking_values(self._completing(call), values), values, **options)
+            self._objective = Objective(
+                self._taking_values(self._completing(call), values), values, **options
+            )
         self.linear_constraints = self._objective.linear_constraints
 
     @property

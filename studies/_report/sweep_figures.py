@@ -1,0 +1,76 @@
+"""The figures of a sweep: bars of the indices, each input's curve, and heat maps of pairs."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from studies._analysis.profiles import Axis, Curve, HeatMap
+from studies._analysis.sensitivity import Sensitivity
+from studies._report.drawing import COLOURS, legend, logarithmic, panels, short
+from studies._report.table import shown
+
+MOST_INPUTS = 12
+_TOGETHER = "#a9d3ee"
+
+
+def bars(found: list[Sensitivity], titles: list[str]) -> Figure:
+    """For each output, every input's total index with its interval, and the part that is its own."""
+    rows = max(min(len(it.ranked), MOST_INPUTS) for it in found)
+    figure, every = panels(len(found), height=0.9 + 0.26 * rows)
+    for axes, one, title in zip(every, found, titles, strict=True):
+        order = one.ranked[:MOST_INPUTS]
+        total, low, high = np.array([one.indices.total[i] for i in order]).T
+        places, own = range(len(order)), np.minimum([one.indices.first[i].value for i in order], total)
+        together = axes.barh(
+            places, total, color=_TOGETHER, xerr=[total - low, high - total], ecolor="#1c2430"
+        )
+        alone = axes.barh(places, own, color=COLOURS[0])
+        axes.set_yticks(places, [short(one.swept.names[i], 24) for i in order])
+        axes.set(
+            title=short(title), xlim=(0, 1), ylim=(len(order) - 0.4, -0.6), xlabel="share of the variance"
+        )
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+        axes.grid(False, axis="y")
+    legend(figure, [alone, together], ["alone (first order)", "with other inputs (up to the total)"])
+    return figure
+
+
+def curves(found: list[Curve], output: str) -> Figure:
+    """Each input's main effect, all on one scale."""
+    figure, every = panels(len(found), height=2.1)
+    for axes, (axis, mean, half) in zip(every, found, strict=True):
+        if axis.listed:
+            axes.errorbar(range(len(mean)), mean, half, color=COLOURS[0], marker="o", ls="")
+            axes.set_xticks(range(len(mean)), _labels(axis), rotation=45 * (len(mean) > 6))
+            axes.set_xlim(-0.5, len(mean) - 0.5)
+        else:
+            axes.plot(axis.values, mean, color=COLOURS[0], lw=2)
+            axes.fill_between(axis.values, mean - half, mean + half, color=COLOURS[0], alpha=0.15, lw=0)
+            if axis.log:
+                logarithmic(axes, "x")
+        axes.set(xlabel=short(axis.name), ylabel=short(f"mean {output}", 24))
+        if axes is not every[0]:
+            axes.sharey(every[0])
+    every[0].autoscale(axis="y")
+    return figure
+
+
+def heat_maps(found: list[HeatMap], output: str) -> Figure:
+    """The mean output over each pair of inputs."""
+    figure, every = panels(len(found), height=2.7)
+    if len(found) == 1:
+        figure.set_figwidth(5.0)
+    for axes, (x, y, mean) in zip(every, found, strict=True):
+        image = axes.imshow(mean, origin="lower", aspect="auto", cmap="viridis")
+        for axis, set_ticks in ((x, axes.set_xticks), (y, axes.set_yticks)):
+            step = 1 if axis.listed or len(axis.values) <= 5 else len(axis.values) // 2
+            set_ticks(range(0, len(axis.values), step), _labels(axis)[::step])
+        axes.set(xlabel=short(x.name), ylabel=short(y.name, 30))
+        axes.grid(False)
+        figure.colorbar(image, ax=axes, label=short(f"mean {output}", 30))
+    return figure
+
+
+def _labels(axis: Axis) -> list[Any]:
+    return [short(shown(value), 14) for value in axis.values]

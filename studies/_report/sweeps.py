@@ -1,0 +1,127 @@
+"""The report's sections on a sweep, which a grid under `compare` and a tuning get too."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from studies._analysis.description import Estimate
+from studies._analysis.profiles import curve, heat_map
+from studies._analysis.sensitivity import Sensitivity, is_of_models
+from studies._analysis.sweep_findings import (
+    MOST_ANALYSED,
+    analysed,
+    failures_in_words,
+    finding,
+    limits_in_words,
+)
+from studies._record.record import Record
+from studies._report import sweep_figures
+from studies._report.drawing import svg
+from studies._report.page import Block, Picture, Section, picture
+from studies._report.scatter import Scatter
+from studies._report.table import ReportTable
+
+_MOST_DRAWN, _MOST_CURVES, _MOST_MAPS, _MOST_BARS = 8, 6, 3, 12
+_METHOD = (
+    "These are Sobol's indices of a Gaussian process, with every input spread evenly over its range. The "
+    "first-order index is the share of the variance that an input causes alone. The total adds its interactions, "
+    "so totals can sum to more than 100%. Intervals are at 95%."
+)
+_SCORE = (
+    "The score is a run's rank among all runs on its problem, from 0 for the best to 1 for the worst. For your own "
+    "algorithm, if it never crashed, it is the result in standard deviations. Lower is better."
+)
+
+
+def sections(record: Record) -> Iterator[Section]:
+    """What matters, where it fails, and a section of pictures for each of the first outputs."""
+    is_sweep, of_models = record.study["mode"] == "sweep", is_of_models(record)
+    if record.study["mode"] == "optimize" or (record.trials and not record.finished):
+        return
+    found = analysed(record, fewest_inputs=1 if is_sweep else 2)
+    if not found or not (is_sweep or any(it.response for it in found)):
+        return
+    titles = [_title(record, it) for it in found]
+    blocks: list[Block] = [] if is_sweep else [finding(found[0])]
+    if known := [i for i, it in enumerate(found) if it.response][:_MOST_BARS]:
+        figure = sweep_figures.bars([found[i] for i in known], [titles[i] for i in known])
+        blocks += [picture("sensitivity-bars", "Each input's share of the variance", figure), _METHOD]
+    if unknown := [title for it, title in zip(found, titles, strict=True) if not it.response]:
+        blocks.append(
+            f"No model predicted unseen points, so there are no indices, for: {', '.join(unknown)}."
+        )
+    blocks += [] if of_models else [_SCORE]
+    if len(found) == MOST_ANALYSED:
+        blocks.append(
+            f'This page has the first {MOST_ANALYSED} models. studies.load(folder, "sensitivity") has all.'
+        )
+    yield Section("What matters" if is_sweep else "What matters and what interacts", blocks)
+    if of_models and (places := list(_regions(record, found))):
+        yield Section("Where it fails, and where limits are broken", places)
+    drawn = [(it, title) for it, title in zip(found, titles, strict=True) if is_sweep or it.response]
+    for number, (one, title) in enumerate(drawn[: _MOST_DRAWN if is_sweep else 1], start=1):
+        folded = not is_sweep or (number > 1 and not of_models)
+        yield Section(f"Effects: {title}", [finding(one), *_pictures(one, number)], folded)
+    if known:
+        yield Section("All indices", list(_tables(found)), folded=True)
+
+
+def _title(record: Record, found: Sensitivity) -> str:
+    if not is_of_models(record):
+        return found.swept.problem or "all problems"
+    return f"{found.swept.problem}, " * (len(record.problems) > 1) + found.output
+
+
+def _regions(record: Record, found: list[Sensitivity]) -> Iterator[Block]:
+    for label, swept in {it.swept.problem: it.swept for it in found}.items():
+        for line in filter(None, [" ".join(failures_in_words(swept)), *limits_in_words(swept)]):
+            yield f"{label}: " * (len(record.problems) > 1) + line
+
+
+def _pictures(found: Sensitivity, number: int) -> Iterator[Block]:
+    """The curves, the heat maps and the points of one output, each with its numbers as an export."""
+    swept, output, inputs = found.swept, found.output, found.ranked[:_MOST_CURVES]
+    if found.response:
+        curves = [curve(found, i) for i in inputs]
+        rows = [
+            [axis.name, value, Estimate(mean, mean - half, mean + half)]
+            for axis, means, halves in curves
+            for value, mean, half in zip(axis.values, means.tolist(), halves.tolist(), strict=True)
+        ]
+        yield (
+            f"The mean {output} along each input, with the others averaged out, and a 95% band. The model predicts "
+            f"{found.fit:.0%} of the variance at points that it has not seen."
+        )
+        drawing = picture(
+            f"main-effects-{number}", "Each input's effect", sweep_figures.curves(curves, output)
+        )
+        yield replace(drawing, data=ReportTable("", ["input", "value", "mean"], rows))
+    if maps := [heat_map(found, *pair) for pair in found.interacting[:_MOST_MAPS]]:
+        rows = [
+            [x.name, x.values[column], y.name, y.values[row], float(mean)]
+            for x, y, means in maps
+            for (row, column), mean in np.ndenumerate(means)
+        ]
+        drawing = picture(
+            f"heat-maps-{number}", "The pairs that interact", sweep_figures.heat_maps(maps, output)
+        )
+        yield "The pairs that interact:"
+        yield replace(drawing, data=ReportTable("", ["input", "value", "other", "other value", "mean"], rows))
+    scatter, values = Scatter(swept, output, inputs), swept.outputs[output].tolist()
+    rows = [[*map(swept.point(row).get, swept.names), value] for row, value in enumerate(values)]
+    yield "The points themselves, or a sample of many. Point at one for its values."
+    data = ReportTable("", [*swept.names, output], rows)
+    yield Picture(f"points-{number}", "The points", svg(scatter.figure()), scatter.plotly(), data)
+
+
+def _tables(found: list[Sensitivity]) -> Iterator[Block]:
+    singles, pairs = [], []
+    for it in (it for it in found if it.response):
+        opening, names = [it.swept.problem or "all", it.output], it.swept.names
+        singles += [[*opening, names[i], it.indices.first[i], it.indices.total[i]] for i in it.ranked]
+        strongest = sorted(it.indices.pairs.items(), key=lambda item: -item[1].value)
+        pairs += [[*opening, names[i], names[j], share] for (i, j), share in strongest]
+    yield ReportTable("sensitivity", ["problem", "output", "input", "first", "total"], singles)
+    if pairs:
+        yield ReportTable("interactions", ["problem", "output", "input", "other", "second"], pairs)
