@@ -167,7 +167,7 @@ def test_a_knapsack_is_not_counted_among_the_functions_of_its_size(recorded):
     group = {"a": [1, 1], "b": [2, 2]}
     settings, sizes = {"a": {"gamma": 0.1}, "b": {"gamma": 0.9}}, {"d5": 5, "sack": 100}
     record = recorded({"d2": group, "d5": group, "sack": group}, settings=settings, dimensions=sizes)
-    record.problems["sack"] = replace(record.problems["sack"], variables="binary")
+    record.problems["sack"] = record.problems["sack"].replaced(variables="binary")
     header = (write_report(record).parent / "exports/trends.csv").read_text().splitlines()[0]
     assert "D = 5" in header and "D = 100" not in header
 

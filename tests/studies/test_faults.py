@@ -8,6 +8,7 @@ import pytest
 
 import studies
 from hinosf import InputError
+from studies._model.definitions import ProgramDefinition
 from studies._model.seeds import Seeds, derived_seed
 from studies._record.journal import entries
 from studies._record.summary import failures
@@ -21,7 +22,7 @@ PAPER, RANDOM = {"settings": {"preset": "paper-2021"}}, {"settings": {"solver": 
 
 
 def problem(name, **keys):
-    return {"objective": f"model.py:{name}", "bounds": BOX, **keys}
+    return {"objective": f"model.py:{name}", "bounds": BOX, "on_failure": "fail", **keys}
 
 
 def alive(path):
@@ -172,7 +173,7 @@ def test_what_a_program_prints_and_is_given(make, write, tmp_path):
         problems.append({"command": [f"./{name}", "{n}", "{seed}", "; {{a}} $HOME"], **keys})
     runs = {run.problem: run for run in make({"budget": {"evaluations": 12}, "problems": problems}).runs}
     assert runs["fortran"].best == 2.5 and runs["quoted"].best == 1
-    assert runs["silent"].cause == "./silent printed nothing"
+    assert runs["silent"].cause == "the first 10 evaluations failed: ./silent printed nothing"
     assert "printed 'done' last" in runs["chatty"].cause and "signal 9" in runs["killed"].cause
     assert len(set((tmp_path / "seeds").read_text().split())) == 12
     points = (tmp_path / "points").read_text().split()
@@ -296,7 +297,9 @@ def test_a_quick_function_that_hangs_is_ended_though_it_travels_in_a_batch(make,
 
 def test_a_program_gets_every_digit_and_no_exponent(tmp_path):
     command = ["sh", "-c", f"echo $0 $1 > {tmp_path}/words; echo 0", "{x}", "{n}"]
-    assert Program({"command": command}, ["x", "n"])({"x": -1.2345678901234568e-07, "n": 3}) == 0
+    assert (
+        Program(ProgramDefinition(command=command), ["x", "n"])({"x": -1.2345678901234568e-07, "n": 3}) == 0
+    )
     assert (tmp_path / "words").read_text() == "-0.00000012345678901234568 3\n"
 
 

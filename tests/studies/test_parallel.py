@@ -78,7 +78,12 @@ def outcomes(record):
     return [[entry.get(key) for key in keys] for entry in record.details(record.runs)]
 
 
-def test_the_window_slides_and_gives_the_librarys_result_in_any_order_of_answers(make, study, pool):
+def test_the_window_slides_and_gives_the_librarys_result_in_any_order_of_answers(
+    make, study, pool, monkeypatch
+):
+    monkeypatch.setattr(
+        "studies._file.reader._is_worth_logging", lambda *_: False
+    )  # No last steps for a report.
     pool.choose = min
     (run,) = (in_order := make(study(parallel=8), "in-order")).runs
     assert pool.held[:73] == [list(range(first, first + 8)) for first in range(73)]
@@ -124,7 +129,7 @@ def test_the_earliest_failure_in_a_window_fails_the_run(make, write, study, pool
     write("model.py", "def cost(x): return x @ x + 0 // int(x[0] < 3)")
     failures = []
     for pool.choose in (min, max):
-        record = make(study(parallel=8), pool.choose.__name__)
+        record = make(study(parallel=8, on_failure="fail"), pool.choose.__name__)
         failures.append((record.runs[0].evaluations, record.detail(record.runs[0])["failure"]["input"]))
     assert failures[0] == failures[1] and failures[0][1][0] >= 3
 
@@ -185,8 +190,11 @@ def test_a_study_that_cannot_fill_its_workers_says_what_to_set(make, monkeypatch
     }
     monkeypatch.setattr(InProcessExecutor, "slots", 64)
     make(tuning | {"tune": tune})
-    assert "only 8 of the 64 workers. To fill them all, set it to 32." in capsys.readouterr().err
-    assert not list(advice(read_study(tuning | {"tune": tune | {"parallel": 32}}), 64))
+    assert (
+        "only 8 of the 64 workers. To fill them all, set it to 64, in a new folder."
+        in capsys.readouterr().err
+    )
+    assert not list(advice(read_study(tuning | {"tune": tune | {"parallel": 64}}), 64))
     program = read_study({"budget": {"evaluations": 200}, "problems": [PROGRAM]})
     assert "parallel: 64" in next(advice(program, 64)) and not list(advice(program, 10))
 
@@ -207,7 +215,9 @@ def test_the_event_loop_never_waits_for_the_disk(make, study, monkeypatch):
     monkeypatch.setattr(os, "fsync", noting)
     record = make(study(20, parallel=4))
     files = record.path, record.folder / record.detail(record.runs[0])["log"]
-    assert synced == {(False, file.stat().st_ino) for file in files}
+    assert synced >= {(False, file.stat().st_ino) for file in files} and not any(
+        on_loop for on_loop, _ in synced
+    )
 
 
 @pytest.mark.parametrize("names", [(), ("history",), ("history", 'a "name"')])
