@@ -127,7 +127,7 @@ def test_a_program_that_crashes_or_hangs_on_some_inputs(make, write, tmp_path):
     write(".gitignore", "sim\nmesh.dat")
     problems = [
         program(evaluation_timeout=0.5, on_failure="worst"),
-        program(evaluation_timeout=0.5, name="strict"),
+        program(evaluation_timeout=0.5, on_failure="fail", name="strict"),
     ]
     record = make({"budget": {"evaluations": 60}, "problems": problems}, workers=2)
     tolerant, strict = record.details(record.runs)
