@@ -2,7 +2,7 @@
 name: ablation
 seed: 1
 repeats: 1
-budget: {evaluations_per_dim: 2000, target_error: 1e-8}
+budget: {evaluations_per_dim: 2000}
 problems:
   - {suite: bbob, dim: 10, instance: [6, 7, 8, 9]}    # The scoreboard has instances 1 to 3.
 variants:
@@ -11,7 +11,6 @@ variants:
   no-polishing: {portfolio.polishing: 0}
   no-restarts: {portfolio.restarts: 0}
   no-cma-es: {portfolio.cma_es: 0}
-  no-local-cma-es: {portfolio.local_cma_es: 0}
   no-trend: {trend: false}
   no-scans: {portfolio.scans: 0}
   no-lshade: {portfolio.lshade: 0}

@@ -1,7 +1,7 @@
 # Tunes the default search's schedule and its three immune settings. It needs `pip install ioh`.
 name: schedule
 seed: 1
-budget: {evaluations_per_dim: 2000, target_error: 1e-8}
+budget: {evaluations_per_dim: 2000}
 problems:    # The functions that the default does not always solve.
   - {function: [bbob-3, bbob-4, bbob-13, bbob-16, bbob-19, bbob-20, bbob-22, bbob-23, bbob-24], dim: 10, instance: [6, 7]}
 holdout:

@@ -24,7 +24,6 @@ class Schedule(BaseModel):
     polishing: float = _factor("descents from the best point")
     restarts: float = _factor("descents from newborn cells")
     cma_es: float = _factor("CMA-ES")
-    local_cma_es: float = _factor("the small CMA-ES that follows a slow descent")
     scans: float = _factor("coordinate scans")
     lshade: float = _factor("L-SHADE")
     climbing: float = _factor("hill climbing")

@@ -80,61 +80,6 @@ class CmaEsStrategy(Strategy):
         )
 
 
-class LocalCmaEsStrategy(Strategy):
-    """A small, narrow covariance search that takes over where a descent crawls, as it does along a crease."""
-
-    name = "covariance"
-    setting = "local_cma_es"
-
-    def weight(self) -> float:
-        return 1.5 if self.running or self.shared.slow_descent else 0.0
-
-    def start(self) -> Search:
-        assert self.shared.slow_descent
-        (cell, length), context = self.shared.slow_descent, self.context
-        search = CmaEs(
-            cell,
-            context,
-            min(0.01, max(100 * length, 1e-5)),
-            usual_count(context.size),
-            context.scales.near(cell.x),
-        )
-        search.most_batches = 100 + 50 * context.size  # By then it crawls too.
-        return search
-
-    def finish(self, search: Search) -> None:
-        self.shared.slow_descent = None
-        self.shared.close(search)
-
-
-class CentreDescents(Strategy):
-    """Descents from the centre of the distribution that a team of islands samples, into the nearest basin."""
-
-    name = "covariance"
-    setting = "cma_es"
-    competes = True
-
-    def __init__(self, shared: SharedState) -> None:
-        super().__init__(shared)
-        self._began, self._due = 0, 0.0
-
-    def weight(self) -> float:
-        is_due = self.shared.distribution and self.context.budget.evaluations >= self._due
-        return 3.0 if self.running or is_due else 0.0
-
-    def start(self) -> Search:
-        self._began, distribution = self.spent, self.shared.distribution
-        centres = distribution.search.centres() if distribution else self.shared.central_cell().x[None]
-        return Sample(centres, self.context)
-
-    def finish(self, search: Search) -> Search | None:
-        if isinstance(search, Sample):
-            return self.shared.descent(search.best, first_step=0.003)
-        self.shared.close(search)
-        self._due = self.context.budget.evaluations + 0.3 * (self.spent - self._began) + 100
-        return None
-
-
 class _ProbedTrend(Search):
     """A trend search, and every few batches a short descent from its centre into the nearest ripple.
 

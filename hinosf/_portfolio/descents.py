@@ -90,8 +90,6 @@ class PolishingStrategy(Strategy):
             )  # A probe may be lower than its end.
             violation, value = incumbent.rank if still_best else search.best.rank
             self._polished = violation, (value - 1e-13 * abs(value) if math.isfinite(value) else value)
-            if still_best and search.iterations > 2 * self.context.size:
-                self.shared.slow_descent = incumbent.cell, search.length
         return None
 
 
@@ -99,7 +97,8 @@ class MultistartStrategy(Strategy):
     """Descents from the best of a few newborn cells.
 
     Its weight follows how far its best descent has come from a typical start, as a share of the way to the
-    run's best. That is near 1 where basins are few and smooth, and lower where they are many.
+    run's best. That is near 1 where basins are few and smooth, and lower where they are many. While a team of
+    islands samples one distribution, the descents start from its centre instead.
     """
 
     name = "restarts"
@@ -114,6 +113,8 @@ class MultistartStrategy(Strategy):
 
     def weight(self) -> float:
         best = self.context.incumbent.value
+        if self.shared.distribution:
+            return 3.0
         if self.context.limits or best == math.inf:  # Constraints part basins, and descents handle them best.
             return 1.0
         if self._count < 3:
@@ -124,12 +125,16 @@ class MultistartStrategy(Strategy):
         return 0.02 + 0.3 * (2 + min(self.shared.fruitless_runs, 3)) * gain**10
 
     def start(self) -> Search:
+        if distribution := self.shared.distribution:
+            return Sample(distribution.search.centres(), self.context)
         # Under constraints the best of many is merely the most feasible, which is the same few basins.
         count = 2 if self.context.limits else 2 * min(3 * self.context.size // 2, 64)
         return Sample(self.shared.sampler.at_every_scale(count), self.context)
 
     def finish(self, search: Search) -> Search | None:
         if isinstance(search, Sample):
+            if self.shared.distribution:
+                return self.shared.descent(search.best, first_step=0.003)
             if search.best.feasible_value < math.inf and len(self._starts) < 200:
                 bisect.insort(self._starts, search.best.value)
             return self.shared.descent(search.best)

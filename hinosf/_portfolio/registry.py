@@ -10,7 +10,7 @@ from hinosf._immune.generations import Generations
 from hinosf._immune.operators import ANY, REAL, Operator
 from hinosf._portfolio.annealing import AnnealingStrategy, HillClimbingStrategy
 from hinosf._portfolio.auxiliary import BasinTests
-from hinosf._portfolio.cma_es import CentreDescents, CmaEsStrategy, LocalCmaEsStrategy
+from hinosf._portfolio.cma_es import CmaEsStrategy
 from hinosf._portfolio.coordinate_scan import CoordinateScanStrategy
 from hinosf._portfolio.descents import MultistartStrategy, PolishingStrategy
 from hinosf._portfolio.immune_network import BasinHoppingNetwork, ImmuneNetwork
@@ -51,8 +51,6 @@ STRATEGIES: dict[type[Strategy], Callable[[Traits], object]] = {
     PolishingStrategy: lambda it: it.descents,
     MultistartStrategy: lambda it: it.descents,
     CmaEsStrategy: lambda it: it.plain and it.ordered and it.settings.covariance,
-    CentreDescents: lambda it: it.descents and it.settings.covariance,
-    LocalCmaEsStrategy: lambda it: it.descents and it.settings.covariance,
     CoordinateScanStrategy: lambda it: it.plain and it.settings.scan,
     LShadeStrategy: lambda it: it.plain and it.settings.differential,
     HillClimbingStrategy: lambda it: it.discrete and not it.context.noisy,

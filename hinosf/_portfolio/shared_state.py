@@ -52,8 +52,6 @@ class SharedState(Resumable):
         """The competing strategy that last improved on the best point."""
         self.noted = LAST
         """The rank of the best point that has been credited to anyone."""
-        self.slow_descent: tuple[Cell, float] | None = None
-        """Where a descent ended that made slow headway, and the length of its last step."""
         self.promising: Cell | None = None
         """The latest cell that the network has bred, for a search that needs somewhere to start."""
         self.fruitless_runs = 0

@@ -91,7 +91,6 @@ class CmaEs(Search):
         self._record, self._stalled, self._flat = (math.inf, math.inf), 0, 0
         self.count, self.batches, self.finished = 0, 0, False
         self.resize(count)
-        self.most_batches = math.inf
 
     def resize(self, count: int) -> None:
         """Sample this many points from the next batch on. The count is even."""
@@ -171,7 +170,7 @@ class CmaEs(Search):
             self._stalled += 1
         if self._flat >= 3 or not spread > 1e-15:
             self.finished, self.converged = True, not outdone and self.best.violation == 0
-        elif self._stalled > self.patience or self.batches > self.most_batches:
+        elif self._stalled > self.patience:
             self.finished = True
 
 

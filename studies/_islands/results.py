@@ -21,7 +21,11 @@ def island_details(islands: list[Island], outcomes: list[dict[str, Any]]) -> dic
     return {
         "islands": [
             {key: outcome[key] for key in keys}
-            | {"nodes": island.nodes, "roles": list(map(list, island.progress.roles)), "arrivals": island.progress.arrivals}
+            | {
+                "nodes": island.nodes,
+                "roles": list(map(list, island.progress.roles)),
+                "arrivals": island.progress.arrivals,
+            }
             for island, outcome in zip(islands, outcomes, strict=True)
         ],
         "migrations": [
