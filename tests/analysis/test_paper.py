@@ -58,7 +58,10 @@ def test_the_shipped_studies_are_valid_and_use_the_papers_presets(tmp_path, full
     studies = [read_study(path) for path in write_study_files(tmp_path, STUDIES, full)]
     assert {study.repeats >= 30 for study in studies} == {full}
     assert max(
-        spec.space.size for study in studies for spec in study.problems if "function" in spec.definition.stored
+        spec.space.size
+        for study in studies
+        for spec in study.problems
+        if "function" in spec.definition.stored
     ) == (100 if full else 65)
     assert all(
         variant.settings["preset"].startswith("paper-") for study in studies for variant in study.variants
