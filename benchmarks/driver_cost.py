@@ -17,7 +17,7 @@ STUDY = {
     "settings": {"preset": "paper-2021"},
 }
 CORES, RUNS = 2_000, 80_000
-ISLANDS, EPOCHS = 500, 600
+ISLANDS, EPOCHS = 500, 30
 
 
 def megabytes() -> float:
@@ -49,7 +49,7 @@ def simulated(title: str, study: dict[str, Any], workers: int) -> None:
 
 
 def main() -> None:
-    islands = {"budget": {"evaluations": ISLANDS * EPOCHS}, "islands": {"count": ISLANDS, "every": 1}}
+    islands = {"budget": {"evaluations": 200 * ISLANDS * EPOCHS}, "islands": {"count": ISLANDS, "every": 200}}
     long = {"budget": {"evaluations": 1_000_000}}  # A curve's length counts, so it is a long run's.
     cases = {
         "few": (real, (1_000,)),

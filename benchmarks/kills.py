@@ -40,7 +40,7 @@ PROGRAM = {
 }
 STUDIES = {
     "comparison": SHARED | {"repeats": 100, "variants": {"one": {}, "islands": {"islands": {"every": 800}}}},
-    "tuning": SHARED | {"repeats": 8, "tune": {"trials": 36, "space": SPACE}},
+    "tuning": SHARED | {"tune": {"max_runs": 400, "space": SPACE}},
     "parallel": {
         "repeats": 16,
         "budget": {"evaluations": 32},

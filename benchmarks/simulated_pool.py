@@ -16,54 +16,43 @@ from typing import Any
 from unittest.mock import patch
 
 import ray
-from studies._worker.epochs import Position
-from studies._worker.letters import Board
 
-from studies._executors.ray import executor, post
+from studies._executors.ray import executor
 from studies._executors.ray.actor import WorkerActor
+from studies._islands.epochs import EpochProgress
+from studies._islands.messages import Mailbox
 from studies._support.versions import versions
 from studies._worker.tasks import Reply, SliceTask
 
-RUN_SECONDS, EPOCH_SECONDS = 1.0, 0.1
+RUN_SECONDS, EPOCH_SECONDS = 1.0, 1.0
 
 
 class Pretender(WorkerActor):
     """Makes one real run, or one real epoch, and answers every task with a copy."""
 
     def pretend(self, tasks: list[SliceTask], *_: Any) -> list[Reply]:
-        replies = (self._epochs(task) if task.passage else self._run(task) for task in tasks)
+        replies = (self._epochs(task) if task.epoch_plan else self._run(task) for task in tasks)
         return [pickle.loads(pickle.dumps(reply)) for reply in replies]  # Or they would travel as one.
-
-    def send(self, *_: Any) -> None:
-        """It stands for the offices too."""
-
-    close = send
 
     def _run(self, task: SliceTask) -> Reply:
         if not hasattr(self, "_whole"):
-            whole = dataclasses.replace(task, seconds=3600.0, passage=None, state=None)
+            whole = dataclasses.replace(task, seconds=3600.0, epoch_plan=None, state=None)
             self._whole = self._worker.perform(whole).result
         return Reply(self._whole, RUN_SECONDS)
 
     def _epochs(self, task: SliceTask) -> Reply:
-        """With a post, a slice spans many epochs. Without one, it ends with the first."""
         if not hasattr(self, "_first"):
             self._first = self._worker.perform(task).result
             self._run(task)
-        assert task.passage and task.limits.generations and task.passage.length.generations
-        before = task.passage.position.epoch if task.passage.position.waiting else 0
-        last = task.limits.generations // task.passage.length.generations
-        after = min(before + (round(task.seconds / EPOCH_SECONDS) if task.passage.post else 1), last)
-        letters, (letter,) = Board(), self._first.letters.letters.values()
-        for epoch in range(before + 1, after + 1):
-            own = letter._replace(migrants=bytes(bytearray(letter.migrants)), last=epoch == last)
-            letters.add(task.seeds.island, epoch, own)
-        result = dataclasses.replace(
-            self._whole if after == last else self._first,
-            position=Position(after, True, after * EPOCH_SECONDS),
-            letters=letters,
-        )
-        return Reply(result, (after - before) * EPOCH_SECONDS)
+        plan = task.epoch_plan
+        assert plan and task.limits.evaluations and plan.length.evaluations
+        epoch = plan.progress.epoch + plan.progress.waiting
+        is_last = epoch == task.limits.evaluations // plan.length.evaluations
+        messages, (message,) = Mailbox(), self._first.messages.messages.values()
+        messages.add(task.seeds.island, epoch, message._replace(last=is_last))
+        progress = EpochProgress(epoch, True, epoch * EPOCH_SECONDS)
+        result = self._whole if is_last else self._first
+        return Reply(dataclasses.replace(result, progress=progress, messages=messages), EPOCH_SECONDS)
 
 
 @dataclasses.dataclass
@@ -107,14 +96,9 @@ def simulated_pool(workers: int) -> Iterator[Meter]:
             host=host, place=call(None), prepare=call(None), perform=SimpleNamespace(remote=perform)
         )
 
-    def offices(_: Any, run: str, workers: int) -> post.RayPost:
-        return post.RayPost(run, tuple(f"hinosf-office-{number:032}" for number in range(workers // 32 + 1)))
-
     with (
         patch.object(executor, "_Actor", SimpleNamespace(options=lambda **_: SimpleNamespace(remote=start))),
         patch.object(executor.RayExecutor, "_count_slots", lambda _: workers),
-        patch.object(post.Offices, "post", offices),
-        patch.object(post, "_office", lambda _: real[0]),
         patch.object(ray, "kill", lambda _: None),
     ):
         yield meter
