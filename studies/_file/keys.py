@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from hinosf import InputError
-from hinosf.internal import unknown
+from hinosf.internal import CEC_2006_DIMS, unknown
 from studies._model.known_file import KnownFile
-from studies._model.output import Limit, Output
-from studies._model.sections import SETTING_NAMES, Islands, Resources, Tune
+from studies._model.output import Limit, Output, flat
+from studies._model.sections import SETTING_NAMES, Islands, Resources, Sweep, Tune
 from studies._model.validation import (
     LOWER_CASE,
     MAX_RUNS,
@@ -90,12 +90,20 @@ class FunctionKeys(ProblemKeys):
 class SuiteKeys(ProblemKeys):
     """Every function of a suite. Lists give every combination."""
 
-    suite: Annotated[Literal["bbob", "cec2022"], LOWER_CASE]
-    """It needs the ioh package."""
-    dim: Annotated[list[Size], Field(min_length=1), _one_or_more(int)]
-    """The number of variables."""
+    suite: Annotated[Literal["bbob", "cec2006", "cec2017", "cec2022"], LOWER_CASE]
+    """It needs the extra `baselines`."""
+    dim: Annotated[list[Size], _one_or_more(int)] = []
+    """The number of variables. For cec2006 it picks the problems of that size, and may be left out."""
     instance: Annotated[list[Whole], Field(min_length=1), _one_or_more(int)] = [1]
     """Chooses the shift and the rotation."""
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        if not self.dim and self.suite != "cec2006":
+            raise InputError("this key is required", key="dim")
+        if self.suite == "cec2006" and (odd := set(self.dim) - set(CEC_2006_DIMS.values())):
+            raise InputError(f"no problem of cec2006 has {min(odd)} variables", key="dim")
+        return self
 
 
 class KindKeys(ProblemKeys):
@@ -265,6 +273,15 @@ ProblemEntry = Annotated[
 ]
 
 
+def _with_a_value(entry: Any) -> Any:
+    """A problem's keys, with the first of its patterns as the value if they name none."""
+    output = entry.get("output") if isinstance(entry, dict) else None
+    if not isinstance(output, dict) or not isinstance(patterns := flat(output.get("patterns")), dict):
+        return entry
+    is_named = not patterns or "value" in map(str.lower, map(str, [*output, *patterns]))
+    return entry if is_named else entry | {"output": output | {"value": next(iter(patterns))}}
+
+
 class StudyKeys(Keys):
     """A hinosf study."""
 
@@ -290,12 +307,25 @@ class StudyKeys(Keys):
     baselines: Annotated[list[File], _one_or_more(str)] = []
     """Other solvers, each a variant with its usual settings."""
     tune: Tune | None = None
+    sweep: Sweep | None = None
     islands: Islands | None = None
     timeout: Positive | None = None
     """Seconds after which a run is ended, and has failed."""
     resources: Resources = Resources()
     precision: Positive = 1e-8
     """Errors below it tie."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sweep_without_objective(cls, data: Any) -> Any:
+        """Read a bare `sweep:` as the default design, in which a program's patterns need name no value."""
+        if not isinstance(data, dict) or "sweep" not in data:
+            return data
+        data = data | {"sweep": {} if data["sweep"] is None else data["sweep"]}
+        is_of_model = isinstance(data["sweep"], dict) and "space" not in data["sweep"]
+        if is_of_model and isinstance(data.get("problems"), list):
+            data["problems"] = list(map(_with_a_value, data["problems"]))
+        return data
 
     @classmethod
     def _sections(cls) -> dict[str, Container[str]]:
