@@ -62,7 +62,9 @@ def accuracy() -> None:
     for name, (size, model) in MODELS.items():
         truth = stats.sobol_indices(func=model, n=2**15, dists=[stats.uniform()] * size, rng=0).total_order
         problem = {"objective": lambda x, model=model: float(model(x)), "bounds": [[0, 1]] * size}
-        found = [analysis({"seed": seed, "sweep": {"points": 200}, "problems": [problem]}) for seed in (1, 2, 3)]
+        found = [
+            analysis({"seed": seed, "sweep": {"points": 200}, "problems": [problem]}) for seed in (1, 2, 3)
+        ]
         value, low, high = np.array([list(it.indices.total.values()) for it in found]).transpose(2, 0, 1)
         held = ((low - 0.005 <= truth) & (truth <= high + 0.005)).mean()
         print(f"{name}: mean error {np.abs(value - truth).mean():.4f}, intervals hold {held:.2f}", flush=True)
@@ -76,7 +78,10 @@ def order() -> None:
 
     variables = {"a": [0, 1], "kind": {"choices": ["x", "y", "z"]}} | {name: [0, 1] for name in "bcd"}
     for fails, noise in itertools.product((False, True), (0.0, 1.0)):
-        problem = {"objective": lambda f=fails, n=noise, **x: model(**x, fails=f, noise=n), "variables": variables}
+        problem = {
+            "objective": lambda f=fails, n=noise, **x: model(**x, fails=f, noise=n),
+            "variables": variables,
+        }
         right = wrong = 0
         for seed in range(5):
             total = analysis({"seed": seed, "sweep": {"points": 200}, "problems": [problem]}).indices.total
@@ -102,15 +107,22 @@ def _report(folder: Path) -> None:
 
     rewrite_report(folder)
     usage = resource.getrusage(resource.RUSAGE_SELF)
-    print(f"The report took {usage.ru_utime + usage.ru_stime:.0f} s of CPU and {usage.ru_maxrss / 1024:.0f} MB")
+    print(
+        f"The report took {usage.ru_utime + usage.ru_stime:.0f} s of CPU and {usage.ru_maxrss / 1024:.0f} MB"
+    )
 
 
 def large() -> None:
     weights = 0.8 ** np.arange(20)
-    problem = {"objective": lambda x: float(np.sin(3 * x) @ weights + 3 * x[0] * x[5]), "bounds": [[0, 1]] * 20}
+    problem = {
+        "objective": lambda x: float(np.sin(3 * x) @ weights + 3 * x[0] * x[5]),
+        "bounds": [[0, 1]] * 20,
+    }
     with swept({"sweep": {"points": 10_000}, "problems": [problem]}) as record:
         began = time.monotonic()
-        (process := multiprocessing.get_context("spawn").Process(target=_report, args=(record.folder,))).start()
+        (
+            process := multiprocessing.get_context("spawn").Process(target=_report, args=(record.folder,))
+        ).start()
         process.join()
         print(f"That was {time.monotonic() - began:.0f} s on the clock")
 

@@ -1,8 +1,9 @@
 """Sobol's indices of a validated model, with intervals from the model's own doubt.
 
-Each index is a mean over pairs of random points, which exchange one coordinate or two. An input's total index
-is the mean square of the change that it makes. Its first-order index is the mean product of that change at both
-points, and a pair's index is the same for their second difference. So a small index has a small sampling error.
+Each index is a mean over pairs of random points, which exchange one coordinate or two. An input's total
+index is the mean square of the change that it makes. Its first-order index is the mean product of that change
+at both points, and a pair's index is the same for their second difference. So a small index has a small
+sampling error.
 """
 
 import itertools

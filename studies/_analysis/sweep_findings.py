@@ -18,7 +18,7 @@ _latest: dict[tuple[object, ...], list[Sensitivity]] = {}
 
 
 def analysed(record: Record, fewest_inputs: int = 1) -> list[Sensitivity]:
-    """The first outputs' sensitivities. Those of a finished study are kept for its conclusion and its report."""
+    """The first outputs' sensitivities. A finished study's are kept, for its conclusion and its report."""
     key = record.study["id"], record.revision, len(record.all_runs), record.finished, fewest_inputs
     if key not in _latest or not record.finished:
         enough = itertools.takewhile(lambda it: len(it.free) >= fewest_inputs, measurements(record))
@@ -35,14 +35,12 @@ def sweep_verdict(record: Record) -> str:
     if not (found := analysed(record)):
         if not any(run.status == "ok" for run in record.runs):
             return "The sweep has no results."
-        return (
-            f"The points are evaluated. Indices need from 1 to {MOST_INPUTS} inputs that vary, and no order."
-        )
+        return f"There are no indices, which need from 1 to {MOST_INPUTS} inputs and no permutation."
     if not is_of_models(record):
         return finding(found[0])
     several = len(record.problems) > 1
     lines = [f"{it.swept.problem}: " * several + finding(it, brief=True) for it in found[:_MOST_IN_VERDICT]]
-    return " ".join([*lines, *itertools.islice(failures_in_words(found[0].swept), 1)])
+    return "\n".join([*lines, *itertools.islice(failures_in_words(found[0].swept), 1)])
 
 
 def finding(found: Sensitivity, brief: bool = False) -> str:
@@ -53,8 +51,8 @@ def finding(found: Sensitivity, brief: bool = False) -> str:
         return f"The {output} is the same at every point."
     if found.response is None:
         return (
-            f"The sweep cannot tell what the {output} depends on: no model predicted points that it had not seen. "
-            "Either nothing has an effect, or it takes more points."
+            f"The sweep cannot tell what the {output} depends on: no model predicted points that it had "
+            "not seen. Either nothing has an effect, or it takes more points."
         )
     first, total, pairs = found.indices
     shown = [i for i in found.ranked if total[i].low > LEAST_SHOWN]
@@ -87,13 +85,15 @@ def failures_in_words(swept: Swept) -> Iterator[str]:
     """Where the evaluations fail, and what that does to the indices."""
     if swept.failed.any():
         yield _where(swept, np.ones(len(swept.failed), bool), swept.failed, "It fails")
-        yield "The indices cover the whole space, so where points fail they rest on the model's extrapolation."
+        yield "The indices cover the whole space, so where points fail they rest on extrapolation."
 
 
 def limits_in_words(swept: Swept) -> Iterator[str]:
-    """Where each limit is broken, among the evaluations that did not fail."""
+    """Where each limit is broken or, if that is rarer, met, among the evaluations that did not fail."""
     for name, broken in swept.broken.items():
-        yield _where(swept, ~swept.failed, broken, f"The limit on {name} is broken")
+        is_rare = 2 * broken.sum() <= (~swept.failed).sum() or not (~broken & ~swept.failed).any()
+        marked, state = (broken, "broken") if is_rare else (~broken, "met")
+        yield _where(swept, ~swept.failed, marked, f"The limit on {name} is {state}")
     if len(swept.broken) > 1:
         met = ~np.any([swept.failed, *swept.broken.values()], axis=0)
         yield f"All limits are met at {met.sum():,} of {len(met):,} points."
@@ -105,9 +105,10 @@ def _where(swept: Swept, among: np.ndarray, marked: np.ndarray, opening: str) ->
         return f"{opening} at {'every' if count else 'no'} point."
     if (rule := rule_for(swept.cube.box, swept.cells[among], marked[among])) is None:
         return f"{opening} at {count:,} of {size:,} points, which follow no simple rule."
+    extent = "mostly" if 2 * rule.marked > count else "more often"
     return (
-        f"{opening} {'mostly' if 2 * rule.marked > count else 'more often'} where {rule.text}: at {rule.marked:,} "
-        f"of {rule.inside:,} points there, and at {count - rule.marked:,} of {size - rule.inside:,} elsewhere."
+        f"{opening} {extent} where {rule.text}: at {rule.marked:,} of {rule.inside:,} points there, "
+        f"and at {count - rule.marked:,} of {size - rule.inside:,} elsewhere."
     )
 
 

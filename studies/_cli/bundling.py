@@ -6,6 +6,7 @@ import os
 import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path, PurePosixPath
 
@@ -30,11 +31,12 @@ To repeat this study, with Python {python}:
     pip install hinosf -c constraints.txt
     hinosf run {study} --out again
 
-`again/runs.csv` should then equal `results/runs.csv`, apart from times. That takes a budget in evaluations or
-generations, and the same type of processor: {processor}.
+`again/runs.csv` should then equal `results/runs.csv`, apart from times. That takes a budget in evaluations
+or generations, and the same type of processor: {processor}.
 
-`constraints.txt` has the version of every package that was installed. Install in the same way any package that the
-study's own code imports, and any program that it calls. If hinosf came from a clone, give its path to pip.
+`constraints.txt` has the version of every package that was installed. Install in the same way any package
+that the study's own code imports, and install any program that it calls. For baselines and suites, install
+`hinosf[baselines]`. If hinosf came from a clone, give its path to pip.
 Secrets are left out: the study reads each `{{env:NAME}}` from your environment.
 """
 
@@ -49,9 +51,7 @@ def bundle(folder: Path, study_file: Path | None, out: Path | None) -> Path:
             f"differs from the study that made {folder}; run it again, or restore it", study.path
         )
     if secrets.masked(study.text) != study.text:
-        say(
-            "warning: a secret in the study file is masked, so write it as {env:NAME} before you repeat the study"
-        )
+        say("warning: a secret in the study file is masked; write it as {env:NAME} to repeat the study")
     place, contents = pack(study.files)
     _check_unchanged(record, study)
     name = str(PurePosixPath("study", place, study.path.name if study.path else _STUDY_FILE))
@@ -91,8 +91,8 @@ def _study_file(record: Record) -> Path:
     for depth in ("*", "*/*", "*/*/*"):
         for top in tops:
             for path in sorted(top.glob(f"{depth}.y*ml"))[:_MOST_SEARCHED]:
-                if os.access(path, os.R_OK) and path.is_file():
-                    if re.fullmatch(pattern, path.read_text(errors="replace")):
+                with suppress(OSError):
+                    if path.is_file() and re.fullmatch(pattern, path.read_text(errors="replace")):
                         return path
     cause = (
         "no study file nearby has this study's text; name it with --study. A study from Python needs a file"

@@ -43,6 +43,9 @@ def _outline(study: Study) -> str:
         counted(study.repeats, "repeat"),
         _search_runs(study),
     )
+    if study.problems[0].swept:
+        points = study.repeats * sum(spec.limits.evaluations or 0 for spec in study.problems)
+        return f"a sweep of {problems}, at up to {counted(points, 'point')}"
     if study.tune is None:
         return (
             f"{counted(int(runs), 'run')} ({problems}, {counted(len(study.variants), 'variant')}, {repeats})"

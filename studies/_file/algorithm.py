@@ -110,6 +110,8 @@ def _expanded(entry: str | float, files: Files) -> Iterator[tuple[Any, dict[str,
 def _named_settings(keys: AlgorithmStudyKeys) -> Iterator[tuple[Where, str]]:
     sections: dict[Where, Any] = {("settings",): keys.settings, ("compare",): keys.compare}
     sections |= {("variants", label): own for label, own in keys.variants.items()}
+    if keys.sweep:
+        sections[("sweep", "space")] = keys.sweep.space
     if keys.tune:
         sections[("tune", "space")] = keys.tune.space
         sections |= {("tune", "spaces", label): space for label, space in keys.tune.spaces.items()}

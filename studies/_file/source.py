@@ -175,7 +175,11 @@ def is_users_value(where: Where, has_algorithm: bool) -> bool:
             return True
         case ("problems" | "holdout", _, "variables", _):  # A fixed variable.
             return True
-        case ("settings" | "compare" | "variants", *_) | ("tune", "space" | "spaces" | "forbidden", *_):
+        case ("settings" | "compare" | "variants", *_) | (
+            "tune" | "sweep",
+            "space" | "spaces" | "forbidden",
+            *_,
+        ):
             return has_algorithm
     return False
 

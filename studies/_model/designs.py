@@ -79,7 +79,7 @@ class UnitCube:
 
 
 def cube_of(space: Space) -> UnitCube:
-    """The unit cube of any space. Bits are whole numbers from 0 to 1, and an order has a key for each item."""
+    """The unit cube of any space. A bit is a whole number, and an order has a sort key for each item."""
     if isinstance(space, Box):
         return UnitCube(space)
     whole = np.full(space.size, isinstance(space, Binary))

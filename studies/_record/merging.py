@@ -21,6 +21,10 @@ def merge(folders: Sequence[Path], out: Path) -> Record:
     """Write a journal with the runs of all the folders in `out`. Raises InputError if they do not pair."""
     records = [Record.read(folder) for folder in folders]
     for record in records:
+        if record.study["mode"] == "sweep":
+            raise InputError(
+                "this is a sweep, which grows in its own folder and is not merged", record.folder
+            )
         if record.study["mode"] == "tune":
             cause = "this is a tuning, whose trials do not pair; compare its best.yaml in a study"
             raise InputError(cause, record.folder)

@@ -25,12 +25,12 @@ from studies._report.table import ReportTable
 _MOST_DRAWN, _MOST_CURVES, _MOST_MAPS, _MOST_BARS = 8, 6, 3, 12
 _METHOD = (
     "These are Sobol's indices of a Gaussian process, with every input spread evenly over its range. The "
-    "first-order index is the share of the variance that an input causes alone. The total adds its interactions, "
-    "so totals can sum to more than 100%. Intervals are at 95%."
+    "first-order index is the share of the variance that an input causes alone. The total adds its "
+    "interactions, so totals can sum to more than 100%. Intervals are at 95%."
 )
 _SCORE = (
-    "The score is a run's rank among all runs on its problem, from 0 for the best to 1 for the worst. For your own "
-    "algorithm, if it never crashed, it is the result in standard deviations. Lower is better."
+    "The score is a run's rank among all runs on its problem, from 0 for the best to 1 for the worst. For "
+    "your own algorithm, if it never crashed, it is the result in standard deviations. Lower is better."
 )
 
 
@@ -90,8 +90,8 @@ def _pictures(found: Sensitivity, number: int) -> Iterator[Block]:
             for value, mean, half in zip(axis.values, means.tolist(), halves.tolist(), strict=True)
         ]
         yield (
-            f"The mean {output} along each input, with the others averaged out, and a 95% band. The model predicts "
-            f"{found.fit:.0%} of the variance at points that it has not seen."
+            f"The mean {output} along each input, with the others averaged out, and a 95% band. "
+            f"The model predicts {found.fit:.0%} of the variance at points that it has not seen."
         )
         drawing = picture(
             f"main-effects-{number}", "Each input's effect", sweep_figures.curves(curves, output)

@@ -34,7 +34,7 @@ def test_a_bundle_repeats_its_study_and_holds_no_secret(folder, make, untimed, t
         for member in archive.infolist():
             Path(archive.extract(member, tmp_path / "far")).chmod(member.external_attr >> 16)
     again = make(tmp_path / "far/study/study.yaml", "again")
-    assert untimed(again.folder).equals(untimed(tmp_path / "far/results"))
+    assert untimed(again.folder) == untimed(tmp_path / "far/results")
 
 
 @pytest.mark.parametrize(("name", "words"), [("scale.txt", "has changed"), ("study.yaml", "--study")])

@@ -115,7 +115,9 @@ def test_a_program_needs_no_objective(make, write, output):
 
 def test_a_sweep_feeds_an_optimisation(study, make, write):
     record = make(study(model="def f(a, b, c):\n    return a * a + b * b + c * c"))
-    text = f"problems: [{{objective: 'model.py:f', variables: {PLAIN}, known: {record.folder}/evaluations.csv}}]"
+    text = (
+        f"problems: [{{objective: 'model.py:f', variables: {PLAIN}, known: {record.folder}/evaluations.csv}}]"
+    )
     assert len(read_study(write("next.yaml", text)).problems[0].known) == 40
 
 
@@ -173,7 +175,7 @@ ALGORITHM = """
 import random
 def run(settings, instance, seed):
     noise = random.Random(repr((settings, instance, seed))).gauss(0, 0.2)
-    return instance * (settings["p"] * settings["q"] + noise) + seed % 7
+    return instance * (settings["p"] * settings["q"] + 0 * settings["r"] + noise) + seed % 7
 """
 RANGES = {name: {"low": -1, "high": 1} for name in "pqr"}
 
@@ -199,14 +201,25 @@ def test_a_planted_interaction_is_found_without_main_effects(make, write, keys):
         assert "The pair p and q interacts" in write_report(record).read_text()
 
 
+def test_a_programs_settings_are_swept(make, write):
+    write("sim", "#!/bin/sh\necho $1", executable=True)
+    keys = {"algorithm": {"command": ["./sim", "{Depth}"]}, "instances": [1], "repeats": 1}
+    record = make(keys | {"sweep": {"points": 10, "space": {"Depth": {"low": 0, "high": 1}}}})
+    assert indices(record, "score").total["Depth"] == pytest.approx(1, abs=0.01)
+
+
 def test_a_tuning_has_indices(make, write):
-    write("algorithm.py", "def run(settings, instance, seed):\n    return 5 * settings['p'] + seed % 7")
+    write("algorithm.py", "def run(settings, instance, seed):\n    return 5 * dict(settings)['p'] + seed % 7")
     keys = {"algorithm": {"function": "algorithm.py:run"}, "instances": [1]}
     total = indices(make(keys | {"tune": {"space": RANGES, "max_runs": 80}}), "score").total
     assert total["p"] > 0.9 > 0.1 > total["q"]
 
 
-OPERATOR = {"preset": "paper-2021", "wide_mutation": "ops.py:jump", "wide_probability": 1}
+JUMP = """
+def jump(clones, genes, radii, box, rng, width=0.2):
+    clones += width * rng.normal(size=clones.shape)
+"""
+OPERATOR = {"preset": "paper-2021", "wide_mutation": "ops.py:jump"}
 WIDTH = {"wide_mutation.width": {"low": 0.01, "high": 1}}
 
 
@@ -220,10 +233,12 @@ WIDTH = {"wide_mutation.width": {"low": 0.01, "high": 1}}
     ids=lambda keys: next(iter(keys)),
 )
 def test_an_operators_setting_is_compared_swept_and_tuned(make, write, keys):
-    write("ops.py", "def jump(x, rng, width=0.2):\n    return x + width * rng.normal(size=len(x))")
+    write("ops.py", JUMP)
     problem = {"problems": [{"function": "sphere", "dim": 3}], "budget": {"evaluations": 300}, "repeats": 1}
     runs = make(problem | {"settings": OPERATOR} | keys).runs
-    assert len({run.settings.get("wide_mutation.width") for run in runs}) == len({run.best for run in runs}) > 1
+    assert (
+        len({run.settings.get("wide_mutation.width") for run in runs}) == len({run.best for run in runs}) > 1
+    )
 
 
 def test_a_sweep_of_settings_grows_and_has_rows_for_each_dimension(make):
@@ -251,8 +266,13 @@ def test_a_baseline_keeps_to_its_budget_and_its_seed(make, solver):
 def test_baselines_that_take_turns_do_not_disturb_each_other(make, write):
     write("sim", "#!/bin/sh\necho $1", executable=True)
     problem = {"command": ["./sim", "{a}"], "variables": {"a": [0, 1]}}
-    keys = {"problems": [problem], "budget": {"evaluations": 40}, "settings": {"solver": "l-shade", "popsize": 10}}
-    assert make(keys, "a").runs[0].best == make(keys | {"repeats": 2}, "b").runs[0].best
+    keys = {
+        "problems": [problem],
+        "budget": {"evaluations": 40},
+        "settings": {"solver": "l-shade", "popsize": 10},
+    }
+    alone, beside = (points(make(keys | {"repeats": n}, str(n))).query("repeat == 1") for n in (1, 2))
+    assert alone.a.tolist() == beside.a.tolist()
 
 
 def test_the_suites_of_2006_and_2017_have_their_published_optima(make):
