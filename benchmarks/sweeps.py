@@ -2,9 +2,10 @@
 
     python benchmarks/sweeps.py [accuracy] [order] [null] [large]
 
-`accuracy` scores the total indices of four models against SciPy's estimate from many evaluations. `order` counts
-the wrong orders that are stated with a category, with failures and with noise. `null` counts the sweeps of settings
-without any effect in which one is claimed. `large` times the report of 10,000 points in 20 variables.
+`accuracy` scores the total indices of four models against SciPy's estimate from many evaluations.
+`order` counts the wrong orders that are stated with a category, with failures and with noise.
+`null` counts the sweeps of settings without any effect in which one is claimed.
+`large` times the report of 10,000 points in 20 variables.
 """
 
 import contextlib

@@ -31,7 +31,7 @@ def rule_for(box: Box, cells: Array, marked: Array) -> Rule | None:
     texts, holds = list(tests), np.array(list(tests.values())).reshape(-1, len(cells))
     rules, covered = [], np.zeros(len(cells), bool)
     for _ in range(_MOST_RULES):
-        chosen, inside = [], ~covered
+        chosen, inside = list[str](), ~covered
         while len(chosen) < _MOST_TESTS and (best := _best(holds[:, inside], marked[inside])) is not None:
             chosen.append(texts[best])
             inside = inside & holds[best]

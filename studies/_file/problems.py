@@ -84,8 +84,8 @@ def _suite_functions(entry: SuiteKeys) -> list[FunctionKeys]:
     keys = entry.model_dump(exclude={"suite"})
     if entry.suite == "cec2006":  # Each of its problems has a size of its own.
         return [
-            FunctionKeys(
-                **keys | {"function": [name], "dim": [dim], "name": entry.name and f"{entry.name}-{name}"}
+            FunctionKeys.model_validate(
+                keys | {"function": [name], "dim": [dim], "name": entry.name and f"{entry.name}-{name}"}
             )
             for name, dim in CEC_2006_DIMS.items()
             if dim in entry.dim or not entry.dim

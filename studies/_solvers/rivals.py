@@ -1,7 +1,7 @@
 """The baselines that reviewers ask for, each from a library: minionpy and Optuna."""
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -101,7 +101,7 @@ class Tpe(BlackBoxSolver):
         from optuna.distributions import CategoricalDistribution, FloatDistribution
 
         unordered = getattr(self._space, "categorical", np.zeros(self._space.size, bool))
-        space = {
+        space: dict[str, Any] = {
             str(i): CategoricalDistribution(range(math.ceil(low), math.ceil(high)))
             if unordered[i]
             else FloatDistribution(low, high)

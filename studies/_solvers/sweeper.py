@@ -35,7 +35,7 @@ class Sweeper(BuiltInSolver):
         if not prior.design and left > len(cells):
             taken = [*(it.cell for it in prior.paid), *cells]
             cells += list(sample(space, settings["design"], left - len(cells), seed, taken))
-        self._waiting = np.array(cells[:left], space.dtype).reshape(-1, space.size)
+        self._waiting: np.ndarray = np.array(cells[:left], space.dtype).reshape(-1, space.size)
         self._batch, self.done = _FIRST_BATCH, not len(self._waiting)
 
     def ask(self) -> np.ndarray:

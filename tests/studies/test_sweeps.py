@@ -20,8 +20,9 @@ def f(a, b, c):
 """
 PLAIN = "{a: [-1, 1], b: [-1, 1], c: [-1, 1]}"
 TYPED = """{
-    a: {low: 1, high: 1000, log: true}, b: {low: 1, high: 3, step: 0.5, when: {c: oil}}, c: {choices: [oil, gas]},
-    n: {low: 1, high: 4, integer: true}, size: {levels: [small, large]}, ribs: 4}"""
+    a: {low: 1, high: 1000, log: true}, b: {low: 1, high: 3, step: 0.5, when: {c: oil}},
+    c: {choices: [oil, gas]}, n: {low: 1, high: 4, integer: true},
+    size: {levels: [small, large]}, ribs: 4}"""
 
 
 @pytest.fixture
@@ -109,7 +110,8 @@ def test_a_table_of_points_is_evaluated_as_it_is(study, make, write):
 @pytest.mark.parametrize("output", ["", "output: {patterns: {mass: 'mass.: (\\S+)}'}}"])
 def test_a_program_needs_no_objective(make, write, output):
     write("sim", '#!/bin/sh\necho "{\\"mass\\": $1}"', executable=True)
-    text = f"sweep: {{points: 12}}\nproblems: [{{command: [./sim, '{{a}}'], variables: {{a: [0, 1]}}, {output}}}]"
+    text = "sweep: {points: 12}\nproblems: [{command: [./sim, '{a}'], variables: {a: [0, 1]}, "
+    text += output + "}]"
     assert indices(make(write("study.yaml", text)), "mass").total["a"] == pytest.approx(1, abs=0.01)
 
 
@@ -122,7 +124,8 @@ def test_a_sweep_feeds_an_optimisation(study, make, write):
 
 
 def test_failures_and_limits_are_told_as_rules(study, make):
-    model = "def f(wall, fluid):\n    assert wall > 1.2\n    return {'value': wall, 'heat': fluid == 'gas' and 9.0 or 1.0}"
+    model = "def f(wall, fluid):\n    assert wall > 1.2\n    "
+    model += "return {'value': wall, 'heat': 9.0 if fluid == 'gas' else 1.0}"
     variables = "{wall: [1, 2], fluid: {choices: [oil, gas, air]}}"
     found = analysed(make(study("{}", 100, variables, "limits: {heat: {high: 5}}", model)))[0]
     assert next(failures_in_words(found.swept)).startswith("It fails mostly where wall < 1.2:")
