@@ -80,7 +80,7 @@ def order() -> None:
     variables = {"a": [0, 1], "kind": {"choices": ["x", "y", "z"]}} | {name: [0, 1] for name in "bcd"}
     for fails, noise in itertools.product((False, True), (0.0, 1.0)):
         problem = {
-            "objective": lambda f=fails, n=noise, **x: model(**x, fails=f, noise=n),
+            "objective": lambda x, f=fails, n=noise: model(**x, fails=f, noise=n),
             "variables": variables,
         }
         right = wrong = 0

@@ -106,7 +106,7 @@ def _recorded_hashes(record: Record) -> dict[str, str]:
         it["inputs"] for it in record.study["variants"]
     ]
     groups += [record.files_read.get(label, {}) for label in record.problems]
-    hashes = {name: hashed for group in groups for name, hashed in group.items() if name not in record.own}
+    hashes = {name: hashed for group in groups for name, hashed in group.items()}
     for tuning in sorted(record.folder.glob("tunings/*/journal.jsonl")):
         hashes |= _recorded_hashes(Record.read(tuning.parent))
     return hashes
@@ -115,11 +115,13 @@ def _recorded_hashes(record: Record) -> dict[str, str]:
 def _check_unchanged(record: Record, study: Study) -> None:
     for name, hashed in _recorded_hashes(record).items():
         if name not in study.files.sizes:
-            say(f"warning: {name} was read but is not among the study's files, so send it too")
+            if name not in record.own:
+                say(f"warning: {name} was read but is not among the study's files, so send it too")
         elif hashlib.sha256(study.files.contents(name)).hexdigest() != hashed:
-            raise InputError(
-                "has changed since the study ran; restore it, or run it afresh", study.files.path(name)
-            )
+            if name not in record.own:
+                cause = "has changed since the study ran; restore it, or run the study afresh"
+                raise InputError(cause, study.files.path(name))
+            say(f"warning: {name} has changed since the study began, perhaps by the study's own code")
 
 
 def _results(folder: Path) -> Iterator[Path]:

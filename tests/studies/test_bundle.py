@@ -12,7 +12,7 @@ budget: {evaluations: 12}
 sweep: {}
 problems:
   - {objective: "model.py:f", variables: {a: [0, 1]}}
-  - {command: [./sim, "{a}", --token, "{env:SIM_TOKEN}"], variables: {a: [0, 1]}}
+  - {command: [./sim, --token, "{env:SIM_TOKEN}"], templates: deck.txt, variables: {a: [0, 1]}}
 """
 
 
@@ -22,8 +22,9 @@ def folder(write, make, monkeypatch):
     write("model.py", "import helper\ndef f(a):\n    key = 'scale'\n    return a * helper.read(key)")
     write("helper.py", "def read(name):\n    return float(open(name + '.txt').read())")
     write("scale.txt", "3")
+    write("deck.txt", "{a}")
     write("notes.txt", f"the password is {SECRET}")
-    write("sim", "#!/bin/sh\necho $3 >&2\necho $1", executable=True)
+    write("sim", "#!/bin/sh\necho $2 >&2\ncat deck.txt", executable=True)
     return make(write("study.yaml", STUDY)).folder
 
 
