@@ -127,7 +127,8 @@ def _check_call(name: str, workers: int | None) -> None:
 def load(folder: str | os.PathLike[str], table: str = "runs") -> "pd.DataFrame":
     """A table of a study, finished or not: "runs", "curves", "solutions", "trials" or "evaluations".
 
-    A sweep, a grid under `compare` and a tuning also have "sensitivity" and "interactions".
+    A sweep, a grid under `compare` and a tuning also have "sensitivity" and "interactions", and a study of
+    several objectives has "fronts".
     """
     from studies._analysis.sensitivity import interaction_rows, sensitivity_rows
     from studies._record.frames import frame

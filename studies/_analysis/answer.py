@@ -42,7 +42,7 @@ def remarks(record: Record, runs: list[RecordedRun], advise: bool = True) -> lis
     """A few sentences on the best of one problem's runs. With `advise`, also on whether more would help."""
     problem = record.problems[runs[0].problem]
     best = best_run(problem, runs)
-    if best.best is None or record.of_algorithm:
+    if best.best is None or record.of_algorithm or problem.definition.objectives:
         return []
     entry = {"bound": record.bounds.get(problem.label)} | record.detail(best)
     said = [

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from studies._analysis.answer import from_zero, remarks
+from studies._analysis.choice import choices
 from studies._analysis.comparison import Comparison, compare
 from studies._analysis.description import measure_of, quantile, shown_values
 from studies._analysis.gain import gain_in_words, gains
@@ -44,6 +45,8 @@ def conclusion(record: Record, samples: Samples, comparison: Comparison | None) 
         return "Nothing finite and feasible was found, so no difference was shown."
     if len(comparison.variants) > 1:
         return " ".join([verdict(samples, comparison), *losses_by_variant(record)])
+    if 0 < len(chosen := choices(record)) <= 3:
+        return " ".join(it.summary for it in chosen)
     if len(best) > 3:
         return f"A feasible solution was found for {len(best)} of the {len(samples)} problems."
     values = (f"The best value found for {label} is {with_stderr(run)}." for label, run in best.items())
@@ -53,7 +56,7 @@ def conclusion(record: Record, samples: Samples, comparison: Comparison | None) 
 def conclude(record: Record) -> None:
     """Print a finished study's table, its conclusion and any warnings."""
     if record.study["mode"] == "optimize":
-        print(best_solutions(record), *_remarks(record), sep="\n")
+        print(*filter(None, [best_solutions(record), *_remarks(record)]), *choices(record), sep="\n")
     elif record.study["mode"] == "sweep":
         print(*_indices(record), sweep_verdict(record), sep="\n")
     else:

@@ -84,7 +84,11 @@ def surroundings(record: Record, best: RecordedRun) -> Surroundings | None:
     """The logged evaluations around a problem's best point. None without a log, or without a box."""
     problem = record.problems[best.problem]
     variables = variables_of(problem)
-    if best.best is None or not 0 < sum("value" not in it for it in variables.values()) <= _MOST_VARIABLES:
+    if (
+        best.best is None
+        or problem.definition.objectives
+        or not 0 < sum("value" not in it for it in variables.values()) <= _MOST_VARIABLES
+    ):
         return None
     logged = [it for *_, own in evaluations_of(record, best.problem) for it in own]
     valued = sum(math.isfinite(float(it.get("value", "nan"))) for it in logged)

@@ -108,6 +108,21 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folde
     print(rewrite_report(folder))
 
 
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def choose(
+    context: typer.Context,
+    folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")],
+    problem: Annotated[str | None, Option(help="By default, every problem that has a front.")] = None,
+) -> None:
+    """Pick a point of a study's front.
+
+    Each --prefer A B N says that objective A matters N times as much as B, from 1 to 9.
+    """
+    from studies._cli import choosing
+
+    print(choosing.choose(folder, context.args, problem))
+
+
 @app.command()
 def merge(
     folders: Annotated[list[Path], Argument(metavar="DIR...", help="The studies' folders.")],

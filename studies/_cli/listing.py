@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from hinosf import InputError
-from hinosf.internal import FUNCTIONS, KINDS, OPERATORS, PRESETS, Settings, unknown
+from hinosf.internal import FRONT_FUNCTIONS, FUNCTIONS, KINDS, OPERATORS, PRESETS, Settings, unknown
 from hinosf.spaces import Binary, Permutation, as_space
 from studies._model.study import HINOSF
 from studies._solvers.table import SOLVERS
@@ -15,6 +15,7 @@ Rows = Iterator[tuple[str, ...]]
 
 def _functions() -> Rows:
     yield from ((name, entry.summary) for name, entry in FUNCTIONS.items())
+    yield ", ".join(FRONT_FUNCTIONS), "the usual problems with several objectives"
     yield "bbob-N, cec2022-N", "the suites of the ioh package, where it is installed"
     yield "cec2017-N, cec2006-N", "the suites of the minionpy and pygmo packages, where they are installed"
 

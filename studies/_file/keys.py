@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from hinosf import InputError
-from hinosf.internal import CEC_2006_DIMS, unknown
+from hinosf.internal import CEC_2006_DIMS, Objectives, unknown
 from studies._model.known_file import KnownFile
 from studies._model.output import Limit, Output, flat
 from studies._model.sections import SETTING_NAMES, Islands, Resources, Sweep, Tune
@@ -61,6 +61,15 @@ class BudgetKeys(Keys):
         return self
 
 
+def _objectives(given: Any) -> Any:
+    if isinstance(given, dict):
+        given = {name: it.lower() if isinstance(it, str) else it for name, it in given.items()}
+    try:
+        return given if Objectives.of(given).signs else None
+    except InputError as error:
+        raise InputError(error.cause) from None
+
+
 class ProblemKeys(Keys):
     """The keys that every sort of problem has."""
 
@@ -70,6 +79,17 @@ class ProblemKeys(Keys):
     """The optimum, or the best value known. Errors are measured from it."""
     budget: BudgetKeys | None = None
     """Replaces the study's limits, its target, or both, for this problem."""
+    objectives: Annotated[
+        Any,
+        BeforeValidator(
+            _objectives, json_schema_input_type=int | list[str] | dict[str, Literal["min", "max"]] | None
+        ),
+    ] = None
+    """Several objectives: each name with min or max, the names to minimise, or their number."""
+    prefer: list[list[Any]] = []
+    """Judgements such as [mass, life, 3], on Saaty's scale, that pick a point of the front."""
+    reference: list[Real] | dict[str, Real] = []
+    """The hypervolume's reference point. By default it follows from a pilot sample."""
 
 
 class FunctionKeys(ProblemKeys):
@@ -229,6 +249,11 @@ class CommandKeys(OwnKeys):
     def _complete(self) -> Self:
         if not self.variables:
             raise InputError("a command needs variables, such as {width: [0.1, 2.0]}")
+        if self.objectives and not (names := Objectives.of(self.objectives).names):
+            raise InputError("needs the outputs' names, such as {mass: min, life: max}", key="objectives")
+        for name in names if self.objectives and self.output.patterns else ():
+            if name not in self.output.patterns:
+                raise InputError(unknown("output", name, self.output.patterns), key="objectives")
         for name in self.limits:
             if name in self.output.limits:
                 raise InputError(f"{name} has a limit under output too", key="limits")

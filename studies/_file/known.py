@@ -34,6 +34,7 @@ def read_known(spec: ProblemSpec, given: Any) -> tuple[Evaluated, ...]:
         evaluation=lambda value, constraints: output.evaluation(value, constraints, {}),
         label=spec.label,
         relabel=labels.plain,
+        objectives=spec.definition.aims,
     )
     rows = reader.read(given.model_dump() if isinstance(given, KnownFile) else given)
     return tuple(map(Evaluated, rows.cells, rows.evaluations))

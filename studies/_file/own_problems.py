@@ -57,6 +57,8 @@ def _definition(entry: _Entry) -> ObjectiveDefinition | ProgramDefinition:
     definition = entry.model_dump(
         exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files", "parallel"}
     )
+    if entry.objectives:
+        definition["objectives"] = entry.objectives
     if "on_failure" in entry.model_fields_set:
         definition["on_failure"] = entry.on_failure
     if entry.known and definition["known"].keys() == {"file"}:

@@ -22,11 +22,13 @@ from studies._file.keys import (
     StudyKeys,
     SuiteKeys,
 )
+from studies._file.objectives import with_choice_and_reference
 from studies._file.own_problems import own_problem
 from studies._file.parsing import keyed, located
 from studies._file.source import StudySource
 from studies._model.definitions import Definition, FunctionDefinition, KindDefinition
 from studies._model.files import Files, is_file
+from studies._model.output import Output
 from studies._model.python_objects import PythonObjects
 from studies._model.study import ProblemSpec, RunLimits
 from studies._model.validation import MAX_PROBLEMS, check_finite
@@ -55,11 +57,18 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
     instances: dict[tuple[str, int], int] = {}
     for where, entry in entries:
         with located(source, where):
+            if (
+                isinstance(entry, CommandKeys)
+                and not entry.objectives
+                and not (keys.sweep and not keys.sweep.space)
+            ):
+                _check_value_is_read(entry.output)
             for spec in _specs(entry, files, source.objects.get(where)):
                 _check_single_instance(spec.definition, instances)
                 optimum = spec.optimum if entry.best_known is None else entry.best_known
                 spec = replace(spec, optimum=optimum, holdout=where[0] == "holdout")
                 spec = replace(spec, limits=_limits(keys.budget, entry.budget or BudgetKeys(), spec))
+                spec = with_choice_and_reference(spec, entry)
                 if isinstance(entry, OwnKeys) and entry.parallel:
                     spec = replace(spec, parallel=entry.parallel, parallel_given=True)
                 if entry.name is None:
@@ -69,6 +78,11 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
                 label = _label(spec.label, entry, specs)
                 specs[label] = replace(spec, label=label)
     return list(specs.values())
+
+
+def _check_value_is_read(output: Output) -> None:
+    if output.patterns and output.value not in output.patterns:
+        raise InputError(unknown("output", output.value, output.patterns), key="output.value")
 
 
 def _check_single_instance(keys: Definition, instances: dict[tuple[str, int], int]) -> None:
@@ -140,6 +154,8 @@ def _loaded(
     label: str, definition: FunctionDefinition | KindDefinition, inputs: dict[str, str], files: Files
 ) -> ProblemSpec:
     problem = definition.load(files.folder)
+    if problem.objectives:
+        definition = definition.replaced(objectives=problem.objectives)
     spec = ProblemSpec(
         label, definition, problem.space, problem.maximize, problem.optimum, RunLimits(), inputs
     )
@@ -154,7 +170,9 @@ def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
         definition = FunctionDefinition(
             function=name, dim=dim, instance=instance, rotated=rotated, shifted=shifted
         )
-        if name not in FUNCTIONS:
+        if entry.objectives:
+            definition = definition.replaced(objectives=entry.objectives)
+        if name not in FUNCTIONS or entry.objectives:
             yield _loaded(label, definition, {}, files)
             continue
         # Only a worker builds the function: its shift and rotation can take seconds, and much memory.
@@ -167,7 +185,7 @@ def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
 def _instances(entry: KindKeys, files: Files) -> Iterator[ProblemSpec]:
     if entry.kind not in KINDS:
         raise InputError(unknown("kind", entry.kind, KINDS), key="kind")
-    options = entry.model_extra or {}
+    options = (entry.model_extra or {}) | ({"objectives": entry.objectives} if entry.objectives else {})
     for option, value in options.items():
         check_finite(option, value)
         if option not in KINDS[entry.kind].options:

@@ -56,6 +56,10 @@ def sweep_of_models(study: Study, keys: StudyKeys, source: StudySource) -> Study
     for i, (spec, entry) in enumerate(zip(study.problems, keys.problems, strict=True)):
         if spec.definition.own.known:
             raise source.error(("problems", i, "known"), "guides an optimisation, and has no use in a sweep")
+        if spec.definition.objectives:
+            raise source.error(
+                ("problems", i, "objectives"), "has no use in a sweep, which shows every output"
+            )
         has_own = entry.budget and entry.budget != BudgetKeys()
         if spec.limits != RunLimits(spec.limits.evaluations):
             where = ("problems", i, "budget") if has_own else ("budget",)

@@ -13,6 +13,7 @@ from studies._model.sections import Islands
 from studies._model.study import ALGORITHM, HINOSF, ISLANDS, ProblemSpec, Variant
 from studies._model.validation import check_finite, lower_keys, parse
 from studies._solvers.baselines import SOBOL_VARIABLES
+from studies._solvers.fronts import FrontSolver
 from studies._solvers.hino_sf import HinoSf
 from studies._solvers.table import SOLVERS
 
@@ -123,7 +124,14 @@ def representatives(specs: Iterable[ProblemSpec]) -> list[ProblemSpec]:
         limits = spec.limits
         budget = limits.generations, limits.evaluations is None, limits.seconds is None
         size = min(spec.space.size, _FEW_VARIABLES), spec.space.size > SOBOL_VARIABLES
-        return spec.space.kind, type(spec.subject), getattr(spec.definition, "kind", None), budget, size
+        return (
+            spec.space.kind,
+            type(spec.subject),
+            not spec.definition.objectives,
+            getattr(spec.definition, "kind", None),
+            budget,
+            size,
+        )
 
     smallest_last = sorted(specs, key=lambda spec: -(spec.limits.evaluations or 0))
     return list({sort(spec): spec for spec in smallest_last}.values())
@@ -133,6 +141,7 @@ def check_variant(variant: Variant, specs: list[ProblemSpec]) -> None:
     """Raise InputError unless the variant's settings are valid on each of the problems."""
     for spec in specs:
         limits = spec.limits
+        _check_objectives(variant, spec)
         full_settings(variant, spec)
         if limits.generations is not None and not variant.has_generations:
             cause = f"{variant.solver} has no generations: give a budget in evaluations or seconds only"
@@ -147,6 +156,15 @@ def check_variant(variant: Variant, specs: list[ProblemSpec]) -> None:
             raise InputError(
                 f"{count} islands cannot share the budget of {spec.label}", key=f"{ISLANDS}count"
             )
+
+
+def _check_objectives(variant: Variant, spec: ProblemSpec) -> None:
+    several = [name for name, solver in SOLVERS.items() if issubclass(solver, FrontSolver)]
+    if spec.definition.objectives and variant.solver not in (HINOSF, *several):
+        cause = f"{spec.label} has several objectives, which only {', '.join([HINOSF, *several])} take"
+        raise InputError(cause, key="solver")
+    if variant.solver in several and not spec.definition.objectives:
+        raise InputError(f"{variant.solver} needs several objectives, and {spec.label} has one", key="solver")
 
 
 def full_settings(variant: Variant, spec: ProblemSpec) -> dict[str, Any]:

@@ -7,6 +7,9 @@ import numpy as np
 
 from hinosf.internal import History
 from studies._islands.archipelago import Island
+from studies._model.fronts import HypervolumeScale, chosen_row, values_of
+from studies._model.plans import plan_keys
+from studies._model.study import ProblemSpec
 from studies._support.noisy_choice import fair_choice
 
 
@@ -32,6 +35,22 @@ def island_details(islands: list[Island], outcomes: list[dict[str, Any]]) -> dic
             dict(zip(("from", "to", "exchanges", "kept"), it, strict=True)) for it in sorted(routes)
         ],
     }
+
+
+def with_joint_front(
+    entry: dict[str, Any], outcomes: list[dict[str, Any]], spec: ProblemSpec, scale: HypervolumeScale
+) -> dict[str, Any]:
+    """A run's outcome with the front of all its islands' points, its hypervolume, and the point chosen."""
+    if not (points := [point for outcome in outcomes for point in outcome["front"]]):
+        return entry
+    front = [points[i] for i in scale.kept(values_of(points))]
+    cells, values = [point.pop("cell") for point in front], values_of(front)
+    row, volume = chosen_row(values, scale.objectives, spec.definition.prefer), scale.hypervolume(values)
+    curve = [[spent, min(best, volume)] for spent, best in entry["history"] if spent < entry["evaluations"]]
+    entry = {key: it for key, it in entry.items() if key not in ("constraints", "plan")}
+    entry |= {"front": front, "best": volume, "history": [*curve, [entry["evaluations"], volume]]}
+    entry |= {"solution": front[row]["x"], "description": front[row].get("description", "")}
+    return entry | (plan_keys(spec.instance, np.array(cells[row], spec.space.dtype)) if spec.instance else {})
 
 
 def combined(outcomes: list[dict[str, Any]], maximize: bool) -> dict[str, Any]:

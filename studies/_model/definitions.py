@@ -10,11 +10,21 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Tag
 
 from hinosf import Problem, problems
+from hinosf.internal import Objectives
 from studies._model.command import Command
 from studies._model.stored import Stored
 
 
 class _Definition(Stored):
+    objectives: Any = None
+    prefer: list[Any] = []
+    reference: list[float] = []
+
+    @property
+    def aims(self) -> Objectives:
+        """The names and senses of several objectives."""
+        return Objectives.of(self.objectives)
+
     @property
     def own(self) -> "OwnDefinition":
         """The keys that a user's function and program share. Any other problem has their defaults."""
@@ -32,7 +42,7 @@ class FunctionDefinition(_Definition):
 
     def load(self, folder: Path) -> Problem:
         return problems.function(
-            self.function, self.dim, instance=self.instance, rotated=self.rotated, shifted=self.shifted
+            self.function, self.dim, self.instance, self.rotated, self.shifted, self.objectives
         )
 
 
@@ -49,7 +59,8 @@ class KindDefinition(_Definition):
         if self.cube:
             return problems.cycle_cover(self.cube)
         path = os.path.normpath(folder / self.file)
-        return problems.load(self.kind, path, index=self.index, **self.model_extra or {})
+        options = (self.model_extra or {}) | ({"objectives": self.objectives} if self.objectives else {})
+        return problems.load(self.kind, path, index=self.index, **options)
 
 
 class StoredVariable(Stored):

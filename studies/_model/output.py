@@ -98,7 +98,8 @@ class Output(Keys):
             if groups != 1:
                 cause = f"{name} needs one group in round brackets, as in 'mass = (\\S+)'; it has {groups}"
                 raise InputError(cause, key="patterns")
-        for key, name in [("value", self.value), *(("limits", name) for name in self.limits)]:
+        named = [("value", self.value)] if "value" in self.model_fields_set else []
+        for key, name in [*named, *(("limits", name) for name in self.limits)]:
             if self.patterns and name not in self.patterns:
                 raise InputError(unknown("output", name, self.patterns), key=key)
         return self
@@ -127,3 +128,13 @@ class SweptOutput(Output):
         found = (it for it in flat(dict(returned)).values() if isinstance(it, numbers.Real))
         first = next((it for it in found if not isinstance(it, bool)), None)
         return returned if first is None else {**returned, "value": first}
+
+
+class FrontOutput(Output):
+    """The outputs of a program with several objectives. The first of them stands in as its value."""
+
+    objectives: list[str]
+
+    @property
+    def counted(self) -> list[str]:
+        return [*self.objectives, *self.limits]

@@ -7,7 +7,7 @@ from typing import Any
 
 from studies._record.journal import Entry
 
-HANDLING_KEYS = ("on_failure", "retries", "evaluation_timeout", "keep")
+HANDLING_KEYS = ("on_failure", "retries", "evaluation_timeout", "keep", "prefer")
 """The keys of a problem that change no value, and so may be changed between runs."""
 
 _HASH_IN_LABEL = re.compile(r" \([0-9a-f]{12}\)'*")

@@ -245,6 +245,7 @@ class RunEntry(JournalEntry):
     bound: float | None = None
     shares: dict[str, float] = {}
     plan: Any = None
+    front: Any = None
     nodes: list[str] = []
     versions: dict[str, str] = {}
     log: str = ""
@@ -354,6 +355,17 @@ class UsageEntry(JournalEntry):
     problem: str
     read: dict[str, str]
     own: list[str]
+
+
+class ScaleEntry(JournalEntry):
+    """How the hypervolume of a problem with several objectives is measured."""
+
+    kind = "scale"
+    problem: str
+    given: list[Any]
+    """The problem's `objectives` and `reference`, for which it holds."""
+    reference: list[float]
+    units: list[float]
 
 
 class BoundsEntry(JournalEntry):

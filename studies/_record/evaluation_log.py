@@ -30,6 +30,7 @@ def evaluation_keys(evaluation: Evaluation) -> Entry:
         "limits": list(evaluation.limits.items()),
         "outputs": {name: _unless_huge(output) for name, output in evaluation.outputs.items()},
         "gradient": evaluation.gradient,
+        "objectives": evaluation.objectives,
     }
     keys = {"value": evaluation.value, "violation": evaluation.violation}
     text = json.dumps(
@@ -48,6 +49,7 @@ def evaluation_from(entry: Entry) -> Evaluation:
         failure=entry["failure"]["cause"] if "failure" in entry else None,
         limits={name: (float(low), float(high), off) for name, (low, high, off) in entry.get("limits", ())},
         gradient=tuple(map(float, entry["gradient"])) if "gradient" in entry else None,
+        objectives=tuple(map(float, entry.get("objectives", ()))),
     )
 
 
@@ -129,7 +131,11 @@ class EvaluationLog:
                     "failed_evaluations": len(failures),
                     "evaluation_failures": failures[:FAILURES_SHOWN],
                 }
-        starts = list(map(self._spec.solution, self._spec.starts)) if with_start else []
+        starts = (
+            list(map(self._spec.solution, self._spec.starts))
+            if with_start and not self._spec.definition.objectives
+            else []
+        )
         firsts = [it for it in self.all()[: 2 * len(starts) - 1] if it["x"] in starts] if starts else []
         if firsts:
             best = min(firsts, key=lambda it: rank(evaluation_from(it), self._spec.maximize))

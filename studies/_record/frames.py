@@ -7,6 +7,7 @@ import pandas as pd
 
 from hinosf import InputError
 from hinosf.internal import unknown
+from studies._record.fronts import front_rows
 from studies._record.logs import evaluation_rows
 from studies._record.record import Record
 from studies._record.table import rows
@@ -48,6 +49,7 @@ _TABLES = {
     "solutions": _solutions,
     "trials": _trials,
     "evaluations": evaluation_rows,
+    "fronts": front_rows,
 }
 
 
@@ -56,8 +58,8 @@ def frame(record: Record, table: str, **others: Callable[[Record], Iterator[list
     if table not in (tables := _TABLES | others):
         raise InputError(unknown("table", table, tables))
     header, *body = tables[table](record)
-    numbers = (
-        _NUMBERS if table != "evaluations" else ("value", "violation")
+    numbers = {"evaluations": ("value", "violation"), "fronts": ()}.get(
+        table, _NUMBERS
     )  # The user names its other columns.
     data = pd.DataFrame(body, columns=header).astype({name: float for name in numbers if name in header})
     data.attrs["folder"] = str(record.folder)

@@ -64,10 +64,15 @@ def evaluation_rows(record: Record) -> Iterator[list[Any]]:
                 point = {_column(name): it for name, it in named_point(problem, entry["x"]).items()}
                 limited = {f"{CONSTRAINT}{name}": float(it) for name, it in entry.get("constraints", ())}
                 others = {f"outputs.{name}": it for name, it in flat(entry.get("outputs", {})).items()}
+                aims = dict(
+                    zip(problem.definition.aims.labels, map(float, entry.get("objectives", ())), strict=False)
+                )
+                others = {f"outputs.{name}": it for name, it in aims.items()} | others
                 variables |= dict.fromkeys(point)
                 constraints |= dict.fromkeys(limited)
                 outputs |= dict.fromkeys(others)
                 own = {"problem": label, "variant": variant, "repeat": repeat} | _numbers(entry)
+                own |= {"value": None} if aims else {}  # It is only their sum.
                 rows.append(own | point | limited | others)
     columns = [*_FIRST, *variables, "value", "violation", *constraints, *outputs, "seconds", "failure"]
     bare = {name: name.removeprefix("outputs.") for name in outputs}

@@ -59,13 +59,17 @@ def merge(folders: Sequence[Path], out: Path) -> Record:
         for label in record.problems
         if record.own or label in record.files_read
     ]
+    scales = {label: it.stored | {"revision": 0} for record in records for label, it in record.scales.items()}
     end = {"type": "end", "time": study["time"]}
     with locked(out):
         if (out / JOURNAL).exists():
             if "merged" not in (earlier := Record.read(out).study):
                 raise InputError("holds a study's own results; choose another --out", out)
             study["id"] = earlier["id"]
-        lines = (json.dumps(entry, separators=(",", ":")) + "\n" for entry in (study, *usage, *entries, end))
+        lines = (
+            json.dumps(entry, separators=(",", ":")) + "\n"
+            for entry in (study, *usage, *scales.values(), *entries, end)
+        )
         replace_file(out / JOURNAL, "".join(lines).encode())
         write_tables(merged := Record.read(out))
     return merged
@@ -95,6 +99,9 @@ def _differences(a: Record, b: Record) -> Iterator[str]:
             name: it for name, it in first.items() if name not in old["inputs"] or name not in new["inputs"]
         }
         yield from changed_hashes(opened, second, a.own | b.own)
+        if label in a.scales and label in b.scales:
+            scales = (it.scales[label].model_dump(include={"reference", "units"}) for it in (a, b))
+            yield from differences(f"{label}'s hypervolume ", *scales)
         yield from differences(f"{label}'s ", {"best_known": old["optimum"]}, {"best_known": new["optimum"]})
     versions = [{run.variant: run.solver_version for run in record.runs} for record in (a, b)]
     for label in (label for label in a.variants if label in b.variants):

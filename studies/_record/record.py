@@ -25,6 +25,7 @@ from studies._record.entries import (
     RecordedRun,
     RoundEntry,
     RunEntry,
+    ScaleEntry,
     ScoreEntry,
     StudyEntry,
     TrialEntry,
@@ -71,6 +72,8 @@ class Record:
     """The latest `tuning` entry: the validation, importances, ablation and recommendation."""
     bounds: dict[str, float | None] = field(default_factory=dict)
     """A value that no solution can beat, by the label of each problem for which one was sought."""
+    scales: dict[str, ScaleEntry] = field(default_factory=dict)
+    """The scale of the hypervolume, by the label of each problem with several objectives."""
     finished: bool = False
     all_runs: dict[tuple[str, str, int], RecordedRun] = field(default_factory=dict)
     """By problem, variant and repeat. It also has the runs that the study no longer asks for."""
@@ -151,6 +154,8 @@ class Record:
                 self.tuning = entry.stored
             case BoundsEntry():
                 self.bounds = entry.bounds
+            case ScaleEntry():
+                self.scales[entry.problem] = entry
             case UsageEntry():
                 self.files_read[entry.problem] = entry.read | self.files_read.get(entry.problem, {})
                 self.own.update(entry.own)
@@ -161,6 +166,7 @@ class Record:
         single = set(map(tuple, entry.runs))
         for label in entry.changed:
             self.files_read.pop(label, None)
+            self.scales.pop(label, None)
         self.all_runs = {
             key: run
             for key, run in self.all_runs.items()

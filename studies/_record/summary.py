@@ -66,6 +66,8 @@ def best_solutions(record: Record) -> str:
         if best.best is None:
             paragraphs.append(f"{label}: {'no run finished' if best.cause else 'nothing finite was found'}")
             continue
+        if best.feasible and record.problems[label].definition.objectives:
+            continue  # Its front is described instead.
         value = with_stderr(best) + ("" if best.feasible else " (infeasible; nothing feasible was found)")
         source = (
             f"{'the best of' if best.stderr is None else 'chosen from'} {counts[label]} runs"

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from studies._record.fronts import front_rows, front_runs
 from studies._record.journal import replace_file
 from studies._record.logs import evaluation_rows
 from studies._record.record import Record
 from studies._record.unfinished import EVALUATIONS
 
-RUNS_CSV, EVALUATIONS_CSV = "runs.csv", "evaluations.csv"
+RUNS_CSV, EVALUATIONS_CSV, FRONTS_CSV = "runs.csv", "evaluations.csv", "fronts.csv"
 _FIRST = (
     "problem",
     "variant",
@@ -62,8 +63,10 @@ def _cell(value: Any) -> Any:
 
 
 def write_tables(record: Record) -> None:
-    """Write the study's runs.csv from its record, and evaluations.csv if any evaluations are logged."""
+    """Write the study's runs.csv, and fronts.csv and evaluations.csv where it has rows for them."""
     _write(record.folder / RUNS_CSV, rows(record))
+    if front_runs(record):
+        _write(record.folder / FRONTS_CSV, front_rows(record))
     if len(table := list(evaluation_rows(record))) > 1:
         _write(record.folder / EVALUATIONS_CSV, table)
     elif (record.folder / EVALUATIONS).exists():  # Elsewhere, a file of that name is not ours.

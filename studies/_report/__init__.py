@@ -17,7 +17,7 @@ from studies._record.journal import JOURNAL, replace_file
 from studies._record.record import Record
 from studies._record.status import read_status
 from studies._record.summary import extended_runs, lost_runs, mixed_versions
-from studies._report import designs, publication, sections, sweeps
+from studies._report import designs, fronts, publication, sections, sweeps
 from studies._report.curves_csv import curves_csv
 from studies._report.drawing import styled
 from studies._report.page import EXPORTS, write_page
@@ -93,7 +93,7 @@ def _write(record: Record) -> Path:
         best = (
             []
             if record.of_algorithm or is_sweep
-            else [*sections.solutions(record), *designs.sections(record)]
+            else [*fronts.sections(record), *sections.solutions(record), *designs.sections(record)]
         )
         parts = [*best, *parts] if record.study["mode"] == "optimize" else [*parts, *best]
         parts = [*sections.under_way(record, status), *parts]

@@ -217,6 +217,10 @@ def solutions(record: Record) -> Iterator[Section]:
     for number, run in enumerate(found[:_MOST_SOLUTIONS], start=1):
         entry, examined = record.detail(run), number <= _MOST_EXAMINED
         title = f"{run.problem}: {with_stderr(run)}{'' if run.feasible else ', infeasible'}"
+        if entry.get("front"):
+            if "plan" not in entry:
+                continue
+            title = f"{run.problem}: the chosen point of the best run's front"
         text, plan = entry["description"], entry.get("plan") if examined else None
         if order := from_zero(record.problems[run.problem], entry):
             text = f"As your function gets it, from 0: {order}\nAs it is stored, from 1: {text}"
@@ -229,7 +233,7 @@ def solutions(record: Record) -> Iterator[Section]:
         if examined and (states := constraint_states(record, entry)):
             blocks.append(tables.constraints(f"constraints-{number}", states))
         blocks += plan_blocks(f"plan-{number}", plan) if plan else []
-    if runs:
+    if blocks or (runs and not found):
         yield Section("Best solutions", blocks or ["Nothing finite was found."])
 
 

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from studies._islands.results import combined, island_details
+from studies._islands.results import combined, island_details, with_joint_front
 from studies._model.definitions import is_timed
+from studies._model.fronts import HypervolumeScale
 from studies._model.study import Job
 from studies._record.journal import Entry
 from studies._runs.state import RunState
@@ -11,12 +12,14 @@ from studies._support.encoded import decoded
 from studies._worker.tasks import Failure, FailureError
 
 
-def outcome_of(state: RunState, job: Job) -> Entry:
+def outcome_of(state: RunState, job: Job, scale: HypervolumeScale | None) -> Entry:
     """The keys of a run whose islands have all finished. Raises FailureError if every evaluation failed."""
     outcomes = [island.outcome for island in state.islands if island.outcome]
     if job.variant.islands or state.rechecked:
         outcomes = [decoded(outcome) for outcome in outcomes]
     entry: Entry = {"status": "ok"} | combined(outcomes, job.problem.maximize)
+    if scale and len(outcomes) > 1:
+        entry = with_joint_front(entry, outcomes, job.problem, scale)
     if entry["best"] is None and state.failures.first and state.failures.count == entry["evaluations"]:
         first = state.failures.first[0]
         raise FailureError(

@@ -14,6 +14,7 @@ from studies._islands.archipelago import Island, split_budget
 from studies._islands.epochs import EpochPlan
 from studies._islands.messages import Mailbox
 from studies._islands.migration import Migration
+from studies._model.fronts import HypervolumeScale
 from studies._model.seeds import Seeds
 from studies._model.study import Job, Study
 from studies._record.evaluation_log import EvaluationLog, log_entry
@@ -51,8 +52,15 @@ class RunContext:
 class ActiveRun:
     """Sends a run's slices and evaluations to the executor, and keeps its state and its checkpoint."""
 
-    def __init__(self, job: Job, priority: int, context: RunContext, afresh: bool = False) -> None:
-        self._job, self._priority, self._context = job, priority, context
+    def __init__(
+        self,
+        job: Job,
+        priority: int,
+        context: RunContext,
+        afresh: bool = False,
+        scale: HypervolumeScale | None = None,
+    ) -> None:
+        self._job, self._priority, self._context, self._scale = job, priority, context, scale
         self._timeout = context.study.timeout or math.inf
         self._has_checkpoint = bool(context.checkpointed) and file_stem(job) in context.checkpointed
         self._log = EvaluationLog(context.folder, job) if job.problem.is_users else None
@@ -82,7 +90,7 @@ class ActiveRun:
                 await Migration(self._job, state).run(self._advance)
             while not state.islands[0].outcome:
                 await self._advance(state.islands[0], None)
-            entry = outcome_of(state, self._job)
+            entry = outcome_of(state, self._job, self._scale)
         except FailureError as error:
             if error.failure.stale_state and self._resumed:
                 raise StaleCheckpointError from None
@@ -164,6 +172,7 @@ class ActiveRun:
             isolate=self._isolates,
             epoch_plan=epoch_plan,
             stop=state.stopping,
+            scale=self._scale,
             elapsed=state.elapsed,
             paid=self._log.paid(island.number) if self._log and island.solver is None else (),
         )

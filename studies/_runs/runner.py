@@ -15,6 +15,7 @@ from studies._record.journal import Entry
 from studies._record.summary import described_failure
 from studies._record.unfinished import checkpointed
 from studies._runs.disk import Disk
+from studies._runs.pilot import Scales
 from studies._runs.progress import Progress
 from studies._runs.run import ActiveRun, RunContext, StaleCheckpointError
 from studies._solvers.table import solver_version
@@ -41,6 +42,7 @@ class Runner:
         # Another thread writes there, while a task in this process may have changed the working folder.
         folder = writer.record.folder.absolute()
         self._context = RunContext(study, executor, folder, disk, checkpointed(folder)) if executor else None
+        self._scales = Scales(writer)
         self._priorities = itertools.count()
         self._settings: dict[tuple[str, str], dict[str, Any]] = {}
         self._early = not writer.record.all_runs
@@ -80,7 +82,7 @@ class Runner:
         return [finished[key] for key in keys]
 
     async def _make(self, job: Job, priority: int, context: RunContext, afresh: bool = False) -> None:
-        run = ActiveRun(job, priority, context, afresh)
+        run = ActiveRun(job, priority, context, afresh, await self._scales.of(job.problem, context))
         try:
             with self._progress.following(job, run.state):
                 outcome = await run.finish()

@@ -5,6 +5,7 @@ from typing import Any
 from studies._model.study import HINOSF
 from studies._solvers.baselines import CmaEs, DifferentialEvolution, DualAnnealing, RandomSearch, Slsqp
 from studies._solvers.hino_sf import HinoSf
+from studies._solvers.nsga import Nsga2, Nsga3
 from studies._solvers.protocol import BuiltInSolver
 from studies._solvers.rivals import BipopCmaEs, Jso, LShade, LSrtde, ParticleSwarm, Tpe
 
@@ -15,6 +16,8 @@ SOLVERS: dict[str, type[BuiltInSolver]] = {
     "scipy-slsqp": Slsqp,
     "random": RandomSearch,
     "cma-es": CmaEs,
+    "nsga-ii": Nsga2,
+    "nsga-iii": Nsga3,
     "bipop-cma-es": BipopCmaEs,
     "l-shade": LShade,
     "jso": Jso,

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from datetime import datetime
 from typing import Any
 
 from hinosf import Problem, Result
+from hinosf.internal import Objectives
+from studies._model.fronts import PILOT
+from studies._model.plans import plain, plan_keys
+from studies._solvers.fronts import FrontSolver, Pilot
+from studies._solvers.protocol import Solver
 from studies._worker.tasks import SliceTask
 from studies._worker.user_problem import UserProblem
 
-_MOST_PLAN_ROWS = 3000  # The most orders in a schedule. Longer plans would swell every run's entry.
 _AT_MOST_ZERO = (-math.inf, 0.0)
 
 
@@ -29,18 +32,31 @@ def extras(result: Result, problem: Problem, limits: Mapping[Any, Any] | None) -
         keys["noise_noticed"] = True
     if start := result.start:
         numbers = {"value": start.fun, "violation": start.constr_violation, "stderr": start.fun_stderr}
-        keys["start"] = {name: _plain(it) for name, it in numbers.items()} | {"samples": start.fun_samples}
+        keys["start"] = {name: plain(it) for name, it in numbers.items()} | {"samples": start.fun_samples}
     if result.known_wrong:
         keys["known_wrong"] = result.known_wrong
     if result.shares:
         keys["shares"] = {name: round(float(share), 6) for name, share in result.shares.items()}
     if result.constraints:
         keys["constraints"] = [_constraint(name, value, limits) for name, value in result.constraints.items()]
-    if math.isfinite(result.fun) and type(problem).plan is not Problem.plan:
-        plan = problem.plan(result.x)
-        if 0 < len(plan) <= _MOST_PLAN_ROWS:
-            keys["plan"] = {name: [_plain(row[name]) for row in plan] for name in plan[0]}
-    return keys
+    return keys | (plan_keys(problem, result.x) if math.isfinite(result.fun) else {})
+
+
+def front_keys(solver: Solver, problem: Problem, on_island: bool) -> dict[str, Any]:
+    """The front of a solver of several objectives, or the values of a pilot sample."""
+    if isinstance(solver, Pilot):
+        return {PILOT: solver.values}
+    if not isinstance(solver, FrontSolver):
+        return {}
+    labels, points = Objectives.of(problem.objectives).labels, []
+    for cell, values, constraints in solver.front():
+        point = {"x": problem.solution(cell), "objectives": dict(zip(labels, values.tolist(), strict=True))}
+        if constraints:  # As pairs, since a name may be a number.
+            point["constraints"] = [[name, plain(float(it))] for name, it in constraints.items()]
+        if type(problem).plan is not Problem.plan:
+            point["description"] = problem.describe(cell)
+        points.append(point | ({"cell": cell.tolist()} if on_island else {}))
+    return {"front": points}
 
 
 def constraint_limits(task: SliceTask, problem: Problem) -> Mapping[Any, Any] | None:
@@ -53,11 +69,4 @@ def constraint_limits(task: SliceTask, problem: Problem) -> Mapping[Any, Any] | 
 
 def _constraint(name: Any, value: float, limits: Mapping[Any, Any] | None) -> dict[str, Any]:
     low, high = (None, None) if limits is None else map(float, limits.get(name, _AT_MOST_ZERO)[:2])
-    return {"name": name, "value": _plain(float(value)), "low": _plain(low), "high": _plain(high)}
-
-
-def _plain(cell: Any) -> Any:
-    """The cell as JSON can hold it."""
-    if isinstance(cell, datetime):
-        return cell.isoformat(" ", "seconds" if cell.second else "minutes")
-    return None if isinstance(cell, float) and not math.isfinite(cell) else cell
+    return {"name": name, "value": plain(float(value)), "low": plain(low), "high": plain(high)}

@@ -15,7 +15,7 @@ from typing import IO, Any
 from hinosf import InputError
 from studies._model.command import Command, words_to_run
 from studies._model.definitions import ProgramDefinition
-from studies._model.output import Output, SweptOutput
+from studies._model.output import FrontOutput, Output, SweptOutput
 from studies._model.template import filled_template, with_formats_applied
 from studies._support.guard import PROGRAM_MARKS, kill_group, kill_marked, new_mark
 from studies._worker.results import read_results
@@ -60,6 +60,8 @@ class Program:
         self._keys, self._names = keys, [*names, "seed"]
         self._templates = {Path(name): Path(name).read_bytes() for name in keys.templates}
         self._output = (SweptOutput if swept else Output).model_validate(keys.output)
+        if names := list(keys.aims.names):
+            self._output = FrontOutput.model_validate(keys.output | {"value": names[0], "objectives": names})
 
     def __call__(self, values: dict[str, Any]) -> Any:
         """Run it once, and return its results."""

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from hinosf.io.numerals import number, plain_number
 from hinosf.io.outputs import CONSTRAINT, TRUTHS, check_whole, read_series, table_outputs
 from hinosf.io.source import InputFile, open_file
 from hinosf.io.workbook import table_in
-from studies._model.output import Output, flat
+from studies._model.output import FrontOutput, Output, flat
 
 _SHOWN = 80  # Characters of a cell or a line, in a message.
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
@@ -86,6 +87,12 @@ def evaluation_of(output: Output, named: Any) -> Evaluation:
     value = _measure(rest[found(output.value)], output.value)
     others = {name: it for name, it in rest.items() if name not in used and name.lower() != "value"}
     Evaluation.of({**others, "value": 0.0})  # It refuses a misspelling of `constraints`.
+    if isinstance(output, FrontOutput):
+        values = {key: _measure(rest[key], key) for key in map(found, output.objectives)}
+        others = {name: it for name, it in others.items() if name not in values}
+        return replace(
+            output.evaluation(sum(values.values()), constraints, others), objectives=tuple(values.values())
+        )
     return output.evaluation(value, constraints, others)
 
 

@@ -16,15 +16,17 @@ from hinosf import InputError, Problem, Result
 from hinosf.internal import Stopwatch
 from studies._islands.epochs import Epochs
 from studies._model.files import is_reference
+from studies._model.fronts import PILOT
 from studies._model.seeds import reseed
-from studies._model.study import ALGORITHM, SWEEP, ProblemSpec, RunLimits
+from studies._model.study import ALGORITHM, HINOSF, SWEEP, ProblemSpec, RunLimits
 from studies._solvers.algorithm import Algorithm
+from studies._solvers.fronts import FrontSolver, HinoSfFront, Pilot
 from studies._solvers.protocol import BuiltInSolver, Solver
 from studies._solvers.sweeper import Sweeper
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
 from studies._support.encoded import encoded
-from studies._worker.extras import constraint_limits, extras
+from studies._worker.extras import constraint_limits, extras, front_keys
 from studies._worker.tasks import FailedEvaluations, Failure, SliceResult, SliceTask
 from studies._worker.user_code import UserCode
 from studies._worker.user_problem import UserProblem
@@ -37,7 +39,11 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
         if isinstance(problem, UserProblem):
             problem.begin(task.seeds.island, task.paid, alone=task.epoch_plan is None)
         reseed(task.seeds.search)
+        if isinstance(solver, FrontSolver) and task.scale:
+            solver.measure_by(task.scale, spec.definition.prefer)
         solver.start(problem, task.seeds.search, task.limits, **settings)
+        if isinstance(solver, FrontSolver) and task.epoch_plan and task.epoch_plan.topology.migrants:
+            solver.take_part(task.seeds.island, task.epoch_plan.topology.count)
     else:
         try:
             solver = pickle.loads(task.state)
@@ -145,6 +151,7 @@ class _Slice:
             outcome = _outcome(found, problem) | extras(
                 found, problem, constraint_limits(self._task, problem)
             )
+            outcome |= front_keys(solver, problem, bool(epochs))
             result = SliceResult(*solver.spent(), outcome=encoded(outcome, "history", "solution"))
             if epochs:
                 epochs.write(solver, _reason_to_stop(outcome, self._spec))
@@ -172,9 +179,12 @@ def load_solver(task: SliceTask, code: UserCode) -> tuple[Solver, dict[str, Any]
         return Algorithm(), task.settings
     if task.solver == SWEEP:
         return Sweeper(), task.settings
+    if task.solver == PILOT:
+        return Pilot(), {}
     if task.solver in SOLVERS:
         settings = task.settings.items()
-        return SOLVERS[task.solver](), {name: code.load(x) if is_reference(x) else x for name, x in settings}
+        built_in = HinoSfFront() if task.scale and task.solver == HINOSF else SOLVERS[task.solver]()
+        return built_in, {name: code.load(x) if is_reference(x) else x for name, x in settings}
     given = code.load(task.solver)
     if inspect.isclass(given) and issubclass(given, Solver):
         solver = given()

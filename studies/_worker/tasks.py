@@ -9,6 +9,7 @@ import numpy as np
 from hinosf import Evaluation
 from studies._islands.epochs import EpochPlan, EpochProgress
 from studies._islands.messages import Mailbox
+from studies._model.fronts import HypervolumeScale
 from studies._model.seeds import Seeds
 from studies._model.space import Evaluated
 from studies._model.study import ALGORITHM, FAILURES_SHOWN, FIRST_EVALUATIONS, RunLimits
@@ -100,6 +101,8 @@ class SliceTask:
     """A reason to end the search where it is."""
     elapsed: float | None = None
     """For a run that goes by the wall clock: the search's clock is put forward to this."""
+    scale: HypervolumeScale | None = None
+    """How the front of a problem with several objectives is measured."""
     paid: tuple[Evaluated, ...] = ()
     """For a solver that is yet to start: the population's evaluations under a lower budget."""
 

@@ -54,7 +54,8 @@ class UserProblem(Problem):
     def __init__(
         self, spec: ProblemSpec, keys: ObjectiveDefinition | ProgramDefinition, code: UserCode, note: Note
     ) -> None:
-        self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
+        self.name, self.space, self.maximize = spec.label, spec.space, keys.maximize
+        self.objectives = keys.objectives
         self.deterministic = keys.deterministic
         self.declared_noisy = keys.noisy
         self.parallel, self.costly = spec.parallel, spec.is_program
@@ -64,7 +65,7 @@ class UserProblem(Problem):
         self._note = note
         self._objects = spec.objects or PythonObjects()
         self._seeds, self._index, self._seed = Seeds(0), 0, 0
-        self._infinitely_good = math.inf if spec.maximize else -math.inf
+        self._infinitely_good = math.inf if keys.maximize else -math.inf
         self._batched = self._compiled = False
         self._failures = FailedEvaluations()
         has_limits = isinstance(keys, ObjectiveDefinition) and keys.output
@@ -75,11 +76,12 @@ class UserProblem(Problem):
             call = self._taking_values(
                 lambda x: program(spec.rounded(self._by_name(x)) | {"seed": self._seed}), values
             )
-            self._objective = Objective(self._completing(call), values)
+            self._objective = Objective(self._completing(call), values, objectives=keys.objectives)
             return
         options: dict[str, Any] = {
             "constraints": [self._constraint(it, values) for it in keys.constraints],
             "equality_tolerance": keys.equality_tolerance,
+            "objectives": keys.objectives,
         }
         function, vectorized = self._load(keys.objective), keys.vectorized
         args = [self._objects.by_label.get(it, it) if isinstance(it, str) else it for it in keys.args]
@@ -108,7 +110,10 @@ class UserProblem(Problem):
             batch = Evaluations.of(it.evaluation for it in known)
             self._objective.add_separate_constraints(np.array([it.cell for it in known]), batch)
             known = tuple(it._replace(evaluation=row) for it, row in zip(known, batch.rows(), strict=True))
-        starts, single_steps = () if island else self._spec.starts, alone and self._spec.logs_all
+        starts, single_steps = (
+            () if island else self._spec.starts,
+            alone and self._spec.logs_all and not self.objectives,
+        )
         self.prior = Prior(starts, known, paid, self.declared_noisy, single_steps, self._spec.design)
 
     def count_failures(self) -> FailedEvaluations:
@@ -183,9 +188,10 @@ class UserProblem(Problem):
         batch = self._objective.evaluate_batch(points)
         self._note(None)
         if self._output:
-            batch = _with_limits(batch, self._output)
+            batch = _with_limits(batch, self._output, self._spec.definition.aims.labels)
         self.limits = batch.limits or self.limits
-        if self._infinitely_good in (values := batch.values.tolist()):  # No table could hold it.
+        # No table could hold such a value.
+        if self._infinitely_good in (values := batch.values.tolist()) and not self.objectives:
             cause = f"the objective gave {self._infinitely_good}, which is better than any finite value"
             raise FailureError(
                 Failure(cause, input=self.solution(points[values.index(self._infinitely_good)]))
@@ -271,15 +277,19 @@ class UserProblem(Problem):
         return call
 
 
-def _with_limits(batch: Evaluations, output: Output) -> Evaluations:
+def _with_limits(batch: Evaluations, output: Output, labels: Sequence[str]) -> Evaluations:
     """A function's evaluations, with a constraint for each output that has a limit."""
     rows = []
     for row in batch.rows():
         try:
-            limited = evaluation_of(output, row)
+            named = dict(zip(labels, row.objectives, strict=False))  # An objective may have a limit too.
+            limited = evaluation_of(output, replace(row, outputs=row.outputs | named) if named else row)
         except InputError as error:
             raise InputError(f"the objective {error.cause}") from None
-        rows.append(replace(limited, limits=limited.limits | row.limits))
+        outputs = {name: it for name, it in limited.outputs.items() if name not in named}
+        rows.append(
+            replace(limited, limits=limited.limits | row.limits, outputs=outputs, objectives=row.objectives)
+        )
     batch = Evaluations.of(rows)
     batch.violations = batch.limits.violations(batch.constraints)
     return batch

@@ -1,0 +1,79 @@
+"""The front that all of a problem's runs found together, and the point that judgements pick from it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hinosf.internal import nondominated, priorities
+from studies._model.fronts import chosen_row, values_of
+from studies._record.entries import RecordedProblem
+from studies._record.fronts import design_of
+from studies._record.record import Record
+from studies._support.console import aligned, counted
+
+
+class Choice(NamedTuple):
+    """A problem's front, and one of its points."""
+
+    problem: RecordedProblem
+    front: list[dict[str, Any]]
+    """The points as the journal has them, each also with its `variant` and its `repeat`."""
+    row: int
+    judgements: Any
+
+    @property
+    def summary(self) -> str:
+        """A sentence on the front and the chosen point."""
+        values = ", ".join(f"{name} {it:.6g}" for name, it in self.front[self.row]["objectives"].items())
+        which = "The judgements pick" if self.judgements else "Its knee is at"
+        return f"The front of {self.problem.label} has {counted(len(self.front), 'point')}. {which} {values}."
+
+    @property
+    def weighting(self) -> str:
+        """The weights and their consistency, with any contradiction; empty without judgements."""
+        if not self.judgements:
+            return ""
+        labels = self.problem.definition.aims.labels
+        found = priorities(self.judgements, labels)
+        weights = ", ".join(f"{name} {it:.3g}" for name, it in zip(labels, found.weights, strict=True))
+        doubt = f" But {found.warning}." if found.contradictions else ""
+        return f"The weights are {weights}, with a consistency ratio of {found.consistency:.2f}.{doubt}"
+
+    @property
+    def design(self) -> str:
+        """The chosen point's variables, a line for each."""
+        point = self.front[self.row]
+        pairs = design_of(self.problem, point).items()
+        return point.get("description") or aligned(
+            [(name, f"{it:.10g}" if isinstance(it, float) else it) for name, it in pairs]
+        )
+
+    def __str__(self) -> str:
+        return "\n".join(
+            filter(None, [self.summary, self.weighting, *(f"  {it}" for it in self.design.splitlines())])
+        )
+
+
+def choice_for(record: Record, label: str, judgements: Any = None) -> Choice | None:
+    """The choice by these judgements, or else by the study's own. None if the problem has no front."""
+    problem = record.problems[label]
+    if not problem.definition.objectives:
+        return None
+    entries = record.details(run for run in record.runs if run.problem == label)
+    points = [
+        it | {key: entry[key] for key in ("variant", "repeat")}
+        for entry in entries
+        for it in entry.get("front", ())
+    ]
+    if not points:
+        return None
+    aims, judgements = problem.definition.aims, judgements or problem.definition.prefer
+    losses = values_of(points) * aims.signs
+    rows = np.flatnonzero(nondominated(losses))
+    front = [points[i] for i in rows[losses[rows, 0].argsort(kind="stable")]]
+    return Choice(problem, front, chosen_row(values_of(front), aims, judgements), judgements)
+
+
+def choices(record: Record, judgements: Any = None) -> list[Choice]:
+    """The choice for each problem that has a front."""
+    return list(filter(None, (choice_for(record, label, judgements) for label in record.problems)))

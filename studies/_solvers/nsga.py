@@ -1,0 +1,161 @@
+"""NSGA-II and NSGA-III from pymoo, as baselines for several objectives."""
+
+import math
+import time
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from hinosf import Evaluation, Problem, Result
+from hinosf.internal import nondominated
+from hinosf.spaces import Box
+from studies._model.study import RunLimits
+from studies._model.validation import NOT_A_FLAG, Keys
+from studies._solvers.fronts import FrontRow, FrontSolver
+
+_FAILED = 1e30  # The objectives and the violation that pymoo is told for a point without a value.
+
+
+class _Settings(Keys):
+    population: Annotated[int, Field(ge=10, le=10_000), NOT_A_FLAG] = 100
+
+
+class _Pymoo(FrontSolver):
+    """Drives a genetic algorithm by ask and tell. Its front is that of all its evaluations."""
+
+    settings_model = _Settings
+    requires = "pymoo"
+
+    @abstractmethod
+    def _algorithm(self, population: int, **operators: Any) -> Any:
+        """The algorithm, before it is set up."""
+
+    def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
+        from pymoo.core.problem import Problem as Shape
+
+        space = self._space = problem.space
+        low, high = 0, space.size - 1 if space.kind == "permutation" else 1
+        if isinstance(space, Box):  # Each whole value gets an equal stretch, and is then rounded.
+            low, high = space.low - 0.499 * space.integer, space.high + 0.499 * space.integer
+        shape = Shape(n_var=space.size, n_obj=self._scale.objectives.count, n_ieq_constr=1, xl=low, xu=high)
+        self._genetic = self._algorithm(_Settings(**settings).population, **_operators(space.kind))
+        self._genetic.setup(shape, termination=("n_gen", 10**9), seed=seed)
+        self._limits, self._count, self._seconds, self._rows = limits, 0, 0.0, list[FrontRow]()
+        self._least_violating: tuple[float, np.ndarray] | None = None
+        self._draw()
+
+    def _draw(self) -> None:
+        self._offspring = self._genetic.ask()
+        if self._offspring is None or not len(self._offspring):  # A small space has no new points left.
+            self.done = True
+            return
+        cells = self._offspring.get("X")[
+            : self._limits.evaluations and self._limits.evaluations - self._count
+        ]
+        if isinstance(self._space, Box):
+            cells = np.where(self._space.integer, np.rint(cells) + 0.0, cells)
+        self._cells: np.ndarray = np.ascontiguousarray(cells, self._space.dtype)
+
+    def ask(self) -> np.ndarray:
+        return self._cells
+
+    def advance(self, problem: Problem, generations: int | None, seconds: float) -> None:
+        began = time.perf_counter()
+        self.tell(problem.evaluate_batch(self._cells.copy()).rows(), time.perf_counter() - began)
+
+    def tell(self, evaluations: Sequence[Evaluation], seconds: float) -> None:
+        began, signs = time.perf_counter(), self._scale.objectives.signs
+        values = np.array([it.objectives or [math.nan] * len(signs) for it in evaluations])
+        failed = ~np.isfinite(values).all(axis=1)
+        violations = np.where(failed, math.inf, [it.violation for it in evaluations])
+        if self._least_violating is None or violations.min() < self._least_violating[0]:
+            self._least_violating = float(violations.min()), self._cells[violations.argmin()]
+        feasible = np.flatnonzero(violations == 0).tolist()
+        if rows := self._rows + [
+            FrontRow(self._cells[i], values[i], evaluations[i].constraints) for i in feasible
+        ]:
+            self._rows = [
+                rows[i] for i in np.flatnonzero(nondominated(np.array([it.values for it in rows]) * signs))
+            ]
+        self._count += len(evaluations)
+        self._extend_curve()
+        self.done = self._count == self._limits.evaluations or self._seconds + seconds >= (
+            self._limits.seconds or math.inf
+        )
+        if not self.done:
+            losses, excess = (
+                np.where(failed[:, None], _FAILED, values * signs),
+                np.minimum(violations, _FAILED),
+            )
+            self._offspring.set("F", losses, "G", excess[:, None], "H", np.zeros((len(losses), 0)))
+            self._genetic.tell(infills=self._offspring)
+            self._draw()
+        self._seconds += seconds + time.perf_counter() - began
+
+    def _candidates(self) -> list[FrontRow]:
+        return self._rows
+
+    def spent(self) -> tuple[int, int]:
+        return self._count, 0
+
+    def result(self) -> Result:
+        assert self._least_violating is not None
+        violation, cell = self._least_violating
+        return self._measured(
+            Result(
+                x=cell,
+                fun=0.0,
+                nfev=self._count,
+                nit=0,
+                success=violation == 0,
+                message=f"ended after {self._count} evaluations",
+                constr_violation=violation,
+                optima=[],
+                history=np.zeros((0, 2)),
+                seconds=self._seconds,
+            )
+        )
+
+
+def _operators(kind: str) -> dict[str, Any]:
+    """The operators that pymoo's manual gives for bits and for orders. Real variables have its defaults."""
+    from pymoo.operators.crossover.ox import OrderCrossover
+    from pymoo.operators.crossover.pntx import TwoPointCrossover
+    from pymoo.operators.mutation.bitflip import BitflipMutation
+    from pymoo.operators.mutation.inversion import InversionMutation
+    from pymoo.operators.sampling.rnd import BinaryRandomSampling, PermutationRandomSampling
+
+    classes = {
+        "binary": (BinaryRandomSampling, TwoPointCrossover, BitflipMutation),
+        "permutation": (PermutationRandomSampling, OrderCrossover, InversionMutation),
+    }
+    return {
+        step: make()
+        for step, make in zip(("sampling", "crossover", "mutation"), classes.get(kind, ()), strict=False)
+    }
+
+
+class Nsga2(_Pymoo):
+    """NSGA-II from pymoo, for several objectives."""
+
+    def _algorithm(self, population: int, **operators: Any) -> Any:
+        from pymoo.algorithms.moo.nsga2 import NSGA2
+
+        return NSGA2(pop_size=population, **operators)
+
+
+class Nsga3(_Pymoo):
+    """NSGA-III from pymoo, for several objectives, with the most reference directions that fit."""
+
+    def _algorithm(self, population: int, **operators: Any) -> Any:
+        from pymoo.algorithms.moo.nsga3 import NSGA3
+        from pymoo.util.ref_dirs import get_reference_directions
+
+        count, partitions = self._scale.objectives.count, 1
+        while math.comb(partitions + count, count - 1) <= population:
+            partitions += 1
+        directions = get_reference_directions("das-dennis", count, n_partitions=partitions)
+        return NSGA3(directions, pop_size=population, **operators)
