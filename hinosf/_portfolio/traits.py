@@ -8,7 +8,7 @@ from hinosf._searches.response_surface import coordinate_count
 
 _MOST_PROBES = 2000  # HiGHS takes seconds over a program with more columns.
 _FEW_NOISY = 150  # Evaluations per variable. With more, CMA-ES has room to average.
-_FEWEST_MODELLED = 4  # Evaluations per variable. The first model alone needs one.
+_FEWEST_MODELLED = 8  # Evaluations per variable. So short a part has not been seen to gain anything.
 _MOST_COORDINATES = 30  # Of a response surface, whose fit takes time with the sixth power of their number.
 _MOST_MODELLED = 40  # Variables. A model of more needs more points than can be fitted quickly.
 
@@ -70,4 +70,4 @@ def modelled_evaluations(context: Context) -> float:
     # Where a descent makes a whole iteration in each round of workers, it needs the rounds sooner.
     part = whole * (whole / context.budget.max_evaluations) ** (2 if fills_a_round(context) else 1)
     count = max(part, settings.costly * settings.schedule.modelled_if_costly * size)
-    return count if count >= _FEWEST_MODELLED * size else 0.0
+    return count if count >= min(_FEWEST_MODELLED * size, context.budget.max_evaluations) else 0.0

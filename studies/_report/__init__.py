@@ -17,7 +17,7 @@ from studies._record.journal import JOURNAL, replace_file
 from studies._record.record import Record
 from studies._record.status import read_status
 from studies._record.summary import extended_runs, lost_runs, mixed_versions
-from studies._report import designs, fronts, publication, sections, sweeps
+from studies._report import designs, fronts, islands, publication, sections, sweeps
 from studies._report.curves_csv import curves_csv
 from studies._report.drawing import styled
 from studies._report.page import EXPORTS, write_page
@@ -88,7 +88,7 @@ def _write(record: Record) -> Path:
                 *publication.means(record, samples, comparison),
                 *sections.tests(record, comparison),
                 *sections.spenders(record, samples, comparison.variants),
-                *sections.islands(record, samples),
+                *islands.sections(record, samples),
             ]
         best = (
             []

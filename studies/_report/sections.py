@@ -258,40 +258,6 @@ def spenders(record: Record, samples: Samples, ranked: list[str]) -> Iterator[Se
         yield Section("Who spent the evaluations", blocks)
 
 
-def islands(record: Record, samples: Samples) -> Iterator[Section]:
-    every = (sample for group in samples.values() for sample in group.values())
-    runs = [one.runs[one.standings.argmin()] for one in every if "islands.count" in one.runs[0].settings]
-    entries = [entry for entry in record.details(runs[:_MOST_PANELS]) if entry.get("islands")]
-    if not entries:
-        return
-    places = [
-        [
-            entry["problem"],
-            entry["variant"],
-            number,
-            island["best"],
-            island["evaluations"],
-            ", ".join(island["nodes"]),
-        ]
-        for entry in entries
-        for number, island in enumerate(entry["islands"])
-    ]
-    routes = [
-        [entry["problem"], entry["variant"], *(route[key] for key in ("from", "to", "exchanges", "kept"))]
-        for entry in entries
-        for route in entry["migrations"]
-    ]
-    blocks: list[Block] = [
-        "The islands of each variant's best run, each against its own evaluations.",
-        picture("islands", "Each island's convergence", charts.islands(record, entries)),
-        ReportTable(
-            "islands", ["problem", "variant", "island", "best", "evaluations", "nodes"], places, ("best",)
-        ),
-        ReportTable("migrations", ["problem", "variant", "from", "to", "exchanges", "migrants kept"], routes),
-    ]
-    yield Section("Islands", blocks)
-
-
 def troubles(record: Record) -> Iterator[Section]:
     if text := failures(record):
         rows = [

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from hinosf import Evaluation, Optimizer, Problem, Result
-from hinosf.internal import OPERATORS, PRESETS, Settings, warm_up
+from hinosf.internal import OPERATORS, PRESETS, SCHEDULE_SETTINGS, Settings, warm_up
 from hinosf.spaces import Space
 from studies._model.files import is_reference
 from studies._model.study import ISLANDS, RunLimits
 from studies._solvers.prior import Past, Prior
 from studies._solvers.protocol import BuiltInSolver
+
+_MODELLED = "portfolio.modelled"
 
 
 def _users_operator(**settings: Any) -> None:
@@ -48,6 +50,11 @@ class HinoSf(BuiltInSolver):
             name: value for name, value in given.items() if not is_reference(value) and "." not in name
         }
         warm_up(problem, **built_in)
+
+    @staticmethod
+    def in_a_team(settings: dict[str, Any], count: int) -> dict[str, Any]:
+        """The settings of one of `count` islands whose models share their evaluations, and so end sooner."""
+        return {_MODELLED: SCHEDULE_SETTINGS[_MODELLED].default / count} | settings
 
     def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         self._parallel, self._seconds = getattr(problem, "parallel", 1), limits.seconds or math.inf

@@ -21,6 +21,7 @@ from studies._model.seeds import reseed
 from studies._model.study import ALGORITHM, HINOSF, SWEEP, ProblemSpec, RunLimits
 from studies._solvers.algorithm import Algorithm
 from studies._solvers.fronts import FrontSolver, HinoSfFront, Pilot
+from studies._solvers.hino_sf import HinoSf
 from studies._solvers.protocol import BuiltInSolver, Solver
 from studies._solvers.sweeper import Sweeper
 from studies._solvers.table import SOLVERS
@@ -41,6 +42,8 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
         reseed(task.seeds.search)
         if isinstance(solver, FrontSolver) and task.scale:
             solver.measure_by(task.scale, spec.definition.prefer)
+        if task.epoch_plan and task.epoch_plan.topology.has_teams:
+            settings = HinoSf.in_a_team(settings, len(task.epoch_plan.topology.team(task.seeds.island)))
         solver.start(problem, task.seeds.search, task.limits, **settings)
         if isinstance(solver, FrontSolver) and task.epoch_plan and task.epoch_plan.topology.migrants:
             solver.take_part(task.seeds.island, task.epoch_plan.topology.count)

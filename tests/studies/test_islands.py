@@ -11,6 +11,8 @@ from studies._islands.results import combined
 from studies._islands.topologies import receivers
 from studies._model.sections import Islands
 from studies._model.study import RunLimits
+from studies._report import write_report
+from studies._report.islands import new_bests
 
 RASTRIGIN = {
     "repeats": 2,
@@ -186,3 +188,10 @@ def test_islands_divide_the_work_unless_they_may_not_share_or_follow_a_paper(mak
     assert team["best"] < apart["best"] and any(island["arrivals"] for island in team["islands"])
     assert not any(roles_of(apart) + roles_of(paper))
     assert "covariance" not in without["shares"] and not any("CMA-ES" in it for it in roles_of(without))
+    page = write_report(record).read_text()
+    assert "shared CMA-ES" in page and (record.folder / "exports/island-roles.svg").exists()
+
+
+def test_a_new_best_belongs_to_the_island_that_reached_it_first():
+    curves = [[[1, 9.0], [5, 4.0], [20, 1.0]], [[2, 8.0], [10, 4.0], [15, 1.0]]]
+    assert new_bests({"islands": [{"history": it} for it in curves]}, maximize=False) == [[1, 5], [2, 15]]

@@ -20,7 +20,8 @@ BEAM = """
     def beam(width, height):
         if width > 9:
             raise RuntimeError("no mesh")
-        return {"mass": width * height, "stiffness": width * height**3 / 12, "stress": 600 / (width * height**2)}
+        mass = width * height
+        return {"mass": mass, "stiffness": width * height**3 / 12, "stress": 600 / (width * height**2)}
 """
 OWN = {
     "objective": "model.py:beam",

@@ -1,0 +1,98 @@
+"""The report's section on islands: their curves and exchanges, their roles, and who found each new best."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from studies._analysis.samples import Samples
+from studies._record.journal import Entry
+from studies._record.record import Record
+from studies._report import charts
+from studies._report.drawing import COLOURS, FAINT, legend, panels, short
+from studies._report.page import Block, Section, picture
+from studies._report.table import ReportTable
+
+_MOST_RUNS, _MOST_ISLANDS_DRAWN = 12, 32
+
+
+def sections(record: Record, samples: Samples) -> Iterator[Section]:
+    """The section, if any variant has islands."""
+    every = (sample for group in samples.values() for sample in group.values())
+    runs = [one.runs[one.standings.argmin()] for one in every if "islands.count" in one.runs[0].settings]
+    entries = [entry for entry in record.details(runs[:_MOST_RUNS]) if entry.get("islands")]
+    if not entries:
+        return
+    finds = [new_bests(entry, record.problems[entry["problem"]].maximize) for entry in entries]
+    places = [
+        [
+            entry["problem"],
+            entry["variant"],
+            number,
+            island["best"],
+            island["evaluations"],
+            len(own[number]),
+            ", ".join(dict.fromkeys(role for _, role in island.get("roles", ()))),
+            ", ".join(island["nodes"]),
+        ]
+        for entry, own in zip(entries, finds, strict=True)
+        for number, island in enumerate(entry["islands"])
+    ]
+    routes = [
+        [entry["problem"], entry["variant"], *(route[key] for key in ("from", "to", "exchanges", "kept"))]
+        for entry in entries
+        for route in entry["migrations"]
+    ]
+    columns = ["problem", "variant", "island", "best", "evaluations", "new bests", "roles", "nodes"]
+    blocks: list[Block] = [
+        "The islands of each variant's best run, each against its own evaluations.",
+        picture("islands", "Each island's convergence", charts.islands(record, entries)),
+        picture("island-roles", "Each island's roles, new bests and exchanges", _timelines(entries, finds)),
+        ReportTable("islands", columns, places, ("best",)),
+        ReportTable("migrations", ["problem", "variant", "from", "to", "exchanges", "migrants kept"], routes),
+    ]
+    yield Section("Islands", blocks)
+
+
+def new_bests(entry: Entry, maximize: bool) -> list[list[int]]:
+    """For each island, its evaluations at each point of its curve that no island had reached before."""
+    sign, record = -1 if maximize else 1, float("inf")
+    finds: list[list[int]] = [[] for _ in entry["islands"]]
+    points = ((at, sign * best, i) for i, it in enumerate(entry["islands"]) for at, best in it["history"])
+    for evaluations, loss, number in sorted(points):
+        if loss < record:
+            record = loss
+            finds[number].append(evaluations)
+    return finds
+
+
+def _timelines(entries: list[Entry], finds: list[list[list[int]]]) -> Figure:
+    rows = min(max(len(entry["islands"]) for entry in entries), _MOST_ISLANDS_DRAWN)
+    figure, every = panels(len(entries), height=1.2 + 0.22 * rows, wide=True)
+    colours: dict[str, str] = {"general": FAINT}
+    handles: dict[str, Any] = {}
+    for axes, entry, own in zip(every, entries, finds, strict=True):
+        for number, island in enumerate(entry["islands"][:rows]):
+            changes = [[0, "general"], *island.get("roles", ())]
+            for (start, role), (end, _) in zip(
+                changes, [*changes[1:], [island["evaluations"], ""]], strict=True
+            ):
+                colour = colours.setdefault(role, COLOURS[(len(colours) - 1) % len(COLOURS)])
+                handles[role] = axes.barh(
+                    number, end - start, left=start, height=0.7, color=colour, alpha=0.55
+                )
+            marks = (
+                ("found a new best", own[number], "."),
+                ("kept a migrant", island.get("arrivals", []), "|"),
+            )
+            for label, places, mark in marks:
+                (handles[label],) = axes.plot(
+                    places, [number] * len(places), mark, color="black", ms=5, mew=0.6
+                )
+        axes.set(
+            title=short(f"{entry['problem']}, {entry['variant']}"), xlabel="evaluations", ylabel="island"
+        )
+        axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        axes.invert_yaxis()
+    legend(figure, list(handles.values()), list(handles))
+    return figure
