@@ -10,8 +10,11 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path, PurePosixPath
 
+from ruamel.yaml import YAML, YAMLError
+
 from hinosf import InputError
 from studies._cli.reading import read_study
+from studies._file import reader
 from studies._model.command import passed_on
 from studies._model.study import Study
 from studies._record.record import Record
@@ -44,7 +47,7 @@ Secrets are left out: the study reads each `{{env:NAME}}` from your environment.
 def bundle(folder: Path, study_file: Path | None, out: Path | None) -> Path:
     """Write the archive of the study in a folder, and return its path."""
     record = Record.read(folder)
-    study = read_study(study_file or _study_file(record))
+    study = read_study(path) if (path := study_file or _study_file(record)) else _from_python(record)
     secrets = Secrets([passed_on(spec.definition.stored) for spec in study.all_problems])
     if secrets.masked(study.text) != record.study["text"]:
         raise InputError(
@@ -84,7 +87,7 @@ def bundle(folder: Path, study_file: Path | None, out: Path | None) -> Path:
     return out
 
 
-def _study_file(record: Record) -> Path:
+def _study_file(record: Record) -> Path | None:
     """The file with the recorded study's text, in or near the working folder. The journal holds no path."""
     pattern = ".*".join(map(re.escape, re.split(r"\*{3,}", record.study["text"])))
     tops = dict.fromkeys([Path.cwd(), *list(record.folder.resolve().parents)[:2]])
@@ -94,8 +97,18 @@ def _study_file(record: Record) -> Path:
                 with suppress(OSError):
                     if path.is_file() and re.fullmatch(pattern, path.read_text(errors="replace")):
                         return path
+    return None
+
+
+def _from_python(record: Record) -> Study:
+    """The study that `studies.run` was given as a mapping, with paths from the working folder."""
+    with suppress(InputError, YAMLError):
+        study = reader.read_study(YAML(typ="safe").load(record.study["text"]))
+        if study.text == record.study["text"]:
+            return study
     cause = (
-        "no study file nearby has this study's text; name it with --study. A study from Python needs a file"
+        "no study file nearby has this study's text; name it with --study. "
+        'A study from Python must name its functions as "file.py:name"'
     )
     raise InputError(cause, record.folder)
 

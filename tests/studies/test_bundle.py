@@ -43,3 +43,13 @@ def test_a_bundle_refuses_files_that_did_not_make_the_results(folder, write, nam
     write(name, "4")
     with pytest.raises(InputError, match=words):
         bundle(folder, None, None)
+
+
+def test_a_study_from_python_is_bundled_if_its_function_is_in_a_file(write, make):
+    write("model.py", "def f(a):\n    return a")
+    problem = {"objective": "model.py:f", "variables": {"a": [0, 1]}}
+    keys = {"sweep": {"points": 3}, "problems": [problem]}
+    with zipfile.ZipFile(bundle(make(keys).folder, None, None)) as archive:
+        assert {"study/study.yaml", "study/model.py"} <= set(archive.namelist())
+    with pytest.raises(InputError, match="name its functions"):
+        bundle(make(keys | {"problems": [problem | {"objective": lambda a: a}]}, "other").folder, None, None)

@@ -291,8 +291,8 @@ def test_the_examples_are_valid_and_meet_the_published_schema():
     jsonschema.Draft202012Validator.check_schema(schema)
     validator = jsonschema.Draft202012Validator(schema)
     for path in [*ROOT.glob("examples/**/*.yaml"), ROOT / "studies/_cli/starter_files/study.yaml"]:
-        # Those two are read by tests of their own.
-        assert path.parent.name in ("minisat", "starter_files") or read_study(path).problems
+        has_own_test = path.parent.name in ("minisat", "starter_files") or path.stem == "after-sweep"
+        assert has_own_test or read_study(path).problems
         validator.validate(from_file(path).data)
     with pytest.raises(jsonschema.ValidationError):
         validator.validate({"problems": [{"function": "sphere", "dim": 2}], "settings": {"gamma": 2}})

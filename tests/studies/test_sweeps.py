@@ -258,6 +258,26 @@ def test_the_examples_are_sweeps(name):
     assert len(read_study(EXAMPLES / f"{name}.yaml").variants) == 64
 
 
+def test_the_amplifier_is_optimised_from_its_sweep(make, write):
+    for name in ("amplifier.cir", "sweep.yaml", "after-sweep.yaml"):
+        write(
+            name, (EXAMPLES / "simulation" / name).read_text().replace("evaluations: 256", "evaluations: 12")
+        )
+    make("sweep.yaml", "amplifier-sweep")
+    assert len(read_study("after-sweep.yaml").problems[0].known) == 12
+
+
+def test_an_interrupted_sweep_resumes_without_repeating_a_point(study, make, tmp_path):
+    path = study(budget=30)
+    folder = make(path).folder
+    (log,) = (folder / "evaluations").glob("*.jsonl")
+    for file, kept in ((log, 18), (folder / "journal.jsonl", 1), (tmp_path / "calls.txt", 18)):
+        file.write_text("".join(file.read_text().splitlines(keepends=True)[:kept]))
+    assert len(points(make(path))) == 30
+    calls = (tmp_path / "calls.txt").read_text().splitlines()
+    assert len(calls) == len(set(calls)) == 30
+
+
 @pytest.mark.parametrize("solver", ["l-shade", "jso", "l-srtde", "bipop-cma-es", "pso", "tpe"])
 def test_a_baseline_keeps_to_its_budget_and_its_seed(make, solver):
     budget = 60 if solver == "tpe" else 1500
