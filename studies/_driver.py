@@ -19,7 +19,7 @@ from studies._record.entries import BoundsEntry, EndEntry
 from studies._record.folder import JournalWriter, file_name, opened
 from studies._record.record import Record
 from studies._record.table import write_tables
-from studies._runs.advice import advice
+from studies._runs.advice import advice, reuse_notes
 from studies._runs.disk import Disk
 from studies._runs.progress import Progress
 from studies._runs.publishing import Publisher
@@ -76,7 +76,10 @@ def make_runs(
     study = with_recorded_inputs(with_recorded_defaults(study, writer.record), writer.record)
     with ExitStack() as connection:
         try:
-            if not _is_complete(study, writer):
+            is_complete = _is_complete(study, writer)
+            for line in () if quiet else reuse_notes(study, writer.record, is_complete):
+                say(line)
+            if not is_complete:
                 executor = connection.enter_context(open_executor(study, workers, address))
                 executor.on_usage = functools.partial(writer.write_usage, study.files)
                 progress = Progress(study)

@@ -25,6 +25,7 @@ _PREFIXES = ("variables.", "x.", "params_", "param_", "config/", "")
 """Before a variable's name in the tables of hinosf, Optuna, scikit-learn and Ray Tune."""
 _NO_NUMBER = frozenset(("", "nan", "na", "n/a", "none", "null", "-", "\u2013", "\u2014"))
 _SHEET_ERRORS = frozenset(("#n/a", "#div/0!", "#num!", "#value!"))
+_FAILED = frozenset(("fail", "failed", "failure", "error", "crash", "crashed", "timeout", "timed out"))
 _UNFINISHED = frozenset(("PRUNED", "FAIL", "RUNNING", "WAITING"))
 """Optuna's states of a trial without a final value."""
 _BOOKKEEPING = {"variant", "repeat", "island", "index", "seconds", "value"}
@@ -119,6 +120,11 @@ class KnownReader:
                 f"{'line' if path else 'point'} {first} of the known evaluations is left out: {causes[first]}"
             )
             warnings.warn(InputWarning(cause + f". So, too: {more}" * bool(others), path), stacklevel=2)
+        if self._left_out and not cells:
+            cause = (
+                "every known evaluation is left out, so the search starts without any. Are the units right?"
+            )
+            warnings.warn(InputWarning(cause, path), stacklevel=2)
         return KnownRows(cells, evaluations, self._judged)
 
     def _leave_out(self, sort: str, place: int, cause: str) -> None:
@@ -204,7 +210,8 @@ class KnownReader:
         own = _place(columns, *_output_spellings(self.value)) if self.value != "value" else None
         several = [_required(columns, _output_spellings(it), it) for it in self.objectives.labels]
         own = several[0] if several else own
-        value = _required(columns, ["value", "obj_fn"], self.value) if own is None else own
+        advice = f". Put the objective's values under the heading {self.value}"
+        value = _required(columns, ["value", "obj_fn"], self.value, advice) if own is None else own
         found = {name: _place(columns, *_output_spellings(name)) for name in self.limited}
         constraints: dict[Any, int] = {name: place for name, place in found.items() if place is not None}
         spelt, taken = {name.casefold(): name for name in self.constraints}, {value, *constraints.values()}
@@ -251,7 +258,8 @@ class KnownReader:
                 continue
 
             def number(cell: Any, heading: str, line: int = line) -> float:
-                return _number(sheet, cell, line, f"a number under {heading}")
+                hint = " (or nothing, for a failed evaluation)" * (heading == headings[layout.value])
+                return _number(sheet, cell, line, f"a number under {heading}{hint}")
 
             point = self._point({name: cells[place] for name, place in layout.variables.items()}, number)
             constraints = {
@@ -323,16 +331,18 @@ def _place(columns: Columns, *spellings: str) -> int | None:
         raise InputError(f"has {error.cause}") from None
 
 
-def _required(columns: Columns, spellings: list[str], name: str) -> int:
+def _required(columns: Columns, spellings: list[str], name: str, advice: str = "") -> int:
     if (place := _place(columns, *spellings)) is None:
         hint = unknown("", name, filter(None, columns.headings)).rpartition("; ")[2]
-        raise InputError(f"has no column {name!r}; {hint.replace('choose from', 'there are')}")
+        raise InputError(
+            f"has no column {name!r}; {hint.replace('choose from', 'its other columns are' if advice else 'there are')}{advice}"
+        )
     return place
 
 
 def _number(sheet: Sheet, cell: Any, line: int, what: str) -> float:
     if isinstance(cell, str):
-        is_empty = cell.lower() in _NO_NUMBER or cell.lower() in _SHEET_ERRORS
+        is_empty = any(cell.lower() in words for words in (_NO_NUMBER, _SHEET_ERRORS, _FAILED))
         return math.nan if is_empty else sheet.any_number(cell, line, what)
     with suppress(TypeError, ValueError):
         return float(cell)

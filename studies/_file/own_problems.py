@@ -14,6 +14,7 @@ from studies._file.keys import CommandKeys, ObjectiveKeys, ProblemKeys
 from studies._file.known import read_known, users_space
 from studies._file.parsing import keyed
 from studies._file.programs import checked_placeholders, program_inputs
+from studies._model.command import environment_names
 from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
 from studies._model.files import Files
 from studies._model.python_objects import PythonObjects
@@ -103,6 +104,8 @@ def _program(spec: ProblemSpec, entry: CommandKeys, files: Files) -> ProblemSpec
         inputs |= keyed("templates", files.file, template)
     if templates := [files.name(template) for template in entry.templates]:
         spec = replace(spec, definition=spec.definition.replaced(templates=templates))
+        names = environment_names([files.contents(name) for name in templates])
+        spec = replace(spec, environment=tuple(f"{{env:{name}}}" for name in names))
     spec = replace(spec, rounding=checked_placeholders(entry, files))
     # What an earlier try by hand left of the output is no input, even if the command names it.
     output = entry.output.file and files.name(entry.output.file)

@@ -29,6 +29,18 @@ def passed_on(definition: Mapping[str, Any]) -> dict[str, Any]:
     return {key: definition[key] for key in ("command", "algorithm", "args") if key in definition}
 
 
+def environment_names(texts: object) -> list[str]:
+    """The name in each `{env:NAME}` that a text has, or the texts in plain data."""
+    return list(dict.fromkeys(ENVIRONMENT_VARIABLE.findall(repr(texts))))
+
+
+def environment_value(name: str) -> str:
+    """This process's value of `{env:NAME}`. Raises InputError if it has none."""
+    if name not in os.environ:
+        raise InputError(f"{{env:{name}}} is used, but {name} is not set where the program runs")
+    return os.environ[name]
+
+
 def masked_definition(definition: dict[str, Any]) -> dict[str, Any]:
     """A problem's keys as they may be stored."""
     return definition | dict(without_secrets(passed_on(definition)))
@@ -44,9 +56,7 @@ def filled(word: str, values: Mapping[str, Any]) -> str:
     def value(match: re.Match[str]) -> str:
         if not (name := match[2]):
             return as_argument(values[match[1]]) if match[1] else match[0][0]
-        if name not in os.environ:
-            raise InputError(f"the command has {match[0]}, but {name} is not set where it runs")
-        return os.environ[name]
+        return environment_value(name)
 
     return _PLACEHOLDER_OR_VARIABLE.sub(value, word)
 

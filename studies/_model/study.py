@@ -27,7 +27,7 @@ HINOSF = "hinosf"
 ALGORITHM = "algorithm"
 """The solver of every variant in a study of the user's own algorithm."""
 
-TUNER_VERSION = 3
+TUNER_VERSION = 4
 """Raise it whenever the same study and runs come to give other trials, or another recommendation."""
 
 FIRST_FRESH_REPEAT = 1_000_001
@@ -103,6 +103,8 @@ class ProblemSpec:
     rounding: dict[str, Rounding] = field(default_factory=dict)
     """For each real variable that a program gets with fewer digits, how its formats round it."""
     known: tuple[Evaluated, ...] = ()
+    environment: tuple[str, ...] = ()
+    """Each `{env:NAME}` in its templates."""
     logs_all: bool = False
     """Whether quick evaluations are logged, as slow ones always are."""
     recorded_identity: str = ""

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from studies._model.command import as_argument
+from studies._model.command import as_argument, environment_value
+from studies._support.passwords import ENVIRONMENT_VARIABLE
 
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
 _DIGITS = re.compile(r"(?:\.\d+)?[eEfFgGn%]?$")
@@ -73,8 +74,10 @@ def written(value: Any, form: str | None) -> str:
 
 def filled_template(data: bytes, names: Iterable[str], values: Mapping[str, Any]) -> bytes:
     """The template with the values. All its other bytes stay, whatever its encoding and line ends."""
-    text = slots(names, in_template=True).sub(
-        lambda slot: written(values.get(slot[1]), slot[2]), as_text(data)
+    text = re.sub(
+        rf"{slots(names, in_template=True).pattern}|(?<!\$){ENVIRONMENT_VARIABLE.pattern}",
+        lambda slot: environment_value(slot[3]) if slot[3] else written(values.get(slot[1]), slot[2]),
+        as_text(data),
     )
     return text.encode(errors="surrogateescape")
 

@@ -25,7 +25,7 @@ from studies._record.extending import carry_over, has_gone_on, supersede_budget
 from studies._record.journal import FORMAT, Appender, Entry
 from studies._record.record import Record, identity_of
 from studies._record.resuming import Resumption, is_finished_as, reconcile
-from studies._record.table import write_tables
+from studies._record.table import EVALUATIONS_CSV, RUNS_CSV, write_tables
 from studies._record.unfinished import file_name, set_aside, supersede_failures, supersede_problem
 from studies._record.usage import usage_entry
 from studies._support.console import say
@@ -66,6 +66,7 @@ class JournalWriter:
 @contextmanager
 def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
     """Lock the folder, and start or resume the study in it."""
+    _refuse_own_tables(study, folder)
     with locked(folder):
         record = Record(folder)
         if record.path.exists():
@@ -87,6 +88,20 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
                 for note in again.notes:
                     say(note)
                 yield writer
+
+
+def _refuse_own_tables(study: Study, folder: Path) -> None:
+    """Refuse an input that the study would overwrite, after which it could never be resumed."""
+    tables = {(folder / name).resolve() for name in (EVALUATIONS_CSV, RUNS_CSV)}
+    for spec in study.all_problems:
+        known = spec.definition.stored.get("known")
+        for name in [*spec.listed, known["file"] if isinstance(known, dict) else known]:
+            if name and (study.files.folder / name).resolve() in tables:
+                raise InputError(
+                    f"{spec.label} reads {name}, which this study would overwrite. Copy that file out of "
+                    "the folder and name the copy, or choose another --out",
+                    folder,
+                )
 
 
 @contextmanager

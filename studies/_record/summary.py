@@ -1,5 +1,6 @@
 """A record in words: its best solutions, its recommendation, its failures and its warnings."""
 
+import re
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,7 @@ from studies._support.console import counted
 from studies._support.noisy_choice import fair_choice
 
 _CAUSES_SHOWN, _MOST_SIDES = 3, 5
+_FAILED_AT_FIRST = re.compile(r"(the first \d+ evaluations|every evaluation) failed")
 _PARTS = {"fresh": "fresh seeds", "holdout": "the held-out problems"}
 _LOSSES = {"crashes": "crashed", "timeouts": "timed out"}
 
@@ -72,9 +74,10 @@ def best_solutions(record: Record) -> str:
             if counts[label] > 1
             else f"after {best.evaluations:,} evaluations"
         )
-        paragraphs.append(
-            f"{label}: {value}, {source}\n{textwrap.indent(record.detail(best)['description'], '  ')}"
-        )
+        detail = record.detail(best)
+        if record.problems[label].budget.patience and "found no gain" in detail.get("message", ""):
+            source += f"; patience ended the run, which {detail['message']}"
+        paragraphs.append(f"{label}: {value}, {source}\n{textwrap.indent(detail['description'], '  ')}")
     return "\n".join(paragraphs)
 
 
@@ -221,6 +224,8 @@ def failures(record: Record) -> str:
             paragraphs.append(
                 described_failure(record.detail(next(run for run in failed if run.cause == cause)))
             )
+        if not record.of_algorithm and any(_FAILED_AT_FIRST.match(run.cause or "") for run in failed):
+            paragraphs.append("If only a part of the space works, give the problem a `start` in that part.")
     if text := timeouts(record):
         paragraphs.append(text)
     if troubled := [run for run in runs if run.status == "ok" and run.failed_evaluations]:

@@ -49,6 +49,11 @@ async def recheck(job: Job, log: EvaluationLog, evaluator: Evaluator, budget: in
         fresh = [evaluation_from(it) for it in made if "failure" not in it]
         if fresh and (is_exact or vary(fresh) or not vary([logged[0], fresh[-1]])):
             break
+    if made and all("failure" in it for it in made):
+        raise InputError(
+            f"{job.problem.label} cannot go on: {made[-1]['failure']['cause']}. That was at {entry['x']}, "
+            "which gave a value before. All that was logged is kept"
+        )
     if made and (change := _change(logged, made, bool(is_exact))):
         raise InputError(
             f"the objective of {job.problem.label} has changed, though none of its files has: at "
@@ -73,8 +78,6 @@ def _samples_of_answer(entries: list[Entry], maximize: bool) -> list[Entry]:
 def _change(logged: list[Evaluation], made: list[Entry], is_exact: bool) -> str | None:
     """How the fresh results differ from the logged ones, unless noise can explain it."""
     fresh = [evaluation_from(it) for it in made if "failure" not in it]
-    if not fresh:
-        return f"it now fails: {made[-1]['failure']['cause']}"
     if not vary([logged[0], fresh[-1]]):
         return None
     repeatable = is_exact or (not vary(fresh) and (len(fresh) == _MOST_TRIES or not vary(logged)))

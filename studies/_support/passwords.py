@@ -6,6 +6,7 @@ A secret is known by the name of its flag, key or environment variable, or by it
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -36,6 +37,7 @@ _AFTER_A_NAME = (
     ),
 )
 _LOGIN = re.compile(r"(?<![\w-])(?:-u|--user)[ =][\"']?[^\s:]+:" + _VALUE)
+_WIDE_ENCODINGS = ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _SHORTEST = 2  # A single character is everywhere, and masking it would tell what it is.
 _TELLING = 10  # So many characters of a secret are masked inside a word too, and where the rest is cut off.
 
@@ -114,6 +116,11 @@ def without_secrets(data: Any, found: set[str] | None = None, name: str = "") ->
     return _starred(data, spans)
 
 
+def _errors(encoding: str) -> str:
+    """The error handler with which bytes that are no text come back as they were."""
+    return "surrogatepass" if encoding in _WIDE_ENCODINGS else "surrogateescape"
+
+
 class Secrets:
     """The secrets of some commands and of this process's environment, to be masked wherever they turn up."""
 
@@ -130,7 +137,8 @@ class Secrets:
 
     def masked(self, text: str) -> str:
         """The text without these secrets, and without any others that it marks itself."""
-        return without_password(self._without_values(text))
+        # UTF-16 that was read as UTF-8 has a NUL between the letters of a secret.
+        return without_password(self._without_values(text.replace("\0", "")))
 
     def masked_data(self, data: Any) -> Any:
         """Plain data whose texts are masked."""
@@ -142,9 +150,13 @@ class Secrets:
 
     def masked_file(self, data: bytes) -> bytes:
         """A text file without these secrets. A binary file would be broken by it, and stays as it is."""
-        if b"\0" in data or not any(os.fsencode(it[:_TELLING]) in data for it in self._values):
-            return data
-        return os.fsencode(self._without_values(os.fsdecode(data)))
+        for encoding in _WIDE_ENCODINGS if b"\0" in data else ["utf-8"]:
+            if any(it[:_TELLING].encode(encoding, _errors(encoding)) in data for it in self._values):
+                with suppress(UnicodeError):
+                    text = data.decode(encoding, _errors(encoding))
+                    if "\0" not in text and (masked := self._without_values(text)) != text:
+                        return masked.encode(encoding, _errors(encoding))
+        return data
 
     def _without_values(self, text: str) -> str:
         spans = []

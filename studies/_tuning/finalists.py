@@ -1,29 +1,38 @@
 """Which trials go on to the validation, and on which problems they must be tried."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
+from studies._record.entries import RecordedRun
 from studies._record.record import Record
 from studies._record.summary import is_lost
+from studies._tuning.crashes import CrashModel
 from studies._tuning.cube import Cube
 from studies._tuning.trials import Trial
 
 _LEAST_GAP = 0.1  # Between finalists, in some setting, as a share of its range.
 _NEIGHBOURS = 3  # If so many runs nearest to a trial were all lost on a problem, that is no chance.
+_EXCESS_CHANCE = 0.1  # Of a crash, above that of the start, from which on a trial is risky.
 
 
-def finalists_of(record: Record, trials: list[Trial], cube: Cube, count: int) -> list[Trial]:
+def finalists_of(
+    record: Record, trials: list[Trial], cube: Cube, count: int, dropped: Mapping[Trial, list[RecordedRun]]
+) -> list[Trial]:
     """The best trials that are ahead of the start, and do not seem to crash or time out where it does not.
 
     A trial that is much like a better finalist is left out, since its validation would teach nothing.
+    `dropped` has the earlier finalists that proved unreliable, with their runs in the validation.
     """
     start, points = trials[0], {trial: cube.point(trial.params) for trial in trials}
+    made = [(trial, run) for trial in trials for run in [*trial.runs, *dropped.get(trial, ())]]
+    crashes = CrashModel(cube.categorical, ((points[trial], run) for trial, run in made))
+    chances = dict(zip(points, crashes.chance(np.array(list(points.values()))), strict=True))
     outcomes: dict[str, list[tuple[Trial, bool]]] = defaultdict(list)
-    for trial in trials:
-        for run in trial.runs:
-            if is_lost(record, run) or not run.cut_short:
-                outcomes[run.problem].append((trial, is_lost(record, run)))
+    for trial, run in made:
+        if is_lost(record, run) or not run.cut_short:
+            outcomes[run.problem].append((trial, is_lost(record, run)))
     risky = [own for own in outcomes.values() if sum(lost for _, lost in own) >= _NEIGHBOURS]
 
     def nearest(trial: Trial, own: list[tuple[Trial, bool]]) -> list[bool]:
@@ -32,6 +41,8 @@ def finalists_of(record: Record, trials: list[Trial], cube: Cube, count: int) ->
         return [own[i][1] for i in np.argsort(distances, kind="stable")[:_NEIGHBOURS]]
 
     def is_risky(trial: Trial) -> bool:
+        if trial in dropped or chances[trial] > chances[start] + _EXCESS_CHANCE:
+            return True
         paired = {(run.problem, run.repeat): is_lost(record, run) for run in start.runs}
         shared = [run for run in trial.runs if (run.problem, run.repeat) in paired]
         excess = sum(is_lost(record, run) - paired[run.problem, run.repeat] for run in shared)
@@ -39,14 +50,15 @@ def finalists_of(record: Record, trials: list[Trial], cube: Cube, count: int) ->
 
     ranked = sorted((trial for trial in trials if trial.score < start.score), key=lambda trial: trial.score)
     ahead = [trial for trial in ranked if trial.state == "complete"]
-    if not (ahead and is_risky(ahead[0])):  # Stopped trials may have lost their races only to a risky one.
+    # Stopped trials may have lost their races only to a risky one.
+    if not (dropped or (ahead and is_risky(ahead[0]))):
         ranked = ahead
     chosen: list[Trial] = []
     for trial in ranked:
         is_new = all(cube.differ(points[trial], points[other], _LEAST_GAP) for other in chosen)
         if len(chosen) < count and is_new and not is_risky(trial):
             chosen.append(trial)
-    if not chosen and record.study["tune"]["validation"]:
+    if not chosen and not dropped and record.study["tune"]["validation"]:
         return ahead[:1]  # It looks risky, but the validation can judge that.
     return chosen
 

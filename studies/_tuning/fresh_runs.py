@@ -1,5 +1,6 @@
 """The runs on seeds that the search never used: the validation of the finalists, and the ablation."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -29,13 +30,25 @@ class FreshRuns:
         self._blocks = self._including(study.fresh_blocks(study.problems), risky)
         self._runs: dict[str, list[RecordedRun]] = {}
 
+    def runs_of(self, trial: Trial) -> list[RecordedRun]:
+        """The runs that the validation has made of a trial."""
+        return self._runs[trial.variant.label]
+
+    def spare_runs(self, trials: list[Trial]) -> float:
+        """How many runs `max_runs` leaves after the search of these trials and the validation so far."""
+        assert self._study.tune is not None
+        made = sum(len(trial.runs) for trial in trials) + sum(map(len, self._runs.values()))
+        return (self._study.tune.max_runs or math.inf) - made
+
     async def validate(self, finalists: list[Trial]) -> list[Entry]:
         """Compare each finalist and baseline with the start. Each gets a row, after the start's own."""
         study = self._study
         start, *baselines = study.variants
         variants = [start, *(trial.variant for trial in finalists), *baselines]
         labels = [trial.variant.label for trial in finalists]
-        self._runs = await self._run(variants, self._blocks + study.fresh_blocks(study.holdout), "validation")
+        new = [variant for variant in variants if variant.label not in self._runs]
+        self._runs |= await self._run(new, self._blocks + study.fresh_blocks(study.holdout), "validation")
+        self._runs = {variant.label: self._runs[variant.label] for variant in variants}
         # A scale that is centred on one of the contenders would not treat them alike.
         score = self._scorer([run for label in (start.label, *labels) for run in self._runs[label]])
         fresh, holdout = (self._compared(specs, labels, score) for specs in (study.problems, study.holdout))
@@ -53,7 +66,7 @@ class FreshRuns:
         return rows
 
     async def ablate(
-        self, space: SearchSpace, start: Trial, winner: Trial, changed: list[str]
+        self, space: SearchSpace, start: Trial, winner: Trial, changed: list[str], spare_runs: float
     ) -> list[Entry]:
         """Go from the start to the winner by one of the `changed` settings at a time, and score each step.
 
@@ -66,7 +79,8 @@ class FreshRuns:
             params = space.part_way(start.params, winner.params, names[:count])
             if params is not None and (variant := space.variant(label, params)):
                 steps[name] = variant
-        blocks = self._blocks[: self._study.ablation_runs // len(steps)] if steps else self._blocks
+        allowed = int(min(self._study.ablation_runs, spare_runs))
+        blocks = self._blocks[: allowed // len(steps)] if steps else self._blocks
         if not names or not blocks:
             return []
         runs = await self._run(list(steps.values()), blocks, "ablation")

@@ -64,6 +64,7 @@ class Racing:
         self._most_trials = self._tune.trials or MAX_VARIANTS
         self._left, self._blocks = self._most_runs, itertools.count()
         self._order = study.shuffled(study.problems)
+        self._has_reserve = False
         self._made: set[tuple[str, str, int]] = set()
         self._proposer = Proposer(self._sampler(space), space, self.trials)
         progress.total = int(min(study.search_runs, self._most_runs)) + study.most_runs_after_search
@@ -74,6 +75,7 @@ class Racing:
         for number in itertools.count():
             await self._race(self._next_races(number))
             self._end_round(self.trials[known:])
+            self._keep_runs_for_a_fallback()
             after_round(self.trials)
             known, idle = len(self.trials), idle + 1 if len(self.trials) == known else 0
             if idle == _MOST_IDLE_ROUNDS or not self._may_hold(number + 1):
@@ -83,6 +85,14 @@ class Racing:
             self.standings.ranked[0].state = "complete"  # The limit cut the first races short.
         for trial in self.trials:
             self.trials.write_score(trial)
+
+    def _keep_runs_for_a_fallback(self) -> None:
+        """Once a run has crashed, a finalist may crash too, so leave enough runs to validate another."""
+        study = self._study
+        if not self._has_reserve and self.standings.has_crashes:
+            wanted = study.fresh_runs(study.problems) + study.fresh_runs(study.holdout)
+            self._left -= wanted if 4 * wanted <= self._most_runs and wanted <= self._left else 0
+            self._has_reserve = True
 
     def _sampler(self, space: SearchSpace) -> BaseSampler:
         if (given := self._study.sampler) is not None:

@@ -8,6 +8,7 @@ from threadpoolctl import ThreadpoolController
 from studies._record.entries import RecordedRun
 from studies._record.record import Record
 from studies._tuning.blocks import block_scores, level, numbered
+from studies._tuning.crashes import CrashModel
 from studies._tuning.cube import Cube
 from studies._tuning.paired_gp import PairedGaussianProcess, ScoredRuns
 from studies._tuning.scale import Scale
@@ -18,10 +19,14 @@ _MOST_RUNS_MODELLED, _MOST_RUNS_FITTED = 1200, 500
 _GROWTH_BETWEEN_FITS = 1.5
 _CLEAR_EVIDENCE = 7.0
 """The runs must be e^7, about a thousand, times likelier with effects than without."""
+_CRASH_COST = 3.0
+"""What a sure crash adds to a score, in ranges of the scores. A chance of a third outweighs any gain."""
+_LEAST_RANGE = 3.0
+_PRIOR_RUNS = 2  # For a trial that has crashed, the crash model counts as much as this many of its own runs.
 
 
 class Standings:
-    """Takes in runs, and gives each trial the score that the Gaussian process expects of it."""
+    """Takes in runs, and scores each trial by its expected result and its chance of a crash."""
 
     def __init__(self, record: Record, cube: Cube) -> None:
         self._record, self._cube, self.model = record, cube, PairedGaussianProcess(cube.categorical)
@@ -30,6 +35,7 @@ class Standings:
         """Each trial's place in the unit cube. The start comes first."""
         self._scales: dict[str, Scale] = {}
         self._runs_at_fit = 0
+        self._crashes, self._crash_cost = CrashModel(cube.categorical, ()), 0.0
         self._threads = ThreadpoolController()
         self.ranked: list[Trial] = []
         """The trials that the model has runs of, best first."""
@@ -47,7 +53,18 @@ class Standings:
                 self._runs_at_fit = len(self._runs)
             trials, seen = self._latest(_MOST_RUNS_MODELLED)
             self.model.condition(seen)
+            located = ((self.points[trial], run) for trial, run, _ in self._runs)
+            self._crashes = CrashModel(self._cube.categorical, located)
+            self._crash_cost = _CRASH_COST * max(float(np.ptp(seen.scores)), _LEAST_RANGE)
             self._rank(trials)
+
+    @property
+    def has_crashes(self) -> bool:
+        return any(run.best is None for _, run, _ in self._runs)
+
+    def expected(self, points: np.ndarray) -> np.ndarray:
+        """The score that is expected at each point, with the cost of its chance of a crash."""
+        return self.model.mean(points) + self._crash_cost * self._crashes.chance(points)
 
     def rescore_all(self) -> None:
         """Score the trials whose runs the model no longer sees too, so that all scores are on one scale."""
@@ -71,8 +88,12 @@ class Standings:
         return float(-trial.score / np.sqrt(variance))
 
     def _rank(self, trials: list[Trial]) -> None:
-        start = next(iter(self.points.values()))
-        means = self.model.mean(np.array([start, *(self.points[trial] for trial in trials)]))
+        every = [next(iter(self.points)), *trials]
+        points = np.array([self.points[trial] for trial in every])
+        chances = self._crashes.chance(points)
+        crashed, made = np.array([(sum(run.best is None for run in it.runs), len(it.runs)) for it in every]).T
+        own = (crashed + _PRIOR_RUNS * chances) / (made + _PRIOR_RUNS)
+        means = self.model.mean(points) + self._crash_cost * np.maximum(chances, own)
         for trial, score in zip(trials, (means[1:] - means[0]).round(6).tolist(), strict=True):
             trial.score = score + 0.0
         self.ranked = sorted(trials, key=lambda trial: (trial.score, trial.number))
@@ -86,8 +107,10 @@ class Standings:
         return np.inf if run.best is None else self._scales[run.problem].score(run)
 
     def _latest(self, count: int) -> tuple[list[Trial], ScoredRuns]:
-        owners, runs, levels = zip(*self._runs[-count:], strict=True)
-        trials = list(dict.fromkeys(owners))
+        """The trials of the latest runs, and the scores of those runs that did not crash."""
+        latest = self._runs[-count:]
+        owners, runs, levels = zip(*[it for it in latest if it[1].best is not None] or latest, strict=True)
+        trials = list(dict.fromkeys([*owners, *(trial for trial, _, _ in latest)]))
         problems = numbered([run.problem for run in runs])
         blocks = numbered([(run.problem, run.repeat) for run in runs])
         points = np.array([self.points[trial] for trial in trials])

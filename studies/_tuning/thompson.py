@@ -11,7 +11,6 @@ from optuna.trial import FrozenTrial
 
 from studies._tuning.cube import Cube
 from studies._tuning.distributions import Distributions
-from studies._tuning.paired_gp import PairedGaussianProcess
 from studies._tuning.space import SearchSpace
 from studies._tuning.standings import Standings
 
@@ -57,17 +56,17 @@ class ThompsonSampler(RandomSampler):
         if not standings.ranked:
             return iter(self._cube.spread(self._first_trials, self._generator))
         ranked = np.array([standings.points[trial] for trial in standings.ranked])
-        return _picks(standings.model, self._cube, ranked, self._generator)
+        return _picks(standings, self._cube, ranked, self._generator)
 
 
 def _picks(
-    model: PairedGaussianProcess, cube: Cube, ranked: np.ndarray, rng: np.random.Generator
+    standings: Standings, cube: Cube, ranked: np.ndarray, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Distinct points, starting with the model's optimum. `ranked` has the trials' points, best first."""
     best = ranked[:_LEADERS]
     for step in _STEPS:
         tried = np.r_[best, cube.near(best, 2 * _CANDIDATES, step, rng)]
-        best = tried[np.argsort(model.mean(tried), kind="stable")[: _LEADERS // 2]]
+        best = tried[np.argsort(standings.expected(tried), kind="stable")[: _LEADERS // 2]]
     sorts = (
         best,
         ranked[:_LEADERS],
@@ -77,7 +76,7 @@ def _picks(
         cube.spread(_CANDIDATES, rng),
     )
     candidates = np.unique(np.concatenate(sorts), axis=0)
-    mean, covariance = model.mean(candidates), model.covariance(candidates)
+    mean, covariance = standings.expected(candidates), standings.model.covariance(candidates)
     factor = np.linalg.cholesky(covariance + _JITTER * np.eye(len(mean)))
     for count in range(len(mean)):
         drawn = mean + _TEMPERATURE * factor @ rng.normal(size=len(mean)) if count else mean

@@ -18,6 +18,8 @@ from studies._tuning.space import SearchSpace
 from studies._tuning.trials import Trial
 from studies._tuning.validation import ALPHA, is_likely, parts
 
+_MOST_FALLBACKS = 3  # Further trials that are validated, one by one, while every finalist is unreliable.
+
 
 async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
     """Bring the journal, optuna.log and best.yaml to the tuning's conclusion."""
@@ -38,9 +40,22 @@ async def _conclude(study: Study, writer: JournalWriter, runner: Runner, progres
     trials, start = racing.trials, racing.trials[0]
 
     progress.headline = "validating on fresh seeds"
-    finalists = finalists_of(record, trials, space.cube, study.tune.finalists)
+    finalists = finalists_of(record, trials, space.cube, study.tune.finalists, {})
     fresh = FreshRuns(study, record, runner, risky_problems(record, trials, finalists))
     validation = await fresh.validate(finalists) if study.fresh_repeats else []
+    for _ in range(_MOST_FALLBACKS if validation else 0):
+        unreliable = {row["variant"] for row in validation if is_less_reliable(row, validation[0])}
+        dropped = {trial: fresh.runs_of(trial) for trial in finalists if trial.variant.label in unreliable}
+        if (
+            not dropped
+            or len(dropped) < len(finalists)
+            or fresh.spare_runs(trials) < len(fresh.runs_of(start))
+        ):
+            break
+        if not (following := finalists_of(record, trials, space.cube, 1, dropped)):
+            break
+        finalists += following
+        validation = await fresh.validate(finalists)
     proved = _winner(finalists, validation, lambda row, _: row["holds"])
     likely = proved or _winner(
         finalists, validation, lambda row, trial: is_likely(row, racing.standings.certainty(trial))
@@ -60,7 +75,9 @@ async def _conclude(study: Study, writer: JournalWriter, runner: Runner, progres
         "validation": validation,
         "importances": importances,
         "model": model,
-        "ablation": await fresh.ablate(space, start, winner, changed) if validation else [],
+        "ablation": await fresh.ablate(space, start, winner, changed, fresh.spare_runs(trials))
+        if validation
+        else [],
     }
     if likely and not proved:
         entry["unproved"] = True

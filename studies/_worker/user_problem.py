@@ -140,8 +140,11 @@ class UserProblem(Problem):
         for point in points:
             try:
                 parts.append(self._evaluate(point[None]))
-            except (Exception, SystemExit) as error:
-                parts.append(self._after_failure(point, error))
+                continue
+            except (Exception, SystemExit) as raised:
+                error = raised
+            # Outside the handler, or a retry's traceback would have this error's in it.
+            parts.append(self._after_failure(point, error))
         return Evaluations.joined(parts)
 
     def _after_failure(self, cell: np.ndarray, error: BaseException) -> Evaluations:

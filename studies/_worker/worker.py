@@ -40,7 +40,7 @@ class Worker:
         self._specs = {spec.label: spec for spec in specs}
         self._note = note
         self._folder = top / study_folder
-        self._secrets = Secrets([passed_on(spec.definition.stored) for spec in specs])
+        self._secrets = Secrets([[passed_on(spec.definition.stored), spec.environment] for spec in specs])
         self._code = UserCode(top, self._folder, self._secrets)
         self._problems: dict[str, Problem] = {}
         has_users = any(spec.is_users for spec in specs)
