@@ -70,6 +70,8 @@ def tune(
     cutoff: float | None = None,
     maximize: bool = False,
     sampler: "str | BaseSampler" = "thompson",
+    resources: Mapping[str, Any] | None = None,
+    packages: Sequence[str] = (),
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -80,8 +82,9 @@ def tune(
     `space` has a `hinosf.Real`, `Integer`, `Ordinal` or `Categorical` for each setting. The target is called
     at most `max_runs` times. `default` is kept unless other settings beat it on fresh seeds and on `holdout`.
     `sampler` is the Optuna sampler that proposes the trials, or its name in a study file.
-    It runs in this process, unless `workers` or `address` asks for Ray. With `out`, that folder gets a
-    journal from which the tuning resumes, and a report. docs/tuning.md has the rest.
+    It runs in this process, unless `workers`, `address`, or a study file's `resources` or `packages` asks for
+    Ray. With `out`, that folder gets a journal from which the tuning resumes, and a report. docs/tuning.md
+    has the rest.
     """
     _check_call("tune", workers)
 
@@ -99,8 +102,10 @@ def tune(
         "algorithm": {"measure": measure, "cutoff": cutoff, "maximize": maximize},
         "tune": {"max_runs": max_runs, "forbidden": forbidden, "sampler": sampler},
     }
-    study, own = tuning_of(target, space, default or {}, {"instances": instances, "holdout": holdout}, keys)
-    workers = 0 if workers is None and address is None else workers
+    for_ray = {name: it for name, it in {"resources": resources, "packages": packages}.items() if it}
+    parts = {"instances": instances, "holdout": holdout}
+    study, own = tuning_of(target, space, default or {}, parts, keys | for_ray)
+    workers = 0 if workers is None and address is None and not for_ray else workers
     if out is not None:
         return tuned(run_study(study, Path(out), workers, address, tracking_uri), own, Path(out))
     with scratch() as folder, opened(study, folder) as writer:

@@ -45,4 +45,6 @@ EXECUTORS: list[tuple[Wanted, Opener]] = [
 
 def open_executor(study: Study, workers: int | None, address: str | None) -> AbstractContextManager[Executor]:
     """The first executor in the table that is wanted."""
+    if study.packages and workers == 0:
+        say("Without workers, `packages` installs nothing: the study uses the packages of this process.")
     return next(opener for wanted, opener in EXECUTORS if wanted(workers, address))(study, workers, address)

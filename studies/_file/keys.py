@@ -294,6 +294,8 @@ class StudyKeys(Keys):
     timeout: Positive | None = None
     """Seconds after which a run is ended, and has failed."""
     resources: Resources = Resources()
+    packages: list[Name] = []
+    """Packages that Ray installs for the workers, as pip names them."""
     precision: Positive = 1e-8
     """Errors below it tie."""
 

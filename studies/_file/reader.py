@@ -80,6 +80,7 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
         timeout=keys.timeout,
         resources=keys.resources,
         precision=keys.precision,
+        packages=tuple(keys.packages),
     )
     if (runs := len(specs) * count * repeats) > MAX_RUNS:
         raise source.error(("repeats",), f"that makes {runs:,} runs; a study may have {MAX_RUNS:,}")

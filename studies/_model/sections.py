@@ -3,7 +3,7 @@
 from collections.abc import Container
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, ByteSize, Discriminator, Field, Tag, model_validator
 
 from hinosf import InputError
 from hinosf.internal import Settings
@@ -129,9 +129,22 @@ class Resources(Keys):
     """Cores."""
     gpus: Annotated[float, Field(ge=0, le=64), NOT_A_FLAG] = 0
     """GPUs: a whole number, or a share of one."""
+    memory: ByteSize | None = None
+    """Memory with its unit, such as 8GiB. Ray places workers by it, but does not hold them to it."""
+    accelerator: Name | None = None
+    """The type of GPU, as Ray names it, such as H100."""
+    custom: dict[Name, Annotated[float, Field(ge=1e-4, le=1e9), NOT_A_FLAG]] = {}
+    """The amounts of resources that the nodes declare themselves, such as licences."""
 
     @model_validator(mode="after")
-    def _whole_gpus(self) -> Self:
+    def _can_be_had(self) -> Self:
+        if self.memory is not None and self.memory < 2**20:
+            raise InputError(f"is only {int(self.memory)} bytes; give it a unit, as in 8GiB", key="memory")
+        for name, amount in self.custom.items():
+            if name in ("CPU", "GPU", "memory", "object_store_memory"):
+                raise InputError(f"{name} is Ray's own; use cpus, gpus or memory", key="custom")
+            if amount > 1 and not amount.is_integer():
+                raise InputError(f"above 1, {name} must be whole, got {amount:g}", key="custom")
         if self.gpus > 1 and not self.gpus.is_integer():
             raise InputError(f"above 1 it must be whole, got {self.gpus:g}", key="gpus")
         return self

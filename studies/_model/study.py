@@ -255,6 +255,8 @@ class Study:
     timeout: float | None
     resources: Resources
     precision: float
+    packages: tuple[str, ...] = ()
+    """What Ray installs for the workers, as pip's requirements."""
     sampler: "BaseSampler | None" = None
     """The sampler object that `studies.tune` was given, in place of the one that `tune` names."""
     tunings: dict[str, "Study"] = field(default_factory=dict)

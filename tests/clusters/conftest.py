@@ -2,6 +2,7 @@
 
 import os
 import re
+import secrets
 import shlex
 import shutil
 import subprocess
@@ -28,6 +29,7 @@ class Machine:
             "PATH": f"{Path(sys.executable).parent}:/usr/sbin:/usr/bin:/sbin:/bin",
             "LANG": "C.UTF-8",
             "MLFLOW_TRACKING_URI": "none",
+            "PYTHONPATH": str(ROOT),
         }
         hosts = "".join(f"10.7.0.{n} n{n}\n" for n in range(1, MOST_MACHINES + 1))
         (self.tmp / "hosts").write_text(f"127.0.0.1 localhost\n{hosts}")
@@ -131,3 +133,25 @@ def recorded():
         return list(record.details(record.runs))
 
     return recorded
+
+
+@pytest.fixture
+def start_ray():
+    """Starts Ray's head on the first of some machines, and returns a function that has another join it."""
+
+    def start_ray(nodes, head_options="--num-cpus=1"):
+        head, token = nodes[0], secrets.token_hex(16)
+        # With this file and that address, the head calls nobody.
+        (head.home / "ray_bootstrap_config.yaml").write_text("provider: {type: local}")
+        for node in nodes:
+            node.env |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}
+            node.env["RAY_USAGE_STATS_REPORT_URL"] = "off:/"
+
+        def join(node, options="--num-cpus=1"):
+            role = "--head --port=6379 --include-dashboard=false" if node is head else "--address=n1:6379"
+            node.run(f"ray start {role} {options} --disable-usage-stats >/tmp/start.log 2>&1")
+
+        join(head, head_options)
+        return join
+
+    return start_ray

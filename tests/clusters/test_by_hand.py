@@ -1,5 +1,3 @@
-import secrets
-
 MODEL = """
     import subprocess, time
     import numpy as np
@@ -26,23 +24,9 @@ LONG_RUN = """
 """
 
 
-def start_ray(nodes):
-    """Start the head, and return a function that has a node join it."""
-    head, token = nodes[0], secrets.token_hex(16)
-    # With this file and that address, the head calls nobody.
-    (head.home / "ray_bootstrap_config.yaml").write_text("provider: {type: local}")
-    for node in nodes:
-        node.env |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token, "RAY_USAGE_STATS_REPORT_URL": "off:/"}
-
-    def join(node):
-        role = "--head --port=6379 --include-dashboard=false" if node is head else "--address=n1:6379"
-        node.run(f"ray start {role} --num-cpus=1 --disable-usage-stats >/tmp/start.log 2>&1")
-
-    join(head)
-    return join
-
-
-def test_a_study_with_islands_outlives_a_node(machines, recorded, write, make, wait_until, untimed):
+def test_a_study_with_islands_outlives_a_node(
+    machines, start_ray, recorded, write, make, wait_until, untimed
+):
     head, early, late = nodes = machines(3)
     write(head.home / "sim", "#!/bin/sh\ncat mesh.dat", executable=True)
     write(head.home / "mesh.dat", "0.5")
@@ -80,7 +64,7 @@ def test_a_study_with_islands_outlives_a_node(machines, recorded, write, make, w
 
 
 def test_islands_that_stay_in_their_workers_outlive_a_node(
-    machines, recorded, write, make, wait_until, untimed
+    machines, start_ray, recorded, write, make, wait_until, untimed
 ):
     head, *workers = nodes = machines(3)
     # On a machine that has the file `slow`, a batch takes a while, and is counted there.

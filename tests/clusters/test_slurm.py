@@ -11,7 +11,7 @@ CONFIGURATION = """
     StateSaveLocation=/tmp/slurm-state
     SlurmdSpoolDir=/tmp/slurm-spool
     ProctrackType=proctrack/linuxproc
-    TaskPlugin=task/none
+    TaskPlugin=task/affinity
     SelectType=select/cons_tres
     SelectTypeParameters=CR_CPU
     SlurmdParameters=config_overrides
@@ -67,7 +67,7 @@ def test_a_job_stops_at_its_time_limit_and_the_next_resumes(
     script = write("job.sh", manual("Slurm"))
 
     def submit(study, cores):
-        options = f"--parsable --nodes=2 --cpus-per-task={cores}"
+        options = f"--parsable --nodes=2 --threads-per-core=1 --cpus-per-task={cores}"
         return int(login.run(f"cd {tmp_path / study}; sbatch {options} {script}"))
 
     def state(job):
@@ -89,6 +89,7 @@ def test_a_job_stops_at_its_time_limit_and_the_next_resumes(
     login.run(f"scontrol update job {first} TimeLimit=1")
     how, output = end(first)
     assert how == "TIMEOUT" and "on 4 workers" in output and "Traceback" not in output, output
+    assert "Ray found 4 cores, and the job has 4." in output, output
     assert "Interrupted" in output and "the same command resumes" in output, output
     assert (folder / "runs.csv").exists() and len(earlier := recorded(folder)) < 8
 

@@ -1,6 +1,7 @@
 """The Ray actor: a thin shell around a worker."""
 
 import functools
+import pickle
 import signal
 import socket
 import time
@@ -37,10 +38,12 @@ class Place(NamedTuple):
 class WorkerActor:
     """Unpacks the study's files on its node, and performs batches of tasks."""
 
-    def __init__(self, specs: list[ProblemSpec], files: ShippedFiles) -> None:
+    def __init__(self, problems: bytes, files: ShippedFiles) -> None:
+        """`problems` is the pickled list of them. Only a worker is sure to have the packages that open it."""
         # Ray's handler raises SystemExit in whatever runs, which would count as that run's own failure.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})  # The user's programs would inherit it.
+        specs: list[ProblemSpec] = pickle.loads(problems)
         self._home = files.unpack()
         self._note = self._home / f"worker-{uuid.uuid4().hex}"
         recorder = Recorder(self._note, max((spec.space.size for spec in specs if spec.is_users), default=0))

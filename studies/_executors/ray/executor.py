@@ -5,21 +5,26 @@ import math
 import time
 from collections import deque
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import ray
-from ray.exceptions import RayError
+from ray import cloudpickle
+from ray.exceptions import OutOfMemoryError, RayError, RuntimeEnvSetupError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from hinosf import InputError
 from studies._executors.protocol import Executor, Request
 from studies._executors.ray.actor import Place, WorkerActor
+from studies._executors.ray.client import is_client, is_lost_connection
+from studies._executors.ray.needs import actor_options, in_words, workers_on
 from studies._executors.ray.shipping import ShippedFiles
 from studies._model.study import Study
 from studies._support.concurrency import cancel_all
-from studies._support.console import counted, say
+from studies._support.console import say
 from studies._support.errors import HOW_TO_RESUME, StudyError
+from studies._support.passwords import without_password
 from studies._worker.crash_report import CrashReport, read_crash_report
 from studies._worker.tasks import Failure, Reply, SliceTask
 
@@ -30,6 +35,7 @@ _SLACK_SECONDS = 0.25  # By how much a call may outlast what was expected of it.
 _LOADING_SECONDS = 600.0  # Under a timeout, what loading and compiling may take at the least.
 _IDLE_SECONDS = 60.0  # Then an actor leaves, so that an autoscaler can release its node.
 _POLL_SECONDS = 1.0  # How often the cluster's nodes are counted.
+_FOR_MEMORY = "Give the study `resources.memory`, or fewer workers"
 
 _Actor = ray.remote(WorkerActor)
 _nothing: Any = ray.remote(num_cpus=0)(lambda: None)
@@ -43,7 +49,10 @@ class RayExecutor(Executor):
         """`elastic` says that nodes may join."""
         super().__init__()
         self._resources, self._most, self._elastic = study.resources, workers or math.inf, elastic
-        self._specs = ray.put([replace(spec, instance=None) for spec in study.all_problems])
+        self._specs = ray.put(
+            cloudpickle.dumps([replace(spec, instance=None) for spec in study.all_problems])
+        )
+        self._options, self._is_client, self._is_cut_off = actor_options(study), is_client(), False
         self._problems = {spec.label: spec for spec in study.all_problems}
         self._files = ShippedFiles.of(study.files)
         self._idle: deque[asyncio.Future[None]] = deque()
@@ -56,12 +65,14 @@ class RayExecutor(Executor):
         # One run of a user's problem may want them all as soon as its first batch is known.
         self._at_first = self.slots if any(spec.is_users for spec in study.all_problems) else 0
         if not self.slots:
-            needs = f"{counted(self._resources.cpus, 'core')} and {self._resources.gpus:g} GPUs"
+            needs = in_words(self._resources)
             if not elastic:
                 raise InputError(
                     f"a run needs {needs}, which this machine cannot give", study.path, key="resources"
                 )
             say(f"Waiting for a node with {needs}.")
+        if study.packages:
+            say(without_password(f"Ray installs {', '.join(study.packages)} on each node that lacks them."))
 
     async def serve(self) -> None:
         """Keep as many actors as there is work and room for."""
@@ -86,21 +97,28 @@ class RayExecutor(Executor):
                     self.slots = self._count_slots()
                     if not self.slots and not self._elastic:
                         raise StudyError(f"no node is left. {HOW_TO_RESUME}") from None
+        except Exception as error:
+            if not (self._is_client and is_lost_connection(error)):
+                raise
+            self._is_cut_off = True
+            raise StudyError(f"the connection to the cluster was lost. {HOW_TO_RESUME}") from None
         finally:
             await cancel_all(actors)
 
+    def _kill(self, actor: Any) -> None:
+        """End an actor. A cluster that has lost its client ends that client's actors itself."""
+        if not self._is_cut_off:
+            with suppress(ConnectionError):
+                ray.kill(actor)
+
     def _count_slots(self) -> int:
-        needs = {"CPU": self._resources.cpus, "GPU": self._resources.gpus}
         try:
             nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
         except RayError as error:
             raise StudyError(
                 f"the cluster's head does not answer; the same command resumes.\n{error}"
             ) from None
-        slots = sum(
-            min(int(node.get(name, 0) / need) for name, need in needs.items() if need) for node in nodes
-        )
-        return int(min(slots, self._most))
+        return int(min(sum(workers_on(node, self._resources) for node in nodes), self._most))
 
     def enqueue(self, request: Request) -> None:
         super().enqueue(request)
@@ -115,14 +133,20 @@ class RayExecutor(Executor):
 
     async def _run_actor(self) -> None:
         """Start one actor, and feed it until it dies or has nothing to do."""
-        needs = {"num_cpus": self._resources.cpus, "num_gpus": self._resources.gpus}
-        actor: Any = _Actor.options(scheduling_strategy="SPREAD", **needs).remote(self._specs, self._files)
+        actor: Any = _Actor.options(scheduling_strategy="SPREAD", **self._options).remote(
+            self._specs, self._files
+        )
         try:
             host, place = await actor.host.remote(), await actor.place.remote()
+        except RuntimeEnvSetupError as error:
+            cause = without_password(str(error))[-1500:]
+            raise StudyError(f"the workers' packages could not be installed:\n{cause}") from None
         except RayError as error:
             self._failed_starts += 1
             if self._failed_starts >= _ATTEMPTS * max(1, self.slots):
                 advice = "Every node needs the same hinosf, Ray and Python as this machine."
+                if _is_out_of_memory(error):
+                    advice = f"Their node is out of memory. {_FOR_MEMORY}."
                 raise StudyError(f"the workers do not start. {advice}\n{error}") from None
         else:
             self._failed_starts = 0
@@ -134,7 +158,7 @@ class RayExecutor(Executor):
             self._ready -= 1
         finally:
             self._actors -= 1
-            ray.kill(actor)
+            self._kill(actor)
             self._needed.set()
 
     async def _next_batch(self) -> list[Request]:
@@ -195,7 +219,7 @@ class RayExecutor(Executor):
             replies: list[Reply] = await _within(limit, actor.perform.remote(tasks, last_start))
         except (RayError, TimeoutError) as error:
             seconds = time.monotonic() - start
-            ray.kill(actor)
+            self._kill(actor)
             to_blame &= len(batch) == 1
             if to_blame and isinstance(error, TimeoutError):
                 to_blame = await _is_alive(place.node)
@@ -228,11 +252,22 @@ class RayExecutor(Executor):
         if timed_out:
             return Failure("timed out", input=given, timed_out=True)
         cause = f"its process died{f' ({signal})' if signal else ''}, on each of {_ATTEMPTS} tries"
+        if _is_out_of_memory(error):
+            cause = f"Ray ended its process because the node was out of memory. {_FOR_MEMORY}"
         return Failure(cause, stack or str(error), given, died=True)
 
 
+def _is_out_of_memory(error: Exception) -> bool:
+    """Whether Ray's memory monitor ended the worker. An actor's later calls say so only in their text."""
+    return isinstance(error, OutOfMemoryError) or "running low on memory" in str(error)
+
+
+def _is_here(node: str) -> bool:
+    return not is_client() and node == ray.get_runtime_context().get_node_id()
+
+
 async def _crash_report(place: Place) -> CrashReport:
-    if place.node == ray.get_runtime_context().get_node_id():
+    if _is_here(place.node):
         return read_crash_report(place.note)
     there = NodeAffinitySchedulingStrategy(place.node, soft=False)
     try:
@@ -243,7 +278,7 @@ async def _crash_report(place: Place) -> CrashReport:
 
 async def _is_alive(node: str) -> bool:
     """Whether the node answers. One that has lost power looks like a slow task, until Ray gives it up."""
-    if node == ray.get_runtime_context().get_node_id():
+    if _is_here(node):
         return True
     try:
         await _nothing.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False)).remote()

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from hinosf import InputError
+from studies._executors.ray import client
 from studies._executors.ray.slurm import SLURM, job_nodes, nodes_joined
 from studies._executors.resources import (
     SMALLEST_OBJECT_STORE,
@@ -179,15 +180,21 @@ def _join(address: str) -> None:
     import ray
 
     shown = without_password(address)
-    if "://" in address:
-        raise InputError(f"expected HOST:PORT or auto, got {shown}; see docs/clusters.md", key="--address")
+    place = address.removeprefix(client.SCHEME).rstrip("/")
+    if "://" in place:
+        cause = f"expected ray://HOST:PORT, HOST:PORT or auto, got {shown}; see docs/clusters.md"
+        raise InputError(cause, key="--address")
+    if address.startswith(client.SCHEME):
+        place = place if place.rpartition(":")[2].isdecimal() else f"{place}:{client.PORT}"
+        address = client.SCHEME + place
+        client.notice_silence_soon()
     try:
         if address != "auto":
             # Ray itself would try for many minutes.
-            host, _, port = address.rpartition(":")
+            host, _, port = place.rpartition(":")
             socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
         ray.init(address=address, **_quiet())
-    except (OSError, ValueError, OverflowError, ray.exceptions.RayError) as error:
+    except (OSError, ValueError, OverflowError, RuntimeError, ray.exceptions.RayError) as error:
         cause = without_password(" ".join(str(error).split()))
         raise InputError(f"cannot join the Ray cluster at {shown}: {cause}", key="--address") from None
 

@@ -1,0 +1,26 @@
+"""Driving a cluster from outside it, through Ray Client."""
+
+import sys
+from contextlib import suppress
+
+SCHEME, PORT = "ray://", 10001
+_SILENCE_MILLISECONDS = 30_000  # Ray itself waits ten minutes for the answer to a ping.
+
+
+def is_client() -> bool:
+    """Whether this process reaches Ray through a ray:// address, and so is on none of its nodes."""
+    return "ray.util.client" in sys.modules and sys.modules["ray.util.client"].ray.is_connected()
+
+
+def is_lost_connection(error: BaseException) -> bool:
+    """Whether Ray Client raised this because it cannot reach the cluster."""
+    grpc = sys.modules.get("grpc")
+    return isinstance(error, ConnectionError) or bool(grpc and isinstance(error, grpc.RpcError))
+
+
+def notice_silence_soon() -> None:
+    """Have the next connection count as broken after a minute of silence, if this Ray allows that."""
+    with suppress(ImportError):
+        from ray.util.client.common import GRPC_OPTIONS
+
+        GRPC_OPTIONS[:] = (dict(GRPC_OPTIONS) | {"grpc.keepalive_timeout_ms": _SILENCE_MILLISECONDS}).items()
