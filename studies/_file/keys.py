@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from hinosf import InputError
-from hinosf.internal import unknown
+from hinosf.internal import CEC_2006_DIMS, Objectives, unknown
 from studies._model.known_file import KnownFile
-from studies._model.output import Limit, Output
-from studies._model.sections import SETTING_NAMES, Islands, Resources, Tune
+from studies._model.output import Limit, Output, flat
+from studies._model.sections import SETTING_NAMES, Islands, Resources, Sweep, Tune
 from studies._model.validation import (
     LOWER_CASE,
     MAX_RUNS,
@@ -61,6 +61,15 @@ class BudgetKeys(Keys):
         return self
 
 
+def _objectives(given: Any) -> Any:
+    if isinstance(given, dict):
+        given = {name: it.lower() if isinstance(it, str) else it for name, it in given.items()}
+    try:
+        return given if Objectives.of(given).signs else None
+    except InputError as error:
+        raise InputError(error.cause) from None
+
+
 class ProblemKeys(Keys):
     """The keys that every sort of problem has."""
 
@@ -70,6 +79,17 @@ class ProblemKeys(Keys):
     """The optimum, or the best value known. Errors are measured from it."""
     budget: BudgetKeys | None = None
     """Replaces the study's limits, its target, or both, for this problem."""
+    objectives: Annotated[
+        Any,
+        BeforeValidator(
+            _objectives, json_schema_input_type=int | list[str] | dict[str, Literal["min", "max"]] | None
+        ),
+    ] = None
+    """Several objectives: each name with min or max, the names to minimise, or their number."""
+    prefer: list[list[Any]] = []
+    """Judgements such as [mass, life, 3], on Saaty's scale, that pick a point of the front."""
+    reference: list[Real] | dict[str, Real] = []
+    """The hypervolume's reference point. By default it follows from a pilot sample."""
 
 
 class FunctionKeys(ProblemKeys):
@@ -90,12 +110,20 @@ class FunctionKeys(ProblemKeys):
 class SuiteKeys(ProblemKeys):
     """Every function of a suite. Lists give every combination."""
 
-    suite: Annotated[Literal["bbob", "cec2022"], LOWER_CASE]
-    """It needs the ioh package."""
-    dim: Annotated[list[Size], Field(min_length=1), _one_or_more(int)]
-    """The number of variables."""
+    suite: Annotated[Literal["bbob", "cec2006", "cec2017", "cec2022"], LOWER_CASE]
+    """It needs the extra `baselines`."""
+    dim: Annotated[list[Size], _one_or_more(int)] = []
+    """The number of variables. For cec2006 it picks the problems of that size, and may be left out."""
     instance: Annotated[list[Whole], Field(min_length=1), _one_or_more(int)] = [1]
     """Chooses the shift and the rotation."""
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        if not self.dim and self.suite != "cec2006":
+            raise InputError("this key is required", key="dim")
+        if self.suite == "cec2006" and (odd := set(self.dim) - set(CEC_2006_DIMS.values())):
+            raise InputError(f"no problem of cec2006 has {min(odd)} variables", key="dim")
+        return self
 
 
 class KindKeys(ProblemKeys):
@@ -221,6 +249,11 @@ class CommandKeys(OwnKeys):
     def _complete(self) -> Self:
         if not self.variables:
             raise InputError("a command needs variables, such as {width: [0.1, 2.0]}")
+        if self.objectives and not (names := Objectives.of(self.objectives).names):
+            raise InputError("needs the outputs' names, such as {mass: min, life: max}", key="objectives")
+        for name in names if self.objectives and self.output.patterns else ():
+            if name not in self.output.patterns:
+                raise InputError(unknown("output", name, self.output.patterns), key="objectives")
         for name in self.limits:
             if name in self.output.limits:
                 raise InputError(f"{name} has a limit under output too", key="limits")
@@ -265,6 +298,15 @@ ProblemEntry = Annotated[
 ]
 
 
+def _with_a_value(entry: Any) -> Any:
+    """A problem's keys, with the first of its patterns as the value if they name none."""
+    output = entry.get("output") if isinstance(entry, dict) else None
+    if not isinstance(output, dict) or not isinstance(patterns := flat(output.get("patterns")), dict):
+        return entry
+    is_named = not patterns or "value" in map(str.lower, map(str, [*output, *patterns]))
+    return entry if is_named else entry | {"output": output | {"value": next(iter(patterns))}}
+
+
 class StudyKeys(Keys):
     """A hinosf study."""
 
@@ -290,6 +332,7 @@ class StudyKeys(Keys):
     baselines: Annotated[list[File], _one_or_more(str)] = []
     """Other solvers, each a variant with its usual settings."""
     tune: Tune | None = None
+    sweep: Sweep | None = None
     islands: Islands | None = None
     timeout: Positive | None = None
     """Seconds after which a run is ended, and has failed."""
@@ -298,6 +341,18 @@ class StudyKeys(Keys):
     """Packages that Ray installs for the workers, as pip names them."""
     precision: Positive = 1e-8
     """Errors below it tie."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sweep_without_objective(cls, data: Any) -> Any:
+        """Read a bare `sweep:` as the default design, in which a program's patterns need name no value."""
+        if not isinstance(data, dict) or "sweep" not in data:
+            return data
+        data = data | {"sweep": {} if data["sweep"] is None else data["sweep"]}
+        is_of_model = isinstance(data["sweep"], dict) and "space" not in data["sweep"]
+        if is_of_model and isinstance(data.get("problems"), list):
+            data["problems"] = list(map(_with_a_value, data["problems"]))
+        return data
 
     @classmethod
     def _sections(cls) -> dict[str, Container[str]]:

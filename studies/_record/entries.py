@@ -164,6 +164,7 @@ class StudyEntry(JournalEntry):
     versions: dict[str, str]
     timeout: float | None = None
     merged: list[str] = []
+    sweep: dict[str, Any] | None = None
 
 
 class _Failure(Stored):
@@ -244,6 +245,7 @@ class RunEntry(JournalEntry):
     bound: float | None = None
     shares: dict[str, float] = {}
     plan: Any = None
+    front: Any = None
     nodes: list[str] = []
     versions: dict[str, str] = {}
     log: str = ""
@@ -353,6 +355,17 @@ class UsageEntry(JournalEntry):
     problem: str
     read: dict[str, str]
     own: list[str]
+
+
+class ScaleEntry(JournalEntry):
+    """How the hypervolume of a problem with several objectives is measured."""
+
+    kind = "scale"
+    problem: str
+    given: list[Any]
+    """The problem's `objectives` and `reference`, for which it holds."""
+    reference: list[float]
+    units: list[float]
 
 
 class BoundsEntry(JournalEntry):

@@ -1,12 +1,13 @@
 """A study's tables as pandas frames."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
 
 from hinosf import InputError
 from hinosf.internal import unknown
+from studies._record.fronts import front_rows
 from studies._record.logs import evaluation_rows
 from studies._record.record import Record
 from studies._record.table import rows
@@ -48,16 +49,17 @@ _TABLES = {
     "solutions": _solutions,
     "trials": _trials,
     "evaluations": evaluation_rows,
+    "fronts": front_rows,
 }
 
 
-def frame(record: Record, table: str) -> pd.DataFrame:
-    """The named table of a study, with its folder in `attrs`."""
-    if table not in _TABLES:
-        raise InputError(unknown("table", table, _TABLES))
-    header, *body = _TABLES[table](record)
-    numbers = (
-        _NUMBERS if table != "evaluations" else ("value", "violation")
+def frame(record: Record, table: str, **others: Callable[[Record], Iterator[list[Any]]]) -> pd.DataFrame:
+    """The named table of a study, with its folder in `attrs`. `others` make further tables."""
+    if table not in (tables := _TABLES | others):
+        raise InputError(unknown("table", table, tables))
+    header, *body = tables[table](record)
+    numbers = {"evaluations": ("value", "violation"), "fronts": ()}.get(
+        table, _NUMBERS
     )  # The user names its other columns.
     data = pd.DataFrame(body, columns=header).astype({name: float for name in numbers if name in header})
     data.attrs["folder"] = str(record.folder)

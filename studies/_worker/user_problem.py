@@ -4,6 +4,7 @@ Every evaluation has a seed of its own, so its value does not depend on where or
 """
 
 import errno
+import functools
 import inspect
 import math
 import numbers
@@ -21,7 +22,7 @@ from hinosf import Evaluation, Evaluations, InputError, Problem
 from hinosf.internal import Objective, signature_misfit
 from hinosf.spaces import Integer, Space, as_space
 from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
-from studies._model.output import Output
+from studies._model.output import Output, SweptOutput
 from studies._model.python_objects import PythonObjects, unlabelled
 from studies._model.seeds import Seeds, reseed
 from studies._model.space import Evaluated
@@ -53,7 +54,8 @@ class UserProblem(Problem):
     def __init__(
         self, spec: ProblemSpec, keys: ObjectiveDefinition | ProgramDefinition, code: UserCode, note: Note
     ) -> None:
-        self.name, self.space, self.maximize = spec.label, spec.space, spec.maximize
+        self.name, self.space, self.maximize = spec.label, spec.space, keys.maximize
+        self.objectives = keys.objectives
         self.deterministic = keys.deterministic
         self.declared_noisy = keys.noisy
         self.parallel, self.costly = spec.parallel, spec.is_program
@@ -63,22 +65,23 @@ class UserProblem(Problem):
         self._note = note
         self._objects = spec.objects or PythonObjects()
         self._seeds, self._index, self._seed = Seeds(0), 0, 0
-        self._infinitely_good = math.inf if spec.maximize else -math.inf
+        self._infinitely_good = math.inf if keys.maximize else -math.inf
         self._batched = self._compiled = False
         self._failures = FailedEvaluations()
         has_limits = isinstance(keys, ObjectiveDefinition) and keys.output
         self._output = Output.model_validate(keys.output) if has_limits else None
         values = _space_of_values(spec)
         if isinstance(keys, ProgramDefinition):
-            program = Program(keys, self._names)
+            program = Program(keys, self._names, spec.swept)
             call = self._taking_values(
                 lambda x: program(spec.rounded(self._by_name(x)) | {"seed": self._seed}), values
             )
-            self._objective = Objective(call, values)
+            self._objective = Objective(self._completing(call), values, objectives=keys.objectives)
             return
         options: dict[str, Any] = {
             "constraints": [self._constraint(it, values) for it in keys.constraints],
             "equality_tolerance": keys.equality_tolerance,
+            "objectives": keys.objectives,
         }
         function, vectorized = self._load(keys.objective), keys.vectorized
         args = [self._objects.by_label.get(it, it) if isinstance(it, str) else it for it in keys.args]
@@ -90,7 +93,9 @@ class UserProblem(Problem):
         if self._batched:
             self._objective = Objective(function, values, args, vectorized=vectorized, **options)
         else:
-            self._objective = Objective(self._taking_values(call, values), values, **options)
+            self._objective = Objective(
+                self._taking_values(self._completing(call), values), values, **options
+            )
         self.linear_constraints = self._objective.linear_constraints
 
     @property
@@ -105,8 +110,11 @@ class UserProblem(Problem):
             batch = Evaluations.of(it.evaluation for it in known)
             self._objective.add_separate_constraints(np.array([it.cell for it in known]), batch)
             known = tuple(it._replace(evaluation=row) for it, row in zip(known, batch.rows(), strict=True))
-        starts, single_steps = () if island else self._spec.starts, alone and self._spec.logs_all
-        self.prior = Prior(starts, known, paid, self.declared_noisy, single_steps)
+        starts, single_steps = (
+            () if island else self._spec.starts,
+            alone and self._spec.logs_all and not self.objectives,
+        )
+        self.prior = Prior(starts, known, paid, self.declared_noisy, single_steps, self._spec.design)
 
     def count_failures(self) -> FailedEvaluations:
         """Start a new count of failed evaluations, and return it."""
@@ -183,9 +191,10 @@ class UserProblem(Problem):
         batch = self._objective.evaluate_batch(points)
         self._note(None)
         if self._output:
-            batch = _with_limits(batch, self._output)
+            batch = _with_limits(batch, self._output, self._spec.definition.aims.labels)
         self.limits = batch.limits or self.limits
-        if self._infinitely_good in (values := batch.values.tolist()):  # No table could hold it.
+        # No table could hold such a value.
+        if self._infinitely_good in (values := batch.values.tolist()) and not self.objectives:
             cause = f"the objective gave {self._infinitely_good}, which is better than any finite value"
             raise FailureError(
                 Failure(cause, input=self.solution(points[values.index(self._infinitely_good)]))
@@ -219,6 +228,13 @@ class UserProblem(Problem):
     def _taking_values(self, call: Callable[[Any], Any], values: Space) -> Callable[..., Any]:
         """The library hands named variables to a function as keywords, if it takes them."""
         return (lambda **point: call(point)) if values.names else call
+
+    def _completing(self, call: Callable[..., Any]) -> Callable[..., Any]:
+        """In a sweep, the call with a value among its outputs."""
+        if not self._spec.swept:
+            return call
+        completed = SweptOutput().completed
+        return functools.wraps(call)(lambda *args, **point: completed(call(*args, **point)))
 
     def _whole(self, x: Any) -> Any:
         """The point as one argument: an array, or a dict where an array cannot hold it."""
@@ -264,15 +280,19 @@ class UserProblem(Problem):
         return call
 
 
-def _with_limits(batch: Evaluations, output: Output) -> Evaluations:
+def _with_limits(batch: Evaluations, output: Output, labels: Sequence[str]) -> Evaluations:
     """A function's evaluations, with a constraint for each output that has a limit."""
     rows = []
     for row in batch.rows():
         try:
-            limited = evaluation_of(output, row)
+            named = dict(zip(labels, row.objectives, strict=False))  # An objective may have a limit too.
+            limited = evaluation_of(output, replace(row, outputs=row.outputs | named) if named else row)
         except InputError as error:
             raise InputError(f"the objective {error.cause}") from None
-        rows.append(replace(limited, limits=limited.limits | row.limits))
+        outputs = {name: it for name, it in limited.outputs.items() if name not in named}
+        rows.append(
+            replace(limited, limits=limited.limits | row.limits, outputs=outputs, objectives=row.objectives)
+        )
     batch = Evaluations.of(rows)
     batch.violations = batch.limits.violations(batch.constraints)
     return batch
