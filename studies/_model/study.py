@@ -29,7 +29,7 @@ ALGORITHM = "algorithm"
 SWEEP = "sweep"
 """The solver, and the label, of the one variant in a sweep of a model."""
 
-TUNER_VERSION = 3
+TUNER_VERSION = 4
 """Raise it whenever the same study and runs come to give other trials, or another recommendation."""
 
 FIRST_FRESH_REPEAT = 1_000_001
@@ -105,6 +105,8 @@ class ProblemSpec:
     rounding: dict[str, Rounding] = field(default_factory=dict)
     """For each real variable that a program gets with fewer digits, how its formats round it."""
     known: tuple[Evaluated, ...] = ()
+    environment: tuple[str, ...] = ()
+    """Each `{env:NAME}` in its templates."""
     logs_all: bool = False
     """Whether quick evaluations are logged, as slow ones always are."""
     swept: bool = False
@@ -259,6 +261,8 @@ class Study:
     timeout: float | None
     resources: Resources
     precision: float
+    packages: tuple[str, ...] = ()
+    """What Ray installs for the workers, as pip's requirements."""
     sampler: "BaseSampler | None" = None
     """The sampler object that `studies.tune` was given, in place of the one that `tune` names."""
     tunings: dict[str, "Study"] = field(default_factory=dict)
