@@ -33,7 +33,9 @@ def test_the_manuals_studies_are_valid(write, text):
 
 
 def test_every_key_is_in_the_manual():
-    manual = "".join((DOCS / page).read_text() for page in ("study-file.md", "programs.md", "tuning.md"))
+    manual = "".join(
+        (DOCS / page).read_text() for page in ("study-file.md", "programs.md", "tuning.md", "islands.md")
+    )
     for model in (
         StudyKeys,
         BudgetKeys,
