@@ -17,7 +17,7 @@ def blocks(page, language):
 def test_solvers_are_compared_and_tuned_alike(make, write):
     plain, fair = blocks("comparing.md", "yaml")
     record = make(
-        write("study.yaml", plain.replace("repeats: 12", "repeats: 1").replace("dim: 200", "dim: 400"))
+        write("study.yaml", plain.replace("repeats: 12", "repeats: 1"))
     )
     assert [run.status for run in record.runs] == ["ok"] * 6
     assert set(read_study(write("fair.yaml", fair)).tunings) == {"hinosf", "scipy-de"}
