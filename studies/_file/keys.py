@@ -173,7 +173,7 @@ class OwnKeys(ProblemKeys):
     """The value is random. The answer is then the best mean, measured by fresh evaluations."""
     start: dict[str, Any] | list[Any] | None = None
     """One point or several to evaluate first, such as today's design. The answer is compared with them."""
-    known: KnownFile | None = None
+    known: Annotated[KnownFile, BeforeValidator(lambda given: given, str | KnownFile)] | None = None
     """A table or a workbook of earlier evaluations. They guide the search; the best are made afresh."""
     keep: Annotated[list[_Kept], _one_or_more(_Kept)] = []
     """The evaluations whose working folders are saved."""
