@@ -48,9 +48,7 @@ def sections(record: Record) -> Iterator[Section]:
         figure = sweep_figures.bars([found[i] for i in known], [titles[i] for i in known])
         blocks += [picture("sensitivity-bars", "Each input's share of the variance", figure), _METHOD]
     if unknown := [title for it, title in zip(found, titles, strict=True) if not it.response]:
-        blocks.append(
-            f"No model predicted unseen points, so there are no indices, for: {', '.join(unknown)}."
-        )
+        blocks.append(f"These have no indices, as no model predicted unseen points: {', '.join(unknown)}.")
     blocks += [] if of_models else [_SCORE]
     if len(found) == MOST_ANALYSED:
         blocks.append(

@@ -27,6 +27,7 @@ _LATEX = {
     "\N{EN DASH}": "--",
     "\n": " ",
 }
+_PAGE_WIDTH, _GAP, _PAGE_ROWS = 95, 2, 48  # In characters and rows: A4 or letter paper at 10 points.
 _MOST_DIGITS = 12  # Beyond these, values differ by their rounding errors.
 
 
@@ -127,12 +128,33 @@ class ReportTable:
         return text.getvalue()
 
     def latex(self) -> str:
-        """A tabular with booktabs' rules."""
+        """Tabulars with booktabs' rules: one, or as many as it takes for each to fit on a page."""
         body = [list(map(shown, *pair)) for pair in zip(self.rows, self._digits(), strict=True)]
-        header, *rows = (
-            " & ".join("".join(_LATEX.get(c, c) for c in text) for text in texts) + r" \\"
-            for texts in [self.header, *body]
+        numeric = self.numeric_columns()
+        widths = [max(map(len, column)) + _GAP for column in zip(self.header, *body, strict=True)]
+        tabulars = (
+            _tabular([self.header, *body[start : start + _PAGE_ROWS]], part, numeric)
+            for part in _page_wide_parts(widths, numeric)
+            for start in range(0, len(body) or 1, _PAGE_ROWS)
         )
-        columns = "".join("r" if numeric else "l" for numeric in self.numeric_columns())
-        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-        return "\n".join([*lines, r"\end{tabular}", ""])
+        return "\n\\medskip\n".join(tabulars)
+
+
+def _page_wide_parts(widths: list[int], numeric: list[bool]) -> list[list[int]]:
+    """The columns in groups that fit across a page. Each repeats the first ones, which name the rows."""
+    names = [0, 1] if len(widths) > 2 and not numeric[1] and sum(widths[:2]) < _PAGE_WIDTH / 2 else [0]
+    parts = [list(names)]
+    for column in range(len(names), len(widths)):
+        if parts[-1] != names and sum(widths[i] for i in (*parts[-1], column)) > _PAGE_WIDTH:
+            parts.append(list(names))
+        parts[-1].append(column)
+    return parts
+
+
+def _tabular(texts: list[list[str]], columns: list[int], numeric: list[bool]) -> str:
+    header, *rows = (
+        " & ".join("".join(_LATEX.get(c, c) for c in row[i]) for i in columns) + r" \\" for row in texts
+    )
+    sides = "".join("r" if numeric[i] else "l" for i in columns)
+    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+    return "\n".join([*lines, r"\end{tabular}", ""])

@@ -10,6 +10,7 @@ from hinosf import InputError
 from studies._analysis.sweep_findings import analysed, failures_in_words, finding, limits_in_words
 from studies._file.reader import read_study
 from studies._report import write_report
+from studies._report.table import ReportTable
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 MODEL = """
@@ -296,6 +297,14 @@ def test_baselines_that_take_turns_do_not_disturb_each_other(make, write):
     }
     alone, beside = (points(make(keys | {"repeats": n}, str(n))).query("repeat == 1") for n in (1, 2))
     assert alone.a.tolist() == beside.a.tolist()
+
+
+def test_a_large_table_prints_in_parts_that_fit_a_page():
+    header = ["problem", *(f"solver {i} mean" for i in range(12))]
+    rows = [[f"f{row}", *range(100 * row, 100 * row + 12)] for row in range(60)]
+    parts = ReportTable("means", header, rows).latex().split("medskip")
+    assert len(parts) == 6 and all("\nproblem & " in it and it.count("\n") < 60 for it in parts)
+    assert sum(it.count("&") for it in parts) == 12 * (60 + 2)
 
 
 def test_the_suites_of_2006_and_2017_have_their_published_optima(make):
