@@ -1,6 +1,6 @@
 """Runs a second through the whole command, MLflow included, beside Ray Tune with Optuna and MLflow.
 
-    python benchmarks/throughput.py [tune] [busy] [growth]
+    python benchmarks/throughput.py [tune] [busy] [growth] [evaluations]
 
 Start-up is left out on both sides: the store exists already, and the clock starts with the first run.
 """
@@ -135,8 +135,24 @@ def growth(runs: int) -> None:
         print(f"{timing.megabytes:.0f} MB in the driver", flush=True)
 
 
+def evaluations(count: int) -> None:
+    """What MLflow adds to a whole command that logs so many evaluations of a user's function."""
+    problem = {"objective": "model.py:cost", "variables": {name: [-5, 5] for name in "abcdef"}}
+    study = {"budget": {"evaluations": count}, "problems": [problem]}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.py").write_text("def cost(x): return {'value': x @ x, 'mass': x.sum()}")
+        Path(folder, "study.yaml").write_text(json.dumps(study))
+        seconds = []
+        for out, uri in (("warm", "none"), ("plain", "none"), ("mirrored", new_store(folder))):
+            command = [sys.executable, "-m", "studies", "run", "study.yaml", "--workers", "0", "--out", out]
+            start = time.perf_counter()
+            subprocess.run([*command, "--tracking-uri", uri], cwd=folder, capture_output=True, check=True)
+            seconds.append(time.perf_counter() - start)
+    print(f"Mirroring {count:,} evaluations adds {seconds[2] - seconds[1]:.1f} s to {seconds[1]:.1f} s")
+
+
 if __name__ == "__main__":
-    parts = {"tune": against_tune, "busy": busy, "growth": growth}
+    parts = {"tune": against_tune, "busy": busy, "growth": growth, "evaluations": evaluations}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--runs", type=int, default=1000)

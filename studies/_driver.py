@@ -18,6 +18,7 @@ from studies._record.defaults import with_recorded_defaults, with_recorded_input
 from studies._record.entries import BoundsEntry, EndEntry
 from studies._record.folder import JournalWriter, file_name, opened
 from studies._record.record import Record
+from studies._record.status import REPORT
 from studies._record.table import write_tables
 from studies._runs.advice import advice, reuse_notes
 from studies._runs.disk import Disk
@@ -54,11 +55,26 @@ def run_study(
     with opened(study, folder) as writer, mirrored(tracking_uri) as mirror:
         if mirror:
             mirror.follow(folder)
-        make_runs(study, writer, workers, address, then=conclude)
+        with _report_kept_true(writer.record):
+            make_runs(study, writer, workers, address, then=conclude)
         from studies._report import write_report  # Matplotlib is slow to import; the verdict need not wait.
 
         print(f"The report is {write_report(writer.record)}", flush=True)
     return writer.record
+
+
+@contextmanager
+def _report_kept_true(record: Record) -> Iterator[None]:
+    """If the block is cut short, rewrite any report of the folder's, which may say that it is running."""
+    try:
+        yield
+    except (KeyboardInterrupt, StudyError):
+        if (record.folder / REPORT).exists():
+            from studies._report import rewrite_report
+
+            with suppress(StudyError):
+                rewrite_report(record.folder)
+        raise
 
 
 def make_runs(

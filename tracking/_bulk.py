@@ -54,8 +54,8 @@ def insert_runs(database: Path, experiment_id: str, artifacts: str, runs: Mappin
     """Insert runs, given by id, with files under the URI `artifacts`. False if the tables have changed."""
     for run_id, content in runs.items():
         folder = Path(unquote(artifacts.removeprefix("file://")), run_id, "artifacts")
-        folder.mkdir(parents=True, exist_ok=True)
         for name, data in content.files.items():
+            folder.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(data)
     try:
         with _connect(database) as connection, connection:

@@ -8,6 +8,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+NOTE = "mlflow.note.content"
+"""The tag that MLflow shows as a run's description."""
+
 
 @functools.lru_cache(maxsize=4096)
 def safe_key(name: str) -> str:
@@ -33,10 +36,18 @@ class RunContent:
     files: Mapping[str, bytes] = field(default_factory=dict)
     running: bool = False
     """Whether the run is still going on. Then `ended` is only the time of its metrics."""
+    killed: bool = False
+    """Whether the run was interrupted before its end."""
+    senses: Mapping[str, int] = field(default_factory=dict)
+    """For each curve that only improves, 1 if it falls and -1 if it rises. Later writes keep it so."""
+    passing_tags: Sequence[str] = ()
+    """The tags that an earlier write may have set, and that go if `tags` lacks them."""
 
     @property
     def status(self) -> str:
-        return "RUNNING" if self.running else "FAILED" if self.failed else "FINISHED"
+        if self.running or self.killed:
+            return "RUNNING" if self.running else "KILLED"
+        return "FAILED" if self.failed else "FINISHED"
 
     @property
     def span(self) -> tuple[int, int | None]:
@@ -46,7 +57,7 @@ class RunContent:
         return [(safe_key(name), str(value)[:6000]) for name, value in self.params.items()]
 
     def tag_rows(self) -> list[tuple[str, str]]:
-        return [(name, text[:5000]) for name, text in self.tags.items()]
+        return [(safe_key(name), text[:5000]) for name, text in self.tags.items()]
 
     def metric_rows(self) -> list[tuple[str, float, int, int]]:
         """Key, value, time and step, in the order of the steps. MLflow would turn infinity into 1.8e308."""

@@ -1,5 +1,6 @@
 """One study's experiment, to which a run can be written any number of times and is there once."""
 
+import bisect
 import itertools
 import json
 import math
@@ -7,12 +8,13 @@ import tempfile
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
-from mlflow.entities import Metric, Param, RunTag, ViewType
+from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
 from tracking._bulk import insert_runs, read_runs
 from tracking._content import RunContent, safe_key
@@ -154,11 +156,30 @@ class Experiment:
             return known is not None and not known.withdrawn
         return known.version is not None and version in (None, known.version)
 
-    def write(self, runs: Mapping[str, tuple[RunContent, str | None]], version: str = "1") -> None:
-        """Create or update runs. `runs` has each one's content and its parent's key, by its own key."""
-        tagged = {}
+    def is_active(self, key: str) -> bool:
+        """Whether the run is there in any state, and not deleted."""
+        return key in self._known and not self._known[key].deleted
+
+    def is_under(self, key: str, parent: str) -> bool:
+        """Whether the run has this parent, or needs none because it is deleted."""
+        return self._known[key].deleted or self._known[key].parent == self._known[parent].run_id
+
+    def move(self, key: str, parent: str) -> None:
+        """Give a run another parent."""
+        run_id = self._known[parent].run_id
+        self._client.set_tag(self._known[key].run_id, _PARENT_TAG, run_id)
+        self._known[key] = self._known[key]._replace(parent=run_id)
+
+    def write(
+        self, runs: Mapping[str, tuple[RunContent, str | None]], version: str | Mapping[str, str] = "1"
+    ) -> None:
+        """Create or update runs. `runs` has each one's content and its parent's key, by its own key.
+
+        `version` is that of them all, or has each one's by its key.
+        """
+        tagged, versions = {}, dict.fromkeys(runs, version) if isinstance(version, str) else version
         for key, (content, parent) in runs.items():
-            tags = {_KEY_TAG: key, _VERSION_TAG: version, "mlflow.source.name": "hinosf"}
+            tags = {_KEY_TAG: key, _VERSION_TAG: versions[key], "mlflow.source.name": "hinosf"}
             tags |= {_PARENT_TAG: self._known[parent].run_id} if parent else {}
             tagged[key] = replace(content, tags={**content.tags, **tags})
         if database := self._bulk_database:
@@ -173,12 +194,12 @@ class Experiment:
                 database, self.id, self._artifacts, {ids[key]: tagged[key] for key in ids}
             ):
                 for key, run_id in ids.items():
-                    self._note(key, run_id, tagged[key], version)
+                    self._note(key, run_id, tagged[key], versions[key])
                 tagged = {key: content for key, content in tagged.items() if key not in ids}
             else:
                 self._bulk_database = None
         for key, content in tagged.items():
-            self._note(key, self._write_through_client(self._known.get(key), content), content, version)
+            self._note(key, self._write_through_client(self._known.get(key), content), content, versions[key])
 
     def _note(self, key: str, run_id: str, content: RunContent, version: str) -> None:
         self._known[key] = known = _StoredRun(run_id, version, content.tags.get(_PARENT_TAG))
@@ -202,9 +223,12 @@ class Experiment:
                 # A parameter cannot change, so a new run takes this one's place.
                 self._replace(known.run_id, run_id := self._write_through_client(None, content))
                 return run_id
+            metrics = replace(content, curves=self._still_improving(earlier, content)).metric_rows()
             if content.measured:  # A metric cannot be deleted, and its old value must not stand.
                 gone = earlier.data.metrics.keys() - {row[0] for row in metrics}
                 metrics += [(name, math.nan, int(1000 * content.measured), 0) for name in gone]
+                for name in earlier.data.tags.keys() & set(content.passing_tags) - tags.keys():
+                    client.delete_tag(known.run_id, name)
         if content.files:
             self._upload(info.run_id, content.files)
         client.log_batch(
@@ -215,9 +239,33 @@ class Experiment:
         )
         if not content.running:
             client.set_terminated(info.run_id, content.status, ended)
-        elif info.status != content.status:
-            client.update_run(info.run_id, content.status)
+        elif info.end_time:  # It cannot be cleared, so it is moved on, or the duration would stand still.
+            client.set_terminated(info.run_id, content.status, int(1000 * time.time()))
         return str(info.run_id)
+
+    def _still_improving(self, earlier: Run, content: RunContent) -> dict[str, Sequence[tuple[int, float]]]:
+        """The curves, without the points that would turn a stored one back. A run's last point stays."""
+        curves = dict(content.curves)
+        for name, sense in content.senses.items():
+            if (latest := earlier.data.metrics.get(name)) is None or not curves.get(name):
+                continue
+            if content.running:
+                curves[name] = [point for point in curves[name] if sense * point[1] <= sense * latest]
+                continue
+            history = self._client.get_metric_history(earlier.info.run_id, name)
+            stored = [
+                (-1, math.inf),
+                *sorted((it.step, sense * it.value) for it in history),
+                (math.inf, -math.inf),
+            ]
+            *points, last = curves[name]
+            places = (bisect.bisect_left(stored, step, key=itemgetter(0)) for step, _ in points)
+            curves[name] = [
+                (step, value)
+                for (step, value), i in zip(points, places, strict=True)
+                if stored[i - 1][1] >= sense * value >= stored[i][1] and step < stored[i][0]
+            ] + [last]
+        return curves
 
     def _upload(self, run_id: str, files: Mapping[str, bytes]) -> None:
         with tempfile.TemporaryDirectory() as folder:
@@ -239,6 +287,13 @@ class Experiment:
         self._client.delete_run(known.run_id)
         self._running.discard(known.run_id)
         self._known[key] = known._replace(deleted=True, withdrawn=True)
+
+    def kill_unfinished(self) -> None:
+        """Mark as killed the runs that any process has left running."""
+        for run_id, status, stage, tags in list(self._stored()):
+            if (status, stage) == ("RUNNING", "active") and _KEY_TAG in tags:
+                self._client.set_terminated(run_id, "KILLED")
+                self._running.discard(run_id)
 
     def kill_running(self) -> None:
         """Mark as killed the runs that were written as running, and have not ended since."""

@@ -334,9 +334,8 @@ def _place(columns: Columns, *spellings: str) -> int | None:
 def _required(columns: Columns, spellings: list[str], name: str, advice: str = "") -> int:
     if (place := _place(columns, *spellings)) is None:
         hint = unknown("", name, filter(None, columns.headings)).rpartition("; ")[2]
-        raise InputError(
-            f"has no column {name!r}; {hint.replace('choose from', 'its other columns are' if advice else 'there are')}{advice}"
-        )
+        hint = hint.replace("choose from", "its other columns are" if advice else "there are")
+        raise InputError(f"has no column {name!r}; {hint}{advice}")
     return place
 
 

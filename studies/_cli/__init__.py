@@ -28,7 +28,7 @@ Workers = Annotated[
     int | None,
     Option(min=0, help="Runs at a time. By default, one per core; 0 runs in this process, without Ray."),
 ]
-Address = Annotated[str | None, Option(help="A Ray cluster: HOST:PORT, or auto on one of its nodes.")]
+Address = Annotated[str | None, Option(help="A Ray cluster: ray://HOST:PORT; on a node, HOST:PORT or auto.")]
 TrackingUri = Annotated[
     str | None, Option(help="MLflow's store, or none. By default, MLFLOW_TRACKING_URI or SQLite in results/.")
 ]

@@ -337,6 +337,7 @@ class StudyKeys(Keys):
     timeout: Positive | None = None
     """Seconds after which a run is ended, and has failed."""
     resources: Resources = Resources()
+    """What one run needs of a node."""
     packages: list[Name] = []
     """Packages that Ray installs for the workers, as pip names them."""
     precision: Positive = 1e-8

@@ -1,19 +1,26 @@
 """What a run, and a variant, look like in MLflow."""
 
+import csv
+import io
 import json
 import time
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
+from studies._mirror import evaluations
+from studies._mirror.islands import island_curves, island_tags
 from studies._model.repeats import run_name
 from studies._record.entries import RecordedProblem, RecordedRun
+from studies._record.evaluation_log import logged, logs_of
+from studies._record.fronts import design_of
+from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._record.status import RunningRun
-from studies._record.summary import described
-from tracking import RunContent
+from studies._record.summary import best_run, described
+from studies._record.table import as_text
+from tracking import NOTE, RunContent
 
 _MOST_COLUMNS = 6
-_NOTE = "mlflow.note.content"
 _IN_THE_ARTIFACT = (
     "best",
     "violation",
@@ -25,15 +32,75 @@ _IN_THE_ARTIFACT = (
     "bound",
     "shares",
     "constraints",
+    "settings",
 )
 
 
-def _params(settings: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    return own | {f"settings.{name}" if name in own else name: value for name, value in settings.items()}
+def beside(
+    own: dict[str, Any], others: dict[str, Any], group: str, taken: Container[str] = ()
+) -> dict[str, Any]:
+    """Both dicts as one. A name among the others that is in use gets its group's name before it."""
+    return own | {
+        f"{group}.{name}" if name in own or name in taken else name: it for name, it in others.items()
+    }
 
 
-def _own_params(run: RecordedRun | RunningRun) -> dict[str, Any]:
-    return {name: getattr(run, name) for name in ("problem", "variant", "repeat", "seed")}
+def is_about_designs(record: Record) -> bool:
+    """Whether the study is about a user's own problems, and compares no settings."""
+    has_one_variant = len(record.variants) == 1 and not record.study["tune"]
+    return has_one_variant and all(map(evaluations.is_own, record.problems.values()))
+
+
+def _run_params(record: Record, run: RecordedRun | RunningRun) -> dict[str, Any]:
+    """A run's names, budget and settings. Where settings are not the subject, defaults are left out."""
+    own = {name: getattr(run, name) for name in ("problem", "variant", "repeat", "seed")}
+    settings = run.settings
+    if is_about_designs(record):
+        settings = {name: it for name, it in settings.items() if name in record.variants[run.variant]}
+    return beside(own | budget_params([record.all_problems[run.problem]]), settings, "settings")
+
+
+def _senses(problem: RecordedProblem) -> dict[str, int]:
+    return {"best": -1 if problem.maximize else 1}
+
+
+def log_of(record: Record, entry: Entry) -> list[Entry]:
+    """The logged evaluations of the run with this entry, unless the study shows none."""
+    return logged(record.folder, logs_of(entry)) if logs_of(entry) and evaluations.quota(record) else []
+
+
+def design(problem: RecordedProblem, entry: Entry, log: list[Entry]) -> tuple[Entry, Entry]:
+    """The variables and the numerical results of a run's answer to a user's own problem."""
+    if not evaluations.is_own(problem) or entry["solution"] is None or entry["best"] is None:
+        return {}, {}
+    found = next((it for it in reversed(log) if it["x"] == entry["solution"] and "failure" not in it), {})
+    # Under noise the run's entry has means, where the log has single draws.
+    pairs = [(it["name"], it["value"]) for it in entry.get("constraints", ()) if it["value"] is not None]
+    found = found | {"value": entry["best"]} | ({"constraints": pairs} if pairs else {})
+    if problem.definition.objectives:
+        chosen = (it["objectives"] for it in entry.get("front") or () if it["x"] == entry["solution"])
+        outputs = next(chosen, {}) | (evaluations.outputs_of(problem, found) if "objectives" in found else {})
+    else:
+        outputs = {"value": entry["best"]} | evaluations.outputs_of(problem, found)
+    return evaluations.variables_of(problem, entry["solution"]), evaluations.numbers_among(outputs)
+
+
+def best_design(record: Record, runs: list[RecordedRun]) -> tuple[Entry, Entry, dict[str, bytes]]:
+    """The variables, results and front of the best of these runs, if the study has only one problem."""
+    problem, *others = record.problems.values()
+    if others or not runs or not is_about_designs(record):
+        return {}, {}, {}
+    entry = record.detail(best := best_run(problem, runs))
+    variables, outputs = design(problem, entry, log_of(record, entry))
+    return variables, outputs | {"violation": best.violation}, front_file(problem, entry)
+
+
+def front_file(problem: RecordedProblem, entry: Entry) -> dict[str, bytes]:
+    """A run's front as a table, if it has one."""
+    rows = [beside(it["objectives"], design_of(problem, it), "variables") for it in entry.get("front") or ()]
+    names, text = list(dict.fromkeys(name for row in rows for name in row)), io.StringIO()
+    csv.writer(text).writerows(map(as_text, row) for row in [names, *(map(it.get, names) for it in rows)])
+    return {"front.csv": text.getvalue().encode(errors="replace")} if rows else {}
 
 
 def _merged(groups: Iterable[dict[str, Any]]) -> dict[str, Any]:
@@ -62,27 +129,35 @@ def aggregate_name(problem: RecordedProblem) -> str:
 
 def columns(record: Record) -> tuple[list[str], list[str], list[str]]:
     """The parameters, metrics and tags that tell the study's runs apart."""
+    if is_about_designs(record) and len(record.problems) == 1:
+        variables, outputs, _ = best_design(record, record.runs)
+        (problem,) = record.problems.values()
+        names = [it.name for it in problem.definition.own.variables] or list(variables)
+        results = list(problem.definition.aims.labels) if problem.definition.objectives else ["value"]
+        results += [name for name in outputs if name not in results and outputs[name] != outputs.get("value")]
+        return names[:_MOST_COLUMNS], ["rank", *results[:_MOST_COLUMNS]], ["verdict"]
     first, *others = record.variants.values()
     varied = (name for given in others for name in given | first if given.get(name) != first.get(name))
     params = list(record.study["tune"]["space"] if record.study["tune"] else dict.fromkeys(varied))
-    medians = [f"median_{aggregate_name(problem)}" for problem in record.problems.values()]
-    score, tags = (["score"], ["recommended", "medians_of"]) if record.study["tune"] else ([], [])
-    return params[:_MOST_COLUMNS], ["rank", *score, "best", *medians[:_MOST_COLUMNS]], tags
+    medians = [f"median_{aggregate_name(problem)}" for problem in record.problems.values()][:_MOST_COLUMNS]
+    if record.study["tune"]:
+        return params[:_MOST_COLUMNS], ["rank", "gain", "p", "score"], ["role", "verdict"]
+    return params[:_MOST_COLUMNS], ["rank", *medians], ["verdict"]
 
 
 def of_run(record: Record, run: RecordedRun) -> RunContent:
     """A run's parameters, metrics, curves and files in MLflow."""
-    entry = record.detail(run)
+    entry, problem = record.detail(run), record.all_problems[run.problem]
+    log = log_of(record, entry)
     curves = {"best": [(int(spent), best) for spent, best in entry["history"]]}
     if run.best is not None and run.feasible and not (curves["best"] and curves["best"][-1][1] == run.best):
         curves["best"].append((run.evaluations, run.best))
     metrics = {name: getattr(run, name) for name in ("violation", "evaluations", "generations", "seconds")}
-    metrics["error"] = record.all_problems[run.problem].error(run)
+    metrics["error"] = problem.error(run)
     metrics |= {"infeasible_value": None if run.feasible else run.best, "bound": entry.get("bound")}
     tags = {"phase": run.phase, "nodes": ", ".join(entry.get("nodes", ()))}
-    for number, island in enumerate(entry.get("islands") or ()):
-        curves[f"island-{number}/best"] = [(int(spent), best) for spent, best in island["history"]]
-        tags[f"island-{number}.nodes"] = ", ".join(island["nodes"])
+    curves |= island_curves(entry.get("islands") or ())
+    tags |= island_tags(entry.get("islands") or ())
     for route in entry.get("migrations") or ():
         for count in ("exchanges", "kept"):
             metrics[f"migrations/{count}"] = metrics.get(f"migrations/{count}", 0) + route[count]
@@ -90,11 +165,15 @@ def of_run(record: Record, run: RecordedRun) -> RunContent:
         metrics["failed_evaluations"] = run.failed_evaluations
     if run.cause is not None:
         tags["cause"] = run.cause
-        tags[_NOTE] = "".join(
-            f"    {line}\n" for line in described(entry["failure"]).splitlines()
-        )  # As code.
+        tags[NOTE] = evaluations.as_code(described(entry["failure"]))
     elif run.best is None:
-        tags[_NOTE] = "Nothing finite was found."
+        tags[NOTE] = "Nothing finite was found."
+    elif len(log) > (most := evaluations.quota(record)) > 0:
+        tags[NOTE] = (
+            f"{most:,} of its {len(log):,} logged evaluations are shown: the best, and an even sample of the "
+            "others. All are in evaluations.csv, in the study's folder."
+        )
+    variables, outputs = design(problem, entry, log)
     result = {
         key: entry[key] for key in (*_IN_THE_ARTIFACT, "islands", "migrations", "versions") if key in entry
     }
@@ -104,34 +183,51 @@ def of_run(record: Record, run: RecordedRun) -> RunContent:
         started=entry.get("started", entry["time"] - run.seconds),
         ended=entry["time"],
         failed=run.status != "ok",
-        params=_params(run.settings, _own_params(run) | budget_params([record.all_problems[run.problem]])),
+        params=beside(_run_params(record, run), variables, "variables"),
         tags=tags,
-        metrics=metrics,
+        metrics=beside(metrics, outputs, "outputs", taken=curves),
         curves=curves,
+        senses=_senses(problem),
         files={
             "curve.csv": f"evaluations,best\n{curve}".encode(),
             "result.json": json.dumps(result, indent=1).encode(),
-        },
+        }
+        | front_file(problem, entry),
     )
 
 
-def of_running(run: RunningRun, sent: int) -> RunContent:
-    """A run under way, with the part of its curve after `sent` evaluations."""
+def of_running(record: Record, run: RunningRun, sent: dict[str, int]) -> RunContent:
+    """A run under way, with the part of each curve after the step that `sent` has for it."""
+    curves = {"best": run.history} | island_curves(run.islands)
     return RunContent(
         name=run_name(*run.key),
         started=run.started,
         ended=time.time(),
         running=True,
-        params=_own_params(run),
-        tags={"phase": run.phase},
+        params=_run_params(record, run),
+        tags={"phase": run.phase} | island_tags(run.islands),
         metrics={"evaluations": run.evaluations},
-        curves={"best": [(spent, best) for spent, best in run.history if spent > sent]},
+        curves={name: [it for it in own if it[0] > sent.get(name, -1)] for name, own in curves.items()},
+        senses=_senses(record.all_problems[run.problem]),
     )
 
 
-def of_variant(record: Record, variant: str, runs: list[RecordedRun], started: float) -> RunContent:
-    """The parent that groups a variant's runs, with every setting that `runs` used, before any aggregates."""
-    used = _merged({id(run.settings): run.settings for run in runs}.values())
-    own = {"variant": variant} | budget_params(record.problems.values())
-    params = _params(used | record.variants.get(variant, {}), own)
+def of_variant(
+    record: Record,
+    variant: str,
+    runs: Sequence[RecordedRun | RunningRun],
+    started: float,
+    defaults: bool = True,
+) -> RunContent:
+    """The parent of a variant's runs, before any aggregates. With `defaults` it has every setting."""
+    used = list({id(run.settings): run.settings for run in runs}.values())
+    # A filter compares text, so 2 is spelt 2.0 where the runs have that.
+    given = {
+        name: next((it[name] for it in used if name in it and it[name] == value), value)
+        for name, value in record.variants.get(variant, {}).items()
+    }
+    settings = _merged(used) if defaults and not is_about_designs(record) else {}
+    params = beside(
+        {"variant": variant} | budget_params(record.problems.values()), settings | given, "settings"
+    )
     return RunContent(variant, started, started, running=True, params=params)

@@ -5,22 +5,24 @@ import importlib
 import itertools
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 from filelock import FileLock, Timeout
 
-from studies._mirror import PENDING, contents
+from studies._mirror import PENDING, contents, evaluations
 from studies._model.seeds import digest
 from studies._record.entries import RecordedRun
+from studies._record.evaluation_log import logged
 from studies._record.journal import Entry
+from studies._record.logs import log_names
 from studies._record.record import Record
 from studies._record.status import REPORT, RunningRun, read_status
 from tracking.experiment import Experiment, Store
 
-_CONTENTS_VERSION = 2  # Raise it when a variant's run gains something that older stores should get.
+_CONTENTS_VERSION = 3  # Raise it when a variant's run gains something that older stores should get.
 _LIVE_SECONDS = 3.0  # A run is shown while it runs once it has lasted this long: that costs extra calls.
 _QUIET_SECONDS = 5.0  # The longest that the end of a command waits without a word.
 _TAIL_BYTES = 200  # The end of a journal, which has the time of its last entry.
@@ -48,11 +50,13 @@ class Follower:
         self._given: dict[str, Entry] = {}
         self._examples = defaultdict[str, dict[str, RecordedRun]](dict)
         """One run of each variant on each problem, for its settings."""
-        self._sent: dict[str, int] = {}
-        """The evaluations up to which each running run's curve is in MLflow."""
+        self._sent: dict[str, dict[str, int]] = {}
+        """For each running run, the step up to which each of its curves is in MLflow."""
+        self._evaluations = defaultdict[tuple[str, str, int], set[str]](set)
+        """The keys of the evaluations that each run shows."""
         self._whole_at: str | None = None
         """The folder's fingerprint, while MLflow is known to have all of it."""
-        self._opened = self._dropped = False
+        self._opened = self._dropped = self._is_about_designs = False
         self._spoke: float | None = None
         self._backlog: deque[RecordedRun] = deque()
         """The finished runs that wait for spare processor time while the study goes on."""
@@ -80,14 +84,13 @@ class Follower:
         self._read_up_to = record.catch_up(start)
         if not record.study or self._dropped or not self._holds_the_folder():
             return
-        self._given = record.variants
+        self._given, self._is_about_designs = record.variants, contents.is_about_designs(record)
         if self._experiment is None:
             self._experiment, start = self._open(store, bool(status)), 0
             self._backlog.clear()
         if experiment := self._experiment:
             if finishing:
-                yield from self._missing_runs(store, experiment, runs := record.runs, finishing)
-                yield from self._finish(store, experiment, runs)
+                yield from self._finish(store, experiment, record.runs)
             else:  # A run is added to the record once, so the new ones are its last.
                 new = itertools.takewhile(lambda run: run.offset >= start, reversed(record.all_runs.values()))
                 self._backlog.extend(reversed(list(new)))
@@ -163,7 +166,10 @@ class Follower:
         # Its error changes with `best_known`. An infeasible one once had a `best`, which cannot be deleted.
         error = self._record.all_problems[run.problem].error(run)
         infeasible = ["infeasible"] if run.best is not None and not run.feasible else []
-        return digest("run", *run.key, run.seed, run.status, run.best, run.seconds, error, *infeasible)
+        brief = ["without defaults"] if self._is_about_designs else []
+        return digest(
+            "run", *run.key, run.seed, run.status, run.best, run.seconds, error, *infeasible, *brief
+        )
 
     def _running_key(self, run: RecordedRun | RunningRun) -> str:
         problem = self._record.all_problems[run.problem]
@@ -184,6 +190,43 @@ class Follower:
             if finishing:
                 self._say_progress(store, len(runs) - len(missing) + first, len(runs), "runs")
             yield functools.partial(self._write_runs, experiment, missing[first : first + size], finishing)
+        most, problems = evaluations.quota(self._record), self._record.all_problems
+        for run in (run for run in runs if most and evaluations.is_own(problems[run.problem])):
+            entry = self._record.detail(run)
+            shown = evaluations.sample(
+                problems[run.problem], entry, contents.log_of(self._record, entry), most
+            )
+            started = entry.get("started", entry["time"] - run.seconds)
+            for done, write in self._missing_evaluations(experiment, run, self._key(run), shown, started):
+                if finishing:
+                    self._say_progress(store, done, len(shown), "evaluations of a run")
+                yield write
+
+    def _missing_evaluations(
+        self,
+        experiment: Experiment,
+        run: RecordedRun | RunningRun,
+        parent: str,
+        shown: list[Entry],
+        started: float,
+    ) -> Iterator[tuple[int, Write]]:
+        """The writes that put these evaluations under their run, each after the number that are there."""
+        problem, names = self._record.all_problems[run.problem], self._running_key(run)
+        keyed = {digest(names, [it[key] for key in ("island", "index", "x", "value")]): it for it in shown}
+        self._evaluations[run.key] = set(keyed)
+        if not experiment.is_active(parent):  # A user has deleted it.
+            return
+        missing, size = [key for key in keyed if not experiment.has(key)], experiment.batch_size
+        for key in keyed.keys() - missing:
+            if not experiment.is_under(key, parent):  # The run has been extended.
+                yield len(keyed) - len(missing), functools.partial(experiment.move, key, parent)
+        tags = {"problem": run.problem, "variant": run.variant, "repeat": str(run.repeat)}
+        for first in range(0, len(missing), size):
+            batch = {
+                key: (evaluations.of_evaluation(problem, keyed[key], tags, started), parent)
+                for key in missing[first : first + size]
+            }
+            yield len(keyed) - len(missing) + first, functools.partial(experiment.write, batch)
 
     def _write_runs(self, experiment: Experiment, runs: list[RecordedRun], finishing: bool) -> None:
         children, started = {}, dict[str, float]()
@@ -194,19 +237,22 @@ class Follower:
             if experiment.has_unfinished:
                 # Points of a curve cannot be deleted, so a run that came to nothing starts afresh.
                 experiment.take_over(self._running_key(run), self._key(run) if run.feasible else None)
-        self._write_parents(experiment, started, update=not finishing)
+        if not finishing:
+            self._write_parents(experiment, started)
         experiment.write(children)
 
-    def _write_parents(self, experiment: Experiment, started: dict[str, float], update: bool) -> None:
+    def _write_parents(
+        self, experiment: Experiment, started: dict[str, float], running: Sequence[RunningRun] = ()
+    ) -> None:
         """Create the variants' runs. They get their defaults once those are known on every problem."""
         wanted = {label for label, problem in self._record.problems.items() if not problem.holdout}
         parents: dict[str, dict] = {"started": {}, "settled": {}}
         for variant, moment in started.items():
             key, examples = self._parent_key(variant), self._examples[variant]
             settled = examples.keys() >= wanted
-            if not experiment.has(key) or (update and settled and experiment.is_at(key, "started")):
+            if not experiment.has(key) or (not running and settled and experiment.is_at(key, "started")):
                 content = contents.of_variant(
-                    self._record, variant, list(examples.values()) * settled, moment
+                    self._record, variant, [*examples.values(), *running], moment, settled
                 )
                 parents["settled" if settled else "started"][key] = content, None
         for version, own in parents.items():
@@ -220,24 +266,46 @@ class Follower:
         key, version = self._running_key(run), str(run.evaluations)
 
         def write() -> None:
-            self._write_parents(experiment, {run.variant: run.started}, update=False)
-            content = contents.of_running(run, self._sent.get(key, 0))
+            self._write_parents(experiment, {run.variant: run.started}, [run])
+            content = contents.of_running(self._record, run, sent := self._sent.setdefault(key, {}))
             experiment.write({key: (content, self._parent_key(run.variant))}, version)
-            self._sent[key] = run.evaluations
+            sent |= {name: points[-1][0] for name, points in content.curves.items() if points}
 
         if not experiment.has(key, version):
             yield write
+            problem = self._record.all_problems[run.problem]
+            # A sample can be chosen only at the end.
+            if evaluations.is_own(problem) and 0 < (problem.budget.evaluations or 0) <= evaluations.quota(
+                self._record
+            ):
+                log = logged(self.folder, log_names(self._record, problem, run.variant, run.repeat))
+                yield from (it for _, it in self._missing_evaluations(experiment, run, key, log, run.started))
 
     def _finish(self, store: Store, experiment: Experiment, runs: list[RecordedRun]) -> Iterator[Write]:
-        """Write the variants' summaries, and withdraw what the study no longer has."""
-        from studies._mirror.summaries import Summaries  # It is slow to import, and the runs need not wait.
+        """Write the variants' summaries and their runs, and withdraw what the study no longer has."""
+        from studies._mirror.summaries import Summaries  # It is slow to import, so it is wanted only now.
 
         fingerprint, summaries = self._fingerprint(), Summaries(self._record, runs)
-        for done, (variant, group) in enumerate(summaries.runs.items()):
-            version = digest([self._key(run) for run in group], summaries.outcome(variant))
-            if not experiment.has(key := self._parent_key(variant), version):
-                self._say_progress(store, done, len(summaries.runs), "variants' summaries")
-                yield functools.partial(experiment.write, {key: (summaries.content(variant), None)}, version)
-        kept = {self._key(run) for run in runs} | set(map(self._parent_key, summaries.runs))
-        yield functools.partial(experiment.withdraw_all_but, kept)
+        variants = {self._parent_key(variant): variant for variant in summaries.runs}
+        versions = {
+            key: digest([self._key(run) for run in summaries.runs[variant]], summaries.outcome(variant))
+            for key, variant in variants.items()
+        }
+        # Summaries come before their runs: a new one is written in bulk, and one that is there is not.
+        missing = [key for key in variants if not experiment.has(key, versions[key])]
+        for first in range(0, len(missing), size := experiment.batch_size):
+            self._say_progress(
+                store, len(variants) - len(missing) + first, len(variants), "variants' summaries"
+            )
+            batch = {key: (summaries.content(variants[key]), None) for key in missing[first : first + size]}
+            yield functools.partial(experiment.write, batch, versions)
+        yield from self._missing_runs(store, experiment, runs, finishing=True)
+        if self._record.finished:
+            kept = {self._key(run) for run in runs}.union(
+                variants, *(self._evaluations[run.key] for run in runs)
+            )
+            yield functools.partial(experiment.withdraw_all_but, kept)
+        else:  # What was interrupted stays, for the resume to go on with.
+            yield experiment.kill_unfinished
+        yield functools.partial(experiment.show_columns, *contents.columns(self._record))
         yield functools.partial(experiment.mark_whole, fingerprint)

@@ -6,6 +6,7 @@ import socket
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -31,6 +32,10 @@ class RunningRun:
     """How much of its budget it has spent, from 0 to 1."""
     history: list[tuple[int, float]]
     """The run's evaluations and best feasible value, at each time that the driver heard from it."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    """All of them, defaults included."""
+    islands: list[dict[str, Any]] = field(default_factory=list)
+    """The first islands, as a run's entry has them. Each one's history has only its latest point."""
 
     @property
     def key(self) -> tuple[str, str, int]:

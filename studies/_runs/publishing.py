@@ -6,10 +6,13 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from studies._executors.protocol import Executor
+from studies._file.variants import full_settings
+from studies._islands.archipelago import Island
 from studies._model.study import Job
 from studies._record.status import REPORT, STATUS, RunningRun, Status, write_status
 from studies._runs.progress import Progress
@@ -19,14 +22,22 @@ from studies._support.errors import StudyError
 
 _STATUS_SECONDS = 1.0  # Between two statuses. Runs that are much shorter than this are not listed.
 _MOST_POINTS = 200  # Of a running run's curve, as of a finished one's.
-_REPORT_SECONDS = 15.0  # The least time between two reports.
+_MOST_ISLANDS = 32  # That are shown while a run goes on.
+_REPORT_SECONDS, _LONGEST_REST = 15.0, 30.0  # The least and the most time between two reports.
 _REPORT_REST = 10  # The pause after a report, in its own durations, so that it takes little from the runs.
 
 
 @dataclass
 class _Watched:
     started: float
+    settings: dict[str, Any]
     history: list[tuple[int, float]] = field(default_factory=list)
+
+
+def _so_far(island: Island) -> dict[str, Any]:
+    history = [] if island.best is None else [(island.evaluations, island.best)]
+    keys = {"evaluations": island.evaluations, "history": history, "nodes": island.nodes}
+    return keys | {"roles": island.progress.roles, "arrivals": island.progress.arrivals}
 
 
 class Publisher:
@@ -61,7 +72,7 @@ class Publisher:
         begun += itertools.islice(waiting, max(0, self._executor.slots - len(begun)))
         now = time.time()
         self._watched = {
-            job.key: self._watched.get(job.key) or _Watched(now - state.seconds) for job, state in begun
+            job.key: self._watched.get(job.key) or _Watched(now - state.seconds, {}) for job, state in begun
         }
         lasting = (pair for pair in begun if now - self._watched[pair[0].key].started >= _STATUS_SECONDS / 2)
         running = [self._running(job, state) for job, state in lasting]
@@ -76,13 +87,18 @@ class Publisher:
             if len(history) > _MOST_POINTS:
                 del history[1:-1:2]
         share = self._progress.share_done(job, state)
-        return RunningRun(*job.key, job.seed, job.phase, watched.started, state.evaluations, share, history)
+        watched.settings = watched.settings or full_settings(job.variant, job.problem)
+        islands = list(map(_so_far, state.islands[:_MOST_ISLANDS])) if job.variant.islands else []
+        run = RunningRun(*job.key, job.seed, job.phase, watched.started, state.evaluations, share, history)
+        return replace(run, settings=watched.settings, islands=islands)
 
     def _refresh_report(self) -> None:
         """Rewrite the report now and then, once the folder has one."""
         now = time.monotonic()
         if self._reporter and self._reporter.poll() is not None:
-            self._next_report = now + max(_REPORT_SECONDS, _REPORT_REST * (now - self._report_began))
+            self._next_report = now + min(
+                max(_REPORT_SECONDS, _REPORT_REST * (now - self._report_began)), _LONGEST_REST
+            )
             self._reporter = None
         if self._reporter is None and now >= self._next_report and (self._folder / REPORT).exists():
             self._report_began = now

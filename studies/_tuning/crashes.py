@@ -1,6 +1,6 @@
 """The chance that a run with given settings crashes, modelled apart from its score.
 
-Crashes begin at an edge, which a smooth model of the scores would blur. A pruned decision tree keeps the edge.
+Crashes begin at an edge, which a smooth model of the scores would blur. A pruned decision tree keeps it.
 """
 
 from collections import defaultdict

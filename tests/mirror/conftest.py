@@ -29,7 +29,8 @@ def stored():
     def stored(uri, name):
         client = MlflowClient(uri)
         experiment = client.get_experiment_by_name(name)
-        runs = client.search_runs([experiment.experiment_id]) if experiment else []
+        runs = client.search_runs([experiment.experiment_id], max_results=5000) if experiment else []
+        runs = [run for run in runs if "hinosf.evaluation" not in run.data.tags]
         parents = {run.info.run_name: run for run in runs if "mlflow.parentRunId" not in run.data.tags}
         children = [run for run in runs if "mlflow.parentRunId" in run.data.tags]
         keys = [
@@ -112,6 +113,27 @@ def server(tmp_path_factory, port, wait_until):
     server = Server(tmp_path_factory.mktemp("server"), port, wait_until)
     yield server
     server.stop()
+
+
+@pytest.fixture
+def store(tmp_path, empty_store):
+    from tracking.experiment import Store
+
+    return Store(StoreLocation(f"sqlite:///{empty_store(tmp_path / 'store.db')}", tmp_path), print)
+
+
+@pytest.fixture
+def mirror(store):
+    """Finishes mirroring a folder to `store` in this process, and returns the number of writes."""
+    from studies._mirror.follower import Follower
+
+    def mirror(folder, unless_deleted=False):
+        follower = Follower(folder, unless_deleted)
+        count = len([write() for write in follower.writes(store, finishing=True)])
+        follower._lock.release()
+        return count
+
+    return mirror
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,7 @@ MODEL = """
         gate = pathlib.Path(gate)
         with (gate / "calls").open("a") as calls:
             calls.write(".")
-        while (gate / "calls").stat().st_size > 3 * 20 and not (gate / "open").exists():
+        while (gate / "calls").stat().st_size > 3 * 5 and not (gate / "open").exists():
             time.sleep(0.05)
         return float(x @ x)
 """
@@ -90,7 +90,7 @@ def test_a_server_that_stops_midway_gets_every_run_once(
         "study/outage.yaml",
         f"""
         repeats: 4
-        budget: {{evaluations: 20}}
+        budget: {{evaluations: 5}}
         problems: [{{objective: "model.py:cost", bounds: [[-1, 2]], args: ["{gate}"]}}]
         compare: {{gamma: [0.1, 0.9]}}
         """,
@@ -115,7 +115,10 @@ def test_a_server_that_stops_midway_gets_every_run_once(
     if (tmp_path / "results/outage" / PENDING).exists():  # The server came back after the command's patience.
         studies.run(study, workers=0, tracking_uri=uri)
 
-    check_mirror(server.uri, "outage", tmp_path / "results/outage")
+    client = check_mirror(server.uri, "outage", tmp_path / "results/outage")[0]
+    experiment = client.get_experiment_by_name("outage").experiment_id
+    evaluations = client.search_runs([experiment], "tags.`hinosf.evaluation` LIKE '%'")
+    assert [run.info.status for run in evaluations] == ["FINISHED"] * 8 * 5
     assert has_said(f"{server.uri}/#/experiments/") and "".join(said).count("MLflow is not taking runs") == 1
     files = [path for path in (tmp_path / "results").rglob("*") if path.is_file()]
     assert not any(SECRET.encode() in path.read_bytes() for path in files)

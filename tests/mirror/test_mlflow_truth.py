@@ -27,26 +27,13 @@ STUDY = {
 RUN = RunContent("run", 1.0, 2.0, files={"f": b"1"})
 
 
-@pytest.fixture
-def store(tmp_path, empty_store):
-    return Store(StoreLocation(f"sqlite:///{empty_store(tmp_path / 'store.db')}", tmp_path), print)
-
-
-def mirror(store, folder, unless_deleted=False):
-    """Finish mirroring a folder in this process. Returns the number of writes."""
-    follower = Follower(folder, unless_deleted)
-    count = len([write() for write in follower.writes(store, finishing=True)])
-    follower._lock.release()
-    return count
-
-
-def test_a_variant_has_every_setting_and_infeasible_runs_sort_last(make, write, store, stored):
+def test_a_variant_has_every_setting_and_infeasible_runs_sort_last(make, write, store, stored, mirror):
     write("model.py", "def never(x): return {'value': -9.0, 'constraints': [1.0]}")
     problems = [
         *STUDY["problems"],
         {"objective": "model.py:never", "bounds": [[0, 1]], "budget": {"evaluations": 9}},
     ]
-    mirror(store, make(STUDY | {"problems": problems}).folder)
+    mirror(make(STUDY | {"problems": problems}).folder)
     client, parents, children = stored(store.location.uri, "small")
     plain, high = (parents[name].data.params for name in ("plain", "high"))
     assert (
@@ -60,18 +47,18 @@ def test_a_variant_has_every_setting_and_infeasible_runs_sort_last(make, write, 
     assert children["never", "plain", "1"].data.metrics["infeasible_value"] == -9
 
     # A parameter cannot change, so the variant's run is replaced, and keeps its children.
-    mirror(store, make(STUDY).folder)
+    mirror(make(STUDY).folder)
     _, parents, children = stored(store.location.uri, "small")
     assert parents["high"].data.params["budget.evaluations"] == "60"
     assert children["sphere-d2", "high", "1"].data.tags["mlflow.parentRunId"] == parents["high"].info.run_id
 
 
-def test_a_whole_study_is_not_read_again_and_the_link_goes_to_the_one_run_last(make, store):
+def test_a_whole_study_is_not_read_again_and_the_link_goes_to_the_one_run_last(make, store, mirror):
     one, two = (make(STUDY | {"name": name}, name).folder for name in ("one", "two"))
-    assert mirror(store, one) and mirror(store, two) and store.latest() == "2"
-    assert mirror(store, one) == 0 and store.latest() == "1"
-    assert mirror(store, two, unless_deleted=True) == 0 and store.latest() == "1"
-    assert mirror(store, make(STUDY | {"name": "two", "repeats": 2}, "two").folder)
+    assert mirror(one) and mirror(two) and store.latest() == "2"
+    assert mirror(one) == 0 and store.latest() == "1"
+    assert mirror(two, unless_deleted=True) == 0 and store.latest() == "1"
+    assert mirror(make(STUDY | {"name": "two", "repeats": 2}, "two").folder)
 
 
 @pytest.mark.parametrize("started", [0, 5000])
@@ -104,7 +91,8 @@ def test_a_database_that_the_installed_mlflow_made_is_used(make, tmp_path):
     uri = f"sqlite:///{tmp_path}/theirs.db"
     client = MlflowClient(uri)
     theirs = client.create_run(client.create_experiment("theirs")).info
-    mirror(Store(StoreLocation(uri, tmp_path), print), make(STUDY).folder)
+    for write in Follower(make(STUDY).folder, False).writes(Store(StoreLocation(uri, tmp_path), print), True):
+        write()
     ours = client.search_experiments(filter_string="tags.`hinosf.study` LIKE '%'")
     assert len(client.search_runs([ours[0].experiment_id])) == 4
     assert client.get_run(theirs.run_id).info == theirs

@@ -18,16 +18,16 @@ MODEL = """
 
 
 def test_a_running_study_shows_everywhere_and_its_runs_end_as_the_same_runs(
-    write, command, stored, check_mirror, empty_store, wait_until, tmp_path
+    write, command, stored, check_mirror, empty_store, wait_until, tmp_path, port
 ):
     write("model.py", MODEL)
     write(
         "long.yaml",
         f"""
         repeats: 2
-        budget: {{evaluations: 2000}}
+        budget: {{evaluations: 1000}}
         problems: [{{objective: "model.py:cost", bounds: [[0, 1]], args: ["{tmp_path}/gate"]}}]
-        settings: {{preset: paper-2021, population: 4}}
+        settings: {{preset: paper-2021, population: 4, gamma: 0.5}}
         """,
     )
     folder, uri = tmp_path / "results/long", f"sqlite:///{empty_store(tmp_path / 'results/mlflow.db')}"
@@ -35,9 +35,12 @@ def test_a_running_study_shows_everywhere_and_its_runs_end_as_the_same_runs(
     study = command.start(*words)
     first = wait_until(lambda: stored(uri, "long")[2].get(("cost", "hinosf", "1")))
     client, run_id = stored(uri, "long")[0], first.info.run_id
-    assert first.info.status == "RUNNING"
+    assert first.info.status == "RUNNING" and first.data.params["budget.evaluations"] == "1000"
     points = len(client.get_metric_history(run_id, "best"))
     wait_until(lambda: len(client.get_metric_history(run_id, "best")) > points + 1)
+
+    evaluations = f"tags.`mlflow.parentRunId` = '{run_id}'"
+    assert wait_until(lambda: client.search_runs(["1"], evaluations))[0].data.params.keys() == {"x0"}
 
     shown = command("status", folder).stdout
     assert shown.startswith("long: Running: 0 of 2 runs done, 1 under way, about 0:")
@@ -51,10 +54,17 @@ def test_a_running_study_shows_everywhere_and_its_runs_end_as_the_same_runs(
     study.send_signal(signal.SIGINT)
     assert study.wait() == 130 and client.get_run(run_id).info.status == "KILLED"
     assert "Unfinished, and not running: 0 of 2 runs done" in command("status", folder).stdout
+    assert "Unfinished, and not running" in page.read_text() and "refresh" not in page.read_text()[:2000]
+    ui = command.start("ui", "--port", port, "--no-browser", "--tracking-uri", uri)
+    assert ui.stdout.readline().startswith("http")
+    ui.send_signal(signal.SIGINT)
+    _, parents, children = stored(uri, "long")
+    assert {run.info.status for run in (*parents.values(), *children.values())} == {"KILLED"} and children
 
     (tmp_path / "gate").touch()
     assert command(*words).returncode == 0
     assert check_mirror(uri, "long", folder)[2]["cost", "hinosf", "1"].info.run_id == run_id
+    assert len(client.search_runs(["1"], evaluations, max_results=2000)) == 1000
     assert "partial" not in page.read_text().partition("<nav>")[0] and not (folder / STATUS).exists()
 
 

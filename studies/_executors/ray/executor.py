@@ -17,7 +17,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from hinosf import InputError
 from studies._executors.protocol import Executor, Request
 from studies._executors.ray.actor import Place, WorkerActor
-from studies._executors.ray.client import is_client, is_lost_connection
+from studies._executors.ray.client import is_client, is_lost_connection, result_of
 from studies._executors.ray.needs import actor_options, in_words, workers_on
 from studies._executors.ray.shipping import ShippedFiles
 from studies._model.study import Study
@@ -137,7 +137,7 @@ class RayExecutor(Executor):
             self._specs, self._files
         )
         try:
-            host, place = await actor.host.remote(), await actor.place.remote()
+            host, place = await result_of(actor.host.remote()), await result_of(actor.place.remote())
         except RuntimeEnvSetupError as error:
             cause = without_password(str(error))[-1500:]
             raise StudyError(f"the workers' packages could not be installed:\n{cause}") from None
@@ -208,7 +208,9 @@ class RayExecutor(Executor):
         start = time.monotonic()
         try:
             if batch[0].alone:
-                await actor.host.remote()  # An actor that died while idle is not this task's doing.
+                await result_of(
+                    actor.host.remote()
+                )  # An actor that died while idle is not this task's doing.
             to_blame = True
             # Any actor may get a window's next slice, which would hold up all others while it loads kernels.
             ahead = [self._slices[task.problem] for task in tasks if task.problem in self._slices]
@@ -271,7 +273,9 @@ async def _crash_report(place: Place) -> CrashReport:
         return read_crash_report(place.note)
     there = NodeAffinitySchedulingStrategy(place.node, soft=False)
     try:
-        return CrashReport(*await _read_remotely.options(scheduling_strategy=there).remote(place.note))
+        return CrashReport(
+            *await result_of(_read_remotely.options(scheduling_strategy=there).remote(place.note))
+        )
     except RayError:
         return CrashReport()
 
@@ -281,7 +285,9 @@ async def _is_alive(node: str) -> bool:
     if _is_here(node):
         return True
     try:
-        await _nothing.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False)).remote()
+        await result_of(
+            _nothing.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False)).remote()
+        )
     except RayError:
         return any(known["Alive"] for known in ray.nodes() if known["NodeID"] == node)
     return True
@@ -289,4 +295,4 @@ async def _is_alive(node: str) -> bool:
 
 async def _within(seconds: float, reference: Any) -> Any:
     async with asyncio.timeout(None if math.isinf(seconds) else seconds):
-        return await reference
+        return await result_of(reference)

@@ -1,0 +1,105 @@
+"""A user's logged evaluations in MLflow: which of them are shown, and what each looks like."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from studies._model.definitions import OwnDefinition
+from studies._model.output import CONSTRAINT, flat
+from studies._model.space import rank
+from studies._record.entries import RecordedProblem
+from studies._record.evaluation_log import evaluation_from
+from studies._record.journal import Entry
+from studies._record.logs import named_point
+from studies._record.record import Record
+from studies._record.summary import described
+from tracking import NOTE, RunContent
+
+MOST_EVALUATIONS = 2000
+"""Of one study. Its runs share them equally."""
+_BEST_SHARE = 0.1
+_MOST_NAMES = 100  # Of variables, and of outputs. No table or plot of MLflow's could show more.
+_OWN_METRICS = ("value", "violation")
+
+
+def is_own(problem: RecordedProblem) -> bool:
+    """Whether the problem is a user's function or program."""
+    return isinstance(problem.definition, OwnDefinition)
+
+
+def quota(record: Record) -> int:
+    """How many evaluations each run may show. A tuning is about its trials, and shows none."""
+    runs = sum(map(is_own, record.problems.values())) * len(record.variants) * record.study["repeats"]
+    return 0 if record.study["tune"] or not runs else MOST_EVALUATIONS // runs
+
+
+def sample(problem: RecordedProblem, run: Entry, logged: list[Entry], count: int) -> list[Entry]:
+    """Up to `count` of a run's evaluations: its answer or front, the next best, and an even sample."""
+    if len(logged) <= count:
+        return logged
+    places = {json.dumps(entry["x"]): place for place, entry in enumerate(logged)}
+    answers = [run["solution"], *_evenly([point["x"] for point in run.get("front") or ()], count // 2)]
+    chosen = [places[text] for text in map(json.dumps, answers) if text in places]
+    if not problem.definition.objectives:
+        order = sorted(range(len(logged)), key=lambda i: rank(evaluation_from(logged[i]), problem.maximize))
+        chosen += order[: math.ceil(_BEST_SHARE * count)]
+    best = set(list(dict.fromkeys(chosen))[:count])
+    others = _evenly([place for place in range(len(logged)) if place not in best], count - len(best))
+    return [logged[place] for place in sorted([*best, *others])]
+
+
+def _evenly(items: list[Any], count: int) -> list[Any]:
+    return [items[i] for i in np.linspace(0, len(items) - 1, min(count, len(items))).round().astype(int)]
+
+
+def variables_of(problem: RecordedProblem, x: Any) -> dict[str, Any]:
+    """A point's variables by name."""
+    return dict(list(named_point(problem, x).items())[:_MOST_NAMES])
+
+
+def outputs_of(problem: RecordedProblem, entry: Entry) -> dict[str, Any]:
+    """An evaluation's objectives, constraints and other outputs, by their bare names where those are free."""
+    found = dict[str, Any](zip(problem.definition.aims.labels, entry.get("objectives", ()), strict=False))
+    if not found and (name := problem.definition.own.output.get("value", "value")) != "value":
+        found[name] = entry["value"]
+    found, outputs = {name: float(it) for name, it in found.items()}, flat(entry.get("outputs", {}))
+    for name, value in entry.get("constraints", ()):
+        is_taken = isinstance(name, int) or (found | outputs).get(name, value) != value
+        found[f"{CONSTRAINT}{name}" if is_taken else name] = float(value)
+    found |= {name: it for name, it in outputs.items() if name not in found}
+    named = list(found.items())[:_MOST_NAMES]
+    return {f"outputs.{name}" if name in _OWN_METRICS else name: it for name, it in named}
+
+
+def numbers_among(outputs: dict[str, Any]) -> dict[str, float | None]:
+    return {name: float(it) for name, it in outputs.items() if isinstance(it, int | float)}
+
+
+def of_evaluation(problem: RecordedProblem, entry: Entry, tags: dict[str, str], started: float) -> RunContent:
+    """One evaluation as a run, with its variables as parameters and its results as metrics."""
+    tags = tags | {"hinosf.evaluation": str(entry["index"]), "hinosf.island": str(entry["island"])}
+    metrics: dict[str, float | None] = {}
+    if failure := entry.get("failure"):
+        tags |= {"cause": failure["cause"], NOTE: as_code(described(failure))}
+    else:
+        outputs = outputs_of(problem, entry)
+        value = {} if problem.definition.objectives else {"value": float(entry["value"])}
+        metrics = value | numbers_among(outputs) | {"violation": float(entry["violation"])}
+        tags |= {f"outputs.{name}": it for name, it in outputs.items() if isinstance(it, str)}
+    started += entry["index"] / 1000  # The log has no times. MLflow orders runs by theirs.
+    return RunContent(
+        name=f"evaluation {entry['index']}" + (f" of island {entry['island']}" if entry["island"] else ""),
+        started=started,
+        ended=started + entry["seconds"],
+        failed=bool(failure),
+        params=variables_of(problem, entry["x"]),
+        tags=tags,
+        metrics=metrics,
+    )
+
+
+def as_code(text: str) -> str:
+    """Text that MLflow's notes show as it is, and not as Markdown."""
+    return "".join(f"    {line}\n" for line in text.splitlines())
