@@ -71,10 +71,10 @@ def test_above_the_limit_the_best_and_an_even_sample_are_shown(shown, monkeypatc
 
 
 def test_objectives_are_metrics_and_the_front_is_a_table(shown, store, tmp_path):
-    _, variant, run, evaluations = shown(40, objectives={"value": "min", "stress": "min"}, limits={})
+    _, variant, run, evaluations = shown(40, objectives={"seconds": "min", "stress": "min"}, limits={})
     assert "stress" in evaluations[39].data.metrics and "stress" in variant.data.metrics
     table = Path(store.client.download_artifacts(run.info.run_id, "front.csv", str(tmp_path)))
-    assert table.read_text().startswith("value,stress,gamma,problem\n")
+    assert table.read_text().startswith("seconds,stress,gamma,problem\n")
 
 
 def test_an_unfinished_study_has_no_ranks_and_settings_have_one_spelling(make, mirror, store, stored):

@@ -39,7 +39,7 @@ def test_a_variant_has_every_setting_and_infeasible_runs_sort_last(make, write, 
     assert (
         plain.keys()
         == high.keys()
-        >= children["never", "plain", "1"].data.params.keys() - {"problem", "repeat", "seed"}
+        >= children["never", "plain", "1"].data.params.keys() - {"problem", "repeat", "seed", "x0"}
     )
     assert (plain["gamma"], high["gamma"], plain["budget.evaluations"]) == ("0.5", "0.9", "by problem: 60; 9")
     ordered = client.search_runs(["1"], order_by=["metrics.best ASC"])
