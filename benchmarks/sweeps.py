@@ -2,9 +2,10 @@
 
     python benchmarks/sweeps.py [accuracy] [order] [null] [large]
 
-`accuracy` scores the total indices of four models against SciPy's estimate from many evaluations. `order` counts
-the wrong orders that are stated with a category, with failures and with noise. `null` counts the sweeps of settings
-without any effect in which one is claimed. `large` times the report of 10,000 points in 20 variables.
+`accuracy` scores the total indices of four models against SciPy's estimate from many evaluations.
+`order` counts the wrong orders that are stated with a category, with failures and with noise.
+`null` counts the sweeps of settings without any effect in which one is claimed.
+`large` times the report of 10,000 points in 20 variables.
 """
 
 import contextlib
@@ -79,7 +80,7 @@ def order() -> None:
     variables = {"a": [0, 1], "kind": {"choices": ["x", "y", "z"]}} | {name: [0, 1] for name in "bcd"}
     for fails, noise in itertools.product((False, True), (0.0, 1.0)):
         problem = {
-            "objective": lambda f=fails, n=noise, **x: model(**x, fails=f, noise=n),
+            "objective": lambda x, f=fails, n=noise: model(**x, fails=f, noise=n),
             "variables": variables,
         }
         right = wrong = 0

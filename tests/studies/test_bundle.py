@@ -12,7 +12,7 @@ budget: {evaluations: 12}
 sweep: {}
 problems:
   - {objective: "model.py:f", variables: {a: [0, 1]}}
-  - {command: [./sim, "{a}", --token, "{env:SIM_TOKEN}"], variables: {a: [0, 1]}}
+  - {command: [./sim, --token, "{env:SIM_TOKEN}"], templates: deck.txt, variables: {a: [0, 1]}}
 """
 
 
@@ -22,8 +22,9 @@ def folder(write, make, monkeypatch):
     write("model.py", "import helper\ndef f(a):\n    key = 'scale'\n    return a * helper.read(key)")
     write("helper.py", "def read(name):\n    return float(open(name + '.txt').read())")
     write("scale.txt", "3")
+    write("deck.txt", "{a}")
     write("notes.txt", f"the password is {SECRET}")
-    write("sim", "#!/bin/sh\necho $3 >&2\necho $1", executable=True)
+    write("sim", "#!/bin/sh\necho $2 >&2\ncat deck.txt", executable=True)
     return make(write("study.yaml", STUDY)).folder
 
 
@@ -42,3 +43,13 @@ def test_a_bundle_refuses_files_that_did_not_make_the_results(folder, write, nam
     write(name, "4")
     with pytest.raises(InputError, match=words):
         bundle(folder, None, None)
+
+
+def test_a_study_from_python_is_bundled_if_its_function_is_in_a_file(write, make):
+    write("model.py", "def f(a):\n    return a")
+    problem = {"objective": "model.py:f", "variables": {"a": [0, 1]}}
+    keys = {"sweep": {"points": 3}, "problems": [problem]}
+    with zipfile.ZipFile(bundle(make(keys).folder, None, None)) as archive:
+        assert {"study/study.yaml", "study/model.py"} <= set(archive.namelist())
+    with pytest.raises(InputError, match="name its functions"):
+        bundle(make(keys | {"problems": [problem | {"objective": lambda a: a}]}, "other").folder, None, None)

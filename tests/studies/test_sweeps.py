@@ -20,8 +20,9 @@ def f(a, b, c):
 """
 PLAIN = "{a: [-1, 1], b: [-1, 1], c: [-1, 1]}"
 TYPED = """{
-    a: {low: 1, high: 1000, log: true}, b: {low: 1, high: 3, step: 0.5, when: {c: oil}}, c: {choices: [oil, gas]},
-    n: {low: 1, high: 4, integer: true}, size: {levels: [small, large]}, ribs: 4}"""
+    a: {low: 1, high: 1000, log: true}, b: {low: 1, high: 3, step: 0.5, when: {c: oil}},
+    c: {choices: [oil, gas]}, n: {low: 1, high: 4, integer: true},
+    size: {levels: [small, large]}, ribs: 4}"""
 
 
 @pytest.fixture
@@ -109,7 +110,8 @@ def test_a_table_of_points_is_evaluated_as_it_is(study, make, write):
 @pytest.mark.parametrize("output", ["", "output: {patterns: {mass: 'mass.: (\\S+)}'}}"])
 def test_a_program_needs_no_objective(make, write, output):
     write("sim", '#!/bin/sh\necho "{\\"mass\\": $1}"', executable=True)
-    text = f"sweep: {{points: 12}}\nproblems: [{{command: [./sim, '{{a}}'], variables: {{a: [0, 1]}}, {output}}}]"
+    text = "sweep: {points: 12}\nproblems: [{command: [./sim, '{a}'], variables: {a: [0, 1]}, "
+    text += output + "}]"
     assert indices(make(write("study.yaml", text)), "mass").total["a"] == pytest.approx(1, abs=0.01)
 
 
@@ -122,7 +124,8 @@ def test_a_sweep_feeds_an_optimisation(study, make, write):
 
 
 def test_failures_and_limits_are_told_as_rules(study, make):
-    model = "def f(wall, fluid):\n    assert wall > 1.2\n    return {'value': wall, 'heat': fluid == 'gas' and 9.0 or 1.0}"
+    model = "def f(wall, fluid):\n    assert wall > 1.2\n    "
+    model += "return {'value': wall, 'heat': 9.0 if fluid == 'gas' else 1.0}"
     variables = "{wall: [1, 2], fluid: {choices: [oil, gas, air]}}"
     found = analysed(make(study("{}", 100, variables, "limits: {heat: {high: 5}}", model)))[0]
     assert next(failures_in_words(found.swept)).startswith("It fails mostly where wall < 1.2:")
@@ -253,6 +256,26 @@ def test_a_sweep_of_settings_grows_and_has_rows_for_each_dimension(make):
 @pytest.mark.parametrize("name", ["sweep-paper", "sweep-default"])
 def test_the_examples_are_sweeps(name):
     assert len(read_study(EXAMPLES / f"{name}.yaml").variants) == 64
+
+
+def test_the_amplifier_is_optimised_from_its_sweep(make, write):
+    for name in ("amplifier.cir", "sweep.yaml", "after-sweep.yaml"):
+        write(
+            name, (EXAMPLES / "simulation" / name).read_text().replace("evaluations: 256", "evaluations: 12")
+        )
+    make("sweep.yaml", "amplifier-sweep")
+    assert len(read_study("after-sweep.yaml").problems[0].known) == 12
+
+
+def test_an_interrupted_sweep_resumes_without_repeating_a_point(study, make, tmp_path):
+    path = study(budget=30)
+    folder = make(path).folder
+    (log,) = (folder / "evaluations").glob("*.jsonl")
+    for file, kept in ((log, 18), (folder / "journal.jsonl", 1), (tmp_path / "calls.txt", 18)):
+        file.write_text("".join(file.read_text().splitlines(keepends=True)[:kept]))
+    assert len(points(make(path))) == 30
+    calls = (tmp_path / "calls.txt").read_text().splitlines()
+    assert len(calls) == len(set(calls)) == 30
 
 
 @pytest.mark.parametrize("solver", ["l-shade", "jso", "l-srtde", "bipop-cma-es", "pso", "tpe"])
