@@ -113,6 +113,13 @@ class SurrogateStrategy(Strategy):
         squares = (steps * steps).sum(axis=1)
         return math.sqrt(squares.min()), math.sqrt(squares[len(table) :].min(initial=math.inf))
 
+    def _would_fail(self, table: Evaluations, x: Array) -> bool:
+        """Whether the evaluation that is nearest to x has failed."""
+        if np.isfinite(table.values).all():
+            return False
+        steps = self._surrogate.embedding(x).steps(table.points)
+        return not math.isfinite(table.values[(steps * steps).sum(axis=1).argmin()])
+
     def _modelled_step(self, table: Evaluations) -> _Step:
         context, rng, order = self.context, self.context.rng, _ranking(table)
         cells = self._cells(table, order)
@@ -151,9 +158,10 @@ class SurrogateStrategy(Strategy):
             x = embedding.cell(self._surrogate.random_step(0.8 * radius))
             x = np.where(box.integer, np.floor(x + rng.random(len(x))), x).clip(box.low, box.high)
             x = self._surrogate.without_absent(x)
-            if self._novelty(table, x)[0] > self._same_point:
+            if self._novelty(table, x)[0] <= self._same_point:
+                radius *= 2
+            elif not self._would_fail(table, x):
                 return _Step(x, self, parent, radius)
-            radius *= 2
         return self._newborn(table)
 
     def _whole(self, x: Array) -> Array:
