@@ -16,7 +16,11 @@ def choose(folder: Path, words: list[str], problem: str | None) -> str:
     record, judgements = Record.read(folder), _judgements(words)
     if problem is not None and problem not in record.problems:
         raise InputError(unknown("problem", problem, record.problems), key="--problem")
-    found = [choice_for(record, label, judgements) for label in ([problem] if problem else record.problems)]
+    named = {name for judgement in judgements for name in judgement[:2]}
+    fitting = [label for label, it in record.problems.items() if named <= set(it.definition.aims.labels)]
+    found = [
+        choice_for(record, it, judgements) for it in ([problem] if problem else fitting or record.problems)
+    ]
     if not any(found):
         raise InputError(
             "has no front: that needs a finished run with `objectives` and a feasible point", folder

@@ -22,8 +22,10 @@ def with_choice_and_reference(spec: ProblemSpec, entry: ProblemKeys) -> ProblemS
     if spec.limits.target is not None:
         raise InputError("a problem with several objectives has no target", key="objectives")
     if keys.own.maximize or "best" in keys.own.keep:
-        key = "maximize" if keys.own.maximize else "keep"
-        raise InputError("has no meaning with several objectives, as no point is the best", key=key)
+        key, advice = (
+            ("maximize", "give each its sense") if keys.own.maximize else ("keep", "keep only failed")
+        )
+        raise InputError(f"with several objectives no point is the best; {advice}", key=key)
     if entry.prefer:
         if (found := priorities(entry.prefer, keys.aims.labels)).contradictions:
             warnings.warn(found.warning, InputWarning, stacklevel=1)
