@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 NOTE = "mlflow.note.content"
 """The tag that MLflow shows as a run's description."""
@@ -17,6 +17,14 @@ def safe_key(name: str) -> str:
     """The name if MLflow allows it as a key; otherwise a likeness of it that no other name has."""
     safe = "/".join(part.strip(". ") or "_" for part in re.sub(r"[^\w ./-]", "_", name)[:200].split("/"))
     return name if safe == name else f"{safe}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
+
+
+class Column(NamedTuple):
+    """A column of the table of runs."""
+
+    group: Literal["params", "metrics", "tags"]
+    name: str
+    pixels: int = 100
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
 from tracking._bulk import insert_runs, read_runs
-from tracking._content import RunContent, safe_key
+from tracking._content import Column, RunContent, safe_key
 from tracking._location import VIEW, VIEW_TAG
 from tracking._store import STUDY_TAG, WHOLE_TAG, Store
 
@@ -124,12 +124,12 @@ class Experiment:
         """How many runs a call of `write` can take in a fraction of a second."""
         return 100 if self._bulk_database else 1
 
-    def show_columns(self, params: Iterable[str], metrics: Iterable[str], tags: Iterable[str]) -> None:
+    def show_columns(self, columns: Iterable[Column]) -> None:
         """Save the view of the table of runs that our link opens. It is sorted by the metric `rank`."""
-        groups = {"params": params, "metrics": metrics, "tags": tags}
-        columns = [f"{group}.`{safe_key(name)}`" for group, names in groups.items() for name in names]
+        widths = {f"{it.group}.`{safe_key(it.name)}`": it.pixels for it in columns}
+        layout = {"selectedColumns": list(widths), "columnOrder": list(widths), "columnWidths": widths}
         # Only parents have a rank, so they come first. Any order but time also stops hiding the children.
-        state = json.dumps({"selectedColumns": columns, "orderByKey": "metrics.`rank`", "orderByAsc": True})
+        state = json.dumps(layout | {"orderByKey": "metrics.`rank`", "orderByAsc": True})
         view = {"name": VIEW, "createdAt": int(1000 * time.time()), "state": state}
         self._client.set_experiment_tag(self.id, VIEW_TAG, json.dumps(view))
 

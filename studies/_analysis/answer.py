@@ -8,6 +8,7 @@ import numpy as np
 
 from studies._analysis.description import Estimate
 from studies._analysis.noisy_gain import noisy_gain
+from studies._analysis.plans import broken_limits, cost_in_words
 from studies._model.definitions import ObjectiveDefinition
 from studies._model.variables import is_same
 from studies._record.entries import RecordedProblem, RecordedRun
@@ -46,6 +47,8 @@ def remarks(record: Record, runs: list[RecordedRun], advise: bool = True) -> lis
         return []
     entry = {"bound": record.bounds.get(problem.label)} | record.detail(best)
     said = [
+        *cost_in_words(entry),
+        *broken_limits(entry),
         *_gap(entry),
         *_against_the_start(problem, entry),
         *_limits(record, problem, entry),

@@ -7,9 +7,11 @@ from studies._analysis.choice import choices
 from studies._analysis.comparison import Comparison, compare
 from studies._analysis.description import measure_of, quantile, shown_values
 from studies._analysis.gain import gain_in_words, gains
+from studies._analysis.plans import broken_limits, cost_in_words
 from studies._analysis.samples import Samples, compared_runs, samples_of
 from studies._analysis.sweep_findings import analysed, sweep_verdict
 from studies._analysis.verdict import lucky_draws, unsolved, verdict, why_all_tie
+from studies._record.entries import RecordedRun
 from studies._record.record import Record
 from studies._record.summary import (
     best_run,
@@ -42,15 +44,31 @@ def conclusion(record: Record, samples: Samples, comparison: Comparison | None) 
         return "No run has finished yet."
     best = {label: run for label, run in best_runs(record).items() if run.feasible}
     if not best:
-        return "Nothing finite and feasible was found, so no difference was shown."
+        if len(comparison.variants) > 1:
+            return "Nothing finite and feasible was found, so no difference was shown."
+        nearest = record.details(list(best_runs(record).values())[:3])
+        said = [
+            f"The nearest plan for {it['problem']}: {text}" for it in nearest for text in broken_limits(it)
+        ]
+        return " ".join(["Nothing finite and feasible was found.", *said])
     if len(comparison.variants) > 1:
         return " ".join([verdict(samples, comparison), *losses_by_variant(record)])
     if 0 < len(chosen := choices(record)) <= 3:
         return " ".join(it.summary for it in chosen)
     if len(best) > 3:
         return f"A feasible solution was found for {len(best)} of the {len(samples)} problems."
-    values = (f"The best value found for {label} is {with_stderr(run)}." for label, run in best.items())
-    return " ".join([*values, *unsolved(samples)])
+    return " ".join([*(_headline(record, run) for run in best.values()), *unsolved(samples)])
+
+
+def _headline(record: Record, run: RecordedRun) -> str:
+    """A problem's best value, by its name and with its parts where it has them."""
+    name = record.problems[run.problem].definition.own.output.get("value", "value")
+    return " ".join(
+        [
+            f"The best {name} found for {run.problem} is {with_stderr(run)}.",
+            *cost_in_words(record.detail(run)),
+        ]
+    )
 
 
 def conclude(record: Record) -> None:

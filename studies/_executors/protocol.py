@@ -35,7 +35,7 @@ class Request:
             raise StudyError(f"on {node}, {reply.result.cause}. {HOW_TO_RESUME}")
         if reply.usage and self.on_usage:
             self.on_usage(self.task.problem, reply.usage)
-        reply.node, reply.versions = node, versions
+        reply.node, reply.versions = node, versions | reply.versions
         if not self.reply.done():
             self.reply.set_result(reply)
 

@@ -153,6 +153,10 @@ def _lay_out(layout: dict[str, Any], panel: Panel, suffix: str) -> None:
         "type": "log" if panel.log_y else "linear",
         "title": {"text": panel.y_label, "standoff": 4},
     }
+    if len(steps := np.concatenate([[], *(one.x[np.isfinite(one.y) & (one.x > 0)] for one in panel.series)])):
+        # Plotly ends the axis at the last point, whose step would then lie on the edge.
+        low, high = np.log10([steps.min(), steps.max()]).tolist()
+        layout[f"xaxis{suffix}"]["range"] = [low - (margin := max(0.02 * (high - low), 0.01)), high + margin]
     if panel.log_y:
         values = np.concatenate([one.y for one in panel.series])
         decades = np.log10(np.nanmax(values) / np.nanmin(values))

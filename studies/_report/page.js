@@ -44,6 +44,31 @@ async function drawCharts(packed) {
 const packed = document.getElementById("plotly");
 if (packed) drawCharts(packed);
 
+// A table that does not fit says so, however high its rows are.
+function hintAtScrolling() {
+  for (const hint of document.querySelectorAll(".rows")) {
+    const table = hint.previousElementSibling;
+    hint.hidden = table.scrollHeight <= table.clientHeight + 1;
+  }
+}
+hintAtScrolling();
+addEventListener("toggle", hintAtScrolling, true);
+
+// A link to a folded section opens it.
+function unfold(address) {
+  const folded = document.getElementById(address.slice(1))?.querySelector("details");
+  if (folded) folded.open = true;
+}
+unfold(location.hash);
+for (const link of document.querySelectorAll("nav a")) link.addEventListener("click", () => unfold(link.hash));
+
+// A study that was killed cannot rewrite its page, which would then say for ever that it is running.
+const verdict = document.getElementById("verdict");
+const minutes = Math.floor((Date.now() / 1000 - Number(verdict.dataset.written)) / 60);
+if (minutes >= 3) {
+  verdict.prepend(`This page is ${minutes} minutes old, so the study has probably stopped unfinished. It said:\n`);
+}
+
 // Paper has no folded sections.
 addEventListener("beforeprint", () => {
   for (const folded of document.querySelectorAll("details")) folded.open = true;

@@ -80,7 +80,7 @@ def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(uri, check_mirror, tmp_path,
     first = min(parents.values(), key=lambda parent: parent.data.metrics["rank"])
     assert first.data.tags["recommended"] == "True"
     (view,) = (tag for name, tag in client.get_experiment("1").tags.items() if "ViewState" in name)
-    assert "tags.`recommended`" in view
+    assert "tags.`role`" in view
     assert children["stations", "trial-0", "1000002"].info.run_name == "stations, trial-0, fresh repeat 2"
     assert not (tmp_path / "results/small" / PENDING).exists()
 

@@ -61,7 +61,7 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
 
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": 1900, "height": 900}
+            viewport={"width": 1280, "height": 900}
         )
         page.set_default_timeout(60_000)
         expect.set_options(timeout=60_000)
@@ -74,7 +74,8 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
         page.goto(link)
         expect(page.get_by_role("link", name="gamma=0.9", exact=True)).to_be_visible()
         look("table")
-        expect(page.get_by_role("columnheader", name="gamma").first).to_be_visible()
+        for name in ("rank", "gamma", "median_error"):
+            expect(page.get_by_role("columnheader", name=name).first).to_be_in_viewport(ratio=0.9)
         search = page.get_by_placeholder("metrics.rmse")
         search.fill("params.gamma = '0.1'")
         search.press("Enter")

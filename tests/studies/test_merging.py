@@ -58,6 +58,7 @@ def test_the_table_of_means_marks_each_variant_against_the_first(make):
     frame, runs = pd.read_csv(io.StringIO(table.csv())), studies.load(record.folder)
     assert frame["random mark"].tolist() == ["(-)", "(-)", "0/0/2"] and frame["same mark"][0] == "(=)"
     assert frame["random deviation"][1] == pytest.approx(runs.error.tail(8).std()) and "(-)" in table.latex()
+    assert "problem & de & same" in table.latex() and "textbf" in table.latex() and "pm$" in table.latex()
 
 
 def test_merged_folders_give_the_runs_of_one_study_of_them_all(make, untimed, tmp_path, capsys):
