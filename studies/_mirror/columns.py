@@ -5,6 +5,7 @@ from studies._record.record import Record
 from tracking import Column
 
 _MOST = 6  # Of each sort.
+_IN_SIGHT = 3  # So many settings leave room for a result at 1280 pixels.
 _WHOLE_NUMBER = 175  # Pixels. MLflow writes every digit, and a narrower column would cut off the exponent.
 _RANK, _VERDICT = Column("metrics", "rank", 80), Column("tags", "verdict", 600)
 
@@ -40,4 +41,5 @@ def _of_variants(record: Record) -> list[Column]:
     varied = (name for given in others for name in given | first if given.get(name) != first.get(name))
     settings = [Column("params", name) for name in dict.fromkeys(varied)][:_MOST]
     names = [f"median_{contents.aggregate_name(it)}" for it in record.problems.values()][:_MOST]
-    return [_RANK, *settings, *(Column("metrics", name, _WHOLE_NUMBER) for name in [*names, "best"])]
+    results = [Column("metrics", name, _WHOLE_NUMBER) for name in [*names, "best"]]
+    return [_RANK, *settings[:_IN_SIGHT], results[0], *settings[_IN_SIGHT:], *results[1:]]

@@ -92,7 +92,10 @@ class Summaries:
         row, metrics = self._validation.get(variant, {}), dict[str, float | None]()
         for part, prefix in (("fresh", ""), ("holdout", "holdout_")):
             if (own := row.get(part)) and own["difference"] is not None:
-                metrics |= {f"{prefix}gain": 0.0 - own["difference"], f"{prefix}p": own["p"]}
+                metrics |= {
+                    f"{prefix}gain": 0.0 - own["difference"],
+                    f"{prefix}p": own["p"] and _readable(own["p"]),
+                }
         if (tuning := self._record.tuning) and (gain := tuning.get("gain")):
             sides = (side for side in ("start", "recommended") if tuning[side] == variant)
             metrics |= {f"validated_{gain['measure']}": gain[side] for side in sides}

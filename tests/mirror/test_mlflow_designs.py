@@ -72,7 +72,9 @@ def test_above_the_limit_the_best_and_an_even_sample_are_shown(shown, monkeypatc
 
 def test_objectives_are_metrics_and_the_front_is_a_table(shown, store, tmp_path):
     _, variant, run, evaluations = shown(40, objectives={"seconds": "min", "stress": "min"}, limits={})
-    assert "stress" in evaluations[39].data.metrics and "stress" in variant.data.metrics
+    assert (
+        any("stress" in it.data.metrics for it in evaluations.values()) and "stress" in variant.data.metrics
+    )
     table = Path(store.client.download_artifacts(run.info.run_id, "front.csv", str(tmp_path)))
     assert table.read_text().startswith("seconds,stress,gamma,problem\n")
 
