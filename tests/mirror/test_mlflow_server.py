@@ -91,7 +91,7 @@ def test_a_server_that_stops_midway_gets_every_run_once(
         f"""
         repeats: 4
         budget: {{evaluations: 5}}
-        problems: [{{objective: "model.py:cost", bounds: [[-1, 2]], args: ["{gate}"]}}]
+        problems: [{{objective: "model.py:cost", bounds: [[-1, 2]], args: ["{gate}"], keep: failed}}]
         compare: {{gamma: [0.1, 0.9]}}
         """,
     )
