@@ -73,7 +73,7 @@ def _timelines(entries: list[Entry], finds: list[list[list[int]]]) -> Figure:
     handles: dict[str, Any] = {}
     for axes, entry, own in zip(every, entries, finds, strict=True):
         for number, island in enumerate(entry["islands"][:rows]):
-            changes = [[0, "general"], *island.get("roles", ())]
+            changes: list[Any] = [[0, "general"], *island.get("roles", ())]
             for (start, role), (end, _) in zip(
                 changes, [*changes[1:], [island["evaluations"], ""]], strict=True
             ):

@@ -126,6 +126,8 @@ class Watch:
         for path, is_read in events.opened.items():
             if (name := self._name_of_copy(path)) is None:
                 self._note(_source_of(path), events)
+            elif name in getattr(self._spec.definition, "templates", ()):
+                continue  # We fill in its copy, which does not make it the code's own.
             elif name in self._spec.neighbours or name in self._spec.inputs:
                 (self._read if is_read else self._written).add(name)
         if self._folder:

@@ -246,3 +246,13 @@ def test_an_extension_that_a_changed_program_refuses_leaves_the_old_results(make
     program.write_text("#!/bin/sh\necho 1")
     assert make(study(command=["solver", "{x}"])).runs[0].evaluations == 6
     assert make(study(12, command=["solver", "{x}"])).runs[0].earlier_evaluations == 6
+
+
+@pytest.mark.parametrize("workers", [0, 1])
+def test_an_edited_template_stops_a_resume(make, write, workers):
+    write("deck.txt", "{a}\n")
+    problem = {"command": ["cat", "deck.txt"], "templates": ["deck.txt"], "variables": {"a": [0, 1]}}
+    make(study := {"budget": {"evaluations": 6}, "problems": [problem]}, workers=workers)
+    write("deck.txt", "1{a}\n")
+    with pytest.raises(InputError, match=r"deck\.txt changed"):
+        make(study, workers=workers)
