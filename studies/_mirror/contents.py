@@ -46,7 +46,7 @@ def beside(
 
 def is_about_designs(record: Record) -> bool:
     """Whether the study is about a user's own problems, and compares no settings."""
-    has_one_variant = len(record.variants) == 1 and not record.study["tune"]
+    has_one_variant = len(record.study["variants"]) == 1 and not record.study["tune"]
     return has_one_variant and all(map(evaluations.is_own, record.problems.values()))
 
 

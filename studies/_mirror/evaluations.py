@@ -31,8 +31,9 @@ def is_own(problem: RecordedProblem) -> bool:
 
 def quota(record: Record) -> int:
     """How many evaluations each run may show. A tuning is about its trials, and shows none."""
-    runs = sum(map(is_own, record.problems.values())) * len(record.variants) * record.study["repeats"]
-    return 0 if record.study["tune"] or not runs else MOST_EVALUATIONS // runs
+    study = record.study
+    problems = 0 if study["tune"] else sum(map(is_own, record.problems.values()))
+    return problems and int(MOST_EVALUATIONS // (problems * len(study["variants"]) * study["repeats"]))
 
 
 def sample(problem: RecordedProblem, run: Entry, logged: list[Entry], count: int) -> list[Entry]:
