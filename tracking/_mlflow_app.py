@@ -22,8 +22,10 @@ _STORE = os.environ[BACKEND_STORE_URI_ENV_VAR]  # It is missing if MLflow has re
 
 # A view is put there once, and again when it changes, so that the user's own choice of columns lasts.
 # Without a workflow type, any link from the table of runs would lead into the GenAI pages.
+# The assistant's panel would open by itself, over a quarter of the table.
 _SCRIPT = """<script>
 localStorage["mlflow.workflowType_v1"] ??= '"machine_learning"';
+localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] ??= "true";
 for (const [id, view] of Object.entries(%s)) {
   if (localStorage.getItem(`hinosf-${id}`) === view) continue;
   localStorage.setItem(`hinosf-${id}`, view);

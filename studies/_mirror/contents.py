@@ -20,7 +20,6 @@ from studies._record.summary import best_run, described
 from studies._record.table import as_text
 from tracking import NOTE, RunContent
 
-_MOST_COLUMNS = 6
 _IN_THE_ARTIFACT = (
     "best",
     "violation",
@@ -47,7 +46,7 @@ def beside(
 
 def is_about_designs(record: Record) -> bool:
     """Whether the study is about a user's own problems, and compares no settings."""
-    has_one_variant = len(record.variants) == 1 and not record.study["tune"]
+    has_one_variant = len(record.study["variants"]) == 1 and not record.study["tune"]
     return has_one_variant and all(map(evaluations.is_own, record.problems.values()))
 
 
@@ -125,24 +124,6 @@ def budget_params(problems: Iterable[RecordedProblem]) -> dict[str, Any]:
 def aggregate_name(problem: RecordedProblem) -> str:
     """The end of the names of a variant's median and mean on the problem."""
     return f"{'best' if problem.optimum is None else 'error'}/{problem.label}"
-
-
-def columns(record: Record) -> tuple[list[str], list[str], list[str]]:
-    """The parameters, metrics and tags that tell the study's runs apart."""
-    if is_about_designs(record) and len(record.problems) == 1:
-        variables, outputs, _ = best_design(record, record.runs)
-        (problem,) = record.problems.values()
-        names = [it.name for it in problem.definition.own.variables] or list(variables)
-        results = list(problem.definition.aims.labels) if problem.definition.objectives else ["value"]
-        results += [name for name in outputs if name not in results and outputs[name] != outputs.get("value")]
-        return names[:_MOST_COLUMNS], ["rank", *results[:_MOST_COLUMNS]], ["verdict"]
-    first, *others = record.variants.values()
-    varied = (name for given in others for name in given | first if given.get(name) != first.get(name))
-    params = list(record.study["tune"]["space"] if record.study["tune"] else dict.fromkeys(varied))
-    medians = [f"median_{aggregate_name(problem)}" for problem in record.problems.values()][:_MOST_COLUMNS]
-    if record.study["tune"]:
-        return params[:_MOST_COLUMNS], ["rank", "gain", "p", "score"], ["role", "verdict"]
-    return params[:_MOST_COLUMNS], ["rank", *medians], ["verdict"]
 
 
 def of_run(record: Record, run: RecordedRun) -> RunContent:

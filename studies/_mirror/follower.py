@@ -13,6 +13,7 @@ import psutil
 from filelock import FileLock, Timeout
 
 from studies._mirror import PENDING, contents, evaluations
+from studies._mirror.columns import columns
 from studies._model.seeds import digest
 from studies._record.entries import RecordedRun
 from studies._record.evaluation_log import logged
@@ -137,7 +138,7 @@ class Follower:
             return None
         experiment, self._opened = Experiment(store, study["name"], study["id"]), True
         store.note_last_run(study["id"], last_run)
-        experiment.show_columns(*contents.columns(self._record))
+        experiment.show_columns(columns(self._record))
         return experiment
 
     def _fingerprint(self) -> str:
@@ -307,5 +308,5 @@ class Follower:
             yield functools.partial(experiment.withdraw_all_but, kept)
         else:  # What was interrupted stays, for the resume to go on with.
             yield experiment.kill_unfinished
-        yield functools.partial(experiment.show_columns, *contents.columns(self._record))
+        yield functools.partial(experiment.show_columns, columns(self._record))
         yield functools.partial(experiment.mark_whole, fingerprint)

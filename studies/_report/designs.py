@@ -27,12 +27,14 @@ def sections(record: Record) -> Iterator[Section]:
             designs += _designs(f"designs-{number}", opening, around) if run.feasible else []
     if mattering:
         yield Section("Which variables matter", mattering)
-    if designs:
+    if any(isinstance(block, ReportTable) for block in designs):
         method = (
             f"These are feasible evaluations that differ from each other in a choice, or by {STEP:.0%} of "
             f"some range. Each is within {NEARLY:.0%} of the way from the best value to the median of all."
         )
         yield Section("Designs that are nearly as good", [*designs, method])
+    elif designs:
+        yield Section("Designs that are nearly as good", designs)
 
 
 def _effects(name: str, opening: str, around: Surroundings) -> Iterator[Block]:

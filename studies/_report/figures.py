@@ -14,6 +14,8 @@ from studies._analysis.description import Estimate
 from studies._record.record import Record
 from studies._report.drawing import COLOURS, MUTED, distinct_colours, legend, logarithmic, panels, short
 
+_MOST_TICKS = 10  # Up to so many tested values of a setting are each marked on its axis.
+
 
 def ranks(comparison: Comparison, variants: list[str], colours: dict[str, str]) -> Figure:
     """The variants' mean ranks, with bars that join those which were not shown to differ."""
@@ -21,7 +23,7 @@ def ranks(comparison: Comparison, variants: list[str], colours: dict[str, str]) 
     for row, variant in enumerate(variants):
         axes.plot(comparison.mean_ranks[variant], row, "o", color=colours.get(variant, MUTED), ms=8)
     right = max(len(variants), math.ceil(comparison.mean_ranks[variants[-1]]))
-    groups = _undistinguished(comparison, variants)
+    groups = undistinguished(comparison, variants)
     for number, (first, last) in enumerate(groups, start=1):
         axes.plot([right + 0.04 * right * number] * 2, [first, last], color="#333333", lw=3)
     axes.set_yticks(
@@ -33,7 +35,7 @@ def ranks(comparison: Comparison, variants: list[str], colours: dict[str, str]) 
     return figure
 
 
-def _undistinguished(comparison: Comparison, variants: list[str]) -> list[tuple[int, int]]:
+def undistinguished(comparison: Comparison, variants: list[str]) -> list[tuple[int, int]]:
     """The longest stretches of the ranking within which no pair was shown to differ."""
     differing = {frozenset((one.first, one.second)) for one in comparison.overall if one.winner}
     groups: list[tuple[int, int]] = []
@@ -71,6 +73,9 @@ def effects(found: dict[str, dict[Any, Estimate]]) -> Figure:
             _place_values(axes, list(by_value), log=True),
             np.array(list(by_value.values())).T,
         )
+        if len(by_value) <= _MOST_TICKS and list(places) == list(by_value):
+            axes.set_xticks(places, [f"{place:g}" for place in places])
+            axes.set_xticks([], minor=True)
         axes.vlines(places, low, high, color=COLOURS[0])
         axes.plot(places, mean, "o", color=COLOURS[0])
         axes.axhline(0.5, color=MUTED, ls="--", lw=1)

@@ -5,6 +5,7 @@ import functools
 import gzip
 import hashlib
 import os
+import time
 from collections.abc import Container
 from dataclasses import dataclass, field
 from importlib import resources
@@ -104,6 +105,7 @@ def write_page(
         most_rows=_MOST_ROWS,
         exports=EXPORTS,
         reload_seconds=live and _RELOAD_SECONDS,
+        written=int(time.time()),
         script=script,
         library=library,
         script_hashes=f"{_allowed(script)} {library_hash}",

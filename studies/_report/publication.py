@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from studies._record.summary import timeouts
 from studies._report.chart import Chart, Panel, Series
 from studies._report.charts import colours_of, highlighted
 from studies._report.page import Section, picture
-from studies._report.table import ReportTable
+from studies._report.table import ReportTable, shown
 
 _TARGETS = np.logspace(-8, 2, 51)  # The errors that the COCO platform counts, five to a decade.
 _SUITES = ("bbob", "cec2006", "cec2017", "cec2022")
@@ -49,8 +50,31 @@ def means(record: Record, samples: Samples, comparison: Comparison) -> Iterator[
     )
     if timeouts(record):
         note += " A run that timed out counts as the cutoff, so means leave out the time beyond it."
-    table = ReportTable("means", header, rows, too_wide=len(others) >= _MOST_ON_THE_PAGE)
+    paper = _for_paper(record, [first, *others], rows)
+    table = ReportTable("means", header, rows, for_paper=paper, too_wide=len(others) >= _MOST_ON_THE_PAGE)
     yield Section("Means and marks", [note, table], folded=True)
+
+
+def _for_paper(record: Record, variants: list[str], rows: list[list[Any]]) -> ReportTable:
+    """The table of means with one column for each variant, and each problem's best mean in bold."""
+    body, bold = [], set[tuple[int, int]]()
+    for number, (label, what, *cells) in enumerate(rows[:-1]):
+        cells.insert(2, None)  # The first variant has no mark.
+        triples = [cells[i : i + 3] for i in range(0, len(cells), 3)]
+        texts = (
+            f"{shown(mean)} \N{PLUS-MINUS SIGN} {shown(spread)} {mark or ''}"
+            for mean, spread, mark in triples
+        )
+        body.append([label, *map(str.strip, texts)])
+        loss = float if what == "error" else record.problems[label].loss
+        losses = {
+            i: loss(it[0])
+            for i, it in enumerate(triples, start=1)
+            if it[0] is not None and math.isfinite(it[0])
+        }
+        bold |= {(number, i) for i, own in losses.items() if own == min(losses.values())}
+    body.append([rows[-1][0], "", *rows[-1][6::3]])
+    return ReportTable("means", ["problem", *variants], body, bold=frozenset(bold))
 
 
 def _moments(sample: Sample | None) -> list[float | str | None]:
@@ -90,8 +114,8 @@ def suites(record: Record, curves: Curves, ranked: list[str]) -> Iterator[Sectio
         )
         for (suite, dimension), group in pooled.items()
     ]
-    shown = highlighted(record, ranked)
-    chart = Chart(panels, colours_of(ranked, shown), set(ranked) - set(shown))
+    lit = highlighted(record, ranked)
+    chart = Chart(panels, colours_of(ranked, lit), set(ranked) - set(lit))
     rows = [
         [*key, label, float(group[label][-1])]
         for key, group in pooled.items()

@@ -122,7 +122,9 @@ def ranking(record: Record, samples: Samples, comparison: Comparison) -> Iterato
             else f" Friedman's test gives p = {comparison.friedman_p:.2g}."
         )
         blocks += [picture("ranks", "The variants' mean ranks", figure)]
-        blocks += [f"A bar on the right joins variants between which no difference was shown.{friedman}"]
+        has_bars = figures.undistinguished(comparison, comparison.variants[:_MOST_RANKED])
+        bars = "A bar on the right joins variants between which no difference was shown." if has_bars else ""
+        blocks += filter(None, [f"{bars}{friedman}".strip()])
     yield Section("Ranking", blocks)
 
 
@@ -133,7 +135,8 @@ def convergence(
         return
     problems, variants = list(samples)[:_MOST_PANELS], comparison.variants
     chart = charts.convergence(record, curves, problems, variants)
-    note = "Lines are medians, and any bands reach from the first quartile to the third. "
+    is_repeated = any(len(it.runs) > 1 for group in samples.values() for it in group.values())
+    note = "Lines are medians, and any bands reach from the first quartile to the third. " * is_repeated
     note += "Point at a line for its values; click a name to switch it on or off, and drag to zoom."
     if chart.hidden:
         note += " Switched on are the best variants, the baselines and the study's first variant."
@@ -274,6 +277,18 @@ def trials(record: Record) -> Iterator[Section]:
         yield Section("Trials", [tables.trials(record)], folded=True)
 
 
+def _versions(record: Record) -> dict[str, object]:
+    """The study's versions, and those of the packages that only its runs' workers have loaded."""
+    examples = {(run.problem, run.settings.get("solver")): run for run in record.runs}
+    loaded = {
+        name: it
+        for entry in record.details(examples.values())
+        for name, it in entry.get("versions", {}).items()
+    }
+    own = record.study["versions"]
+    return dict(own) | {name: it for name, it in loaded.items() if name not in own}
+
+
 def repetition(record: Record, samples: Samples) -> Iterator[Section]:
     study = record.study
     blocks: list[Block] = [
@@ -281,7 +296,7 @@ def repetition(record: Record, samples: Samples) -> Iterator[Section]:
         "the same results. Tables (CSV, LaTeX), figures (SVG) and curves (for IOHanalyzer) are in "
         f"{EXPORTS}/.",
         Listing("The study file", study["text"]),
-        Listing("Versions", _as_lines(study["versions"]), open=False),
+        Listing("Versions", _as_lines(_versions(record)), open=False),
     ]
     blocks += [table for table in (tables.inputs(record), tables.settings(samples)) if table.rows]
     yield Section("Repeating this study", blocks)

@@ -25,6 +25,7 @@ _LATEX = {
     "*": "{*}",
     "\N{INFINITY}": r"$\infty$",
     "\N{EN DASH}": "--",
+    "\N{PLUS-MINUS SIGN}": r"$\pm$",
     "\n": " ",
 }
 _PAGE_WIDTH, _GAP, _PAGE_ROWS = 95, 2, 48  # In characters and rows: A4 or letter paper at 10 points.
@@ -83,6 +84,10 @@ class ReportTable:
     rows: list[list[Any]]
     ranked: tuple[str, ...] = ()
     """The columns whose numbers get as many digits as it takes to tell them apart."""
+    for_paper: "ReportTable | None" = None
+    """A more compact table, which takes this one's place in LaTeX."""
+    bold: frozenset[tuple[int, int]] = frozenset()
+    """The row and the column of each cell that LaTeX sets in bold."""
     too_wide: bool = False
     """No screen could hold it, so the page only names its exports."""
 
@@ -129,7 +134,11 @@ class ReportTable:
 
     def latex(self) -> str:
         """Tabulars with booktabs' rules: one, or as many as it takes for each to fit on a page."""
+        if self.for_paper:
+            return self.for_paper.latex()
         body = [list(map(shown, *pair)) for pair in zip(self.rows, self._digits(), strict=True)]
+        for row, column in self.bold:
+            body[row][column] = _Bold(body[row][column])
         numeric = self.numeric_columns()
         widths = [max(map(len, column)) + _GAP for column in zip(self.header, *body, strict=True)]
         tabulars = (
@@ -151,10 +160,17 @@ def _page_wide_parts(widths: list[int], numeric: list[bool]) -> list[list[int]]:
     return parts
 
 
+class _Bold(str):
+    """Text that LaTeX sets in bold."""
+
+
+def _escaped(text: str) -> str:
+    plain = "".join(_LATEX.get(character, character) for character in text)
+    return rf"\textbf{{{plain}}}" if isinstance(text, _Bold) else plain
+
+
 def _tabular(texts: list[list[str]], columns: list[int], numeric: list[bool]) -> str:
-    header, *rows = (
-        " & ".join("".join(_LATEX.get(c, c) for c in row[i]) for i in columns) + r" \\" for row in texts
-    )
+    header, *rows = (" & ".join(_escaped(row[i]) for i in columns) + r" \\" for row in texts)
     sides = "".join("r" if numeric[i] else "l" for i in columns)
     lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
     return "\n".join([*lines, r"\end{tabular}", ""])

@@ -2,12 +2,16 @@
 
 import hashlib
 import platform
+import sys
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 
 import hinosf
+
+_OPTIONAL = ("cmaes", "ioh", "minionpy", "moocore", "pymoo")
+"""The packages that only some problems and solvers use."""
 
 
 @cache
@@ -20,6 +24,18 @@ def versions() -> dict[str, str]:
         **libraries,
         "processor": _processor(),
     }
+
+
+def optional_versions() -> dict[str, str]:
+    """The versions of those optional packages that this process has loaded."""
+    return {name: _version(name) for name in _OPTIONAL if name in sys.modules}
+
+
+@cache
+def _version(package: str) -> str:
+    with suppress(metadata.PackageNotFoundError):
+        return metadata.version(package)
+    return "unknown"
 
 
 @cache

@@ -16,6 +16,7 @@ from studies._model.study import ProblemSpec
 from studies._solvers.baselines import RandomSearch
 from studies._solvers.table import SOLVERS
 from studies._support.passwords import Secrets
+from studies._support.versions import optional_versions
 from studies._worker.instance import UserInstance
 from studies._worker.slicing import load_solver, take_slice
 from studies._worker.tasks import EvaluationTask, Failure, Reply, SliceResult, SliceTask, Task
@@ -77,6 +78,7 @@ class Worker:
         except (Exception, SystemExit) as error:
             result, cause = self._code.failure(error), error
         reply, spec = Reply(result, stopwatch.seconds()), self._specs[task.problem]
+        reply.versions = optional_versions()
         if isinstance(problem := self._problems.get(task.problem), UserProblem):
             reply.log, problem.log = problem.log if isinstance(task, SliceTask) else [], []
         if watch := self._watches.get(task.problem):

@@ -96,6 +96,8 @@ class OrderSchedule(Route):
         if self._has_due_dates:
             columns[f"due{moment_unit}"] = self._moments(line.due[cell])
             columns[f"lateness{unit}"] = _rounded(overrun(ends, line.due[cell]))
+            if any(beyond := _rounded(overrun(ends, line.latest[cell]))):
+                columns[f"beyond max_lateness{unit}"] = beyond
         if line.forbidden[change].any():
             columns["note"] = ["forbidden changeover" if flag else None for flag in line.forbidden[change]]
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
