@@ -90,6 +90,8 @@ class FrontSearch(Coordinator):
             self._count_generations()
             return self._models.ask()
         self._models = context.archive = None
+        if self._network.restorations:
+            return self._network.restorations.pop(0)
         if task := self._own_turn(self._own, problem) if self._own and problem else self._next_sum(problem):
             return task
         context.budget.count_generation()
@@ -104,9 +106,9 @@ class FrontSearch(Coordinator):
         count = int(min(max(self._expected() / 100, _FEWEST_FIRST), _MOST_FIRST))
         if self._models or context.budget.timed:
             count = min(context.size + 4, _MOST_FIRST)
-        return _Sample(
-            self, np.concatenate((starts, self._sampler.at_every_scale(max(count - len(starts), 1))))
-        )
+        points = np.concatenate((starts, self._sampler.at_every_scale(max(count - len(starts), 1))))
+        searching = (1 - FRESH_SHARE) * context.budget.max_evaluations if context.noisy else math.inf
+        return _Sample(self, points[: int(min(max(searching, 1), len(points)))])
 
     def _expected(self) -> float:
         """How many evaluations the whole run is likely to make."""
@@ -172,7 +174,8 @@ class FrontSearch(Coordinator):
     def _is_time_for_fresh(self) -> bool:
         budget = self.context.budget
         share = max(budget.progress, (budget.handed_out + 1) / budget.max_evaluations - 1e-9)
-        return self.context.noisy and len(self._cells) > 0 and share >= 1 - FRESH_SHARE
+        is_late = share >= 1 - FRESH_SHARE or self._fresh is not None
+        return self.context.noisy and len(self._cells) > 0 and is_late
 
     def _fresh_evaluations(self) -> Task:
         if self._fresh is None:
@@ -180,6 +183,20 @@ class FrontSearch(Coordinator):
             self._fresh = FreshEvaluations(table.points[spread(table.objectives, count)], self._objectives)
         self._count_generations()
         return self._fresh
+
+    def go_on_measuring(self, earlier: Evaluations) -> None:
+        """Add to the fresh evaluations under a lower budget, unless the new one affords more."""
+        repeats: dict[bytes, list[int]] = {}
+        for row, point in enumerate(earlier.points):
+            repeats.setdefault(point.tobytes(), []).append(row)
+        later = [rows[1:] for rows in repeats.values() if rows[1:]]  # The first value chose the point.
+        if sum(map(len, later)) <= FRESH_SHARE * self.context.budget.max_evaluations:
+            return
+        self._fresh = FreshEvaluations(earlier.points[[rows[0] for rows in later]], self._objectives)
+        for turn in range(max(map(len, later))):
+            batch = earlier.take([rows[min(turn, len(rows) - 1)] for rows in later])
+            batch.values[[turn >= len(rows) for rows in later]] = math.nan
+            self._fresh.tell(batch)
 
     def fresh_means(self) -> Means | None:
         """Under noise, the front as fresh evaluations show it, once there are any."""

@@ -16,6 +16,7 @@ from hinosf._fronts.cells import Cells
 from hinosf._fronts.contributions import Contributions
 from hinosf._fronts.linear_steps import MOST_VARIABLES, LinearSteps
 from hinosf._fronts.moves import BEFORE_A_STEP, MOVES, Family, confined
+from hinosf._fronts.restoration import Restoration
 from hinosf._immune.operators.selection import saaty_2021
 from hinosf.evaluation import Evaluations
 
@@ -66,6 +67,8 @@ class FrontNetwork(Resumable):
         self._gains, self._tries = np.zeros(len(self._moves)), np.ones(len(self._moves))
         self.part = 0.0, 1.0
         """The stretch of the front that it favours, from the best in the first objective to the worst."""
+        self.restorations: list[Restoration] = []
+        """Those that have points to evaluate."""
         self._seen: set[int] = set()
         self._hash_factors = np.random.default_rng(0).integers(
             2**63, size=context.space.size, dtype=np.uint64
@@ -194,6 +197,7 @@ class FrontNetwork(Resumable):
         cells.merge()
         stayed = np.zeros(len(batch), bool)
         stayed[cells.numbers[cells.numbers >= first] - first] = True
+        self._restore(generation.points, batch)
         gains = stayed * 1.0
         if generation.contributions is not None:
             gains = generation.contributions.gains(batch.objectives) * (batch.violations == 0)
@@ -206,6 +210,17 @@ class FrontNetwork(Resumable):
             generation.moves, gains / (gains.sum() or 1.0), size
         )
         self._tries = _MEMORY * self._tries + np.bincount(generation.moves, minlength=size) + 0.01
+
+    def _restore(self, clones: Array, batch: Evaluations) -> None:
+        """Have some of the clones that miss an equality brought back onto it."""
+        context, limits = self._context, self._context.limits
+        has_reals = context.box and (context.free & ~context.box.integer).any()
+        if not (has_reals and limits and batch.limits and (limits.low == limits.high).any()) or context.noisy:
+            return
+        off = np.flatnonzero((batch.violations > 0) & np.isfinite(batch.constraints).all(axis=1))
+        if len(off):
+            rows = context.rng.permutation(off)[: max(3 * len(off) // (context.size + 4), 1)]
+            Restoration(context, self._cells, clones[rows], batch.constraints[rows], self.restorations)
 
 
 def _systematic(weights: Array, count: int, rng: np.random.Generator) -> Array:

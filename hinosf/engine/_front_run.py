@@ -72,6 +72,11 @@ class FrontRun(Run):
         is_new = np.array([not (context.starts == cell).all(axis=1).any() for cell in cells], bool)
         context.starts, context.has_known = np.concatenate((context.starts, cells[is_new])), len(cells) > 0
 
+    def take_own(self, table: Evaluations) -> None:
+        super().take_own(table)
+        if self.context.noisy:
+            self.coordinator.go_on_measuring(table)
+
     def front(self) -> list[FrontPoint]:
         """The front as the user gets it. Under noise it has the means of any fresh evaluations."""
         means = self.coordinator.fresh_means()

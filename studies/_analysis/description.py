@@ -78,7 +78,9 @@ class Description(NamedTuple):
 
 def measure(problem: RecordedProblem) -> str:
     """The name of what `shown_values` gives."""
-    return "value" if problem.optimum is None else "error"
+    if problem.optimum is not None:
+        return "error"
+    return "hypervolume" if problem.definition.objectives else "value"
 
 
 def measure_of(sample: Sample) -> str:

@@ -299,3 +299,13 @@ def test_the_test_problems_agree_with_pymoo(name):
 def test_a_mistake_gets_one_clear_error(fun, options, words):
     with pytest.raises(InputError, match=words):
         hinosf.minimize(fun, BOX, max_evaluations=20, **options)
+
+
+@pytest.mark.parametrize("parallel", [1, 8])
+def test_a_front_spreads_along_a_curved_equality(parallel):
+    circle = {"type": "eq", "fun": lambda x: x @ x - 1}
+    options = {"constraints": circle, "max_evaluations": 3000, "parallel": parallel, "seed": 1}
+    values = np.array([it.fun for it in hinosf.minimize(tuple, [(0, 2)] * 2, objectives=2, **options).front])
+    angles = np.arctan2(*values.T)
+    assert np.abs(np.hypot(*values.T) - 1).max() < 1e-6
+    assert np.diff([0, *np.sort(angles), np.pi / 2]).max() < 0.2
