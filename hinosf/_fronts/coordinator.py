@@ -33,6 +33,7 @@ _FEWEST_FIRST, _MOST_FIRST = 10, 100  # First cells: a hundredth of the budget, 
 _CONSTRAINED_CLONES = (
     0.7  # The factor on a generation's size. Following a boundary takes more, smaller steps.
 )
+_FEWEST_FRESH = 40  # Evaluations, after patience has ended the search of a noisy front.
 _FEWEST_CLONES, _MOST_CLONES = 10, 500
 
 
@@ -54,7 +55,7 @@ class FrontSearch(Coordinator):
         self._fresh: FreshEvaluations | None = None
         self._spreads: Array = np.ones(objectives)
         self._started = self._is_own_turn = self._is_slow = False
-        self._counted = 0
+        self._counted, self._ends = 0, math.inf
 
     def take_part(self, index: int, count: int) -> None:
         """Favour one of `count` parts of the front."""
@@ -174,12 +175,16 @@ class FrontSearch(Coordinator):
     def _is_time_for_fresh(self) -> bool:
         budget = self.context.budget
         share = max(budget.progress, (budget.handed_out + 1) / budget.max_evaluations - 1e-9)
-        is_late = share >= 1 - FRESH_SHARE or self._fresh is not None
+        is_late = share >= 1 - FRESH_SHARE or self._fresh is not None or budget.patience_left <= 0
         return self.context.noisy and len(self._cells) > 0 and is_late
 
     def _fresh_evaluations(self) -> Task:
         if self._fresh is None:
-            table, count = self._cells.table, fresh_points(FRESH_SHARE * self._expected())
+            budget, evaluations = self.context.budget, FRESH_SHARE * self._expected()
+            if budget.patience_left <= 0:
+                evaluations = min(evaluations, max(FRESH_SHARE * budget.handed_out, _FEWEST_FRESH))
+                self._ends = budget.handed_out + evaluations
+            table, count = self._cells.table, fresh_points(evaluations)
             self._fresh = FreshEvaluations(table.points[spread(table.objectives, count)], self._objectives)
         self._count_generations()
         return self._fresh
@@ -197,6 +202,10 @@ class FrontSearch(Coordinator):
             batch = earlier.take([rows[min(turn, len(rows) - 1)] for rows in later])
             batch.values[[turn >= len(rows) for rows in later]] = math.nan
             self._fresh.tell(batch)
+
+    @property
+    def finished(self) -> bool:  # type: ignore[override]
+        return self.context.budget.evaluations >= self._ends
 
     def fresh_means(self) -> Means | None:
         """Under noise, the front as fresh evaluations show it, once there are any."""

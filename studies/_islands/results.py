@@ -1,6 +1,7 @@
 """From the outcomes of a run's islands to the outcome of the run."""
 
 import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ def with_joint_front(
     entry: dict[str, Any], outcomes: list[dict[str, Any]], spec: ProblemSpec, scale: HypervolumeScale
 ) -> dict[str, Any]:
     """A run's outcome with the front of all its islands' points, its hypervolume, and the point chosen."""
-    if not (points := [point for outcome in outcomes for point in outcome["front"]]):
+    if not (points := _pooled([point for outcome in outcomes for point in outcome["front"]])):
         return entry
     front = [points[i] for i in scale.kept(values_of(points))]
     cells, values = [point.pop("cell") for point in front], values_of(front)
@@ -51,6 +52,21 @@ def with_joint_front(
     entry |= {"front": front, "best": volume, "history": [*curve, [entry["evaluations"], volume]]}
     entry |= {"solution": front[row]["x"], "description": front[row].get("description", "")}
     return entry | (plan_keys(spec.instance, np.array(cells[row], spec.space.dtype)) if spec.instance else {})
+
+
+def _pooled(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each design once. Under noise it has the mean of all islands' evaluations, not the luckiest island's."""
+    by_cell: dict[tuple[float, ...], list[dict[str, Any]]] = defaultdict(list)
+    for point in points:
+        by_cell[tuple(point["cell"])].append(point)
+    for alike in by_cell.values():
+        if len(alike) > 1 and any(samples := [it.get("samples", 0) for it in alike]):
+            means = np.average(values_of(alike), axis=0, weights=samples).tolist()
+            alike[0] |= {
+                "objectives": dict(zip(alike[0]["objectives"], means, strict=True)),
+                "samples": sum(samples),
+            }
+    return [alike[0] for alike in by_cell.values()]
 
 
 def combined(outcomes: list[dict[str, Any]], maximize: bool) -> dict[str, Any]:

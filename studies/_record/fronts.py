@@ -39,7 +39,8 @@ def front_rows(record: Record) -> Iterator[list[Any]]:
                     for name, it in design.items()
                 },
                 objectives,
-                {f"{CONSTRAINT}{name}": it for name, it in point.get("constraints", ())},
+                {f"{CONSTRAINT}{name}": it for name, it in point.get("constraints", ())}
+                | ({"fresh.samples": point["samples"]} if "samples" in point else {}),
             )
             rows.append({key: entry[key] for key in _KEY})
             for group, part in zip(groups, parts, strict=True):

@@ -25,6 +25,8 @@ class FrontRow(NamedTuple):
     cell: np.ndarray
     values: np.ndarray
     constraints: dict[Any, float]
+    samples: int = 0
+    """Under noise, the number of fresh evaluations whose means are `values`."""
 
 
 class FrontSolver(BuiltInSolver):
@@ -89,7 +91,10 @@ class HinoSfFront(HinoSf, FrontSolver):
     def _candidates(self) -> list[FrontRow]:
         points = (self._optimizer.nfev and self._optimizer.result().front) or []
         values = (np.array(list(it.fun.values())) if isinstance(it.fun, dict) else it.fun for it in points)
-        return [FrontRow(it.x, own, it.constraints) for it, own in zip(points, values, strict=True)]
+        return [
+            FrontRow(it.x, own, it.constraints, it.fun_samples)
+            for it, own in zip(points, values, strict=True)
+        ]
 
     def _advance_by(self, problem: Problem, step: RunLimits, seconds: float) -> None:
         until_point = self._next_point - self.spent()[0]

@@ -49,8 +49,10 @@ def front_keys(solver: Solver, problem: Problem, on_island: bool) -> dict[str, A
     if not isinstance(solver, FrontSolver):
         return {}
     labels, points = Objectives.of(problem.objectives).labels, []
-    for cell, values, constraints in solver.front():
+    for cell, values, constraints, samples in solver.front():
         point = {"x": problem.solution(cell), "objectives": dict(zip(labels, values.tolist(), strict=True))}
+        if samples:
+            point["samples"] = samples
         if constraints:  # As pairs, since a name may be a number.
             point["constraints"] = [[name, plain(float(it))] for name, it in constraints.items()]
         if type(problem).plan is not Problem.plan:

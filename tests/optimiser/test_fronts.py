@@ -309,3 +309,12 @@ def test_a_front_spreads_along_a_curved_equality(parallel):
     angles = np.arctan2(*values.T)
     assert np.abs(np.hypot(*values.T) - 1).max() < 1e-6
     assert np.diff([0, *np.sort(angles), np.pi / 2]).max() < 0.2
+
+
+def test_patience_ends_a_noisy_front_after_its_fresh_evaluations():
+    rng = np.random.default_rng(1)
+    options = {"objectives": 2, "noisy": True, "patience": 20, "max_evaluations": 5000, "seed": 1}
+    result = hinosf.minimize(
+        lambda x: [x @ x + rng.normal(), 1 - x[0] + rng.normal()], [(-1, 1)] * 2, **options
+    )
+    assert result.nfev < 1000 and all(point.fun_samples >= 3 for point in result.front)

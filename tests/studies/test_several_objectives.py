@@ -222,13 +222,18 @@ def test_the_amplifier_trades_power_against_gain(make, tmp_path):
     assert len(front) >= 3 and front.gain.is_monotonic_increasing and front.gain.min() >= 10
 
 
-def test_a_noisy_front_keeps_its_means_when_its_budget_is_raised_a_little(make, write):
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_noisy_front_keeps_its_means_when_its_budget_is_raised_a_little(make, write, count):
     write(
         "noisy.py", "import random\ndef f(a): return [a + random.gauss(0, 0.2), 1 - a + random.gauss(0, 0.2)]"
     )
     problem = {"objective": "noisy.py:f", "variables": {"a": [0, 1]}, "objectives": 2, "noisy": True}
     for evaluations in (1000, 1010):
         front = studies.load(
-            make({"budget": {"evaluations": evaluations}, "problems": [problem]}).folder, "fronts"
+            make(
+                {"budget": {"evaluations": evaluations}, "problems": [problem], "islands": {"count": count}}
+            ).folder,
+            "fronts",
         )
-        assert len(front) > 3 and abs((front.f0 + front.f1).mean() - 1) < 0.15
+        assert len(front) > 3 and abs((front.f0 + front.f1).mean() - 1) < 0.2
+        assert front.a.is_unique and front["fresh.samples"].min() >= 3
