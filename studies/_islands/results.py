@@ -55,7 +55,7 @@ def with_joint_front(
 
 
 def _pooled(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Each design once. Under noise it has the mean of all islands' evaluations, not the luckiest island's."""
+    """Each design once. Under noise it has the mean of all islands' evaluations, not the luckiest one's."""
     by_cell: dict[tuple[float, ...], list[dict[str, Any]]] = defaultdict(list)
     for point in points:
         by_cell[tuple(point["cell"])].append(point)
