@@ -3,8 +3,9 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 # Two at a time: many tests wait for processes to start, and each of the two has a Ray of its own.
 PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
+SLOW_TESTS := tests/test_installation.py $(addprefix tests/mirror/test_,mlflow_server.py mlflow_store.py mlflow_ui.py running.py)
 
-.PHONY: install demo test test-newest test-clusters bench bench-quick bench-install clean
+.PHONY: install demo test test-slow test-newest test-clusters bench bench-quick bench-install clean
 
 .venv/bin/uv:
 	$(PYTHON) -m venv .venv
@@ -30,7 +31,11 @@ test: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest $(PYTEST_FLAGS)
+	$(BIN)/pytest $(PYTEST_FLAGS) $(addprefix --ignore=,$(SLOW_TESTS))
+
+# Installations, and MLflow's servers and pages.
+test-slow: install
+	$(BIN)/pytest $(PYTEST_FLAGS) $(SLOW_TESTS)
 
 # The tests that touch Ray, MLflow, Optuna and Numba, on the newest version of everything.
 # OFFLINE may name a command that runs the tests without a network.
