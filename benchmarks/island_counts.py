@@ -18,8 +18,9 @@ import islands
 import pandas as pd
 
 import studies
+from hinosf.problems import load
 
-KINDS = {"tsp": 3, "set-cover": 3}  # How many of the largest files.
+KINDS = {"tsp": 3, "set-cover": 3}  # How many of the largest instances.
 
 
 def results(
@@ -47,7 +48,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=["counts", "kinds"])
     parser.add_argument("--instances", type=Path, help="a folder with a folder of files for each kind")
-    parser.add_argument("--evaluations", type=int, default=40_000, help="of a run on a kind")
+    parser.add_argument("--evaluations", type=int, default=2_000, help="of a run on a kind")
     parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--workers", type=int, default=0)
     options = parser.parse_args()
@@ -60,7 +61,9 @@ def main() -> None:
     problems = [
         {"kind": kind, "file": str(path.resolve())}
         for kind, count in KINDS.items()
-        for path in sorted((options.instances / kind).iterdir(), key=lambda it: -it.stat().st_size)[:count]
+        for path in sorted(
+            (options.instances / kind).iterdir(), key=lambda it, kind=kind: -load(kind, it).space.size
+        )[:count]
     ]
     both = (results(problems, options.evaluations, {"count": 8, "migrants": it}, options) for it in (1, 0))
     show("exchange", *both)

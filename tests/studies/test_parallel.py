@@ -151,8 +151,8 @@ def test_scipys_evolution_asks_for_its_population_together(make, study, pool):
 @pytest.mark.parametrize(
     ("keys", "parallel"),
     [
-        ({"budget": {"evaluations": 200}}, 10),
-        ({"budget": {"evaluations": 200}, "islands": {"count": 2}}, 5),
+        ({"budget": {"evaluations": 200}}, 16),
+        ({"budget": {"evaluations": 200}, "islands": {"count": 2}}, 8),
         ({"budget": {"evaluations": 10}}, 1),
         ({"budget": {"evaluations": 10**6}}, 32),
         ({"budget": {"seconds": 60}}, 2),
@@ -165,7 +165,7 @@ def test_a_programs_default_follows_from_the_study(keys, parallel):
 
 
 def test_a_folder_keeps_its_parallel(make, untimed):
-    study = {"repeats": 1, "budget": {"evaluations": 40}, "problems": [PROGRAM]}
+    study = {"repeats": 1, "budget": {"evaluations": 30}, "problems": [PROGRAM]}
     assert make(study).problems["echo"].parallel == 2
     assert make(study | {"baselines": ["random"]}).problems["echo"].parallel == 2
     assert make(study | {"problems": [PROGRAM | {"parallel": 2}]}).succeeded
