@@ -180,7 +180,10 @@ class FrontSearch(Coordinator):
 
     def _fresh_evaluations(self) -> Task:
         if self._fresh is None:
-            budget, evaluations = self.context.budget, FRESH_SHARE * self._expected()
+            budget, evaluations = (
+                self.context.budget,
+                min(FRESH_SHARE * self._expected(), self.context.budget.room),
+            )
             if budget.patience_left <= 0:
                 evaluations = min(evaluations, max(FRESH_SHARE * budget.handed_out, _FEWEST_FRESH))
                 self._ends = budget.handed_out + evaluations

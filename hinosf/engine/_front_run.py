@@ -77,6 +77,9 @@ class FrontRun(Run):
         if self.context.noisy:
             self.coordinator.go_on_measuring(table)
 
+    def _allow_for_noise(self, differing: Evaluations) -> None:
+        """The search reads `noisy` as it goes, and so ends with fresh evaluations by itself."""
+
     def front(self) -> list[FrontPoint]:
         """The front as the user gets it. Under noise it has the means of any fresh evaluations."""
         means = self.coordinator.fresh_means()

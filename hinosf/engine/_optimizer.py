@@ -96,7 +96,7 @@ class Optimizer(Resumable):
             bool(noisy),
             bool(deterministic),
             problem.linear_constraints if problem else None,
-            checks_noise=preset == "default" and not (deterministic or own_search or aims.signs),
+            checks_noise=preset == "default" and not (deterministic or own_search or (aims.signs and noisy)),
         )
         if aims.signs:
             self._run: Run = FrontRun(FrontSearch(context, aims.count, own_search), aims, prefer)

@@ -213,8 +213,11 @@ class Run(Resumable):
         context.noise = abs(differing.values.item(0) - differing.values.item(1))
         if not context.noisy:
             context.noisy, self.noticed_noise, self._held = True, True, None
-            self.coordinator.reconsider()
-            self.coordinator = Resampling(self.coordinator, differing)
+            self._allow_for_noise(differing)
+
+    def _allow_for_noise(self, differing: Evaluations) -> None:
+        self.coordinator.reconsider()
+        self.coordinator = Resampling(self.coordinator, differing)
 
 
 def _by_name(limits: Any, constraints: Any, i: int) -> dict[Any, float]:

@@ -318,3 +318,17 @@ def test_patience_ends_a_noisy_front_after_its_fresh_evaluations():
         lambda x: [x @ x + rng.normal(), 1 - x[0] + rng.normal()], [(-1, 1)] * 2, **options
     )
     assert result.nfev < 1000 and all(point.fun_samples >= 3 for point in result.front)
+
+
+@pytest.mark.parametrize("budget", [80, 2000])
+def test_noise_is_noticed_with_several_objectives(budget):
+    rng = np.random.default_rng(1)
+    result = hinosf.minimize(
+        lambda x: np.array([x[0], 1 - x[0]]) + rng.normal(0, 0.2, 2),
+        [(0, 1)] * 2,
+        objectives=2,
+        max_evaluations=budget,
+        seed=1,
+    )
+    assert result.noisy and all(point.fun_samples >= 3 for point in result.front)
+    assert np.mean([point.fun.sum() for point in result.front]) == pytest.approx(1, abs=0.25)
