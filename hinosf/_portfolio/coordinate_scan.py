@@ -39,7 +39,7 @@ class CoordinateScanStrategy(Strategy):
             return 0.0
         # Hops from a covariance search's rough sample are luck, and say nothing of separate variables.
         rounds = 0.3 if self.shared.leader == "covariance" else 0.3 + min(self._hops, 3)
-        return 0.01 + 1.5 * fading(self._scans - self._last_hop, rounds * context.size + self._discrete)
+        return 0.02 + 3.0 * fading(self._scans - self._last_hop, rounds * context.size + self._discrete)
 
     def _is_early(self) -> bool:
         """Early on only discrete variables are scanned, since no descent can change those."""

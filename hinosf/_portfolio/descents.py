@@ -118,11 +118,11 @@ class MultistartStrategy(Strategy):
         if self.context.limits or best == math.inf:  # Constraints part basins, and descents handle them best.
             return 1.0
         if self._count < 3:
-            return 0.2
+            return 0.3
         typical = self._starts[len(self._starts) // 2] if self._starts else -math.inf
         way = typical - best
         gain = min(1.0, max(0.0, typical - self._lowest) / way) if 0 < way < math.inf else 0.0
-        return 0.02 + 0.3 * (2 + min(self.shared.fruitless_runs, 3)) * gain**10
+        return 0.03 + 0.45 * (2 + min(self.shared.fruitless_runs, 3)) * gain**10
 
     def start(self) -> Search:
         if distribution := self.shared.distribution:

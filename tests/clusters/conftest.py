@@ -31,6 +31,8 @@ class Machine:
             "MLFLOW_TRACKING_URI": "none",
             "PYTHONPATH": str(ROOT),
         }
+        # Another choice of BLAS kernels would round as another processor does.
+        self.env |= {name: it for name, it in os.environ.items() if name.startswith("OPENBLAS_")}
         hosts = "".join(f"10.7.0.{n} n{n}\n" for n in range(1, MOST_MACHINES + 1))
         (self.tmp / "hosts").write_text(f"127.0.0.1 localhost\n{hosts}")
         users = Path("/etc/passwd").read_text()

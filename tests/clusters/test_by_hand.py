@@ -63,7 +63,7 @@ def test_a_study_with_islands_outlives_a_node(
     assert untimed(folder) == untimed(make(head.home / "study.yaml").folder)
 
 
-def test_islands_that_stay_in_their_workers_outlive_a_node(
+def test_a_long_run_on_islands_outlives_a_node(
     machines, start_ray, recorded, write, make, wait_until, untimed
 ):
     head, *workers = nodes = machines(3)
