@@ -93,6 +93,7 @@ def check_mlflow(store: str, runs: int) -> None:
     mlflow.set_tracking_uri(store)
     stored = mlflow.search_runs(search_all_experiments=True)
     children = stored["tags.mlflow.parentRunId"].count() if len(stored) else 0
+    children -= stored["tags.hinosf.evaluation"].count() if "tags.hinosf.evaluation" in stored else 0
     running = sum(stored["status"] == "RUNNING")
     print(f"  MLflow has {children} of the {runs} runs, and {running} left running.")
     if children != runs or running:
