@@ -46,7 +46,9 @@ class CmaEsStrategy(Strategy):
             # Islands that have this role begin with populations of different sizes.
             self._starts = self.shared.role_place % (_MOST_DOUBLINGS + 1)
         if (distribution := self.shared.distribution) and not distribution.is_trend:
-            return distribution.follower(context, 2 * usual_count(size))
+            follower = distribution.follower(context, usual_count(size))
+            follower.chasing = False  # It starts behind the polished point, and must not give up for that.
+            return follower
         start = self.shared.central_cell() if self._starts else context.incumbent.cell
         suits = context.settings.trend and not context.limits and not context.box.categorical.any()
         if not (suits and 1 < size <= MOST_FULL and room >= self.shared.schedule.trend_from * size):

@@ -183,6 +183,10 @@ class Portfolio(Coordinator):
             self._turn_began = self._turn_ends = self._current.spent
             for strategy in self._strategies:
                 strategy.credit = 0.0 if strategy.has_role else -_LONGEST_TURN
+                if role is Role.SHARED and isinstance(strategy, CmaEsStrategy):
+                    # A search from before it shared is far behind the shared one.
+                    strategy.running -= len(strategy.ready)
+                    strategy.ready.clear()
         return self._shared.role.value
 
     def finder(self) -> str | None:

@@ -17,9 +17,7 @@ from hinosf.evaluation import Evaluations
 _FIRST_SHARE, _LEAST_SHARE = 0.65, 0.1  # Of the islands that run CMA-ES, alone or together.
 _RATE = 0.1  # In each epoch the share moves this far towards all islands, or towards the least.
 _JUDGED_FROM = 0.1  # Of the budget. An earlier lead shows only which search is quickest.
-_FOLLOWED_FROM = (
-    0.75  # Of the budget. One island then converges from the shared distribution, in small batches.
-)
+_FOLLOWED_FROM = 0.45  # Of the budget. One island then converges from the shared distribution.
 _LARGEST_BATCH = 30  # Points for each variable. Larger shared batches gain no more in a generation.
 _FEWEST_EPOCHS = 60  # A shared distribution has one generation in each.
 
@@ -116,7 +114,9 @@ class Team(Resumable):
         count, best = len(reports), min(reports, key=lambda it: it.best.rank)
         if _progress(reports) > _JUDGED_FROM and best.finder:
             distribution = self._shared.distribution
-            pays = best.finder == _Part.name or (distribution and distribution.sees_ripples)
+            # Restarts begin at the centre of a shared distribution, so their finds are its own.
+            is_shared = distribution and (distribution.sees_ripples or best.finder == "restarts")
+            pays = best.finder == _Part.name or is_shared
             self._share += _RATE * ((1.0 if pays else _LEAST_SHARE) - self._share)
         sampling = min(round(self._share * count), count - 1)
         wishes = [(Role.DESCENTS, Role.GENERAL)] + [(Role.ANNEALING, Role.NETWORK)] * (count - 1 - sampling)
@@ -136,7 +136,7 @@ class Team(Resumable):
         if distribution is None:
             is_long = all(reports[i].left >= _FEWEST_EPOCHS * reports[i].room for i in members)
             return members if len(members) > 1 and points and is_long and not self._has_shared else []
-        is_followed = _progress(reports) > _FOLLOWED_FROM and len(members) > 1 and not distribution.is_trend
+        is_followed = _progress(reports) > _FOLLOWED_FROM and not distribution.is_trend
         return members[is_followed:]
 
     def _share_out(self, reports: list[Report], members: list[int], place: int) -> bool:
