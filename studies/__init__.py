@@ -90,8 +90,8 @@ def tune(
 
     from studies._driver import make_runs, run_study
     from studies._file.from_python import tuning_of
+    from studies._record.failures import failures
     from studies._record.folder import opened
-    from studies._record.summary import failures
     from studies._support.console import say
     from studies._support.scratch import scratch
     from studies._tuning.result import tuned

@@ -12,19 +12,19 @@ from studies._analysis.samples import Samples, compared_runs, samples_of
 from studies._analysis.sweep_findings import analysed, sweep_verdict
 from studies._analysis.verdict import lucky_draws, unsolved, verdict, why_all_tie
 from studies._record.entries import RecordedRun
+from studies._record.failures import failures
 from studies._record.record import Record
 from studies._record.summary import (
     best_run,
     best_runs,
     best_solutions,
     extended_runs,
-    failures,
     losses_by_variant,
     marked,
-    mixed_versions,
     recommendation,
     with_stderr,
 )
+from studies._record.versions import mixed_versions
 from studies._support.console import aligned, say
 
 _MOST_ROWS = 40  # About a screenful.

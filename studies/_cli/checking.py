@@ -11,7 +11,7 @@ from studies._executors.probe import probe
 from studies._executors.resources import available_cores
 from studies._file.variants import full_settings, has_effect, representatives, without_effect
 from studies._model.study import ISLANDS, ProblemSpec, Study
-from studies._record.summary import described
+from studies._record.failures import described
 from studies._support.console import aligned, counted, duration, say
 from studies._tuning.validation import fewest_pairs
 from studies._worker.tasks import Failure

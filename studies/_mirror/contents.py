@@ -12,11 +12,12 @@ from studies._mirror.islands import island_curves, island_tags
 from studies._model.repeats import run_name
 from studies._record.entries import RecordedProblem, RecordedRun
 from studies._record.evaluation_log import logged, logs_of
+from studies._record.failures import described
 from studies._record.fronts import design_of
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._record.status import RunningRun
-from studies._record.summary import best_run, described
+from studies._record.summary import best_run
 from studies._record.table import as_text
 from tracking import NOTE, RunContent
 

@@ -11,10 +11,10 @@ from studies._model.output import CONSTRAINT, flat
 from studies._model.space import rank
 from studies._record.entries import RecordedProblem
 from studies._record.evaluation_log import evaluation_from
+from studies._record.failures import described
 from studies._record.journal import Entry
 from studies._record.logs import named_point
 from studies._record.record import Record
-from studies._record.summary import described
 from tracking import NOTE, RunContent
 
 MOST_EVALUATIONS = 2000

@@ -10,9 +10,9 @@ from studies._record.changes import HANDLING_KEYS, differences, problem_changes,
 from studies._record.extending import is_new_count, obstacle
 from studies._record.journal import Entry
 from studies._record.record import Record
-from studies._record.summary import is_of_another_tuner, solver_name, tuner_versions
 from studies._record.unfinished import has_progress
 from studies._record.usage import changed_since_read
+from studies._record.versions import is_of_another_tuner, solver_name, tuner_versions
 from studies._solvers.table import solver_version
 from studies._support.console import counted
 

@@ -1,21 +1,18 @@
-"""A record in words: its best solutions, its recommendation, its failures and its warnings."""
+"""A record in words: its best solutions, its recommendation and its lost runs."""
 
-import re
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
 from studies._file.source import dump
-from studies._model.repeats import run_name
-from studies._model.study import HINOSF, ISLANDS, TUNER_VERSION
+from studies._model.study import ISLANDS
 from studies._record.entries import RecordedProblem, RecordedRun
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._support.console import counted
 from studies._support.noisy_choice import fair_choice
 
-_CAUSES_SHOWN, _MOST_SIDES = 3, 5
-_FAILED_AT_FIRST = re.compile(r"(the first \d+ evaluations|every evaluation) failed")
+_MOST_SIDES = 5
 _PARTS = {"fresh": "fresh seeds", "holdout": "the held-out problems"}
 _LOSSES = {"crashes": "crashed", "timeouts": "timed out"}
 
@@ -180,18 +177,6 @@ def as_study_file(given: Entry) -> str:
     return dump(keys)
 
 
-def described(failure: Entry) -> str:
-    """A failure as text, with its input, and its traceback or stderr."""
-    given = [] if failure["input"] is None else [f"  input: {failure['input']!s:.1000}"]
-    return "\n".join([failure["cause"], *given, textwrap.indent(failure["details"], "  ")]).rstrip()
-
-
-def described_failure(entry: Entry, failure: Entry | None = None) -> str:
-    """A run's failure, or that of one of its evaluations."""
-    run = run_name(entry["problem"], entry["variant"], entry["repeat"])
-    return f"{run}: {described(failure or entry['failure'])}"
-
-
 def timeouts(record: Record) -> str:
     """How many runs reached the cutoff. It is empty if none did."""
     runs = record.runs
@@ -215,56 +200,3 @@ def losses_by_variant(record: Record) -> list[str]:
             verb = verb if record.of_algorithm else "gave no value"
             sentences.append(f"Runs that {verb}: {', '.join(sides)}{rest}.")
     return sentences
-
-
-def failures(record: Record) -> str:
-    """A summary of the study's failed runs and evaluations, and of its timeouts. It is empty without any."""
-    runs, paragraphs = record.runs, []
-    if failed := [run for run in runs if run.status != "ok"]:
-        paragraphs.append(f"{len(failed):,} of {len(runs):,} runs failed.")
-        for cause, _ in Counter(run.cause for run in failed).most_common(_CAUSES_SHOWN):
-            paragraphs.append(
-                described_failure(record.detail(next(run for run in failed if run.cause == cause)))
-            )
-        if not record.of_algorithm and any(_FAILED_AT_FIRST.match(run.cause or "") for run in failed):
-            paragraphs.append("If only a part of the space works, give the problem a `start` in that part.")
-    if text := timeouts(record):
-        paragraphs.append(text)
-    if troubled := [run for run in runs if run.status == "ok" and run.failed_evaluations]:
-        count, entry = sum(run.failed_evaluations for run in troubled), record.detail(troubled[0])
-        paragraphs.append(f"{counted(count, 'evaluation')} failed and ranked last. The first:")
-        paragraphs.append(described_failure(entry, entry["evaluation_failures"][0]))
-    return "\n".join(paragraphs)
-
-
-def solver_name(run: RecordedRun) -> str:
-    """What made the run, as far as versions go: a preset of HINO-SF, or another solver."""
-    solver = run.settings.get("solver", HINOSF)
-    return f"the {run.settings.get('preset', 'default')} preset" if solver == HINOSF else solver
-
-
-def tuner_versions(record: Record) -> set[int]:
-    """The versions of the tuner that proposed the trials, and that drew the conclusion."""
-    entries = [*record.trials.values(), *filter(None, [record.tuning])]
-    return {entry.get("tuner_version", 1) for entry in entries}
-
-
-def is_of_another_tuner(record: Record) -> bool:
-    """Whether another version of the tuner proposed the record's trials, so that this one cannot go on."""
-    return bool(tuner_versions(record) - {TUNER_VERSION})
-
-
-def mixed_versions(record: Record) -> Iterator[str]:
-    """A warning for the tuner, and for each preset or baseline, if the results come from several versions."""
-    if len(tuners := sorted(tuner_versions(record))) > 1:
-        parts = " and ".join(map(str, tuners))
-        yield f"These results mix versions {parts} of the tuner. For one version, use a new --out."
-    counts: dict[str, Counter[int]] = defaultdict(Counter)
-    for run in [] if record.of_algorithm else record.runs:
-        counts[solver_name(run)][run.solver_version] += 1
-    for name, runs in counts.items():
-        if len(runs) > 1:
-            parts = " and ".join(
-                f"{counted(runs[number], 'run')} of version {number}" for number in sorted(runs)
-            )
-            yield f"These results mix versions of {name}: {parts}. For one version, use a new --out."

@@ -16,7 +16,8 @@ from studies._analysis.sensitivity import is_of_models
 from studies._record.journal import JOURNAL, replace_file
 from studies._record.record import Record
 from studies._record.status import read_status
-from studies._record.summary import extended_runs, lost_runs, mixed_versions
+from studies._record.summary import extended_runs, lost_runs
+from studies._record.versions import mixed_versions
 from studies._report import designs, fronts, islands, publication, sections, sweeps
 from studies._report.curves_csv import curves_csv
 from studies._report.drawing import styled

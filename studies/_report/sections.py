@@ -11,10 +11,11 @@ from studies._analysis.progress import RUNNING_HEADER, running_rows
 from studies._analysis.samples import Samples
 from studies._analysis.verdict import why_all_tie
 from studies._model.repeats import repeat_name
+from studies._record.failures import failures
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._record.status import Status
-from studies._record.summary import as_study_file, best_runs, failures, timeouts, with_stderr
+from studies._record.summary import as_study_file, best_runs, timeouts, with_stderr
 from studies._report import charts, figures, tables
 from studies._report.page import EXPORTS, Block, Listing, Section, picture
 from studies._report.plans import plan_blocks

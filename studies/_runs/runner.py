@@ -10,9 +10,9 @@ from studies._executors.protocol import Executor
 from studies._file.variants import full_settings
 from studies._model.study import Job, Study
 from studies._record.entries import RecordedRun, RunEntry
+from studies._record.failures import described_failure
 from studies._record.folder import JournalWriter
 from studies._record.journal import Entry
-from studies._record.summary import described_failure
 from studies._record.unfinished import checkpointed
 from studies._runs.disk import Disk
 from studies._runs.pilot import Scales

@@ -6,7 +6,8 @@ from studies._model.study import TUNER_VERSION, Study
 from studies._record.entries import TuningEntry
 from studies._record.folder import JournalWriter
 from studies._record.journal import Entry, replace_file
-from studies._record.summary import as_study_file, is_less_reliable, is_of_another_tuner, recommendation
+from studies._record.summary import as_study_file, is_less_reliable, recommendation
+from studies._record.versions import is_of_another_tuner
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
 from studies._tuning.finalists import finalists_of, risky_problems

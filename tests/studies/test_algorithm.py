@@ -23,8 +23,9 @@ from studies._file.from_python import tuning_of
 from studies._file.reader import read_study
 from studies._file.source import from_file
 from studies._model.command import words_to_run
+from studies._record.failures import failures
 from studies._record.folder import opened
-from studies._record.summary import failures, recommendation
+from studies._record.summary import recommendation
 from studies._report import write_report
 from studies._support.errors import StudyError
 from studies._tuning.blocks import block_scores

@@ -10,8 +10,8 @@ import studies
 from hinosf import InputError
 from studies._model.definitions import ProgramDefinition
 from studies._model.seeds import Seeds, derived_seed
+from studies._record.failures import failures
 from studies._record.journal import entries
-from studies._record.summary import failures
 from studies._runs.run import ActiveRun
 from studies._support.errors import StudyError
 from studies._worker.program import Program

@@ -11,7 +11,7 @@ from hinosf import Evaluation, InputError
 from studies._file.reader import read_study
 from studies._record.evaluation_log import EvaluationLog, evaluation_from
 from studies._record.record import Record
-from studies._record.summary import mixed_versions
+from studies._record.versions import mixed_versions
 from studies._report import write_report
 
 FOLDERS = Path(__file__).with_name("format-1")

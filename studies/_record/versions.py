@@ -1,0 +1,42 @@
+"""The versions of the presets, the baselines and the tuner that made a record's results."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from studies._model.study import HINOSF, TUNER_VERSION
+from studies._record.entries import RecordedRun
+from studies._record.record import Record
+from studies._support.console import counted
+
+
+def solver_name(run: RecordedRun) -> str:
+    """What made the run, as far as versions go: a preset of HINO-SF, or another solver."""
+    solver = run.settings.get("solver", HINOSF)
+    return f"the {run.settings.get('preset', 'default')} preset" if solver == HINOSF else solver
+
+
+def tuner_versions(record: Record) -> set[int]:
+    """The versions of the tuner that proposed the trials, and that drew the conclusion."""
+    entries = [*record.trials.values(), *filter(None, [record.tuning])]
+    return {entry.get("tuner_version", 1) for entry in entries}
+
+
+def is_of_another_tuner(record: Record) -> bool:
+    """Whether another version of the tuner proposed the record's trials, so that this one cannot go on."""
+    return bool(tuner_versions(record) - {TUNER_VERSION})
+
+
+def mixed_versions(record: Record) -> Iterator[str]:
+    """A warning for the tuner, and for each preset or baseline, if the results come from several versions."""
+    if len(tuners := sorted(tuner_versions(record))) > 1:
+        parts = " and ".join(map(str, tuners))
+        yield f"These results mix versions {parts} of the tuner. For one version, use a new --out."
+    counts: dict[str, Counter[int]] = defaultdict(Counter)
+    for run in [] if record.of_algorithm else record.runs:
+        counts[solver_name(run)][run.solver_version] += 1
+    for name, runs in counts.items():
+        if len(runs) > 1:
+            parts = " and ".join(
+                f"{counted(runs[number], 'run')} of version {number}" for number in sorted(runs)
+            )
+            yield f"These results mix versions of {name}: {parts}. For one version, use a new --out."
