@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from hinosf import InputError
 from studies._model.usage import Usage
 from studies._support.console import counted
 from studies._support.errors import HOW_TO_RESUME, StudyError
@@ -30,9 +31,11 @@ class Request:
     on_usage: Callable[[str, Usage], None] | None = field(default=None, compare=False)
 
     def answer(self, reply: Reply, node: str, versions: dict[str, str]) -> None:
-        """Pass the reply on to the run, with where it was made. A full disk stops the study."""
+        """Pass the reply on to the run, with where it was made. A full disk or a refusal stops the study."""
         if isinstance(reply.result, Failure) and reply.result.disk_full:
             raise StudyError(f"on {node}, {reply.result.cause}. {HOW_TO_RESUME}")
+        if isinstance(reply.result, Failure) and reply.result.refused:
+            raise InputError(f"{self.task.problem}: {reply.result.cause}")
         if reply.usage and self.on_usage:
             self.on_usage(self.task.problem, reply.usage)
         reply.node, reply.versions = node, versions | reply.versions

@@ -28,6 +28,8 @@ class Failure:
     timed_out: bool = False
     disk_full: bool = False
     """The worker's disk is full, so the task is not to blame."""
+    refused: bool = False
+    """The study asks for something that cannot be done, so it stops, with the cause as bad input."""
     died: bool = False
     """The task took its worker's process with it."""
     stale_state: bool = False

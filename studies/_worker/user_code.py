@@ -67,7 +67,7 @@ class UserCode:
         given = masked(given) if isinstance(given, str) else given
         if isinstance(error, FailureError):
             cause, details = masked(error.failure.cause), masked(error.failure.details)
-            return Failure(cause, details, given or error.failure.input)
+            return Failure(cause, details, given or error.failure.input, refused=error.failure.refused)
         report = traceback.TracebackException.from_exception(error)
         theirs = [i for i, frame in enumerate(report.stack) if frame.filename.startswith(self._top)]
         if theirs:
