@@ -4,7 +4,7 @@ from hinosf._core.clock import Stopwatch
 from hinosf._core.history import History
 from hinosf._core.random import Random
 from hinosf._errors import unknown
-from hinosf._fronts.indicators import hypervolume, nondominated, spread
+from hinosf._fronts.indicators import front_range, hypervolume, nondominated, spread
 from hinosf._fronts.saaty import Priorities, pick, priorities
 from hinosf.engine._calling import signature_misfit
 from hinosf.engine._checks import differ
@@ -35,6 +35,7 @@ __all__ = [
     "Settings",
     "Stopwatch",
     "differ",
+    "front_range",
     "hypervolume",
     "nondominated",
     "pick",

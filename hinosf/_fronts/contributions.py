@@ -7,8 +7,6 @@ from hinosf._core.jit import kernel
 from hinosf._fronts.indicators import CORNER, Scale
 from hinosf._fronts.rays import owners, random_rays, ray_gains
 
-_FAR = 1e6  # In ranges. Farther points are all alike, and must not overflow.
-
 
 class Contributions:
     """The hypervolume of one front: exact for two objectives, and along `rays` random rays for more.
@@ -18,7 +16,7 @@ class Contributions:
 
     def __init__(self, front: Array, scale: Scale, rng: np.random.Generator, rays: int) -> None:
         self._scale = scale
-        self.scaled = scale.scaled(front).clip(-_FAR, _FAR)
+        self.scaled = scale.scaled(front)
         count = front.shape[1]
         if count == 2:
             inside = self.scaled.clip(max=CORNER)
@@ -33,7 +31,7 @@ class Contributions:
 
     def gains(self, losses: Array) -> Array:
         """The volume that each of these rows would add by itself. A row with NaN adds none."""
-        scaled = np.fmin(self._scale.scaled(losses), _FAR).clip(min=-1.0)
+        scaled = np.fmin(self._scale.scaled(losses), CORNER).clip(min=-1.0)
         if scaled.shape[1] == 2:
             return _areas(self.scaled, scaled)
         return ray_gains(CORNER - scaled, self._rays, self._reached)

@@ -13,20 +13,79 @@ from hinosf._fronts.rays import owners, random_rays
 CORNER = 1.1
 """The reference point of the search's own hypervolume, in each scaled objective."""
 _STEEPEST = 500.0  # A point that loses this much for a gain of 1 does not set the scale.
+_ROUNDING = 1e-13  # Values that differ by less than this share of their size count as equal.
+_JUMP, _JUMP_FROM_TWO = 100.0, 1e6  # To a penalty, in ranges of the ordinary values; and of only two.
+_HUGE = 5.0  # That jump is also this many times the size of the ordinary values.
 _MOST_EXACT = {
     4: 20_000,
     5: 2000,
     6: 300,
     7: 100,
 }  # Points, by objectives. Exact volumes of more take seconds.
+_FAR = 1e6  # In ranges. Farther points are all alike, and must not overflow.
 _SAMPLES = 2**15  # Of an approximate volume.
 
 
 def nondominated(losses: Array) -> Array:
-    """Which rows no other row dominates. Of equal rows, only the first counts."""
+    """Which rows no other row dominates. Of rows that are equal but for rounding, only one counts."""
+    kept = _exactly_nondominated(losses)
+    if kept.sum() > 1 and (levelled := _levelled(losses[kept])) is not None:
+        kept[kept] = _exactly_nondominated(levelled)
+    return kept
+
+
+def _exactly_nondominated(losses: Array) -> Array:
     import moocore
 
     return moocore.is_nondominated(losses) if len(losses) > 1 else np.ones(len(losses), bool)
+
+
+def _levelled(losses: Array) -> Array | None:
+    """The losses as ranks, which values that differ by rounding share. None if there are no such values."""
+    ordered = np.sort(losses, axis=0)
+    sizes = np.abs(ordered)
+    # A value near 0 may be the difference of larger ones, and have their error.
+    usual = np.sort(sizes, axis=0)[len(sizes) // 4]
+    usual = np.minimum(usual, np.where(sizes < sizes.max(axis=0), sizes, 0.0).max(axis=0))
+    with np.errstate(over="ignore", invalid="ignore"):
+        gaps = ordered[1:] - ordered[:-1]
+    is_step = gaps >= _ROUNDING * np.maximum(sizes[1:], usual)
+    if (is_step | (gaps == 0)).all():
+        return None
+    ranks = np.zeros(losses.shape)
+    np.put_along_axis(ranks, losses.argsort(axis=0)[1:], (is_step & (gaps > 0)).cumsum(axis=0), axis=0)
+    return ranks
+
+
+def penalised(losses: Array) -> Array:
+    """Which rows of finite losses have a penalty, such as 1e10, in place of some objective's value.
+
+    A penalty lies beyond a huge jump from most of an objective's distinct values, and no gain in another
+    objective is of that order. Both are measured in ranges of the ordinary rows, so units do not matter.
+    """
+    found = np.zeros(len(losses), bool)
+    with np.errstate(all="ignore"):
+        for column in losses.T:
+            values = np.unique(column)
+            jumps, ranges = values[2:] - values[1:-1], values[1:-1] - values[:1]
+            for i in np.flatnonzero(jumps > _JUMP * ranges):
+                count, size = i + 2, max(abs(values[0]), abs(values[i + 1]))
+                if 2 * count < len(values) or jumps[i] < _HUGE * size or ranges[i] < _ROUNDING * size:
+                    continue
+                is_beyond = column > values[i + 1]
+                ordinary = losses[~is_beyond]
+                gains = (ordinary.min(axis=0) - losses[is_beyond].min(axis=0)) / np.ptp(ordinary, axis=0)
+                least = max(_JUMP, _JUMP_FROM_TWO ** (1 / (count - 1))) * np.nanmax([1.0, *gains])
+                if jumps[i] > least * ranges[i]:
+                    found |= is_beyond
+                    break
+    return found & ~found.all()
+
+
+def front_range(losses: Array) -> tuple[Array, Array]:
+    """The ideal point and the nadir of a front. Penalised points set neither, and no range is 0."""
+    ideal, ranges = Scale.of(np.asarray(losses, float))
+    return ideal, ideal + ranges
 
 
 def hypervolume(losses: Any, reference: Any) -> float:
@@ -40,7 +99,7 @@ def hypervolume(losses: Any, reference: Any) -> float:
     if not losses.size:
         return 0.0
     losses = losses[(np.isfinite(losses) & (losses < reference)).all(axis=1)]
-    losses, count = losses[nondominated(losses)], losses.shape[1]
+    losses, count = losses[_exactly_nondominated(losses)], losses.shape[1]
     if not len(losses):
         return 0.0
     if count <= 3 or len(losses) <= _MOST_EXACT.get(count, 30):
@@ -56,13 +115,14 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, front: Array) -> "Scale":
-        """The scale of a front, without the ends that lose very much for a tiny gain."""
+        """The scale of a front, without penalised points and ends that lose very much for a tiny gain."""
+        front = front[~penalised(front)]
         ideal = front.min(axis=0)
         ranges = front.max(axis=0) - ideal
         ranges = np.where(ranges > 0, ranges, np.maximum(np.abs(ideal), 1.0))
         for _ in range(2):
             scaled = (front - ideal) / ranges
-            proper = front[nondominated(scaled + scaled.sum(axis=1, keepdims=True) / _STEEPEST)]
+            proper = front[_exactly_nondominated(scaled + scaled.sum(axis=1, keepdims=True) / _STEEPEST)]
             if len(proper) == len(front) or len(proper) <= front.shape[1]:
                 break
             front, trimmed = proper, proper.max(axis=0) - ideal
@@ -70,13 +130,17 @@ class Scale(NamedTuple):
         return cls(ideal, ranges)
 
     def scaled(self, losses: Array) -> Array:
-        return (losses - self.ideal) / self.ranges
+        with np.errstate(over="ignore"):
+            return ((losses - self.ideal) / self.ranges).clip(-_FAR, _FAR)
 
 
 def spread(front: Array, count: int) -> Array:
     """The indices of at most `count` rows that stand for a whole front, and include its ends."""
     if len(front) <= count:
         return np.arange(len(front))
+    if (is_penalised := penalised(front)).any():
+        rows = np.flatnonzero(~is_penalised)
+        return rows[spread(front[rows], count)]
     ends = np.append(front.argmin(axis=0), front.argmax(axis=0))
     scaled = Scale.of(front).scaled(front)
     if front.shape[1] == 2:

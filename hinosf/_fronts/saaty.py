@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._errors import InputError, unknown
-from hinosf._fronts.indicators import Scale
+from hinosf._fronts.indicators import front_range, penalised
 
 _RANDOM_INDEX = (0.0, 0.0, 0.0, 0.58, 0.90, 1.12, 1.24, 1.32, 1.41, 1.45, 1.49)  # By size (Saaty, 1980).
 _DOUBTFUL = 0.1  # Saaty's limit on the consistency ratio.
@@ -108,13 +108,15 @@ def pick(losses: Array, weights: Array | None = None) -> int:
     With weights, it is the row whose greatest weighted distance from the ideal point is least. Unlike a
     weighted sum, that reaches every part of a front that is not convex. The knee lies farthest beyond the
     front's ends in the direction of the ideal point; a front without one gives the row for equal weights.
+    A penalised row is never picked.
     """
     losses = np.asarray(losses, float)
-    regrets = Scale.of(losses).scaled(losses)
+    rows, (ideal, nadir) = np.flatnonzero(~penalised(losses)), front_range(losses)
+    regrets = (losses[rows] - ideal) / (nadir - ideal)
     if weights is None:
         sums = regrets.sum(axis=1)
         if sums.min() < min(sums[regrets.argmin(axis=0)].min(), 1.0) - _BULGE:
-            return int(sums.argmin())
+            return int(rows[sums.argmin()])
     else:
         regrets = regrets * weights
-    return int((regrets.max(axis=1) + _TIE_BREAK * regrets.sum(axis=1)).argmin())
+    return int(rows[(regrets.max(axis=1) + _TIE_BREAK * regrets.sum(axis=1)).argmin()])
