@@ -4,8 +4,10 @@ from hinosf._core.clock import Stopwatch
 from hinosf._core.history import History
 from hinosf._core.random import Random
 from hinosf._errors import unknown
+from hinosf._fronts.fresh import FRESH_SHARE, fresh_points
 from hinosf._fronts.indicators import front_range, hypervolume, nondominated, spread
 from hinosf._fronts.saaty import Priorities, pick, priorities
+from hinosf._portfolio.resampling import fresh_count
 from hinosf.engine._calling import signature_misfit
 from hinosf.engine._checks import differ
 from hinosf.engine._objective import Objective
@@ -21,6 +23,7 @@ from hinosf.problems._kinds import KINDS
 
 __all__ = [
     "CEC_2006_DIMS",
+    "FRESH_SHARE",
     "FRONT_FUNCTIONS",
     "FUNCTIONS",
     "KINDS",
@@ -35,6 +38,8 @@ __all__ = [
     "Settings",
     "Stopwatch",
     "differ",
+    "fresh_count",
+    "fresh_points",
     "front_range",
     "hypervolume",
     "nondominated",

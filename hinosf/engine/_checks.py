@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
@@ -29,11 +30,12 @@ _STEPS_SHARE = 0.1  # Of the budget: the most that the steps may take.
 def differ(first: float, second: float, spread: float = math.inf) -> bool:
     """Whether two results of one point differ by more than jitter in their last digits.
 
-    `spread` is how much the result varies from one point to another.
+    `spread` is how much the result varies from one point to another. Without it, no value counts as near 0.
     """
     size = max(abs(first), abs(second))
     digits = min(_JITTER_OF_VALUE * size, _JITTER_OF_SPREAD * spread)
-    return abs(first - second) > max(_JITTER_ALWAYS * size, digits, _JITTER_NEAR_ZERO * min(spread, 1.0))
+    near_zero = _JITTER_NEAR_ZERO * min(spread, 1.0) if spread < math.inf else 0.0
+    return abs(first - second) > max(_JITTER_ALWAYS * size, digits, near_zero)
 
 
 class Check(Resumable, ABC):
@@ -70,6 +72,8 @@ class NoiseCheck(Check):
             self._turns += [budget.max_evaluations - reserve(context) - context.parallel]
         self._by_progress = budget.timed or budget.max_generations < math.inf
         self._repeated: Array | None = None
+        self._sizes: dict[Any, float] = {}
+        """The size of the value, under None, and of each constraint, at the first repeat."""
         self._is_out = False
         self.has_result = False
         """Whether the first repeat is back."""
@@ -94,8 +98,11 @@ class NoiseCheck(Check):
     def tell(self, batch: Evaluations) -> None:
         self._is_out, self.has_result = False, True
         first, again = self._first, batch[0]
-        pairs = ((it, again.constraints.get(name, it)) for name, it in self._constraints.items())
-        if differ(first.value, again.value, self._context.value_spread) or any(differ(*it) for it in pairs):
+        pairs = {name: (it, again.constraints.get(name, it)) for name, it in self._constraints.items()}
+        pairs[None] = first.value, again.value
+        self._sizes = self._sizes or {name: abs(it) or math.inf for name, (it, _) in pairs.items()}
+        known = {None: spread} if (spread := self._context.value_spread) < math.inf else {}
+        if any(differ(*it, (self._sizes | known).get(name, math.inf)) for name, it in pairs.items()):
             both = Evaluations.of([again, again], self.points[[0, 0]])
             both.values[0], both.details = first.value, None
             self._conclude(both)

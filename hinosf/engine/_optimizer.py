@@ -86,6 +86,8 @@ class Optimizer(Resumable):
         space = with_finite_ranges(space, starts)
         aims = arguments.objectives(objectives, problem, target)
         own_search = has_own_search(problem or space)
+        # On our own problems, which are exact, a paper's preset makes only the paper's evaluations.
+        may_be_noisy = preset == "default" or not type(problem).__module__.startswith("hinosf.problems")
         context = Context(
             space,
             Settings.resolve({**settings, "preset": preset}, problem or space),
@@ -96,7 +98,7 @@ class Optimizer(Resumable):
             bool(noisy),
             bool(deterministic),
             problem.linear_constraints if problem else None,
-            checks_noise=preset == "default" and not (deterministic or own_search or (aims.signs and noisy)),
+            checks_noise=may_be_noisy and not (deterministic or own_search or (aims.signs and noisy)),
         )
         if aims.signs:
             self._run: Run = FrontRun(FrontSearch(context, aims.count, own_search), aims, prefer)

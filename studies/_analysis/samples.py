@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from studies._record.entries import RecordedProblem, RecordedRun
+from studies._record.precision import precision_of
 from studies._record.record import Record
 
 
@@ -55,7 +56,7 @@ def samples_of(record: Record, runs: list[RecordedRun]) -> Samples:
     samples: Samples = {}
     for label, group in by_problem.items():
         problem = record.problems[label]
-        standings = _standings(problem, group, record.study["precision"])
+        standings = _standings(problem, group, precision_of(record, label))
         places: dict[str, list[int]] = defaultdict(list)
         for place, run in enumerate(group):
             places[run.variant].append(place)

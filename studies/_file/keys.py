@@ -89,7 +89,7 @@ class ProblemKeys(Keys):
     prefer: list[list[Any]] = []
     """Judgements such as [mass, life, 3], on Saaty's scale, that pick a point of the front."""
     reference: list[Real] | dict[str, Real] = []
-    """The hypervolume's reference point. By default it follows from a pilot sample."""
+    """The hypervolume's reference point. By default it follows from the fronts that were found."""
 
 
 class FunctionKeys(ProblemKeys):
@@ -341,7 +341,7 @@ class StudyKeys(Keys):
     packages: list[Name] = []
     """Packages that Ray installs for the workers, as pip names them."""
     precision: Positive = 1e-8
-    """Errors below it tie."""
+    """Values that differ by less tie. For your own problem the default follows from its values."""
 
     @model_validator(mode="before")
     @classmethod

@@ -39,8 +39,6 @@ from studies._model.validation import MAX_RUNS, MAX_VARIANTS, Where
 from studies._model.variables import present
 
 _DEFAULT_REPEATS = 10
-_MOST_LOGGED = 20_000  # Quick evaluations of one problem. Logging as many takes about a second.
-_MOST_LOGGED_NUMBERS = 500_000  # Their coordinates, which take some 10 MB.
 
 
 def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableTarget | None = None) -> Study:
@@ -65,7 +63,9 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
     if keys.sweep and keys.sweep.space:
         repeats = keys.repeats or SWEEP_REPEATS
     elif count == 1 and not keys.tune:
-        specs = [replace(spec, logs_all=_is_worth_logging(spec, repeats)) for spec in specs]
+        specs = [replace(spec, logs_all=spec.is_worth_logging(repeats)) for spec in specs]
+    if not keys.sweep or keys.sweep.space:
+        specs = [with_default_parallel(spec, keys.islands) for spec in specs]
     checker = _Variants(keys, source, files, representatives(specs))
     study = Study(
         name=keys.name
@@ -84,6 +84,7 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
         timeout=keys.timeout,
         resources=keys.resources,
         precision=keys.precision,
+        precision_given="precision" in keys.model_fields_set,
         packages=tuple(keys.packages),
     )
     if (runs := len(specs) * count * repeats) > MAX_RUNS:
@@ -96,16 +97,10 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
         return sweep_of_settings(replace(study, variants=[start]), keys.sweep, build, source)
     study = replace(study, variants=checker.listed())
     if keys.tune is None:
-        return with_default_parallel(study)
+        return study
     if keys.tune.spaces:
         return _with_a_tuning_each(study, keys.tune, checker, source)
     return _as_tuning(study, keys.tune, keys.repeats, checker, source, ("tune", "space"))
-
-
-def _is_worth_logging(spec: ProblemSpec, repeats: int) -> bool:
-    evaluations = (spec.limits.evaluations or math.inf) * repeats
-    is_few = evaluations <= _MOST_LOGGED and evaluations * spec.space.size <= _MOST_LOGGED_NUMBERS
-    return spec.is_users and not spec.of_algorithm and is_few
 
 
 def _as_tuning(

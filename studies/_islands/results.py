@@ -42,11 +42,16 @@ def with_joint_front(
     entry: dict[str, Any], outcomes: list[dict[str, Any]], spec: ProblemSpec, scale: HypervolumeScale
 ) -> dict[str, Any]:
     """A run's outcome with the front of all its islands' points, its hypervolume, and the point chosen."""
+    if not scale.reference:
+        entry = entry | {"snapshots": [outcome["snapshots"][0] for outcome in outcomes]}
     if not (points := _pooled([point for outcome in outcomes for point in outcome["front"]])):
         return entry
     front = [points[i] for i in scale.kept(values_of(points))]
     cells, values = [point.pop("cell") for point in front], values_of(front)
-    row, volume = chosen_row(values, scale.objectives, spec.definition.prefer), scale.hypervolume(values)
+    row, volume = (
+        chosen_row(values, scale.objectives, spec.definition.prefer),
+        scale.fitted([values]).hypervolume(values),
+    )
     curve = [[spent, min(best, volume)] for spent, best in entry["history"] if spent < entry["evaluations"]]
     entry = {key: it for key, it in entry.items() if key not in ("constraints", "plan")}
     entry |= {"front": front, "best": volume, "history": [*curve, [entry["evaluations"], volume]]}

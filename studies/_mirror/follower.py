@@ -107,7 +107,9 @@ class Follower:
             began, spare = time.thread_time(), _spare_seconds()
             batch = [self._backlog.popleft() for _ in range(min(len(self._backlog), experiment.batch_size))]
             current = (run for run in batch if self._record.all_runs.get(run.key) is run)
-            runs = [run for run in current if run.variant in self._given]
+            # A value in MLflow cannot be changed, so hypervolumes wait until their scale is known.
+            settled = (run for run in current if not self._record.is_scale_open(run.problem))
+            runs = [run for run in settled if run.variant in self._given]
             yield from self._missing_runs(store, experiment, runs, finishing=False)
             self._next_batch = spare + time.thread_time() - began
         if not self._backlog and _spare_seconds() >= self._import_at:

@@ -1,15 +1,19 @@
 """The space in which a study searches a user's problem, and the points that it holds."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
+from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hinosf import Evaluation
+from hinosf import Evaluation, Evaluations
 from hinosf.internal import differ
 from hinosf.spaces import Box
+from studies._model.output import flat
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +46,54 @@ class Evaluated(NamedTuple):
     seconds: float = 0.0
 
 
+@dataclass(frozen=True)
+class CellKey:
+    """Gives cells one key if the user's code gets one point for them, but for a logarithm's rounding."""
+
+    typed: Box | None
+    names: list[str]
+    rounding: Mapping[str, Callable[[float], float]]
+
+    def __call__(self, cell: np.ndarray) -> str:
+        point = self.typed.decode(cell) if self.typed else cell
+        pairs = point.items() if isinstance(point, dict) else zip_longest(self.names, point.tolist())
+        values = (self.rounding[name](it) if name in self.rounding else it for name, it in pairs)
+        return " ".join(f"{it:.14g}" if isinstance(it, float) else repr(it) for it in values)
+
+
 def rank(evaluation: Evaluation, maximize: bool) -> tuple[float, float]:
     """A key that orders evaluations from best to worst: the violation, and then the loss."""
     value, violation = evaluation.value, evaluation.violation
     return (math.inf, math.inf) if math.isnan(value) else (violation, -value if maximize else value)
 
 
-def results_of(evaluations: list[Evaluation]) -> dict[str, list[float]]:
-    """The values of the objective, and of each constraint that all the evaluations have."""
-    names = [name for name in evaluations[0].constraints if all(name in it.constraints for it in evaluations)]
-    constraints = {f"constraint {name}": [it.constraints[name] for it in evaluations] for name in names}
-    return {"the value": [it.value for it in evaluations]} | constraints
+def results_of(evaluations: list[Evaluation], with_outputs: bool = False) -> dict[str, list[float]]:
+    """The values of each objective, constraint and perhaps other number that all the evaluations have."""
+
+    def named(it: Evaluation) -> dict[str, Any]:
+        values = {f"objective {i + 1}": value for i, value in enumerate(it.objectives)}
+        constraints = {f"constraint {name}": value for name, value in it.constraints.items()}
+        outputs = flat(it.outputs) if with_outputs else {}
+        numbers = {name: float(value) for name, value in outputs.items() if isinstance(value, Real)}
+        return (values or {"the value": it.value}) | constraints | numbers
+
+    rows = list(map(named, evaluations))
+    return {name: [it[name] for it in rows] for name in rows[0] if all(name in it for it in rows)}
 
 
 def vary(evaluations: list[Evaluation]) -> bool:
     """Whether evaluations of one point differ by more than jitter in their last digits."""
     return any(differ(min(values), max(values)) for values in results_of(evaluations).values())
+
+
+def mean_of(evaluations: list[Evaluation]) -> tuple[Evaluation, float | None]:
+    """The mean of one point's evaluations, and its value's standard error. Constraints count by their means."""
+    batch, count = Evaluations.of(evaluations), len(evaluations)
+    violation, constraints = float(batch.violations.mean()), {}
+    if batch.limits:
+        means = batch.constraints.mean(axis=0)
+        violation = min(violation, float(batch.limits.violations(means)))
+        constraints = dict(zip(batch.limits.names, means.tolist(), strict=True))
+    objectives = () if batch.objectives is None else tuple(batch.objectives.mean(axis=0).tolist())
+    stderr = float(batch.values.std(ddof=1)) / math.sqrt(count) if count > 1 else None
+    return Evaluation(float(batch.values.mean()), violation, constraints, objectives=objectives), stderr

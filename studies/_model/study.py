@@ -16,7 +16,7 @@ from studies._model.files import Files
 from studies._model.python_objects import PythonObjects
 from studies._model.sections import Islands, Resources, Sweep, Tune
 from studies._model.seeds import derived_seed, digest
-from studies._model.space import Evaluated
+from studies._model.space import CellKey, Evaluated
 from studies._model.template import Rounding
 
 if TYPE_CHECKING:
@@ -43,6 +43,8 @@ _USUAL_RUNS = 500  # Sizes the validation when the limit is not in runs.
 _RUNS_PER_TRIAL = 2  # About: a race of eight new trials takes fifteen runs.
 
 ISLANDS = "islands."
+_MOST_LOGGED = 20_000  # Quick evaluations of one problem. Logging as many takes about a second.
+_MOST_LOGGED_NUMBERS = 500_000  # Their coordinates, which take some 10 MB.
 
 FIRST_EVALUATIONS = 10
 """A run fails if this many have failed before any has succeeded."""
@@ -141,11 +143,17 @@ class ProblemSpec:
         """Whether the driver must see to each evaluation, however quick they are."""
         return self.is_program or bool(self.definition.own.evaluation_timeout or self.definition.own.keep)
 
+    def is_worth_logging(self, runs: int) -> bool:
+        """Whether it is the user's, and so many runs have few enough evaluations to log them all."""
+        evaluations = (self.limits.evaluations or math.inf) * runs
+        is_few = evaluations <= _MOST_LOGGED and evaluations * self.space.size <= _MOST_LOGGED_NUMBERS
+        return self.is_users and not self.of_algorithm and is_few
+
     def logs(self, island: int, index: int) -> bool:
         """Whether this evaluation is logged however quick it is."""
         # A check for noise may come between two starts.
         may_be_start = island == 0 and index < 2 * len(self.starts) - 1
-        return self.logs_all or may_be_start or bool(self.definition.own.keep)
+        return self.logs_all or may_be_start or self.needs_supervision
 
     @property
     def survives_failures(self) -> bool:
@@ -169,6 +177,11 @@ class ProblemSpec:
             return self.rounded(self.typed.solution(self.typed.decode(x)))
         plain, names = self.space.solution(x), self.variable_names
         return self.rounded(dict(zip(names, plain, strict=True))) if names else plain
+
+    @property
+    def cell_key(self) -> CellKey:
+        """Is the same for a cell and for the one that is read back from its log."""
+        return CellKey(self.typed, self.variable_names, self.rounding)
 
     def rounded(self, point: Any) -> Any:
         """A point with the values that the program's input holds."""
@@ -261,6 +274,7 @@ class Study:
     timeout: float | None
     resources: Resources
     precision: float
+    precision_given: bool = False
     packages: tuple[str, ...] = ()
     """What Ray installs for the workers, as pip's requirements."""
     sampler: "BaseSampler | None" = None

@@ -163,6 +163,7 @@ class StudyEntry(JournalEntry):
     text: str
     versions: dict[str, str]
     timeout: float | None = None
+    precision_given: bool = False
     merged: list[str] = []
     sweep: dict[str, Any] | None = None
 
@@ -246,6 +247,7 @@ class RunEntry(JournalEntry):
     shares: dict[str, float] = {}
     plan: Any = None
     front: Any = None
+    snapshots: Any = None
     nodes: list[str] = []
     versions: dict[str, str] = {}
     log: str = ""
@@ -358,7 +360,7 @@ class UsageEntry(JournalEntry):
 
 
 class ScaleEntry(JournalEntry):
-    """How the hypervolume of a problem with several objectives is measured."""
+    """Fixes the scale of a problem's hypervolume, which otherwise follows from all the fronts found."""
 
     kind = "scale"
     problem: str

@@ -34,6 +34,11 @@ def obstacle(record: Record, old: RecordedProblem, evaluations: int) -> str | No
     for variant, repeat in _runs(record, old):
         islands = record.all_variants[variant]["given"].get(f"{ISLANDS}count", 1)
         paid = Counter(it["island"] for it in logged(record.folder, log_names(record, old, variant, repeat)))
+        run = record.all_runs.get((old.label, variant, repeat))
+        if run and run.status == "ok" and paid.total() < run.evaluations:
+            return (
+                f"only {paid.total():,} of a run's {run.evaluations:,} evaluations were logged to go on from"
+            )
         if (least := islands * (max(paid.values(), default=0) + 1)) > evaluations:
             return f"to go on from what is paid for, it must be at least {least:,}"
     return None

@@ -219,22 +219,26 @@ def _study_entry(study: Study, identifier: str) -> Entry:
     tuning: Entry = {"validation": study.fresh_repeats}
     if study.sampler is not None:
         tuning["sampler"] = type(study.sampler).__name__
-    return {
-        "format": FORMAT,
-        "id": identifier,
-        "name": study.name,
-        "description": secrets.masked(study.description),
-        "mode": study.mode,
-        "seed": study.seed,
-        "repeats": study.repeats,
-        "precision": study.precision,
-        "timeout": study.timeout,
-        "problems": [problem | {"identity": identity_of(problem)} for problem in problems],
-        "variants": variants,
-        "tune": study.tune and study.tune.model_dump(exclude={"spaces"}) | tuning,
-        "text": secrets.masked(study.text),
-        "versions": versions(),
-    } | ({"sweep": study.sweep.model_dump()} if study.sweep else {})
+    return (
+        {
+            "format": FORMAT,
+            "id": identifier,
+            "name": study.name,
+            "description": secrets.masked(study.description),
+            "mode": study.mode,
+            "seed": study.seed,
+            "repeats": study.repeats,
+            "precision": study.precision,
+            "timeout": study.timeout,
+            "problems": [problem | {"identity": identity_of(problem)} for problem in problems],
+            "variants": variants,
+            "tune": study.tune and study.tune.model_dump(exclude={"spaces"}) | tuning,
+            "text": secrets.masked(study.text),
+            "versions": versions(),
+        }
+        | ({"sweep": study.sweep.model_dump()} if study.sweep else {})
+        | ({"precision_given": True} if study.precision_given else {})
+    )
 
 
 def _texts(data: Any) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from hinosf import InputError
 from studies._model.command import masked_definition, passed_on
 from studies._model.definitions import AlgorithmDefinition
+from studies._model.fronts import HypervolumeScale, values_of
 from studies._model.seeds import digest
 from studies._model.study import FIRST_FRESH_REPEAT
 from studies._record.entries import (
@@ -32,6 +33,7 @@ from studies._record.entries import (
     TuningEntry,
     UsageEntry,
 )
+from studies._record.hypervolumes import given_scale, measured_curves
 from studies._record.journal import FORMAT, JOURNAL, NO_WAY_BACK, Entry, damaged, entries, line_at
 from studies._support.passwords import Secrets
 
@@ -73,7 +75,7 @@ class Record:
     bounds: dict[str, float | None] = field(default_factory=dict)
     """A value that no solution can beat, by the label of each problem for which one was sought."""
     scales: dict[str, ScaleEntry] = field(default_factory=dict)
-    """The scale of the hypervolume, by the label of each problem with several objectives."""
+    """The scales of hypervolumes that the journal fixes, by their problems' labels."""
     finished: bool = False
     all_runs: dict[tuple[str, str, int], RecordedRun] = field(default_factory=dict)
     """By problem, variant and repeat. It also has the runs that the study no longer asks for."""
@@ -86,6 +88,11 @@ class Record:
     revision: int = 0
     """The number of `study` and `discard` entries so far. Each entry states it, so that a lost one shows."""
     _settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    _unscaled: set[int] = field(default_factory=set)
+    """The offsets of the runs that have a front, and were made under an open scale."""
+    _fitted: dict[str, HypervolumeScale] = field(default_factory=dict)
+    """The scale by which those runs are measured, for each problem that has had no new entry since."""
+    _curves: dict[int, Entry] = field(default_factory=dict)
 
     @classmethod
     def read(cls, folder: str | PathLike[str]) -> Self:
@@ -138,10 +145,15 @@ class Record:
         """Take in the entry that starts at this byte of the journal. None stands for an unknown one."""
         self.finished = isinstance(entry, EndEntry)
         self.revision += isinstance(entry, StudyEntry | DiscardEntry)
+        if isinstance(entry, StudyEntry | DiscardEntry | ScaleEntry):
+            self._fitted.clear()
         match entry:
             case RunEntry():
                 run = self._run(entry, offset)
                 self.all_runs[run.key] = run
+                if entry.snapshots is not None and entry.front:
+                    self._unscaled.add(offset)
+                    self._fitted.pop(run.problem, None)
             case StudyEntry():
                 self._apply_study(entry)
             case TrialEntry():
@@ -207,6 +219,28 @@ class Record:
     @property
     def runs(self) -> list[RecordedRun]:
         """The runs of the study as it now stands, in an order that does not depend on their timing."""
+        for label in self.problems if self._unscaled else ():
+            self.scale(label)
+        return self._wanted_runs()
+
+    def is_scale_open(self, label: str) -> bool:
+        """Whether the problem's values are hypervolumes whose scale changes with each new front."""
+        keys = self.all_problems[label].definition
+        return bool(keys.objectives) and not given_scale(keys, self.scales.get(label)).reference
+
+    def scale(self, label: str) -> HypervolumeScale:
+        """The scale of a problem's hypervolumes. Its runs in `all_runs` are brought to it."""
+        if label not in self._fitted:
+            runs = [it for it in self._wanted_runs() if it.problem == label and it.offset in self._unscaled]
+            fronts = [values_of(entry["front"]) for entry in self._stored(runs)]
+            scale = given_scale(self.all_problems[label].definition, self.scales.get(label)).fitted(fronts)
+            for run, front in zip(runs, fronts, strict=True):
+                self.all_runs[run.key] = replace(run, best=scale.hypervolume(front))
+                self._curves.pop(run.offset, None)
+            self._fitted[label] = scale
+        return self._fitted[label]
+
+    def _wanted_runs(self) -> list[RecordedRun]:
         problems = {label: i for i, label in enumerate(self.problems)}
         variants = {label: i for i, label in enumerate(self.variants)}
         validated = self.tuning and {row["variant"] for row in self.tuning["validation"]}
@@ -233,6 +267,16 @@ class Record:
 
     def details(self, runs: Iterable[RecordedRun]) -> Iterator[Entry]:
         """Each run's whole entry, with its history, solution, failures and islands."""
+        runs = list(runs)
+        for run, entry in zip(runs, self._stored(runs), strict=True):
+            if run.offset in self._unscaled:
+                scale = self.scale(run.problem)
+                if run.offset not in self._curves:
+                    self._curves[run.offset] = measured_curves(entry, scale)
+                entry |= self._curves[run.offset]
+            yield entry
+
+    def _stored(self, runs: Iterable[RecordedRun]) -> Iterator[Entry]:
         with self.path.open("rb") as file:
             for run in runs:
                 file.seek(run.offset)

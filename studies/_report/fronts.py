@@ -33,11 +33,10 @@ def sections(record: Record) -> Iterator[Section]:
             Picture(f"front-{number}", f"The front of {label}", svg(figure), plotly),
             Listing(f"The chosen point of {label}", choice.design, open=len(choice.design) < 600),
         ]
-        if scale := record.scales.get(label):
-            reference = ", ".join(map(shown, scale.reference))
-            blocks.append(
-                f"A run's value is the hypervolume between its front and the reference point ({reference})."
-            )
+        reference = ", ".join(map(shown, record.scale(label).reference))
+        blocks.append(
+            f"A run's value is the hypervolume between its front and the reference point ({reference})."
+        )
         if count == 2 and record.study["repeats"] > 1 and not record.trials:
             blocks += [
                 "Half of a variant's runs reach its line, and all of them reach the far edge of its band.",

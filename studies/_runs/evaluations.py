@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Container
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -55,6 +56,9 @@ class Evaluator:
         self._out: dict[int, asyncio.Task[Entry | Failure]] = {}
         self._replayed: set[int] = set()
         self._clock = _BusyClock()
+        is_capped = job.problem.parallel_given and job.problem.parallel > 1
+        self._places = asyncio.Semaphore(job.problem.parallel) if is_capped else nullcontext()
+        """HINO-SF keeps to `parallel` by itself. A baseline or a sweep asks for more at once."""
 
     def __len__(self) -> int:
         return len(self._out)
@@ -123,7 +127,8 @@ class Evaluator:
         limit = time_left if self._is_program else min(time_left, self._timeout)
         seconds = waited = 0.0
         for _ in range(1 + self._retries):
-            reply = await self._executor.submit(task, self._priority, limit)
+            async with self._places:
+                reply = await self._executor.submit(task, self._priority, limit)
             seconds, waited = seconds + reply.seconds, waited + self._clock.add(reply.seconds)
             if not (failure := self._failure(reply, limit < time_left)) or failure.timed_out:
                 break

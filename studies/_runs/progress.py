@@ -63,11 +63,11 @@ class Progress:
         finally:
             del self._live[id(state)]
 
-    def count(self, run: RecordedRun, earlier: bool = False) -> None:
+    def count(self, run: RecordedRun, earlier: bool = False, shows_value: bool = True) -> None:
         self._done += 1
         self._skipped += earlier
         self._failed += run.status != "ok"
-        if run.feasible:
+        if run.feasible and shows_value:
             self._note(self._specs[run.problem], run.best)
 
     @property

@@ -3,19 +3,21 @@
 import asyncio
 import itertools
 import uuid
+from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import AsyncExitStack
 from typing import Any
 
 from studies._executors.protocol import Executor
 from studies._file.variants import full_settings
 from studies._model.study import Job, Study
-from studies._record.entries import RecordedRun, RunEntry
+from studies._record.entries import RecordedRun, RunEntry, ScaleEntry
 from studies._record.failures import described_failure
 from studies._record.folder import JournalWriter
+from studies._record.hypervolumes import given_scale
 from studies._record.journal import Entry
 from studies._record.unfinished import checkpointed
 from studies._runs.disk import Disk
-from studies._runs.pilot import Scales
 from studies._runs.progress import Progress
 from studies._runs.run import ActiveRun, RunContext, StaleCheckpointError
 from studies._solvers.table import solver_version
@@ -42,7 +44,7 @@ class Runner:
         # Another thread writes there, while a task in this process may have changed the working folder.
         folder = writer.record.folder.absolute()
         self._context = RunContext(study, executor, folder, disk, checkpointed(folder)) if executor else None
-        self._scales = Scales(writer)
+        self._first_blocks = defaultdict[str, asyncio.Lock](asyncio.Lock)
         self._priorities = itertools.count()
         self._settings: dict[tuple[str, str], dict[str, Any]] = {}
         self._early = not writer.record.all_runs
@@ -56,6 +58,29 @@ class Runner:
 
     async def complete(self, jobs: Iterable[Job]) -> list[RecordedRun]:
         """Make the jobs' runs that the journal lacks, and return all of them in the jobs' order."""
+        if not self._study.tune:
+            return await self._complete(jobs)
+        # A tuning's scores must not move, so a problem's first fronts fix the scale of its hypervolume.
+        record, jobs = self._writer.record, list(jobs)
+        labels = sorted({job.problem.label for job in jobs if job.problem.definition.objectives})
+        async with AsyncExitStack() as locks:
+            for label in filter(record.is_scale_open, labels):
+                await (lock := self._first_blocks[label]).acquire()
+                if record.is_scale_open(label):
+                    locks.callback(lock.release)
+                else:
+                    lock.release()
+            await self._complete(jobs)
+            for label in labels:
+                if record.is_scale_open(label) and (scale := record.scale(label)).reference:
+                    given = [record.problems[label].definition.objectives, []]
+                    self._writer.write(
+                        ScaleEntry(problem=label, given=given, reference=scale.reference, units=scale.units)
+                    )
+                record.scale(label)
+        return [record.all_runs[job.key] for job in jobs]
+
+    async def _complete(self, jobs: Iterable[Job]) -> list[RecordedRun]:
         finished, keys = self._writer.record.all_runs, []
         under_way: set[asyncio.Task[None]] = set()
         ended: asyncio.Queue[asyncio.Task[None]] = asyncio.Queue()
@@ -69,7 +94,7 @@ class Runner:
             for job in jobs:
                 keys.append(job.key)
                 if job.key in finished:
-                    self._progress.count(finished[job.key], earlier=True)
+                    self._count(job, earlier=True)
                     continue
                 if (context := self._context) is None:
                     raise NoExecutorError
@@ -82,7 +107,10 @@ class Runner:
         return [finished[key] for key in keys]
 
     async def _make(self, job: Job, priority: int, context: RunContext, afresh: bool = False) -> None:
-        run = ActiveRun(job, priority, context, afresh, await self._scales.of(job.problem, context))
+        keys, stored = job.problem.definition, self._writer.record.scales.get(job.problem.label)
+        run = ActiveRun(
+            job, priority, context, afresh, given_scale(keys, stored) if keys.objectives else None
+        )
         try:
             with self._progress.following(job, run.state):
                 outcome = await run.finish()
@@ -97,12 +125,16 @@ class Runner:
         version = 1 if job.problem.of_algorithm else solver_version(settings)
         self._writer.write(RunEntry(**entry, settings=settings, solver_version=version))
         run.drop_checkpoint()
-        self._progress.count(self._writer.record.all_runs[job.key])
+        self._count(job)
         if self._early:
             self._errors.add(outcome["message"].partition(":")[0])
             self._early = entry["status"] == "failed" and len(self._errors) == 1
         if self._early and self._covers_the_study():
             raise StudyError(f"every run so far failed the same way.\n{described_failure(entry)}")
+
+    def _count(self, job: Job, earlier: bool = False) -> None:
+        record = self._writer.record
+        self._progress.count(record.all_runs[job.key], earlier, not record.is_scale_open(job.problem.label))
 
     def _covers_the_study(self) -> bool:
         """Whether the runs so far include every problem and variant, so that no single one is at fault."""

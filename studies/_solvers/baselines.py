@@ -72,7 +72,7 @@ class DifferentialEvolution(BlackBoxSolver):
 
     @classmethod
     def version(cls, settings: dict[str, Any]) -> int:
-        return 3
+        return 4
 
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from scipy.optimize import NonlinearConstraint, differential_evolution
@@ -138,7 +138,7 @@ class CmaEs(BlackBoxSolver):
 
     @classmethod
     def version(cls, settings: dict[str, Any]) -> int:
-        return 2
+        return 3
 
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from cmaes import CMA

@@ -21,7 +21,6 @@ import numpy as np
 from hinosf import Evaluation, Evaluations, InputError, Problem, Result
 from hinosf.internal import Random
 from studies._model.seeds import reseed
-from studies._model.space import rank
 from studies._model.study import RunLimits
 from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, ConstraintsFound, Evaluator
 from studies._solvers.prior import Prior
@@ -56,10 +55,7 @@ class BlackBoxSolver(BuiltInSolver):
         self._values, self._violations = array("d"), array("d")
         self._constraints: dict[int, Evaluation] = {}
         """The answers that have constraints, by their numbers."""
-        prior = Prior.of(problem)
-        best_known = min(prior.known, key=lambda it: rank(it.evaluation, problem.maximize), default=None)
-        self._firsts = [*prior.starts, *([best_known.cell] if best_known else [])]
-        self._noisy = prior.noisy
+        self._firsts = Prior.of(problem).first_cells(problem, limits.evaluations)
         self._made_here, self._waited = 0, 0.0
         self._result: Result | None = None
 
@@ -150,7 +146,6 @@ class BlackBoxSolver(BuiltInSolver):
             self._maximize,
             self._limits,
             evaluate_and_reseed if self._uses_global_generators else evaluate,
-            self._noisy,
         )
         reseed(self._seed)
         try:

@@ -17,8 +17,6 @@ Evaluator = Callable[[np.ndarray], Evaluations]
 
 # Feasible points rank first, as they do in HINO-SF. These stay finite, which some solvers need.
 _INFEASIBLE, _WORST = 1e30, 1e60
-# Under noise, the evaluations that measure the answer: the same share and limits as in HINO-SF.
-_FRESH_SHARE, _FEWEST_FRESH, _MOST_FRESH = 0.02, 4, 1000
 
 
 class BudgetSpent(BaseException):
@@ -32,23 +30,15 @@ class ConstraintsFound(BaseException):
 class BudgetedObjective:
     """A function to minimise within `bounds`. It raises BudgetSpent at the budget or the target."""
 
-    def __init__(
-        self, space: Space, maximize: bool, limits: RunLimits, evaluate: Evaluator, noisy: bool = False
-    ) -> None:
+    def __init__(self, space: Space, maximize: bool, limits: RunLimits, evaluate: Evaluator) -> None:
         self._space, self._evaluate = space, evaluate
         self._sign = -1.0 if maximize else 1.0
-        budget = limits.evaluations or 0
-        fresh = min(max(_FRESH_SHARE * budget, _FEWEST_FRESH), _MOST_FRESH, budget / 3)
-        self._fresh = int(fresh) if noisy else 0
-        self._most = budget - self._fresh or math.inf
-        # Under noise, one draw beyond the target proves nothing.
-        self._target = -math.inf if limits.target is None or noisy else self._sign * limits.target
+        self._most = limits.evaluations or math.inf
+        self._target = -math.inf if limits.target is None else self._sign * limits.target
         self._patience, self._last_gain = limits.patience or math.inf, 0
         self._history = History()
         self._best, self._best_cell = (math.inf, math.inf), np.zeros(0)
         self._best_constraints: dict[Any, float] = {}
-        self._stderr: float | None = None
-        self._samples = 0
         self.evaluations = 0
         self.limits: Limits | None = None
         """The constraints' names and ranges, once an evaluation has shown them."""
@@ -114,11 +104,9 @@ class BudgetedObjective:
                     if rank[1] <= self._target:
                         raise BudgetSpent("reached the target")
         if self.evaluations >= self._most:
-            self._measure_the_answer()
             raise BudgetSpent(f"spent the budget of {self.evaluations} evaluations")
         if self.evaluations >= self._last_gain + self._patience:
-            self._measure_the_answer()
-            raise BudgetSpent(f"gained nothing in {self._patience} evaluations")
+            raise BudgetSpent(f"found no gain in {self._patience} evaluations")
         if batch.limits and not self.limits:
             self.limits = batch.limits
             if self.announces_constraints:
@@ -132,22 +120,6 @@ class BudgetedObjective:
         rows = [[batch[i].constraints.get(name, math.nan) for name in names] for i in range(len(batch))]
         return np.array(rows).reshape(len(batch), len(names))
 
-    def _measure_the_answer(self) -> None:
-        """Under noise the best value is a lucky draw, so the mean of fresh evaluations takes its place."""
-        if not self._fresh:
-            return
-        batch = self._evaluate(np.tile(self._best_cell, (self._fresh, 1)))
-        self.evaluations += self._fresh
-        if not (sound := np.isfinite(batch.values)).any():
-            return
-        values, violation = batch.values[sound], float(batch.violations[sound].mean())
-        if batch.limits:  # A noisy constraint is met if its mean is.
-            means = batch.constraints[sound].mean(axis=0)
-            violation = min(violation, float(batch.limits.violations(means)))
-            self._best_constraints = dict(zip(batch.limits.names, means.tolist(), strict=True))
-        self._best, self._samples = (violation, self._sign * float(values.mean())), len(values)
-        self._stderr = float(values.std(ddof=1)) / math.sqrt(len(values)) if len(values) > 1 else None
-
     def _cells(self, points: np.ndarray) -> np.ndarray:
         """Points of the box as points of the space: rounded, or for an order ranked."""
         space = self._space
@@ -160,8 +132,6 @@ class BudgetedObjective:
 
     def result(self, message: str, seconds: float) -> Result:
         (violation, loss), history = self._best, self._history.array(self.evaluations)
-        if self._fresh:
-            history[:, 1] = np.fmax(history[:, 1], loss)
         return Result(
             x=self._best_cell,
             fun=self._sign * loss + 0.0,
@@ -174,6 +144,4 @@ class BudgetedObjective:
             history=history * [1.0, self._sign],
             seconds=seconds,
             constraints=self._best_constraints,
-            fun_stderr=self._stderr,
-            fun_samples=self._samples,
         )

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinosf import Evaluation, Problem, Result
-from studies._model.fronts import HypervolumeScale, chosen_row
-from studies._model.space import Evaluated
+from studies._model.fronts import HypervolumeScale, Snapshots, chosen_row, rising
 from studies._model.study import RunLimits
 from studies._solvers.hino_sf import HinoSf
 from studies._solvers.protocol import BuiltInSolver
-from studies._solvers.sweeper import Sweeper
 
 _GROWTH = 1.25  # The curve has a point whenever the evaluations have grown by this factor.
+_SNAPSHOT_POINTS = 50
 
 
 class FrontRow(NamedTuple):
@@ -37,6 +36,8 @@ class FrontSolver(BuiltInSolver):
         self._scale, self._judgements = scale, judgements
         self._curve: list[tuple[int, float]] = []
         self._next_point = 1
+        self.snapshots: Snapshots = []
+        """Under an open scale, the earlier fronts, which are measured once all runs have given theirs."""
 
     def take_part(self, index: int, count: int) -> None:
         """After `start`: favour one of `count` parts of the front."""
@@ -51,13 +52,15 @@ class FrontSolver(BuiltInSolver):
         return [rows[i] for i in self._scale.kept(np.array([it.values for it in rows]))] if rows else []
 
     def best(self) -> float | None:
-        return self._curve[-1][1] if self._curve else None
+        return self._curve[-1][1] if self._curve and not self._is_noisy() else None
 
     def _extend_curve(self) -> None:
         if (spent := self.spent()[0]) >= self._next_point:
             self._next_point = math.ceil(_GROWTH * spent)
-            if front := self.front():
-                self._curve.append((spent, self._scale.hypervolume(np.array([it.values for it in front]))))
+            if len(values := np.array([it.values for it in self.front()])) and self._scale.reference:
+                self._curve.append((spent, self._scale.hypervolume(values)))
+            elif len(values):
+                self.snapshots.append((spent, values[self._scale.kept(values, _SNAPSHOT_POINTS)].tolist()))
 
     def _measured(self, result: Result) -> Result:
         """The result with the chosen point, and the hypervolume as its value. That is 0 without a front."""
@@ -65,13 +68,12 @@ class FrontSolver(BuiltInSolver):
         if not (front := self.front()):
             return result if result.constr_violation < math.inf else replace(result, fun=math.nan)
         values = np.array([it.values for it in front])
-        chosen, volume = (
-            front[chosen_row(values, self._scale.objectives, self._judgements)],
-            self._scale.hypervolume(values),
-        )
-        curve = np.array([*(it for it in self._curve if it[0] < result.nfev), (result.nfev, volume)])
-        # Thinning, or fresh evaluations under noise, can lower a hypervolume. A curve only rises.
-        curve[:, 1] = np.minimum.accumulate(curve[::-1, 1])[::-1]
+        if not self._scale.reference:
+            last = values[self._scale.kept(values, _SNAPSHOT_POINTS)].tolist()
+            self.snapshots = [*(it for it in self.snapshots if it[0] < result.nfev), (result.nfev, last)]
+        chosen = front[chosen_row(values, self._scale.objectives, self._judgements)]
+        volume = self._scale.fitted([values]).hypervolume(values)
+        curve = np.array(rising([*(it for it in self._curve if it[0] < result.nfev), (result.nfev, volume)]))
         return replace(
             result,
             x=chosen.cell,
@@ -115,16 +117,3 @@ class HinoSfFront(HinoSf, FrontSolver):
 
     def result(self) -> Result:
         return self._measured(replace(self._optimizer.result(), nfev=self.spent()[0]))
-
-
-class Pilot(Sweeper):
-    """Evaluates a sample of the space, and keeps the objectives of each point."""
-
-    def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
-        self.values: list[tuple[float, ...]] = []
-        super().start(problem, seed, limits, design="latin")
-
-    def _note(self, evaluated: Evaluated) -> None:
-        super()._note(evaluated)
-        if (values := evaluated.evaluation.objectives) and np.isfinite(values).all():
-            self.values.append(tuple(values))

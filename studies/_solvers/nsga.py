@@ -15,6 +15,7 @@ from hinosf.spaces import Box
 from studies._model.study import RunLimits
 from studies._model.validation import NOT_A_FLAG, Keys
 from studies._solvers.fronts import FrontRow, FrontSolver
+from studies._solvers.prior import Prior
 
 _FAILED = 1e30  # The objectives and the violation that pymoo is told for a point without a value.
 
@@ -45,13 +46,16 @@ class _Pymoo(FrontSolver):
         self._genetic.setup(shape, termination=("n_gen", 10**9), seed=seed)
         self._limits, self._count, self._seconds, self._rows = limits, 0, 0.0, list[FrontRow]()
         self._least_violating: tuple[float, np.ndarray] | None = None
-        self._draw()
+        self._last_gain = 0
+        self._draw(Prior.of(problem).first_cells(problem, limits.evaluations))
 
-    def _draw(self) -> None:
+    def _draw(self, firsts: Sequence[np.ndarray] = ()) -> None:
         self._offspring = self._genetic.ask()
         if self._offspring is None or not len(self._offspring):  # A small space has no new points left.
             self.done = True
             return
+        for individual, cell in zip(self._offspring, firsts, strict=False):
+            individual.X = cell.astype(individual.X.dtype)
         cells = self._offspring.get("X")[
             : self._limits.evaluations and self._limits.evaluations - self._count
         ]
@@ -71,20 +75,22 @@ class _Pymoo(FrontSolver):
         values = np.array([it.objectives or [math.nan] * len(signs) for it in evaluations])
         failed = ~np.isfinite(values).all(axis=1)
         violations = np.where(failed, math.inf, [it.violation for it in evaluations])
-        if self._least_violating is None or violations.min() < self._least_violating[0]:
+        if has_gained := self._least_violating is None or violations.min() < self._least_violating[0]:
             self._least_violating = float(violations.min()), self._cells[violations.argmin()]
         feasible = np.flatnonzero(violations == 0).tolist()
         if rows := self._rows + [
             FrontRow(self._cells[i], values[i], evaluations[i].constraints) for i in feasible
         ]:
-            self._rows = [
-                rows[i] for i in np.flatnonzero(nondominated(np.array([it.values for it in rows]) * signs))
-            ]
+            kept = np.flatnonzero(nondominated(np.array([it.values for it in rows]) * signs))
+            has_gained |= kept[-1] >= len(self._rows)
+            self._rows = [rows[i] for i in kept]
         self._count += len(evaluations)
         self._extend_curve()
         self.done = self._count == self._limits.evaluations or self._seconds + seconds >= (
             self._limits.seconds or math.inf
         )
+        self._last_gain = self._count if has_gained else self._last_gain
+        self.done |= self._count - self._last_gain >= (self._limits.patience or math.inf)
         if not self.done:
             losses, excess = (
                 np.where(failed[:, None], _FAILED, values * signs),
@@ -103,7 +109,7 @@ class _Pymoo(FrontSolver):
 
     def result(self) -> Result:
         assert self._least_violating is not None
-        violation, cell = self._least_violating
+        (violation, cell), patience = self._least_violating, self._limits.patience
         return self._measured(
             Result(
                 x=cell,
@@ -111,7 +117,9 @@ class _Pymoo(FrontSolver):
                 nfev=self._count,
                 nit=0,
                 success=violation == 0,
-                message=f"ended after {self._count} evaluations",
+                message=f"found no gain in {patience} evaluations"
+                if patience and self._count - self._last_gain >= patience
+                else f"ended after {self._count} evaluations",
                 constr_violation=violation,
                 optima=[],
                 history=np.zeros((0, 2)),

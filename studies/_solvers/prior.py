@@ -2,15 +2,19 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hinosf import Evaluations, Problem, Result
-from hinosf.internal import History
+from hinosf import Problem, Result
+from hinosf.internal import History, Objectives
+from studies._model.fronts import HypervolumeScale
 from studies._model.seeds import derived_seed
-from studies._model.space import Evaluated, rank, vary
+from studies._model.space import Evaluated, mean_of, rank, vary
+
+_MOST_KNOWN = 50  # Points of a known front that a baseline starts from: half of its usual population.
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,25 @@ class Prior:
     """Whether the report could use a step in each variable from the answer."""
     design: tuple[np.ndarray, ...] = ()
     """The cells of a sweep's grid or table."""
+    cell_key: Callable[[np.ndarray], Hashable] = np.ndarray.tobytes
+    """Is the same for cells that give the user's code the same point."""
 
     @staticmethod
     def of(problem: Problem) -> "Prior":
         return getattr(problem, "prior", None) or Prior()
+
+    def first_cells(self, problem: Problem, budget: int | None) -> list[np.ndarray]:
+        """The starts, and then the best known point or some of the known front, each once."""
+        known = sorted(self.known, key=lambda it: rank(it.evaluation, problem.maximize))
+        feasible = [it for it in known if it.evaluation.objectives and it.evaluation.violation == 0]
+        if feasible := [it for it in feasible if math.isfinite(it.evaluation.value)]:
+            most = max(min((budget or _MOST_KNOWN * 4) // 4, _MOST_KNOWN), 1)
+            values = np.array([it.evaluation.objectives for it in feasible])
+            known = [
+                feasible[i] for i in HypervolumeScale(Objectives.of(problem.objectives)).kept(values, most)
+            ]
+        cells = [*self.starts, *(it.cell for it in (known if feasible else known[:1]))]
+        return list({it.tobytes(): it for it in cells}.values())
 
     def keywords(self, seed: int, evaluations: int | None) -> dict[str, Any]:
         """The keywords of `hinosf.Optimizer` that follow from this prior, the seed and the budget."""
@@ -63,12 +82,8 @@ class Past:
 
     def alone(self) -> Result:
         """The result while nothing new has been evaluated. Under noise it is the point with most samples."""
-        batch, count = Evaluations.of(it.evaluation for it in self._samples), len(self._samples)
-        value, violation, constraints = float(batch.values.mean()), float(batch.violations.mean()), {}
-        if batch.limits:
-            means = batch.constraints.mean(axis=0)
-            violation = min(violation, float(batch.limits.violations(means)))
-            constraints = dict(zip(batch.limits.names, means.tolist(), strict=True))
+        (mean, stderr), count = mean_of([it.evaluation for it in self._samples]), len(self._samples)
+        value, violation = mean.value, mean.violation
         return Result(
             x=self._samples[0].cell,
             fun=value,
@@ -80,9 +95,9 @@ class Past:
             optima=[],
             history=self._history(self._curve, self.evaluations, value),
             seconds=self._seconds,
-            constraints=constraints,
+            constraints=mean.constraints,
             noisy=self.noisy,
-            fun_stderr=float(batch.values.std(ddof=1)) / math.sqrt(count) if self.noisy else None,
+            fun_stderr=stderr,
             fun_samples=count if self.noisy else 0,
         )
 

@@ -122,7 +122,7 @@ class BuiltInSolver(Solver):
     @classmethod
     def version(cls, settings: dict[str, Any]) -> int:
         """Raise it whenever the same seed and settings come to give another result."""
-        return 1
+        return 2
 
     @classmethod
     def warm_up(cls, problem: Problem, given: dict[str, Any]) -> None:

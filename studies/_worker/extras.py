@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from hinosf import Problem, Result
-from hinosf.internal import Objectives
-from studies._model.fronts import PILOT
+from studies._model.fronts import HypervolumeScale
 from studies._model.plans import plain, plan_keys
-from studies._solvers.fronts import FrontSolver, Pilot
+from studies._solvers.fronts import FrontSolver
 from studies._solvers.protocol import Solver
 from studies._worker.tasks import SliceTask
 from studies._worker.user_problem import UserProblem
@@ -42,13 +41,13 @@ def extras(result: Result, problem: Problem, limits: Mapping[Any, Any] | None) -
     return keys | (plan_keys(problem, result.x) if math.isfinite(result.fun) else {})
 
 
-def front_keys(solver: Solver, problem: Problem, on_island: bool) -> dict[str, Any]:
-    """The front of a solver of several objectives, or the values of a pilot sample."""
-    if isinstance(solver, Pilot):
-        return {PILOT: solver.values}
-    if not isinstance(solver, FrontSolver):
+def front_keys(
+    solver: Solver, problem: Problem, scale: HypervolumeScale | None, on_island: bool
+) -> dict[str, Any]:
+    """The front of a solver of several objectives."""
+    if not (scale and isinstance(solver, FrontSolver)):
         return {}
-    labels, points = Objectives.of(problem.objectives).labels, []
+    labels, points = scale.objectives.labels, []
     for cell, values, constraints, samples in solver.front():
         point = {"x": problem.solution(cell), "objectives": dict(zip(labels, values.tolist(), strict=True))}
         if samples:
@@ -58,7 +57,7 @@ def front_keys(solver: Solver, problem: Problem, on_island: bool) -> dict[str, A
         if type(problem).plan is not Problem.plan:
             point["description"] = problem.describe(cell)
         points.append(point | ({"cell": cell.tolist()} if on_island else {}))
-    return {"front": points}
+    return {"front": points} | ({} if scale.reference else {"snapshots": [solver.snapshots]})
 
 
 def constraint_limits(task: SliceTask, problem: Problem) -> Mapping[Any, Any] | None:

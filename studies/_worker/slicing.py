@@ -16,13 +16,13 @@ from hinosf import InputError, Problem, Result
 from hinosf.internal import Stopwatch
 from studies._islands.epochs import Epochs
 from studies._model.files import is_reference
-from studies._model.fronts import PILOT
 from studies._model.seeds import reseed
 from studies._model.study import ALGORITHM, HINOSF, SWEEP, ProblemSpec, RunLimits
 from studies._solvers.algorithm import Algorithm
-from studies._solvers.fronts import FrontSolver, HinoSfFront, Pilot
+from studies._solvers.fronts import FrontSolver, HinoSfFront
 from studies._solvers.hino_sf import HinoSf
 from studies._solvers.protocol import BuiltInSolver, Solver
+from studies._solvers.supervised import Supervised, SupervisedFront
 from studies._solvers.sweeper import Sweeper
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
@@ -39,6 +39,8 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
     if task.state is None:
         if isinstance(problem, UserProblem):
             problem.begin(task.seeds.island, task.paid, alone=task.epoch_plan is None)
+            if not isinstance(solver, HinoSf | Sweeper):
+                solver = (SupervisedFront if task.scale else Supervised)(solver)
         reseed(task.seeds.search)
         if isinstance(solver, FrontSolver) and task.scale:
             solver.measure_by(task.scale, spec.definition.prefer)
@@ -154,7 +156,7 @@ class _Slice:
             outcome = _outcome(found, problem) | extras(
                 found, problem, constraint_limits(self._task, problem)
             )
-            outcome |= front_keys(solver, problem, bool(epochs))
+            outcome |= front_keys(solver, problem, self._task.scale, bool(epochs))
             result = SliceResult(*solver.spent(), outcome=encoded(outcome, "history", "solution"))
             if epochs:
                 epochs.write(solver, _reason_to_stop(outcome, self._spec))
@@ -182,8 +184,6 @@ def load_solver(task: SliceTask, code: UserCode) -> tuple[Solver, dict[str, Any]
         return Algorithm(), task.settings
     if task.solver == SWEEP:
         return Sweeper(), task.settings
-    if task.solver == PILOT:
-        return Pilot(), {}
     if task.solver in SOLVERS:
         settings = task.settings.items()
         built_in = HinoSfFront() if task.scale and task.solver == HINOSF else SOLVERS[task.solver]()

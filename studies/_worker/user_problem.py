@@ -112,9 +112,11 @@ class UserProblem(Problem):
             known = tuple(it._replace(evaluation=row) for it, row in zip(known, batch.rows(), strict=True))
         starts, single_steps = (
             () if island else self._spec.starts,
-            alone and self._spec.logs_all and not self.objectives,
+            alone and self._spec.is_worth_logging(1) and not self.objectives,
         )
-        self.prior = Prior(starts, known, paid, self.declared_noisy, single_steps, self._spec.design)
+        self.prior = Prior(
+            starts, known, paid, self.declared_noisy, single_steps, self._spec.design, self._spec.cell_key
+        )
 
     def count_failures(self) -> FailedEvaluations:
         """Start a new count of failed evaluations, and return it."""
