@@ -1,5 +1,6 @@
 """Studies and tunings, from Python. docs/study-file.md describes what a study holds."""
 
+import dataclasses
 import importlib.machinery
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -107,12 +108,14 @@ def tune(
     study, own = tuning_of(target, space, default or {}, parts, keys | for_ray)
     workers = 0 if workers is None and address is None and not for_ray else workers
     if out is not None:
-        return tuned(run_study(study, Path(out), workers, address, tracking_uri), own, Path(out))
-    with scratch() as folder, opened(study, folder) as writer:
-        make_runs(study, writer, workers, address, quiet=True)
-        if crashes := failures(writer.record):
-            say(crashes)
-        return tuned(writer.record, own, None)
+        result = tuned(run_study(study, Path(out), workers, address, tracking_uri), own, Path(out))
+    else:
+        with scratch() as folder, opened(study, folder) as writer:
+            make_runs(study, writer, workers, address, quiet=True)
+            if crashes := failures(writer.record):
+                say(crashes)
+            result = tuned(writer.record, own, None)
+    return dataclasses.replace(result, settings=study.problems[0].unmasked(result.settings))
 
 
 def _check_call(name: str, workers: int | None) -> None:

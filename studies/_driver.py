@@ -2,7 +2,7 @@
 
 import asyncio
 import functools
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,14 +14,16 @@ from studies._file.variants import make_variant
 from studies._model.captured import hashes_of
 from studies._model.study import ALGORITHM, Study, Variant
 from studies._model.usage import Usage
+from studies._record.checks import Doubt, doubts
 from studies._record.defaults import with_recorded_defaults, with_recorded_inputs
 from studies._record.entries import BoundsEntry, EndEntry
 from studies._record.folder import JournalWriter, file_name, opened
 from studies._record.record import Record
 from studies._record.status import REPORT
 from studies._record.table import write_tables
-from studies._runs.advice import advice, reuse_notes
+from studies._runs.advice import advice
 from studies._runs.disk import Disk
+from studies._runs.products import StaleProductError, start_again
 from studies._runs.progress import Progress
 from studies._runs.publishing import Publisher
 from studies._runs.runner import NoExecutorError, Runner
@@ -92,19 +94,16 @@ def make_runs(
     study = with_recorded_inputs(with_recorded_defaults(study, writer.record), writer.record)
     with ExitStack() as connection:
         try:
-            is_complete = _is_complete(study, writer)
-            for line in () if quiet else reuse_notes(study, writer.record, is_complete):
-                say(line)
-            if not is_complete:
+            open_doubts = doubts(study, writer.record, address is not None)
+            is_done = all(it.only_to_go_on for it in open_doubts) and _is_complete(study, writer)
+            if is_done and not quiet:
+                say(
+                    "Nothing was run: all results are from earlier runs. To run afresh, choose another --out."
+                )
+            while not is_done:
+                connection.close()
                 executor = connection.enter_context(open_executor(study, workers, address))
-                executor.on_usage = functools.partial(writer.write_usage, study.files)
-                progress = Progress(study)
-                if not quiet:
-                    say(f"Running {study.name} {executor.where}.")
-                    for line in advice(study, executor.slots):
-                        say(line)
-                with progress.shown(), _noting_altered_values(study, writer):
-                    run_in_background(lambda: _drive(study, writer, executor, progress))
+                is_done = _work(study, writer, executor, open_doubts, quiet)
         except BaseException:
             with suppress(StudyError):
                 write_tables(writer.record)
@@ -115,6 +114,27 @@ def make_runs(
             writer.write(EndEntry())
         if then:
             then(writer.record)
+
+
+def _work(
+    study: Study, writer: JournalWriter, executor: Executor, open_doubts: list[Doubt], quiet: bool
+) -> bool:
+    """Make the missing runs. False says that some rested on an old product, and must be made again."""
+    executor.on_usage, progress = functools.partial(writer.write_usage, study.files), Progress(study)
+    for line in () if quiet else (f"Running {study.name} {executor.where}.", *advice(study, executor.slots)):
+        say(line)
+    # A search whose budget is raised checks its objective itself, inside that budget.
+    later = [it for it in open_doubts if it.specs[0].label in writer.extended and not it.specs[0].swept]
+    first = [it for it in open_doubts if not any(it is other for other in later)]
+    try:
+        with progress.shown(), _noting_altered_values(study, writer):
+            run_in_background(lambda: _drive(study, writer, executor, progress, first))
+    except StaleProductError as error:
+        start_again(study, writer, error.entry)
+        return False
+    for doubt in later:
+        writer.write(doubt.entry)
+    return True
 
 
 @contextmanager
@@ -151,25 +171,33 @@ def _is_complete(study: Study, writer: JournalWriter) -> bool:
     return True
 
 
-async def _drive(study: Study, writer: JournalWriter, executor: Executor | None, progress: Progress) -> None:
+async def _drive(
+    study: Study,
+    writer: JournalWriter,
+    executor: Executor | None,
+    progress: Progress,
+    open_doubts: Sequence[Doubt] = (),
+) -> None:
     """Make the study's missing runs, while the executor serves them and progress is shown."""
     disk = Disk()
     runner = Runner(study, writer, executor, progress, disk)
-    main: Coroutine[Any, Any, object]
-    if study.tune:
-        from studies._tuning.tune import tune
 
-        main = tune(study, writer, runner, progress)
-    else:
-        # Repeat by repeat, so that a study cut short has paired runs of everything.
-        repeats = range(1, study.repeats + 1)
-        main = runner.complete(
-            study.job(spec, variant, number, "main")
-            for number in repeats
-            for spec in study.problems
-            for variant in study.variants
-        )
-    tasks: list[asyncio.Task[Any]] = [asyncio.create_task(main)]
+    async def main() -> None:
+        await runner.verify(list(open_doubts))
+        if study.tune:
+            from studies._tuning.tune import tune
+
+            await tune(study, writer, runner, progress)
+        else:
+            # Repeat by repeat, so that a study cut short has paired runs of everything.
+            await runner.complete(
+                study.job(spec, variant, number, "main")
+                for number in range(1, study.repeats + 1)
+                for spec in study.problems
+                for variant in study.variants
+            )
+
+    tasks: list[asyncio.Task[Any]] = [asyncio.create_task(main())]
     if executor:
         publisher = Publisher(writer.record.folder, progress, executor)
         chores = (

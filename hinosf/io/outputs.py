@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from hinosf._errors import InputError
 from hinosf.io import numerals
@@ -14,7 +15,7 @@ CONSTRAINT = "constraints."
 TRUTHS = {"true": True, "false": False}
 
 Series = dict[str, list[str]]
-"""Each output's cells, in the order in which they were written. The last one counts."""
+"""Each output's cells, in the order in which they were written."""
 
 _COMMENT = re.compile(r"#.|%[ %]")
 _TROUBLE = re.compile(
@@ -25,10 +26,17 @@ _TROUBLE = re.compile(
 _TIMING = re.compile(r"elapsed|cpu|wall ?(?:clock|time)|(?:run|total|execution) ?time", re.IGNORECASE)
 
 
-def table_outputs(sheet: Sheet, names: Sequence[str], mark: str | None = None) -> dict[str, float | str]:
+class Matches(list[Any]):
+    """The values of an output that a program wrote several times, in their order."""
+
+
+def table_outputs(
+    sheet: Sheet, names: Sequence[str], mark: str | None = None, whole: Sequence[str] = ()
+) -> dict[str, Any]:
     """The last row of data under its headings, or rows that each have a name and a number.
 
     `names` are the outputs that count, the optimised one first. Its place shows which layout it is.
+    Those in `whole` get the cells of all their rows.
     """
     rows = [row for row in sheet.rows if not _COMMENT.match(row.filled[0]) or _has(row, names[0])]
     if not rows:
@@ -37,23 +45,42 @@ def table_outputs(sheet: Sheet, names: Sequence[str], mark: str | None = None) -
     last = sheet.rows[-1].filled[-1]
     if ending := [cells for cells in series.values() if cells[-1] == last]:
         check_whole(ending[-1], sheet.source.text)
-    return read_series(series, names, mark, sheet)
+    return read_series(series, names, mark, sheet, whole)
 
 
 def read_series(
-    series: Series, names: Sequence[str], mark: str | None, sheet: Sheet | None = None
-) -> dict[str, float | str]:
-    """Each output's last cell, as a number if it is one. `mark` is the decimal mark, if the user gave it."""
-    counted, outputs = _counted(list(series), names), dict[str, float | str]()
-    for place, (name, cells) in enumerate(series.items()):
-        outputs[name] = cell = cells[-1]
+    series: Series,
+    names: Sequence[str],
+    mark: str | None,
+    sheet: Sheet | None = None,
+    whole: Sequence[str] = (),
+) -> dict[str, Any]:
+    """Each output's last cell, as a number if it is one. `mark` is the decimal mark, if the user gave it.
+
+    Constraints, and the outputs in `whole`, get `Matches` if they have several cells.
+    """
+    counted, listed = (_counted(list(series), it) for it in (names, whole))
+
+    def read(cell: str, cells: list[str], is_counted: bool) -> float | str:
         try:
             if is_float(cell):
-                own = mark or (_decimal_mark(cells, series, sheet) if numerals.is_ambiguous(cell) else ".")
-                outputs[name] = numerals.number(cell, own)
+                is_open = not mark and numerals.is_ambiguous(cell)
+                return numerals.number(
+                    cell, _decimal_mark([*cells, cell], series, sheet) if is_open else mark or "."
+                )
         except InputError:
-            if place in counted:
+            if is_counted:
                 raise
+        return cell
+
+    outputs: dict[str, Any] = {}
+    for place, (name, cells) in enumerate(series.items()):
+        outputs[name] = read(cells[-1], cells, place in counted)
+        if place in listed and len(cells) > 1:
+            values = {
+                cell: read(cell, cells, True) for cell in dict.fromkeys(cells) if cell and cell is not MISSING
+            }
+            outputs[name] = Matches([*(values[it] for it in cells[:-1] if it in values), outputs[name]])
     return outputs
 
 

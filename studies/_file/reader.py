@@ -14,6 +14,7 @@ from typing import Any
 from hinosf import InputError
 from hinosf.internal import unknown
 from studies._file.algorithm import read_instances
+from studies._file.fixed_secrets import hide_secrets
 from studies._file.keys import AlgorithmStudyKeys, StudyKeys
 from studies._file.parallel import with_default_parallel
 from studies._file.parsing import located, parse_source
@@ -53,11 +54,12 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
     check_counts(source)
     keys = parse_source(AlgorithmStudyKeys if source.has_algorithm else StudyKeys, source)
     _check_outline(keys, source)
-    files = Files(source.folder, source.path)
+    files, secrets = Files(source.folder, source.path), hide_secrets(keys)
     if isinstance(keys, AlgorithmStudyKeys):
         specs = read_instances(keys, source, files, target)
     else:
         specs = read_problems(keys, source, files)
+    specs = [replace(spec, secrets=secrets) for spec in specs] if secrets else specs
     count = _count_variants(keys)
     repeats = keys.repeats or (_DEFAULT_REPEATS if keys.tune or count > 1 else 1)
     if keys.sweep and keys.sweep.space:

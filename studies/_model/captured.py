@@ -6,6 +6,7 @@ import inspect
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from contextvars import ContextVar
 from enum import Enum
 from functools import partial
 from types import CodeType, FunctionType, ModuleType
@@ -20,6 +21,7 @@ _MOST_PARTS, _DEEPEST = 50, 6  # A larger or a deeper value has one hash for all
 _LONGEST_MASKED = 2_000  # A longer text is data, which would take long to search for secrets.
 _ASSIGNMENTS = ("STORE_DEREF", "STORE_GLOBAL")
 _Parts = list[tuple[str, Any]]
+_masked: ContextVar[list[str] | None] = ContextVar("masked", default=None)
 
 
 def hashes_of(values: Mapping[str, Any]) -> dict[str, str]:
@@ -42,6 +44,16 @@ def hashes_of(values: Mapping[str, Any]) -> dict[str, str]:
             except RecursionError:
                 hashes[name] = _hash(own)
     return hashes
+
+
+def secrets_in(values: Mapping[str, Any]) -> list[str]:
+    """The texts that `hashes_of` leaves out of these values, since they may be secrets."""
+    token = _masked.set(found := list[str]())
+    try:
+        hashes_of(values)
+    finally:
+        _masked.reset(token)
+    return found
 
 
 def _has_names(value: Any) -> bool:
@@ -68,7 +80,9 @@ def _whole(value: Any, seen: dict[int, tuple[Any, str]]) -> str:
 def _split(value: Any) -> tuple[Any, _Parts]:
     """What a value is apart from its parts, and each part after the text that leads to it."""
     if isinstance(value, str):
-        return without_secrets(str(value)) if len(value) < _LONGEST_MASKED else _hash(value), []
+        return without_secrets(str(value), _masked.get()) if len(value) < _LONGEST_MASKED else _hash(
+            value
+        ), []
     if isinstance(value, bytes | bytearray | int | float | complex | np.generic | os.PathLike | Enum | None):
         return repr(value), []
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -79,7 +93,7 @@ def _split(value: Any) -> tuple[Any, _Parts]:
         if set(map(type, value)) <= {int, float}:
             return _hash(list(value)), []
         return "sequence", [
-            ("", it) for it in (without_secrets(list(value)) if _is_command(value) else value)
+            ("", it) for it in (without_secrets(list(value), _masked.get()) if _is_command(value) else value)
         ]
     if isinstance(value, set | frozenset):
         return sorted(_whole(it, {}) for it in value), []
@@ -105,7 +119,11 @@ def _key(key: Any) -> str:
 
 
 def _unless_secret(name: Any, value: Any) -> Any:
-    return without_secrets(value, name=name) if isinstance(name, str) and isinstance(value, str) else value
+    return (
+        without_secrets(value, _masked.get(), name)
+        if isinstance(name, str) and isinstance(value, str)
+        else value
+    )
 
 
 def _is_own(definition: Any) -> bool:

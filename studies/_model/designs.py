@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy import ndarray as Array
@@ -95,11 +96,12 @@ def sample(space: Space, design: str, count: int, seed: int, taken: Iterable[Arr
 
     cube, taken = cube_of(space), list(taken)
     sobol = design == "sobol"
-    engine = (
-        qmc.Sobol(space.size, rng=seed)
-        if sobol
-        else qmc.LatinHypercube(space.size, rng=np.random.default_rng([seed, len(taken)]))
+    make, rng = (
+        (qmc.Sobol, seed) if sobol else (qmc.LatinHypercube, np.random.default_rng([seed, len(taken)]))
     )
+    # SciPy swallows a Ctrl-C that strikes while it loads Sobol's numbers, and goes on without them.
+    with ThreadPoolExecutor(1) as thread:
+        engine = thread.submit(make, space.size, rng=rng).result()
     known = distinct(np.array(taken, space.dtype).reshape(-1, space.size))
     found, size = known, count + len(taken) * sobol
     for _ in range(_MOST_BATCHES):

@@ -14,6 +14,7 @@ from typing import Any
 from hinosf import InputError
 from hinosf.internal import unknown
 from studies._model.reachable import reachable_hashes
+from studies._support.passwords import ENVIRONMENT_VARIABLE
 
 MAX_FILES = 10_000
 MAX_BYTES = 2**30
@@ -82,6 +83,8 @@ class Files:
         self._study_name = study_file.name if study_file else None
         self._hashes: dict[str, str] = {}
         self._code: dict[str, dict[str, str]] = {}
+        self._scripts: set[str] = set()
+        """The Python files that code names in a string, and so may run as programs."""
         self._statements: dict[str, list[ast.stmt]] = {}
         self._reachable: dict[tuple[str, ...], dict[str, str]] = {}
         self._sent: dict[str, str] = {}
@@ -161,7 +164,13 @@ class Files:
                         hashes |= self.file(path)
                         unread.append(path)
                 for path in _mentioned(tree, {module.parent, first.parent, self.folder}):
-                    if self.name(path) != self._study_name and path.suffix != ".py":
+                    if path.suffix == ".py" and is_file(path):
+                        if self.name(path) not in hashes and _is_python(path):
+                            hashes |= self.file(path)
+                            self._scripts.add(self.name(path))
+                            roots = list(dict.fromkeys([*roots, path.parent]))
+                            unread.append(path)
+                    elif self.name(path) != self._study_name:
                         hashes |= self.listed(path)
             self._code[name] = dict(sorted(hashes.items()))
         return self._code[name]
@@ -177,7 +186,7 @@ class Files:
             scripts = [self.name(word) for word in taken if not is_reference(word)]
             used = {name for word in taken for name in self.code(self.name(named[word]))}
             modules = {name: _parse(self.path(name)) for name in sorted(used) if name.endswith(".py")}
-            self._reachable[taken] = reachable_hashes(modules, called, scripts)
+            self._reachable[taken] = reachable_hashes(modules, called, [*scripts, *self._scripts])
         return self._reachable[taken]
 
     def is_study_file(self, name: str) -> bool:
@@ -190,14 +199,16 @@ class Files:
     def hash_now(self, name: str) -> str | None:
         """The hash of any file when this study first asked for it, or None if it cannot be read."""
         if name not in self._now:
-            self._now[name] = _content_hash(self.path(name))
+            filled = ENVIRONMENT_VARIABLE.sub(lambda it: os.environ.get(it[1], it[0]), name)
+            self._now[name] = _content_hash(self.path(filled))
         return self._now[name]
 
     def named_in(self, function: Any) -> dict[str, str]:
         """Take the files that the strings of a function in memory name, and return their hashes."""
         hashes: dict[str, str] = {}
         for path in _named_by(_strings(getattr(function, "__code__", None)), {self.folder}):
-            hashes |= self.listed(path)
+            is_script = path.suffix == ".py" and is_file(path) and _is_python(path)
+            hashes |= self.code(self.name(path)) if is_script else self.listed(path)
         return dict(sorted(hashes.items()))
 
     def neighbours(self, folder: str) -> tuple[str, ...]:
@@ -278,6 +289,13 @@ def _parse(path: Path) -> ast.Module:
         raise InputError(f"not valid Python: {error.msg}", path, error.lineno) from None
     except (ValueError, RecursionError, MemoryError) as error:
         raise InputError(f"not valid Python: {error}", path) from None
+
+
+def _is_python(path: Path) -> bool:
+    try:
+        return bool(_parse(path))
+    except InputError:
+        return False
 
 
 def _defined_names(tree: ast.Module) -> list[str]:

@@ -14,7 +14,7 @@ from hinosf import Evaluation, Evaluations, InputError
 from hinosf.evaluation import Limits
 from hinosf.internal import unknown
 from hinosf.io.outputs import CONSTRAINT as CONSTRAINT
-from studies._model.validation import File, Keys, Name, Real
+from studies._model.validation import LOWER_CASE, File, Keys, Name, Real
 
 
 def flat(nested: Any, prefix: str = "") -> Any:
@@ -52,7 +52,9 @@ class Output(Keys):
     file: File | None = None
     """A file that it writes in its working folder: JSON, a table, a workbook, or any text with patterns."""
     patterns: Annotated[dict[Name, str], BeforeValidator(flat, dict[str, str | dict[str, str]])] = {}
-    """For each named output, a regular expression with one group. Its last match counts."""
+    """For each named output, a regular expression with one group."""
+    take: dict[Name, Annotated[Literal["last", "first", "min", "max", "mean"], LOWER_CASE]] = {}
+    """Which of an output's values counts, if it is written several times. Without a limit, it is the last."""
     value: Name = "value"
     """The name of the output that is optimised."""
     limits: dict[Name, Limit] = {}
@@ -99,7 +101,8 @@ class Output(Keys):
                 cause = f"{name} needs one group in round brackets, as in 'mass = (\\S+)'; it has {groups}"
                 raise InputError(cause, key="patterns")
         named = [("value", self.value)] if "value" in self.model_fields_set else []
-        for key, name in [*named, *(("limits", name) for name in self.limits)]:
+        named += [("limits", name) for name in self.limits] + [("take", name) for name in self.take]
+        for key, name in named:
             if self.patterns and name not in self.patterns:
                 raise InputError(unknown("output", name, self.patterns), key=key)
         return self

@@ -87,7 +87,7 @@ def vary(evaluations: list[Evaluation]) -> bool:
 
 
 def mean_of(evaluations: list[Evaluation]) -> tuple[Evaluation, float | None]:
-    """The mean of one point's evaluations, and its value's standard error. Constraints count by their means."""
+    """The mean of one point's evaluations, and its standard error. A constraint is met if its mean is."""
     batch, count = Evaluations.of(evaluations), len(evaluations)
     violation, constraints = float(batch.violations.mean()), {}
     if batch.limits:

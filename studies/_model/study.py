@@ -1,6 +1,7 @@
 """A checked study, as plain data that travels to the workers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from hinosf import Problem
 from hinosf.spaces import Binary, Box, Permutation, Space
 from studies._model.callable_target import CallableTarget
+from studies._model.command import passed_on
 from studies._model.definitions import AlgorithmDefinition, Definition, OwnDefinition, ProgramDefinition
 from studies._model.files import Files
 from studies._model.python_objects import PythonObjects
@@ -18,6 +20,7 @@ from studies._model.sections import Islands, Resources, Sweep, Tune
 from studies._model.seeds import derived_seed, digest
 from studies._model.space import CellKey, Evaluated
 from studies._model.template import Rounding
+from studies._support.passwords import Secrets
 
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
@@ -109,6 +112,8 @@ class ProblemSpec:
     known: tuple[Evaluated, ...] = ()
     environment: tuple[str, ...] = ()
     """Each `{env:NAME}` in its templates."""
+    secrets: dict[str, str] = field(default_factory=dict, repr=False)
+    """The fixed variables and settings that are secrets, by the masks that stand for them everywhere else."""
     logs_all: bool = False
     """Whether quick evaluations are logged, as slow ones always are."""
     swept: bool = False
@@ -168,6 +173,13 @@ class ProblemSpec:
         return self.objects.named if self.objects else {}
 
     @cached_property
+    def declared(self) -> frozenset[str]:
+        """The files that the study names one by one as inputs, which they stay even if they are written."""
+        folders = tuple(name.removeprefix("./") for name in self.listed if name.endswith("/"))
+        single = (name for name in self.listed if not name.startswith(folders))
+        return frozenset([*single, *getattr(self.definition, "templates", ())])
+
+    @cached_property
     def variable_names(self) -> list[str]:
         return [variable.name for variable in self.definition.own.variables]
 
@@ -183,6 +195,12 @@ class ProblemSpec:
         """Is the same for a cell and for the one that is read back from its log."""
         return CellKey(self.typed, self.variable_names, self.rounding)
 
+    def unmasked(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Variables or settings as the user's code gets them."""
+        if not self.secrets:
+            return values
+        return {name: self.secrets.get(it, it) if isinstance(it, str) else it for name, it in values.items()}
+
     def rounded(self, point: Any) -> Any:
         """A point with the values that the program's input holds."""
         if not self.rounding:
@@ -193,6 +211,8 @@ class ProblemSpec:
 
     def cell(self, solution: Any) -> np.ndarray:
         """The inverse of `solution`."""
+        if self.secrets and isinstance(solution, dict):  # A log may have the value in place of its mask.
+            solution = {name: it for name, it in solution.items() if it not in self.secrets.values()}
         if self.typed:
             return self.typed.encode(solution)
         if isinstance(self.space, Binary):
@@ -204,6 +224,12 @@ class ProblemSpec:
     @cached_property
     def identity(self) -> str:
         return self.recorded_identity or digest(self.label, self.definition.stored, self.limits.stored)
+
+
+def secrets_of(specs: Sequence[ProblemSpec]) -> Secrets:
+    """All that must be masked in what is written about these problems."""
+    commands = [[passed_on(spec.definition.stored), spec.environment] for spec in specs]
+    return Secrets(commands, {value for spec in specs for value in spec.secrets.values()})
 
 
 @dataclass(frozen=True)

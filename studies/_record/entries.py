@@ -174,6 +174,10 @@ class _Failure(Stored):
     input: Any
 
 
+class _Cause(_Failure):
+    count: int
+
+
 class _Island(Stored):
     best: float | None
     evaluations: int
@@ -227,6 +231,8 @@ class RunEntry(JournalEntry):
     description: str
     failure: _Failure | None = None
     evaluation_failures: list[_Failure] = []
+    failure_causes: list[_Cause] = []
+    witness: dict[str, Any] | None = None
     islands: list[_Island] = []
     constraints: list[_Constraint] = []
     start: _Start | None = None
@@ -357,6 +363,28 @@ class UsageEntry(JournalEntry):
     problem: str
     read: dict[str, str]
     own: list[str]
+
+
+class ProductsEntry(JournalEntry):
+    """The files that a problem's evaluations found and read, and those that they write themselves."""
+
+    kind = "products"
+
+    problem: str
+    found: list[str]
+    products: list[str]
+
+
+class CheckEntry(JournalEntry):
+    """Says that some problems' results hold under these secrets, this program and these packages."""
+
+    kind = "check"
+
+    problems: list[str]
+    secrets: str
+    program: str
+    packages: str
+    calls: int = 0
 
 
 class ScaleEntry(JournalEntry):

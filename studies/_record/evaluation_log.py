@@ -12,7 +12,7 @@ from typing import Any
 
 from hinosf import Evaluation
 from studies._model.space import Evaluated, rank
-from studies._model.study import FAILURES_SHOWN, FIRST_EVALUATIONS, Job, ProblemSpec
+from studies._model.study import FIRST_EVALUATIONS, Job, ProblemSpec
 from studies._record.journal import Appender, Entry, damaged, entries, writing
 from studies._record.kept import KeptFolders
 from studies._record.unfinished import EVALUATIONS, file_stem
@@ -97,6 +97,8 @@ class EvaluationLog:
         self._deterministic = job.problem.definition.own.deterministic
         self._unused: dict[Hashable, Entry] | None = None
         self.kept = KeptFolders(folder, job)
+        if job.problem.definition.own.noisy:
+            self.kept.allow_for_noise(self.all)
 
     def exists(self) -> bool:
         return self._path.exists()
@@ -126,11 +128,6 @@ class EvaluationLog:
         keys: Entry = {"log": self.name} if self.exists() else {}
         if self.earlier:
             keys |= {"earlier_log": self.earlier_name, "earlier_evaluations": len(self.earlier)}
-            if failures := [entry["failure"] for entry in self.all() if "failure" in entry]:
-                keys |= {
-                    "failed_evaluations": len(failures),
-                    "evaluation_failures": failures[:FAILURES_SHOWN],
-                }
         starts = (
             list(map(self._spec.solution, self._spec.starts))
             if with_start and not self._spec.definition.objectives
@@ -154,6 +151,7 @@ class EvaluationLog:
             latest = self.all()
             # If the run failed from its start, the fault may since have been mended.
             firsts = [it for it in latest if it["island"] == 0 and it["index"] < FIRST_EVALUATIONS]
+            firsts = latest if self._spec.swept else firsts
             tries_again = all("failure" in it for it in firsts) or not self._spec.survives_failures
             usable = (
                 it for it in chain(latest, own) if REPEATS not in it and not (tries_again and "failure" in it)

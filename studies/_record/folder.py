@@ -13,10 +13,10 @@ from filelock import FileLock, Timeout
 
 from hinosf import InputError
 from studies._model.captured import hashes_of
-from studies._model.command import masked_definition, passed_on
+from studies._model.command import masked_definition
 from studies._model.files import Files
 from studies._model.seeds import digest
-from studies._model.study import Study
+from studies._model.study import Study, secrets_of
 from studies._model.usage import Usage
 from studies._record.defaults import with_recorded_defaults
 from studies._record.entries import DiscardEntry, EndEntry, JournalEntry, RunEntry, StudyEntry
@@ -29,7 +29,6 @@ from studies._record.table import EVALUATIONS_CSV, RUNS_CSV, write_tables
 from studies._record.unfinished import file_name, set_aside, supersede_failures, supersede_problem
 from studies._record.usage import usage_entry
 from studies._support.console import say
-from studies._support.passwords import Secrets
 from studies._support.versions import versions
 
 
@@ -38,11 +37,17 @@ def default_folder(name: str) -> Path:
     return Path("results", file_name(name))
 
 
+class ChangedObjectiveError(InputError):
+    """An objective no longer gives a result that it gave before."""
+
+
 class JournalWriter:
     """Writes entries to the journal, and keeps `record` up to date with them."""
 
     def __init__(self, record: Record, journal: Appender) -> None:
         self.record, self._journal = record, journal
+        self.extended: list[str] = []
+        """The problems whose budgets this command has raised."""
 
     def write(self, entry: JournalEntry) -> None:
         entry = entry.replaced(type=entry.kind, revision=self.record.revision, time=round(time.time(), 3))
@@ -110,19 +115,19 @@ def _extending(writer: JournalWriter, entry: Entry, labels: list[str]) -> Iterat
 
     If the block refuses that before anything is paid for, as for a changed objective, the old runs stand.
     """
-    if not labels:
-        yield
-        return
-    record = writer.record
+    record, writer.extended = writer.record, labels
     study, was_finished, runs = record.study, record.finished, dict(record.all_runs)
     old = [record.all_problems[label] for label in labels]
     identities = {problem["label"]: problem["identity"] for problem in entry["problems"]}
     for problem in old:
         carry_over(record, problem, identities[problem.label])
-    writer.write(DiscardEntry(problems=labels, extended=True))
+    if labels:
+        writer.write(DiscardEntry(problems=labels, extended=True))
     try:
         yield
-    except InputError:
+    except InputError as error:
+        if not labels and (not isinstance(error, ChangedObjectiveError) or record.study is study):
+            raise
         idle = {it.label: it.stored for it in old if not has_gone_on(record, record.all_problems[it.label])}
         is_undone = len(idle) == len(old) and record.all_runs.keys() <= runs.keys()
         problems = [idle.get(problem["label"], problem) for problem in entry["problems"]]
@@ -133,8 +138,8 @@ def _extending(writer: JournalWriter, entry: Entry, labels: list[str]) -> Iterat
             writer.write(EndEntry())
         write_tables(record)
         raise
-    writer.sync()
     for problem in old:
+        writer.sync()
         supersede_budget(record, problem)
 
 
@@ -184,10 +189,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _study_entry(study: Study, identifier: str) -> Entry:
-    target, secrets = (
-        study.problems[0].target,
-        Secrets([passed_on(spec.definition.stored) for spec in study.all_problems]),
-    )
+    target, secrets = study.problems[0].target, secrets_of(study.all_problems)
     shared = hashes_of(target.shared) if target else {}
     problems: list[Entry] = [
         {

@@ -3,13 +3,17 @@
 import json
 import math
 import shutil
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+from studies._model.seeds import digest
 from studies._model.study import Job
 from studies._record.journal import Entry, writing
 from studies._record.unfinished import file_name, kept_folder
 
-_NOTE = "evaluation.json"
+_NOTE, _BEST, _REPEATED = "evaluation.json", "best", ".repeated"
 _MOST_FAILED = 20  # For each run. More would fill the disk, and say nothing new.
 
 
@@ -18,7 +22,9 @@ class KeptFolders:
 
     def __init__(self, folder: Path, job: Job) -> None:
         self._job, self._wanted = job, job.problem.definition.own.keep
-        self._noisy = job.problem.definition.own.noisy
+        self._seen: set[str] | None = None
+        """Under noise, a hash of each point that has been evaluated."""
+        self._repeated: set[str] = set()
         self._top = folder
         self._path = kept_folder(folder, job.problem.label) / file_name(f"{job.variant.label}-{job.repeat}")
         self._best: dict[str, Entry | None] = {}
@@ -31,37 +37,61 @@ class KeptFolders:
             else {}
         )
 
-    def allow_for_noise(self) -> None:
-        """From now on keep the folder of the last evaluation, and not that of a lucky draw."""
-        if not self._noisy and self._wanted and self._job.variant.islands:
-            shutil.rmtree(self._path / "best", ignore_errors=True)
-        self._noisy = True
+    def allow_for_noise(self, logged: Callable[[], list[Entry]]) -> None:
+        """From now on also keep the best folder of each repeated point, since any may become the answer."""
+        if self._seen is None and "best" in self._wanted:
+            counts = Counter(digest(entry["x"]) for entry in logged())
+            self._seen, self._repeated = set(counts), {point for point, count in counts.items() if count > 1}
 
-    def to_beat(self, island: int) -> tuple[float, float] | None:
+    def settle(self, answer: Any) -> None:
+        """At the run's end, leave as `best/` the best of the answer's evaluations."""
+        if self._seen is not None:
+            self._retire_best(digest(answer))
+            with writing(self._path):
+                shutil.rmtree(self._path / _BEST, ignore_errors=True)
+                if (own := self._path / _REPEATED / digest(answer)).exists():
+                    own.rename(self._path / _BEST)
+                shutil.rmtree(self._path / _REPEATED, ignore_errors=True)
+
+    def to_beat(self) -> tuple[float, float] | None:
         """The violation and the loss above which a worker need not send the folder."""
-        best = self._noted(self._name_of_best(island)) if self._wanted and not self._noisy else None
+        best = self._noted(_BEST) if self._wanted and self._seen is None else None
         return best and self._rank(best)[:2]  # type: ignore[return-value]
 
     def offer(self, entry: Entry, files: dict[str, bytes | None] | None) -> None:
         """Save the files of the evaluation with this log entry, if they are wanted."""
         if files is None:
             return
-        name = self._name_of_best(entry["island"])
         if "failure" in entry:
             if len(list(self._path.glob("failed-*"))) < _MOST_FAILED:
                 island = f"{entry['island']}-" if self._job.variant.islands else ""
                 self._save(f"failed-{island}{entry['index']}", entry, files)
-        elif (best := self._noted(name)) is None or self._rank(entry) < self._rank(best):
+            return
+        name, point = _BEST, digest(entry["x"])
+        if self._seen is not None:
+            name = f"{_REPEATED}/{point}" if point in self._seen else _BEST
+            self._seen.add(point)
+        if self._beats(entry, name):
+            if name == _BEST and self._seen is not None and (best := self._noted(_BEST)):
+                self._retire_best(digest(best["x"]), only_if_repeated=True)
             self._save(name, entry, files)
             self._best[name] = entry
 
-    def _name_of_best(self, island: int) -> str:
-        return f"best-of-island-{island}" if self._noisy and self._job.variant.islands else "best"
+    def _beats(self, entry: Entry, name: str) -> bool:
+        return (held := self._noted(name)) is None or self._rank(entry) < self._rank(held)
+
+    def _retire_best(self, point: str, only_if_repeated: bool = False) -> None:
+        """Move `best/` among the repeated points' folders, if it is this point's best."""
+        best, name = self._noted(_BEST), f"{_REPEATED}/{point}"
+        is_wanted = not only_if_repeated or self._noted(name) or point in self._repeated
+        if best and digest(best["x"]) == point and is_wanted and self._beats(best, name):
+            with writing(self._path):
+                shutil.rmtree(self._path / name, ignore_errors=True)
+                (self._path / _REPEATED).mkdir(exist_ok=True)
+                (self._path / _BEST).rename(self._path / name)
+            self._best[name], self._best[_BEST] = best, None
 
     def _rank(self, entry: Entry) -> tuple[float, ...]:
-        """Under noise the last evaluation is one of the answer, and the lowest is only a lucky draw."""
-        if self._noisy:
-            return (-entry["index"],)
         value, sign = float(entry["value"]), -1 if self._job.problem.maximize else 1
         pair = (math.inf, math.inf) if math.isnan(value) else (float(entry["violation"]), sign * value)
         return (*pair, entry["index"], entry["island"])
@@ -88,4 +118,5 @@ class KeptFolders:
                     (draft / file).parent.mkdir(parents=True, exist_ok=True)
                     (draft / file).write_bytes(data)
             shutil.rmtree(self._path / name, ignore_errors=True)
+            (self._path / name).parent.mkdir(exist_ok=True)
             draft.rename(self._path / name)

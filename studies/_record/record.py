@@ -19,9 +19,11 @@ from studies._model.study import FIRST_FRESH_REPEAT
 from studies._record.entries import (
     MODELS,
     BoundsEntry,
+    CheckEntry,
     DiscardEntry,
     EndEntry,
     JournalEntry,
+    ProductsEntry,
     RecordedProblem,
     RecordedRun,
     RoundEntry,
@@ -85,6 +87,12 @@ class Record:
     """For each problem, the hash of each file that its code was seen to read, besides its inputs."""
     own: set[str] = field(default_factory=set)
     """The files and the captured values that the user's code alters itself."""
+    checks: dict[str, CheckEntry] = field(default_factory=dict)
+    """The latest `check` entry of each of the user's problems."""
+    found: dict[str, frozenset[str]] = field(default_factory=dict)
+    """By problem, the copies of the user's files that its evaluations have read."""
+    products: dict[str, frozenset[str]] = field(default_factory=dict)
+    """By problem, the user's files that its evaluations write, and so do not get."""
     revision: int = 0
     """The number of `study` and `discard` entries so far. Each entry states it, so that a lost one shows."""
     _settings: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -171,6 +179,12 @@ class Record:
             case UsageEntry():
                 self.files_read[entry.problem] = entry.read | self.files_read.get(entry.problem, {})
                 self.own.update(entry.own)
+            case CheckEntry():
+                self.checks |= dict.fromkeys(entry.problems, entry)
+            case ProductsEntry():
+                for known, names in ((self.found, entry.found), (self.products, entry.products)):
+                    known[entry.problem] = known.get(entry.problem, frozenset()).union(names)
+                self.own.update(entry.products)
             case DiscardEntry():
                 self._discard(entry)
 

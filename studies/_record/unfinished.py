@@ -85,11 +85,16 @@ def supersede(folder: Path, paths: Iterable[Path]) -> Path | None:
     return aside
 
 
-def supersede_problem(folder: Path, label: str) -> Path | None:
-    """Put away the logs and kept folders of a problem that has changed, and return where they are."""
+def drop_checkpoints(folder: Path, label: str) -> None:
+    """Have the problem's unfinished runs start again from their logs."""
     for path in _files_of(folder, label):
         if path.suffix == ".pickle":
             path.unlink()
+
+
+def supersede_problem(folder: Path, label: str) -> Path | None:
+    """Put away the logs and kept folders of a problem that has changed, and return where they are."""
+    drop_checkpoints(folder, label)
     return supersede(folder, [*_files_of(folder, label), kept_folder(folder, label)])
 
 

@@ -1,6 +1,5 @@
 """Journals what the user's code has read and altered, and later finds which of those files changed."""
 
-import os
 from collections.abc import Iterator
 
 from studies._model.files import Files
@@ -30,5 +29,5 @@ def changed_since_read(record: Record, files: Files, label: str) -> Iterator[str
     for name, hashed in record.files_read.get(label, {}).items():
         if name in record.own or (now := files.hash_now(name)) == hashed:
             continue
-        if now or not os.path.isabs(name):  # noqa: PTH117  Another machine may take up the study.
+        if now or not name.startswith(("/", "{env:")):  # Another machine may take up the study.
             yield f"{name} changed" if now else f"{name} is gone"

@@ -1,29 +1,14 @@
-"""What a study says before it runs: which results it reuses, and how to fill its workers."""
+"""What a study says before it runs: how to fill its workers."""
 
 import math
 from collections.abc import Iterator
 
-from studies._model.command import environment_names, passed_on
 from studies._model.definitions import ObjectiveDefinition
 from studies._model.sections import CHALLENGERS, MOST_PARALLEL_TRIALS
 from studies._model.study import HINOSF, ProblemSpec, Study
-from studies._record.record import Record
 from studies._support.console import counted
 
 _FEW = 50  # Evaluations per variable. With fewer, a model of the function proposes one point at a time.
-
-
-def reuse_notes(study: Study, record: Record, is_complete: bool) -> Iterator[str]:
-    """A line if no run is left to make, and one if earlier results rest on a value that is not stored."""
-    if is_complete:
-        yield "Nothing was run: all results are from earlier runs. To run afresh, choose another --out."
-    made = {run.problem for run in record.all_runs.values()}
-    reused = [spec for spec in study.all_problems if spec.label in made]
-    if names := environment_names([[passed_on(spec.definition.stored), spec.environment] for spec in reused]):
-        yield (
-            f"The earlier runs used what was then in {', '.join(names)}. Such a value is not stored, so a "
-            "change to it is not noticed: if it alters results, write it into the study instead."
-        )
 
 
 def advice(study: Study, workers: int) -> Iterator[str]:

@@ -3,23 +3,24 @@
 import asyncio
 import math
 import time
-from collections.abc import Container
+from collections.abc import Awaitable, Callable, Container
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
 from hinosf import Evaluation
-from studies._executors.protocol import Executor
 from studies._model.seeds import Seeds
 from studies._model.study import Job
 from studies._record.evaluation_log import EvaluationLog, evaluation_from, evaluation_keys
 from studies._record.journal import Entry
 from studies._runs.disk import Disk
 from studies._support.concurrency import cancel_all
-from studies._worker.tasks import EvaluationTask, FailedEvaluations, Failure, FailureError, Reply
+from studies._worker.tasks import EvaluationTask, FailedEvaluations, Failure, FailureError, Reply, Task
 
 SLOW_SECONDS = 0.01
 """A quicker evaluation costs less to repeat than to send round and log."""
+Submit = Callable[[Task, int, float], Awaitable[Reply]]
+"""Has a worker perform a task, given its priority and its limit in seconds."""
 
 
 @dataclass(frozen=True)
@@ -38,17 +39,16 @@ class Batch:
     def failures(self, untold: Container[int]) -> FailedEvaluations:
         """The failures among the evaluations that the solver has taken."""
         told = (entry for number, entry in self.entries.items() if number not in untold)
-        failed = [entry["failure"] for entry in told if "failure" in entry]
-        return FailedEvaluations(len(failed), failed)
+        return FailedEvaluations.of(entry["failure"] for entry in told if "failure" in entry)
 
 
 class Evaluator:
     """Evaluates the points that one population has out, taking from the log what is already paid for."""
 
     def __init__(
-        self, job: Job, island: int, executor: Executor, priority: int, log: EvaluationLog, disk: Disk
+        self, job: Job, island: int, submit: Submit, priority: int, log: EvaluationLog, disk: Disk
     ) -> None:
-        self._job, self._executor, self._priority, self._log, self._disk = job, executor, priority, log, disk
+        self._job, self._submit, self._priority, self._log, self._disk = job, submit, priority, log, disk
         self._seeds = Seeds(job.seed, island)
         keys = job.problem.definition.own
         self._retries, self._synchronous = keys.retries, keys.synchronous
@@ -93,7 +93,7 @@ class Evaluator:
                 raise FailureError(entry)
             if self._clock.seconds > time_left:
                 raise FailureError(Failure("timed out", timed_out=True))
-            if "failure" in entry:
+            if "failure" in entry and not self._job.problem.swept:
                 failures.note_early(self._seeds.island, number, entry["failure"])
                 failures.check()
             entries[number] = entry
@@ -128,7 +128,7 @@ class Evaluator:
         seconds = waited = 0.0
         for _ in range(1 + self._retries):
             async with self._places:
-                reply = await self._executor.submit(task, self._priority, limit)
+                reply = await self._submit(task, self._priority, limit)
             seconds, waited = seconds + reply.seconds, waited + self._clock.add(reply.seconds)
             if not (failure := self._failure(reply, limit < time_left)) or failure.timed_out:
                 break
@@ -146,7 +146,7 @@ class Evaluator:
             self._clock.seconds += entry["waited"]
             self._replayed.add(task.index)
             return entry
-        task = replace(task, to_beat=self._log.kept.to_beat(task.seeds.island))
+        task = replace(task, to_beat=self._log.kept.to_beat())
         entry, failure, reply = await self.evaluate(task, time_left)
         self._log.kept.offer(entry, reply.files)
         if failure and (failure.timed_out or not spec.survives_failures):

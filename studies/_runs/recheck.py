@@ -1,6 +1,6 @@
-"""Before a run is extended: evaluating a logged point again, to show that the objective is the same.
+"""Evaluating a logged point again, to show that the objective is the one that gave the earlier results.
 
-Files and captured values are compared by their content. An installed package or a program on the path cannot
+Files and captured values are compared by their content. A secret, a package or a program on the path cannot
 be, so its results are.
 """
 
@@ -8,82 +8,135 @@ import json
 import math
 import statistics
 from collections import defaultdict
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
 
 from scipy.special import stdtrit
 
-from hinosf import Evaluation, InputError
+from hinosf import Evaluation
 from hinosf.internal import differ
 from studies._model.seeds import Seeds
 from studies._model.space import rank, results_of, vary
-from studies._model.study import Job
+from studies._model.study import Job, ProblemSpec
 from studies._record.evaluation_log import REPEATS, EvaluationLog, evaluation_from
+from studies._record.folder import ChangedObjectiveError
 from studies._record.journal import Entry
 from studies._runs.evaluations import Evaluator
 from studies._worker.tasks import EvaluationTask
 
 _MOST_TRIES = 3  # Equal results, from which a changed objective is told from one whose noise has no seed.
 _FALSE_ALARM = 1e-4
+_NEAR_ZERO = 1e-6  # Of the logged values' range. A factor would not show in a smaller value.
 
 
 async def recheck(job: Job, log: EvaluationLog, evaluator: Evaluator, budget: int) -> int:
-    """Evaluate the best logged point with its logged seed. Raises InputError if its result has changed.
+    """Before a run is extended: evaluate its answer again. Raises InputError if the result has changed.
 
     The evaluations take the last places in the first island's `budget`. Returns their number.
     """
     if done := log.rechecks():
         return done
-    if not (samples := _samples_of_answer(log.earlier, job.problem.maximize)):
+    if not (samples := _samples_of_answer(sound := sound_entries(log.earlier), job.problem.maximize)):
         return 0
-    entry, logged = samples[0], [evaluation_from(it) for it in samples]
-    is_exact = job.problem.definition.own.deterministic or (logged[1:] and not vary(logged))
-    task = EvaluationTask(
-        job.problem.label, Seeds(job.seed, entry["island"]), entry["index"], job.problem.cell(entry["x"])
-    )
     # Those of earlier extensions make way for the search, which goes on from its last evaluation.
     moved = [it | {"index": budget - 1 - i} for i, it in enumerate(it for it in log.earlier if REPEATS in it)]
     budget -= len(moved)
-    made: list[Entry] = []
-    for place in range(budget - 1, max(budget - _MOST_TRIES, len(log.paid(0))) - 1, -1):
-        again, _, _ = await evaluator.evaluate(task, math.inf)
-        made.append(again | {"island": 0, "index": place, REPEATS: [entry["island"], entry["index"]]})
-        fresh = [evaluation_from(it) for it in made if "failure" not in it]
-        if fresh and (is_exact or vary(fresh) or not vary([logged[0], fresh[-1]])):
-            break
-    if made and all("failure" in it for it in made):
-        raise InputError(
-            f"{job.problem.label} cannot go on: {made[-1]['failure']['cause']}. That was at {entry['x']}, "
+    tries = min(_MOST_TRIES, budget - len(log.paid(0)))
+    made = await compare(job.problem, samples, sound, evaluating(job, samples[0], evaluator), tries)
+    repeated = {"island": 0, REPEATS: [samples[0]["island"], samples[0]["index"]]}
+    log.append(*moved, *(it | repeated | {"index": budget - 1 - i} for i, it in enumerate(made)))
+    return len(moved) + len(made)
+
+
+def evaluating(job: Job, entry: Entry, evaluator: Evaluator) -> Callable[[int], Awaitable[Entry]]:
+    """A function from the number of a try to a new log entry for this one's point, with its seed."""
+    seeds = Seeds(job.seed, entry["island"])
+    task = EvaluationTask(job.problem.label, seeds, entry["index"], job.problem.cell(entry["x"]))
+
+    async def again(attempt: int) -> Entry:
+        return (await evaluator.evaluate(replace(task, attempt=attempt), math.inf))[0]
+
+    return again
+
+
+async def compare(
+    spec: ProblemSpec,
+    samples: list[Entry],
+    others: list[Entry],
+    again: Callable[[int], Awaitable[Entry]],
+    tries: int = _MOST_TRIES,
+    suspect: str = "a program, a package, or a value that is masked",
+) -> list[Entry]:
+    """Evaluate the point of some logged `samples` until it is clear whether its results are the same.
+
+    Returns the new entries, or raises InputError. `others` show how much results vary between points.
+    """
+    logged, made, fresh = [evaluation_from(it) for it in samples], list[Entry](), list[Evaluation]()
+    is_exact = spec.definition.own.deterministic or (len(logged) > 1 and not vary(logged))
+    columns = results_of([evaluation_from(it) for it in others or samples], spec.swept)
+    spreads = {name: max(it) - min(it) or math.inf for name, it in columns.items()}
+    change, point = None, samples[0]["x"]
+    for attempt in range(tries):
+        made.append(entry := await again(attempt))
+        if "failure" not in entry:
+            fresh.append(evaluation_from(entry))
+            # With fewer tries than it takes, equal results do not show that noise has a seed.
+            may_repeat = tries == _MOST_TRIES or not vary(logged)
+            change = _change(results_of(logged + fresh, spec.swept), len(logged), spreads, may_repeat)
+            if is_exact or not change:
+                break
+    if made and not fresh:
+        raise ChangedObjectiveError(
+            f"{spec.label} cannot go on: {made[-1]['failure']['cause']}. That was at {point}, "
             "which gave a value before. All that was logged is kept"
         )
-    if made and (change := _change(logged, made, bool(is_exact))):
-        raise InputError(
-            f"the objective of {job.problem.label} has changed, though none of its files has: at "
-            f"{entry['x']} {change}. Is a program or a package another version? Restore it to go on, or "
-            f"use a new folder, with this one's evaluations.csv as `known`. All that was logged is kept"
+    if change:
+        raise ChangedObjectiveError(
+            f"the objective of {spec.label} has changed, though none of its files has: at {point} {change}. "
+            f"The cause may be {suspect}. Restore it to go on, or use a new folder, with this one's "
+            "evaluations.csv as `known`. All that was logged is kept"
         )
-    log.append(*moved, *made)
-    return len(moved) + len(made)
+    return made
+
+
+def sound_entries(entries: list[Entry]) -> list[Entry]:
+    """The logged evaluations that gave a value, and are no checks themselves."""
+    return [it for it in entries if math.isfinite(float(it.get("value", "nan"))) and REPEATS not in it]
+
+
+def typical(entries: list[Entry]) -> Entry:
+    """An evaluation in which a changed factor or term is likely to show: one with the fewest 0s and 1s."""
+
+    def special(entry: Entry) -> int:
+        point = entry["x"].values() if isinstance(entry["x"], dict) else entry["x"]
+        return sum(it in (0, 1) for it in (*point, entry["value"]))
+
+    fewest = min(map(special, entries))
+    ordered = sorted((it for it in entries if special(it) == fewest), key=lambda it: it["value"])
+    return ordered[len(ordered) // 2]
 
 
 def _samples_of_answer(entries: list[Entry], maximize: bool) -> list[Entry]:
     """The logged evaluations of the best point or, under noise, of the point that has the most."""
     by_point: dict[str, list[Entry]] = defaultdict(list)
     for entry in entries:
-        if math.isfinite(float(entry["value"])) and REPEATS not in entry:
-            by_point[json.dumps(entry["x"])].append(entry)
-    if noisy := [it for it in by_point.values() if vary(list(map(evaluation_from, it)))]:
+        by_point[json.dumps(entry["x"])].append(entry)
+    if noisy := [it for it in by_point.values() if len(it) > 1 and vary(list(map(evaluation_from, it)))]:
         return max(noisy, key=len)
-    return min(by_point.values(), key=lambda it: rank(evaluation_from(it[0]), maximize), default=[])
+    best = min(by_point.values(), key=lambda it: rank(evaluation_from(it[0]), maximize), default=[])
+    values = [it["value"] for it in entries]
+    is_zero = best and abs(best[0]["value"]) < _NEAR_ZERO * (max(values) - min(values))
+    return by_point[json.dumps(typical(entries)["x"])] if is_zero else best
 
 
-def _change(logged: list[Evaluation], made: list[Entry], is_exact: bool) -> str | None:
-    """How the fresh results differ from the logged ones, unless noise can explain it."""
-    fresh = [evaluation_from(it) for it in made if "failure" not in it]
-    if not vary([logged[0], fresh[-1]]):
-        return None
-    repeatable = is_exact or (not vary(fresh) and (len(fresh) == _MOST_TRIES or not vary(logged)))
-    for name, values in results_of(logged + fresh).items():
-        old, new = values[: len(logged)], values[len(logged) :]
-        if differ(old[0], new[0]) if repeatable else _are_apart(old, new):
+def _change(
+    columns: dict[str, list[float]], logged: int, spreads: dict[str, float], may_repeat: bool
+) -> str | None:
+    """How the values after the `logged` ones differ from those, unless noise can explain it."""
+    for name, values in columns.items():
+        old, new = values[:logged], values[logged:]
+        is_steady = may_repeat and not differ(min(new), max(new))
+        if differ(old[0], new[-1], spreads.get(name, math.inf)) and (is_steady or _are_apart(old, new)):
             return f"{name} was {old[0]:.10g}, and is now {new[0]:.10g}"
     return None
 

@@ -21,11 +21,12 @@ from studies._record.evaluation_log import EvaluationLog, log_entry
 from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint, file_stem
 from studies._runs.disk import Disk
-from studies._runs.evaluations import SLOW_SECONDS, Batch, Evaluator
+from studies._runs.evaluations import SLOW_SECONDS, Batch, Evaluator, Submit
 from studies._runs.outcome import failure_of, outcome_of
 from studies._runs.recheck import recheck
 from studies._runs.state import RunState
-from studies._worker.tasks import Failure, FailureError, Reply, SliceResult, SliceTask
+from studies._support.encoded import decoded
+from studies._worker.tasks import FailedEvaluations, Failure, FailureError, Reply, SliceResult, SliceTask
 
 _SLICE_SECONDS = 5.0  # Bounds the work that a lost worker costs, while a call's own cost stays small.
 _CHECKPOINT_SECONDS = 2.0  # The least time between two checkpoints of a run.
@@ -41,6 +42,8 @@ class RunContext:
 
     study: Study
     executor: Executor
+    submit: Submit
+    """The executor's, for a user's problem."""
     folder: Path
     disk: Disk
     checkpointed: set[str]
@@ -103,8 +106,12 @@ class ActiveRun:
                 await evaluator.close()
         entry["nodes"] = sorted({node for island in state.islands for node in island.nodes})
         entry |= {"versions": state.versions, "started": round(min(self._started, time.time()), 3)}
-        if state.failures.count:
-            entry |= {"failed_evaluations": state.failures.count, "evaluation_failures": state.failures.first}
+        failures = state.failures
+        if self._log and self._log.earlier:
+            failures = FailedEvaluations.of(it["failure"] for it in self._log.all() if "failure" in it)
+        entry |= failures.keys() | ({"witness": state.witness} if state.witness else {})
+        if self._log and self._job.problem.definition.own.keep and entry["best"] is not None:
+            self._log.kept.settle(decoded(entry)["solution"])
         # Fresh evaluations of a noisy start say more than its one line in the log.
         return entry | (self._log.keys(with_start="start" not in entry) if self._log else {})
 
@@ -176,7 +183,8 @@ class ActiveRun:
             elapsed=state.elapsed,
             paid=self._log.paid(island.number) if self._log and island.solver is None else (),
         )
-        reply = await context.executor.submit(task, self._priority, time_left)
+        submit = context.submit if spec.is_users else context.executor.submit
+        reply = await submit(task, self._priority, time_left)
         self._note(island, reply)
         if isinstance(result := reply.result, Failure):
             state.seconds += batch.seconds + reply.seconds
@@ -196,6 +204,8 @@ class ActiveRun:
         """Keep where and when a slice was taken, and log its evaluations."""
         if self._log:
             self._log.append(*(log_entry(self._job.problem, island.number, *pair) for pair in reply.log))
+        if reply.witness and not self.state.witness:
+            self.state.witness = log_entry(self._job.problem, island.number, *reply.witness)
         self.state.versions = reply.versions
         self._started = min(self._started, time.time() - reply.seconds)
         if reply.node not in island.nodes:
@@ -211,7 +221,7 @@ class ActiveRun:
         if result.failures.count:
             state.failures.add(result.failures)
         if result.noisy and self._log:
-            self._log.kept.allow_for_noise()
+            self._log.kept.allow_for_noise(self._log.all)
         island.solver, island.outcome, island.best = result.state, result.outcome, result.best
         island.evaluations, island.generations = result.evaluations, result.generations
         island.points, island.sliding = result.points, result.sliding
@@ -228,7 +238,7 @@ class ActiveRun:
         if island not in self._evaluators:
             assert self._log is not None
             self._evaluators[island] = Evaluator(
-                self._job, island, context.executor, self._priority, self._log, context.disk
+                self._job, island, context.submit, self._priority, self._log, context.disk
             )
         return self._evaluators[island]
 

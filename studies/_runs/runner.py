@@ -1,6 +1,7 @@
 """Makes each run once: it takes a finished one from the journal, and puts a new one there first of all."""
 
 import asyncio
+import functools
 import itertools
 import uuid
 from collections import defaultdict
@@ -11,6 +12,7 @@ from typing import Any
 from studies._executors.protocol import Executor
 from studies._file.variants import full_settings
 from studies._model.study import Job, Study
+from studies._record.checks import Doubt
 from studies._record.entries import RecordedRun, RunEntry, ScaleEntry
 from studies._record.failures import described_failure
 from studies._record.folder import JournalWriter
@@ -18,8 +20,10 @@ from studies._record.hypervolumes import given_scale
 from studies._record.journal import Entry
 from studies._record.unfinished import checkpointed
 from studies._runs.disk import Disk
+from studies._runs.products import submit
 from studies._runs.progress import Progress
 from studies._runs.run import ActiveRun, RunContext, StaleCheckpointError
+from studies._runs.verifying import verify
 from studies._solvers.table import solver_version
 from studies._support.concurrency import cancel_all
 from studies._support.errors import StudyError
@@ -43,7 +47,10 @@ class Runner:
         self._study, self._writer, self._progress = study, writer, progress
         # Another thread writes there, while a task in this process may have changed the working folder.
         folder = writer.record.folder.absolute()
-        self._context = RunContext(study, executor, folder, disk, checkpointed(folder)) if executor else None
+        self._context: RunContext | None = None
+        if executor:
+            guarded = functools.partial(submit, executor, writer)
+            self._context = RunContext(study, executor, guarded, folder, disk, checkpointed(folder))
         self._first_blocks = defaultdict[str, asyncio.Lock](asyncio.Lock)
         self._priorities = itertools.count()
         self._settings: dict[tuple[str, str], dict[str, Any]] = {}
@@ -55,6 +62,11 @@ class Runner:
     def only_replays(self) -> bool:
         """Whether it has no executor, and so can only return the runs that the journal has."""
         return self._context is None
+
+    async def verify(self, doubts: list[Doubt]) -> None:
+        """Check the objectives that may have changed, before any run is made."""
+        if self._context:
+            await verify(doubts, self._writer, self._context)
 
     async def complete(self, jobs: Iterable[Job]) -> list[RecordedRun]:
         """Make the jobs' runs that the journal lacks, and return all of them in the jobs' order."""
@@ -73,9 +85,11 @@ class Runner:
             await self._complete(jobs)
             for label in labels:
                 if record.is_scale_open(label) and (scale := record.scale(label)).reference:
-                    given = [record.problems[label].definition.objectives, []]
+                    given: list[Any] = [record.problems[label].definition.objectives, []]
                     self._writer.write(
-                        ScaleEntry(problem=label, given=given, reference=scale.reference, units=scale.units)
+                        ScaleEntry(
+                            problem=label, given=given, reference=[*scale.reference], units=[*scale.units]
+                        )
                     )
                 record.scale(label)
         return [record.all_runs[job.key] for job in jobs]

@@ -4,10 +4,11 @@ A notebook's main thread already has an event loop, and Ctrl-C must not strike i
 """
 
 import asyncio
+import signal
 import threading
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
@@ -42,9 +43,12 @@ def run_in_background(work: Callable[[], Coroutine[Any, Any, None]]) -> None:
 
     threading.Thread(target=run, name="hinosf-study").start()
     try:
-        while not outcome.done():
-            with suppress(Empty):
-                caller.calls.get(timeout=_POLL_SECONDS)()
+        with _noting_interrupts(caller.interrupted):
+            while not outcome.done() and not caller.interrupted.is_set():
+                with suppress(Empty):
+                    caller.calls.get(timeout=_POLL_SECONDS)()
+        if caller.interrupted.is_set():
+            raise KeyboardInterrupt
         outcome.result()
     finally:
         caller.interrupted.set()
@@ -53,10 +57,39 @@ def run_in_background(work: Callable[[], Coroutine[Any, Any, None]]) -> None:
                 outcome.exception()
 
 
+@contextmanager
+def _noting_interrupts(interrupted: threading.Event) -> Iterator[None]:
+    """Set the event when a signal raises KeyboardInterrupt, even if the code that it strikes catches it."""
+    is_main = threading.current_thread() is threading.main_thread()
+    handlers = {it: signal.getsignal(it) for it in (signal.SIGINT, signal.SIGTERM) if is_main}
+    replaced = {number: handler for number, handler in handlers.items() if callable(handler)}
+
+    def handle(number: int, frame: Any) -> None:
+        try:
+            replaced[signal.Signals(number)](number, frame)
+        except KeyboardInterrupt:
+            interrupted.set()
+            raise
+
+    try:
+        for number in replaced:
+            signal.signal(number, handle)
+        yield
+    finally:
+        for number, handler in replaced.items():
+            signal.signal(number, handler)
+
+
 def call_in_foreground(function: Callable[[], T]) -> T:
     """Call a function in the thread that called `run_in_background`, while the event loop stands still."""
     caller, answer = _current.get(), Future[T]()
-    caller.calls.put(lambda: answer.set_result(function()))
+
+    def call() -> None:
+        result = function()
+        if not caller.interrupted.is_set():  # Code that swallows Ctrl-C returns work that is half done.
+            answer.set_result(result)
+
+    caller.calls.put(call)
     while not wait([answer], timeout=_POLL_SECONDS).done:
         if caller.interrupted.is_set():
             raise asyncio.CancelledError

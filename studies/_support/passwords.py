@@ -5,7 +5,7 @@ A secret is known by the name of its flag, key or environment variable, or by it
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import pairwise
 from typing import Any
@@ -14,10 +14,14 @@ MASK = "***"
 ENVIRONMENT_VARIABLE = re.compile(r"\{env:([^\W\d]\w*)\}")
 """`{env:NAME}` in a command."""
 
-_SECRET_NAME = re.compile(
-    r"(?:pass(?:word|wd|phrase|code)|secret|token|credentials?|authorization|(?:api|access|licen[cs]e)key)$"
-    r"|(?:^|_)(?:key|pass|pwd?|auth|bearer|cookie|sig|signature)$"
+_SURE_NAME = re.compile(
+    r"(?:pass(?:word|wd|phrase|code)|secret|token|credentials?|authorization|(?:api|access|licen[cs]e)_?key)$"
+    r"|(?:^|_)pwd?$"
 )
+_DOUBTFUL_NAME = re.compile(r"(?:^|_)(?:key|pass|auth|bearer|cookie|sig|signature)$")
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?")
+_LIKE_A_KEY = re.compile(r"(?=.*\d).{6,}|.{16,}", re.DOTALL)
+_PIN = re.compile(r"\d{6,}")
 _HARMLESS_NAME = re.compile(
     r"^(?:no|use|with|ask|skip|max|min|num)_|(?:^|_)(?:low|high|band|first|second|multi)_pass$"
     r"|(?:^|_)(?:sort|primary|group|cache|output|result|metric|column|index|public|eos|bos|pad|stop|per)_[a-z]+$"
@@ -41,25 +45,35 @@ _WIDE_ENCODINGS = ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _SHORTEST = 2  # A single character is everywhere, and masking it would tell what it is.
 _TELLING = 10  # So many characters of a secret are masked inside a word too, and where the rest is cut off.
 
+_Test = Callable[[str, str], bool]
+
 
 def is_secret(name: str, value: str) -> bool:
-    """Whether a flag, a key or an environment variable of this name makes the value a secret."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", "_", name).strip("_").lower()
-    is_marked = _SECRET_NAME.search(words) and not _HARMLESS_NAME.search(words)
+    """Whether a flag, a key or an environment variable of this name may make the value a secret."""
+    words = _words(name)
+    is_sure = _SURE_NAME.search(words)
+    is_marked = (is_sure or _DOUBTFUL_NAME.search(words)) and not _HARMLESS_NAME.search(words)
     is_folder = words == "pwd" and value.startswith("/")
-    return (
-        bool(is_marked and value)
-        and not is_folder
-        and not _HARMLESS_VALUE.fullmatch(value)
-        and _is_literal(value)
-    )
+    is_number = _NUMBER.fullmatch(value) and not (value.isdecimal() if is_sure else _PIN.fullmatch(value))
+    is_harmless = is_folder or is_number or _HARMLESS_VALUE.fullmatch(value)
+    return bool(is_marked and value) and not is_harmless and _is_literal(value)
+
+
+def is_credential(name: str, value: str) -> bool:
+    """Whether it is surely a secret, and no ordinary word or number after a name such as `key`."""
+    is_sure = _SURE_NAME.search(_words(name)) or (_LIKE_A_KEY.fullmatch(value) and not value.isdecimal())
+    return bool(is_sure) and is_secret(name, value)
+
+
+def _words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", "_", name).strip("_").lower()
 
 
 def _is_literal(value: str) -> bool:
     return not _PLACEHOLDER.search(value)
 
 
-def _spans(text: str, prose: bool) -> Iterator[tuple[int, int]]:
+def _spans(text: str, prose: bool, test: _Test = is_secret) -> Iterator[tuple[int, int]]:
     """The places of the marked secrets. In prose, a colon after a word such as "key" marks none."""
     for match in _IN_URI.finditer(text):
         if (value := match["value"] or match["token"]) and _is_literal(value) and value[0] != "$":
@@ -72,7 +86,7 @@ def _spans(text: str, prose: bool) -> Iterator[tuple[int, int]]:
             is_word = (
                 prose and pattern is _AFTER_A_NAME[-1] and match["name"].lower() in ("key", "pass", "token")
             )
-            if not is_word and is_secret(match["name"], match["value"]):
+            if not is_word and test(match["name"], match["value"]):
                 yield match.span("value")
 
 
@@ -90,29 +104,33 @@ def without_password(text: str) -> str:
     return _starred(text, _spans(text, prose=True))
 
 
-def _marked(text: str, name: str) -> list[tuple[int, int]]:
+def _marked(text: str, name: str, test: _Test) -> list[tuple[int, int]]:
     """The places of the secrets in one word of a command, or one value, that follows this name."""
     flag, _, value = text.partition("=")
-    if is_secret(name, text):
+    if test(name, text):
         return [(0, len(text))]
-    if _FLAG.fullmatch(flag) and is_secret(flag, value):
+    if _FLAG.fullmatch(flag) and test(flag, value):
         return [(len(flag) + 1, len(text))]
     login = name in ("-u", "--user") and is_secret("password", text.partition(":")[2])
-    return [(text.index(":") + 1, len(text))] if login else list(_spans(text, prose=False))
+    return [(text.index(":") + 1, len(text))] if login else list(_spans(text, False, test))
 
 
-def without_secrets(data: Any, found: set[str] | None = None, name: str = "") -> Any:
+def without_secrets(
+    data: Any, found: list[str] | None = None, name: str = "", test: _Test = is_secret
+) -> Any:
     """A command or other plain data, with its marked secrets starred out. They are added to `found`."""
     if isinstance(data, Mapping):
-        return {key: without_secrets(it, found, str(key)) for key, it in data.items()}
+        return {key: without_secrets(it, found, str(key), test) for key, it in data.items()}
     if isinstance(data, list):
         pairs = pairwise(["", *data])
-        return [without_secrets(it, found, flag if _FLAG.fullmatch(str(flag)) else "") for flag, it in pairs]
+        return [
+            without_secrets(it, found, flag if _FLAG.fullmatch(str(flag)) else "", test) for flag, it in pairs
+        ]
     if not isinstance(data, str):
         return data
-    spans = _marked(data, name)
+    spans = _marked(data, name, test)
     if found is not None:
-        found.update(data[start:end] for start, end in spans)
+        found.extend(data[start:end] for start, end in spans)
     return _starred(data, spans)
 
 
@@ -124,16 +142,37 @@ def _errors(encoding: str) -> str:
 class Secrets:
     """The secrets of some commands and of this process's environment, to be masked wherever they turn up."""
 
-    def __init__(self, commands: Any = None) -> None:
-        values: set[str] = set()
-        without_secrets(commands, values)
-        values.update(os.environ.get(name, "") for name in ENVIRONMENT_VARIABLE.findall(repr(commands)))
+    def __init__(self, commands: Any = None, fixed: Iterable[str] = ()) -> None:
+        """`fixed` has the values of the study's fixed variables and settings that are secrets."""
+        values: list[str] = []
+        without_secrets(commands, values, test=is_credential)
+        for text in fixed:
+            before = len(values)
+            without_secrets(text, values, test=is_credential)
+            values += [text] * (len(values) == before)
+        names = ENVIRONMENT_VARIABLE.findall(repr(commands))
+        given = {name: os.environ.get(name, "") for name in names}
+        self._placeholders = {
+            it: f"{{env:{name}}}" for name, it in given.items() if it and not _NUMBER.fullmatch(it)
+        }
+        values += self._placeholders
         for name, value in os.environ.items():
-            values.update([value] if is_secret(name, value) else [])
-            values.update(filter(None, (match["value"] for match in _IN_URI.finditer(value))))
-        values |= {line.strip() for value in values for line in value.splitlines()}
-        longest_first = sorted((it for it in values if len(it) >= _SHORTEST), key=len, reverse=True)
-        self._values = [it for it in longest_first if it != MASK and not (it.isdecimal() and len(it) < 3)]
+            values += [value] * is_credential(name, value)
+            values += filter(None, (match["value"] for match in _IN_URI.finditer(value)))
+        parts = {*values, *(line.strip() for value in values for line in value.splitlines())} - {MASK}
+        # A result may equal any short number, and must stay as it is.
+        sought = (
+            it for it in parts if len(it) >= _SHORTEST and (_PIN.fullmatch(it) or not _NUMBER.fullmatch(it))
+        )
+        self._values = sorted(sought, key=len, reverse=True)
+
+    def file_name(self, name: str) -> str:
+        """A path as it may be stored, with `{env:NAME}` for that value; empty if it has another secret."""
+        if self._without_values(name) == name:
+            return name
+        for value, placeholder in self._placeholders.items():
+            name = name.replace(value, placeholder)
+        return name if self._without_values(name) == name else ""
 
     def masked(self, text: str) -> str:
         """The text without these secrets, and without any others that it marks itself."""
@@ -141,12 +180,12 @@ class Secrets:
         return without_password(self._without_values(text.replace("\0", "")))
 
     def masked_data(self, data: Any) -> Any:
-        """Plain data whose texts are masked."""
+        """Results whose texts are without these secrets. Nothing else in them is taken for one."""
         if isinstance(data, dict):
             return {key: self.masked_data(it) for key, it in data.items()}
         if isinstance(data, list):
             return [self.masked_data(it) for it in data]
-        return self.masked(data) if isinstance(data, str) else data
+        return self._without_values(data) if isinstance(data, str) else data
 
     def masked_file(self, data: bytes) -> bytes:
         """A text file without these secrets. A binary file would be broken by it, and stays as it is."""

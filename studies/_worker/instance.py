@@ -44,10 +44,12 @@ class UserInstance(Instance):
         given: Any = {"settings": settings, "instance": instance, "seed": seed}
         try:
             if isinstance(command := self._keys.algorithm, list):
-                words = words_to_run(command, settings | {"instance": instance, "seed": seed})
+                words = words_to_run(
+                    command, self._spec.unmasked(settings) | {"instance": instance, "seed": seed}
+                )
                 given = shlex.join(words)
                 return self._run_command(words, cutoff)
-            return self._call_function(copy.deepcopy(settings), seed, cutoff)
+            return self._call_function(copy.deepcopy(self._spec.unmasked(settings)), seed, cutoff)
         except (Exception, SystemExit) as error:
             raise FailureError(self._code.failure(from_users_frames(error), given)) from None
 

@@ -14,12 +14,14 @@ from hinosf import Evaluation, InputError
 from hinosf.internal import unknown
 from hinosf.io.columns import Columns
 from hinosf.io.numerals import number, plain_number
-from hinosf.io.outputs import CONSTRAINT, TRUTHS, check_whole, read_series, table_outputs
+from hinosf.io.outputs import CONSTRAINT, TRUTHS, Matches, check_whole, read_series, table_outputs
 from hinosf.io.source import InputFile, open_file
 from hinosf.io.workbook import table_in
 from studies._model.output import FrontOutput, Output, flat
+from studies._worker.tasks import Failure, FailureError
 
 _SHOWN = 80  # Characters of a cell or a line, in a message.
+_REDUCTIONS: dict[str, Any] = {"min": np.min, "max": np.max, "mean": np.mean}
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
@@ -37,17 +39,20 @@ def read_results(output: Output, stdout: str) -> Any:
     """What the objective would have returned. An InputError's cause goes on from the program's name."""
     source = _written(output.file, output.encoding) if output.file else None
     if output.patterns:
-        return evaluation_of(
-            output, _matches(output, source.text if source else stdout.replace("\r\n", "\n"))
-        )
+        text = source.text if source else stdout.replace("\r\n", "\n")
+        return evaluation_of(output, _taken(output, _matches(output, text)))
     if source:
-        return evaluation_of(output, _parsed(output, source))
+        return evaluation_of(output, _taken(output, _parsed(output, source)))
     try:
         answer = last_line(stdout, output.decimal)
     except InputError:
         if "value" not in output.model_fields_set or output.value.casefold() not in stdout.casefold():
             raise
         answer = _table(output, InputFile("stdout", _COLOUR.sub("", stdout)), "printed results")
+    else:
+        if output.take:  # Otherwise the last line alone is the program's answer.
+            answer = _of_steps(output, [*_objects_in(stdout.strip().splitlines()[:-1]), answer])
+    answer = _taken(output, answer)
     return evaluation_of(output, answer) if output.model_fields_set or not _is_plain(answer) else answer
 
 
@@ -94,6 +99,72 @@ def evaluation_of(output: Output, named: Any) -> Evaluation:
             output.evaluation(sum(values.values()), constraints, others), objectives=tuple(values.values())
         )
     return output.evaluation(value, constraints, others)
+
+
+def _whole(output: Output) -> list[str]:
+    """The outputs of which every value is needed."""
+    return [*output.limits, *output.take]
+
+
+def _objects_in(lines: list[str]) -> Iterator[Any]:
+    for line in lines:
+        with suppress(ValueError, RecursionError):
+            if line.lstrip().startswith("{"):
+                yield json.loads(line)
+
+
+def _of_steps(output: Output, steps: list[Any]) -> Any:
+    """The last of some JSON objects, with the values of all of them for the outputs that need those."""
+    if not isinstance(steps[-1], dict) or len(steps) == 1:
+        return steps[-1]
+
+    def named(step: dict[str, Any]) -> dict[str, Any]:
+        listed = step.get("constraints")
+        return flat(step | {"constraints": dict(enumerate(listed))} if isinstance(listed, list) else step)
+
+    rows, whole = [named(it) for it in steps if isinstance(it, dict)], Columns(_whole(output))
+    several = [name for name in rows[-1] if name.lower().startswith(CONSTRAINT) or whole.has(name)]
+    matches = {name: Matches(it[name] for it in rows if name in it) for name in several}
+    is_alike = all(it.count(it[0]) == len(it) for it in matches.values())
+    return steps[-1] if is_alike else rows[-1] | matches
+
+
+def _taken(output: Output, named: Any) -> Any:
+    """The outputs, each with one value. Refuses the study if it does not say which one a limit is on."""
+    if not isinstance(named, dict):
+        return named
+    columns = Columns(list(named))
+    rules = {
+        columns.headings[at]: it
+        for name, it in output.take.items()
+        if (at := columns.place(name)) is not None
+    }
+    if missing := [
+        name for name in output.take if not columns.has(name) and not Columns(list(flat(named))).has(name)
+    ]:
+        raise InputError(f"gave no {missing[0]}, which `take` names")
+    return named | {
+        name: _one_of(name, it, rules.get(name)) for name, it in named.items() if isinstance(it, Matches)
+    }
+
+
+def _one_of(name: str, matches: Matches, rule: str | None) -> Any:
+    values = list(map(_typed, matches))
+    if rule in ("first", "last"):
+        return values[0 if rule == "first" else -1]
+    if all(it == values[0] for it in values):
+        return values[-1]
+    numbers = [float(it) if _is_truth(it) else _measure(it, name) for it in values]
+    if rule and any(map(_is_truth, values)):
+        return bool(_REDUCTIONS[rule](numbers) >= 0.5)
+    if rule or not np.isfinite(numbers[-1]):
+        return float(_REDUCTIONS[rule](numbers)) if rule else numbers[-1]
+    cause = (
+        f"{name} has a limit, but the program gave it {len(numbers):,} times, from {min(numbers):g} to "
+        f"{max(numbers):g}. Say which counts, as in output: {{take: {{{name}: min}}}}, with last, first, "
+        "min, max or mean"
+    )
+    raise FailureError(Failure(cause, refused=True))
 
 
 def _is_plain(answer: Any) -> bool:
@@ -159,7 +230,7 @@ def _matches(output: Output, text: str) -> dict[str, Any]:
     with _as_fault(f"wrote {output.file}" if output.file else "printed results"):
         for cells in series.values():
             check_whole(cells, text)
-        return read_series(series, output.counted, output.decimal)
+        return read_series(series, output.counted, output.decimal, whole=_whole(output))
 
 
 def _parsed(output: Output, source: InputFile) -> Any:
@@ -173,12 +244,18 @@ def _parsed(output: Output, source: InputFile) -> Any:
             data = json.loads(text)
         except (ValueError, RecursionError) as error:
             with suppress(InputError):  # A line for each step.
-                return last_line(text)
+                return _of_steps(output, [*_objects_in(text.splitlines()[:-1]), last_line(text)])
             raise InputError(f"wrote {output.file}, which is not JSON: {error}") from None
-        return data[-1] if isinstance(data, list) and data and isinstance(data[-1], dict) else data
+        return (
+            _of_steps(output, data)
+            if isinstance(data, list) and data and isinstance(data[-1], dict)
+            else data
+        )
     return _table(output, source, f"wrote {output.file}")
 
 
-def _table(output: Output, source: InputFile, what: str) -> dict[str, float | str]:
+def _table(output: Output, source: InputFile, what: str) -> dict[str, Any]:
     with _as_fault(what):
-        return table_outputs(table_in(source, output.counted, output.sheet), output.counted, output.decimal)
+        return table_outputs(
+            table_in(source, output.counted, output.sheet), output.counted, output.decimal, _whole(output)
+        )

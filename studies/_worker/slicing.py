@@ -46,6 +46,7 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
             solver.measure_by(task.scale, spec.definition.prefer)
         if task.epoch_plan and task.epoch_plan.topology.has_teams:
             settings = HinoSf.in_a_team(settings, len(task.epoch_plan.topology.team(task.seeds.island)))
+        settings = settings if spec.of_algorithm else spec.unmasked(settings)
         solver.start(problem, task.seeds.search, task.limits, **settings)
         if isinstance(solver, FrontSolver) and task.epoch_plan and task.epoch_plan.topology.migrants:
             solver.take_part(task.seeds.island, task.epoch_plan.topology.count)

@@ -1,6 +1,6 @@
 """What the driver asks of a worker, and what it gets back."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,11 +9,14 @@ import numpy as np
 from hinosf import Evaluation
 from studies._islands.epochs import EpochPlan, EpochProgress
 from studies._islands.messages import Mailbox
+from studies._model.failures import kind_of_failure
 from studies._model.fronts import HypervolumeScale
 from studies._model.seeds import Seeds
 from studies._model.space import Evaluated
 from studies._model.study import ALGORITHM, FAILURES_SHOWN, FIRST_EVALUATIONS, RunLimits
 from studies._model.usage import Usage
+
+_MOST_CAUSES = 20
 
 
 @dataclass(frozen=True)
@@ -57,11 +60,41 @@ class FailedEvaluations:
     first: list[dict[str, Any]] = field(default_factory=list)
     early: dict[int, dict[str, Any]] = field(default_factory=dict)
     """The failures among the run's first ten evaluations, by their indices."""
+    causes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For each kind of failure, the first one with the `count` of all."""
 
     def add(self, other: "FailedEvaluations") -> None:
         self.count += other.count
         self.first = (self.first + other.first)[:FAILURES_SHOWN]
         self.early |= other.early
+        for kind, entry in other.causes.items():
+            self._count_cause(kind, entry, entry["count"])
+
+    def note(self, entry: dict[str, Any]) -> None:
+        """Count one failure."""
+        self.count += 1
+        self.first += [entry] * (len(self.first) < FAILURES_SHOWN)
+        self._count_cause(kind_of_failure(entry["cause"], entry["details"]), entry, 1)
+
+    @classmethod
+    def of(cls, entries: Iterable[dict[str, Any]]) -> "FailedEvaluations":
+        """The counts of these failures."""
+        failures = cls()
+        for entry in entries:
+            failures.note(entry)
+        return failures
+
+    def keys(self) -> dict[str, Any]:
+        """What a run's entry in the journal says of them."""
+        if not self.count:
+            return {}
+        causes = list(self.causes.values())
+        return {"failed_evaluations": self.count, "evaluation_failures": self.first, "failure_causes": causes}
+
+    def _count_cause(self, kind: str, entry: dict[str, Any], count: int) -> None:
+        if kind in self.causes or len(self.causes) < _MOST_CAUSES:
+            earlier = self.causes.get(kind, entry | {"count": 0})
+            self.causes[kind] = earlier | {"count": earlier["count"] + count}
 
     def note_early(self, island: int, index: int, entry: dict[str, Any]) -> None:
         """Keep a failure if it is among the run's first evaluations."""
@@ -107,6 +140,8 @@ class SliceTask:
     """How the front of a problem with several objectives is measured."""
     paid: tuple[Evaluated, ...] = ()
     """For a solver that is yet to start: the population's evaluations under a lower budget."""
+    products: frozenset[str] = frozenset()
+    """The user's files that evaluations write, and so must not find."""
 
     @property
     def duration_key(self) -> Hashable:
@@ -155,6 +190,9 @@ class EvaluationTask:
     point: np.ndarray
     to_beat: tuple[float, float] | None = None
     """The violation and the loss of the run's best kept folder. That of a worse point is not sent."""
+    products: frozenset[str] = frozenset()
+    attempt: int = 0
+    """The number of earlier tries to reproduce a logged result."""
 
     @property
     def duration_key(self) -> Hashable:
@@ -181,3 +219,9 @@ class Reply:
     """An evaluation's working folder, if the problem may keep it."""
     usage: Usage | None = None
     """What the user's code was newly seen to read or to alter."""
+    found: frozenset[str] = frozenset()
+    """The copies of the user's files that an evaluation read before it wrote them, if it did."""
+    products: frozenset[str] = frozenset()
+    """Those that an evaluation replaced or deleted without having read them."""
+    witness: tuple[int, Evaluated] | None = None
+    """One of a slice's evaluations with its index, by which a later command can check the objective."""

@@ -22,6 +22,7 @@ from hinosf import Evaluation, Evaluations, InputError, Problem
 from hinosf.internal import Objective, signature_misfit
 from hinosf.spaces import Integer, Space, as_space
 from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
+from studies._model.failures import kind_of_failure
 from studies._model.output import Output, SweptOutput
 from studies._model.python_objects import PythonObjects, unlabelled
 from studies._model.seeds import Seeds, reseed
@@ -32,6 +33,9 @@ from studies._worker.program import Program
 from studies._worker.results import evaluation_of
 from studies._worker.tasks import FailedEvaluations, Failure, FailureError
 from studies._worker.user_code import UserCode
+
+_WITNESS = 5  # The first evaluations are often at special points, such as the middle of the box.
+_MOST_EXAMPLES = 100  # Kinds of failure in one slice that get a traceback.
 
 Note = Callable[[np.ndarray | None], None]
 """Called with each cell before its evaluation and with None after it, for a crash report."""
@@ -52,8 +56,14 @@ class UserProblem(Problem):
     prior = Prior()
 
     def __init__(
-        self, spec: ProblemSpec, keys: ObjectiveDefinition | ProgramDefinition, code: UserCode, note: Note
+        self,
+        spec: ProblemSpec,
+        keys: ObjectiveDefinition | ProgramDefinition,
+        code: UserCode,
+        note: Note,
+        prepare: Callable[[], None],
     ) -> None:
+        """`prepare` is called before each evaluation that follows another in one task."""
         self.name, self.space, self.maximize = spec.label, spec.space, keys.maximize
         self.objectives = keys.objectives
         self.deterministic = keys.deterministic
@@ -62,12 +72,15 @@ class UserProblem(Problem):
         self.log: list[tuple[int, Evaluated]] = []
         """The evaluations that the study is yet to log, each with its index."""
         self._spec, self._code, self._names = spec, code, spec.variable_names
-        self._note = note
+        self._note, self._prepare, self._follows = note, prepare, False
+        self.witness: tuple[int, Evaluated] | None = None
+        """An early evaluation of this slice with its index, if the study does not log them all."""
+        self._witnesses = 0
         self._objects = spec.objects or PythonObjects()
         self._seeds, self._index, self._seed = Seeds(0), 0, 0
         self._infinitely_good = math.inf if keys.maximize else -math.inf
-        self._batched = self._compiled = False
-        self._failures = FailedEvaluations()
+        self.takes_batches = self._compiled = False
+        self._failures, self._examples = FailedEvaluations(), dict[str, Failure]()
         has_limits = isinstance(keys, ObjectiveDefinition) and keys.output
         self._output = Output.model_validate(keys.output) if has_limits else None
         values = _space_of_values(spec)
@@ -87,10 +100,10 @@ class UserProblem(Problem):
         args = [self._objects.by_label.get(it, it) if isinstance(it, str) else it for it in keys.args]
         self._compiled = is_jitted(function)
         call = self._caller(keys.objective, function, args, [] if vectorized else self._names)
-        self._batched = vectorized or (
+        self.takes_batches = vectorized or (
             self._compiled and not values.names and _parameters(function).isdisjoint(["seed", *self._names])
         )
-        if self._batched:
+        if self.takes_batches:
             self._objective = Objective(function, values, args, vectorized=vectorized, **options)
         else:
             self._objective = Objective(
@@ -101,7 +114,7 @@ class UserProblem(Problem):
     @property
     def divisible(self) -> bool:
         """Whether the points of a batch may be evaluated apart."""
-        return not self._batched or self._spec.needs_supervision
+        return not self.takes_batches or self._spec.needs_supervision
 
     def begin(self, island: int, paid: tuple[Evaluated, ...], alone: bool) -> None:
         """Set `prior` for the population that is about to start. Only the first evaluates the starts."""
@@ -120,7 +133,7 @@ class UserProblem(Problem):
 
     def count_failures(self) -> FailedEvaluations:
         """Start a new count of failed evaluations, and return it."""
-        self._failures = FailedEvaluations()
+        self._failures, self._examples, self._witnesses, self._follows = FailedEvaluations(), {}, 0, False
         return self._failures
 
     def resume_at(self, seeds: Seeds, index: int) -> None:
@@ -134,13 +147,14 @@ class UserProblem(Problem):
 
     def evaluate_point(self, cell: np.ndarray) -> Evaluation:
         """Evaluate one cell once, for a driver that sees to failures. An error becomes a FailureError."""
+        self._follows = False
         try:
             return self._evaluate(cell[None]).rows()[0]
         except (Exception, SystemExit) as error:
             raise FailureError(self._code.failure(error, self.solution(cell))) from error
 
     def evaluate_batch(self, points: np.ndarray) -> Evaluations:
-        if self._batched and len(points) > 1:
+        if self.takes_batches and len(points) > 1:
             try:
                 return self._evaluate(points)
             except (Exception, SystemExit):  # Single calls show which of the points fail.
@@ -159,6 +173,8 @@ class UserProblem(Problem):
 
     def _after_failure(self, cell: np.ndarray, error: BaseException) -> Evaluations:
         """Try a point again as `retries` allows, and then rank it last or raise a FailureError."""
+        if isinstance(error, FailureError) and error.failure.refused:
+            raise error
         for _ in range(self._spec.definition.own.retries):
             try:
                 return self._evaluate(cell[None])
@@ -169,25 +185,31 @@ class UserProblem(Problem):
         if not self._spec.survives_failures:
             raise FailureError(self._code.failure(error, self.solution(cell))) from None
         failures, island, index = self._failures, self._seeds.island, self._index
-        failures.count, self._index = failures.count + 1, index + 1
-        is_logged = self._spec.logs(island, index)
+        self._index, is_logged = index + 1, self._spec.logs(island, index)
         # A traceback takes as long as a thousand quick evaluations, so only those that are shown are made.
-        if is_logged or failures.count <= max(FAILURES_SHOWN, FIRST_EVALUATIONS):
-            failure = self._code.failure(error, self.solution(cell))
-            failures.add(FailedEvaluations(0, [failure.entry()]))
+        kind = kind_of_failure(f"{type(error)} {error}")
+        is_shown = kind not in self._examples and len(self._examples) < _MOST_EXAMPLES
+        if is_logged or is_shown or failures.count < FAILURES_SHOWN or index < FIRST_EVALUATIONS:
+            self._examples[kind] = self._code.failure(error, self.solution(cell))
+        failure = self._examples.get(kind) or Failure(type(error).__name__)
+        failures.note(failure.entry())
+        if is_logged:
+            failed = Evaluation(math.nan, math.inf, failure=failure.cause)
+            self.log.append((index, Evaluated(cell.copy(), failed)))
+        if not self._spec.swept:  # A design may begin at an edge where everything fails.
             failures.note_early(island, index, failure.entry())
-            if is_logged:
-                failed = Evaluation(math.nan, math.inf, failure=failure.cause)
-                self.log.append((index, Evaluated(cell.copy(), failed)))
             failures.check()
         return Evaluations([math.nan], [math.inf])
 
     def _evaluate(self, points: np.ndarray) -> Evaluations:
         """Evaluate points that share one seed. If that fails, the next evaluation has their index."""
+        if self._follows:
+            self._prepare()
+        self._follows = True
         first, began = self._index, time.perf_counter()
         self._seed = self._seeds.run if self.deterministic else self._seeds.evaluation(first)
         reseed(self._seed)
-        if self._batched and self._compiled:
+        if self.takes_batches and self._compiled:
             _reseed_compiled(self._seed)
         self._note(points[0] if len(points) == 1 else None)
         batch = self._objective.evaluate_batch(points)
@@ -206,6 +228,11 @@ class UserProblem(Problem):
             each = (time.perf_counter() - began) / len(points)
             pairs = zip(points.copy(), batch.rows(), strict=True)
             self.log += enumerate((Evaluated(*pair, each) for pair in pairs), start=first)
+        elif self._witnesses < _WITNESS and math.isfinite(values[0]):
+            self.witness, self._witnesses = (
+                (first, Evaluated(points[0].copy(), batch[0])),
+                self._witnesses + 1,
+            )
         return batch
 
     def _load(self, reference: str) -> Any:
@@ -215,7 +242,7 @@ class UserProblem(Problem):
     def _by_name(self, x: Any) -> dict[str, Any]:
         """A point of the space of values, with whole numbers, levels and choices as the user gave them."""
         if isinstance(x, Mapping):
-            return unlabelled(dict(x), self._objects.choices)
+            return self._spec.unmasked(unlabelled(dict(x), self._objects.choices))
         if not self._spec.typed:
             return dict(self.solution(x))
         return dict(zip(self._names, map(_as_given, self._spec.typed.variables, x.tolist()), strict=True))

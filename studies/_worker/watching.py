@@ -31,7 +31,9 @@ _NAMING_EVENTS = {"subprocess.Popen": 1, "os.system": 0, "ctypes.dlopen": 0, "sq
 class _Events:
     """What Python's audit hook has shown of one task."""
 
-    def __init__(self) -> None:
+    def __init__(self, root: str) -> None:
+        self.root, self.has_written = root, False
+        """The working folder, and whether the code may have written there since that was last reset."""
         self.opened: dict[str, bool] = {}
         """Whether each file's first opening read what it held."""
         self.written: set[str] = set()
@@ -48,6 +50,7 @@ def _hook(event: str, arguments: tuple[Any, ...]) -> None:
     events = _listening[-1]
     with suppress(TypeError, ValueError, OSError):  # An error here would be raised in the user's code.
         if event != "open":
+            events.has_written = True
             given = arguments[_NAMING_EVENTS[event]]
             events.words.update(map(os.fsdecode, given if isinstance(given, list | tuple) else [given]))
         elif sys._getframe(1).f_globals.get("__name__") not in _SOURCE_READERS:
@@ -55,6 +58,7 @@ def _hook(event: str, arguments: tuple[Any, ...]) -> None:
             events.opened.setdefault(path, not flags & (os.O_WRONLY | os.O_TRUNC))
             if flags & _WRITING:
                 events.written.add(path)
+                events.has_written |= path.startswith(events.root)
 
 
 @functools.cache
@@ -93,7 +97,7 @@ class Watch:
     @contextmanager
     def listening(self) -> Iterator[None]:
         """Note the files that the block uses. It must end before the working folder is left."""
-        _listening.append(events := _Events())
+        _listening.append(events := _Events(self._folder.root if self._folder else ""))
         try:
             yield
         finally:
@@ -104,6 +108,17 @@ class Watch:
                 self._take_in(events)
             if not self._is_loaded:
                 self._is_loaded, self._read_at_loading = True, set(self._read)
+
+    def before_evaluation(self) -> None:
+        """Have the next evaluation find nothing that an earlier one of this task has written."""
+        if self._folder and _listening and (_listening[-1].has_written or self._folder.is_written):
+            events = _listening.pop()  # Our own copying is not the code's doing.
+            try:
+                self._read |= self._folder.accessed(self._spec) - self._written
+                self._folder.refresh(self._spec)
+            finally:
+                _listening.append(events)
+            events.has_written = False
 
     def news(self) -> Usage | None:
         """What has been seen since the last call, if anything."""
@@ -118,7 +133,7 @@ class Watch:
         )
 
     def _public(self, names: set[str]) -> frozenset[str]:
-        return frozenset(name for name in names if self._secrets.masked(name) == name)
+        return frozenset(filter(None, map(self._secrets.file_name, names)))
 
     def _take_in(self, events: _Events) -> None:
         for path in list(self._stamps):

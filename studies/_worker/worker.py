@@ -9,13 +9,11 @@ import numpy as np
 
 from hinosf import Evaluation, Problem
 from hinosf.internal import Objective, Stopwatch
-from studies._model.command import passed_on
 from studies._model.definitions import AlgorithmDefinition, ObjectiveDefinition, ProgramDefinition
 from studies._model.space import rank
-from studies._model.study import ProblemSpec
+from studies._model.study import ProblemSpec, secrets_of
 from studies._solvers.baselines import RandomSearch
 from studies._solvers.table import SOLVERS
-from studies._support.passwords import Secrets
 from studies._support.versions import optional_versions
 from studies._worker.instance import UserInstance
 from studies._worker.slicing import load_solver, take_slice
@@ -41,7 +39,7 @@ class Worker:
         self._specs = {spec.label: spec for spec in specs}
         self._note = note
         self._folder = top / study_folder
-        self._secrets = Secrets([[passed_on(spec.definition.stored), spec.environment] for spec in specs])
+        self._secrets = secrets_of(specs)
         self._code = UserCode(top, self._folder, self._secrets)
         self._problems: dict[str, Problem] = {}
         has_users = any(spec.is_users for spec in specs)
@@ -81,6 +79,9 @@ class Worker:
         reply.versions = optional_versions()
         if isinstance(problem := self._problems.get(task.problem), UserProblem):
             reply.log, problem.log = problem.log if isinstance(task, SliceTask) else [], []
+            reply.witness, problem.witness = problem.witness if isinstance(task, SliceTask) else None, None
+        if self._working_folder:
+            reply.found, reply.products = self._working_folder.drain_uses()
         if watch := self._watches.get(task.problem):
             reply.usage = watch.news()
         if self._working_folder and isinstance(task, EvaluationTask) and _may_be_kept(spec, task, result):
@@ -98,7 +99,7 @@ class Worker:
     def _without_secrets(self, reply: Reply) -> Reply:
         """The reply with its outputs and its files masked. A failure's texts are masked already."""
         secrets, result = self._secrets, reply.result
-        evaluations = [evaluated.evaluation for _, evaluated in reply.log]
+        evaluations = [it.evaluation for _, it in [*reply.log, *filter(None, [reply.witness])]]
         for evaluation in [result] if isinstance(result, Evaluation) else evaluations:
             if evaluation.outputs:
                 evaluation.outputs.update(secrets.masked_data(evaluation.outputs))
@@ -111,7 +112,8 @@ class Worker:
         if isinstance(task, SliceTask):
             return take_slice(task, self._specs[task.problem], problem, self._code)
         assert isinstance(problem, UserProblem)
-        problem.resume_at(task.seeds, task.index)
+        # A batch shares one seed, so a single point of it cannot be repeated exactly.
+        problem.resume_at(task.seeds, task.index + task.attempt * problem.takes_batches)
         return problem.evaluate_point(problem.space.encode(task.point, "x"))
 
     def _problem(self, label: str) -> Problem:
@@ -120,7 +122,9 @@ class Worker:
                 case AlgorithmDefinition() as keys:
                     self._problems[label] = UserInstance(spec, keys, self._code)
                 case ObjectiveDefinition() | ProgramDefinition() as keys:
-                    self._problems[label] = UserProblem(spec, keys, self._code, self._note)
+                    self._problems[label] = UserProblem(
+                        spec, keys, self._code, self._note, self._watches[label].before_evaluation
+                    )
                 case keys:
                     self._problems[label] = keys.load(self._folder)
         return self._problems[label]
@@ -131,7 +135,7 @@ class Worker:
         spec = self._specs[task.problem]
         folder = self._working_folder if spec.is_users else None
         with (
-            folder.entered(spec) if folder else nullcontext(),
+            folder.entered(spec, task.products) if folder else nullcontext(),
             self._watch(spec, folder).listening() if folder or spec.target else nullcontext(),
         ):
             yield

@@ -17,6 +17,7 @@ from studies._model.study import ProblemSpec
 from studies._support.environment import environment
 from studies._support.guard import PROGRAM_MARKS, Guard
 from studies._support.scratch import scratch_folder
+from studies._worker.first_access import FirstAccess
 from studies._worker.tasks import Failure
 
 # Larger files are linked into the working folder, not copied.
@@ -32,8 +33,16 @@ class WorkingFolder:
         """`top` has the study's files. With `own_process`, this whole process group is ended with it."""
         self._top, self._study_folder = top, study_folder
         self._scratch = scratch_folder()
-        self._copied: tuple[str, list[Any]] | None = None
-        """Whose files are in the folder, and how they looked. An untouched copy is used again."""
+        self.root = f"{self._scratch}/work/"
+        self._owner: tuple[str, frozenset[str]] | None = None
+        """The problem whose files are in the folder, and the products that are left out."""
+        self._copies: dict[str, tuple[str, int]] = {}
+        """By its path, each copy's name and the size above which it is a link."""
+        self._pristine: dict[str, Any] = {}
+        self._first_access, self._unwatched = FirstAccess(), set[str]()
+        self._found, self._products = set[str](), set[str]()
+        self.is_written = False
+        """Whether the problem's code has been seen to change the folder."""
         self._copy_time = time.time() - 10  # Copies are dated back, so that even the quickest write shows.
         if own_process:
             with contextlib.suppress(PermissionError):  # It leads a session already.
@@ -43,18 +52,53 @@ class WorkingFolder:
         self._own_process = own_process
 
     @contextlib.contextmanager
-    def entered(self, spec: ProblemSpec) -> Iterator[None]:
+    def entered(self, spec: ProblemSpec, products: frozenset[str]) -> Iterator[None]:
         """Work in a fresh copy of the problem's files. Its path never changes: a module may have noted it."""
-        top = self._scratch / "work"
-        if self._copied != (spec.label, _listing(top)):
-            self._copy_files(spec, top)
-        folder = self._folder_of(spec)
-        folder.mkdir(parents=True, exist_ok=True)
-        self._copied = self._copied or (spec.label, _listing(top))
+        if self._owner != (spec.label, products):
+            self._copy_files(spec, products)
+        self._restore(spec)
         # Beside a study in the background, what the user's main thread starts would be killed for the mark.
         alone = self._own_process or threading.current_thread() is threading.main_thread()
-        with contextlib.chdir(folder), environment({self._guard.mark: "1"} if alone else {}):
-            yield
+        with contextlib.chdir(self._folder_of(spec)), environment({self._guard.mark: "1"} if alone else {}):
+            try:
+                yield
+            finally:
+                self._survey()
+
+    def refresh(self, spec: ProblemSpec) -> None:
+        """Between two evaluations of one task: undo what the first has done to the folder."""
+        self._survey()
+        self._restore(spec)
+        os.chdir(self._folder_of(spec))
+
+    def drain_uses(self) -> tuple[frozenset[str], frozenset[str]]:
+        """The copies that evaluations have first read, and first overwritten, since the last call."""
+        uses, self._found, self._products = (frozenset(self._found), frozenset(self._products)), set(), set()
+        return uses
+
+    def _survey(self) -> None:
+        for path, is_read in self._first_access.drain().items():
+            if path not in self._copies:  # It is another problem's, and was linked.
+                continue
+            name = self._copies[path][0]
+            is_input = is_read or _is_extended(Path(self.original(name)), Path(path))
+            (self._found if is_input else self._products).add(name)
+            self._unwatched.add(path)
+
+    def _restore(self, spec: ProblemSpec) -> None:
+        """Delete what is new in the folder, copy again what has changed, and watch what was used."""
+        now = _listing(self.root)
+        if changed := [path for path in now | self._pristine if now.get(path) != self._pristine.get(path)]:
+            self.is_written = True
+            for path in changed:
+                shutil.rmtree(path, ignore_errors=True)
+                with contextlib.suppress(OSError):
+                    Path(path).unlink()
+        if changed or not now:
+            self._copy_missing(spec)
+        for path in self._unwatched.union(self._first_access.drain()):
+            self._first_access.watch(path)
+        self._unwatched = set()
 
     def contents(self, spec: ProblemSpec) -> dict[str, bytes | None]:
         """The files that an evaluation wrote, and its small inputs. One that is too large to send is None."""
@@ -74,7 +118,7 @@ class WorkingFolder:
 
     def name_of(self, path: str) -> str | None:
         """The name from the study's folder of a path in one of this worker's copies; None for any other."""
-        for root in (f"{self._top}/", f"{self._scratch}/work/"):
+        for root in (f"{self._top}/", self.root):
             if path.startswith(root):
                 return os.path.relpath(path, root + self._study_folder)
         return None
@@ -103,10 +147,11 @@ class WorkingFolder:
     def close(self) -> None:
         PROGRAM_MARKS.pop(self._guard.mark, None)
         self._guard.close()
+        self._first_access.close()
 
     def _has_no_room(self) -> bool:
         """Whether the disk is full even without what the task wrote, for which the task would be to blame."""
-        shutil.rmtree(self._scratch / "work", ignore_errors=True)
+        shutil.rmtree(self.root, ignore_errors=True)
         try:
             with tempfile.TemporaryFile(dir=self._scratch) as file:
                 file.write(bytes(_LEAST_ROOM))
@@ -114,14 +159,29 @@ class WorkingFolder:
             return _means_full(error)
         return False
 
-    def _copy_files(self, spec: ProblemSpec, top: Path) -> None:
-        self._copied = None
-        shutil.rmtree(top, ignore_errors=True)
+    def _copy_files(self, spec: ProblemSpec, products: frozenset[str]) -> None:
+        self._owner, self.is_written = None, False
+        shutil.rmtree(self.root, ignore_errors=True)
+        self._first_access.drain()
         limits = dict.fromkeys(spec.neighbours, _LARGEST_COPIED_NEIGHBOUR)
-        for name, limit in (limits | dict.fromkeys(spec.inputs, _LARGEST_COPIED_INPUT)).items():
-            source, copy = (
-                Path(os.path.normpath(root / self._study_folder / name)) for root in (self._top, top)
-            )
+        limits |= dict.fromkeys(spec.inputs, _LARGEST_COPIED_INPUT)
+        self._copies = {
+            os.path.normpath(f"{self.root}{self._study_folder}/{name}"): (name, limit)
+            for name, limit in limits.items()
+            if name not in products or name in spec.declared
+        }
+        self._copy_missing(spec)
+        self._unwatched = {
+            path for path, (name, _) in self._copies.items() if name not in spec.declared and name[-1] != "/"
+        }
+        self._owner = spec.label, products
+
+    def _copy_missing(self, spec: ProblemSpec) -> None:
+        self._folder_of(spec).mkdir(parents=True, exist_ok=True)
+        for path, (name, limit) in self._copies.items():
+            if os.path.lexists(path):
+                continue
+            source, copy = Path(self.original(name)), Path(path)
             (copy if name.endswith("/") else copy.parent).mkdir(parents=True, exist_ok=True)
             if name.endswith("/"):
                 continue
@@ -131,19 +191,28 @@ class WorkingFolder:
                 shutil.copyfile(source, copy)
                 copy.chmod(status.st_mode | 0o200)
             os.utime(copy, (self._copy_time, self._copy_time), follow_symlinks=False)
+        self._pristine = _listing(self.root)
 
 
-def _listing(folder: Path | str) -> list[Any]:
-    """A summary of the folder's contents that changes whenever they do."""
-    try:
-        with os.scandir(folder) as entries:
-            statuses = [(entry.path, entry.stat(follow_symlinks=False)) for entry in entries]
-    except OSError:
-        return [None]
-    return [
-        (path, it.st_mode, _listing(path) if stat.S_ISDIR(it.st_mode) else (it.st_size, it.st_mtime_ns))
-        for path, it in statuses
-    ]
+def _listing(folder: str) -> dict[str, Any]:
+    """For each path below the folder, a summary that changes whenever the file does."""
+    listing: dict[str, Any] = {}
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            it = entry.stat(follow_symlinks=False)
+            listing[entry.path] = (
+                it.st_mode if stat.S_ISDIR(it.st_mode) else (it.st_mode, it.st_size, it.st_mtime_ns)
+            )
+            listing |= _listing(entry.path) if stat.S_ISDIR(it.st_mode) else {}
+    return listing
+
+
+def _is_extended(original: Path, copy: Path) -> bool:
+    """Whether the copy is the original with something added, which makes the original an input."""
+    with contextlib.suppress(OSError):
+        is_longer = 0 < original.stat().st_size < copy.stat().st_size
+        return is_longer and copy.read_bytes().startswith(original.read_bytes())
+    return False
 
 
 def _means_full(error: BaseException | None) -> bool:

@@ -1,0 +1,95 @@
+"""What a problem's values may depend on, but no journal can compare: secrets, a program, and packages."""
+
+import functools
+import hashlib
+import json
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from studies._model.captured import secrets_in
+from studies._model.command import environment_names, passed_on
+from studies._model.seeds import digest
+from studies._model.study import SWEEP, ProblemSpec, Study
+from studies._record.entries import CheckEntry
+from studies._record.logs import log_names
+from studies._record.record import Record
+from studies._support.passwords import without_secrets
+
+_UNKNOWN = "unknown"  # In place of a hash, where only the workers have a value.
+_SECRETS = "a value that is masked or comes from {env:NAME}"
+
+
+class Doubt(NamedTuple):
+    """Problems whose results may not hold any more, with the entry to write once they do."""
+
+    specs: list[ProblemSpec]
+    entry: CheckEntry
+    cause: str
+    """What may have changed. It is empty if there is nothing to check."""
+    only_to_go_on: bool
+    """Whether a study that has nothing left to run can let it pass."""
+
+
+def doubts(study: Study, record: Record, is_remote: bool) -> list[Doubt]:
+    """Each group of the user's problems whose latest `check` entry is missing or out of date."""
+    if not (specs := [it for it in study.all_problems if it.is_users or it.target]):
+        return []
+    groups, packages = dict[tuple[object, ...], Doubt](), _packages()
+    shared = secrets_in(specs[0].target.shared) if specs[0].target else []
+    slow_hash = functools.cache(functools.partial(_slow_hash, salt=record.study["id"].encode()))
+    for spec in specs:
+        given, values = passed_on(spec.definition.stored), [*shared, *secrets_in(spec.held)]
+        without_secrets(given, values)
+        names = environment_names([given, spec.environment])
+        values += [*spec.secrets.values(), *(os.environ.get(name, "") for name in names)]
+        is_unknown = bool(names) and (is_remote or not os.environ.keys() >= set(names))
+        secrets = _UNKNOWN if is_unknown else slow_hash(json.dumps(values)) if values else ""
+        now = CheckEntry(problems=[], secrets=secrets, program=_program(spec, study), packages=packages)
+        found = _cause(record.checks.get(spec.label), now, is_remote)
+        if spec.swept and not (found and found[0]) and _is_being_extended(record, spec.label):
+            found = "a program or a package", True  # A search checks that inside its budget.
+        if found:
+            key = now.secrets, now.program, found, spec.of_algorithm or spec.label
+            groups.setdefault(key, Doubt([], now, *found)).specs.append(spec)
+    return [
+        it._replace(entry=it.entry.replaced(problems=[spec.label for spec in it.specs]))
+        for it in groups.values()
+    ]
+
+
+def _cause(before: CheckEntry | None, now: CheckEntry, is_remote: bool) -> tuple[str, bool] | None:
+    if now.secrets == _UNKNOWN:
+        return _SECRETS, not is_remote
+    if now.secrets != (before.secrets if before else ""):
+        return _SECRETS, False
+    if before is None:
+        return "", True
+    if now.program != before.program:
+        return "the program on the PATH", False
+    return ("an installed package", True) if now.packages != before.packages else None
+
+
+def _is_being_extended(record: Record, label: str) -> bool:
+    """Whether the sweep has evaluations from under a lower budget, and none yet under this one."""
+    earlier, current = log_names(record, record.problems[label], SWEEP, 1)
+    return (record.folder / earlier).exists() and not (record.folder / current).exists()
+
+
+def _slow_hash(text: str, salt: bytes) -> str:
+    """A salted hash, as slow as those in which passwords are stored."""
+    return hashlib.scrypt(text.encode(), salt=salt, n=2**14, r=8, p=1, dklen=4).hex()
+
+
+def _program(spec: ProblemSpec, study: Study) -> str:
+    keys = spec.definition.stored
+    command = keys.get("command") or keys.get("algorithm")
+    path = shutil.which(command[0]) if isinstance(command, list) and "/" not in command[0] else None
+    return (path and study.files.hash_now(path)) or ""
+
+
+def _packages() -> str:
+    folders = (Path(it) for it in sys.path if it.endswith("-packages"))
+    return digest(sorted(path.name for folder in folders for path in folder.glob("*.dist-info")))

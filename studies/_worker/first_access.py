@@ -1,0 +1,36 @@
+"""Whether each of some files is first read or first overwritten, by any process. Only Linux tells."""
+
+import sys
+from contextlib import suppress
+from typing import Any
+
+
+class FirstAccess:
+    """Watches files until their first use. Where inotify is missing or used up, it sees nothing."""
+
+    def __init__(self) -> None:
+        self._paths: dict[int, str] = {}
+        self._inotify: Any = None
+        if sys.platform == "linux":
+            from inotify_simple import INotify, flags
+
+            self._reading = flags.ACCESS | flags.CLOSE_NOWRITE
+            self._mask = self._reading | flags.MODIFY | flags.DELETE_SELF | flags.MOVE_SELF | flags.ONESHOT
+            with suppress(OSError):
+                self._inotify = INotify()
+
+    def watch(self, path: str) -> None:
+        """Report the next use of the file."""
+        if self._inotify is not None:
+            with suppress(OSError):
+                self._paths[self._inotify.add_watch(path, self._mask)] = path
+
+    def drain(self) -> dict[str, bool]:
+        """The files that have been used since the last call, each with whether it was first read."""
+        events = self._inotify.read(timeout=0) if self._paths else []
+        used = (it for it in events if it.wd in self._paths)
+        return {self._paths.pop(it.wd): bool(it.mask & self._reading) for it in used}
+
+    def close(self) -> None:
+        if self._inotify is not None:
+            self._inotify.close()
