@@ -5,7 +5,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint con
 PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
 SLOW_TESTS := tests/test_installation.py $(addprefix tests/mirror/test_,mlflow_server.py mlflow_store.py mlflow_ui.py running.py)
 
-.PHONY: install demo test test-slow test-newest test-clusters bench bench-quick bench-install clean
+.PHONY: install demo test test-slow test-invariants test-newest test-clusters bench bench-quick bench-install clean
 
 .venv/bin/uv:
 	$(PYTHON) -m venv .venv
@@ -36,6 +36,12 @@ test: install
 # Installations, and MLflow's servers and pages.
 test-slow: install
 	$(BIN)/pytest $(PYTEST_FLAGS) $(SLOW_TESTS)
+
+# The rules for answers, on STUDIES generated studies from the seed FIRST on. By default the seeds are new.
+STUDIES ?= 500
+FIRST ?= $(shell date +%s)
+test-invariants: install
+	INVARIANT_SEEDS=$(FIRST):$(STUDIES) $(BIN)/pytest $(PYTEST_FLAGS) tests/invariants
 
 # The tests that touch Ray, MLflow, Optuna and Numba, on the newest version of everything.
 # OFFLINE may name a command that runs the tests without a network.

@@ -86,8 +86,8 @@ class Optimizer(Resumable):
         space = with_finite_ranges(space, starts)
         aims = arguments.objectives(objectives, problem, target)
         own_search = has_own_search(problem or space)
-        # On our own problems, which are exact, a paper's preset makes only the paper's evaluations.
-        may_be_noisy = preset == "default" or not type(problem).__module__.startswith("hinosf.problems")
+        # A paper's preset makes only the paper's evaluations, unless a study asks for the check.
+        may_be_noisy = preset == "default" or getattr(problem, "may_be_noisy", False)
         context = Context(
             space,
             Settings.resolve({**settings, "preset": preset}, problem or space),

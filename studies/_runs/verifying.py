@@ -27,7 +27,7 @@ async def verify(doubts: list[Doubt], writer: JournalWriter, context: RunContext
                 doubt, writer.record, context
             )
         if calls:
-            say(f"{spec.label} gave an earlier result again, so {doubt.cause} has not changed it.")
+            say(f"Checked {spec.label} for a change to {doubt.cause}: an earlier point gave the same result.")
         writer.write(doubt.entry.replaced(calls=calls))
 
     await gather_or_cancel(map(settle, doubts))

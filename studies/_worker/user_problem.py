@@ -54,6 +54,7 @@ class UserProblem(Problem):
     limits: Any = None
     """The names and ranges of its constraints, once an evaluation has shown them."""
     prior = Prior()
+    may_be_noisy = True
 
     def __init__(
         self,
