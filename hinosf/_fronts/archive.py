@@ -46,9 +46,9 @@ def stacked(parts: list[Evaluations]) -> Evaluations:
     return table
 
 
-def front_rows(table: Evaluations) -> Array:
-    """The feasible rows with finite values that no other such row dominates."""
-    rows = np.flatnonzero((table.violations == 0) & np.isfinite(table.values))
+def front_rows(table: Evaluations, among: Array | bool = True) -> Array:
+    """The feasible rows with finite values, `among` some rows, that no other such row dominates."""
+    rows = np.flatnonzero((table.violations == 0) & np.isfinite(table.values) & among)
     return rows[nondominated(table.objectives[rows])]
 
 

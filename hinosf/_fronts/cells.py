@@ -6,17 +6,20 @@ from numpy import ndarray as Array
 from hinosf._core.context import Context
 from hinosf._core.resumable import Resumable
 from hinosf._fronts.archive import copy_of, empty_table, front_rows, stacked
-from hinosf._fronts.indicators import Scale, spread
+from hinosf._fronts.indicators import Scale, penalised, spread
 from hinosf.evaluation import Evaluations
 
 _MOST_CELLS, _MOST_FOR_MANY = 2000, 300  # For two objectives, and for more.
 _INFEASIBLE_CELLS = 20
 _MOST_WAITING = 2000  # Rows.
+_FIRST = 100  # Rows. They are spread over the space, and so show which values are usual.
 _RESCALING, _FEW_CELLS = 5, 100  # A front of more cells gets a new scale only once in this many merges.
 
 
 class Cells(Resumable):
     """A bounded front, sorted by the first objective. While no point is feasible, the least infeasible."""
+
+    _first: Array = np.zeros(0)
 
     def __init__(self, context: Context, objectives: int) -> None:
         self.table = empty_table(context.space, objectives)
@@ -41,8 +44,19 @@ class Cells(Resumable):
         """Let some evaluations compete at the next `merge`."""
         self._waiting.append(copy_of(points, batch))
         self.offered += len(batch)
+        if room := _FIRST - len(self._first):
+            new = batch.objectives[np.isfinite(batch.values)][:room]
+            self._first = np.vstack((self._first.reshape(-1, new.shape[1]), new))
         if self.offered - self._merged > _MOST_WAITING:
             self.merge()
+
+    def sound(self, table: Evaluations) -> Array:
+        """Which rows the search may learn from: neither failures, nor penalties in their place."""
+        sound = np.isfinite(table.values)
+        if count := sound.sum():
+            first = self._first.reshape(-1, table.objectives.shape[1])
+            sound[sound] = ~penalised(np.vstack((table.objectives[sound], first)))[:count]
+        return sound
 
     def merge(self, rescale: bool = False) -> None:
         """Step 6: keep the rows that none dominates, and compress them when they are too many."""
@@ -59,8 +73,8 @@ class Cells(Resumable):
             self.scale = Scale.of(self.table.objectives)
 
     def _survivors(self, table: Evaluations) -> Array:
-        if not len(rows := front_rows(table)):
-            rows = np.flatnonzero(np.isfinite(table.values))
+        if not len(rows := front_rows(table, sound := self.sound(table))):
+            rows = np.flatnonzero(sound)
             return rows[np.argsort(table.violations[rows], kind="stable")[:_INFEASIBLE_CELLS]]
         if len(rows) > self._most:
             rows = rows[spread(table.objectives[rows], self._most * 2 // 3)]

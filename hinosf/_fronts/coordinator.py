@@ -166,7 +166,7 @@ class FrontSearch(Coordinator):
         batch.add_objectives(self._objectives)
         if not self._cells.offered and (budget := self.context.budget).timed:
             self._is_slow = budget.stopwatch.seconds() > _SLOW * len(batch)
-        if not self._cells.offered and len(sound := batch.objectives[np.isfinite(batch.values)]):
+        if not self._cells.offered and len(sound := batch.objectives[self._cells.sound(batch)]):
             spreads = np.median(sound, axis=0) - sound.min(axis=0)
             self._spreads = np.where(spreads > 0, spreads, 1.0)
         self._cells.offer(sample.points, batch)

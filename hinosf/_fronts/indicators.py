@@ -16,6 +16,7 @@ _STEEPEST = 500.0  # A point that loses this much for a gain of 1 does not set t
 _ROUNDING = 1e-13  # Values that differ by less than this share of their size count as equal.
 _JUMP, _JUMP_FROM_TWO = 100.0, 1e6  # To a penalty, in ranges of the ordinary values; and of only two.
 _HUGE = 5.0  # That jump is also this many times the size of the ordinary values.
+_ALIKE = 5.0  # Penalties that grow with a violation span at most this many jumps.
 _MOST_EXACT = {
     4: 20_000,
     5: 2000,
@@ -58,28 +59,36 @@ def _levelled(losses: Array) -> Array | None:
 
 
 def penalised(losses: Array) -> Array:
-    """Which rows of finite losses have a penalty, such as 1e10, in place of some objective's value.
-
-    A penalty lies beyond a huge jump from most of an objective's distinct values, and no gain in another
-    objective is of that order. Both are measured in ranges of the ordinary rows, so units do not matter.
-    """
+    """Which rows of finite losses have a penalty, such as 1e10, in place of some objective's value."""
     found = np.zeros(len(losses), bool)
     with np.errstate(all="ignore"):
         for column in losses.T:
             values = np.unique(column)
-            jumps, ranges = values[2:] - values[1:-1], values[1:-1] - values[:1]
-            for i in np.flatnonzero(jumps > _JUMP * ranges):
-                count, size = i + 2, max(abs(values[0]), abs(values[i + 1]))
-                if 2 * count < len(values) or jumps[i] < _HUGE * size or ranges[i] < _ROUNDING * size:
-                    continue
-                is_beyond = column > values[i + 1]
-                ordinary = losses[~is_beyond]
-                gains = (ordinary.min(axis=0) - losses[is_beyond].min(axis=0)) / np.ptp(ordinary, axis=0)
-                least = max(_JUMP, _JUMP_FROM_TWO ** (1 / (count - 1))) * np.nanmax([1.0, *gains])
-                if jumps[i] > least * ranges[i]:
-                    found |= is_beyond
-                    break
+            jumps = np.flatnonzero(values[2:] - values[1:-1] > _JUMP * (values[1:-1] - values[:1]))
+            for count in jumps[::-1] + 2:
+                if _are_penalties(
+                    values[:count], values[count:], losses, is_beyond := column >= values[count]
+                ):
+                    found, values = found | is_beyond, values[:count]
     return found & ~found.all()
+
+
+def _are_penalties(usual: Array, large: Array, losses: Array, is_beyond: Array) -> bool:
+    """Whether the `large` values of an objective, which the rows beyond its `usual` ones have, are penalties.
+
+    The jump to them must be huge beside the range of the usual values, and beside any gain in another
+    objective. Only ratios count, so units do not matter.
+    """
+    jump, width, size = large[0] - usual[-1], usual[-1] - usual[0], np.abs(usual).max()
+    if jump < _HUGE * size or width < _ROUNDING * size:
+        return False
+    others, best = losses[~is_beyond], losses[is_beyond].min(axis=0)
+    # Many values of all sizes are the objective's own, and those below them have only collapsed onto 0.
+    are_few_and_alike = len(large) <= len(usual) and large[-1] - large[0] < _ALIKE * jump
+    if not (are_few_and_alike or (best > others.max(axis=0)).all()):
+        return False
+    gain = np.nanmax([1.0, *(others.min(axis=0) - best) / np.ptp(others, axis=0)])
+    return bool(jump > max(_JUMP, _JUMP_FROM_TWO ** (1 / (len(usual) - 1))) * gain * width)
 
 
 def front_range(losses: Array) -> tuple[Array, Array]:

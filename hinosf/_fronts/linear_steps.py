@@ -33,9 +33,8 @@ class LinearSteps(Resumable):
         self._ranges = np.where(context.free & ~box.categorical, box.high - box.low, 1.0)
         self._archive = Archive(box.size, _KEPT)
 
-    def add(self, points: Array, batch: Evaluations) -> None:
-        """Keep the evaluations that have finite numbers."""
-        sound = np.isfinite(batch.values)
+    def add(self, points: Array, batch: Evaluations, sound: Array) -> None:
+        """Keep the `sound` evaluations whose constraints are finite."""
         if batch.constraints is not None:
             sound &= np.isfinite(batch.constraints).all(axis=1)
         if len(rows := np.flatnonzero(sound)[-_KEPT:]):

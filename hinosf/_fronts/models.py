@@ -126,7 +126,7 @@ class ModelSearch(Resumable):
 
     def _fit(self, table: Evaluations, places: Array) -> tuple[list[Regression], list[Regression]]:
         """The models of the objectives; then those of the constraints and of failure, met below 0."""
-        sound, limits = np.isfinite(table.values), table.limits
+        sound, limits = self._cells.sound(table), table.limits
         objectives = [
             self._model("objective", k, places[sound], it[sound]) for k, it in enumerate(table.objectives.T)
         ]

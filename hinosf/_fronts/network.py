@@ -191,7 +191,7 @@ class FrontNetwork(Resumable):
         cells = self._cells
         batch.add_objectives(len(cells.scale.ideal))
         if self._steps:
-            self._steps.add(generation.points, batch)
+            self._steps.add(generation.points, batch, cells.sound(batch))
         first = cells.offered
         cells.offer(generation.points, batch)
         cells.merge()

@@ -88,4 +88,4 @@ _PAPER_2016: Groups = {
     "binary": {"crossover": "one-point"},
 }
 
-PRESETS = {"default": Preset(4, _DEFAULT), "paper-2021": Preset(1, {}), "paper-2016": Preset(1, _PAPER_2016)}
+PRESETS = {"default": Preset(5, _DEFAULT), "paper-2021": Preset(1, {}), "paper-2016": Preset(1, _PAPER_2016)}
