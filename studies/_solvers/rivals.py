@@ -12,6 +12,22 @@ from studies._solvers.budgeted import BudgetedObjective
 
 _LARGEST_POPULATION = 10_000
 _EVALUATIONS_PER_VARIABLE = 10_000  # A schedule's length under a budget in seconds, as in the CEC contests.
+_HALF_WIDTH = 100.0  # Of the box that the libraries search, as in the CEC contests.
+
+
+class _StandardBox:
+    """One box that stands for every problem's own, since the libraries' tolerances are absolute."""
+
+    def __init__(self, bounds: np.ndarray) -> None:
+        low, high = bounds.T / 2
+        self._centre, self._unit = low + high, (high - low) / _HALF_WIDTH
+        self.bounds = [(-_HALF_WIDTH, _HALF_WIDTH)] * len(low)
+
+    def place_of(self, x: np.ndarray) -> list[float]:
+        return ((x - self._centre) / self._unit).clip(-_HALF_WIDTH, _HALF_WIDTH).tolist()
+
+    def point_at(self, place: np.ndarray) -> np.ndarray:
+        return self._centre + self._unit * place
 
 
 class _PopulationSettings(Keys):
@@ -24,29 +40,37 @@ class _Minion(BlackBoxSolver):
     settings_model = _PopulationSettings
     requires = "minionpy"
     algorithm: ClassVar[str]
+    tolerance: ClassVar[float] = 1e-14
+    """The spread in the standard box at which it starts afresh. A late start gains a planned run little."""
+
+    @classmethod
+    def version(cls, settings: dict[str, Any]) -> int:
+        return 2
 
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         import minionpy
 
+        box = _StandardBox(objective.bounds)
         raised: list[BaseException] = []
 
         def batch(points: list[list[float]]) -> list[float]:
             try:
-                return objective.batch(np.array(points))
+                return objective.batch(box.point_at(np.array(points)))
             except BaseException as error:  # Its C++ core turns any exception into a RuntimeError.
                 raised.append(error)
                 raise
 
         budget = self._limits.evaluations or _EVALUATIONS_PER_VARIABLE * len(objective.bounds)
+        size = {"population_size": self.settings.popsize} if self.settings.popsize else {}
         try:
             minionpy.Minimizer(
                 batch,
-                list(map(tuple, objective.bounds.tolist())),
-                x0=None if objective.start is None else [objective.start.tolist()],
+                box.bounds,
+                x0=None if objective.start is None else [box.place_of(objective.start)],
                 algo=self.algorithm,
                 maxevals=budget,
                 seed=int(rng.integers(2**31)),
-                options={"population_size": self.settings.popsize} if self.settings.popsize else None,
+                options={"x_tol": self.tolerance} | size,
             ).optimize()
         except BaseException:
             if not raised:
@@ -77,12 +101,14 @@ class ParticleSwarm(_Minion):
     """Particle swarm optimisation, from minionpy."""
 
     algorithm = "PSO"
+    tolerance = 1e-8  # The library's own.
 
 
 class BipopCmaEs(_Minion):
     """BIPOP-CMA-ES with active updates, from minionpy."""
 
     algorithm = "BIPOP_aCMAES"
+    tolerance = 1e-8  # The library's own.
 
 
 class _TpeSettings(Keys):
@@ -96,15 +122,20 @@ class Tpe(BlackBoxSolver):
     settings_model = _TpeSettings
     requires = "optuna"
 
+    @classmethod
+    def version(cls, settings: dict[str, Any]) -> int:
+        return 2
+
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         import optuna
         from optuna.distributions import CategoricalDistribution, FloatDistribution
 
+        box = _StandardBox(objective.bounds)
         unordered = getattr(self._space, "categorical", np.zeros(self._space.size, bool))
         space: dict[str, Any] = {
             str(i): CategoricalDistribution(range(math.ceil(low), math.ceil(high)))
             if unordered[i]
-            else FloatDistribution(low, high)
+            else FloatDistribution(-_HALF_WIDTH, _HALF_WIDTH)
             for i, (low, high) in enumerate(objective.bounds.tolist())
         }
         verbosity = optuna.logging.get_verbosity()
@@ -116,4 +147,5 @@ class Tpe(BlackBoxSolver):
             optuna.logging.set_verbosity(verbosity)
         while True:
             trial = study.ask(space)
-            study.tell(trial, objective([trial.params[name] for name in space]))
+            place = np.array([trial.params[name] for name in space], float)
+            study.tell(trial, objective(np.where(unordered, place, box.point_at(place))))
