@@ -6,27 +6,21 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from studies._file import keys
 from studies._file.source import StudySource, is_users_value
-from studies._model.sections import Islands, Resources, Tune
 from studies._model.study import ISLANDS
-from studies._model.validation import Where
+from studies._model.validation import Keys, Where
 from studies._solvers.table import SOLVERS
 
 _INSIDE_A_SPACE = ("low", "high", "step", "value", "levels", "choices")
+_OF_THE_USERS_NAMES = {"variables", "limits", "reference"}
 
 
 @functools.cache
 def _counts() -> set[str]:
     """The keys and settings that take whole numbers."""
-    models: list[type[BaseModel]] = [keys.StudyKeys, keys.BudgetKeys, keys.FunctionKeys, keys.KindKeys]
-    models += [
-        keys.ObjectiveKeys,
-        Islands,
-        Resources,
-        Tune,
-        *(solver.settings_model for solver in SOLVERS.values()),
-    ]
+    models: list[type[BaseModel]] = [Keys, *(solver.settings_model for solver in SOLVERS.values())]
+    for model in models:  # The list grows as it is read, and so takes in every section of a study file.
+        models += model.__subclasses__()
     fields = ((name, str(field.annotation)) for model in models for name, field in model.model_fields.items())
     return {name for name, sort in fields if re.search(r"\bint\b", sort) and "float" not in sort}
 
@@ -42,8 +36,9 @@ def check_counts(source: StudySource) -> None:
 
 
 def _is_a_count(source: StudySource, where: Where) -> bool:
-    names = [part.lower() for part in where if isinstance(part, str) and part.lower() not in _INSIDE_A_SPACE]
-    is_ours = not is_users_value(where, source.has_algorithm) and "variables" not in names
+    names = [part.lower() for part in where if isinstance(part, str)]
+    names = names[:2] + [name for name in names[2:] if name not in _INSIDE_A_SPACE]
+    is_ours = not is_users_value(where, source.has_algorithm) and _OF_THE_USERS_NAMES.isdisjoint(names)
     return is_ours and bool(names) and names[-1].removeprefix(ISLANDS) in _counts()
 
 
