@@ -16,6 +16,8 @@ Name = str | int
 Limit = tuple[float, float, float | None]
 """A constraint's lowest and highest value, and how far it may be off; None for an equality's default."""
 
+MOST_OBJECTIVES = 10
+"""With more, nearly every point is on the front, and Saaty's table of random indices ends."""
 _TRUTHS = frozenset((bool, np.bool_))
 
 
@@ -78,9 +80,14 @@ def as_value(returned: Any) -> float:
         return math.inf if item > 0 else -math.inf
     except (TypeError, ValueError):
         pass
-    is_row = isinstance(returned, list | tuple) or getattr(returned, "ndim", 0) == 1
-    hint = f"; for several, give objectives={len(returned)}" if is_row and len(returned) > 1 else ""
-    raise InputError(f"the objective must return one real number, got {returned!r:.80}{hint}")
+    cause = f"the objective must return one real number, got {returned!r:.80}"
+    shape = (len(returned),) if isinstance(returned, list | tuple) else getattr(returned, "shape", ())
+    if (count := math.prod(shape)) > 1:
+        cause = f"the objective must return one real number, but gave {count}. If they are residuals, "
+        cause += "return one number such as the sum of their squares"
+        if count <= MOST_OBJECTIVES and len(shape) == 1:
+            cause += f"; for several aims that compete, give objectives={count}"
+    raise InputError(cause)
 
 
 def constraint_values(returned: Any, tests: bool = True) -> np.ndarray:

@@ -11,14 +11,12 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError, unknown
-from hinosf.evaluation._evaluation import Evaluation, as_value
+from hinosf.evaluation._evaluation import MOST_OBJECTIVES, Evaluation, as_value
 from hinosf.evaluation._table import Evaluations
 
 Rank = tuple[float, float]
 """A point's violation and its loss. Points sort by this pair, so feasible ones come first."""
 LAST: Rank = (math.inf, math.inf)
-MOST_OBJECTIVES = 10
-"""With more, nearly every point is on the front, and Saaty's table of random indices ends."""
 _PLAIN = frozenset((list, tuple, np.ndarray))
 _RESERVED = ("value", "constraints", "violation", "failure")
 

@@ -281,7 +281,7 @@ def test_the_test_problems_agree_with_pymoo(name):
     [
         (three_bowls, {"objectives": 2}, "expected 2 values for each point, got 3"),
         (sum, {"objectives": 2}, "expected 2 values for each point, got 1"),
-        (bowls, {}, "for several, give objectives=2"),
+        (bowls, {}, "that compete, give objectives=2"),
         (lambda x: ["a", "b"], {"objectives": 2}, "real number"),
         (lambda x: {"mass": 1, "lief": 2}, {"objectives": SENSES}, "no 'life'; did you mean 'lief'"),
         (lambda x: {"mass": 1, "life": 2}, {"objectives": 2}, "a dict with them as 'value'"),
