@@ -159,7 +159,7 @@ def solve(
             error.add_note(f"Its `result` has the best of the {optimizer.nfev} evaluations before it.")
         raise
     result = optimizer.result()
-    if type(problem).bound is not Problem.bound:
+    if result.bound is None and type(problem).bound is not Problem.bound:
         result._defer("bound", problem.bound)
     return result
 

@@ -13,6 +13,7 @@ from hinosf.engine._choice import Choice, FrontPoint, choice_from
 from hinosf.engine._frame import frame_of
 from hinosf.engine._front_run import FrontRun
 from hinosf.engine._run import Run
+from hinosf.evaluation import Objectives
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,21 @@ class Start:
     fun_stderr: float | None
     fun_samples: int
     constr_violation: float
+
+
+class _Deferred:
+    """A field of `Result` that may be given a function, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._key = f"_{name}"
+
+    def __get__(self, result: Any, owner: type | None = None) -> Any:
+        if callable(value := None if result is None else vars(result).get(self._key)):
+            value = vars(result)[self._key] = value()
+        return value
+
+    def __set__(self, result: Any, value: Any) -> None:
+        vars(result)[self._key] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,52 +88,35 @@ class Result:
     """For a noisy objective, what fresh evaluations say of the best `x0`."""
     known_wrong: int = 0
     """How many of the `known` points gave other results when they were evaluated afresh."""
+    bound: Any = _Deferred()
+    """A value that is proved to be at least as good as the optimum, or None. It is worked out when read."""
+    evaluations: Any = _Deferred()
+    """With `keep_evaluations`, a pandas frame with a row for each evaluation; otherwise None."""
+    front: list[FrontPoint] | None = None
+    """For several objectives, the feasible points that none dominates; otherwise None.
 
-    @property
-    def bound(self) -> float | None:
-        """A value that is proved to be at least as good as the optimum, or None.
-
-        It is worked out when first read.
-        """
-        is_exact = self.proved and not self.constr_violation and self.front is None
-        return self.fun if is_exact else self._lazy("bound")
-
-    @property
-    def evaluations(self) -> Any:
-        """With `keep_evaluations`, a pandas frame with a row for each evaluation; otherwise None."""
-        return self._lazy("evaluations")
-
-    @property
-    def front(self) -> list[FrontPoint] | None:
-        """For several objectives, the feasible points that none dominates; otherwise None.
-
-        It has at most 1,000 points, which include its ends, in order of the first objective, best first.
-        """
-        return self._lazy("front")
+    It has at most 1,000 points, which include its ends, in order of the first objective, best first.
+    """
+    _objectives: Objectives | None = None
 
     def choose(self, judgements: Any = ()) -> Choice:
         """The point of the front that judgements such as `[("mass", "life", 3)]` pick, or else its knee.
 
         That one says that mass matters 3 times as much as life, on Saaty's scale of 1 to 9.
         """
-        if self.front is None:
+        if self.front is None or self._objectives is None:
             raise InputError("choose() needs a run with several objectives")
-        return choice_from(self.front, vars(self)["_objectives"], judgements)
+        return choice_from(self.front, self._objectives, judgements)
 
     def _defer(self, name: str, make: Callable[[], Any]) -> None:
-        vars(self)[f"_{name}"] = make
-
-    def _lazy(self, name: str) -> Any:
-        if callable(value := vars(self).get(f"_{name}")):
-            value = vars(self)[f"_{name}"] = value()
-        return value
+        object.__setattr__(self, name, make)
 
     def keys(self) -> list[str]:
         """The names of the fields, so that `dict(result)` works as it does for SciPy's results."""
-        return [it.name for it in fields(self)]
+        return [it.name for it in fields(self) if not it.name.startswith("_")]
 
     def __contains__(self, name: object) -> bool:
-        return name in (*self.keys(), "bound", "evaluations", "front")
+        return name in self.keys()
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
@@ -162,7 +161,7 @@ def _front_result(run: FrontRun) -> Result:
         remarks.append("the front has not been evaluated afresh, so its values are lucky draws")
     if wrong := run.known.wrong if run.known and not context.noisy else 0:
         remarks.append(f"{wrong} of the known points gave other results when evaluated afresh")
-    result = Result(
+    return Result(
         x=answer.x,
         fun=answer.fun,
         nfev=budget.evaluations,
@@ -180,9 +179,9 @@ def _front_result(run: FrontRun) -> Result:
         fun_stderr=answer.fun_stderr,
         fun_samples=answer.fun_samples,
         known_wrong=wrong,
+        front=front,
+        _objectives=run.objectives,
     )
-    vars(result).update(_front=front, _objectives=run.objectives)
-    return result
 
 
 def _shares(run: Run) -> dict[str, float]:
@@ -233,6 +232,7 @@ def _single_result(run: Run) -> Result:
         start=start
         and Start(value(start.cell.value), _finite(start.stderr), start.samples, start.cell.violation),
         known_wrong=wrong,
+        bound=value(best.value) if coordinator.proved and not best.violation else None,
     )
 
 

@@ -95,4 +95,4 @@ def _converted(result: Result) -> Any:
 
     # SciPy prints a plain dict key by key, and fails on one that is empty or has numbers for keys.
     fields = {name: UserDict(it) if isinstance(it, dict) else it for name, it in dict(result).items()}
-    return OptimizeResult(fields, status=int(not result.success), evaluations=result.evaluations)
+    return OptimizeResult(fields, status=int(not result.success))
