@@ -7,7 +7,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.context import Context
 from hinosf.engine._checks import Check, differ
-from hinosf.evaluation import Evaluations, Rank
+from hinosf.evaluation import Evaluations, Limits, Rank
 
 _CLOSE = 1e-3  # Of a value or its spread. A table that a person made often has only four digits.
 _PLENTY = 50  # Evaluations per variable, for each known point that starts in the population.
@@ -49,6 +49,8 @@ class KnownPoints(Check):
 
     def compare(self, points: Array, batch: Evaluations) -> None:
         """Set fresh evaluations against what was known of the same points."""
+        if not (self.confirmed or self.wrong) and np.isfinite(batch.values).any():
+            self._judge_by(batch.limits)
         for j, point in enumerate(points):
             if (i := self._rows.pop((point + 0).tobytes(), None)) is not None:
                 known, fresh = self.table[i], batch[j]
@@ -64,6 +66,21 @@ class KnownPoints(Check):
                 )
                 self.confirmed, self.wrong = self.confirmed + close, self.wrong + (not close)
                 self.exact &= close and not any(differ(a, b) for a, b, _ in pairs)
+
+    def _judge_by(self, limits: Limits | None) -> None:
+        """Rank the rows by the constraints that the problem has now, if the table has a column for each."""
+        table, names = self.table, limits.names if limits else ()
+        if table.limits is None or not set(names) <= set(table.limits.names):
+            return
+        if limits and limits.names == table.limits.names and limits.ranges == table.limits.ranges:
+            return
+        columns = table.constraints[:, [table.limits.names.index(name) for name in names]]
+        violations = limits.violations(columns) if limits else 0.0
+        is_judged = np.isfinite(table.values) & ~np.isnan(columns).any(axis=1)
+        violations = np.where(is_judged, violations, table.violations)
+        self.exact &= bool(np.array_equal(violations, table.violations))
+        table.violations = violations
+        self._waiting.sort(key=self._promise)
 
     def prepare(self, ahead: int) -> bool:
         context = self._context

@@ -1,9 +1,9 @@
 """Earlier evaluations, from a file, a frame or `(points, values)`."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any, NamedTuple
@@ -13,26 +13,22 @@ import numpy as np
 from hinosf._errors import InputError, InputWarning, unknown
 from hinosf.evaluation import Evaluation, Objectives
 from hinosf.io.columns import Columns
-from hinosf.io.headings import is_total
-from hinosf.io.numerals import is_float
 from hinosf.io.outputs import CONSTRAINT, TRUTHS
-from hinosf.io.sheet import MISSING, SPACES, Row, Sheet
+from hinosf.io.points import BOOKKEEPING, Number, PointTable, check_size, number_in, place_of, required
+from hinosf.io.sheet import Row, Sheet
 from hinosf.io.source import InputFile, open_file
-from hinosf.io.workbook import table_in
-from hinosf.spaces import Fixed, Space
+from hinosf.spaces import Space
 
-_PREFIXES = ("variables.", "x.", "params_", "param_", "config/", "")
-"""Before a variable's name in the tables of hinosf, Optuna, scikit-learn and Ray Tune."""
-_NO_NUMBER = frozenset(("", "nan", "na", "n/a", "none", "null", "-", "\u2013", "\u2014"))
-_SHEET_ERRORS = frozenset(("#n/a", "#div/0!", "#num!", "#value!"))
-_FAILED = frozenset(("fail", "failed", "failure", "error", "crash", "crashed", "timeout", "timed out"))
-_UNFINISHED = frozenset(("PRUNED", "FAIL", "RUNNING", "WAITING"))
-"""Optuna's states of a trial without a final value."""
-_BOOKKEEPING = {"variant", "repeat", "island", "index", "seconds", "value"}
-_BOOKKEEPING |= {"number", "datetime_start", "datetime_complete", "duration", "eval_id", "interface"}
-"""The columns that hinosf, Optuna and Dakota keep for themselves."""
+_UNFINISHED = frozenset(("PRUNED", "FAIL", "RUNNING", "WAITING", "FAILED", "KILLED", "SCHEDULED"))
+"""Optuna's states of a trial without a final value, and MLflow's of a run."""
+_SCORE = "mean_test_"
+"""Before a score of scikit-learn's, of which higher is always better."""
+_METRICS = ("value_", "values_", "metrics.", _SCORE)
+"""Before an output's name in the tables of Optuna, MLflow and scikit-learn."""
+_OPTUNAS_CONSTRAINTS = "system_attrs_constraints"
 _NOT_IN_THE_SPACE = ("outside its bounds", "not one of", "between the steps")
 _PLACES_NAMED = 8
+_ROUNDED = 1.01  # A table may have a violation with fewer digits than its constraint.
 
 
 class KnownRows(NamedTuple):
@@ -51,16 +47,26 @@ class _Entry(NamedTuple):
     evaluation: Evaluation
 
 
+class _Result(NamedTuple):
+    """What a row of a table says, before it is judged."""
+
+    line: int
+    point: Any
+    values: list[float]
+    constraints: dict[Any, float]
+    violation: float
+    failure: str
+
+
 class _Layout(NamedTuple):
     """The places of a table's columns."""
 
     variables: dict[str, int]
-    value: int
+    values: list[int]
+    """One for each objective."""
     constraints: dict[str | int, int]
     others: dict[str, int]
-    """Those that it has of `violation`, `failure`, `problem` and `state`."""
-    objectives: list[int]
-    """Those of several objectives. `value` is then the first."""
+    """Those that it has of `violation`, `failure`, `problem`, `state` and Optuna's constraints."""
 
 
 def _at_most_zero(value: float, constraints: dict[Any, float]) -> Evaluation:
@@ -87,21 +93,23 @@ class KnownReader:
     """Gives the value that the space has for a variable's value in a frame or a dict."""
     objectives: Objectives = field(default_factory=Objectives)
     """Several objectives, whose columns are then read in place of `value`."""
+    has_all_limits: bool = False
+    """Whether every constraint that is not `limited` is met at or below 0."""
     _left_out: dict[str, dict[int, str]] = field(default_factory=dict, init=False)
     _judged: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
-        self._names = list(self.space.names or (f"x{i}" for i in range(self.space.size)))
-        self._variables = dict(zip(self._names, getattr(self.space, "variables", ()), strict=False))
+        self._table = PointTable(self.space, self.relabel)
 
     def read(self, given: Any) -> KnownRows:
-        """Read a frame, `(points, values)`, a path, or a dict of `file`, `sheet` and `encoding`."""
+        """Read a frame or a dict of columns, `(points, values)`, a path, or a dict with a `file`."""
         given = {"file": given} if isinstance(given, str | PathLike) else given
         path = given.get("file") if isinstance(given, Mapping) else None
-        cells, evaluations = [], []
+        own: list[tuple[np.ndarray, Evaluation]] = []
+        others: list[tuple[int, np.ndarray, Evaluation]] = []  # At another value of a fixed variable.
         for place, point, evaluation in self._entries(given):
             try:
-                cell = self.space.encode(point)
+                cell, is_own = self._cell(point)
             except InputError as error:
                 if not any(words in error.cause for words in _NOT_IN_THE_SPACE):
                     cause = error.cause if path else f"point {place}: {error.cause}"
@@ -110,22 +118,44 @@ class KnownReader:
                 continue
             if not evaluation.objectives and evaluation.value == (math.inf if self.maximize else -math.inf):
                 self._leave_out("value", place, f"its value, {evaluation.value}, is infinitely good")
+            elif is_own:
+                own.append((cell, evaluation))
+            elif not math.isnan(evaluation.value):  # A coarser model's failure would bar the point.
+                others.append((place, cell, evaluation))
+        has_enough = sum(not math.isnan(it.value) for _, it in own) > self.space.size
+        taken = {cell.tobytes() for cell, _ in own}
+        for place, cell, evaluation in others:
+            if has_enough or cell.tobytes() in taken:
+                self._leave_out(
+                    "fixed", place, "a fixed variable has another value than in the rows that count"
+                )
             else:
-                cells.append(cell)
-                evaluations.append(evaluation)
+                own.append((cell, evaluation))
+        cells, evaluations = [cell for cell, _ in own], [it for _, it in own]
         for causes in self._left_out.values():
-            first, *others = causes
-            more = ", ".join(map(str, others[:_PLACES_NAMED])) + " and more" * (len(others) > _PLACES_NAMED)
+            first, *later = causes
+            more = ", ".join(map(str, later[:_PLACES_NAMED])) + " and more" * (len(later) > _PLACES_NAMED)
             cause = (
                 f"{'line' if path else 'point'} {first} of the known evaluations is left out: {causes[first]}"
             )
-            warnings.warn(InputWarning(cause + f". So, too: {more}" * bool(others), path), stacklevel=2)
+            warnings.warn(InputWarning(cause + f". So, too: {more}" * bool(later), path), stacklevel=2)
         if self._left_out and not cells:
             cause = (
                 "every known evaluation is left out, so the search starts without any. Are the units right?"
             )
             warnings.warn(InputWarning(cause, path), stacklevel=2)
         return KnownRows(cells, evaluations, self._judged)
+
+    def _cell(self, point: Any) -> tuple[np.ndarray, bool]:
+        """A point's cell, and whether the point has the present value of each fixed variable."""
+        try:
+            return self.space.encode(point), True
+        except InputError:
+            if not self._table.fixed or not isinstance(point, Mapping):
+                raise
+        return self.space.encode(
+            {name: it for name, it in point.items() if name not in self._table.fixed}
+        ), False
 
     def _leave_out(self, sort: str, place: int, cause: str) -> None:
         self._left_out.setdefault(sort, {})[place] = cause
@@ -135,6 +165,12 @@ class KnownReader:
             for key in given.keys() - {"file", "sheet", "encoding"}:
                 raise InputError(unknown("key", key, ("file", "sheet", "encoding")))
             return self._from_file(given["file"], given.get("sheet"), given.get("encoding"))
+        if _is_columns(given):
+            columns = [[None if it is np.ma.masked else it for it in column] for column in given.values()]
+            rows = [
+                ["" if it is None or _is_nan(it) else it for it in row] for row in zip(*columns, strict=True)
+            ]
+            return self._from_cells(list(map(str, given)), rows)
         if hasattr(given, "columns"):
             return self._from_frame(given)
         if isinstance(given, tuple | list) and len(given) == 2 and all(map(np.iterable, given)):
@@ -148,13 +184,22 @@ class KnownReader:
             raise InputError(f"has {len(points)} points but {len(values)} values")
         for place, (point, value) in enumerate(zip(points, values, strict=True)):
             if isinstance(point, Mapping):
-                point = self._point({name: "" if _is_nan(it) else it for name, it in point.items()}, None)
+                point = self._table.point(
+                    {name: "" if _is_nan(it) else it for name, it in point.items()}, None
+                )
             read = self.objectives.read if self.objectives.signs else Evaluation.of
             yield _Entry(place, point, read(math.nan if value is None else value))
 
     def _from_frame(self, frame: Any) -> Iterator[_Entry]:
-        headings = [str(it) for it in frame.columns]
+        check_size(len(frame))
+        parts = (
+            it if isinstance(it, tuple) else [it] for it in frame.columns
+        )  # Optuna's may have two levels.
+        headings = ["_".join(filter(None, map(str, it))) for it in parts]
         cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+        return self._from_cells(headings, cells)
+
+    def _from_cells(self, headings: list[str], cells: list[list[Any]]) -> Iterator[_Entry]:
         texts = [Row(place, [it for it in row if isinstance(it, str)]) for place, row in enumerate(cells)]
         sheet = Sheet(InputFile("known", ""), texts)
         try:
@@ -165,92 +210,80 @@ class KnownReader:
             raise InputError(f"point {error.line}: " * (error.line is not None) + error.cause) from None
 
     def _from_file(self, path: Any, name: object, encoding: str | None) -> Iterator[_Entry]:
-        def named(row: Row) -> int:
-            columns = Columns([cell for cell in row.cells if not cell[:1].isdigit()])
-            spellings = ([prefix + it for prefix in _PREFIXES] for it in self._names if columns.headings)
-            return sum(any(map(columns.has, it)) for it in spellings)
-
-        wanted = [*self._names, *(self.objectives.labels or [self.value])]
-        sheet = table_in(open_file(path, encoding, workbooks=True), wanted, name)
-        if not sheet.rows:
-            raise sheet.source.error("the table is empty")
-        header = max(sheet.rows, key=lambda row: (named(row), len(row.filled)))  # Titles may stand above it.
+        source = open_file(path, encoding, workbooks=True)
+        sheet, header = self._table.sheet(source, self.objectives.labels or [self.value], name)
         try:
             layout = self._layout(header.cells)
         except InputError as error:
             raise sheet.source.error(error.cause, header.line) from None
         used = {
             *layout.variables.values(),
-            layout.value,
-            *layout.objectives,
+            *layout.values,
             *layout.constraints.values(),
             *layout.others.values(),
         }
-        unused = [it for i, it in enumerate(header.cells) if it and i not in used and it not in _BOOKKEEPING]
-        if unused:
-            cause = (
-                f"these columns are not used: {', '.join(unused)}. A constraint's is called {CONSTRAINT}NAME"
-            )
+        unused = (it for i, it in enumerate(header.cells) if it and i not in used)
+        if names := ", ".join(it for it in unused if not BOOKKEEPING.fullmatch(it)):
+            cause = f"these columns are not used: {names}. A constraint's is called {CONSTRAINT}NAME"
             sheet.source.warn(cause, header.line)
-        if not (rows := list(self._data_rows(sheet, header, layout))):
+        if not (rows := list(self._table.data_rows(sheet, header, layout.variables, layout.values))):
             sheet.source.warn("has no evaluations under its headings", header.line)
         yield from self._from_rows(sheet, layout, header.cells, rows)
         sheet.source.issue_warnings()
 
     def _layout(self, headings: list[str]) -> _Layout:
-        columns, variables = Columns(headings), {}
-        for name in self._names:
-            spellings = [prefix + name for prefix in _PREFIXES]
-            may_lack = self.space.names and isinstance(self._variables.get(name), Fixed)
-            if not may_lack or _place(columns, *spellings) is not None:
-                variables[name] = _required(columns, spellings, name)
+        variables = self._table.places(headings)
         taken = set(variables.values())
         columns = Columns(["" if i in taken else heading for i, heading in enumerate(headings)])
-        # Another study's log has its own objective under `value`, so the output's own name comes first.
-        own = _place(columns, *_output_spellings(self.value)) if self.value != "value" else None
-        several = [_required(columns, _output_spellings(it), it) for it in self.objectives.labels]
-        own = several[0] if several else own
-        advice = f". Put the objective's values under the heading {self.value}"
-        value = _required(columns, ["value", "obj_fn"], self.value, advice) if own is None else own
-        found = {name: _place(columns, *_output_spellings(name)) for name in self.limited}
+        found = {name: place_of(columns, *_output_spellings(name)) for name in self.limited}
         constraints: dict[Any, int] = {name: place for name, place in found.items() if place is not None}
-        spelt, taken = {name.casefold(): name for name in self.constraints}, {value, *constraints.values()}
+        values = self._value_columns(columns, set(constraints.values()))
+        spelt, taken = {name.casefold(): name for name in self.constraints}, {*values, *constraints.values()}
         for place, heading in enumerate(columns.headings):
             if heading.lower().startswith(CONSTRAINT) and place not in taken:
                 name = heading[len(CONSTRAINT) :]
                 name = name if name in self.constraints else spelt.get(name.casefold(), name)
-                constraints[int(name) if name.isdecimal() else name] = _required(columns, [heading], heading)
-        found = {name: _place(columns, name) for name in ("violation", "failure", "problem", "state")}
+                constraints[int(name) if name.isdecimal() else name] = required(columns, [heading], heading)
+        found = {
+            it: place_of(columns, it) for it in ("violation", "failure", "problem", _OPTUNAS_CONSTRAINTS)
+        }
+        found["state"] = place_of(columns, "state", *["status"] * columns.has("run_id"))
         return _Layout(
-            variables, value, constraints, {name: it for name, it in found.items() if it is not None}, several
+            variables, values, constraints, {name: it for name, it in found.items() if it is not None}
         )
 
-    def _data_rows(self, sheet: Sheet, header: Row, layout: _Layout) -> Iterator[Row]:
-        """The rows under a header, without its repeats, a row of units, notes and totals."""
-        rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
-        for row in rows:
-            cells = {name: row.cells[place] for name, place in layout.variables.items()}
-            given = [is_float(it) or (it and self._choices(name, it)) for name, it in cells.items()]
-            pairs = list(zip(header.cells, row.cells, strict=True))
-            if not any(given) and not is_float(row.cells[layout.value]):
-                if row is not rows[0] or len(row.filled) == 1:
-                    sheet.source.warn(
-                        f"{row.filled[0][:40]!r} is taken for a note, and is not used", row.line
-                    )
-            elif not all(given) and is_total(row.filled[0]) and not self._is_choice(row.filled[0]):
-                sheet.source.warn("this row is taken for a total, and is not used", row.line)
-            elif any(heading is MISSING and is_float(cell) for heading, cell in pairs):
-                cause = "this row has a number under no heading; is a decimal comma splitting it?"
-                raise sheet.source.error(cause, row.line)
-            elif sheet.delimiter == SPACES and any(heading and not cell for heading, cell in pairs):
-                raise sheet.source.error("this row has fewer cells than there are headings", row.line)
-            else:
-                yield row
+    def _value_columns(self, columns: Columns, limited: set[int]) -> list[int]:
+        """The column of each objective. Of several metrics, only a name or Optuna's numbering says which."""
+        metrics = {
+            it: i for i, it in enumerate(columns.headings) if it.startswith(_METRICS) and i not in limited
+        }
+        if labels := self.objectives.labels:
+            numbered = [f"values_{i}" for i in range(len(labels))]
+            if metrics.keys() == set(numbered):
+                return [metrics[it] for it in numbered]
+            advice = ". Name each objective as its column is named, or rename the columns" * bool(metrics)
+            return [required(columns, _output_spellings(it), it, advice) for it in labels]
+        # Another study's log has its own objective under `value`, so the output's own name comes first.
+        named = _output_spellings(self.value) if self.value != "value" else []
+        spellings = [*named, "value", "obj_fn", "metrics.value", f"{_SCORE}score"]
+        if place_of(columns, *spellings) is None and metrics:
+            if len(metrics) == 1 and not named:
+                return list(metrics.values())
+            cause = f"does not show which column is the objective: {', '.join(metrics):.200}"
+            raise InputError(f"{cause}. Rename that one to {self.value}")
+        advice = f". Put the objective's values under the heading {self.value}"
+        return [required(columns, spellings, self.value, advice)]
 
     def _from_rows(
         self, sheet: Sheet, layout: _Layout, headings: list[str], rows: list[Row]
     ) -> Iterator[_Entry]:
-        self._judged = "violation" in layout.others
+        senses = self.objectives.signs or [-1.0 if self.maximize else 1.0]
+        # An objective that is minimised falls as a score rises.
+        signs = [
+            -it if headings[i].startswith(_SCORE) else 1.0
+            for i, it in zip(layout.values, senses, strict=True)
+        ]
+        read = []
         for line, cells in self._own_rows(sheet, layout, rows):
             others = {name: cells[place] for name, place in layout.others.items()}
             if (state := str(others.get("state")).upper().removeprefix("TRIALSTATE.")) in _UNFINISHED:
@@ -258,26 +291,63 @@ class KnownReader:
                 continue
 
             def number(cell: Any, heading: str, line: int = line) -> float:
-                hint = " (or nothing, for a failed evaluation)" * (heading == headings[layout.value])
-                return _number(sheet, cell, line, f"a number under {heading}{hint}")
+                hint = " (or nothing, for a failed evaluation)" * (heading == headings[layout.values[0]])
+                return number_in(sheet, cell, line, f"a number under {heading}{hint}")
 
-            point = self._point({name: cells[place] for name, place in layout.variables.items()}, number)
-            constraints = {
-                name: self._constraint(name, cells[place], number)
-                for name, place in layout.constraints.items()
+            point = self._table.point(
+                {name: cells[place] for name, place in layout.variables.items()}, number
+            )
+            if state == "FINISHED" and not self._is_whole(point):  # MLflow's table has other runs too.
+                self._leave_out("run", line, "its run did not log every variable")
+                continue
+            listed = re.findall(
+                r"[^\s,()\[\]]+", re.sub(r"np\.\w+", "", str(others.get(_OPTUNAS_CONSTRAINTS, "")))
+            )
+            constraints: dict[Any, float] = {
+                i: number(it, _OPTUNAS_CONSTRAINTS) for i, it in enumerate(listed)
             }
-            value = cells[layout.value] if _truth(cells[layout.value]) is None else math.nan
-            evaluation = self.evaluation(number(value, headings[layout.value]), constraints)
-            if values := tuple(number(cells[place], headings[place]) for place in layout.objectives):
-                evaluation = replace(evaluation, value=sum(values), objectives=values)
-            # Constraints may have other ranges than "at most 0", which only this column knows of.
-            if self._judged and not self.limited and (given := number(others["violation"], "violation")) >= 0:
-                evaluation = replace(evaluation, violation=given)
-            if math.isnan(evaluation.value):
+            constraints |= {
+                name: self._constraint(name, cells[i], number) for name, i in layout.constraints.items()
+            }
+            values = [
+                sign * number(cells[i], headings[i]) if _truth(cells[i]) is None else math.nan
+                for i, sign in zip(layout.values, signs, strict=True)
+            ]
+            violation = number(others.get("violation", ""), "violation")
+            read.append(_Result(line, point, values, constraints, violation, str(others.get("failure", ""))))
+        self._judged = "violation" in layout.others
+        return self._judge(read, layout)
+
+    def _judge(self, rows: list[_Result], layout: _Layout) -> Iterator[_Entry]:
+        """Each row's evaluation under the present limits, which may not be those of its `violation`."""
+        # A constraint that is met at or below 0 adds to the violation. A column that does not had a limit.
+        dropped = {
+            name
+            for row in rows
+            for name, it in row.constraints.items()
+            if self.has_all_limits and name not in self.limited and it > row.violation * _ROUNDED
+        }
+        is_renamed = bool(dropped) and any(name not in layout.constraints for name in self.limited)
+        for row in rows:
+            constraints = {name: it for name, it in row.constraints.items() if name not in dropped}
+            evaluation = self.evaluation(sum(row.values), constraints)
+            if self.objectives.signs:
+                evaluation = replace(evaluation, objectives=tuple(row.values))
+            # Only the table's own verdict knows of ranges that are not given here.
+            if row.violation >= 0 and (is_renamed or not (self.limited or dropped)):
                 evaluation = replace(
-                    evaluation, failure=str(others.get("failure") or "is known to give no value")
+                    evaluation, violation=max(row.violation, is_renamed and evaluation.violation)
                 )
-            yield _Entry(line, point, evaluation)
+            if math.isnan(evaluation.value):
+                evaluation = replace(evaluation, failure=row.failure or "is known to give no value")
+            yield _Entry(row.line, row.point, evaluation)
+
+    def _is_whole(self, point: Any) -> bool:
+        try:
+            self.space.encode(point)
+        except InputError as error:
+            return not error.cause.endswith("is missing") and len(point) > 0
+        return True
 
     def _own_rows(self, sheet: Sheet, layout: _Layout, rows: list[Row]) -> list[Row]:
         """The rows of this problem, since a study's evaluations.csv may have several problems."""
@@ -289,63 +359,21 @@ class KnownReader:
         hint = f"none is called {self.label!r}" if self.label else "only one problem's rows can be used"
         raise sheet.source.error(f"holds several problems, and {hint}")
 
-    def _constraint(self, name: str | int, cell: Any, number: Callable[[Any, str], float]) -> float:
+    def _constraint(self, name: str | int, cell: Any, number: Number) -> float:
         if (truth := _truth(cell)) is None:
             return number(cell, str(name))
         return float(truth if name in self.limited else not truth)
 
-    def _point(self, cells: dict[str, Any], number: Callable[[Any, str], float] | None) -> Any:
-        """The point in a row's cells. A variable that was absent has an empty one."""
-        point = {}
-        for name, cell in cells.items():
-            if not isinstance(cell, str):
-                point[name] = self.relabel(name, cell)
-            elif choices := self._choices(name, cell):
-                point[name] = choices[0]
-            elif cell.lower() not in _NO_NUMBER:
-                is_text = hasattr(self._variables.get(name), "values") and not is_float(cell)
-                point[name] = cell if is_text or not number else number(cell, name)
-        return point if self.space.names or not number else list(point.values())
 
-    def _choices(self, name: str, cell: str) -> list[Any]:
-        """The listed values that a text stands for. A spreadsheet changes the letter case of TRUE."""
-        values = getattr(self._variables.get(name), "values", ())
-        for fold in (str, str.casefold) if values else ():
-            texts = fold(cell), fold(cell.removeprefix("'"))
-            if found := [value for value in values if fold(str(value).strip()) in texts]:
-                return found
-        return [value for value in values if value is None and cell.lower() in _NO_NUMBER]
-
-    def _is_choice(self, cell: str) -> bool:
-        return any(self._choices(name, cell) for name in self._variables)
+def _is_columns(given: Any) -> bool:
+    """Whether this is a table as a dict of columns, such as scikit-learn's `cv_results_`."""
+    if not isinstance(given, Mapping) or not all(isinstance(it, list | np.ndarray) for it in given.values()):
+        return False
+    return len(set(map(len, given.values()))) == 1
 
 
 def _output_spellings(name: str) -> list[str]:
-    return [CONSTRAINT + name, f"outputs.{name}", name, f"user_attrs_{name}", f"values_{name}"]
-
-
-def _place(columns: Columns, *spellings: str) -> int | None:
-    try:
-        return columns.place(*spellings)
-    except InputError as error:
-        raise InputError(f"has {error.cause}") from None
-
-
-def _required(columns: Columns, spellings: list[str], name: str, advice: str = "") -> int:
-    if (place := _place(columns, *spellings)) is None:
-        hint = unknown("", name, filter(None, columns.headings)).rpartition("; ")[2]
-        hint = hint.replace("choose from", "its other columns are" if advice else "there are")
-        raise InputError(f"has no column {name!r}; {hint}{advice}")
-    return place
-
-
-def _number(sheet: Sheet, cell: Any, line: int, what: str) -> float:
-    if isinstance(cell, str):
-        is_empty = any(cell.lower() in words for words in (_NO_NUMBER, _SHEET_ERRORS, _FAILED))
-        return math.nan if is_empty else sheet.any_number(cell, line, what)
-    with suppress(TypeError, ValueError):
-        return float(cell)
-    raise sheet.source.error(f"expected {what}, got {cell!r:.40}", line)
+    return [CONSTRAINT + name, f"outputs.{name}", name, *(it + name for it in ("user_attrs_", *_METRICS))]
 
 
 def _truth(cell: Any) -> bool | None:

@@ -32,6 +32,7 @@ def read_known(spec: ProblemSpec, given: Any) -> tuple[Evaluated, ...]:
         limited=list(output.limits),
         constraints=[name[len(CONSTRAINT) :] for name in output.patterns if name.startswith(CONSTRAINT)],
         evaluation=lambda value, constraints: output.evaluation(value, constraints, {}),
+        has_all_limits=not getattr(spec.definition, "constraints", None),
         label=spec.label,
         relabel=labels.plain,
         objectives=spec.definition.aims,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hinosf import InputError
+from hinosf.io.points import read_points
 from hinosf.spaces import Permutation, Space
-from studies._file.design_table import read_design
 from studies._file.keys import BudgetKeys, StudyKeys
 from studies._file.known import users_space
 from studies._file.parsing import keyed, located
@@ -104,9 +104,7 @@ def _listed(sweep: Sweep, space: Space, files: Files, most: int) -> list[np.ndar
     if sweep.design in DESIGNS:
         return []
     keyed("design", files.file, sweep.design)
-    if len(cells := read_design(files.path(files.name(sweep.design)), space)) > most:
-        raise InputError(f"has {len(cells):,} points, and a sweep may have {most:,}", key="design")
-    return cells
+    return read_points(files.path(files.name(sweep.design)), space, most)
 
 
 def sweep_of_settings(

@@ -155,7 +155,7 @@ def test_names_stay_text(make):
     ("sweep", "table", "words"),
     [
         ("{design: points.csv}", "a,b,cc\n0,0,0", r"points.csv.*1.*'cc'"),
-        ("{design: points.csv}", "a,b\n0,0", r"points.csv.*1.*no column called 'c'"),
+        ("{design: points.csv}", "a,b\n0,0", r"points.csv.*1.*no column 'c'"),
         ("{design: points.csv}", "a,b,c\n0,0,0\n0,7,0", r"points.csv.*3.*outside its bounds"),
         ("{design: points.csv}", "a,b,c\n0,x,0", r"points.csv.*2.*a number under b"),
         ("{design: absent.csv}", "", r"study.yaml.*1.*absent.csv"),
