@@ -142,11 +142,20 @@ def bundle(
     folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")],
     out: Annotated[Path | None, Option(help="The archive. By default, the folder's name with .zip.")] = None,
     study: Annotated[Path | None, Option(help="The study file, if it is not found nearby.")] = None,
+    without: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A file or folder to leave out. May be repeated.")
+    ] = None,
+    vouch: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE", help="A file or folder to pack though it seems to hold a secret. May be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Pack a study, its code, its versions and its results for a colleague to repeat."""
     from studies._cli import bundling
 
-    print(bundling.bundle(folder, study, out))
+    print(bundling.bundle(folder, study, out, without or (), vouch or ()))
 
 
 @app.command()

@@ -1,33 +1,44 @@
 """`hinosf bundle`: one archive from which a colleague repeats a study."""
 
 import hashlib
-import io
 import os
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 from ruamel.yaml import YAML, YAMLError
 
 from hinosf import InputError
 from studies._cli.reading import read_study
+from studies._cli.secret_scan import SecretScan
 from studies._file import reader
 from studies._model.command import passed_on
 from studies._model.study import Study
 from studies._record.record import Record
 from studies._support.console import say
-from studies._support.passwords import Secrets
+from studies._support.passwords import MASK, Secrets
 from studies._worker.bundle import pack
 
 _STUDY_FILE = "study.yaml"
-_RESULTS = ("journal.jsonl", "runs.csv", "evaluations.csv", "report.html", "best.yaml", "optuna.log")
-_FOLDERS = ("evaluations", "exports", "tunings")
+_RESULTS = (
+    "journal.jsonl",
+    "runs.csv",
+    "evaluations.csv",
+    "fronts.csv",
+    "report.html",
+    "best.yaml",
+    "optuna.log",
+)
+_FOLDERS = ("evaluations", "exports", "kept", "tunings")
 _MOST_SEARCHED = 2000  # Files that are tried as the study file.
 _README = """\
 # {name}
+
+{first}
 
 To repeat this study, with Python {python}:
 
@@ -40,12 +51,35 @@ or generations, and the same type of processor: {processor}.
 `constraints.txt` has the version of every package that was installed. Install in the same way any package
 that the study's own code imports, and install any program that it calls. For baselines and suites, install
 `hinosf[baselines]`. If hinosf came from a clone, give its path to pip.
-Secrets are left out: the study reads each `{{env:NAME}}` from your environment.
-"""
+The study reads each `{{env:NAME}}` from your environment.
+{left_out}"""
+_REPORT = "Open `results/report.html` in a browser first. The tables behind it are in `results/`."
+_NO_REPORT = "The results are in `results/`. `hinosf report results` makes `results/report.html` of them."
+_SECRETS_NAMED = 10
 
 
-def bundle(folder: Path, study_file: Path | None, out: Path | None) -> Path:
-    """Write the archive of the study in a folder, and return its path."""
+class _Member(NamedTuple):
+    """A file of the archive."""
+
+    path: Path | None
+    data: bytes | None = None
+    """Its content, unless that is read from `path` when it is needed."""
+    is_executable: bool = False
+
+    def read(self) -> bytes:
+        if self.data is not None or self.path is None:
+            return self.data or b""
+        return self.path.read_bytes()
+
+
+def bundle(
+    folder: Path,
+    study_file: Path | None,
+    out: Path | None,
+    without: Sequence[Path] = (),
+    vouched: Sequence[Path] = (),
+) -> Path:
+    """Write the archive of the study in a folder, with each file byte for byte, and return its path."""
     record = Record.read(folder)
     study = read_study(path) if (path := study_file or _study_file(record)) else _from_python(record)
     secrets = Secrets([passed_on(spec.definition.stored) for spec in study.all_problems])
@@ -53,38 +87,80 @@ def bundle(folder: Path, study_file: Path | None, out: Path | None) -> Path:
         raise InputError(
             f"differs from the study that made {folder}; run it again, or restore it", study.path
         )
-    if secrets.masked(study.text) != study.text:
-        say("warning: a secret in the study file is masked; write it as {env:NAME} to repeat the study")
     place, contents = pack(study.files)
-    _check_unchanged(record, study)
     name = str(PurePosixPath("study", place, study.path.name if study.path else _STUDY_FILE))
     # A worker gets every file beside the user's code. The archive takes only those that results rest on.
-    used = {os.path.normpath(Path(place, it)) for it in _recorded_hashes(record)}
-    members = {f"study/{key}": it for key, it in contents.items() if key in used}
-    members[name] = (record.study["text"].encode(), False)
-    members |= {f"results/{it.relative_to(folder)}": (it.read_bytes(), False) for it in _results(folder)}
-    readme = _README.format(name=study.name, study=name, **record.study["versions"])
-    members |= {
-        "README.md": (readme.encode(), False),
-        "constraints.txt": (_constraints(record).encode(), False),
+    used = {os.path.normpath(Path(place, it)): it for it in _recorded_hashes(record)}
+    members = {
+        f"study/{key}": _Member(study.files.path(used[key]), *it)
+        for key, it in contents.items()
+        if key in used
     }
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for key, (data, executable) in sorted(members.items()):
-            masked = secrets.masked_file(data)
-            if key.startswith("study/") and b"\0" not in data:
-                masked = os.fsencode(secrets.masked(os.fsdecode(masked)))
-                if masked != data:
-                    say(f"warning: a secret in {key} is masked, so that file needs mending before it is used")
-            member = zipfile.ZipInfo(key)
-            member.external_attr = (0o100755 if executable else 0o100644) << 16
-            archive.writestr(member, masked, zipfile.ZIP_DEFLATED)
+    members[name] = _Member(study.path, None if study.path else study.text.encode())
+    members |= {f"results/{it.relative_to(folder)}": _Member(it) for it in _results(folder)}
+    left_out, trusted = _named(members, without, "--without"), _named(members, vouched, "--vouch")
+    _check_unchanged(record, study, {members[key].path for key in left_out})
+    members = {key: it for key, it in members.items() if key not in left_out}
+    _refuse_secrets({key: it for key, it in members.items() if key not in trusted}, study, name)
+    listed = "".join(f"- `{key}`\n" for key in sorted(left_out))
+    readme = _README.format(
+        name=study.name,
+        study=name,
+        first=_REPORT if "results/report.html" in members else _NO_REPORT,
+        left_out=listed
+        and f"\nThese files were left out, so ask the sender for any that you need:\n\n{listed}",
+        **record.study["versions"],
+    )
+    members["README.md"] = _Member(None, readme.encode())
+    members["constraints.txt"] = _Member(None, _constraints(record).encode())
     out = out or Path(f"{folder.resolve().name}.zip")
     try:
-        out.write_bytes(packed.getvalue())
+        with zipfile.ZipFile(out, "w") as archive:
+            for key, member in sorted(members.items()):
+                entry = zipfile.ZipInfo(key)
+                entry.external_attr = (0o100755 if member.is_executable else 0o100644) << 16
+                archive.writestr(entry, member.read(), zipfile.ZIP_DEFLATED)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", out) from None
     return out
+
+
+def _named(members: dict[str, _Member], paths: Sequence[Path], option: str) -> set[str]:
+    """The members that some files or folders stand for, on the disk or in the archive."""
+    named: set[str] = set()
+    for path in paths:
+        found = {
+            key for key, it in members.items() if it.path and it.path.resolve().is_relative_to(path.resolve())
+        }
+        found = found or {
+            key for key in members for top in ("", "study") if Path(key).is_relative_to(top / path)
+        }
+        if not found:
+            raise InputError(f"{option} names it, but it is not among the bundle's files", path)
+        named |= found
+    return named
+
+
+def _refuse_secrets(members: dict[str, _Member], study: Study, study_key: str) -> None:
+    scan, found = SecretScan(study.text), []
+    for key, member in members.items():
+        is_ours = key.startswith("results/") and "kept" not in PurePosixPath(key).parts
+        try:
+            line = scan.line(key, member.read(), is_ours)
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", member.path) from None
+        if not member.path and MASK in study.text:  # All that is left of a study from Python is masked.
+            line = study.text.partition(MASK)[0].count("\n") + 1
+        if line:
+            advice = "; write it as {env:NAME}, and run the study again" * (key == study_key)
+            found.append(f"\n  {os.path.relpath(member.path) if member.path else key}:{line}{advice}")
+    if found:
+        more = f"\n  and {len(found) - _SECRETS_NAMED:,} more files" * (len(found) > _SECRETS_NAMED)
+        lines = "".join(found[:_SECRETS_NAMED])
+        raise InputError(
+            f"no bundle was written, since these lines seem to hold a secret:{lines}{more}\n"
+            "Leave a file out with --without FILE. If it may be shared as it is, give --vouch FILE"
+        )
 
 
 def _study_file(record: Record) -> Path | None:
@@ -125,8 +201,10 @@ def _recorded_hashes(record: Record) -> dict[str, str]:
     return hashes
 
 
-def _check_unchanged(record: Record, study: Study) -> None:
+def _check_unchanged(record: Record, study: Study, left_out: set[Path | None]) -> None:
     for name, hashed in _recorded_hashes(record).items():
+        if study.files.path(name) in left_out:
+            continue
         if name not in study.files.sizes:
             if name not in record.own:
                 say(f"warning: {name} was read but is not among the study's files, so send it too")
@@ -142,7 +220,8 @@ def _results(folder: Path) -> Iterator[Path]:
         *(folder / name for name in _RESULTS),
         *(it for name in _FOLDERS for it in (folder / name).rglob("*")),
     ]
-    return (it for it in paths if it.is_file() and not it.is_symlink() and not it.name.startswith("."))
+    own = (it for it in paths if not it.name.startswith(".") or "kept" in it.relative_to(folder).parts)
+    return (it for it in own if it.is_file() and not it.is_symlink())
 
 
 def _constraints(record: Record) -> str:
