@@ -97,7 +97,10 @@ def test_the_front_is_exactly_the_feasible_evaluations_that_none_dominates(case,
     result = hinosf.minimize(logged, space, objectives=count, seed=1, **options)
     rows = np.array(list(seen.values())).reshape(-1, count)
     best = {tuple(row) for row in rows if not ((rows <= row).all(axis=1) & (rows < row).any(axis=1)).any()}
-    assert sorted(best) == [tuple(point.fun) for point in result.front]
+    front = [tuple(point.fun) for point in result.front]
+    assert front == sorted(set(front) & set(best))
+    # Any other gains only by rounding.
+    assert all((np.array(front) <= it + 1e-12 * np.fmax(np.abs(it), 1)).all(axis=1).any() for it in best)
     for point in result.front:
         assert seen[repr(point.x if case == "mixed" else point.x.tolist())] == tuple(point.fun)
     assert result.success == bool(best)
@@ -281,7 +284,7 @@ def test_the_test_problems_agree_with_pymoo(name):
     [
         (three_bowls, {"objectives": 2}, "expected 2 values for each point, got 3"),
         (sum, {"objectives": 2}, "expected 2 values for each point, got 1"),
-        (bowls, {}, "for several, give objectives=2"),
+        (bowls, {}, "that compete, give objectives=2"),
         (lambda x: ["a", "b"], {"objectives": 2}, "real number"),
         (lambda x: {"mass": 1, "lief": 2}, {"objectives": SENSES}, "no 'life'; did you mean 'lief'"),
         (lambda x: {"mass": 1, "life": 2}, {"objectives": 2}, "a dict with them as 'value'"),
