@@ -3,6 +3,7 @@
 import copy
 import math
 import numbers
+import re
 import shlex
 import time
 from collections.abc import Mapping
@@ -12,15 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from hinosf import Evaluation
+from hinosf import Evaluation, InputError
 from studies._model.command import words_to_run
 from studies._model.definitions import AlgorithmDefinition, is_timed
 from studies._model.study import ProblemSpec
 from studies._solvers.algorithm import Instance
 from studies._support.time_limit import time_limit
 from studies._worker.program import execute
+from studies._worker.results import last_line
 from studies._worker.tasks import Failure, FailureError
 from studies._worker.user_code import UserCode, from_users_frames
+
+_CONSTRAINT_KEY = re.compile(r"constraints?(\..*)?|violation", re.IGNORECASE)
 
 
 class _CutOff(BaseException):
@@ -56,6 +60,8 @@ class UserInstance(Instance):
         if is_timed(self._keys) and cutoff and ended.seconds >= cutoff:
             return cutoff
         ended.check()
+        with suppress(InputError):
+            _refuse_constraints(last_line(ended.stdout))
         if is_timed(self._keys):
             return ended.seconds
         try:
@@ -71,6 +77,7 @@ class UserInstance(Instance):
             seconds = time.perf_counter() - start
         except _CutOff:
             seconds = math.inf
+        _refuse_constraints(answer)
         if is_timed(self._keys):
             return min(seconds, cutoff or math.inf)
         if cutoff and seconds > cutoff:
@@ -88,6 +95,21 @@ def _without_time(stdout: str) -> str:
         if float(seconds) >= 0:
             return f"{float(cost)}\n"
     return stdout
+
+
+def _refuse_constraints(answer: Any) -> None:
+    """Stop the study if an answer has constraints, since settings that break them could be recommended."""
+    if isinstance(answer, Evaluation):
+        answer = {"constraints": answer.constraints or None, "violation": answer.violation or None}
+    for key, given in answer.items() if isinstance(answer, Mapping) else ():
+        if key == "value":
+            _refuse_constraints(given)
+        elif _CONSTRAINT_KEY.fullmatch(str(key)) and given is not None:
+            cause = (
+                f"the algorithm answered with {key!r}, but a study of settings cannot honour constraints. "
+                "Add a penalty to the value, or let the run fail where one is broken"
+            )
+            raise FailureError(Failure(cause, refused=True))
 
 
 def _number(answer: Any) -> float:
