@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from hinosf import Evaluation, Evaluations, InputError
@@ -125,8 +126,8 @@ class SweptOutput(Output):
             return returned
         if any(str(name).lower() == "value" for name in returned):
             return returned
-        found = (it for it in flat(dict(returned)).values() if isinstance(it, numbers.Real))
-        first = next((it for it in found if not isinstance(it, bool)), None)
+        found = [it for it in flat(dict(returned)).values() if isinstance(it, numbers.Real | np.bool_)]
+        first = next(map(float, sorted(found, key=lambda it: isinstance(it, bool | np.bool_))), None)
         return returned if first is None else {**returned, "value": first}
 
 
