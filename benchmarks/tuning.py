@@ -47,7 +47,7 @@ def capping(seeds: int) -> None:
                 with made(study | {"seed": seed, "tune": study["tune"] | {"capping": capped}}, 0) as record:
                     seconds = sum(run.best or 0 for run in record.runs)
                     print(f"Seed {seed}, capping {capped}: {seconds:.1f} s in MiniSat.", end=" ")
-                    print(recommendation(record.tuning or {}), flush=True)
+                    print(recommendation(record), flush=True)
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ ALGORITHM = "algorithm"
 SWEEP = "sweep"
 """The solver, and the label, of the one variant in a sweep of a model."""
 
-TUNER_VERSION = 4
+TUNER_VERSION = 5
 """Raise it whenever the same study and runs come to give other trials, or another recommendation."""
 
 FIRST_FRESH_REPEAT = 1_000_001
@@ -52,6 +52,11 @@ FAILURES_SHOWN = 5
 
 def trial_label(number: int) -> str:
     return f"trial-{number}"
+
+
+def runs_to_meet_each(held_out: int, contenders: int) -> int:
+    """The least `max_runs` with which `Study.fresh_runs` meets each of so many held-out problems."""
+    return held_out * max(round(1 / _HELD_OUT_SHARE), 4 * contenders)
 
 
 @dataclass(frozen=True)
@@ -299,6 +304,11 @@ class Study:
         each_once = min(len(specs), int(_HELD_OUT_SHARE * limit)) if specs[0].holdout else 0
         return max(1, min(most, max(_FEWEST_FRESH, int(_FRESH_SHARE * limit), each_once)))
 
+    @property
+    def runs_per_contender(self) -> int:
+        """The runs that validation gives each of its variants in all."""
+        return self.fresh_runs(self.problems) + self.fresh_runs(self.holdout)
+
     def fresh_blocks(self, specs: list[ProblemSpec]) -> list[tuple[ProblemSpec, int]]:
         """The problem and the repeat of each of those runs. Problems that a search meets last come first."""
         order = self.shuffled(specs)[::-1]
@@ -328,8 +338,7 @@ class Study:
         """The runs of a tuning's validation and ablation, if there is a winner."""
         if self.tune is None:
             return 0
-        fresh, held_out = self.fresh_runs(self.problems), self.fresh_runs(self.holdout)
-        return (len(self.variants) + self.tune.finalists) * (fresh + held_out) + self.ablation_runs
+        return (len(self.variants) + self.tune.finalists) * self.runs_per_contender + self.ablation_runs
 
     def job(self, spec: ProblemSpec, variant: Variant, repeat: int, phase: str) -> Job:
         """The run of a variant on a problem. Its seed is the same for every variant, which pairs them."""

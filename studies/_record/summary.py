@@ -2,10 +2,10 @@
 
 import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from studies._file.source import dump
-from studies._model.study import ISLANDS
+from studies._model.study import ISLANDS, runs_to_meet_each
 from studies._record.entries import RecordedProblem, RecordedRun
 from studies._record.journal import Entry
 from studies._record.record import Record
@@ -58,8 +58,8 @@ def extended_runs(record: Record) -> Iterator[str]:
         )
 
 
-def best_solutions(record: Record) -> str:
-    """Each problem's best value and solution, as text."""
+def best_solutions(record: Record, descriptions: Mapping[str, str] | None = None) -> str:
+    """Each problem's best value and solution, as text. `descriptions` replace the stored ones, by problem."""
     paragraphs, counts = [], Counter(run.problem for run in record.runs)
     for label, best in best_runs(record).items():
         if best.best is None:
@@ -76,7 +76,8 @@ def best_solutions(record: Record) -> str:
         detail = record.detail(best)
         if record.problems[label].budget.patience and "found no gain" in detail.get("message", ""):
             source += f"; patience ended the run, which {detail['message']}"
-        paragraphs.append(f"{label}: {value}, {source}\n{textwrap.indent(detail['description'], '  ')}")
+        description = (descriptions or {}).get(label, detail["description"])
+        paragraphs.append(f"{label}: {value}, {source}\n{textwrap.indent(description, '  ')}")
     return "\n".join(paragraphs)
 
 
@@ -101,8 +102,8 @@ def is_less_reliable(row: Entry, start: Entry) -> bool:
     return any(_excess_losses(row, start))
 
 
-def _excess_losses(row: Entry, start: Entry) -> Iterator[str]:
-    for part, where in _PARTS.items():
+def _excess_losses(row: Entry, start: Entry, parts: dict[str, str] = _PARTS) -> Iterator[str]:
+    for part, where in parts.items():
         for key, verb in _LOSSES.items() if row[part] else ():
             if (own := row[part].get(key, 0)) > (theirs := start[part].get(key, 0)):
                 yield (
@@ -111,8 +112,23 @@ def _excess_losses(row: Entry, start: Entry) -> Iterator[str]:
                 )
 
 
-def recommendation(tuning: Entry) -> str:
-    """A tuning's conclusion as one sentence."""
+def recommendation(record: Record) -> str:
+    """A tuning's conclusion, with how many of its held-out problems that rests on."""
+    assert record.tuning is not None
+    held_out = {label for label, problem in record.problems.items() if problem.holdout}
+    sampled = held_out & {run.problem for run in record.runs if run.variant == record.tuning["start"]}
+    if not 0 < len(sampled) < len(held_out):
+        return _recommendation(record.tuning, _PARTS)
+    parts = _PARTS | {"holdout": f"{len(sampled):,} of the {len(held_out):,} held-out problems"}
+    if parts["holdout"] not in (text := _recommendation(record.tuning, parts)):
+        return text
+    tune = record.study["tune"]
+    needed = runs_to_meet_each(len(held_out), len(record.study["variants"]) + tune["finalists"])
+    limit = f"set max_runs to {needed}" if needed > (tune["max_runs"] or 0) else "raise max_runs"
+    return f"{text} To check the rest, {limit}."
+
+
+def _recommendation(tuning: Entry, parts: dict[str, str]) -> str:
     values = ", ".join(
         f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in tuning["changes"].items()
@@ -124,27 +140,28 @@ def recommendation(tuning: Entry) -> str:
             return "Keep the starting settings: no trial beat them in the search, so none was tested further."
         start, *others = tuning["validation"]
         finalists = [row for row in others if row["role"] == "finalist"]
+        if not start["fresh"]:
+            late = finalists[0]["variant"]
+            return f"Keep the starting settings: {late} led too late to be tested. Raise max_runs to test it."
         ahead = [row for row in finalists if row["fresh"]["better"]] or finalists
         if all(is_less_reliable(row, start) for row in ahead):
-            return f"Keep the starting settings: {next(_excess_losses(ahead[0], start))}."
+            return f"Keep the starting settings: {next(_excess_losses(ahead[0], start, parts))}."
         if any(row["fresh"]["better"] for row in tuning["validation"]):
-            return "Keep the starting settings: a lead on fresh seeds was not shown on the held-out problems."
+            return f"Keep the starting settings: a lead on fresh seeds was not shown on {parts['holdout']}."
         return "Keep the starting settings: no trial was shown to be better on fresh seeds."
-    where = (
-        "fresh seeds and on the held-out problems" if tuning["validation"][0]["holdout"] else "fresh seeds"
-    )
+    where = " and on ".join(words for part, words in parts.items() if tuning["validation"][0][part])
     if tuning.get("unproved"):
         outcome = f"it was ahead of the starting settings on {where}, but in too few runs to prove a gain"
     else:
         outcome = f"it beat the starting settings on {where}"
-    return f"Use {values} ({tuning['recommended']}): {outcome}.{_gain(tuning)}{_losses(tuning)}"
+    return f"Use {values} ({tuning['recommended']}): {outcome}.{_gain(tuning)}{_losses(tuning, parts)}"
 
 
 def _gain(tuning: Entry) -> str:
     """An algorithm's gain in its own units, as a sentence with a space before it."""
     if not (gain := tuning.get("gain")) or not gain["runs"]:
         return ""
-    where = "the held-out instances" if tuning["validation"][0]["holdout"] else "fresh seeds"
+    where = "those held-out instances" if tuning["validation"][0]["holdout"] else "fresh seeds"
     what, unit = ("time", " s") if gain["measure"] == "seconds" else ("value", "")
     digits = next((n for n in range(4, 12) if f"{gain['start']:.{n}g}" != f"{gain['recommended']:.{n}g}"), 4)
     means = f"{gain['recommended']:.{digits}g}{unit}, against {gain['start']:.{digits}g}{unit}"
@@ -156,11 +173,11 @@ def _gain(tuning: Entry) -> str:
     return f" In {counted(gain['runs'], 'run')} on {where} its mean {what} was {means}."
 
 
-def _losses(tuning: Entry) -> str:
+def _losses(tuning: Entry, parts: dict[str, str]) -> str:
     """How often each side crashed or timed out, in sentences with a space before each."""
     rows = {row["variant"]: row for row in tuning["validation"]}
     own, start, text = rows[tuning["recommended"]], rows[tuning["start"]], ""
-    for part, where in _PARTS.items():
+    for part, where in parts.items():
         for key, verb in _LOSSES.items() if start[part] else ():
             if theirs := start[part].get(key):
                 share = f"{own[part][key] or 'none'} of {counted(own[part]['runs'], 'run')}"

@@ -1,5 +1,6 @@
 """The runs on seeds that the search never used: the validation of the finalists, and the ablation."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -24,21 +25,28 @@ _Block = tuple[ProblemSpec, int]
 class FreshRuns:
     """Makes and scores the runs on fresh seeds. `validate` comes first, and the others use its runs."""
 
-    def __init__(self, study: Study, record: Record, runner: Runner, risky: list[str]) -> None:
+    def __init__(
+        self, study: Study, record: Record, runner: Runner, finalists: list[Trial], risky: list[str]
+    ) -> None:
         """`risky` names the problems on which the search lost runs, which the validation must include."""
         self._study, self._record, self._runner = study, record, runner
-        self._blocks = self._including(study.fresh_blocks(study.problems), risky)
         self._runs: dict[str, list[RecordedRun]] = {}
+        parts = self._including(study.fresh_blocks(study.problems), risky), study.fresh_blocks(study.holdout)
+        # A search that went on after a raise, or for want of a finalist, may have left too few runs for all.
+        in_turn = [block for pair in itertools.zip_longest(*parts) for block in pair if block]
+        blocks = self._affordable([*study.variants, *(trial.variant for trial in finalists)], in_turn)
+        self._blocks, self._held_out = (
+            [it for it in blocks if it[0].holdout == held] for held in (False, True)
+        )
 
     def runs_of(self, trial: Trial) -> list[RecordedRun]:
         """The runs that the validation has made of a trial."""
         return self._runs[trial.variant.label]
 
-    def spare_runs(self, trials: list[Trial]) -> float:
-        """How many runs `max_runs` leaves after the search of these trials and the validation so far."""
-        assert self._study.tune is not None
-        made = sum(len(trial.runs) for trial in trials) + sum(map(len, self._runs.values()))
-        return (self._study.tune.max_runs or math.inf) - made
+    def can_afford(self, trial: Trial) -> bool:
+        """Whether `max_runs` leaves the runs to validate one more trial."""
+        blocks = self._blocks + self._held_out
+        return len(self._affordable([trial.variant], blocks)) == len(blocks)
 
     async def validate(self, finalists: list[Trial]) -> list[Entry]:
         """Compare each finalist and baseline with the start. Each gets a row, after the start's own."""
@@ -46,8 +54,12 @@ class FreshRuns:
         start, *baselines = study.variants
         variants = [start, *(trial.variant for trial in finalists), *baselines]
         labels = [trial.variant.label for trial in finalists]
+        if len(variants) == 1 or not self._blocks or (study.holdout and not self._held_out):
+            roles = {start.label: "start"} | dict.fromkeys(labels, "finalist")
+            untested = {"fresh": None, "holdout": None, "holds": False}
+            return [{"variant": label, "role": role} | untested for label, role in roles.items()]
         new = [variant for variant in variants if variant.label not in self._runs]
-        self._runs |= await self._run(new, self._blocks + study.fresh_blocks(study.holdout), "validation")
+        self._runs |= await self._run(new, self._blocks + self._held_out, "validation")
         self._runs = {variant.label: self._runs[variant.label] for variant in variants}
         # A scale that is centred on one of the contenders would not treat them alike.
         score = self._scorer([run for label in (start.label, *labels) for run in self._runs[label]])
@@ -66,7 +78,7 @@ class FreshRuns:
         return rows
 
     async def ablate(
-        self, space: SearchSpace, start: Trial, winner: Trial, changed: list[str], spare_runs: float
+        self, space: SearchSpace, start: Trial, winner: Trial, changed: list[str]
     ) -> list[Entry]:
         """Go from the start to the winner by one of the `changed` settings at a time, and score each step.
 
@@ -79,12 +91,13 @@ class FreshRuns:
             params = space.part_way(start.params, winner.params, names[:count])
             if params is not None and (variant := space.variant(label, params)):
                 steps[name] = variant
-        allowed = int(min(self._study.ablation_runs, spare_runs))
-        blocks = self._blocks[: allowed // len(steps)] if steps else self._blocks
+        blocks = self._blocks[: self._study.ablation_runs // len(steps)] if steps else self._blocks
+        blocks = self._affordable(list(steps.values()), blocks)
         if not names or not blocks:
             return []
         runs = await self._run(list(steps.values()), blocks, "ablation")
-        runs |= {end.label: self._runs[end.label][: len(blocks)] for end in (start.variant, winner.variant)}
+        for end in (start.variant.label, winner.variant.label):
+            runs[end] = [self._record.all_runs[spec.label, end, repeat] for spec, repeat in blocks]
         score = self._scorer([run for own in runs.values() for run in own])
         scores = {label: np.array(list(map(score, own))) for label, own in runs.items()}
         rows = []
@@ -103,6 +116,17 @@ class FreshRuns:
         start, recommended = (np.array(whole) / len(whole)).sum(axis=0).tolist() if whole else (None, None)
         unit = "seconds" if is_timed(specs[0].definition) else "value"
         return {"measure": unit, "runs": len(whole), "start": start, "recommended": recommended}
+
+    def _affordable(self, variants: list[Variant], blocks: list[_Block]) -> list[_Block]:
+        """The blocks on which `max_runs` lets all the variants run, after all that has been paid for."""
+        assert self._study.tune is not None
+        paid, taken = self._record.all_runs, []
+        left = max((self._study.tune.max_runs or math.inf) - len(paid), 0)
+        for spec, repeat in blocks:
+            if (cost := sum((spec.label, it.label, repeat) not in paid for it in variants)) <= left:
+                left -= cost
+                taken.append((spec, repeat))
+        return taken
 
     def _including(self, blocks: list[_Block], labels: list[str]) -> list[_Block]:
         """The blocks, with any of these problems that they lack in place of the last ones."""

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import optuna
-from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from studies._model.study import trial_label
@@ -44,7 +44,10 @@ class OptunaLog:
             self._add(final)
 
     def _open(self) -> None:
-        self._storage = JournalStorage(JournalFileBackend(str(self._path)))
+        lock = JournalFileOpenLock(
+            str(self._path)
+        )  # Optuna's default is a symbolic link, which some disks lack.
+        self._storage = JournalStorage(JournalFileBackend(str(self._path), lock))
         self._study = optuna.create_study(study_name=self._name, storage=self._storage, load_if_exists=True)
         self._count = len(self._study.get_trials(deepcopy=False))
 

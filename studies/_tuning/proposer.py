@@ -26,8 +26,10 @@ def optuna_sampler(name: str, seed: int) -> BaseSampler:
 class Proposer:
     """Asks an Optuna study for the settings of each round, and tells it their scores after the round."""
 
-    def __init__(self, sampler: BaseSampler, space: SearchSpace, trials: Trials) -> None:
-        self._space, self._trials, self._distributions = space, trials, Distributions(space)
+    def __init__(
+        self, sampler: BaseSampler, distributions: Distributions, space: SearchSpace, trials: Trials
+    ) -> None:
+        self._space, self._trials, self._distributions = space, trials, distributions
         self._pending: list[tuple[optuna.Trial, Params]] = []
         with quietly():
             self._study = optuna.create_study(sampler=sampler)

@@ -8,6 +8,7 @@ so the elites gain problems as the search goes on. A resume is the same search a
 import copy
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -17,14 +18,15 @@ from optuna.samplers import BaseSampler
 from studies._model.definitions import is_timed
 from studies._model.sections import CHALLENGERS
 from studies._model.seeds import derived_seed
-from studies._model.study import Job, ProblemSpec, Study
+from studies._model.study import Job, ProblemSpec, Study, trial_label
 from studies._model.validation import MAX_RUNS, MAX_VARIANTS
 from studies._record.entries import RecordedRun, RoundEntry
 from studies._record.folder import JournalWriter
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
 from studies._support.concurrency import gather_or_cancel
-from studies._tuning.distributions import quietly
+from studies._tuning.distributions import Distributions, quietly
+from studies._tuning.finalists import finalists_of
 from studies._tuning.proposer import Proposer, optuna_sampler
 from studies._tuning.space import SearchSpace
 from studies._tuning.standings import Standings
@@ -62,37 +64,64 @@ class Racing:
         self.trials, self.standings = Trials(study, space, writer), Standings(writer.record, space.cube)
         self._most_runs = (self._tune.max_runs or MAX_RUNS) - study.most_runs_after_search
         self._most_trials = self._tune.trials or MAX_VARIANTS
-        self._left, self._blocks = self._most_runs, itertools.count()
+        self._cube, self._blocks = space.cube, 0
+        self._left = 0
+        """The new runs that this round may make. Those that the journal has are paid for already."""
         self._order = study.shuffled(study.problems)
-        self._has_reserve = False
+        self._fallback_runs: int | None = None
         self._made: set[tuple[str, str, int]] = set()
-        self._proposer = Proposer(self._sampler(space), space, self.trials)
+        is_own = study.sampler is None
+        distributions = Distributions(space, is_own, None if is_own else study.problems[0].target)
+        self._proposer = Proposer(self._sampler(space), distributions, space, self.trials)
         progress.total = int(min(study.search_runs, self._most_runs)) + study.most_runs_after_search
 
     async def run(self, after_round: Callable[[list[Trial]], None]) -> None:
         """Search, and journal the trials with their final scores. `after_round` gets the trials so far."""
         known, idle = 0, 0
         for number in itertools.count():
+            self._left = self._allowance(number)
+            if number and (idle == _MOST_IDLE_ROUNDS or not self._may_hold(number)):
+                break
             await self._race(self._next_races(number))
             self._end_round(self.trials[known:])
             self._keep_runs_for_a_fallback()
             after_round(self.trials)
             known, idle = len(self.trials), idle + 1 if len(self.trials) == known else 0
-            if idle == _MOST_IDLE_ROUNDS or not self._may_hold(number + 1):
-                break
         self.standings.rescore_all()
-        if all(trial.state != "complete" for trial in self.trials[1:]):
-            self.standings.ranked[0].state = "complete"  # The limit cut the first races short.
+        self._complete_the_leader()
         for trial in self.trials:
             self.trials.write_score(trial)
 
+    def _complete_the_leader(self) -> None:
+        """If the limit cut the first races short, let the leader count as having run its race."""
+        if all(trial.state != "complete" for trial in self.trials[1:]):
+            self.standings.ranked[0].state = "complete"
+
+    def _allowance(self, number: int) -> int:
+        """The new runs that `max_runs` leaves to a round, after all that the folder has paid for.
+
+        Some are kept for the validation and the ablation, but only while there is a trial to validate.
+        """
+        study, record = self._study, self._writer.record
+        validated = Counter(run.variant for run in record.all_runs.values() if run.phase == "validation")
+        start, *baselines = (max(study.runs_per_contender - validated[it.label], 0) for it in study.variants)
+        unspent = (self._tune.max_runs or MAX_RUNS) - len(record.all_runs)
+        kept = start + sum(baselines) if baselines else 0
+        for_finalists = self._tune.finalists * study.runs_per_contender + study.ablation_runs
+        left = unspent - start - sum(baselines) - for_finalists - (self._fallback_runs or 0)
+        may_be_cut = left < self._race_count(number) * (_ELITES + CHALLENGERS) * len(_SURVIVING)
+        if number and may_be_cut and number + 1 not in record.rounds:
+            self._complete_the_leader()
+            if not finalists_of(record, self.trials, self._cube, 1, {}):
+                left = unspent - kept
+        return max(left, 0)
+
     def _keep_runs_for_a_fallback(self) -> None:
         """Once a run has crashed, a finalist may crash too, so leave enough runs to validate another."""
-        study = self._study
-        if not self._has_reserve and self.standings.has_crashes:
-            wanted = study.fresh_runs(study.problems) + study.fresh_runs(study.holdout)
-            self._left -= wanted if 4 * wanted <= self._most_runs and wanted <= self._left else 0
-            self._has_reserve = True
+        if self._fallback_runs is None and self.standings.has_crashes:
+            wanted = self._study.runs_per_contender
+            fits = 4 * wanted <= self._most_runs and wanted <= self._most_runs - len(self._made)
+            self._fallback_runs = wanted if fits else 0
 
     def _sampler(self, space: SearchSpace) -> BaseSampler:
         if (given := self._study.sampler) is not None:
@@ -109,23 +138,30 @@ class Racing:
     def _may_hold(self, number: int) -> bool:
         """Whether the limits allow the round with this number."""
         in_time = self.trials.elapsed < (self._tune.seconds or math.inf)
-        has_room = self._left >= 2 and len(self.trials) < self._most_trials
-        return has_room and (in_time or number in self._writer.record.rounds)
+        has_room = number in self._writer.record.rounds or (self._left >= 2 and in_time)
+        return has_room and len(self.trials) < self._most_trials
 
     def _race_count(self, number: int) -> int:
         """How many races the round with this number has."""
-        grown = min(1 + (self._most_runs - self._left) // _RUNS_PER_RACE, _MOST_RACES)
+        grown = min(1 + len(self._made) // _RUNS_PER_RACE, _MOST_RACES)
         return max(math.ceil(self._tune.parallel / CHALLENGERS), grown if number else _FIRST_RACES)
 
     def _next_races(self, number: int) -> list[_Race]:
         elites = self.standings.ranked[:_ELITES] or self.trials[:1]
+        count, record = self._race_count(number), self._writer.record
+        blocks = [self._block(self._blocks + race) for race in range(count)]
+        entrants = [it.variant.label for it in elites] + list(map(trial_label, record.rounds.get(number, ())))
+        keys = {(spec.label, label, repeat) for spec, repeat in blocks for label in entrants}
+        paid = sum(key in record.all_runs for key in keys - self._made)
         # A race that the limit cuts short has the first entrants of a whole one, so a search can go on.
         affordable = sum(
-            race * CHALLENGERS + (race + 1) * len(elites) + place < self._left
-            for race in range(self._race_count(number))
+            race * CHALLENGERS + (race + 1) * len(elites) + place < self._left + paid
+            for race in range(count)
             for place in range(CHALLENGERS)
         )
-        challengers = self._challengers(number, affordable, elites)
+        if number + 1 in record.rounds:  # The sampler is asked as often as it was for a whole round.
+            affordable = count * CHALLENGERS
+        challengers = self._challengers(number, max(affordable, len(record.rounds.get(number, ()))), elites)
         firsts = range(0, max(len(challengers), 1), CHALLENGERS)
         return [_Race(elites + challengers[first : first + CHALLENGERS]) for first in firsts]
 
@@ -154,7 +190,8 @@ class Racing:
             for race, size in zip(races, sizes, strict=True):
                 if stage:
                     race.trials = self._survivors(race, max(2, round(size * share)))
-                spec, repeat = self._next_block()
+                spec, repeat = self._block(self._blocks)
+                self._blocks += 1
                 race.trials = self._affordable(race.trials, spec, repeat)
                 work.append(self._run_block(race, spec, repeat))
             if made := [pair for block in await gather_or_cancel(work) for pair in block]:
@@ -167,8 +204,8 @@ class Racing:
         ranked = sorted(race.trials, key=lambda trial: (trial in race.cut_short, trial.score, trial.number))
         return ranked[:count] if self._tune.racing else ranked
 
-    def _next_block(self) -> tuple[ProblemSpec, int]:
-        repeat, place = divmod(next(self._blocks), len(self._order))
+    def _block(self, number: int) -> tuple[ProblemSpec, int]:
+        repeat, place = divmod(number, len(self._order))
         return self._order[place], repeat % self._study.repeats + 1
 
     def _affordable(self, trials: list[Trial], spec: ProblemSpec, repeat: int) -> list[Trial]:
@@ -176,8 +213,9 @@ class Racing:
         taken = []
         for trial in trials:
             key = spec.label, trial.variant.label, repeat
-            if key in self._made or self._left:
-                self._left -= key not in self._made
+            is_paid = key in self._made or key in self._writer.record.all_runs
+            if is_paid or self._left:
+                self._left -= not is_paid
                 self._made.add(key)
                 taken.append(trial)
         return taken

@@ -35,4 +35,4 @@ def tuned(record: Record, target: CallableTarget, folder: Path | None) -> Tuned:
     assert tuning is not None
     proved = any(row["holds"] for row in tuning["validation"])
     tables = frame(record, "runs"), frame(record, "trials")
-    return Tuned(target.decoded(tuning["settings"]), recommendation(tuning), proved, *tables, folder)
+    return Tuned(target.decoded(tuning["settings"]), recommendation(record), proved, *tables, folder)

@@ -10,6 +10,7 @@ from studies._record.record import Record
 WORST = 25.0
 """The score of a failed run. An infeasible one is a little below it, and every feasible one below that."""
 _LEAST_SPREAD_IN_DECADES = 0.25  # Reference runs that happen to agree must not magnify small differences.
+_ROUNDING = 1e-8  # A spread below this share of the values is none.
 
 
 class Scale:
@@ -24,6 +25,8 @@ class Scale:
             centre, spread = statistics.median(levels), statistics.pstdev(levels)
             if self._is_logarithmic(label):
                 spread = max(spread, _LEAST_SPREAD_IN_DECADES)
+            elif record.problems[label].optimum is None:  # Its units are the user's own.
+                spread = spread if spread > _ROUNDING * abs(centre) else 0.01 * abs(centre) or 1.0
             elif spread < self._precision:
                 spread = max(0.01 * abs(centre), self._precision) if centre else 1.0
             self._frozen[label] = centre, spread, statistics.median(max(run.evaluations, 1) for run in runs)

@@ -32,7 +32,7 @@ class ThompsonSampler(RandomSampler):
 
     def __init__(self, space: SearchSpace, standings: Standings, first_trials: int, seed: int) -> None:
         super().__init__(seed)
-        self._cube, self._distributions = space.cube, Distributions(space)
+        self._cube, self._distributions = space.cube, Distributions(space, by_place=True)
         self._standings, self._first_trials = standings, first_trials
         self._generator = np.random.default_rng(seed)
         self._batch: Iterator[np.ndarray] = iter(())

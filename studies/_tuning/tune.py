@@ -29,7 +29,7 @@ async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Pr
     await _conclude(study, writer, runner, progress)
     tuning = writer.record.tuning
     assert tuning is not None
-    verdict = "".join(f"# {line}\n" for line in recommendation(tuning).splitlines())
+    verdict = "".join(f"# {line}\n" for line in recommendation(writer.record).splitlines())
     replace_file(writer.record.folder / "best.yaml", (verdict + as_study_file(tuning["settings"])).encode())
 
 
@@ -42,18 +42,15 @@ async def _conclude(study: Study, writer: JournalWriter, runner: Runner, progres
 
     progress.headline = "validating on fresh seeds"
     finalists = finalists_of(record, trials, space.cube, study.tune.finalists, {})
-    fresh = FreshRuns(study, record, runner, risky_problems(record, trials, finalists))
+    fresh = FreshRuns(study, record, runner, finalists, risky_problems(record, trials, finalists))
     validation = await fresh.validate(finalists) if study.fresh_repeats else []
     for _ in range(_MOST_FALLBACKS if validation else 0):
         unreliable = {row["variant"] for row in validation if is_less_reliable(row, validation[0])}
         dropped = {trial: fresh.runs_of(trial) for trial in finalists if trial.variant.label in unreliable}
-        if (
-            not dropped
-            or len(dropped) < len(finalists)
-            or fresh.spare_runs(trials) < len(fresh.runs_of(start))
-        ):
+        if not dropped or len(dropped) < len(finalists):
             break
-        if not (following := finalists_of(record, trials, space.cube, 1, dropped)):
+        following = finalists_of(record, trials, space.cube, 1, dropped)
+        if not following or not fresh.can_afford(following[0]):
             break
         finalists += following
         validation = await fresh.validate(finalists)
@@ -76,9 +73,7 @@ async def _conclude(study: Study, writer: JournalWriter, runner: Runner, progres
         "validation": validation,
         "importances": importances,
         "model": model,
-        "ablation": await fresh.ablate(space, start, winner, changed, fresh.spare_runs(trials))
-        if validation
-        else [],
+        "ablation": await fresh.ablate(space, start, winner, changed) if validation else [],
     }
     if likely and not proved:
         entry["unproved"] = True
@@ -99,6 +94,8 @@ def _winner(
     leads = {
         trial: sum(part["difference"] * part["runs"] for part in parts(row))
         for trial in finalists
-        if passes(row := rows[trial.variant.label], trial) and not is_less_reliable(row, validation[0])
+        if parts(row := rows[trial.variant.label])
+        and passes(row, trial)
+        and not is_less_reliable(row, validation[0])
     }
     return min(leads, key=leads.__getitem__, default=None)

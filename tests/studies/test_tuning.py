@@ -247,8 +247,9 @@ def test_a_limit_in_runs_is_kept_and_can_be_raised(simulate):
     small = simulate(bowl, "extended", {"max_runs": 80})
     assert 70 < len(small.all_runs) <= 80
     assert outline(simulate(bowl, "again", {"max_runs": 80})) == outline(small)
-    raised, at_once = (simulate(bowl, out, {"max_runs": 150}) for out in ("extended", "at-once"))
-    assert outline(raised) == outline(at_once)
+    raised = simulate(bowl, "extended", {"max_runs": 150})
+    assert 130 < len(raised.all_runs) <= 150
+    assert small.all_runs.items() <= raised.all_runs.items()
 
 
 def test_a_limit_in_seconds_counts_the_time_of_earlier_commands(simulate):
@@ -293,9 +294,11 @@ def test_a_baseline_and_islands_can_be_tuned(make):
 
 def test_one_scale_serves_problems_of_any_size(simulate):
     def apart(task, noise):
-        return random.Random(task.settings["gamma"] + task.seeds.run % 7).gauss() + 9 * ("d3" in task.problem)
+        return random.Random(task.settings.get("gamma", 0) + task.seeds.run % 7).gauss() + 9 * (
+            "d3" in task.problem
+        )
 
-    record = simulate(apart, tune={"trials": 2, "validation": 40})
+    record = simulate(apart, tune={"trials": 2, "validation": 40}, baselines=["random"])
     reference = [run for run in record.runs if run.variant == "trial-0"]
     scale = Scale(record, reference)
     for label in record.problems:
