@@ -9,6 +9,7 @@ import numpy as np
 from studies._analysis.description import Estimate
 from studies._analysis.noisy_gain import noisy_gain
 from studies._analysis.plans import broken_limits, cost_in_words
+from studies._analysis.samples import precision_for
 from studies._model.definitions import ObjectiveDefinition
 from studies._model.variables import is_same
 from studies._record.entries import RecordedProblem, RecordedRun
@@ -20,8 +21,9 @@ from studies._record.summary import best_run
 from studies._support.console import counted
 
 _LATE = 0.75  # A run was still improving if it gained after this share of its evaluations.
+_WORTHWHILE, _STEEP = 1e-3, 0.1  # Such a gain counts from this part of the value, or of the run's whole gain.
 _SAME = 1e-6  # Values that differ by less than this part of their size are the same answer.
-_AT_A_BOUND = 1e-4  # As a part of the variable's range.
+AT_A_BOUND = 1e-4  # As a part of the variable's range.
 # A constraint binds if its slack is below this part of its spread over the run's logged evaluations,
 # or, without a log, below this part of its limit or of 1.
 _BINDS_IN_SPREAD, _BINDS_IN_LIMIT = 0.01, 1e-4
@@ -57,17 +59,14 @@ def remarks(record: Record, runs: list[RecordedRun], advise: bool = True) -> lis
     ]
     if advise and best.feasible and not is_noisy(problem, entry) and not _is_settled(record, problem, entry):
         own = [run for run in runs if run.variant == best.variant]
-        said += [*_agreement(record, own, best.best), *_trend(record, entry)]
+        tolerance = max(precision_for(record, own), _SAME * abs(best.best))
+        said += [*_agreement(own, best.best, tolerance), *_trend(entry, tolerance)]
     return said
 
 
 def is_noisy(problem: RecordedProblem, entry: Entry) -> bool:
     """Whether a run's objective was declared noisy, or was noticed to be."""
     return bool(problem.definition.own.noisy or entry.get("noise_noticed") or "stderr" in entry)
-
-
-def _tolerance(record: Record, value: float) -> float:
-    return max(record.study["precision"], _SAME * abs(value))
 
 
 def _is_proved(entry: Entry) -> bool:
@@ -176,12 +175,12 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def _agreement(record: Record, runs: list[RecordedRun], best: float) -> Iterator[str]:
+def _agreement(runs: list[RecordedRun], best: float, tolerance: float) -> Iterator[str]:
     if len(runs) == 1:
         yield "One run cannot show whether a better solution exists: a few repeats would tell more."
         return
     values = [run.best for run in runs if run.feasible and run.best is not None]
-    agreeing = sum(abs(value - best) <= _tolerance(record, best) for value in values)
+    agreeing = sum(abs(value - best) <= tolerance for value in values)
     if agreeing == len(runs):
         yield f"{'Both' if len(runs) == 2 else f'All {len(runs)}'} repeats agree on this value."
         return
@@ -193,17 +192,21 @@ def _agreement(record: Record, runs: list[RecordedRun], best: float) -> Iterator
     yield f"The repeats do not agree: {', and '.join(parts)}."
 
 
-def _trend(record: Record, entry: Entry) -> Iterator[str]:
+def _trend(entry: Entry, tolerance: float) -> Iterator[str]:
     if not entry["history"]:
         return
     (spent, values), total = np.array(entry["history"], dtype=float).T, entry["evaluations"]
-    settled = np.abs(values - values[-1]) <= _tolerance(record, values[-1])
+    settled = np.abs(values - values[-1]) <= tolerance
     last = f"evaluation {spent[settled.argmax()]:,.0f} of {total:,}"
     if spent[settled.argmax()] <= _LATE * total:
         yield f"Its last gain came at {last}, which does not show that nothing better exists."
         return
     earlier = values[spent <= _LATE * total]
-    gain = f"gained {abs(earlier[-1] - values[-1]):.3g}" if len(earlier) else "became feasible"
+    late = abs(earlier[-1] - values[-1]) if len(earlier) else math.inf
+    is_steep = late > _STEEP * abs(values[0] - values[-1]) and late > 10 * tolerance
+    if late < _WORTHWHILE * abs(values[-1]) and not is_steep:
+        return
+    gain = f"gained {late:.3g}" if len(earlier) else "became feasible"
     yield f"It was still improving: it {gain} in its last quarter, up to {last}. A larger budget may help."
 
 
@@ -254,7 +257,7 @@ def variables_at_bounds(problem: RecordedProblem, entry: Entry) -> list[str]:
             continue
         scale = math.log if variable.log else float
         place = (scale(value) - scale(low)) / (scale(high) - scale(low))
-        if min(place, 1 - place) <= _AT_A_BOUND:
+        if min(place, 1 - place) <= AT_A_BOUND:
             pressed.append(f"{name} = {value:.6g} ({'lowest' if place < 0.5 else 'highest'})")
     return pressed
 

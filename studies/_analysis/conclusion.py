@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from studies._analysis.answer import from_zero, remarks
 from studies._analysis.choice import choices
 from studies._analysis.comparison import Comparison, compare
+from studies._analysis.curvature import Curvature, curvatures
 from studies._analysis.description import measure_of, quantile, shown_values
 from studies._analysis.gain import gain_in_words, gains
 from studies._analysis.plans import broken_limits, cost_in_words
@@ -37,7 +38,7 @@ def conclusion(record: Record, samples: Samples, comparison: Comparison | None) 
             return "The tuning has not reached its conclusion yet."
         found = gains(record.tuning, samples)
         gain = [gain_in_words(found)] if found and not record.tuning.get("gain") else []
-        return " ".join([recommendation(record.tuning), *gain, *lucky_draws(samples), *unsolved(samples)])
+        return " ".join([recommendation(record), *gain, *lucky_draws(samples), *unsolved(samples)])
     if record.study["mode"] == "sweep":
         return sweep_verdict(record)
     if comparison is None:
@@ -74,7 +75,9 @@ def _headline(record: Record, run: RecordedRun) -> str:
 def conclude(record: Record) -> None:
     """Print a finished study's table, its conclusion and any warnings."""
     if record.study["mode"] == "optimize":
-        print(*filter(None, [best_solutions(record), *_remarks(record)]), *choices(record), sep="\n")
+        shapes = curvatures(record)
+        solutions = best_solutions(record, {label: it.description() for label, it in shapes.items()})
+        print(*filter(None, [solutions, *_remarks(record, shapes)]), *choices(record), sep="\n")
     elif record.study["mode"] == "sweep":
         print(*_indices(record), sweep_verdict(record), sep="\n")
     else:
@@ -96,22 +99,20 @@ def _indices(record: Record) -> list[str]:
     rows: list[Sequence[object]] = []
     for it in (it for it in analysed(record) if it.response):
         for i in it.ranked:
-            (total, low, high), names = (
-                it.indices.total[i],
-                (it.swept.problem or "all", it.output, it.swept.names[i]),
-            )
-            rows.append(
-                (*names, f"{it.indices.first[i].value:.3f}", f"{total:.3f}", f"{low:.3f} to {high:.3f}")
-            )
+            total, low, high = it.indices.total[i]
+            figures = f"{it.indices.first[i].value:.3f}", f"{total:.3f}"
+            interval = "none" if it.doubt else f"{low:.3f} to {high:.3f}"
+            rows.append((it.swept.problem or "all", it.output, it.swept.names[i], *figures, interval))
     header = "problem", "output", "input", "first", "total", "95% interval"
     return [aligned([header, *rows[:_MOST_ROWS]])] if rows else []
 
 
-def _remarks(record: Record) -> list[str]:
+def _remarks(record: Record, shapes: dict[str, Curvature]) -> list[str]:
     """What to know about each problem's best solution."""
     lines, runs = [], record.runs
     for label, best in list(best_runs(record).items())[:_MOST_ROWS]:
         said = remarks(record, [run for run in runs if run.problem == label])
+        said[:0] = shapes[label].trade_offs() if label in shapes else ()
         if order := from_zero(record.problems[label], record.detail(best)):
             said.insert(0, f"That order counts from 1. Your function gets it from 0: {order}")
         lines += [f"{label}: {line}" if len(record.problems) > 1 else line for line in said]

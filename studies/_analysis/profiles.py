@@ -4,9 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
+from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from studies._analysis.sensitivity import Sensitivity
+from studies._analysis.swept import same_rows
 
 _BACKGROUNDS, _PLACES, _PLACES_IN_A_MAP, _MOST_CHOICES = 64, 17, 11, 24
 
@@ -28,6 +30,8 @@ class Curve(NamedTuple):
     axis: Axis
     mean: Array
     half: Array
+    fails: Array
+    """Where the measurements fail. The mean is NaN there, unless a failure has a score."""
 
 
 class HeatMap(NamedTuple):
@@ -36,6 +40,7 @@ class HeatMap(NamedTuple):
     x: Axis
     y: Axis
     mean: Array
+    fails: Array
 
 
 def axis_of(found: Sensitivity, i: int, count: int = _PLACES) -> Axis:
@@ -54,7 +59,9 @@ def curve(found: Sensitivity, i: int) -> Curve:
     drawn = np.array([found.response.draws(_moved(others, {i: it})).mean(axis=0) for it in axis.places])
     shapes = drawn - drawn.mean(axis=0)
     half = np.quantile(np.abs(shapes[:, 1:] - shapes[:, :1]), 0.95, axis=1)
-    return Curve(axis, drawn[:, 0] + _level(found), half)
+    fails = _fails(found, others, [{i: it} for it in axis.places])
+    mean = _without_failures(found, drawn[:, 0] + _level(found), fails)
+    return Curve(axis, mean, half * (not found.doubt), fails)
 
 
 def heat_map(found: Sensitivity, i: int, j: int) -> HeatMap:
@@ -66,7 +73,35 @@ def heat_map(found: Sensitivity, i: int, j: int) -> HeatMap:
         _backgrounds(found),
     )
     means = [[found.response.mean(_moved(others, {i: a, j: b})).mean() for a in x.places] for b in y.places]
-    return HeatMap(x, y, np.array(means) + _level(found))
+    fails = _fails(found, others, [{i: a, j: b} for b in y.places for a in x.places]).reshape(len(means), -1)
+    return HeatMap(x, y, _without_failures(found, np.array(means) + _level(found), fails), fails)
+
+
+def _fails(found: Sensitivity, others: Array, places: list[dict[int, float]]) -> Array:
+    """Whether the measurements nearest to each place fail, far more often than they do over the whole space.
+
+    Nearness is in the inputs that are drawn if those tell best which points fail, and otherwise in all.
+    """
+    swept, drawn = found.swept, list(places[0])
+    if not (failed := swept.failures(found.output)).any():
+        return np.zeros(len(places), bool)
+    points = np.nan_to_num(swept.cube.points(swept.cells), nan=0.5)
+
+    def mistakes(inputs: list[int]) -> int:
+        nearest = KDTree(points[:, inputs]).query(points[:, inputs], 2)[1]
+        neighbours = np.where(nearest[:, 0] == np.arange(len(points)), nearest[:, 1], nearest[:, 0])
+        return int((failed[neighbours] != failed).sum())
+
+    inputs = min([drawn, *([i] for i in drawn), swept.free], key=mistakes)
+    groups = same_rows(points[:, inputs])  # A grid has many points at each place.
+    tree, shares = KDTree(points[:, inputs]), (np.bincount(groups, failed) / np.bincount(groups))[groups]
+    near = np.array([shares[tree.query(_moved(others, it)[:, inputs])[1]].mean() for it in places])
+    return near > (1 + failed.mean()) / 2
+
+
+def _without_failures(found: Sensitivity, means: Array, fails: Array) -> Array:
+    """The means, with NaN where the model only extrapolates because the measurements there have no value."""
+    return np.where(fails & ~np.isfinite(found.swept.outputs[found.output]).all(), np.nan, means)
 
 
 def _level(found: Sensitivity) -> float:

@@ -10,6 +10,8 @@ from scipy import stats
 from studies._record.entries import RecordedProblem, RecordedRun
 from studies._record.record import Record
 
+_DEFAULT_PRECISION = 1e-8
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -55,7 +57,7 @@ def samples_of(record: Record, runs: list[RecordedRun]) -> Samples:
     samples: Samples = {}
     for label, group in by_problem.items():
         problem = record.problems[label]
-        standings = _standings(problem, group, record.study["precision"])
+        standings = _standings(problem, group, precision_for(record, group))
         places: dict[str, list[int]] = defaultdict(list)
         for place, run in enumerate(group):
             places[run.variant].append(place)
@@ -66,6 +68,18 @@ def samples_of(record: Record, runs: list[RecordedRun]) -> Samples:
             for variant, own in places.items()
         }
     return samples
+
+
+def precision_for(record: Record, runs: list[RecordedRun]) -> float:
+    """The difference below which one problem's values tie. The default shrinks to suit small units."""
+    precision, problem = record.study["precision"], record.problems[runs[0].problem]
+    valued = [run for run in runs if run.feasible]
+    if precision != _DEFAULT_PRECISION or problem.optimum is not None or not valued:
+        return float(precision)
+    # Results may all be near 0 because they have converged, so the first values of a run count too.
+    values = [run.best or 0.0 for run in valued] + [it for _, it in record.detail(valued[0])["history"]]
+    size = max(map(abs, values))
+    return float(precision * (size if record.of_algorithm else min(size, 1.0)))
 
 
 def variants_of(samples: Samples) -> list[str]:

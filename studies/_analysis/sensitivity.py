@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
+from studies._analysis.coverage import few_levels, uncovered
 from studies._analysis.description import Estimate
 from studies._analysis.model import validated
 from studies._analysis.sobol import Indices, Response, indices
@@ -19,6 +21,9 @@ from studies._record.record import Record
 LEAST_SHOWN = 0.01
 """An effect is claimed only if all of its interval lies above this share of the variance."""
 _MOST_POINTS = 1200  # The model's cost grows with their cube.
+_HEAVY_TAIL = 5.0  # The kurtosis from which the gaps between the points hold more than the model believes.
+_TAIL_MARGIN = 0.3  # What that adds to an interval, as a share of the model's relative error.
+_FEWEST_IN_TAIL = 4  # If fewer points than this hold the variance, no margin is enough.
 _UNKNOWN = Estimate(math.nan, 0.0, 1.0)
 
 
@@ -32,6 +37,12 @@ class Sensitivity:
     response: Response | None = None
     fit: float = math.nan
     """The share of the variance that the model predicted at points that it had not seen."""
+    doubt: str = ""
+    """Why the indices have no intervals, or why no model was fitted."""
+
+    def stated(self, index: Estimate) -> Estimate:
+        """An index as tables give it. If the model's interval cannot be trusted, it is from 0 to 1."""
+        return _UNKNOWN._replace(value=index.value) if self.doubt else index
 
     @property
     def ranked(self) -> list[int]:
@@ -60,16 +71,26 @@ def sensitivity(swept: Swept, output: str) -> Sensitivity:
     seen, free = swept.observations(output), swept.free
     if len(seen.values) > _MOST_POINTS:  # A grid's first points would all lie at one side.
         seen = seen.only(np.sort(np.random.default_rng(0).permutation(len(seen.values))[:_MOST_POINTS]))
+    doubt = uncovered(swept.cube, swept.cells) if swept.design == "table" else ""
     with threadpool_limits(limits=1):  # More threads would round differently.
-        model = validated(seen, swept.cube.box.categorical, thorough=True) if len(seen.values) else None
+        is_fitted = len(seen.values) and not doubt
+        model = validated(seen, swept.cube.box.categorical, thorough=True) if is_fitted else None
         if model is None:
             unknown = dict.fromkeys(free, _UNKNOWN)
             pairs = dict.fromkeys(itertools.combinations(free, 2), _UNKNOWN)
-            return Sensitivity(swept, output, Indices(unknown, unknown, pairs))
+            return Sensitivity(swept, output, Indices(unknown, unknown, pairs), doubt=doubt)
         response = Response(model, swept.cube)
         unexplained = 0.0 if swept.noisy else min((model.roughness / seen.values.std()) ** 2, 1 - model.fit)
-        found = indices(response, swept.cube.box.size, free, unexplained)
-    return Sensitivity(swept, output, found, response, model.fit)
+        kurtosis = stats.kurtosis(seen.values / np.abs(seen.values).max(), fisher=False)
+        margin = _TAIL_MARGIN * math.sqrt(1 - model.fit) * (kurtosis > _HEAVY_TAIL)
+        found = indices(response, swept.cube.box.size, free, unexplained, margin)
+    if swept.design == "search":
+        doubt = "a search does not spread its points evenly"
+    elif swept.design == "grid":
+        doubt = few_levels(swept.cube, swept.cells)
+    if not doubt and kurtosis > max(_HEAVY_TAIL, len(seen.values) / _FEWEST_IN_TAIL):
+        doubt = "a few points hold most of its variance"
+    return Sensitivity(swept, output, found, response, model.fit, doubt)
 
 
 def _all(record: Record) -> Iterator[Sensitivity]:
@@ -92,7 +113,7 @@ def sensitivity_rows(record: Record) -> Iterator[list[Any]]:
     ]
     for it in _all(record):
         for i in it.swept.free:
-            first, total = it.indices.first[i], it.indices.total[i]
+            first, total = it.stated(it.indices.first[i]), it.stated(it.indices.total[i])
             yield [it.swept.problem, it.output, it.swept.names[i], first.value, *total, *first[1:], it.fit]
 
 
@@ -101,4 +122,4 @@ def interaction_rows(record: Record) -> Iterator[list[Any]]:
     yield ["problem", "output", "input", "other", "second", "second_low", "second_high"]
     for it in _all(record):
         for pair, share in sorted(it.indices.pairs.items(), key=lambda item: -np.nan_to_num(item[1].value)):
-            yield [it.swept.problem, it.output, *(it.swept.names[i] for i in pair), *share]
+            yield [it.swept.problem, it.output, *(it.swept.names[i] for i in pair), *it.stated(share)]

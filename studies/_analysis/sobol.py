@@ -52,10 +52,11 @@ class Response:
         return self._cube.points(self._cube.cells(points))
 
 
-def indices(response: Response, size: int, free: list[int], unexplained: float) -> Indices:
+def indices(response: Response, size: int, free: list[int], unexplained: float, margin: float) -> Indices:
     """The indices of the `free` inputs, among `size`.
 
     `unexplained` is a share of the variance that is not known to be noise, and so may belong to any input.
+    The `margin` widens each interval: in full for an index of a tenth or more, and less for a smaller one.
     """
     both = qmc.Sobol(2 * size, rng=0).random(_ROWS)
     exact, doubted = _Exchanges(response.mean, both), _Exchanges(response.draws, both[:_ROWS_FOR_DOUBT])
@@ -63,6 +64,7 @@ def indices(response: Response, size: int, free: list[int], unexplained: float) 
     def estimate(share: Callable[[_Exchanges], Array]) -> Estimate:
         value, drawn = float(share(exact)[0].clip(0, 1)), share(doubted)
         half = float(np.quantile(np.abs(drawn[1:] - drawn[0]), 0.95)) + _SAMPLING * value**0.5
+        half += margin * min(10 * value, 1.0) ** 0.5
         return Estimate(
             value, max(value * (1 - unexplained) - half, 0.0), min(value + half + unexplained, 1.0)
         )

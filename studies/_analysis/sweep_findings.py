@@ -14,6 +14,7 @@ MOST_ANALYSED = 30
 """The outputs, or the problems, that a report shows. `studies.load` has all."""
 _MOST_IN_VERDICT, _MOST_PAIRS = 4, 3
 _NEGLIGIBLE = 0.05
+_NEEDS = f"from 1 to {MOST_INPUTS} inputs and no permutation"
 _latest: dict[tuple[object, ...], list[Sensitivity]] = {}
 
 
@@ -35,12 +36,31 @@ def sweep_verdict(record: Record) -> str:
     if not (found := analysed(record)):
         if not any(run.status == "ok" for run in record.runs):
             return "The sweep has no results."
-        return f"There are no indices, which need from 1 to {MOST_INPUTS} inputs and no permutation."
-    if not is_of_models(record):
-        return finding(found[0])
-    several = len(record.problems) > 1
-    lines = [f"{it.swept.problem}: " * several + finding(it, brief=True) for it in found[:_MOST_IN_VERDICT]]
+        return f"There are no indices, which need {_NEEDS}."
+    if is_of_models(record):
+        several = len(record.problems) > 1
+        lines = [
+            f"{it.swept.problem}: " * several + finding(it, brief=True) for it in found[:_MOST_IN_VERDICT]
+        ]
+        if len(found) > _MOST_IN_VERDICT:
+            lines.append("The report has the other outputs.")
+        lines += _without_indices(record, found)
+    elif found[0].response or not (parts := [it for it in found if it.response]):
+        lines = [finding(found[0])]
+    else:
+        lines = [f"{it.swept.problem}: {finding(it, brief=True)}" for it in parts[:_MOST_IN_VERDICT]]
+        lines.append("Over all problems together, no effect was shown.")
     return "\n".join([*lines, *itertools.islice(failures_in_words(found[0].swept), 1)])
+
+
+def _without_indices(record: Record, found: list[Sensitivity]) -> Iterator[str]:
+    """A sentence on the outputs that a sweep of models cannot analyse, and one on such problems."""
+    if names := list(dict.fromkeys(name for it in found for name in it.swept.left_out)):
+        yield f"There are no indices for {_listed(names)}: an output must be one number, or true or false."
+    ran = dict.fromkeys(run.problem for run in record.runs if run.status == "ok")
+    labels = [label for label in ran if all(it.swept.problem != label for it in found)]
+    if labels and len(found) < MOST_ANALYSED:
+        yield f"There are no indices for {_listed(labels)}: they need {_NEEDS}."
 
 
 def finding(found: Sensitivity, brief: bool = False) -> str:
@@ -50,10 +70,13 @@ def finding(found: Sensitivity, brief: bool = False) -> str:
     if len(values) > 1 and not np.ptp(values):
         return f"The {output} is the same at every point."
     if found.response is None:
-        return (
-            f"The sweep cannot tell what the {output} depends on: no model predicted points that it had "
-            "not seen. Either nothing has an effect, or it takes more points."
+        cause = (
+            f"{found.doubt}. A Sobol design would cover the space"
+            if found.doubt
+            else "no model predicted points that it had not seen. Either nothing has an effect, or it takes "
+            "more points"
         )
+        return f"The sweep cannot tell what the {output} depends on: {cause}."
     first, total, pairs = found.indices
     shown = [i for i in found.ranked if total[i].low > LEAST_SHOWN]
     shares = [f"{names[i]} ({total[i].value:.0%})" for i in shown]
@@ -64,7 +87,9 @@ def finding(found: Sensitivity, brief: bool = False) -> str:
     ]
     for i, j in found.interacting[: 1 if brief else _MOST_PAIRS]:
         said.append(f"The pair {names[i]} and {names[j]} interacts ({pairs[i, j].value:.0%}).")
-    if brief:
+    if found.doubt:
+        said.append(f"The shares are rough, and have no intervals: {found.doubt}.")
+    if brief or found.doubt:
         return " ".join(said)
     if only_together := [names[i] for i in shown if first[i].low <= LEAST_SHOWN]:
         said.append(f"No effect of its own is shown for {_listed(only_together, 'or')}.")
@@ -85,7 +110,8 @@ def failures_in_words(swept: Swept) -> Iterator[str]:
     """Where the evaluations fail, and what that does to the indices."""
     if swept.failed.any():
         yield _where(swept, np.ones(len(swept.failed), bool), swept.failed, "It fails")
-        yield "The indices cover the whole space, so where points fail they rest on extrapolation."
+        if any(np.isnan(it[swept.failed]).all() for it in swept.outputs.values()):
+            yield "The indices cover the whole space, so where points fail they rest on extrapolation."
 
 
 def limits_in_words(swept: Swept) -> Iterator[str]:

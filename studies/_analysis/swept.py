@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from studies._analysis.gaussian_process import Observations
 from studies._analysis.surroundings import variables_of
-from studies._model.designs import UnitCube
+from studies._model.designs import DESIGNS, UnitCube
 from studies._model.output import flat
 from studies._model.variables import ProblemVariable, as_box
 from studies._record.entries import RecordedProblem
@@ -41,6 +41,10 @@ class Swept:
     failed: Array
     broken: dict[str, Array] = field(default_factory=dict)
     """For each limit, the measurements that break it."""
+    left_out: list[str] = field(default_factory=list)
+    """The outputs that are never a single number."""
+    design: str = "sobol"
+    """What chose the points: `sobol`, `latin`, `grid`, `table` or `search`."""
 
     @property
     def names(self) -> list[str]:
@@ -50,6 +54,10 @@ class Swept:
     def free(self) -> list[int]:
         """The places of the inputs that can vary."""
         return np.flatnonzero(self.cube.box.high > self.cube.box.low).tolist()
+
+    def failures(self, output: str) -> Array:
+        """Which measurements failed, or lack this output."""
+        return self.failed | ~np.isfinite(self.outputs[output])
 
     def point(self, row: int) -> dict[str, Any]:
         """The value of each input that is present in a measurement."""
@@ -92,6 +100,8 @@ def swept_models(record: Record) -> Iterator[Swept]:
         failed = np.array([not math.isfinite(float(it.get("value", "nan"))) for it in entries])
         count, groups = len(entries), same_rows(cells)
         outputs, noisy = _outputs(problem, entries), problem.definition.own.noisy
+        given = dict.fromkeys(name for it in entries for name in flat(it.get("outputs", {})))
+        design = record.study["sweep"]["design"]
         yield Swept(
             label,
             cube,
@@ -103,6 +113,8 @@ def swept_models(record: Record) -> Iterator[Swept]:
             noisy,
             failed,
             _broken(entries),
+            [name for name in given if name not in outputs],
+            design if design in DESIGNS else "table",
         )
 
 
@@ -111,12 +123,11 @@ def _title(constraint: Any) -> str:
 
 
 def _outputs(problem: RecordedProblem, entries: list[Entry]) -> dict[str, Array]:
-    """Each numeric output by its name. The value goes by the name of the output that it is a copy of."""
+    """Each number or truth value by its name. The value goes by the name of the output that it copies."""
     columns: dict[str, Array] = {}
     for row, entry in enumerate(entries):
-        numbers = {
-            name: it for name, it in flat(entry.get("outputs", {})).items() if type(it) in (int, float)
-        }
+        named = flat(entry.get("outputs", {}))
+        numbers = {name: it for name, it in named.items() if isinstance(it, int | float)}
         numbers |= {_title(name): it for name, it in entry.get("constraints", ())}
         for name, number in ({"value": entry.get("value", "nan")} | numbers).items():
             if name not in columns:

@@ -13,13 +13,14 @@ from studies._analysis.effects import is_numeric, varied_settings
 from studies._analysis.samples import Sample, Samples, samples_of
 from studies._analysis.swept import MOST_INPUTS, Swept, cells_of, same_rows
 from studies._model.definitions import is_timed
-from studies._model.designs import UnitCube
+from studies._model.designs import DESIGNS, UnitCube
 from studies._model.variables import Values, as_box
 from studies._record.entries import RecordedRun
 from studies._record.record import Record
 
 SCORE = "score"
 _MOST_PARTS = 4  # The repeats of a full grid are averaged in this many parts, which check each other.
+_CRASH_GAP = 0.25  # Between the worst sound score and one with a crash, as a share of the sound ones' range.
 
 
 class _Scored(NamedTuple):
@@ -78,15 +79,29 @@ def _design(record: Record, samples: Samples) -> tuple[dict[str, Any], dict[str,
 def _scored(record: Record, samples: list[Sample]) -> list[_Scored]:
     """The runs on one problem, each with a score of which less is better.
 
-    The score is the run's standing. For a user's algorithm that never crashed it is the standardised result,
-    since ranks would bend effects that add up into an interaction.
+    The score is the run's standing. For a user's algorithm it is the standardised result, since ranks would
+    bend effects that add up into an interaction. A crash has no score.
     """
     scores = np.concatenate([it.standings for it in samples])
     losses = np.concatenate([it.losses for it in samples])
-    if record.of_algorithm and np.isfinite(losses).all():
+    runs = [run for it in samples for run in it.runs]
+    crashed = np.array([run.best is None for run in runs])
+    if record.of_algorithm and not crashed.all():
         losses = np.log(losses.clip(1e-6)) if is_timed(samples[0].problem.definition) else losses
-        scores = (losses - losses.mean()) / (losses.std() or 1.0)
-    return list(map(_Scored, (run for it in samples for run in it.runs), scores.tolist()))
+        scores = (losses - losses[~crashed].mean()) / (losses[~crashed].std() or 1.0)
+    return list(map(_Scored, runs, np.where(crashed, math.nan, scores).tolist()))
+
+
+def _crashes_last(parts: list[list[_Scored]]) -> tuple[Array, Array]:
+    """Each part's mean score, and whether it crashed more often than another. Those that did rank last."""
+    scores = [np.array([it.score for it in own]) for own in parts]
+    shares = np.array([np.isnan(it).mean() for it in scores])
+    excess = shares - shares.min()
+    if shares.min() == 1:
+        return np.full(len(parts), math.nan), shares > 0
+    means = np.array([math.nan if more else np.nanmean(it) for it, more in zip(scores, excess, strict=True)])
+    worst, spread = np.nanmax(means), np.nanmax(means) - np.nanmin(means)
+    return np.where(excess > 0, worst + (spread or 1.0) * (_CRASH_GAP + excess), means), excess > 0
 
 
 def _averaged(
@@ -104,15 +119,18 @@ def _averaged(
         by_part[it.run.variant, blocks.setdefault(part, len(blocks))].append(it)
     cells, parts = np.array([places[variant] for variant, _ in by_part]), by_part.values()
     counts = np.array([len(own) for own in parts], float)
+    scores, failed = _crashes_last(list(parts))
+    design = "search" if record.trials else (record.study.get("sweep") or {"design": "grid"})["design"]
     return Swept(
         problem=name,
         cube=cube,
         cells=cells,
-        outputs={SCORE: np.array([np.mean([it.score for it in own]) for own in parts])},
+        outputs={SCORE: scores},
         # A full grid has no unseen settings, so its model is tested on unseen runs.
         groups=np.arange(len(cells)) if is_full else same_rows(cells),
         blocks=np.array([block for _, block in by_part]),
         counts=counts / counts.mean(),
         noisy=True,
-        failed=np.array([any(it.run.status != "ok" for it in own) for own in parts]),
+        failed=failed,
+        design="grid" if is_full else design if design in (*DESIGNS, "search") else "table",
     )

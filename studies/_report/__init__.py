@@ -9,6 +9,7 @@ from filelock import FileLock
 
 from studies._analysis.comparison import compare
 from studies._analysis.conclusion import conclusion
+from studies._analysis.curvature import curvatures
 from studies._analysis.curves import read_curves
 from studies._analysis.progress import progress_line
 from studies._analysis.samples import compared_runs, samples_of
@@ -55,8 +56,8 @@ def _write(record: Record) -> Path:
     notes = [record.study["description"]] if record.study["description"] else []
     counts = [
         counted(len(runs), "run"),
-        counted(len(record.variants), "variant"),
-        counted(len(record.problems), "problem"),
+        counted(len({run.variant for run in runs}), "variant"),
+        counted(len({run.problem for run in runs}), "problem"),
     ]
     failed = sum(run.status != "ok" for run in runs)
     if is_of_models(record):
@@ -65,6 +66,8 @@ def _write(record: Record) -> Path:
         late = lost_runs(record, runs)["timeouts"]
         lost = ([f"{failed:,} failed"] if failed else []) + ([f"{late:,} timed out"] if late else [])
         notes.append("{} of {} on {}; ".format(*counts) + f"{' and '.join(lost) or 'none failed'}.")
+    if record.tuning and (earlier := len(record.all_runs) - len(runs)):
+        notes.append(f"The journal also has {counted(earlier, 'run')} made under earlier limits.")
     notes += [*mixed_versions(record), *extended_runs(record)]
     verdict = conclusion(record, samples, comparison)
     if not record.finished:
@@ -91,11 +94,14 @@ def _write(record: Record) -> Path:
                 *sections.spenders(record, samples, comparison.variants),
                 *islands.sections(record, samples),
             ]
-        best = (
-            []
-            if record.of_algorithm or is_sweep
-            else [*fronts.sections(record), *sections.solutions(record), *designs.sections(record)]
-        )
+        best = []
+        if not record.of_algorithm and not is_sweep:
+            shapes = curvatures(record)
+            best = [
+                *fronts.sections(record),
+                *sections.solutions(record, shapes),
+                *designs.sections(record, shapes),
+            ]
         parts = [*best, *parts] if record.study["mode"] == "optimize" else [*parts, *best]
         parts = [*sections.under_way(record, status), *parts]
         parts += [*sections.troubles(record), *sections.trials(record), *sections.repetition(record, samples)]

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from studies._analysis.curvature import Curvature
 from studies._analysis.designs import NEARLY, alternatives
-from studies._analysis.surroundings import STEP, Surroundings, surroundings
+from studies._analysis.surroundings import STEP, Surroundings
 from studies._analysis.variable_effects import Effect, effects
 from studies._record.logs import named_point
 from studies._record.record import Record
@@ -12,25 +13,25 @@ from studies._record.summary import best_runs
 from studies._report.page import Block, Section
 from studies._report.table import ReportTable, shown
 
-_MOST_PROBLEMS = 6
 _MATTERS = 0.05  # A sentence names a variable if its effect is at least this share of the largest.
 
 
-def sections(record: Record) -> Iterator[Section]:
+def sections(record: Record, curvatures: dict[str, Curvature]) -> Iterator[Section]:
     """Both sections, for the first few problems whose evaluations are logged."""
     mattering: list[Block] = []
     designs: list[Block] = []
-    for number, run in enumerate(list(best_runs(record).values())[:_MOST_PROBLEMS], start=1):
-        if around := surroundings(record, run):
-            opening = f"{run.problem}: " if len(record.problems) > 1 else ""
+    for number, label in enumerate(best_runs(record), start=1):
+        if found := curvatures.get(label):
+            opening, around = f"{label}: " if len(record.problems) > 1 else "", found.around
+            mattering += (opening + it for it in found.trade_offs())
             mattering += _effects(f"variables-{number}", opening, around)
-            designs += _designs(f"designs-{number}", opening, around) if run.feasible else []
+            designs += _designs(f"designs-{number}", opening, around) if around.best["violation"] == 0 else []
     if mattering:
         yield Section("Which variables matter", mattering)
     if any(isinstance(block, ReportTable) for block in designs):
         method = (
             f"These are feasible evaluations that differ from each other in a choice, or by {STEP:.0%} of "
-            f"some range. Each is within {NEARLY:.0%} of the way from the best value to the median of all."
+            f"some range. None is worse than the best by more than {NEARLY:.0%}, or by more than rounding."
         )
         yield Section("Designs that are nearly as good", [*designs, method])
     elif designs:
@@ -46,7 +47,7 @@ def _effects(name: str, opening: str, around: Surroundings) -> Iterator[Block]:
     failed = ", ".join(titles[output] for output, fit in found.fits.items() if fit is None)
     if not found.steps:
         cause = "no model predicted points that it had not seen" if failed else "the model is sure of no step"
-        yield f"{opening}The evaluations do not show which variables matter: {cause}."
+        yield f"{opening}The evaluations do not show what a step in one variable does: {cause}."
         return
     on_value, limiting = _largest(found.steps, None), [_largest(found.steps, it) for it in found.outputs[1:]]
     order = list(dict.fromkeys(it for names in (on_value, *limiting) for it in names))

@@ -94,7 +94,7 @@ class Scatter:
 
     def _sorts(self) -> list[tuple[str, str, np.ndarray]]:
         """The name, the colour and the rows of each sort of point."""
-        failed = ~np.isfinite(self.swept.outputs[self.output])
+        failed = self.swept.failures(self.output)
         broken = np.any([failed, *self.swept.broken.values()], axis=0)
         drawn = np.random.default_rng(0).permutation(len(failed)) < _MOST_POINTS
         sorts = (
@@ -107,7 +107,7 @@ class Scatter:
         ]
 
     def _y(self) -> np.ndarray:
-        """The output, with failed points in a row beneath all others."""
+        """The output, with the points that have none in a row beneath all others."""
         values = self.swept.outputs[self.output]
         sound = values[np.isfinite(values)]
         floor = sound.min() - 0.08 * (np.ptp(sound) or 1.0) if len(sound) else 0.0

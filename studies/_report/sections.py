@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from studies._analysis.answer import constraint_states, from_zero, remarks
 from studies._analysis.comparison import ALPHA, Comparison
+from studies._analysis.curvature import Curvature
 from studies._analysis.curves import Curves, shares_of_targets
 from studies._analysis.effects import dimension, effect, is_numeric, trend, varied_settings, where_it_matters
 from studies._analysis.gain import gains
@@ -66,7 +67,7 @@ def _as_lines(values: dict[str, object]) -> str:
 def search(record: Record) -> Iterator[Section]:
     if not record.trials:
         return
-    validated = record.tuning and len(record.tuning["validation"]) > 1
+    validated = record.tuning and any(row["fresh"] for row in record.tuning["validation"][1:])
     blocks: list[Block] = [
         (f"{_SCORE} " if not validated else "") + "In the search, the starting settings score near 0.",
         picture("search", "Each trial's score against its settings", figures.search(record)),
@@ -97,7 +98,7 @@ def ranking(record: Record, samples: Samples, comparison: Comparison) -> Iterato
     if len(comparison.variants) < 2:
         return
     if record.trials:
-        if record.tuning and record.tuning["validation"]:
+        if record.tuning and any(row["fresh"] for row in record.tuning["validation"]):
             note = (
                 "The recommended settings come first. Trials are judged by the validation, and baselines by "
                 "the tests below. A standing runs from 0 for a problem's best run to 1 for its worst."
@@ -215,7 +216,7 @@ def tests(record: Record, comparison: Comparison) -> Iterator[Section]:
         )
 
 
-def solutions(record: Record) -> Iterator[Section]:
+def solutions(record: Record, curvatures: dict[str, Curvature]) -> Iterator[Section]:
     blocks: list[Block] = []
     runs, found = record.runs, [run for run in best_runs(record).values() if run.best is not None]
     for number, run in enumerate(found[:_MOST_SOLUTIONS], start=1):
@@ -226,6 +227,8 @@ def solutions(record: Record) -> Iterator[Section]:
                 continue
             title = f"{run.problem}: the chosen point of the best run's front"
         text, plan = entry["description"], entry.get("plan") if examined else None
+        if run.problem in curvatures:
+            text = curvatures[run.problem].description()
         if order := from_zero(record.problems[run.problem], entry):
             text = f"As your function gets it, from 0: {order}\nAs it is stored, from 1: {text}"
         if len(text) > _LONGEST_SOLUTION:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
 
 from studies._analysis.profiles import Axis, Curve, HeatMap
 from studies._analysis.sensitivity import Sensitivity
@@ -12,6 +13,7 @@ from studies._report.table import shown
 
 MOST_INPUTS = 12
 _TOGETHER = "#a9d3ee"
+_HATCHED: dict[str, Any] = {"hatch": "////", "fill": False, "edgecolor": COLOURS[1], "lw": 0}
 
 
 def bars(found: list[Sensitivity], titles: list[str]) -> Figure:
@@ -22,9 +24,8 @@ def bars(found: list[Sensitivity], titles: list[str]) -> Figure:
         order = one.ranked[:MOST_INPUTS]
         total, low, high = np.array([one.indices.total[i] for i in order]).T
         places, own = range(len(order)), np.minimum([one.indices.first[i].value for i in order], total)
-        together = axes.barh(
-            places, total, color=_TOGETHER, xerr=[total - low, high - total], ecolor="#1c2430"
-        )
+        errors = None if one.doubt else [total - low, high - total]
+        together = axes.barh(places, total, color=_TOGETHER, xerr=errors, ecolor="#1c2430")
         alone = axes.barh(places, own, color=COLOURS[0])
         axes.set_yticks(places, [short(one.swept.names[i], 24) for i in order])
         axes.set(
@@ -39,7 +40,11 @@ def bars(found: list[Sensitivity], titles: list[str]) -> Figure:
 def curves(found: list[Curve], output: str) -> Figure:
     """Each input's main effect, all on one scale."""
     figure, every = panels(len(found), height=2.1)
-    for axes, (axis, mean, half) in zip(every, found, strict=True):
+    for axes, (axis, mean, half, fails) in zip(every, found, strict=True):
+        x = np.arange(len(mean)) if axis.listed else np.array(axis.values, float)
+        edges = np.r_[x[0] - axis.listed / 2, (x[1:] + x[:-1]) / 2, x[-1] + axis.listed / 2]
+        for place in np.flatnonzero(fails):
+            axes.axvspan(edges[place], edges[place + 1], **_HATCHED)
         if axis.listed:
             axes.errorbar(range(len(mean)), mean, half, color=COLOURS[0], marker="o", ls="")
             axes.set_xticks(range(len(mean)), _labels(axis), rotation=45 * (len(mean) > 6))
@@ -53,6 +58,7 @@ def curves(found: list[Curve], output: str) -> Figure:
         if axes is not every[0]:
             axes.sharey(every[0])
     every[0].autoscale(axis="y")
+    _explain_hatching(figure, found)
     return figure
 
 
@@ -61,15 +67,23 @@ def heat_maps(found: list[HeatMap], output: str) -> Figure:
     figure, every = panels(len(found), height=2.7)
     if len(found) == 1:
         figure.set_figwidth(5.0)
-    for axes, (x, y, mean) in zip(every, found, strict=True):
+    for axes, (x, y, mean, fails) in zip(every, found, strict=True):
         image = axes.imshow(mean, origin="lower", aspect="auto", cmap="viridis")
+        for row, column in np.argwhere(fails):
+            axes.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, **_HATCHED))
         for axis, set_ticks in ((x, axes.set_xticks), (y, axes.set_yticks)):
             step = 1 if axis.listed or len(axis.values) <= 5 else len(axis.values) // 2
             set_ticks(range(0, len(axis.values), step), _labels(axis)[::step])
         axes.set(xlabel=short(x.name), ylabel=short(y.name, 30))
         axes.grid(False)
         figure.colorbar(image, ax=axes, label=short(f"mean {output}", 30))
+    _explain_hatching(figure, found)
     return figure
+
+
+def _explain_hatching(figure: Figure, found: list[Curve] | list[HeatMap]) -> None:
+    if any(it.fails.any() for it in found):
+        legend(figure, [Patch(**_HATCHED)], ["fails here"])
 
 
 def _labels(axis: Axis) -> list[Any]:
