@@ -9,6 +9,7 @@ from studies._model.study import ISLANDS, runs_to_meet_each
 from studies._record.entries import RecordedProblem, RecordedRun
 from studies._record.journal import Entry
 from studies._record.record import Record
+from studies._record.versions import is_of_another_tuner
 from studies._support.console import counted
 from studies._support.noisy_choice import fair_choice
 
@@ -125,7 +126,7 @@ def recommendation(record: Record) -> str:
     tune = record.study["tune"]
     needed = runs_to_meet_each(len(held_out), len(record.study["variants"]) + tune["finalists"])
     limit = f"set max_runs to {needed}" if needed > (tune["max_runs"] or 0) else "raise max_runs"
-    return f"{text} To check the rest, {limit}."
+    return f"{text} To check the rest, {limit}{' in a new folder' * is_of_another_tuner(record)}."
 
 
 def _recommendation(tuning: Entry, parts: dict[str, str]) -> str:
