@@ -77,3 +77,20 @@ def choice_for(record: Record, label: str, judgements: Any = None) -> Choice | N
 def choices(record: Record, judgements: Any = None) -> list[Choice]:
     """The choice for each problem that has a front."""
     return list(filter(None, (choice_for(record, label, judgements) for label in record.problems)))
+
+
+def unbeaten_references(record: Record) -> list[str]:
+    """A sentence for each problem whose `reference` no point of any front beats."""
+    said = []
+    for label, problem in record.problems.items():
+        if (given := problem.definition.reference) and choice_for(record, label):
+            is_replaced = list(record.scale(label).reference) != given
+            if is_replaced or not any(run.best for run in record.runs if run.problem == label):
+                result = (
+                    "hypervolumes are measured as without one" if is_replaced else "every hypervolume is 0"
+                )
+                point = ", ".join(f"{it:g}" for it in given)
+                said.append(
+                    f"No point on {label} beats its `reference` ({point}) in every objective, so {result}."
+                )
+    return said

@@ -16,11 +16,10 @@ from hinosf import InputError
 from studies._cli.reading import read_study
 from studies._cli.secret_scan import SecretScan
 from studies._file import reader
-from studies._model.command import passed_on
-from studies._model.study import Study
+from studies._model.study import Study, secrets_of
 from studies._record.record import Record
 from studies._support.console import say
-from studies._support.passwords import MASK, Secrets
+from studies._support.passwords import MASK
 from studies._worker.bundle import pack
 
 _STUDY_FILE = "study.yaml"
@@ -82,7 +81,7 @@ def bundle(
     """Write the archive of the study in a folder, with each file byte for byte, and return its path."""
     record = Record.read(folder)
     study = read_study(path) if (path := study_file or _study_file(record)) else _from_python(record)
-    secrets = Secrets([passed_on(spec.definition.stored) for spec in study.all_problems])
+    secrets = secrets_of(study.all_problems)
     if secrets.masked(study.text) != record.study["text"]:
         raise InputError(
             f"differs from the study that made {folder}; run it again, or restore it", study.path

@@ -42,8 +42,9 @@ def with_joint_front(
     entry: dict[str, Any], outcomes: list[dict[str, Any]], spec: ProblemSpec, scale: HypervolumeScale
 ) -> dict[str, Any]:
     """A run's outcome with the front of all its islands' points, its hypervolume, and the point chosen."""
-    if not scale.reference:
-        entry = entry | {"snapshots": [outcome["snapshots"][0] for outcome in outcomes]}
+    entry = {key: it for key, it in entry.items() if key != "snapshots"}
+    if all("snapshots" in outcome for outcome in outcomes):
+        entry["snapshots"] = [outcome["snapshots"][0] for outcome in outcomes]
     if not (points := _pooled([point for outcome in outcomes for point in outcome["front"]])):
         return entry
     front = [points[i] for i in scale.kept(values_of(points))]

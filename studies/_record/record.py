@@ -97,7 +97,7 @@ class Record:
     """The number of `study` and `discard` entries so far. Each entry states it, so that a lost one shows."""
     _settings: dict[str, dict[str, Any]] = field(default_factory=dict)
     _unscaled: set[int] = field(default_factory=set)
-    """The offsets of the runs that have a front, and were made under an open scale."""
+    """The offsets of the runs that have a front, but no hypervolume under a fixed scale."""
     _fitted: dict[str, HypervolumeScale] = field(default_factory=dict)
     """The scale by which those runs are measured, for each problem that has had no new entry since."""
     _curves: dict[int, Entry] = field(default_factory=dict)
@@ -245,9 +245,18 @@ class Record:
     def scale(self, label: str) -> HypervolumeScale:
         """The scale of a problem's hypervolumes. Its runs in `all_runs` are brought to it."""
         if label not in self._fitted:
-            runs = [it for it in self._wanted_runs() if it.problem == label and it.offset in self._unscaled]
+            own = [it for it in self._wanted_runs() if it.problem == label]
+            runs = [it for it in own if it.offset in self._unscaled]
             fronts = [values_of(entry["front"]) for entry in self._stored(runs)]
-            scale = given_scale(self.all_problems[label].definition, self.scales.get(label)).fitted(fronts)
+            scale = given_scale(self.all_problems[label].definition, self.scales.get(label))
+            if (
+                runs
+                and not self.study["tune"]
+                and not any(it.best for it in own if it.offset not in self._unscaled)
+                and label not in self.scales
+            ):
+                scale = replace(scale, reference=())  # No front beats the given one, so all would tie.
+            scale = scale.fitted(fronts)
             for run, front in zip(runs, fronts, strict=True):
                 self.all_runs[run.key] = replace(run, best=scale.hypervolume(front))
                 self._curves.pop(run.offset, None)

@@ -11,7 +11,7 @@ from hinosf import InputError, Problem
 from hinosf.spaces import Space
 from studies._model.validation import Keys
 from studies._solvers.black_box import BlackBoxSolver
-from studies._solvers.budgeted import BudgetedObjective
+from studies._solvers.budgeted import BudgetedObjective, StandardBox
 from studies._solvers.constrained import FAILED, AugmentedLagrangian, Linearised, Separated, sizes
 from studies._support.console import counted
 
@@ -21,6 +21,7 @@ _LARGEST_POPULATION = 10_000  # Keeps one generation small in memory.
 _RAND2_MEMBERS = 6  # The candidate, and five others.
 SOBOL_VARIABLES = 21_201  # SciPy has direction numbers for no more.
 _PATIENCE = 0.5  # The share of the budget after which any feasible point is better than none.
+_USUAL_WIDTHS = 0.1, 2000.0
 _INSIDE = 1e-12  # A share of a range.
 _Scale = Annotated[float, Field(ge=0, lt=2)]
 _Strategy = Literal[
@@ -112,7 +113,13 @@ class DualAnnealing(BlackBoxSolver):
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from scipy.optimize import dual_annealing
 
-        dual_annealing(objective, objective.bounds, rng=rng, x0=objective.start, **vars(self.settings))
+        function, bounds, start = objective, objective.bounds, objective.start
+        widths = np.diff(bounds)
+        if self._has_users_units and not ((widths >= _USUAL_WIDTHS[0]) & (widths <= _USUAL_WIDTHS[1])).all():
+            box = StandardBox(bounds)  # Its steps have absolute lengths.
+            function, bounds = lambda place: objective(box.point_at(place)), np.array(box.bounds)  # type: ignore[assignment]
+            start = None if start is None else np.array(box.place_of(start))
+        dual_annealing(function, bounds, rng=rng, x0=start, **vars(self.settings))
 
 
 class RandomSearch(BlackBoxSolver):

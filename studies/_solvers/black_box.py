@@ -22,7 +22,7 @@ from hinosf import Evaluation, Evaluations, InputError, Problem, Result
 from hinosf.internal import Random
 from studies._model.seeds import reseed
 from studies._model.study import RunLimits
-from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, ConstraintsFound, Evaluator
+from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, Evaluator, StartAgain
 from studies._solvers.prior import Prior
 from studies._solvers.protocol import BuiltInSolver
 
@@ -56,6 +56,7 @@ class BlackBoxSolver(BuiltInSolver):
         self._constraints: dict[int, Evaluation] = {}
         """The answers that have constraints, by their numbers."""
         self._firsts = Prior.of(problem).first_cells(problem, limits.evaluations)
+        self._has_users_units = hasattr(problem, "prior") and not self._uses_global_generators
         self._made_here, self._waited = 0, 0.0
         self._result: Result | None = None
 
@@ -152,9 +153,10 @@ class BlackBoxSolver(BuiltInSolver):
             if self._firsts:
                 objective.begin_at(self._firsts)
             objective.announces_constraints, restarts, before = self.takes_constraints, 0, -1
+            objective.sizes = [] if self._has_users_units else None
             while objective.evaluations > before:
                 before = objective.evaluations
-                with suppress(ConstraintsFound):
+                with suppress(StartAgain):
                     self.minimize(objective, rng, restarts)
                     restarts, objective.start = restarts + 1, None
         except BudgetSpent as spent:

@@ -17,14 +17,31 @@ Evaluator = Callable[[np.ndarray], Evaluations]
 
 # Feasible points rank first, as they do in HINO-SF. These stay finite, which some solvers need.
 _INFEASIBLE, _WORST = 1e30, 1e60
+HALF_WIDTH = 100.0  # Of the box that the libraries search, as in the CEC contests.
+_USUAL_SIZES, _FIRST_VALUES = (1e-3, 1e6), 5  # The values that libraries expect, and how many show that.
 
 
 class BudgetSpent(BaseException):
     """Ends the solver. It is no Exception, so that a solver which catches those lets it through."""
 
 
-class ConstraintsFound(BaseException):
-    """Ends a solver that has a better way with constraints, as soon as an evaluation shows some."""
+class StartAgain(BaseException):
+    """Ends a solver as soon as the first evaluations show constraints that it could use, or unusual units."""
+
+
+class StandardBox:
+    """One box that stands for every problem's own, since the libraries' tolerances are absolute."""
+
+    def __init__(self, bounds: np.ndarray) -> None:
+        low, high = bounds.T / 2
+        self._centre, self._unit = low + high, (high - low) / HALF_WIDTH
+        self.bounds = [(-HALF_WIDTH, HALF_WIDTH)] * len(low)
+
+    def place_of(self, x: np.ndarray) -> list[float]:
+        return ((x - self._centre) / self._unit).clip(-HALF_WIDTH, HALF_WIDTH).tolist()
+
+    def point_at(self, place: np.ndarray) -> np.ndarray:
+        return self._centre + self._unit * place
 
 
 class BudgetedObjective:
@@ -43,7 +60,10 @@ class BudgetedObjective:
         self.limits: Limits | None = None
         """The constraints' names and ranges, once an evaluation has shown them."""
         self.announces_constraints = False
-        """Whether that evaluation raises ConstraintsFound."""
+        """Whether that evaluation raises StartAgain."""
+        self.sizes: list[float] | None = None
+        """If it is a list, the first values' sizes are put in it, and unusual ones raise StartAgain."""
+        self._unit, self._first_violation = 1.0, 0.0
         self.start: np.ndarray | None = None
         """The point from which the solver is to begin, if the user has given one."""
         self.bounds = np.tile([0.0, 1.0], (space.size, 1))
@@ -69,14 +89,24 @@ class BudgetedObjective:
     def batch(self, points: np.ndarray) -> list[float]:
         """A number to minimise for each row. Any infeasible point gets a higher one than any feasible."""
         ranks, _ = self._spend(points)
+        if not self._first_violation:  # A tiny violation would be lost in the sum below.
+            self._first_violation = next((min(it, 1.0) for it, _ in ranks if 0 < it < math.inf), 0.0)
         return [
-            min(_INFEASIBLE * (1 + violation) if violation else loss, _WORST) for violation, loss in ranks
+            min(
+                _INFEASIBLE * (1 + violation / (self._first_violation or 1))
+                if violation
+                else loss / self._unit,
+                _WORST,
+            )
+            for violation, loss in ranks
         ]
 
     def measure(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value to minimise for each row, and a column for each of `limits`. NaN marks a failure."""
         _, batch = self._spend(points)
-        return np.where(np.isinf(batch.values), math.nan, self._sign * batch.values), self._columns(batch)
+        return np.where(
+            np.isinf(batch.values), math.nan, self._sign / self._unit * batch.values
+        ), self._columns(batch)
 
     def begin_at(self, cells: list[np.ndarray]) -> None:
         """Evaluate the user's own points, and make the best of them the `start`."""
@@ -107,11 +137,21 @@ class BudgetedObjective:
             raise BudgetSpent(f"spent the budget of {self.evaluations} evaluations")
         if self.evaluations >= self._last_gain + self._patience:
             raise BudgetSpent(f"found no gain in {self._patience} evaluations")
-        if batch.limits and not self.limits:
-            self.limits = batch.limits
-            if self.announces_constraints:
-                raise ConstraintsFound
+        are_new, self.limits = batch.limits and not self.limits, self.limits or batch.limits
+        if self._has_new_unit(batch) or (are_new and self.announces_constraints):
+            raise StartAgain
         return ranks, batch
+
+    def _has_new_unit(self, batch: Evaluations) -> bool:
+        """Whether the values are from now on divided by their size, since libraries' tolerances are absolute."""
+        if self.sizes is None:
+            return False
+        self.sizes += [abs(it) for it in batch.values.tolist() if it and math.isfinite(it)]
+        if len(self.sizes) < _FIRST_VALUES:
+            return False
+        size, self.sizes = sorted(self.sizes)[len(self.sizes) // 4], None  # Many may be penalties.
+        self._unit = 1.0 if _USUAL_SIZES[0] <= size <= _USUAL_SIZES[1] else size
+        return self._unit != 1
 
     def _columns(self, batch: Evaluations) -> np.ndarray:
         names = self.limits.names if self.limits else ()

@@ -37,7 +37,7 @@ class FrontSolver(BuiltInSolver):
         self._curve: list[tuple[int, float]] = []
         self._next_point = 1
         self.snapshots: Snapshots = []
-        """Under an open scale, the earlier fronts, which are measured once all runs have given theirs."""
+        """The earlier fronts that have no hypervolume, as the scale is open or they lie outside it."""
 
     def take_part(self, index: int, count: int) -> None:
         """After `start`: favour one of `count` parts of the front."""
@@ -57,8 +57,9 @@ class FrontSolver(BuiltInSolver):
     def _extend_curve(self) -> None:
         if (spent := self.spent()[0]) >= self._next_point:
             self._next_point = math.ceil(_GROWTH * spent)
-            if len(values := np.array([it.values for it in self.front()])) and self._scale.reference:
-                self._curve.append((spent, self._scale.hypervolume(values)))
+            values = np.array([it.values for it in self.front()])
+            if volume := self._scale.hypervolume(values):
+                self._curve.append((spent, volume))
             elif len(values):
                 self.snapshots.append((spent, values[self._scale.kept(values, _SNAPSHOT_POINTS)].tolist()))
 
@@ -68,7 +69,7 @@ class FrontSolver(BuiltInSolver):
         if not (front := self.front()):
             return result if result.constr_violation < math.inf else replace(result, fun=math.nan)
         values = np.array([it.values for it in front])
-        if not self._scale.reference:
+        if not self._scale.hypervolume(values):
             last = values[self._scale.kept(values, _SNAPSHOT_POINTS)].tolist()
             self.snapshots = [*(it for it in self.snapshots if it[0] < result.nfev), (result.nfev, last)]
         chosen = front[chosen_row(values, self._scale.objectives, self._judgements)]

@@ -8,26 +8,10 @@ from pydantic import Field
 
 from studies._model.validation import Keys
 from studies._solvers.black_box import BlackBoxSolver
-from studies._solvers.budgeted import BudgetedObjective
+from studies._solvers.budgeted import HALF_WIDTH, BudgetedObjective, StandardBox
 
 _LARGEST_POPULATION = 10_000
 _EVALUATIONS_PER_VARIABLE = 10_000  # A schedule's length under a budget in seconds, as in the CEC contests.
-_HALF_WIDTH = 100.0  # Of the box that the libraries search, as in the CEC contests.
-
-
-class _StandardBox:
-    """One box that stands for every problem's own, since the libraries' tolerances are absolute."""
-
-    def __init__(self, bounds: np.ndarray) -> None:
-        low, high = bounds.T / 2
-        self._centre, self._unit = low + high, (high - low) / _HALF_WIDTH
-        self.bounds = [(-_HALF_WIDTH, _HALF_WIDTH)] * len(low)
-
-    def place_of(self, x: np.ndarray) -> list[float]:
-        return ((x - self._centre) / self._unit).clip(-_HALF_WIDTH, _HALF_WIDTH).tolist()
-
-    def point_at(self, place: np.ndarray) -> np.ndarray:
-        return self._centre + self._unit * place
 
 
 class _PopulationSettings(Keys):
@@ -43,14 +27,10 @@ class _Minion(BlackBoxSolver):
     tolerance: ClassVar[float] = 1e-14
     """The spread in the standard box at which it starts afresh. A late start gains a planned run little."""
 
-    @classmethod
-    def version(cls, settings: dict[str, Any]) -> int:
-        return 2
-
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         import minionpy
 
-        box = _StandardBox(objective.bounds)
+        box = StandardBox(objective.bounds)
         raised: list[BaseException] = []
 
         def batch(points: list[list[float]]) -> list[float]:
@@ -122,20 +102,16 @@ class Tpe(BlackBoxSolver):
     settings_model = _TpeSettings
     requires = "optuna"
 
-    @classmethod
-    def version(cls, settings: dict[str, Any]) -> int:
-        return 2
-
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         import optuna
         from optuna.distributions import CategoricalDistribution, FloatDistribution
 
-        box = _StandardBox(objective.bounds)
+        box = StandardBox(objective.bounds)
         unordered = getattr(self._space, "categorical", np.zeros(self._space.size, bool))
         space: dict[str, Any] = {
             str(i): CategoricalDistribution(range(math.ceil(low), math.ceil(high)))
             if unordered[i]
-            else FloatDistribution(-_HALF_WIDTH, _HALF_WIDTH)
+            else FloatDistribution(-HALF_WIDTH, HALF_WIDTH)
             for i, (low, high) in enumerate(objective.bounds.tolist())
         }
         verbosity = optuna.logging.get_verbosity()

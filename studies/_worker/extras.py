@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hinosf import Problem, Result
-from studies._model.fronts import HypervolumeScale
+from studies._model.fronts import HypervolumeScale, values_of
 from studies._model.plans import plain, plan_keys
 from studies._solvers.fronts import FrontSolver
 from studies._solvers.protocol import Solver
@@ -57,7 +57,9 @@ def front_keys(
         if type(problem).plan is not Problem.plan:
             point["description"] = problem.describe(cell)
         points.append(point | ({"cell": cell.tolist()} if on_island else {}))
-    return {"front": points} | ({} if scale.reference else {"snapshots": [solver.snapshots]})
+    return {"front": points} | (
+        {} if scale.hypervolume(values_of(points)) else {"snapshots": [solver.snapshots]}
+    )
 
 
 def constraint_limits(task: SliceTask, problem: Problem) -> Mapping[Any, Any] | None:

@@ -242,7 +242,7 @@ def check_mlflow(case, outcome):
 
 
 def check(case, outcome, on_top=0):
-    """Every invariant of one study. `on_top` allows for calls that were interrupted, or check the objective."""
+    """Every invariant of one study. `on_top` allows for interrupted calls, and checks of the objective."""
     check_answers(case, outcome)
     check_calls(case, outcome, on_top)
     check_keys(case if not on_top else replace(case, keys=case.keys | {"raised": True}), outcome)

@@ -1,4 +1,4 @@
-"""Draws a small study with a known answer from a seed. A new feature gets a field of `Case`, and a line here."""
+"""Draws a small study with a known answer from a seed. A new feature gets a field or a key of `Case`."""
 
 import random
 from dataclasses import dataclass, field
