@@ -77,7 +77,7 @@ def _is_proved(entry: Entry) -> bool:
 def _is_settled(record: Record, problem: RecordedProblem, entry: Entry) -> bool:
     """Whether the run has a proof, or has reached the target or the optimum."""
     goals = (goal for goal in (problem.budget.target, problem.optimum) if goal is not None)
-    loss = problem.loss(entry["best"]) - record.study["precision"]
+    loss = problem.loss(entry["best"]) - precision_of(record, problem.label)
     return _is_proved(entry) or any(loss <= problem.loss(goal) for goal in goals)
 
 

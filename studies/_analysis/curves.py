@@ -7,6 +7,7 @@ import numpy as np
 
 from studies._analysis.samples import Samples
 from studies._record.entries import RecordedProblem
+from studies._record.precision import precision_of
 from studies._record.record import Record
 
 _GRID_POINTS = 80  # Enough for a smooth line at the width of a panel.
@@ -38,7 +39,7 @@ def read_curves(record: Record, samples: Samples) -> Curves:
     curves = Curves(grid, {label: {} for label in samples}, {label: {} for label in samples})
     for label, group in samples.items():
         problem = record.problems[label]
-        wanted = goal(problem, record.study["precision"])
+        wanted = goal(problem, precision_of(record, label))
         for variant, sample in group.items():
             losses, hits = (
                 np.full((len(sample.runs), len(grid)), math.inf),
@@ -71,7 +72,7 @@ def shares_of_targets(record: Record, curves: Curves) -> dict[str, np.ndarray]:
         best = every.min() if problem.optimum is None else problem.loss(problem.optimum)
         first = np.median(every[np.arange(len(every)), np.isfinite(every).argmax(axis=1)]) - best
         wanted = goal(problem, 0.0)
-        floor = max(record.study["precision"], 0.0 if wanted is None else wanted - best)
+        floor = max(precision_of(record, label), 0.0 if wanted is None else wanted - best)
         if problem.variables != "real" and (every > best + floor).any():
             floor = max(floor, (every[every > best + floor].min() - best) / 2)
         targets = np.geomspace(floor, max(first, floor), _TARGETS)

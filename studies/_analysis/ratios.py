@@ -7,6 +7,7 @@ import numpy as np
 
 from studies._analysis.description import Estimate, estimate, quantile, resampled, shown_values
 from studies._analysis.samples import Sample, reached_target
+from studies._record.precision import precision_of
 from studies._record.record import Record
 
 Sides = tuple[list[Sample], list[Sample]]
@@ -26,7 +27,8 @@ def error_ratio(record: Record, problems: Iterable[Sides]) -> Estimate | None:
     """The ratio of the two groups' geometric mean final errors."""
 
     def logarithms(group: list[Sample]) -> np.ndarray:
-        return np.log(np.maximum([shown_values(sample) for sample in group], record.study["precision"]))
+        floor = precision_of(record, group[0].problem.label)
+        return np.log(np.maximum([shown_values(sample) for sample in group], floor))
 
     by_repeat = (
         logarithms(first).mean(axis=0) - logarithms(second).mean(axis=0) for first, second in problems

@@ -95,6 +95,8 @@ class Record:
     """By problem, the user's files that its evaluations write, and so do not get."""
     revision: int = 0
     """The number of `study` and `discard` entries so far. Each entry states it, so that a lost one shows."""
+    precisions: dict[str, float] = field(default_factory=dict)
+    """What `precision_of` has worked out since the last entry."""
     _settings: dict[str, dict[str, Any]] = field(default_factory=dict)
     _unscaled: set[int] = field(default_factory=set)
     """The offsets of the runs that have a front, but no hypervolume under a fixed scale."""
@@ -152,6 +154,7 @@ class Record:
     def apply(self, entry: JournalEntry | None, offset: int) -> None:
         """Take in the entry that starts at this byte of the journal. None stands for an unknown one."""
         self.finished = isinstance(entry, EndEntry)
+        self.precisions.clear()
         self.revision += isinstance(entry, StudyEntry | DiscardEntry)
         if isinstance(entry, StudyEntry | DiscardEntry | ScaleEntry):
             self._fitted.clear()

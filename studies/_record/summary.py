@@ -57,6 +57,8 @@ def extended_runs(record: Record) -> Iterator[str]:
             f"The budget was raised: {counted(len(runs), 'run')} started again from the {paid} logged "
             "before. An extended run may differ from a fresh one with the same budget."
         )
+    if record.tuning and (unlisted := len(record.all_runs) - len(record.runs)):
+        yield f"{counted(unlisted, 'further run')} served an earlier conclusion, and are only in the journal."
 
 
 def best_solutions(record: Record, descriptions: Mapping[str, str] | None = None) -> str:

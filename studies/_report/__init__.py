@@ -7,6 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from studies._analysis.choice import unbeaten_references
 from studies._analysis.comparison import compare
 from studies._analysis.conclusion import conclusion
 from studies._analysis.curvature import curvatures
@@ -68,7 +69,7 @@ def _write(record: Record) -> Path:
         notes.append("{} of {} on {}; ".format(*counts) + f"{' and '.join(lost) or 'none failed'}.")
     if record.tuning and (earlier := len(record.all_runs) - len(runs)):
         notes.append(f"The journal also has {counted(earlier, 'run')} made under earlier limits.")
-    notes += [*mixed_versions(record), *extended_runs(record)]
+    notes += [*mixed_versions(record), *extended_runs(record), *unbeaten_references(record)]
     verdict = conclusion(record, samples, comparison)
     if not record.finished:
         verdict = f"This report is partial. {progress_line(record, status)}" + (

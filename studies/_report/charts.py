@@ -10,6 +10,7 @@ from studies._model.repeats import repeat_name
 from studies._model.study import HINOSF
 from studies._record.entries import RecordedProblem
 from studies._record.journal import Entry
+from studies._record.precision import precision_of
 from studies._record.record import Record
 from studies._record.status import RunningRun
 from studies._record.summary import marked
@@ -63,7 +64,7 @@ def _panel(problem: RecordedProblem, title: str, series: list[Series], empty: st
 
 def convergence_panel(record: Record, curves: Curves, label: str, banded: list[str]) -> Panel:
     """Each variant's median curve on one problem, with its quartiles for the variants in `banded`."""
-    problem, precision, series = record.problems[label], record.study["precision"], []
+    problem, precision, series = record.problems[label], precision_of(record, label), []
     last = max(run.evaluations for run in record.all_runs.values() if run.problem == label)
     grid = curves.grid[: int(np.searchsorted(curves.grid, last)) + 1]
     for variant, every in curves.losses[label].items():
@@ -105,7 +106,7 @@ def _single_runs(record: Record, groups: list[tuple[str, str, dict[str, list]]],
         for name, history in histories.items():
             spent, best = np.array(history, dtype=float).reshape(-1, 2).T
             losses = -best if problem.maximize else best
-            series.append(Series(name, spent, _plotted(problem, losses, record.study["precision"])))
+            series.append(Series(name, spent, _plotted(problem, losses, precision_of(record, label))))
         every.append(_panel(problem, title, series, empty))
     return Chart(every, colours_of([name for *_, histories in groups for name in histories], []))
 

@@ -14,6 +14,7 @@ from studies._analysis.verdict import why_all_tie
 from studies._model.repeats import repeat_name
 from studies._record.failures import failures
 from studies._record.journal import Entry
+from studies._record.precision import precision_of
 from studies._record.record import Record
 from studies._record.status import Status
 from studies._record.summary import as_study_file, best_runs, timeouts, with_stderr
@@ -202,12 +203,14 @@ def figures_by_problem(
 
 def tests(record: Record, comparison: Comparison) -> Iterator[Section]:
     if comparison.overall and (record.tuning or not record.trials):
+        precisions = {precision_of(record, label) for label in record.problems}
+        within = f"{min(precisions):.2g}" + f" to {max(precisions):.2g}, by problem," * (len(precisions) > 1)
         method = (
             "Runs with the same problem and repeat share a seed and form a pair. Each p is from Wilcoxon's "
             "two-sided signed-rank test on their standings, after Holm's correction over all pairs of "
             "variants: one family for each problem, and one for all problems together"
             f"{'' if record.trials else ', which gives the verdict'}. The level is {ALPHA:g}. "
-            f"Values within {record.study['precision']:g} of each other "
+            f"Values within {within} of each other "
             "tie. Runs that reach a target rank first, by their evaluations; infeasible and then failed "
             "runs rank last."
         )

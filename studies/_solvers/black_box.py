@@ -153,7 +153,7 @@ class BlackBoxSolver(BuiltInSolver):
             if self._firsts:
                 objective.begin_at(self._firsts)
             objective.announces_constraints, restarts, before = self.takes_constraints, 0, -1
-            objective.sizes = [] if self._has_users_units else None
+            objective.sizes = [] if self._has_users_units else None  # Libraries' tolerances are absolute.
             while objective.evaluations > before:
                 before = objective.evaluations
                 with suppress(StartAgain):

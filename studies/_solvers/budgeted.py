@@ -143,15 +143,16 @@ class BudgetedObjective:
         return ranks, batch
 
     def _has_new_unit(self, batch: Evaluations) -> bool:
-        """Whether the values are from now on divided by their size, since libraries' tolerances are absolute."""
+        """Whether values are from now on divided by their size, after the solver has had some as they are."""
         if self.sizes is None:
             return False
+        before = len(self.sizes)
         self.sizes += [abs(it) for it in batch.values.tolist() if it and math.isfinite(it)]
         if len(self.sizes) < _FIRST_VALUES:
             return False
         size, self.sizes = sorted(self.sizes)[len(self.sizes) // 4], None  # Many may be penalties.
         self._unit = 1.0 if _USUAL_SIZES[0] <= size <= _USUAL_SIZES[1] else size
-        return self._unit != 1
+        return self._unit != 1 and before > 0
 
     def _columns(self, batch: Evaluations) -> np.ndarray:
         names = self.limits.names if self.limits else ()

@@ -78,8 +78,9 @@ def check_calls(case, outcome, on_top=0):
     calls = outcome.calls
     if case.way in TUNINGS:
         runs = outcome.table("runs")
-        assert len(runs) <= len(calls) <= len(runs) + on_top, "the calls are not the stated count"
-        assert case.mode != "tune" or len(runs) <= case.budget, "the calls exceed the budget"
+        stated = len(runs) + sum(map(int, re.findall(r"(\d+) further runs? served", outcome.said)))
+        assert stated <= len(calls) <= stated + on_top, "the calls are not the stated count"
+        assert case.mode != "tune" or stated <= case.budget, "the calls exceed the budget"
         return
     stated = sum(it.evaluations for it in outcome.answers)
     assert stated <= len(calls) <= stated + on_top, "the calls are not the stated count"
