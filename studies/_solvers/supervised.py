@@ -77,7 +77,7 @@ class Supervised(BuiltInSolver):
         self._noisy |= any(vary(sound) for it in self._free.values() if len(sound := _sound(it)) > 1)
         if self._noisy or self._room < 2 * len(self._repeats):
             self._repeats = []
-        self._repeats = [it for it in self._repeats if it >= len(paid)]
+        self._repeats = [it for i, it in enumerate(self._repeats) if it >= len(paid) or i >= sum(is_repeat)]
         if self._noisy and self._room < 2 * self._reserve:  # Too few to choose and measure another answer.
             for it in paid[len(paid) - is_repeat[::-1].index(False) :]:
                 self._fresh[it.cell.tobytes()].append(it)

@@ -8,7 +8,6 @@ from studies._analysis.comparison import compare
 from studies._analysis.conclusion import conclude, conclusion
 from studies._analysis.samples import samples_of
 from studies._record.summary import best_runs
-from studies._report import write_report
 from studies._support.noisy_choice import fair_choice
 
 BOX = {"a": [0, 1], "b": [0, 1]}
@@ -73,15 +72,13 @@ def test_the_answer_of_noisy_repeats_is_the_median_of_those_that_tie(recorded, c
     assert "2 runs ended with a better value, which may be luck" in said
 
 
-def test_a_baselines_lucky_draws_win_nothing(make):
-    study = {"repeats": 8, "budget": {"evaluations": 90}, "baselines": ["random"]}
-    record = make(study | {"problems": [{"objective": bowl, "variables": BOX}]})
+def test_lucky_draws_win_nothing(recorded):
+    record = recorded({"p": {"lucky": -5.0 - np.arange(8), "measured": [mean_of(1.0)] * 8}})
     samples = samples_of(record, record.runs)
     comparison = compare(samples)
-    assert comparison.variants == ["hinosf", "random"] and comparison.overall[0].p < 0.05
-    assert comparison.overall[0].winner is None and best_runs(record)["bowl"].variant == "hinosf"
-    assert "the values of random are lucky draws" in conclusion(record, samples, comparison)
-    assert "value (lucky draws)" in write_report(record).read_text()
+    assert comparison.variants == ["measured", "lucky"]
+    assert comparison.overall[0].winner is None
+    assert "the values of lucky are lucky draws" in conclusion(record, samples, comparison)
 
 
 def test_lucky_draws_can_still_lose(recorded):

@@ -1,11 +1,13 @@
 """MLflow shows a user's own variables and outputs, a tuning's verdict, and no rank before the end."""
 
+import json
 import math
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from mlflow import MlflowClient
 
 import studies
 from studies._mirror.islands import island_curves
@@ -128,3 +130,34 @@ def test_an_islands_roles_and_exchanges_are_curves():
 
 def test_a_tiny_error_keeps_its_exponent_in_sight():
     assert [_readable(it) for it in (2.27432138e-26, 1 / 3, math.inf)] == [2.274e-26, 1 / 3, math.inf]
+
+
+@pytest.mark.xfail(strict=True, reason="an objective's own calls do not reach its evaluation's run")
+def test_an_objective_may_log_to_mlflow(write, command, tmp_path):
+    write(
+        "model.py",
+        "import mlflow\ndef train(rate):\n    mlflow.log_params({'half': rate / 2})\n    return rate",
+    )
+    problem = {"objective": "model.py:train", "variables": {"rate": [0, 1]}}
+    write("study.yaml", json.dumps({"budget": {"evaluations": 3}, "problems": [problem]}))
+    uri = f"sqlite:///{tmp_path}/own.db"
+    command(
+        "run",
+        "study.yaml",
+        "--out",
+        "out",
+        "--workers",
+        0,
+        "--tracking-uri",
+        uri,
+        env={"MLFLOW_TRACKING_URI": ""},
+    )
+    assert studies.load("out", "evaluations").value.notna().all()
+    client = MlflowClient(uri)
+    runs = client.search_runs([it.experiment_id for it in client.search_experiments()])
+    halves = [
+        float(it.data.params["half"]) / it.data.metrics["value"]
+        for it in runs
+        if "hinosf.evaluation" in it.data.tags
+    ]
+    assert halves == pytest.approx([0.5] * 3)

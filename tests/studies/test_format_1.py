@@ -1,4 +1,4 @@
-"""Earlier releases wrote the folders in format-1/ and format-1-925e96a/. Never write them again."""
+"""Earlier releases wrote the folders in format-1/ and format-1-COMMIT/. Never write them again."""
 
 import shutil
 from pathlib import Path
@@ -40,7 +40,7 @@ def test_a_stored_folder_opens_and_reports(copied, name):
     assert written.problem[0] in write_report(Record.read(folder)).read_text()
 
 
-@pytest.mark.parametrize("name", sorted(STORED.keys() - {"compare"}))
+@pytest.mark.parametrize("name", sorted(STORED.keys() - {"compare", "program"}))
 def test_running_a_finished_folder_again_changes_nothing(make, copied, name):
     study, folder = copied(name)
     before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
@@ -48,9 +48,35 @@ def test_running_a_finished_folder_again_changes_nothing(make, copied, name):
     assert [path.name for path, content in before.items() if path.read_bytes() != content] == []
 
 
+def test_a_stored_command_whose_words_were_masked_is_checked_by_one_point(make, copied):
+    study, folder = copied("program")
+    before, text = (folder / "runs.csv").read_bytes(), study.read_text()
+    study.write_text(text.replace("128", "256"))
+    with pytest.raises(InputError, match="has changed"):
+        make(study)
+    study.write_text(text)
+    assert make(study).finished
+    assert (folder / "runs.csv").read_bytes() == before
+
+
+def test_a_stored_front_keeps_its_scale_beside_a_new_variant(make, copied):
+    study, folder = copied("front")
+    (before,) = Record.read(folder).runs
+    study.write_text(study.read_text() + "baselines: [nsga-ii]\n")
+    ours, theirs = make(study).runs
+    assert ours == before
+    assert 0.5 < theirs.best / ours.best < 1.2
+
+
 @pytest.mark.parametrize(
     ("name", "old", "new"),
-    [("islands", "repeats: 2", "repeats: 3"), ("simulation", "evaluations: 16", "evaluations: 20")],
+    [
+        ("islands", "repeats: 2", "repeats: 3"),
+        ("simulation", "evaluations: 16", "evaluations: 20"),
+        ("sweep", "evaluations: 16", "evaluations: 20"),
+        ("front", "evaluations: 30", "evaluations: 40"),
+        ("team", "repeats: 1", "repeats: 2"),
+    ],
 )
 def test_a_stored_study_can_be_extended(make, copied, name, old, new):
     study, folder = copied(name)

@@ -48,7 +48,7 @@ def folder(make, write, tmp_path):
     [
         ("study.yaml", "30", "40", "budget.evaluations was 30 and is now 40"),
         ("study.yaml", "repeats", "seed: 2\nrepeats", "seed was 1 and is now 2"),
-        ("study.yaml", "[0, 1]", "[0, 2]", "cost's bounds was"),
+        ("study.yaml", "[0, 1]", "[0, 2]", "cost's bounds.0.high was 1.0 and is now 2.0"),
         ("study.yaml", "0.2", "0.3", "b's gamma was 0.2 and is now 0.3"),
         (
             "study.yaml",
@@ -110,6 +110,7 @@ def test_a_torn_last_line_is_passed_over_and_then_redone(make, folder, untimed):
     assert untimed(folder) == before
     assert [entry["type"] for _, _, entry in entries(folder / "journal.jsonl")] == [
         "study",
+        "check",
         *["run"] * 8,
         "end",
     ]
@@ -149,7 +150,7 @@ def test_a_lost_line_costs_its_run_or_is_refused(make, write, tmp_path):
     make(study(5))
     whole = make(study(9))
     types = [entry["type"] for _, _, entry in entries(whole.path)]
-    assert types == ["study", "run", "end", "discard", "study", "run", "end"]
+    assert types == ["study", "check", "run", "end", "discard", "study", "run", "end"]
     for number, kind in enumerate(types, start=1):
         without_line(shutil.copytree(whole.folder, tmp_path / "results" / str(number)), number)
         if kind in ("study", "discard"):

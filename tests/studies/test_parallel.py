@@ -82,7 +82,7 @@ def test_the_window_slides_and_gives_the_librarys_result_in_any_order_of_answers
     make, study, pool, monkeypatch
 ):
     monkeypatch.setattr(
-        "studies._file.reader._is_worth_logging", lambda *_: False
+        "studies._model.study.ProblemSpec.is_worth_logging", lambda *_: False
     )  # No last steps for a report.
     pool.choose = min
     (run,) = (in_order := make(study(parallel=8), "in-order")).runs
@@ -142,7 +142,7 @@ def test_a_window_ends_at_a_budget_in_seconds(make, write, study):
 
 def test_scipys_evolution_asks_for_its_population_together(make, study, pool):
     make(study(40) | {"settings": {"solver": "scipy-de", "popsize": 5}})
-    assert pool.held[0] == list(range(15)) and pool.held[15] == list(range(15, 30))
+    assert pool.held[0] == list(range(15)) and pool.held[16] == list(range(16, 31))  # After one repeat.
     pool.held.clear()
     make(study(40) | {"settings": {"solver": "scipy-de", "popsize": 5, "updating": "immediate"}}, "singly")
     assert {len(held) for held in pool.held} == {1}
@@ -156,7 +156,7 @@ def test_scipys_evolution_asks_for_its_population_together(make, study, pool):
         ({"budget": {"evaluations": 10}}, 1),
         ({"budget": {"evaluations": 10**6}}, 32),
         ({"budget": {"seconds": 60}}, 2),
-        ({"baselines": ["random"]}, 1),
+        ({"budget": {"evaluations": 200}, "baselines": ["random"]}, 16),
         ({"problems": [PROGRAM | {"parallel": 100}]}, 100),
     ],
 )

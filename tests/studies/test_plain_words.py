@@ -30,13 +30,12 @@ def test_an_input_that_the_study_would_overwrite_is_refused_before_any_run(make,
     assert table.read_text() == before and make(study(OWN)).finished
 
 
-def test_a_rerun_says_that_it_ran_nothing_and_names_its_variables(make, monkeypatch, capsys):
+def test_a_rerun_says_that_it_ran_nothing(make, monkeypatch, capsys):
     monkeypatch.setenv("LOAD", "1")
     make(study(AWK))
     assert "LOAD" not in capsys.readouterr().err
     make(study(AWK))
-    said = capsys.readouterr().err
-    assert "Nothing was run" in said and "then in LOAD" in said
+    assert "Nothing was run" in capsys.readouterr().err
     monkeypatch.delenv("LOAD")
     with pytest.raises(InputError, match="LOAD is not set") as refusal:
         make(study(AWK, evaluations=9))

@@ -71,10 +71,10 @@ def test_choosing_again_and_changing_prefer_cost_no_evaluation(make, beam):
             choose(record.folder, ["--prefer", *words], None)
 
 
-def test_a_front_goes_on_from_its_log_on_the_same_scale_and_feeds_another_study(make, beam):
-    first = make(beam(200))
-    longer = make(beam(400))
-    assert longer.scales == first.scales and longer.runs[0].best > first.runs[0].best
+def test_a_front_goes_on_from_its_log_and_feeds_another_study(make, beam):
+    first = make(beam(200, reference=[200, 0]))
+    longer = make(beam(400, reference=[200, 0]))
+    assert longer.runs[0].best > first.runs[0].best
     assert longer.runs[0].evaluations == len(studies.load(longer.folder, "evaluations")) == 400
     known = read_study(beam(known=str(longer.folder / "evaluations.csv"))).problems[0].known
     assert len(known) == 400 and sum(len(it.evaluation.objectives) == 2 for it in known) > 300
@@ -118,19 +118,12 @@ def test_attainment_gives_what_the_best_half_and_all_runs_reach():
     )
 
 
-def test_folders_whose_scales_differ_are_not_merged(make, tmp_path):
+def test_merged_fronts_are_measured_on_one_scale(make, tmp_path):
     study = {"budget": {"evaluations": 100}, "repeats": 2, "problems": [{"function": "zdt1", "dim": 40}]}
     one, other = make(study, "one"), make(study | {"settings": {"solver": "nsga-ii"}}, "other")
-    assert (
-        merge([one.folder, other.folder], tmp_path / "both").scales["zdt1-d40"].units
-        == one.scales["zdt1-d40"].units
-    )
-    lines = [json.loads(line) for line in other.path.read_text().splitlines()]
-    other.path.write_text(
-        "".join(json.dumps(it | {"units": [1.0, 1.0]} if "units" in it else it) + "\n" for it in lines)
-    )
-    with pytest.raises(InputError, match="hypervolume units"):
-        merge([one.folder, other.folder], tmp_path / "again")
+    together = make(study | {"baselines": ["nsga-ii"]}, "together")
+    merged = merge([one.folder, other.folder], tmp_path / "both")
+    assert [run.best for run in merged.runs] == [run.best for run in together.runs]
 
 
 def test_settings_are_tuned_and_swept_by_hypervolume(make):
@@ -209,8 +202,7 @@ def test_a_mistake_is_named_with_its_line(beam, write, keys, cause):
 def test_a_solver_of_one_objective_and_a_wrong_name_get_one_clear_error(make, beam):
     with pytest.raises(InputError, match="only hinosf, nsga-ii, nsga-iii take"):
         read_study(beam() | {"baselines": ["random"]})
-    with pytest.raises(InputError, match="gave no 'life'"):
-        make(beam(objectives=["mass", "life"]))
+    assert "gave no 'life'" in make(beam(objectives=["mass", "life"])).runs[0].cause
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")

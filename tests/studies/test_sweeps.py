@@ -67,7 +67,8 @@ def test_a_sweep_grows_and_resumes_without_repeating_a_point(study, make, tmp_pa
     for budget in (20, 20, 50):
         record = make(study(f"{{design: {design}}}", budget))
     calls = (tmp_path / "calls.txt").read_text().splitlines()
-    assert len(calls) == len(set(calls)) == record.runs[0].evaluations == len(points(record)) == 50
+    assert len(calls) == 51  # One checks the objective.
+    assert len(set(calls)) == record.runs[0].evaluations == len(points(record)) == 50
     if design == "sobol":
         assert points(make(study(budget=50), "whole")).a.tolist() == points(record).a.tolist()
     else:

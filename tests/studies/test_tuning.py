@@ -200,7 +200,7 @@ def test_a_damaged_optuna_storage_is_rebuilt_and_the_journal_left_alone(simulate
     simulate(bowl, tune={"trials": 6})
     assert len(stored_study(record.folder).trials) == 6
     assert record.path.read_bytes() == journal
-    with pytest.raises(InputError, match=r"tune\.space\.gamma was"):
+    with pytest.raises(InputError, match=r"tune\.space\.gamma\.low was"):
         simulate(bowl, tune={"space": SPACE | {"gamma": {"choices": [0, 1]}}})
 
 
