@@ -116,7 +116,7 @@ class DualAnnealing(BlackBoxSolver):
         function, bounds, start = objective, objective.bounds, objective.start
         widths = np.diff(bounds)
         if self._has_users_units and not ((widths >= _USUAL_WIDTHS[0]) & (widths <= _USUAL_WIDTHS[1])).all():
-            box = StandardBox(bounds)  # Its steps have absolute lengths.
+            box = StandardBox(bounds, 1.0)  # Its steps have absolute lengths.
             function, bounds = lambda place: objective(box.point_at(place)), np.array(box.bounds)  # type: ignore[assignment]
             start = None if start is None else np.array(box.place_of(start))
         dual_annealing(function, bounds, rng=rng, x0=start, **vars(self.settings))

@@ -32,13 +32,13 @@ class StartAgain(BaseException):
 class StandardBox:
     """One box that stands for every problem's own, since the libraries' tolerances are absolute."""
 
-    def __init__(self, bounds: np.ndarray) -> None:
-        low, high = bounds.T / 2
-        self._centre, self._unit = low + high, (high - low) / HALF_WIDTH
-        self.bounds = [(-HALF_WIDTH, HALF_WIDTH)] * len(low)
+    def __init__(self, bounds: np.ndarray, half_width: float = HALF_WIDTH) -> None:
+        (low, high), self._half_width = bounds.T / 2, half_width
+        self._centre, self._unit = low + high, (high - low) / half_width
+        self.bounds = [(-half_width, half_width)] * len(low)
 
     def place_of(self, x: np.ndarray) -> list[float]:
-        return ((x - self._centre) / self._unit).clip(-HALF_WIDTH, HALF_WIDTH).tolist()
+        return ((x - self._centre) / self._unit).clip(-self._half_width, self._half_width).tolist()
 
     def point_at(self, place: np.ndarray) -> np.ndarray:
         return self._centre + self._unit * place

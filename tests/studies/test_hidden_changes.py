@@ -71,7 +71,7 @@ def test_a_captured_key_is_a_change_with_a_log_or_without(make, keys, unit):
 
 def test_an_algorithms_masked_word_is_checked_by_one_run(make, calls):
     def given(key, token):
-        command = ["./sim", "{a}", "--key", key, "--token", token]
+        command = ["./sim", "{a}", "--key", key, "--token", token, "{instance}"]
         return {"algorithm": {"command": command}, "instances": [1, 2], "settings": {"a": 3}}
 
     make(given("mass", "abcd1234old"))
