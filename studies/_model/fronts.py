@@ -35,8 +35,10 @@ class HypervolumeScale:
         if self.reference or not losses:
             return self
         pooled = np.vstack(losses)
-        ideal, worst = front_range(pooled[nondominated(pooled)])
-        ranges = worst - ideal
+        ideal, worst = front_range(best := pooled[nondominated(pooled)])
+        # Where the best front is one point, only the values themselves say what their unit is.
+        ranges = np.where((np.ptp(best, axis=0) > 0) | (ideal == 0), worst - ideal, np.abs(ideal))
+        worst = ideal + ranges
         for front in losses:
             distances = ((front - ideal) / ranges).max(axis=1)
             if distances.min() < _FARTHEST:
@@ -45,6 +47,11 @@ class HypervolumeScale:
         return replace(
             self, reference=((ideal + units) * self.objectives.signs).tolist(), units=units.tolist()
         )
+
+    def widened(self) -> Self:
+        """The box with twice the sides, so that fronts which are found later, and are worse, still count."""
+        reference = np.add(self.reference, np.multiply(self.units, self.objectives.signs))
+        return replace(self, reference=reference.tolist(), units=[2 * it for it in self.units])
 
     def kept(self, values: np.ndarray, most: int | None = None) -> np.ndarray:
         """The rows that form the front, thinned out to `most` points, in order of the first objective."""

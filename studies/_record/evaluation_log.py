@@ -95,7 +95,7 @@ class EvaluationLog:
         self.earlier_name = f"{EVALUATIONS}/{file_stem(job)}.earlier.jsonl"
         self._folder, self._spec, self._path = folder, job.problem, folder / self.name
         self._deterministic = job.problem.definition.own.deterministic
-        self._unused: dict[Hashable, Entry] | None = None
+        self._unused: dict[Hashable, dict[int, Entry]] | None = None
         self.kept = KeptFolders(folder, job)
         if job.problem.definition.own.noisy:
             self.kept.allow_for_noise(self.all)
@@ -156,8 +156,11 @@ class EvaluationLog:
             usable = (
                 it for it in chain(latest, own) if REPEATS not in it and not (tries_again and "failure" in it)
             )
-            self._unused = {self._key(it["island"], it["index"], it["x"]): it for it in usable}
-        entry = self._unused.pop(self._key(island, index, x), None)
+            self._unused = {}
+            for it in usable:
+                self._unused.setdefault((it["island"], json.dumps(it["x"])), {})[it["index"]] = it
+        alike = self._unused.get((island, json.dumps(x)), {})
+        entry = alike.pop(index, None) or (alike.popitem()[1] if alike and self._deterministic else None)
         if entry and entry["index"] != index:
             self.append(entry := entry | {"index": index})
         return entry
@@ -176,6 +179,3 @@ class EvaluationLog:
         """Make what was appended outlive the machine. This waits for the disk."""
         with writing(self._path), self._path.open("rb") as file:
             os.fsync(file.fileno())
-
-    def _key(self, island: int, index: int, x: Any) -> Hashable:
-        return island, None if self._deterministic else index, json.dumps(x)

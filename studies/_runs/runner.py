@@ -85,6 +85,7 @@ class Runner:
             await self._complete(jobs)
             for label in labels:
                 if record.is_scale_open(label) and (scale := record.scale(label)).reference:
+                    scale = scale.widened()
                     given: list[Any] = [record.problems[label].definition.objectives, []]
                     self._writer.write(
                         ScaleEntry(

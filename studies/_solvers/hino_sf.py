@@ -58,7 +58,6 @@ class HinoSf(BuiltInSolver):
 
     def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         self._parallel, self._seconds = getattr(problem, "parallel", 1), limits.seconds or math.inf
-        self._stopped = False
         prior = Prior.of(problem)
         self._past = Past(prior.paid, problem.maximize)
         is_default = settings.get("preset", "default") == "default"
@@ -89,9 +88,7 @@ class HinoSf(BuiltInSolver):
     def done(self) -> bool:  # type: ignore[override]
         # Points that are out at the end are still told, so that workers never change a result.
         optimizer = self._optimizer
-        return optimizer.done and (
-            self._stopped or optimizer.seconds >= self._seconds or not optimizer.pending
-        )
+        return optimizer.done and (optimizer.seconds >= self._seconds or not optimizer.pending)
 
     def advance(self, problem: Problem, generations: int | None, seconds: float) -> None:
         self._optimizer.advance(problem, generations=generations, seconds=seconds)
@@ -153,7 +150,6 @@ class HinoSf(BuiltInSolver):
 
     def stop(self, reason: str) -> None:
         self._optimizer.stop(reason)
-        self._stopped = True
 
     def sync_clock(self, seconds: float) -> None:
         self._optimizer.add_seconds(max(0.0, seconds - self._optimizer.seconds))

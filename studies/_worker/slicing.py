@@ -86,7 +86,9 @@ class _Slice:
             left = epochs.left(*self._spent) if epochs and not solver._is_ending() else RunLimits()
             if task.stop and self._spent[0]:
                 solver.stop(task.stop)
-                break
+                if solver.done:  # Otherwise it has points out, which are paid for.
+                    break
+                left = RunLimits()
             if epochs and left is None:
                 if not epochs.exchange(solver):
                     break

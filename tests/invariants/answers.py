@@ -51,7 +51,12 @@ def check_answers(case, outcome):
                 assert losses != pytest.approx(draws[key_of(point)][0], rel=1e-12), (
                     "an answer is a lucky draw"
                 )
-        if answer.hypervolume is not None and any(losses[0] < 1e9 for _, losses in answer.points):
+        # A tuning's scale is fixed by its first runs, and a much worse front may lie outside it.
+        if (
+            answer.hypervolume is not None
+            and case.mode != "tune"
+            and any(losses[0] < 1e9 for _, losses in answer.points)
+        ):
             assert answer.hypervolume > 0, "a feasible front has no hypervolume"
         values = [losses for _, losses in answer.points]
         dominated = [p for p in values for q in values if p != q and all(map(float.__le__, q, p))]

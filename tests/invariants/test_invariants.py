@@ -105,6 +105,7 @@ def after_an_interruption(case, outcome, place):
         other = run(case, place / "other")
     # Quick evaluations are made again. Of those that are logged one by one, only the last is.
     is_supervised = case.way == "program" or case.keys.keys() & {"keep", "evaluation_timeout"}
+    is_supervised = is_supervised and "Sampler" not in case.solver  # It has no ask and tell.
     check(case, other, on_top=0 if case.way in LIBRARY else 1 if is_supervised else at)
     assert results(case, other) == results(case, outcome), "a resume changed a result"
     assert verdict(case, other) == verdict(case, outcome), "a resume changed the verdict"
