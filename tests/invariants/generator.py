@@ -132,6 +132,11 @@ def draw(seed):
         if way == "program" or mode in ("tune", "sweep-settings")
         else rng.randint(30, 160)
     )
+    budget = (
+        rng.randint(12, 29)
+        if mode in ("optimize", "compare") and way not in TUNINGS and chance(0.15)
+        else budget
+    )
     noise = one({"": 6, "declared": 2, "undeclared": 2})
     # The library's paper presets make only the paper's evaluations, so they must be told of noise.
     noise = "declared" if noise and way in LIBRARY and solver != "default" else noise

@@ -4,6 +4,7 @@ import os
 import random
 import re
 import shutil
+from contextlib import suppress
 from dataclasses import replace
 
 import known_model
@@ -103,28 +104,40 @@ def after_an_interruption(case, outcome, place):
         with pytest.raises(KeyboardInterrupt):
             run(case, place / "other", at)
         other = run(case, place / "other")
-    # Quick evaluations are made again. Of those that are logged one by one, only the last is.
-    is_supervised = case.way == "program" or case.keys.keys() & {"keep", "evaluation_timeout"}
-    is_supervised = is_supervised and "Sampler" not in case.solver  # It has no ask and tell.
-    check(case, other, on_top=0 if case.way in LIBRARY else 1 if is_supervised else at)
+    check(case, other, _lost_calls(case, at))
     assert results(case, other) == results(case, outcome), "a resume changed a result"
     assert verdict(case, other) == verdict(case, outcome), "a resume changed the verdict"
 
 
-def with_a_higher_budget(case, outcome, place):
-    higher = replace(case, budget=case.budget + random.Random(case.seed).choice([1, 3, 20, 100]))
-    paid = len(outcome.calls)
+def with_a_higher_budget(case, outcome, place, on_top=0):
+    rng = random.Random(case.seed + case.budget)
+    higher = replace(
+        case, budget=case.budget + rng.choice([1, 3, 20, 100]), keys=case.keys | {"raised": True}
+    )
+    paid, before, on_top = len(outcome.calls), regret(case, outcome), on_top + (case.mode == "sweep")
     try:
+        if rng.random() < 0.3 and case.way not in TUNINGS:
+            with suppress(KeyboardInterrupt):
+                run(higher, place / "first", paid + (at := rng.randint(1, higher.budget - case.budget)))
+            on_top += _lost_calls(case, at) + (case.mode == "sweep")
         other = run(higher, place / "first")
     except InputError as error:
-        is_promised = logs_everything(case) and case.mode != "tune" and not case.islands
+        is_promised = logs_everything(case) and case.mode != "tune"
         assert not is_promised or "must be at least" in str(error), "a higher budget was refused"
         assert re.search("budget|max_runs", str(error)), "a refusal does not name its key"
         assert len(outcome.calls) == paid, "a refused study made calls"
         return
-    check(replace(higher, keys=case.keys | {"raised": True}), other, on_top=int(case.mode == "sweep"))
+    check(higher, other, on_top)
     if not case.noise and case.objectives == 1 and case.way not in TUNINGS:
-        assert regret(case, other) <= regret(case, outcome) + 1e-12, "a higher budget gave a worse answer"
+        assert regret(case, other) <= before + 1e-12, "a higher budget gave a worse answer"
+    if rng.random() < 0.3:
+        with_a_higher_budget(higher, other, place, on_top)
+
+
+def _lost_calls(case, at):
+    """The most that an interruption at that call may cost: the quick evaluations, or the one in flight."""
+    is_supervised = case.way == "program" or case.keys.keys() & {"keep", "evaluation_timeout"}
+    return 0 if case.way in LIBRARY else 1 if is_supervised and "Sampler" not in case.solver else at
 
 
 def on_workers(case, outcome, place):
