@@ -108,7 +108,11 @@ class FrontSearch(Coordinator):
         if self._models or context.budget.timed:
             count = min(context.size + 4, _MOST_FIRST)
         points = np.concatenate((starts, self._sampler.at_every_scale(max(count - len(starts), 1))))
-        searching = (1 - FRESH_SHARE) * context.budget.max_evaluations if context.noisy else math.inf
+        searching = (
+            (1 - FRESH_SHARE) * context.budget.max_evaluations
+            if context.noisy or context.checks_noise
+            else math.inf
+        )
         return _Sample(self, points[: int(min(max(searching, 1), len(points)))])
 
     def _expected(self) -> float:

@@ -41,7 +41,7 @@ def table_outputs(
     rows = [row for row in sheet.rows if not _COMMENT.match(row.filled[0]) or _has(row, names[0])]
     if not rows:
         raise InputError("with nothing but comments")
-    series = _pairs(rows, names[0]) or _columns(rows, names)
+    series = _pairs(rows, names) or _columns(rows, names)
     last = sheet.rows[-1].filled[-1]
     if ending := [cells for cells in series.values() if cells[-1] == last]:
         check_whole(ending[-1], sheet.source.text)
@@ -133,8 +133,9 @@ def _width(row: Row) -> int:
     return sum(cell is not MISSING for cell in row.cells)
 
 
-def _pairs(rows: list[Row], value: str) -> Series | None:
+def _pairs(rows: list[Row], names: Sequence[str]) -> Series | None:
     """The outputs, if each has a row of its own."""
+    value = names[0]
     numbered = ((row, _numbers(row)) for row in rows if not all(cell[:1].isdigit() for cell in row.filled))
     lone = [(row, places[0]) for row, places in numbered if len(places) == 1 and len(row.filled) > 1]
     for row, place in reversed(lone):
@@ -142,9 +143,14 @@ def _pairs(rows: list[Row], value: str) -> Series | None:
             if any(it.line > row.line and _has(it, value) and not _numbers(it) for it in rows[:-1]):
                 return None  # A title such as "Initial value 9" stands above the table's headings.
             column, series = next(i for i, it in enumerate(row.cells) if Columns([it]).has(value)), Series()
+            # A name that is asked for may be in any letter case, unless the study asks for several of them.
+            folded = [it.casefold() for it in dict.fromkeys(names)]
+            counted, spellings = {it for it in folded if folded.count(it) == 1}, dict[str, str]()
             for other in rows:
                 if other.cells[column] and other.cells[place] is not MISSING:
-                    series.setdefault(other.cells[column].rstrip(":"), []).append(other.cells[place])
+                    name = other.cells[column].rstrip(":")
+                    name = spellings.setdefault(name.casefold(), name) if name.casefold() in counted else name
+                    series.setdefault(name, []).append(other.cells[place])
             return series
     # Under the headings "name, value", the last row's number is not the value that is asked for.
     labels = [row.cells[0] for row, place in lone if place and _width(row) == _width(rows[-1])]
@@ -169,6 +175,9 @@ def _columns(rows: list[Row], names: Sequence[str]) -> Series:
         raise InputError(f"with a last row that does not fit its headings: {' '.join(last.filled)!r:.80}")
     _counted(header.cells, names)
     data, series = [row.cells for row in body if row.line >= first.line], Series()
+    if twin := next((row for row in rows if row.cells == header.cells and row.line < header.line), None):
+        earlier = (row for row in rows if twin.line < row.line < header.line)  # Such as other load cases.
+        data = [row.cells for row in earlier if _numbers(row) and _width(row) == _width(last)] + data
     for place, heading in enumerate(header.cells):
         series[f"{heading} ({place + 1})" if heading in series else heading] = [it[place] for it in data]
     return {heading: cells for heading, cells in series.items() if heading and not heading.startswith(" (")}

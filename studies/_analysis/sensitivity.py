@@ -82,7 +82,8 @@ def sensitivity(swept: Swept, output: str) -> Sensitivity:
         response = Response(model, swept.cube)
         unexplained = 0.0 if swept.noisy else min((model.roughness / seen.values.std()) ** 2, 1 - model.fit)
         kurtosis = stats.kurtosis(seen.values / np.abs(seen.values).max(), fisher=False)
-        margin = _TAIL_MARGIN * math.sqrt(1 - model.fit) * (kurtosis > _HEAVY_TAIL)
+        is_a_step = len(np.unique(seen.values)) <= 2  # A smooth model blames a step's edge on any input.
+        margin = _TAIL_MARGIN * math.sqrt(1 - model.fit) * (kurtosis > _HEAVY_TAIL or is_a_step)
         found = indices(response, swept.cube.box.size, free, unexplained, margin)
     if swept.design == "search":
         doubt = "a search does not spread its points evenly"

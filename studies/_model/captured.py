@@ -4,9 +4,10 @@ import dis
 import hashlib
 import inspect
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from enum import Enum
 from functools import partial
 from types import CodeType, FunctionType, ModuleType
@@ -21,7 +22,23 @@ _MOST_PARTS, _DEEPEST = 50, 6  # A larger or a deeper value has one hash for all
 _LONGEST_MASKED = 2_000  # A longer text is data, which would take long to search for secrets.
 _ASSIGNMENTS = ("STORE_DEREF", "STORE_GLOBAL")
 _Parts = list[tuple[str, Any]]
-_masked: ContextVar[list[str] | None] = ContextVar("masked", default=None)
+_left_out: ContextVar["LeftOut | None"] = ContextVar("left_out", default=None)
+
+
+@dataclass
+class LeftOut:
+    """What the hashes of some values do not settle, so that a change to it is checked by an evaluation."""
+
+    altered: Container[str]
+    """The names of the values that the code alters itself."""
+    secrets: list[str] = field(default_factory=list)
+    details: list[Any] = field(default_factory=list)
+    """The order and the default of each dict, and the content of each array, which may be altered in part."""
+    name: str = ""
+
+
+def _secrets() -> list[str] | None:
+    return left_out.secrets if (left_out := _left_out.get()) else None
 
 
 def hashes_of(values: Mapping[str, Any]) -> dict[str, str]:
@@ -30,6 +47,9 @@ def hashes_of(values: Mapping[str, Any]) -> dict[str, str]:
     seen: dict[int, Any] = {}
     waiting = [(name, value, 0) for name, value in values.items()]
     for name, value, depth in waiting:
+        if left_out := _left_out.get():
+            left_out.name = name
+            left_out.details += [_split(value)[0]] if isinstance(value, np.ndarray) else []
         own, parts = _split(value)
         if parts and id(value) in seen:
             continue
@@ -46,13 +66,13 @@ def hashes_of(values: Mapping[str, Any]) -> dict[str, str]:
     return hashes
 
 
-def secrets_in(values: Mapping[str, Any]) -> list[str]:
-    """The texts that `hashes_of` leaves out of these values, since they may be secrets."""
-    token = _masked.set(found := list[str]())
+def left_out_of(values: Mapping[str, Any], altered: Container[str]) -> LeftOut:
+    """What `hashes_of` does not settle of these values."""
+    token = _left_out.set(found := LeftOut(altered))
     try:
         hashes_of(values)
     finally:
-        _masked.reset(token)
+        _left_out.reset(token)
     return found
 
 
@@ -80,9 +100,7 @@ def _whole(value: Any, seen: dict[int, tuple[Any, str]]) -> str:
 def _split(value: Any) -> tuple[Any, _Parts]:
     """What a value is apart from its parts, and each part after the text that leads to it."""
     if isinstance(value, str):
-        return without_secrets(str(value), _masked.get()) if len(value) < _LONGEST_MASKED else _hash(
-            value
-        ), []
+        return without_secrets(str(value), _secrets()) if len(value) < _LONGEST_MASKED else _hash(value), []
     if isinstance(value, bytes | bytearray | int | float | complex | np.generic | os.PathLike | Enum | None):
         return repr(value), []
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -93,12 +111,16 @@ def _split(value: Any) -> tuple[Any, _Parts]:
         if set(map(type, value)) <= {int, float}:
             return _hash(list(value)), []
         return "sequence", [
-            ("", it) for it in (without_secrets(list(value), _masked.get()) if _is_command(value) else value)
+            ("", it) for it in (without_secrets(list(value), _secrets()) if _is_command(value) else value)
         ]
     if isinstance(value, set | frozenset):
         return sorted(_whole(it, {}) for it in value), []
     if isinstance(value, dict):
         parts = [(f"[{_key(key)}]", _unless_secret(key, it)) for key, it in list(value.items())]
+        if (left_out := _left_out.get()) and left_out.name not in left_out.altered and len(parts) > 1:
+            left_out.details.append([step for step, _ in parts])
+        if left_out and (default := getattr(value, "default_factory", None)):
+            left_out.details.append(_whole(default, {}))
         return "dict", sorted(parts, key=lambda part: part[0])
     try:
         return _split_code(value) or _split_object(value)
@@ -120,7 +142,7 @@ def _key(key: Any) -> str:
 
 def _unless_secret(name: Any, value: Any) -> Any:
     return (
-        without_secrets(value, _masked.get(), name)
+        without_secrets(value, _secrets(), name)
         if isinstance(name, str) and isinstance(value, str)
         else value
     )

@@ -182,7 +182,10 @@ class ProblemSpec:
         """The files that the study names one by one as inputs, which they stay even if they are written."""
         folders = tuple(name.removeprefix("./") for name in self.listed if name.endswith("/"))
         single = (name for name in self.listed if not name.startswith(folders))
-        return frozenset([*single, *getattr(self.definition, "templates", ())])
+        keys = self.definition.stored
+        return frozenset(
+            [*single, *keys.get("templates", ()), *([str(keys["instance"])] if self.of_algorithm else [])]
+        )
 
     @cached_property
     def variable_names(self) -> list[str]:

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from studies._model.captured import secrets_in
+from studies._model.captured import left_out_of
 from studies._model.command import environment_names, passed_on
 from studies._model.seeds import digest
 from studies._model.study import SWEEP, ProblemSpec, Study
@@ -38,16 +38,19 @@ def doubts(study: Study, record: Record, is_remote: bool) -> list[Doubt]:
     if not (specs := [it for it in study.all_problems if it.is_users or it.target]):
         return []
     groups, packages = dict[tuple[object, ...], Doubt](), _packages()
-    shared = secrets_in(specs[0].target.shared) if specs[0].target else []
+    shared = left_out_of(specs[0].target.shared if specs[0].target else {}, record.own)
     slow_hash = functools.cache(functools.partial(_slow_hash, salt=record.study["id"].encode()))
     for spec in specs:
-        given, values = passed_on(spec.definition.stored), [*shared, *secrets_in(spec.held)]
+        given, held = passed_on(spec.definition.stored), left_out_of(spec.held, record.own)
+        values, details = shared.secrets + held.secrets, repr(shared.details + held.details)
         without_secrets(given, values)
         names = environment_names([given, spec.environment])
         values += [*spec.secrets.values(), *(os.environ.get(name, "") for name in names)]
         is_unknown = bool(names) and (is_remote or not os.environ.keys() >= set(names))
         secrets = _UNKNOWN if is_unknown else slow_hash(json.dumps(values)) if values else ""
-        now = CheckEntry(problems=[], secrets=secrets, program=_program(spec, study), packages=packages)
+        now = CheckEntry(
+            problems=[], secrets=secrets, program=digest(_program(spec, study), details), packages=packages
+        )
         found = _cause(record.checks.get(spec.label), now, is_remote)
         if spec.swept and not (found and found[0]) and _is_being_extended(record, spec.label):
             found = "a program or a package", True  # A search checks that inside its budget.
@@ -68,7 +71,7 @@ def _cause(before: CheckEntry | None, now: CheckEntry, is_remote: bool) -> tuple
     if before is None:
         return "", True
     if now.program != before.program:
-        return "the program on the PATH", False
+        return "the program on the PATH or a captured value", False
     return ("an installed package", True) if now.packages != before.packages else None
 
 

@@ -373,6 +373,7 @@ class ProductsEntry(JournalEntry):
     problem: str
     found: list[str]
     products: list[str]
+    edited: list[str] = []
 
 
 class CheckEntry(JournalEntry):

@@ -73,11 +73,15 @@ def log_entry(spec: ProblemSpec, island: int, index: int, evaluated: Evaluated) 
 
 def logged(folder: Path, names: Iterable[str]) -> list[Entry]:
     """The evaluations in one run's logs, by island and index. Of two at one index the last counts."""
-    found = {}
+    found: dict[tuple[int, int], Entry] = {}
     for path in (folder / name for name in names):
+        checks = [key for key, entry in found.items() if REPEATS in entry]
         for offset, _, entry in entries(path) if path.is_file() else ():
             if not entry.keys() >= _REQUIRED:
                 raise damaged(path, offset)
+            while REPEATS in entry and checks:  # A later log has the earlier checks at new places.
+                if REPEATS in found[key := checks.pop()]:
+                    del found[key]
             found[entry["island"], entry["index"]] = entry
     return [found[key] for key in sorted(found)]
 

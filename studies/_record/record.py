@@ -93,6 +93,8 @@ class Record:
     """By problem, the copies of the user's files that its evaluations have read."""
     products: dict[str, frozenset[str]] = field(default_factory=dict)
     """By problem, the user's files that its evaluations write, and so do not get."""
+    edited: dict[str, frozenset[str]] = field(default_factory=dict)
+    """By problem, the files that evaluations both read and change, and that one call has gone without."""
     revision: int = 0
     """The number of `study` and `discard` entries so far. Each entry states it, so that a lost one shows."""
     precisions: dict[str, float] = field(default_factory=dict)
@@ -185,7 +187,11 @@ class Record:
             case CheckEntry():
                 self.checks |= dict.fromkeys(entry.problems, entry)
             case ProductsEntry():
-                for known, names in ((self.found, entry.found), (self.products, entry.products)):
+                for known, names in (
+                    (self.found, entry.found),
+                    (self.products, entry.products),
+                    (self.edited, entry.edited),
+                ):
                     known[entry.problem] = known.get(entry.problem, frozenset()).union(names)
                 self.own.update(entry.products)
             case DiscardEntry():

@@ -122,7 +122,7 @@ def recommendation(record: Record) -> str:
     sampled = held_out & {run.problem for run in record.runs if run.variant == record.tuning["start"]}
     if not 0 < len(sampled) < len(held_out):
         return _recommendation(record.tuning, _PARTS)
-    parts = _PARTS | {"holdout": f"{len(sampled):,} of the {len(held_out):,} held-out problems"}
+    parts = _PARTS | {"holdout": f"a sample of {len(sampled):,} of the {len(held_out):,} held-out problems"}
     if parts["holdout"] not in (text := _recommendation(record.tuning, parts)):
         return text
     tune = record.study["tune"]

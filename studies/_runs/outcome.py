@@ -1,5 +1,6 @@
 """From the state of a run that has ended to its keys of the journal's entry."""
 
+import re
 from dataclasses import replace
 
 from studies._islands.results import combined, island_details, with_joint_front
@@ -29,6 +30,10 @@ def outcome_of(state: RunState, job: Job, scale: HypervolumeScale | None) -> Ent
         entry["evaluations"] += state.rechecked
         if entry["history"]:
             entry["history"] = [*entry["history"], [entry["evaluations"], entry["history"][-1][1]]]
+    if len(outcomes) == 1:  # A run that went on from a lower budget has only spent the rest itself.
+        entry["message"] = re.sub(
+            r"(?<=budget of )\d+(?= evaluations)", str(entry["evaluations"]), entry["message"]
+        )
     if "start" in outcomes[0]:  # Only the first island evaluates it.
         entry["start"] = outcomes[0]["start"]
     if is_timed(job.problem.definition) and entry["best"] == job.problem.limits.seconds:

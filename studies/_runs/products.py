@@ -1,14 +1,21 @@
 """Keeps from evaluations the old copies of files that they write themselves, such as a mesh."""
 
+import asyncio
+import math
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 
+from hinosf import Evaluation
 from studies._executors.protocol import Executor
+from studies._model.space import vary
 from studies._model.study import ALGORITHM, Study
 from studies._record.entries import DiscardEntry, ProductsEntry
 from studies._record.folder import JournalWriter
 from studies._record.unfinished import supersede_problem
 from studies._support.console import say
-from studies._worker.tasks import Reply, Task
+from studies._worker.tasks import FileUses, Reply, Task
+
+_NONE = frozenset[str]()
 
 
 class StaleProductError(Exception):
@@ -18,26 +25,65 @@ class StaleProductError(Exception):
         self.entry = entry
 
 
-async def submit(executor: Executor, writer: JournalWriter, task: Task, priority: int, limit: float) -> Reply:
-    """Have a worker perform a task without any known product. One that found some is performed again."""
-    record, none = writer.record, frozenset[str]()
-    owner = ALGORITHM if getattr(task, "solver", None) == ALGORITHM else task.problem
-    while True:
-        withheld = record.products.get(owner, none)
-        reply = await executor.submit(replace(task, products=withheld) if withheld else task, priority, limit)
-        if not (reply.found or reply.products):
-            return reply
-        found, products = record.found.get(owner, none), record.products.get(owner, none)
-        new = reply.products - products
-        is_stale = not reply.found.isdisjoint((products | new) - withheld)
-        newly_found = none if is_stale else reply.found - found
-        entry = ProductsEntry(problem=owner, found=sorted(newly_found), products=sorted(new))
+class ProductGuard:
+    """Has workers perform tasks without any known product, and learns of products from their replies."""
+
+    def __init__(self, executor: Executor, writer: JournalWriter) -> None:
+        self._executor, self._writer, self._one_at_a_time = executor, writer, asyncio.Lock()
+
+    async def submit(self, task: Task, priority: int, limit: float) -> Reply:
+        """The task's reply. A task that has read the old copy of a product is performed again."""
+        owner = ALGORITHM if getattr(task, "solver", None) == ALGORITHM else task.problem
+
+        def without(names: frozenset[str]) -> asyncio.Future[Reply]:
+            return self._executor.submit(replace(task, products=names) if names else task, priority, limit)
+
+        while True:
+            reply = await without(withheld := self._writer.record.products.get(owner, _NONE))
+            if not ((uses := reply.uses) and (uses.found or uses.products)):
+                return reply
+            async with self._one_at_a_time:
+                tried = await self._try_without_edited(owner, reply.result, uses, without)
+                if self._take_in(owner, uses, withheld, tried):
+                    return reply
+
+    async def _try_without_edited(
+        self,
+        owner: str,
+        result: object,
+        uses: FileUses,
+        without: Callable[[frozenset[str]], Awaitable[Reply]],
+    ) -> set[str]:
+        """Tell a deck that is edited from a log that is added to, by one call. Returns the files tried."""
+        products = self._writer.record.products.get(owner, _NONE)
+        names = uses.edited - products - self._writer.record.edited.get(owner, _NONE)
+        if not (names and isinstance(result, Evaluation) and math.isfinite(result.value)):
+            return set()
+        again = (await without(products | names)).result
+        is_needed = not (isinstance(again, Evaluation) and math.isfinite(again.value)) or vary(
+            [result, again]
+        )
+        need = "needed" if is_needed else "not needed"
+        say(
+            f"Evaluations change {', '.join(sorted(names))}. One more call shows that the old copy is {need}."
+        )
+        if not is_needed:
+            uses.products, uses.found = uses.products | names, uses.found - names
+        return names
+
+    def _take_in(self, owner: str, uses: FileUses, withheld: frozenset[str], tried: set[str]) -> bool:
+        """Journal what is new. Returns whether the task's result stands, or raises StaleProductError."""
+        record = self._writer.record
+        found, products = record.found.get(owner, _NONE), record.products.get(owner, _NONE)
+        new = uses.products - products
+        stands = uses.found.isdisjoint((products | new) - withheld)
+        newly_found = sorted(uses.found - found) if stands else []
+        entry = ProductsEntry(problem=owner, found=newly_found, products=sorted(new), edited=sorted(tried))
         if not new.isdisjoint(found):
             raise StaleProductError(entry)
-        if new or newly_found:
-            writer.write(entry)
-        if not is_stale:
-            return reply
+        if newly_found or new or tried:
+            self._writer.write(entry)
+        return stands
 
 
 def start_again(study: Study, writer: JournalWriter, entry: ProductsEntry) -> None:

@@ -25,7 +25,8 @@ from studies._runs.evaluations import Evaluator
 from studies._worker.tasks import EvaluationTask
 
 _MOST_TRIES = 3  # Equal results, from which a changed objective is told from one whose noise has no seed.
-_FALSE_ALARM = 1e-4
+_FALSE_ALARM, _SUSPICION = 1e-4, 0.02
+TRIES_UNDER_NOISE = 10  # At most, while a difference is suspicious but not yet sure.
 _NEAR_ZERO = 1e-6  # Of the logged values' range. A factor would not show in a smaller value.
 
 
@@ -81,20 +82,27 @@ async def compare(
         if "failure" not in entry:
             fresh.append(evaluation_from(entry))
             # With fewer tries than it takes, equal results do not show that noise has a seed.
-            may_repeat = tries == _MOST_TRIES or not vary(logged)
-            change = _change(results_of(logged + fresh, spec.swept), len(logged), spreads, may_repeat)
-            if is_exact or not change:
+            may_repeat = tries >= _MOST_TRIES or not vary(logged)
+            both = results_of(logged + fresh, spec.swept)
+            change = _change(both, len(logged), spreads, may_repeat, _FALSE_ALARM)
+            # With few values a test says little, so only an equal result ends the check at once.
+            level = _SUSPICION if len(logged) + len(fresh) > _MOST_TRIES + 1 else 1.0
+            is_sure = change and len(fresh) >= _MOST_TRIES
+            if is_exact or is_sure or not _change(both, len(logged), spreads, may_repeat, level):
                 break
+        elif len(made) - len(fresh) == _MOST_TRIES:
+            break
     if made and not fresh:
         raise ChangedObjectiveError(
             f"{spec.label} cannot go on: {made[-1]['failure']['cause']}. That was at {point}, "
             "which gave a value before. All that was logged is kept"
         )
     if change:
+        advice = "" if spec.of_algorithm or spec.swept else ", with this one's evaluations.csv as `known`"
         raise ChangedObjectiveError(
             f"the objective of {spec.label} has changed, though none of its files has: at {point} {change}. "
-            f"The cause may be {suspect}. Restore it to go on, or use a new folder, with this one's "
-            "evaluations.csv as `known`. All that was logged is kept"
+            f"The cause may be {suspect}. Restore it to go on, or use a new folder{advice}. "
+            "All that was logged is kept"
         )
     return made
 
@@ -116,6 +124,12 @@ def typical(entries: list[Entry]) -> Entry:
     return ordered[len(ordered) // 2]
 
 
+def samples_to_check(entries: list[Entry]) -> list[Entry]:
+    """The evaluations that best show the noise of one point, if there is any, or else a typical one."""
+    samples = _samples_of_answer(entries, False)
+    return samples if vary(list(map(evaluation_from, samples))) else [typical(entries)]
+
+
 def _samples_of_answer(entries: list[Entry], maximize: bool) -> list[Entry]:
     """The logged evaluations of the best point or, under noise, of the point that has the most."""
     by_point: dict[str, list[Entry]] = defaultdict(list)
@@ -130,22 +144,24 @@ def _samples_of_answer(entries: list[Entry], maximize: bool) -> list[Entry]:
 
 
 def _change(
-    columns: dict[str, list[float]], logged: int, spreads: dict[str, float], may_repeat: bool
+    columns: dict[str, list[float]], logged: int, spreads: dict[str, float], may_repeat: bool, level: float
 ) -> str | None:
     """How the values after the `logged` ones differ from those, unless noise can explain it."""
     for name, values in columns.items():
         old, new = values[:logged], values[logged:]
         is_steady = may_repeat and not differ(min(new), max(new))
-        if differ(old[0], new[-1], spreads.get(name, math.inf)) and (is_steady or _are_apart(old, new)):
+        if differ(old[0], new[-1], spreads.get(name, math.inf)) and (
+            is_steady or _are_apart(old, new, level)
+        ):
             return f"{name} was {old[0]:.10g}, and is now {new[0]:.10g}"
     return None
 
 
-def _are_apart(old: list[float], new: list[float]) -> bool:
+def _are_apart(old: list[float], new: list[float], level: float) -> bool:
     """Whether two samples' means differ by far more than their noise, by Student's test."""
     freedom, gap = len(old) + len(new) - 2, statistics.fmean(old) - statistics.fmean(new)
     if freedom < 1 or not math.isfinite(gap) or not differ(statistics.fmean(old), statistics.fmean(new)):
         return False
     squares = sum(len(it) * statistics.pvariance(it) for it in (old, new))
     stderr = math.sqrt(squares / freedom * (1 / len(old) + 1 / len(new)))
-    return bool(abs(gap) > -stdtrit(freedom, _FALSE_ALARM / 2) * stderr)
+    return bool(abs(gap) > -stdtrit(freedom, level / 2) * stderr)

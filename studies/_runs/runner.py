@@ -1,7 +1,6 @@
 """Makes each run once: it takes a finished one from the journal, and puts a new one there first of all."""
 
 import asyncio
-import functools
 import itertools
 import uuid
 from collections import defaultdict
@@ -20,7 +19,7 @@ from studies._record.hypervolumes import given_scale
 from studies._record.journal import Entry
 from studies._record.unfinished import checkpointed
 from studies._runs.disk import Disk
-from studies._runs.products import submit
+from studies._runs.products import ProductGuard
 from studies._runs.progress import Progress
 from studies._runs.run import ActiveRun, RunContext, StaleCheckpointError
 from studies._runs.verifying import verify
@@ -49,7 +48,7 @@ class Runner:
         folder = writer.record.folder.absolute()
         self._context: RunContext | None = None
         if executor:
-            guarded = functools.partial(submit, executor, writer)
+            guarded = ProductGuard(executor, writer).submit
             self._context = RunContext(study, executor, guarded, folder, disk, checkpointed(folder))
         self._first_blocks = defaultdict[str, asyncio.Lock](asyncio.Lock)
         self._priorities = itertools.count()

@@ -11,7 +11,13 @@ from studies._record.logs import evaluations_of
 from studies._record.record import Record
 from studies._record.unfinished import checkpointed, drop_checkpoints
 from studies._runs.evaluations import Evaluator
-from studies._runs.recheck import compare, evaluating, sound_entries, typical
+from studies._runs.recheck import (
+    TRIES_UNDER_NOISE,
+    compare,
+    evaluating,
+    samples_to_check,
+    sound_entries,
+)
 from studies._runs.run import ActiveRun, RunContext
 from studies._support.concurrency import gather_or_cancel
 from studies._support.console import say
@@ -27,7 +33,8 @@ async def verify(doubts: list[Doubt], writer: JournalWriter, context: RunContext
                 doubt, writer.record, context
             )
         if calls:
-            say(f"Checked {spec.label} for a change to {doubt.cause}: an earlier point gave the same result.")
+            result = "the same result" if calls == 1 else f"results within its noise, in {calls} calls"
+            say(f"Checked {spec.label} for a change to {doubt.cause}: an earlier point gave {result}.")
         writer.write(doubt.entry.replaced(calls=calls))
 
     await gather_or_cancel(map(settle, doubts))
@@ -37,13 +44,15 @@ async def _evaluate_again(doubt: Doubt, record: Record, context: RunContext) -> 
     (spec,) = doubt.specs
     for repeat, entries in _earlier_evaluations(record, spec):
         if sound := sound_entries(entries):
-            job, entry = context.study.job(spec, context.study.variants[0], repeat, "main"), typical(sound)
+            job, samples = (
+                context.study.job(spec, context.study.variants[0], repeat, "main"),
+                samples_to_check(sound),
+            )
             evaluator = Evaluator(
                 job, 0, context.submit, -1, EvaluationLog(context.folder, job), context.disk
             )
-            return len(
-                await compare(spec, [entry], sound, evaluating(job, entry, evaluator), suspect=doubt.cause)
-            )
+            again = evaluating(job, samples[0], evaluator)
+            return len(await compare(spec, samples, sound, again, TRIES_UNDER_NOISE, doubt.cause))
     drop_checkpoints(context.folder, spec.label)  # Nothing shows what their quick evaluations came from.
     context.checkpointed.intersection_update(checkpointed(context.folder))
     return 0
@@ -74,7 +83,9 @@ async def _run_again(doubt: Doubt, record: Record, context: RunContext) -> int:
         return outcome if "failure" in outcome else _as_logged(run.settings, outcome["best"])
 
     return len(
-        await compare(job.problem, [_as_logged(run.settings, run.best)], [], again, suspect=doubt.cause)
+        await compare(
+            job.problem, [_as_logged(run.settings, run.best)], [], again, TRIES_UNDER_NOISE, doubt.cause
+        )
     )
 
 

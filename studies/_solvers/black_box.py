@@ -120,6 +120,11 @@ class BlackBoxSolver(BuiltInSolver):
         self._violations.extend(row.violation for row in evaluations)
         self._waited += seconds
 
+    def stop(self, reason: str) -> None:
+        if solver := _suspended.pop(self._token, None):
+            solver.end(BudgetSpent())
+        self.done = True
+
     def _answers(self, start: int, end: int) -> Evaluations:
         return Evaluations.of(
             self._constraints.get(i) or Evaluation(self._values[i], self._violations[i])

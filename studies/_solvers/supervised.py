@@ -57,12 +57,15 @@ class Supervised(BuiltInSolver):
         if not (self._noisy or getattr(problem, "deterministic", False)):
             self._repeats = [0] * (self._budget >= _FEWEST_FOR_A_REPEAT)
             self._repeats += [self._budget - self._reserve - 1] * (self._budget >= _FEWEST_FOR_TWO)
-        own = self._budget - len(self._repeats) - self._reserve * self._noisy
-        if isinstance(self.proposer, BuiltInSolver):  # It asks for the starts too, and gets them free.
+        if isinstance(self.proposer, BuiltInSolver):  # It gets the starts free, and is ended from here.
             limits = replace(limits, target=None)
-        else:
-            own -= len(prior.first_cells(problem, limits.evaluations))
-        limits = replace(limits, evaluations=limits.evaluations and max(int(own), 1))
+        elif limits.evaluations:
+            kept = (
+                len(self._repeats)
+                + self._reserve * self._noisy
+                + len(prior.first_cells(problem, limits.evaluations))
+            )
+            limits = replace(limits, evaluations=max(limits.evaluations - kept, 1))
         self.proposer.start(problem, seed, limits, **settings)
         if prior.paid:
             self._go_on_from(prior.paid)
@@ -99,6 +102,8 @@ class Supervised(BuiltInSolver):
         """End the search if it is time to, and the run if nothing is left to check or measure."""
         self._message = self._message or self._reason_to_end()
         self.done = bool(self._message) and self._own_points() is None
+        if self.done and isinstance(self.proposer, BuiltInSolver):
+            self.proposer.stop(self._message)
 
     def _reason_to_end(self) -> str:
         ledger, limits, kept = self._ledger, self._limits, self._reserve * self._noisy

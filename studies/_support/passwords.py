@@ -3,6 +3,7 @@
 A secret is known by the name of its flag, key or environment variable, or by its place in a URI.
 """
 
+import json
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -20,7 +21,7 @@ _SURE_NAME = re.compile(
 )
 _DOUBTFUL_NAME = re.compile(r"(?:^|_)(?:key|pass|auth|bearer|cookie|sig|signature)$")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?")
-_LIKE_A_KEY = re.compile(r"(?=.*\d).{6,}|.{16,}", re.DOTALL)
+_LIKE_A_KEY = re.compile(r"(?=.*(?:[^\sa-zA-Z_.-]|[a-z][A-Z]|[A-Z]{2}[a-z])).{6,}|.{16,}", re.DOTALL)
 _PIN = re.compile(r"\d{6,}")
 _HARMLESS_NAME = re.compile(
     r"^(?:no|use|with|ask|skip|max|min|num)_|(?:^|_)(?:low|high|band|first|second|multi)_pass$"
@@ -43,6 +44,7 @@ _AFTER_A_NAME = (
 _LOGIN = re.compile(r"(?<![\w-])(?:-u|--user)[ =][\"']?[^\s:]+:" + _VALUE)
 _WIDE_ENCODINGS = ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _SHORTEST = 2  # A single character is everywhere, and masking it would tell what it is.
+_SHORTEST_IN_BINARY = 6  # Shorter ones turn up in its numbers by chance.
 _TELLING = 10  # So many characters of a secret are masked inside a word too, and where the rest is cut off.
 
 _Test = Callable[[str, str], bool]
@@ -139,6 +141,14 @@ def _errors(encoding: str) -> str:
     return "surrogatepass" if encoding in _WIDE_ENCODINGS else "surrogateescape"
 
 
+def _spellings(value: str) -> Iterator[str]:
+    """A secret as Python, JSON, YAML and a shell quote it, and its lines and long words, as YAML folds it."""
+    quoted = (repr(value), json.dumps(value), json.dumps(value, ensure_ascii=False))
+    yield from (value, *(it[1:-1] for it in quoted), value.replace("'", "''"), value.replace("'", "'\"'\"'"))
+    yield from (line.strip() for line in value.splitlines())
+    yield from (word for word in value.split() if _LIKE_A_KEY.fullmatch(word))
+
+
 class Secrets:
     """The secrets of some commands and of this process's environment, to be masked wherever they turn up."""
 
@@ -159,7 +169,7 @@ class Secrets:
         for name, value in os.environ.items():
             values += [value] * is_credential(name, value)
             values += filter(None, (match["value"] for match in _IN_URI.finditer(value)))
-        parts = {*values, *(line.strip() for value in values for line in value.splitlines())} - {MASK}
+        parts = {part for value in values for part in _spellings(value)} - {MASK}
         # A result may equal any short number, and must stay as it is.
         sought = (
             it for it in parts if len(it) >= _SHORTEST and (_PIN.fullmatch(it) or not _NUMBER.fullmatch(it))
@@ -188,13 +198,17 @@ class Secrets:
         return self._without_values(data) if isinstance(data, str) else data
 
     def masked_file(self, data: bytes) -> bytes:
-        """A text file without these secrets. A binary file would be broken by it, and stays as it is."""
+        """A file without these secrets. A binary file keeps its length, and any secret that is short."""
         for encoding in _WIDE_ENCODINGS if b"\0" in data else ["utf-8"]:
             if any(it[:_TELLING].encode(encoding, _errors(encoding)) in data for it in self._values):
                 with suppress(UnicodeError):
                     text = data.decode(encoding, _errors(encoding))
                     if "\0" not in text and (masked := self._without_values(text)) != text:
                         return masked.encode(encoding, _errors(encoding))
+        for value in (
+            os.fsencode(it) for it in self._values if len(it) >= _SHORTEST_IN_BINARY and b"\0" in data
+        ):
+            data = data.replace(value, b"*" * len(value))
         return data
 
     def _without_values(self, text: str) -> str:

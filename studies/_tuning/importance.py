@@ -80,7 +80,7 @@ def _scales(record: Record, runs: list[RecordedRun], blocks: Array) -> Iterator[
     if np.isfinite(levels).all():  # Only a score has a place for a crash.
         timed = is_timed(problem.definition)
         yield "log seconds" if timed else "value", levels
-        if not timed and all((run.best or 0) > 0 for run in runs):
+        if not timed and ((levels > 0).all() or (levels < 0).all()):
             yield "log value", np.sign(levels) * np.log(np.abs(levels))
     yield "score", block_scores(levels, numbered([run.problem for run in runs]), blocks)
 

@@ -2,7 +2,10 @@
 
 import sys
 from contextlib import suppress
+from enum import Enum
 from typing import Any
+
+Use = Enum("Use", ["READ", "WRITTEN", "DELETED"])
 
 
 class FirstAccess:
@@ -14,8 +17,8 @@ class FirstAccess:
         if sys.platform == "linux":
             from inotify_simple import INotify, flags
 
-            self._reading = flags.ACCESS | flags.CLOSE_NOWRITE
-            self._mask = self._reading | flags.MODIFY | flags.DELETE_SELF | flags.MOVE_SELF | flags.ONESHOT
+            self._reading, self._writing = flags.ACCESS | flags.CLOSE_NOWRITE, flags.MODIFY
+            self._mask = self._reading | self._writing | flags.DELETE_SELF | flags.ONESHOT
             with suppress(OSError):
                 self._inotify = INotify()
 
@@ -25,11 +28,18 @@ class FirstAccess:
             with suppress(OSError):
                 self._paths[self._inotify.add_watch(path, self._mask)] = path
 
-    def drain(self) -> dict[str, bool]:
-        """The files that have been used since the last call, each with whether it was first read."""
+    def drain(self) -> dict[str, Use]:
+        """The files that have been used since the last call, each with its first use, under any name."""
         events = self._inotify.read(timeout=0) if self._paths else []
-        used = (it for it in events if it.wd in self._paths)
-        return {self._paths.pop(it.wd): bool(it.mask & self._reading) for it in used}
+        return {
+            self._paths.pop(it.wd): Use.READ
+            if it.mask & self._reading
+            else Use.WRITTEN
+            if it.mask & self._writing
+            else Use.DELETED
+            for it in events
+            if it.wd in self._paths
+        }
 
     def close(self) -> None:
         if self._inotify is not None:

@@ -46,7 +46,10 @@ def read_results(output: Output, stdout: str) -> Any:
     try:
         answer = last_line(stdout, output.decimal)
     except InputError:
-        if "value" not in output.model_fields_set or output.value.casefold() not in stdout.casefold():
+        if (
+            not output.model_fields_set & {"value", "take"}
+            or output.value.casefold() not in stdout.casefold()
+        ):
             raise
         answer = _table(output, InputFile("stdout", _COLOUR.sub("", stdout)), "printed results")
     else:
@@ -144,11 +147,13 @@ def _taken(output: Output, named: Any) -> Any:
     ]:
         raise InputError(f"gave no {missing[0]}, which `take` names")
     return named | {
-        name: _one_of(name, it, rules.get(name)) for name, it in named.items() if isinstance(it, Matches)
+        name: _one_of(name, it, rules.get(name), output)
+        for name, it in named.items()
+        if isinstance(it, Matches)
     }
 
 
-def _one_of(name: str, matches: Matches, rule: str | None) -> Any:
+def _one_of(name: str, matches: Matches, rule: str | None, output: Output) -> Any:
     values = list(map(_typed, matches))
     if rule in ("first", "last"):
         return values[0 if rule == "first" else -1]
@@ -159,9 +164,11 @@ def _one_of(name: str, matches: Matches, rule: str | None) -> Any:
         return bool(_REDUCTIONS[rule](numbers) >= 0.5)
     if rule or not np.isfinite(numbers[-1]):
         return float(_REDUCTIONS[rule](numbers)) if rule else numbers[-1]
+    is_floor = any(Columns([name]).has(key) and it.high is None for key, it in output.limits.items())
+    worst = "min" if is_floor else "max"
     cause = (
         f"{name} has a limit, but the program gave it {len(numbers):,} times, from {min(numbers):g} to "
-        f"{max(numbers):g}. Say which counts, as in output: {{take: {{{name}: min}}}}, with last, first, "
+        f"{max(numbers):g}. Say which counts, as in output: {{take: {{{name}: {worst}}}}}, with last, first, "
         "min, max or mean"
     )
     raise FailureError(Failure(cause, refused=True))

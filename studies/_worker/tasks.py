@@ -205,6 +205,18 @@ Task = SliceTask | EvaluationTask
 
 
 @dataclass
+class FileUses:
+    """What a task's evaluations did with the copies of files that the study does not list one by one."""
+
+    found: set[str] = field(default_factory=set)
+    """Those whose old content was read."""
+    edited: set[str] = field(default_factory=set)
+    """Those among them that the same evaluation also changed."""
+    products: set[str] = field(default_factory=set)
+    """Those that were replaced without having been read."""
+
+
+@dataclass
 class Reply:
     """A worker's answer to a task: the result, the seconds that it took, and where it was performed."""
 
@@ -219,9 +231,6 @@ class Reply:
     """An evaluation's working folder, if the problem may keep it."""
     usage: Usage | None = None
     """What the user's code was newly seen to read or to alter."""
-    found: frozenset[str] = frozenset()
-    """The copies of the user's files that an evaluation read before it wrote them, if it did."""
-    products: frozenset[str] = frozenset()
-    """Those that an evaluation replaced or deleted without having read them."""
+    uses: FileUses | None = None
     witness: tuple[int, Evaluated] | None = None
     """One of a slice's evaluations with its index, by which a later command can check the objective."""

@@ -80,8 +80,8 @@ class Worker:
         if isinstance(problem := self._problems.get(task.problem), UserProblem):
             reply.log, problem.log = problem.log if isinstance(task, SliceTask) else [], []
             reply.witness, problem.witness = problem.witness if isinstance(task, SliceTask) else None, None
-        if self._working_folder:
-            reply.found, reply.products = self._working_folder.drain_uses()
+        if self._working_folder and spec.is_users:
+            reply.uses = self._working_folder.drain_uses()
         if watch := self._watches.get(task.problem):
             reply.usage = watch.news()
         if self._working_folder and isinstance(task, EvaluationTask) and _may_be_kept(spec, task, result):
@@ -104,7 +104,10 @@ class Worker:
             if evaluation.outputs:
                 evaluation.outputs.update(secrets.masked_data(evaluation.outputs))
         if reply.files:
-            reply.files = {name: data and secrets.masked_file(data) for name, data in reply.files.items()}
+            reply.files = {
+                secrets.masked_data(name): data and secrets.masked_file(data)
+                for name, data in reply.files.items()
+            }
         return reply
 
     def _result(self, task: Task) -> SliceResult | Evaluation | Failure:

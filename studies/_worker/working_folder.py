@@ -17,8 +17,8 @@ from studies._model.study import ProblemSpec
 from studies._support.environment import environment
 from studies._support.guard import PROGRAM_MARKS, Guard
 from studies._support.scratch import scratch_folder
-from studies._worker.first_access import FirstAccess
-from studies._worker.tasks import Failure
+from studies._worker.first_access import FirstAccess, Use
+from studies._worker.tasks import Failure, FileUses
 
 # Larger files are linked into the working folder, not copied.
 _LARGEST_COPIED_INPUT, _LARGEST_COPIED_NEIGHBOUR = 64 * 2**20, 2**18
@@ -40,7 +40,7 @@ class WorkingFolder:
         """By its path, each copy's name and the size above which it is a link."""
         self._pristine: dict[str, Any] = {}
         self._first_access, self._unwatched = FirstAccess(), set[str]()
-        self._found, self._products = set[str](), set[str]()
+        self._uses = FileUses()
         self.is_written = False
         """Whether the problem's code has been seen to change the folder."""
         self._copy_time = time.time() - 10  # Copies are dated back, so that even the quickest write shows.
@@ -71,19 +71,30 @@ class WorkingFolder:
         self._restore(spec)
         os.chdir(self._folder_of(spec))
 
-    def drain_uses(self) -> tuple[frozenset[str], frozenset[str]]:
-        """The copies that evaluations have first read, and first overwritten, since the last call."""
-        uses, self._found, self._products = (frozenset(self._found), frozenset(self._products)), set(), set()
+    def drain_uses(self) -> FileUses:
+        """What evaluations have done with the copies since the last call."""
+        uses, self._uses = self._uses, FileUses()
         return uses
 
     def _survey(self) -> None:
-        for path, is_read in self._first_access.drain().items():
+        for path, use in self._first_access.drain().items():
             if path not in self._copies:  # It is another problem's, and was linked.
                 continue
-            name = self._copies[path][0]
-            is_input = is_read or _is_extended(Path(self.original(name)), Path(path))
-            (self._found if is_input else self._products).add(name)
             self._unwatched.add(path)
+            name, copy = self._copies[path][0], Path(path)
+            status = copy.stat() if copy.is_file() else None
+            is_changed = (
+                status is not None and not copy.is_symlink() and status.st_mtime > self._copy_time + 1
+            )
+            if use is Use.WRITTEN and _is_extended(Path(self.original(name)), copy):
+                if not (status and status.st_atime > self._copy_time + 1):  # A log that nothing reads.
+                    continue
+                use = Use.READ
+            if use is Use.READ:
+                self._uses.found.add(name)
+                self._uses.edited.update([name] * is_changed)
+            elif use is Use.WRITTEN or status:  # What is only deleted is no product.
+                self._uses.products.add(name)
 
     def _restore(self, spec: ProblemSpec) -> None:
         """Delete what is new in the folder, copy again what has changed, and watch what was used."""

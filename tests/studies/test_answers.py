@@ -280,3 +280,33 @@ def test_a_changed_limit_costs_no_evaluation(make, counted):
     rows = studies.load(record.folder, "evaluations")
     assert len(counted.calls()) == 16
     assert list(rows.violation == 0) == list(rows.y <= 0.5)
+
+
+@pytest.mark.parametrize(
+    "text", ["T,value,sag\n1,5,0.9\n2,5,0.1\nT,value,sag\n1,5,0.1\n", "value = 5\nSag = 0.9\nsag = 0.1\n"]
+)
+def test_a_limit_rests_on_every_table_and_spelling_of_an_output(make, write, text):
+    write("results.txt", text)
+    problem = {"command": ["sh", "-c", "cp $0 out", "results.txt", "{x}"], "variables": {"x": [0, 1]}}
+    problem |= {"limits": {"sag": {"high": 0.4}}}
+    with pytest.raises(InputError, match=r"(?i)take: \{sag: max\}"):
+        make(of(problem | {"output": "out"}, 1))
+    assert make(of(problem | {"output": {"file": "out", "take": {"sag": "max"}}}, 1)).runs[
+        0
+    ].violation == pytest.approx(0.5)
+
+
+def test_a_step_in_one_input_is_not_blamed_on_another(make):
+    record = make(
+        of({"objective": lambda x, y: {"ok": bool(x > 0.5)}, "variables": SQUARE}, 100, sweep={}, name="s")
+    )
+    assert studies.load(record.folder, "sensitivity").set_index("input").total_low["y"] <= 0.01
+
+
+def test_a_run_that_ends_early_logs_each_check_once(make, counted):
+    problem = counted(lambda x, y: 1.0)
+    for evaluations in (30, 60, 90):
+        record = make({"budget": {"evaluations": evaluations, "patience": 5}, "problems": [problem]})
+    assert (
+        len(studies.load(record.folder, "evaluations")) == len(counted.calls()) == record.runs[0].evaluations
+    )

@@ -2,7 +2,11 @@
 
 import json
 import os
+import random
+import sys
+from collections import defaultdict
 
+import numpy as np
 import pytest
 
 import studies
@@ -172,3 +176,67 @@ def test_a_token_as_a_setting_reaches_only_the_target(write, tmp_path):
     assert tuned.runs.best.max() <= 1
     assert tuned.settings["api_key"] == "sk12345678abc"
     assert b"sk12345678abc" not in stored(tmp_path / "out")
+
+
+@pytest.mark.parametrize("keys", [{}, {"sweep": {}}])
+def test_a_change_shows_through_noise_that_has_no_seed(make, monkeypatch, keys):
+    def f(x, load):
+        return (x[0] - float(os.getenv("GOAL"))) ** 2 + random.SystemRandom().gauss(0, 0.003)
+
+    def given(token):
+        problem = {"objective": f, "bounds": [[0, 1]], "args": [f"--token={token}"]}
+        return {"budget": {"evaluations": 30}, "problems": [problem]} | keys
+
+    monkeypatch.setenv("GOAL", "0.3")
+    make(given("abcd1234old"))
+    assert make(given("abcd1234new")).finished
+    monkeypatch.setenv("GOAL", "1.5")
+    with pytest.raises(InputError, match="has changed"):
+        make(given("abcd1234next"))
+
+
+def by_default(goal):
+    goals = defaultdict(lambda: goal)
+    return lambda x: (x[0] - goals.default_factory()) ** 2
+
+
+def by_order(goal):
+    goals = dict.fromkeys(sorted([0.3, 0.8], key=lambda it: it != goal))
+    return lambda x: (x[0] - next(iter(goals))) ** 2
+
+
+def by_an_altered_array(goal):
+    work = np.array([goal, 0.0])
+
+    def f(x):
+        work[1] = x[0]
+        return (work[1] - work[0]) ** 2
+
+    return f
+
+
+@pytest.mark.parametrize("objective", [by_default, by_order, by_an_altered_array])
+def test_what_a_hash_leaves_out_of_a_captured_value_is_checked(make, objective):
+    def given(goal):
+        return {
+            "budget": {"evaluations": 20},
+            "problems": [{"objective": objective(goal), "bounds": [[0, 1]]}],
+        }
+
+    make(given(0.3))
+    with pytest.raises(InputError, match="changed"):
+        make(given(0.8))
+
+
+@pytest.mark.parametrize("secret", ["it's-AAAAq", 'p@ss w"AAAAq', "tab\té\\AAAAq", "lgAAAAq"])
+def test_a_secret_is_masked_however_it_is_quoted(write, tmp_path, secret):
+    script = "import json, sys\nit = sys.argv[3]\nprint(repr(it), json.dumps(it), file=sys.stderr)\n"
+    write("sim.py", script + "open('log.bin', 'w').write('\\0' + it)\nopen(it + '.txt', 'w')\nsys.exit(1)")
+    problem = {
+        "command": [sys.executable, "-S", "sim.py", "{x}", "--pass", secret],
+        "variables": {"x": [0, 1]},
+    }
+    text = json.dumps({"budget": {"evaluations": 1}, "problems": [problem | {"keep": "failed"}]})
+    studies.run(write("study.yaml", text), out="out", workers=0)
+    assert b"AAAAq" not in stored(tmp_path / "out")
+    assert not list((tmp_path / "out").rglob("*AAAAq*"))

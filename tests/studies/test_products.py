@@ -82,3 +82,32 @@ def test_a_script_that_code_names_is_sent_and_watched(make, write):
     write("mesh.py", 'import sys\nif __name__ == "__main__":\n    print(3 * float(sys.argv[1]))')
     with pytest.raises(ValueError, match=r"mesh\.py changed"):
         make(study)
+
+
+@pytest.mark.parametrize("script", ["mv deck.txt fort.5; cat fort.5", "cat deck.txt; rm deck.txt spare.txt"])
+def test_an_input_that_is_renamed_or_cleaned_up_stays_an_input(make, write, script):
+    write("deck.txt", "7")
+    write("spare.txt", "8")
+    problem = {
+        "command": ["sh", "-c", script, "deck.txt", "spare.txt", "{wall}"],
+        "variables": {"wall": [1, 9]},
+    }
+    record = make({"budget": {"evaluations": 4}, "problems": [problem]})
+    assert list(studies.load(record.folder, "evaluations").value) == [7] * 4
+    assert not any(record.products.values())
+
+
+@pytest.mark.parametrize("before", ["", "cp out.txt out.bak;"])
+@pytest.mark.parametrize("start", [[5, 1.5], [1.5, 5]])
+def test_an_old_result_that_is_added_to_or_backed_up_is_not_the_answer(make, write, before, start):
+    write("out.txt", "0.5\n")
+    solver = f"awk 'BEGIN {{{{ if ({{wall}} >= 2) print {{wall}} {'>' if before else '>>'} \"out.txt\" }}}}'"
+    problem = {
+        "command": ["sh", "-c", f"{before} {solver}; tail -1 out.txt", "out.txt"],
+        "variables": {"wall": [1, 9]},
+    }
+    record = make(
+        {"budget": {"evaluations": 8}, "problems": [problem | {"start": [{"wall": it} for it in start]}]}
+    )
+    assert record.runs[0].best >= 2
+    assert thin_rows(record).value.isna().all()

@@ -114,7 +114,10 @@ PATTERNS = {"value": r"mass = (\S+)", "constraints": {"sag": r"^sag +(\S+)$"}}
         ("name,number\nvalue,1500\nconstraints.sag,-0.25", {}),
         ("  value   constraints.sag\n  1.5D+03   -2.5d-1", {}),
         ("Run 7,,\n,,\nstep,Mass,sag\n-,kg,mm\n1,9,9\n2,1500,\u22120.25\n", MASS | {"take": {"sag": "last"}}),
-        ("# Solver 1.2\n# step  mass  sag\n1 9 9\n# step  mass  sag\n2 1500 -0.25 \n# Done in 3 s", MASS),
+        (
+            "# Solver 1.2\n# step  mass  sag\n1 9 9\n# step  mass  sag\n2 1500 -0.25 \n# Done in 3 s",
+            MASS | {"take": {"sag": "min"}},
+        ),
         ("\tmass\tsag\t\n\t1500\t-0,25\t\n", MASS),
         ("alloy,mass,sag\nAl,9,-0.25\nAl,1500,-0.25", MASS),
         ("sep=;\nResults;;\nname;value;unit\nmass;1500,0;kg\nsag;-0,25;mm\nstatus;ok;", MASS),
