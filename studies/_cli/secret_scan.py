@@ -33,7 +33,7 @@ _SETTINGS = (
 )
 _IN_CODES_TEXT = re.compile(_NAME + r"""(?:=| = )["']?(?P<value>[^\s"';&]+)""")
 _NO_LITERAL = re.compile(
-    r"(?i)(?:true|false|yes|no|on|off|none|null|~|\*+|\W|\d{1,2}|\d*\.\d+)(?:[\s,;}\]].*)?"
+    r"(?i)(?:true|false|yes|no|on|off|none|null|~|\*+|\W|\d{1,2}|\d*\.\d+)(?:[\s,;&}\]].*)?"
     r"|(?:\$[{(]|`|# |!\w+ |%\(|%\w+%|\{.*\}|\[.*\]|<.*>).*|(?:\$\w+|%s)(?:[\s\"';/].*)?"
     r"|[\w.]+[(\[].*[)\]][,;]?"
 )

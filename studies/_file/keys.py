@@ -341,7 +341,7 @@ class StudyKeys(Keys):
     packages: list[Name] = []
     """Packages that Ray installs for the workers, as pip names them."""
     precision: Positive = 1e-8
-    """Values that differ by less tie. For your own problem the default follows from its values."""
+    """Values that differ by less tie. Except for test functions, the default follows from them."""
 
     @model_validator(mode="before")
     @classmethod

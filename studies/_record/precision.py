@@ -2,7 +2,7 @@
 
 import statistics
 
-from studies._model.definitions import FunctionDefinition, KindDefinition
+from studies._model.definitions import FunctionDefinition
 from studies._record.entries import RecordedRun
 from studies._record.record import Record
 
@@ -22,10 +22,9 @@ def is_precision_given(record: Record) -> bool:
 
 def precision_of(record: Record, label: str) -> float:
     """The study's `precision`. By default it follows the problem's values, unless their units are ours."""
-    keys = record.problems[label].definition
-    if is_precision_given(record) or (
-        isinstance(keys, FunctionDefinition | KindDefinition) and not keys.objectives
-    ):
+    problem = record.problems[label]
+    is_test_function = isinstance(problem.definition, FunctionDefinition) and problem.optimum is not None
+    if is_precision_given(record) or (is_test_function and not problem.definition.objectives):
         return float(record.study["precision"])
     if not record.precisions:
         feasible: dict[str, list[RecordedRun]] = {label: [] for label in record.problems}

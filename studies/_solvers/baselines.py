@@ -109,6 +109,7 @@ class DualAnnealing(BlackBoxSolver):
     """SciPy's dual annealing."""
 
     settings_model = _AnnealingSettings
+    usual_sizes = 1e-3, 1e6  # Its temperatures and tolerances are absolute.
 
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from scipy.optimize import dual_annealing
@@ -140,6 +141,7 @@ class CmaEs(BlackBoxSolver):
     """CMA-ES from the cmaes package, restarted with a growing population."""
 
     settings_model = _CmaSettings
+    usual_sizes = 1e-3, 1e20  # It starts afresh at an absolute tolerance.
     requires = "cmaes"
     takes_constraints = True
 

@@ -36,6 +36,8 @@ class BlackBoxSolver(BuiltInSolver):
 
     takes_constraints: ClassVar[bool] = False
     """If so, `minimize` is ended and called again as soon as `objective.limits` is known."""
+    usual_sizes: ClassVar[tuple[float, float]] = 1e-100, 1e20
+    """The sizes of values that its library can take. A user's others are brought near 1."""
     _uses_global_generators: ClassVar[bool] = False
 
     @abstractmethod
@@ -158,7 +160,7 @@ class BlackBoxSolver(BuiltInSolver):
             if self._firsts:
                 objective.begin_at(self._firsts)
             objective.announces_constraints, restarts, before = self.takes_constraints, 0, -1
-            objective.sizes = [] if self._has_users_units else None  # Libraries' tolerances are absolute.
+            objective.sizes, objective.usual_sizes = [] if self._has_users_units else None, self.usual_sizes
             while objective.evaluations > before:
                 before = objective.evaluations
                 with suppress(StartAgain):

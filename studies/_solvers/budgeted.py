@@ -18,7 +18,7 @@ Evaluator = Callable[[np.ndarray], Evaluations]
 # Feasible points rank first, as they do in HINO-SF. These stay finite, which some solvers need.
 _INFEASIBLE, _WORST = 1e30, 1e60
 HALF_WIDTH = 100.0  # Of the box that the libraries search, as in the CEC contests.
-_USUAL_SIZES, _FIRST_VALUES = (1e-3, 1e6), 5  # The values that libraries expect, and how many show that.
+_FIRST_VALUES = 5  # So many show the size of the values.
 
 
 class BudgetSpent(BaseException):
@@ -63,6 +63,7 @@ class BudgetedObjective:
         """Whether that evaluation raises StartAgain."""
         self.sizes: list[float] | None = None
         """If it is a list, the first values' sizes are put in it, and unusual ones raise StartAgain."""
+        self.usual_sizes = 0.0, math.inf
         self._unit, self._first_violation = 1.0, 0.0
         self.start: np.ndarray | None = None
         """The point from which the solver is to begin, if the user has given one."""
@@ -151,7 +152,7 @@ class BudgetedObjective:
         if len(self.sizes) < _FIRST_VALUES:
             return False
         size, self.sizes = sorted(self.sizes)[len(self.sizes) // 4], None  # Many may be penalties.
-        self._unit = 1.0 if _USUAL_SIZES[0] <= size <= _USUAL_SIZES[1] else size
+        self._unit = 1.0 if self.usual_sizes[0] <= size <= self.usual_sizes[1] else size
         return self._unit != 1 and before > 0
 
     def _columns(self, batch: Evaluations) -> np.ndarray:

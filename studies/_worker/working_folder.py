@@ -78,14 +78,10 @@ class WorkingFolder:
 
     def _survey(self) -> None:
         for path, use in self._first_access.drain().items():
-            if path not in self._copies:  # It is another problem's, and was linked.
-                continue
             self._unwatched.add(path)
             name, copy = self._copies[path][0], Path(path)
             status = copy.stat() if copy.is_file() else None
-            is_changed = (
-                status is not None and not copy.is_symlink() and status.st_mtime > self._copy_time + 1
-            )
+            is_changed = status is not None and status.st_mtime > self._copy_time + 1
             if use is Use.WRITTEN and _is_extended(Path(self.original(name)), copy):
                 if not (status and status.st_atime > self._copy_time + 1):  # A log that nothing reads.
                     continue
@@ -182,9 +178,8 @@ class WorkingFolder:
             if name not in products or name in spec.declared
         }
         self._copy_missing(spec)
-        self._unwatched = {
-            path for path, (name, _) in self._copies.items() if name not in spec.declared and name[-1] != "/"
-        }
+        guessed = (path for path, (name, _) in self._copies.items() if name not in spec.declared)
+        self._unwatched = {it for it in guessed if stat.S_ISREG(os.lstat(it).st_mode)}
         self._owner = spec.label, products
 
     def _copy_missing(self, spec: ProblemSpec) -> None:

@@ -82,7 +82,7 @@ def test_a_sample_of_the_held_out_instances_is_counted_and_can_be_completed(tmp_
 
     first = tuned(64)
     ran = set(first.runs.problem.astype(int))
-    assert f"on {sum(it >= 100 for it in ran)} of the 12 held-out problems" in first.verdict
+    assert f"on a sample of {sum(it >= 100 for it in ran)} of the 12 held-out problems" in first.verdict
     assert f"on {len(ran)} problems; none failed" in (tmp_path / "report.html").read_text()
     whole = tuned(int(re.search(r"set max_runs to (\d+)", first.verdict)[1]))
     assert set(whole.runs.problem.astype(int)) >= set(range(100, 112))
