@@ -19,6 +19,7 @@ from hinosf.internal import FRESH_SHARE, Objectives, fresh_count, fresh_points
 from studies._model.fronts import HypervolumeScale
 from studies._model.space import Evaluated, mean_of, vary
 from studies._model.study import RunLimits
+from studies._solvers.black_box import BlackBoxSolver
 from studies._solvers.budgeted import BudgetSpent
 from studies._solvers.fronts import FrontRow, FrontSolver
 from studies._solvers.ledger import Ledger
@@ -66,9 +67,10 @@ class Supervised(BuiltInSolver):
                 + len(prior.first_cells(problem, limits.evaluations))
             )
             limits = replace(limits, evaluations=max(limits.evaluations - kept, 1))
-        self.proposer.start(problem, seed, limits, **settings)
         if prior.paid:
             self._go_on_from(prior.paid)
+        with suppress(BudgetSpent):  # A user's solver may evaluate its first population here.
+            self.proposer.start(_Intercepted(problem, self._evaluate_for_proposer), seed, limits, **settings)
         self._review()
 
     def _go_on_from(self, paid: tuple[Evaluated, ...]) -> None:
@@ -102,7 +104,7 @@ class Supervised(BuiltInSolver):
         """End the search if it is time to, and the run if nothing is left to check or measure."""
         self._message = self._message or self._reason_to_end()
         self.done = bool(self._message) and self._own_points() is None
-        if self.done and isinstance(self.proposer, BuiltInSolver):
+        if self.done and isinstance(self.proposer, BlackBoxSolver):  # It may be waiting in a thread.
             self.proposer.stop(self._message)
 
     def _reason_to_end(self) -> str:

@@ -21,7 +21,7 @@ from studies._model.study import ALGORITHM, HINOSF, SWEEP, ProblemSpec, RunLimit
 from studies._solvers.algorithm import Algorithm
 from studies._solvers.fronts import FrontSolver, HinoSfFront
 from studies._solvers.hino_sf import HinoSf
-from studies._solvers.protocol import BuiltInSolver, Solver
+from studies._solvers.protocol import Solver
 from studies._solvers.supervised import Supervised, SupervisedFront
 from studies._solvers.sweeper import Sweeper
 from studies._solvers.table import SOLVERS
@@ -36,11 +36,14 @@ from studies._worker.user_problem import UserProblem
 def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserCode) -> SliceResult | Failure:
     """Perform the task. An error during the search is returned as a Failure, with what was spent."""
     solver, settings = load_solver(task, code)
+    if isinstance(problem, UserProblem):
+        problem.begin_slice()
     if task.state is None:
         if isinstance(problem, UserProblem):
             problem.begin(task.seeds.island, task.paid, alone=task.epoch_plan is None)
             if not isinstance(solver, HinoSf | Sweeper):
                 solver = (SupervisedFront if task.scale else Supervised)(solver)
+                problem.resume_at(task.seeds, len(task.paid))
         reseed(task.seeds.search)
         if isinstance(solver, FrontSolver) and task.scale:
             solver.measure_by(task.scale, spec.definition.prefer)
@@ -65,14 +68,14 @@ class _Slice:
         self._task, self._spec, self._problem, self._solver = task, spec, problem, solver
         self._epochs = task.epoch_plan and Epochs(task.epoch_plan, task.seeds.island)
         self._untold, self._waited = dict(task.evaluations), task.waited
-        has_begun = task.state is not None or (task.paid and isinstance(solver, BuiltInSolver))
+        has_begun = task.state is not None or isinstance(solver, Supervised) or task.paid
         self._spent = solver.spent() if has_begun else (0, 0)
         self._began = time.monotonic()
         self._deadline = self._began + (0.0 if task.stop else task.seconds)
         self._spread = (
             task.ask_only and isinstance(problem, UserProblem) and (problem.divisible or task.isolate)
         )
-        self._failures = problem.count_failures() if isinstance(problem, UserProblem) else FailedEvaluations()
+        self._failures = problem.failures if isinstance(problem, UserProblem) else FailedEvaluations()
         self._sliding = self._spread and solver._in_flight() is not None
         self._points: dict[int, Any] = {}
 

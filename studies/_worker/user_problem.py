@@ -81,7 +81,7 @@ class UserProblem(Problem):
         self._seeds, self._index, self._seed = Seeds(0), 0, 0
         self._infinitely_good = math.inf if keys.maximize else -math.inf
         self.takes_batches = self._compiled = False
-        self._failures, self._examples = FailedEvaluations(), dict[str, Failure]()
+        self.failures, self._examples = FailedEvaluations(), dict[str, Failure]()
         has_limits = isinstance(keys, ObjectiveDefinition) and keys.output
         self._output = Output.model_validate(keys.output) if has_limits else None
         values = _space_of_values(spec)
@@ -132,10 +132,9 @@ class UserProblem(Problem):
             starts, known, paid, self.declared_noisy, single_steps, self._spec.design, self._spec.cell_key
         )
 
-    def count_failures(self) -> FailedEvaluations:
-        """Start a new count of failed evaluations, and return it."""
-        self._failures, self._examples, self._witnesses, self._follows = FailedEvaluations(), {}, 0, False
-        return self._failures
+    def begin_slice(self) -> None:
+        """Start a new count of `failures`, in a working folder that is fresh."""
+        self.failures, self._examples, self._witnesses, self._follows = FailedEvaluations(), {}, 0, False
 
     def resume_at(self, seeds: Seeds, index: int) -> None:
         """Say which evaluation of which run comes next."""
@@ -185,7 +184,7 @@ class UserProblem(Problem):
             raise error
         if not self._spec.survives_failures:
             raise FailureError(self._code.failure(error, self.solution(cell))) from None
-        failures, island, index = self._failures, self._seeds.island, self._index
+        failures, island, index = self.failures, self._seeds.island, self._index
         self._index, is_logged = index + 1, self._spec.logs(island, index)
         # A traceback takes as long as a thousand quick evaluations, so only those that are shown are made.
         kind = kind_of_failure(f"{type(error)} {error}")

@@ -25,6 +25,8 @@ class Sampler(studies.Solver):
             1 - 2 * problem.maximize,
         )
         self.best, self.nfev = None, 0
+        if seed % 2:  # Many solvers evaluate their first population here.
+            self.advance(problem, None, 0)
 
     def advance(self, problem, generations, seconds):
         space = problem.space

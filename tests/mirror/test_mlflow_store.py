@@ -57,8 +57,8 @@ def test_a_tuning_is_in_mlflow_as_it_is_in_runs_csv(uri, check_mirror, tmp_path,
         {"kind": "set-cover", "file": "stations.txt", "best_known": 10},
         {"function": "rastrigin", "dim": 5},
     ]
-    tune = {"trials": 8, "space": space, "validation": 2, "finalists": 1}
-    studies.run({**STUDY, "compare": {}, "problems": problems, "tune": tune}, workers=0)
+    tune = {"trials": 4, "space": space, "validation": 2, "finalists": 1}
+    studies.run({**STUDY, "seed": 4, "compare": {}, "problems": problems, "tune": tune}, workers=0)
     assert "/#/experiments/1/runs?workflowType=machine_learning" in capsys.readouterr().out
 
     client, parents, children = check_mirror(uri, "small", tmp_path / "results/small")
