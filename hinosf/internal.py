@@ -9,7 +9,7 @@ from hinosf._fronts.indicators import front_range, hypervolume, nondominated, sp
 from hinosf._fronts.saaty import Priorities, pick, priorities
 from hinosf._portfolio.resampling import fresh_count
 from hinosf.engine._calling import signature_misfit
-from hinosf.engine._checks import differ
+from hinosf.engine._checks import differ, spread_of
 from hinosf.engine._objective import Objective
 from hinosf.engine._presets import PRESETS
 from hinosf.engine._settings import OPERATORS, SCHEDULE_SETTINGS, Settings
@@ -48,6 +48,7 @@ __all__ = [
     "read_text",
     "signature_misfit",
     "spread",
+    "spread_of",
     "unknown",
     "warm_up",
 ]

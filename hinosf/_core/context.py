@@ -47,8 +47,10 @@ class Context(Resumable):
     limits: Limits | None = None
     """The constraints that evaluations have shown. Every batch has a column for each."""
     has_gradient: bool = False
+    first_values: list[float] = field(default_factory=list)
+    """The finite values of the first cells."""
     value_spread: float = np.inf
-    """How much the objective differed among the first cells; infinity if that is not known."""
+    """How much they differ; infinity if that is not known."""
     archive: Archive | None = None
     """The latest evaluations, kept only if a search fits models to them."""
     best_start: Array | None = None

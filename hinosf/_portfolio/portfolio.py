@@ -110,6 +110,7 @@ class Portfolio(Coordinator):
     def begin(self, first: Evaluations) -> None:
         """Choose the strategies, now that the first cells have shown the spread and the constraints."""
         context, finite = self.context, first.values[np.isfinite(first.values)].tolist()
+        context.first_values = finite
         context.value_spread = (max(finite) - min(finite) if len(finite) > 2 else 0.0) or math.inf
         self._shared.note_best(None)
         self._shared.first_point = first.points[0]

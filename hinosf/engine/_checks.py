@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.context import Context
 from hinosf._core.resumable import Resumable
+from hinosf._fronts.indicators import penalised
 from hinosf._portfolio.resampling import reserve
 from hinosf.evaluation import Evaluations
 from hinosf.spaces import Box
@@ -36,6 +37,15 @@ def differ(first: float, second: float, spread: float = math.inf) -> bool:
     digits = min(_JITTER_OF_VALUE * size, _JITTER_OF_SPREAD * spread)
     near_zero = _JITTER_NEAR_ZERO * min(spread, 1.0) if spread < math.inf else 0.0
     return abs(first - second) > max(_JITTER_ALWAYS * size, digits, near_zero)
+
+
+def spread_of(values: Iterable[float]) -> float:
+    """How much a result varies from one point to another, penalties aside. Infinity if that is not known."""
+    distinct = np.unique([it for it in values if math.isfinite(it)])
+    if len(distinct) <= 2:  # One of two may be a penalty.
+        return math.inf
+    usual = distinct[~(penalised(distinct[:, None]) | penalised(-distinct[:, None]))]
+    return float(usual[-1]) - float(usual[0]) if len(usual) > 1 else math.inf
 
 
 class Check(Resumable, ABC):
@@ -82,14 +92,15 @@ class NoiseCheck(Check):
         context, budget, best = self._context, self._context.budget, self._context.incumbent
         if self._is_out or not self._turns or not math.isfinite(best.cell.value):
             return False
-        if budget.progress >= _LATE and self._by_progress:
-            self._turns.clear()
-        elif budget.handed_out + ahead > self._turns[0]:
-            self._turns = [it for it in self._turns if it >= budget.handed_out + ahead]
-        else:
+        is_late = budget.progress >= _LATE and self._by_progress
+        if not is_late and budget.handed_out + ahead <= self._turns[0]:
             return False
+        left = [] if is_late else [it for it in self._turns if it >= budget.handed_out + ahead]
+        is_repeated = self._repeated is not None and np.array_equal(self._repeated, best.cell.x)
+        # The last repeat waits for a new best point: this one may be a penalty, which has no noise.
+        self._turns = left or self._turns[-1:] if is_repeated and not context.noisy else left
         self.due = math.inf if not self._turns else 0 if self._by_progress else self._turns[0]
-        if self._repeated is not None and (context.noisy or np.array_equal(self._repeated, best.cell.x)):
+        if is_repeated or (self._repeated is not None and context.noisy):
             return False
         self._first, self._constraints, self._repeated = best.cell, dict(best.constraints), best.cell.x
         self.points, self._is_out = best.cell.x[None].copy(), True
@@ -101,7 +112,7 @@ class NoiseCheck(Check):
         pairs = {name: (it, again.constraints.get(name, it)) for name, it in self._constraints.items()}
         pairs[None] = first.value, again.value
         self._sizes = self._sizes or {name: abs(it) or math.inf for name, (it, _) in pairs.items()}
-        known = {None: spread} if (spread := self._context.value_spread) < math.inf else {}
+        known = {None: spread} if (spread := spread_of(self._context.first_values)) < math.inf else {}
         if any(differ(*it, (self._sizes | known).get(name, math.inf)) for name, it in pairs.items()):
             both = Evaluations.of([again, again], self.points[[0, 0]])
             both.values[0], both.details = first.value, None

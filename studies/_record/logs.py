@@ -39,8 +39,9 @@ def evaluations_of(record: Record, label: str) -> Iterator[tuple[str, int, list[
         names = logs_of(entry) or (log_names(record, record.problems[label], *key) if repeats else ())
         if found := logged(record.folder, names):
             failure = entry.get("failure")
-            fatal = [{"x": failure["input"], "failure": failure}] if failure and failure["input"] else []
-            yield *key, found + fatal
+            x = failure and failure["input"]
+            is_missing = x and not any(it["x"] == x and "failure" in it for it in found)
+            yield *key, [*found, {"x": x, "failure": failure}] if is_missing else found
 
 
 def named_point(problem: RecordedProblem, x: Any) -> dict[str, Any]:

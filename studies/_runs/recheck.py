@@ -14,7 +14,7 @@ from dataclasses import replace
 from scipy.special import stdtrit
 
 from hinosf import Evaluation
-from hinosf.internal import differ
+from hinosf.internal import differ, spread_of
 from studies._model.seeds import Seeds
 from studies._model.space import rank, results_of, vary
 from studies._model.study import Job, ProblemSpec
@@ -75,7 +75,7 @@ async def compare(
     logged, made, fresh = [evaluation_from(it) for it in samples], list[Entry](), list[Evaluation]()
     is_exact = spec.definition.own.deterministic or (len(logged) > 1 and not vary(logged))
     columns = results_of([evaluation_from(it) for it in others or samples], spec.swept)
-    spreads = {name: max(it) - min(it) or math.inf for name, it in columns.items()}
+    spreads = {name: spread_of(it) for name, it in columns.items()}
     change, point = None, samples[0]["x"]
     for attempt in range(tries):
         made.append(entry := await again(attempt))
@@ -138,8 +138,8 @@ def _samples_of_answer(entries: list[Entry], maximize: bool) -> list[Entry]:
     if noisy := [it for it in by_point.values() if len(it) > 1 and vary(list(map(evaluation_from, it)))]:
         return max(noisy, key=len)
     best = min(by_point.values(), key=lambda it: rank(evaluation_from(it[0]), maximize), default=[])
-    values = [it["value"] for it in entries]
-    is_zero = best and abs(best[0]["value"]) < _NEAR_ZERO * (max(values) - min(values))
+    spread = spread_of(it["value"] for it in entries)
+    is_zero = best and abs(best[0]["value"]) <= (_NEAR_ZERO * spread if spread < math.inf else 0.0)
     return by_point[json.dumps(typical(entries)["x"])] if is_zero else best
 
 

@@ -200,7 +200,12 @@ class Watch:
             self._stamps[path] = stamp
 
     def _check_again(self, path: str, events: _Events) -> None:
-        """A file that changes in one task may have been edited. One that does so twice is the code's own."""
+        """A file that changes in one task may have been edited. One that does so twice is the code's own.
+
+        So is one that was empty, since it held nothing to edit.
+        """
+        if not self._stamps[path][0]:
+            self._changed_once.add(path)
         stamp = _stamp(path) or self._stamps[path]
         is_changed = stamp != self._stamps[path] and stamp[1] >= events.began and not _is_code(path)
         self._stamps[path] = stamp

@@ -11,6 +11,7 @@ import known_model
 import pytest
 from answers import check, logs_everything
 from generator import BASELINES, FRONT_BASELINES, LIBRARY, TUNINGS, draw
+from rare_cases import RARE
 from running import run
 
 from hinosf import InputError
@@ -148,10 +149,19 @@ def on_workers(case, outcome, place):
 
 @pytest.mark.parametrize("seed", range(FIRST, FIRST + COUNT))
 def test_a_generated_study_keeps_the_rules(seed, tmp_path, request):
-    print(case := draw(seed))
+    keeps_the_rules(draw(seed), tmp_path, request)
+
+
+@pytest.mark.parametrize("name", RARE)
+def test_a_rare_study_keeps_the_rules(name, tmp_path, request):
+    keeps_the_rules(RARE[name], tmp_path, request)
+
+
+def keeps_the_rules(case, tmp_path, request):
+    print(case)
     outcome = run(case, tmp_path / "first")
     check(case, outcome)
-    unit = 2.0 ** random.Random(seed).choice([-40, -30, 30])  # A power of two adds no rounding error.
+    unit = 2.0 ** random.Random(case.seed).choice([-40, -30, 30])  # A power of two adds no rounding error.
     match case.relation:
         case "units":
             in_other_units(case, outcome, tmp_path, factor=unit)
