@@ -50,7 +50,10 @@ def sweep_verdict(record: Record) -> str:
     else:
         lines = [f"{it.swept.problem}: {finding(it, brief=True)}" for it in parts[:_MOST_IN_VERDICT]]
         lines.append("Over all problems together, no effect was shown.")
-    return "\n".join([*lines, *itertools.islice(failures_in_words(found[0].swept), 1)])
+    lines += itertools.islice(failures_in_words(found[0].swept), 1)
+    if is_of_models(record) and len(record.problems) == 1:
+        lines += list(limits_in_words(found[0].swept))[-1:]
+    return "\n".join(lines)
 
 
 def _without_indices(record: Record, found: list[Sensitivity]) -> Iterator[str]:
@@ -89,6 +92,9 @@ def finding(found: Sensitivity, brief: bool = False) -> str:
         said.append(f"The pair {names[i]} and {names[j]} interacts ({pairs[i, j].value:.0%}).")
     if found.doubt:
         said.append(f"The shares are rough, and have no intervals: {found.doubt}.")
+    if (missing := found.swept.failures(output) & ~found.swept.failed).any():
+        said.append(_where(found.swept, ~found.swept.failed, missing, "It has no value"))
+        said.append("There the shares rest on extrapolation.")
     if brief or found.doubt:
         return " ".join(said)
     if only_together := [names[i] for i in shown if first[i].low <= LEAST_SHOWN]:

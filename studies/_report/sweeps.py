@@ -99,7 +99,8 @@ def _regions(record: Record, found: list[Sensitivity], verdict: str) -> Iterator
     for label, swept in {it.swept.problem: it.swept for it in found}.items():
         failures = list(failures_in_words(swept))
         is_said = swept is found[0].swept and failures and failures[0] in verdict
-        for line in filter(None, [" ".join(failures[bool(is_said) :]), *limits_in_words(swept)]):
+        limits = (it for it in limits_in_words(swept) if it not in verdict.splitlines())
+        for line in filter(None, [" ".join(failures[bool(is_said) :]), *limits]):
             yield f"{label}: " * (len(record.problems) > 1) + line
 
 

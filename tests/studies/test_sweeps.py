@@ -1,4 +1,5 @@
 import math
+import re
 import time
 from pathlib import Path
 
@@ -7,7 +8,13 @@ import pytest
 
 import studies
 from hinosf import InputError
-from studies._analysis.sweep_findings import analysed, failures_in_words, finding, limits_in_words
+from studies._analysis.sweep_findings import (
+    analysed,
+    failures_in_words,
+    finding,
+    limits_in_words,
+    sweep_verdict,
+)
 from studies._file.reader import read_study
 from studies._report import write_report
 from studies._report.table import ReportTable
@@ -321,3 +328,12 @@ def test_the_suites_of_2006_and_2017_have_their_published_optima(make):
     entries = [{"function": "cec2006-6", "dim": 2}, {"function": "cec2017-1", "dim": 10}]
     constrained, plain = make({"problems": entries, "budget": {"evaluations": 2000}}).runs
     assert constrained.best == pytest.approx(-6961.8139, abs=1) and 100 <= plain.best < math.inf
+
+
+def test_the_conclusion_says_where_a_limit_is_broken_and_an_output_is_missing(study, make):
+    model = "def f(a, b):\n    return {'mass': a + b, 'heat': a, 'pitch': float('nan') if b > 0.75 else b}"
+    record = make(study("{}", 64, "{a: [0, 1], b: [0, 1]}", "limits: {heat: {high: 0.75}}", model))
+    table, said = points(record), sweep_verdict(record)
+    assert (table.b > 0.75).sum() == (table.a > 0.75).sum() == 16
+    assert re.search(r"The pitch .* has no value mostly where b > 0.7\d*: at 16 of 16 points there", said)
+    assert re.search(r"The limit on heat is broken mostly where a > 0.7\d*: at 16 of 16 points there", said)
