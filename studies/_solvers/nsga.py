@@ -160,10 +160,18 @@ class Nsga3(_Pymoo):
 
     def _algorithm(self, population: int, **operators: Any) -> Any:
         from pymoo.algorithms.moo.nsga3 import NSGA3
+        from pymoo.operators.selection.tournament import TournamentSelection
         from pymoo.util.ref_dirs import get_reference_directions
 
         count, partitions = self._scale.objectives.count, 1
         while math.comb(partitions + count, count - 1) <= population:
             partitions += 1
         directions = get_reference_directions("das-dennis", count, n_partitions=partitions)
-        return NSGA3(directions, pop_size=population, **operators)
+        selection = TournamentSelection(_least_violating)
+        return NSGA3(directions, pop_size=population, selection=selection, **operators)
+
+
+def _least_violating(population: Any, pairs: np.ndarray, **_: Any) -> np.ndarray:
+    """The winner of each random pair. In a tie it is the first, since pymoo would draw one without a seed."""
+    violations = population.get("CV")[:, 0]
+    return np.take_along_axis(pairs, violations[pairs].argmin(axis=1, keepdims=True), axis=1)

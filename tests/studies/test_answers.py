@@ -168,6 +168,15 @@ def test_nsga_honours_patience_and_start(make, counted):
     assert len(counted.calls()) <= 102  # It finishes its generation.
 
 
+@pytest.mark.parametrize("solver", ["nsga-ii", "nsga-iii"])
+def test_a_seed_repeats_nsga_where_many_points_fail_alike(make, counted, solver):
+    problem = counted(lambda x, y: [x, 1 - x + y if y < 0.3 else math.nan]) | {"objectives": 2}
+    for folder in ("one", "other"):
+        make(of(problem, 300, seed=1, settings={"solver": solver}), folder)
+    assert len(counted.calls()) == 600
+    assert counted.calls()[:300] == counted.calls()[300:]
+
+
 def test_a_front_makes_only_the_calls_of_its_budget(make, counted):
     record = make(of(counted(lambda x, y: [x, 1 - x + y]) | {"objectives": 2}, 80))
     assert len(counted.calls()) == len(studies.load(record.folder, "evaluations")) == 80
