@@ -44,9 +44,8 @@ class Response:
 
     def draws(self, points: Array) -> Array:
         """The expected output in the first column, and in each other one an output that is as plausible."""
-        return self.mean(points) + np.column_stack(
-            (np.zeros(len(points)), self._doubts(self._snapped(points)))
-        )
+        errors = self._doubts(self._snapped(points))  # With both signs, so that the output's does not matter.
+        return self.mean(points) + np.column_stack((np.zeros(len(points)), errors, -errors))
 
     def _snapped(self, points: Array) -> Array:
         return self._cube.points(self._cube.cells(points))
