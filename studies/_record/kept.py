@@ -43,15 +43,21 @@ class KeptFolders:
             counts = Counter(digest(entry["x"]) for entry in logged())
             self._seen, self._repeated = set(counts), {point for point, count in counts.items() if count > 1}
 
-    def settle(self, answer: Any) -> None:
-        """At the run's end, leave as `best/` the best of the answer's evaluations."""
+    def settle(self, answer: Any, earlier: list[Entry]) -> None:
+        """At the run's end, leave as `best/` the best of the answer's evaluations.
+
+        The answer from the `earlier` evaluations stays aside, since a higher budget may return to it.
+        """
         if self._seen is not None:
             self._retire_best(digest(answer))
             with writing(self._path):
                 shutil.rmtree(self._path / _BEST, ignore_errors=True)
                 if (own := self._path / _REPEATED / digest(answer)).exists():
                     own.rename(self._path / _BEST)
-                shutil.rmtree(self._path / _REPEATED, ignore_errors=True)
+                held = set((self._path / _REPEATED).glob("*"))
+                old = {self._path / _REPEATED / digest(entry["x"]) for entry in earlier}
+                for path in held - old if held & old else [self._path / _REPEATED]:
+                    shutil.rmtree(path, ignore_errors=True)
 
     def to_beat(self) -> tuple[float, float] | None:
         """The violation and the loss above which a worker need not send the folder."""

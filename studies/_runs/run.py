@@ -111,7 +111,7 @@ class ActiveRun:
             failures = FailedEvaluations.of(it["failure"] for it in self._log.all() if "failure" in it)
         entry |= failures.keys() | ({"witness": state.witness} if state.witness else {})
         if self._log and self._job.problem.definition.own.keep and entry["best"] is not None:
-            self._log.kept.settle(decoded(entry)["solution"])
+            self._log.kept.settle(decoded(entry)["solution"], self._log.earlier)
         # Fresh evaluations of a noisy start say more than its one line in the log.
         return entry | (self._log.keys(with_start="start" not in entry) if self._log else {})
 
