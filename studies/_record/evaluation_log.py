@@ -100,6 +100,8 @@ class EvaluationLog:
         self._folder, self._spec, self._path = folder, job.problem, folder / self.name
         self._deterministic = job.problem.definition.own.deterministic
         self._unused: dict[Hashable, dict[int, Entry]] | None = None
+        self._points: dict[tuple[int, int], Any] = {}
+        """The point that counts at each island and index, if the problem is deterministic."""
         self.kept = KeptFolders(folder, job)
         if job.problem.definition.own.noisy:
             self.kept.allow_for_noise(self.all)
@@ -163,10 +165,15 @@ class EvaluationLog:
             self._unused = {}
             for it in usable:
                 self._unused.setdefault((it["island"], json.dumps(it["x"])), {})[it["index"]] = it
+            self._points = {(it["island"], it["index"]): it["x"] for it in latest if self._deterministic}
         alike = self._unused.get((island, json.dumps(x)), {})
-        entry = alike.pop(index, None) or (alike.popitem()[1] if alike and self._deterministic else None)
-        if entry and entry["index"] != index:
-            self.append(entry := entry | {"index": index})
+        if (entry := alike.pop(index, None)) or not (self._deterministic and self._unused):
+            return entry
+        self._points[island, index] = x
+        # One that still holds an earlier place is counted there.
+        free = next((i for i in alike if i > index or self._points.get((island, i)) != x), None)
+        if free is not None:
+            self.append(entry := alike.pop(free) | {"index": index})
         return entry
 
     def append(self, *new: Entry) -> None:
