@@ -41,6 +41,9 @@ class Migrants(NamedTuple):
     """The search that found the first one's basin."""
 
 
+_FEWEST_NOISY_ROUNDS = 3
+
+
 class Optimizer(Resumable):
     """HINO-SF for a caller who evaluates the points.
 
@@ -100,6 +103,9 @@ class Optimizer(Resumable):
             problem.linear_constraints if problem else None,
             checks_noise=may_be_noisy and not (deterministic or own_search or (aims.signs and noisy)),
         )
+        if noisy:  # Fresh evaluations of the answer must wait for the search's results.
+            most = max(context.budget.max_evaluations / _FEWEST_NOISY_ROUNDS, 1)
+            context.parallel = int(min(context.parallel, most))
         if aims.signs:
             self._run: Run = FrontRun(FrontSearch(context, aims.count, own_search), aims, prefer)
         elif prefer is not None:
@@ -137,6 +143,11 @@ class Optimizer(Resumable):
     def done(self) -> bool:
         """Whether the run is over. Points that are still out may be reported all the same."""
         return bool(self._run.message)
+
+    @property
+    def parallel(self) -> int:
+        """How many points to keep in flight. Under `noisy` it is at most a third of the budget."""
+        return self._run.context.parallel
 
     @property
     def noisy(self) -> bool:

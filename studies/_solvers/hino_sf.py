@@ -57,7 +57,7 @@ class HinoSf(BuiltInSolver):
         return {_MODELLED: SCHEDULE_SETTINGS[_MODELLED].default / count} | settings
 
     def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
-        self._parallel, self._seconds = getattr(problem, "parallel", 1), limits.seconds or math.inf
+        self._seconds = limits.seconds or math.inf
         prior = Prior.of(problem)
         self._past = Past(prior.paid, problem.maximize)
         is_default = settings.get("preset", "default") == "default"
@@ -71,7 +71,7 @@ class HinoSf(BuiltInSolver):
             target=limits.target,
             patience=limits.patience,
             deterministic=deterministic,
-            parallel=self._parallel,
+            parallel=getattr(problem, "parallel", 1),
             **settings,
         )
         if prior.paid:
@@ -81,7 +81,7 @@ class HinoSf(BuiltInSolver):
             self._optimizer.end_with_single_steps()
         if len(prior.paid) == limits.evaluations:
             self.stop("spent its budget")
-        elif self._parallel > 1:
+        elif self._optimizer.parallel > 1:
             self._fill(0)
 
     @property
@@ -95,7 +95,7 @@ class HinoSf(BuiltInSolver):
 
     def _advance_by(self, problem: Problem, step: RunLimits, seconds: float) -> None:
         # Cached points can end a generation while the window is filled. `_report` sees that at once too.
-        evaluations = 1 if step.generations and self._parallel > 1 else step.evaluations
+        evaluations = 1 if step.generations and self._optimizer.parallel > 1 else step.evaluations
         self._optimizer.advance(problem, evaluations, step.generations, seconds)
 
     def result(self) -> Result:
@@ -115,7 +115,11 @@ class HinoSf(BuiltInSolver):
         self._optimizer.tell(rows)
 
     def _in_flight(self) -> dict[int, Any] | None:
-        return {number: trial.x for number, trial in self._pending().items()} if self._parallel > 1 else None
+        return (
+            {number: trial.x for number, trial in self._pending().items()}
+            if self._optimizer.parallel > 1
+            else None
+        )
 
     def _pending(self) -> dict[int, Any]:
         return {self._past.evaluations + trial.number: trial for trial in self._optimizer.pending}
@@ -133,7 +137,7 @@ class HinoSf(BuiltInSolver):
         self._fill(len(out))
 
     def _fill(self, out: int) -> None:
-        while out < self._parallel and self._optimizer.propose():
+        while out < self._optimizer.parallel and self._optimizer.propose():
             out += 1
 
     def emigrants(self, count: int) -> Any:

@@ -26,6 +26,12 @@ def _is_feasible(case, found):
     return found is not None and not (case.constraint and found["load"] > 1e-12)
 
 
+def _ends_before_noise_shows(case):
+    """Undeclared noise takes a round to search, one to repeat a point and one to measure afresh."""
+    each, width = case.budget // (case.islands or 1), case.keys.get("parallel", 1)
+    return case.noise == "undeclared" and (each < 3 * width or (case.objectives > 1 and each < 6))
+
+
 def check_answers(case, outcome):
     """Each answer was evaluated, has its stated value, and meets its limit if it says so."""
     draws = {}
@@ -48,9 +54,8 @@ def check_answers(case, outcome):
                 assert losses == pytest.approx(found["losses"], abs=6 * known_model.NOISE), (
                     "an answer is far off"
                 )
-                assert losses != pytest.approx(draws[key_of(point)][0], rel=1e-12), (
-                    "an answer is a lucky draw"
-                )
+                is_lucky = losses == pytest.approx(draws[key_of(point)][0], rel=1e-12)
+                assert not is_lucky or _ends_before_noise_shows(case), "an answer is a lucky draw"
         # A tuning's scale is fixed by its first runs, and a much worse front may lie outside it.
         if (
             answer.hypervolume is not None

@@ -31,6 +31,18 @@ def with_noise(function, seed, size=2.0):
     return lambda x: function(x) + rng.uniform(-size, size)
 
 
+@pytest.mark.parametrize(("budget", "parallel"), [(4, 1), (5, 4), (12, 8), (64, 64)])
+@pytest.mark.parametrize("objectives", [None, 2])
+def test_a_noisy_answer_is_measured_afresh_however_many_workers_there_are(budget, parallel, objectives):
+    noisy = with_noise(bowl, 1)
+    function = recorded((lambda x: [noisy(x), noisy(1 - x)]) if objectives else noisy)
+    result = minimize(
+        function, SQUARE, max_evaluations=budget, parallel=parallel, noisy=True, objectives=objectives, seed=1
+    )
+    assert len(function.points) == budget
+    assert function.points.count(tuple(result.x)) >= result.fun_samples > 0
+
+
 def test_a_known_point_is_judged_by_the_limit_that_holds_now():
     def at_least(limit):
         return lambda x: {"value": x[0], "constraints": {"floor": limit - x[0]}}
