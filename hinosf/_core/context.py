@@ -93,3 +93,8 @@ class Context(Resumable):
         box = self.box
         wanted = self.free & np.where(box.categorical, categories, integers | ~box.integer)
         return np.flatnonzero(wanted & box.present(x) if box.conditions else wanted)
+
+    def first_cells(self, wanted: int) -> int:
+        """As many first cells as leave room for a noise check, and under noise for fresh evaluations."""
+        searching = self.budget.max_evaluations * (2 / 3 if self.noisy else 1)
+        return int(min(wanted, max(searching - self.checks_noise, 1)))

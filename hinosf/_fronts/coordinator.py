@@ -109,7 +109,7 @@ class FrontSearch(Coordinator):
             count = min(context.size + 4, _MOST_FIRST)
         points = np.concatenate((starts, self._sampler.at_every_scale(max(count - len(starts), 1))))
         searching = (
-            (1 - FRESH_SHARE) * context.budget.max_evaluations
+            (1 - FRESH_SHARE) * context.budget.max_evaluations - context.checks_noise - (context.parallel - 1)
             if context.noisy or context.checks_noise
             else math.inf
         )

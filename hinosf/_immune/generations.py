@@ -67,7 +67,8 @@ class Generations(Coordinator):
 
     def _newborn_cells(self) -> Array:
         starts = self.context.starts[: 0 if self._has_started else None]
-        count = max((self.vacancies or self.population.size) - len(starts), 0)
+        wanted = self.vacancies or self.population.size
+        count = max((wanted if self._has_started else self.context.first_cells(wanted)) - len(starts), 0)
         draw = self.sampler.at_every_scale if self._endless else self.sampler.uniform
         cells = np.concatenate((starts, draw(count))) if len(starts) else draw(count)
         self.vacancies, self._has_started = 0, True

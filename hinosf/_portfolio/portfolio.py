@@ -13,7 +13,6 @@ from hinosf._portfolio.annealing import AnnealingStrategy
 from hinosf._portfolio.auxiliary import Sampling
 from hinosf._portfolio.cma_es import CmaEsStrategy
 from hinosf._portfolio.immune_network import BasinHoppingNetwork, ImmuneNetwork
-from hinosf._portfolio.resampling import reserve
 from hinosf._portfolio.shared_state import Role, SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._portfolio.team import Report, Team
@@ -209,8 +208,7 @@ class _FirstCells:
             # No other point is nearer to the farthest possible optimum.
             starts = to_cells(np.full((1, context.space.size), 0.5), context.space)
         count = 1 if context.has_known else max(context.settings.population, _FEWEST_FIRST)
-        later = context.checks_noise + (reserve(context) if context.noisy else 0)
-        count = int(min(count, max(context.budget.max_evaluations - later, 1)))
+        count = context.first_cells(count)
         self.points = np.concatenate(
             (starts, portfolio._shared.sampler.at_every_scale(max(count - len(starts), 0)))
         )

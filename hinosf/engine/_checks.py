@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray as Array
 
+from hinosf._core.cells import Cell
 from hinosf._core.context import Context
 from hinosf._core.resumable import Resumable
 from hinosf._fronts.indicators import penalised
@@ -21,7 +22,8 @@ _JITTER_OF_SPREAD = 1e-3  # ...unless the value varies so little that those digi
 _JITTER_NEAR_ZERO = 1e-8  # What cancellation leaves of a value that should be 0.
 
 _SECOND_REPEAT = 50  # Evaluations per variable, after which the values are small enough to show faint noise.
-_FEWEST_FOR_LAST_REPEAT = 30  # Evaluations. With fewer, one repeat is all that the search can spare.
+_FEWEST_FOR_LAST_REPEAT = 30  # Evaluations. With fewer, the search can spare only one repeat...
+_PENALTY = 1e6  # ...unless its value proves to be this many times the best.
 _LATE = 0.94  # Of a limit in seconds or generations. It leaves time for the fresh evaluations.
 
 _STEP = 0.1  # Of a variable's range.
@@ -77,11 +79,13 @@ class NoiseCheck(Check):
         self._context, self._conclude = context, conclude
         budget, middle = context.budget, _SECOND_REPEAT * context.size
         self._turns: list[float] = [0]
-        if not context.noisy and budget.max_evaluations >= _FEWEST_FOR_LAST_REPEAT:
+        self._is_short = not context.noisy and budget.max_evaluations < _FEWEST_FOR_LAST_REPEAT
+        if not (context.noisy or self._is_short):
             self._turns += [middle] if budget.max_evaluations > 2 * middle else []
             self._turns += [budget.max_evaluations - reserve(context) - context.parallel]
         self._by_progress = budget.timed or budget.max_generations < math.inf
         self._repeated: Array | None = None
+        self._first: Cell
         self._sizes: dict[Any, float] = {}
         """The size of the value, under None, and of each constraint, at the first repeat."""
         self._is_out = False
@@ -96,6 +100,10 @@ class NoiseCheck(Check):
         if not is_late and budget.handed_out + ahead <= self._turns[0]:
             return False
         left = [] if is_late else [it for it in self._turns if it >= budget.handed_out + ahead]
+        if self._is_short and self._repeated is None:
+            left = [0]
+        elif self._is_short and abs(self._first.value) <= _PENALTY * abs(best.cell.value):
+            return False
         is_repeated = self._repeated is not None and np.array_equal(self._repeated, best.cell.x)
         # The last repeat waits for a new best point: this one may be a penalty, which has no noise.
         self._turns = left or self._turns[-1:] if is_repeated and not context.noisy else left

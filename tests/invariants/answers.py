@@ -29,7 +29,7 @@ def _is_feasible(case, found):
 def _ends_before_noise_shows(case):
     """Undeclared noise takes a round to search, one to repeat a point and one to measure afresh."""
     each, width = case.budget // (case.islands or 1), case.keys.get("parallel", 1)
-    return case.noise == "undeclared" and (each < 3 * width or (case.objectives > 1 and each < 6))
+    return case.noise == "undeclared" and each < 3 * width
 
 
 def check_answers(case, outcome):
