@@ -41,6 +41,11 @@ def differ(first: float, second: float, spread: float = math.inf) -> bool:
     return abs(first - second) > max(_JITTER_ALWAYS * size, digits, near_zero)
 
 
+def is_penalty(value: float, best: float) -> bool:
+    """Whether a value is so far from the best that it may be a penalty, whose repeat shows no noise."""
+    return abs(value) > _PENALTY * abs(best)
+
+
 def spread_of(values: Iterable[float]) -> float:
     """How much a result varies from one point to another, penalties aside. Infinity if that is not known."""
     distinct = np.unique([it for it in values if math.isfinite(it)])
@@ -102,7 +107,7 @@ class NoiseCheck(Check):
         left = [] if is_late else [it for it in self._turns if it >= budget.handed_out + ahead]
         if self._is_short and self._repeated is None:
             left = [0]
-        elif self._is_short and abs(self._first.value) <= _PENALTY * abs(best.cell.value):
+        elif self._is_short and not is_penalty(self._first.value, best.cell.value):
             return False
         is_repeated = self._repeated is not None and np.array_equal(self._repeated, best.cell.x)
         # The last repeat waits for a new best point: this one may be a penalty, which has no noise.

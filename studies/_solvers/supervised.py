@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from hinosf import Evaluation, Evaluations, Problem, Result
-from hinosf.internal import FRESH_SHARE, Objectives, fresh_count, fresh_points
+from hinosf.internal import FRESH_SHARE, Objectives, fresh_count, fresh_points, is_penalty
 from studies._model.fronts import HypervolumeScale
 from studies._model.space import Evaluated, mean_of, vary
 from studies._model.study import RunLimits
@@ -53,6 +53,8 @@ class Supervised(BuiltInSolver):
         self._proposed: list[np.ndarray] = []
         self._told: list[Evaluation] = []
         self._out: tuple[np.ndarray, Callable[[Evaluations], None]] | None = None
+        self._only_repeat = 0.0
+        """In a run that is too short for two repeats, the value of the first."""
         self._repeats: list[float] = []
         """The counts after which the best point is evaluated again, to look for noise."""
         if not (self._noisy or getattr(problem, "deterministic", False)):
@@ -83,7 +85,7 @@ class Supervised(BuiltInSolver):
         if self._noisy or self._room < 2 * len(self._repeats):
             self._repeats = []
         self._repeats = [it for i, it in enumerate(self._repeats) if it >= len(paid) or i >= sum(is_repeat)]
-        if self._noisy and self._room < 2 * self._reserve:  # Too few to choose and measure another answer.
+        if self._noisy and self._room < 2 * self._reserve_of(len(paid)):  # Too few to measure another answer.
             for it in paid[len(paid) - is_repeat[::-1].index(False) :]:
                 self._fresh[it.cell.tobytes()].append(it)
             self._answer = [own[0].cell for own in self._fresh.values()]
@@ -95,13 +97,19 @@ class Supervised(BuiltInSolver):
 
     @property
     def _reserve(self) -> int:
+        return self._reserve_of(
+            self._ledger.count if self._message or self._budget == math.inf else self._budget
+        )
+
+    def _reserve_of(self, budget: float) -> int:
         """The fresh evaluations that measure a noisy answer, by the same shares as in HINO-SF."""
-        budget = self._ledger.count if self._message or self._budget == math.inf else self._budget
         wanted = FRESH_SHARE * budget if self._objectives.signs else fresh_count(budget)
         return int(min(max(wanted, fresh_count(0)), self._budget / 3))
 
     def _review(self) -> None:
         """End the search if it is time to, and the run if nothing is left to check or measure."""
+        if (best := self._ledger.best) and is_penalty(self._only_repeat, best.evaluation.value):
+            self._only_repeat, self._repeats = 0.0, [self._ledger.count]
         self._message = self._message or self._reason_to_end()
         self.done = bool(self._message) and self._own_points() is None
         if self.done and isinstance(self.proposer, BlackBoxSolver):  # It may be waiting in a thread.
@@ -154,7 +162,7 @@ class Supervised(BuiltInSolver):
 
     def _take_repeat(self, batch: Evaluations) -> None:
         assert self._out is not None and self._ledger.best is not None
-        self._repeats = [] if self._message else self._repeats[1:]
+        is_first, self._repeats = 0 in self._repeats, [] if self._message else self._repeats[1:]
         if len(pair := _sound([self._ledger.best.evaluation, batch[0]])) > 1 and vary(pair):
             self._noisy, self._repeats = True, []
             if self._message == _AT_TARGET:  # One lucky draw proves nothing.
@@ -162,6 +170,8 @@ class Supervised(BuiltInSolver):
             if self._room < _FEWEST_FOR_A_REPEAT:  # This is all, or half, of what can be measured.
                 self._answer, self._message = [self._ledger.best.cell], "spent its budget"
                 self._take_fresh(batch)
+        elif is_first and self._budget < _FEWEST_FOR_TWO:
+            self._only_repeat = self._ledger.best.evaluation.value
 
     def _take_fresh(self, batch: Evaluations) -> None:
         assert self._out is not None
