@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hinosf import Problem, Result
-from hinosf.internal import History, Objectives
+from hinosf.internal import History, Objectives, fresh_count
 from studies._model.fronts import HypervolumeScale
 from studies._model.seeds import derived_seed
 from studies._model.space import Evaluated, mean_of, rank, vary
@@ -81,7 +81,7 @@ class Past:
             self._samples = [min(paid, key=lambda it: rank(it.evaluation, maximize))]
 
     def alone(self) -> Result:
-        """The result while nothing new has been evaluated. Under noise it is the point with most samples."""
+        """The result while nothing new has been evaluated. Under noise it is the point measured last."""
         (mean, stderr), count = mean_of([it.evaluation for it in self._samples]), len(self._samples)
         value, violation = mean.value, mean.violation
         return Result(
@@ -127,10 +127,13 @@ class Past:
 
 
 def _varying_samples(paid: tuple[Evaluated, ...]) -> list[Evaluated]:
-    """The evaluations of the point that has most, among those whose results vary."""
+    """The evaluations of the latest point whose results vary, and that has enough to be an answer."""
     by_point: dict[bytes, list[Evaluated]] = defaultdict(list)
     for evaluated in paid:
         if math.isfinite(evaluated.evaluation.value):
             by_point[evaluated.cell.tobytes()].append(evaluated)
-    varying = (own for own in by_point.values() if vary([it.evaluation for it in own]))
-    return max(varying, key=len, default=[])
+    latest_first = dict.fromkeys(it.cell.tobytes() for it in reversed(paid))
+    varying = (
+        own for key in latest_first if len(own := by_point[key]) > 1 and vary([it.evaluation for it in own])
+    )
+    return max(varying, key=lambda own: min(len(own), fresh_count(0)), default=[])
