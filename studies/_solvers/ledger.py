@@ -22,7 +22,11 @@ class Ledger:
 
     def add(self, cells: np.ndarray, batch: Evaluations) -> None:
         """Take in the next evaluations."""
-        pairs = zip(batch.values.tolist(), batch.violations.tolist(), strict=True)
+        values = batch.values
+        if self._objectives.signs and batch.objectives is not None:  # Their plain sum ignores the senses.
+            with np.errstate(all="ignore"):
+                values = np.where(np.isfinite(values), batch.objectives @ self._objectives.signs, values)
+        pairs = zip(values.tolist(), batch.violations.tolist(), strict=True)
         for i, rank in enumerate(self._objectives.rank(*pair) for pair in pairs):
             if self.best is None or rank < self._rank:
                 self._rank, self.best = rank, Evaluated(cells[i].copy(), batch[i])
