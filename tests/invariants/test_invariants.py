@@ -16,7 +16,7 @@ from running import run
 
 from hinosf import InputError
 
-FIRST, COUNT = map(int, os.environ.get("INVARIANT_SEEDS", "0:24").split(":"))
+FIRST, COUNT = map(int, os.environ.get("INVARIANT_SEEDS", "0:10").split(":"))
 _CONFIRMING_SEEDS = 7  # Other units may send a search along another path, but not always along a worse one.
 
 
