@@ -9,7 +9,7 @@ from hinosf._fronts.indicators import front_range, hypervolume, nondominated, sp
 from hinosf._fronts.saaty import Priorities, pick, priorities
 from hinosf._portfolio.resampling import fresh_count
 from hinosf.engine._calling import signature_misfit
-from hinosf.engine._checks import differ, is_penalty, spread_of
+from hinosf.engine._checks import FEWEST_FOR_TWO_REPEATS, differ, is_penalty, spread_of
 from hinosf.engine._objective import Objective
 from hinosf.engine._presets import PRESETS
 from hinosf.engine._settings import OPERATORS, SCHEDULE_SETTINGS, Settings
@@ -23,6 +23,7 @@ from hinosf.problems._kinds import KINDS
 
 __all__ = [
     "CEC_2006_DIMS",
+    "FEWEST_FOR_TWO_REPEATS",
     "FRESH_SHARE",
     "FRONT_FUNCTIONS",
     "FUNCTIONS",

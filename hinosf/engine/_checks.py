@@ -22,7 +22,7 @@ _JITTER_OF_SPREAD = 1e-3  # ...unless the value varies so little that those digi
 _JITTER_NEAR_ZERO = 1e-8  # What cancellation leaves of a value that should be 0.
 
 _SECOND_REPEAT = 50  # Evaluations per variable, after which the values are small enough to show faint noise.
-_FEWEST_FOR_LAST_REPEAT = 30  # Evaluations. With fewer, the search can spare only one repeat...
+FEWEST_FOR_TWO_REPEATS = 30  # Evaluations. With fewer, the search can spare only one repeat...
 _PENALTY = 1e6  # ...unless its value proves to be this many times the best.
 _LATE = 0.94  # Of a limit in seconds or generations. It leaves time for the fresh evaluations.
 
@@ -84,7 +84,7 @@ class NoiseCheck(Check):
         self._context, self._conclude = context, conclude
         budget, middle = context.budget, _SECOND_REPEAT * context.size
         self._turns: list[float] = [0]
-        self._is_short = not context.noisy and budget.max_evaluations < _FEWEST_FOR_LAST_REPEAT
+        self._is_short = not context.noisy and budget.max_evaluations < FEWEST_FOR_TWO_REPEATS
         if not (context.noisy or self._is_short):
             self._turns += [middle] if budget.max_evaluations > 2 * middle else []
             self._turns += [budget.max_evaluations - reserve(context) - context.parallel]
@@ -111,7 +111,7 @@ class NoiseCheck(Check):
             return False
         is_repeated = self._repeated is not None and np.array_equal(self._repeated, best.cell.x)
         # The last repeat waits for a new best point: this one may be a penalty, which has no noise.
-        self._turns = left or self._turns[-1:] if is_repeated and not context.noisy else left
+        self._turns = (left or self._turns[-1:]) if is_repeated and not context.noisy else left
         self.due = math.inf if not self._turns else 0 if self._by_progress else self._turns[0]
         if is_repeated or (self._repeated is not None and context.noisy):
             return False

@@ -15,7 +15,14 @@ from typing import Any
 import numpy as np
 
 from hinosf import Evaluation, Evaluations, Problem, Result
-from hinosf.internal import FRESH_SHARE, Objectives, fresh_count, fresh_points, is_penalty
+from hinosf.internal import (
+    FEWEST_FOR_TWO_REPEATS,
+    FRESH_SHARE,
+    Objectives,
+    fresh_count,
+    fresh_points,
+    is_penalty,
+)
 from studies._model.fronts import HypervolumeScale
 from studies._model.space import Evaluated, mean_of, vary
 from studies._model.study import RunLimits
@@ -26,7 +33,7 @@ from studies._solvers.ledger import Ledger
 from studies._solvers.prior import Prior
 from studies._solvers.protocol import BuiltInSolver, Solver
 
-_FEWEST_FOR_A_REPEAT, _FEWEST_FOR_TWO = 3, 30  # Evaluations. HINO-SF repeats its best point as often.
+_FEWEST_FOR_A_REPEAT = 3  # Evaluations.
 _AT_TARGET = "reached the target"
 
 
@@ -59,7 +66,7 @@ class Supervised(BuiltInSolver):
         """The counts after which the best point is evaluated again, to look for noise."""
         if not (self._noisy or getattr(problem, "deterministic", False)):
             self._repeats = [0] * (self._budget >= _FEWEST_FOR_A_REPEAT)
-            self._repeats += [self._budget - self._reserve - 1] * (self._budget >= _FEWEST_FOR_TWO)
+            self._repeats += [self._budget - self._reserve - 1] * (self._budget >= FEWEST_FOR_TWO_REPEATS)
         if isinstance(self.proposer, BuiltInSolver):  # It gets the starts free, and is ended from here.
             limits = replace(limits, target=None)
         elif limits.evaluations:
@@ -170,7 +177,7 @@ class Supervised(BuiltInSolver):
             if self._room < _FEWEST_FOR_A_REPEAT:  # This is all, or half, of what can be measured.
                 self._answer, self._message = [self._ledger.best.cell], "spent its budget"
                 self._take_fresh(batch)
-        elif is_first and self._budget < _FEWEST_FOR_TWO:
+        elif is_first and self._budget < FEWEST_FOR_TWO_REPEATS:
             self._only_repeat = self._ledger.best.evaluation.value
 
     def _take_fresh(self, batch: Evaluations) -> None:
