@@ -24,7 +24,7 @@ def best_settings(seed: int, workers: int, **keys: Any) -> dict[str, Any]:
     """The settings of one search's best trial. `keys` go under `tune`."""
     study = {"seed": seed, "budget": BUDGET, "problems": SEEN, "settings": START}
     with made(study | {"tune": {"validation": 0, "space": SPACE} | keys}, workers) as record:
-        return record.tuning["settings"]
+        return record.tuning.settings
 
 
 def mean_log_error(settings: dict[str, Any], problems: list[dict[str, Any]], workers: int) -> float:

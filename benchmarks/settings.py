@@ -13,7 +13,7 @@ import numpy as np
 from studying import made, rugged_problems
 
 from studies._analysis.effects import varied_settings
-from studies._analysis.samples import Sample, compared_runs, samples_of
+from studies._analysis.samples import Sample, compared_samples
 from studies._support.console import aligned
 from studies._support.holm import holm
 from studies._support.signed_rank import signed_ranks, two_sided_p
@@ -40,7 +40,7 @@ def main() -> None:
         "compare": ENDS,
     }
     with made(study, options.workers) as record:
-        samples = samples_of(record, compared_runs(record))
+        samples = compared_samples(record)
         varied, groups = varied_settings(record, samples), samples.values()
     gains = np.array(
         [

@@ -27,10 +27,10 @@ from studies._file.from_python import tuning_of
 from studies._file.reader import read_study
 from studies._file.source import from_file
 from studies._model.study import Study
+from studies._record.best_runs import best_runs
 from studies._record.folder import opened
 from studies._record.logs import named_point
 from studies._record.record import Record
-from studies._record.summary import best_runs
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples/simulation"
 SHAPES: list[Callable[[Any, float], Any]] = [
@@ -169,7 +169,7 @@ def gain_outcome(seed: int) -> Outcome:
     with made(lambda: read_study(keys)) as record:
         claimed = any("is better than that of the start" in it for it in remarks(record, record.runs))
         ((label, best),) = best_runs(record).items()
-        answer = named_point(record.problems[label], record.detail(best)["solution"])
+        answer = named_point(record.problems[label], record.detail(best).solution)
     real = float(truth.at(truth.places(start)) - truth.at(truth.places(answer)))
     large = real > max(ABOVE_NOISE * noise, 1e-6)
     return Outcome(f"noise {noise:g}", claimed and real <= NEGLIGIBLE * noise, int(large), large and claimed)
@@ -231,8 +231,8 @@ def setting_outcome(seed: int) -> Outcome:
     keys = {"seed": seed, "algorithm": {}, "tune": {"max_runs": max_runs, "forbidden": []}}
     with made(lambda: tuning_of(target, truth.space(), {}, {"instances": range(10)}, keys)[0]) as record:
         assert record.tuning
-        shown = (record.tuning["model"] or {"effects": []})["effects"]
-        best = truth.places(record.trials[int(record.tuning["recommended"].split("-")[1])]["params"])
+        shown = record.tuning.model.effects if record.tuning.model else []
+        best = truth.places(record.trials[int(record.tuning.recommended.split("-")[1])].params)
     everywhere = np.column_stack([rng.choice(truth.grid(i), 4000) for i in range(len(truth.names))])
 
     def mean(i: int, place: float, others: np.ndarray) -> float:
@@ -243,11 +243,11 @@ def setting_outcome(seed: int) -> Outcome:
     real = []
     for effect in shown:
         i, others = (
-            truth.names.index(effect["setting"]),
-            everywhere if effect["others"] == "averaged" else best[None],
+            truth.names.index(effect.setting),
+            everywhere if effect.others == "averaged" else best[None],
         )
         real.append(
-            mean(i, truth.place(i, effect["to"]), others) - mean(i, truth.place(i, effect["from"]), others)
+            mean(i, truth.place(i, effect.to), others) - mean(i, truth.place(i, effect.start), others)
         )
     wrong_order = any(later < 2 * earlier for k, earlier in enumerate(real) for later in real[k + 1 :])
     large = [
@@ -255,7 +255,7 @@ def setting_outcome(seed: int) -> Outcome:
         for name, size in zip(truth.names, sizes, strict=True)
         if size > max(LARGE * max(sizes), ABOVE_NOISE * noise)
     ]
-    reported = sum(effect["setting"] in large for effect in shown)
+    reported = sum(effect.setting in large for effect in shown)
     return Outcome(f"noise {noise:g}", wrong_order or any(it > -1e-12 for it in real), len(large), reported)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import training
 
 from studies._analysis.comparison import Comparison, compare
-from studies._analysis.samples import compared_runs, samples_of
+from studies._analysis.samples import samples_of
 from studies._driver import make_runs
 from studies._file.reader import read_study
 from studies._record.folder import opened
@@ -29,9 +29,7 @@ def made(study: dict[str, Any], workers: int = 2) -> Iterator[Record]:
 
 def wall_seconds(record: Record) -> float:
     """From the start of the first run to the end of the last, which leaves out starting Ray."""
-    starts, ends = zip(
-        *((entry["started"], entry["time"]) for entry in record.details(record.runs)), strict=True
-    )
+    starts, ends = zip(*((entry.started, entry.time) for entry in record.details(record.runs)), strict=True)
     return max(ends) - min(starts)
 
 
@@ -49,7 +47,7 @@ def rugged_problems() -> list[dict[str, Any]]:
 
 def comparison_of(record: Record, start: str = "") -> Comparison:
     """The study's own tests, on the problems whose names begin with `start`."""
-    runs = [run for run in compared_runs(record) if run.problem.startswith(start)]
+    runs = [run for run in record.runs if run.problem.startswith(start)]
     return compare(samples_of(record, runs))
 
 

@@ -24,11 +24,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from studies._analysis.sensitivity import LEAST_SHOWN, Sensitivity, measurements, sensitivity
 from studies._driver import make_runs
 from studies._file.reader import read_study
 from studies._record.folder import opened
 from studies._record.record import Record
+from studies._sweeps.sensitivity import LEAST_SHOWN, Sensitivity, measurements, sensitivity
 
 MODELS = {
     "peak": (5, lambda x: np.exp(-sum(w * (u - 0.4) ** 2 for w, u in zip((12, 6, 3, 1, 0), x, strict=True)))),
@@ -55,7 +55,7 @@ def swept(keys: dict[str, Any]) -> Iterator[Record]:
 
 def analysis(keys: dict[str, Any]) -> Sensitivity:
     with swept(keys) as record:
-        first = next(measurements(record))
+        first = measurements(record)[0]
         return sensitivity(first, next(iter(first.outputs)))
 
 
@@ -104,7 +104,7 @@ def null() -> None:
 
 
 def _report(folder: Path) -> None:
-    from studies._report import rewrite_report
+    from studies._outputs import rewrite_report
 
     rewrite_report(folder)
     usage = resource.getrusage(resource.RUSAGE_SELF)

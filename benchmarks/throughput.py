@@ -71,9 +71,7 @@ def ours(study: dict[str, Any]) -> Timing:
         if driver.wait():
             raise SystemExit("The study failed.")
         record = Record.read(Path(folder, "results/study"))
-        starts, ends = zip(
-            *((run["started"], run["time"]) for run in record.details(record.runs)), strict=True
-        )
+        starts, ends = zip(*((run.started, run.time) for run in record.details(record.runs)), strict=True)
         busy = sum(run.seconds for run in record.runs) / (2 * (max(ends) - min(starts)))
         verdict, mlflow = (times[key] - min(starts) for key in ("Results are ", "The runs are"))
         return Timing(len(starts), verdict, mlflow, busy, memory / 2**20)

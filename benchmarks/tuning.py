@@ -15,7 +15,7 @@ from studying import made
 import hinosf
 import studies
 from studies._file.source import from_file
-from studies._record.summary import recommendation
+from studies._tuning.verdict import recommendation
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples/minisat"
 SPACE = {

@@ -1,6 +1,5 @@
 """Studies and tunings, from Python. docs/study-file.md describes what a study holds."""
 
-import dataclasses
 import importlib.machinery
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -12,10 +11,11 @@ if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
     from studies._model.study import RunLimits
+    from studies._result import StudyResult
     from studies._solvers.protocol import Solver
     from studies._tuning.result import Tuned
 
-__all__ = ["RunLimits", "Solver", "Tuned", "load", "run", "tune"]
+__all__ = ["RunLimits", "Solver", "StudyResult", "Tuned", "load", "open", "run", "tune"]
 
 
 def __getattr__(name: str) -> Any:
@@ -23,6 +23,7 @@ def __getattr__(name: str) -> Any:
     modules = {
         "RunLimits": "studies._model.study",
         "Solver": "studies._solvers.protocol",
+        "StudyResult": "studies._result",
         "Tuned": "studies._tuning.result",
     }
     if name not in modules:
@@ -50,11 +51,11 @@ def run(
     from studies._driver import run_study
     from studies._file.reader import read_study
     from studies._record.folder import default_folder
-    from studies._record.frames import frame
+    from studies._result import StudyResult
 
     plan = read_study(study)
     folder = default_folder(plan.name) if out is None else Path(out)
-    return frame(run_study(plan, folder, workers, address, tracking_uri), "runs")
+    return StudyResult(run_study(plan, folder, workers, address, tracking_uri)).runs
 
 
 def tune(
@@ -95,7 +96,7 @@ def tune(
     from studies._record.folder import opened
     from studies._support.console import say
     from studies._support.scratch import scratch
-    from studies._tuning.result import tuned
+    from studies._tuning.result import Tuned
 
     keys = {
         "name": "tuning" if out is None else Path(out).resolve().name,
@@ -107,15 +108,18 @@ def tune(
     parts = {"instances": instances, "holdout": holdout}
     study, own = tuning_of(target, space, default or {}, parts, keys | for_ray)
     workers = 0 if workers is None and address is None and not for_ray else workers
+
+    def decoded(settings: dict[str, Any]) -> dict[str, Any]:
+        return study.problems[0].unmasked(own.decoded(settings))
+
     if out is not None:
-        result = tuned(run_study(study, Path(out), workers, address, tracking_uri), own, Path(out))
-    else:
-        with scratch() as folder, opened(study, folder) as writer:
-            make_runs(study, writer, workers, address, quiet=True)
-            if crashes := failures(writer.record):
-                say(crashes)
-            result = tuned(writer.record, own, None)
-    return dataclasses.replace(result, settings=study.problems[0].unmasked(result.settings))
+        return Tuned(run_study(study, Path(out), workers, address, tracking_uri), decoded)
+    with scratch() as folder, opened(study, folder) as writer:
+        make_runs(study, writer, workers, address, quiet=True)
+        if crashes := failures(writer.record):
+            say(crashes)
+        (result := Tuned(writer.record, decoded)).detach()
+    return result
 
 
 def _check_call(name: str, workers: int | None) -> None:
@@ -132,14 +136,13 @@ def _check_call(name: str, workers: int | None) -> None:
         raise InputError(f"must be a whole number of at least 0, got {workers!r}", key="workers")
 
 
+def open(folder: str | os.PathLike[str]) -> "StudyResult":
+    """The result of the study in a folder, finished or not: its verdict, answer, tables and plots."""
+    from studies._result import StudyResult
+
+    return StudyResult.open(folder)
+
+
 def load(folder: str | os.PathLike[str], table: str = "runs") -> "pd.DataFrame":
-    """A table of a study, finished or not: "runs", "curves", "solutions", "trials" or "evaluations".
-
-    A sweep, a grid under `compare` and a tuning also have "sensitivity" and "interactions", and a study of
-    several objectives has "fronts".
-    """
-    from studies._analysis.sensitivity import interaction_rows, sensitivity_rows
-    from studies._record.frames import frame
-    from studies._record.record import Record
-
-    return frame(Record.read(folder), table, sensitivity=sensitivity_rows, interactions=interaction_rows)
+    """One table of a study, finished or not, by its name in `StudyResult`."""
+    return open(folder).table(table)

@@ -14,13 +14,13 @@ from studies._file.variants import make_variant
 from studies._model.captured import hashes_of
 from studies._model.study import ALGORITHM, Study, Variant
 from studies._model.usage import Usage
+from studies._modes.table import MODES
+from studies._outputs import conclude, refresh_report, write_report, write_tables
 from studies._record.checks import Doubt, doubts
 from studies._record.defaults import with_recorded_defaults, with_recorded_inputs
 from studies._record.entries import BoundsEntry, EndEntry
 from studies._record.folder import JournalWriter, file_name, opened
 from studies._record.record import Record
-from studies._record.status import REPORT
-from studies._record.table import write_tables
 from studies._runs.advice import advice
 from studies._runs.disk import Disk
 from studies._runs.products import StaleProductError, start_again
@@ -40,9 +40,6 @@ def run_study(
     study: Study, folder: Path, workers: int | None, address: str | None, tracking_uri: str | None
 ) -> Record:
     """Make or resume the study, and print its conclusion."""
-    from studies._analysis.conclusion import (
-        conclude,  # These are slow to import, and make_runs needs neither.
-    )
     from studies._mirror import mirrored
 
     def tuned(variant: Variant) -> Variant:
@@ -51,7 +48,7 @@ def run_study(
         own = folder / TUNINGS / file_name(variant.label)
         tuning = run_study(study.tunings[variant.label], own, workers, address, tracking_uri).tuning
         assert tuning is not None
-        return make_variant(variant.label, tuning["settings"], study.files, variant.solver == ALGORITHM)
+        return make_variant(variant.label, tuning.settings, study.files, variant.solver == ALGORITHM)
 
     study = replace(study, variants=[tuned(variant) for variant in study.variants])
     with opened(study, folder) as writer, mirrored(tracking_uri) as mirror:
@@ -59,8 +56,6 @@ def run_study(
             mirror.follow(folder)
         with _report_kept_true(writer.record):
             make_runs(study, writer, workers, address, then=conclude)
-        from studies._report import write_report  # Matplotlib is slow to import; the verdict need not wait.
-
         print(f"The report is {write_report(writer.record)}", flush=True)
     return writer.record
 
@@ -71,11 +66,7 @@ def _report_kept_true(record: Record) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, StudyError):
-        if (record.folder / REPORT).exists():
-            from studies._report import rewrite_report
-
-            with suppress(StudyError):
-                rewrite_report(record.folder)
+        refresh_report(record.folder)
         raise
 
 
@@ -105,8 +96,7 @@ def make_runs(
                 executor = connection.enter_context(open_executor(study, workers, address))
                 is_done = _work(study, writer, executor, open_doubts, quiet)
         except BaseException:
-            with suppress(StudyError):
-                write_tables(writer.record)
+            writer.at_close.callback(_try_to_write_tables, writer.record)
             raise
         write_tables(writer.record)
         if not writer.record.finished:
@@ -114,6 +104,11 @@ def make_runs(
             writer.write(EndEntry())
         if then:
             then(writer.record)
+
+
+def _try_to_write_tables(record: Record) -> None:
+    with suppress(StudyError):  # It must not hide the error that stopped the study.
+        write_tables(record)
 
 
 def _work(
@@ -184,18 +179,7 @@ async def _drive(
 
     async def main() -> None:
         await runner.verify(list(open_doubts))
-        if study.tune:
-            from studies._tuning.tune import tune
-
-            await tune(study, writer, runner, progress)
-        else:
-            # Repeat by repeat, so that a study cut short has paired runs of everything.
-            await runner.complete(
-                study.job(spec, variant, number, "main")
-                for number in range(1, study.repeats + 1)
-                for spec in study.problems
-                for variant in study.variants
-            )
+        await MODES[study.mode].jobs(study, writer, runner, progress)
 
     tasks: list[asyncio.Task[Any]] = [asyncio.create_task(main())]
     if executor:

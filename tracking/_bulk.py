@@ -53,10 +53,7 @@ def read_runs(database: Path, experiment_id: str, tags: Collection[str]) -> list
 def insert_runs(database: Path, experiment_id: str, artifacts: str, runs: Mapping[str, RunContent]) -> bool:
     """Insert runs, given by id, with files under the URI `artifacts`. False if the tables have changed."""
     for run_id, content in runs.items():
-        folder = Path(unquote(artifacts.removeprefix("file://")), run_id, "artifacts")
-        for name, data in content.files.items():
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(data)
+        content.write_files(Path(unquote(artifacts.removeprefix("file://")), run_id, "artifacts"))
     try:
         with _connect(database) as connection, connection:
             connection.execute("BEGIN IMMEDIATE")  # So that nobody deletes the experiment after this check.

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 NOTE = "mlflow.note.content"
@@ -60,6 +61,12 @@ class RunContent:
     @property
     def span(self) -> tuple[int, int | None]:
         return int(1000 * self.started), None if self.running else int(1000 * self.ended)
+
+    def write_files(self, folder: Path) -> None:
+        """Write the run's files in a folder."""
+        for name, data in self.files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(data)
 
     def param_rows(self) -> list[tuple[str, str]]:
         return [(safe_key(name), str(value)[:6000]) for name, value in self.params.items()]

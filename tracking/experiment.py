@@ -230,7 +230,9 @@ class Experiment:
                 for name in earlier.data.tags.keys() & set(content.passing_tags) - tags.keys():
                     client.delete_tag(known.run_id, name)
         if content.files:
-            self._upload(info.run_id, content.files)
+            with tempfile.TemporaryDirectory() as folder:
+                content.write_files(Path(folder))
+                client.log_artifacts(info.run_id, folder)
         client.log_batch(
             info.run_id,
             [Metric(*row) for row in metrics],
@@ -266,12 +268,6 @@ class Experiment:
                 if stored[i - 1][1] >= sense * value >= stored[i][1] and step < stored[i][0]
             ] + [last]
         return curves
-
-    def _upload(self, run_id: str, files: Mapping[str, bytes]) -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            for name, data in files.items():
-                Path(folder, name).write_bytes(data)
-            self._client.log_artifacts(run_id, folder)
 
     def withdraw_all_but(self, keys: set[str]) -> None:
         """Move the runs that the study no longer has to MLflow's deleted ones, from where they can return."""

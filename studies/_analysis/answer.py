@@ -9,15 +9,14 @@ import numpy as np
 from studies._analysis.description import Estimate
 from studies._analysis.noisy_gain import noisy_gain
 from studies._analysis.plans import broken_limits, cost_in_words
+from studies._analysis.words import first_few, gap_in_words
 from studies._model.definitions import ObjectiveDefinition
 from studies._model.variables import is_same
-from studies._record.entries import RecordedProblem, RecordedRun
-from studies._record.evaluation_log import logged, logs_of
-from studies._record.journal import Entry
-from studies._record.logs import named_point
+from studies._record.best_runs import best_run
+from studies._record.entries import ConstraintResult, RecordedProblem, RunEntry, RunSummary, as_curve
+from studies._record.logs import constraint_title, log_of, named_point
 from studies._record.precision import precision_of
 from studies._record.record import Record
-from studies._record.summary import best_run
 from studies._support.console import counted
 
 _LATE = 0.75  # A run was still improving if it gained after this share of its evaluations.
@@ -27,7 +26,6 @@ AT_A_BOUND = 1e-4  # As a part of the variable's range.
 # A constraint binds if its slack is below this part of its spread over the run's logged evaluations,
 # or, without a log, below this part of its limit or of 1.
 _BINDS_IN_SPREAD, _BINDS_IN_LIMIT = 0.01, 1e-4
-_MOST_NAMED = 8
 
 
 class ConstraintState(NamedTuple):
@@ -41,66 +39,67 @@ class ConstraintState(NamedTuple):
     """broken, binds or free; empty if its limit is unknown."""
 
 
-def remarks(record: Record, runs: list[RecordedRun], advise: bool = True) -> list[str]:
-    """A few sentences on the best of one problem's runs. With `advise`, also on whether more would help."""
+def remarks(record: Record, runs: list[RunSummary]) -> list[str]:
+    """Sentences on the best of one problem's runs. If it is the answer, also on whether more would help."""
     problem = record.problems[runs[0].problem]
     best = best_run(problem, runs)
     if best.best is None or record.of_algorithm or problem.definition.objectives:
         return []
-    entry = {"bound": record.bounds.get(problem.label)} | record.detail(best)
-    said = [
-        *cost_in_words(entry),
-        *broken_limits(entry),
-        *_gap(entry),
+    entry = record.detail(best)
+    bound = record.bounds.get(problem.label) if entry.bound is None else entry.bound
+    is_proved = entry.proved or (best.feasible and bound is not None and math.isclose(bound, best.best))
+    said = [*cost_in_words(entry), *broken_limits(entry)]
+    if is_proved:
+        said.append(
+            "It is proved optimal." if best.feasible else "It is proved that no solution is feasible."
+        )
+    elif best.feasible and bound is not None:
+        said.append(f"The bound is {bound:.10g}, so {gap_in_words(best.best, bound)}.")
+    said += [
         *_against_the_start(problem, entry),
         *_limits(record, problem, entry),
         *_notes(entry),
         *_passed_over(problem, runs, best),
     ]
-    if advise and best.feasible and not is_noisy(problem, entry) and not _is_settled(record, problem, entry):
+    may_improve = best.feasible and not is_proved and not _is_settled(record, problem, best.best)
+    if record.is_about_problems and may_improve and not is_noisy(problem, entry):
         own = [run for run in runs if run.variant == best.variant]
         tolerance = max(precision_of(record, best.problem), _SAME * abs(best.best))
         said += [*_agreement(own, best.best, tolerance), *_trend(entry, tolerance)]
     return said
 
 
-def is_noisy(problem: RecordedProblem, entry: Entry) -> bool:
+def with_stderr(run: RunSummary) -> str:
+    """A run's value as text, with its standard error if it is a mean."""
+    return (
+        f"{run.best:.10g}" if run.stderr is None else f"{run.best:.6g} \N{PLUS-MINUS SIGN} {run.stderr:.2g}"
+    )
+
+
+def is_noisy(problem: RecordedProblem, entry: RunEntry) -> bool:
     """Whether a run's objective was declared noisy, or was noticed to be."""
-    return bool(problem.definition.own.noisy or entry.get("noise_noticed") or "stderr" in entry)
+    return bool(
+        problem.definition.own.noisy or entry.noise_noticed or entry.samples or entry.stderr is not None
+    )
 
 
-def _is_proved(entry: Entry) -> bool:
-    reached = entry["bound"] is not None and math.isclose(entry["bound"], entry["best"])
-    return bool(entry.get("proved")) or (entry["violation"] == 0 and reached)
-
-
-def _is_settled(record: Record, problem: RecordedProblem, entry: Entry) -> bool:
-    """Whether the run has a proof, or has reached the target or the optimum."""
+def _is_settled(record: Record, problem: RecordedProblem, best: float) -> bool:
+    """Whether a value has reached the target or the optimum."""
     goals = (goal for goal in (problem.budget.target, problem.optimum) if goal is not None)
-    loss = problem.loss(entry["best"]) - precision_of(record, problem.label)
-    return _is_proved(entry) or any(loss <= problem.loss(goal) for goal in goals)
+    loss = problem.sense.loss(best) - precision_of(record, problem.label)
+    return any(loss <= problem.sense.loss(goal) for goal in goals)
 
 
-def _gap(entry: Entry) -> Iterator[str]:
-    feasible, bound = entry["violation"] == 0, entry["bound"]
-    if _is_proved(entry):
-        yield "It is proved optimal." if feasible else "It is proved that no solution is feasible."
-    elif feasible and bound is not None:
-        gap = abs(entry["best"] - bound)
-        share = f", or {100 * gap / abs(entry['best']):.3g}%" if entry["best"] and bound else ""
-        yield f"The bound is {bound:.10g}, so the optimum is better by at most {gap:.6g}{share}."
-
-
-def _against_the_start(problem: RecordedProblem, entry: Entry) -> Iterator[str]:
-    if "start" not in entry:
+def _against_the_start(problem: RecordedProblem, entry: RunEntry) -> Iterator[str]:
+    if entry.start is None:
         return
-    value, feasible = entry["start"]["value"], entry["start"]["violation"] == 0
+    value, feasible = entry.start.value, entry.start.violation == 0
     if value is None:
         yield "The start gave no value."
         return
-    gain, start = problem.loss(value) - problem.loss(entry["best"]), f"the start ({value:.6g})"
+    gain, start = problem.sense.loss(value) - problem.sense.loss(entry.best), f"the start ({value:.6g})"
     if is_noisy(problem, entry):
-        yield _noisy_against_the_start(problem, entry)
+        yield _noisy_against_the_start(problem, entry, value, entry.start.samples)
     elif not gain and feasible:
         yield f"Nothing better than {start} was found."
     elif gain and abs(gain) <= _SAME * abs(value):
@@ -115,9 +114,8 @@ def _by(gain: float, start: float) -> str:
     return f"{abs(gain):.6g}" + (f", or {100 * abs(gain / start):.3g}%" if start else "")
 
 
-def _noisy_against_the_start(problem: RecordedProblem, entry: Entry) -> str:
-    value, count = entry["start"]["value"], entry["start"].get("samples", 1)
-    if _is_a_start(problem, entry["solution"]):
+def _noisy_against_the_start(problem: RecordedProblem, entry: RunEntry, value: float, count: int) -> str:
+    if _is_a_start(problem, entry.solution):
         return "No gain over the start was shown: the answer is the start itself."
     source = f"the mean of {count:,} evaluations" if count > 1 else "in one noisy evaluation"
     start = f"the start ({value:.6g}, {source})"
@@ -142,40 +140,35 @@ def _is_a_start(problem: RecordedProblem, solution: Any) -> bool:
     return False
 
 
-def _notes(entry: Entry) -> Iterator[str]:
+def _notes(entry: RunEntry) -> Iterator[str]:
     """What the run found out about its objective and its known points, and where folders are kept."""
-    if entry.get("noise_noticed"):
-        mean = ", so the value is a mean of fresh evaluations" if "stderr" in entry else ""
+    if entry.noise_noticed:
+        mean = ", so the value is a mean of fresh evaluations" if entry.stderr is not None else ""
         yield f"Noise was noticed{mean}."
-    if wrong := entry.get("known_wrong"):
+    if wrong := entry.known_wrong:
         yield f"{counted(wrong, 'known point')} gave other results when evaluated afresh."
-    if "kept" in entry:
-        yield f"Working folders are saved in {entry['kept']}, in the study's folder."
+    if entry.kept:
+        yield f"Working folders are saved in {entry.kept}, in the study's folder."
 
 
-def _passed_over(problem: RecordedProblem, runs: list[RecordedRun], best: RecordedRun) -> Iterator[str]:
+def _passed_over(problem: RecordedProblem, runs: list[RunSummary], best: RunSummary) -> Iterator[str]:
     if ahead := sum(problem.rank(run) < problem.rank(best) for run in runs):
         yield f"{counted(ahead, 'run')} ended with a better value, which may be luck, so this one was chosen."
 
 
-def _limits(record: Record, problem: RecordedProblem, entry: Entry) -> Iterator[str]:
+def _limits(record: Record, problem: RecordedProblem, entry: RunEntry) -> Iterator[str]:
     states = constraint_states(record, entry)
     for state, opening in (("broken", "Broken"), ("binds", "Binding")):
         if names := [one.name for one in states if one.state == state]:
-            yield f"{opening}: {_listed(names)}."
+            yield f"{opening}: {first_few(names)}."
     if states and all(one.state == "free" for one in states):
         yield "No constraint binds."
     if pressed := variables_at_bounds(problem, entry):
         advice = "" if is_noisy(problem, entry) else ", so a wider range may do better"
-        yield f"At a bound{advice}: {_listed(pressed)}."
+        yield f"At a bound{advice}: {first_few(pressed)}."
 
 
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
-
-
-def _agreement(runs: list[RecordedRun], best: float, tolerance: float) -> Iterator[str]:
+def _agreement(runs: list[RunSummary], best: float, tolerance: float) -> Iterator[str]:
     if len(runs) == 1:
         yield "One run cannot show whether a better solution exists: a few repeats would tell more."
         return
@@ -192,10 +185,10 @@ def _agreement(runs: list[RecordedRun], best: float, tolerance: float) -> Iterat
     yield f"The repeats do not agree: {', and '.join(parts)}."
 
 
-def _trend(entry: Entry, tolerance: float) -> Iterator[str]:
-    if not entry["history"]:
+def _trend(entry: RunEntry, tolerance: float) -> Iterator[str]:
+    if not entry.history:
         return
-    (spent, values), total = np.array(entry["history"], dtype=float).T, entry["evaluations"]
+    (spent, values), total = as_curve(entry.history), entry.evaluations
     settled = np.abs(values - values[-1]) <= tolerance
     last = f"evaluation {spent[settled.argmax()]:,.0f} of {total:,}"
     if spent[settled.argmax()] <= _LATE * total:
@@ -210,41 +203,45 @@ def _trend(entry: Entry, tolerance: float) -> Iterator[str]:
     yield f"It was still improving: it {gain} in its last quarter, up to {last}. A larger budget may help."
 
 
-def constraint_states(record: Record, entry: Entry) -> list[ConstraintState]:
+def constraint_states(record: Record, entry: RunEntry) -> list[ConstraintState]:
     """Each constraint at the run's best point."""
-    spreads = _spreads(record, entry) if entry.get("constraints") else {}
-    return [_state(one, spreads.get(one["name"]), entry) for one in entry.get("constraints", ())]
+    spreads = _spreads(record, entry) if entry.constraints else {}
+    return [_state(one, spreads.get(one.name), entry) for one in entry.constraints]
 
 
-def _state(constraint: Entry, spread: float | None, entry: Entry) -> ConstraintState:
-    name, value, low, high = (constraint[key] for key in ("name", "value", "low", "high"))
-    name = name if isinstance(name, str) else f"constraint {name}"
+def _state(constraint: ConstraintResult, spread: float | None, entry: RunEntry) -> ConstraintState:
+    name, value, low, high = (
+        constraint_title(constraint.name),
+        constraint.value,
+        constraint.low,
+        constraint.high,
+    )
     sides = {words: end for words, end in (("at least", low), ("at most", high)) if end is not None}
-    if value is None or not sides:
+    if value is None or constraint.slack is None:
         return ConstraintState(name, value, "", None, "")
     limit = f"equal to {low:g}" if low == high else ", ".join(f"{k} {end:g}" for k, end in sides.items())
-    slack = min(math.inf if low is None else value - low, math.inf if high is None else high - value)
+    slack = constraint.slack
     near = _BINDS_IN_SPREAD * spread if spread else _BINDS_IN_LIMIT * max(1, *map(abs, sides.values()))
     # An equality is met within a tolerance, so its slack is a little below 0 at a feasible point too.
-    broken = entry["violation"] != 0 and slack < (-near if low == high else 0)
+    broken = entry.violation != 0 and slack < (-near if low == high else 0)
     return ConstraintState(
         name, value, limit, slack, "broken" if broken else "binds" if slack <= near else "free"
     )
 
 
-def _spreads(record: Record, entry: Entry) -> dict[Any, float]:
+def _spreads(record: Record, entry: RunEntry) -> dict[Any, float]:
     """The distance between the quartiles of each constraint over the run's logged evaluations."""
     values: dict[Any, list[float]] = {}
-    for evaluation in logged(record.folder, logs_of(entry)):
+    for evaluation in log_of(record, entry):
         for name, value in evaluation.get("constraints", ()):
             if math.isfinite(float(value)):
                 values.setdefault(name, []).append(float(value))
     return {name: float(np.ptp(np.quantile(own, [0.25, 0.75]))) for name, own in values.items()}
 
 
-def variables_at_bounds(problem: RecordedProblem, entry: Entry) -> list[str]:
+def variables_at_bounds(problem: RecordedProblem, entry: RunEntry) -> list[str]:
     """Each variable of a user's problem that ended on an end of its range, with that end."""
-    keys, solution, pressed = problem.definition, entry["solution"], []
+    keys, solution, pressed = problem.definition, entry.solution, []
     bounds = keys.bounds if isinstance(keys, ObjectiveDefinition) else ()
     variables = {it.name or f"x[{i}]": it for i, it in enumerate(keys.own.variables or bounds)}
     if not variables or solution is None:
@@ -262,8 +259,8 @@ def variables_at_bounds(problem: RecordedProblem, entry: Entry) -> list[str]:
     return pressed
 
 
-def from_zero(problem: RecordedProblem, entry: Entry) -> str | None:
+def from_zero(problem: RecordedProblem, entry: RunEntry) -> str | None:
     """The best permutation of a user's problem as their function gets it."""
-    if not problem.is_own_permutation or not entry["solution"]:
+    if not problem.is_own_permutation or not entry.solution:
         return None
-    return " ".join(str(number - 1) for number in entry["solution"])
+    return " ".join(str(number - 1) for number in entry.solution)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from studies._analysis.samples import Sample, Samples, lucky_variants, variants_of
-from studies._record.journal import Entry
+from studies._analysis.samples import Sample, Samples, compared_samples, lucky_variants, variants_of
+from studies._record.record import Record, cached
 from studies._support.holm import holm
 from studies._support.signed_rank import signed_ranks, two_sided_p
 
@@ -59,6 +59,12 @@ class Comparison:
         contrasts = self.overall if problem is None else self.by_problem[problem]
         return next((contrast for contrast in contrasts if {contrast.first, contrast.second} == {a, b}), None)
 
+    def outcome(self, variant: str) -> str | None:
+        """In words, what the test of a variant against the first showed. None if there was no such test."""
+        contrast = self.between(leader := self.variants[0], variant)
+        outcomes = {None: "no difference shown", leader: "worse", variant: "better"}
+        return outcomes[contrast.winner] if contrast else None
+
     def tally(self, a: str, b: str) -> tuple[int, int, int]:
         """On how many problems `a` beat `b`, showed no difference, and lost."""
         contrasts = (self.between(a, b, problem) for problem in self.by_problem)
@@ -83,19 +89,21 @@ class Ranking(NamedTuple):
     friedman_p: float | None
 
 
-def compare(samples: Samples, tuning: Entry | None = None) -> Comparison:
+@cached
+def comparison_of(record: Record) -> Comparison:
+    """The comparison of all of a study's variants. It needs a finished run."""
+    return compare(compared_samples(record))
+
+
+def compare(samples: Samples, leader: str | None = None, apart: frozenset[str] = frozenset()) -> Comparison:
     """Rank the variants, and test each pair of them.
 
-    In a `tuning` the recommended trial comes first, and only its validation tests trials against each other.
+    A `leader` comes first whatever its rank. Those `apart` are not tested against each other.
     """
-    ranking, trials = rank(samples), set()
-    if tuning:
-        ranking.variants.sort(key=lambda label: label != tuning["recommended"])
-        trials = {row["variant"] for row in tuning["validation"] if row["role"] != "baseline"}
-    by_problem = {
-        problem: _contrasts([group], ranking.variants, trials) for problem, group in samples.items()
-    }
-    return Comparison(*ranking, by_problem, _contrasts(list(samples.values()), ranking.variants, trials))
+    ranking = rank(samples)
+    ranking.variants.sort(key=lambda label: label != leader)
+    by_problem = {problem: _contrasts([group], ranking.variants, apart) for problem, group in samples.items()}
+    return Comparison(*ranking, by_problem, _contrasts(list(samples.values()), ranking.variants, apart))
 
 
 def rank(samples: Samples) -> Ranking:
@@ -121,7 +129,7 @@ def rank(samples: Samples) -> Ranking:
     )
 
 
-def _contrasts(groups: list[dict[str, Sample]], variants: list[str], apart: set[str]) -> list[Contrast]:
+def _contrasts(groups: list[dict[str, Sample]], variants: list[str], apart: frozenset[str]) -> list[Contrast]:
     """Test the variants on these problems together, as one family. Two of those `apart` are not tested."""
     family = math.comb(len(variants), 2)
     pairs = list(

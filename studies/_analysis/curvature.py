@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from studies._analysis.answer import AT_A_BOUND, constraint_states
 from studies._analysis.surroundings import STEP, Surroundings, surroundings
+from studies._record.best_runs import best_runs
 from studies._record.logs import named_point
-from studies._record.record import Record
-from studies._record.summary import best_runs
+from studies._record.record import Record, cached
 
 _MOST_PROBLEMS = 6
 _MOST_VARIABLES, _MOST_POINTS = 12, 2000
@@ -49,13 +49,13 @@ class Curvature:
         alike = ~np.nan_to_num(moves[:, ~real]).any(axis=1) & ~np.isnan(moves[:, real]).any(axis=1)
         moves, firsts = np.unique(np.nan_to_num(moves[alike]), axis=0, return_index=True)
         order = np.argsort(np.linalg.norm(moves, axis=1), kind="stable")[:_MOST_POINTS]
-        rises = around.values[around.ranked][alike][firsts][order] - around.best["best"]
-        self._moves, self._rises = moves[order], -rises if around.problem.maximize else rises
-        self._rounding = np.finfo(float).eps * abs(around.best["best"])
+        rises = around.values[around.ranked][alike][firsts][order] - around.value
+        self._moves, self._rises = moves[order], around.problem.sense.loss(rises)
+        self._rounding = np.finfo(float).eps * abs(around.value)
         far = np.abs(self._rises[np.linalg.norm(self._moves, axis=1) > STEP / 2])
         self._usual_rise = float(np.median(far)) if len(far) else 0.0
         """What a step or more costs. It bounds a curvature that a kink has inflated."""
-        is_free = all(it.state == "free" for it in self._states) and around.best["violation"] == 0
+        is_free = all(it.state == "free" for it in self._states) and around.best.violation == 0
         is_usable = is_free and not around.noisy and 0 < real.sum() <= _MOST_VARIABLES
         with np.errstate(all="ignore"):  # A variable that the nearest points share has no curvature yet.
             self._fits = list(self._fitted(np.flatnonzero(real))) if is_usable else []
@@ -77,8 +77,8 @@ class Curvature:
 
     def description(self) -> str:
         """The best point as text, in the fewest digits that keep its stated value and its limits."""
-        around, text = self.around, str(self.around.best["description"])
-        point = named_point(around.problem, around.best["solution"])
+        around, text = self.around, self.around.best.description
+        point = named_point(around.problem, around.best.solution)
         shown = {name: f"{it:.10g}" if isinstance(it, float) else str(it) for name, it in point.items()}
         is_named = text == ", ".join(f"{name} = {it}" for name, it in shown.items())
         if not is_named and text != " ".join(shown.values()):
@@ -100,7 +100,7 @@ class Curvature:
         cell = np.array([_rounded(it, digits) for it in self.around.best_cell])
         move, own = (self.around.unit(cell) - self._centre)[fit.variables], fit.hessian.diagonal()
         change = (fit.slopes + fit.errors @ abs(move) / 2) @ abs(move) + abs(move @ fit.hessian @ move) / 2
-        size = max(abs(self.around.best["best"]), min(own.min() * STEP**2 / 2, self._usual_rise))
+        size = max(abs(self.around.value), min(own.min() * STEP**2 / 2, self._usual_rise))
         is_inside = (np.abs(self._centre[fit.variables] + move - 0.5) <= 0.5).all()
         is_smooth = (fit.errors.diagonal() < _SMOOTH * own).all()
         return bool(is_inside and is_smooth and abs(move).max() < AT_A_BOUND and change <= _UNSEEN * size)
@@ -145,6 +145,7 @@ class Curvature:
             count = math.ceil(1.15 * count)
 
 
+@cached
 def curvatures(record: Record) -> dict[str, Curvature]:
     """The curvature of each of the first few problems whose evaluations are logged, by its label."""
     around = (surroundings(record, run) for run in list(best_runs(record).values())[:_MOST_PROBLEMS])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from studies._analysis.samples import Samples
-from studies._record.entries import RecordedProblem
+from studies._analysis.samples import Samples, compared_samples
+from studies._record.entries import RecordedProblem, as_curve
 from studies._record.precision import precision_of
-from studies._record.record import Record
+from studies._record.record import Record, cached
 
 _GRID_POINTS = 80  # Enough for a smooth line at the width of a panel.
 _TARGETS = 51  # As many as the COCO platform uses.
@@ -28,8 +28,14 @@ class Curves:
 def goal(problem: RecordedProblem, precision: float) -> float | None:
     """The loss that counts as success: the target, or else the optimum to within the precision."""
     if problem.budget.target is not None:
-        return problem.loss(problem.budget.target)
-    return None if problem.optimum is None else problem.loss(problem.optimum) + precision
+        return float(problem.sense.loss(problem.budget.target))
+    return None if problem.optimum is None else problem.sense.loss(problem.optimum) + precision
+
+
+@cached
+def curves_of(record: Record) -> Curves:
+    """The curves of the runs that a study compares."""
+    return read_curves(record, compared_samples(record))
 
 
 def read_curves(record: Record, samples: Samples) -> Curves:
@@ -46,9 +52,9 @@ def read_curves(record: Record, samples: Samples) -> Curves:
                 np.full(len(sample.runs), math.inf),
             )
             for row, entry in enumerate(record.details(sample.runs)):
-                if entry["status"] == "ok" and entry["history"]:
-                    spent, best = np.array(entry["history"], dtype=float).T
-                    best = -best if problem.maximize else best
+                if entry.status == "ok" and entry.history:
+                    spent, best = as_curve(entry.history)
+                    best = problem.sense.loss(best)
                     losses[row] = np.append(math.inf, best)[np.searchsorted(spent, grid, "right")]
                     if wanted is not None:
                         hits[row] = spent[best <= wanted].min(initial=math.inf)
@@ -69,7 +75,7 @@ def shares_of_targets(record: Record, curves: Curves) -> dict[str, np.ndarray]:
         every = every[np.isfinite(every[:, -1])]
         if not len(every):
             continue
-        best = every.min() if problem.optimum is None else problem.loss(problem.optimum)
+        best = every.min() if problem.optimum is None else problem.sense.loss(problem.optimum)
         first = np.median(every[np.arange(len(every)), np.isfinite(every).argmax(axis=1)]) - best
         wanted = goal(problem, 0.0)
         floor = max(precision_of(record, label), 0.0 if wanted is None else wanted - best)
@@ -77,6 +83,10 @@ def shares_of_targets(record: Record, curves: Curves) -> dict[str, np.ndarray]:
             floor = max(floor, (every[every > best + floor].min() - best) / 2)
         targets = np.geomspace(floor, max(first, floor), _TARGETS)
         for variant, losses in group.items():
-            missed = np.searchsorted(targets, losses - best, "left")
-            shares.setdefault(variant, []).append(1 - missed.mean(axis=0) / _TARGETS)
+            shares.setdefault(variant, []).append(share_reached(targets, losses - best))
     return {variant: np.mean(rows, axis=0) for variant, rows in shares.items()}
+
+
+def share_reached(targets: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The share of some ascending targets that runs have reached, given each run's row of errors."""
+    return 1 - np.searchsorted(targets, errors, "left").mean(axis=0) / len(targets)

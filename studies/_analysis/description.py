@@ -9,7 +9,6 @@ import numpy as np
 from scipy import stats
 
 from studies._analysis.samples import Sample
-from studies._record.entries import RecordedProblem
 
 RESAMPLES = 1000  # Enough for the ends of a 95% interval to two digits.
 
@@ -54,6 +53,11 @@ def bootstrap(statistic: Callable[..., np.ndarray], *columns: np.ndarray) -> Est
     return estimate(resampled(statistic, *columns, rng=np.random.default_rng(0)))
 
 
+def median(values: np.ndarray) -> float:
+    """The median of values that may be infinite."""
+    return float(quantile(values, 0.5))
+
+
 def mean(values: np.ndarray) -> np.ndarray:
     return values.mean(axis=-1)
 
@@ -76,29 +80,9 @@ class Description(NamedTuple):
     running_time: Estimate | None
 
 
-def measure(problem: RecordedProblem) -> str:
-    """The name of what `shown_values` gives."""
-    if problem.optimum is not None:
-        return "error"
-    return "hypervolume" if problem.definition.objectives else "value"
-
-
-def measure_of(sample: Sample) -> str:
-    """What a sample's figures are of, with a mark if they are lucky draws."""
-    return measure(sample.problem) + (" (lucky draws)" if sample.lucky else "")
-
-
-def shown_values(sample: Sample) -> np.ndarray:
-    """Each run's error where the optimum is known, and otherwise its value."""
-    problem = sample.problem
-    if problem.optimum is not None:
-        return sample.losses - problem.loss(problem.optimum)
-    return -sample.losses if problem.maximize else sample.losses
-
-
 def describe(sample: Sample, hits: np.ndarray | None) -> Description:
     """Summarise a sample. `hits` has the evaluations at which each run reached the goal, if there is one."""
-    values = shown_values(sample)
+    values = sample.values
     success = running_time = None
     if hits is not None:
         # A failed run is charged what the longest one spent, or else crashing early would look quick.

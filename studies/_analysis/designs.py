@@ -17,8 +17,8 @@ def alternatives(around: Surroundings) -> list[Entry]:
     """Feasible evaluations that are nearly as good as the best, and differ from it and each other."""
     squares = np.nan_to_num(np.round(around.points[around.ranked] / _GRID), nan=-1.0) + 0.0
     distinct = around.ranked[np.sort(np.unique(squares, axis=0, return_index=True)[1])]
-    loss = around.problem.loss
-    best = loss(around.best["best"])
+    loss = around.problem.sense.loss
+    best = loss(around.value)
     decile, median = np.abs(np.quantile([loss(it) - best for it in around.values[distinct]], [0.1, 0.5]))
     allowed = min(max(NEARLY * abs(best), _ROUNDING * decile), _OF_THE_WAY * median)
     chosen: list[Entry] = []

@@ -1,6 +1,5 @@
 """What each setting does in a comparison, and how its best value moves with the dimension."""
 
-import json
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -8,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from studies._analysis.description import Estimate, bootstrap, estimate, mean, resampled
-from studies._analysis.samples import Sample, Samples, variants_of
+from studies._analysis.samples import Sample, Samples, compared_samples, variants_of
 from studies._model.seeds import digest
 from studies._model.study import HINOSF
-from studies._record.record import Record
+from studies._record.record import Record, cached
+from studies._record.table import Rows, as_cell
 
 
 def varied_settings(record: Record, samples: Samples) -> dict[str, dict[str, Any]]:
@@ -29,17 +29,13 @@ def _values_of(name: str, given: dict[str, dict[str, Any]], samples: Samples) ->
     values = {}
     for variant, own in given.items():
         if name in own or name == "solver":
-            values[variant] = _hashable(own.get(name, HINOSF))
+            values[variant] = as_cell(own.get(name, HINOSF))
         elif digest(own | {name: None}) in rests:
             used = (group[variant].runs[0].settings for group in samples.values() if variant in group)
-            defaults = {_hashable(settings.get(name)) for settings in used}
+            defaults = {as_cell(settings.get(name)) for settings in used}
             if len(defaults) == 1 and None not in defaults:
                 values[variant] = defaults.pop()
     return values
-
-
-def _hashable(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, list | dict) else value
 
 
 def is_numeric(values: dict[str, Any]) -> bool:
@@ -61,7 +57,7 @@ def effect(samples: Samples, values: dict[str, Any]) -> dict[Any, Estimate]:
     return {value: bootstrap(mean, np.sort(standings[value])) for value in order}
 
 
-def where_it_matters(samples: Samples, values: dict[str, Any]) -> Samples:
+def _where_it_matters(samples: Samples, values: dict[str, Any]) -> Samples:
     """The samples without those problems on which all these variants' runs tie."""
     return {
         label: group
@@ -107,3 +103,24 @@ def trend(samples: Samples, values: dict[str, float], level: Callable[[Sample], 
 
 def dimension(sample: Sample) -> float:
     return sample.problem.dimension
+
+
+@cached
+def trends(record: Record) -> dict[str, SettingTrend]:
+    """How the best value of each numeric setting that the study varies moves with the dimension."""
+    samples = compared_samples(record) if record.planned_repeats else {}
+    # A knapsack's items, or a tour's cities, are no dimensions in the sense of a function's variables.
+    real = {label: group for label, group in samples.items() if record.problems[label].variables == "real"}
+    found = {
+        name: trend(_where_it_matters(real, values), values, dimension)
+        for name, values in varied_settings(record, samples).items()
+        if is_numeric(values)
+    }
+    return {name: it for name, it in found.items() if len(it.best) > 1}
+
+
+def trend_rows(record: Record) -> Rows:
+    """A row for each setting and dimension, with the best value there and the exponent of its power law."""
+    yield ["setting", "dim", "best", "best_low", "best_high", "exponent", "exponent_low", "exponent_high"]
+    for name, found in trends(record).items():
+        yield from ([name, at, *best, *(found.exponent or [None] * 3)] for at, best in found.best.items())

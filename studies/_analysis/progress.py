@@ -3,9 +3,9 @@
 from typing import Any
 
 from studies._model.repeats import repeat_name
+from studies._record.best_runs import best_runs
 from studies._record.record import Record
 from studies._record.status import Status
-from studies._record.summary import best_runs
 from studies._support.console import counted, duration
 
 RUNNING_HEADER = ["problem", "variant", "repeat", "evaluations", "of its budget", "best so far"]
@@ -15,13 +15,13 @@ def progress_line(record: Record, status: Status | None) -> str:
     """Done of total, and the time left."""
     if status:
         left = "" if status.seconds_left is None else f", about {duration(status.seconds_left)} left"
-        total = f"{'about ' * (record.study['mode'] == 'tune')}{status.total:,}"
-        return f"Running: {status.done:,} of {total} runs done, {len(status.running):,} under way{left}."
+        expected = f"{'about ' * (not record.planned_repeats)}{status.total:,}"
+        return f"Running: {status.done:,} of {expected} runs done, {len(status.running):,} under way{left}."
     done = len(record.runs)
     if record.finished:
         return f"Finished: {counted(done, 'run')}."
-    total = len(record.problems) * len(record.variants) * record.study["repeats"]
-    share = counted(done, "run") if record.study["mode"] == "tune" else f"{done:,} of {total:,} runs"
+    total = len(record.problems) * len(record.variants) * record.planned_repeats
+    share = f"{done:,} of {total:,} runs" if total else counted(done, "run")
     return f"Unfinished, and not running: {share} done. The command that started it resumes it."
 
 
@@ -41,5 +41,5 @@ def best_so_far(record: Record, status: Status | None) -> dict[str, float]:
         *(status.running if status else ()),
     ]:
         if run.best is not None and (problem := record.problems.get(run.problem)):
-            best[run.problem] = min(best.get(run.problem, run.best), run.best, key=problem.loss)
+            best[run.problem] = min(best.get(run.problem, run.best), run.best, key=problem.sense.loss)
     return best

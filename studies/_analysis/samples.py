@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from studies._record.entries import RecordedProblem, RecordedRun
+from studies._record.entries import SEARCHING, RecordedProblem, RunSummary
 from studies._record.precision import precision_of
-from studies._record.record import Record
+from studies._record.record import Record, cached
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Sample:
 
     problem: RecordedProblem
     variant: str
-    runs: list[RecordedRun]
+    runs: list[RunSummary]
     standings: np.ndarray
     """Each run's rank among all runs on the problem, scaled from 0 for the best to 1 for the worst."""
     lucky: bool = False
@@ -27,30 +27,39 @@ class Sample:
     @property
     def losses(self) -> np.ndarray:
         """Each run's best value, turned so that lower is better. A failed or infeasible run is infinite."""
-        loss = self.problem.loss
-        return np.array(
-            [loss(run.best) if run.feasible and run.best is not None else math.inf for run in self.runs]
-        )
+        return np.array([self.problem.rank(run)[1] if run.feasible else math.inf for run in self.runs])
+
+    @property
+    def values(self) -> np.ndarray:
+        """Each run's error where the optimum is known, and otherwise its value."""
+        sense, optimum = self.problem.sense, self.problem.optimum
+        return sense.value(self.losses) if optimum is None else self.losses - sense.loss(optimum)
+
+    @property
+    def measure(self) -> str:
+        """What the `values` are, with a mark if they are lucky draws."""
+        return self.problem.measure + (" (lucky draws)" if self.lucky else "")
 
 
 Samples = dict[str, dict[str, Sample]]
 """By problem, then by variant."""
 
 
-def compared_runs(record: Record) -> list[RecordedRun]:
-    """The runs that count. In a tuning those are the fresh ones, as the search flatters its winner."""
-    return [run for run in record.runs if run.phase in ("main", "validation")]
+@cached
+def compared_samples(record: Record) -> Samples:
+    """The samples of the runs that count. A search for settings flatters its winner, so its runs do not."""
+    return samples_of(record, [run for run in record.runs if run.phase in ("main", "validation")])
 
 
-def representative_runs(runs: list[RecordedRun]) -> list[RecordedRun]:
+def representative_runs(runs: list[RunSummary]) -> list[RunSummary]:
     """Each variant's runs on fresh seeds; only for a trial that has none, its runs in the search."""
-    validated = {run.variant for run in runs if run.phase != "search"}
-    return [run for run in runs if run.phase != "search" or run.variant not in validated]
+    validated = {run.variant for run in runs if run.phase not in SEARCHING}
+    return [run for run in runs if run.phase not in SEARCHING or run.variant not in validated]
 
 
-def samples_of(record: Record, runs: list[RecordedRun]) -> Samples:
+def samples_of(record: Record, runs: list[RunSummary]) -> Samples:
     """Group the runs by problem and variant, and rank them within each problem."""
-    by_problem: dict[str, list[RecordedRun]] = defaultdict(list)
+    by_problem: dict[str, list[RunSummary]] = defaultdict(list)
     for run in runs:
         by_problem[run.problem].append(run)
     samples: Samples = {}
@@ -79,21 +88,13 @@ def lucky_variants(samples: Samples) -> list[str]:
     return list(dict.fromkeys(it.variant for group in samples.values() for it in group.values() if it.lucky))
 
 
-def reached_target(problem: RecordedProblem, run: RecordedRun) -> bool:
-    """Whether the problem has a target, and the run met it with a feasible point."""
-    target = problem.budget.target
-    if target is None or run.best is None or not run.feasible:
-        return False
-    return problem.loss(run.best) <= problem.loss(target)
-
-
-def _standings(problem: RecordedProblem, runs: list[RecordedRun], precision: float) -> np.ndarray:
+def _standings(problem: RecordedProblem, runs: list[RunSummary], precision: float) -> np.ndarray:
     """Runs that reached the target, quickest first; then feasible, infeasible and failed ones.
 
     A value ties with the best one of its group if it is within the precision of it.
     """
     keys = [
-        (-1.0, float(run.evaluations)) if reached_target(problem, run) else problem.rank(run) for run in runs
+        (-1.0, float(run.evaluations)) if problem.reached_target(run) else problem.rank(run) for run in runs
     ]
     levels = np.zeros(len(runs))
     level, leader = 0, (-math.inf, 0.0)

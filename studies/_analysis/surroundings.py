@@ -12,7 +12,7 @@ from hinosf.spaces import Box
 from studies._analysis.answer import is_noisy
 from studies._model.definitions import ObjectiveDefinition
 from studies._model.variables import ProblemVariable, as_box
-from studies._record.entries import RecordedProblem, RecordedRun
+from studies._record.entries import RecordedProblem, RunEntry, RunSummary
 from studies._record.journal import Entry
 from studies._record.logs import evaluations_of, named_point
 from studies._record.record import Record
@@ -25,17 +25,18 @@ _MOST_VARIABLES, _ENOUGH_LOGGED = 60, 1000
 class Surroundings:
     """The evaluations of one problem. Arrays have a row for each, and NaN where a variable is absent."""
 
-    def __init__(self, problem: RecordedProblem, box: Box, best: Entry, entries: list[Entry]) -> None:
+    def __init__(self, problem: RecordedProblem, box: Box, best: RunEntry, entries: list[Entry]) -> None:
         self.problem, self.box, self.best, self.entries = problem, box, best, entries
         self.names, self.noisy = list(box.names or ()), is_noisy(problem, best)
-        self.best_cell = self._cell(best["solution"])
+        self.value = best.best or 0.0
+        self.best_cell = self._cell(best.solution)
         self.cells = np.array([self._cell(entry["x"]) for entry in entries])
         self._low, high = self._warped(box.low), self._warped(box.high)
         self._span = np.where(high > self._low, high - self._low, 1.0)
         self.points = self.unit(self.cells)
         self.values = np.array([float(entry.get("value", math.nan)) for entry in entries])
         violations = np.array([float(entry.get("violation", math.inf)) for entry in entries])
-        ranked = np.lexsort((-self.values if problem.maximize else self.values, violations))
+        ranked = np.lexsort((problem.sense.loss(self.values), violations))
         self.ranked = ranked[np.isfinite(self.values[ranked])]
         """The places of the evaluations that gave a value, best first."""
 
@@ -63,7 +64,7 @@ class Surroundings:
     def outputs(self) -> dict[Any, Array]:
         """The value, under None, and each constraint that the best point has, under its name."""
         constraints = [dict(map(tuple, entry.get("constraints", ()))) for entry in self.entries]
-        names = (it["name"] for it in self.best.get("constraints", ()))
+        names = (it.name for it in self.best.constraints)
         return {None: self.values} | {
             name: np.array([float(own.get(name, math.nan)) for own in constraints]) for name in names
         }
@@ -80,7 +81,7 @@ class Surroundings:
         return cell
 
 
-def surroundings(record: Record, best: RecordedRun) -> Surroundings | None:
+def surroundings(record: Record, best: RunSummary) -> Surroundings | None:
     """The logged evaluations around a problem's best point. None without a log, or without a box."""
     problem = record.problems[best.problem]
     variables = variables_of(problem)

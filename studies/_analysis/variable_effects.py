@@ -72,7 +72,7 @@ def effects(around: Surroundings) -> Effects:
             }
             if changes := {name: it for name, it in predicted.items() if it}:
                 steps.append(_effect(around, cell, i, end, changes, evaluated=False))
-    centre = around.best["solution"] if origin is None else around.entries[origin]["x"]
+    centre = around.best.solution if origin is None else around.entries[origin]["x"]
     fits, known = {name: it.fit if it else None for name, it in models.items()}, {it.variable for it in steps}
     unknown = [around.names[i] for i in _free(around, cell) if around.names[i] not in known]
     return Effects(steps, list(outputs), centre, fits, unknown)

@@ -1,7 +1,8 @@
 """A comparison in plain words."""
 
 from studies._analysis.comparison import ALPHA, Comparison, fewest_repeats
-from studies._analysis.samples import Samples, lucky_variants, reached_target
+from studies._analysis.samples import Samples, lucky_variants
+from studies._analysis.words import joined
 
 
 def verdict(samples: Samples, comparison: Comparison) -> str:
@@ -78,13 +79,12 @@ def _findings(comparison: Comparison, where: str) -> list[str]:
 def _named(labels: list[str], plural: str = "variants") -> str:
     if len(labels) > 3:
         return f"{len(labels)} {plural}"
-    *first, last = (f"[{label}]" if " " in label else label for label in labels)
-    return f"{', '.join(first)} and {last}" if first else last
+    return joined([f"[{label}]" if " " in label else label for label in labels])
 
 
 def _all_reached_the_target(samples: Samples) -> bool:
     every = (sample for group in samples.values() for sample in group.values())
-    return all(reached_target(sample.problem, run) for sample in every for run in sample.runs)
+    return all(sample.problem.reached_target(run) for sample in every for run in sample.runs)
 
 
 def _reversal(comparison: Comparison) -> list[str]:

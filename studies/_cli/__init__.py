@@ -70,6 +70,7 @@ def run(
     plan = read_study(study)
 
     from studies._driver import run_study
+    from studies._modes.table import mode_of
     from studies._record.folder import default_folder
 
     try:
@@ -77,7 +78,7 @@ def run(
     except KeyboardInterrupt:
         print(f"Interrupted. {HOW_TO_RESUME}", file=sys.stderr)
         raise
-    raise typer.Exit(0 if record.succeeded else 1)
+    raise typer.Exit(0 if mode_of(record).succeeded(record) else 1)
 
 
 @app.command()
@@ -93,8 +94,8 @@ def check(
 
 
 @app.command()
-def status(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]) -> None:
-    """Show how far a study has come, its best so far and the time left."""
+def status(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder, or one above.")]) -> None:
+    """Show how far a study has come, its best so far and the time left; or list the studies in a folder."""
     from studies._cli.status import show
 
     show(folder)
@@ -103,7 +104,7 @@ def status(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folde
 @app.command()
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]) -> None:
     """Rebuild a study's report and exports from its journal."""
-    from studies._report import rewrite_report
+    from studies._outputs import rewrite_report
 
     print(rewrite_report(folder))
 
@@ -114,13 +115,16 @@ def choose(
     folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")],
     problem: Annotated[str | None, Option(help="By default, every problem that has a front.")] = None,
 ) -> None:
-    """Pick a point of a study's front.
+    """Pick a point of a study's front, which becomes its chosen design.
 
     Each --prefer A B N says that objective A matters N times as much as B, from 1 to 9.
     """
-    from studies._cli import choosing
+    from studies._fronts.choosing import choose
+    from studies._outputs import refresh_report
 
-    print(choosing.choose(folder, context.args, problem))
+    print(choose(folder, context.args, problem), flush=True)
+    if context.args:
+        refresh_report(folder)
 
 
 @app.command()
@@ -129,9 +133,8 @@ def merge(
     out: Annotated[Path, Option(help="The folder for the comparison.")],
 ) -> None:
     """Make one comparison from the runs in several folders."""
-    from studies._analysis.conclusion import conclude
-    from studies._record import merging
-    from studies._report import write_report
+    from studies._cli import merging
+    from studies._outputs import conclude, write_report
 
     conclude(record := merging.merge(folders, out))
     print(f"The report is {write_report(record)}")

@@ -17,21 +17,17 @@ from studies._cli.reading import read_study
 from studies._cli.secret_scan import SecretScan
 from studies._file import reader
 from studies._model.study import Study, secrets_of
+from studies._outputs import tables
+from studies._record.journal import JOURNAL
 from studies._record.record import Record
+from studies._record.status import REPORT
+from studies._record.table import RUNS_CSV
 from studies._support.console import say
 from studies._support.passwords import MASK
 from studies._worker.bundle import pack
 
 _STUDY_FILE = "study.yaml"
-_RESULTS = (
-    "journal.jsonl",
-    "runs.csv",
-    "evaluations.csv",
-    "fronts.csv",
-    "report.html",
-    "best.yaml",
-    "optuna.log",
-)
+_RESULTS = (JOURNAL, RUNS_CSV, REPORT, "best.yaml", "optuna.log")
 _FOLDERS = ("evaluations", "exports", "kept", "tunings")
 _MOST_SEARCHED = 2000  # Files that are tried as the study file.
 _README = """\
@@ -82,7 +78,7 @@ def bundle(
     record = Record.read(folder)
     study = read_study(path) if (path := study_file or _study_file(record)) else _from_python(record)
     secrets = secrets_of(study.all_problems)
-    if secrets.masked(study.text) != record.study["text"]:
+    if secrets.masked(study.text) != record.study.text:
         raise InputError(
             f"differs from the study that made {folder}; run it again, or restore it", study.path
         )
@@ -108,7 +104,7 @@ def bundle(
         first=_REPORT if "results/report.html" in members else _NO_REPORT,
         left_out=listed
         and f"\nThese files were left out, so ask the sender for any that you need:\n\n{listed}",
-        **record.study["versions"],
+        **record.study.versions,
     )
     members["README.md"] = _Member(None, readme.encode())
     members["constraints.txt"] = _Member(None, _constraints(record).encode())
@@ -164,7 +160,7 @@ def _refuse_secrets(members: dict[str, _Member], study: Study, study_key: str) -
 
 def _study_file(record: Record) -> Path | None:
     """The file with the recorded study's text, in or near the working folder. The journal holds no path."""
-    pattern = ".*".join(map(re.escape, re.split(r"\*{3,}", record.study["text"])))
+    pattern = ".*".join(map(re.escape, re.split(r"\*{3,}", record.study.text)))
     tops = dict.fromkeys([Path.cwd(), *list(record.folder.resolve().parents)[:2]])
     for depth in ("*", "*/*", "*/*/*"):
         for top in tops:
@@ -178,8 +174,8 @@ def _study_file(record: Record) -> Path | None:
 def _from_python(record: Record) -> Study:
     """The study that `studies.run` was given as a mapping, with paths from the working folder."""
     with suppress(InputError, YAMLError):
-        study = reader.read_study(YAML(typ="safe").load(record.study["text"]))
-        if study.text == record.study["text"]:
+        study = reader.read_study(YAML(typ="safe").load(record.study.text))
+        if study.text == record.study.text:
             return study
     cause = (
         "no study file nearby has this study's text; name it with --study. "
@@ -190,11 +186,9 @@ def _from_python(record: Record) -> Study:
 
 def _recorded_hashes(record: Record) -> dict[str, str]:
     """The hash of each file that the results depend on, by its path from the study's folder."""
-    groups = [it.inputs for it in record.problems.values()] + [
-        it["inputs"] for it in record.study["variants"]
-    ]
-    groups += [record.files_read.get(label, {}) for label in record.problems]
-    hashes = {name: hashed for group in groups for name, hashed in group.items()}
+    hashes = record.inputs
+    for label in record.problems:
+        hashes |= record.files_read.get(label, {})
     for tuning in sorted(record.folder.glob("tunings/*/journal.jsonl")):
         hashes |= _recorded_hashes(Record.read(tuning.parent))
     return hashes
@@ -217,6 +211,7 @@ def _check_unchanged(record: Record, study: Study, left_out: set[Path | None]) -
 def _results(folder: Path) -> Iterator[Path]:
     paths = [
         *(folder / name for name in _RESULTS),
+        *(folder / f"{it.name}.csv" for it in tables().values() if it.in_folder),
         *(it for name in _FOLDERS for it in (folder / name).rglob("*")),
     ]
     own = (it for it in paths if not it.name.startswith(".") or "kept" in it.relative_to(folder).parts)
@@ -228,5 +223,5 @@ def _constraints(record: Record) -> str:
     installed = {
         re.sub(r"[-_.]+", "-", it.name).lower(): it.version for it in metadata.distributions() if it.name
     }
-    used = {name: it for name, it in record.study["versions"].items() if name not in ("python", "processor")}
+    used = {name: it for name, it in record.study.versions.items() if name not in ("python", "processor")}
     return "".join(f"{name}=={version}\n" for name, version in sorted((installed | used).items()))

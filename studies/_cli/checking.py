@@ -5,15 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from studies._analysis.comparison import fewest_repeats
 from studies._cli.reading import read_study
 from studies._executors.probe import probe
 from studies._executors.resources import available_cores
 from studies._file.variants import full_settings, has_effect, representatives, without_effect
 from studies._model.study import ISLANDS, ProblemSpec, Study
+from studies._modes.table import MODES
 from studies._record.failures import described
 from studies._support.console import aligned, counted, duration, say
-from studies._tuning.validation import fewest_pairs
 from studies._worker.tasks import Failure
 
 _INSTANCES_TRIED = 3
@@ -22,9 +21,9 @@ _INSTANCES_TRIED = 3
 def check(path: Path, timed: bool, workers: int | None) -> int:
     """Print the study's outline and warnings, and with `timed` its likely duration. Returns the exit code."""
     study = read_study(path)
-    print(f"{path} is valid: {_outline(study)}.")
+    print(f"{path} is valid: {MODES[study.mode].outline(study)}.")
     for label, tuning in study.tunings.items():
-        print(f"Before that, {label} is tuned with {_outline(tuning)}.")
+        print(f"Before that, {label} is tuned with {MODES[tuning.mode].outline(tuning)}.")
     for warning in dict.fromkeys(
         warning for one in (study, *study.tunings.values()) for warning in _warnings(one)
     ):
@@ -33,37 +32,8 @@ def check(path: Path, timed: bool, workers: int | None) -> int:
     return _estimate(study, max(1, slots)) if timed else 0
 
 
-def _search_runs(study: Study) -> float:
-    return study.search_runs if study.tune else len(study.problems) * study.repeats * len(study.variants)
-
-
-def _outline(study: Study) -> str:
-    problems, repeats, runs = (
-        counted(len(study.problems), "instance" if study.problems[0].of_algorithm else "problem"),
-        counted(study.repeats, "repeat"),
-        _search_runs(study),
-    )
-    if study.problems[0].swept:
-        points = study.repeats * sum(spec.limits.evaluations or 0 for spec in study.problems)
-        return f"a sweep of {problems}, at up to {counted(points, 'point')}"
-    if study.tune is None:
-        return (
-            f"{counted(int(runs), 'run')} ({problems}, {counted(len(study.variants), 'variant')}, {repeats})"
-        )
-    bound = "about" if study.tune.trials else "at most"
-    search = f"{bound} {counted(int(runs), 'run')}" if runs < math.inf else f"{study.tune.seconds:g} seconds"
-    return f"a search of {search} on {problems}, then at most {study.most_runs_after_search:,} on fresh seeds"
-
-
 def _warnings(study: Study) -> Iterator[str]:
-    if study.tune and study.fresh_repeats:
-        problems = min(len(specs) for specs in (study.problems, study.holdout) if specs)
-        pairs = min(study.fresh_runs(specs) for specs in (study.problems, study.holdout) if specs)
-        if pairs < (needed := fewest_pairs(study.tune.finalists)):
-            repeats = math.ceil(needed / problems)
-            yield f"too few fresh repeats for any change to pass: tune.validation must be at least {repeats}"
-    elif study.mode == "compare" and study.repeats < (needed := fewest_repeats(len(study.variants))):
-        yield f"too few repeats for a test on one problem to show a difference: use at least {needed}"
+    yield from MODES[study.mode].study_warnings(study)
     if study.timeout and any(study.timeout <= (spec.limits.seconds or 0) for spec in study.all_problems):
         yield "a run that spends its budget in seconds will fail, since timeout is no longer than that"
     for variant in study.variants if study.tunings else ():
@@ -83,8 +53,7 @@ def _warnings(study: Study) -> Iterator[str]:
 
 def _estimate(study: Study, workers: int) -> int:
     rows, seconds, failed = [("problem", "one evaluation", "one run")], {}, False
-    runs = _search_runs(study) + sum(one.tune.max_runs or 0 for one in study.tunings.values() if one.tune)
-    after = study.most_runs_after_search
+    parts = study, *study.tunings.values()
     if study.problems[0].of_algorithm:  # Each try is a whole run.
         study = replace(study, problems=study.shuffled(study.problems)[:_INSTANCES_TRIED], holdout=[])
     for spec, (result, took) in zip(study.all_problems, probe(study), strict=True):
@@ -96,9 +65,8 @@ def _estimate(study: Study, workers: int) -> int:
             rows.append((spec.label, f"{took:.3g} s", f"{seconds[spec.label]:.3g} s"))
     if failed:
         return 1
-    each = sum(seconds[spec.label] for spec in study.problems) / len(study.problems)
-    search = min(runs * each / workers, (study.tune and study.tune.seconds) or math.inf)
-    total = search + after * sum(seconds.values()) / len(seconds) / workers
+    each = sum(seconds.values()) / len(seconds) / workers
+    total = sum(MODES[it.mode].seconds(it, each) for it in parts)
     print(aligned(rows))
     print(f"Estimated duration, with {counted(workers, 'worker')} kept busy: {duration(max(total, 1))}")
     return 0

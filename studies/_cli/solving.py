@@ -16,6 +16,7 @@ import hinosf
 from hinosf import InputError
 from hinosf.internal import FUNCTIONS, KINDS, Settings, unknown
 from hinosf.problems import InputWarning, Problem, write_plan
+from studies._analysis.words import gap_in_words
 from studies._file.scalars import scalar
 from studies._support.errors import StudyError
 from studies._support.scratch import scratch
@@ -156,16 +157,16 @@ def on_islands(
         details = writer.record.detail(run)
     if run.cause:
         raise StudyError(f"the run failed: {run.cause}")
-    x = problem.point(details["solution"]) if "kind" in entry else np.array(details["solution"])
+    x = problem.point(details.solution) if "kind" in entry else np.array(details.solution)
     return Answer(
         value=problem.evaluate(x)[0],  # Billets that are put back in a sequence may pack tighter.
         feasible=run.feasible,
         evaluations=run.evaluations,
-        seconds=max(island["seconds"] for island in details["islands"]),
+        seconds=max(island.seconds for island in details.islands),
         solution=problem.solution(x),
         description=problem.describe(x),
         x=x,
-        proved=details["proved"],
+        proved=details.proved,
     )
 
 
@@ -199,6 +200,4 @@ def _gap(answer: Answer, bound: float) -> str:
         return ""
     if answer.proved:
         return " (the solution is proved optimal)"
-    gap = abs(answer.value - bound)
-    share = f", or {100 * gap / abs(answer.value):.3g}%" if answer.value and bound else ""
-    return f" (the optimum is better by at most {gap:.6g}{share})"
+    return f" ({gap_in_words(answer.value, bound)})"

@@ -8,8 +8,7 @@ import numpy as np
 
 from studies._model.definitions import OwnDefinition
 from studies._model.output import CONSTRAINT, flat
-from studies._model.space import rank
-from studies._record.entries import RecordedProblem
+from studies._record.entries import RecordedProblem, RunEntry
 from studies._record.evaluation_log import evaluation_from
 from studies._record.failures import described
 from studies._record.journal import Entry
@@ -30,21 +29,21 @@ def is_own(problem: RecordedProblem) -> bool:
 
 
 def quota(record: Record) -> int:
-    """How many evaluations each run may show. A tuning is about its trials, and shows none."""
-    study = record.study
-    problems = 0 if study["tune"] else sum(map(is_own, record.problems.values()))
-    return problems and int(MOST_EVALUATIONS // (problems * len(study["variants"]) * study["repeats"]))
+    """How many evaluations each run may show. A search for settings is about its trials, and shows none."""
+    runs = sum(map(is_own, record.problems.values())) * len(record.study.variants) * record.planned_repeats
+    return runs and MOST_EVALUATIONS // runs
 
 
-def sample(problem: RecordedProblem, run: Entry, logged: list[Entry], count: int) -> list[Entry]:
-    """Up to `count` of a run's evaluations: its answer or front, the next best, and an even sample."""
+def sample(problem: RecordedProblem, run: RunEntry, logged: list[Entry], count: int) -> list[Entry]:
+    """Up to `count` of a run's evaluations: its answers, the next best, and an even sample."""
     if len(logged) <= count:
         return logged
     places = {json.dumps(entry["x"]): place for place, entry in enumerate(logged)}
-    answers = [run["solution"], *_evenly([point["x"] for point in run.get("front") or ()], count // 2)]
+    answers = [run.solution, *_evenly(run.compromises, count // 2)]
     chosen = [places[text] for text in map(json.dumps, answers) if text in places]
     if not problem.definition.objectives:
-        order = sorted(range(len(logged)), key=lambda i: rank(evaluation_from(logged[i]), problem.maximize))
+        ranks = [problem.sense.rank(it.value, it.violation) for it in map(evaluation_from, logged)]
+        order = sorted(range(len(logged)), key=ranks.__getitem__)
         chosen += order[: math.ceil(_BEST_SHARE * count)]
     best = set(list(dict.fromkeys(chosen))[:count])
     others = _evenly([place for place in range(len(logged)) if place not in best], count - len(best))

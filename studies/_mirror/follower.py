@@ -15,15 +15,14 @@ from filelock import FileLock, Timeout
 from studies._mirror import PENDING, contents, evaluations
 from studies._mirror.columns import columns
 from studies._model.seeds import digest
-from studies._record.entries import RecordedRun
-from studies._record.evaluation_log import logged
+from studies._record.entries import RunSummary
 from studies._record.journal import Entry
-from studies._record.logs import log_names
+from studies._record.logs import log_so_far
 from studies._record.record import Record
 from studies._record.status import REPORT, RunningRun, read_status
 from tracking.experiment import Experiment, Store
 
-_CONTENTS_VERSION = 3  # Raise it when a variant's run gains something that older stores should get.
+_CONTENTS_VERSION = 4  # Raise it when a variant's run gains something that older stores should get.
 _LIVE_SECONDS = 3.0  # A run is shown while it runs once it has lasted this long: that costs extra calls.
 _QUIET_SECONDS = 5.0  # The longest that the end of a command waits without a word.
 _TAIL_BYTES = 200  # The end of a journal, which has the time of its last entry.
@@ -49,7 +48,7 @@ class Follower:
         self._experiment: Experiment | None = None
         self._lock = FileLock(folder / ".mirror.lock", thread_local=False)
         self._given: dict[str, Entry] = {}
-        self._examples = defaultdict[str, dict[str, RecordedRun]](dict)
+        self._examples = defaultdict[str, dict[str, RunSummary]](dict)
         """One run of each variant on each problem, for its settings."""
         self._sent: dict[str, dict[str, int]] = {}
         """For each running run, the step up to which each of its curves is in MLflow."""
@@ -59,7 +58,7 @@ class Follower:
         """The folder's fingerprint, while MLflow is known to have all of it."""
         self._opened = self._dropped = self._is_about_designs = False
         self._spoke: float | None = None
-        self._backlog: deque[RecordedRun] = deque()
+        self._backlog: deque[RunSummary] = deque()
         """The finished runs that wait for spare processor time while the study goes on."""
         self._next_batch = 0.0
         """When the next of them may be written, by `_spare_seconds`."""
@@ -67,7 +66,7 @@ class Follower:
 
     def experiment_id(self, store: Store) -> str | None:
         """The study's experiment, if it has one."""
-        return store.find(self._record.study["id"]) if self._record.study else None
+        return store.find(self._record.study.id) if not self._record.is_empty else None
 
     def forget(self) -> None:
         """Drop what is known of the experiment, so that it is read from MLflow again."""
@@ -83,7 +82,7 @@ class Follower:
         status = None if finishing else read_status(self.folder)  # First, so that it is never the newer one.
         record, start = self._record, self._read_up_to
         self._read_up_to = record.catch_up(start)
-        if not record.study or self._dropped or not self._holds_the_folder():
+        if record.is_empty or self._dropped or not self._holds_the_folder():
             return
         self._given, self._is_about_designs = record.variants, contents.is_about_designs(record)
         if self._experiment is None:
@@ -107,7 +106,7 @@ class Follower:
             began, spare = time.thread_time(), _spare_seconds()
             batch = [self._backlog.popleft() for _ in range(min(len(self._backlog), experiment.batch_size))]
             current = (run for run in batch if self._record.all_runs.get(run.key) is run)
-            # A value in MLflow cannot be changed, so hypervolumes wait until their scale is known.
+            # A value in MLflow cannot be changed, so runs wait until the scale of their values is known.
             settled = (run for run in current if not self._record.is_scale_open(run.problem))
             runs = [run for run in settled if run.variant in self._given]
             yield from self._missing_runs(store, experiment, runs, finishing=False)
@@ -128,18 +127,18 @@ class Follower:
         if self._whole_at == fingerprint and not is_running:
             return None
         self._whole_at = None
-        if (self.unless_deleted or self._opened) and store.was_deleted(study["id"]):
+        if (self.unless_deleted or self._opened) and store.was_deleted(study.id):
             if self._opened:
                 store.say("The study's experiment was deleted in MLflow, so no more runs are sent there.")
             self._dropped = True
             return None
         last_run = self._last_entry_time() if self.unless_deleted else time.time()
-        if not is_running and store.is_whole(study["id"], fingerprint):
-            store.note_last_run(study["id"], last_run)
+        if not is_running and store.is_whole(study.id, fingerprint):
+            store.note_last_run(study.id, last_run)
             self._whole_at = fingerprint
             return None
-        experiment, self._opened = Experiment(store, study["name"], study["id"]), True
-        store.note_last_run(study["id"], last_run)
+        experiment, self._opened = Experiment(store, study.name, study.id), True
+        store.note_last_run(study.id, last_run)
         experiment.show_columns(columns(self._record))
         return experiment
 
@@ -153,7 +152,7 @@ class Follower:
 
     def _last_entry_time(self) -> float:
         last = next(reversed(self._record.all_runs.values()), None)
-        return float((self._record.detail(last) if last else self._record.study).get("time", 0))
+        return (self._record.detail(last) if last else self._record.study).time
 
     def _say_progress(self, store: Store, done: int, total: int, what: str) -> None:
         now = time.monotonic()
@@ -164,7 +163,7 @@ class Follower:
             )
             self._spoke = now
 
-    def _key(self, run: RecordedRun) -> str:
+    def _key(self, run: RunSummary) -> str:
         # A run that is made again, after its problem was mended, has the same key but not the same outcome.
         # Its error changes with `best_known`. An infeasible one once had a `best`, which cannot be deleted.
         error = self._record.all_problems[run.problem].error(run)
@@ -174,7 +173,7 @@ class Follower:
             "run", *run.key, run.seed, run.status, run.best, run.seconds, error, *infeasible, *brief
         )
 
-    def _running_key(self, run: RecordedRun | RunningRun) -> str:
+    def _running_key(self, run: RunSummary | RunningRun) -> str:
         problem = self._record.all_problems[run.problem]
         return digest(
             "running", *run.key, run.seed, problem.definition.stored, problem.inputs, self._given[run.variant]
@@ -184,7 +183,7 @@ class Follower:
         return digest("variant", variant, self._given.get(variant))
 
     def _missing_runs(
-        self, store: Store, experiment: Experiment, runs: list[RecordedRun], finishing: bool
+        self, store: Store, experiment: Experiment, runs: list[RunSummary], finishing: bool
     ) -> Iterator[Write]:
         for run in runs:
             self._examples[run.variant][run.problem] = run
@@ -197,10 +196,9 @@ class Follower:
         for run in (run for run in runs if most and evaluations.is_own(problems[run.problem])):
             entry = self._record.detail(run)
             shown = evaluations.sample(
-                problems[run.problem], entry, contents.log_of(self._record, entry), most
+                problems[run.problem], entry, contents.shown_log(self._record, entry), most
             )
-            started = entry.get("started", entry["time"] - run.seconds)
-            for done, write in self._missing_evaluations(experiment, run, self._key(run), shown, started):
+            for done, write in self._missing_evaluations(experiment, run, self._key(run), shown, entry.began):
                 if finishing:
                     self._say_progress(store, done, len(shown), "evaluations of a run")
                 yield write
@@ -208,7 +206,7 @@ class Follower:
     def _missing_evaluations(
         self,
         experiment: Experiment,
-        run: RecordedRun | RunningRun,
+        run: RunSummary | RunningRun,
         parent: str,
         shown: list[Entry],
         started: float,
@@ -231,7 +229,7 @@ class Follower:
             }
             yield len(keyed) - len(missing) + first, functools.partial(experiment.write, batch)
 
-    def _write_runs(self, experiment: Experiment, runs: list[RecordedRun], finishing: bool) -> None:
+    def _write_runs(self, experiment: Experiment, runs: list[RunSummary], finishing: bool) -> None:
         children, started = {}, dict[str, float]()
         for run in runs:
             content = contents.of_run(self._record, run)
@@ -281,14 +279,14 @@ class Follower:
             if evaluations.is_own(problem) and 0 < (problem.budget.evaluations or 0) <= evaluations.quota(
                 self._record
             ):
-                log = logged(self.folder, log_names(self._record, problem, run.variant, run.repeat))
+                log = log_so_far(self._record, *run.key)
                 yield from (it for _, it in self._missing_evaluations(experiment, run, key, log, run.started))
 
-    def _finish(self, store: Store, experiment: Experiment, runs: list[RecordedRun]) -> Iterator[Write]:
+    def _finish(self, store: Store, experiment: Experiment, runs: list[RunSummary]) -> Iterator[Write]:
         """Write the variants' summaries and their runs, and withdraw what the study no longer has."""
         from studies._mirror.summaries import Summaries  # It is slow to import, so it is wanted only now.
 
-        fingerprint, summaries = self._fingerprint(), Summaries(self._record, runs)
+        fingerprint, summaries = self._fingerprint(), Summaries(self._record)
         variants = {self._parent_key(variant): variant for variant in summaries.runs}
         versions = {
             key: digest([self._key(run) for run in summaries.runs[variant]], summaries.outcome(variant))

@@ -1,6 +1,7 @@
 """The claims, measured and judged, and the report of them."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,15 +9,15 @@ from matplotlib.figure import Figure
 
 from studies._analysis.description import Estimate
 from studies._analysis.effects import effect, varied_settings
-from studies._analysis.ratios import expected
-from studies._analysis.samples import Samples, samples_of
+from studies._analysis.samples import Samples, compared_samples
 from studies._paper.claims import EXPERIMENTS, TABLE_1, Claim, named, studies_of
 from studies._paper.measures import Reading
+from studies._paper.ratios import expected
 from studies._paper.rule import FAILS, HOLDS, IN_PART, UNDECIDED, Claimed, combined, judge
 from studies._record.record import Record
 from studies._report import figures
-from studies._report.drawing import COLOURS, MUTED, logarithmic, panels, styled
-from studies._report.page import Block, Section, picture, write_page
+from studies._report.drawing import COLOURS, MUTED, logarithmic, panels
+from studies._report.page import Block, Picture, Section, write_page
 from studies._report.table import ReportTable
 
 _COLOURS = {HOLDS: COLOURS[2], IN_PART: COLOURS[4], FAILS: COLOURS[1], UNDECIDED: MUTED}
@@ -45,7 +46,6 @@ class Findings:
 
     def __init__(self, experiments: list[str], records: dict[str, Record]) -> None:
         self._records = records
-        self._samples = {name: samples_of(record, record.runs) for name, record in records.items()}
         self.by_experiment = {
             name: [
                 Finding(claim, reading, claim.measure(records[reading.study], self._part(reading)))
@@ -56,7 +56,7 @@ class Findings:
         }
 
     def _part(self, reading: Reading) -> Samples:
-        return reading.part_of(self._samples[reading.study])
+        return reading.part_of(compared_samples(self._records[reading.study]))
 
     def verdicts(self) -> ReportTable:
         rows = [
@@ -73,8 +73,7 @@ class Findings:
 
     def write_report(self, folder: Path, scope: str) -> Path:
         sections = [Section("Verdicts", [_RULE, self.verdicts()])]
-        with styled():
-            sections += [Section(name, self._blocks(name)) for name in self.by_experiment]
+        sections += [Section(name, self._blocks(name)) for name in self.by_experiment]
         return write_page(folder, "The paper's experiments", self.headline(), [scope], sections)
 
     def _blocks(self, experiment: str) -> list[Block]:
@@ -92,17 +91,19 @@ class Findings:
         ]
         blocks: list[Block] = [
             ReportTable(experiment, ["claim", "reading", "figure", "paper", "ours", "verdict"], rows),
-            picture(experiment, "Our intervals on the paper's ranges", _intervals(findings)),
+            Picture(experiment, "Our intervals on the paper's ranges", partial(_intervals, findings)),
         ]
         if experiment == "generators":
             blocks += ["Table 1: the paper's counts, and our expected generations to 0.1.", self._table_1()]
         for study in studies_of(experiment):
-            record, samples = self._records[study], self._samples[study]
+            samples = compared_samples(record := self._records[study])
             found = {
                 name: effect(samples, values) for name, values in varied_settings(record, samples).items()
             }
-            blocks.append(f"{record.study['description']} Its own report is {study}/report.html.")
-            blocks.append(picture(f"{study}-effects", "Each setting's effect", figures.effects(found)))
+            blocks.append(f"{record.study.description} Its own report is {study}/report.html.")
+            blocks.append(
+                Picture(f"{study}-effects", "Each setting's effect", partial(figures.effects, found))
+            )
         return blocks
 
     def _table_1(self) -> ReportTable:

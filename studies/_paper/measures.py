@@ -6,8 +6,8 @@ from typing import Any
 
 from studies._analysis.description import Estimate
 from studies._analysis.effects import dimension, trend
-from studies._analysis.ratios import Sides, cost_ratio, error_ratio
 from studies._analysis.samples import Sample, Samples
+from studies._paper.ratios import Sides, cost_ratio, error_ratio
 from studies._record.entries import RecordedProblem
 from studies._record.record import Record
 

@@ -12,13 +12,13 @@ from studies._executors.resources import available_cores
 from studies._file.reader import read_study
 from studies._mirror import Mirror, mirrored
 from studies._model.study import Study
+from studies._outputs import write_report
 from studies._paper.claims import EXPERIMENTS, studies_of
 from studies._paper.findings import Findings
 from studies._paper.instances import instance_files
 from studies._record.folder import opened
 from studies._record.journal import replace_file, writing
 from studies._record.record import Record
-from studies._report import write_report
 from studies._support.console import aligned
 
 _SHIPPED = Path(__file__).parent / "study_files"

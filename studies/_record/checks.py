@@ -39,7 +39,7 @@ def doubts(study: Study, record: Record, is_remote: bool) -> list[Doubt]:
         return []
     groups, packages = dict[tuple[object, ...], Doubt](), _packages()
     shared = left_out_of(specs[0].target.shared if specs[0].target else {}, record.own)
-    slow_hash = functools.cache(functools.partial(_slow_hash, salt=record.study["id"].encode()))
+    slow_hash = functools.cache(functools.partial(_slow_hash, salt=record.study.id.encode()))
     for spec in specs:
         given, held = passed_on(spec.definition.stored), left_out_of(spec.held, record.own)
         values, details = shared.secrets + held.secrets, repr(shared.details + held.details)

@@ -8,7 +8,7 @@ from studies._record.record import Record
 
 def with_recorded_defaults(study: Study, record: Record) -> Study:
     """The study with the journal's values for the defaults that it leaves open."""
-    if not record.study:
+    if record.is_empty:
         return study
 
     def kept(spec: ProblemSpec) -> ProblemSpec:
@@ -26,5 +26,5 @@ def with_recorded_defaults(study: Study, record: Record) -> Study:
 
 def with_recorded_inputs(study: Study, record: Record) -> Study:
     """The study with the journal's hashes of each variant's files, by which the variant's logs are named."""
-    variants = [replace(it, inputs=record.all_variants[it.label]["inputs"]) for it in study.variants]
+    variants = [replace(it, inputs=record.all_variants[it.label].inputs) for it in study.variants]
     return replace(study, variants=variants)

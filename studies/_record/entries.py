@@ -3,61 +3,27 @@
 docs/format.md says what the keys mean. A key that an earlier release did not write has a default.
 """
 
-import math
-import sys
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, InstanceOf
+import numpy as np
+from pydantic import Field, GetPydanticSchema, InstanceOf
 
+from hinosf.internal import Objectives
 from studies._model.definitions import Definition, ObjectiveDefinition
 from studies._model.stored import Stored
 from studies._support.encoded import Encoded
 
+RunKey = tuple[str, str, int]
+"""A run's problem, variant and repeat."""
+SEARCHING = ("known", "search")
+"""The phases of the runs from which a search for settings learns."""
+_OR_ENCODED = GetPydanticSchema(lambda _, schema: schema(list[Any] | InstanceOf[Encoded]))
+"""Lets a new entry have a list that a worker has already written as JSON."""
 
-@dataclass(frozen=True, slots=True)
-class RecordedRun:
-    """A finished run: the small keys of its `RunEntry`, which stay in memory."""
 
-    problem: str
-    variant: str
-    repeat: int
-    seed: int
-    phase: str
-    """main; or in a tuning search, validation or ablation."""
-    status: str
-    best: float | None
-    """In the problem's own sense. None if the run failed or found nothing finite."""
-    violation: float | None
-    evaluations: int
-    generations: int
-    seconds: float
-    failed_evaluations: int
-    cause: str | None
-    """Why the run failed."""
-    settings: dict[str, Any]
-    """All of them, defaults included. Runs share this object."""
-    offset: int
-    """Where its entry starts in the journal."""
-    solver_version: int
-    """The version of the preset or baseline that made it."""
-    cut_short: bool
-    """Whether the run's time is the measure, and the run was ended at `best` seconds."""
-    earlier_evaluations: int
-    """The evaluations that the run had logged under a lower budget, and went on from."""
-    stderr: float | None
-    """Under noise, the standard error of `best`."""
-    samples: int
-    """Under noise, the number of evaluations of which `best` is the mean."""
-
-    @property
-    def key(self) -> tuple[str, str, int]:
-        return self.problem, self.variant, self.repeat
-
-    @property
-    def feasible(self) -> bool:
-        """The run ended well, at a finite value that meets the constraints."""
-        return self.best is not None and self.violation == 0
+def as_curve(history: list[Any]) -> np.ndarray:
+    """A history as two rows: the counts of evaluations, and the best values."""
+    return np.array(history, dtype=float).reshape(-1, 2).T
 
 
 class JournalEntry(Stored):
@@ -107,31 +73,50 @@ class RecordedProblem(Stored):
         """Whether it is a user's function of an order, which that function gets counted from 0."""
         return isinstance(self.definition, ObjectiveDefinition) and bool(self.definition.permutation)
 
-    def loss(self, value: float) -> float:
-        """The value, turned so that lower is better."""
-        return -value if self.maximize else value
+    @property
+    def title(self) -> str:
+        """The label, with a mark if the problem is held out."""
+        return f"{self.label} (held out)" if self.holdout else self.label
 
-    def error(self, run: RecordedRun) -> float | None:
+    @property
+    def measure(self) -> str:
+        """What tables show of a run on this problem: its error, its hypervolume or its value."""
+        if self.optimum is not None:
+            return "error"
+        return "hypervolume" if self.definition.objectives else "value"
+
+    @property
+    def sense(self) -> Objectives:
+        """Turns a run's value into a loss and back, and knows the target."""
+        return Objectives(self.maximize, self.budget.target)
+
+    def error(self, run: "RunSummary") -> float | None:
         """How far a feasible run's best is from the optimum, where that is known."""
-        if run.best is None or not run.feasible or self.optimum is None:
+        if not run.feasible or self.optimum is None:
             return None
-        return self.loss(run.best) - self.loss(self.optimum)
+        return float(self.sense.loss(run.best) - self.sense.loss(self.optimum))
 
-    def rank(self, run: RecordedRun) -> tuple[float, float]:
+    def reached_target(self, run: "RunSummary") -> bool:
+        """Whether the problem has a target, and the run met it with a feasible point."""
+        return self.sense.reaches_target(run.best, run.violation)
+
+    def rank(self, run: "RunSummary") -> tuple[float, float]:
         """Orders runs from best to worst: feasible, infeasible, failed."""
-        if run.best is None:
-            return math.inf, math.inf
-        return sys.float_info.max if run.violation is None else run.violation, self.loss(run.best)
+        return self.sense.rank(run.best, run.violation)
 
 
-class _Variant(Stored):
+class RecordedVariant(Stored):
+    """A variant as the journal describes it."""
+
     label: str
     given: dict[str, Any]
     inputs: dict[str, str]
     code: dict[str, str] = {}
 
 
-class _Tune(Stored):
+class RecordedTune(Stored):
+    """The keys of a tuning, with their defaults."""
+
     space: dict[str, Any]
     trials: int | None
     seconds: float | None
@@ -143,6 +128,11 @@ class _Tune(Stored):
     max_runs: int | None = None
     forbidden: list[dict[str, Any]] = []
     capping: bool = True
+
+
+class _Sweep(Stored):
+    design: str
+    space: dict[str, Any]
 
 
 class StudyEntry(JournalEntry):
@@ -158,27 +148,31 @@ class StudyEntry(JournalEntry):
     repeats: int
     precision: float
     problems: list[RecordedProblem]
-    variants: list[_Variant]
-    tune: _Tune | None
+    variants: list[RecordedVariant]
+    tune: RecordedTune | None
     text: str
     versions: dict[str, str]
     timeout: float | None = None
     precision_given: bool = False
     merged: list[str] = []
-    sweep: dict[str, Any] | None = None
+    sweep: _Sweep | None = None
 
 
-class _Failure(Stored):
+class Failure(Stored):
+    """Why a run or an evaluation failed."""
+
     cause: str
     details: str
     input: Any
 
 
-class _Cause(_Failure):
+class _Cause(Failure):
     count: int
 
 
-class _Island(Stored):
+class IslandResult(Stored):
+    """What one island of a run did."""
+
     best: float | None
     evaluations: int
     generations: int = 0
@@ -196,11 +190,24 @@ class _Route(Stored):
     kept: int
 
 
-class _Constraint(Stored):
+class ConstraintResult(Stored):
+    """A constraint at a run's answer."""
+
     name: Any
     value: float | None
     low: float | None
     high: float | None
+    case: Any = None
+    """The case that comes nearest to breaking it, or breaks it most."""
+
+    @property
+    def slack(self) -> float | None:
+        """How far inside its limits the value lies. It is below 0 outside them, and None if it is unknown."""
+        if self.value is None:
+            return None
+        above = [] if self.low is None else [self.value - self.low]
+        below = [] if self.high is None else [self.high - self.value]
+        return min(above + below, default=None)
 
 
 class _Start(Stored):
@@ -210,55 +217,129 @@ class _Start(Stored):
     samples: int = 0
 
 
-class RunEntry(JournalEntry):
-    """A finished run."""
+class CaseResult(Stored):
+    """What a run's answer gives on one case."""
 
-    kind = "run"
+    case: Any
+    given: dict[str, Any] = {}
+    value: float | None
+    objectives: dict[str, float | None] = {}
+    violation: float | None
+    constraints: list[Any] = []
+    """Pairs of a name and a value."""
+    outputs: dict[str, Any] = {}
+
+
+class FrontPoint(Stored):
+    """One point of a run's front."""
+
+    x: Any
+    objectives: dict[str, float]
+    constraints: list[Any] = []
+    description: str = ""
+    samples: int = 0
+
+
+class RunSummary(Stored):
+    """The small keys of a `RunEntry`, which a record keeps in memory for every run."""
+
     problem: str
     variant: str
     repeat: int
     seed: int
     phase: str
+    """main; or in a tuning known, search, validation or ablation."""
     status: str
     best: float | None
+    """In the problem's own sense. None if the run failed or found nothing finite."""
     violation: float | None
     evaluations: int
     generations: int
     seconds: float
     settings: dict[str, Any]
-    history: list[Any] | InstanceOf[Encoded]
+    """All of them, defaults included."""
+    failure: Failure | None = None
+    failed_evaluations: int = 0
+    earlier_evaluations: int = 0
+    """The evaluations that the run had logged under a lower budget, and went on from."""
+    solver_version: int = 1
+    cut_short: bool = False
+    """Whether the run's time is the measure, and the run was ended at `best` seconds."""
+    stderr: float | None = None
+    samples: int = 0
+    """Under noise, the number of evaluations of which `best` is the mean."""
+    offset: int = Field(0, exclude=True)
+    """Where the entry starts in the journal."""
+
+    @property
+    def key(self) -> RunKey:
+        return self.problem, self.variant, self.repeat
+
+    @property
+    def feasible(self) -> bool:
+        """The run ended well, at a finite value that meets the constraints."""
+        return self.best is not None and self.violation == 0
+
+    @property
+    def cause(self) -> str | None:
+        """Why the run failed."""
+        return self.failure.cause if self.failure and self.status == "failed" else None
+
+
+class RunEntry(RunSummary, JournalEntry):
+    """A finished run."""
+
+    kind = "run"
+    history: Annotated[list[Any], _OR_ENCODED]
     solution: Any
     description: str
-    failure: _Failure | None = None
-    evaluation_failures: list[_Failure] = []
+    evaluation_failures: list[Failure] = []
     failure_causes: list[_Cause] = []
     witness: dict[str, Any] | None = None
-    islands: list[_Island] = []
-    constraints: list[_Constraint] = []
+    islands: list[IslandResult] = []
+    constraints: list[ConstraintResult] = []
+    outputs: dict[str, Any] = {}
+    cases: list[CaseResult] = []
+    binding_case: Any = None
+    """The case that decides the value, under worst or a quantile."""
     start: _Start | None = None
     migrations: list[_Route] = []
     id: str = ""
     message: str = ""
     proved: bool = False
-    cut_short: bool = False
-    solver_version: int = 1
-    failed_evaluations: int = 0
-    earlier_evaluations: int = 0
     started: float = 0.0
-    stderr: float | None = None
-    samples: int = 0
     noise_noticed: Any = None
     known_wrong: Any = None
     bound: float | None = None
     shares: dict[str, float] = {}
     plan: Any = None
-    front: Any = None
+    front: list[FrontPoint] = []
     snapshots: Any = None
     nodes: list[str] = []
     versions: dict[str, str] = {}
     log: str = ""
     earlier_log: str = ""
     kept: str = ""
+
+    @property
+    def began(self) -> float:
+        """When the run started. An early release did not note that."""
+        return self.started or self.time - self.seconds
+
+    @property
+    def logs(self) -> list[str]:
+        """The names of the run's logs, oldest first."""
+        return [name for name in (self.earlier_log, self.log) if name]
+
+    @property
+    def compromises(self) -> list[Any]:
+        """With several objectives, the design at each point of the run's front."""
+        return [point.x for point in self.front]
+
+    @property
+    def objectives(self) -> dict[str, float]:
+        """With several objectives, their values at the run's solution."""
+        return next((point.objectives for point in self.front if point.x == self.solution), {})
 
 
 class TrialEntry(JournalEntry):
@@ -291,26 +372,37 @@ class RoundEntry(JournalEntry):
     trials: list[int]
 
 
-class _Comparison(Stored):
+class FreshResult(Stored):
+    """A variant's runs on fresh seeds, against those of the start."""
+
     runs: int
     score: float | None
-    difference: float | None
-    interval: list[float | None] | None
+    difference: float
+    interval: list[float] | None
     p: float | None
     better: bool
     crashes: int = 0
     timeouts: int = 0
 
 
-class _Validated(Stored):
+class Contender(Stored):
+    """The start, a finalist or a baseline in a tuning's validation."""
+
     variant: str
     role: str
     holds: bool
-    fresh: _Comparison | None
-    holdout: _Comparison | None
+    fresh: FreshResult | None
+    holdout: FreshResult | None
+
+    @property
+    def parts(self) -> dict[str, FreshResult]:
+        """The results on the searched and on the held-out problems, as far as there are any."""
+        return {name: it for name, it in (("fresh", self.fresh), ("holdout", self.holdout)) if it}
 
 
-class _Step(Stored):
+class AblationStep(Stored):
+    """One setting's change on the way from the start to the recommended settings."""
+
     variant: str
     setting: str
     value: Any
@@ -320,11 +412,23 @@ class _Step(Stored):
     interval: list[float | None] | None = None
 
 
-class _Gain(Stored):
+class SettingEffect(Stored):
+    """The change of a tuning's measure from a setting's worst value to its best."""
+
+    setting: str
+    start: Any = Field(alias="from")
+    to: Any
+    change: float
+    interval: list[float]
+    others: str
+
+
+class SettingEffects(Stored):
+    """What the validated model of a search's runs shows."""
+
+    fit: float
     measure: str
-    start: float | None
-    recommended: float | None
-    runs: int
+    effects: list[SettingEffect]
 
 
 class TuningEntry(JournalEntry):
@@ -336,12 +440,11 @@ class TuningEntry(JournalEntry):
     changes: dict[str, Any]
     settings: dict[str, Any]
     alpha: float
-    validation: list[_Validated]
-    importances: dict[str, Any]
-    ablation: list[_Step]
-    gain: _Gain | None = None
+    validation: list[Contender]
+    importances: dict[str, float]
+    ablation: list[AblationStep]
     unproved: bool = False
-    model: dict[str, Any] | None = None
+    model: SettingEffects | None = None
     tuner_version: int = 1
 
 
@@ -397,6 +500,14 @@ class ScaleEntry(JournalEntry):
     """The problem's `objectives` and `reference`, for which it holds."""
     reference: list[float]
     units: list[float]
+
+
+class ChoiceEntry(JournalEntry):
+    """The judgements by which `hinosf choose` picked a point of a problem's front."""
+
+    kind = "choice"
+    problem: str
+    prefer: list[Any]
 
 
 class BoundsEntry(JournalEntry):

@@ -86,11 +86,6 @@ def logged(folder: Path, names: Iterable[str]) -> list[Entry]:
     return [found[key] for key in sorted(found)]
 
 
-def logs_of(entry: Entry) -> list[str]:
-    """The names of the logs of a run in the journal, oldest first."""
-    return [entry[key] for key in ("earlier_log", "log") if key in entry]
-
-
 class EvaluationLog:
     """One run's file in `evaluations/`, and that of its evaluations under a lower budget."""
 

@@ -25,14 +25,14 @@ def is_new_count(old: RecordedProblem, budget: Entry) -> bool:
 
 def obstacle(record: Record, old: RecordedProblem, evaluations: int) -> str | None:
     """Why the problem's runs cannot go on to this many evaluations; None if they can."""
-    if record.study["tune"]:
+    if record.study.tune:
         return "a tuning's trials were judged under the old one"
     if not has_logs(record.folder, old.label):
         return "only logged evaluations can be gone on from, and it has none"
     if evaluations < (old.budget.evaluations or 0) and any(key[0] == old.label for key in record.all_runs):
         return "a finished run's can only be raised"
     for variant, repeat in _runs(record, old):
-        islands = record.all_variants[variant]["given"].get(f"{ISLANDS}count", 1)
+        islands = record.all_variants[variant].given.get(f"{ISLANDS}count", 1)
         paid = Counter(it["island"] for it in logged(record.folder, log_names(record, old, variant, repeat)))
         run = record.all_runs.get((old.label, variant, repeat))
         if run and run.status == "ok" and paid.total() < run.evaluations:
@@ -70,5 +70,5 @@ def supersede_budget(record: Record, old: RecordedProblem) -> None:
 def _runs(record: Record, old: RecordedProblem) -> Iterator[tuple[str, int]]:
     """Also those of variants and repeats that the study has since dropped, as they may come back."""
     made = (repeat for label, _, repeat in record.all_runs if label == old.label)
-    repeats = range(1, max([record.study["repeats"], *made]) + 1)
+    repeats = range(1, max([record.study.repeats, *made]) + 1)
     return ((variant, repeat) for variant in record.all_variants for repeat in repeats)

@@ -19,13 +19,12 @@ from studies._model.seeds import digest
 from studies._model.study import Study, secrets_of
 from studies._model.usage import Usage
 from studies._record.defaults import with_recorded_defaults
-from studies._record.entries import DiscardEntry, EndEntry, JournalEntry, RunEntry, StudyEntry
-from studies._record.evaluation_log import logs_of
+from studies._record.entries import DiscardEntry, EndEntry, JournalEntry, StudyEntry
 from studies._record.extending import carry_over, has_gone_on, supersede_budget
 from studies._record.journal import FORMAT, Appender, Entry
 from studies._record.record import Record, identity_of
 from studies._record.resuming import Resumption, is_finished_as, reconcile
-from studies._record.table import EVALUATIONS_CSV, RUNS_CSV, write_tables
+from studies._record.table import EVALUATIONS_CSV, RUNS_CSV
 from studies._record.unfinished import file_name, set_aside, supersede_failures, supersede_problem
 from studies._record.usage import usage_entry
 from studies._support.console import say
@@ -48,6 +47,8 @@ class JournalWriter:
         self.record, self._journal = record, journal
         self.extended: list[str] = []
         """The problems whose budgets this command has raised."""
+        self.at_close = ExitStack()
+        """What is done after the last entry, even one that undoes a refused change."""
 
     def write(self, entry: JournalEntry) -> None:
         entry = entry.replaced(type=entry.kind, revision=self.record.revision, time=round(time.time(), 3))
@@ -77,17 +78,17 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
         if record.path.exists():
             record.catch_up()
         study = with_recorded_defaults(study, record)
-        if not record.study and (aside := set_aside(folder)):
+        if record.is_empty and (aside := set_aside(folder)):
             say(f"{folder} has no journal, so the study starts again. What earlier runs left is in {aside}.")
-        entry = _study_entry(study, record.study.get("id") or uuid.uuid4().hex)
+        entry = _study_entry(study, uuid.uuid4().hex if record.is_empty else record.study.id)
         again = reconcile(record, entry, study)
         with closing(Appender(record.path)) as journal:
             writer = JournalWriter(record, journal)
             _start_again(writer, again)
-            with _extending(writer, entry, list(again.budgets)):
+            with writer.at_close, _extending(writer, entry, list(again.budgets)):
                 # Another release describes the same study in other words, which is no reason to write.
                 if not is_finished_as(record, entry) and not writer.says(
-                    new := StudyEntry(**entry), record.study
+                    new := StudyEntry(**entry), None if record.is_empty else record.study.stored
                 ):
                     writer.write(new)
                 for note in again.notes:
@@ -116,7 +117,11 @@ def _extending(writer: JournalWriter, entry: Entry, labels: list[str]) -> Iterat
     If the block refuses that before anything is paid for, as for a changed objective, the old runs stand.
     """
     record, writer.extended = writer.record, labels
-    study, was_finished, runs = record.study, record.finished, dict(record.all_runs)
+    study, was_finished, runs = (
+        None if record.is_empty else record.study,
+        record.finished,
+        dict(record.all_runs),
+    )
     old = [record.all_problems[label] for label in labels]
     identities = {problem["label"]: problem["identity"] for problem in entry["problems"]}
     for problem in old:
@@ -131,12 +136,13 @@ def _extending(writer: JournalWriter, entry: Entry, labels: list[str]) -> Iterat
         idle = {it.label: it.stored for it in old if not has_gone_on(record, record.all_problems[it.label])}
         is_undone = len(idle) == len(old) and record.all_runs.keys() <= runs.keys()
         problems = [idle.get(problem["label"], problem) for problem in entry["problems"]]
-        writer.write(StudyEntry(**study if is_undone else entry | {"problems": problems}))
+        writer.write(
+            study if study and is_undone else StudyEntry.model_validate(entry | {"problems": problems})
+        )
         for run in list(record.details(run for run in runs.values() if run.problem in idle)):
-            writer.write(RunEntry(**run))
+            writer.write(run)
         if is_undone and was_finished:
             writer.write(EndEntry())
-        write_tables(record)
         raise
     for problem in old:
         writer.sync()
@@ -155,7 +161,7 @@ def _start_again(writer: JournalWriter, again: Resumption) -> None:
         others = (
             run for run in record.all_runs.values() if run.problem == label and run.key not in again.runs
         )
-        supersede_failures(folder, label, {it for entry in record.details(others) for it in logs_of(entry)})
+        supersede_failures(folder, label, {it for entry in record.details(others) for it in entry.logs})
     failed = sorted({key[0] for key in record.all_runs} & again.problems.keys())
     stale = [label for label, changed in again.problems.items() if changed and label in record.files_read]
     idle_trials = record.trials and again.problems.keys() == record.all_problems.keys()

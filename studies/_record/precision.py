@@ -3,45 +3,31 @@
 import statistics
 
 from studies._model.definitions import FunctionDefinition
-from studies._record.entries import RecordedRun
-from studies._record.record import Record
+from studies._record.best_runs import runs_by_problem
+from studies._record.record import Record, cached
 
 DEFAULT_PRECISION = 1e-8
 _SHARE = 1e-9  # Of what a search gains. For a test function that is about the default.
-_HYPERVOLUME_SHARE = (
-    1e-12  # Of the greatest. A distant reference point leaves only the last digits to differ.
-)
+_LAST_DIGITS = 1e-12  # Of the best value of several objectives, in which a distant reference leaves no more.
 _EARLY = 5  # Evaluations. The best of so many is seldom a penalty.
 _MOST_RUNS = 30
 
 
-def is_precision_given(record: Record) -> bool:
-    """Whether the study sets `precision` itself."""
-    return bool(record.study.get("precision_given")) or record.study["precision"] != DEFAULT_PRECISION
-
-
+@cached
 def precision_of(record: Record, label: str) -> float:
     """The study's `precision`. By default it follows the problem's values, unless their units are ours."""
-    problem = record.problems[label]
-    is_test_function = isinstance(problem.definition, FunctionDefinition) and problem.optimum is not None
-    if is_precision_given(record) or (is_test_function and not problem.definition.objectives):
-        return float(record.study["precision"])
-    if not record.precisions:
-        feasible: dict[str, list[RecordedRun]] = {label: [] for label in record.problems}
-        for run in (it for it in record.runs if it.feasible):
-            feasible[run.problem].append(run)
-        record.precisions |= {label: _from_values(record, label, runs) for label, runs in feasible.items()}
-    return record.precisions[label]
-
-
-def _from_values(record: Record, label: str, runs: list[RecordedRun]) -> float:
-    problem = record.problems[label]
+    problem, study = record.problems[label], record.study
+    if study.precision_given or study.precision != DEFAULT_PRECISION:
+        return study.precision
+    runs = [run for run in runs_by_problem(record).get(label, ()) if run.feasible]
     best = min((problem.rank(run)[1] for run in runs), default=0.0)
     if problem.definition.objectives:
-        return _HYPERVOLUME_SHARE * (abs(best) or 1.0)
+        return _LAST_DIGITS * (abs(best) or 1.0)
+    if isinstance(problem.definition, FunctionDefinition) and problem.optimum is not None:
+        return study.precision
     gains = []
     for entry in record.details(runs[:: len(runs) // _MOST_RUNS + 1]):
-        curve = entry["history"] or [(0, entry["best"])]
+        curve = entry.history or [(0, entry.best)]
         early = next((value for spent, value in curve[::-1] if spent <= _EARLY), curve[0][1])
-        gains.append(problem.loss(early) - best)
+        gains.append(problem.sense.loss(early) - best)
     return _SHARE * statistics.median_low([it for it in gains if it > 0] or [abs(best) or 1.0])

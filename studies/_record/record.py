@@ -1,33 +1,38 @@
 """What a journal says, in memory. A run's curve and solution stay on disk until they are asked for."""
 
+import functools
+import io
 import json
-import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from pydantic import ValidationError
 
 from hinosf import InputError
+from studies._fronts.hypervolumes import given_scale, measured_curves, objective_values
 from studies._model.command import masked_definition, passed_on
 from studies._model.definitions import AlgorithmDefinition
-from studies._model.fronts import HypervolumeScale, values_of
+from studies._model.fronts import HypervolumeScale
 from studies._model.seeds import digest
 from studies._model.study import FIRST_FRESH_REPEAT
 from studies._record.entries import (
     MODELS,
     BoundsEntry,
     CheckEntry,
+    ChoiceEntry,
     DiscardEntry,
     EndEntry,
     JournalEntry,
     ProductsEntry,
     RecordedProblem,
-    RecordedRun,
+    RecordedVariant,
     RoundEntry,
     RunEntry,
+    RunKey,
+    RunSummary,
     ScaleEntry,
     ScoreEntry,
     StudyEntry,
@@ -35,9 +40,26 @@ from studies._record.entries import (
     TuningEntry,
     UsageEntry,
 )
-from studies._record.hypervolumes import given_scale, measured_curves
 from studies._record.journal import FORMAT, JOURNAL, NO_WAY_BACK, Entry, damaged, entries, line_at
 from studies._support.passwords import Secrets
+
+_Keys = ParamSpec("_Keys")
+_Result = TypeVar("_Result")
+_SUMMARY_KEYS = set(RunSummary.model_fields)
+
+
+def cached(
+    analysis: Callable[Concatenate["Record", _Keys], _Result],
+) -> Callable[Concatenate["Record", _Keys], _Result]:
+    """Keep a function's result with the record until its next entry, so that all readers share it."""
+
+    @functools.wraps(analysis)
+    def shared(record: "Record", /, *keys: _Keys.args, **named: _Keys.kwargs) -> _Result:
+        if (key := (analysis, keys, *named.items())) not in record.cache:
+            record.cache[key] = analysis(record, *keys, **named)
+        return record.cache[key]
+
+    return shared
 
 
 def identity_of(problem: Entry) -> str:
@@ -64,25 +86,26 @@ class Record:
     """A study's journal in memory. Read one with `Record.read(folder)`."""
 
     folder: Path
-    study: Entry = field(default_factory=dict)
-    """The latest `study` entry."""
     problems: dict[str, RecordedProblem] = field(default_factory=dict)
     """The study's problems as it now stands, in its order."""
-    trials: dict[int, Entry] = field(default_factory=dict)
-    """Each `trial` entry by its number, with the keys of its `score` entry once it has one."""
+    trials: dict[int, TrialEntry] = field(default_factory=dict)
+    scores: dict[int, ScoreEntry] = field(default_factory=dict)
+    """The latest score of each trial that has one, by the trial's number."""
     rounds: dict[int, list[int]] = field(default_factory=dict)
     """The numbers of the trials that met the elites in each round of a tuning, by the round's number."""
-    tuning: Entry | None = None
+    tuning: TuningEntry | None = None
     """The latest `tuning` entry: the validation, importances, ablation and recommendation."""
     bounds: dict[str, float | None] = field(default_factory=dict)
     """A value that no solution can beat, by the label of each problem for which one was sought."""
     scales: dict[str, ScaleEntry] = field(default_factory=dict)
     """The scales of hypervolumes that the journal fixes, by their problems' labels."""
+    judgements: dict[str, list[Any]] = field(default_factory=dict)
+    """Those of the latest `hinosf choose` on each problem, which take the place of its `prefer`."""
     finished: bool = False
-    all_runs: dict[tuple[str, str, int], RecordedRun] = field(default_factory=dict)
+    all_runs: dict[RunKey, RunSummary] = field(default_factory=dict)
     """By problem, variant and repeat. It also has the runs that the study no longer asks for."""
     all_problems: dict[str, RecordedProblem] = field(default_factory=dict)
-    all_variants: dict[str, Entry] = field(default_factory=dict)
+    all_variants: dict[str, RecordedVariant] = field(default_factory=dict)
     files_read: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each problem, the hash of each file that its code was seen to read, besides its inputs."""
     own: set[str] = field(default_factory=set)
@@ -97,14 +120,17 @@ class Record:
     """By problem, the files that evaluations both read and change, and that one call has gone without."""
     revision: int = 0
     """The number of `study` and `discard` entries so far. Each entry states it, so that a lost one shows."""
-    precisions: dict[str, float] = field(default_factory=dict)
-    """What `precision_of` has worked out since the last entry."""
+    cache: dict[Any, Any] = field(default_factory=dict, compare=False)
+    """The results of the `cached` analyses since the last entry."""
+    _study: StudyEntry | None = None
+    _journal: bytes | None = None
+    """The journal's text, once the record has been detached from its folder."""
     _settings: dict[str, dict[str, Any]] = field(default_factory=dict)
     _unscaled: set[int] = field(default_factory=set)
     """The offsets of the runs that have a front, but no hypervolume under a fixed scale."""
     _fitted: dict[str, HypervolumeScale] = field(default_factory=dict)
     """The scale by which those runs are measured, for each problem that has had no new entry since."""
-    _curves: dict[int, Entry] = field(default_factory=dict)
+    _curves: dict[int, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, folder: str | PathLike[str]) -> Self:
@@ -112,18 +138,58 @@ class Record:
         if not record.path.is_file():
             raise InputError(f"this is not a study's folder: it has no {JOURNAL}", folder)
         record.catch_up()
-        if not record.study:
+        if record.is_empty:
             raise InputError("the journal is empty", record.path)
         return record
+
+    def detach(self) -> None:
+        """Read the rest of the journal into memory, so that the record outlives its folder."""
+        self._journal = self.path.read_bytes()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"cache": {}}
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the journal has no study yet."""
+        return self._study is None
+
+    @property
+    def study(self) -> StudyEntry:
+        """The latest `study` entry."""
+        assert self._study is not None
+        return self._study
+
+    @property
+    def is_about_problems(self) -> bool:
+        """Whether the study has one set of settings, so that its answers are designs and not settings."""
+        return len(self.study.variants) == 1 and not self.study.tune
+
+    @property
+    def trial_space(self) -> dict[str, Any]:
+        """The space from which trials are drawn, as a study file gives it. It is empty if there are none."""
+        return self.study.tune.space if self.study.tune else {}
+
+    @property
+    def planned_repeats(self) -> int:
+        """How often each variant runs on each problem. It is 0 in a tuning, whose search decides that."""
+        return 0 if self.study.tune else self.study.repeats
 
     @property
     def path(self) -> Path:
         return self.folder / JOURNAL
 
     @property
+    @cached
     def of_algorithm(self) -> bool:
         """Whether the study is of the user's own algorithm, so that a run has a result but no curve."""
         return any(isinstance(problem.definition, AlgorithmDefinition) for problem in self.problems.values())
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        """The hash of each file that the study names as an input, by its path from the study's folder."""
+        groups = [it.inputs for it in self.study.problems] + [it.inputs for it in self.study.variants]
+        return {name: hashed for group in groups for name, hashed in group.items()}
 
     def catch_up(self, start: int = 0) -> int:
         """Take in the journal from the byte `start` on, and return where it ends."""
@@ -142,7 +208,7 @@ class Record:
             line = _without_secrets(line)
         entry = MODELS[kind].model_validate(line) if kind in MODELS else None
         is_stray = isinstance(entry, RunEntry) and entry.problem not in self.all_problems
-        if not self.study and (kind != StudyEntry.kind or line.get("revision")):
+        if self.is_empty and (kind != StudyEntry.kind or line.get("revision")):
             cause = f"the first line, which said what the results are results of, is missing. {NO_WAY_BACK}"
         elif is_stray or line.get("revision", 0) > self.revision:
             cause = (
@@ -155,32 +221,33 @@ class Record:
 
     def apply(self, entry: JournalEntry | None, offset: int) -> None:
         """Take in the entry that starts at this byte of the journal. None stands for an unknown one."""
-        self.finished = isinstance(entry, EndEntry)
-        self.precisions.clear()
+        self.finished = isinstance(entry, EndEntry) or (self.finished and isinstance(entry, ChoiceEntry))
+        self.cache.clear()
         self.revision += isinstance(entry, StudyEntry | DiscardEntry)
         if isinstance(entry, StudyEntry | DiscardEntry | ScaleEntry):
             self._fitted.clear()
         match entry:
             case RunEntry():
-                run = self._run(entry, offset)
-                self.all_runs[run.key] = run
+                self.all_runs[entry.key] = self._summary(entry, offset)
                 if entry.snapshots is not None and entry.front:
                     self._unscaled.add(offset)
-                    self._fitted.pop(run.problem, None)
+                    self._fitted.pop(entry.problem, None)
             case StudyEntry():
                 self._apply_study(entry)
             case TrialEntry():
-                self.trials[entry.number] = entry.stored
+                self.trials[entry.number] = entry
             case ScoreEntry() if entry.number in self.trials:
-                self.trials[entry.number] |= entry.stored | {"type": TrialEntry.kind}
+                self.scores[entry.number] = entry
             case RoundEntry():
                 self.rounds[entry.number] = entry.trials
             case TuningEntry():
-                self.tuning = entry.stored
+                self.tuning = entry
             case BoundsEntry():
                 self.bounds = entry.bounds
             case ScaleEntry():
                 self.scales[entry.problem] = entry
+            case ChoiceEntry():
+                self.judgements[entry.problem] = entry.prefer
             case UsageEntry():
                 self.files_read[entry.problem] = entry.read | self.files_read.get(entry.problem, {})
                 self.own.update(entry.own)
@@ -208,39 +275,43 @@ class Record:
             if run.problem not in entry.problems and run.variant not in entry.variants and key not in single
         }
         if not self.all_runs:
-            self.trials, self.rounds, self.tuning = {}, {}, None
+            self.trials, self.scores, self.rounds, self.tuning = {}, {}, {}, None
 
     def _apply_study(self, entry: StudyEntry) -> None:
-        if self.study and self.study["id"] != entry.id:
+        if self._study and self._study.id != entry.id:
             cause = (
                 "holds the journals of two studies. Keep each in a folder of its own, and use hinosf merge"
             )
             raise InputError(cause, self.path)
-        self.study, self.bounds = entry.stored, {}
+        self._study, self.bounds = entry, {}
+        for problem in (it for it in entry.problems if it.label in self.judgements):
+            old, new = self.all_problems[problem.label].definition, problem.definition
+            if (old.objectives, old.prefer) != (new.objectives, new.prefer):
+                del self.judgements[problem.label]
         self.problems = {problem.label: problem for problem in entry.problems}
         self.all_problems |= self.problems
-        self.all_variants |= {variant["label"]: variant for variant in self.study["variants"]}
+        self.all_variants |= {variant.label: variant for variant in entry.variants}
 
-    def _run(self, entry: RunEntry, offset: int) -> RecordedRun:
-        keys = {name: it for name, it in vars(entry).items() if name in RecordedRun.__dataclass_fields__}
-        keys |= {name: sys.intern(keys[name]) for name in ("problem", "variant", "phase", "status")}
-        keys["settings"] = self._settings.setdefault(repr(entry.settings), entry.settings)
-        cause = entry.failure.cause if entry.failure and entry.status == "failed" else None
-        return RecordedRun(**keys, cause=cause, offset=offset)
+    def _summary(self, entry: RunEntry, offset: int) -> RunSummary:
+        keys = {name: it for name, it in vars(entry).items() if name in _SUMMARY_KEYS}
+        shared = self._settings.setdefault(repr(entry.settings), entry.settings)  # It saves much memory.
+        return RunSummary.model_construct(_SUMMARY_KEYS, **keys | {"settings": shared, "offset": offset})
 
     @property
+    @cached
     def variants(self) -> dict[str, dict[str, Any]]:
         """The settings that each variant was given, by its label, in the study's order.
 
         In a tuning: the trials, then the baselines, then the steps of the ablation.
         """
-        listed = {variant["label"]: variant["given"] for variant in self.study["variants"]}
-        trials = {trial["variant"]: trial["given"] for _, trial in sorted(self.trials.items())}
-        steps = {step["variant"]: step["given"] for step in (self.tuning or {}).get("ablation", ())}
+        listed = {variant.label: variant.given for variant in self.study.variants}
+        trials = {trial.variant: trial.given for _, trial in sorted(self.trials.items())}
+        steps = {step.variant: step.given for step in self.tuning.ablation} if self.tuning else {}
         return trials | listed | steps
 
     @property
-    def runs(self) -> list[RecordedRun]:
+    @cached
+    def runs(self) -> list[RunSummary]:
         """The runs of the study as it now stands, in an order that does not depend on their timing."""
         for label in self.problems if self._unscaled else ():
             self.scale(label)
@@ -256,48 +327,47 @@ class Record:
         if label not in self._fitted:
             own = [it for it in self._wanted_runs() if it.problem == label]
             runs = [it for it in own if it.offset in self._unscaled]
-            fronts = [values_of(entry["front"]) for entry in self._stored(runs)]
+            fronts = [objective_values(entry.front) for entry in self._stored(runs)]
             scale = given_scale(self.all_problems[label].definition, self.scales.get(label))
             if (
                 runs
-                and not self.study["tune"]
+                and not self.study.tune
                 and not any(it.best for it in own if it.offset not in self._unscaled)
                 and label not in self.scales
             ):
                 scale = replace(scale, reference=())  # No front beats the given one, so all would tie.
             scale = scale.fitted(fronts)
             for run, front in zip(runs, fronts, strict=True):
-                self.all_runs[run.key] = replace(run, best=scale.hypervolume(front))
+                self.all_runs[run.key] = run.replaced(best=scale.hypervolume(front))
                 self._curves.pop(run.offset, None)
             self._fitted[label] = scale
         return self._fitted[label]
 
-    def _wanted_runs(self) -> list[RecordedRun]:
+    def _wanted_runs(self) -> list[RunSummary]:
         problems = {label: i for i, label in enumerate(self.problems)}
         variants = {label: i for i, label in enumerate(self.variants)}
-        validated = self.tuning and {row["variant"] for row in self.tuning["validation"]}
+        validated = {row.variant for row in self.tuning.validation} if self.tuning else variants
 
-        def wanted(run: RecordedRun) -> bool:
+        def wanted(run: RunSummary) -> bool:
             if run.problem not in problems or run.variant not in variants:
                 return False
+            if run.phase == "known":
+                return True
             if run.phase in ("main", "search"):
-                return run.repeat <= self.study["repeats"]
-            if run.repeat >= FIRST_FRESH_REPEAT + self.study["tune"]["validation"]:
+                return run.repeat <= self.study.repeats
+            if run.repeat >= FIRST_FRESH_REPEAT + (self.study.tune.validation if self.study.tune else 0):
                 return False
-            return run.phase != "validation" or validated is None or run.variant in validated
+            return run.phase != "validation" or run.variant in validated
 
         runs = filter(wanted, self.all_runs.values())
         return sorted(runs, key=lambda run: (problems[run.problem], variants[run.variant], run.repeat))
 
     @property
     def succeeded(self) -> bool:
-        """No run failed; and where the study only optimises, each problem has a feasible solution."""
-        runs = self.runs
-        solved = {run.problem for run in runs if run.feasible}
-        wanting = self.study["mode"] == "optimize" and len(solved) < len(self.problems)
-        return not wanting and all(run.status == "ok" for run in runs)
+        """Whether no run failed."""
+        return all(run.status == "ok" for run in self.runs)
 
-    def details(self, runs: Iterable[RecordedRun]) -> Iterator[Entry]:
+    def details(self, runs: Iterable[RunSummary]) -> Iterator[RunEntry]:
         """Each run's whole entry, with its history, solution, failures and islands."""
         runs = list(runs)
         for run, entry in zip(runs, self._stored(runs), strict=True):
@@ -305,15 +375,15 @@ class Record:
                 scale = self.scale(run.problem)
                 if run.offset not in self._curves:
                     self._curves[run.offset] = measured_curves(entry, scale)
-                entry |= self._curves[run.offset]
+                entry = entry.replaced(**self._curves[run.offset])
             yield entry
 
-    def _stored(self, runs: Iterable[RecordedRun]) -> Iterator[Entry]:
-        with self.path.open("rb") as file:
-            for run in runs:
-                file.seek(run.offset)
-                yield json.loads(file.readline())
-
-    def detail(self, run: RecordedRun) -> Entry:
+    def detail(self, run: RunSummary) -> RunEntry:
         (entry,) = self.details([run])
         return entry
+
+    def _stored(self, runs: Iterable[RunSummary]) -> Iterator[RunEntry]:
+        with self.path.open("rb") if self._journal is None else io.BytesIO(self._journal) as file:
+            for run in runs:
+                file.seek(run.offset)
+                yield RunEntry.model_validate(json.loads(file.readline()) | {"offset": run.offset})

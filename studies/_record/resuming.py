@@ -40,7 +40,7 @@ def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
     may be one that it wrote since.
     """
     again = Resumption()
-    if not record.study:
+    if record.is_empty:
         return again
     kept = _problems_with_results(record)
     if kept and is_of_another_tuner(record) and not is_finished_as(record, entry):
@@ -66,10 +66,11 @@ def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
     used = {run.variant for run in record.all_runs.values()}
     # Trials are proposed from the start, and scored against it.
     needed = {run.variant for run in record.all_runs.values() if run.status == "ok"}
-    needed |= {trial["variant"] for trial in record.trials.values()}
+    needed |= {trial.variant for trial in record.trials.values()}
     is_same_text = is_finished_as(record, entry) and not study.tunings
     for variant in entry["variants"]:
-        earlier = record.all_variants.get(label := variant["label"], variant)
+        label = variant["label"]
+        earlier = record.all_variants[label].stored if label in record.all_variants else variant
         if is_same_text:
             earlier = earlier | {
                 "given": variant["given"]
@@ -90,7 +91,7 @@ def is_finished_as(record: Record, entry: Entry) -> bool:
     """Whether the record is finished, and the new `study` entry has its text, problems and variants."""
     old, new = (
         [it["name"], it["text"], *(part["label"] for part in it["problems"] + it["variants"])]
-        for it in (record.study or entry, entry)
+        for it in (entry if record.is_empty else record.study.stored, entry)
     )
     return record.finished and old == new
 
@@ -148,7 +149,7 @@ def _problems_with_results(record: Record) -> set[str]:
 
 
 def _study_changes(record: Record, new: Entry) -> Iterator[str]:
-    old = record.study
+    old = record.study.stored
     yield from differences("", {"seed": old["seed"]}, {"seed": new["seed"]})
     if (old["tune"] is None) != (new["tune"] is None):
         yield "tune was removed" if old["tune"] else "tune was added"
@@ -183,7 +184,7 @@ def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
         yield f"{label} goes on from its logged evaluations, to {evaluations:,} in all."
     if done := sum(key[0] not in again.budgets for key in record.all_runs) - len(failed) - len(again.runs):
         yield f"Resuming: the journal has {counted(done, 'finished run')}."
-        before, now = record.study["versions"], entry["versions"]
+        before, now = record.study.versions, entry["versions"]
         if moved := [
             f"{name} {before[name]} to {now[name]}"
             for name in now

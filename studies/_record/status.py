@@ -52,7 +52,7 @@ class Status:
 
     done: int
     total: int
-    """For a tuning, an estimate."""
+    """An estimate, where a search decides which runs are made."""
     seconds_left: float | None
     running: list[RunningRun]
     time: float = field(default_factory=time.time)

@@ -1,32 +1,19 @@
-"""The table of runs, and the CSV files at the top of a study's folder."""
+"""The tables of a study's runs, each as a header and then rows, and their form as CSV."""
 
 import csv
 import io
 import json
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any
 
-from studies._record.fronts import front_rows, front_runs
-from studies._record.journal import replace_file
-from studies._record.logs import evaluation_rows
 from studies._record.record import Record
-from studies._record.unfinished import EVALUATIONS
 
-RUNS_CSV, EVALUATIONS_CSV, FRONTS_CSV = "runs.csv", "evaluations.csv", "fronts.csv"
-_FIRST = (
-    "problem",
-    "variant",
-    "repeat",
-    "seed",
-    "status",
-    "best",
-    "error",
-    "evaluations",
-    "generations",
-    "seconds",
-)
+Rows = Iterator[list[Any]]
+RUNS_CSV, EVALUATIONS_CSV = "runs.csv", "evaluations.csv"
+KEY = ("problem", "variant", "repeat")
+_FIRST = (*KEY, "seed", "status", "best", "error", "evaluations", "generations", "seconds")
 _LAST = ("violation", "phase")
+_OF_THE_PROBLEM = ("function", "dim", "instance", "rotated", "shifted", "kind", "file", "index", "objective")
 
 
 def as_text(cell: Any) -> Any:
@@ -34,46 +21,76 @@ def as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
 
 
-def rows(record: Record) -> Iterator[list[Any]]:
-    """The header, then one row for each run."""
-    runs = record.runs
-    distinct = {id(run.settings): run.settings for run in runs}.values()
+def as_cell(value: Any) -> Any:
+    """A value that fits one cell: a list or a dict becomes JSON."""
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
+def as_csv(table: Iterable[Iterable[Any]]) -> bytes:
+    """A table as the content of a CSV file."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in table)
+    return text.getvalue().encode(errors="replace")
+
+
+def beside(
+    own: dict[str, Any], others: dict[str, Any], group: str, taken: Iterable[str] = ()
+) -> dict[str, Any]:
+    """Both dicts as one. A name among the others that is in use gets its group's name before it."""
+    used = {*own, *taken}
+    return own | {f"{group}.{name}" if name in used else name: it for name, it in others.items()}
+
+
+def tabulated(first: Iterable[str], rows: Iterable[Iterable[dict[str, Any]]]) -> Rows:
+    """A table from rows that each come in the same groups of named cells. A group's columns stay together."""
+    parts = [list(row) for row in rows]
+    names = (name for group in zip(*parts, strict=True) for part in group for name in part)
+    yield (columns := list(dict.fromkeys([*first, *names])))
+    for row in parts:
+        cells = {name: it for part in row for name, it in part.items()}
+        yield [as_cell(cells.get(name)) for name in columns]
+
+
+def run_rows(record: Record, with_problem_keys: bool = True) -> Rows:
+    """A row for each run, with its settings, its answer's variables, and the keys of its problem."""
+    distinct = {id(run.settings): run.settings for run in record.runs}.values()
     settings = list(dict.fromkeys(name for given in distinct for name in given))
     named = {label: problem.definition.own.variables for label, problem in record.problems.items()}
     variables = list(dict.fromkeys(variable.name for group in named.values() for variable in group))
+    keys = {label: vars(it.definition) | {"dim": it.dimension} for label, it in record.problems.items()}
+    # An instance of the user's algorithm has no variables to count.
+    described = ["instance"] if record.of_algorithm else _OF_THE_PROBLEM
+    grouping = [name for name in described if with_problem_keys and any(name in it for it in keys.values())]
     yield [
         *_FIRST,
         *(f"settings.{name}" if name in _FIRST + _LAST else name for name in settings),
         *_LAST,
         *(f"x.{name}" for name in variables),
+        *(f"problem.{name}" if name in settings else name for name in grouping),
     ]
-    for run in runs:
+    for run in record.runs:
         error = record.problems[run.problem].error(run)
-        solution = (record.detail(run).get("solution") if named[run.problem] else None) or {}
+        solution = (record.detail(run).solution if named[run.problem] else None) or {}
         yield [
             *(error if name == "error" else getattr(run, name) for name in _FIRST),
-            *(_cell(run.settings.get(name)) for name in settings),
+            *(as_cell(run.settings.get(name)) for name in settings),
             *(getattr(run, name) for name in _LAST),
-            *(_cell(solution.get(name)) for name in variables),
+            *(as_cell(solution.get(name)) for name in variables),
+            *(as_cell(keys[run.problem].get(name)) for name in grouping),
         ]
 
 
-def _cell(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, list | dict) else value
+def curve_rows(record: Record) -> Rows:
+    """A row for each point of each run's curve."""
+    yield [*KEY, "evaluations", "best"]
+    for entry in record.details(record.runs):
+        yield from ([*entry.key, *point] for point in entry.history)
 
 
-def write_tables(record: Record) -> None:
-    """Write the study's runs.csv, and fronts.csv and evaluations.csv where it has rows for them."""
-    _write(record.folder / RUNS_CSV, rows(record))
-    if front_runs(record):
-        _write(record.folder / FRONTS_CSV, front_rows(record))
-    if len(table := list(evaluation_rows(record))) > 1:
-        _write(record.folder / EVALUATIONS_CSV, table)
-    elif (record.folder / EVALUATIONS).exists():  # Elsewhere, a file of that name is not ours.
-        (record.folder / EVALUATIONS_CSV).unlink(missing_ok=True)
-
-
-def _write(path: Path, table: Iterable[list[Any]]) -> None:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in table)
-    replace_file(path, text.getvalue().encode(errors="replace"))
+def solution_rows(record: Record) -> Rows:
+    """A row for each run's solution. A user's permutation also comes as their function gets it."""
+    permuted = {label for label, problem in record.problems.items() if problem.is_own_permutation}
+    yield [*KEY, "best", "violation", "solution", "description"] + ["from_zero"] * bool(permuted)
+    for it in record.details(record.runs):
+        order = [n - 1 for n in it.solution] if it.problem in permuted and it.solution else None
+        yield [*it.key, it.best, it.violation, it.solution, it.description] + [order] * bool(permuted)

@@ -4,12 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from studies._model.study import HINOSF, TUNER_VERSION
-from studies._record.entries import RecordedRun
+from studies._record.entries import RunSummary, TrialEntry, TuningEntry
 from studies._record.record import Record
 from studies._support.console import counted
 
 
-def solver_name(run: RecordedRun) -> str:
+def solver_name(run: RunSummary) -> str:
     """What made the run, as far as versions go: a preset of HINO-SF, or another solver."""
     solver = run.settings.get("solver", HINOSF)
     return f"the {run.settings.get('preset', 'default')} preset" if solver == HINOSF else solver
@@ -17,8 +17,8 @@ def solver_name(run: RecordedRun) -> str:
 
 def tuner_versions(record: Record) -> set[int]:
     """The versions of the tuner that proposed the trials, and that drew the conclusion."""
-    entries = [*record.trials.values(), *filter(None, [record.tuning])]
-    return {entry.get("tuner_version", 1) for entry in entries}
+    entries: list[TrialEntry | TuningEntry] = [*record.trials.values(), *filter(None, [record.tuning])]
+    return {entry.tuner_version for entry in entries}
 
 
 def is_of_another_tuner(record: Record) -> bool:

@@ -1,49 +1,78 @@
-"""The report's sections on a user's own problem: which variables matter, and other designs nearly as good."""
+"""The report's sections on best solutions, the variables that matter, and designs nearly as good."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from studies._analysis.curvature import Curvature
+from studies._analysis.answer import constraint_states, from_zero, remarks, with_stderr
+from studies._analysis.curvature import curvatures
 from studies._analysis.designs import NEARLY, alternatives
 from studies._analysis.surroundings import STEP, Surroundings
 from studies._analysis.variable_effects import Effect, effects
-from studies._record.logs import named_point
+from studies._model.repeats import repeat_name
+from studies._record.best_runs import best_runs, runs_by_problem
+from studies._record.logs import constraint_title, named_point
 from studies._record.record import Record
-from studies._record.summary import best_runs
-from studies._report.page import Block, Section
+from studies._report.page import Block, Listing, Section
+from studies._report.plans import plan_blocks
 from studies._report.table import ReportTable, shown
 
+_MOST_SOLUTIONS = 100
+_MOST_EXAMINED = 6  # Of the best solutions, those that get their constraints and their plan.
+_LONGEST_SOLUTION = 20_000
 _MATTERS = 0.05  # A sentence names a variable if its effect is at least this share of the largest.
 
 
-def sections(record: Record, curvatures: dict[str, Curvature]) -> Iterator[Section]:
-    """Both sections, for the first few problems whose evaluations are logged."""
-    mattering: list[Block] = []
-    designs: list[Block] = []
+def sections(record: Record) -> Iterator[Section]:
+    """The best solutions, and what the logs of the first few problems show around them."""
+    if record.of_algorithm:  # Its runs have a result, but no solution.
+        return
+    parts: dict[str, list[Block]] = {"Best solutions": list(_solutions(record))}
+    mattering = parts["Which variables matter"] = []
+    designs = parts["Designs that are nearly as good"] = []
     for number, label in enumerate(best_runs(record), start=1):
-        if found := curvatures.get(label):
+        if found := curvatures(record).get(label):
             opening, around = f"{label}: " if len(record.problems) > 1 else "", found.around
             mattering += (opening + it for it in found.trade_offs())
             mattering += _effects(f"variables-{number}", opening, around)
-            designs += _designs(f"designs-{number}", opening, around) if around.best["violation"] == 0 else []
-    if mattering:
-        yield Section("Which variables matter", mattering)
+            designs += _designs(f"designs-{number}", opening, around) if around.best.feasible else []
     if any(isinstance(block, ReportTable) for block in designs):
-        method = (
+        designs.append(
             f"These are feasible evaluations that differ from each other in a choice, or by {STEP:.0%} of "
             f"some range. None is worse than the best by more than {NEARLY:.0%}, or by more than rounding."
         )
-        yield Section("Designs that are nearly as good", [*designs, method])
-    elif designs:
-        yield Section("Designs that are nearly as good", designs)
+    yield from (Section(title, it, leads=record.is_about_problems) for title, it in parts.items() if it)
+
+
+def _solutions(record: Record) -> Iterator[Block]:
+    found = [run for run in best_runs(record).values() if run.best is not None]
+    if record.runs and not found:
+        yield "Nothing finite was found."
+    for number, entry in enumerate(record.details(found[:_MOST_SOLUTIONS]), start=1):
+        if entry.compromises:  # It has no one best solution.
+            continue
+        label, examined = entry.problem, number <= _MOST_EXAMINED
+        text = shape.description() if (shape := curvatures(record).get(label)) else entry.description
+        if order := from_zero(record.problems[label], entry):
+            text = f"As your function gets it, from 0: {order}\nAs it is stored, from 1: {text}"
+        if len(text) > _LONGEST_SOLUTION:
+            text = f"{text[:_LONGEST_SOLUTION]} \N{HORIZONTAL ELLIPSIS} (the rest is in the journal)"
+        title = f"{label}: {with_stderr(entry)}{'' if entry.feasible else ', infeasible'}"
+        yield Listing(
+            f"{title} ({entry.variant}, {repeat_name(entry.repeat)})",
+            text,
+            len(found) <= 4 and not entry.plan,
+        )
+        yield from filter(None, [" ".join(remarks(record, runs_by_problem(record)[label]))])
+        if examined and (states := constraint_states(record, entry)):
+            header = ["constraint", "value", "limit", "slack", "state"]
+            yield ReportTable(f"constraints-{number}", header, list(map(list, states)))
+        if examined and entry.plan:
+            yield from plan_blocks(f"plan-{number}", entry.plan)
 
 
 def _effects(name: str, opening: str, around: Surroundings) -> Iterator[Block]:
     found = effects(around)
-    titles = {
-        it: "value" if it is None else it if isinstance(it, str) else f"constraint {it}"
-        for it in found.outputs
-    }
+    titles = {it: "value" if it is None else constraint_title(it) for it in found.outputs}
     failed = ", ".join(titles[output] for output, fit in found.fits.items() if fit is None)
     if not found.steps:
         cause = "no model predicted points that it had not seen" if failed else "the model is sure of no step"
@@ -71,7 +100,7 @@ def _effects(name: str, opening: str, around: Surroundings) -> Iterator[Block]:
     method = (
         f"One variable moves by {STEP:.0%} of its range, or at least to its next value, or to another choice."
     )
-    if found.centre != around.best["solution"]:
+    if found.centre != around.best.solution:
         centre = named_point(around.problem, found.centre)
         values = ", ".join(f"{variable} = {shown(value)}" for variable, value in centre.items())
         method += f" The steps start near the best point, at {values}."
@@ -103,13 +132,9 @@ def _designs(name: str, opening: str, around: Surroundings) -> Iterator[Block]:
     problem, best = around.problem, around.best
     noise = " The values of the others are single noisy evaluations." if around.noisy else ""
     yield f"{opening}The best design comes first.{noise}"
-    pairs = [(best["solution"], best["best"]), *((it["x"], it["value"]) for it in others)]
+    pairs = [(best.solution, around.value), *((it["x"], it["value"]) for it in others)]
     rows = [
-        [
-            value,
-            problem.loss(value) - problem.loss(best["best"]),
-            *map(named_point(problem, x).get, around.names),
-        ]
+        [value, problem.sense.loss(value - around.value), *map(named_point(problem, x).get, around.names)]
         for x, value in pairs
     ]
     yield ReportTable(name, ["value", "worse by", *around.names], rows, ranked=("value",))

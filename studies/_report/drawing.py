@@ -33,6 +33,13 @@ _STYLE: Any = {
 }
 
 
+class _NotebookFigure(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_svg_(self) -> str:
+        return svg(self).decode()
+
+
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw figures inside this block to give them the report's style."""
@@ -52,7 +59,7 @@ def panels(count: int, height: float = 2.7, wide: bool = False) -> tuple[Figure,
     columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
     width = _WIDTH if count > 1 or wide else 0.7 * _WIDTH
-    figure = Figure(figsize=(width, height * rows + 0.5), layout="constrained")
+    figure = _NotebookFigure(figsize=(width, height * rows + 0.5), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
@@ -85,5 +92,6 @@ def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> Non
 def svg(figure: Figure) -> bytes:
     """The figure as SVG, without a date, so that the same figure gives the same bytes."""
     file = io.BytesIO()
-    figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+    with styled():
+        figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
     return file.getvalue()

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from studies._analysis.comparison import Comparison
 from studies._analysis.description import Estimate
-from studies._record.record import Record
 from studies._report.drawing import COLOURS, MUTED, distinct_colours, legend, logarithmic, panels, short
 
 _MOST_TICKS = 10  # Up to so many tested values of a setting are each marked on its axis.
@@ -50,7 +48,7 @@ def undistinguished(comparison: Comparison, variants: list[str]) -> list[tuple[i
     return groups
 
 
-def _place_values(axes: Axes, values: list[Any], log: bool) -> list[float]:
+def place_values(axes: Axes, values: list[Any], log: bool) -> list[float]:
     """Where a setting's values go on the x axis: by size if they are numbers, and otherwise in a row."""
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
         axes.update_datalim([(value, 0) for value in values], updatey=False)
@@ -69,10 +67,8 @@ def effects(found: dict[str, dict[Any, Estimate]]) -> Figure:
     """A panel for each setting, with the mean standing of each of its values."""
     figure, every = panels(len(found))
     for axes, (name, by_value) in zip(every, found.items(), strict=True):
-        places, (mean, low, high) = (
-            _place_values(axes, list(by_value), log=True),
-            np.array(list(by_value.values())).T,
-        )
+        places = place_values(axes, list(by_value), log=True)
+        mean, low, high = np.array(list(by_value.values())).T
         if len(by_value) <= _MOST_TICKS and list(places) == list(by_value):
             axes.set_xticks(places, [f"{place:g}" for place in places])
             axes.set_xticks([], minor=True)
@@ -80,30 +76,6 @@ def effects(found: dict[str, dict[Any, Estimate]]) -> Figure:
         axes.plot(places, mean, "o", color=COLOURS[0])
         axes.axhline(0.5, color=MUTED, ls="--", lw=1)
         axes.set(xlabel=short(name), ylabel="mean standing (lower is better)")
-    return figure
-
-
-def search(record: Record) -> Figure:
-    """The trials' scores: in the order of the search, and against each setting."""
-    space = record.study["tune"]["space"]
-    names = list(space)[:11]
-    scored = [trial for _, trial in sorted(record.trials.items()) if trial.get("score") is not None]
-    figure, every = panels(1 + len(names))
-    for axes, name in zip(every, [None, *names], strict=True):
-        trials = [trial for trial in scored if name is None or name in trial["params"]]
-        values = [trial["params"][name] if name else trial["number"] for trial in trials]
-        colours = [
-            COLOURS[1] if not trial["number"] else COLOURS[0] if trial["state"] == "complete" else MUTED
-            for trial in trials
-        ]
-        if trials:
-            log = isinstance(space.get(name), dict) and space[name].get("log", False)
-            axes.scatter(
-                _place_values(axes, values, log), [trial["score"] for trial in trials], c=colours, s=22
-            )
-        axes.set(xlabel=short(name or "trial"), ylabel="score (lower is better)")
-    dots = [Line2D([], [], color=colour, marker="o", ls="") for colour in (COLOURS[1], COLOURS[0], MUTED)]
-    legend(figure, dots, ["the start", "ran in full", "stopped or repeated"])
     return figure
 
 

@@ -5,60 +5,54 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from studies._analysis.samples import Samples
-from studies._record.journal import Entry
+from hinosf.internal import Objectives
+from studies._analysis.samples import compared_samples
+from studies._record.entries import RunEntry
 from studies._record.record import Record
-from studies._report import charts
+from studies._report.curves import NOTHING_FOUND, single_runs
 from studies._report.drawing import COLOURS, FAINT, legend, panels, short
-from studies._report.page import Block, Section, picture
+from studies._report.page import Block, Picture, Section
 from studies._report.table import ReportTable
 
 _MOST_RUNS, _MOST_ISLANDS_DRAWN = 12, 32
 
 
-def sections(record: Record, samples: Samples) -> Iterator[Section]:
+def sections(record: Record) -> Iterator[Section]:
     """The section, if any variant has islands."""
-    every = (sample for group in samples.values() for sample in group.values())
+    every = (sample for group in compared_samples(record).values() for sample in group.values())
     runs = [one.runs[one.standings.argmin()] for one in every if "islands.count" in one.runs[0].settings]
-    entries = [entry for entry in record.details(runs[:_MOST_RUNS]) if entry.get("islands")]
-    if not entries:
+    if not (entries := [entry for entry in record.details(runs[:_MOST_RUNS]) if entry.islands]):
         return
-    finds = [new_bests(entry, record.problems[entry["problem"]].maximize) for entry in entries]
-    places = [
-        [
-            entry["problem"],
-            entry["variant"],
-            number,
-            island["best"],
-            island["evaluations"],
-            len(own[number]),
-            ", ".join(dict.fromkeys(role for _, role in island.get("roles", ()))),
-            ", ".join(island["nodes"]),
-        ]
-        for entry, own in zip(entries, finds, strict=True)
-        for number, island in enumerate(entry["islands"])
-    ]
-    routes = [
-        [entry["problem"], entry["variant"], *(route[key] for key in ("from", "to", "exchanges", "kept"))]
-        for entry in entries
-        for route in entry["migrations"]
-    ]
+    finds = [new_bests(entry, record.problems[entry.problem].sense) for entry in entries]
+    places, routes, groups = [], [], []
+    for entry, own in zip(entries, finds, strict=True):
+        names = entry.key[:2]
+        for number, it in enumerate(entry.islands):
+            roles = ", ".join(dict.fromkeys(role for _, role in it.roles))
+            places.append(
+                [*names, number, it.best, it.evaluations, len(own[number]), roles, ", ".join(it.nodes)]
+            )
+        routes += [[*names, it.sender, it.to, it.exchanges, it.kept] for it in entry.migrations]
+        histories = {f"island {number}": it.history for number, it in enumerate(entry.islands)}
+        groups.append((entry.problem, ", ".join(names), histories))
     columns = ["problem", "variant", "island", "best", "evaluations", "new bests", "roles", "nodes"]
     blocks: list[Block] = [
         "The islands of each variant's best run, each against its own evaluations.",
-        picture("islands", "Each island's convergence", charts.islands(record, entries)),
-        picture("island-roles", "Each island's roles, new bests and exchanges", _timelines(entries, finds)),
+        Picture("islands", "Each island's convergence", lambda: single_runs(record, groups, NOTHING_FOUND)),
+        Picture(
+            "island-roles", "Each island's roles, new bests and exchanges", lambda: _timelines(entries, finds)
+        ),
         ReportTable("islands", columns, places, ("best",)),
         ReportTable("migrations", ["problem", "variant", "from", "to", "exchanges", "migrants kept"], routes),
     ]
     yield Section("Islands", blocks)
 
 
-def new_bests(entry: Entry, maximize: bool) -> list[list[int]]:
+def new_bests(entry: RunEntry, sense: Objectives) -> list[list[int]]:
     """For each island, its evaluations at each point of its curve that no island had reached before."""
-    sign, record = -1 if maximize else 1, float("inf")
-    finds: list[list[int]] = [[] for _ in entry["islands"]]
-    points = ((at, sign * best, i) for i, it in enumerate(entry["islands"]) for at, best in it["history"])
+    record = float("inf")
+    finds: list[list[int]] = [[] for _ in entry.islands]
+    points = ((at, sense.loss(best), i) for i, it in enumerate(entry.islands) for at, best in it.history)
     for evaluations, loss, number in sorted(points):
         if loss < record:
             record = loss
@@ -66,32 +60,27 @@ def new_bests(entry: Entry, maximize: bool) -> list[list[int]]:
     return finds
 
 
-def _timelines(entries: list[Entry], finds: list[list[list[int]]]) -> Figure:
-    rows = min(max(len(entry["islands"]) for entry in entries), _MOST_ISLANDS_DRAWN)
+def _timelines(entries: list[RunEntry], finds: list[list[list[int]]]) -> Figure:
+    rows = min(max(len(entry.islands) for entry in entries), _MOST_ISLANDS_DRAWN)
     figure, every = panels(len(entries), height=1.2 + 0.22 * rows, wide=True)
     colours: dict[str, str] = {"general": FAINT}
     handles: dict[str, Any] = {}
     for axes, entry, own in zip(every, entries, finds, strict=True):
-        for number, island in enumerate(entry["islands"][:rows]):
-            changes: list[Any] = [[0, "general"], *island.get("roles", ())]
+        for number, island in enumerate(entry.islands[:rows]):
+            changes: list[Any] = [[0, "general"], *island.roles]
             for (start, role), (end, _) in zip(
-                changes, [*changes[1:], [island["evaluations"], ""]], strict=True
+                changes, [*changes[1:], [island.evaluations, ""]], strict=True
             ):
                 colour = colours.setdefault(role, COLOURS[(len(colours) - 1) % len(COLOURS)])
                 handles[role] = axes.barh(
                     number, end - start, left=start, height=0.7, color=colour, alpha=0.55
                 )
-            marks = (
-                ("found a new best", own[number], "."),
-                ("kept a migrant", island.get("arrivals", []), "|"),
-            )
+            marks = ("found a new best", own[number], "."), ("kept a migrant", island.arrivals, "|")
             for label, places, mark in marks:
                 (handles[label],) = axes.plot(
                     places, [number] * len(places), mark, color="black", ms=5, mew=0.6
                 )
-        axes.set(
-            title=short(f"{entry['problem']}, {entry['variant']}"), xlabel="evaluations", ylabel="island"
-        )
+        axes.set(title=short(", ".join(entry.key[:2])), xlabel="evaluations", ylabel="island")
         axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         axes.invert_yaxis()
     legend(figure, list(handles.values()), list(handles))

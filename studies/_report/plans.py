@@ -1,5 +1,6 @@
 """A kind's plan, as a table and, for schedules and billets, as a drawing."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
@@ -10,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from studies._analysis.plans import plan_column
 from studies._report.drawing import MUTED, distinct_colours, legend, panels, short
-from studies._report.page import Block, picture
+from studies._report.page import Block, Picture
 from studies._report.table import ReportTable
 
 Columns = dict[str, list[Any]]
@@ -24,16 +26,11 @@ _LATE = "#b3261e"
 def plan_blocks(name: str, plan: Columns) -> Iterator[Block]:
     """The drawing of a plan, if its kind has one, and its table."""
     if "billet" in plan:
-        yield picture(name, "Each billet's cuts and waste", _cuts(plan))
+        yield Picture(name, "Each billet's cuts and waste", lambda: _cuts(plan))
     elif "order" in plan:
-        yield picture(name, "The orders in sequence", _schedule(plan))
+        yield Picture(name, "The orders in sequence", lambda: _schedule(plan))
     rows = [list(row) for row in zip(*plan.values(), strict=True)]
     yield ReportTable(name, list(plan), rows, ranked=tuple(plan))
-
-
-def _column(plan: Columns, name: str) -> tuple[str, list[Any]] | None:
-    """The heading and the cells of the column of that name, whatever its unit."""
-    return next(((key, cells) for key, cells in plan.items() if key.partition(" (")[0] == name), None)
 
 
 def _label(axes: Axes, text: str, start: float, length: float, lane: float, span: float) -> None:
@@ -44,7 +41,7 @@ def _label(axes: Axes, text: str, start: float, length: float, lane: float, span
 
 def _schedule(plan: Columns) -> Figure:
     """A lane for each grade, against time. Without durations, the cost of each changeover in sequence."""
-    begun, ended = _column(plan, "start"), _column(plan, "end")
+    (unit, begun), (_, ended) = plan_column(plan, "start"), plan_column(plan, "end")
     if not begun or not ended:
         figure, (axes,) = panels(1)
         axes.bar(plan["step"], plan["changeover"], color=distinct_colours(1))
@@ -54,12 +51,12 @@ def _schedule(plan: Columns) -> Figure:
             )
         axes.set(ylabel="changeover before the order")
         return figure
-    dated = isinstance(begun[1][0], str)
+    dated = isinstance(begun[0], str)
     start, end = (
         dates.date2num([datetime.fromisoformat(cell).replace(tzinfo=None) for cell in cells])
         if dated
         else np.array(cells, dtype=float)
-        for _, cells in (begun, ended)
+        for cells in (begun, ended)
     )
     grades = plan.get("grade", [])
     grades = grades if 0 < len(set(grades)) <= _MOST_LANES else ["orders"] * len(start)
@@ -75,10 +72,10 @@ def _schedule(plan: Columns) -> Figure:
     for order, at, length, lane in zip(plan["order"], start, end - start, lanes, strict=True):
         _label(axes, order, at, length, lane, end[-1] - free[0])
     keys: dict[str, Any] = {"changeover": Patch(color=MUTED)}
-    if (lateness := _column(plan, "lateness")) and (late := np.array(lateness[1]) > 0).any():
+    if (late := np.array(plan_column(plan, "lateness")[1]) > 0).any():
         (keys["late"],) = axes.plot((start + end)[late] / 2, lanes[late] - 0.4, "v", color=_LATE, ms=5)
     axes.set_yticks(range(len(names)), [short(name, 24) for name in names])
-    axes.set(ylim=(len(names) - 0.5, -0.6), xlabel="" if dated else begun[0].replace("start", "time"))
+    axes.set(ylim=(len(names) - 0.5, -0.6), xlabel="" if dated else f"time ({unit})" if unit else "time")
     if dated:
         axes.xaxis.set_major_locator(locator := dates.AutoDateLocator())
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
@@ -93,14 +90,9 @@ def _cuts(plan: Columns) -> Figure:
         *(plan[key] for key in ("billet", "order", "length (m)", "waste (m)")), strict=True
     ):
         billets.setdefault(billet, []).append(tuple(cut))
-    counts: dict[tuple[Any, ...], int] = {}
-    for cuts in billets.values():
-        counts[tuple(cuts)] = counts.get(tuple(cuts), 0) + 1
-    patterns, whole, orders = (
-        list(counts)[:_MOST_LANES],
-        plan["billet length (m)"][0],
-        sorted(set(plan["order"])),
-    )
+    counts = Counter(map(tuple, billets.values()))
+    patterns, whole = list(counts)[:_MOST_LANES], plan["billet length (m)"][0]
+    orders = sorted(set(plan["order"]))
     colours = dict(zip(orders, distinct_colours(len(orders)), strict=True))
     figure, (axes,) = panels(1, height=0.7 + 0.34 * len(patterns), wide=True)
     axes.barh(range(len(patterns)), whole, height=0.7, color=MUTED)

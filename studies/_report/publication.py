@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 
 from studies._analysis.comparison import ALPHA, Comparison
-from studies._analysis.curves import Curves
-from studies._analysis.description import measure, shown_values
-from studies._analysis.samples import Sample, Samples
+from studies._analysis.curves import curves_of, share_reached
+from studies._analysis.samples import Sample, compared_samples
 from studies._model.definitions import FunctionDefinition
+from studies._record.failures import timeouts
 from studies._record.record import Record
-from studies._record.summary import timeouts
-from studies._report.chart import Chart, Panel, Series
-from studies._report.charts import colours_of, highlighted
-from studies._report.page import Section, picture
+from studies._report.curves import targets_reached
+from studies._report.page import Picture, Section
 from studies._report.table import ReportTable, shown
 
 _TARGETS = np.logspace(-8, 2, 51)  # The errors that the COCO platform counts, five to a decade.
@@ -26,16 +24,16 @@ _MOST_VARIANTS = 25  # With more, not every pair is tested, and no page could ho
 _MOST_ON_THE_PAGE = 4  # Variants, each of which takes three columns.
 
 
-def means(record: Record, samples: Samples, comparison: Comparison) -> Iterator[Section]:
+def means(record: Record, comparison: Comparison) -> Iterator[Section]:
     """Each variant's mean and deviation on each problem, marked by its test against the study's first."""
     first, *others = (label for label in record.variants if label in comparison.variants)
-    if record.trials or not 0 < len(others) < _MOST_VARIANTS:
+    if not 0 < len(others) < _MOST_VARIANTS:
         return
     header = ["problem", "of", f"{first} mean", f"{first} deviation"]
     header += [f"{label} {column}" for label in others for column in ("mean", "deviation", "mark")]
     rows, marks = [], defaultdict[str, list[str | None]](list)
-    for problem, group in samples.items():
-        rows.append(row := [problem, measure(record.problems[problem]), *_moments(group.get(first))])
+    for problem, group in compared_samples(record).items():
+        rows.append(row := [problem, record.problems[problem].measure, *_moments(group.get(first))])
         for label in others:
             test = comparison.between(first, label, problem)
             marks[label].append(
@@ -66,7 +64,7 @@ def _for_paper(record: Record, variants: list[str], rows: list[list[Any]]) -> Re
             for mean, spread, mark in triples
         )
         body.append([label, *map(str.strip, texts)])
-        loss = float if what == "error" else record.problems[label].loss
+        loss = float if what == "error" else record.problems[label].sense.loss
         losses = {
             i: loss(it[0])
             for i, it in enumerate(triples, start=1)
@@ -80,52 +78,37 @@ def _for_paper(record: Record, variants: list[str], rows: list[list[Any]]) -> Re
 def _moments(sample: Sample | None) -> list[float | str | None]:
     if sample is None:
         return [None, None]
-    values = shown_values(sample)
+    values = sample.values
     with np.errstate(all="ignore"):  # A failed run is infinite.
         return [float(values.mean()), float(values.std(ddof=1)) if len(values) > 1 else math.nan]
 
 
-def suite_shares(record: Record, curves: Curves) -> dict[tuple[str, int], dict[str, np.ndarray]]:
-    """By suite, dimension and variant: the share of all runs' targets reached at each point of the grid."""
-    pooled: dict[tuple[str, int], dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
+def suites(record: Record, ranked: list[str]) -> Iterator[Section]:
+    """For each suite and dimension, the share of all its runs' targets that each variant has reached."""
+    curves, reached = curves_of(record), defaultdict[tuple[str, int], dict[str, list[np.ndarray]]](dict)
     for label, group in curves.losses.items():
         problem = record.problems[label]
         keys = problem.definition
         suite = keys.function.rpartition("-")[0] if isinstance(keys, FunctionDefinition) else ""
-        if suite in _SUITES and problem.optimum is not None:
-            for variant, losses in group.items():
-                missed = np.searchsorted(_TARGETS, losses - problem.loss(problem.optimum), "left")
-                pooled[suite, problem.dimension][variant].append(1 - missed.mean(axis=0) / len(_TARGETS))
-    return {
-        key: {variant: np.mean(rows, axis=0) for variant, rows in group.items()}
-        for key, group in sorted(pooled.items())
+        for variant, losses in group.items() if suite in _SUITES and problem.optimum is not None else ():
+            shares = share_reached(_TARGETS, losses - problem.sense.loss(problem.optimum))
+            reached[suite, problem.dimension].setdefault(variant, []).append(shares)
+    pooled = {
+        key: {name: np.mean(it, axis=0) for name, it in own.items()} for key, own in sorted(reached.items())
     }
-
-
-def suites(record: Record, curves: Curves, ranked: list[str]) -> Iterator[Section]:
-    """The pooled target curves of each suite and dimension."""
-    if not (pooled := suite_shares(record, curves)):
+    if not pooled:
         return
-    panels = [
-        Panel(
-            f"{suite}, {dimension} variables",
-            "share of targets reached",
-            [Series(variant, curves.grid, shares) for variant, shares in group.items()],
-        )
-        for (suite, dimension), group in pooled.items()
-    ]
-    lit = highlighted(record, ranked)
-    chart = Chart(panels, colours_of(ranked, lit), set(ranked) - set(lit))
-    rows = [
-        [*key, label, float(group[label][-1])]
-        for key, group in pooled.items()
-        for label in ranked
-        if label in group
-    ]
-    note = (
-        "COCO's 51 targets are errors from 100 down to 1e-8. Each panel pools a suite's functions and runs."
+    titled = {f"{suite}, {dimension} variables": own for (suite, dimension), own in pooled.items()}
+    picture = Picture(
+        "suite-targets", "Targets reached", lambda: targets_reached(record, curves.grid, titled, ranked)
     )
+    rows = [
+        [*key, name, float(own[name][-1])] for key, own in pooled.items() for name in ranked if name in own
+    ]
     table = ReportTable(
         "suites", ["suite", "variables", "variant", "share reached"], rows, ("share reached",)
     )
-    yield Section("Targets of each suite", [note, picture("suite-targets", "Targets reached", chart), table])
+    note = (
+        "COCO's 51 targets are errors from 100 down to 1e-8. Each panel pools a suite's functions and runs."
+    )
+    yield Section("Targets of each suite", [note, picture, table])

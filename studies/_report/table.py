@@ -1,7 +1,5 @@
 """A table, for the page and for export. Users' text stays text in each form."""
 
-import csv
-import io
 import json
 import math
 import re
@@ -10,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from studies._analysis.description import Estimate
-from studies._record.table import as_text
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -113,24 +110,16 @@ class ReportTable:
     def numeric_columns(self) -> list[bool]:
         return [not any(isinstance(row[i], str) for row in self.rows) for i in range(len(self.header))]
 
-    def csv(self) -> str:
-        """Numbers in full, and an interval as two further columns."""
-        split = [any(isinstance(row[i], Estimate) for row in self.rows) for i in range(len(self.header))]
-
-        def cells(row: list[Any]) -> Iterator[Any]:
-            for cell, is_split in zip(row, split, strict=True):
-                if not is_split or isinstance(cell, Estimate):
-                    yield from cell if is_split else [cell]
-                else:
-                    yield from (
-                        (cell, f"{cell} low", f"{cell} high") if row is self.header else (cell, None, None)
-                    )
-
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
-            map(as_text, cells(row)) for row in [self.header, *self.rows]
-        )
-        return text.getvalue()
+    def flat_rows(self) -> Iterator[list[Any]]:
+        """The header and the rows, with an interval as two further columns."""
+        widths = [
+            3 if any(isinstance(row[i], Estimate) for row in self.rows) else 1
+            for i in range(len(self.header))
+        ]
+        header: list[Any] = [(it, f"{it} low", f"{it} high") for it in self.header]
+        for row in [header, *self.rows]:
+            parts = (it if isinstance(it, tuple) else (it, None, None) for it in row)
+            yield [cell for part, width in zip(parts, widths, strict=True) for cell in part[:width]]
 
     def latex(self) -> str:
         """Tabulars with booktabs' rules: one, or as many as it takes for each to fit on a page."""

@@ -1,7 +1,6 @@
-"""A picture of each variant's curves in front of all the others', for MLflow."""
+"""A picture of each variant's curves over those of all the others, for MLflow."""
 
 import io
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,7 @@ from matplotlib.image import imsave
 from studies._analysis.curves import read_curves
 from studies._analysis.samples import Samples, variants_of
 from studies._record.record import Record
-from studies._report.chart import draw_axes, draw_series
-from studies._report.charts import convergence_panel
+from studies._report.curves import convergence_panel, draw_axes, draw_series
 from studies._report.drawing import COLOURS, FAINT, panels, short, styled
 
 
@@ -26,7 +24,7 @@ class VariantPlots:
             self._figure, self._axes = panels(len(self._panels))
             for axes, panel in zip(self._axes, self._panels, strict=True):
                 for series in panel.series:
-                    draw_series(axes, replace(series, band=None), {"color": FAINT, "lw": 0.7})
+                    draw_series(axes, series._replace(band=None), {"color": FAINT, "lw": 0.7})
                 draw_axes(axes, panel)
             self._title = self._figure.suptitle(" ", color=COLOURS[0])
             self._canvas: Any = FigureCanvasAgg(self._figure)

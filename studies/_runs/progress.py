@@ -10,7 +10,7 @@ from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 
 from studies._model.study import Job, ProblemSpec, Study
-from studies._record.entries import RecordedRun
+from studies._record.entries import RunSummary
 from studies._runs.state import RunState
 from studies._support.console import duration, say
 
@@ -63,7 +63,7 @@ class Progress:
         finally:
             del self._live[id(state)]
 
-    def count(self, run: RecordedRun, earlier: bool = False, shows_value: bool = True) -> None:
+    def count(self, run: RunSummary, earlier: bool = False, shows_value: bool = True) -> None:
         self._done += 1
         self._skipped += earlier
         self._failed += run.status != "ok"

@@ -10,12 +10,12 @@ from typing import Any
 
 from studies._executors.protocol import Executor
 from studies._file.variants import full_settings
+from studies._fronts.hypervolumes import given_scale
 from studies._model.study import Job, Study
 from studies._record.checks import Doubt
-from studies._record.entries import RecordedRun, RunEntry, ScaleEntry
+from studies._record.entries import RunEntry, RunSummary, ScaleEntry
 from studies._record.failures import described_failure
 from studies._record.folder import JournalWriter
-from studies._record.hypervolumes import given_scale
 from studies._record.journal import Entry
 from studies._record.unfinished import checkpointed
 from studies._runs.disk import Disk
@@ -67,7 +67,7 @@ class Runner:
         if self._context:
             await verify(doubts, self._writer, self._context)
 
-    async def complete(self, jobs: Iterable[Job]) -> list[RecordedRun]:
+    async def complete(self, jobs: Iterable[Job]) -> list[RunSummary]:
         """Make the jobs' runs that the journal lacks, and return all of them in the jobs' order."""
         if not self._study.tune:
             return await self._complete(jobs)
@@ -94,7 +94,7 @@ class Runner:
                 record.scale(label)
         return [record.all_runs[job.key] for job in jobs]
 
-    async def _complete(self, jobs: Iterable[Job]) -> list[RecordedRun]:
+    async def _complete(self, jobs: Iterable[Job]) -> list[RunSummary]:
         finished, keys = self._writer.record.all_runs, []
         under_way: set[asyncio.Task[None]] = set()
         ended: asyncio.Queue[asyncio.Task[None]] = asyncio.Queue()
@@ -137,14 +137,16 @@ class Runner:
             self._settings[job.key[:2]] = full_settings(job.variant, job.problem)
         settings = self._settings[job.key[:2]]
         version = 1 if job.problem.of_algorithm else solver_version(settings)
-        self._writer.write(RunEntry(**entry, settings=settings, solver_version=version))
+        self._writer.write(made := RunEntry(**entry, settings=settings, solver_version=version))
         run.drop_checkpoint()
         self._count(job)
         if self._early:
             self._errors.add(outcome["message"].partition(":")[0])
             self._early = entry["status"] == "failed" and len(self._errors) == 1
-        if self._early and self._covers_the_study():
-            raise StudyError(f"every run so far failed the same way.\n{described_failure(entry)}")
+        if self._early and made.failure and self._covers_the_study():
+            raise StudyError(
+                f"every run so far failed the same way.\n{described_failure(made, made.failure)}"
+            )
 
     def _count(self, job: Job, earlier: bool = False) -> None:
         record = self._writer.record

@@ -62,10 +62,10 @@ def _earlier_evaluations(record: Record, spec: ProblemSpec) -> Iterator[tuple[in
     """Each run's repeat with its log, or else with the one evaluation that the journal has of it."""
     yield from ((repeat, entries) for _, repeat, entries in evaluations_of(record, spec.label))
     for entry in record.details(run for run in record.all_runs.values() if run.problem == spec.label):
-        if entry.get("witness"):
-            yield entry["repeat"], [entry["witness"]]
-        elif entry["best"] is not None and "samples" not in entry and not spec.definition.objectives:
-            yield entry["repeat"], [_as_logged(entry["solution"], entry["best"])]
+        if entry.witness:
+            yield entry.repeat, [entry.witness]
+        elif entry.best is not None and not entry.samples and not spec.definition.objectives:
+            yield entry.repeat, [_as_logged(entry.solution, entry.best)]
 
 
 async def _run_again(doubt: Doubt, record: Record, context: RunContext) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from studies._model.definitions import is_timed
-from studies._record.entries import RecordedRun
+from studies._record.entries import RunSummary
 from studies._record.record import Record
 
 _CUT_SHORT_FACTOR = 1.5  # A run that was cut short counts as this much slower than where it was cut.
@@ -18,14 +18,14 @@ _TAIL = 2.5  # Spreads behind the best, from where on scores grow only logarithm
 _LEAST_WORST = 3.0  # The score of a crash, in spreads, even if every other run is near the best.
 
 
-def level(record: Record, run: RecordedRun) -> float:
+def level(record: Record, run: RunSummary) -> float:
     """An algorithm's result, turned so that lower is better. A crash is infinite."""
     problem = record.problems[run.problem]
     if run.best is None:
         return math.inf
     if is_timed(problem.definition):
         return math.log(max(run.best, _QUICKEST) * (_CUT_SHORT_FACTOR if run.cut_short else 1))
-    return problem.loss(min(max(run.best, -1e150), 1e150))
+    return float(problem.sense.loss(min(max(run.best, -1e150), 1e150)))
 
 
 def numbered(labels: Sequence[object]) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from studies._record.entries import RecordedRun
+from studies._record.entries import RunSummary
 
 _BITS_PER_SPLIT = 5.0  # What a split must explain. Crashes that no setting causes seldom explain as much.
 _MOST_RUNS = 5000  # The latest, which bounds the time of a fit.
@@ -18,7 +18,7 @@ _MOST_RUNS = 5000  # The latest, which bounds the time of a fit.
 class CrashModel:
     """Predicts the chance of a crash at points of the unit cube, from runs and their trials' points."""
 
-    def __init__(self, categorical: np.ndarray, runs: Iterable[tuple[np.ndarray, RecordedRun]]) -> None:
+    def __init__(self, categorical: np.ndarray, runs: Iterable[tuple[np.ndarray, RunSummary]]) -> None:
         self._tree: Any = None
         made, blocks = list(runs)[-_MOST_RUNS:], defaultdict[tuple[str, int], list[bool]](list)
         for _, run in made:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from studies._record.entries import RecordedRun
+from studies._record.entries import RunSummary
+from studies._record.failures import is_lost
 from studies._record.record import Record
-from studies._record.summary import is_lost
 from studies._tuning.crashes import CrashModel
 from studies._tuning.cube import Cube
 from studies._tuning.trials import Trial
@@ -18,7 +18,7 @@ _EXCESS_CHANCE = 0.1  # Of a crash, above that of the start, from which on a tri
 
 
 def finalists_of(
-    record: Record, trials: list[Trial], cube: Cube, count: int, dropped: Mapping[Trial, list[RecordedRun]]
+    record: Record, trials: list[Trial], cube: Cube, count: int, dropped: Mapping[Trial, list[RunSummary]]
 ) -> list[Trial]:
     """The best trials that are ahead of the start, and do not seem to crash or time out where it does not.
 
@@ -58,7 +58,7 @@ def finalists_of(
         is_new = all(cube.differ(points[trial], points[other], _LEAST_GAP) for other in chosen)
         if len(chosen) < count and is_new and not is_risky(trial):
             chosen.append(trial)
-    if not chosen and not dropped and record.study["tune"]["validation"]:
+    if not chosen and not dropped and record.study.tune and record.study.tune.validation:
         return ahead[:1]  # It looks risky, but the validation can judge that.
     return chosen
 

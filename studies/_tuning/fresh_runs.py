@@ -3,21 +3,21 @@
 import itertools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from studies._model.definitions import is_timed
 from studies._model.study import ProblemSpec, Study, Variant, trial_label
-from studies._record.entries import RecordedRun
-from studies._record.journal import Entry
+from studies._record.entries import AblationStep, Contender, FreshResult, RunSummary
+from studies._record.failures import lost_runs
 from studies._record.record import Record
-from studies._record.summary import is_less_reliable, lost_runs
 from studies._runs.runner import Runner
 from studies._tuning.blocks import block_scores, level, numbered
 from studies._tuning.scale import Scale
 from studies._tuning.space import SearchSpace
 from studies._tuning.trials import Trial
-from studies._tuning.validation import compared, interval, parts
+from studies._tuning.validation import compared, interval
+from studies._tuning.verdict import is_less_reliable
 
 _Block = tuple[ProblemSpec, int]
 
@@ -30,7 +30,7 @@ class FreshRuns:
     ) -> None:
         """`risky` names the problems on which the search lost runs, which the validation must include."""
         self._study, self._record, self._runner = study, record, runner
-        self._runs: dict[str, list[RecordedRun]] = {}
+        self._runs: dict[str, list[RunSummary]] = {}
         parts = self._including(study.fresh_blocks(study.problems), risky), study.fresh_blocks(study.holdout)
         # A search that went on after a raise, or for want of a finalist, may have left too few runs for all.
         in_turn = [block for pair in itertools.zip_longest(*parts) for block in pair if block]
@@ -39,7 +39,7 @@ class FreshRuns:
             [it for it in blocks if it[0].holdout == held] for held in (False, True)
         )
 
-    def runs_of(self, trial: Trial) -> list[RecordedRun]:
+    def runs_of(self, trial: Trial) -> list[RunSummary]:
         """The runs that the validation has made of a trial."""
         return self._runs[trial.variant.label]
 
@@ -48,7 +48,7 @@ class FreshRuns:
         blocks = self._blocks + self._held_out
         return len(self._affordable([trial.variant], blocks)) == len(blocks)
 
-    async def validate(self, finalists: list[Trial]) -> list[Entry]:
+    async def validate(self, finalists: list[Trial]) -> list[Contender]:
         """Compare each finalist and baseline with the start. Each gets a row, after the start's own."""
         study = self._study
         start, *baselines = study.variants
@@ -56,30 +56,28 @@ class FreshRuns:
         labels = [trial.variant.label for trial in finalists]
         if len(variants) == 1 or not self._blocks or (study.holdout and not self._held_out):
             roles = {start.label: "start"} | dict.fromkeys(labels, "finalist")
-            untested = {"fresh": None, "holdout": None, "holds": False}
-            return [{"variant": label, "role": role} | untested for label, role in roles.items()]
+            return [
+                Contender(variant=it, role=roles[it], fresh=None, holdout=None, holds=False) for it in roles
+            ]
         new = [variant for variant in variants if variant.label not in self._runs]
         self._runs |= await self._run(new, self._blocks + self._held_out, "validation")
         self._runs = {variant.label: self._runs[variant.label] for variant in variants}
         # A scale that is centred on one of the contenders would not treat them alike.
         score = self._scorer([run for label in (start.label, *labels) for run in self._runs[label]])
         fresh, holdout = (self._compared(specs, labels, score) for specs in (study.problems, study.holdout))
-        rows: list[Entry] = [
-            {
-                "variant": label,
-                "role": "start" if label == start.label else "finalist" if label in labels else "baseline",
-                "fresh": fresh[label],
-                "holdout": holdout.get(label),
-            }
-            for label in self._runs
-        ]
-        for row in rows:
-            row["holds"] = all(part["better"] for part in parts(row)) and not is_less_reliable(row, rows[0])
+        rows: list[Contender] = []
+        for label in self._runs:
+            role = "start" if label == start.label else "finalist" if label in labels else "baseline"
+            row = Contender(
+                variant=label, role=role, fresh=fresh[label], holdout=holdout.get(label), holds=False
+            )
+            is_better = all(it.better for it in row.parts.values())
+            rows.append(row.replaced(holds=is_better and not is_less_reliable(row, rows[0])))
         return rows
 
     async def ablate(
         self, space: SearchSpace, start: Trial, winner: Trial, changed: list[str]
-    ) -> list[Entry]:
+    ) -> list[AblationStep]:
         """Go from the start to the winner by one of the `changed` settings at a time, and score each step.
 
         A setting that the start lacks changes together with the one that switches it on.
@@ -104,18 +102,12 @@ class FreshRuns:
         for name, variant in (steps | {names[-1]: winner.variant}).items():
             differences = scores[variant.label] - scores[start.variant.label]
             step = {"variant": variant.label, "setting": name, "value": winner.params[name]}
-            result = {"difference": float(differences.mean()), "interval": interval(differences)}
-            rows.append(step | {"given": variant.given, "runs": len(blocks)} | result)
+            result: dict[str, Any] = {
+                "difference": float(differences.mean()),
+                "interval": interval(differences),
+            }
+            rows.append(AblationStep(**step, given=variant.given, runs=len(blocks), **result))
         return rows
-
-    def gain(self, winner: str) -> Entry:
-        """An algorithm's mean result with the start and with the winner, where neither crashed."""
-        specs = self._study.holdout or self._study.problems
-        pairs = list(zip(self._runs_on(trial_label(0), specs), self._runs_on(winner, specs), strict=True))
-        whole = [[run.best for run in pair] for pair in pairs if all(run.feasible for run in pair)]
-        start, recommended = (np.array(whole) / len(whole)).sum(axis=0).tolist() if whole else (None, None)
-        unit = "seconds" if is_timed(specs[0].definition) else "value"
-        return {"measure": unit, "runs": len(whole), "start": start, "recommended": recommended}
 
     def _affordable(self, variants: list[Variant], blocks: list[_Block]) -> list[_Block]:
         """The blocks on which `max_runs` lets all the variants run, after all that has been paid for."""
@@ -137,17 +129,17 @@ class FreshRuns:
         return [swapped.get(i, block) for i, block in enumerate(blocks)]
 
     def _compared(
-        self, specs: list[ProblemSpec], finalists: list[str], score: Callable[[RecordedRun], float]
-    ) -> dict[str, Entry]:
+        self, specs: list[ProblemSpec], finalists: list[str], score: Callable[[RunSummary], float]
+    ) -> dict[str, FreshResult]:
         """Each variant's comparison with the start on these problems, with its crashes and timeouts there."""
         if not specs:
             return {}
         runs = {label: self._runs_on(label, specs) for label in self._runs}
         scores = {label: np.array(list(map(score, own))) for label, own in runs.items()}
         found = compared(scores, trial_label(0), finalists)
-        return {label: own | lost_runs(self._record, runs[label]) for label, own in found.items()}
+        return {label: own.replaced(**lost_runs(self._record, runs[label])) for label, own in found.items()}
 
-    def _scorer(self, runs: list[RecordedRun]) -> Callable[[RecordedRun], float]:
+    def _scorer(self, runs: list[RunSummary]) -> Callable[[RunSummary], float]:
         """A function that scores a run, on a scale that these runs set."""
         if not self._record.of_algorithm:
             return Scale(self._record, runs).score
@@ -159,12 +151,12 @@ class FreshRuns:
 
     async def _run(
         self, variants: list[Variant], blocks: list[_Block], phase: str
-    ) -> dict[str, list[RecordedRun]]:
+    ) -> dict[str, list[RunSummary]]:
         runs = await self._runner.complete(
             self._study.job(spec, variant, repeat, phase) for spec, repeat in blocks for variant in variants
         )
         return {variant.label: runs[i :: len(variants)] for i, variant in enumerate(variants)}
 
-    def _runs_on(self, label: str, specs: list[ProblemSpec]) -> list[RecordedRun]:
+    def _runs_on(self, label: str, specs: list[ProblemSpec]) -> list[RunSummary]:
         wanted = {spec.label for spec in specs}
         return [run for run in self._runs[label] if run.problem in wanted]

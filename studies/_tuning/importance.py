@@ -8,10 +8,11 @@ from numpy import ndarray as Array
 from scipy import special
 from threadpoolctl import threadpool_limits
 
+from hinosf.internal import Objectives
 from studies._analysis.gaussian_process import Observations
 from studies._analysis.model import Model, validated
 from studies._model.definitions import is_timed
-from studies._record.entries import RecordedRun
+from studies._record.entries import RunSummary, SettingEffect, SettingEffects
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._tuning.blocks import block_scores, level, numbered
@@ -26,11 +27,8 @@ _ALPHA = 0.05  # The chance that any interval misses, over all settings and pair
 _LEAST_SHARE = 0.02  # Of the largest effect. A smaller one may come from the model's own shape.
 
 
-def importance(record: Record, cube: Cube, trials: list[Trial], best: Trial) -> Entry | None:
-    """Fit a model to the search's runs, and return the journal's entry for it, or None if it predicts badly.
-
-    The entry has the model's `fit`, the `measure` that it predicts, and the settings' `effects`.
-    """
+def importance(record: Record, cube: Cube, trials: list[Trial], best: Trial) -> SettingEffects | None:
+    """Fit a model to the search's runs, and return what it shows, or None if it predicts badly."""
     places = {trial: (cube.point if trial.number else cube.starting_point)(trial.params) for trial in trials}
     inside = {trial: point for trial, point in places.items() if (np.abs(point - 0.5) <= 0.5).all()}
     made = sorted(((trial, run) for trial in inside for run in trial.runs), key=lambda pair: pair[1].repeat)
@@ -53,23 +51,25 @@ def importance(record: Record, cube: Cube, trials: list[Trial], best: Trial) -> 
             return None
         measure, model = max(found, key=lambda pair: pair[1].fit)
         effects = list(_effects(model, cube, points, inside.get(best)))
-    sign = -1 if record.problems[runs[0].problem].maximize and measure != "score" else 1
+    sense = Objectives() if measure == "score" else record.problems[runs[0].problem].sense
     effects.sort(key=lambda effect: effect["change"])
     shown = [it for it in effects if it["change"] <= _LEAST_SHARE * effects[0]["change"]]
     for effect in shown:
-        effect["change"] = _rounded(sign * effect["change"])
-        effect["interval"] = sorted(_rounded(sign * end) for end in effect["interval"])
-    return {"fit": round(model.fit, 3), "measure": measure, "effects": shown}
+        effect["change"] = _rounded(sense.value(effect["change"]))
+        effect["interval"] = sorted(_rounded(sense.value(end)) for end in effect["interval"])
+    return SettingEffects(
+        fit=round(model.fit, 3), measure=measure, effects=[SettingEffect(**it) for it in shown]
+    )
 
 
-def shares(found: Entry | None, names: list[str]) -> dict[str, float]:
+def shares(found: SettingEffects | None, names: list[str]) -> dict[str, float]:
     """Each setting's share of the effects that were shown, largest first. Empty if there are none."""
-    sizes = {effect["setting"]: abs(effect["change"]) for effect in found["effects"]} if found else {}
+    sizes = {effect.setting: abs(effect.change) for effect in found.effects} if found else {}
     total = sum(sizes.values())
     return {name: round(sizes.get(name, 0.0) / total, 6) for name in [*sizes, *names] if total}
 
 
-def _scales(record: Record, runs: list[RecordedRun], blocks: Array) -> Iterator[tuple[str, Array]]:
+def _scales(record: Record, runs: list[RunSummary], blocks: Array) -> Iterator[tuple[str, Array]]:
     """The runs' results on each scale on which their problems may be alike. Lower is better."""
     if not record.of_algorithm:
         problems = {run.problem: run.variant for run in reversed(runs)}

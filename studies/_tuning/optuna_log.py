@@ -18,7 +18,7 @@ class OptunaLog:
     """Keeps the file in step with the trials. It is only appended to, so a dashboard may have it open."""
 
     def __init__(self, record: Record, space: SearchSpace) -> None:
-        self._path, self._name = record.folder / "optuna.log", record.study["name"]
+        self._path, self._name = record.folder / "optuna.log", record.study.name
         self._distributions = Distributions(space)
         with quietly(), writing(self._path):
             self._path.with_suffix(".log.lock").unlink(missing_ok=True)  # A killed process leaves it.

@@ -20,7 +20,7 @@ from studies._model.sections import CHALLENGERS
 from studies._model.seeds import derived_seed
 from studies._model.study import Job, ProblemSpec, Study, trial_label
 from studies._model.validation import MAX_RUNS, MAX_VARIANTS
-from studies._record.entries import RecordedRun, RoundEntry
+from studies._record.entries import RoundEntry, RunSummary
 from studies._record.folder import JournalWriter
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
@@ -171,7 +171,7 @@ class Racing:
         with self.standings.one_thread():
             proposals = self._proposer.ask(count, elites)
         # A sampler without a seed proposes other settings on a resume. The journal's then take their places.
-        recorded = [record.trials[trial]["params"] for trial in record.rounds.get(number, ())]
+        recorded = [record.trials[trial].params for trial in record.rounds.get(number, ())]
         if number + 1 not in record.rounds:  # A limit that cut the last round short may have been raised.
             recorded += [params for params in proposals if params not in recorded]
         challengers: list[Trial] = []
@@ -220,9 +220,7 @@ class Racing:
                 taken.append(trial)
         return taken
 
-    async def _run_block(
-        self, race: _Race, spec: ProblemSpec, repeat: int
-    ) -> list[tuple[Trial, RecordedRun]]:
+    async def _run_block(self, race: _Race, spec: ProblemSpec, repeat: int) -> list[tuple[Trial, RunSummary]]:
         """Make the race's runs on one block, and return those that are new to their trials."""
         capping = is_timed(spec.definition) and self._tune.racing and self._tune.capping
         leaders, followers = (race.trials[:1], race.trials[1:]) if capping else (race.trials, [])
@@ -255,6 +253,6 @@ class Racing:
         ranked = self.standings.ranked
         self._proposer.tell(new, worst=ranked[-1].score)
         for trial in new:
-            if "score" not in self._writer.record.trials[trial.number]:  # A resume keeps any later score.
+            if trial.number not in self._writer.record.scores:  # A resume keeps any later score.
                 self.trials.write_score(trial)
         self._progress.headline = f"best is {ranked[0].variant.label} of {len(self.trials)}"

@@ -1,38 +1,25 @@
 """What `studies.tune` returns."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
-from studies._model.callable_target import CallableTarget
+from hinosf import InputError
+from studies._aspect import Answer
 from studies._record.record import Record
-from studies._record.summary import recommendation
+from studies._result import StudyResult
 
 
-@dataclass(frozen=True)
-class Tuned:
+class Tuned(StudyResult):
     """The outcome of a tuning."""
 
-    settings: dict[str, Any]
-    """The settings to use, as the target takes them. They are the default's if nothing beat it."""
-    verdict: str
-    """The conclusion in words."""
-    proved: bool
-    """Whether fresh runs proved a gain over the default, at the 2.5% level."""
-    runs: Any = field(repr=False)
-    """A pandas frame with a row for each run."""
-    trials: Any = field(repr=False)
-    """A pandas frame with a row for each set of settings that was tried."""
-    folder: Path | None
-    """Where the journal and the report are, if `out` was given."""
-
-
-def tuned(record: Record, target: CallableTarget, folder: Path | None) -> Tuned:
-    """The result of a finished tuning."""
-    from studies._record.frames import frame  # The search need not wait for pandas to import.
-
-    tuning = record.tuning
-    assert tuning is not None
-    proved = any(row["holds"] for row in tuning["validation"])
-    tables = frame(record, "runs"), frame(record, "trials")
-    return Tuned(target.decoded(tuning["settings"]), recommendation(record), proved, *tables, folder)
+    def __init__(self, record: Record, decoded: Callable[[dict[str, Any]], dict[str, Any]] = dict) -> None:
+        """`decoded` turns the journal's settings into those that the target takes."""
+        super().__init__(record)
+        if (tuning := record.tuning) is None:
+            raise InputError("holds no finished tuning; studies.open reads any study", record.folder)
+        self.settings: dict[str, Any] = decoded(tuning.settings)
+        """The settings to use, as the target takes them. They are the default's if nothing beat it."""
+        self.proved: bool = any(row.holds and row.variant == tuning.recommended for row in tuning.validation)
+        """Whether fresh runs proved a gain over the default, at the 2.5% level."""
+        if self.x is not None:
+            self._answer = Answer(self.settings, self.fun)

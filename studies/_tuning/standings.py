@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from studies._record.entries import RecordedRun
+from studies._record.entries import RunSummary
 from studies._record.record import Record
 from studies._tuning.blocks import block_scores, level, numbered
 from studies._tuning.crashes import CrashModel
@@ -30,7 +30,7 @@ class Standings:
 
     def __init__(self, record: Record, cube: Cube) -> None:
         self._record, self._cube, self.model = record, cube, PairedGaussianProcess(cube.categorical)
-        self._runs: list[tuple[Trial, RecordedRun, float]] = []
+        self._runs: list[tuple[Trial, RunSummary, float]] = []
         self.points: dict[Trial, np.ndarray] = {}
         """Each trial's place in the unit cube. The start comes first."""
         self._scales: dict[str, Scale] = {}
@@ -40,7 +40,7 @@ class Standings:
         self.ranked: list[Trial] = []
         """The trials that the model has runs of, best first."""
 
-    def add(self, runs: list[tuple[Trial, RecordedRun]]) -> None:
+    def add(self, runs: list[tuple[Trial, RunSummary]]) -> None:
         """Take in new runs, and rank the trials again."""
         for trial, run in runs:
             if trial not in self.points:
@@ -98,7 +98,7 @@ class Standings:
             trial.score = score + 0.0
         self.ranked = sorted(trials, key=lambda trial: (trial.score, trial.number))
 
-    def _level(self, run: RecordedRun, beside: list[tuple[Trial, RecordedRun]]) -> float:
+    def _level(self, run: RunSummary, beside: list[tuple[Trial, RunSummary]]) -> float:
         if self._record.of_algorithm:
             return level(self._record, run)
         if run.problem not in self._scales:  # A problem's first runs fix its scale.

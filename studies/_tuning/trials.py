@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from studies._model.seeds import digest
 from studies._model.study import TUNER_VERSION, Study, Variant, trial_label
-from studies._record.entries import RecordedRun, ScoreEntry, TrialEntry
+from studies._record.entries import RunSummary, ScoreEntry, TrialEntry
 from studies._record.folder import JournalWriter
 from studies._tuning.space import Params, SearchSpace
 
@@ -20,7 +20,7 @@ class Trial:
     variant: Variant
     state: str = "stopped"
     """`complete` once the trial has run a race to its end, and `stopped` until then."""
-    runs: list[RecordedRun] = field(default_factory=list)
+    runs: list[RunSummary] = field(default_factory=list)
     score: float = math.nan
     """How much worse than the start the trial is expected to be. Below 0 it is better."""
 
@@ -31,7 +31,7 @@ class Trials(list[Trial]):
     def __init__(self, study: Study, space: SearchSpace, writer: JournalWriter) -> None:
         self._study, self._space, self._writer = study, space, writer
         self._by_settings: dict[str, Trial] = {}
-        earlier = max((trial.get("elapsed", 0.0) for trial in writer.record.trials.values()), default=0.0)
+        earlier = max((it.elapsed for it in writer.record.scores.values()), default=0.0)
         self._started = time.monotonic() - earlier
         self.add(space.starting_params())
 
@@ -47,7 +47,7 @@ class Trials(list[Trial]):
         """Make and journal the next trial, from settings that may be run."""
         number = len(self)
         if recorded := self._writer.record.trials.get(number):
-            params = recorded["params"]
+            params = recorded.params
         variant = self._space.variant(trial_label(number), params) if number else self._study.variants[0]
         assert variant is not None
         self.append(trial := Trial(number, params, variant))
@@ -66,7 +66,7 @@ class Trials(list[Trial]):
 
     def write_score(self, trial: Trial) -> None:
         """Journal a trial's score and state, unless the journal has them."""
-        recorded, keys = self._writer.record.trials[trial.number], ("state", "score", "runs")
+        recorded, keys = self._writer.record.scores.get(trial.number), ("state", "score", "runs")
         entry = ScoreEntry(
             number=trial.number,
             state=trial.state,
@@ -74,5 +74,5 @@ class Trials(list[Trial]):
             runs=len(trial.runs),
             elapsed=round(self.elapsed, 3),
         )
-        if any(recorded.get(key) != getattr(entry, key) for key in keys):
+        if any(getattr(recorded, key, None) != getattr(entry, key) for key in keys):
             self._writer.write(entry)

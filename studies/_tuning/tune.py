@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 from studies._model.study import TUNER_VERSION, Study
-from studies._record.entries import TuningEntry
+from studies._record.entries import Contender, TuningEntry
 from studies._record.folder import JournalWriter
-from studies._record.journal import Entry, replace_file
-from studies._record.summary import as_study_file, is_less_reliable, recommendation
+from studies._record.journal import replace_file
 from studies._record.versions import is_of_another_tuner
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
@@ -16,8 +15,10 @@ from studies._tuning.importance import importance, shares
 from studies._tuning.optuna_log import OptunaLog
 from studies._tuning.racing import Racing
 from studies._tuning.space import SearchSpace
+from studies._tuning.tables import as_study_file
 from studies._tuning.trials import Trial
-from studies._tuning.validation import ALPHA, is_likely, parts
+from studies._tuning.validation import ALPHA, is_likely
+from studies._tuning.verdict import is_less_reliable, recommendation
 
 _MOST_FALLBACKS = 3  # Further trials that are validated, one by one, while every finalist is unreliable.
 
@@ -30,7 +31,7 @@ async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Pr
     tuning = writer.record.tuning
     assert tuning is not None
     verdict = "".join(f"# {line}\n" for line in recommendation(writer.record).splitlines())
-    replace_file(writer.record.folder / "best.yaml", (verdict + as_study_file(tuning["settings"])).encode())
+    replace_file(writer.record.folder / "best.yaml", (verdict + as_study_file(tuning.settings)).encode())
 
 
 async def _conclude(study: Study, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
@@ -45,7 +46,7 @@ async def _conclude(study: Study, writer: JournalWriter, runner: Runner, progres
     fresh = FreshRuns(study, record, runner, finalists, risky_problems(record, trials, finalists))
     validation = await fresh.validate(finalists) if study.fresh_repeats else []
     for _ in range(_MOST_FALLBACKS if validation else 0):
-        unreliable = {row["variant"] for row in validation if is_less_reliable(row, validation[0])}
+        unreliable = {row.variant for row in validation if is_less_reliable(row, validation[0])}
         dropped = {trial: fresh.runs_of(trial) for trial in finalists if trial.variant.label in unreliable}
         if not dropped or len(dropped) < len(finalists):
             break
@@ -54,7 +55,7 @@ async def _conclude(study: Study, writer: JournalWriter, runner: Runner, progres
             break
         finalists += following
         validation = await fresh.validate(finalists)
-    proved = _winner(finalists, validation, lambda row, _: row["holds"])
+    proved = _winner(finalists, validation, lambda row, _: row.holds)
     likely = proved or _winner(
         finalists, validation, lambda row, trial: is_likely(row, racing.standings.certainty(trial))
     )
@@ -64,37 +65,35 @@ async def _conclude(study: Study, writer: JournalWriter, runner: Runner, progres
     importances = shares(model, space.cube.names)
     changed = [name for name, value in winner.params.items() if start.params.get(name, ...) != value]
     changed.sort(key=lambda name: -importances.get(name, 0.0))
-    entry: Entry = {
-        "start": start.variant.label,
-        "recommended": winner.variant.label,
-        "changes": {name: winner.params[name] for name in changed},
-        "settings": space.given(winner.params),
-        "alpha": ALPHA,
-        "validation": validation,
-        "importances": importances,
-        "model": model,
-        "ablation": await fresh.ablate(space, start, winner, changed) if validation else [],
-    }
-    if likely and not proved:
-        entry["unproved"] = True
-    if validation and record.of_algorithm and winner is not start:
-        entry["gain"] = fresh.gain(winner.variant.label)
-    if not writer.says(conclusion := TuningEntry(**entry, tuner_version=TUNER_VERSION), record.tuning):
+    conclusion = TuningEntry(
+        start=start.variant.label,
+        recommended=winner.variant.label,
+        changes={name: winner.params[name] for name in changed},
+        settings=space.given(winner.params),
+        alpha=ALPHA,
+        validation=validation,
+        importances=importances,
+        model=model,
+        ablation=await fresh.ablate(space, start, winner, changed) if validation else [],
+        unproved=bool(likely and not proved),
+        tuner_version=TUNER_VERSION,
+    )
+    if not writer.says(conclusion, record.tuning.stored if record.tuning else None):
         writer.write(conclusion)
     log.conclude(trials, winner)
 
 
 def _winner(
-    finalists: list[Trial], validation: list[Entry], passes: Callable[[Entry, Trial], bool]
+    finalists: list[Trial], validation: list[Contender], passes: Callable[[Contender, Trial], bool]
 ) -> Trial | None:
     """Of the finalists that pass, the one with the largest lead. Without a validation, the first."""
     if not validation:
         return finalists[0] if finalists else None
-    rows = {row["variant"]: row for row in validation}
+    rows = {row.variant: row for row in validation}
     leads = {
-        trial: sum(part["difference"] * part["runs"] for part in parts(row))
+        trial: sum(part.difference * part.runs for part in row.parts.values())
         for trial in finalists
-        if parts(row := rows[trial.variant.label])
+        if (row := rows[trial.variant.label]).parts
         and passes(row, trial)
         and not is_less_reliable(row, validation[0])
     }

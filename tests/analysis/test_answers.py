@@ -8,8 +8,7 @@ import pytest
 import hinosf
 import studies
 from studies._analysis.answer import constraint_states, remarks
-from studies._analysis.conclusion import conclude
-from studies._report import write_report
+from studies._outputs import conclude, write_report
 
 KINDS = Path(__file__).parents[2] / "examples" / "kinds"
 
@@ -132,4 +131,4 @@ def test_a_run_records_its_constraints_with_their_limits_and_who_spent_its_evalu
         "at most 0": (pytest.approx(-2.5, abs=1e-3), "free"),
         "at least 3, at most 10": (pytest.approx(3), "binds"),
     }
-    assert sum(entry["shares"].values()) == pytest.approx(1, abs=1e-4)
+    assert sum(entry.shares.values()) == pytest.approx(1, abs=1e-4)

@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 
 from studies._analysis.answer import remarks
-from studies._analysis.conclusion import conclude
-from studies._report import write_report
+from studies._outputs import conclude, write_report
 
 
 @pytest.fixture
@@ -64,7 +63,7 @@ def test_variables_that_are_determined_do_not_trade_off(optimised, capsys, cost)
 def test_a_printed_design_keeps_a_limit_that_binds(optimised, capsys):
     record = optimised(lambda a, b: {"value": a + 2 * b, "constraints": [1.7 - a * b]})
     design = dict(zip("ab", map(float, printed(record, capsys)[1]), strict=True))
-    assert design == record.detail(record.runs[0])["solution"]
+    assert design == record.detail(record.runs[0]).solution
 
 
 def test_a_wide_box_makes_no_design_nearly_as_good(optimised):

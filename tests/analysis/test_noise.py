@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+import studies
 from studies._analysis.answer import remarks
 from studies._analysis.comparison import compare
-from studies._analysis.conclusion import conclude, conclusion
 from studies._analysis.samples import samples_of
-from studies._record.summary import best_runs
+from studies._outputs import conclude
+from studies._record.best_runs import best_runs
 from studies._support.noisy_choice import fair_choice
 
 BOX = {"a": [0, 1], "b": [0, 1]}
@@ -30,7 +31,7 @@ def test_a_start_at_the_optimum_is_not_beaten_by_luck(make, keys):
     for seed in range(8):
         record = make({"seed": seed, "budget": {"evaluations": 90}, "problems": [problem]} | keys, str(seed))
         (best,) = best_runs(record).values()
-        said, at = " ".join(remarks(record, record.runs)), record.detail(best)["solution"]
+        said, at = " ".join(remarks(record, record.runs)), record.detail(best).solution
         assert "Noise was noticed" in said
         claims += "is better than" in said
         errors.append(best.best - 10 - (at["a"] - 0.3) ** 2 - (at["b"] - 0.6) ** 2)
@@ -78,7 +79,7 @@ def test_lucky_draws_win_nothing(recorded):
     comparison = compare(samples)
     assert comparison.variants == ["measured", "lucky"]
     assert comparison.overall[0].winner is None
-    assert "the values of lucky are lucky draws" in conclusion(record, samples, comparison)
+    assert "the values of lucky are lucky draws" in studies.open(record.folder).verdict
 
 
 def test_lucky_draws_can_still_lose(recorded):

@@ -9,8 +9,9 @@ import pytest
 
 import studies
 from studies._analysis.description import Estimate
+from studies._outputs import write_report
 from studies._record.record import Record
-from studies._report import write_report
+from studies._record.table import as_csv
 from studies._report.table import ReportTable
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "a'b\"c", "../x", r"$\frac$ 50% & _[x]"]
@@ -41,7 +42,11 @@ def test_names_stay_text_in_every_export(awkward):
 
 def test_a_table_exports_its_intervals_as_columns():
     table = ReportTable("t", ["name", "x"], [["a", Estimate(1.5, 1.0, 2e-9)], ["b", None]])
-    assert table.csv().splitlines() == ["name,x,x low,x high", "a,1.5,1.0,2e-09", "b,,,"]
+    assert as_csv(table.flat_rows()).decode().splitlines() == [
+        "name,x,x low,x high",
+        "a,1.5,1.0,2e-09",
+        "b,,,",
+    ]
     assert r"a & 1.5 (1, 2e-9) \\" in table.latex().splitlines()
 
 
@@ -199,21 +204,9 @@ TUNED = {
 
 def test_a_tuning_s_report_says_what_was_tested_and_what_it_gained(make):
     record = make(TUNED)
-    rows = record.tuning["validation"]
-    assert rows[1]["role"] == "finalist"
-    for row in rows:
-        row["fresh"]["better"] = False
-    record.tuning |= {
-        "changes": {"gamma": 0.5},
-        "recommended": rows[1]["variant"],
-    }
     text = write_report(record).read_text()
     fresh = studies.load(record.folder).query("phase == 'validation'").groupby("variant").error.median()
-    gain = f"went from {fresh['trial-0']:.3g} to {fresh[rows[1]['variant']]:.3g}"
-    assert (
-        f"The median error on sphere-d3 {gain}" in text and "A score puts all problems on one scale" in text
-    )
+    gain = f"went from {fresh['trial-0']:.3g} to {fresh[record.tuning.recommended]:.3g}"
+    assert f"The median error on sphere-d3 {gain}" in text
+    assert "A score puts all problems on one scale" in text
     assert "repeat 100000" not in text
-
-    record.tuning |= {"changes": {}, "recommended": "trial-0", "validation": rows[:1]}
-    assert "no trial beat them in the search, so none was tested" in write_report(record).read_text()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from studies._report import write_report
+from studies._outputs import write_report
 
 WEEK = Path(__file__).parents[2] / "examples/kinds/week.xlsx"
 CUT_TABLES = (

@@ -11,7 +11,7 @@ from scipy import optimize
 
 from studies._analysis.gaussian_process import Kernel, Observations
 from studies._analysis.model import validated
-from studies._report import write_report
+from studies._outputs import write_report
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/statements.py"))
 

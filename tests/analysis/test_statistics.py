@@ -9,9 +9,9 @@ from studies._analysis.comparison import compare, fewest_repeats
 from studies._analysis.curves import read_curves, shares_of_targets
 from studies._analysis.description import bootstrap, describe, quantile
 from studies._analysis.effects import dimension, trend, varied_settings
-from studies._analysis.ratios import cost_ratio, error_ratio
 from studies._analysis.samples import samples_of
 from studies._analysis.verdict import verdict
+from studies._paper.ratios import cost_ratio, error_ratio
 from studies._support.holm import holm
 from studies._support.signed_rank import two_sided_p
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import studies
-from studies._analysis.sweep_findings import sweep_verdict
-from studies._report import write_report
+from studies._outputs import write_report
+from studies._sweeps.findings import sweep_verdict
 
 RANDOM = np.random.default_rng(5).random((64, 3))
 
@@ -93,7 +93,6 @@ def test_an_output_without_indices_is_named(sweep):
     assert "no indices for trace and regime" in sweep_verdict(sweep(with_a_series, names="ab", points=16))
 
 
-@pytest.mark.xfail(strict=True, reason="a series gets no indices")
 def test_a_series_has_indices_along_it(sweep):
     found = studies.load(sweep(with_a_series, names="ab", points=32).folder, "sensitivity")
     along = found[found.output.str.contains("trace") & (found.input == "b")]

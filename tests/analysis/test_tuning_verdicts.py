@@ -11,9 +11,6 @@ import pytest
 
 import studies
 from hinosf import Categorical, Real
-from studies._analysis.comparison import compare
-from studies._analysis.conclusion import conclusion
-from studies._analysis.samples import samples_of
 from studies._record.record import Record
 from studies._support.signed_rank import p_below_zero, signed_ranks, two_sided_p
 from studies._tuning.validation import compared
@@ -87,8 +84,7 @@ def test_timeouts_are_counted_on_each_side(tmp_path, hanging):
 
 def test_a_comparison_counts_the_runs_that_its_winner_lost(recorded):
     record = recorded({"p": {"fragile": [None] * 2 + [1.0] * 28, "steady": [2.0] * 30}})
-    samples = samples_of(record, record.runs)
-    verdict = conclusion(record, samples, compare(samples))
+    verdict = studies.open(record.folder).verdict
     assert verdict.startswith("fragile is the best")
     assert verdict.endswith("Runs that gave no value: 2 of 30 for fragile, none of 30 for steady.")
 
@@ -108,7 +104,7 @@ def test_the_ranking_agrees_with_a_verdict_that_keeps_the_start(tmp_path):
 def test_twelve_equal_wins_of_sixteen_have_the_p_of_a_sign_test():
     scores = {"start": np.zeros(16), "tuned": np.repeat([-0.1, 0.1], [12, 4])}
     row = compared(scores, "start", ["tuned"])["tuned"]
-    assert row["p"] == pytest.approx(2517 / 2**16) and not row["better"]
+    assert row.p == pytest.approx(2517 / 2**16) and not row.better
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -130,10 +126,10 @@ def test_the_setting_that_matters_comes_first_and_an_idle_one_gets_nothing(tmp_p
     space = {"a": Real(0, 1), "idle": Real(0, 1), "rule": Categorical(["walk", "tabu"])}
     tuned = studies.tune(target, space, max_runs=200, seed=seed, maximize=maximize, out=tmp_path)
     tuning = Record.read(tuned.folder).tuning
-    first = tuning["model"]["effects"][0]
-    assert (first["setting"], first["from"], first["to"]) == ("rule", "walk", "tabu")
-    assert first["change"] == pytest.approx(-sign, rel=0.05)
-    assert tuning["importances"]["rule"] > 0.9 and tuning["importances"]["idle"] == 0
+    first = tuning.model.effects[0]
+    assert (first.setting, first.start, first.to) == ("rule", "walk", "tabu")
+    assert first.change == pytest.approx(-sign, rel=0.05)
+    assert tuning.importances["rule"] > 0.9 and tuning.importances["idle"] == 0
     assert re.search(r"No effect was shown for (a, )?idle", (tuned.folder / "report.html").read_text())
 
 
@@ -142,6 +138,6 @@ def test_no_importance_is_shown_where_no_model_predicts(tmp_path):
         return random.Random(f"{settings} {seed}").random()
 
     tuned = studies.tune(noise, out=tmp_path, **KEYS)
-    assert Record.read(tuned.folder).tuning["importances"] == {}
+    assert Record.read(tuned.folder).tuning.importances == {}
     assert "do not show which settings matter" in (tuned.folder / "report.html").read_text()
     assert not (tuned.folder / "exports/importances.csv").exists()

@@ -132,7 +132,7 @@ def recorded():
         if not (folder / "journal.jsonl").exists() or b"\n" not in (folder / "journal.jsonl").read_bytes():
             return []
         record = Record.read(folder)
-        return list(record.details(record.runs))
+        return [entry.stored for entry in record.details(record.runs)]
 
     return recorded
 

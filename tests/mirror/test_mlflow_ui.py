@@ -46,7 +46,7 @@ def test_runs_can_be_filtered_compared_and_opened(make, write, command, port, tm
 
     if not (chromium := shutil.which("chromium")):
         pytest.skip("Chromium is not installed")
-    from studies._report import write_report
+    from studies._outputs import write_report
 
     write_report(make(write("study.yaml", STUDY)))
     empty_store(tmp_path / "results/mlflow.db")

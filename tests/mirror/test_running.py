@@ -4,8 +4,8 @@ import signal
 import subprocess
 import sys
 
+from studies._outputs import rewrite_report
 from studies._record.status import STATUS, Status, read_status, write_status
-from studies._report import rewrite_report
 
 # Each evaluation is better than the one before, and takes a while until the test opens the gate.
 MODEL = """

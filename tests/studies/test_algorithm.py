@@ -23,13 +23,14 @@ from studies._file.from_python import tuning_of
 from studies._file.reader import read_study
 from studies._file.source import from_file
 from studies._model.command import words_to_run
+from studies._outputs import write_report
 from studies._record.failures import failures
 from studies._record.folder import opened
-from studies._record.summary import recommendation
-from studies._report import write_report
 from studies._support.errors import StudyError
 from studies._tuning.blocks import block_scores
+from studies._tuning.gains import overall_gain
 from studies._tuning.paired_gp import PairedGaussianProcess, ScoredRuns
+from studies._tuning.verdict import recommendation
 
 ROOT = Path(__file__).resolve().parents[2]
 SPACE = {
@@ -118,7 +119,7 @@ def test_a_lead_that_few_runs_cannot_prove_is_recommended_only_as_that():
     with tempfile.TemporaryDirectory() as folder, opened(study, Path(folder)) as writer:
         make_runs(study, writer, 0, None)
     tuning = writer.record.tuning
-    assert tuning["changes"] and "too few runs to prove a gain" in recommendation(writer.record)
+    assert tuning.changes and "too few runs to prove a gain" in recommendation(writer.record)
 
 
 def test_ray_gives_the_same_result_for_a_closure_over_any_objects(ray_session):
@@ -177,7 +178,7 @@ def test_settings_may_be_stepped_fixed_and_conditional_on_a_range_or_a_choice(ma
                 gap: {low: 0, high: 1, when: [{wall: {low: 5, high: 7}}, {rule: Tabu}]}
         """
         record = make(write("study.yaml", text))
-        tried, best = [run.settings for run in record.runs], record.tuning["settings"]
+        tried, best = [run.settings for run in record.runs], record.tuning.settings
     assert best["wall"] == 2.5 and all(it["wall"] % 0.5 == 0 and it["ribs"] == 4 for it in [*tried, best])
     presence = {("gap" in it, 5 <= it["wall"] <= 7 or it["rule"] == "Tabu") for it in tried}
     assert presence == {(True, True), (False, False)}
@@ -295,7 +296,7 @@ def test_a_program_is_tuned_on_its_files_and_its_crashes_are_shown(make, write, 
     assert all(("--tenure" in call) == ("Tabu" in call) for call in calls)
     best = from_file(record.folder / "best.yaml").data["settings"]
     assert best["rule"] == "Tabu" and best["Depth"] + best["tenure"] >= 9 and best["Depth"] <= 8
-    assert record.tuning["gain"]["start"] == pytest.approx(19_000)
+    assert overall_gain(record, record.tuning).start == pytest.approx(19_000)
     assert re.search(
         r"exited with code 3\n  input: ./solver .*--Depth (9|10).*\n  <b>too deep", failures(record)
     )
@@ -314,7 +315,7 @@ def test_a_run_that_cannot_beat_the_best_is_cut_short(make, write, sort):
     """
     record = make(write("study.yaml", text))
     slow = [run for run in record.runs if run.settings["pause"] == 9]
-    assert record.succeeded and record.tuning["settings"] == {"pause": 0.001}
+    assert record.succeeded and record.tuning.settings == {"pause": 0.001}
     assert slow and all(run.cut_short for run in slow) and min(run.best for run in slow) < 0.3
     record = make(write("study.yaml", text.replace("max_runs: 16", "max_runs: 8, capping: false")), "whole")
     assert {(run.best, run.cut_short) for run in record.runs if run.settings["pause"] == 9} == {(0.3, True)}
@@ -343,10 +344,7 @@ def test_a_killed_tuning_resumes_to_the_same_recommendation(
     two, whole = make("study.yaml", "two", workers=2), make("study.yaml", "whole")
     assert untimed(one.folder) == untimed(two.folder) == untimed(whole.folder)
     assert (
-        one.tuning["settings"]
-        == two.tuning["settings"]
-        == whole.tuning["settings"]
-        != {"Noise": 0.1, "rule": "Walk"}
+        one.tuning.settings == two.tuning.settings == whole.tuning.settings != {"Noise": 0.1, "rule": "Walk"}
     )
 
 
@@ -436,7 +434,7 @@ def test_the_minisat_example_runs(make, tmp_path):
     (study := folder / "study.yaml").write_text(study.read_text().replace("max_runs: 400", "max_runs: 30"))
     record = make(study)
     assert record.succeeded and any(run.cut_short for run in record.runs)
-    is_validated = bool(record.tuning["validation"][0]["holdout"])  # Times vary, so there may be no finalist.
+    is_validated = bool(record.tuning.validation[0].holdout)  # Times vary, so there may be no finalist.
     assert any(run.problem.startswith("test/") for run in record.runs) == is_validated
 
 

@@ -269,7 +269,7 @@ def test_the_kept_folder_under_noise_is_the_best_of_the_answers_evaluations(make
         json.loads((folder / "evaluation.json").read_text()),
         studies.load(record.folder, "evaluations"),
     )
-    assert kept["x"] == record.detail(record.runs[0])["solution"]
+    assert kept["x"] == record.detail(record.runs[0]).solution
     assert kept["value"] == float((folder / "loss.txt").read_text())
     assert kept["value"] <= rows.value[rows.rate == kept["x"]["rate"]].tail(4).min()
 

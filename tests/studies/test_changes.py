@@ -12,8 +12,8 @@ import pytest
 
 import studies
 from hinosf import InputError
+from studies._cli.merging import merge
 from studies._model.captured import hashes_of
-from studies._record.merging import merge
 from studies._record.record import Record
 
 LOADS = {"wind": 1.0}
@@ -127,7 +127,7 @@ def loaded(settings, instance, seed):
 
 @pytest.mark.parametrize("named", [r"LOADS\['wind'\]", r"instance 1\['size'\]", "load_1.txt"])
 def test_a_tuning_notices_a_global_an_instance_and_a_file(write, monkeypatch, named):
-    monkeypatch.setattr("studies._report.write_report", lambda record: None)
+    monkeypatch.setattr("studies._outputs.write_report", lambda record: None)
     instances = [{"size": 1}]
     write("load_1.txt", "1")
 

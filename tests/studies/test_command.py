@@ -150,7 +150,7 @@ def test_a_tuning_goes_on_without_a_setting_that_has_no_effect(make):
     study = {"repeats": 1, "budget": {"evaluations": 20}, "problems": [{"function": "sphere", "dim": 2}]}
     with pytest.warns(InputWarning, match="so it is not searched"):
         record = make(study | {"tune": tune})
-    assert [list(trial["params"]) for trial in record.trials.values()][1:] == [["gamma"]] * 2
+    assert [list(trial.params) for trial in record.trials.values()][1:] == [["gamma"]] * 2
 
 
 def test_on_windows_the_library_works_and_a_study_says_in_one_line_what_it_needs(write):

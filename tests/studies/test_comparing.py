@@ -9,7 +9,8 @@ import hinosf
 import studies
 from hinosf.internal import Settings
 from studies._model.study import RunLimits
-from studies._record.summary import best_solutions
+from studies._modes.optimising import best_solutions
+from studies._modes.table import mode_of
 from studies._solvers.user_function import FunctionSolver
 
 GRID = {
@@ -127,7 +128,7 @@ def test_a_result_does_not_depend_on_where_its_points_were_evaluated(make, write
     for name, slow in (("in-place", math.inf), ("spread", 0)):
         monkeypatch.setattr("studies._runs.run.SLOW_SECONDS", slow)
         record = make(study, name)
-        outcomes.append([(entry["history"], entry["solution"]) for entry in record.details(record.runs)])
+        outcomes.append([(entry.history, entry.solution) for entry in record.details(record.runs)])
     assert outcomes[0] == outcomes[1] and all(history for history, _ in outcomes[0])
 
 
@@ -183,13 +184,13 @@ def test_each_sort_of_objective_is_optimised_and_reported_by_name(make, write):
     entries = [{"objective": f"model.py:{name}", **keys} for name, keys in problems.items()]
     record = make({"budget": {"evaluations": 600}, "problems": entries})
     runs = studies.load(record.folder).set_index("problem")
-    assert (runs.status == "ok").all() and not record.succeeded
+    assert (runs.status == "ok").all() and not mode_of(record).succeeded(record)
     assert runs.best[["area", "ones", "disorder", "sphere"]].tolist() == pytest.approx(
         [9, 12, 0, 0.5], abs=0.05
     )
     assert runs.loc["area", "x.ribs"] == 3 and runs.error["area"] == 9 - runs.best["area"]
     assert np.isnan(runs.best["nothing"]) and runs.violation["never"] == 1
-    assert record.detail(record.runs[-1])["history"][0][0] > 100
+    assert record.detail(record.runs[-1]).history[0][0] > 100
     printed = best_solutions(record)
     assert ", ribs = 3" in printed and "nothing: nothing finite was found" in printed
     assert "never: 1 (infeasible" in printed
@@ -236,7 +237,7 @@ def test_objectives_import_their_own_neighbours_and_have_their_own_folder(make, 
     record = make(write("plans/study.yaml", text), workers=workers)
     assert len(record.runs) == 9 and left.read_text() == "left by the user"
     for entry in record.details(record.runs):
-        assert entry["best"] == pytest.approx(np.square(entry["solution"]).sum() + int(entry["problem"]))
+        assert entry.best == pytest.approx(np.square(entry.solution).sum() + int(entry.problem))
 
 
 def test_odd_names_stay_text(make):

@@ -58,12 +58,12 @@ def test_a_run_that_raises_hangs_or_dies_fails_and_the_rest_go_on(make, write, t
     assert causes["dies"] == "its process died (Segmentation fault), on each of 3 tries"
     assert causes["hangs"] == "timed out after 2 s"
     assert "got 'small'" in causes["text"] and causes["fine"] is None
-    failure = record.detail(record.runs[0])["failure"]
-    assert 'File "model.py", line 5, in helper' in failure["details"] and "studies" not in failure["details"]
-    assert len(failure["input"]) == 1 and "5 of 6 runs failed" in failures(record)
-    dies, _, hangs = (entry["failure"] for entry in record.details(record.runs[2:5]))
-    assert dies["details"].endswith('File "model.py", line 7 in dies')
-    assert dies["input"][0] >= 0.5 and len(hangs["input"]) == 1
+    failure = record.detail(record.runs[0]).failure
+    assert 'File "model.py", line 5, in helper' in failure.details and "studies" not in failure.details
+    assert len(failure.input) == 1 and "5 of 6 runs failed" in failures(record)
+    dies, _, hangs = (entry.failure for entry in record.details(record.runs[2:5]))
+    assert dies.details.endswith('File "model.py", line 7 in dies')
+    assert dies.input[0] >= 0.5 and len(hangs.input) == 1
     wait_until(lambda: not alive(tmp_path / "sleepers"))
 
 
@@ -131,21 +131,21 @@ def test_a_program_that_crashes_or_hangs_on_some_inputs(make, write, tmp_path):
     ]
     record = make({"budget": {"evaluations": 60}, "problems": problems}, workers=2)
     tolerant, strict = record.details(record.runs)
-    assert tolerant["status"] == "ok" and tolerant["evaluations"] == 60 and tolerant["violation"] == 0
-    solution = tolerant["solution"]
-    assert tolerant["best"] == pytest.approx((solution["width"] - 1) ** 2 + solution["ribs"], abs=1e-4)
+    assert tolerant.status == "ok" and tolerant.evaluations == 60 and tolerant.violation == 0
+    solution = tolerant.solution
+    assert tolerant.best == pytest.approx((solution["width"] - 1) ** 2 + solution["ribs"], abs=1e-4)
 
-    logged = [entry for _, _, entry in entries(record.folder / tolerant["log"])]
+    logged = [entry for _, _, entry in entries(record.folder / tolerant.log)]
     failed = [entry["failure"] for entry in logged if "failure" in entry]
     assert sorted(entry["index"] for entry in logged) == list(range(60))
-    assert len(failed) == tolerant["failed_evaluations"]
+    assert len(failed) == tolerant.failed_evaluations
     assert {failure["cause"] for failure in failed} == {
         "./sim exited with code 3",
         "./sim timed out after 0.5 s",
     }
     crash = next(failure for failure in failed if "code 3" in failure["cause"])
     assert crash["details"] == f"no convergence at {crash['input']['width']}\n"
-    assert strict["status"] == "failed" and set(strict["failure"]["input"]) == {"width", "ribs"}
+    assert strict.status == "failed" and set(strict.failure.input) == {"width", "ribs"}
     assert not alive(tmp_path / "sleepers")
 
     write("sim", "#!/bin/sh\necho 0", executable=True)
@@ -197,11 +197,9 @@ def test_a_function_that_fails_on_some_inputs_can_rank_last(make, write, workers
     problems = [problem("cost", evaluation_timeout=1, **keys), problem("broken", **keys)]
     record = make({"budget": {"evaluations": 50}, "problems": problems} | PAPER, workers=workers)
     partly, broken = record.details(record.runs)
-    causes = sorted(failure["cause"].split(":")[0] for failure in partly["evaluation_failures"])
-    assert (partly["best"], causes) == (1, ["ZeroDivisionError", "an evaluation timed out after 1 s"])
-    assert (
-        broken["status"] == "failed" and broken["message"] == "every evaluation failed: OSError: no licence"
-    )
+    causes = sorted(failure.cause.split(":")[0] for failure in partly.evaluation_failures)
+    assert (partly.best, causes) == (1, ["ZeroDivisionError", "an evaluation timed out after 1 s"])
+    assert broken.status == "failed" and broken.message == "every evaluation failed: OSError: no licence"
 
 
 def test_islands_resume_from_a_checkpoint(make, write, tmp_path, monkeypatch, untimed):
@@ -230,9 +228,7 @@ def test_islands_resume_from_a_checkpoint(make, write, tmp_path, monkeypatch, un
         make(study | {"budget": {"generations": 41}})
     resumed = make(study)
     assert untimed(resumed.folder) == untimed(undisturbed.folder) and slices[most] > 1
-    assert (
-        resumed.detail(resumed.runs[0])["migrations"] == undisturbed.detail(undisturbed.runs[0])["migrations"]
-    )
+    assert resumed.detail(resumed.runs[0]).migrations == undisturbed.detail(undisturbed.runs[0]).migrations
     assert not list(resumed.folder.glob("checkpoints/*"))
 
 

@@ -9,10 +9,10 @@ import pytest
 import studies
 from hinosf import Evaluation, InputError
 from studies._file.reader import read_study
+from studies._outputs import write_report
 from studies._record.evaluation_log import EvaluationLog, evaluation_from
 from studies._record.record import Record
 from studies._record.versions import mixed_versions
-from studies._report import write_report
 
 FOLDERS = Path(__file__).with_name("format-1")
 STORED = {path.parent.name: path.parent for path in FOLDERS.parent.glob("format-1*/*/study.yaml")}

@@ -148,7 +148,7 @@ def test_numbers_and_ordinary_words_are_never_masked(make, write, monkeypatch):
     record = make(given)
     assert studies.load(record.folder, "evaluations").note[0] == "500 by mass, key=abs"
     assert next(record.folder.glob("kept/*/*/best/out.txt")).read_text() == answer + "\n"
-    assert "250" in record.study["text"]
+    assert "250" in record.study.text
 
 
 def stored(folder):

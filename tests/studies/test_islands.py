@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from hinosf.internal import Objectives
 from studies._cli.solving import load_problem, on_islands
 from studies._islands.archipelago import split_budget
 from studies._islands.epochs import Topology
@@ -11,7 +12,7 @@ from studies._islands.results import combined
 from studies._islands.topologies import receivers
 from studies._model.sections import Islands
 from studies._model.study import RunLimits
-from studies._report import write_report
+from studies._outputs import write_report
 from studies._report.islands import new_bests
 
 RASTRIGIN = {
@@ -71,14 +72,14 @@ def test_more_islands_than_workers_give_the_same_results_on_any_number(make, unt
     assert untimed(make(study | {"repeats": 1}, "here").folder) == untimed(record.folder)
     assert len({run.best for run in record.runs}) == 5
     for entry in record.details(record.runs):
-        islands = entry["islands"]
-        assert entry["evaluations"] == sum(island["evaluations"] for island in islands) == 6001
-        assert entry["best"] == min(island["best"] for island in islands) == entry["history"][-1][1]
-        assert islands[1]["generations"] > 3 * islands[0]["generations"] and islands[0]["nodes"]
-        assert all(route["kept"] <= 2 * route["exchanges"] for route in entry["migrations"])
-        assert sum(route["kept"] for route in entry["migrations"]) > 0
-    ring = record.detail(record.runs[0])["migrations"]
-    assert [(route["from"], route["to"]) for route in ring] == [(i, (i + 1) % 6) for i in range(6)]
+        islands = entry.islands
+        assert entry.evaluations == sum(island.evaluations for island in islands) == 6001
+        assert entry.best == min(island.best for island in islands) == entry.history[-1][1]
+        assert islands[1].generations > 3 * islands[0].generations and islands[0].nodes
+        assert all(route.kept <= 2 * route.exchanges for route in entry.migrations)
+        assert sum(route.kept for route in entry.migrations) > 0
+    ring = record.detail(record.runs[0]).migrations
+    assert [(route.sender, route.to) for route in ring] == [(i, (i + 1) % 6) for i in range(6)]
 
 
 def test_independent_asynchronous_and_single_islands_and_a_target(make):
@@ -93,12 +94,12 @@ def test_independent_asynchronous_and_single_islands_and_a_target(make):
         RASTRIGIN | {"repeats": 1, "variants": variants, "problems": [*RASTRIGIN["problems"], easy]}
     )
     none, single, independent, asynchronous, *with_target = record.details(record.runs)
-    assert none["history"] == single["history"] and "islands" not in none
-    assert independent["migrations"] == [] and len({island["best"] for island in independent["islands"]}) == 4
+    assert none.history == single.history and not none.islands
+    assert independent.migrations == [] and len({island.best for island in independent.islands}) == 4
     # An island may be over before its neighbour has sent anything, but the last to start always has mail.
-    routes = {(route["from"], route["to"]) for route in asynchronous["migrations"]}
-    assert routes and routes <= {(i, (i + 1) % 4) for i in range(4)} and asynchronous["evaluations"] == 6001
-    assert all(entry["best"] <= 0.01 and entry["evaluations"] < 10**5 for entry in with_target)
+    routes = {(route.sender, route.to) for route in asynchronous.migrations}
+    assert routes and routes <= {(i, (i + 1) % 4) for i in range(4)} and asynchronous.evaluations == 6001
+    assert all(entry.best <= 0.01 and entry.evaluations < 10**5 for entry in with_target)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +115,7 @@ def test_how_often_islands_exchange(make, budget, keys, exchanges):
     record = make(
         RASTRIGIN | {"repeats": 1, "budget": budget, "settings": settings, "islands": {"count": 2} | keys}
     )
-    assert [route["exchanges"] for route in record.detail(record.runs[0])["migrations"]] == [exchanges] * 2
+    assert [route.exchanges for route in record.detail(record.runs[0]).migrations] == [exchanges] * 2
 
 
 def test_a_budget_in_seconds_is_cut_into_epochs_too():
@@ -145,8 +146,8 @@ def test_a_proof_on_one_island_ends_the_others(make, write):
         {"budget": budget, "problems": [{"kind": "knapsack", "file": "items.txt"}], "islands": islands}
     )
     (entry,) = record.details(record.runs)
-    assert (entry["best"], entry["message"]) == (7, "best island: proved the solution optimal")
-    assert entry["generations"] < 100
+    assert (entry.best, entry.message) == (7, "best island: proved the solution optimal")
+    assert entry.generations < 100
 
 
 def test_the_seconds_of_solve_include_the_waits_between_slices(monkeypatch):
@@ -169,7 +170,7 @@ def test_teams_have_equal_sizes_and_every_island_once():
 
 
 def roles_of(entry):
-    return [{role for _, role in island["roles"]} for island in entry["islands"]]
+    return [{role for _, role in island.roles} for island in entry.islands]
 
 
 def test_islands_divide_the_work_unless_they_may_not_share_or_follow_a_paper(make, untimed):
@@ -184,14 +185,16 @@ def test_islands_divide_the_work_unless_they_may_not_share_or_follow_a_paper(mak
     record = make(study | {"variants": variants})
     team, apart, paper, without = record.details(record.runs)
     assert "descents" in roles_of(team)[0] and sum("shared CMA-ES" in it for it in roles_of(team)) >= 2
-    assert team["evaluations"] == 20_000 and max(it["exchanges"] for it in team["migrations"]) <= 100
-    assert team["best"] < apart["best"] and any(island["arrivals"] for island in team["islands"])
+    assert team.evaluations == 20_000 and max(it.exchanges for it in team.migrations) <= 100
+    assert team.best < apart.best and any(island.arrivals for island in team.islands)
     assert not any(roles_of(apart) + roles_of(paper))
-    assert "covariance" not in without["shares"] and not any("CMA-ES" in it for it in roles_of(without))
+    assert "covariance" not in without.shares and not any("CMA-ES" in it for it in roles_of(without))
     page = write_report(record).read_text()
     assert "shared CMA-ES" in page and (record.folder / "exports/island-roles.svg").exists()
 
 
 def test_a_new_best_belongs_to_the_island_that_reached_it_first():
     curves = [[[1, 9.0], [5, 4.0], [20, 1.0]], [[2, 8.0], [10, 4.0], [15, 1.0]]]
-    assert new_bests({"islands": [{"history": it} for it in curves]}, maximize=False) == [[1, 5], [2, 15]]
+    assert new_bests(
+        SimpleNamespace(islands=[SimpleNamespace(history=it) for it in curves]), Objectives()
+    ) == [[1, 5], [2, 15]]

@@ -99,7 +99,7 @@ def test_a_newer_version_resumes_and_says_so(make, folder, capsys):
     (folder / "journal.jsonl").write_text("".join([json.dumps(older) + "\n", *rest[:-2]]))
     record = make("study.yaml")
     assert "hinosf 0.0.1 to " in capsys.readouterr().err
-    assert record.detail(record.runs[0])["versions"]["hinosf"] == record.study["versions"]["hinosf"]
+    assert record.detail(record.runs[0]).versions["hinosf"] == record.study.versions["hinosf"]
 
 
 def test_a_torn_last_line_is_passed_over_and_then_redone(make, folder, untimed):

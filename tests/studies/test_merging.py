@@ -1,6 +1,5 @@
 """A fair comparison: each variant is tuned alike, and the folders of several studies are merged."""
 
-import io
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +12,11 @@ from hinosf import InputError
 from studies._analysis.comparison import compare
 from studies._analysis.samples import samples_of
 from studies._cli import app
+from studies._cli.merging import merge
 from studies._file.reader import read_study
 from studies._file.source import from_file
-from studies._record.merging import merge
+from studies._outputs import write_report
 from studies._record.record import Record
-from studies._report import write_report
 from studies._report.publication import means
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples/fair-comparison"
@@ -27,7 +26,9 @@ THEIRS = BASE | {"variants": {"random": {"solver": "random"}, "small": {"solver"
 
 
 def test_the_example_tunes_each_variant_alike_compares_on_the_suite_and_merges(write, monkeypatch):
-    monkeypatch.setattr("studies._report.write_report", lambda record: None)  # Only the merged one is needed.
+    monkeypatch.setattr(
+        "studies._outputs.write_report", lambda record: None
+    )  # Only the merged one is needed.
     small = {"repeats": 1, "budget": {"evaluations": 30}}
     study = from_file(EXAMPLE / "study.yaml").data | small
     study["tune"]["max_runs"] = 24
@@ -36,10 +37,10 @@ def test_the_example_tunes_each_variant_alike_compares_on_the_suite_and_merges(w
     for label, given in Record.read("fair").variants.items():
         tuning = Record.read(Path("fair/tunings", label))
         assert len(tuning.runs) <= 24 and not any(run.problem.startswith("bbob") for run in tuning.runs)
-        assert given == tuning.tuning["settings"] and study["tune"]["spaces"][label].keys() <= given.keys()
+        assert given == tuning.tuning.settings and study["tune"]["spaces"][label].keys() <= given.keys()
     studies.run(from_file(EXAMPLE / "colleague.yaml").data | small, out="theirs", workers=0)
-    monkeypatch.setattr("studies._report.write_report", write_report)
-    monkeypatch.setattr("studies._report.sections._MOST_PANELS", 2)  # Each takes half a second to draw.
+    monkeypatch.setattr("studies._outputs.write_report", write_report)
+    monkeypatch.setattr("studies._report.comparison._MOST_PANELS", 2)  # Each takes half a second to draw.
     assert CliRunner().invoke(app, ["merge", "fair", "theirs", "--out", "both"]).exit_code == 0
     assert set(studies.load("both").variant) == {"hinosf", "scipy-de", "scipy-annealing", "random"}
     errors = studies.load("both").query("variant == 'random'").error.to_numpy()
@@ -54,8 +55,8 @@ def test_the_table_of_means_marks_each_variant_against_the_first(make):
         BASE | {"repeats": 8, "budget": {"evaluations": 400}, "variants": variants, "baselines": ["random"]}
     )
     samples = samples_of(record, record.runs)
-    table = next(means(record, samples, compare(samples))).blocks[1]
-    frame, runs = pd.read_csv(io.StringIO(table.csv())), studies.load(record.folder)
+    table = next(means(record, compare(samples))).blocks[1]
+    frame, runs = studies.open(record.folder).table("means"), studies.load(record.folder)
     assert frame["random mark"].tolist() == ["(-)", "(-)", "0/0/2"] and frame["same mark"][0] == "(=)"
     assert frame["random deviation"][1] == pytest.approx(runs.error.tail(8).std()) and "(-)" in table.latex()
     assert "problem & de & same" in table.latex() and "textbf" in table.latex() and "pm$" in table.latex()

@@ -8,8 +8,8 @@ import pytest
 
 import studies
 from hinosf import InputError
-from studies._analysis.conclusion import conclude
 from studies._file.reader import read_study
+from studies._outputs import conclude
 from studies._record.record import Record
 
 VARIABLES = {
@@ -38,7 +38,7 @@ def test_every_solver_hands_the_function_each_type_as_it_was_given(make):
     record = make(study_of(cost, 300, variables=VARIABLES) | {"baselines": BASELINES})
     assert [(run.cause, run.evaluations) for run in record.runs] == [(None, 300)] * 6
     best = {"rate": pytest.approx(1e-4, rel=0.01), "ribs": 3, "gauge": 1.0, "alloy": "6061", "temper": "T6"}
-    assert record.detail(record.runs[0])["solution"] == best
+    assert record.detail(record.runs[0]).solution == best
     assert studies.load(record.folder)["x.temper"][0] == "T6"
 
 
@@ -90,7 +90,7 @@ def test_baselines_get_each_constraint_and_follow_it_to_the_optimum(make):
     assert {run.variant: run.best for run in record.runs if run.feasible} == pytest.approx(
         dict.fromkeys(variants, 2.0), abs=2e-3
     )
-    assert [it["name"] for it in record.detail(record.runs[0])["constraints"]] == ["a", "b"]
+    assert [it.name for it in record.detail(record.runs[0]).constraints] == ["a", "b"]
 
 
 def test_baselines_meet_an_equality(make):
@@ -128,8 +128,8 @@ def test_under_noise_the_answer_is_a_mean_of_fresh_evaluations(make, capsys):
     keys = {"bounds": [[-2, 2]] * 2}
     record = make(study_of(cost, 1000, **keys, noisy=True) | {"baselines": ["cma-es", "random"]})
     for entry in record.details(record.runs):  # The luckiest of 1,000 draws is near -3.
-        assert entry["evaluations"] == 1000 and 0.1 < entry["stderr"] < 0.4
-        assert abs(entry["best"] - np.sum(np.square(entry["solution"]))) < 4 * entry["stderr"]
+        assert entry.evaluations == 1000 and 0.1 < entry.stderr < 0.4
+        assert abs(entry.best - np.sum(np.square(entry.solution))) < 4 * entry.stderr
     conclude(make(study_of(cost, 200, **keys, noisy=True), "alone"))
     assert " \N{PLUS-MINUS SIGN} " in capsys.readouterr().out
 
@@ -171,9 +171,9 @@ def test_a_study_with_a_category_constraints_noise_and_islands_is_killed_and_res
     assert tables[0].equals(tables[1]) and len(tables[0]) == 300 and calls.stat().st_size == 301
     assert {"constraints.stress", "constraints.room", "mass"} < set(tables[0])
     entry = resumed.detail(resumed.runs[0])
-    density = 2.7 if entry["solution"]["alloy"] == "Al" else 7.8
-    assert entry["best"] == pytest.approx(density * entry["solution"]["width"], abs=0.1)
-    assert entry["violation"] == 0 and entry["stderr"] > 0 and entry["migrations"]
+    density = 2.7 if entry.solution["alloy"] == "Al" else 7.8
+    assert entry.best == pytest.approx(density * entry.solution["width"], abs=0.1)
+    assert entry.violation == 0 and entry.stderr > 0 and entry.migrations
 
 
 @pytest.mark.parametrize(
@@ -228,5 +228,5 @@ def test_a_run_that_sleeps_until_its_timeout_names_the_point(make, monkeypatch, 
         return time.sleep(600) if len(seen) == 7 else x[0]
 
     record = make(study_of(cost, 99, **space) | {"timeout": 0.5, "settings": {"solver": "random"}})
-    failure = record.detail(record.runs[0])["failure"]
-    assert (failure["cause"], failure["input"]) == ("timed out after 0.5 s", seen[6])
+    failure = record.detail(record.runs[0]).failure
+    assert (failure.cause, failure.input) == ("timed out after 0.5 s", seen[6])

@@ -75,7 +75,7 @@ def pool(monkeypatch):
 
 def outcomes(record):
     keys = ("history", "solution", "evaluations", "migrations")
-    return [[entry.get(key) for key in keys] for entry in record.details(record.runs)]
+    return [[entry.stored.get(key) for key in keys] for entry in record.details(record.runs)]
 
 
 def test_the_window_slides_and_gives_the_librarys_result_in_any_order_of_answers(
@@ -130,7 +130,7 @@ def test_the_earliest_failure_in_a_window_fails_the_run(make, write, study, pool
     failures = []
     for pool.choose in (min, max):
         record = make(study(parallel=8, on_failure="fail"), pool.choose.__name__)
-        failures.append((record.runs[0].evaluations, record.detail(record.runs[0])["failure"]["input"]))
+        failures.append((record.runs[0].evaluations, record.detail(record.runs[0]).failure.input))
     assert failures[0] == failures[1] and failures[0][1][0] >= 3
 
 
@@ -214,7 +214,7 @@ def test_the_event_loop_never_waits_for_the_disk(make, study, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", noting)
     record = make(study(20, parallel=4))
-    files = record.path, record.folder / record.detail(record.runs[0])["log"]
+    files = record.path, record.folder / record.detail(record.runs[0]).log
     assert synced >= {(False, file.stat().st_ino) for file in files} and not any(
         on_loop for on_loop, _ in synced
     )

@@ -4,8 +4,8 @@ import pytest
 
 from hinosf import InputError
 from hinosf.problems import InputWarning
+from studies._modes.optimising import best_solutions
 from studies._record.failures import failures
-from studies._record.summary import best_solutions
 from studies._support.passwords import Secrets
 
 AWK = {"command": ["awk", "-v", "c={env:LOAD}", "BEGIN{{print ({x} - c)^2}}"], "variables": {"x": [0, 5]}}

@@ -34,7 +34,7 @@ def test_the_manuals_solver_runs_in_slices_on_either_executor(make, write, untim
     write("walk.py", example("solvers.md", "class Walk"))
     study = SPHERE | {"variants": {"walk": {"solver": "walk.py:Walk", "step": 0.05}}}
     (run,) = (whole := make(study, "whole")).runs
-    assert (run.evaluations, run.generations) == (200, 20) and run.best < whole.detail(run)["history"][0][1]
+    assert (run.evaluations, run.generations) == (200, 20) and run.best < whole.detail(run).history[0][1]
     monkeypatch.setattr("studies._runs.run._SLICE_SECONDS", 0.0)
     assert untimed(make(study, "sliced", workers=1).folder) == untimed(whole.folder)
 
@@ -49,10 +49,8 @@ def test_a_users_solver_can_run_on_islands_and_is_told_what_it_lacks(make, write
     }
     record = make(SPHERE | {"variants": variants})
     sociable, lonely, misspelt = record.details(record.runs)
-    assert sociable["evaluations"] == 200 and sum(route["kept"] for route in sociable["migrations"]) > 0
-    assert (
-        "Walk has no emigrants method" in lonely["message"] and "did you mean 'step'" in misspelt["message"]
-    )
+    assert sociable.evaluations == 200 and sum(route.kept for route in sociable.migrations) > 0
+    assert "Walk has no emigrants method" in lonely.message and "did you mean 'step'" in misspelt.message
     problem = {"command": ["echo", "{x}"], "variables": {"x": [0, 1]}, "evaluation_timeout": 9}
     (run,) = make(SPHERE | {"problems": [problem], "settings": {"solver": "walk.py:Walk"}}, "tolerant").runs
     assert run.cause.startswith("evaluation_timeout needs a solver with ask and tell")
@@ -72,7 +70,7 @@ def test_an_executor_is_added_with_one_file_and_one_line(write, tmp_path, make, 
     with opened(study := read_study(SPHERE), tmp_path / "thread") as writer:
         make_runs(study, writer, None, "thread")
     assert untimed(tmp_path / "thread") == untimed(make(SPHERE).folder)
-    assert writer.record.detail(writer.record.runs[0])["nodes"] == ["a thread"]
+    assert writer.record.detail(writer.record.runs[0]).nodes == ["a thread"]
 
 
 def test_whole_rows_reach_the_optimiser_and_the_log(make, write, monkeypatch):
@@ -87,7 +85,7 @@ def test_whole_rows_reach_the_optimiser_and_the_log(make, write, monkeypatch):
             "problems": [{"command": ["./sim", "{x}"], "variables": {"x": [0, 1]}}],
         }
     )
-    logged = [entry for _, _, entry in entries(record.folder / record.detail(record.runs[0])["log"])]
+    logged = [entry for _, _, entry in entries(record.folder / record.detail(record.runs[0]).log)]
     assert told == [hinosf.Evaluation(entry["x"]["x"], 0.0, {"sag": -2.0}, {"mass": 7}) for entry in logged]
     assert len(told) == 3 and told == [evaluation_from(entry) for entry in logged]
 

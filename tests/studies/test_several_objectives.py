@@ -9,11 +9,11 @@ import pytest
 
 import studies
 from hinosf import InputError
-from studies._cli.choosing import choose
+from studies._cli.merging import merge
 from studies._file.reader import read_study
-from studies._record.merging import merge
-from studies._report import write_report
-from studies._report.fronts import attained
+from studies._fronts.choosing import choose
+from studies._fronts.sections import attained
+from studies._outputs import write_report
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 BEAM = """
@@ -134,8 +134,7 @@ def test_settings_are_tuned_and_swept_by_hypervolume(make):
     }
     space = {"population": {"low": 10, "high": 300, "integer": True}}
     assert (
-        make(study | {"tune": {"max_runs": 60, "space": space}}, "tuned").tuning["settings"]["population"]
-        <= 100
+        make(study | {"tune": {"max_runs": 60, "space": space}}, "tuned").tuning.settings["population"] <= 100
     )
     swept = make(study | {"repeats": 1, "sweep": {"design": "grid", "levels": 2, "space": space}})
     assert swept.runs[0].best > swept.runs[1].best
@@ -153,8 +152,8 @@ def test_the_planner_hands_on_the_plan_of_the_chosen_point(make):
     }
     record = make(study | {"repeats": 1, "variants": {"one": {}, "two": {"islands": {"count": 2}}}})
     for entry in record.details(record.runs):
-        assert entry["solution"] in [point["x"] for point in entry["front"]]
-        assert len(next(iter(entry["plan"].values()))) == len(entry["solution"])
+        assert entry.solution in [point.x for point in entry.front]
+        assert len(next(iter(entry.plan.values()))) == len(entry.solution)
 
 
 def test_a_killed_study_with_islands_resumes_to_the_same_front(

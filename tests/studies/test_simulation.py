@@ -13,9 +13,9 @@ import hinosf
 import studies
 from hinosf import InputError
 from hinosf.problems import InputWarning
-from studies._analysis.conclusion import conclude
 from studies._file.reader import read_study
 from studies._model.output import Output
+from studies._outputs import conclude
 from studies._support.errors import StudyError
 from studies._worker.results import read_results
 
@@ -73,7 +73,7 @@ def test_a_template_changes_only_in_its_placeholders(make, write):
     start = {"width": 1 / 3, "alloy": "S235", "ribs": 2}
     problem = {"variables": variables, "templates": "in/deck.inp", "start": start, "keep": "best"}
     record = make(study_of(1, command=["echo", "{width:.2f}"], **problem))
-    written = record.folder / record.detail(record.runs[0])["kept"] / "best/in/deck.inp"
+    written = record.folder / record.detail(record.runs[0]).kept / "best/in/deck.inp"
     line = b"0.33|   0.330|  2|  S235|    |${ribs}"
     assert written.read_bytes() == b"\xb5m {other} {{\r\n" + line + b"\r\n"
     assert record.runs[0].best == 0.33 and Path("in/deck.inp").read_bytes() == deck
@@ -178,13 +178,10 @@ def test_every_evaluation_is_in_the_table_and_the_best_and_failed_folders_are_ke
     assert sound.value.equals(sound.width) and sound["constraints.sag"].equals(-sound.width)
     assert (table.seconds > 0).all() and ",'=1+1," in (record.folder / "evaluations.csv").read_text()
     kept = {
-        path.name: float((path / "width.txt").read_text())
-        for path in (record.folder / entry["kept"]).iterdir()
+        path.name: float((path / "width.txt").read_text()) for path in (record.folder / entry.kept).iterdir()
     }
-    assert kept == {"best": entry["best"]} | {f"failed-{i}": table.width[i] for i in failed.index}
-    assert (
-        record.folder / entry["kept"] / f"failed-{failed.index[0]}/stderr.txt"
-    ).read_text() == "too wide\n"
+    assert kept == {"best": entry.best} | {f"failed-{i}": table.width[i] for i in failed.index}
+    assert (record.folder / entry.kept / f"failed-{failed.index[0]}/stderr.txt").read_text() == "too wide\n"
 
 
 @pytest.mark.parametrize(

@@ -8,16 +8,16 @@ import pytest
 
 import studies
 from hinosf import InputError
-from studies._analysis.sweep_findings import (
+from studies._file.reader import read_study
+from studies._outputs import write_report
+from studies._report.table import ReportTable
+from studies._sweeps.findings import (
     analysed,
     failures_in_words,
     finding,
     limits_in_words,
     sweep_verdict,
 )
-from studies._file.reader import read_study
-from studies._report import write_report
-from studies._report.table import ReportTable
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 MODEL = """
@@ -136,7 +136,7 @@ def test_failures_and_limits_are_told_as_rules(study, make):
     model = "def f(wall, fluid):\n    assert wall > 1.2\n    "
     model += "return {'value': wall, 'heat': 9.0 if fluid == 'gas' else 1.0}"
     variables = "{wall: [1, 2], fluid: {choices: [oil, gas, air]}}"
-    found = analysed(make(study("{}", 100, variables, "limits: {heat: {high: 5}}", model)))[0]
+    found = next(analysed(make(study("{}", 100, variables, "limits: {heat: {high: 5}}", model))))
     assert next(failures_in_words(found.swept)).startswith("It fails mostly where wall < 1.2:")
     assert "broken mostly where fluid is gas:" in next(limits_in_words(found.swept))
     assert found.ranked == [0, 1]
@@ -146,7 +146,7 @@ def test_noise_alone_gives_no_indices_and_no_rule(study, make):
     model = "import random\ndef f(a, b, c):\n    assert random.random() > 0.2\n    return random.random()"
     record = make(study(budget=80, model=model))
     assert indices(record, "value").total.isna().all()
-    assert "cannot tell" in finding(found := analysed(record)[0])
+    assert "cannot tell" in finding(found := next(analysed(record)))
     assert "no simple rule" in next(failures_in_words(found.swept))
 
 
@@ -204,7 +204,7 @@ RANGES = {name: {"low": -1, "high": 1} for name in "pqr"}
 def test_a_planted_interaction_is_found_without_main_effects(make, write, keys):
     write("algorithm.py", ALGORITHM)
     record = make({"algorithm": {"function": "algorithm.py:run"}, "instances": [1, 50]} | keys)
-    found = analysed(record)
+    found = list(analysed(record))
     assert [it.swept.problem for it in found] == [None, *record.problems]
     assert found[0].interacting == [(0, 1)]
     assert "No effect of its own is shown for " in finding(found[0])

@@ -79,8 +79,8 @@ def simulate(tmp_path):
 
 
 def outline(record):
-    trials = [(t["params"], t.get("state"), t.get("score"), t.get("runs")) for t in record.trials.values()]
-    return trials, [(run.key, run.best) for run in record.runs], record.tuning | {"time": 0, "revision": 0}
+    trials = studies.load(record.folder, "trials").to_csv()
+    return trials, [(run.key, run.best) for run in record.runs], record.tuning.replaced(time=0, revision=0)
 
 
 def stored_study(folder):
@@ -110,11 +110,11 @@ def test_poor_settings_are_tuned_into_ones_that_win_on_held_out_problems(make, u
     assert untimed(make(study, "extended").folder) == untimed(record.folder)
 
     tuning = record.tuning
-    winner = next(row for row in tuning["validation"] if row["variant"] == tuning["recommended"])
-    assert winner["holds"] and winner["holdout"]["interval"][1] < 0 and winner["fresh"]["p"] < 0.025
-    assert [row["role"] for row in tuning["validation"]] == ["start", *["finalist"] * 3, "baseline"]
-    assert tuning["ablation"][-1]["difference"] == pytest.approx(winner["fresh"]["difference"], abs=0.2)
-    assert record.trials[0]["params"] == {"mutation_radius": 0.0002, "clones": 400}
+    winner = next(row for row in tuning.validation if row.variant == tuning.recommended)
+    assert winner.holds and winner.holdout.interval[1] < 0 and winner.fresh.p < 0.025
+    assert [row.role for row in tuning.validation] == ["start", *["finalist"] * 3, "baseline"]
+    assert tuning.ablation[-1].difference == pytest.approx(winner.fresh.difference, abs=0.2)
+    assert record.trials[0].params == {"mutation_radius": 0.0002, "clones": 400}
 
     runs = studies.load(record.folder)
     search, fresh = runs[runs.phase == "search"], runs[runs.phase != "search"]
@@ -123,7 +123,7 @@ def test_poor_settings_are_tuned_into_ones_that_win_on_held_out_problems(make, u
 
     best = from_file(record.folder / "best.yaml").data
     assert best["settings"]["mutation_radius"] > 0.001 and isinstance(best["settings"]["clones"], int)
-    assert read_study({"problems": SPHERES, **best}).variants[0].given == tuning["settings"]
+    assert read_study({"problems": SPHERES, **best}).variants[0].given == tuning.settings
 
     stored = stored_study(record.folder).trials
     trials = studies.load(record.folder, "trials")
@@ -140,7 +140,7 @@ def test_more_trials_extend_a_search_as_if_it_had_never_stopped(simulate, sample
     for trials in (17, 41):
         extended = simulate(bowl, "extended", keys | {"trials": trials})
     assert outline(extended) == outline(at_once)
-    assert len({str(trial["params"]) for trial in extended.trials.values()}) == 41
+    assert len({str(trial.params) for trial in extended.trials.values()}) == 41
 
 
 @pytest.mark.parametrize("holdout", [[], [{"function": "ackley", "dim": 2}]])
@@ -158,9 +158,9 @@ def test_optunas_dashboard_shows_the_recommendation_as_the_best_trial(simulate, 
 
     (summary,) = get("/api/studies")["study_summaries"]
     shown = get(f"/api/studies/{summary['study_id']}")
-    assert [f"trial-{best['number']}" for best in shown["best_trials"]] == [record.tuning["recommended"]]
-    assert (record.tuning["recommended"] == "trial-0") == bool(holdout)
-    assert [it["values"] for it in shown["trials"]] == [[it["score"]] for it in record.trials.values()]
+    assert [f"trial-{best['number']}" for best in shown["best_trials"]] == [record.tuning.recommended]
+    assert (record.tuning.recommended == "trial-0") == bool(holdout)
+    assert [it["values"] for it in shown["trials"]] == [[it.score] for it in record.scores.values()]
 
 
 def test_a_sampler_object_proposes_every_trial_and_is_told_every_score():
@@ -207,12 +207,12 @@ def test_a_damaged_optuna_storage_is_rebuilt_and_the_journal_left_alone(simulate
 def test_racing_saves_runs_and_the_setting_that_matters_is_named(simulate):
     raced = simulate(bowl, "raced", {"trials": 41})
     plain = simulate(bowl, "plain", {"trials": 41, "racing": False})
-    assert {trial["state"] for trial in plain.trials.values()} == {"complete"}
-    runs = [sum(trial["runs"] for trial in record.trials.values()) for record in (raced, plain)]
+    assert {trial.state for trial in plain.scores.values()} == {"complete"}
+    runs = [sum(trial.runs for trial in record.scores.values()) for record in (raced, plain)]
     assert runs[0] < 0.8 * runs[1]
     for record in (raced, plain):
-        assert record.tuning["changes"]["gamma"] == pytest.approx(0.9, abs=0.15)
-        assert next(iter(record.tuning["importances"])) == record.tuning["ablation"][0]["setting"] == "gamma"
+        assert record.tuning.changes["gamma"] == pytest.approx(0.9, abs=0.15)
+        assert next(iter(record.tuning.importances)) == record.tuning.ablation[0].setting == "gamma"
 
 
 def test_a_setting_that_only_changes_the_noise_is_rarely_recommended(simulate):
@@ -221,8 +221,8 @@ def test_a_setting_that_only_changes_the_noise_is_rarely_recommended(simulate):
 
     tune = {"trials": 6, "sampler": "random", "space": {"gamma": SPACE["gamma"]}}
     tunings = [simulate(only_noise, str(seed), tune, seed=seed, repeats=2).tuning for seed in range(100)]
-    assert sum(len(tuning["validation"]) > 1 for tuning in tunings) > 60
-    assert sum(bool(tuning["changes"]) for tuning in tunings) <= 5
+    assert sum(len(tuning.validation) > 1 for tuning in tunings) > 60
+    assert sum(bool(tuning.changes) for tuning in tunings) <= 5
 
 
 def test_a_lead_that_does_not_hold_on_held_out_problems_is_not_recommended(simulate):
@@ -230,8 +230,8 @@ def test_a_lead_that_does_not_hold_on_held_out_problems_is_not_recommended(simul
         return bowl(task, noise) * (-1 if task.problem.startswith("ackley") else 1)
 
     record = simulate(overfitted, tune={"trials": 15}, holdout=[{"function": "ackley", "dim": 2}])
-    assert any(row["fresh"]["better"] for row in record.tuning["validation"])
-    assert record.tuning["recommended"] == "trial-0" and record.tuning["ablation"] == []
+    assert any(row.fresh.better for row in record.tuning.validation)
+    assert record.tuning.recommended == "trial-0" and record.tuning.ablation == []
     assert (record.folder / "best.yaml").read_text().startswith("# Keep the starting settings: a lead on")
 
 
@@ -240,7 +240,7 @@ def test_failed_runs_count_against_a_trial(simulate):
         return None if task.settings["gamma"] > 0.7 and noise > 0 else bowl(task, noise)
 
     record = simulate(fragile, tune={"trials": 20})
-    assert any(run.status == "failed" for run in record.runs) and record.tuning["settings"]["gamma"] <= 0.7
+    assert any(run.status == "failed" for run in record.runs) and record.tuning.settings["gamma"] <= 0.7
 
 
 def test_a_limit_in_runs_is_kept_and_can_be_raised(simulate):
@@ -254,7 +254,7 @@ def test_a_limit_in_runs_is_kept_and_can_be_raised(simulate):
 
 def test_a_limit_in_seconds_counts_the_time_of_earlier_commands(simulate):
     first = simulate(bowl, tune={"seconds": 0.2})
-    assert max(trial["elapsed"] for trial in first.trials.values()) >= 0.2
+    assert max(trial.elapsed for trial in first.scores.values()) >= 0.2
     assert outline(simulate(bowl, tune={"seconds": 0.2})) == outline(first)
 
 
@@ -269,14 +269,14 @@ def test_a_setting_is_searched_only_where_it_has_an_effect(simulate):
     space |= {"local_search_probability": {"low": 0, "high": 1}, "local_search": ["none", "fibonacci"]}
     trials = list(simulate(bowl, tune={"trials": 20, "space": space}).trials.values())[1:]
     for trial in trials:
-        assert ("local_search_probability" in trial["params"]) == (trial["params"]["local_search"] != "none")
-        assert ("scramble" in trial["params"]) == (trial["params"]["generator"] == "halton")
-    assert len({frozenset(trial["params"]) for trial in trials}) == 4
+        assert ("local_search_probability" in trial.params) == (trial.params["local_search"] != "none")
+        assert ("scramble" in trial.params) == (trial.params["generator"] == "halton")
+    assert len({frozenset(trial.params) for trial in trials}) == 4
 
 
 def test_settings_that_were_tried_are_not_run_again(simulate):
     record = simulate(bowl, tune={"max_runs": 1000, "space": {"gamma": [0.1, 0.5, 0.9]}})
-    assert len({run.variant for run in record.runs}) == 3 and record.tuning["changes"] == {"gamma": 0.9}
+    assert len({run.variant for run in record.runs}) == 3 and record.tuning.changes == {"gamma": 0.9}
 
 
 def test_a_baseline_and_islands_can_be_tuned(make):
@@ -288,7 +288,7 @@ def test_a_baseline_and_islands_can_be_tuned(make):
     assert "not validated" in (rival.folder / "best.yaml").read_text()
     space = {"islands.count": {"low": 2, "high": 6}, "islands.topology": ["ring", "full"]}
     islands = make(study | {"islands": {"every": 40}, "tune": keys | {"space": space}}, "islands")
-    assert all(len(islands.detail(run)["islands"]) == run.settings["islands.count"] for run in islands.runs)
+    assert all(len(islands.detail(run).islands) == run.settings["islands.count"] for run in islands.runs)
     assert from_file(islands.folder / "best.yaml").data["islands"]["every"] == 40
 
 
@@ -310,8 +310,8 @@ def test_one_scale_serves_problems_of_any_size(simulate):
 def test_the_validation_on_known_numbers():
     start = np.arange(10.0)
     rows = compared({"start": start, "better": start * 0.9 - 1, "same": start}, "start", ["better", "same"])
-    assert rows["better"]["p"] == pytest.approx(2 / 2**10) and rows["better"]["better"]
-    assert (rows["same"]["p"], rows["same"]["better"], rows["start"]["p"]) == (1, False, None)
+    assert rows["better"].p == pytest.approx(2 / 2**10) and rows["better"].better
+    assert (rows["same"].p, rows["same"].better, rows["start"].p) == (1, False, None)
 
 
 def test_a_change_to_an_operator_among_the_choices_is_refused(simulate, write):
@@ -350,19 +350,19 @@ def test_the_tables_have_the_fresh_runs_that_the_verdict_has(simulate):
 def test_a_setting_may_be_searched_that_only_suits_another_choice(simulate):
     tune = {"trials": 12, "space": {"niching": [True, False], "local_search": ["none", "adaptive"]}}
     record = simulate(lambda task, noise: noise, tune=tune, settings={"preset": "paper-2021"})
-    assert any(trial["params"].get("niching") for trial in record.trials.values())
+    assert any(trial.params.get("niching") for trial in record.trials.values())
 
 
 def test_finalists_differ_however_closely_the_search_homes_in(simulate):
     record = simulate(
         bowl, tune={"trials": 60, "space": {"gamma": SPACE["gamma"]}, "finalists": 3, "racing": False}
     )
-    finalists = [row["variant"] for row in record.tuning["validation"] if row["role"] == "finalist"]
+    finalists = [row.variant for row in record.tuning.validation if row.role == "finalist"]
     assert (
         len(finalists) == 3 and min(np.diff(sorted(record.variants[it]["gamma"] for it in finalists))) >= 0.1
     )
-    best = sorted(record.trials.values(), key=lambda trial: trial["score"])[:3]
-    assert min(np.diff(sorted(trial["params"]["gamma"] for trial in best))) < 0.1
+    best = sorted(record.trials.values(), key=lambda trial: record.scores[trial.number].score)[:3]
+    assert min(np.diff(sorted(trial.params["gamma"] for trial in best))) < 0.1
 
 
 def test_max_runs_limits_a_tuning_of_hinosf_whose_elites_gain_problems(simulate):
@@ -370,13 +370,13 @@ def test_max_runs_limits_a_tuning_of_hinosf_whose_elites_gain_problems(simulate)
     space = SPACE | {"selection": ["rank", "tournament"], "clones": {"levels": [10, 20, 40]}}
     tune = {"max_runs": 200, "space": space, "forbidden": [{"Selection": "Rank", "clones": [10, 20]}]}
     record = simulate(bowl, tune=tune, problems=problems, baselines=[])
-    assert len(record.all_runs) in range(190, 201) and record.tuning["changes"]["gamma"] == pytest.approx(
+    assert len(record.all_runs) in range(190, 201) and record.tuning.changes["gamma"] == pytest.approx(
         0.9, abs=0.1
     )
     assert not [
         run for run in record.runs if run.settings["selection"] == "rank" and run.settings["clones"] < 40
     ]
-    counts = sorted(trial["runs"] for trial in record.trials.values())
+    counts = sorted(trial.runs for trial in record.scores.values())
     assert counts[len(counts) // 2] <= 2 and counts[-1] >= 6
     met = list(dict.fromkeys(run.problem for run in record.all_runs.values() if run.phase == "search"))
     assert len(met) == 20 and met[:5] != list(record.problems)[:5]
@@ -387,7 +387,5 @@ def test_levels_and_conditions_are_searched_with_a_limit_in_trials_too(simulate)
     space |= {"compression": SPACE["compression"] | {"when": {"Selection": "Rank"}}}
     record = simulate(bowl, tune={"trials": 16, "space": space, "forbidden": [{"gamma": 0.1}]})
     for trial in record.trials.values():
-        assert ("compression" in trial["params"]) == (trial["params"]["selection"] == "rank")
-    assert record.tuning["changes"]["gamma"] == 0.9 and all(
-        run.settings["gamma"] > 0.1 for run in record.runs
-    )
+        assert ("compression" in trial.params) == (trial.params["selection"] == "rank")
+    assert record.tuning.changes["gamma"] == 0.9 and all(run.settings["gamma"] > 0.1 for run in record.runs)

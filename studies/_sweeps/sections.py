@@ -1,27 +1,18 @@
-"""The report's sections on a sweep, which a grid under `compare` gets too, and a tuning in part."""
+"""The report's sections on a sweep. A grid under `compare` and a search for settings get some too."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Container, Iterator
+from functools import partial
 
 import numpy as np
 
 from studies._analysis.description import Estimate
-from studies._analysis.profiles import curve, heat_map
-from studies._analysis.sensitivity import Sensitivity, is_of_models
-from studies._analysis.sweep_findings import (
-    MOST_ANALYSED,
-    analysed,
-    failures_in_words,
-    finding,
-    limits_in_words,
-    sweep_verdict,
-)
 from studies._record.record import Record
-from studies._report import sweep_figures
-from studies._report.drawing import svg
-from studies._report.page import Block, Picture, Section, picture
-from studies._report.scatter import Scatter
+from studies._report.page import Block, Picture, Section
 from studies._report.table import ReportTable
+from studies._sweeps import figures
+from studies._sweeps.findings import MOST_ANALYSED, along_series, analysed, finding, regions, sweep_verdict
+from studies._sweeps.profiles import curve, heat_map
+from studies._sweeps.sensitivity import Sensitivity, is_of_models
 
 _MOST_DRAWN, _MOST_CURVES, _MOST_MAPS, _MOST_BARS = 8, 6, 3, 12
 _METHOD = (
@@ -36,41 +27,61 @@ _SCORE = (
 )
 
 
-def sections(record: Record) -> Iterator[Section]:
+def of_a_sweep(record: Record) -> Iterator[Section]:
     """What matters, where it fails, and a section of pictures for each of the first outputs."""
-    is_sweep, of_models = record.study["mode"] == "sweep", is_of_models(record)
-    if record.study["mode"] == "optimize" or (record.trials and not record.finished):
-        return
-    if record.trials:
-        yield from _interactions(record)
-        return
-    found = analysed(record, fewest_inputs=1 if is_sweep else 2)
-    if not found or not (is_sweep or any(it.response for it in found)):
-        return
-    titles, verdict = [_title(record, it) for it in found], sweep_verdict(record) if is_sweep else ""
-    drawn = [(it, title) for it, title in zip(found, titles, strict=True) if is_sweep or it.response]
-    del drawn[_MOST_DRAWN if is_sweep else 1 :]
-    blocks: list[Block] = [] if is_sweep else [f"On {drawn[0][1]}: {finding(drawn[0][0])}"]
-    if known := [i for i, it in enumerate(found) if it.response][:_MOST_BARS]:
-        figure = sweep_figures.bars([found[i] for i in known], [titles[i] for i in known])
-        blocks += [picture("sensitivity-bars", "Each input's share of the variance", figure), _METHOD]
-    undrawn = zip(found[len(drawn) :], titles[len(drawn) :], strict=True) if is_sweep else ()
-    blocks += (f"{title}: {finding(it, brief=True)}" for it, title in undrawn)
-    blocks += [] if of_models else [_SCORE]
-    if len(found) == MOST_ANALYSED:
+    found, verdict, of_models = list(analysed(record)), sweep_verdict(record), is_of_models(record)
+    singles, series = [it for it in found if not it.series], along_series(found)
+    undrawn = (f"{_title(record, it)}: {finding(it, brief=True)}" for it in singles[_MOST_DRAWN:])
+    blocks = [*_shares(record, singles), *undrawn]
+    for number, elements in enumerate(series, start=1):
         blocks.append(
-            f'This page has the first {MOST_ANALYSED} models. studies.load(folder, "sensitivity") has all.'
+            f"Each input's total index, from {_title(record, elements[0])} to {elements[-1].output}:"
         )
-    if blocks:
-        yield Section("What matters" if is_sweep else "What matters and what interacts", blocks)
+        blocks.append(
+            Picture(f"series-{number}", "The indices along a series", partial(figures.along, elements))
+        )
+    if found and (blocks := [*blocks, *_notes(record, found)]):
+        yield Section("What matters", blocks)
     if of_models and (places := list(_regions(record, found, verdict))):
         yield Section("Where it fails, and where limits are broken", places)
-    for number, (one, title) in enumerate(drawn, start=1):
-        folded = not is_sweep or (number > 1 and not of_models)
-        text = _unsaid(one, verdict, len(record.problems) > 1) if is_sweep else ""
-        yield Section(f"Effects: {title}", [*filter(None, [text]), *_pictures(one, number)], folded)
-    if known:
-        yield Section("All indices", list(_tables(found)), folded=True)
+    for number, one in enumerate([*singles, *(it[-1] for it in series)][:_MOST_DRAWN], start=1):
+        text = _unsaid(one, verdict, len(record.problems) > 1)
+        blocks = [*filter(None, [text]), *_pictures(one, number)]
+        yield Section(f"Effects: {_title(record, one)}", blocks, folded=number > 1 and not of_models)
+    yield from _all_indices(found)
+
+
+def of_a_grid(record: Record) -> Iterator[Section]:
+    """What matters and what interacts, if the variants form a grid of several settings."""
+    found = list(analysed(record, fewest_inputs=2))
+    if first := next((it for it in found if it.response), None):
+        said, title = f"On {_title(record, first)}: {finding(first)}", f"Effects: {_title(record, first)}"
+        yield Section(
+            "What matters and what interacts", [said, *_shares(record, found), *_notes(record, found)]
+        )
+        yield Section(title, list(_pictures(first, 1)), folded=True)
+        yield from _all_indices(found)
+
+
+def interactions(record: Record, mattering: Container[str]) -> Iterator[Section]:
+    """The pairs that interact, among the settings that are known to matter."""
+    if found := next(analysed(record, fewest_inputs=2), None):
+        pairs = [pair for pair in found.interacting if all(found.swept.names[i] in mattering for i in pair)]
+        if pairs:
+            yield Section("Which settings interact", [*_heat_maps(found, pairs, 1), _SCORE])
+
+
+def _shares(record: Record, found: list[Sensitivity]) -> Iterator[Block]:
+    if known := [it for it in found if it.response][:_MOST_BARS]:
+        draw = partial(figures.bars, known, [_title(record, it) for it in known])
+        yield from (Picture("sensitivity-bars", "Each input's share of the variance", draw), _METHOD)
+
+
+def _notes(record: Record, found: list[Sensitivity]) -> Iterator[str]:
+    if not is_of_models(record):
+        yield _SCORE
+    if len(found) == MOST_ANALYSED:
+        yield f'This page has the first {MOST_ANALYSED} models. studies.load(folder, "sensitivity") has all.'
 
 
 def _unsaid(found: Sensitivity, verdict: str, several: bool) -> str:
@@ -78,15 +89,6 @@ def _unsaid(found: Sensitivity, verdict: str, several: bool) -> str:
     opening = f"{found.swept.problem}: " if several and found.swept.problem else ""
     said = (it for it in (finding(found), finding(found, brief=True)) if opening + it in verdict.splitlines())
     return finding(found).removeprefix(next(said, "")).strip()
-
-
-def _interactions(record: Record) -> Iterator[Section]:
-    """A tuning's pairs that interact, among the settings that its own model found to matter."""
-    mattering = {it["setting"] for it in ((record.tuning or {}).get("model") or {}).get("effects", ())}
-    for found in analysed(record, fewest_inputs=2)[:1] if len(mattering) > 1 else ():
-        pairs = [pair for pair in found.interacting if {found.swept.names[i] for i in pair} <= mattering]
-        if pairs:
-            yield Section("Which settings interact", [*_heat_maps(found, pairs, 1), _SCORE])
 
 
 def _title(record: Record, found: Sensitivity) -> str:
@@ -97,9 +99,9 @@ def _title(record: Record, found: Sensitivity) -> str:
 
 def _regions(record: Record, found: list[Sensitivity], verdict: str) -> Iterator[Block]:
     for label, swept in {it.swept.problem: it.swept for it in found}.items():
-        failures = list(failures_in_words(swept))
+        failures, limits = regions(record, swept)
         is_said = swept is found[0].swept and failures and failures[0] in verdict
-        limits = (it for it in limits_in_words(swept) if it not in verdict.splitlines())
+        limits = [it for it in limits if it not in verdict.splitlines()]
         for line in filter(None, [" ".join(failures[bool(is_said) :]), *limits]):
             yield f"{label}: " * (len(record.problems) > 1) + line
 
@@ -119,18 +121,18 @@ def _pictures(found: Sensitivity, number: int) -> Iterator[Block]:
             f"The mean {output} along each input, with the others averaged out{band}. "
             f"The model predicts {found.fit:.0%} of the variance at points that it has not seen."
         )
-        drawing = picture(
-            f"main-effects-{number}", "Each input's effect", sweep_figures.curves(curves, output)
+        data = ReportTable("", ["input", "value", "mean", "fails"], rows)
+        yield Picture(
+            f"main-effects-{number}", "Each input's effect", partial(figures.curves, curves, output), data
         )
-        yield replace(drawing, data=ReportTable("", ["input", "value", "mean", "fails"], rows))
     yield from _heat_maps(found, found.interacting, number)
     columns = zip(swept.outputs[output].tolist(), swept.failures(output).tolist(), strict=True)
     rows = [[*map(swept.point(row).get, swept.names), *own] for row, own in enumerate(columns)]
     yield "The points themselves, or a sample of many. Point at one for its values."
     header = [*swept.names, output]
     mark = next(it for it in ("failed", "point failed", "this point failed") if it not in header)
-    scatter, data = Scatter(swept, output, inputs), ReportTable("", [*header, mark], rows)
-    yield Picture(f"points-{number}", "The points", svg(scatter.figure()), scatter.plotly(), data)
+    data = ReportTable("", [*header, mark], rows)
+    yield Picture(f"points-{number}", "The points", partial(figures.points, swept, output, inputs), data)
 
 
 def _heat_maps(found: Sensitivity, pairs: list[tuple[int, int]], number: int) -> Iterator[Block]:
@@ -140,13 +142,13 @@ def _heat_maps(found: Sensitivity, pairs: list[tuple[int, int]], number: int) ->
             for x, y, means, fails in maps
             for (row, column), mean in np.ndenumerate(means)
         ]
-        figure = sweep_figures.heat_maps(maps, found.output)
+        draw = partial(figures.heat_maps, maps, found.output)
         data = ReportTable("", ["input", "value", "other", "other value", "mean", "fails"], rows)
         yield "The pairs that interact:"
-        yield replace(picture(f"heat-maps-{number}", "The pairs that interact", figure), data=data)
+        yield Picture(f"heat-maps-{number}", "The pairs that interact", draw, data)
 
 
-def _tables(found: list[Sensitivity]) -> Iterator[Block]:
+def _all_indices(found: list[Sensitivity]) -> Iterator[Section]:
     singles, pairs = [], []
     for it in (it for it in found if it.response):
         opening, names = [it.swept.problem or "all", it.output], it.swept.names
@@ -156,6 +158,9 @@ def _tables(found: list[Sensitivity]) -> Iterator[Block]:
         ]
         strongest = sorted(it.indices.pairs.items(), key=lambda item: -item[1].value)
         pairs += [[*opening, names[i], names[j], it.stated(share)] for (i, j), share in strongest]
-    yield ReportTable("sensitivity", ["problem", "output", "input", "first", "total"], singles)
-    if pairs:
-        yield ReportTable("interactions", ["problem", "output", "input", "other", "second"], pairs)
+    tables = (
+        ReportTable("sensitivity", ["problem", "output", "input", "first", "total"], singles),
+        ReportTable("interactions", ["problem", "output", "input", "other", "second"], pairs),
+    )
+    if singles:
+        yield Section("All indices", [it for it in tables if it.rows], folded=True)

@@ -1,14 +1,19 @@
 """`hinosf choose`: another point from the fronts of a study, at the cost of no evaluation."""
 
-from contextlib import suppress
+from contextlib import closing, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from hinosf import InputError
 from hinosf.internal import unknown
-from studies._analysis.choice import choice_for
+from studies._fronts.choice import Choice, choice_for
+from studies._record.entries import ChoiceEntry
+from studies._record.folder import JournalWriter, locked
+from studies._record.journal import JOURNAL, Appender
 from studies._record.record import Record
+from studies._support.console import say
+from studies._support.errors import StudyError
 
 
 def choose(folder: Path, words: list[str], problem: str | None) -> str:
@@ -25,7 +30,20 @@ def choose(folder: Path, words: list[str], problem: str | None) -> str:
         raise InputError(
             "has no front: that needs a finished run with `objectives` and a feasible point", folder
         )
+    if judgements:
+        _record(folder, list(filter(None, found)))
     return "\n\n".join(map(str, filter(None, found)))
+
+
+def _record(folder: Path, chosen: list[Choice]) -> None:
+    """Journal the judgements, so that their points are the study's chosen designs from now on."""
+    try:
+        with locked(folder), closing(Appender(folder / JOURNAL)) as journal:
+            writer = JournalWriter(Record.read(folder), journal)
+            for it in chosen:
+                writer.write(ChoiceEntry(problem=it.problem.label, prefer=it.judgements))
+    except (InputError, StudyError):
+        say(f"warning: {folder} is in use or cannot be written to, so its report keeps its own choice")
 
 
 def _judgements(words: list[str]) -> list[list[Any]]:

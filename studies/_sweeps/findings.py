@@ -5,44 +5,55 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from studies._analysis.regions import rule_for
-from studies._analysis.sensitivity import LEAST_SHOWN, Sensitivity, is_of_models, measurements, sensitivity
-from studies._analysis.swept import MOST_INPUTS, Swept
-from studies._record.record import Record
+from studies._analysis.words import joined
+from studies._record.record import Record, cached
+from studies._sweeps.measurements import MOST_INPUTS, Swept
+from studies._sweeps.regions import rule_for
+from studies._sweeps.sensitivity import LEAST_SHOWN, Sensitivity, is_of_models, measurements, sensitivity_of
 
 MOST_ANALYSED = 30
 """The outputs, or the problems, that a report shows. `studies.load` has all."""
 _MOST_IN_VERDICT, _MOST_PAIRS = 4, 3
 _NEGLIGIBLE = 0.05
 _NEEDS = f"from 1 to {MOST_INPUTS} inputs and no permutation"
-_latest: dict[tuple[object, ...], list[Sensitivity]] = {}
 
 
-def analysed(record: Record, fewest_inputs: int = 1) -> list[Sensitivity]:
-    """The first outputs' sensitivities. A finished study's are kept, for its conclusion and its report."""
-    key = record.study["id"], record.revision, len(record.all_runs), record.finished, fewest_inputs
-    if key not in _latest or not record.finished:
-        enough = itertools.takewhile(lambda it: len(it.free) >= fewest_inputs, measurements(record))
-        wanted = ((swept, output) for swept in enough for output in swept.outputs)
-        if not is_of_models(record) and len(record.problems) == 1:  # It would repeat the pooled one.
-            wanted = ((swept, output) for swept, output in wanted if swept.problem is None)
-        _latest.clear()
-        _latest[key] = [sensitivity(*pair) for pair in itertools.islice(wanted, MOST_ANALYSED)]
-    return _latest[key]
+def analysed(record: Record, fewest_inputs: int = 1) -> Iterator[Sensitivity]:
+    """The sensitivities of the first outputs that have enough inputs."""
+    enough = itertools.takewhile(lambda it: len(it.free) >= fewest_inputs, measurements(record))
+    wanted = ((swept, output) for swept in enough for output in swept.outputs)
+    if not is_of_models(record) and len(record.problems) == 1:  # It would repeat the pooled one.
+        wanted = ((swept, output) for swept, output in wanted if swept.problem is None)
+    return (sensitivity_of(record, *pair) for pair in itertools.islice(wanted, MOST_ANALYSED))
 
 
+def along_series(found: list[Sensitivity]) -> list[list[Sensitivity]]:
+    """For each series, the sensitivities of its elements that have a model."""
+    elements = (it for it in found if it.series and it.response)
+    return [list(own) for _, own in itertools.groupby(elements, lambda it: (it.swept, it.series))]
+
+
+@cached
+def regions(record: Record, swept: Swept) -> tuple[list[str], list[str]]:
+    """The sentences on where one of the record's measurements fails, and those on its limits."""
+    return list(failures_in_words(swept)), list(limits_in_words(swept))
+
+
+@cached
 def sweep_verdict(record: Record) -> str:
     """What matters for the first outputs of a model, or for the score over all problems."""
-    if not (found := analysed(record)):
+    if not (found := list(analysed(record))):
         if not any(run.status == "ok" for run in record.runs):
             return "The sweep has no results."
         return f"There are no indices, which need {_NEEDS}."
     if is_of_models(record):
         several = len(record.problems) > 1
-        lines = [
-            f"{it.swept.problem}: " * several + finding(it, brief=True) for it in found[:_MOST_IN_VERDICT]
-        ]
-        if len(found) > _MOST_IN_VERDICT:
+        # A series without any model is spoken of by its elements.
+        series = {own[0].series for own in along_series(found)}
+        said = [(it, finding(it, brief=True)) for it in found if it.series not in series]
+        said += [(own[0], _along(own)) for own in along_series(found)]
+        lines = [f"{it.swept.problem}: " * several + text for it, text in said[:_MOST_IN_VERDICT]]
+        if len(said) > _MOST_IN_VERDICT:
             lines.append("The report has the other outputs.")
         lines += _without_indices(record, found)
     elif found[0].response or not (parts := [it for it in found if it.response]):
@@ -50,20 +61,38 @@ def sweep_verdict(record: Record) -> str:
     else:
         lines = [f"{it.swept.problem}: {finding(it, brief=True)}" for it in parts[:_MOST_IN_VERDICT]]
         lines.append("Over all problems together, no effect was shown.")
-    lines += itertools.islice(failures_in_words(found[0].swept), 1)
+    failures, limits = regions(record, found[0].swept)
+    lines += failures[:1]
     if is_of_models(record) and len(record.problems) == 1:
-        lines += list(limits_in_words(found[0].swept))[-1:]
+        lines += limits[-1:]
     return "\n".join(lines)
+
+
+def _along(elements: list[Sensitivity]) -> str:
+    """The total indices at both ends of a series, of the inputs that are sure to matter somewhere."""
+    first, last = elements[0], elements[-1]
+    shares = [
+        f"{first.swept.names[i]} ({first.indices.total[i].value:.0%} to {last.indices.total[i].value:.0%})"
+        for i in first.ranked
+        if any(it.indices.total[i].low > LEAST_SHOWN for it in elements)
+    ]
+    span = f"From {first.output} to {last.output}"
+    return (
+        f"{span}, the series depends on {joined(shares)}."
+        if shares
+        else f"{span}, no input's effect is sure."
+    )
 
 
 def _without_indices(record: Record, found: list[Sensitivity]) -> Iterator[str]:
     """A sentence on the outputs that a sweep of models cannot analyse, and one on such problems."""
     if names := list(dict.fromkeys(name for it in found for name in it.swept.left_out)):
-        yield f"There are no indices for {_listed(names)}: an output must be one number, or true or false."
+        sorts = "a number, true or false, or a list that always has as many numbers"
+        yield f"There are no indices for {joined(names)}: an output must be {sorts}."
     ran = dict.fromkeys(run.problem for run in record.runs if run.status == "ok")
     labels = [label for label in ran if all(it.swept.problem != label for it in found)]
     if labels and len(found) < MOST_ANALYSED:
-        yield f"There are no indices for {_listed(labels)}: they need {_NEEDS}."
+        yield f"There are no indices for {joined(labels)}: they need {_NEEDS}."
 
 
 def finding(found: Sensitivity, brief: bool = False) -> str:
@@ -84,7 +113,7 @@ def finding(found: Sensitivity, brief: bool = False) -> str:
     shown = [i for i in found.ranked if total[i].low > LEAST_SHOWN]
     shares = [f"{names[i]} ({total[i].value:.0%})" for i in shown]
     said = [
-        f"The {output} depends on {_listed(shares)}."
+        f"The {output} depends on {joined(shares)}."
         if shown
         else f"No input's effect on the {output} is sure."
     ]
@@ -98,12 +127,12 @@ def finding(found: Sensitivity, brief: bool = False) -> str:
     if brief or found.doubt:
         return " ".join(said)
     if only_together := [names[i] for i in shown if first[i].low <= LEAST_SHOWN]:
-        said.append(f"No effect of its own is shown for {_listed(only_together, 'or')}.")
+        said.append(f"No effect of its own is shown for {joined(only_together, 'or')}.")
     rest = [i for i in found.ranked if i not in shown]
     if small := [names[i] for i in rest if total[i].high < _NEGLIGIBLE]:
-        said.append(f"Below {_NEGLIGIBLE:.0%}: {_listed(small)}.")
+        said.append(f"Below {_NEGLIGIBLE:.0%}: {joined(small)}.")
     if unknown := [names[i] for i in rest if total[i].high >= _NEGLIGIBLE]:
-        said.append(f"The sweep cannot tell how much of it is due to {_listed(unknown, 'or')}.")
+        said.append(f"The sweep cannot tell how much of it is due to {joined(unknown, 'or')}.")
     tied = [
         f"{names[i]} and {names[j]}" for i, j in itertools.pairwise(shown) if total[i].low <= total[j].high
     ]
@@ -142,7 +171,3 @@ def _where(swept: Swept, among: np.ndarray, marked: np.ndarray, opening: str) ->
         f"{opening} {extent} where {rule.text}: at {rule.marked:,} of {rule.inside:,} points there, "
         f"and at {count - rule.marked:,} of {size - rule.inside:,} elsewhere."
     )
-
-
-def _listed(words: list[str], joint: str = "and") -> str:
-    return f"{', '.join(words[:-1])} {joint} {words[-1]}" if len(words) > 1 else words[0]

@@ -1,22 +1,22 @@
-"""What matters in a sweep, a grid or a tuning: the indices of each output, and their tables."""
+"""What matters in a sweep, a grid or a search for settings: the indices of each output, and their tables."""
 
 import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from studies._analysis.coverage import few_levels, uncovered
 from studies._analysis.description import Estimate
 from studies._analysis.model import validated
-from studies._analysis.sobol import Indices, Response, indices
-from studies._analysis.swept import Swept, swept_models
-from studies._analysis.swept_settings import swept_settings
-from studies._record.record import Record
+from studies._record.record import Record, cached
+from studies._record.table import Rows
+from studies._sweeps.coverage import few_levels, uncovered
+from studies._sweeps.measurements import Swept, swept_models
+from studies._sweeps.scores import swept_settings
+from studies._sweeps.sobol import Indices, Response, indices
 
 LEAST_SHOWN = 0.01
 """An effect is claimed only if all of its interval lies above this share of the variance."""
@@ -50,6 +50,13 @@ class Sensitivity:
         return sorted(self.swept.free, key=lambda i: -np.nan_to_num(self.indices.total[i].value))
 
     @property
+    def series(self) -> str | None:
+        """The series of which the output is an element, if it is one."""
+        return next(
+            (name for name, places in self.swept.series.items() if self.output in places.values()), None
+        )
+
+    @property
     def interacting(self) -> list[tuple[int, int]]:
         """The pairs whose interaction is beyond doubt, the strongest first."""
         pairs = self.indices.pairs
@@ -58,12 +65,15 @@ class Sensitivity:
 
 def is_of_models(record: Record) -> bool:
     """Whether the study sweeps the variables of the user's own problems."""
-    return bool(sweep := record.study.get("sweep")) and not sweep["space"]  # type: ignore[index]
+    return record.study.sweep is not None and not record.study.sweep.space
 
 
-def measurements(record: Record) -> Iterator[Swept]:
-    """All that a study has swept. A study with no sweep, grid or tuning has nothing."""
-    return swept_models(record) if is_of_models(record) else swept_settings(record)
+@cached
+def measurements(record: Record) -> list[Swept]:
+    """All that a study has swept. A study with no sweep, grid or trials has nothing."""
+    if (sweep := record.study.sweep) and not sweep.space:
+        return list(swept_models(record, sweep.design))
+    return list(swept_settings(record))
 
 
 def sensitivity(swept: Swept, output: str) -> Sensitivity:
@@ -94,31 +104,29 @@ def sensitivity(swept: Swept, output: str) -> Sensitivity:
     return Sensitivity(swept, output, found, response, model.fit, doubt)
 
 
+@cached
+def sensitivity_of(record: Record, swept: Swept, output: str) -> Sensitivity:
+    """The sensitivity of one of the record's measurements, which is worked out once."""
+    return sensitivity(swept, output)
+
+
 def _all(record: Record) -> Iterator[Sensitivity]:
-    return (sensitivity(swept, output) for swept in measurements(record) for output in swept.outputs)
+    return (
+        sensitivity_of(record, swept, output) for swept in measurements(record) for output in swept.outputs
+    )
 
 
-def sensitivity_rows(record: Record) -> Iterator[list[Any]]:
+def sensitivity_rows(record: Record) -> Rows:
     """The header, then a row for each problem, output and input."""
-    yield [
-        "problem",
-        "output",
-        "input",
-        "first",
-        "total",
-        "total_low",
-        "total_high",
-        "first_low",
-        "first_high",
-        "fit",
-    ]
+    ends = "total_low", "total_high", "first_low", "first_high"
+    yield ["problem", "output", "input", "first", "total", *ends, "fit"]
     for it in _all(record):
         for i in it.swept.free:
             first, total = it.stated(it.indices.first[i]), it.stated(it.indices.total[i])
             yield [it.swept.problem, it.output, it.swept.names[i], first.value, *total, *first[1:], it.fit]
 
 
-def interaction_rows(record: Record) -> Iterator[list[Any]]:
+def interaction_rows(record: Record) -> Rows:
     """The header, then a row for each problem, output and pair of inputs, with the strongest pair first."""
     yield ["problem", "output", "input", "other", "second", "second_low", "second_high"]
     for it in _all(record):

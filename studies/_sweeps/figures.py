@@ -1,4 +1,4 @@
-"""The figures of a sweep: bars of the indices, each input's curve, and heat maps of pairs."""
+"""The figures of a sweep: the indices, each input's curve, heat maps of pairs, and the points."""
 
 from typing import Any
 
@@ -6,11 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from studies._analysis.profiles import Axis, Curve, HeatMap
-from studies._analysis.sensitivity import Sensitivity
-from studies._report.drawing import COLOURS, legend, logarithmic, panels, short
+from studies._report.drawing import COLOURS, distinct_colours, legend, logarithmic, panels, short
+from studies._report.interactive import hover_text, on_page
 from studies._report.table import shown
+from studies._sweeps.measurements import Swept
+from studies._sweeps.profiles import Axis, Curve, HeatMap
+from studies._sweeps.sensitivity import Sensitivity
 
+_MOST_POINTS = 600
 MOST_INPUTS = 12
 _TOGETHER = "#a9d3ee"
 _HATCHED: dict[str, Any] = {"hatch": "////", "fill": False, "edgecolor": COLOURS[1], "lw": 0}
@@ -34,6 +37,28 @@ def bars(found: list[Sensitivity], titles: list[str]) -> Figure:
         axes.xaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
         axes.grid(False, axis="y")
     legend(figure, [alone, together], ["alone (first order)", "with other inputs (up to the total)"])
+    return figure
+
+
+def along(elements: list[Sensitivity]) -> Figure:
+    """Each input's total index along a series, with its interval."""
+    swept, series = elements[0].swept, str(elements[0].series)
+    figure, (axes,) = panels(1, height=3.2)
+    places = [i for i, name in swept.series[series].items() if any(it.output == name for it in elements)]
+    inputs = sorted(swept.free, key=lambda i: -max(it.indices.total[i].value for it in elements))[
+        :MOST_INPUTS
+    ]
+    for i, colour in zip(inputs, distinct_colours(len(inputs)), strict=True):
+        total, low, high = np.array([it.stated(it.indices.total[i]) for it in elements]).T
+        axes.plot(places, total, "o-", color=colour)
+        axes.fill_between(places, low, high, where=high - low < 1, color=colour, alpha=0.15, lw=0)
+    axes.set(
+        xlabel=short(f"place in {series}"),
+        ylabel="total share of the variance",
+        xticks=places,
+        ylim=(0, 1.02),
+    )
+    legend(figure, axes.lines, [swept.names[i] for i in inputs])
     return figure
 
 
@@ -78,6 +103,44 @@ def heat_maps(found: list[HeatMap], output: str) -> Figure:
         axes.grid(False)
         figure.colorbar(image, ax=axes, label=short(f"mean {output}", 30))
     _explain_hatching(figure, found)
+    return figure
+
+
+def points(swept: Swept, output: str, inputs: list[int]) -> Figure:
+    """An output against each input. The points that have none lie in a row beneath all others."""
+    figure, every = panels(len(inputs), height=2.1)
+    box, values, failed = swept.cube.box, swept.outputs[output], swept.failures(output)
+    sound = values[np.isfinite(values)]
+    y = np.where(
+        np.isfinite(values), values, sound.min() - 0.08 * (np.ptp(sound) or 1.0) if len(sound) else 0.0
+    )
+    broken = np.any([failed, *swept.broken.values()], axis=0)
+    drawn = np.flatnonzero(np.random.default_rng(0).permutation(len(failed)) < _MOST_POINTS)
+    texts = {
+        row: hover_text(swept.point(row), {k: float(it[row]) for k, it in swept.outputs.items()})
+        for row in drawn.tolist()
+    }
+    sorts = (
+        ("breaks a limit", ".", COLOURS[4], broken & ~failed),
+        ("within the limits" if swept.broken else "evaluated", ".", COLOURS[0], ~broken),
+        ("failed", "x", COLOURS[1], failed),
+    )
+    for axes, i in zip(every, inputs, strict=True):
+        if listed := getattr(box.variables[i], "values", ()):
+            x = swept.cells[:, i] + np.random.default_rng(i).uniform(-0.2, 0.2, len(y))
+            axes.set_xticks(range(len(listed)), [short(shown(it), 14) for it in listed])
+        else:
+            x = np.array(
+                [it if np.isnan(it) else box.value(i, it) for it in swept.cells[:, i].tolist()], float
+            )
+        for name, mark, colour, own in sorts:
+            if len(rows := drawn[own[drawn]]):
+                (dots,) = axes.plot(x[rows], y[rows], mark, ms=5, color=colour, label=name)
+                on_page(dots, text=[texts[row] for row in rows])
+        axes.set(xlabel=short(swept.names[i]), ylabel=short(output, 24))
+        if getattr(box.variables[i], "log", False):
+            logarithmic(axes, "x")
+    legend(figure, *every[0].get_legend_handles_labels())
     return figure
 
 

@@ -17,13 +17,14 @@ from studies._model.output import flat
 from studies._model.variables import ProblemVariable, as_box
 from studies._record.entries import RecordedProblem
 from studies._record.journal import Entry
-from studies._record.logs import evaluations_of, named_point
+from studies._record.logs import constraint_title, evaluations_of, named_point
 from studies._record.record import Record
 
 MOST_INPUTS = 60
+_MOST_PLACES = 9  # Along a series. Each has a model of its own.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Swept:
     """Measurements over one space. Each array has a row or an element for each measurement."""
 
@@ -42,7 +43,9 @@ class Swept:
     broken: dict[str, Array] = field(default_factory=dict)
     """For each limit, the measurements that break it."""
     left_out: list[str] = field(default_factory=list)
-    """The outputs that are never a single number."""
+    """The outputs that are neither numbers nor series of them."""
+    series: dict[str, dict[int, str]] = field(default_factory=dict)
+    """For each output that is a series, some places along it, with the names that `outputs` has for them."""
     design: str = "sobol"
     """What chose the points: `sobol`, `latin`, `grid`, `table` or `search`."""
 
@@ -86,7 +89,7 @@ def same_rows(cells: Array) -> Array:
     return np.unique(np.nan_to_num(cells, nan=math.inf), axis=0, return_inverse=True)[1].ravel()
 
 
-def swept_models(record: Record) -> Iterator[Swept]:
+def swept_models(record: Record, design: str) -> Iterator[Swept]:
     """The logged evaluations of each problem in a sweep of models, if its variables lie in a box."""
     for label, problem in record.problems.items():
         variables = variables_of(problem)
@@ -97,43 +100,55 @@ def swept_models(record: Record) -> Iterator[Swept]:
             continue
         cube = UnitCube(as_box(TypeAdapter(dict[str, ProblemVariable]).validate_python(variables)))
         cells = cells_of(cube, [named_point(problem, it["x"]) for it in entries])
-        failed = np.array([not math.isfinite(float(it.get("value", "nan"))) for it in entries])
-        count, groups = len(entries), same_rows(cells)
-        outputs, noisy = _outputs(problem, entries), problem.definition.own.noisy
-        given = dict.fromkeys(name for it in entries for name in flat(it.get("outputs", {})))
-        design = record.study["sweep"]["design"]
+        given = [flat(it.get("outputs", {})) for it in entries]
+        outputs, series = _outputs(problem, entries, given), _series(given)
+        for name, places in series.items():
+            for i, element in places.items():
+                outputs[element] = np.array([float(it[name][i]) if name in it else math.nan for it in given])
+        failed = np.array(["failure" in it for it in entries])
+        if np.isfinite(values := np.array([float(it.get("value", "nan")) for it in entries])).any():
+            failed = ~np.isfinite(values)
+        names = dict.fromkeys(name for it in given for name in it)
         yield Swept(
-            label,
-            cube,
-            cells,
-            outputs,
-            groups,
-            np.zeros(count, int),
-            np.ones(count),
-            noisy,
-            failed,
-            _broken(entries),
-            [name for name in given if name not in outputs],
-            design if design in DESIGNS else "table",
+            problem=label,
+            cube=cube,
+            cells=cells,
+            outputs=outputs,
+            groups=same_rows(cells),
+            blocks=np.zeros(len(entries), int),
+            counts=np.ones(len(entries)),
+            noisy=problem.definition.own.noisy,
+            failed=failed,
+            broken=_broken(entries),
+            left_out=[name for name in names if name not in outputs and name not in series],
+            series=series,
+            design=design if design in DESIGNS else "table",
         )
 
 
-def _title(constraint: Any) -> str:
-    return constraint if isinstance(constraint, str) else f"constraint {constraint}"
+def _series(given: list[Entry]) -> dict[str, dict[int, str]]:
+    """Evenly spaced places along each output that is always a list of equally many numbers."""
+    series = {}
+    for name in dict.fromkeys(name for it in given for name in it if isinstance(it[name], list)):
+        with suppress(TypeError, ValueError):  # It is ragged, or holds text.
+            if (table := np.array([it[name] for it in given if name in it], float)).ndim == 2 and table.size:
+                places = np.linspace(0, table.shape[1] - 1, _MOST_PLACES).round().astype(int).tolist()
+                series[name] = {i: f"{name}[{i}]" for i in places}
+    return series
 
 
-def _outputs(problem: RecordedProblem, entries: list[Entry]) -> dict[str, Array]:
+def _outputs(problem: RecordedProblem, entries: list[Entry], given: list[Entry]) -> dict[str, Array]:
     """Each number or truth value by its name. The value goes by the name of the output that it copies."""
     columns: dict[str, Array] = {}
-    for row, entry in enumerate(entries):
-        named = flat(entry.get("outputs", {}))
+    for row, (entry, named) in enumerate(zip(entries, given, strict=True)):
         numbers = {name: it for name, it in named.items() if isinstance(it, int | float)}
-        numbers |= {_title(name): it for name, it in entry.get("constraints", ())}
+        numbers |= {constraint_title(name): it for name, it in entry.get("constraints", ())}
         for name, number in ({"value": entry.get("value", "nan")} | numbers).items():
             if name not in columns:
                 columns[name] = np.full(len(entries), math.nan)
             columns[name][row] = float(number)
-    value = columns.pop("value")
+    if np.isnan(value := columns.pop("value")).all() and any(given):
+        return columns
     copies = (name for name, it in columns.items() if np.array_equal(it, value, equal_nan=True))
     return {problem.definition.own.output.get("value") or next(copies, "value"): value} | columns
 
@@ -144,8 +159,8 @@ def _broken(entries: list[Entry]) -> dict[str, Array]:
         limits = dict(map(tuple, entry.get("limits", ())))
         for name, value in entry.get("constraints", ()):
             low, high, tolerance = limits.get(name, (-math.inf, 0.0, 0.0))
-            if _title(name) not in broken:
-                broken[_title(name)] = np.zeros(len(entries), bool)
+            if constraint_title(name) not in broken:
+                broken[constraint_title(name)] = np.zeros(len(entries), bool)
             excess = max(float(low) - float(value), float(value) - float(high))
-            broken[_title(name)][row] = entry["violation"] != 0 and excess > (tolerance or 0.0)
+            broken[constraint_title(name)][row] = entry["violation"] != 0 and excess > (tolerance or 0.0)
     return broken

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from studies._analysis.description import Estimate, estimate, quantile, resampled, shown_values
-from studies._analysis.samples import Sample, reached_target
+from studies._analysis.description import Estimate, estimate, quantile, resampled
+from studies._analysis.samples import Sample
 from studies._record.precision import precision_of
 from studies._record.record import Record
 
@@ -28,7 +28,7 @@ def error_ratio(record: Record, problems: Iterable[Sides]) -> Estimate | None:
 
     def logarithms(group: list[Sample]) -> np.ndarray:
         floor = precision_of(record, group[0].problem.label)
-        return np.log(np.maximum([shown_values(sample) for sample in group], floor))
+        return np.log(np.maximum([sample.values for sample in group], floor))
 
     by_repeat = (
         logarithms(first).mean(axis=0) - logarithms(second).mean(axis=0) for first, second in problems
@@ -71,10 +71,12 @@ def _costs(
     for sample in group:
         problem = sample.problem
         for i, run in enumerate(sample.runs):
-            share, success = 1.0, reached_target(problem, run)
+            share, success = 1.0, problem.reached_target(run)
             if level is not None and run.feasible:
                 # The curve is by evaluations; generations and seconds are taken to be in proportion.
-                good = [spent for spent, best in record.detail(run)["history"] if problem.loss(best) <= level]
+                good = [
+                    spent for spent, best in record.detail(run).history if problem.sense.loss(best) <= level
+                ]
                 share, success = (good[0] / run.evaluations, True) if good else (1.0, False)
             costs[i] += max(share * getattr(run, unit), 1e-6 if unit == "seconds" else 1)
             reached[i] += success

@@ -6,73 +6,59 @@ from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
 
 from hinosf import InputError
+from studies._modes.table import mode_of
+from studies._outputs import write_tables
 from studies._record.changes import changed_hashes, differences, problem_changes, variant_changes
-from studies._record.entries import RecordedRun
+from studies._record.entries import EndEntry, JournalEntry, RunKey, RunSummary, StudyEntry, UsageEntry
 from studies._record.folder import locked
-from studies._record.journal import JOURNAL, Entry, replace_file
+from studies._record.journal import JOURNAL, replace_file
 from studies._record.record import Record
-from studies._record.table import write_tables
 from studies._support.console import say
 
 _MOST_NAMED = 8
+_OF_ITS_FOLDER = ("log", "earlier_log", "kept", "revision")
+"""The keys of an entry that refer to the folder that it came from."""
 
 
 def merge(folders: Sequence[Path], out: Path) -> Record:
     """Write a journal with the runs of all the folders in `out`. Raises InputError if they do not pair."""
     records = [Record.read(folder) for folder in folders]
     for record in records:
-        if record.study["mode"] == "sweep":
-            raise InputError(
-                "this is a sweep, which grows in its own folder and is not merged", record.folder
-            )
-        if record.study["mode"] == "tune":
-            cause = "this is a tuning, whose trials do not pair; compare its best.yaml in a study"
+        if cause := mode_of(record).merge_refusal:
             raise InputError(cause, record.folder)
         if out.resolve() == record.folder.resolve():
             raise InputError("is one of the folders to merge; choose another --out", out)
     _refuse(list(_conflicts(records)))
-    runs: dict[tuple[str, str, int], tuple[Record, RecordedRun]] = {}
+    runs: dict[RunKey, tuple[Record, RunSummary]] = {}
     for record in records:
         for run in record.runs:
             runs.setdefault(run.key, (record, run))
     study = _merged_study(records)
     _refuse(list(_gaps(study, runs.keys())))
-    if (most := max(record.study["repeats"] for record in records)) > study["repeats"]:
-        say(f"Only the first {study['repeats']} of up to {most} repeats are in every folder, and count.")
-    entries = [record.detail(run) for record, run in runs.values() if run.repeat <= study["repeats"]]
-    for entry in (study, *entries):
-        for key in (
-            "log",
-            "earlier_log",
-            "kept",
-            "revision",
-        ):  # They refer to the folder that they came from.
-            entry.pop(key, None)
-    usage = [
-        {
-            "type": "usage",
-            "problem": label,
-            "read": record.files_read.get(label, {}),
-            "own": sorted(record.own),
-        }
+    if (most := max(record.study.repeats for record in records)) > study.repeats:
+        say(f"Only the first {study.repeats} of up to {most} repeats are in every folder, and count.")
+    entries: list[JournalEntry] = [
+        UsageEntry(problem=label, read=record.files_read.get(label, {}), own=sorted(record.own))
         for record in records
         for label in record.problems
         if record.own or label in record.files_read
     ]
-    scales = {label: it.stored | {"revision": 0} for record in records for label, it in record.scales.items()}
-    end = {"type": "end", "time": study["time"]}
+    entries += {label: it for record in records for label, it in record.scales.items()}.values()
+    entries += [record.detail(run) for record, run in runs.values() if run.repeat <= study.repeats]
     with locked(out):
         if (out / JOURNAL).exists():
-            if "merged" not in (earlier := Record.read(out).study):
+            if not (earlier := Record.read(out).study).merged:
                 raise InputError("holds a study's own results; choose another --out", out)
-            study["id"] = earlier["id"]
-        lines = (
-            json.dumps(entry, separators=(",", ":")) + "\n"
-            for entry in (study, *usage, *scales.values(), *entries, end)
-        )
+            study = study.replaced(id=earlier.id)
+        lines = map(_line, (study, *entries, EndEntry(time=study.time)))
         replace_file(out / JOURNAL, "".join(lines).encode())
         write_tables(merged := Record.read(out))
     return merged
+
+
+def _line(entry: JournalEntry) -> str:
+    keys = {key: it for key, it in entry.stored.items() if key not in _OF_ITS_FOLDER}
+    return json.dumps({"type": entry.kind} | keys, separators=(",", ":")) + "\n"
 
 
 def _refuse(reasons: list[str]) -> None:
@@ -91,7 +77,7 @@ def _conflicts(records: list[Record]) -> Iterator[str]:
 
 def _differences(a: Record, b: Record) -> Iterator[str]:
     for label in (label for label in a.problems if label in b.problems):
-        yield from differences("", {"seed": a.study["seed"]}, {"seed": b.study["seed"]})
+        yield from differences("", {"seed": a.study.seed}, {"seed": b.study.seed})
         old, new = a.problems[label].stored, b.problems[label].stored
         yield from problem_changes(old, new, a.own | b.own)
         first, second = (it.problems[label].inputs | it.files_read.get(label, {}) for it in (a, b))
@@ -101,52 +87,43 @@ def _differences(a: Record, b: Record) -> Iterator[str]:
         yield from changed_hashes(opened, second, a.own | b.own)
         if label in a.scales and label in b.scales:
             scales = (it.scales[label].model_dump(include={"reference", "units"}) for it in (a, b))
-            yield from differences(f"{label}'s hypervolume ", *scales)
+            yield from differences(f"{label}'s scale's ", *scales)
         yield from differences(f"{label}'s ", {"best_known": old["optimum"]}, {"best_known": new["optimum"]})
     versions = [{run.variant: run.solver_version for run in record.runs} for record in (a, b)]
     for label in (label for label in a.variants if label in b.variants):
-        yield from variant_changes(a.all_variants[label], b.all_variants[label])
+        yield from variant_changes(a.all_variants[label].stored, b.all_variants[label].stored)
         if all(label in own for own in versions):
             yield from differences(f"{label}'s ", *({"version": own[label]} for own in versions))
 
 
-def _gaps(study: Entry, keys: Container[tuple[str, str, int]]) -> Iterator[str]:
+def _gaps(study: StudyEntry, keys: Container[RunKey]) -> Iterator[str]:
     """Each variant that lacks some of the runs that the others have."""
-    for variant in (variant["label"] for variant in study["variants"]):
-        lacking = [
-            problem["label"]
-            for problem in study["problems"]
-            if any((problem["label"], variant, repeat + 1) not in keys for repeat in range(study["repeats"]))
-        ]
-        if lacking:
+    repeats = range(1, study.repeats + 1)
+    for variant in (it.label for it in study.variants):
+        if lacking := [
+            it.label for it in study.problems if any((it.label, variant, n) not in keys for n in repeats)
+        ]:
             more = f" and {len(lacking) - 3:,} more problems" if len(lacking) > 3 else ""
             yield f"{variant} lacks runs on {', '.join(lacking[:3])}{more}"
 
 
-def _merged_study(records: list[Record]) -> Entry:
+def _merged_study(records: list[Record]) -> StudyEntry:
     entries = [record.study for record in records]
-    names = list(dict.fromkeys(entry["name"] for entry in entries))
-    lists = {
-        key: list({item["label"]: item for entry in entries for item in entry[key]}.values())
-        for key in ("problems", "variants")
-    }
-    versions = {
-        name: " and ".join(dict.fromkeys(entry["versions"].get(name, "unknown") for entry in entries))
-        for name in entries[0]["versions"]
-    }
-    return (
-        entries[0]
-        | lists
-        | {
-            "id": uuid.uuid4().hex,
-            "name": " + ".join(names),
-            "description": f"Merged from {', '.join(record.folder.resolve().name for record in records)}.",
-            "mode": "compare" if len(lists["variants"]) > 1 else "optimize",
-            "repeats": min(entry["repeats"] for entry in entries),
-            "precision": max(entry["precision"] for entry in entries),
-            "text": "\n---\n".join(entry["text"] for entry in entries),
-            "versions": versions,
-            "merged": [entry["id"] for entry in entries],
-            "time": max(entry["time"] for entry in entries),
-        }
+    variants = {it.label: it for entry in entries for it in entry.variants}
+    return entries[0].replaced(
+        id=uuid.uuid4().hex,
+        name=" + ".join(dict.fromkeys(entry.name for entry in entries)),
+        description=f"Merged from {', '.join(record.folder.resolve().name for record in records)}.",
+        mode="compare" if len(variants) > 1 else "optimize",
+        problems=list({it.label: it for entry in entries for it in entry.problems}.values()),
+        variants=list(variants.values()),
+        repeats=min(entry.repeats for entry in entries),
+        precision=max(entry.precision for entry in entries),
+        text="\n---\n".join(entry.text for entry in entries),
+        versions={
+            name: " and ".join(dict.fromkeys(entry.versions.get(name, "unknown") for entry in entries))
+            for name in entries[0].versions
+        },
+        merged=[entry.id for entry in entries],
+        time=max(entry.time for entry in entries),
     )

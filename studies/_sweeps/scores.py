@@ -1,4 +1,4 @@
-"""The runs of a sweep of settings, of a grid under `compare` or of a tuning, as measurements of a score."""
+"""The runs of a sweep of settings, of a grid under `compare` or of trials, as measurements of a score."""
 
 import math
 from collections import defaultdict
@@ -11,12 +11,12 @@ from pydantic import TypeAdapter
 
 from studies._analysis.effects import is_numeric, varied_settings
 from studies._analysis.samples import Sample, Samples, samples_of
-from studies._analysis.swept import MOST_INPUTS, Swept, cells_of, same_rows
 from studies._model.definitions import is_timed
 from studies._model.designs import DESIGNS, UnitCube
 from studies._model.variables import Values, as_box
-from studies._record.entries import RecordedRun
+from studies._record.entries import SEARCHING, RunSummary
 from studies._record.record import Record
+from studies._sweeps.measurements import MOST_INPUTS, Swept, cells_of, same_rows
 
 SCORE = "score"
 _MOST_PARTS = 4  # The repeats of a full grid are averaged in this many parts, which check each other.
@@ -24,13 +24,13 @@ _CRASH_GAP = 0.25  # Between the worst sound score and one with a crash, as a sh
 
 
 class _Scored(NamedTuple):
-    run: RecordedRun
+    run: RunSummary
     score: float
 
 
 def swept_settings(record: Record) -> Iterator[Swept]:
     """The scores over all problems, then for each dimension, and then for each problem."""
-    samples = samples_of(record, [it for it in record.runs if it.phase in ("main", "search")])
+    samples = samples_of(record, [it for it in record.runs if it.phase in ("main", *SEARCHING)])
     space, points = _design(record, samples)
     if not points or not 0 < len(space) <= MOST_INPUTS:
         return
@@ -56,11 +56,11 @@ def swept_settings(record: Record) -> Iterator[Swept]:
 
 def _design(record: Record, samples: Samples) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """The space of settings as a study file gives one, and each variant's point in it."""
-    if tune := record.study["tune"]:
-        return tune["space"], {it["variant"]: it["params"] for it in record.trials.values()}
-    sweep = record.study.get("sweep")
-    if sweep and sweep["design"] in ("sobol", "latin"):
-        return sweep["space"], record.variants
+    if record.trial_space:
+        return record.trial_space, {it.variant: it.params for it in record.trials.values()}
+    sweep = record.study.sweep
+    if sweep and sweep.design in ("sobol", "latin"):
+        return sweep.space, record.variants
     varied = varied_settings(record, samples)
     variants = [it for it in record.variants if all(it in values for values in varied.values())]
     varied = {name: {it: values[it] for it in variants} for name, values in varied.items()}
@@ -73,7 +73,7 @@ def _design(record: Record, samples: Samples) -> tuple[dict[str, Any], dict[str,
     size = math.prod(len(set(own.values())) for own in varied.values())
     if space and len({tuple(it.values()) for it in points.values()}) == size:
         return space, points
-    return (sweep["space"], record.variants) if sweep else ({}, {})
+    return (sweep.space, record.variants) if sweep else ({}, {})
 
 
 def _scored(record: Record, samples: list[Sample]) -> list[_Scored]:
@@ -114,13 +114,13 @@ def _averaged(
     by_part = defaultdict(list)
     for it in scored:
         seed = it.run.problem, it.run.repeat
-        # A tuning's trials meet different problems and seeds, so only the runs that share both are compared.
+        # Trials meet different problems and seeds, so only the runs that share both are compared.
         part = seed if record.trials else it.run.repeat % _MOST_PARTS if is_full else 0
         by_part[it.run.variant, blocks.setdefault(part, len(blocks))].append(it)
     cells, parts = np.array([places[variant] for variant, _ in by_part]), by_part.values()
     counts = np.array([len(own) for own in parts], float)
     scores, failed = _crashes_last(list(parts))
-    design = "search" if record.trials else (record.study.get("sweep") or {"design": "grid"})["design"]
+    design = "search" if record.trials else sweep.design if (sweep := record.study.sweep) else "grid"
     return Swept(
         problem=name,
         cube=cube,

@@ -7,8 +7,8 @@ from numpy import ndarray as Array
 from scipy.spatial import KDTree
 from scipy.stats import qmc
 
-from studies._analysis.sensitivity import Sensitivity
-from studies._analysis.swept import same_rows
+from studies._sweeps.measurements import same_rows
+from studies._sweeps.sensitivity import Sensitivity
 
 _BACKGROUNDS, _PLACES, _PLACES_IN_A_MAP, _MOST_CHOICES = 64, 17, 11, 24
 

@@ -1,14 +1,17 @@
 """The front that all of a problem's runs found together, and the point that judgements pick from it."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hinosf.internal import nondominated, priorities
-from studies._model.fronts import chosen_row, values_of
-from studies._record.entries import RecordedProblem
-from studies._record.fronts import design_of
-from studies._record.record import Record
+from studies._fronts.hypervolumes import objective_values
+from studies._fronts.table import design_of
+from studies._model.fronts import chosen_row
+from studies._record.best_runs import runs_by_problem
+from studies._record.entries import FrontPoint, RecordedProblem
+from studies._record.record import Record, cached
 from studies._support.console import aligned, counted
 
 
@@ -16,15 +19,18 @@ class Choice(NamedTuple):
     """A problem's front, and one of its points."""
 
     problem: RecordedProblem
-    front: list[dict[str, Any]]
-    """The points as the journal has them, each also with its `variant` and its `repeat`."""
+    front: list[FrontPoint]
     row: int
     judgements: Any
 
     @property
+    def point(self) -> FrontPoint:
+        return self.front[self.row]
+
+    @property
     def summary(self) -> str:
         """A sentence on the front and the chosen point."""
-        values = ", ".join(f"{name} {it:.6g}" for name, it in self.front[self.row]["objectives"].items())
+        values = ", ".join(f"{name} {it:.6g}" for name, it in self.point.objectives.items())
         which = "The judgements pick" if self.judgements else "Its knee is at"
         return f"The front of {self.problem.label} has {counted(len(self.front), 'point')}. {which} {values}."
 
@@ -42,9 +48,8 @@ class Choice(NamedTuple):
     @property
     def design(self) -> str:
         """The chosen point's variables, a line for each."""
-        point = self.front[self.row]
-        pairs = design_of(self.problem, point).items()
-        return point.get("description") or aligned(
+        pairs = design_of(self.problem, self.point).items()
+        return self.point.description or aligned(
             [(name, f"{it:.10g}" if isinstance(it, float) else it) for name, it in pairs]
         )
 
@@ -55,42 +60,33 @@ class Choice(NamedTuple):
 
 
 def choice_for(record: Record, label: str, judgements: Any = None) -> Choice | None:
-    """The choice by these judgements, or else by the study's own. None if the problem has no front."""
+    """The choice by these judgements, or else by the latest ones. None if the problem has no front."""
     problem = record.problems[label]
     if not problem.definition.objectives:
         return None
-    entries = record.details(run for run in record.runs if run.problem == label)
-    points = [
-        it | {key: entry[key] for key in ("variant", "repeat")}
-        for entry in entries
-        for it in entry.get("front", ())
-    ]
+    points = [it for entry in record.details(runs_by_problem(record).get(label, ())) for it in entry.front]
     if not points:
         return None
-    aims, judgements = problem.definition.aims, judgements or problem.definition.prefer
-    losses = values_of(points) * aims.signs
+    aims = problem.definition.aims
+    judgements = judgements or record.judgements.get(label) or problem.definition.prefer
+    losses = objective_values(points) * aims.signs
     rows = np.flatnonzero(nondominated(losses))
     front = [points[i] for i in rows[losses[rows, 0].argsort(kind="stable")]]
-    return Choice(problem, front, chosen_row(values_of(front), aims, judgements), judgements)
+    return Choice(problem, front, chosen_row(objective_values(front), aims, judgements), judgements)
 
 
-def choices(record: Record, judgements: Any = None) -> list[Choice]:
+@cached
+def choices(record: Record) -> list[Choice]:
     """The choice for each problem that has a front."""
-    return list(filter(None, (choice_for(record, label, judgements) for label in record.problems)))
+    return list(filter(None, (choice_for(record, label) for label in record.problems)))
 
 
-def unbeaten_references(record: Record) -> list[str]:
+def unbeaten_references(record: Record) -> Iterator[str]:
     """A sentence for each problem whose `reference` no point of any front beats."""
-    said = []
-    for label, problem in record.problems.items():
-        if (given := problem.definition.reference) and choice_for(record, label):
-            is_replaced = list(record.scale(label).reference) != given
-            if is_replaced or not any(run.best for run in record.runs if run.problem == label):
-                result = (
-                    "hypervolumes are measured as without one" if is_replaced else "every hypervolume is 0"
-                )
-                point = ", ".join(f"{it:g}" for it in given)
-                said.append(
-                    f"No point on {label} beats its `reference` ({point}) in every objective, so {result}."
-                )
-    return said
+    for problem in (it.problem for it in choices(record) if it.problem.definition.reference):
+        label, given = problem.label, problem.definition.reference
+        is_replaced = list(record.scale(label).reference) != given
+        if is_replaced or not any(run.best for run in runs_by_problem(record)[label]):
+            result = "hypervolumes are measured as without one" if is_replaced else "every hypervolume is 0"
+            point = ", ".join(f"{it:g}" for it in given)
+            yield f"No point on {label} beats its `reference` ({point}) in every objective, so {result}."

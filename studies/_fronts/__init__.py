@@ -1,0 +1,1 @@
+"""Problems with several objectives: their fronts, hypervolumes and chosen points."""

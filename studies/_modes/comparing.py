@@ -1,0 +1,67 @@
+"""The mode of a study with several variants, whose answer is the best of them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from studies._analysis.comparison import comparison_of, fewest_repeats
+from studies._analysis.effects import trend_rows
+from studies._analysis.ranking import fits_on_screen, mean_ranks, medians
+from studies._analysis.samples import compared_samples
+from studies._analysis.verdict import verdict
+from studies._aspect import Mode, Table
+from studies._model.study import Study
+from studies._record.failures import LOSSES, lost_runs
+from studies._record.record import Record
+
+if TYPE_CHECKING:
+    from studies._report.page import Section
+
+_MOST_SIDES = 5
+
+
+class Comparing(Mode):
+    """Runs each variant on the same problems and seeds, and tests their differences."""
+
+    tables = (Table("trends", trend_rows, ("exponent", "exponent_low", "exponent_high")),)
+
+    def study_warnings(self, study: Study) -> Iterator[str]:
+        if study.repeats < (needed := fewest_repeats(len(study.variants))):
+            yield f"too few repeats for a test on one problem to show a difference: use at least {needed}"
+
+    def conclusion(self, record: Record) -> str:
+        if len(self.ranking(record)) < 2:
+            return "Only one variant has a finished run yet." if record.runs else "No run has finished yet."
+        if not any(run.feasible for run in record.runs):
+            return "Nothing finite and feasible was found, so no difference was shown."
+        return " ".join([verdict(compared_samples(record), comparison_of(record)), *_losses(record)])
+
+    def printed(self, record: Record) -> Iterator[str]:
+        if samples := compared_samples(record):
+            comparison = comparison_of(record)
+            yield medians(samples, comparison) if fits_on_screen(samples) else mean_ranks(comparison)
+        yield self.conclusion(record)
+
+    def sections(self, record: Record) -> Iterator["Section"]:
+        from studies._report.comparison import effects, ranking, results
+        from studies._sweeps.sections import of_a_grid
+
+        if record.runs:
+            yield from ranking(record, comparison_of(record))
+            yield from results(record, comparison_of(record), [*effects(record), *of_a_grid(record)])
+
+
+def _losses(record: Record) -> Iterator[str]:
+    """For crashes and for timeouts, a sentence on how many of each variant's runs ended so, if any did."""
+    groups = defaultdict(list)
+    for run in record.runs:
+        groups[run.variant].append(run)
+    lost = {variant: lost_runs(record, runs) for variant, runs in groups.items()}
+    for key, verb in LOSSES.items():
+        most = sorted(groups, key=lambda variant: -lost[variant][key])
+        if lost[most[0]][key]:
+            sides = [
+                f"{lost[it][key] or 'none'} of {len(groups[it]):,} for {it}" for it in most[:_MOST_SIDES]
+            ]
+            rest = ", and no more for any other" if len(most) > _MOST_SIDES else ""
+            yield f"Runs that {verb if record.of_algorithm else 'gave no value'}: {', '.join(sides)}{rest}."

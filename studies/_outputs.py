@@ -1,0 +1,153 @@
+"""A record's verdict, tables and sections, which the folder, the command, MLflow and Python share."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock
+
+from studies._analysis.progress import progress_line
+from studies._aspect import Table
+from studies._modes.table import ASPECTS, MODES, mode_of, parts_of
+from studies._record.exports import EXPORTS
+from studies._record.failures import failures
+from studies._record.journal import JOURNAL, replace_file
+from studies._record.logs import evaluation_rows
+from studies._record.record import Record, cached
+from studies._record.status import REPORT, Status, read_status
+from studies._record.table import EVALUATIONS_CSV, RUNS_CSV, as_csv, curve_rows, run_rows, solution_rows
+from studies._record.unfinished import EVALUATIONS
+from studies._record.versions import mixed_versions
+from studies._support.console import counted, say
+from studies._support.errors import StudyError
+
+if TYPE_CHECKING:
+    from studies._report.page import Section
+
+_OF_EVERY_STUDY = (
+    Table("runs", run_rows, ("best", "error", "violation")),
+    Table("evaluations", evaluation_rows, ("value", "violation"), in_folder=True),
+    Table("curves", curve_rows, ("best",)),
+    Table("solutions", solution_rows, ("best", "violation")),
+)
+
+
+def tables() -> dict[str, Table]:
+    """The tables that every result has, by name."""
+    added = (table for part in (*MODES.values(), *ASPECTS) for table in part.tables)
+    return {table.name: table for table in (*_OF_EVERY_STUDY, *added)}
+
+
+def write_tables(record: Record) -> None:
+    """Write runs.csv, and each other table that belongs at the top of the study's folder and has rows."""
+    replace_file(record.folder / RUNS_CSV, as_csv(run_rows(record, with_problem_keys=False)))
+    for table in (it for it in tables().values() if it.in_folder):
+        path, rows = record.folder / f"{table.name}.csv", list(table.rows(record))
+        if rows[1:]:
+            replace_file(path, as_csv(rows))
+        elif path.name == EVALUATIONS_CSV and (record.folder / EVALUATIONS).exists():  # Else it is not ours.
+            path.unlink(missing_ok=True)
+
+
+@cached
+def verdict(record: Record) -> str:
+    """The study's answer in a few sentences."""
+    return " ".join(filter(None, (part.conclusion(record) for part in parts_of(record))))
+
+
+@cached
+def status_of(record: Record) -> Status | None:
+    """What the study was doing when this was first asked, or None if it was not running."""
+    return None if record.finished else read_status(record.folder)
+
+
+def headline(record: Record, subject: str) -> str:
+    """The verdict. If the study is unfinished, it first says that the `subject` is partial."""
+    if record.finished:
+        return verdict(record)
+    so_far = f" So far: {verdict(record)}" if record.runs else ""
+    return f"This {subject} is partial. {progress_line(record, status_of(record))}{so_far}"
+
+
+def warnings(record: Record) -> Iterator[str]:
+    """What to know about how the results came about."""
+    yield from mixed_versions(record)
+    if extended := [run.earlier_evaluations for run in record.runs if run.earlier_evaluations]:
+        yield (
+            f"The budget was raised: {counted(len(extended), 'run')} started again from the "
+            f"{counted(sum(extended), 'evaluation')} logged before. An extended run may differ from a fresh "
+            "one with the same budget."
+        )
+    for part in parts_of(record):
+        yield from part.warnings(record)
+
+
+def conclude(record: Record) -> None:
+    """Print a finished study's table, its conclusion and any warnings."""
+    for part in parts_of(record):
+        for paragraph in part.printed(record):
+            print(paragraph)
+    for warning in filter(None, [*warnings(record), failures(record, mode_of(record).searches)]):
+        say(warning)
+    print(f"Results are in {record.folder}", flush=True)
+
+
+@cached
+def sections(record: Record) -> list["Section"]:
+    """The sections of the study's report. Their pictures are not drawn yet."""
+    from studies._report import general
+
+    every = [
+        *(general.under_way(record, status) if (status := status_of(record)) else ()),
+        *(section for part in parts_of(record) for section in part.sections(record)),
+        *general.troubles(record, failures(record, mode_of(record).searches)),
+        general.repetition(record),
+    ]
+    return sorted(every, key=lambda section: not section.leads)
+
+
+def write_report(record: Record) -> Path:
+    """Write the report of a study, finished or not, in its folder."""
+    with _one_writer(record.folder):
+        return _write(record)
+
+
+def rewrite_report(folder: Path) -> Path:
+    """Read the folder's journal and write its report. It is never older than one that was being written."""
+    with _one_writer(folder):
+        return _write(Record.read(folder))
+
+
+def refresh_report(folder: Path) -> None:
+    """Rewrite the folder's report if it has one, and if that can be done."""
+    if (folder / REPORT).exists():
+        with suppress(StudyError):
+            rewrite_report(folder)
+
+
+@contextmanager
+def _one_writer(folder: Path) -> Iterator[None]:
+    with ExitStack() as held:
+        with suppress(OSError):  # A folder that cannot be written to is reported by the first write.
+            if (folder / JOURNAL).exists():
+                held.enter_context(FileLock(folder / ".report.lock", fallback_to_soft=False))
+        yield
+
+
+def _write(record: Record) -> Path:
+    from studies._report.curves_csv import curves_csv
+    from studies._report.page import write_page
+
+    folder, is_live = record.folder, bool(status_of(record))
+    notes = [record.study.description, mode_of(record).size(record) if record.runs else "", *warnings(record)]
+    if is_live:
+        notes.append(f"As of {time.strftime('%Y-%m-%d %H:%M:%S %Z')}. This page refreshes itself.")
+    try:
+        said = headline(record, "report"), list(filter(None, notes))
+        page = write_page(folder, record.study.name, *said, sections(record), is_live)
+        replace_file(folder / EXPORTS / "curves.csv", curves_csv(record))
+    except OSError as error:
+        raise StudyError(f"cannot write the report in {folder}: {error.strerror}") from None
+    return page

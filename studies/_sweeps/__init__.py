@@ -1,0 +1,1 @@
+"""Sweeps: what matters over a whole space, by Sobol's indices of a validated model."""

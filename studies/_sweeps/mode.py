@@ -1,0 +1,59 @@
+"""The mode of a study that covers a whole space, of a model's variables or of settings."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from studies._analysis.ranking import MOST_ROWS
+from studies._aspect import VERDICT, Mode, Table, counted_problems
+from studies._model.study import Study
+from studies._record.record import Record
+from studies._support.console import aligned, counted
+from studies._sweeps.findings import analysed, sweep_verdict
+from studies._sweeps.sensitivity import interaction_rows, is_of_models, sensitivity_rows
+from tracking import Column
+
+if TYPE_CHECKING:
+    from studies._report.page import Section
+
+
+class Sweeping(Mode):
+    """Evaluates a design of experiments, and says which inputs matter."""
+
+    tables = (Table("sensitivity", sensitivity_rows), Table("interactions", interaction_rows))
+    searches = False
+    merge_refusal = "this is a sweep, which grows in its own folder and is not merged"
+
+    def outline(self, study: Study) -> str:
+        if not study.problems[0].swept:
+            return super().outline(study)
+        points = study.repeats * sum(spec.limits.evaluations or 0 for spec in study.problems)
+        return f"a sweep of {counted_problems(study)}, at up to {counted(points, 'point')}"
+
+    def size(self, record: Record) -> str:
+        points = counted(sum(run.evaluations for run in record.runs), "point")
+        return f"A sweep of {points}." if is_of_models(record) else super().size(record)
+
+    def conclusion(self, record: Record) -> str:
+        return sweep_verdict(record)
+
+    def printed(self, record: Record) -> Iterator[str]:
+        rows: list[Sequence[object]] = []
+        for it in (it for it in analysed(record) if it.response):
+            for i in it.ranked:
+                total, low, high = it.indices.total[i]
+                figures = f"{it.indices.first[i].value:.3f}", f"{total:.3f}"
+                interval = "none" if it.doubt else f"{low:.3f} to {high:.3f}"
+                rows.append((it.swept.problem or "all", it.output, it.swept.names[i], *figures, interval))
+        if rows:
+            yield aligned(
+                [("problem", "output", "input", "first", "total", "95% interval"), *rows[:MOST_ROWS]]
+            )
+        yield sweep_verdict(record)
+
+    def sections(self, record: Record) -> Iterable["Section"]:
+        from studies._sweeps.sections import of_a_sweep
+
+        return of_a_sweep(record)
+
+    def columns(self, record: Record, usual: list[Column]) -> list[Column]:
+        return [VERDICT, *usual]

@@ -1,0 +1,147 @@
+"""The mode of a study that searches for better settings."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from studies._analysis.comparison import Comparison, compare
+from studies._analysis.ranking import fits_on_screen, medians, typical_value
+from studies._analysis.samples import compared_samples, representative_runs, samples_of
+from studies._analysis.verdict import lucky_draws, unsolved
+from studies._aspect import RANK, VERDICT, Answer, Mode, Table, Tracked, counted_problems
+from studies._model.study import Study
+from studies._record.folder import JournalWriter
+from studies._record.record import Record, cached
+from studies._runs.progress import Progress
+from studies._runs.runner import Runner
+from studies._support.console import counted
+from studies._tuning.gains import overall_gain
+from studies._tuning.tables import trial_rows
+from studies._tuning.validation import fewest_pairs
+from studies._tuning.verdict import recommendation
+from tracking import Column
+
+if TYPE_CHECKING:
+    from studies._report.page import Section
+
+_MOST_COLUMNS = 6
+
+
+class Tuning(Mode):
+    """Races the settings that Optuna proposes, and validates the best on fresh seeds."""
+
+    tables = (Table("trials", trial_rows, ("score",)),)
+    merge_refusal = "this is a tuning, whose trials do not pair; compare its best.yaml in a study"
+
+    async def jobs(self, study: Study, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
+        from studies._tuning.tune import tune  # Optuna is slow to import.
+
+        await tune(study, writer, runner, progress)
+
+    def outline(self, study: Study) -> str:
+        assert study.tune is not None
+        bound, runs = "about" if study.tune.trials else "at most", study.search_runs
+        search = (
+            f"{bound} {counted(int(runs), 'run')}" if runs < math.inf else f"{study.tune.seconds:g} seconds"
+        )
+        after = f"then at most {study.most_runs_after_search:,} on fresh seeds"
+        return f"a search of {search} on {counted_problems(study)}, {after}"
+
+    def study_warnings(self, study: Study) -> Iterator[str]:
+        assert study.tune is not None
+        parts, needed = (
+            [it for it in (study.problems, study.holdout) if it],
+            fewest_pairs(study.tune.finalists),
+        )
+        if study.fresh_repeats and min(map(study.fresh_runs, parts)) < needed:
+            repeats = math.ceil(needed / min(map(len, parts)))
+            yield f"too few fresh repeats for any change to pass: tune.validation must be at least {repeats}"
+
+    def seconds(self, study: Study, each_run: float) -> float:
+        assert study.tune is not None
+        search = min(study.search_runs * each_run, study.tune.seconds or math.inf)
+        return search + study.most_runs_after_search * each_run
+
+    def conclusion(self, record: Record) -> str:
+        if not record.tuning:
+            return "The tuning has not reached its conclusion yet."
+        samples = compared_samples(record)
+        return " ".join([recommendation(record), *lucky_draws(samples), *unsolved(samples)])
+
+    def printed(self, record: Record) -> Iterator[str]:
+        if fits_on_screen(samples := compared_samples(record)) and (comparison := _comparison(record)):
+            yield medians(samples, comparison)
+        yield self.conclusion(record)
+
+    def warnings(self, record: Record) -> Iterator[str]:
+        if record.tuning and (unlisted := len(record.all_runs) - len(record.runs)):
+            runs = counted(unlisted, "further run")
+            yield f"{runs} served an earlier conclusion, and are only in the journal."
+
+    def ranking(self, record: Record) -> list[str]:
+        """The recommended trial, then the others that were validated, and then the rest by their scores."""
+        scores = {
+            record.trials[n].variant: it.score for n, it in record.scores.items() if it.score is not None
+        }
+        first = [record.tuning.recommended] if record.tuning else []
+        validated = comparison.variants if (comparison := _comparison(record)) else []
+        return list(dict.fromkeys([*first, *validated, *sorted(scores, key=scores.__getitem__)]))
+
+    def best_settings(self, record: Record) -> Answer:
+        if not (tuning := record.tuning):
+            return Answer(None, None)
+        runs = [run for run in representative_runs(record.runs) if run.variant == tuning.recommended]
+        if not record.of_algorithm:
+            return Answer(dict(tuning.settings), typical_value(samples_of(record, runs), tuning.recommended))
+        if gain := overall_gain(record, tuning):
+            return Answer(dict(tuning.settings), gain.recommended)
+        values = [run.best for run in runs if run.best is not None]
+        return Answer(dict(tuning.settings), math.fsum(values) / len(values) if values else None)
+
+    def sections(self, record: Record) -> Iterable["Section"]:
+        from studies._tuning.sections import sections
+
+        return sections(record, _comparison(record))
+
+    def tracked(self, record: Record, variant: str) -> Tracked:
+        """A trial's score and role, its gain over the start with its p, and an algorithm's own mean."""
+        tuning, number = record.tuning, _numbers(record).get(variant)
+        score = None if number is None else record.scores.get(number)
+        row = next((it for it in tuning.validation if it.variant == variant), None) if tuning else None
+        metrics = {"score": score.score if score else None}
+        for part, own in row.parts.items() if row else ():
+            prefix = "holdout_" * (part == "holdout")
+            metrics |= {f"{prefix}gain": 0.0 - own.difference, f"{prefix}p": own.p}
+        is_recommended = bool(tuning and tuning.recommended == variant)
+        if tuning and (is_recommended or number == 0) and (gain := overall_gain(record, tuning)):
+            metrics[f"validated_{gain.measure}"] = gain.recommended if is_recommended else gain.start
+        tags = {
+            "state": score.state if score else "",
+            "recommended": str(is_recommended),
+            "role": ", ".join(["recommended"] * is_recommended + ["start"] * (number == 0))
+            or (row.role if row else ""),
+            "medians_of": "search" if number is not None and not (row and row.parts) else "fresh seeds",
+        }
+        return Tracked(metrics, {name: it for name, it in tags.items() if it})
+
+    def columns(self, record: Record, usual: list[Column]) -> list[Column]:
+        searched = [Column("params", name) for name in list(record.trial_space)[:_MOST_COLUMNS]]
+        gain, p, score = (Column("metrics", name) for name in ("gain", "p", "score"))
+        return [Column("tags", "role", 120), gain, p, *searched, RANK, score, VERDICT]
+
+
+@cached
+def _numbers(record: Record) -> dict[str, int]:
+    return {trial.variant: number for number, trial in record.trials.items()}
+
+
+@cached
+def _comparison(record: Record) -> Comparison | None:
+    """The comparison on fresh seeds. Only the validation tests trials against each other."""
+    if not (samples := compared_samples(record)) or not (tuning := record.tuning):
+        return None
+    return compare(
+        samples,
+        tuning.recommended,
+        frozenset(it.variant for it in tuning.validation if it.role != "baseline"),
+    )
