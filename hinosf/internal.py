@@ -8,18 +8,21 @@ from hinosf._fronts.fresh import FRESH_SHARE, fresh_points
 from hinosf._fronts.indicators import front_range, hypervolume, nondominated, spread
 from hinosf._fronts.saaty import Priorities, pick, priorities
 from hinosf._portfolio.resampling import fresh_count
-from hinosf.engine._calling import signature_misfit
+from hinosf.engine._calling import Caller, Convention, signature_misfit
 from hinosf.engine._checks import FEWEST_FOR_TWO_REPEATS, differ, is_penalty, spread_of
+from hinosf.engine._forbidden import Forbidden
 from hinosf.engine._objective import Objective
 from hinosf.engine._presets import PRESETS
 from hinosf.engine._settings import OPERATORS, SCHEDULE_SETTINGS, Settings
 from hinosf.engine._warm_up import warm_up
 from hinosf.evaluation import Objectives
+from hinosf.io.cases import MOST_CASES, Cases
 from hinosf.io.text import read_text
 from hinosf.problems._contests import CEC_2006_DIMS
 from hinosf.problems._front_functions import FRONT_FUNCTIONS
 from hinosf.problems._functions import FUNCTIONS
 from hinosf.problems._kinds import KINDS
+from hinosf.spaces import UnitCube, cube_of
 
 __all__ = [
     "CEC_2006_DIMS",
@@ -28,9 +31,14 @@ __all__ = [
     "FRONT_FUNCTIONS",
     "FUNCTIONS",
     "KINDS",
+    "MOST_CASES",
     "OPERATORS",
     "PRESETS",
     "SCHEDULE_SETTINGS",
+    "Caller",
+    "Cases",
+    "Convention",
+    "Forbidden",
     "History",
     "Objective",
     "Objectives",
@@ -38,6 +46,8 @@ __all__ = [
     "Random",
     "Settings",
     "Stopwatch",
+    "UnitCube",
+    "cube_of",
     "differ",
     "fresh_count",
     "fresh_points",

@@ -73,6 +73,12 @@ class Budget(Resumable):
             self.progress = max(self.progress, share)
             self.room = min(self.room, max(1, math.ceil(self.evaluations * (1 - share) / share)))
 
+    def shorten(self, evaluations: float) -> None:
+        """Lower the limit in evaluations to this many, but not below those that are handed out."""
+        if evaluations < self.max_evaluations:
+            self.max_evaluations = max(math.floor(evaluations), self.handed_out, 1)
+            self.room = min(self.room, self.max_evaluations - self.evaluations)
+
     def count_generation(self) -> None:
         """Count a generation, and bring `progress` up to date."""
         self.generations += 1

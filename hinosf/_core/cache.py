@@ -20,14 +20,15 @@ class Cache:
         self._archive, self._rows = Archive(0), dict[bytes, int]()
         self._gradients: dict[bytes, Array | None] = {}
         self._all = _count_points(space)
+        self.forbidden: set[bytes] = set()
 
     def __len__(self) -> int:
         return len(self._rows)
 
     @property
     def complete(self) -> bool:
-        """Whether it holds every point of the space."""
-        return len(self._rows) >= self._all
+        """Whether it holds every point of the space that is not forbidden."""
+        return len(self._rows) + len(self.forbidden) >= self._all
 
     def key(self, cell: np.ndarray) -> bytes:
         """The same for two cells that differ only in absent variables, or in the sign of a zero."""

@@ -39,6 +39,8 @@ class Context(Resumable):
     """
     checks_noise: bool = False
     """Whether a point is evaluated again, to notice noise or to measure it."""
+    forbidden: Any = None
+    """Says of a cell whether it must not be evaluated."""
     noise: float = 0.0
     """How far apart the two values of that point were."""
     has_known: bool = False
@@ -93,6 +95,11 @@ class Context(Resumable):
         box = self.box
         wanted = self.free & np.where(box.categorical, categories, integers | ~box.integer)
         return np.flatnonzero(wanted & box.present(x) if box.conditions else wanted)
+
+    def for_stage(self, budget: Budget, parallel: int) -> "Context":
+        """A context for another search of the same problem, which keeps only what is known of the noise."""
+        arguments = self.noisy, self.deterministic, self.linear, self.checks_noise, self.forbidden, self.noise
+        return Context(self.space, self.settings, budget, self.rng, self.starts, parallel, *arguments)
 
     def first_cells(self, wanted: int) -> int:
         """As many first cells as leave room for a noise check, and under noise for fresh evaluations."""

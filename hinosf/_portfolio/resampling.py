@@ -5,6 +5,7 @@ were made after it was chosen. The user's start is measured in the same way, so 
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -59,22 +60,20 @@ class _Repeats:
             return Estimate(Cell(self.points[0], math.nan, math.inf), math.inf, 0, {})
         batch = batch.take(rows)
         batch.add_constraints(limits)
-        error = float(batch.values.std(ddof=1)) / math.sqrt(len(rows)) if len(rows) > 1 else math.inf
-        violation, named = float(batch.violations.mean()), {}
-        if limits and violation:  # A noisy constraint is met if its mean is.
-            violation = min(violation, float(limits.violations(batch.constraints.mean(axis=0))) or 0.0)
-        if limits:
-            named = dict(zip(limits.names, batch.constraints.mean(axis=0).tolist(), strict=True))
-        return Estimate(Cell(self.points[0], float(batch.values.mean()), violation), error, len(rows), named)
+        mean, error = batch.mean()
+        cell = Cell(self.points[0], mean.value, mean.violation)
+        return Estimate(cell, math.inf if error is None else error, len(rows), mean.constraints)
 
 
 class Resampling(Coordinator):
     """Lets a coordinator search, and keeps the end of the budget to choose and measure the answer."""
 
-    def __init__(self, searching: Coordinator, repeat: Evaluations | None = None) -> None:
-        """`repeat` has the two evaluations of one point that showed the noise."""
+    def __init__(
+        self, searching: Coordinator, repeat: Evaluations | None = None, finalists: Sequence[Cell] = ()
+    ) -> None:
+        """`repeat` has the two evaluations that showed the noise. With `finalists`, the search is over."""
         super().__init__(searching.context)
-        self._searching = searching
+        self._searching, self._finalists = searching, finalists
         self._race: list[_Repeats] = []
         self._first_round = self._race_ends = self._start_ends = self._ends = 0
         self._winner: _Repeats | None = None
@@ -107,8 +106,8 @@ class Resampling(Coordinator):
 
     def _has_room_for(self, count: int) -> bool:
         budget = self.context.budget
-        if not self.context.incumbent:
-            return True
+        if self._finalists or not self.context.incumbent:
+            return not self._finalists
         ending = budget.progress >= 1 - 2 * _SHARE or budget.generations + 1 >= budget.max_generations
         fits = budget.handed_out + count <= budget.max_evaluations - reserve(self.context)
         return fits and not ending and budget.patience_left > 0
@@ -136,8 +135,9 @@ class Resampling(Coordinator):
         self._start_ends, self._ends = self._race_ends + starting, budget.handed_out + left
 
     def _candidates(self) -> list[Cell]:
-        cells = [cell for cell in self._searching.recommendations() if not math.isnan(cell.value)]
-        return cells or [self.context.incumbent.cell]
+        cells, forbidden = self._finalists or self._searching.recommendations(), self.context.forbidden
+        usable = [it for it in cells if not (math.isnan(it.value) or (forbidden and forbidden(it.x)))]
+        return usable or [self.context.incumbent.cell]
 
     def _contender(self) -> _Repeats:
         """Of the candidates that could still be the best, the one whose mean is least certain."""

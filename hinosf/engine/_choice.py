@@ -24,6 +24,7 @@ class FrontPoint:
     """Under noise, the standard error of each value."""
     fun_samples: int = 0
     """Under noise, the number of fresh evaluations whose means are `fun`."""
+    _cell: Any = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf.engine._calling import taking_a_point
+from hinosf.engine._calling import Caller
 from hinosf.evaluation._evaluation import Limit, constraint_values
 from hinosf.spaces import Box, Space
 
@@ -18,13 +18,12 @@ _LARGEST_MATRIX = 4_000_000  # Entries: 32 MB, which travel with every checkpoin
 
 @dataclass(frozen=True)
 class Constraint:
-    """low <= fun(x, *args) <= high. Where the two are equal, a gap within the tolerance counts as met."""
+    """low <= fun(x) <= high. Where the two are equal, a gap within the tolerance counts as met."""
 
-    fun: Callable[..., Any]
+    fun: Caller
     low: Any
     high: Any
     tolerance: float | None
-    args: tuple[Any, ...] = ()
     may_be_test: bool = True
     """Whether `fun` may be a test such as x[0] < x[1], which is met when true."""
     keep_feasible: Any = False
@@ -33,9 +32,9 @@ class Constraint:
     """The factors of a linear constraint."""
     name: str | None = None
 
-    def values(self, x: Any) -> np.ndarray:
-        """The constraint's values at a point."""
-        return constraint_values(self.fun(x, *self.args), self.may_be_test)
+    def values(self, cell: np.ndarray, case: Mapping[str, Any]) -> np.ndarray:
+        """The constraint's values at a cell, on a case."""
+        return constraint_values(self.fun.at(cell, case), self.may_be_test)
 
     def ranges(self, count: int) -> list[Limit]:
         """The range to meet for each of `count` values."""
@@ -59,25 +58,25 @@ class Constraint:
         return bool((self.keep_feasible & (self.low != self.high) & ~met).any())
 
 
-def as_constraints(given: Any, tolerance: float | None, space: Space) -> list[Constraint]:
-    """Check one constraint, a list of them, or a dict of them by name."""
+def as_constraints(given: Any, tolerance: float | None, caller: Callable[..., Caller]) -> list[Constraint]:
+    """Check one constraint, a list of them, or a dict of them by name. `caller` adapts each function."""
     if tolerance is not None and not (
         isinstance(tolerance, numbers.Real) and 0 <= float(tolerance) < math.inf
     ):
         raise InputError(f"must be a number of at least 0, got {tolerance!r}", key="equality_tolerance")
     tolerance = None if tolerance is None else float(tolerance)
     if isinstance(given, Mapping) and not given.keys() & {"type", "fun"}:
-        return [replace(_as_constraint(one, tolerance, space), name=str(name)) for name, one in given.items()]
+        return [
+            replace(_as_constraint(one, tolerance, caller), name=str(name)) for name, one in given.items()
+        ]
     several = () if given is None else given if isinstance(given, list | tuple) else [given]
-    return [_as_constraint(one, tolerance, space) for one in several]
+    return [_as_constraint(one, tolerance, caller) for one in several]
 
 
 def linear_part(
     constraints: list[Constraint], space: Space
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """The dense matrix of the linear constraints, and the lowest and highest value of each row; None for
-    none.
-    """
+    """The dense matrix of any linear constraints, and the lowest and highest value of each row."""
     if not (linear := [it for it in constraints if it.is_linear_in(space)]):
         return None
     matrix = np.vstack([it.matrix.toarray() if hasattr(it.matrix, "toarray") else it.matrix for it in linear])
@@ -85,29 +84,23 @@ def linear_part(
     return matrix.astype(float), low, high
 
 
-def _as_constraint(given: Any, tolerance: float | None, space: Space) -> Constraint:
-    def adapted(function: Any, args: tuple[Any, ...] = ()) -> Callable[..., Any]:
-        return taking_a_point(function, space, args, "constraints")
-
+def _as_constraint(given: Any, tolerance: float | None, caller: Callable[..., Caller]) -> Constraint:
     if isinstance(given, Mapping):
         kind, args = str(given.get("type")).lower(), given.get("args", ())
         if kind not in ("eq", "ineq") or not callable(given.get("fun")):
             raise _mistake("a dict needs 'type' ('eq' or 'ineq') and a callable 'fun'")
-        args = tuple(args) if np.iterable(args) else (args,)
-        return Constraint(
-            adapted(given["fun"], args), 0.0, 0.0 if kind == "eq" else math.inf, tolerance, args
-        )
+        fun = caller(given["fun"], args=tuple(args) if np.iterable(args) else (args,))
+        return Constraint(fun, 0.0, 0.0 if kind == "eq" else math.inf, tolerance)
     if hasattr(given, "lb") and hasattr(given, "ub"):
         low, high = _bounds(given)
-        keep = np.ravel(getattr(given, "keep_feasible", False)).astype(bool)
+        keep, matrix = np.ravel(getattr(given, "keep_feasible", False)).astype(bool), None
+        fun = caller(given.fun) if hasattr(given, "fun") else caller(_vector, may_name=False)
         if hasattr(given, "A"):
-            matrix = _matrix(given.A, space.size)
-            return Constraint(_product, low, high, tolerance, (matrix,), False, keep, matrix)
-        return Constraint(
-            adapted(given.fun) if hasattr(given, "fun") else _vector, low, high, tolerance, (), False, keep
-        )
+            matrix = _matrix(given.A, fun.space.size)
+            fun = caller(_product, args=(matrix,), may_name=False)
+        return Constraint(fun, low, high, tolerance, False, keep, matrix)
     if callable(given):
-        return Constraint(adapted(given), -math.inf, 0.0, tolerance)
+        return Constraint(caller(given), -math.inf, 0.0, tolerance)
     raise _mistake(f"expected a function, a dict or a SciPy constraint, got {given!r:.80}")
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 
+from hinosf.engine._case_window import CaseWindow
 from hinosf.engine._objective import finished_part
 from hinosf.engine._run import Run
 from hinosf.engine._window import Window
@@ -38,9 +39,8 @@ class Slice:
         """Call the watcher if it is due, and say whether the slice is over."""
         budget = self.run.context.budget
         evaluations, generations = self._watched
-        if self.watcher and (
-            budget.generations > generations or budget.evaluations >= evaluations + self._between_calls
-        ):
+        is_due = budget.generations > generations or budget.evaluations >= evaluations + self._between_calls
+        if self.watcher and is_due and self.run.context.incumbent:
             self._watched = budget.evaluations, budget.generations
             if self.watcher():
                 self.run.stop("stopped by the callback")
@@ -72,7 +72,9 @@ def by_batches(run: Run, workers: Workers, until: Slice) -> None:
             break
 
 
-def by_window(run: Run, window: Window, workers: Workers, until: Slice, synchronous: bool) -> None:
+def by_window(
+    run: Run, window: Window | CaseWindow, workers: Workers, until: Slice, synchronous: bool
+) -> None:
     """Keep `parallel` points out, and tell them in order or, unless `synchronous`, as they arrive.
 
     Without `parallel`, the points that are out are those of one task that the cache lacks.
@@ -89,7 +91,7 @@ def by_window(run: Run, window: Window, workers: Workers, until: Slice, synchron
         if not run.message:
             numbers = window.take(problem, width - len(window.flights) if is_sliding else None)
             if submit:
-                futures |= {submit(window.cells([number])): number for number in numbers}
+                futures |= {submit(window.arguments([number])): number for number in numbers}
         if not window.flights or (not ready and (ending or _is_out_of_time(run))):
             return
         if futures:
@@ -109,10 +111,10 @@ def by_window(run: Run, window: Window, workers: Workers, until: Slice, synchron
                 return
 
 
-def _evaluated(window: Window, workers: Workers, numbers: list[int]) -> Evaluations:
+def _evaluated(window: Window | CaseWindow, workers: Workers, numbers: list[int]) -> Evaluations:
     """The evaluations of some points that are out. After an error, those before it are still settled."""
     try:
-        return workers.evaluate(window.cells(numbers))
+        return workers.evaluate(*window.arguments(numbers))
     except BaseException as error:
         if (part := finished_part(error)) is not None:
             window.settle(numbers[: len(part)], part)

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy import ndarray as Array
 
+from hinosf._core.context import Context
 from hinosf._fronts.archive import ParetoArchive
 from hinosf._fronts.coordinator import FrontSearch
 from hinosf._fronts.indicators import spread
-from hinosf.engine._choice import FrontPoint, judged, picked
+from hinosf._fronts.saaty import Priorities
+from hinosf.engine._choice import FrontPoint, picked
 from hinosf.engine._known import KnownPoints
-from hinosf.engine._run import Run
+from hinosf.engine._run import Run, among
 from hinosf.evaluation import Evaluations, Objectives
 
 MOST_POINTS = 1000
@@ -27,11 +29,17 @@ class FrontRun(Run):
 
     coordinator: FrontSearch
 
-    def __init__(self, search: FrontSearch, objectives: Objectives, prefer: Any) -> None:
+    def __init__(self, search: FrontSearch, objectives: Objectives, priorities: Priorities) -> None:
         super().__init__(search, objectives)
-        self._priorities = judged(() if prefer is None else prefer, objectives)
+        self._priorities = priorities
         self._archive = ParetoArchive(self.context.space, objectives.count)
         self._fallback = np.full(objectives.count, math.nan)
+
+    def another(self, context: Context) -> Run:
+        return FrontRun(FrontSearch(context, self.objectives.count, False), self.objectives, self._priorities)
+
+    def answers(self) -> Array:
+        return np.vstack((self._archive.table.points, super().answers()))
 
     def record(self, points: Array, batch: Evaluations, spender: str) -> None:
         self.objectives.check(batch)
@@ -69,11 +77,11 @@ class FrontRun(Run):
         cells = (
             front.points[spread(front.objectives, max(int(most), 1))] if len(front) else self.known.first()
         )
-        is_new = np.array([not (context.starts == cell).all(axis=1).any() for cell in cells], bool)
+        is_new = ~among(cells, context.starts)
         context.starts, context.has_known = np.concatenate((context.starts, cells[is_new])), len(cells) > 0
 
-    def take_own(self, table: Evaluations) -> None:
-        super().take_own(table)
+    def resume_from(self, table: Evaluations) -> None:
+        super().resume_from(table)
         if self.context.noisy:
             self.coordinator.go_on_measuring(table)
 
@@ -94,6 +102,7 @@ class FrontRun(Run):
                 self._named_constraints(table, i),
                 None if means is None else labelled(means.errors[i]),
                 0 if means is None else int(means.samples[i]),
+                table.points[i],
             )
             for i, value in zip(rows.tolist(), values, strict=True)
         ]
@@ -110,4 +119,4 @@ class FrontRun(Run):
         """The point that is nearest to feasible, for a run whose front is empty."""
         best, values = self.context.incumbent, self._fallback * self.objectives.signs + 0.0
         x = self.context.space.decode(best.cell.x)
-        return FrontPoint(x, self.objectives.labelled(values), dict(best.constraints))
+        return FrontPoint(x, self.objectives.labelled(values), dict(best.constraints), _cell=best.cell.x)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from hinosf._errors import InputError
-from hinosf.engine._arguments import flag
+from hinosf.engine import _arguments as arguments
 from hinosf.engine._calling import signature_misfit
 from hinosf.engine._driving import Slice
 from hinosf.engine._objective import Objective
@@ -38,6 +38,9 @@ def minimize(
     integrality: Any = None,
     constraints: Any = (),
     equality_tolerance: float | None = None,
+    forbidden: Any = None,
+    cases: Any = None,
+    over_cases: str | float = "mean",
     jac: Any = None,
     vectorized: bool = False,
     deterministic: bool = False,
@@ -72,6 +75,12 @@ def minimize(
         constraints: SciPy's constraint objects or dicts, or functions that are met when `g(x) <= 0`.
         equality_tolerance: How far an equality may be off and still count as met. The default is 1e-6,
             or less for a constraint whose values are all below 0.01.
+        forbidden: Points that are never evaluated: a function that is called like `fun` and is true there,
+            an expression such as "w2 > w1", a dict of values by name, or a list of those.
+        cases: The load cases, folds or instances on which a point is evaluated, one call each. An item of a
+            list arrives as the keyword `case`. The names of a dict of lists, which are combined, or of a
+            table arrive as keywords. Constraints must hold in every case.
+        over_cases: How the cases' values become one: "mean", "worst", or a quantile such as 0.9.
         jac: A function that gives the gradient, or True if `fun` returns its value and its gradient.
         vectorized: `fun` takes a row for each point and returns a value for each.
         deterministic: `fun` always gives a point the same value, so no point is evaluated twice.
@@ -99,6 +108,8 @@ def minimize(
             equality_tolerance=equality_tolerance,
             jac=jac,
             objectives=objectives,
+            cases=arguments.cases(cases, over_cases, space),
+            forbidden=forbidden,
         ),
         prefer=prefer,
         max_evaluations=max_evaluations,
@@ -146,14 +157,16 @@ def solve(
     optimizer = Optimizer(problem, **options)
     try:
         with open_workers(problem, workers) as opened, _watcher(optimizer, callback, progress) as watcher:
-            optimizer._drive(opened, Slice(optimizer._run, watcher=watcher), flag(synchronous, "synchronous"))
+            optimizer._drive(
+                opened, Slice(optimizer._run, watcher=watcher), arguments.flag(synchronous, "synchronous")
+            )
     except KeyboardInterrupt:
-        if not optimizer.nfev:
+        if not optimizer.has_result:
             raise
         optimizer.stop("interrupted")
         warnings.warn("Interrupted: the result is the best point so far.", RuntimeWarning, stacklevel=2)
     except Exception as error:
-        if optimizer.nfev:
+        if optimizer.has_result:
             optimizer.stop(f"interrupted by {type(error).__name__}")
             vars(error)["result"] = optimizer.result()
             error.add_note(f"Its `result` has the best of the {optimizer.nfev} evaluations before it.")

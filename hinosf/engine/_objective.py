@@ -1,8 +1,9 @@
 """A user's Python function, with its constraints and gradient, as a problem."""
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -14,11 +15,13 @@ from numba.extending import is_jitted
 from numpy import ndarray as Array
 
 from hinosf._errors import InputError
-from hinosf.engine._calling import taking_a_point
-from hinosf.engine._constraints import as_constraints, linear_part
+from hinosf.engine._calling import LIBRARY, NO_CASE, Caller, Convention
+from hinosf.engine._constraints import Constraint, as_constraints, linear_part
+from hinosf.engine._forbidden import Forbidden
 from hinosf.evaluation import Evaluation, Evaluations, Limits, Objectives, Problem
 from hinosf.evaluation._evaluation import Name, as_value
 from hinosf.evaluation._table import shared_limits
+from hinosf.io.cases import Cases
 from hinosf.spaces import Box, as_space
 
 _FLOATS = frozenset((float, np.float64))
@@ -34,8 +37,21 @@ def finished_part(error: BaseException) -> Evaluations | None:
     return vars(error).pop("_finished_part", None)
 
 
+def joined_until_error(parts: Iterable[Evaluations]) -> Evaluations:
+    """One batch of parts that are evaluated as they are taken. An error carries those before it."""
+    done = []
+    try:
+        for part in parts:
+            done.append(part)
+    except BaseException as error:
+        if done := [*done, *filter(None, [finished_part(error)])]:
+            attach_finished_part(error, Evaluations.joined(done))
+        raise
+    return Evaluations.joined(done)
+
+
 class Objective(Problem):
-    """The problem that `minimize` solves. Its arguments are those of `minimize`."""
+    """The problem that `minimize` solves. Its arguments are those of `minimize`, and a study's convention."""
 
     def __init__(
         self,
@@ -43,71 +59,65 @@ class Objective(Problem):
         space: Any,
         args: Any = (),
         constraints: Any = (),
-        integrality: Any = None,
+        *,
         vectorized: bool = False,
         maximize: bool = False,
         equality_tolerance: float | None = None,
-        name: str | None = None,
         jac: Any = None,
         objectives: Any = None,
+        cases: Cases | None = None,
+        forbidden: Any = None,
+        convention: Convention = LIBRARY,
     ) -> None:
         if not callable(fun):
             raise InputError(f"must be a function, got {fun!r:.80}", key="fun")
-        self.name = name or str(getattr(fun, "__name__", "objective"))
-        self.space = space = as_space(space, integrality)
-        self.maximize, self.vectorized = maximize, vectorized
-        self._args = tuple(args) if isinstance(args, tuple | list) else (args,)
-        self._fun = taking_a_point(fun, space, self._args, "fun")
-        self._jac = self._checked_jac(jac)
+        self.name = str(getattr(fun, "__name__", "objective"))
+        self.space = space = as_space(space)
+        self.maximize, self.vectorized, self.cases = maximize, vectorized, cases
+        args, case_names = (
+            tuple(args) if isinstance(args, tuple | list) else (args,),
+            cases.names if cases else (),
+        )
+        caller = functools.partial(Caller, space=space, convention=convention, case_names=case_names)
+        self._fun = caller(fun, args=args, may_name=not (vectorized and convention.arrays))
+        if jac in (None, False, "2-point", "3-point", "cs"):
+            jac = None
+        elif not (jac is True or callable(jac)) or not isinstance(space, Box):
+            raise InputError(f"must be a function or True, with bounds; got {jac!r:.80}", key="jac")
+        self._jac = caller(jac, args=args, key="jac") if callable(jac) else jac
         stated = Objectives.of(objectives)
         self.objectives = stated if stated.signs else None
         if self.objectives and self._jac:
             raise InputError("is for one objective", key="jac")
-        given = as_constraints(constraints, equality_tolerance, space)
+        self.forbidden = Forbidden.of(forbidden, space, args, convention)
+        given = as_constraints(constraints, equality_tolerance, functools.partial(caller, key="constraints"))
+        taken = {name for it in (self._fun, *(it.fun for it in given)) for name in it.case_names}
+        if lacking := ", ".join(name for name in case_names if name not in taken):
+            raise InputError(f"neither the objective nor a constraint has a parameter {lacking}", key="cases")
         # The linear ones are measured last, which is how the searches tell their columns.
         self._order = sorted(range(len(given)), key=lambda i: given[i].is_linear_in(space))
         self._constraints = [given[i] for i in self._order]
         self.linear_constraints = linear_part(self._constraints, space)
         self._guarded = any(np.any(it.keep_feasible) for it in self._constraints)
-        self._compiled = is_jitted(fun) and not space.names and jac is not True and not self.objectives
+        takes_arrays = self._fun.is_plain and not self._fun.space.names
+        self.compiled = is_jitted(fun) and takes_arrays and jac is not True and not self.objectives
+        """Whether a whole batch is evaluated without returning to Python."""
         self._limits: dict[tuple[Any, ...], Limits] = {}
         if vectorized and space.names and space.conditions:
             raise InputError("needs variables without `when`", key="vectorized")
 
-    def _checked_jac(self, jac: Any) -> Any:
-        if jac in (None, False, "2-point", "3-point", "cs"):
-            return None
-        if not (jac is True or callable(jac)) or not isinstance(self.space, Box):
-            raise InputError(f"must be a function or True, with bounds; got {jac!r:.80}", key="jac")
-        return jac if jac is True else taking_a_point(jac, self.space, self._args, "jac")
-
-    def evaluate_batch(self, cells: Array) -> Evaluations:
-        # Decoding makes a copy, since the function may change or keep its argument.
-        return self._evaluate(cells, self.space.decode)
-
-    def evaluate_point(self, x: Any) -> Evaluation:
-        """Evaluate one point exactly as `Optimizer.ask` gave it, without rounding it again."""
-        points = [x] if isinstance(x, Mapping) else np.asarray(x)[None]
-        return self._evaluate(points, _copy).rows()[0]
-
-    def add_separate_constraints(self, cells: Array, batch: Evaluations) -> None:
-        """Complete what the function returned for these cells, without calling it again."""
-        if self._constraints:
-            decode = self.space.decode
-            self._add_constraints(batch, [[it.values(decode(x)) for it in self._constraints] for x in cells])
-
-    def _evaluate(self, cells: Any, decode: Callable[[Any], Any]) -> Evaluations:
+    def evaluate_batch(self, cells: Array, case: Mapping[str, Any] = NO_CASE) -> Evaluations:
         returned: Any = []
         measured: list[list[Array]] = []
         try:
             if self._constraints:
-                self._call_with_constraints(cells, decode, returned, measured)
+                self._call_with_constraints(cells, case, returned, measured)
             else:
-                returned = self._call(decode(cells), returned)
+                returned = self._call(cells, case, returned)
         except BaseException as error:
             if count := min(len(returned), len(measured)) if self._constraints else len(returned):
                 with suppress(InputError):
-                    part = self._batch(cells, decode, returned[:count], measured[:count])
+                    part = self._batch(cells, case, returned[:count], measured[:count])
                     part.gradient = None  # The run is over, and the error may have to be pickled.
                     attach_finished_part(error, part)
             raise
@@ -115,10 +125,27 @@ class Objective(Problem):
             type(returned) is Array or _FLOATS.issuperset(map(type, returned))
         ):
             return Evaluations(returned)
-        return self._batch(cells, decode, returned, measured)
+        return self._batch(cells, case, returned, measured)
+
+    def evaluate_cases(self, cells: Array, case_indices: Array, draws: Array) -> Evaluations:
+        """Neighbouring calls on one case are one batch, for a vectorised function."""
+        ends = [0, *(np.flatnonzero(np.diff(case_indices)) + 1).tolist(), len(cells)]
+        return joined_until_error(
+            self.evaluate_batch(cells[first:last], self.cases.keywords(case_indices[first]))
+            for first, last in itertools.pairwise(ends)
+        )
+
+    def add_separate_constraints(self, cells: Array, batch: Evaluations, case_indices: Any = None) -> None:
+        """Complete what the function returned for these cells, without calling it again."""
+        if self.cases and case_indices is None and any(it.fun.case_names for it in self._constraints):
+            return
+        cases = [NO_CASE] * len(cells) if case_indices is None else map(self.cases.keywords, case_indices)
+        if self._constraints:
+            calls = zip(cells, cases, strict=True)
+            self._add_constraints(batch, [[it.values(*call) for it in self._constraints] for call in calls])
 
     def _batch(
-        self, cells: Any, decode: Callable[[Any], Any], returned: Any, measured: list[list[Array]]
+        self, cells: Array, case: Mapping[str, Any], returned: Any, measured: list[list[Array]]
     ) -> Evaluations:
         if self._jac is True:
             returned, gradients = _values_and_gradients(returned)
@@ -133,67 +160,60 @@ class Objective(Problem):
         if measured:
             self._add_constraints(batch, measured)
         if self._jac is True:
-            batch.gradient = lambda i: self._gradient(gradients[i], decode(cells[i]))
+            batch.gradient = lambda i: self._gradient(gradients[i], cells[i])
         elif self._jac:
-            batch.gradient = lambda i: self._gradient(
-                self._jac(decode(cells[i]), *self._args), decode(cells[i])
-            )
+            batch.gradient = lambda i: self._gradient(self._jac.at(cells[i], case), cells[i])
         return batch
 
-    def _call(self, points: Any, returned: list[Any]) -> Any:
-        """What the function returns for each point.
+    def _call(self, cells: Array, case: Mapping[str, Any], returned: list[Any]) -> Any:
+        """What the function returns for each cell.
 
         Single calls fill `returned`, so Ctrl-C or an error does not lose them.
         """
-        fun, args = self._fun, self._args
+        caller = self._fun
+        points = caller.space.decode(cells)  # A copy, since the function may change or keep its argument.
         if self.vectorized:
-            return self._call_once(points)
-        if self._compiled:
+            return self._call_once(points, case)
+        if self.compiled:
             try:
-                _compiled_loop(fun)(points, values := np.empty(len(points)), *args)
+                _compiled_loop(caller.function)(points, values := np.empty(len(points)), *caller.args)
                 return values
             except TypingError:  # It returns an array, say. Calling it from Python shows any real fault.
-                self._compiled = False
+                self.compiled = False
+        fun, args = (caller.function, caller.args) if caller.is_plain else (caller, (case,))
         for x in points:
             returned.append(fun(x, *args))
         return returned
 
-    def _call_once(self, points: Any) -> Any:
+    def _call_once(self, points: Any, case: Mapping[str, Any]) -> Any:
         """A vectorised call. Named variables come as an array each."""
         count = len(points)
-        if names := self.space.names:
+        if names := self._fun.space.names:
             points = {name: np.array([point[name] for point in points]) for name in names}
-        returned = self._fun(points, *self._args)
+        returned = self._fun(points, case)
         if self._jac is True:
             return list(zip(*returned, strict=True))
-        if self.objectives and not isinstance(returned, Mapping):
-            return _columns(returned, count, self.objectives.count)
+        if isinstance(returned, Mapping):
+            return [_row(returned, i, count) for i in range(count)]
         return (
-            [_row(returned, i, count) for i in range(count)]
-            if isinstance(returned, Mapping)
-            else _numbers(returned, count)
+            _columns(returned, count, self.objectives.count) if self.objectives else _numbers(returned, count)
         )
 
     def _call_with_constraints(
-        self, cells: Any, decode: Callable[[Any], Any], returned: list[Any], measured: list[list[Array]]
+        self, cells: Array, case: Mapping[str, Any], returned: list[Any], measured: list[list[Array]]
     ) -> None:
-        """Fill both lists.
-
-        The function and its constraints get one point in turn, to share one simulation.
-        """
-        if together := (self.vectorized or self._compiled) and not self._guarded:
-            returned.extend(self._call(decode(cells), []))
+        """Fill both lists. The function and its constraints get a point in turn, to share a simulation."""
+        if together := (self.vectorized or self.compiled) and not self._guarded:
+            returned.extend(self._call(cells, case, []))
         for i in range(len(cells)):
             if not (together or self._guarded):
-                returned.extend(self._call(decode(cells[i : i + 1]), []))
-            measured.append([it.values(decode(cells[i])) for it in self._constraints])
+                returned.extend(self._call(cells[i : i + 1], case, []))
+            measured.append([it.values(cells[i], case) for it in self._constraints])
             if self._guarded:
-                forbidden = any(
-                    it.forbids(part) for it, part in zip(self._constraints, measured[i], strict=True)
-                )
+                is_barred = any(map(Constraint.forbids, self._constraints, measured[i]))
                 worst = -math.inf if self.maximize else math.inf
                 skipped = (worst, None) if self._jac is True else worst
-                returned.extend([skipped] if forbidden else self._call(decode(cells[i : i + 1]), []))
+                returned.extend([skipped] if is_barred else self._call(cells[i : i + 1], case, []))
 
     def _add_constraints(self, batch: Evaluations, measured: list[list[Array]]) -> None:
         """Put the values of the separate constraints after those that the objective returned."""
@@ -235,7 +255,7 @@ class Objective(Problem):
             self._limits[taken, sizes] = shared_limits(tuple(names), tuple(ranges))
         return self._limits[taken, sizes]
 
-    def _gradient(self, given: Any, point: Any) -> Array | None:
+    def _gradient(self, given: Any, cell: Array) -> Array | None:
         """The gradient by each coordinate of the cell. One by name may leave variables out."""
         space = self.space
         if given is None or not isinstance(space, Box):
@@ -245,13 +265,9 @@ class Objective(Problem):
         gradient = np.array(given, dtype=float).ravel()
         if len(gradient) != space.size:
             raise InputError(f"expected {space.size} numbers, got {given!r:.80}", key="jac")
-        for i in np.flatnonzero(space.translated & ~space.integer):  # The coordinate is the logarithm.
-            gradient[i] *= point.get(space.names[i], 0.0) if space.names else point[i]
+        for i in np.flatnonzero(space.translated & ~space.integer).tolist():  # It has a log scale.
+            gradient[i] *= space.value(i, cell[i]) * space.present(cell)[i]
         return gradient
-
-
-def _copy(points: Any) -> Any:
-    return [dict(point) for point in points] if isinstance(points, list) else points.copy()
 
 
 def _values_and_gradients(returned: Sequence[Any]) -> tuple[list[Any], list[Any]]:

@@ -3,6 +3,7 @@
 import math
 import uuid
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +20,14 @@ from hinosf._portfolio.portfolio import Portfolio
 from hinosf._portfolio.team import Report
 from hinosf.engine import _arguments as arguments
 from hinosf.engine import _driving as driving
+from hinosf.engine._case_window import CaseWindow
 from hinosf.engine._checks import SingleSteps
+from hinosf.engine._choice import judged
+from hinosf.engine._forbidden import Forbidden
 from hinosf.engine._frame import read_known
 from hinosf.engine._front_run import FrontRun
-from hinosf.engine._result import Result, result_of
+from hinosf.engine._racing import Racing
+from hinosf.engine._result import Result, result_of, result_with_cases
 from hinosf.engine._run import Run
 from hinosf.engine._settings import Settings, has_own_search
 from hinosf.engine._window import Trial, Window
@@ -78,6 +83,9 @@ class Optimizer(Resumable):
         parallel: int = 1,
         known: Any = None,
         keep_evaluations: bool = False,
+        cases: Any = None,
+        over_cases: str | float = "mean",
+        forbidden: Any = None,
         **settings: Any,
     ) -> None:
         arguments.refuse_foreign_names(settings)
@@ -89,6 +97,18 @@ class Optimizer(Resumable):
         space = with_finite_ranges(space, starts)
         aims = arguments.objectives(objectives, problem, target)
         own_search = has_own_search(problem or space)
+        if problem and (cases is not None or arguments.has_cases(problem)):
+            if cases is not None or own_search:
+                raise InputError("need a problem with `evaluate_cases` and no `improve`", key="cases")
+            cases = problem.cases
+        self._cases = arguments.cases(cases, over_cases, space)
+        stated = problem.forbidden if problem and isinstance(problem.forbidden, Forbidden) else None
+        if forbidden := Forbidden.of(
+            stated if forbidden is None else [forbidden, stated] if stated else forbidden, space
+        ):
+            if own_search:
+                raise InputError("needs a problem without a search of its own", key="forbidden")
+            arguments.check_allowed(forbidden, space, starts)
         # A paper's preset makes only the paper's evaluations, unless a study asks for the check.
         may_be_noisy = preset == "default" or getattr(problem, "may_be_noisy", False)
         context = Context(
@@ -102,26 +122,41 @@ class Optimizer(Resumable):
             bool(deterministic),
             problem.linear_constraints if problem else None,
             checks_noise=may_be_noisy and not (deterministic or own_search or (aims.signs and noisy)),
+            forbidden=forbidden,
         )
         if noisy:  # Fresh evaluations of the answer must wait for the search's results.
             most = max(context.budget.max_evaluations / _FEWEST_NOISY_ROUNDS, 1)
             context.parallel = int(min(context.parallel, most))
         if aims.signs:
-            self._run: Run = FrontRun(FrontSearch(context, aims.count, own_search), aims, prefer)
+            priorities = judged(() if prefer is None else prefer, aims)
+            self._run: Run = FrontRun(FrontSearch(context, aims.count, own_search), aims, priorities)
         elif prefer is not None:
             raise InputError("needs several objectives", key="prefer")
         else:
             self._run = Run(coordinator_for(context, own_search), aims)
-        if earlier := read_known(known, space, problem, aims):
-            self._run.take_known(earlier)
-        self._run.kept = [] if keep_evaluations else None
-        self._budget, self._window = context.budget, Window(self._run)
+        self._budget, self._token = context.budget, uuid.uuid4().int
         self._asked: list[int] | None = None
-        self._token = uuid.uuid4().int
+        earlier, known_cases = read_known(known, space, problem, aims, self._cases, forbidden)
+        self._window: Window | CaseWindow = Window(self._run)
+        if self._cases:
+            self._window = CaseWindow(Racing(self._run, self._cases, earlier, known_cases), keep_evaluations)
+        else:
+            self._run.kept = [] if keep_evaluations else None
+            if earlier:
+                self._run.take_known(earlier)
 
-    def go_on_from(self, cells: np.ndarray, evaluations: Sequence[Evaluation]) -> None:
-        """Before the first evaluation: take those that the same objective gave under a lower budget."""
-        self._run.take_own(Evaluations.of(evaluations, cells))
+    def go_on_from(
+        self, cells: np.ndarray, evaluations: Sequence[Evaluation], case_indices: Any = None
+    ) -> None:
+        """Before the first evaluation: take those that the same objective gave earlier.
+
+        Without cases they come on top of the budget. With cases they are charged to it, as if this run had
+        made them, and may exceed it: the run is then done, with the best point that has every case.
+        """
+        if isinstance(self._window, CaseWindow):
+            self._window.resume_from(cells, evaluations, case_indices)
+        else:
+            self._run.resume_from(Evaluations.of(evaluations, cells))
 
     def end_with_single_steps(self) -> None:
         """Before the first evaluation: keep a few of the last ones to move each variable from the best."""
@@ -143,6 +178,11 @@ class Optimizer(Resumable):
     def done(self) -> bool:
         """Whether the run is over. Points that are still out may be reported all the same."""
         return bool(self._run.message)
+
+    @property
+    def has_result(self) -> bool:
+        """Whether a point has been evaluated, on every case if there are cases."""
+        return bool(self._run.context.incumbent)
 
     @property
     def parallel(self) -> int:
@@ -178,6 +218,7 @@ class Optimizer(Resumable):
 
         Their number varies, unless `parallel` sets it.
         """
+        self._refuse_cases("ask() cannot say which case to run; use propose() and report()")
         if self.done:
             raise RuntimeError(f"the run is over: {self._run.message}")
         if self._asked is not None:
@@ -201,7 +242,10 @@ class Optimizer(Resumable):
             self._window.settle(asked, batch)
 
     def propose(self) -> Trial | None:
-        """One more point to evaluate, or None once the budget is handed out. It never waits for an answer."""
+        """One more point to evaluate, or None once the budget is handed out. It never waits for an answer.
+
+        With cases it also gives None while its next decision needs the trials that are out.
+        """
         if self.done:
             return None
         self._budget.stopwatch.start()
@@ -214,7 +258,15 @@ class Optimizer(Resumable):
 
     def _trials(self, numbers: list[int]) -> list[Trial]:
         points = self._run.context.space.decode(self._window.cells(numbers))
-        return [Trial(number, x, self._token) for number, x in zip(numbers, points, strict=True)]
+        trials = [Trial(number, x, self._token) for number, x in zip(numbers, points, strict=True)]
+        if not (self._cases and isinstance(self._window, CaseWindow)):
+            return trials
+        pairs = zip(trials, map(self._window.flights.__getitem__, numbers), strict=True)
+        return [replace(it, case=self._cases.item(i), case_index=i, draw=draw) for it, (_, i, draw) in pairs]
+
+    def _refuse_cases(self, cause: str) -> None:
+        if self._cases:
+            raise InputError(cause, key="cases")
 
     def report(self, trial: Trial, value: Any, violation: float | None = None) -> None:
         """Give the number or the dict that the objective returned for a proposed point, in any order.
@@ -231,7 +283,7 @@ class Optimizer(Resumable):
             raise InputError(f"trial {trial.number} is not out; was it reported already?", key="trial")
         violations = None if violation is None else [violation]
         self._window.settle([trial.number], arguments.told([value], violations, 1, self._run.objectives))
-        self._window.pass_over_late(trial.number)
+        self._window.after_report(trial.number)
 
     def advance(
         self,
@@ -260,12 +312,8 @@ class Optimizer(Resumable):
             raise RuntimeError("ask() needs a tell() for the points that it returned before")
         self._budget.stopwatch.start()
         try:
-            if (
-                run.context.parallel > 1
-                or run.cache is not None
-                or window
-                or self._budget.patience < math.inf
-            ):
+            is_plain = run.cache is None and not run.context.forbidden and self._budget.patience == math.inf
+            if run.context.parallel > 1 or window or not is_plain:
                 driving.by_window(run, window, workers, until, synchronous)
             else:
                 driving.by_batches(run, workers, until)
@@ -278,12 +326,15 @@ class Optimizer(Resumable):
 
     def result(self) -> Result:
         """The best found so far."""
-        if not self._run.context.incumbent:
-            raise RuntimeError("result() needs a tell() before it")
-        return result_of(self._run)
+        if not self.has_result:
+            raise RuntimeError("result() needs a tell() before it, and with cases a point that has them all")
+        return (
+            result_with_cases(self._window) if isinstance(self._window, CaseWindow) else result_of(self._run)
+        )
 
     def emigrants(self, count: int) -> Migrants:
         """Copies of the best cells, for another island."""
+        self._refuse_cases("cannot be used on islands")
         coordinator, incumbent = self._run.coordinator, self._run.context.incumbent
         table = coordinator.emigrants(count)
         leads = len(table) and np.array_equal(table.points[0], incumbent.cell.x)
@@ -305,6 +356,7 @@ class Optimizer(Resumable):
 
     def immigrate(self, migrants: Migrants) -> int:
         """Let another island's cells compete here. Returns how many of them are new and stay."""
+        self._refuse_cases("cannot be used on islands")
         coordinator, incumbent = self._run.coordinator, self._run.context.incumbent
         before = incumbent.rank
         kept = self._run.immigrate(migrants.table, migrants.constraints)

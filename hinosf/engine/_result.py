@@ -3,17 +3,18 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from hinosf._errors import InputError
+from hinosf.engine._case_window import CaseWindow
 from hinosf.engine._choice import Choice, FrontPoint, choice_from
-from hinosf.engine._frame import frame_of
+from hinosf.engine._frame import frame_of, frame_of_calls
 from hinosf.engine._front_run import FrontRun
 from hinosf.engine._run import Run
-from hinosf.evaluation import Objectives
+from hinosf.evaluation import Evaluation, Evaluations, Objectives
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,10 @@ class Result:
 
     It has at most 1,000 points, which include its ends, in order of the first objective, best first.
     """
+    cases: Any = _Deferred()
+    """With cases, a pandas frame with a row for each case at `x`; otherwise None."""
+    _case_evaluations: tuple[Evaluation, ...] = ()
+    """The rows of `cases` as plain data."""
     _objectives: Objectives | None = None
 
     def choose(self, judgements: Any = ()) -> Choice:
@@ -143,18 +148,40 @@ class Result:
 
 def result_of(run: Run) -> Result:
     """The run's result so far."""
-    result = _front_result(run) if isinstance(run, FrontRun) else _single_result(run)
+    result = _front_result(run, run) if isinstance(run, FrontRun) else _single_result(run, run)
     if run.kept is not None:
         arguments = run.context.space, run.kept, len(run.kept), run.objectives.labels
         result._defer("evaluations", functools.partial(frame_of, *arguments))
     return result
 
 
-def _front_result(run: FrontRun) -> Result:
-    context, budget, front = run.context, run.context.budget, run.front()
+def result_with_cases(window: CaseWindow) -> Result:
+    """The result so far of a run with cases."""
+    racing = window.racing
+    run, ledger, labels = racing.answering(), racing.run, racing.run.objectives.labels
+    if isinstance(run, FrontRun):
+        result = _front_result(run, ledger)
+        cell = (result.front[run.pick(result.front)] if result.front else run.fallback())._cell
+    else:
+        result, cell = _single_result(run, ledger), run.coordinator.best().x
+    repeats = (racing.log.point(cell).rows[case] for case in racing.log.every_case)
+    fresh = (rows[-result.fun_samples :] if result.fun_samples else rows[:1] for rows in repeats)
+    rows = tuple(Evaluations.of(it).mean()[0] if it[1:] else it[0] for it in fresh)
+    calls = [(cell, case, row) for case, row in enumerate(rows)]
+    result = replace(result, _case_evaluations=rows)
+    result._defer("cases", functools.partial(frame_of_calls, None, racing.cases, calls, len(calls), labels))
+    if (kept := window.kept) is not None:
+        arguments = run.context.space, racing.cases, kept, len(kept), labels
+        result._defer("evaluations", functools.partial(frame_of_calls, *arguments))
+    return result
+
+
+def _front_result(run: FrontRun, ledger: Run) -> Result:
+    """The answer of `run`, with what `ledger` has spent. Only with cases are they two."""
+    context, budget, front = run.context, ledger.context.budget, run.front()
     answer = front[run.pick(front)] if front else run.fallback()
     violation = 0.0 if front else context.incumbent.cell.violation
-    remarks = [run.message or "still running"]
+    remarks = [ledger.message or "still running"]
     if not front:
         remarks.append("no feasible point was found" if violation > 0 else "nothing finite was found")
     elif context.noisy and not answer.fun_samples:
@@ -166,14 +193,14 @@ def _front_result(run: FrontRun) -> Result:
         fun=answer.fun,
         nfev=budget.evaluations,
         nit=budget.generations,
-        success=bool(front) and not run.message.startswith("interrupted"),
+        success=bool(front) and not ledger.message.startswith("interrupted"),
         message="; ".join(remarks),
         constr_violation=violation,
         optima=[],
         history=np.zeros((0, 2)),
         seconds=budget.stopwatch.seconds(),
         proved=run.coordinator.proved,
-        shares=_shares(run),
+        shares=_shares(ledger),
         constraints=answer.constraints,
         noisy=context.noisy,
         fun_stderr=answer.fun_stderr,
@@ -190,26 +217,26 @@ def _shares(run: Run) -> dict[str, float]:
     return {name: spent / budget.evaluations for name, spent in spenders if spent}
 
 
-def _single_result(run: Run) -> Result:
+def _single_result(run: Run, ledger: Run) -> Result:
     context, coordinator, value = run.context, run.coordinator, run.objectives.value
-    best, budget, decode = coordinator.best(), context.budget, context.space.decode
-    remarks = [run.message or "still running"]
+    best, budget, decode = coordinator.best(), ledger.context.budget, context.space.decode
+    remarks = [ledger.message or "still running"]
     if best.violation > 0:
         remarks.append("no feasible point was found")
     elif not best.value < math.inf:
         remarks.append("nothing finite was found")
     elif run.objectives.target is not None and not run.objectives.reaches_target(value(best.value)):
         remarks.append("the target was not reached")
-    success = len(remarks) == 1 and not run.message.startswith("interrupted")
+    success = len(remarks) == 1 and not ledger.message.startswith("interrupted")
     fresh, start = coordinator.estimate(), coordinator.start_estimate()
     wrong = run.known.wrong if run.known and not context.noisy else 0
-    if run.noticed_noise:
+    if ledger.noticed_noise:
         remarks.append(
             "the objective is noisy" + (", so the value is a mean of fresh evaluations" if fresh else "")
         )
     if wrong:
         remarks.append(f"{wrong} of the known points gave other results when evaluated afresh")
-    history = run.history.array(budget.evaluations)
+    history = ledger.history.array(budget.evaluations)
     if context.noisy:  # Lucky draws must not make the curve end below the estimate.
         history[:, 1] = np.fmax(history[:, 1], best.value)
     return Result(
@@ -224,7 +251,7 @@ def _single_result(run: Run) -> Result:
         history=np.column_stack((history[:, 0], value(history[:, 1]))),
         seconds=budget.stopwatch.seconds(),
         proved=coordinator.proved,
-        shares=_shares(run),
+        shares=_shares(ledger),
         constraints=dict(coordinator.best_constraints()),
         noisy=context.noisy,
         fun_stderr=fresh and _finite(fresh.stderr),

@@ -8,10 +8,12 @@ from numpy import ndarray as Array
 
 from hinosf._core.cache import Cache
 from hinosf._core.cells import Cell
+from hinosf._core.context import Context
 from hinosf._core.coordinator import Coordinator, Task
 from hinosf._core.history import History
 from hinosf._core.ranking import best_of
 from hinosf._core.resumable import Resumable
+from hinosf._portfolio import coordinator_for
 from hinosf._portfolio.resampling import Resampling
 from hinosf.engine._checks import Check, NoiseCheck
 from hinosf.engine._columns import ConstraintColumns
@@ -20,9 +22,7 @@ from hinosf.evaluation import LAST, Evaluations, Objectives, Problem
 
 
 class Run(Resumable):
-    """Stands between the evaluations, which are in the problem's own sense, and the coordinator, which
-    minimises.
-    """
+    """Stands between evaluations, which are in the problem's sense, and the coordinator, which minimises."""
 
     def __init__(self, coordinator: Coordinator, objectives: Objectives) -> None:
         self.coordinator, self.context, self.objectives = coordinator, coordinator.context, objectives
@@ -42,6 +42,21 @@ class Run(Resumable):
         """A task that has let a check go first."""
         self._columns: ConstraintColumns | None = None
         self._uses_known, self._start_rank = False, LAST
+
+    def another(self, context: Context) -> "Run":
+        """A new run towards the same objectives."""
+        return Run(coordinator_for(context, own_search=False), self.objectives)
+
+    def answers(self) -> Array:
+        """The cells that are the answer so far."""
+        return self.context.incumbent.cell.x[None]
+
+    def note_forbidden(self, cell: Array) -> None:
+        """Let the models take a forbidden point for one that has failed, so that they learn the edge."""
+        if self.context.archive is not None:
+            self.context.archive.add(cell[None], Evaluations.blank(1))
+        if self.cache is not None:
+            self.cache.forbidden.add(self.cache.key(cell))
 
     def ask(self, problem: Problem | None) -> Task:
         """The next task: a check that is due, or else the coordinator's."""
@@ -73,10 +88,10 @@ class Run(Resumable):
             self.kept[-1].details, self.kept[-1].objectives = batch.details, batch.objectives
         if self.objectives.negates:
             self.objectives.to_losses(batch)
-        if context.budget.evaluations < context.given_starts:
+        if context.budget.evaluations < context.budget.starts:
             self._rank_starts(points, batch)
         i, rank = best_of(batch.values, batch.violations)
-        if rank < context.incumbent.rank or not context.budget.evaluations:
+        if rank < context.incumbent.rank or not (context.budget.evaluations and context.incumbent):
             if batch.objectives is not None:
                 self.objectives.check(batch)
             named = _by_name(limits, constraints, i)
@@ -136,16 +151,16 @@ class Run(Resumable):
         if len(first := known.first()):
             self.known, context.has_known = known, True
             self.checks.append(known)
-            is_new = [not (context.starts == cell).all(axis=1).any() for cell in first]
-            context.starts = np.concatenate((context.starts, first[is_new]))
+            context.starts = np.concatenate((context.starts, first[~among(first, context.starts)]))
 
-    def take_own(self, table: Evaluations) -> None:
+    def resume_from(self, table: Evaluations) -> None:
         """Before the first evaluation: go on from those that this objective gave under a lower budget."""
         context, limits, constraints = self.context, table.limits, table.constraints
         self._align(table)
         self.objectives.to_losses(table)
-        self._rank_starts(table.points[: context.given_starts], table)
-        context.starts, context.has_known = context.starts[:0], True
+        self._rank_starts(table.points, table)
+        given = context.starts[: context.given_starts]
+        context.starts, context.has_known = given[~among(given, table.points)], True
         if self.known is not None:
             self._compare_with_known(table.points, table)
         self._remember(table, exact=True)
@@ -160,7 +175,7 @@ class Run(Resumable):
 
     def _rank_starts(self, points: Array, batch: Evaluations) -> None:
         given = self.context.starts[: self.context.given_starts]
-        for i in np.flatnonzero([(given == point).all(axis=1).any() for point in points]).tolist():
+        for i in np.flatnonzero(among(points, given)).tolist():
             if (rank := Cell.of(points, batch, i).rank) < self._start_rank:
                 self._start_rank, self.context.best_start = rank, points[i].copy()
 
@@ -196,11 +211,11 @@ class Run(Resumable):
         if cell.violation == 0:
             self.history.add(evaluations, cell.value)
             if self.objectives.target is not None:
-                self._stop_at_target()
+                self.stop_at_target(self._noise_check is None or self._noise_check.has_result)
 
-    def _stop_at_target(self) -> None:
-        """Under noise, one draw beyond the target proves nothing."""
-        is_exact = not self.context.noisy and (self._noise_check is None or self._noise_check.has_result)
+    def stop_at_target(self, is_checked: bool = True) -> None:
+        """End the run if it has reached its target. Under noise, one draw beyond that proves nothing."""
+        is_exact = is_checked and not self.context.noisy
         if is_exact and self.objectives.reaches_target(self.objectives.value(self.context.incumbent.value)):
             self.stop("reached the target")
 
@@ -208,7 +223,7 @@ class Run(Resumable):
         """Act on a noise check: go on as before, or as under `noisy`."""
         context = self.context
         if differing is None:
-            self._stop_at_target()
+            self.stop_at_target()
             return
         context.noise = abs(differing.values.item(0) - differing.values.item(1))
         if not context.noisy:
@@ -218,6 +233,12 @@ class Run(Resumable):
     def _allow_for_noise(self, differing: Evaluations) -> None:
         self.coordinator.reconsider()
         self.coordinator = Resampling(self.coordinator, differing)
+
+
+def among(cells: Array, others: Array) -> Array:
+    """Which of the cells are also among the others."""
+    keys = {(it + 0).tobytes() for it in others}
+    return np.array([(it + 0).tobytes() in keys for it in cells], bool)
 
 
 def _by_name(limits: Any, constraints: Any, i: int) -> dict[Any, float]:

@@ -29,6 +29,11 @@ class Trial:
     """The point as the objective takes it: an array, or a dict for named variables."""
     token: int = field(default=0, repr=False)
     """Tells the optimiser that proposed it from all others."""
+    case: Any = None
+    """With cases, the one to evaluate it on: an item of the list, or a dict."""
+    case_index: int | None = None
+    draw: int | None = None
+    """With cases, a seed that is the same for all points on one case, and changes for a repeat."""
 
 
 @dataclass(eq=False)
@@ -76,6 +81,10 @@ class Window(Resumable):
         space = self._run.context.space
         return np.array([self.flights[it].cell for it in numbers], space.dtype).reshape(-1, space.size)
 
+    def arguments(self, numbers: Sequence[int]) -> tuple[np.ndarray, ...]:
+        """What `Problem.evaluate_batch` takes for these points."""
+        return (self.cells(numbers),)
+
     def take(self, problem: Problem | None, count: int | None) -> list[int]:
         """Hand out `count` points, or for None those of one task. It gives fewer only at the run's end."""
         run, budget = self._run, self._run.context.budget
@@ -104,7 +113,7 @@ class Window(Resumable):
         """Under noise the run's patience ends only its search, and fresh evaluations follow."""
         return math.inf if self._run.context.noisy else self._run.context.budget.patience_left
 
-    def pass_over_late(self, reported: int) -> None:
+    def after_report(self, reported: int) -> None:
         """Let the searches go on without the points that went out long before one that is back.
 
         They count as failed there. If one is reported after all, it can still be the answer.
@@ -123,9 +132,14 @@ class Window(Resumable):
         return budget.max_evaluations - budget.evaluations - budget.in_flight
 
     def _serve_next(self, numbers: list[int], most: float) -> bool:
-        """Hand out the first queued point, unless it is known or out already. False if there is no room."""
+        """Hand out the first queued point, unless it is forbidden, known or out. False without room."""
         cache, (order, i) = self._run.cache, self._queue[0]
         cell = order.task.points[i]
+        if (forbidden := self._run.context.forbidden) and forbidden(cell):
+            self._queue.popleft()
+            self._run.note_forbidden(cell)
+            self._count_as_back(order, i, None)
+            return True
         key = b"" if cache is None else cache.key(cell)
         flight = self._by_key.get(key)
         if flight is None and (cache is None or key not in cache):

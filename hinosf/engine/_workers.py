@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf.engine._objective import attach_finished_part, finished_part
+from hinosf.engine._arguments import has_cases
+from hinosf.engine._objective import joined_until_error
 from hinosf.evaluation import Evaluations, Problem
 
 _BLOCKS_PER_WORKER = 16  # Enough to even out slow and quick points, and few enough to keep messages cheap.
@@ -27,27 +28,24 @@ class Workers:
     ) -> None:
         self.problem, self._spread, self._count = problem, spread, count
         self._vectorized = getattr(problem, "vectorized", False)
-        self.evaluate = self._evaluate_in_blocks if spread else problem.evaluate_batch
+        self.evaluate: Callable[..., Evaluations] = (
+            self._evaluate_in_blocks if spread else _evaluator(problem)
+        )
+        """Takes the cells and, for a problem with cases, each one's case and draw."""
         self.likes_batches = bool(spread or self._vectorized)
         """Whether many points at once take less time than one after another."""
-        self.submit: Callable[[np.ndarray], Future[Evaluations]] | None = None
+        self.submit: Callable[[tuple[np.ndarray, ...]], Future[Evaluations]] | None = None
         """Starts the evaluation of some points without waiting for it, where that is possible."""
 
-    def _evaluate_in_blocks(self, cells: np.ndarray) -> Evaluations:
+    def _evaluate_in_blocks(self, *columns: np.ndarray) -> Evaluations:
         assert self._spread
-        most = self._count if self._vectorized else _BLOCKS_PER_WORKER * self._count or len(cells)
-        blocks = np.array_split(cells.copy(), min(len(cells), most or _usable_cores()))
-        parts = []
-        try:
-            for part in self._spread(blocks):
-                parts.append(part)
-        except BaseException as error:
-            if parts := [*parts, *filter(None, [finished_part(error)])]:
-                attach_finished_part(error, Evaluations.joined(parts))
-            raise
-        if len(parts) != len(blocks):
-            raise InputError(f"the map returned {len(parts)} results for {len(blocks)} points", key="workers")
-        return Evaluations.joined(parts)
+        size = len(columns[0])
+        most = self._count if self._vectorized else _BLOCKS_PER_WORKER * self._count or size
+        blocks = (np.array_split(it.copy(), min(size, most or _usable_cores())) for it in columns)
+        batch = joined_until_error(self._spread(list(zip(*blocks, strict=True))))
+        if len(batch) != size:
+            raise InputError(f"the map returned {len(batch)} results for {size} points", key="workers")
+        return batch
 
 
 @contextmanager
@@ -91,12 +89,16 @@ def _adopt(problem: Problem) -> None:
     np.random.seed()  # Forked workers would otherwise all draw the same noise.
 
 
-def _evaluate(cells: np.ndarray) -> Evaluations:
-    return _portable(_adopted, cells)
+def _evaluator(problem: Problem) -> Callable[..., Evaluations]:
+    return problem.evaluate_cases if has_cases(problem) else problem.evaluate_batch
 
 
-def _portable(problem: Problem, cells: np.ndarray) -> Evaluations:
-    batch = problem.evaluate_batch(cells)
+def _evaluate(columns: tuple[np.ndarray, ...]) -> Evaluations:
+    return _portable(_adopted, columns)
+
+
+def _portable(problem: Problem, columns: tuple[np.ndarray, ...]) -> Evaluations:
+    batch = _evaluator(problem)(*columns)
     if gradient := batch.gradient:
         batch.gradient = [gradient(i) for i in range(len(batch))].__getitem__
     return batch

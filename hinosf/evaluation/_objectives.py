@@ -126,7 +126,7 @@ class Objectives:
 
     def check(self, table: Evaluations) -> None:
         """Raise unless a batch has a column for each of several objectives. One of failures is given them."""
-        if table.objectives is None and not np.isfinite(table.values).any():
+        if self.signs and table.objectives is None and not np.isfinite(table.values).any():
             table.add_objectives(self.count)
         if (count := 1 if table.objectives is None else table.objectives.shape[1]) != self.count:
             raise _mistake(f"expected {self.count} values for each point, got {count}")

@@ -29,10 +29,18 @@ class Problem:
     linear_constraints: Any = None
     """If the last constraints are linear in the cell: their matrix, and each row's lowest and highest value.
     """
+    cases: Any = None
+    """With `evaluate_cases`: the cases on which each point is evaluated, in a form that `minimize` takes."""
+    forbidden: Any = None
+    """The points that must not be evaluated, as a checked `Forbidden`."""
 
     def evaluate_batch(self, cells: np.ndarray) -> Evaluations:
         """Evaluate each row of `cells`, without changing it. Values are in the problem's own sense."""
         raise NotImplementedError(f"{type(self).__name__} must define evaluate_batch(cells)")
+
+    def evaluate_cases(self, cells: np.ndarray, case_indices: np.ndarray, draws: np.ndarray) -> Evaluations:
+        """Evaluate each row of `cells` on one case. Calls with the same draw should share their seed."""
+        raise NotImplementedError(f"{type(self).__name__} must define evaluate_cases(cells, cases, draws)")
 
     def repair(self, cells: np.ndarray, rng: np.random.Generator) -> None:
         """Make each row of `cells` feasible, in place, as far as a quick greedy step can."""
@@ -82,9 +90,8 @@ class Problem:
     def evaluate(self, x: Any) -> tuple[Any, float]:
         """The value of one point, or an array of several, and its violation, which is 0 if it is feasible."""
         batch = self.evaluate_batch(self.space.encode(x)[None])
-        return batch.values.item(0) if batch.objectives is None else batch.objectives[
-            0
-        ], batch.violations.item(0)
+        value = batch.values.item(0) if batch.objectives is None else batch.objectives[0]
+        return value, batch.violations.item(0)
 
     def solution(self, x: Any) -> Any:
         """The point as plain data: items or an order numbered from 1, a tree's edges, or coordinates."""

@@ -118,6 +118,8 @@ class Evaluations:
     @classmethod
     def joined(cls, parts: Sequence["Evaluations"]) -> "Evaluations":
         """One batch with the rows of several."""
+        if len(parts) <= 1:
+            return parts[0] if parts else cls.blank(0)
         if any(part.details or part.gradient or part.limits or part.objectives is not None for part in parts):
             return cls.of(row for part in parts for row in part.rows())
         return cls(
@@ -171,6 +173,20 @@ class Evaluations:
         whole.put(slice(size), self)
         whole.gradient = gradient and (lambda i: gradient(i) if i < size else None)
         return whole
+
+    def mean(self) -> tuple[Evaluation, float | None]:
+        """The mean of one point's evaluations, and its standard error. A constraint is met if its mean is."""
+        violation, constraints = float(self.violations.mean()), {}
+        if self.limits:
+            means = self.constraints.mean(axis=0)
+            violation = min(violation, float(self.limits.violations(means)))
+            constraints = dict(zip(self.limits.names, means.tolist(), strict=True))
+        objectives = () if self.objectives is None else tuple(self.objectives.mean(axis=0).tolist())
+        stderr = float(self.values.std(ddof=1)) / math.sqrt(len(self)) if len(self) > 1 else None
+        value = float(self.values.mean())
+        return replace(
+            self[-1], value=value, violation=violation, constraints=constraints, objectives=objectives
+        ), stderr
 
     def __len__(self) -> int:
         return len(self.values)

@@ -12,12 +12,15 @@ import numpy as np
 
 from hinosf._errors import InputError, InputWarning, unknown
 from hinosf.evaluation import Evaluation, Objectives
+from hinosf.io.cases import Cases
 from hinosf.io.columns import Columns
+from hinosf.io.numerals import is_float
 from hinosf.io.outputs import CONSTRAINT, TRUTHS
 from hinosf.io.points import BOOKKEEPING, Number, PointTable, check_size, number_in, place_of, required
 from hinosf.io.sheet import Row, Sheet
 from hinosf.io.source import InputFile, open_file
 from hinosf.spaces import Space
+from hinosf.spaces._variables import is_number
 
 _UNFINISHED = frozenset(("PRUNED", "FAIL", "RUNNING", "WAITING", "FAILED", "KILLED", "SCHEDULED"))
 """Optuna's states of a trial without a final value, and MLflow's of a run."""
@@ -38,6 +41,8 @@ class KnownRows(NamedTuple):
     evaluations: list[Evaluation]
     judged: bool
     """Whether a table gave their violations."""
+    cases: list[int] | None = None
+    """The case of each, if the table has the cases' columns."""
 
 
 class _Entry(NamedTuple):
@@ -67,6 +72,8 @@ class _Layout(NamedTuple):
     constraints: dict[str | int, int]
     others: dict[str, int]
     """Those that it has of `violation`, `failure`, `problem`, `state` and Optuna's constraints."""
+    cases: list[int]
+    """One for each keyword of the cases, or none."""
 
 
 def _at_most_zero(value: float, constraints: dict[Any, float]) -> Evaluation:
@@ -95,6 +102,9 @@ class KnownReader:
     """Several objectives, whose columns are then read in place of `value`."""
     has_all_limits: bool = False
     """Whether every constraint that is not `limited` is met at or below 0."""
+    cases: Cases | None = None
+    _case_at: dict[int, int] = field(default_factory=dict, init=False)
+    """The case of each row, by its place."""
     _left_out: dict[str, dict[int, str]] = field(default_factory=dict, init=False)
     _judged: bool = field(default=False, init=False)
 
@@ -105,7 +115,7 @@ class KnownReader:
         """Read a frame or a dict of columns, `(points, values)`, a path, or a dict with a `file`."""
         given = {"file": given} if isinstance(given, str | PathLike) else given
         path = given.get("file") if isinstance(given, Mapping) else None
-        own: list[tuple[np.ndarray, Evaluation]] = []
+        own: list[tuple[int, np.ndarray, Evaluation]] = []
         others: list[tuple[int, np.ndarray, Evaluation]] = []  # At another value of a fixed variable.
         for place, point, evaluation in self._entries(given):
             try:
@@ -119,19 +129,19 @@ class KnownReader:
             if not evaluation.objectives and evaluation.value == (math.inf if self.maximize else -math.inf):
                 self._leave_out("value", place, f"its value, {evaluation.value}, is infinitely good")
             elif is_own:
-                own.append((cell, evaluation))
+                own.append((place, cell, evaluation))
             elif not math.isnan(evaluation.value):  # A coarser model's failure would bar the point.
                 others.append((place, cell, evaluation))
-        has_enough = sum(not math.isnan(it.value) for _, it in own) > self.space.size
-        taken = {cell.tobytes() for cell, _ in own}
+        has_enough = sum(not math.isnan(it.value) for _, _, it in own) > self.space.size
+        taken = {cell.tobytes() for _, cell, _ in own}
         for place, cell, evaluation in others:
             if has_enough or cell.tobytes() in taken:
                 self._leave_out(
                     "fixed", place, "a fixed variable has another value than in the rows that count"
                 )
             else:
-                own.append((cell, evaluation))
-        cells, evaluations = [cell for cell, _ in own], [it for _, it in own]
+                own.append((place, cell, evaluation))
+        cells, evaluations = [cell for _, cell, _ in own], [it for _, _, it in own]
         for causes in self._left_out.values():
             first, *later = causes
             more = ", ".join(map(str, later[:_PLACES_NAMED])) + " and more" * (len(later) > _PLACES_NAMED)
@@ -144,7 +154,8 @@ class KnownReader:
                 "every known evaluation is left out, so the search starts without any. Are the units right?"
             )
             warnings.warn(InputWarning(cause, path), stacklevel=2)
-        return KnownRows(cells, evaluations, self._judged)
+        cases = [self._case_at[place] for place, _, _ in own] if self._case_at else None
+        return KnownRows(cells, evaluations, self._judged, cases)
 
     def _cell(self, point: Any) -> tuple[np.ndarray, bool]:
         """A point's cell, and whether the point has the present value of each fixed variable."""
@@ -221,6 +232,7 @@ class KnownReader:
             *layout.values,
             *layout.constraints.values(),
             *layout.others.values(),
+            *layout.cases,
         }
         unused = (it for i, it in enumerate(header.cells) if it and i not in used)
         if names := ", ".join(it for it in unused if not BOOKKEEPING.fullmatch(it)):
@@ -248,9 +260,11 @@ class KnownReader:
             it: place_of(columns, it) for it in ("violation", "failure", "problem", _OPTUNAS_CONSTRAINTS)
         }
         found["state"] = place_of(columns, "state", *["status"] * columns.has("run_id"))
-        return _Layout(
-            variables, values, constraints, {name: it for name, it in found.items() if it is not None}
-        )
+        spellings = [[f"cases.{name}", name] for name in (self.cases.names if self.cases else ())]
+        has_cases = any(place_of(columns, *it) is not None for it in spellings)
+        cases = [required(columns, it, it[1]) for it in spellings if has_cases]
+        others = {name: it for name, it in found.items() if it is not None}
+        return _Layout(variables, values, constraints, others, cases)
 
     def _value_columns(self, columns: Columns, limited: set[int]) -> list[int]:
         """The column of each objective. Of several metrics, only a name or Optuna's numbering says which."""
@@ -283,12 +297,19 @@ class KnownReader:
             -it if headings[i].startswith(_SCORE) else 1.0
             for i, it in zip(layout.values, senses, strict=True)
         ]
-        read = []
+        read, cases = [], self.cases.rows if self.cases else ()
+        numbered = {_case_key(row, sheet, 0): i for i, row in enumerate(cases)}
         for line, cells in self._own_rows(sheet, layout, rows):
             others = {name: cells[place] for name, place in layout.others.items()}
             if (state := str(others.get("state")).upper().removeprefix("TRIALSTATE.")) in _UNFINISHED:
                 self._leave_out("state", line, f"its state is {state}")
                 continue
+
+            if layout.cases:
+                if (case := numbered.get(_case_key([cells[i] for i in layout.cases], sheet, line))) is None:
+                    self._leave_out("case", line, "its case is none of the present ones")
+                    continue
+                self._case_at[line] = case
 
             def number(cell: Any, heading: str, line: int = line) -> float:
                 hint = " (or nothing, for a failed evaluation)" * (heading == headings[layout.values[0]])
@@ -363,6 +384,12 @@ class KnownReader:
         if (truth := _truth(cell)) is None:
             return number(cell, str(name))
         return float(truth if name in self.limited else not truth)
+
+
+def _case_key(cells: Sequence[Any], sheet: Sheet, line: int) -> tuple[str, ...]:
+    """The same for a case and for its cells in a file or a frame."""
+    values = (sheet.any_number(it, line, "") if isinstance(it, str) and is_float(it) else it for it in cells)
+    return tuple(f"{it:.12g}" if is_number(it) else str(it).casefold() for it in values)
 
 
 def _is_columns(given: Any) -> bool:

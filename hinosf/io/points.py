@@ -22,7 +22,7 @@ from hinosf.io.sheet import MISSING, SPACES, Row, Sheet
 from hinosf.io.source import InputFile, open_file
 from hinosf.io.text import MAX_BYTES
 from hinosf.io.workbook import table_in
-from hinosf.spaces import Fixed, Space
+from hinosf.spaces import Fixed, Space, variable_names
 
 MOST_ROWS = 1_000_000
 _AROUND = 1000  # Rows of titles and notes that a table may have besides.
@@ -53,7 +53,7 @@ class PointTable:
     def __init__(self, space: Space, relabel: Callable[[str, Any], Any] = lambda name, value: value) -> None:
         """`relabel` gives the value that the space has for a variable's value in a frame or a dict."""
         self._space, self._relabel = space, relabel
-        self._names = list(space.names or (f"x{i}" for i in range(space.size)))
+        self._names = list(variable_names(space))
         self._variables = dict(zip(self._names, getattr(space, "variables", ()), strict=False))
         self.fixed = [name for name, it in self._variables.items() if space.names and isinstance(it, Fixed)]
         """The variables that need no column."""

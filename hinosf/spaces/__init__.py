@@ -5,8 +5,9 @@ the values that the user's function gets.
 """
 
 from hinosf.spaces._box import Box
+from hinosf.spaces._cube import UnitCube, cube_of, distinct
 from hinosf.spaces._discrete import Binary, Permutation
-from hinosf.spaces._parsing import Space, as_space
+from hinosf.spaces._parsing import Space, as_space, variable_names
 from hinosf.spaces._variables import Categorical, Fixed, Integer, Ordinal, Real, Variable, alternatives
 
 __all__ = [
@@ -19,7 +20,11 @@ __all__ = [
     "Permutation",
     "Real",
     "Space",
+    "UnitCube",
     "Variable",
     "alternatives",
     "as_space",
+    "cube_of",
+    "distinct",
+    "variable_names",
 ]

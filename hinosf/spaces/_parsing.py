@@ -49,6 +49,11 @@ def as_space(space: Any, integrality: Any = None, *, unbounded: bool = False) ->
     return Box(low, high, integer, variables, names, conditions)
 
 
+def variable_names(space: Space) -> tuple[str, ...]:
+    """The names of a space's variables: x0, x1 and so on, if they have none."""
+    return space.names or tuple(f"x{i}" for i in range(space.size))
+
+
 def _variable(given: Any, bounds: list[float], integer: bool) -> Variable:
     if isinstance(given, Real) and integer and not given.step:
         raise InputError(f"marks {given!r} as an integer; use Integer in its place", key="integrality")

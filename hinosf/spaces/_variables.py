@@ -153,7 +153,7 @@ class _Listed:
         with suppress(KeyError, TypeError):
             return self._places[_is_flag(value), value]
         for place, listed in enumerate(self.values):
-            if listed is value or (_is_flag(listed) == _is_flag(value) and _equal(listed, value)):
+            if is_same(listed, value):
                 return place
         return None
 
@@ -234,7 +234,10 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and not math.isnan(value)
 
 
-def _equal(a: Any, b: Any) -> bool:
+def is_same(a: Any, b: Any) -> bool:
+    """Whether two values are equal. A truth value is not a number here, and arrays may be compared."""
+    if a is b or _is_flag(a) != _is_flag(b):
+        return a is b
     equal = a == b
     return bool(equal) if isinstance(equal, bool | np.bool_) else np.array_equal(a, b)
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from hinosf import InputError
 from hinosf.io.points import read_points
-from hinosf.spaces import Permutation, Space
+from hinosf.spaces import Permutation, Space, cube_of
 from studies._file.keys import BudgetKeys, StudyKeys
 from studies._file.known import users_space
 from studies._file.parsing import keyed, located
 from studies._file.source import StudySource
 from studies._file.tuning import checked_tuning
-from studies._model.designs import DESIGNS, cube_of, sample
+from studies._model.designs import DESIGNS, sample
 from studies._model.files import Files
 from studies._model.sections import Sweep, Tune
 from studies._model.seeds import derived_seed

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray as Array
 from scipy import stats
 
-from studies._model.designs import UnitCube
+from hinosf.spaces import UnitCube
 
 _WIDEST_GAP = 1 / 15  # Of a range. Sixteen even levels cover it, however many points they have.
 _ALPHA = 1e-3  # The chance that points drawn at random fail one sort of test.

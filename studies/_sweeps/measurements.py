@@ -10,9 +10,10 @@ import numpy as np
 from numpy import ndarray as Array
 from pydantic import TypeAdapter
 
+from hinosf.spaces import UnitCube
 from studies._analysis.gaussian_process import Observations
 from studies._analysis.surroundings import variables_of
-from studies._model.designs import DESIGNS, UnitCube
+from studies._model.designs import DESIGNS
 from studies._model.output import flat
 from studies._model.variables import ProblemVariable, as_box
 from studies._record.entries import RecordedProblem

@@ -9,10 +9,11 @@ import numpy as np
 from numpy import ndarray as Array
 from pydantic import TypeAdapter
 
+from hinosf.spaces import UnitCube
 from studies._analysis.effects import is_numeric, varied_settings
 from studies._analysis.samples import Sample, Samples, samples_of
 from studies._model.definitions import is_timed
-from studies._model.designs import DESIGNS, UnitCube
+from studies._model.designs import DESIGNS
 from studies._model.variables import Values, as_box
 from studies._record.entries import SEARCHING, RunSummary
 from studies._record.record import Record

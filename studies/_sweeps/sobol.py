@@ -14,9 +14,9 @@ import numpy as np
 from numpy import ndarray as Array
 from scipy.stats import qmc
 
+from hinosf.spaces import UnitCube
 from studies._analysis.description import Estimate
 from studies._analysis.model import Model
-from studies._model.designs import UnitCube
 
 _ROWS, _ROWS_FOR_DOUBT, _DRAWS = 2048, 256, 100
 _MOST_PAIRED = 7  # The inputs, with most variance in interactions, whose pairs are measured.

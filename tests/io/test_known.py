@@ -11,7 +11,8 @@ import pytest
 
 import hinosf
 from hinosf import Categorical, InputError, Real
-from hinosf.engine._frame import read_known
+from hinosf.engine import _frame
+from hinosf.evaluation import Objectives
 from hinosf.problems import InputWarning
 from hinosf.spaces import as_space
 from studies._file import known as study_known
@@ -21,6 +22,10 @@ from studies._model.known_file import KnownFile
 pytestmark = pytest.mark.filterwarnings("error::hinosf.problems.InputWarning")
 ALLOYS = ["Al", "Żeliwo"]
 ROWS = [({"a": 0.25, "alloy": "Al"}, 1500.0), ({"a": 0.5, "alloy": "Żeliwo"}, 2.5)]
+
+
+def read_known(given, space, problem):
+    return _frame.read_known(given, space, problem, Objectives())[0]
 
 
 def in_the_library(given):
