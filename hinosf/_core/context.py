@@ -43,6 +43,8 @@ class Context(Resumable):
     """Says of a cell whether it must not be evaluated."""
     noise: float = 0.0
     """How far apart the two values of that point were."""
+    share_of_cases: float = 1.0
+    """The share of the cases on which each point is evaluated."""
     has_known: bool = False
     """Whether earlier evaluations say where to start."""
     incumbent: Incumbent = field(default_factory=Incumbent)
@@ -96,10 +98,12 @@ class Context(Resumable):
         wanted = self.free & np.where(box.categorical, categories, integers | ~box.integer)
         return np.flatnonzero(wanted & box.present(x) if box.conditions else wanted)
 
-    def for_stage(self, budget: Budget, parallel: int) -> "Context":
+    def for_stage(self, budget: Budget, parallel: int, share_of_cases: float) -> "Context":
         """A context for another search of the same problem, which keeps only what is known of the noise."""
         arguments = self.noisy, self.deterministic, self.linear, self.checks_noise, self.forbidden, self.noise
-        return Context(self.space, self.settings, budget, self.rng, self.starts, parallel, *arguments)
+        return Context(
+            self.space, self.settings, budget, self.rng, self.starts, parallel, *arguments, share_of_cases
+        )
 
     def first_cells(self, wanted: int) -> int:
         """As many first cells as leave room for a noise check, and under noise for fresh evaluations."""

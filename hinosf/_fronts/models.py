@@ -81,6 +81,8 @@ class ModelSearch(Resumable):
                 )
             gaps = (places**2).sum(axis=1)[:, None] + (taken**2).sum(axis=1) - 2 * places @ taken.T
             is_new = gaps.min(axis=1) > _SAME_POINT**2
+            if self._context.forbidden:
+                is_new &= ~self._context.forbidden.mask(points)
             return np.where(is_new & ~np.isnan(merit), merit, -math.inf), losses
 
         points = np.vstack(

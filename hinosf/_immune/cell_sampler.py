@@ -11,6 +11,7 @@ from hinosf._immune.operators.generators import new_seed, to_cells
 from hinosf._immune.operators.mutation import confine
 
 _SMALLEST_MAGNITUDE = 1e-6  # In a wide box, magnitudes are drawn from here up to the bound.
+_REDRAWS = 20
 
 
 class CellSampler(Resumable):
@@ -39,7 +40,24 @@ class CellSampler(Resumable):
         return cells
 
     def at_every_scale(self, count: int) -> Array:
-        """Like `uniform`, but in a wide box a third have any magnitude, and a third that of the best."""
+        """Like `uniform`, but in a wide box a third have any magnitude, and a third that of the best.
+
+        A forbidden cell is drawn again some times, and then moves towards the best point until it is allowed.
+        """
+        context, cells = self._context, self._at_every_scale(count)
+        for cell in cells if context.forbidden else ():
+            for attempt in range(2 * _REDRAWS):
+                if not context.forbidden(cell):
+                    break
+                if attempt < _REDRAWS or not (context.box and context.incumbent):
+                    cell[:] = self._at_every_scale(1)[0]
+                else:
+                    best, box = context.incumbent.cell.x, context.box
+                    nearer = np.where(box.integer, np.trunc((cell - best) * 0.7), (cell - best) * 0.7)
+                    cell[:] = best + nearer * ~box.categorical
+        return cells
+
+    def _at_every_scale(self, count: int) -> Array:
         context, cells = self._context, self.uniform(count)
         if not (box := context.box) or not (wide := context.scales.wide & ~box.geometric).any():
             return cells

@@ -109,8 +109,10 @@ class Portfolio(Coordinator):
 
     def begin(self, first: Evaluations) -> None:
         """Choose the strategies, now that the first cells have shown the spread and the constraints."""
-        context, finite = self.context, first.values[np.isfinite(first.values)].tolist()
-        context.first_values = finite
+        context = self.context
+        finite = context.first_values = (
+            context.first_values + first.values[np.isfinite(first.values)].tolist()
+        )
         context.value_spread = (max(finite) - min(finite) if len(finite) > 2 else 0.0) or math.inf
         self._shared.note_best(None)
         self._shared.first_point = first.points[0]
@@ -121,6 +123,8 @@ class Portfolio(Coordinator):
             self._team, self._shared.role, self._shared.distribution = None, Role.GENERAL, None
         if self._strategies:
             self._choose_strategies(self._elite())
+        elif self.context.has_known:  # The noise check came before the first cells, which were dropped.
+            self._started = False
 
     def _choose_strategies(self, cells: list[Cell]) -> None:
         self._strategies, self._shares = self._choose(self._shared), []

@@ -106,7 +106,8 @@ class Resampling(Coordinator):
 
     def _has_room_for(self, count: int) -> bool:
         budget = self.context.budget
-        if self._finalists or not self.context.incumbent:
+        # A search on some of the cases leaves its answer to be measured on all.
+        if self._finalists or not self.context.incumbent or self.context.share_of_cases < 1:
             return not self._finalists
         ending = budget.progress >= 1 - 2 * _SHARE or budget.generations + 1 >= budget.max_generations
         fits = budget.handed_out + count <= budget.max_evaluations - reserve(self.context)

@@ -79,7 +79,8 @@ class SurrogateStrategy(Strategy):
         context, table = self.context, self.context.evaluated
         best = np.sort(table.values[table.violations == 0])[: 2 * context.size + 4]
         is_close = len(best) == 2 * context.size + 4 and best[-1] - best[0] < _BLURRED * context.noise
-        return bool(is_close) or context.budget.progress >= _MOST_UNDER_NOISE
+        is_young = context.share_of_cases < 1 and context.budget.evaluations < 4 * context.size
+        return bool(is_close) or (context.budget.progress >= _MOST_UNDER_NOISE and not is_young)
 
     def cells(self) -> list[Cell]:
         table = self._table()
@@ -114,7 +115,9 @@ class SurrogateStrategy(Strategy):
         return math.sqrt(squares.min()), math.sqrt(squares[len(table) :].min(initial=math.inf))
 
     def _would_fail(self, table: Evaluations, x: Array) -> bool:
-        """Whether the evaluation that is nearest to x has failed."""
+        """Whether x is forbidden, or the evaluation that is nearest to it has failed."""
+        if self.context.forbidden and self.context.forbidden(x):
+            return True
         if np.isfinite(table.values).all():
             return False
         steps = self._surrogate.embedding(x).steps(table.points)

@@ -69,5 +69,7 @@ def modelled_evaluations(context: Context) -> float:
     whole = settings.schedule.modelled * size
     # Where a descent makes a whole iteration in each round of workers, it needs the rounds sooner.
     part = whole * (whole / context.budget.max_evaluations) ** (2 if fills_a_round(context) else 1)
+    if context.share_of_cases < 1:  # Racing must not lose the quick start that running every case would have.
+        part = max(part, min(part / context.share_of_cases, whole / 3))
     count = max(part, settings.costly * settings.schedule.modelled_if_costly * size)
     return count if count >= min(_FEWEST_MODELLED * size, context.budget.max_evaluations) else 0.0

@@ -118,6 +118,14 @@ class Surrogate(Resumable):
             errors = model.predict(step[None])[1][0, 1:]
             step = region.solve(step, shortest, longest, rng.choice([0.05, 0.3, 1.0]) * errors + 2e-6)
 
+        def is_forbidden(step: Array) -> bool:
+            cell = embedding.cell(step)
+            return context.forbidden(np.where(context.box.integer, np.rint(cell), cell))
+
+        if context.forbidden and (shortest < longest).any() and is_forbidden(step):
+            step = region.solve_allowed(
+                embedding.ordered_steps(table.points), shortest, longest, is_forbidden, rng
+            )
         x = embedding.cell(step)
         (means,), (errors,) = model.predict(step[None])
         may_be_feasible = (low <= means[1:] + errors[1:]).all() and (means[1:] - errors[1:] <= high).all()

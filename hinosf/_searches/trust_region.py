@@ -1,14 +1,17 @@
 """The best step on a Gaussian process within a trust region, by sequential quadratic programming."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy import ndarray as Array
+from numpy.random import Generator
 
 from hinosf._searches.gaussian_process import GaussianProcess
 from hinosf._searches.quadratic_program import constrained_step
 
 _ITERATIONS = 7  # With exact Hessians, more seldom move the step.
+_GENERATIONS = 25  # Of the search along a forbidden region's edge.
 _PENALTY = 100.0  # A constraint that is one deviation off costs this many deviations of the objective.
 _SHIFTS = np.geomspace(1e-9, 1.0, 90)
 
@@ -80,6 +83,37 @@ class TrustRegion:
             if limit < 2e-4 * np.abs(step).max() + 1e-12:
                 return step.clip(shortest, longest)
         return best.clip(shortest, longest)
+
+    def solve_allowed(
+        self,
+        known: Array,
+        shortest: Array,
+        longest: Array,
+        is_forbidden: Callable[[Array], bool],
+        rng: Generator,
+    ) -> Array:
+        """The best step that is not forbidden, by differential evolution on the model.
+
+        The edge is known only through the test. The members begin on the way to the `known` steps, which are
+        allowed, and their differences come to lie along the edge.
+        """
+        size, count, reach = len(shortest), 2 * len(shortest) + 12, (longest - shortest).max() / 2
+        steps, merits = np.tile(np.clip(0.0, shortest, longest), (count, 1)), np.full(count, math.inf)
+        trials = known[rng.integers(len(known), size=count)]
+        trials *= rng.random((count, 1)) / np.maximum(np.abs(trials).max(axis=1, keepdims=True) / reach, 1.0)
+        for _ in range(_GENERATIONS):
+            trials = trials.clip(shortest, longest)
+            means = self._model.predict(trials)[0]
+            excess = np.fmax(self._low - means[:, 1:], means[:, 1:] - self._high).clip(min=0.0)
+            tried = means[:, 0] + _PENALTY * excess.sum(axis=1)
+            for i in np.flatnonzero(tried < merits):
+                if not is_forbidden(trials[i]):
+                    steps[i], merits[i] = trials[i], tried[i]
+            leaders = steps[rng.choice(merits.argsort(kind="stable")[: count // 3], count)]
+            first, second = steps[rng.integers(count, size=(2, count))]
+            jitter = rng.normal(0, 0.1, (count, size)) * reach * np.isinf(merits)[:, None]
+            trials = leaders + rng.uniform(0.3, 1.0, (count, 1)) * (first - second) + jitter
+        return steps[merits.argmin()]
 
     def _convex(
         self, hessian: Array, gradient: Array, step: Array, free: Array, shortest: Array, longest: Array

@@ -14,7 +14,8 @@ from hinosf.evaluation import Evaluation, Evaluations, Objectives
 from hinosf.io.cases import Cases
 from hinosf.spaces import UnitCube
 
-_LENGTHS = {100.0: 0.0, 3.0: 2.0, 0.5: 3.0, 0.1: 4.0}  # In ranges, each with the log of its improbability.
+_MOST_COLUMNS = 60
+_LENGTHS = {100.0: 0.0, 3.0: 6.0, 0.5: 7.0, 0.1: 8.0}  # In ranges, each with the log of its improbability.
 _FACTOR_VARIANCES = (0.0, 0.5)  # Of the factor by which the other cases vary more than those that are run.
 _VARIANCES = 10.0 ** np.arange(-12, 2, 0.5)  # Of the smooth part, as shares of that which would explain all.
 
@@ -32,9 +33,16 @@ class CaseModel:
     ) -> None:
         """`known` has points with a value on every case, the best first."""
         self._cases, self._objectives, self._cube, self.subset = cases, objectives, cube, subset
-        self.is_fitted = bool(known) and cases.over != "worst" and len(subset) < len(cases)
+        values = values_of(known, range(len(cases)))
+        self.is_fitted = cases.over != "worst" and bool(np.ptp(values, axis=1).any())
+        """Whether the value is an estimate, and neither a bound nor the same in every case."""
+        rows = known[0].latest(range(len(cases))) if known else []
+        self._varying = [
+            name
+            for name in (rows[0].constraints if rows else ())
+            if len({it.constraints.get(name) for it in rows}) > 1
+        ][: _MOST_COLUMNS // len(subset)]
         if self.is_fitted:
-            values = values_of(known, range(len(cases)))
             self._places = cube.features(np.array([it.cell for it in known]))
             self._means = values[:, subset].mean(axis=1)
             self._gaps = values - self._means[:, None]
@@ -71,8 +79,21 @@ class CaseModel:
         first, second, between = (it / (length**2 + it) for it in squares)
         return first + second - between
 
+    def _with_each_case(self, reduced: Evaluation, rows: Sequence[Evaluation]) -> Evaluation:
+        """Give each case its own column of a constraint, since the searches stall at the worst one's kinks."""
+        if len(rows) == 1 or not (varying := [it for it in self._varying if it in reduced.constraints]):
+            return reduced
+        own = {
+            f"{it} in {i}": (it, row) for it in varying for i, row in enumerate(rows) if it in row.constraints
+        }
+        constraints = {key: row.constraints[name] for key, (name, row) in own.items()}
+        limits = {key: row.limits[name] for key, (name, row) in own.items() if name in row.limits}
+        # The others come last, as linear constraints must.
+        others = {name: it for name, it in reduced.constraints.items() if name not in varying}
+        return replace(reduced, constraints={**constraints, **others}, limits={**limits, **reduced.limits})
+
     def __call__(self, cell: Array, rows: Sequence[Evaluation]) -> Evaluation:
-        reduced = self._cases.reduce(rows, self._objectives)
+        reduced = self._with_each_case(self._cases.reduce(rows, self._objectives), rows)
         if not (self.is_fitted and math.isfinite(mean := sum(it.value for it in rows) / len(rows))):
             return reduced
         values = mean + self._gaps[0]
@@ -97,6 +118,7 @@ def with_typical_cases(subset: Sequence[int], count: int, values: Array) -> list
     gaps = changes - changes.mean(axis=1, keepdims=True)
     while len(chosen) < count:
         errors = ((gaps[:, chosen].sum(axis=1, keepdims=True) + gaps) ** 2).sum(axis=0)
+        errors = errors if changes.any() else np.abs(values - values.mean()).sum(axis=0)
         errors[chosen] = math.inf
         chosen.append(int(errors.argmin()))
     return chosen

@@ -29,9 +29,8 @@ from hinosf.evaluation import Evaluations, Problem
 from hinosf.io.cases import Cases
 from hinosf.spaces import cube_of
 
-_OPENING = 2  # Points that run on every case before a subset is chosen.
 _FEWEST_RACED = 2.5  # The budget, in points on every case, below which racing has no room.
-_GROWTH = 0.3  # Of the calls so far: those of a search between two completions.
+_GROWTH = 1.0  # Of a stage's calls so far: those until its best point is completed again.
 _ROUND, _ROUND_SHARE = 8, 0.03  # The least length of a search on an estimate: per variable, or of the budget.
 _PROBE_RADIUS = 0.2  # In ranges.
 _MOST_KEPT = 4000  # Points in the log, besides those that could be the answer.
@@ -75,7 +74,6 @@ class Racing(Resumable):
         self._review: Request | None = None
         self._best_before = run.context.incumbent.cell
         self._finalists: list[Cell] = []
-        self._dropped: set[int] = set()
         self._due, self._poor_rounds, self._is_opened = 0.0, 0, False
 
     def answering(self) -> Run:
@@ -168,7 +166,7 @@ class Racing(Resumable):
         if is_raced and (table := self._known_whole):
             ranks = list(map(self.run.objectives.rank, table.values, table.violations))
             cells.append(table.points[ranks.index(min(ranks))])
-        wanted = max(_OPENING if self._free >= 3 * _OPENING * count else 1, context.parallel // count)
+        wanted = max(context.parallel // count, 1)
         if is_raced and (lacking := wanted - len(cells) - len(self.log.having(self._all))) > 0:
             cells += self._new_cells(lacking, is_first=not cells)
         return [self._complete(cell) for cell in {it.tobytes(): it for it in cells}.values()]
@@ -219,7 +217,7 @@ class Racing(Resumable):
         is_whole = is_over or 2 * len(self._subset) > count or self._spare < 2 * len(self._subset)
         cases = self._all if is_whole else self._subset
         points = (self._free if is_whole else self._spare) / len(cases)
-        measures = context.noisy and self._finalists and (is_over or self._spare < 4 * count)
+        measures = is_whole and context.noisy and self._finalists and (is_over or self._spare < 4 * count)
         if points < 1 or (is_over and not measures):
             self.run.stop(self._reason())
             return
@@ -254,7 +252,7 @@ class Racing(Resumable):
             ),
         )
         parallel = math.ceil(self._context.parallel / count)
-        run = self.run.another(self._context.for_stage(budget, parallel))
+        run = self.run.another(self._context.for_stage(budget, parallel, count / len(self._all)))
         known = self._table(self.known, model) or (self._known_whole if is_whole else None)
         if known:
             run.take_known(known.take(np.arange(len(known))))
@@ -270,10 +268,10 @@ class Racing(Resumable):
 
     def _plan_review(self, stage: _Stage) -> None:
         size, count, spent = self._context.size + 1, len(stage.model.subset), self._budget.handed_out
-        length = max(2 * len(self._all), 2 * size * count, _GROWTH * spent)
+        length = max(2 * len(self._all), 2 * size * count, _GROWTH * (spent - stage.calls))
         if stage.model.is_fitted and spent == stage.calls:
             length = max(_ROUND * size * count, _ROUND_SHARE * min(self._free, 1e5), len(self._all))
-        self._due = spent + length
+        self._due = spent + min(length, max(0.6 * self._spare, 2 * len(self._all)))
 
     def _from_stage(self, stage: _Stage, problem: Problem | None, is_idle: bool) -> list[Request]:
         run, budget, ledger = stage.run, stage.run.context.budget, self._budget
@@ -325,11 +323,11 @@ class Racing(Resumable):
         recent = self.log.having(subset)[-4 * (self._context.size + 1) :]
         scale = abs(actual) + np.ptp(np.nan_to_num(values_of(recent, subset[:1]), posinf=0, neginf=0))
         self.run.stop_at_target()
-        if stage.model.is_fitted and abs(actual - expected) > 1e-10 * scale + 2 * self._context.noise:
+        if stage.model.is_fitted and abs(actual - expected) > 1e-10 * scale + 3 * self._context.noise:
             self._after_wrong_estimate(point, objectives.loss(expected), objectives.loss(actual))
-        elif stage.run.message and self._budget.handed_out - stage.calls <= len(self._all):
+        elif stage.run.message and self._budget.handed_out == stage.calls:
             self._subset = list(self._all)  # The search finds nothing new on these cases.
-        elif self._subset == subset and not self._drop_idle_cases(recent) and not stage.run.message:
+        elif self._subset == subset and not stage.run.message:
             self._plan_review(stage)
             if self._budget.patience_left > 0:
                 return
@@ -375,17 +373,6 @@ class Racing(Resumable):
             seen = np.vstack((seen, steps[i]))
             chosen.append(cells[i])
         return list({it.tobytes(): it for it in chosen}.values()) or [centre]
-
-    def _drop_idle_cases(self, recent: list[Point]) -> bool:
-        """Leave out the cases that have decided nothing of late, each once only. Returns whether it did."""
-        subset = self._subset
-        needs = (need for it in recent for need in deciding_cases(it, subset, self._worst_sign))
-        kept = covering([case for case in subset if case in self._dropped], needs) or subset[:1]
-        if len(kept) > 0.75 * len(subset) or self._poor_rounds:
-            return False
-        self._dropped |= set(subset) - set(kept)
-        self._subset = kept
-        return True
 
     def _end_whole(self, stage: _Stage) -> None:
         """End the run, unless points that the log could answer have left some of the budget."""

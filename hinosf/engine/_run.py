@@ -51,13 +51,6 @@ class Run(Resumable):
         """The cells that are the answer so far."""
         return self.context.incumbent.cell.x[None]
 
-    def note_forbidden(self, cell: Array) -> None:
-        """Let the models take a forbidden point for one that has failed, so that they learn the edge."""
-        if self.context.archive is not None:
-            self.context.archive.add(cell[None], Evaluations.blank(1))
-        if self.cache is not None:
-            self.cache.forbidden.add(self.cache.key(cell))
-
     def ask(self, problem: Problem | None) -> Task:
         """The next task: a check that is due, or else the coordinator's."""
         task, self._held = self._held or self.coordinator.ask(problem), None
@@ -160,6 +153,7 @@ class Run(Resumable):
         self.objectives.to_losses(table)
         self._rank_starts(table.points, table)
         given = context.starts[: context.given_starts]
+        context.first_values = table.values[np.isfinite(table.values)][: context.settings.population].tolist()
         context.starts, context.has_known = given[~among(given, table.points)], True
         if self.known is not None:
             self._compare_with_known(table.points, table)

@@ -137,7 +137,8 @@ class Window(Resumable):
         cell = order.task.points[i]
         if (forbidden := self._run.context.forbidden) and forbidden(cell):
             self._queue.popleft()
-            self._run.note_forbidden(cell)
+            if cache is not None:
+                cache.forbidden.add(cache.key(cell))
             self._count_as_back(order, i, None)
             return True
         key = b"" if cache is None else cache.key(cell)
