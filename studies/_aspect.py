@@ -4,7 +4,7 @@ Drawing is slow to import, so an implementation imports its sections only when t
 """
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from studies._analysis.comparison import rank
 from studies._analysis.ranking import typical_value
@@ -56,7 +56,7 @@ class Tracked(NamedTuple):
 class Aspect:
     """A part of a study's result. Each hook gives nothing where the aspect does not apply."""
 
-    tables: ClassVar[tuple[Table, ...]] = ()
+    tables: tuple[Table, ...] = ()
 
     def conclusion(self, record: Record) -> str:
         """Sentences for the verdict."""

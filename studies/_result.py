@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 from hinosf import InputError
 from hinosf.internal import unknown
-from studies import _outputs as outputs
 from studies._aspect import Answer
 from studies._modes.table import mode_of, parts_of
+from studies._outputs import headline, sections, tables
 from studies._record.record import Record
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ class StudyResult:
     @property
     def verdict(self) -> str:
         """The conclusion in words, as at the top of the report."""
-        return outputs.headline(self._record, "result")
+        return headline(self._record, "result")
 
     @property
     def x(self) -> Any:
@@ -125,15 +125,15 @@ class StudyResult:
     def _frame(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        if table := outputs.tables().get(name):
+        if table := tables().get(name):
             header, *rows = table.rows(self._record)
             return pd.DataFrame(rows, columns=header).astype(
                 {it: float for it in table.numbers if it in header}
             )
         from studies._report.page import tables_of
 
-        if name not in (exported := tables_of(outputs.sections(self._record))):
-            raise InputError(unknown("table", name, dict.fromkeys([*outputs.tables(), *exported])))
+        if name not in (exported := tables_of(sections(self._record))):
+            raise InputError(unknown("table", name, dict.fromkeys([*tables(), *exported])))
         header, *rows = exported[name].flat_rows()
         return pd.DataFrame(rows, columns=header)
 
@@ -152,7 +152,7 @@ class StudyResult:
     def _pictures(self) -> dict[str, "Picture"]:
         from studies._report.page import Picture
 
-        blocks = (block for section in outputs.sections(self._record) for block in section.blocks)
+        blocks = (block for section in sections(self._record) for block in section.blocks)
         return {it.name: it for it in blocks if isinstance(it, Picture)}
 
     def _summary(self) -> dict[str, str]:

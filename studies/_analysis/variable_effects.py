@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray as Array
 from threadpoolctl import threadpool_limits
 
+from studies._analysis.cells import same_rows
 from studies._analysis.description import Estimate
 from studies._analysis.gaussian_process import Observations
 from studies._analysis.model import Model, validated
@@ -147,8 +148,7 @@ def _model(around: Surroundings, cell: Array, values: Array) -> Model | None:
 
 def _squares(points: Array, centre: Array, widths: Array) -> Array:
     """The number of each point's square, in a grid that has one round the centre."""
-    places = np.nan_to_num(np.round((points - np.nan_to_num(centre)) / widths), nan=0.5) + 0.0
-    return np.unique(places, axis=0, return_inverse=True)[1].ravel()
+    return same_rows(np.round((points - np.nan_to_num(centre)) / widths))
 
 
 def _predicted(

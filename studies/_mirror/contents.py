@@ -13,13 +13,23 @@ from studies._record.best_runs import best_run
 from studies._record.entries import IslandResult, RecordedProblem, RunEntry, RunSummary
 from studies._record.failures import described
 from studies._record.journal import Entry
-from studies._record.logs import log_of
+from studies._record.logs import log_of, points
 from studies._record.record import Record
 from studies._record.status import RunningRun
 from studies._record.table import as_csv, beside
 from tracking import NOTE, RunContent
 
-_RESULT = {"best", "violation", "solution", "description", "message", "bound", "constraints", "outputs"}
+_RESULT = {
+    "best",
+    "violation",
+    "solution",
+    "description",
+    "message",
+    "bound",
+    "constraints",
+    "outputs",
+    "cases",
+}
 _CIRCUMSTANCES = {"failure", "evaluation_failures", "shares", "settings", "islands", "migrations", "versions"}
 """With `_RESULT`, the keys of a run's entry that its result.json has."""
 
@@ -51,7 +61,9 @@ def design(problem: RecordedProblem, entry: RunEntry, log: list[Entry]) -> tuple
     """The variables and the numerical results of a run's answer to a user's own problem."""
     if not evaluations.is_own(problem) or entry.solution is None or entry.best is None:
         return {}, {}
-    found = next((it for it in reversed(log) if it["x"] == entry.solution and "failure" not in it), {})
+    found = next(
+        (it for it in points(problem, log)[::-1] if it["x"] == entry.solution and "failure" not in it), {}
+    )
     # Under noise the run's entry has means, where the log has single draws.
     pairs = [(it.name, it.value) for it in entry.constraints if it.value is not None]
     found = found | {"value": entry.best} | ({"constraints": pairs} if pairs else {})
@@ -111,6 +123,7 @@ def of_run(record: Record, run: RunSummary) -> RunContent:
     metrics["error"] = problem.error(run)
     metrics |= {"infeasible_value": None if run.feasible else run.best, "bound": entry.bound}
     tags = {"phase": run.phase, "nodes": ", ".join(entry.nodes)}
+    tags |= {"binding_case": str(entry.binding_case)} if entry.binding_case else {}
     curves |= island_curves(entry.islands)
     tags |= island_tags(entry.islands)
     for route in entry.migrations:

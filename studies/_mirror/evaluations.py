@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from studies._model.definitions import OwnDefinition
+from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
 from studies._model.output import CONSTRAINT, flat
 from studies._record.entries import RecordedProblem, RunEntry
 from studies._record.evaluation_log import evaluation_from
 from studies._record.failures import described
 from studies._record.journal import Entry
-from studies._record.logs import named_point
+from studies._record.logs import case_columns, named_point
 from studies._record.record import Record
 from tracking import NOTE, RunContent
 
@@ -25,7 +25,7 @@ _OWN_METRICS = ("value", "violation")
 
 def is_own(problem: RecordedProblem) -> bool:
     """Whether the problem is a user's function or program."""
-    return isinstance(problem.definition, OwnDefinition)
+    return isinstance(problem.definition, ObjectiveDefinition | ProgramDefinition)
 
 
 def quota(record: Record) -> int:
@@ -88,13 +88,14 @@ def of_evaluation(problem: RecordedProblem, entry: Entry, tags: dict[str, str], 
         value = {} if problem.definition.objectives else {"value": float(entry["value"])}
         metrics = value | numbers_among(outputs) | {"violation": float(entry["violation"])}
         tags |= {f"outputs.{name}": it for name, it in outputs.items() if isinstance(it, str)}
+    point = variables_of(problem, entry["x"])
     started += entry["index"] / 1000  # The log has no times. MLflow orders runs by theirs.
     return RunContent(
         name=f"evaluation {entry['index']}" + (f" of island {entry['island']}" if entry["island"] else ""),
         started=started,
         ended=started + entry["seconds"],
         failed=bool(failure),
-        params=variables_of(problem, entry["x"]),
+        params=point | case_columns(entry.get("case"), entry.get("given", {}), point),
         tags=tags,
         metrics=metrics,
     )

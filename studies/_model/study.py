@@ -32,7 +32,7 @@ ALGORITHM = "algorithm"
 SWEEP = "sweep"
 """The solver, and the label, of the one variant in a sweep of a model."""
 
-TUNER_VERSION = 5
+TUNER_VERSION = 6
 """Raise it whenever the same study and runs come to give other trials, or another recommendation."""
 
 FIRST_FRESH_REPEAT = 1_000_001

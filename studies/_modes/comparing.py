@@ -52,12 +52,14 @@ class Comparing(Mode):
 
 
 def _losses(record: Record) -> Iterator[str]:
-    """For crashes and for timeouts, a sentence on how many of each variant's runs ended so, if any did."""
+    """Sentences on each variant's crashes, timeouts and, for an algorithm, broken limits."""
     groups = defaultdict(list)
     for run in record.runs:
         groups[run.variant].append(run)
     lost = {variant: lost_runs(record, runs) for variant, runs in groups.items()}
-    for key, verb in LOSSES.items():
+    for variant, runs in groups.items():
+        lost[variant]["broken"] = record.of_algorithm * sum(bool(run.violation) for run in runs)
+    for key, verb in (LOSSES | {"broken": "broke a limit"}).items():
         most = sorted(groups, key=lambda variant: -lost[variant][key])
         if lost[most[0]][key]:
             sides = [

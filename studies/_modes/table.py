@@ -2,6 +2,7 @@
 
 from studies._aspect import Aspect, Mode
 from studies._fronts.aspect import Fronts
+from studies._modes.cases import CaseResults
 from studies._modes.comparing import Comparing
 from studies._modes.optimising import Optimising
 from studies._record.record import Record
@@ -15,7 +16,7 @@ MODES: dict[str, Mode] = {
     "tune": Tuning(),
 }
 """By the name that `Study.mode` gives, and that the journal keeps."""
-ASPECTS: list[Aspect] = [Fronts()]
+ASPECTS: list[Aspect] = [Fronts(), CaseResults(lambda record: mode_of(record).ranking(record))]
 
 
 def mode_of(record: Record) -> Mode:

@@ -128,6 +128,7 @@ class RecordedTune(Stored):
     max_runs: int | None = None
     forbidden: list[dict[str, Any]] = []
     capping: bool = True
+    over_cases: str | float = "mean"
 
 
 class _Sweep(Stored):
@@ -268,7 +269,7 @@ class RunSummary(Stored):
     stderr: float | None = None
     samples: int = 0
     """Under noise, the number of evaluations of which `best` is the mean."""
-    offset: int = Field(0, exclude=True)
+    offset: int = Field(default=0, exclude=True)
     """Where the entry starts in the journal."""
 
     @property
@@ -342,6 +343,19 @@ class RunEntry(RunSummary, JournalEntry):
         return next((point.objectives for point in self.front if point.x == self.solution), {})
 
 
+class SearchEntry(JournalEntry):
+    """Begins a tuning's search, from the trials and the runs above it. Its rounds count from 0 again."""
+
+    kind = "search"
+    question: str
+    """A hash of all that decides which trials are made, but for the budget."""
+    trials: int
+    """The number of the first trial that it proposes itself, or 0 if there is none before."""
+    former_start: int | None = None
+    """If the starting settings have changed, the number by which the old trial 0 and its runs now go."""
+    offset: int = Field(default=0, exclude=True)
+
+
 class TrialEntry(JournalEntry):
     """A set of settings that a tuning tries."""
 
@@ -383,6 +397,8 @@ class FreshResult(Stored):
     better: bool
     crashes: int = 0
     timeouts: int = 0
+    broken: int = 0
+    """The runs that broke a limit."""
 
 
 class Contender(Stored):
@@ -444,6 +460,8 @@ class TuningEntry(JournalEntry):
     importances: dict[str, float]
     ablation: list[AblationStep]
     unproved: bool = False
+    infeasible: bool = False
+    """Whether no settings were found that keep the limits."""
     model: SettingEffects | None = None
     tuner_version: int = 1
 

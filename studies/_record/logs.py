@@ -1,22 +1,29 @@
 """The evaluation logs of a study's runs, finished or not, and their table: evaluations.csv."""
 
-from collections.abc import Iterator
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hinosf.internal import Cases
 from studies._model.definitions import KindDefinition
 from studies._model.output import CONSTRAINT, flat
 from studies._model.seeds import derived_seed, digest
 from studies._record.best_runs import runs_by_problem
 from studies._record.entries import RecordedProblem, RunEntry
-from studies._record.evaluation_log import logged
+from studies._record.evaluation_log import evaluation_from, evaluation_keys, logged
 from studies._record.journal import Entry
-from studies._record.record import Record
-from studies._record.table import as_cell
+from studies._record.record import Record, cached
+from studies._record.table import KEY, Rows, as_cell, beside
 from studies._record.unfinished import EVALUATIONS, has_logs, stem
 
-_FIRST = ("problem", "variant", "repeat", "island", "index")
+_EXCLUDED = "log.excluded"
+"""The column that says why an evaluation does not fit the question as it now stands."""
+_FIRST = (*KEY, "island", "index")
 _RESERVED = {*_FIRST, "value", "violation", "seconds", "failure"}
 
 
@@ -58,6 +65,43 @@ def evaluations_of(record: Record, label: str) -> Iterator[tuple[str, int, list[
             yield *key, found
 
 
+def points(problem: RecordedProblem, log: list[Entry]) -> list[Entry]:
+    """A run's log with an entry for each point that fits the question, reduced over the problem's cases.
+
+    A point that was not run on every case is left out, unless it failed.
+    """
+    keys, calls = problem.definition.stored, [it for it in log if "excluded" not in it]
+    if not (count := len(keys.get("cases") or ())):
+        return calls
+    cases, found = Cases((), ((),) * count, keys.get("over_cases", "mean")), []
+    waiting: dict[str, dict[str, Entry]] = defaultdict(dict)
+    for call in calls:
+        own = waiting[point := json.dumps(call["x"])]
+        own[json.dumps([call.get("case"), call.get("given")])] = call
+        if "failure" in call or len(own) == count:
+            found.append(call if "failure" in call else _reduced(problem, cases, list(own.values())))
+            del waiting[point]
+    return found
+
+
+def _reduced(problem: RecordedProblem, cases: Cases, calls: list[Entry]) -> Entry:
+    """One point's calls as one entry. Its outputs are those of the cases that make up its value."""
+    rows, several = list(map(evaluation_from, calls)), problem.definition.aims
+    weights = cases.weights(problem.sense.loss(np.array([it.value for it in rows])))
+    given, outputs = [flat(it.outputs) for it, weight in zip(rows, weights, strict=True) if weight], {}
+    for name in given[0]:
+        with suppress(KeyError, TypeError, ValueError):  # It is text, or some case lacks it.
+            outputs[name] = (weights[weights > 0] @ np.array([it[name] for it in given], float)).tolist()
+    row = cases.reduce(rows, several if several.signs else problem.sense)
+    return {"x": calls[0]["x"]} | evaluation_keys(replace(row, outputs=outputs))
+
+
+@cached
+def points_of(record: Record, label: str) -> list[Entry]:
+    """The `points` of all runs on a problem. Every analysis of logs reads these."""
+    return [it for *_, log in evaluations_of(record, label) for it in points(record.problems[label], log)]
+
+
 def named_point(problem: RecordedProblem, x: Any) -> dict[str, Any]:
     """A stored point as the user's function gets it. Variables without names are x0, x1 and so on."""
     if isinstance(x, dict):
@@ -80,36 +124,57 @@ def constraint_title(name: Any) -> str:
     return name if isinstance(name, str) else f"constraint {name}"
 
 
-def evaluation_rows(record: Record) -> Iterator[list[Any]]:
-    """The header, then a row for each logged evaluation."""
-    variables, constraints, outputs = (dict[str, None]() for _ in range(3))
+def evaluation_rows(record: Record) -> Rows:
+    """A row for each logged evaluation."""
+    variables, cases, constraints, outputs = (dict[str, None]() for _ in range(4))
     rows = []
     for label, problem in record.problems.items():
         for variant, repeat, entries in evaluations_of(record, label):
-            variables |= dict.fromkeys(_column(it.name) for it in problem.definition.own.variables)
+            variables |= beside(
+                {}, dict.fromkeys(it.name for it in problem.definition.own.variables), "variables", _RESERVED
+            )
             for entry in entries:
-                point = {_column(name): it for name, it in named_point(problem, entry["x"]).items()}
+                point = beside({}, named_point(problem, entry["x"]), "variables", _RESERVED)
+                case = case_columns(entry.get("case"), entry.get("given", {}), [*_RESERVED, *point])
                 limited = {f"{CONSTRAINT}{name}": float(it) for name, it in entry.get("constraints", ())}
-                others = {f"outputs.{name}": it for name, it in flat(entry.get("outputs", {})).items()}
                 aims = dict(
                     zip(problem.definition.aims.labels, map(float, entry.get("objectives", ())), strict=False)
                 )
-                others = {f"outputs.{name}": it for name, it in aims.items()} | others
-                variables |= dict.fromkeys(point)
-                constraints |= dict.fromkeys(limited)
-                outputs |= dict.fromkeys(others)
-                own = {"problem": label, "variant": variant, "repeat": repeat} | _numbers(entry)
+                others = {
+                    f"outputs.{name}": it for name, it in (aims | flat(entry.get("outputs", {}))).items()
+                }
+                for names, part in (
+                    (variables, point),
+                    (cases, case),
+                    (constraints, limited),
+                    (outputs, others),
+                ):
+                    names |= dict.fromkeys(part)
+                own = dict(zip(KEY, (label, variant, repeat), strict=True)) | _numbers(entry)
                 own |= {"value": None} if aims else {}  # It is only their sum.
-                rows.append(own | point | limited | others)
-    columns = [*_FIRST, *variables, "value", "violation", *constraints, *outputs, "seconds", "failure"]
+                rows.append(own | point | case | limited | others | {_EXCLUDED: entry.get("excluded")})
+    columns = [
+        *_FIRST,
+        *(variables | cases),
+        "value",
+        "violation",
+        *constraints,
+        *outputs,
+        "seconds",
+        "failure",
+    ]
     bare = {name: name.removeprefix("outputs.") for name in outputs}
-    yield [name if bare.get(name, name) in columns else bare[name] for name in columns]
+    header = [name if bare.get(name, name) in columns else bare[name] for name in columns]
+    if any(row[_EXCLUDED] for row in rows):
+        header, columns = [*header, _EXCLUDED if "excluded" in header else "excluded"], [*columns, _EXCLUDED]
+    yield header
     for row in rows:
         yield [as_cell(row.get(name)) for name in columns]
 
 
-def _column(variable: str) -> str:
-    return f"variables.{variable}" if variable in _RESERVED else variable
+def case_columns(label: Any, given: dict[str, Any], taken: Iterable[str]) -> dict[str, Any]:
+    """A case's label and keywords as cells of a table. A keyword called `case` takes the label's place."""
+    return {} if label is None else beside({}, {"case": label} | given, "cases", taken)
 
 
 def _numbers(entry: Entry) -> Entry:

@@ -17,7 +17,7 @@ from studies._model.command import masked_definition, passed_on
 from studies._model.definitions import AlgorithmDefinition
 from studies._model.fronts import HypervolumeScale
 from studies._model.seeds import digest
-from studies._model.study import FIRST_FRESH_REPEAT
+from studies._model.study import FIRST_FRESH_REPEAT, trial_label
 from studies._record.entries import (
     MODELS,
     BoundsEntry,
@@ -35,6 +35,7 @@ from studies._record.entries import (
     RunSummary,
     ScaleEntry,
     ScoreEntry,
+    SearchEntry,
     StudyEntry,
     TrialEntry,
     TuningEntry,
@@ -93,6 +94,7 @@ class Record:
     """The latest score of each trial that has one, by the trial's number."""
     rounds: dict[int, list[int]] = field(default_factory=dict)
     """The numbers of the trials that met the elites in each round of a tuning, by the round's number."""
+    search: SearchEntry | None = None
     tuning: TuningEntry | None = None
     """The latest `tuning` entry: the validation, importances, ablation and recommendation."""
     bounds: dict[str, float | None] = field(default_factory=dict)
@@ -234,6 +236,8 @@ class Record:
                     self._fitted.pop(entry.problem, None)
             case StudyEntry():
                 self._apply_study(entry)
+            case SearchEntry():
+                self._begin_search(entry.replaced(offset=offset))
             case TrialEntry():
                 self.trials[entry.number] = entry
             case ScoreEntry() if entry.number in self.trials:
@@ -275,7 +279,18 @@ class Record:
             if run.problem not in entry.problems and run.variant not in entry.variants and key not in single
         }
         if not self.all_runs:
-            self.trials, self.scores, self.rounds, self.tuning = {}, {}, {}, None
+            self.trials, self.scores, self.rounds, self.search, self.tuning = {}, {}, {}, None, None
+
+    def _begin_search(self, entry: SearchEntry) -> None:
+        self.search, self.rounds, self.tuning = entry, {}, None
+        if number := entry.former_start:
+            label = trial_label(number)
+            self.trials[number] = self.trials.pop(0).replaced(number=number, variant=label)
+            runs = (
+                it.replaced(variant=label) if it.variant == trial_label(0) else it
+                for it in self.all_runs.values()
+            )
+            self.all_runs = {run.key: run for run in runs}
 
     def _apply_study(self, entry: StudyEntry) -> None:
         if self._study and self._study.id != entry.id:
@@ -348,6 +363,10 @@ class Record:
         variants = {label: i for i, label in enumerate(self.variants)}
         validated = {row.variant for row in self.tuning.validation} if self.tuning else variants
 
+        tune = self.study.tune
+        # Unless the mean counts, a trial has all of its fresh runs on one instance.
+        fresh_repeats = tune.validation * (1 if tune.over_cases == "mean" else len(problems)) if tune else 0
+
         def wanted(run: RunSummary) -> bool:
             if run.problem not in problems or run.variant not in variants:
                 return False
@@ -355,7 +374,7 @@ class Record:
                 return True
             if run.phase in ("main", "search"):
                 return run.repeat <= self.study.repeats
-            if run.repeat >= FIRST_FRESH_REPEAT + (self.study.tune.validation if self.study.tune else 0):
+            if run.repeat >= FIRST_FRESH_REPEAT + fresh_repeats:
                 return False
             return run.phase != "validation" or run.variant in validated
 
@@ -386,4 +405,6 @@ class Record:
         with self.path.open("rb") if self._journal is None else io.BytesIO(self._journal) as file:
             for run in runs:
                 file.seek(run.offset)
-                yield RunEntry.model_validate(json.loads(file.readline()) | {"offset": run.offset})
+                yield RunEntry.model_validate(
+                    json.loads(file.readline()) | {"offset": run.offset, "variant": run.variant}
+                )

@@ -29,7 +29,7 @@ def as_cell(value: Any) -> Any:
 def as_csv(table: Iterable[Iterable[Any]]) -> bytes:
     """A table as the content of a CSV file."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in table)
+    csv.writer(text, lineterminator="\n").writerows(map(as_text, map(as_cell, row)) for row in table)
     return text.getvalue().encode(errors="replace")
 
 
@@ -48,7 +48,7 @@ def tabulated(first: Iterable[str], rows: Iterable[Iterable[dict[str, Any]]]) ->
     yield (columns := list(dict.fromkeys([*first, *names])))
     for row in parts:
         cells = {name: it for part in row for name, it in part.items()}
-        yield [as_cell(cells.get(name)) for name in columns]
+        yield [cells.get(name) for name in columns]
 
 
 def run_rows(record: Record, with_problem_keys: bool = True) -> Rows:

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from studies._analysis.cells import MOST_INPUTS
 from studies._analysis.words import joined
 from studies._record.record import Record, cached
-from studies._sweeps.measurements import MOST_INPUTS, Swept
+from studies._sweeps.measurements import Swept
 from studies._sweeps.regions import rule_for
 from studies._sweeps.sensitivity import LEAST_SHOWN, Sensitivity, is_of_models, measurements, sensitivity_of
 

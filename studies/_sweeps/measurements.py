@@ -1,27 +1,24 @@
 """What a study has measured over a space of inputs, in the form that the model of what matters takes."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
-from pydantic import TypeAdapter
 
 from hinosf.spaces import UnitCube
+from studies._analysis.cells import box_of, cells_of, same_rows
 from studies._analysis.gaussian_process import Observations
-from studies._analysis.surroundings import variables_of
 from studies._model.designs import DESIGNS
 from studies._model.output import flat
-from studies._model.variables import ProblemVariable, as_box
 from studies._record.entries import RecordedProblem
 from studies._record.journal import Entry
-from studies._record.logs import constraint_title, evaluations_of, named_point
+from studies._record.logs import constraint_title, named_point, points_of
 from studies._record.record import Record
 
-MOST_INPUTS = 60
 _MOST_PLACES = 9  # Along a series. Each has a model of its own.
 
 
@@ -75,32 +72,12 @@ class Swept:
         return seen.only(np.isfinite(seen.values))
 
 
-def cells_of(cube: UnitCube, points: list[Mapping[str, Any]]) -> Array:
-    """The coordinates of points that are given by name, with NaN for a value that is absent or foreign."""
-    cells = np.full((len(points), cube.box.size), math.nan)
-    for i, name in enumerate(cube.box.names or ()):
-        for row, point in enumerate(points):
-            with suppress(KeyError, TypeError, ValueError):
-                cells[row, i] = cube.box.place(i, point[name])
-    return cells
-
-
-def same_rows(cells: Array) -> Array:
-    """A number for each cell, which equal cells share."""
-    return np.unique(np.nan_to_num(cells, nan=math.inf), axis=0, return_inverse=True)[1].ravel()
-
-
 def swept_models(record: Record, design: str) -> Iterator[Swept]:
     """The logged evaluations of each problem in a sweep of models, if its variables lie in a box."""
     for label, problem in record.problems.items():
-        variables = variables_of(problem)
-        if problem.variables == "binary":
-            variables = {f"x{i}": {"choices": [0, 1]} for i in range(problem.dimension)}
-        entries = [it for *_, own in evaluations_of(record, label) for it in own]
-        if not entries or not 0 < sum("value" not in it for it in variables.values()) <= MOST_INPUTS:
+        if not (box := box_of(problem)) or not (entries := points_of(record, label)):
             continue
-        cube = UnitCube(as_box(TypeAdapter(dict[str, ProblemVariable]).validate_python(variables)))
-        cells = cells_of(cube, [named_point(problem, it["x"]) for it in entries])
+        cells = cells_of(box, [named_point(problem, it["x"]) for it in entries])
         given = [flat(it.get("outputs", {})) for it in entries]
         outputs, series = _outputs(problem, entries, given), _series(given)
         for name, places in series.items():
@@ -112,7 +89,7 @@ def swept_models(record: Record, design: str) -> Iterator[Swept]:
         names = dict.fromkeys(name for it in given for name in it)
         yield Swept(
             problem=label,
-            cube=cube,
+            cube=UnitCube(box),
             cells=cells,
             outputs=outputs,
             groups=same_rows(cells),

@@ -10,6 +10,7 @@ from numpy import ndarray as Array
 from pydantic import TypeAdapter
 
 from hinosf.spaces import UnitCube
+from studies._analysis.cells import MOST_INPUTS, cells_of, same_rows
 from studies._analysis.effects import is_numeric, varied_settings
 from studies._analysis.samples import Sample, Samples, samples_of
 from studies._model.definitions import is_timed
@@ -17,7 +18,7 @@ from studies._model.designs import DESIGNS
 from studies._model.variables import Values, as_box
 from studies._record.entries import SEARCHING, RunSummary
 from studies._record.record import Record
-from studies._sweeps.measurements import MOST_INPUTS, Swept, cells_of, same_rows
+from studies._sweeps.measurements import Swept
 
 SCORE = "score"
 _MOST_PARTS = 4  # The repeats of a full grid are averaged in this many parts, which check each other.
@@ -36,7 +37,7 @@ def swept_settings(record: Record) -> Iterator[Swept]:
     if not points or not 0 < len(space) <= MOST_INPUTS:
         return
     cube = UnitCube(as_box(TypeAdapter(dict[str, Values]).validate_python(space)))
-    cells, box = cells_of(cube, list(points.values())), cube.box
+    cells, box = cells_of(cube.box, list(points.values())), cube.box
     outside = ((cells < box.low - 1e-9) | (cells > box.high + 1e-9)).any(axis=1) | np.isnan(cells).all(axis=1)
     places = {variant: cell for variant, cell, out in zip(points, cells, outside, strict=True) if not out}
     scored = {
@@ -81,12 +82,12 @@ def _scored(record: Record, samples: list[Sample]) -> list[_Scored]:
     """The runs on one problem, each with a score of which less is better.
 
     The score is the run's standing. For a user's algorithm it is the standardised result, since ranks would
-    bend effects that add up into an interaction. A crash has no score.
+    bend effects that add up into an interaction. A crash, or a broken limit of its, has no score.
     """
     scores = np.concatenate([it.standings for it in samples])
     losses = np.concatenate([it.losses for it in samples])
     runs = [run for it in samples for run in it.runs]
-    crashed = np.array([run.best is None for run in runs])
+    crashed = np.array([not run.feasible if record.of_algorithm else run.best is None for run in runs])
     if record.of_algorithm and not crashed.all():
         losses = np.log(losses.clip(1e-6)) if is_timed(samples[0].problem.definition) else losses
         scores = (losses - losses[~crashed].mean()) / (losses[~crashed].std() or 1.0)

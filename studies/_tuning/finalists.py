@@ -20,7 +20,7 @@ _EXCESS_CHANCE = 0.1  # Of a crash, above that of the start, from which on a tri
 def finalists_of(
     record: Record, trials: list[Trial], cube: Cube, count: int, dropped: Mapping[Trial, list[RunSummary]]
 ) -> list[Trial]:
-    """The best trials that are ahead of the start, and do not seem to crash or time out where it does not.
+    """The best trials that are ahead of the start, keep the limits, and seem to be as reliable as it is.
 
     A trial that is much like a better finalist is left out, since its validation would teach nothing.
     `dropped` has the earlier finalists that proved unreliable, with their runs in the validation.
@@ -48,10 +48,12 @@ def finalists_of(
         excess = sum(is_lost(record, run) - paired[run.problem, run.repeat] for run in shared)
         return excess > 0 or any(all(nearest(trial, own)) and not nearest(start, own)[0] for own in risky)
 
-    ranked = sorted((trial for trial in trials if trial.score < start.score), key=lambda trial: trial.score)
+    ranked = sorted(
+        (it for it in trials if it.score < start.score and it.keeps_limits), key=lambda trial: trial.score
+    )
     ahead = [trial for trial in ranked if trial.state == "complete"]
-    # Stopped trials may have lost their races only to a risky one.
-    if not (dropped or (ahead and is_risky(ahead[0]))):
+    # Stopped trials may have lost their races only to a risky one, or to one that breaks a limit.
+    if not (dropped or (is_risky(ahead[0]) if ahead else not start.keeps_limits)):
         ranked = ahead
     chosen: list[Trial] = []
     for trial in ranked:

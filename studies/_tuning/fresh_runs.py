@@ -2,36 +2,52 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from studies._model.study import ProblemSpec, Study, Variant, trial_label
+from studies._model.study import FIRST_FRESH_REPEAT, Job, ProblemSpec, Study, Variant, trial_label
 from studies._record.entries import AblationStep, Contender, FreshResult, RunSummary
 from studies._record.failures import lost_runs
 from studies._record.record import Record
 from studies._runs.runner import Runner
-from studies._tuning.blocks import block_scores, level, numbered
-from studies._tuning.scale import Scale
+from studies._tuning.limits import breaks_a_limit
+from studies._tuning.scores import Scorer, block_scores, instance_means, over_cases, over_instances
 from studies._tuning.space import SearchSpace
-from studies._tuning.trials import Trial
+from studies._tuning.standings import Standings
+from studies._tuning.trials import Trial, paid_runs
 from studies._tuning.validation import compared, interval
-from studies._tuning.verdict import is_less_reliable
+from studies._tuning.verdict import is_barred
 
 _Block = tuple[ProblemSpec, int]
+_CLEAR_LEAD = 2.0  # In deviations of a single difference.
+_MOST_BINDING = 3  # The instances that come nearest to breaking a limit, which every validation includes.
 
 
 class FreshRuns:
     """Makes and scores the runs on fresh seeds. `validate` comes first, and the others use its runs."""
 
     def __init__(
-        self, study: Study, record: Record, runner: Runner, finalists: list[Trial], risky: list[str]
+        self,
+        study: Study,
+        record: Record,
+        runner: Runner,
+        standings: Standings,
+        finalists: list[Trial],
+        risky: list[str],
     ) -> None:
         """`risky` names the problems on which the search lost runs, which the validation must include."""
-        self._study, self._record, self._runner = study, record, runner
+        self._study, self._record, self._runner, self._standings = study, record, runner, standings
         self._runs: dict[str, list[RunSummary]] = {}
-        parts = self._including(study.fresh_blocks(study.problems), risky), study.fresh_blocks(study.holdout)
+        self._deciding: dict[str, str] = {}
+        self._over, self._specs = over_cases(record), {spec.label: spec for spec in study.problems}
+        start, searched = next(iter(standings.points)), study.fresh_blocks(study.problems)
+        binding = standings.decisive((finalists or [start])[0])[:_MOST_BINDING]
+        if self._over == "mean":
+            searched = self._including(searched, list(dict.fromkeys([*binding, *risky])))
+        else:
+            searched = [(spec, FIRST_FRESH_REPEAT + i) for i, (spec, _) in enumerate(searched)]
+        parts = searched, study.fresh_blocks(study.holdout)
         # A search that went on after a raise, or for want of a finalist, may have left too few runs for all.
         in_turn = [block for pair in itertools.zip_longest(*parts) for block in pair if block]
         blocks = self._affordable([*study.variants, *(trial.variant for trial in finalists)], in_turn)
@@ -62,9 +78,7 @@ class FreshRuns:
         new = [variant for variant in variants if variant.label not in self._runs]
         self._runs |= await self._run(new, self._blocks + self._held_out, "validation")
         self._runs = {variant.label: self._runs[variant.label] for variant in variants}
-        # A scale that is centred on one of the contenders would not treat them alike.
-        score = self._scorer([run for label in (start.label, *labels) for run in self._runs[label]])
-        fresh, holdout = (self._compared(specs, labels, score) for specs in (study.problems, study.holdout))
+        fresh, holdout = (self._compared(labels, held_out) for held_out in (False, True))
         rows: list[Contender] = []
         for label in self._runs:
             role = "start" if label == start.label else "finalist" if label in labels else "baseline"
@@ -72,7 +86,7 @@ class FreshRuns:
                 variant=label, role=role, fresh=fresh[label], holdout=holdout.get(label), holds=False
             )
             is_better = all(it.better for it in row.parts.values())
-            rows.append(row.replaced(holds=is_better and not is_less_reliable(row, rows[0])))
+            rows.append(row.replaced(holds=is_better and not is_barred(row, rows[0])))
         return rows
 
     async def ablate(
@@ -82,7 +96,7 @@ class FreshRuns:
 
         A setting that the start lacks changes together with the one that switches it on.
         """
-        names = [name for name in changed if space.is_active(name, start.params)]
+        names = [it for it in changed if space.is_active(it, start.params)] if self._over == "mean" else []
         steps: dict[str, Variant] = {}
         for count, name in enumerate(names[:-1], start=1):
             label = f"{winner.variant.label} ({', '.join(sorted(names[:count]))})"
@@ -96,11 +110,15 @@ class FreshRuns:
         runs = await self._run(list(steps.values()), blocks, "ablation")
         for end in (start.variant.label, winner.variant.label):
             runs[end] = [self._record.all_runs[spec.label, end, repeat] for spec, repeat in blocks]
-        score = self._scorer([run for own in runs.values() for run in own])
-        scores = {label: np.array(list(map(score, own))) for label, own in runs.items()}
-        rows = []
+        scores, validated = self._scores(runs), self._scores(self._runs)
+        # A score depends on the runs beside it, so the steps are brought to the validation's scale.
+        own, theirs = (
+            (it[winner.variant.label] - it[start.variant.label])[: len(blocks)].mean()
+            for it in (scores, validated)
+        )
+        rows, factor = [], theirs / own if max(own, theirs) < 0 else 1.0
         for name, variant in (steps | {names[-1]: winner.variant}).items():
-            differences = scores[variant.label] - scores[start.variant.label]
+            differences = factor * (scores[variant.label] - scores[start.variant.label])
             step = {"variant": variant.label, "setting": name, "value": winner.params[name]}
             result: dict[str, Any] = {
                 "difference": float(differences.mean()),
@@ -112,51 +130,74 @@ class FreshRuns:
     def _affordable(self, variants: list[Variant], blocks: list[_Block]) -> list[_Block]:
         """The blocks on which `max_runs` lets all the variants run, after all that has been paid for."""
         assert self._study.tune is not None
-        paid, taken = self._record.all_runs, []
-        left = max((self._study.tune.max_runs or math.inf) - len(paid), 0)
-        for spec, repeat in blocks:
-            if (cost := sum((spec.label, it.label, repeat) not in paid for it in variants)) <= left:
+        left, taken = max((self._study.tune.max_runs or math.inf) - paid_runs(self._record), 0), []
+        for block in blocks:
+            if (
+                cost := sum(self._job(it, block).key not in self._record.all_runs for it in variants)
+            ) <= left:
                 left -= cost
-                taken.append((spec, repeat))
+                taken.append(block)
         return taken
+
+    def _job(self, variant: Variant, block: _Block, phase: str = "validation") -> Job:
+        """A variant's run on a block or, unless the mean counts, on the instance that decides its value."""
+        spec, repeat = block
+        if self._over != "mean" and not spec.holdout:
+            if variant.label not in self._deciding:
+                trials = list(self._standings.points)
+                own = next((it for it in trials if it.variant is variant), trials[0])
+                self._deciding[variant.label] = [*self._standings.decisive(own), spec.label][0]
+            spec = self._specs[self._deciding[variant.label]]
+        return self._study.job(spec, variant, repeat, phase)
 
     def _including(self, blocks: list[_Block], labels: list[str]) -> list[_Block]:
         """The blocks, with any of these problems that they lack in place of the last ones."""
-        specs, labels = {spec.label: spec for spec in self._study.problems}, labels[: len(blocks) // 2]
+        labels = labels[: len(blocks) // 2]
         missing = [label for label in labels if all(spec.label != label for spec, _ in blocks)]
         spare = [i for i, (spec, _) in enumerate(blocks) if spec.label not in labels][::-1]
-        swapped = {i: (specs[label], blocks[i][1]) for i, label in zip(spare, missing, strict=False)}
+        swapped = {i: (self._specs[label], blocks[i][1]) for i, label in zip(spare, missing, strict=False)}
         return [swapped.get(i, block) for i, block in enumerate(blocks)]
 
-    def _compared(
-        self, specs: list[ProblemSpec], finalists: list[str], score: Callable[[RunSummary], float]
-    ) -> dict[str, FreshResult]:
-        """Each variant's comparison with the start on these problems, with its crashes and timeouts there."""
-        if not specs:
+    def _compared(self, finalists: list[str], held_out: bool) -> dict[str, FreshResult]:
+        """Each variant's comparison with the start, on the searched or on the held-out problems."""
+        record, start = self._record, trial_label(0)
+        part = slice(len(self._blocks), None) if held_out else slice(len(self._blocks))
+        runs = {label: own[part] for label, own in self._runs.items()}
+        if not runs[start]:
             return {}
-        runs = {label: self._runs_on(label, specs) for label in self._runs}
-        scores = {label: np.array(list(map(score, own))) for label, own in runs.items()}
-        found = compared(scores, trial_label(0), finalists)
-        return {label: own.replaced(**lost_runs(self._record, runs[label])) for label, own in found.items()}
+        scores = {label: own[part] for label, own in self._scores(self._runs).items()}
+        if held_out and self._over != "mean":  # No instance is known to decide, so there is nothing to test.
+            scores = {
+                it: over_instances(instance_means(runs[it], scores[it])[None], self._over) for it in runs
+            }
+            found = {
+                it: own.replaced(better=own.difference < 0) for it, own in compared(scores, start, []).items()
+            }
+        else:
+            found = compared(scores, start, finalists)
+            # Noise may have hidden which instance decides, so a lead on another one must exceed that noise.
+            for label in (it for it in finalists if runs[it][0].problem != runs[start][0].problem):
+                is_clear = -found[label].difference > _CLEAR_LEAD * (scores[label] - scores[start]).std()
+                found[label] = found[label].replaced(better=bool(found[label].better and is_clear))
+        return {
+            label: found[label].replaced(
+                runs=len(own), broken=sum(breaks_a_limit(record, it) for it in own), **lost_runs(record, own)
+            )
+            for label, own in runs.items()
+        }
 
-    def _scorer(self, runs: list[RunSummary]) -> Callable[[RunSummary], float]:
-        """A function that scores a run, on a scale that these runs set."""
-        if not self._record.of_algorithm:
-            return Scale(self._record, runs).score
-        levels = np.array([level(self._record, run) for run in runs])
-        problems = numbered([run.problem for run in runs])
-        blocks = numbered([(run.problem, run.repeat) for run in runs])
-        scores = dict(zip((run.key for run in runs), block_scores(levels, problems, blocks), strict=True))
-        return lambda run: scores[run.key]
+    def _scores(self, runs: dict[str, list[RunSummary]]) -> dict[str, np.ndarray]:
+        """The scores of each variant's runs, of which all have equally many."""
+        every, scorer = [run for own in runs.values() for run in own], Scorer(self._record)
+        if self._over == "mean":
+            scores = scorer.scores(every)
+        else:  # Here the instances' own levels count, so all runs are one block.
+            alike = np.zeros(len(every), int)
+            scores = block_scores(scorer.levels(every), alike, alike)
+        return dict(zip(runs, scores.reshape(len(runs), -1), strict=True))
 
     async def _run(
         self, variants: list[Variant], blocks: list[_Block], phase: str
     ) -> dict[str, list[RunSummary]]:
-        runs = await self._runner.complete(
-            self._study.job(spec, variant, repeat, phase) for spec, repeat in blocks for variant in variants
-        )
+        runs = await self._runner.complete(self._job(it, block, phase) for block in blocks for it in variants)
         return {variant.label: runs[i :: len(variants)] for i, variant in enumerate(variants)}
-
-    def _runs_on(self, label: str, specs: list[ProblemSpec]) -> list[RunSummary]:
-        wanted = {spec.label for spec in specs}
-        return [run for run in self._runs[label] if run.problem in wanted]

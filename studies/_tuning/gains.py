@@ -10,6 +10,7 @@ from studies._model.definitions import is_timed
 from studies._record.entries import TuningEntry
 from studies._record.record import Record
 from studies._support.console import counted
+from studies._tuning.scores import over_cases
 
 _MOST_NAMED = 3
 
@@ -50,24 +51,28 @@ def gains(record: Record, tuning: TuningEntry) -> list[Gain]:
 
 
 def overall_gain(record: Record, tuning: TuningEntry) -> Gain | None:
-    """An algorithm's mean results where neither side crashed: on the held-out instances, if it has any."""
+    """An algorithm's mean results where neither side crashed: on the held-out instances, if it has any.
+
+    Unless the mean over the instances counts, each side's is on the instance that decides its value.
+    """
     if not (record.of_algorithm and tuning.changes and tuning.validation):
         return None
-    is_held_out = bool(tuning.validation[0].holdout)
-    runs = {run.key: run for run in record.runs if run.phase == "validation" and run.best is not None}
-    pairs = [
-        (start.best, run.best)
-        for (label, variant, repeat), run in runs.items()
-        if variant == tuning.recommended and record.problems[label].holdout == is_held_out
-        if (start := runs.get((label, tuning.start, repeat)))
-    ]
-    if not pairs:
-        return None
-    before, after = (np.array(pairs) / len(pairs)).sum(axis=0).tolist()
-    measure = "seconds" if is_timed(record.study.problems[0].definition) else "value"
-    return Gain(
-        "those held-out instances" if is_held_out else "fresh seeds", measure, before, after, len(pairs)
+    is_mean = over_cases(record) == "mean"
+    is_held_out = is_mean and bool(tuning.validation[0].holdout)
+    fresh = [it for it in record.runs if it.phase == "validation" and it.best is not None]
+    fresh = [it for it in fresh if record.problems[it.problem].holdout == is_held_out]
+    starts, own = (
+        {(run.problem * is_mean, run.repeat): run for run in fresh if run.variant == side}
+        for side in (tuning.start, tuning.recommended)
     )
+    if not (pairs := [(starts[key], run) for key, run in own.items() if key in starts]):
+        return None
+    before, after = (np.array([[it.best for it in pair] for pair in pairs]) / len(pairs)).sum(axis=0).tolist()
+    where = "those held-out instances" if is_held_out else "fresh seeds"
+    if not is_mean:
+        where = "the instance that decides ({1.problem}, and {0.problem} for the start)".format(*pairs[-1])
+    measure = "seconds" if is_timed(record.study.problems[0].definition) else "value"
+    return Gain(where, measure, before, after, len(pairs))
 
 
 def gain_in_words(record: Record, tuning: TuningEntry) -> str:
@@ -75,7 +80,7 @@ def gain_in_words(record: Record, tuning: TuningEntry) -> str:
     if gain := overall_gain(record, tuning):
         what, unit = ("time", " s") if gain.measure == "seconds" else ("value", "")
         means = "{1}{2}, against {0}{2}".format(*gain.texts(4), unit)
-        *_, start = tuning.validation[0].parts.values()
+        start = list(tuning.validation[0].parts.values())[-1 if over_cases(record) == "mean" else 0]
         if left_out := start.runs - gain.runs:
             means += f", leaving out {counted(left_out, 'run')} in which either crashed"
         if start.timeouts:  # Without any of the start's, a recommended trial has none either.

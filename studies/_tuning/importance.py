@@ -15,9 +15,8 @@ from studies._model.definitions import is_timed
 from studies._record.entries import RunSummary, SettingEffect, SettingEffects
 from studies._record.journal import Entry
 from studies._record.record import Record
-from studies._tuning.blocks import block_scores, level, numbered
 from studies._tuning.cube import Cube
-from studies._tuning.scale import Scale
+from studies._tuning.scores import Scorer, block_scores, numbered
 from studies._tuning.trials import Trial
 
 _MOST_RUNS = 500  # The model's cost grows with their cube. The first repeats have the most varied trials.
@@ -71,13 +70,8 @@ def shares(found: SettingEffects | None, names: list[str]) -> dict[str, float]:
 
 def _scales(record: Record, runs: list[RunSummary], blocks: Array) -> Iterator[tuple[str, Array]]:
     """The runs' results on each scale on which their problems may be alike. Lower is better."""
-    if not record.of_algorithm:
-        problems = {run.problem: run.variant for run in reversed(runs)}
-        scale = Scale(record, [run for run in runs if run.variant == problems[run.problem]])
-        yield "score", np.array([scale.score(run) for run in runs])
-        return
-    levels, problem = np.array([level(record, run) for run in runs]), record.problems[runs[0].problem]
-    if np.isfinite(levels).all():  # Only a score has a place for a crash.
+    levels, problem = Scorer(record).levels(runs), record.problems[runs[0].problem]
+    if record.of_algorithm and np.isfinite(levels).all():  # Only a score has a place for a crash.
         timed = is_timed(problem.definition)
         yield "log seconds" if timed else "value", levels
         if not timed and ((levels > 0).all() or (levels < 0).all()):

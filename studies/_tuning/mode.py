@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from studies._analysis.comparison import Comparison, compare
 from studies._analysis.ranking import fits_on_screen, medians, typical_value
 from studies._analysis.samples import compared_samples, representative_runs, samples_of
@@ -16,6 +18,7 @@ from studies._runs.progress import Progress
 from studies._runs.runner import Runner
 from studies._support.console import counted
 from studies._tuning.gains import overall_gain
+from studies._tuning.scores import instance_means, over_cases, over_instances
 from studies._tuning.tables import trial_rows
 from studies._tuning.validation import fewest_pairs
 from studies._tuning.verdict import recommendation
@@ -66,7 +69,8 @@ class Tuning(Mode):
         if not record.tuning:
             return "The tuning has not reached its conclusion yet."
         samples = compared_samples(record)
-        return " ".join([recommendation(record), *lucky_draws(samples), *unsolved(samples)])
+        others = [] if record.of_algorithm else [*lucky_draws(samples), *unsolved(samples)]
+        return " ".join([recommendation(record), *others])
 
     def printed(self, record: Record) -> Iterator[str]:
         if fits_on_screen(samples := compared_samples(record)) and (comparison := _comparison(record)):
@@ -78,6 +82,9 @@ class Tuning(Mode):
             runs = counted(unlisted, "further run")
             yield f"{runs} served an earlier conclusion, and are only in the journal."
 
+    def succeeded(self, record: Record) -> bool:
+        return record.succeeded and not (record.tuning and record.tuning.infeasible)
+
     def ranking(self, record: Record) -> list[str]:
         """The recommended trial, then the others that were validated, and then the rest by their scores."""
         scores = {
@@ -88,15 +95,18 @@ class Tuning(Mode):
         return list(dict.fromkeys([*first, *validated, *sorted(scores, key=scores.__getitem__)]))
 
     def best_settings(self, record: Record) -> Answer:
-        if not (tuning := record.tuning):
+        if not (tuning := record.tuning) or tuning.infeasible:
             return Answer(None, None)
         runs = [run for run in representative_runs(record.runs) if run.variant == tuning.recommended]
         if not record.of_algorithm:
             return Answer(dict(tuning.settings), typical_value(samples_of(record, runs), tuning.recommended))
         if gain := overall_gain(record, tuning):
             return Answer(dict(tuning.settings), gain.recommended)
-        values = [run.best for run in runs if run.best is not None]
-        return Answer(dict(tuning.settings), math.fsum(values) / len(values) if values else None)
+        if not (runs := [run for run in runs if run.best is not None]):
+            return Answer(dict(tuning.settings), None)
+        sense = record.study.problems[0].sense
+        means = instance_means(runs, sense.loss(np.array([run.best for run in runs])))
+        return Answer(dict(tuning.settings), float(sense.value(over_instances(means, over_cases(record)))))
 
     def sections(self, record: Record) -> Iterable["Section"]:
         from studies._tuning.sections import sections

@@ -1,5 +1,6 @@
 """`optuna.log`: the trials in Optuna's journal storage, for optuna-dashboard and Optuna's other tools."""
 
+import math
 from contextlib import suppress
 
 import optuna
@@ -17,13 +18,13 @@ from studies._tuning.trials import Trial
 class OptunaLog:
     """Keeps the file in step with the trials. It is only appended to, so a dashboard may have it open."""
 
-    def __init__(self, record: Record, space: SearchSpace) -> None:
+    def __init__(self, record: Record, space: SearchSpace, afresh: bool) -> None:
         self._path, self._name = record.folder / "optuna.log", record.study.name
         self._distributions = Distributions(space)
         with quietly(), writing(self._path):
             self._path.with_suffix(".log.lock").unlink(missing_ok=True)  # A killed process leaves it.
             with suppress(Exception):  # The file is missing or damaged, and Optuna has no one error for that.
-                if self._path.read_bytes().endswith(b"\n"):
+                if not afresh and self._path.read_bytes().endswith(b"\n"):
                     self._open()
                     return
             self._path.unlink(missing_ok=True)
@@ -64,7 +65,7 @@ class OptunaLog:
         notes = {"variant": trial_label(trial.number), "state": trial.state, "runs": len(trial.runs)}
         return create_trial(
             state=TrialState.COMPLETE if is_complete else TrialState.PRUNED,
-            value=trial.score,
+            value=None if math.isnan(trial.score) else trial.score,
             params=params,
             distributions={name: self._distributions[name] for name in params},
             user_attrs=notes | {"recommended": trial is recommended},

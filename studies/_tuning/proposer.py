@@ -63,9 +63,9 @@ class Proposer:
                 if trial is None and self._space.variant("", params):
                     self._study.tell(asked, state=TrialState.FAIL)
                 else:
-                    self._study.tell(asked, trial.score if trial else worst)
+                    self._study.tell(asked, trial.score if trial and trial.runs else worst)
             for trial in new:
-                if trial.number and trial not in proposed:
+                if trial.number and trial.runs and trial not in proposed:
                     self._tell_unproposed(trial, trial.score)
 
     def _asked(self) -> Params:

@@ -27,11 +27,13 @@ from studies._runs.runner import Runner
 from studies._support.concurrency import gather_or_cancel
 from studies._tuning.distributions import Distributions, quietly
 from studies._tuning.finalists import finalists_of
+from studies._tuning.limits import breaks_a_limit
 from studies._tuning.proposer import Proposer, optuna_sampler
+from studies._tuning.scores import over_cases
 from studies._tuning.space import SearchSpace
 from studies._tuning.standings import Standings
 from studies._tuning.thompson import ThompsonSampler
-from studies._tuning.trials import Trial, Trials
+from studies._tuning.trials import Trial, Trials, paid_runs
 
 _ELITES = 2
 _SURVIVING = (1.0, 0.5)  # The share of a race that runs on each of its blocks.
@@ -40,6 +42,8 @@ _FIRST_RACES = 2  # In the first round, which has to cover the space.
 _RUNS_PER_RACE, _MOST_RACES = 400, 16
 _MOST_IDLE_ROUNDS = 30  # Without a new trial. Then a space of few choices counts as exhausted.
 _CAP_SLACK = 2.0  # Times vary, so a run may take this much longer than the leader's before it is cut short.
+_COVER_SHARE = 0.15  # Of `max_runs`: the most that one trial gets in order to meet every instance.
+_CONFIRMATIONS = 1.5  # The leaders for which so many runs are kept. One that breaks a limit takes few.
 _SHORTEST_CAP = 0.005  # Seconds. Below it a time says more of the machine than of the settings.
 
 
@@ -61,15 +65,20 @@ class Racing:
         assert study.tune is not None
         self._study, self._tune = study, study.tune
         self._writer, self._runner, self._progress = writer, runner, progress
-        self.trials, self.standings = Trials(study, space, writer), Standings(writer.record, space.cube)
+        self.trials, self._over = Trials(study, space, writer), over_cases(writer.record)
+        self.standings = Standings(writer.record, space.cube, self.trials[0], self._over)
         self._most_runs = (self._tune.max_runs or MAX_RUNS) - study.most_runs_after_search
         self._most_trials = self._tune.trials or MAX_VARIANTS
-        self._cube, self._blocks = space.cube, 0
+        self._cube, self._specs = space.cube, {spec.label: spec for spec in study.problems}
         self._left = 0
         """The new runs that this round may make. Those that the journal has are paid for already."""
         self._order = study.shuffled(study.problems)
         self._fallback_runs: int | None = None
-        self._made: set[tuple[str, str, int]] = set()
+        earlier = [(trial, run) for trial in self.trials for run in trial.runs]
+        self._made = {run.key for _, run in earlier}
+        self._blocks, self._decisive_blocks = len({(label, repeat) for label, _, repeat in self._made}), 0
+        if earlier:
+            self.standings.add(sorted(earlier, key=lambda pair: (pair[1].repeat, pair[0].number)))
         is_own = study.sampler is None
         distributions = Distributions(space, is_own, None if is_own else study.problems[0].target)
         self._proposer = Proposer(self._sampler(space), distributions, space, self.trials)
@@ -83,12 +92,15 @@ class Racing:
             if number and (idle == _MOST_IDLE_ROUNDS or not self._may_hold(number)):
                 break
             await self._race(self._next_races(number))
+            if not number:
+                await self._run_everywhere(self.trials[0], min(self._left, self._runs_to_cover))
             self._end_round(self.trials[known:])
             self._keep_runs_for_a_fallback()
             after_round(self.trials)
             known, idle = len(self.trials), idle + 1 if len(self.trials) == known else 0
         self.standings.rescore_all()
         self._complete_the_leader()
+        await self._confirm_the_leader()
         for trial in self.trials:
             self.trials.write_score(trial)
 
@@ -97,28 +109,85 @@ class Racing:
         if all(trial.state != "complete" for trial in self.trials[1:]):
             self.standings.ranked[0].state = "complete"
 
+    @property
+    def _runs_to_cover(self) -> int:
+        """The runs that a trial gets on instances that it has not met, where any one of them can decide."""
+        most = int(_COVER_SHARE * (self._tune.max_runs or MAX_RUNS))
+        return min(len(self._order) - 1, most) if self.standings.needs_every_instance else 0
+
+    async def _run_everywhere(self, trial: Trial, most: int) -> None:
+        """Run a trial on instances that it has not met, the decisive ones first, until it breaks a limit."""
+        record, met = self._writer.record, {run.problem for run in trial.runs}
+        known = self.standings.decisive(trial)
+        # An instance that no trial has met may be worse than all that are known.
+        order = dict.fromkeys(
+            [*known[:2], *(it.label for it in self._order if it.label not in known), *known]
+        )
+        labels, new, size = [it for it in order if it not in met][:most], list[RunSummary](), 1
+        while labels and not (trial.number and any(breaks_a_limit(record, run) for run in new)):
+            specs = [self._specs[it] for it in labels[:size] if self._affordable([trial], self._specs[it], 1)]
+            new += await self._runner.complete(self._job(trial, spec, 1) for spec in specs)
+            labels, size = labels[size:], 2 * size
+        if new:
+            trial.runs += new
+            self.standings.add([(trial, run) for run in new])
+
+    async def _confirm_the_leader(self) -> None:
+        """Run each leader in turn on every instance, until one stays the leader or the runs are spent."""
+        confirmed: list[Trial] = []
+        self._left = max(self._unspent() - self._kept_for_later(), 0)
+        while self._runs_to_cover and (
+            leaders := finalists_of(self._writer.record, self.trials, self._cube, 1, {})
+        ):
+            # Under the mean, any trial that keeps the limits will do: further runs barely move its score.
+            if leaders[0] in confirmed or (self._over == "mean" and any(it.keeps_limits for it in confirmed)):
+                break
+            before, unmet = (
+                len(leaders[0].runs),
+                len(self._order) - len({run.problem for run in leaders[0].runs}),
+            )
+            await self._run_everywhere(leaders[0], self._runs_to_cover)
+            self.standings.rescore_all()
+            if len(leaders[0].runs) - before >= min(unmet, self._runs_to_cover):
+                confirmed.append(leaders[0])
+            elif leaders[0].keeps_limits:
+                break
+        if scores := [it.score for it in confirmed if it.keeps_limits]:
+            for trial in self.trials[1:]:
+                if trial.score < min(scores):
+                    trial.state = "stopped"
+
     def _allowance(self, number: int) -> int:
         """The new runs that `max_runs` leaves to a round, after all that the folder has paid for.
 
         Some are kept for the validation and the ablation, but only while there is a trial to validate.
         """
-        study, record = self._study, self._writer.record
-        validated = Counter(run.variant for run in record.all_runs.values() if run.phase == "validation")
-        start, *baselines = (max(study.runs_per_contender - validated[it.label], 0) for it in study.variants)
-        unspent = (self._tune.max_runs or MAX_RUNS) - len(record.all_runs)
-        kept = start + sum(baselines) if baselines else 0
-        for_finalists = self._tune.finalists * study.runs_per_contender + study.ablation_runs
-        left = unspent - start - sum(baselines) - for_finalists - (self._fallback_runs or 0)
+        record = self._writer.record
+        left = self._unspent() - self._kept_for_later() - _CONFIRMATIONS * self._runs_to_cover
         may_be_cut = left < self._race_count(number) * (_ELITES + CHALLENGERS) * len(_SURVIVING)
         if number and may_be_cut and number + 1 not in record.rounds:
             self._complete_the_leader()
             if not finalists_of(record, self.trials, self._cube, 1, {}):
-                left = unspent - kept
-        return max(left, 0)
+                left = self._unspent() - (self._unvalidated() if len(self._study.variants) > 1 else 0)
+        return max(int(left), 0)
+
+    def _unspent(self) -> int:
+        return (self._tune.max_runs or MAX_RUNS) - paid_runs(self._writer.record)
+
+    def _unvalidated(self) -> int:
+        """The runs that the start and the baselines still lack for a validation."""
+        runs = self._writer.record.all_runs.values()
+        made = Counter(run.variant for run in runs if run.phase == "validation")
+        return sum(max(self._study.runs_per_contender - made[it.label], 0) for it in self._study.variants)
+
+    def _kept_for_later(self) -> int:
+        """The runs of the validation and the ablation."""
+        for_finalists = self._tune.finalists * self._study.runs_per_contender + (self._fallback_runs or 0)
+        return self._unvalidated() + for_finalists + self._study.ablation_runs * (self._over == "mean")
 
     def _keep_runs_for_a_fallback(self) -> None:
-        """Once a run has crashed, a finalist may crash too, so leave enough runs to validate another."""
-        if self._fallback_runs is None and self.standings.has_crashes:
+        """Once a run has crashed or broken a limit, a finalist may too, so keep runs to validate another."""
+        if self._fallback_runs is None and self.standings.has_losses:
             wanted = self._study.runs_per_contender
             fits = 4 * wanted <= self._most_runs and wanted <= self._most_runs - len(self._made)
             self._fallback_runs = wanted if fits else 0
@@ -147,7 +216,8 @@ class Racing:
         return max(math.ceil(self._tune.parallel / CHALLENGERS), grown if number else _FIRST_RACES)
 
     def _next_races(self, number: int) -> list[_Race]:
-        elites = self.standings.ranked[:_ELITES] or self.trials[:1]
+        elites = self.standings.ranked[:_ELITES]
+        elites = elites if self.trials[0].runs else [*elites[:1], self.trials[0]]
         count, record = self._race_count(number), self._writer.record
         blocks = [self._block(self._blocks + race) for race in range(count)]
         entrants = [it.variant.label for it in elites] + list(map(trial_label, record.rounds.get(number, ())))
@@ -190,8 +260,7 @@ class Racing:
             for race, size in zip(races, sizes, strict=True):
                 if stage:
                     race.trials = self._survivors(race, max(2, round(size * share)))
-                spec, repeat = self._block(self._blocks)
-                self._blocks += 1
+                spec, repeat = self._next_block(race.trials[0] if stage else None)
                 race.trials = self._affordable(race.trials, spec, repeat)
                 work.append(self._run_block(race, spec, repeat))
             if made := [pair for block in await gather_or_cancel(work) for pair in block]:
@@ -203,6 +272,15 @@ class Racing:
         """The trials of a race that go on to its next block: the `count` with the best scores."""
         ranked = sorted(race.trials, key=lambda trial: (trial in race.cut_short, trial.score, trial.number))
         return ranked[:count] if self._tune.racing else ranked
+
+    def _next_block(self, leader: Trial | None) -> tuple[ProblemSpec, int]:
+        """The next block in turn. Unless the mean counts, a race ends where its leader's value is decided."""
+        is_focused = self._over != "mean" and leader in self.standings.points
+        if leader and is_focused and (labels := self.standings.decisive(leader)):
+            self._decisive_blocks += 1
+            return self._specs[labels[0]], self._decisive_blocks % self._study.repeats + 1
+        self._blocks += 1
+        return self._block(self._blocks - 1)
 
     def _block(self, number: int) -> tuple[ProblemSpec, int]:
         repeat, place = divmod(number, len(self._order))
@@ -222,7 +300,9 @@ class Racing:
 
     async def _run_block(self, race: _Race, spec: ProblemSpec, repeat: int) -> list[tuple[Trial, RunSummary]]:
         """Make the race's runs on one block, and return those that are new to their trials."""
-        capping = is_timed(spec.definition) and self._tune.racing and self._tune.capping
+        capping = (
+            is_timed(spec.definition) and self._tune.racing and self._tune.capping and self._over == "mean"
+        )
         leaders, followers = (race.trials[:1], race.trials[1:]) if capping else (race.trials, [])
         runs = await self._runner.complete(self._job(trial, spec, repeat) for trial in leaders)
         if followers:
@@ -238,7 +318,7 @@ class Racing:
             race.seconds[trial] = race.seconds.get(trial, 0.0) + (run.best or 0.0)
             if run.cut_short:
                 race.cut_short.add(trial)
-            if run not in trial.runs:
+            if all(run.key != it.key for it in trial.runs):
                 trial.runs.append(run)
                 new.append((trial, run))
         return new

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from studies._analysis.comparison import Comparison
 from studies._analysis.description import Estimate
 from studies._analysis.samples import compared_samples
-from studies._record.entries import SettingEffects, TuningEntry
+from studies._record.entries import Contender, SettingEffects, TuningEntry
 from studies._record.failures import LOSSES
 from studies._record.record import Record
 from studies._report.comparison import results
@@ -20,11 +20,11 @@ from studies._report.page import Block, Listing, Picture, Section
 from studies._report.table import ReportTable
 from studies._sweeps.sections import interactions
 from studies._tuning.gains import gains
+from studies._tuning.scores import over_cases
 from studies._tuning.tables import as_study_file, trial_rows
-from studies._tuning.verdict import is_less_reliable
+from studies._tuning.verdict import is_barred
 
 _MOST_SETTINGS_DRAWN = 11
-_LESS_RELIABLE = "crashed or timed out more than the start"
 _SCORE = (
     "A score puts all problems on one scale. It is how far a run ended from the other runs on its "
     "problem, in units of the spread of their results and damped when far, averaged over the runs. Lower is "
@@ -53,6 +53,12 @@ def sections(record: Record, comparison: Comparison | None) -> Iterator[Section]
         )
 
 
+def _why_barred(row: Contender, start: Contender) -> str:
+    if any(it.broken for it in row.parts.values()):
+        return "broke a limit"
+    return "crashed or timed out more than the start" if is_barred(row, start) else ""
+
+
 def _validation(record: Record, tuning: TuningEntry) -> Section:
     """Each finalist and baseline against the start, on fresh seeds and on held-out problems."""
     start, places, rows = tuning.validation[0], {"fresh": "fresh seeds", "holdout": "held-out problems"}, []
@@ -65,7 +71,7 @@ def _validation(record: Record, tuning: TuningEntry) -> Section:
         for part, own in row.parts.items():
             counts = [getattr(side, key) for key in losses for side in (own, start.parts[part])]
             outcome = "better" if own.better else "not shown to be better"
-            outcome = _LESS_RELIABLE if is_less_reliable(row, start) else outcome
+            outcome = _why_barred(row, start) or outcome
             difference = Estimate(own.difference, *(own.interval or [own.difference] * 2))
             tested = difference, own.p, outcome if row.role == "finalist" else "not tested"
             rows.append([row.variant, row.role, places[part], own.runs, *counts, *tested])
@@ -75,8 +81,10 @@ def _validation(record: Record, tuning: TuningEntry) -> Section:
         "The search flatters its winner, so the finalists and the starting settings ran again on seeds "
         "that it never saw. A score below the start's is better. p is one-sided, from a signed-rank "
         f"test with Holm's correction among the finalists, and must be at most {tuning.alpha:g}. "
-        "A finalist may not crash or time out more often than the start."
+        "A finalist may not break a limit, nor crash or time out more often than the start."
     )
+    if over_cases(record) != "mean":
+        method += " Each ran on the instance that decides its value. Held-out instances have no test."
     if all(row.role != "finalist" for row in tuning.validation):
         method = "No trial beat the starting settings in the search, so there was no finalist to test."
     blocks: list[Block] = [method, _SCORE, ReportTable("validation", header, rows)]
@@ -157,10 +165,10 @@ def _ranking(record: Record, tuning: TuningEntry, comparison: Comparison) -> Sec
     for row in (validated[variant] for variant in comparison.variants):
         if row.variant == tuning.recommended:
             outcome = "(recommended)"
-        elif row is start:
+        elif row is start and not _why_barred(row, start):
             outcome = "behind, not proved worse" if tuning.unproved else "worse"
         else:
-            outcome = _LESS_RELIABLE if is_less_reliable(row, start) else "not shown to be better"
+            outcome = _why_barred(row, start) or "not shown to be better"
         own = [group[row.variant] for group in compared_samples(record).values() if row.variant in group]
         standings = (
             [it.standings.mean() for it in own if it.problem.holdout == held] for held in parts.values()

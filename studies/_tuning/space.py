@@ -82,6 +82,17 @@ class SearchSpace:
         """The start's value of each searched setting, unless its default differs between the problems."""
         return dict(self._starting_params)
 
+    def params_of(self, given: dict[str, Any]) -> Params | None:
+        """The params of an earlier trial, from its settings.
+
+        None if those lie outside this space, or differ from the start in what it does not search.
+        """
+        start = self.starting_params()
+        settings = self._present(start | given)
+        params = {name: settings[name] for name in self.chosen(settings.get) if name in settings}
+        is_inside = all(self.holds(name, it) for name, it in params.items())
+        return params if is_inside and self._present(start | self.given(params)) == settings else None
+
     def holds(self, name: str, value: Any) -> bool:
         """Whether the value is among those that are searched for this setting."""
         values = self.values[name]

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 from studies._model.seeds import digest
 from studies._model.study import TUNER_VERSION, Study, Variant, trial_label
-from studies._record.entries import RunSummary, ScoreEntry, TrialEntry
+from studies._record.entries import SEARCHING, RunSummary, ScoreEntry, SearchEntry, TrialEntry
 from studies._record.folder import JournalWriter
+from studies._record.record import Record
 from studies._tuning.space import Params, SearchSpace
 
 
@@ -19,10 +20,13 @@ class Trial:
     params: Params
     variant: Variant
     state: str = "stopped"
-    """`complete` once the trial has run a race to its end, and `stopped` until then."""
+    """`complete` once the trial has run a race to its end, and `stopped` until then. An earlier trial that
+    no longer fits the space is `outside`."""
     runs: list[RunSummary] = field(default_factory=list)
     score: float = math.nan
     """How much worse than the start the trial is expected to be. Below 0 it is better."""
+    keeps_limits: bool = True
+    """False if a run of the trial broke a limit, or one is expected to."""
 
 
 class Trials(list[Trial]):
@@ -34,6 +38,8 @@ class Trials(list[Trial]):
         earlier = max((it.elapsed for it in writer.record.scores.values()), default=0.0)
         self._started = time.monotonic() - earlier
         self.add(space.starting_params())
+        if search := writer.record.search:
+            self._inherit(search)
 
     @property
     def elapsed(self) -> float:
@@ -46,13 +52,34 @@ class Trials(list[Trial]):
     def add(self, params: Params) -> Trial:
         """Make and journal the next trial, from settings that may be run."""
         number = len(self)
-        if recorded := self._writer.record.trials.get(number):
+        if number and (recorded := self._writer.record.trials.get(number)):
             params = recorded.params
         variant = self._space.variant(trial_label(number), params) if number else self._study.variants[0]
         assert variant is not None
-        self.append(trial := Trial(number, params, variant))
-        self._by_settings.setdefault(digest(params), trial)
-        if not recorded:
+        return self._append(Trial(number, params, variant))
+
+    def _inherit(self, search: SearchEntry) -> None:
+        """Add the trials from before this search, each with its runs if it fits the space."""
+        record, searched = self._writer.record, {spec.label for spec in self._study.problems}
+        for number in range(1, search.trials):
+            label, recorded = trial_label(number), record.trials.get(number)
+            params = self._space.params_of(recorded.given) if recorded else None
+            if params is not None and (variant := self._space.variant(label, params)):
+                self._append(Trial(number, params, variant))
+            else:
+                self.append(Trial(number, {}, Variant(label), "outside"))
+        inside = {trial.variant.label: trial for trial in self if trial.state != "outside"}
+        for run in sorted(record.all_runs.values(), key=lambda run: run.key):
+            is_earlier = run.phase in SEARCHING and run.offset < search.offset
+            if is_earlier and run.problem in searched and (trial := inside.get(run.variant)):
+                trial.runs.append(run)
+                trial.state = "complete" if len(trial.runs) > 1 else "stopped"
+
+    def _append(self, trial: Trial) -> Trial:
+        self.append(trial)
+        self._by_settings.setdefault(digest(trial.params), trial)
+        number, params, variant = trial.number, trial.params, trial.variant
+        if not (recorded := self._writer.record.trials.get(number)) or recorded.params != params:
             self._writer.write(
                 TrialEntry(
                     number=number,
@@ -70,9 +97,14 @@ class Trials(list[Trial]):
         entry = ScoreEntry(
             number=trial.number,
             state=trial.state,
-            score=trial.score,
+            score=None if math.isnan(trial.score) else trial.score,
             runs=len(trial.runs),
             elapsed=round(self.elapsed, 3),
         )
         if any(getattr(recorded, key, None) != getattr(entry, key) for key in keys):
             self._writer.write(entry)
+
+
+def paid_runs(record: Record) -> int:
+    """The runs that count against `max_runs`: all that the folder has made itself."""
+    return sum(run.phase != "known" for run in record.all_runs.values())

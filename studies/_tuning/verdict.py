@@ -1,7 +1,8 @@
-"""A tuning's conclusion in words, and the rule that bars settings which are less reliable than the start."""
+"""A tuning's conclusion in words, and the rule that bars trials which break a limit or are unreliable."""
 
 from collections.abc import Iterator
 
+from studies._analysis.words import joined
 from studies._model.study import runs_to_meet_each
 from studies._record.entries import Contender, TuningEntry
 from studies._record.failures import LOSSES
@@ -9,12 +10,14 @@ from studies._record.record import Record
 from studies._record.versions import is_of_another_tuner
 from studies._support.console import counted
 from studies._tuning.gains import gain_in_words
+from studies._tuning.limits import breaking_runs, breaks_a_limit, tightest
 
 _PARTS = {"fresh": "fresh seeds", "holdout": "the held-out problems"}
+_MOST_LIMITS = 3
 
 
-def is_less_reliable(row: Contender, start: Contender) -> bool:
-    """Whether a variant of the validation crashed or timed out more often than the start, in either part."""
+def is_barred(row: Contender, start: Contender) -> bool:
+    """Whether a variant of the validation broke a limit, or crashed or timed out more than the start."""
     return any(_excess_losses(row, start, _PARTS))
 
 
@@ -32,7 +35,10 @@ def _losses(row: Contender, start: Contender, parts: dict[str, str]) -> Iterator
 
 
 def _excess_losses(row: Contender, start: Contender, parts: dict[str, str]) -> Iterator[str]:
-    return (f"{row.variant} {words}" for own, theirs, words in _losses(row, start, parts) if own > theirs)
+    for part, it in row.parts.items():
+        if it.broken:
+            yield f"{row.variant} broke a limit in {it.broken} of {counted(it.runs, 'run')} on {parts[part]}"
+    yield from (f"{row.variant} {words}" for own, theirs, words in _losses(row, start, parts) if own > theirs)
 
 
 def recommendation(record: Record) -> str:
@@ -43,7 +49,7 @@ def recommendation(record: Record) -> str:
     sampled = held_out & {run.problem for run in record.runs if run.variant == tuning.start}
     sample = f"a sample of {len(sampled):,} of the {len(held_out):,} held-out problems"
     parts = _PARTS | ({"holdout": sample} if 0 < len(sampled) < len(held_out) else {})
-    text = " ".join(filter(None, _sentences(record, tuning, parts)))
+    text = " ".join(filter(None, [*_sentences(record, tuning, parts), *_limits(record, tuning)]))
     if sample not in text:
         return text
     needed = runs_to_meet_each(len(held_out), len(record.study.variants) + tune.finalists)
@@ -56,7 +62,12 @@ def _sentences(record: Record, tuning: TuningEntry, parts: dict[str, str]) -> It
         f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in tuning.changes.items()
     )
-    if not tuning.validation:
+    broken = _broken_in_words(record, tuning.start)
+    if tuning.infeasible:
+        yield f"No settings were found that keep every limit. The starting settings break {broken}."
+    elif broken:
+        yield f"Use {values} ({tuning.recommended}): the starting settings break {broken}."
+    elif not tuning.validation:
         yield f"The search's best, not validated, is {tuning.recommended}: {values or 'the start'}."
     elif not tuning.changes:
         yield f"Keep the starting settings: {_why_kept(tuning, parts)}."
@@ -74,6 +85,38 @@ def _sentences(record: Record, tuning: TuningEntry, parts: dict[str, str]) -> It
         yield from (f"It {words}." for _, theirs, words in _losses(own, start, parts) if theirs)
 
 
+def _on(record: Record, instance: str) -> str:
+    return f" on instance {instance}" if len(record.problems) > 1 else ""
+
+
+def _broken_in_words(record: Record, variant: str) -> str:
+    """The first limits that a variant broke, each with the instance on which it did so most."""
+    worst = tightest(record.details(breaking_runs(record, variant)))
+    named = [f"{name}{_on(record, instance)}" for name, (excess, instance) in worst.items() if excess > 0]
+    return joined(named[:_MOST_LIMITS]) if named else ""
+
+
+def _limits(record: Record, tuning: TuningEntry) -> Iterator[str]:
+    """On how many instances the recommended settings kept the limits, and which come nearest to binding."""
+    runs = [run for run in record.runs if run.variant == tuning.recommended and run.feasible]
+    if tuning.infeasible or not record.of_algorithm or not (worst := tightest(record.details(runs))):
+        return
+    met, every = len({run.problem for run in runs}), len(record.problems)
+    where = (
+        f", on all {every:,} instances"
+        if met == every
+        else f", on a sample of {met:,} of the {every:,} instances"
+    )
+    yield f"These settings kept every limit in {counted(len(runs), 'run')}{where * (every > 1)}."
+    broken = tightest(record.details(run for run in record.runs if breaks_a_limit(record, run)))
+    # The limits that other trials broke are those that hold these settings back.
+    holding = [name for name in worst if name in broken and broken[name][0] > 0]
+    for name in (holding or list(worst))[:_MOST_LIMITS]:
+        excess, instance = worst[name]
+        slack = f"with a slack of {0.0 - excess:.3g}"
+        yield f"The limit on {name} comes nearest to binding{_on(record, instance)}, {slack}."
+
+
 def _why_kept(tuning: TuningEntry, parts: dict[str, str]) -> str:
     start, finalists = tuning.validation[0], [row for row in tuning.validation if row.role == "finalist"]
     if not finalists:
@@ -81,7 +124,7 @@ def _why_kept(tuning: TuningEntry, parts: dict[str, str]) -> str:
     if not start.fresh:
         return f"{finalists[0].variant} led too late to be tested. Raise max_runs to test it"
     ahead = [row for row in finalists if row.fresh and row.fresh.better]
-    if all(is_less_reliable(row, start) for row in ahead or finalists):
+    if all(is_barred(row, start) for row in ahead or finalists):
         return next(_excess_losses((ahead or finalists)[0], start, parts))
     if ahead:
         return f"a lead on fresh seeds was not shown on {parts['holdout']}"

@@ -90,7 +90,7 @@ def with_a_series(a, b):
 
 
 def test_an_output_without_indices_is_named(sweep):
-    assert "no indices for trace and regime" in sweep_verdict(sweep(with_a_series, names="ab", points=16))
+    assert "no indices for regime" in sweep_verdict(sweep(with_a_series, names="ab", points=16))
 
 
 def test_a_series_has_indices_along_it(sweep):

@@ -27,9 +27,9 @@ from studies._outputs import write_report
 from studies._record.failures import failures
 from studies._record.folder import opened
 from studies._support.errors import StudyError
-from studies._tuning.blocks import block_scores
 from studies._tuning.gains import overall_gain
 from studies._tuning.paired_gp import PairedGaussianProcess, ScoredRuns
+from studies._tuning.scores import block_scores
 from studies._tuning.verdict import recommendation
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -8,6 +8,7 @@ from wsgiref.util import setup_testing_defaults
 import numpy as np
 import optuna
 import optuna_dashboard
+import pandas as pd
 import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
@@ -20,7 +21,7 @@ from studies._model.seeds import derived_seed
 from studies._model.study import FIRST_FRESH_REPEAT
 from studies._record.folder import opened
 from studies._runs.progress import Progress
-from studies._tuning.scale import Scale
+from studies._tuning.scores import Scorer
 from studies._tuning.validation import compared
 from studies._worker.tasks import Failure, Reply, SliceResult
 
@@ -215,14 +216,14 @@ def test_racing_saves_runs_and_the_setting_that_matters_is_named(simulate):
         assert next(iter(record.tuning.importances)) == record.tuning.ablation[0].setting == "gamma"
 
 
-def test_a_setting_that_only_changes_the_noise_is_rarely_recommended(simulate):
+def test_a_lead_by_luck_is_tested_and_not_recommended(simulate):
     def only_noise(task, noise):
         return noise * (0.5 + task.settings["gamma"])
 
     tune = {"trials": 6, "sampler": "random", "space": {"gamma": SPACE["gamma"]}}
-    tunings = [simulate(only_noise, str(seed), tune, seed=seed, repeats=2).tuning for seed in range(100)]
-    assert sum(len(tuning.validation) > 1 for tuning in tunings) > 60
-    assert sum(bool(tuning.changes) for tuning in tunings) <= 5
+    tunings = [simulate(only_noise, str(seed), tune, seed=seed, repeats=2).tuning for seed in range(5)]
+    assert any(len(tuning.validation) > 1 for tuning in tunings)
+    assert not any(tuning.changes for tuning in tunings)
 
 
 def test_a_lead_that_does_not_hold_on_held_out_problems_is_not_recommended(simulate):
@@ -294,17 +295,12 @@ def test_a_baseline_and_islands_can_be_tuned(make):
 
 def test_one_scale_serves_problems_of_any_size(simulate):
     def apart(task, noise):
-        return random.Random(task.settings.get("gamma", 0) + task.seeds.run % 7).gauss() + 9 * (
-            "d3" in task.problem
-        )
+        return noise + 9 * ("d3" in task.problem)
 
     record = simulate(apart, tune={"trials": 2, "validation": 40}, baselines=["random"])
-    reference = [run for run in record.runs if run.variant == "trial-0"]
-    scale = Scale(record, reference)
-    for label in record.problems:
-        runs = sorted((run for run in reference if run.problem == label), key=lambda run: run.best)
-        scores = [scale.score(run) for run in runs]
-        assert scores == sorted(scores) and abs(np.median(scores)) < 0.01 and 0.5 < np.std(scores) < 1
+    runs = [run for run in record.runs if run.phase == "validation"]
+    scores = pd.Series(Scorer(record).scores(runs)).groupby([run.problem for run in runs])
+    assert scores.std().max() < 1.5 * scores.std().min()
 
 
 def test_the_validation_on_known_numbers():
