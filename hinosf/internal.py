@@ -8,6 +8,15 @@ from hinosf._fronts.fresh import FRESH_SHARE, fresh_points
 from hinosf._fronts.indicators import front_range, hypervolume, nondominated, spread
 from hinosf._fronts.saaty import Priorities, pick, priorities
 from hinosf._portfolio.resampling import fresh_count
+from hinosf._searches.global_gaussian_process import (
+    GlobalGaussianProcess,
+    Kernel,
+    LogNormal,
+    Observations,
+    Prior,
+    inverted,
+    without_effects,
+)
 from hinosf.engine._calling import Caller, Convention, signature_misfit
 from hinosf.engine._checks import FEWEST_FOR_TWO_REPEATS, differ, is_penalty, spread_of
 from hinosf.engine._forbidden import Forbidden
@@ -39,9 +48,14 @@ __all__ = [
     "Cases",
     "Convention",
     "Forbidden",
+    "GlobalGaussianProcess",
     "History",
+    "Kernel",
+    "LogNormal",
     "Objective",
     "Objectives",
+    "Observations",
+    "Prior",
     "Priorities",
     "Random",
     "Settings",
@@ -53,6 +67,7 @@ __all__ = [
     "fresh_points",
     "front_range",
     "hypervolume",
+    "inverted",
     "is_penalty",
     "nondominated",
     "pick",
@@ -63,4 +78,5 @@ __all__ = [
     "spread_of",
     "unknown",
     "warm_up",
+    "without_effects",
 ]

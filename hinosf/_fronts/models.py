@@ -18,9 +18,10 @@ from hinosf._fronts.contributions import Contributions
 from hinosf._fronts.indicators import nondominated
 from hinosf._fronts.moves import confined
 from hinosf._fronts.network import FrontNetwork
-from hinosf._fronts.regression import Regression
+from hinosf._fronts.warped_model import WarpedModel
 from hinosf._immune.operators.generators import to_cells
 from hinosf.evaluation import Evaluations
+from hinosf.spaces import UnitCube
 
 _CANDIDATES, _ROUNDS, _ELITE = 150, 6, 10
 _MOST_POINTS = 200  # In one model, whose cost grows with their cube.
@@ -39,7 +40,7 @@ class ModelSearch(Resumable):
 
     def __init__(self, context: Context, cells: Cells, network: FrontNetwork) -> None:
         self._context, self._cells, self._network = context, cells, network
-        self._regressions: dict[tuple[str, int], Regression] = {}
+        self._models: dict[tuple[str, int], WarpedModel] = {}
         self._region = context.box
         self._pending: list[_Proposal] = []
 
@@ -51,18 +52,7 @@ class ModelSearch(Resumable):
         return proposal
 
     def _coordinates(self, points: Array) -> Array:
-        """Each ordered variable in ranges from the middle, and a coordinate for each choice."""
-        box, free = self._region, self._context.free
-        if box.conditions:
-            points = np.where([box.present(it) for it in points], points, box.low)
-        numbers = np.vstack((box.low, box.high, points))
-        logs = box.geometric & (box.low > 0)
-        numbers[:, logs] = np.log(numbers[:, logs])
-        numbers = numbers[:, free & ~box.categorical]
-        choices = [
-            points[:, [k]] == np.arange(box.high[k] + 1) for k in np.flatnonzero(free & box.categorical)
-        ]
-        return np.hstack([(numbers[2:] - numbers[0]) / (numbers[1] - numbers[0]) - 0.5, *choices])
+        return UnitCube(self._region).features(points) + 0.5
 
     def _propose(self) -> "_Proposal":
         rng, table = self._context.rng, self._context.evaluated
@@ -126,7 +116,7 @@ class ModelSearch(Resumable):
         )
         return confined(mutants, parents, box, rng)
 
-    def _fit(self, table: Evaluations, places: Array) -> tuple[list[Regression], list[Regression]]:
+    def _fit(self, table: Evaluations, places: Array) -> tuple[list[WarpedModel], list[WarpedModel]]:
         """The models of the objectives; then those of the constraints and of failure, met below 0."""
         sound, limits = self._cells.sound(table), table.limits
         objectives = [
@@ -146,11 +136,11 @@ class ModelSearch(Resumable):
                 constraints.append(self._model("constraint", k, places[known], column[known]))
         return objectives, constraints
 
-    def _model(self, kind: str, k: int, places: Array, outputs: Array) -> Regression:
-        if (kind, k) not in self._regressions:
-            self._regressions[kind, k] = Regression(places.shape[1], self._context.noisy)
-        self._regressions[kind, k].fit(places[-_MOST_POINTS:], outputs[-_MOST_POINTS:])
-        return self._regressions[kind, k]
+    def _model(self, kind: str, k: int, places: Array, outputs: Array) -> WarpedModel:
+        if (kind, k) not in self._models:
+            self._models[kind, k] = WarpedModel(places.shape[1], self._context.noisy)
+        self._models[kind, k].fit(places[-_MOST_POINTS:], outputs[-_MOST_POINTS:])
+        return self._models[kind, k]
 
     def learn(self, proposal: "_Proposal", batch: Evaluations) -> None:
         self._pending.remove(proposal)

@@ -14,7 +14,7 @@ from numpy import ndarray as Array
 from hinosf._core.context import Context
 from hinosf._core.resumable import Resumable
 from hinosf._searches.embedding import Axis, Embedding
-from hinosf._searches.gaussian_process import GaussianProcess
+from hinosf._searches.local_gaussian_process import LocalGaussianProcess
 from hinosf._searches.trust_region import TrustRegion, failure_boundary
 from hinosf.evaluation import Evaluations
 
@@ -39,7 +39,7 @@ class Proposal(NamedTuple):
 
 @dataclass(frozen=True)
 class _Hyperparameters:
-    """What the models share, as arguments of `Embedding` and `GaussianProcess`."""
+    """What the models share, as arguments of `Embedding` and `LocalGaussianProcess`."""
 
     log: bool
     metric: Array
@@ -136,7 +136,7 @@ class Surrogate(Resumable):
         x = self.without_absent(np.where(context.box.integer, np.rint(x) + 0.0, x))
         return Proposal(x, bool(is_promising), math.hypot(*step @ metric), -model.unwarped(means)[0])
 
-    def _fit(self, points: Array, outputs: Array, centre: Array) -> tuple[Embedding, GaussianProcess]:
+    def _fit(self, points: Array, outputs: Array, centre: Array) -> tuple[Embedding, LocalGaussianProcess]:
         """The model of the nearest points, under the present hyperparameters or likelier ones."""
         shared, size = self._shared, self._context.size
         embedding = self.embedding(centre)
@@ -147,7 +147,7 @@ class Surrogate(Resumable):
         nearest = distances.argsort(kind="stable")[:count]
         points, steps, outputs = points[nearest], steps[nearest], outputs[nearest]
         quadratic = _QUADRATIC * self.is_unconstrained
-        model = GaussianProcess(steps, outputs, shared.metric, shared.reach, shared.roughness, quadratic)
+        model = LocalGaussianProcess(steps, outputs, shared.metric, shared.reach, shared.roughness, quadratic)
         if (other := self._other_hyperparameters(model, outputs.shape[1])) is None:
             return embedding, model
         if self.is_unconstrained and other.metric is not shared.metric:  # It follows the curvature untested.
@@ -156,14 +156,14 @@ class Surrogate(Resumable):
         changed = (
             embedding if other.log == shared.log else Embedding(self._context, self._axes, centre, other.log)
         )
-        rival = GaussianProcess(
+        rival = LocalGaussianProcess(
             changed.steps(points), outputs, other.metric, other.reach, other.roughness, quadratic
         )
         if rival.misfit < model.misfit - 1:
             self._shared, embedding, model = other, changed, rival
         return embedding, model
 
-    def _other_hyperparameters(self, model: GaussianProcess, outputs: int) -> _Hyperparameters | None:
+    def _other_hyperparameters(self, model: LocalGaussianProcess, outputs: int) -> _Hyperparameters | None:
         """The present ones with one of them changed, each in its turn."""
         shared, rng = self._shared, self._context.rng
         self._fits += 1

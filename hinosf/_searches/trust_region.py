@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.random import Generator
 
-from hinosf._searches.gaussian_process import GaussianProcess
+from hinosf._searches.local_gaussian_process import LocalGaussianProcess
 from hinosf._searches.quadratic_program import constrained_step
 
 _ITERATIONS = 7  # With exact Hessians, more seldom move the step.
@@ -42,7 +42,7 @@ class TrustRegion:
 
     def __init__(
         self,
-        model: GaussianProcess,
+        model: LocalGaussianProcess,
         low: Array,
         high: Array,
         metric: Array,

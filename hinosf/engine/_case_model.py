@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 from numpy import ndarray as Array
-from scipy.spatial.distance import cdist
 
 from hinosf.engine._calls import Point
 from hinosf.evaluation import Evaluation, Evaluations, Objectives
@@ -75,12 +74,12 @@ class CaseModel:
     def _smooth_kernel(self, a: Array, b: Array, length: float) -> Array:
         """Cauchy's kernel for a function that is 0 at the best point, in a form that keeps small digits."""
         anchor = self._places[:1]
-        squares = (cdist(*pair, "sqeuclidean") for pair in ((a, anchor), (anchor, b), (a, b)))
+        squares = (((p[:, None] - q) ** 2).sum(axis=2) for p, q in ((a, anchor), (anchor, b), (a, b)))
         first, second, between = (it / (length**2 + it) for it in squares)
         return first + second - between
 
     def _with_each_case(self, reduced: Evaluation, rows: Sequence[Evaluation]) -> Evaluation:
-        """Give each case its own column of a constraint, since the searches stall at the worst one's kinks."""
+        """Give each case its own column of a constraint, since searches stall at the worst one's kinks."""
         if len(rows) == 1 or not (varying := [it for it in self._varying if it in reduced.constraints]):
             return reduced
         own = {

@@ -88,4 +88,4 @@ _PAPER_2016: Groups = {
     "binary": {"crossover": "one-point"},
 }
 
-PRESETS = {"default": Preset(5, _DEFAULT), "paper-2021": Preset(2, {}), "paper-2016": Preset(2, _PAPER_2016)}
+PRESETS = {"default": Preset(6, _DEFAULT), "paper-2021": Preset(2, {}), "paper-2016": Preset(2, _PAPER_2016)}

@@ -3,13 +3,21 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
 
-from studies._analysis.gaussian_process import Kernel, Observations, inverted, without_effects
+from hinosf.internal import Kernel, LogNormal, Observations, Prior, inverted, without_effects
 
+PRIOR = Prior(
+    length=LogNormal(1.0, 1.5, 0.03, 1e2),
+    smooth=LogNormal(0.2, 3.0, 1e-5, 1e4),
+    noise=LogNormal(0.05, 3.0, 1e-6, 1e2),
+    effects=LogNormal(0.05, 3.0, 1e-7, 1e4),
+)
+_DETAILED = replace(PRIOR, details=LogNormal(0.01, 4.0, 1e-9, 1e3))
 _FEWEST_GROUPS = 8
 _MOST_FITTED = 160  # Observations that choose the kernel, whose cost grows with their cube.
 _MOST_FITTED_THOROUGHLY = 400
@@ -87,17 +95,17 @@ def validated(seen: Observations, categorical: Array, thorough: bool = False) ->
     if groups.max(initial=0) + 1 < _FEWEST_GROUPS or (spread := values.std()) < 1e-12:
         return None
     seen = seen._replace(values=values / spread, groups=groups, blocks=blocks)
-    most = _MOST_FITTED_THOROUGHLY if thorough else _MOST_FITTED
+    prior, most, steps = (_DETAILED, _MOST_FITTED_THOROUGHLY, 75) if thorough else (PRIOR, _MOST_FITTED, 25)
     with suppress(np.linalg.LinAlgError):
         errors, deviations, logs = np.zeros(len(values)), np.zeros(len(values)), []
         for half in (groups % 2 == 0, groups % 2 == 1):
-            kernel = Kernel(categorical, detailed=thorough).fitted(_sample(seen.only(~half), most))
+            kernel = Kernel(categorical, prior).fitted(_sample(seen.only(~half), most), steps)
             errors[half], deviations[half] = _held_out(inverted(kernel.of(seen))[0], seen)[:, half]
             logs.append(kernel.logs)
-        plain = _held_out(inverted(without_effects(seen))[0], seen)[0]
+        plain = _held_out(inverted(without_effects(seen, prior))[0], seen)[0]
         gains, fit = np.bincount(groups, plain**2 - errors**2), float(1 - errors @ errors / (plain @ plain))
         if fit >= _GOOD_FIT or gains.mean() > _STANDARD_ERRORS * gains.std() / math.sqrt(len(gains) - 1):
-            kernel = Kernel(categorical, np.mean(logs, axis=0), thorough).fitted(_sample(seen, most))
+            kernel = Kernel(categorical, prior, np.mean(logs, axis=0)).fitted(_sample(seen, most), steps)
             widening = max(1.0, math.sqrt(np.mean((errors / deviations) ** 2)))
             return Model(kernel, seen, float(size * spread), fit, widening)
     return None

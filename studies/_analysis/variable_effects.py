@@ -7,9 +7,9 @@ import numpy as np
 from numpy import ndarray as Array
 from threadpoolctl import threadpool_limits
 
+from hinosf.internal import Observations
 from studies._analysis.cells import same_rows
 from studies._analysis.description import Estimate
-from studies._analysis.gaussian_process import Observations
 from studies._analysis.model import Model, validated
 from studies._analysis.surroundings import STEP, Surroundings
 

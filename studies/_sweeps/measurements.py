@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy import ndarray as Array
 
+from hinosf.internal import Observations
 from hinosf.spaces import UnitCube
 from studies._analysis.cells import box_of, cells_of, same_rows
-from studies._analysis.gaussian_process import Observations
 from studies._model.designs import DESIGNS
 from studies._model.output import flat
 from studies._record.entries import RecordedProblem

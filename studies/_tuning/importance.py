@@ -8,8 +8,7 @@ from numpy import ndarray as Array
 from scipy import special
 from threadpoolctl import threadpool_limits
 
-from hinosf.internal import Objectives
-from studies._analysis.gaussian_process import Observations
+from hinosf.internal import Objectives, Observations
 from studies._analysis.model import Model, validated
 from studies._model.definitions import is_timed
 from studies._record.entries import RunSummary, SettingEffect, SettingEffects

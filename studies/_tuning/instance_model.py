@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import ndarray as Array
 
-from studies._analysis.gaussian_process import Kernel, Observations
-from studies._analysis.model import Model
+from hinosf.internal import Kernel, Observations
+from studies._analysis.model import PRIOR, Model
 from studies._tuning.scores import numbered, over_instances
 
 _MOST_RUNS, _MOST_RUNS_FITTED = 400, 200  # The latest. Each instance's level rests on all of its runs.
@@ -20,7 +20,7 @@ class InstanceModel:
     """
 
     def __init__(self, categorical: Array, over: str | float, most_instances: int) -> None:
-        self._kernel, self._runs_at_fit = Kernel(np.append(categorical, True)), 0
+        self._kernel, self._runs_at_fit = Kernel(np.append(categorical, True), PRIOR), 0
         self._over, self._most_instances = over, most_instances
 
     def update(

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import special
 from threadpoolctl import ThreadpoolController
 
+from hinosf.internal import GlobalGaussianProcess, Kernel, LogNormal, Observations, Prior
 from studies._record.entries import RunSummary
 from studies._record.record import Record
 from studies._tuning.crashes import CrashModel
 from studies._tuning.cube import Cube
 from studies._tuning.instance_model import InstanceModel
 from studies._tuning.limits import breaks_a_limit, excesses
-from studies._tuning.paired_gp import PairedGaussianProcess, ScoredRuns
 from studies._tuning.scores import Scorer, numbered
 from studies._tuning.trials import Trial
 
@@ -31,13 +31,22 @@ _PRIOR_RUNS = 2  # For a trial that has crashed, the crash model counts as much 
 _RUNS_TO_SURVIVE = 10  # A trial must keep a noisy limit in about so many runs.
 _MOST_LIMITS = 6  # That get a model: those that are broken first.
 _INSTANCES_FOR_A_LIMIT, _INSTANCES_FOR_THE_VALUE = 6, 24
+_FITTING_STEPS = 10  # Each fit starts from the one before, so a few steps suffice.
+
+
+def _first_kernel(categorical: np.ndarray) -> Kernel:
+    """For scores of unit spread. A case is a problem, and a block is a problem with a seed."""
+    medians = {"waves": 0.3, "smooth": 0.5, "rough": 0.02, "cases": 0.05, "noise": 0.2}
+    variances = {name: LogNormal(median, 1.2, 1e-4, 1e2) for name, median in medians.items()}
+    length = LogNormal(0.6 * max(len(categorical) / 6, 1) ** 0.5, 0.6, 1e-4, 1e2)  # Distances grow with size.
+    return Kernel(categorical, Prior(length, blocks=25.0, **variances))
 
 
 class Standings:
     """Takes in runs, and scores each trial by its expected result, its crashes and its limits."""
 
     def __init__(self, record: Record, cube: Cube, start: Trial, over: str | float) -> None:
-        self._record, self._cube, self.model = record, cube, PairedGaussianProcess(cube.categorical)
+        self._record, self._cube, self._kernel = record, cube, _first_kernel(cube.categorical)
         self._scorer = Scorer(record)
         self._runs: list[tuple[Trial, RunSummary]] = []
         self.points = {start: cube.starting_point(start.params)}
@@ -63,14 +72,14 @@ class Standings:
             self._excesses += [(*pair, excesses(it)) for pair, it in zip(ended, entries, strict=True)]
         with self.one_thread():
             if len(self._runs) >= _GROWTH_BETWEEN_FITS * self._runs_at_fit:
-                self.model.fit(self._latest(_MOST_RUNS_FITTED)[1])
+                self._kernel = self._kernel.fitted(self._latest(_MOST_RUNS_FITTED)[1], _FITTING_STEPS, 2e-9)
                 self._runs_at_fit = len(self._runs)
             trials, seen = self._latest(_MOST_RUNS_MODELLED)
-            self.model.condition(seen)
+            self.model = GlobalGaussianProcess(self._kernel, seen)
             self._crashes = CrashModel(
                 self._cube.categorical, ((self.points[it], run) for it, run in self._runs)
             )
-            self._crash_cost = _CRASH_COST * max(float(np.ptp(seen.scores)), _LEAST_RANGE)
+            self._crash_cost = _CRASH_COST * max(float(np.ptp(seen.values)), _LEAST_RANGE)
             self._model_instances()
             self._rank(trials)
 
@@ -162,12 +171,12 @@ class Standings:
             levels = self._scorer.levels([run for _, run in ended])
             update(self._reduced, ended, levels, float(np.median(levels)))
 
-    def _latest(self, count: int) -> tuple[list[Trial], ScoredRuns]:
+    def _latest(self, count: int) -> tuple[list[Trial], Observations]:
         """The trials of the latest runs, and the scores of those runs that did not crash."""
         latest = self._runs[-count:]
         owners, runs = zip(*[it for it in latest if it[1].best is not None] or latest, strict=True)
         trials = list(dict.fromkeys([*owners, *(trial for trial, _ in latest)]))
         problems = numbered([run.problem for run in runs])
         blocks = numbered([(run.problem, run.repeat) for run in runs])
-        points = np.array([self.points[trial] for trial in trials])
-        return trials, ScoredRuns(points, numbered(owners), problems, blocks, self._scorer.scores(runs))
+        points, scores = np.array([self.points[trial] for trial in owners]), self._scorer.scores(runs)
+        return trials, Observations(points, scores, numbered(owners), blocks, np.ones(len(runs)), problems)

@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
 
-from studies._analysis.gaussian_process import Kernel, Observations
+from hinosf.internal import Observations
 from studies._analysis.model import validated
 from studies._outputs import write_report
 
@@ -50,19 +49,6 @@ def test_there_is_no_model_of_noise_of_a_constant_or_of_a_few_points():
     assert sum(validated(seen, plain) is not None for seen in noises) <= 1
     assert validated(observations(lambda u: np.ones(80)), plain) is None
     assert validated(observations(lambda u: u[:, 0], count=5), plain) is None
-
-
-def test_the_kernels_gradient_is_that_of_its_misfit(monkeypatch):
-    seen, errors = observations(lambda u: np.sin(5 * u[:, 0]), count=25), []
-    seen.points[:, 2] = np.arange(25) % 3 / 2
-
-    def checked(misfit, start, **_):
-        errors.append(optimize.check_grad(lambda x: misfit(x)[0], lambda x: misfit(x)[1], start + 0.3))
-        return optimize.OptimizeResult(x=start)
-
-    monkeypatch.setattr(optimize, "minimize", checked)
-    Kernel(np.array([False, False, True])).fitted(seen)
-    assert errors[0] < 1e-3
 
 
 def reported(make, cost, **keys):

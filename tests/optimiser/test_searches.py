@@ -15,8 +15,8 @@ from hinosf._searches.bfgs import Bfgs
 from hinosf._searches.cma_es import CmaEs
 from hinosf._searches.coarse_bfgs import CoarseBfgs
 from hinosf._searches.coordinate_scan import CoordinateScan
-from hinosf._searches.gaussian_process import GaussianProcess
 from hinosf._searches.hill_climbing import HillClimbing
+from hinosf._searches.local_gaussian_process import LocalGaussianProcess
 from hinosf._searches.lshade import LShade
 from hinosf._searches.quadratic_program import constrained_step
 from hinosf._searches.section import Fibonacci, GoldenSection
@@ -123,7 +123,7 @@ def test_the_gaussian_process_recovers_a_quadratic():
     rng = np.random.default_rng(0)
     steps, gradient, hessian = 0.1 * rng.normal(size=(40, 3)), np.array([1.0, -2, 3]), np.diag([1.0, 4, -2])
     values = steps @ gradient + (steps @ hessian * steps).sum(axis=1) / 2
-    model = GaussianProcess(steps, values[:, None], np.eye(3), 3.0, 1e-5, 3.0)
+    model = LocalGaussianProcess(steps, values[:, None], np.eye(3), 3.0, 1e-5, 3.0)
     _, slopes, curvature = model.expansion(np.zeros(3), np.ones(1))
     assert slopes[0] * model.units[0] == pytest.approx(gradient, abs=1e-2)
     assert curvature * model.units[0] == pytest.approx(hessian, abs=0.3)

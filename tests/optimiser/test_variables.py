@@ -213,7 +213,7 @@ def test_a_step_a_condition_or_a_size_that_cannot_work_is_refused(make, words):
 
 
 def test_thousands_of_choices_are_neither_compared_in_pairs_nor_all_modelled(monkeypatch):
-    from hinosf._searches.gaussian_process import GaussianProcess
+    from hinosf._searches.local_gaussian_process import LocalGaussianProcess
 
     class Name(str):
         comparisons = 0
@@ -223,9 +223,9 @@ def test_thousands_of_choices_are_neither_compared_in_pairs_nor_all_modelled(mon
             Name.comparisons += 1
             return str.__eq__(self, other)
 
-    widths, fit = [], GaussianProcess.__init__
+    widths, fit = [], LocalGaussianProcess.__init__
     monkeypatch.setattr(
-        GaussianProcess, "__init__", lambda *given: widths.append(given[1].shape[1]) or fit(*given)
+        LocalGaussianProcess, "__init__", lambda *given: widths.append(given[1].shape[1]) or fit(*given)
     )
     space = {"c": Categorical([Name(i) for i in range(3000)]), "u": Real(0, 1)}
     result = minimize(

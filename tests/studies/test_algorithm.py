@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import optimize
 
 import hinosf
 import studies
@@ -28,7 +27,6 @@ from studies._record.failures import failures
 from studies._record.folder import opened
 from studies._support.errors import StudyError
 from studies._tuning.gains import overall_gain
-from studies._tuning.paired_gp import PairedGaussianProcess, ScoredRuns
 from studies._tuning.scores import block_scores
 from studies._tuning.verdict import recommendation
 
@@ -450,23 +448,6 @@ def test_scores_do_not_depend_on_units_and_a_crash_is_worst():
     assert block_scores(levels * 1e-9 + 1e-7, problems, problems) == pytest.approx(scores)
     apart = block_scores(levels * np.repeat([1e12, 1], 4), problems, problems)
     assert np.ptp(apart[4:7]) > 0.1 * np.ptp(apart[:3])
-
-
-def test_the_gaussian_process_s_gradient_is_that_of_its_misfit(monkeypatch):
-    rng = np.random.default_rng(1)
-    points, blocks = np.c_[rng.random((12, 2)), rng.integers(3, size=12)], np.arange(30) // 5
-    seen = ScoredRuns(points, np.arange(30) % 12, blocks % 2, blocks, rng.normal(size=30))
-    errors = []
-
-    def checked(misfit, start, args, **_):
-        errors.append(
-            optimize.check_grad(lambda x: misfit(x, *args)[0], lambda x: misfit(x, *args)[1], start + 0.3)
-        )
-        return optimize.OptimizeResult(x=start)
-
-    monkeypatch.setattr(optimize, "minimize", checked)
-    PairedGaussianProcess(np.array([False, False, True])).fit(seen)
-    assert errors[0] < 1e-3
 
 
 def test_a_tiny_limit_still_finds_a_large_gain():

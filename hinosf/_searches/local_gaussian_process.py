@@ -22,7 +22,7 @@ def _kernel(a: Array, b: Array, quadratic: float) -> Array:
     return (1 + r + r * r / 3) * np.exp(-r) + _CONSTANT + (_LINEAR + quadratic * products) * products
 
 
-class GaussianProcess:
+class LocalGaussianProcess:
     """Fitted to `steps` from the centre, a row each, and to the `outputs` at their ends.
 
     `metric` turns a step in the first coordinates into one in which all directions are alike. The kernel's
