@@ -8,7 +8,7 @@ Learning.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray as Array
@@ -69,7 +69,8 @@ class Observations(NamedTuple):
 
     def only(self, chosen: Array) -> Self:
         """The observations that an index or a mask picks."""
-        return self._make(None if column is None else column[chosen] for column in self)
+        columns: list[Any] = [None if column is None else column[chosen] for column in self]
+        return type(self)(*columns)
 
 
 class Kernel:

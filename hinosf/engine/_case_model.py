@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
@@ -82,7 +83,7 @@ class CaseModel:
         """Give each case its own column of a constraint, since searches stall at the worst one's kinks."""
         if len(rows) == 1 or not (varying := [it for it in self._varying if it in reduced.constraints]):
             return reduced
-        own = {
+        own: dict[Any, tuple[Any, Evaluation]] = {
             f"{it} in {i}": (it, row) for it in varying for i, row in enumerate(rows) if it in row.constraints
         }
         constraints = {key: row.constraints[name] for key, (name, row) in own.items()}
