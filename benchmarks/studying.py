@@ -10,7 +10,7 @@ from typing import Any
 
 import training
 
-from studies._analysis.comparison import Comparison, compare
+from studies._analysis.comparison import Comparison
 from studies._analysis.samples import samples_of
 from studies._driver import make_runs
 from studies._file.reader import read_study
@@ -48,7 +48,7 @@ def rugged_problems() -> list[dict[str, Any]]:
 def comparison_of(record: Record, start: str = "") -> Comparison:
     """The study's own tests, on the problems whose names begin with `start`."""
     runs = [run for run in record.runs if run.problem.startswith(start)]
-    return compare(samples_of(record, runs))
+    return Comparison(samples_of(record, runs))
 
 
 def contrast_row(comparison: Comparison, a: str, b: str) -> list[str]:

@@ -3,13 +3,14 @@
 Drawing is slow to import, so an implementation imports its sections only when they are asked for.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from studies._analysis.comparison import rank
+from studies._analysis.comparison import comparison_of
 from studies._analysis.ranking import typical_value
 from studies._analysis.samples import compared_samples
-from studies._model.study import Study
+from studies._file.variants import has_effect, representatives, without_effect
+from studies._model.study import ISLANDS, Study
 from studies._record.best_runs import feasible_bests
 from studies._record.entries import RunEntry
 from studies._record.failures import lost_runs
@@ -57,6 +58,14 @@ class Aspect:
     """A part of a study's result. Each hook gives nothing where the aspect does not apply."""
 
     tables: tuple[Table, ...] = ()
+
+    def earlier_studies(self, study: Study) -> dict[str, Study]:
+        """The studies that are run before this one, by the words with which `hinosf check` names each."""
+        return {}
+
+    def study_warnings(self, study: Study) -> Iterable[str]:
+        """What `hinosf check` warns of."""
+        return ()
 
     def conclusion(self, record: Record) -> str:
         """Sentences for the verdict."""
@@ -118,9 +127,16 @@ class Mode(Aspect):
         )
         return f"{counted(runs, 'run')} ({', '.join(parts)})"
 
-    def study_warnings(self, study: Study) -> Iterable[str]:
-        """What `hinosf check` warns of."""
-        return ()
+    def study_warnings(self, study: Study) -> Iterator[str]:
+        specs = representatives(study.problems)
+        for name in sorted({name for it in study.variants for name in it.given} - {"solver", "preset"}):
+            having = [variant for variant in study.variants if name in variant.given]
+            # Islands record their defaults too, so only those that differ are known to be meant.
+            differs = any(it.given[name] != having[0].given[name] for it in having)
+            if (differs or not name.startswith(ISLANDS)) and not any(
+                has_effect(name, it, specs) for it in having
+            ):
+                yield f"{name} {without_effect(having)}"
 
     def seconds(self, study: Study, each_run: float) -> float:
         """The study's likely duration, if a run adds so many seconds to it."""
@@ -146,7 +162,7 @@ class Mode(Aspect):
 
     def ranking(self, record: Record) -> list[str]:
         """The variants' labels, best first."""
-        return rank(compared_samples(record)).variants if record.runs else []
+        return comparison_of(record).variants if record.runs else []
 
     def best_settings(self, record: Record) -> Answer | None:
         """The settings to use, where those are the study's answer."""

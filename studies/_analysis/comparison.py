@@ -6,8 +6,8 @@ test on the differences of their standings, so that failed runs and problems of 
 
 import itertools
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import stats
@@ -42,18 +42,45 @@ class Contrast:
         return None if self.p > ALPHA or self.by_luck else self.first if self.lead > 0 else self.second
 
 
-@dataclass(frozen=True)
 class Comparison:
     """The ranking of all variants, and the tests between them on each problem and overall."""
 
-    variants: list[str]
-    """The variants' labels, best first by mean rank and then by mean standing. Lucky ones come last."""
-    mean_ranks: dict[str, float]
-    """Each variant's rank on each problem, averaged as in Friedman's test."""
-    mean_standings: dict[str, float]
-    friedman_p: float | None
-    by_problem: dict[str, list[Contrast]]
-    overall: list[Contrast]
+    def __init__(
+        self, samples: Samples, leader: str | None = None, apart: frozenset[str] = frozenset()
+    ) -> None:
+        """A `leader` comes first whatever its rank. Those `apart` are not tested against each other."""
+        self._samples, self._apart = samples, apart
+        labels, lucky = variants_of(samples), lucky_variants(samples)
+        standings = np.array(
+            [
+                [it[label].standings.mean() if label in it else np.nan for label in labels]
+                for it in samples.values()
+            ]
+        ).round(12)
+        self._complete = standings[~np.isnan(standings).any(axis=1)]
+        ranks = stats.rankdata(self._complete, axis=1)
+        self.mean_ranks = dict(zip(labels, ranks.mean(axis=0).tolist(), strict=True)) if len(ranks) else {}
+        """Each variant's rank, averaged as in Friedman's test over the problems on which all have run."""
+        self.mean_standings = dict(zip(labels, np.nanmean(standings, axis=0).round(9).tolist(), strict=True))
+        self.variants = sorted(
+            labels,
+            key=lambda it: (it != leader, it in lucky, self.mean_ranks.get(it, 0), self.mean_standings[it]),
+        )
+        """The variants' labels, best first by mean rank and then by mean standing. Lucky ones come last."""
+
+    @property
+    def friedman_p(self) -> float | None:
+        table = self._complete
+        is_testable = len(table) >= 2 and len(self.variants) >= 3 and np.ptp(table, axis=1).any()
+        return float(stats.friedmanchisquare(*table.T).pvalue) if is_testable else None
+
+    @cached_property
+    def by_problem(self) -> dict[str, list[Contrast]]:
+        return {label: _contrasts([it], self.variants, self._apart) for label, it in self._samples.items()}
+
+    @cached_property
+    def overall(self) -> list[Contrast]:
+        return _contrasts(list(self._samples.values()), self.variants, self._apart)
 
     def between(self, a: str, b: str, problem: str | None = None) -> Contrast | None:
         contrasts = self.overall if problem is None else self.by_problem[problem]
@@ -80,64 +107,19 @@ def fewest_repeats(variants: int) -> int:
     return math.ceil(math.log2(2 * math.comb(variants, 2) / ALPHA))
 
 
-class Ranking(NamedTuple):
-    """The first fields of a `Comparison`, which need no paired test."""
-
-    variants: list[str]
-    mean_ranks: dict[str, float]
-    mean_standings: dict[str, float]
-    friedman_p: float | None
-
-
 @cached
 def comparison_of(record: Record) -> Comparison:
     """The comparison of all of a study's variants. It needs a finished run."""
-    return compare(compared_samples(record))
-
-
-def compare(samples: Samples, leader: str | None = None, apart: frozenset[str] = frozenset()) -> Comparison:
-    """Rank the variants, and test each pair of them.
-
-    A `leader` comes first whatever its rank. Those `apart` are not tested against each other.
-    """
-    ranking = rank(samples)
-    ranking.variants.sort(key=lambda label: label != leader)
-    by_problem = {problem: _contrasts([group], ranking.variants, apart) for problem, group in samples.items()}
-    return Comparison(*ranking, by_problem, _contrasts(list(samples.values()), ranking.variants, apart))
-
-
-def rank(samples: Samples) -> Ranking:
-    """Rank the variants. Mean ranks count only the problems on which every variant has run."""
-    labels, groups = variants_of(samples), list(samples.values())
-    standings = np.array(
-        [
-            [group[label].standings.mean() if label in group else np.nan for label in labels]
-            for group in groups
-        ]
-    ).round(12)
-    complete = standings[~np.isnan(standings).any(axis=1)]
-    ranks = stats.rankdata(complete, axis=1)
-    testable = len(complete) >= 2 and len(labels) >= 3 and bool(np.ptp(ranks, axis=1).any())
-    mean_ranks = dict(zip(labels, ranks.mean(axis=0).tolist(), strict=True)) if len(complete) else {}
-    mean_standings = dict(zip(labels, np.nanmean(standings, axis=0).round(9).tolist(), strict=True))
-    lucky = lucky_variants(samples)
-    return Ranking(
-        sorted(labels, key=lambda label: (label in lucky, mean_ranks.get(label, 0), mean_standings[label])),
-        mean_ranks,
-        mean_standings,
-        float(stats.friedmanchisquare(*complete.T).pvalue) if testable else None,
-    )
+    return Comparison(compared_samples(record))
 
 
 def _contrasts(groups: list[dict[str, Sample]], variants: list[str], apart: frozenset[str]) -> list[Contrast]:
     """Test the variants on these problems together, as one family. Two of those `apart` are not tested."""
     family = math.comb(len(variants), 2)
-    pairs = list(
-        itertools.islice(
-            itertools.combinations(variants, 2), family if family <= _MOST_PAIRS else len(variants) - 1
-        )
+    pairs = itertools.islice(
+        itertools.combinations(variants, 2), None if family <= _MOST_PAIRS else len(variants) - 1
     )
-    tested, raw = [], []
+    tested = []
     for a, b in pairs:
         shared = [(group[a], group[b]) for group in groups if a in group and b in group]
         if shared and not {a, b} <= apart:
@@ -145,14 +127,11 @@ def _contrasts(groups: list[dict[str, Sample]], variants: list[str], apart: froz
             ranks = signed_ranks(differences)
             effect = float(np.mean([_chance_of_beating(*two) for two in shared]))
             by_luck = any((first if ranks.sum() > 0 else second).lucky for first, second in shared)
-            tested.append((a, b, len(differences), float(ranks.sum()), effect, by_luck))
-            raw.append(two_sided_p(ranks))
-    return [
-        Contrast(a, b, count, p, lead, effect, by_luck)
-        for (a, b, count, lead, effect, by_luck), p in zip(
-            tested, holm(raw, family - math.comb(len(apart & set(variants)), 2)), strict=True
-        )
-    ]
+            tested.append(
+                Contrast(a, b, len(differences), two_sided_p(ranks), float(ranks.sum()), effect, by_luck)
+            )
+    corrected = holm([it.p for it in tested], family - math.comb(len(apart & set(variants)), 2))
+    return [replace(it, p=p) for it, p in zip(tested, corrected, strict=True)]
 
 
 def _paired_differences(a: Sample, b: Sample) -> np.ndarray:

@@ -50,7 +50,7 @@ class Model:
         weights = self._inverse @ self._seen.values
         return self._unit * _in_parts(lambda part: self._kernel(part, self._seen.points) @ weights, points)
 
-    def doubts(self, count: int, choices: int) -> Callable[[Array], Array]:
+    def posterior_error_samples(self, count: int, choices: int) -> Callable[[Array], Array]:
         """`count` random functions by which the truth may differ from `predicted`, with a column for each.
 
         They are drawn by Matheron's rule. No variable has more than `choices` choices.

@@ -28,7 +28,7 @@ from studies._worker.bundle import pack
 
 _STUDY_FILE = "study.yaml"
 _RESULTS = (JOURNAL, RUNS_CSV, REPORT, "best.yaml", "optuna.log")
-_FOLDERS = ("evaluations", "exports", "kept", "tunings")
+_FOLDERS = ("evaluations", "exports", "kept")
 _MOST_SEARCHED = 2000  # Files that are tried as the study file.
 _README = """\
 # {name}
@@ -189,9 +189,14 @@ def _recorded_hashes(record: Record) -> dict[str, str]:
     hashes = record.inputs
     for label in record.problems:
         hashes |= record.files_read.get(label, {})
-    for tuning in sorted(record.folder.glob("tunings/*/journal.jsonl")):
-        hashes |= _recorded_hashes(Record.read(tuning.parent))
+    for folder in _inner_studies(record.folder):
+        hashes |= _recorded_hashes(Record.read(folder))
     return hashes
+
+
+def _inner_studies(folder: Path) -> list[Path]:
+    """The folders of the studies that this one ran before its own runs."""
+    return sorted(it.parent for it in folder.glob(f"*/*/{JOURNAL}") if it.parts[-3] not in _FOLDERS)
 
 
 def _check_unchanged(record: Record, study: Study, left_out: set[Path | None]) -> None:
@@ -199,10 +204,10 @@ def _check_unchanged(record: Record, study: Study, left_out: set[Path | None]) -
         if study.files.path(name) in left_out:
             continue
         if name not in study.files.sizes:
-            if name not in record.own:
+            if name not in record.written_by_objective:
                 say(f"warning: {name} was read but is not among the study's files, so send it too")
         elif hashlib.sha256(study.files.contents(name)).hexdigest() != hashed:
-            if name not in record.own:
+            if name not in record.written_by_objective:
                 cause = "has changed since the study ran; restore it, or run the study afresh"
                 raise InputError(cause, study.files.path(name))
             say(f"warning: {name} has changed since the study began, perhaps by the study's own code")
@@ -212,7 +217,7 @@ def _results(folder: Path) -> Iterator[Path]:
     paths = [
         *(folder / name for name in _RESULTS),
         *(folder / f"{it.name}.csv" for it in tables().values() if it.in_folder),
-        *(it for name in _FOLDERS for it in (folder / name).rglob("*")),
+        *(it for top in [*map(folder.joinpath, _FOLDERS), *_inner_studies(folder)] for it in top.rglob("*")),
     ]
     own = (it for it in paths if not it.name.startswith(".") or "kept" in it.relative_to(folder).parts)
     return (it for it in own if it.is_file() and not it.is_symlink())

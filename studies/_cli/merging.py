@@ -38,10 +38,12 @@ def merge(folders: Sequence[Path], out: Path) -> Record:
     if (most := max(record.study.repeats for record in records)) > study.repeats:
         say(f"Only the first {study.repeats} of up to {most} repeats are in every folder, and count.")
     entries: list[JournalEntry] = [
-        UsageEntry(problem=label, read=record.files_read.get(label, {}), own=sorted(record.own))
+        UsageEntry(
+            problem=label, read=record.files_read.get(label, {}), own=sorted(record.written_by_objective)
+        )
         for record in records
         for label in record.problems
-        if record.own or label in record.files_read
+        if record.written_by_objective or label in record.files_read
     ]
     entries += {label: it for record in records for label, it in record.scales.items()}.values()
     entries += [record.detail(run) for record, run in runs.values() if run.repeat <= study.repeats]
@@ -79,12 +81,12 @@ def _differences(a: Record, b: Record) -> Iterator[str]:
     for label in (label for label in a.problems if label in b.problems):
         yield from differences("", {"seed": a.study.seed}, {"seed": b.study.seed})
         old, new = a.problems[label].stored, b.problems[label].stored
-        yield from problem_changes(old, new, a.own | b.own)
+        yield from problem_changes(old, new, a.written_by_objective | b.written_by_objective)
         first, second = (it.problems[label].inputs | it.files_read.get(label, {}) for it in (a, b))
         opened = {
             name: it for name, it in first.items() if name not in old["inputs"] or name not in new["inputs"]
         }
-        yield from changed_hashes(opened, second, a.own | b.own)
+        yield from changed_hashes(opened, second, a.written_by_objective | b.written_by_objective)
         if label in a.scales and label in b.scales:
             scales = (it.scales[label].model_dump(include={"reference", "units"}) for it in (a, b))
             yield from differences(f"{label}'s scale's ", *scales)

@@ -23,15 +23,13 @@ from studies._support.scratch import scratch
 
 
 @dataclass(frozen=True)
-class Answer:
+class Solved:
     """The outcome of the run, as the command shows it."""
 
     value: float | None
     feasible: bool
     evaluations: int
     seconds: float
-    solution: Any
-    description: str
     x: np.ndarray
     proved: bool
     """Whether the search proved the solution optimal or, if it is infeasible, that none is feasible."""
@@ -107,7 +105,7 @@ def check_out(out: Path, entry: dict[str, Any]) -> None:
 
 def on_one_core(
     problem: Problem, budget: dict[str, Any], settings: dict[str, Any], seed: int | None
-) -> Answer:
+) -> Solved:
     settings = {name: value.lower() if isinstance(value, str) else value for name, value in settings.items()}
     limits = {f"max_{name}": budget[name] for name in ("evaluations", "generations", "seconds")}
     Settings.resolve(settings, problem)  # Refuses a name such as `seed`, which is a keyword but no setting.
@@ -116,13 +114,11 @@ def on_one_core(
     except InputError as error:
         raise InputError(error.cause, key=error.key and f"--{error.key.removeprefix('max_')}") from None
     found = math.isfinite(result.fun)
-    return Answer(
+    return Solved(
         value=result.fun if found else None,
         feasible=bool(found and result.constr_violation == 0),
         evaluations=result.nfev,
         seconds=result.seconds,
-        solution=problem.solution(result.x),
-        description=problem.describe(result.x),
         x=result.x,
         proved=result.proved,
     )
@@ -137,7 +133,7 @@ def on_islands(
     islands: int,
     workers: int | None,
     address: str | None,
-) -> Answer:
+) -> Solved:
     """A study of one run, in a folder that is not kept."""
     from studies._driver import make_runs
     from studies._executors.resources import available_cores
@@ -158,33 +154,31 @@ def on_islands(
     if run.cause:
         raise StudyError(f"the run failed: {run.cause}")
     x = problem.point(details.solution) if "kind" in entry else np.array(details.solution)
-    return Answer(
+    return Solved(
         value=problem.evaluate(x)[0],  # Billets that are put back in a sequence may pack tighter.
         feasible=run.feasible,
         evaluations=run.evaluations,
         seconds=max(island.seconds for island in details.islands),
-        solution=problem.solution(x),
-        description=problem.describe(x),
         x=x,
         proved=details.proved,
     )
 
 
-def show(problem: Problem, answer: Answer, as_json: bool, out: Path | None) -> int:
+def show(problem: Problem, answer: Solved, as_json: bool, out: Path | None) -> int:
     """Print the answer and write its plan. Returns the exit code."""
     bound = problem.bound() if not answer.proved else answer.value if answer.feasible else None
     if answer.feasible and bound is not None and math.isclose(bound, answer.value or 0):
         bound, answer = answer.value, replace(answer, proved=True)
     if as_json:
-        keys = ("value", "feasible", "evaluations", "seconds", "solution", "proved")
-        print(json.dumps({key: getattr(answer, key) for key in keys} | {"bound": bound}))
+        keys = {key: it for key, it in vars(answer).items() if key != "x"}
+        print(json.dumps(keys | {"solution": problem.solution(answer.x), "bound": bound}))
     else:
         value = "none" if answer.value is None else f"{answer.value:.12g}"
         print(f"value: {value}{'' if answer.feasible else ' (infeasible)'}")
         print(f"evaluations: {answer.evaluations:,} in {answer.seconds:.2f} s")
         if bound is not None:
             print(f"bound: {bound:.12g}{_gap(answer, bound)}")
-        print("solution:", answer.description, sep="\n" if "\n" in answer.description else " ")
+        print("solution:", text := problem.describe(answer.x), sep="\n" if "\n" in text else " ")
     if not answer.feasible:
         proof = " It is proved that there is none." if answer.proved else ""
         print(f"No feasible solution was found.{proof}", file=sys.stderr)
@@ -194,7 +188,7 @@ def show(problem: Problem, answer: Answer, as_json: bool, out: Path | None) -> i
     return 0 if answer.feasible else 1
 
 
-def _gap(answer: Answer, bound: float) -> str:
+def _gap(answer: Solved, bound: float) -> str:
     """How far from the optimum the answer can be, as a remark after the bound."""
     if answer.value is None or not answer.feasible:
         return ""

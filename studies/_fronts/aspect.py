@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from studies._aspect import Answer, Aspect, Table
-from studies._fronts.choice import Choice, choices, unbeaten_references
+from studies._fronts.choice import ChosenPoint, choices, unbeaten_references
 from studies._fronts.table import design_of, front_rows
 from studies._record.entries import RunEntry
 from studies._record.logs import as_given
@@ -49,6 +49,6 @@ class Fronts(Aspect):
         return {"front.csv": as_csv(tabulated((), rows))} if rows else {}
 
 
-def _answering(record: Record) -> list[Choice]:
+def _answering(record: Record) -> list[ChosenPoint]:
     """The choices, if they answer the study's question. Among several variants that is about settings."""
     return choices(record) if record.is_about_problems else []

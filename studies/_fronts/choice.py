@@ -10,21 +10,21 @@ from studies._fronts.hypervolumes import objective_values
 from studies._fronts.table import design_of
 from studies._model.fronts import chosen_row
 from studies._record.best_runs import runs_by_problem
-from studies._record.entries import FrontPoint, RecordedProblem
+from studies._record.entries import RecordedPoint, RecordedProblem
 from studies._record.record import Record, cached
 from studies._support.console import aligned, counted
 
 
-class Choice(NamedTuple):
+class ChosenPoint(NamedTuple):
     """A problem's front, and one of its points."""
 
     problem: RecordedProblem
-    front: list[FrontPoint]
+    front: list[RecordedPoint]
     row: int
     judgements: Any
 
     @property
-    def point(self) -> FrontPoint:
+    def point(self) -> RecordedPoint:
         return self.front[self.row]
 
     @property
@@ -59,7 +59,7 @@ class Choice(NamedTuple):
         )
 
 
-def choice_for(record: Record, label: str, judgements: Any = None) -> Choice | None:
+def choice_for(record: Record, label: str, judgements: Any = None) -> ChosenPoint | None:
     """The choice by these judgements, or else by the latest ones. None if the problem has no front."""
     problem = record.problems[label]
     if not problem.definition.objectives:
@@ -72,11 +72,11 @@ def choice_for(record: Record, label: str, judgements: Any = None) -> Choice | N
     losses = objective_values(points) * aims.signs
     rows = np.flatnonzero(nondominated(losses))
     front = [points[i] for i in rows[losses[rows, 0].argsort(kind="stable")]]
-    return Choice(problem, front, chosen_row(objective_values(front), aims, judgements), judgements)
+    return ChosenPoint(problem, front, chosen_row(objective_values(front), aims, judgements), judgements)
 
 
 @cached
-def choices(record: Record) -> list[Choice]:
+def choices(record: Record) -> list[ChosenPoint]:
     """The choice for each problem that has a front."""
     return list(filter(None, (choice_for(record, label) for label in record.problems)))
 

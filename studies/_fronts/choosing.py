@@ -7,7 +7,7 @@ from typing import Any
 
 from hinosf import InputError
 from hinosf.internal import unknown
-from studies._fronts.choice import Choice, choice_for
+from studies._fronts.choice import ChosenPoint, choice_for
 from studies._record.entries import ChoiceEntry
 from studies._record.folder import JournalWriter, locked
 from studies._record.journal import JOURNAL, Appender
@@ -35,7 +35,7 @@ def choose(folder: Path, words: list[str], problem: str | None) -> str:
     return "\n\n".join(map(str, filter(None, found)))
 
 
-def _record(folder: Path, chosen: list[Choice]) -> None:
+def _record(folder: Path, chosen: list[ChosenPoint]) -> None:
     """Journal the judgements, so that their points are the study's chosen designs from now on."""
     try:
         with locked(folder), closing(Appender(folder / JOURNAL)) as journal:

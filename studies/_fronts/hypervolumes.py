@@ -6,7 +6,7 @@ import numpy as np
 
 from studies._model.definitions import Definition, FunctionDefinition
 from studies._model.fronts import MOST_OF_A_TEST_FUNCTION, MOST_POINTS, HypervolumeScale
-from studies._record.entries import FrontPoint, RunEntry, ScaleEntry
+from studies._record.entries import RecordedPoint, RunEntry, ScaleEntry
 
 
 def given_scale(keys: Definition, stored: ScaleEntry | None) -> HypervolumeScale:
@@ -17,7 +17,7 @@ def given_scale(keys: Definition, stored: ScaleEntry | None) -> HypervolumeScale
     return HypervolumeScale(keys.aims, keys.reference, [1.0] * len(keys.reference), most)
 
 
-def objective_values(front: list[FrontPoint]) -> np.ndarray:
+def objective_values(front: list[RecordedPoint]) -> np.ndarray:
     """The objectives of a front, with a row for each point."""
     return np.array([list(point.objectives.values()) for point in front], float)
 

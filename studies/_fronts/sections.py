@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hinosf.internal import spread
-from studies._fronts.choice import Choice, choices
+from studies._fronts.choice import ChosenPoint, choices
 from studies._fronts.hypervolumes import objective_values
 from studies._fronts.table import design_of
 from studies._record.best_runs import best_runs, runs_by_problem
@@ -56,13 +56,13 @@ def sections(record: Record) -> Iterator[Section]:
         yield Section("Fronts", [*blocks, "fronts.csv has every point, and `hinosf choose` picks another."])
 
 
-def _drawn(choice: Choice, most: int) -> list[int]:
+def _drawn(choice: ChosenPoint, most: int) -> list[int]:
     """Some rows from all along the front, and last the chosen one."""
     losses = objective_values(choice.front) * choice.problem.definition.aims.signs
     return [*(spread(losses, most).tolist() if len(losses) > most else range(len(losses))), choice.row]
 
 
-def _titles(choice: Choice) -> list[str]:
+def _titles(choice: ChosenPoint) -> list[str]:
     aims = choice.problem.definition.aims
     return [
         f"{name} ({'lower' if sign > 0 else 'higher'} is better)"
@@ -70,12 +70,12 @@ def _titles(choice: Choice) -> list[str]:
     ]
 
 
-def _hover(choice: Choice, row: int) -> str:
+def _hover(choice: ChosenPoint, row: int) -> str:
     point = choice.front[row]
     return hover_text(point.objectives, design_of(choice.problem, point))
 
 
-def _scatter(choice: Choice) -> Figure:
+def _scatter(choice: ChosenPoint) -> Figure:
     """Two objectives on the axes, and any third as the colour."""
     rows, titles = _drawn(choice, _MOST_DOTS), _titles(choice)
     values, texts = objective_values(choice.front)[rows], [_hover(choice, row) for row in rows]
@@ -96,7 +96,7 @@ def _scatter(choice: Choice) -> Figure:
     return figure
 
 
-def _parallel_coordinates(choice: Choice) -> Figure:
+def _parallel_coordinates(choice: ChosenPoint) -> Figure:
     """A line for each point, across an axis for each objective, with the best of each at the bottom."""
     aims, rows = choice.problem.definition.aims, _drawn(choice, _MOST_LINES)
     losses = objective_values(choice.front) * aims.signs
@@ -124,7 +124,7 @@ def attained(fronts: list[np.ndarray], firsts: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(levels), levels, np.nan)
 
 
-def _attainment(record: Record, choice: Choice) -> Figure:
+def _attainment(record: Record, choice: ChosenPoint) -> Figure:
     figure, (axes,) = panels(1, height=3.8)
     signs, variants = choice.problem.definition.aims.signs, list(record.variants)[:_MOST_VARIANTS]
     for variant, colour in zip(variants, distinct_colours(len(variants)), strict=True):

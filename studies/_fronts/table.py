@@ -5,13 +5,13 @@ from typing import Any
 
 from studies._model.definitions import KindDefinition
 from studies._model.output import CONSTRAINT
-from studies._record.entries import FrontPoint, RecordedProblem
+from studies._record.entries import RecordedPoint, RecordedProblem
 from studies._record.logs import named_point
 from studies._record.record import Record
 from studies._record.table import KEY, Rows, beside, tabulated
 
 
-def design_of(problem: RecordedProblem, point: FrontPoint) -> dict[str, Any]:
+def design_of(problem: RecordedProblem, point: RecordedPoint) -> dict[str, Any]:
     """The variables of a point of a front by name. The solution of a kind is one value."""
     is_kind = isinstance(problem.definition, KindDefinition)
     return {"solution": json.dumps(point.x)} if is_kind else named_point(problem, point.x)

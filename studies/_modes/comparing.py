@@ -28,6 +28,7 @@ class Comparing(Mode):
     def study_warnings(self, study: Study) -> Iterator[str]:
         if study.repeats < (needed := fewest_repeats(len(study.variants))):
             yield f"too few repeats for a test on one problem to show a difference: use at least {needed}"
+        yield from super().study_warnings(study)
 
     def conclusion(self, record: Record) -> str:
         if len(self.ranking(record)) < 2:

@@ -7,7 +7,7 @@ from studies._modes.comparing import Comparing
 from studies._modes.optimising import Optimising
 from studies._record.record import Record
 from studies._sweeps.mode import Sweeping
-from studies._tuning.mode import Tuning
+from studies._tuning.mode import TunedVariants, Tuning
 
 MODES: dict[str, Mode] = {
     "optimize": Optimising(),
@@ -16,7 +16,11 @@ MODES: dict[str, Mode] = {
     "tune": Tuning(),
 }
 """By the name that `Study.mode` gives, and that the journal keeps."""
-ASPECTS: list[Aspect] = [Fronts(), CaseResults(lambda record: mode_of(record).ranking(record))]
+ASPECTS: list[Aspect] = [
+    Fronts(),
+    CaseResults(lambda record: mode_of(record).ranking(record)),
+    TunedVariants(),
+]
 
 
 def mode_of(record: Record) -> Mode:

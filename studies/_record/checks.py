@@ -38,10 +38,10 @@ def doubts(study: Study, record: Record, is_remote: bool) -> list[Doubt]:
     if not (specs := [it for it in study.all_problems if it.is_users or it.target]):
         return []
     groups, packages = dict[tuple[object, ...], Doubt](), _packages()
-    shared = left_out_of(specs[0].target.shared if specs[0].target else {}, record.own)
+    shared = left_out_of(specs[0].target.shared if specs[0].target else {}, record.written_by_objective)
     slow_hash = functools.cache(functools.partial(_slow_hash, salt=record.study.id.encode()))
     for spec in specs:
-        given, held = passed_on(spec.definition.stored), left_out_of(spec.held, record.own)
+        given, held = passed_on(spec.definition.stored), left_out_of(spec.held, record.written_by_objective)
         values, details = shared.secrets + held.secrets, repr(shared.details + held.details)
         without_secrets(given, values)
         names = environment_names([given, spec.environment])

@@ -159,7 +159,7 @@ class StudyEntry(JournalEntry):
     sweep: _Sweep | None = None
 
 
-class Failure(Stored):
+class RecordedFailure(Stored):
     """Why a run or an evaluation failed."""
 
     cause: str
@@ -167,7 +167,7 @@ class Failure(Stored):
     input: Any
 
 
-class _Cause(Failure):
+class _Cause(RecordedFailure):
     count: int
 
 
@@ -231,7 +231,7 @@ class CaseResult(Stored):
     outputs: dict[str, Any] = {}
 
 
-class FrontPoint(Stored):
+class RecordedPoint(Stored):
     """One point of a run's front."""
 
     x: Any
@@ -259,7 +259,7 @@ class RunSummary(Stored):
     seconds: float
     settings: dict[str, Any]
     """All of them, defaults included."""
-    failure: Failure | None = None
+    failure: RecordedFailure | None = None
     failed_evaluations: int = 0
     earlier_evaluations: int = 0
     """The evaluations that the run had logged under a lower budget, and went on from."""
@@ -294,7 +294,7 @@ class RunEntry(RunSummary, JournalEntry):
     history: Annotated[list[Any], _OR_ENCODED]
     solution: Any
     description: str
-    evaluation_failures: list[Failure] = []
+    evaluation_failures: list[RecordedFailure] = []
     failure_causes: list[_Cause] = []
     witness: dict[str, Any] | None = None
     islands: list[IslandResult] = []
@@ -314,7 +314,7 @@ class RunEntry(RunSummary, JournalEntry):
     bound: float | None = None
     shares: dict[str, float] = {}
     plan: Any = None
-    front: list[FrontPoint] = []
+    front: list[RecordedPoint] = []
     snapshots: Any = None
     nodes: list[str] = []
     versions: dict[str, str] = {}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from studies._model.failures import kind_of_failure
 from studies._model.repeats import run_name
-from studies._record.entries import Failure, RunSummary
+from studies._record.entries import RecordedFailure, RunSummary
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._support.console import counted
@@ -28,7 +28,7 @@ def described(failure: Entry) -> str:
     return "\n".join([failure["cause"], *given, textwrap.indent(failure["details"], "  ")]).rstrip()
 
 
-def described_failure(run: RunSummary, failure: Failure) -> str:
+def described_failure(run: RunSummary, failure: RecordedFailure) -> str:
     """A run's failure, or that of one of its evaluations."""
     return f"{run_name(*run.key)}: {described(failure.stored)}"
 
@@ -80,7 +80,7 @@ def failures(record: Record, searches: bool = True) -> str:
 
 
 def _by_cause(
-    failures: Sequence[tuple[RunSummary, Failure, int]], noun: str, total: int = 0
+    failures: Sequence[tuple[RunSummary, RecordedFailure, int]], noun: str, total: int = 0
 ) -> Iterator[str]:
     """Each common cause with its count and its first failure, from runs, failures and counts."""
     counts, firsts = Counter[str](), dict[str, str]()
@@ -96,7 +96,7 @@ def _by_cause(
         yield f"{counted(others, 'other ' + noun)} failed in other ways."
 
 
-def _advice(failure: Failure, searches: bool) -> Iterator[str]:
+def _advice(failure: RecordedFailure, searches: bool) -> Iterator[str]:
     """What may help a run whose first evaluations all failed."""
     if _MISSING_FILE.search(f"{failure.cause} {failure.details}"):
         if "`files`" not in failure.details:

@@ -110,7 +110,7 @@ class Record:
     all_variants: dict[str, RecordedVariant] = field(default_factory=dict)
     files_read: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each problem, the hash of each file that its code was seen to read, besides its inputs."""
-    own: set[str] = field(default_factory=set)
+    written_by_objective: set[str] = field(default_factory=set)
     """The files and the captured values that the user's code alters itself."""
     checks: dict[str, CheckEntry] = field(default_factory=dict)
     """The latest `check` entry of each of the user's problems."""
@@ -254,7 +254,7 @@ class Record:
                 self.judgements[entry.problem] = entry.prefer
             case UsageEntry():
                 self.files_read[entry.problem] = entry.read | self.files_read.get(entry.problem, {})
-                self.own.update(entry.own)
+                self.written_by_objective.update(entry.own)
             case CheckEntry():
                 self.checks |= dict.fromkeys(entry.problems, entry)
             case ProductsEntry():
@@ -264,7 +264,7 @@ class Record:
                     (self.edited, entry.edited),
                 ):
                     known[entry.problem] = known.get(entry.problem, frozenset()).union(names)
-                self.own.update(entry.products)
+                self.written_by_objective.update(entry.products)
             case DiscardEntry():
                 self._discard(entry)
 

@@ -105,7 +105,7 @@ def _problem_changes(record: Record, problem: Entry, files: Files) -> list[str]:
         recorded = recorded | {"budget": problem["budget"]}
         if cause := obstacle(record, old, now):
             found.append(f"{old.label}'s budget.evaluations was {before} and is now {now} ({cause})")
-    found += problem_changes(recorded, problem, record.own)
+    found += problem_changes(recorded, problem, record.written_by_objective)
     return found + list(changed_since_read(record, files, old.label))
 
 

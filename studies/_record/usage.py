@@ -17,8 +17,13 @@ def usage_entry(record: Record, files: Files, label: str, usage: Usage) -> Usage
         *usage.written,
         *(files.name(name) for name in usage.written if files.name(name) in files.sizes),
     }
-    own = sorted((written | usage.altered) - record.own)
-    known = {*record.files_read.get(label, ()), *record.all_problems[label].inputs, *record.own, *written}
+    own = sorted((written | usage.altered) - record.written_by_objective)
+    known = {
+        *record.files_read.get(label, ()),
+        *record.all_problems[label].inputs,
+        *record.written_by_objective,
+        *written,
+    }
     new = (name for name in sorted(usage.read - known) if not files.is_study_file(name))
     read = {name: hashed for name in new if (hashed := files.hash_as_sent(name))}
     return UsageEntry(problem=label, read=read, own=own) if read or own else None
@@ -27,7 +32,7 @@ def usage_entry(record: Record, files: Files, label: str, usage: Usage) -> Usage
 def changed_since_read(record: Record, files: Files, label: str) -> Iterator[str]:
     """Each file that the problem's code has read, and that no longer holds the same, in words."""
     for name, hashed in record.files_read.get(label, {}).items():
-        if name in record.own or (now := files.hash_now(name)) == hashed:
+        if name in record.written_by_objective or (now := files.hash_now(name)) == hashed:
             continue
         if now or not name.startswith(("/", "{env:")):  # Another machine may take up the study.
             yield f"{name} changed" if now else f"{name} is gone"

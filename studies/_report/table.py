@@ -53,7 +53,7 @@ def _telling_digits(cells: list[Any]) -> int:
     return next(n for n in range(3, _MOST_DIGITS + 1) if len({shown(x, n) for x in numbers}) >= distinct)
 
 
-class Cell(NamedTuple):
+class ShownCell(NamedTuple):
     """A cell as the page shows it."""
 
     text: str
@@ -62,14 +62,14 @@ class Cell(NamedTuple):
     """The number to sort by, as JavaScript reads it. None for text."""
 
 
-def _cell(cell: Any, digits: int) -> Cell:
+def _cell(cell: Any, digits: int) -> ShownCell:
     value, low, high = cell if isinstance(cell, Estimate) else (cell, None, None)
     interval = (
         "" if shown(low, digits) == shown(high, digits) else f"{shown(low, digits)} to {shown(high, digits)}"
     )
     if value is not None and (isinstance(value, bool) or not isinstance(value, int | float)):
-        return Cell(shown(value), "", None)
-    return Cell(shown(value, digits), interval, json.dumps(math.nan if value is None else value))
+        return ShownCell(shown(value), "", None)
+    return ShownCell(shown(value, digits), interval, json.dumps(math.nan if value is None else value))
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class ReportTable:
         }
         return [digits[key] for key in keys]
 
-    def cells(self, most: int) -> list[list[Cell]]:
+    def cells(self, most: int) -> list[list[ShownCell]]:
         """The first rows, for the page."""
         return [list(map(_cell, *pair)) for pair in zip(self.rows[:most], self._digits(), strict=False)]
 

@@ -10,7 +10,7 @@ from studies._report.drawing import COLOURS, distinct_colours, legend, logarithm
 from studies._report.interactive import hover_text, on_page
 from studies._report.table import shown
 from studies._sweeps.measurements import Swept
-from studies._sweeps.profiles import Axis, Curve, HeatMap
+from studies._sweeps.profiles import Curve, HeatMap, InputAxis
 from studies._sweeps.sensitivity import Sensitivity
 
 _MOST_POINTS = 600
@@ -149,5 +149,5 @@ def _explain_hatching(figure: Figure, found: list[Curve] | list[HeatMap]) -> Non
         legend(figure, [Patch(**_HATCHED)], ["fails here"])
 
 
-def _labels(axis: Axis) -> list[Any]:
+def _labels(axis: InputAxis) -> list[Any]:
     return [short(shown(value), 14) for value in axis.values]

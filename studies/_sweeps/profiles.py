@@ -13,7 +13,7 @@ from studies._sweeps.sensitivity import Sensitivity
 _BACKGROUNDS, _PLACES, _PLACES_IN_A_MAP, _MOST_CHOICES = 64, 17, 11, 24
 
 
-class Axis(NamedTuple):
+class InputAxis(NamedTuple):
     """Some values of an input, with their coordinates in the unit cube."""
 
     name: str
@@ -27,7 +27,7 @@ class Axis(NamedTuple):
 class Curve(NamedTuple):
     """An input's main effect, with a 95% band for its shape."""
 
-    axis: Axis
+    axis: InputAxis
     mean: Array
     half: Array
     fails: Array
@@ -37,19 +37,19 @@ class Curve(NamedTuple):
 class HeatMap(NamedTuple):
     """The mean for each value of two inputs, with a row for each value of `y`."""
 
-    x: Axis
-    y: Axis
+    x: InputAxis
+    y: InputAxis
     mean: Array
     fails: Array
 
 
-def axis_of(found: Sensitivity, i: int, count: int = _PLACES) -> Axis:
+def axis_of(found: Sensitivity, i: int, count: int = _PLACES) -> InputAxis:
     """Up to `count` evenly spaced values of an input, or its first levels or choices."""
     cube = found.swept.cube
     variable, levels = cube.box.variables[i], cube.levels(i, count)[:_MOST_CHOICES]
     values = [cube.box.value(i, it) for it in levels.tolist()]
     listed, log = hasattr(variable, "values"), getattr(variable, "log", False)
-    return Axis(found.swept.names[i], values, cube.places(i, levels), listed, log)
+    return InputAxis(found.swept.names[i], values, cube.places(i, levels), listed, log)
 
 
 def curve(found: Sensitivity, i: int) -> Curve:

@@ -36,7 +36,7 @@ class Response:
 
     def __init__(self, model: Model, cube: UnitCube) -> None:
         self.model, self._cube, box = model, cube, cube.box
-        self._doubts = model.doubts(_DRAWS, int((box.high * box.categorical).max()) + 1)
+        self._errors = model.posterior_error_samples(_DRAWS, int((box.high * box.categorical).max()) + 1)
 
     def mean(self, points: Array) -> Array:
         """The expected output, as one column."""
@@ -44,7 +44,7 @@ class Response:
 
     def draws(self, points: Array) -> Array:
         """The expected output in the first column, and in each other one an output that is as plausible."""
-        errors = self._doubts(self._snapped(points))  # With both signs, so that the output's does not matter.
+        errors = self._errors(self._snapped(points))  # With both signs, so that the output's does not matter.
         return self.mean(points) + np.column_stack((np.zeros(len(points)), errors, -errors))
 
     def _snapped(self, points: Array) -> Array:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from studies._analysis.comparison import Comparison, compare
+from studies._analysis.comparison import Comparison
 from studies._analysis.ranking import fits_on_screen, medians, typical_value
 from studies._analysis.samples import compared_samples, representative_runs, samples_of
 from studies._analysis.verdict import lucky_draws, unsolved
-from studies._aspect import RANK, VERDICT, Answer, Mode, Table, Tracked, counted_problems
+from studies._aspect import RANK, VERDICT, Answer, Aspect, Mode, Table, Tracked, counted_problems
 from studies._model.study import Study
 from studies._record.folder import JournalWriter
 from studies._record.record import Record, cached
@@ -140,6 +140,17 @@ class Tuning(Mode):
         return [Column("tags", "role", 120), gain, p, *searched, RANK, score, VERDICT]
 
 
+class TunedVariants(Aspect):
+    """The tunings that come first in a comparison with `tune.spaces`."""
+
+    def earlier_studies(self, study: Study) -> dict[str, Study]:
+        return {f"{label} is tuned with": it for label, it in study.tunings.items()}
+
+    def study_warnings(self, study: Study) -> Iterator[str]:
+        for variant in (it for it in study.variants if study.tunings and it.label not in study.tunings):
+            yield f"{variant.label} has no entry under tune.spaces, so it is compared untuned"
+
+
 @cached
 def _numbers(record: Record) -> dict[str, int]:
     return {trial.variant: number for number, trial in record.trials.items()}
@@ -150,7 +161,7 @@ def _comparison(record: Record) -> Comparison | None:
     """The comparison on fresh seeds. Only the validation tests trials against each other."""
     if not (samples := compared_samples(record)) or not (tuning := record.tuning):
         return None
-    return compare(
+    return Comparison(
         samples,
         tuning.recommended,
         frozenset(it.variant for it in tuning.validation if it.role != "baseline"),

@@ -5,7 +5,7 @@ import pytest
 
 import studies
 from studies._analysis.answer import remarks
-from studies._analysis.comparison import compare
+from studies._analysis.comparison import Comparison
 from studies._analysis.samples import samples_of
 from studies._outputs import conclude
 from studies._record.best_runs import best_runs
@@ -76,7 +76,7 @@ def test_the_answer_of_noisy_repeats_is_the_median_of_those_that_tie(recorded, c
 def test_lucky_draws_win_nothing(recorded):
     record = recorded({"p": {"lucky": -5.0 - np.arange(8), "measured": [mean_of(1.0)] * 8}})
     samples = samples_of(record, record.runs)
-    comparison = compare(samples)
+    comparison = Comparison(samples)
     assert comparison.variants == ["measured", "lucky"]
     assert comparison.overall[0].winner is None
     assert "the values of lucky are lucky draws" in studies.open(record.folder).verdict
@@ -84,4 +84,4 @@ def test_lucky_draws_win_nothing(recorded):
 
 def test_lucky_draws_can_still_lose(recorded):
     record = recorded({"p": {"lucky": 5.0 + np.arange(8), "measured": [mean_of(1.0)] * 8}})
-    assert compare(samples_of(record, record.runs)).overall[0].winner == "measured"
+    assert Comparison(samples_of(record, record.runs)).overall[0].winner == "measured"

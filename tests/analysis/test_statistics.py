@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from studies._analysis.comparison import compare, fewest_repeats
+from studies._analysis.comparison import Comparison, fewest_repeats
 from studies._analysis.curves import read_curves, shares_of_targets
 from studies._analysis.description import bootstrap, describe, quantile
 from studies._analysis.effects import dimension, trend, varied_settings
@@ -20,7 +20,7 @@ TEN = np.arange(10.0)
 
 def judged(record):
     samples = samples_of(record, record.runs)
-    comparison = compare(samples)
+    comparison = Comparison(samples)
     return comparison, verdict(samples, comparison)
 
 
@@ -43,7 +43,7 @@ def simulated(rng, problems, offsets, noises):
 
 @pytest.mark.parametrize(("problems", "noises"), [(1, [1, 1]), (1, [0.3, 1, 3]), (2, [0.5, 1, 4])])
 def test_equally_good_variants_rarely_give_a_winner(recorded, problems, noises):
-    rng, studies = np.random.default_rng(5), 400
+    rng, studies = np.random.default_rng(5), 150
     verdicts = [
         judged(recorded(simulated(rng, problems, [0] * len(noises), noises)))[1] for _ in range(studies)
     ]

@@ -99,6 +99,14 @@ def test_a_series_has_indices_along_it(sweep):
     assert along.total.tolist() == pytest.approx([0, 0.5, 0.8], abs=0.05)
 
 
+def test_a_series_is_summed_up_and_drawn(sweep):
+    result = studies.open(sweep(with_a_series, names="ab", points=16).folder)
+    assert (
+        "From trace[0] to trace[2], the series depends on a (100% to 20%) and b (0% to 80%)" in result.verdict
+    )
+    assert [line.get_xdata().tolist() for line in result.plot("series").axes[0].lines] == [[0, 1, 2]] * 2
+
+
 def test_a_corner_that_fails_is_hatched_and_each_finding_is_said_once(sweep):
     def model(a, b, c):
         assert min(a, b) < 0.7

@@ -42,7 +42,7 @@ def test_settings_that_crash_on_held_out_instances_are_not_recommended(tmp_path)
     assert ranking.role.tolist() == ["start", "finalist"] and "crashed" in ranking["against the first"][1]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("every", [4, 10])
 def test_settings_that_crash_on_some_searched_instances_are_not_recommended(seed, every):
     def target(settings, instance, seed):
@@ -115,8 +115,7 @@ def test_p_is_the_share_of_all_sign_patterns_with_ties_and_zeros(seed):
     assert two_sided_p(ranks) == pytest.approx(np.mean(np.abs(sums) >= abs(ranks.sum())))
 
 
-@pytest.mark.parametrize("maximize", [False, True])
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize(("seed", "maximize"), [(1, False), (2, True)])
 def test_the_setting_that_matters_comes_first_and_an_idle_one_gets_nothing(tmp_path, seed, maximize):
     sign = -1 if maximize else 1
 

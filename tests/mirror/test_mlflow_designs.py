@@ -12,6 +12,7 @@ from mlflow import MlflowClient
 import studies
 from studies._mirror.islands import island_curves
 from studies._mirror.summaries import _readable
+from studies._record.entries import IslandResult
 from tracking import RunContent
 from tracking.experiment import Experiment
 
@@ -122,7 +123,7 @@ def test_a_curve_never_turns_back_and_a_resumed_run_goes_on_in_time(store):
 
 def test_an_islands_roles_and_exchanges_are_curves():
     island = {"history": [], "evaluations": 90, "roles": [[0, "a"], [50, "b"]], "arrivals": [20, 70]}
-    curves = island_curves([island])
+    curves = island_curves([IslandResult(best=None, **island)])
     assert curves["island-0/role/a"] == [(0, 1), (49, 1), (50, 0)]
     assert curves["island-0/role/b"] == [(49, 0), (50, 1), (90, 1)]
     assert curves["island-0/exchanges"] == [(20, 1), (70, 2)]

@@ -40,12 +40,10 @@ def artifact(client, run, name, folder):
 
 
 @pytest.mark.parametrize("stored_folder", sorted(STORED), ids=lambda path: path.parent.name)
-def test_a_folder_of_an_earlier_release_is_mirrored(uri, stored, stored_folder, tmp_path):
-    folder = shutil.copytree(stored_folder, tmp_path / "results/old")
-    with mirrored(uri) as mirror:
-        mirror.follow(folder)
+def test_a_folder_of_an_earlier_release_is_mirrored(store, mirror, stored, stored_folder, tmp_path):
+    mirror(folder := shutil.copytree(stored_folder, tmp_path / "results/old"))
     runs = studies.load(folder)
-    children = stored(uri, stored_folder.parent.name)[2]
+    children = stored(store.location.uri, stored_folder.parent.name)[2]
     for row in runs.itertuples():
         assert children[row.problem, row.variant, str(row.repeat)].data.metrics["best"] == row.best
 

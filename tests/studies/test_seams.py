@@ -10,10 +10,14 @@ from pathlib import Path
 import pytest
 
 import hinosf
+import studies
 from studies._driver import make_runs
 from studies._executors import table as executors
 from studies._file.reader import read_study
 from studies._islands.archipelago import split_budget
+from studies._mirror.summaries import Summaries
+from studies._modes import table as modes
+from studies._outputs import write_report
 from studies._record.evaluation_log import evaluation_from, evaluation_keys
 from studies._record.folder import opened
 from studies._record.journal import entries
@@ -71,6 +75,27 @@ def test_an_executor_is_added_with_one_file_and_one_line(write, tmp_path, make, 
         make_runs(study, writer, None, "thread")
     assert untimed(tmp_path / "thread") == untimed(make(SPHERE).folder)
     assert writer.record.detail(writer.record.runs[0]).nodes == ["a thread"]
+
+
+def test_an_output_is_added_with_one_file_and_one_line(make, request):
+    exec(example("architecture.md", "class Durations"), added := {})
+    modes.ASPECTS.append(added["Durations"]())
+    request.addfinalizer(modes.ASPECTS.pop)
+    record = make(SPHERE)
+    result, page = studies.open(record.folder), write_report(record)
+    assert result.table("durations").seconds.tolist() == result.runs.seconds.tolist()
+    assert result.plot("duration-histogram").axes[0].get_xlabel() == "seconds"
+    assert "How long the runs took" in page.read_text()
+    assert (record.folder / "exports/durations.csv").exists()
+    assert "exports/duration-histogram.svg" in Summaries(record).content(record.runs[0].variant).files
+
+
+def test_a_mode_is_added_with_one_file_and_two_lines(make, monkeypatch):
+    exec(example("architecture.md", "class UntilSolved"), added := {})
+    monkeypatch.setitem(modes.MODES, "until-solved", added["UntilSolved"]())
+    monkeypatch.setattr(type(read_study(SPHERE)), "mode", "until-solved")
+    record = make(SPHERE | {"repeats": 9, "budget": {"evaluations": 200, "target": 1}})
+    assert studies.open(record.folder).verdict.startswith("It took 1 run. The best value")
 
 
 def test_whole_rows_reach_the_optimiser_and_the_log(make, write, monkeypatch):
