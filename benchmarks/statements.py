@@ -23,7 +23,6 @@ from studies._analysis.answer import remarks
 from studies._analysis.surroundings import surroundings
 from studies._analysis.variable_effects import effects
 from studies._driver import make_runs
-from studies._file.from_python import tuning_of
 from studies._file.reader import read_study
 from studies._file.source import from_file
 from studies._model.study import Study
@@ -31,6 +30,7 @@ from studies._record.best_runs import best_runs
 from studies._record.folder import opened
 from studies._record.logs import named_point
 from studies._record.record import Record
+from studies._tuning.from_python import tuning_of
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples/simulation"
 SHAPES: list[Callable[[Any, float], Any]] = [

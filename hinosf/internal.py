@@ -17,8 +17,10 @@ from hinosf._searches.global_gaussian_process import (
     inverted,
     without_effects,
 )
+from hinosf.engine._arguments import check_allowed, refuse_foreign_names
 from hinosf.engine._calling import Caller, Convention, signature_misfit
 from hinosf.engine._checks import FEWEST_FOR_TWO_REPEATS, differ, is_penalty, spread_of
+from hinosf.engine._choice import FrontPoint
 from hinosf.engine._forbidden import Forbidden
 from hinosf.engine._objective import Objective
 from hinosf.engine._presets import PRESETS
@@ -48,6 +50,7 @@ __all__ = [
     "Cases",
     "Convention",
     "Forbidden",
+    "FrontPoint",
     "GlobalGaussianProcess",
     "History",
     "Kernel",
@@ -61,6 +64,7 @@ __all__ = [
     "Settings",
     "Stopwatch",
     "UnitCube",
+    "check_allowed",
     "cube_of",
     "differ",
     "fresh_count",
@@ -73,6 +77,7 @@ __all__ = [
     "pick",
     "priorities",
     "read_text",
+    "refuse_foreign_names",
     "signature_misfit",
     "spread",
     "spread_of",

@@ -5,9 +5,11 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hinosf import InputError
 from studies._executors.protocol import Executor
 from studies._executors.table import open_executor
 from studies._file.variants import make_variant
@@ -19,7 +21,7 @@ from studies._outputs import conclude, refresh_report, write_report, write_table
 from studies._record.checks import Doubt, doubts
 from studies._record.defaults import with_recorded_defaults, with_recorded_inputs
 from studies._record.entries import BoundsEntry, EndEntry
-from studies._record.folder import JournalWriter, file_name, opened
+from studies._record.folder import JournalWriter, default_folder, file_name, opened
 from studies._record.record import Record
 from studies._runs.advice import advice
 from studies._runs.disk import Disk
@@ -31,16 +33,24 @@ from studies._support.background import run_in_background
 from studies._support.concurrency import cancel_all, repeat
 from studies._support.console import say
 from studies._support.errors import StudyError
+from studies._support.system import require_posix
+from studies._worker.user_code import is_loaded_here
 
 TUNINGS = "tunings"
 _TICK_SECONDS = 0.5  # Between updates of the progress line, and between syncs of the journal.
 
 
 def run_study(
-    study: Study, folder: Path, workers: int | None, address: str | None, tracking_uri: str | None
+    study: Study,
+    out: str | PathLike[str] | None,
+    workers: int | None,
+    address: str | None,
+    tracking_uri: str | None,
 ) -> Record:
     """Make or resume the study, and print its conclusion."""
     from studies._mirror import mirrored
+
+    folder = default_folder(study.name) if out is None else Path(out)
 
     def tuned(variant: Variant) -> Variant:
         if variant.label not in study.tunings:
@@ -58,6 +68,18 @@ def run_study(
             make_runs(study, writer, workers, address, then=conclude)
         print(f"The report is {write_report(writer.record)}", flush=True)
     return writer.record
+
+
+def check_call(name: str, workers: int | None) -> None:
+    """Refuse a call from Python that cannot work."""
+
+    require_posix()
+    if is_loaded_here():
+        raise InputError(
+            f'the workers import this file, so call studies.{name} under if __name__ == "__main__"'
+        )
+    if workers is not None and (not isinstance(workers, int) or workers < 0):
+        raise InputError(f"must be a whole number of at least 0, got {workers!r}", key="workers")
 
 
 @contextmanager
@@ -119,7 +141,7 @@ def _work(
     for line in () if quiet else (f"Running {study.name} {executor.where}.", *advice(study, executor.slots)):
         say(line)
     # A search whose budget is raised checks its objective itself, inside that budget.
-    later = [it for it in open_doubts if it.specs[0].label in writer.extended and not it.specs[0].swept]
+    later = [it for it in open_doubts if it.specs[0].label in writer.extended and not it.specs[0].design]
     first = [it for it in open_doubts if not any(it is other for other in later)]
     try:
         with progress.shown(), _noting_altered_values(study, writer):

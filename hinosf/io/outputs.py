@@ -30,6 +30,10 @@ class Matches(list[Any]):
     """The values of an output that a program wrote several times, in their order."""
 
 
+class LastOfSeveral(float):
+    """The last number of an output that a program wrote several times, with other values before it."""
+
+
 def table_outputs(
     sheet: Sheet, names: Sequence[str], mark: str | None = None, whole: Sequence[str] = ()
 ) -> dict[str, Any]:
@@ -81,6 +85,8 @@ def read_series(
                 cell: read(cell, cells, True) for cell in dict.fromkeys(cells) if cell and cell is not MISSING
             }
             outputs[name] = Matches([*(values[it] for it in cells[:-1] if it in values), outputs[name]])
+        elif isinstance(outputs[name], float) and any(it and it != cells[-1] for it in cells):
+            outputs[name] = LastOfSeveral(outputs[name])
     return outputs
 
 

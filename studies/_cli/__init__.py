@@ -71,10 +71,9 @@ def run(
 
     from studies._driver import run_study
     from studies._modes.table import mode_of
-    from studies._record.folder import default_folder
 
     try:
-        record = run_study(plan, out or default_folder(plan.name), workers, address, tracking_uri)
+        record = run_study(plan, out, workers, address, tracking_uri)
     except KeyboardInterrupt:
         print(f"Interrupted. {HOW_TO_RESUME}", file=sys.stderr)
         raise
@@ -91,6 +90,21 @@ def check(
     from studies._cli import checking
 
     raise typer.Exit(checking.check(study, timed, workers))
+
+
+@app.command()
+def evaluate(
+    study: StudyFile,
+    values: Annotated[
+        list[str] | None, Argument(metavar="NAME=VALUE...", help="The design's variables.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="The folder with the answer. By default, results/NAME.")] = None,
+    problem: Annotated[str | None, Option(help="Which problem, if the study has several.")] = None,
+) -> None:
+    """Run one design on all cases, against the limits. The rest is the answer's, or the start's."""
+    from studies._cli import evaluating
+
+    raise typer.Exit(evaluating.evaluate(study, values or [], out, problem))
 
 
 @app.command()

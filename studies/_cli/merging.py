@@ -80,20 +80,18 @@ def _conflicts(records: list[Record]) -> Iterator[str]:
 def _differences(a: Record, b: Record) -> Iterator[str]:
     for label in (label for label in a.problems if label in b.problems):
         yield from differences("", {"seed": a.study.seed}, {"seed": b.study.seed})
-        old, new = a.problems[label].stored, b.problems[label].stored
+        old, new = a.problems[label], b.problems[label]
         yield from problem_changes(old, new, a.written_by_objective | b.written_by_objective)
         first, second = (it.problems[label].inputs | it.files_read.get(label, {}) for it in (a, b))
-        opened = {
-            name: it for name, it in first.items() if name not in old["inputs"] or name not in new["inputs"]
-        }
+        opened = {name: it for name, it in first.items() if name not in old.inputs or name not in new.inputs}
         yield from changed_hashes(opened, second, a.written_by_objective | b.written_by_objective)
         if label in a.scales and label in b.scales:
             scales = (it.scales[label].model_dump(include={"reference", "units"}) for it in (a, b))
             yield from differences(f"{label}'s scale's ", *scales)
-        yield from differences(f"{label}'s ", {"best_known": old["optimum"]}, {"best_known": new["optimum"]})
+        yield from differences(f"{label}'s ", {"best_known": old.optimum}, {"best_known": new.optimum})
     versions = [{run.variant: run.solver_version for run in record.runs} for record in (a, b)]
     for label in (label for label in a.variants if label in b.variants):
-        yield from variant_changes(a.all_variants[label].stored, b.all_variants[label].stored)
+        yield from variant_changes(a.all_variants[label], b.all_variants[label])
         if all(label in own for own in versions):
             yield from differences(f"{label}'s ", *({"version": own[label]} for own in versions))
 

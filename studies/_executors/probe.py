@@ -1,10 +1,10 @@
-"""Trying each problem once, as a worker would, but without Ray."""
+"""Trying a few tasks as a worker would, but without Ray or a journal."""
 
 import math
 import multiprocessing
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
@@ -15,7 +15,7 @@ import numpy as np
 
 from hinosf.spaces import Binary, Box
 from studies._model.seeds import Seeds
-from studies._model.study import ALGORITHM, HINOSF, ProblemSpec, RunLimits, Study
+from studies._model.study import HINOSF, ProblemSpec, RunLimits, Study
 from studies._support.scratch import scratch
 from studies._worker.bundle import pack, unpack
 from studies._worker.tasks import EvaluationTask, Failure, SliceTask, Task
@@ -26,32 +26,51 @@ _BUILT_IN_SAMPLE = RunLimits(evaluations=2000, seconds=0.2)
 
 def probe(study: Study) -> Iterator[tuple[Any, float]]:
     """Each problem's result, which may be a Failure, and its seconds per evaluation."""
+    tasks: list[Task] = []
+    for spec in study.all_problems:
+        if spec.of_algorithm:
+            tasks.append(
+                EvaluationTask(
+                    spec.label, Seeds(1), 0, study.variants[0].settings, cutoff=spec.limits.seconds
+                )
+            )
+        elif spec.is_users:
+            tasks.append(
+                EvaluationTask(spec.label, Seeds(0), 0, _trial_cell(spec), 0 if spec.cases else None)
+            )
+        else:  # Here the optimiser's own work is much of the time.
+            tasks.append(SliceTask(spec.label, HINOSF, {}, Seeds(0), _BUILT_IN_SAMPLE, math.inf))
+    return performed(study, tasks)
+
+
+def performed(study: Study, tasks: Sequence[Task]) -> Iterator[tuple[Any, float]]:
+    """Each task's result and its seconds per evaluation, from a process that is started again if it dies."""
     study_folder, contents = pack(study.files)
-    settings = study.variants[0].settings
-    context = multiprocessing.get_context("spawn")
+    context, left = multiprocessing.get_context("spawn"), list(tasks)
+    specs = [replace(spec, instance=None) for spec in study.all_problems]
     with scratch() as top:
         unpack(contents, top)
-        specs = [replace(spec, instance=None) for spec in study.all_problems]
-        while specs:
+        while left:
             here, there = context.Pipe(duplex=False)
-            process = context.Process(target=_try_each, args=(specs, settings, top, study_folder, there))
+            process = context.Process(target=_perform_each, args=(specs, left, top, study_folder, there))
             process.start()
             there.close()
             try:
-                yield from _results(specs, here, process, study.timeout)
+                yield from _results(study, left, here, process)
             finally:
                 process.kill()
                 process.join()
 
 
 def _results(
-    specs: list[ProblemSpec], connection: Connection, process: BaseProcess, timeout: float | None
+    study: Study, tasks: list[Task], connection: Connection, process: BaseProcess
 ) -> Iterator[tuple[Any, float]]:
-    """Yield each problem's result and take it off the list. Stops after one that costs the process."""
-    while specs:
-        spec = specs.pop(0)
-        limit = min(timeout or math.inf, spec.definition.own.evaluation_timeout or math.inf)
-        given = spec.solution(_trial_cell(spec)) if spec.is_users and not spec.of_algorithm else None
+    """Yield each task's result and take it off the list. Stops after one that costs the process."""
+    specs = {spec.label: spec for spec in study.all_problems}
+    while tasks:
+        spec, point = specs[(task := tasks.pop(0)).problem], getattr(task, "point", None)
+        limit = min(study.timeout or math.inf, spec.definition.own.evaluation_timeout or math.inf)
+        given = spec.solution(point) if isinstance(point, np.ndarray) else None
         try:
             connection.recv()  # It is loaded.
             if not connection.poll(limit + 1 if limit < math.inf else None):
@@ -66,19 +85,12 @@ def _results(
             return
 
 
-def _try_each(
-    specs: list[ProblemSpec], settings: dict[str, Any], top: Path, study_folder: str, connection: Connection
+def _perform_each(
+    specs: list[ProblemSpec], tasks: list[Task], top: Path, study_folder: str, connection: Connection
 ) -> None:
     os.dup2(2, 1)  # What the objective prints is no result.
     worker = Worker(specs, top, study_folder)
-    for spec in specs:
-        task: Task
-        if spec.of_algorithm:
-            task = SliceTask(spec.label, ALGORITHM, settings, Seeds(1), spec.limits, math.inf)
-        elif spec.is_users:
-            task = EvaluationTask(spec.label, Seeds(0), 0, _trial_cell(spec))
-        else:  # Here the optimiser's own work is much of the time.
-            task = SliceTask(spec.label, HINOSF, {}, Seeds(0), _BUILT_IN_SAMPLE, math.inf)
+    for task in tasks:
         worker.load(task)
         worker.warm_up(task)
         connection.send(None)

@@ -1,69 +1,87 @@
 """From `algorithm`, `instances` and `holdout` to a problem for each instance."""
 
 import glob
+import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hinosf import InputError
 from hinosf.internal import unknown
-from hinosf.spaces import Binary
-from studies._file.keys import AlgorithmKeys, AlgorithmStudyKeys
+from hinosf.spaces import Box
+from studies._file.cases import files_of, read_cases
+from studies._file.keys import AlgorithmKeys, StudyKeys
 from studies._file.parsing import located
 from studies._file.programs import program_inputs
 from studies._file.signatures import keys_read
 from studies._file.source import StudySource
 from studies._model.callable_target import CallableTarget
 from studies._model.command import all_words, placeholders
-from studies._model.definitions import AlgorithmDefinition
+from studies._model.definitions import AlgorithmDefinition, StoredCase
 from studies._model.files import Files, is_file
+from studies._model.python_objects import PythonObjects
 from studies._model.study import ProblemSpec, RunLimits
-from studies._model.validation import MAX_PROBLEMS, Where
+from studies._model.validation import MAX_PROBLEMS
 
-_SUPPLIED = ("instance", "seed")
-_NO_VARIABLES = Binary(1)  # A problem must have a space, though an instance's is never used.
+_STORED_KEYS = {"measure", "exit_codes", "maximize", "keep", "output", "limits"}
+_NO_VARIABLES = Box(np.zeros(0), np.zeros(0), np.zeros(0, bool))  # Its points are the variants' settings.
 
 
 def read_instances(
-    keys: AlgorithmStudyKeys, source: StudySource, files: Files, target: CallableTarget | None
+    keys: StudyKeys, source: StudySource, files: Files, target: CallableTarget | None
 ) -> list[ProblemSpec]:
     """Expand and label the instances. With a `target` they are its labels, and never files."""
     algorithm = keys.algorithm
-    definition = algorithm.model_dump(include={"measure", "exit_codes", "maximize"}, exclude_defaults=True)
-    inputs: dict[str, str] = {}
+    assert algorithm is not None
+    definition = algorithm.model_dump(include=_STORED_KEYS, exclude_defaults=True)
+    if ranges := definition.pop("limits", None):
+        output = definition.setdefault("output", {})
+        output["limits"] = output.get("limits", {}) | ranges
+    objects, inputs = source.objects.get(()) or PythonObjects(), dict[str, str]()
+    with located(source, ("algorithm",)):
+        names = {name for own in keys.sections_of_settings().values() for name in own}
+        cases = read_cases(algorithm, [*names, "instance"], files, objects)
     if target:
         definition["algorithm"] = algorithm.function
+        inputs = files.named_in(target.function) if target.keeps else {}
     else:
         definition["algorithm"], inputs = _code(algorithm, source, files)
-        _check_setting_names(keys, definition["algorithm"], source, files)
+        _check_setting_names(keys, definition["algorithm"], cases, source, files)
     listed: dict[str, str] = {}
     for file in algorithm.files:
         with located(source, ("algorithm", "files")):
             listed |= files.listed(file)
-    neighbours = (
-        ()
-        if target or algorithm.command
-        else files.neighbours(str(Path(definition["algorithm"].split(":")[0]).parent))
-    )
+    beside = "." if target else str(Path(str(definition["algorithm"]).split(":")[0]).parent)
+    neighbours = () if algorithm.command or (target and not target.keeps) else files.neighbours(beside)
+    each_case: list[StoredCase | None] = [*cases] or [None]
+    limits = RunLimits(evaluations=1, seconds=algorithm.cutoff)
     specs: dict[str, ProblemSpec] = {}
     for part in ("instances", "holdout"):
-        for i, entry in enumerate(getattr(keys, part)):
+        for i, entry in enumerate(getattr(keys, part) or [None] * (part == "instances")):
             with located(source, (part, i)):
-                for instance, own in [(entry, {})] if target else _expanded(entry, files):
-                    _check_new(label := str(instance), specs, part)
+                expanded = [(entry, {})] if target or entry is None else _expanded(entry, files)
+                for (instance, own), case in itertools.product(expanded, each_case):
+                    label = ", ".join(
+                        [str(instance)] * (instance is not None) + ([case.label] if case else [])
+                    )
+                    _check_new(label, specs, part)
+                    of_case = {"case": case.given} if case else {}
                     specs[label] = ProblemSpec(
                         label,
-                        AlgorithmDefinition(**definition, instance=instance),
+                        AlgorithmDefinition(**definition, **of_case, instance=instance),
                         _NO_VARIABLES,
                         algorithm.maximize,
                         None,
-                        RunLimits(evaluations=1, seconds=algorithm.cutoff),
-                        inputs | listed | own,
+                        limits,
+                        inputs | listed | own | files_of([case] if case and algorithm.command else [], files),
                         neighbours,
                         tuple(listed),
                         holdout=part == "holdout",
                         target=target,
+                        objects=PythonObjects(question=objects.question) if case else None,
                     )
     return list(specs.values())
 
@@ -72,7 +90,9 @@ def _code(algorithm: AlgorithmKeys, source: StudySource, files: Files) -> tuple[
     """The command or the function's reference, and the hashes of the files that it uses."""
     if algorithm.command:
         with located(source, ("algorithm",)):
-            return algorithm.command, program_inputs(all_words(algorithm.command), files)[0]
+            inputs = program_inputs(all_words(algorithm.command), files)[0]
+            inputs.pop(files.name(algorithm.output.file or "."), None)  # An old output is no input.
+            return algorithm.command, inputs
     with located(source, ("algorithm", "function")):
         return files.reference(algorithm.function or "")
 
@@ -107,37 +127,31 @@ def _expanded(entry: str | float, files: Files) -> Iterator[tuple[Any, dict[str,
         yield name, files.file(name)
 
 
-def _named_settings(keys: AlgorithmStudyKeys) -> Iterator[tuple[Where, str]]:
-    sections: dict[Where, Any] = {("settings",): keys.settings, ("compare",): keys.compare}
-    sections |= {("variants", label): own for label, own in keys.variants.items()}
-    if keys.sweep:
-        sections[("sweep", "space")] = keys.sweep.space
-    if keys.tune:
-        sections[("tune", "space")] = keys.tune.space
-        sections |= {("tune", "spaces", label): space for label, space in keys.tune.spaces.items()}
-    return (((*where, name), name) for where, section in sections.items() for name in section)
-
-
-def _check_setting_names(keys: AlgorithmStudyKeys, code: Any, source: StudySource, files: Files) -> None:
+def _check_setting_names(
+    keys: StudyKeys, code: Any, cases: list[StoredCase], source: StudySource, files: Files
+) -> None:
     """Refuse a setting that would never reach the algorithm, and a placeholder that nothing fills."""
-    named = list(_named_settings(keys))
+    named = [((*where, name), name) for where, own in keys.sections_of_settings().items() for name in own]
     if isinstance(code, str):
         read = keys_read(code, files)
         for where, name in named if read else ():
             if name not in (read or ()):
                 raise source.error(where, f"{code} never reads it: {_hint(name, read or [])}")
         return
-    used = placeholders(all_words(code))
+    used, of_case = placeholders(all_words(code)), list(cases[0].given) if cases else []
+    supplied = ("instance", "seed", *of_case)
+    for name in (it for it in of_case if it not in used):
+        raise source.error(("algorithm", "cases"), f'the command has no "{{{name}}}", so it would not get it')
     for where, name in named:
-        if name in _SUPPLIED:
+        if name in supplied:
             raise source.error(
                 where, f"{{{name}}} is filled in for each run; call the setting something else"
             )
         if name not in used:
-            hint = f"; {_hint(name, others)}" if (others := sorted(used - {*_SUPPLIED})) else ""
+            hint = f"; {_hint(name, others)}" if (others := sorted(used - {*supplied})) else ""
             raise source.error(where, f'the command has no "{{{name}}}", so it would not get it{hint}')
-    for name in sorted(used - {*_SUPPLIED, *(name for _, name in named)}):
-        cause = unknown("setting", name, [*_SUPPLIED, *(name for _, name in named)])
+    for name in sorted(used - {*supplied, *(name for _, name in named)}):
+        cause = unknown("setting", name, [*supplied, *(name for _, name in named)])
         raise source.error(("algorithm", "command"), f"{cause} (for a plain brace, write two)")
     if "instance" not in used and len(keys.instances) + len(keys.holdout) > 1:
         raise source.error(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from studies._file.keys import AlgorithmStudyKeys, OwnKeys, StudyKeys
+from studies._file.keys import OwnKeys, StudyKeys
 from studies._model.command import all_words
 from studies._model.variables import Fixed
 from studies._support.passwords import MASK, is_credential, without_secrets
@@ -41,7 +41,6 @@ def _places(keys: StudyKeys) -> Iterator[tuple[dict[str, Any], list[str]]]:
             if isinstance(start, dict):  # A start may leave a fixed variable out.
                 for name in [it for it in start if MASK in str(getattr(fixed.get(it), "value", ""))]:
                     del start[name]
-    command = all_words(keys.algorithm.command or []) if isinstance(keys, AlgorithmStudyKeys) else []
-    spaces = [keys.tune.space, *keys.tune.spaces.values()] if keys.tune else []
-    for values in (keys.settings, *keys.variants.values(), *spaces, keys.sweep.space if keys.sweep else {}):
+    command = all_words(keys.algorithm.command or []) if keys.algorithm else []
+    for values in keys.sections_of_settings().values():
         yield values, command

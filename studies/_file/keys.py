@@ -3,14 +3,25 @@
 from collections.abc import Container
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
 
 from hinosf import InputError
 from hinosf.internal import CEC_2006_DIMS, Objectives, unknown
-from studies._model.known_file import KnownFile
+from studies._model.known_file import KnownFiles
 from studies._model.output import Limit, Output, flat
 from studies._model.sections import SETTING_NAMES, Islands, Resources, Sweep, Tune
 from studies._model.validation import (
+    KEEP_CASE,
     LOWER_CASE,
     MAX_RUNS,
     MAX_VARIABLES,
@@ -20,9 +31,11 @@ from studies._model.validation import (
     Given,
     Keys,
     Name,
+    OverCases,
     Positive,
     Real,
     Size,
+    Where,
     Whole,
     Word,
     as_settings,
@@ -144,17 +157,34 @@ class KindKeys(ProblemKeys):
 _Kept = Annotated[Literal["best", "failed"], LOWER_CASE]
 
 
-class OwnKeys(ProblemKeys):
+class EvaluationKeys(Keys):
+    """The keys that a user's function, program and algorithm share."""
+
+    files: Annotated[list[File], _one_or_more(str)] = []
+    """Files and folders that an evaluation needs. They are hashed and sent to the workers."""
+    maximize: bool = False
+    """Higher values are better."""
+    limits: dict[Name, Limit] = {}
+    """The outputs that are constraints, each with its range."""
+    cases: Annotated[Any, BeforeValidator(lambda given: given, list[Any] | dict[str, Any] | None)] = None
+    """What each point is run on: a list, a list for each name to combine, or {file: cases.csv}."""
+    over_cases: OverCases = "mean"
+    """How the cases' values become one: mean, worst, or a quantile such as 0.9. Limits hold in all."""
+    forbidden: Annotated[list[Any], _one_or_more(str | dict[str, Any])] = []
+    """Points that are never evaluated: expressions such as "w2 > w1", or combinations of values."""
+    known: KnownFiles = []
+    """Tables or studies' folders of earlier evaluations. They guide the search; the best are repeated."""
+    keep: Annotated[list[_Kept], _one_or_more(_Kept)] = []
+    """The evaluations whose working folders are saved."""
+
+
+class OwnKeys(EvaluationKeys, ProblemKeys):
     """The keys that a user's function and a user's program share."""
 
     variables: (
         Annotated[dict[Name, ProblemVariable], Field(min_length=1, max_length=MAX_VARIABLES)] | None
     ) = None
     """Each variable by its name: [low, high], a range, levels, choices, or a fixed value."""
-    files: Annotated[list[File], _one_or_more(str)] = []
-    """Files and folders that an evaluation needs. They are hashed and sent to the workers."""
-    maximize: bool = False
-    """Higher values are better."""
     deterministic: bool = False
     """A point always gives the same value, so none is evaluated twice."""
     evaluation_timeout: Positive | None = None
@@ -163,8 +193,6 @@ class OwnKeys(ProblemKeys):
     """Whether a failed evaluation ranks as the worst point, or fails its run."""
     retries: Annotated[int, Field(ge=0, le=100), NOT_A_FLAG] = 0
     """How often a failed evaluation is tried again, with the same seed. That spends no budget."""
-    limits: dict[Name, Limit] = {}
-    """The outputs that are constraints, each with its range."""
     parallel: Annotated[int, Field(ge=1, le=100_000), NOT_A_FLAG] | None = None
     """Evaluations that HINO-SF keeps in flight. For a program, the default follows from the budget."""
     synchronous: bool = True
@@ -173,10 +201,6 @@ class OwnKeys(ProblemKeys):
     """The value is random. The answer is then the best mean, measured by fresh evaluations."""
     start: dict[str, Any] | list[Any] | None = None
     """One point or several to evaluate first, such as today's design. The answer is compared with them."""
-    known: Annotated[KnownFile, BeforeValidator(lambda given: given, str | KnownFile)] | None = None
-    """A table or a workbook of earlier evaluations. They guide the search; the best are made afresh."""
-    keep: Annotated[list[_Kept], _one_or_more(_Kept)] = []
-    """The evaluations whose working folders are saved."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -207,6 +231,10 @@ class ObjectiveKeys(OwnKeys):
     """How far an equality constraint may be missed."""
     vectorized: bool = False
     """The objective takes a whole batch of points, as in hinosf.minimize."""
+    jac: bool | File = False
+    """file.py:name of the objective's gradient, or true if it returns its value and its gradient."""
+    convention: Annotated[Literal["study", "minimize"], LOWER_CASE] = "study"
+    """With minimize, it is called as by hinosf.minimize: with one dict for named variables, and no seed."""
 
     @model_validator(mode="after")
     def _one_space(self) -> Self:
@@ -307,6 +335,86 @@ def _with_a_value(entry: Any) -> Any:
     return entry if is_named else entry | {"output": output | {"value": next(iter(patterns))}}
 
 
+def _sort_of_word(word: Any) -> str:
+    return "<group>" if isinstance(word, list) else "<word>"
+
+
+_WordOrGroup = Annotated[
+    Annotated[_CommandWord, Tag("<word>")] | Annotated[list[_CommandWord], Tag("<group>")],
+    Discriminator(_sort_of_word),
+]
+
+
+class AlgorithmKeys(EvaluationKeys):
+    """Your own algorithm, which gets settings, an instance and a seed."""
+
+    command: (
+        Annotated[
+            list[_WordOrGroup],
+            Field(min_length=1),
+            BeforeValidator(_words, json_schema_input_type=list[str | float | list[str | float]]),
+        ]
+        | None
+    ) = None
+    """The program and its arguments, with "{instance}", "{seed}" and a "{name}" for each setting."""
+    function: File | None = None
+    """In place of a command: file.py:name of a function(settings, instance, seed)."""
+    measure: Annotated[Literal["value", "seconds"], LOWER_CASE] = "value"
+    """What is minimised: the number that it prints last or returns, or its time."""
+    cutoff: Positive | None = None
+    """Seconds after which a run is ended."""
+    output: Output = Output()
+    """Where the program leaves its results. By default, on the last line that it prints."""
+    exit_codes: Annotated[list[Whole], Field(min_length=1), _one_or_more(int)] = [0]
+    """Those with which the program has not crashed."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self._at_most_one("command", "function")
+        if not (self.command or self.function):
+            raise InputError("an algorithm needs a command or a function")
+        if self.command and not isinstance(self.command[0], str):
+            raise InputError("must start with the program", key="command")
+        if self.function and self.output.model_fields_set:
+            raise InputError("goes with a command", key="output")
+        if self.measure == "seconds" and self.cutoff is None:
+            raise InputError("seconds needs a cutoff, after which a run is ended", key="measure")
+        if self.measure == "seconds" and self.maximize:
+            raise InputError("does not go with measure: seconds", key="maximize")
+        return self
+
+
+def _an_instance(entry: Any) -> Any:
+    is_word = isinstance(entry, str) and entry and entry.isprintable()
+    if not is_word and (isinstance(entry, bool) or not isinstance(entry, int | float)):
+        raise InputError(
+            f"expected a file, a pattern such as train/*.cnf, a name or a number, got {entry!r:.60}"
+        )
+    check_finite("", entry)
+    return entry
+
+
+_Instances = Annotated[
+    list[Annotated[Any, BeforeValidator(_an_instance, json_schema_input_type=str | float)]],
+    _one_or_more(str | float),
+]
+
+
+_PROBLEMS, _INSTANCES = TypeAdapter[list[Any]](list[ProblemEntry]), TypeAdapter[list[Any]](_Instances)
+
+
+def _held_out(given: Any, info: ValidationInfo) -> list[Any]:
+    return (_INSTANCES if info.context == KEEP_CASE else _PROBLEMS).validate_python(given)
+
+
+_INSTEAD = {
+    "problems": "list what it runs on under instances",
+    "budget": "use algorithm.cutoff, or tune.max_runs",
+    "baselines": "compare its settings under variants",
+    "islands": "a run is one call of it",
+}
+
+
 class StudyKeys(Keys):
     """A hinosf study."""
 
@@ -319,10 +427,13 @@ class StudyKeys(Keys):
     repeats: Annotated[int, Field(ge=1, le=MAX_RUNS), NOT_A_FLAG] | None = None
     """Runs of each variant on each problem. By default 10, or 1 with nothing to compare."""
     budget: BudgetKeys = BudgetKeys()
-    problems: Annotated[list[ProblemEntry], Field(min_length=1)]
+    problems: Annotated[list[ProblemEntry], Field(min_length=1)] = []
     """What is optimised. Paths are relative to this file."""
-    holdout: list[ProblemEntry] = []
-    """Problems that tuning does not see, on which its result must hold too."""
+    algorithm: AlgorithmKeys | None = None
+    instances: Annotated[_Instances, Field(min_length=1)] = []
+    """What the algorithm runs on: files, patterns, folders, names or numbers."""
+    holdout: Annotated[list[Any], PlainValidator(_held_out, list[ProblemEntry] | _Instances)] = []
+    """Problems or instances that tuning does not see, on which its result must hold too."""
     settings: Given = {}
     """Shared by every variant. Tuning starts from them."""
     compare: Annotated[dict[str, Annotated[list[Any], _one_or_more(Any)]], BeforeValidator(as_settings)] = {}
@@ -355,107 +466,47 @@ class StudyKeys(Keys):
             data["problems"] = list(map(_with_a_value, data["problems"]))
         return data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_of_one_sort(cls, data: Any, info: ValidationInfo) -> Any:
+        """Refuse the keys that only a study of problems has in one of an algorithm, and the reverse."""
+        is_algorithm = info.context == KEEP_CASE
+        for key in data:
+            if is_algorithm and key.lower() in _INSTEAD:
+                raise InputError(f"does not go with algorithm: {_INSTEAD[key.lower()]}", key=key)
+            if not is_algorithm and key.lower() == "instances":
+                raise InputError("goes under a study with algorithm", key=key)
+            if (
+                is_algorithm
+                and key.lower() not in cls.model_fields
+                and key.lower() in AlgorithmKeys.model_fields
+            ):
+                raise InputError("goes under algorithm", key=key)
+        return data
+
+    @model_validator(mode="after")
+    def _complete(self, info: ValidationInfo) -> Self:
+        if info.context == KEEP_CASE and not self.algorithm:
+            raise InputError("an algorithm needs a command or a function", key="algorithm")
+        if not (self.instances or self.problems or (self.algorithm and self.algorithm.cases is not None)):
+            raise InputError("this key is required", key="instances" if self.algorithm else "problems")
+        return self
+
+    def sections_of_settings(self) -> dict[Where, dict[str, Any]]:
+        """Each mapping by the names of settings, by its place."""
+        sections: dict[Where, Any] = {("settings",): self.settings, ("compare",): self.compare}
+        sections |= {("variants", label): own for label, own in self.variants.items()}
+        if self.sweep:
+            sections["sweep", "space"] = self.sweep.space
+        if self.tune:
+            sections["tune", "space"] = self.tune.space
+            sections |= {("tune", "spaces", label): space for label, space in self.tune.spaces.items()}
+        return sections
+
     @classmethod
     def _sections(cls) -> dict[str, Container[str]]:
         return {
             "settings": {"solver", *SETTING_NAMES},
             "budget": BudgetKeys.model_fields,
             "tune": Tune.model_fields,
-            "a study with algorithm": ["instances"],
         }
-
-
-def _sort_of_word(word: Any) -> str:
-    return "<group>" if isinstance(word, list) else "<word>"
-
-
-_WordOrGroup = Annotated[
-    Annotated[_CommandWord, Tag("<word>")] | Annotated[list[_CommandWord], Tag("<group>")],
-    Discriminator(_sort_of_word),
-]
-
-
-class AlgorithmKeys(Keys):
-    """Your own algorithm, which gets settings, an instance and a seed."""
-
-    command: (
-        Annotated[
-            list[_WordOrGroup],
-            Field(min_length=1),
-            BeforeValidator(_words, json_schema_input_type=list[str | float | list[str | float]]),
-        ]
-        | None
-    ) = None
-    """The program and its arguments, with "{instance}", "{seed}" and a "{name}" for each setting."""
-    function: File | None = None
-    """In place of a command: file.py:name of a function(settings, instance, seed)."""
-    measure: Annotated[Literal["value", "seconds"], LOWER_CASE] = "value"
-    """What is minimised: the number that it prints last or returns, or its time."""
-    cutoff: Positive | None = None
-    """Seconds after which a run is ended."""
-    maximize: bool = False
-    """Higher values are better."""
-    exit_codes: Annotated[list[Whole], Field(min_length=1), _one_or_more(int)] = [0]
-    """Those with which the program has not crashed."""
-    files: Annotated[list[File], _one_or_more(str)] = []
-    """Other files and folders that a run needs. They are hashed and sent to the workers."""
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        self._at_most_one("command", "function")
-        if not (self.command or self.function):
-            raise InputError("an algorithm needs a command or a function")
-        if self.command and not isinstance(self.command[0], str):
-            raise InputError("must start with the program", key="command")
-        if self.measure == "seconds" and self.cutoff is None:
-            raise InputError("seconds needs a cutoff, after which a run is ended", key="measure")
-        if self.measure == "seconds" and self.maximize:
-            raise InputError("does not go with measure: seconds", key="maximize")
-        return self
-
-
-def _an_instance(entry: Any) -> Any:
-    is_word = isinstance(entry, str) and entry and entry.isprintable()
-    if not is_word and (isinstance(entry, bool) or not isinstance(entry, int | float)):
-        raise InputError(
-            f"expected a file, a pattern such as train/*.cnf, a name or a number, got {entry!r:.60}"
-        )
-    check_finite("", entry)
-    return entry
-
-
-_Instances = Annotated[
-    list[Annotated[Any, BeforeValidator(_an_instance, json_schema_input_type=str | float)]],
-    _one_or_more(str | float),
-]
-
-
-class AlgorithmStudyKeys(StudyKeys):
-    """A study of your own algorithm."""
-
-    algorithm: AlgorithmKeys
-    instances: Annotated[_Instances, Field(min_length=1)]
-    """What the algorithm runs on: files, patterns, folders, names or numbers."""
-    holdout: _Instances = []
-    """Instances that tuning does not see, on which its result must hold too."""
-    problems: list[Any] = []
-
-    @model_validator(mode="before")
-    @classmethod
-    def _no_keys_of_optimisers(cls, data: Any) -> Any:
-        for key in data:
-            if key.lower() in _INSTEAD:
-                raise InputError(f"does not go with algorithm: {_INSTEAD[key.lower()]}", key=key)
-        return data
-
-    @classmethod
-    def _sections(cls) -> dict[str, Container[str]]:
-        return {"algorithm": AlgorithmKeys.model_fields, "tune": Tune.model_fields}
-
-
-_INSTEAD = {
-    "problems": "list what it runs on under instances",
-    "budget": "use algorithm.cutoff, or tune.max_runs",
-    "baselines": "compare its settings under variants",
-    "islands": "a run is one call of it",
-}

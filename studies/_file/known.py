@@ -1,41 +1,61 @@
-"""The points that a user already has: the start, and earlier evaluations from a file or from Python."""
+"""The evaluations that a user already has: in files, in other studies' folders, or from Python."""
 
 from typing import Any
 
+from hinosf import InputError
 from hinosf.io.known import KnownReader
 from hinosf.io.outputs import CONSTRAINT
-from hinosf.spaces import Box, Space, as_space
 from studies._file.labelling import Values
+from studies._model.cases import complete_points
+from studies._model.files import Files
 from studies._model.known_file import KnownFile
-from studies._model.output import Output
+from studies._model.python_objects import PythonObjects
 from studies._model.space import Evaluated
 from studies._model.study import ProblemSpec
 
 
-def users_space(spec: ProblemSpec) -> Space:
-    """The space whose `encode` takes a point as the user gives it, by name or as a list."""
-    if spec.typed or not spec.variable_names:
-        return spec.typed or spec.space
-    assert isinstance(spec.space, Box)
-    pairs = zip(spec.space.low.tolist(), spec.space.high.tolist(), strict=True)
-    return as_space(dict(zip(spec.variable_names, pairs, strict=True)), spec.space.integer)
+def located_tables(
+    known: list[KnownFile], files: Files, objects: PythonObjects, in_folder: str
+) -> tuple[list[Any], dict[str, str]]:
+    """Each source as the library's reader takes it, and the files' hashes. A folder stands for a table."""
+    tables, hashes = [], dict[str, str]()
+    for source in known:
+        if source.file in objects.question:
+            tables.append(objects.question[source.file].known)
+            continue
+        if (path := files.path(files.name(source.file))).is_dir() and not (
+            path := path / in_folder
+        ).is_file():
+            raise InputError(f"{source.file} is a folder without {in_folder}; is it a study's?")
+        hashes |= files.file(path)
+        tables.append(source.model_dump() | {"file": str(path)})
+    return tables, hashes
 
 
 def read_known(spec: ProblemSpec, given: Any) -> tuple[Evaluated, ...]:
-    """The evaluations in a `KnownFile` whose path is absolute, or in what the library takes as `known`."""
-    output, labels = Output.model_validate(spec.definition.own.output), Values()
+    """The points in what the library takes as `known`. With cases, those that have them all."""
+    reading, labels = spec.reading, Values()
     labels.objects = {name: dict(own) for name, own in (spec.objects.choices if spec.objects else {}).items()}
     reader = KnownReader(
-        users_space(spec),
+        spec.space_of_values,
         spec.maximize,
-        output.value,
-        limited=list(output.limits),
-        constraints=[name[len(CONSTRAINT) :] for name in output.patterns if name.startswith(CONSTRAINT)],
-        evaluation=lambda value, constraints: output.evaluation(value, constraints, {}),
+        spec.definition.own.output.get("value", "value"),
+        limited=list(reading.output.limits),
+        constraints=[
+            name[len(CONSTRAINT) :] for name in reading.output.patterns if name.startswith(CONSTRAINT)
+        ],
+        evaluation=reading.judged,
         has_all_limits=not getattr(spec.definition, "constraints", None),
         label=spec.label,
         relabel=labels.plain,
-        objectives=spec.definition.aims,
+        objectives=reading.objectives,
+        cases=spec.cases,
     )
-    rows = reader.read(given.model_dump() if isinstance(given, KnownFile) else given)
-    return tuple(map(Evaluated, rows.cells, rows.evaluations))
+    rows = reader.read(given)
+    if not rows.cases:
+        return tuple(map(Evaluated, rows.cells, rows.evaluations))
+    calls = [
+        Evaluated(cell, it, case=case)
+        for cell, it, case in zip(rows.cells, rows.evaluations, rows.cases, strict=True)
+    ]
+    return tuple(complete_points(calls, spec.cases, spec.objectives))

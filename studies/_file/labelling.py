@@ -1,24 +1,24 @@
 """A study that is given in Python, with labels in place of its functions and its other objects."""
 
-import hashlib
-import inspect
-import json
 import os
-import pickle
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hinosf import InputError
 from hinosf.spaces import Variable
-from studies._model.captured import instructions
-from studies._model.python_objects import Labelled, PythonObjects
+from studies._model.python_objects import Labelled, PythonObjects, is_plain, label_of
 from studies._model.validation import Where
 from studies._model.variables import as_keys
 
-_ASSIGNMENTS = ("STORE_DEREF", "STORE_GLOBAL")
+_CASES = "<cases>"
+
+
+class KnownTable(NamedTuple):
+    """Earlier evaluations that Python gives, which must not be taken for a list of files."""
+
+    known: Any
 
 
 def with_labels(study: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Where, PythonObjects]]:
@@ -30,30 +30,34 @@ def with_labels(study: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Where, P
             for i, entry in enumerate(entries):
                 if isinstance(entry, Mapping):
                     plain[part][i], own = _labelled_problem(entry)
-                    objects |= {(part.lower(), i): own} if own.by_label or own.choices else {}
+                    objects |= {(part.lower(), i): own} if own.by_label or own.choices or own.question else {}
+        elif str(part).lower() in ("algorithm", "tune") and isinstance(entries, Mapping):
+            plain[part] = _with_labelled_question(entries, objects.setdefault((), PythonObjects()))
     return plain, objects
 
 
 def _labelled_problem(entry: Mapping[str, Any]) -> tuple[dict[str, Any], PythonObjects]:
-    plain, values = dict(entry), Values()
-    objects = PythonObjects({}, values.objects)
+    objects = PythonObjects({}, (values := Values()).objects)
+    plain = _with_labelled_question(entry, objects)
 
     def label(given: Any) -> Any:
         if given is None or isinstance(given, str | os.PathLike):
             return given
-        text = f"{_name(given)} ({_fingerprint(given)})"
-        while objects.by_label.setdefault(text, given) is not given:  # Two that differ only in a list, say.
+        text = label_of(given)
+        while objects.by_label.setdefault(text, given) is not given:  # Two of one name.
             text += "'"
         return text
 
     if callable(entry.get("objective")):
         plain["objective"] = label(entry["objective"])
         if isinstance(args := entry.get("args"), list | tuple):
-            plain["args"] = [it if _is_plain(it) else label(it) for it in args]
+            plain["args"] = [it if is_plain(it) else label(it) for it in args]
+    if isinstance(command := entry.get("command"), list | tuple):
+        plain["command"] = [str(it).lower() if isinstance(it, bool | float) else it for it in command]
     if given := entry.get("constraints"):
         plain["constraints"] = [label(it) for it in (given if isinstance(given, list | tuple) else [given])]
-    if "known" in entry and not (isinstance(entry["known"], Mapping) and _names_a_file(entry["known"])):
-        plain["known"] = label(entry["known"])
+    if callable(entry.get("jac")):
+        plain["jac"] = label(entry["jac"])
     if isinstance(variables := entry.get("variables"), Mapping):
         plain["variables"] = {name: values.of_range_or_list(name, it) for name, it in variables.items()}
     if isinstance(bounds := entry.get("bounds"), list | tuple):
@@ -65,87 +69,27 @@ def _labelled_problem(entry: Mapping[str, Any]) -> tuple[dict[str, Any], PythonO
     return plain, objects
 
 
-def _names_a_file(known: Mapping[str, Any]) -> bool:
-    return isinstance(known.get("file"), str | os.PathLike)
+def _with_labelled_question(entry: Mapping[str, Any], objects: PythonObjects) -> dict[str, Any]:
+    """A section with labels for what Python alone can give as `cases`, `forbidden` and `known`."""
+    plain = dict(entry)
+    if "cases" in entry and not (is_plain(entry["cases"]) or _is_file(entry["cases"])):
+        objects.question[_CASES], plain["cases"] = entry["cases"], _CASES
+    if (given := entry.get("forbidden")) is not None:
+        several = given if isinstance(given, list | tuple) else [given]
+        plain["forbidden"] = [objects.in_question(it) if callable(it) else it for it in several]
+    if (given := entry.get("known")) is not None:
+        is_several = isinstance(given, list | tuple) and all(_is_file(it) or _is_table(it) for it in given)
+        sources = [getattr(it, "evaluations", it) for it in (given if is_several else [given])]
+        plain["known"] = [it if _is_file(it) else objects.in_question(KnownTable(it)) for it in sources]
+    return plain
 
 
-def _is_plain(value: Any) -> bool:
-    """Whether it comes back from JSON as it is."""
-    with suppress(TypeError, ValueError, RecursionError):
-        return repr(json.loads(json.dumps(value, allow_nan=False))) == repr(value)
-    return False
+def _is_file(given: Any) -> bool:
+    return isinstance(given.get("file") if isinstance(given, Mapping) else given, str | os.PathLike)
 
 
-def _name(given: Any) -> str:
-    given = getattr(given, "func", given) if callable(given) else given
-    name = given.__name__ if inspect.isroutine(given) or hasattr(given, "py_func") else type(given).__name__
-    return "objective" if name == "<lambda>" else name
-
-
-def _fingerprint(given: Any) -> str:
-    """The hash in an object's label. Journals hold it, so it must never change."""
-    return hashlib.sha256("\n".join(_parts(given, set())).encode(errors="replace")).hexdigest()[:12]
-
-
-def _parts(given: Any, seen: set[int], captured: bool = False) -> Iterator[str]:
-    """A list, a dict or an object that a function has captured is left out: it may well record the calls."""
-    if isinstance(given, str | bytes | int | float | complex | np.generic | os.PathLike | None):
-        yield repr(given)
-    elif isinstance(given, np.ndarray):
-        yield repr(given.tolist()) if given.dtype.hasobject else hashlib.sha256(given.tobytes()).hexdigest()
-    elif isinstance(given, frozenset):
-        yield from sorted(map(repr, given))
-    elif isinstance(given, tuple) or (isinstance(given, list | dict) and not captured):
-        for item in given.items() if isinstance(given, dict) else given:
-            yield from _parts(item, seen, captured)
-    elif inspect.iscode(given):
-        yield repr((given.co_code, given.co_names, given.co_varnames))
-        yield from _parts(given.co_consts, seen)
-    elif hasattr(given, "to_csv") and not inspect.isclass(given):
-        yield given.to_csv()
-    elif id(given) not in seen:
-        seen.add(id(given))
-        if callable(given) and not inspect.isclass(given):
-            yield from _function_parts(given, seen)
-        elif hasattr(given, "lb"):  # One of SciPy's constraints.
-            yield from _parts([getattr(given, name, None) for name in ("fun", "A", "lb", "ub")], seen)
-        elif not captured:
-            with suppress(Exception):
-                yield hashlib.sha256(pickle.dumps(given)).hexdigest()
-
-
-def _function_parts(function: Any, seen: set[int]) -> Iterator[str]:
-    if hasattr(function, "func"):
-        yield from _parts((function.func, function.args, *function.keywords.items()), seen, captured=True)
-        return
-    if not inspect.isroutine(function) and not hasattr(function, "py_func"):
-        function = function.__call__
-    if inspect.ismethod(function):
-        yield from _parts(tuple(getattr(function.__self__, "__dict__", {}).items()), seen, captured=True)
-    function = getattr(function, "py_func", getattr(function, "__func__", function))
-    if not inspect.isfunction(function):
-        yield getattr(function, "__name__", "")
-        return
-    used = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
-    if "-packages" in function.__code__.co_filename:  # A library's function, perhaps a wrapper of the user's.
-        yield function.__qualname__
-        used = [getattr(function, "__wrapped__", None)]
-    else:
-        yield from _parts(function.__code__, seen)
-        used += _outer_values(function)
-    yield from _parts(tuple(used), seen, captured=True)
-
-
-def _outer_values(function: Any) -> Iterator[Any]:
-    """What the function reads from its closure and its module, apart from what it changes there."""
-    outer = dict(function.__globals__)
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):
-            outer[name] = cell.cell_contents
-    steps = list(instructions(function.__code__))
-    changed = {step.argval for step in steps if step.opname in _ASSIGNMENTS}
-    read = [*function.__code__.co_freevars, *(step.argval for step in steps if step.opname == "LOAD_GLOBAL")]
-    return (outer[name] for name in dict.fromkeys(read) if name in outer and name not in changed)
+def _is_table(given: Any) -> bool:
+    return hasattr(given, "columns") or hasattr(given, "evaluations")
 
 
 class Values:

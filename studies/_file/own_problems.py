@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from hinosf import InputError
+from hinosf.internal import check_allowed
 from hinosf.spaces import Binary, Box, Permutation, Space, as_space
+from studies._file.cases import files_of, read_cases
 from studies._file.keys import CommandKeys, ObjectiveKeys, ProblemKeys
-from studies._file.known import read_known, users_space
+from studies._file.known import located_tables, read_known
 from studies._file.parsing import keyed
 from studies._file.programs import checked_placeholders, program_inputs
 from studies._model.command import environment_names
-from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
+from studies._model.definitions import ObjectiveDefinition, ProgramDefinition, StoredCase
 from studies._model.files import Files
 from studies._model.python_objects import PythonObjects
 from studies._model.space import CellBox
@@ -32,43 +34,52 @@ def own_problem(entry: _Entry, files: Files, objects: PythonObjects | None) -> P
     listed: dict[str, str] = {}
     for file in entry.files:
         listed |= keyed("files", files.listed, file)
-    spec = ProblemSpec("", _definition(entry), space, entry.maximize, None, RunLimits(), listed)
+    held = objects or PythonObjects()
+    cases = read_cases(entry, entry.variables or (), files, held)
+    spec = ProblemSpec(
+        "",
+        _definition(entry, cases),
+        space,
+        entry.maximize,
+        None,
+        RunLimits(),
+        listed | files_of(cases, files),
+    )
     spec = replace(spec, listed=tuple(listed), objects=objects, typed=typed)
     spec = _program(spec, entry, files) if isinstance(entry, CommandKeys) else _function(spec, entry, files)
     if entry.start is not None:
         spec = replace(spec, starts=keyed("start", _starts, spec, entry.start))
-    if entry.known is not None:
-        file = entry.known.file
-        given = objects.by_label.pop(file, None) if objects else None
-        if given is None:
-            spec = replace(spec, inputs=spec.inputs | keyed("known", files.file, file))
-            given = entry.known.model_copy(update={"file": str(files.path(files.name(file)))})
-        spec = replace(
-            spec, known=keyed("known", read_known, replace(spec, label=entry.name or spec.label), given)
-        )
-    return spec
+    if forbidden := spec.forbidden():
+        check_allowed(forbidden, spec.space_of_values, np.array(spec.starts).reshape(-1, space.size))
+    tables, hashes = keyed("known", located_tables, entry.known, files, held, "evaluations.csv")
+    named = replace(spec, label=entry.name or spec.label)
+    known = tuple(row for table in tables for row in keyed("known", read_known, named, table))
+    return replace(spec, inputs=spec.inputs | hashes, known=known)
 
 
 def _starts(spec: ProblemSpec, given: dict[str, Any] | list[Any]) -> tuple[np.ndarray, ...]:
     several = isinstance(given, list) and given and all(isinstance(it, dict | list) for it in given)
-    return tuple(map(users_space(spec).encode, given if several else [given]))
+    return tuple(map(spec.space_of_values.encode, given if several else [given]))
 
 
-def _definition(entry: _Entry) -> ObjectiveDefinition | ProgramDefinition:
+def _definition(entry: _Entry, cases: list[StoredCase]) -> ObjectiveDefinition | ProgramDefinition:
     definition = entry.model_dump(
-        exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files", "parallel"}
+        exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files", "parallel", "cases"}
     )
     if entry.objectives:
         definition["objectives"] = entry.objectives
     if "on_failure" in entry.model_fields_set:
         definition["on_failure"] = entry.on_failure
-    if entry.known and definition["known"].keys() == {"file"}:
-        definition["known"] = entry.known.file
+    if entry.known:
+        sources = [it if len(it) > 1 else it["file"] for it in definition["known"]]
+        definition["known"] = sources if sources[1:] else sources[0]
+    if cases:
+        definition["cases"] = cases
     if limits := definition.pop("limits", None):
         output = definition.setdefault("output", {})
         output["limits"] = output.get("limits", {}) | limits
     if entry.variables:
-        if "seed" in entry.variables:
+        if "seed" in entry.variables and "convention" not in definition:
             cause = "'seed' is the evaluation's seed; call the variable something else"
             raise InputError(cause, key="variables")
         definition["variables"] = [{"name": name, **keys} for name, keys in definition["variables"].items()]
@@ -92,6 +103,8 @@ def _function(spec: ProblemSpec, entry: ObjectiveKeys, files: Files) -> ProblemS
         definition = definition.replaced(
             constraints=[reference("constraints", it) for it in entry.constraints]
         )
+    if isinstance(entry.jac, str):
+        definition = definition.replaced(jac=reference("jac", entry.jac))
     if objective in objects:
         label, neighbours = objective.rpartition(" (")[0], files.neighbours(".")
     else:
@@ -108,7 +121,7 @@ def _program(spec: ProblemSpec, entry: CommandKeys, files: Files) -> ProblemSpec
         spec = replace(spec, definition=spec.definition.replaced(templates=templates))
         names = environment_names([files.contents(name) for name in templates])
         spec = replace(spec, environment=tuple(f"{{env:{name}}}" for name in names))
-    spec = replace(spec, rounding=checked_placeholders(entry, files))
+    spec = replace(spec, rounding=checked_placeholders(entry, spec.cases, files))
     # What an earlier try by hand left of the output is no input, even if the command names it.
     output = entry.output.file and files.name(entry.output.file)
     if output in templates:

@@ -53,7 +53,7 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
         if (total := total + _count(entry)) > MAX_PROBLEMS:
             raise source.error(where, f"{total:,} problems so far; a study may have {MAX_PROBLEMS:,}")
     specs: dict[str, ProblemSpec] = {}
-    unnamed: set[tuple[str, int]] = set()
+    unnamed: set[tuple[object, ...]] = set()
     instances: dict[tuple[str, int], int] = {}
     for where, entry in entries:
         with located(source, where):
@@ -68,13 +68,16 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
                 optimum = spec.optimum if entry.best_known is None else entry.best_known
                 spec = replace(spec, optimum=optimum, holdout=where[0] == "holdout")
                 spec = replace(spec, limits=_limits(keys.budget, entry.budget or BudgetKeys(), spec))
+                if spec.cases and (spec.limits.evaluations or math.inf) < len(spec.cases):
+                    cause = f"one point takes {len(spec.cases):,} evaluations, more than the budget"
+                    raise InputError(cause, key="cases")
                 spec = with_choice_and_reference(spec, entry)
                 if isinstance(entry, OwnKeys) and entry.parallel:
                     spec = replace(spec, parallel=entry.parallel, parallel_given=True)
                 if entry.name is None:
-                    if (spec.identity, spec.parallel) in unnamed:
+                    if (key := (spec.identity, spec.parallel, *map(id, spec.held.values()))) in unnamed:
                         raise InputError(f"{spec.label} is listed twice")
-                    unnamed.add((spec.identity, spec.parallel))
+                    unnamed.add(key)
                 label = _label(spec.label, entry, specs)
                 specs[label] = replace(spec, label=label)
     return list(specs.values())

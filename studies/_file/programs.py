@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from hinosf import InputError
-from hinosf.internal import unknown
+from hinosf.internal import Cases, unknown
 from studies._file.keys import CommandKeys
 from studies._file.parsing import keyed
 from studies._model.command import PLACEHOLDER, placeholders
 from studies._model.files import Files, is_file
 from studies._model.template import Rounding, as_text, field_width, read_back, slots, written
-from studies._model.variables import Range, listed_values, nearest
+from studies._model.variables import Choices, Range, listed_values, nearest
 
 _LARGEST_SEED = 2**31 - 1
 _SAME = 1e-6  # Of a level or a step: a format may round it by no more.
@@ -50,18 +50,23 @@ def _check_first_line(program: str, path: Path) -> None:
         raise InputError(f"{program} must start with a line such as #!/bin/sh", key="command")
 
 
-def checked_placeholders(entry: CommandKeys, files: Files) -> dict[str, Rounding]:
+def checked_placeholders(entry: CommandKeys, cases: Cases | None, files: Files) -> dict[str, Rounding]:
     """Refuse a variable that the program would not get, and a format that does not fit its values.
 
     Returns how the formats round each real variable.
     """
-    variables, used = entry.variables or {}, placeholders(entry.command)
+    columns = zip(cases.names, zip(*cases.rows, strict=True), strict=True) if cases else ()
+    of_cases = {name: Choices(choices=list(values)) for name, values in columns}
+    variables, used = (entry.variables or {}) | of_cases, placeholders(entry.command)
     if unknown_names := sorted(used - {"seed", *variables}):
         hint = unknown("variable", unknown_names[0], [*variables, "seed"])
         raise InputError(f"{hint} (for a plain brace, write two)", key="command")
     for name in variables:
         if not PLACEHOLDER.fullmatch(f"{{{name}}}"):
-            raise InputError(f"{name!r} must be one word, and start with a letter", key="variables")
+            raise InputError(
+                f"{name!r} must be one word, and start with a letter",
+                key="cases" if name in of_cases else "variables",
+            )
     typed = {"seed": Range(low=0, high=_LARGEST_SEED, integer=True)} | variables
     found, others = list(slots(typed).finditer("\n".join(entry.command).replace("{{", ""))), set[str]()
     for slot in found:
@@ -86,7 +91,10 @@ def checked_placeholders(entry: CommandKeys, files: Files) -> dict[str, Rounding
         where = "neither the command nor a template has" if entry.templates else "the command has no"
         near = re.findall(r"did you mean '(.*)'", unknown("", name, others - used))
         hint = "".join(f"; is {{{other}}} meant for it?" for other in near)
-        raise InputError(f'{where} "{{{name}}}", so the program would not get it{hint}', key="variables")
+        raise InputError(
+            f'{where} "{{{name}}}", so the program would not get it{hint}',
+            key="cases" if name in of_cases else "variables",
+        )
     forms: dict[str, list[str]] = {}
     for slot in found:
         if slot[2] and _is_continuous(typed[slot[1]]):

@@ -4,6 +4,7 @@ import functools
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,14 +16,22 @@ from hinosf import InputError
 from hinosf.internal import unknown
 from studies._file.algorithm import read_instances
 from studies._file.fixed_secrets import hide_secrets
-from studies._file.keys import AlgorithmStudyKeys, StudyKeys
+from studies._file.keys import StudyKeys
 from studies._file.parallel import with_default_parallel
 from studies._file.parsing import located, parse_source
 from studies._file.problems import read_problems
 from studies._file.source import StudySource, from_file, from_mapping
 from studies._file.sweeps import SWEEP_REPEATS, check_sweep, sweep_of_models, sweep_of_settings
 from studies._file.thousands import check_counts
-from studies._file.tuning import check_size, checked_tuning, middle, searched_inputs
+from studies._file.tuning import (
+    check_size,
+    checked_tuning,
+    forbidden_settings,
+    known_settings,
+    middle,
+    moved_to_tune,
+    searched_inputs,
+)
 from studies._file.variants import (
     check_variant,
     flattened,
@@ -42,20 +51,22 @@ from studies._model.variables import present
 _DEFAULT_REPEATS = 10
 
 
-def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableTarget | None = None) -> Study:
+def read_study(
+    given: str | PathLike[str] | Mapping[str, Any] | StudySource, target: CallableTarget | None = None
+) -> Study:
     """Read and check a study. A mistake raises InputError, with its line if the study is a file.
 
     `target` takes the place of the function and the instances that the study names.
     """
-    source = from_mapping(given) if isinstance(given, Mapping) else from_file(Path(given))
-    if not isinstance(source.data, dict):
-        found = "nothing" if source.data is None else f"{source.data!r:.40}"
-        raise source.error((), f"expected a study, with keys such as problems and budget; found {found}")
-    check_counts(source)
-    keys = parse_source(AlgorithmStudyKeys if source.has_algorithm else StudyKeys, source)
+    if isinstance(given, StudySource):
+        source = given
+    else:
+        source = from_mapping(given) if isinstance(given, Mapping) else from_file(Path(given))
+    keys = keys_of(source)
+    moved_to_tune(keys, source)
     _check_outline(keys, source)
     files, secrets = Files(source.folder, source.path), hide_secrets(keys)
-    if isinstance(keys, AlgorithmStudyKeys):
+    if keys.algorithm:
         specs = read_instances(keys, source, files, target)
     else:
         specs = read_problems(keys, source, files)
@@ -105,6 +116,15 @@ def read_study(given: str | PathLike[str] | Mapping[str, Any], target: CallableT
     return _as_tuning(study, keys.tune, keys.repeats, checker, source, ("tune", "space"))
 
 
+def keys_of(source: StudySource) -> StudyKeys:
+    """A study's keys, each of the right type and in its range."""
+    if not isinstance(source.data, dict):
+        found = "nothing" if source.data is None else f"{source.data!r:.40}"
+        raise source.error((), f"expected a study, with keys such as problems and budget; found {found}")
+    check_counts(source)
+    return parse_source(StudyKeys, source)
+
+
 def _as_tuning(
     study: Study, tune: Tune, repeats: int | None, checker: "_Variants", source: StudySource, where: Where
 ) -> Study:
@@ -125,13 +145,15 @@ def _as_tuning(
     kept = present(start.given | settings, tune.space)
     settings = {name: value for name, value in settings.items() if name in kept}
     start = replace(start, label=trial_label(0), settings=settings, inputs=start.inputs | inputs)
-    for i, combination in enumerate(tune.forbidden):
-        if tune.matches(combination, checker.with_defaults(start)):
-            raise source.error(("tune", "forbidden", i), "this forbids the starting settings")
+    forbidden = forbidden_settings(tune, start, checker.with_defaults(start), source)
+    with located(source, ("tune", "known")):
+        known = known_settings(tune, study, source)
     repeats = (
         repeats or tune.max_runs or MAX_RUNS
     )  # Unless the study limits them, there are always new seeds.
-    study = replace(study, variants=[start, *baselines], tune=tune, repeats=repeats)
+    study = replace(
+        study, variants=[start, *baselines], tune=tune, repeats=repeats, forbidden=forbidden, known=known
+    )
     check_size(study, source)
     return study
 
@@ -143,7 +165,7 @@ def _with_a_tuning_each(study: Study, tune: Tune, checker: "_Variants", source: 
         if label not in variants:
             raise source.error(("tune", "spaces", label), unknown("variant", label, variants))
         names = {name.lower() for name in (*space, *variants[label].given)}
-        suited = [i for i, one in enumerate(tune.forbidden) if {name.lower() for name in one} <= names]
+        suited = [i for i, one in enumerate(tune.forbidden) if _names_in(one) <= names]
         used.update(suited)
         own = tune.model_copy(
             update={"space": space, "spaces": {}, "forbidden": [tune.forbidden[i] for i in suited]}
@@ -154,6 +176,16 @@ def _with_a_tuning_each(study: Study, tune: Tune, checker: "_Variants", source: 
         raise source.error(("tune", "forbidden", i), "no tuned variant has all of these settings")
     held_out = [replace(spec, holdout=False) for spec in study.holdout]
     return replace(study, problems=held_out, holdout=[], tunings=tunings)
+
+
+def _names_in(relation: str | dict[str, Any]) -> set[str]:
+    """The settings that a forbidden combination or an expression names."""
+    words = (
+        relation
+        if isinstance(relation, dict)
+        else re.findall(r"\b(?!(?:and|or|not|in|True|False)\b)[^\W\d][\w.]*\b(?![('\"])", relation)
+    )
+    return {name.lower() for name in words}
 
 
 def _count_variants(keys: StudyKeys) -> int:
@@ -192,7 +224,7 @@ class _Variants:
 
     def __init__(self, keys: StudyKeys, source: StudySource, files: Files, specs: list[ProblemSpec]) -> None:
         self._keys, self._source, self._files, self.specs = keys, source, files, specs
-        self._of_algorithm = isinstance(keys, AlgorithmStudyKeys)
+        self._of_algorithm = keys.algorithm is not None
         islands = {"islands": keys.islands.given} if keys.islands else {}
         with located(source, ("settings",)):
             self._shared = (

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from hinosf.internal import KINDS, OPERATORS, PRESETS, SCHEDULE_SETTINGS, Settings
-from studies._file.keys import AlgorithmStudyKeys, StudyKeys
+from studies._file.keys import StudyKeys
 from studies._solvers.table import SOLVERS
 
 _REFERENCE = {"type": "string", "pattern": r"\.py:\w+$"}
@@ -46,9 +46,5 @@ def schema_text() -> str:
     definitions["Islands"]["properties"]["settings"]["items"] = settings
     properties["settings"] = settings | {"description": properties["settings"]["description"]}
     properties["variants"]["additionalProperties"] = settings
-    own = AlgorithmStudyKeys.model_json_schema(schema_generator=_Lenient)
-    definitions["AlgorithmKeys"] = own["$defs"]["AlgorithmKeys"]
-    properties |= {key: own["properties"][key] for key in ("algorithm", "instances")}
-    properties["holdout"] = {"anyOf": [properties["holdout"], own["properties"]["holdout"]]}
-    schema["oneOf"] = [{"required": schema.pop("required")}, {"required": own["required"]}]
+    schema["oneOf"] = [{"required": ["problems"]}, {"required": ["algorithm"]}]
     return json.dumps({"$schema": _Lenient.schema_dialect, **schema, "title": "hinosf study"}, indent=2)

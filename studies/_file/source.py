@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
@@ -63,17 +64,33 @@ def _folded(where: Where) -> Where:
 
 def from_file(path: Path) -> StudySource:
     """Read a YAML file within the limits on size and depth."""
-    return _parsed(StudySource(read_text(path, MAX_BYTES), path, Path(os.path.abspath(path)).parent))  # noqa: PTH100
+    source = StudySource(read_text(path, MAX_BYTES), path, Path(os.path.abspath(path)).parent)  # noqa: PTH100
+    text = _with_plain_spaces(source.text)
+    try:
+        source.data = (builder := _Builder(source, text)).document()
+        if source.has_algorithm and builder.case_mattered:  # That key may come after the settings.
+            source.data = _Builder(source, text).document()
+    except MarkedYAMLError as error:
+        raise _syntax_error(error, path) from None
+    except YAMLError as error:
+        line = text.count("\n", 0, getattr(error, "position", 0)) + 1
+        raise InputError(f"not YAML: {str(error).splitlines()[0]}", path, line) from None
+    except (AssertionError, ValueError, OverflowError) as error:  # From a bad directive or escape.
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"not YAML: {error}", path) from None
+    return source
 
 
-def from_mapping(study: Mapping[str, Any]) -> StudySource:
-    """Write the study as a file would have it, so that one reader serves both and the text is kept."""
+def from_mapping(study: Mapping[str, Any], folder: Path | None = None) -> StudySource:
+    """A study that is given in Python, with the text that a file would have, for the journal."""
     study, objects = with_labels(study)
     try:
         plain = json.loads(json.dumps(study, default=_plain))
+        text = dump(plain)
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"a study holds plain data only: {error}") from None
-    return _parsed(StudySource(dump(plain), None, Path.cwd(), objects=objects))
+    return StudySource(text, None, folder or Path.cwd(), plain, objects=objects)
 
 
 def _plain(value: Any) -> Any:
@@ -82,7 +99,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, range):
-        return list(value[: MAX_VALUES + 1])
+        if len(value[: MAX_VALUES + 1]) > MAX_VALUES:
+            raise ValueError(f"{value} has more than {MAX_VALUES:,} values")
+        return list(value)
+    if isinstance(value, BaseModel):
+        return value.model_dump(exclude_unset=True, warnings=False)
     if hasattr(value, "tolist"):
         return value.tolist()
     hint = '; put it in a file, and name it as "file.py:name"' if callable(value) else ""
@@ -96,24 +117,6 @@ def dump(data: Any) -> str:
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.dump(data, text)
     return text.getvalue()
-
-
-def _parsed(source: StudySource) -> StudySource:
-    text = _with_plain_spaces(source.text)
-    try:
-        source.data = (builder := _Builder(source, text)).document()
-        if source.has_algorithm and builder.case_mattered:  # That key may come after the settings.
-            source.data = _Builder(source, text).document()
-    except MarkedYAMLError as error:
-        raise _syntax_error(error, source.path) from None
-    except YAMLError as error:
-        line = text.count("\n", 0, getattr(error, "position", 0)) + 1
-        raise InputError(f"not YAML: {str(error).splitlines()[0]}", source.path, line) from None
-    except (AssertionError, ValueError, OverflowError) as error:  # From a bad directive or escape.
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"not YAML: {error}", source.path) from None
-    return source
 
 
 def _syntax_error(error: MarkedYAMLError, path: Path | None) -> InputError:
@@ -205,8 +208,7 @@ class _Builder:
         return data
 
     def _error(self, event: events.Event, cause: str, key: str | None = None) -> InputError:
-        path = self._source.path
-        return InputError(cause, path, event.start_mark.line + 1 if path else None, key)
+        return InputError(cause, self._source.path, event.start_mark.line + 1, key)
 
     def _count(self, event: events.Event, values: int) -> None:
         self._values += values

@@ -10,7 +10,6 @@ from hinosf import InputError
 from hinosf.io.points import read_points
 from hinosf.spaces import Permutation, Space, cube_of
 from studies._file.keys import BudgetKeys, StudyKeys
-from studies._file.known import users_space
 from studies._file.parsing import keyed, located
 from studies._file.source import StudySource
 from studies._file.tuning import checked_tuning
@@ -18,7 +17,7 @@ from studies._model.designs import DESIGNS, sample
 from studies._model.files import Files
 from studies._model.sections import Sweep, Tune
 from studies._model.seeds import derived_seed
-from studies._model.study import SWEEP, ProblemSpec, RunLimits, Study, Variant
+from studies._model.study import SWEEP, Design, ProblemSpec, RunLimits, Study, Variant
 from studies._model.validation import MAX_RUNS, MAX_VARIANTS
 from studies._model.variables import Range, as_box
 from studies._solvers.baselines import SOBOL_VARIABLES
@@ -76,19 +75,27 @@ def sweep_of_models(study: Study, keys: StudyKeys, source: StudySource) -> Study
 def _swept(spec: ProblemSpec, sweep: Sweep, budget: int | None, files: Files) -> ProblemSpec:
     """The problem with its design, and with as many evaluations as that has points."""
     most = min(_MOST_POINTS, _MOST_NUMBERS // spec.space.size)
-    if sweep.points and budget and sweep.points != budget:
+    width = len(spec.cases or [None])
+    if sweep.points and budget and sweep.points * width != budget:
         raise InputError(f"is {sweep.points:,}, but the budget is {budget:,}; give one of them", key="points")
-    if listed := _listed(sweep, users_space(spec), files, most):
-        if budget and budget < len(listed):
+    if listed := _listed(sweep, spec.space_of_values, files, most):
+        if (forbidden := spec.forbidden()) and not (listed := [it for it in listed if not forbidden(it)]):
+            raise InputError("all of its points are forbidden", key="design")
+        if budget and budget < len(listed) * width:
             cause = f"has {len(listed):,} points, but the budget of {spec.label} is {budget:,} evaluations"
             raise InputError(cause, key="design")
         listed = [it for it in listed if not any(np.array_equal(it, start) for start in spec.starts)]
         count = len(listed) + len(spec.starts)
-    elif (count := sweep.points or budget or _POINTS_OF_A_MODEL) > most:
+    elif (count := sweep.points or (budget or 0) // width or _POINTS_OF_A_MODEL) > most:
         raise InputError(f"that makes {count:,} points; a sweep of {spec.label} may have {most:,}")
     elif sweep.design == "sobol" and spec.space.size > SOBOL_VARIABLES:
         raise InputError(f"sobol takes at most {SOBOL_VARIABLES:,} variables; use latin", key="design")
-    return replace(spec, limits=RunLimits(count), swept=True, design=tuple(listed), logs_all=True)
+    return replace(
+        spec,
+        limits=RunLimits(count * width),
+        design=Design(tuple(listed), budget and max(budget, count * width)),
+        logs_all=True,
+    )
 
 
 def _listed(sweep: Sweep, space: Space, files: Files, most: int) -> list[np.ndarray]:

@@ -1,5 +1,6 @@
 """Checking a study's `tune`: its space, its forbidden combinations and its limits."""
 
+import functools
 import importlib.util
 import itertools
 import math
@@ -9,16 +10,22 @@ from contextlib import suppress
 from typing import Any
 
 from hinosf import InputError
-from hinosf.internal import unknown
+from hinosf.internal import Convention, Forbidden, Objectives, unknown
+from hinosf.io.known import KnownReader
 from hinosf.problems import InputWarning
-from hinosf.spaces import alternatives
-from studies._file.parsing import located
+from hinosf.spaces import alternatives, as_space
+from studies._file.keys import StudyKeys
+from studies._file.known import located_tables
+from studies._file.labelling import Values
+from studies._file.parsing import keyed, located
 from studies._file.source import StudySource
 from studies._file.variants import has_effect, is_whole, standard, without_effect
 from studies._model.files import is_reference
+from studies._model.python_objects import PythonObjects, unlabelled
 from studies._model.sections import Tune
+from studies._model.seeds import digest
 from studies._model.study import ALGORITHM, ISLANDS, ProblemSpec, Study, Variant
-from studies._model.validation import MAX_RUNS, Where, check_finite, lower_keys
+from studies._model.validation import MAX_RUNS, Where, check_finite, lower_keys, parse
 from studies._model.variables import (
     Fixed,
     Interval,
@@ -39,6 +46,21 @@ Builder = Callable[[dict[str, Any]], Variant]
 """The checked variant that has these settings on top of the starting ones. It raises InputError."""
 
 
+def moved_to_tune(keys: StudyKeys, source: StudySource) -> None:
+    """Read the keys that an algorithm shares with a problem, and that guide a search, into `tune`."""
+    given = (
+        keys.algorithm.model_dump(include={"forbidden", "known", "over_cases"}, exclude_defaults=True)
+        if keys.algorithm
+        else {}
+    )
+    for name in given:
+        if not keys.tune or name in keys.tune.model_fields_set:
+            raise source.error(("algorithm", name), "is under tune too" if keys.tune else "needs tune")
+    if given and keys.tune:
+        with located(source, ("algorithm",)):
+            keys.tune = parse(Tune, keys.tune.model_dump(exclude_unset=True) | given)
+
+
 def checked_tuning(tune: Tune, start: Variant, source: StudySource, where: Where) -> Tune:
     """A copy of `tune` with standard names, and with a limit. Its space stands at `where` in the source."""
     tune = tune.model_copy(deep=True)
@@ -55,7 +77,7 @@ def checked_tuning(tune: Tune, start: Variant, source: StudySource, where: Where
         as_box(tune.space)
     for i, combination in enumerate(tune.forbidden):
         with located(source, ("tune", "forbidden", i)):
-            _check_combination(combination, tune, start)
+            _check_combination(combination if isinstance(combination, dict) else {}, tune, start)
     if not (tune.trials or tune.seconds or tune.max_runs):
         tune.max_runs = _DEFAULT_MAX_RUNS
     return tune
@@ -69,7 +91,13 @@ def _standardise(tune: Tune, start: Variant) -> None:
         if name in tune.space:
             hint = "set it under settings" if name == "solver" else f"tune {ISLANDS}count and the like"
             raise InputError(f"cannot be searched: {hint}", key=name)
-    lists = [values for one in tune.forbidden for values in one.values() if isinstance(values, list)]
+    lists = [
+        values
+        for one in tune.forbidden
+        if isinstance(one, dict)
+        for values in one.values()
+        if isinstance(values, list)
+    ]
     for name, values in tune.space.items():
         if isinstance(values, Range):
             values.integer = values.integer or is_whole(name, start)
@@ -120,6 +148,59 @@ def _check_combination(combination: dict[str, Any], tune: Tune, start: Variant) 
                 )
         elif not isinstance(values, Range) and not any(is_among(value, forbidden) for value in allowed):
             raise InputError("none of the values that are searched lies in this range", key=name)
+
+
+def forbidden_settings(
+    tune: Tune, start: Variant, defaults: dict[str, Any], source: StudySource
+) -> Callable[[dict[str, Any]], bool] | None:
+    """A function that tells the settings which no trial may have. The start's, with `defaults`, must not."""
+    objects, relations = source.objects.get(()) or PythonObjects(), list[Forbidden]()
+    names = [*tune.space, *(name for name in start.given if name not in tune.space)]
+    searched = {name: as_variable(it) for name, it in tune.space.items()}
+    space = as_space(dict.fromkeys(names, (0, 1)) | searched)  # Of the others, only the names matter.
+    convention = Convention(translate=functools.partial(unlabelled, objects=objects.choices))
+
+    def is_forbidden(settings: dict[str, Any]) -> bool:
+        return any(it({name: settings[name] for name in names if name in settings}) for it in relations)
+
+    given: Any
+    for i, given in enumerate(tune.forbidden):
+        if isinstance(given, dict):
+            given = {
+                name: it if isinstance(it, list) else {"low": it.low, "high": it.high}
+                for name, it in given.items()
+            }
+        with located(source, ("tune", "forbidden", i)):
+            relations += filter(
+                None, [keyed("", Forbidden.of, objects.restored(given), space, (), convention)]
+            )
+            if is_forbidden(defaults):
+                raise InputError("this forbids the starting settings")
+    return is_forbidden if relations else None
+
+
+def known_settings(tune: Tune, study: Study, source: StudySource) -> tuple[dict[str, Any], ...]:
+    """The distinct settings in the tables under `known` that fit the space, best first."""
+    objects, box = source.objects.get(()) or PythonObjects(), as_box(tune.space)
+    labels, spec = Values(), study.problems[0]
+    labels.objects = {name: dict(own) for name, own in objects.choices.items()}
+    ranked: list[tuple[float, dict[str, Any]]] = []
+    for table in located_tables(tune.known, study.files, objects, "trials.csv")[0]:
+        is_scored = (
+            "score" in table.columns
+            if hasattr(table, "columns")
+            else isinstance(table, dict) and str(table.get("file")).endswith("trials.csv")
+        )
+        sense = Objectives(spec.maximize and not is_scored)
+        rows = KnownReader(box, sense.maximize, "score" if is_scored else "value", relabel=labels.plain).read(
+            table
+        )
+        pairs = sorted(
+            zip(rows.evaluations, rows.cells, strict=True),
+            key=lambda it: sense.rank(it[0].value, it[0].violation),
+        )
+        ranked += ((i, box.decode(cell)) for i, (it, cell) in enumerate(pairs) if math.isfinite(it.value))
+    return tuple({digest(it): it for _, it in sorted(ranked, key=lambda it: it[0])}.values())
 
 
 def searched_inputs(

@@ -1,6 +1,7 @@
 """From the settings that a study gives to variants that are known to suit its problems."""
 
 import importlib.util
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -13,8 +14,8 @@ from studies._model.sections import Islands
 from studies._model.study import ALGORITHM, HINOSF, ISLANDS, ProblemSpec, Variant
 from studies._model.validation import check_finite, lower_keys, parse
 from studies._solvers.baselines import SOBOL_VARIABLES
-from studies._solvers.fronts import FrontSolver
 from studies._solvers.hino_sf import HinoSf
+from studies._solvers.protocol import SEVERAL
 from studies._solvers.table import SOLVERS
 
 _FEW_VARIABLES = 6  # With fewer, a population that follows from their number can be too small.
@@ -130,6 +131,7 @@ def representatives(specs: Iterable[ProblemSpec]) -> list[ProblemSpec]:
             not spec.definition.objectives,
             getattr(spec.definition, "kind", None),
             budget,
+            len(spec.cases or ()),
             size,
         )
 
@@ -152,18 +154,21 @@ def check_variant(variant: Variant, specs: list[ProblemSpec]) -> None:
             except InputError as error:
                 raise InputError(error.cause, key=f"{ISLANDS}settings.{error.key}") from None
         count = variant.islands.count if variant.islands else 1
-        if count > min(limits.evaluations or count, limits.generations or count):
+        if count > min(
+            (limits.evaluations or math.inf) / len(spec.cases or [None]), limits.generations or count
+        ):
             raise InputError(
                 f"{count} islands cannot share the budget of {spec.label}", key=f"{ISLANDS}count"
             )
 
 
 def _check_objectives(variant: Variant, spec: ProblemSpec) -> None:
-    several = [name for name, solver in SOLVERS.items() if issubclass(solver, FrontSolver)]
-    if spec.definition.objectives and variant.solver not in (HINOSF, *several):
-        cause = f"{spec.label} has several objectives, which only {', '.join([HINOSF, *several])} take"
-        raise InputError(cause, key="solver")
-    if variant.solver in several and not spec.definition.objectives:
+    several = [name for name, solver in SOLVERS.items() if solver.counts_of_objectives >= SEVERAL]
+    if spec.definition.objectives and variant.solver not in several:
+        raise InputError(
+            f"{spec.label} has several objectives, which only {', '.join(several)} take", key="solver"
+        )
+    if not spec.definition.objectives and SOLVERS.get(variant.solver, HinoSf).counts_of_objectives == SEVERAL:
         raise InputError(f"{variant.solver} needs several objectives, and {spec.label} has one", key="solver")
 
 

@@ -1,12 +1,16 @@
 """The hypervolumes of runs that were made while their problem's scale was open."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from studies._model.definitions import Definition, FunctionDefinition
 from studies._model.fronts import MOST_OF_A_TEST_FUNCTION, MOST_POINTS, HypervolumeScale
+from studies._model.study import ProblemSpec
 from studies._record.entries import RecordedPoint, RunEntry, ScaleEntry
+from studies._solvers.fronts import Hypervolume
+from studies._solvers.measure import Measure
 
 
 def given_scale(keys: Definition, stored: ScaleEntry | None) -> HypervolumeScale:
@@ -15,6 +19,14 @@ def given_scale(keys: Definition, stored: ScaleEntry | None) -> HypervolumeScale
     if stored and stored.given == [keys.objectives, keys.reference]:
         return HypervolumeScale(keys.aims, stored.reference, stored.units, most)
     return HypervolumeScale(keys.aims, keys.reference, [1.0] * len(keys.reference), most)
+
+
+def measure_of(scales: Mapping[str, ScaleEntry], spec: ProblemSpec) -> Measure:
+    """How the runs on a problem are measured, given the scales that the journal fixes."""
+    keys = spec.definition
+    return (
+        Hypervolume(given_scale(keys, scales.get(spec.label)), keys.prefer) if keys.objectives else Measure()
+    )
 
 
 def objective_values(front: list[RecordedPoint]) -> np.ndarray:

@@ -10,6 +10,7 @@ import cloudpickle
 from studies._islands.messages import Mailbox, Message
 from studies._islands.topologies import senders
 from studies._model.study import RunLimits
+from studies._solvers.hino_sf import HinoSf
 from studies._solvers.protocol import Solver
 
 _MOST_ARRIVALS = 100  # That are recorded for one island: the latest.
@@ -133,9 +134,9 @@ class Epochs:
         # Unlike pickle, cloudpickle takes an operator that is a lambda or a closure.
         migrants = cloudpickle.dumps(solver.emigrants(topology.migrants)) if topology.migrants else None
         report, length = None, self._length.evaluations
-        if topology.has_teams and not solver.done:
+        if topology.has_teams and isinstance(solver, HinoSf) and not solver.done:
             room = (progress.epoch + 1) * length - solver.spent()[0] if length else 0
-            report = (own := solver._team_report(room)) and pickle.dumps(own)
+            report = (own := solver.team_report(room)) and pickle.dumps(own)
         for mailbox in (self.written, self._messages):
             mailbox.add(self._number, progress.epoch, Message(migrants, solver.done, stop, report))
 
@@ -146,8 +147,8 @@ class Epochs:
             for it in self._topology.team(self._number)
         }
         reports = {island: pickle.loads(report) for island, report in sent.items() if report}
-        if self._number in reports:
-            role = solver._join_team(list(reports.values()), list(reports).index(self._number))
+        if self._number in reports and isinstance(solver, HinoSf):
+            role = solver.join_team(list(reports.values()), list(reports).index(self._number))
             if not progress.roles or progress.roles[-1][1] != role:
                 progress.roles.append((solver.spent()[0], role))
 

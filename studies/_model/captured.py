@@ -211,7 +211,7 @@ def _outer_values(function: FunctionType) -> dict[str, Any]:
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):
             outer[name] = cell.cell_contents
-    steps = list(instructions(code))
+    steps = list(_instructions(code))
     assigned = {step.argval for step in steps if step.opname in _ASSIGNMENTS}
     read = [*code.co_freevars, *(step.argval for step in steps if step.opname == "LOAD_GLOBAL")]
     values = {name: outer[name] for name in read if name in outer and name not in assigned}
@@ -227,8 +227,8 @@ def _outer_values(function: FunctionType) -> dict[str, Any]:
     return values | defaults | (function.__kwdefaults__ or {})
 
 
-def instructions(code: CodeType) -> Iterator[dis.Instruction]:
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
     """The instructions of compiled code, and of the functions inside it."""
     yield from dis.get_instructions(code)
     for inner in filter(inspect.iscode, code.co_consts):
-        yield from instructions(inner)
+        yield from _instructions(inner)

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Tag
 
 from hinosf import Problem, problems
-from hinosf.internal import Objectives
+from hinosf.internal import Cases, Objectives
 from studies._model.command import Command
 from studies._model.stored import Stored
 
@@ -29,6 +29,15 @@ class _Definition(Stored):
     def own(self) -> "OwnDefinition":
         """The keys that a user's function and program share. Any other problem has their defaults."""
         return self if isinstance(self, OwnDefinition) else _NOT_OWN
+
+    @property
+    def parsed_cases(self) -> Cases | None:
+        """The cases, with labels in place of Python objects."""
+        if not (cases := self.own.cases):
+            return None
+        return Cases(
+            tuple(cases[0].given), tuple(tuple(it.given.values()) for it in cases), self.own.over_cases
+        )
 
 
 class FunctionDefinition(_Definition):
@@ -78,6 +87,14 @@ class StoredVariable(Stored):
     when: Any = None
 
 
+class StoredCase(Stored):
+    """One case of a user's problem."""
+
+    label: str
+    given: dict[str, Any]
+    """Its keywords or placeholders."""
+
+
 class OwnDefinition(_Definition):
     """The keys that a user's function and a user's program share."""
 
@@ -92,6 +109,9 @@ class OwnDefinition(_Definition):
     start: Any = None
     known: Any = None
     keep: list[str] = []
+    forbidden: Any = None
+    cases: list[StoredCase] = []
+    over_cases: str | float = "mean"
     output: dict[str, Any] = {}
     """The keys of an `Output`."""
 
@@ -108,6 +128,8 @@ class ObjectiveDefinition(OwnDefinition):
     constraints: list[str] = []
     equality_tolerance: float | None = None
     vectorized: bool = False
+    jac: str | bool = False
+    convention: str = "study"
 
 
 class ProgramDefinition(OwnDefinition):
@@ -117,7 +139,7 @@ class ProgramDefinition(OwnDefinition):
     templates: list[str] = []
 
 
-class AlgorithmDefinition(_Definition):
+class AlgorithmDefinition(OwnDefinition):
     """One instance of a user's algorithm."""
 
     algorithm: str | Command
@@ -125,7 +147,8 @@ class AlgorithmDefinition(_Definition):
     instance: Any
     measure: str = "value"
     exit_codes: list[int] = [0]
-    maximize: bool = False
+    case: dict[str, Any] = {}
+    """The keywords or placeholders of the case on which it runs."""
 
 
 def is_timed(definition: "Definition") -> bool:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy import ndarray as Array
 
+from hinosf.internal import Forbidden
 from hinosf.spaces import Permutation, Space, cube_of, distinct
 
 DESIGNS = ("sobol", "latin", "grid")
@@ -14,8 +15,15 @@ _MOST_BATCHES = 32  # A space with fewer distinct points than were asked for is 
 _SMALLEST_BATCH = 1024
 
 
-def sample(space: Space, design: str, count: int, seed: int, taken: Iterable[Array] = ()) -> Array:
-    """Up to `count` distinct cells of a Sobol sequence or a Latin hypercube, other than those `taken`.
+def sample(
+    space: Space,
+    design: str,
+    count: int,
+    seed: int,
+    taken: Iterable[Array] = (),
+    forbidden: Forbidden | None = None,
+) -> Array:
+    """Up to `count` distinct cells of a Sobol sequence or a Latin hypercube, not `taken` or `forbidden`.
 
     The Sobol sequence follows from the seed alone, so a larger sample starts with a smaller one.
     """
@@ -35,7 +43,11 @@ def sample(space: Space, design: str, count: int, seed: int, taken: Iterable[Arr
         with warnings.catch_warnings(action="ignore"):  # SciPy prefers a power of two.
             cells = cube.cells(engine.random(size))
         cells = np.argsort(cells, axis=1) if isinstance(space, Permutation) else cells
-        found, before = distinct(np.vstack((found, cells.astype(space.dtype)))), len(found)
+        cells = cells.astype(space.dtype)
+        found, before = (
+            distinct(np.vstack((found, cells[~forbidden.mask(cells)] if forbidden else cells))),
+            len(found),
+        )
         if len(found) >= len(known) + count or (len(found) == before and size > count + len(taken)):
             break
         size = max(2 * (count + len(taken)), _SMALLEST_BATCH)

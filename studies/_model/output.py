@@ -1,18 +1,12 @@
 """The keys that say where a program leaves its results, and which of them count."""
 
-import math
-import numbers
 import re
-from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from hinosf import Evaluation, Evaluations, InputError
-from hinosf.evaluation import Limits
+from hinosf import InputError
 from hinosf.internal import unknown
 from hinosf.io.outputs import CONSTRAINT as CONSTRAINT
 from studies._model.validation import LOWER_CASE, File, Keys, Name, Real
@@ -67,15 +61,6 @@ class Output(Keys):
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for numbers such as 1,234 that do not show it."""
 
-    @property
-    def counted(self) -> list[str]:
-        """The names of the output that is optimised, and of those with limits."""
-        return [self.value, *self.limits]
-
-    def completed(self, returned: Any) -> Any:
-        """What a model gave, with anything that it may leave out filled in."""
-        return returned
-
     @classmethod
     def _from_short_form(cls, data: Any) -> Any:
         return {"file": data} if isinstance(data, str) else data
@@ -107,38 +92,3 @@ class Output(Keys):
             if self.patterns and name not in self.patterns:
                 raise InputError(unknown("output", name, self.patterns), key=key)
         return self
-
-    def evaluation(self, value: float, constraints: dict[Any, float], outputs: dict[str, Any]) -> Evaluation:
-        """The evaluation with these constraints. Those without an entry in `limits` are met at or below 0."""
-        ranges = {
-            name: (-math.inf if it.low is None else it.low, math.inf if it.high is None else it.high)
-            for name, it in self.limits.items()
-        }
-        ends = [ranges.get(name, (-math.inf, 0.0)) for name in constraints]
-        limits = Limits(list(constraints), [(low, high, None if low == high else 0.0) for low, high in ends])
-        batch = Evaluations([value], None, [*constraints.values()] or None, limits)
-        return replace(batch[0], outputs=outputs)
-
-
-class SweptOutput(Output):
-    """The outputs of a model in a sweep, which needs no objective."""
-
-    def completed(self, returned: Any) -> Any:
-        """The outputs, with their first number as the value if they have none."""
-        if not isinstance(returned, Mapping) or self.value != "value":
-            return returned
-        if any(str(name).lower() == "value" for name in returned):
-            return returned
-        found = [it for it in flat(dict(returned)).values() if isinstance(it, numbers.Real | np.bool_)]
-        first = next(map(float, sorted(found, key=lambda it: isinstance(it, bool | np.bool_))), None)
-        return returned if first is None else {**returned, "value": first}
-
-
-class FrontOutput(Output):
-    """The outputs of a program with several objectives. The first of them stands in as its value."""
-
-    objectives: list[str]
-
-    @property
-    def counted(self) -> list[str]:
-        return [*self.objectives, *self.limits]

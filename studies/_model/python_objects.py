@@ -1,15 +1,20 @@
 """Functions and other objects that a study was given in Python, and knows by their labels."""
 
 import inspect
+import json
 import sys
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
+from studies._model.captured import hashes_of
+from studies._model.seeds import digest
+
+_LONGEST_NAME = 40
 Labelled = dict[str, dict[str, Any]]
 """For each variable or setting, the values that the journal cannot hold, by their labels."""
 
@@ -21,22 +26,55 @@ class PythonObjects:
     by_label: dict[str, Any] = field(default_factory=dict)
     """The objective, the constraints and the arguments."""
     choices: Labelled = field(default_factory=dict)
+    question: dict[str, Any] = field(default_factory=dict)
+    """The cases and the relations, whose labels follow from their content. Others may take their place."""
 
     @property
     def named(self) -> dict[str, Any]:
-        """The objects by their names, without the hashes in their labels."""
+        """The objects by the names that a refusal gives them."""
         named = {f"the values of {variable}": values for variable, values in self.choices.items()}
         for label, given in self.by_label.items():
             name = label.rpartition(" (")[0]
             named[f"{name} {len(named) + 1}" if name in named else name] = given
         return named
 
+    def in_question(self, given: Any) -> Any:
+        """A value as the study holds it: itself if it is plain data, or a label that `restored` reads."""
+        if is_plain(given):
+            return given
+        name = getattr(given, "__name__", None) or repr(given)
+        name = name if len(name) <= _LONGEST_NAME and " at 0x" not in name else type(given).__name__
+        label = f"<{' '.join(name.strip('<>').split())} {digest(hashes_of({'': given}))[:8]}>"
+        self.question[label] = given
+        return label
+
+    def restored(self, value: Any) -> Any:
+        """The object that a label stands for, or any other value as it is."""
+        return self.question.get(value, self.by_label.get(value, value)) if isinstance(value, str) else value
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrive, packed((self.by_label, self.choices), filter(callable, self.by_label.values()))
+        return _arrive, packed(
+            (self.by_label, self.choices, self.question),
+            filter(callable, [*self.by_label.values(), *self.question.values()]),
+        )
 
 
 def _arrive(data: bytes, import_path: list[str]) -> PythonObjects:
     return PythonObjects(*unpacked(data, import_path))
+
+
+def is_plain(value: Any) -> bool:
+    """Whether a value comes back from JSON as it is."""
+    with suppress(TypeError, ValueError, RecursionError):
+        return repr(json.loads(json.dumps(value, allow_nan=False))) == repr(value)
+    return False
+
+
+def label_of(given: Any) -> str:
+    """What a study's text calls a Python object. Its content is compared by `hashes_of`."""
+    given = getattr(given, "func", given) if callable(given) else given
+    name = given.__name__ if inspect.isroutine(given) or hasattr(given, "py_func") else type(given).__name__
+    return f"{'objective' if name == '<lambda>' else name} (Python)"
 
 
 def unlabelled(values: dict[str, Any], objects: Labelled) -> dict[str, Any]:

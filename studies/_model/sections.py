@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, ByteSize, Discriminator, Field, Tag, model
 from hinosf import InputError
 from hinosf.internal import Settings, unknown
 from studies._model.designs import DESIGNS
+from studies._model.known_file import KnownFiles
 from studies._model.validation import (
     LOWER_CASE,
     MAX_ISLANDS,
@@ -19,10 +20,11 @@ from studies._model.validation import (
     Given,
     Keys,
     Name,
+    OverCases,
     Positive,
     listed,
 )
-from studies._model.variables import Fixed, Interval, Values, is_among
+from studies._model.variables import Fixed, Interval, Values
 
 SETTING_NAMES = {"preset", *Settings.model_fields}
 MOST_PARALLEL_TRIALS = 1_000
@@ -66,6 +68,11 @@ _Forbidden = Annotated[
     ],
     Discriminator(_sort_of_forbidden),
 ]
+_Relation = Annotated[
+    Annotated[str, Tag("<expression>")]
+    | Annotated[dict[str, _Forbidden], Field(min_length=1), Tag("<values>")],
+    Discriminator(lambda given: "<expression>" if isinstance(given, str) else "<values>"),
+]
 _Space = Annotated[dict[Name, Values], Field(min_length=1)]
 
 
@@ -76,8 +83,12 @@ class Tune(Keys):
     """Each setting's range, its levels, its choices, or its fixed value."""
     spaces: dict[Name, _Space] = {}
     """In place of space: one for each variant. They are tuned alike, and compared on holdout."""
-    forbidden: list[Annotated[dict[str, _Forbidden], Field(min_length=1)]] = []
-    """Combinations that are never run: for each of some settings a value, a list of them, or a range."""
+    forbidden: Annotated[list[_Relation], BeforeValidator(listed, str | list[_Relation])] = []
+    """Settings that are never run: expressions, or for each of some settings a value, a list or a range."""
+    over_cases: OverCases = "mean"
+    """How a trial's results on the instances become one: mean, worst, or a quantile such as 0.9."""
+    known: KnownFiles = []
+    """Tables or studies' folders with earlier runs. The best of their settings are tried first."""
     max_runs: Annotated[int, Field(ge=1, le=MAX_RUNS), NOT_A_FLAG] | None = None
     """All the runs of the tuning, with its validation and ablation. Without any limit, 1000."""
     trials: Annotated[int, Field(ge=1, le=MAX_VARIANTS), NOT_A_FLAG] | None = None
@@ -117,11 +128,6 @@ class Tune(Keys):
     def fixed(self) -> dict[str, Any]:
         """The settings to which the space gives one value, which the start has too."""
         return {name: values.value for name, values in self.space.items() if isinstance(values, Fixed)}
-
-    @staticmethod
-    def matches(combination: dict[str, Any], settings: dict[str, Any]) -> bool:
-        """Whether the settings have all of a forbidden combination."""
-        return all(name in settings and is_among(settings[name], own) for name, own in combination.items())
 
 
 class Sweep(Keys):

@@ -1,6 +1,5 @@
 """The space in which a study searches a user's problem, and the points that it holds."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hinosf import Evaluation, Evaluations
+from hinosf import Evaluation
 from hinosf.internal import differ
 from hinosf.spaces import Box
 from studies._model.output import flat
@@ -38,12 +37,24 @@ class CellBox(Box):
         return self._bare.encode(x, name)
 
 
+class Call(NamedTuple):
+    """What one evaluation is of."""
+
+    cell: np.ndarray
+    case: int | None = None
+    """The case's place among the problem's cases."""
+    draw: int | None = None
+    """With cases, the number from which its seed follows. Points on one case share it."""
+
+
 class Evaluated(NamedTuple):
-    """A cell with its evaluation."""
+    """A call with its evaluation."""
 
     cell: np.ndarray
     evaluation: Evaluation
     seconds: float = 0.0
+    case: int | None = None
+    draw: int | None = None
 
 
 @dataclass(frozen=True)
@@ -59,12 +70,6 @@ class CellKey:
         pairs = point.items() if isinstance(point, dict) else zip_longest(self.names, point.tolist())
         values = (self.rounding[name](it) if name in self.rounding else it for name, it in pairs)
         return " ".join(f"{it:.14g}" if isinstance(it, float) else repr(it) for it in values)
-
-
-def rank(evaluation: Evaluation, maximize: bool) -> tuple[float, float]:
-    """A key that orders evaluations from best to worst: the violation, and then the loss."""
-    value, violation = evaluation.value, evaluation.violation
-    return (math.inf, math.inf) if math.isnan(value) else (violation, -value if maximize else value)
 
 
 def results_of(evaluations: list[Evaluation], with_outputs: bool = False) -> dict[str, list[float]]:
@@ -84,16 +89,3 @@ def results_of(evaluations: list[Evaluation], with_outputs: bool = False) -> dic
 def vary(evaluations: list[Evaluation]) -> bool:
     """Whether evaluations of one point differ by more than jitter in their last digits."""
     return any(differ(min(values), max(values)) for values in results_of(evaluations).values())
-
-
-def mean_of(evaluations: list[Evaluation]) -> tuple[Evaluation, float | None]:
-    """The mean of one point's evaluations, and its standard error. A constraint is met if its mean is."""
-    batch, count = Evaluations.of(evaluations), len(evaluations)
-    violation, constraints = float(batch.violations.mean()), {}
-    if batch.limits:
-        means = batch.constraints.mean(axis=0)
-        violation = min(violation, float(batch.limits.violations(means)))
-        constraints = dict(zip(batch.limits.names, means.tolist(), strict=True))
-    objectives = () if batch.objectives is None else tuple(batch.objectives.mean(axis=0).tolist())
-    stderr = float(batch.values.std(ddof=1)) / math.sqrt(count) if count > 1 else None
-    return Evaluation(float(batch.values.mean()), violation, constraints, objectives=objectives), stderr

@@ -1,24 +1,26 @@
 """A checked study, as plain data that travels to the workers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hinosf import Problem
-from hinosf.spaces import Binary, Box, Permutation, Space
+from hinosf import InputError, Problem
+from hinosf.internal import Cases, Convention, Forbidden, Objectives
+from hinosf.spaces import Binary, Box, Permutation, Space, as_space
 from studies._model.callable_target import CallableTarget
 from studies._model.command import passed_on
 from studies._model.definitions import AlgorithmDefinition, Definition, OwnDefinition, ProgramDefinition
 from studies._model.files import Files
-from studies._model.python_objects import PythonObjects
+from studies._model.python_objects import PythonObjects, unlabelled
+from studies._model.reading import Reading
 from studies._model.sections import Islands, Resources, Sweep, Tune
 from studies._model.seeds import derived_seed, digest
-from studies._model.space import CellKey, Evaluated
+from studies._model.space import Call, CellKey, Evaluated
 from studies._model.template import Rounding
 from studies._support.passwords import Secrets
 
@@ -82,6 +84,16 @@ class RunLimits:
 
 
 @dataclass(frozen=True)
+class Design:
+    """The design of experiments that gives a problem's points, in place of a search."""
+
+    cells: tuple[np.ndarray, ...] = ()
+    """Those of a grid or a table. A design without any is sampled."""
+    budget: int | None = None
+    """For listed cells, the limit on evaluations that the study gives itself."""
+
+
+@dataclass(frozen=True)
 class ProblemSpec:
     """One problem of a study, as the data from which a worker loads it."""
 
@@ -121,10 +133,8 @@ class ProblemSpec:
     """The fixed variables and settings that are secrets, by the masks that stand for them everywhere else."""
     logs_all: bool = False
     """Whether quick evaluations are logged, as slow ones always are."""
-    swept: bool = False
-    """Whether a sweep evaluates it, so that its outputs need not include a value."""
-    design: tuple[np.ndarray, ...] = ()
-    """The cells of a sweep's grid or table."""
+    design: Design | None = None
+    """With a design, its outputs need not include a value, and its first points may all fail."""
     recorded_identity: str = ""
     """The identity that the journal has for it, which outlasts a change to a key that changes no value."""
 
@@ -136,7 +146,46 @@ class ProblemSpec:
     @property
     def is_users(self) -> bool:
         """Whether it runs the user's own files, and so needs a working folder."""
-        return self.target is None and isinstance(self.definition, OwnDefinition | AlgorithmDefinition)
+        return self.target.keeps if self.target else isinstance(self.definition, OwnDefinition)
+
+    @cached_property
+    def ranking(self) -> Objectives:
+        """Orders the values of its runs."""
+        return Objectives(self.maximize, self.limits.target)
+
+    @cached_property
+    def objectives(self) -> Objectives:
+        """The senses of the values that its evaluations give, and its target."""
+        return self.definition.aims if self.definition.objectives else self.ranking
+
+    @cached_property
+    def cases(self) -> Cases | None:
+        return self.definition.parsed_cases
+
+    @cached_property
+    def space_of_values(self) -> Space:
+        """The space whose points are as the user gives them, by name or as a list."""
+        if self.typed or not any(self.variable_names):
+            return self.typed or self.space
+        assert isinstance(self.space, Box)
+        pairs = zip(self.space.low.tolist(), self.space.high.tolist(), strict=True)
+        return as_space(dict(zip(self.variable_names, pairs, strict=True)), self.space.integer)
+
+    @property
+    def args(self) -> list[Any]:
+        """What its function gets after the point."""
+        return list(map((self.objects or PythonObjects()).restored, self.definition.stored.get("args", ())))
+
+    def forbidden(self) -> Forbidden | None:
+        """Tells the cells that are never evaluated. A solver keeps it, so it holds no secret."""
+        objects, keys = self.objects or PythonObjects(), self.definition.stored
+        convention = Convention("convention" not in keys, None, partial(unlabelled, objects=objects.choices))
+        relations = list(map(objects.restored, keys.get("forbidden", ())))
+        return Forbidden.of(relations, self.space_of_values, self.args, convention)
+
+    @property
+    def reading(self) -> Reading:
+        return Reading.of(self.definition, needs_value=not self.design)
 
     @property
     def of_algorithm(self) -> bool:
@@ -163,7 +212,7 @@ class ProblemSpec:
         """Whether this evaluation is logged however quick it is."""
         # A check for noise may come between two starts.
         may_be_start = island == 0 and index < 2 * len(self.starts) - 1
-        return self.logs_all or may_be_start or self.needs_supervision
+        return self.logs_all or bool(self.cases) or may_be_start or self.needs_supervision
 
     @property
     def survives_failures(self) -> bool:
@@ -174,7 +223,7 @@ class ProblemSpec:
     def held(self) -> dict[str, Any]:
         """The objects in memory that this problem alone depends on, by the names that a refusal uses."""
         if self.target and isinstance(self.definition, AlgorithmDefinition):
-            return {self.label: self.target.instances[self.definition.instance]}
+            return {self.label: self.target.instances.get(self.definition.instance)}
         return self.objects.named if self.objects else {}
 
     @cached_property
@@ -216,6 +265,24 @@ class ProblemSpec:
         return point | {
             name: rounding(point[name]) for name, rounding in self.rounding.items() if name in point
         }
+
+    def place(self, call: Call) -> dict[str, Any]:
+        """The keys of a log entry that say what was called."""
+        keys = {"x": self.solution(call.cell)}
+        if call.case is None:
+            return keys
+        case = self.definition.own.cases[call.case]
+        return keys | {"case": case.label, "given": case.given, "draw": call.draw}
+
+    def call(self, entry: dict[str, Any]) -> Call:
+        """The inverse of `place`. It raises InputError if the point or the case is not the problem's."""
+        if (key := digest(entry.get("given"))) not in self._cases_by_key:
+            raise InputError("its case is not among the cases")
+        return Call(self.cell(entry["x"]), self._cases_by_key[key], entry.get("draw"))
+
+    @cached_property
+    def _cases_by_key(self) -> dict[str, int | None]:
+        return {digest(it.given): i for i, it in enumerate(self.definition.own.cases)} or {digest(None): None}
 
     def cell(self, solution: Any) -> np.ndarray:
         """The inverse of `solution`."""
@@ -315,6 +382,10 @@ class Study:
     """The sampler object that `studies.tune` was given, in place of the one that `tune` names."""
     tunings: dict[str, "Study"] = field(default_factory=dict)
     """The tuning that comes first for each of some variants, by their labels."""
+    forbidden: Callable[[dict[str, Any]], bool] | None = None
+    """Tells the settings that no trial may have."""
+    known: tuple[dict[str, Any], ...] = ()
+    """Settings that have been tried elsewhere, best first."""
     sweep: Sweep | None = None
     wall_clock: bool = False
     """Each island's seconds are those on the clock, with its waits, in place of a share of the work."""

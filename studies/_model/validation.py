@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Container
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from hinosf import InputError
-from hinosf.internal import unknown
+from hinosf.internal import Cases, unknown
 
 MAX_RUNS = 1_000_000
 MAX_PROBLEMS = 10_000
@@ -55,6 +55,13 @@ def _not_a_flag(value: Any) -> Any:
 
 def _lower(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
+
+
+def _over_cases(given: Any) -> Any:
+    try:
+        return Cases.of([None], _lower(given)).over
+    except InputError as error:
+        raise InputError(error.cause) from None
 
 
 def lower_keys(data: Any) -> Any:
@@ -96,6 +103,7 @@ Size = Annotated[int, Field(ge=1, le=MAX_VARIABLES), NOT_A_FLAG]
 Word = Annotated[str, LOWER_CASE]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 File = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
+OverCases = Annotated[Any, BeforeValidator(_over_cases, Literal["mean", "worst"] | float)]
 Given = Annotated[dict[str, Any], BeforeValidator(as_settings)]
 
 

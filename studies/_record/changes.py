@@ -1,61 +1,97 @@
 """How two entries of a problem or a variant differ in what their results mean, in words."""
 
 import json
+import os
 import re
 from collections.abc import Container, Iterator
 from itertools import zip_longest
 from typing import Any
 
+from studies._model.definitions import KindDefinition, OwnDefinition
 from studies._model.output import CONSTRAINT
-from studies._record.journal import Entry
+from studies._record.entries import RecordedProblem, RecordedVariant
 from studies._support.passwords import MASK
 
 HANDLING_KEYS = ("on_failure", "retries", "evaluation_timeout", "keep", "prefer")
 """The keys of a problem that change no value, and so may be changed between runs."""
 
+_QUESTION_KEYS = (
+    *("variables", "bounds", "integrality", "forbidden", "start", "known"),
+    *("maximize", "objectives", "reference", "cases", "over_cases"),
+)
+_WithFiles = RecordedProblem | RecordedVariant
 _SHOWN = 80  # Characters of a value, from a little before the first that differs.
-_HASH_IN_LABEL = re.compile(r" \([0-9a-f]{12}\)'*")
+_END_OF_LABEL = re.compile(r" \((?:Python|[0-9a-f]{12})\)'*")  # A stored label may end in a hash.
 
 
-def variant_changes(old: Entry, new: Entry) -> Iterator[str]:
+def variant_changes(old: RecordedVariant, new: RecordedVariant) -> Iterator[str]:
     """How two entries of one variant differ."""
-    yield from differences(f"{old['label']}'s ", old["given"], new["given"])
+    yield from differences(f"{old.label}'s ", old.given, new.given)
     yield from _changed_files(old, new, ())
 
 
-def problem_changes(old: Entry, new: Entry, own: Container[str]) -> Iterator[str]:
+def problem_changes(old: RecordedProblem, new: RecordedProblem, own: Container[str]) -> Iterator[str]:
     """How two entries of one problem differ. `own` has the files and values that the code alters itself."""
-    by_value = bool(old.get("captured") and new.get("captured"))
-    before, now = _meaning(old, by_value), _meaning(new, by_value)
+    yield from model_changes(old, new, own)
+    yield from question_changes(old, new, own)
+    yield from differences(
+        f"{old.label}'s budget.", *({"evaluations": it.budget.evaluations} for it in (old, new))
+    )
+
+
+def model_changes(old: RecordedProblem, new: RecordedProblem, own: Container[str]) -> Iterator[str]:
+    """The changes after which an evaluation of one point might give other outputs."""
+    (before, asked), (now, asks) = _parts(old, new), _parts(new, old)
     # An output with a limit gets a rule only once its matches differ, so earlier values hold under any.
     now["output"]["take"] = {
         name: rule
         for name, rule in now["output"]["take"].items()
-        if name in before["output"]["take"] or not (rule == "last" or _is_limited(name, now))
+        if name in before["output"]["take"]
+        or not (rule == "last" or name in asks.get("limits", ()) or name.startswith(CONSTRAINT))
     }
-    yield from differences(f"{old['label']}'s ", before, now)
-    yield from differences(f"{old['label']}'s budget.", old["budget"], new["budget"])
-    if "file" not in new["definition"] or list(old["inputs"].values()) != list(new["inputs"].values()):
-        yield from _changed_files(old, new, own)
-    if by_value:
-        yield from changed_hashes(old["captured"], new["captured"], own)
+    yield from differences(f"{old.label}'s ", before, now)
+    if not isinstance(new.definition, KindDefinition) or [*old.inputs.values()] != [*new.inputs.values()]:
+        dropped = set(map(os.path.normpath, texts(asked.get("cases")))) - new.inputs.keys()
+        yield from _changed_files(old, new, own, {*dropped, *texts(asked.get("known"))})
+    yield from changed_hashes(old.captured, new.captured, own)
 
 
-def _meaning(problem: Entry, by_value: bool) -> dict[str, Any]:
-    """The keys that decide a problem's values. An instance's hash stands for its path, so it can be moved."""
-    keys = {key: it for key, it in problem["definition"].items() if key not in ("file", *HANDLING_KEYS)}
-    if by_value:  # The hash in an object's label also changes with a counter, and names nothing.
-        keys = json.loads(_HASH_IN_LABEL.sub("", json.dumps(keys)))
-    output = {"take": {}} | keys.get("output", {})
-    return keys | {
-        "limits": output.pop("limits", {}),
-        "output": output,
-        "parallel": problem.get("parallel", 1),
-    }
+def question_changes(old: RecordedProblem, new: RecordedProblem, own: Container[str]) -> Iterator[str]:
+    """The changes to a user's ranges, limits, objectives, start and cases."""
+    yield from differences(f"{old.label}'s ", _parts(old, new)[1], _parts(new, old)[1])
+    for name in texts(new.definition.own.known):
+        if name in old.inputs:
+            yield from changed_hashes({name: old.inputs[name]}, new.inputs, own)
 
 
-def _is_limited(name: str, meaning: dict[str, Any]) -> bool:
-    return name in meaning["limits"] or name.startswith(CONSTRAINT)
+def _parts(problem: RecordedProblem, other: RecordedProblem) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keys of a problem's model and of its question, as they are compared with another's.
+
+    An instance's hash stands for its path, so that it can be moved.
+    """
+    keys = {key: it for key, it in problem.definition.stored.items() if key not in ("file", *HANDLING_KEYS)}
+    if problem.captured and other.captured:
+        keys = json.loads(_END_OF_LABEL.sub("", json.dumps(keys)))
+    output, budget = {"take": {}} | keys.get("output", {}), problem.budget.model_dump(exclude={"evaluations"})
+    model: dict[str, Any] = keys | {"output": output, "parallel": problem.parallel, "budget": budget}
+    question: dict[str, Any] = {}
+    if isinstance(problem.definition, OwnDefinition):
+        question = {key: model.pop(key) for key in _QUESTION_KEYS if key in keys}
+        question |= {"limits": output.pop("limits", {}), "output": {"value": output.pop("value", "value")}}
+        question["budget"] = {key: budget.pop(key) for key in ("target", "patience")}
+        question["cases"] = [it["given"] for it in question.get("cases", ())] or None
+        if variables := question.get("variables") or question.get("bounds"):
+            model["variables"] = [{"name": it.get("name", i)} for i, it in enumerate(variables)]
+    return model, question
+
+
+def texts(data: Any) -> Iterator[str]:
+    """Each text in plain data."""
+    if isinstance(data, str):
+        yield data
+    elif isinstance(data, dict | list):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from texts(item)
 
 
 def changed_hashes(old: dict[str, str], new: dict[str, str], own: Container[str]) -> Iterator[str]:
@@ -65,12 +101,13 @@ def changed_hashes(old: dict[str, str], new: dict[str, str], own: Container[str]
             yield f"{name} changed"
 
 
-def _changed_files(old: Entry, new: Entry, own: Container[str]) -> Iterator[str]:
-    before, now = old.get("code", {}), new.get("code", {})
-    for name, hashed in old["inputs"].items():
-        is_same_code = name in before and before[name] == now.get(name)
-        if new["inputs"].get(name) != hashed and not is_same_code and name not in own:
-            yield f"{name} changed" if name in new["inputs"] else f"{name} is no longer an input"
+def _changed_files(
+    old: _WithFiles, new: _WithFiles, own: Container[str], spared: Container[str] = ()
+) -> Iterator[str]:
+    for name, hashed in old.inputs.items():
+        is_same_code = name in old.code and old.code[name] == new.code.get(name)
+        if new.inputs.get(name) != hashed and not (is_same_code or name in own or name in spared):
+            yield f"{name} changed" if name in new.inputs else f"{name} is no longer an input"
 
 
 def differences(prefix: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:

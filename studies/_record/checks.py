@@ -12,8 +12,10 @@ from typing import NamedTuple
 from studies._model.captured import left_out_of
 from studies._model.command import environment_names, passed_on
 from studies._model.seeds import digest
-from studies._model.study import SWEEP, ProblemSpec, Study
+from studies._model.space import Call
+from studies._model.study import ProblemSpec, Study
 from studies._record.entries import CheckEntry
+from studies._record.evaluation_log import call_key, logged
 from studies._record.logs import log_names
 from studies._record.record import Record
 from studies._support.passwords import without_secrets
@@ -52,7 +54,11 @@ def doubts(study: Study, record: Record, is_remote: bool) -> list[Doubt]:
             problems=[], secrets=secrets, program=digest(_program(spec, study), details), packages=packages
         )
         found = _cause(record.checks.get(spec.label), now, is_remote)
-        if spec.swept and not (found and found[0]) and _is_being_extended(record, spec.label):
+        if (
+            spec.design
+            and not (found and found[0])
+            and _is_being_extended(record, spec, study.variants[0].label)
+        ):
             found = "a program or a package", True  # A search checks that inside its budget.
         if found:
             key = now.secrets, now.program, found, spec.of_algorithm or spec.label
@@ -75,10 +81,16 @@ def _cause(before: CheckEntry | None, now: CheckEntry, is_remote: bool) -> tuple
     return ("an installed package", True) if now.packages != before.packages else None
 
 
-def _is_being_extended(record: Record, label: str) -> bool:
-    """Whether the sweep has evaluations from under a lower budget, and none yet under this one."""
-    earlier, current = log_names(record, record.problems[label], SWEEP, 1)
-    return (record.folder / earlier).exists() and not (record.folder / current).exists()
+def _is_being_extended(record: Record, spec: ProblemSpec, variant: str) -> bool:
+    """Whether a design has evaluations from under another budget or question, and is about to get more."""
+    earlier, current = log_names(record, record.problems[spec.label], variant, 1)
+    if (record.folder / current).exists() or not (paid := logged(record.folder, [earlier])):
+        return False
+    if not (spec.design and spec.design.cells):
+        return len(paid) < (spec.limits.evaluations or 0)
+    cases: list[int | None] = list(range(len(spec.cases))) if spec.cases else [None]
+    wanted = {call_key(spec.place(Call(cell, case))) for cell in spec.design.cells for case in cases}
+    return not wanted <= set(map(call_key, paid))
 
 
 def _slow_hash(text: str, salt: bytes) -> str:

@@ -126,7 +126,8 @@ class RecordedTune(Stored):
     finalists: int
     validation: int
     max_runs: int | None = None
-    forbidden: list[dict[str, Any]] = []
+    forbidden: list[Any] = []
+    known: list[Any] = []
     capping: bool = True
     over_cases: str | float = "mean"
 
@@ -300,6 +301,10 @@ class RunEntry(RunSummary, JournalEntry):
     islands: list[IslandResult] = []
     constraints: list[ConstraintResult] = []
     outputs: dict[str, Any] = {}
+    several: list[str] = []
+    """The outputs that a program gave several times, of which the last is kept."""
+    excluded_evaluations: int | None = None
+    """After a changed question, how many of the earlier evaluations do not fit it."""
     cases: list[CaseResult] = []
     binding_case: Any = None
     """The case that decides the value, under worst or a quantile."""

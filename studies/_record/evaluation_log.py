@@ -11,15 +11,23 @@ from pathlib import Path
 from typing import Any
 
 from hinosf import Evaluation
-from studies._model.space import Evaluated, rank
+from hinosf.io.outputs import LastOfSeveral
+from studies._model.cases import complete_points
+from studies._model.plans import plain
+from studies._model.space import Call, Evaluated
 from studies._model.study import FIRST_EVALUATIONS, Job, ProblemSpec
 from studies._record.journal import Appender, Entry, damaged, entries, writing
 from studies._record.kept import KeptFolders
 from studies._record.unfinished import EVALUATIONS, file_stem
+from studies._worker.extras import constraint_rows
 
 REPEATS = "repeats"
 """The key of an entry that repeats an earlier one with its seed. It has that one's island and index."""
-_LONGEST_OUTPUT = 1000  # Items or characters. A whole field or mesh in every line would fill the disk.
+EXCLUDED = "excluded"
+"""The key of an entry that does not fit the question as it now stands. It says why."""
+REREAD = "reread"
+"""The key of an entry that was made under another question."""
+_LONGEST_OUTPUT = 10_000  # Items or characters. A whole field or mesh in every line would fill the disk.
 _REQUIRED = {"island", "index", "x", "value", "violation", "seconds", "waited"}
 
 
@@ -29,6 +37,7 @@ def evaluation_keys(evaluation: Evaluation) -> Entry:
         "constraints": list(evaluation.constraints.items()),  # As pairs, since a name may be a number.
         "limits": list(evaluation.limits.items()),
         "outputs": {name: _unless_huge(output) for name, output in evaluation.outputs.items()},
+        "several": [name for name, it in evaluation.outputs.items() if isinstance(it, LastOfSeveral)],
         "gradient": evaluation.gradient,
         "objectives": evaluation.objectives,
     }
@@ -53,6 +62,18 @@ def evaluation_from(entry: Entry) -> Evaluation:
     )
 
 
+def judged_keys(evaluation: Evaluation) -> Entry:
+    """The keys of a run that is this one evaluation."""
+    logged = evaluation_keys(evaluation)
+    keys = {
+        "best": evaluation.value,
+        "violation": plain(evaluation.violation),
+        "history": [[1, evaluation.value]],
+    }
+    keys["constraints"] = constraint_rows(evaluation.constraints, evaluation.limits)
+    return keys | {name: logged[name] for name in ("outputs", "several") if name in logged}
+
+
 def _unless_huge(output: Any) -> Any:
     size = getattr(output, "size", None) or (len(output) if isinstance(output, str | list | tuple) else 0)
     return f"<{size:,} items>" if isinstance(size, int) and size > _LONGEST_OUTPUT else output
@@ -64,11 +85,28 @@ def _plain(value: Any) -> Any:
 
 def log_entry(spec: ProblemSpec, island: int, index: int, evaluated: Evaluated) -> Entry:
     """The entry of an evaluation that a worker made within a slice."""
-    place = {"island": island, "index": index, "x": spec.solution(evaluated.cell)}
+    call = Call(evaluated.cell, evaluated.case, evaluated.draw)
+    place = {"island": island, "index": index} | spec.place(call)
     entry = place | {"seconds": round(evaluated.seconds, 6), "waited": 0.0}
     if cause := evaluated.evaluation.failure:
         entry["failure"] = {"cause": cause, "details": "", "input": place["x"]}
     return entry | evaluation_keys(evaluated.evaluation)
+
+
+def evaluated_from(spec: ProblemSpec, entry: Entry) -> Evaluated:
+    """The call and the evaluation that a log entry holds."""
+    cell, case, draw = spec.call(entry)
+    return Evaluated(cell, evaluation_from(entry), entry["seconds"], case, draw)
+
+
+def call_key(entry: Entry) -> str:
+    """Is the same for the entries of one point on one case."""
+    return json.dumps([entry["x"], entry.get("given")], sort_keys=True)
+
+
+def counting(entries: Iterable[Entry]) -> list[Entry]:
+    """The entries that fit the question, and are no checks of the objective."""
+    return [it for it in entries if REPEATS not in it and EXCLUDED not in it]
 
 
 def logged(folder: Path, names: Iterable[str]) -> list[Entry]:
@@ -87,7 +125,7 @@ def logged(folder: Path, names: Iterable[str]) -> list[Entry]:
 
 
 class EvaluationLog:
-    """One run's file in `evaluations/`, and that of its evaluations under a lower budget."""
+    """One run's file in `evaluations/`, and that of its evaluations under another budget or question."""
 
     def __init__(self, folder: Path, job: Job) -> None:
         self.name = f"{EVALUATIONS}/{file_stem(job)}.jsonl"
@@ -97,7 +135,7 @@ class EvaluationLog:
         self._unused: dict[Hashable, dict[int, Entry]] | None = None
         self._points: dict[tuple[int, int], Any] = {}
         """The point that counts at each island and index, if the problem is deterministic."""
-        self.kept = KeptFolders(folder, job)
+        self.kept = KeptFolders(folder, job, lambda: self.earlier)
         if job.problem.definition.own.noisy:
             self.kept.allow_for_noise(self.all)
 
@@ -109,16 +147,22 @@ class EvaluationLog:
 
     @cached_property
     def earlier(self) -> list[Entry]:
-        """The evaluations under a lower budget."""
+        """The evaluations under another budget or question."""
         return logged(self._folder, [self.earlier_name])
 
-    def paid(self, island: int) -> tuple[Evaluated, ...]:
-        """The island's evaluations under a lower budget, up to the first that was not logged."""
+    @property
+    def has_new_question(self) -> bool:
+        """Whether some of the earlier evaluations were made under another question."""
+        return any(REREAD in it for it in self.earlier)
+
+    def paid(self, island: int) -> list[Entry]:
+        """The island's earlier evaluations, up to the first that was not logged."""
         own = enumerate(entry for entry in self.earlier if entry["island"] == island and REPEATS not in entry)
-        unbroken = (entry for _, entry in takewhile(lambda pair: pair[0] == pair[1]["index"], own))
-        return tuple(
-            Evaluated(self._spec.cell(it["x"]), evaluation_from(it), it["seconds"]) for it in unbroken
-        )
+        return [entry for _, entry in takewhile(lambda pair: pair[0] == pair[1]["index"], own)]
+
+    def at(self, solutions: list[Any]) -> list[Evaluated]:
+        """The run's calls of some points."""
+        return [evaluated_from(self._spec, it) for it in counting(self.all()) if it["x"] in solutions]
 
     def rechecks(self) -> int:
         """How many evaluations have shown, under this budget, that the objective is unchanged."""
@@ -129,19 +173,21 @@ class EvaluationLog:
         keys: Entry = {"log": self.name} if self.exists() else {}
         if self.earlier:
             keys |= {"earlier_log": self.earlier_name, "earlier_evaluations": len(self.earlier)}
-        starts = (
-            list(map(self._spec.solution, self._spec.starts))
-            if with_start and not self._spec.definition.objectives
-            else []
-        )
-        firsts = [it for it in self.all()[: 2 * len(starts) - 1] if it["x"] in starts] if starts else []
-        if firsts:
-            best = min(firsts, key=lambda it: rank(evaluation_from(it), self._spec.maximize))
-            numbers = {key: float(best[key]) for key in ("value", "violation")}
+        if self.has_new_question:
+            keys["excluded_evaluations"] = sum(EXCLUDED in it for it in self.earlier)
+        spec = self._spec
+        calls = self.at(list(map(spec.solution, spec.starts))) if with_start and spec.starts else []
+        firsts = {
+            it.cell.tobytes(): it.evaluation
+            for it in [*complete_points(calls, spec.cases, spec.objectives)][::-1]
+        }
+        if firsts and not spec.definition.objectives:
+            best = min(firsts.values(), key=lambda it: spec.objectives.rank(it.value, it.violation))
+            numbers = {"value": best.value, "violation": best.violation}
             keys["start"] = {key: it if math.isfinite(it) else None for key, it in numbers.items()}
         return keys | self.kept.keys()
 
-    def replay(self, island: int, index: int, x: Any) -> Entry | None:
+    def replay(self, island: int, index: int, call: Call) -> Entry | None:
         """What an earlier command found at this point, if it was logged.
 
         The search may have changed since, and ask for other points. An evaluation's seed follows from its
@@ -152,16 +198,14 @@ class EvaluationLog:
             latest = self.all()
             # If the run failed from its start, the fault may since have been mended.
             firsts = [it for it in latest if it["island"] == 0 and it["index"] < FIRST_EVALUATIONS]
-            firsts = latest if self._spec.swept else firsts
+            firsts = latest if self._spec.design else firsts
             tries_again = all("failure" in it for it in firsts) or not self._spec.survives_failures
-            usable = (
-                it for it in chain(latest, own) if REPEATS not in it and not (tries_again and "failure" in it)
-            )
+            usable = (it for it in counting(chain(latest, own)) if not (tries_again and "failure" in it))
             self._unused = {}
             for it in usable:
-                self._unused.setdefault((it["island"], json.dumps(it["x"])), {})[it["index"]] = it
-            self._points = {(it["island"], it["index"]): it["x"] for it in latest if self._deterministic}
-        alike = self._unused.get((island, json.dumps(x)), {})
+                self._unused.setdefault((it["island"], call_key(it)), {})[it["index"]] = it
+            self._points = {(it["island"], it["index"]): call_key(it) for it in latest if self._deterministic}
+        alike = self._unused.get((island, x := call_key(self._spec.place(call))), {})
         if (entry := alike.pop(index, None)) or not (self._deterministic and self._unused):
             return entry
         self._points[island, index] = x

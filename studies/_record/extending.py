@@ -1,35 +1,34 @@
-"""Giving a user's problem more evaluations, so that each run goes on from those that it has logged."""
+"""Giving a user's problem another budget or question, so that each run goes on from what it has logged."""
 
 import json
 from collections import Counter
 from collections.abc import Iterator
 
-from studies._model.study import ISLANDS
+from studies._model.study import ISLANDS, ProblemSpec, Study
 from studies._record.entries import RecordedProblem
 from studies._record.evaluation_log import logged
-from studies._record.journal import Entry, replace_file
+from studies._record.journal import replace_file
 from studies._record.logs import log_names
 from studies._record.record import Record
+from studies._record.rereading import reread
 from studies._record.unfinished import checkpoint_of, has_logs, supersede
 
 
-def is_new_count(old: RecordedProblem, budget: Entry) -> bool:
-    """Whether the budget differs from the problem's, and only in its number of evaluations."""
-    counts = old.budget.evaluations, budget["evaluations"]
-    return (
-        None not in counts
-        and counts[0] != counts[1]
-        and old.budget.stored | {"evaluations": counts[1]} == budget
-    )
-
-
-def obstacle(record: Record, old: RecordedProblem, evaluations: int) -> str | None:
-    """Why the problem's runs cannot go on to this many evaluations; None if they can."""
-    if record.study.tune:
-        return "a tuning's trials were judged under the old one"
+def obstacle(record: Record, spec: ProblemSpec, study: Study, is_new_question: bool) -> str | None:
+    """Why the problem's runs cannot go on to its new budget or question; None if they can."""
+    old, evaluations = record.all_problems[spec.label], spec.limits.evaluations
+    if spec.of_algorithm:
+        return None
+    if record.trials:
+        return "the trials were judged under the old one"
+    if is_new_question and len(study.variants) > 1:
+        return "the variants were compared under the old one"
     if not has_logs(record.folder, old.label):
         return "only logged evaluations can be gone on from, and it has none"
-    if evaluations < (old.budget.evaluations or 0) and any(key[0] == old.label for key in record.all_runs):
+    if not is_new_question and not (evaluations and old.budget.evaluations):
+        return "only a limit that both studies have can be changed"
+    is_lower = (evaluations or 0) < (old.budget.evaluations or 0)
+    if is_lower and not is_new_question and any(key[0] == old.label for key in record.all_runs):
         return "a finished run's can only be raised"
     for variant, repeat in _runs(record, old):
         islands = record.all_variants[variant].given.get(f"{ISLANDS}count", 1)
@@ -39,16 +38,22 @@ def obstacle(record: Record, old: RecordedProblem, evaluations: int) -> str | No
             return (
                 f"only {paid.total():,} of a run's {run.evaluations:,} evaluations were logged to go on from"
             )
-        if (least := islands * (max(paid.values(), default=0) + 1)) > evaluations:
+        if not is_new_question and (least := islands * (max(paid.values(), default=0) + 1)) > (
+            evaluations or 0
+        ):
             return f"to go on from what is paid for, it must be at least {least:,}"
     return None
 
 
-def carry_over(record: Record, old: RecordedProblem, identity: str) -> None:
-    """Copy each run's logs to where it looks for earlier ones, once the problem has this identity."""
-    new = old.replaced(identity=identity)
+def carry_over(record: Record, new: RecordedProblem, asking: ProblemSpec | None) -> None:
+    """Copy each run's logs to where it looks for earlier ones, once its problem has the `new` entry.
+
+    If the question has changed, `asking` is the problem that now has it.
+    """
+    old = record.all_problems[new.label]
     for run in _runs(record, old):
         if paid := logged(record.folder, log_names(record, old, *run)):
+            paid = reread(paid, old.definition, asking) if asking else paid
             lines = "".join(json.dumps(entry, separators=(",", ":")) + "\n" for entry in paid)
             replace_file(record.folder / log_names(record, new, *run)[0], lines.encode())
 

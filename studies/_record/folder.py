@@ -7,7 +7,6 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -18,12 +17,14 @@ from studies._model.files import Files
 from studies._model.seeds import digest
 from studies._model.study import Study, secrets_of
 from studies._model.usage import Usage
+from studies._record.changes import texts
 from studies._record.defaults import with_recorded_defaults
 from studies._record.entries import DiscardEntry, EndEntry, JournalEntry, StudyEntry
 from studies._record.extending import carry_over, has_gone_on, supersede_budget
 from studies._record.journal import FORMAT, Appender, Entry
 from studies._record.record import Record, identity_of
-from studies._record.resuming import Resumption, is_finished_as, reconcile
+from studies._record.rereading import reread_run
+from studies._record.resuming import Resumption, is_finished_as, notes, plan_resume
 from studies._record.table import EVALUATIONS_CSV, RUNS_CSV
 from studies._record.unfinished import file_name, set_aside, supersede_failures, supersede_problem
 from studies._record.usage import usage_entry
@@ -46,7 +47,7 @@ class JournalWriter:
     def __init__(self, record: Record, journal: Appender) -> None:
         self.record, self._journal = record, journal
         self.extended: list[str] = []
-        """The problems whose budgets this command has raised."""
+        """The problems to which this command has given another budget or question."""
         self.at_close = ExitStack()
         """What is done after the last entry, even one that undoes a refused change."""
 
@@ -55,7 +56,7 @@ class JournalWriter:
         self.record.apply(entry, self._journal.append(entry.stored))
 
     @staticmethod
-    def says(entry: JournalEntry, recorded: Entry | None) -> bool:
+    def is_already_recorded(entry: JournalEntry, recorded: Entry | None) -> bool:
         """Whether a recorded entry already has all that this one has."""
         keys = entry.stored
         return recorded is not None and digest({key: recorded.get(key) for key in keys}) == digest(keys)
@@ -81,17 +82,19 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
         if record.is_empty and (aside := set_aside(folder)):
             say(f"{folder} has no journal, so the study starts again. What earlier runs left is in {aside}.")
         entry = _study_entry(study, uuid.uuid4().hex if record.is_empty else record.study.id)
-        again = reconcile(record, entry, study)
+        plan = plan_resume(record, entry, study)
+        said = list(notes(record, plan))
         with closing(Appender(record.path)) as journal:
             writer = JournalWriter(record, journal)
-            _start_again(writer, again)
-            with writer.at_close, _extending(writer, entry, list(again.budgets)):
+            _start_again(writer, plan)
+            with writer.at_close, _extending(writer, plan, study):
                 # Another release describes the same study in other words, which is no reason to write.
-                if not is_finished_as(record, entry) and not writer.says(
-                    new := StudyEntry(**entry), None if record.is_empty else record.study.stored
-                ):
-                    writer.write(new)
-                for note in again.notes:
+                is_same = is_finished_as(record, entry) or writer.is_already_recorded(
+                    plan.entry, None if record.is_empty else record.study.stored
+                )
+                if plan.extended or not is_same:
+                    writer.write(plan.entry)
+                for note in said:
                     say(note)
                 yield writer
 
@@ -100,9 +103,8 @@ def _refuse_own_tables(study: Study, folder: Path) -> None:
     """Refuse an input that the study would overwrite, after which it could never be resumed."""
     tables = {(folder / name).resolve() for name in (EVALUATIONS_CSV, RUNS_CSV)}
     for spec in study.all_problems:
-        known = spec.definition.stored.get("known")
-        for name in [*spec.listed, known["file"] if isinstance(known, dict) else known]:
-            if name and (study.files.folder / name).resolve() in tables:
+        for name in [*spec.listed, *texts(spec.definition.own.known)]:
+            if (study.files.folder / name).resolve() in tables:
                 raise InputError(
                     f"{spec.label} reads {name}, which this study would overwrite. Copy that file out of "
                     "the folder and name the copy, or choose another --out",
@@ -111,34 +113,38 @@ def _refuse_own_tables(study: Study, folder: Path) -> None:
 
 
 @contextmanager
-def _extending(writer: JournalWriter, entry: Entry, labels: list[str]) -> Iterator[None]:
-    """Have these problems go on to their budgets in the new `study` entry.
+def _extending(writer: JournalWriter, plan: Resumption, study: Study) -> Iterator[None]:
+    """Have the extended problems go on to their budgets and questions in the new `study` entry.
 
     If the block refuses that before anything is paid for, as for a changed objective, the old runs stand.
     """
-    record, writer.extended = writer.record, labels
-    study, was_finished, runs = (
+    record, writer.extended = writer.record, list(plan.extended)
+    before, was_finished, runs = (
         None if record.is_empty else record.study,
         record.finished,
         dict(record.all_runs),
     )
-    old = [record.all_problems[label] for label in labels]
-    identities = {problem["label"]: problem["identity"] for problem in entry["problems"]}
-    for problem in old:
-        carry_over(record, problem, identities[problem.label])
-    if labels:
-        writer.write(DiscardEntry(problems=labels, extended=True))
+    asking = {spec.label: spec for spec in study.all_problems if plan.extended.get(spec.label)}
+    if study.problems[0].of_algorithm:
+        changed = record.details(run for run in runs.values() if run.problem in asking)
+        for run in [
+            reread_run(it, record.all_problems[it.problem].definition, asking[it.problem]) for it in changed
+        ]:
+            writer.write(run)
+    old = [record.all_problems[label] for label in plan.extended if not study.problems[0].of_algorithm]
+    for problem in (it for it in plan.entry.problems if old and it.label in plan.extended):
+        carry_over(record, problem, asking.get(problem.label))
+    if old:
+        writer.write(DiscardEntry(problems=list(plan.extended), extended=True))
     try:
         yield
     except InputError as error:
-        if not labels and (not isinstance(error, ChangedObjectiveError) or record.study is study):
+        if not old and (not isinstance(error, ChangedObjectiveError) or record.study is before or asking):
             raise
-        idle = {it.label: it.stored for it in old if not has_gone_on(record, record.all_problems[it.label])}
+        idle = {it.label: it for it in old if not has_gone_on(record, record.all_problems[it.label])}
         is_undone = len(idle) == len(old) and record.all_runs.keys() <= runs.keys()
-        problems = [idle.get(problem["label"], problem) for problem in entry["problems"]]
-        writer.write(
-            study if study and is_undone else StudyEntry.model_validate(entry | {"problems": problems})
-        )
+        problems = [idle.get(problem.label, problem) for problem in plan.entry.problems]
+        writer.write(before if before and is_undone else plan.entry.replaced(problems=problems))
         for run in list(record.details(run for run in runs.values() if run.problem in idle)):
             writer.write(run)
         if is_undone and was_finished:
@@ -194,7 +200,7 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def _study_entry(study: Study, identifier: str) -> Entry:
+def _study_entry(study: Study, identifier: str) -> StudyEntry:
     target, secrets = study.problems[0].target, secrets_of(study.all_problems)
     shared = hashes_of(target.shared) if target else {}
     problems: list[Entry] = [
@@ -209,7 +215,7 @@ def _study_entry(study: Study, identifier: str) -> Entry:
             "inputs": spec.inputs,
             "holdout": spec.holdout,
             "parallel": spec.parallel,
-            "code": study.files.reachable(_texts(spec.definition.stored)),
+            "code": study.files.reachable(texts(spec.definition.stored)),
             "captured": shared | hashes_of(spec.held),
         }
         for spec in study.all_problems
@@ -220,14 +226,14 @@ def _study_entry(study: Study, identifier: str) -> Entry:
             "label": variant.label,
             "given": variant.given,
             "inputs": variant.inputs,
-            "code": study.files.reachable(_texts([variant.given, searched])),
+            "code": study.files.reachable(texts([variant.given, searched])),
         }
         for variant in study.variants
     ]
     tuning: Entry = {"validation": study.fresh_repeats}
     if study.sampler is not None:
         tuning["sampler"] = type(study.sampler).__name__
-    return (
+    return StudyEntry.model_validate(
         {
             "format": FORMAT,
             "id": identifier,
@@ -247,12 +253,3 @@ def _study_entry(study: Study, identifier: str) -> Entry:
         | ({"sweep": study.sweep.model_dump()} if study.sweep else {})
         | ({"precision_given": True} if study.precision_given else {})
     )
-
-
-def _texts(data: Any) -> Iterator[str]:
-    """Each text in plain data."""
-    if isinstance(data, str):
-        yield data
-    elif isinstance(data, dict | list):
-        for item in data.values() if isinstance(data, dict) else data:
-            yield from _texts(item)

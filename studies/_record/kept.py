@@ -1,7 +1,6 @@
 """The working folders that `keep` asks for: that of a run's best evaluation, and those of failed ones."""
 
 import json
-import math
 import shutil
 from collections import Counter
 from collections.abc import Callable
@@ -11,17 +10,19 @@ from typing import Any
 from studies._model.seeds import digest
 from studies._model.study import Job
 from studies._record.journal import Entry, writing
-from studies._record.unfinished import file_name, kept_folder
+from studies._record.unfinished import file_name, kept_folder, supersede
 
 _NOTE, _BEST, _REPEATED = "evaluation.json", "best", ".repeated"
+_BY_CASE = ".cases"
 _MOST_FAILED = 20  # For each run. More would fill the disk, and say nothing new.
 
 
 class KeptFolders:
     """One run's folder under `kept/`."""
 
-    def __init__(self, folder: Path, job: Job) -> None:
-        self._job, self._wanted = job, job.problem.definition.own.keep
+    def __init__(self, folder: Path, job: Job, earlier: Callable[[], list[Entry]] = list) -> None:
+        """`earlier` gives the run's earlier evaluations, as the present question reads them."""
+        self._job, self._wanted, self._earlier = job, job.problem.definition.own.keep, earlier
         self._seen: set[str] | None = None
         """Under noise, a hash of each point that has been evaluated."""
         self._repeated: set[str] = set()
@@ -48,7 +49,9 @@ class KeptFolders:
 
         The answer from the `earlier` evaluations stays aside, since a higher budget may return to it.
         """
-        if self._seen is not None:
+        if self._job.problem.cases:
+            self._settle_cases(digest(answer))
+        elif self._seen is not None:
             self._retire_best(digest(answer))
             with writing(self._path):
                 shutil.rmtree(self._path / _BEST, ignore_errors=True)
@@ -58,10 +61,29 @@ class KeptFolders:
                 old = {self._path / _REPEATED / digest(entry["x"]) for entry in earlier}
                 for path in held - old if held & old else [self._path / _REPEATED]:
                     shutil.rmtree(path, ignore_errors=True)
+        elif (best := self._noted(_BEST)) and best["x"] != answer:
+            supersede(self._top, [self._path / _BEST])  # The question has changed.
+
+    def _settle_cases(self, answer: str) -> None:
+        """Leave in `best/` a folder for each case of the answer, unless it has those already."""
+        best, own = self._path / _BEST, self._path / _BY_CASE / answer
+        with writing(self._path):
+            notes = [json.loads(it.read_bytes()) for it in best.glob(f"*/{_NOTE}")]
+            if any(digest(it["x"]) != answer for it in notes):
+                supersede(self._top, [best])
+            for case in own.glob("*"):
+                shutil.rmtree(best / case.name, ignore_errors=True)
+                best.mkdir(exist_ok=True)
+                case.rename(best / case.name)
+            shutil.rmtree(self._path / _BY_CASE, ignore_errors=True)
 
     def to_beat(self) -> tuple[float, float] | None:
         """The violation and the loss above which a worker need not send the folder."""
-        best = self._noted(_BEST) if self._wanted and self._seen is None else None
+        best = (
+            self._noted(_BEST)
+            if self._wanted and self._seen is None and not self._job.problem.cases
+            else None
+        )
         return best and self._rank(best)[:2]  # type: ignore[return-value]
 
     def offer(self, entry: Entry, files: dict[str, bytes | None] | None) -> None:
@@ -69,11 +91,20 @@ class KeptFolders:
         if files is None:
             return
         if "failure" in entry:
-            if len(list(self._path.glob("failed-*"))) < _MOST_FAILED:
+            # An algorithm's run is one evaluation, so its instance is limited instead.
+            held = (
+                self._path.parent.glob("*/failed-*")
+                if self._job.problem.of_algorithm
+                else self._path.glob("failed-*")
+            )
+            if len(list(held)) < _MOST_FAILED:
                 island = f"{entry['island']}-" if self._job.variant.islands else ""
                 self._save(f"failed-{island}{entry['index']}", entry, files)
             return
         name, point = _BEST, digest(entry["x"])
+        if "case" in entry:  # Any point that is still in the race may become the answer.
+            self._save(f"{_BY_CASE}/{point}/{file_name(entry['case'])}", entry, files)
+            return
         if self._seen is not None:
             name = f"{_REPEATED}/{point}" if point in self._seen else _BEST
             self._seen.add(point)
@@ -98,14 +129,16 @@ class KeptFolders:
             self._best[name], self._best[_BEST] = best, None
 
     def _rank(self, entry: Entry) -> tuple[float, ...]:
-        value, sign = float(entry["value"]), -1 if self._job.problem.maximize else 1
-        pair = (math.inf, math.inf) if math.isnan(value) else (float(entry["violation"]), sign * value)
-        return (*pair, entry["index"], entry["island"])
+        rank = self._job.problem.objectives.rank(float(entry["value"]), float(entry["violation"]))
+        return *rank, entry["index"], entry["island"]
 
     def _noted(self, name: str) -> Entry | None:
         if name not in self._best:
             try:
                 note = json.loads((self._path / name / _NOTE).read_bytes())
+                for it in self._earlier():
+                    if (it["island"], it["index"]) == (note["island"], note["index"]):
+                        note |= {"value": "nan"} if "excluded" in it else it
                 self._best[name] = note if note["variant"] == self._job.variant.identity else None
             except (OSError, ValueError, KeyError):
                 self._best[name] = None
@@ -124,5 +157,5 @@ class KeptFolders:
                     (draft / file).parent.mkdir(parents=True, exist_ok=True)
                     (draft / file).write_bytes(data)
             shutil.rmtree(self._path / name, ignore_errors=True)
-            (self._path / name).parent.mkdir(exist_ok=True)
+            (self._path / name).parent.mkdir(parents=True, exist_ok=True)
             draft.rename(self._path / name)

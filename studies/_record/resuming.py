@@ -1,136 +1,160 @@
-"""Whether a study may go on in a folder: it may grow, but not change what its results mean."""
+"""Whether a study may go on in a folder: it may grow and ask another question, but not change its model."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from hinosf import InputError
-from studies._model.files import Files
-from studies._model.study import ALGORITHM, TUNER_VERSION, Study
-from studies._record.changes import HANDLING_KEYS, differences, problem_changes, variant_changes
-from studies._record.extending import is_new_count, obstacle
-from studies._record.journal import Entry
+from studies._model.seeds import digest
+from studies._model.study import ProblemSpec, Study
+from studies._record.changes import (
+    HANDLING_KEYS,
+    differences,
+    model_changes,
+    question_changes,
+    variant_changes,
+)
+from studies._record.entries import RecordedProblem, RecordedVariant, StudyEntry
+from studies._record.extending import obstacle
 from studies._record.record import Record
 from studies._record.unfinished import has_progress
 from studies._record.usage import changed_since_read
-from studies._record.versions import is_of_another_tuner, solver_name, tuner_versions
+from studies._record.versions import solver_name
 from studies._solvers.table import solver_version
 from studies._support.console import counted
+
+_MOST_NAMED = 5
 
 
 @dataclass
 class Resumption:
-    """What starts again when a study is resumed, and what the user is told."""
+    """The `study` entry with which a folder goes on, what starts again there, and what the user is told."""
 
+    entry: StudyEntry
     problems: dict[str, bool] = field(default_factory=dict)
     """The problems that start again, each with whether it changed."""
     variants: list[str] = field(default_factory=list)
     """The variants that start again."""
     runs: list[tuple[str, str, int]] = field(default_factory=list)
     """Failed runs that go on from their logs, since failures are now handled in another way."""
-    budgets: dict[str, int] = field(default_factory=dict)
-    """The problems that go on to another number of evaluations, each with that number."""
-    notes: list[str] = field(default_factory=list)
+    extended: dict[str, list[str]] = field(default_factory=dict)
+    """The problems that go on to another budget or question, each with the changes to its question."""
+    refused: dict[str, list[str]] = field(default_factory=dict)
+    """The changes that forbid going on, by their problems and variants. The whole study's are under ""."""
 
 
-def reconcile(record: Record, entry: Entry, study: Study) -> Resumption:
-    """Refuse the new `study` entry, or say what starts again.
+def plan_resume(record: Record, entry: StudyEntry, study: Study) -> Resumption:
+    """Say how the folder goes on to the new `study` entry, or raise InputError.
 
     A problem or a variant starts again if it has no result to lose, so that the user can mend it.
-    The others keep, in the entry, their identity and their first list of inputs: a file that the code names
-    may be one that it wrote since.
     """
-    again = Resumption()
+    plan = Resumption(entry)
     if record.is_empty:
-        return again
+        return plan
     kept = _problems_with_results(record)
-    if kept and is_of_another_tuner(record) and not is_finished_as(record, entry):
-        cause = (
-            f"holds trials of version {max(tuner_versions(record))} of the tuner, "
-            f"which version {TUNER_VERSION} cannot go on from. "
-            "hinosf report still reads them; to tune again, choose another --out"
-        )
-        raise InputError(cause, record.folder)
-    changes = {"": list(_study_changes(record, entry)) if kept else []}
-    again.problems = {label: False for label in record.all_problems if label not in kept}
-    for problem, spec in zip(entry["problems"], study.all_problems, strict=True):
-        if (old := record.all_problems.get(spec.label)) is None:
-            continue
-        found = _problem_changes(record, problem, study.files)
-        if old.label in kept:
-            found += [f"{name} is a new input" for name in spec.listed if name not in old.inputs]
-            changes[old.label] = found
-        else:
-            again.problems[old.label] = bool(found)
-        if not found:
-            _go_on(record, problem, again)
-    used = {run.variant for run in record.all_runs.values()}
-    # Trials are proposed from the start, and scored against it.
-    needed = {run.variant for run in record.all_runs.values() if run.status == "ok"}
-    needed |= {trial.variant for trial in record.trials.values()}
+    if kept:
+        plan.refused[""] = list(_study_changes(record, entry))
+    plan.problems = {label: False for label in record.all_problems if label not in kept}
+    pairs = zip(entry.problems, study.all_problems, strict=True)
+    problems = [_resumed_problem(record, *it, study, plan) for it in pairs]
     is_same_text = is_finished_as(record, entry) and not study.tunings
-    for variant in entry["variants"]:
-        label = variant["label"]
-        earlier = record.all_variants[label].stored if label in record.all_variants else variant
-        if is_same_text:
-            earlier = earlier | {
-                "given": variant["given"]
-            }  # Another release may have filled in other defaults.
-        if not (found := list(variant_changes(earlier, variant))):
-            variant["inputs"] = earlier["inputs"]
-        elif kept and label in needed:
-            changes[label] = changes.get(label, []) + found
-        elif kept and label in used:
-            again.variants.append(label)
-    if changes := {label: found for label, found in changes.items() if found}:
-        raise InputError(_refusal(entry, changes), record.folder)
-    again.notes = list(_notes(record, entry, again))
-    return again
+    variants = [_resumed_variant(record, it, is_same_text, plan) if kept else it for it in entry.variants]
+    if refused := {label: found for label, found in plan.refused.items() if found}:
+        raise InputError(
+            _refusal(refused, can_rename=not record.trials and not record.of_algorithm), record.folder
+        )
+    plan.entry = entry.replaced(problems=problems, variants=variants)
+    return plan
 
 
-def is_finished_as(record: Record, entry: Entry) -> bool:
+def is_finished_as(record: Record, entry: StudyEntry) -> bool:
     """Whether the record is finished, and the new `study` entry has its text, problems and variants."""
+    if not record.finished:
+        return False
     old, new = (
-        [it["name"], it["text"], *(part["label"] for part in it["problems"] + it["variants"])]
-        for it in (entry if record.is_empty else record.study.stored, entry)
+        [it.name, it.text, *(own.label for own in it.problems), *(own.label for own in it.variants)]
+        for it in (record.study, entry)
     )
-    return record.finished and old == new
+    return old == new
 
 
-def _problem_changes(record: Record, problem: Entry, files: Files) -> list[str]:
-    """What keeps the problem from going on from its recorded evaluations."""
-    old, found = record.all_problems[problem["label"]], []
-    recorded = old.stored
-    if is_new_count(old, problem["budget"]):
-        before, now = old.budget.evaluations, problem["budget"]["evaluations"]
-        recorded = recorded | {"budget": problem["budget"]}
-        if cause := obstacle(record, old, now):
-            found.append(f"{old.label}'s budget.evaluations was {before} and is now {now} ({cause})")
-    found += problem_changes(recorded, problem, record.written_by_objective)
-    return found + list(changed_since_read(record, files, old.label))
+def _study_changes(record: Record, new: StudyEntry) -> Iterator[str]:
+    old, searched = record.study, {run.problem for run in record.all_runs.values() if run.phase == "search"}
+    yield from differences("", {"seed": old.seed}, {"seed": new.seed})
+    if (old.tune is None) != (new.tune is None):
+        yield "tune was removed" if old.tune else "tune was added"
+    for problem in (it for it in new.problems if it.holdout and it.label in searched):
+        yield f"{problem.label} is now held out, but the search has seen it"
 
 
-def _go_on(record: Record, problem: Entry, again: Resumption) -> None:
-    """Have a problem whose values are unchanged go on from its logs."""
-    old = record.all_problems[problem["label"]]
-    problem["inputs"] = old.inputs
-    if is_new_count(old, problem["budget"]):
-        again.budgets[old.label] = problem["budget"]["evaluations"]
-        return
-    problem["identity"] = old.identity
+def _resumed_problem(
+    record: Record, new: RecordedProblem, spec: ProblemSpec, study: Study, plan: Resumption
+) -> RecordedProblem:
+    """The problem's entry. One that goes on keeps its first inputs, as its code may have written some."""
+    if (old := record.all_problems.get(label := new.label)) is None:
+        return new
+    found = [
+        *model_changes(old, new, record.written_by_objective),
+        *changed_since_read(record, study.files, label),
+    ]
+    asked = list(question_changes(old, new, record.written_by_objective))
+    counted_anew = list(
+        differences(f"{label}'s budget.", *({"evaluations": it.budget.evaluations} for it in (old, new)))
+    )
+    if label not in plan.problems:
+        found += [f"{name} is a new input" for name in spec.listed if name not in old.inputs]
+    elif asked:  # Its runs have all failed, so nothing is lost.
+        found += asked
+    if (asked or counted_anew) and not found and (cause := obstacle(record, spec, study, bool(asked))):
+        *found, last = asked + counted_anew
+        found.append(f"{last} ({cause})")
+    if found and label in plan.problems:
+        plan.problems[label] = True
+        return new
+    if found:
+        plan.refused[label] = found
+    elif asked or counted_anew:
+        plan.extended[label] = asked
+        inputs = new.inputs if asked else old.inputs
+        return new.replaced(inputs=inputs, identity=digest(old.identity, new.identity))
     is_handled_anew = any(
-        old.definition.stored.get(key) != problem["definition"].get(key) for key in HANDLING_KEYS
+        old.definition.stored.get(it) != new.definition.stored.get(it) for it in HANDLING_KEYS
     )
-    if is_handled_anew and old.label not in again.problems and not record.trials:
-        runs = record.all_runs.values()
-        again.runs += [run.key for run in runs if run.problem == old.label and run.status != "ok"]
+    if is_handled_anew and label not in plan.problems and not record.trials:
+        plan.runs += [
+            run.key for run in record.all_runs.values() if run.problem == label and run.status != "ok"
+        ]
+    return new.replaced(inputs=old.inputs, identity=old.identity)
 
 
-def _refusal(entry: Entry, changes: dict[str, list[str]]) -> str:
-    """What has changed, and how to keep the rest. `changes` has those of the whole study under ""."""
-    named = "; ".join(list(dict.fromkeys(change for found in changes.values() for change in found))[:5])
+def _resumed_variant(
+    record: Record, new: RecordedVariant, is_same_text: bool, plan: Resumption
+) -> RecordedVariant:
+    old = record.all_variants.get(new.label, new)
+    # Another release may have filled in other defaults, and a search may move its start.
+    may_differ = is_same_text or (record.trials and new.label == record.trials[0].variant)
+    if not (found := list(variant_changes(old.replaced(given=new.given) if may_differ else old, new))):
+        return new.replaced(inputs=old.inputs)
+    runs = [run for run in record.all_runs.values() if run.variant == new.label]
+    # Trials have the start's files.
+    if any(run.status == "ok" for run in runs) or any(
+        it.variant == new.label for it in record.trials.values()
+    ):
+        plan.refused[new.label] = plan.refused.get(new.label, []) + found
+    elif runs:
+        plan.variants.append(new.label)
+    return new
+
+
+def _refusal(changes: dict[str, list[str]], can_rename: bool) -> str:
+    """What has changed, and how to keep the rest."""
+    named = "; ".join(
+        list(dict.fromkeys(change for found in changes.values() for change in found))[:_MOST_NAMED]
+    )
     advice = "Undo that to resume"
-    if "" not in changes and not entry["tune"] and ALGORITHM not in entry["problems"][0]["definition"]:
-        labels = ", ".join(list(changes)[:5]) + (" and others" if len(changes) > 5 else "")
+    if "" not in changes and can_rename:
+        labels = ", ".join(list(changes)[:_MOST_NAMED]) + (
+            " and others" if len(changes) > _MOST_NAMED else ""
+        )
         each = "it" if len(changes) == 1 else "each"
         advice = (
             f"That touches only {labels}. To keep all other runs, take {each} out of the study, "
@@ -148,47 +172,25 @@ def _problems_with_results(record: Record) -> set[str]:
     return succeeded | {label for label in untried if has_progress(record.folder, label)}
 
 
-def _study_changes(record: Record, new: Entry) -> Iterator[str]:
-    old = record.study.stored
-    yield from differences("", {"seed": old["seed"]}, {"seed": new["seed"]})
-    if (old["tune"] is None) != (new["tune"] is None):
-        yield "tune was removed" if old["tune"] else "tune was added"
-    elif old["tune"]:
-        yield from differences("tune.space.", old["tune"]["space"], new["tune"]["space"])
-        if not is_of_another_tuner(record):
-            yield from _changes_to_the_races(old, new)
-    searched = {run.problem for run in record.all_runs.values() if run.phase == "search"}
-    for problem in new["problems"]:
-        if problem["holdout"] and problem["label"] in searched:
-            yield f"{problem['label']} is now held out, but the search has seen it"
-
-
-def _changes_to_the_races(old: Entry, new: Entry) -> Iterator[str]:
-    """What would have a search run forbidden trials, or make its earlier runs anew beyond its limit."""
-    before, now = old["tune"], new["tune"]
-    keys = "forbidden", "parallel", "sampler", "racing", "capping"
-    yield from differences("tune.", *({key: side[key] for key in keys} for side in (before, now)))
-    searched = [{one["label"] for one in side["problems"] if not one["holdout"]} for side in (old, new)]
-    for label in sorted(searched[0] ^ searched[1]):
-        yield f"{label} was {'added to' if label in searched[1] else 'taken out of'} the search"
-
-
-def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
+def notes(record: Record, plan: Resumption) -> Iterator[str]:
+    """What the user is told of a resumption, given the record from before it."""
     failed = [
-        run.problem if run.problem in again.problems else run.variant
+        run.problem if run.problem in plan.problems else run.variant
         for run in record.all_runs.values()
-        if (run.problem in again.problems or run.variant in again.variants)
-        and run.problem not in again.budgets
+        if (run.problem in plan.problems or run.variant in plan.variants) and run.problem not in plan.extended
     ]
-    for label, evaluations in again.budgets.items():
-        yield f"{label} goes on from its logged evaluations, to {evaluations:,} in all."
-    if done := sum(key[0] not in again.budgets for key in record.all_runs) - len(failed) - len(again.runs):
+    for problem in (
+        it for it in plan.entry.problems if it.label in plan.extended and not record.of_algorithm
+    ):
+        limit = f", to {count:,} in all" if (count := problem.budget.evaluations) else ""
+        yield f"{problem.label} goes on from its logged evaluations{limit}."
+    if asked := list(dict.fromkeys(it for found in plan.extended.values() for it in found)):
+        yield f"The question has changed: {'; '.join(asked[:_MOST_NAMED])}."
+    if done := sum(key[0] not in plan.extended for key in record.all_runs) - len(failed) - len(plan.runs):
         yield f"Resuming: the journal has {counted(done, 'finished run')}."
-        before, now = record.study.versions, entry["versions"]
+        before, now = record.study.versions, plan.entry.versions
         if moved := [
-            f"{name} {before[name]} to {now[name]}"
-            for name in now
-            if before.get(name, now[name]) != now[name]
+            f"{name} {before[name]} to {it}" for name, it in now.items() if before.get(name, it) != it
         ]:
             yield f"Changed since then: {', '.join(moved)}. Each run records its own versions."
         versioned = [] if record.of_algorithm else record.all_runs.values()
@@ -199,7 +201,7 @@ def _notes(record: Record, entry: Entry, again: Resumption) -> Iterator[str]:
                     f"Earlier runs used version {version} of {name}; "
                     f"new ones use version {today}, which searches differently."
                 )
-    if again.runs:
-        yield f"Going on from the logged evaluations of {counted(len(again.runs), 'failed run')}."
+    if plan.runs:
+        yield f"Going on from the logged evaluations of {counted(len(plan.runs), 'failed run')}."
     if failed:
         yield f"Every earlier run of {', '.join(dict.fromkeys(failed))} failed, so they are made again."

@@ -6,10 +6,10 @@ import time
 from collections.abc import Awaitable, Callable, Container
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
 
 from hinosf import Evaluation
 from studies._model.seeds import Seeds
+from studies._model.space import Call
 from studies._model.study import Job
 from studies._record.evaluation_log import EvaluationLog, evaluation_from, evaluation_keys
 from studies._record.journal import Entry
@@ -63,14 +63,14 @@ class Evaluator:
     def __len__(self) -> int:
         return len(self._out)
 
-    def submit_points(self, points: dict[int, Any], time_left: float) -> None:
+    def submit_points(self, points: dict[int, Call], time_left: float) -> None:
         """Start on those of the points that are new, and forget all others."""
         for number in self._out.keys() - points.keys():
             self._out.pop(number).cancel()
             self._replayed.discard(number)
-        for number, point in points.items():
+        for number, call in points.items():
             if number not in self._out:
-                task = EvaluationTask(self._job.problem.label, self._seeds, number, point)
+                task = EvaluationTask(self._job.problem.label, self._seeds, number, *call)
                 self._out[number] = asyncio.create_task(self._one(task, time_left))
 
     async def collect(
@@ -93,7 +93,7 @@ class Evaluator:
                 raise FailureError(entry)
             if self._clock.seconds > time_left:
                 raise FailureError(Failure("timed out", timed_out=True))
-            if "failure" in entry and not self._job.problem.swept:
+            if "failure" in entry and not self._job.problem.design:
                 failures.note_early(self._seeds.island, number, entry["failure"])
                 failures.check()
             entries[number] = entry
@@ -118,11 +118,7 @@ class Evaluator:
 
     async def evaluate(self, task: EvaluationTask, time_left: float) -> tuple[Entry, Failure | None, Reply]:
         """Have a worker evaluate a point, and try again as `retries` allows. Returns its log entry first."""
-        entry = {
-            "island": task.seeds.island,
-            "index": task.index,
-            "x": self._job.problem.solution(task.point),
-        }
+        entry = {"island": task.seeds.island, "index": task.index} | self._job.problem.place(task.call)
         # A worker ends a program itself, and lives on. A function can only be ended with its worker.
         limit = time_left if self._is_program else min(time_left, self._timeout)
         seconds = waited = 0.0
@@ -142,7 +138,7 @@ class Evaluator:
 
     async def _one(self, task: EvaluationTask, time_left: float) -> Entry | Failure:
         spec = self._job.problem
-        if entry := self._log.replay(task.seeds.island, task.index, spec.solution(task.point)):
+        if entry := self._log.replay(task.seeds.island, task.index, task.call):
             self._clock.seconds += entry["waited"]
             self._replayed.add(task.index)
             return entry

@@ -33,7 +33,7 @@ class ProductGuard:
 
     async def submit(self, task: Task, priority: int, limit: float) -> Reply:
         """The task's reply. A task that has read the old copy of a product is performed again."""
-        owner = ALGORITHM if getattr(task, "solver", None) == ALGORITHM else task.problem
+        owner = ALGORITHM if isinstance(getattr(task, "point", None), dict) else task.problem
 
         def without(names: frozenset[str]) -> asyncio.Future[Reply]:
             return self._executor.submit(replace(task, products=names) if names else task, priority, limit)

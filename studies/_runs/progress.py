@@ -110,7 +110,7 @@ class Progress:
 
     def _note(self, spec: ProblemSpec, value: float | None) -> None:
         if value is not None:
-            self._best[spec.label] = (max if spec.maximize else min)(self._best.get(spec.label, value), value)
+            self._best[spec.label] = min(self._best.get(spec.label, value), value, key=spec.ranking.loss)
             self._latest = spec.label
 
     def share_done(self, job: Job, state: RunState) -> float:

@@ -81,7 +81,7 @@ class Publisher:
     def _running(self, job: Job, state: RunState) -> RunningRun:
         watched = self._watched[job.key]
         found = [island.best for island in state.islands if island.best is not None]
-        history, best = watched.history, (max if job.problem.maximize else min)(found, default=math.inf)
+        history, best = watched.history, min(found, key=job.problem.ranking.loss, default=math.inf)
         if math.isfinite(best) and (not history or history[-1][0] < state.evaluations):
             history.append((state.evaluations, best))
             if len(history) > _MOST_POINTS:

@@ -4,7 +4,6 @@ Files and captured values are compared by their content. A secret, a package or 
 be, so its results are.
 """
 
-import json
 import math
 import statistics
 from collections import defaultdict
@@ -14,11 +13,11 @@ from dataclasses import replace
 from scipy.special import stdtrit
 
 from hinosf import Evaluation
-from hinosf.internal import differ, spread_of
+from hinosf.internal import Objectives, differ, spread_of
 from studies._model.seeds import Seeds
-from studies._model.space import rank, results_of, vary
+from studies._model.space import results_of, vary
 from studies._model.study import Job, ProblemSpec
-from studies._record.evaluation_log import REPEATS, EvaluationLog, evaluation_from
+from studies._record.evaluation_log import REPEATS, EvaluationLog, call_key, counting, evaluation_from
 from studies._record.folder import ChangedObjectiveError
 from studies._record.journal import Entry
 from studies._runs.evaluations import Evaluator
@@ -37,22 +36,23 @@ async def recheck(job: Job, log: EvaluationLog, evaluator: Evaluator, budget: in
     """
     if done := log.rechecks():
         return done
-    if not (samples := _samples_of_answer(sound := sound_entries(log.earlier), job.problem.maximize)):
-        return 0
     # Those of earlier extensions make way for the search, which goes on from its last evaluation.
+    budget = max(budget, len(log.paid(0)) + sum(REPEATS in it for it in log.earlier))
     moved = [it | {"index": budget - 1 - i} for i, it in enumerate(it for it in log.earlier if REPEATS in it)]
     budget -= len(moved)
-    tries = min(_MOST_TRIES, budget - len(log.paid(0)))
-    made = await compare(job.problem, samples, sound, evaluating(job, samples[0], evaluator), tries)
-    repeated = {"island": 0, REPEATS: [samples[0]["island"], samples[0]["index"]]}
-    log.append(*moved, *(it | repeated | {"index": budget - 1 - i} for i, it in enumerate(made)))
-    return len(moved) + len(made)
+    if samples := _samples_of_answer(sound := sound_entries(log.earlier), job.problem.objectives):
+        tries = min(_MOST_TRIES, budget - len(log.paid(0)))
+        made = await compare(job.problem, samples, sound, evaluating(job, samples[0], evaluator), tries)
+        repeated = {"island": 0, REPEATS: [samples[0]["island"], samples[0]["index"]]}
+        moved += (it | repeated | {"index": budget - 1 - i} for i, it in enumerate(made))
+    log.append(*moved)
+    return len(moved)
 
 
 def evaluating(job: Job, entry: Entry, evaluator: Evaluator) -> Callable[[int], Awaitable[Entry]]:
     """A function from the number of a try to a new log entry for this one's point, with its seed."""
     seeds = Seeds(job.seed, entry["island"])
-    task = EvaluationTask(job.problem.label, seeds, entry["index"], job.problem.cell(entry["x"]))
+    task = EvaluationTask(job.problem.label, seeds, entry["index"], *job.problem.call(entry))
 
     async def again(attempt: int) -> Entry:
         return (await evaluator.evaluate(replace(task, attempt=attempt), math.inf))[0]
@@ -74,7 +74,7 @@ async def compare(
     """
     logged, made, fresh = [evaluation_from(it) for it in samples], list[Entry](), list[Evaluation]()
     is_exact = spec.definition.own.deterministic or (len(logged) > 1 and not vary(logged))
-    columns = results_of([evaluation_from(it) for it in others or samples], spec.swept)
+    columns = results_of([evaluation_from(it) for it in others or samples], bool(spec.design))
     spreads = {name: spread_of(it) for name, it in columns.items()}
     change, point = None, samples[0]["x"]
     for attempt in range(tries):
@@ -83,7 +83,7 @@ async def compare(
             fresh.append(evaluation_from(entry))
             # With fewer tries than it takes, equal results do not show that noise has a seed.
             may_repeat = tries >= _MOST_TRIES or not vary(logged)
-            both = results_of(logged + fresh, spec.swept)
+            both = results_of(logged + fresh, bool(spec.design))
             change = _change(both, len(logged), spreads, may_repeat, _FALSE_ALARM)
             # With few values a test says little, so only an equal result ends the check at once.
             level = _SUSPICION if len(logged) + len(fresh) > _MOST_TRIES + 1 else 1.0
@@ -98,7 +98,7 @@ async def compare(
             "which gave a value before. All that was logged is kept"
         )
     if change:
-        advice = "" if spec.of_algorithm or spec.swept else ", with this one's evaluations.csv as `known`"
+        advice = "" if spec.of_algorithm or spec.design else ", with this one's evaluations.csv as `known`"
         raise ChangedObjectiveError(
             f"the objective of {spec.label} has changed, though none of its files has: at {point} {change}. "
             f"The cause may be {suspect}. Restore it to go on, or use a new folder{advice}. "
@@ -109,7 +109,7 @@ async def compare(
 
 def sound_entries(entries: list[Entry]) -> list[Entry]:
     """The logged evaluations that gave a value, and are no checks themselves."""
-    return [it for it in entries if math.isfinite(float(it.get("value", "nan"))) and REPEATS not in it]
+    return [it for it in counting(entries) if math.isfinite(float(it.get("value", "nan")))]
 
 
 def typical(entries: list[Entry]) -> Entry:
@@ -126,21 +126,25 @@ def typical(entries: list[Entry]) -> Entry:
 
 def samples_to_check(entries: list[Entry]) -> list[Entry]:
     """The evaluations that best show the noise of one point, if there is any, or else a typical one."""
-    samples = _samples_of_answer(entries, False)
+    samples = _samples_of_answer(entries, Objectives())
     return samples if vary(list(map(evaluation_from, samples))) else [typical(entries)]
 
 
-def _samples_of_answer(entries: list[Entry], maximize: bool) -> list[Entry]:
+def _samples_of_answer(entries: list[Entry], objectives: Objectives) -> list[Entry]:
     """The logged evaluations of the best point or, under noise, of the point that has the most."""
     by_point: dict[str, list[Entry]] = defaultdict(list)
     for entry in entries:
-        by_point[json.dumps(entry["x"])].append(entry)
+        by_point[call_key(entry)].append(entry)
     if noisy := [it for it in by_point.values() if len(it) > 1 and vary(list(map(evaluation_from, it)))]:
         return max(noisy, key=len)
-    best = min(by_point.values(), key=lambda it: rank(evaluation_from(it[0]), maximize), default=[])
+    best = min(
+        by_point.values(),
+        key=lambda it: objectives.rank(it[0]["value"], float(it[0]["violation"])),
+        default=[],
+    )
     spread = spread_of(it["value"] for it in entries)
     is_zero = best and abs(best[0]["value"]) <= (_NEAR_ZERO * spread if spread < math.inf else 0.0)
-    return by_point[json.dumps(typical(entries)["x"])] if is_zero else best
+    return by_point[call_key(typical(entries))] if is_zero else best
 
 
 def _change(

@@ -14,17 +14,19 @@ from studies._islands.archipelago import Island, split_budget
 from studies._islands.epochs import EpochPlan
 from studies._islands.messages import Mailbox
 from studies._islands.migration import Migration
-from studies._model.fronts import HypervolumeScale
+from studies._model.cases import missing_calls
 from studies._model.seeds import Seeds
 from studies._model.study import Job, Study
-from studies._record.evaluation_log import EvaluationLog, log_entry
+from studies._record.evaluation_log import EvaluationLog, counting, evaluated_from, log_entry
 from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint, file_stem
 from studies._runs.disk import Disk
 from studies._runs.evaluations import SLOW_SECONDS, Batch, Evaluator, Submit
-from studies._runs.outcome import failure_of, outcome_of
+from studies._runs.outcome import failure_of, outcome_of, with_cases, without_answer
 from studies._runs.recheck import recheck
 from studies._runs.state import RunState
+from studies._solvers.measure import Measure
+from studies._solvers.warm_start import NO_BUDGET_LEFT
 from studies._support.encoded import decoded
 from studies._worker.tasks import FailedEvaluations, Failure, FailureError, Reply, SliceResult, SliceTask
 
@@ -60,10 +62,10 @@ class ActiveRun:
         job: Job,
         priority: int,
         context: RunContext,
+        measure: Measure,
         afresh: bool = False,
-        scale: HypervolumeScale | None = None,
     ) -> None:
-        self._job, self._priority, self._context, self._scale = job, priority, context, scale
+        self._job, self._priority, self._context, self._measure = job, priority, context, measure
         self._timeout = context.study.timeout or math.inf
         self._has_checkpoint = bool(context.checkpointed) and file_stem(job) in context.checkpointed
         self._log = EvaluationLog(context.folder, job) if job.problem.is_users else None
@@ -87,13 +89,13 @@ class ActiveRun:
         """Take the run to its end, and return its own keys of the journal's entry."""
         state = self.state
         try:
-            if self._log and self._log.earlier and not (self._resumed or self._job.problem.swept):
+            if self._log and self._log.earlier and not (self._resumed or self._job.problem.design):
                 await self._recheck(self._log)
             if len(state.islands) > 1:
                 await Migration(self._job, state).run(self._advance)
             while not state.islands[0].outcome:
                 await self._advance(state.islands[0], None)
-            entry = outcome_of(state, self._job, self._scale)
+            entry = outcome_of(state, self._job, self._measure)
         except FailureError as error:
             if error.failure.stale_state and self._resumed:
                 raise StaleCheckpointError from None
@@ -110,10 +112,19 @@ class ActiveRun:
         if self._log and self._log.earlier:
             failures = FailedEvaluations.of(it["failure"] for it in self._log.all() if "failure" in it)
         entry |= failures.keys() | ({"witness": state.witness} if state.witness else {})
-        if self._log and self._job.problem.definition.own.keep and entry["best"] is not None:
-            self._log.kept.settle(decoded(entry)["solution"], self._log.earlier)
+        return self._with_log(decoded(entry), self._log) if self._log else entry
+
+    def _with_log(self, entry: Entry, log: EvaluationLog) -> Entry:
+        """The entry with what the log says of the answer, and the places of logs and kept folders."""
+        spec = self._job.problem
+        if entry["message"].endswith(NO_BUDGET_LEFT) and entry["violation"] != 0 and log.has_new_question:
+            entry = without_answer(entry)
+        if spec.cases and entry["best"] is not None:
+            entry = with_cases(entry, spec, log.at([entry["solution"]]))
+        if spec.definition.own.keep and entry["status"] == "ok":
+            log.kept.settle(entry["solution"], log.earlier)
         # Fresh evaluations of a noisy start say more than its one line in the log.
-        return entry | (self._log.keys(with_start="start" not in entry) if self._log else {})
+        return entry | log.keys(with_start="start" not in entry)
 
     async def _recheck(self, log: EvaluationLog) -> None:
         first = self.state.islands[0]
@@ -179,17 +190,21 @@ class ActiveRun:
             isolate=self._isolates,
             epoch_plan=epoch_plan,
             stop=state.stopping,
-            scale=self._scale,
             elapsed=state.elapsed,
-            paid=self._log.paid(island.number) if self._log and island.solver is None else (),
         )
+        if island.solver is None:
+            paid = self._log.paid(island.number) if self._log else []
+            if paid and spec.design and spec.cases:
+                paid += await self._missing_cases(island, paid)
+            logged = tuple(evaluated_from(spec, it) for it in counting(paid))
+            task = replace(task, measure=self._measure, logged=logged, paid=len(paid))
         submit = context.submit if spec.is_users else context.executor.submit
         reply = await submit(task, self._priority, time_left)
         self._note(island, reply)
         if isinstance(result := reply.result, Failure):
             state.seconds += batch.seconds + reply.seconds
             survivable = spec.survives_failures or spec.definition.own.retries
-            if result.died and spec.is_users and not (spec.of_algorithm or task.isolate) and survivable:
+            if result.died and spec.is_users and not task.isolate and survivable:
                 return None
             if result.spent:
                 island.evaluations, island.generations = result.spent
@@ -199,6 +214,19 @@ class ActiveRun:
             context.evaluation_seconds[spec.label] = reply.seconds / (result.evaluations - island.evaluations)
         self._take_in(island, result, batch)
         return result
+
+    async def _missing_cases(self, island: Island, paid: list[Entry]) -> list[Entry]:
+        """Run a design's earlier points on the cases that they lack, as far as the budget allows."""
+        spec, evaluator = self._job.problem, self._evaluator(island.number)
+        assert spec.design is not None and spec.cases is not None
+        budget = spec.design.budget if spec.design.cells else island.limits.evaluations
+        calls = missing_calls([evaluated_from(spec, it) for it in counting(paid)], len(spec.cases))
+        evaluator.submit_points(
+            dict(enumerate(calls[: budget and max(budget - len(paid), 0)], len(paid))), math.inf
+        )
+        batch = await evaluator.collect(False, False, math.inf, self.state.failures)
+        evaluator.submit_points({}, math.inf)
+        return list(batch.entries.values())
 
     def _note(self, island: Island, reply: Reply) -> None:
         """Keep where and when a slice was taken, and log its evaluations."""

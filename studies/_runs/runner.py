@@ -10,7 +10,7 @@ from typing import Any
 
 from studies._executors.protocol import Executor
 from studies._file.variants import full_settings
-from studies._fronts.hypervolumes import given_scale
+from studies._fronts.hypervolumes import measure_of
 from studies._model.study import Job, Study
 from studies._record.checks import Doubt
 from studies._record.entries import RunEntry, RunSummary, ScaleEntry
@@ -18,6 +18,7 @@ from studies._record.failures import described_failure
 from studies._record.folder import JournalWriter
 from studies._record.journal import Entry
 from studies._record.unfinished import checkpointed
+from studies._runs.algorithm_run import AlgorithmRun
 from studies._runs.disk import Disk
 from studies._runs.products import ProductGuard
 from studies._runs.progress import Progress
@@ -121,10 +122,13 @@ class Runner:
         return [finished[key] for key in keys]
 
     async def _make(self, job: Job, priority: int, context: RunContext, afresh: bool = False) -> None:
-        keys, stored = job.problem.definition, self._writer.record.scales.get(job.problem.label)
-        run = ActiveRun(
-            job, priority, context, afresh, given_scale(keys, stored) if keys.objectives else None
-        )
+        run: ActiveRun | AlgorithmRun
+        if job.problem.of_algorithm:
+            run = AlgorithmRun(job, priority, context)
+        else:
+            run = ActiveRun(
+                job, priority, context, measure_of(self._writer.record.scales, job.problem), afresh
+            )
         try:
             with self._progress.following(job, run.state):
                 outcome = await run.finish()

@@ -10,6 +10,7 @@ from studies._record.journal import Entry
 from studies._record.logs import evaluations_of
 from studies._record.record import Record
 from studies._record.unfinished import checkpointed, drop_checkpoints
+from studies._runs.algorithm_run import AlgorithmRun
 from studies._runs.evaluations import Evaluator
 from studies._runs.recheck import (
     TRIES_UNDER_NOISE,
@@ -18,7 +19,7 @@ from studies._runs.recheck import (
     samples_to_check,
     sound_entries,
 )
-from studies._runs.run import ActiveRun, RunContext
+from studies._runs.run import RunContext
 from studies._support.concurrency import gather_or_cancel
 from studies._support.console import say
 
@@ -64,14 +65,18 @@ def _earlier_evaluations(record: Record, spec: ProblemSpec) -> Iterator[tuple[in
     for entry in record.details(run for run in record.all_runs.values() if run.problem == spec.label):
         if entry.witness:
             yield entry.repeat, [entry.witness]
-        elif entry.best is not None and not entry.samples and not spec.definition.objectives:
+        elif entry.best is not None and not entry.samples and not (spec.definition.objectives or spec.cases):
             yield entry.repeat, [_as_logged(entry.solution, entry.best)]
 
 
 async def _run_again(doubt: Doubt, record: Record, context: RunContext) -> int:
     """Repeat the quickest of an algorithm's runs."""
     specs = {spec.label: spec for spec in doubt.specs}
-    runs = [it for it in record.all_runs.values() if it.problem in specs and it.feasible and not it.cut_short]
+    runs = [
+        it
+        for it in record.all_runs.values()
+        if it.problem in specs and it.best is not None and not it.cut_short
+    ]
     if not runs:
         return 0
     run = min(runs, key=lambda it: (it.best == 0, it.seconds))
@@ -79,7 +84,7 @@ async def _run_again(doubt: Doubt, record: Record, context: RunContext) -> int:
     job = Job(specs[run.problem], variant, run.repeat, run.seed, "check")
 
     async def again(attempt: int) -> Entry:
-        outcome = await ActiveRun(job, -1, context, afresh=True).finish()
+        outcome = await AlgorithmRun(job, -1, context).finish()
         return outcome if "failure" in outcome else _as_logged(run.settings, outcome["best"])
 
     return len(

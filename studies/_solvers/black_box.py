@@ -23,8 +23,9 @@ from hinosf.internal import Random
 from studies._model.seeds import reseed
 from studies._model.study import RunLimits
 from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, Evaluator, StartAgain
-from studies._solvers.prior import Prior
+from studies._solvers.ledger import Ledger
 from studies._solvers.protocol import BuiltInSolver
+from studies._solvers.warm_start import WarmStart
 
 _MOST_SUSPENDED = 256  # Each holds a thread.
 _suspended: dict[str, "_Suspended"] = {}
@@ -52,13 +53,13 @@ class BlackBoxSolver(BuiltInSolver):
 
     def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         self._given, self._seed, self._limits = settings, seed, limits
-        self._space, self._maximize = problem.space, problem.maximize
+        self._space, self._objectives = problem.space, Ledger.of(problem).objectives
         self._token = uuid.uuid4().hex
         self._values, self._violations = array("d"), array("d")
-        self._constraints: dict[int, Evaluation] = {}
-        """The answers that have constraints, by their numbers."""
-        self._firsts = Prior.of(problem).first_cells(problem, limits.evaluations)
-        self._has_users_units = hasattr(problem, "prior") and not self._uses_global_generators
+        self._details: dict[int, Evaluation] = {}
+        """The answers that have constraints or a failure, by their numbers."""
+        self._firsts = WarmStart.of(problem).first_cells(problem, limits.evaluations)
+        self._has_users_units = hasattr(problem, "warm_start") and not self._uses_global_generators
         self._made_here, self._waited = 0, 0.0
         self._result: Result | None = None
 
@@ -75,7 +76,7 @@ class BlackBoxSolver(BuiltInSolver):
 
     def result(self) -> Result:
         assert self._result is not None
-        return self._result
+        return replace(self._result, seconds=self._waited)
 
     def advance(self, problem: Problem, generations: int | None, seconds: float) -> None:
         """Run to the end, since a slice would cost as much as all before it."""
@@ -93,8 +94,8 @@ class BlackBoxSolver(BuiltInSolver):
             self._made_here += len(cells)
             return batch
 
-        objective, message = self._solve(evaluate)
-        self._result, self.done = objective.result(message, self._waited + time.perf_counter() - start), True
+        self._result, self.done = self._solve(evaluate), True
+        self._waited += time.perf_counter() - start
 
     def ask(self) -> np.ndarray | None:
         solver = _suspended.pop(self._token, None)
@@ -107,8 +108,7 @@ class BlackBoxSolver(BuiltInSolver):
         if self._out_of_time(0.0):
             solver.end(self._time_spent())
         if not isinstance(solver.request, np.ndarray):
-            objective, message = solver.request
-            self._result, self.done = objective.result(message, self._waited), True
+            self._result, self.done = solver.request, True
             return None
         _suspended[self._token] = solver
         if len(_suspended) > _MOST_SUSPENDED:
@@ -117,7 +117,9 @@ class BlackBoxSolver(BuiltInSolver):
 
     def tell(self, evaluations: Sequence[Evaluation], seconds: float) -> None:
         numbered = enumerate(evaluations, start=len(self._values))
-        self._constraints |= {i: replace(row, outputs={}) for i, row in numbered if row.constraints}
+        self._details |= {
+            i: replace(row, outputs={}) for i, row in numbered if row.constraints or row.failure
+        }
         self._values.extend(row.value for row in evaluations)
         self._violations.extend(row.violation for row in evaluations)
         self._waited += seconds
@@ -129,7 +131,7 @@ class BlackBoxSolver(BuiltInSolver):
 
     def _answers(self, start: int, end: int) -> Evaluations:
         return Evaluations.of(
-            self._constraints.get(i) or Evaluation(self._values[i], self._violations[i])
+            self._details.get(i) or Evaluation(self._values[i], self._violations[i])
             for i in range(start, end)
         )
 
@@ -139,8 +141,8 @@ class BlackBoxSolver(BuiltInSolver):
     def _time_spent(self) -> BudgetSpent:
         return BudgetSpent(f"spent the budget of {self._limits.seconds:g} seconds")
 
-    def _solve(self, evaluate: Evaluator) -> tuple[BudgetedObjective, str]:
-        """Restart the optimiser until the budget is spent. Returns what it found, and why it ended."""
+    def _solve(self, evaluate: Evaluator) -> Result:
+        """Restart the optimiser until the budget is spent."""
         rng = np.random.default_rng(self._seed)
 
         def evaluate_and_reseed(cells: np.ndarray) -> Evaluations:
@@ -151,8 +153,7 @@ class BlackBoxSolver(BuiltInSolver):
 
         objective = BudgetedObjective(
             self._space,
-            self._maximize,
-            self._limits,
+            Ledger(self._objectives, self._limits),
             evaluate_and_reseed if self._uses_global_generators else evaluate,
         )
         reseed(self._seed)
@@ -161,25 +162,25 @@ class BlackBoxSolver(BuiltInSolver):
                 objective.begin_at(self._firsts)
             objective.announces_constraints, restarts, before = self.takes_constraints, 0, -1
             objective.sizes, objective.usual_sizes = [] if self._has_users_units else None, self.usual_sizes
-            while objective.evaluations > before:
-                before = objective.evaluations
+            while objective.batches > before:
+                before = objective.batches
                 with suppress(StartAgain):
                     self.minimize(objective, rng, restarts)
                     restarts, objective.start = restarts + 1, None
         except BudgetSpent as spent:
-            return objective, str(spent)
+            return objective.ledger.result(str(spent))
         raise InputError("the solver returned without calling the function that it was given")
 
 
 class _Suspended:
     """An optimiser in a thread of its own, which runs only while its owner waits for it."""
 
-    def __init__(self, solve: Callable[[Evaluator], tuple[BudgetedObjective, str]]) -> None:
+    def __init__(self, solve: Callable[[Evaluator], Result]) -> None:
         self._requests: SimpleQueue[Any] = SimpleQueue()
         self._answers: SimpleQueue[Any] = SimpleQueue()
         self.answered = 0
         threading.Thread(target=self._run, args=(solve,), daemon=True).start()
-        self.request: np.ndarray | tuple[BudgetedObjective, str] = _raised_or_returned(self._requests.get())
+        self.request: np.ndarray | Result = _raised_or_returned(self._requests.get())
         """The cells that it waits for, or what it returned."""
 
     def answer(self, batch: Evaluations) -> None:
@@ -194,7 +195,7 @@ class _Suspended:
         self._answers.put(answer)
         self.request = _raised_or_returned(self._requests.get())
 
-    def _run(self, solve: Callable[[Evaluator], tuple[BudgetedObjective, str]]) -> None:
+    def _run(self, solve: Callable[[Evaluator], Result]) -> None:
         try:
             self._requests.put(solve(self._evaluate))
         except BaseException as error:

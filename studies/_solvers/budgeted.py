@@ -1,4 +1,4 @@
-"""Any problem as a plain function on a box, which keeps the best point and ends the run at its budget."""
+"""Any problem as a plain function on a box, which ends the run at its budget."""
 
 import math
 from collections.abc import Callable
@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hinosf import Evaluations, Result
+from hinosf import Evaluations
 from hinosf.evaluation import Limits
-from hinosf.internal import History
 from hinosf.spaces import Binary, Box, Permutation, Space
-from studies._model.study import RunLimits
+from studies._solvers.ledger import Ledger
 
 Evaluator = Callable[[np.ndarray], Evaluations]
 """From cells, which it may repair in place, to their evaluations."""
@@ -47,16 +46,9 @@ class StandardBox:
 class BudgetedObjective:
     """A function to minimise within `bounds`. It raises BudgetSpent at the budget or the target."""
 
-    def __init__(self, space: Space, maximize: bool, limits: RunLimits, evaluate: Evaluator) -> None:
-        self._space, self._evaluate = space, evaluate
-        self._sign = -1.0 if maximize else 1.0
-        self._most = limits.evaluations or math.inf
-        self._target = -math.inf if limits.target is None else self._sign * limits.target
-        self._patience, self._last_gain = limits.patience or math.inf, 0
-        self._history = History()
-        self._best, self._best_cell = (math.inf, math.inf), np.zeros(0)
-        self._best_constraints: dict[Any, float] = {}
-        self.evaluations = 0
+    def __init__(self, space: Space, ledger: Ledger, evaluate: Evaluator) -> None:
+        self._space, self.ledger, self._evaluate = space, ledger, evaluate
+        self.batches = 0
         self.limits: Limits | None = None
         """The constraints' names and ranges, once an evaluation has shown them."""
         self.announces_constraints = False
@@ -82,7 +74,8 @@ class BudgetedObjective:
     @property
     def share_without_feasible(self) -> float:
         """The share of the evaluations that is spent, while none was feasible; then 0."""
-        return self.evaluations / self._most if self._best[0] else 0.0
+        best, count = self.ledger.best, self.ledger.count
+        return count / (count + self.ledger.room) if best and best.evaluation.violation else 0.0
 
     def __call__(self, x: Any) -> float:
         return self.batch(np.asarray(x, dtype=float).reshape(1, self._space.size))[0]
@@ -105,9 +98,8 @@ class BudgetedObjective:
     def measure(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value to minimise for each row, and a column for each of `limits`. NaN marks a failure."""
         _, batch = self._spend(points)
-        return np.where(
-            np.isinf(batch.values), math.nan, self._sign / self._unit * batch.values
-        ), self._columns(batch)
+        losses = self.ledger.objectives.loss(1 / self._unit * batch.values)
+        return np.where(np.isinf(losses), math.nan, losses), self._columns(batch)
 
     def begin_at(self, cells: list[np.ndarray]) -> None:
         """Evaluate the user's own points, and make the best of them the `start`."""
@@ -117,31 +109,22 @@ class BudgetedObjective:
         self.start = rows[np.argmin(self.batch(rows.astype(float)))].astype(float)
 
     def _spend(self, points: np.ndarray) -> tuple[list[tuple[float, float]], Evaluations]:
-        cells = self._cells(points[: int(min(len(points), self._most - self.evaluations))])
-        batch, ranks = self._evaluate(cells), []
-        for i, (value, violation) in enumerate(
-            zip(batch.values.tolist(), batch.violations.tolist(), strict=True)
-        ):
-            self.evaluations += 1
-            ranks.append(
-                rank := (math.inf, math.inf) if math.isnan(value) else (violation, self._sign * value)
-            )
-            if rank < self._best or not len(self._best_cell):
-                self._best, self._best_cell = rank, cells[i].copy()
-                self._best_constraints = batch[i].constraints if batch.limits else {}
-                self._last_gain = self.evaluations
-                if rank[0] == 0:
-                    self._history.add(self.evaluations, rank[1])
-                    if rank[1] <= self._target:
-                        raise BudgetSpent("reached the target")
-        if self.evaluations >= self._most:
-            raise BudgetSpent(f"spent the budget of {self.evaluations} evaluations")
-        if self.evaluations >= self._last_gain + self._patience:
-            raise BudgetSpent(f"found no gain in {self._patience} evaluations")
+        ledger, self.batches = self.ledger, self.batches + 1
+        cells = self._cells(points[: int(min(len(points), ledger.room))])
+        batch = self._evaluate(cells)
+        pairs = list(zip(batch.values.tolist(), batch.violations.tolist(), strict=True))
+        if hits := [i for i, it in enumerate(pairs) if ledger.objectives.reaches_target(*it)]:
+            cells, batch = cells[: hits[0] + 1], batch.take(slice(hits[0] + 1))
+        ledger.add(cells, batch)
+        if reason := ledger.reason_to_end():
+            raise BudgetSpent(reason)
+        if len(cells) < len(points):  # Forbidden points have left room for the rest.
+            batch = Evaluations.joined([batch, self._spend(points[len(cells) :])[1]])
+            pairs = list(zip(batch.values.tolist(), batch.violations.tolist(), strict=True))
         are_new, self.limits = batch.limits and not self.limits, self.limits or batch.limits
         if self._has_new_unit(batch) or (are_new and self.announces_constraints):
             raise StartAgain
-        return ranks, batch
+        return [ledger.objectives.rank(*it) for it in pairs], batch
 
     def _has_new_unit(self, batch: Evaluations) -> bool:
         """Whether values are from now on divided by their size, after the solver has had some as they are."""
@@ -171,19 +154,3 @@ class BudgetedObjective:
         if isinstance(space, Binary):
             return (points >= 0.5).astype(np.uint8)
         return np.argsort(points, axis=1, kind="stable").astype(np.int64)
-
-    def result(self, message: str, seconds: float) -> Result:
-        (violation, loss), history = self._best, self._history.array(self.evaluations)
-        return Result(
-            x=self._best_cell,
-            fun=self._sign * loss + 0.0,
-            nfev=self.evaluations,
-            nit=0,
-            success=violation == 0 and math.isfinite(loss),
-            message=message,
-            constr_violation=violation,
-            optima=[],
-            history=history * [1.0, self._sign],
-            seconds=seconds,
-            constraints=self._best_constraints,
-        )

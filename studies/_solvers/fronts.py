@@ -1,120 +1,121 @@
-"""The solvers of problems with several objectives. The value of each one's result is a hypervolume."""
+"""Measures a run on a problem with several objectives: its value is the hypervolume of its front."""
 
 import math
-from abc import abstractmethod
-from collections.abc import Sequence
+from collections import defaultdict
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hinosf import Evaluation, Problem, Result
-from studies._model.fronts import HypervolumeScale, Snapshots, chosen_row, rising
-from studies._model.study import RunLimits
-from studies._solvers.hino_sf import HinoSf
-from studies._solvers.protocol import BuiltInSolver
+from hinosf import Problem, Result
+from hinosf.internal import FrontPoint
+from studies._model.fronts import HypervolumeScale, Snapshots, chosen_row, rising, values_of
+from studies._model.plans import plain, plan_keys
+from studies._model.study import ProblemSpec
+from studies._solvers.measure import Measure, Outcome
+from studies._solvers.protocol import Solver
 
 _GROWTH = 1.25  # The curve has a point whenever the evaluations have grown by this factor.
 _SNAPSHOT_POINTS = 50
 
 
-class FrontRow(NamedTuple):
-    """One point of a solver's front."""
+class Hypervolume(Measure):
+    """Keeps the curve of a front's hypervolume, and picks the answer from the front by the `judgements`."""
 
-    cell: np.ndarray
-    values: np.ndarray
-    constraints: dict[Any, float]
-    samples: int = 0
-    """Under noise, the number of fresh evaluations whose means are `values`."""
-
-
-class FrontSolver(BuiltInSolver):
-    """A solver that keeps a front, and the curve of its hypervolume."""
-
-    def measure_by(self, scale: HypervolumeScale, judgements: Any) -> None:
-        """Before `start`: take the scale of the hypervolume, and the judgements that pick the answer."""
+    def __init__(self, scale: HypervolumeScale, judgements: Any) -> None:
         self._scale, self._judgements = scale, judgements
         self._curve: list[tuple[int, float]] = []
-        self._next_point = 1
-        self.snapshots: Snapshots = []
+        self._next_point, self._is_noisy = 1, False
+        self._snapshots: Snapshots = []
         """The earlier fronts that have no hypervolume, as the scale is open or they lie outside it."""
 
-    def take_part(self, index: int, count: int) -> None:
-        """After `start`: favour one of `count` parts of the front."""
-
-    @abstractmethod
-    def _candidates(self) -> list[FrontRow]:
-        """Feasible points, among which are all that no other dominates."""
-
-    def front(self) -> list[FrontRow]:
-        """The points that the run keeps."""
-        rows = self._candidates()
-        return [rows[i] for i in self._scale.kept(np.array([it.values for it in rows]))] if rows else []
-
-    def best(self) -> float | None:
-        return self._curve[-1][1] if self._curve and not self._is_noisy() else None
-
-    def _extend_curve(self) -> None:
-        if (spent := self.spent()[0]) >= self._next_point:
-            self._next_point = math.ceil(_GROWTH * spent)
-            values = np.array([it.values for it in self.front()])
+    def follow(self, solver: Solver, spent: int) -> None:
+        if spent >= self._next_point:
+            self._next_point, self._is_noisy = math.ceil(_GROWTH * spent), (result := solver.result()).noisy
+            _, values = self._kept(result)
             if volume := self._scale.hypervolume(values):
                 self._curve.append((spent, volume))
             elif len(values):
-                self.snapshots.append((spent, values[self._scale.kept(values, _SNAPSHOT_POINTS)].tolist()))
+                self._snapshots.append((spent, self._thinned(values)))
 
-    def _measured(self, result: Result) -> Result:
-        """The result with the chosen point, and the hypervolume as its value. That is 0 without a front."""
+    def pause_after(self, spent: int) -> int:
+        return max(self._next_point - spent, 1)
+
+    def best(self, solver: Solver) -> float | None:
+        return self._curve[-1][1] if self._curve and not self._is_noisy else None
+
+    def measured(self, result: Result, problem: Problem, on_island: bool) -> tuple[Result, Outcome]:
+        """The value is 0 without a front."""
+        (front, values), spent = self._kept(result), result.nfev
         result = replace(result, fun=0.0, history=np.zeros((0, 2)), fun_stderr=None, fun_samples=0)
-        if not (front := self.front()):
-            return result if result.constr_violation < math.inf else replace(result, fun=math.nan)
-        values = np.array([it.values for it in front])
+        keys: Outcome = {
+            "front": [self._stored(*it, problem, on_island) for it in zip(front, values, strict=True)]
+        }
         if not self._scale.hypervolume(values):
-            last = values[self._scale.kept(values, _SNAPSHOT_POINTS)].tolist()
-            self.snapshots = [*(it for it in self.snapshots if it[0] < result.nfev), (result.nfev, last)]
-        chosen = front[chosen_row(values, self._scale.objectives, self._judgements)]
-        volume = self._scale.fitted([values]).hypervolume(values)
-        curve = np.array(rising([*(it for it in self._curve if it[0] < result.nfev), (result.nfev, volume)]))
-        return replace(
-            result,
-            x=chosen.cell,
-            fun=volume,
-            history=curve,
-            constraints=chosen.constraints,
-            constr_violation=0.0,
-        )
+            last = [(spent, self._thinned(values))] if front else []
+            keys["snapshots"] = [[it for it in self._snapshots if it[0] < spent] + last]
+        if not front:
+            return result if result.constr_violation < math.inf else replace(result, fun=math.nan), keys
+        row, volume = self._chosen(values)
+        curve = np.array(rising([*(it for it in self._curve if it[0] < spent), (spent, volume)]))
+        answer: Outcome = {"x": front[row].x, "constraints": front[row].constraints, "constr_violation": 0.0}
+        return replace(result, fun=volume, history=curve, **answer), keys
 
-
-class HinoSfFront(HinoSf, FrontSolver):
-    """HINO-SF on a problem with several objectives."""
-
-    def take_part(self, index: int, count: int) -> None:
-        self._optimizer.take_part(index, count)
-
-    def _candidates(self) -> list[FrontRow]:
-        points = (self._optimizer.nfev and self._optimizer.result().front) or []
-        values = (np.array(list(it.fun.values())) if isinstance(it.fun, dict) else it.fun for it in points)
-        return [
-            FrontRow(it.x, own, it.constraints, it.fun_samples)
-            for it, own in zip(points, values, strict=True)
+    def joined(self, entry: Outcome, outcomes: list[Outcome], spec: ProblemSpec) -> Outcome:
+        entry = {key: it for key, it in entry.items() if key != "snapshots"}
+        if all("snapshots" in outcome for outcome in outcomes):
+            entry["snapshots"] = [outcome["snapshots"][0] for outcome in outcomes]
+        if not (points := _pooled([point for outcome in outcomes for point in outcome["front"]])):
+            return entry
+        front = [points[i] for i in self._scale.kept(values_of(points))]
+        cells, (row, volume) = [point.pop("cell") for point in front], self._chosen(values_of(front))
+        curve = [
+            [spent, min(best, volume)] for spent, best in entry["history"] if spent < entry["evaluations"]
         ]
-
-    def _advance_by(self, problem: Problem, step: RunLimits, seconds: float) -> None:
-        until_point = self._next_point - self.spent()[0]
-        super()._advance_by(
-            problem,
-            replace(step, evaluations=max(min(step.evaluations or until_point, until_point), 1)),
-            seconds,
+        entry = {key: it for key, it in entry.items() if key not in ("constraints", "plan")}
+        entry |= {"front": front, "best": volume, "history": [*curve, [entry["evaluations"], volume]]}
+        entry |= {"solution": front[row]["x"], "description": front[row].get("description", "")}
+        return entry | (
+            plan_keys(spec.instance, np.array(cells[row], spec.space.dtype)) if spec.instance else {}
         )
-        self._extend_curve()
 
-    def tell(self, evaluations: Sequence[Evaluation], seconds: float) -> None:
-        super().tell(evaluations, seconds)
-        self._extend_curve()
+    def _kept(self, result: Result) -> tuple[list[FrontPoint], np.ndarray]:
+        """The points of the result's front that the run keeps, and their objectives."""
+        front = result.front or []
+        values = np.array([list(it.fun.values()) if isinstance(it.fun, dict) else it.fun for it in front])
+        rows = self._scale.kept(values) if front else np.zeros(0, int)
+        return [front[i] for i in rows], values[rows]
 
-    def _report(self, number: int, evaluation: Evaluation, seconds: float) -> None:
-        super()._report(number, evaluation, seconds)
-        self._extend_curve()
+    def _thinned(self, values: np.ndarray) -> list[list[float]]:
+        return values[self._scale.kept(values, _SNAPSHOT_POINTS)].tolist()
 
-    def result(self) -> Result:
-        return self._measured(replace(self._optimizer.result(), nfev=self.spent()[0]))
+    def _chosen(self, values: np.ndarray) -> tuple[int, float]:
+        """The row of a front that is the answer, and the front's hypervolume."""
+        row = chosen_row(values, self._scale.objectives, self._judgements)
+        return row, self._scale.fitted([values]).hypervolume(values)
+
+    def _stored(self, point: FrontPoint, values: np.ndarray, problem: Problem, on_island: bool) -> Outcome:
+        objectives = dict(zip(self._scale.objectives.labels, values.tolist(), strict=True))
+        keys = {"x": problem.solution(point.x), "objectives": objectives}
+        if point.fun_samples:
+            keys["samples"] = point.fun_samples
+        if point.constraints:  # As pairs, since a name may be a number.
+            keys["constraints"] = [[name, plain(float(it))] for name, it in point.constraints.items()]
+        if type(problem).plan is not Problem.plan:
+            keys["description"] = problem.describe(point.x)
+        return keys | ({"cell": point.x.tolist()} if on_island else {})
+
+
+def _pooled(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each design once. Under noise it has the mean of all islands' evaluations, not the luckiest one's."""
+    by_cell: dict[tuple[float, ...], list[dict[str, Any]]] = defaultdict(list)
+    for point in points:
+        by_cell[tuple(point["cell"])].append(point)
+    for alike in by_cell.values():
+        if len(alike) > 1 and any(samples := [it.get("samples", 0) for it in alike]):
+            means = np.average(values_of(alike), axis=0, weights=samples).tolist()
+            alike[0] |= {
+                "objectives": dict(zip(alike[0]["objectives"], means, strict=True)),
+                "samples": sum(samples),
+            }
+    return [alike[0] for alike in by_cell.values()]

@@ -11,9 +11,11 @@ from hinosf import Evaluation, Optimizer, Problem, Result
 from hinosf.internal import OPERATORS, PRESETS, SCHEDULE_SETTINGS, Settings, warm_up
 from hinosf.spaces import Space
 from studies._model.files import is_reference
+from studies._model.seeds import derived_seed
+from studies._model.space import Call
 from studies._model.study import ISLANDS, RunLimits
-from studies._solvers.prior import Past, Prior
-from studies._solvers.protocol import BuiltInSolver
+from studies._solvers.protocol import ONE, SEVERAL, BuiltInSolver
+from studies._solvers.warm_start import EarlierProgress, WarmStart
 
 _MODELLED = "portfolio.modelled"
 
@@ -27,6 +29,7 @@ class HinoSf(BuiltInSolver):
 
     settings_model = Settings
     has_generations = True
+    counts_of_objectives = ONE | SEVERAL
 
     @classmethod
     def resolve(cls, given: dict[str, Any], subject: Problem | Space) -> dict[str, Any]:
@@ -58,30 +61,38 @@ class HinoSf(BuiltInSolver):
 
     def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         self._seconds = limits.seconds or math.inf
-        prior = Prior.of(problem)
-        self._past = Past(prior.paid, problem.maximize)
+        start, self._earlier = WarmStart.of(problem), EarlierProgress(problem)
+        self._before = 0 if problem.cases else len(start.logged)
+        """The logged evaluations that the optimiser does not count itself."""
+        logged, known, starts = start.logged, start.known, start.starts
         is_default = settings.get("preset", "default") == "default"
         deterministic = getattr(problem, "deterministic", False)
-        prior = replace(prior, noisy=prior.noisy or (self._past.noisy and is_default and not deterministic))
         self._optimizer = Optimizer(
             problem,
-            **prior.keywords(seed, limits.evaluations),
+            # The same seed would draw the points that are already paid for.
+            seed=derived_seed(seed, "after", len(logged)) if logged else seed,
+            max_evaluations=limits.evaluations and limits.evaluations - self._before,
             max_generations=limits.generations,
             max_seconds=limits.seconds,
             target=limits.target,
             patience=limits.patience,
+            x0=list(starts) or None,
+            known=([it.cell for it in known], [it.evaluation for it in known]) if known else None,
+            noisy=start.noisy or (self._earlier.result.noisy and is_default and not deterministic),
             deterministic=deterministic,
             parallel=getattr(problem, "parallel", 1),
             **settings,
         )
-        if prior.paid:
-            cells = np.array([it.cell for it in prior.paid])
-            self._optimizer.go_on_from(cells, [it.evaluation for it in prior.paid])
-        if prior.single_steps and is_default:
+        if logged:
+            cells, cases = np.array([it.cell for it in logged]), [it.case for it in logged]
+            self._optimizer.go_on_from(
+                cells, [it.evaluation for it in logged], cases if problem.cases else None
+            )
+        if start.single_steps and is_default:
             self._optimizer.end_with_single_steps()
-        if len(prior.paid) == limits.evaluations:
-            self.stop("spent its budget")
-        elif self._optimizer.parallel > 1:
+        self.slides = self._optimizer.parallel > 1 or bool(problem.cases)
+        """Whether it keeps a sliding window of calls, and takes each evaluation as it comes."""
+        if self.slides:
             self._fill(0)
 
     @property
@@ -90,21 +101,31 @@ class HinoSf(BuiltInSolver):
         optimizer = self._optimizer
         return optimizer.done and (optimizer.seconds >= self._seconds or not optimizer.pending)
 
-    def advance(self, problem: Problem, generations: int | None, seconds: float) -> None:
-        self._optimizer.advance(problem, generations=generations, seconds=seconds)
+    @property
+    def is_ending(self) -> bool:
+        return self._optimizer.done
 
-    def _advance_by(self, problem: Problem, step: RunLimits, seconds: float) -> None:
-        # Cached points can end a generation while the window is filled. `_report` sees that at once too.
-        evaluations = 1 if step.generations and self._optimizer.parallel > 1 else step.evaluations
-        self._optimizer.advance(problem, evaluations, step.generations, seconds)
+    @property
+    def is_noisy(self) -> bool:  # type: ignore[override]
+        return self._optimizer.noisy
+
+    def advance(
+        self, problem: Problem, generations: int | None, seconds: float, evaluations: int | None = None
+    ) -> None:
+        """Search as any solver does, but also stop soon after so many more `evaluations`."""
+        # Cached points can end a generation while the window is filled. `report` sees that at once too.
+        self._optimizer.advance(
+            problem, 1 if generations and self.slides else evaluations, generations, seconds
+        )
 
     def result(self) -> Result:
-        if self._past.evaluations and not self._optimizer.nfev:
-            return self._past.alone()
-        return self._past.joined(self._optimizer.result())
+        if not self._optimizer.has_result or (self._before and not self._optimizer.nfev):
+            return replace(self._earlier.result, nfev=self.spent()[0])
+        result = self._optimizer.result()
+        return self._earlier.joined(result) if self._before else result
 
     def spent(self) -> tuple[int, int]:
-        return self._past.evaluations + self._optimizer.nfev, self._optimizer.nit
+        return self._before + self._optimizer.nfev, self._optimizer.nit
 
     def ask(self) -> np.ndarray:
         return self._optimizer.ask()
@@ -114,23 +135,15 @@ class HinoSf(BuiltInSolver):
         rows: Any = evaluations
         self._optimizer.tell(rows)
 
-    def _in_flight(self) -> dict[int, Any] | None:
-        return (
-            {number: trial.x for number, trial in self._pending().items()}
-            if self._optimizer.parallel > 1
-            else None
-        )
+    def in_flight(self) -> dict[int, Call]:
+        """The pending calls of the sliding window, by their numbers."""
+        return {number: Call(it.x, it.case_index, it.draw) for number, it in self._pending().items()}
 
     def _pending(self) -> dict[int, Any]:
-        return {self._past.evaluations + trial.number: trial for trial in self._optimizer.pending}
+        return {self._before + trial.number: trial for trial in self._optimizer.pending}
 
-    def _is_noisy(self) -> bool:
-        return self._optimizer.noisy
-
-    def _is_ending(self) -> bool:
-        return self._optimizer.done
-
-    def _report(self, number: int, evaluation: Evaluation, seconds: float) -> None:
+    def report(self, number: int, evaluation: Evaluation, seconds: float) -> None:
+        """Take the evaluation of one call of the sliding window, and propose a call in its place."""
         self._optimizer.add_seconds(seconds)
         out = self._pending()
         self._optimizer.report(out.pop(number), evaluation)
@@ -140,16 +153,22 @@ class HinoSf(BuiltInSolver):
         while out < self._optimizer.parallel and self._optimizer.propose():
             out += 1
 
+    def take_part(self, index: int, count: int) -> None:
+        """After `start`: be one of `count` islands, which divide the trade-offs among several objectives."""
+        self._optimizer.take_part(index, count)
+
     def emigrants(self, count: int) -> Any:
         return self._optimizer.emigrants(count)
 
     def immigrate(self, migrants: Any) -> int:
         return self._optimizer.immigrate(migrants)
 
-    def _team_report(self, room: int) -> Any:
+    def team_report(self, room: int) -> Any:
+        """What it tells the islands with which it divides the work, or None. The next epoch has this room."""
         return self._optimizer.team_report(room)
 
-    def _join_team(self, reports: list[Any], place: int) -> str:
+    def join_team(self, reports: list[Any], place: int) -> str:
+        """Take its team's reports, among which its own has this place. Returns its role in the next epoch."""
         return self._optimizer.join_team(reports, place)
 
     def stop(self, reason: str) -> None:

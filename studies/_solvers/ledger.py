@@ -1,49 +1,146 @@
-"""What a run on a user's problem has paid for, whichever solver asked: its count, its best and its front."""
+"""What a run has paid for, whichever solver asked: its count, its best point, its curve and its front."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from hinosf import Evaluations
+from hinosf import Evaluation, Evaluations, Problem, Result
 from hinosf.evaluation import LAST
-from hinosf.internal import History, Objectives, nondominated
+from hinosf.internal import FrontPoint, History, Objectives, nondominated, spread
 from studies._model.space import Evaluated
+from studies._model.study import RunLimits
+
+AT_TARGET = "reached the target"
+FORBIDDEN = Evaluation(math.nan, math.inf, failure="is forbidden")
+"""What a solver is told of a forbidden point, which costs nothing."""
 
 
 class Ledger:
     """Counts evaluations, and keeps the best one. With several objectives it keeps the front too."""
 
-    def __init__(self, objectives: Objectives) -> None:
-        self._objectives, self._rank = objectives, LAST
-        self.count = self.last_gain = 0
-        self.history = History()
+    def __init__(self, objectives: Objectives, limits: RunLimits = RunLimits()) -> None:  # noqa: B008
+        self.objectives, self._limits = replace(objectives, target=limits.target), limits
+        self.count = self._last_gain = 0
+        self.seconds = 0.0
         self.best: Evaluated | None = None
-        self.front: list[Evaluated] = []
+        self._rank, self._history, self._front = LAST, History(), list[Evaluated]()
+
+    @classmethod
+    def of(cls, problem: Problem, limits: RunLimits = RunLimits(), rows: Sequence[Evaluated] = ()) -> Self:  # noqa: B008
+        """The ledger of a run on the problem, which begins with these rows."""
+        ledger = cls(replace(Objectives.of(problem.objectives), maximize=problem.maximize), limits)
+        ledger.add_rows(rows)
+        return ledger
+
+    def add_rows(self, rows: Sequence[Evaluated]) -> None:
+        """Take in evaluations that come with their cells and their seconds."""
+        if rows:
+            self.add(np.array([it.cell for it in rows]), Evaluations.of(it.evaluation for it in rows))
+            self.seconds += sum(it.seconds for it in rows)
 
     def add(self, cells: np.ndarray, batch: Evaluations) -> None:
         """Take in the next evaluations."""
-        values = batch.values
-        if self._objectives.signs and batch.objectives is not None:  # Their plain sum ignores the senses.
+        if batch.details and any(free := [it.failure == FORBIDDEN.failure for it in batch.details]):
+            paid = np.flatnonzero(np.logical_not(free))
+            cells, batch = cells[paid], batch.take(paid)
+        values, signs = batch.values, self.objectives.signs
+        if signs and batch.objectives is not None:  # Their plain sum ignores the senses.
             with np.errstate(all="ignore"):
-                values = np.where(np.isfinite(values), batch.objectives @ self._objectives.signs, values)
-        pairs = zip(values.tolist(), batch.violations.tolist(), strict=True)
-        for i, rank in enumerate(self._objectives.rank(*pair) for pair in pairs):
+                values = np.where(np.isfinite(values), batch.objectives @ signs, values)
+        for i, rank in enumerate(map(self.objectives.rank, values.tolist(), batch.violations.tolist())):
             if self.best is None or rank < self._rank:
                 self._rank, self.best = rank, Evaluated(cells[i].copy(), batch[i])
-                self.last_gain = self.count + i + 1
-                if rank[0] == 0 and math.isfinite(rank[1]):
-                    self.history.add(self.last_gain, rank[1])
+                self._last_gain = self.count + i + 1
+                if rank[0] == 0:
+                    self._history.add(self._last_gain, rank[1])
         self.count += len(cells)
-        feasible = np.flatnonzero(np.isfinite(batch.values) & (batch.violations == 0)).tolist()
-        if self._objectives.signs and feasible:
-            rows = self.front + [Evaluated(cells[i].copy(), batch[i]) for i in feasible]
-            losses = np.array([it.evaluation.objectives for it in rows]) * self._objectives.signs
-            kept = np.flatnonzero(nondominated(losses))
-            self.last_gain = self.count if kept[-1] >= len(self.front) else self.last_gain
-            self.front = [rows[i] for i in kept]
+        if signs and (feasible := np.flatnonzero(np.isfinite(values) & (batch.violations == 0)).tolist()):
+            rows = self._front + [Evaluated(cells[i].copy(), batch[i]) for i in feasible]
+            kept = np.flatnonzero(nondominated(self._losses(rows)))
+            self._last_gain = self.count if kept[-1] >= len(self._front) else self._last_gain
+            self._front = [rows[i] for i in kept]
+
+    def _losses(self, rows: list[Evaluated]) -> np.ndarray:
+        return np.array([it.evaluation.objectives for it in rows]) * self.objectives.signs
+
+    def best_cells(self, most: int) -> list[np.ndarray]:
+        """The best cell, or up to `most` that are spread over the front."""
+        if not self._front:
+            return [self.best.cell] if self.best else []
+        losses = self._losses(self._front)
+        rows = spread(losses, most)
+        return [self._front[i].cell for i in sorted(rows, key=lambda i: losses[i, 0])]
+
+    @property
+    def room(self) -> float:
+        """The evaluations that are left of the budget."""
+        return (self._limits.evaluations or math.inf) - self.count
 
     @property
     def reached_target(self) -> bool:
         """Whether the best evaluation is feasible, and at least as good as the target."""
         best = self.best and self.best.evaluation
-        return bool(best and self._objectives.reaches_target(best.value, best.violation))
+        return bool(best and self.objectives.reaches_target(best.value, best.violation))
+
+    @property
+    def stagnation(self) -> str:
+        """Says that the run's patience has ended; empty if it has not."""
+        patience = self._limits.patience or math.inf
+        return f"found no gain in {patience} evaluations" * (self.count - self._last_gain >= patience)
+
+    def reason_to_end(self) -> str:
+        """The limit in values or in evaluations that the run has met; empty if there is none."""
+        if self.reached_target:
+            return AT_TARGET
+        return f"spent the budget of {self.count} evaluations" if self.room <= 0 else self.stagnation
+
+    def result(self, message: str, repeated: Sequence[Sequence[Evaluated]] = ()) -> Result:
+        """The run's result. Under noise it rests on the means of some points' `repeated` evaluations."""
+        answers, means = self, {it[0].cell.tobytes(): _Mean.of(it) for it in repeated if it}
+        if means:
+            answers = Ledger(self.objectives)
+            answers.add_rows([it.point for it in means.values()])
+        cell, best, *_ = answers.best or Evaluated(np.zeros(0), Evaluation(math.nan, math.inf))
+        history, mean = self._history.array(self.count), means.get(cell.tobytes())
+        if mean:  # Lucky draws must not make the curve end beyond the estimate.
+            history[:, 1] = np.fmax(history[:, 1], self.objectives.loss(best.value))
+        history[:, 1] = self.objectives.value(history[:, 1])
+        front = [
+            FrontPoint(
+                x, np.array(it.objectives), it.constraints, None, means[x.tobytes()].samples if means else 0
+            )
+            for x, it, *_ in answers._front
+        ]
+        return Result(
+            x=cell,
+            fun=best.value,
+            nfev=self.count,
+            nit=0,
+            success=best.violation == 0 and math.isfinite(best.value),
+            message=message,
+            constr_violation=best.violation,
+            optima=[],
+            history=history,
+            seconds=self.seconds,
+            constraints=best.constraints,
+            noisy=bool(means),
+            fun_stderr=mean and mean.stderr,
+            fun_samples=mean.samples if mean else 0,
+            front=front if self.objectives.signs else None,
+        )
+
+
+class _Mean(NamedTuple):
+    """The mean of one point's evaluations."""
+
+    point: Evaluated
+    stderr: float | None
+    samples: int
+
+    @classmethod
+    def of(cls, rows: Sequence[Evaluated]) -> "_Mean":
+        mean, stderr = Evaluations.of(it.evaluation for it in rows).mean()
+        return cls(Evaluated(rows[0].cell, mean), stderr, len(rows))

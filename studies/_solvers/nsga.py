@@ -9,13 +9,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from hinosf import Evaluation, Problem, Result
-from hinosf.internal import nondominated
+from hinosf import Evaluation, Evaluations, Problem, Result
 from hinosf.spaces import Box
 from studies._model.study import RunLimits
 from studies._model.validation import NOT_A_FLAG, Keys
-from studies._solvers.fronts import FrontRow, FrontSolver
-from studies._solvers.prior import Prior
+from studies._solvers.ledger import Ledger
+from studies._solvers.protocol import SEVERAL, BuiltInSolver
+from studies._solvers.warm_start import WarmStart
 
 _FAILED = 1e30  # The objectives and the violation that pymoo is told for a point without a value.
 
@@ -24,11 +24,12 @@ class _Settings(Keys):
     population: Annotated[int, Field(ge=10, le=10_000), NOT_A_FLAG] = 100
 
 
-class _Pymoo(FrontSolver):
-    """Drives a genetic algorithm by ask and tell. Its front is that of all its evaluations."""
+class _Pymoo(BuiltInSolver):
+    """Drives a genetic algorithm by ask and tell. Its result rests on all its evaluations."""
 
     settings_model = _Settings
     requires = "pymoo"
+    counts_of_objectives = SEVERAL
 
     @abstractmethod
     def _algorithm(self, population: int, **operators: Any) -> Any:
@@ -41,13 +42,11 @@ class _Pymoo(FrontSolver):
         low, high = 0, space.size - 1 if space.kind == "permutation" else 1
         if isinstance(space, Box):  # Each whole value gets an equal stretch, and is then rounded.
             low, high = space.low - 0.499 * space.integer, space.high + 0.499 * space.integer
-        shape = Shape(n_var=space.size, n_obj=self._scale.objectives.count, n_ieq_constr=1, xl=low, xu=high)
+        self._limits, self._ledger = limits, Ledger.of(problem, limits)
+        shape = Shape(n_var=space.size, n_obj=self._ledger.objectives.count, n_ieq_constr=1, xl=low, xu=high)
         self._genetic = self._algorithm(_Settings(**settings).population, **_operators(space.kind))
         self._genetic.setup(shape, termination=("n_gen", 10**9), seed=seed)
-        self._limits, self._count, self._seconds, self._rows = limits, 0, 0.0, list[FrontRow]()
-        self._least_violating: tuple[float, np.ndarray] | None = None
-        self._last_gain = 0
-        self._draw(Prior.of(problem).first_cells(problem, limits.evaluations))
+        self._draw(WarmStart.of(problem).first_cells(problem, limits.evaluations))
 
     def _draw(self, firsts: Sequence[np.ndarray] = ()) -> None:
         self._offspring = self._genetic.ask()
@@ -56,9 +55,7 @@ class _Pymoo(FrontSolver):
             return
         for individual, cell in zip(self._offspring, firsts, strict=False):
             individual.X = cell.astype(individual.X.dtype)
-        cells = self._offspring.get("X")[
-            : self._limits.evaluations and self._limits.evaluations - self._count
-        ]
+        cells = self._offspring.get("X")[: self._limits.evaluations and int(self._ledger.room)]
         if isinstance(self._space, Box):
             cells = np.where(self._space.integer, np.rint(cells) + 0.0, cells)
         self._cells: np.ndarray = np.ascontiguousarray(cells, self._space.dtype)
@@ -71,61 +68,25 @@ class _Pymoo(FrontSolver):
         self.tell(problem.evaluate_batch(self._cells.copy()).rows(), time.perf_counter() - began)
 
     def tell(self, evaluations: Sequence[Evaluation], seconds: float) -> None:
-        began, signs = time.perf_counter(), self._scale.objectives.signs
-        values = np.array([it.objectives or [math.nan] * len(signs) for it in evaluations])
-        failed = ~np.isfinite(values).all(axis=1)
-        violations = np.where(failed, math.inf, [it.violation for it in evaluations])
-        if has_gained := self._least_violating is None or violations.min() < self._least_violating[0]:
-            self._least_violating = float(violations.min()), self._cells[violations.argmin()]
-        feasible = np.flatnonzero(violations == 0).tolist()
-        if rows := self._rows + [
-            FrontRow(self._cells[i], values[i], evaluations[i].constraints) for i in feasible
-        ]:
-            kept = np.flatnonzero(nondominated(np.array([it.values for it in rows]) * signs))
-            has_gained |= kept[-1] >= len(self._rows)
-            self._rows = [rows[i] for i in kept]
-        self._count += len(evaluations)
-        self._extend_curve()
-        self.done = self._count == self._limits.evaluations or self._seconds + seconds >= (
-            self._limits.seconds or math.inf
-        )
-        self._last_gain = self._count if has_gained else self._last_gain
-        self.done |= self._count - self._last_gain >= (self._limits.patience or math.inf)
+        began, ledger, signs = time.perf_counter(), self._ledger, self._ledger.objectives.signs
+        ledger.add(self._cells, Evaluations.of(evaluations))
+        is_late = ledger.seconds + seconds >= (self._limits.seconds or math.inf)
+        self.done = is_late or bool(ledger.reason_to_end())
         if not self.done:
-            losses, excess = (
-                np.where(failed[:, None], _FAILED, values * signs),
-                np.minimum(violations, _FAILED),
-            )
-            self._offspring.set("F", losses, "G", excess[:, None], "H", np.zeros((len(losses), 0)))
-            self._genetic.tell(infills=self._offspring)
+            values = np.array([it.objectives or [math.nan] * len(signs) for it in evaluations])
+            failed = ~np.isfinite(values).all(axis=1, keepdims=True)
+            excess = np.where(failed, _FAILED, np.minimum([[it.violation] for it in evaluations], _FAILED))
+            told = self._offspring[: len(values)]
+            told.set("F", np.where(failed, _FAILED, values * signs), "G", excess, "H", excess[:, :0])
+            self._genetic.tell(infills=told)
             self._draw()
-        self._seconds += seconds + time.perf_counter() - began
-
-    def _candidates(self) -> list[FrontRow]:
-        return self._rows
+        ledger.seconds += seconds + time.perf_counter() - began
 
     def spent(self) -> tuple[int, int]:
-        return self._count, 0
+        return self._ledger.count, 0
 
     def result(self) -> Result:
-        assert self._least_violating is not None
-        (violation, cell), patience = self._least_violating, self._limits.patience
-        return self._measured(
-            Result(
-                x=cell,
-                fun=0.0,
-                nfev=self._count,
-                nit=0,
-                success=violation == 0,
-                message=f"found no gain in {patience} evaluations"
-                if patience and self._count - self._last_gain >= patience
-                else f"ended after {self._count} evaluations",
-                constr_violation=violation,
-                optima=[],
-                history=np.zeros((0, 2)),
-                seconds=self._seconds,
-            )
-        )
+        return self._ledger.result(self._ledger.stagnation or f"ended after {self._ledger.count} evaluations")
 
 
 def _operators(kind: str) -> dict[str, Any]:
@@ -163,7 +124,7 @@ class Nsga3(_Pymoo):
         from pymoo.operators.selection.tournament import TournamentSelection
         from pymoo.util.ref_dirs import get_reference_directions
 
-        count, partitions = self._scale.objectives.count, 1
+        count, partitions = self._ledger.objectives.count, 1
         while math.comb(partitions + count, count - 1) <= population:
             partitions += 1
         directions = get_reference_directions("das-dennis", count, n_partitions=partitions)

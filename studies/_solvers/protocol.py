@@ -12,6 +12,8 @@ from hinosf.spaces import Space
 from studies._model.study import RunLimits
 from studies._model.validation import Keys, parse
 
+ONE, SEVERAL = frozenset(["one"]), frozenset(["several"])
+
 
 class Solver(ABC):
     """An optimiser that a study can run. Subclass it, and name the class as `solver: "file.py:Name"`.
@@ -71,34 +73,6 @@ class Solver(ABC):
     def sync_clock(self, seconds: float) -> None:  # noqa: B027
         """Put the solver's clock forward to `seconds`, in a run that counts its waits between slices too."""
 
-    def _advance_by(self, problem: Problem, step: RunLimits, seconds: float) -> None:
-        """Search as `advance` does, but also stop soon after `step.evaluations` more evaluations."""
-        self.advance(problem, 1 if step.evaluations else step.generations, seconds)
-
-    def _in_flight(self) -> dict[int, Any] | None:
-        """The pending points of the sliding window by their numbers, or None if the solver uses `ask`."""
-        return None
-
-    def _team_report(self, room: int) -> Any:
-        """What it tells the islands with which it divides the work, or None. The next epoch has this room."""
-        return None
-
-    def _join_team(self, reports: list[Any], place: int) -> str:
-        """Take its team's reports, among which its own has this place. Returns its role in the next epoch."""
-        raise NotImplementedError
-
-    def _is_noisy(self) -> bool:
-        """Whether the solver was told that the objective is noisy, or has noticed it."""
-        return False
-
-    def _is_ending(self) -> bool:
-        """Whether the search is over, although some evaluations may still be pending."""
-        return self.done
-
-    def _report(self, number: int, evaluation: Evaluation, seconds: float) -> None:
-        """Take the evaluation of one point of the sliding window, and propose a point in its place."""
-        raise NotImplementedError
-
 
 class BuiltInSolver(Solver):
     """A solver of the table, whose settings can be checked before any run."""
@@ -108,6 +82,10 @@ class BuiltInSolver(Solver):
     """The package that must be installed."""
     has_generations: ClassVar[bool] = False
     """Whether it can keep to a budget in generations, and run on islands."""
+    counts_of_objectives: ClassVar[frozenset[str]] = ONE
+    """Whether it takes problems with one objective, with several, or both."""
+    is_noisy: bool = False
+    """Whether it was told that the objective is noisy, or has noticed it."""
 
     @classmethod
     def resolve(cls, given: dict[str, Any], subject: Problem | Space) -> dict[str, Any]:
@@ -127,3 +105,8 @@ class BuiltInSolver(Solver):
     @classmethod
     def warm_up(cls, problem: Problem, given: dict[str, Any]) -> None:
         """Import and compile what a run needs, so that no run's clock pays for it."""
+
+    @property
+    def is_ending(self) -> bool:
+        """Whether the search is over, although some evaluations may still be pending."""
+        return self.done

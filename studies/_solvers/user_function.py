@@ -21,7 +21,7 @@ class FunctionSolver(BlackBoxSolver):
         self._function = function
 
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
-        left = self._limits.evaluations and self._limits.evaluations - objective.evaluations
+        left = self._limits.evaluations and int(objective.ledger.room)
         offered = {"seed": int(rng.integers(2**31)), "max_evaluations": left}
         wanted = {
             name: offered[name] for name in inspect.signature(self._function).parameters if name in offered

@@ -24,7 +24,7 @@ class Sweeping(Mode):
     merge_refusal = "this is a sweep, which grows in its own folder and is not merged"
 
     def outline(self, study: Study) -> str:
-        if not study.problems[0].swept:
+        if not study.problems[0].design:
             return super().outline(study)
         points = study.repeats * sum(spec.limits.evaluations or 0 for spec in study.problems)
         return f"a sweep of {counted_problems(study)}, at up to {counted(points, 'point')}"

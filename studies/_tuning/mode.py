@@ -33,7 +33,7 @@ _MOST_COLUMNS = 6
 class Tuning(Mode):
     """Races the settings that Optuna proposes, and validates the best on fresh seeds."""
 
-    tables = (Table("trials", trial_rows, ("score",)),)
+    tables = (Table("trials", trial_rows, ("score",), in_folder=True),)
     merge_refusal = "this is a tuning, whose trials do not pair; compare its best.yaml in a study"
 
     async def jobs(self, study: Study, writer: JournalWriter, runner: Runner, progress: Progress) -> None:

@@ -1,5 +1,7 @@
 """The Optuna study of which every trial is asked. It lives in memory, and a resume asks and tells anew."""
 
+from collections.abc import Sequence
+
 import optuna
 from optuna.samplers import BaseSampler, CmaEsSampler, QMCSampler, RandomSampler, TPESampler
 from optuna.trial import TrialState
@@ -10,6 +12,7 @@ from studies._tuning.space import Params, SearchSpace
 from studies._tuning.trials import Trial, Trials
 
 _TRIES_PER_PROPOSAL = 12  # Most of a space may be forbidden.
+_MOST_KNOWN = 6
 _MOST_REPEATS = 16  # Proposals in a row that the round has already. Then the sampler has no more to offer.
 
 
@@ -27,8 +30,15 @@ class Proposer:
     """Asks an Optuna study for the settings of each round, and tells it their scores after the round."""
 
     def __init__(
-        self, sampler: BaseSampler, distributions: Distributions, space: SearchSpace, trials: Trials
+        self,
+        sampler: BaseSampler,
+        distributions: Distributions,
+        space: SearchSpace,
+        trials: Trials,
+        known: Sequence[Params],
     ) -> None:
+        """The first of the `known` settings are proposed before the sampler's."""
+        self._known = [it for it in map(space.params_of, known) if it and space.variant("", it)][:_MOST_KNOWN]
         self._space, self._trials, self._distributions = space, trials, distributions
         self._pending: list[tuple[optuna.Trial, Params]] = []
         with quietly():
@@ -42,7 +52,7 @@ class Proposer:
         proposals: list[Params] = []
         seen, repeats = {digest(elite.params) for elite in elites}, 0
         for _ in range(count * _TRIES_PER_PROPOSAL):
-            params = self._asked()
+            params = self._known.pop(0) if self._known else self._asked()
             repeats = repeats + 1 if digest(params) in seen else 0
             if not repeats and self._space.variant("", params):
                 seen.add(digest(params))

@@ -81,7 +81,7 @@ class Racing:
             self.standings.add(sorted(earlier, key=lambda pair: (pair[1].repeat, pair[0].number)))
         is_own = study.sampler is None
         distributions = Distributions(space, is_own, None if is_own else study.problems[0].target)
-        self._proposer = Proposer(self._sampler(space), distributions, space, self.trials)
+        self._proposer = Proposer(self._sampler(space), distributions, space, self.trials, study.known)
         progress.total = int(min(study.search_runs, self._most_runs)) + study.most_runs_after_search
 
     async def run(self, after_round: Callable[[list[Trial]], None]) -> None:

@@ -43,6 +43,7 @@ class SearchSpace:
     def __init__(self, study: Study) -> None:
         assert study.tune is not None
         self._tune, self._start, self._files = study.tune, study.variants[0], study.files
+        self._forbidden = study.forbidden
         self._specs = representatives(study.all_problems)
         self.values = _parents_first(study.tune.space)
         box = as_box(self.values)
@@ -57,10 +58,12 @@ class SearchSpace:
     def variant(self, label: str, params: Params) -> Variant | None:
         """The variant with these changes, or None if they are forbidden or do not go together."""
         variant = self._built(label, params)
-        if variant and self._tune.forbidden:
-            settings = self._present(full_settings(variant, self._specs[0]))
-            if any(self._tune.matches(combination, settings) for combination in self._tune.forbidden):
-                return None
+        if (
+            variant
+            and self._forbidden
+            and self._forbidden(self._present(full_settings(variant, self._specs[0])))
+        ):
+            return None
         return variant
 
     def _built(self, label: str, params: Params) -> Variant | None:

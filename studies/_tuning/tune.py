@@ -48,8 +48,7 @@ def _question(study: Study, record: Record) -> str:
     problems = [
         (it.identity, it.maximize, it.definition.own.output) for it in record.study.problems if not it.holdout
     ]
-    known = sorted(run.key for run in record.all_runs.values() if run.phase == "known")
-    return digest(TUNER_VERSION, keys, sorted(map(digest, problems)), study.variants[0].given, known)
+    return digest(TUNER_VERSION, keys, sorted(map(digest, problems)), study.variants[0].given, study.known)
 
 
 def _begin_search(study: Study, writer: JournalWriter, question: str) -> None:
@@ -111,7 +110,7 @@ async def _conclude(
         infeasible=is_start_barred and not likely,
         tuner_version=TUNER_VERSION,
     )
-    if not writer.says(conclusion, record.tuning.stored if record.tuning else None):
+    if not writer.is_already_recorded(conclusion, record.tuning.stored if record.tuning else None):
         writer.write(conclusion)
     log.conclude(trials, winner)
 

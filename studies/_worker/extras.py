@@ -5,10 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hinosf import Problem, Result
-from studies._model.fronts import HypervolumeScale, values_of
 from studies._model.plans import plain, plan_keys
-from studies._solvers.fronts import FrontSolver
-from studies._solvers.protocol import Solver
 from studies._worker.tasks import SliceTask
 from studies._worker.user_problem import UserProblem
 
@@ -37,39 +34,25 @@ def extras(result: Result, problem: Problem, limits: Mapping[Any, Any] | None) -
     if result.shares:
         keys["shares"] = {name: round(float(share), 6) for name, share in result.shares.items()}
     if result.constraints:
-        keys["constraints"] = [_constraint(name, value, limits) for name, value in result.constraints.items()]
+        keys["constraints"] = constraint_rows(result.constraints, limits)
     return keys | (plan_keys(problem, result.x) if math.isfinite(result.fun) else {})
-
-
-def front_keys(
-    solver: Solver, problem: Problem, scale: HypervolumeScale | None, on_island: bool
-) -> dict[str, Any]:
-    """The front of a solver of several objectives."""
-    if not (scale and isinstance(solver, FrontSolver)):
-        return {}
-    labels, points = scale.objectives.labels, []
-    for cell, values, constraints, samples in solver.front():
-        point = {"x": problem.solution(cell), "objectives": dict(zip(labels, values.tolist(), strict=True))}
-        if samples:
-            point["samples"] = samples
-        if constraints:  # As pairs, since a name may be a number.
-            point["constraints"] = [[name, plain(float(it))] for name, it in constraints.items()]
-        if type(problem).plan is not Problem.plan:
-            point["description"] = problem.describe(cell)
-        points.append(point | ({"cell": cell.tolist()} if on_island else {}))
-    return {"front": points} | (
-        {} if scale.hypervolume(values_of(points)) else {"snapshots": [solver.snapshots]}
-    )
 
 
 def constraint_limits(task: SliceTask, problem: Problem) -> Mapping[Any, Any] | None:
     """The constraints' ranges, from the slice's own evaluations or from those that it was told."""
-    if told := [row for row in task.evaluations.values() if row.constraints]:
+    rows = [*task.evaluations.values(), *(it.evaluation for it in task.logged)]
+    if told := [row for row in rows if row.constraints]:
         return told[0].limits
     limits = problem.limits if isinstance(problem, UserProblem) else None
     return limits and dict(zip(limits.names, limits.ranges, strict=True))
 
 
-def _constraint(name: Any, value: float, limits: Mapping[Any, Any] | None) -> dict[str, Any]:
-    low, high = (None, None) if limits is None else map(float, limits.get(name, _AT_MOST_ZERO)[:2])
-    return {"name": name, "value": plain(float(value)), "low": plain(low), "high": plain(high)}
+def constraint_rows(
+    constraints: Mapping[Any, float], limits: Mapping[Any, Any] | None
+) -> list[dict[str, Any]]:
+    """Each constraint with its value and its range, as a run's entry has them."""
+    rows = []
+    for name, value in constraints.items():
+        low, high = (None, None) if limits is None else map(float, limits.get(name, _AT_MOST_ZERO)[:2])
+        rows.append({"name": name, "value": plain(float(value)), "low": plain(low), "high": plain(high)})
+    return rows

@@ -14,8 +14,8 @@ from typing import IO, Any
 
 from hinosf import InputError
 from studies._model.command import Command, words_to_run
-from studies._model.definitions import ProgramDefinition
-from studies._model.output import FrontOutput, Output, SweptOutput
+from studies._model.definitions import OwnDefinition
+from studies._model.reading import Reading
 from studies._model.template import filled_template, with_formats_applied
 from studies._support.guard import PROGRAM_MARKS, kill_group, kill_marked, new_mark
 from studies._worker.results import read_results
@@ -41,50 +41,54 @@ class Ended:
         if self.fault:
             raise FailureError(Failure(f"{self.program} {self.fault}", self.stderr))
 
-    def answer(self, output: Output | None = None) -> Any:
-        """The program's results. Without `output`, they are its last line: a number or a JSON object."""
+    def answer(self, reading: Reading) -> Any:
+        """The program's results, as an objective would return them."""
         self.check()
         try:
-            return read_results(output or Output(), self.stdout)
+            return read_results(reading, self.stdout)
         except InputError as error:
-            details = self.stderr or _last(self.stdout, _STDERR_BYTES) * bool(
-                output and output.model_fields_set
-            )
+            details = self.stderr or _last(self.stdout, _STDERR_BYTES) * bool(reading.output.model_fields_set)
             raise FailureError(Failure(f"{self.program} {error.cause}", details)) from None
 
 
 class Program:
-    """A problem's command, with its templates and its output. Make and call it in the working folder."""
+    """The user's command, with its templates and its output. Make and call it in the working folder."""
 
-    def __init__(self, keys: ProgramDefinition, names: list[str], swept: bool = False) -> None:
-        self._keys, self._names = keys, [*names, "seed"]
-        self._templates = {Path(name): Path(name).read_bytes() for name in keys.templates}
-        self._output = (SweptOutput if swept else Output).model_validate(keys.output)
-        if names := list(keys.aims.names):
-            self._output = FrontOutput.model_validate(keys.output | {"value": names[0], "objectives": names})
+    def __init__(
+        self, command: Command, keys: OwnDefinition, reading: Reading, exit_codes: Container[int] = (0,)
+    ) -> None:
+        self._command, self._keep, self._output, self._exit_codes = (
+            command,
+            keys.keep,
+            reading.output,
+            exit_codes,
+        )
+        self._templates = {Path(name): Path(name).read_bytes() for name in keys.stored.get("templates", ())}
 
-    def __call__(self, values: dict[str, Any]) -> Any:
-        """Run it once, and return its results."""
+    def run(self, values: dict[str, Any], names: list[str], timeout: float | None) -> Ended:
+        """Run it once. The placeholders of `names` may have formats, and stand in templates."""
+        output = self._output
         for path, template in self._templates.items():
             mode = path.stat().st_mode
             path.unlink()  # A large file is a link to the original.
-            path.write_bytes(filled_template(template, self._names, values))
+            path.write_bytes(filled_template(template, names, values))
             path.chmod(mode | 0o200)
-        if self._output.file:
-            Path(self._output.file).parent.mkdir(parents=True, exist_ok=True)
-            Path(self._output.file).unlink(missing_ok=True)
-        command: Command = [with_formats_applied(word, self._names, values) for word in self._keys.command]
-        most = _SEARCHED_BYTES if self._output.patterns and not self._output.file else _STDOUT_BYTES
-        ended = execute(words_to_run(command, values), self._keys.evaluation_timeout, most=most)
+        if output.file:
+            Path(output.file).parent.mkdir(parents=True, exist_ok=True)
+            Path(output.file).unlink(missing_ok=True)
+        command = [
+            with_formats_applied(it, names, values) if names and isinstance(it, str) else it
+            for it in self._command
+        ]
+        most = _SEARCHED_BYTES if output.patterns and not output.file else _STDOUT_BYTES
+        ended = _execute(words_to_run(command, values), timeout, self._exit_codes, most)
         for name, text in (("stdout.txt", ended.stdout), ("stderr.txt", ended.stderr)):
-            if self._keys.keep and text and not Path(name).exists() and name != self._output.file:
+            if self._keep and text and not Path(name).exists() and name != output.file:
                 Path(name).write_text(text)
-        return ended.answer(self._output)
+        return ended
 
 
-def execute(
-    words: list[str], timeout: float | None, exit_codes: Container[int] = (0,), most: int = _STDOUT_BYTES
-) -> Ended:
+def _execute(words: list[str], timeout: float | None, exit_codes: Container[int], most: int) -> Ended:
     """Run a program in the working folder, and end whatever it leaves behind."""
     # Files, unlike pipes, neither fill up nor stay open in a child that the program leaves behind.
     with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:

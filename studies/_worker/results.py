@@ -2,25 +2,30 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hinosf import Evaluation, InputError
-from hinosf.internal import unknown
+from hinosf import InputError
 from hinosf.io.columns import Columns
 from hinosf.io.numerals import number, plain_number
-from hinosf.io.outputs import CONSTRAINT, TRUTHS, Matches, check_whole, read_series, table_outputs
+from hinosf.io.outputs import (
+    CONSTRAINT,
+    LastOfSeveral,
+    Matches,
+    check_whole,
+    read_series,
+    table_outputs,
+)
 from hinosf.io.source import InputFile, open_file
 from hinosf.io.workbook import table_in
-from studies._model.output import FrontOutput, Output, flat
+from studies._model.output import Output, flat
+from studies._model.reading import Reading, is_truth, measure, typed
 from studies._worker.tasks import Failure, FailureError
 
-_SHOWN = 80  # Characters of a cell or a line, in a message.
 _REDUCTIONS: dict[str, Any] = {"min": np.min, "max": np.max, "mean": np.mean}
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
@@ -35,14 +40,15 @@ def last_line(stdout: str, mark: str | None = None) -> Any:
     raise InputError(cause)
 
 
-def read_results(output: Output, stdout: str) -> Any:
+def read_results(reading: Reading, stdout: str) -> Any:
     """What the objective would have returned. An InputError's cause goes on from the program's name."""
+    output = reading.output
     source = _written(output.file, output.encoding) if output.file else None
     if output.patterns:
         text = source.text if source else stdout.replace("\r\n", "\n")
-        return evaluation_of(output, _taken(output, _matches(output, text)))
+        return reading.evaluation(_taken(output, _matches(reading, text)))
     if source:
-        return evaluation_of(output, _taken(output, _parsed(output, source)))
+        return reading.evaluation(_taken(output, _parsed(reading, source)))
     try:
         answer = last_line(stdout, output.decimal)
     except InputError:
@@ -51,57 +57,13 @@ def read_results(output: Output, stdout: str) -> Any:
             or output.value.casefold() not in stdout.casefold()
         ):
             raise
-        answer = _table(output, InputFile("stdout", _COLOUR.sub("", stdout)), "printed results")
+        answer = _table(reading, InputFile("stdout", _COLOUR.sub("", stdout)), "printed results")
     else:
         if output.take:  # Otherwise the last line alone is the program's answer.
             answer = _of_steps(output, [*_objects_in(stdout.strip().splitlines()[:-1]), answer])
     answer = _taken(output, answer)
-    return evaluation_of(output, answer) if output.model_fields_set or not _is_plain(answer) else answer
-
-
-def evaluation_of(output: Output, named: Any) -> Evaluation:
-    """The evaluation that a dict of outputs, or a bare number, stands for under the keys of `output`."""
-    named = output.completed(named)
-    if isinstance(named, Evaluation):
-        named = {**named.outputs, "value": named.value, "constraints": named.constraints}
-    if not isinstance(named, Mapping):
-        if missing := [name for name in output.limits if name != output.value]:
-            raise InputError(f"gave only {named!r:.{_SHOWN}}, and no {missing[0]}, which has a limit")
-        value = _measure(named, "its value")
-        return output.evaluation(value, dict.fromkeys(output.limits, value), {})
-    constraints = Evaluation.of({"value": 0.0, "constraints": named.get("constraints")}).constraints
-    rest = {
-        name: _typed(it) for name, it in flat(dict(named)).items() if name.partition(".")[0] != "constraints"
-    }
-    columns, used = Columns(list(rest)), {"value"}
-
-    def found(name: str) -> str:
-        with suppress(InputError):  # Two that differ only in letter case.
-            if (place := columns.place(name)) is not None:
-                return columns.headings[place]
-        raise InputError(f"gave no {name}: {unknown('', name, rest).rpartition('; ')[2]}")
-
-    for name in [name for name in map(str, named) if name.lower().startswith(CONSTRAINT)]:
-        given = _typed(named[name])
-        met = _is_truth(given)
-        constraints[name[len(CONSTRAINT) :]] = float(not given) if met else _measure(given, name)
-        used.add(name)
-    for name, limit in output.limits.items():
-        if name not in constraints:
-            used.add(key := found(name))
-            # A truth value is 1 or 0 to a limit that tells the two apart.
-            counts = _is_truth(rest[key]) and limit.holds(0) != limit.holds(1)
-            constraints[name] = float(rest[key]) if counts else _measure(rest[key], name)
-    value = _measure(rest[found(output.value)], output.value)
-    others = {name: it for name, it in rest.items() if name not in used and name.lower() != "value"}
-    Evaluation.of({**others, "value": 0.0})  # It refuses a misspelling of `constraints`.
-    if isinstance(output, FrontOutput):
-        values = {key: _measure(rest[key], key) for key in map(found, output.objectives)}
-        others = {name: it for name, it in others.items() if name not in values}
-        return replace(
-            output.evaluation(sum(values.values()), constraints, others), objectives=tuple(values.values())
-        )
-    return output.evaluation(value, constraints, others)
+    is_plain = not output.model_fields_set and _is_plain(answer)
+    return reading.completed(answer) if is_plain else reading.evaluation(answer)
 
 
 def _whole(output: Output) -> list[str]:
@@ -129,7 +91,9 @@ def _of_steps(output: Output, steps: list[Any]) -> Any:
     several = [name for name in rows[-1] if name.lower().startswith(CONSTRAINT) or whole.has(name)]
     matches = {name: Matches(it[name] for it in rows if name in it) for name in several}
     is_alike = all(it.count(it[0]) == len(it) for it in matches.values())
-    return steps[-1] if is_alike else rows[-1] | matches
+    varying = (name for name, it in steps[-1].items() if any(row.get(name, it) != it for row in rows))
+    lasts = {name: LastOfSeveral(it) for name in varying if type(it := steps[-1][name]) is float}
+    return steps[-1] | lasts if is_alike else rows[-1] | lasts | matches
 
 
 def _taken(output: Output, named: Any) -> Any:
@@ -154,13 +118,13 @@ def _taken(output: Output, named: Any) -> Any:
 
 
 def _one_of(name: str, matches: Matches, rule: str | None, output: Output) -> Any:
-    values = list(map(_typed, matches))
+    values = list(map(typed, matches))
     if rule in ("first", "last"):
         return values[0 if rule == "first" else -1]
     if all(it == values[0] for it in values):
         return values[-1]
-    numbers = [float(it) if _is_truth(it) else _measure(it, name) for it in values]
-    if rule and any(map(_is_truth, values)):
+    numbers = [float(it) if is_truth(it) else measure(it, name) for it in values]
+    if rule and any(map(is_truth, values)):
         return bool(_REDUCTIONS[rule](numbers) >= 0.5)
     if rule or not np.isfinite(numbers[-1]):
         return float(_REDUCTIONS[rule](numbers)) if rule else numbers[-1]
@@ -178,27 +142,7 @@ def _is_plain(answer: Any) -> bool:
     """Whether a last line is what a function would return, so that it can be passed on as it is."""
     if not isinstance(answer, dict):
         return True
-    return not _is_truth(answer.get("value")) and not any(it.lower().startswith(CONSTRAINT) for it in answer)
-
-
-def _is_truth(given: Any) -> bool:
-    return isinstance(given, bool | np.bool_)
-
-
-def _typed(given: Any) -> Any:
-    """A text that spells a number or a truth value, as that. Anything else is returned as it is."""
-    if not isinstance(given, str):
-        return given
-    with suppress(ValueError):
-        return plain_number(given)
-    return TRUTHS.get(given.lower(), given)
-
-
-def _measure(given: Any, name: str) -> float:
-    if not _is_truth(given) and not isinstance(given, Mapping):
-        with suppress(InputError):
-            return Evaluation.of(given).value
-    raise InputError(f"gave {given!r:.{_SHOWN}} for {name}, not a number")
+    return not is_truth(answer.get("value")) and not any(it.lower().startswith(CONSTRAINT) for it in answer)
 
 
 def _lone_number(text: str, mark: str | None) -> float:
@@ -227,8 +171,8 @@ def _written(name: str, encoding: str | None) -> InputFile:
     return source
 
 
-def _matches(output: Output, text: str) -> dict[str, Any]:
-    series = {}
+def _matches(reading: Reading, text: str) -> dict[str, Any]:
+    output, series = reading.output, {}
     for name, pattern in output.patterns.items():
         series[name] = [it.strip() for it in re.findall(pattern, text, re.MULTILINE)]
         if not series[name]:
@@ -237,12 +181,12 @@ def _matches(output: Output, text: str) -> dict[str, Any]:
     with _as_fault(f"wrote {output.file}" if output.file else "printed results"):
         for cells in series.values():
             check_whole(cells, text)
-        return read_series(series, output.counted, output.decimal, whole=_whole(output))
+        return read_series(series, reading.counted, output.decimal, whole=_whole(output))
 
 
-def _parsed(output: Output, source: InputFile) -> Any:
+def _parsed(reading: Reading, source: InputFile) -> Any:
     """The file's one number, or its outputs by name."""
-    source = source.with_text(_COLOUR.sub("", source.text))
+    output, source = reading.output, source.with_text(_COLOUR.sub("", source.text))
     text = source.text.strip()
     with suppress(ValueError):
         return _lone_number(text, output.decimal)
@@ -258,11 +202,12 @@ def _parsed(output: Output, source: InputFile) -> Any:
             if isinstance(data, list) and data and isinstance(data[-1], dict)
             else data
         )
-    return _table(output, source, f"wrote {output.file}")
+    return _table(reading, source, f"wrote {output.file}")
 
 
-def _table(output: Output, source: InputFile, what: str) -> dict[str, Any]:
+def _table(reading: Reading, source: InputFile, what: str) -> dict[str, Any]:
+    output = reading.output
     with _as_fault(what):
         return table_outputs(
-            table_in(source, output.counted, output.sheet), output.counted, output.decimal, _whole(output)
+            table_in(source, reading.counted, output.sheet), reading.counted, output.decimal, _whole(output)
         )

@@ -1,13 +1,15 @@
 """One slice of a run: start or restore its solver, take it further, and say where it stands."""
 
+import copy
 import inspect
 import math
 import pickle
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -15,22 +17,33 @@ import numpy as np
 from hinosf import InputError, Problem, Result
 from hinosf.internal import Stopwatch
 from studies._islands.epochs import Epochs
+from studies._model.cases import complete_points
 from studies._model.files import is_reference
 from studies._model.seeds import reseed
-from studies._model.study import ALGORITHM, HINOSF, SWEEP, ProblemSpec, RunLimits
-from studies._solvers.algorithm import Algorithm
-from studies._solvers.fronts import FrontSolver, HinoSfFront
+from studies._model.space import Call
+from studies._model.study import SWEEP, ProblemSpec, RunLimits
 from studies._solvers.hino_sf import HinoSf
-from studies._solvers.protocol import Solver
-from studies._solvers.supervised import Supervised, SupervisedFront
+from studies._solvers.measure import Measure
+from studies._solvers.protocol import BuiltInSolver, Solver
+from studies._solvers.supervised import Supervised
 from studies._solvers.sweeper import Sweeper
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
+from studies._solvers.warm_start import LoggedAnswer
 from studies._support.encoded import encoded
-from studies._worker.extras import constraint_limits, extras, front_keys
+from studies._worker.counting import Counting
+from studies._worker.extras import constraint_limits, extras
 from studies._worker.tasks import FailedEvaluations, Failure, SliceResult, SliceTask
 from studies._worker.user_code import UserCode
 from studies._worker.user_problem import UserProblem
+
+
+class _Population(NamedTuple):
+    """What is pickled between two slices."""
+
+    solver: Solver
+    measure: Measure
+    counting: Counting
 
 
 def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserCode) -> SliceResult | Failure:
@@ -39,54 +52,80 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
     if isinstance(problem, UserProblem):
         problem.begin_slice()
     if task.state is None:
-        if isinstance(problem, UserProblem):
-            problem.begin(task.seeds.island, task.paid, alone=task.epoch_plan is None)
-            if not isinstance(solver, HinoSf | Sweeper):
-                solver = (SupervisedFront if task.scale else Supervised)(solver)
-                problem.resume_at(task.seeds, len(task.paid))
-        reseed(task.seeds.search)
-        if isinstance(solver, FrontSolver) and task.scale:
-            solver.measure_by(task.scale, spec.definition.prefer)
-        if task.epoch_plan and task.epoch_plan.topology.has_teams:
-            settings = HinoSf.in_a_team(settings, len(task.epoch_plan.topology.team(task.seeds.island)))
-        settings = settings if spec.of_algorithm else spec.unmasked(settings)
-        solver.start(problem, task.seeds.search, task.limits, **settings)
-        if isinstance(solver, FrontSolver) and task.epoch_plan and task.epoch_plan.topology.migrants:
-            solver.take_part(task.seeds.island, task.epoch_plan.topology.count)
+        return _Slice(task, spec, problem, _started(task, spec, problem, solver, settings)).take(code)
+    try:
+        population = pickle.loads(task.state)
+    except Exception as error:
+        return replace(code.failure(error), stale_state=True)
+    return _Slice(task, spec, problem, population).take(code)
+
+
+def _started(
+    task: SliceTask, spec: ProblemSpec, problem: Problem, solver: Solver, settings: dict[str, Any]
+) -> _Population:
+    counting, limits, topology = Counting(), task.limits, task.epoch_plan and task.epoch_plan.topology
+    if isinstance(problem, UserProblem):
+        solver, counting, limits = _warm_started(task, spec, problem, solver)
+    reseed(task.seeds.search)
+    if topology and topology.has_teams:
+        settings = HinoSf.in_a_team(settings, len(topology.team(task.seeds.island)))
+    solver.start(counting.seen_by_solver(problem), task.seeds.search, limits, **spec.unmasked(settings))
+    if isinstance(solver, HinoSf) and topology and topology.migrants:
+        solver.take_part(task.seeds.island, topology.count)
+    return _Population(solver, copy.deepcopy(task.measure) or Measure(), counting)
+
+
+def _warm_started(
+    task: SliceTask, spec: ProblemSpec, problem: UserProblem, solver: Solver
+) -> tuple[Solver, Counting, RunLimits]:
+    """Give a user's problem its `warm_start`. Returns the solver that goes on from it, and its limits."""
+    objectives, limits = spec.objectives, task.limits
+    points = logged = tuple(complete_points(task.logged, spec.cases, objectives))
+    if spec.design and spec.design.cells:  # Only a budget that the study gives keeps a listed point out.
+        limits = replace(limits, evaluations=spec.design.budget or sys.maxsize)
+    room, width = (limits.evaluations or math.inf) - task.paid, len(spec.cases or [None])
+    races = isinstance(solver, HinoSf) and not task.epoch_plan  # Islands exchange whole points.
+    is_spent = room < (1 if races else width) or room + len(task.logged) < width
+    if races or (is_spent and not spec.design):
+        solver, logged = LoggedAnswer() if is_spent else solver, task.logged
+        counting = Counting(task.paid - len(logged))
     else:
-        try:
-            solver = pickle.loads(task.state)
-        except Exception as error:
-            return replace(code.failure(error), stale_state=True)
-    return _Slice(task, spec, problem, solver).take(code)
+        solver = solver if spec.design or isinstance(solver, HinoSf) else Supervised(solver)
+        counting = Counting(task.paid - len(points) * width, spec.cases, objectives)
+    problem.begin(task.seeds.island, logged, points, alone=task.epoch_plan is None)
+    problem.resume_at(task.seeds, task.paid)
+    return solver, counting, counting.limits(limits)
 
 
 class _Slice:
     """Tells a solver what it waits for, and takes it on until the time is up or it must wait again."""
 
-    def __init__(self, task: SliceTask, spec: ProblemSpec, problem: Problem, solver: Solver) -> None:
-        self._task, self._spec, self._problem, self._solver = task, spec, problem, solver
+    def __init__(self, task: SliceTask, spec: ProblemSpec, problem: Problem, population: _Population) -> None:
+        self._task, self._spec, self._problem, self._population = task, spec, problem, population
+        self._solver, self._measure, self._counting = solver, _, _ = population
+        self._window = solver if isinstance(solver, HinoSf) and solver.slides else None
         self._epochs = task.epoch_plan and Epochs(task.epoch_plan, task.seeds.island)
         self._untold, self._waited = dict(task.evaluations), task.waited
         has_begun = task.state is not None or isinstance(solver, Supervised) or task.paid
-        self._spent = solver.spent() if has_begun else (0, 0)
+        self._spent = self._counted() if has_begun else (0, 0)
         self._began = time.monotonic()
         self._deadline = self._began + (0.0 if task.stop else task.seconds)
         self._spread = (
             task.ask_only and isinstance(problem, UserProblem) and (problem.divisible or task.isolate)
         )
         self._failures = problem.failures if isinstance(problem, UserProblem) else FailedEvaluations()
-        self._sliding = self._spread and solver._in_flight() is not None
-        self._points: dict[int, Any] = {}
+        self._sliding = self._spread and self._window is not None
+        self._points: dict[int, Call] = {}
 
     def take(self, code: UserCode) -> SliceResult | Failure:
         task, solver, epochs, stepped = self._task, self._solver, self._epochs, False
-        if self._untold and solver._in_flight() is None:
+        if self._untold and not self._window:
             self._timed(self._tell_batch)
         while not solver.done:
             if task.elapsed is not None:
                 solver.sync_clock(task.elapsed + time.monotonic() - self._began)
-            left = epochs.left(*self._spent) if epochs and not solver._is_ending() else RunLimits()
+            is_ending = isinstance(solver, BuiltInSolver) and solver.is_ending
+            left = epochs.left(*self._spent) if epochs and not is_ending else RunLimits()
             if task.stop and self._spent[0]:
                 solver.stop(task.stop)
                 if solver.done:  # Otherwise it has points out, which are paid for.
@@ -105,6 +144,11 @@ class _Slice:
                 stepped = True
         return self._result()
 
+    def _counted(self) -> tuple[int, int]:
+        """The calls and the generations so far."""
+        evaluations, generations = self._solver.spent()
+        return self._counting.spent(evaluations), generations
+
     def _is_late(self) -> bool:
         return time.monotonic() >= self._deadline
 
@@ -115,19 +159,21 @@ class _Slice:
         stopwatch.start()
         if failure := step(*arguments):
             return failure
-        self._spent, self._waited = self._solver.spent(), 0.0
+        self._spent, self._waited = self._counted(), 0.0
+        self._measure.follow(self._solver, self._spent[0])
         if self._epochs:
             self._epochs.progress.seconds += stopwatch.seconds()
         return None
 
     def _tell_batch(self) -> None:
-        self._solver.tell(list(self._untold.values()), self._waited)
+        self._solver.tell(self._counting.reduced(list(self._untold.values())), self._waited)
         self._untold.clear()
 
     def _tell_one(self) -> None:
         """Tell the solver one evaluation of its sliding window. An epoch may end after any of them."""
+        assert self._window is not None
         number = next(iter(self._untold))
-        self._solver._report(number, self._untold.pop(number), self._waited)
+        self._window.report(number - self._counting.unused, self._untold.pop(number), self._waited)
 
     def _ask(self) -> bool:
         """Note the points that the solver asks for. False if it leaves them to `advance`."""
@@ -136,7 +182,9 @@ class _Slice:
         assert isinstance(self._problem, UserProblem)
         self._problem.resume_at(self._task.seeds, self._spent[0])
         points = self._solver.ask()
-        self._points = {} if points is None else dict(enumerate(points, self._spent[0]))
+        self._points = (
+            {} if points is None else dict(enumerate(self._counting.calls(list(points)), self._spent[0]))
+        )
         return points is not None
 
     def _advance(self, left: RunLimits, code: UserCode) -> Failure | None:
@@ -147,53 +195,65 @@ class _Slice:
         if isinstance(self._problem, UserProblem):
             self._problem.resume_at(task.seeds, spent[0])
         seconds = min(max(self._deadline - time.monotonic(), 0.0), left.seconds or math.inf)
+        problem = self._counting.seen_by_solver(self._problem)
         try:
-            solver._advance_by(self._problem, left, seconds)
+            if isinstance(solver, HinoSf):
+                steps = (
+                    math.ceil(it / self._counting.width)
+                    for it in (left.evaluations, self._measure.pause_after(spent[0]))
+                    if it
+                )
+                solver.advance(problem, left.generations, seconds, min(steps, default=None))
+            else:
+                generations = 1 if left.evaluations else left.generations
+                solver.advance(problem, generations, seconds)
         except (Exception, SystemExit) as error:
             with suppress(Exception):  # A user's solver may have no result yet.
-                spent = solver.spent()
+                spent = self._counted()
             return replace(code.failure(error), spent=spent)
         return None
 
     def _result(self) -> SliceResult:
         solver, problem, epochs = self._solver, self._problem, self._epochs
         if solver.done:
-            found = solver.result()
-            outcome = _outcome(found, problem) | extras(
-                found, problem, constraint_limits(self._task, problem)
+            found, keys = self._measure.measured(
+                self._counting.result(solver.result()), problem, bool(epochs)
             )
-            outcome |= front_keys(solver, problem, self._task.scale, bool(epochs))
-            result = SliceResult(*solver.spent(), outcome=encoded(outcome, "history", "solution"))
+            outcome = (
+                _outcome(found, problem)
+                | extras(found, problem, constraint_limits(self._task, problem))
+                | keys
+            )
+            result = SliceResult(*self._counted(), outcome=encoded(outcome, "history", "solution"))
             if epochs:
                 epochs.write(solver, _reason_to_stop(outcome, self._spec))
         else:
-            sliding = self._sliding or bool(self._untold)
-            points = (solver._in_flight() or {}) if sliding else self._points
-            result = SliceResult(*solver.spent(), solver.best(), cloudpickle.dumps(solver), points, sliding)
-        if self._failures.count or solver._is_noisy():
-            result = replace(result, failures=self._failures, noisy=solver._is_noisy())
+            points, sliding = self._points, self._sliding or bool(self._untold)
+            if sliding and self._window:
+                points = {
+                    self._counting.unused + number: it for number, it in self._window.in_flight().items()
+                }
+            state = cloudpickle.dumps(self._population)
+            result = SliceResult(*self._counted(), self._measure.best(solver), state, points, sliding)
+        if (is_noisy := isinstance(solver, BuiltInSolver) and solver.is_noisy) or self._failures.count:
+            result = replace(result, failures=self._failures, noisy=is_noisy)
         return replace(result, progress=epochs.progress, messages=epochs.written) if epochs else result
 
 
 def _reason_to_stop(outcome: dict[str, Any], spec: ProblemSpec) -> str:
     """Why an island's outcome makes the other islands needless, if it does."""
-    best, target = outcome["best"], spec.limits.target
-    feasible = best is not None and outcome["violation"] == 0
-    if target is not None and feasible and (best >= target if spec.maximize else best <= target):
+    if spec.objectives.reaches_target(outcome["best"], outcome["violation"]):
         return "another island reached the target"
     return "another island ended with a proof" if outcome["proved"] else ""
 
 
 def load_solver(task: SliceTask, code: UserCode) -> tuple[Solver, dict[str, Any]]:
     """A solver that is yet to be started, and its settings. The user's code that they name is imported."""
-    if task.solver == ALGORITHM:
-        return Algorithm(), task.settings
     if task.solver == SWEEP:
         return Sweeper(), task.settings
     if task.solver in SOLVERS:
         settings = task.settings.items()
-        built_in = HinoSfFront() if task.scale and task.solver == HINOSF else SOLVERS[task.solver]()
-        return built_in, {name: code.load(x) if is_reference(x) else x for name, x in settings}
+        return SOLVERS[task.solver](), {name: code.load(x) if is_reference(x) else x for name, x in settings}
     given = code.load(task.solver)
     if inspect.isclass(given) and issubclass(given, Solver):
         solver = given()

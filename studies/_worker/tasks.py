@@ -4,17 +4,15 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from hinosf import Evaluation
 from studies._islands.epochs import EpochPlan, EpochProgress
 from studies._islands.messages import Mailbox
 from studies._model.failures import kind_of_failure
-from studies._model.fronts import HypervolumeScale
 from studies._model.seeds import Seeds
-from studies._model.space import Evaluated
-from studies._model.study import ALGORITHM, FAILURES_SHOWN, FIRST_EVALUATIONS, RunLimits
+from studies._model.space import Call, Evaluated
+from studies._model.study import FAILURES_SHOWN, FIRST_EVALUATIONS, RunLimits
 from studies._model.usage import Usage
+from studies._solvers.measure import Measure
 
 _MOST_CAUSES = 20
 
@@ -136,10 +134,12 @@ class SliceTask:
     """A reason to end the search where it is."""
     elapsed: float | None = None
     """For a run that goes by the wall clock: the search's clock is put forward to this."""
-    scale: HypervolumeScale | None = None
-    """How the front of a problem with several objectives is measured."""
-    paid: tuple[Evaluated, ...] = ()
-    """For a solver that is yet to start: the population's evaluations under a lower budget."""
+    measure: Measure | None = None
+    """For a solver that is yet to start: how its run is measured, if not by its best value."""
+    logged: tuple[Evaluated, ...] = ()
+    """For such a solver: the population's earlier evaluations that fit the question."""
+    paid: int = 0
+    """The number of all its earlier evaluations."""
     products: frozenset[str] = frozenset()
     """The user's files that evaluations write, and so must not find."""
 
@@ -152,7 +152,7 @@ class SliceTask:
     def code_key(self) -> Hashable:
         """Tasks with the same key use the same code and kernels."""
         choices = tuple(item for item in self.settings.items() if isinstance(item[1], str | bool))
-        return self.problem, self.solver, () if self.solver == ALGORITHM else choices
+        return self.problem, self.solver, choices
 
 
 @dataclass(frozen=True)
@@ -165,8 +165,8 @@ class SliceResult:
     """The best feasible value so far, where the solver says."""
     state: bytes | None = None
     """The pickled solver, unless the search is over."""
-    points: dict[int, Any] = field(default_factory=dict)
-    """The points whose evaluations it waits for, by their numbers."""
+    points: dict[int, Call] = field(default_factory=dict)
+    """The calls whose evaluations it waits for, by their numbers."""
     sliding: bool = False
     """Whether the solver keeps a sliding window, and so takes each evaluation as it comes."""
     outcome: dict[str, Any] | None = None
@@ -187,12 +187,22 @@ class EvaluationTask:
     problem: str
     seeds: Seeds
     index: int
-    point: np.ndarray
+    point: Any
+    """A cell, or the settings of an algorithm."""
+    case: int | None = None
+    draw: int | None = None
+    """The number from which its seed follows, if that is not its index."""
+    cutoff: float | None = None
+    """The seconds after which an algorithm is ended."""
     to_beat: tuple[float, float] | None = None
     """The violation and the loss of the run's best kept folder. That of a worse point is not sent."""
     products: frozenset[str] = frozenset()
     attempt: int = 0
     """The number of earlier tries to reproduce a logged result."""
+
+    @property
+    def call(self) -> Call:
+        return Call(self.point, self.case, self.draw)
 
     @property
     def duration_key(self) -> Hashable:

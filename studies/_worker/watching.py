@@ -120,8 +120,8 @@ class Watch:
                 _listening.append(events)
             events.has_written = False
 
-    def news(self) -> Usage | None:
-        """What has been seen since the last call, if anything."""
+    def drain_usage(self) -> Usage | None:
+        """The files read or written, and the values altered, since the last call. None if there are none."""
         now, old = hashes_of(self._values), self._reported
         altered = {name for name, hashed in self._hashes.items() if now.get(name) != hashed}
         self._values, self._hashes = {}, {}

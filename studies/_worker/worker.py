@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from hinosf import Evaluation, Problem
+from hinosf.evaluation import LAST
 from hinosf.internal import Objective, Stopwatch
 from studies._model.definitions import AlgorithmDefinition, ObjectiveDefinition, ProgramDefinition
-from studies._model.space import rank
 from studies._model.study import ProblemSpec, secrets_of
 from studies._solvers.baselines import RandomSearch
 from studies._solvers.table import SOLVERS
 from studies._support.versions import optional_versions
-from studies._worker.instance import UserInstance
+from studies._worker.algorithm import UserAlgorithm
 from studies._worker.slicing import load_solver, take_slice
 from studies._worker.tasks import EvaluationTask, Failure, Reply, SliceResult, SliceTask, Task
 from studies._worker.user_code import UserCode
@@ -41,7 +41,7 @@ class Worker:
         self._folder = top / study_folder
         self._secrets = secrets_of(specs)
         self._code = UserCode(top, self._folder, self._secrets)
-        self._problems: dict[str, Problem] = {}
+        self._problems: dict[str, Problem | UserAlgorithm] = {}
         has_users = any(spec.is_users for spec in specs)
         self._working_folder = WorkingFolder(top, study_folder, own_process) if has_users else None
         self._watches: dict[str, Watch] = {}
@@ -58,7 +58,7 @@ class Worker:
     def warm_up(self, task: Task) -> None:
         """After `load`, compile the task's kernels or read them from the cache, without the user's code."""
         problem = self._problems.get(task.problem)
-        if isinstance(task, SliceTask) and problem and not isinstance(problem, UserInstance):
+        if isinstance(task, SliceTask) and isinstance(problem, Problem):
             harmless = Objective(np.sum, problem.space) if self._specs[task.problem].is_users else problem
             with suppress(Exception):
                 SOLVERS.get(task.solver, RandomSearch).warm_up(harmless, task.settings)
@@ -83,7 +83,7 @@ class Worker:
         if self._working_folder and spec.is_users:
             reply.uses = self._working_folder.drain_uses()
         if watch := self._watches.get(task.problem):
-            reply.usage = watch.news()
+            reply.usage = watch.drain_usage()
         if self._working_folder and isinstance(task, EvaluationTask) and _may_be_kept(spec, task, result):
             reply.files = self._working_folder.contents(spec)
         if isinstance(result, Failure) and self._working_folder and spec.is_users:
@@ -112,18 +112,17 @@ class Worker:
 
     def _result(self, task: Task) -> SliceResult | Evaluation | Failure:
         problem = self._problem(task.problem)
-        if isinstance(task, SliceTask):
-            return take_slice(task, self._specs[task.problem], problem, self._code)
-        assert isinstance(problem, UserProblem)
-        # A batch shares one seed, so a single point of it cannot be repeated exactly.
-        problem.resume_at(task.seeds, task.index + task.attempt * problem.takes_batches)
-        return problem.evaluate_point(problem.space.encode(task.point, "x"))
+        if isinstance(task, EvaluationTask):
+            assert isinstance(problem, UserProblem | UserAlgorithm)
+            return problem.evaluate_task(task)
+        assert isinstance(problem, Problem)
+        return take_slice(task, self._specs[task.problem], problem, self._code)
 
-    def _problem(self, label: str) -> Problem:
+    def _problem(self, label: str) -> Problem | UserAlgorithm:
         if label not in self._problems:
             match (spec := self._specs[label]).definition:
                 case AlgorithmDefinition() as keys:
-                    self._problems[label] = UserInstance(spec, keys, self._code)
+                    self._problems[label] = UserAlgorithm(spec, keys, self._code)
                 case ObjectiveDefinition() | ProgramDefinition() as keys:
                     self._problems[label] = UserProblem(
                         spec, keys, self._code, self._note, self._watches[label].before_evaluation
@@ -161,4 +160,4 @@ def _may_be_kept(spec: ProblemSpec, task: EvaluationTask, result: Evaluation | F
     wanted = spec.definition.own.keep
     if isinstance(result, Failure):
         return "failed" in wanted
-    return "best" in wanted and (task.to_beat is None or rank(result, spec.maximize) <= task.to_beat)
+    return "best" in wanted and spec.objectives.rank(result.value, result.violation) <= (task.to_beat or LAST)

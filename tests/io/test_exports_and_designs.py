@@ -171,7 +171,7 @@ def design(write):
         write("points.txt", text.replace(" / ", "\n"))
         problem = {"objective": lambda a, b, cells: 0.0, "variables": {"a": [0, 1], "b": [0, 9], "cells": 4}}
         (spec,) = read_study({"sweep": {"design": "points.txt"}, "problems": [problem]}).problems
-        return [cell[:2].tolist() for cell in spec.design]
+        return [cell[:2].tolist() for cell in spec.design.cells]
 
     return design
 

@@ -17,7 +17,6 @@ from hinosf.problems import InputWarning
 from hinosf.spaces import as_space
 from studies._file import known as study_known
 from studies._file.reader import read_study
-from studies._model.known_file import KnownFile
 
 pytestmark = pytest.mark.filterwarnings("error::hinosf.problems.InputWarning")
 ALLOYS = ["Al", "Żeliwo"]
@@ -38,7 +37,6 @@ def study_rows(given, **keys):
     variables = {"a": [0, 1], "alloy": {"choices": ALLOYS}}
     problem = {"command": ["echo", "{a}", "{alloy}"], "variables": variables, **keys}
     (spec,) = read_study({"budget": {"evaluations": 1}, "problems": [problem]}).problems
-    given = KnownFile.model_validate(given) if isinstance(given, str | dict) else given
     return [(spec.solution(it.cell), it.evaluation) for it in study_known.read_known(spec, given)]
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import openpyxl
 import pytest
 
-from hinosf import Evaluation, InputError
+from hinosf import InputError
 from studies._model.output import Output
+from studies._model.reading import Reading
 from studies._model.validation import parse
-from studies._worker.results import evaluation_of, read_results
+from studies._worker.results import read_results
 
 pytestmark = pytest.mark.filterwarnings("error")
 STRESS = {"limits": {"stress": {"high": 250}}}
@@ -28,7 +29,7 @@ def read(tmp_path, monkeypatch):
 
     def read(content, **keys):
         Path("out").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_results(Output(file="out", **keys), "")
+        return read_results(Reading(Output(file="out", **keys)), "")
 
     return read
 
@@ -118,7 +119,7 @@ def test_a_truth_value_says_whether_a_constraint_is_met(read, holds):
     line = json.dumps({"value": 0.1, "constraints.holds": holds})
     rows = [
         read(line),
-        read_results(Output(), line),
+        read_results(Reading(Output()), line),
         read(f"value,constraints.holds\n0.1,{str(holds).upper()}\n"),
         read(json.dumps({"value": 0.1, "holds": holds}), limits={"holds": {"low": 1}}),
     ]
@@ -128,13 +129,13 @@ def test_a_truth_value_says_whether_a_constraint_is_met(read, holds):
 @pytest.mark.parametrize(("stdout", "keys"), [("12.5\n", STRESS), ('{"value": false}', {})])
 def test_a_last_line_is_held_to_the_same_rules(stdout, keys):
     with pytest.raises(InputError, match="gave"):
-        read_results(Output(**keys), stdout)
+        read_results(Reading(Output(**keys)), stdout)
 
 
 def test_a_functions_outputs_may_be_numpys_numbers():
-    row = evaluation_of(Output(**STRESS), {"value": np.float32(2), "stress": np.array(260), "area": 3})
+    row = Reading(Output(**STRESS)).evaluation({"value": np.float32(2), "stress": np.array(260), "area": 3})
     assert (row.value, row.violation, row.constraints, row.outputs) == (2, 10, {"stress": 260}, {"area": 3})
-    assert evaluation_of(Output(**STRESS), Evaluation(2, outputs={"stress": 260})).violation == 10
+    assert Reading(Output(**STRESS)).evaluation({"value": 2, "stress": 260}).violation == 10
 
 
 def test_a_workbook_is_read_at_its_named_sheet_or_the_one_with_the_outputs(read):
@@ -167,7 +168,7 @@ def test_each_of_many_constraint_columns_is_looked_at_a_few_times():
 
     named = {Name(f"constraints.g{i}"): 1.0 for i in range(500)} | {Name(f"S{i}"): 2.0 for i in range(500)}
     output = Output(limits={f"s{i}": {"high": 0} for i in range(500)})
-    assert evaluation_of(output, named | {"value": 1}).violation == 1500
+    assert Reading(output).evaluation(named | {"value": 1}).violation == 1500
     assert len(looks) < 10 * len(named)
 
 
@@ -175,4 +176,4 @@ def test_each_of_many_constraint_columns_is_looked_at_a_few_times():
     "stdout", ["mass = 2.5\n", "Solver 3\nmass: 2.5\nstress: 9\n", "step mass\n1 9\n2 2.5\n"]
 )
 def test_a_named_output_is_read_from_stdout_as_from_a_file(stdout):
-    assert read_results(Output(value="mass"), stdout).value == 2.5
+    assert read_results(Reading(Output(value="mass")), stdout).value == 2.5

@@ -18,7 +18,6 @@ import studies
 from hinosf import InputError
 from studies._cli.checking import check
 from studies._driver import make_runs
-from studies._file.from_python import tuning_of
 from studies._file.reader import read_study
 from studies._file.source import from_file
 from studies._model.command import words_to_run
@@ -26,6 +25,7 @@ from studies._outputs import write_report
 from studies._record.failures import failures
 from studies._record.folder import opened
 from studies._support.errors import StudyError
+from studies._tuning.from_python import tuning_of
 from studies._tuning.gains import overall_gain
 from studies._tuning.scores import block_scores
 from studies._tuning.verdict import recommendation
@@ -201,9 +201,7 @@ def test_a_function_that_crashes_or_answers_nonsense_ranks_last(capsys):
     tuned = studies.tune(fragile, {"x": (0, 1)}, max_runs=100, default={"x": 0})
     assert 0.1 < tuned.settings["x"] < 0.25
     said = capsys.readouterr().err
-    assert (
-        "IndexError" in said and "in fragile" in said and "answered None" in said and "studies/_" not in said
-    )
+    assert "IndexError" in said and "in fragile" in said and "gave None" in said and "studies/_" not in said
     with pytest.raises(StudyError, match="every run so far failed the same way"):
         studies.tune(lambda settings, *_: settings["y"], {"x": (0, 1)}, instances=range(50))
 
@@ -346,17 +344,13 @@ def test_a_killed_tuning_resumes_to_the_same_recommendation(
     )
 
 
-def test_max_runs_can_be_raised_but_the_races_cannot_be_changed(make, write):
+def test_max_runs_can_be_raised(make, write):
     write("solver.py", SOLVER)
     first = make(write("study.yaml", STUDY.replace("90", "51")))
     extended = make(write("study.yaml", STUDY))
     assert len(extended.trials) > len(first.trials)
     journal = extended.path.read_bytes()
     assert make("study.yaml").path.read_bytes() == journal
-    with pytest.raises(InputError, match="4 was added to the search"):
-        make(write("study.yaml", STUDY.replace("[1, 2, 3]", "[1, 2, 3, 4]")))
-    with pytest.raises(InputError, match=r"tune\.forbidden was"):
-        make(write("study.yaml", STUDY + "      forbidden: [{rule: Tabu}]"))
 
 
 def test_a_function_resumes_from_its_folder_unless_it_was_edited(tmp_path):

@@ -281,7 +281,6 @@ def test_known_points_start_a_search_in_a_wide_box():
     assert result.fun <= 25
 
 
-@pytest.mark.xfail(strict=True, raises=InputError, reason="a changed question needs a new folder")
 def test_a_changed_limit_costs_no_evaluation(make, counted):
     problem = counted(lambda x, y: {"value": x, "stress": y})
     for high in (0.9, 0.5):

@@ -8,13 +8,11 @@ import pytest
 
 import studies
 from hinosf import InputError
-from studies._model.definitions import ProgramDefinition
 from studies._model.seeds import Seeds, derived_seed
 from studies._record.failures import failures
 from studies._record.journal import entries
 from studies._runs.run import ActiveRun
 from studies._support.errors import StudyError
-from studies._worker.program import Program
 
 BOX = [[-5, 5]] * 2
 # Each new actor loads the solver's kernels, which takes seconds with the default preset.
@@ -291,11 +289,11 @@ def test_a_quick_function_that_hangs_is_ended_though_it_travels_in_a_batch(make,
     assert [run.repeat for run in make(study, workers=2).runs if run.failed_evaluations] == [10]
 
 
-def test_a_program_gets_every_digit_and_no_exponent(tmp_path):
+def test_a_program_gets_every_digit_and_no_exponent(make, tmp_path):
     command = ["sh", "-c", f"echo $0 $1 > {tmp_path}/words; echo 0", "{x}", "{n}"]
-    assert (
-        Program(ProgramDefinition(command=command), ["x", "n"])({"x": -1.2345678901234568e-07, "n": 3}) == 0
-    )
+    variables = {"x": [-1, 1], "n": {"low": 0, "high": 5, "integer": True}}
+    problem = {"command": command, "variables": variables, "start": {"x": -1.2345678901234568e-07, "n": 3}}
+    make({"budget": {"evaluations": 1}, "problems": [problem]})
     assert (tmp_path / "words").read_text() == "-0.00000012345678901234568 3\n"
 
 
@@ -322,7 +320,7 @@ def test_an_ordinary_mistake_in_an_objective_is_named(make, write):
     }
     assert causes["misspelt"] == "the objective gave the key 'Constraint'; did you mean 'constraints'?"
     assert causes["unnamed"].startswith("model.py:unnamed cannot be called with one array: missing")
-    assert "its parameters are not named a, b" in causes["misnamed"]
+    assert "has no parameter for b" in causes["misnamed"]
     assert "gave -inf" in causes["unbounded"] and "gave inf" in causes["batched"]
     assert 'under if __name__ == "__main__"' in causes["cost"]
 

@@ -3,12 +3,14 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import studies
 from hinosf import Evaluation, InputError
 from studies._file.reader import read_study
+from studies._model.space import Call
 from studies._outputs import write_report
 from studies._record.evaluation_log import EvaluationLog, evaluation_from
 from studies._record.record import Record
@@ -86,13 +88,10 @@ def test_a_stored_study_can_be_extended(make, copied, name, old, new):
 
 
 @pytest.mark.parametrize(("name", "lines"), [("tune", 26), ("algorithm", 40), ("algorithm", None)])
-def test_the_trials_of_an_earlier_tuner_are_not_gone_on_from(make, copied, name, lines):
-    study, folder = copied(name, lines)
+def test_going_on_from_the_trials_of_an_earlier_tuner_is_said(make, copied, name, lines):
+    study, _ = copied(name, lines)
     study.write_text(study.read_text().replace("max_runs: 50", "max_runs: 60"))
-    journal = (folder / "journal.jsonl").read_bytes()
-    with pytest.raises(InputError, match=r"version \d of the tuner, which version \d cannot go on from"):
-        make(study)
-    assert (folder / "journal.jsonl").read_bytes() == journal
+    assert any("of the tuner" in it for it in mixed_versions(make(study)))
 
 
 def test_a_stored_study_with_a_deleted_key_is_refused_like_any_unknown_one(make, copied):
@@ -122,12 +121,16 @@ def test_a_study_that_an_earlier_version_of_a_baseline_began_says_so(make, monke
 
 @pytest.mark.parametrize("deterministic", [False, True])
 def test_an_old_log_answers_only_for_the_points_that_it_has(write, tmp_path, deterministic):
-    problem = {"command": ["echo", "{n}"], "variables": {"n": [1, 5]}, "deterministic": deterministic}
+    problem = {
+        "command": ["echo", "{n}"],
+        "variables": {"n": {"low": 1, "high": 7, "integer": True}},
+        "deterministic": deterministic,
+    }
     study = read_study({"problems": [problem]})
     log = EvaluationLog(tmp_path, study.job(study.problems[0], study.variants[0], 1, "main"))
     write(log.name, next(FOLDERS.glob("compare/folder/evaluations/*-b3aa*")).read_text())
-    assert evaluation_from(log.replay(0, 2, {"n": 2})) == Evaluation(4.0)
-    assert evaluation_from(log.replay(0, 0, {"n": 3})).failure == "./sim exited with code 1"
-    assert log.replay(0, 1, {"n": 7}) is None and log.replay(1, 1, {"n": 1}) is None
-    elsewhere = log.replay(0, 1, {"n": 5})
+    assert evaluation_from(log.replay(0, 2, Call(np.array([2.0])))) == Evaluation(4.0)
+    assert evaluation_from(log.replay(0, 0, Call(np.array([3.0])))).failure == "./sim exited with code 1"
+    assert log.replay(0, 1, Call(np.array([7.0]))) is None and log.replay(1, 1, Call(np.array([1.0]))) is None
+    elsewhere = log.replay(0, 1, Call(np.array([5.0])))
     assert (elsewhere["index"], elsewhere["value"]) == (1, 25) if deterministic else elsewhere is None

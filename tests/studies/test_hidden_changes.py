@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import sys
 from collections import defaultdict
 
@@ -130,13 +131,13 @@ def test_a_raised_sweep_checks_its_other_outputs_too(make, monkeypatch):
         ),
     ],
 )
-def test_a_refusal_names_the_key_and_both_values(make, calls, old, new, message):
+def test_a_changed_question_is_named_by_its_key_and_both_values(make, calls, capsys, old, new, message):
     def given(keys):
         return study() | {"problems": [study()["problems"][0] | keys]}
 
     make(given(old))
-    with pytest.raises(InputError, match=message):
-        make(given(new))
+    make(given(new))
+    assert re.search(message, capsys.readouterr().err)
 
 
 def test_numbers_and_ordinary_words_are_never_masked(make, write, monkeypatch):

@@ -59,7 +59,7 @@ def test_the_outcome_of_islands_is_their_best_feasible_one_at_their_total_cost()
         outcome(4, 0, [[2, 4]]),
         outcome(None, None, []),
     ]
-    run = combined(outcomes, maximize=True)
+    run = combined(outcomes, Objectives(maximize=True))
     assert (run["best"], run["evaluations"], run["history"]) == (5, 40, [[4, 2], [8, 4], [32, 5], [40, 5]])
 
 

@@ -15,6 +15,7 @@ from hinosf import InputError
 from hinosf.problems import InputWarning
 from studies._file.reader import read_study
 from studies._model.output import Output
+from studies._model.reading import Reading
 from studies._outputs import conclude
 from studies._support.errors import StudyError
 from studies._worker.results import read_results
@@ -128,7 +129,7 @@ PATTERNS = {"value": r"mass = (\S+)", "constraints": {"sag": r"^sag +(\S+)$"}}
 )
 def test_an_output_file_is_read_as_programs_write_it(write, text, keys):
     write("out", "").write_bytes(text.encode())
-    row = read_results(Output(file="out", **keys), "")
+    row = read_results(Reading(Output(file="out", **keys)), "")
     assert (row.value, row.violation, list(row.constraints.values())) == (1500, 0, [-0.25])
 
 
@@ -146,7 +147,7 @@ def test_an_output_file_is_read_as_programs_write_it(write, text, keys):
 )
 def test_a_table_that_could_be_misread_gives_no_value(write, text, message):
     with pytest.raises(InputError, match=message):
-        read_results(Output(file=write("out", text).name), "")
+        read_results(Reading(Output(file=write("out", text).name)), "")
 
 
 @pytest.mark.parametrize(
@@ -236,7 +237,7 @@ def known_of(write, text, **keys):
     write("earlier.csv", "").write_bytes(text.encode())
     problem = {"command": ["echo", "{width}", "{alloy}"], "variables": BEAM, "known": "earlier.csv"} | keys
     (spec,) = read_study(study_of(1, **problem)).problems
-    return [(spec.solution(cell), row.value, row.constraints) for cell, row, _ in spec.known]
+    return [(spec.solution(cell), row.value, row.constraints) for cell, row, *_ in spec.known]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ import pytest
 import studies
 from studies._file.keys import (
     AlgorithmKeys,
-    AlgorithmStudyKeys,
     BudgetKeys,
     CommandKeys,
     FunctionKeys,
@@ -47,7 +46,6 @@ def test_every_key_is_in_the_manual():
         Islands,
         Tune,
         AlgorithmKeys,
-        AlgorithmStudyKeys,
         SuiteKeys,
     ):
         assert [key for key in model.model_fields if not re.search(rf"`{key}`|\b{key}:", manual)] == []

@@ -35,24 +35,22 @@ def note(value):
 @pytest.mark.parametrize(
     "answer",
     [
-        {"value": 1.0, "constraints": [-1.0]},
+        {"value": 1.0, "constraints": [1.0]},
         {"value": 1.0, "constraints.memory": 2.0},
-        {"value": 1.0, "violation": 0.0},
+        {"value": 1.0, "violation": 0.5},
         hinosf.Evaluation(1.0, violation=0.5),
     ],
 )
 @pytest.mark.parametrize("keys", [{}, {"measure": "seconds", "cutoff": 5}])
-def test_constraints_are_refused_at_the_first_run(calls, answer, keys):
-    with pytest.raises(hinosf.InputError, match="cannot honour constraints"):
-        studies.tune(lambda *_: note(0) or answer, SPACE, max_runs=50, **keys)
-    assert len(calls()) == 1
+def test_every_spelling_of_a_broken_constraint_makes_a_run_infeasible(answer, keys):
+    assert (studies.tune(lambda *_: answer, SPACE, max_runs=30, **keys).runs.violation > 0).all()
 
 
 @pytest.mark.parametrize("line", ['{"value": 1, "constraints": [1]}', '{"value": 1, "constraints.gap": 1}'])
-def test_a_commands_constraints_are_refused(make, write, line):
+def test_a_commands_constraints_are_read(make, write, line):
     write("solver", f"#!/bin/sh\necho '{line}'", executable=True)
-    with pytest.raises(hinosf.InputError, match="cannot honour constraints"):
-        make({"algorithm": {"command": ["./solver", "{u}"]}, "instances": [1], "compare": {"u": [1, 2]}})
+    record = make({"algorithm": {"command": ["./solver", "{u}"]}, "instances": [1], "compare": {"u": [1, 2]}})
+    assert {run.violation for run in record.runs} == {1}
 
 
 def test_every_raise_of_max_runs_is_still_a_limit(calls, tmp_path):
@@ -153,7 +151,6 @@ def test_units_and_signs_leave_the_recommendation_as_it_was(factor):
     assert tuned(factor) == tuned(1)
 
 
-@pytest.mark.xfail(strict=True, reason="constraints are refused")
 def test_constraints_are_honoured():
     def target(settings, instance, seed):
         return {"value": -settings["u"], "constraints": [settings["u"] - 0.6]}
@@ -161,7 +158,6 @@ def test_constraints_are_honoured():
     assert 0.45 < studies.tune(target, SPACE, default=DEFAULT, max_runs=80).settings["u"] <= 0.6
 
 
-@pytest.mark.xfail(strict=True, reason="a changed range is refused")
 def test_a_wider_range_keeps_the_runs(tmp_path):
     first = studies.tune(falling, SPACE, default=DEFAULT, max_runs=30, out=tmp_path)
     wider = studies.tune(falling, {"u": (0.0, 2.0)}, default=DEFAULT, max_runs=90, out=tmp_path)
