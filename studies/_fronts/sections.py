@@ -53,7 +53,8 @@ def sections(record: Record) -> Iterator[Section]:
                 *plan_blocks(f"front-plan-{number}", plan),
             ]
     if blocks:
-        yield Section("Fronts", [*blocks, "fronts.csv has every point, and `hinosf choose` picks another."])
+        blocks.append("fronts.csv has every point, and `hinosf choose` picks another.")
+        yield Section("Fronts", blocks, leads=record.is_about_problems)
 
 
 def _drawn(choice: ChosenPoint, most: int) -> list[int]:
