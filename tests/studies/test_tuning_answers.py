@@ -12,7 +12,11 @@ UNIT = (0.0, 1.0)
 def rising(settings, instance, seed):
     """More `u` is better, but instance 7 allows only 0.6 of it, and the others 0.9."""
     limit = 0.6 if instance == 7 else 0.9
-    return {"value": instance - settings["u"], "constraints": {"heat": settings["u"] - limit}, "twice": 2 * settings["u"]}
+    return {
+        "value": instance - settings["u"],
+        "constraints": {"heat": settings["u"] - limit},
+        "twice": 2 * settings["u"],
+    }
 
 
 def tuned_from(start, target=rising, **keys):
@@ -73,7 +77,9 @@ def test_the_mean_the_worst_and_the_median_instance_each_have_their_own_optimum(
 
 
 def test_the_worst_of_a_maximised_target_is_its_lowest():
-    tuned = tuned_from(1.0, lambda *given: -apart(*given), instances=range(8), over_cases="worst", maximize=True)
+    tuned = tuned_from(
+        1.0, lambda *given: -apart(*given), instances=range(8), over_cases="worst", maximize=True
+    )
     assert tuned.fun == pytest.approx(-0.16, abs=0.02)
 
 
