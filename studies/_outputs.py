@@ -74,11 +74,14 @@ def headline(record: Record, subject: str) -> str:
 def warnings(record: Record) -> Iterator[str]:
     """What to know about how the results came about."""
     yield from mixed_versions(record)
-    if extended := [run.earlier_evaluations for run in record.runs if run.earlier_evaluations]:
+    if extended := list(record.details(run for run in record.runs if run.earlier_evaluations)):
+        paid = counted(sum(it.earlier_evaluations for it in extended), "evaluation")
+        misfits = [it.excluded_evaluations for it in extended if it.excluded_evaluations is not None]
         yield (
-            f"The budget was raised: {counted(len(extended), 'run')} started again from the "
-            f"{counted(sum(extended), 'evaluation')} logged before. An extended run may differ from a fresh "
-            "one with the same budget."
+            f"{'The question changed' if misfits else 'The budget was raised'}: {counted(len(extended), 'run')} "
+            f"started again from the {paid} logged before"
+            + (f", of which {sum(misfits):,} no longer fit" if any(misfits) else "")
+            + ". An extended run may differ from a fresh one with the same budget."
         )
     for part in parts_of(record):
         yield from part.warnings(record)

@@ -14,6 +14,7 @@ from studies._model.definitions import ObjectiveDefinition
 from studies._model.variables import is_same
 from studies._record.best_runs import best_run
 from studies._record.entries import ConstraintResult, RecordedProblem, RunEntry, RunSummary, as_curve
+from studies._record.evaluation_log import counting
 from studies._record.logs import constraint_title, log_of, named_point
 from studies._record.precision import precision_of
 from studies._record.record import Record
@@ -232,7 +233,7 @@ def _state(constraint: ConstraintResult, spread: float | None, entry: RunEntry) 
 def _spreads(record: Record, entry: RunEntry) -> dict[Any, float]:
     """The distance between the quartiles of each constraint over the run's logged evaluations."""
     values: dict[Any, list[float]] = {}
-    for evaluation in log_of(record, entry):
+    for evaluation in counting(log_of(record, entry)):
         for name, value in evaluation.get("constraints", ()):
             if math.isfinite(float(value)):
                 values.setdefault(name, []).append(float(value))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from studies._record.entries import SEARCHING, RecordedProblem, RunSummary
+from studies._record.entries import RecordedProblem, RunSummary
 from studies._record.precision import precision_of
 from studies._record.record import Record, cached
 
@@ -53,8 +53,8 @@ def compared_samples(record: Record) -> Samples:
 
 def representative_runs(runs: list[RunSummary]) -> list[RunSummary]:
     """Each variant's runs on fresh seeds; only for a trial that has none, its runs in the search."""
-    validated = {run.variant for run in runs if run.phase not in SEARCHING}
-    return [run for run in runs if run.phase not in SEARCHING or run.variant not in validated]
+    validated = {run.variant for run in runs if run.phase != "search"}
+    return [run for run in runs if run.phase != "search" or run.variant not in validated]
 
 
 def samples_of(record: Record, runs: list[RunSummary]) -> Samples:

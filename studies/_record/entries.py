@@ -15,8 +15,6 @@ from studies._support.encoded import Encoded
 
 RunKey = tuple[str, str, int]
 """A run's problem, variant and repeat."""
-SEARCHING = ("known", "search")
-"""The phases of the runs from which a search for settings learns."""
 _OR_ENCODED = GetPydanticSchema(lambda _, schema: schema(list[Any] | InstanceOf[Encoded]))
 """Lets a new entry have a list that a worker has already written as JSON."""
 
@@ -250,7 +248,7 @@ class RunSummary(Stored):
     repeat: int
     seed: int
     phase: str
-    """main; or in a tuning known, search, validation or ablation."""
+    """main; or in a tuning search, validation or ablation."""
     status: str
     best: float | None
     """In the problem's own sense. None if the run failed or found nothing finite."""

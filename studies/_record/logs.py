@@ -15,7 +15,7 @@ from studies._model.output import CONSTRAINT, flat
 from studies._model.seeds import derived_seed, digest
 from studies._record.best_runs import runs_by_problem
 from studies._record.entries import RecordedProblem, RunEntry
-from studies._record.evaluation_log import evaluation_from, evaluation_keys, logged
+from studies._record.evaluation_log import EXCLUDED, call_key, evaluation_from, evaluation_keys, logged
 from studies._record.journal import Entry
 from studies._record.record import Record, cached
 from studies._record.table import KEY, Rows, as_cell, beside
@@ -70,14 +70,14 @@ def points(problem: RecordedProblem, log: list[Entry]) -> list[Entry]:
 
     A point that was not run on every case is left out, unless it failed.
     """
-    keys, calls = problem.definition.stored, [it for it in log if "excluded" not in it]
-    if not (count := len(keys.get("cases") or ())):
+    keys, calls = problem.definition.own, [it for it in log if EXCLUDED not in it]
+    if not (count := len(keys.cases)):
         return calls
-    cases, found = Cases((), ((),) * count, keys.get("over_cases", "mean")), []
+    cases, found = Cases((), ((),) * count, keys.over_cases), []
     waiting: dict[str, dict[str, Entry]] = defaultdict(dict)
     for call in calls:
         own = waiting[point := json.dumps(call["x"])]
-        own[json.dumps([call.get("case"), call.get("given")])] = call
+        own[call_key(call)] = call
         if "failure" in call or len(own) == count:
             found.append(call if "failure" in call else _reduced(problem, cases, list(own.values())))
             del waiting[point]
@@ -152,7 +152,7 @@ def evaluation_rows(record: Record) -> Rows:
                     names |= dict.fromkeys(part)
                 own = dict(zip(KEY, (label, variant, repeat), strict=True)) | _numbers(entry)
                 own |= {"value": None} if aims else {}  # It is only their sum.
-                rows.append(own | point | case | limited | others | {_EXCLUDED: entry.get("excluded")})
+                rows.append(own | point | case | limited | others | {_EXCLUDED: entry.get(EXCLUDED)})
     columns = [
         *_FIRST,
         *(variables | cases),

@@ -370,8 +370,6 @@ class Record:
         def wanted(run: RunSummary) -> bool:
             if run.problem not in problems or run.variant not in variants:
                 return False
-            if run.phase == "known":
-                return True
             if run.phase in ("main", "search"):
                 return run.repeat <= self.study.repeats
             if run.repeat >= FIRST_FRESH_REPEAT + fresh_repeats:

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from studies._model.study import HINOSF, TUNER_VERSION
+from studies._model.study import HINOSF
 from studies._record.entries import RunSummary, TrialEntry, TuningEntry
 from studies._record.record import Record
 from studies._support.console import counted
@@ -19,11 +19,6 @@ def tuner_versions(record: Record) -> set[int]:
     """The versions of the tuner that proposed the trials, and that drew the conclusion."""
     entries: list[TrialEntry | TuningEntry] = [*record.trials.values(), *filter(None, [record.tuning])]
     return {entry.tuner_version for entry in entries}
-
-
-def is_of_another_tuner(record: Record) -> bool:
-    """Whether another version of the tuner proposed the record's trials, so that this one cannot go on."""
-    return bool(tuner_versions(record) - {TUNER_VERSION})
 
 
 def mixed_versions(record: Record) -> Iterator[str]:

@@ -83,9 +83,7 @@ def swept_models(record: Record, design: str) -> Iterator[Swept]:
         for name, places in series.items():
             for i, element in places.items():
                 outputs[element] = np.array([float(it[name][i]) if name in it else math.nan for it in given])
-        failed = np.array(["failure" in it for it in entries])
-        if np.isfinite(values := np.array([float(it.get("value", "nan")) for it in entries])).any():
-            failed = ~np.isfinite(values)
+        failed = np.array([not math.isfinite(float(it.get("value", "nan"))) for it in entries])
         names = dict.fromkeys(name for it in given for name in it)
         yield Swept(
             problem=label,
@@ -125,7 +123,7 @@ def _outputs(problem: RecordedProblem, entries: list[Entry], given: list[Entry])
             if name not in columns:
                 columns[name] = np.full(len(entries), math.nan)
             columns[name][row] = float(number)
-    if np.isnan(value := columns.pop("value")).all() and any(given):
+    if not np.nan_to_num(value := columns.pop("value")).any() and any(given):  # It only stands in for none.
         return columns
     copies = (name for name, it in columns.items() if np.array_equal(it, value, equal_nan=True))
     return {problem.definition.own.output.get("value") or next(copies, "value"): value} | columns

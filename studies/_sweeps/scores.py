@@ -16,7 +16,7 @@ from studies._analysis.samples import Sample, Samples, samples_of
 from studies._model.definitions import is_timed
 from studies._model.designs import DESIGNS
 from studies._model.variables import Values, as_box
-from studies._record.entries import SEARCHING, RunSummary
+from studies._record.entries import RunSummary
 from studies._record.record import Record
 from studies._sweeps.measurements import Swept
 
@@ -32,7 +32,7 @@ class _Scored(NamedTuple):
 
 def swept_settings(record: Record) -> Iterator[Swept]:
     """The scores over all problems, then for each dimension, and then for each problem."""
-    samples = samples_of(record, [it for it in record.runs if it.phase in ("main", *SEARCHING)])
+    samples = samples_of(record, [it for it in record.runs if it.phase in ("main", "search")])
     space, points = _design(record, samples)
     if not points or not 0 < len(space) <= MOST_INPUTS:
         return

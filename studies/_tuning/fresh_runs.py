@@ -15,7 +15,7 @@ from studies._tuning.limits import breaks_a_limit
 from studies._tuning.scores import Scorer, block_scores, instance_means, over_cases, over_instances
 from studies._tuning.space import SearchSpace
 from studies._tuning.standings import Standings
-from studies._tuning.trials import Trial, paid_runs
+from studies._tuning.trials import Trial
 from studies._tuning.validation import compared, interval
 from studies._tuning.verdict import is_barred
 
@@ -130,7 +130,7 @@ class FreshRuns:
     def _affordable(self, variants: list[Variant], blocks: list[_Block]) -> list[_Block]:
         """The blocks on which `max_runs` lets all the variants run, after all that has been paid for."""
         assert self._study.tune is not None
-        left, taken = max((self._study.tune.max_runs or math.inf) - paid_runs(self._record), 0), []
+        left, taken = max((self._study.tune.max_runs or math.inf) - len(self._record.all_runs), 0), []
         for block in blocks:
             if (
                 cost := sum(self._job(it, block).key not in self._record.all_runs for it in variants)

@@ -33,7 +33,7 @@ from studies._tuning.scores import over_cases
 from studies._tuning.space import SearchSpace
 from studies._tuning.standings import Standings
 from studies._tuning.thompson import ThompsonSampler
-from studies._tuning.trials import Trial, Trials, paid_runs
+from studies._tuning.trials import Trial, Trials
 
 _ELITES = 2
 _SURVIVING = (1.0, 0.5)  # The share of a race that runs on each of its blocks.
@@ -172,7 +172,7 @@ class Racing:
         return max(int(left), 0)
 
     def _unspent(self) -> int:
-        return (self._tune.max_runs or MAX_RUNS) - paid_runs(self._writer.record)
+        return (self._tune.max_runs or MAX_RUNS) - len(self._writer.record.all_runs)
 
     def _unvalidated(self) -> int:
         """The runs that the start and the baselines still lack for a validation."""

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 from studies._model.seeds import digest
 from studies._model.study import TUNER_VERSION, Study, Variant, trial_label
-from studies._record.entries import SEARCHING, RunSummary, ScoreEntry, SearchEntry, TrialEntry
+from studies._record.entries import RunSummary, ScoreEntry, SearchEntry, TrialEntry
 from studies._record.folder import JournalWriter
-from studies._record.record import Record
 from studies._tuning.space import Params, SearchSpace
 
 
@@ -70,7 +69,7 @@ class Trials(list[Trial]):
                 self.append(Trial(number, {}, Variant(label), "outside"))
         inside = {trial.variant.label: trial for trial in self if trial.state != "outside"}
         for run in sorted(record.all_runs.values(), key=lambda run: run.key):
-            is_earlier = run.phase in SEARCHING and run.offset < search.offset
+            is_earlier = run.phase == "search" and run.offset < search.offset
             if is_earlier and run.problem in searched and (trial := inside.get(run.variant)):
                 trial.runs.append(run)
                 trial.state = "complete" if len(trial.runs) > 1 else "stopped"
@@ -103,8 +102,3 @@ class Trials(list[Trial]):
         )
         if any(getattr(recorded, key, None) != getattr(entry, key) for key in keys):
             self._writer.write(entry)
-
-
-def paid_runs(record: Record) -> int:
-    """The runs that count against `max_runs`: all that the folder has made itself."""
-    return sum(run.phase != "known" for run in record.all_runs.values())

@@ -7,7 +7,6 @@ from studies._model.study import runs_to_meet_each
 from studies._record.entries import Contender, TuningEntry
 from studies._record.failures import LOSSES
 from studies._record.record import Record
-from studies._record.versions import is_of_another_tuner
 from studies._support.console import counted
 from studies._tuning.gains import gain_in_words
 from studies._tuning.limits import breaking_runs, breaks_a_limit, tightest
@@ -54,7 +53,7 @@ def recommendation(record: Record) -> str:
         return text
     needed = runs_to_meet_each(len(held_out), len(record.study.variants) + tune.finalists)
     limit = f"set max_runs to {needed}" if needed > (tune.max_runs or 0) else "raise max_runs"
-    return f"{text} To check the rest, {limit}{' in a new folder' * is_of_another_tuner(record)}."
+    return f"{text} To check the rest, {limit}."
 
 
 def _sentences(record: Record, tuning: TuningEntry, parts: dict[str, str]) -> Iterator[str]:
