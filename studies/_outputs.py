@@ -20,6 +20,7 @@ from studies._record.status import REPORT, Status, read_status
 from studies._record.table import EVALUATIONS_CSV, RUNS_CSV, as_csv, curve_rows, run_rows, solution_rows
 from studies._record.unfinished import EVALUATIONS
 from studies._record.versions import mixed_versions
+from studies._solvers.warm_start import NO_BUDGET_LEFT
 from studies._support.console import counted, say
 from studies._support.errors import StudyError
 
@@ -77,12 +78,14 @@ def warnings(record: Record) -> Iterator[str]:
     if extended := list(record.details(run for run in record.runs if run.earlier_evaluations)):
         paid = counted(sum(it.earlier_evaluations for it in extended), "evaluation")
         misfits = [it.excluded_evaluations for it in extended if it.excluded_evaluations is not None]
+        cause = "The question changed" if misfits else "The budget was raised"
+        left_out = f", of which {sum(misfits):,} no longer fit" if any(misfits) else ""
         yield (
-            f"{'The question changed' if misfits else 'The budget was raised'}: {counted(len(extended), 'run')} "
-            f"started again from the {paid} logged before"
-            + (f", of which {sum(misfits):,} no longer fit" if any(misfits) else "")
-            + ". An extended run may differ from a fresh one with the same budget."
+            f"{cause}: {counted(len(extended), 'run')} started again from the {paid} logged "
+            f"before{left_out}. An extended run may differ from a fresh one with the same budget."
         )
+        if any(it.message.endswith(NO_BUDGET_LEFT) for it in extended):
+            yield "The budget is spent, so only logged points could answer. Raise it to search on."
     for part in parts_of(record):
         yield from part.warnings(record)
 

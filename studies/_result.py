@@ -2,6 +2,7 @@
 
 import html
 import os
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -9,6 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 from hinosf import InputError
 from hinosf.internal import unknown
 from studies._aspect import Answer
+from studies._model.python_objects import unlabelled
+from studies._model.study import ProblemSpec
 from studies._modes.table import mode_of, parts_of
 from studies._outputs import headline, sections, tables
 from studies._record.record import Record
@@ -59,7 +62,9 @@ class StudyResult:
     trends = _Frame()
     """Each numeric setting's best value by dimension, with the exponent of its power law."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, problems: Iterable[ProblemSpec] = ()) -> None:
+        """The study's `problems` have the Python objects among its choices, which a journal only names."""
+        self._choices = {it.label: it.objects.choices for it in problems if it.objects and it.objects.choices}
         self._record, self._frames = record, dict[str, "pd.DataFrame"]()
         self.folder: Path | None = record.folder
         """Where the journal and the report are, or None if nothing was kept."""
@@ -109,6 +114,8 @@ class StudyResult:
         if settings := mode_of(record).best_settings(record):
             return settings
         found = {label: it for part in parts_of(record) for label, it in part.answers(record).items()}
+        for label in found.keys() & self._choices.keys():
+            found[label] = found[label]._replace(x=unlabelled(found[label].x, self._choices[label]))
         if len(record.problems) == 1 or not found:
             return next(iter(found.values()), Answer(None, None))
         return Answer(

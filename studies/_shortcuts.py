@@ -125,7 +125,8 @@ def minimize(
         "problems": [_given(problem)],
         "settings": others,
     }
-    return StudyResult(run_study(read_study(study), out, workers, address, tracking_uri))
+    plan = read_study(study)
+    return StudyResult(run_study(plan, out, workers, address, tracking_uri), plan.problems)
 
 
 def _given(keys: dict[str, Any]) -> dict[str, Any]:

@@ -49,7 +49,8 @@ class Study(StudyKeys):
         from studies._result import StudyResult
 
         check_call("Study.run", workers)
-        return StudyResult(run_study(read_study(self._current_source()), out, workers, address, tracking_uri))
+        plan = read_study(self._current_source())
+        return StudyResult(run_study(plan, out, workers, address, tracking_uri), plan.problems)
 
     def _take(self, source: StudySource) -> None:
         with warnings.catch_warnings(action="ignore"):  # `run` reads the files again, and warns then.

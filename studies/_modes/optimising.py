@@ -70,7 +70,8 @@ def best_solutions(record: Record) -> str:
     paragraphs = []
     for label, best in best_runs(record).items():
         if best.best is None:
-            paragraphs.append(f"{label}: {'no run finished' if best.cause else 'nothing finite was found'}")
+            cause = "no logged point qualifies" if best.earlier_evaluations else "nothing finite was found"
+            paragraphs.append(f"{label}: {'no run finished' if best.cause else cause}")
         elif not (best.feasible and record.problems[label].definition.objectives):
             entry, count = record.detail(best), len(runs_by_problem(record)[label])
             value = with_stderr(best) + ("" if best.feasible else " (infeasible; nothing feasible was found)")

@@ -70,7 +70,8 @@ def overall_gain(record: Record, tuning: TuningEntry) -> Gain | None:
     before, after = (np.array([[it.best for it in pair] for pair in pairs]) / len(pairs)).sum(axis=0).tolist()
     where = "those held-out instances" if is_held_out else "fresh seeds"
     if not is_mean:
-        where = "the instance that decides ({1.problem}, and {0.problem} for the start)".format(*pairs[-1])
+        deciding = dict.fromkeys(run.problem for run in reversed(pairs[-1]))
+        where = f"the instance that decides ({', and for the start '.join(deciding)})"
     measure = "seconds" if is_timed(record.study.problems[0].definition) else "value"
     return Gain(where, measure, before, after, len(pairs))
 

@@ -93,7 +93,7 @@ class Racing:
                 break
             await self._race(self._next_races(number))
             if not number:
-                await self._run_everywhere(self.trials[0], min(self._left, self._runs_to_cover))
+                await self._run_everywhere(self.trials[0])
             self._end_round(self.trials[known:])
             self._keep_runs_for_a_fallback()
             after_round(self.trials)
@@ -115,7 +115,7 @@ class Racing:
         most = int(_COVER_SHARE * (self._tune.max_runs or MAX_RUNS))
         return min(len(self._order) - 1, most) if self.standings.needs_every_instance else 0
 
-    async def _run_everywhere(self, trial: Trial, most: int) -> None:
+    async def _run_everywhere(self, trial: Trial) -> None:
         """Run a trial on instances that it has not met, the decisive ones first, until it breaks a limit."""
         record, met = self._writer.record, {run.problem for run in trial.runs}
         known = self.standings.decisive(trial)
@@ -123,7 +123,11 @@ class Racing:
         order = dict.fromkeys(
             [*known[:2], *(it.label for it in self._order if it.label not in known), *known]
         )
-        labels, new, size = [it for it in order if it not in met][:most], list[RunSummary](), 1
+        labels, new, size = (
+            [it for it in order if it not in met][: self._runs_to_cover],
+            list[RunSummary](),
+            1,
+        )
         while labels and not (trial.number and any(breaks_a_limit(record, run) for run in new)):
             specs = [self._specs[it] for it in labels[:size] if self._affordable([trial], self._specs[it], 1)]
             new += await self._runner.complete(self._job(trial, spec, 1) for spec in specs)
@@ -146,7 +150,7 @@ class Racing:
                 len(leaders[0].runs),
                 len(self._order) - len({run.problem for run in leaders[0].runs}),
             )
-            await self._run_everywhere(leaders[0], self._runs_to_cover)
+            await self._run_everywhere(leaders[0])
             self.standings.rescore_all()
             if len(leaders[0].runs) - before >= min(unmet, self._runs_to_cover):
                 confirmed.append(leaders[0])

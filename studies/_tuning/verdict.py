@@ -98,7 +98,9 @@ def _broken_in_words(record: Record, variant: str) -> str:
 def _limits(record: Record, tuning: TuningEntry) -> Iterator[str]:
     """On how many instances the recommended settings kept the limits, and which come nearest to binding."""
     runs = [run for run in record.runs if run.variant == tuning.recommended and run.feasible]
-    if tuning.infeasible or not record.of_algorithm or not (worst := tightest(record.details(runs))):
+    worst = tightest(record.details(runs if record.of_algorithm else ()))
+    broken = tightest(record.details(run for run in record.runs if breaks_a_limit(record, run)))
+    if tuning.infeasible or not (worst or broken):
         return
     met, every = len({run.problem for run in runs}), len(record.problems)
     where = (
@@ -107,7 +109,6 @@ def _limits(record: Record, tuning: TuningEntry) -> Iterator[str]:
         else f", on a sample of {met:,} of the {every:,} instances"
     )
     yield f"These settings kept every limit in {counted(len(runs), 'run')}{where * (every > 1)}."
-    broken = tightest(record.details(run for run in record.runs if breaks_a_limit(record, run)))
     # The limits that other trials broke are those that hold these settings back.
     holding = [name for name in worst if name in broken and broken[name][0] > 0]
     for name in (holding or list(worst))[:_MOST_LIMITS]:

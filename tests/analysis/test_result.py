@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import studies
-from hinosf import InputError
+from hinosf import Categorical, InputError
 from studies._cli import app
+from studies._outputs import write_report
 
 FRAMES = "runs", "evaluations", "curves", "solutions", "cases", "trials", "fronts", "sensitivity", "trends"
 STORED = sorted(it.parent for it in Path(__file__).parents[1].glob("studies/format-1-*/**/journal.jsonl"))
@@ -62,6 +63,17 @@ def test_a_design_without_names_is_an_array(result_of, space):
     assert result.x @ np.array([-1, 2, -3]) == result.fun
 
 
+def test_a_choice_that_is_an_object_comes_back_as_that_object(tmp_path):
+    result = studies.minimize(
+        lambda pick: pick([1, 2]),
+        {"pick": Categorical([max, min])},
+        max_evaluations=9,
+        workers=0,
+        out=tmp_path,
+    )
+    assert result.x == {"pick": min}
+
+
 def test_there_is_no_answer_if_nothing_is_feasible(result_of):
     result = result_of(of(lambda a: {"value": a, "constraints": [1.0]}, variables={"a": [0, 1]}))
     assert (result.x, result.fun) == (None, None)
@@ -94,6 +106,16 @@ def test_an_unknown_plot_or_table_is_refused_with_the_names(result_of):
         result.plot("curves")
     with pytest.raises(InputError, match="did you mean 'runs'"):
         result.table("run")
+
+
+def test_the_report_says_that_a_changed_question_was_answered_from_the_log(make):
+    for low in (0.0, 0.5):
+        record = make(
+            of(lambda a: {"value": a, "size": a}, variables={"a": [0, 1]}, limits={"size": {"low": low}})
+        )
+    page = write_report(record).read_text()
+    assert "The question changed: 1 run started again from the 60 evaluations" in page
+    assert "Raise it to search on." in page
 
 
 def test_an_unfinished_study_says_so(result_of):

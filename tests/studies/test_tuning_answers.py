@@ -83,6 +83,14 @@ def test_the_worst_of_a_maximised_target_is_its_lowest():
     assert tuned.fun == pytest.approx(-0.16, abs=0.02)
 
 
+def test_a_tuning_that_is_cut_off_before_its_validation_resumes_to_the_same_runs(tmp_path):
+    whole = tuned_from(0.1, over_cases="worst", out=tmp_path)
+    journal, expected = tmp_path / "journal.jsonl", (whole.verdict, whole.trials.to_csv())
+    journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:-30]))
+    resumed = tuned_from(0.1, over_cases="worst", out=tmp_path)
+    assert (resumed.verdict, resumed.trials.to_csv()) == expected
+
+
 def valley(settings, instance, seed):
     return (settings["a"] - 8) ** 2 + settings.get("b", 1) + random.Random(seed).random()
 
