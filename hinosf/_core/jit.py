@@ -41,16 +41,28 @@ def lean_vector_kernel(function: F) -> F:
     return _compile(function, fastmath=_REORDERING, allocates=False)
 
 
-def inner_kernel(function: F) -> F:
-    """A `lean_vector_kernel` that only kernels may call.
-
-    Leaving out its Python wrapper saves much compiling.
-    """
-    options = {"error_model": "numpy", "fastmath": _REORDERING, "_nrt": False, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(no_cpython_wrapper=True, **options)(function))  # type: ignore[call-overload]
+def finite_vector_kernel(function: F) -> F:
+    """A `lean_vector_kernel` that meets no NaN, so that its comparisons vectorise too."""
+    return _compile(function, fastmath={"reassoc", "nsz", "nnan"}, allocates=False)
 
 
-@inner_kernel
+def inner_kernel(function: F, **options: Any) -> F:
+    """A `lean_kernel` that only kernels may call: leaving out its Python wrapper saves much compiling."""
+    options |= {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**options)(function))
+
+
+def inline_kernel(function: F) -> F:
+    """An `inner_kernel` that is too small or too hot to be worth a call."""
+    return inner_kernel(function, forceinline=True)
+
+
+def inner_vector_kernel(function: F) -> F:
+    """An `inner_kernel` whose sums may be reordered."""
+    return inner_kernel(function, fastmath=_REORDERING)
+
+
+@inner_vector_kernel
 def squared(x: float) -> float:
     """For kernels whose sums may be reordered. There `x ** 2` would round as its first caller chose."""
     return x * x

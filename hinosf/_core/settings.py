@@ -1,13 +1,14 @@
 """The settings, their ranges and their help, for the library, the study file, the tuner and the docs."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator
 
 from hinosf._core.schedule import Schedule
 
 _Operator = str | Callable[..., Any]
+_TWINS = {"covariance": ("cma_es", "noisy_cma_es"), "scan": ("scans",), "differential": ("lshade",)}
 
 
 class BaseSettings(BaseModel):
@@ -65,6 +66,13 @@ class BaseSettings(BaseModel):
     def schedule(self) -> Schedule:
         """The settings whose names begin with `portfolio.`."""
         return self._schedule
+
+    def changed(self, changes: dict[str, Any]) -> Self:
+        """A copy in which each switch that is off has become a factor of 0, which the searches go by."""
+        new = self.model_copy(update=changes)
+        left_out = [twin for name, twins in _TWINS.items() if not getattr(new, name) for twin in twins]
+        new._schedule = self._schedule.model_copy(update=dict.fromkeys(left_out, 0.0))
+        return new
 
     @field_validator("*", mode="before")
     @classmethod

@@ -13,13 +13,13 @@ from hinosf._core.archive import Archive
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
 from hinosf._core.coordinator import Coordinator, Task
+from hinosf._core.own_search import OwnSearch
 from hinosf._fronts.cells import Cells
 from hinosf._fronts.fresh import FRESH_SHARE, FreshEvaluations, Means, fresh_points
 from hinosf._fronts.indicators import spread
 from hinosf._fronts.models import ModelSearch
 from hinosf._fronts.network import FrontNetwork
-from hinosf._fronts.own_search import OwnFrontSearch
-from hinosf._fronts.schedule import Schedule
+from hinosf._fronts.schedule import SumSchedule
 from hinosf._fronts.weighted_sum import WeightedSum
 from hinosf._immune.cell_sampler import CellSampler
 from hinosf._immune.operators.generators import to_cells
@@ -49,15 +49,15 @@ class FrontSearch(Coordinator):
             context.archive = Archive(context.space.size, _ARCHIVED)
             self._models = ModelSearch(context, self._cells, self._network)
         is_used = own_search and context.settings.local_search == "adaptive"
-        self._own = OwnFrontSearch(context) if is_used else None
-        self._schedule: Schedule | None = None
+        self._own = OwnSearch(context) if is_used else None
+        self._schedule: SumSchedule | None = None
         self._sum: WeightedSum | None = None
         self._fresh: FreshEvaluations | None = None
         self._spreads: Array = np.ones(objectives)
         self._started = self._is_own_turn = self._is_slow = False
         self._counted, self._ends = 0, math.inf
 
-    def take_part(self, index: int, count: int) -> None:
+    def focus_on_front_segment(self, index: int, count: int) -> None:
         """Favour one of `count` parts of the front."""
         self._network.part = index / count, (index + 1) / count
 
@@ -151,16 +151,16 @@ class FrontSearch(Coordinator):
 
     def _next_sum(self, problem: Problem | None) -> Task | None:
         if self._schedule is None:
-            self._schedule = Schedule(self.context, self._cells, self._expected(), self._network.part)
+            self._schedule = SumSchedule(self.context, self._cells, self._expected(), self._network.part)
         if self._schedule.wants_probe:
             return self._schedule.probe(self._sampler.at_every_scale(1)[0])
         self._sum = self._schedule.next_sum(self._spreads)
         return self._sum.ask(problem) if self._sum else None
 
-    def _own_turn(self, search: OwnFrontSearch, problem: Problem) -> Task | None:
+    def _own_turn(self, search: OwnSearch, problem: Problem) -> Task | None:
         """What the problem's own search finds, before each generation."""
         self._is_own_turn, budget = not self._is_own_turn, self.context.budget
-        if not self._is_own_turn or not len(found := search.improve(problem, self._cells.table.points)):
+        if not self._is_own_turn or not len(found := search.improve_front(problem, self._cells.table.points)):
             return None
         is_whole = search.finished and len(found) <= budget.room - budget.in_flight
         return _Sample(self, found, "own search", is_whole)
@@ -184,15 +184,13 @@ class FrontSearch(Coordinator):
 
     def _fresh_evaluations(self) -> Task:
         if self._fresh is None:
-            budget, evaluations = (
-                self.context.budget,
-                min(FRESH_SHARE * self._expected(), self.context.budget.room),
-            )
+            budget = self.context.budget
+            evaluations = min(FRESH_SHARE * self._expected(), budget.room)
             if budget.patience_left <= 0:
                 evaluations = min(evaluations, max(FRESH_SHARE * budget.handed_out, _FEWEST_FRESH))
                 self._ends = budget.handed_out + evaluations
             table, count = self._cells.table, fresh_points(evaluations)
-            self._fresh = FreshEvaluations(table.points[spread(table.objectives, count)], self._objectives)
+            self._fresh = FreshEvaluations(table.points[spread(table.objectives, count)])
         self._count_generations()
         return self._fresh
 
@@ -204,7 +202,7 @@ class FrontSearch(Coordinator):
         later = [rows[1:] for rows in repeats.values() if rows[1:]]  # The first value chose the point.
         if sum(map(len, later)) <= FRESH_SHARE * self.context.budget.max_evaluations:
             return
-        self._fresh = FreshEvaluations(earlier.points[[rows[0] for rows in later]], self._objectives)
+        self._fresh = FreshEvaluations(earlier.points[[rows[0] for rows in later]])
         for turn in range(max(map(len, later))):
             batch = earlier.take([rows[min(turn, len(rows) - 1)] for rows in later])
             batch.values[[turn >= len(rows) for rows in later]] = math.nan

@@ -11,7 +11,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.resumable import Resumable
 from hinosf._fronts.archive import front_rows
-from hinosf.evaluation import Evaluations, Limits
+from hinosf.evaluation import Evaluation, Evaluations
 
 FRESH_SHARE = 0.2
 """The share of the budget that goes to fresh evaluations."""
@@ -33,41 +33,26 @@ class Means(NamedTuple):
 
 
 class FreshEvaluations(Resumable):
-    """A task that is handed out again and again, and keeps running means of its points' evaluations."""
+    """A task that is handed out again and again, and keeps its points' sound evaluations."""
 
     name = "resampling"
 
-    def __init__(self, points: Array, objectives: int) -> None:
-        self.points, self._samples = points, np.zeros(len(points))
-        self._means, self._squares = np.zeros((2, len(points), objectives))
-        self._violations = np.zeros(len(points))
-        self._constraints: Array | None = None
-        self._limits: Limits | None = None
+    def __init__(self, points: Array) -> None:
+        self.points = points
+        self._rows: list[list[Evaluation]] = [[] for _ in points]
 
     def tell(self, batch: Evaluations) -> None:
-        if not len(rows := np.flatnonzero(np.isfinite(batch.values))):
-            return
-        self._samples[rows] += 1
-        change = batch.objectives[rows] - self._means[rows]  # Welford's update.
-        self._means[rows] += change / self._samples[rows, None]
-        self._squares[rows] += change * (batch.objectives[rows] - self._means[rows])
-        violations = batch.violations[rows]
-        if batch.limits is not None:
-            if self._constraints is None:
-                self._constraints, self._limits = np.zeros(batch.constraints.shape), batch.limits
-            self._constraints[rows] += batch.constraints[rows]
-            # A constraint with a column is judged by its mean, so only other violations are kept here.
-            violations = violations * (batch.limits.violations(batch.constraints[rows]) == 0)
-        self._violations[rows] += violations
+        for i in np.flatnonzero(np.isfinite(batch.values)).tolist():
+            self._rows[i].append(batch[i])
 
     def means(self) -> Means | None:
         """The front of the means, or None before any evaluation is back."""
-        if not len(rows := np.flatnonzero(self._samples)):
+        if not len(measured := np.flatnonzero(list(map(len, self._rows)))):
             return None
-        samples = self._samples[rows, None]
-        constraints = None if self._constraints is None else self._constraints[rows] / samples
-        table = Evaluations(self._means[rows], None, constraints, self._limits, self.points[rows])
-        table.violations += self._violations[rows]
-        errors = np.sqrt(self._squares[rows] / np.where(samples > 1, samples * (samples - 1), math.nan))
+        tables = [Evaluations.of(self._rows[i]) for i in measured]
+        table = Evaluations.of([it.mean()[0] for it in tables], self.points[measured])
+        samples = np.array(list(map(len, tables)))
+        variances = np.array([it.objectives.var(axis=0) for it in tables])
+        errors = np.sqrt(variances / np.where(samples > 1, samples - 1, math.nan)[:, None])
         kept = front_rows(table)
-        return Means(table.take(kept), errors[kept], samples[kept, 0])
+        return Means(table.take(kept), errors[kept], samples[kept])

@@ -17,12 +17,8 @@ _ROUNDING = 1e-13  # Values that differ by less than this share of their size co
 _JUMP, _JUMP_FROM_TWO = 100.0, 1e6  # To a penalty, in ranges of the ordinary values; and of only two.
 _HUGE = 5.0  # That jump is also this many times the size of the ordinary values.
 _ALIKE = 5.0  # Penalties that grow with a violation span at most this many jumps.
-_MOST_EXACT = {
-    4: 20_000,
-    5: 2000,
-    6: 300,
-    7: 100,
-}  # Points, by objectives. Exact volumes of more take seconds.
+# Points, by objectives. Exact volumes of more take seconds.
+_MOST_EXACT = {4: 20_000, 5: 2000, 6: 300, 7: 100}
 _FAR = 1e6  # In ranges. Farther points are all alike, and must not overflow.
 _SAMPLES = 2**15  # Of an approximate volume.
 

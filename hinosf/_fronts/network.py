@@ -40,7 +40,7 @@ _GAIN_POWER = (
 
 
 @dataclass
-class Generation:
+class FrontGeneration:
     """The clones of one generation, as a task."""
 
     network: "FrontNetwork"
@@ -74,7 +74,7 @@ class FrontNetwork(Resumable):
             2**63, size=context.space.size, dtype=np.uint64
         )
 
-    def breed(self, count: int, only_new: bool = True) -> Generation:
+    def breed(self, count: int, only_new: bool = True) -> FrontGeneration:
         """Steps 1 to 4: select, clone, cross and mutate. With `only_new`, it avoids earlier clones."""
         cells, rng = self._cells, self._context.rng
         if cells.are_feasible:
@@ -96,7 +96,7 @@ class FrontNetwork(Resumable):
         clones = self._varied(family, moves)
         if only_new:
             self._replace_repeats(clones, family, moves)
-        return Generation(self, clones, cells.numbers[parents], moves, contributions)
+        return FrontGeneration(self, clones, cells.numbers[parents], moves, contributions)
 
     def _ratings(self, contributions: Contributions) -> Array:
         own, scaled = contributions.own, contributions.scaled
@@ -186,7 +186,7 @@ class FrontNetwork(Resumable):
         words = (points + 0.0).view(np.uint64)
         return ((words ^ (words >> np.uint64(32))) @ self._hash_factors).tolist()
 
-    def learn(self, generation: Generation, batch: Evaluations) -> None:
+    def learn(self, generation: FrontGeneration, batch: Evaluations) -> None:
         """Steps 6 and 7: let the clones compete, age the parents of those that fail, and credit the moves."""
         cells = self._cells
         batch.add_objectives(len(cells.scale.ideal))

@@ -8,7 +8,7 @@ distances from the reference point, and are positive where it is better.
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.jit import inner_kernel, vector_kernel
+from hinosf._core.jit import inner_vector_kernel, vector_kernel
 
 
 def random_rays(count: int, objectives: int, rng: np.random.Generator) -> Array:
@@ -17,7 +17,7 @@ def random_rays(count: int, objectives: int, rng: np.random.Generator) -> Array:
     return (np.sqrt((directions**2).sum(axis=0)) / directions).astype(np.float32)
 
 
-@inner_kernel
+@inner_vector_kernel
 def _lengths(margins: Array, i: int, rays: Array, lengths: Array) -> None:
     lengths[:] = np.inf
     for k in range(len(rays)):

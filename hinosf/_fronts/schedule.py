@@ -16,18 +16,12 @@ _FEWEST = 10  # Evaluations for each variable, without which a sum is not worth 
 _PATIENCE = 0.25  # The share of its budget without a gain that ends a descending sum.
 _CONSTRAINED_PATIENCE = 0.6  # Likewise under constraints, where a feasible piece may take long to find.
 _SLIGHT = 1e-3  # The weight of the other objectives at an end of the front.
-_INNER, _FURTHER = (
-    (0.2, 0.8),
-    (0.35, 0.65, 0.07, 0.93),
-)  # Weights of the second objective. Descents afford more.
-_PROBE_POINTS, _RUGGED_BENDS = (
-    30,
-    6,
-)  # An objective that changes its curvature this often along a line is rugged.
-_WITHOUT_MODELS = {
-    "surrogate": False,
-    "niching": False,
-}  # A sum's budget is small, but its evaluations are cheap.
+# Weights of the second objective. Descents afford more.
+_INNER, _FURTHER = (0.2, 0.8), (0.35, 0.65, 0.07, 0.93)
+# An objective that changes its curvature this often along a line is rugged.
+_PROBE_POINTS, _RUGGED_BENDS = 30, 6
+# A sum's budget is small, but its evaluations are cheap.
+_WITHOUT_MODELS = {"surrogate": False, "niching": False}
 _WITHOUT_DESCENTS = {"quasi_newton": False, "immune": False, "differential": False}
 
 
@@ -49,7 +43,7 @@ class Probe:
         self.rugged = (signs[1:] * signs[:-1] < 0).sum(axis=0) >= _RUGGED_BENDS
 
 
-class Schedule(Resumable):
+class SumSchedule(Resumable):
     """The middle of the front, each end, and with two objectives some places between them."""
 
     def __init__(self, context: Context, cells: Cells, evaluations: float, part: tuple[float, float]) -> None:

@@ -41,7 +41,7 @@ class WeightedSum(Resumable):
         self._outer, self._cells, self._factors = outer, cells, factors
         self.context = replace(
             outer,
-            settings=outer.settings.model_copy(update=allowance.settings),
+            settings=outer.settings.changed(allowance.settings),
             budget=Budget(outer.size, allowance.evaluations, None, None),
             starts=starts,
             noisy=False,

@@ -10,11 +10,11 @@ from numpy import ndarray as Array
 from hinosf._core.cells import Cell, table_of
 from hinosf._core.context import Context
 from hinosf._core.coordinator import Coordinator, Task
+from hinosf._core.own_search import OwnSearch
 from hinosf._core.random import uniform
 from hinosf._core.resumable import Resumable
 from hinosf._core.scales import distance_scale
 from hinosf._immune.cell_sampler import CellSampler
-from hinosf._immune.own_search import OwnSearch
 from hinosf._immune.population import Population
 from hinosf._immune.variation import CloneBatch, Variation
 from hinosf.evaluation import Evaluations, Problem
@@ -62,7 +62,7 @@ class Generations(Coordinator):
             self.repair(task.points, problem)
         if self._own_search and cloned and problem is not None:
             self._own_search.improve(problem, task.points, self.population.cells[0])
-            self.proved = self._own_search.proved
+            self.proved = self._own_search.finished
         return task
 
     def _newborn_cells(self) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._core.cells import Cell
-from hinosf._core.jit import inner_kernel, lean_kernel
+from hinosf._core.jit import inner_vector_kernel, lean_kernel
 from hinosf._core.ranking import rank_key, squared_distance
 from hinosf._core.resumable import Resumable
 from hinosf._core.scales import distance_scale
@@ -127,24 +127,24 @@ def _survive(
     return count
 
 
-@inner_kernel
+@inner_vector_kernel
 def _key(candidates: np.ndarray, i: int) -> tuple[float, float]:
     return candidates[_FIRST_KEY, i], candidates[_SECOND_KEY, i]
 
 
-@inner_kernel
+@inner_vector_kernel
 def _copy_row(source: np.ndarray, i: int, target: np.ndarray, j: int) -> None:
     for k in range(source.shape[1]):
         target[j, k] = source[i, k]
 
 
-@inner_kernel
+@inner_vector_kernel
 def _copy_column(source: np.ndarray, i: int, target: np.ndarray, j: int) -> None:
     for row in (_VALUE, _VIOLATION, _AGE):
         target[row, j] = source[row, i]
 
 
-@inner_kernel
+@inner_vector_kernel
 def _sort(candidates: np.ndarray, order: np.ndarray, count: int) -> None:
     """A stable sort that counts the better candidates. It has no branches, so it wins on small batches."""
     mixed = False
@@ -166,7 +166,7 @@ def _sort(candidates: np.ndarray, order: np.ndarray, count: int) -> None:
         order[place] = i
 
 
-@inner_kernel
+@inner_vector_kernel
 def _age(cells: np.ndarray, table: np.ndarray, alive: int, max_age: int) -> int:
     count = 0
     for i in range(alive):
@@ -179,7 +179,7 @@ def _age(cells: np.ndarray, table: np.ndarray, alive: int, max_age: int) -> int:
     return count
 
 
-@inner_kernel
+@inner_vector_kernel
 def _rate(table: np.ndarray, alive: int) -> None:
     """The fitness phi = (f_worst - f) / (f_worst - f_best).
 

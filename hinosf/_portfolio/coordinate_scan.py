@@ -2,17 +2,14 @@
 
 import math
 
+from hinosf._portfolio.cma_es import CmaEsStrategy
 from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy, fading
 from hinosf._searches.coordinate_scan import CoordinateScan
 from hinosf._searches.search import Search
 
-_WIDTHS = (
-    0.4,
-    0.4,
-    1.0,
-    0.15,
-)  # In ranges, of one variable's scans in turn. Narrow ones resolve fine ripples.
+# In ranges, of one variable's scans in turn. Narrow ones resolve fine ripples.
+_WIDTHS = (0.4, 0.4, 1.0, 0.15)
 _HOP = 0.02  # In widths of a scan. A shorter step stays in its basin, where a descent is quicker.
 
 
@@ -38,7 +35,7 @@ class CoordinateScanStrategy(Strategy):
         if context.incumbent.value == math.inf or (self._is_early() and self._scans >= 2 * self._discrete):
             return 0.0
         # Hops from a covariance search's rough sample are luck, and say nothing of separate variables.
-        rounds = 0.3 if self.shared.leader == "covariance" else 0.3 + min(self._hops, 3)
+        rounds = 0.3 if self.shared.leader == CmaEsStrategy.name else 0.3 + min(self._hops, 3)
         return 0.02 + 3.0 * fading(self._scans - self._last_hop, rounds * context.size + self._discrete)
 
     def _is_early(self) -> bool:

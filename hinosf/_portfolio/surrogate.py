@@ -7,6 +7,7 @@ step from it that fails.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
@@ -52,6 +53,13 @@ class _Step(Sample):
     def tell(self, batch: Evaluations) -> None:
         super().tell(batch)
         self._strategy.learn(self)
+
+
+class _DiscreteMutant(NamedTuple):
+    design: Array
+    changed_variable: int
+    nearest_row: int
+    """The best row that has the new value, or else the parent's."""
 
 
 class SurrogateStrategy(Strategy):
@@ -136,7 +144,7 @@ class SurrogateStrategy(Strategy):
             lineage, whole = self._lineage(centre), self._whole(centre)
             radius = self._radius(lineage)
             if len(whole) and rng.random() < _OTHER_LEVEL * (1 - progress):
-                centre, held, i = self._other_level(table, order, i, whole)
+                centre, held, i = self._mutate_discrete(table, order, i, whole)
                 parent, radius = None, self._wide_radius()
             try:
                 proposal = self._surrogate.propose(table, centre, i, radius, held)
@@ -171,8 +179,8 @@ class SurrogateStrategy(Strategy):
         variables = self.context.variables(x, integers=True, categories=True)
         return variables[self.context.box.integer[variables]]
 
-    def _other_level(self, table: Evaluations, order: Array, i: int, whole: Array) -> tuple[Array, int, int]:
-        """A design with another choice or the next level of one variable, that variable, and its best row."""
+    def _mutate_discrete(self, table: Evaluations, order: Array, i: int, whole: Array) -> _DiscreteMutant:
+        """The design of row `i` with another choice, or the next level, of one of the `whole` variables."""
         box, rng, centre = self.context.box, self.context.rng, table.points[i].copy()
         categories = whole[box.categorical[whole]]
         k = int(rng.choice(categories if len(categories) and rng.random() < 0.7 else whole))
@@ -188,7 +196,7 @@ class SurrogateStrategy(Strategy):
         if len(dependent := np.setdiff1d(self._whole(centre), whole)) and rng.random() < 0.5:
             j = rng.choice(dependent)
             centre[j] = rng.integers(box.low[j], box.high[j] + 1)
-        return self._surrogate.without_absent(centre), k, i
+        return _DiscreteMutant(self._surrogate.without_absent(centre), k, i)
 
     def _lineage(self, x: Array) -> _Lineage:
         return self._lineages.setdefault(x.tobytes(), _Lineage())

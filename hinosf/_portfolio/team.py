@@ -10,6 +10,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.resumable import Resumable
+from hinosf._portfolio.cma_es import CmaEsStrategy
 from hinosf._portfolio.shared_state import Role, SharedState
 from hinosf._searches.shared_distribution import SharedDistribution
 from hinosf.evaluation import Evaluations
@@ -50,7 +51,7 @@ class Report(NamedTuple):
 class _Part:
     """An island's rows of the shared batch, as a task."""
 
-    name = "covariance"
+    name = CmaEsStrategy.name
 
     def __init__(self, shared: SharedState, rows: Array, points: Array) -> None:
         self._shared, self.rows, self.points = shared, rows, points

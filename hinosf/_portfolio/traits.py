@@ -21,7 +21,9 @@ class Traits:
         box = context.box
         self.modelled = context.budget.handed_out < modelled_evaluations(context)
         """The run is in its first part, which the surrogate search has to itself."""
-        self.plain = bool(box) and not (context.noisy or self.settings.niching or self.modelled)
+        self.is_ample_noiseless_box = bool(box) and not (
+            context.noisy or self.settings.niching or self.modelled
+        )
         """The variables have bounds, values are plenty and can be trusted, and one optimum is wanted."""
         self.real = bool(box) and bool((context.free & ~box.integer).any())
         """Some variables are real."""
@@ -34,9 +36,9 @@ class Traits:
         """The objective is noisy, and a regression model of its variables is affordable."""
         self.few_noisy = self.regression and self.real and (few or self.modelled)
         """Evaluations are so few that this model needs them all."""
-        self.descents = self.plain and self.real and self.settings.quasi_newton
+        self.descents = self.is_ample_noiseless_box and self.real and self.settings.quasi_newton
         """Descents along the slope can run."""
-        self.mixed = self.plain and _is_mixed(context) and not context.limits
+        self.mixed = self.is_ample_noiseless_box and _is_mixed(context) and not context.limits
         """Real and discrete variables are few enough for a quadratic model of them all."""
         self.discrete = not (self.real or self.settings.niching or self.modelled)
         """No variable is real, and neither niching nor the surrogate search has the run."""

@@ -13,7 +13,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.jit import inner_kernel, lean_kernel
+from hinosf._core.jit import inner_vector_kernel, lean_kernel
 from hinosf._core.random import pick, uniform
 from hinosf._searches import moves
 from hinosf._searches.search import Search
@@ -133,7 +133,7 @@ def _turn(
     return state[_GAINED] > 0
 
 
-@inner_kernel
+@inner_vector_kernel
 def _judge(
     x: Array, value: float, violation: float, share: float, state: Array, held: Array, rng: Array
 ) -> float:
@@ -158,7 +158,7 @@ def _judge(
     return rise
 
 
-@inner_kernel
+@inner_vector_kernel
 def _rise(value: float, violation: float, share: float, state: Array) -> float:
     """How much worse a point is than the current one.
 
@@ -177,7 +177,7 @@ def _rise(value: float, violation: float, share: float, state: Array) -> float:
     return rise + state[_PENALTY] * excess
 
 
-@inner_kernel
+@inner_vector_kernel
 def _weigh(kinds: Array) -> float:
     """Fill in the weight of each kind of move, and return their sum.
 
@@ -193,7 +193,7 @@ def _weigh(kinds: Array) -> float:
     return 1.4 + _LEAST_WEIGHT * (kinds.shape[1] - 1)
 
 
-@inner_kernel
+@inner_vector_kernel
 def _key(x: Array) -> np.uint64:
     """A hash of the point."""
     key = np.uint64(1)
@@ -203,7 +203,7 @@ def _key(x: Array) -> np.uint64:
     return key
 
 
-@inner_kernel
+@inner_vector_kernel
 def _copy(source: Array, target: Array) -> None:
     for k in range(len(source)):
         target[k] = source[k]

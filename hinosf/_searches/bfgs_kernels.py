@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._core.context import Context
-from hinosf._core.jit import inner_kernel, lean_kernel, lean_vector_kernel
+from hinosf._core.jit import inner_vector_kernel, lean_kernel, lean_vector_kernel
 
 LOW, HIGH, UNIT = range(3)
 _RESOLUTION = 4e-16  # A step below this share of a variable's value would be lost in rounding.
@@ -146,12 +146,12 @@ def displacement(old: Array, new: Array, free: Array, frame: Array, out: Array) 
     return math.sqrt(_dot(out, out))
 
 
-@inner_kernel
+@inner_vector_kernel
 def _is_held(x: Array, k: int, frame: Array, step: float) -> bool:
     return (x[k] <= frame[LOW, k] and step < 0) or (x[k] >= frame[HIGH, k] and step > 0)
 
 
-@inner_kernel
+@inner_vector_kernel
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):

@@ -13,7 +13,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.jit import inner_kernel, lean_vector_kernel, squared
+from hinosf._core.jit import inner_vector_kernel, lean_vector_kernel, squared
 from hinosf._core.ranking import best_of
 from hinosf._searches.augmented_lagrangian import AugmentedLagrangian
 from hinosf._searches.categorical import CategoricalDistribution
@@ -234,7 +234,7 @@ def _adapt(
     state[_SPREAD] = state[_SIGMA] * math.sqrt(widest)
 
 
-@inner_kernel
+@inner_vector_kernel
 def _add_outer(matrix: Array, diagonal: bool, weight: float, vector: Array) -> None:
     for i in range(len(vector)):
         scaled = weight * vector[i]

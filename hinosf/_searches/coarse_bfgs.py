@@ -11,7 +11,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.jit import inner_kernel, lean_kernel
+from hinosf._core.jit import inner_vector_kernel, lean_kernel
 from hinosf._searches import bfgs_kernels
 from hinosf._searches.bfgs import MOST_VARIABLES
 from hinosf._searches.search import Search
@@ -148,7 +148,7 @@ def _turn(
     return 2
 
 
-@inner_kernel
+@inner_vector_kernel
 def _next_step(state: Array, value: float) -> bool:
     """Choose the next step by the parabola through the start and the trial.
 
@@ -166,7 +166,7 @@ def _next_step(state: Array, value: float) -> bool:
     return going_on and state[_TRIALS] < _MOST_TRIALS
 
 
-@inner_kernel
+@inner_vector_kernel
 def _count_step(state: Array) -> float:
     """Close an iteration, and return what the last few have gained."""
     state[_DECREASES + int(state[_ITERATIONS]) % _REMEMBERED] = state[_VALUE] - state[_BEST_VALUE]

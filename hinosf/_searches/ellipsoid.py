@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.jit import inner_kernel, lean_kernel, lean_vector_kernel
+from hinosf._core.jit import inner_vector_kernel, lean_kernel, lean_vector_kernel
 from hinosf._core.random import normal_pair
 from hinosf._immune.operators.mutation import reflect
 
@@ -32,7 +32,7 @@ def mirrored_steps(factor: Array, diagonal: bool, normals: Array, steps: Array, 
             steps[row, i], steps[half + row, i], normals[half + row, i] = total, -total, -normals[row, i]
 
 
-@inner_kernel
+@inner_vector_kernel
 def _turn_square(normals: Array, row: int, earlier: int) -> None:
     """Turn a row at right angles to the `earlier` rows before it, keeping its length."""
     length = dot(normals, row, row)
@@ -45,7 +45,7 @@ def _turn_square(normals: Array, row: int, earlier: int) -> None:
         normals[row, i] *= stretch
 
 
-@inner_kernel
+@inner_vector_kernel
 def dot(rows: Array, a: int, b: int) -> float:
     total = 0.0
     for i in range(rows.shape[1]):

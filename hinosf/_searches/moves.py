@@ -8,7 +8,7 @@ stretch.
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.jit import inner_kernel, squared
+from hinosf._core.jit import inner_vector_kernel, squared
 from hinosf._core.random import below, uniform
 from hinosf.spaces import Box, Space
 
@@ -26,7 +26,7 @@ def table_of(space: Space) -> Array:
     return np.repeat([[0.0], [1.0], [0.0]], space.size * (space.kind == "binary"), axis=1)
 
 
-@inner_kernel
+@inner_vector_kernel
 def move(x: Array, kind: int, table: Array, rng: Array) -> None:
     """Change x in place by a move of this kind."""
     if table.shape[1]:
@@ -35,13 +35,13 @@ def move(x: Array, kind: int, table: Array, rng: Array) -> None:
         _change_order(x, kind, rng)
 
 
-@inner_kernel
+@inner_vector_kernel
 def _log_uniform(rng: Array, most: float) -> int:
     """A whole number from 1 to `most`, with each doubling about as likely as the next."""
     return int((most + 1.0) ** uniform(rng))
 
 
-@inner_kernel
+@inner_vector_kernel
 def _change_values(x: Array, kind: int, table: Array, rng: Array) -> None:
     size = len(x)
     first = below(rng, size)
@@ -66,7 +66,7 @@ def _change_values(x: Array, kind: int, table: Array, rng: Array) -> None:
                 _change(x, k, table, rng)
 
 
-@inner_kernel
+@inner_vector_kernel
 def _change(x: Array, k: int, table: Array, rng: Array) -> None:
     """Give a variable another value: any other choice, or an integer that is more often near than far."""
     low, high, old = table[0, k], table[1, k], np.float64(x[k])
@@ -78,7 +78,7 @@ def _change(x: Array, k: int, table: Array, rng: Array) -> None:
     x[k] = min(old + step, high) if upwards else max(old - step, low)
 
 
-@inner_kernel
+@inner_vector_kernel
 def _change_order(x: Array, kind: int, rng: Array) -> None:
     size = len(x)
     if kind in (_NEAR_INSERTION, _NEAR_SWAP):
@@ -100,7 +100,7 @@ def _change_order(x: Array, kind: int, rng: Array) -> None:
     _reverse(x, first, last)
 
 
-@inner_kernel
+@inner_vector_kernel
 def _reverse(x: Array, first: int, last: int) -> None:
     for k in range((last - first + 1) // 2):
         x[first + k], x[last - k] = x[last - k], x[first + k]

@@ -28,7 +28,7 @@ class Point:
 
 
 @dataclass(eq=False)
-class Request:
+class CallRequest:
     """A point that is wanted on some cases."""
 
     point: Point
@@ -48,7 +48,7 @@ class Request:
 class Call(NamedTuple):
     """One call of the objective."""
 
-    request: Request
+    request: CallRequest
     case: int
     draw: int
     """The same for all points on one case in one repeat, and different otherwise."""
@@ -69,7 +69,7 @@ class CallLog:
         """The points that have been evaluated on all of these cases."""
         return [it for it in self.points.values() if len(it.rows) >= len(cases) and it.has(cases)]
 
-    def calls_for(self, request: Request) -> list[Call]:
+    def calls_for(self, request: CallRequest) -> list[Call]:
         """Answer a request from the log as far as possible, and return the calls that it still needs."""
         point, calls = request.point, []
         for case in request.cases:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._core.resumable import Resumable
-from hinosf.engine._calls import Call, Request
-from hinosf.engine._racing import Racing
+from hinosf.engine._calls import Call, CallRequest
+from hinosf.engine._racing import CaseRacing
 from hinosf.evaluation import Evaluation, Evaluations, Problem
 
 EARLIER = "under the earlier budget"
@@ -18,7 +18,7 @@ EARLIER = "under the earlier budget"
 class CaseWindow(Resumable):
     """The `Window` of a run with cases. The run's budget counts calls, and it records complete points."""
 
-    def __init__(self, racing: Racing, keeps_calls: bool) -> None:
+    def __init__(self, racing: CaseRacing, keeps_calls: bool) -> None:
         self.racing, self._run, self._log = racing, racing.run, racing.log
         self._queue: deque[Call] = deque()
         self.flights: dict[int, Call] = {}
@@ -79,7 +79,7 @@ class CaseWindow(Resumable):
     def resume_from(self, cells: Array, evaluations: Sequence[Evaluation], cases: Any) -> None:
         """Before the first call: charge those that were paid for earlier."""
         for cell, case, row in zip(cells, map(int, cases), evaluations, strict=True):
-            request = Request(self._log.point(cell), [case], EARLIER, is_repeat=True)
+            request = CallRequest(self._log.point(cell), [case], EARLIER, is_repeat=True)
             self._charge(self._log.calls_for(request)[0], row)
         self.racing.resume()
         self.after_report(0)

@@ -4,7 +4,7 @@ import math
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +16,6 @@ from hinosf._core.scales import with_finite_ranges
 from hinosf._errors import InputError
 from hinosf._fronts.coordinator import FrontSearch
 from hinosf._portfolio import coordinator_for
-from hinosf._portfolio.portfolio import Portfolio
-from hinosf._portfolio.team import Report
 from hinosf.engine import _arguments as arguments
 from hinosf.engine import _driving as driving
 from hinosf.engine._case_window import CaseWindow
@@ -26,7 +24,8 @@ from hinosf.engine._choice import judged
 from hinosf.engine._forbidden import Forbidden
 from hinosf.engine._frame import read_known
 from hinosf.engine._front_run import FrontRun
-from hinosf.engine._racing import Racing
+from hinosf.engine._island import Island
+from hinosf.engine._racing import CaseRacing
 from hinosf.engine._result import Result, result_of, result_with_cases
 from hinosf.engine._run import Run
 from hinosf.engine._settings import Settings, has_own_search
@@ -34,17 +33,6 @@ from hinosf.engine._window import Trial, Window
 from hinosf.engine._workers import Workers
 from hinosf.evaluation import Evaluation, Evaluations, Problem
 from hinosf.spaces import as_space
-
-
-class Migrants(NamedTuple):
-    """Cells on their way to another island, best first."""
-
-    table: Evaluations
-    constraints: dict[Any, float]
-    """Each constraint's value at the first, if they are known."""
-    finder: str | None = None
-    """The search that found the first one's basin."""
-
 
 _FEWEST_NOISY_ROUNDS = 3
 
@@ -139,7 +127,9 @@ class Optimizer(Resumable):
         earlier, known_cases = read_known(known, space, problem, aims, self._cases, forbidden)
         self._window: Window | CaseWindow = Window(self._run)
         if self._cases:
-            self._window = CaseWindow(Racing(self._run, self._cases, earlier, known_cases), keep_evaluations)
+            self._window = CaseWindow(
+                CaseRacing(self._run, self._cases, earlier, known_cases), keep_evaluations
+            )
         else:
             self._run.kept = [] if keep_evaluations else None
             if earlier:
@@ -167,12 +157,11 @@ class Optimizer(Resumable):
         ):
             self._run.checks.append(SingleSteps(self._run.context))
 
-    def take_part(self, index: int, count: int) -> None:
-        """With several objectives: favour one of `count` parts of the front, numbered from 0."""
-        if not 0 <= index < count:
-            raise InputError(f"must be from 0 to {count - 1}, got {index!r}", key="index")
-        if isinstance(search := self._run.coordinator, FrontSearch):
-            search.take_part(index, count)
+    @property
+    def island(self) -> Island:
+        """The run as one island among several. It is outside the promise to users."""
+        self._refuse_cases("cannot be used on islands")
+        return Island(self._run)
 
     @property
     def done(self) -> bool:
@@ -331,34 +320,3 @@ class Optimizer(Resumable):
         return (
             result_with_cases(self._window) if isinstance(self._window, CaseWindow) else result_of(self._run)
         )
-
-    def emigrants(self, count: int) -> Migrants:
-        """Copies of the best cells, for another island."""
-        self._refuse_cases("cannot be used on islands")
-        coordinator, incumbent = self._run.coordinator, self._run.context.incumbent
-        table = coordinator.emigrants(count)
-        leads = len(table) and np.array_equal(table.points[0], incumbent.cell.x)
-        return Migrants(table, incumbent.constraints if leads else {}, coordinator.finder())
-
-    def team_report(self, room: int) -> Report | None:
-        """For the islands with which this one divides the work. It will make `room` evaluations next."""
-        coordinator = self._run.coordinator
-        return coordinator.team_report(room) if isinstance(coordinator, Portfolio) else None
-
-    def join_team(self, reports: list[Report], place: int) -> str:
-        """Take every island's report, among which this one's has this place. Returns the island's role."""
-        coordinator = self._run.coordinator
-        assert isinstance(coordinator, Portfolio)
-        for report in reports[:place] + reports[place + 1 :]:
-            if report.modelled is not None:
-                self._run.take_shared(report.modelled)
-        return coordinator.join_team(reports, place)
-
-    def immigrate(self, migrants: Migrants) -> int:
-        """Let another island's cells compete here. Returns how many of them are new and stay."""
-        self._refuse_cases("cannot be used on islands")
-        coordinator, incumbent = self._run.coordinator, self._run.context.incumbent
-        before = incumbent.rank
-        kept = self._run.immigrate(migrants.table, migrants.constraints)
-        coordinator.follow(migrants.finder if incumbent.rank < before else coordinator.finder())
-        return kept

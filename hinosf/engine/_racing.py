@@ -20,7 +20,7 @@ from hinosf._errors import InputError
 from hinosf._immune.cell_sampler import CellSampler
 from hinosf._immune.operators.generators import to_cells
 from hinosf._portfolio.resampling import Resampling, fresh_count
-from hinosf.engine._calls import CallLog, Point, Request
+from hinosf.engine._calls import CallLog, CallRequest, Point
 from hinosf.engine._case_model import CaseModel, covering, deciding_cases, values_of, with_typical_cases
 from hinosf.engine._checks import NoiseCheck
 from hinosf.engine._run import Run
@@ -46,7 +46,7 @@ class _Stage(Resumable):
         """What the whole run had spent when the stage began, or in seconds when it last asked."""
 
 
-class Racing(Resumable):
+class CaseRacing(Resumable):
     """Decides which points run on which cases. `run` is the ledger of calls, and has the complete points."""
 
     def __init__(
@@ -69,9 +69,9 @@ class Racing(Resumable):
         self._subset: list[int] = []
         self._stage: _Stage | None = None
         self._last: _Stage | None = None
-        self._waiting: list[Request] = []
+        self._waiting: list[CallRequest] = []
         """Requests that are answered before the next stage begins."""
-        self._review: Request | None = None
+        self._review: CallRequest | None = None
         self._best_before = run.context.incumbent.cell
         self._finalists: list[Cell] = []
         self._due, self._poor_rounds, self._is_opened = 0.0, 0, False
@@ -95,7 +95,7 @@ class Racing(Resumable):
         if self._budget.room <= 0 or (self._budget.progress >= 1 and is_reviewed):
             self.run.stop(self._budget.reason())
 
-    def requests(self, problem: Problem | None, is_idle: bool) -> list[Request]:
+    def requests(self, problem: Problem | None, is_idle: bool) -> list[CallRequest]:
         """The points to evaluate next. There are none if the run is over, or must wait for calls."""
         while not self.run.message:
             if not self._is_opened:
@@ -112,7 +112,7 @@ class Racing(Resumable):
                 break
         return []
 
-    def tell(self, request: Request) -> None:
+    def tell(self, request: CallRequest) -> None:
         """Take a request whose cases are all back."""
         if request.asker:
             stage, number = request.asker
@@ -149,15 +149,15 @@ class Racing(Resumable):
         final = max(min(points // 6, 3 * fresh_count(points)), 1) if self._context.noisy else 1
         return self._free - final * len(self._all)
 
-    def _complete(self, cell: Array) -> Request:
-        return Request(self.log.point(cell), self._all, _COMPLETING)
+    def _complete(self, cell: Array) -> CallRequest:
+        return CallRequest(self.log.point(cell), self._all, _COMPLETING)
 
-    def _affordable_waiting(self) -> list[Request]:
+    def _affordable_waiting(self) -> list[CallRequest]:
         requests, free, self._waiting = self._waiting, self._free, []
         costs = np.cumsum([sum(case not in it.point.rows for case in it.cases) for it in requests])
         return requests[: int((costs <= free).sum())] or self.requests(None, not self._budget.in_flight)
 
-    def _opening(self) -> list[Request]:
+    def _opening(self) -> list[CallRequest]:
         """The starts, the best earlier points, and then new ones, until enough have every case."""
         context, count = self._context, len(self._all)
         is_raced = count > 1 and self._free >= _FEWEST_RACED * count and not self.run.objectives.signs
@@ -273,7 +273,7 @@ class Racing(Resumable):
             length = max(_ROUND * size * count, _ROUND_SHARE * min(self._free, 1e5), len(self._all))
         self._due = spent + min(length, max(0.6 * self._spare, 2 * len(self._all)))
 
-    def _from_stage(self, stage: _Stage, problem: Problem | None, is_idle: bool) -> list[Request]:
+    def _from_stage(self, stage: _Stage, problem: Problem | None, is_idle: bool) -> list[CallRequest]:
         run, budget, ledger = stage.run, stage.run.context.budget, self._budget
         seconds = ledger.stopwatch.seconds()
         budget.stopwatch.add(seconds - stage.seconds)
@@ -292,7 +292,7 @@ class Racing(Resumable):
         self._forget()
         flights = [stage.window.flights[it] for it in numbers]
         return [
-            Request(
+            CallRequest(
                 self.log.point(it.cell),
                 stage.model.subset,
                 it.spender,
@@ -302,7 +302,7 @@ class Racing(Resumable):
             for number, it in zip(numbers, flights, strict=True)
         ]
 
-    def _begin_review(self, stage: _Stage, is_ended: bool) -> list[Request]:
+    def _begin_review(self, stage: _Stage, is_ended: bool) -> list[CallRequest]:
         """Complete the stage's best point. Under noise the last one is left to the fresh evaluations."""
         best = stage.run.coordinator.best()
         self._finalists = [best, self._best_before]
@@ -334,7 +334,7 @@ class Racing(Resumable):
         self._stage = None
         if added := [case for case in self._subset if case not in subset]:
             most = int(min(len(recent), max(self._spare, 0) / 4 / len(added)))
-            self._waiting += [Request(it, added, _COMPLETING) for it in recent[len(recent) - most :]]
+            self._waiting += [CallRequest(it, added, _COMPLETING) for it in recent[len(recent) - most :]]
 
     def _after_wrong_estimate(self, point: Point, expected: float, actual: float) -> None:
         """Unless most of the promised gain came true, measure the slope; and the next time add cases too."""

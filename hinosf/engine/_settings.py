@@ -62,7 +62,7 @@ class Settings(BaseSettings):
         settings._schedule = _validated(Schedule, schedule, PREFIX)
         if settings.niching and not settings.applies("niching", subject):
             raise InputError("needs real variables and the adaptive local search", key="niching")
-        return settings
+        return settings.changed({})
 
     def applies(self, name: str, subject: Problem | Space) -> bool:
         """Whether the setting can change a run, given the other settings."""

@@ -179,7 +179,8 @@ class Evaluations:
         violation, constraints = float(self.violations.mean()), {}
         if self.limits:
             means = self.constraints.mean(axis=0)
-            violation = min(violation, float(self.limits.violations(means)))
+            unexplained = self.violations[self.limits.violations(self.constraints) == 0].sum() / len(self)
+            violation = min(violation, float(self.limits.violations(means) + unexplained))
             constraints = dict(zip(self.limits.names, means.tolist(), strict=True))
         objectives = () if self.objectives is None else tuple(self.objectives.mean(axis=0).tolist())
         stderr = float(self.values.std(ddof=1)) / math.sqrt(len(self)) if len(self) > 1 else None

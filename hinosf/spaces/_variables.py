@@ -17,10 +17,8 @@ When = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 """For some other variables, the values or the range at which a variable is present. A list is "or"."""
 
 _MOST_STEPS = 10**15  # Floats could not number more.
-_ROUNDING, _SHARE_OF_GAP = (
-    1e-12,
-    1e-9,
-)  # A level is met within these shares of itself, or of the way to the next.
+# A level is met within these shares of itself, or of the way to the next.
+_ROUNDING, _SHARE_OF_GAP = 1e-12, 1e-9
 
 
 @dataclass(frozen=True)

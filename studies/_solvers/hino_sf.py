@@ -155,21 +155,21 @@ class HinoSf(BuiltInSolver):
 
     def take_part(self, index: int, count: int) -> None:
         """After `start`: be one of `count` islands, which divide the trade-offs among several objectives."""
-        self._optimizer.take_part(index, count)
+        self._optimizer.island.focus_on_front_segment(index, count)
 
     def emigrants(self, count: int) -> Any:
-        return self._optimizer.emigrants(count)
+        return self._optimizer.island.emigrants(count)
 
     def immigrate(self, migrants: Any) -> int:
-        return self._optimizer.immigrate(migrants)
+        return self._optimizer.island.immigrate(migrants)
 
     def team_report(self, room: int) -> Any:
         """What it tells the islands with which it divides the work, or None. The next epoch has this room."""
-        return self._optimizer.team_report(room)
+        return self._optimizer.island.team_report(room)
 
     def join_team(self, reports: list[Any], place: int) -> str:
         """Take its team's reports, among which its own has this place. Returns its role in the next epoch."""
-        return self._optimizer.join_team(reports, place)
+        return self._optimizer.island.join_team(reports, place)
 
     def stop(self, reason: str) -> None:
         self._optimizer.stop(reason)

@@ -239,7 +239,7 @@ def test_batches_and_islands_are_refused():
     with pytest.raises(InputError, match="use propose"):
         optimizer.ask()
     with pytest.raises(InputError, match="islands"):
-        optimizer.emigrants(1)
+        optimizer.island.emigrants(1)
 
 
 def test_a_study_can_add_a_seed_arrays_and_its_own_values():

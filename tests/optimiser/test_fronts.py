@@ -185,13 +185,13 @@ def test_islands_take_their_own_parts_and_pass_on_cells():
     problem = function("zdt1", 4)
     islands = [Optimizer(problem, max_evaluations=3000, seed=seed) for seed in range(2)]
     for index, island in enumerate(islands):
-        island.take_part(index, 2)
+        island.island.focus_on_front_segment(index, 2)
         island.advance(problem)
     first, second = (np.median(values_of(it.result())[:, 0]) for it in islands)
     assert first < 0.3 < 0.5 < second
     before = hypervolume(values_of(islands[0].result()), [1, 1])
-    assert islands[0].immigrate(islands[0].emigrants(20)) == 0
-    assert islands[0].immigrate(islands[1].emigrants(20)) > 5
+    assert islands[0].island.immigrate(islands[0].island.emigrants(20)) == 0
+    assert islands[0].island.immigrate(islands[1].island.emigrants(20)) > 5
     assert hypervolume(values_of(islands[0].result()), [1, 1]) > before
 
 

@@ -43,7 +43,7 @@ def added_file(start, name, monkeypatch):
 
 def test_a_search_is_added_with_one_file_and_one_line(monkeypatch):
     added = added_file("class Compass", "hinosf._portfolio.compass", monkeypatch)
-    monkeypatch.setitem(STRATEGIES, added.Compasses, lambda it: it.plain and it.real)
+    monkeypatch.setitem(STRATEGIES, added.Compasses, lambda it: it.is_ample_noiseless_box and it.real)
     alone = dict.fromkeys(("immune", "quasi_newton", "covariance", "scan"), False)
     for parallel in (1, 4):
         result = hinosf.minimize(

@@ -327,8 +327,8 @@ def test_slices_equal_the_whole_run_and_migrants_pass_through_compression():
 
     other = hinosf.Optimizer(problem, seed=2, preset="paper-2021")
     other.advance(problem, generations=1)
-    best = optimizer.emigrants(1)
-    assert other.immigrate(best._replace(table=best.table.take([0] * 5))) == 1
+    best = optimizer.island.emigrants(1)
+    assert other.island.immigrate(best._replace(table=best.table.take([0] * 5))) == 1
     assert other.result().fun == optimizer.result().fun
 
 

@@ -323,7 +323,7 @@ def test_niching_finds_all_the_minima_of_a_grid():
 
 def test_no_kernel_that_may_reorder_sums_has_a_whole_power():
     """Numba compiles such a power once, with its first caller's options, so rounding would vary by cache."""
-    reordering = {"vector_kernel", "lean_vector_kernel", "inner_kernel"}
+    reordering = {"vector_kernel", "lean_vector_kernel", "inner_vector_kernel"}
     kernels = [
         node
         for path in Path(hinosf.__file__).parent.rglob("*.py")

@@ -15,8 +15,8 @@ def run_team(problem, count, evaluations, epochs, **settings):
             island.advance(problem, evaluations=epoch * length - island.nfev)
         if not (running := [island for island in islands if not island.done]):
             break
-        reports = pickle.dumps([it.team_report((epoch + 1) * length - it.nfev) for it in running])
-        yield running, [it.join_team(pickle.loads(reports), place) for place, it in enumerate(running)]
+        reports = pickle.dumps([it.island.team_report((epoch + 1) * length - it.nfev) for it in running])
+        yield running, [it.island.join_team(pickle.loads(reports), place) for place, it in enumerate(running)]
 
 
 def shared_state(island):

@@ -1,4 +1,4 @@
-"""How the searches are compiled, and the small structures that they share.
+"""The small structures that the compiled searches share.
 
 A search's state is a named tuple of arrays, with each counter in an array of one element. Counting
 references to all those arrays at every call would cost more than most moves do, so the searches are
@@ -11,33 +11,11 @@ from typing import NamedTuple, cast
 import numba
 import numpy as np
 
-from hinosf._core.jit import F, _compile, lean_kernel
+from hinosf._core.jit import inline_kernel
 from hinosf._core.random import below
 
 _MAX_UNUSED = 10_000
 """A graph keeps a bit for each vertex unless it declares this many more than its edges could name."""
-_INNER = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
-
-def entry(function: F) -> F:
-    """A kernel that Python calls. It is kept on disk, with all that it calls."""
-    return lean_kernel(function)
-
-
-def vector_entry(function: F) -> F:
-    """An `entry` that meets no NaN, and whose sums may be reordered so that they vectorise."""
-    return _compile(function, fastmath={"reassoc", "nsz", "nnan"}, allocates=False)
-
-
-def inner(function: F) -> F:
-    """A kernel that only kernels may call: leaving out its Python wrapper saves much compiling."""
-    return cast(F, numba.njit(**_INNER)(function))  # type: ignore[call-overload]
-
-
-def inline(function: F) -> F:
-    """An `inner` kernel that is too small or too hot to be worth a call."""
-    return cast(F, numba.njit(forceinline=True, **_INNER)(function))  # type: ignore[call-overload]
-
 
 wide = cast(Callable[[int], int], np.int64)
 """Widens an index read from an array, so that the kernel it is passed to is compiled for one type only."""
@@ -72,7 +50,7 @@ def used_vertices(declared: int, named: np.ndarray) -> np.ndarray | None:
     return distinct(named.ravel()) if named.size else ints()
 
 
-@inline
+@inline_kernel
 def copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
     for i in range(count):
         target[i] = source[i]
@@ -117,19 +95,19 @@ def bag_of(items: np.ndarray, capacity: int) -> Bag:
     return bag
 
 
-@inline
+@inline_kernel
 def holds(bag: Bag, item: int) -> bool:
     return bag.place[item] >= 0
 
 
-@inline
+@inline_kernel
 def put(bag: Bag, item: int) -> None:
     if bag.place[item] < 0:
         bag.items[bag.size[0]], bag.place[item] = item, bag.size[0]
         bag.size[0] += 1
 
 
-@inline
+@inline_kernel
 def discard(bag: Bag, item: int) -> None:
     place = bag.place[item]
     if place >= 0:
@@ -139,13 +117,13 @@ def discard(bag: Bag, item: int) -> None:
         bag.place[item] = -1
 
 
-@inline
+@inline_kernel
 def clear(bag: Bag) -> None:
     for item in bag.items[: bag.size[0]]:
         bag.place[item] = -1
     bag.size[0] = 0
 
 
-@inline
+@inline_kernel
 def sample(bag: Bag, rng: np.ndarray) -> int:
     return bag.items[below(rng, bag.size[0])]

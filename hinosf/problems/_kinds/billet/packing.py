@@ -8,17 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import (
-    Bag,
-    discard,
-    empty_bag,
-    entry,
-    inline,
-    ints,
-    put,
-    sample,
-)
+from hinosf.problems._kinds.compiled import Bag, discard, empty_bag, ints, put, sample
 
 _MAX_SHARED = 8
 """A move tries every way to share this many pieces between two billets."""
@@ -31,7 +23,7 @@ class Order(NamedTuple):
     longest: int
 
 
-@entry
+@lean_kernel
 def cut_plan(pieces: np.ndarray, cell: np.ndarray, length: int, billet_of: np.ndarray) -> int:
     """Cut in the cell's order. Notes the billet at each place, and returns the number of billets."""
     billet, left = 0, length
@@ -43,7 +35,7 @@ def cut_plan(pieces: np.ndarray, cell: np.ndarray, length: int, billet_of: np.nd
     return billet + 1
 
 
-@entry
+@lean_kernel
 def _size_cells(order: Order, cells: np.ndarray, scratch: np.ndarray, sizes: np.ndarray) -> None:
     for k in range(len(cells)):
         cell, full = cells[k], 0
@@ -80,7 +72,7 @@ def empty_packing(pieces: int, count: int, length: int) -> Packing:
     return Packing(length, ints(count), ints(count, -1), ints(pieces), empty_bag(count), ints(pieces))
 
 
-@inline
+@inline_kernel
 def _place(pieces: np.ndarray, state: Packing, piece: int, billet: int) -> None:
     state.following[piece], state.first[billet] = state.first[billet], piece
     state.load[billet] += pieces[piece]
@@ -88,7 +80,7 @@ def _place(pieces: np.ndarray, state: Packing, piece: int, billet: int) -> None:
         put(state.overfull, billet)
 
 
-@inline
+@inline_kernel
 def _lift(state: Packing, billet: int, held: int) -> int:
     """Move a billet's pieces to the hand, and return how many that then holds."""
     while state.first[billet] >= 0:
@@ -99,7 +91,7 @@ def _lift(state: Packing, billet: int, held: int) -> int:
     return held
 
 
-@inline
+@inline_kernel
 def _draw(
     pieces: np.ndarray, waiting: np.ndarray, left: int, length: int, rng: np.ndarray
 ) -> tuple[int, int]:
@@ -115,13 +107,13 @@ def _draw(
     return left, load
 
 
-@entry
+@lean_kernel
 def place_all(pieces: np.ndarray, state: Packing, dealt: np.ndarray, owners: np.ndarray) -> None:
     for k in range(len(dealt)):
         _place(pieces, state, dealt[k], owners[k])
 
 
-@entry
+@lean_kernel
 def deal(pieces: np.ndarray, state: Packing, waiting: np.ndarray, tries: int, rng: np.ndarray) -> int:
     """Fill each empty billet with a draw as good as any of `tries`; the rest goes to light billets."""
     left, steps = len(waiting), 0
@@ -144,7 +136,7 @@ def deal(pieces: np.ndarray, state: Packing, waiting: np.ndarray, tries: int, rn
     return steps
 
 
-@inline
+@inline_kernel
 def _best_split(pieces: np.ndarray, hand: np.ndarray, room: int, other_room: int, rng: np.ndarray) -> int:
     """The pieces, as bits, that the first billet takes for the least overflow, by a Gray code.
 
@@ -168,7 +160,7 @@ def _best_split(pieces: np.ndarray, hand: np.ndarray, room: int, other_room: int
     return best
 
 
-@entry
+@lean_kernel
 def reshare(pieces: np.ndarray, state: Packing, work: int, rng: np.ndarray) -> int:
     """Share the pieces of pairs of billets afresh, until none is overfull or `work` steps are taken."""
     steps, billets, hand = 0, len(state.load), state.hand
@@ -198,7 +190,7 @@ def reshare(pieces: np.ndarray, state: Packing, work: int, rng: np.ndarray) -> i
     return steps
 
 
-@entry
+@lean_kernel
 def write_cell(state: Packing, billets: np.ndarray, cell: np.ndarray) -> None:
     at = 0
     for billet in billets:

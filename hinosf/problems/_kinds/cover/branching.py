@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import copy, entry, flags, inline, ints, members, reals
+from hinosf._core.jit import inline_kernel, lean_kernel
+from hinosf.problems._kinds.compiled import copy, flags, ints, members, reals
 from hinosf.problems._kinds.cover.matrix import Matrix
 
 
@@ -50,14 +51,14 @@ def branch(
     return (tree.best[: tree.best_size[0]] if tree.best_size[0] >= 0 else None), steps < work, steps
 
 
-@inline
+@inline_kernel
 def _retire(tree: _Tree, depth: int, at: int) -> None:
     tree.width[depth] -= 1
     last = tree.width[depth]
     tree.live[at], tree.live[last] = tree.live[last], tree.live[at]
 
 
-@inline
+@inline_kernel
 def _lower_bound(matrix: Matrix, tree: _Tree, depth: int) -> float:
     """Retire the columns that overlap the path, and set the tolls."""
     tree.toll[:] = np.inf
@@ -78,7 +79,7 @@ def _lower_bound(matrix: Matrix, tree: _Tree, depth: int) -> float:
     return bound
 
 
-@inline
+@inline_kernel
 def _tightest_row(matrix: Matrix, tree: _Tree, depth: int, room: float) -> int:
     """Retire the columns too dear for `room`. Returns the open row with fewest left; -1 if none is open."""
     tree.options[:] = 0
@@ -98,7 +99,7 @@ def _tightest_row(matrix: Matrix, tree: _Tree, depth: int, room: float) -> int:
     return tightest
 
 
-@inline
+@inline_kernel
 def _take_cheapest(matrix: Matrix, tree: _Tree, depth: int, row: int) -> int:
     """The row's live column of least reduced cost, retired so that it is not tried twice; or -1."""
     choice, least = -1, np.inf
@@ -113,7 +114,7 @@ def _take_cheapest(matrix: Matrix, tree: _Tree, depth: int, row: int) -> int:
     return tree.live[tree.width[depth]]
 
 
-@entry
+@lean_kernel
 def _explore(matrix: Matrix, tree: _Tree, bar: float, margin: float, work: int) -> int:
     depth, steps = 0, 0
     per_column = 4 + 2 * len(matrix.rows_of.items) // max(1, len(tree.live))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from hinosf._core.jit import lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import entry, flags, ints, members
+from hinosf.problems._kinds.compiled import flags, ints, members
 from hinosf.problems._kinds.cover.matrix import Matrix, coverage, restricted, rows_hit
 from hinosf.problems._kinds.cover.prices import Relaxation
 from hinosf.problems._kinds.search import CALL_STEPS, generator
@@ -52,7 +53,7 @@ class Dive:
         return steps
 
 
-@entry
+@lean_kernel
 def _choose_disjoint(matrix: Matrix, order: np.ndarray, share: np.ndarray, taken: np.ndarray) -> int:
     """Move the columns to fix to the front of `order`, and return their number."""
     count, covered = 0, 0
@@ -99,7 +100,7 @@ def outside_a_region(
     return solution[freed[solution] == 0]
 
 
-@entry
+@lean_kernel
 def _grow_region(
     matrix: Matrix,
     owner: np.ndarray,

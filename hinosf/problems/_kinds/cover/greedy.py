@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf._core.random import below
-from hinosf.problems._kinds.compiled import Lists, entry, inline, members
+from hinosf.problems._kinds.compiled import Lists, members
 from hinosf.problems._kinds.cover.matrix import Matrix
 
 _MAX_CANDIDATES = 200
@@ -15,13 +16,13 @@ def dearest_first(matrix: Matrix) -> np.ndarray:
     return np.argsort(-matrix.cost / np.maximum(np.diff(matrix.rows_of.start), 0.5), kind="stable")
 
 
-@inline
+@inline_kernel
 def _tally(rows_of: Lists, column: int, times: np.ndarray, change: int) -> None:
     for row in members(rows_of, column):
         times[row] += change
 
 
-@inline
+@inline_kernel
 def _rows_at(rows_of: Lists, column: int, times: np.ndarray, level: int) -> int:
     """How many of the column's rows are covered `level` times."""
     count = 0
@@ -30,7 +31,7 @@ def _rows_at(rows_of: Lists, column: int, times: np.ndarray, level: int) -> int:
     return count
 
 
-@inline
+@inline_kernel
 def _fill(matrix: Matrix, exact: bool, times: np.ndarray, cell: np.ndarray, rng: np.ndarray) -> None:
     """Give each bare row the column that is cheapest for the bare rows that it covers."""
     first = below(rng, len(times))
@@ -52,7 +53,7 @@ def _fill(matrix: Matrix, exact: bool, times: np.ndarray, cell: np.ndarray, rng:
             _tally(matrix.rows_of, choice, times, 1)
 
 
-@entry
+@lean_kernel
 def repair_covers(
     matrix: Matrix, order: np.ndarray, times: np.ndarray, cells: np.ndarray, rng: np.ndarray
 ) -> None:
@@ -70,7 +71,7 @@ def repair_covers(
                 _tally(matrix.rows_of, column, times, -1)
 
 
-@entry
+@lean_kernel
 def repair_partitions(
     matrix: Matrix, order: np.ndarray, times: np.ndarray, cells: np.ndarray, rng: np.ndarray
 ) -> None:

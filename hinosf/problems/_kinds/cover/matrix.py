@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import Lists, entry, indices, ints, lists_of, members
+from hinosf._core.jit import lean_kernel
+from hinosf.problems._kinds.compiled import Lists, indices, ints, lists_of, members
 
 
 class Matrix(NamedTuple):
@@ -27,7 +28,7 @@ def transposed(lists: Lists, count: int) -> Lists:
     return result
 
 
-@entry
+@lean_kernel
 def _scatter(lists: Lists, free: np.ndarray, items: np.ndarray) -> None:
     for owner in range(len(lists.start) - 1):
         for item in members(lists, owner):
@@ -53,7 +54,7 @@ def restricted(matrix: Matrix, columns: np.ndarray, rows: np.ndarray | None = No
     return from_columns(matrix.cost[columns], Lists(start, items[: start[-1]]), int(rows.sum()))
 
 
-@entry
+@lean_kernel
 def _gather(rows_of: Lists, columns: np.ndarray, new_number: np.ndarray, result: Lists) -> None:
     size = 0
     for k, column in enumerate(columns):
@@ -64,7 +65,7 @@ def _gather(rows_of: Lists, columns: np.ndarray, new_number: np.ndarray, result:
         result.start[k + 1] = size
 
 
-@entry
+@lean_kernel
 def _count(lists: Lists, chosen: np.ndarray, times: np.ndarray) -> None:
     for i in chosen:
         for item in members(lists, i):
@@ -85,7 +86,7 @@ def rows_hit(matrix: Matrix, rows: np.ndarray) -> np.ndarray:
     return times
 
 
-@entry
+@lean_kernel
 def _sum_over_rows(rows_of: Lists, values: np.ndarray, sums: np.ndarray) -> None:
     for column in range(len(sums)):
         total = 0.0

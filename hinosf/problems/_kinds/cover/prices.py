@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import copy, entry, inline, members, reals
+from hinosf._core.jit import inline_kernel, lean_kernel
+from hinosf.problems._kinds.compiled import copy, members, reals
 from hinosf.problems._kinds.cover.matrix import Matrix, column_sums, restricted
 from hinosf.problems._kinds.search import CALL_STEPS
 
@@ -75,7 +76,7 @@ def first_relaxation(matrix: Matrix, exact: bool) -> Relaxation:
     return Relaxation(exact, prices, np.zeros(len(matrix.cost)))
 
 
-@entry
+@lean_kernel
 def _mark_cheapest(matrix: Matrix, reduced: np.ndarray, kept: np.ndarray, mask: np.ndarray) -> None:
     for row in range(len(matrix.columns_of.start) - 1):
         size, bar = 0, np.inf
@@ -93,7 +94,7 @@ def _mark_cheapest(matrix: Matrix, reduced: np.ndarray, kept: np.ndarray, mask: 
             mask[column] = 1
 
 
-@inline
+@inline_kernel
 def _bound(core: Matrix, prices: np.ndarray, share: np.ndarray, blend: float, slack: np.ndarray) -> float:
     """L(prices). Fills in its subgradient, `slack`, and blends its solution into `share`."""
     bound = 0.0
@@ -113,7 +114,7 @@ def _bound(core: Matrix, prices: np.ndarray, share: np.ndarray, blend: float, sl
     return bound
 
 
-@entry
+@lean_kernel
 def _ascend(
     core: Matrix, exact: bool, prices: np.ndarray, share: np.ndarray, stride: float, scratch: np.ndarray
 ) -> float:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import entry, indices, members
+from hinosf._core.jit import lean_kernel
+from hinosf.problems._kinds.compiled import indices, members
 from hinosf.problems._kinds.cover.cover_search import CoverSearch
 from hinosf.problems._kinds.cover.greedy import dearest_first, repair_covers, repair_partitions
 from hinosf.problems._kinds.cover.matrix import Matrix
@@ -66,7 +67,7 @@ class SetPartition(_Columns):
         return PartitionSearch(self._matrix, rng)
 
 
-@entry
+@lean_kernel
 def _evaluate(
     matrix: Matrix,
     exact: bool,

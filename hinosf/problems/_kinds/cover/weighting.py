@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf._core.random import below
 from hinosf.problems._kinds.compiled import (
     Bag,
@@ -16,11 +17,9 @@ from hinosf.problems._kinds.compiled import (
     clear,
     discard,
     empty_bag,
-    entry,
     flags,
     holds,
     indices,
-    inline,
     ints,
     members,
     put,
@@ -83,7 +82,7 @@ def start_weighting(matrix: Matrix, cover: np.ndarray) -> Weighting:
     )
 
 
-@inline
+@inline_kernel
 def _spread(matrix: Matrix, state: Weighting, row: int, change: int) -> int:
     columns = members(matrix.columns_of, row)
     for column in columns:
@@ -92,7 +91,7 @@ def _spread(matrix: Matrix, state: Weighting, row: int, change: int) -> int:
     return len(columns)
 
 
-@inline
+@inline_kernel
 def _add(matrix: Matrix, state: Weighting, column: int) -> int:
     steps, score = 0, state.score[column]
     for row in members(matrix.rows_of, column):
@@ -111,7 +110,7 @@ def _add(matrix: Matrix, state: Weighting, column: int) -> int:
     return steps
 
 
-@inline
+@inline_kernel
 def _drop(matrix: Matrix, state: Weighting, column: int) -> int:
     steps, score = 0, state.score[column]
     for row in members(matrix.rows_of, column):
@@ -130,7 +129,7 @@ def _drop(matrix: Matrix, state: Weighting, column: int) -> int:
     return steps
 
 
-@inline
+@inline_kernel
 def _best_to_add(state: Weighting, columns: np.ndarray, rng: np.ndarray) -> int:
     """The most weight for its cost; on a tie, the column that has waited longest."""
     choice, most = columns[below(rng, len(columns))], -1.0
@@ -142,7 +141,7 @@ def _best_to_add(state: Weighting, columns: np.ndarray, rng: np.ndarray) -> int:
     return choice
 
 
-@inline
+@inline_kernel
 def _best_to_drop(state: Weighting, tenure: int, rng: np.ndarray) -> int:
     """The least weight for its cost, sparing the columns added in the last `tenure` moves."""
     size = state.chosen.size[0]
@@ -157,7 +156,7 @@ def _best_to_drop(state: Weighting, tenure: int, rng: np.ndarray) -> int:
     return choice
 
 
-@inline
+@inline_kernel
 def _weigh_down(matrix: Matrix, state: Weighting) -> int:
     """Make the bare rows heavier. Doing so before a column is added measured far better than after."""
     steps = 0
@@ -169,7 +168,7 @@ def _weigh_down(matrix: Matrix, state: Weighting) -> int:
     return steps
 
 
-@inline
+@inline_kernel
 def _record(state: Weighting) -> None:
     for column in state.changed.items[: state.changed.size[0]]:
         state.best[column] = holds(state.chosen, column)
@@ -177,7 +176,7 @@ def _record(state: Weighting) -> None:
     state.best_cost[0] = state.cost[0]
 
 
-@entry
+@lean_kernel
 def weigh_rows(matrix: Matrix, state: Weighting, work: int, rng: np.ndarray) -> int:
     """Search for about `work` steps."""
     steps = 0

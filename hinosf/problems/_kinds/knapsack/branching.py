@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import entry, flags, inline, ints, reals
+from hinosf._core.jit import inline_kernel, lean_kernel
+from hinosf.problems._kinds.compiled import flags, ints, reals
 from hinosf.problems._kinds.knapsack.items import Items, fits
 
 MAX_BRANCHED = 64
@@ -43,7 +44,7 @@ def start_tree(items: Items) -> Tree:
     return Tree(sequence, depth_of, worth, room, reals(count + 1), ints(count + 1), ints(), flags(len(worth)))
 
 
-@inline
+@inline_kernel
 def _can_reach(items: Items, tree: Tree, depth: int, wanted: float) -> bool:
     room, total, capacity = tree.room[depth], tree.profit[depth], 0.0
     for resource in range(len(room)):
@@ -57,7 +58,7 @@ def _can_reach(items: Items, tree: Tree, depth: int, wanted: float) -> bool:
     return total >= wanted * (1 - 1e-13)
 
 
-@entry
+@lean_kernel
 def branch(items: Items, tree: Tree, wanted: float, work: int) -> tuple[int, bool]:
     """Search for about `work` steps, or until `chosen` is worth `wanted`. Returns the steps, and which."""
     steps, count = 0, len(tree.sequence)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import entry, inline
+from hinosf._core.jit import inline_kernel, lean_kernel
 
 _ROUNDING = 1e-13
 """A limit may be passed by this part of it, so that 0.1 + 0.2 fits in 0.3."""
@@ -45,13 +45,13 @@ def _dual_prices(profit: np.ndarray, use: np.ndarray, limit: np.ndarray) -> np.n
     return duals * unit / size
 
 
-@inline
+@inline_kernel
 def _load(items: Items, item: int, room: np.ndarray, sign: float) -> None:
     for resource in range(len(room)):
         room[resource] -= sign * items.use[item, resource]
 
 
-@inline
+@inline_kernel
 def _overloaded(room: np.ndarray) -> bool:
     least = 0.0
     for left in room:
@@ -59,7 +59,7 @@ def _overloaded(room: np.ndarray) -> bool:
     return least < 0
 
 
-@inline
+@inline_kernel
 def fits(items: Items, item: int, room: np.ndarray) -> bool:
     resource = 0
     while resource < len(room) and items.use[item, resource] <= room[resource]:
@@ -67,7 +67,7 @@ def fits(items: Items, item: int, room: np.ndarray) -> bool:
     return resource == len(room)
 
 
-@entry
+@lean_kernel
 def repair(items: Items, room: np.ndarray, cells: np.ndarray) -> None:
     """Drop the worst items until the rest fit, then add the best that do (Chu and Beasley, 1998)."""
     for k in range(len(cells)):
@@ -92,7 +92,7 @@ def repair(items: Items, room: np.ndarray, cells: np.ndarray) -> None:
                 _load(items, item, room, 1.0)
 
 
-@entry
+@lean_kernel
 def evaluate(
     items: Items, room: np.ndarray, cells: np.ndarray, values: np.ndarray, violations: np.ndarray
 ) -> None:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinosf._core.jit import finite_vector_kernel, inline_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import flags, inline, ints, reals, vector_entry
+from hinosf.problems._kinds.compiled import flags, ints, reals
 from hinosf.problems._kinds.knapsack.items import Items
 from hinosf.problems._kinds.search import generator
 
@@ -56,7 +57,7 @@ def start_tabu(items: Items, cell: np.ndarray, core: np.ndarray, rng: np.ndarray
     )
 
 
-@inline
+@inline_kernel
 def _best_move(state: Tabu, wanted: float) -> tuple[int, int, float, int]:
     """The item to drop, the item to add, the penalty after that, and the steps taken."""
     none, resources, count = len(state.chosen), len(state.excess), 0
@@ -85,7 +86,7 @@ def _best_move(state: Tabu, wanted: float) -> tuple[int, int, float, int]:
     return dropped, added, least, steps
 
 
-@vector_entry
+@finite_vector_kernel
 def walk(state: Tabu, wanted: float, work: int, rng: np.ndarray) -> tuple[int, bool]:
     """Walk for about `work` steps, or to a choice worth `wanted`. Returns the steps, and which it was."""
     steps, none = 0, len(state.chosen)

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hinosf._core.jit import inline_kernel, inner_kernel, lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import copy, entry, inline, inner, ints, reals, wide
+from hinosf.problems._kinds.compiled import copy, ints, reals, wide
 from hinosf.problems._kinds.schedule.line import ON_TIME, Line
 from hinosf.problems._kinds.search import CALL_STEPS, KindSearch
 from hinosf.problems._kinds.tour.search import best_of_all
@@ -50,19 +51,19 @@ class Sequence(NamedTuple):
     overrun_price: float
 
 
-@inline
+@inline_kernel
 def _setup_before(line: Line, order: np.ndarray, place: int) -> int:
     return line.setup[order[place - 1]] if place else len(line.cost) - 1
 
 
-@inline
+@inline_kernel
 def _late_price(line: Line, state: Sequence, job: int, end: float) -> float:
     if end <= line.due[job] + ON_TIME:
         return 0.0
     return line.weight[job] * (end - line.due[job]) + state.overrun_price * max(0.0, end - line.latest[job])
 
 
-@inner
+@inner_kernel
 def _resum(line: Line, state: Sequence, first: int) -> None:
     """Update the running sums from place `first` on, and keep the sequence if it is the best."""
     n, before = len(state.order), _setup_before(line, state.order, first)
@@ -83,7 +84,7 @@ def _resum(line: Line, state: Sequence, first: int) -> None:
         copy(state.order, state.best, n)
 
 
-@inline
+@inline_kernel
 def _stretch(line: Line, order: np.ndarray, place: int, rng: np.ndarray) -> tuple[int, int]:
     """The order at `place`: alone, with the start or the end of its batch, with all of it, or with more."""
     shape, low, high, setup = below(rng, 8), place, place + 1, line.setup[order[place]]
@@ -96,7 +97,7 @@ def _stretch(line: Line, order: np.ndarray, place: int, rng: np.ndarray) -> tupl
     return low, high
 
 
-@inner
+@inner_kernel
 def _draw_move(line: Line, order: np.ndarray, rng: np.ndarray) -> tuple[int, int, int, int]:
     """Two stretches, [a, b) and [c, d). They may overlap, and are then no move."""
     n = len(order)
@@ -119,7 +120,7 @@ def _draw_move(line: Line, order: np.ndarray, rng: np.ndarray) -> tuple[int, int
     return (low, high, start, end) if step > 0 else (start, end, low, high)
 
 
-@inline
+@inline_kernel
 def _link_price(line: Line, state: Sequence, before: int, place: int) -> float:
     """The price of changing from the set-up `before` to the order now at `place`; 0 past the end."""
     if place == len(state.order):
@@ -128,7 +129,7 @@ def _link_price(line: Line, state: Sequence, before: int, place: int) -> float:
     return line.cost[before, setup] + state.forbidden_price * line.forbidden[before, setup]
 
 
-@inner
+@inner_kernel
 def _try_move(line: Line, state: Sequence, a: int, b: int, c: int, d: int, allowed: float) -> int:
     """Exchange [a, b) and [c, d) if the price rises by less than `allowed`. Returns the steps taken."""
     order, n = state.order, len(state.order)
@@ -168,7 +169,7 @@ def _try_move(line: Line, state: Sequence, a: int, b: int, c: int, d: int, allow
     return steps + 2 * (n - a)
 
 
-@entry
+@lean_kernel
 def anneal(line: Line, state: Sequence, temperature: float, work: int, rng: np.ndarray) -> int:
     """Try moves at one temperature for about `work` steps, and return the steps taken."""
     steps = len(state.order)

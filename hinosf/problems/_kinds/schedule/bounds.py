@@ -8,7 +8,8 @@ once. Times are rounded down to a grid, which makes no order later.
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import entry, ints
+from hinosf._core.jit import lean_kernel
+from hinosf.problems._kinds.compiled import ints
 from hinosf.problems._kinds.schedule.line import Line, overrun
 
 _MAX_ORDERS = 60
@@ -54,7 +55,7 @@ def relaxed_cost(line: Line) -> float:
     return best
 
 
-@entry
+@lean_kernel
 def _cheapest_path(
     cost: np.ndarray,
     delay: np.ndarray,

@@ -10,20 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import (
-    Bag,
-    clear,
-    empty_bag,
-    entry,
-    holds,
-    indices,
-    inline,
-    members,
-    put,
-    reals,
-    sample,
-)
+from hinosf.problems._kinds.compiled import Bag, clear, empty_bag, holds, indices, members, put, reals, sample
 from hinosf.problems._kinds.steiner.forest import (
     Forest,
     Graph,
@@ -42,7 +31,7 @@ from hinosf.problems._kinds.steiner.forest import (
 )
 
 
-class Annealing(NamedTuple):
+class TreeAnnealing(NamedTuple):
     forest: Forest
     paths: Paths
     kept: Bag
@@ -53,10 +42,10 @@ class Annealing(NamedTuple):
     best_cost: np.ndarray
 
 
-def new_annealing(graph: Graph) -> Annealing:
+def new_annealing(graph: Graph) -> TreeAnnealing:
     n, m = len(graph.is_terminal), len(graph.cost)
     best = np.ones(n, np.uint8)
-    return Annealing(
+    return TreeAnnealing(
         new_forest(graph),
         new_paths(graph),
         empty_bag(m),
@@ -67,7 +56,7 @@ def new_annealing(graph: Graph) -> Annealing:
     )
 
 
-@inline
+@inline_kernel
 def _wander(graph: Graph, vertex: int, hops: int, rng: np.ndarray) -> int:
     """Follow random edges, mostly cheap ones."""
     for _ in range(hops):
@@ -77,14 +66,14 @@ def _wander(graph: Graph, vertex: int, hops: int, rng: np.ndarray) -> int:
     return vertex
 
 
-@inline
+@inline_kernel
 def _near_the_tree(graph: Graph, forest: Forest, hops: int, rng: np.ndarray) -> int:
     edge = sample(forest.edges, rng)
     return _wander(graph, graph.tail[edge] if below(rng, 2) else graph.head[edge], hops, rng)
 
 
-@inline
-def _ruin(graph: Graph, state: Annealing, centre: int, rng: np.ndarray) -> int:
+@inline_kernel
+def _ruin(graph: Graph, state: TreeAnnealing, centre: int, rng: np.ndarray) -> int:
     """Cut edges of the tree along random walks from `centre`, then prune. Returns the steps."""
     forest, count, steps = state.forest, 0, 0
     vertex = centre
@@ -102,8 +91,8 @@ def _ruin(graph: Graph, state: Annealing, centre: int, rng: np.ndarray) -> int:
     return steps
 
 
-@inline
-def _match(graph: Graph, state: Annealing, accept: bool) -> None:
+@inline_kernel
+def _match(graph: Graph, state: TreeAnnealing, accept: bool) -> None:
     """Make `kept` equal to the forest if the move is accepted, and else the forest equal to `kept`."""
     forest, kept = state.forest, state.kept
     if accept:
@@ -119,8 +108,8 @@ def _match(graph: Graph, state: Annealing, accept: bool) -> None:
             link(graph, forest, edge)
 
 
-@inline
-def _rejoin(graph: Graph, state: Annealing, limit: float, rng: np.ndarray) -> tuple[bool, int]:
+@inline_kernel
+def _rejoin(graph: Graph, state: TreeAnnealing, limit: float, rng: np.ndarray) -> tuple[bool, int]:
     """Ruin the tree near a vertex and join it up again. Returns whether that worked, and the steps."""
     forest = state.forest
     centre = _near_the_tree(graph, forest, below(rng, 4), rng)
@@ -134,8 +123,8 @@ def _rejoin(graph: Graph, state: Annealing, limit: float, rng: np.ndarray) -> tu
     return joined, steps + cost
 
 
-@inline
-def _insert(graph: Graph, state: Annealing, rng: np.ndarray) -> int:
+@inline_kernel
+def _insert(graph: Graph, state: TreeAnnealing, rng: np.ndarray) -> int:
     """Add a vertex or two that touch the tree thrice, and span it afresh. Returns the steps."""
     forest, steps = state.forest, len(graph.cost) // 2 + len(state.cell)
     write_cell(graph, forest, state.cell)
@@ -156,8 +145,8 @@ def _insert(graph: Graph, state: Annealing, rng: np.ndarray) -> int:
     return steps
 
 
-@entry
-def anneal(graph: Graph, state: Annealing, temperature: float, work: int, rng: np.ndarray) -> int:
+@lean_kernel
+def anneal(graph: Graph, state: TreeAnnealing, temperature: float, work: int, rng: np.ndarray) -> int:
     """Move the tree in `state.forest` for about `work` steps, keeping the best one's vertices."""
     forest, steps, inserting = state.forest, 0, 0
     _match(graph, state, True)

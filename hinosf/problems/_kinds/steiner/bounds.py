@@ -7,7 +7,8 @@ off all arcs into it. A terminal's set is the vertices that reach it along arcs 
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import entry, inline, ints, members
+from hinosf._core.jit import inline_kernel, lean_kernel
+from hinosf.problems._kinds.compiled import ints, members
 from hinosf.problems._kinds.steiner.forest import Graph, across
 
 _WORK = 150_000_000
@@ -24,12 +25,12 @@ def dual_ascent(graph: Graph) -> float:
     return _ascend(graph, graph.cost.repeat(2), active, *scratch)
 
 
-@inline
+@inline_kernel
 def _arc_into(graph: Graph, edge: int, vertex: int) -> int:
     return 2 * edge + (graph.head[edge] == vertex)
 
 
-@inline
+@inline_kernel
 def _find_cut(
     graph: Graph,
     left: np.ndarray,
@@ -57,7 +58,7 @@ def _find_cut(
     return count, steps
 
 
-@entry
+@lean_kernel
 def _ascend(
     graph: Graph,
     left: np.ndarray,

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinosf._core.jit import inline_kernel, inner_kernel, lean_kernel
 from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import (
     Bag,
@@ -11,13 +12,10 @@ from hinosf.problems._kinds.compiled import (
     clear,
     discard,
     empty_bag,
-    entry,
     flags,
     grouped,
     holds,
     indices,
-    inline,
-    inner,
     ints,
     members,
     put,
@@ -86,12 +84,12 @@ def new_paths(graph: Graph) -> Paths:
     return Paths(reals(n), indices(n), ints(n), ints(), indices(room), reals(room))
 
 
-@inline
+@inline_kernel
 def across(graph: Graph, edge: int, vertex: int) -> int:
     return graph.tail[edge] + graph.head[edge] - vertex
 
 
-@inline
+@inline_kernel
 def _attach(graph: Graph, forest: Forest, edge: int, change: int) -> None:
     forest.cost[0] += change * graph.cost[edge]
     for vertex in (graph.tail[edge], graph.head[edge]):
@@ -99,19 +97,19 @@ def _attach(graph: Graph, forest: Forest, edge: int, change: int) -> None:
         forest.sole[vertex] ^= edge
 
 
-@inline
+@inline_kernel
 def link(graph: Graph, forest: Forest, edge: int) -> None:
     put(forest.edges, edge)
     _attach(graph, forest, edge, 1)
 
 
-@inline
+@inline_kernel
 def cut(graph: Graph, forest: Forest, edge: int) -> None:
     discard(forest.edges, edge)
     _attach(graph, forest, edge, -1)
 
 
-@inline
+@inline_kernel
 def prune(graph: Graph, forest: Forest, vertex: int) -> None:
     """Cut the branch that ends at `vertex` back to a terminal or a fork."""
     while forest.degree[vertex] == 1 and not graph.is_terminal[vertex]:
@@ -120,7 +118,7 @@ def prune(graph: Graph, forest: Forest, vertex: int) -> None:
         vertex = across(graph, edge, vertex)
 
 
-@inline
+@inline_kernel
 def root_of(forest: Forest, vertex: int) -> int:
     while forest.leader[vertex] != vertex:
         forest.leader[vertex] = forest.leader[forest.leader[vertex]]
@@ -128,7 +126,7 @@ def root_of(forest: Forest, vertex: int) -> int:
     return vertex
 
 
-@inline
+@inline_kernel
 def plant(forest: Forest, vertex: int) -> None:
     """Make `vertex` a part by itself, unless it is in one."""
     if not holds(forest.vertices, vertex):
@@ -137,7 +135,7 @@ def plant(forest: Forest, vertex: int) -> None:
         forest.leader[vertex], forest.size[vertex], forest.ring[vertex] = vertex, 1, vertex
 
 
-@inline
+@inline_kernel
 def _unite(forest: Forest, u: int, v: int) -> bool:
     u, v = root_of(forest, u), root_of(forest, v)
     if u == v:
@@ -150,7 +148,7 @@ def _unite(forest: Forest, u: int, v: int) -> bool:
     return True
 
 
-@inner
+@inner_kernel
 def find_parts(graph: Graph, forest: Forest) -> None:
     clear(forest.vertices)
     clear(forest.parts)
@@ -162,7 +160,7 @@ def find_parts(graph: Graph, forest: Forest) -> None:
         _unite(forest, graph.tail[edge], graph.head[edge])
 
 
-@inner
+@inner_kernel
 def span(graph: Graph, forest: Forest, cell: np.ndarray) -> None:
     """Kruskal's forest on the terminals and the cell's vertices, without its idle branches."""
     while forest.edges.size[0]:
@@ -184,13 +182,13 @@ def span(graph: Graph, forest: Forest, cell: np.ndarray) -> None:
         forest.cost[0] += graph.cost[edge]
 
 
-@inline
+@inline_kernel
 def write_cell(graph: Graph, forest: Forest, cell: np.ndarray) -> None:
     for vertex in range(len(cell)):
         cell[vertex] = graph.is_terminal[vertex] or forest.degree[vertex] > 0
 
 
-@inline
+@inline_kernel
 def _push(paths: Paths, size: int, vertex: int, key: float) -> None:
     while size and paths.keys[(size - 1) // 2] > key:
         parent = (size - 1) // 2
@@ -199,7 +197,7 @@ def _push(paths: Paths, size: int, vertex: int, key: float) -> None:
     paths.heap[size], paths.keys[size] = vertex, key
 
 
-@inline
+@inline_kernel
 def _pop(paths: Paths, size: int) -> None:
     """Remove the top of a heap, which then has `size` entries."""
     at, key = 0, paths.keys[size]
@@ -213,7 +211,7 @@ def _pop(paths: Paths, size: int) -> None:
     paths.heap[at], paths.keys[at] = paths.heap[size], key
 
 
-@inner
+@inner_kernel
 def _nearest_part(
     graph: Graph, forest: Forest, paths: Paths, root: int, reach: float, noise: float, rng: np.ndarray
 ) -> tuple[int, int]:
@@ -250,7 +248,7 @@ def _nearest_part(
     return found, steps
 
 
-@inner
+@inner_kernel
 def join(
     graph: Graph, forest: Forest, paths: Paths, limit: float, noise: float, rng: np.ndarray
 ) -> tuple[bool, int]:
@@ -277,7 +275,7 @@ def join(
     return True, steps
 
 
-@entry
+@lean_kernel
 def evaluate(
     graph: Graph, forest: Forest, cells: np.ndarray, values: np.ndarray, violations: np.ndarray
 ) -> None:
@@ -286,7 +284,7 @@ def evaluate(
         values[k], violations[k] = forest.cost[0], forest.parts.size[0] - 1
 
 
-@entry
+@lean_kernel
 def repair(graph: Graph, forest: Forest, paths: Paths, cells: np.ndarray, rng: np.ndarray) -> None:
     """Join the parts by shortest paths, and clear the bits of vertices that the tree does not use."""
     for k in range(len(cells)):

@@ -9,7 +9,7 @@ from hinosf.problems._kinds.compiled import flags
 from hinosf.problems._kinds.search import CALL_STEPS, KindSearch
 from hinosf.problems._kinds.steiner.annealing import anneal, new_annealing
 from hinosf.problems._kinds.steiner.forest import new_forest, new_paths, repair
-from hinosf.problems._kinds.steiner.window import Window, around, road_map
+from hinosf.problems._kinds.steiner.window import TreeWindow, around, road_map
 
 _COOLING_STAGES = 40
 _WINDOW_SHARE = 8
@@ -30,7 +30,7 @@ class TreeSearch(KindSearch):
         problem._repair(self.best[None], rng)
         self.cost, violation = problem._edge_cost(self.best)
         self.finished = bool(violation or self.cost == 0)
-        self.window: Window | None = None
+        self.window: TreeWindow | None = None
         self.rounds, self.length, self.left, self.heat = 0, 0, 0, 0.0
         self.window_credit = _WINDOW_SHARE * _round_length(int(self.best.sum()))
         """Steps that windows may take before the next round on the whole graph."""

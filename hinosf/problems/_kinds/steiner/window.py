@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from hinosf.problems._kinds.steiner.forest import Graph, new_graph
 
 
-class Window(NamedTuple):
+class TreeWindow(NamedTuple):
     graph: Graph
     inside: np.ndarray
     """The whole graph's vertices that are the window's first ones. Each fixed part is one more."""
@@ -45,7 +45,7 @@ def road_map(graph: Graph) -> csr_array:
 
 def around(
     graph: Graph, roads: csr_array, tree: np.ndarray, edges: np.ndarray, centre: int, size: int
-) -> Window:
+) -> TreeWindow:
     """The window of the vertices nearest to `centre`, `size` of which are in the tree with these edges."""
     n = len(tree)
     nearest = np.argsort(dijkstra(roads, directed=False, indices=centre), kind="stable")
@@ -64,6 +64,6 @@ def around(
     present = np.flatnonzero((u >= 0) & (v >= 0))
     kept = present[_cheapest_between(u[present], v[present], vertices)]
     terminals = np.append(number[graph.terminals], number[outside])
-    return Window(
+    return TreeWindow(
         new_graph(vertices, np.column_stack((u[kept], v[kept])), graph.cost[kept], terminals), inside, tree
     )

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinosf._core.jit import inline_kernel, inner_kernel, lean_kernel
 from hinosf._core.random import below
-from hinosf.problems._kinds.compiled import Lists, entry, grouped, indices, inline, inner, ints, members, wide
+from hinosf.problems._kinds.compiled import Lists, grouped, indices, ints, members, wide
 from hinosf.problems._kinds.tour.distances import Cities, distance
 
 _TRADES = 30
@@ -87,7 +88,7 @@ def tour_of(cities: Cities, state: Assembly, links: np.ndarray) -> np.ndarray:
     return (tour[::-1] if state.order[1] == len(tour) else tour).copy()
 
 
-@entry
+@lean_kernel
 def _lay_out(links: np.ndarray, order: np.ndarray, place: np.ndarray) -> None:
     node, previous = 0, links[0, 0]
     for at in range(len(order)):
@@ -95,19 +96,19 @@ def _lay_out(links: np.ndarray, order: np.ndarray, place: np.ndarray) -> None:
         node, previous = links[node, 0] + links[node, 1] - previous, node
 
 
-@inline
+@inline_kernel
 def _slot(state: Assembly, u: int, v: int) -> int:
     return (min(u, v) * 64 + (max(u, v) * 2654435761 >> 9) % 64) & (len(state.uses) - 1)
 
 
-@entry
+@lean_kernel
 def count_edges(state: Assembly, links: np.ndarray) -> None:
     for u in range(len(links)):
         for v in links[u]:
             state.uses[_slot(state, u, v)] += u < v
 
 
-@inline
+@inline_kernel
 def _length(cities: Cities, u: int, v: int) -> float:
     if not cities.directed:
         return distance(cities, u, v)
@@ -115,7 +116,7 @@ def _length(cities: Cities, u: int, v: int) -> float:
     return cities.data[low, high - n] if low < n <= high else _NO_EDGE
 
 
-@inline
+@inline_kernel
 def _take_spare(state: Assembly, parent: int, node: int, rng: np.ndarray) -> int:
     spare = state.spare[parent]
     side = below(rng, 2)
@@ -125,7 +126,7 @@ def _take_spare(state: Assembly, parent: int, node: int, rng: np.ndarray) -> int
     return other
 
 
-@inner
+@inner_kernel
 def _find_cycles(state: Assembly, a: np.ndarray, b: np.ndarray, rng: np.ndarray) -> int:
     """Split the edges that differ into cycles, each starting with an A-edge. Returns their number."""
     nodes, path, cycles, count = len(a), state.path, state.cycles, 0
@@ -154,7 +155,7 @@ def _find_cycles(state: Assembly, a: np.ndarray, b: np.ndarray, rng: np.ndarray)
     return count
 
 
-@inline
+@inline_kernel
 def _relink(state: Assembly, links: np.ndarray, node: int, old: int, new: int) -> None:
     links[node, int(links[node, 1] == old)] = new
     at = state.counters[_LOGGED]
@@ -162,7 +163,7 @@ def _relink(state: Assembly, links: np.ndarray, node: int, old: int, new: int) -
     state.counters[_LOGGED] += 1
 
 
-@inline
+@inline_kernel
 def _piece_of(state: Assembly, pieces: int, node: int) -> int:
     low, high = 0, pieces
     while low < high:
@@ -171,7 +172,7 @@ def _piece_of(state: Assembly, pieces: int, node: int) -> int:
     return low if low < pieces else 0
 
 
-@inline
+@inline_kernel
 def _label_subtours(state: Assembly, links: np.ndarray, pieces: int) -> int:
     """Follow the links from piece to piece, without visiting the nodes inside. Returns the subtours."""
     nodes, count, order = len(links), 0, state.order
@@ -197,7 +198,7 @@ def _label_subtours(state: Assembly, links: np.ndarray, pieces: int) -> int:
     return count
 
 
-@inner
+@inner_kernel
 def _cheapest_join(
     cities: Cities, state: Assembly, links: np.ndarray, start: int, size: int
 ) -> tuple[float, int, int, int, int]:
@@ -226,7 +227,7 @@ def _cheapest_join(
     return best
 
 
-@inner
+@inner_kernel
 def _trade(cities: Cities, state: Assembly, links: np.ndarray, cycle: np.ndarray) -> float:
     """Apply a cycle and join the subtours, logging each change. Returns the gain."""
     gain, pieces, nodes = 0.0, len(cycle) // 2, len(links)
@@ -265,7 +266,7 @@ def _trade(cities: Cities, state: Assembly, links: np.ndarray, cycle: np.ndarray
     return gain
 
 
-@inline
+@inline_kernel
 def _recount(state: Assembly, sign: int) -> float:
     """Enter the trade in `uses`, or take it out. Returns the rise in the sum of f log f: variety lost."""
     loss = 0.0
@@ -280,7 +281,7 @@ def _recount(state: Assembly, sign: int) -> float:
     return loss
 
 
-@entry
+@lean_kernel
 def assemble(
     cities: Cities, state: Assembly, a: np.ndarray, b: np.ndarray, least_gain: float, rng: np.ndarray
 ) -> tuple[float, int]:

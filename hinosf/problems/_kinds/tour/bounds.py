@@ -7,7 +7,8 @@ the prices until the cities have about two edges each. A directed tour prices le
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import entry, inline, ints, reals
+from hinosf._core.jit import inline_kernel, lean_kernel
+from hinosf.problems._kinds.compiled import ints, reals
 from hinosf.problems._kinds.tour import distances
 from hinosf.problems._kinds.tour.assignment import MAX_ASSIGNED, relax
 from hinosf.problems._kinds.tour.distances import Cities, distance, from_matrix, lengths
@@ -70,19 +71,19 @@ def _ascend(cities: Cities) -> float:
     return float(best)
 
 
-@inline
+@inline_kernel
 def _priced(cities: Cities, prices: np.ndarray, a: int, b: int) -> float:
     """The length from `a` to `b`, with the prices of leaving `a` and entering `b`."""
     return distance(cities, a, b) + prices[0, a] + prices[1, b]
 
 
-@inline
+@inline_kernel
 def _cheaper_way(cities: Cities, prices: np.ndarray, a: int, b: int) -> float:
     forward = _priced(cities, prices, a, b)
     return min(forward, _priced(cities, prices, b, a)) if cities.directed else forward
 
 
-@inline
+@inline_kernel
 def _join(cities: Cities, prices: np.ndarray, surplus: np.ndarray, a: int, b: int) -> None:
     """Count the edge between `a` and `b`, in its cheaper direction."""
     if cities.directed and _priced(cities, prices, b, a) < _priced(cities, prices, a, b):
@@ -91,7 +92,7 @@ def _join(cities: Cities, prices: np.ndarray, surplus: np.ndarray, a: int, b: in
     surplus[1, b] += 1
 
 
-@entry
+@lean_kernel
 def _one_tree(
     cities: Cities,
     prices: np.ndarray,

@@ -10,16 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinosf._core.jit import inline_kernel, inner_kernel, lean_kernel
 from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import (
     Bag,
     Lists,
     bag_of,
     discard,
-    entry,
     indices,
-    inline,
-    inner,
     ints,
     members,
     put,
@@ -64,23 +62,23 @@ def start_chains(tour: np.ndarray, least_gain: float) -> Chains:
     )  # fmt: skip
 
 
-@inline
+@inline_kernel
 def _wrap(at: int, n: int) -> int:
     return at + n if at < 0 else at - n if at >= n else at
 
 
-@inline
+@inline_kernel
 def _beside(state: Chains, city: int, side: int) -> int:
     return wide(state.order[_wrap(state.place[city] + side, len(state.order))])
 
 
-@inline
+@inline_kernel
 def _ahead(state: Chains, a: int, b: int, side: int) -> int:
     """How many places `b` lies from `a`, going towards `side`."""
     return _wrap((state.place[b] - state.place[a]) * side, len(state.order))
 
 
-@inner
+@inner_kernel
 def _reverse(order: np.ndarray, place: np.ndarray, first: int, count: int) -> None:
     n = len(order)
     last = _wrap(first + count - 1, n)
@@ -90,7 +88,7 @@ def _reverse(order: np.ndarray, place: np.ndarray, first: int, count: int) -> No
         first, last = first + 1 if first + 1 < n else 0, last - 1 if last else n - 1
 
 
-@inline
+@inline_kernel
 def _reverse_logged(state: Chains, first: int, count: int) -> None:
     _reverse(state.order, state.place, first, count)
     state.log[state.logged[0], 0], state.log[state.logged[0], 1] = first, count
@@ -98,7 +96,7 @@ def _reverse_logged(state: Chains, first: int, count: int) -> None:
     state.steps[0] += 5 + count // 3
 
 
-@inline
+@inline_kernel
 def _undo(state: Chains, down_to: int) -> None:
     while state.logged[0] > down_to:
         state.logged[0] -= 1
@@ -107,7 +105,7 @@ def _undo(state: Chains, down_to: int) -> None:
         state.steps[0] += 5 + count // 3
 
 
-@inner
+@inner_kernel
 def _exchange(state: Chains, first: int, one: int, two: int) -> None:
     """Exchange the `one` cities from place `first` with the next `two`, or do the same more cheaply."""
     n = len(state.order)
@@ -121,7 +119,7 @@ def _exchange(state: Chains, first: int, one: int, two: int) -> None:
     _reverse_logged(state, _wrap(first + two, n), one)
 
 
-@inner
+@inner_kernel
 def _try_exchange(cities: Cities, near: Lists, state: Chains, a: int) -> bool:
     """Turn  a b..c d..e f  into  a d..e b..c f."""
     b = _beside(state, a, 1)
@@ -149,7 +147,7 @@ def _try_exchange(cities: Cities, near: Lists, state: Chains, a: int) -> bool:
     return False
 
 
-@inline
+@inline_kernel
 def _was_joined(state: Chains, depth: int, a: int, b: int) -> bool:
     for level in range(depth):
         end, joined = state.trail[level, 0], state.trail[level, 1]
@@ -158,7 +156,7 @@ def _was_joined(state: Chains, depth: int, a: int, b: int) -> bool:
     return False
 
 
-@inline
+@inline_kernel
 def _continuation(
     cities: Cities, near: Lists, state: Chains, base: int, depth: int
 ) -> tuple[int, int, float]:
@@ -183,7 +181,7 @@ def _continuation(
     return choice, freed, most
 
 
-@inline
+@inline_kernel
 def _reverse_between(state: Chains, base: int, end: int, freed: int) -> None:
     """Reverse the stretch from `end` to `freed`, or the rest of the tour if that is shorter."""
     first, last = (end, freed) if _beside(state, base, 1) == end else (freed, end)
@@ -194,7 +192,7 @@ def _reverse_between(state: Chains, base: int, end: int, freed: int) -> None:
     _reverse_logged(state, start, count)
 
 
-@inner
+@inner_kernel
 def _try_chain(cities: Cities, near: Lists, state: Chains, base: int, end: int) -> bool:
     """Break the edge from `base` to `end`, and keep the chain up to its best closing, if that gains."""
     trail, mark, depth, best, best_depth = state.trail, state.logged[0], 0, state.least_gain, 0
@@ -223,7 +221,7 @@ def _try_chain(cities: Cities, near: Lists, state: Chains, base: int, end: int) 
     return False
 
 
-@inline
+@inline_kernel
 def _kick(cities: Cities, state: Chains, rng: np.ndarray) -> None:
     """A double bridge: three short stretches change places, which no single move above can undo."""
     n = len(state.order)
@@ -242,7 +240,7 @@ def _kick(cities: Cities, state: Chains, rng: np.ndarray) -> None:
     state.gain[0] -= distance(cities, state.order[first - 1], state.order[first])
 
 
-@entry
+@lean_kernel
 def improve_tour(
     cities: Cities, near: Lists, state: Chains, kicks: int, work: int, rng: np.ndarray
 ) -> tuple[int, int]:
@@ -272,7 +270,7 @@ def improve_tour(
     return state.steps[0], kicks
 
 
-@entry
+@lean_kernel
 def nearest_neighbour_tour(
     cities: Cities, near: Lists, links: np.ndarray, tour: np.ndarray, rng: np.ndarray
 ) -> None:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf.problems._kinds.compiled import Lists, distinct, entry, grouped, inline, inner, wide
+from hinosf._core.jit import inline_kernel, inner_kernel, lean_kernel
+from hinosf.problems._kinds.compiled import Lists, distinct, grouped, wide
 
 MATRIX, EUCLIDEAN, CEILING, ATT, MANHATTAN, MAXIMUM, GEO, GEOM, XRAY1, XRAY2 = range(10)
 
@@ -24,7 +25,7 @@ class Cities(NamedTuple):
     directed: bool
 
 
-@inline
+@inline_kernel
 def distance(cities: Cities, a: int, b: int) -> float:
     data = cities.data
     if cities.rule == MATRIX:
@@ -35,7 +36,7 @@ def distance(cities: Cities, a: int, b: int) -> float:
     return _rarer_distance(cities, wide(a), wide(b))
 
 
-@inner
+@inner_kernel
 def _rarer_distance(cities: Cities, a: int, b: int) -> float:
     rule, data = cities.rule, cities.data
     x, y, z = abs(data[a, 0] - data[b, 0]), abs(data[a, 1] - data[b, 1]), abs(data[a, 2] - data[b, 2])
@@ -56,7 +57,7 @@ def _rarer_distance(cities: Cities, a: int, b: int) -> float:
     return np.floor(radius * math.acos(max(-1.0, min(1.0, cosine))) + 1)
 
 
-@entry
+@lean_kernel
 def _measure(cities: Cities, starts: np.ndarray, ends: np.ndarray, lengths: np.ndarray) -> None:
     for k in range(len(lengths)):
         lengths[k] = distance(cities, starts[k], ends[k])

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import maximum_flow
 
-from hinosf.problems._kinds.compiled import Lists, entry, ints, members
+from hinosf._core.jit import lean_kernel
+from hinosf.problems._kinds.compiled import Lists, ints, members
 from hinosf.problems._kinds.vertex_cover.reduction import IN, OPEN, adjacency, settle
 
 _MAX_MATCHED = 200_000
@@ -28,7 +29,7 @@ def cover_bound(edges: np.ndarray, neighbours: Lists) -> int:
     return int((status == IN).sum()) + max(n - cliques, relaxed)
 
 
-@entry
+@lean_kernel
 def _count_cliques(
     neighbours: Lists, order: np.ndarray, clique_of: np.ndarray, size: np.ndarray, hits: np.ndarray
 ) -> int:

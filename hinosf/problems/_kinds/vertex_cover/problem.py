@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from hinosf._core.jit import lean_kernel
 from hinosf._core.random import below
-from hinosf.problems._kinds.compiled import Lists, distinct, entry, members, used_vertices
+from hinosf.problems._kinds.compiled import Lists, distinct, members, used_vertices
 from hinosf.problems._kinds.search import SearchedProblem
 from hinosf.problems._kinds.vertex_cover.bounds import cover_bound
 from hinosf.problems._kinds.vertex_cover.reduction import adjacency
@@ -62,7 +63,7 @@ class VertexCover(SearchedProblem):
         return f"{text}\n(numbered from 1; the file numbers them from 0)" if from_zero else text
 
 
-@entry
+@lean_kernel
 def _evaluate(neighbours: Lists, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
     for k in range(len(cells)):
         size, bare = 0, 0
@@ -75,7 +76,7 @@ def _evaluate(neighbours: Lists, cells: np.ndarray, values: np.ndarray, violatio
         values[k], violations[k] = size, bare
 
 
-@entry
+@lean_kernel
 def _repair(neighbours: Lists, cells: np.ndarray, rng: np.ndarray) -> None:
     """Cover each bare edge by its end of higher degree, then drop the vertices that no edge needs."""
     start, vertices = neighbours.start, cells.shape[1]

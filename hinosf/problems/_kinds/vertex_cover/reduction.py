@@ -6,15 +6,14 @@ leaves and triangles, and with them most of a sparse network.
 
 import numpy as np
 
+from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf.problems._kinds.compiled import (
     Bag,
     Lists,
     bag_of,
     discard,
     distinct,
-    entry,
     flags,
-    inline,
     lists_of,
     members,
     put,
@@ -41,7 +40,7 @@ def settle(edges: np.ndarray, neighbours: Lists) -> np.ndarray:
     return status
 
 
-@inline
+@inline_kernel
 def _adjacent(neighbours: Lists, u: int, v: int) -> bool:
     low, high = neighbours.start[u], neighbours.start[u + 1] - 1
     while low < high:
@@ -50,7 +49,7 @@ def _adjacent(neighbours: Lists, u: int, v: int) -> bool:
     return neighbours.items[low] == v
 
 
-@inline
+@inline_kernel
 def _dominates(neighbours: Lists, status: np.ndarray, u: int, v: int) -> bool:
     for other in members(neighbours, v):
         if status[other] == OPEN and other != u and not _adjacent(neighbours, u, other):
@@ -58,7 +57,7 @@ def _dominates(neighbours: Lists, status: np.ndarray, u: int, v: int) -> bool:
     return True
 
 
-@inline
+@inline_kernel
 def _take(neighbours: Lists, vertex: int, status: np.ndarray, degree: np.ndarray, waiting: Bag) -> None:
     status[vertex] = IN
     for other in members(neighbours, vertex):
@@ -66,7 +65,7 @@ def _take(neighbours: Lists, vertex: int, status: np.ndarray, degree: np.ndarray
         put(waiting, other)
 
 
-@entry
+@lean_kernel
 def _settle(
     neighbours: Lists, loops: np.ndarray, status: np.ndarray, degree: np.ndarray, waiting: Bag
 ) -> None:

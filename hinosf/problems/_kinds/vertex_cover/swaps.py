@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import (
     Bag,
@@ -17,9 +18,7 @@ from hinosf.problems._kinds.compiled import (
     clear,
     discard,
     empty_bag,
-    entry,
     indices,
-    inline,
     ints,
     members,
     put,
@@ -60,7 +59,7 @@ def start_swaps(neighbours: Lists, inside: np.ndarray) -> Swaps:
     )
 
 
-@inline
+@inline_kernel
 def _enter(neighbours: Lists, state: Swaps, vertex: int) -> int:
     state.inside[vertex] = 1
     state.size[0] += 1
@@ -77,7 +76,7 @@ def _enter(neighbours: Lists, state: Swaps, vertex: int) -> int:
     return 10 + len(members(neighbours, vertex))
 
 
-@inline
+@inline_kernel
 def _leave(neighbours: Lists, state: Swaps, vertex: int) -> int:
     state.inside[vertex] = 0
     state.size[0] -= 1
@@ -94,7 +93,7 @@ def _leave(neighbours: Lists, state: Swaps, vertex: int) -> int:
     return 10 + len(members(neighbours, vertex))
 
 
-@inline
+@inline_kernel
 def _force(neighbours: Lists, state: Swaps, vertex: int) -> int:
     steps = 0
     for other in members(neighbours, vertex):
@@ -103,7 +102,7 @@ def _force(neighbours: Lists, state: Swaps, vertex: int) -> int:
     return steps + _enter(neighbours, state, vertex)
 
 
-@entry
+@lean_kernel
 def swap_vertices(neighbours: Lists, state: Swaps, heat: float, work: int, rng: np.ndarray) -> int:
     """Walk for about `work` steps. `heat` is the chance that a move tries to force a vertex in."""
     steps = 0
