@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Container, Iterator
 from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 
 from studies._model.definitions import KindDefinition, OwnDefinition
@@ -52,16 +53,14 @@ def model_changes(old: RecordedProblem, new: RecordedProblem, own: Container[str
     yield from differences(f"{old.label}'s ", before, now)
     if not isinstance(new.definition, KindDefinition) or [*old.inputs.values()] != [*new.inputs.values()]:
         dropped = set(map(os.path.normpath, texts(asked.get("cases")))) - new.inputs.keys()
-        yield from _changed_files(old, new, own, {*dropped, *texts(asked.get("known"))})
+        yield from _changed_files(old, new, own, {*dropped, *_known_files(old)})
     yield from changed_hashes(old.captured, new.captured, own)
 
 
 def question_changes(old: RecordedProblem, new: RecordedProblem, own: Container[str]) -> Iterator[str]:
     """The changes to a user's ranges, limits, objectives, start and cases."""
     yield from differences(f"{old.label}'s ", _parts(old, new)[1], _parts(new, old)[1])
-    for name in texts(new.definition.own.known):
-        if name in old.inputs:
-            yield from changed_hashes({name: old.inputs[name]}, new.inputs, own)
+    yield from changed_hashes(_known_files(old), new.inputs, own)
 
 
 def _parts(problem: RecordedProblem, other: RecordedProblem) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -83,6 +82,12 @@ def _parts(problem: RecordedProblem, other: RecordedProblem) -> tuple[dict[str, 
         if variables := question.get("variables") or question.get("bounds"):
             model["variables"] = [{"name": it.get("name", i)} for i, it in enumerate(variables)]
     return model, question
+
+
+def _known_files(problem: RecordedProblem) -> dict[str, str]:
+    """The hashes of the tables that `known` names, itself or by their folders."""
+    named = {Path(it).name for it in texts(problem.definition.own.known)}
+    return {name: it for name, it in problem.inputs.items() if named & set(Path(name).parts[-2:])}
 
 
 def texts(data: Any) -> Iterator[str]:

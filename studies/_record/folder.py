@@ -103,7 +103,7 @@ def _refuse_own_tables(study: Study, folder: Path) -> None:
     """Refuse an input that the study would overwrite, after which it could never be resumed."""
     tables = {(folder / name).resolve() for name in (EVALUATIONS_CSV, RUNS_CSV)}
     for spec in study.all_problems:
-        for name in [*spec.listed, *texts(spec.definition.own.known)]:
+        for name in [*spec.listed, *(spec.inputs if spec.definition.own.known else ())]:
             if (study.files.folder / name).resolve() in tables:
                 raise InputError(
                     f"{spec.label} reads {name}, which this study would overwrite. Copy that file out of "
