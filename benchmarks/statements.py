@@ -229,7 +229,7 @@ def setting_outcome(seed: int) -> Outcome:
         return float(scales[instance] * (offsets[instance] + truth.at(truth.places(settings)) + noise * luck))
 
     keys = {"seed": seed, "algorithm": {}, "tune": {"max_runs": max_runs, "forbidden": []}}
-    with made(lambda: tuning_of(target, truth.space(), {}, {"instances": range(10)}, keys)[0]) as record:
+    with made(lambda: tuning_of(target, truth.space(), {}, {"instances": range(10)}, keys)) as record:
         assert record.tuning
         shown = record.tuning.model.effects if record.tuning.model else []
         best = truth.places(record.trials[int(record.tuning.recommended.split("-")[1])].params)

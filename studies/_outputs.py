@@ -20,7 +20,6 @@ from studies._record.status import REPORT, Status, read_status
 from studies._record.table import EVALUATIONS_CSV, RUNS_CSV, as_csv, curve_rows, run_rows, solution_rows
 from studies._record.unfinished import EVALUATIONS
 from studies._record.versions import mixed_versions
-from studies._solvers.warm_start import NO_BUDGET_LEFT
 from studies._support.console import counted, say
 from studies._support.errors import StudyError
 
@@ -55,7 +54,24 @@ def write_tables(record: Record) -> None:
 @cached
 def verdict(record: Record) -> str:
     """The study's answer in a few sentences."""
-    return " ".join(filter(None, (part.conclusion(record) for part in parts_of(record))))
+    return " ".join(
+        filter(None, [*(part.conclusion(record) for part in parts_of(record)), _from_the_log(record)])
+    )
+
+
+def _from_the_log(record: Record) -> str:
+    """Says how to search on, if a changed question was answered without a new evaluation."""
+    runs = [run for run in record.runs if run.excluded_evaluations is not None]
+    if not (spent := [run for run in runs if run.evaluations == run.earlier_evaluations]):
+        return ""
+    found = (
+        "This answer is from the log"
+        if any(run.best is not None for run in spent)
+        else "No logged point qualifies"
+    )
+    return (
+        f"{found}: the question has changed, and the budget is spent. To search on, raise budget.evaluations."
+    )
 
 
 @cached
@@ -75,17 +91,15 @@ def headline(record: Record, subject: str) -> str:
 def warnings(record: Record) -> Iterator[str]:
     """What to know about how the results came about."""
     yield from mixed_versions(record)
-    if extended := list(record.details(run for run in record.runs if run.earlier_evaluations)):
-        paid = counted(sum(it.earlier_evaluations for it in extended), "evaluation")
-        misfits = [it.excluded_evaluations for it in extended if it.excluded_evaluations is not None]
-        cause = "The question changed" if misfits else "The budget was raised"
-        left_out = f", of which {sum(misfits):,} no longer fit" if any(misfits) else ""
+    if extended := [run for run in record.runs if run.earlier_evaluations]:
+        runs, paid = counted(len(extended), "run"), sum(run.earlier_evaluations for run in extended)
+        excluded = [run.excluded_evaluations for run in extended if run.excluded_evaluations is not None]
+        cause = "The question has changed" if excluded else "The budget was raised"
+        unfit = f", of which {sum(excluded):,} no longer fit it" * any(excluded)
         yield (
-            f"{cause}: {counted(len(extended), 'run')} started again from the {paid} logged "
-            f"before{left_out}. An extended run may differ from a fresh one with the same budget."
+            f"{cause}: {runs} started again from the {counted(paid, 'evaluation')} logged before{unfit}. "
+            "An extended run may differ from a fresh one with the same budget."
         )
-        if any(it.message.endswith(NO_BUDGET_LEFT) for it in extended):
-            yield "The budget is spent, so only logged points could answer. Raise it to search on."
     for part in parts_of(record):
         yield from part.warnings(record)
 
@@ -95,7 +109,9 @@ def conclude(record: Record) -> None:
     for part in parts_of(record):
         for paragraph in part.printed(record):
             print(paragraph)
-    for warning in filter(None, [*warnings(record), failures(record, mode_of(record).searches)]):
+    for warning in filter(
+        None, [_from_the_log(record), *warnings(record), failures(record, mode_of(record).searches)]
+    ):
         say(warning)
     print(f"Results are in {record.folder}", flush=True)
 

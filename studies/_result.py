@@ -2,7 +2,7 @@
 
 import html
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Self
 from hinosf import InputError
 from hinosf.internal import unknown
 from studies._aspect import Answer
-from studies._model.python_objects import unlabelled
 from studies._model.study import ProblemSpec
 from studies._modes.table import mode_of, parts_of
 from studies._outputs import headline, sections, tables
@@ -62,10 +61,10 @@ class StudyResult:
     trends = _Frame()
     """Each numeric setting's best value by dimension, with the exponent of its power law."""
 
-    def __init__(self, record: Record, problems: Iterable[ProblemSpec] = ()) -> None:
-        """The study's `problems` have the Python objects among its choices, which a journal only names."""
-        self._choices = {it.label: it.objects.choices for it in problems if it.objects and it.objects.choices}
+    def __init__(self, record: Record, problems: Sequence[ProblemSpec] = ()) -> None:
+        """The study's `problems` restore the Python objects in an answer, which the journal only names."""
         self._record, self._frames = record, dict[str, "pd.DataFrame"]()
+        self._problems = {it.label: it for it in problems}
         self.folder: Path | None = record.folder
         """Where the journal and the report are, or None if nothing was kept."""
 
@@ -112,15 +111,20 @@ class StudyResult:
     def _answer(self) -> Answer:
         record = self._record
         if settings := mode_of(record).best_settings(record):
-            return settings
-        found = {label: it for part in parts_of(record) for label, it in part.answers(record).items()}
-        for label in found.keys() & self._choices.keys():
-            found[label] = found[label]._replace(x=unlabelled(found[label].x, self._choices[label]))
+            return settings._replace(x=self._as_given(next(iter(record.problems)), settings.x))
+        found = {
+            label: it._replace(x=self._as_given(label, it.x))
+            for part in parts_of(record)
+            for label, it in part.answers(record).items()
+        }
         if len(record.problems) == 1 or not found:
             return next(iter(found.values()), Answer(None, None))
         return Answer(
             {name: it.x for name, it in found.items()}, {name: it.fun for name, it in found.items()}
         )
+
+    def _as_given(self, label: str, x: Any) -> Any:
+        return self._problems[label].as_given(x) if label in self._problems else x
 
     def table(self, name: str) -> "pd.DataFrame":
         """One of the frames above by its name, or any table of the report by the name of its export."""

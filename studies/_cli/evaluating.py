@@ -16,12 +16,12 @@ from studies._executors.probe import performed
 from studies._file.scalars import scalar
 from studies._model.seeds import Seeds
 from studies._model.study import ProblemSpec, Study
+from studies._record.best_runs import best_runs
 from studies._record.failures import described
 from studies._record.folder import default_folder
 from studies._record.journal import JOURNAL
 from studies._record.logs import constraint_title, named_point
 from studies._record.record import Record
-from studies._record.summary import best_runs
 from studies._support.console import aligned, say
 from studies._worker.tasks import EvaluationTask, Failure
 

@@ -1,6 +1,8 @@
 """Checking a study's `sweep`, and turning its design into points or into variants."""
 
+import functools
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -129,7 +131,36 @@ def sweep_of_settings(
             raise InputError(f"that makes {runs:,} runs; a study may have {MAX_RUNS:,}")
     points = ({name: _rounded(it, space[name]) for name, it in box.decode(cell).items()} for cell in cells)
     variants = [replace(build(own), label=f"point-{i}") for i, own in enumerate(points, start=1)]
-    return replace(study, variants=variants, sweep=sweep.model_copy(update={"space": space}))
+    sweep = sweep.model_copy(update={"space": space})
+    after = functools.partial(_variants_after, variants, sweep, build)
+    return replace(study, variants=variants, variants_after=after, sweep=sweep)
+
+
+def _variants_after(
+    planned: list[Variant],
+    sweep: Sweep,
+    build: Callable[[dict[str, Any]], Variant],
+    earlier: dict[str, dict[str, Any]],
+) -> list[Variant]:
+    """The `earlier` variants that lie in the space, and then planned ones, as far as `points` allows."""
+
+    def shared(given: dict[str, Any]) -> dict[str, Any]:
+        return {name: it for name, it in given.items() if name not in sweep.space}
+
+    is_same = all(earlier.get(it.label, it.given) == it.given for it in planned)
+    if is_same or any(shared(it) != shared(planned[0].given) for it in earlier.values()):
+        return planned
+    kept, box = [], as_box(sweep.space)
+    for label, given in earlier.items():
+        with suppress(InputError):
+            box.encode(own := {name: it for name, it in given.items() if name in sweep.space})
+            kept.append(replace(build(own), label=label))
+    new = [it for it in planned if it.given not in earlier.values()]
+    new = new[: max(len(planned) - len(earlier), 0)] if sweep.design in ("sobol", "latin") else new
+    if not kept + new:
+        cause = f"none of the {len(earlier):,} earlier points lies in the new ranges; raise it to go on"
+        raise InputError(cause, key="sweep.points")
+    return kept + [replace(it, label=f"point-{i}") for i, it in enumerate(new, start=len(earlier) + 1)]
 
 
 def _rounded(value: Any, values: Any) -> Any:

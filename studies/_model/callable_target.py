@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from studies._model.python_objects import packed, unlabelled, unpacked
+from studies._model.python_objects import packed, unpacked
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,6 @@ class CallableTarget:
     def __call__(self, *arguments: Any, **case: Any) -> Any:
         with chdir(self.folder) if self.folder else nullcontext():
             return self.function(*arguments, **case)
-
-    def decoded(self, settings: dict[str, Any]) -> dict[str, Any]:
-        """The settings with each value as the user gave it."""
-        return unlabelled(settings, self.objects)
 
     @property
     def shared(self) -> dict[str, Any]:

@@ -258,6 +258,11 @@ class ProblemSpec:
             return values
         return {name: self.secrets.get(it, it) if isinstance(it, str) else it for name, it in values.items()}
 
+    def as_given(self, values: Any) -> Any:
+        """A point by name, or some settings, with the secrets and the Python objects that they stand for."""
+        objects = self.target.objects if self.target else self.objects.choices if self.objects else {}
+        return self.unmasked(unlabelled(values, objects)) if isinstance(values, dict) else values
+
     def rounded(self, point: Any) -> Any:
         """A point with the values that the program's input holds."""
         if not self.rounding:
@@ -386,6 +391,8 @@ class Study:
     """Tells the settings that no trial may have."""
     known: tuple[dict[str, Any], ...] = ()
     """Settings that have been tried elsewhere, best first."""
+    variants_after: Callable[[dict[str, dict[str, Any]]], list[Variant]] | None = None
+    """For a design over settings: its variants, given the settings of those that a folder has."""
     sweep: Sweep | None = None
     wall_clock: bool = False
     """Each island's seconds are those on the clock, with its waits, in place of a share of the work."""

@@ -17,8 +17,10 @@ def with_recorded_defaults(study: Study, record: Record) -> Study:
         parallel = spec.parallel if spec.parallel_given else earlier.parallel
         return replace(spec, parallel=parallel, recorded_identity=earlier.identity)
 
+    earlier = {label: it.given for label, it in record.all_variants.items()}
     return replace(
         study,
+        variants=study.variants_after(earlier) if study.variants_after else study.variants,
         problems=[kept(spec) for spec in study.problems],
         holdout=[kept(spec) for spec in study.holdout],
     )

@@ -260,6 +260,8 @@ class RunSummary(Stored):
     """All of them, defaults included."""
     failure: RecordedFailure | None = None
     failed_evaluations: int = 0
+    excluded_evaluations: int | None = None
+    """After a changed question, how many of the earlier evaluations do not fit it."""
     earlier_evaluations: int = 0
     """The evaluations that the run had logged under a lower budget, and went on from."""
     solver_version: int = 1
@@ -301,8 +303,6 @@ class RunEntry(RunSummary, JournalEntry):
     outputs: dict[str, Any] = {}
     several: list[str] = []
     """The outputs that a program gave several times, of which the last is kept."""
-    excluded_evaluations: int | None = None
-    """After a changed question, how many of the earlier evaluations do not fit it."""
     cases: list[CaseResult] = []
     binding_case: Any = None
     """The case that decides the value, under worst or a quantile."""

@@ -85,19 +85,16 @@ def tune(
     }
     for_ray = {name: it for name, it in {"resources": resources, "packages": packages}.items() if it}
     parts = {"instances": [None] * (cases is None) if instances is None else instances, "holdout": holdout}
-    study, own = tuning_of(target, space, default or {}, parts, keys | for_ray, constraints)
+    study = tuning_of(target, space, default or {}, parts, keys | for_ray, constraints)
     workers = 0 if workers is None and address is None and not for_ray else workers
 
-    def decoded(settings: dict[str, Any]) -> dict[str, Any]:
-        return study.problems[0].unmasked(own.decoded(settings))
-
     if out is not None:
-        return Tuned(run_study(study, out, workers, address, tracking_uri), decoded)
+        return Tuned(run_study(study, out, workers, address, tracking_uri), study.problems)
     with scratch() as folder, opened(study, folder) as writer:
         make_runs(study, writer, workers, address, quiet=True)
         if crashes := failures(writer.record):
             say(crashes)
-        (result := Tuned(writer.record, decoded)).detach()
+        (result := Tuned(writer.record, study.problems)).detach()
     return result
 
 
@@ -108,7 +105,7 @@ def tuning_of(
     parts: dict[str, Iterable[Any]],
     keys: dict[str, Any],
     constraints: Any = (),
-) -> tuple[Study, CallableTarget]:
+) -> Study:
     """The study that tunes the function. `parts` has its instances and holdout, and `keys` all the rest."""
     if not callable(function):
         raise InputError(
@@ -151,7 +148,7 @@ def tuning_of(
     study = keys | labels | {"algorithm": algorithm, "settings": settings, "tune": tune}
     source = from_mapping(study)
     source.objects[()].choices.update(values.objects)
-    return replace(read_study(source, target), sampler=None if isinstance(sampler, str) else sampler), target
+    return replace(read_study(source, target), sampler=None if isinstance(sampler, str) else sampler)
 
 
 def _labelled(part: str, given: Iterable[Any], instances: dict[str, Any]) -> list[str]:

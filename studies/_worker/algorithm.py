@@ -40,16 +40,16 @@ class UserAlgorithm:
 
     def evaluate_task(self, task: EvaluationTask) -> Evaluation:
         """Run the algorithm once. If time is the measure, the cutoff is the value of a run that meets it."""
-        keys, seed, settings = self._keys, task.seeds.run, self._spec.unmasked(task.point)
+        keys, seed, settings = self._keys, task.seeds.run, task.point
         given: Any = {"settings": task.point, "instance": keys.instance, "seed": seed}
         reseed(seed)
         try:
             if isinstance(keys.algorithm, str):
-                return self._call_function(copy.deepcopy(settings), seed, task.cutoff)
+                return self._call_function(self._spec.as_given(copy.deepcopy(settings)), seed, task.cutoff)
             # The program would take a file whose name starts with a hyphen for an option.
             is_like_option = keys.instance in self._spec.inputs and keys.instance.startswith("-")
             instance = f"./{keys.instance}" if is_like_option else keys.instance
-            values = settings | keys.case | {"instance": instance, "seed": seed}
+            values = self._spec.as_given(settings) | keys.case | {"instance": instance, "seed": seed}
             given = shlex.join(words_to_run(keys.algorithm, values))
             return self._run_command(values, task.cutoff)
         except (Exception, SystemExit) as error:
@@ -77,7 +77,7 @@ class UserAlgorithm:
         )
         case = {name: objects.restored(it) for name, it in copy.deepcopy(self._keys.case).items()}
         if target := self._spec.target:
-            settings, instance = target.decoded(settings), target.instances.get(instance)
+            instance = target.instances.get(instance)
         if case and self._keys.instance is None:  # Without instances, the case is the instance.
             instance = case["case"] if case.keys() == {"case"} else case
             case = {} if signature_misfit(target.function if target else function, [0] * 3, case) else case

@@ -20,7 +20,7 @@ from hinosf import Evaluation, Evaluations, InputError, Problem
 from hinosf.internal import Convention, Objective
 from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
 from studies._model.failures import kind_of_failure
-from studies._model.python_objects import PythonObjects, unlabelled
+from studies._model.python_objects import PythonObjects
 from studies._model.reading import Reading
 from studies._model.seeds import Seeds, reseed
 from studies._model.space import Evaluated
@@ -94,7 +94,7 @@ class UserProblem(Problem):
             given = spec.rounded(values) | {"seed": self._seed}
             return program.run(given, names, keys.evaluation_timeout).answer(reading)
 
-        convention = Convention(translate=self._as_given)
+        convention = Convention(translate=self._spec.as_given)
         return Objective(
             call, spec.space_of_values, objectives=keys.objectives, cases=spec.cases, convention=convention
         )
@@ -117,7 +117,9 @@ class UserProblem(Problem):
                 jac=self._load(keys.jac) if isinstance(keys.jac, str) else keys.jac,
                 objectives=keys.objectives,
                 cases=self.cases,
-                convention=Convention(is_studys, (lambda: self._seed) if is_studys else None, self._as_given),
+                convention=Convention(
+                    is_studys, (lambda: self._seed) if is_studys else None, self._spec.as_given
+                ),
             )
         except InputError as error:
             raise InputError(f"{keys.objective} {error.cause}") if error.key == "fun" else error from None
@@ -125,10 +127,6 @@ class UserProblem(Problem):
     def _load(self, reference: str) -> Any:
         given = self._objects.by_label
         return given[reference] if reference in given else self._code.load(reference)
-
-    def _as_given(self, point: dict[str, Any]) -> dict[str, Any]:
-        """A point with its secrets and its Python objects."""
-        return self._spec.unmasked(unlabelled(point, self._objects.choices))
 
     @property
     def divisible(self) -> bool:

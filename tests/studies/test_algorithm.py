@@ -113,7 +113,7 @@ def test_a_lead_that_few_runs_cannot_prove_is_recommended_only_as_that():
     tuned = studies.tune(cost, SPACE, max_runs=60, default=DEFAULT)
     assert tuned.proved and "it beat" in tuned.verdict
     keys = {"algorithm": {"function": "x"}, "tune": {"max_runs": 60, "validation": 4, "forbidden": []}}
-    study, _ = tuning_of(cost, SPACE, DEFAULT, {"instances": [1]}, keys)
+    study = tuning_of(cost, SPACE, DEFAULT, {"instances": [1]}, keys)
     with tempfile.TemporaryDirectory() as folder, opened(study, Path(folder)) as writer:
         make_runs(study, writer, 0, None)
     tuning = writer.record.tuning

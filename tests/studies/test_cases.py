@@ -76,7 +76,8 @@ def test_points_share_the_seed_of_a_case(make, solver):
     problem = {"objective": noisy, "variables": {"x": [-1, 1]}, "cases": ["a", "b"]}
     record = make({"budget": {"evaluations": 60}, "problems": [problem], "settings": {"solver": solver}})
     rows = studies.open(record.folder).evaluations
-    assert rows.drop_duplicates(["x", "case"]).groupby("case").drawn.nunique().tolist() == [1, 1]
+    assert rows.groupby("drawn").x.nunique().max() > 4
+    assert rows.groupby("drawn").case.nunique().max() == 1
     assert not rows.duplicated(["x", "drawn"]).any()
 
 
@@ -149,7 +150,7 @@ def test_a_forbidden_point_is_never_evaluated_and_costs_nothing(make, relation, 
     [
         ("cases: []", "cases: is empty"),
         ("cases: {x: [1, 2]}", "cases: 'x' is a variable too"),
-        (f"cases: {dict.fromkeys('abcdef', list(range(10)))}", "1,000,000 combinations"),
+        (f"cases: { {name: list(range(10)) for name in 'abcdef'} }", "1,000,000 combinations"),
         ("cases: {load: [1, 1]}", "load=1 is listed twice"),
         ("cases: {load: [1, 2]}", 'has no "{load}"'),
         ("over_cases: worst", "over_cases: needs `cases`"),

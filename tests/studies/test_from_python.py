@@ -112,7 +112,7 @@ import studies
 
 problems = [{"function": "sphere", "dim": 2}]
 study = studies.Study(name="a", problems=problems, budget={"evaluations": 50}, compare={"gamma": [0.1, 0.9]})
-studies.Study(problems=[{"objective": lambda a: a, "variables": {"a": hinosf.Real(0, 1)}}], sweep={"points": 8})
+studies.Study(problems=[{"objective": lambda a: a, "variables": {"a": hinosf.Real(0, 1)}}], sweep={})
 verdict: str = study.run(out="a", workers=0).verdict
 names: list[str] = studies.minimize(sum, [(0, 1)], max_evaluations=9).plots
 studies.Study(problems=problems, budgett={})  # wrong

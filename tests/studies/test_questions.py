@@ -115,7 +115,7 @@ def test_the_other_sense_gets_the_other_end(ask):
 def test_a_new_start_is_tried_next(ask, keys):
     ask(30, keys, start={"wall": 9, "radius": 2})
     ask(40, keys, start=[{"wall": 9, "radius": 2}, {"wall": 7.25, "radius": 3.5}])
-    assert CALLS[31] == (7.25, 3.5, 1)  # After the call that checks the model.
+    assert (7.25, 3.5, 1) in CALLS[30:33]  # After the calls that check for a changed model and for noise.
     assert CALLS[30:].count((9, 2, 1)) == 0
 
 
