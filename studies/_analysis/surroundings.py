@@ -28,6 +28,8 @@ class Surroundings:
         self.names, self.noisy = list(box.names or ()), is_noisy(problem, best)
         self.value = best.best or 0.0
         self._cube = UnitCube(replace(box, conditions=()))  # A cell has NaN where a variable is absent.
+        self._low, high = self._places(box.low), self._places(box.high)  # A whole value has a margin.
+        self._span = np.where(high > self._low, high - self._low, 1.0)
         cells = cells_of(
             box, [named_point(problem, x) for x in (best.solution, *(it["x"] for it in entries))]
         )
@@ -40,7 +42,10 @@ class Surroundings:
         """The places of the evaluations that gave a value, best first."""
 
     def unit(self, cells: Array) -> Array:
-        """Cells as points of the unit cube, in all their digits."""
+        """Cells as shares of the ranges, in all their digits."""
+        return (self._places(cells) - self._low) / self._span
+
+    def _places(self, cells: Array) -> Array:
         return np.stack([self._cube.places(i, cells[..., i]) for i in range(self.box.size)], axis=-1)
 
     def gaps(self, points: Array, other: Array) -> Array:
@@ -53,8 +58,7 @@ class Surroundings:
         box, here = self.box, cell[i]
         if box.categorical[i]:
             return [float(it) for it in range(int(box.high[i]) + 1) if it != here]
-        step = STEP * np.ptp(self._cube.places(i, np.array([box.low[i], box.high[i]])))
-        down, up = self._cube.cells(self.unit(cell) + step * np.array([[-1], [1]]))[:, i]
+        down, up = self._cube.cells(self._places(cell) + STEP * self._span * np.array([[-1], [1]]))[:, i]
         ends = np.clip(
             [min(down, here - 1), max(up, here + 1)] if box.integer[i] else [down, up],
             box.low[i],

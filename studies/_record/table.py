@@ -12,13 +12,9 @@ Rows = Iterator[list[Any]]
 RUNS_CSV, EVALUATIONS_CSV = "runs.csv", "evaluations.csv"
 KEY = ("problem", "variant", "repeat")
 _FIRST = (*KEY, "seed", "status", "best", "error", "evaluations", "generations", "seconds")
+_NUMBERS = {int, float, bool}
 _LAST = ("violation", "phase")
 _OF_THE_PROBLEM = ("function", "dim", "instance", "rotated", "shifted", "kind", "file", "index", "objective")
-
-
-def as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from taking text for a formula. Numbers stay as they are."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
 
 
 def as_cell(value: Any) -> Any:
@@ -29,8 +25,14 @@ def as_cell(value: Any) -> Any:
 def as_csv(table: Iterable[Iterable[Any]]) -> bytes:
     """A table as the content of a CSV file."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(as_text, map(as_cell, row)) for row in table)
+    rows = ([it if type(it) in _NUMBERS else _as_text(as_cell(it)) for it in row] for row in table)
+    csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().encode(errors="replace")
+
+
+def _as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from taking text for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
 
 
 def beside(
