@@ -44,6 +44,8 @@ class _Stage(Resumable):
         self.run, self.window, self.model, self.is_whole = run, Window(run), model, is_whole
         self.calls, self.generations, self.seconds = ledger.handed_out, ledger.generations, 0.0
         """What the whole run had spent when the stage began, or in seconds when it last asked."""
+        self.has_explored = False
+        """Whether it has asked for a point that the log could not answer. Repeats do not count."""
 
 
 class CaseRacing(Resumable):
@@ -291,6 +293,7 @@ class CaseRacing(Resumable):
             self._end_whole(stage)
         self._forget()
         flights = [stage.window.flights[it] for it in numbers]
+        stage.has_explored |= not all(self.log.point(it.cell).has(stage.model.subset) for it in flights)
         return [
             CallRequest(
                 self.log.point(it.cell),
@@ -325,7 +328,7 @@ class CaseRacing(Resumable):
         self.run.stop_at_target()
         if stage.model.is_fitted and abs(actual - expected) > 1e-10 * scale + 3 * self._context.noise:
             self._after_wrong_estimate(point, objectives.loss(expected), objectives.loss(actual))
-        elif stage.run.message and self._budget.handed_out == stage.calls:
+        elif stage.run.message and not stage.has_explored:
             self._subset = list(self._all)  # The search finds nothing new on these cases.
         elif self._subset == subset and not stage.run.message:
             self._plan_review(stage)
@@ -381,7 +384,7 @@ class CaseRacing(Resumable):
             self.run.stop(f"found no gain in {self._budget.patience:.0f} evaluations")
         elif budget.progress < 1:
             self.run.stop(stage.run.message)
-        elif self._context.noisy or self._budget.handed_out == stage.calls or self._free < len(self._all):
+        elif self._context.noisy or not stage.has_explored or self._free < len(self._all):
             self.run.stop(self._reason())
 
     def _reason(self) -> str:

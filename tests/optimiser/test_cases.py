@@ -46,6 +46,28 @@ def test_the_value_is_that_of_the_answer_over_every_case(over, reduce):
     assert result.cases["case"].tolist() == list(range(9))
 
 
+@pytest.mark.parametrize(("unit", "own", "noise"), [(1, 0, 0), (1e-6, 0.5, 0), (1e6, 0.5, 0), (1, 0, 0.01)])
+def test_ten_points_worth_of_calls_find_the_least_mean_of_twenty_cases(unit, own, noise):
+    rng = np.random.default_rng(7)
+    centres, offsets = rng.uniform(-3, 3, 4) + own * rng.normal(size=(20, 4)), 100 * rng.normal(size=20)
+
+    def cost(x, case):
+        return unit * (np.sum((x - centres[case]) ** 2) + offsets[case] + noise * rng.normal())
+
+    result = hinosf.minimize(cost, [(-5, 5)] * 4, cases=range(20), max_evaluations=200, seed=1)
+    assert np.sum((result.x - centres.mean(axis=0)) ** 2) < 0.01
+
+
+def test_racing_needs_a_third_of_the_calls_where_few_loads_bind():
+    loads = np.random.default_rng(4).normal(size=(24, 2))
+    largest = np.abs(loads).max(axis=0)
+    box, options = [(0.1, 9)] * 2, {"target": 1.01 * largest.sum(), "seed": 1}
+    raced = hinosf.minimize(bracket, box, cases=loads, max_evaluations=24 * 100, **options)
+    looped = hinosf.minimize(bracket, box, (largest,), max_evaluations=100, **options)
+    assert raced.success
+    assert raced.nfev <= 24 * looped.nfev / 3
+
+
 @pytest.mark.parametrize("budget", [9, 10, 23, 40, 100])
 def test_each_call_is_one_evaluation_of_the_budget(budget):
     result = hinosf.minimize(shifted, BOX, cases=range(9), max_evaluations=budget, keep_evaluations=True)
@@ -209,11 +231,16 @@ def test_discrete_and_mixed_spaces_take_cases(space):
     def cost(x, case):
         return float(np.abs(x - np.arange(len(x)) % 2 * (1 + case / 100)).sum() + 9 * case)
 
-    result = hinosf.minimize(cost, space, cases=range(6), max_evaluations=600, seed=1)
-    looped = hinosf.minimize(
-        lambda x: np.mean([cost(x, it) for it in range(6)]), space, max_evaluations=600, seed=1
-    )
+    options = {"max_evaluations": 600, "surrogate": False, "seed": 1}
+    result = hinosf.minimize(cost, space, cases=range(6), **options)
+    looped = hinosf.minimize(lambda x: np.mean([cost(x, it) for it in range(6)]), space, **options)
     assert result.fun == pytest.approx(looped.fun, abs=1e-3)
+
+
+def test_a_space_that_runs_out_of_points_ends_the_run():
+    result = hinosf.minimize(shifted, hinosf.Binary(3), cases=range(6), max_evaluations=5000, seed=1)
+    assert result.x.tolist() == [0, 0, 0]
+    assert result.nfev < 100
 
 
 def test_a_target_patience_and_seconds_end_a_run_with_a_complete_point():

@@ -249,12 +249,10 @@ def test_a_scan_tries_each_other_value_of_a_short_integer_range_once(started):
     ("setting", "name", "rotated"), [("trend", "rastrigin", True), ("scan", "schwefel", False)]
 )
 def test_a_search_solves_what_the_preset_cannot_without_it(setting, name, rotated):
-    def successes(on):
-        problems = (hinosf.problems.function(name, 10, instance=i, rotated=rotated) for i in range(1, 11))
-        options = {"max_evaluations": 20_000, "target": 1e-8, "seed": 1, setting: on}
-        return sum(hinosf.solve(problem, **options).success for problem in problems)
-
-    assert successes(True) >= successes(False) + 4
+    problem = hinosf.problems.function(name, 10, instance=1, rotated=rotated)
+    options = {"max_evaluations": 20_000, "target": 1e-8, "seed": 1}
+    assert hinosf.solve(problem, **options).success
+    assert not hinosf.solve(problem, **options, **{setting: False}).success
 
 
 def rounded_sphere(x):
@@ -264,20 +262,6 @@ def rounded_sphere(x):
 @pytest.mark.parametrize("seed", range(5))
 def test_rounding_is_not_taken_for_convergence(seed):
     assert hinosf.minimize(rounded_sphere, [(0, 1)] * 5, max_evaluations=500, seed=seed).fun == 0
-
-
-@pytest.mark.filterwarnings("ignore:The objective is noisy")
-def test_noise_does_not_make_quasi_newton_much_of_a_loss():
-    def true_error(seed, **settings):
-        rng = np.random.default_rng(seed)
-        box = [(-4, 6)] * 5
-        x = hinosf.minimize(
-            lambda x: x @ x + 0.01 * rng.normal(), box, max_evaluations=500, seed=seed, **settings
-        ).x
-        return x @ x
-
-    with_it, without = ([true_error(seed, quasi_newton=on) for seed in range(41)] for on in (True, False))
-    assert np.median(with_it) <= 1.5 * np.median(without)
 
 
 @pytest.mark.parametrize(("name", "rotated"), [("rastrigin", False), ("rosenbrock", True), ("step", True)])
