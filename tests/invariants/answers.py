@@ -4,7 +4,7 @@ import html
 import json
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import known_model
@@ -32,14 +32,22 @@ def _ends_before_noise_shows(case):
     return case.noise == "undeclared" and each < 3 * width
 
 
+def complete_calls(case, outcome):
+    """The calls of the points that were run on every case."""
+    levels = defaultdict(set)
+    for call in (calls := outcome.calls):
+        levels[json.dumps(call["point"], sort_keys=True)].add(call["level"])
+    return [it for it in calls if len(levels[json.dumps(it["point"], sort_keys=True)]) >= case.cases]
+
+
 def check_answers(case, outcome):
     """Each answer was evaluated, has its stated value, and meets its limit if it says so."""
     draws = {}
-    for call in outcome.calls:
+    for call in (calls := complete_calls(case, outcome)):
         draws.setdefault(key_of(call["point"]), []).append(call["losses"])
     for answer in outcome.answers:
         for point, losses in answer.points:
-            assert key_of(point) in draws, "an answer was never evaluated"
+            assert key_of(point) in draws, "an answer was never evaluated in full"
             if (found := known_model.truth(outcome.model, point)) is None:
                 assert case.fails == "penalty", "an answer is a point that fails"
                 assert losses[0] == pytest.approx(1e10), "an answer does not have its stated value"
@@ -67,7 +75,7 @@ def check_answers(case, outcome):
         dominated = [p for p in values for q in values if p != q and all(map(float.__le__, q, p))]
         assert not dominated, "a front has a dominated point"
     if outcome.answers and not case.noise and case.objectives == 1:
-        found = (known_model.truth(outcome.model, call["point"]) for call in outcome.calls)
+        found = (known_model.truth(outcome.model, call["point"]) for call in calls)
         best = min(
             (it["losses"][0] for it in found if _is_feasible(case, it) and it["load"] ** 2 > 1e-24),
             default=math.inf,
@@ -96,9 +104,12 @@ def check_calls(case, outcome, on_top=0):
     assert stated <= len(calls) <= stated + on_top, "the calls are not the stated count"
     if not (case.mode == "sweep" and case.design == "grid"):
         assert max(it.evaluations for it in outcome.answers) <= case.budget, "the calls exceed the budget"
-        if not case.keys.keys() & {"patience", "target", "deterministic"}:
+        counts_itself = "Sampler" in case.solver and "forbidden" in case.keys  # It takes those for calls.
+        if not (case.keys.keys() & {"patience", "target", "deterministic"} or counts_itself):
             spent = {it.evaluations for it in outcome.answers if it.points}
-            assert spent <= {case.budget}, "the budget was not spent"
+            # What is left of each population's budget must not be enough for a whole point.
+            least = case.budget - max(case.cases - 1, 0) * (case.islands or 1)
+            assert min(spent, default=least) >= least, "the budget was not spent"
     if case.mode == "tune":
         assert len(outcome.answers) <= TUNED_RUNS, "the runs exceed max_runs"
     if logs_everything(case):
@@ -129,12 +140,12 @@ def check_keys(case, outcome):
         assert counts[key_of(case.point(START))] >= runs, "start was ignored"
     if "known" in keys and not ("start" in keys and "target" in keys):
         assert counts[key_of(case.point(KNOWN))] >= runs, "known was ignored"
-    if "forbidden" in keys and case.mode == "tune":
+    if "forbidden" in keys and (case.mode == "tune" or case.way not in TUNINGS):
         places = (known_model.place(case.variables["a"], call["point"]["a"]) for call in calls)
         assert not any(FORBIDDEN[0] < it < FORBIDDEN[1] for it in places), "forbidden was ignored"
     if "keep" in keys and case.mode != "tune":
         _check_kept(case, outcome)
-    if runs != 1 or case.islands or case.noise or "raised" in keys:
+    if runs != 1 or case.islands or case.noise or case.cases or "raised" in keys:
         return
     if "deterministic" in keys and case.solver in PRESETS:
         exact = Counter(json.dumps(call["point"], sort_keys=True) for call in calls)
@@ -160,6 +171,12 @@ def _last_gain(case, found):
 def _check_kept(case, outcome):
     for answer in (it for it in outcome.answers if it.points):
         path = outcome.folder / "kept/bowl" / f"{answer.variant}-{answer.repeat}/best/evaluation.json"
+        if case.cases:
+            kept = [json.loads(it.read_text()) for it in path.parent.glob("*/evaluation.json")]
+            assert [key_of(it["x"]) for it in kept] == [key_of(answer.points[0][0])] * case.cases, (
+                "a case's folder is not the answer's"
+            )
+            continue
         assert path.exists(), "keep was ignored"
         kept, (point, losses) = json.loads(path.read_text()), answer.points[0]
         if case.noise and case.mode != "sweep":
@@ -180,8 +197,56 @@ def check_tuning(case, outcome):
     assert len(tuned.runs) == len(outcome.table("runs")), "the result's runs are not the folder's"
     chosen, start = (known_model.truth(outcome.model, it) for it in (tuned.settings, case.point(START)))
     assert chosen is not None, "the recommended settings crash"
+    assert _is_feasible(case, chosen), "the recommended settings break a limit"
     if not case.noise:
         assert chosen["losses"] <= start["losses"], "the recommended settings are worse than the start"
+
+
+def check_changed_question(case, outcome, paid):
+    """After `paid` calls under another question: answers and new calls fit this one, in one budget."""
+
+    def fits(point):
+        place = known_model.place(case.variables["a"], point["a"])
+        is_forbidden = "forbidden" in case.keys and FORBIDDEN[0] < place < FORBIDDEN[1]
+        return not is_forbidden and place >= 0.5 * ("narrower" in case.keys) - 1e-12
+
+    def loss(point):
+        found, room = known_model.truth(outcome.model, point), 0.1 * ("tighter" in case.keys)
+        is_met = found and not (case.constraint and found["load"] + room > 1e-12)
+        return found["losses"][0] if is_met and fits(point) else math.inf
+
+    assert all(fits(it["point"]) for it in outcome.calls[paid:]), "a new call does not fit the question"
+    if case.way in TUNINGS:
+        assert len(outcome.calls) <= case.budget, "the calls exceed the budget"
+        assert outcome.tuned is None or loss(outcome.tuned.settings) < math.inf, "the settings do not fit"
+        return
+    stated, calls = sum(it.evaluations for it in outcome.answers), complete_calls(case, outcome)
+    assert stated <= len(outcome.calls) <= stated + (case.mode == "sweep"), (
+        "the calls are not the stated count"
+    )
+    assert len(outcome.table("evaluations")) == stated, "an evaluation is not logged"
+    if not (case.mode == "sweep" and case.design == "grid"):
+        assert max(it.evaluations for it in outcome.answers) <= case.budget, "the calls exceed the budget"
+    answers = [
+        point for it in outcome.answers if it.is_feasible for point, losses in it.points if losses[0] < 1e9
+    ]
+    assert all(loss(it) < math.inf for it in answers), "an answer does not fit the question"
+    assert {*map(key_of, answers)} <= {key_of(it["point"]) for it in calls}, (
+        "an answer was never evaluated in full"
+    )
+    if not case.noise and case.objectives == 1:
+        best = min(
+            (loss(it["point"]) for it in calls if _is_clear_of_the_limit(case, outcome, it)), default=math.inf
+        )
+        assert min(map(loss, answers), default=math.inf) <= best * (1 + 1e-9), (
+            "a better point fits the question"
+        )
+
+
+def _is_clear_of_the_limit(case, outcome, call):
+    """Rounding decides whether a point on the limit meets it."""
+    found = known_model.truth(outcome.model, call["point"])
+    return found and abs(found["load"] + 0.1 * ("tighter" in case.keys)) > 1e-12
 
 
 def sentences(outcome):

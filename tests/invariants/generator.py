@@ -1,7 +1,7 @@
 """Draws a small study with a known answer from a seed. A new feature gets a field or a key of `Case`."""
 
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 LIBRARY, STUDIES, TUNINGS = (
     ("minimize", "ask-and-tell"),
@@ -40,6 +40,8 @@ class Case:
     """Those of parallel, start, known, patience, target, deterministic, keep and others that are given."""
     relation: str = ""
     tracked: bool = False
+    cases: int = 0
+    over_cases: str = "mean"
     factor: float = 1.0
     length: float = 1.0
 
@@ -60,6 +62,17 @@ class Case:
         return variables
 
     @property
+    def ranges(self):
+        """The variables as the study gives them. A changed question may leave out half of the first."""
+        narrower = {"low": self.point(0.5)["a"]} if "narrower" in self.keys else {}
+        return self.variables | {"a": self.variables["a"] | narrower}
+
+    @property
+    def levels(self):
+        """The cases as the study gives them, in either order."""
+        return list(range(self.cases))[:: -1 if "reversed" in self.keys else 1]
+
+    @property
     def sign(self):
         return -1 if self.maximize else 1
 
@@ -74,6 +87,10 @@ class Case:
             "fails": self.fails,
             "factor": self.sign * self.factor,
             "calls": str(calls),
+            "shifts": [
+                0.3 * (it - (self.cases - 1) / (2 if self.over_cases == "mean" else 1))
+                for it in range(self.cases)
+            ],
         }
 
     def point(self, share):
@@ -156,7 +173,7 @@ def draw(seed):
         relations |= {"neighbour": 4}
     if way not in LIBRARY:
         relations |= {"raise": 4 * (way != "algorithm" or mode == "tune"), "workers": 0.2}
-    return Case(
+    case = Case(
         seed,
         way,
         mode,
@@ -175,4 +192,28 @@ def draw(seed):
         {name: it for name, it in keys.items() if it},
         one(relations),
         way not in LIBRARY and chance(0.02),
+    )
+    return _with_cases_and_questions(case, random.Random(f"{seed} cases"))
+
+
+def _with_cases_and_questions(case, rng):
+    keys, is_of_a_model = (
+        dict(case.keys),
+        case.way not in TUNINGS and case.mode in ("optimize", "compare", "sweep"),
+    )
+    if case.way in TUNINGS:
+        case = replace(case, constraint="returned" * (rng.random() < 0.3))
+    elif rng.random() < 0.2:
+        keys["forbidden"] = True
+    if is_of_a_model and case.way != "ask-and-tell" and rng.random() < 0.25:
+        count, over = rng.choice([2, 3, 5]), rng.choice(["mean", "worst"])
+        budget = case.budget * (count if case.way != "program" else min(count, 3))
+        case = replace(case, cases=count, over_cases=over, budget=budget)
+    asks_anew = (
+        case.mode == "tune"
+        if case.way in TUNINGS
+        else case.way in STUDIES and case.mode in ("optimize", "sweep")
+    )
+    return replace(
+        case, keys=keys, relation="question" if asks_anew and rng.random() < 0.3 else case.relation
     )

@@ -36,13 +36,21 @@ def truth(model, point):
     return {"losses": [first, second][: model["objectives"]], "load": 0.45 - places["a"]}
 
 
-def observe(model, seed=None, **point):
-    """Evaluate a point as the user's code would, and note the call."""
+def observe(model, seed=None, level=None, **point):
+    """Evaluate a point as the user's code would, and note the call.
+
+    A case has a `level`. Over the cases the losses are the true ones, and the first case binds the load.
+    """
     found = truth(model, point)
+    if found and level is not None:
+        found = {
+            "losses": [it + model["shifts"][level] for it in found["losses"]],
+            "load": found["load"] - 0.1 * level,
+        }
     noise = random if seed is None else random.Random(seed)
     losses = found and [it + noise.gauss(0, NOISE) * model["noisy"] for it in found["losses"]]
     with open(model["calls"], "a+") as calls:  # noqa: PTH123  Importing pathlib would slow the program.
-        calls.write(json.dumps({"point": point, "losses": losses}) + "\n")
+        calls.write(json.dumps({"point": point, "level": level, "losses": losses}) + "\n")
         if at := os.environ.get("INTERRUPT_AT"):
             calls.seek(0)
             if sum(1 for _ in calls) == int(at):
@@ -73,7 +81,7 @@ def objective(**point):
 def target(model, settings, instance, seed):
     """The model as an algorithm, whose instances differ in size."""
     result = observe(model, seed, **settings)
-    return result["value"] * instance if isinstance(result, dict) else result
+    return result | {"value": result["value"] * instance} if isinstance(result, dict) else result
 
 
 def algorithm(settings, instance, seed):

@@ -86,7 +86,7 @@ def _space(case):
             return keys["value"]
         return hinosf.Ordinal(keys["levels"]) if "levels" in keys else hinosf.Categorical(keys["choices"])
 
-    return {name: variable(keys) for name, keys in case.variables.items()}
+    return {name: variable(keys) for name, keys in case.ranges.items()}
 
 
 def _known(case, model):
@@ -117,7 +117,7 @@ def _in_the_library(case, outcome, interrupt_at):
     options |= {"known": _known(case, model)} if "known" in keys else {}
     options |= {"target": TARGET * model["factor"]} if "target" in keys else {}
     options |= {"max_evaluations": case.budget, "seed": case.seed, "preset": case.solver}
-    options |= {"noisy": case.noise == "declared"}
+    options |= {"noisy": case.noise == "declared"} | _cases_and_relations(case)
     noise = random.Random(case.seed)
 
     def objective(**point):
@@ -149,6 +149,12 @@ def _forbidden(case):
     return [{"a": {"low": low, "high": high}}] * ("forbidden" in case.keys)
 
 
+def _cases_and_relations(case):
+    low, high = (case.point(share)["a"] for share in FORBIDDEN)
+    keys = {"forbidden": f"{low!r} <= a <= {high!r}"} if "forbidden" in case.keys else {}
+    return keys | ({"cases": {"level": case.levels}, "over_cases": case.over_cases} if case.cases else {})
+
+
 def _tune(case, outcome, options):
     forbidden = [{"a": hinosf.Real(**it["a"])} for it in _forbidden(case)]
     outcome.tuned = studies.tune(
@@ -171,18 +177,24 @@ def _settings(solver):
 
 def _problem(case, model):
     keys, size = case.keys, abs(model["factor"])
-    problem = {"name": "bowl", "variables": case.variables} | (
-        _objectives(case) or {"maximize": case.maximize}
+    problem = (
+        {"name": "bowl", "variables": case.ranges}
+        | _cases_and_relations(case)
+        | (_objectives(case) or {"maximize": case.maximize})
     )
     if case.way == "program":
-        words = [f"{name}={{{name}}}" for name in (*case.variables, "seed")]
+        words = [f"{name}={{{name}}}" for name in (*case.variables, "seed", *["level"] * bool(case.cases))]
         problem["command"] = [sys.executable, "-S", "model.py", *words]
     else:
         is_in_memory = case.way == "notebook"
         problem["objective"] = _closure(model) if is_in_memory else "model.py:objective"
     problem |= {name: keys[name] for name in ("parallel", "deterministic") if name in keys}
     problem |= {"noisy": True} if case.noise == "declared" else {}
-    problem |= {"limits": {"load": {"high": 2 * size}}} if case.constraint == "limit" else {}
+    problem |= (
+        {"limits": {"load": {"high": (1.9 if "tighter" in keys else 2) * size}}}
+        if case.constraint == "limit"
+        else {}
+    )
     problem |= {"start": case.point(START)} if "start" in keys else {}
     problem |= {"known": _known(case, model)} if "known" in keys else {}
     problem |= {"keep": ["best", "failed"]} if "keep" in keys else {}
@@ -200,7 +212,7 @@ def _of_an_algorithm(case):
         "instances": INSTANCES,
     }
     if case.mode == "tune":
-        tune = {"space": case.variables, "max_runs": case.budget, "forbidden": _forbidden(case)}
+        tune = {"space": case.ranges, "max_runs": case.budget, "forbidden": _forbidden(case)}
         return study | {
             "settings": case.point(START),
             "tune": tune,

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import known_model
 import pytest
-from answers import check, logs_everything
+from answers import check, check_changed_question, logs_everything
 from generator import BASELINES, FRONT_BASELINES, LIBRARY, TUNINGS, draw
 from rare_cases import RARE
 from running import run
@@ -135,6 +135,27 @@ def with_a_higher_budget(case, outcome, place, on_top=0):
         with_a_higher_budget(higher, other, place, on_top)
 
 
+def with_another_question(case, outcome, place):
+    rng, paid = random.Random(case.seed), len(outcome.calls)
+    possible = [
+        "narrower",
+        "forbidden",
+        *["tighter"] * (case.constraint == "limit"),
+        *["reversed"] * bool(case.cases),
+    ]
+    changes = dict.fromkeys(
+        rng.sample([it for it in possible if it not in case.keys], 1) + rng.sample(possible, 1), True
+    )
+    more = rng.choice([0, 0, 3, 20, 100]) * max(case.cases, 1)
+    other = run(
+        changed := replace(case, budget=case.budget + more, keys=case.keys | changes, tracked=False),
+        place / "first",
+    )
+    check_changed_question(changed, other, paid)
+    if not more and paid >= case.budget * case.repeats and case.design != "grid" and case.way not in TUNINGS:
+        assert len(other.calls) == paid, "a spent budget made calls"
+
+
 def _lost_calls(case, at):
     """The most that an interruption at that call may cost: the quick evaluations, or the one in flight."""
     is_supervised = case.way == "program" or case.keys.keys() & {"keep", "evaluation_timeout"}
@@ -172,6 +193,10 @@ def keeps_the_rules(case, tmp_path, request):
             on_workers(case, outcome, tmp_path)
         case relation:
             relations = {"sign": with_the_opposite_sign, "neighbour": beside_another_variant}
-            relations |= {"resume": after_an_interruption, "raise": with_a_higher_budget}
+            relations |= {
+                "resume": after_an_interruption,
+                "raise": with_a_higher_budget,
+                "question": with_another_question,
+            }
             relations[relation](case, outcome, tmp_path)
     shutil.rmtree(tmp_path)  # Each report has some megabytes.
