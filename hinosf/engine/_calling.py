@@ -64,7 +64,9 @@ class Caller:
         self._translate = convention.translate if space.names else None
         self.is_plain = not (self._by_keyword or self.case_names or self._seed or self._translate)
         """Whether the call is just `function(point, *args)`."""
-        conditional = {names[it.variable] for it in getattr(space, "conditions", ())} & parameters.keys()
+        conditional = {
+            names[it.variable] for it in getattr(space, "conditions", ()) if names
+        } & parameters.keys()
         self._absent = dict.fromkeys(name for name in conditional if parameters[name].default is _Kind.empty)
         if (names or case_names or convention.arrays) and (
             misfit := signature_misfit(

@@ -44,7 +44,7 @@ class Cube:
     def value(self, i: int, coordinate: float) -> Any:
         """The value of setting `i` at a coordinate."""
         value = self._box.value(i, float(self._cube.cells(np.full((1, self._box.size), coordinate))[0, i]))
-        if self._box.integer[i]:
+        if self._box.integer[i] or self._box.low[i] == self._box.high[i]:
             return value
         variable: Any = self._box.variables[i]  # Without the digits that only come from rounding errors.
         return float(min(max(float(f"{value:.10g}"), variable.low), variable.high))

@@ -264,7 +264,7 @@ class Racing:
             for race, size in zip(races, sizes, strict=True):
                 if stage:
                     race.trials = self._survivors(race, max(2, round(size * share)))
-                spec, repeat = self._next_block(race.trials[0] if stage else None)
+                spec, repeat = self._next_block(race.trials[0] if stage and race.trials else None)
                 race.trials = self._affordable(race.trials, spec, repeat)
                 work.append(self._run_block(race, spec, repeat))
             if made := [pair for block in await gather_or_cancel(work) for pair in block]:
