@@ -5,7 +5,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint con
 PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
 SLOW_TESTS := tests/test_installation.py $(addprefix tests/mirror/test_,mlflow_server.py mlflow_store.py mlflow_ui.py running.py)
 
-.PHONY: install demo test test-slow test-invariants test-newest test-clusters bench bench-quick bench-install clean
+.PHONY: install generated demo test test-slow test-invariants test-newest test-clusters bench bench-quick bench-install clean
 
 .venv/bin/uv:
 	$(PYTHON) -m venv .venv
@@ -22,6 +22,11 @@ SLOW_TESTS := tests/test_installation.py $(addprefix tests/mirror/test_,mlflow_s
 	touch $@
 
 install: .venv/installed-test
+
+# The files that follow from the study's keys.
+generated: .venv/installed
+	$(BIN)/hinosf schema > docs/study.schema.json
+	$(BIN)/python tools/typed_keys.py > studies/_file/typed_keys.pyi
 
 demo: .venv/installed
 	$(BIN)/hinosf run examples/demo.yaml

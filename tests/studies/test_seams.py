@@ -5,6 +5,9 @@ import json
 import math
 import pickle
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -163,3 +166,19 @@ def test_no_package_imports_a_private_name_of_another():
                         name for name in names if name.split(".")[0] in {"hinosf", "tracking"} - {package}
                     ]
                     assert not [name for name in foreign if re.search(r"\._(?!_)", name)], path
+
+
+def test_a_key_is_added_in_three_files(tmp_path):
+    root = Path(studies.__file__).parents[1]
+    shutil.copytree(root / "studies", tmp_path / "studies")
+    (diff,) = re.findall(r"```diff\n(.*?)```", (root / "docs/architecture.md").read_text(), re.DOTALL)
+    hunks = re.findall(r"(?m)^(\S+\.py)\n (.*\n)((?:\+.*\n)+)", diff)
+    for name, line, added in hunks:
+        text = (tmp_path / name).read_text()
+        (tmp_path / name).write_text(text.replace(line, line + re.sub(r"(?m)^\+", "", added), 1))
+    script = (
+        "import studies; print(studies.minimize(sum, [(0, 1)], offset=5, max_evaluations=1, workers=0).fun)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert len(hunks) == 3
+    assert done.stdout.split()[-1:] == ["5.5"], done.stderr
