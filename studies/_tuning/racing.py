@@ -15,6 +15,7 @@ from dataclasses import dataclass, field, replace
 
 from optuna.samplers import BaseSampler
 
+from hinosf import InputError
 from studies._model.definitions import is_timed
 from studies._model.sections import CHALLENGERS
 from studies._model.seeds import derived_seed
@@ -92,6 +93,10 @@ class Racing:
             if number and (idle == _MOST_IDLE_ROUNDS or not self._may_hold(number)):
                 break
             await self._race(self._next_races(number))
+            if not self.standings.ranked:
+                raise InputError(
+                    "is spent, and no earlier run fits the tuning as it now stands; raise it", key="max_runs"
+                )
             if not number:
                 await self._run_everywhere(self.trials[0])
             self._end_round(self.trials[known:])

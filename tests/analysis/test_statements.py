@@ -7,12 +7,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
 from hinosf.internal import Observations
 from studies._analysis.model import validated
 from studies._outputs import write_report
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/statements.py"))
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """Threads of linear algebra that wait for busy cores would take most of these tests' time."""
+    with threadpool_limits(limits=1):
+        yield
 
 
 @pytest.mark.parametrize(("statement", "count"), [("gain", 4), ("variable", 3), ("setting", 2)])

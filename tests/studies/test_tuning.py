@@ -201,8 +201,8 @@ def test_a_damaged_optuna_storage_is_rebuilt_and_the_journal_left_alone(simulate
     simulate(bowl, tune={"trials": 6})
     assert len(stored_study(record.folder).trials) == 6
     assert record.path.read_bytes() == journal
-    with pytest.raises(InputError, match=r"tune\.space\.gamma\.low was"):
-        simulate(bowl, tune={"space": SPACE | {"gamma": {"choices": [0, 1]}}})
+    simulate(bowl, tune={"trials": 8, "space": SPACE | {"gamma": {"choices": [0, 1]}}})
+    assert len(stored_study(record.folder).trials) == 8
 
 
 def test_racing_saves_runs_and_the_setting_that_matters_is_named(simulate):

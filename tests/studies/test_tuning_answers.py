@@ -5,6 +5,7 @@ import random
 import pytest
 
 import studies
+from hinosf import InputError
 
 UNIT = (0.0, 1.0)
 
@@ -108,6 +109,17 @@ def test_a_narrower_range_and_another_start_go_on_from_the_trials_that_fit(tmp_p
     assert journal.count('"type":"run"') <= 110
     assert tuned(6.0, 2.0, 110).verdict == later.verdict
     assert (tmp_path / "journal.jsonl").read_text() == journal
+
+
+def test_a_spent_budget_answers_a_changed_question_from_its_runs_or_says_that_none_fits(tmp_path):
+    def tuned(**keys):
+        keys = {"space": {"a": (0.0, 10.0)}} | keys
+        return studies.tune(valley, default={"a": 1.0}, max_runs=60, out=tmp_path, **keys)
+
+    tuned()
+    assert tuned(space={"a": (0.0, 6.0)}).settings["a"] <= 6
+    with pytest.raises(InputError, match="max_runs: is spent"):
+        tuned(instances=[5])
 
 
 def test_earlier_trials_have_the_default_of_a_setting_that_is_now_searched(tmp_path):
