@@ -216,6 +216,9 @@ class _FirstCells:
         self.points = np.concatenate(
             (starts, portfolio._shared.sampler.at_every_scale(max(count - len(starts), 0)))
         )
+        forbidden = context.forbidden  # The searches cannot begin without a point that has been evaluated.
+        if forbidden and forbidden.mask(self.points).all() and forbidden.allowed_cell is not None:
+            self.points[0] = forbidden.allowed_cell
 
     def tell(self, batch: Evaluations) -> None:
         self._portfolio.begin(Evaluations(batch.values, batch.violations, points=self.points))

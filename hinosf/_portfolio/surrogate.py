@@ -25,6 +25,7 @@ _BLURRED = 5.0  # In differences between two values of one point.
 _MOST_UNDER_NOISE = 0.4  # Of the budget. The rest goes to a model that averages.
 _FIRST_RADIUS, _SHORTEST_WIDE, _LONGEST = 0.3, 0.03, 0.7  # Of trust regions, in ranges.
 _COMPRESSION = 0.15  # The distance between cells in each variable, in ranges, where `compression` is 1.
+_MOST_IDLE = 20  # Steps in a row to points that were known or forbidden. Further models would be wasted.
 _TRIES = 3  # Proposals for one point. If none is promising, a random step follows.
 _OTHER_LEVEL = 0.6  # The chance of another choice or level, at first. It falls to 0 at the end.
 
@@ -74,6 +75,7 @@ class SurrogateStrategy(Strategy):
         self._lineages: dict[bytes, _Lineage] = {}
         self._same_point = 1e-9 if self._surrogate.is_unconstrained else 2e-6  # In ranges.
         self._pending: list[_Step] = []
+        self._idle_steps = self._handed_out = 0
         self._evaluations = min(modelled_evaluations(self.context), self.context.budget.max_evaluations)
         shared.above_the_noise = self.context.noisy
 
@@ -96,10 +98,16 @@ class SurrogateStrategy(Strategy):
         return [Cell.of(table.points, table, i) for i in self._cells(table, order)] if len(order) else []
 
     def start(self) -> Search:
-        table = self._table()
+        table, handed_out = self._table(), self.context.budget.handed_out
+        self._idle_steps = self._idle_steps + 1 if handed_out == self._handed_out else 0
+        self._handed_out = handed_out
         with one_thread(), np.errstate(all="ignore"):
             has_enough = np.isfinite(table.values).sum() >= self.context.size + 3
-            step = self._modelled_step(table) if has_enough else self._newborn(table)
+            step = (
+                self._modelled_step(table)
+                if has_enough and self._idle_steps < _MOST_IDLE
+                else self._newborn(table)
+            )
         self._pending.append(step)
         return step
 
@@ -120,7 +128,9 @@ class SurrogateStrategy(Strategy):
             np.vstack([table.points, *(it.points for it in self._pending)])
         )
         squares = (steps * steps).sum(axis=1)
-        return math.sqrt(squares.min()), math.sqrt(squares[len(table) :].min(initial=math.inf))
+        return math.sqrt(squares.min(initial=math.inf)), math.sqrt(
+            squares[len(table) :].min(initial=math.inf)
+        )
 
     def _would_fail(self, table: Evaluations, x: Array) -> bool:
         """Whether x is forbidden, or the evaluation that is nearest to it has failed."""

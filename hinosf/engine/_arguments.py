@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf._immune.operators.generators import to_cells
-from hinosf.engine._forbidden import Forbidden
 from hinosf.evaluation import Evaluation, Evaluations, Objectives, Problem
 from hinosf.evaluation._evaluation import as_value
 from hinosf.io.cases import Cases
 from hinosf.spaces import Space
 
 _MOST_PARALLEL = 100_000
-_MOST_DRAWN = 10_000
 # What users of other optimisers write, which would otherwise be taken for a misspelt setting.
 _INSTEAD = {
     **dict.fromkeys(("maxiter", "max_iter", "n_gen"), "use max_generations or max_evaluations"),
@@ -86,17 +83,6 @@ def cases(given: Any, over_cases: Any, space: Space) -> Cases | None:
     if given is None and over_cases != "mean":
         raise InputError("needs `cases`", key="over_cases")
     return None if given is None else Cases.of(given, over_cases, space.names or ())
-
-
-def check_allowed(forbidden: Forbidden, space: Space, starts: np.ndarray) -> None:
-    """Raise if a start is forbidden or, without one, if none of many random points is allowed."""
-    for cell in starts[forbidden.mask(starts)]:
-        raise InputError(f"{space.decode(cell)!r:.80} is forbidden", key="x0")
-    rng = np.random.default_rng(0)
-    batches = (to_cells(rng.random((count, space.size)), space) for count in (10, _MOST_DRAWN))
-    if not len(starts) and all(forbidden(cell) for cells in batches for cell in cells):
-        cause = f"forbids all of {_MOST_DRAWN:,} random points; if any point is allowed, give one as x0"
-        raise InputError(cause, key="forbidden")
 
 
 def seed(given: Any) -> int | None:

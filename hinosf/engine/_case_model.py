@@ -118,7 +118,7 @@ def with_typical_cases(subset: Sequence[int], count: int, values: Array) -> list
     gaps = changes - changes.mean(axis=1, keepdims=True)
     while len(chosen) < count:
         errors = ((gaps[:, chosen].sum(axis=1, keepdims=True) + gaps) ** 2).sum(axis=0)
-        errors = errors if changes.any() else np.abs(values - values.mean()).sum(axis=0)
+        errors = errors if changes.any() else np.abs(values - values.sum() / max(values.size, 1)).sum(axis=0)
         errors[chosen] = math.inf
         chosen.append(int(errors.argmin()))
     return chosen

@@ -1,5 +1,6 @@
 """Relations between variables: the points that are never evaluated."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,10 +10,13 @@ import numpy as np
 from numpy import ndarray as Array
 
 from hinosf._errors import InputError, unknown
+from hinosf._immune.operators.generators import to_cells
 from hinosf.engine._calling import LIBRARY, Caller, Convention, signature_misfit
 from hinosf.spaces import Box, Space, variable_names
 from hinosf.spaces._expressions import Expression
 from hinosf.spaces._variables import is_number, is_same
+
+_MOST_DRAWN = 10_000
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,21 @@ class Forbidden:
         except InputError as error:
             raise InputError(error.cause, key="forbidden") from None
         return any(map(_as_truth, outcomes))
+
+    @functools.cached_property
+    def allowed_cell(self) -> Array | None:
+        """The first of many random cells that is allowed, if any is."""
+        rng, space = np.random.default_rng(0), self.space
+        batches = (to_cells(rng.random((count, space.size)), space) for count in (10, _MOST_DRAWN))
+        return next((cell.copy() for cells in batches for cell in cells if not self(cell)), None)
+
+    def check_starts(self, starts: Array) -> None:
+        """Raise if a start is forbidden or, without one, if no allowed cell can be found."""
+        for cell in starts[self.mask(starts)]:
+            raise InputError(f"{self.space.decode(cell)!r:.80} is forbidden", key="x0")
+        if not len(starts) and self.allowed_cell is None:
+            cause = f"forbids all of {_MOST_DRAWN:,} random points; if any point is allowed, give one as x0"
+            raise InputError(cause, key="forbidden")
 
     def mask(self, cells: Array) -> Array:
         """Which rows of `cells` are forbidden."""

@@ -96,7 +96,7 @@ class Optimizer(Resumable):
         ):
             if own_search:
                 raise InputError("needs a problem without a search of its own", key="forbidden")
-            arguments.check_allowed(forbidden, space, starts)
+            forbidden.check_starts(starts)
         # A paper's preset makes only the paper's evaluations, unless a study asks for the check.
         may_be_noisy = preset == "default" or getattr(problem, "may_be_noisy", False)
         context = Context(

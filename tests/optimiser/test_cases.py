@@ -153,6 +153,11 @@ def test_a_failure_in_one_case_fails_the_point():
     assert -1.3 < result.x[0] <= -1
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_run_in_which_everything_fails_says_so():
+    assert not hinosf.minimize(lambda x, case: np.nan, BOX, cases=range(4), max_evaluations=40).success
+
+
 @pytest.mark.parametrize("width", [1, 5])
 def test_pickling_and_the_way_of_driving_change_nothing(width):
     options = {"cases": range(6), "max_evaluations": 90, "parallel": width, "seed": 2}

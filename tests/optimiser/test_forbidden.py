@@ -94,3 +94,10 @@ def test_a_bad_relation_is_refused(given, message):
 def test_a_forbidden_start_is_refused():
     with pytest.raises(InputError, match=r"x0: .* is forbidden"):
         hinosf.minimize(bowl, WIDTHS, forbidden="w2 > w1", x0={"w1": 1, "w2": 2})
+
+
+@pytest.mark.parametrize("surrogate", [False, True])
+def test_one_evaluation_is_made_even_if_the_centre_is_forbidden(surrogate):
+    options = {"forbidden": "x0 > x1", "max_evaluations": 1, "surrogate": surrogate, "seed": 1}
+    result = hinosf.minimize(sum, [(0, 400), (0, 1)], **options)
+    assert result.x[0] <= result.x[1]
