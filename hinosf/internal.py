@@ -17,7 +17,7 @@ from hinosf._searches.global_gaussian_process import (
     inverted,
     without_effects,
 )
-from hinosf.engine._arguments import check_allowed, refuse_foreign_names
+from hinosf.engine._arguments import refuse_foreign_names
 from hinosf.engine._calling import Caller, Convention, signature_misfit
 from hinosf.engine._checks import FEWEST_FOR_TWO_REPEATS, differ, is_penalty, spread_of
 from hinosf.engine._choice import FrontPoint
@@ -64,7 +64,6 @@ __all__ = [
     "Settings",
     "Stopwatch",
     "UnitCube",
-    "check_allowed",
     "cube_of",
     "differ",
     "fresh_count",

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from hinosf import InputError
-from hinosf.internal import check_allowed
 from hinosf.spaces import Binary, Box, Permutation, Space, as_space
 from studies._file.cases import files_of, read_cases
 from studies._file.keys import CommandKeys, ObjectiveKeys, ProblemKeys
@@ -50,7 +49,7 @@ def own_problem(entry: _Entry, files: Files, objects: PythonObjects | None) -> P
     if entry.start is not None:
         spec = replace(spec, starts=keyed("start", _starts, spec, entry.start))
     if forbidden := spec.forbidden():
-        check_allowed(forbidden, spec.space_of_values, np.array(spec.starts).reshape(-1, space.size))
+        forbidden.check_starts(np.array(spec.starts).reshape(-1, space.size))
     tables, hashes = keyed("known", located_tables, entry.known, files, held, "evaluations.csv")
     named = replace(spec, label=entry.name or spec.label)
     known = tuple(row for table in tables for row in keyed("known", read_known, named, table))
