@@ -25,12 +25,12 @@ from studies._analysis.variable_effects import effects
 from studies._driver import make_runs
 from studies._file.reader import read_study
 from studies._file.source import from_file
-from studies._model.study import Study
+from studies._model.study import StudyPlan
 from studies._record.best_runs import best_runs
 from studies._record.folder import opened
 from studies._record.logs import named_point
 from studies._record.record import Record
-from studies._tuning.from_python import tuning_of
+from studies._tuning.from_python import study_of_target
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples/simulation"
 SHAPES: list[Callable[[Any, float], Any]] = [
@@ -133,7 +133,7 @@ class Truth:
 
 
 @contextmanager
-def made(study: Callable[[], Study]) -> Iterator[Record]:
+def made(study: Callable[[], StudyPlan]) -> Iterator[Record]:
     """The record of a study that is read and run in a scratch folder."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         read = study()
@@ -229,7 +229,7 @@ def setting_outcome(seed: int) -> Outcome:
         return float(scales[instance] * (offsets[instance] + truth.at(truth.places(settings)) + noise * luck))
 
     keys = {"seed": seed, "algorithm": {}, "tune": {"max_runs": max_runs, "forbidden": []}}
-    with made(lambda: tuning_of(target, truth.space(), {}, {"instances": range(10)}, keys)) as record:
+    with made(lambda: study_of_target(target, truth.space(), {}, {"instances": range(10)}, keys)) as record:
         assert record.tuning
         shown = record.tuning.model.effects if record.tuning.model else []
         best = truth.places(record.trials[int(record.tuning.recommended.split("-")[1])].params)
@@ -273,7 +273,7 @@ def simulation(seed: int) -> Checked:
     """Run the shipped example, and set each effect that is shown beside a step of ngspice."""
     keys = from_file(EXAMPLE / "study.yaml").data | {"seed": seed}
 
-    def study() -> Study:
+    def study() -> StudyPlan:
         Path("amplifier.cir").write_bytes((EXAMPLE / "amplifier.cir").read_bytes())
         return read_study(keys)
 

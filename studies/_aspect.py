@@ -10,7 +10,7 @@ from studies._analysis.comparison import comparison_of
 from studies._analysis.ranking import typical_value
 from studies._analysis.samples import compared_samples
 from studies._file.variants import has_effect, representatives, without_effect
-from studies._model.study import ISLANDS, Study
+from studies._model.study import ISLANDS, StudyPlan
 from studies._record.best_runs import feasible_bests
 from studies._record.entries import RunEntry
 from studies._record.failures import lost_runs
@@ -59,11 +59,11 @@ class Aspect:
 
     tables: tuple[Table, ...] = ()
 
-    def earlier_studies(self, study: Study) -> dict[str, Study]:
+    def earlier_studies(self, study: StudyPlan) -> dict[str, StudyPlan]:
         """The studies that are run before this one, by the words with which `hinosf check` names each."""
         return {}
 
-    def study_warnings(self, study: Study) -> Iterable[str]:
+    def study_warnings(self, study: StudyPlan) -> Iterable[str]:
         """What `hinosf check` warns of."""
         return ()
 
@@ -100,7 +100,7 @@ class Mode(Aspect):
     merge_refusal = ""
     """Why its folders cannot be merged, if they cannot."""
 
-    async def jobs(self, study: Study, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
+    async def jobs(self, study: StudyPlan, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
         """Have the runner make the study's runs. It takes those that the journal has from there."""
         # Repeat by repeat, so that a study cut short has paired runs of everything.
         await runner.complete(
@@ -117,7 +117,7 @@ class Mode(Aspect):
             it.problem: Answer(as_given(record.problems[it.problem], it.solution), it.best) for it in solved
         }
 
-    def outline(self, study: Study) -> str:
+    def outline(self, study: StudyPlan) -> str:
         """What the study would do, for `hinosf check`."""
         runs = len(study.problems) * len(study.variants) * study.repeats
         parts = (
@@ -127,7 +127,7 @@ class Mode(Aspect):
         )
         return f"{counted(runs, 'run')} ({', '.join(parts)})"
 
-    def study_warnings(self, study: Study) -> Iterator[str]:
+    def study_warnings(self, study: StudyPlan) -> Iterator[str]:
         specs = representatives(study.problems)
         for name in sorted({name for it in study.variants for name in it.given} - {"solver", "preset"}):
             having = [variant for variant in study.variants if name in variant.given]
@@ -138,7 +138,11 @@ class Mode(Aspect):
             ):
                 yield f"{name} {without_effect(having)}"
 
-    def seconds(self, study: Study, each_run: float) -> float:
+    def advice(self, study: StudyPlan, workers: int) -> Iterable[str]:
+        """A line for each key that leaves some of so many workers idle."""
+        return ()
+
+    def seconds(self, study: StudyPlan, each_run: float) -> float:
         """The study's likely duration, if a run adds so many seconds to it."""
         return len(study.problems) * len(study.variants) * study.repeats * each_run
 
@@ -180,6 +184,6 @@ class Mode(Aspect):
         return [*usual, VERDICT]
 
 
-def counted_problems(study: Study) -> str:
+def counted_problems(study: StudyPlan) -> str:
     """The number of the study's problems, with their noun."""
     return counted(len(study.problems), "instance" if study.problems[0].of_algorithm else "problem")

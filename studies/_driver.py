@@ -14,7 +14,7 @@ from studies._executors.protocol import Executor
 from studies._executors.table import open_executor
 from studies._file.variants import make_variant
 from studies._model.captured import hashes_of
-from studies._model.study import ALGORITHM, Study, Variant
+from studies._model.study import ALGORITHM, StudyPlan, Variant
 from studies._model.usage import Usage
 from studies._modes.table import MODES
 from studies._outputs import conclude, refresh_report, write_report, write_tables
@@ -23,7 +23,7 @@ from studies._record.defaults import with_recorded_defaults, with_recorded_input
 from studies._record.entries import BoundsEntry, EndEntry
 from studies._record.folder import JournalWriter, default_folder, file_name, opened
 from studies._record.record import Record
-from studies._runs.advice import advice
+from studies._result import StudyResult
 from studies._runs.disk import Disk
 from studies._runs.products import StaleProductError, start_again
 from studies._runs.progress import Progress
@@ -36,12 +36,11 @@ from studies._support.errors import StudyError
 from studies._support.system import require_posix
 from studies._worker.user_code import is_loaded_here
 
-TUNINGS = "tunings"
 _TICK_SECONDS = 0.5  # Between updates of the progress line, and between syncs of the journal.
 
 
 def run_study(
-    study: Study,
+    study: StudyPlan,
     out: str | PathLike[str] | None,
     workers: int | None,
     address: str | None,
@@ -52,15 +51,16 @@ def run_study(
 
     folder = default_folder(study.name) if out is None else Path(out)
 
-    def tuned(variant: Variant) -> Variant:
-        if variant.label not in study.tunings:
+    def completed(variant: Variant) -> Variant:
+        if variant.label not in study.earlier:
             return variant
-        own = folder / TUNINGS / file_name(variant.label)
-        tuning = run_study(study.tunings[variant.label], own, workers, address, tracking_uri).tuning
-        assert tuning is not None
-        return make_variant(variant.label, tuning.settings, study.files, variant.solver == ALGORITHM)
+        own = folder / study.earlier_folder / file_name(variant.label)
+        settings = StudyResult(run_study(study.earlier[variant.label], own, workers, address, tracking_uri)).x
+        return make_variant(
+            variant.label, settings or variant.given, study.files, variant.solver == ALGORITHM
+        )
 
-    study = replace(study, variants=[tuned(variant) for variant in study.variants])
+    study = replace(study, variants=[completed(variant) for variant in study.variants])
     with opened(study, folder) as writer, mirrored(tracking_uri) as mirror:
         if mirror:
             mirror.follow(folder)
@@ -93,7 +93,7 @@ def _report_kept_true(record: Record) -> Iterator[None]:
 
 
 def make_runs(
-    study: Study,
+    study: StudyPlan,
     writer: JournalWriter,
     workers: int | None,
     address: str | None,
@@ -134,11 +134,12 @@ def _try_to_write_tables(record: Record) -> None:
 
 
 def _work(
-    study: Study, writer: JournalWriter, executor: Executor, open_doubts: list[Doubt], quiet: bool
+    study: StudyPlan, writer: JournalWriter, executor: Executor, open_doubts: list[Doubt], quiet: bool
 ) -> bool:
     """Make the missing runs. False says that some rested on an old product, and must be made again."""
     executor.on_usage, progress = functools.partial(writer.write_usage, study.files), Progress(study)
-    for line in () if quiet else (f"Running {study.name} {executor.where}.", *advice(study, executor.slots)):
+    advice = MODES[study.mode].advice(study, executor.slots)
+    for line in () if quiet else (f"Running {study.name} {executor.where}.", *advice):
         say(line)
     # A search whose budget is raised checks its objective itself, inside that budget.
     later = [it for it in open_doubts if it.specs[0].label in writer.extended and not it.specs[0].design]
@@ -147,7 +148,7 @@ def _work(
         with progress.shown(), _noting_altered_values(study, writer):
             run_in_background(lambda: _drive(study, writer, executor, progress, first))
     except StaleProductError as error:
-        start_again(study, writer, error.entry)
+        start_again(writer, error.entry)
         return False
     for doubt in later:
         writer.write(doubt.entry)
@@ -155,7 +156,7 @@ def _work(
 
 
 @contextmanager
-def _noting_altered_values(study: Study, writer: JournalWriter) -> Iterator[None]:
+def _noting_altered_values(study: StudyPlan, writer: JournalWriter) -> Iterator[None]:
     """Journal the captured values that runs in this process alter. A worker checks only its first task."""
     try:
         yield
@@ -169,7 +170,7 @@ def _noting_altered_values(study: Study, writer: JournalWriter) -> Iterator[None
                 writer.write_usage(study.files, spec.label, Usage(altered=altered))
 
 
-def _write_bounds(study: Study, writer: JournalWriter) -> None:
+def _write_bounds(study: StudyPlan, writer: JournalWriter) -> None:
     """In a study that only optimises, bound each kind's optimum: once, and outside every run's clock."""
     if study.mode == "optimize" and not study.wall_clock:
         bounds = {spec.label: spec.instance.bound() for spec in study.problems if spec.instance}
@@ -177,7 +178,7 @@ def _write_bounds(study: Study, writer: JournalWriter) -> None:
             writer.write(BoundsEntry(bounds=bounds))
 
 
-def _is_complete(study: Study, writer: JournalWriter) -> bool:
+def _is_complete(study: StudyPlan, writer: JournalWriter) -> bool:
     """Whether the journal has every run, found by going through the study without an executor."""
     if not writer.record.all_runs:
         return False
@@ -189,7 +190,7 @@ def _is_complete(study: Study, writer: JournalWriter) -> bool:
 
 
 async def _drive(
-    study: Study,
+    study: StudyPlan,
     writer: JournalWriter,
     executor: Executor | None,
     progress: Progress,

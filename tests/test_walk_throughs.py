@@ -18,7 +18,7 @@ def test_solvers_are_compared_and_tuned_alike(make, write):
     plain, fair = blocks("comparing.md", "yaml")
     record = make(write("study.yaml", plain.replace("repeats: 12", "repeats: 1")))
     assert [run.status for run in record.runs] == ["ok"] * 6
-    assert set(read_study(write("fair.yaml", fair)).tunings) == {"hinosf", "scipy-de"}
+    assert set(read_study(write("fair.yaml", fair)).earlier) == {"hinosf", "scipy-de"}
 
 
 def test_a_team_of_islands_solves_its_problem(make, write):

@@ -79,9 +79,7 @@ def with_stderr(run: RunSummary) -> str:
 
 def is_noisy(problem: RecordedProblem, entry: RunEntry) -> bool:
     """Whether a run's objective was declared noisy, or was noticed to be."""
-    return bool(
-        problem.definition.own.noisy or entry.noise_noticed or entry.samples or entry.stderr is not None
-    )
+    return bool(problem.definition.noisy or entry.noise_noticed or entry.samples or entry.stderr is not None)
 
 
 def _is_settled(record: Record, problem: RecordedProblem, best: float) -> bool:
@@ -132,7 +130,7 @@ def _interval(gain: Estimate) -> str:
 
 
 def _is_a_start(problem: RecordedProblem, solution: Any) -> bool:
-    given, point = problem.definition.own.start, named_point(problem, solution or [])
+    given, point = problem.definition.start, named_point(problem, solution or [])
     several = isinstance(given, list) and all(isinstance(it, dict | list) for it in given)
     for start in given if isinstance(given, list) and several else [given or []]:
         named = start if isinstance(start, dict) else dict(zip(point, start, strict=False))
@@ -244,7 +242,7 @@ def variables_at_bounds(problem: RecordedProblem, entry: RunEntry) -> list[str]:
     """Each variable of a user's problem that ended on an end of its range, with that end."""
     keys, solution, pressed = problem.definition, entry.solution, []
     bounds = keys.bounds if isinstance(keys, ObjectiveDefinition) else ()
-    variables = {it.name or f"x[{i}]": it for i, it in enumerate(keys.own.variables or bounds)}
+    variables = {it.name or f"x[{i}]": it for i, it in enumerate(keys.variables or bounds)}
     if not variables or solution is None:
         return []
     if not isinstance(solution, dict):

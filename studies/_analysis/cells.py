@@ -20,7 +20,7 @@ MOST_INPUTS = 60
 
 def box_of(problem: RecordedProblem) -> Box | None:
     """The box of a user's variables in ranges or lists. None if there are none to vary, or too many."""
-    given = [variable.stored for variable in problem.definition.own.variables]
+    given = [variable.stored for variable in problem.definition.variables]
     if isinstance(definition := problem.definition, ObjectiveDefinition):
         whole = np.broadcast_to(definition.integrality, problem.dimension).tolist()
         for i, variable in enumerate(definition.bounds):

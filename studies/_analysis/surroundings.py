@@ -86,7 +86,7 @@ def surroundings(record: Record, best: RunSummary) -> Surroundings | None:
     valued = sum(math.isfinite(float(it.get("value", "nan"))) for it in points)
     # With cases most calls go to points that lose their race, so the points are not counted against them.
     wanted = (
-        0 if problem.definition.own.cases else min(best.evaluations - best.failed_evaluations, _ENOUGH_LOGGED)
+        0 if problem.definition.cases else min(best.evaluations - best.failed_evaluations, _ENOUGH_LOGGED)
     )
     return (
         Surroundings(problem, box, record.detail(best), points) if valued and 2 * valued >= wanted else None

@@ -16,7 +16,7 @@ from hinosf import InputError
 from studies._cli.reading import read_study
 from studies._cli.secret_scan import SecretScan
 from studies._file import reader
-from studies._model.study import Study, secrets_of
+from studies._model.study import StudyPlan, secrets_of
 from studies._outputs import tables
 from studies._record.journal import JOURNAL
 from studies._record.record import Record
@@ -136,7 +136,7 @@ def _named(members: dict[str, _Member], paths: Sequence[Path], option: str) -> s
     return named
 
 
-def _refuse_secrets(members: dict[str, _Member], study: Study, study_key: str) -> None:
+def _refuse_secrets(members: dict[str, _Member], study: StudyPlan, study_key: str) -> None:
     scan, found = SecretScan(study.text), []
     for key, member in members.items():
         is_ours = key.startswith("results/") and "kept" not in PurePosixPath(key).parts
@@ -171,7 +171,7 @@ def _study_file(record: Record) -> Path | None:
     return None
 
 
-def _from_python(record: Record) -> Study:
+def _from_python(record: Record) -> StudyPlan:
     """The study that `studies.run` was given as a mapping, with paths from the working folder."""
     with suppress(InputError, YAMLError):
         study = reader.read_study(YAML(typ="safe").load(record.study.text))
@@ -199,7 +199,7 @@ def _inner_studies(folder: Path) -> list[Path]:
     return sorted(it.parent for it in folder.glob(f"*/*/{JOURNAL}") if it.parts[-3] not in _FOLDERS)
 
 
-def _check_unchanged(record: Record, study: Study, left_out: set[Path | None]) -> None:
+def _check_unchanged(record: Record, study: StudyPlan, left_out: set[Path | None]) -> None:
     for name, hashed in _recorded_hashes(record).items():
         if study.files.path(name) in left_out:
             continue

@@ -9,7 +9,7 @@ from studies._cli.reading import read_study
 from studies._executors.probe import probe
 from studies._executors.resources import available_cores
 from studies._file.variants import full_settings
-from studies._model.study import ProblemSpec, Study
+from studies._model.study import ProblemSpec, StudyPlan
 from studies._modes.table import ASPECTS, MODES
 from studies._record.failures import described
 from studies._support.console import aligned, counted, duration, say
@@ -31,14 +31,14 @@ def check(path: Path, timed: bool, workers: int | None) -> int:
     return _estimate(study, [study, *earlier.values()], max(1, slots)) if timed else 0
 
 
-def _warnings(study: Study) -> Iterator[str]:
+def _warnings(study: StudyPlan) -> Iterator[str]:
     for part in (MODES[study.mode], *ASPECTS):
         yield from part.study_warnings(study)
     if study.timeout and any(study.timeout <= (spec.limits.seconds or 0) for spec in study.all_problems):
         yield "a run that spends its budget in seconds will fail, since timeout is no longer than that"
 
 
-def _estimate(study: Study, parts: list[Study], workers: int) -> int:
+def _estimate(study: StudyPlan, parts: list[StudyPlan], workers: int) -> int:
     rows, seconds, failed = [("problem", "one evaluation", "one run")], {}, False
     if study.problems[0].of_algorithm:  # Each try is a whole run.
         study = replace(study, problems=study.shuffled(study.problems)[:_INSTANCES_TRIED], holdout=[])
@@ -58,7 +58,7 @@ def _estimate(study: Study, parts: list[Study], workers: int) -> int:
     return 0
 
 
-def _run_seconds(study: Study, spec: ProblemSpec, evaluation_seconds: float) -> float:
+def _run_seconds(study: StudyPlan, spec: ProblemSpec, evaluation_seconds: float) -> float:
     if spec.of_algorithm:
         return evaluation_seconds
     limits = spec.limits

@@ -15,7 +15,7 @@ from studies._cli.reading import read_study
 from studies._executors.probe import performed
 from studies._file.scalars import scalar
 from studies._model.seeds import Seeds
-from studies._model.study import ProblemSpec, Study
+from studies._model.study import ProblemSpec, StudyPlan
 from studies._record.best_runs import best_runs
 from studies._record.failures import described
 from studies._record.folder import default_folder
@@ -37,7 +37,7 @@ def evaluate(path: Path, words: list[str], out: Path | None, problem: str | None
     cases: list[int | None] = list(range(len(spec.cases))) if spec.cases else [None]
     tasks = [EvaluationTask(spec.label, seeds, 0, cell, case, case) for case in cases]
     results = [result for result, _ in performed(study, tasks)]
-    labels = [it.label for it in spec.definition.own.cases] or [spec.label]
+    labels = [it.label for it in spec.definition.cases] or [spec.label]
     print(f"{spec.label}: {_shown(spec, cell)}")
     for label, result in zip(labels, results, strict=True):
         if isinstance(result, Failure):
@@ -68,8 +68,8 @@ def _by_name(spec: ProblemSpec, cell: np.ndarray) -> dict[str, Any]:
     )
 
 
-def _chosen_problem(study: Study, label: str | None) -> ProblemSpec:
-    own = {it.label: it for it in study.all_problems if it.is_users and not it.of_algorithm}
+def _chosen_problem(study: StudyPlan, label: str | None) -> ProblemSpec:
+    own = {it.label: it for it in study.all_problems if it.needs_working_folder and not it.of_algorithm}
     if not own:
         raise InputError("has no objective or command of your own to evaluate", study.path)
     if label is None and len(own) > 1:

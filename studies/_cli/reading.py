@@ -5,11 +5,11 @@ from pathlib import Path
 
 from hinosf.problems import InputWarning
 from studies._file import reader
-from studies._model.study import Study
+from studies._model.study import StudyPlan
 from studies._support.console import say
 
 
-def read_study(path: Path) -> Study:
+def read_study(path: Path) -> StudyPlan:
     """The checked study. A mistake raises InputError."""
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         study = reader.read_study(path)

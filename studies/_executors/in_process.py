@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from hinosf import InputError
 from studies._executors.protocol import Executor
-from studies._model.study import ProblemSpec, Study
+from studies._model.study import ProblemSpec, StudyPlan
 from studies._support.background import call_in_foreground
 from studies._support.scratch import scratch
 from studies._support.time_limit import time_limit
@@ -80,7 +80,7 @@ class InProcessExecutor(Executor):
 
 
 @contextmanager
-def in_this_process(study: Study, workers: int | None, address: str | None) -> Iterator[Executor]:
+def in_this_process(study: StudyPlan, workers: int | None, address: str | None) -> Iterator[Executor]:
     """An executor with a copy of the study's files. It leaves the global random generators as they were."""
     if address is not None:
         raise InputError("0 workers means this process, so it does not go with an address", key="--workers")

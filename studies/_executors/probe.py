@@ -15,7 +15,7 @@ import numpy as np
 
 from hinosf.spaces import Binary, Box
 from studies._model.seeds import Seeds
-from studies._model.study import HINOSF, ProblemSpec, RunLimits, Study
+from studies._model.study import HINOSF, ProblemSpec, RunLimits, StudyPlan
 from studies._support.scratch import scratch
 from studies._worker.bundle import pack, unpack
 from studies._worker.tasks import EvaluationTask, Failure, SliceTask, Task
@@ -24,7 +24,7 @@ from studies._worker.worker import Worker
 _BUILT_IN_SAMPLE = RunLimits(evaluations=2000, seconds=0.2)
 
 
-def probe(study: Study) -> Iterator[tuple[Any, float]]:
+def probe(study: StudyPlan) -> Iterator[tuple[Any, float]]:
     """Each problem's result, which may be a Failure, and its seconds per evaluation."""
     tasks: list[Task] = []
     for spec in study.all_problems:
@@ -34,7 +34,7 @@ def probe(study: Study) -> Iterator[tuple[Any, float]]:
                     spec.label, Seeds(1), 0, study.variants[0].settings, cutoff=spec.limits.seconds
                 )
             )
-        elif spec.is_users:
+        elif spec.needs_working_folder:
             tasks.append(
                 EvaluationTask(spec.label, Seeds(0), 0, _trial_cell(spec), 0 if spec.cases else None)
             )
@@ -43,7 +43,7 @@ def probe(study: Study) -> Iterator[tuple[Any, float]]:
     return performed(study, tasks)
 
 
-def performed(study: Study, tasks: Sequence[Task]) -> Iterator[tuple[Any, float]]:
+def performed(study: StudyPlan, tasks: Sequence[Task]) -> Iterator[tuple[Any, float]]:
     """Each task's result and its seconds per evaluation, from a process that is started again if it dies."""
     study_folder, contents = pack(study.files)
     context, left = multiprocessing.get_context("spawn"), list(tasks)
@@ -63,13 +63,13 @@ def performed(study: Study, tasks: Sequence[Task]) -> Iterator[tuple[Any, float]
 
 
 def _results(
-    study: Study, tasks: list[Task], connection: Connection, process: BaseProcess
+    study: StudyPlan, tasks: list[Task], connection: Connection, process: BaseProcess
 ) -> Iterator[tuple[Any, float]]:
     """Yield each task's result and take it off the list. Stops after one that costs the process."""
     specs = {spec.label: spec for spec in study.all_problems}
     while tasks:
         spec, point = specs[(task := tasks.pop(0)).problem], getattr(task, "point", None)
-        limit = min(study.timeout or math.inf, spec.definition.own.evaluation_timeout or math.inf)
+        limit = min(study.timeout or math.inf, spec.definition.evaluation_timeout or math.inf)
         given = spec.solution(point) if isinstance(point, np.ndarray) else None
         try:
             connection.recv()  # It is loaded.

@@ -8,17 +8,17 @@ from studies._executors.protocol import Executor
 from studies._executors.ray.session import RayStartError, is_private, session
 from studies._executors.ray.slurm import SLURM
 from studies._executors.resources import available_cores
-from studies._model.study import Study
+from studies._model.study import StudyPlan
 from studies._support.console import say
 
 Wanted = Callable[[int | None, str | None], bool]
 """Whether `workers` and `address` ask for this executor."""
-Opener = Callable[[Study, int | None, str | None], AbstractContextManager[Executor]]
+Opener = Callable[[StudyPlan, int | None, str | None], AbstractContextManager[Executor]]
 """Starts an executor for the study, `workers` and `address`, and cleans up after it."""
 
 
 @contextmanager
-def _on_ray(study: Study, workers: int | None, address: str | None) -> Iterator[Executor]:
+def _on_ray(study: StudyPlan, workers: int | None, address: str | None) -> Iterator[Executor]:
     """An executor on Ray. A private Ray that does not start gives way to this process."""
     with ExitStack() as stack:
         try:
@@ -43,7 +43,9 @@ EXECUTORS: list[tuple[Wanted, Opener]] = [
 ]
 
 
-def open_executor(study: Study, workers: int | None, address: str | None) -> AbstractContextManager[Executor]:
+def open_executor(
+    study: StudyPlan, workers: int | None, address: str | None
+) -> AbstractContextManager[Executor]:
     """The first executor in the table that is wanted."""
     if study.packages and workers == 0:
         say("Without workers, `packages` installs nothing: the study uses the packages of this process.")

@@ -18,8 +18,8 @@ from pydantic import (
 from hinosf import InputError
 from hinosf.internal import CEC_2006_DIMS, Objectives, unknown
 from studies._model.known_file import KnownFiles
-from studies._model.output import Limit, Output, flat
-from studies._model.sections import SETTING_NAMES, Islands, Resources, Sweep, Tune
+from studies._model.output import Limit, Output
+from studies._model.sections import SETTING_NAMES, Islands, Resources
 from studies._model.validation import (
     KEEP_CASE,
     LOWER_CASE,
@@ -43,6 +43,8 @@ from studies._model.validation import (
     listed,
 )
 from studies._model.variables import ProblemVariable
+from studies._sweeps.keys import Sweep, with_default_design
+from studies._tuning.keys import Tune
 
 
 def _one_or_more(item: Any) -> BeforeValidator:
@@ -326,15 +328,6 @@ ProblemEntry = Annotated[
 ]
 
 
-def _with_a_value(entry: Any) -> Any:
-    """A problem's keys, with the first of its patterns as the value if they name none."""
-    output = entry.get("output") if isinstance(entry, dict) else None
-    if not isinstance(output, dict) or not isinstance(patterns := flat(output.get("patterns")), dict):
-        return entry
-    is_named = not patterns or "value" in map(str.lower, map(str, [*output, *patterns]))
-    return entry if is_named else entry | {"output": output | {"value": next(iter(patterns))}}
-
-
 def _sort_of_word(word: Any) -> str:
     return "<group>" if isinstance(word, list) else "<word>"
 
@@ -454,17 +447,7 @@ class StudyKeys(Keys):
     precision: Positive = 1e-8
     """Values that differ by less tie. Except for test functions, the default follows from them."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _sweep_without_objective(cls, data: Any) -> Any:
-        """Read a bare `sweep:` as the default design, in which a program's patterns need name no value."""
-        if not isinstance(data, dict) or "sweep" not in data:
-            return data
-        data = data | {"sweep": {} if data["sweep"] is None else data["sweep"]}
-        is_of_model = isinstance(data["sweep"], dict) and "space" not in data["sweep"]
-        if is_of_model and isinstance(data.get("problems"), list):
-            data["problems"] = list(map(_with_a_value, data["problems"]))
-        return data
+    _bare_sweep = model_validator(mode="before")(with_default_design)
 
     @model_validator(mode="before")
     @classmethod

@@ -39,7 +39,7 @@ def read_known(spec: ProblemSpec, given: Any) -> tuple[Evaluated, ...]:
     reader = KnownReader(
         spec.space_of_values,
         spec.maximize,
-        spec.definition.own.output.get("value", "value"),
+        spec.definition.output.get("value", "value"),
         limited=list(reading.output.limits),
         constraints=[
             name[len(CONSTRAINT) :] for name in reading.output.patterns if name.startswith(CONSTRAINT)

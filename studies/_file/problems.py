@@ -22,10 +22,10 @@ from studies._file.keys import (
     StudyKeys,
     SuiteKeys,
 )
-from studies._file.objectives import with_choice_and_reference
 from studies._file.own_problems import own_problem
 from studies._file.parsing import keyed, located
 from studies._file.source import StudySource
+from studies._fronts.reading import with_choice_and_reference
 from studies._model.definitions import Definition, FunctionDefinition, KindDefinition
 from studies._model.files import Files, is_file
 from studies._model.output import Output

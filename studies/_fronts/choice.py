@@ -7,8 +7,8 @@ import numpy as np
 
 from hinosf.internal import nondominated, priorities
 from studies._fronts.hypervolumes import objective_values
+from studies._fronts.scale import chosen_row
 from studies._fronts.table import design_of
-from studies._model.fronts import chosen_row
 from studies._record.best_runs import runs_by_problem
 from studies._record.entries import RecordedPoint, RecordedProblem
 from studies._record.record import Record, cached
@@ -39,7 +39,7 @@ class ChosenPoint(NamedTuple):
         """The weights and their consistency, with any contradiction; empty without judgements."""
         if not self.judgements:
             return ""
-        labels = self.problem.definition.aims.labels
+        labels = self.problem.definition.parsed_objectives.labels
         found = priorities(self.judgements, labels)
         weights = ", ".join(f"{name} {it:.3g}" for name, it in zip(labels, found.weights, strict=True))
         doubt = f" But {found.warning}." if found.contradictions else ""
@@ -67,7 +67,7 @@ def choice_for(record: Record, label: str, judgements: Any = None) -> ChosenPoin
     points = [it for entry in record.details(runs_by_problem(record).get(label, ())) for it in entry.front]
     if not points:
         return None
-    aims = problem.definition.aims
+    aims = problem.definition.parsed_objectives
     judgements = judgements or record.judgements.get(label) or problem.definition.prefer
     losses = objective_values(points) * aims.signs
     rows = np.flatnonzero(nondominated(losses))

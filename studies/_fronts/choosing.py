@@ -22,7 +22,9 @@ def choose(folder: Path, words: list[str], problem: str | None) -> str:
     if problem is not None and problem not in record.problems:
         raise InputError(unknown("problem", problem, record.problems), key="--problem")
     named = {name for judgement in judgements for name in judgement[:2]}
-    fitting = [label for label, it in record.problems.items() if named <= set(it.definition.aims.labels)]
+    fitting = [
+        label for label, it in record.problems.items() if named <= set(it.definition.parsed_objectives.labels)
+    ]
     found = [
         choice_for(record, it, judgements) for it in ([problem] if problem else fitting or record.problems)
     ]

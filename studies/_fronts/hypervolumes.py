@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from studies._fronts.measure import Hypervolume
+from studies._fronts.scale import MOST_OF_A_TEST_FUNCTION, MOST_POINTS, HypervolumeScale
 from studies._model.definitions import Definition, FunctionDefinition
-from studies._model.fronts import MOST_OF_A_TEST_FUNCTION, MOST_POINTS, HypervolumeScale
 from studies._model.study import ProblemSpec
 from studies._record.entries import RecordedPoint, RunEntry, ScaleEntry
-from studies._solvers.fronts import Hypervolume
 from studies._solvers.measure import Measure
 
 
@@ -17,8 +17,8 @@ def given_scale(keys: Definition, stored: ScaleEntry | None) -> HypervolumeScale
     """The scale that a problem's `reference` or the journal fixes. Without either it is open."""
     most = MOST_OF_A_TEST_FUNCTION if isinstance(keys, FunctionDefinition) else MOST_POINTS
     if stored and stored.given == [keys.objectives, keys.reference]:
-        return HypervolumeScale(keys.aims, stored.reference, stored.units, most)
-    return HypervolumeScale(keys.aims, keys.reference, [1.0] * len(keys.reference), most)
+        return HypervolumeScale(keys.parsed_objectives, stored.reference, stored.units, most)
+    return HypervolumeScale(keys.parsed_objectives, keys.reference, [1.0] * len(keys.reference), most)
 
 
 def measure_of(scales: Mapping[str, ScaleEntry], spec: ProblemSpec) -> Measure:

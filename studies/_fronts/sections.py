@@ -27,7 +27,7 @@ def sections(record: Record) -> Iterator[Section]:
     """The section, if any problem has a front."""
     blocks: list[Block] = []
     for number, choice in enumerate(choices(record)[:_MOST_PROBLEMS], start=1):
-        label, count = choice.problem.label, choice.problem.definition.aims.count
+        label, count = choice.problem.label, choice.problem.definition.parsed_objectives.count
         draw = _scatter if count <= 3 else _parallel_coordinates
         blocks += [
             f"{choice.summary} {choice.weighting}".strip(),
@@ -59,12 +59,12 @@ def sections(record: Record) -> Iterator[Section]:
 
 def _drawn(choice: ChosenPoint, most: int) -> list[int]:
     """Some rows from all along the front, and last the chosen one."""
-    losses = objective_values(choice.front) * choice.problem.definition.aims.signs
+    losses = objective_values(choice.front) * choice.problem.definition.parsed_objectives.signs
     return [*(spread(losses, most).tolist() if len(losses) > most else range(len(losses))), choice.row]
 
 
 def _titles(choice: ChosenPoint) -> list[str]:
-    aims = choice.problem.definition.aims
+    aims = choice.problem.definition.parsed_objectives
     return [
         f"{name} ({'lower' if sign > 0 else 'higher'} is better)"
         for name, sign in zip(aims.labels, aims.signs, strict=True)
@@ -99,7 +99,7 @@ def _scatter(choice: ChosenPoint) -> Figure:
 
 def _parallel_coordinates(choice: ChosenPoint) -> Figure:
     """A line for each point, across an axis for each objective, with the best of each at the bottom."""
-    aims, rows = choice.problem.definition.aims, _drawn(choice, _MOST_LINES)
+    aims, rows = choice.problem.definition.parsed_objectives, _drawn(choice, _MOST_LINES)
     losses = objective_values(choice.front) * aims.signs
     best, worst = losses.min(axis=0), losses.max(axis=0)
     heights = (losses[rows] - best) / np.where(worst > best, worst - best, 1.0)
@@ -127,7 +127,10 @@ def attained(fronts: list[np.ndarray], firsts: np.ndarray) -> np.ndarray:
 
 def _attainment(record: Record, choice: ChosenPoint) -> Figure:
     figure, (axes,) = panels(1, height=3.8)
-    signs, variants = choice.problem.definition.aims.signs, list(record.variants)[:_MOST_VARIANTS]
+    signs, variants = (
+        choice.problem.definition.parsed_objectives.signs,
+        list(record.variants)[:_MOST_VARIANTS],
+    )
     for variant, colour in zip(variants, distinct_colours(len(variants)), strict=True):
         runs = (run for run in runs_by_problem(record)[choice.problem.label] if run.variant == variant)
         fronts = [objective_values(entry.front).reshape(-1, 2) * signs for entry in record.details(runs)]

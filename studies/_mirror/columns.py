@@ -20,8 +20,8 @@ def columns(record: Record) -> list[Column]:
 def _of_designs(record: Record) -> list[Column]:
     (problem,) = record.problems.values()
     variables, outputs, _ = contents.best_design(record, record.runs)
-    names = [it.name for it in problem.definition.own.variables] or list(variables)
-    aims = list(problem.definition.aims.labels) if problem.definition.objectives else ["value"]
+    names = [it.name for it in problem.definition.variables] or list(variables)
+    aims = list(problem.definition.parsed_objectives.labels) if problem.definition.objectives else ["value"]
     others = [name for name in outputs if name not in aims]
     return [
         *(Column("metrics", name, _WHOLE_NUMBER // min(len(aims), 2) + 10) for name in aims[:_MOST]),

@@ -61,8 +61,10 @@ def variables_of(problem: RecordedProblem, x: Any) -> dict[str, Any]:
 
 def outputs_of(problem: RecordedProblem, entry: Entry) -> dict[str, Any]:
     """An evaluation's objectives, constraints and other outputs, by their bare names where those are free."""
-    found = dict[str, Any](zip(problem.definition.aims.labels, entry.get("objectives", ()), strict=False))
-    if not found and (name := problem.definition.own.output.get("value", "value")) != "value":
+    found = dict[str, Any](
+        zip(problem.definition.parsed_objectives.labels, entry.get("objectives", ()), strict=False)
+    )
+    if not found and (name := problem.definition.output.get("value", "value")) != "value":
         found[name] = entry["value"]
     found, outputs = {name: float(it) for name, it in found.items()}, flat(entry.get("outputs", {}))
     for name, value in entry.get("constraints", ()):

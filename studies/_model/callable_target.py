@@ -1,4 +1,4 @@
-"""The function and the instances that `studies.tune` was given, as Python objects."""
+"""An algorithm and its instances, where Python gives them as objects."""
 
 from collections.abc import Callable, Sequence
 from contextlib import chdir, nullcontext

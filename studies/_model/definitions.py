@@ -15,29 +15,63 @@ from studies._model.command import Command
 from studies._model.stored import Stored
 
 
+class StoredVariable(Stored):
+    """A variable of a user's problem. One from `bounds` has no name."""
+
+    name: str = ""
+    low: float | None = None
+    high: float | None = None
+    log: bool = False
+    integer: bool = False
+    step: float | None = None
+    levels: list[Any] = []
+    choices: list[Any] = []
+    value: Any = None
+    when: Any = None
+
+
+class StoredCase(Stored):
+    """One case of a user's problem."""
+
+    label: str
+    given: dict[str, Any]
+    """Its keywords or placeholders."""
+
+
 class _Definition(Stored):
+    """The keys of every problem. From `variables` on, a built-in one has only their defaults."""
+
     objectives: Any = None
     prefer: list[Any] = []
     reference: list[float] = []
+    variables: list[StoredVariable] = []
+    maximize: bool = False
+    deterministic: bool = False
+    noisy: bool = False
+    synchronous: bool = True
+    evaluation_timeout: float | None = None
+    on_failure: str = "worst"
+    retries: int = 0
+    start: Any = None
+    known: Any = None
+    keep: list[str] = []
+    forbidden: Any = None
+    cases: list[StoredCase] = []
+    over_cases: str | float = "mean"
+    output: dict[str, Any] = {}
+    """The keys of an `Output`."""
 
     @property
-    def aims(self) -> Objectives:
+    def parsed_objectives(self) -> Objectives:
         """The names and senses of several objectives."""
         return Objectives.of(self.objectives)
 
     @property
-    def own(self) -> "OwnDefinition":
-        """The keys that a user's function and program share. Any other problem has their defaults."""
-        return self if isinstance(self, OwnDefinition) else _NOT_OWN
-
-    @property
     def parsed_cases(self) -> Cases | None:
         """The cases, with labels in place of Python objects."""
-        if not (cases := self.own.cases):
+        if not (cases := self.cases):
             return None
-        return Cases(
-            tuple(cases[0].given), tuple(tuple(it.given.values()) for it in cases), self.own.over_cases
-        )
+        return Cases(tuple(cases[0].given), tuple(tuple(it.given.values()) for it in cases), self.over_cases)
 
 
 class FunctionDefinition(_Definition):
@@ -72,48 +106,8 @@ class KindDefinition(_Definition):
         return problems.load(self.kind, path, index=self.index, **options)
 
 
-class StoredVariable(Stored):
-    """A variable of a user's problem. One from `bounds` has no name."""
-
-    name: str = ""
-    low: float | None = None
-    high: float | None = None
-    log: bool = False
-    integer: bool = False
-    step: float | None = None
-    levels: list[Any] = []
-    choices: list[Any] = []
-    value: Any = None
-    when: Any = None
-
-
-class StoredCase(Stored):
-    """One case of a user's problem."""
-
-    label: str
-    given: dict[str, Any]
-    """Its keywords or placeholders."""
-
-
 class OwnDefinition(_Definition):
-    """The keys that a user's function and a user's program share."""
-
-    variables: list[StoredVariable] = []
-    maximize: bool = False
-    deterministic: bool = False
-    noisy: bool = False
-    synchronous: bool = True
-    evaluation_timeout: float | None = None
-    on_failure: str = "worst"
-    retries: int = 0
-    start: Any = None
-    known: Any = None
-    keep: list[str] = []
-    forbidden: Any = None
-    cases: list[StoredCase] = []
-    over_cases: str | float = "mean"
-    output: dict[str, Any] = {}
-    """The keys of an `Output`."""
+    """A user's function, program or algorithm."""
 
 
 class ObjectiveDefinition(OwnDefinition):
@@ -162,8 +156,6 @@ def _sort(given: Any) -> str | None:
         (key for key in ("function", "kind", "objective", "command", "algorithm") if key in keys), None
     )
 
-
-_NOT_OWN = OwnDefinition.model_construct()
 
 Definition = Annotated[
     Annotated[FunctionDefinition, Tag("function")]

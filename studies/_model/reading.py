@@ -36,7 +36,7 @@ class Reading:
 
     @classmethod
     def of(cls, definition: Definition, needs_value: bool = True) -> Self:
-        objectives, keys = definition.aims, definition.own.output
+        objectives, keys = definition.parsed_objectives, definition.output
         if objectives.names and isinstance(definition, ProgramDefinition):
             keys = keys | {"value": objectives.names[0]}  # Its place shows how a table is laid out.
         return cls(Output.model_validate(keys), objectives, needs_value)

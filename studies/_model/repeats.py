@@ -4,7 +4,7 @@ from studies._model.study import FIRST_FRESH_REPEAT
 
 
 def repeat_name(repeat: int) -> str:
-    """The repeat in words. A tuning's fresh repeats count from 1 too, unlike their stored numbers."""
+    """The repeat in words. A validation's fresh repeats count from 1 too, unlike their stored numbers."""
     fresh = repeat - FIRST_FRESH_REPEAT + 1
     return f"fresh repeat {fresh}" if fresh > 0 else f"repeat {repeat}"
 

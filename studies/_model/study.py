@@ -18,11 +18,13 @@ from studies._model.definitions import AlgorithmDefinition, Definition, OwnDefin
 from studies._model.files import Files
 from studies._model.python_objects import PythonObjects, unlabelled
 from studies._model.reading import Reading
-from studies._model.sections import Islands, Resources, Sweep, Tune
+from studies._model.sections import Islands, Resources
 from studies._model.seeds import derived_seed, digest
 from studies._model.space import Call, CellKey, Evaluated
 from studies._model.template import Rounding
 from studies._support.passwords import Secrets
+from studies._sweeps.keys import Sweep
+from studies._tuning.keys import Tune
 
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
@@ -34,18 +36,10 @@ ALGORITHM = "algorithm"
 SWEEP = "sweep"
 """The solver, and the label, of the one variant in a sweep of a model."""
 
-TUNER_VERSION = 6
-"""Raise it whenever the same study and runs come to give other trials, or another recommendation."""
 
 FIRST_FRESH_REPEAT = 1_000_001
 """Validation counts its repeats from here, where no search can reach."""
 
-_FRESH_SHARE, _FEWEST_FRESH, _HELD_OUT_SHARE = 0.04, 10, 0.1
-"""Each variant's validation runs, as a share of `max_runs`. Ten pairs can show a large gain. The
-held-out problems get up to the larger share, if it takes that to meet each of them once."""
-_ABLATION_SHARE = 0.05  # Of `max_runs`, at most.
-_USUAL_RUNS = 500  # Sizes the validation when the limit is not in runs.
-_RUNS_PER_TRIAL = 2  # About: a race of eight new trials takes fifteen runs.
 
 ISLANDS = "islands."
 _MOST_LOGGED = 20_000  # Quick evaluations of one problem. Logging as many takes about a second.
@@ -59,11 +53,6 @@ FAILURES_SHOWN = 5
 
 def trial_label(number: int) -> str:
     return f"trial-{number}"
-
-
-def runs_to_meet_each(held_out: int, contenders: int) -> int:
-    """The least `max_runs` with which `Study.fresh_runs` meets each of so many held-out problems."""
-    return held_out * max(round(1 / _HELD_OUT_SHARE), 4 * contenders)
 
 
 @dataclass(frozen=True)
@@ -144,7 +133,7 @@ class ProblemSpec:
         return self.instance or self.space
 
     @property
-    def is_users(self) -> bool:
+    def needs_working_folder(self) -> bool:
         """Whether it runs the user's own files, and so needs a working folder."""
         return self.target.keeps if self.target else isinstance(self.definition, OwnDefinition)
 
@@ -156,7 +145,7 @@ class ProblemSpec:
     @cached_property
     def objectives(self) -> Objectives:
         """The senses of the values that its evaluations give, and its target."""
-        return self.definition.aims if self.definition.objectives else self.ranking
+        return self.definition.parsed_objectives if self.definition.objectives else self.ranking
 
     @cached_property
     def cases(self) -> Cases | None:
@@ -200,13 +189,13 @@ class ProblemSpec:
     @property
     def needs_supervision(self) -> bool:
         """Whether the driver must see to each evaluation, however quick they are."""
-        return self.is_program or bool(self.definition.own.evaluation_timeout or self.definition.own.keep)
+        return self.is_program or bool(self.definition.evaluation_timeout or self.definition.keep)
 
     def is_worth_logging(self, runs: int) -> bool:
         """Whether it is the user's, and so many runs have few enough evaluations to log them all."""
         evaluations = (self.limits.evaluations or math.inf) * runs
         is_few = evaluations <= _MOST_LOGGED and evaluations * self.space.size <= _MOST_LOGGED_NUMBERS
-        return self.is_users and not self.of_algorithm and is_few
+        return self.needs_working_folder and not self.of_algorithm and is_few
 
     def logs(self, island: int, index: int) -> bool:
         """Whether this evaluation is logged however quick it is."""
@@ -217,7 +206,7 @@ class ProblemSpec:
     @property
     def survives_failures(self) -> bool:
         """Whether a failed evaluation ranks last, in place of failing its run."""
-        return self.definition.own.on_failure != "fail"
+        return self.definition.on_failure != "fail"
 
     @property
     def held(self) -> dict[str, Any]:
@@ -238,7 +227,7 @@ class ProblemSpec:
 
     @cached_property
     def variable_names(self) -> list[str]:
-        return [variable.name for variable in self.definition.own.variables]
+        return [variable.name for variable in self.definition.variables]
 
     def solution(self, x: np.ndarray) -> Any:
         """A point of a user's problem as plain data, by name where the variables have names."""
@@ -276,7 +265,7 @@ class ProblemSpec:
         keys = {"x": self.solution(call.cell)}
         if call.case is None:
             return keys
-        case = self.definition.own.cases[call.case]
+        case = self.definition.cases[call.case]
         return keys | {"case": case.label, "given": case.given, "draw": call.draw}
 
     def call(self, entry: dict[str, Any]) -> Call:
@@ -287,7 +276,7 @@ class ProblemSpec:
 
     @cached_property
     def _cases_by_key(self) -> dict[str, int | None]:
-        return {digest(it.given): i for i, it in enumerate(self.definition.own.cases)} or {digest(None): None}
+        return {digest(it.given): i for i, it in enumerate(self.definition.cases)} or {digest(None): None}
 
     def cell(self, solution: Any) -> np.ndarray:
         """The inverse of `solution`."""
@@ -362,8 +351,8 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Study:
-    """All that a study file says, checked and with its defaults filled in."""
+class StudyPlan:
+    """All that a study says, checked and with its defaults filled in."""
 
     name: str
     description: str
@@ -385,8 +374,14 @@ class Study:
     """What Ray installs for the workers, as pip's requirements."""
     sampler: "BaseSampler | None" = None
     """The sampler object that `studies.tune` was given, in place of the one that `tune` names."""
-    tunings: dict[str, "Study"] = field(default_factory=dict)
-    """The tuning that comes first for each of some variants, by their labels."""
+    earlier: dict[str, "StudyPlan"] = field(default_factory=dict)
+    """By their labels, the variants whose settings are the answer of another study, which runs first."""
+    earlier_folder: str = ""
+    """Where those studies lie in this one's folder."""
+    mode_keys: dict[str, Any] = field(default_factory=dict)
+    """What its mode adds to the journal's `study` entry."""
+    reruns_best: bool = False
+    """Whether the best settings of its search are run again."""
     forbidden: Callable[[dict[str, Any]], bool] | None = None
     """Tells the settings that no trial may have."""
     known: tuple[dict[str, Any], ...] = ()
@@ -407,59 +402,9 @@ class Study:
             return "sweep"
         return "tune" if self.tune else "compare" if len(self.variants) > 1 else "optimize"
 
-    @property
-    def fresh_repeats(self) -> int:
-        """How often, at most, validation runs each of its variants on each problem."""
-        parts = (specs for specs in (self.problems, self.holdout) if specs)
-        return max(math.ceil(self.fresh_runs(specs) / len(specs)) for specs in parts)
-
-    def fresh_runs(self, specs: list[ProblemSpec]) -> int:
-        """The runs that validation gives each of its variants on `problems`, or on `holdout`."""
-        if self.tune is None or not specs:
-            return 0
-        if self.tune.validation is not None:
-            return self.tune.validation * len(specs)
-        limit = self.tune.max_runs or _USUAL_RUNS
-        # However low the limit, half of it is left to the search.
-        most = limit // (2 * (len(self.variants) + self.tune.finalists) * (1 + bool(self.holdout)))
-        each_once = min(len(specs), int(_HELD_OUT_SHARE * limit)) if specs[0].holdout else 0
-        return max(1, min(most, max(_FEWEST_FRESH, int(_FRESH_SHARE * limit), each_once)))
-
-    @property
-    def runs_per_contender(self) -> int:
-        """The runs that validation gives each of its variants in all."""
-        return self.fresh_runs(self.problems) + self.fresh_runs(self.holdout)
-
-    def fresh_blocks(self, specs: list[ProblemSpec]) -> list[tuple[ProblemSpec, int]]:
-        """The problem and the repeat of each of those runs. Problems that a search meets last come first."""
-        order = self.shuffled(specs)[::-1]
-        places = (divmod(count, len(specs)) for count in range(self.fresh_runs(specs)))
-        return [(order[place], FIRST_FRESH_REPEAT + repeat) for repeat, place in places]
-
     def shuffled(self, specs: list[ProblemSpec]) -> list[ProblemSpec]:
         """The problems in an order that follows from the seed, however the study lists them."""
         return sorted(specs, key=lambda spec: digest(self.seed, "order", spec.label))
-
-    @property
-    def search_runs(self) -> float:
-        """About how many runs a tuning's search makes. It is infinite if only seconds limit the search."""
-        assert self.tune is not None
-        allowed = (self.tune.max_runs or math.inf) - self.most_runs_after_search
-        return min(allowed, _RUNS_PER_TRIAL * (self.tune.trials or math.inf))
-
-    @property
-    def ablation_runs(self) -> int:
-        """The runs that a tuning keeps for the steps between the start and the recommended settings."""
-        assert self.tune is not None
-        whole = (len(self.tune.space) - 1) * self.fresh_runs(self.problems)
-        return min(whole, int(_ABLATION_SHARE * self.tune.max_runs)) if self.tune.max_runs else whole
-
-    @property
-    def most_runs_after_search(self) -> int:
-        """The runs of a tuning's validation and ablation, if there is a winner."""
-        if self.tune is None:
-            return 0
-        return (len(self.variants) + self.tune.finalists) * self.runs_per_contender + self.ablation_runs
 
     def job(self, spec: ProblemSpec, variant: Variant, repeat: int, phase: str) -> Job:
         """The run of a variant on a problem. Its seed is the same for every variant, which pairs them."""

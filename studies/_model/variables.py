@@ -10,7 +10,14 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_serialize
 import hinosf
 from hinosf import InputError, spaces
 from hinosf.spaces import Box, Variable, alternatives, as_space
-from studies._model.validation import Keys, Positive, Real, check_finite, listed
+from studies._model.validation import (
+    Keys,
+    Name,
+    Positive,
+    Real,
+    check_finite,
+    listed,
+)
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _RANGE_AS_TEXT = re.compile(rf"[(\[]?{_NUMBER}(?:\s*(?:,|;|:|\.\.+|-|to)\s*|\s+){_NUMBER}[)\]]?", re.I)
@@ -169,7 +176,7 @@ _TypedOrListed = Annotated[
     VariableKeys | Annotated[list[Any], Field(min_length=1), Tag("<list>")], Discriminator(type_of_variable)
 ]
 Values = Annotated[_TypedOrListed, BeforeValidator(_from_bare, _TypedOrListed | float | str | bool)]
-"""What tuning may give a setting. Here a plain list holds choices, and a bare value is fixed."""
+"""The values that a setting may take. Here a plain list holds choices, and a bare value is fixed."""
 
 
 def listed_values(values: Levels | Choices | Fixed | list[Any]) -> list[Any]:
@@ -257,3 +264,6 @@ def on_step(values: Range, number: float) -> bool:
 def present(settings: Mapping[str, Any], space: Mapping[str, Values]) -> dict[str, Any]:
     """The settings without those whose `when` is not met."""
     return as_box(space).without_absent(settings)
+
+
+SettingsSpace = Annotated[dict[Name, Values], Field(min_length=1)]

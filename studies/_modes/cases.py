@@ -64,7 +64,7 @@ class CaseResults(Aspect):
 @cached
 def _answers(record: Record) -> list[RunEntry]:
     """The best run on each problem with cases."""
-    runs = [run for run in best_runs(record).values() if record.problems[run.problem].definition.own.cases]
+    runs = [run for run in best_runs(record).values() if record.problems[run.problem].definition.cases]
     return [entry for entry in record.details(runs) if entry.cases]
 
 
@@ -108,7 +108,7 @@ def _case_rows(entry: RunEntry) -> Iterator[list[dict[str, Any]]]:
 def _sentences(record: Record, entry: RunEntry) -> Iterator[str]:
     """How the cases make up a run's value, and in which of them each limit is tightest."""
     over, cases = (
-        record.problems[entry.problem].definition.own.over_cases,
+        record.problems[entry.problem].definition.over_cases,
         counted(len(entry.cases), "case"),
     )
     opening = f"On {entry.problem} the" if len(record.problems) > 1 else "The"

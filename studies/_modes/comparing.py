@@ -10,7 +10,7 @@ from studies._analysis.ranking import fits_on_screen, mean_ranks, medians
 from studies._analysis.samples import compared_samples
 from studies._analysis.verdict import verdict
 from studies._aspect import Mode, Table
-from studies._model.study import Study
+from studies._model.study import StudyPlan
 from studies._record.failures import LOSSES, lost_runs
 from studies._record.record import Record
 
@@ -25,7 +25,7 @@ class Comparing(Mode):
 
     tables = (Table("trends", trend_rows, ("exponent", "exponent_low", "exponent_high")),)
 
-    def study_warnings(self, study: Study) -> Iterator[str]:
+    def study_warnings(self, study: StudyPlan) -> Iterator[str]:
         if study.repeats < (needed := fewest_repeats(len(study.variants))):
             yield f"too few repeats for a test on one problem to show a difference: use at least {needed}"
         yield from super().study_warnings(study)

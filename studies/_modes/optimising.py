@@ -1,5 +1,6 @@
 """The mode of a study with one variant, whose answer is each problem's best solution."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -11,18 +12,34 @@ from studies._analysis.plans import broken_limits, cost_in_words
 from studies._analysis.samples import compared_samples
 from studies._analysis.verdict import unsolved
 from studies._aspect import Mode
+from studies._model.definitions import ObjectiveDefinition
+from studies._model.study import HINOSF, ProblemSpec, StudyPlan
 from studies._record.best_runs import best_runs, feasible_bests, runs_by_problem
 from studies._record.record import Record
+from studies._support.console import counted
 
 if TYPE_CHECKING:
     from studies._report.page import Section
 
+_FEW = 50  # Evaluations per variable. With fewer, a model of the function proposes one point at a time.
 _MOST_IN_VERDICT = 3
 _MOST_REMARKED = 40  # About a screenful.
 
 
 class Optimising(Mode):
     """Searches each problem for its best solution."""
+
+    def advice(self, study: StudyPlan, workers: int) -> Iterator[str]:
+        variant = study.variants[0]
+        populations = (variant.islands.count if variant.islands else 1) * study.repeats * len(study.problems)
+        wanted = math.ceil(workers / populations)
+        for spec in study.problems if variant.solver == HINOSF else ():
+            if _seems_slow(spec) and not spec.parallel_given and spec.parallel < wanted:
+                held = "one batch" if spec.parallel == 1 else counted(spec.parallel, "evaluation")
+                yield (
+                    f"A run of {spec.label} keeps {held} in flight. "
+                    f"To fill the {workers:,} workers, give it parallel: {wanted}, in a new folder."
+                )
 
     def conclusion(self, record: Record) -> str:
         if not record.runs:
@@ -38,7 +55,7 @@ class Optimising(Mode):
             return f"A feasible solution was found for {len(best)} of the {len(best_runs(record))} problems."
         said = []
         for entry in record.details(feasible_bests(record)):
-            name = record.problems[entry.problem].definition.own.output.get("value", "value")
+            name = record.problems[entry.problem].definition.output.get("value", "value")
             said += [
                 f"The best {name} found for {entry.problem} is {with_stderr(entry)}.",
                 *cost_in_words(entry),
@@ -82,3 +99,9 @@ def best_solutions(record: Record) -> str:
             text = shape.description() if (shape := curvatures(record).get(label)) else entry.description
             paragraphs.append(f"{label}: {value}, {source}\n{textwrap.indent(text, '  ')}")
     return "\n".join(paragraphs)
+
+
+def _seems_slow(spec: ProblemSpec) -> bool:
+    """Whether it is a program, or a user's function that may be evaluated only a few times."""
+    few = (spec.limits.evaluations or math.inf) < _FEW * spec.space.searched
+    return spec.is_program or (isinstance(spec.definition, ObjectiveDefinition) and few)

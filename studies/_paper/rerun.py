@@ -11,7 +11,7 @@ from studies._executors.ray.session import session
 from studies._executors.resources import available_cores
 from studies._file.reader import read_study
 from studies._mirror import Mirror, mirrored
-from studies._model.study import Study
+from studies._model.study import StudyPlan
 from studies._outputs import write_report
 from studies._paper.claims import EXPERIMENTS, studies_of
 from studies._paper.findings import Findings
@@ -83,7 +83,7 @@ def rerun(
 
 
 def _made(
-    study: Study, folder: Path, workers: int | None, address: str | None, mirror: Mirror | None
+    study: StudyPlan, folder: Path, workers: int | None, address: str | None, mirror: Mirror | None
 ) -> Record:
     with opened(study, folder) as writer:
         if mirror:

@@ -86,7 +86,7 @@ def _parts(problem: RecordedProblem, other: RecordedProblem) -> tuple[dict[str, 
 
 def _known_files(problem: RecordedProblem) -> dict[str, str]:
     """The hashes of the tables that `known` names, itself or by their folders."""
-    named = {Path(it).name for it in texts(problem.definition.own.known)}
+    named = {Path(it).name for it in texts(problem.definition.known)}
     return {name: it for name, it in problem.inputs.items() if named & set(Path(name).parts[-2:])}
 
 

@@ -13,7 +13,7 @@ from studies._model.captured import left_out_of
 from studies._model.command import environment_names, passed_on
 from studies._model.seeds import digest
 from studies._model.space import Call
-from studies._model.study import ProblemSpec, Study
+from studies._model.study import ProblemSpec, StudyPlan
 from studies._record.entries import CheckEntry
 from studies._record.evaluation_log import call_key, logged
 from studies._record.logs import log_names
@@ -35,9 +35,9 @@ class Doubt(NamedTuple):
     """Whether a study that has nothing left to run can let it pass."""
 
 
-def doubts(study: Study, record: Record, is_remote: bool) -> list[Doubt]:
+def doubts(study: StudyPlan, record: Record, is_remote: bool) -> list[Doubt]:
     """Each group of the user's problems whose latest `check` entry is missing or out of date."""
-    if not (specs := [it for it in study.all_problems if it.is_users or it.target]):
+    if not (specs := [it for it in study.all_problems if it.needs_working_folder or it.target]):
         return []
     groups, packages = dict[tuple[object, ...], Doubt](), _packages()
     shared = left_out_of(specs[0].target.shared if specs[0].target else {}, record.written_by_objective)
@@ -98,7 +98,7 @@ def _slow_hash(text: str, salt: bytes) -> str:
     return hashlib.scrypt(text.encode(), salt=salt, n=2**14, r=8, p=1, dklen=4).hex()
 
 
-def _program(spec: ProblemSpec, study: Study) -> str:
+def _program(spec: ProblemSpec, study: StudyPlan) -> str:
     keys = spec.definition.stored
     command = keys.get("command") or keys.get("algorithm")
     path = shutil.which(command[0]) if isinstance(command, list) and "/" not in command[0] else None

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from studies._model.study import ProblemSpec, Study
+from studies._model.study import ProblemSpec, StudyPlan
 from studies._record.record import Record
 
 
-def with_recorded_defaults(study: Study, record: Record) -> Study:
+def with_recorded_defaults(study: StudyPlan, record: Record) -> StudyPlan:
     """The study with the journal's values for the defaults that it leaves open."""
     if record.is_empty:
         return study
@@ -26,7 +26,7 @@ def with_recorded_defaults(study: Study, record: Record) -> Study:
     )
 
 
-def with_recorded_inputs(study: Study, record: Record) -> Study:
+def with_recorded_inputs(study: StudyPlan, record: Record) -> StudyPlan:
     """The study with the journal's hashes of each variant's files, by which the variant's logs are named."""
     variants = [replace(it, inputs=record.all_variants[it.label].inputs) for it in study.variants]
     return replace(study, variants=variants)

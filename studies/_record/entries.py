@@ -149,7 +149,7 @@ class StudyEntry(JournalEntry):
     precision: float
     problems: list[RecordedProblem]
     variants: list[RecordedVariant]
-    tune: RecordedTune | None
+    tune: RecordedTune | None = None
     text: str
     versions: dict[str, str]
     timeout: float | None = None

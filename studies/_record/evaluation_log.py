@@ -131,12 +131,12 @@ class EvaluationLog:
         self.name = f"{EVALUATIONS}/{file_stem(job)}.jsonl"
         self.earlier_name = f"{EVALUATIONS}/{file_stem(job)}.earlier.jsonl"
         self._folder, self._spec, self._path = folder, job.problem, folder / self.name
-        self._deterministic = job.problem.definition.own.deterministic
+        self._deterministic = job.problem.definition.deterministic
         self._unused: dict[Hashable, dict[int, Entry]] | None = None
         self._points: dict[tuple[int, int], Any] = {}
         """The point that counts at each island and index, if the problem is deterministic."""
         self.kept = KeptFolders(folder, job, lambda: self.earlier)
-        if job.problem.definition.own.noisy:
+        if job.problem.definition.noisy:
             self.kept.allow_for_noise(self.all)
 
     def exists(self) -> bool:

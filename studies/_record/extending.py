@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 
-from studies._model.study import ISLANDS, ProblemSpec, Study
+from studies._model.study import ISLANDS, ProblemSpec, StudyPlan
 from studies._record.entries import RecordedProblem
 from studies._record.evaluation_log import logged
 from studies._record.journal import replace_file
@@ -14,7 +14,7 @@ from studies._record.rereading import reread
 from studies._record.unfinished import checkpoint_of, has_logs, supersede
 
 
-def obstacle(record: Record, spec: ProblemSpec, study: Study, is_new_question: bool) -> str | None:
+def obstacle(record: Record, spec: ProblemSpec, study: StudyPlan, is_new_question: bool) -> str | None:
     """Why the problem's runs cannot go on to its new budget or question; None if they can."""
     old, evaluations = record.all_problems[spec.label], spec.limits.evaluations
     if spec.of_algorithm:

@@ -15,7 +15,7 @@ from studies._model.captured import hashes_of
 from studies._model.command import masked_definition
 from studies._model.files import Files
 from studies._model.seeds import digest
-from studies._model.study import Study, secrets_of
+from studies._model.study import StudyPlan, secrets_of
 from studies._model.usage import Usage
 from studies._record.changes import texts
 from studies._record.defaults import with_recorded_defaults
@@ -71,7 +71,7 @@ class JournalWriter:
 
 
 @contextmanager
-def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
+def opened(study: StudyPlan, folder: Path) -> Iterator[JournalWriter]:
     """Lock the folder, and start or resume the study in it."""
     _refuse_own_tables(study, folder)
     with locked(folder):
@@ -99,11 +99,11 @@ def opened(study: Study, folder: Path) -> Iterator[JournalWriter]:
                 yield writer
 
 
-def _refuse_own_tables(study: Study, folder: Path) -> None:
+def _refuse_own_tables(study: StudyPlan, folder: Path) -> None:
     """Refuse an input that the study would overwrite, after which it could never be resumed."""
     tables = {(folder / name).resolve() for name in (EVALUATIONS_CSV, RUNS_CSV)}
     for spec in study.all_problems:
-        for name in [*spec.listed, *(spec.inputs if spec.definition.own.known else ())]:
+        for name in [*spec.listed, *(spec.inputs if spec.definition.known else ())]:
             if (study.files.folder / name).resolve() in tables:
                 raise InputError(
                     f"{spec.label} reads {name}, which this study would overwrite. Copy that file out of "
@@ -113,7 +113,7 @@ def _refuse_own_tables(study: Study, folder: Path) -> None:
 
 
 @contextmanager
-def _extending(writer: JournalWriter, plan: Resumption, study: Study) -> Iterator[None]:
+def _extending(writer: JournalWriter, plan: Resumption, study: StudyPlan) -> Iterator[None]:
     """Have the extended problems go on to their budgets and questions in the new `study` entry.
 
     If the block refuses that before anything is paid for, as for a changed objective, the old runs stand.
@@ -200,7 +200,7 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def _study_entry(study: Study, identifier: str) -> StudyEntry:
+def _study_entry(study: StudyPlan, identifier: str) -> StudyEntry:
     target, secrets = study.problems[0].target, secrets_of(study.all_problems)
     shared = hashes_of(target.shared) if target else {}
     problems: list[Entry] = [
@@ -220,19 +220,15 @@ def _study_entry(study: Study, identifier: str) -> StudyEntry:
         }
         for spec in study.all_problems
     ]
-    searched = study.tune.model_dump(include={"space"}) if study.tune else {}
     variants = [
         {
             "label": variant.label,
             "given": variant.given,
             "inputs": variant.inputs,
-            "code": study.files.reachable(texts([variant.given, searched])),
+            "code": study.files.reachable(texts([variant.given, study.mode_keys])),
         }
         for variant in study.variants
     ]
-    tuning: Entry = {"validation": study.fresh_repeats}
-    if study.sampler is not None:
-        tuning["sampler"] = type(study.sampler).__name__
     return StudyEntry.model_validate(
         {
             "format": FORMAT,
@@ -246,10 +242,9 @@ def _study_entry(study: Study, identifier: str) -> StudyEntry:
             "timeout": study.timeout,
             "problems": [problem | {"identity": identity_of(problem)} for problem in problems],
             "variants": variants,
-            "tune": study.tune and study.tune.model_dump(exclude={"spaces"}) | tuning,
             "text": secrets.masked(study.text),
             "versions": versions(),
         }
-        | ({"sweep": study.sweep.model_dump()} if study.sweep else {})
+        | study.mode_keys
         | ({"precision_given": True} if study.precision_given else {})
     )

@@ -22,7 +22,7 @@ class KeptFolders:
 
     def __init__(self, folder: Path, job: Job, earlier: Callable[[], list[Entry]] = list) -> None:
         """`earlier` gives the run's earlier evaluations, as the present question reads them."""
-        self._job, self._wanted, self._earlier = job, job.problem.definition.own.keep, earlier
+        self._job, self._wanted, self._earlier = job, job.problem.definition.keep, earlier
         self._seen: set[str] | None = None
         """Under noise, a hash of each point that has been evaluated."""
         self._repeated: set[str] = set()

@@ -70,7 +70,7 @@ def points(problem: RecordedProblem, log: list[Entry]) -> list[Entry]:
 
     A point that was not run on every case is left out, unless it failed.
     """
-    keys, calls = problem.definition.own, [it for it in log if EXCLUDED not in it]
+    keys, calls = problem.definition, [it for it in log if EXCLUDED not in it]
     if not (count := len(keys.cases)):
         return calls
     cases, found = Cases((), ((),) * count, keys.over_cases), []
@@ -86,7 +86,7 @@ def points(problem: RecordedProblem, log: list[Entry]) -> list[Entry]:
 
 def _reduced(problem: RecordedProblem, cases: Cases, calls: list[Entry]) -> Entry:
     """One point's calls as one entry. Its outputs are those of the cases that make up its value."""
-    rows, several = list(map(evaluation_from, calls)), problem.definition.aims
+    rows, several = list(map(evaluation_from, calls)), problem.definition.parsed_objectives
     weights = cases.weights(problem.sense.loss(np.array([it.value for it in rows])))
     given, outputs = [flat(it.outputs) for it, weight in zip(rows, weights, strict=True) if weight], {}
     for name in given[0]:
@@ -131,14 +131,18 @@ def evaluation_rows(record: Record) -> Rows:
     for label, problem in record.problems.items():
         for variant, repeat, entries in evaluations_of(record, label):
             variables |= beside(
-                {}, dict.fromkeys(it.name for it in problem.definition.own.variables), "variables", _RESERVED
+                {}, dict.fromkeys(it.name for it in problem.definition.variables), "variables", _RESERVED
             )
             for entry in entries:
                 point = beside({}, named_point(problem, entry["x"]), "variables", _RESERVED)
                 case = case_columns(entry.get("case"), entry.get("given", {}), [*_RESERVED, *point])
                 limited = {f"{CONSTRAINT}{name}": float(it) for name, it in entry.get("constraints", ())}
                 aims = dict(
-                    zip(problem.definition.aims.labels, map(float, entry.get("objectives", ())), strict=False)
+                    zip(
+                        problem.definition.parsed_objectives.labels,
+                        map(float, entry.get("objectives", ())),
+                        strict=False,
+                    )
                 )
                 others = {
                     f"outputs.{name}": it for name, it in (aims | flat(entry.get("outputs", {}))).items()

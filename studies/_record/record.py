@@ -13,9 +13,9 @@ from pydantic import ValidationError
 
 from hinosf import InputError
 from studies._fronts.hypervolumes import given_scale, measured_curves, objective_values
+from studies._fronts.scale import HypervolumeScale
 from studies._model.command import masked_definition, passed_on
 from studies._model.definitions import AlgorithmDefinition
-from studies._model.fronts import HypervolumeScale
 from studies._model.seeds import digest
 from studies._model.study import FIRST_FRESH_REPEAT, trial_label
 from studies._record.entries import (

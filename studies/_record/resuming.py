@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from hinosf import InputError
 from studies._model.seeds import digest
-from studies._model.study import ProblemSpec, Study
+from studies._model.study import ProblemSpec, StudyPlan
 from studies._record.changes import (
     HANDLING_KEYS,
     differences,
@@ -42,7 +42,7 @@ class Resumption:
     """The changes that forbid going on, by their problems and variants. The whole study's are under ""."""
 
 
-def plan_resume(record: Record, entry: StudyEntry, study: Study) -> Resumption:
+def plan_resume(record: Record, entry: StudyEntry, study: StudyPlan) -> Resumption:
     """Say how the folder goes on to the new `study` entry, or raise InputError.
 
     A problem or a variant starts again if it has no result to lose, so that the user can mend it.
@@ -56,7 +56,7 @@ def plan_resume(record: Record, entry: StudyEntry, study: Study) -> Resumption:
     plan.problems = {label: False for label in record.all_problems if label not in kept}
     pairs = zip(entry.problems, study.all_problems, strict=True)
     problems = [_resumed_problem(record, *it, study, plan) for it in pairs]
-    is_same_text = is_finished_as(record, entry) and not study.tunings
+    is_same_text = is_finished_as(record, entry) and not study.earlier
     variants = [_resumed_variant(record, it, is_same_text, plan) if kept else it for it in entry.variants]
     if refused := {label: found for label, found in plan.refused.items() if found}:
         raise InputError(
@@ -87,7 +87,7 @@ def _study_changes(record: Record, new: StudyEntry) -> Iterator[str]:
 
 
 def _resumed_problem(
-    record: Record, new: RecordedProblem, spec: ProblemSpec, study: Study, plan: Resumption
+    record: Record, new: RecordedProblem, spec: ProblemSpec, study: StudyPlan, plan: Resumption
 ) -> RecordedProblem:
     """The problem's entry. One that goes on keeps its first inputs, as its code may have written some."""
     if (old := record.all_problems.get(label := new.label)) is None:

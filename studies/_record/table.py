@@ -57,7 +57,7 @@ def run_rows(record: Record, with_problem_keys: bool = True) -> Rows:
     """A row for each run, with its settings, its answer's variables, and the keys of its problem."""
     distinct = {id(run.settings): run.settings for run in record.runs}.values()
     settings = list(dict.fromkeys(name for given in distinct for name in given))
-    named = {label: problem.definition.own.variables for label, problem in record.problems.items()}
+    named = {label: problem.definition.variables for label, problem in record.problems.items()}
     variables = list(dict.fromkeys(variable.name for group in named.values() for variable in group))
     keys = {label: vars(it.definition) | {"dim": it.dimension} for label, it in record.problems.items()}
     # An instance of the user's algorithm has no variables to count.

@@ -1,10 +1,10 @@
-"""The versions of the presets, the baselines and the tuner that made a record's results."""
+"""The versions of the presets and the baselines that made a record's results."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from studies._model.study import HINOSF
-from studies._record.entries import RunSummary, TrialEntry, TuningEntry
+from studies._record.entries import RunSummary
 from studies._record.record import Record
 from studies._support.console import counted
 
@@ -15,17 +15,8 @@ def solver_name(run: RunSummary) -> str:
     return f"the {run.settings.get('preset', 'default')} preset" if solver == HINOSF else solver
 
 
-def tuner_versions(record: Record) -> set[int]:
-    """The versions of the tuner that proposed the trials, and that drew the conclusion."""
-    entries: list[TrialEntry | TuningEntry] = [*record.trials.values(), *filter(None, [record.tuning])]
-    return {entry.tuner_version for entry in entries}
-
-
 def mixed_versions(record: Record) -> Iterator[str]:
-    """A warning for the tuner, and for each preset or baseline, if the results come from several versions."""
-    if len(tuners := sorted(tuner_versions(record))) > 1:
-        parts = " and ".join(map(str, tuners))
-        yield f"These results mix versions {parts} of the tuner. For one version, use a new --out."
+    """A warning for each preset or baseline, if the results come from several versions."""
     counts: dict[str, Counter[int]] = defaultdict(Counter)
     for run in [] if record.of_algorithm else record.runs:
         counts[solver_name(run)][run.solver_version] += 1

@@ -29,11 +29,11 @@ class AlgorithmRun:
         job, context, spec = self._job, self._context, self._job.problem
         timeout, cutoff = context.study.timeout or math.inf, spec.limits.seconds
         # The settings that a search recommends are run again, and the other trials' folders are of no use.
-        to_beat = (-math.inf, -math.inf) if job.phase == "search" and context.study.fresh_repeats else LAST
+        to_beat = (-math.inf, -math.inf) if job.phase == "search" and context.study.reruns_best else LAST
         task = EvaluationTask(
             spec.label, Seeds(job.seed), 0, job.variant.settings, cutoff=cutoff, to_beat=to_beat
         )
-        submit = context.submit if spec.is_users else context.executor.submit
+        submit = context.submit if spec.needs_working_folder else context.executor.submit
         reply = await submit(task, self._priority, timeout)
         result, self.state.seconds = reply.result, reply.seconds
         if reply.seconds > timeout:

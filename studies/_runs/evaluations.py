@@ -50,7 +50,7 @@ class Evaluator:
     ) -> None:
         self._job, self._submit, self._priority, self._log, self._disk = job, submit, priority, log, disk
         self._seeds = Seeds(job.seed, island)
-        keys = job.problem.definition.own
+        keys = job.problem.definition
         self._retries, self._synchronous = keys.retries, keys.synchronous
         self._timeout, self._is_program = keys.evaluation_timeout or math.inf, job.problem.is_program
         self._out: dict[int, asyncio.Task[Entry | Failure]] = {}
@@ -58,7 +58,7 @@ class Evaluator:
         self._clock = _BusyClock()
         is_capped = job.problem.parallel_given and job.problem.parallel > 1
         self._places = asyncio.Semaphore(job.problem.parallel) if is_capped else nullcontext()
-        """HINO-SF keeps to `parallel` by itself. A baseline or a sweep asks for more at once."""
+        """HINO-SF keeps to `parallel` by itself. A baseline or a design asks for more at once."""
 
     def __len__(self) -> int:
         return len(self._out)

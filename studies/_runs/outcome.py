@@ -56,11 +56,9 @@ def with_cases(entry: Entry, spec: ProblemSpec, calls: list[Evaluated]) -> Entry
     rows = [Evaluations.of(own).mean()[0] for own in fresh]
     binding, labels = (
         spec.cases.binding(rows, spec.objectives),
-        [it.label for it in spec.definition.own.cases],
+        [it.label for it in spec.definition.cases],
     )
-    keys: Entry = {
-        "cases": [_case_row(*it, spec) for it in zip(spec.definition.own.cases, rows, strict=True)]
-    }
+    keys: Entry = {"cases": [_case_row(*it, spec) for it in zip(spec.definition.cases, rows, strict=True)]}
     if "value" in binding.objectives:
         keys["binding_case"] = labels[binding.objectives["value"]]
     keys["constraints"] = [
@@ -80,7 +78,7 @@ def _case_row(case: StoredCase, row: Evaluation, spec: ProblemSpec) -> Entry:
     if row.objectives:
         keys |= {
             "value": None,
-            "objectives": dict(zip(spec.definition.aims.labels, row.objectives, strict=True)),
+            "objectives": dict(zip(spec.definition.parsed_objectives.labels, row.objectives, strict=True)),
         }
     return keys | {"outputs": evaluation_keys(row).get("outputs", {})}
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from hinosf import Evaluation
 from studies._executors.protocol import Executor
 from studies._model.space import vary
-from studies._model.study import ALGORITHM, Study
+from studies._model.study import ALGORITHM
 from studies._record.entries import DiscardEntry, ProductsEntry
 from studies._record.folder import JournalWriter
 from studies._record.unfinished import supersede_problem
@@ -86,9 +86,9 @@ class ProductGuard:
         return stands
 
 
-def start_again(study: Study, writer: JournalWriter, entry: ProductsEntry) -> None:
-    """Void the results that rest on an old product. A tuning's trials rest on all of its problems."""
-    is_whole = study.tune or entry.problem not in writer.record.problems
+def start_again(writer: JournalWriter, entry: ProductsEntry) -> None:
+    """Void the results that rest on an old product. Trials rest on all problems."""
+    is_whole = writer.record.trials or entry.problem not in writer.record.problems
     labels = list(writer.record.all_problems) if is_whole else [entry.problem]
     places = [supersede_problem(writer.record.folder, label) for label in labels]
     writer.write(DiscardEntry(problems=labels))

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 
-from studies._model.study import Job, ProblemSpec, Study
+from studies._model.study import Job, ProblemSpec, StudyPlan
 from studies._record.entries import RunSummary
 from studies._runs.state import RunState
 from studies._support.console import duration, say
@@ -26,10 +26,10 @@ def in_a_notebook() -> bool:
 class Progress:
     """Counts finished and running runs, and shows the best value and the time left."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: StudyPlan) -> None:
         self._specs = {spec.label: spec for spec in study.all_problems}
         self.total = len(study.problems) * len(study.variants) * study.repeats
-        """How many runs are expected. A tuning keeps its estimate here."""
+        """How many runs are expected. A mode that cannot know keeps its estimate here."""
         self.headline = ""
         """If set, it is shown in place of the best value."""
         self._done = self._failed = 0

@@ -73,7 +73,7 @@ async def compare(
     Returns the new entries, or raises InputError. `others` show how much results vary between points.
     """
     logged, made, fresh = [evaluation_from(it) for it in samples], list[Entry](), list[Evaluation]()
-    is_exact = spec.definition.own.deterministic or (len(logged) > 1 and not vary(logged))
+    is_exact = spec.definition.deterministic or (len(logged) > 1 and not vary(logged))
     columns = results_of([evaluation_from(it) for it in others or samples], bool(spec.design))
     spreads = {name: spread_of(it) for name, it in columns.items()}
     change, point = None, samples[0]["x"]

@@ -16,7 +16,7 @@ from studies._islands.messages import Mailbox
 from studies._islands.migration import Migration
 from studies._model.cases import missing_calls
 from studies._model.seeds import Seeds
-from studies._model.study import Job, Study
+from studies._model.study import Job, StudyPlan
 from studies._record.evaluation_log import EvaluationLog, counting, evaluated_from, log_entry
 from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint, file_stem
@@ -42,7 +42,7 @@ class StaleCheckpointError(Exception):
 class RunContext:
     """What the runs of a study share."""
 
-    study: Study
+    study: StudyPlan
     executor: Executor
     submit: Submit
     """The executor's, for a user's problem."""
@@ -68,7 +68,7 @@ class ActiveRun:
         self._job, self._priority, self._context, self._measure = job, priority, context, measure
         self._timeout = context.study.timeout or math.inf
         self._has_checkpoint = bool(context.checkpointed) and file_stem(job) in context.checkpointed
-        self._log = EvaluationLog(context.folder, job) if job.problem.is_users else None
+        self._log = EvaluationLog(context.folder, job) if job.problem.needs_working_folder else None
         self._evaluators: dict[int, Evaluator] = {}
         count = job.variant.islands.count if job.variant.islands else 1
         restored = self._checkpoint.load() if self._has_checkpoint and not afresh else None
@@ -121,7 +121,7 @@ class ActiveRun:
             entry = without_answer(entry)
         if spec.cases and entry["best"] is not None:
             entry = with_cases(entry, spec, log.at([entry["solution"]]))
-        if spec.definition.own.keep and entry["status"] == "ok":
+        if spec.definition.keep and entry["status"] == "ok":
             log.kept.settle(entry["solution"], log.earlier)
         # Fresh evaluations of a noisy start say more than its one line in the log.
         return entry | log.keys(with_start="start" not in entry)
@@ -144,7 +144,7 @@ class ActiveRun:
         """Whether each evaluation is to be a task of its own."""
         spec = self._job.problem
         slow = self._context.evaluation_seconds.get(spec.label, math.inf) >= SLOW_SECONDS
-        return spec.is_users and (spec.needs_supervision or slow or self._isolates)
+        return spec.needs_working_folder and (spec.needs_supervision or slow or self._isolates)
 
     async def _advance(self, island: Island, epoch_plan: EpochPlan | None) -> Mailbox:
         """Take one slice, and return the messages that the island wrote. Fail the run if its time is up."""
@@ -198,19 +198,19 @@ class ActiveRun:
                 paid += await self._missing_cases(island, paid)
             logged = tuple(evaluated_from(spec, it) for it in counting(paid))
             task = replace(task, measure=self._measure, logged=logged, paid=len(paid))
-        submit = context.submit if spec.is_users else context.executor.submit
+        submit = context.submit if spec.needs_working_folder else context.executor.submit
         reply = await submit(task, self._priority, time_left)
         self._note(island, reply)
         if isinstance(result := reply.result, Failure):
             state.seconds += batch.seconds + reply.seconds
-            survivable = spec.survives_failures or spec.definition.own.retries
-            if result.died and spec.is_users and not task.isolate and survivable:
+            survivable = spec.survives_failures or spec.definition.retries
+            if result.died and spec.needs_working_folder and not task.isolate and survivable:
                 return None
             if result.spent:
                 island.evaluations, island.generations = result.spent
             raise FailureError(result)
         state.seconds += batch.seconds + reply.seconds
-        if spec.is_users and not batch.entries and result.evaluations > island.evaluations:
+        if spec.needs_working_folder and not batch.entries and result.evaluations > island.evaluations:
             context.evaluation_seconds[spec.label] = reply.seconds / (result.evaluations - island.evaluations)
         self._take_in(island, result, batch)
         return result

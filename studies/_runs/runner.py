@@ -3,17 +3,16 @@
 import asyncio
 import itertools
 import uuid
-from collections import defaultdict
-from collections.abc import Iterable
-from contextlib import AsyncExitStack
+from collections.abc import Callable, Iterable
+from contextlib import AbstractAsyncContextManager
 from typing import Any
 
 from studies._executors.protocol import Executor
 from studies._file.variants import full_settings
 from studies._fronts.hypervolumes import measure_of
-from studies._model.study import Job, Study
+from studies._model.study import Job, StudyPlan
 from studies._record.checks import Doubt
-from studies._record.entries import RunEntry, RunSummary, ScaleEntry
+from studies._record.entries import RunEntry, RunSummary
 from studies._record.failures import described_failure
 from studies._record.folder import JournalWriter
 from studies._record.journal import Entry
@@ -42,7 +41,12 @@ class Runner:
     """Turns jobs into recorded runs, with a bounded number under way at once."""
 
     def __init__(
-        self, study: Study, writer: JournalWriter, executor: Executor | None, progress: Progress, disk: Disk
+        self,
+        study: StudyPlan,
+        writer: JournalWriter,
+        executor: Executor | None,
+        progress: Progress,
+        disk: Disk,
     ) -> None:
         self._study, self._writer, self._progress = study, writer, progress
         # Another thread writes there, while a task in this process may have changed the working folder.
@@ -51,7 +55,8 @@ class Runner:
         if executor:
             guarded = ProductGuard(executor, writer).submit
             self._context = RunContext(study, executor, guarded, folder, disk, checkpointed(folder))
-        self._first_blocks = defaultdict[str, asyncio.Lock](asyncio.Lock)
+        self.completing: Callable[[list[Job]], AbstractAsyncContextManager[None]] | None = None
+        """A mode may set it, to do something around each call of `complete`."""
         self._priorities = itertools.count()
         self._settings: dict[tuple[str, str], dict[str, Any]] = {}
         self._early = not writer.record.all_runs
@@ -70,30 +75,11 @@ class Runner:
 
     async def complete(self, jobs: Iterable[Job]) -> list[RunSummary]:
         """Make the jobs' runs that the journal lacks, and return all of them in the jobs' order."""
-        if not self._study.tune:
+        if self.completing is None:
             return await self._complete(jobs)
-        # A tuning's scores must not move, so a problem's first fronts fix the scale of its hypervolume.
-        record, jobs = self._writer.record, list(jobs)
-        labels = sorted({job.problem.label for job in jobs if job.problem.definition.objectives})
-        async with AsyncExitStack() as locks:
-            for label in filter(record.is_scale_open, labels):
-                await (lock := self._first_blocks[label]).acquire()
-                if record.is_scale_open(label):
-                    locks.callback(lock.release)
-                else:
-                    lock.release()
+        async with self.completing(jobs := list(jobs)):
             await self._complete(jobs)
-            for label in labels:
-                if record.is_scale_open(label) and (scale := record.scale(label)).reference:
-                    scale = scale.widened()
-                    given: list[Any] = [record.problems[label].definition.objectives, []]
-                    self._writer.write(
-                        ScaleEntry(
-                            problem=label, given=given, reference=[*scale.reference], units=[*scale.units]
-                        )
-                    )
-                record.scale(label)
-        return [record.all_runs[job.key] for job in jobs]
+        return [self._writer.record.all_runs[job.key] for job in jobs]
 
     async def _complete(self, jobs: Iterable[Job]) -> list[RunSummary]:
         finished, keys = self._writer.record.all_runs, []
@@ -159,8 +145,10 @@ class Runner:
     def _covers_the_study(self) -> bool:
         """Whether the runs so far include every problem and variant, so that no single one is at fault."""
         runs, study = self._writer.record.all_runs.values(), self._study
-        variants = len(study.variants) if study.tune is None else 1
-        problems = min(len(study.problems), _EARLY_PROBLEMS) if study.tune else len(study.problems)
+        variants = len(study.variants) if not self._writer.record.trials else 1
+        problems = (
+            min(len(study.problems), _EARLY_PROBLEMS) if self._writer.record.trials else len(study.problems)
+        )
         return (
             len(runs) >= max(_EARLY_RUNS, problems, variants)
             and len({run.problem for run in runs}) >= problems

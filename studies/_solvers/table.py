@@ -1,4 +1,4 @@
-"""The built-in solvers by name. Study files, tuning, `hinosf list` and the schema all read this table."""
+"""The built-in solvers by name. Studies, `hinosf list` and the schema all read this table."""
 
 from typing import Any
 

@@ -12,12 +12,12 @@ from numpy import ndarray as Array
 from hinosf.internal import Observations
 from hinosf.spaces import UnitCube
 from studies._analysis.cells import box_of, cells_of, same_rows
-from studies._model.designs import DESIGNS
 from studies._model.output import flat
 from studies._record.entries import RecordedProblem
 from studies._record.journal import Entry
 from studies._record.logs import constraint_title, named_point, points_of
 from studies._record.record import Record
+from studies._sweeps.designs import DESIGNS
 
 _MOST_PLACES = 9  # Along a series. Each has a model of its own.
 
@@ -93,7 +93,7 @@ def swept_models(record: Record, design: str) -> Iterator[Swept]:
             groups=same_rows(cells),
             blocks=np.zeros(len(entries), int),
             counts=np.ones(len(entries)),
-            noisy=problem.definition.own.noisy,
+            noisy=problem.definition.noisy,
             failed=failed,
             broken=_broken(entries),
             left_out=[name for name in names if name not in outputs and name not in series],
@@ -126,7 +126,7 @@ def _outputs(problem: RecordedProblem, entries: list[Entry], given: list[Entry])
     if not np.nan_to_num(value := columns.pop("value")).any() and any(given):  # It only stands in for none.
         return columns
     copies = (name for name, it in columns.items() if np.array_equal(it, value, equal_nan=True))
-    return {problem.definition.own.output.get("value") or next(copies, "value"): value} | columns
+    return {problem.definition.output.get("value") or next(copies, "value"): value} | columns
 
 
 def _broken(entries: list[Entry]) -> dict[str, Array]:

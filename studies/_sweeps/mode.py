@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from studies._analysis.ranking import MOST_ROWS
 from studies._aspect import VERDICT, Mode, Table, counted_problems
-from studies._model.study import Study
+from studies._model.study import StudyPlan
 from studies._record.record import Record
 from studies._support.console import aligned, counted
 from studies._sweeps.findings import analysed, sweep_verdict
@@ -23,7 +23,7 @@ class Sweeping(Mode):
     searches = False
     merge_refusal = "this is a sweep, which grows in its own folder and is not merged"
 
-    def outline(self, study: Study) -> str:
+    def outline(self, study: StudyPlan) -> str:
         if not study.problems[0].design:
             return super().outline(study)
         points = study.repeats * sum(spec.limits.evaluations or 0 for spec in study.problems)

@@ -14,10 +14,10 @@ from studies._analysis.cells import MOST_INPUTS, cells_of, same_rows
 from studies._analysis.effects import is_numeric, varied_settings
 from studies._analysis.samples import Sample, Samples, samples_of
 from studies._model.definitions import is_timed
-from studies._model.designs import DESIGNS
 from studies._model.variables import Values, as_box
 from studies._record.entries import RunSummary
 from studies._record.record import Record
+from studies._sweeps.designs import DESIGNS
 from studies._sweeps.measurements import Swept
 
 SCORE = "score"

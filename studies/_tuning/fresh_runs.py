@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from studies._model.study import FIRST_FRESH_REPEAT, Job, ProblemSpec, Study, Variant, trial_label
+from studies._model.study import FIRST_FRESH_REPEAT, Job, ProblemSpec, StudyPlan, Variant, trial_label
 from studies._record.entries import AblationStep, Contender, FreshResult, RunSummary
 from studies._record.failures import lost_runs
 from studies._record.record import Record
 from studies._runs.runner import Runner
+from studies._tuning.budget import RunBudget
 from studies._tuning.limits import breaks_a_limit
 from studies._tuning.scores import Scorer, block_scores, instance_means, over_cases, over_instances
 from studies._tuning.space import SearchSpace
@@ -29,7 +30,7 @@ class FreshRuns:
 
     def __init__(
         self,
-        study: Study,
+        study: StudyPlan,
         record: Record,
         runner: Runner,
         standings: Standings,
@@ -41,13 +42,13 @@ class FreshRuns:
         self._runs: dict[str, list[RunSummary]] = {}
         self._deciding: dict[str, str] = {}
         self._over, self._specs = over_cases(record), {spec.label: spec for spec in study.problems}
-        start, searched = next(iter(standings.points)), study.fresh_blocks(study.problems)
+        start, searched = next(iter(standings.points)), RunBudget(study).fresh_blocks(study.problems)
         binding = standings.decisive((finalists or [start])[0])[:_MOST_BINDING]
         if self._over == "mean":
             searched = self._including(searched, list(dict.fromkeys([*binding, *risky])))
         else:
             searched = [(spec, FIRST_FRESH_REPEAT + i) for i, (spec, _) in enumerate(searched)]
-        parts = searched, study.fresh_blocks(study.holdout)
+        parts = searched, RunBudget(study).fresh_blocks(study.holdout)
         # A search that went on after a raise, or for want of a finalist, may have left too few runs for all.
         in_turn = [block for pair in itertools.zip_longest(*parts) for block in pair if block]
         blocks = self._affordable([*study.variants, *(trial.variant for trial in finalists)], in_turn)
@@ -103,7 +104,7 @@ class FreshRuns:
             params = space.part_way(start.params, winner.params, names[:count])
             if params is not None and (variant := space.variant(label, params)):
                 steps[name] = variant
-        blocks = self._blocks[: self._study.ablation_runs // len(steps)] if steps else self._blocks
+        blocks = self._blocks[: RunBudget(self._study).ablation_runs // len(steps)] if steps else self._blocks
         blocks = self._affordable(list(steps.values()), blocks)
         if not names or not blocks:
             return []

@@ -18,14 +18,14 @@ from studies._file.reader import read_study
 from studies._file.source import from_mapping
 from studies._model.callable_target import CallableTarget
 from studies._model.python_objects import label_of
-from studies._model.sections import Tune
-from studies._model.study import Study
+from studies._model.study import StudyPlan
 from studies._model.validation import MAX_PROBLEMS
 from studies._record.failures import failures
 from studies._record.folder import opened
 from studies._support.console import say
 from studies._support.passwords import without_password
 from studies._support.scratch import scratch
+from studies._tuning.keys import Tune
 from studies._tuning.result import Tuned
 
 _DEFAULT_SAMPLER = Tune.model_fields["sampler"].default
@@ -85,7 +85,7 @@ def tune(
     }
     for_ray = {name: it for name, it in {"resources": resources, "packages": packages}.items() if it}
     parts = {"instances": [None] * (cases is None) if instances is None else instances, "holdout": holdout}
-    study = tuning_of(target, space, default or {}, parts, keys | for_ray, constraints)
+    study = study_of_target(target, space, default or {}, parts, keys | for_ray, constraints)
     workers = 0 if workers is None and address is None and not for_ray else workers
 
     if out is not None:
@@ -98,14 +98,14 @@ def tune(
     return result
 
 
-def tuning_of(
+def study_of_target(
     function: Callable[..., Any],
     space: Mapping[str, Any],
     default: Mapping[str, Any],
     parts: dict[str, Iterable[Any]],
     keys: dict[str, Any],
     constraints: Any = (),
-) -> Study:
+) -> StudyPlan:
     """The study that tunes the function. `parts` has its instances and holdout, and `keys` all the rest."""
     if not callable(function):
         raise InputError(
@@ -148,7 +148,14 @@ def tuning_of(
     study = keys | labels | {"algorithm": algorithm, "settings": settings, "tune": tune}
     source = from_mapping(study)
     source.objects[()].choices.update(values.objects)
-    return replace(read_study(source, target), sampler=None if isinstance(sampler, str) else sampler)
+    plan = read_study(source, target)
+    if isinstance(sampler, str):
+        return plan
+    return replace(
+        plan,
+        sampler=sampler,
+        mode_keys={"tune": plan.mode_keys["tune"] | {"sampler": type(sampler).__name__}},
+    )
 
 
 def _labelled(part: str, given: Iterable[Any], instances: dict[str, Any]) -> list[str]:

@@ -11,13 +11,16 @@ from studies._analysis.ranking import fits_on_screen, medians, typical_value
 from studies._analysis.samples import compared_samples, representative_runs, samples_of
 from studies._analysis.verdict import lucky_draws, unsolved
 from studies._aspect import RANK, VERDICT, Answer, Aspect, Mode, Table, Tracked, counted_problems
-from studies._model.study import Study
+from studies._fronts.fixed_scales import FixedScales
+from studies._model.study import StudyPlan
 from studies._record.folder import JournalWriter
 from studies._record.record import Record, cached
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
 from studies._support.console import counted
+from studies._tuning.budget import RunBudget
 from studies._tuning.gains import overall_gain
+from studies._tuning.keys import CHALLENGERS, MOST_PARALLEL_TRIALS
 from studies._tuning.scores import instance_means, over_cases, over_instances
 from studies._tuning.tables import trial_rows
 from studies._tuning.validation import fewest_pairs
@@ -36,34 +39,35 @@ class Tuning(Mode):
     tables = (Table("trials", trial_rows, ("score",), in_folder=True),)
     merge_refusal = "this is a tuning, whose trials do not pair; compare its best.yaml in a study"
 
-    async def jobs(self, study: Study, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
+    async def jobs(self, study: StudyPlan, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
         from studies._tuning.tune import tune  # Optuna is slow to import.
 
+        runner.completing = FixedScales(writer).completing
         await tune(study, writer, runner, progress)
 
-    def outline(self, study: Study) -> str:
+    def outline(self, study: StudyPlan) -> str:
         assert study.tune is not None
-        bound, runs = "about" if study.tune.trials else "at most", study.search_runs
+        bound, runs = "about" if study.tune.trials else "at most", RunBudget(study).search_runs
         search = (
             f"{bound} {counted(int(runs), 'run')}" if runs < math.inf else f"{study.tune.seconds:g} seconds"
         )
-        after = f"then at most {study.most_runs_after_search:,} on fresh seeds"
+        after = f"then at most {RunBudget(study).most_runs_after_search:,} on fresh seeds"
         return f"a search of {search} on {counted_problems(study)}, {after}"
 
-    def study_warnings(self, study: Study) -> Iterator[str]:
+    def study_warnings(self, study: StudyPlan) -> Iterator[str]:
         assert study.tune is not None
         parts, needed = (
             [it for it in (study.problems, study.holdout) if it],
             fewest_pairs(study.tune.finalists),
         )
-        if study.fresh_repeats and min(map(study.fresh_runs, parts)) < needed:
+        if RunBudget(study).fresh_repeats and min(map(RunBudget(study).fresh_runs, parts)) < needed:
             repeats = math.ceil(needed / min(map(len, parts)))
             yield f"too few fresh repeats for any change to pass: tune.validation must be at least {repeats}"
 
-    def seconds(self, study: Study, each_run: float) -> float:
+    def seconds(self, study: StudyPlan, each_run: float) -> float:
         assert study.tune is not None
-        search = min(study.search_runs * each_run, study.tune.seconds or math.inf)
-        return search + study.most_runs_after_search * each_run
+        search = min(RunBudget(study).search_runs * each_run, study.tune.seconds or math.inf)
+        return search + RunBudget(study).most_runs_after_search * each_run
 
     def conclusion(self, record: Record) -> str:
         if not record.tuning:
@@ -77,7 +81,25 @@ class Tuning(Mode):
             yield medians(samples, comparison)
         yield self.conclusion(record)
 
+    def advice(self, study: StudyPlan, workers: int) -> Iterator[str]:
+        assert study.tune is not None
+        populations = islands.count if (islands := study.variants[0].islands) else 1
+        trials, wanted = (
+            max(study.tune.parallel, CHALLENGERS),
+            min(math.ceil(workers / populations), MOST_PARALLEL_TRIALS),
+        )
+        if trials < wanted:
+            yield (
+                f"With tune.parallel at {study.tune.parallel}, the search is sure to fill only "
+                f"{trials * populations:,} of the {workers:,} workers. To fill them all, set it to {wanted}."
+            )
+
     def warnings(self, record: Record) -> Iterator[str]:
+        versions = {it.tuner_version for it in record.trials.values()}
+        versions |= {record.tuning.tuner_version} if record.tuning else set()
+        if len(versions) > 1:
+            parts = " and ".join(map(str, sorted(versions)))
+            yield f"These results mix versions {parts} of the tuner. For one version, use a new --out."
         if record.tuning and (unlisted := len(record.all_runs) - len(record.runs)):
             runs = counted(unlisted, "further run")
             yield f"{runs} served an earlier conclusion, and are only in the journal."
@@ -143,11 +165,11 @@ class Tuning(Mode):
 class TunedVariants(Aspect):
     """The tunings that come first in a comparison with `tune.spaces`."""
 
-    def earlier_studies(self, study: Study) -> dict[str, Study]:
-        return {f"{label} is tuned with": it for label, it in study.tunings.items()}
+    def earlier_studies(self, study: StudyPlan) -> dict[str, StudyPlan]:
+        return {f"{label} is tuned with": it for label, it in study.earlier.items()}
 
-    def study_warnings(self, study: Study) -> Iterator[str]:
-        for variant in (it for it in study.variants if study.tunings and it.label not in study.tunings):
+    def study_warnings(self, study: StudyPlan) -> Iterator[str]:
+        for variant in (it for it in study.variants if study.earlier and it.label not in study.earlier):
             yield f"{variant.label} has no entry under tune.spaces, so it is compared untuned"
 
 

@@ -17,17 +17,18 @@ from optuna.samplers import BaseSampler
 
 from hinosf import InputError
 from studies._model.definitions import is_timed
-from studies._model.sections import CHALLENGERS
 from studies._model.seeds import derived_seed
-from studies._model.study import Job, ProblemSpec, Study, trial_label
+from studies._model.study import Job, ProblemSpec, StudyPlan, trial_label
 from studies._model.validation import MAX_RUNS, MAX_VARIANTS
 from studies._record.entries import RoundEntry, RunSummary
 from studies._record.folder import JournalWriter
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
 from studies._support.concurrency import gather_or_cancel
+from studies._tuning.budget import RunBudget
 from studies._tuning.distributions import Distributions, quietly
 from studies._tuning.finalists import finalists_of
+from studies._tuning.keys import CHALLENGERS
 from studies._tuning.limits import breaks_a_limit
 from studies._tuning.proposer import Proposer, optuna_sampler
 from studies._tuning.scores import over_cases
@@ -61,14 +62,15 @@ class Racing:
     """Races the settings that a sampler proposes against the elite trials, until a limit is met."""
 
     def __init__(
-        self, study: Study, space: SearchSpace, writer: JournalWriter, runner: Runner, progress: Progress
+        self, study: StudyPlan, space: SearchSpace, writer: JournalWriter, runner: Runner, progress: Progress
     ) -> None:
         assert study.tune is not None
         self._study, self._tune = study, study.tune
         self._writer, self._runner, self._progress = writer, runner, progress
         self.trials, self._over = Trials(study, space, writer), over_cases(writer.record)
         self.standings = Standings(writer.record, space.cube, self.trials[0], self._over)
-        self._most_runs = (self._tune.max_runs or MAX_RUNS) - study.most_runs_after_search
+        self._budget = RunBudget(study)
+        self._most_runs = (self._tune.max_runs or MAX_RUNS) - self._budget.most_runs_after_search
         self._most_trials = self._tune.trials or MAX_VARIANTS
         self._cube, self._specs = space.cube, {spec.label: spec for spec in study.problems}
         self._left = 0
@@ -83,7 +85,9 @@ class Racing:
         is_own = study.sampler is None
         distributions = Distributions(space, is_own, None if is_own else study.problems[0].target)
         self._proposer = Proposer(self._sampler(space), distributions, space, self.trials, study.known)
-        progress.total = int(min(study.search_runs, self._most_runs)) + study.most_runs_after_search
+        progress.total = (
+            int(min(self._budget.search_runs, self._most_runs)) + self._budget.most_runs_after_search
+        )
 
     async def run(self, after_round: Callable[[list[Trial]], None]) -> None:
         """Search, and journal the trials with their final scores. `after_round` gets the trials so far."""
@@ -187,17 +191,17 @@ class Racing:
         """The runs that the start and the baselines still lack for a validation."""
         runs = self._writer.record.all_runs.values()
         made = Counter(run.variant for run in runs if run.phase == "validation")
-        return sum(max(self._study.runs_per_contender - made[it.label], 0) for it in self._study.variants)
+        return sum(max(self._budget.runs_per_contender - made[it.label], 0) for it in self._study.variants)
 
     def _kept_for_later(self) -> int:
         """The runs of the validation and the ablation."""
-        for_finalists = self._tune.finalists * self._study.runs_per_contender + (self._fallback_runs or 0)
-        return self._unvalidated() + for_finalists + self._study.ablation_runs * (self._over == "mean")
+        for_finalists = self._tune.finalists * self._budget.runs_per_contender + (self._fallback_runs or 0)
+        return self._unvalidated() + for_finalists + self._budget.ablation_runs * (self._over == "mean")
 
     def _keep_runs_for_a_fallback(self) -> None:
         """Once a run has crashed or broken a limit, a finalist may too, so keep runs to validate another."""
         if self._fallback_runs is None and self.standings.has_losses:
-            wanted = self._study.runs_per_contender
+            wanted = self._budget.runs_per_contender
             fits = 4 * wanted <= self._most_runs and wanted <= self._most_runs - len(self._made)
             self._fallback_runs = wanted if fits else 0
 

@@ -14,7 +14,7 @@ from studies._file.variants import (
     make_variant,
     representatives,
 )
-from studies._model.study import ALGORITHM, Study, Variant
+from studies._model.study import ALGORITHM, StudyPlan, Variant
 from studies._model.variables import Range, Values, as_box, is_among, listed_values, nearest, on_step
 from studies._tuning.cube import Cube
 
@@ -40,7 +40,7 @@ def _parents_first(space: dict[str, Values]) -> dict[str, Values]:
 class SearchSpace:
     """Turns proposals into variants, and leaves out settings that would have no effect."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: StudyPlan) -> None:
         assert study.tune is not None
         self._tune, self._start, self._files = study.tune, study.variants[0], study.files
         self._forbidden = study.forbidden

@@ -5,9 +5,10 @@ import time
 from dataclasses import dataclass, field
 
 from studies._model.seeds import digest
-from studies._model.study import TUNER_VERSION, Study, Variant, trial_label
+from studies._model.study import StudyPlan, Variant, trial_label
 from studies._record.entries import RunSummary, ScoreEntry, SearchEntry, TrialEntry
 from studies._record.folder import JournalWriter
+from studies._tuning.keys import TUNER_VERSION
 from studies._tuning.space import Params, SearchSpace
 
 
@@ -31,7 +32,7 @@ class Trial:
 class Trials(list[Trial]):
     """The trials so far, by number. A trial that the journal has keeps the settings that it has there."""
 
-    def __init__(self, study: Study, space: SearchSpace, writer: JournalWriter) -> None:
+    def __init__(self, study: StudyPlan, space: SearchSpace, writer: JournalWriter) -> None:
         self._study, self._space, self._writer = study, space, writer
         self._by_settings: dict[str, Trial] = {}
         earlier = max((it.elapsed for it in writer.record.scores.values()), default=0.0)

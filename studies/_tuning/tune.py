@@ -3,16 +3,18 @@
 from collections.abc import Callable
 
 from studies._model.seeds import digest
-from studies._model.study import TUNER_VERSION, Study
+from studies._model.study import StudyPlan
 from studies._record.entries import Contender, SearchEntry, TuningEntry
 from studies._record.folder import JournalWriter
 from studies._record.journal import replace_file
 from studies._record.record import Record
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
+from studies._tuning.budget import RunBudget
 from studies._tuning.finalists import finalists_of, risky_problems
 from studies._tuning.fresh_runs import FreshRuns
 from studies._tuning.importance import importance, shares
+from studies._tuning.keys import TUNER_VERSION
 from studies._tuning.limits import breaking_runs
 from studies._tuning.optuna_log import OptunaLog
 from studies._tuning.racing import Racing
@@ -27,7 +29,7 @@ _LIMITS = {"max_runs", "trials", "seconds", "finalists", "validation"}
 _MOST_FALLBACKS = 3  # Further trials that are validated, one by one, while every finalist is barred.
 
 
-async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
+async def tune(study: StudyPlan, writer: JournalWriter, runner: Runner, progress: Progress) -> None:
     """Bring the journal, optuna.log and best.yaml to the tuning's conclusion."""
     record, question = writer.record, _question(study, writer.record)
     if is_new := not record.search or record.search.question != question:
@@ -41,17 +43,17 @@ async def tune(study: Study, writer: JournalWriter, runner: Runner, progress: Pr
     replace_file(writer.record.folder / "best.yaml", (verdict + as_study_file(tuning.settings)).encode())
 
 
-def _question(study: Study, record: Record) -> str:
+def _question(study: StudyPlan, record: Record) -> str:
     """A hash of all that decides which trials are made. A resume under the same one replays the search."""
     assert record.study.tune is not None
     keys = record.study.tune.model_dump(exclude=_LIMITS)
     problems = [
-        (it.identity, it.maximize, it.definition.own.output) for it in record.study.problems if not it.holdout
+        (it.identity, it.maximize, it.definition.output) for it in record.study.problems if not it.holdout
     ]
     return digest(TUNER_VERSION, keys, sorted(map(digest, problems)), study.variants[0].given, study.known)
 
 
-def _begin_search(study: Study, writer: JournalWriter, question: str) -> None:
+def _begin_search(study: StudyPlan, writer: JournalWriter, question: str) -> None:
     trials = writer.record.trials
     count, has_moved = max(trials, default=-1) + 1, 0 in trials and trials[0].given != study.variants[0].given
     writer.write(
@@ -60,7 +62,7 @@ def _begin_search(study: Study, writer: JournalWriter, question: str) -> None:
 
 
 async def _conclude(
-    study: Study, writer: JournalWriter, runner: Runner, progress: Progress, is_new: bool
+    study: StudyPlan, writer: JournalWriter, runner: Runner, progress: Progress, is_new: bool
 ) -> None:
     assert study.tune is not None
     record, space = writer.record, SearchSpace(study)
@@ -73,7 +75,7 @@ async def _conclude(
     fresh = FreshRuns(
         study, record, runner, racing.standings, finalists, risky_problems(record, trials, finalists)
     )
-    validation = await fresh.validate(finalists) if study.fresh_repeats else []
+    validation = await fresh.validate(finalists) if RunBudget(study).fresh_repeats else []
     for _ in range(_MOST_FALLBACKS if validation else 0):
         barred = {row.variant for row in validation if is_barred(row, validation[0])}
         dropped = {trial: fresh.runs_of(trial) for trial in finalists if trial.variant.label in barred}

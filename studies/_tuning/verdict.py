@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from studies._analysis.words import joined
-from studies._model.study import runs_to_meet_each
 from studies._record.entries import Contender, TuningEntry
 from studies._record.failures import LOSSES
 from studies._record.record import Record
 from studies._support.console import counted
+from studies._tuning.budget import runs_to_meet_each
 from studies._tuning.gains import gain_in_words
 from studies._tuning.limits import breaking_runs, breaks_a_limit, tightest
 

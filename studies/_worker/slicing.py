@@ -26,11 +26,11 @@ from studies._solvers.hino_sf import HinoSf
 from studies._solvers.measure import Measure
 from studies._solvers.protocol import BuiltInSolver, Solver
 from studies._solvers.supervised import Supervised
-from studies._solvers.sweeper import Sweeper
 from studies._solvers.table import SOLVERS
 from studies._solvers.user_function import FunctionSolver, as_keywords
 from studies._solvers.warm_start import LoggedAnswer
 from studies._support.encoded import encoded
+from studies._sweeps.solver import Sweeper
 from studies._worker.counting import Counting
 from studies._worker.extras import constraint_limits, extras
 from studies._worker.tasks import FailedEvaluations, Failure, SliceResult, SliceTask
@@ -189,7 +189,7 @@ class _Slice:
 
     def _advance(self, left: RunLimits, code: UserCode) -> Failure | None:
         task, solver, spent = self._task, self._solver, self._spent
-        if (keys := self._spec.definition.own).evaluation_timeout or keys.keep:
+        if (keys := self._spec.definition).evaluation_timeout or keys.keep:
             unmet = "evaluation_timeout" if keys.evaluation_timeout else "keep"
             raise InputError(f"{unmet} needs a solver with ask and tell, which {task.solver} lacks")
         if isinstance(self._problem, UserProblem):

@@ -182,7 +182,7 @@ class UserProblem(Problem):
             try:
                 return self._evaluate(points)
             except (Exception, SystemExit):  # Single calls show which of the points fail.
-                if not self._spec.survives_failures and not self._spec.definition.own.retries:
+                if not self._spec.survives_failures and not self._spec.definition.retries:
                     raise
         return Evaluations.joined([self._call(point) for point in points])
 
@@ -203,7 +203,7 @@ class UserProblem(Problem):
         """Try a point again as `retries` allows, and then rank it last or raise a FailureError."""
         if isinstance(error, FailureError) and error.failure.refused:
             raise error
-        for _ in range(self._spec.definition.own.retries):
+        for _ in range(self._spec.definition.retries):
             try:
                 return self._evaluate(cell[None], case, draw)
             except (Exception, SystemExit) as again:

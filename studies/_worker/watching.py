@@ -216,7 +216,7 @@ class Watch:
             self._changed_once.add(path)
 
     def _name(self, path: str) -> str:
-        """The target of `studies.tune` works in the study's own folder, which may be moved."""
+        """A `CallableTarget` works in the study's own folder, which may be moved."""
         target = self._spec.target
         folder = target and (target.folder or Path.cwd())
         return os.path.relpath(path, folder) if folder and Path(path).is_relative_to(folder) else path

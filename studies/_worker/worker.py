@@ -42,7 +42,7 @@ class Worker:
         self._secrets = secrets_of(specs)
         self._code = UserCode(top, self._folder, self._secrets)
         self._problems: dict[str, Problem | UserAlgorithm] = {}
-        has_users = any(spec.is_users for spec in specs)
+        has_users = any(spec.needs_working_folder for spec in specs)
         self._working_folder = WorkingFolder(top, study_folder, own_process) if has_users else None
         self._watches: dict[str, Watch] = {}
         self._loaders: dict[str, Watch] = {}
@@ -59,7 +59,11 @@ class Worker:
         """After `load`, compile the task's kernels or read them from the cache, without the user's code."""
         problem = self._problems.get(task.problem)
         if isinstance(task, SliceTask) and isinstance(problem, Problem):
-            harmless = Objective(np.sum, problem.space) if self._specs[task.problem].is_users else problem
+            harmless = (
+                Objective(np.sum, problem.space)
+                if self._specs[task.problem].needs_working_folder
+                else problem
+            )
             with suppress(Exception):
                 SOLVERS.get(task.solver, RandomSearch).warm_up(harmless, task.settings)
 
@@ -80,13 +84,13 @@ class Worker:
         if isinstance(problem := self._problems.get(task.problem), UserProblem):
             reply.log, problem.log = problem.log if isinstance(task, SliceTask) else [], []
             reply.witness, problem.witness = problem.witness if isinstance(task, SliceTask) else None, None
-        if self._working_folder and spec.is_users:
+        if self._working_folder and spec.needs_working_folder:
             reply.uses = self._working_folder.drain_uses()
         if watch := self._watches.get(task.problem):
             reply.usage = watch.drain_usage()
         if self._working_folder and isinstance(task, EvaluationTask) and _may_be_kept(spec, task, result):
             reply.files = self._working_folder.contents(spec)
-        if isinstance(result, Failure) and self._working_folder and spec.is_users:
+        if isinstance(result, Failure) and self._working_folder and spec.needs_working_folder:
             reply.result = self._working_folder.full_disk(cause) or result
         return self._without_secrets(reply)
 
@@ -135,7 +139,7 @@ class Worker:
     def _in_folder(self, task: Task) -> Iterator[None]:
         """Be in the problem's working folder, with a watch on the user's code."""
         spec = self._specs[task.problem]
-        folder = self._working_folder if spec.is_users else None
+        folder = self._working_folder if spec.needs_working_folder else None
         with (
             folder.entered(spec, task.products) if folder else nullcontext(),
             self._watch(spec, folder).listening() if folder or spec.target else nullcontext(),
@@ -157,7 +161,7 @@ class Worker:
 
 
 def _may_be_kept(spec: ProblemSpec, task: EvaluationTask, result: Evaluation | Failure) -> bool:
-    wanted = spec.definition.own.keep
+    wanted = spec.definition.keep
     if isinstance(result, Failure):
         return "failed" in wanted
     return "best" in wanted and spec.objectives.rank(result.value, result.violation) <= (task.to_beat or LAST)

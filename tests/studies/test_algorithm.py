@@ -25,7 +25,7 @@ from studies._outputs import write_report
 from studies._record.failures import failures
 from studies._record.folder import opened
 from studies._support.errors import StudyError
-from studies._tuning.from_python import tuning_of
+from studies._tuning.from_python import study_of_target
 from studies._tuning.gains import overall_gain
 from studies._tuning.scores import block_scores
 from studies._tuning.verdict import recommendation
@@ -113,7 +113,7 @@ def test_a_lead_that_few_runs_cannot_prove_is_recommended_only_as_that():
     tuned = studies.tune(cost, SPACE, max_runs=60, default=DEFAULT)
     assert tuned.proved and "it beat" in tuned.verdict
     keys = {"algorithm": {"function": "x"}, "tune": {"max_runs": 60, "validation": 4, "forbidden": []}}
-    study = tuning_of(cost, SPACE, DEFAULT, {"instances": [1]}, keys)
+    study = study_of_target(cost, SPACE, DEFAULT, {"instances": [1]}, keys)
     with tempfile.TemporaryDirectory() as folder, opened(study, Path(folder)) as writer:
         make_runs(study, writer, 0, None)
     tuning = writer.record.tuning

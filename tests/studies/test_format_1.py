@@ -11,7 +11,7 @@ import studies
 from hinosf import Evaluation, InputError
 from studies._file.reader import read_study
 from studies._model.space import Call
-from studies._outputs import write_report
+from studies._outputs import warnings, write_report
 from studies._record.evaluation_log import EvaluationLog, evaluation_from
 from studies._record.record import Record
 from studies._record.versions import mixed_versions
@@ -91,7 +91,7 @@ def test_a_stored_study_can_be_extended(make, copied, name, old, new):
 def test_going_on_from_the_trials_of_an_earlier_tuner_is_said(make, copied, name, lines):
     study, _ = copied(name, lines)
     study.write_text(study.read_text().replace("max_runs: 50", "max_runs: 60"))
-    assert any("of the tuner" in it for it in mixed_versions(make(study)))
+    assert any("of the tuner" in it for it in warnings(make(study)))
 
 
 def test_a_stored_study_with_a_deleted_key_is_refused_like_any_unknown_one(make, copied):

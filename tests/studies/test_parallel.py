@@ -13,8 +13,8 @@ import pytest
 import hinosf
 from studies._executors.in_process import InProcessExecutor
 from studies._file.reader import read_study
+from studies._modes.table import MODES
 from studies._record.journal import entries
-from studies._runs.advice import advice
 from studies._support.encoded import compact_json, decoded, encoded
 from studies._support.errors import StudyError
 from studies._worker.tasks import EvaluationTask
@@ -224,3 +224,7 @@ def test_the_event_loop_never_waits_for_the_disk(make, study, monkeypatch):
 def test_what_a_worker_has_encoded_is_written_as_the_same_json(names):
     keys = {"history": [[1, 0.1], [7, 1e-300]], 'a "name"': {"é\n": None}}
     assert json.loads(compact_json(encoded(keys, *names))) == keys == decoded(encoded(keys, *names))
+
+
+def advice(plan, workers):
+    return iter(MODES[plan.mode].advice(plan, workers))

@@ -17,7 +17,8 @@ from studies._file.keys import (
 )
 from studies._file.reader import read_study
 from studies._model.output import Output
-from studies._model.sections import Islands, Tune
+from studies._model.sections import Islands
+from studies._tuning.keys import Tune
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 
@@ -64,9 +65,9 @@ def test_the_manuals_function_and_program_run(make, write):
 
 
 def test_the_manuals_python_runs(write, capsys, monkeypatch):
-    monkeypatch.setattr(studies, "run", functools.partial(studies.run, workers=0))
+    monkeypatch.setattr(studies.Study, "run", functools.partialmethod(studies.Study.run, workers=0))
     exec(blocks("study-file.md", "python")[0], {})
-    assert "clones=50" in capsys.readouterr().out
+    assert "ackley    10" in capsys.readouterr().out
     loaded = {}
     exec(blocks("format.md", "python")[0].replace("demo", "from-python"), loaded)
     assert len(loaded["runs"]) == 20 and loaded["curves"].equals(
@@ -76,8 +77,7 @@ def test_the_manuals_python_runs(write, capsys, monkeypatch):
 
 def test_the_manuals_notebook_cell_runs(write):
     exec(blocks("programs.md", "python")[1], names := {})
-    (run,) = names["runs"].to_dict("records")
-    assert (run["x.width"], run["x.alloy"]) == (pytest.approx(0.3, abs=1e-3), "S355")
+    assert names["result"].x == {"width": pytest.approx(0.3, abs=1e-3), "alloy": "S355"}
 
 
 def test_the_manuals_solver_function_runs(make, write):

@@ -29,4 +29,4 @@ def test_a_sweeps_count_with_a_point_of_thousands_is_refused(write, sweep):
 
 def test_a_limit_named_like_a_count_may_have_decimals(write):
     (spec,) = read_study(write("study.yaml", f"sweep: {{}}\n{PROBLEM}")).problems
-    assert spec.definition.own.output["limits"]["points"]["high"] == 2
+    assert spec.definition.output["limits"]["points"]["high"] == 2

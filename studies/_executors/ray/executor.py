@@ -20,7 +20,7 @@ from studies._executors.ray.actor import Place, WorkerActor
 from studies._executors.ray.client import is_client, is_lost_connection, result_of
 from studies._executors.ray.needs import actor_options, in_words, workers_on
 from studies._executors.ray.shipping import ShippedFiles
-from studies._model.study import Study
+from studies._model.study import StudyPlan
 from studies._support.concurrency import cancel_all
 from studies._support.console import say
 from studies._support.errors import HOW_TO_RESUME, StudyError
@@ -45,7 +45,7 @@ _read_remotely: Any = ray.remote(num_cpus=0)(read_crash_report)
 class RayExecutor(Executor):
     """Performs tasks on Ray actors, which it starts and ends as the queue and the cluster grow and shrink."""
 
-    def __init__(self, study: Study, workers: int | None, elastic: bool) -> None:
+    def __init__(self, study: StudyPlan, workers: int | None, elastic: bool) -> None:
         """`elastic` says that nodes may join."""
         super().__init__()
         self._resources, self._most, self._elastic = study.resources, workers or math.inf, elastic
@@ -63,7 +63,7 @@ class RayExecutor(Executor):
         self._actors = self._ready = self._failed_starts = 0
         self.slots = self._count_slots()
         # One run of a user's problem may want them all as soon as its first batch is known.
-        self._at_first = self.slots if any(spec.is_users for spec in study.all_problems) else 0
+        self._at_first = self.slots if any(spec.needs_working_folder for spec in study.all_problems) else 0
         if not self.slots:
             needs = in_words(self._resources)
             if not elastic:

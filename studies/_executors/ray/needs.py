@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from studies._model.sections import Resources
-from studies._model.study import Study
+from studies._model.study import StudyPlan
 from studies._support.console import counted
 
 _ACCELERATOR_SHARE = 0.001  # What Ray takes of a node's `accelerator_type:NAME` for each actor.
 _ROUNDING = 1e-9
 
 
-def actor_options(study: Study) -> dict[str, Any]:
+def actor_options(study: StudyPlan) -> dict[str, Any]:
     """The options with which Ray starts a worker."""
     resources = study.resources
     options = {

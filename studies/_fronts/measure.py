@@ -9,7 +9,7 @@ import numpy as np
 
 from hinosf import Problem, Result
 from hinosf.internal import FrontPoint
-from studies._model.fronts import HypervolumeScale, Snapshots, chosen_row, rising, values_of
+from studies._fronts.scale import HypervolumeScale, Snapshots, chosen_row, rising, values_of
 from studies._model.plans import plain, plan_keys
 from studies._model.study import ProblemSpec
 from studies._solvers.measure import Measure, Outcome

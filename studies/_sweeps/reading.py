@@ -13,16 +13,16 @@ from hinosf.io.points import read_points
 from hinosf.spaces import Permutation, Space, cube_of
 from studies._file.keys import BudgetKeys, StudyKeys
 from studies._file.parsing import keyed, located
+from studies._file.settings_space import checked_space
 from studies._file.source import StudySource
-from studies._file.tuning import checked_tuning
-from studies._model.designs import DESIGNS, sample
 from studies._model.files import Files
-from studies._model.sections import Sweep, Tune
 from studies._model.seeds import derived_seed
-from studies._model.study import SWEEP, Design, ProblemSpec, RunLimits, Study, Variant
+from studies._model.study import SWEEP, Design, ProblemSpec, RunLimits, StudyPlan, Variant
 from studies._model.validation import MAX_RUNS, MAX_VARIANTS
 from studies._model.variables import Range, as_box
 from studies._solvers.baselines import SOBOL_VARIABLES
+from studies._sweeps.designs import DESIGNS, sample
+from studies._sweeps.keys import Sweep
 
 SWEEP_REPEATS = 3
 """The default for a sweep of settings, whose model also averages over neighbouring points."""
@@ -44,18 +44,18 @@ def check_sweep(keys: StudyKeys, source: StudySource) -> None:
             )
 
 
-def sweep_of_models(study: Study, keys: StudyKeys, source: StudySource) -> Study:
+def sweep_of_models(study: StudyPlan, keys: StudyKeys, source: StudySource) -> StudyPlan:
     """The study with one variant, which evaluates the design on each of the user's own problems."""
     sweep, specs = keys.sweep, []
     assert sweep is not None
     for spec in study.problems:
-        if not spec.is_users or spec.of_algorithm:
+        if not spec.needs_working_folder or spec.of_algorithm:
             cause = (
                 f"needs space, the settings to sweep, since {spec.label} is not your own objective or command"
             )
             raise source.error(("sweep",), cause)
     for i, (spec, entry) in enumerate(zip(study.problems, keys.problems, strict=True)):
-        if spec.definition.own.known:
+        if spec.definition.known:
             raise source.error(("problems", i, "known"), "guides an optimisation, and has no use in a sweep")
         if spec.definition.objectives:
             raise source.error(
@@ -71,7 +71,9 @@ def sweep_of_models(study: Study, keys: StudyKeys, source: StudySource) -> Study
     settings = {"design": sweep.design} | ({"levels": sweep.levels} if sweep.design == "grid" else {})
     inputs = {} if sweep.design in DESIGNS else study.files.file(sweep.design)
     variant = Variant(SWEEP, SWEEP, settings, inputs=inputs, has_generations=False)
-    return replace(study, problems=specs, variants=[variant], sweep=sweep)
+    return replace(
+        study, problems=specs, variants=[variant], sweep=sweep, mode_keys={"sweep": sweep.model_dump()}
+    )
 
 
 def _swept(spec: ProblemSpec, sweep: Sweep, budget: int | None, files: Files) -> ProblemSpec:
@@ -117,10 +119,10 @@ def _listed(sweep: Sweep, space: Space, files: Files, most: int) -> list[np.ndar
 
 
 def sweep_of_settings(
-    study: Study, sweep: Sweep, build: Callable[[dict[str, Any]], Variant], source: StudySource
-) -> Study:
+    study: StudyPlan, sweep: Sweep, build: Callable[[dict[str, Any]], Variant], source: StudySource
+) -> StudyPlan:
     """The study with a variant for each point. `build` puts a point's settings on top of the shared ones."""
-    space = checked_tuning(Tune(space=sweep.space), study.variants[0], source, ("sweep", "space")).space
+    space = checked_space(sweep.space, study.variants[0], source, ("sweep", "space"))
     box = as_box(space)
     with located(source, ("sweep",)):
         count, seed = sweep.points or _POINTS_OF_SETTINGS, derived_seed(study.seed, "sweep")
@@ -133,7 +135,9 @@ def sweep_of_settings(
     variants = [replace(build(own), label=f"point-{i}") for i, own in enumerate(points, start=1)]
     sweep = sweep.model_copy(update={"space": space})
     after = functools.partial(_variants_after, variants, sweep, build)
-    return replace(study, variants=variants, variants_after=after, sweep=sweep)
+    return replace(
+        study, variants=variants, variants_after=after, sweep=sweep, mode_keys={"sweep": sweep.model_dump()}
+    )
 
 
 def _variants_after(

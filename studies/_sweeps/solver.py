@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hinosf import Evaluation, Evaluations, Problem, Result
-from studies._model.designs import sample
 from studies._model.study import RunLimits
 from studies._solvers.ledger import Ledger
 from studies._solvers.protocol import BuiltInSolver
 from studies._solvers.warm_start import WarmStart
+from studies._sweeps.designs import sample
 
 # The first batch shows whether evaluations are slow enough to be worth sending round.
 _FIRST_BATCH, _LATER_BATCHES = 512, 16_384

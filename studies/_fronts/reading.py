@@ -21,17 +21,15 @@ def with_choice_and_reference(spec: ProblemSpec, entry: ProblemKeys) -> ProblemS
         return spec
     if spec.limits.target is not None:
         raise InputError("a problem with several objectives has no target", key="objectives")
-    if keys.own.maximize or "best" in keys.own.keep:
-        key, advice = (
-            ("maximize", "give each its sense") if keys.own.maximize else ("keep", "keep only failed")
-        )
+    if keys.maximize or "best" in keys.keep:
+        key, advice = ("maximize", "give each its sense") if keys.maximize else ("keep", "keep only failed")
         raise InputError(f"with several objectives no point is the best; {advice}", key=key)
     if entry.prefer:
-        if (found := priorities(entry.prefer, keys.aims.labels)).contradictions:
+        if (found := priorities(entry.prefer, keys.parsed_objectives.labels)).contradictions:
             warnings.warn(found.warning, InputWarning, stacklevel=1)
         keys = keys.replaced(prefer=entry.prefer)
     if entry.reference:
-        keys = keys.replaced(reference=_reference(entry.reference, keys.aims))
+        keys = keys.replaced(reference=_reference(entry.reference, keys.parsed_objectives))
     return replace(spec, definition=keys, maximize=True)
 
 

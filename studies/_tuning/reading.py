@@ -4,30 +4,38 @@ import functools
 import importlib.util
 import itertools
 import math
+import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from hinosf import InputError
 from hinosf.internal import Convention, Forbidden, Objectives, unknown
 from hinosf.io.known import KnownReader
 from hinosf.problems import InputWarning
-from hinosf.spaces import alternatives, as_space
+from hinosf.spaces import as_space
 from studies._file.keys import StudyKeys
 from studies._file.known import located_tables
 from studies._file.labelling import Values
 from studies._file.parsing import keyed, located
+from studies._file.settings_space import (
+    checked_space,
+    standard_tests,
+)
 from studies._file.source import StudySource
-from studies._file.variants import has_effect, is_whole, standard, without_effect
-from studies._model.files import is_reference
+from studies._file.variant_builder import VariantBuilder
+from studies._file.variants import (
+    has_effect,
+    without_effect,
+)
+from studies._model.definitions import AlgorithmDefinition
 from studies._model.python_objects import PythonObjects, unlabelled
-from studies._model.sections import Tune
 from studies._model.seeds import digest
-from studies._model.study import ALGORITHM, ISLANDS, ProblemSpec, Study, Variant
-from studies._model.validation import MAX_RUNS, Where, check_finite, lower_keys, parse
+from studies._model.study import ProblemSpec, StudyPlan, Variant, trial_label
+from studies._model.validation import MAX_RUNS, Where, parse
 from studies._model.variables import (
-    Fixed,
     Interval,
     Range,
     as_box,
@@ -36,8 +44,12 @@ from studies._model.variables import (
     listed_values,
     nearest,
     on_step,
+    present,
 )
+from studies._tuning.budget import RunBudget
+from studies._tuning.keys import Tune
 
+_FOLDER = "tunings"
 _DEFAULT_MAX_RUNS = 1000
 _MAX_COMBINATIONS_TRIED = 200
 _FEWEST_SEARCH_RUNS = 8  # Under `max_runs`, what validation must leave to the search.
@@ -46,7 +58,7 @@ Builder = Callable[[dict[str, Any]], Variant]
 """The checked variant that has these settings on top of the starting ones. It raises InputError."""
 
 
-def moved_to_tune(keys: StudyKeys, source: StudySource) -> None:
+def _move_to_tune(keys: StudyKeys, source: StudySource) -> None:
     """Read the keys that an algorithm shares with a problem, and that guide a search, into `tune`."""
     given = (
         keys.algorithm.model_dump(include={"forbidden", "known", "over_cases"}, exclude_defaults=True)
@@ -61,72 +73,19 @@ def moved_to_tune(keys: StudyKeys, source: StudySource) -> None:
             keys.tune = parse(Tune, keys.tune.model_dump(exclude_unset=True) | given)
 
 
-def checked_tuning(tune: Tune, start: Variant, source: StudySource, where: Where) -> Tune:
+def _checked_tuning(tune: Tune, start: Variant, source: StudySource, where: Where) -> Tune:
     """A copy of `tune` with standard names, and with a limit. Its space stands at `where` in the source."""
-    tune = tune.model_copy(deep=True)
+    tune = tune.model_copy(update={"space": checked_space(tune.space, start, source, where)}, deep=True)
     if tune.sampler == "cma-es" and importlib.util.find_spec("cmaes") is None:
         raise source.error(("tune", "sampler"), "cma-es needs a package: pip install cmaes")
-    if start.solver != ALGORITHM:
-        with located(source, where):
-            _standardise(tune, start)
-    for name, values in tune.space.items():
-        with located(source, (*where, name)):
-            _check_values(values)
-            _check_not_a_range(name, values, start)
-    with located(source, where):
-        as_box(tune.space)
     for i, combination in enumerate(tune.forbidden):
         with located(source, ("tune", "forbidden", i)):
-            _check_combination(combination if isinstance(combination, dict) else {}, tune, start)
+            if isinstance(combination, dict):
+                tune.forbidden[i] = combination = standard_tests(combination, start)
+                _check_combination(combination, tune, start)
     if not (tune.trials or tune.seconds or tune.max_runs):
         tune.max_runs = _DEFAULT_MAX_RUNS
     return tune
-
-
-def _standardise(tune: Tune, start: Variant) -> None:
-    """Put the names of settings, and those of built-in choices, in lower case."""
-    spelt = (lambda value: value) if is_reference(start.solver) else standard
-    tune.space, tune.forbidden = lower_keys(tune.space), [lower_keys(one) for one in tune.forbidden]
-    for name in ("solver", "islands"):
-        if name in tune.space:
-            hint = "set it under settings" if name == "solver" else f"tune {ISLANDS}count and the like"
-            raise InputError(f"cannot be searched: {hint}", key=name)
-    lists = [
-        values
-        for one in tune.forbidden
-        if isinstance(one, dict)
-        for values in one.values()
-        if isinstance(values, list)
-    ]
-    for name, values in tune.space.items():
-        if isinstance(values, Range):
-            values.integer = values.integer or is_whole(name, start)
-        elif isinstance(values, Fixed):
-            values.value = spelt(values.value)
-        else:
-            lists.append(listed_values(values))
-        if not isinstance(values, list) and values.when:
-            tests = [lower_keys(one) for one in alternatives(values.when)]
-            values.when = tests if isinstance(values.when, list) else tests[0]
-            lists += (asked for one in tests for asked in one.values() if isinstance(asked, list))
-    for own in lists:
-        own[:] = map(spelt, own)
-
-
-def _check_values(values: Any) -> None:
-    if not isinstance(values, Range):
-        check_finite("", listed_values(values))
-    as_variable(values)
-
-
-def _check_not_a_range(name: str, values: Any, start: Variant) -> None:
-    """Refuse a plain list of two numbers, which holds choices here but is a range under `variables`."""
-    if not isinstance(values, list) or len(values) != 2 or {*map(type, values)} - {int, float}:
-        return
-    low, high = values
-    if low < high and not (high - low == 1 and start.solver != ALGORITHM and is_whole(name, start)):
-        spellings = f"{{low: {low}, high: {high}}} for a range, or {{choices: {values}}} for these two values"
-        raise InputError(f"{values} could be a range or two choices; write {spellings}")
 
 
 def _check_combination(combination: dict[str, Any], tune: Tune, start: Variant) -> None:
@@ -150,7 +109,7 @@ def _check_combination(combination: dict[str, Any], tune: Tune, start: Variant) 
             raise InputError("none of the values that are searched lies in this range", key=name)
 
 
-def forbidden_settings(
+def _forbidden_settings(
     tune: Tune, start: Variant, defaults: dict[str, Any], source: StudySource
 ) -> Callable[[dict[str, Any]], bool] | None:
     """A function that tells the settings which no trial may have. The start's, with `defaults`, must not."""
@@ -179,7 +138,7 @@ def forbidden_settings(
     return is_forbidden if relations else None
 
 
-def known_settings(tune: Tune, study: Study, source: StudySource) -> tuple[dict[str, Any], ...]:
+def _known_settings(tune: Tune, study: StudyPlan, source: StudySource) -> tuple[dict[str, Any], ...]:
     """The distinct settings in the tables under `known` that fit the space, best first."""
     objects, box = source.objects.get(()) or PythonObjects(), as_box(tune.space)
     labels, spec = Values(), study.problems[0]
@@ -203,7 +162,7 @@ def known_settings(tune: Tune, study: Study, source: StudySource) -> tuple[dict[
     return tuple({digest(it): it for _, it in sorted(ranked, key=lambda it: it[0])}.values())
 
 
-def searched_inputs(
+def _searched_inputs(
     tune: Tune, start: Variant, build: Builder, specs: list[ProblemSpec], source: StudySource, where: Where
 ) -> dict[str, str]:
     """Check that the solver takes each setting. One without an effect gets a warning, unless all lack one.
@@ -261,13 +220,107 @@ def middle(values: Any) -> Any:
     return nearest(values, value)
 
 
-def check_size(study: Study, source: StudySource) -> None:
+def _check_size(study: StudyPlan, source: StudySource) -> None:
     """Refuse limits that leave no room for a search, or that make too many runs."""
     tune = study.tune
     assert tune is not None
-    after = study.most_runs_after_search
+    after = RunBudget(study).most_runs_after_search
     if tune.max_runs is not None and tune.max_runs < after + _FEWEST_SEARCH_RUNS:
         cause = f"must be at least {after + _FEWEST_SEARCH_RUNS:,}, since {after:,} runs follow the search"
         raise source.error(("tune", "max_runs"), cause)
     if (most := after + _FEWEST_SEARCH_RUNS) > MAX_RUNS:
         raise source.error(("tune",), f"that makes over {most:,} runs; a study may have {MAX_RUNS:,}")
+
+
+def _as_tuning(
+    study: StudyPlan,
+    tune: Tune,
+    repeats: int | None,
+    checker: VariantBuilder,
+    source: StudySource,
+    where: Where,
+) -> StudyPlan:
+    """The study as a tuning of its first variant, whose space stands at `where` in the source."""
+    start, *baselines = study.variants
+    tune = _checked_tuning(tune, start, source, where)
+    if tune.fixed:
+        start = checker.on_top_of(start, tune.fixed, where)
+    inputs = _searched_inputs(
+        tune, start, lambda own: checker.on_top_of(start, own, where), checker.specs, source, where
+    )
+    settings = start.settings
+    if isinstance(keys := study.problems[0].definition, AlgorithmDefinition) and isinstance(
+        keys.algorithm, str
+    ):
+        # A program has defaults of its own, for words that are left out. A function would miss the key.
+        settings = settings | {name: middle(own) for name, own in tune.space.items() if name not in settings}
+    kept = present(start.given | settings, tune.space)
+    settings = {name: value for name, value in settings.items() if name in kept}
+    start = replace(start, label=trial_label(0), settings=settings, inputs=start.inputs | inputs)
+    forbidden = _forbidden_settings(tune, start, checker.with_defaults(start), source)
+    with located(source, ("tune", "known")):
+        known = _known_settings(tune, study, source)
+    repeats = (
+        repeats or tune.max_runs or MAX_RUNS
+    )  # Unless the study limits them, there are always new seeds.
+    study = replace(
+        study, variants=[start, *baselines], tune=tune, repeats=repeats, forbidden=forbidden, known=known
+    )
+    _check_size(study, source)
+    stored = tune.model_dump(exclude={"spaces"}) | {"validation": RunBudget(study).fresh_repeats}
+    return replace(study, mode_keys={"tune": stored}, reruns_best=bool(stored["validation"]))
+
+
+def _with_a_tuning_each(
+    study: StudyPlan, tune: Tune, checker: VariantBuilder, source: StudySource
+) -> StudyPlan:
+    """A comparison on the held-out problems, of variants that are each tuned first on the others."""
+    variants, tunings, used = {variant.label: variant for variant in study.variants}, {}, set()
+    for label, space in tune.spaces.items():
+        if label not in variants:
+            raise source.error(("tune", "spaces", label), unknown("variant", label, variants))
+        names = {name.lower() for name in (*space, *variants[label].given)}
+        suited = [i for i, one in enumerate(tune.forbidden) if _names_in(one) <= names]
+        used.update(suited)
+        own = tune.model_copy(
+            update={"space": space, "spaces": {}, "forbidden": [tune.forbidden[i] for i in suited]}
+        )
+        alone = replace(study, name=f"{study.name}, tuning {label}", holdout=[], variants=[variants[label]])
+        tunings[label] = _as_tuning(alone, own, None, checker, source, ("tune", "spaces", label))
+    for i in sorted(set(range(len(tune.forbidden))) - used):
+        raise source.error(("tune", "forbidden", i), "no tuned variant has all of these settings")
+    held_out = [replace(spec, holdout=False) for spec in study.holdout]
+    return replace(study, problems=held_out, holdout=[], earlier=tunings, earlier_folder=_FOLDER)
+
+
+def _names_in(relation: str | dict[str, Any]) -> set[str]:
+    """The settings that a forbidden combination or an expression names."""
+    words = (
+        relation
+        if isinstance(relation, dict)
+        else re.findall(r"\b(?!(?:and|or|not|in|True|False)\b)[^\W\d][\w.]*\b(?![('\"])", relation)
+    )
+    return {name.lower() for name in words}
+
+
+def check_tuning(keys: StudyKeys, source: StudySource) -> None:
+    """Refuse the keys that do not go with `tune`, or that need it."""
+    _move_to_tune(keys, source)
+    if keys.tune and keys.tune.spaces:
+        if not keys.holdout:
+            raise source.error(("tune", "spaces"), "needs holdout, on which the tuned variants are compared")
+        return
+    for other in ("compare", "variants"):
+        if keys.tune and getattr(keys, other):
+            cause = f"a study has either tune or {other}, not both; to tune each variant, use tune.spaces"
+            raise source.error(("tune",), cause)
+    if keys.holdout and (keys.tune is None or keys.tune.validation == 0):
+        raise source.error(("holdout",), "only a tuning's validation uses these problems")
+
+
+def tuning_of(study: StudyPlan, keys: StudyKeys, checker: VariantBuilder, source: StudySource) -> StudyPlan:
+    """The study as a tuning, or as a comparison of tuned variants."""
+    assert keys.tune is not None
+    if keys.tune.spaces:
+        return _with_a_tuning_each(study, keys.tune, checker, source)
+    return _as_tuning(study, keys.tune, keys.repeats, checker, source, ("tune", "space"))
