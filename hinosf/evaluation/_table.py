@@ -174,6 +174,7 @@ class Evaluations:
         whole.gradient = gradient and (lambda i: gradient(i) if i < size else None)
         return whole
 
+    @np.errstate(all="ignore")
     def mean(self) -> tuple[Evaluation, float | None]:
         """The mean of one point's evaluations, and its standard error. A constraint is met if its mean is."""
         violation, constraints = float(self.violations.mean()), {}

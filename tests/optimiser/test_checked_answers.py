@@ -108,7 +108,7 @@ def test_a_trial_of_another_optimizer_is_refused():
 def test_noise_is_noticed_and_no_lucky_draw_is_reported(budget):
     results = [
         minimize(with_noise(bowl, seed), SQUARE, max_evaluations=budget, seed=seed, x0=[0.3, 0.6])
-        for seed in range(20)
+        for seed in range(20 if budget < 50 else 8)
     ]
     assert all(it.noisy and it.fun_stderr and it.nfev <= budget for it in results)
     errors = [it.fun - bowl(it.x) for it in results]

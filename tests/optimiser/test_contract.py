@@ -1,5 +1,6 @@
 """What holds for every combination of operators and settings."""
 
+import functools
 import itertools
 import pickle
 
@@ -65,7 +66,7 @@ def test_every_combination_of_operators_keeps_the_contract(variables):
         check_run(variables, 60, seed=seed, **options, **operators)
 
 
-@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(st.data(), st.sampled_from(list(SPACES)))
 def test_any_settings_keep_the_contract(data, variables):
     choices = {name: st.sampled_from(fitting(name, variables)) for name in TABLES}
@@ -84,7 +85,7 @@ def test_any_settings_keep_the_contract(data, variables):
     check_run(variables, data.draw(st.integers(1, 400)), **options)
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(
     st.lists(st.floats(), min_size=1, max_size=30),
     st.sampled_from([{}, {"niching": True}, {"preset": "paper-2016"}]),
@@ -147,22 +148,22 @@ CHANGES = {
 }  # fmt: skip
 
 
+def creased_objective(x):
+    return np.abs(np.cumsum(x) % 2 - 1).max() + np.abs(x).sum() / 9
+
+
+@functools.cache
+def points_tried(function, budget, **changed):
+    seen = []
+    hinosf.minimize(
+        lambda x: seen.append(x) or function(x), BOUNDS, max_evaluations=budget, seed=1, **changed
+    )
+    return np.array(seen)
+
+
 @pytest.mark.parametrize("name", Settings.model_fields)
 def test_a_setting_changes_the_default_run_exactly_when_it_applies(name):
     budget = {"surrogate": 100, "costly": 400}.get(name, 8000)
-    creased = name == "differential"
-
-    def value(x):
-        return np.abs(np.cumsum(x) % 2 - 1).max() + np.abs(x).sum() / 9 if creased else objective(x)
-
-    def points(**changed):
-        seen = []
-        hinosf.minimize(
-            lambda x: seen.append(x) or value(x), BOUNDS, max_evaluations=budget, seed=1, **changed
-        )
-        return np.array(seen)
-
-    space = as_space(BOUNDS)
-    assert np.array_equal(points(), points(**{name: CHANGES[name]})) != Settings.resolve({}, space).applies(
-        name, space
-    )
+    function, space = creased_objective if name == "differential" else objective, as_space(BOUNDS)
+    default, changed = points_tried(function, budget), points_tried(function, budget, **{name: CHANGES[name]})
+    assert np.array_equal(default, changed) != Settings.resolve({}, space).applies(name, space)

@@ -23,9 +23,8 @@ def with_noise(function, seed):
 
 
 def test_under_noise_the_value_is_unbiased_and_its_standard_error_is_right():
-    results = [
-        minimize(with_noise(bowl, i), BOX, noisy=True, max_evaluations=1500, seed=i) for i in range(30)
-    ]
+    options = {"noisy": True, "max_evaluations": 1500, "portfolio.regression": 0}
+    results = [minimize(with_noise(bowl, i), BOX, seed=i, **options) for i in range(30)]
     scores = [(it.fun - bowl(it.x)) / it.fun_stderr for it in results]
     assert abs(np.mean(scores)) < 0.55 and 0.65 < np.std(scores) < 1.4
     assert np.median([bowl(it.x) for it in results]) < 0.1

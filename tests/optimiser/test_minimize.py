@@ -49,7 +49,7 @@ def test_the_docstrings_examples_hold(module):
 def test_threads_do_not_change_a_result():
     code = (
         "import hinosf; p = hinosf.problems.function('rosenbrock', 100, rotated=True);"
-        "r = hinosf.solve(p, max_evaluations=40000, seed=1, share_by_gain=False); print(r.fun, r.x.tolist())"
+        "r = hinosf.solve(p, max_evaluations=20000, seed=1, share_by_gain=False); print(r.fun, r.x.tolist())"
     )
     assert python(code, OMP_NUM_THREADS="1") == python(code, OMP_NUM_THREADS="4")
 

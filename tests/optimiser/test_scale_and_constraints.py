@@ -66,7 +66,8 @@ def test_a_transport_problem_with_a_redundant_equality_is_solved(form):
     rows = np.vstack([(i == k).ravel() for k in range(4)] + [(j == k).ravel() for k in range(5)]) * 1.0
     totals = [30, 40, 50, 60, 20, 30, 40, 40, 50]
     constraint = LinearConstraint(form(rows), totals, totals)
-    result = minimize(costs.dot, [(0, 60)] * 20, constraints=constraint, max_evaluations=3000, seed=1)
+    options = {"constraints": constraint, "max_evaluations": 3000, "target": 430.0005, "surrogate": False}
+    result = minimize(costs.dot, [(0, 60)] * 20, seed=1, **options)
     assert result.success and result.fun == pytest.approx(430, abs=1e-3)
     assert rows @ result.x == pytest.approx(totals, abs=1e-6)
 

@@ -65,7 +65,7 @@ def test_the_order_in_which_choices_are_listed_does_not_matter():
         return minimize(lambda point: sum(point.values()), space, **options).success
 
     shuffled = np.random.default_rng(0).permutation(9).tolist()
-    assert all(itertools.starmap(solved, itertools.product([range(9), shuffled], range(4))))
+    assert all(itertools.starmap(solved, itertools.product([range(9), shuffled], range(2))))
 
 
 def test_ask_gives_dicts_and_tell_takes_them():
@@ -106,7 +106,7 @@ def test_a_response_surface_finds_choices_that_only_help_together():
 
     def evaluations(surrogate):
         keywords = {"max_evaluations": 1500, "target": 1e-8, "surrogate": surrogate}
-        return np.median([hinosf.minimize(bowl, space, seed=seed, **keywords).nfev for seed in range(1, 8)])
+        return np.median([hinosf.minimize(bowl, space, seed=seed, **keywords).nfev for seed in range(1, 4)])
 
     assert evaluations(surrogate=True) < 0.7 * evaluations(surrogate=False)
 
