@@ -116,8 +116,8 @@ def test_a_lead_that_few_runs_cannot_prove_is_recommended_only_as_that():
     study = study_of_target(cost, SPACE, DEFAULT, {"instances": [1]}, keys)
     with tempfile.TemporaryDirectory() as folder, opened(study, Path(folder)) as writer:
         make_runs(study, writer, 0, None)
-    tuning = writer.record.tuning
-    assert tuning.changes and "too few runs to prove a gain" in recommendation(writer.record)
+        assert "too few runs to prove a gain" in recommendation(writer.record)
+    assert writer.record.tuning.changes
 
 
 def test_ray_gives_the_same_result_for_a_closure_over_any_objects(ray_session):

@@ -190,10 +190,7 @@ def test_a_study_that_cannot_fill_its_workers_says_what_to_set(make, monkeypatch
     }
     monkeypatch.setattr(InProcessExecutor, "slots", 64)
     make(tuning | {"tune": tune})
-    assert (
-        "only 8 of the 64 workers. To fill them all, set it to 64, in a new folder."
-        in capsys.readouterr().err
-    )
+    assert "only 8 of the 64 workers. To fill them all, set it to 64." in capsys.readouterr().err
     assert not list(advice(read_study(tuning | {"tune": tune | {"parallel": 64}}), 64))
     program = read_study({"budget": {"evaluations": 200}, "problems": [PROGRAM]})
     assert "parallel: 64" in next(advice(program, 64)) and not list(advice(program, 10))
