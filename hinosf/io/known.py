@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,8 +113,20 @@ class KnownReader:
         self._table = PointTable(self.space, self.relabel)
 
     def read(self, given: Any) -> KnownRows:
-        """Read a frame or a dict of columns, `(points, values)`, a path, or a dict with a `file`."""
-        given = {"file": given} if isinstance(given, str | PathLike) else given
+        """Read a frame or a dict of columns, `(points, values)`, a path, a dict with a `file`, or a list."""
+        parts = [replace(self)._read_one(it) for it in sources_in(given)]
+        if len({it.cases is None for it in parts if it.cells}) > 1:
+            raise InputError("either all of its tables have the cases' columns, or none")
+        cells, evaluations = (
+            [it for part in parts for it in part.cells],
+            [it for part in parts for it in part.evaluations],
+        )
+        cases = [it for part in parts for it in part.cases or ()]
+        return KnownRows(cells, evaluations, all(it.judged for it in parts), cases or None)
+
+    def _read_one(self, given: Any) -> KnownRows:
+        if isinstance(given, str | PathLike):
+            given = {"file": Path(given, "evaluations.csv") if Path(given).is_dir() else given}
         path = given.get("file") if isinstance(given, Mapping) else None
         own: list[tuple[int, np.ndarray, Evaluation]] = []
         others: list[tuple[int, np.ndarray, Evaluation]] = []  # At another value of a fixed variable.
@@ -172,7 +185,7 @@ class KnownReader:
         self._left_out.setdefault(sort, {})[place] = cause
 
     def _entries(self, given: Any) -> Iterator[_Entry]:
-        if isinstance(given, Mapping) and isinstance(given.get("file"), str | PathLike):
+        if is_path(given):
             for key in given.keys() - {"file", "sheet", "encoding"}:
                 raise InputError(unknown("key", key, ("file", "sheet", "encoding")))
             return self._from_file(given["file"], given.get("sheet"), given.get("encoding"))
@@ -390,6 +403,24 @@ def _case_key(cells: Sequence[Any], sheet: Sheet, line: int) -> tuple[str, ...]:
     """The same for a case and for its cells in a file or a frame."""
     values = (sheet.any_number(it, line, "") if isinstance(it, str) and is_float(it) else it for it in cells)
     return tuple(f"{it:.12g}" if is_number(it) else str(it).casefold() for it in values)
+
+
+def is_path(given: Any) -> bool:
+    """Whether this names a file or a folder, by itself or as a dict's `file`."""
+    return isinstance(given.get("file") if isinstance(given, Mapping) else given, str | PathLike)
+
+
+def sources_in(known: Any) -> list[Any]:
+    """The tables that `known` gives, which may be a list of paths, frames and results."""
+
+    def is_source(given: Any) -> bool:
+        return is_path(given) or hasattr(given, "columns") or hasattr(given, "evaluations")
+
+    is_several = isinstance(known, list) and all(map(is_source, known))
+    return [
+        it.evaluations if hasattr(type(it), "evaluations") else it
+        for it in (known if is_several else [known])
+    ]
 
 
 def _is_columns(given: Any) -> bool:

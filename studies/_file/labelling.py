@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinosf import InputError
+from hinosf.io.known import is_path, sources_in
 from hinosf.spaces import Variable
 from studies._model.python_objects import Labelled, PythonObjects, is_plain, label_of
 from studies._model.validation import Where
@@ -72,24 +73,16 @@ def _labelled_problem(entry: Mapping[str, Any]) -> tuple[dict[str, Any], PythonO
 def _with_labelled_question(entry: Mapping[str, Any], objects: PythonObjects) -> dict[str, Any]:
     """A section with labels for what Python alone can give as `cases`, `forbidden` and `known`."""
     plain = dict(entry)
-    if "cases" in entry and not (is_plain(entry["cases"]) or _is_file(entry["cases"])):
+    if "cases" in entry and not (is_plain(entry["cases"]) or is_path(entry["cases"])):
         objects.question[_CASES], plain["cases"] = entry["cases"], _CASES
     if (given := entry.get("forbidden")) is not None:
         several = given if isinstance(given, list | tuple) else [given]
         plain["forbidden"] = [objects.in_question(it) if callable(it) else it for it in several]
     if (given := entry.get("known")) is not None:
-        is_several = isinstance(given, list | tuple) and all(_is_file(it) or _is_table(it) for it in given)
-        sources = [getattr(it, "evaluations", it) for it in (given if is_several else [given])]
-        plain["known"] = [it if _is_file(it) else objects.in_question(KnownTable(it)) for it in sources]
+        plain["known"] = [
+            it if is_path(it) else objects.in_question(KnownTable(it)) for it in sources_in(given)
+        ]
     return plain
-
-
-def _is_file(given: Any) -> bool:
-    return isinstance(given.get("file") if isinstance(given, Mapping) else given, str | os.PathLike)
-
-
-def _is_table(given: Any) -> bool:
-    return hasattr(given, "columns") or hasattr(given, "evaluations")
 
 
 class Values:

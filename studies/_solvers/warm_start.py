@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf import Problem, Result
+from hinosf import Evaluations, Problem, Result
 from hinosf.internal import History, fresh_count
 from studies._model.space import Evaluated, vary
 from studies._model.study import RunLimits
@@ -111,5 +111,10 @@ def _measured_answers(points: tuple[Evaluated, ...], several: bool) -> list[list
         if math.isfinite(evaluated.evaluation.value):
             by_point[evaluated.cell.tobytes()].append(evaluated)
     varying = [own for own in by_point.values() if len(own) > 1 and vary([it.evaluation for it in own])]
-    varying.sort(key=lambda own: -min(len(own), fresh_count(0)))
+    varying.sort(
+        key=lambda own: (
+            Evaluations.of(it.evaluation for it in own).mean()[0].violation > 0,
+            -min(len(own), fresh_count(0)),
+        )
+    )
     return varying if several else varying[:1]

@@ -369,3 +369,13 @@ def test_values_may_be_numbers_of_any_type():
     optimizer.ask()
     optimizer.tell([10**400, 10**20, Fraction(1, 2), np.ma.masked, np.ones(1)])
     assert optimizer.result().fun == 0.5
+
+
+def test_known_takes_several_tables_folders_and_results(tmp_path):
+    def needle(x):
+        return -float(x[0] in (0.123, 0.777)) - (x[0] == 0.777)
+
+    (tmp_path / "evaluations.csv").write_text("x0,value\n0.123,-1\n")
+    earlier = hinosf.minimize(needle, [(0, 1)], x0=[0.777], max_evaluations=3, keep_evaluations=True)
+    assert hinosf.minimize(needle, [(0, 1)], known=[tmp_path], max_evaluations=5).fun == -1
+    assert hinosf.minimize(needle, [(0, 1)], known=[tmp_path, earlier], max_evaluations=5).fun == -2
