@@ -6,7 +6,7 @@ from hinosf._core.random import Random
 from hinosf._errors import unknown
 from hinosf._fronts.fresh import FRESH_SHARE, fresh_points
 from hinosf._fronts.indicators import front_range, hypervolume, nondominated, spread
-from hinosf._fronts.saaty import Priorities, pick, priorities
+from hinosf._fronts.saaty import pick, priorities
 from hinosf._portfolio.resampling import fresh_count
 from hinosf._searches.global_gaussian_process import (
     GlobalGaussianProcess,
@@ -18,7 +18,7 @@ from hinosf._searches.global_gaussian_process import (
     without_effects,
 )
 from hinosf.engine._arguments import refuse_foreign_names
-from hinosf.engine._calling import Caller, Convention, signature_misfit
+from hinosf.engine._calling import Convention, signature_misfit
 from hinosf.engine._checks import FEWEST_FOR_TWO_REPEATS, differ, is_penalty, spread_of
 from hinosf.engine._choice import FrontPoint
 from hinosf.engine._forbidden import Forbidden
@@ -27,7 +27,7 @@ from hinosf.engine._presets import PRESETS
 from hinosf.engine._settings import OPERATORS, SCHEDULE_SETTINGS, Settings
 from hinosf.engine._warm_up import warm_up
 from hinosf.evaluation import Objectives
-from hinosf.io.cases import MOST_CASES, Cases
+from hinosf.io.cases import Cases
 from hinosf.io.text import read_text
 from hinosf.problems._contests import CEC_2006_DIMS
 from hinosf.problems._front_functions import FRONT_FUNCTIONS
@@ -42,11 +42,9 @@ __all__ = [
     "FRONT_FUNCTIONS",
     "FUNCTIONS",
     "KINDS",
-    "MOST_CASES",
     "OPERATORS",
     "PRESETS",
     "SCHEDULE_SETTINGS",
-    "Caller",
     "Cases",
     "Convention",
     "Forbidden",
@@ -59,7 +57,6 @@ __all__ = [
     "Objectives",
     "Observations",
     "Prior",
-    "Priorities",
     "Random",
     "Settings",
     "Stopwatch",
