@@ -20,6 +20,7 @@ from studies._record.status import REPORT, Status, read_status
 from studies._record.table import EVALUATIONS_CSV, RUNS_CSV, as_csv, curve_rows, run_rows, solution_rows
 from studies._record.unfinished import EVALUATIONS
 from studies._record.versions import mixed_versions
+from studies._solvers.warm_start import NO_BUDGET_LEFT
 from studies._support.console import counted, say
 from studies._support.errors import StudyError
 
@@ -62,7 +63,13 @@ def verdict(record: Record) -> str:
 def _from_the_log(record: Record) -> str:
     """Says how to search on, if a changed question was answered without a new evaluation."""
     runs = [run for run in record.runs if run.excluded_evaluations is not None]
-    if not (spent := [run for run in runs if run.evaluations == run.earlier_evaluations]):
+    if not (
+        spent := [
+            run
+            for run in record.details(runs)
+            if run.message.endswith(NO_BUDGET_LEFT) or run.evaluations == run.earlier_evaluations
+        ]
+    ):
         return ""
     found = (
         "This answer is from the log"

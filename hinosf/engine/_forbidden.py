@@ -91,12 +91,14 @@ class Forbidden:
         batches = (to_cells(rng.random((count, space.size)), space) for count in (10, _MOST_DRAWN))
         return next((cell.copy() for cells in batches for cell in cells if not self(cell)), None)
 
-    def check_starts(self, starts: Array) -> None:
+    def check_starts(self, starts: Array, key: str = "x0") -> None:
         """Raise if a start is forbidden or, without one, if no allowed cell can be found."""
         for cell in starts[self.mask(starts)]:
-            raise InputError(f"{self.space.decode(cell)!r:.80} is forbidden", key="x0")
+            raise InputError(f"{self.space.decode(cell)!r:.80} is forbidden", key=key)
         if not len(starts) and self.allowed_cell is None:
-            cause = f"forbids all of {_MOST_DRAWN:,} random points; if any point is allowed, give one as x0"
+            cause = (
+                f"forbids all of {_MOST_DRAWN:,} random points; if any point is allowed, give one as {key}"
+            )
             raise InputError(cause, key="forbidden")
 
     def mask(self, cells: Array) -> Array:

@@ -14,6 +14,7 @@ from numpy import ndarray as Array
 from hinosf._errors import InputError, unknown
 from hinosf.evaluation import Evaluation, Evaluations, Objectives
 from hinosf.evaluation._evaluation import Name
+from hinosf.io.columns import without_unit
 from hinosf.io.numerals import is_float
 from hinosf.io.workbook import read_table
 
@@ -175,6 +176,9 @@ def _from_file(path: Any, name: Any, encoding: Any) -> tuple[tuple[str, ...], It
     columns: list[list[Any]] = []
     for i, heading in enumerate(header.cells):
         cells = [row.cells[i] for row in rows]
+        if not heading and (extra := next((row for row in rows if row.cells[i]), None)):
+            cause = "has more cells than headings. For decimal commas, separate the columns by semicolons"
+            raise sheet.source.error(cause, extra.line)
         if "" in cells:
             raise sheet.source.error(f"this case has no {heading!r}", rows[cells.index("")].line)
         if all(cell.removeprefix("-").isdecimal() for cell in cells):
@@ -185,4 +189,4 @@ def _from_file(path: Any, name: Any, encoding: Any) -> tuple[tuple[str, ...], It
             )
         else:
             columns.append([str(cell) for cell in cells])
-    return tuple(map(str, header.cells)), zip(*columns, strict=True)
+    return tuple(map(without_unit, header.cells)), zip(*columns, strict=True)

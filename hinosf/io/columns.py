@@ -8,8 +8,13 @@ from hinosf._errors import InputError
 _UNIT = re.compile(r"\s*(?:\([^()]*\)|\[[^\[\]\d][^\[\]]*\]|\[1/[^\[\]]*\]|:)$")
 
 
+def without_unit(heading: str) -> str:
+    """A heading without a unit in brackets at its end."""
+    return _UNIT.sub("", heading)
+
+
 def _bare(heading: str) -> str:
-    return re.sub(r"[\s_-]+", "_", _UNIT.sub("", heading).casefold())
+    return re.sub(r"[\s_-]+", "_", without_unit(heading).casefold())
 
 
 class Columns:

@@ -32,7 +32,7 @@ _NO_NUMBER = frozenset(("", "nan", "na", "n/a", "none", "null", "-", "\u2013", "
 _SHEET_ERRORS = frozenset(("#n/a", "#div/0!", "#num!", "#value!"))
 _FAILED = frozenset(("fail", "failed", "failure", "error", "crash", "crashed", "timeout", "timed out"))
 BOOKKEEPING = re.compile(
-    r"variant|repeat|island|index|seconds|value|violation|eval_id|interface"
+    r"variant|repeat|island|index|seconds|value|violation|case|excluded|eval_id|interface"
     r"|number|datetime_\w+|duration|system_attrs_.*"
     r"|params|(mean|std)_(fit|score)_time|(split\d+|mean|std|rank)_(test|train)_.*"
     r"|(run|experiment)_id|artifact_uri|(start|end)_time|tags\..*"

@@ -88,7 +88,7 @@ def _design(spec: ProblemSpec, words: list[str], folder: Path) -> np.ndarray:
         if not equals or name not in names or name in given:
             cause = f"{name} is given twice" if name in given else unknown("variable", name, names)
             raise InputError(cause if equals else f"expected NAME=VALUE, got {name!r}")
-        given[name] = scalar(text)
+        given[name] = float(text) if text.lower().lstrip("+-") in ("nan", "inf") else scalar(text)
     if given.keys() != set(names):
         base, origin = _answer(spec, folder), f"the answer in {folder}"
         if not base and spec.starts:
@@ -96,7 +96,8 @@ def _design(spec: ProblemSpec, words: list[str], folder: Path) -> np.ndarray:
     point = base | given
     if isinstance(space, Box) and space.names:
         point = space.without_absent(point) | given
-    elif missing := [it for it in names if it not in point]:
+    missing = [it for it in names if it not in point]
+    if missing and not (isinstance(space, Box) and (space.conditions or space.searched < space.size)):
         raise InputError(
             f"{missing[0]} is missing, and there is neither an answer nor a start to take it from"
         )

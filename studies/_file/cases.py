@@ -11,6 +11,7 @@ from studies._model.definitions import StoredCase
 from studies._model.files import Files, is_file
 from studies._model.python_objects import PythonObjects
 from studies._model.seeds import digest
+from studies._model.validation import check_finite
 
 _LONGEST_LABEL = 120
 
@@ -27,7 +28,11 @@ def read_cases(
     if isinstance(given, Mapping) and isinstance(file := given.get("file"), str):
         keyed("cases", files.file, file)
         given = {**given, "file": files.path(files.name(file))}
+    if isinstance(given, str):
+        raise InputError(f"expected a list, or for a table {{file: {given:.60}}}", key="cases")
     cases = Cases.of(given, entry.over_cases, [*variables, "seed"])
+    if getattr(entry, "command", None):
+        check_finite("cases", [it for row in cases.rows for it in row if isinstance(it, float)])
     rows = [
         {name: objects.in_question(it) for name, it in cases.keywords(i).items()} for i in range(len(cases))
     ]

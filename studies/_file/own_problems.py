@@ -15,6 +15,7 @@ from studies._file.keys import CommandKeys, ObjectiveKeys, ProblemKeys
 from studies._file.known import located_tables, read_known
 from studies._file.parsing import keyed
 from studies._file.programs import checked_placeholders, program_inputs
+from studies._file.signatures import parameters_of
 from studies._model.command import environment_names
 from studies._model.definitions import ObjectiveDefinition, ProgramDefinition, StoredCase
 from studies._model.files import Files
@@ -49,7 +50,7 @@ def own_problem(entry: _Entry, files: Files, objects: PythonObjects | None) -> P
     if entry.start is not None:
         spec = replace(spec, starts=keyed("start", _starts, spec, entry.start))
     if forbidden := spec.forbidden():
-        forbidden.check_starts(np.array(spec.starts).reshape(-1, space.size))
+        forbidden.check_starts(np.array(spec.starts).reshape(-1, space.size), "start")
     tables, hashes = keyed("known", located_tables, entry.known, files, held, "evaluations.csv")
     named = replace(spec, label=entry.name or spec.label)
     known = tuple(row for table in tables for row in keyed("known", read_known, named, table))
@@ -102,6 +103,9 @@ def _function(spec: ProblemSpec, entry: ObjectiveKeys, files: Files) -> ProblemS
         definition = definition.replaced(
             constraints=[reference("constraints", it) for it in entry.constraints]
         )
+    named = None if objective in objects or entry.constraints else parameters_of(objective, files)
+    for name in (it for it in (spec.cases.names if spec.cases else ()) if named and it not in named):
+        raise InputError(f"{objective} has no parameter {name}; it has {', '.join(named or ())}", key="cases")
     if isinstance(entry.jac, str):
         definition = definition.replaced(jac=reference("jac", entry.jac))
     if objective in objects:

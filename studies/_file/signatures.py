@@ -19,6 +19,14 @@ def keyword_settings(reference: str, files: Files) -> list[str] | None:
     return [parameter.arg for parameter in parameters]
 
 
+def parameters_of(reference: str, files: Files) -> list[str] | None:
+    """The names of a function's parameters. None if it may take any."""
+    node = _definition(files.definitions(reference), reference.rpartition(":")[2])
+    if not isinstance(node, ast.FunctionDef) or node.args.kwarg:
+        return None
+    return [it.arg for it in (*node.args.posonlyargs, *node.args.args, *node.args.kwonlyargs)]
+
+
 def keys_read(reference: str, files: Files) -> list[str] | None:
     """The keys that an algorithm's function looks up in its dict of settings.
 

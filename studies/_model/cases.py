@@ -22,7 +22,7 @@ def complete_points(
             rows = [by_case[case].pop(0) for case in range(len(cases))]
             waiting[call.cell.tobytes()] = {case: rest for case, rest in by_case.items() if rest}
             reduced = cases.reduce([it.evaluation for it in rows], objectives)
-            yield Evaluated(call.cell, reduced, sum(it.seconds for it in rows))
+            yield Evaluated(call.cell, reduced, sum(it.seconds for it in rows), place=call.place)
 
 
 def missing_calls(calls: Sequence[Evaluated], count: int) -> list[Call]:

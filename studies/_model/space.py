@@ -55,6 +55,8 @@ class Evaluated(NamedTuple):
     seconds: float = 0.0
     case: int | None = None
     draw: int | None = None
+    place: int = 0
+    """For an earlier evaluation of a run: the calls that had been made with it."""
 
 
 @dataclass(frozen=True)

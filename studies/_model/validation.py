@@ -158,7 +158,11 @@ def first_mistake(error: ValidationError) -> tuple[Where, str]:
     if sort == "missing":
         return where, "this key is required"
     if sort == "literal_error":
-        return where, unknown(str(where[-1]), given, re.findall(r"'([^']*)'", context["expected"]))
+        return where, unknown(
+            next(it for it in where[::-1] if isinstance(it, str)),
+            given,
+            re.findall(r"'([^']*)'", context["expected"]),
+        )
     if sort in ("too_short", "string_too_short"):
         return where, "must not be empty"
     expected = f"expected {_EXPECTED[sort]}" if sort in _EXPECTED else mistake["msg"]

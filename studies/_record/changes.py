@@ -8,7 +8,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from studies._model.definitions import KindDefinition, OwnDefinition
+from studies._model.definitions import AlgorithmDefinition, KindDefinition, OwnDefinition
 from studies._model.output import CONSTRAINT
 from studies._record.entries import RecordedProblem, RecordedVariant
 from studies._support.passwords import MASK
@@ -54,12 +54,20 @@ def model_changes(old: RecordedProblem, new: RecordedProblem, own: Container[str
     if not isinstance(new.definition, KindDefinition) or [*old.inputs.values()] != [*new.inputs.values()]:
         dropped = set(map(os.path.normpath, texts(asked.get("cases")))) - new.inputs.keys()
         yield from _changed_files(old, new, own, {*dropped, *_known_files(old)})
-    yield from changed_hashes(old.captured, new.captured, own)
+    yield from changed_hashes(old.captured | old.former_inputs, new.captured | new.inputs, own)
 
 
 def question_changes(old: RecordedProblem, new: RecordedProblem, own: Container[str]) -> Iterator[str]:
     """The changes to a user's ranges, limits, objectives, start and cases."""
-    yield from differences(f"{old.label}'s ", _parts(old, new)[1], _parts(new, old)[1])
+    owner = "" if isinstance(new.definition, AlgorithmDefinition) else f"{old.label}'s "
+    (_, before), (_, now) = _parts(old, new), _parts(new, old)
+    if before.pop("cases", None) != now.pop("cases", None):
+        were, are = ([it.label for it in side.definition.cases] for side in (old, new))
+        changes = [f"{it} was added" for it in are if it not in were] + [
+            f"{it} was dropped" for it in were if it not in are
+        ]
+        yield from (f"the case {it}" for it in changes) if changes else [f"{owner}cases have another order"]
+    yield from differences(owner, before, now)
     yield from changed_hashes(_known_files(old), new.inputs, own)
 
 
@@ -75,7 +83,8 @@ def _parts(problem: RecordedProblem, other: RecordedProblem) -> tuple[dict[str, 
     model: dict[str, Any] = keys | {"output": output, "parallel": problem.parallel, "budget": budget}
     question: dict[str, Any] = {}
     if isinstance(problem.definition, OwnDefinition):
-        question = {key: model.pop(key) for key in _QUESTION_KEYS if key in keys}
+        question = {"maximize": False, "over_cases": "mean"}
+        question |= {key: model.pop(key) for key in _QUESTION_KEYS if key in keys}
         question |= {"limits": output.pop("limits", {}), "output": {"value": output.pop("value", "value")}}
         question["budget"] = {key: budget.pop(key) for key in ("target", "patience")}
         question["cases"] = [it["given"] for it in question.get("cases", ())] or None
@@ -88,6 +97,16 @@ def _known_files(problem: RecordedProblem) -> dict[str, str]:
     """The hashes of the tables that `known` names, itself or by their folders."""
     named = {Path(it).name for it in texts(problem.definition.known)}
     return {name: it for name, it in problem.inputs.items() if named & set(Path(name).parts[-2:])}
+
+
+def former_inputs(old: RecordedProblem, new: RecordedProblem) -> dict[str, str]:
+    """The hashes of the files that the old entry's evaluations may have read, and that the new one lacks."""
+    known = _known_files(old)
+    return {
+        name: it
+        for name, it in (old.former_inputs | old.inputs).items()
+        if name not in new.inputs and name not in known
+    }
 
 
 def texts(data: Any) -> Iterator[str]:

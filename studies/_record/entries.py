@@ -63,6 +63,8 @@ class RecordedProblem(Stored):
     """The hash by which its logs are named. It outlasts a change to a key that changes no value."""
     code: dict[str, str] = {}
     """For each Python file among its inputs, a hash of the code that can run."""
+    former_inputs: dict[str, str] = {}
+    """The hashes of the files of cases that it no longer has. Its logs rest on them, if those return."""
     captured: dict[str, str] = {}
     """A hash of each function that it was given in Python, and of each value that those read."""
 

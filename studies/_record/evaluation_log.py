@@ -96,7 +96,7 @@ def log_entry(spec: ProblemSpec, island: int, index: int, evaluated: Evaluated) 
 def evaluated_from(spec: ProblemSpec, entry: Entry) -> Evaluated:
     """The call and the evaluation that a log entry holds."""
     cell, case, draw = spec.call(entry)
-    return Evaluated(cell, evaluation_from(entry), entry["seconds"], case, draw)
+    return Evaluated(cell, evaluation_from(entry), entry["seconds"], case, draw, entry["index"] + 1)
 
 
 def call_key(entry: Entry) -> str:

@@ -38,7 +38,9 @@ def obstacle(record: Record, spec: ProblemSpec, study: StudyPlan, is_new_questio
             return (
                 f"only {paid.total():,} of a run's {run.evaluations:,} evaluations were logged to go on from"
             )
-        if not is_new_question and (least := islands * (max(paid.values(), default=0) + 1)) > (
+        # A changed question may have left the budget below what is paid for.
+        is_spent_anyway = is_new_question or paid.total() > (old.budget.evaluations or 0)
+        if not is_spent_anyway and (least := islands * (max(paid.values(), default=0) + 1)) > (
             evaluations or 0
         ):
             return f"to go on from what is paid for, it must be at least {least:,}"

@@ -19,7 +19,7 @@ from studies._record.evaluation_log import EXCLUDED, call_key, evaluation_from, 
 from studies._record.journal import Entry
 from studies._record.record import Record, cached
 from studies._record.table import KEY, Rows, as_cell, beside
-from studies._record.unfinished import EVALUATIONS, has_logs, stem
+from studies._record.unfinished import EVALUATIONS, has_logs, stem, wherever_it_is
 
 _EXCLUDED = "log.excluded"
 """The column that says why an evaluation does not fit the question as it now stands."""
@@ -37,7 +37,7 @@ def log_names(record: Record, problem: RecordedProblem, variant: str, repeat: in
 
 def log_of(record: Record, entry: RunEntry) -> list[Entry]:
     """The logged evaluations of a finished run."""
-    return logged(record.folder, entry.logs)
+    return logged(record.folder, (wherever_it_is(record.folder, it) for it in entry.logs))
 
 
 def log_so_far(record: Record, label: str, variant: str, repeat: int) -> list[Entry]:

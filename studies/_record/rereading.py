@@ -9,6 +9,7 @@ from hinosf import Evaluation, InputError
 from studies._model.definitions import Definition
 from studies._model.reading import UNREAD, Reading
 from studies._model.study import ProblemSpec
+from studies._model.variables import is_same
 from studies._record.entries import RunEntry
 from studies._record.evaluation_log import EXCLUDED, REREAD, evaluation_from, evaluation_keys, judged_keys
 from studies._record.journal import Entry
@@ -27,7 +28,9 @@ def reread(entries: list[Entry], earlier: Definition, spec: ProblemSpec) -> list
                 evaluation = before.unread(evaluation)
                 evaluation = _judged(evaluation, now, entry.get("several", ()))
             call = spec.call(entry)
-            keys |= spec.place(call) | {"x": entry["x"]}
+            if not _is_same_point((place := spec.place(call))["x"], entry["x"]):
+                raise InputError("it lies between the values that its variables take")
+            keys |= place | {"x": entry["x"]}
             if forbidden and forbidden(call.cell):
                 raise InputError("it is forbidden")
         except InputError as error:
@@ -59,3 +62,9 @@ def _judged(unread: Evaluation, reading: Reading, several: Collection[str]) -> E
     for name in set(map(str.lower, several)) & set(map(str.lower, reading.output.limits)):
         raise InputError(f"gave {name} several times, and only the last was logged")
     return reading.read(unread)
+
+
+def _is_same_point(a: Any, b: Any) -> bool:
+    """Whether two stored points are equal, but for a logarithm's rounding."""
+    a, b = (it if isinstance(it, dict) else dict(enumerate(it)) for it in (a, b))
+    return a.keys() == b.keys() and all(is_same(it, b[name]) for name, it in a.items())

@@ -9,6 +9,7 @@ from studies._model.study import ProblemSpec, StudyPlan
 from studies._record.changes import (
     HANDLING_KEYS,
     differences,
+    former_inputs,
     model_changes,
     question_changes,
     variant_changes,
@@ -115,7 +116,8 @@ def _resumed_problem(
     elif asked or counted_anew:
         plan.extended[label] = asked
         inputs = new.inputs if asked else old.inputs
-        return new.replaced(inputs=inputs, identity=digest(old.identity, new.identity))
+        former = {"former_inputs": it} if (it := former_inputs(old, new.replaced(inputs=inputs))) else {}
+        return new.replaced(inputs=inputs, identity=digest(old.identity, new.identity), **former)
     is_handled_anew = any(
         old.definition.stored.get(it) != new.definition.stored.get(it) for it in HANDLING_KEYS
     )
@@ -123,7 +125,9 @@ def _resumed_problem(
         plan.runs += [
             run.key for run in record.all_runs.values() if run.problem == label and run.status != "ok"
         ]
-    return new.replaced(inputs=old.inputs, identity=old.identity)
+    return new.replaced(
+        **old.model_dump(include={"inputs", "former_inputs"}, exclude_unset=True), identity=old.identity
+    )
 
 
 def _resumed_variant(
@@ -147,9 +151,7 @@ def _resumed_variant(
 
 def _refusal(changes: dict[str, list[str]], can_rename: bool) -> str:
     """What has changed, and how to keep the rest."""
-    named = "; ".join(
-        list(dict.fromkeys(change for found in changes.values() for change in found))[:_MOST_NAMED]
-    )
+    named = _listed(list(dict.fromkeys(change for found in changes.values() for change in found)))
     advice = "Undo that to resume"
     if "" not in changes and can_rename:
         labels = ", ".join(list(changes)[:_MOST_NAMED]) + (
@@ -162,6 +164,11 @@ def _refusal(changes: dict[str, list[str]], can_rename: bool) -> str:
         )
     advice += "; to start afresh, choose another --out"
     return f"holds results that new ones could not be compared with: {named}. {advice}"
+
+
+def _listed(changes: list[str]) -> str:
+    more = len(changes) - _MOST_NAMED
+    return "; ".join(changes[:_MOST_NAMED]) + (f"; and {more:,} more" if more > 0 else "")
 
 
 def _problems_with_results(record: Record) -> set[str]:
@@ -185,7 +192,7 @@ def notes(record: Record, plan: Resumption) -> Iterator[str]:
         limit = f", to {count:,} in all" if (count := problem.budget.evaluations) else ""
         yield f"{problem.label} goes on from its logged evaluations{limit}."
     if asked := list(dict.fromkeys(it for found in plan.extended.values() for it in found)):
-        yield f"The question has changed: {'; '.join(asked[:_MOST_NAMED])}."
+        yield f"The question has changed: {_listed(asked)}."
     if done := sum(key[0] not in plan.extended for key in record.all_runs) - len(failed) - len(plan.runs):
         yield f"Resuming: the journal has {counted(done, 'finished run')}."
         before, now = record.study.versions, plan.entry.versions

@@ -85,6 +85,13 @@ def supersede(folder: Path, paths: Iterable[Path]) -> Path | None:
     return aside
 
 
+def wherever_it_is(folder: Path, name: str) -> str:
+    """A log's name, or its name in `superseded/` if a later command has moved it there."""
+    if (folder / name).exists():
+        return name
+    return next((str(it.relative_to(folder)) for it in (folder / _SUPERSEDED).glob(f"*/{name}")), name)
+
+
 def drop_checkpoints(folder: Path, label: str) -> None:
     """Have the problem's unfinished runs start again from their logs."""
     for path in _files_of(folder, label):

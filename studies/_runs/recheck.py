@@ -41,7 +41,10 @@ async def recheck(job: Job, log: EvaluationLog, evaluator: Evaluator, budget: in
     moved = [it | {"index": budget - 1 - i} for i, it in enumerate(it for it in log.earlier if REPEATS in it)]
     budget -= len(moved)
     if samples := _samples_of_answer(sound := sound_entries(log.earlier), job.problem.objectives):
-        tries = min(_MOST_TRIES, budget - len(log.paid(0)))
+        room = budget - len(log.paid(0))
+        tries = (
+            min(_MOST_TRIES, room) if room >= len(job.problem.cases or ()) else 0
+        )  # Else no search follows.
         made = await compare(job.problem, samples, sound, evaluating(job, samples[0], evaluator), tries)
         repeated = {"island": 0, REPEATS: [samples[0]["island"], samples[0]["index"]]}
         moved += (it | repeated | {"index": budget - 1 - i} for i, it in enumerate(made))

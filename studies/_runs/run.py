@@ -16,7 +16,7 @@ from studies._islands.messages import Mailbox
 from studies._islands.migration import Migration
 from studies._model.cases import missing_calls
 from studies._model.seeds import Seeds
-from studies._model.study import Job, StudyPlan
+from studies._model.study import FIRST_EVALUATIONS, Job, StudyPlan
 from studies._record.evaluation_log import EvaluationLog, counting, evaluated_from, log_entry
 from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint, file_stem
@@ -191,6 +191,7 @@ class ActiveRun:
             epoch_plan=epoch_plan,
             stop=state.stopping,
             elapsed=state.elapsed,
+            early_failures=state.failures.early if island.evaluations < FIRST_EVALUATIONS else {},
         )
         if island.solver is None:
             paid = self._log.paid(island.number) if self._log else []

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from hinosf import Evaluations, Problem, Result
-from hinosf.internal import History, fresh_count
+from hinosf.internal import History, Objectives, fresh_count
 from studies._model.space import Evaluated, vary
 from studies._model.study import RunLimits
 from studies._solvers.ledger import Ledger
 from studies._solvers.protocol import BuiltInSolver
 
 _MOST_KNOWN = 50  # Known points that a baseline of several objectives starts from: half of its population.
+_SURE = 5  # Standard errors, beyond which a lead is no luck.
 NO_BUDGET_LEFT = "had no budget left to search further"
 
 
@@ -58,11 +59,10 @@ class EarlierProgress:
     """A summary of what a population has paid for, with which its later result is completed."""
 
     def __init__(self, problem: Problem) -> None:
-        start, ledger = WarmStart.of(problem), Ledger.of(problem)
-        ledger.count = len(start.logged) - len(start.points)
-        ledger.add_rows(start.points)
+        start = WarmStart.of(problem)
+        ledger = Ledger.of(problem, rows=start.points)
         self._objectives, self.evaluations = ledger.objectives, ledger.count
-        self.result = ledger.result(NO_BUDGET_LEFT, _measured_answers(start.points, bool(problem.objectives)))
+        self.result = ledger.result(NO_BUDGET_LEFT, _measured_answers(start.points, ledger.objectives))
         """The result while nothing new has been evaluated."""
         self._curve = ledger.result("").history
 
@@ -104,17 +104,27 @@ class LoggedAnswer(BuiltInSolver):
         return None
 
 
-def _measured_answers(points: tuple[Evaluated, ...], several: bool) -> list[list[Evaluated]]:
-    """Under noise, the evaluations of the latest point that has enough to be an answer, or of all such."""
+def _measured_answers(points: tuple[Evaluated, ...], objectives: Objectives) -> list[list[Evaluated]]:
+    """Under noise, the evaluations of each point that may be on the front, or of the one that is the answer.
+
+    That is the latest feasible point that has enough of them, unless an earlier question's is far better.
+    """
     by_point: dict[bytes, list[Evaluated]] = defaultdict(list)
     for evaluated in reversed(points):
         if math.isfinite(evaluated.evaluation.value):
             by_point[evaluated.cell.tobytes()].append(evaluated)
     varying = [own for own in by_point.values() if len(own) > 1 and vary([it.evaluation for it in own])]
-    varying.sort(
-        key=lambda own: (
-            Evaluations.of(it.evaluation for it in own).mean()[0].violation > 0,
-            -min(len(own), fresh_count(0)),
-        )
-    )
-    return varying if several else varying[:1]
+    if objectives.signs or not varying:
+        return varying
+    means = [(Evaluations.of(it.evaluation for it in own).mean(), own) for own in varying]
+    means.sort(key=lambda it: (it[0][0].violation > 0, -min(len(it[1]), fresh_count(0))))
+    (answer, error), chosen = means[0]
+    for (mean, stderr), own in means[1:]:
+        lead = objectives.loss(answer.value) - objectives.loss(mean.value)
+        if (
+            mean.violation == 0
+            and len(own) >= fresh_count(0)
+            and lead > _SURE * math.hypot(error or 0, stderr or 0)
+        ):
+            answer, error, chosen = mean, stderr, own
+    return [chosen]

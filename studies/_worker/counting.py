@@ -22,6 +22,8 @@ class Counting:
     cases: Cases | None = None
     """Those on which each point is run, for a solver that does not choose cases itself."""
     objectives: Objectives = field(default_factory=Objectives)
+    places: Sequence[int] = ()
+    """The calls that had been made with each earlier evaluation that the solver got."""
     _repeats: Counter[bytes] = field(default_factory=Counter)
 
     @property
@@ -43,8 +45,12 @@ class Counting:
         """The solver's result, counted in calls."""
         if not self.unused and not self.cases:
             return result
-        history = np.reshape(result.history, (-1, 2)) * [self.width, 1] + [self.unused, 0]
-        return replace(result, nfev=self.spent(result.nfev), history=history)
+        total, rows = self.spent(result.nfev), np.reshape(result.history, (-1, 2)).tolist()
+        curve = {
+            self.places[int(at) - 1] if at <= len(self.places) else self.spent(int(at)): it for at, it in rows
+        }
+        curve |= {total: rows[-1][1]} if rows else {}
+        return replace(result, nfev=total, history=np.reshape(list(curve.items()), (-1, 2)))
 
     def calls(self, cells: Sequence[np.ndarray]) -> list[Call]:
         """The calls that evaluate these points. All share a case's seed, and a repeat gets a new one."""

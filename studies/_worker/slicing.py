@@ -50,7 +50,7 @@ def take_slice(task: SliceTask, spec: ProblemSpec, problem: Problem, code: UserC
     """Perform the task. An error during the search is returned as a Failure, with what was spent."""
     solver, settings = load_solver(task, code)
     if isinstance(problem, UserProblem):
-        problem.begin_slice()
+        problem.begin_slice(task.early_failures)
     if task.state is None:
         return _Slice(task, spec, problem, _started(task, spec, problem, solver, settings)).take(code)
     try:
@@ -80,18 +80,19 @@ def _warm_started(
 ) -> tuple[Solver, Counting, RunLimits]:
     """Give a user's problem its `warm_start`. Returns the solver that goes on from it, and its limits."""
     objectives, limits = spec.objectives, task.limits
-    points = logged = tuple(complete_points(task.logged, spec.cases, objectives))
+    points = tuple(complete_points(task.logged, spec.cases, objectives))
     if spec.design and spec.design.cells:  # Only a budget that the study gives keeps a listed point out.
         limits = replace(limits, evaluations=spec.design.budget or sys.maxsize)
     room, width = (limits.evaluations or math.inf) - task.paid, len(spec.cases or [None])
+    if room < width and not spec.design:
+        solver = LoggedAnswer()
+    elif not (spec.design or isinstance(solver, HinoSf)):
+        solver = Supervised(solver)
     races = isinstance(solver, HinoSf) and not task.epoch_plan  # Islands exchange whole points.
-    is_spent = room < (1 if races else width) or room + len(task.logged) < width
-    if races or (is_spent and not spec.design):
-        solver, logged = LoggedAnswer() if is_spent else solver, task.logged
-        counting = Counting(task.paid - len(logged))
-    else:
-        solver = solver if spec.design or isinstance(solver, HinoSf) else Supervised(solver)
-        counting = Counting(task.paid - len(points) * width, spec.cases, objectives)
+    logged, cases = (task.logged, None) if races else (points, spec.cases)
+    counting = Counting(
+        task.paid - len(logged) * len(cases or [None]), cases, objectives, [it.place for it in logged]
+    )
     problem.begin(task.seeds.island, logged, points, alone=task.epoch_plan is None)
     problem.resume_at(task.seeds, task.paid)
     return solver, counting, counting.limits(limits)

@@ -138,6 +138,8 @@ class SliceTask:
     """For a solver that is yet to start: how its run is measured, if not by its best value."""
     logged: tuple[Evaluated, ...] = ()
     """For such a solver: the population's earlier evaluations that fit the question."""
+    early_failures: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """While all of the run's first evaluations may yet fail: the failures so far."""
     paid: int = 0
     """The number of all its earlier evaluations."""
     products: frozenset[str] = frozenset()

@@ -10,6 +10,7 @@ import math
 import random
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numba
@@ -122,6 +123,8 @@ class UserProblem(Problem):
                 ),
             )
         except InputError as error:
+            if error.key == "cases":
+                raise FailureError(Failure(str(error), refused=True)) from None
             raise InputError(f"{keys.objective} {error.cause}") if error.key == "fun" else error from None
 
     def _load(self, reference: str) -> Any:
@@ -154,9 +157,14 @@ class UserProblem(Problem):
             cell_key=spec.cell_key,
         )
 
-    def begin_slice(self) -> None:
+    def begin_slice(self, early_failures: dict[int, dict[str, Any]]) -> None:
         """Start a new count of `failures`, in a working folder that is fresh."""
-        self.failures, self._examples, self._witnesses, self._follows = FailedEvaluations(), {}, 0, False
+        self.failures, self._examples, self._witnesses, self._follows = (
+            FailedEvaluations(early=dict(early_failures)),
+            {},
+            0,
+            False,
+        )
 
     def resume_at(self, seeds: Seeds, index: int) -> None:
         """Say which evaluation of which run comes next."""
@@ -175,7 +183,7 @@ class UserProblem(Problem):
         try:
             return self._evaluate(cell[None], task.case, task.draw).rows()[0]
         except (Exception, SystemExit) as error:
-            raise FailureError(self._code.failure(error, self.solution(cell))) from error
+            raise FailureError(self._failure(error, cell, task.case)) from error
 
     def evaluate_batch(self, points: np.ndarray) -> Evaluations:
         if self.takes_batches and len(points) > 1:
@@ -211,14 +219,14 @@ class UserProblem(Problem):
         if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
             raise error
         if not self._spec.survives_failures:
-            raise FailureError(self._code.failure(error, self.solution(cell))) from None
+            raise FailureError(self._failure(error, cell, case)) from None
         failures, island, index = self.failures, self._seeds.island, self._index
         self._index, is_logged = index + 1, self._spec.logs(island, index)
         # A traceback takes as long as a thousand quick evaluations, so only those that are shown are made.
         kind = kind_of_failure(f"{type(error)} {error}")
         is_shown = kind not in self._examples and len(self._examples) < _MOST_EXAMPLES
         if is_logged or is_shown or failures.count < FAILURES_SHOWN or index < FIRST_EVALUATIONS:
-            self._examples[kind] = self._code.failure(error, self.solution(cell))
+            self._examples[kind] = self._failure(error, cell, case)
         failure = self._examples.get(kind) or Failure(type(error).__name__)
         failures.note(failure.entry())
         if is_logged:
@@ -228,6 +236,12 @@ class UserProblem(Problem):
             failures.note_early(island, index, failure.entry())
             failures.check()
         return Evaluations([math.nan], [math.inf])
+
+    def _failure(self, error: BaseException, cell: np.ndarray, case: int | None) -> Failure:
+        failure = self._code.failure(error, self.solution(cell))
+        if case is None:
+            return failure
+        return replace(failure, details=f"case: {self._spec.definition.cases[case].label}\n{failure.details}")
 
     def _evaluate(self, points: np.ndarray, case: int | None = None, draw: int | None = None) -> Evaluations:
         """Evaluate points that share one seed. If that fails, the next evaluation has their index."""

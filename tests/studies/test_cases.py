@@ -148,6 +148,9 @@ def test_a_forbidden_point_is_never_evaluated_and_costs_nothing(make, relation, 
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
+        ("cases: cases.csv", "for a table {file: cases.csv}"),
+        ("forbidden: x > 0.5\n    start: {x: 0.7}", "study.yaml:5: problems.start: "),
+        ("keep: all", "unknown keep 'all'"),
         ("cases: []", "cases: is empty"),
         ("cases: {x: [1, 2]}", "cases: 'x' is a variable too"),
         (f"cases: { {name: list(range(10)) for name in 'abcdef'} }", "1,000,000 combinations"),
@@ -250,3 +253,32 @@ def test_a_tuning_tries_the_best_known_settings_first():
     assert first.settings["a"] == pytest.approx(0.123, abs=1e-3)
     second = studies.tune(needle, {"a": (0.0, 2.0)}, known="first", max_runs=40, seed=2)
     assert second.settings["a"] == pytest.approx(0.123, abs=1e-3)
+
+
+def test_a_case_that_the_function_does_not_take_is_refused(write):
+    write("model.py", "def beam(x, load): return x")
+    problem = {"objective": "model.py:beam", "variables": {"x": [0, 1]}, "cases": {"lod": [1, 2]}}
+    with pytest.raises(hinosf.InputError, match="has no parameter lod"):
+        studies.Study(problems=[problem])
+    with pytest.raises(hinosf.InputError, match="has a parameter lod"):
+        studies.minimize(lambda x, load=1: x, {"x": (0, 1)}, cases={"lod": [1, 2]}, workers=0)
+
+
+def test_a_table_of_cases_may_have_units_and_a_ragged_row_is_named(write):
+    problem = {"objective": beam, "variables": SPACE, "cases": {"file": "cases.csv"}}
+    write("cases.csv", "load (kN)\n1\n4\n")
+    assert studies.Study(problems=[problem], budget={"evaluations": 4}).run(
+        workers=0
+    ).cases.load.tolist() == [1, 4]
+    write("cases.csv", "load,other\n1,2\n4,5,6\n")
+    with pytest.raises(hinosf.InputError, match=r"cases\.csv:3: .*more cells"):
+        studies.Study(problems=[problem])
+
+
+def test_a_failure_names_its_case_and_a_hopeless_run_ends_at_once(make, capsys):
+    def broken(wall, ribs, load):
+        raise RuntimeError(beam(wall, ribs, load) and "no mesh")
+
+    studies.minimize(broken, SPACE, cases=LOADS, max_evaluations=300, workers=0)
+    assert len(CALLS) == 10
+    assert "case: load=1" in capsys.readouterr().err

@@ -1,6 +1,7 @@
 """A changed question goes on in its folder, with all that was paid for."""
 
 import json
+import random
 from pathlib import Path
 
 import pandas as pd
@@ -229,3 +230,69 @@ def test_a_sweep_of_settings_keeps_the_points_that_fit_a_changed_range(make):
     assert set(first.gamma[first.gamma >= 0.5]) < set(second.gamma)
     assert second.gamma.min() >= 0.5
     assert sweep(0.5, 12).path.read_bytes() == record.path.read_bytes()
+
+
+def test_a_file_that_changed_while_its_case_was_out_is_refused(make, write):
+    def run(*cases):
+        problem = {"command": ["./sim", "{x}", "{case}"], "variables": {"x": [0, 1]}, "cases": list(cases)}
+        make({"budget": {"evaluations": 6}, "problems": [problem]})
+
+    write("sim", '#!/bin/sh\ncat "$2"', executable=True)
+    write("a.txt", "1")
+    write("b.txt", "2")
+    run("a.txt", "b.txt")
+    write("b.txt", "3")
+    run("a.txt")
+    run("a.txt")
+    with pytest.raises(hinosf.InputError, match=r"b\.txt changed"):
+        run("a.txt", "b.txt")
+
+
+@pytest.mark.parametrize("wall", [{"integer": True}, {"step": 0.5}], ids=str)
+def test_a_point_near_a_new_step_is_not_taken_for_it(ask, wall):
+    ask(start={"wall": 2.0005, "radius": 2})
+    result = ask(90, variables={"wall": {"low": 1, "high": 9} | wall, "radius": [2, 8]})
+    assert (*result.x.values(), 1) in CALLS
+    assert "noise" not in result.verdict
+
+
+def test_under_noise_an_earlier_question_gets_its_answer_back(make):
+    def noisy(x):
+        return {"value": x + random.gauss(0, 0.02), "room": x}
+
+    def run(low, evaluations):
+        problem = {"objective": noisy, "variables": {"x": [0, 9]}, "limits": {"room": {"low": low}}}
+        return studies.open(make({"budget": {"evaluations": evaluations}, "problems": [problem]}).folder).x[
+            "x"
+        ]
+
+    first = run(1, 100)
+    assert run(5, 200) >= 5
+    assert run(1, 200) == pytest.approx(first, abs=0.2)
+
+
+def test_an_earlier_result_keeps_its_evaluations(ask):
+    first = ask(30)
+    ask(50)
+    assert len(first.evaluations) == 30
+
+
+def test_a_budget_may_return_to_what_is_paid_for(ask):
+    ask(60)
+    ask(40, limits=limit(2))
+    assert ask(60, limits=limit(2)).runs.evaluations.tolist() == [len(CALLS)] == [60]
+
+
+def test_too_few_calls_for_a_point_are_not_spent(ask):
+    ask(80, cases={"load": [1, 2]})
+    paid = len(CALLS)
+    assert "raise budget.evaluations" in ask(82, cases={"load": [1, 2, 3, 4, 5]}).verdict
+    assert len(CALLS) == paid
+
+
+@pytest.mark.parametrize("keys", [{}, {"cases": {"load": [0.5, 1]}}], ids=str)
+def test_the_curve_says_when_each_logged_point_was_found(ask, keys):
+    ask(**keys)
+    result = ask(variables={"wall": [1, 6], "radius": [2, 8]}, **keys)
+    found = [i + 1 for i, call in enumerate(CALLS) if call[:2] == tuple(result.x.values())]
+    assert result.curves.evaluations[result.curves.best == result.fun].min() in found
