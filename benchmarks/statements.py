@@ -26,7 +26,6 @@ from studies._driver import make_runs
 from studies._file.reader import read_study
 from studies._file.source import from_file
 from studies._model.study import StudyPlan
-from studies._record.best_runs import best_runs
 from studies._record.folder import opened
 from studies._record.logs import named_point
 from studies._record.record import Record
@@ -168,7 +167,7 @@ def gain_outcome(seed: int) -> Outcome:
     keys["budget"] = {"evaluations": int(rng.choice([40, 90, 300]))}
     with made(lambda: read_study(keys)) as record:
         claimed = any("is better than that of the start" in it for it in remarks(record, record.runs))
-        ((label, best),) = best_runs(record).items()
+        ((label, best),) = record.best_runs.items()
         answer = named_point(record.problems[label], record.detail(best).solution)
     real = float(truth.at(truth.places(start)) - truth.at(truth.places(answer)))
     large = real > max(ABOVE_NOISE * noise, 1e-6)

@@ -56,7 +56,7 @@ def swept(keys: dict[str, Any]) -> Iterator[Record]:
 def analysis(keys: dict[str, Any]) -> Sensitivity:
     with swept(keys) as record:
         first = measurements(record)[0]
-        return sensitivity(first, next(iter(first.outputs)))
+        return sensitivity(record, first, next(iter(first.outputs)))
 
 
 def accuracy() -> None:

@@ -1,30 +1,27 @@
 """The hooks by which a mode, or an aspect that any study may have, adds to a study and its result.
 
-Drawing is slow to import, so an implementation imports its sections only when they are asked for.
+Drawing is slow to import, so an implementation imports its figures only when `sections` is called.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from studies._analysis.comparison import comparison_of
-from studies._analysis.ranking import typical_value
-from studies._analysis.samples import compared_samples
+from studies._analysis.description import median
+from studies._analysis.samples import Samples, compared_samples
 from studies._file.variants import has_effect, representatives, without_effect
 from studies._model.study import ISLANDS, StudyPlan
-from studies._record.best_runs import feasible_bests
 from studies._record.entries import RunEntry
-from studies._record.failures import lost_runs
+from studies._record.failures import timeouts
 from studies._record.folder import JournalWriter
 from studies._record.logs import as_given
 from studies._record.record import Record
 from studies._record.table import Rows
+from studies._report.page import Section
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
 from studies._support.console import counted
 from tracking import Column
-
-if TYPE_CHECKING:
-    from studies._report.page import Section
 
 RANK, VERDICT = Column("metrics", "rank", 80), Column("tags", "verdict", 600)
 
@@ -72,8 +69,8 @@ class Aspect:
         return ""
 
     def printed(self, record: Record) -> Iterable[str]:
-        """The paragraphs that the command prints when the study ends."""
-        return filter(None, [self.conclusion(record)])
+        """The paragraphs that the command prints when the study ends, unless they are empty."""
+        return [self.conclusion(record)]
 
     def warnings(self, record: Record) -> Iterable[str]:
         """What the command and the report say after the verdict."""
@@ -83,7 +80,7 @@ class Aspect:
         """Each problem's design, by the problem's label."""
         return {}
 
-    def sections(self, record: Record) -> Iterable["Section"]:
+    def sections(self, record: Record) -> Iterable[Section]:
         """Sections of the report. Their tables and pictures are also in the result, the folder and MLflow."""
         return ()
 
@@ -111,21 +108,17 @@ class Mode(Aspect):
         )
 
     def answers(self, record: Record) -> dict[str, Answer]:
-        entries = record.details(feasible_bests(record) if record.is_about_problems else ())
-        solved = (it for it in entries if it.solution is not None)
         return {
-            it.problem: Answer(as_given(record.problems[it.problem], it.solution), it.best) for it in solved
+            it.problem: Answer(as_given(record.problems[it.problem], it.solution), it.best)
+            for it in record.details(record.best_runs.values() if record.is_about_problems else ())
+            if it.feasible and it.solution is not None and not it.compromises
         }
 
     def outline(self, study: StudyPlan) -> str:
         """What the study would do, for `hinosf check`."""
         runs = len(study.problems) * len(study.variants) * study.repeats
-        parts = (
-            counted_problems(study),
-            counted(len(study.variants), "variant"),
-            counted(study.repeats, "repeat"),
-        )
-        return f"{counted(runs, 'run')} ({', '.join(parts)})"
+        parts = f"{counted(len(study.variants), 'variant')}, {counted(study.repeats, 'repeat')}"
+        return f"{counted(runs, 'run')} ({counted_problems(study)}, {parts})"
 
     def study_warnings(self, study: StudyPlan) -> Iterator[str]:
         specs = representatives(study.problems)
@@ -133,9 +126,8 @@ class Mode(Aspect):
             having = [variant for variant in study.variants if name in variant.given]
             # Islands record their defaults too, so only those that differ are known to be meant.
             differs = any(it.given[name] != having[0].given[name] for it in having)
-            if (differs or not name.startswith(ISLANDS)) and not any(
-                has_effect(name, it, specs) for it in having
-            ):
+            is_meant = differs or not name.startswith(ISLANDS)
+            if is_meant and not any(has_effect(name, it, specs) for it in having):
                 yield f"{name} {without_effect(having)}"
 
     def advice(self, study: StudyPlan, workers: int) -> Iterable[str]:
@@ -149,16 +141,11 @@ class Mode(Aspect):
     def size(self, record: Record) -> str:
         """A sentence on what was run, for the top of the report."""
         runs = record.runs
-        lost = {
-            "failed": sum(run.status != "ok" for run in runs),
-            "timed out": lost_runs(record, runs)["timeouts"],
-        }
+        lost = {"failed": sum(run.status != "ok" for run in runs), "timed out": timeouts(record)}
         ending = " and ".join(f"{count:,} {how}" for how, count in lost.items() if count) or "none failed"
-        variants, problems = {run.variant for run in runs}, {run.problem for run in runs}
-        return (
-            f"{counted(len(runs), 'run')} of {counted(len(variants), 'variant')} "
-            f"on {counted(len(problems), 'problem')}; {ending}."
-        )
+        variants = counted(len({run.variant for run in runs}), "variant")
+        problems = counted(len(record.runs_by_problem), "problem")
+        return f"{counted(len(runs), 'run')} of {variants} on {problems}; {ending}."
 
     def succeeded(self, record: Record) -> bool:
         """Whether the command ends with 0."""
@@ -187,3 +174,10 @@ class Mode(Aspect):
 def counted_problems(study: StudyPlan) -> str:
     """The number of the study's problems, with their noun."""
     return counted(len(study.problems), "instance" if study.problems[0].of_algorithm else "problem")
+
+
+def typical_value(samples: Samples, variant: str) -> Any:
+    """A variant's median value. With several problems it is a dict, with one for each."""
+    own = samples.by_variant.get(variant, ())
+    values = {it.problem.label: it.problem.sense.value(median(it.losses)) for it in own}
+    return next(iter(values.values())) if len(values) == 1 else values or None

@@ -4,14 +4,12 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
 from studies._analysis.progress import progress_line
 from studies._aspect import Table
 from studies._modes.table import ASPECTS, MODES, mode_of, parts_of
-from studies._record.exports import EXPORTS
 from studies._record.failures import failures
 from studies._record.journal import JOURNAL, replace_file
 from studies._record.logs import evaluation_rows
@@ -20,12 +18,10 @@ from studies._record.status import REPORT, Status, read_status
 from studies._record.table import EVALUATIONS_CSV, RUNS_CSV, as_csv, curve_rows, run_rows, solution_rows
 from studies._record.unfinished import EVALUATIONS
 from studies._record.versions import mixed_versions
+from studies._report.page import Section
 from studies._solvers.warm_start import NO_BUDGET_LEFT
 from studies._support.console import counted, say
 from studies._support.errors import StudyError
-
-if TYPE_CHECKING:
-    from studies._report.page import Section
 
 _OF_EVERY_STUDY = (
     Table("runs", run_rows, ("best", "error", "violation")),
@@ -55,30 +51,21 @@ def write_tables(record: Record) -> None:
 @cached
 def verdict(record: Record) -> str:
     """The study's answer in a few sentences."""
-    return " ".join(
-        filter(None, [*(part.conclusion(record) for part in parts_of(record)), _from_the_log(record)])
-    )
+    said = [part.conclusion(record) for part in parts_of(record)]
+    return " ".join(filter(None, [*said, _from_the_log(record)]))
 
 
 def _from_the_log(record: Record) -> str:
     """Says how to search on, if a changed question was answered without a new evaluation."""
-    runs = [run for run in record.runs if run.excluded_evaluations is not None]
-    if not (
-        spent := [
-            run
-            for run in record.details(runs)
-            if run.message.endswith(NO_BUDGET_LEFT) or run.evaluations == run.earlier_evaluations
-        ]
-    ):
+    runs = record.details(run for run in record.runs if run.excluded_evaluations is not None)
+    spent = [
+        it for it in runs if it.message.endswith(NO_BUDGET_LEFT) or it.evaluations == it.earlier_evaluations
+    ]
+    if not spent:
         return ""
-    found = (
-        "This answer is from the log"
-        if any(run.best is not None for run in spent)
-        else "No logged point qualifies"
-    )
-    return (
-        f"{found}: the question has changed, and the budget is spent. To search on, raise budget.evaluations."
-    )
+    is_found = any(run.best is not None for run in spent)
+    cause = "the question has changed, and the budget is spent. To search on, raise budget.evaluations."
+    return f"{'This answer is from the log' if is_found else 'No logged point qualifies'}: {cause}"
 
 
 @cached
@@ -114,27 +101,27 @@ def warnings(record: Record) -> Iterator[str]:
 def conclude(record: Record) -> None:
     """Print a finished study's table, its conclusion and any warnings."""
     for part in parts_of(record):
-        for paragraph in part.printed(record):
+        for paragraph in filter(None, part.printed(record)):
             print(paragraph)
-    for warning in filter(
-        None, [_from_the_log(record), *warnings(record), failures(record, mode_of(record).searches)]
-    ):
+    troubles = failures(record, mode_of(record).searches)
+    for warning in filter(None, [_from_the_log(record), *warnings(record), troubles]):
         say(warning)
     print(f"Results are in {record.folder}", flush=True)
 
 
 @cached
-def sections(record: Record) -> list["Section"]:
+def sections(record: Record) -> list[Section]:
     """The sections of the study's report. Their pictures are not drawn yet."""
     from studies._report import general
 
+    status = status_of(record)
     every = [
-        *(general.under_way(record, status) if (status := status_of(record)) else ()),
+        Section("Running now", general.under_way(record, status) if status else (), leads=True),
         *(section for part in parts_of(record) for section in part.sections(record)),
-        *general.troubles(record, failures(record, mode_of(record).searches)),
-        general.repetition(record),
+        Section("Failures", general.troubles(record, failures(record, mode_of(record).searches))),
+        Section("Repeating this study", general.repetition(record)),
     ]
-    return sorted(every, key=lambda section: not section.leads)
+    return sorted((it for it in every if it.blocks), key=lambda section: not section.leads)
 
 
 def write_report(record: Record) -> Path:
@@ -167,7 +154,7 @@ def _one_writer(folder: Path) -> Iterator[None]:
 
 def _write(record: Record) -> Path:
     from studies._report.curves_csv import curves_csv
-    from studies._report.page import write_page
+    from studies._report.writing import EXPORTS, write_page
 
     folder, is_live = record.folder, bool(status_of(record))
     notes = [record.study.description, mode_of(record).size(record) if record.runs else "", *warnings(record)]

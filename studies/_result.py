@@ -14,12 +14,11 @@ from studies._model.study import ProblemSpec
 from studies._modes.table import mode_of, parts_of
 from studies._outputs import headline, sections, tables
 from studies._record.record import Record
+from studies._report.page import Picture, tables_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-    from studies._report.page import Picture
 
 _LONGEST_SHOWN = 300  # Characters of the answer in a summary.
 
@@ -119,9 +118,7 @@ class StudyResult:
         }
         if len(record.problems) == 1 or not found:
             return next(iter(found.values()), Answer(None, None))
-        return Answer(
-            {name: it.x for name, it in found.items()}, {name: it.fun for name, it in found.items()}
-        )
+        return Answer({key: it.x for key, it in found.items()}, {key: it.fun for key, it in found.items()})
 
     def _as_given(self, label: str, x: Any) -> Any:
         return self._problems[label].as_given(x) if label in self._problems else x
@@ -138,11 +135,8 @@ class StudyResult:
 
         if table := tables().get(name):
             header, *rows = table.rows(self._record)
-            return pd.DataFrame(rows, columns=header).astype(
-                {it: float for it in table.numbers if it in header}
-            )
-        from studies._report.page import tables_of
-
+            numbers = {it: float for it in table.numbers if it in header}
+            return pd.DataFrame(rows, columns=header).astype(numbers)
         if name not in (exported := tables_of(sections(self._record))):
             raise InputError(unknown("table", name, dict.fromkeys([*tables(), *exported])))
         header, *rows = exported[name].flat_rows()
@@ -160,27 +154,22 @@ class StudyResult:
             raise InputError(f"this study has no plot {name!r}; it has {', '.join(pictures) or 'none'}")
         return picture.figure()
 
-    def _pictures(self) -> dict[str, "Picture"]:
-        from studies._report.page import Picture
-
+    def _pictures(self) -> dict[str, Picture]:
         blocks = (block for section in sections(self._record) for block in section.blocks)
         return {it.name: it for it in blocks if isinstance(it, Picture)}
 
     def _summary(self) -> dict[str, str]:
         texts = {"x": repr(self.x), "fun": repr(self.fun), "runs": f"{len(self._record.runs):,}"}
         texts |= {"folder": str(self.folder)} if self.folder else {}
-        return {
-            key: it if len(it) <= _LONGEST_SHOWN else f"{it[:_LONGEST_SHOWN]}..." for key, it in texts.items()
-        }
+        return {key: it[:_LONGEST_SHOWN] + "..." * (len(it) > _LONGEST_SHOWN) for key, it in texts.items()}
 
     def __repr__(self) -> str:
         lines = (f"  {key}: {text}" for key, text in self._summary().items())
         return "\n".join([f"{type(self).__name__} {self.name!r}: {self.verdict}", *lines])
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f"<tr><th>{key}</th><td>{html.escape(it)}</td></tr>" for key, it in self._summary().items()
-        )
+        summary = self._summary().items()
+        rows = "".join(f"<tr><th>{key}</th><td>{html.escape(it)}</td></tr>" for key, it in summary)
         verdict = f'<p style="white-space: pre-line">{html.escape(self.verdict)}</p>'
         parts = f"<h3>{html.escape(self.name)}</h3>{verdict}<table>{rows}</table>"
         return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'  # Dollar signs are no formulas.

@@ -54,11 +54,8 @@ class StoreLocation:
     @property
     def database(self) -> Path | None:
         """The file, if the store is SQLite."""
-        return (
-            Path(unquote(self.uri.removeprefix(_SQLITE).partition("?")[0]))
-            if self.uri.startswith(_SQLITE)
-            else None
-        )
+        path = unquote(self.uri.removeprefix(_SQLITE).partition("?")[0])
+        return Path(path) if self.uri.startswith(_SQLITE) else None
 
     @property
     def is_default(self) -> bool:

@@ -53,7 +53,7 @@ class Experiment:
         self._bulk_database = store.tables if self._artifacts.startswith("file:///") else None
         self._known: dict[str, _StoredRun] = {}
         self._running: set[str] = set()
-        """The ids of the runs that were last written, here, as running."""
+        """The ids of the runs that any process last wrote as running."""
         if found:
             client.set_experiment_tag(self.id, WHOLE_TAG, "no")
             self._read()
@@ -84,9 +84,8 @@ class Experiment:
         token = None
         while True:
             page = self._client.search_runs([self.id], run_view_type=ViewType.ALL, page_token=token)
-            yield from (
-                (run.info.run_id, run.info.status, run.info.lifecycle_stage, run.data.tags) for run in page
-            )
+            for run in page:
+                yield run.info.run_id, run.info.status, run.info.lifecycle_stage, run.data.tags
             if not (token := page.token):
                 return
 
@@ -95,11 +94,12 @@ class Experiment:
         copies: dict[str, list[_StoredRun]] = {}
         for run_id, status, stage, tags in self._stored():
             if _KEY_TAG in tags:
+                if (status, stage) == ("RUNNING", "active"):
+                    self._running.add(run_id)
                 version = None if status in ("RUNNING", "KILLED") else tags.get(_VERSION_TAG)
                 flags = stage != "active", tags.get(_WITHDRAWN_TAG) == "yes"
-                copies.setdefault(tags[_KEY_TAG], []).append(
-                    _StoredRun(run_id, version, tags.get(_PARENT_TAG), *flags)
-                )
+                known = _StoredRun(run_id, version, tags.get(_PARENT_TAG), *flags)
+                copies.setdefault(tags[_KEY_TAG], []).append(known)
         children = Counter(known.parent for own in copies.values() for known in own if not known.deleted)
         for key, own in copies.items():
             own.sort(key=lambda known: (-children[known.run_id], known.deleted, known.version is None))
@@ -143,7 +143,7 @@ class Experiment:
 
     def take_over(self, old: str, new: str | None) -> None:
         """Let the next write of the key `new` go to the run `old`, if that is there. None withdraws it."""
-        if old in self._known and not self._known[old].deleted:
+        if self.is_active(old):
             if new is None or new in self._known:
                 self._withdraw(old)
             else:
@@ -190,12 +190,10 @@ class Experiment:
                 # A running child's key is given up when it ends, and so may come again.
                 if key not in self._known and not (content.running and _PARENT_TAG in content.tags)
             }
-            if not ids or insert_runs(
-                database, self.id, self._artifacts, {ids[key]: tagged[key] for key in ids}
-            ):
+            new = {run_id: tagged[key] for key, run_id in ids.items()}
+            if not new or insert_runs(database, self.id, self._artifacts, new):
                 for key, run_id in ids.items():
-                    self._note(key, run_id, tagged[key], versions[key])
-                tagged = {key: content for key, content in tagged.items() if key not in ids}
+                    self._note(key, run_id, tagged.pop(key), versions[key])
             else:
                 self._bulk_database = None
         for key, content in tagged.items():
@@ -255,11 +253,8 @@ class Experiment:
                 curves[name] = [point for point in curves[name] if sense * point[1] <= sense * latest]
                 continue
             history = self._client.get_metric_history(earlier.info.run_id, name)
-            stored = [
-                (-1, math.inf),
-                *sorted((it.step, sense * it.value) for it in history),
-                (math.inf, -math.inf),
-            ]
+            losses = sorted((it.step, sense * it.value) for it in history)
+            stored = [(-1, math.inf), *losses, (math.inf, -math.inf)]
             *points, last = curves[name]
             places = (bisect.bisect_left(stored, step, key=itemgetter(0)) for step, _ in points)
             curves[name] = [
@@ -283,13 +278,6 @@ class Experiment:
         self._client.delete_run(known.run_id)
         self._running.discard(known.run_id)
         self._known[key] = known._replace(deleted=True, withdrawn=True)
-
-    def kill_unfinished(self) -> None:
-        """Mark as killed the runs that any process has left running."""
-        for run_id, status, stage, tags in list(self._stored()):
-            if (status, stage) == ("RUNNING", "active") and _KEY_TAG in tags:
-                self._client.set_terminated(run_id, "KILLED")
-                self._running.discard(run_id)
 
     def kill_running(self) -> None:
         """Mark as killed the runs that were written as running, and have not ended since."""

@@ -5,20 +5,20 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special, stats
 
 from studies._analysis.description import Estimate
-from studies._analysis.noisy_gain import noisy_gain
 from studies._analysis.plans import broken_limits, cost_in_words
 from studies._analysis.words import first_few, gap_in_words
 from studies._model.definitions import ObjectiveDefinition
 from studies._model.variables import is_same
-from studies._record.best_runs import best_run
 from studies._record.entries import ConstraintResult, RecordedProblem, RunEntry, RunSummary, as_curve
 from studies._record.evaluation_log import counting
 from studies._record.logs import constraint_title, log_of, named_point
 from studies._record.precision import precision_of
 from studies._record.record import Record
 from studies._support.console import counted
+from studies._support.grouping import grouped
 
 _LATE = 0.75  # A run was still improving if it gained after this share of its evaluations.
 _WORTHWHILE, _STEEP = 1e-3, 0.1  # Such a gain counts from this part of the value, or of the run's whole gain.
@@ -40,41 +40,31 @@ class ConstraintState(NamedTuple):
     """broken, binds or free; empty if its limit is unknown."""
 
 
-def remarks(record: Record, runs: list[RunSummary]) -> list[str]:
+def remarks(record: Record, runs: list[RunSummary]) -> Iterator[str]:
     """Sentences on the best of one problem's runs. If it is the answer, also on whether more would help."""
     problem = record.problems[runs[0].problem]
-    best = best_run(problem, runs)
+    best = record.detail(problem.best_of(runs))
     if best.best is None or record.of_algorithm or problem.definition.objectives:
-        return []
-    entry = record.detail(best)
-    bound = record.bounds.get(problem.label) if entry.bound is None else entry.bound
-    is_proved = entry.proved or (best.feasible and bound is not None and math.isclose(bound, best.best))
-    said = [*cost_in_words(entry), *broken_limits(entry)]
+        return
+    bound = record.bounds.get(problem.label) if best.bound is None else best.bound
+    is_proved = best.proved or (best.feasible and bound is not None and math.isclose(bound, best.best))
+    yield from (*cost_in_words(best), *broken_limits(best))
     if is_proved:
-        said.append(
-            "It is proved optimal." if best.feasible else "It is proved that no solution is feasible."
-        )
+        yield "It is proved optimal." if best.feasible else "It is proved that no solution is feasible."
     elif best.feasible and bound is not None:
-        said.append(f"The bound is {bound:.10g}, so {gap_in_words(best.best, bound)}.")
-    said += [
-        *_against_the_start(problem, entry),
-        *_limits(record, problem, entry),
-        *_notes(entry),
-        *_passed_over(problem, runs, best),
-    ]
+        yield f"The bound is {bound:.10g}, so {gap_in_words(best.best, bound)}."
+    yield from (*_against_the_start(problem, best), *_limits(record, problem, best), *_notes(best))
+    if ahead := sum(problem.rank(run) < problem.rank(best) for run in runs):
+        yield f"{counted(ahead, 'run')} ended with a better value, which may be luck, so this one was chosen."
     may_improve = best.feasible and not is_proved and not _is_settled(record, problem, best.best)
-    if record.is_about_problems and may_improve and not is_noisy(problem, entry):
-        own = [run for run in runs if run.variant == best.variant]
+    if record.is_about_problems and may_improve and not is_noisy(problem, best):
         tolerance = max(precision_of(record, best.problem), _SAME * abs(best.best))
-        said += [*_agreement(own, best.best, tolerance), *_trend(entry, tolerance)]
-    return said
+        yield from (_agreement(runs, best.best, tolerance), *_trend(best, tolerance))
 
 
 def with_stderr(run: RunSummary) -> str:
     """A run's value as text, with its standard error if it is a mean."""
-    return (
-        f"{run.best:.10g}" if run.stderr is None else f"{run.best:.6g} \N{PLUS-MINUS SIGN} {run.stderr:.2g}"
-    )
+    return f"{run.best:.10g}" if run.stderr is None else f"{run.best:.6g} ± {run.stderr:.2g}"
 
 
 def is_noisy(problem: RecordedProblem, entry: RunEntry) -> bool:
@@ -118,15 +108,34 @@ def _noisy_against_the_start(problem: RecordedProblem, entry: RunEntry, value: f
         return "No gain over the start was shown: the answer is the start itself."
     source = f"the mean of {count:,} evaluations" if count > 1 else "in one noisy evaluation"
     start = f"the start ({value:.6g}, {source})"
-    if not (gain := noisy_gain(problem, entry)):
+    if not (gain := _noisy_gain(problem, entry)):
         return f"No gain over {start} was shown."
+    interval = f"(95% interval {gain.low:.3g} to {gain.high:.3g})"
     if gain.low > 0:
-        return f"Its value is better than that of {start} by {_by(gain.value, value)} {_interval(gain)}."
-    return f"No gain over {start} was shown: the gain is {gain.value:.3g} {_interval(gain)}."
+        return f"Its value is better than that of {start} by {_by(gain.value, value)} {interval}."
+    return f"No gain over {start} was shown: the gain is {gain.value:.3g} {interval}."
 
 
-def _interval(gain: Estimate) -> str:
-    return f"(95% interval {gain.low:.3g} to {gain.high:.3g})"
+def _noisy_gain(problem: RecordedProblem, entry: RunEntry) -> Estimate | None:
+    """The start's mean loss less the answer's, with Welch's 95% interval; None without a known spread.
+
+    A start that was evaluated once is taken to vary as the answer does. A few evaluations may agree by
+    chance, so the variance is never below the pooled one.
+    """
+    start, count = entry.start, entry.samples
+    if start is None or count < 2 or entry.stderr is None:
+        return None
+    own, freedom = entry.stderr**2, count - 1.0
+    if start.samples < 2 or start.stderr is None:
+        variance = own * (1 + count)
+    elif variance := own + start.stderr**2:
+        share, others = own / variance, start.samples
+        freedom = 1 / (share**2 / (count - 1) + (1 - share) ** 2 / (others - 1))
+        squares = own * count * (count - 1) + start.stderr**2 * others * (others - 1)
+        variance = max(variance, squares / (count + others - 2) * (1 / count + 1 / others))
+    gain = problem.sense.loss(start.value) - problem.sense.loss(entry.best)
+    half = float(special.stdtrit(freedom, 0.975)) * math.sqrt(variance)
+    return Estimate(gain, gain - half, gain + half)
 
 
 def _is_a_start(problem: RecordedProblem, solution: Any) -> bool:
@@ -150,11 +159,6 @@ def _notes(entry: RunEntry) -> Iterator[str]:
         yield f"Working folders are saved in {entry.kept}, in the study's folder."
 
 
-def _passed_over(problem: RecordedProblem, runs: list[RunSummary], best: RunSummary) -> Iterator[str]:
-    if ahead := sum(problem.rank(run) < problem.rank(best) for run in runs):
-        yield f"{counted(ahead, 'run')} ended with a better value, which may be luck, so this one was chosen."
-
-
 def _limits(record: Record, problem: RecordedProblem, entry: RunEntry) -> Iterator[str]:
     states = constraint_states(record, entry)
     for state, opening in (("broken", "Broken"), ("binds", "Binding")):
@@ -162,26 +166,23 @@ def _limits(record: Record, problem: RecordedProblem, entry: RunEntry) -> Iterat
             yield f"{opening}: {first_few(names)}."
     if states and all(one.state == "free" for one in states):
         yield "No constraint binds."
-    if pressed := variables_at_bounds(problem, entry):
+    if pressed := list(_at_bounds(problem, entry.solution)):
         advice = "" if is_noisy(problem, entry) else ", so a wider range may do better"
         yield f"At a bound{advice}: {first_few(pressed)}."
 
 
-def _agreement(runs: list[RunSummary], best: float, tolerance: float) -> Iterator[str]:
+def _agreement(runs: list[RunSummary], best: float, tolerance: float) -> str:
     if len(runs) == 1:
-        yield "One run cannot show whether a better solution exists: a few repeats would tell more."
-        return
+        return "One run cannot show whether a better solution exists: a few repeats would tell more."
     values = [run.best for run in runs if run.feasible and run.best is not None]
-    agreeing = sum(abs(value - best) <= tolerance for value in values)
-    if agreeing == len(runs):
-        yield f"{'Both' if len(runs) == 2 else f'All {len(runs)}'} repeats agree on this value."
-        return
+    if (agreeing := sum(abs(value - best) <= tolerance for value in values)) == len(runs):
+        return f"{'Both' if len(runs) == 2 else f'All {len(runs)}'} repeats agree on this value."
     parts = [f"{agreeing} of {len(runs)} reached this value"]
     if agreeing < len(values):
         parts.append(f"the worst ended at {max(values, key=lambda value: abs(value - best)):.10g}")
     if len(values) < len(runs):
         parts.append(f"{len(runs) - len(values)} found nothing feasible")
-    yield f"The repeats do not agree: {', and '.join(parts)}."
+    return f"The repeats do not agree: {', and '.join(parts)}."
 
 
 def _trend(entry: RunEntry, tolerance: float) -> Iterator[str]:
@@ -204,58 +205,41 @@ def _trend(entry: RunEntry, tolerance: float) -> Iterator[str]:
 
 def constraint_states(record: Record, entry: RunEntry) -> list[ConstraintState]:
     """Each constraint at the run's best point."""
-    spreads = _spreads(record, entry) if entry.constraints else {}
-    return [_state(one, spreads.get(one.name), entry) for one in entry.constraints]
+    log = counting(log_of(record, entry)) if entry.constraints else []
+    logged = grouped((pair for it in log for pair in it.get("constraints", ())), lambda pair: pair[0])
+    return [
+        _state(one, np.array([float(value) for _, value in logged.get(one.name, ())]), entry)
+        for one in entry.constraints
+    ]
 
 
-def _state(constraint: ConstraintResult, spread: float | None, entry: RunEntry) -> ConstraintState:
-    name, value, low, high = (
-        constraint_title(constraint.name),
-        constraint.value,
-        constraint.low,
-        constraint.high,
-    )
+def _state(one: ConstraintResult, logged: np.ndarray, entry: RunEntry) -> ConstraintState:
+    name, low, high, slack = constraint_title(one.name), one.low, one.high, one.slack
+    if slack is None:
+        return ConstraintState(name, one.value, "", None, "")
     sides = {words: end for words, end in (("at least", low), ("at most", high)) if end is not None}
-    if value is None or constraint.slack is None:
-        return ConstraintState(name, value, "", None, "")
     limit = f"equal to {low:g}" if low == high else ", ".join(f"{k} {end:g}" for k, end in sides.items())
-    slack = constraint.slack
+    spread = stats.iqr(logged[np.isfinite(logged)]) if np.isfinite(logged).any() else 0
     near = _BINDS_IN_SPREAD * spread if spread else _BINDS_IN_LIMIT * max(1, *map(abs, sides.values()))
     # An equality is met within a tolerance, so its slack is a little below 0 at a feasible point too.
     broken = entry.violation != 0 and slack < (-near if low == high else 0)
-    return ConstraintState(
-        name, value, limit, slack, "broken" if broken else "binds" if slack <= near else "free"
-    )
+    state = "broken" if broken else "binds" if slack <= near else "free"
+    return ConstraintState(name, one.value, limit, slack, state)
 
 
-def _spreads(record: Record, entry: RunEntry) -> dict[Any, float]:
-    """The distance between the quartiles of each constraint over the run's logged evaluations."""
-    values: dict[Any, list[float]] = {}
-    for evaluation in counting(log_of(record, entry)):
-        for name, value in evaluation.get("constraints", ()):
-            if math.isfinite(float(value)):
-                values.setdefault(name, []).append(float(value))
-    return {name: float(np.ptp(np.quantile(own, [0.25, 0.75]))) for name, own in values.items()}
-
-
-def variables_at_bounds(problem: RecordedProblem, entry: RunEntry) -> list[str]:
+def _at_bounds(problem: RecordedProblem, solution: Any) -> Iterator[str]:
     """Each variable of a user's problem that ended on an end of its range, with that end."""
-    keys, solution, pressed = problem.definition, entry.solution, []
+    keys = problem.definition
     bounds = keys.bounds if isinstance(keys, ObjectiveDefinition) else ()
     variables = {it.name or f"x[{i}]": it for i, it in enumerate(keys.variables or bounds)}
-    if not variables or solution is None:
-        return []
-    if not isinstance(solution, dict):
-        solution = dict(zip(variables, solution, strict=False))
+    point = solution if isinstance(solution, dict) else dict(zip(variables, solution or (), strict=False))
     for name, variable in variables.items():
-        low, high, value = variable.low, variable.high, solution.get(name)
-        if low is None or high is None or value is None or not 0 < high - low < math.inf:
-            continue
-        scale = math.log if variable.log else float
-        place = (scale(value) - scale(low)) / (scale(high) - scale(low))
-        if min(place, 1 - place) <= AT_A_BOUND:
-            pressed.append(f"{name} = {value:.6g} ({'lowest' if place < 0.5 else 'highest'})")
-    return pressed
+        low, high, value = variable.low, variable.high, point.get(name)
+        if low is not None and high is not None and value is not None and 0 < high - low < math.inf:
+            scale = math.log if variable.log else float
+            place = (scale(value) - scale(low)) / (scale(high) - scale(low))
+            if min(place, 1 - place) <= AT_A_BOUND:
+                yield f"{name} = {value:.6g} ({'lowest' if place < 0.5 else 'highest'})"
 
 
 def from_zero(problem: RecordedProblem, entry: RunEntry) -> str | None:

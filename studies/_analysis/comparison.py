@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from studies._analysis.samples import Sample, Samples, compared_samples, lucky_variants, variants_of
+from studies._analysis.samples import Sample, Samples, compared_samples
 from studies._record.record import Record, cached
 from studies._support.holm import holm
 from studies._support.signed_rank import signed_ranks, two_sided_p
@@ -49,24 +49,22 @@ class Comparison:
         self, samples: Samples, leader: str | None = None, apart: frozenset[str] = frozenset()
     ) -> None:
         """A `leader` comes first whatever its rank. Those `apart` are not tested against each other."""
-        self._samples, self._apart = samples, apart
-        labels, lucky = variants_of(samples), lucky_variants(samples)
-        standings = np.array(
-            [
-                [it[label].standings.mean() if label in it else np.nan for label in labels]
-                for it in samples.values()
-            ]
-        ).round(12)
+        self.samples, self._apart, labels = samples, apart, list(samples.by_variant)
+        means = ({it: group[it].standings.mean() for it in group} for group in samples.values())
+        standings = np.round([[own.get(it, np.nan) for it in labels] for own in means], 12)
         self._complete = standings[~np.isnan(standings).any(axis=1)]
         ranks = stats.rankdata(self._complete, axis=1)
         self.mean_ranks = dict(zip(labels, ranks.mean(axis=0).tolist(), strict=True)) if len(ranks) else {}
         """Each variant's rank, averaged as in Friedman's test over the problems on which all have run."""
         self.mean_standings = dict(zip(labels, np.nanmean(standings, axis=0).round(9).tolist(), strict=True))
-        self.variants = sorted(
-            labels,
-            key=lambda it: (it != leader, it in lucky, self.mean_ranks.get(it, 0), self.mean_standings[it]),
-        )
+        labels.sort(key=lambda it: (self.mean_ranks.get(it, 0), self.mean_standings[it]))
+        self.variants = sorted(labels, key=lambda it: (it != leader, it in samples.lucky))
         """The variants' labels, best first by mean rank and then by mean standing. Lucky ones come last."""
+
+    @property
+    def ranked_samples(self) -> list[Sample]:
+        """Each problem's samples, in the order of the ranking."""
+        return [group[it] for group in self.samples.values() for it in self.variants if it in group]
 
     @property
     def friedman_p(self) -> float | None:
@@ -76,11 +74,11 @@ class Comparison:
 
     @cached_property
     def by_problem(self) -> dict[str, list[Contrast]]:
-        return {label: _contrasts([it], self.variants, self._apart) for label, it in self._samples.items()}
+        return {label: _contrasts([it], self.variants, self._apart) for label, it in self.samples.items()}
 
     @cached_property
     def overall(self) -> list[Contrast]:
-        return _contrasts(list(self._samples.values()), self.variants, self._apart)
+        return _contrasts(list(self.samples.values()), self.variants, self._apart)
 
     def between(self, a: str, b: str, problem: str | None = None) -> Contrast | None:
         contrasts = self.overall if problem is None else self.by_problem[problem]
@@ -116,20 +114,15 @@ def comparison_of(record: Record) -> Comparison:
 def _contrasts(groups: list[dict[str, Sample]], variants: list[str], apart: frozenset[str]) -> list[Contrast]:
     """Test the variants on these problems together, as one family. Two of those `apart` are not tested."""
     family = math.comb(len(variants), 2)
-    pairs = itertools.islice(
-        itertools.combinations(variants, 2), None if family <= _MOST_PAIRS else len(variants) - 1
-    )
-    tested = []
-    for a, b in pairs:
+    most, tested = family if family <= _MOST_PAIRS else len(variants) - 1, []
+    for a, b in itertools.islice(itertools.combinations(variants, 2), most):
         shared = [(group[a], group[b]) for group in groups if a in group and b in group]
         if shared and not {a, b} <= apart:
             differences = np.concatenate([_paired_differences(*two) for two in shared]).round(12)
             ranks = signed_ranks(differences)
-            effect = float(np.mean([_chance_of_beating(*two) for two in shared]))
-            by_luck = any((first if ranks.sum() > 0 else second).lucky for first, second in shared)
-            tested.append(
-                Contrast(a, b, len(differences), two_sided_p(ranks), float(ranks.sum()), effect, by_luck)
-            )
+            lead, effect = float(ranks.sum()), float(np.mean([_chance_of_beating(*two) for two in shared]))
+            by_luck = any((first if lead > 0 else second).lucky for first, second in shared)
+            tested.append(Contrast(a, b, len(differences), two_sided_p(ranks), lead, effect, by_luck))
     corrected = holm([it.p for it in tested], family - math.comb(len(apart & set(variants)), 2))
     return [replace(it, p=p) for it, p in zip(tested, corrected, strict=True)]
 
@@ -142,7 +135,5 @@ def _paired_differences(a: Sample, b: Sample) -> np.ndarray:
 
 def _chance_of_beating(a: Sample, b: Sample) -> float:
     ordered = np.sort(b.standings)
-    at_least_as_good = (
-        sum(np.searchsorted(ordered, a.standings, side).mean() for side in ("left", "right")) / 2
-    )
-    return 1 - float(at_least_as_good) / len(ordered)
+    better, as_good = (np.searchsorted(ordered, a.standings, side).mean() for side in ("left", "right"))
+    return 1 - float(better + as_good) / 2 / len(ordered)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from studies._analysis.answer import AT_A_BOUND, constraint_states
 from studies._analysis.surroundings import STEP, Surroundings, surroundings
-from studies._record.best_runs import best_runs
+from studies._analysis.words import assignments, joined
 from studies._record.logs import named_point
 from studies._record.record import Record, cached
 
@@ -69,9 +69,9 @@ class Curvature:
                 linked[np.ix_(group, group)] = True
         labels = connected_components(linked)[1]
         for label in np.flatnonzero(np.bincount(labels) > 1):
-            *names, last = (self.around.names[i] for i in np.flatnonzero(labels == label))
+            names = joined([self.around.names[i] for i in np.flatnonzero(labels == label)])
             yield (
-                f"{', '.join(names)} and {last} trade off: moved together, they leave the value all but "
+                f"{names} trade off: moved together, they leave the value all but "
                 "unchanged, so it determines their combination far better than each of them."
             )
 
@@ -80,21 +80,16 @@ class Curvature:
         around, text = self.around, self.around.best.description
         point = named_point(around.problem, around.best.solution)
         shown = {name: f"{it:.10g}" if isinstance(it, float) else str(it) for name, it in point.items()}
-        is_named = text == ", ".join(f"{name} = {it}" for name, it in shown.items())
+        is_named = text == assignments(shown)
         if not is_named and text != " ".join(shown.values()):
             return text  # The problem describes its points in its own way.
         if any(it.state == "binds" for it in self._states):  # Any rounding may cross that limit.
             shown = {name: str(it).removesuffix(".0") for name, it in point.items()}
         for digits in range(9, 2, -1):
             for fit in (fit for fit in self._fits if self._survives_rounding(fit, digits)):
-                shown |= {
-                    around.names[i]: f"{_rounded(around.best_cell[i], digits):.10g}" for i in fit.variables
-                }
-        return (
-            ", ".join(f"{name} = {it}" for name, it in shown.items())
-            if is_named
-            else " ".join(shown.values())
-        )
+                for i in fit.variables:
+                    shown[around.names[i]] = f"{_rounded(around.best_cell[i], digits):.10g}"
+        return assignments(shown) if is_named else " ".join(shown.values())
 
     def _survives_rounding(self, fit: _Quadratic, digits: int) -> bool:
         cell = np.array([_rounded(it, digits) for it in self.around.best_cell])
@@ -148,7 +143,7 @@ class Curvature:
 @cached
 def curvatures(record: Record) -> dict[str, Curvature]:
     """The curvature of each of the first few problems whose evaluations are logged, by its label."""
-    around = (surroundings(record, run) for run in list(best_runs(record).values())[:_MOST_PROBLEMS])
+    around = (surroundings(record, run) for run in list(record.best_runs.values())[:_MOST_PROBLEMS])
     with threadpool_limits(limits=1):  # More threads would round differently.
         return {it.problem.label: Curvature(record, it) for it in around if it}
 

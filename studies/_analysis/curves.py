@@ -1,7 +1,6 @@
 """Convergence curves on a common grid of evaluations, and what follows from them."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,17 +13,6 @@ _GRID_POINTS = 80  # Enough for a smooth line at the width of a panel.
 _TARGETS = 51  # As many as the COCO platform uses.
 
 
-@dataclass(frozen=True)
-class Curves:
-    """Every run's best loss on one grid of evaluations."""
-
-    grid: np.ndarray
-    losses: dict[str, dict[str, np.ndarray]]
-    """By problem and variant, a row for each run: its best loss at each point of the grid."""
-    hits: dict[str, dict[str, np.ndarray | None]]
-    """The evaluations at which each run reached the problem's goal; None if it has no goal."""
-
-
 def goal(problem: RecordedProblem, precision: float) -> float | None:
     """The loss that counts as success: the target, or else the optimum to within the precision."""
     if problem.budget.target is not None:
@@ -32,48 +20,55 @@ def goal(problem: RecordedProblem, precision: float) -> float | None:
     return None if problem.optimum is None else problem.sense.loss(problem.optimum) + precision
 
 
+class Curves:
+    """Some samples' histories from the journal, on one logarithmic grid of evaluations."""
+
+    def __init__(self, record: Record, samples: Samples) -> None:
+        longest = max(run.evaluations for it in samples.every for run in it.runs)
+        self.grid = np.unique(np.geomspace(1, max(longest, 2), _GRID_POINTS).round())
+        self.losses: dict[str, dict[str, np.ndarray]] = {label: {} for label in samples}
+        """By problem and variant, a row for each run: its best loss at each point of the grid."""
+        self.hits: dict[tuple[str, str], np.ndarray] = {}
+        """The evaluations at which each run reached its problem's goal, where there is one."""
+        for it in samples.every:
+            label, entries = it.problem.label, record.details(it.runs)
+            histories = (as_curve(entry.history if entry.status == "ok" else []) for entry in entries)
+            curves = [(spent, it.problem.sense.loss(best)) for spent, best in histories]
+            rows = [np.append(math.inf, best)[np.searchsorted(at, self.grid, "right")] for at, best in curves]
+            self.losses[label][it.variant] = np.array(rows)
+            if (wanted := goal(it.problem, precision_of(record, label))) is not None:
+                firsts = [spent[best <= wanted].min(initial=math.inf) for spent, best in curves]
+                self.hits[label, it.variant] = np.array(firsts)
+
+    def shares(self, targets: dict[str, tuple[float, np.ndarray]]) -> dict[str, np.ndarray]:
+        """For each variant, the share of (run, target) pairs reached at each point of the grid.
+
+        `targets` has, for each of some problems, its least loss and the ascending errors from that.
+        """
+        shares: dict[str, list[np.ndarray]] = {}
+        for label, (least, errors) in targets.items():
+            for variant, losses in self.losses[label].items():
+                missed = np.searchsorted(errors, losses - least).mean(axis=0)
+                shares.setdefault(variant, []).append(1 - missed / len(errors))
+        return {variant: np.mean(rows, axis=0) for variant, rows in shares.items()}
+
+
 @cached
 def curves_of(record: Record) -> Curves:
     """The curves of the runs that a study compares."""
-    return read_curves(record, compared_samples(record))
+    return Curves(record, compared_samples(record))
 
 
-def read_curves(record: Record, samples: Samples) -> Curves:
-    """Read the samples' histories from the journal, and put them on a logarithmic grid."""
-    longest = max(run.evaluations for group in samples.values() for one in group.values() for run in one.runs)
-    grid = np.unique(np.geomspace(1, max(longest, 2), _GRID_POINTS).round())
-    curves = Curves(grid, {label: {} for label in samples}, {label: {} for label in samples})
-    for label, group in samples.items():
-        problem = record.problems[label]
-        wanted = goal(problem, precision_of(record, label))
-        for variant, sample in group.items():
-            losses, hits = (
-                np.full((len(sample.runs), len(grid)), math.inf),
-                np.full(len(sample.runs), math.inf),
-            )
-            for row, entry in enumerate(record.details(sample.runs)):
-                if entry.status == "ok" and entry.history:
-                    spent, best = as_curve(entry.history)
-                    best = problem.sense.loss(best)
-                    losses[row] = np.append(math.inf, best)[np.searchsorted(spent, grid, "right")]
-                    if wanted is not None:
-                        hits[row] = spent[best <= wanted].min(initial=math.inf)
-            curves.losses[label][variant] = losses
-            curves.hits[label][variant] = None if wanted is None else hits
-    return curves
-
-
-def shares_of_targets(record: Record, curves: Curves) -> dict[str, np.ndarray]:
-    """For each variant, the share of (run, target) pairs reached at each point of the grid.
+def shares_of_targets(record: Record) -> dict[str, np.ndarray]:
+    """Each variant's share of the targets of all problems.
 
     A problem's targets are evenly spaced in the logarithm of the error, from the median of the runs'
     first errors down to the goal. Without a known optimum, errors count from the study's best value.
     """
-    shares: dict[str, list[np.ndarray]] = {}
-    for label, group in curves.losses.items():
+    targets = {}
+    for label, group in curves_of(record).losses.items():
         problem, every = record.problems[label], np.concatenate(list(group.values()))
-        every = every[np.isfinite(every[:, -1])]
-        if not len(every):
+        if not len(every := every[np.isfinite(every[:, -1])]):
             continue
         best = every.min() if problem.optimum is None else problem.sense.loss(problem.optimum)
         first = np.median(every[np.arange(len(every)), np.isfinite(every).argmax(axis=1)]) - best
@@ -81,12 +76,5 @@ def shares_of_targets(record: Record, curves: Curves) -> dict[str, np.ndarray]:
         floor = max(precision_of(record, label), 0.0 if wanted is None else wanted - best)
         if problem.variables != "real" and (every > best + floor).any():
             floor = max(floor, (every[every > best + floor].min() - best) / 2)
-        targets = np.geomspace(floor, max(first, floor), _TARGETS)
-        for variant, losses in group.items():
-            shares.setdefault(variant, []).append(share_reached(targets, losses - best))
-    return {variant: np.mean(rows, axis=0) for variant, rows in shares.items()}
-
-
-def share_reached(targets: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The share of some ascending targets that runs have reached, given each run's row of errors."""
-    return 1 - np.searchsorted(targets, errors, "left").mean(axis=0) / len(targets)
+        targets[label] = best, np.geomspace(floor, max(first, floor), _TARGETS)
+    return curves_of(record).shares(targets)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -64,26 +64,13 @@ def mean(values: np.ndarray) -> np.ndarray:
 
 def expected_cost(costs: np.ndarray, successes: np.ndarray) -> np.ndarray:
     """The expected running time: all that was spent, for each success."""
-    return np.where(
-        successes.any(axis=-1), costs.sum(axis=-1) / np.maximum(successes.sum(axis=-1), 1), math.inf
-    )
+    count = successes.sum(axis=-1)
+    return np.where(count, costs.sum(axis=-1) / np.maximum(count, 1), math.inf)
 
 
-class Description(NamedTuple):
-    """A sample's summary: of its errors where the optimum is known, and otherwise of its values."""
-
-    mean: Estimate
-    deviation: float
-    median: Estimate
-    quartiles: tuple[float, float]
-    success: Estimate | None
-    running_time: Estimate | None
-
-
-def describe(sample: Sample, hits: np.ndarray | None) -> Description:
-    """Summarise a sample. `hits` has the evaluations at which each run reached the goal, if there is one."""
-    values = sample.values
-    success = running_time = None
+def summary(sample: Sample, hits: np.ndarray | None) -> dict[str, Any]:
+    """A sample's figures by name. `hits` has the evaluations at which each run reached the goal, if any."""
+    values, success, running_time = sample.values, None, None
     if hits is not None:
         # A failed run is charged what the longest one spent, or else crashing early would look quick.
         longest = max(sample.problem.budget.evaluations or 0, *(run.evaluations for run in sample.runs))
@@ -91,13 +78,12 @@ def describe(sample: Sample, hits: np.ndarray | None) -> Description:
         reached = np.isfinite(hits)
         success = bootstrap(mean, reached)
         running_time = bootstrap(expected_cost, np.where(reached, hits, spent), reached)
-    with np.errstate(all="ignore"):
-        deviation = float(values.std(ddof=1)) if len(values) > 1 else math.nan
-    return Description(
-        bootstrap(mean, values),
-        deviation,
-        bootstrap(lambda x: quantile(x, 0.5), values),
-        (float(quantile(values, 0.25)), float(quantile(values, 0.75))),
-        success,
-        running_time,
-    )
+    return {
+        "median": bootstrap(lambda x: quantile(x, 0.5), values),
+        "Q1": float(quantile(values, 0.25)),
+        "Q3": float(quantile(values, 0.75)),
+        "mean": bootstrap(mean, values),
+        "deviation": sample.deviation,
+        "success rate": success,
+        "expected evaluations": running_time,
+    }

@@ -1,15 +1,18 @@
 """The one model of what matters, for variables and for settings. It exists only if it passes validation."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
+from scipy import special
 
 from hinosf.internal import Kernel, LogNormal, Observations, Prior, inverted, without_effects
+from studies._analysis.description import Estimate
 
 PRIOR = Prior(
     length=LogNormal(1.0, 1.5, 0.03, 1e2),
@@ -26,11 +29,12 @@ _PART = 256
 _GOOD_FIT, _STANDARD_ERRORS = 0.5, 2.0
 
 
-class Change(NamedTuple):
-    """A predicted change of the output."""
+class Step(NamedTuple):
+    """The predicted change of an output's mean between two sets of points, which go by their numbers."""
 
-    size: float
-    deviation: float
+    change: Estimate
+    start: int
+    end: int
 
 
 class Model:
@@ -65,8 +69,11 @@ class Model:
             size * _in_parts(lambda part: prior(part) - self._kernel(part, seen.points) @ weights, points)
         )
 
-    def changes(self, places: Sequence[Array]) -> list[list[Change]]:
-        """The change of the output's mean from each set of points to each other one. Sets are of one size."""
+    def steps(self, places: Sequence[Array], alpha: float, rough: bool = False) -> Iterator[Step]:
+        """The step from each set of points to each other one. Sets are of one size.
+
+        Each interval misses with the chance `alpha`. With `rough`, it allows for the `roughness` at each end.
+        """
         points, count = np.concatenate(places), len(places)
         prior = self._kernel(points, points).reshape(count, -1, count, len(places[0])).mean(axis=(1, 3))
         across = self._kernel(points, self._seen.points).reshape(count, len(places[0]), -1).mean(axis=1)
@@ -79,8 +86,10 @@ class Model:
             for it in (prior - weights @ across.T, weighted @ weighted.T)
         )
         deviations = self._unit * np.sqrt(np.maximum(self._widening**2 * believed, observed).clip(0))
-        sizes = self._unit * (means - means[:, None])
-        return [list(map(Change, *rows)) for rows in zip(sizes.tolist(), deviations.tolist(), strict=True)]
+        halves = -special.ndtri(alpha / 2) * np.hypot(deviations, math.sqrt(2) * self.roughness * rough)
+        for start, end in itertools.permutations(range(count), 2):
+            size, half = self._unit * float(means[end] - means[start]), float(halves[start, end])
+            yield Step(Estimate(size, size - half, size + half), start, end)
 
 
 def validated(seen: Observations, categorical: Array, thorough: bool = False) -> Model | None:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from studies._model.repeats import repeat_name
-from studies._record.best_runs import best_runs
 from studies._record.record import Record
 from studies._record.status import Status
 from studies._support.console import counted, duration
@@ -35,11 +34,8 @@ def running_rows(status: Status) -> list[list[Any]]:
 
 def best_so_far(record: Record, status: Status | None) -> dict[str, float]:
     """Each problem's best feasible value, over the finished runs and those under way."""
-    best: dict[str, float] = {}
-    for run in [
-        *(run for run in best_runs(record).values() if run.feasible),
-        *(status.running if status else ()),
-    ]:
+    best, finished = dict[str, float](), (run for run in record.best_runs.values() if run.feasible)
+    for run in [*finished, *(status.running if status else ())]:
         if run.best is not None and (problem := record.problems.get(run.problem)):
             best[run.problem] = min(best.get(run.problem, run.best), run.best, key=problem.sense.loss)
     return best

@@ -1,7 +1,7 @@
 """The runs that a study compares, grouped and ranked."""
 
 import math
-from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import stats
 from studies._record.entries import RecordedProblem, RunSummary
 from studies._record.precision import precision_of
 from studies._record.record import Record, cached
+from studies._support.grouping import grouped
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,27 @@ class Sample:
         return sense.value(self.losses) if optimum is None else self.losses - sense.loss(optimum)
 
     @property
+    def deviation(self) -> float:
+        """The standard deviation of the `values`."""
+        with np.errstate(all="ignore"):  # A failed run is infinite.
+            return float(self.values.std(ddof=1)) if len(self.runs) > 1 else math.nan
+
+    @property
     def measure(self) -> str:
         """What the `values` are, with a mark if they are lucky draws."""
         return self.problem.measure + (" (lucky draws)" if self.lucky else "")
 
 
-Samples = dict[str, dict[str, Sample]]
-"""By problem, then by variant."""
+class Samples(dict[str, dict[str, Sample]]):
+    """Samples by problem, then by variant."""
+
+    def __init__(self, samples: Iterable[Sample] = ()) -> None:
+        self.every = list(samples)
+        for it in self.every:
+            self.setdefault(it.problem.label, {})[it.variant] = it
+        self.by_variant = grouped(self.every, lambda it: it.variant)
+        self.lucky = list(dict.fromkeys(it.variant for it in self.every if it.lucky))
+        """The labels of the variants whose values are lucky draws on some problem."""
 
 
 @cached
@@ -59,33 +74,16 @@ def representative_runs(runs: list[RunSummary]) -> list[RunSummary]:
 
 def samples_of(record: Record, runs: list[RunSummary]) -> Samples:
     """Group the runs by problem and variant, and rank them within each problem."""
-    by_problem: dict[str, list[RunSummary]] = defaultdict(list)
-    for run in runs:
-        by_problem[run.problem].append(run)
-    samples: Samples = {}
-    for label, group in by_problem.items():
+    samples = []
+    for label, group in grouped(runs, lambda run: run.problem).items():
         problem = record.problems[label]
         standings = _standings(problem, group, precision_of(record, label))
-        places: dict[str, list[int]] = defaultdict(list)
-        for place, run in enumerate(group):
-            places[run.variant].append(place)
         measured = {run.variant for run in group if run.stderr is not None}
         lucky = {run.variant for run in group if run.feasible and measured} - measured
-        samples[label] = {
-            variant: Sample(problem, variant, [group[i] for i in own], standings[own], variant in lucky)
-            for variant, own in places.items()
-        }
-    return samples
-
-
-def variants_of(samples: Samples) -> list[str]:
-    """The variants' labels, in the order of their first appearance."""
-    return list(dict.fromkeys(variant for group in samples.values() for variant in group))
-
-
-def lucky_variants(samples: Samples) -> list[str]:
-    """The labels of the variants whose values are lucky draws on some problem."""
-    return list(dict.fromkeys(it.variant for group in samples.values() for it in group.values() if it.lucky))
+        for variant, pairs in grouped(zip(group, standings, strict=True), lambda it: it[0].variant).items():
+            own, places = zip(*pairs, strict=True)
+            samples.append(Sample(problem, variant, list(own), np.array(places), variant in lucky))
+    return Samples(samples)
 
 
 def _standings(problem: RecordedProblem, runs: list[RunSummary], precision: float) -> np.ndarray:

@@ -19,7 +19,7 @@ _CANDIDATES = 150  # The centre of the real steps is among this many of the best
 _NEAR = 2.5 * STEP  # That centre is this near the best point, in all variables but one.
 _SLACK = 0.3  # A real step may miss its place by this share of its length, as when a template rounds it.
 _GRID, _MOST_POINTS = STEP / 4, 400  # The model sees the mean of the evaluations in each square of the grid.
-_DEVIATIONS = 2.576  # Of a 99% interval. A table has many, so 95% would often leave one of them wrong.
+_ALPHA = 0.01  # A table has many intervals, so at 95% one of them would often be wrong.
 
 
 class Effect(NamedTuple):
@@ -58,32 +58,18 @@ def effects(around: Surroundings) -> Effects:
         for row in rows:
             sizes = {name: float(values[row] - values[origin]) for name, values in outputs.items()}
             changes = {name: Estimate(it, it, it) for name, it in sizes.items() if math.isfinite(it)}
-            steps.append(_effect(around, cell, i, around.cells[row, i], changes, evaluated=True))
-    wanted = [
-        (i, end)
-        for i in _free(around, cell)
-        if i not in made
-        for end in around.steps(cell, i)[:_MOST_CHOICES]
-    ]
+            steps.append(Effect(*around.named_step(cell, i, around.cells[row, i]), changes, evaluated=True))
+    unmade = [i for i in _free(around, cell) if i not in made]
     with threadpool_limits(limits=1):
-        models = {name: _model(around, cell, values) for name, values in outputs.items() if wanted}
-        for i, end in wanted:
-            predicted = {
-                name: _predicted(around, it, cell, i, end, exact) for name, it in models.items() if it
-            }
-            if changes := {name: it for name, it in predicted.items() if it}:
-                steps.append(_effect(around, cell, i, end, changes, evaluated=False))
-    centre = around.best.solution if origin is None else around.entries[origin]["x"]
+        models = {name: _model(around, cell, values) for name, values in outputs.items() if unmade}
+        for i, end in ((j, it) for j in unmade for it in around.steps(cell, j)[:_MOST_CHOICES]):
+            found = {name: _predicted(around, it, cell, i, end, exact) for name, it in models.items() if it}
+            if changes := {name: it for name, it in found.items() if it}:
+                steps.append(Effect(*around.named_step(cell, i, end), changes, evaluated=False))
+    centre = around.best.solution if origin is None else around.logged[origin].x
     fits, known = {name: it.fit if it else None for name, it in models.items()}, {it.variable for it in steps}
     unknown = [around.names[i] for i in _free(around, cell) if around.names[i] not in known]
     return Effects(steps, list(outputs), centre, fits, unknown)
-
-
-def _effect(
-    around: Surroundings, cell: Array, i: int, end: float, changes: dict[Any, Estimate], evaluated: bool
-) -> Effect:
-    values = (around.box.value(i, float(it)) for it in (cell[i], end))
-    return Effect(around.names[i], next(values), next(values), changes, evaluated)
 
 
 def _free(around: Surroundings, cell: Array) -> list[int]:
@@ -160,7 +146,6 @@ def _predicted(
     if np.isnan(moved[present]).any():  # The step brings in a variable that has no value yet.
         return None
     ends = around.unit(np.array([cell, np.where(present, moved, math.nan)]))
-    size, deviation = model.changes(list(ends[:, None]))[0][1]
     # Without noise, what the model cannot explain is part of the real change.
-    half = _DEVIATIONS * math.hypot(deviation, math.sqrt(2) * model.roughness * exact)
-    return Estimate(size, size - half, size + half) if half < abs(size) / 2 else None
+    change = next(model.steps(list(ends[:, None]), _ALPHA, rough=exact)).change
+    return change if change.high - change.low < abs(change.value) else None

@@ -1,5 +1,8 @@
 """Phrases that several conclusions share."""
 
+from collections.abc import Mapping
+from typing import Any
+
 _MOST_NAMED = 8
 
 
@@ -12,6 +15,12 @@ def first_few(names: list[str]) -> str:
 def joined(words: list[str], joint: str = "and") -> str:
     """All the words, with `joint` before the last."""
     return f"{', '.join(words[:-1])} {joint} {words[-1]}" if len(words) > 1 else words[0]
+
+
+def assignments(values: Mapping[str, Any], digits: int = 6) -> str:
+    """Each name with its value, such as `a = 1, b = 2`."""
+    texts = {name: f"{it:.{digits}g}" if isinstance(it, float) else it for name, it in values.items()}
+    return ", ".join(f"{name} = {it}" for name, it in texts.items())
 
 
 def gap_in_words(value: float, bound: float) -> str:

@@ -11,12 +11,12 @@ from hinosf import Evaluation, InputError
 from hinosf.evaluation import Limits
 from hinosf.internal import unknown
 from hinosf.spaces import Box
+from studies._analysis.words import assignments
 from studies._cli.reading import read_study
 from studies._executors.probe import performed
 from studies._file.scalars import scalar
 from studies._model.seeds import Seeds
 from studies._model.study import ProblemSpec, StudyPlan
-from studies._record.best_runs import best_runs
 from studies._record.failures import described
 from studies._record.folder import default_folder
 from studies._record.journal import JOURNAL
@@ -38,7 +38,7 @@ def evaluate(path: Path, words: list[str], out: Path | None, problem: str | None
     tasks = [EvaluationTask(spec.label, seeds, 0, cell, case, case) for case in cases]
     results = [result for result, _ in performed(study, tasks)]
     labels = [it.label for it in spec.definition.cases] or [spec.label]
-    print(f"{spec.label}: {_shown(spec, cell)}")
+    print(f"{spec.label}: {assignments({name: _number(it) for name, it in _by_name(spec, cell).items()})}")
     for label, result in zip(labels, results, strict=True):
         if isinstance(result, Failure):
             say(f"{label}: {described(result.entry())}")
@@ -51,21 +51,14 @@ def evaluate(path: Path, words: list[str], out: Path | None, problem: str | None
     return int(whole.violation > 0)
 
 
-def _shown(spec: ProblemSpec, cell: np.ndarray) -> str:
-    return ", ".join(f"{name} = {_number(it)}" for name, it in _by_name(spec, cell).items())
-
-
 def _number(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else f"{value!s:.40}"
 
 
 def _by_name(spec: ProblemSpec, cell: np.ndarray) -> dict[str, Any]:
-    point = spec.solution(cell)
-    return (
-        point
-        if isinstance(point, dict)
-        else {f"x{i}": it for i, it in enumerate(spec.space_of_values.decode(cell).tolist())}
-    )
+    if isinstance(point := spec.solution(cell), dict):
+        return point
+    return {f"x{i}": it for i, it in enumerate(spec.space_of_values.decode(cell).tolist())}
 
 
 def _chosen_problem(study: StudyPlan, label: str | None) -> ProblemSpec:
@@ -110,7 +103,7 @@ def _answer(spec: ProblemSpec, folder: Path) -> dict[str, Any]:
     if not (folder / JOURNAL).is_file():
         return {}
     record = Record.read(folder)
-    run = best_runs(record).get(spec.label)
+    run = record.best_runs.get(spec.label)
     solution = run and record.detail(run).solution
     return {} if solution is None else named_point(record.problems[spec.label], solution)
 

@@ -1,18 +1,24 @@
 """The front that all of a problem's runs found together, and the point that judgements pick from it."""
 
+import json
+import textwrap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from hinosf.internal import nondominated, priorities
+from hinosf.internal import Objectives, priorities
 from studies._fronts.hypervolumes import objective_values
-from studies._fronts.scale import chosen_row
-from studies._fronts.table import design_of
-from studies._record.best_runs import runs_by_problem
+from studies._fronts.scale import HypervolumeScale, chosen_row
+from studies._model.definitions import KindDefinition
 from studies._record.entries import RecordedPoint, RecordedProblem
+from studies._record.logs import named_point
 from studies._record.record import Record, cached
 from studies._support.console import aligned, counted
+
+
+def design_of(problem: RecordedProblem, point: RecordedPoint) -> dict[str, Any]:
+    """The variables of a point of a front by name. The solution of a kind is one value."""
+    is_kind = isinstance(problem.definition, KindDefinition)
+    return {"solution": json.dumps(point.x)} if is_kind else named_point(problem, point.x)
 
 
 class ChosenPoint(NamedTuple):
@@ -28,6 +34,10 @@ class ChosenPoint(NamedTuple):
         return self.front[self.row]
 
     @property
+    def aims(self) -> Objectives:
+        return self.problem.definition.parsed_objectives
+
+    @property
     def summary(self) -> str:
         """A sentence on the front and the chosen point."""
         values = ", ".join(f"{name} {it:.6g}" for name, it in self.point.objectives.items())
@@ -39,8 +49,7 @@ class ChosenPoint(NamedTuple):
         """The weights and their consistency, with any contradiction; empty without judgements."""
         if not self.judgements:
             return ""
-        labels = self.problem.definition.parsed_objectives.labels
-        found = priorities(self.judgements, labels)
+        found = priorities(self.judgements, labels := self.aims.labels)
         weights = ", ".join(f"{name} {it:.3g}" for name, it in zip(labels, found.weights, strict=True))
         doubt = f" But {found.warning}." if found.contradictions else ""
         return f"The weights are {weights}, with a consistency ratio of {found.consistency:.2f}.{doubt}"
@@ -49,29 +58,22 @@ class ChosenPoint(NamedTuple):
     def design(self) -> str:
         """The chosen point's variables, a line for each."""
         pairs = design_of(self.problem, self.point).items()
-        return self.point.description or aligned(
-            [(name, f"{it:.10g}" if isinstance(it, float) else it) for name, it in pairs]
-        )
+        rows = [(name, f"{it:.10g}" if isinstance(it, float) else it) for name, it in pairs]
+        return self.point.description or aligned(rows)
 
     def __str__(self) -> str:
-        return "\n".join(
-            filter(None, [self.summary, self.weighting, *(f"  {it}" for it in self.design.splitlines())])
-        )
+        return "\n".join(filter(None, [self.summary, self.weighting, textwrap.indent(self.design, "  ")]))
 
 
 def choice_for(record: Record, label: str, judgements: Any = None) -> ChosenPoint | None:
     """The choice by these judgements, or else by the latest ones. None if the problem has no front."""
     problem = record.problems[label]
-    if not problem.definition.objectives:
-        return None
-    points = [it for entry in record.details(runs_by_problem(record).get(label, ())) for it in entry.front]
-    if not points:
+    runs = record.runs_by_problem.get(label, ()) if problem.definition.objectives else ()
+    if not (points := [it for entry in record.details(runs) for it in entry.front]):
         return None
     aims = problem.definition.parsed_objectives
     judgements = judgements or record.judgements.get(label) or problem.definition.prefer
-    losses = objective_values(points) * aims.signs
-    rows = np.flatnonzero(nondominated(losses))
-    front = [points[i] for i in rows[losses[rows, 0].argsort(kind="stable")]]
+    front = [points[i] for i in HypervolumeScale(aims).kept(objective_values(points), len(points))]
     return ChosenPoint(problem, front, chosen_row(objective_values(front), aims, judgements), judgements)
 
 
@@ -86,7 +88,7 @@ def unbeaten_references(record: Record) -> Iterator[str]:
     for problem in (it.problem for it in choices(record) if it.problem.definition.reference):
         label, given = problem.label, problem.definition.reference
         is_replaced = list(record.scale(label).reference) != given
-        if is_replaced or not any(run.best for run in runs_by_problem(record)[label]):
+        if is_replaced or not any(run.best for run in record.runs_by_problem[label]):
             result = "hypervolumes are measured as without one" if is_replaced else "every hypervolume is 0"
             point = ", ".join(f"{it:g}" for it in given)
             yield f"No point on {label} beats its `reference` ({point}) in every objective, so {result}."

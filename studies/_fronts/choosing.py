@@ -22,19 +22,14 @@ def choose(folder: Path, words: list[str], problem: str | None) -> str:
     if problem is not None and problem not in record.problems:
         raise InputError(unknown("problem", problem, record.problems), key="--problem")
     named = {name for judgement in judgements for name in judgement[:2]}
-    fitting = [
-        label for label, it in record.problems.items() if named <= set(it.definition.parsed_objectives.labels)
-    ]
-    found = [
-        choice_for(record, it, judgements) for it in ([problem] if problem else fitting or record.problems)
-    ]
-    if not any(found):
-        raise InputError(
-            "has no front: that needs a finished run with `objectives` and a feasible point", folder
-        )
+    fronts = {label: it.definition.parsed_objectives.labels for label, it in record.problems.items()}
+    labels = [problem] if problem else [it for it in fronts if named <= set(fronts[it])] or list(fronts)
+    if not (found := list(filter(None, (choice_for(record, it, judgements) for it in labels)))):
+        cause = "has no front: that needs a finished run with `objectives` and a feasible point"
+        raise InputError(cause, folder)
     if judgements:
-        _record(folder, list(filter(None, found)))
-    return "\n\n".join(map(str, filter(None, found)))
+        _record(folder, found)
+    return "\n\n".join(map(str, found))
 
 
 def _record(folder: Path, chosen: list[ChosenPoint]) -> None:

@@ -8,14 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hinosf.internal import spread
-from studies._fronts.choice import ChosenPoint, choices
+from studies._fronts.choice import ChosenPoint, choices, design_of
 from studies._fronts.hypervolumes import objective_values
-from studies._fronts.table import design_of
-from studies._record.best_runs import best_runs, runs_by_problem
 from studies._record.record import Record
-from studies._report.drawing import COLOURS, distinct_colours, legend, panels, short
+from studies._report.drawing import COLOURS, colours_of, legend, panels, short
 from studies._report.interactive import hover_text, on_page, plotly_text
-from studies._report.page import Block, Listing, Picture, Section
+from studies._report.page import Block, Listing, Picture
 from studies._report.plans import plan_blocks
 from studies._report.table import shown
 
@@ -23,52 +21,35 @@ _MOST_PROBLEMS, _MOST_VARIANTS = 8, 8
 _MOST_DOTS, _MOST_LINES = 500, 150
 
 
-def sections(record: Record) -> Iterator[Section]:
-    """The section, if any problem has a front."""
-    blocks: list[Block] = []
+def blocks(record: Record) -> Iterator[Block]:
+    """The section's blocks, if any problem has a front."""
     for number, choice in enumerate(choices(record)[:_MOST_PROBLEMS], start=1):
-        label, count = choice.problem.label, choice.problem.definition.parsed_objectives.count
-        draw = _scatter if count <= 3 else _parallel_coordinates
-        blocks += [
-            f"{choice.summary} {choice.weighting}".strip(),
-            Picture(f"front-{number}", f"The front of {label}", partial(draw, choice)),
-            Listing(f"The chosen point of {label}", choice.design, open=len(choice.design) < 600),
-        ]
+        label, draw = choice.problem.label, _scatter if choice.aims.count <= 3 else _parallel_coordinates
         reference = ", ".join(map(shown, record.scale(label).reference))
-        blocks.append(
-            f"A run's value is the hypervolume between its front and the reference point ({reference})."
-        )
-        if count == 2 and record.planned_repeats > 1:
-            blocks += [
-                "Half of a variant's runs reach its line, and all of them reach the far edge of its band.",
-                Picture(
-                    f"attainment-{number}",
-                    f"Attainment curves on {label}",
-                    partial(_attainment, record, choice),
-                ),
-            ]
-        if plan := record.detail(best_runs(record)[label]).plan:
-            blocks += [
-                "The plan at the chosen point of the best run's front:",
-                *plan_blocks(f"front-plan-{number}", plan),
-            ]
-    if blocks:
-        blocks.append("fronts.csv has every point, and `hinosf choose` picks another.")
-        yield Section("Fronts", blocks, leads=record.is_about_problems)
+        yield f"{choice.summary} {choice.weighting}".strip()
+        yield Picture(f"front-{number}", f"The front of {label}", partial(draw, choice))
+        yield Listing(f"The chosen point of {label}", choice.design, open=len(choice.design) < 600)
+        yield f"A run's value is the hypervolume between its front and the reference point ({reference})."
+        if choice.aims.count == 2 and record.planned_repeats > 1:
+            curves = partial(_attainment, record, choice)
+            yield "Half of a variant's runs reach its line, and all of them reach the far edge of its band."
+            yield Picture(f"attainment-{number}", f"Attainment curves on {label}", curves)
+        if plan := record.detail(record.best_runs[label]).plan:
+            yield "The plan at the chosen point of the best run's front:"
+            yield from plan_blocks(f"front-plan-{number}", plan)
+    if choices(record):
+        yield "fronts.csv has every point, and `hinosf choose` picks another."
 
 
 def _drawn(choice: ChosenPoint, most: int) -> list[int]:
     """Some rows from all along the front, and last the chosen one."""
-    losses = objective_values(choice.front) * choice.problem.definition.parsed_objectives.signs
+    losses = objective_values(choice.front) * choice.aims.signs
     return [*(spread(losses, most).tolist() if len(losses) > most else range(len(losses))), choice.row]
 
 
 def _titles(choice: ChosenPoint) -> list[str]:
-    aims = choice.problem.definition.parsed_objectives
-    return [
-        f"{name} ({'lower' if sign > 0 else 'higher'} is better)"
-        for name, sign in zip(aims.labels, aims.signs, strict=True)
-    ]
+    pairs = zip(choice.aims.labels, choice.aims.signs, strict=True)
+    return [f"{name} ({'lower' if sign > 0 else 'higher'} is better)" for name, sign in pairs]
 
 
 def _hover(choice: ChosenPoint, row: int) -> str:
@@ -84,22 +65,21 @@ def _scatter(choice: ChosenPoint) -> Figure:
     marker: dict[str, Any] = {}
     (dots,) = axes.plot(*values[:-1, :2].T, ".", color=COLOURS[0], label="front")
     if len(titles) > 2:
-        figure.colorbar(
-            axes.scatter(values[:, 0], values[:, 1], s=30, c=values[:, 2], zorder=2.5), label=short(titles[2])
-        )
+        coloured = axes.scatter(values[:, 0], values[:, 1], s=30, c=values[:, 2], zorder=2.5)
+        figure.colorbar(coloured, label=short(titles[2]))
         bar = {"title": {"text": plotly_text(titles[2], 44), "side": "right"}, "len": 0.8, "y": 0.4}
         marker = {"marker": {"color": values[:-1, 2].tolist(), "colorscale": "Viridis", "colorbar": bar}}
     (star,) = axes.plot(*values[-1, :2], "*", ms=14, color=COLOURS[1], label="chosen", zorder=3)
     on_page(dots, text=texts[:-1], **marker)
     on_page(star, text=texts[-1:])
-    legend(figure, [star], ["chosen"])
+    legend(figure, {"chosen": star})
     axes.set(xlabel=short(titles[0]), ylabel=short(titles[1]))
     return figure
 
 
 def _parallel_coordinates(choice: ChosenPoint) -> Figure:
     """A line for each point, across an axis for each objective, with the best of each at the bottom."""
-    aims, rows = choice.problem.definition.parsed_objectives, _drawn(choice, _MOST_LINES)
+    aims, rows = choice.aims, _drawn(choice, _MOST_LINES)
     losses = objective_values(choice.front) * aims.signs
     best, worst = losses.min(axis=0), losses.max(axis=0)
     heights = (losses[rows] - best) / np.where(worst > best, worst - best, 1.0)
@@ -109,7 +89,7 @@ def _parallel_coordinates(choice: ChosenPoint) -> Figure:
     lines += axes.plot(heights[-1], color=COLOURS[1], lw=2.5, label="chosen")
     for line, row in zip(lines, rows, strict=True):
         on_page(line, text=_hover(choice, row))
-    legend(figure, lines[-1:], ["chosen"])
+    legend(figure)
     axes.set_xticks(range(aims.count), [short(f"{name}: {a:.3g} to {b:.3g}", 18) for name, a, b in ends])
     axes.set_yticks([0, 1], ["best", "worst"])
     return figure
@@ -127,12 +107,9 @@ def attained(fronts: list[np.ndarray], firsts: np.ndarray) -> np.ndarray:
 
 def _attainment(record: Record, choice: ChosenPoint) -> Figure:
     figure, (axes,) = panels(1, height=3.8)
-    signs, variants = (
-        choice.problem.definition.parsed_objectives.signs,
-        list(record.variants)[:_MOST_VARIANTS],
-    )
-    for variant, colour in zip(variants, distinct_colours(len(variants)), strict=True):
-        runs = (run for run in runs_by_problem(record)[choice.problem.label] if run.variant == variant)
+    signs = choice.aims.signs
+    for variant, colour in colours_of(list(record.variants)[:_MOST_VARIANTS]).items():
+        runs = (run for run in record.runs_by_problem[choice.problem.label] if run.variant == variant)
         fronts = [objective_values(entry.front).reshape(-1, 2) * signs for entry in record.details(runs)]
         if len(firsts := np.unique(np.concatenate([[], *(it[:, 0] for it in fronts)]))):
             firsts = firsts[np.unique(np.linspace(0, len(firsts) - 1, _MOST_DOTS).astype(int))]
@@ -140,5 +117,5 @@ def _attainment(record: Record, choice: ChosenPoint) -> Figure:
             axes.step(firsts * signs[0], median, where="post", color=colour, label=variant)
             axes.fill_between(firsts * signs[0], best, worst, step="post", color=colour, alpha=0.15, lw=0)
     axes.set(**dict(zip(("xlabel", "ylabel"), map(short, _titles(choice)), strict=True)))
-    legend(figure, *axes.get_legend_handles_labels())
+    legend(figure, {str(line.get_label()): line for line in axes.lines})
     return figure

@@ -3,53 +3,72 @@
 import json
 import time
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
+from hinosf import Evaluation
 from studies._mirror import evaluations
-from studies._mirror.islands import island_curves, island_tags
 from studies._model.repeats import run_name
 from studies._modes.table import parts_of
-from studies._record.best_runs import best_run
 from studies._record.entries import IslandResult, RecordedProblem, RunEntry, RunSummary
 from studies._record.failures import described
 from studies._record.journal import Entry
 from studies._record.logs import log_of, points
-from studies._record.record import Record
+from studies._record.record import Record, cached
 from studies._record.status import RunningRun
-from studies._record.table import as_csv, beside
+from studies._record.table import apart, as_csv, beside
+from studies._support.grouping import grouped
 from tracking import NOTE, RunContent
 
-_RESULT = {
-    "best",
-    "violation",
-    "solution",
-    "description",
-    "message",
-    "bound",
-    "constraints",
-    "outputs",
-    "cases",
-}
-_CIRCUMSTANCES = {"failure", "evaluation_failures", "shares", "settings", "islands", "migrations", "versions"}
-"""With `_RESULT`, the keys of a run's entry that its result.json has."""
+_ANSWER = {"best", "violation", "solution", "description", "bound", "constraints", "outputs", "cases"}
+_CIRCUMSTANCES = {"message", "shares", "settings", "islands", "migrations", "versions"}
+_IN_RESULT_FILE = {*_ANSWER, *_CIRCUMSTANCES, "failure", "evaluation_failures"}
 
 
+@cached
 def is_about_designs(record: Record) -> bool:
     """Whether the study is about a user's own problems, and compares no settings."""
     return record.is_about_problems and all(map(evaluations.is_own, record.problems.values()))
 
 
-def _run_params(record: Record, run: RunSummary | RunningRun) -> dict[str, Any]:
-    """A run's names, budget and settings. Where settings are not the subject, defaults are left out."""
+def _so_far(
+    record: Record, run: RunSummary | RunningRun, started: float, curve: list, islands: list[IslandResult]
+) -> RunContent:
+    """What a run has before it ends. Where settings are not the subject, their defaults are left out."""
+    problem, settings, tags = record.all_problems[run.problem], run.settings, {"phase": run.phase}
     own = {name: getattr(run, name) for name in ("problem", "variant", "repeat", "seed")}
-    settings = run.settings
     if is_about_designs(record):
         settings = {name: it for name, it in settings.items() if name in record.variants[run.variant]}
-    return beside(own | budget_params([record.all_problems[run.problem]]), settings, "settings")
+    for i, island in enumerate(islands):
+        tags[f"island-{i}.nodes"] = ", ".join(island.nodes)
+        if island.roles:
+            tags[f"island-{i}.roles"] = "; ".join(f"{role} from {spent:,}" for spent, role in island.roles)
+    return RunContent(
+        name=run_name(*run.key),
+        started=started,
+        ended=time.time(),
+        running=True,
+        params=beside(own | budget_params([problem]), settings, "settings"),
+        tags=tags,
+        metrics={"evaluations": run.evaluations},
+        curves={"best": curve} | island_curves(islands),
+        senses={"best": int(problem.sense.loss(1))},
+    )
 
 
-def _senses(problem: RecordedProblem) -> dict[str, int]:
-    return {"best": int(problem.sense.loss(1))}
+def island_curves(islands: list[IslandResult]) -> dict[str, list]:
+    """Each island's best value, its exchanges so far, and for each of its roles 1 while it has that role."""
+    curves: dict[str, list] = {}
+    for number, island in enumerate(islands):
+        own: dict[str, list] = {"best": [(int(spent), best) for spent, best in island.history]}
+        own["exchanges"] = [(spent, count) for count, spent in enumerate(island.arrivals, start=1)]
+        roles = island.roles
+        ends = [*(spent - 1 for spent, _ in roles[1:]), island.evaluations]
+        for i, ((start, role), end) in enumerate(zip(roles, ends, strict=False)):
+            before, after = [(start - 1, 0.0)] * (i > 0), [(end + 1, 0.0)] * (i + 1 < len(roles))
+            own.setdefault(f"role/{role}", []).extend([*before, (start, 1.0), (max(start, end), 1.0), *after])
+        curves |= {f"island-{number}/{name}": points for name, points in own.items()}
+    return curves
 
 
 def shown_log(record: Record, entry: RunEntry) -> list[Entry]:
@@ -57,21 +76,16 @@ def shown_log(record: Record, entry: RunEntry) -> list[Entry]:
     return log_of(record, entry) if entry.logs and evaluations.quota(record) else []
 
 
-def design(problem: RecordedProblem, entry: RunEntry, log: list[Entry]) -> tuple[Entry, Entry]:
+def _design(problem: RecordedProblem, entry: RunEntry, log: list[Entry]) -> tuple[Entry, Entry]:
     """The variables and the numerical results of a run's answer to a user's own problem."""
     if not evaluations.is_own(problem) or entry.solution is None or entry.best is None:
         return {}, {}
-    found = next(
-        (it for it in points(problem, log)[::-1] if it["x"] == entry.solution and "failure" not in it), {}
-    )
+    logged = (row for x, row in points(problem, log)[::-1] if x == entry.solution and row.failure is None)
+    row = next(logged, Evaluation(entry.best))
     # Under noise the run's entry has means, where the log has single draws.
-    pairs = [(it.name, it.value) for it in entry.constraints if it.value is not None]
-    found = found | {"value": entry.best} | ({"constraints": pairs} if pairs else {})
-    if problem.definition.objectives:
-        outputs = entry.objectives | (evaluations.outputs_of(problem, found) if "objectives" in found else {})
-    else:
-        outputs = {"value": entry.best} | evaluations.outputs_of(problem, found)
-    return evaluations.variables_of(problem, entry.solution), evaluations.numbers_among(outputs)
+    means = {it.name: it.value for it in entry.constraints if it.value is not None} or row.constraints
+    row = replace(row, value=entry.best, objectives=tuple(entry.objectives.values()), constraints=means)
+    return evaluations.variables_of(problem, entry.solution), evaluations.results_of(problem, row)[0]
 
 
 def best_design(record: Record, runs: list[RunSummary]) -> tuple[Entry, Entry, dict[str, bytes]]:
@@ -79,8 +93,8 @@ def best_design(record: Record, runs: list[RunSummary]) -> tuple[Entry, Entry, d
     problem, *others = record.problems.values()
     if others or not runs or not is_about_designs(record):
         return {}, {}, {}
-    entry = record.detail(best := best_run(problem, runs))
-    variables, outputs = design(problem, entry, shown_log(record, entry))
+    entry = record.detail(best := problem.best_of(runs))
+    variables, outputs = _design(problem, entry, shown_log(record, entry))
     return variables, outputs | {"violation": best.violation}, _added_files(record, entry)
 
 
@@ -90,13 +104,9 @@ def _added_files(record: Record, entry: RunEntry) -> dict[str, bytes]:
 
 def _merged(groups: Iterable[dict[str, Any]]) -> dict[str, Any]:
     """Each name's value, or a list of its values if they differ between the problems."""
-    values: dict[str, set[str]] = {}
-    for name, value in (pair for group in groups for pair in group.items()):
-        values.setdefault(name, set()).add(str(value))
-    return {
-        name: ("by problem: " if len(own) > 1 else "") + "; ".join(sorted(own))
-        for name, own in values.items()
-    }
+    pairs = grouped((pair for group in groups for pair in group.items()), lambda pair: pair[0])
+    texts = {name: sorted({str(value) for _, value in own}) for name, own in pairs.items()}
+    return {name: "by problem: " * (len(own) > 1) + "; ".join(own) for name, own in texts.items()}
 
 
 def budget_params(problems: Iterable[RecordedProblem]) -> dict[str, Any]:
@@ -116,19 +126,17 @@ def of_run(record: Record, run: RunSummary) -> RunContent:
     """A run's parameters, metrics, curves and files in MLflow."""
     entry, problem = record.detail(run), record.all_problems[run.problem]
     log = shown_log(record, entry)
-    curves = {"best": [(int(spent), best) for spent, best in entry.history]}
-    if run.best is not None and run.feasible and not (curves["best"] and curves["best"][-1][1] == run.best):
-        curves["best"].append((run.evaluations, run.best))
+    curve = [(int(spent), best) for spent, best in entry.history]
+    files = {"curve.csv": as_csv([("evaluations", "best"), *curve])}
+    if run.best is not None and run.feasible and not (curve and curve[-1][1] == run.best):
+        curve.append((run.evaluations, run.best))
     metrics = {name: getattr(run, name) for name in ("violation", "evaluations", "generations", "seconds")}
     metrics["error"] = problem.error(run)
     metrics |= {"infeasible_value": None if run.feasible else run.best, "bound": entry.bound}
-    tags = {"phase": run.phase, "nodes": ", ".join(entry.nodes)}
+    tags = {"nodes": ", ".join(entry.nodes)}
     tags |= {"binding_case": str(entry.binding_case)} if entry.binding_case else {}
-    curves |= island_curves(entry.islands)
-    tags |= island_tags(entry.islands)
-    for route in entry.migrations:
-        for count in ("exchanges", "kept"):
-            metrics[f"migrations/{count}"] = metrics.get(f"migrations/{count}", 0) + getattr(route, count)
+    for count in ("exchanges", "kept") if entry.migrations else ():
+        metrics[f"migrations/{count}"] = sum(getattr(route, count) for route in entry.migrations)
     if run.failed_evaluations:
         metrics["failed_evaluations"] = run.failed_evaluations
     if run.cause and run.failure:
@@ -140,41 +148,28 @@ def of_run(record: Record, run: RunSummary) -> RunContent:
             f"{most:,} of its {len(log):,} logged evaluations are shown: the best, and an even sample of the "
             "others. All are in evaluations.csv, in the study's folder."
         )
-    variables, outputs = design(problem, entry, log)
-    result = entry.model_dump(include=_RESULT | _CIRCUMSTANCES, exclude_unset=True, by_alias=True)
-    return RunContent(
-        name=run_name(*run.key),
-        started=entry.began,
+    variables, outputs = _design(problem, entry, log)
+    result = entry.model_dump(include=_IN_RESULT_FILE, exclude_unset=True, by_alias=True)
+    files["result.json"] = json.dumps(result, indent=1).encode()
+    plain = _so_far(record, run, entry.began, curve, entry.islands)
+    return replace(
+        plain,
         ended=entry.time,
+        running=False,
         failed=run.status != "ok",
-        params=beside(_run_params(record, run), variables, "variables"),
-        tags=tags,
-        metrics=beside(metrics, outputs, "outputs", taken=curves),
-        curves=curves,
-        senses=_senses(problem),
-        files={
-            "curve.csv": as_csv([("evaluations", "best"), *((int(at), it) for at, it in entry.history)]),
-            "result.json": json.dumps(result, indent=1).encode(),
-        }
-        | _added_files(record, entry),
+        params=beside(dict(plain.params), variables, "variables"),
+        tags={**plain.tags, **tags},
+        metrics=metrics | apart(outputs, "outputs", metrics, plain.curves),
+        files=files | _added_files(record, entry),
     )
 
 
 def of_running(record: Record, run: RunningRun, sent: dict[str, int]) -> RunContent:
     """A run under way, with the part of each curve after the step that `sent` has for it."""
     islands = [IslandResult.model_construct(**it) for it in run.islands]
-    curves = {"best": run.history} | island_curves(islands)
-    return RunContent(
-        name=run_name(*run.key),
-        started=run.started,
-        ended=time.time(),
-        running=True,
-        params=_run_params(record, run),
-        tags={"phase": run.phase} | island_tags(islands),
-        metrics={"evaluations": run.evaluations},
-        curves={name: [it for it in own if it[0] > sent.get(name, -1)] for name, own in curves.items()},
-        senses=_senses(record.all_problems[run.problem]),
-    )
+    whole = _so_far(record, run, run.started, run.history, islands)
+    curves = {name: [it for it in own if it[0] > sent.get(name, -1)] for name, own in whole.curves.items()}
+    return replace(whole, curves=curves)
 
 
 def of_variant(
@@ -192,7 +187,6 @@ def of_variant(
         for name, value in record.variants.get(variant, {}).items()
     }
     settings = _merged(used) if defaults and not is_about_designs(record) else {}
-    params = beside(
-        {"variant": variant} | budget_params(record.problems.values()), settings | given, "settings"
-    )
+    own = {"variant": variant} | budget_params(record.problems.values())
+    params = beside(own, settings | given, "settings")
     return RunContent(variant, started, started, running=True, params=params)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hinosf import Evaluation
 from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
 from studies._model.output import CONSTRAINT, flat
 from studies._record.entries import RecordedProblem, RunEntry
@@ -14,13 +15,13 @@ from studies._record.failures import described
 from studies._record.journal import Entry
 from studies._record.logs import case_columns, named_point
 from studies._record.record import Record
+from studies._record.table import apart
 from tracking import NOTE, RunContent
 
 MOST_EVALUATIONS = 2000
 """Of one study. Its runs share them equally."""
 _BEST_SHARE = 0.1
 _MOST_NAMES = 100  # Of variables, and of outputs. No table or plot of MLflow's could show more.
-_OWN_METRICS = ("value", "violation")
 
 
 def is_own(problem: RecordedProblem) -> bool:
@@ -59,24 +60,20 @@ def variables_of(problem: RecordedProblem, x: Any) -> dict[str, Any]:
     return dict(list(named_point(problem, x).items())[:_MOST_NAMES])
 
 
-def outputs_of(problem: RecordedProblem, entry: Entry) -> dict[str, Any]:
-    """An evaluation's objectives, constraints and other outputs, by their bare names where those are free."""
-    found = dict[str, Any](
-        zip(problem.definition.parsed_objectives.labels, entry.get("objectives", ()), strict=False)
-    )
-    if not found and (name := problem.definition.output.get("value", "value")) != "value":
-        found[name] = entry["value"]
-    found, outputs = {name: float(it) for name, it in found.items()}, flat(entry.get("outputs", {}))
-    for name, value in entry.get("constraints", ()):
+def results_of(problem: RecordedProblem, row: Evaluation) -> tuple[Entry, dict[str, str]]:
+    """An evaluation's numbers and its texts, by their bare names where those are free."""
+    keys, outputs = problem.definition, flat(row.outputs)
+    found: dict[str, Any] = dict(zip(keys.parsed_objectives.labels, row.objectives, strict=False))
+    if not found and (name := keys.output.get("value", "value")) != "value":
+        found[name] = row.value
+    for name, value in row.constraints.items():
         is_taken = isinstance(name, int) or (found | outputs).get(name, value) != value
-        found[f"{CONSTRAINT}{name}" if is_taken else name] = float(value)
+        found[f"{CONSTRAINT}{name}" if is_taken else str(name)] = value
     found |= {name: it for name, it in outputs.items() if name not in found}
-    named = list(found.items())[:_MOST_NAMES]
-    return {f"outputs.{name}" if name in _OWN_METRICS else name: it for name, it in named}
-
-
-def numbers_among(outputs: dict[str, Any]) -> dict[str, float | None]:
-    return {name: float(it) for name, it in outputs.items() if isinstance(it, int | float)}
+    named = apart(dict(list(found.items())[:_MOST_NAMES]), "outputs", ("value", "violation")).items()
+    numbers = {name: float(it) for name, it in named if isinstance(it, int | float)}
+    texts = {f"outputs.{name}": it for name, it in named if isinstance(it, str)}
+    return ({} if keys.objectives else {"value": row.value}) | numbers, texts
 
 
 def of_evaluation(problem: RecordedProblem, entry: Entry, tags: dict[str, str], started: float) -> RunContent:
@@ -86,10 +83,8 @@ def of_evaluation(problem: RecordedProblem, entry: Entry, tags: dict[str, str], 
     if failure := entry.get("failure"):
         tags |= {"cause": failure["cause"], NOTE: as_code(described(failure))}
     else:
-        outputs = outputs_of(problem, entry)
-        value = {} if problem.definition.objectives else {"value": float(entry["value"])}
-        metrics = value | numbers_among(outputs) | {"violation": float(entry["violation"])}
-        tags |= {f"outputs.{name}": it for name, it in outputs.items() if isinstance(it, str)}
+        numbers, texts = results_of(problem, evaluation_from(entry))
+        metrics, tags = numbers | {"violation": float(entry["violation"])}, tags | texts
     point = variables_of(problem, entry["x"])
     started += entry["index"] / 1000  # The log has no times. MLflow orders runs by theirs.
     return RunContent(

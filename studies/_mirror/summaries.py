@@ -2,23 +2,22 @@
 
 import math
 import time
-from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
 
 from studies._analysis.description import median
-from studies._analysis.samples import representative_runs, samples_of
+from studies._analysis.samples import Samples, representative_runs, samples_of
 from studies._mirror import contents
 from studies._modes.table import mode_of
 from studies._outputs import verdict
-from studies._record.entries import RunSummary
-from studies._record.exports import exported
 from studies._record.failures import lost_runs
 from studies._record.journal import Entry
 from studies._record.record import Record
 from studies._record.status import REPORT
 from studies._record.table import beside
 from studies._report.variant_plots import VariantPlots
+from studies._report.writing import exported
+from studies._support.grouping import grouped
 from tracking import RunContent
 
 _MOST_PANELS = 6
@@ -32,9 +31,7 @@ class Summaries:
     """The summaries of a study's variants."""
 
     def __init__(self, record: Record) -> None:
-        self._record, self.runs = record, defaultdict[str, list[RunSummary]](list)
-        for run in record.runs:
-            self.runs[run.variant].append(run)
+        self._record, self.runs = record, grouped(record.runs, lambda run: run.variant)
         self._samples = samples_of(record, representative_runs(record.runs))
         ranked = dict.fromkeys([*mode_of(record).ranking(record), *self.runs])
         self._ranks = {variant: place for place, variant in enumerate(ranked, start=1)}
@@ -54,11 +51,9 @@ class Summaries:
 
     @cached_property
     def _plots(self) -> VariantPlots:
-        plotted = {
-            label: {variant: it for variant, it in group.items() if self._ranks[variant] <= _MOST_PLOTS}
-            for label, group in self._samples.items()
-        }
-        return VariantPlots(self._record, dict([it for it in plotted.items() if it[1]][:_MOST_PANELS]))
+        best = [it for it in self._samples.every if self._ranks[it.variant] <= _MOST_PLOTS]
+        labels = list(Samples(best))[:_MOST_PANELS]
+        return VariantPlots(self._record, Samples(it for it in best if it.problem.label in labels))
 
     def content(self, variant: str) -> RunContent:
         """The variant's run, whole."""
@@ -67,8 +62,7 @@ class Summaries:
         metrics: Entry = {"runs": len(runs), "failed": sum(run.status != "ok" for run in runs)}
         metrics |= {"timeouts": lost_runs(record, runs)["timeouts"] or None, "rank": outcome["rank"]}
         metrics |= {name: it and _readable(it) for name, it in added.items()}
-        samples = [group[variant] for group in self._samples.values() if variant in group]
-        for sample in samples[:_MOST_PROBLEMS_WITH_METRICS]:
+        for sample in self._samples.by_variant[variant][:_MOST_PROBLEMS_WITH_METRICS]:
             values, name = sample.values, contents.aggregate_name(sample.problem)
             metrics[f"median_{name}"] = _readable(median(values))
             metrics[f"mean_{name}"] = _readable(math.fsum(values / len(values)))
@@ -77,9 +71,8 @@ class Summaries:
             files["convergence.png"] = self._plots.png(variant)
         if outcome["verdict"]:
             tags["verdict"] = outcome["verdict"]
-            files |= {
-                f"exports/{it.name}": it.read_bytes() for it in exported(record.folder) if it.suffix != ".tex"
-            }
+            paths = (it for it in exported(record.folder) if it.suffix != ".tex")
+            files |= {f"exports/{it.name}": it.read_bytes() for it in paths}
         plain = contents.of_variant(record, variant, runs, record.detail(runs[0]).time)
         return replace(
             plain,

@@ -1,10 +1,26 @@
 """The evaluations of a problem with cases, put together by their points."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 from hinosf.internal import Cases, Objectives
 from studies._model.space import Call, Evaluated
+
+_Call = TypeVar("_Call")
+
+
+def by_point(
+    calls: Iterable[_Call], count: int, place: Callable[[_Call], tuple[Hashable, Any]]
+) -> Iterator[dict[Any, _Call]]:
+    """A point's calls by case, each time that it has all `count`. `place` gives a call's point and case."""
+    waiting: dict[Hashable, dict[Any, list[_Call]]] = defaultdict(dict)
+    for call in calls:
+        point, case = place(call)
+        waiting[point].setdefault(case, []).append(call)
+        if len(by_case := waiting[point]) == count:
+            yield {case: own.pop(0) for case, own in by_case.items()}
+            waiting[point] = {case: rest for case, rest in by_case.items() if rest}
 
 
 def complete_points(
@@ -14,15 +30,10 @@ def complete_points(
     if not cases:
         yield from calls
         return
-    waiting: dict[bytes, dict[int | None, list[Evaluated]]] = defaultdict(dict)
-    for call in calls:
-        by_case = waiting[call.cell.tobytes()]
-        by_case.setdefault(call.case, []).append(call)
-        if len(by_case) == len(cases):
-            rows = [by_case[case].pop(0) for case in range(len(cases))]
-            waiting[call.cell.tobytes()] = {case: rest for case, rest in by_case.items() if rest}
-            reduced = cases.reduce([it.evaluation for it in rows], objectives)
-            yield Evaluated(call.cell, reduced, sum(it.seconds for it in rows), place=call.place)
+    for own in by_point(calls, len(cases), lambda it: (it.cell.tobytes(), it.case)):
+        rows, last = [own[case] for case in range(len(cases))], next(reversed(own.values()))
+        reduced = cases.reduce([it.evaluation for it in rows], objectives)
+        yield Evaluated(last.cell, reduced, sum(it.seconds for it in rows), place=last.place)
 
 
 def missing_calls(calls: Sequence[Evaluated], count: int) -> list[Call]:

@@ -1,16 +1,22 @@
-"""The paper's claims, each with the figure that tests it and the range that the paper gives that figure."""
+"""The paper's claims, which claims.yaml lists: how each is measured, and the rule that judges it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from studies._model.definitions import FunctionDefinition, KindDefinition
-from studies._paper.measures import Measure, Reading, cost, error, exponent
-from studies._paper.rule import Claimed
-from studies._record.entries import RecordedProblem
+from pydantic import BaseModel
+from ruamel.yaml import YAML
 
-# Where the paper gives no figure, "better" is taken to mean by 5% or more, and "no better" by less.
-BETTER, NO_BETTER = Claimed(1.05), Claimed(1.0, null=0.95)
+from studies._analysis.description import Estimate
+from studies._analysis.effects import trend
+from studies._analysis.samples import Sample, Samples, compared_samples
+from studies._model.definitions import KindDefinition
+from studies._paper.ratios import cost_ratio, error_ratio
+from studies._record.journal import Entry
+from studies._record.record import Record
 
+HOLDS, IN_PART, FAILS, UNDECIDED = "holds", "holds in part", "does not hold", "undecided"
 TABLE_1 = {
     "mersenne-twister": {10: 136, 25: 1702, 65: 10274, 100: 64987},
     "combined-recursive": {10: 118, 25: 1476, 65: 11320, 100: 103951},
@@ -21,224 +27,108 @@ TABLE_1 = {
 }
 
 
-@dataclass(frozen=True)
-class Claim:
-    """One of the paper's claims: how it is measured, its claimed range, and the runs that test it."""
+_LEVELS: dict[str, Callable[[Sample], float]] = {
+    "D": lambda sample: sample.problem.dimension,
+    "Np": lambda sample: sample.runs[0].settings["population"],
+}
+
+
+class Claimed(NamedTuple):
+    """The range in which the paper puts a figure, and the value that would mean no effect."""
+
+    low: float
+    high: float = math.inf
+    null: float = 1.0
+
+
+class Reading(BaseModel, extra="forbid"):
+    """One way to fill in what the paper leaves open: some of a study's problems and variants."""
+
+    title: str
+    study: str
+    """By default, the one that has the experiment's name."""
+    problems: str = ""
+    """The start of the labels of some functions. They are those that are `shifted`, or are not."""
+    shifted: bool = True
+    kinds: bool | None = None
+    """Whether it takes only the combinatorial problems, or only the others."""
+    settings: dict[str, Any] = {}
+
+    def takes(self, sample: Sample) -> bool:
+        """Whether the sample's runs are among those that it reads."""
+        label, keys = sample.problem.label, sample.problem.definition
+        is_named = label.startswith(self.problems) and getattr(keys, "shifted", None) == self.shifted
+        return (
+            (is_named or not self.problems)
+            and self.kinds in (None, isinstance(keys, KindDefinition))
+            and self.settings.items() <= sample.runs[0].settings.items()
+        )
+
+
+class Claim(BaseModel, extra="forbid"):
+    """One of the paper's claims. A key that it does not give is its experiment's."""
 
     text: str
-    figure: str
-    measure: Measure
-    claimed: Claimed
     readings: list[Reading]
+    setting: str
+    first: list[Any] = []
+    second: list[Any] = []
+    """The figure is a ratio: of the runs with the first values of the setting, to those with the second."""
+    sides: str = ""
+    """A short name for that ratio."""
+    unit: str = "generations"
+    """Or evaluations, seconds or error. For D or Np, the figure is the best value's exponent in that."""
+    dimensions: tuple[float, float] = (1, math.inf)
+    claimed: Claimed = Claimed(1.05)
+
+    @property
+    def figure(self) -> str:
+        """What is measured, in words."""
+        sides = self.sides or " / ".join(" and ".join(map(str, it)) for it in (self.first, self.second))
+        return f"exponent of {self.unit}" if self.unit in _LEVELS else f"{self.unit}, {sides}"
+
+    def measured(self, record: Record, reading: Reading) -> Estimate | None:
+        """The figure in one reading, from the record of that reading's study."""
+        (low, high), every = self.dimensions, compared_samples(record).every
+        samples = [it for it in every if reading.takes(it) and low <= it.problem.dimension <= high]
+        values = {it.variant: it.runs[0].settings[self.setting] for it in samples}
+        if self.unit in _LEVELS:
+            return trend(samples, values, _LEVELS[self.unit]).exponent
+        sides = [
+            [[it for it in group.values() if values[it.variant] in own] for own in (self.first, self.second)]
+            for group in Samples(samples).values()
+        ]
+        return error_ratio(record, sides) if self.unit == "error" else cost_ratio(record, sides, self.unit)
 
 
-def named(prefix: str, shifted: bool = True) -> Callable[[RecordedProblem], bool]:
-    """A test for the problems whose label starts with the prefix, and that are shifted or not."""
-    return lambda problem: (
-        problem.label.startswith(prefix)
-        and isinstance(problem.definition, FunctionDefinition)
-        and problem.definition.shifted == shifted
-    )
+def _claims(experiment: str, claims: list[Entry], **shared: Any) -> Iterator[Claim]:
+    for keys in (shared | it for it in claims):
+        readings = [{"study": experiment} | it for it in keys["readings"]]
+        yield Claim.model_validate(keys | {"readings": readings})
 
 
-def _is_combinatorial(problem: RecordedProblem) -> bool:
-    return isinstance(problem.definition, KindDefinition)
-
-
-def _tolerances(study: str) -> list[Reading]:
-    return [
-        Reading("to an error of 0.1", study, named("tight")),
-        Reading("to an error of 1", study, named("loose")),
-    ]
-
-
-def _generators() -> list[Claim]:
-    pseudo, quasi = list(TABLE_1)[:3], list(TABLE_1)[3:]
-    readings = [*_tolerances("generators"), Reading("to 0.1, unshifted", "generators", named("tight", False))]
-    measure = cost("generations", "generator", pseudo, quasi)
-    text = "Quasi-random generators save 12-20%"
-    return [Claim(text, "generations, pseudo / quasi", measure, Claimed(1 / 0.88, 1 / 0.8), readings)]
-
-
-def _selection() -> list[Claim]:
-    readings = [*_tolerances("selection"), Reading("Steiner tree", "selection", _is_combinatorial)]
-    return [
-        Claim(
-            f"saaty-2021 is 1.5-3 times faster than {rival}",
-            f"generations, {rival} / saaty-2021",
-            cost("generations", "selection", [rival], ["saaty-2021"]),
-            Claimed(1.5, 3),
-            readings,
-        )
-        for rival in ("saaty-2016", "tournament")
-    ]
-
-
-def _binary_crossovers() -> list[Claim]:
-    readings = [
-        Reading(title, "binary-crossovers", settings=(("repair", repair),))
-        for title, repair in (("with repair", True), ("without repair", False))
-    ]
-    return [
-        Claim(
-            f"two-point beats {rival}",
-            f"generations, {rival} / two-point",
-            cost("generations", "crossover", [rival], ["two-point"]),
-            BETTER,
-            readings,
-        )
-        for rival in ("one-point", "uniform")
-    ]
-
-
-def _real_crossovers() -> list[Claim]:
-    return [
-        Claim(
-            text,
-            f"{unit}, {rival} / uniform",
-            cost(unit, "crossover", [rival], ["uniform"]),
-            claimed,
-            _tolerances("real-crossovers"),
-        )
-        for text, rival, unit, claimed in (
-            ("uniform is an order of magnitude faster than sbx", "sbx", "seconds", Claimed(5, 20)),
-            ("heuristic needs 2-2.5 times the generations", "heuristic", "generations", Claimed(2, 2.5)),
-            ("laplace needs 2-2.5 times the generations", "laplace", "generations", Claimed(2, 2.5)),
-        )
-    ]
-
-
-def _crossover_probability() -> list[Claim]:
-    study = "crossover-probability"
-    return [
-        Claim(
-            text,
-            f"generations, {' and '.join(map(str, worse))} / {' and '.join(map(str, better))}",
-            cost("generations", "crossover_probability", worse, better),
-            BETTER,
-            [*_tolerances(study), Reading("knapsack", study, _is_combinatorial)],
-        )
-        for text, worse, better in (
-            ("A crossover probability of 0.5 beats 0", [0.0], [0.5]),
-            ("0.9-0.95 beats 0.5", [0.5], [0.9, 0.95]),
-            ("At 1 the search gets worse", [1.0], [0.9, 0.95]),
-        )
-    ]
-
-
-def _gamma() -> list[Claim]:
-    def readings(dimensions: range) -> list[Reading]:
-        def takes(prefix: str) -> Callable[[RecordedProblem], bool]:
-            return lambda problem: problem.label.startswith(prefix) and problem.dimension in dimensions
-
-        budgets = (("short", "1,000 D evaluations"), ("long", "4,000 D evaluations"))
-        return [Reading(title, "gamma", takes(prefix)) for prefix, title in budgets]
-
-    low, high = [0.1, 0.25], [0.8, 0.9]
-    return [
-        Claim(
-            "Gamma 0.1-0.25 is best in few dimensions",
-            "error, high / low",
-            error("gamma", high, low),
-            BETTER,
-            readings(range(11)),
-        ),
-        Claim(
-            "Gamma 0.8-0.9 is best from 60 dimensions",
-            "error, low / high",
-            error("gamma", low, high),
-            BETTER,
-            readings(range(60, 101)),
-        ),
-    ]
-
-
-def _local_search() -> list[Claim]:
-    real, combinatorial = _tolerances("local-search"), [Reading("three binary problems", "hill-climbing")]
-    units = ("generations", "evaluations", "seconds")
-    tests = [
-        *(
-            (f"Fibonacci search saves no {unit}", unit, "fibonacci", "none", NO_BETTER, real)
-            for unit in units
-        ),
-        *((f"Quasi-Newton saves {unit}", unit, "none", "quasi-newton", BETTER, real) for unit in units),
-        ("Hill climbing saves generations", "generations", "none", "hill-climbing", BETTER, combinatorial),
-        ("Hill climbing costs evaluations", "evaluations", "hill-climbing", "none", BETTER, combinatorial),
-        (
-            "Hill climbing takes several times as long",
-            "seconds",
-            "hill-climbing",
-            "none",
-            Claimed(2),
-            combinatorial,
-        ),
-    ]
-    return [
-        Claim(
-            text,
-            f"{unit}, {first} / {second}",
-            cost(unit, "local_search", [first], [second]),
-            claimed,
-            readings,
-        )
-        for text, unit, first, second, claimed, readings in tests
-    ]
-
-
-def _compression() -> list[Claim]:
-    return [
-        Claim(
-            "The best compression radius grows as sqrt(D)",
-            "exponent of D",
-            exponent("compression", "dimension"),
-            Claimed(0.4, 0.6, null=0),
-            _tolerances("compression"),
-        ),
-        Claim(
-            "The best compression radius falls as 1 / Np",
-            "exponent of Np",
-            exponent("compression", "population"),
-            Claimed(-1.2, -0.8, null=0),
-            [*_tolerances("compression-population"), Reading("knapsack", "compression-knapsack")],
-        ),
-    ]
-
-
-def _all_together() -> list[Claim]:
-    readings = [
-        Reading("thirty functions", "all-together", lambda problem: not _is_combinatorial(problem)),
-        Reading("combinatorial problems", "all-together", _is_combinatorial),
-    ]
-    return [
-        Claim(
-            text,
-            f"{unit}, 2016 / 2021",
-            cost(unit, "preset", ["paper-2016"], ["paper-2021"]),
-            claimed,
-            readings,
-        )
-        for text, unit, claimed in (
-            ("The 2021 settings take 2-4 times less time", "seconds", Claimed(2, 4)),
-            ("The 2021 settings take fewer evaluations", "evaluations", BETTER),
-        )
-    ]
-
-
-EXPERIMENTS = {
-    "generators": _generators(),
-    "selection": _selection(),
-    "binary-crossovers": _binary_crossovers(),
-    "real-crossovers": _real_crossovers(),
-    "crossover-probability": _crossover_probability(),
-    "gamma": _gamma(),
-    "local-search": _local_search(),
-    "compression": _compression(),
-    "all-together": _all_together(),
-}
+_LISTED = YAML(typ="safe").load(Path(__file__).with_name("claims.yaml"))
+EXPERIMENTS = {name: list(_claims(name, **keys)) for name, keys in _LISTED.items()}
 
 
 def studies_of(experiment: str) -> list[str]:
     """The names of the studies that an experiment needs."""
-    return list(
-        dict.fromkeys(reading.study for claim in EXPERIMENTS[experiment] for reading in claim.readings)
-    )
+    return list(dict.fromkeys(it.study for claim in EXPERIMENTS[experiment] for it in claim.readings))
+
+
+def judge(measured: Estimate | None, claimed: Claimed) -> str:
+    """The verdict, from whether the interval is on the claim's side of no effect, and meets its range."""
+    if measured is None or math.isnan(measured.low) or math.isnan(measured.high):
+        return UNDECIDED
+    direction = measured.low > claimed.null if claimed.low > claimed.null else measured.high < claimed.null
+    size = measured.low <= claimed.high and measured.high >= claimed.low
+    if direction:
+        return HOLDS if size else IN_PART
+    return UNDECIDED if size else FAILS
+
+
+def combined(verdicts: list[str]) -> str:
+    """One verdict from a claim's readings: the common one, in part if some support it, or undecided."""
+    if len(set(verdicts)) == 1:
+        return verdicts[0]
+    return IN_PART if {HOLDS, IN_PART} & set(verdicts) else UNDECIDED

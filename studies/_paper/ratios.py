@@ -1,16 +1,15 @@
 """How many times more one group of variants spends, or errs, than another, over several problems."""
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from studies._analysis.description import Estimate, estimate, quantile, resampled
+from studies._analysis.description import Estimate, estimate, expected_cost, mean, median, resampled
 from studies._analysis.samples import Sample
 from studies._record.precision import precision_of
 from studies._record.record import Record
 
-Sides = tuple[list[Sample], list[Sample]]
+Sides = Sequence[list[Sample]]
 """The two groups' samples on one problem. Every sample has the same repeats."""
 
 
@@ -20,47 +19,35 @@ def cost_ratio(record: Record, problems: Iterable[Sides], unit: str) -> Estimate
     The goal is the problem's target; without one, the worst of the variants' median results, which each
     reaches in half its runs. A group that never reaches it counts as succeeding once, which flatters it.
     """
-    return _geometric_mean(_cost_ratios(record, sides, unit) for sides in problems)
+    rng, logarithms = np.random.default_rng(0), []
+    for first, second in problems:
+        has_target = first[0].problem.budget.target is not None
+        level = None if has_target else max(median(it.losses) for it in first + second)
+        columns = [it for group in (first, second) for it in _costs(record, group, unit, level)]
+        if columns[1].any() or columns[3].any():
+            logarithms.append(resampled(_log_ratio, *columns, rng=rng))
+    return _geometric_mean(logarithms)
 
 
 def error_ratio(record: Record, problems: Iterable[Sides]) -> Estimate | None:
     """The ratio of the two groups' geometric mean final errors."""
-
-    def logarithms(group: list[Sample]) -> np.ndarray:
-        floor = precision_of(record, group[0].problem.label)
-        return np.log(np.maximum([sample.values for sample in group], floor))
-
-    by_repeat = (
-        logarithms(first).mean(axis=0) - logarithms(second).mean(axis=0) for first, second in problems
-    )
-    return _geometric_mean(
-        (len(gaps), lambda rows, gaps=gaps: gaps[rows].mean(axis=-1)) for gaps in by_repeat
-    )
+    rng, logarithms = np.random.default_rng(0), []
+    for sides in problems:
+        floor = precision_of(record, sides[0][0].problem.label)
+        first, second = (np.log(np.maximum([it.values for it in own], floor)).mean(axis=0) for own in sides)
+        logarithms.append(resampled(mean, first - second, rng=rng))
+    return _geometric_mean(logarithms)
 
 
 def expected(record: Record, sample: Sample, unit: str) -> float:
     """The expected cost of reaching the problem's target."""
-    costs, reached = _costs(record, [sample], unit, None)
-    return float(costs.sum() / reached.sum()) if reached.any() else math.inf
+    return float(expected_cost(*_costs(record, [sample], unit, None)))
 
 
-_LogRatio = tuple[int, Callable[..., np.ndarray]]
-"""A problem's number of repeats, and the logarithm of its ratio as a function of chosen repeats."""
-
-
-def _cost_ratios(record: Record, sides: Sides, unit: str) -> _LogRatio | None:
-    every = [*sides[0], *sides[1]]
-    level = None
-    if every[0].problem.budget.target is None:
-        level = max(float(quantile(sample.losses, 0.5)) for sample in every)
-    first, second = (_costs(record, group, unit, level) for group in sides)
-    if not (first[1].any() or second[1].any()):
-        return None
-
-    def logarithm(side: tuple[np.ndarray, np.ndarray], rows: np.ndarray) -> np.ndarray:
-        return np.log(side[0][rows].sum(axis=-1) / np.maximum(side[1][rows].sum(axis=-1), 1))
-
-    return len(first[0]), lambda rows: logarithm(first, rows) - logarithm(second, rows)
+def _log_ratio(*columns: np.ndarray) -> np.ndarray:
+    """The logarithm of the ratio of two groups' expected costs, from each one's costs and successes."""
+    spent, reached, other_spent, other_reached = (it.sum(axis=-1) for it in columns)
+    return np.log(spent / np.maximum(reached, 1)) - np.log(other_spent / np.maximum(other_reached, 1))
 
 
 def _costs(
@@ -74,20 +61,13 @@ def _costs(
             share, success = 1.0, problem.reached_target(run)
             if level is not None and run.feasible:
                 # The curve is by evaluations; generations and seconds are taken to be in proportion.
-                good = [
-                    spent for spent, best in record.detail(run).history if problem.sense.loss(best) <= level
-                ]
+                good = [at for at, best in record.detail(run).history if problem.sense.loss(best) <= level]
                 share, success = (good[0] / run.evaluations, True) if good else (1.0, False)
             costs[i] += max(share * getattr(run, unit), 1e-6 if unit == "seconds" else 1)
             reached[i] += success
     return costs, reached
 
 
-def _geometric_mean(problems: Iterable[_LogRatio | None]) -> Estimate | None:
-    """The geometric mean of the problems' ratios, with an interval from resampling their repeats."""
-    rng, logarithms = np.random.default_rng(0), []
-    for repeats, logarithm in filter(None, problems):
-        logarithms.append(resampled(logarithm, np.arange(repeats), rng=rng))
-    if not logarithms:
-        return None
-    return estimate(np.exp(np.mean(logarithms, axis=0)))
+def _geometric_mean(logarithms: list[np.ndarray]) -> Estimate | None:
+    """The geometric mean of the problems' ratios, from each one's logarithm and its resamples."""
+    return estimate(np.exp(np.mean(logarithms, axis=0))) if logarithms else None

@@ -10,28 +10,24 @@ from studies._driver import make_runs
 from studies._executors.ray.session import session
 from studies._executors.resources import available_cores
 from studies._file.reader import read_study
-from studies._mirror import Mirror, mirrored
-from studies._model.study import StudyPlan
+from studies._mirror import mirrored
 from studies._outputs import write_report
 from studies._paper.claims import EXPERIMENTS, studies_of
-from studies._paper.findings import Findings
+from studies._paper.findings import report
 from studies._paper.instances import instance_files
 from studies._record.folder import opened
 from studies._record.journal import replace_file, writing
-from studies._record.record import Record
-from studies._support.console import aligned
 
 _SHIPPED = Path(__file__).parent / "study_files"
 _QUICK_REPEATS = 5
+_QUICK = "a quick version; --full has more repeats and dimensions"
 
 
 def quick(name: str, text: str) -> str:
     """The study with fewer repeats, and without its largest dimension unless it is about that."""
     text = text.replace(f"name: paper-{name}\n", f"name: paper-{name}-quick\n")
     text = re.sub(r"(?m)^repeats: \d+", f"repeats: {_QUICK_REPEATS}", text)
-    return text.replace(", 25, 100]", "]" if name == "all-together" else ", 25]").replace(
-        ", 65, 100]", ", 65]"
-    )
+    return text.replace(", 25, 100]" if name == "all-together" else ", 100]", "]")
 
 
 def write_study_files(folder: Path, names: list[str], full: bool) -> list[Path]:
@@ -61,33 +57,19 @@ def rerun(
     names = [study for name in experiments for study in studies_of(name)]
     paths = write_study_files(folder / "study-files", names, full)
     studies = {path.stem: read_study(path) for path in paths}
+    records = {}
     with mirrored(tracking_uri) as mirror:
         # One start of Ray serves all the studies.
         with nullcontext() if workers == 0 else session(address, workers or available_cores()):
-            records = {
-                name: _made(study, folder / name, workers, address, mirror) for name, study in studies.items()
-            }
-        findings = Findings(experiments, records)
+            for name, study in studies.items():
+                with opened(study, folder / name) as writer:
+                    if mirror:
+                        mirror.follow(folder / name)
+                    make_runs(study, writer, workers, address)
+                    write_report(writer.record)
+                records[name] = writer.record
         runs, repeats = sum(len(record.runs) for record in records.values()), studies[names[0]].repeats
-        scope = (
-            "with the paper's dimensions"
-            if full
-            else "a quick version; --full has more repeats and dimensions"
-        )
-        report = findings.write_report(
-            folder, f"{runs:,} runs, {repeats} of each variant on each problem: {scope}."
-        )
-        table = findings.verdicts()
-        print(aligned([table.header, *table.rows]), findings.headline(), f"The report is {report}", sep="\n")
+        size = "with the paper's dimensions" if full else _QUICK
+        scope = f"{runs:,} runs, {repeats} of each variant on each problem: {size}."
+        print(report(folder, experiments, records, scope))
     return all(record.succeeded for record in records.values())
-
-
-def _made(
-    study: StudyPlan, folder: Path, workers: int | None, address: str | None, mirror: Mirror | None
-) -> Record:
-    with opened(study, folder) as writer:
-        if mirror:
-            mirror.follow(folder)
-        make_runs(study, writer, workers, address)
-        write_report(writer.record)
-        return writer.record

@@ -12,6 +12,7 @@ from hinosf.internal import Objectives
 from studies._model.definitions import Definition, ObjectiveDefinition
 from studies._model.stored import Stored
 from studies._support.encoded import Encoded
+from studies._support.noisy_choice import fair_choice
 
 RunKey = tuple[str, str, int]
 """A run's problem, variant and repeat."""
@@ -103,6 +104,14 @@ class RecordedProblem(Stored):
     def rank(self, run: "RunSummary") -> tuple[float, float]:
         """Orders runs from best to worst: feasible, infeasible, failed."""
         return self.sense.rank(run.best, run.violation)
+
+    def best_of(self, runs: list["RunSummary"]) -> "RunSummary":
+        """The best of some runs. Under noise it is one with a fresh estimate, and not just the luckiest."""
+        measured = [run for run in runs if run.stderr is not None]
+        if not (feasible := [run for run in measured if run.feasible]):
+            return min(measured or runs, key=self.rank)
+        losses = [self.rank(run)[1] for run in feasible]
+        return feasible[fair_choice(losses, [run.stderr or 0.0 for run in feasible])]
 
 
 class RecordedVariant(Stored):

@@ -33,14 +33,11 @@ def described_failure(run: RunSummary, failure: RecordedFailure) -> str:
     return f"{run_name(*run.key)}: {described(failure.stored)}"
 
 
-def timed_out(record: Record, run: RunSummary) -> bool:
-    """Whether a run whose time is the measure reached the cutoff. One that capping ended earlier did not."""
-    return run.cut_short and (run.best or 0.0) >= (record.problems[run.problem].budget.seconds or 0.0)
-
-
 def is_lost(record: Record, run: RunSummary) -> bool:
-    """Whether a run crashed or timed out."""
-    return run.best is None or timed_out(record, run)
+    """Whether a run crashed, or reached the cutoff. One that capping ended earlier did not."""
+    if run.best is None:
+        return True
+    return run.cut_short and run.best >= (record.problems[run.problem].budget.seconds or 0.0)
 
 
 def lost_runs(record: Record, runs: Iterable[RunSummary]) -> dict[str, int]:

@@ -1,30 +1,36 @@
 """The evaluation logs of a study's runs, finished or not, and their table: evaluations.csv."""
 
 import json
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hinosf import Evaluation
 from hinosf.internal import Cases
+from studies._model.cases import by_point
 from studies._model.definitions import KindDefinition
 from studies._model.output import CONSTRAINT, flat
 from studies._model.seeds import derived_seed, digest
-from studies._record.best_runs import runs_by_problem
 from studies._record.entries import RecordedProblem, RunEntry
-from studies._record.evaluation_log import EXCLUDED, call_key, evaluation_from, evaluation_keys, logged
+from studies._record.evaluation_log import EXCLUDED, call_key, evaluation_from, logged
 from studies._record.journal import Entry
 from studies._record.record import Record, cached
-from studies._record.table import KEY, Rows, as_cell, beside
+from studies._record.table import KEY, Rows, apart, tabulated
 from studies._record.unfinished import EVALUATIONS, has_logs, stem, wherever_it_is
 
 _EXCLUDED = "log.excluded"
 """The column that says why an evaluation does not fit the question as it now stands."""
-_FIRST = (*KEY, "island", "index")
-_RESERVED = {*_FIRST, "value", "violation", "seconds", "failure"}
+_FIRST, _RESULT, _LAST = (*KEY, "island", "index"), ("value", "violation"), ("seconds", "failure")
+
+
+class Point(NamedTuple):
+    """A logged point as it is stored, with its evaluation."""
+
+    x: Any
+    evaluation: Evaluation
 
 
 def log_names(record: Record, problem: RecordedProblem, variant: str, repeat: int) -> tuple[str, str]:
@@ -49,55 +55,47 @@ def evaluations_of(record: Record, label: str) -> Iterator[tuple[str, int, list[
     """The variant, the repeat and the logged evaluations of each run of a problem that has any."""
     if not has_logs(record.folder, label):
         return
-    finished = {(run.variant, run.repeat): run for run in runs_by_problem(record).get(label, ())}
+    finished = {(run.variant, run.repeat): run for run in record.runs_by_problem.get(label, ())}
     planned = [(it.label, i + 1) for it in record.study.variants for i in range(record.planned_repeats)]
     for key in dict.fromkeys([*planned, *finished]):
         entry = record.detail(finished[key]) if key in finished else None
         found = log_of(record, entry) if entry and entry.logs else []
         if found := found or (log_so_far(record, label, *key) if planned else []):
-            failure = entry.failure if entry else None
-            if (
-                failure
-                and failure.input
-                and not any(it["x"] == failure.input and "failure" in it for it in found)
-            ):
+            failure, failed = entry.failure if entry else None, (it["x"] for it in found if "failure" in it)
+            if failure and failure.input and failure.input not in failed:
                 found.append({"x": failure.input, "failure": failure.stored})
             yield *key, found
 
 
-def points(problem: RecordedProblem, log: list[Entry]) -> list[Entry]:
-    """A run's log with an entry for each point that fits the question, reduced over the problem's cases.
+def points(problem: RecordedProblem, log: list[Entry]) -> list[Point]:
+    """The points of a run's log that fit the question, reduced over the problem's cases.
 
     A point that was not run on every case is left out, unless it failed.
     """
-    keys, calls = problem.definition, [it for it in log if EXCLUDED not in it]
-    if not (count := len(keys.cases)):
-        return calls
-    cases, found = Cases((), ((),) * count, keys.over_cases), []
-    waiting: dict[str, dict[str, Entry]] = defaultdict(dict)
-    for call in calls:
-        own = waiting[point := json.dumps(call["x"])]
-        own[call_key(call)] = call
-        if "failure" in call or len(own) == count:
-            found.append(call if "failure" in call else _reduced(problem, cases, list(own.values())))
-            del waiting[point]
-    return found
+    calls = [{"value": "nan", "violation": "inf"} | it for it in log if EXCLUDED not in it]
+    if not (count := len(problem.definition.cases)):
+        return [Point(it["x"], evaluation_from(it)) for it in calls]
+    failed = {json.dumps(it["x"]): Point(it["x"], evaluation_from(it)) for it in calls if "failure" in it}
+    sound = (it for it in calls if "failure" not in it)
+    complete = by_point(sound, count, lambda it: (json.dumps(it["x"]), call_key(it)))
+    return [*(_reduced(problem, list(it.values())) for it in complete), *failed.values()]
 
 
-def _reduced(problem: RecordedProblem, cases: Cases, calls: list[Entry]) -> Entry:
-    """One point's calls as one entry. Its outputs are those of the cases that make up its value."""
+def _reduced(problem: RecordedProblem, calls: list[Entry]) -> Point:
+    """One point's calls as one. Its outputs are those of the cases that make up its value."""
     rows, several = list(map(evaluation_from, calls)), problem.definition.parsed_objectives
+    cases = Cases((), ((),) * len(calls), problem.definition.over_cases)
     weights = cases.weights(problem.sense.loss(np.array([it.value for it in rows])))
     given, outputs = [flat(it.outputs) for it, weight in zip(rows, weights, strict=True) if weight], {}
     for name in given[0]:
         with suppress(KeyError, TypeError, ValueError):  # It is text, or some case lacks it.
             outputs[name] = (weights[weights > 0] @ np.array([it[name] for it in given], float)).tolist()
     row = cases.reduce(rows, several if several.signs else problem.sense)
-    return {"x": calls[0]["x"]} | evaluation_keys(replace(row, outputs=outputs))
+    return Point(calls[0]["x"], replace(row, outputs=outputs))
 
 
 @cached
-def points_of(record: Record, label: str) -> list[Entry]:
+def points_of(record: Record, label: str) -> list[Point]:
     """The `points` of all runs on a problem. Every analysis of logs reads these."""
     return [it for *_, log in evaluations_of(record, label) for it in points(record.problems[label], log)]
 
@@ -125,64 +123,38 @@ def constraint_title(name: Any) -> str:
 
 
 def evaluation_rows(record: Record) -> Rows:
-    """A row for each logged evaluation."""
-    variables, cases, constraints, outputs = (dict[str, None]() for _ in range(4))
-    rows = []
-    for label, problem in record.problems.items():
-        for variant, repeat, entries in evaluations_of(record, label):
-            variables |= beside(
-                {}, dict.fromkeys(it.name for it in problem.definition.variables), "variables", _RESERVED
-            )
-            for entry in entries:
-                point = beside({}, named_point(problem, entry["x"]), "variables", _RESERVED)
-                case = case_columns(entry.get("case"), entry.get("given", {}), [*_RESERVED, *point])
-                limited = {f"{CONSTRAINT}{name}": float(it) for name, it in entry.get("constraints", ())}
-                aims = dict(
-                    zip(
-                        problem.definition.parsed_objectives.labels,
-                        map(float, entry.get("objectives", ())),
-                        strict=False,
-                    )
-                )
-                others = {
-                    f"outputs.{name}": it for name, it in (aims | flat(entry.get("outputs", {}))).items()
-                }
-                for names, part in (
-                    (variables, point),
-                    (cases, case),
-                    (constraints, limited),
-                    (outputs, others),
-                ):
-                    names |= dict.fromkeys(part)
-                own = dict(zip(KEY, (label, variant, repeat), strict=True)) | _numbers(entry)
-                own |= {"value": None} if aims else {}  # It is only their sum.
-                rows.append(own | point | case | limited | others | {_EXCLUDED: entry.get(EXCLUDED)})
-    columns = [
-        *_FIRST,
-        *(variables | cases),
-        "value",
-        "violation",
-        *constraints,
-        *outputs,
-        "seconds",
-        "failure",
+    """A row for each logged evaluation. An output has its bare name, unless another column has that."""
+    rows = (
+        _cells(problem, {"problem": label, "variant": variant, "repeat": repeat} | entry)
+        for label, problem in record.problems.items()
+        for variant, repeat, entries in evaluations_of(record, label)
+        for entry in entries
+    )
+    columns, *body = tabulated(rows, _FIRST, (), (), _RESULT, (), (), _LAST)
+    bare = [it.removeprefix("outputs.") for it in columns]
+    header = [it if own in columns else own for it, own in zip(columns, bare, strict=True)]
+    yield [EXCLUDED if it == _EXCLUDED and EXCLUDED not in header else it for it in header]
+    yield from body
+
+
+def _cells(problem: RecordedProblem, entry: Entry) -> list[Entry]:
+    """An evaluation's cells in groups: its place, point, case, result, constraints, outputs and the rest."""
+    keys, ours = problem.definition, (*_FIRST, *_RESULT, *_LAST)
+    point = dict.fromkeys(it.name for it in keys.variables) | named_point(problem, entry["x"])
+    aims = dict(zip(keys.parsed_objectives.labels, map(float, entry.get("objectives", ())), strict=False))
+    result = {} if "failure" in entry else {key: float(entry[key]) for key in _RESULT}
+    return [
+        {key: entry.get(key) for key in _FIRST},
+        apart(point, "variables", ours),
+        case_columns(entry.get("case"), entry.get("given", {}), ours, point),
+        result | ({"value": None} if aims else {}),  # It is only their sum.
+        {f"{CONSTRAINT}{name}": float(it) for name, it in entry.get("constraints", ())},
+        {f"outputs.{name}": it for name, it in (aims | flat(entry.get("outputs", {}))).items()},
+        {"seconds": entry.get("seconds"), "failure": entry.get("failure", {}).get("cause")},
+        {_EXCLUDED: entry[EXCLUDED]} if EXCLUDED in entry else {},
     ]
-    bare = {name: name.removeprefix("outputs.") for name in outputs}
-    header = [name if bare.get(name, name) in columns else bare[name] for name in columns]
-    if any(row[_EXCLUDED] for row in rows):
-        header, columns = [*header, _EXCLUDED if "excluded" in header else "excluded"], [*columns, _EXCLUDED]
-    yield header
-    for row in rows:
-        yield [as_cell(row.get(name)) for name in columns]
 
 
-def case_columns(label: Any, given: dict[str, Any], taken: Iterable[str]) -> dict[str, Any]:
+def case_columns(label: Any, given: dict[str, Any], *taken: Container[str]) -> dict[str, Any]:
     """A case's label and keywords as cells of a table. A keyword called `case` takes the label's place."""
-    return {} if label is None else beside({}, {"case": label} | given, "cases", taken)
-
-
-def _numbers(entry: Entry) -> Entry:
-    place = {key: entry.get(key) for key in ("island", "index", "seconds")}
-    if "failure" in entry:
-        return place | {"failure": entry["failure"]["cause"]}
-    return place | {key: float(entry[key]) for key in ("value", "violation")}
+    return {} if label is None else apart({"case": label} | given, "cases", *taken)

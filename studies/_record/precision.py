@@ -3,7 +3,6 @@
 import statistics
 
 from studies._model.definitions import FunctionDefinition
-from studies._record.best_runs import runs_by_problem
 from studies._record.record import Record, cached
 
 DEFAULT_PRECISION = 1e-8
@@ -19,7 +18,7 @@ def precision_of(record: Record, label: str) -> float:
     problem, study = record.problems[label], record.study
     if study.precision_given or study.precision != DEFAULT_PRECISION:
         return study.precision
-    runs = [run for run in runs_by_problem(record).get(label, ()) if run.feasible]
+    runs = [run for run in record.runs_by_problem.get(label, ()) if run.feasible]
     best = min((problem.rank(run)[1] for run in runs), default=0.0)
     if problem.definition.objectives:
         return _LAST_DIGITS * (abs(best) or 1.0)

@@ -42,6 +42,7 @@ from studies._record.entries import (
     UsageEntry,
 )
 from studies._record.journal import FORMAT, JOURNAL, NO_WAY_BACK, Entry, damaged, entries, line_at
+from studies._support.grouping import grouped
 from studies._support.passwords import Secrets
 
 _Keys = ParamSpec("_Keys")
@@ -258,12 +259,9 @@ class Record:
             case CheckEntry():
                 self.checks |= dict.fromkeys(entry.problems, entry)
             case ProductsEntry():
-                for known, names in (
-                    (self.found, entry.found),
-                    (self.products, entry.products),
-                    (self.edited, entry.edited),
-                ):
-                    known[entry.problem] = known.get(entry.problem, frozenset()).union(names)
+                for key in ("found", "products", "edited"):
+                    known = getattr(self, key)
+                    known[entry.problem] = known.get(entry.problem, frozenset()).union(getattr(entry, key))
                 self.written_by_objective.update(entry.products)
             case DiscardEntry():
                 self._discard(entry)
@@ -286,17 +284,13 @@ class Record:
         if number := entry.former_start:
             label = trial_label(number)
             self.trials[number] = self.trials.pop(0).replaced(number=number, variant=label)
-            runs = (
-                it.replaced(variant=label) if it.variant == trial_label(0) else it
-                for it in self.all_runs.values()
-            )
+            start, before = trial_label(0), self.all_runs.values()
+            runs = (it.replaced(variant=label) if it.variant == start else it for it in before)
             self.all_runs = {run.key: run for run in runs}
 
     def _apply_study(self, entry: StudyEntry) -> None:
         if self._study and self._study.id != entry.id:
-            cause = (
-                "holds the journals of two studies. Keep each in a folder of its own, and use hinosf merge"
-            )
+            cause = "holds the journals of two studies. Keep each in its own folder, and use hinosf merge"
             raise InputError(cause, self.path)
         self._study, self.bounds = entry, {}
         for problem in (it for it in entry.problems if it.label in self.judgements):
@@ -332,6 +326,18 @@ class Record:
             self.scale(label)
         return self._wanted_runs()
 
+    @property
+    @cached
+    def runs_by_problem(self) -> dict[str, list[RunSummary]]:
+        """The runs of each problem that has any, by the problem's label."""
+        return grouped(self.runs, lambda run: run.problem)
+
+    @property
+    @cached
+    def best_runs(self) -> dict[str, RunSummary]:
+        """Each problem's best run, by the problem's label."""
+        return {label: self.problems[label].best_of(runs) for label, runs in self.runs_by_problem.items()}
+
     def is_scale_open(self, label: str) -> bool:
         """Whether the problem's values are hypervolumes whose scale changes with each new front."""
         keys = self.all_problems[label].definition
@@ -344,12 +350,8 @@ class Record:
             runs = [it for it in own if it.offset in self._unscaled]
             fronts = [objective_values(entry.front) for entry in self._stored(runs)]
             scale = given_scale(self.all_problems[label].definition, self.scales.get(label))
-            if (
-                runs
-                and not self.study.tune
-                and not any(it.best for it in own if it.offset not in self._unscaled)
-                and label not in self.scales
-            ):
+            is_beaten = any(it.best for it in own if it.offset not in self._unscaled)
+            if runs and not (is_beaten or self.study.tune or label in self.scales):
                 scale = replace(scale, reference=())  # No front beats the given one, so all would tie.
             scale = scale.fitted(fronts)
             for run, front in zip(runs, fronts, strict=True):
@@ -403,6 +405,5 @@ class Record:
         with self.path.open("rb") if self._journal is None else io.BytesIO(self._journal) as file:
             for run in runs:
                 file.seek(run.offset)
-                yield RunEntry.model_validate(
-                    json.loads(file.readline()) | {"offset": run.offset, "variant": run.variant}
-                )
+                keys = json.loads(file.readline()) | {"offset": run.offset, "variant": run.variant}
+                yield RunEntry.model_validate(keys)

@@ -2,8 +2,9 @@
 
 import csv
 import io
+import itertools
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 from studies._record.record import Record
@@ -35,22 +36,27 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
 
 
-def beside(
-    own: dict[str, Any], others: dict[str, Any], group: str, taken: Iterable[str] = ()
-) -> dict[str, Any]:
+def apart(cells: dict[str, Any], group: str, *taken: Container[str]) -> dict[str, Any]:
+    """The cells, with their group's name before each name that is taken."""
+    return {f"{group}.{name}" if any(name in it for it in taken) else name: cells[name] for name in cells}
+
+
+def beside(own: dict[str, Any], others: dict[str, Any], group: str) -> dict[str, Any]:
     """Both dicts as one. A name among the others that is in use gets its group's name before it."""
-    used = {*own, *taken}
-    return own | {f"{group}.{name}" if name in used else name: it for name, it in others.items()}
+    return own | apart(others, group, own)
 
 
-def tabulated(first: Iterable[str], rows: Iterable[Iterable[dict[str, Any]]]) -> Rows:
-    """A table from rows that each come in the same groups of named cells. A group's columns stay together."""
-    parts = [list(row) for row in rows]
-    names = (name for group in zip(*parts, strict=True) for part in group for name in part)
-    yield (columns := list(dict.fromkeys([*first, *names])))
-    for row in parts:
+def tabulated(rows: Iterable[list[dict[str, Any]]], *always: Iterable[str]) -> Rows:
+    """A table from rows that each come in the same groups of named cells. A group's columns stay together.
+
+    `always` has, for each of the first groups, the columns that it has even without a row.
+    """
+    rows = list(rows)
+    groups = itertools.zip_longest(always, *rows, fillvalue=())
+    yield (columns := list(dict.fromkeys(name for group in groups for part in group for name in part)))
+    for row in rows:
         cells = {name: it for part in row for name, it in part.items()}
-        yield [cells.get(name) for name in columns]
+        yield [as_cell(cells.get(name)) for name in columns]
 
 
 def run_rows(record: Record, with_problem_keys: bool = True) -> Rows:

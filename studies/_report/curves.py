@@ -7,23 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from studies._analysis.curves import Curves
+from studies._analysis.curves import Curves, curves_of
 from studies._analysis.description import quantile
 from studies._model.study import HINOSF
-from studies._record.best_runs import runs_by_problem
 from studies._record.entries import RecordedProblem, as_curve
 from studies._record.precision import precision_of
 from studies._record.record import Record
-from studies._report.drawing import (
-    COLOURS,
-    FAINT,
-    MUTED,
-    distinct_colours,
-    legend,
-    logarithmic,
-    panels,
-    short,
-)
+from studies._report.drawing import COLOURS, FAINT, MUTED, colours_of, legend, logarithmic, panels, short
 from studies._report.interactive import on_page
 
 _MOST_BANDS = 5  # More would hide each other.
@@ -61,43 +51,29 @@ def chart(every: list[Panel], names: list[str], shown: list[str]) -> Figure:
     colours = colours_of([*shown, *names])
     for axes, panel in zip(all_axes, every, strict=True):
         for series in panel.series:
-            colour, remark = colours[series.name], f"<br>{series.remark}" if series.remark else ""
-            keys = {
-                "hovertemplate": f"{_HOVER}{remark}<extra></extra>",
-                "legendrank": list(colours).index(series.name),
-            }
-            style: dict[str, Any] = {"color": colour}
-            if series.name not in shown:
-                style = {"color": FAINT, "lw": 0.7, "zorder": 1}
-                keys |= {
-                    "visible": "legendonly",
-                    "line": {"color": colour, "shape": "hv"},
-                    "marker": {"color": colour},
-                }
-            line, *bands = draw_series(axes, series, style)
-            on_page(line, **keys)
+            colour, is_shown = colours[series.name], series.name in shown
+            line, *bands = draw_series(axes, series, colour if is_shown else FAINT)
+            hover = "<br>".join(filter(None, [_HOVER, series.remark])) + "<extra></extra>"
+            look = {"line": {"color": colour, "shape": "hv"}, "marker": {"color": colour}}
+            hidden = {} if is_shown else {"visible": "legendonly", **look}
+            on_page(line, hovertemplate=hover, legendrank=list(colours).index(series.name), **hidden)
             for band in bands:
                 on_page(band)
         draw_axes(axes, panel)
     named = {name: colours[name] for name in shown}
     named |= {f"{len(colours) - len(named)} others": FAINT} if len(colours) > len(named) else {}
-    legend(figure, [Line2D([], [], color=colour, lw=2) for colour in named.values()], list(named))
+    legend(figure, {name: Line2D([], [], color=colour, lw=2) for name, colour in named.items()})
     return figure
 
 
-def draw_series(axes: Axes, series: Series, style: dict[str, Any]) -> list[Any]:
-    """Draw a line and any band, and return them."""
-    is_dot = np.isfinite(series.y).sum() == 1
-    marks: dict[str, Any] = {"ls": ":" if series.remark else "-", "marker": "o" if is_dot else ""}
-    drawn: list[Any] = axes.plot(
-        series.x, series.y, drawstyle="steps-post", label=series.name, **marks, **style
-    )
+def draw_series(axes: Axes, series: Series, colour: str) -> list[Any]:
+    """Draw a line and any band, and return them. A `FAINT` line is thin, and lies behind the others."""
+    style: dict[str, Any] = {"color": colour, "label": series.name}
+    marks = (":" if series.remark else "-") + ("o" if np.isfinite(series.y).sum() == 1 else "")
+    behind: dict[str, Any] = {"lw": 0.7, "zorder": 1} if colour == FAINT else {}
+    drawn: list[Any] = axes.step(series.x, series.y, marks, where="post", **style, **behind)
     if series.band:
-        drawn += [
-            axes.fill_between(
-                series.x, *series.band, step="post", alpha=0.15, lw=0, label=series.name, **style
-            )
-        ]
+        drawn.append(axes.fill_between(series.x, *series.band, step="post", alpha=0.15, lw=0, **style))
     return drawn
 
 
@@ -123,20 +99,14 @@ def highlighted(record: Record, ranked: list[str]) -> list[str]:
     return [label for label in ranked if label in chosen]
 
 
-def colours_of(names: list[str]) -> dict[str, str]:
-    """A colour for each distinct name. The first get those that are easiest to tell apart."""
-    labels = list(dict.fromkeys(names))
-    return dict(zip(labels, distinct_colours(len(labels)), strict=True))
-
-
 def _shows_errors(problem: RecordedProblem) -> bool:
     return problem.optimum is not None and problem.variables == "real"
 
 
-def _plotted(problem: RecordedProblem, losses: np.ndarray, precision: float) -> np.ndarray:
+def _plotted(record: Record, label: str, losses: np.ndarray) -> np.ndarray:
     """Errors for real problems with a known optimum, and values for the others."""
-    if problem.optimum is not None and _shows_errors(problem):
-        losses = np.maximum(losses - problem.sense.loss(problem.optimum), precision)
+    if _shows_errors(problem := record.problems[label]):
+        losses = np.maximum(losses - problem.sense.loss(problem.optimum), precision_of(record, label))
     else:
         losses = problem.sense.value(losses)
     return np.where(np.abs(losses) < 1e200, losses, np.nan)
@@ -147,24 +117,20 @@ def _panel(problem: RecordedProblem, title: str, series: list[Series], empty: st
     values = np.concatenate([np.empty(0), *(one.y[np.isfinite(one.y)] for one in series)])
     errors, dotted = _shows_errors(problem), any(one.remark for one in series)
     log_y = bool(len(values)) and (errors or bool(0 < 100 * values.min() < values.max()))
-    note = (
-        ("dotted: the best run, where the median is infeasible" if dotted else "") if len(values) else empty
-    )
-    return Panel(
-        title, "error" if errors else "best value", series, log_y, None if log_y else problem.optimum, note
-    )
+    note = "dotted: the best run, where the median is infeasible" * dotted if len(values) else empty
+    level = None if log_y else problem.optimum
+    return Panel(title, "error" if errors else "best value", series, log_y, level, note)
 
 
 def convergence_panel(record: Record, curves: Curves, label: str, banded: list[str]) -> Panel:
     """Each variant's median curve on one problem, with its quartiles for the variants in `banded`."""
-    problem, precision, series = record.problems[label], precision_of(record, label), []
-    last = max(run.evaluations for run in runs_by_problem(record)[label])
+    problem, series = record.problems[label], []
+    last = max(run.evaluations for run in record.runs_by_problem[label])
     grid = curves.grid[: int(np.searchsorted(curves.grid, last)) + 1]
     for variant, every in curves.losses[label].items():
         losses = every[:, : len(grid)]
-        low, median, high, best = (
-            _plotted(problem, quantile(losses, share, axis=0), precision) for share in (0.25, 0.5, 0.75, 0)
-        )
+        quantiles = np.array([quantile(losses, share, axis=0) for share in (0.25, 0.5, 0.75, 0)])
+        low, median, high, best = _plotted(record, label, quantiles)
         if np.isnan(median[-1]) and not np.isnan(best[-1]):
             remark = f"the best run; {np.isfinite(losses[:, -1]).sum()} of {len(losses)} became feasible"
             series.append(Series(variant, grid, best, remark=remark))
@@ -173,17 +139,16 @@ def convergence_panel(record: Record, curves: Curves, label: str, banded: list[s
     return _panel(problem, problem.title, series, NOTHING_FOUND)
 
 
-def convergence(record: Record, curves: Curves, problems: list[str], ranked: list[str]) -> Figure:
+def convergence(record: Record, problems: list[str], ranked: list[str]) -> Figure:
     """A panel for each problem."""
-    shown = highlighted(record, ranked)
+    curves, shown = curves_of(record), highlighted(record, ranked)
     banded = shown if len(shown) <= _MOST_BANDS else []
     return chart([convergence_panel(record, curves, label, banded) for label in problems], ranked, shown)
 
 
-def targets_reached(
-    record: Record, grid: np.ndarray, shares: dict[str, dict[str, np.ndarray]], ranked: list[str]
-) -> Figure:
+def targets_reached(record: Record, shares: dict[str, dict[str, np.ndarray]], ranked: list[str]) -> Figure:
     """A panel for each title, with each variant's share of targets reached."""
+    grid = curves_of(record).grid
     every = [
         Panel(title, "share of targets reached", [Series(name, grid, it) for name, it in own.items()])
         for title, own in shares.items()
@@ -198,9 +163,7 @@ def single_runs(record: Record, groups: list[tuple[str, str, dict[str, list]]], 
         problem, series = record.problems[label], []
         for name, history in histories.items():
             spent, best = as_curve(history)
-            series.append(
-                Series(name, spent, _plotted(problem, problem.sense.loss(best), precision_of(record, label)))
-            )
+            series.append(Series(name, spent, _plotted(record, label, problem.sense.loss(best))))
         every.append(_panel(problem, title, series, empty))
     names = [name for *_, histories in groups for name in histories]
     return chart(every, names, names)

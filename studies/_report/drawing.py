@@ -3,7 +3,7 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -47,11 +47,12 @@ def styled() -> Iterator[None]:
         yield
 
 
-def distinct_colours(count: int) -> list[str]:
-    """A list of distinct colours. Any beyond `COLOURS` are spread over a rainbow."""
-    rainbow = matplotlib.colormaps["turbo"].resampled(max(256, 2 * count))
-    more = rainbow(np.linspace(0.08, 0.97, max(0, count - len(COLOURS))))
-    return [*COLOURS[:count], *map(to_hex, more)]
+def colours_of(names: Iterable[Any]) -> dict[Any, str]:
+    """A colour for each distinct name. Any beyond `COLOURS` are spread over a rainbow."""
+    labels = dict.fromkeys(names)
+    rainbow = matplotlib.colormaps["turbo"].resampled(max(256, 2 * len(labels)))
+    more = rainbow(np.linspace(0.08, 0.97, max(0, len(labels) - len(COLOURS))))
+    return dict(zip(labels, [*COLOURS, *map(to_hex, more)], strict=False))
 
 
 def panels(count: int, height: float = 2.7, wide: bool = False) -> tuple[Figure, list[Axes]]:
@@ -61,6 +62,12 @@ def panels(count: int, height: float = 2.7, wide: bool = False) -> tuple[Figure,
     width = _WIDTH if count > 1 or wide else 0.7 * _WIDTH
     figure = _NotebookFigure(figsize=(width, height * rows + 0.5), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def lanes(axes: Axes, names: Sequence[Any], width: int = 24) -> None:
+    """Give the axes a lane for each name, at the heights 0, 1 and so on from the top down."""
+    axes.set_yticks(range(len(names)), [short(name, width) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
 
 
 def short(text: Any, width: int = 44) -> str:
@@ -79,14 +86,17 @@ def logarithmic(axes: Axes, which: str) -> None:
     axis.set_minor_formatter(lambda value, _: f"{value:g}" if narrow and f"{value:e}"[0] in "2357" else "")
 
 
-def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """Put one legend above all of a figure's axes. The figure grows by its height."""
-    texts = [short(label, 50) for label in labels]
+def legend(figure: Figure, handles: Mapping[str, Any] | None = None) -> None:
+    """Put one legend above all axes, by default of what has a label. The figure grows by its height."""
+    if handles is None:
+        found = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+        handles = {label: handle for pairs in found for handle, label in pairs}
+    texts = [short(label, 50) for label in handles]
     longest = max((len(line) for text in texts for line in text.splitlines()), default=0)
     columns = max(1, int(figure.get_figwidth() / (0.65 + 0.075 * longest)))
     lines = -(-len(texts) // columns) * (1 + max((text.count("\n") for text in texts), default=0))
     figure.set_figheight(figure.get_figheight() + 0.19 * (lines - 1))
-    figure.legend(handles, texts, loc="outside upper center", ncols=columns)
+    figure.legend(handles.values(), texts, loc="outside upper center", ncols=columns)
 
 
 def svg(figure: Figure) -> bytes:

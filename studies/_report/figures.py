@@ -1,5 +1,6 @@
 """The report's figures other than curves."""
 
+import itertools
 import math
 from typing import Any
 
@@ -10,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from studies._analysis.comparison import Comparison
 from studies._analysis.description import Estimate
-from studies._report.drawing import COLOURS, MUTED, distinct_colours, legend, logarithmic, panels, short
+from studies._analysis.effects import is_numeric
+from studies._report.drawing import COLOURS, MUTED, colours_of, lanes, legend, logarithmic, panels, short
 
 _MOST_TICKS = 10  # Up to so many tested values of a setting are each marked on its axis.
 
@@ -24,33 +26,26 @@ def ranks(comparison: Comparison, variants: list[str], colours: dict[str, str]) 
     groups = undistinguished(comparison, variants)
     for number, (first, last) in enumerate(groups, start=1):
         axes.plot([right + 0.04 * right * number] * 2, [first, last], color="#333333", lw=3)
-    axes.set_yticks(
-        range(len(variants)), [short(variant, 70).replace("\n", " ")[:70] for variant in variants]
-    )
+    lanes(axes, [variant[:70] for variant in variants], 70)
     axes.set_xticks(range(1, right + 1, 1 + right // 20))
-    axes.set(xlabel="mean rank over the problems (1 is best)", ylim=(len(variants) - 0.5, -0.5))
+    axes.set(xlabel="mean rank over the problems (1 is best)")
     axes.set_xlim(1 - 0.04 * right, right + 0.04 * right * (len(groups) + 1))
     return figure
 
 
 def undistinguished(comparison: Comparison, variants: list[str]) -> list[tuple[int, int]]:
     """The longest stretches of the ranking within which no pair was shown to differ."""
-    differing = {frozenset((one.first, one.second)) for one in comparison.overall if one.winner}
-    groups: list[tuple[int, int]] = []
-    for first in range(len(variants)):
-        last = first
-        while last + 1 < len(variants) and not any(
-            frozenset((variants[last + 1], other)) in differing for other in variants[first : last + 1]
-        ):
-            last += 1
-        if last > first and (not groups or last > groups[-1][1]):
-            groups.append((first, last))
-    return groups
+    differing = {(it.first, it.second) for it in comparison.overall if it.winner}
+    firsts: dict[int, int] = {}
+    for first, last in itertools.combinations(range(len(variants)), 2):
+        if differing.isdisjoint(itertools.combinations(variants[first : last + 1], 2)):
+            firsts.setdefault(last, first)
+    return list({first: last for last, first in firsts.items()}.items())
 
 
 def place_values(axes: Axes, values: list[Any], log: bool) -> list[float]:
     """Where a setting's values go on the x axis: by size if they are numbers, and otherwise in a row."""
-    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
+    if is_numeric(values):
         axes.update_datalim([(value, 0) for value in values], updatey=False)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=all(isinstance(x, int) for x in values)))
         if log and 0 < 10 * min(values) < max(values):
@@ -81,14 +76,13 @@ def effects(found: dict[str, dict[Any, Estimate]]) -> Figure:
 
 def shares(spent: dict[str, dict[str, float]]) -> Figure:
     """A bar for each variant, divided by who spent its evaluations."""
-    spenders = sorted({name for own in spent.values() for name in own})
     figure, (axes,) = panels(1, height=0.6 + 0.3 * len(spent), wide=True)
-    left, bars = np.zeros(len(spent)), []
-    for name, colour in zip(spenders, distinct_colours(len(spenders)), strict=True):
+    left = np.zeros(len(spent))
+    for name, colour in colours_of(sorted({name for own in spent.values() for name in own})).items():
         widths = np.array([own.get(name, 0.0) for own in spent.values()])
-        bars.append(axes.barh(range(len(spent)), widths, left=left, color=colour, height=0.65))
+        axes.barh(range(len(spent)), widths, left=left, color=colour, height=0.65, label=name)
         left = left + widths
-    axes.set_yticks(range(len(spent)), [short(name, 50) for name in spent])
-    axes.set(xlabel="share of the evaluations", xlim=(0, 1), ylim=(len(spent) - 0.5, -0.5))
-    legend(figure, bars, spenders)
+    lanes(axes, list(spent), 50)
+    axes.set(xlabel="share of the evaluations", xlim=(0, 1))
+    legend(figure)
     return figure

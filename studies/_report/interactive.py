@@ -80,31 +80,15 @@ def _trace(artist: Any) -> dict[str, Any]:
         x, y = np.asarray(artist.get_xydata()).T
         colour, marker, style = to_hex(artist.get_color()), str(artist.get_marker()), artist.get_linestyle()
         modes = ["lines"] * (style != "None") + ["markers"] * (marker not in ("None", ""))
-        line = {
-            "color": colour,
-            "width": artist.get_linewidth() + 0.5,
-            "dash": "dot" if style == ":" else "solid",
-        }
-        look = {
-            "mode": "+".join(modes),
-            "line": line | {"shape": "linear" if artist.get_drawstyle() == "default" else "hv"},
-            "marker": {
-                "color": colour,
-                "size": artist.get_markersize(),
-                "symbol": _SYMBOLS.get(marker, "circle"),
-            },
-            "hoverinfo": "text",
-        }
+        line = {"color": colour, "width": artist.get_linewidth() + 0.5}
+        line["dash"] = "dot" if style == ":" else "solid"
+        line["shape"] = "linear" if artist.get_drawstyle() == "default" else "hv"
+        dots = {"color": colour, "size": artist.get_markersize(), "symbol": _SYMBOLS.get(marker, "circle")}
+        look = {"mode": "+".join(modes), "line": line, "marker": dots, "hoverinfo": "text"}
     else:  # A filled area, in parts with a gap between them.
-        x, y = np.vstack(
-            [np.empty((0, 2)), *(np.r_[it.vertices, [[np.nan] * 2]] for it in artist.get_paths())]
-        ).T
-        look = {
-            "mode": "none",
-            "fill": "toself",
-            "fillcolor": to_hex(artist.get_facecolor()[0]),
-            "hoverinfo": "skip",
-        }
+        parts = [np.r_[it.vertices, [[np.nan] * 2]] for it in artist.get_paths()]
+        (x, y), colour = np.vstack([np.empty((0, 2)), *parts]).T, to_hex(artist.get_facecolor()[0])
+        look = {"mode": "none", "fill": "toself", "fillcolor": colour, "hoverinfo": "skip"}
     return {"x": _numbers(x), "y": _numbers(y), "opacity": artist.get_alpha() or 1} | look
 
 
@@ -124,14 +108,10 @@ def _lay_out(layout: dict[str, Any], axes: Axes, suffix: str) -> None:
             own |= {"range": _numbers(ends)} if key == "x" else {}
         layout[f"{key}axis{suffix}"] = _AXIS | own
     place = {"xref": f"x{suffix} domain", "yref": f"y{suffix} domain", "x": 0.5, "y": 1, "showarrow": False}
-    for text, anchor, size in [
-        (axes.get_title(), "bottom", 13),
-        *((it.get_text(), "top", 11) for it in axes.texts),
-    ]:
-        if text:
-            layout["annotations"].append(
-                place | {"text": plotly_text(text, 44), "yanchor": anchor, "font": {"size": size}}
-            )
+    notes = [(axes.get_title(), "bottom", 13), *((it.get_text(), "top", 11) for it in axes.texts)]
+    for text, anchor, size in (it for it in notes if it[0]):
+        note = {"text": plotly_text(text, 44), "yanchor": anchor, "font": {"size": size}}
+        layout["annotations"].append(place | note)
     for level in (_numbers(it.get_ydata())[0] for it in axes.lines if "trace" not in vars(it)):
         span = {"xref": f"x{suffix} domain", "x0": 0, "x1": 1, "yref": f"y{suffix}", "y0": level, "y1": level}
         layout["shapes"].append(span | {"type": "line", "line": {"color": MUTED, "dash": "dash", "width": 1}})

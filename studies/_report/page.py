@@ -1,28 +1,13 @@
-"""A page of sections, written as one HTML file with its tables and figures exported beside it."""
+"""The parts of a report's page. This module is quick to import, unlike those that draw."""
 
-import base64
-import functools
-import gzip
-import hashlib
-import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from importlib import resources
-from pathlib import Path
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import jinja2
-from matplotlib.figure import Figure
-
-from studies._record.exports import EXPORTS, write_exports
-from studies._record.journal import replace_file
-from studies._record.status import REPORT
-from studies._record.table import as_csv
-from studies._report.drawing import styled, svg
-from studies._report.interactive import as_plotly
 from studies._report.table import ReportTable
 
-_MOST_ROWS = 400  # Of a table on the page. Its exports have all.
-_RELOAD_SECONDS = 15  # As often as a running study rewrites its report, at best.
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -31,24 +16,16 @@ class Picture:
 
     name: str
     description: str
-    draw: Callable[[], Figure]
+    draw: Callable[[], "Figure"]
     data: ReportTable | None = None
     """The numbers that it shows, which are exported under its name."""
 
-    def figure(self) -> Figure:
+    def figure(self) -> "Figure":
         """A new drawing, in the report's style."""
+        from studies._report.drawing import styled
+
         with styled():
             return self.draw()
-
-
-class _Drawn:
-    """A picture as SVG, and as the interactive figure that may take its place on the page."""
-
-    def __init__(self, picture: Picture) -> None:
-        figure = picture.figure()
-        self.svg, self.plotly = svg(figure), as_plotly(figure)
-        # As an image, an SVG can run nothing, and its names cannot clash with another's.
-        self.address = "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
 
 
 @dataclass(frozen=True)
@@ -63,66 +40,17 @@ class Listing:
 Block = str | ReportTable | Picture | Listing
 
 
-@dataclass(frozen=True)
 class Section:
-    """A titled part of the page. A folded one is closed until it is clicked."""
+    """A titled part of the page. Empty texts are dropped, and a report leaves out a section without blocks.
 
-    title: str
-    blocks: list[Block] = field(default_factory=list)
-    folded: bool = False
-    leads: bool = False
-    """Whether it holds the study's answer, and so comes before the sections that do not."""
+    A `folded` one is closed until it is clicked. One that `leads` holds the study's answer, and comes first.
+    """
+
+    def __init__(self, title: str, parts: Iterable[Block], folded: bool = False, leads: bool = False) -> None:
+        self.title, self.blocks, self.folded, self.leads = title, list(filter(None, parts)), folded, leads
 
 
 def tables_of(sections: Iterable[Section]) -> dict[str, ReportTable]:
     """The sections' tables, and the numbers behind their pictures, by name."""
     named = (it for section in sections for it in section.blocks if isinstance(it, ReportTable | Picture))
     return {it.name: table for it in named if (table := it.data if isinstance(it, Picture) else it)}
-
-
-def write_page(
-    folder: Path, title: str, verdict: str, notes: list[str], sections: list[Section], live: bool = False
-) -> Path:
-    """Write the page and its exports in the folder, and return the page's path. A `live` page reloads."""
-    blocks = [block for section in sections for block in section.blocks]
-    drawn = {it.name: _Drawn(it) for it in blocks if isinstance(it, Picture)}
-    files = {f"{name}.svg": it.svg for name, it in drawn.items()}
-    files |= {f"{name}.csv": as_csv(it.flat_rows()) for name, it in tables_of(sections).items()}
-    files |= {
-        f"{it.name}.tex": it.latex().encode(errors="replace") for it in blocks if isinstance(it, ReportTable)
-    }
-    write_exports(folder, files)
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"sort_of": lambda thing: type(thing).__name__}
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    script = Path(__file__).with_name("page.js").read_text()
-    library, library_hash = _plotly() if any(it.plotly for it in drawn.values()) else ("", "")
-    html = environment.get_template("page.html").render(
-        title=title,
-        verdict=verdict,
-        notes=notes,
-        sections=sections,
-        drawn=drawn,
-        most_rows=_MOST_ROWS,
-        exports=EXPORTS,
-        reload_seconds=live and _RELOAD_SECONDS,
-        written=int(time.time()),
-        script=script,
-        library=library,
-        script_hashes=f"{_allowed(script)} {library_hash}",
-    )
-    replace_file(folder / REPORT, html.encode(errors="replace"))
-    return folder / REPORT
-
-
-def _allowed(script: str) -> str:
-    """The words by which the page's security policy lets this script run, and no other."""
-    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
-
-
-@functools.cache
-def _plotly() -> tuple[str, str]:
-    """Plotly's script, packed to two fifths of its size, and the words that allow it."""
-    script = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
-    return base64.b64encode(gzip.compress(script.encode(), 4, mtime=0)).decode(), _allowed(script)

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from studies._analysis.plans import plan_column
-from studies._report.drawing import MUTED, distinct_colours, legend, panels, short
+from studies._report.drawing import COLOURS, MUTED, colours_of, lanes, legend, panels, short
 from studies._report.page import Block, Picture
 from studies._report.table import ReportTable
+from studies._support.grouping import grouped
 
 Columns = dict[str, list[Any]]
 _MOST_LANES = 30  # Of a drawing. More would not fit on a screen.
@@ -44,69 +45,52 @@ def _schedule(plan: Columns) -> Figure:
     (unit, begun), (_, ended) = plan_column(plan, "start"), plan_column(plan, "end")
     if not begun or not ended:
         figure, (axes,) = panels(1)
-        axes.bar(plan["step"], plan["changeover"], color=distinct_colours(1))
+        axes.bar(plan["step"], plan["changeover"], color=COLOURS[0])
         if len(plan["step"]) <= _MOST_LANES:
-            axes.set_xticks(
-                plan["step"], [short(name, 20) for name in plan["order"]], rotation=30, ha="right"
-            )
+            axes.set_xticks(plan["step"], [short(it, 20) for it in plan["order"]], rotation=30, ha="right")
         axes.set(ylabel="changeover before the order")
         return figure
     dated = isinstance(begun[0], str)
-    start, end = (
-        dates.date2num([datetime.fromisoformat(cell).replace(tzinfo=None) for cell in cells])
-        if dated
-        else np.array(cells, dtype=float)
-        for cells in (begun, ended)
-    )
+    times = [datetime.fromisoformat(it).replace(tzinfo=None) if dated else it for it in begun + ended]
+    start, end = np.array(dates.date2num(times) if dated else times, float).reshape(2, -1)
     grades = plan.get("grade", [])
     grades = grades if 0 < len(set(grades)) <= _MOST_LANES else ["orders"] * len(start)
-    names = list(dict.fromkeys(grades))
-    lanes, colours = (
-        np.array([names.index(grade) for grade in grades]),
-        np.array(distinct_colours(len(names))),
-    )
-    figure, (axes,) = panels(1, height=0.7 + 0.42 * len(names), wide=True)
+    colours = colours_of(grades)
+    rows, fills = np.array([list(colours).index(it) for it in grades]), [colours[it] for it in grades]
+    figure, (axes,) = panels(1, height=0.7 + 0.42 * len(colours), wide=True)
     free = np.append(start[0] if dated else 0, end[:-1])
-    axes.barh(lanes, start - free, left=free, height=0.25, color=MUTED)
-    axes.barh(lanes, end - start, left=start, height=0.6, color=colours[lanes], edgecolor="white", lw=0.5)
-    for order, at, length, lane in zip(plan["order"], start, end - start, lanes, strict=True):
+    axes.barh(rows, start - free, left=free, height=0.25, color=MUTED, label="changeover")
+    axes.barh(rows, end - start, left=start, height=0.6, color=fills, edgecolor="white", lw=0.5)
+    for order, at, length, lane in zip(plan["order"], start, end - start, rows, strict=True):
         _label(axes, order, at, length, lane, end[-1] - free[0])
-    keys: dict[str, Any] = {"changeover": Patch(color=MUTED)}
     if (late := np.array(plan_column(plan, "lateness")[1]) > 0).any():
-        (keys["late"],) = axes.plot((start + end)[late] / 2, lanes[late] - 0.4, "v", color=_LATE, ms=5)
-    axes.set_yticks(range(len(names)), [short(name, 24) for name in names])
-    axes.set(ylim=(len(names) - 0.5, -0.6), xlabel="" if dated else f"time ({unit})" if unit else "time")
+        axes.plot((start + end)[late] / 2, rows[late] - 0.4, "v", color=_LATE, ms=5, label="late")
+    lanes(axes, list(colours))
+    axes.set(xlabel="" if dated else f"time ({unit})" if unit else "time")
     if dated:
         axes.xaxis.set_major_locator(locator := dates.AutoDateLocator())
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    legend(figure, list(keys.values()), list(keys))
+    legend(figure)
     return figure
 
 
 def _cuts(plan: Columns) -> Figure:
     """A bar for each way in which billets are cut."""
-    billets: dict[int, list[tuple[str, float, float]]] = {}
-    for billet, *cut in zip(
-        *(plan[key] for key in ("billet", "order", "length (m)", "waste (m)")), strict=True
-    ):
-        billets.setdefault(billet, []).append(tuple(cut))
-    counts = Counter(map(tuple, billets.values()))
+    cuts = zip(*(plan[key] for key in ("billet", "order", "length (m)", "waste (m)")), strict=True)
+    counts = Counter(tuple(cut[1:] for cut in own) for own in grouped(cuts, lambda cut: cut[0]).values())
     patterns, whole = list(counts)[:_MOST_LANES], plan["billet length (m)"][0]
-    orders = sorted(set(plan["order"]))
-    colours = dict(zip(orders, distinct_colours(len(orders)), strict=True))
+    colours = colours_of(sorted(plan["order"]))
     figure, (axes,) = panels(1, height=0.7 + 0.34 * len(patterns), wide=True)
     axes.barh(range(len(patterns)), whole, height=0.7, color=MUTED)
     for lane, pattern in enumerate(patterns):
-        names, lengths, wastes = zip(*pattern, strict=True)
-        starts = np.cumsum(np.add(lengths, wastes)) - np.add(lengths, wastes)
-        axes.barh(
-            lane, lengths, left=starts, height=0.7, color=[colours[name] for name in names], edgecolor="white"
-        )
-        for at, length in zip(starts, lengths, strict=True):
+        at = 0.0
+        for order, length, waste in pattern:
+            axes.barh(lane, length, left=at, height=0.7, color=colours[order], edgecolor="white")
             _label(axes, f"{length:g}", at, length, lane, whole)
-    axes.set_yticks(range(len(patterns)), [f"{counts[one]} \N{MULTIPLICATION SIGN}" for one in patterns])
+            at += length + waste
+    lanes(axes, [f"{counts[one]} \N{MULTIPLICATION SIGN}" for one in patterns])
     some = f"; the first {len(patterns)} of {len(counts)} patterns" if len(patterns) < len(counts) else ""
-    axes.set(ylim=(len(patterns) - 0.5, -0.5), xlim=(0, whole), xlabel=f"along the billet (m){some}")
+    axes.set(xlim=(0, whole), xlabel=f"along the billet (m){some}")
     keys = (colours if len(colours) <= _MOST_IN_LEGEND else {}) | {"waste": MUTED}
-    legend(figure, [Patch(color=colour) for colour in keys.values()], list(keys))
+    legend(figure, {name: Patch(color=colour) for name, colour in keys.items()})
     return figure

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from studies._analysis.description import Estimate
+from studies._support.grouping import grouped
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -29,6 +30,10 @@ _PAGE_WIDTH, _GAP, _PAGE_ROWS = 95, 2, 48  # In characters and rows: A4 or lette
 _MOST_DIGITS = 12  # Beyond these, values differ by their rounding errors.
 
 
+class Bold(str):
+    """Text that LaTeX sets in bold."""
+
+
 def shown(cell: Any, digits: int = 0) -> str:
     """A cell as text for a reader. Numbers are rounded to a few digits, and to no fewer than `digits`."""
     if isinstance(cell, Estimate):
@@ -37,7 +42,7 @@ def shown(cell: Any, digits: int = 0) -> str:
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return "\N{EN DASH}"
     if not isinstance(cell, float):
-        return str(cell)
+        return cell if isinstance(cell, Bold) else str(cell)
     if 1000 <= abs(cell) < 1e9:
         text = f"{cell:,.{max(0, max(digits, 5) - len(str(int(abs(cell)))))}f}"
         return text.rstrip("0").rstrip(".") if "." in text else text
@@ -64,9 +69,8 @@ class ShownCell(NamedTuple):
 
 def _cell(cell: Any, digits: int) -> ShownCell:
     value, low, high = cell if isinstance(cell, Estimate) else (cell, None, None)
-    interval = (
-        "" if shown(low, digits) == shown(high, digits) else f"{shown(low, digits)} to {shown(high, digits)}"
-    )
+    first, last = shown(low, digits), shown(high, digits)
+    interval = "" if first == last else f"{first} to {last}"
     if value is not None and (isinstance(value, bool) or not isinstance(value, int | float)):
         return ShownCell(shown(value), "", None)
     return ShownCell(shown(value, digits), interval, json.dumps(math.nan if value is None else value))
@@ -83,25 +87,16 @@ class ReportTable:
     """The columns whose numbers get as many digits as it takes to tell them apart."""
     for_paper: "ReportTable | None" = None
     """A more compact table, which takes this one's place in LaTeX."""
-    bold: frozenset[tuple[int, int]] = frozenset()
-    """The row and the column of each cell that LaTeX sets in bold."""
     too_wide: bool = False
     """No screen could hold it, so the page only names its exports."""
 
     def _digits(self) -> list[list[int]]:
         """Each cell's digits. In a table of problems, only the rows of one problem are told apart."""
-        groups: dict[Any, list[list[Any]]] = {}
-        keys = [row[0] if self.header[0] == "problem" else None for row in self.rows]
-        for key, row in zip(keys, self.rows, strict=True):
-            groups.setdefault(key, []).append(row)
-        digits = {
-            key: [
-                _telling_digits(list(column)) if name in self.ranked else 0
-                for name, column in zip(self.header, zip(*rows, strict=True), strict=True)
-            ]
-            for key, rows in groups.items()
-        }
-        return [digits[key] for key in keys]
+        by_problem, digits = self.header[0] == "problem", {}
+        for key, rows in grouped(self.rows, lambda row: by_problem and row[0]).items():
+            columns = zip(self.header, *rows, strict=True)
+            digits[key] = [_telling_digits(cells) if name in self.ranked else 0 for name, *cells in columns]
+        return [digits[by_problem and row[0]] for row in self.rows]
 
     def cells(self, most: int) -> list[list[ShownCell]]:
         """The first rows, for the page."""
@@ -112,10 +107,8 @@ class ReportTable:
 
     def flat_rows(self) -> Iterator[list[Any]]:
         """The header and the rows, with an interval as two further columns."""
-        widths = [
-            3 if any(isinstance(row[i], Estimate) for row in self.rows) else 1
-            for i in range(len(self.header))
-        ]
+        columns = zip(self.header, *self.rows, strict=True)
+        widths = [3 if any(isinstance(it, Estimate) for it in column) else 1 for column in columns]
         header: list[Any] = [(it, f"{it} low", f"{it} high") for it in self.header]
         for row in [header, *self.rows]:
             parts = (it if isinstance(it, tuple) else (it, None, None) for it in row)
@@ -126,8 +119,6 @@ class ReportTable:
         if self.for_paper:
             return self.for_paper.latex()
         body = [list(map(shown, *pair)) for pair in zip(self.rows, self._digits(), strict=True)]
-        for row, column in self.bold:
-            body[row][column] = _Bold(body[row][column])
         numeric = self.numeric_columns()
         widths = [max(map(len, column)) + _GAP for column in zip(self.header, *body, strict=True)]
         tabulars = (
@@ -149,13 +140,9 @@ def _page_wide_parts(widths: list[int], numeric: list[bool]) -> list[list[int]]:
     return parts
 
 
-class _Bold(str):
-    """Text that LaTeX sets in bold."""
-
-
 def _escaped(text: str) -> str:
     plain = "".join(_LATEX.get(character, character) for character in text)
-    return rf"\textbf{{{plain}}}" if isinstance(text, _Bold) else plain
+    return rf"\textbf{{{plain}}}" if isinstance(text, Bold) else plain
 
 
 def _tabular(texts: list[list[str]], columns: list[int], numeric: list[bool]) -> str:

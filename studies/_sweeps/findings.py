@@ -10,13 +10,14 @@ from studies._analysis.words import joined
 from studies._record.record import Record, cached
 from studies._sweeps.measurements import Swept
 from studies._sweeps.regions import rule_for
-from studies._sweeps.sensitivity import LEAST_SHOWN, Sensitivity, is_of_models, measurements, sensitivity_of
+from studies._sweeps.sensitivity import LEAST_SHOWN, Sensitivity, is_of_models, measurements, sensitivity
 
 MOST_ANALYSED = 30
 """The outputs, or the problems, that a report shows. `studies.load` has all."""
 _MOST_IN_VERDICT, _MOST_PAIRS = 4, 3
 _NEGLIGIBLE = 0.05
 _NEEDS = f"from 1 to {MOST_INPUTS} inputs and no permutation"
+_NO_MODEL = "no model predicted points that it had not seen. Nothing has an effect, or it takes more points"
 
 
 def analysed(record: Record, fewest_inputs: int = 1) -> Iterator[Sensitivity]:
@@ -25,7 +26,7 @@ def analysed(record: Record, fewest_inputs: int = 1) -> Iterator[Sensitivity]:
     wanted = ((swept, output) for swept in enough for output in swept.outputs)
     if not is_of_models(record) and len(record.problems) == 1:  # It would repeat the pooled one.
         wanted = ((swept, output) for swept, output in wanted if swept.problem is None)
-    return (sensitivity_of(record, *pair) for pair in itertools.islice(wanted, MOST_ANALYSED))
+    return (sensitivity(record, *pair) for pair in itertools.islice(wanted, MOST_ANALYSED))
 
 
 def along_series(found: list[Sensitivity]) -> list[list[Sensitivity]]:
@@ -77,12 +78,8 @@ def _along(elements: list[Sensitivity]) -> str:
         for i in first.ranked
         if any(it.indices.total[i].low > LEAST_SHOWN for it in elements)
     ]
-    span = f"From {first.output} to {last.output}"
-    return (
-        f"{span}, the series depends on {joined(shares)}."
-        if shares
-        else f"{span}, no input's effect is sure."
-    )
+    effect = f"the series depends on {joined(shares)}" if shares else "no input's effect is sure"
+    return f"From {first.output} to {last.output}, {effect}."
 
 
 def _without_indices(record: Record, found: list[Sensitivity]) -> Iterator[str]:
@@ -103,21 +100,13 @@ def finding(found: Sensitivity, brief: bool = False) -> str:
     if len(values) > 1 and not np.ptp(values):
         return f"The {output} is the same at every point."
     if found.response is None:
-        cause = (
-            f"{found.doubt}. A Sobol design would cover the space"
-            if found.doubt
-            else "no model predicted points that it had not seen. Either nothing has an effect, or it takes "
-            "more points"
-        )
+        cause = f"{found.doubt}. A Sobol design would cover the space" if found.doubt else _NO_MODEL
         return f"The sweep cannot tell what the {output} depends on: {cause}."
     first, total, pairs = found.indices
     shown = [i for i in found.ranked if total[i].low > LEAST_SHOWN]
     shares = [f"{names[i]} ({total[i].value:.0%})" for i in shown]
-    said = [
-        f"The {output} depends on {joined(shares)}."
-        if shown
-        else f"No input's effect on the {output} is sure."
-    ]
+    unsure = f"No input's effect on the {output} is sure."
+    said = [f"The {output} depends on {joined(shares)}." if shown else unsure]
     for i, j in found.interacting[: 1 if brief else _MOST_PAIRS]:
         said.append(f"The pair {names[i]} and {names[j]} interacts ({pairs[i, j].value:.0%}).")
     if found.doubt:
@@ -134,10 +123,8 @@ def finding(found: Sensitivity, brief: bool = False) -> str:
         said.append(f"Below {_NEGLIGIBLE:.0%}: {joined(small)}.")
     if unknown := [names[i] for i in rest if total[i].high >= _NEGLIGIBLE]:
         said.append(f"The sweep cannot tell how much of it is due to {joined(unknown, 'or')}.")
-    tied = [
-        f"{names[i]} and {names[j]}" for i, j in itertools.pairwise(shown) if total[i].low <= total[j].high
-    ]
-    if tied:
+    overlapping = ((i, j) for i, j in itertools.pairwise(shown) if total[i].low <= total[j].high)
+    if tied := [f"{names[i]} and {names[j]}" for i, j in overlapping]:
         said.append(f"It cannot tell the order of {', nor of '.join(tied)}.")
     return " ".join(said)
 

@@ -1,6 +1,7 @@
 """What a study has measured over a space of inputs, in the form that the model of what matters takes."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray as Array
 
+from hinosf import Evaluation
 from hinosf.internal import Observations
 from hinosf.spaces import UnitCube
 from studies._analysis.cells import box_of, cells_of, same_rows
@@ -75,27 +77,27 @@ class Swept:
 def swept_models(record: Record, design: str) -> Iterator[Swept]:
     """The logged evaluations of each problem in a sweep of models, if its variables lie in a box."""
     for label, problem in record.problems.items():
-        if not (box := box_of(problem)) or not (entries := points_of(record, label)):
+        if not (box := box_of(problem)) or not (points := points_of(record, label)):
             continue
-        cells = cells_of(box, [named_point(problem, it["x"]) for it in entries])
-        given = [flat(it.get("outputs", {})) for it in entries]
-        outputs, series = _outputs(problem, entries, given), _series(given)
+        cells, rows = cells_of(box, [named_point(problem, x) for x, _ in points]), [it for _, it in points]
+        given = [flat(it.outputs) for it in rows]
+        outputs, series = _outputs(problem, rows, given), _series(given)
         for name, places in series.items():
             for i, element in places.items():
                 outputs[element] = np.array([float(it[name][i]) if name in it else math.nan for it in given])
-        failed = np.array([not math.isfinite(float(it.get("value", "nan"))) for it in entries])
         names = dict.fromkeys(name for it in given for name in it)
+        limited = dict.fromkeys(name for it in rows for name in it.constraints)
         yield Swept(
             problem=label,
             cube=UnitCube(box),
             cells=cells,
             outputs=outputs,
             groups=same_rows(cells),
-            blocks=np.zeros(len(entries), int),
-            counts=np.ones(len(entries)),
+            blocks=np.zeros(len(rows), int),
+            counts=np.ones(len(rows)),
             noisy=problem.definition.noisy,
-            failed=failed,
-            broken=_broken(entries),
+            failed=~np.isfinite([it.value for it in rows]),
+            broken={constraint_title(name): np.array([_breaks(it, name) for it in rows]) for name in limited},
             left_out=[name for name in names if name not in outputs and name not in series],
             series=series,
             design=design if design in DESIGNS else "table",
@@ -113,30 +115,21 @@ def _series(given: list[Entry]) -> dict[str, dict[int, str]]:
     return series
 
 
-def _outputs(problem: RecordedProblem, entries: list[Entry], given: list[Entry]) -> dict[str, Array]:
+def _outputs(problem: RecordedProblem, rows: list[Evaluation], given: list[Entry]) -> dict[str, Array]:
     """Each number or truth value by its name. The value goes by the name of the output that it copies."""
-    columns: dict[str, Array] = {}
-    for row, (entry, named) in enumerate(zip(entries, given, strict=True)):
+    columns = defaultdict[str, Array](lambda: np.full(len(rows), math.nan))
+    for i, (row, named) in enumerate(zip(rows, given, strict=True)):
         numbers = {name: it for name, it in named.items() if isinstance(it, int | float)}
-        numbers |= {constraint_title(name): it for name, it in entry.get("constraints", ())}
-        for name, number in ({"value": entry.get("value", "nan")} | numbers).items():
-            if name not in columns:
-                columns[name] = np.full(len(entries), math.nan)
-            columns[name][row] = float(number)
+        numbers |= {constraint_title(name): it for name, it in row.constraints.items()}
+        for name, number in ({"value": row.value} | numbers).items():
+            columns[name][i] = number
     if not np.nan_to_num(value := columns.pop("value")).any() and any(given):  # It only stands in for none.
-        return columns
+        return dict(columns)
     copies = (name for name, it in columns.items() if np.array_equal(it, value, equal_nan=True))
-    return {problem.definition.output.get("value") or next(copies, "value"): value} | columns
+    return {problem.definition.output.get("value") or next(copies, "value"): value, **columns}
 
 
-def _broken(entries: list[Entry]) -> dict[str, Array]:
-    broken: dict[str, Array] = {}
-    for row, entry in enumerate(entries):
-        limits = dict(map(tuple, entry.get("limits", ())))
-        for name, value in entry.get("constraints", ()):
-            low, high, tolerance = limits.get(name, (-math.inf, 0.0, 0.0))
-            if constraint_title(name) not in broken:
-                broken[constraint_title(name)] = np.zeros(len(entries), bool)
-            excess = max(float(low) - float(value), float(value) - float(high))
-            broken[constraint_title(name)][row] = entry["violation"] != 0 and excess > (tolerance or 0.0)
-    return broken
+def _breaks(row: Evaluation, name: Any) -> bool:
+    low, high, tolerance = row.limits.get(name, (-math.inf, 0.0, 0.0))
+    value = row.constraints.get(name, math.nan)
+    return row.violation != 0 and max(low - value, value - high) > (tolerance or 0.0)

@@ -1,19 +1,16 @@
 """The mode of a study that covers a whole space, of a model's variables or of settings."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
 
-from studies._analysis.ranking import MOST_ROWS
+from studies._analysis.verdict import MOST_ROWS
 from studies._aspect import VERDICT, Mode, Table, counted_problems
 from studies._model.study import StudyPlan
 from studies._record.record import Record
+from studies._report.page import Section
 from studies._support.console import aligned, counted
 from studies._sweeps.findings import analysed, sweep_verdict
 from studies._sweeps.sensitivity import interaction_rows, is_of_models, sensitivity_rows
 from tracking import Column
-
-if TYPE_CHECKING:
-    from studies._report.page import Section
 
 
 class Sweeping(Mode):
@@ -37,20 +34,16 @@ class Sweeping(Mode):
         return sweep_verdict(record)
 
     def printed(self, record: Record) -> Iterator[str]:
-        rows: list[Sequence[object]] = []
+        rows = [("problem", "output", "input", "first", "total", "95% interval")]
         for it in (it for it in analysed(record) if it.response):
-            for i in it.ranked:
-                total, low, high = it.indices.total[i]
-                figures = f"{it.indices.first[i].value:.3f}", f"{total:.3f}"
-                interval = "none" if it.doubt else f"{low:.3f} to {high:.3f}"
-                rows.append((it.swept.problem or "all", it.output, it.swept.names[i], *figures, interval))
-        if rows:
-            yield aligned(
-                [("problem", "output", "input", "first", "total", "95% interval"), *rows[:MOST_ROWS]]
-            )
+            for name, first, total in it.shares(it.ranked):
+                interval = "none" if it.doubt else f"{total.low:.3f} to {total.high:.3f}"
+                figures = f"{first.value:.3f}", f"{total.value:.3f}", interval
+                rows.append((it.swept.problem or "all", it.output, name, *figures))
+        yield aligned(rows[: 1 + MOST_ROWS]) if rows[1:] else ""
         yield sweep_verdict(record)
 
-    def sections(self, record: Record) -> Iterable["Section"]:
+    def sections(self, record: Record) -> Iterable[Section]:
         from studies._sweeps.sections import of_a_sweep
 
         return of_a_sweep(record)

@@ -1,5 +1,6 @@
 """An output's mean along one input, or over two, with the other inputs averaged out."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ from numpy import ndarray as Array
 from scipy.spatial import KDTree
 from scipy.stats import qmc
 
-from studies._sweeps.measurements import same_rows
+from studies._analysis.cells import same_rows
+from studies._sweeps.measurements import Swept
 from studies._sweeps.sensitivity import Sensitivity
 
 _BACKGROUNDS, _PLACES, _PLACES_IN_A_MAP, _MOST_CHOICES = 64, 17, 11, 24
@@ -24,57 +26,47 @@ class InputAxis(NamedTuple):
     log: bool
 
 
-class Curve(NamedTuple):
-    """An input's main effect, with a 95% band for its shape."""
+class Profile(NamedTuple):
+    """The mean output, with a dimension for each of one or two inputs."""
 
-    axis: InputAxis
+    axes: list[InputAxis]
     mean: Array
-    half: Array
+    half: Array | None
+    """For one input whose model can be trusted, half the width of a 95% band for the curve's shape."""
     fails: Array
     """Where the measurements fail. The mean is NaN there, unless a failure has a score."""
 
 
-class HeatMap(NamedTuple):
-    """The mean for each value of two inputs, with a row for each value of `y`."""
+def profile(found: Sensitivity, *inputs: int) -> Profile:
+    """The main effect of an input, over the points at which it is present, or the joint effect of two."""
+    swept, response, is_curve = found.swept, found.response, len(inputs) == 1
+    assert response is not None
+    axes = [_axis(swept, i, _PLACES if is_curve else _PLACES_IN_A_MAP) for i in inputs]
+    places = [dict(zip(inputs, it, strict=True)) for it in itertools.product(*(it.places for it in axes))]
+    others = qmc.Sobol(swept.cube.box.size, rng=0).random(16 * _BACKGROUNDS)
+    present = swept.cube.present(swept.cube.cells(others))[:, inputs[0]]
+    others = (others[present] if is_curve and present.any() else others)[:_BACKGROUNDS]
+    predict, half = response.draws if is_curve else response.mean, None
+    drawn = np.array([predict(_moved(others, it)).mean(axis=0) for it in places])
+    if is_curve and not found.doubt:
+        shapes = drawn - drawn.mean(axis=0)
+        half = np.quantile(np.abs(shapes[:, 1:] - shapes[:, :1]), 0.95, axis=1)
+    # The model leaves a constant out of its predictions.
+    seen = swept.observations(found.output)
+    step = max(1, len(seen.values) // 500)
+    mean = drawn[:, 0] + (seen.values[::step] - response.model.predicted(seen.points[::step])).mean()
+    fails, shape = _fails(found, others, places), [len(it.places) for it in axes]
+    mean[fails & ~np.isfinite(swept.outputs[found.output]).all()] = np.nan  # There it only extrapolates.
+    return Profile(axes, mean.reshape(shape), half, fails.reshape(shape))
 
-    x: InputAxis
-    y: InputAxis
-    mean: Array
-    fails: Array
 
-
-def axis_of(found: Sensitivity, i: int, count: int = _PLACES) -> InputAxis:
+def _axis(swept: Swept, i: int, count: int) -> InputAxis:
     """Up to `count` evenly spaced values of an input, or its first levels or choices."""
-    cube = found.swept.cube
+    cube = swept.cube
     variable, levels = cube.box.variables[i], cube.levels(i, count)[:_MOST_CHOICES]
     values = [cube.box.value(i, it) for it in levels.tolist()]
     listed, log = hasattr(variable, "values"), getattr(variable, "log", False)
-    return InputAxis(found.swept.names[i], values, cube.places(i, levels), listed, log)
-
-
-def curve(found: Sensitivity, i: int) -> Curve:
-    """The main effect of an input, over the points at which that input is present."""
-    assert found.response is not None
-    axis, others = axis_of(found, i), _backgrounds(found, i)
-    drawn = np.array([found.response.draws(_moved(others, {i: it})).mean(axis=0) for it in axis.places])
-    shapes = drawn - drawn.mean(axis=0)
-    half = np.quantile(np.abs(shapes[:, 1:] - shapes[:, :1]), 0.95, axis=1)
-    fails = _fails(found, others, [{i: it} for it in axis.places])
-    mean = _without_failures(found, drawn[:, 0] + _level(found), fails)
-    return Curve(axis, mean, half * (not found.doubt), fails)
-
-
-def heat_map(found: Sensitivity, i: int, j: int) -> HeatMap:
-    """The joint effect of two inputs."""
-    assert found.response is not None
-    x, y, others = (
-        axis_of(found, i, _PLACES_IN_A_MAP),
-        axis_of(found, j, _PLACES_IN_A_MAP),
-        _backgrounds(found),
-    )
-    means = [[found.response.mean(_moved(others, {i: a, j: b})).mean() for a in x.places] for b in y.places]
-    fails = _fails(found, others, [{i: a, j: b} for b in y.places for a in x.places]).reshape(len(means), -1)
-    return HeatMap(x, y, _without_failures(found, np.array(means) + _level(found), fails), fails)
+    return InputAxis(swept.names[i], values, cube.places(i, levels), listed, log)
 
 
 def _fails(found: Sensitivity, others: Array, places: list[dict[int, float]]) -> Array:
@@ -97,26 +89,6 @@ def _fails(found: Sensitivity, others: Array, places: list[dict[int, float]]) ->
     tree, shares = KDTree(points[:, inputs]), (np.bincount(groups, failed) / np.bincount(groups))[groups]
     near = np.array([shares[tree.query(_moved(others, it)[:, inputs])[1]].mean() for it in places])
     return near > (1 + failed.mean()) / 2
-
-
-def _without_failures(found: Sensitivity, means: Array, fails: Array) -> Array:
-    """The means, with NaN where the model only extrapolates because the measurements there have no value."""
-    return np.where(fails & ~np.isfinite(found.swept.outputs[found.output]).all(), np.nan, means)
-
-
-def _level(found: Sensitivity) -> float:
-    """The constant that the model leaves out of its predictions."""
-    assert found.response is not None
-    seen = found.swept.observations(found.output)
-    step = max(1, len(seen.values) // 500)
-    return float((seen.values[::step] - found.response.model.predicted(seen.points[::step])).mean())
-
-
-def _backgrounds(found: Sensitivity, present: int | None = None) -> Array:
-    cube = found.swept.cube
-    points = qmc.Sobol(cube.box.size, rng=0).random(16 * _BACKGROUNDS)
-    having = points if present is None else points[cube.present(cube.cells(points))[:, present]]
-    return (having if len(having) else points)[:_BACKGROUNDS]
 
 
 def _moved(points: Array, places: dict[int, float]) -> Array:

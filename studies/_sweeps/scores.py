@@ -17,6 +17,7 @@ from studies._model.definitions import is_timed
 from studies._model.variables import Values, as_box
 from studies._record.entries import RunSummary
 from studies._record.record import Record
+from studies._support.grouping import grouped
 from studies._sweeps.designs import DESIGNS
 from studies._sweeps.measurements import Swept
 
@@ -45,13 +46,9 @@ def swept_settings(record: Record) -> Iterator[Swept]:
         for label, group in samples.items()
         if (own := [sample for variant, sample in group.items() if variant in places])
     }
-    dimensions = defaultdict(list)
-    for label in () if record.of_algorithm else scored:
-        dimensions[record.problems[label].dimension].append(label)
+    sizes = grouped(() if record.of_algorithm else scored, lambda label: record.problems[label].dimension)
     parts: list[tuple[str | None, list[str]]] = [(None, list(scored))] if scored else []
-    parts += [
-        (f"dimension {size}", own) for size, own in sorted(dimensions.items()) if 1 < len(own) < len(scored)
-    ]
+    parts += [(f"dimension {size}", own) for size, own in sorted(sizes.items()) if 1 < len(own) < len(scored)]
     for name, labels in [*parts, *((label, [label]) for label in scored)]:
         yield _averaged(name, cube, places, [it for label in labels for it in scored[label]], record)
 
@@ -65,15 +62,12 @@ def _design(record: Record, samples: Samples) -> tuple[dict[str, Any], dict[str,
         return sweep.space, record.variants
     varied = varied_settings(record, samples)
     variants = [it for it in record.variants if all(it in values for values in varied.values())]
-    varied = {name: {it: values[it] for it in variants} for name, values in varied.items()}
+    levels = {name: list(dict.fromkeys(values[it] for it in variants)) for name, values in varied.items()}
     space = {
-        name: {"levels": sorted(set(own.values()))} if is_numeric(own) else list(dict.fromkeys(own.values()))
-        for name, own in varied.items()
-        if len(set(own.values())) > 1
+        name: {"levels": sorted(own)} if is_numeric(own) else own for name, own in levels.items() if own[1:]
     }
     points = {it: {name: varied[name][it] for name in space} for it in variants}
-    size = math.prod(len(set(own.values())) for own in varied.values())
-    if space and len({tuple(it.values()) for it in points.values()}) == size:
+    if space and len({tuple(it.values()) for it in points.values()}) == math.prod(map(len, levels.values())):
         return space, points
     return (sweep.space, record.variants) if sweep else ({}, {})
 

@@ -52,9 +52,17 @@ class Sensitivity:
     @property
     def series(self) -> str | None:
         """The series of which the output is an element, if it is one."""
-        return next(
-            (name for name, places in self.swept.series.items() if self.output in places.values()), None
-        )
+        return next((name for name, own in self.swept.series.items() if self.output in own.values()), None)
+
+    def shares(self, inputs: list[int]) -> Iterator[tuple[str, Estimate, Estimate]]:
+        """Each of some inputs' names, with its first-order and its total index as tables give them."""
+        first, total, _ = self.indices
+        return ((self.swept.names[i], self.stated(first[i]), self.stated(total[i])) for i in inputs)
+
+    def pairs(self) -> Iterator[tuple[str, str, Estimate]]:
+        """Each pair's names, with its index as tables give it. The strongest comes first."""
+        for (i, j), index in sorted(self.indices.pairs.items(), key=lambda it: -np.nan_to_num(it[1].value)):
+            yield self.swept.names[i], self.swept.names[j], self.stated(index)
 
     @property
     def interacting(self) -> list[tuple[int, int]]:
@@ -76,8 +84,9 @@ def measurements(record: Record) -> list[Swept]:
     return list(swept_settings(record))
 
 
-def sensitivity(swept: Swept, output: str) -> Sensitivity:
-    """Fit and validate the model of an output, and take its indices."""
+@cached
+def sensitivity(record: Record, swept: Swept, output: str) -> Sensitivity:
+    """Fit and validate the model of an output of one of the record's measurements, and take its indices."""
     seen, free = swept.observations(output), swept.free
     if len(seen.values) > _MOST_POINTS:  # A grid's first points would all lie at one side.
         seen = seen.only(np.sort(np.random.default_rng(0).permutation(len(seen.values))[:_MOST_POINTS]))
@@ -104,16 +113,8 @@ def sensitivity(swept: Swept, output: str) -> Sensitivity:
     return Sensitivity(swept, output, found, response, model.fit, doubt)
 
 
-@cached
-def sensitivity_of(record: Record, swept: Swept, output: str) -> Sensitivity:
-    """The sensitivity of one of the record's measurements, which is worked out once."""
-    return sensitivity(swept, output)
-
-
 def _all(record: Record) -> Iterator[Sensitivity]:
-    return (
-        sensitivity_of(record, swept, output) for swept in measurements(record) for output in swept.outputs
-    )
+    return (sensitivity(record, swept, output) for swept in measurements(record) for output in swept.outputs)
 
 
 def sensitivity_rows(record: Record) -> Rows:
@@ -121,14 +122,12 @@ def sensitivity_rows(record: Record) -> Rows:
     ends = "total_low", "total_high", "first_low", "first_high"
     yield ["problem", "output", "input", "first", "total", *ends, "fit"]
     for it in _all(record):
-        for i in it.swept.free:
-            first, total = it.stated(it.indices.first[i]), it.stated(it.indices.total[i])
-            yield [it.swept.problem, it.output, it.swept.names[i], first.value, *total, *first[1:], it.fit]
+        for name, first, total in it.shares(it.swept.free):
+            yield [it.swept.problem, it.output, name, first.value, *total, *first[1:], it.fit]
 
 
 def interaction_rows(record: Record) -> Rows:
     """The header, then a row for each problem, output and pair of inputs, with the strongest pair first."""
     yield ["problem", "output", "input", "other", "second", "second_low", "second_high"]
     for it in _all(record):
-        for pair, share in sorted(it.indices.pairs.items(), key=lambda item: -np.nan_to_num(item[1].value)):
-            yield [it.swept.problem, it.output, *(it.swept.names[i] for i in pair), *it.stated(share)]
+        yield from ([it.swept.problem, it.output, name, other, *index] for name, other, index in it.pairs())

@@ -60,21 +60,17 @@ def indices(response: Response, size: int, free: list[int], unexplained: float, 
     both = qmc.Sobol(2 * size, rng=0).random(_ROWS)
     exact, doubted = _Exchanges(response.mean, both), _Exchanges(response.draws, both[:_ROWS_FOR_DOUBT])
 
-    def estimate(share: Callable[[_Exchanges], Array]) -> Estimate:
-        value, drawn = float(share(exact)[0].clip(0, 1)), share(doubted)
+    def estimate(share: Callable[..., Array], *inputs: int) -> Estimate:
+        value, drawn = float(share(exact, *inputs)[0].clip(0, 1)), share(doubted, *inputs)
         half = float(np.quantile(np.abs(drawn[1:] - drawn[0]), 0.95)) + _SAMPLING * value**0.5
         half += margin * min(10 * value, 1.0) ** 0.5
-        return Estimate(
-            value, max(value * (1 - unexplained) - half, 0.0), min(value + half + unexplained, 1.0)
-        )
+        low, high = value * (1 - unexplained) - half, value + half + unexplained
+        return Estimate(value, max(low, 0.0), min(high, 1.0))
 
-    first = {i: estimate(lambda it, i=i: it.own(i)) for i in free}  # type: ignore[misc]
-    total = {i: estimate(lambda it, i=i: it.total(i)) for i in free}  # type: ignore[misc]
+    first = {i: estimate(_Exchanges.own, i) for i in free}
+    total = {i: estimate(_Exchanges.total, i) for i in free}
     paired = sorted(sorted(free, key=lambda i: first[i].value - total[i].value)[:_MOST_PAIRED])
-    pairs = {
-        pair: estimate(lambda it, pair=pair: it.own(*pair))  # type: ignore[misc]
-        for pair in itertools.combinations(paired, 2)
-    }
+    pairs = {pair: estimate(_Exchanges.own, *pair) for pair in itertools.combinations(paired, 2)}
     return Indices(first, total, pairs)
 
 

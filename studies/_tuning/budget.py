@@ -2,11 +2,7 @@
 
 import math
 
-from studies._model.study import (
-    FIRST_FRESH_REPEAT,
-    ProblemSpec,
-    StudyPlan,
-)
+from studies._model.study import FIRST_FRESH_REPEAT, ProblemSpec, StudyPlan
 
 _FRESH_SHARE, _FEWEST_FRESH, _HELD_OUT_SHARE = 0.04, 10, 0.1
 """Each variant's validation runs, as a share of `max_runs`. Ten pairs can show a large gain. The
@@ -26,7 +22,8 @@ class RunBudget:
 
     def __init__(self, study: StudyPlan) -> None:
         assert study.tune is not None
-        self._study, self._tune = study, study.tune
+        self._study, self.tune = study, study.tune
+        self._contenders = len(study.variants) + study.tune.finalists
 
     @property
     def fresh_repeats(self) -> int:
@@ -38,13 +35,11 @@ class RunBudget:
         """The runs that validation gives each of its variants on `problems`, or on `holdout`."""
         if not specs:
             return 0
-        if self._tune.validation is not None:
-            return self._tune.validation * len(specs)
-        limit = self._tune.max_runs or _USUAL_RUNS
+        if self.tune.validation is not None:
+            return self.tune.validation * len(specs)
+        limit = self.tune.max_runs or _USUAL_RUNS
         # However low the limit, half of it is left to the search.
-        most = limit // (
-            2 * (len(self._study.variants) + self._tune.finalists) * (1 + bool(self._study.holdout))
-        )
+        most = limit // (2 * self._contenders * (1 + bool(self._study.holdout)))
         each_once = min(len(specs), int(_HELD_OUT_SHARE * limit)) if specs[0].holdout else 0
         return max(1, min(most, max(_FEWEST_FRESH, int(_FRESH_SHARE * limit), each_once)))
 
@@ -62,18 +57,16 @@ class RunBudget:
     @property
     def search_runs(self) -> float:
         """About how many runs a tuning's search makes. It is infinite if only seconds limit the search."""
-        allowed = (self._tune.max_runs or math.inf) - self.most_runs_after_search
-        return min(allowed, _RUNS_PER_TRIAL * (self._tune.trials or math.inf))
+        allowed = (self.tune.max_runs or math.inf) - self.most_runs_after_search
+        return min(allowed, _RUNS_PER_TRIAL * (self.tune.trials or math.inf))
 
     @property
     def ablation_runs(self) -> int:
         """The runs that a tuning keeps for the steps between the start and the recommended settings."""
-        whole = (len(self._tune.space) - 1) * self.fresh_runs(self._study.problems)
-        return min(whole, int(_ABLATION_SHARE * self._tune.max_runs)) if self._tune.max_runs else whole
+        whole = (len(self.tune.space) - 1) * self.fresh_runs(self._study.problems)
+        return min(whole, int(_ABLATION_SHARE * self.tune.max_runs)) if self.tune.max_runs else whole
 
     @property
     def most_runs_after_search(self) -> int:
         """The runs of a tuning's validation and ablation, if there is a winner."""
-        return (
-            len(self._study.variants) + self._tune.finalists
-        ) * self.runs_per_contender + self.ablation_runs
+        return self._contenders * self.runs_per_contender + self.ablation_runs

@@ -3,7 +3,6 @@
 Crashes begin at an edge, which a smooth model of the scores would blur. A pruned decision tree keeps it.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,11 +19,9 @@ class CrashModel:
 
     def __init__(self, categorical: np.ndarray, runs: Iterable[tuple[np.ndarray, RunSummary]]) -> None:
         self._tree: Any = None
-        made, blocks = list(runs)[-_MOST_RUNS:], defaultdict[tuple[str, int], list[bool]](list)
-        for _, run in made:
-            blocks[run.problem, run.repeat].append(run.best is None)
+        made = list(runs)[-_MOST_RUNS:]
         # A problem on which every run crashes says nothing about the settings.
-        workable = {problem for (problem, _), crashed in blocks.items() if not all(crashed)}
+        workable = {run.problem for _, run in made if run.best is not None}
         made = [(point, run) for point, run in made if run.problem in workable]
         if any(crashed := [run.best is None for _, run in made]):
             from sklearn.tree import DecisionTreeClassifier  # It is slow to import, and seldom needed.

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -42,13 +41,14 @@ class FreshRuns:
         self._runs: dict[str, list[RunSummary]] = {}
         self._deciding: dict[str, str] = {}
         self._over, self._specs = over_cases(record), {spec.label: spec for spec in study.problems}
-        start, searched = next(iter(standings.points)), RunBudget(study).fresh_blocks(study.problems)
+        self._budget = RunBudget(study)
+        start, searched = next(iter(standings.points)), self._budget.fresh_blocks(study.problems)
         binding = standings.decisive((finalists or [start])[0])[:_MOST_BINDING]
         if self._over == "mean":
             searched = self._including(searched, list(dict.fromkeys([*binding, *risky])))
         else:
             searched = [(spec, FIRST_FRESH_REPEAT + i) for i, (spec, _) in enumerate(searched)]
-        parts = searched, RunBudget(study).fresh_blocks(study.holdout)
+        parts = searched, self._budget.fresh_blocks(study.holdout)
         # A search that went on after a raise, or for want of a finalist, may have left too few runs for all.
         in_turn = [block for pair in itertools.zip_longest(*parts) for block in pair if block]
         blocks = self._affordable([*study.variants, *(trial.variant for trial in finalists)], in_turn)
@@ -104,7 +104,7 @@ class FreshRuns:
             params = space.part_way(start.params, winner.params, names[:count])
             if params is not None and (variant := space.variant(label, params)):
                 steps[name] = variant
-        blocks = self._blocks[: RunBudget(self._study).ablation_runs // len(steps)] if steps else self._blocks
+        blocks = self._blocks[: self._budget.ablation_runs // len(steps)] if steps else self._blocks
         blocks = self._affordable(list(steps.values()), blocks)
         if not names or not blocks:
             return []
@@ -121,21 +121,16 @@ class FreshRuns:
         for name, variant in (steps | {names[-1]: winner.variant}).items():
             differences = factor * (scores[variant.label] - scores[start.variant.label])
             step = {"variant": variant.label, "setting": name, "value": winner.params[name]}
-            result: dict[str, Any] = {
-                "difference": float(differences.mean()),
-                "interval": interval(differences),
-            }
-            rows.append(AblationStep(**step, given=variant.given, runs=len(blocks), **result))
+            step |= {"difference": float(differences.mean()), "interval": interval(differences)}
+            rows.append(AblationStep(**step, given=variant.given, runs=len(blocks)))
         return rows
 
     def _affordable(self, variants: list[Variant], blocks: list[_Block]) -> list[_Block]:
         """The blocks on which `max_runs` lets all the variants run, after all that has been paid for."""
-        assert self._study.tune is not None
-        left, taken = max((self._study.tune.max_runs or math.inf) - len(self._record.all_runs), 0), []
+        left, taken = max((self._budget.tune.max_runs or math.inf) - len(self._record.all_runs), 0), []
         for block in blocks:
-            if (
-                cost := sum(self._job(it, block).key not in self._record.all_runs for it in variants)
-            ) <= left:
+            cost = sum(self._job(it, block).key not in self._record.all_runs for it in variants)
+            if cost <= left:
                 left -= cost
                 taken.append(block)
         return taken
@@ -168,12 +163,9 @@ class FreshRuns:
             return {}
         scores = {label: own[part] for label, own in self._scores(self._runs).items()}
         if held_out and self._over != "mean":  # No instance is known to decide, so there is nothing to test.
-            scores = {
-                it: over_instances(instance_means(runs[it], scores[it])[None], self._over) for it in runs
-            }
-            found = {
-                it: own.replaced(better=own.difference < 0) for it, own in compared(scores, start, []).items()
-            }
+            means = {it: instance_means(runs[it], scores[it])[None] for it in runs}
+            found = compared({it: over_instances(own, self._over) for it, own in means.items()}, start, [])
+            found = {it: own.replaced(better=own.difference < 0) for it, own in found.items()}
         else:
             found = compared(scores, start, finalists)
             # Noise may have hidden which instance decides, so a lead on another one must exceed that noise.

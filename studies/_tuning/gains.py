@@ -1,5 +1,6 @@
 """What a tuning gained on fresh seeds, in the problems' own units."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,24 +31,14 @@ class Gain(NamedTuple):
         return next((it for it in pairs if it[0] != it[1]), pairs[0])
 
 
-def gains(record: Record, tuning: TuningEntry) -> list[Gain]:
+def gains(record: Record, tuning: TuningEntry) -> Iterator[Gain]:
     """The medians on each problem, held-out ones first. There are none if the start is kept."""
-    groups = compared_samples(record).values() if tuning.changes else ()
-    pairs = [
-        (it[tuning.start], it[tuning.recommended])
-        for it in groups
-        if it.keys() >= {tuning.start, tuning.recommended}
-    ]
-    return [
-        Gain(
-            start.problem.title,
-            start.problem.measure,
-            median(start.values),
-            median(own.values),
-            len(own.runs),
-        )
-        for start, own in sorted(pairs, key=lambda pair: not pair[0].problem.holdout)
-    ]
+    samples = compared_samples(record)
+    recommended = samples.by_variant.get(tuning.recommended, []) if tuning.changes else []
+    for it in sorted(recommended, key=lambda it: not it.problem.holdout):
+        if start := samples[it.problem.label].get(tuning.start):
+            before, after = median(start.values), median(it.values)
+            yield Gain(it.problem.title, it.problem.measure, before, after, len(it.runs))
 
 
 def overall_gain(record: Record, tuning: TuningEntry) -> Gain | None:
@@ -87,7 +78,7 @@ def gain_in_words(record: Record, tuning: TuningEntry) -> str:
         if start.timeouts:  # Without any of the start's, a recommended trial has none either.
             means += ", leaving out all time beyond the cutoff"
         return f"In {counted(gain.runs, 'run')} on {gain.problem} its mean {what} was {means}."
-    found, parts = [] if record.of_algorithm else gains(record, tuning), []
+    found, parts = [] if record.of_algorithm else list(gains(record, tuning)), []
     for one in found[:_MOST_NAMED]:
         before, after = one.texts(6 if abs(one.start) >= 1000 else 3)
         change = f"went from {before} to" if before != after else "stayed at"

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy import ndarray as Array
-from scipy import special
 from threadpoolctl import threadpool_limits
 
 from hinosf.internal import Objectives, Observations
+from studies._analysis.description import Estimate
 from studies._analysis.model import Model, validated
 from studies._model.definitions import is_timed
 from studies._record.entries import RunSummary, SettingEffect, SettingEffects
@@ -33,10 +33,8 @@ def importance(record: Record, cube: Cube, trials: list[Trial], best: Trial) -> 
     if not (made := made[:_MOST_RUNS]):
         return None
     owners, runs = [trial for trial, _ in made], [run for _, run in made]
-    points, blocks = (
-        np.array([inside[it] for it in owners]),
-        numbered([(it.problem, it.repeat) for it in runs]),
-    )
+    points = np.array([inside[it] for it in owners])
+    blocks = numbered([(it.problem, it.repeat) for it in runs])
     found: list[tuple[str, Model]] = []
     with threadpool_limits(limits=1):  # More threads would round differently.
         for measure, values in _scales(record, runs, blocks):
@@ -48,16 +46,13 @@ def importance(record: Record, cube: Cube, trials: list[Trial], best: Trial) -> 
         if not found:
             return None
         measure, model = max(found, key=lambda pair: pair[1].fit)
-        effects = list(_effects(model, cube, points, inside.get(best)))
-    sense = Objectives() if measure == "score" else record.problems[runs[0].problem].sense
-    effects.sort(key=lambda effect: effect["change"])
-    shown = [it for it in effects if it["change"] <= _LEAST_SHARE * effects[0]["change"]]
-    for effect in shown:
-        effect["change"] = _rounded(sense.value(effect["change"]))
-        effect["interval"] = sorted(_rounded(sense.value(end)) for end in effect["interval"])
-    return SettingEffects(
-        fit=round(model.fit, 3), measure=measure, effects=[SettingEffect(**it) for it in shown]
-    )
+        steps = sorted(_gains(model, cube, points, inside.get(best)), key=lambda it: it[0].value)
+    sense, effects = Objectives() if measure == "score" else record.problems[runs[0].problem].sense, []
+    for change, step in steps:
+        if change.value <= _LEAST_SHARE * steps[0][0].value:
+            size, *ends = (float(f"{sense.value(it):.4g}") for it in change)
+            effects.append(SettingEffect(**step, change=size, interval=sorted(ends)))
+    return SettingEffects(fit=round(model.fit, 3), measure=measure, effects=effects)
 
 
 def shares(found: SettingEffects | None, names: list[str]) -> dict[str, float]:
@@ -78,7 +73,7 @@ def _scales(record: Record, runs: list[RunSummary], blocks: Array) -> Iterator[t
     yield "score", block_scores(levels, numbered([run.problem for run in runs]), blocks)
 
 
-def _effects(model: Model, cube: Cube, tried: Array, best: Array | None) -> Iterator[Entry]:
+def _gains(model: Model, cube: Cube, tried: Array, best: Array | None) -> Iterator[tuple[Estimate, Entry]]:
     """For each setting, the largest gain between two of its values whose interval leaves out 0.
 
     The gain is averaged over the other settings. If none is sure that way, they are held at the point `best`.
@@ -93,23 +88,10 @@ def _effects(model: Model, cube: Cube, tried: Array, best: Array | None) -> Iter
         if len(places := np.unique(places)) < 2:
             continue
         tests = len(contexts) * len(cube.names) * math.comb(len(places), 2)
-        deviations = -special.ndtri(_ALPHA / 2 / tests)
         for others, backgrounds in contexts.items():
             lines = [cube.with_setting(backgrounds, i, place) for place in places]
-            if not len(lines[0]):
-                continue
-            sure = (
-                (change.size, deviations * change.deviation, start, end)
-                for start, row in zip(places, model.changes(lines), strict=True)
-                for end, change in zip(places, row, strict=True)
-                if change.size + deviations * change.deviation < 0
-            )
-            if largest := min(sure, default=None):
-                size, half, start, end = largest
-                step = {"setting": name, "from": cube.value(i, start), "to": cube.value(i, end)}
-                yield step | {"change": size, "interval": [size - half, size + half], "others": others}
+            steps = model.steps(lines, _ALPHA / tests) if len(lines[0]) else ()
+            if gain := min((it for it in steps if it.change.high < 0), default=None):
+                start, end = (cube.value(i, places[it]) for it in (gain.start, gain.end))
+                yield gain.change, {"setting": name, "from": start, "to": end, "others": others}
                 break
-
-
-def _rounded(number: float) -> float:
-    return float(f"{number:.4g}")

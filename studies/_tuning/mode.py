@@ -2,19 +2,28 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from studies._analysis.comparison import Comparison
-from studies._analysis.ranking import fits_on_screen, medians, typical_value
 from studies._analysis.samples import compared_samples, representative_runs, samples_of
-from studies._analysis.verdict import lucky_draws, unsolved
-from studies._aspect import RANK, VERDICT, Answer, Aspect, Mode, Table, Tracked, counted_problems
+from studies._analysis.verdict import caveats, medians
+from studies._aspect import (
+    RANK,
+    VERDICT,
+    Answer,
+    Aspect,
+    Mode,
+    Table,
+    Tracked,
+    counted_problems,
+    typical_value,
+)
 from studies._fronts.fixed_scales import FixedScales
 from studies._model.study import StudyPlan
 from studies._record.folder import JournalWriter
 from studies._record.record import Record, cached
+from studies._report.page import Section
 from studies._runs.progress import Progress
 from studies._runs.runner import Runner
 from studies._support.console import counted
@@ -26,9 +35,6 @@ from studies._tuning.tables import trial_rows
 from studies._tuning.validation import fewest_pairs
 from studies._tuning.verdict import recommendation
 from tracking import Column
-
-if TYPE_CHECKING:
-    from studies._report.page import Section
 
 _MOST_COLUMNS = 6
 
@@ -46,49 +52,42 @@ class Tuning(Mode):
         await tune(study, writer, runner, progress)
 
     def outline(self, study: StudyPlan) -> str:
-        assert study.tune is not None
-        bound, runs = "about" if study.tune.trials else "at most", RunBudget(study).search_runs
-        search = (
-            f"{bound} {counted(int(runs), 'run')}" if runs < math.inf else f"{study.tune.seconds:g} seconds"
-        )
-        after = f"then at most {RunBudget(study).most_runs_after_search:,} on fresh seeds"
+        budget = RunBudget(study)
+        if (runs := budget.search_runs) < math.inf:
+            search = f"{'about' if budget.tune.trials else 'at most'} {counted(int(runs), 'run')}"
+        else:
+            search = f"{budget.tune.seconds:g} seconds"
+        after = f"then at most {budget.most_runs_after_search:,} on fresh seeds"
         return f"a search of {search} on {counted_problems(study)}, {after}"
 
     def study_warnings(self, study: StudyPlan) -> Iterator[str]:
-        assert study.tune is not None
-        parts, needed = (
-            [it for it in (study.problems, study.holdout) if it],
-            fewest_pairs(study.tune.finalists),
-        )
-        if RunBudget(study).fresh_repeats and min(map(RunBudget(study).fresh_runs, parts)) < needed:
+        budget, parts = RunBudget(study), [it for it in (study.problems, study.holdout) if it]
+        needed = fewest_pairs(budget.tune.finalists)
+        if budget.fresh_repeats and min(map(budget.fresh_runs, parts)) < needed:
             repeats = math.ceil(needed / min(map(len, parts)))
             yield f"too few fresh repeats for any change to pass: tune.validation must be at least {repeats}"
 
     def seconds(self, study: StudyPlan, each_run: float) -> float:
-        assert study.tune is not None
-        search = min(RunBudget(study).search_runs * each_run, study.tune.seconds or math.inf)
-        return search + RunBudget(study).most_runs_after_search * each_run
+        budget = RunBudget(study)
+        search = min(budget.search_runs * each_run, budget.tune.seconds or math.inf)
+        return search + budget.most_runs_after_search * each_run
 
     def conclusion(self, record: Record) -> str:
         if not record.tuning:
             return "The tuning has not reached its conclusion yet."
-        samples = compared_samples(record)
-        others = [] if record.of_algorithm else [*lucky_draws(samples), *unsolved(samples)]
+        others = () if record.of_algorithm else caveats(compared_samples(record))
         return " ".join([recommendation(record), *others])
 
     def printed(self, record: Record) -> Iterator[str]:
-        if fits_on_screen(samples := compared_samples(record)) and (comparison := _comparison(record)):
-            yield medians(samples, comparison)
+        if comparison := _comparison(record):
+            yield medians(comparison)
         yield self.conclusion(record)
 
     def advice(self, study: StudyPlan, workers: int) -> Iterator[str]:
         assert study.tune is not None
         populations = islands.count if (islands := study.variants[0].islands) else 1
-        trials, wanted = (
-            max(study.tune.parallel, CHALLENGERS),
-            min(math.ceil(workers / populations), MOST_PARALLEL_TRIALS),
-        )
-        if trials < wanted:
+        trials = max(study.tune.parallel, CHALLENGERS)
+        if trials < (wanted := min(math.ceil(workers / populations), MOST_PARALLEL_TRIALS)):
             yield (
                 f"With tune.parallel at {study.tune.parallel}, the search is sure to fill only "
                 f"{trials * populations:,} of the {workers:,} workers. To fill them all, set it to {wanted}."
@@ -109,9 +108,8 @@ class Tuning(Mode):
 
     def ranking(self, record: Record) -> list[str]:
         """The recommended trial, then the others that were validated, and then the rest by their scores."""
-        scores = {
-            record.trials[n].variant: it.score for n, it in record.scores.items() if it.score is not None
-        }
+        scored = (it for it in record.scores.values() if it.score is not None)
+        scores = {record.trials[it.number].variant: it.score or 0.0 for it in scored}
         first = [record.tuning.recommended] if record.tuning else []
         validated = comparison.variants if (comparison := _comparison(record)) else []
         return list(dict.fromkeys([*first, *validated, *sorted(scores, key=scores.__getitem__)]))
@@ -130,7 +128,7 @@ class Tuning(Mode):
         means = instance_means(runs, sense.loss(np.array([run.best for run in runs])))
         return Answer(dict(tuning.settings), float(sense.value(over_instances(means, over_cases(record)))))
 
-    def sections(self, record: Record) -> Iterable["Section"]:
+    def sections(self, record: Record) -> Iterable[Section]:
         from studies._tuning.sections import sections
 
         return sections(record, _comparison(record))
@@ -183,8 +181,5 @@ def _comparison(record: Record) -> Comparison | None:
     """The comparison on fresh seeds. Only the validation tests trials against each other."""
     if not (samples := compared_samples(record)) or not (tuning := record.tuning):
         return None
-    return Comparison(
-        samples,
-        tuning.recommended,
-        frozenset(it.variant for it in tuning.validation if it.role != "baseline"),
-    )
+    trials = frozenset(it.variant for it in tuning.validation if it.role != "baseline")
+    return Comparison(samples, tuning.recommended, trials)

@@ -45,9 +45,7 @@ class OptunaLog:
             self._add(final)
 
     def _open(self) -> None:
-        lock = JournalFileOpenLock(
-            str(self._path)
-        )  # Optuna's default is a symbolic link, which some disks lack.
+        lock = JournalFileOpenLock(str(self._path))  # The default is a symbolic link, which some disks lack.
         self._storage = JournalStorage(JournalFileBackend(str(self._path), lock))
         self._study = optuna.create_study(study_name=self._name, storage=self._storage, load_if_exists=True)
         self._count = len(self._study.get_trials(deepcopy=False))

@@ -64,12 +64,11 @@ class Racing:
     def __init__(
         self, study: StudyPlan, space: SearchSpace, writer: JournalWriter, runner: Runner, progress: Progress
     ) -> None:
-        assert study.tune is not None
-        self._study, self._tune = study, study.tune
+        self._study, self._budget = study, RunBudget(study)
+        self._tune = self._budget.tune
         self._writer, self._runner, self._progress = writer, runner, progress
         self.trials, self._over = Trials(study, space, writer), over_cases(writer.record)
         self.standings = Standings(writer.record, space.cube, self.trials[0], self._over)
-        self._budget = RunBudget(study)
         self._most_runs = (self._tune.max_runs or MAX_RUNS) - self._budget.most_runs_after_search
         self._most_trials = self._tune.trials or MAX_VARIANTS
         self._cube, self._specs = space.cube, {spec.label: spec for spec in study.problems}
@@ -129,14 +128,9 @@ class Racing:
         record, met = self._writer.record, {run.problem for run in trial.runs}
         known = self.standings.decisive(trial)
         # An instance that no trial has met may be worse than all that are known.
-        order = dict.fromkeys(
-            [*known[:2], *(it.label for it in self._order if it.label not in known), *known]
-        )
-        labels, new, size = (
-            [it for it in order if it not in met][: self._runs_to_cover],
-            list[RunSummary](),
-            1,
-        )
+        order = [*known[:2], *(it.label for it in self._order if it.label not in known), *known[2:]]
+        labels = [it for it in order if it not in met][: self._runs_to_cover]
+        new, size = list[RunSummary](), 1
         while labels and not (trial.number and any(breaks_a_limit(record, run) for run in new)):
             specs = [self._specs[it] for it in labels[:size] if self._affordable([trial], self._specs[it], 1)]
             new += await self._runner.complete(self._job(trial, spec, 1) for spec in specs)
@@ -155,10 +149,8 @@ class Racing:
             # Under the mean, any trial that keeps the limits will do: further runs barely move its score.
             if leaders[0] in confirmed or (self._over == "mean" and any(it.keeps_limits for it in confirmed)):
                 break
-            before, unmet = (
-                len(leaders[0].runs),
-                len(self._order) - len({run.problem for run in leaders[0].runs}),
-            )
+            before = len(leaders[0].runs)
+            unmet = len(self._order) - len({run.problem for run in leaders[0].runs})
             await self._run_everywhere(leaders[0])
             self.standings.rescore_all()
             if len(leaders[0].runs) - before >= min(unmet, self._runs_to_cover):

@@ -7,13 +7,7 @@ from typing import Any
 
 from hinosf import InputError
 from hinosf.spaces import alternatives
-from studies._file.variants import (
-    check_variant,
-    full_settings,
-    has_effect,
-    make_variant,
-    representatives,
-)
+from studies._file.variants import check_variant, full_settings, has_effect, make_variant, representatives
 from studies._model.study import ALGORITHM, StudyPlan, Variant
 from studies._model.variables import Range, Values, as_box, is_among, listed_values, nearest, on_step
 from studies._tuning.cube import Cube
@@ -42,8 +36,7 @@ class SearchSpace:
 
     def __init__(self, study: StudyPlan) -> None:
         assert study.tune is not None
-        self._tune, self._start, self._files = study.tune, study.variants[0], study.files
-        self._forbidden = study.forbidden
+        self._start, self._files, self._forbidden = study.variants[0], study.files, study.forbidden
         self._specs = representatives(study.all_problems)
         self.values = _parents_first(study.tune.space)
         box = as_box(self.values)
@@ -52,19 +45,15 @@ class SearchSpace:
     def given(self, params: Params) -> dict[str, Any]:
         """The starting settings with these changes, without those whose conditions are no longer met."""
         given = self._start.given | params
-        kept = self._present(self.starting_params() | given)
+        kept = self._present(self.starting_params | given)
         return {name: value for name, value in given.items() if name in kept}
 
     def variant(self, label: str, params: Params) -> Variant | None:
         """The variant with these changes, or None if they are forbidden or do not go together."""
         variant = self._built(label, params)
-        if (
-            variant
-            and self._forbidden
-            and self._forbidden(self._present(full_settings(variant, self._specs[0])))
-        ):
-            return None
-        return variant
+        if not variant or not self._forbidden:
+            return variant
+        return None if self._forbidden(self._present(full_settings(variant, self._specs[0]))) else variant
 
     def _built(self, label: str, params: Params) -> Variant | None:
         try:
@@ -75,22 +64,19 @@ class SearchSpace:
         return variant
 
     @cached_property
-    def _starting_params(self) -> Params:
+    def starting_params(self) -> Params:
+        """The start's value of each searched setting, unless its default differs between the problems."""
         each = [full_settings(self._start, spec) for spec in self._specs]
         known = (name for name in self.values if name in each[0])
         shared = {name: each[0][name] for name in known if all(one[name] == each[0][name] for one in each)}
         return self._present(shared)
-
-    def starting_params(self) -> Params:
-        """The start's value of each searched setting, unless its default differs between the problems."""
-        return dict(self._starting_params)
 
     def params_of(self, given: dict[str, Any]) -> Params | None:
         """The params of an earlier trial, from its settings.
 
         None if those lie outside this space, or differ from the start in what it does not search.
         """
-        start = self.starting_params()
+        start = self.starting_params
         settings = self._present(start | given)
         params = {name: settings[name] for name in self.chosen(settings.get) if name in settings}
         is_inside = all(self.holds(name, it) for name, it in params.items())

@@ -8,6 +8,7 @@ from studies._model.seeds import digest
 from studies._model.study import StudyPlan, Variant, trial_label
 from studies._record.entries import RunSummary, ScoreEntry, SearchEntry, TrialEntry
 from studies._record.folder import JournalWriter
+from studies._record.journal import Entry
 from studies._tuning.keys import TUNER_VERSION
 from studies._tuning.space import Params, SearchSpace
 
@@ -37,7 +38,7 @@ class Trials(list[Trial]):
         self._by_settings: dict[str, Trial] = {}
         earlier = max((it.elapsed for it in writer.record.scores.values()), default=0.0)
         self._started = time.monotonic() - earlier
-        self.add(space.starting_params())
+        self.add(space.starting_params)
         if search := writer.record.search:
             self._inherit(search)
 
@@ -78,17 +79,10 @@ class Trials(list[Trial]):
     def _append(self, trial: Trial) -> Trial:
         self.append(trial)
         self._by_settings.setdefault(digest(trial.params), trial)
-        number, params, variant = trial.number, trial.params, trial.variant
-        if not (recorded := self._writer.record.trials.get(number)) or recorded.params != params:
-            self._writer.write(
-                TrialEntry(
-                    number=number,
-                    variant=variant.label,
-                    params=params,
-                    given=variant.given,
-                    tuner_version=TUNER_VERSION,
-                )
-            )
+        if not (recorded := self._writer.record.trials.get(trial.number)) or recorded.params != trial.params:
+            label, given = trial.variant.label, trial.variant.given
+            keys: Entry = {"number": trial.number, "variant": label, "params": trial.params, "given": given}
+            self._writer.write(TrialEntry(**keys, tuner_version=TUNER_VERSION))
         return trial
 
     def write_score(self, trial: Trial) -> None:

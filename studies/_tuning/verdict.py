@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from studies._analysis.words import joined
+from studies._analysis.words import assignments, joined
 from studies._record.entries import Contender, TuningEntry
 from studies._record.failures import LOSSES
 from studies._record.record import Record
@@ -25,12 +25,8 @@ def _losses(row: Contender, start: Contender, parts: dict[str, str]) -> Iterator
     for part, result in row.parts.items():
         for key, verb in LOSSES.items():
             own, theirs = getattr(result, key), getattr(start.parts[part], key)
-            share = f"{own or 'none'} of {counted(result.runs, 'run')}"
-            yield (
-                own,
-                theirs,
-                f"{verb} in {share} on {parts[part]}, and the starting settings in {theirs or 'none'}",
-            )
+            share = f"{own or 'none'} of {counted(result.runs, 'run')} on {parts[part]}"
+            yield own, theirs, f"{verb} in {share}, and the starting settings in {theirs or 'none'}"
 
 
 def _excess_losses(row: Contender, start: Contender, parts: dict[str, str]) -> Iterator[str]:
@@ -57,11 +53,7 @@ def recommendation(record: Record) -> str:
 
 
 def _sentences(record: Record, tuning: TuningEntry, parts: dict[str, str]) -> Iterator[str]:
-    values = ", ".join(
-        f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in tuning.changes.items()
-    )
-    broken = _broken_in_words(record, tuning.start)
+    values, broken = assignments(tuning.changes, digits=4), _broken_in_words(record, tuning.start)
     if tuning.infeasible:
         yield f"No settings were found that keep every limit. The starting settings break {broken}."
     elif broken:
@@ -71,10 +63,7 @@ def _sentences(record: Record, tuning: TuningEntry, parts: dict[str, str]) -> It
     elif not tuning.changes:
         yield f"Keep the starting settings: {_why_kept(tuning, parts)}."
     else:
-        start, own = (
-            tuning.validation[0],
-            next(it for it in tuning.validation if it.variant == tuning.recommended),
-        )
+        start, own = tuning.validation[0], {it.variant: it for it in tuning.validation}[tuning.recommended]
         where = " and on ".join(parts[part] for part in start.parts)
         outcome = f"it beat the starting settings on {where}"
         if tuning.unproved:
@@ -103,11 +92,7 @@ def _limits(record: Record, tuning: TuningEntry) -> Iterator[str]:
     if tuning.infeasible or not (worst or broken):
         return
     met, every = len({run.problem for run in runs}), len(record.problems)
-    where = (
-        f", on all {every:,} instances"
-        if met == every
-        else f", on a sample of {met:,} of the {every:,} instances"
-    )
+    where = f", on {'all' if met == every else f'a sample of {met:,} of the'} {every:,} instances"
     yield f"These settings kept every limit in {counted(len(runs), 'run')}{where * (every > 1)}."
     # The limits that other trials broke are those that hold these settings back.
     holding = [name for name in worst if name in broken and broken[name][0] > 0]

@@ -8,7 +8,6 @@ from studies._analysis.answer import remarks
 from studies._analysis.comparison import Comparison
 from studies._analysis.samples import samples_of
 from studies._outputs import conclude
-from studies._record.best_runs import best_runs
 from studies._support.noisy_choice import fair_choice
 
 BOX = {"a": [0, 1], "b": [0, 1]}
@@ -30,7 +29,7 @@ def test_a_start_at_the_optimum_is_not_beaten_by_luck(make, keys):
     claims, errors = 0, []
     for seed in range(8):
         record = make({"seed": seed, "budget": {"evaluations": 90}, "problems": [problem]} | keys, str(seed))
-        (best,) = best_runs(record).values()
+        (best,) = record.best_runs.values()
         said, at = " ".join(remarks(record, record.runs)), record.detail(best).solution
         assert "Noise was noticed" in said
         claims += "is better than" in said

@@ -5,12 +5,9 @@ import numpy as np
 import pytest
 
 from studies._analysis.description import Estimate
-from studies._analysis.samples import samples_of
 from studies._file.reader import read_study
-from studies._paper.claims import EXPERIMENTS, studies_of
-from studies._paper.measures import cost
+from studies._paper.claims import EXPERIMENTS, Claim, Claimed, Reading, combined, judge, studies_of
 from studies._paper.rerun import write_study_files
-from studies._paper.rule import Claimed, combined, judge
 
 STUDIES = [study for name in EXPERIMENTS for study in studies_of(name)]
 
@@ -34,7 +31,10 @@ def test_runs_with_a_known_answer_get_their_verdict(recorded, factor, scatter, r
     record = recorded(
         {"p": {"old": runs(1e4 * factor, 1), "new": runs(1e4, 2)}}, target=0.0, settings=settings
     )
-    measured = cost("evaluations", "selection", ["old"], ["new"])(record, samples_of(record, record.runs))
+    claim = Claim(
+        text="", readings=[], setting="selection", first=["old"], second=["new"], unit="evaluations"
+    )
+    measured = claim.measured(record, Reading(title="", study=""))
     assert measured.value == pytest.approx(factor, rel=1e-3)
     assert judge(measured, Claimed(1.5, 3)) == expected
 

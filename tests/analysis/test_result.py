@@ -114,7 +114,7 @@ def test_the_report_says_that_a_changed_question_was_answered_from_the_log(make)
             of(lambda a: {"value": a, "size": a}, variables={"a": [0, 1]}, limits={"size": {"low": low}})
         )
     page = write_report(record).read_text()
-    assert "The question changed: 1 run started again from the 60 evaluations" in page
+    assert "The question has changed: 1 run started again from the 60 evaluations" in page
     assert "Raise it to search on." in page
 
 

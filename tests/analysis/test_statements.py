@@ -44,9 +44,10 @@ def observations(function, count=80):
 def test_the_model_gives_signs_and_intervals_that_hold_the_truth():
     noise = np.random.default_rng(1).normal(0, 0.1, 80)
     model = validated(observations(lambda u: 2 * u[:, 0] - u[:, 1] ** 2 + noise), np.zeros(3, bool))
-    _, *changes = model.changes(list(0.25 + np.r_[np.zeros((1, 3)), np.eye(3) / 2][:, None]))[0]
+    places = list(0.25 + np.r_[np.zeros((1, 3)), np.eye(3) / 2][:, None])
+    changes = [it.change for it in model.steps(places, alpha=0.0027) if it.start == 0]  # Three deviations.
     for change, real in zip(changes, [1.0, -0.5, 0.0], strict=True):
-        assert abs(change.size - real) < 3 * change.deviation < 0.3
+        assert abs(change.value - real) < change.high - change.value < 0.3
 
 
 def test_there_is_no_model_of_noise_of_a_constant_or_of_a_few_points():

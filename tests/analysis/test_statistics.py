@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from studies._analysis.comparison import Comparison, fewest_repeats
-from studies._analysis.curves import read_curves, shares_of_targets
-from studies._analysis.description import bootstrap, describe, quantile
-from studies._analysis.effects import dimension, trend, varied_settings
+from studies._analysis.curves import Curves, shares_of_targets
+from studies._analysis.description import bootstrap, quantile, summary
+from studies._analysis.effects import trend, varied_settings
 from studies._analysis.samples import samples_of
 from studies._analysis.verdict import verdict
 from studies._paper.ratios import cost_ratio, error_ratio
@@ -19,14 +19,13 @@ TEN = np.arange(10.0)
 
 
 def judged(record):
-    samples = samples_of(record, record.runs)
-    comparison = Comparison(samples)
-    return comparison, verdict(samples, comparison)
+    comparison = Comparison(samples_of(record, record.runs))
+    return comparison, verdict(comparison)
 
 
 def described(record, variant="a"):
     samples = samples_of(record, record.runs)
-    return describe(samples["p"][variant], read_curves(record, samples).hits["p"][variant])
+    return summary(samples["p"][variant], Curves(record, samples).hits.get(("p", variant)))
 
 
 def simulated(rng, problems, offsets, noises):
@@ -92,7 +91,7 @@ def test_equal_results_and_those_within_the_precision_show_no_difference(recorde
 def test_failed_and_infeasible_runs_count_against_a_variant(recorded, bad):
     record = recorded({"p": {"a": [-50] + [bad] * 19, "b": np.arange(20)}})
     assert judged(record)[1].startswith("b is the best")
-    assert described(record).median.value == described(record).mean.value == math.inf
+    assert described(record)["median"].value == described(record)["mean"].value == math.inf
 
 
 def test_runs_that_reach_the_target_are_compared_by_speed(recorded):
@@ -120,9 +119,10 @@ def test_friedman_ranks_are_mean_ranks_over_problems(recorded):
 def test_a_description_has_the_usual_figures_and_the_expected_running_time(recorded):
     runs = [{"best": 10.0, "evaluations": 100}, {"best": 10.0, "evaluations": 300}, 14, 18]
     about = described(recorded({"p": {"a": runs}}, optimum=10.0))
-    assert (about.mean.value, about.median.value, about.quartiles) == (3, 2, (0, 5))
-    assert about.deviation == pytest.approx(np.std([0, 0, 4, 8], ddof=1))
-    assert (about.success.value, about.running_time.value) == (0.5, (100 + 300 + 1000 + 1000) / 2)
+    assert (about["mean"].value, about["median"].value, about["Q1"], about["Q3"]) == (3, 2, 0, 5)
+    assert about["deviation"] == pytest.approx(np.std([0, 0, 4, 8], ddof=1))
+    assert about["success rate"].value == 0.5
+    assert about["expected evaluations"].value == (100 + 300 + 1000 + 1000) / 2
 
 
 def test_the_bootstrap_agrees_with_scipys():
@@ -133,7 +133,7 @@ def test_the_bootstrap_agrees_with_scipys():
 
 def test_the_share_of_targets_counts_the_logarithm_of_the_error(recorded):
     record = recorded({"p": {"all": [0.0], "half": [(50 * 1e-8) ** 0.5 * 0.99], "none": [None]}}, optimum=0.0)
-    shares = shares_of_targets(record, read_curves(record, samples_of(record, record.runs)))
+    shares = shares_of_targets(record)
     assert [share[-1] for share in shares.values()] == pytest.approx([1, 26 / 51, 0])
 
 
@@ -144,7 +144,7 @@ def test_a_trend_recovers_a_planted_power_law(recorded):
         for d in (4, 16, 64)
     }
     record = recorded(outcomes, dimensions={"d4": 4, "d16": 16, "d64": 64})
-    found = trend(samples_of(record, record.runs), radii, dimension)
+    found = trend(samples_of(record, record.runs).every, radii, lambda sample: sample.problem.dimension)
     assert [best.value for best in found.best.values()] == [2, 4, 8]
     assert found.exponent == pytest.approx((0.5, 0.5, 0.5))
 
@@ -174,7 +174,7 @@ def test_a_leader_that_lost_a_test_is_not_said_to_rank_first(recorded):
 
 def test_a_target_of_zero_is_the_last_target_like_any_other(recorded):
     record = recorded({"p": {"a": [0.0]}}, optimum=-5.0, target=0.0)
-    assert shares_of_targets(record, read_curves(record, samples_of(record, record.runs)))["a"][-1] == 1
+    assert shares_of_targets(record)["a"][-1] == 1
 
 
 def test_a_settings_effect_includes_its_default(recorded):

@@ -10,7 +10,7 @@ import pytest
 from mlflow import MlflowClient
 
 import studies
-from studies._mirror.islands import island_curves
+from studies._mirror.contents import island_curves
 from studies._mirror.summaries import _readable
 from studies._record.entries import IslandResult
 from tracking import RunContent

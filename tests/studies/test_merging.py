@@ -55,7 +55,7 @@ def test_the_table_of_means_marks_each_variant_against_the_first(make):
         BASE | {"repeats": 8, "budget": {"evaluations": 400}, "variants": variants, "baselines": ["random"]}
     )
     samples = samples_of(record, record.runs)
-    table = next(means(record, Comparison(samples))).blocks[1]
+    table = list(means(record, Comparison(samples)))[1]
     frame, runs = studies.open(record.folder).table("means"), studies.load(record.folder)
     assert frame["random mark"].tolist() == ["(-)", "(-)", "0/0/2"] and frame["same mark"][0] == "(=)"
     assert frame["random deviation"][1] == pytest.approx(runs.error.tail(8).std()) and "(-)" in table.latex()
