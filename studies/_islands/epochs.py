@@ -132,7 +132,8 @@ class Epochs:
             progress.epoch += 1
         progress.waiting = True
         # Unlike pickle, cloudpickle takes an operator that is a lambda or a closure.
-        migrants = cloudpickle.dumps(solver.emigrants(topology.migrants)) if topology.migrants else None
+        leaving = solver.emigrants(topology.migrants) if topology.migrants else None
+        migrants = None if leaving is None else cloudpickle.dumps(leaving)
         report, length = None, self._length.evaluations
         if topology.has_teams and isinstance(solver, HinoSf) and not solver.done:
             room = (progress.epoch + 1) * length - solver.spent()[0] if length else 0

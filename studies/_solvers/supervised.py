@@ -283,7 +283,7 @@ class Supervised(BuiltInSolver):
         return self.proposer.emigrants(count) if self._has_searched else None
 
     def immigrate(self, migrants: Any) -> int:
-        return 0 if migrants is None else self.proposer.immigrate(migrants)
+        return self.proposer.immigrate(migrants)
 
     def stop(self, reason: str) -> None:
         self._message, self.done = self._message or reason, True

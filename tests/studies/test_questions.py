@@ -296,3 +296,9 @@ def test_the_curve_says_when_each_logged_point_was_found(ask, keys):
     result = ask(variables={"wall": [1, 6], "radius": [2, 8]}, **keys)
     found = [i + 1 for i, call in enumerate(CALLS) if call[:2] == tuple(result.x.values())]
     assert result.curves.evaluations[result.curves.best == result.fun].min() in found
+
+
+def test_an_island_whose_budget_is_spent_lets_the_others_go_on(ask):
+    islands = {"islands": {"count": 3, "every": 5}}
+    ask(61, islands)
+    assert ask(64, islands, limits=limit(0.9)).runs.status.tolist() == ["ok"]
