@@ -44,13 +44,6 @@ class Answer(NamedTuple):
     fun: Any
 
 
-class Tracked(NamedTuple):
-    """What a mode adds to a variant's run in MLflow."""
-
-    metrics: dict[str, float | None]
-    tags: dict[str, str]
-
-
 class Aspect:
     """A part of a study's result. Each hook gives nothing where the aspect does not apply."""
 
@@ -162,9 +155,9 @@ class Mode(Aspect):
         first = self.ranking(record)[0]
         return Answer(dict(record.variants[first]), typical_value(compared_samples(record), first))
 
-    def tracked(self, record: Record, variant: str) -> Tracked:
+    def tracked(self, record: Record, variant: str) -> tuple[dict[str, float | None], dict[str, str]]:
         """Further metrics and tags for a variant's run in MLflow."""
-        return Tracked({}, {})
+        return {}, {}
 
     def columns(self, record: Record, usual: list[Column]) -> list[Column]:
         """The columns with which MLflow first shows the study."""

@@ -35,7 +35,8 @@ class RunContent:
     name: str
     started: float
     ended: float
-    failed: bool = False
+    status: Literal["FINISHED", "FAILED", "KILLED", "RUNNING"] = "FINISHED"
+    """While it is running, `ended` is only the time of its metrics."""
     measured: float | None = None
     """When the metrics were taken, if they replace earlier ones."""
     params: Mapping[str, Any] = field(default_factory=dict)
@@ -43,20 +44,14 @@ class RunContent:
     metrics: Mapping[str, float | None] = field(default_factory=dict)
     curves: Mapping[str, Sequence[tuple[int, float]]] = field(default_factory=dict)
     files: Mapping[str, bytes] = field(default_factory=dict)
-    running: bool = False
-    """Whether the run is still going on. Then `ended` is only the time of its metrics."""
-    killed: bool = False
-    """Whether the run was interrupted before its end."""
     senses: Mapping[str, int] = field(default_factory=dict)
     """For each curve that only improves, 1 if it falls and -1 if it rises. Later writes keep it so."""
     passing_tags: Sequence[str] = ()
     """The tags that an earlier write may have set, and that go if `tags` lacks them."""
 
     @property
-    def status(self) -> str:
-        if self.running or self.killed:
-            return "RUNNING" if self.running else "KILLED"
-        return "FAILED" if self.failed else "FINISHED"
+    def running(self) -> bool:
+        return self.status == "RUNNING"
 
     @property
     def span(self) -> tuple[int, int | None]:

@@ -86,11 +86,8 @@ def bundle(
     name = str(PurePosixPath("study", place, study.path.name if study.path else _STUDY_FILE))
     # A worker gets every file beside the user's code. The archive takes only those that results rest on.
     used = {os.path.normpath(Path(place, it)): it for it in _recorded_hashes(record)}
-    members = {
-        f"study/{key}": _Member(study.files.path(used[key]), *it)
-        for key, it in contents.items()
-        if key in used
-    }
+    shipped = (key for key in contents if key in used)
+    members = {f"study/{key}": _Member(study.files.path(used[key]), *contents[key]) for key in shipped}
     members[name] = _Member(study.path, None if study.path else study.text.encode())
     members |= {f"results/{it.relative_to(folder)}": _Member(it) for it in _results(folder)}
     left_out, trusted = _named(members, without, "--without"), _named(members, vouched, "--vouch")
@@ -124,13 +121,10 @@ def _named(members: dict[str, _Member], paths: Sequence[Path], option: str) -> s
     """The members that some files or folders stand for, on the disk or in the archive."""
     named: set[str] = set()
     for path in paths:
-        found = {
-            key for key, it in members.items() if it.path and it.path.resolve().is_relative_to(path.resolve())
-        }
-        found = found or {
-            key for key in members for top in ("", "study") if Path(key).is_relative_to(top / path)
-        }
-        if not found:
+        place = path.resolve()
+        on_disk = {key for key, it in members.items() if it.path and it.path.resolve().is_relative_to(place)}
+        packed = {key for key in members for top in ("", "study") if Path(key).is_relative_to(top / path)}
+        if not (found := on_disk or packed):
             raise InputError(f"{option} names it, but it is not among the bundle's files", path)
         named |= found
     return named

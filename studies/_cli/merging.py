@@ -1,8 +1,9 @@
 """One comparison from the folders of several studies. Only runs that can be paired are brought together."""
 
+import itertools
 import json
 import uuid
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from hinosf import InputError
@@ -28,22 +29,21 @@ def merge(folders: Sequence[Path], out: Path) -> Record:
             raise InputError(cause, record.folder)
         if out.resolve() == record.folder.resolve():
             raise InputError("is one of the folders to merge; choose another --out", out)
-    _refuse(list(_conflicts(records)))
+    pairs = itertools.combinations(records, 2)
+    _refuse(f"from {a.folder} to {b.folder}, {it}" for a, b in pairs for it in _differences(a, b))
     runs: dict[RunKey, tuple[Record, RunSummary]] = {}
     for record in records:
         for run in record.runs:
             runs.setdefault(run.key, (record, run))
     study = _merged_study(records)
-    _refuse(list(_gaps(study, runs.keys())))
+    _refuse(_gaps(study, runs))
     if (most := max(record.study.repeats for record in records)) > study.repeats:
         say(f"Only the first {study.repeats} of up to {most} repeats are in every folder, and count.")
     entries: list[JournalEntry] = [
-        UsageEntry(
-            problem=label, read=record.files_read.get(label, {}), own=sorted(record.written_by_objective)
-        )
-        for record in records
-        for label in record.problems
-        if record.written_by_objective or label in record.files_read
+        UsageEntry(problem=label, read=it.files_read.get(label, {}), own=sorted(it.written_by_objective))
+        for it in records
+        for label in it.problems
+        if it.written_by_objective or label in it.files_read
     ]
     entries += {label: it for record in records for label, it in record.scales.items()}.values()
     entries += [record.detail(run) for record, run in runs.values() if run.repeat <= study.repeats]
@@ -63,21 +63,14 @@ def _line(entry: JournalEntry) -> str:
     return json.dumps({"type": entry.kind} | keys, separators=(",", ":")) + "\n"
 
 
-def _refuse(reasons: list[str]) -> None:
-    if reasons := list(dict.fromkeys(reasons)):
+def _refuse(found: Iterable[str]) -> None:
+    if reasons := list(dict.fromkeys(found)):
         more = [f"and {len(reasons) - _MOST_NAMED:,} more"] if len(reasons) > _MOST_NAMED else []
         raise InputError("\n  ".join(["these runs cannot be paired:", *reasons[:_MOST_NAMED], *more]))
 
 
-def _conflicts(records: list[Record]) -> Iterator[str]:
-    """Each thing that has one name in two folders, but not one meaning."""
-    for i, later in enumerate(records):
-        for earlier in records[:i]:
-            for difference in _differences(earlier, later):
-                yield f"from {earlier.folder} to {later.folder}, {difference}"
-
-
 def _differences(a: Record, b: Record) -> Iterator[str]:
+    """Each thing that has one name in two folders, but not one meaning."""
     for label in (label for label in a.problems if label in b.problems):
         yield from differences("", {"seed": a.study.seed}, {"seed": b.study.seed})
         old, new = a.problems[label], b.problems[label]
@@ -100,9 +93,8 @@ def _gaps(study: StudyEntry, keys: Container[RunKey]) -> Iterator[str]:
     """Each variant that lacks some of the runs that the others have."""
     repeats = range(1, study.repeats + 1)
     for variant in (it.label for it in study.variants):
-        if lacking := [
-            it.label for it in study.problems if any((it.label, variant, n) not in keys for n in repeats)
-        ]:
+        labels = (it.label for it in study.problems)
+        if lacking := [it for it in labels if any((it, variant, n) not in keys for n in repeats)]:
             more = f" and {len(lacking) - 3:,} more problems" if len(lacking) > 3 else ""
             yield f"{variant} lacks runs on {', '.join(lacking[:3])}{more}"
 

@@ -3,7 +3,6 @@
 import json
 import math
 import secrets
-import sys
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -18,8 +17,11 @@ from hinosf.internal import FUNCTIONS, KINDS, Settings, unknown
 from hinosf.problems import InputWarning, Problem, write_plan
 from studies._analysis.words import gap_in_words
 from studies._file.scalars import scalar
+from studies._support.console import say
 from studies._support.errors import StudyError
 from studies._support.scratch import scratch
+
+_PROVED = "the solution is proved optimal"
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ def load_problem(entry: dict[str, Any]) -> Problem:
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         problem = hinosf.problems.load(keys.pop("kind"), keys.pop("file"), **keys)
     for warning in caught:
-        print(f"warning: {warning.message}", file=sys.stderr)
+        say(f"warning: {warning.message}")
     return problem
 
 
@@ -113,15 +115,9 @@ def on_one_core(
         result = hinosf.solve(problem, seed=seed, target=budget["target"], **limits, **settings)
     except InputError as error:
         raise InputError(error.cause, key=error.key and f"--{error.key.removeprefix('max_')}") from None
-    found = math.isfinite(result.fun)
-    return Solved(
-        value=result.fun if found else None,
-        feasible=bool(found and result.constr_violation == 0),
-        evaluations=result.nfev,
-        seconds=result.seconds,
-        x=result.x,
-        proved=result.proved,
-    )
+    value = result.fun if math.isfinite(result.fun) else None
+    feasible = bool(value is not None and result.constr_violation == 0)
+    return Solved(value, feasible, result.nfev, result.seconds, result.x, result.proved)
 
 
 def on_islands(
@@ -142,26 +138,18 @@ def on_islands(
 
     workers = min(islands, (islands if address else available_cores()) if workers is None else workers)
     keys: dict[str, Any] = {"name": f"{islands} islands", "problems": [entry], "budget": budget}
-    keys |= {"seed": secrets.randbits(31) if seed is None else seed}
+    keys["seed"] = secrets.randbits(31) if seed is None else seed
+    keys["settings"] = {"islands.count": islands} | settings
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # They have been shown.
-        study = replace(
-            read_study(keys | {"settings": {"islands.count": islands} | settings}), wall_clock=True
-        )
+        study = replace(read_study(keys), wall_clock=True)
     with scratch() as folder, opened(study, folder) as writer:
         make_runs(study, writer, workers, address)
-        (run,) = writer.record.runs
-        details = writer.record.detail(run)
+        (run,) = writer.record.details(writer.record.runs)
     if run.cause:
         raise StudyError(f"the run failed: {run.cause}")
-    x = problem.point(details.solution) if "kind" in entry else np.array(details.solution)
-    return Solved(
-        value=problem.evaluate(x)[0],  # Billets that are put back in a sequence may pack tighter.
-        feasible=run.feasible,
-        evaluations=run.evaluations,
-        seconds=max(island.seconds for island in details.islands),
-        x=x,
-        proved=details.proved,
-    )
+    x = problem.point(run.solution) if "kind" in entry else np.array(run.solution)
+    value = problem.evaluate(x)[0]  # Billets that are put back in a sequence may pack tighter.
+    return Solved(value, run.feasible, run.evaluations, max(it.seconds for it in run.islands), x, run.proved)
 
 
 def show(problem: Problem, answer: Solved, as_json: bool, out: Path | None) -> int:
@@ -177,21 +165,13 @@ def show(problem: Problem, answer: Solved, as_json: bool, out: Path | None) -> i
         print(f"value: {value}{'' if answer.feasible else ' (infeasible)'}")
         print(f"evaluations: {answer.evaluations:,} in {answer.seconds:.2f} s")
         if bound is not None:
-            print(f"bound: {bound:.12g}{_gap(answer, bound)}")
+            gap = _PROVED if answer.proved else gap_in_words(answer.value or 0, bound)
+            print(f"bound: {bound:.12g}" + f" ({gap})" * answer.feasible)
         print("solution:", text := problem.describe(answer.x), sep="\n" if "\n" in text else " ")
     if not answer.feasible:
         proof = " It is proved that there is none." if answer.proved else ""
-        print(f"No feasible solution was found.{proof}", file=sys.stderr)
+        say(f"No feasible solution was found.{proof}")
     if out is not None:
         write_plan(problem.plan(answer.x), out)
-        print(f"The plan is in {out}.", file=sys.stderr)
+        say(f"The plan is in {out}.")
     return 0 if answer.feasible else 1
-
-
-def _gap(answer: Solved, bound: float) -> str:
-    """How far from the optimum the answer can be, as a remark after the bound."""
-    if answer.value is None or not answer.feasible:
-        return ""
-    if answer.proved:
-        return " (the solution is proved optimal)"
-    return f" ({gap_in_words(answer.value, bound)})"

@@ -1,6 +1,5 @@
 """`hinosf init`: a study and an objective to start from."""
 
-from importlib import resources
 from pathlib import Path
 
 from hinosf import InputError
@@ -17,11 +16,8 @@ def write(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name in _NAMES:
-            write_atomically(
-                folder / name, (resources.files("studies._cli") / "starter_files" / name).read_bytes()
-            )
+            write_atomically(folder / name, (Path(__file__).parent / "starter_files" / name).read_bytes())
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", folder) from None
-    print(
-        f"Wrote {folder / 'study.yaml'} and {folder / 'model.py'}. Next: hinosf run {folder / 'study.yaml'}"
-    )
+    study, model = (folder / name for name in _NAMES)
+    print(f"Wrote {study} and {model}. Next: hinosf run {study}")

@@ -44,9 +44,6 @@ def _line(folder: Path) -> str:
     except (InputError, OSError) as error:
         return f"Cannot be read: {' '.join(str(error).split())}"
     failed = sum(run.status != "ok" for run in record.runs)
-    said = [
-        f"({record.study.mode})",
-        progress_line(record, status).partition(". ")[0].removesuffix(".") + ".",
-    ]
-    said += [f"{failed:,} failed."] if failed else []
-    return " ".join([*said, *(f"Best: {it:.6g}." for it in best.values())])
+    progress = progress_line(record, status).partition(". ")[0].removesuffix(".")
+    said = f"({record.study.mode}) {progress}." + f" {failed:,} failed." * bool(failed)
+    return said + "".join(f" Best: {it:.6g}." for it in best.values())

@@ -47,7 +47,7 @@ def _so_far(
         name=run_name(*run.key),
         started=started,
         ended=time.time(),
-        running=True,
+        status="RUNNING",
         params=beside(own | budget_params([problem]), settings, "settings"),
         tags=tags,
         metrics={"evaluations": run.evaluations},
@@ -155,8 +155,7 @@ def of_run(record: Record, run: RunSummary) -> RunContent:
     return replace(
         plain,
         ended=entry.time,
-        running=False,
-        failed=run.status != "ok",
+        status="FINISHED" if run.status == "ok" else "FAILED",
         params=beside(dict(plain.params), variables, "variables"),
         tags={**plain.tags, **tags},
         metrics=metrics | apart(outputs, "outputs", metrics, plain.curves),
@@ -188,5 +187,4 @@ def of_variant(
     }
     settings = _merged(used) if defaults and not is_about_designs(record) else {}
     own = {"variant": variant} | budget_params(record.problems.values())
-    params = beside(own, settings | given, "settings")
-    return RunContent(variant, started, started, running=True, params=params)
+    return RunContent(variant, started, started, "RUNNING", params=beside(own, settings | given, "settings"))

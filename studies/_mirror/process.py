@@ -41,11 +41,8 @@ class _Process:
         self._store: Store | None = None
         self._linked: Path | None = None
 
-    def answer(self, **message: Any) -> None:
-        self._answers.send(message)
-
-    def say(self, text: str) -> None:
-        self.answer(say=text)
+    def say(self, text: str, refused: bool = False) -> None:
+        self._answers.send({"say": text, "refused": refused})
 
     def read_orders(self, orders: Connection) -> None:
         with suppress(EOFError):
@@ -118,7 +115,7 @@ class _Process:
                     write()
                 self._failing_since = None
         if self._finishing:
-            self.answer(experiment=self._linked_experiment(self._store))
+            self._answers.send({"experiment": self._linked_experiment(self._store)})
             if self._complained:
                 self.say("MLflow has caught up.")
         return self._finishing
@@ -135,7 +132,7 @@ class _Process:
             return True
         if fault := lasting_fault(error):
             advice = "The runs are safe in the journal, and the same command will then add them."
-            self.answer(say=f"MLflow cannot take the runs: {fault}. {advice}", refused=True)
+            self.say(f"MLflow cannot take the runs: {fault}. {advice}", refused=True)
             os._exit(0)
         cause = self._shown(error)
         if not self._complained:
@@ -161,10 +158,8 @@ class _Process:
 
 def main() -> None:
     logging.disable()
-    orders, answers = (
-        Connection(int(sys.argv[1]), writable=False),
-        Connection(int(sys.argv[2]), readable=False),
-    )
+    orders = Connection(int(sys.argv[1]), writable=False)
+    answers = Connection(int(sys.argv[2]), readable=False)
     process = _Process(orders.recv()["location"], answers)
     threading.Thread(target=process.read_orders, args=[orders], daemon=True).start()
     process.serve()

@@ -73,12 +73,12 @@ class Summaries:
             tags["verdict"] = outcome["verdict"]
             paths = (it for it in exported(record.folder) if it.suffix != ".tex")
             files |= {f"exports/{it.name}": it.read_bytes() for it in paths}
+        is_whole = record.finished or len(runs) >= len(record.problems) * record.planned_repeats
         plain = contents.of_variant(record, variant, runs, record.detail(runs[0]).time)
         return replace(
             plain,
             ended=record.detail(max(runs, key=lambda run: run.offset)).time,
-            running=False,
-            killed=not record.finished and len(runs) < len(record.problems) * record.planned_repeats,
+            status="FINISHED" if is_whole else "KILLED",
             measured=time.time(),
             params=beside(dict(plain.params), variables, "variables"),
             tags=tags,

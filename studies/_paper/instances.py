@@ -1,6 +1,6 @@
 """The experiments' combinatorial instances. The paper's own are not published, so these are generated."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -42,12 +42,8 @@ def _partition(random: Random) -> str:
         for _ in range(40)
         for part in np.split(random.permutation(30), sorted(random.choice(29, 9, replace=False) + 1))
     ]
-    return _lines(
-        [
-            (30, len(columns)),
-            *((len(rows) * 50 + random.randint(1, 100), len(rows), *rows) for rows in columns),
-        ]
-    )
+    costed = [(len(rows) * 50 + random.randint(1, 100), len(rows), *rows) for rows in columns]
+    return _lines([(30, len(columns)), *costed])
 
 
 def _changeovers(random: Random) -> str:
@@ -57,28 +53,19 @@ def _changeovers(random: Random) -> str:
 
 
 def _billets(random: Random) -> str:
-    plant = [
-        ("section (mm2)", 22500),
-        ("min_weight (t)", 1.4),
-        ("max_weight (t)", 2.2),
-        ("cast_volume (m3)", 12),
-    ]
-    orders = [
-        (f"order-{number}", random.randint(200, 600) / 100, random.randint(4, 12)) for number in range(1, 9)
-    ]
-    return _lines([*plant, ("order", "length (m)", "quantity"), *orders], ",")
-
-
-_MAKERS: dict[str, Callable[[Random], str]] = {
-    "knapsack.txt": _knapsack,
-    "graph.mis": _graph,
-    "tree.txt": _tree,
-    "partition.txt": _partition,
-    "changeovers.csv": _changeovers,
-    "billets.csv": _billets,
-}
+    plant = {"section (mm2)": 22500, "min_weight (t)": 1.4, "max_weight (t)": 2.2, "cast_volume (m3)": 12}
+    orders = [(f"order-{i}", random.randint(200, 600) / 100, random.randint(4, 12)) for i in range(1, 9)]
+    return _lines([*plant.items(), ("order", "length (m)", "quantity"), *orders], ",")
 
 
 def instance_files() -> dict[str, str]:
     """The text of each generated instance, by its file's name."""
-    return {name: make(Random(2021)) for name, make in _MAKERS.items()}
+    makers = {
+        "knapsack.txt": _knapsack,
+        "graph.mis": _graph,
+        "tree.txt": _tree,
+        "partition.txt": _partition,
+        "changeovers.csv": _changeovers,
+        "billets.csv": _billets,
+    }
+    return {name: make(Random(2021)) for name, make in makers.items()}

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
@@ -26,9 +26,7 @@ _MOST_PARTS = 4  # The repeats of a full grid are averaged in this many parts, w
 _CRASH_GAP = 0.25  # Between the worst sound score and one with a crash, as a share of the sound ones' range.
 
 
-class _Scored(NamedTuple):
-    run: RunSummary
-    score: float
+_Scored = tuple[RunSummary, float]
 
 
 def swept_settings(record: Record) -> Iterator[Swept]:
@@ -85,17 +83,16 @@ def _scored(record: Record, samples: list[Sample]) -> list[_Scored]:
     if record.of_algorithm and not crashed.all():
         losses = np.log(losses.clip(1e-6)) if is_timed(samples[0].problem.definition) else losses
         scores = (losses - losses[~crashed].mean()) / (losses[~crashed].std() or 1.0)
-    return list(map(_Scored, runs, np.where(crashed, math.nan, scores).tolist()))
+    return list(zip(runs, np.where(crashed, math.nan, scores).tolist(), strict=True))
 
 
-def _crashes_last(parts: list[list[_Scored]]) -> tuple[Array, Array]:
+def _crashes_last(parts: list[list[float]]) -> tuple[Array, Array]:
     """Each part's mean score, and whether it crashed more often than another. Those that did rank last."""
-    scores = [np.array([it.score for it in own]) for own in parts]
-    shares = np.array([np.isnan(it).mean() for it in scores])
+    shares = np.array([np.isnan(it).mean() for it in parts])
     excess = shares - shares.min()
     if shares.min() == 1:
         return np.full(len(parts), math.nan), shares > 0
-    means = np.array([math.nan if more else np.nanmean(it) for it, more in zip(scores, excess, strict=True)])
+    means = np.array([math.nan if more else np.nanmean(it) for it, more in zip(parts, excess, strict=True)])
     worst, spread = np.nanmax(means), np.nanmax(means) - np.nanmin(means)
     return np.where(excess > 0, worst + (spread or 1.0) * (_CRASH_GAP + excess), means), excess > 0
 
@@ -108,11 +105,10 @@ def _averaged(
     is_full = box.integer.all() and len(places) >= math.prod((box.high - box.low + 1).tolist())
     blocks: dict[Any, int] = {}
     by_part = defaultdict(list)
-    for it in scored:
-        seed = it.run.problem, it.run.repeat
+    for run, score in scored:
         # Trials meet different problems and seeds, so only the runs that share both are compared.
-        part = seed if record.trials else it.run.repeat % _MOST_PARTS if is_full else 0
-        by_part[it.run.variant, blocks.setdefault(part, len(blocks))].append(it)
+        part = (run.problem, run.repeat) if record.trials else run.repeat % _MOST_PARTS if is_full else 0
+        by_part[run.variant, blocks.setdefault(part, len(blocks))].append(score)
     cells, parts = np.array([places[variant] for variant, _ in by_part]), by_part.values()
     counts = np.array([len(own) for own in parts], float)
     scores, failed = _crashes_last(list(parts))

@@ -25,17 +25,13 @@ class Cube:
         self._cube = UnitCube(replace(box, conditions=()))
         self.names, self.categorical = list(box.names or ()), box.categorical
 
-    def point(self, params: Mapping[str, Any], missing: float = _ABSENT) -> np.ndarray:
-        """The point of these settings. An active setting that has no value gets the coordinate `missing`."""
-        cells = cells_of(self._box, [params])
+    def point(self, params: Mapping[str, Any], is_start: bool = False) -> np.ndarray:
+        """The point of these settings. Those of the start may leave some values to the program."""
+        cells, missing = cells_of(self._box, [params]), _UNKNOWN if is_start else _ABSENT
         with np.errstate(all="ignore"):  # The start may lie below 0 on a logarithmic scale.
             point = self._points(cells)[0].clip(1 - _UNKNOWN, _UNKNOWN)
         point = np.where(np.isnan(point), [_UNKNOWN if it in params else missing for it in self.names], point)
         return np.where(self._conditional.present(cells)[0], point, _ABSENT)
-
-    def starting_point(self, params: Mapping[str, Any]) -> np.ndarray:
-        """The point of the starting settings, which may leave some values to the program."""
-        return self.point(params, _UNKNOWN)
 
     def params(self, point: np.ndarray) -> dict[str, Any]:
         """The value of every setting at a point, whether or not the setting is active there."""

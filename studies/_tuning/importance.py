@@ -27,7 +27,7 @@ _LEAST_SHARE = 0.02  # Of the largest effect. A smaller one may come from the mo
 
 def importance(record: Record, cube: Cube, trials: list[Trial], best: Trial) -> SettingEffects | None:
     """Fit a model to the search's runs, and return what it shows, or None if it predicts badly."""
-    places = {trial: (cube.point if trial.number else cube.starting_point)(trial.params) for trial in trials}
+    places = {trial: cube.point(trial.params, is_start=not trial.number) for trial in trials}
     inside = {trial: point for trial, point in places.items() if (np.abs(point - 0.5) <= 0.5).all()}
     made = sorted(((trial, run) for trial in inside for run in trial.runs), key=lambda pair: pair[1].repeat)
     if not (made := made[:_MOST_RUNS]):

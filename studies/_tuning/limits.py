@@ -1,10 +1,12 @@
 """The limits that an algorithm's runs report: who breaks them, and by how much they are kept."""
 
 from collections.abc import Iterable
+from operator import itemgetter
 
 from studies._record.entries import RunEntry, RunSummary
 from studies._record.logs import constraint_title
 from studies._record.record import Record
+from studies._support.grouping import grouped
 
 
 def breaks_a_limit(record: Record, run: RunSummary) -> bool:
@@ -32,9 +34,5 @@ def excesses(entry: RunEntry) -> dict[str, float]:
 
 def tightest(entries: Iterable[RunEntry]) -> dict[str, tuple[float, str]]:
     """Each limit's largest excess in some runs, with the instance of that run."""
-    worst: dict[str, tuple[float, str]] = {}
-    for entry in entries:
-        for name, excess in excesses(entry).items():
-            if name not in worst or excess > worst[name][0]:
-                worst[name] = excess, entry.problem
-    return worst
+    found = ((name, it, entry.problem) for entry in entries for name, it in excesses(entry).items())
+    return {name: max(own, key=itemgetter(1))[1:] for name, own in grouped(found, itemgetter(0)).items()}

@@ -8,17 +8,7 @@ import numpy as np
 from studies._analysis.comparison import Comparison
 from studies._analysis.samples import compared_samples, representative_runs, samples_of
 from studies._analysis.verdict import caveats, medians
-from studies._aspect import (
-    RANK,
-    VERDICT,
-    Answer,
-    Aspect,
-    Mode,
-    Table,
-    Tracked,
-    counted_problems,
-    typical_value,
-)
+from studies._aspect import RANK, VERDICT, Answer, Aspect, Mode, Table, counted_problems, typical_value
 from studies._fronts.fixed_scales import FixedScales
 from studies._model.study import StudyPlan
 from studies._record.folder import JournalWriter
@@ -133,7 +123,7 @@ class Tuning(Mode):
 
         return sections(record, _comparison(record))
 
-    def tracked(self, record: Record, variant: str) -> Tracked:
+    def tracked(self, record: Record, variant: str) -> tuple[dict[str, float | None], dict[str, str]]:
         """A trial's score and role, its gain over the start with its p, and an algorithm's own mean."""
         tuning, number = record.tuning, _numbers(record).get(variant)
         score = None if number is None else record.scores.get(number)
@@ -152,7 +142,7 @@ class Tuning(Mode):
             or (row.role if row else ""),
             "medians_of": "search" if number is not None and not (row and row.parts) else "fresh seeds",
         }
-        return Tracked(metrics, {name: it for name, it in tags.items() if it})
+        return metrics, {name: it for name, it in tags.items() if it}
 
     def columns(self, record: Record, usual: list[Column]) -> list[Column]:
         searched = [Column("params", name) for name in list(record.trial_space)[:_MOST_COLUMNS]]

@@ -49,7 +49,7 @@ class Standings:
         self._record, self._cube, self._kernel = record, cube, _first_kernel(cube.categorical)
         self._scorer = Scorer(record)
         self._runs: list[tuple[Trial, RunSummary]] = []
-        self.points = {start: cube.starting_point(start.params)}
+        self.points = {start: cube.point(start.params, is_start=True)}
         """Each trial's place in the unit cube. The start comes first."""
         self._runs_at_fit = 0
         self._crashes, self._crash_cost = CrashModel(cube.categorical, ()), 0.0

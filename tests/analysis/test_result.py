@@ -115,7 +115,7 @@ def test_the_report_says_that_a_changed_question_was_answered_from_the_log(make)
         )
     page = write_report(record).read_text()
     assert "The question has changed: 1 run started again from the 60 evaluations" in page
-    assert "Raise it to search on." in page
+    assert "To search on, raise budget.evaluations." in page
 
 
 def test_an_unfinished_study_says_so(result_of):

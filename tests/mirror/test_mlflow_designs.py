@@ -109,14 +109,14 @@ def test_a_tunings_gain_verdict_and_start_are_fields(write, mirror, store, store
 
 def test_a_curve_never_turns_back_and_a_resumed_run_goes_on_in_time(store):
     experiment = Experiment(store, "long", "id")
-    live = RunContent("run", 1.0, 2.0, running=True, senses={"best": 1})
+    live = RunContent("run", 1.0, 2.0, "RUNNING", senses={"best": 1})
     for points in ([(10, 5.0), (20, 2.0)], [(25, 3.0)]):
         experiment.kill_running()
         experiment.write({"key": (replace(live, curves={"best": points}), None)})
     (run,) = store.client.search_runs([experiment.id])
     assert run.info.status == "RUNNING"
     final = [(1, 9.0), (8, 4.0), (15, 3.0), (22, 2.5), (30, 1.0)]
-    experiment.write({"key": (replace(live, running=False, curves={"best": final}), None)})
+    experiment.write({"key": (replace(live, status="FINISHED", curves={"best": final}), None)})
     history = sorted((it.step, it.value) for it in store.client.get_metric_history(run.info.run_id, "best"))
     assert history == [(1, 9), (10, 5), (15, 3), (20, 2), (30, 1)]
 

@@ -165,7 +165,7 @@ def test_the_client_completes_a_torn_run_and_agrees_with_the_bulk_writer(tmp_pat
     curves, metrics = {"best": [(1, 5.0), (9, 3.0)]}, {"a'b": 2, "infinite": float("inf")}
     runs = {
         "key": (
-            RunContent("run", 1.0, 2.0, True, None, {"a": 1}, {"t": "x"}, metrics, curves, {"f": b"1"}),
+            RunContent("run", 1.0, 2.0, "FAILED", None, {"a": 1}, {"t": "x"}, metrics, curves, {"f": b"1"}),
             None,
         )
     }
