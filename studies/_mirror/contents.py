@@ -84,7 +84,8 @@ def _design(problem: RecordedProblem, entry: RunEntry, log: list[Entry]) -> tupl
     row = next(logged, Evaluation(entry.best))
     # Under noise the run's entry has means, where the log has single draws.
     means = {it.name: it.value for it in entry.constraints if it.value is not None} or row.constraints
-    row = replace(row, value=entry.best, objectives=tuple(entry.objectives.values()), constraints=means)
+    aims = tuple(entry.objectives.values()) or row.objectives
+    row = replace(row, value=entry.best, objectives=aims, constraints=means)
     return evaluations.variables_of(problem, entry.solution), evaluations.results_of(problem, row)[0]
 
 

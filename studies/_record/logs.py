@@ -18,7 +18,7 @@ from studies._record.entries import RecordedProblem, RunEntry
 from studies._record.evaluation_log import EXCLUDED, call_key, evaluation_from, logged
 from studies._record.journal import Entry
 from studies._record.record import Record, cached
-from studies._record.table import KEY, Rows, apart, tabulated
+from studies._record.table import KEY, Rows, apart, as_cell, tabulated
 from studies._record.unfinished import EVALUATIONS, has_logs, stem, wherever_it_is
 
 _EXCLUDED = "log.excluded"
@@ -134,7 +134,7 @@ def evaluation_rows(record: Record) -> Rows:
     bare = [it.removeprefix("outputs.") for it in columns]
     header = [it if own in columns else own for it, own in zip(columns, bare, strict=True)]
     yield [EXCLUDED if it == _EXCLUDED and EXCLUDED not in header else it for it in header]
-    yield from body
+    yield from (list(map(as_cell, row)) for row in body)
 
 
 def _cells(problem: RecordedProblem, entry: Entry) -> list[Entry]:

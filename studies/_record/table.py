@@ -56,7 +56,7 @@ def tabulated(rows: Iterable[list[dict[str, Any]]], *always: Iterable[str]) -> R
     yield (columns := list(dict.fromkeys(name for group in groups for part in group for name in part)))
     for row in rows:
         cells = {name: it for part in row for name, it in part.items()}
-        yield [as_cell(cells.get(name)) for name in columns]
+        yield [cells.get(name) for name in columns]
 
 
 def run_rows(record: Record, with_problem_keys: bool = True) -> Rows:

@@ -47,3 +47,11 @@ def test_a_sweep_is_of_its_points_reduced_over_their_cases(make, over_cases, sha
     record = make(of(lambda a, b, load: load * a + b, 96, {"sweep": {}}, **keys))
     totals = studies.load(record.folder, "sensitivity").set_index("input").total
     assert totals["a"] == pytest.approx(share, abs=0.01)
+
+
+def test_a_point_that_fails_on_several_cases_is_one_failed_point(make):
+    def fragile(a, load):
+        return a if a < 0.5 or load == 1 else 1 / 0
+
+    record = make(of(fragile, 48, {"sweep": {}}, variables={"a": [0, 1]}))
+    assert "at 8 of 8 points there, and at 0 of 8 elsewhere" in studies.open(record.folder).verdict
