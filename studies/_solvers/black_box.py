@@ -23,7 +23,7 @@ from hinosf.internal import Random
 from studies._model.seeds import reseed
 from studies._model.study import RunLimits
 from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, Evaluator, StartAgain
-from studies._solvers.ledger import Ledger
+from studies._solvers.ledger import Ledger, objectives_of
 from studies._solvers.protocol import BuiltInSolver
 from studies._solvers.warm_start import WarmStart
 
@@ -53,7 +53,7 @@ class BlackBoxSolver(BuiltInSolver):
 
     def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         self._given, self._seed, self._limits = settings, seed, limits
-        self._space, self._objectives = problem.space, Ledger.of(problem).objectives
+        self._space, self._objectives = problem.space, objectives_of(problem, limits)
         self._token = uuid.uuid4().hex
         self._values, self._violations = array("d"), array("d")
         self._details: dict[int, Evaluation] = {}

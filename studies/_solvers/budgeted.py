@@ -113,7 +113,10 @@ class BudgetedObjective:
         cells = self._cells(points[: int(min(len(points), ledger.room))])
         batch = self._evaluate(cells)
         pairs = list(zip(batch.values.tolist(), batch.violations.tolist(), strict=True))
-        if hits := [i for i, it in enumerate(pairs) if ledger.objectives.reaches_target(*it)]:
+        has_target = ledger.objectives.target is not None
+        if has_target and (
+            hits := [i for i, it in enumerate(pairs) if ledger.objectives.reaches_target(*it)]
+        ):
             cells, batch = cells[: hits[0] + 1], batch.take(slice(hits[0] + 1))
         ledger.add(cells, batch)
         if reason := ledger.reason_to_end():

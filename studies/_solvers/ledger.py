@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,11 +17,20 @@ FORBIDDEN = Evaluation(math.nan, math.inf, failure="is forbidden")
 """What a solver is told of a forbidden point, which costs nothing."""
 
 
+def objectives_of(problem: Problem, limits: RunLimits) -> Objectives:
+    """The senses of a problem's values, with a run's target."""
+    return (
+        Objectives.of(problem.objectives)
+        if problem.objectives
+        else Objectives(problem.maximize, limits.target)
+    )
+
+
 class Ledger:
     """Counts evaluations, and keeps the best one. With several objectives it keeps the front too."""
 
     def __init__(self, objectives: Objectives, limits: RunLimits = RunLimits()) -> None:  # noqa: B008
-        self.objectives, self._limits = replace(objectives, target=limits.target), limits
+        self.objectives, self._limits = objectives, limits
         self.count = self._last_gain = 0
         self.seconds = 0.0
         self.best: Evaluated | None = None
@@ -31,7 +39,7 @@ class Ledger:
     @classmethod
     def of(cls, problem: Problem, limits: RunLimits = RunLimits(), rows: Sequence[Evaluated] = ()) -> Self:  # noqa: B008
         """The ledger of a run on the problem, which begins with these rows."""
-        ledger = cls(replace(Objectives.of(problem.objectives), maximize=problem.maximize), limits)
+        ledger = cls(objectives_of(problem, limits), limits)
         ledger.add_rows(rows)
         return ledger
 

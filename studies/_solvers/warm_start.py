@@ -105,7 +105,7 @@ class LoggedAnswer(BuiltInSolver):
 
 
 def _measured_answers(points: tuple[Evaluated, ...], objectives: Objectives) -> list[list[Evaluated]]:
-    """Under noise, the evaluations of each point that may be on the front, or of the one that is the answer.
+    """Under noise, the evaluations of the answer: of one point, or with several objectives of many.
 
     That is the latest feasible point that has enough of them, unless an earlier question's is far better.
     """
