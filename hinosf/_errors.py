@@ -1,6 +1,8 @@
 """The one error for bad input, and the wording that its messages share."""
 
 import difflib
+import math
+import numbers
 from collections.abc import Iterable
 from os import PathLike
 
@@ -32,6 +34,11 @@ class InputWarning(UserWarning):
 
     def __str__(self) -> str:
         return str(InputError(self.cause, self.path, self.line))
+
+
+def is_whole(given: object, least: float = -math.inf, most: float = math.inf) -> bool:
+    """Whether a user gave a whole number in this range, and no truth value."""
+    return isinstance(given, numbers.Integral) and not isinstance(given, bool) and least <= int(given) <= most
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:

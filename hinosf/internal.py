@@ -1,5 +1,7 @@
 """The few names that only `studies` needs. They are outside the promise to users, and may change."""
 
+# ruff: noqa: F401
+
 from hinosf._core.clock import Stopwatch
 from hinosf._core.history import History
 from hinosf._core.random import Random
@@ -29,55 +31,8 @@ from hinosf.engine._warm_up import warm_up
 from hinosf.evaluation import Objectives
 from hinosf.io.cases import Cases
 from hinosf.io.text import read_text
-from hinosf.problems._contests import CEC_2006_DIMS
 from hinosf.problems._front_functions import FRONT_FUNCTIONS
-from hinosf.problems._functions import FUNCTIONS
+from hinosf.problems._functions import FUNCTIONS, check_size
 from hinosf.problems._kinds import KINDS
+from hinosf.problems._suites import CEC_2006_DIMS
 from hinosf.spaces import UnitCube, cube_of
-
-__all__ = [
-    "CEC_2006_DIMS",
-    "FEWEST_FOR_TWO_REPEATS",
-    "FRESH_SHARE",
-    "FRONT_FUNCTIONS",
-    "FUNCTIONS",
-    "KINDS",
-    "OPERATORS",
-    "PRESETS",
-    "SCHEDULE_SETTINGS",
-    "Cases",
-    "Convention",
-    "Forbidden",
-    "FrontPoint",
-    "GlobalGaussianProcess",
-    "History",
-    "Kernel",
-    "LogNormal",
-    "Objective",
-    "Objectives",
-    "Observations",
-    "Prior",
-    "Random",
-    "Settings",
-    "Stopwatch",
-    "UnitCube",
-    "cube_of",
-    "differ",
-    "fresh_count",
-    "fresh_points",
-    "front_range",
-    "hypervolume",
-    "inverted",
-    "is_penalty",
-    "nondominated",
-    "pick",
-    "priorities",
-    "read_text",
-    "refuse_foreign_names",
-    "signature_misfit",
-    "spread",
-    "spread_of",
-    "unknown",
-    "warm_up",
-    "without_effects",
-]

@@ -34,9 +34,7 @@ class Context(Resumable):
     noisy: bool = False
     deterministic: bool = False
     linear: tuple[Array, Array, Array] | None = None
-    """The last constraints, if they are known to be linear: a matrix, and each row's lowest and highest
-    value.
-    """
+    """If the last constraints are known to be linear: a matrix, and each row's lowest and highest value."""
     checks_noise: bool = False
     """Whether a point is evaluated again, to notice noise or to measure it."""
     forbidden: Any = None
@@ -66,10 +64,14 @@ class Context(Resumable):
         """How many of `starts` the user gave. The best known points follow them."""
         self.size = self.space.size
         """The number of variables that are not fixed."""
+        self.real = self.whole = np.zeros(0, np.int64)
+        """The variables of a box that can vary: its real ones, and its integers, levels and categories."""
         if self.box:
             self.scales = Scales(self.box, self.starts)
             self.free = self.box.high > self.box.low
             self.size = int(self.free.sum())
+            self.real = np.flatnonzero(self.free & ~self.box.integer)
+            self.whole = np.flatnonzero(self.free & self.box.integer)
 
     @property
     def evaluated(self) -> Evaluations:
@@ -85,10 +87,9 @@ class Context(Resumable):
         if not self.scales.varies:
             return box.low, box.high
         widths = self.scales.around(x)
-        low = np.where(
-            widths < self.scales.ranges, np.clip(x - widths / 2, box.low, box.high - widths), box.low
-        )
-        high = np.where(widths < self.scales.ranges, low + widths, box.high)
+        is_narrower = widths < self.scales.ranges
+        low = np.where(is_narrower, np.clip(x - widths / 2, box.low, box.high - widths), box.low)
+        high = np.where(is_narrower, low + widths, box.high)
         low, high = np.where(box.integer, [np.floor(low), np.ceil(high)], [low, high])
         return np.maximum(low, box.low), np.minimum(high, box.high)
 
@@ -100,10 +101,9 @@ class Context(Resumable):
 
     def for_stage(self, budget: Budget, parallel: int, share_of_cases: float) -> "Context":
         """A context for another search of the same problem, which keeps only what is known of the noise."""
-        arguments = self.noisy, self.deterministic, self.linear, self.checks_noise, self.forbidden, self.noise
-        return Context(
-            self.space, self.settings, budget, self.rng, self.starts, parallel, *arguments, share_of_cases
-        )
+        same = self.space, self.settings, budget, self.rng, self.starts, parallel
+        known = self.noisy, self.deterministic, self.linear, self.checks_noise, self.forbidden, self.noise
+        return Context(*same, *known, share_of_cases)
 
     def first_cells(self, wanted: int) -> int:
         """As many first cells as leave room for a noise check, and under noise for fresh evaluations."""

@@ -1,6 +1,8 @@
 """The seam between the engine, which hands out points, and the algorithm, which chooses them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from numpy import ndarray as Array
@@ -20,6 +22,15 @@ class Task(Protocol):
 
     def tell(self, batch: Evaluations) -> None:
         """Take the evaluation of every point. One that the budget did not reach has the value NaN."""
+
+
+@dataclass(eq=False)
+class PlainTask:
+    """A task whose evaluations go to a function. That must pickle, as a method or a `partial` of one does."""
+
+    name: str
+    points: Array
+    tell: Callable[..., None]
 
 
 class Coordinator(Resumable, ABC):

@@ -68,6 +68,22 @@ def squared(x: float) -> float:
     return x * x
 
 
+@inline_kernel
+def copy(source: Array, target: Array) -> None:
+    """`target[: len(source)] = source`, for kernels that cannot allocate."""
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inner_vector_kernel
+def dot(a: Array, b: Array) -> float:
+    """The inner product without BLAS, whose threads would change the rounding."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
 def lean_kernel(function: F) -> F:
     """A kernel that cannot allocate. Without reference counts, a call costs about half as much."""
     return _compile(function, allocates=False)

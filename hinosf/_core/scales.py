@@ -24,9 +24,8 @@ def with_finite_ranges(space: Space, starts: Array) -> Space:
         return space
     endless = ~(space.high / 4 - space.low / 4 < 1e300)
     farthest = _ENDLESS * np.abs(starts).max(axis=0, initial=1.0)
-    low, high = np.where(
-        endless, np.clip([space.low, space.high], -farthest, farthest), [space.low, space.high]
-    )
+    bounds = np.array([space.low, space.high])
+    low, high = np.where(endless, bounds.clip(-farthest, farthest), bounds)
     return replace(space, low=low.copy(), high=high.copy())
 
 
@@ -55,26 +54,17 @@ class Scales:
 
     def near(self, x: Array) -> Array:
         """The unit of each variable for a local search from x."""
-        if not self.varies:
-            return self.ranges
-        sizes = np.abs(x)
-        return self._lengths(
-            self._local, sizes, np.where(self._given > 0, self._given, _SMALLEST_SHARE * sizes.max())
-        )
+        return self._lengths(self._local, x, _SMALLEST_SHARE * abs(x).max()) if self.varies else self.ranges
 
     def around(self, x: Array) -> Array:
         """The width of the region round x in which other basins are looked for."""
-        if not self.varies:
-            return self.ranges
-        sizes = np.abs(x)
-        return self._lengths(self.wide, sizes, np.where(self._given > 0, self._given, np.median(sizes)))
+        return self._lengths(self.wide, x, np.median(np.abs(x))) if self.varies else self.ranges
 
-    def _lengths(self, following: Array, sizes: Array, least: Array) -> Array:
-        lengths = _REACH * np.maximum(sizes, least)
-        unknown = np.where(self.endless, _REACH, self.ranges)
-        return np.where(
-            following, np.minimum(np.where(lengths > 1e-100, lengths, unknown), self.ranges), self.ranges
-        )
+    def _lengths(self, following: Array, x: Array, least: float) -> Array:
+        """The ranges, but the `following` variables go by x, and by their starts or else by `least`."""
+        lengths = _REACH * np.maximum(np.abs(x), np.where(self._given > 0, self._given, least))
+        lengths = np.where(lengths > 1e-100, lengths, np.where(self.endless, _REACH, self.ranges))
+        return np.where(following, np.minimum(lengths, self.ranges), self.ranges)
 
 
 def distance_scale(space: Space, widths: Array | None = None) -> Array:
@@ -82,6 +72,5 @@ def distance_scale(space: Space, widths: Array | None = None) -> Array:
     if not isinstance(space, Box):
         return np.ones(space.size)
     widths = space.high - space.low if widths is None else widths
-    return np.where(
-        space.categorical, 1.0, np.divide(1.0, widths, out=np.zeros(space.size), where=widths > 1e-300)
-    )
+    inverses = np.divide(1.0, widths, out=np.zeros(space.size), where=widths > 1e-300)
+    return np.where(space.categorical, 1.0, inverses)

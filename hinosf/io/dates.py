@@ -1,5 +1,6 @@
 """Dates, as planners write them."""
 
+import functools
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -96,16 +97,14 @@ def _parsed(cell: str, starts_with_day: bool) -> date:
     zone = _ZONE.search(cell)
     text, ends_day = _END_OF_DAY.subn("00:00", cell[: zone.start()] if zone else cell)
     try:
-        one, other = (
-            parser.parse(text, default=it, dayfirst=starts_with_day, tzinfos=_offset) for it in _TWO_DEFAULTS
-        )
+        parse = functools.partial(parser.parse, text, dayfirst=starts_with_day, tzinfos=_offset)
+        one, other = (parse(default=it) for it in _TWO_DEFAULTS)
         if one.date() != other.date() or is_number(cell):
             raise ValueError
         moment = one + timedelta(days=ends_day)
     except (ValueError, ArithmeticError):
-        raise ValueError(
-            f"expected a date with its year, such as 2026-03-02 14:00, got {cell[:40]!r}"
-        ) from None
+        cause = f"expected a date with its year, such as 2026-03-02 14:00, got {cell[:40]!r}"
+        raise ValueError(cause) from None
     if zone and not moment.tzinfo:
         if one != other:
             raise ValueError(f"{cell[:40]!r} has a time zone, so it needs a time too")

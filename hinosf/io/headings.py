@@ -9,27 +9,8 @@ from typing import NamedTuple
 from hinosf._errors import unknown
 from hinosf.io.numerals import is_number, split_unit
 from hinosf.io.sheet import Row, Sheet
+from hinosf.io.units import ALL_UNITS
 
-
-def _spelled(sizes: dict[str, float]) -> dict[str, float]:
-    return {name: size for names, size in sizes.items() for name in names.split()}
-
-
-METRES = _spelled(
-    {
-        "m metre metres meter meters": 1,
-        "cm": 1e-2,
-        "mm": 1e-3,
-        "ft foot feet": 0.3048,
-        "in inch inches": 0.0254,
-    }
-)
-TONNES = _spelled({"t tonne tonnes": 1, "kg": 1e-3, "lb lbs": 0.45359237e-3})
-PIECES = _spelled({"pcs pc piece pieces ea each no nos units bars": 1})
-HOURS = _spelled(
-    {"h hr hrs hour hours": 1, "min mins minute minutes": 1 / 60, "s sec seconds": 1 / 3600, "d day days": 24}
-)
-_ALL_UNITS = {*METRES, *TONNES, *PIECES, *HOURS, "ton", "tons"}
 _TOTALS = {"total", "totals", "subtotal", "subtotals", "sum", "summe", "gesamt", "\u03c3", "average", "mean"}
 _LOOK_ALIKE = 1000
 """The rank of a heading that only starts with a known name: worse than every exact name."""
@@ -85,7 +66,7 @@ class Heading:
         for place, name in enumerate(self._spellings):
             if f"{text}_".startswith(f"{name}_"):
                 rest = text[len(name) + 1 :].removeprefix("in_")
-                if rest in ("", bracket, bracket.removeprefix("in_"), *self.units) or rest in _ALL_UNITS:
+                if rest in ("", bracket, bracket.removeprefix("in_"), *self.units) or rest in ALL_UNITS:
                     # Taking the wrong column of labels spoils no number, so there the earlier name wins.
                     fits.append(Fit(min(place, 1) if self.units else place, rest))
                 else:
@@ -123,24 +104,20 @@ def find_columns(sheet: Sheet, header: Row, headings: list[Heading]) -> dict[str
     columns: dict[str, Column] = {}
     for heading in headings:
         taken = {column.at for column in columns.values()}
-        fits = [
-            (fit, at)
-            for at, cell in enumerate(header.cells)
-            if at not in taken and (fit := heading.fit(cell))
-        ]
+        fits = [(heading.fit(cell), at) for at, cell in enumerate(header.cells) if at not in taken]
         # `quantity (t)` loses to `pieces`; alone, it is refused for its unit.
         ranked = sorted(
             ((not fit.exact, bool(heading.units and fit.unit not in ("", *heading.units)), fit.rank), at, fit)
             for fit, at in fits
+            if fit
         )
         if not ranked:
             continue
         rank, at, fit = ranked[0]
         if len(ranked) > 1 and ranked[1][0] == rank:
             both = f"{header.cells[at]!r} and {header.cells[ranked[1][1]]!r}"
-            raise sheet.source.error(
-                f"{both} could both be the column `{heading.name}`; rename one", header.line
-            )
+            cause = f"{both} could both be the column `{heading.name}`; rename one"
+            raise sheet.source.error(cause, header.line)
         if heading.units and not fit.exact:
             if "per" in words(header.cells[at]).split("_"):
                 cause = f"{header.cells[at]!r} is a rate; expected a column `{heading.name}`"

@@ -30,7 +30,10 @@ _SCORE = "mean_test_"
 _METRICS = ("value_", "values_", "metrics.", _SCORE)
 """Before an output's name in the tables of Optuna, MLflow and scikit-learn."""
 _OPTUNAS_CONSTRAINTS = "system_attrs_constraints"
+_OTHER_COLUMNS = ("violation", "failure", "problem", _OPTUNAS_CONSTRAINTS)
 _NOT_IN_THE_SPACE = ("outside its bounds", "not one of", "between the steps")
+_OTHER_FIXED_VALUE = "a fixed variable has another value than in the rows that count"
+_ALL_LEFT_OUT = "every known evaluation is left out, so the search starts without any. Are the units right?"
 _PLACES_NAMED = 8
 _ROUNDED = 1.01  # A table may have a violation with fewer digits than its constraint.
 
@@ -50,6 +53,7 @@ class _Entry(NamedTuple):
     place: int
     """A line of the file, or a place in a frame or a list."""
     point: Any
+    """The point as it was given, or later its cell."""
     evaluation: Evaluation
 
 
@@ -117,10 +121,8 @@ class KnownReader:
         parts = [replace(self)._read_one(it) for it in sources_in(given)]
         if len({it.cases is None for it in parts if it.cells}) > 1:
             raise InputError("either all of its tables have the cases' columns, or none")
-        cells, evaluations = (
-            [it for part in parts for it in part.cells],
-            [it for part in parts for it in part.evaluations],
-        )
+        cells = [it for part in parts for it in part.cells]
+        evaluations = [it for part in parts for it in part.evaluations]
         cases = [it for part in parts for it in part.cases or ()]
         return KnownRows(cells, evaluations, all(it.judged for it in parts), cases or None)
 
@@ -128,8 +130,8 @@ class KnownReader:
         if isinstance(given, str | PathLike):
             given = {"file": Path(given, "evaluations.csv") if Path(given).is_dir() else given}
         path = given.get("file") if isinstance(given, Mapping) else None
-        own: list[tuple[int, np.ndarray, Evaluation]] = []
-        others: list[tuple[int, np.ndarray, Evaluation]] = []  # At another value of a fixed variable.
+        own: list[_Entry] = []
+        others: list[_Entry] = []  # At another value of a fixed variable.
         for place, point, evaluation in self._entries(given):
             try:
                 cell, is_own = self._cell(point)
@@ -142,44 +144,38 @@ class KnownReader:
             if not evaluation.objectives and evaluation.value == (math.inf if self.maximize else -math.inf):
                 self._leave_out("value", place, f"its value, {evaluation.value}, is infinitely good")
             elif is_own:
-                own.append((place, cell, evaluation))
+                own.append(_Entry(place, cell, evaluation))
             elif not math.isnan(evaluation.value):  # A coarser model's failure would bar the point.
-                others.append((place, cell, evaluation))
-        has_enough = sum(not math.isnan(it.value) for _, _, it in own) > self.space.size
-        taken = {cell.tobytes() for _, cell, _ in own}
-        for place, cell, evaluation in others:
-            if has_enough or cell.tobytes() in taken:
-                self._leave_out(
-                    "fixed", place, "a fixed variable has another value than in the rows that count"
-                )
+                others.append(_Entry(place, cell, evaluation))
+        has_enough = sum(not math.isnan(it.evaluation.value) for it in own) > self.space.size
+        taken = {it.point.tobytes() for it in own}
+        for entry in others:
+            if has_enough or entry.point.tobytes() in taken:
+                self._leave_out("fixed", entry.place, _OTHER_FIXED_VALUE)
             else:
-                own.append((place, cell, evaluation))
-        cells, evaluations = [cell for _, cell, _ in own], [it for _, _, it in own]
+                own.append(entry)
+        self._warn_of_left_out(path, has_none=not own)
+        cases = [self._case_at[it.place] for it in own] if self._case_at else None
+        return KnownRows([it.point for it in own], [it.evaluation for it in own], self._judged, cases)
+
+    def _warn_of_left_out(self, path: Any, has_none: bool) -> None:
         for causes in self._left_out.values():
             first, *later = causes
             more = ", ".join(map(str, later[:_PLACES_NAMED])) + " and more" * (len(later) > _PLACES_NAMED)
-            cause = (
-                f"{'line' if path else 'point'} {first} of the known evaluations is left out: {causes[first]}"
-            )
-            warnings.warn(InputWarning(cause + f". So, too: {more}" * bool(later), path), stacklevel=2)
-        if self._left_out and not cells:
-            cause = (
-                "every known evaluation is left out, so the search starts without any. Are the units right?"
-            )
-            warnings.warn(InputWarning(cause, path), stacklevel=2)
-        cases = [self._case_at[place] for place, _, _ in own] if self._case_at else None
-        return KnownRows(cells, evaluations, self._judged, cases)
+            cause = f"{'line' if path else 'point'} {first} of the known evaluations is left out"
+            cause += f": {causes[first]}" + f". So, too: {more}" * bool(later)
+            warnings.warn(InputWarning(cause, path), stacklevel=3)
+        if self._left_out and has_none:
+            warnings.warn(InputWarning(_ALL_LEFT_OUT, path), stacklevel=3)
 
     def _cell(self, point: Any) -> tuple[np.ndarray, bool]:
         """A point's cell, and whether the point has the present value of each fixed variable."""
         try:
             return self.space.encode(point), True
         except InputError:
-            if not self._table.fixed or not isinstance(point, Mapping):
+            if not (fixed := self._table.fixed) or not isinstance(point, Mapping):
                 raise
-        return self.space.encode(
-            {name: it for name, it in point.items() if name not in self._table.fixed}
-        ), False
+        return self.space.encode({name: it for name, it in point.items() if name not in fixed}), False
 
     def _leave_out(self, sort: str, place: int, cause: str) -> None:
         self._left_out.setdefault(sort, {})[place] = cause
@@ -190,11 +186,8 @@ class KnownReader:
                 raise InputError(unknown("key", key, ("file", "sheet", "encoding")))
             return self._from_file(given["file"], given.get("sheet"), given.get("encoding"))
         if _is_columns(given):
-            columns = [[None if it is np.ma.masked else it for it in column] for column in given.values()]
-            rows = [
-                ["" if it is None or _is_nan(it) else it for it in row] for row in zip(*columns, strict=True)
-            ]
-            return self._from_cells(list(map(str, given)), rows)
+            columns = [list(map(_blank_if_missing, column)) for column in given.values()]
+            return self._from_cells(list(map(str, given)), list(map(list, zip(*columns, strict=True))))
         if hasattr(given, "columns"):
             return self._from_frame(given)
         if isinstance(given, tuple | list) and len(given) == 2 and all(map(np.iterable, given)):
@@ -208,45 +201,34 @@ class KnownReader:
             raise InputError(f"has {len(points)} points but {len(values)} values")
         for place, (point, value) in enumerate(zip(points, values, strict=True)):
             if isinstance(point, Mapping):
-                point = self._table.point(
-                    {name: "" if _is_nan(it) else it for name, it in point.items()}, None
-                )
+                point = {name: "" if _is_nan(it) else it for name, it in point.items()}
+                point = self._table.point(point, None)
             read = self.objectives.read if self.objectives.signs else Evaluation.of
             yield _Entry(place, point, read(math.nan if value is None else value))
 
     def _from_frame(self, frame: Any) -> Iterator[_Entry]:
         check_size(len(frame))
-        parts = (
-            it if isinstance(it, tuple) else [it] for it in frame.columns
-        )  # Optuna's may have two levels.
+        # Optuna's headings may have two levels.
+        parts = (it if isinstance(it, tuple) else [it] for it in frame.columns)
         headings = ["_".join(filter(None, map(str, it))) for it in parts]
         cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
         return self._from_cells(headings, cells)
 
     def _from_cells(self, headings: list[str], cells: list[list[Any]]) -> Iterator[_Entry]:
         texts = [Row(place, [it for it in row if isinstance(it, str)]) for place, row in enumerate(cells)]
-        sheet = Sheet(InputFile("known", ""), texts)
+        sheet, rows = Sheet(InputFile("known", ""), texts), list(map(Row._make, enumerate(cells)))
         try:
-            yield from self._from_rows(
-                sheet, self._layout(headings), headings, list(map(Row._make, enumerate(cells)))
-            )
+            yield from self._from_rows(sheet, self._layout(headings), headings, rows)
         except InputError as error:
             raise InputError(f"point {error.line}: " * (error.line is not None) + error.cause) from None
 
     def _from_file(self, path: Any, name: object, encoding: str | None) -> Iterator[_Entry]:
         source = open_file(path, encoding, workbooks=True)
         sheet, header = self._table.sheet(source, self.objectives.labels or [self.value], name)
-        try:
+        with sheet.source.at_line(header.line):
             layout = self._layout(header.cells)
-        except InputError as error:
-            raise sheet.source.error(error.cause, header.line) from None
-        used = {
-            *layout.variables.values(),
-            *layout.values,
-            *layout.constraints.values(),
-            *layout.others.values(),
-            *layout.cases,
-        }
+        used = {*layout.values, *layout.cases, *layout.variables.values()}
+        used |= {*layout.constraints.values(), *layout.others.values()}
         unused = (it for i, it in enumerate(header.cells) if it and i not in used)
         if names := ", ".join(it for it in unused if not BOOKKEEPING.fullmatch(it)):
             cause = f"these columns are not used: {names}. A constraint's is called {CONSTRAINT}NAME"
@@ -269,9 +251,7 @@ class KnownReader:
                 name = heading[len(CONSTRAINT) :]
                 name = name if name in self.constraints else spelt.get(name.casefold(), name)
                 constraints[int(name) if name.isdecimal() else name] = required(columns, [heading], heading)
-        found = {
-            it: place_of(columns, it) for it in ("violation", "failure", "problem", _OPTUNAS_CONSTRAINTS)
-        }
+        found = {it: place_of(columns, it) for it in _OTHER_COLUMNS}
         found["state"] = place_of(columns, "state", *["status"] * columns.has("run_id"))
         spellings = [[f"cases.{name}", name] for name in (self.cases.names if self.cases else ())]
         has_cases = any(place_of(columns, *it) is not None for it in spellings)
@@ -281,9 +261,8 @@ class KnownReader:
 
     def _value_columns(self, columns: Columns, limited: set[int]) -> list[int]:
         """The column of each objective. Of several metrics, only a name or Optuna's numbering says which."""
-        metrics = {
-            it: i for i, it in enumerate(columns.headings) if it.startswith(_METRICS) and i not in limited
-        }
+        headings = columns.headings
+        metrics = {it: i for i, it in enumerate(headings) if it.startswith(_METRICS) and i not in limited}
         if labels := self.objectives.labels:
             numbered = [f"values_{i}" for i in range(len(labels))]
             if metrics.keys() == set(numbered):
@@ -306,10 +285,8 @@ class KnownReader:
     ) -> Iterator[_Entry]:
         senses = self.objectives.signs or [-1.0 if self.maximize else 1.0]
         # An objective that is minimised falls as a score rises.
-        signs = [
-            -it if headings[i].startswith(_SCORE) else 1.0
-            for i, it in zip(layout.values, senses, strict=True)
-        ]
+        pairs = zip(layout.values, senses, strict=True)
+        signs = {i: -sense if headings[i].startswith(_SCORE) else 1.0 for i, sense in pairs}
         read, cases = [], self.cases.rows if self.cases else ()
         numbered = {_case_key(row, sheet, 0): i for i, row in enumerate(cases)}
         for line, cells in self._own_rows(sheet, layout, rows):
@@ -328,24 +305,18 @@ class KnownReader:
                 hint = " (or nothing, for a failed evaluation)" * (heading == headings[layout.values[0]])
                 return number_in(sheet, cell, line, f"a number under {heading}{hint}")
 
-            point = self._table.point(
-                {name: cells[place] for name, place in layout.variables.items()}, number
-            )
+            point = self._table.point({name: cells[i] for name, i in layout.variables.items()}, number)
             if state == "FINISHED" and not self._is_whole(point):  # MLflow's table has other runs too.
                 self._leave_out("run", line, "its run did not log every variable")
                 continue
-            listed = re.findall(
-                r"[^\s,()\[\]]+", re.sub(r"np\.\w+", "", str(others.get(_OPTUNAS_CONSTRAINTS, "")))
-            )
-            constraints: dict[Any, float] = {
-                i: number(it, _OPTUNAS_CONSTRAINTS) for i, it in enumerate(listed)
-            }
-            constraints |= {
-                name: self._constraint(name, cells[i], number) for name, i in layout.constraints.items()
-            }
+            listed = re.sub(r"np\.\w+", "", str(others.get(_OPTUNAS_CONSTRAINTS, "")))
+            parsed = (number(it, _OPTUNAS_CONSTRAINTS) for it in re.findall(r"[^\s,()\[\]]+", listed))
+            constraints: dict[Any, float] = dict(enumerate(parsed))
+            for name, i in layout.constraints.items():
+                constraints[name] = self._constraint(name, cells[i], number)
             values = [
-                sign * number(cells[i], headings[i]) if _truth(cells[i]) is None else math.nan
-                for i, sign in zip(layout.values, signs, strict=True)
+                signs[i] * number(cells[i], headings[i]) if _truth(cells[i]) is None else math.nan
+                for i in layout.values
             ]
             violation = number(others.get("violation", ""), "violation")
             read.append(_Result(line, point, values, constraints, violation, str(others.get("failure", ""))))
@@ -369,9 +340,8 @@ class KnownReader:
                 evaluation = replace(evaluation, objectives=tuple(row.values))
             # Only the table's own verdict knows of ranges that are not given here.
             if row.violation >= 0 and (is_renamed or not (self.limited or dropped)):
-                evaluation = replace(
-                    evaluation, violation=max(row.violation, is_renamed and evaluation.violation)
-                )
+                violation = max(row.violation, is_renamed and evaluation.violation)
+                evaluation = replace(evaluation, violation=violation)
             if math.isnan(evaluation.value):
                 evaluation = replace(evaluation, failure=row.failure or "is known to give no value")
             yield _Entry(row.line, row.point, evaluation)
@@ -416,11 +386,8 @@ def sources_in(known: Any) -> list[Any]:
     def is_source(given: Any) -> bool:
         return is_path(given) or hasattr(given, "columns") or hasattr(given, "evaluations")
 
-    is_several = isinstance(known, list) and all(map(is_source, known))
-    return [
-        it.evaluations if hasattr(type(it), "evaluations") else it
-        for it in (known if is_several else [known])
-    ]
+    sources = known if isinstance(known, list) and all(map(is_source, known)) else [known]
+    return [it.evaluations if hasattr(type(it), "evaluations") else it for it in sources]
 
 
 def _is_columns(given: Any) -> bool:
@@ -436,6 +403,10 @@ def _output_spellings(name: str) -> list[str]:
 
 def _truth(cell: Any) -> bool | None:
     return TRUTHS.get(str(cell).lower()) if isinstance(cell, str | bool | np.bool_) else None
+
+
+def _blank_if_missing(cell: Any) -> Any:
+    return "" if cell is None or cell is np.ma.masked or _is_nan(cell) else cell
 
 
 def _is_nan(value: Any) -> bool:

@@ -84,9 +84,8 @@ def is_cut_short(cell: str, above: Iterable[str]) -> bool:
     if all(it["power"] for it in earlier):
         if last["power"]:
             return len(last["power"]) < min(4, *(len(it["power"]) for it in earlier))
-        return len(last["whole"]) == 1 and any(
-            (it["whole"] == "0") == (last["whole"] == "0") for it in earlier
-        )
+        starts_alike = any((it["whole"] == "0") == (last["whole"] == "0") for it in earlier)
+        return len(last["whole"]) == 1 and starts_alike
     if last["power"] or not all(it["mark"] for it in earlier):
         return False
     if not last["mark"] and all(len(last["whole"]) < len(it["whole"]) for it in earlier):

@@ -69,9 +69,8 @@ def read_series(
         try:
             if is_float(cell):
                 is_open = not mark and numerals.is_ambiguous(cell)
-                return numerals.number(
-                    cell, _decimal_mark([*cells, cell], series, sheet) if is_open else mark or "."
-                )
+                own = _decimal_mark([*cells, cell], series, sheet) if is_open else mark
+                return numerals.number(cell, own or ".")
         except InputError:
             if is_counted:
                 raise
@@ -81,9 +80,7 @@ def read_series(
     for place, (name, cells) in enumerate(series.items()):
         outputs[name] = read(cells[-1], cells, place in counted)
         if place in listed and len(cells) > 1:
-            values = {
-                cell: read(cell, cells, True) for cell in dict.fromkeys(cells) if cell and cell is not MISSING
-            }
+            values = {it: read(it, cells, True) for it in dict.fromkeys(cells) if it}
             outputs[name] = Matches([*(values[it] for it in cells[:-1] if it in values), outputs[name]])
         elif isinstance(outputs[name], float) and any(it and it != cells[-1] for it in cells):
             outputs[name] = LastOfSeveral(outputs[name])
@@ -94,9 +91,8 @@ def check_whole(cells: Sequence[str], text: str) -> None:
     """Refuse a column whose last number ends the text, and is shorter than the column's format."""
     ends_text = text.endswith(cells[-1]) and not text.removesuffix(cells[-1])[-1:].isdigit()
     if ends_text and numerals.is_cut_short(cells[-1], cells[:-1]):
-        raise InputError(
-            f"with its last number cut short: {cells[-1]} follows {cells[-2]}, and has no line end"
-        )
+        cause = f"with its last number cut short: {cells[-1]} follows {cells[-2]}, and has no line end"
+        raise InputError(cause)
 
 
 def _counted(headings: Sequence[str], names: Sequence[str]) -> set[int | None]:
@@ -172,9 +168,8 @@ def _columns(rows: list[Row], names: Sequence[str]) -> Series:
     first = next((row for row in body if _numbers(row)), body[-1])
     while body[-1] is not first and _is_footer(body[-1], first):
         if _TROUBLE.search(text := " ".join(body.pop().filled)):
-            raise InputError(
-                f"with a last row that does not fit its headings, and reports trouble: {text!r:.80}"
-            )
+            cause = f"with a last row that does not fit its headings, and reports trouble: {text!r:.80}"
+            raise InputError(cause)
     last = body[-1]
     pairs = zip(header.cells, last.cells, strict=True)
     if any((heading and cell is MISSING) or (cell and heading is MISSING) for heading, cell in pairs):
@@ -202,9 +197,8 @@ def _header(rows: list[Row], value: str) -> Row:
         return next((row for i, row in reversed(having) if fits(i, row)), having[-1][1])
     if alike := [row for _, row in texts if not _numbers(row) and _width(row) == _width(rows[end])]:
         return max(alike, key=lambda row: len(row.filled))
-    raise InputError(
-        f"without headings, so it needs `patterns`; it ends in {' '.join(rows[-1].filled)!r:.80}"
-    )
+    ending = " ".join(rows[-1].filled)
+    raise InputError(f"without headings, so it needs `patterns`; it ends in {ending!r:.80}")
 
 
 def _is_footer(row: Row, first: Row) -> bool:

@@ -8,6 +8,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from os import PathLike
 from typing import Any
@@ -96,9 +97,8 @@ class PointTable:
         """
         rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
         # Between spaces an empty cell shifts those after it, so only the last ones, if remarks, may be empty.
-        numeric = (
-            i for i, it in enumerate(header.cells) if it and any(is_float(row.cells[i]) for row in rows)
-        )
+        titled = (i for i, it in enumerate(header.cells) if it)
+        numeric = (i for i in titled if any(is_float(row.cells[i]) for row in rows))
         needed = {*places.values(), *used, *numeric} if sheet.delimiter == SPACES else ()
         for row in rows:
             cells = {name: row.cells[place] for name, place in places.items()}
@@ -161,10 +161,8 @@ def read_points(path: str | PathLike[str], space: Space, most: int) -> list[np.n
     """The cell of each row of a table of at most `most` points. Unlike in `known`, every one must count."""
     table = PointTable(space)
     sheet, header = table.sheet(open_file(path, workbooks=True), most=most)
-    try:
+    with sheet.source.at_line(header.line):
         places = table.places(header.cells)
-    except InputError as error:
-        raise sheet.source.error(error.cause, header.line) from None
     if not (rows := list(table.data_rows(sheet, header, places, ()))):
         raise sheet.source.error("there are no points under the headings", header.line)
     check_size(len(rows), most, path)
@@ -172,26 +170,22 @@ def read_points(path: str | PathLike[str], space: Space, most: int) -> list[np.n
     for place, heading in enumerate(header.cells):
         if place not in places.values() and not BOOKKEEPING.fullmatch(heading):
             column = [row.cells[place] for row in rows if row.cells[place]]
-            if difflib.get_close_matches(heading.casefold(), lacking, cutoff=0.75) or _are_data(
-                heading, column
-            ):
+            is_misspelt = difflib.get_close_matches(heading.casefold(), lacking, cutoff=0.75)
+            if is_misspelt or _are_data(heading, column):
                 cause = unknown("column", heading, [*places, *(it for it in table.fixed if it not in places)])
-                raise sheet.source.error(
-                    cause if heading else "a column of numbers has no heading", header.line
-                )
+                cause = cause if heading else "a column of numbers has no heading"
+                raise sheet.source.error(cause, header.line)
             if heading:
                 sheet.source.warn(f"the column {heading!r} is not used", header.line)
+
+    def number(line: int, cell: str, name: str) -> float:
+        return sheet.any_number(cell, line, f"a number under {name}")
+
     cells = []
     for line, texts in rows:
-
-        def number(cell: str, name: str, line: int = line) -> float:
-            return sheet.any_number(cell, line, f"a number under {name}")
-
-        point = table.point({name: texts[place] for name, place in places.items()}, number)
-        try:
+        point = table.point({name: texts[at] for name, at in places.items()}, partial(number, line))
+        with sheet.source.at_line(line):
             cells.append(space.encode(point))
-        except InputError as error:
-            raise sheet.source.error(error.cause, line) from None
     sheet.source.issue_warnings()
     return cells
 

@@ -5,6 +5,7 @@ import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -57,6 +58,14 @@ class InputFile:
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(self._on_sheet(cause), self.path, line)
 
+    @contextmanager
+    def at_line(self, line: int) -> Iterator[None]:
+        """Give this file and a line to any `InputError` from within."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(error.cause, line) from None
+
     def warn(self, cause: str, line: int | None = None) -> None:
         """Note that something in the file was left out, or was read in one of several possible ways."""
         self.warnings.append(InputWarning(self._on_sheet(cause), self.path, line))
@@ -88,6 +97,10 @@ class InputFile:
 
     def line_at(self, offset: int) -> int:
         return self.first_line + self.text.count("\n", 0, offset)
+
+    @property
+    def last_line(self) -> int:
+        return self.line_at(len(self.text) - 1)
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line with its number, without holding them all."""

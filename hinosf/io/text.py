@@ -67,9 +67,8 @@ def decode(data: bytes, path: str | PathLike[str], encoding: str | None = None, 
     taken = encoding
     if taken is None:
         sample, among = data.removesuffix(_DOS_END.encode()), _MARKED_ENCODINGS if lenient else _ENCODINGS
-        taken = chardet.detect(sample, max_bytes=len(data) + 1, include_encodings=among, compat_names=False)[
-            "encoding"
-        ]
+        found = chardet.detect(sample, max_bytes=len(data) + 1, include_encodings=among, compat_names=False)
+        taken = found["encoding"]
     if taken is None and not lenient:
         raise InputError("this is a binary file, not text", path)
     try:

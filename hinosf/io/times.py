@@ -2,9 +2,10 @@
 
 import re
 
-from hinosf.io.headings import HOURS, words
+from hinosf.io.headings import words
 from hinosf.io.numerals import is_number, split_unit
 from hinosf.io.sheet import Sheet
+from hinosf.io.units import HOURS
 
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 

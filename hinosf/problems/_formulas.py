@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.jit import kernel, squared, vector_kernel
+from hinosf._core.jit import dot, kernel, squared, vector_kernel
 
 SCHWEFEL_OPTIMUM = 420.9687463599820
 STYBLINSKI_TANG_OPTIMUM = -2.903534027771177
@@ -44,14 +44,6 @@ def _row_sums(terms: Array, out: Array) -> None:
 
 
 @vector_kernel
-def _squares(x: Array) -> float:
-    total = 0.0
-    for k in range(len(x)):
-        total += x[k] * x[k]
-    return total
-
-
-@vector_kernel
 def _weighted_squares(z: Array, weights: Array, out: Array) -> None:
     for i in range(len(out)):
         total = 0.0
@@ -63,7 +55,7 @@ def _weighted_squares(z: Array, weights: Array, out: Array) -> None:
 @kernel
 def sphere(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
-        out[i] = _squares(x)
+        out[i] = dot(x, x)
 
 
 @kernel
@@ -79,19 +71,19 @@ def sum_squares(z: Array, out: Array) -> None:
 @kernel
 def bent_cigar(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
-        out[i] = x[0] ** 2 + 1e6 * _squares(x[1:])
+        out[i] = x[0] ** 2 + 1e6 * dot(x[1:], x[1:])
 
 
 @kernel
 def discus(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
-        out[i] = 1e6 * x[0] ** 2 + _squares(x[1:])
+        out[i] = 1e6 * x[0] ** 2 + dot(x[1:], x[1:])
 
 
 @kernel
 def sharp_ridge(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
-        out[i] = x[0] ** 2 + 100 * math.sqrt(_squares(x[1:]))
+        out[i] = x[0] ** 2 + 100 * math.sqrt(dot(x[1:], x[1:]))
 
 
 @kernel
@@ -138,7 +130,7 @@ def zakharov(z: Array, out: Array) -> None:
         lever = 0.0
         for k in range(len(x)):
             lever += 0.5 * (k + 1) * x[k]
-        out[i] = _squares(x) + lever**2 + lever**4
+        out[i] = dot(x, x) + lever**2 + lever**4
 
 
 @vector_kernel
@@ -190,7 +182,7 @@ def ackley(z: Array, out: Array) -> None:
         ripple = 0.0
         for k in range(len(x)):
             ripple += _sin_pi_squared(x[k])
-        radius = math.sqrt(_squares(x) / len(x))
+        radius = math.sqrt(dot(x, x) / len(x))
         out[i] = -20 * math.expm1(-0.2 * radius) - math.e * math.expm1(-2 * ripple / len(x))
 
 
@@ -200,7 +192,7 @@ def griewank(z: Array, out: Array) -> None:
         product = 1.0
         for k in range(len(x)):
             product *= math.cos(x[k] / math.sqrt(k + 1))
-        out[i] = _squares(x) / 4000 + (1 - product)
+        out[i] = dot(x, x) / 4000 + (1 - product)
 
 
 @kernel
@@ -250,7 +242,7 @@ def alpine(z: Array, out: Array) -> None:
 @kernel
 def salomon(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
-        radius = math.sqrt(_squares(x))
+        radius = math.sqrt(dot(x, x))
         out[i] = 2 * _sin_pi_squared(radius) + 0.1 * radius
 
 
@@ -299,14 +291,14 @@ def katsuura(z: Array, out: Array) -> None:
 @kernel
 def happy_cat(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
-        squares = _squares(x)
+        squares = dot(x, x)
         out[i] = abs(squares - len(x)) ** 0.25 + (0.5 * squares + x.sum()) / len(x) + 0.5
 
 
 @kernel
 def hgbat(z: Array, out: Array) -> None:
     for i, x in enumerate(z):
-        squares, total = _squares(x), x.sum()
+        squares, total = dot(x, x), x.sum()
         out[i] = math.sqrt(abs(squares**2 - total**2)) + (0.5 * squares + total) / len(x) + 0.5
 
 

@@ -1,7 +1,5 @@
 """The test functions as problems: shifted by instance, and rotated on request."""
 
-import numbers
-import threading
 import zlib
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -9,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
+from hinosf._core.blas import one_thread
 from hinosf._core.jit import lean_kernel, vector_kernel
-from hinosf._errors import InputError, unknown
+from hinosf._errors import InputError, is_whole, unknown
 from hinosf.evaluation import Evaluations, Problem
 from hinosf.problems import _formulas as f
-from hinosf.problems._contests import CONTESTS
 from hinosf.problems._front_functions import FRONT_FUNCTIONS, FrontTestFunction
-from hinosf.problems._suites import SUITE_NAMES, SuiteFunction
+from hinosf.problems._suites import SUITE_FUNCTIONS
 from hinosf.spaces import as_space
 
 _MOST_DIM = 100_000
@@ -32,21 +30,14 @@ class Function(NamedTuple):
     """Where the formula has its minimum: one coordinate for all, or a function of the dimension."""
     least_dim: int = 1
 
-    def check(self, name: str, dim: int, instance: int, rotated: bool) -> None:
-        """Raise the InputError that `function` would, without building anything."""
-        _check_size(name, self.least_dim, dim, instance, rotated)
 
-
-def _check_size(name: str, least: int, dim: int, instance: int, rotated: bool) -> None:
+def check_size(name: str, dim: int, instance: int, rotated: bool) -> None:
+    """Refuse a dimension, an instance or a rotation that the function cannot have."""
+    least = FUNCTIONS[name].least_dim if name in FUNCTIONS else 1
     for key, value, low, high in (("dim", dim, least, _MOST_DIM), ("instance", instance, 0, 2**31 - 1)):
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, numbers.Integral)
-            or not low <= int(value) <= high
-        ):
-            raise InputError(
-                f"must be a whole number from {low} to {high} for {name}, got {value!r}", key=key
-            )
+        if not is_whole(value, low, high):
+            cause = f"must be a whole number from {low} to {high} for {name}, got {value!r}"
+            raise InputError(cause, key=key)
     if rotated and dim > _MOST_ROTATED_DIM:
         raise InputError(f"a rotation takes at most {_MOST_ROTATED_DIM} variables, got {dim}", key="rotated")
 
@@ -89,15 +80,6 @@ FUNCTIONS = {
 }
 
 
-def check_name(name: str) -> None:
-    if not isinstance(name, str) or name not in (*FUNCTIONS, *FRONT_FUNCTIONS, *SUITE_NAMES, *CONTESTS):
-        near: Iterable[str] = (
-            [*SUITE_NAMES, *CONTESTS] if str(name).startswith(("bbob", "cec")) else FUNCTIONS
-        )
-        near = FRONT_FUNCTIONS if str(name).startswith(("zdt", "dtlz")) else near
-        raise InputError(unknown("function", name, near), key="function")
-
-
 def function(
     name: str,
     dim: int,
@@ -112,8 +94,11 @@ def function(
     "cec2022-1" to "cec2022-12" and the niching problems "cec2013-1" to "cec2013-20". The ZDT and DTLZ
     problems have several objectives and one instance; `objectives` gives DTLZ another number than 3.
     """
-    check_name(name)
-    _check_size(name, FUNCTIONS[name].least_dim if name in FUNCTIONS else 1, dim, instance, rotated)
+    if not isinstance(name, str) or name not in (*FUNCTIONS, *FRONT_FUNCTIONS, *SUITE_FUNCTIONS):
+        near: Iterable[str] = SUITE_FUNCTIONS if str(name).startswith(("bbob", "cec")) else FUNCTIONS
+        near = FRONT_FUNCTIONS if str(name).startswith(("zdt", "dtlz")) else near
+        raise InputError(unknown("function", name, near), key="function")
+    check_size(name, dim, instance, rotated)
     if name in FRONT_FUNCTIONS:
         if rotated or instance != 1:
             raise InputError(f"{name} has only its published form", key="rotated" if rotated else "instance")
@@ -123,19 +108,9 @@ def function(
     if name in FUNCTIONS:
         return _TestFunction(name, int(dim), int(instance), rotated, shifted)
     if rotated or not shifted:
-        raise InputError(
-            f"{name} comes with its own shift and rotation", key="rotated" if rotated else "shifted"
-        )
-    if name in CONTESTS:
-        return CONTESTS[name](name, int(dim))
-    return SuiteFunction(name, int(dim), int(instance))
-
-
-class _Scratch(threading.local):
-    z: Array = np.zeros((0, 0))
-
-
-_SCRATCH = _Scratch()
+        key = "rotated" if rotated else "shifted"
+        raise InputError(f"{name} comes with its own shift and rotation", key=key)
+    return SUITE_FUNCTIONS[name](name, int(dim), int(instance))
 
 
 class _TestFunction(Problem):
@@ -157,9 +132,7 @@ class _TestFunction(Problem):
         return 0.0
 
     def evaluate_batch(self, cells: Array) -> Evaluations:
-        z = _SCRATCH.z
-        if z.shape != cells.shape:
-            z = _SCRATCH.z = np.empty(cells.shape)
+        z = np.empty(cells.shape)
         if self._rotation is None:
             _shift(cells, self.optimum_x, self._home, z)
         else:
@@ -169,9 +142,7 @@ class _TestFunction(Problem):
 
 
 def _orthonormal(matrix: Array) -> Array:
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):  # More threads would round differently.
+    with one_thread():
         q, r = np.linalg.qr(matrix)
     return np.ascontiguousarray(q * np.sign(np.diag(r)))
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hinosf import InputError
-from hinosf.internal import CEC_2006_DIMS, FUNCTIONS, KINDS, unknown
+from hinosf.internal import CEC_2006_DIMS, FUNCTIONS, KINDS, check_size, unknown
 from hinosf.spaces import Box
 from studies._file.keys import (
     BudgetKeys,
@@ -179,7 +179,7 @@ def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
             yield _loaded(label, definition, {}, files)
             continue
         # Only a worker builds the function: its shift and rotation can take seconds, and much memory.
-        FUNCTIONS[name].check(name, dim, instance, rotated)
+        check_size(name, dim, instance, rotated)
         bound = float(FUNCTIONS[name].bound)
         low, high, integer = (np.broadcast_to(value, dim) for value in (-bound, bound, False))
         yield ProblemSpec(label, definition, Box(low, high, integer), False, 0.0, RunLimits(), {})

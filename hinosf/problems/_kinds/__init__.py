@@ -1,12 +1,11 @@
 """The kinds of combinatorial problem, and how one is loaded from a file."""
 
 import importlib
-import numbers
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
-from hinosf._errors import InputError, unknown
+from hinosf._errors import InputError, is_whole, unknown
 from hinosf.evaluation import Problem
 from hinosf.io.source import InputFile, open_file
 
@@ -122,7 +121,7 @@ def load(
             raise InputError(f"unknown option {name!r}; {kind} takes none")
         if name not in entry.own_options:
             raise InputError(unknown("option", name, entry.own_options))
-    if isinstance(index, bool) or not isinstance(index, numbers.Integral) or index < 0:
+    if not is_whole(index, 0):
         raise InputError(f"expected a whole number from 0, got {index!r}", key="index")
     if not isinstance(path, str | PathLike):
         raise InputError(f"expected the path of a file, got {path!r:.80}", key="path")

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -35,16 +36,15 @@ class SearchedProblem(Problem):
     Their `rng` is the counter that kernels draw random numbers from.
     """
 
+    _search: Callable[[Any, np.ndarray], KindSearch]
+    """Makes the search of one run, with its kernels compiled, from the problem and the `rng`."""
+
     @abstractmethod
     def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
         """Fill in each cell's value, in the problem's own sense, and its violation (0 on entry)."""
 
     def _repair(self, cells: np.ndarray, rng: np.ndarray) -> None:
         """Make each cell feasible, in place, as far as a quick greedy step can."""
-
-    @abstractmethod
-    def _new_search(self, rng: np.ndarray) -> KindSearch:
-        """The search of one run, with its kernels compiled."""
 
     @abstractmethod
     def _bound(self) -> float | None:
@@ -78,7 +78,7 @@ class SearchedProblem(Problem):
         self._repair(cells, counter_of(rng))
 
     def new_search(self, rng: np.random.Generator) -> KindSearch:
-        return self._new_search(counter_of(rng))
+        return self._search(self, counter_of(rng))
 
     def improve(
         self, state: KindSearch, cell: np.ndarray, best: np.ndarray, work: int, rng: np.random.Generator
@@ -105,6 +105,11 @@ def rounded_up(bound: float, costs: np.ndarray | None = None) -> float:
         return bound
     bound -= BOUND_ROUNDING * abs(bound)
     return float(math.ceil(bound)) if costs is None or (costs == np.floor(costs)).all() else bound
+
+
+def turn_length(turn: int) -> int:
+    """Turns last 1, 2, 1, 4, 1, 2, 1, 8 ... lengths: some instances want restarts and others patience."""
+    return turn & -turn
 
 
 def generator(rng: np.ndarray) -> np.random.Generator:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf._core.jit import inline_kernel, lean_kernel
+from hinosf._core.jit import inline_kernel, kernel, lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import Bag, discard, empty_bag, ints, put, sample
+from hinosf.problems._kinds.bag import Bag, discard, empty_bag, put, sample
+from hinosf.problems._kinds.compiled import ints
 
 _MAX_SHARED = 8
 """A move tries every way to share this many pieces between two billets."""
@@ -35,8 +36,10 @@ def cut_plan(pieces: np.ndarray, cell: np.ndarray, length: int, billet_of: np.nd
     return billet + 1
 
 
-@lean_kernel
-def _size_cells(order: Order, cells: np.ndarray, scratch: np.ndarray, sizes: np.ndarray) -> None:
+@kernel
+def size_cells(order: Order, cells: np.ndarray) -> np.ndarray:
+    """Two rows: each cell's number of billets, and their length."""
+    sizes, scratch = np.empty((2, len(cells)), np.int64), np.empty(len(order.pieces), np.int64)
     for k in range(len(cells)):
         cell, full = cells[k], 0
         count, length = cut_plan(order.pieces, cell, order.shortest, scratch), order.shortest
@@ -49,12 +52,6 @@ def _size_cells(order: Order, cells: np.ndarray, scratch: np.ndarray, sizes: np.
                 if needed * full <= count * length:
                     count, length = needed, full
         sizes[0, k], sizes[1, k] = count, length
-
-
-def size_cells(order: Order, cells: np.ndarray) -> np.ndarray:
-    """Two rows: each cell's number of billets, and their length."""
-    sizes = np.zeros((2, len(cells)), np.int64)
-    _size_cells(order, cells, ints(len(order.pieces)), sizes)
     return sizes
 
 

@@ -54,14 +54,10 @@ class Patterns:
             return None, steps + more
         # One billet of each pattern is held back, to leave the packing some choice.
         whole = patterns.repeat(np.maximum(np.floor(amounts + 1e-6).astype(int) - 1, 0), axis=0)
-        owners = [
-            np.arange(len(whole)).repeat(column)[:wanted]
-            for column, wanted in zip(whole.T, self.demand, strict=True)
-        ]
-        dealt = np.concatenate(
-            [pieces[: len(owner)] for pieces, owner in zip(self.by_size, owners, strict=True)]
-        )
-        return Draft(self.lengths[low], count, dealt, np.concatenate(owners)), steps
+        pairs = zip(whole.T, self.demand, strict=True)
+        owners = [np.arange(len(whole)).repeat(column)[:wanted] for column, wanted in pairs]
+        dealt = [pieces[: len(owner)] for pieces, owner in zip(self.by_size, owners, strict=True)]
+        return Draft(self.lengths[low], count, np.concatenate(dealt), np.concatenate(owners)), steps
 
     def _relax(self, length: int) -> tuple[np.ndarray, np.ndarray, int]:
         """The billets to cut to each of some patterns, those patterns, and the steps."""

@@ -55,6 +55,8 @@ class Plant:
 class Billet(SearchedProblem):
     """The cutting plan that uses least steel, in tonnes. The violation is the volume beyond the cast's."""
 
+    _search = BilletSearch
+
     def __init__(
         self, name: str, plant: Plant, names: list[str], lengths: np.ndarray, quantities: np.ndarray
     ) -> None:
@@ -72,9 +74,6 @@ class Billet(SearchedProblem):
         values[:] = metres * self._plant.tonnes_per_metre
         violations[:] = np.maximum(metres * self._plant.section - self._plant.cast_volume * (1 + 1e-12), 0)
 
-    def _new_search(self, rng: np.ndarray) -> BilletSearch:
-        return BilletSearch(self._order, rng)
-
     def _bound(self) -> float:
         return least_steel(*self._order) / MICROMETRES * self._plant.tonnes_per_metre
 
@@ -89,24 +88,19 @@ class Billet(SearchedProblem):
 
     def solution(self, x: np.ndarray) -> dict[str, object]:
         length, patterns = self._patterns(x)
+        listed = [
+            {"billets": count, "items": [i + 1 for i in items], "lengths": self._lengths[[*items]].tolist()}
+            for items, count in patterns
+        ]
         return {
             "billet_length": length,
             "billet_weight": length * self._plant.tonnes_per_metre,
             "billets": sum(count for _, count in patterns),
-            "patterns": [
-                {
-                    "billets": count,
-                    "items": [i + 1 for i in items],
-                    "lengths": self._lengths[list(items)].tolist(),
-                }
-                for items, count in patterns
-            ],
+            "patterns": listed,
         }
 
     def point(self, solution: Any) -> np.ndarray:
-        billets = [
-            np.array(each["items"]) - 1 for each in solution["patterns"] for _ in range(each["billets"])
-        ]
+        billets = [np.array(it["items"]) - 1 for it in solution["patterns"] for _ in range(it["billets"])]
         billets.sort(key=lambda items: -(self._lengths[items] + self._plant.kerf).sum())
         # The pieces are numbered item by item, so a piece's number is its rank when sorted by item.
         return np.argsort(np.argsort(np.concatenate(billets), kind="stable"))

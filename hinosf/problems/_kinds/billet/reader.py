@@ -6,22 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinosf._errors import InputError
-from hinosf.io.headings import (
-    METRES,
-    ORDER,
-    PIECES,
-    TONNES,
-    Column,
-    Heading,
-    body_rows,
-    find_columns,
-    is_total,
-    warn_unused,
-    words,
-)
+from hinosf.io.headings import ORDER, Column, Heading, body_rows, find_columns, is_total, warn_unused, words
 from hinosf.io.numerals import is_number, split_unit
 from hinosf.io.sheet import Row, Sheet
 from hinosf.io.source import InputFile
+from hinosf.io.units import METRES, PIECES, TONNES
 from hinosf.io.workbook import choose_sheet, read_sheets
 from hinosf.problems._kinds.billet.problem import MICROMETRES, Billet, Plant
 from hinosf.problems._kinds.tables.settings import SettingRows, number_option, range_fault
@@ -54,7 +43,7 @@ class _Item(NamedTuple):
 
 def billet(source: InputFile, sheet: object = None, **options: Any) -> Billet:
     """`options` are limits, which take precedence over those in the file."""
-    sheets, limits = read_sheets(source, sheet), SettingRows(_LIMITS)
+    sheets, limits = read_sheets(source, sheet), SettingRows(_LIMITS, options)
     table = choose_sheet(sheets, sheet, _header, "lengths and quantities") or sheets[0]
     if (header := _header(table)) is None:
         raise table.source.error("expected a header with the columns `length` and `quantity`", 1)
@@ -62,7 +51,7 @@ def billet(source: InputFile, sheet: object = None, **options: Any) -> Billet:
     header, rows = _without_limits(table, header, limits)
     limits.take_sheets([other for other in sheets if other is not table], warn=sheet is None)
     items = _items(table, header, rows)
-    plant = _plant(source, limits, options)
+    plant = _plant(source, limits)
     for item in items:
         _check_item(table.source, item, plant)
     items = [item for item in items if item.quantity]
@@ -81,8 +70,7 @@ def _header(sheet: Sheet) -> Row | None:
 def _without_limits(sheet: Sheet, header: Row, limits: SettingRows) -> tuple[Row, list[Row]]:
     """Read the limits above, below and to the right of the table. Returns its header and its rows."""
     rows = [row for row in sheet.rows if row.line >= header.line]
-    for row in sheet.rows[: -len(rows)]:
-        limits.read(sheet, row)
+    limits.read_above(sheet, sheet.rows, header)
     rows = limits.take(sheet, rows)
     last = max(at for at, cell in enumerate(header.cells) if _LENGTH.fit(cell) or _QUANTITY.fit(cell))
     for at in range(last + 1, len(header.cells) - 1):
@@ -149,9 +137,7 @@ def _is_sum(above: list[_Item], item: _Item) -> bool:
         metres += other.length * other.quantity
         if pieces > item.quantity or lengths > item.length * (1 + _SUM_TOLERANCE):
             break
-        sums_lengths = any(
-            math.isclose(total, item.length, rel_tol=_SUM_TOLERANCE) for total in (lengths, metres)
-        )
+        sums_lengths = any(math.isclose(it, item.length, rel_tol=_SUM_TOLERANCE) for it in (lengths, metres))
         if count > 1 and pieces == item.quantity and (sums_lengths or math.isnan(item.length)):
             return True
     return False
@@ -168,9 +154,8 @@ def _is_dropped_as_total(sheet: Sheet, above: list[_Item], item: _Item, labelled
     if labelled or style(item.name) != style(above[-1].name):
         sheet.source.warn("this row sums those above it, and is not used", item.line)
         return True
-    sheet.source.warn(
-        "this row sums those above it, but is read as an order; name it Total if not", item.line
-    )
+    cause = "this row sums those above it, but is read as an order; name it Total if not"
+    sheet.source.warn(cause, item.line)
     return False
 
 
@@ -183,32 +168,26 @@ def _check_item(source: InputFile, item: _Item, plant: Plant) -> None:
         raise source.error(cause, item.line)
 
 
-def _limit(key: Heading, limits: SettingRows, options: dict[str, Any]) -> float | None:
+def _limit(source: InputFile, key: Heading, limits: SettingRows) -> float:
     """A limit's value: from the options, or else the file, or else its default."""
-    may_be_zero = _DEFAULTS.get(key.name) == 0
-    if key.name in options:
-        value = number_option(key.name, options[key.name])
-        if value != _DEFAULTS.get(key.name) and (cause := range_fault(value, may_be_zero)):
-            raise InputError(cause, key=key.name)
+    name, default = key.name, _DEFAULTS.get(key.name)
+    if name in limits.options:
+        value = number_option(name, limits.options[name])
+        if value != default and (cause := range_fault(value, may_be_zero=default == 0)):
+            raise InputError(cause, key=name)
         return value
-    if key.name not in limits.found:
-        return _DEFAULTS.get(key.name)
-    sheet, line, cell, units = limits.found[key.name]
-    value = key.amount(sheet, cell, line, *units)
-    if cause := range_fault(value, may_be_zero):
-        raise sheet.source.error(f"{key.name} {cause}", line)
-    return value
+    if name in limits.found:
+        sheet, line, cell, units = limits.found[name]
+        if cause := range_fault(value := key.amount(sheet, cell, line, *units), may_be_zero=default == 0):
+            raise sheet.source.error(f"{name} {cause}", line)
+        return value
+    if default is None:
+        raise source.error(f"{name} is missing; add a row `{name},VALUE`, in {next(iter(key.units))}")
+    return default
 
 
-def _plant(source: InputFile, limits: SettingRows, options: dict[str, Any]) -> Plant:
-    values = {}
-    for key in _LIMITS:
-        if (value := _limit(key, limits, options)) is None:
-            raise source.error(
-                f"{key.name} is missing; add a row `{key.name},VALUE`, in {next(iter(key.units))}"
-            )
-        values[key.name] = value
-    plant = Plant(**values)
+def _plant(source: InputFile, limits: SettingRows) -> Plant:
+    plant = Plant(**{key.name: _limit(source, key, limits) for key in _LIMITS})
     if plant.min_weight > plant.max_weight:
         raise source.error(f"min_weight {plant.min_weight:g} is above max_weight {plant.max_weight:g}")
     if not plant.max_weight <= MAX_LENGTH * plant.tonnes_per_metre:

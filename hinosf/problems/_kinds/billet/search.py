@@ -8,48 +8,41 @@ from typing import Any
 import numpy as np
 
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.billet.packing import (
-    Order,
-    deal,
-    empty_packing,
-    place_all,
-    reshare,
-    size_cells,
-    write_cell,
-)
+from hinosf.problems._kinds.billet import packing
 from hinosf.problems._kinds.billet.patterns import Draft, Patterns
 from hinosf.problems._kinds.compiled import ints
-from hinosf.problems._kinds.search import CALL_STEPS, KindSearch, generator
+from hinosf.problems._kinds.search import CALL_STEPS, KindSearch, generator, turn_length
 
 
 class BilletSearch(KindSearch):
-    def __init__(self, order: Order, rng: np.ndarray) -> None:
-        self.order, self.patterns = order, Patterns(*order)
+    def __init__(self, problem: Any, rng: np.ndarray) -> None:
+        order = self.order = problem._order
+        self.patterns = Patterns(*order)
         self.drafts: list[Draft] = []
         self.steel, self.attempts, self.left = 2**62, 0, 0
         self.credit = 0
         """Steps that the relaxation may take. Many patterns make it slow, so packing gets a third."""
         self.offer(None, np.arange(len(order.pieces)))
         self._start(Draft(order.longest, 1, ints(0), ints(0)), rng)
-        reshare(order.pieces, self.packing, 0, rng)
-        write_cell(self.packing, ints(0), self.best)
+        packing.reshare(order.pieces, self.state, 0, rng)
+        packing.write_cell(self.state, ints(0), self.best)
         self.left = 0
 
     def offer(self, problem: Any, cell: np.ndarray) -> None:
-        steel = int(size_cells(self.order, cell[None]).prod())
+        steel = int(packing.size_cells(self.order, cell[None]).prod())
         if steel < self.steel:
             self.best, self.steel = cell.copy(), steel
 
     def advance(self, problem: Any, clone: np.ndarray, work: int, rng: np.ndarray) -> int:
         if self.left <= 0:
             return self._next_attempt(rng)
-        packing = self.packing
-        steps = CALL_STEPS + reshare(self.order.pieces, packing, min(work, self.left), rng)
+        state = self.state
+        steps = CALL_STEPS + packing.reshare(self.order.pieces, state, min(work, self.left), rng)
         self.credit += steps
-        self.left = self.left - steps if len(packing.load) > 1 else 0
-        if not packing.overfull.size[0]:
+        self.left = self.left - steps if len(state.load) > 1 else 0
+        if not state.overfull.size[0]:
             cell, self.left = ints(len(clone)), 0
-            write_cell(packing, np.argsort(-packing.load, kind="stable"), cell)
+            packing.write_cell(state, np.argsort(-state.load, kind="stable"), cell)
             self.offer(problem, cell)
             steps += problem.evaluation_work
         return steps
@@ -57,7 +50,8 @@ class BilletSearch(KindSearch):
     def _next_attempt(self, rng: np.ndarray) -> int:
         ranges = self.patterns.ranges
         self.drafts = [draft for draft in self.drafts if draft.billets * draft.length < self.steel]
-        if ranges and ranges[0][0] < self.steel and self.credit > 0:
+        is_open = bool(ranges) and ranges[0][0] < self.steel
+        if is_open and self.credit > 0:
             draft, steps = self.patterns.split()
             self.credit -= steps // 2
             self.drafts += [draft] if draft else []
@@ -65,9 +59,7 @@ class BilletSearch(KindSearch):
         if self.drafts and below(rng, 2):
             draft = self.drafts[below(rng, len(self.drafts))]
             return self._start(draft._replace(billets=(self.steel - 1) // draft.length), rng)
-        unbeatable = (
-            len(self.patterns.table) and not self.drafts and not (ranges and ranges[0][0] < self.steel)
-        )
+        unbeatable = len(self.patterns.table) and not self.drafts and not is_open
         draft = None if unbeatable else self._random_draft(rng)
         self.finished = draft is None
         return self._start(draft, rng) if draft else CALL_STEPS
@@ -87,9 +79,10 @@ class BilletSearch(KindSearch):
 
     def _start(self, draft: Draft, rng: np.ndarray) -> int:
         pieces = self.order.pieces
-        self.packing = empty_packing(len(pieces), draft.billets, draft.length)
-        place_all(pieces, self.packing, draft.dealt, draft.owners)
+        self.state = packing.empty_packing(len(pieces), draft.billets, draft.length)
+        packing.place_all(pieces, self.state, draft.dealt, draft.owners)
         waiting = generator(rng).permutation(np.delete(np.arange(len(pieces)), draft.dealt))
         self.attempts, self.credit = self.attempts + 1, self.credit + 100 * len(pieces) + 50 * CALL_STEPS
-        self.left = (100_000 + 500 * len(pieces)) * (self.attempts & -self.attempts)
-        return 10 * (len(pieces) + CALL_STEPS) + deal(pieces, self.packing, waiting, 1 << below(rng, 7), rng)
+        self.left = (100_000 + 500 * len(pieces)) * turn_length(self.attempts)
+        steps = packing.deal(pieces, self.state, waiting, 1 << below(rng, 7), rng)
+        return steps + 10 * (len(pieces) + CALL_STEPS)

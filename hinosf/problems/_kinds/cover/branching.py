@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf._core.jit import inline_kernel, lean_kernel
-from hinosf.problems._kinds.compiled import copy, flags, ints, members, reals
-from hinosf.problems._kinds.cover.matrix import Matrix
+from hinosf._core.jit import copy, inline_kernel, lean_kernel
+from hinosf.problems._kinds.compiled import indices, ints, members, reals
+from hinosf.problems._kinds.cover.matrix import Matrix, count_at, tally
 
 
 class _Tree(NamedTuple):
@@ -41,7 +41,7 @@ def branch(
         width=ints(rows + 1, columns),
         spent=reals(rows + 1),
         path=ints(rows + 1),
-        covered=flags(rows),
+        covered=indices(rows),
         toll=reals(rows),
         options=ints(rows),
         best=ints(rows),
@@ -64,10 +64,7 @@ def _lower_bound(matrix: Matrix, tree: _Tree, depth: int) -> float:
     tree.toll[:] = np.inf
     for at in range(tree.width[depth] - 1, -1, -1):
         rows = members(matrix.rows_of, tree.live[at])
-        overlap = 0
-        for row in rows:
-            overlap += tree.covered[row]
-        if overlap:
+        if count_at(matrix.rows_of, tree.live[at], tree.covered, 1):
             _retire(tree, depth, at)
         else:
             toll = tree.reduced[tree.live[at]] / len(rows)
@@ -125,19 +122,17 @@ def _explore(matrix: Matrix, tree: _Tree, bar: float, margin: float, work: int) 
             row = _tightest_row(matrix, tree, depth, bar - bound)
             if row < 0:
                 bar, tree.best_size[0] = bound - margin, depth
-                copy(tree.path, tree.best, depth)
+                copy(tree.path[:depth], tree.best)
             else:
                 column = _take_cheapest(matrix, tree, depth, row)
         if column >= 0:
             tree.path[depth] = column
             tree.width[depth + 1] = tree.width[depth]
             tree.spent[depth + 1] = tree.spent[depth] + tree.reduced[column]
-            for row in members(matrix.rows_of, column):
-                tree.covered[row] = 1
+            tally(matrix.rows_of, column, tree.covered, 1)
             depth += 1
         else:
             depth -= 1
             if depth >= 0:
-                for row in members(matrix.rows_of, tree.path[depth]):
-                    tree.covered[row] = 0
+                tally(matrix.rows_of, tree.path[depth], tree.covered, -1)
     return steps

@@ -10,7 +10,7 @@ from hinosf.problems._kinds.cover.dive import Dive, RegionSizes, outside_a_regio
 from hinosf.problems._kinds.cover.matrix import Matrix, coverage, from_columns, restricted
 from hinosf.problems._kinds.cover.prices import first_relaxation
 from hinosf.problems._kinds.cover.weighting import Weighting, start_weighting, weigh_rows
-from hinosf.problems._kinds.search import CALL_STEPS, KindSearch
+from hinosf.problems._kinds.search import CALL_STEPS, KindSearch, turn_length
 
 ROOT_ROUNDS = 15
 _POOL_PER_ROW = 40
@@ -27,7 +27,8 @@ def compile_dives(rng: np.ndarray) -> None:
 
 
 class CoverSearch(KindSearch):
-    def __init__(self, matrix: Matrix, rng: np.ndarray) -> None:
+    def __init__(self, problem: Any, rng: np.ndarray) -> None:
+        matrix = problem._matrix
         self.best, self.cost = flags(len(matrix.cost), 1), float(matrix.cost.sum())
         self.finished = bool((np.diff(matrix.columns_of.start) == 0).any())
         # With equal costs and few columns, prices say little and there is no core to choose.
@@ -104,11 +105,7 @@ class CoverSearch(KindSearch):
         return self._start_weighting(np.searchsorted(self.columns, cover), self.dive_steps // 4)
 
     def _start_weighting(self, cover: np.ndarray, length: int) -> int:
-        # Turns last 1, 2, 1, 4, 1, 2, 1, 8 ... lengths: some instances want restarts and others patience.
-        self.weighting, self.turn_left = (
-            start_weighting(self.core, cover),
-            length * (self.turns & -self.turns),
-        )
+        self.weighting, self.turn_left = start_weighting(self.core, cover), length * turn_length(self.turns)
         return 10 * self.core.entries + 20 * CALL_STEPS
 
     def _weigh(self, matrix: Matrix, weighting: Weighting, work: int, rng: np.ndarray) -> int:

@@ -4,8 +4,8 @@ import numpy as np
 
 from hinosf._core.jit import lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import flags, ints, members
-from hinosf.problems._kinds.cover.matrix import Matrix, coverage, restricted, rows_hit
+from hinosf.problems._kinds.compiled import flags, indices, ints, members
+from hinosf.problems._kinds.cover.matrix import Matrix, count_at, coverage, restricted, rows_hit, tally
 from hinosf.problems._kinds.cover.prices import Relaxation
 from hinosf.problems._kinds.search import CALL_STEPS, generator
 
@@ -48,7 +48,7 @@ class Dive:
         candidates = np.flatnonzero(share >= 0.3 * share.max())
         merit = share[candidates] * (1 + noise * generator(rng).random(len(candidates)))
         order = candidates[np.argsort(-merit, kind="stable")]
-        count = _choose_disjoint(self.matrix, order, share, flags(self.matrix.rows))
+        count = _choose_disjoint(self.matrix, order, share, indices(self.matrix.rows))
         self._fix(order[:count])
         return steps
 
@@ -58,15 +58,11 @@ def _choose_disjoint(matrix: Matrix, order: np.ndarray, share: np.ndarray, taken
     """Move the columns to fix to the front of `order`, and return their number."""
     count, covered = 0, 0
     for column in order:
-        rows = members(matrix.rows_of, column)
-        overlap = 0
-        for row in rows:
-            overlap += taken[row]
-        if not overlap and (share[column] > _SURE or covered <= _PACE * len(taken)):
-            for row in rows:
-                taken[row] = 1
+        is_wanted = share[column] > _SURE or covered <= _PACE * len(taken)
+        if is_wanted and not count_at(matrix.rows_of, column, taken, 1):
+            tally(matrix.rows_of, column, taken, 1)
             order[count] = column
-            count, covered = count + 1, covered + len(rows)
+            count, covered = count + 1, covered + len(members(matrix.rows_of, column))
     return count
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf._core.random import below
-from hinosf.problems._kinds.compiled import Lists, members
-from hinosf.problems._kinds.cover.matrix import Matrix
+from hinosf.problems._kinds.compiled import members
+from hinosf.problems._kinds.cover.matrix import Matrix, count_at, tally
 
 _MAX_CANDIDATES = 200
 """A row of a railway's cover has thousands of columns; a repair looks at a run of this many."""
@@ -14,21 +14,6 @@ _MAX_CANDIDATES = 200
 def dearest_first(matrix: Matrix) -> np.ndarray:
     """The columns by falling cost for each row that they cover."""
     return np.argsort(-matrix.cost / np.maximum(np.diff(matrix.rows_of.start), 0.5), kind="stable")
-
-
-@inline_kernel
-def _tally(rows_of: Lists, column: int, times: np.ndarray, change: int) -> None:
-    for row in members(rows_of, column):
-        times[row] += change
-
-
-@inline_kernel
-def _rows_at(rows_of: Lists, column: int, times: np.ndarray, level: int) -> int:
-    """How many of the column's rows are covered `level` times."""
-    count = 0
-    for row in members(rows_of, column):
-        count += times[row] == level
-    return count
 
 
 @inline_kernel
@@ -44,13 +29,13 @@ def _fill(matrix: Matrix, exact: bool, times: np.ndarray, cell: np.ndarray, rng:
         for _ in range(min(len(columns), _MAX_CANDIDATES)):
             at = at + 1 if at + 1 < len(columns) else 0
             column = columns[at]
-            bare = _rows_at(matrix.rows_of, column, times, 0)
+            bare = count_at(matrix.rows_of, column, times, 0)
             fits = not exact or bare == len(members(matrix.rows_of, column))
             if fits and matrix.cost[column] < least * bare:
                 choice, least = column, matrix.cost[column] / bare
         if choice >= 0:
             cell[choice] = 1
-            _tally(matrix.rows_of, choice, times, 1)
+            tally(matrix.rows_of, choice, times, 1)
 
 
 @lean_kernel
@@ -63,12 +48,12 @@ def repair_covers(
         times[:] = 0
         for column in range(len(cell)):
             if cell[column]:
-                _tally(matrix.rows_of, column, times, 1)
+                tally(matrix.rows_of, column, times, 1)
         _fill(matrix, False, times, cell, rng)
         for column in order:
-            if cell[column] and not _rows_at(matrix.rows_of, column, times, 1):
+            if cell[column] and not count_at(matrix.rows_of, column, times, 1):
                 cell[column] = 0
-                _tally(matrix.rows_of, column, times, -1)
+                tally(matrix.rows_of, column, times, -1)
 
 
 @lean_kernel
@@ -84,8 +69,8 @@ def repair_partitions(
             at = at - 1 if at else len(order) - 1
             column = order[at]
             if cell[column]:
-                if _rows_at(matrix.rows_of, column, times, 1):
+                if count_at(matrix.rows_of, column, times, 1):
                     cell[column] = 0
                 else:
-                    _tally(matrix.rows_of, column, times, 1)
+                    tally(matrix.rows_of, column, times, 1)
         _fill(matrix, True, times, cell, rng)

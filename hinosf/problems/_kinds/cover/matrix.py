@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf._core.jit import lean_kernel
+from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf.problems._kinds.compiled import Lists, indices, ints, lists_of, members
 
 
@@ -65,11 +65,26 @@ def _gather(rows_of: Lists, columns: np.ndarray, new_number: np.ndarray, result:
         result.start[k + 1] = size
 
 
+@inline_kernel
+def tally(lists: Lists, i: int, times: np.ndarray, change: int) -> None:
+    """Add `change` to the count of each item of list i."""
+    for item in members(lists, i):
+        times[item] += change
+
+
+@inline_kernel
+def count_at(lists: Lists, i: int, times: np.ndarray, level: int) -> int:
+    """How many items of list i have the count `level`."""
+    count = 0
+    for item in members(lists, i):
+        count += times[item] == level
+    return count
+
+
 @lean_kernel
 def _count(lists: Lists, chosen: np.ndarray, times: np.ndarray) -> None:
     for i in chosen:
-        for item in members(lists, i):
-            times[item] += 1
+        tally(lists, i, times, 1)
 
 
 def coverage(matrix: Matrix, columns: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from hinosf.problems._kinds.cover.cover_search import ROOT_ROUNDS, compile_dives
 from hinosf.problems._kinds.cover.dive import Dive, RegionSizes, outside_a_region
 from hinosf.problems._kinds.cover.matrix import Matrix, coverage, from_columns, restricted
 from hinosf.problems._kinds.cover.prices import first_relaxation
-from hinosf.problems._kinds.search import CALL_STEPS, KindSearch
+from hinosf.problems._kinds.search import CALL_STEPS, KindSearch, turn_length
 
 _ROUNDS_PER_STAGE = 3
 _LEAST_REGION = 8
@@ -32,7 +32,8 @@ def _with_fillers(matrix: Matrix, whole: bool) -> Matrix:
 
 
 class PartitionSearch(KindSearch):
-    def __init__(self, matrix: Matrix, rng: np.ndarray) -> None:
+    def __init__(self, problem: Any, rng: np.ndarray) -> None:
+        matrix = problem._matrix
         self.whole = bool((matrix.cost == np.floor(matrix.cost)).all())
         self.real, self.matrix = len(matrix.cost), _with_fillers(matrix, self.whole)
         self.current = self.real + np.arange(matrix.rows)
@@ -105,7 +106,7 @@ class PartitionSearch(KindSearch):
         bar = self.cost - margin - self._cost(dive.fixed) - float(dive.relaxation.prices.sum())
         columns = np.flatnonzero(reduced < bar - reduced[reduced < 0].sum())
         core = restricted(dive.matrix, columns)
-        patience = 200 * (self.turns & -self.turns) * (core.entries + core.rows)
+        patience = 200 * turn_length(self.turns) * (core.entries + core.rows)
         found, ended, steps = branch(core, reduced[columns], bar, margin, min(patience, _MAX_BRANCHING))
         if found is not None:
             self._move_to(np.concatenate((dive.fixed, dive.columns[columns[found]])))

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hinosf._core.jit import inline_kernel, lean_kernel
-from hinosf.problems._kinds.compiled import copy, members, reals
+from hinosf._core.jit import copy, inline_kernel, lean_kernel
+from hinosf.problems._kinds.compiled import members, reals
 from hinosf.problems._kinds.cover.matrix import Matrix, column_sums, restricted
 from hinosf.problems._kinds.search import CALL_STEPS
 
@@ -143,7 +143,7 @@ def _ascend(
             direction[row] += blend * (slack[row] - direction[row])
         if bound > best:
             best, failures = bound, 0
-            copy(trial, prices, rows)
+            copy(trial, prices)
             stride = min(2.0, stride * 1.1) if agreement >= 0 else stride
         else:
             failures += 1

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from hinosf._core.jit import lean_kernel
-from hinosf.problems._kinds.compiled import indices, members
+from hinosf.problems._kinds.compiled import indices
 from hinosf.problems._kinds.cover.cover_search import CoverSearch
 from hinosf.problems._kinds.cover.greedy import dearest_first, repair_covers, repair_partitions
-from hinosf.problems._kinds.cover.matrix import Matrix
+from hinosf.problems._kinds.cover.matrix import Matrix, tally
 from hinosf.problems._kinds.cover.partition_search import PartitionSearch
 from hinosf.problems._kinds.cover.prices import lower_bound
 from hinosf.problems._kinds.search import SearchedProblem, rounded_up
@@ -38,33 +38,22 @@ class _Columns(SearchedProblem):
 
     def plan(self, x: np.ndarray) -> list[dict[str, Any]]:
         """A row for each chosen column, with its cost and the rows that it covers."""
-        cost, (start, rows) = self._matrix.cost, self._matrix.rows_of
-        return [
-            {
-                "column": j + 1,
-                "cost": float(cost[j]),
-                "rows": " ".join(map(str, rows[start[j] : start[j + 1]] + 1)),
-            }
-            for j in np.flatnonzero(self.space.encode(x, "x")).tolist()
-        ]
+        cost, (start, items) = self._matrix.cost, self._matrix.rows_of
+        chosen = np.flatnonzero(self.space.encode(x, "x")).tolist()
+        rows = {j: " ".join(map(str, items[start[j] : start[j + 1]] + 1)) for j in chosen}
+        return [{"column": j + 1, "cost": float(cost[j]), "rows": rows[j]} for j in chosen]
 
 
 class SetCover(_Columns):
     """The cheapest columns that cover every row. The violation counts the rows left out."""
 
-    _exact = False
-
-    def _new_search(self, rng: np.ndarray) -> CoverSearch:
-        return CoverSearch(self._matrix, rng)
+    _exact, _search = False, CoverSearch
 
 
 class SetPartition(_Columns):
     """The cheapest columns that cover every row once. The violation sums |times covered - 1|."""
 
-    _exact = True
-
-    def _new_search(self, rng: np.ndarray) -> PartitionSearch:
-        return PartitionSearch(self._matrix, rng)
+    _exact, _search = True, PartitionSearch
 
 
 @lean_kernel
@@ -82,8 +71,7 @@ def _evaluate(
         for column in range(cells.shape[1]):
             if cells[k, column]:
                 cost += matrix.cost[column]
-                for row in members(matrix.rows_of, column):
-                    times[row] += 1
+                tally(matrix.rows_of, column, times, 1)
         for count in times:
             violation += abs(count - 1) if exact else int(count == 0)
         values[k], violations[k] = cost, violation

@@ -11,21 +11,8 @@ import numpy as np
 
 from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf._core.random import below
-from hinosf.problems._kinds.compiled import (
-    Bag,
-    bag_of,
-    clear,
-    discard,
-    empty_bag,
-    flags,
-    holds,
-    indices,
-    ints,
-    members,
-    put,
-    reals,
-    sample,
-)
+from hinosf.problems._kinds.bag import Bag, bag_of, clear, discard, empty_bag, holds, put, sample
+from hinosf.problems._kinds.compiled import flags, indices, ints, members, reals
 from hinosf.problems._kinds.cover.matrix import Matrix, column_sums, coverage
 
 _MAX_SCANNED = 600

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinosf._core.jit import inline_kernel, lean_kernel
+from hinosf._core.jit import copy, inline_kernel, lean_kernel
 
 _ROUNDING = 1e-13
 """A limit may be passed by this part of it, so that 0.1 + 0.2 fits in 0.3."""
@@ -72,8 +72,7 @@ def repair(items: Items, room: np.ndarray, cells: np.ndarray) -> None:
     """Drop the worst items until the rest fit, then add the best that do (Chu and Beasley, 1998)."""
     for k in range(len(cells)):
         cell = cells[k]
-        for resource in range(len(room)):
-            room[resource] = items.limit[resource]
+        copy(items.limit, room)
         for item in items.order:
             if cell[item]:
                 cell[item] = 2

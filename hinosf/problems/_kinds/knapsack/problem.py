@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._core.random import below, uniform
+from hinosf._core.random import below, counter_of, uniform
 from hinosf.problems._kinds.compiled import flags, reals
 from hinosf.problems._kinds.knapsack.branching import MAX_BRANCHED, Tree, branch, start_tree
 from hinosf.problems._kinds.knapsack.frontier import Frontier
@@ -33,8 +33,8 @@ class Knapsack(SearchedProblem):
     def _repair(self, cells: np.ndarray, rng: np.ndarray) -> None:
         repair(self._items, reals(len(self._items.limit)), cells)
 
-    def _new_search(self, rng: np.ndarray) -> "_KnapsackSearch":
-        return _KnapsackSearch(self, rng)
+    def new_search(self, rng: np.random.Generator) -> KindSearch:
+        return _KnapsackSearch(self, counter_of(rng))
 
     def _bound(self) -> float:
         """The linear relaxation: the limits at their prices, and each item's profit above its priced uses."""
@@ -46,13 +46,10 @@ class Knapsack(SearchedProblem):
     def plan(self, x: np.ndarray) -> list[dict[str, Any]]:
         """A row for each chosen item, with its profit and its weight, or its use of each resource."""
         items, resources = self._items, len(self._items.limit)
-        uses = ["weight"] if resources == 1 else [f"resource {k + 1}" for k in range(resources)]
+        keys = ["weight"] if resources == 1 else [f"resource {k + 1}" for k in range(resources)]
         return [
-            {
-                "item": i + 1,
-                "profit": float(items.profit[i]),
-                **dict(zip(uses, items.use[i].tolist(), strict=True)),
-            }
+            {"item": i + 1, "profit": items.profit.item(i)}
+            | dict(zip(keys, items.use[i].tolist(), strict=True))
             for i in np.flatnonzero(self.space.encode(x, "x")).tolist()
         ]
 
@@ -72,12 +69,8 @@ class _KnapsackSearch(KindSearch):
         self.finished = bool(self.best.sum() == len(items.order))
         self.frontier = Frontier(items) if len(items.limit) == 1 else None
         self.reduced = items.profit - (items.use * items.prices).sum(axis=1)
-        self.tabu, self.core, self.start = (
-            start_tabu(items, self.best, items.order[:0], rng),
-            items.order,
-            self.best,
-        )
-        self.turn_left = 0
+        self.tabu = start_tabu(items, self.best, items.order[:0], rng)
+        self.core, self.start, self.turn_left = items.order, self.best, 0
         walk(self.tabu, 0.0, 0, rng)
         self.tree = start_tree(items) if len(items.order) <= MAX_BRANCHED else None
         self.tree_credit = 0

@@ -40,11 +40,6 @@ def _problem(source: InputFile, name: str, data: _Data) -> Knapsack:
     return Knapsack(name, profit, use, limit)
 
 
-def _first_widths(source: InputFile) -> list[int]:
-    """How many numbers each of the first two lines has."""
-    return [len(words) for _, words in islice(source.words(), 2)]
-
-
 def _plain(numbers: Numbers) -> _Data:
     """The number of items, the capacity and the items, in the order that the lines show."""
     count, widths = numbers.count("items"), numbers.widths.tolist()
@@ -131,7 +126,7 @@ def multi_knapsack(source: InputFile, index: int) -> Knapsack:
 
 def _has_optimum_last(source: InputFile) -> bool:
     """Both layouts have as many numbers, so only the lines tell: here no optimum follows the two counts."""
-    widths = _first_widths(source)
+    widths = [len(words) for _, words in islice(source.words(), 2)]
     return widths[:1] == [2] and widths[1:] != [1]
 
 

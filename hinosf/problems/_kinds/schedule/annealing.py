@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinosf._core.jit import inline_kernel, inner_kernel, lean_kernel
+from hinosf._core.jit import copy, inline_kernel, inner_kernel, lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import copy, ints, reals, wide
+from hinosf.problems._kinds.compiled import ints, reals, wide
 from hinosf.problems._kinds.schedule.line import ON_TIME, Line
 from hinosf.problems._kinds.search import CALL_STEPS, KindSearch
 from hinosf.problems._kinds.tour.search import best_of_all
@@ -81,7 +81,7 @@ def _resum(line: Line, state: Sequence, first: int) -> None:
     violation, value, best = state.violation[n], state.value[n], state.best_score
     if violation < best[0] or (violation == best[0] and value < best[1]):
         best[0], best[1] = violation, value
-        copy(state.order, state.best, n)
+        copy(state.order, state.best)
 
 
 @inline_kernel
@@ -139,9 +139,8 @@ def _try_move(line: Line, state: Sequence, a: int, b: int, c: int, d: int, allow
             allowed += _link_price(line, state, _setup_before(line, order, low), low)
             allowed -= _link_price(line, state, before, low)
             before = line.setup[order[high - 1]]
-    allowed += _link_price(line, state, _setup_before(line, order, d), d) - _link_price(
-        line, state, before, d
-    )
+    old_link = _link_price(line, state, _setup_before(line, order, d), d)
+    allowed += old_link - _link_price(line, state, before, d)
     # From here on, `allowed` is what the lateness from place `a` to the end may cost.
     allowed += state.late_price[n] - state.late_price[a]
     before, end, count = _setup_before(line, order, a), state.end[a], 0
@@ -164,7 +163,7 @@ def _try_move(line: Line, state: Sequence, a: int, b: int, c: int, d: int, allow
             steps += 1
     if allowed <= 0:
         return steps
-    copy(state.scratch, order[a:], count)
+    copy(state.scratch[:count], order[a:])
     _resum(line, state, a)
     return steps + 2 * (n - a)
 
@@ -224,15 +223,7 @@ class DueDateSearch(KindSearch):
 
     def _sequence(self) -> Sequence:
         n, price = len(self.best), self.strictness * self.typical_cost
-        sums = (reals(n + 1) for _ in range(4))
-        return Sequence._make(
-            (
-                self.best.copy(),
-                *sums,
-                ints(n),
-                self.best.copy(),
-                reals(2, math.inf),
-                _FORBIDDEN_PRICE * price,
-                price / self.typical_time,
-            )
-        )
+        end, late_price, value, violation = np.zeros((4, n + 1))
+        order, best, score = self.best.copy(), self.best.copy(), reals(2, math.inf)
+        prices = _FORBIDDEN_PRICE * price, price / self.typical_time
+        return Sequence(order, end, late_price, value, violation, ints(n), best, score, *prices)

@@ -1,4 +1,4 @@
-"""A lower bound on a schedule with due dates, by Lagrangian relaxation over time.
+"""Lower bounds on a schedule with due dates. The stronger is by Lagrangian relaxation over time.
 
 Drop the rule that each order is made once, and pay a price for each order made instead. The cheapest way
 to fill the line is then a shortest path through pairs of a time and a set-up (Abdul-Razaq and Potts, 1988).
@@ -8,7 +8,7 @@ once. Times are rounded down to a grid, which makes no order later.
 
 import numpy as np
 
-from hinosf._core.jit import lean_kernel
+from hinosf._core.jit import kernel
 from hinosf.problems._kinds.compiled import ints
 from hinosf.problems._kinds.schedule.line import Line, overrun
 
@@ -23,6 +23,25 @@ _FIRST_STEP, _LAST_STEP = 0.3, 0.002
 """In the cost of a typical order. Prices must first find their scale, and then settle."""
 _MOMENTUM = 0.7
 """This part of the last direction is kept, since one path makes few of the orders."""
+
+
+def least_lateness_cost(line: Line) -> float:
+    """A lower bound on the cost of lateness.
+
+    The k-th order to end cannot end before the k shortest have been made, each after its quickest
+    changeover, and those times are least late against the due dates in rising order (Chu, 1992). Weights
+    are handled in layers: all orders pay the least weight, the heavier ones pay the next step too, and so on.
+    """
+    entering = np.where(line.forbidden, np.inf, line.time)
+    alone = np.flatnonzero(np.bincount(line.setup) == 1)
+    entering[alone, alone] = np.inf
+    quickest = np.nan_to_num(entering.min(axis=0), posinf=0)
+    length, total, paid = line.duration + quickest[line.setup], 0.0, 0.0
+    for weight in np.unique(line.weight):
+        heavy = line.weight >= weight
+        total += (weight - paid) * overrun(np.sort(length[heavy]).cumsum(), np.sort(line.due[heavy])).sum()
+        paid = weight
+    return float(total)
 
 
 def relaxed_cost(line: Line) -> float:
@@ -45,8 +64,7 @@ def relaxed_cost(line: Line) -> float:
     scale = prices.mean() + line.cost.mean()
     best, direction, made = 0.0, np.zeros(len(setup)), ints(len(setup))
     for step in np.geomspace(_FIRST_STEP, _LAST_STEP, _STEPS):
-        values, choices = np.full((2, ticks, len(cost)), np.inf), np.zeros((2, ticks, len(cost)), np.int64)
-        path = _cheapest_path(cost, delay, setup, length, late, prices, values, choices, made)
+        path = _cheapest_path(cost, delay, setup, length, late - prices, made)
         if path == np.inf:
             break
         best = max(best, path + prices.sum() - 1e-12 * np.abs(prices).sum())
@@ -55,28 +73,26 @@ def relaxed_cost(line: Line) -> float:
     return best
 
 
-@lean_kernel
+@kernel
 def _cheapest_path(
     cost: np.ndarray,
     delay: np.ndarray,
     setup: np.ndarray,
     length: np.ndarray,
     late: np.ndarray,
-    prices: np.ndarray,
-    values: np.ndarray,
-    choices: np.ndarray,
     made: np.ndarray,
 ) -> float:
-    """The least cost, less the prices, of a path as long as all the orders. Counts its orders in `made`."""
+    """The least cost of a path as long as all the orders. Counts its orders in `made`."""
     ticks, setups, shortest = len(late), cost.shape[1], length.sum()
     # At each time and set-up: an order has just ended, and which; a changeover has, and from what.
-    ended, last, ready, before = values[0], choices[0], values[1], choices[1]
+    ended, ready = np.full((2, ticks, setups + 1), np.inf)
+    last, before = np.zeros((2, ticks, setups + 1), np.int64)
     ended[0, setups], least, end, state = 0.0, np.inf, 0, 0
     for now in range(ticks):
         for order in range(len(setup)):
             own = setup[order]
             if now >= length[order]:
-                value = ready[now - length[order], own] + late[now, order] - prices[order]
+                value = ready[now - length[order], own] + late[now, order]
                 if value < ended[now, own]:
                     ended[now, own], last[now, own] = value, order
         for own in range(setups):

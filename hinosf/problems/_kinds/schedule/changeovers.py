@@ -3,26 +3,19 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hinosf.io.headings import (
-    HOURS,
-    Column,
-    Heading,
-    body_rows,
-    find_columns,
-    is_total,
-    warn_unused,
-    words,
-)
+from hinosf.io.headings import Column, Heading, body_rows, find_columns, is_total, warn_unused, words
 from hinosf.io.numerals import is_number
 from hinosf.io.sheet import Row, Sheet
 from hinosf.io.times import duration, is_duration, own_unit
+from hinosf.io.units import HOURS
+from hinosf.problems._kinds.schedule.line import MAX_ORDERS
 from hinosf.problems._kinds.tables.settings import SettingRows
 
-MAX_ORDERS = 3000
 _FORBIDDEN = {"x", "-", "inf", "forbidden", "\u2013", "\u2014"}
 _FROM = Heading("from previous prev predecessor von")
 _TO = Heading("to next successor nach")
@@ -30,6 +23,9 @@ _COST = Heading("cost costs changeover_cost setup_cost set_up_cost")
 _TIME = Heading("time changeover_time setup_time set_up_time duration changeover setup minutes hours", HOURS)
 _ATTRIBUTES = {"remarks", "remark", "notes", "note", "comment", "comments", "grade", "due", "duration"}
 _ACROSS = re.compile(r"\b(from|to)\b\W*(?:\u2192|col|across)", re.I)
+_UNIT_IN_BRACKETS = re.compile(r"[(\[](?:in )?(\w+)[)\]]")
+_LAST_WORD = re.compile(r"(?:^|[^\d ] |_)([a-z]{3,})$")
+_NO_HEADER = "expected a header that names each order, after one corner cell"
 _MAX_MARGIN = 30
 """A matrix's header is looked for in this many rows, and its names in this many columns."""
 
@@ -65,17 +61,17 @@ class Changeovers:
 def read_changeovers(sheet: Sheet, rows: list[Row], settings: SettingRows) -> Changeovers:
     """Read the table in `rows`. The rows above it go to `settings`."""
     if header := next(filter(is_pairs_header, rows), None):
-        _read_titles(sheet, rows, header, settings)
+        settings.read_above(sheet, rows, header)
         return _from_pairs(sheet, body_rows(sheet, header, rows), *_pair_columns(sheet, header))
     if not rows:
         raise sheet.source.error("expected a matrix of costs between orders, or the header `from,to,cost`", 1)
     block = _without_titles(rows)
     corner = find_matrix(rows)
     if _is_bare_matrix(block, is_named=corner is not None):
-        _read_titles(sheet, rows, block[0], settings)
+        settings.read_above(sheet, rows, block[0])
         return _from_bare_matrix(sheet, block, is_named=corner is not None)
     if _is_bare_pairs(block):
-        _read_titles(sheet, rows, block[0], settings)
+        settings.read_above(sheet, rows, block[0])
         if not _is_value(block[0].cells[2]):
             sheet.source.warn("the columns are read as from, to and cost", block.pop(0).line)
         return _from_pairs(sheet, block, (0, 1), None, Column(2, ""))
@@ -95,18 +91,16 @@ def read_changeovers(sheet: Sheet, rows: list[Row], settings: SettingRows) -> Ch
 def is_pairs_header(row: Row) -> bool:
     """Whether a row has the headings `from` and `to`, and no more than names of columns beside them."""
     cells = row.filled
-    return (
-        len(cells) > 2 and any(map(_FROM.fit, cells)) and any(_TO.fit(c) and not _FROM.fit(c) for c in cells)
-    )
+    has_to = any(_TO.fit(cell) and not _FROM.fit(cell) for cell in cells)
+    return len(cells) > 2 and has_to and any(map(_FROM.fit, cells))
 
 
 def find_matrix(rows: list[Row]) -> tuple[int, int] | None:
     """The row and column of a matrix's corner: the cell with most names both to its right and below it."""
     if not rows:
         return None
-    columns = [
-        [row.cells[at].casefold() for row in rows] for at in range(min(len(rows[0].cells), _MAX_MARGIN))
-    ]
+    width = min(len(rows[0].cells), _MAX_MARGIN)
+    columns = [[row.cells[at].casefold() for row in rows] for at in range(width)]
     best, corner = (0, 0), None
     for top, row in enumerate(rows[:_MAX_MARGIN]):
         cells = [cell.casefold() for cell in row.cells]
@@ -117,12 +111,6 @@ def find_matrix(rows: list[Row]) -> tuple[int, int] | None:
             if score > best and 2 * len(shared) >= min(len(rows) - top - 1, len(row.filled) - 1):
                 best, corner = score, (top, at)
     return corner
-
-
-def _read_titles(sheet: Sheet, rows: list[Row], header: Row, settings: SettingRows) -> None:
-    for row in rows:
-        if row.line < header.line:
-            settings.read(sheet, row)
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:
@@ -144,31 +132,27 @@ def _is_cost(label: str) -> bool:
 def _unit(labels: list[str]) -> str:
     """The unit of time that a label gives in brackets, or as its last word."""
     for label in labels:
-        found = re.search(r"[(\[](?:in )?(\w+)[)\]]", label) or re.search(
-            r"(?:^|[^\d ] |_)([a-z]{3,})$", label.lower()
-        )
+        found = _UNIT_IN_BRACKETS.search(label) or _LAST_WORD.search(label.lower())
         if found and found[1].lower() in HOURS:
             return found[1].lower()
     return ""
 
 
-def _value(sheet: Sheet, cell: str, line: int, start: str, end: str, unit: str) -> float:
+def _own_unit(cells: Iterable[str]) -> str:
+    """The first unit of time that one of the cells shows by itself."""
+    return next((unit for unit in map(own_unit, cells) if unit in HOURS), "")
+
+
+def _value(sheet: Sheet, cell: str, line: int, start: str, end: str | None, unit: str) -> float:
+    """The changeover in a cell. The diagonal, which has no `end`, may hold anything in place of a number."""
     if cell.isdecimal():
         return sheet.number(cell, line, "a cost")
+    if end is None and not is_duration(cell):
+        return 0.0
     if cell.lower() in _FORBIDDEN:
         return math.inf
-    return duration(
-        sheet, cell, line, f"the cost from {start} to {end}, or x if that is forbidden", unit or "h"
-    )
-
-
-def _same_name_value(sheet: Sheet, cell: str, line: int, name: str, unit: str) -> float:
-    """The diagonal may hold anything. A number is the changeover between two orders of one grade."""
-    return _value(sheet, cell, line, name, name, unit) if is_duration(cell) else 0.0
-
-
-def _check_size(sheet: Sheet, count: int, line: int) -> None:
-    sheet.source.count(str(count), line, "orders", most=MAX_ORDERS)
+    what = f"the cost from {start} to {end or start}, or x if that is forbidden"
+    return duration(sheet, cell, line, what, unit or "h")
 
 
 def _is_bare_matrix(rows: list[Row], is_named: bool) -> bool:
@@ -199,9 +183,8 @@ def _is_bare_pairs(rows: list[Row]) -> bool:
     if len(rows[0].cells) != 3 or len(rows) < 2:
         return False
     starts, ends = ({row.cells[at].casefold() for row in rows[1:]} for at in (0, 1))
-    if len(rows) > 3 and (
-        starts == ends or not any(_is_value(row.cells[1]) or not row.cells[1] for row in rows)
-    ):
+    is_named = not any(_is_value(row.cells[1]) or not row.cells[1] for row in rows)
+    if len(rows) > 3 and (starts == ends or is_named):
         return True
     return len(rows) == 2 and rows[0].cells[:2] == rows[1].cells[1::-1] and not _is_value(rows[0].cells[0])
 
@@ -229,28 +212,21 @@ def _from_matrix(
     source, rows = sheet.source, _matrix_rows(sheet, header, rows, column)
     used = _matrix_columns(sheet, header, rows, column)
     names = [header.cells[at] for at in used]
-    _check_size(sheet, len(names), header.line)
+    source.count(str(len(names)), header.line, "orders", most=MAX_ORDERS)
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise source.error(f"the header names order {repeated[0]!r} twice", header.line)
     place = {name.casefold(): i for i, name in enumerate(names)} | {name: i for i, name in enumerate(names)}
-    unit = unit or next(
-        (own_unit(cell) for row in rows[:2] for at in used if own_unit(cell := row.cells[at]) in HOURS), ""
-    )
+    unit = unit or _own_unit(row.cells[at] for row in rows[:2] for at in used)
     values, seen = np.zeros((len(names), len(names))), dict[int, str]()
     for line, cells in rows:
         start = cells[column]
         i = place.get(start, place.get(start.casefold()))
         if i is None or i in seen:
-            raise source.error(
-                f"order {start!r} {'is not in the header' if i is None else 'has two rows'}", line
-            )
+            fault = "is not in the header" if i is None else "has two rows"
+            raise source.error(f"order {start!r} {fault}", line)
         seen[i] = start
-        values[i] = [
-            _same_name_value(sheet, cells[at], line, start, unit)
-            if j == i
-            else _value(sheet, cells[at], line, start, names[j], unit)
-            for j, at in enumerate(used)
-        ]
+        ends = dict(zip(used, names, strict=True)) | {used[i]: None}
+        values[i] = [_value(sheet, cells[at], line, start, end, unit) for at, end in ends.items()]
     if missing := [name for i, name in enumerate(names) if i not in seen]:
         raise source.error(f"cut short: order {missing[0]!r} has no row", (rows or [header])[-1].line)
     return [seen[i] for i in range(len(names))], values, unit
@@ -262,9 +238,8 @@ def _matrix_rows(sheet: Sheet, header: Row, rows: list[Row], column: int) -> lis
     for row in rows:
         name = row.cells[column]
         has_values = any(map(_is_value, row.cells[column + 1 :]))
-        if name.casefold() in names and not (
-            row is rows[-1] and is_total(name) and is_total(header.filled[-1])
-        ):
+        is_last_total = row is rows[-1] and is_total(name) and is_total(header.filled[-1])
+        if name.casefold() in names and not is_last_total:
             kept.append(row)
         elif not has_values or any(map(is_total, row.cells[: column + 1])) or (not name and row is rows[-1]):
             sheet.source.warn(f"the row {row.filled[0][:40]!r} is not used", row.line)
@@ -280,21 +255,16 @@ def _matrix_columns(sheet: Sheet, header: Row, rows: list[Row], column: int) -> 
         title, cells = header.cells[at], [row.cells[at] for row in rows if row.cells[at]]
         has_values = bool(cells) and 2 * sum(map(_is_value, cells)) > len(cells)
         if not title and has_values:
-            raise sheet.source.error(
-                "expected a header that names each order, after one corner cell", header.line
-            )
+            raise sheet.source.error(_NO_HEADER, header.line)
         is_text = not has_values and (bool(cells) or len(rows) > 1)
         is_extra = is_text or is_total(title) or words(title).split("_")[0] in _ATTRIBUTES
         if title and (title.casefold() in names or not is_extra):
             used.append(at)
         elif cells and not title:
-            sheet.source.warn(
-                f"the column without a heading that holds {cells[0][:40]!r} is not used", header.line
-            )
+            cause = f"the column without a heading that holds {cells[0][:40]!r} is not used"
+            sheet.source.warn(cause, header.line)
     if not used:
-        raise sheet.source.error(
-            "expected a header that names each order, after one corner cell", header.line
-        )
+        raise sheet.source.error(_NO_HEADER, header.line)
     corner = [at for at, cell in enumerate(header.cells[:column]) if _FROM.fit(cell) or _TO.fit(cell)]
     warn_unused(sheet, header, {column, *corner, *used})
     return used
@@ -310,9 +280,8 @@ def _pair_columns(sheet: Sheet, header: Row) -> tuple[tuple[int, int], Column | 
         cost, time = Column(named_cost[0], ""), None if time and time.at == named_cost[0] else time
     if not cost and not time:
         if len(others) != 1:
-            raise sheet.source.error(
-                "expected one column named `cost` or `time` beside `from` and `to`", header.line
-            )
+            cause = "expected one column named `cost` or `time` beside `from` and `to`"
+            raise sheet.source.error(cause, header.line)
         time = Column(others[0], "")
     if time:
         time = Column(time.at, _unit([header.cells[time.at], time.unit and f"({time.unit})"]))
@@ -324,8 +293,7 @@ def _from_pairs(
     sheet: Sheet, rows: list[Row], ends: tuple[int, int], cost: Column | None, time: Column | None
 ) -> Changeovers:
     source, columns = sheet.source, [column for column in (cost, time) if column]
-    own_units = (own for row in rows[:2] if time and (own := own_unit(row.cells[time.at])) in HOURS)
-    unit = (time.unit or next(own_units, "")) if time else ""
+    unit = (time.unit or _own_unit(row.cells[time.at] for row in rows[:2])) if time else ""
     # Names that differ in letter case are one order, unless a row changes from one to the other.
     named = [(cells[ends[0]], cells[ends[1]]) for _, cells in rows]
     key = str if any(a != b and a.casefold() == b.casefold() for a, b in named) else str.casefold
@@ -340,19 +308,14 @@ def _from_pairs(
             if place.setdefault(key(name), len(place)) == len(names):
                 names.append(name)
         pair = place[key(start)], place[key(end)]
-        values = [
-            _same_name_value(sheet, cells[at], line, start, unit)
-            if pair[0] == pair[1]
-            else _value(sheet, cells[at], line, start, end, unit)
-            for at, _ in columns
-        ]
+        other = None if pair[0] == pair[1] else end
+        values = [_value(sheet, cells[at], line, start, other, unit) for at, _ in columns]
         if given.setdefault(pair, values) != values:
             raise source.error(f"the changeover from {start} to {end} has two different costs", line)
-    _check_size(sheet, len(names), sheet.rows[-1].line)
+    source.count(str(len(names)), sheet.rows[-1].line, "orders", most=MAX_ORDERS)
     tables = np.full((len(names), len(names), len(columns)), np.nan)
     tables[np.diag_indices(len(names))] = 0
     tables[tuple(np.array(list(given)).T)] = list(given.values())
     tables[np.isinf(tables).any(axis=2)] = np.inf
-    return Changeovers(
-        sheet, names, tables[..., 0] if cost else None, tables[..., -1] if time else None, unit
-    )
+    costs, times = tables[..., 0] if cost else None, tables[..., -1] if time else None
+    return Changeovers(sheet, names, costs, times, unit)

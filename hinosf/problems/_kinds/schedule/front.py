@@ -11,7 +11,7 @@ from hinosf._fronts.archive import front_rows
 from hinosf._fronts.indicators import Scale
 from hinosf.evaluation import Evaluations, Objectives, Problem
 from hinosf.problems._kinds.schedule.annealing import MAX_ENUMERATED, DueDateSearch
-from hinosf.problems._kinds.schedule.line import changeovers, end_times, overrun
+from hinosf.problems._kinds.schedule.line import measure
 from hinosf.problems._kinds.schedule.problem import OrderSchedule
 
 _NAMES = ("changeover", "lateness")
@@ -43,10 +43,8 @@ class ScheduleFront(Problem):
 
     def _measure(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The changeover and the lateness of each sequence, and its violation."""
-        line, changes, ends = self._line, changeovers(self._line, cells), end_times(self._line, cells)
-        lateness = (line.weight[cells] * overrun(ends, line.due[cells])).sum(axis=1)
-        violations = line.forbidden[changes].sum(axis=1) + overrun(ends, line.latest[cells]).sum(axis=1)
-        return np.column_stack((line.cost[changes].sum(axis=1), lateness)).round(_DIGITS), violations
+        costs, lateness, violations = measure(self._line, cells)
+        return np.column_stack((costs.sum(axis=1), lateness)).round(_DIGITS), violations
 
     def evaluate_batch(self, cells: np.ndarray) -> Evaluations:
         values, violations = self._measure(cells)
@@ -59,8 +57,9 @@ class ScheduleFront(Problem):
         self, state: "_FrontSearch", front: np.ndarray, work: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, int]:
         if self.space.size > MAX_ENUMERATED:
-            return state.advance(self, front, work, rng)
-        cells, state.finished = np.array(list(itertools.permutations(range(self.space.size)))), True
+            cells, work = state.advance(self, front, work, rng)
+        else:
+            cells, state.finished = np.array(list(itertools.permutations(range(self.space.size)))), True
         table = self.evaluate_batch(cells)
         return cells[rows if len(rows := front_rows(table)) else [table.violations.argmin()]], work
 
@@ -110,9 +109,7 @@ class _FrontSearch:
             assert annealing is not None
             steps += annealing.advance(weighted, annealing.best, work - steps, counter)
             found += [annealing.best, annealing.state.order.copy()]
-        cells = np.array(found)
-        table = problem.evaluate_batch(cells)
-        return cells[rows if len(rows := front_rows(table)) else [table.violations.argmin()]], steps
+        return np.array(found), steps
 
     def _start_round(
         self, problem: ScheduleFront, front: np.ndarray, rng: np.random.Generator

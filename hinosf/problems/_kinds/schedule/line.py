@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+MAX_ORDERS = 3000
 ON_TIME = 1e-9
 """Lateness up to this is rounding: 0.1 + 0.2 hours meet a due date of 0.3."""
 
@@ -84,20 +85,12 @@ def overrun(ends: np.ndarray, limits: np.ndarray) -> np.ndarray:
     return np.where(ends > limits + ON_TIME, ends - limits, 0.0)
 
 
-def least_lateness_cost(line: Line) -> float:
-    """A lower bound on the cost of lateness.
-
-    The k-th order to end cannot end before the k shortest have been made, each after its quickest
-    changeover, and those times are least late against the due dates in rising order (Chu, 1992). Weights
-    are handled in layers: all orders pay the least weight, the heavier ones pay the next step too, and so on.
-    """
-    entering = np.where(line.forbidden, np.inf, line.time)
-    alone = np.flatnonzero(np.bincount(line.setup) == 1)
-    entering[alone, alone] = np.inf
-    quickest = np.nan_to_num(entering.min(axis=0), posinf=0)
-    length, total, paid = line.duration + quickest[line.setup], 0.0, 0.0
-    for weight in np.unique(line.weight):
-        heavy = line.weight >= weight
-        total += (weight - paid) * overrun(np.sort(length[heavy]).cumsum(), np.sort(line.due[heavy])).sum()
-        paid = weight
-    return float(total)
+def measure(line: Line, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each cell: the cost of each changeover, the cost of its lateness, and its violation."""
+    changes = changeovers(line, cells)
+    lateness, violations = np.zeros(len(cells)), line.forbidden[changes].sum(axis=1)
+    if np.isfinite(line.due).any():
+        ends = end_times(line, cells)
+        lateness = (line.weight[cells] * overrun(ends, line.due[cells])).sum(axis=1)
+        violations = violations + overrun(ends, line.latest[cells]).sum(axis=1)
+    return line.cost[changes], lateness, violations

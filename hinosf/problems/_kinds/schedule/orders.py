@@ -7,19 +7,12 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 
 from hinosf.io.dates import as_datetime, number_dates, read_date
-from hinosf.io.headings import (
-    HOURS,
-    ORDER,
-    Column,
-    Heading,
-    body_rows,
-    find_columns,
-    is_total,
-    warn_unused,
-)
+from hinosf.io.headings import ORDER, Column, Heading, body_rows, find_columns, is_total, warn_unused
 from hinosf.io.sheet import Row, Sheet
 from hinosf.io.times import duration, is_duration, own_unit
-from hinosf.problems._kinds.schedule.changeovers import MAX_ORDERS, is_pairs_header
+from hinosf.io.units import HOURS
+from hinosf.problems._kinds.schedule.changeovers import is_pairs_header
+from hinosf.problems._kinds.schedule.line import MAX_ORDERS
 from hinosf.problems._kinds.tables.settings import range_fault
 
 _GRADE = Heading("grade product_grade steel_grade family product_family product setup set_up")
@@ -73,23 +66,16 @@ class OrderTable:
         cells = [cell for cell in self.cells("due") if cell.lower() not in _NO_DATE]
         if not all(map(is_duration, cells)):
             return True
-        return (
-            2 * sum(bool(number_dates(cell)) for cell in cells) > len(cells) > 0
-            and not self.columns["due"].unit
-        )
+        dates = sum(bool(number_dates(cell)) for cell in cells)
+        return 2 * dates > len(cells) > 0 and not self.columns["due"].unit
 
     def durations(self, unit: str) -> np.ndarray:
         return np.array([self._amount(row, "duration", unit) for row in self.rows])
 
     def lateness_costs(self, default: float) -> np.ndarray:
         """Each order's cost for a unit of lateness. An empty cell takes the `default`."""
-        cells = self.cells("lateness_cost") or [""] * len(self.rows)
-        return np.array(
-            [
-                self._amount(row, "lateness_cost", "h") if cell else default
-                for row, cell in zip(self.rows, cells, strict=True)
-            ]
-        )
+        pairs = zip(self.rows, self.cells("lateness_cost") or [""] * len(self.rows), strict=True)
+        return np.array([self._amount(row, "lateness_cost", "h") if cell else default for row, cell in pairs])
 
     def _amount(self, row: Row, heading: str, unit: str) -> float:
         value = duration(self.sheet, row.cells[self.columns[heading].at], row.line, f"a {heading}", unit)
@@ -112,10 +98,8 @@ class OrderTable:
             cause = f"numbers such as {numbers[0].cells[at]} are read as dates, this one as {first:%Y-%m-%d}"
             self.sheet.source.warn(f"{cause}; if they are times, give their heading a unit", numbers[0].line)
         # Exports write a date without a time as its first minute, but it means the whole day.
-        whole_days = all(
-            as_datetime(day).time() == time() and "24:00" not in given[i].cells[at]
-            for i, day in dates.items()
-        )
+        has_times = any(as_datetime(day).time() != time() for day in dates.values())
+        whole_days = not has_times and not any("24:00" in row.cells[at] for row in given.values())
         for i, day in dates.items():
             moment, rest = as_datetime(day), timedelta(days=whole_days or not isinstance(day, datetime))
             span = moment.replace(tzinfo=moment.tzinfo or start.tzinfo) - start + rest
@@ -128,9 +112,8 @@ class OrderTable:
         except ValueError as error:
             raise self.sheet.source.error(str(error), row.line) from None
         if isinstance(day, datetime) and (day.tzinfo is None) != (start.tzinfo is None):
-            raise self.sheet.source.error(
-                "give a time zone with every time and start_time, or with none", row.line
-            )
+            cause = "give a time zone with every time and start_time, or with none"
+            raise self.sheet.source.error(cause, row.line)
         return day
 
 

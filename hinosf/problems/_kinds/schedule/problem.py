@@ -5,22 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from hinosf.io.headings import HOURS
+from hinosf.io.units import HOURS
 from hinosf.problems._kinds.schedule.annealing import DueDateSearch
-from hinosf.problems._kinds.schedule.bounds import relaxed_cost
-from hinosf.problems._kinds.schedule.line import (
-    Line,
-    OrderBook,
-    changeovers,
-    end_times,
-    least_lateness_cost,
-    overrun,
-)
-from hinosf.problems._kinds.search import KindSearch, rounded_up
+from hinosf.problems._kinds.schedule.bounds import least_lateness_cost, relaxed_cost
+from hinosf.problems._kinds.schedule.line import Line, OrderBook, changeovers, end_times, measure, overrun
+from hinosf.problems._kinds.search import rounded_up
 from hinosf.problems._kinds.tables.plans import aligned, shown
 from hinosf.problems._kinds.tour.bounds import tour_bound
 from hinosf.problems._kinds.tour.distances import Cities, from_matrix
 from hinosf.problems._kinds.tour.problem import Route
+from hinosf.problems._kinds.tour.search import TourSearch
 
 _MAX_GRADES = 300
 """Up to this many set-ups, the bound is also taken on the set-ups, which needs all their shortest paths."""
@@ -38,21 +32,13 @@ class OrderSchedule(Route):
     def __init__(self, name: str, book: OrderBook, line: Line) -> None:
         self._book, self._line = book, line
         self._has_due_dates = bool(np.isfinite(line.due).any())
+        self._search = DueDateSearch if self._has_due_dates else TourSearch
         rows = np.append(line.setup, len(line.cost) - 1)
         super().__init__(name, len(line.setup), _as_tour(line, rows, line.setup))
 
     def _evaluate(self, cells: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
-        line, changes = self._line, changeovers(self._line, cells)
-        costs = line.cost[changes]
-        values[:] = costs[:, 1:].sum(axis=1) + costs[:, 0]
-        violations[:] = line.forbidden[changes].sum(axis=1)
-        if self._has_due_dates:
-            ends = end_times(line, cells)
-            values += (line.weight[cells] * overrun(ends, line.due[cells])).sum(axis=1)
-            violations += overrun(ends, line.latest[cells]).sum(axis=1)
-
-    def _new_search(self, rng: np.ndarray) -> KindSearch:
-        return DueDateSearch(self, rng) if self._has_due_dates else super()._new_search(rng)
+        costs, lateness, violations[:] = measure(self._line, cells)
+        values[:] = costs[:, 1:].sum(axis=1) + costs[:, 0] + lateness
 
     def _tour(self, cell: np.ndarray) -> np.ndarray:
         return np.append(cell, len(cell))
@@ -80,10 +66,7 @@ class OrderSchedule(Route):
         book, line, cell = self._book, self._line, self.space.encode(x, "x")
         change = tuple(side[0] for side in changeovers(line, cell[None]))
         ends, unit = end_times(line, cell[None])[0], f" ({book.unit})"
-        columns: dict[str, list[Any]] = {
-            "step": list(range(1, len(cell) + 1)),
-            "order": [book.names[i] for i in cell],
-        }
+        columns: dict[str, Any] = {"step": range(1, len(cell) + 1), "order": [book.names[i] for i in cell]}
         if book.grades:
             columns["grade"] = [book.grades[i] for i in cell]
         moment_unit = "" if book.start else unit
@@ -113,18 +96,15 @@ class OrderSchedule(Route):
     def describe(self, x: np.ndarray) -> str:
         plan = self.plan(x)
         if self._book.unit or self._book.grades:
-            cells = [
-                [shown(round(v, 4) if isinstance(v, float) else v) for v in row.values()] for row in plan
-            ]
+            cells = [[shown(round(v, 4) if isinstance(v, float) else v) for v in it.values()] for it in plan]
             sides = "".join("<" if key in ("order", "grade", "note") else ">" for key in plan[0])
             return aligned([[key.capitalize() for key in plan[0]], *cells], sides)
         rows, total = [("Step", "Order", "Changeover", "Total")], 0.0
         for row in plan:
             total += row["changeover"]
             cost = f"{row['changeover']:.10g}" if row["changeover"] or row["step"] > 1 else ""
-            rows.append(
-                (str(row["step"]), row["order"], "forbidden" if row.get("note") else cost, f"{total:.10g}")
-            )
+            shown_cost = "forbidden" if row.get("note") else cost
+            rows.append((str(row["step"]), row["order"], shown_cost, f"{total:.10g}"))
         return aligned(rows, "><>>")
 
 

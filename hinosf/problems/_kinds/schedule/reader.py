@@ -11,34 +11,31 @@ import numpy as np
 
 from hinosf._errors import InputError, unknown
 from hinosf.io.dates import as_datetime, day_first, read_date
-from hinosf.io.headings import HOURS, Heading
+from hinosf.io.headings import Heading
 from hinosf.io.sheet import Row, Sheet
 from hinosf.io.source import InputFile, open_file
 from hinosf.io.times import duration
+from hinosf.io.units import HOURS
 from hinosf.io.workbook import choose_sheet, named_sheet, read_sheets
 from hinosf.problems._kinds.schedule.changeovers import (
-    MAX_ORDERS,
     Changeovers,
     find_matrix,
     is_pairs_header,
     read_changeovers,
 )
 from hinosf.problems._kinds.schedule.front import ScheduleFront
-from hinosf.problems._kinds.schedule.line import OrderBook, new_line
+from hinosf.problems._kinds.schedule.line import MAX_ORDERS, OrderBook, new_line
 from hinosf.problems._kinds.schedule.orders import LATENESS_COST, OrderTable, is_orders_header, read_orders
 from hinosf.problems._kinds.schedule.problem import OrderSchedule
 from hinosf.problems._kinds.tables.settings import SettingRows, number_option, range_fault
 
 _MANY_LINES, _LARGE_WORKBOOK = 20_000, 2**19
 _MAX_LATENESS = Heading("max_lateness maximum_lateness lateness_limit", HOURS)
-_KEYS = [
-    Heading(
-        "initial_setup initial_set_up initial_grade start_setup start_grade starting_setup current_grade"
-    ),
-    Heading("start_time start start_date"),
-    LATENESS_COST,
-    _MAX_LATENESS,
-]
+_INITIAL = "initial_setup initial_set_up initial_grade start_setup start_grade starting_setup current_grade"
+_KEYS = [Heading(_INITIAL), Heading("start_time start start_date"), LATENESS_COST, _MAX_LATENESS]
+_DUE_DATES = "due", "due dates"
+_NEEDS = {"lateness_cost": _DUE_DATES, "max_lateness": _DUE_DATES, "start_time": ("duration", "durations")}
+"""The column of the orders that a setting needs, and what an error calls it."""
 
 
 def order_schedule(
@@ -50,7 +47,8 @@ def order_schedule(
 ) -> OrderSchedule | ScheduleFront:
     """`changeovers` names a sheet or a file. `options` are settings, which win over the file's."""
     _refuse_long_table(source, sheet)
-    sheets, settings = read_sheets(source, sheet, changeovers), SettingRows(_KEYS)
+    sheets = read_sheets(source, sheet, changeovers)
+    settings = SettingRows(_KEYS, {key: value for key, value in options.items() if value is not None})
     main = (
         choose_sheet(sheets, sheet, _orders_header, "orders")
         or choose_sheet(sheets, None, _holds_changeovers, "changeovers")
@@ -67,13 +65,12 @@ def order_schedule(
         table = read_changeovers(holder, settings.take(holder, holder.rows), settings)
         others = [other for other in others if other is not holder]
     elif changeovers is not None:
-        raise InputError(
-            "goes with a table of orders, and this file has none", source.path, key="changeovers"
-        )
+        cause = "goes with a table of orders, and this file has none"
+        raise InputError(cause, source.path, key="changeovers")
     else:
         table = read_changeovers(main, rows, settings)
     settings.take_sheets(others, warn=sheet is None)
-    schedule = _schedule(source.name, orders, table, _Settings(settings, options))
+    schedule = _schedule(source.name, orders, table, settings)
     return schedule if objectives is None else ScheduleFront(schedule, objectives)
 
 
@@ -102,16 +99,13 @@ def _starts_matrix(rows: list[Row]) -> bool:
     """Whether two of the first row's cells are the names of rows below it."""
     titles = {cell.casefold() for cell in rows[0].filled[1:]}
     below = (row for row in rows[1 : len(titles) + 1] if row.cells != rows[0].cells)
-    return any(
-        len(titles.intersection(map(str.casefold, column))) > 1
-        for column in zip(*(row.cells[:3] for row in below), strict=True)
-    )
+    columns = zip(*(row.cells[:3] for row in below), strict=True)
+    return any(len(titles.intersection(map(str.casefold, column))) > 1 for column in columns)
 
 
 def _holds_changeovers(sheet: Sheet) -> bool:
-    return not _orders_header(sheet) and (
-        any(map(is_pairs_header, sheet.rows)) or bool(find_matrix(sheet.rows))
-    )
+    rows = sheet.rows
+    return not _orders_header(sheet) and (any(map(is_pairs_header, rows)) or bool(find_matrix(rows)))
 
 
 def _split(sheet: Sheet, settings: SettingRows) -> tuple[OrderTable | None, list[Row]]:
@@ -141,9 +135,8 @@ def _changeovers_start(rows: list[Row]) -> int:
 def _changeover_sheet(source: InputFile, sheets: list[Sheet], name: object) -> Sheet:
     """The sheet of changeovers: the one named, the file named, or the workbook's only one."""
     if name is None:
-        sheet = named_sheet(sheets, "changeovers") or choose_sheet(
-            sheets, None, _holds_changeovers, "changeovers", "changeovers"
-        )
+        sheet = named_sheet(sheets, "changeovers")
+        sheet = sheet or choose_sheet(sheets, None, _holds_changeovers, "changeovers", "changeovers")
         if sheet is None:
             cause = "the orders have no changeovers; add them, or name their sheet or file"
             raise InputError(cause, source.path, key="changeovers")
@@ -153,76 +146,52 @@ def _changeover_sheet(source: InputFile, sheets: list[Sheet], name: object) -> S
     path = Path(name if isinstance(name, str | PathLike) else str(name))
     beside = Path(source.path).parent / path
     if not beside.exists() and not path.exists():
-        cause = (
-            unknown("sheet or file", name, [sheet.name for sheet in sheets])
-            if sheets
-            else f"no such file: {path}"
-        )
+        names = [sheet.name for sheet in sheets]
+        cause = unknown("sheet or file", name, names) if names else f"no such file: {path}"
         raise InputError(cause, source.path, key="changeovers")
     file = open_file(beside if beside.exists() else path, source.encoding, workbooks=True)
     sheets = read_sheets(replace(file, warnings=source.warnings))
     return sheets[0] if len(sheets) == 1 else _changeover_sheet(file, sheets, None)
 
 
-class _Settings:
-    """A schedule's settings: each from the options, or else from the file."""
-
-    def __init__(self, rows: SettingRows, options: dict[str, Any]) -> None:
-        self.found = rows.found
-        self.options = {key: value for key, value in options.items() if value is not None}
-
-    def text(self, key: str) -> str | None:
-        if key in self.options:
-            return str(self.options[key]).strip()
-        return self.found[key].cell if key in self.found else None
-
-    def error(self, key: str, cause: str) -> InputError:
-        if key in self.options:
-            return InputError(cause, key=key)
-        return self.found[key].sheet.source.error(f"{key}: {cause}", self.found[key].line)
-
-    def amount(self, key: str, unit: str) -> float | None:
-        """A setting that is a number of 0 or more. If it has a unit of time, it is converted to `unit`."""
-        if key in self.options:
-            value = number_option(key, self.options[key])
-        elif key in self.found:
-            sheet, line, cell, units = self.found[key]
-            own = next(filter(None, units), unit) if key == _MAX_LATENESS.name else unit
-            factor = _MAX_LATENESS.factor(sheet, own, line) / HOURS[unit]
-            value = duration(sheet, cell, line, f"a number for {key}", own) * factor
-        else:
-            return None
-        if cause := range_fault(value, may_be_zero=True):
-            raise self.error(key, cause)
-        return value
-
-    def refuse(self, keys: tuple[str, ...], needs: str) -> None:
-        for key in keys:
-            if self.text(key) is not None:
-                raise self.error(key, f"needs a table of orders with {needs}")
+def _amount(settings: SettingRows, key: str, unit: str) -> float | None:
+    """A setting that is a number of 0 or more. If it has a unit of time, it is converted to `unit`."""
+    if key in settings.options:
+        value = number_option(key, settings.options[key])
+    elif key in settings.found:
+        sheet, line, cell, units = settings.found[key]
+        own = next(filter(None, units), unit) if key == _MAX_LATENESS.name else unit
+        factor = _MAX_LATENESS.factor(sheet, own, line) / HOURS[unit]
+        value = duration(sheet, cell, line, f"a number for {key}", own) * factor
+    else:
+        return None
+    if cause := range_fault(value, may_be_zero=True):
+        raise settings.error(key, cause)
+    return value
 
 
-def _schedule(name: str, orders: OrderTable | None, table: Changeovers, settings: _Settings) -> OrderSchedule:
+def _schedule(
+    name: str, orders: OrderTable | None, table: Changeovers, settings: SettingRows
+) -> OrderSchedule:
     setup = _setups(orders, table) if orders else np.arange(len(table.names))
     initial = _initial_setup(table, settings)
     table.check_given(np.unique(setup if initial is None else np.append(setup, initial)), np.unique(setup))
     _check_diagonal(table, setup)
     book = OrderBook(orders.names, orders.cells("grade")) if orders else OrderBook(table.names, [])
-    if not orders or "due" not in orders.columns:
-        settings.refuse(("lateness_cost", "max_lateness"), "due dates")
+    for key, (column, needs) in _NEEDS.items():
+        if settings.text(key) is not None and not (orders and column in orders.columns):
+            raise settings.error(key, f"needs a table of orders with {needs}")
     if not orders or "duration" not in orders.columns:
-        settings.refuse(("start_time",), "durations")
         if table.costs is not None and table.times is not None:
             table.sheet.source.warn("the changeovers' times are not used, since the orders have no durations")
         return OrderSchedule(name, book, new_line(setup, initial, table.values))
     unit = orders.unit or table.unit or "h"
     times = _times(orders, table, unit)
-    line = new_line(
-        setup, initial, times if table.costs is None else table.costs, times, orders.durations(unit)
-    )
+    costs = times if table.costs is None else table.costs
+    line = new_line(setup, initial, costs, times, orders.durations(unit))
     start, starts_with_day = _start(orders, settings)
     if "due" in orders.columns:
-        limit, cost = settings.amount("max_lateness", unit), settings.amount("lateness_cost", unit)
+        limit, cost = _amount(settings, "max_lateness", unit), _amount(settings, "lateness_cost", unit)
         due = orders.due_times(unit, start, starts_with_day)
         # Lateness is a cost unless it is given as a limit; then it costs only what the user says.
         weight = orders.lateness_costs(float(limit is None) if cost is None else cost)
@@ -251,7 +220,7 @@ def _setups(orders: OrderTable, table: Changeovers) -> np.ndarray:
     return found[heading]
 
 
-def _initial_setup(table: Changeovers, settings: _Settings) -> int | None:
+def _initial_setup(table: Changeovers, settings: SettingRows) -> int | None:
     if (name := settings.text("initial_setup")) is None:
         return None
     place = _places(table)
@@ -278,23 +247,21 @@ def _times(orders: OrderTable, table: Changeovers, unit: str) -> np.ndarray:
     """The changeovers' times in `unit`, with a warning for whatever had to be assumed."""
     source = table.sheet.source
     if table.times is None:
-        source.warn(
-            "the changeovers are costs, and take no time; a column `time` beside `cost` gives them one"
-        )
+        cause = "the changeovers are costs, and take no time; a column `time` beside `cost` gives them one"
+        source.warn(cause)
         return np.zeros_like(table.values)
     if (table.times < 0).any():
         raise source.error("a changeover's time cannot be negative")
     if not table.unit and (orders.unit or orders.has_dates):
-        source.warn(
-            f"the changeovers have no unit, and are read in {unit}; add one to their heading, as in (min)"
-        )
+        cause = f"the changeovers have no unit, and are read in {unit}; add one to their heading, as in (min)"
+        source.warn(cause)
     if not orders.unit and (table.unit or orders.has_dates):
         cause = f"the durations have no unit, and are read in {unit}; add one to their heading, as in (h)"
         orders.sheet.source.warn(cause, orders.header.line)
     return table.times * (HOURS[table.unit or unit] / HOURS[unit])
 
 
-def _start(orders: OrderTable, settings: _Settings) -> tuple[datetime | None, bool | None]:
+def _start(orders: OrderTable, settings: SettingRows) -> tuple[datetime | None, bool | None]:
     """When the line starts, if that is given, and whether the file's dates start with the day."""
     text = settings.text("start_time")
     if text is None:

@@ -12,23 +12,10 @@ import numpy as np
 
 from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import Bag, clear, empty_bag, holds, indices, members, put, reals, sample
-from hinosf.problems._kinds.steiner.forest import (
-    Forest,
-    Graph,
-    Paths,
-    across,
-    cut,
-    find_parts,
-    join,
-    link,
-    new_forest,
-    new_paths,
-    plant,
-    prune,
-    span,
-    write_cell,
-)
+from hinosf.problems._kinds.bag import Bag, clear, empty_bag, holds, put, sample
+from hinosf.problems._kinds.compiled import flags, indices, members, reals
+from hinosf.problems._kinds.steiner import forest as forests
+from hinosf.problems._kinds.steiner.forest import Forest, Graph, Paths, across, cut, link, prune, write_cell
 
 
 class TreeAnnealing(NamedTuple):
@@ -44,16 +31,9 @@ class TreeAnnealing(NamedTuple):
 
 def new_annealing(graph: Graph) -> TreeAnnealing:
     n, m = len(graph.is_terminal), len(graph.cost)
-    best = np.ones(n, np.uint8)
-    return TreeAnnealing(
-        new_forest(graph),
-        new_paths(graph),
-        empty_bag(m),
-        indices(2 * m + 2),
-        best.copy(),
-        best,
-        reals(1, np.inf),
-    )
+    forest, paths = forests.new_forest(graph), forests.new_paths(graph)
+    ends, best_cost = indices(2 * m + 2), reals(1, np.inf)
+    return TreeAnnealing(forest, paths, empty_bag(m), ends, flags(n, 1), flags(n, 1), best_cost)
 
 
 @inline_kernel
@@ -115,10 +95,10 @@ def _rejoin(graph: Graph, state: TreeAnnealing, limit: float, rng: np.ndarray) -
     centre = _near_the_tree(graph, forest, below(rng, 4), rng)
     insert = forest.degree[centre] == 0 and below(rng, 2) == 0
     steps = _ruin(graph, state, centre, rng)
-    find_parts(graph, forest)
+    forests.find_parts(graph, forest)
     if insert:
-        plant(forest, centre)
-    joined, cost = join(graph, forest, state.paths, limit, 0.3 * uniform(rng) ** 2, rng)
+        forests.plant(forest, centre)
+    joined, cost = forests.join(graph, forest, state.paths, limit, 0.3 * uniform(rng) ** 2, rng)
     prune(graph, forest, centre)
     return joined, steps + cost
 
@@ -141,7 +121,7 @@ def _insert(graph: Graph, state: TreeAnnealing, rng: np.ndarray) -> int:
         if touches >= 3:
             break
         state.cell[one], state.cell[other] = 0, forest.degree[other] > 0
-    span(graph, forest, state.cell)
+    forests.span(graph, forest, state.cell)
     return steps
 
 

@@ -6,22 +6,8 @@ import numpy as np
 
 from hinosf._core.jit import inline_kernel, inner_kernel, lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import (
-    Bag,
-    Lists,
-    clear,
-    discard,
-    empty_bag,
-    flags,
-    grouped,
-    holds,
-    indices,
-    ints,
-    members,
-    put,
-    reals,
-    sample,
-)
+from hinosf.problems._kinds.bag import Bag, clear, discard, empty_bag, holds, put, sample
+from hinosf.problems._kinds.compiled import Lists, flags, grouped, indices, ints, members, reals
 
 
 class Graph(NamedTuple):

@@ -15,6 +15,8 @@ from hinosf.spaces import Binary
 class SteinerTree(SearchedProblem):
     """The cheapest tree that joins the terminals. The violation counts the joins that are missing."""
 
+    _search = TreeSearch
+
     def __init__(
         self,
         name: str,
@@ -22,16 +24,12 @@ class SteinerTree(SearchedProblem):
         ends: np.ndarray,
         cost: np.ndarray,
         terminals: np.ndarray,
-        fixed_cost: float = 0.0,
+        fixed_cost: float,
     ) -> None:
         """`ends` and `terminals` count from 0. `fixed_cost` is added to the cost of every tree."""
         self._fixed_cost, self._used = fixed_cost, used_vertices(vertices, np.append(ends, terminals))
         if (used := self._used) is not None:
-            vertices, ends, terminals = (
-                len(used),
-                np.searchsorted(used, ends),
-                np.searchsorted(used, terminals),
-            )
+            vertices, ends, terminals = len(used), used.searchsorted(ends), used.searchsorted(terminals)
         self.name, self.space = name, Binary(vertices)
         self._graph = new_graph(vertices, ends, cost, terminals)
         self.evaluation_work = len(cost) + 4 * vertices
@@ -51,9 +49,6 @@ class SteinerTree(SearchedProblem):
 
     def _repair(self, cells: np.ndarray, rng: np.ndarray) -> None:
         repair(self._graph, new_forest(self._graph), new_paths(self._graph), cells, rng)
-
-    def _new_search(self, rng: np.ndarray) -> TreeSearch:
-        return TreeSearch(self, rng)
 
     def _edges(self, x: np.ndarray) -> list[tuple[int, int, float]]:
         """The ends of each edge of the cell's tree, by the file's numbers, and its cost."""

@@ -57,9 +57,8 @@ def _stp(source: InputFile) -> SteinerTree:
     counts, numbers = _entries(sections["terminals"], "t", 1, ("terminals",))
     terminals = _terminals(numbers, vertices, counts["terminals"])
     for root in _ROOT.finditer(sections["terminals"].text):  # It is in the tree, listed as a terminal or not.
-        terminals = np.append(
-            terminals, _terminals(Numbers(sections["terminals"].part(*root.span(1))), vertices, 1)
-        )
+        numbers = Numbers(sections["terminals"].part(*root.span(1)))
+        terminals = np.append(terminals, _terminals(numbers, vertices, 1))
     return _problem(source, vertices, edges, terminals, _fixed_cost(sections.get("presolve")))
 
 
@@ -86,9 +85,7 @@ def _sections(source: InputFile) -> dict[str, InputFile]:
     while start := _SECTION.search(source.text, position):
         name, end = start[1].lower(), _END.search(source.text, start.end())
         if end is None:
-            raise source.error(
-                f"cut short: section {start[1]} has no END", source.line_at(len(source.text) - 1)
-            )
+            raise source.error(f"cut short: section {start[1]} has no END", source.last_line)
         if name in sections or name not in {"graph", "terminals", "presolve", *_IGNORED}:
             cause = "is repeated" if name in sections else "belongs to a variant that is not supported"
             raise source.error(f"section {start[1]} {cause}", source.line_at(start.start()))
@@ -118,9 +115,8 @@ def _entries(
         elif key in ("a", "arcs", "tp"):
             raise section.error("directed and prize-collecting trees are not supported", line)
         elif words and not is_entry and key != "root":
-            raise section.error(
-                f"expected {tag.upper()} and {width} numbers, got {text.strip()[:40]!r}", line
-            )
+            cause = f"expected {tag.upper()} and {width} numbers, got {text.strip()[:40]!r}"
+            raise section.error(cause, line)
     for name in names:
         if name not in counts:
             raise section.error(f"this section does not declare its {name.title()}", section.first_line)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hinosf._core.random import below, uniform
 from hinosf.problems._kinds.compiled import flags
-from hinosf.problems._kinds.search import CALL_STEPS, KindSearch
+from hinosf.problems._kinds.search import CALL_STEPS, KindSearch, turn_length
 from hinosf.problems._kinds.steiner.annealing import anneal, new_annealing
 from hinosf.problems._kinds.steiner.forest import new_forest, new_paths, repair
 from hinosf.problems._kinds.steiner.window import TreeWindow, around, road_map
@@ -71,6 +71,6 @@ class TreeSearch(KindSearch):
         self.state = new_annealing(self.graph)
         repair(self.graph, self.state.forest, self.state.paths, start[None], rng)
         size = int(self.state.forest.edges.size[0])
-        self.length = self.left = _round_length(size) * (1 if self.window else self.rounds & -self.rounds)
+        self.length = self.left = _round_length(size) * (1 if self.window else turn_length(self.rounds))
         self.window_credit += -self.length if self.window else _WINDOW_SHARE * self.length
         return 20 * problem.evaluation_work + 100 * CALL_STEPS

@@ -64,6 +64,5 @@ def around(
     present = np.flatnonzero((u >= 0) & (v >= 0))
     kept = present[_cheapest_between(u[present], v[present], vertices)]
     terminals = np.append(number[graph.terminals], number[outside])
-    return TreeWindow(
-        new_graph(vertices, np.column_stack((u[kept], v[kept])), graph.cost[kept], terminals), inside, tree
-    )
+    window = new_graph(vertices, np.column_stack((u[kept], v[kept])), graph.cost[kept], terminals)
+    return TreeWindow(window, inside, tree)

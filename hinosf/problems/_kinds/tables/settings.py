@@ -29,9 +29,22 @@ class Setting(NamedTuple):
 class SettingRows:
     """A file's settings. Each is `key,value`, `key (unit),value`, `key,value,unit` or `key: value`."""
 
-    def __init__(self, keys: list[Heading]) -> None:
-        self.keys = keys
+    def __init__(self, keys: list[Heading], options: dict[str, Any]) -> None:
+        """The `options` win over the file's settings."""
+        self.keys, self.options = keys, options
         self.found: dict[str, Setting] = {}
+
+    def text(self, key: str) -> str | None:
+        """A setting as it was written, or None if it is not given."""
+        if key in self.options:
+            return str(self.options[key]).strip()
+        return self.found[key].cell if key in self.found else None
+
+    def error(self, key: str, cause: str) -> InputError:
+        """The error for a setting, which names its option or else its line."""
+        if key in self.options:
+            return InputError(cause, key=key)
+        return self.found[key].sheet.source.error(f"{key}: {cause}", self.found[key].line)
 
     def key_in(self, cell: str) -> tuple[Heading, str] | None:
         """The key that a cell names exactly, and its unit."""
@@ -53,6 +66,12 @@ class SettingRows:
             else:
                 others.append(row)
         return others
+
+    def read_above(self, sheet: Sheet, rows: list[Row], header: Row) -> None:
+        """Read the rows that stand above a table's header."""
+        for row in rows:
+            if row.line < header.line:
+                self.read(sheet, row)
 
     def take_sheets(self, sheets: list[Sheet], warn: bool) -> None:
         """Read those of a workbook's other sheets that hold only settings; if `warn`, name the rest."""

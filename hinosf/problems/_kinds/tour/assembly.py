@@ -189,9 +189,8 @@ def _label_subtours(state: Assembly, links: np.ndarray, pieces: int) -> int:
             state.subtour[piece] = count
             state.subtour_size[count] += high - low + 1
             if low < high:
-                node, previous = (
-                    (order[low], order[low + 1]) if node == order[high] else (order[high], order[high - 1])
-                )
+                far, inwards = (low, 1) if node == order[high] else (high, -1)
+                node, previous = order[far], order[far + inwards]
             node, previous = links[node, 0] + links[node, 1] - previous, node
             piece = _piece_of(state, pieces, node)
         count += 1
@@ -219,9 +218,8 @@ def _cheapest_join(
             for u2 in links[u]:
                 for v2 in links[v]:
                     if abs(u - u2) != twin and abs(v - v2) != twin:
-                        cost = (
-                            joined + _length(cities, u2, v2) - _length(cities, u, u2) - _length(cities, v, v2)
-                        )
+                        added = joined + _length(cities, u2, v2)
+                        cost = added - _length(cities, u, u2) - _length(cities, v, v2)
                         if cost < best[0]:
                             best = cost, wide(u), wide(u2), wide(v), wide(v2)
     return best
@@ -233,12 +231,8 @@ def _trade(cities: Cities, state: Assembly, links: np.ndarray, cycle: np.ndarray
     gain, pieces, nodes = 0.0, len(cycle) // 2, len(links)
     state.counters[_LOGGED] = 0
     for k in range(pieces):
-        before, u, v, after = (
-            cycle[2 * k - 1],
-            cycle[2 * k],
-            cycle[2 * k + 1],
-            cycle[(2 * k + 2) % len(cycle)],
-        )
+        before, u, v = cycle[2 * k - 1], cycle[2 * k], cycle[2 * k + 1]
+        after = cycle[(2 * k + 2) % len(cycle)]
         gain += _length(cities, u, v) - _length(cities, v, after)
         _relink(state, links, u, v, before)
         _relink(state, links, v, u, after)

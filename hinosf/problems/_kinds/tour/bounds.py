@@ -11,7 +11,7 @@ from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf.problems._kinds.compiled import ints, reals
 from hinosf.problems._kinds.tour import distances
 from hinosf.problems._kinds.tour.assignment import MAX_ASSIGNED, relax
-from hinosf.problems._kinds.tour.distances import Cities, distance, from_matrix, lengths
+from hinosf.problems._kinds.tour.distances import Cities, as_matrix, distance, lengths
 
 _PAIRS = 200_000_000
 """The distances that the whole ascent may look at, which takes about a second."""
@@ -23,13 +23,8 @@ _FIRST_STEP, _LAST_STEP = 0.3, 0.001
 """In mean edges of the tree. Prices must first cross the gaps between clusters, and then settle."""
 _MOMENTUM = 0.5
 """This part of the last direction is kept, which damps the zigzag of plain subgradients."""
-_NORMS = {
-    distances.EUCLIDEAN: 2,
-    distances.CEILING: 2,
-    distances.ATT: 2,
-    distances.MANHATTAN: 1,
-    distances.MAXIMUM: np.inf,
-}
+_NORMS = {distances.MANHATTAN: 1, distances.MAXIMUM: np.inf}
+_NORMS |= dict.fromkeys((distances.EUCLIDEAN, distances.CEILING, distances.ATT), 2)
 
 
 def tour_bound(cities: Cities) -> float | None:
@@ -40,7 +35,7 @@ def tour_bound(cities: Cities) -> float | None:
     if cities.rule != distances.MATRIX and n * n > 2 * _PAIRS:
         return _two_nearest(cities) if cities.rule in _NORMS else None
     if cities.rule != distances.MATRIX and n <= _MAX_TABULATED:
-        cities = from_matrix(np.array([lengths(cities, np.full(n, a), everyone) for a in everyone]))
+        cities = as_matrix(cities)
     offset, size = 0.0, float(np.abs(cities.data).max())
     if cities.directed and n <= MAX_ASSIGNED + 1:  # The assignment's prices are a good start.
         reduced, tour = relax(cities.data)
@@ -119,11 +114,8 @@ def _one_tree(
                 nearest, least = k, gap[k]
         total, newest = total + least, outside[nearest]
         _join(cities, prices, surplus, parent[nearest], newest)
-        outside[nearest], parent[nearest], gap[nearest] = (
-            outside[count - 1],
-            parent[count - 1],
-            gap[count - 1],
-        )
+        end = count - 1
+        outside[nearest], parent[nearest], gap[nearest] = outside[end], parent[end], gap[end]
     leaving, entering, out_length, in_length = 0, 0, np.inf, np.inf
     for city in range(last):
         length = _priced(cities, prices, last, city)

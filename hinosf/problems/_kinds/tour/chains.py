@@ -12,19 +12,8 @@ import numpy as np
 
 from hinosf._core.jit import inline_kernel, inner_kernel, lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import (
-    Bag,
-    Lists,
-    bag_of,
-    discard,
-    indices,
-    ints,
-    members,
-    put,
-    reals,
-    sample,
-    wide,
-)
+from hinosf.problems._kinds.bag import Bag, bag_of, discard, put, sample
+from hinosf.problems._kinds.compiled import Lists, indices, ints, members, reals, wide
 from hinosf.problems._kinds.tour.distances import Cities, distance
 
 _BREADTH = (5, 3, 2)

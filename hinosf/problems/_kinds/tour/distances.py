@@ -11,8 +11,6 @@ from hinosf.problems._kinds.compiled import Lists, distinct, grouped, wide
 
 MATRIX, EUCLIDEAN, CEILING, ATT, MANHATTAN, MAXIMUM, GEO, GEOM, XRAY1, XRAY2 = range(10)
 
-_MAX_TABULATED = 3000
-"""Up to this many cities, distances that need trigonometry are computed once."""
 _NEAREST = 7
 _NEAREST_IN_MATRIX = 8
 _MAX_NEIGHBOURS = 16
@@ -83,10 +81,8 @@ def from_points(rule: int, points: np.ndarray) -> Cities:
     return Cities(rule, np.radians(data) if rule == GEOM else data, False)
 
 
-def tabulated(cities: Cities) -> Cities:
-    """The same distances, as a matrix if that is quicker."""
-    if cities.rule < GEO or len(cities.data) > _MAX_TABULATED:
-        return cities
+def as_matrix(cities: Cities) -> Cities:
+    """The same distances, computed once."""
     everyone = np.arange(len(cities.data))
     return from_matrix(np.array([lengths(cities, np.full_like(everyone, a), everyone) for a in everyone]))
 

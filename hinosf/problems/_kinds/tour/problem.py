@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from hinosf.problems._kinds.search import KindSearch, SearchedProblem, rounded_up
+from hinosf.problems._kinds.search import SearchedProblem, rounded_up
+from hinosf.problems._kinds.tour import distances
 from hinosf.problems._kinds.tour.assignment import MAX_ASSIGNED, relax
 from hinosf.problems._kinds.tour.bounds import tour_bound
-from hinosf.problems._kinds.tour.distances import MATRIX, Cities, lengths, neighbourhood, tabulated
+from hinosf.problems._kinds.tour.distances import MATRIX, Cities, lengths, neighbourhood
 from hinosf.problems._kinds.tour.search import TourSearch
 from hinosf.spaces import Permutation
+
+_MAX_TABULATED = 3000
+"""Up to this many cities, distances that need trigonometry are computed once."""
 
 
 class Route(SearchedProblem):
@@ -17,16 +21,14 @@ class Route(SearchedProblem):
 
     def __init__(self, name: str, size: int, cities: Cities) -> None:
         self.name, self.space = name, Permutation(size)
-        self._distances = self._cities = tabulated(cities)
+        is_slow = cities.rule >= distances.GEO and size <= _MAX_TABULATED
+        self._distances = self._cities = distances.as_matrix(cities) if is_slow else cities
         self._first_tour: np.ndarray | None = None
         if cities.directed and size <= MAX_ASSIGNED:
             reduced, self._first_tour = relax(cities.data)
             cities = self._cities = cities._replace(data=reduced)
         self._neighbours, self._sweep = neighbourhood(cities)
         self.evaluation_work = 4 * size
-
-    def _new_search(self, rng: np.ndarray) -> KindSearch:
-        return TourSearch(self, rng)
 
     def _bound(self) -> float | None:
         cities, bound = self._distances, tour_bound(self._distances)
@@ -47,6 +49,8 @@ class Route(SearchedProblem):
 class Tour(Route):
     """The shortest closed tour through every city."""
 
+    _search = TourSearch
+
     def __init__(self, name: str, cities: Cities, first_number: int = 1) -> None:
         super().__init__(name, len(cities.data), cities)
         self._first_number = first_number
@@ -60,7 +64,5 @@ class Tour(Route):
         """A row for each city, with the distance to the next one; the last leads back to the first."""
         cell = self.space.encode(x, "x")
         legs = lengths(self._distances, cell, np.roll(cell, -1)) * (len(cell) > 1)
-        steps = enumerate(zip(cell.tolist(), legs.tolist(), strict=True), start=1)
-        return [
-            {"step": step, "city": city + self._first_number, "distance": leg} for step, (city, leg) in steps
-        ]
+        steps = enumerate(zip((cell + self._first_number).tolist(), legs.tolist(), strict=True), start=1)
+        return [{"step": step, "city": city, "distance": leg} for step, (city, leg) in steps]

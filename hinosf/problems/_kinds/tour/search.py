@@ -68,10 +68,8 @@ class TourSearch(KindSearch):
             self.best, self.length = problem._cell(tour), length
 
     def _construct(self, problem: Any, rng: np.ndarray) -> np.ndarray:
-        tour, unvisited = (
-            indices(len(problem._sweep)),
-            links_of(problem._cities._replace(directed=False), problem._sweep),
-        )
+        tour = indices(len(problem._sweep))
+        unvisited = links_of(problem._cities._replace(directed=False), problem._sweep)
         nearest_neighbour_tour(problem._cities, problem._neighbours, unvisited, tour, rng)
         return tour
 
@@ -109,10 +107,8 @@ class TourSearch(KindSearch):
         if not self.pairs:
             ring = generator(rng).permutation(self.pool_size).tolist()
             self.pairs, self.idle = list(zip(ring, ring[1:] + ring[:1], strict=True)), self.idle + 1
-        a, b = self.pairs.pop()
-        gain, steps = assemble(
-            problem._cities, self.assembly, self.pool[a], self.pool[b], self.least_gain, rng
-        )
+        (a, b), pool = self.pairs.pop(), self.pool
+        gain, steps = assemble(problem._cities, self.assembly, pool[a], pool[b], self.least_gain, rng)
         if gain:
             self.pool_lengths[a] -= gain
             self.idle = 0

@@ -27,18 +27,7 @@ _RULES = {
     "XRAY1": (distances.XRAY1, 3),
     "XRAY2": (distances.XRAY2, 3),
 }
-# Whether, read row by row, a layout lies above the diagonal, and how far from it it starts.
-# One triangle by columns is the other by rows.
-_TRIANGLES = {
-    "UPPER_ROW": (True, 1),
-    "LOWER_COL": (True, 1),
-    "UPPER_DIAG_ROW": (True, 0),
-    "LOWER_DIAG_COL": (True, 0),
-    "LOWER_ROW": (False, 1),
-    "UPPER_COL": (False, 1),
-    "LOWER_DIAG_ROW": (False, 0),
-    "UPPER_DIAG_COL": (False, 0),
-}
+_TRIANGLES = [f"{a}{b}_{c}" for a in ("UPPER", "LOWER") for b in ("", "_DIAG") for c in ("ROW", "COL")]
 _KEYS = ("TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION")
 _DESCRIPTIVE = ("NAME", "COMMENT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE")
@@ -86,7 +75,7 @@ class _File:
 
     def __getitem__(self, key: str) -> _Entry:
         if key not in self.entries:
-            raise self.source.error(f"{key} is missing", self.source.line_at(len(self.source.text) - 1))
+            raise self.source.error(f"{key} is missing", self.source.last_line)
         return self.entries[key]
 
     def choice(self, key: str, valid: list[str], default: str | None = None) -> str:
@@ -134,7 +123,8 @@ def _matrix(numbers: Numbers, size: int, layout: str) -> np.ndarray:
     if layout == "FULL_MATRIX":
         matrix = numbers.take(size * size, what).reshape(size, size)
     else:
-        upper, offset = _TRIANGLES[layout]
+        # One triangle by columns is the other by rows.
+        upper, offset = layout.startswith("UPPER") == layout.endswith("ROW"), int("DIAG" not in layout)
         values = numbers.take(size * (size + 1) // 2 - offset * size, what)
         given = ~np.tri(size, k=offset - 1, dtype=bool) if upper else np.tri(size, k=-offset, dtype=bool)
         matrix = np.zeros((size, size))

@@ -18,9 +18,8 @@ _MAX_MATCHED = 200_000
 
 
 def cover_bound(edges: np.ndarray, neighbours: Lists) -> int:
-    status = settle(edges, neighbours)
-    unsettled = np.flatnonzero(status == OPEN)
-    left, n = np.searchsorted(unsettled, edges[(status[edges] == OPEN).all(axis=1)]), len(unsettled)
+    status, left = settle(edges, neighbours)
+    n = int((status == OPEN).sum())
     kernel = adjacency(left, n)
     # Generated graphs often number their cliques in a row; in others, low degrees first finds more.
     orders = np.arange(n), np.argsort(np.diff(kernel.start), kind="stable")

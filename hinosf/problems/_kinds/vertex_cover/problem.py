@@ -17,6 +17,8 @@ from hinosf.spaces import Binary
 class VertexCover(SearchedProblem):
     """The fewest vertices that touch every edge. The violation counts the edges left out."""
 
+    _search = VertexCoverSearch
+
     def __init__(self, name: str, ends: np.ndarray, vertices: int, labels: np.ndarray | None = None) -> None:
         """`ends` count from 0. `labels` are an edge list's own numbers for its vertices."""
         self._from_edge_list = labels is not None
@@ -33,9 +35,6 @@ class VertexCover(SearchedProblem):
 
     def _repair(self, cells: np.ndarray, rng: np.ndarray) -> None:
         _repair(self._neighbours, cells, rng)
-
-    def _new_search(self, rng: np.ndarray) -> VertexCoverSearch:
-        return VertexCoverSearch(self._edges, self._neighbours, rng)
 
     def _bound(self) -> float:
         return cover_bound(self._edges, self._neighbours)

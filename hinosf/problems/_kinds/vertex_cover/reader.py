@@ -120,11 +120,8 @@ def _header_or_edge(numbers: Numbers) -> str:
         return "counted-edges"
     if len(rest) > 3 and width == 2 and vertices == len(rest) and edges >= labels[-1]:
         raise numbers.error("the first line counts the others; if it is an edge, give layout=edges", 0)
-    if (
-        could_be_header
-        or (vertices in sizes and edges not in labels)
-        or (vertices == len(rest) and edges in sizes)
-    ):
+    counts_vertices = vertices in sizes and edges not in labels
+    if could_be_header or counts_vertices or (vertices == len(rest) and edges in sizes):
         numbers.warn("this line is taken for an edge; if it holds counts, give layout=counted-edges", 0)
     return "edges"
 
@@ -191,9 +188,8 @@ def _metis_edges(source: InputFile, numbers: Numbers) -> np.ndarray:
     owner = np.arange(len(counts)).repeat(counts)
     place = np.arange(len(listed)) - (counts.cumsum() - counts)[owner] - lead
     is_vertex = (place >= 0) & (place % width == 0)
-    numbers.require(
-        numbered(listed, vertices) | ~is_vertex, f"expected a vertex from 1 to {vertices:,}, got {{}}"
-    )
+    valid = numbered(listed, vertices) | ~is_vertex
+    numbers.require(valid, f"expected a vertex from 1 to {vertices:,}, got {{}}")
     ends, mutual = np.column_stack((owner, listed.astype(np.int64) - 1))[is_vertex], ~is_vertex
     mutual[is_vertex] = _mutual(*ends.T)
     numbers.require(mutual, "vertex {} does not list this line's vertex in return")
@@ -237,7 +233,6 @@ def _edge_list(numbers: Numbers, has_header: bool) -> VertexCover:
     if has_header and header[0] < len(labels) and header.tolist() != [len(ends)]:
         numbers.warn(f"the header declares {header[0]:g} vertices, but the edges name {len(labels):,}", 0)
     if width == 3:
-        numbers.warn(
-            "the first two numbers of a line are read as an edge; the third is not used", len(header)
-        )
+        cause = "the first two numbers of a line are read as an edge; the third is not used"
+        numbers.warn(cause, len(header))
     return VertexCover(numbers.source.name, ends, len(labels), labels)

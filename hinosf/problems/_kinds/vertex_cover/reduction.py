@@ -7,17 +7,8 @@ leaves and triangles, and with them most of a sparse network.
 import numpy as np
 
 from hinosf._core.jit import inline_kernel, lean_kernel
-from hinosf.problems._kinds.compiled import (
-    Bag,
-    Lists,
-    bag_of,
-    discard,
-    distinct,
-    flags,
-    lists_of,
-    members,
-    put,
-)
+from hinosf.problems._kinds.bag import Bag, bag_of, discard, put
+from hinosf.problems._kinds.compiled import Lists, distinct, flags, lists_of, members
 
 OPEN, IN, OUT = 0, 1, 2
 _MAX_DEGREE = 40
@@ -31,13 +22,14 @@ def adjacency(edges: np.ndarray, vertices: int) -> Lists:
     return lists_of(np.bincount(owner, minlength=vertices), other)
 
 
-def settle(edges: np.ndarray, neighbours: Lists) -> np.ndarray:
-    """OPEN, IN or OUT for each vertex."""
+def settle(edges: np.ndarray, neighbours: Lists) -> tuple[np.ndarray, np.ndarray]:
+    """OPEN, IN or OUT for each vertex, and the edges among the open ones, which are numbered afresh."""
     degree = np.diff(neighbours.start)
     status = flags(len(degree), OPEN)
     loops = edges[edges[:, 0] == edges[:, 1], 0]
     _settle(neighbours, loops, status, degree, bag_of(np.arange(len(degree)), len(degree)))
-    return status
+    left = np.searchsorted(np.flatnonzero(status == OPEN), edges[(status[edges] == OPEN).all(axis=1)])
+    return status, left
 
 
 @inline_kernel

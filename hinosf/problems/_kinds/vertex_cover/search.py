@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._core.random import uniform
-from hinosf.problems._kinds.compiled import Lists, flags, ints, lists_of
+from hinosf.problems._kinds.compiled import flags, ints, lists_of
 from hinosf.problems._kinds.cover.matrix import from_rows
 from hinosf.problems._kinds.cover.weighting import start_weighting, weigh_rows
 from hinosf.problems._kinds.search import KindSearch
@@ -19,11 +19,10 @@ _COOLING_STAGES = 50
 
 
 class VertexCoverSearch(KindSearch):
-    def __init__(self, edges: np.ndarray, neighbours: Lists, rng: np.ndarray) -> None:
-        status = settle(edges, neighbours)
+    def __init__(self, problem: Any, rng: np.ndarray) -> None:
+        status, left = settle(problem._edges, problem._neighbours)
         self.best, self.open = (status <= IN).astype(np.uint8), np.flatnonzero(status == OPEN)
         self.finished = not len(self.open)
-        left = np.searchsorted(self.open, edges[(status[edges] == OPEN).all(axis=1)])
         self.neighbours = adjacency(left, len(self.open))
         self.matrix = from_rows(np.ones(len(self.open)), lists_of(ints(len(left), 2), left.ravel()))
         self.swaps = start_swaps(self.neighbours, flags(len(self.open)))

@@ -11,19 +11,8 @@ import numpy as np
 
 from hinosf._core.jit import inline_kernel, lean_kernel
 from hinosf._core.random import below, uniform
-from hinosf.problems._kinds.compiled import (
-    Bag,
-    Lists,
-    bag_of,
-    clear,
-    discard,
-    empty_bag,
-    indices,
-    ints,
-    members,
-    put,
-    sample,
-)
+from hinosf.problems._kinds.bag import Bag, bag_of, clear, discard, empty_bag, put, sample
+from hinosf.problems._kinds.compiled import Lists, indices, ints, members
 
 
 class Swaps(NamedTuple):
