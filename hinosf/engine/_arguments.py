@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._errors import InputError
+from hinosf._errors import InputError, is_whole
 from hinosf.evaluation import Evaluation, Evaluations, Objectives, Problem
 from hinosf.evaluation._evaluation import as_value
 from hinosf.io.cases import Cases
 from hinosf.spaces import Space
+from hinosf.spaces._variables import is_number
 
 _MOST_PARALLEL = 100_000
 # What users of other optimisers write, which would otherwise be taken for a misspelt setting.
@@ -42,23 +43,10 @@ def flag(given: Any, name: str) -> bool:
 
 
 def parallel(given: Any) -> int:
-    if (
-        isinstance(given, bool)
-        or not isinstance(given, numbers.Integral)
-        or not 1 <= int(given) <= _MOST_PARALLEL
-    ):
-        raise InputError(
-            f"must be a whole number from 1 to {_MOST_PARALLEL}, got {given!r:.80}", key="parallel"
-        )
+    if not is_whole(given, 1, _MOST_PARALLEL):
+        cause = f"must be a whole number from 1 to {_MOST_PARALLEL}, got {given!r:.80}"
+        raise InputError(cause, key="parallel")
     return int(given)
-
-
-def target(given: Any) -> float | None:
-    if given is None:
-        return None
-    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not math.isfinite(given):
-        raise InputError(f"must be a finite number, got {given!r}", key="target")
-    return float(given)
 
 
 def objectives(given: Any, problem: Problem | None, goal: Any) -> Objectives:
@@ -66,11 +54,12 @@ def objectives(given: Any, problem: Problem | None, goal: Any) -> Objectives:
     stated = Objectives.of(problem.objectives if problem else given)
     if problem and given is not None and Objectives.of(given) != stated:
         raise InputError(f"{problem.name} states its own, so leave this out", key="objectives")
-    if not stated.signs:
-        return Objectives(bool(problem and problem.maximize), target(goal))
-    if goal is not None:
+    if stated.signs and goal is not None:
         raise InputError("is for one objective; with several, a callback can end the run", key="target")
-    return stated
+    if goal is not None and not (is_number(goal) and math.isfinite(goal)):
+        raise InputError(f"must be a finite number, got {goal!r}", key="target")
+    target = None if goal is None else float(goal)
+    return stated if stated.signs else Objectives(bool(problem and problem.maximize), target)
 
 
 def has_cases(problem: Problem) -> bool:
@@ -115,10 +104,8 @@ def refuse_points(values: Any, asked: Any) -> None:
     except (TypeError, ValueError):
         return
     if same is True:
-        cause = (
-            "got the points that were asked for; call tell(values), or tell(values, violations), without them"
-        )
-        raise InputError(cause, key="values")
+        advice = "call tell(values), or tell(values, violations), without them"
+        raise InputError(f"got the points that were asked for; {advice}", key="values")
 
 
 def told(values: Any, violations: Any, count: int, objectives: Objectives) -> Evaluations:

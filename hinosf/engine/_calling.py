@@ -64,15 +64,12 @@ class Caller:
         self._translate = convention.translate if space.names else None
         self.is_plain = not (self._by_keyword or self.case_names or self._seed or self._translate)
         """Whether the call is just `function(point, *args)`."""
-        conditional = {
-            names[it.variable] for it in getattr(space, "conditions", ()) if names
-        } & parameters.keys()
-        self._absent = dict.fromkeys(name for name in conditional if parameters[name].default is _Kind.empty)
-        if (names or case_names or convention.arrays) and (
-            misfit := signature_misfit(
-                function, positional, [*keywords, *(extra if seeded else self.case_names)]
-            )
-        ):
+        conditional = [names[it.variable] for it in getattr(space, "conditions", ()) if names]
+        required = {name for name, it in parameters.items() if it.default is it.empty}
+        self._absent = dict.fromkeys(name for name in conditional if name in required)
+        given = [*keywords, *(extra if seeded else self.case_names)]
+        is_checked = names or case_names or convention.arrays
+        if is_checked and (misfit := signature_misfit(function, positional, given)):
             lacking = ", ".join(name for name in names if name not in parameters)
             raise InputError(f"{self._how(names, lacking if may_name else '')}: {misfit}", key=key)
 

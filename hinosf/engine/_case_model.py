@@ -37,11 +37,9 @@ class CaseModel:
         self.is_fitted = cases.over != "worst" and bool(np.ptp(values, axis=1).any())
         """Whether the value is an estimate, and neither a bound nor the same in every case."""
         rows = known[0].latest(range(len(cases))) if known else []
-        self._varying = [
-            name
-            for name in (rows[0].constraints if rows else ())
-            if len({it.constraints.get(name) for it in rows}) > 1
-        ][: _MOST_COLUMNS // len(subset)]
+        names = rows[0].constraints if rows else ()
+        varying = [name for name in names if len({it.constraints.get(name) for it in rows}) > 1]
+        self._varying = varying[: _MOST_COLUMNS // len(subset)]
         if self.is_fitted:
             self._places = cube.features(np.array([it.cell for it in known]))
             self._means = values[:, subset].mean(axis=1)
@@ -62,12 +60,10 @@ class CaseModel:
             smooth = self._smooth_kernel(places, places, length)
             variances = _VARIANCES * (changes**2 / (smooth.diagonal() + 1e-300)).max().clip(max=1e200)
             kernels = variances[:, None, None] * smooth + factor * np.outer(rises, rises)
-            kernels += np.eye(len(rises)) * (1e-10 * kernels + 1e-300) + noise**2 / 2 * (
-                1 + np.eye(len(rises))
-            )
-            misfits = (
-                misfit + (np.linalg.solve(kernels, changes) @ changes + np.linalg.slogdet(kernels)[1]) / 2
-            )
+            identity = np.eye(len(rises))
+            kernels += identity * (1e-10 * kernels + 1e-300) + noise**2 / 2 * (1 + identity)
+            squares = np.linalg.solve(kernels, changes) @ changes
+            misfits = misfit + (squares + np.linalg.slogdet(kernels)[1]) / 2
             if misfits[i := misfits.argmin()] < best:
                 best, self._length, self._factor, self._smooth = misfits[i], length, factor, variances[i]
                 self._weights = np.linalg.solve(kernels[i], self._gaps[1:] - self._gaps[0])
@@ -97,14 +93,12 @@ class CaseModel:
         if not (self.is_fitted and math.isfinite(mean := sum(it.value for it in rows) / len(rows))):
             return reduced
         values = mean + self._gaps[0]
-        if not self._weights.any():
-            return replace(reduced, value=self._cases.reduce_values(values, self._objectives.loss(1.0)))
-        smooth = self._smooth_kernel(self._cube.features(cell[None]), self._places[1:], self._length)[0]
-        scaled = (mean - self._means[0]) * (self._means[1:] - self._means[0])
-        values += (self._smooth * smooth + self._factor * scaled) @ self._weights
-        return replace(
-            reduced, value=self._cases.reduce_values(values, self._objectives.loss(1.0)), gradient=None
-        )
+        if self._weights.any():
+            smooth = self._smooth_kernel(self._cube.features(cell[None]), self._places[1:], self._length)[0]
+            scaled = (mean - self._means[0]) * (self._means[1:] - self._means[0])
+            values += (self._smooth * smooth + self._factor * scaled) @ self._weights
+            reduced = replace(reduced, gradient=None)
+        return replace(reduced, value=self._cases.reduce_values(values, self._objectives.loss(1.0)))
 
 
 def values_of(points: Sequence[Point], cases: Sequence[int]) -> Array:

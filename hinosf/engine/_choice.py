@@ -64,7 +64,5 @@ def choice_from(front: Sequence[FrontPoint], objectives: Objectives, judgements:
     if not front:
         raise InputError("the front is empty, since no feasible point with finite values was found")
     point = front[index := picked(front, objectives, found)]
-    weights = objectives.labelled(found.weights)
-    return Choice(
-        point.x, point.fun, point.constraints, weights, found.consistency, found.contradictions, index
-    )
+    judgement = objectives.labelled(found.weights), found.consistency, found.contradictions
+    return Choice(point.x, point.fun, point.constraints, *judgement, index)

@@ -37,18 +37,16 @@ class ConstraintColumns(Resumable):
         if self._rows_to_size > 0:
             self._learn_sizes(batch.constraints)
         if self._tightened:
-            strict, lenient = (
-                np.maximum(it.excess(batch.constraints), 0.0) for it in (self.limits, self._given)
-            )
+            strict = np.maximum(self.limits.excess(batch.constraints), 0.0)
+            lenient = np.maximum(self._given.excess(batch.constraints), 0.0)
             with np.errstate(invalid="ignore"):
                 batch.violations = batch.violations + np.nansum(strict - lenient, axis=1)
 
     def _learn_sizes(self, constraints: np.ndarray) -> None:
         """A tolerance only grows as sizes are seen, so a point that was feasible stays so."""
         self._rows_to_size -= len(constraints)
-        self._sizes = np.fmax(
-            self._sizes, np.where(np.isfinite(constraints), np.abs(constraints), 0.0).max(axis=0)
-        )
+        sizes = np.where(np.isfinite(constraints), np.abs(constraints), 0.0)
+        self._sizes = np.fmax(self._sizes, sizes.max(axis=0))
         scaled = np.minimum(_RELATIVE_TOLERANCE * self._sizes, EQUALITY_TOLERANCE)
         self.limits.tolerance = np.where(self._default, scaled, self._given.tolerance)
         self._tightened = bool((self.limits.tolerance < self._given.tolerance).any())

@@ -12,6 +12,7 @@ from hinosf._errors import InputError
 from hinosf.engine._calling import Caller
 from hinosf.evaluation._evaluation import Limit, constraint_values
 from hinosf.spaces import Box, Space
+from hinosf.spaces._variables import is_number
 
 _LARGEST_MATRIX = 4_000_000  # Entries: 32 MB, which travel with every checkpoint.
 
@@ -60,22 +61,16 @@ class Constraint:
 
 def as_constraints(given: Any, tolerance: float | None, caller: Callable[..., Caller]) -> list[Constraint]:
     """Check one constraint, a list of them, or a dict of them by name. `caller` adapts each function."""
-    if tolerance is not None and not (
-        isinstance(tolerance, numbers.Real) and 0 <= float(tolerance) < math.inf
-    ):
+    if tolerance is not None and not (is_number(tolerance) and 0 <= tolerance < math.inf):
         raise InputError(f"must be a number of at least 0, got {tolerance!r}", key="equality_tolerance")
     tolerance = None if tolerance is None else float(tolerance)
     if isinstance(given, Mapping) and not given.keys() & {"type", "fun"}:
-        return [
-            replace(_as_constraint(one, tolerance, caller), name=str(name)) for name, one in given.items()
-        ]
+        return [replace(_as_constraint(it, tolerance, caller), name=str(key)) for key, it in given.items()]
     several = () if given is None else given if isinstance(given, list | tuple) else [given]
     return [_as_constraint(one, tolerance, caller) for one in several]
 
 
-def linear_part(
-    constraints: list[Constraint], space: Space
-) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+def linear_part(constraints: list[Constraint], space: Space) -> tuple[np.ndarray, ...] | None:
     """The dense matrix of any linear constraints, and the lowest and highest value of each row."""
     if not (linear := [it for it in constraints if it.is_linear_in(space)]):
         return None

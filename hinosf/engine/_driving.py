@@ -29,9 +29,8 @@ class Slice:
 
     def __post_init__(self) -> None:
         budget = self.run.context.budget
-        self.unwatched = (
-            self.watcher is None and min(self.evaluations, self.generations, self.seconds) == math.inf
-        )
+        is_endless = min(self.evaluations, self.generations, self.seconds) == math.inf
+        self.unwatched = self.watcher is None and is_endless
         self._watched = budget.evaluations, budget.generations
         self._between_calls = min(_BETWEEN_CALLS, budget.max_evaluations / 100)
 

@@ -63,9 +63,8 @@ def _cells(row: Evaluation, taken: set[str], labels: Sequence[str]) -> dict[str,
     cells: dict[str, Any] = dict(zip(labels, row.objectives, strict=True)) or {"value": row.value}
     cells["violation"] = row.violation
     cells |= {f"{CONSTRAINT}{name}": value for name, value in row.constraints.items()}
-    cells |= {
-        f"outputs.{key}" if key in taken or key in cells else key: it for key, it in row.outputs.items()
-    }
+    taken = taken | cells.keys()
+    cells |= {f"outputs.{key}" if key in taken else key: it for key, it in row.outputs.items()}
     return cells | ({"failure": row.failure} if row.failure else {})
 
 

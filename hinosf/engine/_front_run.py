@@ -74,9 +74,9 @@ class FrontRun(Run):
         front, most = earlier.table, min(_KNOWN_SHARE * context.budget.max_evaluations, MOST_POINTS)
         self.known = KnownPoints(context, table)
         self.known.exact = False  # The cache must not answer for a point that could be on the front.
-        cells = (
-            front.points[spread(front.objectives, max(int(most), 1))] if len(front) else self.known.first()
-        )
+        cells = self.known.first()
+        if len(front):
+            cells = front.points[spread(front.objectives, max(int(most), 1))]
         is_new = ~among(cells, context.starts)
         context.starts, context.has_known = np.concatenate((context.starts, cells[is_new])), len(cells) > 0
 
@@ -99,17 +99,13 @@ class FrontRun(Run):
             FrontPoint(
                 self.context.space.decode(table.points[i]),
                 labelled(value),
-                self._named_constraints(table, i),
+                {name: it for name, it in table.named_constraints(i).items() if not math.isnan(it)},
                 None if means is None else labelled(means.errors[i]),
                 0 if means is None else int(means.samples[i]),
                 table.points[i],
             )
             for i, value in zip(rows.tolist(), values, strict=True)
         ]
-
-    def _named_constraints(self, table: Evaluations, i: int) -> dict[Any, float]:
-        pairs = zip(table.limits.names, table.constraints[i].tolist(), strict=True) if table.limits else ()
-        return {name: value for name, value in pairs if not math.isnan(value)}
 
     def pick(self, front: list[FrontPoint]) -> int:
         """The place of the answer in the front: the point that the user prefers, or else the knee."""

@@ -26,9 +26,8 @@ class KnownPoints(Check):
         self._waiting = usable[np.lexsort((table.values[usable], table.violations[usable]))].tolist()
         self._rows = {(table.points[i] + 0).tobytes(): i for i in reversed(self._waiting)}
         """The known points that have not been evaluated afresh."""
-        self._spread = (
-            float(np.subtract(*np.quantile(table.values[usable], [0.75, 0.25]))) if len(usable) else 0
-        )
+        low, high = np.quantile(table.values[usable], [0.25, 0.75]) if len(usable) else (0.0, 0.0)
+        self._spread = float(high - low)
         self._tries = max(min(_MOST_TRIED, _TRIED_SHARE * context.budget.max_evaluations), 1)
         self._is_out = False
         self.confirmed = self.wrong = 0
@@ -55,11 +54,9 @@ class KnownPoints(Check):
             if (i := self._rows.pop((point + 0).tobytes(), None)) is not None:
                 known, fresh = self.table[i], batch[j]
                 pairs = [(known.value, fresh.value, self._spread)]
-                pairs += [
-                    (it, fresh.constraints[name], 0.0)
-                    for name, it in known.constraints.items()
-                    if name in fresh.constraints and not math.isnan(it)
-                ]
+                for name, it in known.constraints.items():
+                    if name in fresh.constraints and not math.isnan(it):
+                        pairs.append((it, fresh.constraints[name], 0.0))
                 close = all(
                     abs(a - b) <= _CLOSE * max(abs(a), spread) or not (differ(a, b) or math.isnan(b))
                     for a, b, spread in pairs

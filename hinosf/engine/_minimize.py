@@ -17,6 +17,13 @@ from hinosf.engine._workers import open_workers
 from hinosf.evaluation import Problem
 from hinosf.spaces import as_space
 
+_OF_THE_RUN = {
+    *("max_evaluations", "max_generations", "max_seconds", "patience", "target", "prefer", "seed", "preset"),
+    *("x0", "known", "deterministic", "noisy", "callback", "progress", "keep_evaluations"),
+    *("workers", "parallel", "synchronous"),
+}
+"""The keywords that `minimize` passes on to `solve`. Its others describe the objective."""
+
 
 def minimize(
     fun: Callable[..., Any],
@@ -94,43 +101,24 @@ def minimize(
         synchronous: With False, results are used as they arrive. Workers then wait less, but a seed no
             longer repeats a run.
     """
+    keywords = {name: it for name, it in locals().items() if name in _OF_THE_RUN}
     if (space is None) == (bounds is None):
         cause = "give the variables once, as the second argument or as bounds=; a starting point is x0="
         raise InputError(cause, key="bounds")
     space = as_space(bounds if space is None else space, integrality, unbounded=x0 is not None)
-    return solve(
-        Objective(
-            fun,
-            space,
-            args,
-            constraints,
-            vectorized=vectorized,
-            equality_tolerance=equality_tolerance,
-            jac=jac,
-            objectives=objectives,
-            cases=arguments.cases(cases, over_cases, space),
-            forbidden=forbidden,
-        ),
-        prefer=prefer,
-        max_evaluations=max_evaluations,
-        max_generations=max_generations,
-        max_seconds=max_seconds,
-        patience=patience,
-        target=target,
-        seed=seed,
-        preset=preset,
-        x0=x0,
-        known=known,
-        deterministic=deterministic,
-        noisy=noisy,
-        callback=callback,
-        progress=progress,
-        keep_evaluations=keep_evaluations,
-        workers=workers,
-        parallel=parallel,
-        synchronous=synchronous,
-        **settings,
+    objective = Objective(
+        fun,
+        space,
+        args,
+        constraints,
+        vectorized=vectorized,
+        equality_tolerance=equality_tolerance,
+        jac=jac,
+        objectives=objectives,
+        cases=arguments.cases(cases, over_cases, space),
+        forbidden=forbidden,
     )
+    return solve(objective, **keywords, **settings)
 
 
 def solve(
@@ -148,18 +136,16 @@ def solve(
     result are in the problem's own sense: a knapsack's value is its profit.
     """
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected one from hinosf.problems, got {problem!r:.80}; for a function, use minimize"
-        )
+        cause = f"expected one from hinosf.problems, got {problem!r:.80}; for a function, use minimize"
+        raise InputError(cause)
     if callback is not None and (not callable(callback) or signature_misfit(callback, [None])):
         cause = f"must be a function of one argument, the result so far, got {callback!r:.80}"
         raise InputError(cause, key="callback")
     optimizer = Optimizer(problem, **options)
     try:
         with open_workers(problem, workers) as opened, _watcher(optimizer, callback, progress) as watcher:
-            optimizer._drive(
-                opened, Slice(optimizer._run, watcher=watcher), arguments.flag(synchronous, "synchronous")
-            )
+            until = Slice(optimizer._run, watcher=watcher)
+            optimizer._drive(opened, until, arguments.flag(synchronous, "synchronous"))
     except KeyboardInterrupt:
         if not optimizer.has_result:
             raise

@@ -74,10 +74,8 @@ class Objective(Problem):
         self.name = str(getattr(fun, "__name__", "objective"))
         self.space = space = as_space(space)
         self.maximize, self.vectorized, self.cases = maximize, vectorized, cases
-        args, case_names = (
-            tuple(args) if isinstance(args, tuple | list) else (args,),
-            cases.names if cases else (),
-        )
+        args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        case_names = cases.names if cases else ()
         caller = functools.partial(Caller, space=space, convention=convention, case_names=case_names)
         self._fun = caller(fun, args=args, may_name=not (vectorized and convention.arrays))
         if jac in (None, False, "2-point", "3-point", "cs"):
@@ -121,9 +119,8 @@ class Objective(Problem):
                     part.gradient = None  # The run is over, and the error may have to be pickled.
                     attach_finished_part(error, part)
             raise
-        if not (measured or self._jac or self.objectives) and (
-            type(returned) is Array or _FLOATS.issuperset(map(type, returned))
-        ):
+        is_plain = not (measured or self._jac or self.objectives)
+        if is_plain and (type(returned) is Array or _FLOATS.issuperset(map(type, returned))):
             return Evaluations(returned)
         return self._batch(cells, case, returned, measured)
 
@@ -195,9 +192,9 @@ class Objective(Problem):
             return list(zip(*returned, strict=True))
         if isinstance(returned, Mapping):
             return [_row(returned, i, count) for i in range(count)]
-        return (
-            _columns(returned, count, self.objectives.count) if self.objectives else _numbers(returned, count)
-        )
+        if self.objectives:
+            return _columns(returned, count, self.objectives.count)
+        return _numbers(returned, count)
 
     def _call_with_constraints(
         self, cells: Array, case: Mapping[str, Any], returned: list[Any], measured: list[list[Array]]
@@ -220,17 +217,14 @@ class Objective(Problem):
         sizes = [tuple(map(len, parts)) for parts in measured]
         if batch.constraints is None and batch.details is None and len(set(sizes)) == 1:
             batch.limits = self._limits_for((), sizes[0])
-            batch.constraints = np.concatenate([it for parts in measured for it in parts]).reshape(
-                len(batch), -1
-            )
+            values = np.concatenate([it for parts in measured for it in parts])
+            batch.constraints = values.reshape(len(batch), -1)
             batch.violations = batch.violations + batch.limits.violations(batch.constraints)
             return
         own, rows = batch.limits.names if batch.limits else (), []
         for i, parts in enumerate(measured):
-            row, added = (
-                batch[i],
-                Evaluations([0.0], None, np.concatenate(parts), self._limits_for(own, sizes[i]))[0],
-            )
+            row, limits = batch[i], self._limits_for(own, sizes[i])
+            added = Evaluations([0.0], None, np.concatenate(parts), limits)[0]
             merged = {"constraints": row.constraints | added.constraints, "limits": row.limits | added.limits}
             rows.append(replace(row, violation=row.violation + added.violation, **merged))  # type: ignore[arg-type]
         whole = Evaluations.of(rows)
@@ -243,9 +237,7 @@ class Objective(Problem):
             names: list[Name] = []
             ranges = []
             for constraint, place, size in zip(self._constraints, self._order, sizes, strict=True):
-                first = len(taken) + sum(
-                    it for other, it in zip(self._order, sizes, strict=True) if other < place
-                )
+                first = len(taken) + sum(it for at, it in zip(self._order, sizes, strict=True) if at < place)
                 numbered = range(first, first + size)
                 named = [constraint.name] if size == 1 else [f"{constraint.name}[{i}]" for i in range(size)]
                 names += named if constraint.name else numbered  # type: ignore[arg-type]
@@ -292,9 +284,8 @@ def _row(columns: Any, i: int, count: int) -> Any:
     if isinstance(columns, list | tuple) and all(np.ndim(column) for column in columns):
         return [_row(column, i, count) for column in columns]
     if np.shape(columns)[:1] != (count,):
-        raise InputError(
-            f"a vectorized objective must give each output for all {count} points, got {columns!r:.80}"
-        )
+        cause = f"a vectorized objective must give each output for all {count} points, got {columns!r:.80}"
+        raise InputError(cause)
     return columns[i]
 
 

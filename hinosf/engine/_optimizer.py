@@ -91,9 +91,8 @@ class Optimizer(Resumable):
             cases = problem.cases
         self._cases = arguments.cases(cases, over_cases, space)
         stated = problem.forbidden if problem and isinstance(problem.forbidden, Forbidden) else None
-        if forbidden := Forbidden.of(
-            stated if forbidden is None else [forbidden, stated] if stated else forbidden, space
-        ):
+        given = stated if forbidden is None else [forbidden, stated] if stated else forbidden
+        if forbidden := Forbidden.of(given, space):
             if own_search:
                 raise InputError("needs a problem without a search of its own", key="forbidden")
             forbidden.check_starts(starts)
@@ -127,9 +126,8 @@ class Optimizer(Resumable):
         earlier, known_cases = read_known(known, space, problem, aims, self._cases, forbidden)
         self._window: Window | CaseWindow = Window(self._run)
         if self._cases:
-            self._window = CaseWindow(
-                CaseRacing(self._run, self._cases, earlier, known_cases), keep_evaluations
-            )
+            racing = CaseRacing(self._run, self._cases, earlier, known_cases)
+            self._window = CaseWindow(racing, keep_evaluations)
         else:
             self._run.kept = [] if keep_evaluations else None
             if earlier:
@@ -150,12 +148,9 @@ class Optimizer(Resumable):
 
     def end_with_single_steps(self) -> None:
         """Before the first evaluation: keep a few of the last ones to move each variable from the best."""
-        if (
-            self._run.context.box
-            and self._budget.max_evaluations < math.inf
-            and not self._run.objectives.signs
-        ):
-            self._run.checks.append(SingleSteps(self._run.context))
+        run = self._run
+        if run.context.box and self._budget.max_evaluations < math.inf and not run.objectives.signs:
+            run.checks.append(SingleSteps(run.context))
 
     @property
     def island(self) -> Island:
@@ -218,9 +213,7 @@ class Optimizer(Resumable):
         return self._run.context.space.decode(self._window.cells(self._asked))
 
     def tell(self, values: Sequence[Any] | np.ndarray, violations: Any = None) -> None:
-        """Give a number or a dict for each point last asked for, and perhaps its violation: 0 if it is
-        feasible.
-        """
+        """Give a number or a dict for each point last asked for, and perhaps its violation: 0 if feasible."""
         if self._asked is None:
             raise RuntimeError("tell() needs an ask() before it")
         if violations is not None:
@@ -282,9 +275,7 @@ class Optimizer(Resumable):
         seconds: float | None = None,
         callback: Callable[[Result], Any] | None = None,
     ) -> None:
-        """Evaluate the problem here, to the run's end or for this many more evaluations, generations or
-        seconds.
-        """
+        """Evaluate the problem here, to the end or for this many more evaluations, generations or seconds."""
         until = driving.Slice(
             self._run,
             math.inf if evaluations is None else self.nfev + evaluations,
@@ -317,6 +308,5 @@ class Optimizer(Resumable):
         """The best found so far."""
         if not self.has_result:
             raise RuntimeError("result() needs a tell() before it, and with cases a point that has them all")
-        return (
-            result_with_cases(self._window) if isinstance(self._window, CaseWindow) else result_of(self._run)
-        )
+        window = self._window
+        return result_with_cases(window) if isinstance(window, CaseWindow) else result_of(self._run)

@@ -176,89 +176,73 @@ def result_with_cases(window: CaseWindow) -> Result:
     return result
 
 
-def _front_result(run: FrontRun, ledger: Run) -> Result:
-    """The answer of `run`, with what `ledger` has spent. Only with cases are they two."""
-    context, budget, front = run.context, ledger.context.budget, run.front()
-    answer = front[run.pick(front)] if front else run.fallback()
-    violation = 0.0 if front else context.incumbent.cell.violation
-    remarks = [ledger.message or "still running"]
-    if not front:
-        remarks.append("no feasible point was found" if violation > 0 else "nothing finite was found")
-    elif context.noisy and not answer.fun_samples:
-        remarks.append("the front has not been evaluated afresh, so its values are lucky draws")
-    if wrong := run.known.wrong if run.known and not context.noisy else 0:
-        remarks.append(f"{wrong} of the known points gave other results when evaluated afresh")
+def _result(run: Run, ledger: Run, faults: list[str], remarks: list[str], **answer: Any) -> Result:
+    """The answer of `run`, with what `ledger` has spent. Only with cases are they two.
+
+    The message has the `faults`, which deny success, and then the `remarks`.
+    """
+    budget, noisy = ledger.context.budget, run.context.noisy
+    if wrong := run.known.wrong if run.known and not noisy else 0:
+        remarks = [*remarks, f"{wrong} of the known points gave other results when evaluated afresh"]
+    spenders = sorted(budget.spenders.items(), key=lambda pair: -pair[1])
     return Result(
-        x=answer.x,
-        fun=answer.fun,
         nfev=budget.evaluations,
         nit=budget.generations,
-        success=bool(front) and not ledger.message.startswith("interrupted"),
-        message="; ".join(remarks),
-        constr_violation=violation,
-        optima=[],
-        history=np.zeros((0, 2)),
+        success=not faults and not ledger.message.startswith("interrupted"),
+        message="; ".join([ledger.message or "still running", *faults, *remarks]),
         seconds=budget.stopwatch.seconds(),
         proved=run.coordinator.proved,
-        shares=_shares(ledger),
-        constraints=answer.constraints,
-        noisy=context.noisy,
-        fun_stderr=answer.fun_stderr,
-        fun_samples=answer.fun_samples,
+        shares={name: spent / budget.evaluations for name, spent in spenders if spent},
+        noisy=noisy,
         known_wrong=wrong,
-        front=front,
-        _objectives=run.objectives,
+        **answer,
     )
 
 
-def _shares(run: Run) -> dict[str, float]:
-    budget = run.context.budget
-    spenders = sorted(budget.spenders.items(), key=lambda pair: -pair[1])
-    return {name: spent / budget.evaluations for name, spent in spenders if spent}
+def _front_result(run: FrontRun, ledger: Run) -> Result:
+    front, faults, remarks = run.front(), [], []
+    answer = front[run.pick(front)] if front else run.fallback()
+    violation = 0.0 if front else run.context.incumbent.cell.violation
+    if not front:
+        faults.append("no feasible point was found" if violation > 0 else "nothing finite was found")
+    elif run.context.noisy and not answer.fun_samples:
+        remarks.append("the front has not been evaluated afresh, so its values are lucky draws")
+    point = {name: it for name, it in vars(answer).items() if not name.startswith("_")}
+    point |= {"constr_violation": violation, "optima": [], "history": np.zeros((0, 2))}
+    return _result(run, ledger, faults, remarks, front=front, _objectives=run.objectives, **point)
 
 
 def _single_result(run: Run, ledger: Run) -> Result:
-    context, coordinator, value = run.context, run.coordinator, run.objectives.value
-    best, budget, decode = coordinator.best(), ledger.context.budget, context.space.decode
-    remarks = [ledger.message or "still running"]
+    coordinator, value, decode = run.coordinator, run.objectives.value, run.context.space.decode
+    best, faults, remarks = coordinator.best(), [], []
     if best.violation > 0:
-        remarks.append("no feasible point was found")
+        faults.append("no feasible point was found")
     elif not best.value < math.inf:
-        remarks.append("nothing finite was found")
+        faults.append("nothing finite was found")
     elif run.objectives.target is not None and not run.objectives.reaches_target(value(best.value)):
-        remarks.append("the target was not reached")
-    success = len(remarks) == 1 and not ledger.message.startswith("interrupted")
+        faults.append("the target was not reached")
     fresh, start = coordinator.estimate(), coordinator.start_estimate()
-    wrong = run.known.wrong if run.known and not context.noisy else 0
     if ledger.noticed_noise:
-        remarks.append(
-            "the objective is noisy" + (", so the value is a mean of fresh evaluations" if fresh else "")
-        )
-    if wrong:
-        remarks.append(f"{wrong} of the known points gave other results when evaluated afresh")
-    history = ledger.history.array(budget.evaluations)
-    if context.noisy:  # Lucky draws must not make the curve end below the estimate.
+        consequence = ", so the value is a mean of fresh evaluations" if fresh else ""
+        remarks.append(f"the objective is noisy{consequence}")
+    history = ledger.history.array(ledger.context.budget.evaluations)
+    if run.context.noisy:  # Lucky draws must not make the curve end below the estimate.
         history[:, 1] = np.fmax(history[:, 1], best.value)
-    return Result(
+    return _result(
+        run,
+        ledger,
+        faults,
+        remarks,
         x=decode(best.x),
         fun=value(best.value),
-        nfev=budget.evaluations,
-        nit=budget.generations,
-        success=success,
-        message="; ".join(remarks),
         constr_violation=best.violation,
         optima=[Optimum(decode(cell.x), value(cell.value)) for cell in coordinator.optima()],
         history=np.column_stack((history[:, 0], value(history[:, 1]))),
-        seconds=budget.stopwatch.seconds(),
-        proved=coordinator.proved,
-        shares=_shares(ledger),
         constraints=dict(coordinator.best_constraints()),
-        noisy=context.noisy,
         fun_stderr=fresh and _finite(fresh.stderr),
         fun_samples=fresh.samples if fresh else 0,
         start=start
         and Start(value(start.cell.value), _finite(start.stderr), start.samples, start.cell.violation),
-        known_wrong=wrong,
         bound=value(best.value) if coordinator.proved and not best.violation else None,
     )
 

@@ -75,10 +75,9 @@ class Run(Resumable):
         if limits is not None or self._columns is not None:
             self._align(batch)
         if self.kept is not None:
-            self.kept.append(
-                Evaluations(batch.values.copy(), batch.violations.copy(), constraints, limits, points.copy())
-            )
-            self.kept[-1].details, self.kept[-1].objectives = batch.details, batch.objectives
+            kept = Evaluations(batch.values.copy(), batch.violations.copy(), constraints, limits)
+            kept.points, kept.details, kept.objectives = points.copy(), batch.details, batch.objectives
+            self.kept.append(kept)
         if self.objectives.negates:
             self.objectives.to_losses(batch)
         if context.budget.evaluations < context.budget.starts:
@@ -120,10 +119,8 @@ class Run(Resumable):
         """
         if not len(migrants):
             return 0
-        i, _ = best_of(migrants.values, migrants.violations)
-        self._offer(
-            Cell.of(migrants.points, migrants, i), constraints, max(self.context.budget.evaluations, 1)
-        )
+        best = Cell.of(migrants.points, migrants, best_of(migrants.values, migrants.violations)[0])
+        self._offer(best, constraints, max(self.context.budget.evaluations, 1))
         return self.coordinator.immigrate(migrants)
 
     def take_shared(self, table: Evaluations) -> None:

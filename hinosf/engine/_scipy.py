@@ -66,10 +66,8 @@ def _sides(bounds: Any, size: int) -> tuple[np.ndarray, np.ndarray]:
         low, high = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else sides
         return np.broadcast_to(low, size), np.broadcast_to(high, size)
     except (TypeError, ValueError):
-        cause = (
-            f"expected a (low, high) pair for each of {size} variables, or one for all; got {bounds!r:.80}"
-        )
-        raise InputError(cause, key="bounds") from None
+        wanted = f"a (low, high) pair for each of {size} variables, or one for all"
+        raise InputError(f"expected {wanted}; got {bounds!r:.80}", key="bounds") from None
 
 
 class _Callback:

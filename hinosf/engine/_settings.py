@@ -40,9 +40,7 @@ class Settings(BaseSettings):
         preset = chosen.pop("preset", "default")
         if not isinstance(preset, str) or preset not in PRESETS:
             raise InputError(unknown("preset", preset, PRESETS), key="preset")
-        schedule = {
-            name.removeprefix(PREFIX): chosen.pop(name) for name in given if name in SCHEDULE_SETTINGS
-        }
+        schedule = {it.removeprefix(PREFIX): chosen.pop(it) for it in given if it in SCHEDULE_SETTINGS}
         for name in given:
             if is_operator_setting(name):
                 _bind(name, chosen)

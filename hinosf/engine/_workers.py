@@ -28,9 +28,7 @@ class Workers:
     ) -> None:
         self.problem, self._spread, self._count = problem, spread, count
         self._vectorized = getattr(problem, "vectorized", False)
-        self.evaluate: Callable[..., Evaluations] = (
-            self._evaluate_in_blocks if spread else _evaluator(problem)
-        )
+        self.evaluate = self._evaluate_in_blocks if spread else _evaluator(problem)
         """Takes the cells and, for a problem with cases, each one's case and draw."""
         self.likes_batches = bool(spread or self._vectorized)
         """Whether many points at once take less time than one after another."""
@@ -63,10 +61,8 @@ def open_workers(problem: Problem, workers: Any) -> Iterator[Workers]:
     import loky
 
     # Where Python forks, workers inherit a function that cannot be pickled, and they start at once.
-    forks = (
-        multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
-    ) == "fork"
-    context = multiprocessing.get_context("fork") if forks else None
+    method = multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
+    context = multiprocessing.get_context("fork") if method == "fork" else None
     pool = loky.ProcessPoolExecutor(count, context=context, initializer=_adopt, initargs=(problem,))
     try:
         opened = Workers(problem, functools.partial(pool.map, _evaluate), count)

@@ -56,13 +56,10 @@ class Evaluation:
         if "constraints" not in outputs and (key := _like_constraints(tuple(outputs))):
             raise InputError(f"the objective gave the key {key!r}; did you mean 'constraints'?")
         if "value" not in outputs:
-            raise InputError(
-                f"the objective must give a number, or a dict with 'value'; it gave {returned!r:.80}"
-            )
-        value, constraints = (
-            as_value(outputs.pop("value")),
-            named_constraints(outputs.pop("constraints", None)),
-        )
+            cause = f"must give a number, or a dict with 'value'; it gave {returned!r:.80}"
+            raise InputError(f"the objective {cause}")
+        value = as_value(outputs.pop("value"))
+        constraints = named_constraints(outputs.pop("constraints", None))
         total = sum([0.0 if excess <= 0 else excess for excess in constraints.values()], 0.0)
         return cls(value, math.inf if math.isnan(total) else total, constraints, outputs)
 
@@ -123,9 +120,8 @@ def named_constraints(given: Any) -> dict[Name, float]:
     named: dict[Name, float] = {}
     for name, part in given.items():
         values = _flat_list(part)
-        named |= (
-            {name: values[0]} if len(values) == 1 else {f"{name}[{i}]": it for i, it in enumerate(values)}
-        )
+        names = [name] if len(values) == 1 else [f"{name}[{i}]" for i in range(len(values))]
+        named.update(zip(names, values, strict=True))
     return named
 
 

@@ -1,7 +1,6 @@
 """What a problem's objectives aim at: their names and senses, the order of their values, and a target."""
 
 import math
-import numbers
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hinosf._errors import InputError, unknown
+from hinosf._errors import InputError, is_whole, unknown
 from hinosf.evaluation._evaluation import MOST_OBJECTIVES, Evaluation, as_value
 from hinosf.evaluation._table import Evaluations
 
@@ -38,22 +37,20 @@ class Objectives:
         """Read a number of objectives, a list of names, or a dict from each name to "min" or "max"."""
         if given is None or isinstance(given, Objectives):
             return given or cls()
-        if isinstance(given, numbers.Integral) and not isinstance(given, bool) and int(given) >= 1:
+        if is_whole(given, 1):
             return cls() if given == 1 else cls(signs=(1.0,) * _checked_count(int(given)))
         if isinstance(given, list | tuple) and all(isinstance(it, str) for it in given):
             if len(set(given)) < len(given) or {"min", "max"} & set(given):
                 raise _mistake(f"a list must have a different name for each objective, got {given!r:.80}")
             given = dict.fromkeys(given, "min")
         if not isinstance(given, Mapping):
-            raise _mistake(
-                f"expected their number, or a dict of names with 'min' or 'max'; got {given!r:.80}"
-            )
+            cause = f"expected their number, or a dict of names with 'min' or 'max'; got {given!r:.80}"
+            raise _mistake(cause)
         _checked_count(len(given))
         for name, sense in given.items():
             if not isinstance(name, str) or name in _RESERVED:
-                raise _mistake(
-                    f"{name!r} cannot name an objective; use text other than {', '.join(_RESERVED)}"
-                )
+                reserved = ", ".join(_RESERVED)
+                raise _mistake(f"{name!r} cannot name an objective; use text other than {reserved}")
             if not isinstance(sense, str) or sense not in ("min", "max"):
                 raise _mistake(f"{name!r} must be 'min' or 'max', got {sense!r:.80}")
         return cls(signs=tuple(-1.0 if it == "max" else 1.0 for it in given.values()), names=tuple(given))
@@ -93,10 +90,8 @@ class Objectives:
         if "value" in rest and not rest.keys() & set(self.names):
             values = self._values(rest["value"])
         elif not self.names:
-            cause = (
-                f"must give {self.count} numbers, or a dict with them as 'value'; it gave {returned!r:.80}"
-            )
-            raise InputError(f"the objective {cause}")
+            wanted = f"{self.count} numbers, or a dict with them as 'value'"
+            raise InputError(f"the objective must give {wanted}; it gave {returned!r:.80}")
         else:
             for name in (it for it in self.names if it not in rest):
                 hint = unknown("", name, map(str, rest)).rpartition("; ")[2].replace("choose from", "it gave")
@@ -164,9 +159,8 @@ def _checked_count(count: int) -> int:
     if count < 2:
         raise _mistake("must name at least two; for one objective, leave it out and return a number")
     if count > MOST_OBJECTIVES:
-        raise _mistake(
-            f"may be at most {MOST_OBJECTIVES}, got {count}; add some up, or make them constraints"
-        )
+        cause = f"may be at most {MOST_OBJECTIVES}, got {count}; add some up, or make them constraints"
+        raise _mistake(cause)
     return count
 
 

@@ -27,8 +27,7 @@ class Problem:
     evaluation_work: int = 1
     """How many of the steps that `improve` counts cost as much as one evaluation."""
     linear_constraints: Any = None
-    """If the last constraints are linear in the cell: their matrix, and each row's lowest and highest value.
-    """
+    """If the last constraints are linear in the cell: a matrix, and each row's lowest and highest value."""
     cases: Any = None
     """With `evaluate_cases`: the cases on which each point is evaluated, in a form that `minimize` takes."""
     forbidden: Any = None
@@ -83,9 +82,8 @@ class Problem:
     @property
     def can_improve(self) -> bool:
         """Whether the problem has a local search of its own."""
-        return (
-            type(self).improve is not Problem.improve or type(self).improve_front is not Problem.improve_front
-        )
+        kind = type(self)
+        return kind.improve is not Problem.improve or kind.improve_front is not Problem.improve_front
 
     def evaluate(self, x: Any) -> tuple[Any, float]:
         """The value of one point, or an array of several, and its violation, which is 0 if it is feasible."""
@@ -107,10 +105,9 @@ class Problem:
     def plan(self, x: Any) -> list[dict[str, Any]]:
         """The point as a table to hand on, with a dict for each item or step."""
         solution = self.solution(x)
-        pairs = (
-            solution.items() if isinstance(solution, Mapping) else enumerate(np.asarray(x).tolist(), start=1)
-        )
-        return [{"variable": name, "value": value} for name, value in pairs]
+        if isinstance(solution, Mapping):
+            return [{"variable": name, "value": value} for name, value in solution.items()]
+        return [{"variable": i, "value": it} for i, it in enumerate(np.asarray(x).tolist(), start=1)]
 
 
 def _shown(value: Any) -> str:

@@ -82,9 +82,7 @@ class Evaluations:
             constraints = np.asarray(constraints, np.float64).reshape(len(self.values), -1)
             limits = limits or shared_limits(tuple(range(constraints.shape[1])))
             violations = limits.violations(constraints) if violations is None else violations
-        self.violations: Array = (
-            np.zeros(len(values)) if violations is None else np.asarray(violations, float)
-        )
+        self.violations = np.zeros(len(values)) if violations is None else np.asarray(violations, float)
         self.constraints: Any = constraints
         self.limits: Any = limits
         self.details: Sequence[Evaluation] | None = None
@@ -108,9 +106,7 @@ class Evaluations:
         if names := tuple({name: None for row in rows for name in row.constraints}):
             given = {name: tuple(limit) for row in rows for name, limit in row.limits.items()}
             batch.limits = shared_limits(names, tuple(given.get(name, _AT_MOST_ZERO) for name in names))
-            batch.constraints = np.array(
-                [[row.constraints.get(it, math.nan) for it in names] for row in rows]
-            )
+            batch.constraints = np.array([[it.constraints.get(k, math.nan) for k in names] for it in rows])
         if any(row.gradient for row in rows):
             batch.gradient = [row.gradient and np.array(row.gradient) for row in rows].__getitem__
         return batch
@@ -122,9 +118,8 @@ class Evaluations:
             return parts[0] if parts else cls.blank(0)
         if any(part.details or part.gradient or part.limits or part.objectives is not None for part in parts):
             return cls.of(row for part in parts for row in part.rows())
-        return cls(
-            np.concatenate([it.values for it in parts]), np.concatenate([it.violations for it in parts])
-        )
+        values = np.concatenate([it.values for it in parts])
+        return cls(values, np.concatenate([it.violations for it in parts]))
 
     def take(self, rows: slice | Sequence[int] | Array) -> "Evaluations":
         """A table of some of the rows."""
@@ -185,10 +180,12 @@ class Evaluations:
             constraints = dict(zip(self.limits.names, means.tolist(), strict=True))
         objectives = () if self.objectives is None else tuple(self.objectives.mean(axis=0).tolist())
         stderr = float(self.values.std(ddof=1)) / math.sqrt(len(self)) if len(self) > 1 else None
-        value = float(self.values.mean())
-        return replace(
-            self[-1], value=value, violation=violation, constraints=constraints, objectives=objectives
-        ), stderr
+        mean = replace(self[-1], value=float(self.values.mean()), violation=violation)
+        return replace(mean, constraints=constraints, objectives=objectives), stderr
+
+    def named_constraints(self, i: int) -> dict[Name, float]:
+        """The value of each constraint in one row."""
+        return dict(zip(self.limits.names, self.constraints[i].tolist(), strict=True)) if self.limits else {}
 
     def __len__(self) -> int:
         return len(self.values)
@@ -202,15 +199,10 @@ class Evaluations:
         row = self.details[i] if self.details else None
         if self.constraints is None or (row and row.constraints.keys() < set(self.limits.names)):
             return replace(row, value=value, violation=violation) if row else Evaluation(value, violation)
-        names, ranges = self.limits.names, self.limits.ranges
-        return Evaluation(
-            value,
-            violation,
-            dict(zip(names, self.constraints[i].tolist(), strict=True)),
-            row.outputs if row else {},
-            row.failure if row else None,
-            {name: limit for name, limit in zip(names, ranges, strict=True) if limit != _AT_MOST_ZERO},
-        )
+        pairs = zip(self.limits.names, self.limits.ranges, strict=True)
+        limits = {name: limit for name, limit in pairs if limit != _AT_MOST_ZERO}
+        outputs, failure = (row.outputs, row.failure) if row else ({}, None)
+        return Evaluation(value, violation, self.named_constraints(i), outputs, failure, limits)
 
     def rows(self) -> list[Evaluation]:
         """Every row, each with its gradient where there are gradients."""

@@ -102,9 +102,7 @@ class Box:
         if cells.ndim == 2:
             points = [self.decode(cell) for cell in cells]
             return points if self.names else np.array(points).reshape(cells.shape)
-        values = [
-            it._decode(coordinate) for it, coordinate in zip(self.variables, cells.tolist(), strict=True)
-        ]
+        values = [it._decode(at) for it, at in zip(self.variables, cells.tolist(), strict=True)]
         if not self.names:
             return np.array(values, dtype=float)
         rows = zip(self.names, values, self.present(cells).tolist(), strict=True)

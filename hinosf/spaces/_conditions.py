@@ -43,10 +43,7 @@ def conditions_of(variables: Mapping[str, Variable]) -> tuple[Condition, ...]:
         for parent in (parent for parent in parents if parent not in places):
             raise InputError(f"{name!r} depends on an {unknown('variable', parent, places)}", key="when")
         tests = tuple(
-            {
-                places[parent]: _allowed(name, parent, variables[parent], asked)
-                for parent, asked in one.items()
-            }
+            {places[it]: _allowed(name, it, variables[it], asked) for it, asked in one.items()}
             for one in alternatives(variables[name].when)
         )
         conditions[name] = Condition(places[name], tuple(places[parent] for parent in parents), tests)
@@ -74,9 +71,8 @@ def _allowed(name: str, other: str, parent: Variable, asked: Any) -> Container[f
         is_whole = not isinstance(parent, Real | Integer) or all(it.is_integer() for it in listed)
         if listed and is_whole and all(low <= it <= high for it in listed):
             return listed
-    raise InputError(
-        f"{name!r} asks for {other!r} in {list(asked)!r:.80}, which it cannot all take", key="when"
-    )
+    cause = f"{name!r} asks for {other!r} in {list(asked)!r:.80}, which it cannot all take"
+    raise InputError(cause, key="when")
 
 
 def _within(parent: Variable, between: _Between) -> Container[float] | None:
@@ -84,9 +80,7 @@ def _within(parent: Variable, between: _Between) -> Container[float] | None:
     if not isinstance(parent, Real | Integer):
         inside = (it for it in parent.values if is_number(it) and float(f"{it:.13g}") in between)
         return frozenset(map(parent._encode, inside)) or None
-    allowed, (low, high) = (
-        _Between(parent._encode(between.low), parent._encode(between.high)),
-        parent._bounds(),
-    )
+    allowed = _Between(parent._encode(between.low), parent._encode(between.high))
+    low, high = parent._bounds()
     low, high = max(low, allowed.low), min(high, allowed.high)
     return allowed if (math.ceil(low) if parent._is_whole and math.isfinite(low) else low) <= high else None

@@ -35,9 +35,8 @@ class UnitCube:
         box = self.box
         points, free = np.nan_to_num(self.points(cells) - 0.5), box.high > box.low
         choices = np.where(self.present(cells), cells, math.nan)
-        flags = [
-            choices[:, [k]] == np.arange(box.high[k] + 1) for k in np.flatnonzero(free & box.categorical)
-        ]
+        categories = np.flatnonzero(free & box.categorical)
+        flags = [choices[:, [k]] == np.arange(box.high[k] + 1) for k in categories]
         return np.hstack([points[:, free & ~box.categorical], *flags])
 
     def moved(self, cell: Array, steps: Array, rng: np.random.Generator) -> Array:
@@ -68,9 +67,8 @@ class UnitCube:
         """Up to `count` evenly spaced coordinates of a variable, with both ends. Listed values all count."""
         box = self.box
         low, high = box.low[i], box.high[i]
-        if box.variables and hasattr(box.variables[i], "values"):
-            return np.arange(low, high + 1)
-        if box.integer[i] and high - low < count:
+        is_listed = box.variables and hasattr(box.variables[i], "values")
+        if is_listed or (box.integer[i] and high - low < count):
             return np.arange(low, high + 1)
         spaced = (np.geomspace if box.geometric[i] else np.linspace)(low, high, count)
         return np.unique(np.rint(spaced) if box.integer[i] else spaced)

@@ -1,12 +1,11 @@
 """Strings of bits, and orders."""
 
-import numbers
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from hinosf._errors import InputError
+from hinosf._errors import InputError, is_whole
 
 _LARGEST = 10**7  # A population of larger cells would not fit in memory.
 
@@ -29,7 +28,7 @@ class _Discrete:
     names: ClassVar[None] = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.size, bool) or not isinstance(self.size, numbers.Integral) or self.size < 1:
+        if not is_whole(self.size, 1):
             raise InputError(f"{type(self).__name__} needs a whole size of at least 1, got {self.size!r}")
         if self.size > _LARGEST:
             raise InputError(f"{type(self).__name__} may have a size of {_LARGEST:,}, got {self.size:,}")

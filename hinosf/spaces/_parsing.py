@@ -38,9 +38,7 @@ def as_space(space: Any, integrality: Any = None, *, unbounded: bool = False) ->
     low, high = np.where(integer, [np.ceil(pairs[:, 0]), np.floor(pairs[:, 1])], pairs.T).copy()
     if not typed:
         return Box(low, high, integer)
-    variables = tuple(
-        _variable(it, pair, whole) for it, pair, whole in zip(items, pairs.tolist(), integer, strict=True)
-    )
+    variables = tuple(map(_variable, items, pairs.tolist(), integer))
     if not names:
         _check_fit_for_an_array(variables)
     if all(isinstance(it, Fixed) for it in variables):
@@ -116,7 +114,5 @@ def _check_fit_for_an_array(variables: tuple[Variable, ...]) -> None:
         if variable.when:
             raise InputError(f"variable {i} has `when`, which needs names: give a dict", key="bounds")
         if not all(isinstance(value, numbers.Real) for value in getattr(variable, "values", ())):
-            cause = (
-                f"variable {i} has values that an array of floats cannot hold: give the variables in a dict"
-            )
-            raise InputError(cause, key="bounds")
+            cause = f"variable {i} has values that an array of floats cannot hold"
+            raise InputError(f"{cause}: give the variables in a dict", key="bounds")

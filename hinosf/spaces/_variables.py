@@ -50,9 +50,8 @@ class _Range:
         if isinstance(self, Integer) and (step % 1 or self.low % 1):
             raise InputError(f"{shown} takes whole numbers, so low and step must be whole", key="step")
         if self._steps and self._steps.first == self._steps.last and self.low < self.high:
-            raise InputError(
-                f"{step:g} is longer than the range from {self.low:g} to {self.high:g}", key="step"
-            )
+            cause = f"{step:g} is longer than the range from {self.low:g} to {self.high:g}"
+            raise InputError(cause, key="step")
 
     @cached_property
     def _steps(self) -> Steps | None:
