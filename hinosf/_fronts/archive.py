@@ -1,7 +1,5 @@
 """The feasible evaluations that no other dominates."""
 
-import math
-
 import numpy as np
 from numpy import ndarray as Array
 
@@ -29,20 +27,13 @@ def copy_of(points: Array, batch: Evaluations) -> Evaluations:
 
 def stacked(parts: list[Evaluations]) -> Evaluations:
     """One table with the numbers and the points of several tables of one run."""
-    names = "values", "violations", "points", "objectives"
-    values, violations, points, objectives = (
-        np.concatenate([getattr(it, name) for it in parts]) for name in names
-    )
-    table = Evaluations(values, violations, points=points)
-    table.objectives = objectives
+    values, violations = np.hstack([(it.values, it.violations) for it in parts])
+    table = Evaluations(values, violations, points=np.concatenate([it.points for it in parts]))
+    table.objectives = np.concatenate([it.objectives for it in parts])
     if limits := next((it.limits for it in parts if it.limits), None):
-        table.limits, width = limits, len(limits.names)
-        table.constraints = np.concatenate(
-            [
-                np.full((len(it), width), math.nan) if it.constraints is None else it.constraints
-                for it in parts
-            ]
-        )
+        for part in parts:
+            part.add_constraints(limits)
+        table.constraints, table.limits = np.concatenate([it.constraints for it in parts]), limits
     return table
 
 

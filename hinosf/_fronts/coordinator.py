@@ -5,6 +5,7 @@ place of the sums, and goes on between the generations.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy import ndarray as Array
@@ -12,7 +13,7 @@ from numpy import ndarray as Array
 from hinosf._core.archive import Archive
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.coordinator import Coordinator, Task
+from hinosf._core.coordinator import Coordinator, PlainTask, Task
 from hinosf._core.own_search import OwnSearch
 from hinosf._fronts.cells import Cells
 from hinosf._fronts.fresh import FRESH_SHARE, FreshEvaluations, Means, fresh_points
@@ -30,9 +31,7 @@ _SLOW = 0.1  # Seconds for an evaluation under a limit in seconds, beside which 
 _MOST_MODELLED = 40  # Variables.
 _ARCHIVED = 2000  # Evaluations that the models can draw on.
 _FEWEST_FIRST, _MOST_FIRST = 10, 100  # First cells: a hundredth of the budget, within these limits.
-_CONSTRAINED_CLONES = (
-    0.7  # The factor on a generation's size. Following a boundary takes more, smaller steps.
-)
+_CONSTRAINED_CLONES = 0.7  # The factor on a generation's size, since a boundary takes more, smaller steps.
 _FEWEST_FRESH = 40  # Evaluations, after patience has ended the search of a noisy front.
 _FEWEST_CLONES, _MOST_CLONES = 10, 500
 
@@ -86,7 +85,7 @@ class FrontSearch(Coordinator):
         context = self.context
         if not len(self._cells) or not context.size:
             self._count_generations()
-            return _Sample(self, self._sampler.at_every_scale(1 if self._models else _FEWEST_CLONES))
+            return self._sample(self._sampler.at_every_scale(1 if self._models else _FEWEST_CLONES))
         if self._models and self._are_evaluations_few():
             self._count_generations()
             return self._models.ask()
@@ -108,12 +107,10 @@ class FrontSearch(Coordinator):
         if self._models or context.budget.timed:
             count = min(context.size + 4, _MOST_FIRST)
         points = np.concatenate((starts, self._sampler.at_every_scale(max(count - len(starts), 1))))
-        searching = (
-            (1 - FRESH_SHARE) * context.budget.max_evaluations - context.checks_noise - (context.parallel - 1)
-            if context.noisy or context.checks_noise
-            else math.inf
-        )
-        return _Sample(self, points[: int(min(max(searching, 1), len(points)))])
+        if context.noisy or context.checks_noise:
+            searching = (1 - FRESH_SHARE) * context.budget.max_evaluations - context.checks_noise
+            points = points[: int(min(max(searching - (context.parallel - 1), 1), len(points)))]
+        return self._sample(points)
 
     def _expected(self) -> float:
         """How many evaluations the whole run is likely to make."""
@@ -134,10 +131,8 @@ class FrontSearch(Coordinator):
         context, budget = self.context, self.context.budget
         if budget.max_generations < math.inf:
             return context.settings.clones
-        count = min(
-            max(math.sqrt(self._expected()) * (_CONSTRAINED_CLONES if context.limits else 1), _FEWEST_CLONES),
-            _MOST_CLONES,
-        )
+        count = math.sqrt(self._expected()) * (_CONSTRAINED_CLONES if context.limits else 1)
+        count = min(max(count, _FEWEST_CLONES), _MOST_CLONES)
         if context.noisy:
             count = min(count, (1 - FRESH_SHARE) * budget.max_evaluations - budget.handed_out)
         return max(int(count), 1)
@@ -163,9 +158,13 @@ class FrontSearch(Coordinator):
         if not self._is_own_turn or not len(found := search.improve_front(problem, self._cells.table.points)):
             return None
         is_whole = search.finished and len(found) <= budget.room - budget.in_flight
-        return _Sample(self, found, "own search", is_whole)
+        return self._sample(found, "own search", is_whole)
 
-    def take(self, sample: "_Sample", batch: Evaluations) -> None:
+    def _sample(self, points: Array, name: str = "generations", is_whole_front: bool = False) -> Task:
+        """Points that are offered to the cells, and teach no search."""
+        return PlainTask(name, points, partial(self._take, points, is_whole_front))
+
+    def _take(self, points: Array, is_whole_front: bool, batch: Evaluations) -> None:
         """Offer a sample to the cells. The first one shows how much each objective varies."""
         batch.add_objectives(self._objectives)
         if not self._cells.offered and (budget := self.context.budget).timed:
@@ -173,8 +172,8 @@ class FrontSearch(Coordinator):
         if not self._cells.offered and len(sound := batch.objectives[self._cells.sound(batch)]):
             spreads = np.median(sound, axis=0) - sound.min(axis=0)
             self._spreads = np.where(spreads > 0, spreads, 1.0)
-        self._cells.offer(sample.points, batch)
-        self.proved |= sample.is_whole_front
+        self._cells.offer(points, batch)
+        self.proved |= is_whole_front
 
     def _is_time_for_fresh(self) -> bool:
         budget = self.context.budget
@@ -223,9 +222,8 @@ class FrontSearch(Coordinator):
         """Cells from all along the front."""
         self._cells.merge()
         table = self._cells.table
-        return table.take(
-            spread(table.objectives, count) if self._cells.are_feasible else np.arange(len(table))[:count]
-        )
+        rows = spread(table.objectives, count) if self._cells.are_feasible else np.arange(len(table))[:count]
+        return table.take(rows)
 
     def immigrate(self, migrants: Evaluations) -> int:
         cells = self._cells
@@ -235,18 +233,6 @@ class FrontSearch(Coordinator):
         cells.offer(new.points, new)
         cells.merge(rescale=True)
         return int((cells.numbers >= first).sum())
-
-
-class _Sample:
-    """Points that are offered to the cells, and teach no search."""
-
-    def __init__(
-        self, search: FrontSearch, points: Array, name: str = "generations", is_whole_front: bool = False
-    ) -> None:
-        self._search, self.points, self.name, self.is_whole_front = search, points, name, is_whole_front
-
-    def tell(self, batch: Evaluations) -> None:
-        self._search.take(self, batch)
 
 
 def _may_be_modelled(context: Context) -> bool:

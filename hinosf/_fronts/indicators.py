@@ -62,9 +62,8 @@ def penalised(losses: Array) -> Array:
             values = np.unique(column)
             jumps = np.flatnonzero(values[2:] - values[1:-1] > _JUMP * (values[1:-1] - values[:1]))
             for count in jumps[::-1] + 2:
-                if _are_penalties(
-                    values[:count], values[count:], losses, is_beyond := column >= values[count]
-                ):
+                is_beyond = column >= values[count]
+                if _are_penalties(values[:count], values[count:], losses, is_beyond):
                     found, values = found | is_beyond, values[:count]
     return found & ~found.all()
 

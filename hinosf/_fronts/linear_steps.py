@@ -29,7 +29,7 @@ class LinearSteps(Resumable):
 
     def __init__(self, context: Context) -> None:
         self._context, box = context, context.box
-        self._real = np.flatnonzero(context.free & ~box.integer)
+        self._real = context.real
         self._ranges = np.where(context.free & ~box.categorical, box.high - box.low, 1.0)
         self._archive = Archive(box.size, _KEPT)
 

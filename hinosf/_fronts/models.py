@@ -29,9 +29,7 @@ _MOST_CONSTRAINTS = 20  # With a model each: those that are broken most often.
 _HOPE = (0.0, 0.3, 1.0)  # Standard errors by which a prediction is bettered, drawn for each point.
 _WIDENING = (1.0, 1.0, 1.5)  # Factors on the front's ranges, drawn likewise, so that it can grow at its ends.
 _RAYS = 2000
-_NO_GAIN = (
-    30.0  # The loss of merit, a logarithm, for adding no volume, and again for each range of shortfall.
-)
+_NO_GAIN = 30.0  # The loss of log merit for adding no volume, and again for each range of shortfall.
 _SAME_POINT = 1e-4  # In ranges.
 
 
@@ -66,30 +64,23 @@ class ModelSearch(Resumable):
             merit = sum((log_ndtr(it.margin(places)) for it in constraints), np.zeros(len(points)))
             if front is not None:
                 gains = front.gains(losses)
-                merit += np.where(
-                    gains > 0, np.log(gains), -_NO_GAIN * (1 + front.shortfalls(losses).clip(0, 10))
-                )
+                shortfalls = front.shortfalls(losses).clip(0, 10)
+                merit += np.where(gains > 0, np.log(gains), -_NO_GAIN * (1 + shortfalls))
             gaps = (places**2).sum(axis=1)[:, None] + (taken**2).sum(axis=1) - 2 * places @ taken.T
             is_new = gaps.min(axis=1) > _SAME_POINT**2
             if self._context.forbidden:
                 is_new &= ~self._context.forbidden.mask(points)
             return np.where(is_new & ~np.isnan(merit), merit, -math.inf), losses
 
-        points = np.vstack(
-            (
-                self._network.breed(_CANDIDATES, False).points,
-                to_cells(rng.random((_CANDIDATES // 3, table.points.shape[1])), self._region),
-            )
-        )
+        clones = self._network.breed(_CANDIDATES, False).points
+        points = np.vstack((clones, to_cells(rng.random((_CANDIDATES // 3, clones.shape[1])), self._region)))
         merit, losses = merits(points)
         for _ in range(_ROUNDS):
             best = np.argsort(-merit, kind="stable")[:_ELITE]
             mutants = self._mutants(points[best])
             points = np.vstack((points[best], mutants))
-            merit, losses = (
-                np.concatenate((old[best], new))
-                for old, new in zip((merit, losses), merits(mutants), strict=True)
-            )
+            new_merit, new_losses = merits(mutants)
+            merit, losses = np.append(merit[best], new_merit), np.vstack((losses[best], new_losses))
         i = int(merit.argmax())
         return _Proposal(self, points[[i]], losses[i])
 
@@ -111,17 +102,15 @@ class ModelSearch(Resumable):
         moved = rng.random(parents.shape) < rng.uniform(0.15, 1.0, (_CANDIDATES, 1))
         steps = moved * radii * (self._region.high - self._region.low) * rng.standard_normal(parents.shape)
         steps = np.where(rng.random((_CANDIDATES, 1)) < 0.3, 0.7 * (first - second), steps)
-        mutants = np.where(
-            box.categorical & moved & (radii > 0.1), to_cells(rng.random(parents.shape), box), parents + steps
-        )
+        is_redrawn = box.categorical & moved & (radii > 0.1)
+        mutants = np.where(is_redrawn, to_cells(rng.random(parents.shape), box), parents + steps)
         return confined(mutants, parents, box, rng)
 
     def _fit(self, table: Evaluations, places: Array) -> tuple[list[WarpedModel], list[WarpedModel]]:
         """The models of the objectives; then those of the constraints and of failure, met below 0."""
         sound, limits = self._cells.sound(table), table.limits
-        objectives = [
-            self._model("objective", k, places[sound], it[sound]) for k, it in enumerate(table.objectives.T)
-        ]
+        outputs = enumerate(table.objectives[sound].T)
+        objectives = [self._model("objective", k, places[sound], it.copy()) for k, it in outputs]
         excess = limits.excess(table.constraints)
         broken = (excess > 0).sum(axis=0)
         columns = {int(k): excess[:, k] for k in np.argsort(-broken, kind="stable")[:_MOST_CONSTRAINTS]}

@@ -69,12 +69,10 @@ def difference(family: Family, box: Box, rng: Generator) -> Array:
 def noise(family: Family, box: Box, rng: Generator) -> Array:
     """A normal step in all variables, on the scale of the distance to a neighbour."""
     x, ranges = family.x, box.high - box.low
-    gaps = np.sqrt(
-        (((x - family.near(1)) / np.where(ranges > 0, ranges, 1.0)) ** 2).mean(axis=1, keepdims=True)
-    )
-    radii = np.where(gaps > 0, gaps, _log_uniform(1e-3, 0.3, len(x), rng)) * _log_uniform(
-        0.05, 1.0, len(x), rng
-    )
+    offsets = (x - family.near(1)) / np.where(ranges > 0, ranges, 1.0)
+    gaps = np.sqrt((offsets**2).mean(axis=1, keepdims=True))
+    gaps = np.where(gaps > 0, gaps, _log_uniform(1e-3, 0.3, len(x), rng))
+    radii = gaps * _log_uniform(0.05, 1.0, len(x), rng)
     return x + radii * ranges * rng.standard_normal(x.shape)
 
 
@@ -85,9 +83,8 @@ def one_variable(family: Family, box: Box, rng: Generator) -> Array:
     rows, k = np.arange(len(x)), free[rng.integers(len(free), size=len(x))]
     steps = _log_uniform(0.005, 0.7, len(x), rng)[:, 0] * ranges[k] * rng.standard_normal(len(x))
     steps = np.where(box.integer[k], np.copysign(np.maximum(np.abs(steps), 1.0), steps), steps)
-    x[rows, k] = np.where(
-        box.categorical[k], rng.integers((box.high * box.categorical)[k] + 1), x[rows, k] + steps
-    )
+    choices = rng.integers((box.high * box.categorical)[k] + 1)
+    x[rows, k] = np.where(box.categorical[k], choices, x[rows, k] + steps)
     return x
 
 
@@ -104,9 +101,8 @@ def redraw(family: Family, box: Box, rng: Generator) -> Array:
 def mean(family: Family, box: Box, rng: Generator) -> Array:
     """A weighted mean of the neighbours, in which their errors cancel."""
     weights = rng.exponential(size=family.neighbours.shape)
-    return np.einsum(
-        "ij,ijk->ik", weights / weights.sum(axis=1, keepdims=True), family.cells[family.neighbours]
-    )
+    weights /= weights.sum(axis=1, keepdims=True)
+    return np.einsum("ij,ijk->ik", weights, family.cells[family.neighbours])
 
 
 def far_difference(family: Family, box: Box, rng: Generator) -> Array:
@@ -231,20 +227,9 @@ def order_crossover(family: Family, space: Space, rng: Generator) -> Array:
     return np.take_along_axis(x, keys.argsort(axis=1), 1)
 
 
+_ALONG_THE_FRONT = between, chord, onward, difference
 MOVES: dict[str, tuple[Move, ...]] = {
-    "real": (
-        one_variable,
-        redraw,
-        between,
-        chord,
-        onward,
-        difference,
-        far_difference,
-        noise,
-        mean,
-        uniform,
-        uniform_nearby,
-    ),
+    "real": (one_variable, redraw, *_ALONG_THE_FRONT, far_difference, noise, mean, uniform, uniform_nearby),
     "binary": (flips, flip, exchange, transfer, uniform_nearby),
     "permutation": (insertion, block_move, swap, inversion, guided_inversion, order_crossover),
 }

@@ -24,7 +24,7 @@ class Restoration(Resumable):
         """It puts itself into `waiting` whenever it has points to evaluate."""
         box = context.box
         self._context, self._cells, self._waiting = context, cells, waiting
-        self._real = real = np.flatnonzero(context.free & ~box.integer)
+        self._real = real = context.real
         self._x, self._constraints, self._rounds = clones, constraints, 0
         self._units = context.scales.near(clones[0])[real]
         self._steps = np.where(clones[:, real] + _PROBE * self._units > box.high[real], -_PROBE, _PROBE)
@@ -46,11 +46,8 @@ class Restoration(Resumable):
             self._rounds += 1
             if not going.any() or self._rounds > _ITERATIONS:
                 return
-            self._x, self._constraints, self._slopes = (
-                self._x[going],
-                self._constraints[going],
-                self._slopes[going],
-            )
+            self._x, self._slopes = self._x[going], self._slopes[going]
+            self._constraints = self._constraints[going]
             misses = self._constraints - self._constraints.clip(limits.low, limits.high)
             active = (misses != 0) | (limits.low == limits.high)
             steps = -np.einsum("kij,kj->ki", np.linalg.pinv(self._slopes * active[:, :, None]), misses)
@@ -62,15 +59,12 @@ class Restoration(Resumable):
     def _learn(self, batch: Evaluations) -> Array:
         """Bring the slopes up to date, and say which clones are still infeasible."""
         if not self._rounds:
-            changes = (
-                batch.constraints.reshape(len(self._x), len(self._real), -1) - self._constraints[:, None]
-            )
+            probed = batch.constraints.reshape(len(self._x), len(self._real), -1)
+            changes = probed - self._constraints[:, None]
             self._slopes = (changes / self._steps[:, :, None]).transpose(0, 2, 1)
             return np.ones(len(self._x), bool)
         surprise = batch.constraints - self._constraints - np.einsum("kji,ki->kj", self._slopes, self._steps)
-        self._slopes = (
-            self._slopes
-            + surprise[:, :, None] * (self._steps / (self._steps**2).sum(axis=1)[:, None])[:, None]
-        )
+        directions = self._steps / (self._steps**2).sum(axis=1)[:, None]
+        self._slopes = self._slopes + surprise[:, :, None] * directions[:, None]
         self._x, self._constraints = self.points, batch.constraints.copy()
         return batch.violations > 0

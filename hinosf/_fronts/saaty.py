@@ -1,15 +1,15 @@
 """Saaty's analytic hierarchy process: weights from pairwise judgements, and the point that they pick."""
 
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._errors import InputError, unknown
+from hinosf._errors import InputError, is_whole, unknown
 from hinosf._fronts.indicators import front_range, penalised
+from hinosf.spaces._variables import is_number
 
 _RANDOM_INDEX = (0.0, 0.0, 0.0, 0.58, 0.90, 1.12, 1.24, 1.32, 1.41, 1.45, 1.49)  # By size (Saaty, 1980).
 _DOUBTFUL = 0.1  # Saaty's limit on the consistency ratio.
@@ -34,9 +34,8 @@ class Priorities(NamedTuple):
     def warning(self) -> str:
         """A sentence that names the contradictions."""
         ratio = f"their consistency ratio is {self.consistency:.2f}, above {_DOUBTFUL}"
-        return (
-            f"the judgements contradict each other ({ratio}); look again at: {'; '.join(self.contradictions)}"
-        )
+        doubtful = "; ".join(self.contradictions)
+        return f"the judgements contradict each other ({ratio}); look again at: {doubtful}"
 
 
 def priorities(judgements: Any, objectives: int | Sequence[str]) -> Priorities:
@@ -72,11 +71,7 @@ def _ratios(judgements: Any, names: list[str]) -> dict[tuple[int, int], float]:
             cause = f"expected a list of judgements such as ({names[0]!r}, {names[1]!r}, 3)"
             raise _mistake(f"{cause}, but it has {judgement!r:.80}")
         i, j, ratio = _place(judgement[0], names), _place(judgement[1], names), judgement[2]
-        if (
-            isinstance(ratio, bool)
-            or not isinstance(ratio, numbers.Real)
-            or not _LOWEST <= float(ratio) <= _TOP
-        ):
+        if not (is_number(ratio) and _LOWEST <= ratio <= _TOP):
             raise _mistake(f"{ratio!r:.80} is outside Saaty's scale of 1 to 9 and their reciprocals")
         if i == j:
             raise _mistake(f"{names[i]!r} is compared with itself")
@@ -89,7 +84,7 @@ def _ratios(judgements: Any, names: list[str]) -> dict[tuple[int, int], float]:
 
 
 def _place(objective: Any, names: list[str]) -> int:
-    if isinstance(objective, numbers.Integral) and not isinstance(objective, bool):
+    if is_whole(objective):
         if not 0 <= int(objective) < len(names):
             raise _mistake(f"unknown objective {objective}; they are numbered from 0 to {len(names) - 1}")
         return int(objective)

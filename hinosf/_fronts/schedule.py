@@ -49,10 +49,7 @@ class SumSchedule(Resumable):
     def __init__(self, context: Context, cells: Cells, evaluations: float, part: tuple[float, float]) -> None:
         """`evaluations` is the run's likely total, and `part` the stretch of the front that it favours."""
         self._context, self._cells, self._part = context, cells, part
-        count, has_reals = (
-            len(cells.scale.ideal),
-            bool(context.box and not context.box.integer[context.free].all()),
-        )
+        count, has_reals = len(cells.scale.ideal), len(context.real) > 0
         share = (_EACH if has_reals else _EACH_DISCRETE) if count == 2 else _ALL_FOR_MANY / (count + 1)
         self._each = int(share * evaluations)
         self._weights = [np.full(count, 1 / count), *np.eye(count) + _SLIGHT]
@@ -94,9 +91,8 @@ class SumSchedule(Resumable):
             self._may_extend = False
             self._weights += map(self._inside, _FURTHER)
         weights = self._weights.pop(0)
-        factors = weights / (
-            cells.scale.ranges if cells.are_feasible and len(cells) > len(weights) else spreads
-        )
+        has_scale = cells.are_feasible and len(cells) > len(weights)
+        factors = weights / (cells.scale.ranges if has_scale else spreads)
         best = [int((cells.table.objectives @ factors).argmin()) if cells.are_feasible else 0]
         # A front may run through several basins, and a sum that starts on it would seldom leave its own.
         is_free = self._probe and weights.max() < 1 and not (len(context.starts) or context.limits)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy import ndarray as Array
 from hinosf._core.budget import Budget
 from hinosf._core.cells import Cell, Incumbent
 from hinosf._core.context import Context
-from hinosf._core.coordinator import Task
+from hinosf._core.coordinator import PlainTask, Task
 from hinosf._core.ranking import best_of
 from hinosf._core.resumable import Resumable
 from hinosf._fronts.cells import Cells
@@ -56,34 +57,31 @@ class WeightedSum(Resumable):
     def is_over(self) -> bool:
         """Whether its budget is handed out, or its patience has run out."""
         budget = self.context.budget
-        return (
-            budget.handed_out >= budget.max_evaluations
-            or budget.evaluations > self._last_gain + self._patience
-        )
+        is_stalled = budget.evaluations > self._last_gain + self._patience
+        return is_stalled or budget.handed_out >= budget.max_evaluations
 
     def ask(self, problem: Problem | None) -> Task:
-        return _SumTask(self, self._search.ask(problem))
+        return self._handed_out(self._search.ask(problem))
 
     def ask_urgent(self, problem: Problem | None) -> Task | None:
         task = self._search.ask_urgent(problem)
-        return task and _SumTask(self, task)
+        return task and self._handed_out(task)
 
-    def record(self, task: Task, batch: Evaluations) -> None:
+    def _handed_out(self, task: Task) -> Task:
+        self.context.budget.in_flight += len(task.points)
+        return PlainTask("weighted sums", task.points, partial(self._record, task))
+
+    def _record(self, task: Task, batch: Evaluations) -> None:
         """Turn a task's evaluations into values of the sum, count them, and tell the task."""
         context, points = self.context, task.points
         batch.add_objectives(len(self._factors))
         self._cells.offer(points, batch)
         summed = Evaluations(np.einsum("ij,j->i", batch.objectives, self._factors), batch.violations)
-        summed.constraints, summed.limits, context.limits = (
-            batch.constraints,
-            batch.limits,
-            self._outer.limits,
-        )
+        summed.constraints, summed.limits = batch.constraints, batch.limits
+        context.limits = self._outer.limits
         i, rank = best_of(summed.values, summed.violations)
         if rank < context.incumbent.rank or not context.incumbent:
-            names = batch.limits.names if batch.limits else ()
-            named = dict(zip(names, batch.constraints[i].tolist(), strict=True)) if names else {}
-            context.incumbent.replace(Cell.of(points, summed, i), named)
+            context.incumbent.replace(Cell.of(points, summed, i), batch.named_constraints(i))
             if rank[0] > 0 or rank[1] < self._level - _REAL_GAIN:
                 self._level, self._last_gain = context.incumbent.value, context.budget.evaluations
         if context.archive is not None:
@@ -91,14 +89,3 @@ class WeightedSum(Resumable):
         context.budget.in_flight -= len(points)
         context.budget.spend(len(points), task.name)
         task.tell(summed)
-
-
-class _SumTask:
-    name = "weighted sums"
-
-    def __init__(self, owner: WeightedSum, task: Task) -> None:
-        self._owner, self._task, self.points = owner, task, task.points
-        owner.context.budget.in_flight += len(task.points)
-
-    def tell(self, batch: Evaluations) -> None:
-        self._owner.record(self._task, batch)

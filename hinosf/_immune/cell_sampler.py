@@ -62,11 +62,8 @@ class CellSampler(Resumable):
         if not (box := context.box) or not (wide := context.scales.wide & ~box.geometric).any():
             return cells
         scales, rng = context.scales, context.rng
-        centre = (
-            context.incumbent.cell.x
-            if context.incumbent
-            else next(iter(context.starts), np.zeros(cells.shape[1]))
-        )
+        first = next(iter(context.starts), np.zeros(cells.shape[1]))
+        centre = context.incumbent.cell.x if context.incumbent else first
         unit = (cells - box.low) / np.where(wide, scales.ranges, 1.0)
         nearby = centre + (unit - 0.5) * scales.around(centre)
         # One magnitude for the whole cell, as variables of one kind have, or one for each variable.

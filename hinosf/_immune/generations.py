@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,10 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell, table_of
 from hinosf._core.context import Context
-from hinosf._core.coordinator import Coordinator, Task
+from hinosf._core.coordinator import Coordinator, PlainTask, Task
 from hinosf._core.own_search import OwnSearch
 from hinosf._core.random import uniform
 from hinosf._core.resumable import Resumable
-from hinosf._core.scales import distance_scale
 from hinosf._immune.cell_sampler import CellSampler
 from hinosf._immune.population import Population
 from hinosf._immune.variation import CloneBatch, Variation
@@ -42,7 +42,7 @@ class Generations(Coordinator):
         self.population = Population(context.space, context.settings.population)
         self.sampler, self.variation = CellSampler(context), Variation(context)
         self.vacancies = context.settings.population
-        self.searches: list[_LocalSearch] = []
+        self.searches: list[Any] = []
         self.spare: list[Generation] = []
         self._local_search, self._stagnation, self._stalled = local_search, stagnation, 0
         self._own_search = OwnSearch(context) if own_search else None
@@ -52,9 +52,12 @@ class Generations(Coordinator):
     def ask(self, problem: Problem | None) -> Task:
         task: Any = None
         if self.vacancies or not self.population.alive:
-            task = _Newborns(self, self._newborn_cells())
+            cells = self._newborn_cells()
+            task = PlainTask(Generation.name, cells, partial(self._admit_newborns, cells))
         while task is None and self.searches:
-            task = self.searches.pop().resume()
+            search = self.searches.pop()
+            if (points := search.ask()) is not None:
+                task = PlainTask("local search", points, partial(self._tell_search, search, points))
         if cloned := task is None:
             task = self.spare.pop() if self.spare else Generation(self)
             task.breed()
@@ -73,12 +76,18 @@ class Generations(Coordinator):
         cells = np.concatenate((starts, draw(count))) if len(starts) else draw(count)
         self.vacancies, self._has_started = 0, True
         if self._endless:
-            widths = self.context.scales.around(
-                self.population.cells[0] if self.population.alive else cells[0]
-            )
-            self.variation.rescale(widths)
-            self.population.scale = distance_scale(self.context.space, widths)
+            best = self.population.cells[0] if self.population.alive else cells[0]
+            self.variation.rescale(self.population, best)
         return cells
+
+    def _admit_newborns(self, cells: Array, batch: Evaluations) -> None:
+        """New cells take the vacant places without compression, unless they are exact twins."""
+        self.population.compress(cells, batch.values, batch.violations, 0.0)
+
+    def _tell_search(self, search: Any, points: Array, batch: Evaluations) -> None:
+        self.population.compress(points, batch.values, batch.violations, self.variation.near)
+        search.tell(batch)
+        self.searches.append(search)
 
     def search_from(self, clones: Array, batch: Evaluations) -> None:
         """Start a local search from each clone with the chance `local_search_probability`."""
@@ -88,9 +97,7 @@ class Generations(Coordinator):
             self._count_stagnation(batch)
         i = self._passed_over()
         while i < len(clones) and self._stalled >= self._stagnation:
-            self.searches.append(
-                _LocalSearch(self, self._local_search(Cell.of(clones, batch, i), self.context))
-            )
+            self.searches.append(self._local_search(Cell.of(clones, batch, i), self.context))
             self._stalled = 0
             i += 1 + self._passed_over()
 
@@ -115,11 +122,8 @@ class Generations(Coordinator):
         """
         incumbent = self.context.incumbent
         cells = self.population.best(1)
-        return (
-            cells[0]
-            if cells and cells[0].rank == incumbent.rank and not self.context.limits
-            else incumbent.cell
-        )
+        is_latest = cells and cells[0].rank == incumbent.rank and not self.context.limits
+        return cells[0] if is_latest else incumbent.cell
 
     def optima(self) -> list[Cell]:
         cells = self.population.best(self.population.size)
@@ -163,35 +167,3 @@ class Generation(Resumable):
         run.vacancies = population.size - population.alive
         self._budget.count_generation()
         run.spare.append(self)
-
-
-class _Newborns:
-    """New cells for the vacant places. They get in without compression, unless they are exact twins."""
-
-    name = "generations"
-
-    def __init__(self, run: Generations, points: Array) -> None:
-        self._run, self.points = run, points
-
-    def tell(self, batch: Evaluations) -> None:
-        self._run.population.compress(self.points, batch.values, batch.violations, 0.0)
-
-
-class _LocalSearch:
-    """A local search as a task, once for each of its batches."""
-
-    name = "local search"
-
-    def __init__(self, run: Generations, search: Any) -> None:
-        self._run, self._search = run, search
-
-    def resume(self) -> "_LocalSearch | None":
-        """Itself with the search's next points, or None if the search has finished."""
-        self.points = self._search.ask()
-        return None if self.points is None else self
-
-    def tell(self, batch: Evaluations) -> None:
-        run = self._run
-        run.population.compress(self.points, batch.values, batch.violations, run.variation.near)
-        self._search.tell(batch)
-        run.searches.append(self)

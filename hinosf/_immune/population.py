@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hinosf._core.cells import Cell
-from hinosf._core.jit import inner_vector_kernel, lean_kernel
+from hinosf._core.jit import copy, inner_vector_kernel, lean_kernel
 from hinosf._core.ranking import rank_key, squared_distance
 from hinosf._core.resumable import Resumable
 from hinosf._core.scales import distance_scale
@@ -66,17 +66,15 @@ class Population(Resumable):
     def admit(self, table: Evaluations, near: float, alike: float = -1.0) -> int:
         """Let points from elsewhere compete in compression. Returns how many of them are new and stay."""
         before = {cell.tobytes() for cell in self.cells[: self.alive]}
-        self.compress(
-            np.array(table.points), np.array(table.values), np.array(table.violations), near, 0, alike
-        )
+        points, values, violations = map(np.array, (table.points, table.values, table.violations))
+        self.compress(points, values, violations, near, 0, alike)
         return sum(cell.tobytes() not in before for cell in self.cells[: self.alive])
 
     def best(self, count: int) -> list[Cell]:
         """Copies of the best cells."""
         rows = slice(min(count, self.alive))
-        return list(
-            map(Cell, self.cells[rows].copy(), self.values[rows].tolist(), self.violations[rows].tolist())
-        )
+        values, violations = self.values[rows].tolist(), self.violations[rows].tolist()
+        return list(map(Cell, self.cells[rows].copy(), values, violations))
 
 
 @lean_kernel
@@ -100,7 +98,7 @@ def _survive(
     for i in range(new):
         candidates[_VALUE, i], candidates[_VIOLATION, i], candidates[_AGE, i] = values[i], violations[i], 0.0
     for i in range(alive):
-        _copy_row(cells, i, parents, i)
+        copy(cells[i], parents[i])
         _copy_column(table, i, candidates, new + i)
     _sort(candidates, order, new + alive)
 
@@ -115,7 +113,7 @@ def _survive(
                 break
             taken += 1
         if taken == count:
-            _copy_row(source, row, cells, count)
+            copy(source[row], cells[count])
             _copy_column(candidates, i, table, count)
             count += 1
             if count == len(cells):
@@ -125,17 +123,6 @@ def _survive(
         count = _age(cells, table, count, max_age)
     _rate(table, count)
     return count
-
-
-@inner_vector_kernel
-def _key(candidates: np.ndarray, i: int) -> tuple[float, float]:
-    return candidates[_FIRST_KEY, i], candidates[_SECOND_KEY, i]
-
-
-@inner_vector_kernel
-def _copy_row(source: np.ndarray, i: int, target: np.ndarray, j: int) -> None:
-    for k in range(source.shape[1]):
-        target[j, k] = source[i, k]
 
 
 @inner_vector_kernel
@@ -153,7 +140,7 @@ def _sort(candidates: np.ndarray, order: np.ndarray, count: int) -> None:
         candidates[_FIRST_KEY, i], candidates[_SECOND_KEY, i], order[i] = first, second, -1
         mixed |= first != 0
     for i in range(count):
-        (first, second), place = _key(candidates, i), 0
+        first, second, place = candidates[_FIRST_KEY, i], candidates[_SECOND_KEY, i], 0
         if mixed:
             for j in range(count):
                 equal = candidates[_FIRST_KEY, j] == first
@@ -173,7 +160,7 @@ def _age(cells: np.ndarray, table: np.ndarray, alive: int, max_age: int) -> int:
         table[_AGE, i] += 1
         if i == 0 or table[_AGE, i] < max_age:
             if count < i:
-                _copy_row(cells, i, cells, count)
+                copy(cells[i], cells[count])
                 _copy_column(table, i, table, count)
             count += 1
     return count

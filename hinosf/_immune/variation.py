@@ -9,6 +9,7 @@ from numpy import ndarray as Array
 from hinosf._core.context import Context
 from hinosf._core.jit import specialised
 from hinosf._core.resumable import Resumable
+from hinosf._core.scales import distance_scale
 from hinosf._immune.operators import TABLES, mutation
 from hinosf._immune.operators.custom import Custom
 from hinosf._immune.operators.radius import AdaptiveRadius
@@ -127,15 +128,16 @@ class Variation(Resumable):
     def learn(self, brood: CloneBatch, batch: Evaluations) -> None:
         """Adapt the radii to how the clones did."""
         if self._radius:
-            self._radius.learn(
-                brood.decades, brood.to_beat, batch.values, batch.violations, brood.fate_rows[2]
-            )
+            narrow = brood.fate_rows[2]
+            self._radius.learn(brood.decades, brood.to_beat, batch.values, batch.violations, narrow)
             if self._settings.compression_rule == "adaptive":
                 self.near = self._near(self._radius.typical)
 
-    def rescale(self, widths: Array) -> None:
-        """Take these widths for the variables' ranges, in a box that is too wide to set the scale."""
-        self._bounds = mutation.box_table(self._context.space, self._settings.mutation_radius, widths)
+    def rescale(self, population: Population, x: Array) -> None:
+        """Measure mutations and distances by the region round x, in a box too wide to set the scale."""
+        space, widths = self._context.space, self._context.scales.around(x)
+        self._bounds = mutation.box_table(space, self._settings.mutation_radius, widths)
+        population.scale = distance_scale(space, widths)
 
     def _near(self, mutation_radius: float) -> float:
         """r = c sqrt(D) / Np, in mutation radii for real variables and in differing places for others."""

@@ -52,10 +52,8 @@ class AnnealingStrategy(Strategy):
     roles = (Role.ANNEALING,)
     competes = True
 
-    def __init__(self, shared: SharedState) -> None:
-        super().__init__(shared)
-        self.walk: Annealing | None = None
-        self._planned_for = 1
+    walk: Annealing | None = None
+    _planned_for = 1
 
     def weight(self) -> float:
         return 1.0
@@ -88,8 +86,5 @@ class AnnealingStrategy(Strategy):
         room = (0.97 if is_role else 0.7) * context.budget.expected_room()
         # Going on from the best of several islands cools a walk, so it has to be hotter.
         count = self._planned_for = self.shared.role_count if is_role else 1
-        return (
-            max(min(room, _SWEEPS * context.size**2), 10 * context.size),
-            _HOT * count**0.45,
-            _COLD * count**0.67,
-        )
+        length = max(min(room, _SWEEPS * context.size**2), 10 * context.size)
+        return length, _HOT * count**0.45, _COLD * count**0.67

@@ -27,9 +27,7 @@ class CmaEsStrategy(Strategy):
     roles = (Role.CMA_ES,)
     competes = True
 
-    def __init__(self, shared: SharedState) -> None:
-        super().__init__(shared)
-        self._starts, self._record = 0, math.inf
+    _starts, _record = 0, math.inf
 
     def weight(self) -> float:
         return 1.0
@@ -77,9 +75,8 @@ class CmaEsStrategy(Strategy):
         # Descents solve what a small population would, so the first is large.
         wanted = self.shared.schedule.first_population * usual * 2 ** min(self._starts, _MOST_DOUBLINGS)
         self._starts += 1
-        return CmaEs(
-            Cell(x, math.nan, math.inf), context, spread, max(usual, 2 * int(min(wanted, affordable) / 2))
-        )
+        count = max(usual, 2 * int(min(wanted, affordable) / 2))
+        return CmaEs(Cell(x, math.nan, math.inf), context, spread, count)
 
 
 class _ProbedTrend(Search):

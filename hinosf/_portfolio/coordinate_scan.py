@@ -28,15 +28,14 @@ class CoordinateScanStrategy(Strategy):
         self._before = self.context.incumbent.cell.x
         self._scans = self._last_hop = self._hops = 0
         self._rounds, self._width = [0] * self.context.space.size, 1.0
-        self._discrete = int((self.context.free & self.context.box.integer).sum())
 
     def weight(self) -> float:
-        context = self.context
-        if context.incumbent.value == math.inf or (self._is_early() and self._scans >= 2 * self._discrete):
+        context, discrete = self.context, len(self.context.whole)
+        if context.incumbent.value == math.inf or (self._is_early() and self._scans >= 2 * discrete):
             return 0.0
         # Hops from a covariance search's rough sample are luck, and say nothing of separate variables.
         rounds = 0.3 if self.shared.leader == CmaEsStrategy.name else 0.3 + min(self._hops, 3)
-        return 0.02 + 3.0 * fading(self._scans - self._last_hop, rounds * context.size + self._discrete)
+        return 0.02 + 3.0 * fading(self._scans - self._last_hop, rounds * context.size + discrete)
 
     def _is_early(self) -> bool:
         """Early on only discrete variables are scanned, since no descent can change those."""

@@ -30,10 +30,9 @@ class PolishingStrategy(Strategy):
         self._polished = self._reached = LAST
         self._started_at, self._first_cost = 0, -1
         self._leading = False
-        self._size = int((self.context.free & ~self.context.box.integer).sum())
 
     def weight(self) -> float:
-        context, size = self.context, self._size
+        context, size = self.context, len(self.context.real)
         if self.running:
             if not self._leading:
                 return _SIDELINE
@@ -84,10 +83,8 @@ class PolishingStrategy(Strategy):
             self._first_cost = self.spent
         if self._leading:
             incumbent = self.context.incumbent
-            still_best = incumbent.rank in (
-                self._reached,
-                search.best.rank,
-            )  # A probe may be lower than its end.
+            # A probe may be lower than the descent's end.
+            still_best = incumbent.rank in (self._reached, search.best.rank)
             violation, value = incumbent.rank if still_best else search.best.rank
             self._polished = violation, (value - 1e-13 * abs(value) if math.isfinite(value) else value)
         return None

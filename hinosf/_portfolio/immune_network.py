@@ -12,7 +12,6 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell, table_of
 from hinosf._core.context import Context
-from hinosf._core.scales import distance_scale
 from hinosf._immune.population import Population
 from hinosf._immune.variation import CloneBatch, Variation
 from hinosf._portfolio.shared_state import Role, SharedState
@@ -80,9 +79,7 @@ class ImmuneNetwork(Strategy):
         """Steps 1 to 4: select, clone, cross and mutate."""
         context, population = self.context, self.population
         if context.box and context.scales.varies:
-            widths = context.scales.around(population.cells[0])
-            self._variation.rescale(widths)
-            population.scale = distance_scale(context.space, widths)
+            self._variation.rescale(population, population.cells[0])
         brood = self._spare.pop() if self._spare else CloneBatch(context)
         self._variation.breed(brood, population, gamma, context.budget.progress)
         return _Clones(brood, population.best(population.size), context)
@@ -97,10 +94,8 @@ class ImmuneNetwork(Strategy):
 
     def _end_generation(self, offspring: Evaluations, alike: float = -1.0) -> None:
         """Steps 6 and 7: compress and age."""
-        points, values, violations = offspring.points, offspring.values, offspring.violations
-        self.population.compress(
-            points, values, violations, self._variation.near, self.context.settings.max_age, alike
-        )
+        table = offspring.points, offspring.values, offspring.violations
+        self.population.compress(*table, self._variation.near, self.context.settings.max_age, alike)
         self.context.budget.count_generation()
 
 

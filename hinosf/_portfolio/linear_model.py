@@ -1,6 +1,5 @@
 """The strategy of linear models, for discrete variables under constraints."""
 
-from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.linear_model import LinearModel
 from hinosf._searches.search import Search
@@ -17,10 +16,7 @@ class LinearModelStrategy(Strategy):
     setting = "linear_models"
     competes = True
 
-    def __init__(self, shared: SharedState) -> None:
-        super().__init__(shared)
-        self._modelled = LAST
-        self._searches = self._losses = 0
+    _modelled, _searches, _losses = LAST, 0, 0
 
     def weight(self) -> float:
         if not self._searches:

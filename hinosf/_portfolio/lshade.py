@@ -1,6 +1,5 @@
 """The strategy of differential evolution, for funnels that are creased or broken."""
 
-from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.lshade import LShade
 from hinosf._searches.search import Search
@@ -16,9 +15,7 @@ class LShadeStrategy(Strategy):
     setting = "lshade"
     competes = True
 
-    def __init__(self, shared: SharedState) -> None:
-        super().__init__(shared)
-        self._losses = 0
+    _losses = 0
 
     def weight(self) -> float:
         has_room = self.context.budget.expected_room() >= self.shared.schedule.lshade_from * self.context.size

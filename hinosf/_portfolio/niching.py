@@ -59,9 +59,8 @@ class _Clustering(Search):
         basins, self._spacing = shared.basins, spacing
         self._points = np.concatenate((basins.points, sample.points[kept]))
         self._values = np.concatenate((basins.values, sample.values[kept]))
-        self._neighbours, self.distances = _nearest_better(
-            self._points, self._values, basins.scale, min(self.context.size + 1, _NEIGHBOURS)
-        )
+        count = min(self.context.size + 1, _NEIGHBOURS)
+        self._neighbours, self.distances = _nearest_better(self._points, self._values, basins.scale, count)
         self._open = np.arange(len(basins.values), len(self._points))
         self._neighbour, self._fraction = np.zeros((2, len(self._points)), np.int64)
         self._heads: list[int] = []
@@ -74,9 +73,8 @@ class _Clustering(Search):
             return None
         rows = self._open[:_LARGEST_BATCH]
         others = self._points[self._neighbours[rows, self._neighbour[rows]]]
-        return between(
-            self._points[rows], others, np.take(_FRACTIONS, self._fraction[rows])[:, None], self.context.box
-        )
+        fractions = np.take(_FRACTIONS, self._fraction[rows])[:, None]
+        return between(self._points[rows], others, fractions, self.context.box)
 
     def tell(self, batch: Evaluations) -> None:
         rows = self._open[: len(batch)]
@@ -112,11 +110,8 @@ class Niching(Strategy):
             count = 2 * int(usual_count(size) * min(1.2 ** min(self._rounds - 1, 20), 5) / 2)
             spread = 0.3 * min(self._spacing, distance) / math.sqrt(size)
             return CmaEs(Cell(x, math.nan, math.inf), context, spread, count)
-        wanted = min(
-            32 * size * 2 ** min(self._rounds, 20),
-            _LARGEST_SAMPLE,
-            max(context.budget.expected_room() / 6, 32),
-        )
+        affordable = max(context.budget.expected_room() / 6, 32)
+        wanted = min(32 * size * 2 ** min(self._rounds, 20), _LARGEST_SAMPLE, affordable)
         self._rounds, self._spacing = self._rounds + 1, wanted ** (-1 / size)
         return _Sampling(self.shared, 2 * int(wanted / 2))
 

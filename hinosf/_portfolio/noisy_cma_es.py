@@ -32,17 +32,14 @@ class NoisyCmaEsStrategy(Strategy):
         context, count = self.context, len(self._searches)
         if count:
             x = self.shared.central_cell().x
+        elif len(context.starts) or context.has_known:
+            x = context.incumbent.cell.x
         else:
-            x = (
-                context.incumbent.cell.x
-                if len(context.starts) or context.has_known
-                else self.shared.first_point
-            )
+            x = self.shared.first_point
         self._searches.append(NoisyCmaEs(Cell(x, math.nan, math.inf), context, 2 ** min(count, 4)))
         return self._searches[-1]
 
     def recommendations(self) -> list[Cell]:
         ranked = sorted(self._searches, key=lambda search: search.best.rank)
-        return [search.best for search in ranked[:2]] + [
-            it for search in ranked[:1] for it in search.feasible_centres()
-        ]
+        centres = ranked[0].feasible_centres() if ranked else []
+        return [search.best for search in ranked[:2]] + centres

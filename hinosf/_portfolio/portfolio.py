@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell, cells_of, table_of
 from hinosf._core.context import Context
-from hinosf._core.coordinator import Coordinator, Task
+from hinosf._core.coordinator import Coordinator, PlainTask, Task
 from hinosf._immune.operators.generators import to_cells
 from hinosf._portfolio.annealing import AnnealingStrategy
 from hinosf._portfolio.auxiliary import Sampling
@@ -50,7 +52,7 @@ class Portfolio(Coordinator):
     def ask(self, problem: Problem | None) -> Task:
         task: Task | None = None
         if not self._started:
-            self._started, task = True, _FirstCells(self)
+            self._started, task = True, self._first_cells()
         elif self.context.budget.evaluations >= self._choose_again_at:
             self.reconsider()
         if self._team and self._team.task:
@@ -67,13 +69,8 @@ class Portfolio(Coordinator):
 
     def ask_urgent(self, problem: Problem | None) -> Task | None:
         for strategy in self._strategies:
-            if (
-                strategy.urgent
-                and strategy.has_role
-                and strategy.available
-                and strategy.weight()
-                and (task := strategy.next_turn())
-            ):
+            is_due = strategy.urgent and strategy.has_role and strategy.available and strategy.weight()
+            if is_due and (task := strategy.next_turn()):
                 self.repair(task.points, problem)
                 return task
         return None
@@ -107,15 +104,29 @@ class Portfolio(Coordinator):
         if due > budget.generations:
             budget.count_generation()
 
-    def begin(self, first: Evaluations) -> None:
+    def _first_cells(self) -> Task:
+        """The user's starting points or else the centre of the box, and newborns to fill the population."""
+        context, starts = self.context, self.context.starts
+        if context.box and not len(starts) and not context.has_known:
+            # No other point is nearer to the farthest possible optimum.
+            starts = to_cells(np.full((1, context.space.size), 0.5), context.space)
+        wanted = 1 if context.has_known else max(context.settings.population, _FEWEST_FIRST)
+        newborns = self._shared.sampler.at_every_scale(max(context.first_cells(wanted) - len(starts), 0))
+        points = np.concatenate((starts, newborns))
+        forbidden = context.forbidden  # The searches cannot begin without a point that has been evaluated.
+        if forbidden and forbidden.mask(points).all() and forbidden.allowed_cell is not None:
+            points[0] = forbidden.allowed_cell
+        name = ImmuneNetwork.name if context.settings.immune else Sampling.name
+        return PlainTask(name, points, partial(self._begin, points))
+
+    def _begin(self, points: Array, batch: Evaluations) -> None:
         """Choose the strategies, now that the first cells have shown the spread and the constraints."""
-        context = self.context
-        finite = context.first_values = (
-            context.first_values + first.values[np.isfinite(first.values)].tolist()
-        )
+        context, first = self.context, Evaluations(batch.values, batch.violations, points=points)
+        finite = context.first_values + first.values[np.isfinite(first.values)].tolist()
+        context.first_values = finite
         context.value_spread = (max(finite) - min(finite) if len(finite) > 2 else 0.0) or math.inf
         self._shared.note_best(None)
-        self._shared.first_point = first.points[0]
+        self._shared.first_point = points[0]
         self._choose_strategies([*cells_of(first), *self._early])
 
     def reconsider(self) -> None:
@@ -199,26 +210,3 @@ class Portfolio(Coordinator):
 
     def follow(self, finder: str | None) -> None:
         self._shared.leader = finder
-
-
-class _FirstCells:
-    """The user's starting points or else the centre of the box, and newborn cells to fill the population."""
-
-    def __init__(self, portfolio: Portfolio) -> None:
-        context = portfolio.context
-        self._portfolio, self.name = portfolio, "generations" if context.settings.immune else Sampling.name
-        starts = context.starts
-        if context.box and not len(starts) and not context.has_known:
-            # No other point is nearer to the farthest possible optimum.
-            starts = to_cells(np.full((1, context.space.size), 0.5), context.space)
-        count = 1 if context.has_known else max(context.settings.population, _FEWEST_FIRST)
-        count = context.first_cells(count)
-        self.points = np.concatenate(
-            (starts, portfolio._shared.sampler.at_every_scale(max(count - len(starts), 0)))
-        )
-        forbidden = context.forbidden  # The searches cannot begin without a point that has been evaluated.
-        if forbidden and forbidden.mask(self.points).all() and forbidden.allowed_cell is not None:
-            self.points[0] = forbidden.allowed_cell
-
-    def tell(self, batch: Evaluations) -> None:
-        self._portfolio.begin(Evaluations(batch.values, batch.violations, points=self.points))

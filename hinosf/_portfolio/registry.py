@@ -91,8 +91,4 @@ def _strategies(shared: SharedState) -> list[Strategy]:
         context.archive = None
     elif context.archive is None:  # Noise was noticed after the first cells.
         context.archive = Archive(context.space.size, _ARCHIVED)
-    return [
-        strategy(shared)
-        for strategy, suits in STRATEGIES.items()
-        if suits(traits) and strategy.factor(shared)
-    ]
+    return [kind(shared) for kind, suits in STRATEGIES.items() if suits(traits) and kind.factor(shared)]

@@ -4,7 +4,6 @@ import math
 
 from hinosf._core.cells import Cell
 from hinosf._portfolio.resampling import fresh_count
-from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.regression import Regression
 from hinosf._searches.search import Sample, Search
@@ -21,10 +20,8 @@ class RegressionStrategy(Strategy):
     setting = "regression"
     most_running = math.inf
 
-    def __init__(self, shared: SharedState) -> None:
-        super().__init__(shared)
-        self._regression: Regression | None = None
-        self._fitted_at, self._room = 0, 0.0
+    _regression: Regression | None = None
+    _fitted_at, _room = 0, 0.0
 
     def weight(self) -> float:
         if self.shared.averaged:
@@ -37,9 +34,8 @@ class RegressionStrategy(Strategy):
         total = budget.evaluations + budget.expected_room()
         if self._regression is None:
             self._room = budget.expected_room()
-            self._regression = Regression(
-                (self.shared.averaged or context.incumbent.cell).x, context, fresh_count(total)
-            )
+            start = self.shared.averaged or context.incumbent.cell
+            self._regression = Regression(start.x, context, fresh_count(total))
         count = 2 * int(min(max(1, self._room / (2 * _MOST_MODELS), context.size / 4), 100))
         return Sample(self._current().samples(count), context)
 

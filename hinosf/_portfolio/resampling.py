@@ -37,7 +37,7 @@ def reserve(context: Context) -> float:
 
 def _race_length(context: Context) -> int:
     """In units of the fresh evaluations."""
-    return 1 if context.box and (context.free & ~context.box.integer).any() else _DISCRETE_RACE
+    return 1 if len(context.real) else _DISCRETE_RACE
 
 
 class _Repeats:
@@ -88,9 +88,8 @@ class Resampling(Coordinator):
 
     def ask(self, problem: Problem | None) -> Task:
         if not self._race:
-            if self._has_room_for(1) and self._has_room_for(
-                len((task := self._searching.ask(problem)).points)
-            ):
+            task = self._searching.ask(problem) if self._has_room_for(1) else None
+            if task and self._has_room_for(len(task.points)):
                 self._first_estimate = None
                 return task
             self._begin_race(problem)
@@ -175,9 +174,8 @@ class Resampling(Coordinator):
             return self._first_estimate
         fresh = self._winner.estimate(self.context.limits)
         if self._first_estimate and fresh.samples < 2:  # Too few for a standard error of their own.
-            return (
-                fresh._replace(stderr=self._first_estimate.stderr) if fresh.samples else self._first_estimate
-            )
+            first = self._first_estimate
+            return fresh._replace(stderr=first.stderr) if fresh.samples else first
         start = self.start_estimate()
         if start and start.cell.violation == 0:  # The race is too short to be sure of its winner.
             margin = _CONVINCING * math.hypot(start.stderr, fresh.stderr)

@@ -2,7 +2,6 @@
 
 import math
 
-from hinosf._portfolio.shared_state import SharedState
 from hinosf._portfolio.strategy import Strategy
 from hinosf._searches.response_surface import ResponseSurface, coordinate_count
 from hinosf._searches.search import Sample, Search
@@ -19,14 +18,12 @@ class ResponseSurfaceStrategy(Strategy):
     setting = "response_surfaces"
     competes = True
 
-    def __init__(self, shared: SharedState) -> None:
-        super().__init__(shared)
-        self._fewest = coordinate_count(self.context) ** 2 / 2  # About as many as the surface has terms.
-        self._misses = 0
+    _misses = 0
 
     def weight(self) -> float:
         # A fit takes as long as thousands of cheap evaluations, so the weight falls steeply.
-        ready = self.context.budget.evaluations >= self._fewest and self.context.incumbent.value < math.inf
+        fewest = coordinate_count(self.context) ** 2 / 2  # About as many as the surface has terms.
+        ready = self.context.budget.evaluations >= fewest and self.context.incumbent.value < math.inf
         return _WEIGHT / (1 + (self._misses / _PATIENCE) ** 4) if ready else 0.0
 
     def note_best(self) -> None:

@@ -43,9 +43,8 @@ class SharedState(Resumable):
     def __init__(self, context: Context) -> None:
         self.context, self.sampler = context, CellSampler(context)
         self.schedule = context.settings.schedule
-        self.basins: Any = context.box and Basins(
-            context, _OPTIMA_OF_NICHING if context.settings.niching else _OPTIMA
-        )
+        most = _OPTIMA_OF_NICHING if context.settings.niching else _OPTIMA
+        self.basins: Any = context.box and Basins(context, most)
         self.unpolished: list[Cell] = []
         """The best points at which searches gave up early, because a better basin was known."""
         self.leader: str | None = None
@@ -82,16 +81,14 @@ class SharedState(Resumable):
         self.noted = now
         if not math.isfinite(self._first_value):
             self._first_value = now[1]
-        if competitor and (
-            violation > 0 or before - now[1] > _REAL_GAIN * min(abs(self._first_value - now[1]), abs(now[1]))
-        ):
+        digits = _REAL_GAIN * min(abs(self._first_value - now[1]), abs(now[1]))
+        if competitor and (violation > 0 or before - now[1] > digits):
             self.leader = competitor
 
     def has_hopped(self, before: Array, least: float) -> bool:
         """Whether the best point is more than `least` ranges from `before`."""
-        return (
-            squared_distance(self.context.incumbent.cell.x[None], 0, before[None], 0, self._scale) > least**2
-        )
+        best = self.context.incumbent.cell.x
+        return squared_distance(best[None], 0, before[None], 0, self._scale) > least**2
 
     def descent(self, start: Cell, first_step: float = 0.3) -> Bfgs | Sqp:
         """A descent to full precision that suits the problem's constraints."""

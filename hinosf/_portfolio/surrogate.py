@@ -7,7 +7,7 @@ step from it that fails.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy import ndarray as Array
@@ -56,13 +56,6 @@ class _Step(Sample):
         self._strategy.learn(self)
 
 
-class _DiscreteMutant(NamedTuple):
-    design: Array
-    changed_variable: int
-    nearest_row: int
-    """The best row that has the new value, or else the parent's."""
-
-
 class SurrogateStrategy(Strategy):
     """A sample of the space, and then steps on models from the network's cells."""
 
@@ -103,11 +96,8 @@ class SurrogateStrategy(Strategy):
         self._handed_out = handed_out
         with one_thread(), np.errstate(all="ignore"):
             has_enough = np.isfinite(table.values).sum() >= self.context.size + 3
-            step = (
-                self._modelled_step(table)
-                if has_enough and self._idle_steps < _MOST_IDLE
-                else self._newborn(table)
-            )
+            is_modelled = has_enough and self._idle_steps < _MOST_IDLE
+            step = self._modelled_step(table) if is_modelled else self._newborn(table)
         self._pending.append(step)
         return step
 
@@ -124,13 +114,9 @@ class SurrogateStrategy(Strategy):
 
     def _novelty(self, table: Evaluations, x: Array) -> tuple[float, float]:
         """The distance from x to the nearest point that has gone out, and to the nearest in flight."""
-        steps = self._surrogate.embedding(x).steps(
-            np.vstack([table.points, *(it.points for it in self._pending)])
-        )
-        squares = (steps * steps).sum(axis=1)
-        return math.sqrt(squares.min(initial=math.inf)), math.sqrt(
-            squares[len(table) :].min(initial=math.inf)
-        )
+        gone_out = np.vstack([table.points, *(it.points for it in self._pending)])
+        distances = np.sqrt((self._surrogate.embedding(x).steps(gone_out) ** 2).sum(axis=1))
+        return distances.min(initial=math.inf), distances[len(table) :].min(initial=math.inf)
 
     def _would_fail(self, table: Evaluations, x: Array) -> bool:
         """Whether x is forbidden, or the evaluation that is nearest to it has failed."""
@@ -168,9 +154,9 @@ class SurrogateStrategy(Strategy):
                 if proposal.is_promising:
                     return _Step(proposal.x, self, parent, proposal.length, proposal.gain)
                 last_resort = _Step(proposal.x, self, parent, proposal.length)
-        return (
-            last_resort if last_resort and rng.random() < 0.5 else self._mutant(table, centre, parent, radius)
-        )
+        if last_resort and rng.random() < 0.5:
+            return last_resort
+        return self._mutant(table, centre, parent, radius)
 
     def _mutant(self, table: Evaluations, centre: Array, parent: Cell | None, radius: float) -> _Step:
         """A random step from the centre, which tells the next model of a direction that it has not seen."""
@@ -189,8 +175,11 @@ class SurrogateStrategy(Strategy):
         variables = self.context.variables(x, integers=True, categories=True)
         return variables[self.context.box.integer[variables]]
 
-    def _mutate_discrete(self, table: Evaluations, order: Array, i: int, whole: Array) -> _DiscreteMutant:
-        """The design of row `i` with another choice, or the next level, of one of the `whole` variables."""
+    def _mutate_discrete(self, table: Evaluations, order: Array, i: int, whole: Array) -> tuple[Any, ...]:
+        """The design of row `i` with another choice, or the next level, of one of the `whole` variables.
+
+        Returns it, that variable, and the best row that has the new value, or else `i`.
+        """
         box, rng, centre = self.context.box, self.context.rng, table.points[i].copy()
         categories = whole[box.categorical[whole]]
         k = int(rng.choice(categories if len(categories) and rng.random() < 0.7 else whole))
@@ -206,7 +195,7 @@ class SurrogateStrategy(Strategy):
         if len(dependent := np.setdiff1d(self._whole(centre), whole)) and rng.random() < 0.5:
             j = rng.choice(dependent)
             centre[j] = rng.integers(box.low[j], box.high[j] + 1)
-        return _DiscreteMutant(self._surrogate.without_absent(centre), k, i)
+        return self._surrogate.without_absent(centre), k, i
 
     def _lineage(self, x: Array) -> _Lineage:
         return self._lineages.setdefault(x.tobytes(), _Lineage())
@@ -216,10 +205,8 @@ class SurrogateStrategy(Strategy):
         rng = self.context.rng
         if not self._surrogate.is_unconstrained and rng.random() < self.context.settings.gamma:
             return self._wide_radius()
-        return min(
-            lineage.radius * math.exp(rng.normal(0, 0.1 if self._surrogate.is_unconstrained else 0.4)),
-            _LONGEST,
-        )
+        deviation = 0.1 if self._surrogate.is_unconstrained else 0.4
+        return min(lineage.radius * math.exp(rng.normal(0, deviation)), _LONGEST)
 
     def _wide_radius(self) -> float:
         return math.exp(self.context.rng.uniform(math.log(_SHORTEST_WIDE), math.log(_LONGEST)))
@@ -256,16 +243,14 @@ class SurrogateStrategy(Strategy):
         if step.best.rank < step.parent.rank:
             lineage.is_replaced = True
             is_judged = step.gain > 0 and step.parent.violation == 0
-            ratio = (step.parent.value - step.best.value) / step.gain if is_judged else 1.0
+            gain = step.parent.value - step.best.value
+            ratio = gain / step.gain if is_judged else 1.0
             radius = min(1.5 * lineage.radius, step.length * (1.5 if ratio >= 0.6 else 1.0))
             # More digits do not make a design young again, where other designs wait for their turn.
-            is_slight = step.parent.violation == 0 and step.parent.value - step.best.value < 1e-6 * abs(
-                step.best.value
-            )
+            is_slight = step.parent.violation == 0 and gain < 1e-6 * abs(step.best.value)
             age = lineage.failures + 1 if is_slight and not self._surrogate.is_unconstrained else 0
-            self._lineages[step.points[0].tobytes()] = _Lineage(
-                min(max(radius, 0.95 * lineage.radius), 0.5), age, was_misjudged=not 0.7 < ratio < 1.5
-            )
+            radius = min(max(radius, 0.95 * lineage.radius), 0.5)
+            self._lineages[step.points[0].tobytes()] = _Lineage(radius, age, not 0.7 < ratio < 1.5)
         else:
             lineage.was_misjudged = step.gain > 0
             lineage.failures += 1
@@ -277,9 +262,8 @@ def _ranking(table: Evaluations) -> Array:
     rows, violations = np.flatnonzero(np.isfinite(table.values)), table.violations
     if table.constraints.shape[1] and not (violations[rows] == 0).all():
         excess = np.nan_to_num(table.limits.excess(table.constraints[rows]), nan=math.inf, posinf=math.inf)
-        scaled = np.nan_to_num(
-            np.maximum(excess, 0.0) / (np.median(np.abs(excess), axis=0) + 1e-300), nan=5.0
-        )
+        usual = np.median(np.abs(excess), axis=0) + 1e-300
+        scaled = np.nan_to_num(np.maximum(excess, 0.0) / usual, nan=5.0)
         broken = np.where(violations[rows] > 0, np.minimum(scaled, 5.0).sum(axis=1) + 1e-300, 0.0)
         return rows[np.lexsort((table.values[rows], violations[rows], broken))]
     return rows[np.lexsort((table.values[rows], violations[rows]))]

@@ -122,11 +122,8 @@ class Team(Resumable):
         sampling = min(round(self._share * count), count - 1)
         wishes = [(Role.DESCENTS, Role.GENERAL)] + [(Role.ANNEALING, Role.NETWORK)] * (count - 1 - sampling)
         wishes += [(Role.ANNEALING, Role.CMA_ES)] * sampling
-        allowed = (
-            next((it for it in wish if it in own.roles), None)
-            for wish, own in zip(wishes, reports, strict=True)
-        )
-        return [role or Role.GENERAL for role in allowed]
+        pairs = zip(wishes, reports, strict=True)
+        return [next((it for it in wish if it in own.roles), Role.GENERAL) for wish, own in pairs]
 
     def _members(self, reports: list[Report], candidates: list[int]) -> list[int]:
         """Those of the islands that run CMA-ES which should sample one distribution together."""
@@ -144,16 +141,10 @@ class Team(Resumable):
         """Divide the rows of the shared batch among the members. False if that search has ended."""
         shared, rooms = self._shared, np.array([reports[i].room for i in members])
         if shared.distribution is None:
-            shared.distribution, self._has_shared = (
-                SharedDistribution(
-                    self._context,
-                    reports[0].seed,
-                    min(reports, key=lambda it: it.best.rank).best.x,
-                    all(reports[i].allows_trend for i in members),
-                    sum(reports[i].left for i in members),
-                ),
-                True,
-            )
+            start = min(reports, key=lambda it: it.best.rank).best.x
+            with_trend = all(reports[i].allows_trend for i in members)
+            left, self._has_shared = sum(reports[i].left for i in members), True
+            shared.distribution = SharedDistribution(self._context, reports[0].seed, start, with_trend, left)
         distribution = shared.distribution
         if not distribution.advance(int(rooms.sum())):
             shared.distribution = None

@@ -21,41 +21,30 @@ class Traits:
         box = context.box
         self.modelled = context.budget.handed_out < modelled_evaluations(context)
         """The run is in its first part, which the surrogate search has to itself."""
-        self.is_ample_noiseless_box = bool(box) and not (
-            context.noisy or self.settings.niching or self.modelled
-        )
+        is_plain = not (context.noisy or self.settings.niching or self.modelled)
+        self.is_ample_noiseless_box = bool(box) and is_plain
         """The variables have bounds, values are plenty and can be trusted, and one optimum is wanted."""
-        self.real = bool(box) and bool((context.free & ~box.integer).any())
+        self.real = len(context.real) > 0
         """Some variables are real."""
         self.ordered = bool(box) and bool((context.free & ~box.categorical).any())
         """Some variables are real, whole or ordinal."""
         few = context.budget.max_evaluations < _FEW_NOISY * context.size
-        self.regression = context.noisy and (
-            self.modelled or (self.settings.surrogate and term_count(context) <= MOST_TERMS)
-        )
+        is_affordable = self.settings.surrogate and term_count(context) <= MOST_TERMS
+        self.regression = context.noisy and (self.modelled or is_affordable)
         """The objective is noisy, and a regression model of its variables is affordable."""
         self.few_noisy = self.regression and self.real and (few or self.modelled)
         """Evaluations are so few that this model needs them all."""
         self.descents = self.is_ample_noiseless_box and self.real and self.settings.quasi_newton
         """Descents along the slope can run."""
-        self.mixed = self.is_ample_noiseless_box and _is_mixed(context) and not context.limits
+        is_mixed = self.real and len(context.whole) and coordinate_count(context) <= _MOST_COORDINATES
+        self.mixed = is_plain and is_mixed and self.settings.surrogate and not context.limits
         """Real and discrete variables are few enough for a quadratic model of them all."""
         self.discrete = not (self.real or self.settings.niching or self.modelled)
         """No variable is real, and neither niching nor the surrogate search has the run."""
-        self.linear_models = (
-            bool(context.limits and not (context.noisy or self.settings.niching or self.modelled))
-            and (bool((context.free & box.integer).any()) if box else context.space.kind == "binary")
-            and probe_count(context) <= min(_MOST_PROBES, context.budget.room / 3)
-        )
-        """Some variables are discrete, constraints bind them, and a model of each one's effect is affordable.
-        """
-
-
-def _is_mixed(context: Context) -> bool:
-    """Whether real and discrete variables are both there, and few enough for a response surface."""
-    box = context.box
-    both = box and (context.free & box.integer).any() and (context.free & ~box.integer).any()
-    return bool(both and context.settings.surrogate and coordinate_count(context) <= _MOST_COORDINATES)
+        is_bound = context.limits and (len(context.whole) or context.space.kind == "binary")
+        most_probes = min(_MOST_PROBES, context.budget.room / 3)
+        self.linear_models = is_plain and is_bound and probe_count(context) <= most_probes
+        """Constraints bind some discrete variables, and a model of each one's effect is affordable."""
 
 
 def modelled_evaluations(context: Context) -> float:

@@ -13,7 +13,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.jit import inner_vector_kernel, lean_kernel
+from hinosf._core.jit import copy, inner_vector_kernel, lean_kernel
 from hinosf._core.random import pick, uniform
 from hinosf._searches import moves
 from hinosf._searches.search import Search
@@ -32,9 +32,7 @@ _REWARDS, _TRIES, _WEIGHTS = range(3)
 
 
 class Annealing(Search):
-    """Makes `length` evaluations, while the share of worsening moves that it accepts goes from `hot` to
-    `cold`.
-    """
+    """Makes `length` evaluations. The share of worsening moves that it accepts goes from `hot` to `cold`."""
 
     def __init__(
         self, start: Cell, context: Context, length: float, hot: float = 0.0, cold: float = 0.0
@@ -60,9 +58,8 @@ class Annealing(Search):
     def tell(self, batch: Evaluations) -> None:
         self.spent += len(self._points)
         if self._advance(batch.values, batch.violations):
-            self.best = Cell(
-                self._held[1].copy(), self._state.item(_BEST_VALUE), self._state.item(_BEST_VIOLATION)
-            )
+            value, violation = self._state[[_BEST_VALUE, _BEST_VIOLATION]].tolist()
+            self.best = Cell(self._held[1].copy(), value, violation)
             self.last_gain = self.spent
 
     def jump_to(self, cell: Cell) -> None:
@@ -123,7 +120,7 @@ def _turn(
     for row in range(len(points)):
         for _ in range(_MOST_FREE_MOVES):
             made_by[row] = pick(rng, kinds[_WEIGHTS], total)
-            _copy(held[0], points[row])
+            copy(held[0], points[row])
             moves.move(points[row], made_by[row], table, rng)
             key = _key(points[row])
             slot = key % np.uint64(len(keys))
@@ -140,11 +137,9 @@ def _judge(
     """Move to x or stay, by the Metropolis rule. Returns by how much the penalised value has changed."""
     if math.isnan(value):
         value = violation = math.inf
-    if violation < state[_BEST_VIOLATION] or (
-        violation == state[_BEST_VIOLATION] and value < state[_BEST_VALUE]
-    ):
+    if (violation, value) < (state[_BEST_VIOLATION], state[_BEST_VALUE]):
         state[_BEST_VALUE], state[_BEST_VIOLATION], state[_GAINED] = value, violation, 1.0
-        _copy(x, held[1])
+        copy(x, held[1])
     rise = _rise(value, violation, share, state)
     accepted = rise <= 0
     if 0 < rise < math.inf and share:
@@ -154,7 +149,7 @@ def _judge(
     if not accepted:
         return 0.0
     state[_VALUE], state[_VIOLATION] = value, violation
-    _copy(x, held[0])
+    copy(x, held[0])
     return rise
 
 
@@ -201,9 +196,3 @@ def _key(x: Array) -> np.uint64:
         key = (key + np.uint64(np.int64(value))) * np.uint64(0x9E3779B97F4A7C15)
         key ^= key >> np.uint64(29)
     return key
-
-
-@inner_vector_kernel
-def _copy(source: Array, target: Array) -> None:
-    for k in range(len(source)):
-        target[k] = source[k]

@@ -32,9 +32,8 @@ class AugmentedLagrangian:
             excess = _one_sided(batch)
             usable = np.isfinite(batch.values) & np.isfinite(excess).all(axis=1)
             if usable.sum() < 3:
-                return np.where(
-                    batch.violations > 0, batch.violations, -1 / (1 + batch.values.argsort().argsort())
-                )
+                places = batch.values.argsort().argsort()
+                return np.where(batch.violations > 0, batch.violations, -1 / (1 + places))
             merit = np.full(len(batch), np.inf)
             merit[usable] = self._lagrangian(batch.values[usable], excess[usable])
         return merit
@@ -65,12 +64,8 @@ def _one_sided(batch: Evaluations) -> Array:
         excess = batch.violations[:, None]
     else:
         limits, values = batch.limits, batch.constraints
-        lower, upper = np.isfinite(limits.low), np.isfinite(limits.high)
-        excess = np.hstack(
-            (
-                (limits.low - limits.tolerance - values)[:, lower],
-                (values - limits.high - limits.tolerance)[:, upper],
-            )
-        )
+        below = (limits.low - limits.tolerance - values)[:, np.isfinite(limits.low)]
+        above = (values - limits.high - limits.tolerance)[:, np.isfinite(limits.high)]
+        excess = np.hstack((below, above))
     finite = np.where(np.isfinite(excess), excess, 0.0)
     return np.where((excess == 0) & (finite >= 0).all(axis=0), -finite.mean(axis=0), excess)

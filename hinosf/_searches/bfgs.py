@@ -13,7 +13,6 @@ from hinosf._core.cells import Cell
 from hinosf._core.context import Context
 from hinosf._searches import bfgs_kernels
 from hinosf._searches.line_search import LineSearch
-from hinosf._searches.search import Search
 from hinosf.evaluation import Evaluations
 
 _FIRST_PROBE = 5e-10  # In units: about the square root of the rounding error, for an offset objective.
@@ -25,15 +24,13 @@ _HOPELESS = 0.06  # It gives up when its last three steps closed less than this 
 _KINK = 0.003  # A jump of the slope by this share of the objective's spread is a crease.
 
 
-class Bfgs(Search):
+class Bfgs(bfgs_kernels.Descent):
     """Descends from `start`, with a first step of `first_step` units."""
 
     def __init__(self, start: Cell, context: Context, first_step: float = 0.3) -> None:
-        super().__init__(start, context)
-        free = self._free = bfgs_kernels.real_variables(start.x, context, MOST_VARIABLES)
-        self._frame = bfgs_kernels.frame_at(start.x, context)
+        super().__init__(start, context, MOST_VARIABLES)
+        free = self._free
         self.finished = not (len(free) and math.isfinite(start.feasible_value))
-        self.iterations = 0
         self.length = first_step
         """The length of the last step."""
         self.inverse = np.zeros((len(free), len(free)))
@@ -42,7 +39,6 @@ class Bfgs(Search):
         self._given: Array | None = None
         self._probe, self._exact = _FIRST_PROBE, context.has_gradient
         self._line: LineSearch | None = None
-        self._points = start.x[None]
         self._central = context.parallel >= 2 * len(free)
         self._failures = 0
         self.found_kink = False
@@ -76,10 +72,8 @@ class Bfgs(Search):
                 self._start_line()
             return
         pairs = zip(batch.values.tolist(), batch.violations.tolist(), strict=True)
-        values, before = (
-            [it if math.isfinite(it) and not broken else math.inf for it, broken in pairs],
-            line.value,
-        )
+        values = [it if math.isfinite(it) and not broken else math.inf for it, broken in pairs]
+        before = line.value
         line.tell(values)
         if self._exact and line.value < before:
             self._given = batch.gradient and batch.gradient(values.index(line.value))
@@ -97,10 +91,8 @@ class Bfgs(Search):
         """Go on with the user's gradient, or with differences if there is none to use."""
         self._exact = gradient is not None and bool(np.isfinite(gradient).all())
         if self._exact:
-            self._previous, self._gradient = (
-                self._gradient,
-                (gradient * self._frame[bfgs_kernels.UNIT])[self._free],
-            )
+            self._previous = self._gradient
+            self._gradient = (gradient * self._frame[bfgs_kernels.UNIT])[self._free]
             self._start_line()
 
     def _take_differences(self, batch: Evaluations) -> bool:
@@ -163,13 +155,6 @@ class Bfgs(Search):
             self.finished = True
         elif self.length < 30 * self._probe:
             self._central = True  # A forward difference is too biased for so short a step.
-
-    @property
-    def strayed(self) -> bool:
-        """Whether the point has changed its order of magnitude, in a box whose units follow the point."""
-        return self.iterations > 0 and bfgs_kernels.has_strayed(
-            self.best.x, self._free, self._frame, self.context
-        )
 
     def _fail(self) -> None:
         """No step helped: try central differences, then wider ones, and in the end stop."""

@@ -1,4 +1,4 @@
-"""The steps of a bounded BFGS iteration with finite differences, as kernels.
+"""What the descents share: their variables and units, and the steps of a bounded BFGS iteration as kernels.
 
 A `frame` has a row each for the lower bounds, the upper bounds and the units of the variables. Gradients,
 directions and steps are in those units, and have an element for each variable that is listed in `free`.
@@ -9,31 +9,33 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
+from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.jit import inner_vector_kernel, lean_kernel, lean_vector_kernel
+from hinosf._core.jit import copy, dot, inner_vector_kernel, lean_kernel, lean_vector_kernel
+from hinosf._searches.search import Search
 
 LOW, HIGH, UNIT = range(3)
 _RESOLUTION = 4e-16  # A step below this share of a variable's value would be lost in rounding.
 _STRAY = 30  # After this many units, the units no longer fit the point, and a new descent does better.
 
 
-def frame_at(x: Array, context: Context) -> Array:
-    """The frame for a descent from x."""
-    return np.array([context.box.low, context.box.high, context.scales.near(x)])
+class Descent(Search):
+    """A search in the real variables that can vary at its start: of more than `most`, a random subset."""
 
+    def __init__(self, start: Cell, context: Context, most: int) -> None:
+        super().__init__(start, context)
+        free = context.variables(start.x)
+        self._free = free if len(free) <= most else np.sort(context.rng.choice(free, most, replace=False))
+        self._frame = np.array([context.box.low, context.box.high, context.scales.near(start.x)])
+        self._points, self.iterations = start.x[None], 0
 
-def has_strayed(x: Array, free: Array, frame: Array, context: Context) -> bool:
-    """Whether x has left the order of magnitude of its frame, in a box whose units follow the point."""
-    if not context.scales.varies:
-        return False
-    now, units = context.scales.near(x)[free], frame[UNIT, free]
-    return bool((now > _STRAY * units).any() or (now * _STRAY < units).all())
-
-
-def real_variables(x: Array, context: Context, most: int) -> Array:
-    """The real variables that can vary at x; if there are more than `most`, a random subset."""
-    free = context.variables(x)
-    return free if len(free) <= most else np.sort(context.rng.choice(free, most, replace=False))
+    @property
+    def strayed(self) -> bool:
+        """Whether its best point has changed its order of magnitude, where units follow the point."""
+        if not (self.iterations and self.context.scales.varies):
+            return False
+        now, units = self.context.scales.near(self.best.x)[self._free], self._frame[UNIT, self._free]
+        return bool((now > _STRAY * units).any() or (now * _STRAY < units).all())
 
 
 @lean_kernel
@@ -47,8 +49,7 @@ def probes(x: Array, free: Array, frame: Array, probe: float, points: Array) -> 
             step = -step
         if row >= len(free):
             step = -step if low <= x[k] - step <= high else 2.0 * step
-        for j in range(len(x)):
-            points[row, j] = x[j]
+        copy(x, points[row])
         points[row, k] = min(max(x[k] + step, low), high)
 
 
@@ -89,18 +90,18 @@ def update(
     An H of zeros first becomes `first_scale` s's / s'y times the identity; for a first_scale of 0, s'y / y'y.
     With `rescale`, an H that has proved too small is scaled up, which BFGS alone is slow to do.
     """
-    size, curvature = len(moved), _dot(moved, change)
+    size, curvature = len(moved), dot(moved, change)
     if not 0 < curvature < math.inf:
         return
     if inverse[0, 0] == 0:
         first = (
-            first_scale * _dot(moved, moved) / curvature if first_scale else curvature / _dot(change, change)
+            first_scale * dot(moved, moved) / curvature if first_scale else curvature / dot(change, change)
         )
         for i in range(size):
             inverse[i, i] = first
     for i in range(size):
-        image[i] = _dot(inverse[i], change)
-    expected = _dot(change, image)
+        image[i] = dot(inverse[i], change)
+    expected = dot(change, image)
     growth = min(curvature / expected, 1e3) if rescale and curvature > expected > 0 else 1.0
     stretch = 1.0 + growth * expected / curvature
     for i in range(size):
@@ -120,17 +121,16 @@ def descend(
     for i in range(len(free)):
         pull[i] = 0.0 if _is_held(x, free[i], frame, -gradient[i]) else -gradient[i]
     for i in range(len(free)):
-        step = _dot(inverse[i], pull) if inverse[0, 0] else pull[i]
+        step = dot(inverse[i], pull) if inverse[0, 0] else pull[i]
         held = _is_held(x, free[i], frame, -gradient[i]) or _is_held(x, free[i], frame, step)
         out[i] = 0.0 if held else step
-    return _dot(out, gradient), math.sqrt(_dot(out, out))
+    return dot(out, gradient), math.sqrt(dot(out, out))
 
 
 @lean_kernel
 def move(x: Array, free: Array, frame: Array, direction: Array, step: float, out: Array) -> None:
     """Fill `out` with the point that lies `step` along the direction from x, stopping at the bounds."""
-    for k in range(len(x)):
-        out[k] = x[k]
+    copy(x, out)
     for i in range(len(free)):
         k = free[i]
         moved = x[k] + step * direction[i] * frame[UNIT, k]
@@ -143,17 +143,9 @@ def displacement(old: Array, new: Array, free: Array, frame: Array, out: Array) 
     """Fill `out` with the step from one point to another, and return its length."""
     for i in range(len(free)):
         out[i] = (new[free[i]] - old[free[i]]) / frame[UNIT, free[i]]
-    return math.sqrt(_dot(out, out))
+    return math.sqrt(dot(out, out))
 
 
 @inner_vector_kernel
 def _is_held(x: Array, k: int, frame: Array, step: float) -> bool:
     return (x[k] <= frame[LOW, k] and step < 0) or (x[k] >= frame[HIGH, k] and step > 0)
-
-
-@inner_vector_kernel
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total

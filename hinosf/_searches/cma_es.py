@@ -13,11 +13,11 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.jit import inner_vector_kernel, lean_vector_kernel, squared
+from hinosf._core.jit import dot, inner_vector_kernel, lean_vector_kernel, squared
 from hinosf._core.ranking import best_of
 from hinosf._searches.augmented_lagrangian import AugmentedLagrangian
 from hinosf._searches.categorical import CategoricalDistribution
-from hinosf._searches.ellipsoid import cholesky, dot, mirrored_steps, place_points
+from hinosf._searches.ellipsoid import cholesky, mirrored_steps, place_points
 from hinosf._searches.search import Search
 from hinosf.evaluation import Evaluations
 
@@ -55,9 +55,8 @@ def _weights_and_rates(size: int, count: int, diagonal: bool) -> tuple[Array, _R
     speed = (size + 2) / 3 if diagonal else 1.0
     rank_one = speed * 2 / ((size + 1.3) ** 2 + selected)
     rank_mu = min(1 - rank_one, speed * 2 * (selected - 1.75 + 1 / selected) / ((size + 2) ** 2 + selected))
-    active = min(
-        1 + rank_one / rank_mu, 1 + 2 * rejected / (selected + 2), (1 - rank_one - rank_mu) / (size * rank_mu)
-    )
+    largest = (1 - rank_one - rank_mu) / (size * rank_mu)  # That keeps the matrix positive definite.
+    active = min(1 + rank_one / rank_mu, 1 + 2 * rejected / (selected + 2), largest)
     step_path = (selected + 2) / (size + selected + 5)
     damping = _MIRRORED_DAMPING * (1 + step_path + 2 * max(0.0, math.sqrt((selected - 1) / (size + 1)) - 1))
     path = (4 + selected / size) / (size + 4 + 2 * selected / size)
@@ -68,14 +67,12 @@ def _weights_and_rates(size: int, count: int, diagonal: bool) -> tuple[Array, _R
 class CmaEs(Search):
     """Samples `count` points a batch round `start`, at first with a deviation of `spread` ranges."""
 
-    def __init__(
-        self, start: Cell, context: Context, spread: float, count: int, units: Array | None = None
-    ) -> None:
+    def __init__(self, start: Cell, context: Context, spread: float, count: int) -> None:
         super().__init__(start, context)
         box, x = context.box, start.x
         free = self._free = np.flatnonzero(context.free & ~box.categorical)
         size = len(free)
-        units = context.scales.around(x) if units is None else units
+        units = context.scales.around(x)
         self._frame = np.array([box.low, box.high, units, x, box.integer], dtype=float)
         self._diagonal = size > MOST_FULL
         self._mean = np.zeros(size)
@@ -219,7 +216,7 @@ def _adapt(
     for place, row in enumerate(order):
         weight = c_mu * weights[place]
         if weight < 0:
-            weight *= size / dot(normals, row, row)
+            weight *= size / dot(normals[row], normals[row])
         _add_outer(matrix, diagonal, weight, steps[row])
 
     # The step size.

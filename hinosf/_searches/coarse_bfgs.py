@@ -11,10 +11,9 @@ from numpy import ndarray as Array
 
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
-from hinosf._core.jit import inner_vector_kernel, lean_kernel
+from hinosf._core.jit import copy, inner_vector_kernel, lean_kernel
 from hinosf._searches import bfgs_kernels
 from hinosf._searches.bfgs import MOST_VARIABLES
-from hinosf._searches.search import Search
 from hinosf.evaluation import Evaluations
 
 _PROBE = 1e-8  # In units: about the square root of the rounding error.
@@ -29,16 +28,15 @@ _VALUE, _SLOPE, _LENGTH, _STEP, _BEST_STEP, _BEST_VALUE, _TRIALS, _ITERATIONS, _
 _GRADIENT, _CHANGE, _MOVED, _DIRECTION, _SCRATCH = range(5)
 
 
-class CoarseBfgs(Search):
+class CoarseBfgs(bfgs_kernels.Descent):
     """Descends from `start` until its progress is below `tolerance`.
 
     `inverse` is a guess at the inverse Hessian.
     """
 
     def __init__(self, start: Cell, context: Context, tolerance: float, inverse: Array | None = None) -> None:
-        super().__init__(start, context)
-        free = self._free = bfgs_kernels.real_variables(start.x, context, MOST_VARIABLES)
-        self._frame, self._tolerance = bfgs_kernels.frame_at(start.x, context), tolerance
+        super().__init__(start, context, MOST_VARIABLES)
+        free, self._tolerance = self._free, tolerance
         self._known, self._near = start.x, 0.0
         shape = len(free), len(free)
         self.inverse = inverse.copy() if inverse is not None and inverse.shape == shape else np.zeros(shape)
@@ -107,12 +105,8 @@ def _turn(
 
     Returns 1 for probes next, 2 for a trial, 0 at the end.
     """
-    gradient, change, moved, direction = (
-        vectors[_GRADIENT],
-        vectors[_CHANGE],
-        vectors[_MOVED],
-        vectors[_DIRECTION],
-    )
+    gradient, change = vectors[_GRADIENT], vectors[_CHANGE]
+    moved, direction = vectors[_MOVED], vectors[_DIRECTION]
     if not state[_TRIALS]:
         bfgs_kernels.differences(x, state[_VALUE], free, frame, probes, values, violations, change)
         for i in range(len(free)):
@@ -121,20 +115,15 @@ def _turn(
         slope, length = bfgs_kernels.descend(inverse, gradient, x, free, frame, vectors[_SCRATCH], direction)
         if not (slope < 0 < length < math.inf):
             return 0
-        state[_SLOPE], state[_LENGTH], state[_BEST_STEP], state[_BEST_VALUE] = (
-            slope,
-            length,
-            0.0,
-            state[_VALUE],
-        )
+        state[_SLOPE], state[_LENGTH] = slope, length
+        state[_BEST_STEP], state[_BEST_VALUE] = 0.0, state[_VALUE]
         state[_STEP] = min(1.0, _LONGEST_STEP / length) if inverse[0, 0] else _FIRST_STEP / length
     elif not _next_step(state, values[0] if violations[0] == 0 and values[0] > -math.inf else math.inf):
         if not state[_BEST_STEP]:
             return 0
         bfgs_kernels.move(x, free, frame, direction, state[_BEST_STEP], trial[0])
         bfgs_kernels.displacement(x, trial[0], free, frame, moved)
-        for k in range(len(x)):
-            x[k] = trial[0, k]
+        copy(trial[0], x)
         progress = _count_step(state)
         hopeless = _OPTIMISM * progress < state[_VALUE] - rival
         if state[_VALUE] > rival:
@@ -172,7 +161,4 @@ def _count_step(state: Array) -> float:
     state[_DECREASES + int(state[_ITERATIONS]) % _REMEMBERED] = state[_VALUE] - state[_BEST_VALUE]
     state[_VALUE], state[_TRIALS] = state[_BEST_VALUE], 0.0
     state[_ITERATIONS] += 1
-    progress = 0.0
-    for i in range(_REMEMBERED):
-        progress += state[_DECREASES + i]
-    return progress
+    return state[_DECREASES:].sum()

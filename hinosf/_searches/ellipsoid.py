@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy import ndarray as Array
 
-from hinosf._core.jit import inner_vector_kernel, lean_kernel, lean_vector_kernel
+from hinosf._core.jit import dot, inner_vector_kernel, lean_kernel, lean_vector_kernel
 from hinosf._core.random import normal_pair
 from hinosf._immune.operators.mutation import reflect
 
@@ -35,22 +35,14 @@ def mirrored_steps(factor: Array, diagonal: bool, normals: Array, steps: Array, 
 @inner_vector_kernel
 def _turn_square(normals: Array, row: int, earlier: int) -> None:
     """Turn a row at right angles to the `earlier` rows before it, keeping its length."""
-    length = dot(normals, row, row)
+    length = dot(normals[row], normals[row])
     for other in range(row - earlier, row):
-        overlap = dot(normals, row, other) / dot(normals, other, other)
+        overlap = dot(normals[row], normals[other]) / dot(normals[other], normals[other])
         for i in range(normals.shape[1]):
             normals[row, i] -= overlap * normals[other, i]
-    stretch = math.sqrt(length / dot(normals, row, row))
+    stretch = math.sqrt(length / dot(normals[row], normals[row]))
     for i in range(normals.shape[1]):
         normals[row, i] *= stretch
-
-
-@inner_vector_kernel
-def dot(rows: Array, a: int, b: int) -> float:
-    total = 0.0
-    for i in range(rows.shape[1]):
-        total += rows[a, i] * rows[b, i]
-    return total
 
 
 @lean_kernel
@@ -62,9 +54,8 @@ def place_points(mean: Array, sigma: float, steps: Array, free: Array, frame: Ar
     for row in range(len(points)):
         for i in range(len(free)):
             k = free[i]
-            x = reflect(
-                frame[3, k] + (mean[i] + sigma * steps[row, i]) * frame[2, k], frame[0, k], frame[1, k]
-            )
+            step = (mean[i] + sigma * steps[row, i]) * frame[2, k]
+            x = reflect(frame[3, k] + step, frame[0, k], frame[1, k])
             points[row, k] = np.rint(x) + 0.0 if frame[4, k] else x
 
 

@@ -26,9 +26,8 @@ class Axis:
         self._is_always_log = bool(box.geometric[k]) and first > 0
         self.has_log = first > 0 and (box.integer[k] or not box.translated[k])
         """Whether the variable's values are positive, and their logarithms not yet its coordinates."""
-        self._shift = (
-            0.0 if self._is_always_log else max((last - _MOST_RATIO * first) / (_MOST_RATIO - 1), 0.0)
-        )
+        shift = max((last - _MOST_RATIO * first) / (_MOST_RATIO - 1), 0.0)
+        self._shift = 0.0 if self._is_always_log else shift
         self._is_linear = self._values is self._cells
 
     def forwards(self, cells: Array, log: bool) -> Array:

@@ -239,10 +239,8 @@ class GlobalGaussianProcess:
 
     def __init__(self, kernel: Kernel, seen: Observations) -> None:
         self.kernel, self.seen = kernel, seen
-        self._points, owners = np.unique(
-            np.nan_to_num(seen.points, nan=math.inf), axis=0, return_inverse=True
-        )
-        self._points, self._owners = np.where(np.isinf(self._points), math.nan, self._points), owners.ravel()
+        points, owners = np.unique(np.nan_to_num(seen.points, nan=math.inf), axis=0, return_inverse=True)
+        self._points, self._owners = np.where(np.isinf(points), math.nan, points), owners.ravel()
         self._factor = linalg.cholesky(kernel.of(seen), lower=True, check_finite=False)
         weights = linalg.cho_solve((self._factor, True), seen.values, check_finite=False)
         self._weights = np.bincount(self._owners, weights)
@@ -260,9 +258,8 @@ class GlobalGaussianProcess:
         values, blocks = self.seen.values, self.seen.blocks
         sizes = np.bincount(blocks)
         within = values - (np.bincount(blocks, values) / np.maximum(sizes, 1))[blocks]
-        noise = max(
-            within @ within / max(len(values) - np.count_nonzero(sizes), 1), self.kernel.prior.noise.low
-        )
+        freedom = max(len(values) - np.count_nonzero(sizes), 1)
+        noise = max(within @ within / freedom, self.kernel.prior.noise.low)
         plain = linalg.cholesky(without_effects(self.seen, self.kernel.prior, noise), lower=True)
         return _negative_log_likelihood(plain, values) - _negative_log_likelihood(self._factor, values)
 

@@ -105,9 +105,8 @@ class LinearModel(Search):
         for k in np.flatnonzero(steps[usable].any(axis=0)).tolist():
             rows = np.flatnonzero(usable & (steps[:, k] != 0))
             slopes = effects[rows] / steps[rows, k, None]
-            straight = (
-                len(rows) == 2 and not self._categorical[k] and np.allclose(slopes[0], slopes[1], 1e-6, 0)
-            )
+            is_pair = len(rows) == 2 and not self._categorical[k]
+            straight = is_pair and np.allclose(slopes[0], slopes[1], 1e-6, 0)
             if self._real[k] or straight:
                 room = self._low[k] - x[k], self._high[k] - x[k]
                 changes.append(_Change(k, 1.0, slopes[0], *room, not self._real[k], False))
@@ -124,9 +123,8 @@ class LinearModel(Search):
         if counts is None or np.array_equal(x, self.best.x):
             self._finished = True
             return
-        self._promise = self._row[0] + sum(
-            it.effect[0] * count for it, count in zip(self._changes, counts, strict=True)
-        )
+        pairs = zip(self._changes, counts, strict=True)
+        self._promise = self._row[0] + sum(it.effect[0] * count for it, count in pairs)
         self._most_changes = min(self._most_changes, int((x != self.best.x)[~self._real].sum()))
         self._trial = Sample(x[None], self.context)
 
@@ -139,22 +137,18 @@ class LinearModel(Search):
         variable, _, effects, fewest, most, whole, exclusive = map(np.array, zip(*changes, strict=True))
         units = self.context.scales.around(self.best.x) if self.context.box else self._high
         reach = np.maximum(self._reach * units[variable], whole)
-        bounds = (
-            np.maximum(fewest, np.where(whole, -np.floor(reach), -reach)),
-            np.minimum(most, np.where(whole, np.floor(reach), reach)),
-        )
+        reach = np.where(whole, np.floor(reach), reach)
+        bounds = np.maximum(fewest, -reach), np.minimum(most, reach)
         scales = np.abs(effects).max(axis=0)
         scales[scales == 0] = 1.0
         cost, rows = effects[:, 0] / scales[0], (effects[:, 1:] / scales[1:]).T
         room = [(side - self._row[1:]) / scales[1:] for side in (limits.low, limits.high)]
         groups = sparse.csr_array((exclusive * 1.0, (variable, np.arange(len(changes)))))
+        identity = sparse.eye_array(len(rows))
         for slack in (0, 2 * len(rows)):
-            elastic = sparse.hstack((sparse.eye_array(len(rows)), -sparse.eye_array(len(rows)))).tocsc()[
-                :, :slack
-            ]
-            matrix = sparse.block_array(
-                [[sparse.csr_array(rows), elastic], [groups, None], [exclusive[None] * 1.0, None]]
-            )
+            elastic = sparse.hstack((identity, -identity)).tocsc()[:, :slack]
+            blocks = [[sparse.csr_array(rows), elastic], [groups, None], [exclusive[None] * 1.0, None]]
+            matrix = sparse.block_array(blocks)
             upper = np.concatenate((room[1], np.ones(groups.shape[0]), [self._most_changes]))
             solution = optimize.milp(
                 np.append(cost * (not slack), np.ones(slack)),
@@ -169,11 +163,8 @@ class LinearModel(Search):
 
     def _judge(self, reached: Cell) -> None:
         if reached.rank < self.best.rank:
-            exact = (
-                self._reach == 1
-                and not reached.violation
-                and math.isclose(reached.value, self._promise, rel_tol=1e-7)
-            )
+            is_as_promised = math.isclose(reached.value, self._promise, rel_tol=1e-7)
+            exact = self._reach == 1 and not reached.violation and is_as_promised
             self.best, self._finished, self._most_changes = reached, exact, 2 * self._most_changes + 1
             return
         self._failures += 1

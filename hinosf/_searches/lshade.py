@@ -77,9 +77,8 @@ class LShade(Search):
             values, violations = self._select(values, violations)
         self._spent += len(values)
         left = max(0.0, 1 - self._spent / self._planned)
-        order = np.lexsort((values, violations))[
-            : round(self._fewest + (self._first_count - self._fewest) * left)
-        ]
+        count = round(self._fewest + (self._first_count - self._fewest) * left)
+        order = np.lexsort((values, violations))[:count]
         self._members, self._values, self._violations = self._members[order], values[order], violations[order]
         best, worst = self._values.item(0), self._values.item(-1)
         self.converged = not self._violations[-1] and worst - best <= 1e-14 * abs(best)
@@ -96,14 +95,11 @@ class LShade(Search):
             weights = np.minimum(gains[won], 1e150)
             for row, used in enumerate((self._factors[won], self._rates[won])):
                 # The Lehmer mean leans to large values, which counters the greed of the selection.
-                total = (weights * used).sum()
-                self._memory[row, self._updates % _SLOTS] = (
-                    (weights * used**2).sum() / total if total else 0.0
-                )
+                total, squares = (weights * used).sum(), (weights * used**2).sum()
+                self._memory[row, self._updates % _SLOTS] = squares / total if total else 0.0
             self._memory[0].clip(0.01, out=self._memory[0])
             self._updates += 1
-            self._archive = np.concatenate((self._members[won], self._archive))[
-                : round(_ARCHIVE * len(values))
-            ]
+            replaced = np.concatenate((self._members[won], self._archive))
+            self._archive = replaced[: round(_ARCHIVE * len(values))]
         self._members = np.where(kept[:, None], self._members, self._points)
         return np.where(kept, self._values, values), np.where(kept, self._violations, violations)

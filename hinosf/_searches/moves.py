@@ -10,6 +10,7 @@ from numpy import ndarray as Array
 
 from hinosf._core.jit import inner_vector_kernel, squared
 from hinosf._core.random import below, uniform
+from hinosf._immune.operators.mutation import carry, reverse, two_places
 from hinosf.spaces import Box, Space
 
 COUNT = 6
@@ -86,21 +87,11 @@ def _change_order(x: Array, kind: int, rng: Array) -> None:
         first = below(rng, size - gap)
         last = first + gap
     else:
-        one = below(rng, size)
-        other = (one + 1 + below(rng, size - 1)) % size
-        first, last = min(one, other), max(one, other)
+        first, last = two_places(size, rng)
     if kind in (_SWAP, _NEAR_SWAP):
         x[first], x[last] = x[last], x[first]
-        return
-    if kind != _INVERSION:
+    elif kind == _INVERSION:
+        reverse(x, first, last)
+    else:
         length = min(1 + _log_uniform(rng, size / 4), last - first) if kind == _BLOCK else 1
-        split = first + length if uniform(rng) < 0.5 else last + 1 - length
-        _reverse(x, first, split - 1)
-        _reverse(x, split, last)
-    _reverse(x, first, last)
-
-
-@inner_vector_kernel
-def _reverse(x: Array, first: int, last: int) -> None:
-    for k in range((last - first + 1) // 2):
-        x[first + k], x[last - k] = x[last - k], x[first + k]
+        carry(x, first, last, length, rng)

@@ -26,6 +26,10 @@ _REMEMBERED = 200  # Centres. Averaging more would gain little.
 _QUARTILES_APART = 1.35  # In standard deviations, for a normal distribution.
 
 
+def _running_mean(mean: float, new: float, rate: float) -> float:
+    return new if math.isnan(mean) else mean + rate * (new - mean)
+
+
 class NoisyCmaEs(Search):
     """Searches from `start` until it has converged, which under noise that does not fade is never."""
 
@@ -33,9 +37,8 @@ class NoisyCmaEs(Search):
         super().__init__(start, context)
         budget = context.budget
         usual = usual_count(context.size)
-        self._most = max(
-            usual, min((budget.evaluations + budget.expected_room()) / _LEAST_BATCHES, _LARGEST_SIZE * usual)
-        )
+        affordable = (budget.evaluations + budget.expected_room()) / _LEAST_BATCHES
+        self._most = max(usual, min(affordable, _LARGEST_SIZE * usual))
         self._count = max(min(_FIRST_SIZE * usual * enlargement, self._most), context.parallel - 2)
         self._search = CmaEs(start, context, _FIRST_SPREAD, 2 * int(self._count / 2))
         self._search.patience = math.inf
@@ -67,12 +70,8 @@ class NoisyCmaEs(Search):
         deviation = (values[3 * len(values) // 4] - values[len(values) // 4]) / _QUARTILES_APART
         noise = abs(first - second) * math.sqrt(math.pi) / 2
         ratio = min(noise / deviation, 3.0) if deviation > 0 else 0.0
-        self._noise = noise if math.isnan(self._noise) else self._noise + _NOISE_RATE * (noise - self._noise)
-        self._contrast = (
-            ratio
-            if math.isnan(self._contrast)
-            else self._contrast + _CONTRAST_RATE * (ratio - self._contrast)
-        )
+        self._noise = _running_mean(self._noise, noise, _NOISE_RATE)
+        self._contrast = _running_mean(self._contrast, ratio, _CONTRAST_RATE)
         self._average(Cell(self._points[-1], (first + second) / 2, float(batch.violations[-2:].mean())))
         if self._contrast * _LEAST_CONTRAST > 1:
             search.widen(_WIDENING)

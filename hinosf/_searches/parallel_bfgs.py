@@ -13,7 +13,6 @@ from numpy import ndarray as Array
 from hinosf._core.cells import Cell
 from hinosf._core.context import Context
 from hinosf._searches import bfgs_kernels
-from hinosf._searches.search import Search
 from hinosf.evaluation import Evaluations
 
 _PROBE = 5e-10  # In units: about the square root of the rounding error, for an offset objective.
@@ -26,23 +25,21 @@ _MOST_FAILURES = 3  # Rounds in a row without a gain. A descent with central dif
 
 def fills_a_round(context: Context) -> bool:
     """Whether there are workers enough for two gradients and a ladder."""
-    return context.parallel >= 2 * context.size + _FEWEST_STEPS and not (
-        context.limits or context.has_gradient
-    )
+    needs_differences = not (context.limits or context.has_gradient)
+    return needs_differences and context.parallel >= 2 * context.size + _FEWEST_STEPS
 
 
-class ParallelBfgs(Search):
+class ParallelBfgs(bfgs_kernels.Descent):
     """Descends from `start`, with a first step of about `first_step` units."""
 
     def __init__(self, start: Cell, context: Context, first_step: float = 0.3) -> None:
-        super().__init__(start, context)
-        free = self._free = context.variables(start.x)
-        self._frame = bfgs_kernels.frame_at(start.x, context)
+        super().__init__(start, context, context.size)
+        free = self._free
         self.inverse, self.length = np.zeros((len(free), len(free))), first_step
         self._direction, self._scratch = np.zeros((2, len(free)))
         rungs = min(context.parallel - 2 * len(free), 15) - 1
         self._ladder = np.append(1.0, _SPAN ** np.linspace(0.7, -1, rungs))
-        self._steps, self._points = self._ladder[:0], start.x[None]
+        self._steps = self._ladder[:0]
         self._failures = 0 if len(free) and math.isfinite(start.feasible_value) else _MOST_FAILURES
         self._decreases = [math.inf] * 4
 
@@ -88,9 +85,8 @@ class ParallelBfgs(Search):
             change = self._gradient(likeliest, batch, size) - gradient
             bfgs_kernels.displacement(start.x, likeliest.x, self._free, self._frame, moved)
             bfgs_kernels.update(self.inverse, moved, change, self._scratch, _FIRST_SCALE, False)
-        values = np.where((batch.violations == 0) & np.isfinite(batch.values), batch.values, math.inf)[
-            2 * size :
-        ]
+        is_usable = (batch.violations == 0) & np.isfinite(batch.values)
+        values = np.where(is_usable, batch.values, math.inf)[2 * size :]
         rung = int(values.argmin())
         if not values[rung] < start.value:
             self._failures, self.length = self._failures + 1, self.length / 10

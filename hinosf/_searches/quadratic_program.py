@@ -35,9 +35,8 @@ def constrained_step(
         return np.zeros(size), multipliers
     matrix = hessian / np.outer(stretch, stretch) + 1e-13 * np.eye(size)
     lower, upper = np.maximum(lower / scale, -_NO_BOUND), np.minimum(upper / scale, _NO_BOUND)
-    solution = _solve(matrix, pull / scale, rows, lower, upper) or _solve_elastic(
-        matrix, pull / scale, rows, lower, upper
-    )
+    program = matrix, pull / scale, rows, lower, upper
+    solution = _solve(*program) or _solve_elastic(*program)
     if solution is None:
         return None
     step, duals = solution
@@ -64,11 +63,6 @@ def _solve_elastic(
     broken = np.flatnonzero((lower[size:] > 0) | (upper[size:] < 0))
     wider = np.diag(np.append(np.zeros(size), np.full(len(broken), _SLACK_WEIGHT)))
     wider[:size, :size] = matrix
-    free = np.full(len(broken), _NO_BOUND)
-    return _solve(
-        wider,
-        np.append(pull, np.zeros(len(broken))),
-        np.hstack((rows, np.eye(len(rows))[:, broken])),
-        np.insert(lower, size, -free),
-        np.insert(upper, size, free),
-    )
+    free, slacks = np.full(len(broken), _NO_BOUND), np.eye(len(rows))[:, broken]
+    bounds = np.insert(lower, size, -free), np.insert(upper, size, free)
+    return _solve(wider, np.append(pull, np.zeros(len(broken))), np.hstack((rows, slacks)), *bounds)

@@ -50,9 +50,8 @@ class Regression(Resumable):
         self._choices = np.array(choices, int).reshape(-1, 2).T
         self._units = context.scales.near(start)[self._ordered] if box else np.zeros(0)
         self._least = np.where(self._whole[self._ordered], 0.6, 1e-7 * self._units)
-        self._radii = np.maximum(
-            np.minimum(self._spread_of_the_best(start), _FIRST_RADIUS * self._units), self._least
-        )
+        radii = np.minimum(self._spread_of_the_best(start), _FIRST_RADIUS * self._units)
+        self._radii = np.maximum(radii, self._least)
         owners = np.concatenate((self._ordered, self._choices[0]))
         pairs = [(i, j) for i, j in itertools.combinations(range(len(owners)), 2) if owners[i] != owners[j]]
         is_affordable = len(pairs) + term_count(context) <= min(MOST_TERMS, context.budget.max_evaluations)
@@ -95,9 +94,8 @@ class Regression(Resumable):
         steps, (variables, choices) = self._steps(points), self._choices
         others = (points[:, variables] == choices) * 1.0 - (self.centre.x[variables] == choices)
         linear = np.hstack((steps, others))
-        return np.hstack(
-            (linear, steps**2, _PRODUCTS * linear[:, self._pairs[0]] * linear[:, self._pairs[1]])
-        )
+        products = _PRODUCTS * linear[:, self._pairs[0]] * linear[:, self._pairs[1]]
+        return np.hstack((linear, steps**2, products))
 
     def update(self) -> None:
         """Fit the model again, move the centre to its best point, and adapt the radii."""
@@ -135,16 +133,14 @@ class Regression(Resumable):
                 inside = np.fmin(margins, (limits.high - limits.low) / 2)
                 violations = np.maximum(limits.excess(predicted[:, 1:]) + inside, 0.0).sum(axis=1)
             if len(failed):
-                fails = self._nearest(points, failed[-MOST_TERMS:]) < self._nearest(
-                    points, sound[-MOST_TERMS:]
-                )
-                violations[fails] = math.inf
+                violations[self._nearest(points, failed) < self._nearest(points, sound)] = math.inf
             i = np.lexsort((predicted[:, 0], violations))[0]
             x = points[i]
         return Cell(x.astype(self._context.space.dtype), predicted.item(i, 0), violations.item(i))
 
     def _nearest(self, points: Array, others: Array) -> Array:
-        """The squared distance from each point to the nearest of the others."""
+        """The squared distance from each point to the nearest of the latest others."""
+        others = others[-MOST_TERMS:]
         a, b = (self._terms(it)[:, : len(self._ordered) + self._choices.shape[1]] for it in (points, others))
         return ((a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1) - 2 * a @ b.T).min(axis=1)
 
@@ -154,13 +150,9 @@ class Regression(Resumable):
         slopes, curvatures = model.weights[:size], model.weights[first_square : first_square + size]
         effects = np.maximum(np.abs(slopes), np.abs(curvatures)) / model.noise
         effects = np.nan_to_num(effects, nan=math.inf).min(axis=1) if self._context.limits else effects[:, 0]
-        factors = np.where(
-            effects < _FAINT, _GROWTH, np.where(has_settled & (effects > _CLEAR), _SHRINKING, 1)
-        )
-        self._radii = np.maximum(
-            np.minimum(self._radii * (_SHRINKING if fits_badly else factors), _LARGEST_RADIUS * self._units),
-            self._least,
-        )
+        factors = np.where(has_settled & (effects > _CLEAR), _SHRINKING, 1)
+        radii = self._radii * (_SHRINKING if fits_badly else np.where(effects < _FAINT, _GROWTH, factors))
+        self._radii = np.maximum(np.minimum(radii, _LARGEST_RADIUS * self._units), self._least)
 
 
 def _pure_error(points: Array, outputs: Array, weights: Array) -> Array:

@@ -31,15 +31,10 @@ class ResponseSurface:
     def __init__(self, context: Context) -> None:
         self._context, box, self._x = context, context.box, context.incumbent.cell.x
         self._units = context.scales.around(self._x)
-        self._real = np.flatnonzero(context.free & ~box.integer)
-        self._whole = np.flatnonzero(context.free & box.integer)
+        self._real, self._whole = context.real, context.whole
         self._ordered = np.append(self._real, self._whole[~box.categorical[self._whole]])
-        choices = [
-            (k, it)
-            for k in np.flatnonzero(box.categorical)
-            for it in range(int(box.high[k]) + 1)
-            if it != self._x[k]
-        ]
+        every = ((k, it) for k in np.flatnonzero(box.categorical) for it in range(int(box.high[k]) + 1))
+        choices = [(k, it) for k, it in every if it != self._x[k]]
         self._categories, self._choices = np.array(choices, np.int64).reshape(-1, 2).T
         size = len(self._ordered) + len(choices)
         self._gradient, self._hessian = np.zeros(size), np.zeros((size, size))
@@ -56,11 +51,8 @@ class ResponseSurface:
             except np.linalg.LinAlgError:
                 return self._x[None][:0]
         known = self._coordinates(self._context.evaluated.points)
-        new = [
-            x
-            for x in points[: 4 * count]
-            if np.abs(known - self._coordinates(x[None])).max(axis=1).min() > _DISTINCT / 10
-        ]
+        gaps = (np.abs(known - self._coordinates(x[None])).max(axis=1).min() for x in points[: 4 * count])
+        new = [x for x, gap in zip(points, gaps, strict=False) if gap > _DISTINCT / 10]
         return np.array(new[:count]).reshape(-1, len(self._x))
 
     def _fit(self) -> Array:
@@ -68,24 +60,20 @@ class ResponseSurface:
         archive, size = self._context.evaluated, len(self._gradient)
         usable = np.flatnonzero(np.isfinite(archive.values) & (archive.violations == 0))
         usable = usable[archive.values[usable].argsort(kind="stable")]
-        firsts = np.unique(
-            np.rint(self._coordinates(archive.points[usable]) / _DISTINCT), axis=0, return_index=True
-        )[1]
+        rounded = np.rint(self._coordinates(archive.points[usable]) / _DISTINCT)
+        firsts = np.unique(rounded, axis=0, return_index=True)[1]
         rows, columns = np.triu_indices(size)
         usable = usable[np.sort(firsts)[: int(_POINTS_PER_TERM * (len(rows) + size))]]
         if len(usable) <= size:
             raise np.linalg.LinAlgError
-        z, heights = (
-            self._coordinates(archive.points[usable]),
-            archive.values[usable] - archive.values[usable[0]],
-        )
+        z = self._coordinates(archive.points[usable])
+        heights = archive.values[usable] - archive.values[usable[0]]
         floor = heights[int(_GOOD_SHARE * len(heights))] or heights[-1] or 1.0
         weights = 1 / (1 + heights / floor)
         terms = np.column_stack((np.ones(len(z)), z, z[:, rows] * z[:, columns])) * weights[:, None]
         normal = terms.T @ terms
-        fit = np.linalg.solve(
-            normal + _RIDGE * normal[0, 0] * np.eye(len(normal)), terms.T @ (heights / floor * weights)
-        )
+        normal += _RIDGE * normal[0, 0] * np.eye(len(normal))
+        fit = np.linalg.solve(normal, terms.T @ (heights / floor * weights))
         self._gradient, self._hessian[rows, columns] = fit[1 : size + 1], fit[size + 1 :]
         self._hessian = self._hessian + self._hessian.T
         self._span = z.min(axis=0) - _BEYOND, z.max(axis=0) + _BEYOND
@@ -98,9 +86,8 @@ class ResponseSurface:
             brood = points[rng.integers(min(_PARENTS, len(points)), size=_BROOD)]
             old = brood[:, whole]
             steps = np.rint(rng.normal(size=old.shape) * np.maximum(self._units[whole] / 10, 1.0))
-            new = np.where(
-                box.categorical[whole], np.floor(rng.random(old.shape) * (box.high[whole] + 1)), old + steps
-            )
+            drawn = np.floor(rng.random(old.shape) * (box.high[whole] + 1))
+            new = np.where(box.categorical[whole], drawn, old + steps)
             brood[:, whole] = np.where(rng.random(old.shape) < 2.5 / len(whole), new, old)
             points = self._ranked(np.vstack((points[: 2 * _PARENTS], brood.clip(box.low, box.high))))
         return points
@@ -112,9 +99,8 @@ class ResponseSurface:
         if count:
             levels, axes = np.linalg.eigh(self._hessian[:count, :count])
             inverse = (axes / np.maximum(np.abs(levels), 1e-6 * np.abs(levels).max() + 1e-100)) @ axes.T
-            pull = (
-                self._gradient[:count] + self._coordinates(points)[:, count:] @ self._hessian[count:, :count]
-            )
+            discrete = self._coordinates(points)[:, count:]
+            pull = self._gradient[:count] + discrete @ self._hessian[count:, :count]
             steps = np.nan_to_num(-pull @ inverse).clip(self._span[0][:count], self._span[1][:count])
             points[:, real] = (self._x[real] + steps * self._units[real]).clip(box.low[real], box.high[real])
         z = self._coordinates(points)

@@ -14,7 +14,6 @@ from hinosf._core.cells import Cell
 from hinosf._core.context import Context
 from hinosf._searches import bfgs_kernels
 from hinosf._searches.quadratic_program import constrained_step
-from hinosf._searches.search import Search
 from hinosf.evaluation import Evaluations
 
 _MOST_VARIABLES = 300  # The program's cost grows with the cube, so a larger problem takes a random subset.
@@ -26,16 +25,15 @@ _HOPELESS = 0.1  # It gives up when its last three steps closed less than this s
 _PROBING, _TRYING, _LANDING, _FINISHED = range(4)
 
 
-class Sqp(Search):
+class Sqp(bfgs_kernels.Descent):
     """Descends from `start`, which need not be feasible, until its steps gain less than `tolerance`."""
 
     def __init__(
         self, start: Cell, context: Context, first_step: float = 0.3, tolerance: float = 0.0
     ) -> None:
-        super().__init__(start, context)
+        super().__init__(start, context, _MOST_VARIABLES)
         assert context.limits is not None
-        self._free = bfgs_kernels.real_variables(start.x, context, _MOST_VARIABLES)
-        self._frame, self._tolerance = bfgs_kernels.frame_at(start.x, context), tolerance
+        self._tolerance = tolerance
         limits, size = context.limits, len(self._free)
         self._limits = limits
         self._exact = np.arange(len(limits.names))[::-1] < (len(context.linear[0]) if context.linear else 0)
@@ -50,12 +48,11 @@ class Sqp(Search):
         self._hessian = np.zeros((size, size))
         self._multipliers, self._weights = np.zeros((2, len(self._low)))
         self._step, self._straight, self._moved = np.zeros((3, size))
-        self._points = start.x[None]
         self._given: Array | None = None
         self._phase = _PROBING if size else _FINISHED
         self._share, self._trials, self._corrected, self._failures = 1.0, 0, False, 0
         self._central, self._decreases = False, [math.inf] * 3
-        self.length, self.iterations = first_step, 0
+        self.length = first_step
 
     def ask(self) -> Array | None:
         if self._phase == _FINISHED:
@@ -63,9 +60,8 @@ class Sqp(Search):
         if self._phase == _PROBING:
             known = self.context.has_gradient and np.all(self._exact)
             self._points = np.empty((0 if known else (1 + self._central) * len(self._free), len(self._x)))
-            bfgs_kernels.probes(
-                self._x, self._free, self._frame, _CENTRAL_PROBE if self._central else _PROBE, self._points
-            )
+            probe = _CENTRAL_PROBE if self._central else _PROBE
+            bfgs_kernels.probes(self._x, self._free, self._frame, probe, self._points)
             if not len(self._row) or known:  # A cell does not carry its constraints.
                 self._points = np.vstack((self._points, self._x))
         else:
@@ -88,19 +84,15 @@ class Sqp(Search):
     def _take_slopes(self, rows: Array, batch: Evaluations) -> None:
         size, before = len(self._free), self._slopes
         if len(rows) % size or not len(self._row) or np.array_equal(self._points[-1], self._x):
-            self._row, self._given, rows = (
-                rows[-1],
-                batch.gradient and batch.gradient(len(rows) - 1),
-                rows[:-1],
-            )
+            self._given = batch.gradient and batch.gradient(len(rows) - 1)
+            self._row, rows = rows[-1], rows[:-1]
         if np.isnan(self._row).any():
             self._phase = _FINISHED
             return
         units, slopes = self._frame[bfgs_kernels.UNIT, self._free], np.full_like(before, np.nan)
         if len(rows):
-            offsets = (self._points[: len(rows)] - self._x)[:, self._free].sum(axis=1).reshape(
-                -1, size
-            ) / units
+            steps = (self._points[: len(rows)] - self._x)[:, self._free].sum(axis=1)
+            offsets = steps.reshape(-1, size) / units
             quotients = (rows - self._row).T.reshape(len(before), -1, size) / offsets
             first, last = quotients[:, 0], quotients[:, -1]
             # With two probes, the slope at x of the parabola through them; else that of the usable one.
@@ -205,10 +197,9 @@ class Sqp(Search):
         return True
 
     def _accept(self, row: Array, gain: float) -> None:
-        self.length = bfgs_kernels.displacement(
-            self._x, self._points[0], self._free, self._frame, self._moved
-        )
-        self._x, self._row, self._phase = self._points[0], row, _PROBING
+        x = self._points[0]
+        self.length = bfgs_kernels.displacement(self._x, x, self._free, self._frame, self._moved)
+        self._x, self._row, self._phase = x, row, _PROBING
         self._decreases = [*self._decreases[1:], gain]
         self.iterations += 1
         recent = sum(self._decreases)
@@ -219,13 +210,6 @@ class Sqp(Search):
             self._finish(converged=False)
         elif self.length < 10 * _PROBE:
             self._central = True
-
-    @property
-    def strayed(self) -> bool:
-        """Whether its best point has changed its order of magnitude, where units follow the point."""
-        return self.iterations > 0 and bfgs_kernels.has_strayed(
-            self.best.x, self._free, self._frame, self.context
-        )
 
     def _fail(self) -> None:
         """No step helped: try central differences, then forget the curvature, and in the end stop."""

@@ -55,18 +55,14 @@ class Surrogate(Resumable):
         self._axes = {k: Axis(box, k) for k in np.flatnonzero(context.free & ~box.categorical).tolist()}
         self._shared = _Hyperparameters(True, np.eye(len(self._axes)))
         self._fits = 0
-        self.is_unconstrained = not (context.limits or (context.free & box.integer).any())
+        self.is_unconstrained = not (context.limits or len(context.whole))
         """Whether all variables are real and free of constraints, so that curvature decides the best step."""
 
     def random_step(self, radius: float) -> Array:
         """A step of about this length, in which the models' metric favours no direction."""
         size = len(self._axes)
-        return (
-            self._context.rng.normal(size=size)
-            @ np.linalg.inv(self._shared.metric)
-            * radius
-            / math.sqrt(size or 1)
-        )
+        direction = self._context.rng.normal(size=size) @ np.linalg.inv(self._shared.metric)
+        return direction * radius / math.sqrt(size or 1)
 
     def embedding(self, centre: Array) -> Embedding:
         return Embedding(self._context, self._axes, centre, self._shared.log)
@@ -84,7 +80,7 @@ class Surrogate(Resumable):
 
         It is set against the row `rival` of the table.
         """
-        context, rng = self._context, self._context.rng
+        context, box, rng = self._context, self._context.box, self._context.rng
         outputs, low, high = _outputs(table, rival)
         sound = np.isfinite(outputs).all(axis=1)
         embedding, model = self._fit(table.points[sound], outputs[sound], centre)
@@ -94,13 +90,11 @@ class Surrogate(Resumable):
         region = TrustRegion(model, low, high, metric, radius * 1.5, boundary)
 
         moving = np.isin(ordered, context.variables(centre, integers=True)) & (ordered != held)
-        whole = context.box.integer[ordered]
+        whole = box.integer[ordered]
         widths = radius * np.sqrt(np.linalg.inv(metric @ metric.T).diagonal()) * (1 if len(low) else 1.5)
         shortest, longest = np.maximum(-widths, embedding.low), np.minimum(widths, embedding.high)
         if whole.any() and radius > 0.1:  # One whole step is within reach, however long it is.
-            neighbours = (centre + np.outer([-1, 1], context.box.integer)).clip(
-                context.box.low, context.box.high
-            )
+            neighbours = (centre + np.outer([-1, 1], box.integer)).clip(box.low, box.high)
             down, up = embedding.ordered_steps(neighbours)
             shortest, longest = np.minimum(shortest, down), np.maximum(longest, up)
         shortest, longest = shortest * moving, longest * moving
@@ -111,7 +105,7 @@ class Surrogate(Resumable):
         while len(loose):
             fixed, loose = np.split(loose, [(len(loose) + 1) // 2])
             rounded = np.rint(embedding.cell(step) + rng.normal(0, 0.25, len(centre)))
-            rounded = embedding.ordered_steps(rounded.clip(context.box.low, context.box.high)[None])[0]
+            rounded = embedding.ordered_steps(rounded.clip(box.low, box.high)[None])[0]
             shortest[fixed] = longest[fixed] = rounded[fixed]
             step = region.solve(step, shortest, longest)
         if len(low):
@@ -120,20 +114,18 @@ class Surrogate(Resumable):
 
         def is_forbidden(step: Array) -> bool:
             cell = embedding.cell(step)
-            return context.forbidden(np.where(context.box.integer, np.rint(cell), cell))
+            return context.forbidden(np.where(box.integer, np.rint(cell), cell))
 
         if context.forbidden and (shortest < longest).any() and is_forbidden(step):
-            step = region.solve_allowed(
-                embedding.ordered_steps(table.points), shortest, longest, is_forbidden, rng
-            )
+            known = embedding.ordered_steps(table.points)
+            step = region.solve_allowed(known, shortest, longest, is_forbidden, rng)
         x = embedding.cell(step)
         (means,), (errors,) = model.predict(step[None])
         may_be_feasible = (low <= means[1:] + errors[1:]).all() and (means[1:] - errors[1:] <= high).all()
         gain = (errors[0] - means[0]) * model.units[0]
-        is_promising = table.violations[rival] > 0 or (
-            may_be_feasible and gain > _LEAST_GAIN * abs(table.values[rival]) * bool(len(low))
-        )
-        x = self.without_absent(np.where(context.box.integer, np.rint(x) + 0.0, x))
+        least_gain = _LEAST_GAIN * abs(table.values[rival]) * bool(len(low))
+        is_promising = table.violations[rival] > 0 or (may_be_feasible and gain > least_gain)
+        x = self.without_absent(np.where(box.integer, np.rint(x) + 0.0, x))
         return Proposal(x, bool(is_promising), math.hypot(*step @ metric), -model.unwarped(means)[0])
 
     def _fit(self, points: Array, outputs: Array, centre: Array) -> tuple[Embedding, LocalGaussianProcess]:
@@ -153,12 +145,10 @@ class Surrogate(Resumable):
         if self.is_unconstrained and other.metric is not shared.metric:  # It follows the curvature untested.
             self._shared = other
             return embedding, model
-        changed = (
-            embedding if other.log == shared.log else Embedding(self._context, self._axes, centre, other.log)
-        )
-        rival = LocalGaussianProcess(
-            changed.steps(points), outputs, other.metric, other.reach, other.roughness, quadratic
-        )
+        is_same = other.log == shared.log
+        changed = embedding if is_same else Embedding(self._context, self._axes, centre, other.log)
+        steps = changed.steps(points)
+        rival = LocalGaussianProcess(steps, outputs, other.metric, other.reach, other.roughness, quadratic)
         if rival.misfit < model.misfit - 1:
             self._shared, embedding, model = other, changed, rival
         return embedding, model
@@ -171,9 +161,8 @@ class Surrogate(Resumable):
         if turn == 0:
             if self._fits % 8 and any(axis.has_log for axis in self._axes.values()):
                 return replace(shared, log=not shared.log)
-            return replace(
-                shared, reach=min(max(shared.reach * factor, 1.0 if self.is_unconstrained else 0.2), 6.0)
-            )
+            least = 1.0 if self.is_unconstrained else 0.2
+            return replace(shared, reach=min(max(shared.reach * factor, least), 6.0))
         if turn == 2:
             return replace(shared, roughness=min(max(shared.roughness * factor**3, 1e-5), 0.5))
         if len(self._axes) < 2:

@@ -61,19 +61,12 @@ def fit_quadratic(z: Array, values: Array) -> QuadraticFit | None:
     anisotropy = np.einsum("ij,ik", z * left[:, None], z) * ((size + 2) / size / count)
     anisotropy -= np.eye(size) * (anisotropy.trace() / size)
     curvature_error = float(left.std()) / max(float(half_square.std()) * math.sqrt(count), 1e-100)
-    return QuadraticFit(
-        fit[1:-1],
-        float(fit[-1]),
-        curvature_error,
-        anisotropy,
-        math.sqrt(4 * (odd**2).sum() / (count - 2 * size)),
-    )
+    ripples = math.sqrt(4 * (odd**2).sum() / (count - 2 * size))
+    return QuadraticFit(fit[1:-1], float(fit[-1]), curvature_error, anisotropy, ripples)
 
 
 class Trend(Search):
-    """Follows the trend from `start`, until it has narrowed to the share `narrowest` or made `most`
-    evaluations.
-    """
+    """Follows the trend from `start` for `most` evaluations, or until it narrows to the share `narrowest`."""
 
     def __init__(self, start: Cell, context: Context, narrowest: float, most: float) -> None:
         super().__init__(start, context)
@@ -145,9 +138,8 @@ class Trend(Search):
         growth = self._reshape(fit.anisotropy / h, max(fit.ripples / h / math.sqrt(z.shape[1]), 2 * moved))
         self._curvature = curvature * unit * growth**2
         self._size, self.steady = self._size * growth, growth > 0.92
-        self.finished |= (
-            self._misfits >= 2 or self._size < self._narrowest or self.batches * len(z) >= self._most
-        )
+        is_spent = self.batches * len(z) >= self._most
+        self.finished |= self._misfits >= 2 or self._size < self._narrowest or is_spent
 
     def _move(self, newton: Array, ripples: float) -> float:
         """Take as much of the step as stands out from the ripples. Returns its length for each variable."""

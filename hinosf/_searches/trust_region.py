@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray as Array
@@ -33,6 +34,7 @@ def failure_boundary(steps: Array, failed: Array) -> Array:
     return plane
 
 
+@dataclass
 class TrustRegion:
     """Minimises a model's first output, while its other outputs stay between `low` and `high`.
 
@@ -40,33 +42,30 @@ class TrustRegion:
     step also stays where the plane `boundary`, if there is one, is at most 0.
     """
 
-    def __init__(
-        self,
-        model: LocalGaussianProcess,
-        low: Array,
-        high: Array,
-        metric: Array,
-        radius: float,
-        boundary: Array | None,
-    ) -> None:
-        self._model, self._low, self._high, self._boundary = model, low, high, boundary
-        self._metric, self._radius = metric, radius
-        self._factors = np.append(1.0, np.zeros(len(low)))
+    model: LocalGaussianProcess
+    low: Array
+    high: Array
+    metric: Array
+    radius: float
+    boundary: Array | None
+
+    def __post_init__(self) -> None:
+        self._factors = np.append(1.0, np.zeros(len(self.low)))
         """1 for the objective, and then the constraints' multipliers."""
 
     def solve(self, step: Array, shortest: Array, longest: Array, margins: Array | float = 0.0) -> Array:
         """The best step between two bounds, sought from `step`, that meets the constraints by `margins`."""
         step, free = step.clip(shortest, longest), np.flatnonzero(shortest < longest)
-        inside = np.fmin(margins, (self._high - self._low) / 2)
-        low, high = self._low + inside, self._high - inside
+        inside = np.fmin(margins, (self.high - self.low) / 2)
+        low, high = self.low + inside, self.high - inside
         best, least, limit = step, math.inf, float((longest - shortest).max(initial=0.0))
         for _ in range(_ITERATIONS * bool(len(free))):
-            outputs, slopes, hessian = self._model.expansion(step, self._factors)
+            outputs, slopes, hessian = self.model.expansion(step, self._factors)
             lower, upper, rows = low - outputs[1:], high - outputs[1:], slopes[1:]
-            if self._boundary is not None:
-                room = -self._boundary[-1] - self._boundary[:-1] @ step
+            if self.boundary is not None:
+                room = -self.boundary[-1] - self.boundary[:-1] @ step
                 lower, upper = np.append(lower, -math.inf), np.append(upper, room)
-                rows = np.vstack((rows, self._boundary[:-1]))
+                rows = np.vstack((rows, self.boundary[:-1]))
             merit = outputs[0] + _PENALTY * np.fmax(np.fmax(lower, -upper), 0.0).sum()
             if merit < least:
                 best, least = step, merit
@@ -103,8 +102,8 @@ class TrustRegion:
         trials *= rng.random((count, 1)) / np.maximum(np.abs(trials).max(axis=1, keepdims=True) / reach, 1.0)
         for _ in range(_GENERATIONS):
             trials = trials.clip(shortest, longest)
-            means = self._model.predict(trials)[0]
-            excess = np.fmax(self._low - means[:, 1:], means[:, 1:] - self._high).clip(min=0.0)
+            means = self.model.predict(trials)[0]
+            excess = np.fmax(self.low - means[:, 1:], means[:, 1:] - self.high).clip(min=0.0)
             tried = means[:, 0] + _PENALTY * excess.sum(axis=1)
             for i in np.flatnonzero(tried < merits):
                 if not is_forbidden(trials[i]):
@@ -119,19 +118,18 @@ class TrustRegion:
         self, hessian: Array, gradient: Array, step: Array, free: Array, shortest: Array, longest: Array
     ) -> tuple[Array, Array]:
         """A positive definite Hessian and a gradient for the free variables."""
-        if len(self._low):
+        if len(self.low):
             levels, axes = np.linalg.eigh(hessian[np.ix_(free, free)])
-            floor = 1e-4 * max(np.abs(levels).max(), math.hypot(*gradient) / self._radius) + 1e-100
+            floor = 1e-4 * max(np.abs(levels).max(), math.hypot(*gradient) / self.radius) + 1e-100
             return (axes * np.maximum(np.abs(levels), floor)) @ axes.T, gradient[free]
         # Levenberg's shift: the least that makes the model convex and keeps its minimum inside the ball.
-        hessian, square = hessian[np.ix_(free, free)], self._metric[free] @ self._metric[free].T
+        hessian, square = hessian[np.ix_(free, free)], self.metric[free] @ self.metric[free].T
         root = np.linalg.inv(np.linalg.cholesky(square))
         levels, axes = np.linalg.eigh(root @ hessian @ root.T)
         blocked = np.where(gradient > 0, shortest, longest)[free] == 0
         pull = axes.T @ root @ np.where(blocked, 0.0, gradient[free] - hessian @ step[free])
-        scale = max(np.abs(levels).max(), math.hypot(*pull) / self._radius) + 1e-100
+        scale = max(np.abs(levels).max(), math.hypot(*pull) / self.radius) + 1e-100
         shifts = max(-levels[0], 0.0) + scale * _SHIFTS
-        shift = shifts[
-            np.argmax(((pull / (levels + shifts[:, None])) ** 2).sum(axis=1) <= self._radius**2 * 1.01)
-        ]
+        squares = ((pull / (levels + shifts[:, None])) ** 2).sum(axis=1)
+        shift = shifts[np.argmax(squares <= self.radius**2 * 1.01)]
         return hessian + shift * square, gradient[free] + shift * square @ step[free]

@@ -37,15 +37,13 @@ class Custom:
         out = given[written]
         if returned is not None:
             if np.shape(returned) != out.shape:
-                raise InputError(
-                    f"returned shape {np.shape(returned)}, expected {out.shape}", key=self.setting
-                )
+                cause = f"returned shape {np.shape(returned)}, expected {out.shape}"
+                raise InputError(cause, key=self.setting)
             out[...] = returned
         if self.setting == "selection":
             if not ((out >= 0).all() and 0 < out.sum() < np.inf):
-                raise InputError(
-                    f"weights must be finite, not negative and not all 0: {out}", key="selection"
-                )
+                cause = f"weights must be finite, not negative and not all 0: {out}"
+                raise InputError(cause, key="selection")
         elif self.setting == "generator":
             if not ((out >= 0) & (out <= 1)).all():
                 raise InputError("must give numbers from 0 to 1", key="generator")

@@ -141,7 +141,7 @@ def saltation(clones: Array, genes: Array, radii: Array, box: Array, rng: Array)
 
 
 @lean_kernel
-def _two_places(size: int, rng: Array) -> tuple[int, int]:
+def two_places(size: int, rng: Array) -> tuple[int, int]:
     """Two places, in order, that differ if they can."""
     first = below(rng, size)
     second = (first + 1 + below(rng, size - 1)) % size
@@ -149,25 +149,25 @@ def _two_places(size: int, rng: Array) -> tuple[int, int]:
 
 
 @lean_kernel
-def _reverse(items: Array, first: int, last: int) -> None:
+def reverse(items: Array, first: int, last: int) -> None:
     for k in range((last - first + 1) // 2):
         items[first + k], items[last - k] = items[last - k], items[first + k]
 
 
 @lean_kernel
-def _carry(items: Array, first: int, last: int, length: int, rng: Array) -> None:
+def carry(items: Array, first: int, last: int, length: int, rng: Array) -> None:
     """Move `length` items from one end of items[first .. last] to its other end."""
     split = first + length if uniform(rng) < 0.5 else last + 1 - length
-    _reverse(items, first, split - 1)
-    _reverse(items, split, last)
-    _reverse(items, first, last)
+    reverse(items, first, split - 1)
+    reverse(items, split, last)
+    reverse(items, first, last)
 
 
 @lean_kernel
 def swap(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     for i, count in enumerate(genes):
         for _ in range(count):
-            first, last = _two_places(clones.shape[1], rng)
+            first, last = two_places(clones.shape[1], rng)
             clones[i, first], clones[i, last] = clones[i, last], clones[i, first]
 
 
@@ -175,16 +175,16 @@ def swap(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> N
 def inversion(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     for i, count in enumerate(genes):
         for _ in range(count):
-            first, last = _two_places(clones.shape[1], rng)
-            _reverse(clones[i], first, last)
+            first, last = two_places(clones.shape[1], rng)
+            reverse(clones[i], first, last)
 
 
 @lean_kernel
 def insertion(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     for i, count in enumerate(genes):
         for _ in range(count):
-            first, last = _two_places(clones.shape[1], rng)
-            _carry(clones[i], first, last, 1, rng)
+            first, last = two_places(clones.shape[1], rng)
+            carry(clones[i], first, last, 1, rng)
 
 
 @lean_kernel
@@ -192,8 +192,8 @@ def block_move(clones: Array, genes: Array, radii: Array, box: Array, rng: Array
     """Move a block, whose length is log-uniform, and keep its direction."""
     for i, count in enumerate(genes):
         for _ in range(count):
-            first, last = _two_places(clones.shape[1], rng)
-            _carry(clones[i], first, last, int((last - first + 1.0) ** uniform(rng)), rng)
+            first, last = two_places(clones.shape[1], rng)
+            carry(clones[i], first, last, int((last - first + 1.0) ** uniform(rng)), rng)
 
 
 @lean_kernel
@@ -213,5 +213,5 @@ def mixed(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> 
 def scramble(clones: Array, genes: Array, radii: Array, box: Array, rng: Array) -> None:
     for i, count in enumerate(genes):
         for _ in range(count):
-            first, last = _two_places(clones.shape[1], rng)
+            first, last = two_places(clones.shape[1], rng)
             shuffle(rng, clones[i, first : last + 1])

@@ -12,9 +12,7 @@ from hinosf._core.jit import kernel
 from hinosf._core.random import pick
 from hinosf._core.resumable import Resumable
 
-_RESTING = np.array(
-    [1.0, 0.1, 0.05] + [0.015] * 9
-)  # Without gains, three draws in four are of the top decade.
+_RESTING = np.array([1.0, 0.1, 0.05] + [0.015] * 9)  # Without gains, the top decade has 3 draws in 4.
 _MEMORY = 0.8  # A reward fades in about five generations, which is how long a decade stays the right one.
 _REWARD = 0.3  # Kept up, it outweighs the top decade's resting weight.
 
