@@ -199,7 +199,13 @@ def _trend(entry: RunEntry, tolerance: float) -> Iterator[str]:
     is_steep = late > _STEEP * abs(values[0] - values[-1]) and late > 10 * tolerance
     if late < _WORTHWHILE * abs(values[-1]) and not is_steep:
         return
-    gain = f"gained {late:.3g}" if len(earlier) else "became feasible"
+    gain = (
+        f"gained {late:.3g}"
+        if len(earlier)
+        else "became feasible"
+        if entry.constraints
+        else "found its first answer"
+    )
     yield f"It was still improving: it {gain} in its last quarter, up to {last}. A larger budget may help."
 
 

@@ -18,7 +18,8 @@ def progress_line(record: Record, status: Status | None) -> str:
         return f"Running: {status.done:,} of {expected} runs done, {len(status.running):,} under way{left}."
     done = len(record.runs)
     if record.finished:
-        return f"Finished: {counted(done, 'run')}."
+        others = len(record.all_runs) - done
+        return f"Finished: {counted(done, 'run')}{f', and {others:,} that it no longer uses' * bool(others)}."
     total = len(record.problems) * len(record.variants) * record.planned_repeats
     share = f"{done:,} of {total:,} runs" if total else counted(done, "run")
     return f"Unfinished, and not running: {share} done. The command that started it resumes it."

@@ -89,7 +89,9 @@ def _case_rows(entry: RunEntry) -> Iterator[list[dict[str, Any]]]:
 def _sentences(record: Record, entry: RunEntry) -> Iterator[str]:
     """How the cases make up a run's value, and in which of them each limit is tightest."""
     over, cases = record.problems[entry.problem].definition.over_cases, counted(len(entry.cases), "case")
-    opening = f"On {entry.problem} the" if len(record.problems) > 1 else "The"
+    opening = (
+        f"At the best point of {entry.problem} the" if len(record.problems) > 1 else "At the best point the"
+    )
     which = over if isinstance(over, str) else f"{over:g} quantile"
     yield f"{opening} value is the {which} of {cases}{f': {entry.binding_case}' * bool(entry.binding_case)}."
     limits = zip(entry.constraints, constraint_states(record, entry), strict=True)

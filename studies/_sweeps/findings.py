@@ -47,6 +47,8 @@ def sweep_verdict(record: Record) -> str:
     if not (found := list(analysed(record))):
         if not any(run.status == "ok" for run in record.runs):
             return "The sweep has no results."
+        if not any(run.best is not None for run in record.runs):
+            return "There are no indices, since no point has all its results."
         return f"There are no indices, which need {_NEEDS}."
     if is_of_models(record):
         several = len(record.problems) > 1

@@ -33,7 +33,7 @@ def test_the_result_has_the_answer_on_each_case_and_marks_those_that_bind(record
 
 
 def test_the_verdict_the_report_and_mlflow_name_the_cases_that_bind(record):
-    said = "The value is the worst of 3 cases: load=1. The limit on stress binds in the case load=4."
+    said = "the value is the worst of 3 cases: load=1. The limit on stress binds in the case load=4."
     assert studies.open(record.folder).verdict.endswith(said)
     assert 'id="cases-1"' in write_report(record).read_text()
     content = contents.of_run(record, record.runs[0])

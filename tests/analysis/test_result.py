@@ -166,6 +166,13 @@ def test_the_status_of_a_folder_has_a_line_for_each_study_under_it(result_of):
     assert "journal is empty" in empty
 
 
+def test_the_status_of_a_finished_study_gives_its_verdict_or_says_what_its_best_is(result_of):
+    compared = result_of(SPHERES | {"compare": {"a": {"gamma": 0.5}, "b": {}}}, "compared")
+    assert compared.verdict in hinosf("status", compared.folder)
+    front = result_of(of(beam, variables={"width": [1, 4]}, objectives=["mass", "stiffness"]), "front")
+    assert "best hypervolume on beam: " in hinosf("status", front.folder)
+
+
 def test_opening_a_result_draws_nothing_and_needs_no_sampler():
     script = f"import studies, sys; print(repr(studies.open({str(STORED[-1])!r})), *sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)

@@ -53,7 +53,8 @@ def test_a_running_study_shows_everywhere_and_its_runs_end_as_the_same_runs(
 
     study.send_signal(signal.SIGINT)
     assert study.wait() == 130 and client.get_run(run_id).info.status == "KILLED"
-    assert "Unfinished, and not running: 0 of 2 runs done" in command("status", folder).stdout
+    shown = command("status", folder).stdout
+    assert "Unfinished, and not running: 0 of 2 runs done" in shown and " evaluations logged" in shown
     assert "Unfinished, and not running" in page.read_text() and "refresh" not in page.read_text()[:2000]
     ui = command.start("ui", "--port", port, "--no-browser", "--tracking-uri", uri)
     assert ui.stdout.readline().startswith("http")
