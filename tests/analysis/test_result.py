@@ -167,7 +167,7 @@ def test_the_status_of_a_folder_has_a_line_for_each_study_under_it(result_of):
 
 
 def test_the_status_of_a_finished_study_gives_its_verdict_or_says_what_its_best_is(result_of):
-    compared = result_of(SPHERES | {"compare": {"a": {"gamma": 0.5}, "b": {}}}, "compared")
+    compared = result_of(SPHERES | {"compare": {"gamma": [0.5, 0.9]}}, "compared")
     assert compared.verdict in hinosf("status", compared.folder)
     front = result_of(of(beam, variables={"width": [1, 4]}, objectives=["mass", "stiffness"]), "front")
     assert "best hypervolume on beam: " in hinosf("status", front.folder)
