@@ -13,18 +13,17 @@ from hinosf import InputError
 from studies._executors.protocol import Executor
 from studies._executors.table import open_executor
 from studies._file.variants import make_variant
-from studies._model.captured import hashes_of
 from studies._model.study import ALGORITHM, StudyPlan, Variant
-from studies._model.usage import Usage
 from studies._modes.table import MODES
 from studies._outputs import conclude, refresh_report, write_report, write_tables
 from studies._record.checks import Doubt, doubts
 from studies._record.defaults import with_recorded_defaults, with_recorded_inputs
 from studies._record.entries import BoundsEntry, EndEntry
-from studies._record.folder import JournalWriter, default_folder, file_name, opened
+from studies._record.folder import JournalWriter, default_folder, opened
 from studies._record.record import Record
+from studies._record.unfinished import file_name
 from studies._result import StudyResult
-from studies._runs.disk import Disk
+from studies._runs.context import Disk
 from studies._runs.products import StaleProductError, start_again
 from studies._runs.progress import Progress
 from studies._runs.publishing import Publisher
@@ -34,9 +33,11 @@ from studies._support.concurrency import cancel_all, repeat
 from studies._support.console import say
 from studies._support.errors import StudyError
 from studies._support.system import require_posix
+from studies._worker.tasks import Usage
 from studies._worker.user_code import is_loaded_here
 
 _TICK_SECONDS = 0.5  # Between updates of the progress line, and between syncs of the journal.
+_NOTHING_WAS_RUN = "Nothing was run: all results are from earlier runs. To run afresh, choose another --out."
 
 
 def run_study(
@@ -56,40 +57,30 @@ def run_study(
             return variant
         own = folder / study.earlier_folder / file_name(variant.label)
         settings = StudyResult(run_study(study.earlier[variant.label], own, workers, address, tracking_uri)).x
-        return make_variant(
-            variant.label, settings or variant.given, study.files, variant.solver == ALGORITHM
-        )
+        of_algorithm = variant.solver == ALGORITHM
+        return make_variant(variant.label, settings or variant.given, study.files, of_algorithm)
 
     study = replace(study, variants=[completed(variant) for variant in study.variants])
     with opened(study, folder) as writer, mirrored(tracking_uri) as mirror:
         if mirror:
             mirror.follow(folder)
-        with _report_kept_true(writer.record):
+        try:
             make_runs(study, writer, workers, address, then=conclude)
+        except (KeyboardInterrupt, StudyError):
+            refresh_report(writer.record.folder)  # It may say that the study is running.
+            raise
         print(f"The report is {write_report(writer.record)}", flush=True)
     return writer.record
 
 
 def check_call(name: str, workers: int | None) -> None:
     """Refuse a call from Python that cannot work."""
-
     require_posix()
     if is_loaded_here():
-        raise InputError(
-            f'the workers import this file, so call studies.{name} under if __name__ == "__main__"'
-        )
+        guard = 'if __name__ == "__main__"'
+        raise InputError(f"the workers import this file, so call studies.{name} under {guard}")
     if workers is not None and (not isinstance(workers, int) or workers < 0):
         raise InputError(f"must be a whole number of at least 0, got {workers!r}", key="workers")
-
-
-@contextmanager
-def _report_kept_true(record: Record) -> Iterator[None]:
-    """If the block is cut short, rewrite any report of the folder's, which may say that it is running."""
-    try:
-        yield
-    except (KeyboardInterrupt, StudyError):
-        refresh_report(record.folder)
-        raise
 
 
 def make_runs(
@@ -110,9 +101,7 @@ def make_runs(
             open_doubts = doubts(study, writer.record, address is not None)
             is_done = all(it.only_to_go_on for it in open_doubts) and _is_complete(study, writer)
             if is_done and not quiet:
-                say(
-                    "Nothing was run: all results are from earlier runs. To run afresh, choose another --out."
-                )
+                say(_NOTHING_WAS_RUN)
             while not is_done:
                 connection.close()
                 executor = connection.enter_context(open_executor(study, workers, address))
@@ -161,13 +150,11 @@ def _noting_altered_values(study: StudyPlan, writer: JournalWriter) -> Iterator[
     try:
         yield
     finally:
-        target = study.problems[0].target
-        shared = hashes_of(target.shared) if target else {}
-        for spec in study.all_problems:
-            before, now = writer.record.problems[spec.label].captured, shared | hashes_of(spec.held)
+        for label, now in study.captured().items():
+            before = writer.record.problems[label].captured
             altered = frozenset(name for name, hashed in before.items() if now.get(name) != hashed)
             with suppress(StudyError):
-                writer.write_usage(study.files, spec.label, Usage(altered=altered))
+                writer.write_usage(study.files, label, Usage(altered=altered))
 
 
 def _write_bounds(study: StudyPlan, writer: JournalWriter) -> None:
@@ -197,8 +184,7 @@ async def _drive(
     open_doubts: Sequence[Doubt] = (),
 ) -> None:
     """Make the study's missing runs, while the executor serves them and progress is shown."""
-    disk = Disk()
-    runner = Runner(study, writer, executor, progress, disk)
+    runner = Runner(study, writer, executor, progress)
 
     async def main() -> None:
         await runner.verify(list(open_doubts))
@@ -207,20 +193,15 @@ async def _drive(
     tasks: list[asyncio.Task[Any]] = [asyncio.create_task(main())]
     if executor:
         publisher = Publisher(writer.record.folder, progress, executor)
-        chores = (
-            executor.serve(),
-            repeat(progress.tick, _TICK_SECONDS),
-            _sync(writer, disk),
-            publisher.serve(),
-        )
-        tasks += map(asyncio.create_task, chores)
+        showing = repeat(progress.tick, _TICK_SECONDS), publisher.serve()
+        tasks += map(asyncio.create_task, (executor.serve(), _sync(writer, runner.disk), *showing))
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         done.pop().result()
     finally:
         await cancel_all(tasks)
         with suppress(StudyError):  # What is left only saves time.
-            await asyncio.to_thread(disk.catch_up)
+            await asyncio.to_thread(runner.disk.catch_up)
 
 
 async def _sync(writer: JournalWriter, disk: Disk) -> None:

@@ -12,6 +12,7 @@ from hinosf.internal import refuse_foreign_names
 from hinosf.spaces import Box, as_space
 from studies._driver import check_call, run_study
 from studies._file.keys import ObjectiveKeys
+from studies._file.labelling import one_or_more
 from studies._file.reader import read_study
 from studies._model.python_objects import label_of
 from studies._result import StudyResult
@@ -100,7 +101,7 @@ def minimize(
     problem = _variables(as_space(bounds if space is None else space, integrality)) | {
         "objective": fun,
         "convention": "minimize",
-        "args": list(args) if isinstance(args, tuple | list) else [args],
+        "args": one_or_more(args),
         "objectives": objectives,
         "prefer": prefer,
         "constraints": constraints,
@@ -139,11 +140,7 @@ def _variables(space: Any) -> dict[str, Any]:
         return {space.kind: space.size}
     assert isinstance(space, Box)
     ends = zip(space.low.tolist(), space.high.tolist(), space.integer.tolist(), strict=True)
-    variables: list[Any] = list(space.variables) or [
-        {"low": low, "high": high, "integer": it} for low, high, it in ends
-    ]
-    return (
-        {"variables": dict(zip(space.names, variables, strict=True))}
-        if space.names
-        else {"bounds": variables}
-    )
+    variables: Any = space.variables or [{"low": low, "high": high, "integer": it} for low, high, it in ends]
+    if space.names:
+        return {"variables": dict(zip(space.names, variables, strict=True))}
+    return {"bounds": variables}

@@ -26,21 +26,7 @@ _BUILT_IN_SAMPLE = RunLimits(evaluations=2000, seconds=0.2)
 
 def probe(study: StudyPlan) -> Iterator[tuple[Any, float]]:
     """Each problem's result, which may be a Failure, and its seconds per evaluation."""
-    tasks: list[Task] = []
-    for spec in study.all_problems:
-        if spec.of_algorithm:
-            tasks.append(
-                EvaluationTask(
-                    spec.label, Seeds(1), 0, study.variants[0].settings, cutoff=spec.limits.seconds
-                )
-            )
-        elif spec.needs_working_folder:
-            tasks.append(
-                EvaluationTask(spec.label, Seeds(0), 0, _trial_cell(spec), 0 if spec.cases else None)
-            )
-        else:  # Here the optimiser's own work is much of the time.
-            tasks.append(SliceTask(spec.label, HINOSF, {}, Seeds(0), _BUILT_IN_SAMPLE, math.inf))
-    return performed(study, tasks)
+    return performed(study, [_trial(spec, study.variants[0].settings) for spec in study.all_problems])
 
 
 def performed(study: StudyPlan, tasks: Sequence[Task]) -> Iterator[tuple[Any, float]]:
@@ -98,12 +84,17 @@ def _perform_each(
         connection.send((reply.result, reply.seconds / getattr(reply.result, "evaluations", 1)))
 
 
-def _trial_cell(spec: ProblemSpec) -> np.ndarray:
-    """The start, which the user knows to work, or else the middle of the space."""
-    space = spec.space
-    if spec.starts:
-        return spec.starts[0]
-    if isinstance(space, Box):
+def _trial(spec: ProblemSpec, settings: dict[str, Any]) -> Task:
+    """A run of an algorithm, a short search of a built-in problem, or one evaluation of the user's."""
+    if spec.of_algorithm:
+        return EvaluationTask(spec.label, Seeds(1), 0, settings, cutoff=spec.limits.seconds)
+    if not spec.needs_working_folder:  # Here the optimiser's own work is much of the time.
+        return SliceTask(spec.label, HINOSF, {}, Seeds(0), _BUILT_IN_SAMPLE, math.inf)
+    if spec.starts:  # The user knows it to work.
+        cell = spec.starts[0]
+    elif isinstance(space := spec.space, Box):
         middle = space.low + (space.high - space.low) / 2
-        return np.where(space.integer, np.rint(middle), middle)
-    return np.arange(space.size) % 2 if isinstance(space, Binary) else np.arange(space.size)
+        cell = np.where(space.integer, np.rint(middle), middle)
+    else:
+        cell = np.arange(space.size) % 2 if isinstance(space, Binary) else np.arange(space.size)
+    return EvaluationTask(spec.label, Seeds(0), 0, cell, 0 if spec.cases else None)

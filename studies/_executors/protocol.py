@@ -8,10 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hinosf import InputError
-from studies._model.usage import Usage
 from studies._support.console import counted
 from studies._support.errors import HOW_TO_RESUME, StudyError
-from studies._worker.tasks import EvaluationTask, Failure, Reply, Task
+from studies._worker.tasks import EvaluationTask, Failure, Reply, Task, Usage
 
 
 @dataclass(order=True)

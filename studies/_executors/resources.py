@@ -17,11 +17,8 @@ def available_cores() -> int:
     """The least number of cores that affinity, Slurm and the control groups allow."""
     affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     slurm = _number("SLURM_CPUS_PER_TASK") or _number("SLURM_CPUS_ON_NODE") or math.inf
-    quotas = _cgroup_words("cpu.max")
-    quotas += [
-        a + b
-        for a, b in zip(*map(_cgroup_words, ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")), strict=False)
-    ]
+    older = zip(_cgroup_words("cpu/cpu.cfs_quota_us"), _cgroup_words("cpu/cpu.cfs_period_us"), strict=False)
+    quotas = _cgroup_words("cpu.max") + [quota + period for quota, period in older]
     shares = [int(quota) // int(period) for quota, period in quotas if quota.isdigit()]
     return max(1, int(min(affinity, slurm, *shares)))
 
@@ -30,9 +27,8 @@ def available_memory() -> int:
     """The least memory, in bytes, that the machine, Slurm and the control groups allow."""
     megabytes = _number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * available_cores() or math.inf
     limits = _cgroup_words("memory.max") + _cgroup_words("memory/memory.limit_in_bytes")
-    return int(
-        min(psutil.virtual_memory().total, megabytes * 2**20, *(int(n) for (n,) in limits if n.isdigit()))
-    )
+    allowed = [int(limit) for (limit,) in limits if limit.isdigit()]
+    return int(min(psutil.virtual_memory().total, megabytes * 2**20, *allowed))
 
 
 def ray_memory() -> tuple[int, int]:

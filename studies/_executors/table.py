@@ -7,7 +7,6 @@ from studies._executors.in_process import in_this_process
 from studies._executors.protocol import Executor
 from studies._executors.ray.session import RayStartError, is_private, session
 from studies._executors.ray.slurm import SLURM
-from studies._executors.resources import available_cores
 from studies._model.study import StudyPlan
 from studies._support.console import say
 
@@ -22,9 +21,7 @@ def _on_ray(study: StudyPlan, workers: int | None, address: str | None) -> Itera
     """An executor on Ray. A private Ray that does not start gives way to this process."""
     with ExitStack() as stack:
         try:
-            stack.enter_context(
-                session(address, workers * study.resources.cpus if workers else available_cores())
-            )
+            stack.enter_context(session(address, workers and workers * study.resources.cpus))
         except RayStartError as error:
             if address == SLURM:
                 raise

@@ -6,12 +6,12 @@ from typing import Any
 from hinosf import InputError
 from hinosf.internal import Cases
 from studies._file.keys import EvaluationKeys, OwnKeys
-from studies._file.parsing import keyed
 from studies._model.definitions import StoredCase
-from studies._model.files import Files, is_file
+from studies._model.files import Files
+from studies._model.paths import is_file
 from studies._model.python_objects import PythonObjects
 from studies._model.seeds import digest
-from studies._model.validation import check_finite
+from studies._model.validation import check_finite, keyed
 
 _LONGEST_LABEL = 120
 
@@ -31,12 +31,10 @@ def read_cases(
     if isinstance(given, str):
         raise InputError(f"expected a list, or for a table {{file: {given:.60}}}", key="cases")
     cases = Cases.of(given, entry.over_cases, [*variables, "seed"])
-    if getattr(entry, "command", None):
+    if is_command := getattr(entry, "command", None):
         check_finite("cases", [it for row in cases.rows for it in row if isinstance(it, float)])
-    rows = [
-        {name: objects.in_question(it) for name, it in cases.keywords(i).items()} for i in range(len(cases))
-    ]
-    if getattr(entry, "command", None) and all(isinstance(it.get("case"), dict) for it in rows):
+    rows = [dict(zip(cases.names, map(objects.in_question, row), strict=True)) for row in cases.rows]
+    if is_command and all(isinstance(it.get("case"), dict) for it in rows):
         rows = [it["case"] for it in rows]
         if any(it.keys() != rows[0].keys() for it in rows):
             raise InputError(f"each case needs the same names: {', '.join(rows[0])}", key="cases")
@@ -60,9 +58,5 @@ def _label(row: dict[str, Any]) -> str:
 def files_of(cases: list[StoredCase], files: Files) -> dict[str, str]:
     """Take the files that the cases name, and return their hashes."""
     words = {it for case in cases for it in case.given.values() if isinstance(it, str) and it[:1] != "/"}
-    return {
-        name: it
-        for word in sorted(words)
-        if is_file(files.folder / word)
-        for name, it in files.file(word).items()
-    }
+    named = (word for word in sorted(words) if is_file(files.folder / word))
+    return {name: it for word in named for name, it in files.file(word).items()}

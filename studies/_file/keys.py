@@ -17,9 +17,8 @@ from pydantic import (
 
 from hinosf import InputError
 from hinosf.internal import CEC_2006_DIMS, Objectives, unknown
-from studies._model.known_file import KnownFiles
 from studies._model.output import Limit, Output
-from studies._model.sections import SETTING_NAMES, Islands, Resources
+from studies._model.sections import SETTING_NAMES, Islands, KnownFiles, Resources
 from studies._model.validation import (
     KEEP_CASE,
     LOWER_CASE,
@@ -40,6 +39,7 @@ from studies._model.validation import (
     Word,
     as_settings,
     check_finite,
+    keyed,
     listed,
 )
 from studies._model.variables import ProblemVariable
@@ -76,13 +76,13 @@ class BudgetKeys(Keys):
         return self
 
 
+_Objectives = int | list[str] | dict[str, Literal["min", "max"]] | None
+
+
 def _objectives(given: Any) -> Any:
     if isinstance(given, dict):
         given = {name: it.lower() if isinstance(it, str) else it for name, it in given.items()}
-    try:
-        return given if Objectives.of(given).signs else None
-    except InputError as error:
-        raise InputError(error.cause) from None
+    return given if keyed("", Objectives.of, given).signs else None
 
 
 class ProblemKeys(Keys):
@@ -94,12 +94,7 @@ class ProblemKeys(Keys):
     """The optimum, or the best value known. Errors are measured from it."""
     budget: BudgetKeys | None = None
     """Replaces the study's limits, its target, or both, for this problem."""
-    objectives: Annotated[
-        Any,
-        BeforeValidator(
-            _objectives, json_schema_input_type=int | list[str] | dict[str, Literal["min", "max"]] | None
-        ),
-    ] = None
+    objectives: Annotated[Any, BeforeValidator(_objectives, _Objectives)] = None
     """Several objectives: each name with min or max, the names to minimise, or their number."""
     prefer: list[list[Any]] = []
     """Judgements such as [mass, life, 3], on Saaty's scale, that pick a point of the front."""
@@ -178,6 +173,14 @@ class EvaluationKeys(Keys):
     """Tables or studies' folders of earlier evaluations. They guide the search; the best are repeated."""
     keep: Annotated[list[_Kept], _one_or_more(_Kept)] = []
     """The evaluations whose working folders are saved."""
+
+    def stored(self, **selection: Any) -> dict[str, Any]:
+        """The keys that `model_dump` selects, without defaults, and with `limits` under `output`."""
+        keys = self.model_dump(exclude_defaults=True, **selection)
+        if limits := keys.pop("limits", None):
+            output = keys.setdefault("output", {})
+            output["limits"] = output.get("limits", {}) | limits
+        return keys
 
 
 class OwnKeys(EvaluationKeys, ProblemKeys):
@@ -264,11 +267,7 @@ _CommandWord = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 class CommandKeys(OwnKeys):
     """A program that gets the variables in its arguments or its input files, and gives a value."""
 
-    command: Annotated[
-        list[_CommandWord],
-        Field(min_length=1),
-        BeforeValidator(_words, json_schema_input_type=list[str | float]),
-    ]
+    command: Annotated[list[_CommandWord], Field(min_length=1), BeforeValidator(_words, list[str | float])]
     """The program and its arguments. "{name}" stands for a variable, and "{seed}" for a seed."""
     templates: Annotated[list[File], _one_or_more(str)] = []
     """Input files in which {name} and {name:format} are replaced by the variables' values."""
@@ -293,6 +292,7 @@ class CommandKeys(OwnKeys):
 
 
 _SORTS = ("function", "suite", "kind", "objective", "command")
+_MODELS = FunctionKeys, SuiteKeys, KindKeys, ObjectiveKeys, CommandKeys
 
 
 def _sort_of_problem(entry: Any) -> str:
@@ -306,11 +306,7 @@ def _one_sort(entry: Any) -> Any:
     keys = [key.lower() for key in entry]
     if sum(sort in keys for sort in _SORTS) == 1:
         return entry
-    known = {
-        key
-        for model in (FunctionKeys, SuiteKeys, KindKeys, ObjectiveKeys, CommandKeys)
-        for key in model.model_fields
-    }
+    known = {key for model in _MODELS for key in model.model_fields}
     for key in keys:
         if key not in known:
             raise InputError(unknown("key", key, sorted(known)), key=key)
@@ -328,27 +324,17 @@ ProblemEntry = Annotated[
 ]
 
 
-def _sort_of_word(word: Any) -> str:
-    return "<group>" if isinstance(word, list) else "<word>"
-
-
 _WordOrGroup = Annotated[
     Annotated[_CommandWord, Tag("<word>")] | Annotated[list[_CommandWord], Tag("<group>")],
-    Discriminator(_sort_of_word),
+    Discriminator(lambda word: "<group>" if isinstance(word, list) else "<word>"),
 ]
+_GROUPED_WORDS = BeforeValidator(_words, list[str | float | list[str | float]])
 
 
 class AlgorithmKeys(EvaluationKeys):
     """Your own algorithm, which gets settings, an instance and a seed."""
 
-    command: (
-        Annotated[
-            list[_WordOrGroup],
-            Field(min_length=1),
-            BeforeValidator(_words, json_schema_input_type=list[str | float | list[str | float]]),
-        ]
-        | None
-    ) = None
+    command: Annotated[list[_WordOrGroup], Field(min_length=1), _GROUPED_WORDS] | None = None
     """The program and its arguments, with "{instance}", "{seed}" and a "{name}" for each setting."""
     function: File | None = None
     """In place of a command: file.py:name of a function(settings, instance, seed)."""
@@ -388,11 +374,8 @@ def _an_instance(entry: Any) -> Any:
 
 
 _Instances = Annotated[
-    list[Annotated[Any, BeforeValidator(_an_instance, json_schema_input_type=str | float)]],
-    _one_or_more(str | float),
+    list[Annotated[Any, BeforeValidator(_an_instance, str | float)]], _one_or_more(str | float)
 ]
-
-
 _PROBLEMS, _INSTANCES = TypeAdapter[list[Any]](list[ProblemEntry]), TypeAdapter[list[Any]](_Instances)
 
 
@@ -453,18 +436,14 @@ class StudyKeys(Keys):
     @classmethod
     def _keys_of_one_sort(cls, data: Any, info: ValidationInfo) -> Any:
         """Refuse the keys that only a study of problems has in one of an algorithm, and the reverse."""
-        is_algorithm = info.context == KEEP_CASE
+        is_algorithm, inner = info.context == KEEP_CASE, AlgorithmKeys.model_fields.keys() - cls.model_fields
         for key in data:
             if is_algorithm and key.lower() in _INSTEAD:
                 raise InputError(f"does not go with algorithm: {_INSTEAD[key.lower()]}", key=key)
+            if is_algorithm and key.lower() in inner:
+                raise InputError("goes under algorithm", key=key)
             if not is_algorithm and key.lower() == "instances":
                 raise InputError("goes under a study with algorithm", key=key)
-            if (
-                is_algorithm
-                and key.lower() not in cls.model_fields
-                and key.lower() in AlgorithmKeys.model_fields
-            ):
-                raise InputError("goes under algorithm", key=key)
         return data
 
     @model_validator(mode="after")

@@ -1,5 +1,6 @@
 """The evaluations that a user already has: in files, in other studies' folders, or from Python."""
 
+import itertools
 from typing import Any
 
 from hinosf import InputError
@@ -8,8 +9,8 @@ from hinosf.io.outputs import CONSTRAINT
 from studies._file.labelling import Values
 from studies._model.cases import complete_points
 from studies._model.files import Files
-from studies._model.known_file import KnownFile
 from studies._model.python_objects import PythonObjects
+from studies._model.sections import KnownFile
 from studies._model.space import Evaluated
 from studies._model.study import ProblemSpec
 
@@ -23,9 +24,8 @@ def located_tables(
         if source.file in objects.question:
             tables.append(objects.question[source.file].known)
             continue
-        if (path := files.path(files.name(source.file))).is_dir() and not (
-            path := path / in_folder
-        ).is_file():
+        path = files.path(files.name(source.file))
+        if path.is_dir() and not (path := path / in_folder).is_file():
             raise InputError(f"{source.file} is a folder without {in_folder}; is it a study's?")
         hashes |= files.file(path)
         tables.append(source.model_dump() | {"file": str(path)})
@@ -34,28 +34,22 @@ def located_tables(
 
 def read_known(spec: ProblemSpec, given: Any) -> tuple[Evaluated, ...]:
     """The points in what the library takes as `known`. With cases, those that have them all."""
-    reading, labels = spec.reading, Values()
-    labels.objects = {name: dict(own) for name, own in (spec.objects.choices if spec.objects else {}).items()}
+    reading = spec.reading
     reader = KnownReader(
         spec.space_of_values,
         spec.maximize,
         spec.definition.output.get("value", "value"),
         limited=list(reading.output.limits),
-        constraints=[
-            name[len(CONSTRAINT) :] for name in reading.output.patterns if name.startswith(CONSTRAINT)
-        ],
+        constraints=[it[len(CONSTRAINT) :] for it in reading.output.patterns if it.startswith(CONSTRAINT)],
         evaluation=reading.judged,
         has_all_limits=not getattr(spec.definition, "constraints", None),
         label=spec.label,
-        relabel=labels.plain,
+        relabel=Values(spec.objects.choices).plain,
         objectives=reading.objectives,
         cases=spec.cases,
     )
     rows = reader.read(given)
     if not rows.cases:
         return tuple(map(Evaluated, rows.cells, rows.evaluations))
-    calls = [
-        Evaluated(cell, it, case=case)
-        for cell, it, case in zip(rows.cells, rows.evaluations, rows.cases, strict=True)
-    ]
+    calls = list(map(Evaluated, rows.cells, rows.evaluations, itertools.repeat(0.0), rows.cases))
     return tuple(complete_points(calls, spec.cases, spec.objectives))

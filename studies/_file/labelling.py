@@ -22,6 +22,11 @@ class KnownTable(NamedTuple):
     known: Any
 
 
+def one_or_more(given: Any) -> list[Any]:
+    """The items of a list or a tuple, or anything else as a list of one."""
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
 def with_labels(study: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Where, PythonObjects]]:
     """The study as plain data, and what was taken out of each problem."""
     plain, objects = dict(study), dict[Where, PythonObjects]()
@@ -56,11 +61,14 @@ def _labelled_problem(entry: Mapping[str, Any]) -> tuple[dict[str, Any], PythonO
     if isinstance(command := entry.get("command"), list | tuple):
         plain["command"] = [str(it).lower() if isinstance(it, bool | float) else it for it in command]
     if given := entry.get("constraints"):
-        plain["constraints"] = [label(it) for it in (given if isinstance(given, list | tuple) else [given])]
+        plain["constraints"] = list(map(label, one_or_more(given)))
     if callable(entry.get("jac")):
         plain["jac"] = label(entry["jac"])
     if isinstance(variables := entry.get("variables"), Mapping):
-        plain["variables"] = {name: values.of_range_or_list(name, it) for name, it in variables.items()}
+        typed = {
+            key: values.of_variable(key, it) for key, it in variables.items() if isinstance(it, Variable)
+        }
+        plain["variables"] = {**variables, **typed}
     if isinstance(bounds := entry.get("bounds"), list | tuple):
         plain["bounds"] = [as_keys(it) if isinstance(it, Variable) else it for it in bounds]
     if isinstance(start := entry.get("start"), Mapping):
@@ -76,8 +84,7 @@ def _with_labelled_question(entry: Mapping[str, Any], objects: PythonObjects) ->
     if "cases" in entry and not (is_plain(entry["cases"]) or is_path(entry["cases"])):
         objects.question[_CASES], plain["cases"] = entry["cases"], _CASES
     if (given := entry.get("forbidden")) is not None:
-        several = given if isinstance(given, list | tuple) else [given]
-        plain["forbidden"] = [objects.in_question(it) if callable(it) else it for it in several]
+        plain["forbidden"] = [objects.in_question(it) if callable(it) else it for it in one_or_more(given)]
     if (given := entry.get("known")) is not None:
         plain["known"] = [
             it if is_path(it) else objects.in_question(KnownTable(it)) for it in sources_in(given)
@@ -88,18 +95,17 @@ def _with_labelled_question(entry: Mapping[str, Any], objects: PythonObjects) ->
 class Values:
     """Labels each value of a setting or a variable that is not plain data, such as a class or a tuple."""
 
-    def __init__(self) -> None:
-        self.objects: Labelled = {}
+    def __init__(self, labelled: Labelled | None = None) -> None:
+        self.objects = {name: dict(own) for name, own in (labelled or {}).items()}
 
     def plain(self, name: str, value: Any) -> Any:
         value = value.item() if isinstance(value, np.generic) else value
         if value is None or type(value) in (bool, int, str) or (type(value) is float and np.isfinite(value)):
             return value
         known = self.objects.setdefault(name, {})
+        is_data = isinstance(value, tuple | list | dict | float)
         for label, other in known.items():
-            if other is value or (
-                isinstance(value, tuple | list | dict | float) and repr(other) == repr(value)
-            ):
+            if other is value or (is_data and repr(other) == repr(value)):
                 return label
         label = getattr(value, "__name__", None) or f"{value!r:.60}"
         if label in known or " at 0x" in label:
@@ -111,10 +117,6 @@ class Values:
         """A point by its variables' names, as plain data."""
         return {name: self.plain(name, it) for name, it in point.items()}
 
-    def of_range_or_list(self, name: str, variable: Any) -> Any:
-        """A problem's variable as plain data. There a plain list is a range, and stays as it is."""
-        return self.of_variable(name, variable) if isinstance(variable, Variable) else variable
-
     def of_variable(self, name: str, variable: Any) -> Any:
         """A variable, a pair of bounds, a list of choices or a study file's keys, as plain data."""
         if isinstance(variable, tuple) and len(variable) == 2:
@@ -125,30 +127,25 @@ class Values:
             return keys  # The study's own check says what these stand for.
         keys = {"choices": keys} if isinstance(keys, list) else keys
         if not isinstance(keys, Mapping):
-            cause = (
-                f"{name!r} is {variable!r:.60}; expected (low, high), Real, Integer, Ordinal or Categorical"
-            )
-            raise InputError(cause, key="space")
-        listed = {
-            key: [self.plain(name, it) for it in keys[key]] for key in ("levels", "choices") if key in keys
-        }
-        if not (when := keys.get("when")):
-            return {**keys, **listed}
-        plain = list(map(self.of_condition, when)) if isinstance(when, list) else self.of_condition(when)
-        return {**keys, **listed, "when": plain}
+            wanted = "(low, high), Real, Integer, Ordinal or Categorical"
+            raise InputError(f"{name!r} is {variable!r:.60}; expected {wanted}", key="space")
+        keys = dict(keys)
+        for key in keys.keys() & {"levels", "choices"}:
+            keys[key] = [self.plain(name, it) for it in keys[key]]
+        if when := keys.get("when"):
+            is_any = isinstance(when, list)
+            keys["when"] = list(map(self.of_condition, when)) if is_any else self.of_condition(when)
+        return keys
 
     def of_condition(self, condition: Any) -> Any:
         """A `when` or a forbidden combination, as plain data."""
         if not isinstance(condition, Mapping):
-            raise InputError(
-                f"expected a dict by the settings' names, got {condition!r:.60}", key="forbidden"
-            )
+            cause = f"expected a dict by the settings' names, got {condition!r:.60}"
+            raise InputError(cause, key="forbidden")
         plain: dict[str, Any] = {}
         for name, given in condition.items():
             if isinstance(given, Mapping) or hasattr(given, "low"):
                 plain[name] = given if isinstance(given, Mapping) else {"low": given.low, "high": given.high}
             else:
-                plain[name] = [
-                    self.plain(name, it) for it in (given if isinstance(given, list | tuple) else [given])
-                ]
+                plain[name] = [self.plain(name, it) for it in one_or_more(given)]
         return plain

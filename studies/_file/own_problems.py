@@ -13,7 +13,6 @@ from hinosf.spaces import Binary, Box, Permutation, Space, as_space
 from studies._file.cases import files_of, read_cases
 from studies._file.keys import CommandKeys, ObjectiveKeys, ProblemKeys
 from studies._file.known import located_tables, read_known
-from studies._file.parsing import keyed
 from studies._file.programs import checked_placeholders, program_inputs
 from studies._file.signatures import parameters_of
 from studies._model.command import environment_names
@@ -21,37 +20,28 @@ from studies._model.definitions import ObjectiveDefinition, ProgramDefinition, S
 from studies._model.files import Files
 from studies._model.python_objects import PythonObjects
 from studies._model.space import CellBox
-from studies._model.study import ProblemSpec, RunLimits
-from studies._model.validation import check_finite
+from studies._model.study import ProblemSpec
+from studies._model.validation import check_finite, keyed
 from studies._model.variables import Range, as_variable, listed_values
 
 _Entry = ObjectiveKeys | CommandKeys
 
 
-def own_problem(entry: _Entry, files: Files, objects: PythonObjects | None) -> ProblemSpec:
+def own_problem(entry: _Entry, files: Files, objects: PythonObjects) -> ProblemSpec:
     """The checked problem, without its budget. `objects` has what the entry's labels stand for."""
     space, typed = _spaces(entry)
     listed: dict[str, str] = {}
     for file in entry.files:
         listed |= keyed("files", files.listed, file)
-    held = objects or PythonObjects()
-    cases = read_cases(entry, entry.variables or (), files, held)
-    spec = ProblemSpec(
-        "",
-        _definition(entry, cases),
-        space,
-        entry.maximize,
-        None,
-        RunLimits(),
-        listed | files_of(cases, files),
-    )
-    spec = replace(spec, listed=tuple(listed), objects=objects, typed=typed)
+    cases = read_cases(entry, entry.variables or (), files, objects)
+    spec = ProblemSpec("", _definition(entry, cases), space, entry.maximize, objects=objects, typed=typed)
+    spec = replace(spec, inputs=listed | files_of(cases, files), listed=tuple(listed))
     spec = _program(spec, entry, files) if isinstance(entry, CommandKeys) else _function(spec, entry, files)
     if entry.start is not None:
         spec = replace(spec, starts=keyed("start", _starts, spec, entry.start))
     if forbidden := spec.forbidden():
         forbidden.check_starts(np.array(spec.starts).reshape(-1, space.size), "start")
-    tables, hashes = keyed("known", located_tables, entry.known, files, held, "evaluations.csv")
+    tables, hashes = keyed("known", located_tables, entry.known, files, objects, "evaluations.csv")
     named = replace(spec, label=entry.name or spec.label)
     known = tuple(row for table in tables for row in keyed("known", read_known, named, table))
     return replace(spec, inputs=spec.inputs | hashes, known=known)
@@ -63,9 +53,7 @@ def _starts(spec: ProblemSpec, given: dict[str, Any] | list[Any]) -> tuple[np.nd
 
 
 def _definition(entry: _Entry, cases: list[StoredCase]) -> ObjectiveDefinition | ProgramDefinition:
-    definition = entry.model_dump(
-        exclude_defaults=True, exclude={*ProblemKeys.model_fields, "files", "parallel", "cases"}
-    )
+    definition = entry.stored(exclude={*ProblemKeys.model_fields, "files", "parallel", "cases"})
     if entry.objectives:
         definition["objectives"] = entry.objectives
     if "on_failure" in entry.model_fields_set:
@@ -75,9 +63,6 @@ def _definition(entry: _Entry, cases: list[StoredCase]) -> ObjectiveDefinition |
         definition["known"] = sources if sources[1:] else sources[0]
     if cases:
         definition["cases"] = cases
-    if limits := definition.pop("limits", None):
-        output = definition.setdefault("output", {})
-        output["limits"] = output.get("limits", {}) | limits
     if entry.variables:
         if "seed" in entry.variables and "convention" not in definition:
             cause = "'seed' is the evaluation's seed; call the variable something else"
@@ -87,8 +72,7 @@ def _definition(entry: _Entry, cases: list[StoredCase]) -> ObjectiveDefinition |
 
 
 def _function(spec: ProblemSpec, entry: ObjectiveKeys, files: Files) -> ProblemSpec:
-    inputs = dict(spec.inputs)
-    objects = spec.objects.by_label if spec.objects else {}
+    inputs, objects = dict(spec.inputs), spec.objects.by_label
 
     def reference(key: str, given: str) -> str:
         if given in objects:
@@ -99,11 +83,9 @@ def _function(spec: ProblemSpec, entry: ObjectiveKeys, files: Files) -> ProblemS
         return standard
 
     definition = spec.definition.replaced(objective=(objective := reference("objective", entry.objective)))
-    if entry.constraints:
-        definition = definition.replaced(
-            constraints=[reference("constraints", it) for it in entry.constraints]
-        )
-    named = None if objective in objects or entry.constraints else parameters_of(objective, files)
+    if constraints := [reference("constraints", it) for it in entry.constraints]:
+        definition = definition.replaced(constraints=constraints)
+    named = None if objective in objects or constraints else parameters_of(objective, files)
     for name in (it for it in (spec.cases.names if spec.cases else ()) if named and it not in named):
         raise InputError(f"{objective} has no parameter {name}; it has {', '.join(named or ())}", key="cases")
     if isinstance(entry.jac, str):
@@ -151,16 +133,11 @@ def _spaces(entry: _Entry) -> tuple[Space, Box | None]:
         return as_space([(it.low, it.high) for it in variables.values()], flags), None
     if integrality is not None:
         raise InputError("goes with plain bounds; here a range takes integer: true", key="integrality")
-    typed = {name: _variable(name, it) for name, it in variables.items()}
-    given = typed if entry.variables else list(typed.values())
-    box = keyed("variables" if entry.variables else "bounds", as_space, given)
+    key, typed = "variables" if entry.variables else "bounds", {}
+    for name, variable in variables.items():
+        try:
+            typed[name] = as_variable(variable)
+        except InputError as error:
+            raise InputError(f"{name}: {error.cause}", key=key) from None
+    box = keyed(key, as_space, typed if entry.variables else list(typed.values()))
     return CellBox.of(box), box
-
-
-def _variable(name: str | int, keys: Any) -> Any:
-    try:
-        return as_variable(keys)
-    except InputError as error:
-        raise InputError(
-            f"{name}: {error.cause}", key="bounds" if isinstance(name, int) else "variables"
-        ) from None

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,21 +23,24 @@ from studies._file.keys import (
     SuiteKeys,
 )
 from studies._file.own_problems import own_problem
-from studies._file.parsing import keyed, located
 from studies._file.source import StudySource
 from studies._fronts.reading import with_choice_and_reference
 from studies._model.definitions import Definition, FunctionDefinition, KindDefinition
-from studies._model.files import Files, is_file
+from studies._model.files import Files
 from studies._model.output import Output
+from studies._model.paths import is_file
 from studies._model.python_objects import PythonObjects
+from studies._model.sections import Islands
 from studies._model.study import ProblemSpec, RunLimits
-from studies._model.validation import MAX_PROBLEMS, check_finite
+from studies._model.validation import MAX_PROBLEMS, check_finite, keyed
 
 _FUNCTION_KEYS = ("function", "dim", "instance", "rotated", "shifted")
 _LIMITS = ("evaluations", "evaluations_per_dim", "generations", "seconds")
 _SUITE_SIZES = {"bbob": 24, "cec2017": 30, "cec2022": 12}
 _WITHDRAWN = "cec2017-2"  # The contest left it out, as it is numerically unstable.
 _EVALUATIONS_PER_DIM = 10_000
+_ROUNDS_PER_VARIABLE = 6  # A search learns only between rounds of points, so it must be left enough of them.
+_MOST_PARALLEL = 32  # On fewer workers, more would cost evaluations and save no time.
 
 
 def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[ProblemSpec]:
@@ -52,18 +55,14 @@ def read_problems(keys: StudyKeys, source: StudySource, files: Files) -> list[Pr
     for where, entry in entries:
         if (total := total + _count(entry)) > MAX_PROBLEMS:
             raise source.error(where, f"{total:,} problems so far; a study may have {MAX_PROBLEMS:,}")
-    specs: dict[str, ProblemSpec] = {}
+    specs, is_sweep_of_models = dict[str, ProblemSpec](), keys.sweep and not keys.sweep.space
     unnamed: set[tuple[object, ...]] = set()
     instances: dict[tuple[str, int], int] = {}
     for where, entry in entries:
-        with located(source, where):
-            if (
-                isinstance(entry, CommandKeys)
-                and not entry.objectives
-                and not (keys.sweep and not keys.sweep.space)
-            ):
+        with source.located(*where):
+            if isinstance(entry, CommandKeys) and not (entry.objectives or is_sweep_of_models):
                 _check_value_is_read(entry.output)
-            for spec in _specs(entry, files, source.objects.get(where)):
+            for spec in _specs(entry, files, source.objects_at(*where)):
                 _check_single_instance(spec.definition, instances)
                 optimum = spec.optimum if entry.best_known is None else entry.best_known
                 spec = replace(spec, optimum=optimum, holdout=where[0] == "holdout")
@@ -100,13 +99,9 @@ def _check_single_instance(keys: Definition, instances: dict[tuple[str, int], in
 def _suite_functions(entry: SuiteKeys) -> list[FunctionKeys]:
     keys = entry.model_dump(exclude={"suite"})
     if entry.suite == "cec2006":  # Each of its problems has a size of its own.
-        return [
-            FunctionKeys.model_validate(
-                keys | {"function": [name], "dim": [dim], "name": entry.name and f"{entry.name}-{name}"}
-            )
-            for name, dim in CEC_2006_DIMS.items()
-            if dim in entry.dim or not entry.dim
-        ]
+        dims = {name: dim for name, dim in CEC_2006_DIMS.items() if dim in entry.dim or not entry.dim}
+        own = ({"function": it, "dim": dims[it], "name": entry.name and f"{entry.name}-{it}"} for it in dims)
+        return [FunctionKeys.model_validate(keys | it) for it in own]
     names = (f"{entry.suite}-{number + 1}" for number in range(_SUITE_SIZES[entry.suite]))
     return [FunctionKeys(function=[name for name in names if name != _WITHDRAWN], **keys)]
 
@@ -133,9 +128,8 @@ def _limits(shared: BudgetKeys, own: BudgetKeys, spec: ProblemSpec) -> RunLimits
     goal = shared if own.target is None and own.target_error is None else own
     evaluations = budget.evaluations
     if budget.evaluations_per_dim or not any(getattr(budget, name) for name in _LIMITS):
-        evaluations = (budget.evaluations_per_dim or _EVALUATIONS_PER_DIM) * (
-            spec.typed or spec.space
-        ).searched
+        per_variable = budget.evaluations_per_dim or _EVALUATIONS_PER_DIM
+        evaluations = per_variable * (spec.typed or spec.space).searched
     target = goal.target
     if goal.target_error is not None:
         if spec.optimum is None:
@@ -144,13 +138,22 @@ def _limits(shared: BudgetKeys, own: BudgetKeys, spec: ProblemSpec) -> RunLimits
     return RunLimits(evaluations, budget.generations, budget.seconds, target, own.patience or shared.patience)
 
 
-def _specs(entry: ProblemKeys, files: Files, objects: PythonObjects | None) -> Iterator[ProblemSpec]:
-    if isinstance(entry, FunctionKeys):
-        yield from _functions(entry, files)
-    elif isinstance(entry, KindKeys):
-        yield from _instances(entry, files)
-    elif isinstance(entry, ObjectiveKeys | CommandKeys):
-        yield own_problem(entry, files, objects)
+def with_default_parallel(spec: ProblemSpec, islands: Islands | None) -> ProblemSpec:
+    """A program with the window that its budget allows. So no result depends on workers or variants."""
+    if spec.parallel_given or not spec.is_program:
+        return spec
+    size, evaluations = spec.space.searched + 1, spec.limits.evaluations
+    if evaluations is None:
+        return replace(spec, parallel=min(size, _MOST_PARALLEL))
+    own = evaluations // (islands.count if islands else 1)
+    return replace(spec, parallel=max(1, min(own // (_ROUNDS_PER_VARIABLE * size), _MOST_PARALLEL)))
+
+
+def _specs(entry: ProblemKeys, files: Files, objects: PythonObjects) -> Iterable[ProblemSpec]:
+    if isinstance(entry, ObjectiveKeys | CommandKeys):
+        return [own_problem(entry, files, objects)]
+    assert isinstance(entry, FunctionKeys | KindKeys)
+    return _functions(entry, files) if isinstance(entry, FunctionKeys) else _instances(entry, files)
 
 
 def _loaded(
@@ -159,9 +162,7 @@ def _loaded(
     problem = definition.load(files.folder)
     if problem.objectives:
         definition = definition.replaced(objectives=problem.objectives)
-    spec = ProblemSpec(
-        label, definition, problem.space, problem.maximize, problem.optimum, RunLimits(), inputs
-    )
+    spec = ProblemSpec(label, definition, problem.space, problem.maximize, problem.optimum, inputs=inputs)
     return replace(spec, instance=problem) if isinstance(definition, KindDefinition) else spec
 
 
@@ -170,9 +171,7 @@ def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
         name, dim, instance, rotated, shifted = values
         label = f"{name}-d{dim}" + (f"-i{instance}" if instance != 1 else "")
         label += ("-rotated" if rotated else "") + ("-unshifted" if not shifted else "")
-        definition = FunctionDefinition(
-            function=name, dim=dim, instance=instance, rotated=rotated, shifted=shifted
-        )
+        definition = FunctionDefinition(**dict(zip(_FUNCTION_KEYS, values, strict=True)))
         if entry.objectives:
             definition = definition.replaced(objectives=entry.objectives)
         if name not in FUNCTIONS or entry.objectives:
@@ -182,7 +181,7 @@ def _functions(entry: FunctionKeys, files: Files) -> Iterator[ProblemSpec]:
         check_size(name, dim, instance, rotated)
         bound = float(FUNCTIONS[name].bound)
         low, high, integer = (np.broadcast_to(value, dim) for value in (-bound, bound, False))
-        yield ProblemSpec(label, definition, Box(low, high, integer), False, 0.0, RunLimits(), {})
+        yield ProblemSpec(label, definition, Box(low, high, integer), optimum=0.0)
 
 
 def _instances(entry: KindKeys, files: Files) -> Iterator[ProblemSpec]:
@@ -192,15 +191,13 @@ def _instances(entry: KindKeys, files: Files) -> Iterator[ProblemSpec]:
     for option, value in options.items():
         check_finite(option, value)
         if option not in KINDS[entry.kind].options:
-            raise InputError(
-                unknown("key", option, [*KindKeys.model_fields, *KINDS[entry.kind].options]), key=option
-            )
+            valid = [*KindKeys.model_fields, *KINDS[entry.kind].options]
+            raise InputError(unknown("key", option, valid), key=option)
     if entry.cube is not None:
         if entry.kind != "set-cover" or entry.file or entry.index != [0]:
             raise InputError("goes with kind: set-cover, in place of a file", key="cube")
-        yield _loaded(
-            f"cycle-cover-{entry.cube}", KindDefinition(kind=entry.kind, cube=entry.cube), {}, files
-        )
+        definition = KindDefinition(kind=entry.kind, cube=entry.cube)
+        yield _loaded(f"cycle-cover-{entry.cube}", definition, {}, files)
     elif not entry.file:
         raise InputError("this key is required", key="file")
     for file, index in itertools.product(entry.file, entry.index):

@@ -4,18 +4,19 @@ import math
 import os
 import re
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from hinosf import InputError
 from hinosf.internal import Cases, unknown
 from studies._file.keys import CommandKeys
-from studies._file.parsing import keyed
 from studies._model.command import PLACEHOLDER, placeholders
-from studies._model.files import Files, is_file
+from studies._model.files import Files
+from studies._model.paths import is_file
 from studies._model.template import Rounding, as_text, field_width, read_back, slots, written
+from studies._model.validation import keyed
 from studies._model.variables import Choices, Range, listed_values, nearest
+from studies._support.grouping import grouped
 
 _LARGEST_SEED = 2**31 - 1
 _SAME = 1e-6  # Of a level or a step: a format may round it by no more.
@@ -58,16 +59,14 @@ def checked_placeholders(entry: CommandKeys, cases: Cases | None, files: Files) 
     columns = zip(cases.names, zip(*cases.rows, strict=True), strict=True) if cases else ()
     of_cases = {name: Choices(choices=list(values)) for name, values in columns}
     variables, used = (entry.variables or {}) | of_cases, placeholders(entry.command)
+    key_of = dict.fromkeys(variables, "variables") | dict.fromkeys(of_cases, "cases")
     if unknown_names := sorted(used - {"seed", *variables}):
         hint = unknown("variable", unknown_names[0], [*variables, "seed"])
         raise InputError(f"{hint} (for a plain brace, write two)", key="command")
     for name in variables:
         if not PLACEHOLDER.fullmatch(f"{{{name}}}"):
-            raise InputError(
-                f"{name!r} must be one word, and start with a letter",
-                key="cases" if name in of_cases else "variables",
-            )
-    typed = {"seed": Range(low=0, high=_LARGEST_SEED, integer=True)} | variables
+            raise InputError(f"{name!r} must be one word, and start with a letter", key=key_of[name])
+    typed: dict[str, Any] = {"seed": Range(low=0, high=_LARGEST_SEED, integer=True)} | variables
     found, others = list(slots(typed).finditer("\n".join(entry.command).replace("{{", ""))), set[str]()
     for slot in found:
         if cause := _misfit(slot, typed[slot[1]], fixed_width=False):
@@ -75,12 +74,9 @@ def checked_placeholders(entry: CommandKeys, cases: Cases | None, files: Files) 
     for name in map(files.name, entry.templates):
         text = as_text(files.contents(name))
         if not (own := list(slots(typed, in_template=True).finditer(text))):
-            hint = ("; save it as UTF-8" if "\0" in text else "") + (
-                "; ${...} is left to the program" if "${" in text else ""
-            )
-            raise InputError(
-                f"{name} has no placeholder such as {{{next(iter(variables))}}}{hint}", key="templates"
-            )
+            hint = "; save it as UTF-8" * ("\0" in text) + "; ${...} is left to the program" * ("${" in text)
+            cause = f"{name} has no placeholder such as {{{next(iter(variables))}}}{hint}"
+            raise InputError(cause, key="templates")
         others |= placeholders([text]) - typed.keys()
         for slot in {slot[0]: slot for slot in reversed(own)}.values():
             found.append(slot)
@@ -91,35 +87,29 @@ def checked_placeholders(entry: CommandKeys, cases: Cases | None, files: Files) 
         where = "neither the command nor a template has" if entry.templates else "the command has no"
         near = re.findall(r"did you mean '(.*)'", unknown("", name, others - used))
         hint = "".join(f"; is {{{other}}} meant for it?" for other in near)
-        raise InputError(
-            f'{where} "{{{name}}}", so the program would not get it{hint}',
-            key="cases" if name in of_cases else "variables",
-        )
-    forms: dict[str, list[str]] = {}
-    for slot in found:
-        if slot[2] and _is_continuous(typed[slot[1]]):
-            forms.setdefault(slot[1], []).append(slot[2])
-    ranges = {name: it for name, it in typed.items() if isinstance(it, Range)}
-    return {name: Rounding.within(own, ranges[name].low, ranges[name].high) for name, own in forms.items()}
+        raise InputError(f'{where} "{{{name}}}", so the program would not get it{hint}', key=key_of[name])
+    formatted = grouped((it for it in found if it[2] and _is_continuous(typed[it[1]])), lambda it: it[1])
+    return {
+        name: Rounding.within((slot[2] for slot in own), typed[name].low, typed[name].high)
+        for name, own in formatted.items()
+    }
 
 
 def _is_continuous(variable: Any) -> bool:
     return isinstance(variable, Range) and not (variable.integer or variable.step)
 
 
-def _extremes(variable: Any) -> Iterator[Any]:
+def _extremes(variable: Any) -> list[Any]:
     """The values that take most room when they are written."""
     if not isinstance(variable, Range):
-        yield from listed_values(variable)
-        return
+        return listed_values(variable)
     low, high = variable.low, variable.high
     values = [low, high]
     for share in (1 / 7, 1 / 7000):  # They have every digit, which a bound seldom has.
         values += [low + share * (high - low), *([share * low] if low < 0 < high else [])]
     if variable.step:
         values.append(min(low + variable.step, high))
-    for value in values:
-        yield int(nearest(variable, value)) if variable.integer else nearest(variable, value)
+    return [int(nearest(variable, it)) if variable.integer else nearest(variable, it) for it in values]
 
 
 def _misfit(slot: re.Match[str], variable: Any, fixed_width: bool) -> str | None:

@@ -8,47 +8,34 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from studies._file.algorithm import read_instances
 from studies._file.fixed_secrets import hide_secrets
 from studies._file.keys import StudyKeys
-from studies._file.parallel import with_default_parallel
-from studies._file.parsing import parse_source
-from studies._file.problems import read_problems
+from studies._file.problems import read_problems, with_default_parallel
 from studies._file.source import StudySource, from_file, from_mapping
 from studies._file.thousands import check_counts
 from studies._file.variant_builder import VariantBuilder
-from studies._file.variants import (
-    representatives,
-)
-from studies._model.callable_target import CallableTarget
+from studies._file.variants import representatives
 from studies._model.files import Files
 from studies._model.study import StudyPlan
-from studies._model.validation import MAX_RUNS, MAX_VARIANTS
+from studies._model.validation import KEEP_CASE, MAX_RUNS, MAX_VARIANTS, first_mistake
 from studies._sweeps.reading import SWEEP_REPEATS, check_sweep, sweep_of_models, sweep_of_settings
 from studies._tuning.reading import check_tuning, tuning_of
 
 _DEFAULT_REPEATS = 10
 
 
-def read_study(
-    given: str | PathLike[str] | Mapping[str, Any] | StudySource, target: CallableTarget | None = None
-) -> StudyPlan:
-    """Read and check a study. A mistake raises InputError, with its line if the study is a file.
-
-    `target` takes the place of the function and the instances that the study names.
-    """
-    if isinstance(given, StudySource):
-        source = given
-    else:
-        source = from_mapping(given) if isinstance(given, Mapping) else from_file(Path(given))
+def read_study(source: str | PathLike[str] | Mapping[str, Any] | StudySource) -> StudyPlan:
+    """Read and check a study. A mistake raises InputError, with its line if the study is a file."""
+    if not isinstance(source, StudySource):
+        source = from_mapping(source) if isinstance(source, Mapping) else from_file(Path(source))
     keys = keys_of(source)
     _check_outline(keys, source)
     check_tuning(keys, source)
     files, secrets = Files(source.folder, source.path), hide_secrets(keys)
-    if keys.algorithm:
-        specs = read_instances(keys, source, files, target)
-    else:
-        specs = read_problems(keys, source, files)
+    specs = (read_instances if keys.algorithm else read_problems)(keys, source, files)
     specs = [replace(spec, secrets=secrets) for spec in specs] if secrets else specs
     count = _count_variants(keys)
     repeats = keys.repeats or (_DEFAULT_REPEATS if keys.tune or count > 1 else 1)
@@ -58,11 +45,10 @@ def read_study(
         specs = [replace(spec, logs_all=spec.is_worth_logging(repeats)) for spec in specs]
     if not keys.sweep or keys.sweep.space:
         specs = [with_default_parallel(spec, keys.islands) for spec in specs]
-    checker = VariantBuilder(keys, source, files, representatives(specs))
+    builder = VariantBuilder(keys, source, files, representatives(specs))
+    stem = source.path.name.removesuffix(".gz").rsplit(".", 1)[0] if source.path else ""
     study = StudyPlan(
-        name=keys.name
-        or (source.path.name.removesuffix(".gz").rsplit(".", 1)[0] if source.path else "")
-        or "study",
+        name=keys.name or stem or "study",
         description=keys.description,
         text=source.text,
         path=source.path,
@@ -84,11 +70,11 @@ def read_study(
     if keys.sweep and not keys.sweep.space:
         return sweep_of_models(study, keys, source)
     if keys.sweep:
-        start = checker.shared_variant()
-        build = functools.partial(checker.on_top_of, start, where=("sweep", "space"))
+        start = builder.shared_variant()
+        build = functools.partial(builder.on_top_of, start, where=("sweep", "space"))
         return sweep_of_settings(replace(study, variants=[start]), keys.sweep, build, source)
-    study = replace(study, variants=checker.listed())
-    return tuning_of(study, keys, checker, source) if keys.tune else study
+    study = replace(study, variants=builder.listed())
+    return tuning_of(study, keys, builder) if keys.tune else study
 
 
 def keys_of(source: StudySource) -> StudyKeys:
@@ -97,7 +83,10 @@ def keys_of(source: StudySource) -> StudyKeys:
         found = "nothing" if source.data is None else f"{source.data!r:.40}"
         raise source.error((), f"expected a study, with keys such as problems and budget; found {found}")
     check_counts(source)
-    return parse_source(StudyKeys, source)
+    try:
+        return StudyKeys.model_validate(source.data, context=KEEP_CASE if source.has_algorithm else None)
+    except ValidationError as error:
+        raise source.error(*first_mistake(error)) from None
 
 
 def _count_variants(keys: StudyKeys) -> int:

@@ -14,9 +14,8 @@ _LONGEST_NUMBER = 100  # Characters. A longer whole number might not fit a float
 
 def scalar(word: str, any_case: bool = True) -> Any:
     """The word as None, a truth value or a number, or else as it is. YAML itself takes tRUE for text."""
-    text = re.sub(
-        r"^([-+]?)\.(?=\d)", r"\g<1>0.", word.lower() if any_case else word
-    )  # The resolver would take .5e3 for text.
+    text = word.lower() if any_case else word
+    text = re.sub(r"^([-+]?)\.(?=\d)", r"\g<1>0.", text)  # The resolver would take .5e3 for text.
     tag = str(_YAML.resolver.resolve(ScalarNode, text, (True, False)))
     if tag in _TYPED and len(word) <= _LONGEST_NUMBER:
         with suppress(ValueError, IndexError):  # Such as -_, which has the characters of a number.

@@ -5,32 +5,26 @@ from typing import Any
 
 from hinosf import InputError
 from hinosf.spaces import alternatives
-from studies._file.parsing import located
 from studies._file.source import StudySource
 from studies._file.variants import is_whole, standard
 from studies._model.files import is_reference
 from studies._model.study import ALGORITHM, ISLANDS, Variant
 from studies._model.validation import Where, check_finite, lower_keys
-from studies._model.variables import (
-    Fixed,
-    Range,
-    as_box,
-    as_variable,
-    listed_values,
-)
+from studies._model.variables import Fixed, Range, as_box, as_variable, listed_values
 
 
 def checked_space(space: dict[str, Any], start: Variant, source: StudySource, where: Where) -> dict[str, Any]:
     """A copy of the space, with standard names. It stands at `where` in the source."""
     space = copy.deepcopy(space)
     if start.solver != ALGORITHM:
-        with located(source, where):
+        with source.located(*where):
             space = _standardised(space, start)
     for name, values in space.items():
-        with located(source, (*where, name)):
-            _check_values(values)
+        with source.located(*where, name):
+            check_finite("", [] if isinstance(values, Range) else listed_values(values))
+            as_variable(values)
             _check_not_a_range(name, values, start)
-    with located(source, where):
+    with source.located(*where):
         as_box(space)
     return space
 
@@ -40,7 +34,7 @@ def standard_tests(tests: dict[str, Any], start: Variant) -> dict[str, Any]:
     if start.solver == ALGORITHM:
         return tests
     return {
-        name: _standard(it, start) if isinstance(it, list) else it for name, it in lower_keys(tests).items()
+        key: _standard(it, start) if isinstance(it, list) else it for key, it in lower_keys(tests).items()
     }
 
 
@@ -64,12 +58,6 @@ def _standardised(space: dict[str, Any], start: Variant) -> dict[str, Any]:
             tests = [standard_tests(dict(one), start) for one in alternatives(values.when)]
             values.when = tests if isinstance(values.when, list) else tests[0]
     return space
-
-
-def _check_values(values: Any) -> None:
-    if not isinstance(values, Range):
-        check_finite("", listed_values(values))
-    as_variable(values)
 
 
 def _check_not_a_range(name: str, values: Any, start: Variant) -> None:

@@ -5,50 +5,48 @@ import ast
 from studies._model.files import Files
 
 
-def keyword_settings(reference: str, files: Files) -> list[str] | None:
-    """The settings among the parameters of a solver's function, or of its class's `start`.
+def is_class(reference: str, files: Files) -> bool:
+    """Whether the file of a checked "file.py:name" defines that name as a class."""
+    file, _, name = reference.rpartition(":")
+    return any(isinstance(node, ast.ClassDef) and node.name == name for node in files.tree(file).body)
 
-    None if it may take any.
+
+def parameters_of(reference: str, files: Files, of_solver: bool = False) -> list[str] | None:
+    """The names of a function's parameters. None if it may take any.
+
+    Of a solver's function, or of its class's `start`, they are those that take settings.
     """
-    node, positional = _definition(files.definitions(reference), reference.rpartition(":")[2]), 2
-    if isinstance(node, ast.ClassDef):
-        node, positional = _definition(node.body, "start"), 4
+    node, passed_over = _named(reference, files), 2 * of_solver
+    if of_solver and isinstance(node, ast.ClassDef):
+        node, passed_over = _definition(node.body, "start"), 4
     if not isinstance(node, ast.FunctionDef) or node.args.kwarg:
         return None
-    parameters = [*node.args.posonlyargs, *node.args.args][positional:] + node.args.kwonlyargs
-    return [parameter.arg for parameter in parameters]
+    return [it.arg for it in [*node.args.posonlyargs, *node.args.args][passed_over:] + node.args.kwonlyargs]
 
 
-def parameters_of(reference: str, files: Files) -> list[str] | None:
-    """The names of a function's parameters. None if it may take any."""
-    node = _definition(files.definitions(reference), reference.rpartition(":")[2])
-    if not isinstance(node, ast.FunctionDef) or node.args.kwarg:
-        return None
-    return [it.arg for it in (*node.args.posonlyargs, *node.args.args, *node.args.kwonlyargs)]
-
-
-def keys_read(reference: str, files: Files) -> list[str] | None:
+def keys_read(reference: str, files: Files) -> list[str]:
     """The keys that an algorithm's function looks up in its dict of settings.
 
-    None if it uses the dict in any other way, such as passing it on.
+    The list is empty if it uses the dict in any other way, such as passing it on.
     """
-    node = _definition(files.definitions(reference), reference.rpartition(":")[2])
+    node = _named(reference, files)
     if not isinstance(node, ast.FunctionDef) or not (parameters := [*node.args.posonlyargs, *node.args.args]):
-        return None
+        return []
     name, keys, uses = parameters[0].arg, [], 0
     for part in ast.walk(node):
         match part:
-            case ast.Name(id=used) if used == name:
+            case ast.Name(used) if used == name:
                 uses += 1
-            case (
-                ast.Subscript(value=ast.Name(id=used), slice=ast.Constant(value=str(key)))
-                | ast.Call(
-                    func=ast.Attribute(value=ast.Name(id=used), attr="get"),
-                    args=[ast.Constant(value=str(key)), *_],
-                )
+            case ast.Subscript(ast.Name(used), ast.Constant(str(key))) | ast.Call(
+                ast.Attribute(ast.Name(used), "get"), [ast.Constant(str(key)), *_]
             ) if used == name:
                 keys.append(key)
-    return list(dict.fromkeys(keys)) if keys and len(keys) == uses else None
+    return list(dict.fromkeys(keys)) if len(keys) == uses else []
+
+
+def _named(reference: str, files: Files) -> ast.FunctionDef | ast.ClassDef | None:
+    file, _, name = reference.rpartition(":")
+    return _definition(files.tree(file).body, name)
 
 
 def _definition(body: list[ast.stmt], name: str) -> ast.FunctionDef | ast.ClassDef | None:

@@ -5,7 +5,8 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,6 @@ from studies._model.validation import Where
 MAX_BYTES = 2**20
 MAX_DEPTH = 20
 MAX_VALUES = 25_000  # An alias counts for all that it repeats.
-
-
 _GROUPED = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _BLOCK_HEADER = re.compile(r"(?:^|[:-] +|&\S+ +)[|>][-+\d]{0,2}(?: +#.*| *)\r?$")
 _QUOTED_OR_BLANK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\t\xa0]""")
@@ -57,6 +56,21 @@ class StudySource:
         key = ".".join(part for part in where if isinstance(part, str))
         return InputError(cause, self.path, line if self.path else None, key or None)
 
+    @contextmanager
+    def located(self, *where: str | int) -> Iterator[None]:
+        """Give an InputError that names no file its place in the study."""
+        try:
+            yield
+        except InputError as error:
+            if error.path is not None:
+                raise
+            raise self.error((*where, error.key) if error.key else where, error.cause) from None
+
+    def objects_at(self, *where: str | int) -> PythonObjects:
+        """A copy of the objects of the problem at this place, or without one of the algorithm."""
+        objects = self.objects.get(where) or PythonObjects()
+        return replace(objects, question=dict(objects.question))
+
 
 def _folded(where: Where) -> Where:
     return tuple(part.lower() if isinstance(part, str) else part for part in where)
@@ -67,18 +81,20 @@ def from_file(path: Path) -> StudySource:
     source = StudySource(read_text(path, MAX_BYTES), path, Path(os.path.abspath(path)).parent)  # noqa: PTH100
     text = _with_plain_spaces(source.text)
     try:
-        source.data = (builder := _Builder(source, text)).document()
-        if source.has_algorithm and builder.case_mattered:  # That key may come after the settings.
+        source.data = _Builder(source, text).document()
+        if source.has_algorithm:  # That key changes what the settings' words mean, and may come after them.
             source.data = _Builder(source, text).document()
     except MarkedYAMLError as error:
-        raise _syntax_error(error, path) from None
+        # An unclosed bracket or quote is noticed lines later, so its start is the place to name.
+        unclosed = error.context and ("flow" in error.context or "quoted" in error.context)
+        mark = (unclosed and error.context_mark) or error.problem_mark or error.context_mark
+        cause = ", ".join(part for part in (error.context, error.problem) if part)
+        raise InputError(f"not YAML: {cause}", path, mark.line + 1 if mark else None) from None
     except YAMLError as error:
         line = text.count("\n", 0, getattr(error, "position", 0)) + 1
         raise InputError(f"not YAML: {str(error).splitlines()[0]}", path, line) from None
     except (AssertionError, ValueError, OverflowError) as error:  # From a bad directive or escape.
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"not YAML: {error}", path) from None
+        raise error if isinstance(error, InputError) else InputError(f"not YAML: {error}", path) from None
     return source
 
 
@@ -119,14 +135,6 @@ def dump(data: Any) -> str:
     return text.getvalue()
 
 
-def _syntax_error(error: MarkedYAMLError, path: Path | None) -> InputError:
-    # An unclosed bracket or quote is noticed lines later, so its start is the place to name.
-    unclosed = error.context and ("flow" in error.context or "quoted" in error.context)
-    mark = (unclosed and error.context_mark) or error.problem_mark or error.context_mark
-    cause = ", ".join(part for part in (error.context, error.problem) if part)
-    return InputError(f"not YAML: {cause}", path, mark.line + 1 if mark else None)
-
-
 def _with_plain_spaces(text: str) -> str:
     """Turn tabs and no-break spaces into spaces, but not in quotes or blocks. Editors put them in."""
     lines, margin = [], None
@@ -141,9 +149,7 @@ def _with_plain_spaces(text: str) -> str:
         if margin and line.startswith(margin):
             lines.append(margin.expandtabs(2) + line.removeprefix(margin))
             continue
-        plain = _QUOTED_OR_BLANK.sub(
-            lambda match: match[1] or " ", indent.expandtabs(2) + line[len(indent) :]
-        )
+        plain = _QUOTED_OR_BLANK.sub(lambda it: it[1] or " ", indent.expandtabs(2) + line[len(indent) :])
         lines.append(plain)
         if plain.strip():
             is_header = _BLOCK_HEADER.search(plain) and not plain.lstrip().startswith("#")
@@ -178,11 +184,9 @@ def is_users_value(where: Where, has_algorithm: bool) -> bool:
             return True
         case ("problems" | "holdout", _, "variables", _):  # A fixed variable.
             return True
-        case ("settings" | "compare" | "variants", *_) | (
-            "tune" | "sweep",
-            "space" | "spaces" | "forbidden",
-            *_,
-        ):
+        case ("settings" | "compare" | "variants", *_):
+            return has_algorithm
+        case ("tune" | "sweep", "space" | "spaces" | "forbidden", *_):
             return has_algorithm
     return False
 
@@ -192,7 +196,7 @@ class _Builder:
 
     def __init__(self, source: StudySource, text: str) -> None:
         self._source, self._stream = source, YAML(typ="safe", pure=True).parse(text)
-        self._has_algorithm, self.case_mattered = source.has_algorithm, False
+        self._has_algorithm = source.has_algorithm
         self._anchors: dict[str, tuple[Any, int, Where]] = {}
         self._values = 0
 
@@ -238,18 +242,10 @@ class _Builder:
         else:
             if _GROUPED.fullmatch(event.value):
                 self._source.grouped[where] = event.value
-            value = (
-                event.value
-                if event.style or _is_text(where, event.value)
-                else self._scalar(event.value, where)
-            )
+            value, any_case = event.value, not is_users_value(where, self._has_algorithm)
+            value = value if event.style or _is_text(where, value) else scalar(value, any_case)
         if event.anchor is not None:
             self._anchors[event.anchor] = value, self._values - before, where
-        return value
-
-    def _scalar(self, word: str, where: Where) -> Any:
-        value = scalar(word, any_case=not is_users_value(where, self._has_algorithm))
-        self.case_mattered |= not isinstance(value, str) and isinstance(scalar(word, any_case=False), str)
         return value
 
     def _members(self) -> Iterator[events.Event]:

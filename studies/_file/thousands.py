@@ -30,9 +30,8 @@ def check_counts(source: StudySource) -> None:
     for where, word in source.grouped.items():
         if _is_a_count(source, where) or _ends_whole_numbers(source.data, where):
             whole, _, rest = word.partition(".")
-            raise source.error(
-                where, f"is {word} meant as {whole}{rest} or as {whole}? Write it without the point"
-            )
+            cause = f"is {word} meant as {whole}{rest} or as {whole}? Write it without the point"
+            raise source.error(where, cause)
 
 
 def _is_a_count(source: StudySource, where: Where) -> bool:

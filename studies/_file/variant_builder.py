@@ -2,24 +2,20 @@
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from hinosf import InputError
 from studies._file.keys import StudyKeys
-from studies._file.parsing import located
 from studies._file.source import StudySource
-from studies._file.variants import (
-    check_variant,
-    flattened,
-    full_settings,
-    make_variant,
-    merged,
-)
+from studies._file.variants import check_variant, flattened, make_variant, merged
 from studies._model.files import Files
 from studies._model.study import ALGORITHM, HINOSF, ProblemSpec, Variant
 from studies._model.validation import Where
+
+Builder = Callable[[dict[str, Any]], Variant]
+"""The checked variant that has these settings on top of the starting ones. It raises InputError."""
 
 
 def _shown(value: Any) -> str:
@@ -30,22 +26,19 @@ class VariantBuilder:
     """Builds and checks a study's variants, and puts each error at the line that caused it."""
 
     def __init__(self, keys: StudyKeys, source: StudySource, files: Files, specs: list[ProblemSpec]) -> None:
-        self._keys, self._source, self._files, self.specs = keys, source, files, specs
+        self._keys, self.source, self._files, self.specs = keys, source, files, specs
         self._of_algorithm = keys.algorithm is not None
         islands = {"islands": keys.islands.given} if keys.islands else {}
-        with located(source, ("settings",)):
-            self._shared = (
-                keys.settings if self._of_algorithm else flattened(islands) | flattened(keys.settings)
-            )
+        with source.located("settings"):
+            self._shared = keys.settings if keys.algorithm else flattened(islands) | flattened(keys.settings)
 
     def listed(self) -> list[Variant]:
         variants: dict[str, Variant] = {}
         for where, label, own in self._given():
             if label in variants:
-                raise self._source.error(where, f"two variants are called {label!r}")
-            variants[label] = self._checked(
-                where, label, {} if where[0] == "baselines" else self._shared, own
-            )
+                raise self.source.error(where, f"two variants are called {label!r}")
+            shared = {} if where[0] == "baselines" else self._shared
+            variants[label] = self._checked(where, label, shared, own)
         return list(variants.values())
 
     def shared_variant(self) -> Variant:
@@ -56,9 +49,6 @@ class VariantBuilder:
     def on_top_of(self, start: Variant, own: dict[str, Any], where: Where) -> Variant:
         """The checked variant with these settings, which stand at `where`, in place of the start's."""
         return self._checked(where, "", start.given, own)
-
-    def with_defaults(self, variant: Variant) -> dict[str, Any]:
-        return full_settings(variant, self.specs[0])
 
     def _given(self) -> Iterator[tuple[Where, str, dict[str, Any]]]:
         keys = self._keys
@@ -99,4 +89,4 @@ class VariantBuilder:
                 place = ("settings", *parts)
             else:
                 place = parts if parts[0] == "islands" and self._keys.islands else (*where, *parts)
-            raise self._source.error(place, error.cause) from None
+            raise self.source.error(place, error.cause) from None

@@ -8,15 +8,16 @@ from typing import Any
 
 from hinosf import InputError
 from hinosf.internal import OPERATORS, unknown
-from studies._file.signatures import keyword_settings
+from studies._file.signatures import is_class, parameters_of
 from studies._model.files import Files, is_reference
 from studies._model.sections import Islands
 from studies._model.study import ALGORITHM, HINOSF, ISLANDS, ProblemSpec, Variant
-from studies._model.validation import check_finite, lower_keys, parse
+from studies._model.validation import check_finite, keyed, lower_keys, parse
 from studies._solvers.baselines import SOBOL_VARIABLES
 from studies._solvers.hino_sf import HinoSf
 from studies._solvers.protocol import SEVERAL
 from studies._solvers.table import SOLVERS
+from studies._solvers.user_function import check_setting_names
 
 _FEW_VARIABLES = 6  # With fewer, a population that follows from their number can be too small.
 
@@ -27,9 +28,8 @@ def flattened(given: dict[str, Any]) -> dict[str, Any]:
     if islands is None:
         return given
     if not isinstance(islands, dict):
-        raise InputError(
-            f"expected keys with values, such as {{count: 4}}, got {islands!r:.60}", key="islands"
-        )
+        cause = f"expected keys with values, such as {{count: 4}}, got {islands!r:.60}"
+        raise InputError(cause, key="islands")
     rest = {name: value for name, value in given.items() if name != "islands"}
     return rest | {ISLANDS + name: value for name, value in (lower_keys(islands) or Islands().given).items()}
 
@@ -61,13 +61,12 @@ def make_variant(label: str, given: dict[str, Any], files: Files, of_algorithm: 
         return Variant(label, ALGORITHM, given, has_generations=False)
     solver, inputs = _solver_name(given), dict[str, str]()
     settings = {name: value for name, value in given.items() if name not in ("solver", "islands")}
-    island_keys = {
-        name.removeprefix(ISLANDS): settings.pop(name) for name in given if name.startswith(ISLANDS)
-    }
+    island_keys = {key.removeprefix(ISLANDS): settings.pop(key) for key in given if key.startswith(ISLANDS)}
     if is_reference(solver):
-        solver = _reference("solver", solver, files, inputs)
-        has_generations = files.is_class(solver)
-        _check_names(settings, keyword_settings(solver, files))
+        solver, used = keyed("solver", files.reference, solver)
+        inputs, has_generations = dict(used), is_class(solver, files)
+        if (parameters := parameters_of(solver, files, of_solver=True)) is not None:
+            check_setting_names(settings, [name.lower() for name in parameters])
     elif not isinstance(solver, str) or solver not in SOLVERS:
         raise InputError(unknown("solver", solver, SOLVERS), key="solver")
     elif importlib.util.find_spec(SOLVERS[solver].requires) is None:
@@ -80,31 +79,14 @@ def make_variant(label: str, given: dict[str, Any], files: Files, of_algorithm: 
     return Variant(label, solver, settings, _islands(island_keys, files, inputs), inputs, has_generations)
 
 
-def _check_names(settings: dict[str, Any], parameters: list[str] | None) -> None:
-    """Refuse a setting for which the user's solver has no parameter."""
-    valid = [name.lower() for name in parameters or ()]
-    for name in () if parameters is None else settings:
-        if name not in valid:
-            cause = unknown("setting", name, valid) if valid else "the solver takes no settings"
-            raise InputError(cause, key=name)
-
-
 def _with_standard_names(settings: dict[str, Any], files: Files, inputs: dict[str, str]) -> dict[str, Any]:
-    return {
-        name: _reference(name, value, files, inputs)
-        if name in OPERATORS and is_reference(value)
-        else standard(value)
-        for name, value in settings.items()
-    }
-
-
-def _reference(key: str, given: str, files: Files, inputs: dict[str, str]) -> str:
-    try:
-        reference, used = files.reference(given)
-    except InputError as error:
-        raise error if error.path else InputError(error.cause, key=key) from None
-    inputs |= used
-    return reference
+    """The settings, with built-in names in lower case. The files of the user's operators go into `inputs`."""
+    settings = {name: standard(value) for name, value in settings.items()}
+    for name, value in settings.items():
+        if name in OPERATORS and is_reference(value):
+            settings[name], used = keyed(name, files.reference, value)
+            inputs |= used
+    return settings
 
 
 def _islands(keys: dict[str, Any], files: Files, inputs: dict[str, str]) -> Islands | None:
@@ -122,18 +104,11 @@ def representatives(specs: Iterable[ProblemSpec]) -> list[ProblemSpec]:
     """One problem for each way in which a variant can be unsuitable."""
 
     def sort(spec: ProblemSpec) -> tuple[Any, ...]:
-        limits = spec.limits
+        limits, keys = spec.limits, spec.definition
         budget = limits.generations, limits.evaluations is None, limits.seconds is None
-        size = min(spec.space.size, _FEW_VARIABLES), spec.space.size > SOBOL_VARIABLES
-        return (
-            spec.space.kind,
-            type(spec.subject),
-            not spec.definition.objectives,
-            getattr(spec.definition, "kind", None),
-            budget,
-            len(spec.cases or ()),
-            size,
-        )
+        size = min(spec.space.size, _FEW_VARIABLES), spec.space.size > SOBOL_VARIABLES, len(spec.cases or ())
+        kind = spec.space.kind, type(spec.subject), getattr(keys, "kind", None), not keys.objectives
+        return kind, budget, size
 
     smallest_last = sorted(specs, key=lambda spec: -(spec.limits.evaluations or 0))
     return list({sort(spec): spec for spec in smallest_last}.values())
@@ -154,20 +129,17 @@ def check_variant(variant: Variant, specs: list[ProblemSpec]) -> None:
             except InputError as error:
                 raise InputError(error.cause, key=f"{ISLANDS}settings.{error.key}") from None
         count = variant.islands.count if variant.islands else 1
-        if count > min(
-            (limits.evaluations or math.inf) / len(spec.cases or [None]), limits.generations or count
-        ):
-            raise InputError(
-                f"{count} islands cannot share the budget of {spec.label}", key=f"{ISLANDS}count"
-            )
+        points = (limits.evaluations or math.inf) / len(spec.cases or [None])
+        if count > min(points, limits.generations or count):
+            cause = f"{count} islands cannot share the budget of {spec.label}"
+            raise InputError(cause, key=f"{ISLANDS}count")
 
 
 def _check_objectives(variant: Variant, spec: ProblemSpec) -> None:
     several = [name for name, solver in SOLVERS.items() if solver.counts_of_objectives >= SEVERAL]
     if spec.definition.objectives and variant.solver not in several:
-        raise InputError(
-            f"{spec.label} has several objectives, which only {', '.join(several)} take", key="solver"
-        )
+        cause = f"{spec.label} has several objectives, which only {', '.join(several)} take"
+        raise InputError(cause, key="solver")
     if not spec.definition.objectives and SOLVERS.get(variant.solver, HinoSf).counts_of_objectives == SEVERAL:
         raise InputError(f"{variant.solver} needs several objectives, and {spec.label} has one", key="solver")
 
@@ -191,11 +163,8 @@ def has_effect(name: str, variant: Variant, specs: list[ProblemSpec]) -> bool:
     if variant.solver not in SOLVERS:
         return True
     each_island = (variant.islands and variant.islands.settings) or [{}]
-    return any(
-        SOLVERS[variant.solver].applies(name, variant.settings | own, spec.subject)
-        for spec in specs
-        for own in each_island
-    )
+    applies = SOLVERS[variant.solver].applies
+    return any(applies(name, variant.settings | own, spec.subject) for spec in specs for own in each_island)
 
 
 def without_effect(variants: Iterable[Variant]) -> str:

@@ -1,7 +1,6 @@
 """Measures a run on a problem with several objectives: its value is the hypervolume of its front."""
 
 import math
-from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +13,7 @@ from studies._model.plans import plain, plan_keys
 from studies._model.study import ProblemSpec
 from studies._solvers.measure import Measure, Outcome
 from studies._solvers.protocol import Solver
+from studies._support.grouping import grouped
 
 _GROWTH = 1.25  # The curve has a point whenever the evaluations have grown by this factor.
 _SNAPSHOT_POINTS = 50
@@ -48,9 +48,8 @@ class Hypervolume(Measure):
         """The value is 0 without a front."""
         (front, values), spent = self._kept(result), result.nfev
         result = replace(result, fun=0.0, history=np.zeros((0, 2)), fun_stderr=None, fun_samples=0)
-        keys: Outcome = {
-            "front": [self._stored(*it, problem, on_island) for it in zip(front, values, strict=True)]
-        }
+        stored = [self._stored(*it, problem, on_island) for it in zip(front, values, strict=True)]
+        keys: Outcome = {"front": stored}
         if not self._scale.hypervolume(values):
             last = [(spent, self._thinned(values))] if front else []
             keys["snapshots"] = [[it for it in self._snapshots if it[0] < spent] + last]
@@ -69,15 +68,12 @@ class Hypervolume(Measure):
             return entry
         front = [points[i] for i in self._scale.kept(values_of(points))]
         cells, (row, volume) = [point.pop("cell") for point in front], self._chosen(values_of(front))
-        curve = [
-            [spent, min(best, volume)] for spent, best in entry["history"] if spent < entry["evaluations"]
-        ]
+        curve = [[at, min(best, volume)] for at, best in entry["history"] if at < entry["evaluations"]]
         entry = {key: it for key, it in entry.items() if key not in ("constraints", "plan")}
         entry |= {"front": front, "best": volume, "history": [*curve, [entry["evaluations"], volume]]}
         entry |= {"solution": front[row]["x"], "description": front[row].get("description", "")}
-        return entry | (
-            plan_keys(spec.instance, np.array(cells[row], spec.space.dtype)) if spec.instance else {}
-        )
+        cell: np.ndarray = np.array(cells[row], spec.space.dtype)
+        return entry | plan_keys(spec.instance, cell) if spec.instance else entry
 
     def _kept(self, result: Result) -> tuple[list[FrontPoint], np.ndarray]:
         """The points of the result's front that the run keeps, and their objectives."""
@@ -108,14 +104,10 @@ class Hypervolume(Measure):
 
 def _pooled(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Each design once. Under noise it has the mean of all islands' evaluations, not the luckiest one's."""
-    by_cell: dict[tuple[float, ...], list[dict[str, Any]]] = defaultdict(list)
-    for point in points:
-        by_cell[tuple(point["cell"])].append(point)
+    by_cell = grouped(points, lambda point: tuple(point["cell"]))
     for alike in by_cell.values():
         if len(alike) > 1 and any(samples := [it.get("samples", 0) for it in alike]):
             means = np.average(values_of(alike), axis=0, weights=samples).tolist()
-            alike[0] |= {
-                "objectives": dict(zip(alike[0]["objectives"], means, strict=True)),
-                "samples": sum(samples),
-            }
+            alike[0]["objectives"] = dict(zip(alike[0]["objectives"], means, strict=True))
+            alike[0]["samples"] = sum(samples)
     return [alike[0] for alike in by_cell.values()]

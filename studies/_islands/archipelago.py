@@ -56,10 +56,5 @@ def split_budget(limits: RunLimits, count: int) -> list[Island]:
 
     seconds = limits.seconds and limits.seconds / count
     patience = limits.patience and math.ceil(limits.patience / count)
-    shares = (
-        RunLimits(
-            share(limits.evaluations, i), share(limits.generations, i), seconds, limits.target, patience
-        )
-        for i in range(count)
-    )
-    return [Island(number, own) for number, own in enumerate(shares)]
+    counts = ((share(limits.evaluations, i), share(limits.generations, i)) for i in range(count))
+    return [Island(i, RunLimits(*own, seconds, limits.target, patience)) for i, own in enumerate(counts)]

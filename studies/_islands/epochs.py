@@ -38,11 +38,8 @@ class Topology:
         """The islands with which this one divides the work. Large runs have several teams of equal size."""
         teams = -(-self.count // _LARGEST_TEAM)
         number = island * teams // self.count
-        return (
-            range(*(-(-it * self.count // teams) for it in (number, number + 1)))
-            if self.has_teams
-            else range(0)
-        )
+        first, end = (-(-it * self.count // teams) for it in (number, number + 1))
+        return range(first, end) if self.has_teams else range(0)
 
     def senders(self, island: int, epoch: int) -> Sequence[int]:
         """The islands whose migrants this one takes in after the epoch."""
@@ -114,14 +111,12 @@ class Epochs:
         just_ended = not progress.waiting
         if just_ended:
             self.write(solver)
-        awaited, wanted = (
-            own(self._number, progress.epoch) for own in (topology.awaited_senders, topology.senders)
-        )
+        awaited = topology.awaited_senders(self._number, progress.epoch)
         is_complete = all(self._messages.has(sender, progress.epoch) for sender in awaited)
         if not is_complete if topology.synchronous else just_ended:
             return False
         self._join_team(solver)
-        self._take_in(solver, awaited, wanted)
+        self._take_in(solver, awaited, topology.senders(self._number, progress.epoch))
         progress.epoch, progress.waiting = progress.epoch + 1, False
         return True
 
@@ -137,19 +132,16 @@ class Epochs:
         report, length = None, self._length.evaluations
         if topology.has_teams and isinstance(solver, HinoSf) and not solver.done:
             room = (progress.epoch + 1) * length - solver.spent()[0] if length else 0
-            report = (own := solver.team_report(room)) and pickle.dumps(own)
+            report = (own := solver.island.team_report(room)) and pickle.dumps(own)
         for mailbox in (self.written, self._messages):
             mailbox.add(self._number, progress.epoch, Message(migrants, solver.done, stop, report))
 
     def _join_team(self, solver: Solver) -> None:
-        progress, messages = self.progress, self._messages.messages
-        sent = {
-            it: messages.get((it, progress.epoch), Message()).report
-            for it in self._topology.team(self._number)
-        }
+        progress, messages, team = self.progress, self._messages.messages, self._topology.team(self._number)
+        sent = {it: messages.get((it, progress.epoch), Message()).report for it in team}
         reports = {island: pickle.loads(report) for island, report in sent.items() if report}
         if self._number in reports and isinstance(solver, HinoSf):
-            role = solver.join_team(list(reports.values()), list(reports).index(self._number))
+            role = solver.island.join_team(list(reports.values()), list(reports).index(self._number))
             if not progress.roles or progress.roles[-1][1] != role:
                 progress.roles.append((solver.spent()[0], role))
 

@@ -59,8 +59,5 @@ class Mailbox:
 
     def forget_before(self, epoch: int) -> None:
         """Drop older messages, except each sender's newest."""
-        self.messages = {
-            key: message
-            for key, message in self.messages.items()
-            if key[1] >= min(epoch, self.newest[key[0]])
-        }
+        oldest = {sender: min(epoch, newest) for sender, newest in self.newest.items()}
+        self.messages = {key: it for key, it in self.messages.items() if key[1] >= oldest[key[0]]}

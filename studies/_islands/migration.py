@@ -26,9 +26,7 @@ def epoch_length(keys: Islands, limits: RunLimits, has_teams: bool = False) -> R
     """The length of an epoch of an island with these limits."""
     if keys.every:
         return RunLimits(keys.every)
-    evaluations, generations = (
-        limit and -(-limit // _EPOCHS) for limit in (limits.evaluations, limits.generations)
-    )
+    evaluations, generations = (it and -(-it // _EPOCHS) for it in (limits.evaluations, limits.generations))
     if has_teams and evaluations and limits.evaluations:
         evaluations = max(-(-limits.evaluations // _TEAM_EPOCHS), min(evaluations, _SHORTEST_TEAM_EPOCH))
     return RunLimits(evaluations, generations, limits.seconds and limits.seconds / _EPOCHS)
@@ -36,19 +34,11 @@ def epoch_length(keys: Islands, limits: RunLimits, has_teams: bool = False) -> R
 
 def _has_teams(job: Job, keys: Islands) -> bool:
     """Whether the islands run the adaptive search, which has roles, and may share what they learn."""
-    settings = job.variant.settings
-    is_adaptive = (
-        settings.get("preset", "default") == "default"
-        and settings.get("local_search", "adaptive") == "adaptive"
-    )
-    has_own_search = job.problem.instance is not None and job.problem.instance.can_improve
-    return (
-        job.variant.solver == HINOSF
-        and is_adaptive
-        and not has_own_search
-        and keys.synchronous
-        and keys.migrants > 0
-    )
+    settings, instance = job.variant.settings, job.problem.instance
+    is_default = job.variant.solver == HINOSF and settings.get("preset", "default") == "default"
+    is_adaptive = is_default and settings.get("local_search", "adaptive") == "adaptive"
+    has_own_search = instance is not None and instance.can_improve
+    return is_adaptive and not has_own_search and keys.synchronous and keys.migrants > 0
 
 
 class Migration:
@@ -102,19 +92,14 @@ class Migration:
 
     def _announce(self, island: Island, written: Mailbox) -> None:
         """Wake the islands that wait for these messages, and drop those that all have read."""
-        state = self._state
+        state, woken = self._state, [self._news[island.number]]
         stop = next((message.stop for message in written.messages.values() if message.stop), "")
         if stop and self._stops_at_once and not state.stopping:
-            state.stopping = stop
-            self._wake(self._news)
-        self._wake([self._news[island.number]])
+            state.stopping, woken = stop, self._news
+        for event in woken:
+            event.set()
+            event.clear()
         if len(state.mailbox.messages) > self._most_messages:
             epochs = (other.progress.epoch for other in state.islands if not other.outcome)
             state.mailbox.forget_before(min(epochs, default=0))
             self._most_messages = 2 * len(state.mailbox.messages)
-
-    @staticmethod
-    def _wake(events: list[asyncio.Event]) -> None:
-        for event in events:
-            event.set()
-            event.clear()

@@ -16,10 +16,8 @@ def receivers(topology: str, count: int, sender: int, seed: int, epoch: int) -> 
     elif topology == "torus":
         found = _on_torus(count, sender)
     elif topology == "random":
-        found = {
-            (sender + 1 + int(random.Random(derived_seed(seed, sender, epoch)).random() * (count - 1)))
-            % count
-        }
+        draw = random.Random(derived_seed(seed, sender, epoch)).random()
+        found = {(sender + 1 + int(draw * (count - 1))) % count}
     else:
         found = set(range(count))
     return sorted(found - {sender})

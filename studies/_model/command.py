@@ -13,7 +13,7 @@ from studies._support.passwords import ENVIRONMENT_VARIABLE, without_secrets
 PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d][\w.-]*)\}")
 """`{name}`; doubled braces stand for single ones."""
 _PLACEHOLDER_OR_VARIABLE = re.compile(rf"{PLACEHOLDER.pattern}|(?<!\$){ENVIRONMENT_VARIABLE.pattern}")
-_OPTION = re.compile(r"--?[^\W\d][\w.-]*")
+_OPTION, _BARE_PLACEHOLDER = re.compile(r"--?[^\W\d][\w.-]*"), re.compile(r"\{[^\W\d][\w.-]*\}")
 
 Command = list[str | list[str]]
 """Words. Those of an inner list are left out together."""
@@ -54,9 +54,9 @@ def filled(word: str, values: Mapping[str, Any]) -> str:
     """The word with each placeholder's value, and with this process's value of each `{env:NAME}`."""
 
     def value(match: re.Match[str]) -> str:
-        if not (name := match[2]):
-            return as_argument(values[match[1]]) if match[1] else match[0][0]
-        return environment_value(name)
+        if match[2]:
+            return environment_value(match[2])
+        return as_argument(values[match[1]]) if match[1] else match[0][0]
 
     return _PLACEHOLDER_OR_VARIABLE.sub(value, word)
 
@@ -75,14 +75,10 @@ def _groups(command: Command) -> Iterator[list[str]]:
         word = words.pop(0)
         if isinstance(word, list):
             yield word
-        elif _OPTION.fullmatch(word) and words and _is_bare_placeholder(words[0]):
+        elif _OPTION.fullmatch(word) and words and _BARE_PLACEHOLDER.fullmatch(str(words[0])):
             yield [word, str(words.pop(0))]
         else:
             yield [word]
-
-
-def _is_bare_placeholder(word: str | list[str]) -> bool:
-    return isinstance(word, str) and bool((match := PLACEHOLDER.fullmatch(word)) and match[1])
 
 
 def as_argument(value: Any) -> str:

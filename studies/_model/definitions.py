@@ -152,9 +152,7 @@ def is_timed(definition: "Definition") -> bool:
 
 def _sort(given: Any) -> str | None:
     keys = given if isinstance(given, dict) else getattr(given, "__dict__", ())
-    return next(
-        (key for key in ("function", "kind", "objective", "command", "algorithm") if key in keys), None
-    )
+    return next((it for it in ("function", "kind", "objective", "command", "algorithm") if it in keys), None)
 
 
 Definition = Annotated[

@@ -1,18 +1,26 @@
-"""The user's files that a study needs. Python code is read here, and never run."""
+"""The user's files that a study needs: which they are, their hashes, and their contents."""
 
 import ast
 import hashlib
 import os
-import sys
-import sysconfig
-import warnings
 from collections.abc import Iterable, Iterator
-from itertools import islice, takewhile
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from hinosf import InputError
 from hinosf.internal import unknown
+from studies._model.paths import is_file
+from studies._model.python_source import (
+    constants_in,
+    defined_names,
+    import_roots,
+    imported_files,
+    is_python,
+    package_of,
+    parsed,
+    strings_in,
+)
 from studies._model.reachable import reachable_hashes
 from studies._support.passwords import ENVIRONMENT_VARIABLE
 
@@ -23,53 +31,11 @@ _MAX_UNLISTED = 200
 _MAX_UNLISTED_BYTES = 64 * 2**20
 _MARKS_OF_OTHER_FOLDERS = ("pyvenv.cfg", "conda-meta", "journal.jsonl", "mlflow.db")
 _LARGEST_HASHED = 2**30  # A larger file is known by its size and its time.
-_SYSTEM = (
-    "bin sbin lib lib64 etc proc sys dev run System Library usr/bin usr/sbin usr/lib usr/lib64 usr/share"
-)
-_INSTALLED = (
-    *(f"/{folder}/" for folder in _SYSTEM.split()),
-    *(f"{sysconfig.get_path(part)}/" for part in ("stdlib", "platstdlib", "scripts")),
-    *(f"{Path(__file__).parents[2] / package}/" for package in ("hinosf", "studies", "tracking")),
-    *(f"{prefix}/{part}/" for prefix in (sys.prefix, sys.base_prefix) for part in ("lib", "share", "etc")),
-    "<frozen ",
-)
-_PARTS_OF_INSTALLED = (
-    "/site-packages/",
-    "/dist-packages/",
-    ".egg-info/",
-    "/__pycache__/",
-    "/.cache/",
-    "/.config/",
-)
-_NUMBA_CACHE = (".nbi", ".nbc")
-
-
-def is_installed(path: str) -> bool:
-    """Whether an absolute path belongs to the system, to Python or to a package, and not to the user."""
-    is_mounted = path.startswith(("/dev/shm/", "/run/media/"))
-    if path.endswith(_NUMBA_CACHE) or any(part in path for part in _PARTS_OF_INSTALLED):
-        return True
-    return path.startswith(_INSTALLED) and not is_mounted
-
-
-def is_result(path: str) -> bool:
-    """Whether an absolute path lies in the folder of a study's results."""
-    return any(is_file(folder / "journal.jsonl") for folder in Path(path).parents[:3])
 
 
 def is_reference(value: object) -> bool:
     """Whether a value names the user's code, as "file.py:name"."""
     return isinstance(value, str) and ".py:" in value
-
-
-def package_of(module: Path) -> list[Path]:
-    """The folders of the packages that hold a Python file, innermost first."""
-    return list(takewhile(lambda folder: is_file(folder / "__init__.py"), module.parents))
-
-
-def import_roots(module: Path, study_folder: Path) -> list[Path]:
-    """Where a module's imports are found: beside it, its outermost package, and the study."""
-    return list(dict.fromkeys([module.parent, module.parents[len(package_of(module))], study_folder]))
 
 
 class Files:
@@ -85,7 +51,7 @@ class Files:
         self._code: dict[str, dict[str, str]] = {}
         self._scripts: set[str] = set()
         """The Python files that code names in a string, and so may run as programs."""
-        self._statements: dict[str, list[ast.stmt]] = {}
+        self._trees: dict[str, ast.Module] = {}
         self._reachable: dict[tuple[str, ...], dict[str, str]] = {}
         self._sent: dict[str, str] = {}
         self._now: dict[str, str | None] = {}
@@ -127,25 +93,17 @@ class Files:
             raise InputError(f"expected file.py:name, got {given!r}")
         name = self.name(file)
         hashes = self.code(name)
-        defined = _defined_names(_parse(self.path(name)))
+        defined = defined_names(self.tree(name))
         if attribute not in defined and "*" not in defined:
             hint = unknown("name", attribute, defined) if defined else "it defines nothing"
             raise InputError(f"{name} has no {attribute!r}: {hint.rpartition('; ')[2]}")
         return f"{name}:{attribute}", hashes
 
-    def is_class(self, reference: str) -> bool:
-        """Whether the file of a checked "file.py:name" defines that name as a class."""
-        name = reference.rpartition(":")[2]
-        return any(
-            isinstance(node, ast.ClassDef) and node.name == name for node in self.definitions(reference)
-        )
-
-    def definitions(self, reference: str) -> list[ast.stmt]:
-        """The statements at the top level of the file of a checked "file.py:name"."""
-        file = reference.rpartition(":")[0]
-        if file not in self._statements:
-            self._statements[file] = _parse(self.path(file)).body
-        return self._statements[file]
+    def tree(self, name: str) -> ast.Module:
+        """The syntax tree of a Python file."""
+        if name not in self._trees:
+            self._trees[name] = parsed(self.path(name))
+        return self._trees[name]
 
     def code(self, name: str) -> dict[str, str]:
         """Take a Python file, the user's modules that it imports, and the files that they mention."""
@@ -157,15 +115,14 @@ class Files:
             for path in unread:
                 hashes |= self.file(path)
             while unread:
-                module = unread.pop()
-                tree = _parse(module)
-                for path in (path for root in roots for path in _imported(tree, module, root)):
+                tree = self.tree(self.name(module := unread.pop()))
+                for path in (path for root in roots for path in imported_files(tree, module, root)):
                     if self.name(path) not in hashes:
                         hashes |= self.file(path)
                         unread.append(path)
-                for path in _mentioned(tree, {module.parent, first.parent, self.folder}):
+                for path in _named_by(strings_in(tree), {module.parent, first.parent, self.folder}):
                     if path.suffix == ".py" and is_file(path):
-                        if self.name(path) not in hashes and _is_python(path):
+                        if self.name(path) not in hashes and is_python(path):
                             hashes |= self.file(path)
                             self._scripts.add(self.name(path))
                             roots = list(dict.fromkeys([*roots, path.parent]))
@@ -177,15 +134,13 @@ class Files:
 
     def reachable(self, words: Iterable[str]) -> dict[str, str]:
         """By file, a hash of the code that can run from each taken script or "file.py:name" in the words."""
-        named = {
-            word: word.rpartition(":")[0] if is_reference(word) else word for word in words if ".py" in word
-        }
+        named = {it: it.rpartition(":")[0] if is_reference(it) else it for it in words if ".py" in it}
         taken = tuple(word for word, file in named.items() if self.name(file) in self._code)
         if taken not in self._reachable:
             called = [word.rpartition(":")[2] for word in taken if is_reference(word)]
             scripts = [self.name(word) for word in taken if not is_reference(word)]
             used = {name for word in taken for name in self.code(self.name(named[word]))}
-            modules = {name: _parse(self.path(name)) for name in sorted(used) if name.endswith(".py")}
+            modules = {name: self.tree(name) for name in sorted(used) if name.endswith(".py")}
             self._reachable[taken] = reachable_hashes(modules, called, [*scripts, *self._scripts])
         return self._reachable[taken]
 
@@ -206,8 +161,8 @@ class Files:
     def named_in(self, function: Any) -> dict[str, str]:
         """Take the files that the strings of a function in memory name, and return their hashes."""
         hashes: dict[str, str] = {}
-        for path in _named_by(_strings(getattr(function, "__code__", None)), {self.folder}):
-            is_script = path.suffix == ".py" and is_file(path) and _is_python(path)
+        for path in _named_by(constants_in(getattr(function, "__code__", None)), {self.folder}):
+            is_script = path.suffix == ".py" and is_file(path) and is_python(path)
             hashes |= self.code(self.name(path)) if is_script else self.listed(path)
         return dict(sorted(hashes.items()))
 
@@ -240,8 +195,13 @@ class Files:
         path = self.path(name)
         if name in self.sizes:
             return
+        if not path.exists():
+            beside = [other.name for other in islice(path.parent.glob("*"), 1000)]
+            hint = unknown("file", path.name, beside).rpartition("; ")[2]
+            hint = hint if hint.startswith("did") else "paths start at the study file"
+            raise InputError(f"no such file: {name}; {hint}")
         if not path.is_file():
-            raise InputError(f"{name} is not a file" if path.exists() else _missing(name, path))
+            raise InputError(f"{name} is not a file")
         self.sizes[name] = path.stat().st_size
         self._bytes += self.sizes[name]
         if len(self.sizes) > MAX_FILES or self._bytes > MAX_BYTES:
@@ -259,85 +219,14 @@ def _content_hash(path: Path) -> str | None:
         return None
 
 
-def _missing(name: str, path: Path) -> str:
-    beside = [other.name for other in islice(path.parent.glob("*"), 1000)]
-    hint = unknown("file", path.name, beside).rpartition("; ")[2]
-    return f"no such file: {name}; {hint if hint.startswith('did') else 'paths start at the study file'}"
-
-
-def is_file(path: Path) -> bool:
-    return os.path.isfile(path)  # noqa: PTH113  Unlike Path.is_file, it takes any text for a name.
-
-
 def _is_foreign(folder: Path) -> bool:
     return folder.name == "__pycache__" or any((folder / mark).exists() for mark in _MARKS_OF_OTHER_FOLDERS)
 
 
 def _walk(folder: Path) -> Iterator[Path]:
     for parent, folders, files in os.walk(folder):
-        folders[:] = sorted(
-            name for name in folders if name[0] != "." and not _is_foreign(Path(parent, name))
-        )
+        folders[:] = sorted(it for it in folders if it[0] != "." and not _is_foreign(Path(parent, it)))
         yield from (Path(parent, name) for name in sorted(files) if is_file(Path(parent, name)))
-
-
-def _parse(path: Path) -> ast.Module:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return ast.parse(path.read_bytes())
-    except SyntaxError as error:
-        raise InputError(f"not valid Python: {error.msg}", path, error.lineno) from None
-    except (ValueError, RecursionError, MemoryError) as error:
-        raise InputError(f"not valid Python: {error}", path) from None
-
-
-def _is_python(path: Path) -> bool:
-    try:
-        return bool(_parse(path))
-    except InputError:
-        return False
-
-
-def _defined_names(tree: ast.Module) -> list[str]:
-    names = []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            names.append(node.name)
-        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-            names.append(node.id)
-        elif isinstance(node, ast.ImportFrom):
-            names.extend(alias.asname or alias.name for alias in node.names)
-    return list(dict.fromkeys(names))
-
-
-def _imported(tree: ast.Module, module: Path, root: Path) -> Iterator[Path]:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            start, names = root, [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            start = module.parents[min(node.level, len(module.parents)) - 1] if node.level else root
-            names = [f"{node.module or ''}.{alias.name}" for alias in node.names]
-        else:
-            continue
-        for name in names:
-            place = start
-            for part in filter(None, name.split(".")):
-                place /= part
-                yield from filter(is_file, (place / "__init__.py", place.with_name(f"{part}.py")))
-
-
-def _mentioned(tree: ast.Module, folders: set[Path]) -> Iterator[Path]:
-    """Files and small folders that the code's strings name by a relative path."""
-    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
-    strings = (node for node in ast.walk(tree) if isinstance(node, ast.Constant) and node not in docstrings)
-    return _named_by((node.value for node in strings), folders)
-
-
-def _strings(code: Any) -> Iterator[Any]:
-    """The constants of compiled code, and of the functions inside it."""
-    for constant in getattr(code, "co_consts", ()):
-        yield constant
-        yield from _strings(constant)
 
 
 def _named_by(constants: Iterable[Any], folders: set[Path]) -> Iterator[Path]:

@@ -75,9 +75,8 @@ class Output(Keys):
         try:
             b"1".decode(self.encoding or "utf-8", "replace")
         except (LookupError, UnicodeError):
-            raise InputError(
-                f"expected a name such as cp1250, got {self.encoding!r}", key="encoding"
-            ) from None
+            cause = f"expected a name such as cp1250, got {self.encoding!r}"
+            raise InputError(cause, key="encoding") from None
         for name, pattern in self.patterns.items():
             try:
                 groups = re.compile(pattern).groups

@@ -3,9 +3,9 @@
 import inspect
 import json
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,18 +21,28 @@ Labelled = dict[str, dict[str, Any]]
 
 @dataclass(frozen=True)
 class PythonObjects:
-    """The Python objects that one problem was given. They can be pickled, closures included."""
+    """The Python objects that a problem or an algorithm was given. They can be pickled, closures included."""
 
     by_label: dict[str, Any] = field(default_factory=dict)
     """The objective, the constraints and the arguments."""
     choices: Labelled = field(default_factory=dict)
     question: dict[str, Any] = field(default_factory=dict)
     """The cases and the relations, whose labels follow from their content. Others may take their place."""
+    target: Callable[..., Any] | None = None
+    """The algorithm itself, where Python gives it as a function."""
+    constraints: Sequence[Callable[[dict[str, Any]], Any]] = ()
+    """The target's constraints: functions of the settings, which are met at or below 0."""
+    instances: dict[str, Any] = field(default_factory=dict)
+    """The target's instances, by their labels."""
+    folder: Path | None = None
+    """On a worker: the working folder of the target's caller, if the worker's machine has it."""
 
     @property
     def named(self) -> dict[str, Any]:
         """The objects by the names that a refusal gives them."""
         named = {f"the values of {variable}": values for variable, values in self.choices.items()}
+        if self.target is not None:
+            return {"the target": self.target, "the constraints": list(self.constraints)} | named
         for label, given in self.by_label.items():
             name = label.rpartition(" (")[0]
             named[f"{name} {len(named) + 1}" if name in named else name] = given
@@ -53,14 +63,25 @@ class PythonObjects:
         return self.question.get(value, self.by_label.get(value, value)) if isinstance(value, str) else value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrive, packed(
-            (self.by_label, self.choices, self.question),
-            filter(callable, [*self.by_label.values(), *self.question.values()]),
-        )
+        """A function's own module may be on no other machine, so it travels too."""
+        given = [self.target, *self.constraints, *self.by_label.values(), *self.question.values()]
+        with ExitStack() as stack:
+            for function in filter(callable, given):
+                module = inspect.getmodule(getattr(function, "func", function))
+                is_own = "-packages" not in (getattr(module, "__file__", None) or "-packages")
+                if module and is_own and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                    cloudpickle.register_pickle_by_value(module)
+                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            data = cloudpickle.dumps(vars(self))
+        import_path = [] if self == PythonObjects() else [str(Path(it).absolute()) for it in sys.path]
+        return _unpickled, (data, import_path, None if self.target is None else Path.cwd())
 
 
-def _arrive(data: bytes, import_path: list[str]) -> PythonObjects:
-    return PythonObjects(*unpacked(data, import_path))
+def _unpickled(data: bytes, import_path: list[str], folder: Path | None) -> PythonObjects:
+    """The objects on a worker, which must find the modules that the caller had."""
+    sys.path.extend(entry for entry in import_path if entry not in sys.path)
+    objects = PythonObjects(**cloudpickle.loads(data))
+    return replace(objects, folder=folder) if folder and folder.is_dir() else objects
 
 
 def is_plain(value: Any) -> bool:
@@ -83,21 +104,3 @@ def unlabelled(values: dict[str, Any], objects: Labelled) -> dict[str, Any]:
         name: objects.get(name, {}).get(value, value) if isinstance(value, str) else value
         for name, value in values.items()
     }
-
-
-def packed(objects: Any, functions: Iterable[Callable[..., Any]]) -> tuple[bytes, list[str]]:
-    """The arguments of `unpacked`. A function's own module may be on no other machine, so it travels too."""
-    with ExitStack() as stack:
-        for function in functions:
-            module = inspect.getmodule(getattr(function, "func", function))
-            is_own = "-packages" not in (getattr(module, "__file__", None) or "-packages")
-            if module and is_own and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return cloudpickle.dumps(objects), [str(Path(entry).absolute()) for entry in sys.path]
-
-
-def unpacked(data: bytes, import_path: list[str]) -> Any:
-    """Rebuild the objects on a worker, which must find the modules that the caller had."""
-    sys.path.extend(entry for entry in import_path if entry not in sys.path)
-    return cloudpickle.loads(data)

@@ -29,11 +29,9 @@ def reachable_hashes(
         reached += new
         waiting = [it for it in waiting if it not in new]
         used.update(name for _, _, node in new for name in _names_in(node))
-    texts = {file: [ast.unparse(it[2]) for it in sorted(reached) if it[0] == file] for file in modules}
-    return {
-        file: hashlib.sha256("\n".join(own).encode(errors="replace")).hexdigest()
-        for file, own in texts.items()
-    }
+    reached.sort()
+    texts = {file: "\n".join(ast.unparse(it[2]) for it in reached if it[0] == file) for file in modules}
+    return {file: hashlib.sha256(text.encode(errors="replace")).hexdigest() for file, text in texts.items()}
 
 
 def _is_text(node: ast.stmt) -> bool:
@@ -46,11 +44,8 @@ def _is_main_block(node: ast.stmt) -> bool:
 
 def _is_needed(node: ast.stmt, used: set[str]) -> bool:
     defined = _only_defines(node)
-    return (
-        not defined
-        or not used.isdisjoint(defined | _LOOK_UP_BY_TEXT)
-        or any(it[:2] == "__" for it in defined)
-    )
+    is_special = any(it[:2] == "__" for it in defined)
+    return is_special or not defined or not used.isdisjoint(defined | _LOOK_UP_BY_TEXT)
 
 
 def _only_defines(node: ast.stmt) -> set[str]:
@@ -71,11 +66,7 @@ def _only_defines(node: ast.stmt) -> set[str]:
 def _names_in(statement: ast.stmt) -> Iterator[str]:
     for node in ast.walk(statement):
         match node:
-            case ast.Call(func=ast.Name(id="getattr"), args=[_, key, *_]) if not isinstance(
-                key, ast.Constant
-            ):
+            case ast.Call(func=ast.Name(id="getattr"), args=[_, key, *_]) if type(key) is not ast.Constant:
                 yield "vars"
-            case ast.Name(id=name) | ast.Attribute(attr=name) | ast.alias(name=name):
-                yield name
-            case ast.Constant(value=str(name)):
+            case ast.Name(name) | ast.Attribute(attr=name) | ast.alias(name) | ast.Constant(str(name)):
                 yield name

@@ -49,10 +49,9 @@ class Reading:
     def unread(self, evaluation: Evaluation) -> Evaluation:
         """An evaluation of this reading with all as outputs, but for the model's own constraints."""
         limited = [it for it in self.output.limits if CONSTRAINT + it not in self.output.patterns]
-        constraints = {name: it for name, it in evaluation.constraints.items() if name not in limited}
-        outputs = evaluation.outputs | {
-            name: it for name, it in evaluation.constraints.items() if name in limited
-        }
+        constraints, outputs = dict[Any, float](), dict[Any, Any](evaluation.outputs)
+        for name, it in evaluation.constraints.items():
+            (outputs if name in limited else constraints)[name] = it
         if evaluation.objectives:
             outputs |= zip(self.objectives.labels, evaluation.objectives, strict=False)
         elif evaluation.failure != UNREAD:
@@ -86,11 +85,7 @@ class Reading:
             value = measure(named, "its value")
             return self.judged(value, dict.fromkeys(limits, value))
         constraints = Evaluation.of({"value": 0.0, "constraints": named.get("constraints")}).constraints
-        rest = {
-            name: typed(it)
-            for name, it in flat(dict(named)).items()
-            if name.partition(".")[0] != "constraints"
-        }
+        rest = {key: typed(it) for key, it in flat(dict(named)).items() if key.split(".")[0] != "constraints"}
         columns, used = Columns(list(rest)), set()
 
         def found(name: str) -> str:
@@ -100,10 +95,8 @@ class Reading:
             raise InputError(f"gave no {name}: {unknown('', name, rest).rpartition('; ')[2]}")
 
         for name in [name for name in map(str, named) if name.lower().startswith(CONSTRAINT)]:
-            given = typed(named[name])
-            constraints[name[len(CONSTRAINT) :]] = (
-                float(not given) if is_truth(given) else measure(given, name)
-            )
+            given, own = typed(named[name]), name[len(CONSTRAINT) :]
+            constraints[own] = float(not given) if is_truth(given) else measure(given, name)
             used.add(name)
         for name, limit in limits.items():
             if name not in constraints:

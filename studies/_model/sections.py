@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ByteSize, Field, model_validator
+from pydantic import BeforeValidator, ByteSize, Field, model_validator
 
 from hinosf import InputError
 from hinosf.internal import Settings
@@ -11,9 +11,11 @@ from studies._model.validation import (
     MAX_ISLANDS,
     NOT_A_FLAG,
     Count,
+    File,
     Given,
     Keys,
     Name,
+    listed,
 )
 
 SETTING_NAMES = {"preset", *Settings.model_fields}
@@ -67,3 +69,24 @@ class Resources(Keys):
         if self.gpus > 1 and not self.gpus.is_integer():
             raise InputError(f"above 1 it must be whole, got {self.gpus:g}", key="gpus")
         return self
+
+
+class KnownFile(Keys):
+    """A file of earlier evaluations."""
+
+    file: File
+    """A table or a workbook with a row for each evaluation, or a study's folder."""
+    sheet: Name | None = None
+    """The workbook's sheet. By default it is the first that has the variables' columns."""
+    encoding: Name | None = None
+    """The code page of a text file that is not Unicode, such as cp1250."""
+
+    @classmethod
+    def _from_short_form(cls, data: Any) -> Any:
+        return {"file": data} if isinstance(data, str) else data
+
+
+_OneOrMoreFiles = str | KnownFile | list[str | KnownFile] | None
+KnownFiles = Annotated[
+    list[KnownFile], BeforeValidator(lambda given: [] if given is None else listed(given), _OneOrMoreFiles)
+]

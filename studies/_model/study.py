@@ -12,7 +12,7 @@ import numpy as np
 from hinosf import InputError, Problem
 from hinosf.internal import Cases, Convention, Forbidden, Objectives
 from hinosf.spaces import Binary, Box, Permutation, Space, as_space
-from studies._model.callable_target import CallableTarget
+from studies._model.captured import hashes_of
 from studies._model.command import passed_on
 from studies._model.definitions import AlgorithmDefinition, Definition, OwnDefinition, ProgramDefinition
 from studies._model.files import Files
@@ -35,12 +35,8 @@ ALGORITHM = "algorithm"
 """The solver of every variant in a study of the user's own algorithm."""
 SWEEP = "sweep"
 """The solver, and the label, of the one variant in a sweep of a model."""
-
-
 FIRST_FRESH_REPEAT = 1_000_001
 """Validation counts its repeats from here, where no search can reach."""
-
-
 ISLANDS = "islands."
 _MOST_LOGGED = 20_000  # Quick evaluations of one problem. Logging as many takes about a second.
 _MOST_LOGGED_NUMBERS = 500_000  # Their coordinates, which take some 10 MB.
@@ -89,10 +85,10 @@ class ProblemSpec:
     label: str
     definition: Definition
     space: Space
-    maximize: bool
-    optimum: float | None
-    limits: RunLimits
-    inputs: dict[str, str]
+    maximize: bool = False
+    optimum: float | None = None
+    limits: RunLimits = field(default_factory=RunLimits)
+    inputs: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of each file that results depend on, by its path from the study's folder."""
     neighbours: tuple[str, ...] = ()
     """Other files beside a Python objective, which it might read."""
@@ -101,14 +97,12 @@ class ProblemSpec:
     holdout: bool = False
     instance: Problem | None = None
     """A kind's loaded instance. Only the driver has it here."""
-    target: CallableTarget | None = None
-    """The function that `studies.tune` was given."""
     parallel: int = 1
     """The evaluations that each population of HINO-SF keeps in flight. With 1, it asks for whole batches."""
     parallel_given: bool = False
     """Whether the study gives `parallel` itself, in place of the default."""
-    objects: PythonObjects | None = None
-    """The functions and other objects that `studies.run` was given for this problem."""
+    objects: PythonObjects = field(default_factory=PythonObjects)
+    """The functions and other objects that Python gave for this problem."""
     typed: Box | None = None
     """The library's box of its variables, if their values differ from the coordinates in `space`."""
     starts: tuple[np.ndarray, ...] = ()
@@ -135,7 +129,12 @@ class ProblemSpec:
     @property
     def needs_working_folder(self) -> bool:
         """Whether it runs the user's own files, and so needs a working folder."""
-        return self.target.keeps if self.target else isinstance(self.definition, OwnDefinition)
+        return bool(self.definition.keep) if self.has_target else isinstance(self.definition, OwnDefinition)
+
+    @property
+    def has_target(self) -> bool:
+        """Whether it is an instance of a function that `studies.tune` was given."""
+        return self.objects.target is not None
 
     @cached_property
     def ranking(self) -> Objectives:
@@ -163,11 +162,11 @@ class ProblemSpec:
     @property
     def args(self) -> list[Any]:
         """What its function gets after the point."""
-        return list(map((self.objects or PythonObjects()).restored, self.definition.stored.get("args", ())))
+        return list(map(self.objects.restored, self.definition.stored.get("args", ())))
 
     def forbidden(self) -> Forbidden | None:
         """Tells the cells that are never evaluated. A solver keeps it, so it holds no secret."""
-        objects, keys = self.objects or PythonObjects(), self.definition.stored
+        objects, keys = self.objects, self.definition.stored
         convention = Convention("convention" not in keys, None, partial(unlabelled, objects=objects.choices))
         relations = list(map(objects.restored, keys.get("forbidden", ())))
         return Forbidden.of(relations, self.space_of_values, self.args, convention)
@@ -211,19 +210,22 @@ class ProblemSpec:
     @property
     def held(self) -> dict[str, Any]:
         """The objects in memory that this problem alone depends on, by the names that a refusal uses."""
-        if self.target and isinstance(self.definition, AlgorithmDefinition):
-            return {self.label: self.target.instances.get(self.definition.instance)}
-        return self.objects.named if self.objects else {}
+        if self.has_target and isinstance(self.definition, AlgorithmDefinition):
+            return {self.label: self.objects.instances.get(self.definition.instance)}
+        return self.objects.named
+
+    @property
+    def shared(self) -> dict[str, Any]:
+        """The objects in memory that all of the study's problems depend on."""
+        return self.objects.named if self.has_target else {}
 
     @cached_property
     def declared(self) -> frozenset[str]:
         """The files that the study names one by one as inputs, which they stay even if they are written."""
         folders = tuple(name.removeprefix("./") for name in self.listed if name.endswith("/"))
         single = (name for name in self.listed if not name.startswith(folders))
-        keys = self.definition.stored
-        return frozenset(
-            [*single, *keys.get("templates", ()), *([str(keys["instance"])] if self.of_algorithm else [])]
-        )
+        instance = [str(self.definition.instance)] if isinstance(self.definition, AlgorithmDefinition) else []
+        return frozenset([*single, *self.definition.stored.get("templates", ()), *instance])
 
     @cached_property
     def variable_names(self) -> list[str]:
@@ -249,16 +251,12 @@ class ProblemSpec:
 
     def as_given(self, values: Any) -> Any:
         """A point by name, or some settings, with the secrets and the Python objects that they stand for."""
-        objects = self.target.objects if self.target else self.objects.choices if self.objects else {}
-        return self.unmasked(unlabelled(values, objects)) if isinstance(values, dict) else values
+        return self.unmasked(unlabelled(values, self.objects.choices)) if isinstance(values, dict) else values
 
     def rounded(self, point: Any) -> Any:
         """A point with the values that the program's input holds."""
-        if not self.rounding:
-            return point
-        return point | {
-            name: rounding(point[name]) for name, rounding in self.rounding.items() if name in point
-        }
+        rounded = {name: rounding(point[name]) for name, rounding in self.rounding.items() if name in point}
+        return point | rounded if rounded else point
 
     def place(self, call: Call) -> dict[str, Any]:
         """The keys of a log entry that say what was called."""
@@ -408,5 +406,9 @@ class StudyPlan:
 
     def job(self, spec: ProblemSpec, variant: Variant, repeat: int, phase: str) -> Job:
         """The run of a variant on a problem. Its seed is the same for every variant, which pairs them."""
-        seed = derived_seed(self.seed, spec.label, repeat)
-        return Job(spec, variant, repeat, seed, phase)
+        return Job(spec, variant, repeat, derived_seed(self.seed, spec.label, repeat), phase)
+
+    def captured(self) -> dict[str, dict[str, str]]:
+        """By the label of each problem, the hashes of the objects in memory that it depends on."""
+        shared = hashes_of(self.problems[0].shared)
+        return {spec.label: shared | hashes_of(spec.held) for spec in self.all_problems}

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Container
+from collections.abc import Callable, Container
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -57,11 +57,16 @@ def _lower(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
 
 
-def _over_cases(given: Any) -> Any:
+def keyed(key: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the function, and blame `key` for its error. An empty key stands for the caller's own."""
     try:
-        return Cases.of([None], _lower(given)).over
+        return function(*arguments)
     except InputError as error:
-        raise InputError(error.cause) from None
+        raise error if error.path else InputError(error.cause, key=key) from None
+
+
+def _over_cases(given: Any) -> Any:
+    return keyed("", Cases.of, [None], _lower(given)).over
 
 
 def lower_keys(data: Any) -> Any:
@@ -158,11 +163,8 @@ def first_mistake(error: ValidationError) -> tuple[Where, str]:
     if sort == "missing":
         return where, "this key is required"
     if sort == "literal_error":
-        return where, unknown(
-            next(it for it in where[::-1] if isinstance(it, str)),
-            given,
-            re.findall(r"'([^']*)'", context["expected"]),
-        )
+        key = next(it for it in where[::-1] if isinstance(it, str))
+        return where, unknown(key, given, re.findall(r"'([^']*)'", context["expected"]))
     if sort in ("too_short", "string_too_short"):
         return where, "must not be empty"
     expected = f"expected {_EXPECTED[sort]}" if sort in _EXPECTED else mistake["msg"]

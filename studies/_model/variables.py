@@ -10,15 +10,9 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_serialize
 import hinosf
 from hinosf import InputError, spaces
 from hinosf.spaces import Box, Variable, alternatives, as_space
-from studies._model.validation import (
-    Keys,
-    Name,
-    Positive,
-    Real,
-    check_finite,
-    listed,
-)
+from studies._model.validation import Keys, Name, Positive, Real, check_finite, listed
 
+_Bare = str | int | float
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _RANGE_AS_TEXT = re.compile(rf"[(\[]?{_NUMBER}(?:\s*(?:,|;|:|\.\.+|-|to)\s*|\s+){_NUMBER}[)\]]?", re.I)
 
@@ -118,14 +112,10 @@ class Fixed(Conditional):
 
     @model_validator(mode="after")
     def _plain(self) -> Self:
-        if not _is_bare(self.value):
+        if not isinstance(self.value, _Bare):
             raise InputError(f"expected a number, text, true or false, got {self.value!r:.60}", key="value")
         check_finite("", self.value)
         return self
-
-
-def _is_bare(given: Any) -> bool:
-    return isinstance(given, str | int | float)
 
 
 def type_of_variable(given: Any) -> str:
@@ -142,18 +132,16 @@ def _from_bare(data: Any) -> Any:
     if ends and float(ends[1]) < float(ends[2]):
         spellings = f'{{low: {ends[1]}, high: {ends[2]}}} for a range, or {{value: "{data}"}} for fixed text'
         raise InputError(f"{data!r} is text; write {spellings}")
-    return {"value": data} if _is_bare(data) else data
+    return {"value": data} if isinstance(data, _Bare) else data
 
 
 def _from_short_form(data: Any) -> Any:
     """The keys of a problem's variable for [low, high], or for a bare value."""
-    if isinstance(data, dict | Conditional) or _is_bare(data):
+    if isinstance(data, dict | Conditional | _Bare):
         return _from_bare(data)
     if isinstance(data, list) and len(data) == 2 and not any(map(_is_word, data)):
         return {"low": data[0], "high": data[1]}
-    hint = (
-        "; for a list of values, write {choices: [...]} or {levels: [...]}" if isinstance(data, list) else ""
-    )
+    hint = "; for a list of values, write {choices: [...]} or {levels: [...]}" * isinstance(data, list)
     raise InputError(f"expected [low, high] or {{low: ..., high: ...}}, got {data!r:.60}{hint}")
 
 
@@ -181,15 +169,9 @@ Values = Annotated[_TypedOrListed, BeforeValidator(_from_bare, _TypedOrListed | 
 
 def listed_values(values: Levels | Choices | Fixed | list[Any]) -> list[Any]:
     """The levels or the choices themselves, not a copy; or a list of the fixed value."""
-    if isinstance(values, Fixed):
-        return [values.value]
-    return (
-        values
-        if isinstance(values, list)
-        else values.levels
-        if isinstance(values, Levels)
-        else values.choices
-    )
+    if isinstance(values, Levels | Choices):
+        return values.levels if isinstance(values, Levels) else values.choices
+    return [values.value] if isinstance(values, Fixed) else values
 
 
 def as_variable(values: Values) -> Variable:
@@ -259,11 +241,6 @@ def nearest(values: Range, number: float) -> float:
 def on_step(values: Range, number: float) -> bool:
     """Whether a number inside a range is one of its values."""
     return math.isclose(nearest(values, number), number, rel_tol=1e-14)
-
-
-def present(settings: Mapping[str, Any], space: Mapping[str, Values]) -> dict[str, Any]:
-    """The settings without those whose `when` is not met."""
-    return as_box(space).without_absent(settings)
 
 
 SettingsSpace = Annotated[dict[Name, Values], Field(min_length=1)]

@@ -35,9 +35,13 @@ def problem_changes(old: RecordedProblem, new: RecordedProblem, own: Container[s
     """How two entries of one problem differ. `own` has the files and values that the code alters itself."""
     yield from model_changes(old, new, own)
     yield from question_changes(old, new, own)
-    yield from differences(
-        f"{old.label}'s budget.", *({"evaluations": it.budget.evaluations} for it in (old, new))
-    )
+    yield from budget_changes(old, new)
+
+
+def budget_changes(old: RecordedProblem, new: RecordedProblem) -> Iterator[str]:
+    """The change to the limit on evaluations, if there is one."""
+    before, now = ({"evaluations": it.budget.evaluations} for it in (old, new))
+    return differences(f"{old.label}'s budget.", before, now)
 
 
 def model_changes(old: RecordedProblem, new: RecordedProblem, own: Container[str]) -> Iterator[str]:
@@ -63,10 +67,9 @@ def question_changes(old: RecordedProblem, new: RecordedProblem, own: Container[
     (_, before), (_, now) = _parts(old, new), _parts(new, old)
     if before.pop("cases", None) != now.pop("cases", None):
         were, are = ([it.label for it in side.definition.cases] for side in (old, new))
-        changes = [f"{it} was added" for it in are if it not in were] + [
-            f"{it} was dropped" for it in were if it not in are
-        ]
-        yield from (f"the case {it}" for it in changes) if changes else [f"{owner}cases have another order"]
+        changes = [f"the case {it} was added" for it in are if it not in were]
+        changes += [f"the case {it} was dropped" for it in were if it not in are]
+        yield from changes or [f"{owner}cases have another order"]
     yield from differences(owner, before, now)
     yield from changed_hashes(_known_files(old), new.inputs, own)
 
@@ -101,12 +104,8 @@ def _known_files(problem: RecordedProblem) -> dict[str, str]:
 
 def former_inputs(old: RecordedProblem, new: RecordedProblem) -> dict[str, str]:
     """The hashes of the files that the old entry's evaluations may have read, and that the new one lacks."""
-    known = _known_files(old)
-    return {
-        name: it
-        for name, it in (old.former_inputs | old.inputs).items()
-        if name not in new.inputs and name not in known
-    }
+    excluded = _known_files(old) | new.inputs
+    return {name: it for name, it in (old.former_inputs | old.inputs).items() if name not in excluded}
 
 
 def texts(data: Any) -> Iterator[str]:

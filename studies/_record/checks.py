@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from studies._model.captured import left_out_of
+from studies._model.captured import Captured
 from studies._model.command import environment_names, passed_on
 from studies._model.seeds import digest
 from studies._model.space import Call
@@ -37,36 +37,31 @@ class Doubt(NamedTuple):
 
 def doubts(study: StudyPlan, record: Record, is_remote: bool) -> list[Doubt]:
     """Each group of the user's problems whose latest `check` entry is missing or out of date."""
-    if not (specs := [it for it in study.all_problems if it.needs_working_folder or it.target]):
+    if not (specs := [it for it in study.all_problems if it.needs_working_folder or it.has_target]):
         return []
     groups, packages = dict[tuple[object, ...], Doubt](), _packages()
-    shared = left_out_of(specs[0].target.shared if specs[0].target else {}, record.written_by_objective)
+    shared = Captured(specs[0].shared, record.written_by_objective)
     slow_hash = functools.cache(functools.partial(_slow_hash, salt=record.study.id.encode()))
     for spec in specs:
-        given, held = passed_on(spec.definition.stored), left_out_of(spec.held, record.written_by_objective)
+        given, held = passed_on(spec.definition.stored), Captured(spec.held, record.written_by_objective)
         values, details = shared.secrets + held.secrets, repr(shared.details + held.details)
         without_secrets(given, values)
         names = environment_names([given, spec.environment])
         values += [*spec.secrets.values(), *(os.environ.get(name, "") for name in names)]
         is_unknown = bool(names) and (is_remote or not os.environ.keys() >= set(names))
         secrets = _UNKNOWN if is_unknown else slow_hash(json.dumps(values)) if values else ""
-        now = CheckEntry(
-            problems=[], secrets=secrets, program=digest(_program(spec, study), details), packages=packages
-        )
+        program = digest(_program(spec, study), details)
+        now = CheckEntry(problems=[], secrets=secrets, program=program, packages=packages)
         found = _cause(record.checks.get(spec.label), now, is_remote)
-        if (
-            spec.design
-            and not (found and found[0])
-            and _is_being_extended(record, spec, study.variants[0].label)
-        ):
+        is_checked = found and found[0]
+        if spec.design and not is_checked and _is_being_extended(record, spec, study.variants[0].label):
             found = "a program or a package", True  # A search checks that inside its budget.
         if found:
             key = now.secrets, now.program, found, spec.of_algorithm or spec.label
-            groups.setdefault(key, Doubt([], now, *found)).specs.append(spec)
-    return [
-        it._replace(entry=it.entry.replaced(problems=[spec.label for spec in it.specs]))
-        for it in groups.values()
-    ]
+            doubt = groups.setdefault(key, Doubt([], now, *found))
+            doubt.specs.append(spec)
+            doubt.entry.problems.append(spec.label)
+    return list(groups.values())
 
 
 def _cause(before: CheckEntry | None, now: CheckEntry, is_remote: bool) -> tuple[str, bool] | None:

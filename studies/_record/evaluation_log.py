@@ -1,7 +1,6 @@
 """The log of a run's slow evaluations, from which a resumed run takes them instead of paying again."""
 
 import json
-import math
 import os
 from collections.abc import Hashable, Iterable
 from contextlib import closing
@@ -19,7 +18,8 @@ from studies._model.study import FIRST_EVALUATIONS, Job, ProblemSpec
 from studies._record.journal import Appender, Entry, damaged, entries, writing
 from studies._record.kept import KeptFolders
 from studies._record.unfinished import EVALUATIONS, file_stem
-from studies._worker.extras import constraint_rows
+from studies._support.grouping import grouped
+from studies._worker.result_keys import constraint_rows
 
 REPEATS = "repeats"
 """The key of an entry that repeats an earlier one with its seed. It has that one's island and index."""
@@ -42,9 +42,7 @@ def evaluation_keys(evaluation: Evaluation) -> Entry:
         "objectives": evaluation.objectives,
     }
     keys = {"value": evaluation.value, "violation": evaluation.violation}
-    text = json.dumps(
-        keys | {name: part for name, part in details.items() if part}, default=_plain, skipkeys=True
-    )
+    text = json.dumps(keys | {key: it for key, it in details.items() if it}, default=_plain, skipkeys=True)
     return dict(json.loads(text, parse_constant=lambda word: str(float(word))))
 
 
@@ -64,12 +62,8 @@ def evaluation_from(entry: Entry) -> Evaluation:
 
 def judged_keys(evaluation: Evaluation) -> Entry:
     """The keys of a run that is this one evaluation."""
-    logged = evaluation_keys(evaluation)
-    keys = {
-        "best": evaluation.value,
-        "violation": plain(evaluation.violation),
-        "history": [[1, evaluation.value]],
-    }
+    logged, value = evaluation_keys(evaluation), evaluation.value
+    keys = {"best": value, "violation": plain(evaluation.violation), "history": [[1, value]]}
     keys["constraints"] = constraint_rows(evaluation.constraints, evaluation.limits)
     return keys | {name: logged[name] for name in ("outputs", "several") if name in logged}
 
@@ -139,9 +133,6 @@ class EvaluationLog:
         if job.problem.definition.noisy:
             self.kept.allow_for_noise(self.all)
 
-    def exists(self) -> bool:
-        return self._path.exists()
-
     def all(self) -> list[Entry]:
         return logged(self._folder, [self.earlier_name, self.name])
 
@@ -170,21 +161,18 @@ class EvaluationLog:
 
     def keys(self, with_start: bool = True) -> Entry:
         """What the run's entry in the journal says of its logs and its kept folders."""
-        keys: Entry = {"log": self.name} if self.exists() else {}
+        keys: Entry = {"log": self.name} if self._path.exists() else {}
         if self.earlier:
             keys |= {"earlier_log": self.earlier_name, "earlier_evaluations": len(self.earlier)}
         if self.has_new_question:
             keys["excluded_evaluations"] = sum(EXCLUDED in it for it in self.earlier)
         spec = self._spec
         calls = self.at(list(map(spec.solution, spec.starts))) if with_start and spec.starts else []
-        firsts = {
-            it.cell.tobytes(): it.evaluation
-            for it in [*complete_points(calls, spec.cases, spec.objectives)][::-1]
-        }
-        if firsts and not spec.definition.objectives:
-            best = min(firsts.values(), key=lambda it: spec.objectives.rank(it.value, it.violation))
-            numbers = {"value": best.value, "violation": best.violation}
-            keys["start"] = {key: it if math.isfinite(it) else None for key, it in numbers.items()}
+        points = grouped(complete_points(calls, spec.cases, spec.objectives), lambda it: it.cell.tobytes())
+        if points and not spec.definition.objectives:
+            firsts = (own[0].evaluation for own in reversed(points.values()))
+            best = min(firsts, key=lambda it: spec.objectives.rank(it.value, it.violation))
+            keys["start"] = {"value": plain(best.value), "violation": plain(best.violation)}
         return keys | self.kept.keys()
 
     def replay(self, island: int, index: int, call: Call) -> Entry | None:
@@ -194,7 +182,7 @@ class EvaluationLog:
         index, so that must be the same too, unless the problem is deterministic.
         """
         if self._unused is None:
-            own = (entry for _, _, entry in (entries(self._path) if self.exists() else ()))
+            own = (entry for _, _, entry in (entries(self._path) if self._path.exists() else ()))
             latest = self.all()
             # If the run failed from its start, the fault may since have been mended.
             firsts = [it for it in latest if it["island"] == 0 and it["index"] < FIRST_EVALUATIONS]

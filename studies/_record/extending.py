@@ -35,14 +35,12 @@ def obstacle(record: Record, spec: ProblemSpec, study: StudyPlan, is_new_questio
         paid = Counter(it["island"] for it in logged(record.folder, log_names(record, old, variant, repeat)))
         run = record.all_runs.get((old.label, variant, repeat))
         if run and run.status == "ok" and paid.total() < run.evaluations:
-            return (
-                f"only {paid.total():,} of a run's {run.evaluations:,} evaluations were logged to go on from"
-            )
+            share = f"{paid.total():,} of a run's {run.evaluations:,}"
+            return f"only {share} evaluations were logged to go on from"
         # A changed question may have left the budget below what is paid for.
         is_spent_anyway = is_new_question or paid.total() > (old.budget.evaluations or 0)
-        if not is_spent_anyway and (least := islands * (max(paid.values(), default=0) + 1)) > (
-            evaluations or 0
-        ):
+        least = islands * (max(paid.values(), default=0) + 1)
+        if not is_spent_anyway and least > (evaluations or 0):
             return f"to go on from what is paid for, it must be at least {least:,}"
     return None
 

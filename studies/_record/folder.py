@@ -11,15 +11,13 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from hinosf import InputError
-from studies._model.captured import hashes_of
 from studies._model.command import masked_definition
 from studies._model.files import Files
 from studies._model.seeds import digest
 from studies._model.study import StudyPlan, secrets_of
-from studies._model.usage import Usage
 from studies._record.changes import texts
 from studies._record.defaults import with_recorded_defaults
-from studies._record.entries import DiscardEntry, EndEntry, JournalEntry, StudyEntry
+from studies._record.entries import DiscardEntry, EndEntry, JournalEntry, RecordedProblem, StudyEntry
 from studies._record.extending import carry_over, has_gone_on, supersede_budget
 from studies._record.journal import FORMAT, Appender, Entry
 from studies._record.record import Record, identity_of
@@ -30,6 +28,7 @@ from studies._record.unfinished import file_name, set_aside, supersede_failures,
 from studies._record.usage import usage_entry
 from studies._support.console import say
 from studies._support.versions import versions
+from studies._worker.tasks import Usage
 
 
 def default_folder(name: str) -> Path:
@@ -89,9 +88,8 @@ def opened(study: StudyPlan, folder: Path) -> Iterator[JournalWriter]:
             _start_again(writer, plan)
             with writer.at_close, _extending(writer, plan, study):
                 # Another release describes the same study in other words, which is no reason to write.
-                is_same = is_finished_as(record, entry) or writer.is_already_recorded(
-                    plan.entry, None if record.is_empty else record.study.stored
-                )
+                recorded = None if record.is_empty else record.study.stored
+                is_same = is_finished_as(record, entry) or writer.is_already_recorded(plan.entry, recorded)
                 if plan.extended or not is_same:
                     writer.write(plan.entry)
                 for note in said:
@@ -119,22 +117,17 @@ def _extending(writer: JournalWriter, plan: Resumption, study: StudyPlan) -> Ite
     If the block refuses that before anything is paid for, as for a changed objective, the old runs stand.
     """
     record, writer.extended = writer.record, list(plan.extended)
-    before, was_finished, runs = (
-        None if record.is_empty else record.study,
-        record.finished,
-        dict(record.all_runs),
-    )
+    before, was_finished = None if record.is_empty else record.study, record.finished
+    runs, old = dict(record.all_runs), list[RecordedProblem]()
     asking = {spec.label: spec for spec in study.all_problems if plan.extended.get(spec.label)}
     if study.problems[0].of_algorithm:
         changed = record.details(run for run in runs.values() if run.problem in asking)
-        for run in [
-            reread_run(it, record.all_problems[it.problem].definition, asking[it.problem]) for it in changed
-        ]:
+        earlier = record.all_problems
+        for run in [reread_run(it, earlier[it.problem].definition, asking[it.problem]) for it in changed]:
             writer.write(run)
-    old = [record.all_problems[label] for label in plan.extended if not study.problems[0].of_algorithm]
-    for problem in (it for it in plan.entry.problems if old and it.label in plan.extended):
-        carry_over(record, problem, asking.get(problem.label))
-    if old:
+    elif old := [record.all_problems[label] for label in plan.extended]:
+        for problem in (it for it in plan.entry.problems if it.label in plan.extended):
+            carry_over(record, problem, asking.get(problem.label))
         writer.write(DiscardEntry(problems=list(plan.extended), extended=True))
     try:
         yield
@@ -164,9 +157,7 @@ def _start_again(writer: JournalWriter, again: Resumption) -> None:
         elif aside := supersede_problem(folder, label):
             say(f"{label} has changed, so it starts again. Its earlier evaluations are in {aside}.")
     for label in {key[0] for key in again.runs}:
-        others = (
-            run for run in record.all_runs.values() if run.problem == label and run.key not in again.runs
-        )
+        others = (it for it in record.all_runs.values() if it.problem == label and it.key not in again.runs)
         supersede_failures(folder, label, {it for entry in record.details(others) for it in entry.logs})
     failed = sorted({key[0] for key in record.all_runs} & again.problems.keys())
     stale = [label for label, changed in again.problems.items() if changed and label in record.files_read]
@@ -184,9 +175,8 @@ def locked(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         path.open("a").close()
     except OSError as error:
-        raise InputError(
-            f"cannot hold the results: {error.strerror}; choose another with --out", folder
-        ) from None
+        cause = f"cannot hold the results: {error.strerror}; choose another with --out"
+        raise InputError(cause, folder) from None
     with ExitStack() as held:
         try:
             held.enter_context(FileLock(path.absolute(), blocking=False, fallback_to_soft=False))
@@ -201,8 +191,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _study_entry(study: StudyPlan, identifier: str) -> StudyEntry:
-    target, secrets = study.problems[0].target, secrets_of(study.all_problems)
-    shared = hashes_of(target.shared) if target else {}
+    captured, secrets = study.captured(), secrets_of(study.all_problems)
     problems: list[Entry] = [
         {
             "label": spec.label,
@@ -216,7 +205,7 @@ def _study_entry(study: StudyPlan, identifier: str) -> StudyEntry:
             "holdout": spec.holdout,
             "parallel": spec.parallel,
             "code": study.files.reachable(texts(spec.definition.stored)),
-            "captured": shared | hashes_of(spec.held),
+            "captured": captured[spec.label],
         }
         for spec in study.all_problems
     ]

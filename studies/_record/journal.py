@@ -48,9 +48,8 @@ def damaged(path: Path, offset: int) -> InputError:
     elif line == 1:
         advice = f"it said what the results are results of. {NO_WAY_BACK}"
     else:
-        advice = (
-            "if it held a run, delete it, and otherwise delete it and all below. The study will redo them"
-        )
+        advice = "if it held a run, delete it, and otherwise delete it and all below."
+        advice += " The study will redo them"
     return InputError(f"this line is damaged; {advice}", path, line)
 
 

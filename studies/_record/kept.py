@@ -32,11 +32,8 @@ class KeptFolders:
 
     def keys(self) -> Entry:
         """What the run's entry in the journal says of them."""
-        return (
-            {"kept": self._path.relative_to(self._top).as_posix()}
-            if self._wanted and self._path.exists()
-            else {}
-        )
+        is_there = self._wanted and self._path.exists()
+        return {"kept": self._path.relative_to(self._top).as_posix()} if is_there else {}
 
     def allow_for_noise(self, logged: Callable[[], list[Entry]]) -> None:
         """From now on also keep the best folder of each repeated point, since any may become the answer."""
@@ -79,12 +76,8 @@ class KeptFolders:
 
     def to_beat(self) -> tuple[float, float] | None:
         """The violation and the loss above which a worker need not send the folder."""
-        best = (
-            self._noted(_BEST)
-            if self._wanted and self._seen is None and not self._job.problem.cases
-            else None
-        )
-        return best and self._rank(best)[:2]  # type: ignore[return-value]
+        has_one_best = self._wanted and self._seen is None and not self._job.problem.cases
+        return self._rank(best)[:2] if has_one_best and (best := self._noted(_BEST)) else None
 
     def offer(self, entry: Entry, files: dict[str, bytes | None] | None) -> None:
         """Save the files of the evaluation with this log entry, if they are wanted."""
@@ -92,11 +85,8 @@ class KeptFolders:
             return
         if "failure" in entry:
             # An algorithm's run is one evaluation, so its instance is limited instead.
-            held = (
-                self._path.parent.glob("*/failed-*")
-                if self._job.problem.of_algorithm
-                else self._path.glob("failed-*")
-            )
+            path = self._path
+            held = path.parent.glob("*/failed-*") if self._job.problem.of_algorithm else path.glob("failed-*")
             if len(list(held)) < _MOST_FAILED:
                 island = f"{entry['island']}-" if self._job.variant.islands else ""
                 self._save(f"failed-{island}{entry['index']}", entry, files)
@@ -128,7 +118,7 @@ class KeptFolders:
                 (self._path / _BEST).rename(self._path / name)
             self._best[name], self._best[_BEST] = best, None
 
-    def _rank(self, entry: Entry) -> tuple[float, ...]:
+    def _rank(self, entry: Entry) -> tuple[float, float, int, int]:
         rank = self._job.problem.objectives.rank(float(entry["value"]), float(entry["violation"]))
         return *rank, entry["index"], entry["island"]
 

@@ -52,9 +52,8 @@ def reread_run(run: RunEntry, earlier: Definition, spec: ProblemSpec) -> RunEntr
     try:
         judged = _judged(unread, spec.reading, run.several)
     except InputError as error:
-        raise InputError(
-            f"the runs on {spec.label} cannot be judged anew: one {error.cause}. Choose another --out"
-        ) from None
+        cause = f"the runs on {spec.label} cannot be judged anew: one {error.cause}. Choose another --out"
+        raise InputError(cause) from None
     return RunEntry.model_validate(run.stored | {"outputs": {}} | judged_keys(judged))
 
 

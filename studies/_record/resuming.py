@@ -8,6 +8,7 @@ from studies._model.seeds import digest
 from studies._model.study import ProblemSpec, StudyPlan
 from studies._record.changes import (
     HANDLING_KEYS,
+    budget_changes,
     differences,
     former_inputs,
     model_changes,
@@ -60,9 +61,8 @@ def plan_resume(record: Record, entry: StudyEntry, study: StudyPlan) -> Resumpti
     is_same_text = is_finished_as(record, entry) and not study.earlier
     variants = [_resumed_variant(record, it, is_same_text, plan) if kept else it for it in entry.variants]
     if refused := {label: found for label, found in plan.refused.items() if found}:
-        raise InputError(
-            _refusal(refused, can_rename=not record.trials and not record.of_algorithm), record.folder
-        )
+        can_rename = not record.trials and not record.of_algorithm
+        raise InputError(_refusal(refused, can_rename), record.folder)
     plan.entry = entry.replaced(problems=problems, variants=variants)
     return plan
 
@@ -93,14 +93,9 @@ def _resumed_problem(
     """The problem's entry. One that goes on keeps its first inputs, as its code may have written some."""
     if (old := record.all_problems.get(label := new.label)) is None:
         return new
-    found = [
-        *model_changes(old, new, record.written_by_objective),
-        *changed_since_read(record, study.files, label),
-    ]
-    asked = list(question_changes(old, new, record.written_by_objective))
-    counted_anew = list(
-        differences(f"{label}'s budget.", *({"evaluations": it.budget.evaluations} for it in (old, new)))
-    )
+    own = record.written_by_objective
+    found = [*model_changes(old, new, own), *changed_since_read(record, study.files, label)]
+    asked, counted_anew = list(question_changes(old, new, own)), list(budget_changes(old, new))
     if label not in plan.problems:
         found += [f"{name} is a new input" for name in spec.listed if name not in old.inputs]
     elif asked:  # Its runs have all failed, so nothing is lost.
@@ -118,16 +113,12 @@ def _resumed_problem(
         inputs = new.inputs if asked else old.inputs
         former = {"former_inputs": it} if (it := former_inputs(old, new.replaced(inputs=inputs))) else {}
         return new.replaced(inputs=inputs, identity=digest(old.identity, new.identity), **former)
-    is_handled_anew = any(
-        old.definition.stored.get(it) != new.definition.stored.get(it) for it in HANDLING_KEYS
-    )
+    before, now = old.definition.stored, new.definition.stored
+    is_handled_anew = any(before.get(it) != now.get(it) for it in HANDLING_KEYS)
     if is_handled_anew and label not in plan.problems and not record.trials:
-        plan.runs += [
-            run.key for run in record.all_runs.values() if run.problem == label and run.status != "ok"
-        ]
-    return new.replaced(
-        **old.model_dump(include={"inputs", "former_inputs"}, exclude_unset=True), identity=old.identity
-    )
+        plan.runs += [it.key for it in record.all_runs.values() if it.problem == label and it.status != "ok"]
+    inputs = old.model_dump(include={"inputs", "former_inputs"}, exclude_unset=True)
+    return new.replaced(**inputs, identity=old.identity)
 
 
 def _resumed_variant(
@@ -139,10 +130,8 @@ def _resumed_variant(
     if not (found := list(variant_changes(old.replaced(given=new.given) if may_differ else old, new))):
         return new.replaced(inputs=old.inputs)
     runs = [run for run in record.all_runs.values() if run.variant == new.label]
-    # Trials have the start's files.
-    if any(run.status == "ok" for run in runs) or any(
-        it.variant == new.label for it in record.trials.values()
-    ):
+    is_start = any(it.variant == new.label for it in record.trials.values())  # Trials have its files.
+    if is_start or any(run.status == "ok" for run in runs):
         plan.refused[new.label] = plan.refused.get(new.label, []) + found
     elif runs:
         plan.variants.append(new.label)
@@ -154,9 +143,7 @@ def _refusal(changes: dict[str, list[str]], can_rename: bool) -> str:
     named = _listed(list(dict.fromkeys(change for found in changes.values() for change in found)))
     advice = "Undo that to resume"
     if "" not in changes and can_rename:
-        labels = ", ".join(list(changes)[:_MOST_NAMED]) + (
-            " and others" if len(changes) > _MOST_NAMED else ""
-        )
+        labels = ", ".join(list(changes)[:_MOST_NAMED]) + " and others" * (len(changes) > _MOST_NAMED)
         each = "it" if len(changes) == 1 else "each"
         advice = (
             f"That touches only {labels}. To keep all other runs, take {each} out of the study, "
@@ -186,9 +173,8 @@ def notes(record: Record, plan: Resumption) -> Iterator[str]:
         for run in record.all_runs.values()
         if (run.problem in plan.problems or run.variant in plan.variants) and run.problem not in plan.extended
     ]
-    for problem in (
-        it for it in plan.entry.problems if it.label in plan.extended and not record.of_algorithm
-    ):
+    extended = (it for it in plan.entry.problems if it.label in plan.extended)
+    for problem in () if record.of_algorithm else extended:
         limit = f", to {count:,} in all" if (count := problem.budget.evaluations) else ""
         yield f"{problem.label} goes on from its logged evaluations{limit}."
     if asked := list(dict.fromkeys(it for found in plan.extended.values() for it in found)):
@@ -196,9 +182,7 @@ def notes(record: Record, plan: Resumption) -> Iterator[str]:
     if done := sum(key[0] not in plan.extended for key in record.all_runs) - len(failed) - len(plan.runs):
         yield f"Resuming: the journal has {counted(done, 'finished run')}."
         before, now = record.study.versions, plan.entry.versions
-        if moved := [
-            f"{name} {before[name]} to {it}" for name, it in now.items() if before.get(name, it) != it
-        ]:
+        if moved := [f"{key} {before[key]} to {it}" for key, it in now.items() if before.get(key, it) != it]:
             yield f"Changed since then: {', '.join(moved)}. Each run records its own versions."
         versioned = [] if record.of_algorithm else record.all_runs.values()
         last_runs = {(solver_name(run), run.solver_version): run for run in versioned}

@@ -30,11 +30,8 @@ def kept_folder(folder: Path, label: str) -> Path:
 
 
 def _files_of(folder: Path, label: str) -> list[Path]:
-    return [
-        path
-        for part in (_CHECKPOINTS, EVALUATIONS)
-        for path in (folder / part).glob(f"{digest(label)[:8]}-*")
-    ]
+    pattern = stem(label, "*")
+    return [*(folder / _CHECKPOINTS).glob(pattern), *(folder / EVALUATIONS).glob(pattern)]
 
 
 def has_progress(folder: Path, label: str) -> bool:
@@ -115,13 +112,8 @@ def supersede_failures(folder: Path, label: str, spared: Container[str] = ()) ->
 
 def _has_only_failures(path: Path) -> bool:
     """Whether a file is the log of a run that has no value yet, under this budget or a lower one."""
-    if (
-        path.suffix != ".jsonl"
-        or path.stem.endswith(".earlier")
-        or path.with_suffix(".earlier.jsonl").exists()
-    ):
-        return False
-    return all("failure" in entry for _, _, entry in entries(path))
+    has_earlier = path.stem.endswith(".earlier") or path.with_suffix(".earlier.jsonl").exists()
+    return path.suffix == ".jsonl" and not has_earlier and all("failure" in it for _, _, it in entries(path))
 
 
 def file_stem(job: Job) -> str:
@@ -142,9 +134,8 @@ class Checkpoint:
 
     def __init__(self, folder: Path, job: Job) -> None:
         self.path = folder / _CHECKPOINTS / f"{file_stem(job)}.pickle"
-        self._stamp = digest(
-            code_fingerprint(), [versions()[name] for name in ("python", "numpy", "scipy")]
-        ).encode()
+        libraries = [versions()[name] for name in ("python", "numpy", "scipy")]
+        self._stamp = digest(code_fingerprint(), libraries).encode()
 
     def load(self) -> Any:
         try:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from studies._model.files import Files
-from studies._model.usage import Usage
 from studies._record.entries import UsageEntry
 from studies._record.record import Record
+from studies._worker.tasks import Usage
 
 
 def usage_entry(record: Record, files: Files, label: str, usage: Usage) -> UsageEntry | None:
@@ -13,17 +13,10 @@ def usage_entry(record: Record, files: Files, label: str, usage: Usage) -> Usage
 
     A file that this machine lacks is left out, since only this machine could compare it.
     """
-    written = {
-        *usage.written,
-        *(files.name(name) for name in usage.written if files.name(name) in files.sizes),
-    }
+    written = usage.written | (set(map(files.name, usage.written)) & files.sizes.keys())
     own = sorted((written | usage.altered) - record.written_by_objective)
-    known = {
-        *record.files_read.get(label, ()),
-        *record.all_problems[label].inputs,
-        *record.written_by_objective,
-        *written,
-    }
+    known = {*record.files_read.get(label, ()), *record.all_problems[label].inputs}
+    known |= record.written_by_objective | written
     new = (name for name in sorted(usage.read - known) if not files.is_study_file(name))
     read = {name: hashed for name in new if (hashed := files.hash_as_sent(name))}
     return UsageEntry(problem=label, read=read, own=own) if read or own else None

@@ -11,8 +11,8 @@ from studies._model.study import Job
 from studies._record.evaluation_log import evaluation_keys, judged_keys
 from studies._record.journal import Entry
 from studies._record.kept import KeptFolders
+from studies._runs.context import RunContext
 from studies._runs.outcome import failure_of
-from studies._runs.run import RunContext
 from studies._runs.state import RunState
 from studies._worker.tasks import EvaluationTask, Failure
 
@@ -26,13 +26,11 @@ class AlgorithmRun:
 
     async def finish(self) -> Entry:
         """Make the run, and return its own keys of the journal's entry."""
-        job, context, spec = self._job, self._context, self._job.problem
+        job, context, spec, settings = self._job, self._context, self._job.problem, self._job.variant.settings
         timeout, cutoff = context.study.timeout or math.inf, spec.limits.seconds
         # The settings that a search recommends are run again, and the other trials' folders are of no use.
         to_beat = (-math.inf, -math.inf) if job.phase == "search" and context.study.reruns_best else LAST
-        task = EvaluationTask(
-            spec.label, Seeds(job.seed), 0, job.variant.settings, cutoff=cutoff, to_beat=to_beat
-        )
+        task = EvaluationTask(spec.label, Seeds(job.seed), 0, settings, cutoff=cutoff, to_beat=to_beat)
         submit = context.submit if spec.needs_working_folder else context.executor.submit
         reply = await submit(task, self._priority, timeout)
         result, self.state.seconds = reply.result, reply.seconds
@@ -48,7 +46,7 @@ class AlgorithmRun:
             entry |= {"cut_short": True, "message": f"cut short after {cutoff:g} s"} if is_cut_short else {}
         if reply.files is not None:
             kept = KeptFolders(context.folder, job)
-            kept.offer(note | {"island": 0, "index": 0, "x": job.variant.settings}, reply.files)
+            kept.offer(note | {"island": 0, "index": 0, "x": settings}, reply.files)
             entry |= kept.keys()
         started = round(time.time() - reply.seconds, 3)
         return entry | {"nodes": [reply.node], "versions": reply.versions, "started": started}

@@ -3,24 +3,20 @@
 import asyncio
 import math
 import time
-from collections.abc import Awaitable, Callable, Container
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
-from hinosf import Evaluation
 from studies._model.seeds import Seeds
 from studies._model.space import Call
 from studies._model.study import Job
-from studies._record.evaluation_log import EvaluationLog, evaluation_from, evaluation_keys
+from studies._record.evaluation_log import EvaluationLog, evaluation_keys
 from studies._record.journal import Entry
-from studies._runs.disk import Disk
+from studies._runs.context import RunContext
 from studies._support.concurrency import cancel_all
-from studies._worker.tasks import EvaluationTask, FailedEvaluations, Failure, FailureError, Reply, Task
+from studies._worker.tasks import EvaluationTask, FailedEvaluations, Failure, FailureError, Reply
 
 SLOW_SECONDS = 0.01
 """A quicker evaluation costs less to repeat than to send round and log."""
-Submit = Callable[[Task, int, float], Awaitable[Reply]]
-"""Has a worker perform a task, given its priority and its limit in seconds."""
 
 
 @dataclass(frozen=True)
@@ -32,23 +28,12 @@ class Batch:
     seconds: float
     """For how long at least one evaluation was under way, since the batch before."""
 
-    @property
-    def evaluations(self) -> dict[int, Evaluation]:
-        return {number: evaluation_from(entry) for number, entry in self.entries.items()}
-
-    def failures(self, untold: Container[int]) -> FailedEvaluations:
-        """The failures among the evaluations that the solver has taken."""
-        told = (entry for number, entry in self.entries.items() if number not in untold)
-        return FailedEvaluations.of(entry["failure"] for entry in told if "failure" in entry)
-
 
 class Evaluator:
     """Evaluates the points that one population has out, taking from the log what is already paid for."""
 
-    def __init__(
-        self, job: Job, island: int, submit: Submit, priority: int, log: EvaluationLog, disk: Disk
-    ) -> None:
-        self._job, self._submit, self._priority, self._log, self._disk = job, submit, priority, log, disk
+    def __init__(self, job: Job, island: int, context: RunContext, priority: int, log: EvaluationLog) -> None:
+        self._job, self._context, self._priority, self._log = job, context, priority, log
         self._seeds = Seeds(job.seed, island)
         keys = job.problem.definition
         self._retries, self._synchronous = keys.retries, keys.synchronous
@@ -59,9 +44,6 @@ class Evaluator:
         is_capped = job.problem.parallel_given and job.problem.parallel > 1
         self._places = asyncio.Semaphore(job.problem.parallel) if is_capped else nullcontext()
         """HINO-SF keeps to `parallel` by itself. A baseline or a design asks for more at once."""
-
-    def __len__(self) -> int:
-        return len(self._out)
 
     def submit_points(self, points: dict[int, Call], time_left: float) -> None:
         """Start on those of the points that are new, and forget all others."""
@@ -95,7 +77,6 @@ class Evaluator:
                 raise FailureError(Failure("timed out", timed_out=True))
             if "failure" in entry and not self._job.problem.design:
                 failures.note_early(self._seeds.island, number, entry["failure"])
-                failures.check()
             entries[number] = entry
         seconds, self._clock.seconds = self._clock.seconds, 0.0
         return Batch(entries, seconds)
@@ -108,15 +89,18 @@ class Evaluator:
         await asyncio.sleep(0)  # The new ones look into the log.
         await asyncio.wait(self._out.values(), return_when=asyncio.FIRST_COMPLETED)
         back = {number: task.result() for number, task in self._out.items() if task.done()}
-        arrivals = {
-            number: math.inf if isinstance(entry, Failure) else entry.get("arrived", 0.0)
-            for number, entry in back.items()
-        }
-        numbers = sorted(back, key=arrivals.__getitem__)
+        times = {i: math.inf if isinstance(it, Failure) else it.get("arrived", 0.0) for i, it in back.items()}
+        numbers = sorted(back, key=times.__getitem__)
         # The point that follows a replayed one may be the next in the log.
         return numbers[:1] if numbers[0] in self._replayed else numbers
 
-    async def evaluate(self, task: EvaluationTask, time_left: float) -> tuple[Entry, Failure | None, Reply]:
+    async def repeat(self, entry: Entry, attempt: int) -> Entry:
+        """A new log entry for a logged point, with its seed."""
+        spec, seeds = self._job.problem, Seeds(self._job.seed, entry["island"])
+        task = EvaluationTask(spec.label, seeds, entry["index"], *spec.call(entry), attempt=attempt)
+        return (await self._evaluate(task, math.inf))[0]
+
+    async def _evaluate(self, task: EvaluationTask, time_left: float) -> tuple[Entry, Failure | None, Reply]:
         """Have a worker evaluate a point, and try again as `retries` allows. Returns its log entry first."""
         entry = {"island": task.seeds.island, "index": task.index} | self._job.problem.place(task.call)
         # A worker ends a program itself, and lives on. A function can only be ended with its worker.
@@ -124,7 +108,7 @@ class Evaluator:
         seconds = waited = 0.0
         for _ in range(1 + self._retries):
             async with self._places:
-                reply = await self._submit(task, self._priority, limit)
+                reply = await self._context.submit(task, self._priority, limit)
             seconds, waited = seconds + reply.seconds, waited + self._clock.add(reply.seconds)
             if not (failure := self._failure(reply, limit < time_left)) or failure.timed_out:
                 break
@@ -143,14 +127,13 @@ class Evaluator:
             self._replayed.add(task.index)
             return entry
         task = replace(task, to_beat=self._log.kept.to_beat())
-        entry, failure, reply = await self.evaluate(task, time_left)
+        entry, failure, reply = await self._evaluate(task, time_left)
         self._log.kept.offer(entry, reply.files)
         if failure and (failure.timed_out or not spec.survives_failures):
             return failure
-        wanted = spec.logs(task.seeds.island, task.index)
-        if wanted or self._is_program or failure or reply.seconds >= SLOW_SECONDS:
+        if failure or spec.logs(task.seeds.island, task.index) or reply.seconds >= SLOW_SECONDS:
             self._log.append(entry)
-            self._disk.later(self._log.name, self._log.sync)
+            self._context.disk.later(self._log.name, self._log.sync)
         return entry
 
     def _failure(self, reply: Reply, own_limit: bool) -> Failure | None:

@@ -16,6 +16,9 @@ from studies._solvers.measure import Measure
 from studies._support.encoded import decoded
 from studies._worker.tasks import Failure, FailureError
 
+_BUDGET_IN_MESSAGE = re.compile(r"(?<=budget of )\d+(?= evaluations)")
+_NO_ANSWER: Entry = {"best": None, "violation": None, "history": [], "solution": None, "description": ""}
+
 
 def outcome_of(state: RunState, job: Job, measure: Measure) -> Entry:
     """The keys of a run whose islands have all finished. Raises FailureError if every evaluation failed."""
@@ -27,17 +30,14 @@ def outcome_of(state: RunState, job: Job, measure: Measure) -> Entry:
         entry = measure.joined(entry, outcomes, job.problem)
     if entry["best"] is None and state.failures.first and state.failures.count == entry["evaluations"]:
         first = state.failures.first[0]
-        raise FailureError(
-            Failure(f"every evaluation failed: {first['cause']}", first["details"], first["input"])
-        )
+        cause = f"every evaluation failed: {first['cause']}"
+        raise FailureError(Failure(cause, first["details"], first["input"]))
     if state.rechecked:
         entry["evaluations"] += state.rechecked
         if entry["history"]:
             entry["history"] = [*entry["history"], [entry["evaluations"], entry["history"][-1][1]]]
     if len(outcomes) == 1:  # A run that went on from a lower budget has only spent the rest itself.
-        entry["message"] = re.sub(
-            r"(?<=budget of )\d+(?= evaluations)", str(entry["evaluations"]), entry["message"]
-        )
+        entry["message"] = _BUDGET_IN_MESSAGE.sub(str(entry["evaluations"]), entry["message"])
     if "start" in outcomes[0]:  # Only the first island evaluates it.
         entry["start"] = outcomes[0]["start"]
     if job.variant.islands:
@@ -54,10 +54,7 @@ def with_cases(entry: Entry, spec: ProblemSpec, calls: list[Evaluated]) -> Entry
     # Under noise the first evaluations have chosen the answer, so the later ones say more.
     fresh = (own[-entry.get("samples", 1) :] for own in by_case)
     rows = [Evaluations.of(own).mean()[0] for own in fresh]
-    binding, labels = (
-        spec.cases.binding(rows, spec.objectives),
-        [it.label for it in spec.definition.cases],
-    )
+    binding, labels = spec.cases.binding(rows, spec.objectives), [it.label for it in spec.definition.cases]
     keys: Entry = {"cases": [_case_row(*it, spec) for it in zip(spec.definition.cases, rows, strict=True)]}
     if "value" in binding.objectives:
         keys["binding_case"] = labels[binding.objectives["value"]]
@@ -68,41 +65,29 @@ def with_cases(entry: Entry, spec: ProblemSpec, calls: list[Evaluated]) -> Entry
 
 
 def _case_row(case: StoredCase, row: Evaluation, spec: ProblemSpec) -> Entry:
-    keys = {
-        "case": case.label,
-        "given": case.given,
-        "value": plain(row.value),
-        "violation": plain(row.violation),
-    }
+    keys: Entry = {"case": case.label, "given": case.given}
+    keys |= {"value": None if row.objectives else plain(row.value), "violation": plain(row.violation)}
     keys["constraints"] = [[name, plain(it)] for name, it in row.constraints.items()]
     if row.objectives:
-        keys |= {
-            "value": None,
-            "objectives": dict(zip(spec.definition.parsed_objectives.labels, row.objectives, strict=True)),
-        }
+        keys["objectives"] = dict(zip(spec.objectives.labels, row.objectives, strict=True))
     return keys | {"outputs": evaluation_keys(row).get("outputs", {})}
 
 
 def without_answer(entry: Entry) -> Entry:
     """The entry of a run whose budget was spent under another question, if nothing logged meets this one."""
     kept = {key: it for key, it in entry.items() if key not in ("constraints", "stderr", "samples")}
-    return kept | {"best": None, "violation": None, "history": [], "solution": None, "description": ""}
+    return kept | _NO_ANSWER
 
 
 def failure_of(state: RunState, failure: Failure, timeout: float) -> Entry:
     """The keys of a run that has failed."""
     if failure.timed_out:
         failure = replace(failure, cause=f"timed out after {timeout:g} s")
-    return {
+    return _NO_ANSWER | {
         "status": "failed",
-        "best": None,
-        "violation": None,
         "evaluations": max(state.evaluations, len(state.failures.early)),
         "generations": state.generations,
         "seconds": round(timeout if failure.timed_out else state.seconds, 6),
         "message": failure.cause,
-        "history": [],
-        "solution": None,
-        "description": "",
         "failure": failure.entry(),
     }

@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
+from typing import Any
 
 from hinosf import Evaluation
 from studies._executors.protocol import Executor
@@ -16,6 +17,8 @@ from studies._support.console import say
 from studies._worker.tasks import FileUses, Reply, Task
 
 _NONE = frozenset[str]()
+_Try = Callable[[frozenset[str]], Awaitable[Reply]]
+"""Has a worker perform one task without these files."""
 
 
 class StaleProductError(Exception):
@@ -47,26 +50,17 @@ class ProductGuard:
                 if self._take_in(owner, uses, withheld, tried):
                     return reply
 
-    async def _try_without_edited(
-        self,
-        owner: str,
-        result: object,
-        uses: FileUses,
-        without: Callable[[frozenset[str]], Awaitable[Reply]],
-    ) -> set[str]:
+    async def _try_without_edited(self, owner: str, result: Any, uses: FileUses, without: _Try) -> set[str]:
         """Tell a deck that is edited from a log that is added to, by one call. Returns the files tried."""
         products = self._writer.record.products.get(owner, _NONE)
         names = uses.edited - products - self._writer.record.edited.get(owner, _NONE)
         if not (names and isinstance(result, Evaluation) and math.isfinite(result.value)):
             return set()
         again = (await without(products | names)).result
-        is_needed = not (isinstance(again, Evaluation) and math.isfinite(again.value)) or vary(
-            [result, again]
-        )
-        need = "needed" if is_needed else "not needed"
-        say(
-            f"Evaluations change {', '.join(sorted(names))}. One more call shows that the old copy is {need}."
-        )
+        is_sound = isinstance(again, Evaluation) and math.isfinite(again.value)
+        is_needed = not is_sound or vary([result, again])
+        listed, need = ", ".join(sorted(names)), "needed" if is_needed else "not needed"
+        say(f"Evaluations change {listed}. One more call shows that the old copy is {need}.")
         if not is_needed:
             uses.products, uses.found = uses.products | names, uses.found - names
         return names

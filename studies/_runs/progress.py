@@ -93,15 +93,14 @@ class Progress:
         done, elapsed = self._spent()
         if self._since is None and done > self._skipped:
             self._since = elapsed, done - self._skipped  # Start-up says nothing of the rate.
+        line = self._line(done, elapsed)
         if self._bar and done:
-            self._bar.update(
-                self._task, completed=done, total=self.total, description=self._line(done, elapsed)
-            )
+            self._bar.update(self._task, completed=done, total=self.total, description=line)
         elif not self._bar and self._in_place:
-            self._overwrite(self._line(done, elapsed))
+            self._overwrite(line)
         elif not self._bar and elapsed >= self._next_line:
             self._next_line = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
-            say(self._line(done, elapsed))
+            say(line)
 
     def _overwrite(self, line: str) -> None:
         if line or self._shown:

@@ -8,6 +8,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
 
 from studies._executors.protocol import Executor
@@ -96,15 +97,9 @@ class Publisher:
         """Rewrite the report now and then, once the folder has one."""
         now = time.monotonic()
         if self._reporter and self._reporter.poll() is not None:
-            self._next_report = now + min(
-                max(_REPORT_SECONDS, _REPORT_REST * (now - self._report_began)), _LONGEST_REST
-            )
-            self._reporter = None
+            rest = max(_REPORT_SECONDS, _REPORT_REST * (now - self._report_began))
+            self._reporter, self._next_report = None, now + min(rest, _LONGEST_REST)
         if self._reporter is None and now >= self._next_report and (self._folder / REPORT).exists():
             self._report_began = now
-            self._reporter = subprocess.Popen(
-                [sys.executable, "-P", "-m", "studies", "report", self._folder.absolute()],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
+            command = [sys.executable, "-P", "-m", "studies", "report", str(self._folder.absolute())]
+            self._reporter = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)

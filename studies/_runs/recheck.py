@@ -6,22 +6,19 @@ be, so its results are.
 
 import math
 import statistics
-from collections import defaultdict
 from collections.abc import Awaitable, Callable
-from dataclasses import replace
 
 from scipy.special import stdtrit
 
 from hinosf import Evaluation
 from hinosf.internal import Objectives, differ, spread_of
-from studies._model.seeds import Seeds
 from studies._model.space import results_of, vary
 from studies._model.study import Job, ProblemSpec
 from studies._record.evaluation_log import REPEATS, EvaluationLog, call_key, counting, evaluation_from
 from studies._record.folder import ChangedObjectiveError
 from studies._record.journal import Entry
 from studies._runs.evaluations import Evaluator
-from studies._worker.tasks import EvaluationTask
+from studies._support.grouping import grouped
 
 _MOST_TRIES = 3  # Equal results, from which a changed objective is told from one whose noise has no seed.
 _FALSE_ALARM, _SUSPICION = 1e-4, 0.02
@@ -40,35 +37,22 @@ async def recheck(job: Job, log: EvaluationLog, evaluator: Evaluator, budget: in
     budget = max(budget, len(log.paid(0)) + sum(REPEATS in it for it in log.earlier))
     moved = [it | {"index": budget - 1 - i} for i, it in enumerate(it for it in log.earlier if REPEATS in it)]
     budget -= len(moved)
-    if samples := _samples_of_answer(sound := sound_entries(log.earlier), job.problem.objectives):
-        room = budget - len(log.paid(0))
-        tries = (
-            min(_MOST_TRIES, room) if room >= len(job.problem.cases or ()) else 0
-        )  # Else no search follows.
-        made = await compare(job.problem, samples, sound, evaluating(job, samples[0], evaluator), tries)
+    if sound := sound_entries(log.earlier):
+        samples, room = _samples_of_answer(sound, job.problem.objectives), budget - len(log.paid(0))
+        tries = min(_MOST_TRIES, room) * (room >= len(job.problem.cases or ()))  # Else no search follows.
+        made = await compare(job.problem, samples, sound, evaluator.repeat, tries)
         repeated = {"island": 0, REPEATS: [samples[0]["island"], samples[0]["index"]]}
         moved += (it | repeated | {"index": budget - 1 - i} for i, it in enumerate(made))
     log.append(*moved)
     return len(moved)
 
 
-def evaluating(job: Job, entry: Entry, evaluator: Evaluator) -> Callable[[int], Awaitable[Entry]]:
-    """A function from the number of a try to a new log entry for this one's point, with its seed."""
-    seeds = Seeds(job.seed, entry["island"])
-    task = EvaluationTask(job.problem.label, seeds, entry["index"], *job.problem.call(entry))
-
-    async def again(attempt: int) -> Entry:
-        return (await evaluator.evaluate(replace(task, attempt=attempt), math.inf))[0]
-
-    return again
-
-
 async def compare(
     spec: ProblemSpec,
     samples: list[Entry],
     others: list[Entry],
-    again: Callable[[int], Awaitable[Entry]],
-    tries: int = _MOST_TRIES,
+    again: Callable[[Entry, int], Awaitable[Entry]],
+    tries: int,
     suspect: str = "a program, a package, or a value that is masked",
 ) -> list[Entry]:
     """Evaluate the point of some logged `samples` until it is clear whether its results are the same.
@@ -81,7 +65,7 @@ async def compare(
     spreads = {name: spread_of(it) for name, it in columns.items()}
     change, point = None, samples[0]["x"]
     for attempt in range(tries):
-        made.append(entry := await again(attempt))
+        made.append(entry := await again(samples[0], attempt))
         if "failure" not in entry:
             fresh.append(evaluation_from(entry))
             # With fewer tries than it takes, equal results do not show that noise has a seed.
@@ -115,7 +99,7 @@ def sound_entries(entries: list[Entry]) -> list[Entry]:
     return [it for it in counting(entries) if math.isfinite(float(it.get("value", "nan")))]
 
 
-def typical(entries: list[Entry]) -> Entry:
+def _typical(entries: list[Entry]) -> Entry:
     """An evaluation in which a changed factor or term is likely to show: one with the fewest 0s and 1s."""
 
     def special(entry: Entry) -> int:
@@ -130,24 +114,19 @@ def typical(entries: list[Entry]) -> Entry:
 def samples_to_check(entries: list[Entry]) -> list[Entry]:
     """The evaluations that best show the noise of one point, if there is any, or else a typical one."""
     samples = _samples_of_answer(entries, Objectives())
-    return samples if vary(list(map(evaluation_from, samples))) else [typical(entries)]
+    return samples if vary(list(map(evaluation_from, samples))) else [_typical(entries)]
 
 
 def _samples_of_answer(entries: list[Entry], objectives: Objectives) -> list[Entry]:
     """The logged evaluations of the best point or, under noise, of the point that has the most."""
-    by_point: dict[str, list[Entry]] = defaultdict(list)
-    for entry in entries:
-        by_point[call_key(entry)].append(entry)
+    by_point = grouped(entries, call_key)
     if noisy := [it for it in by_point.values() if len(it) > 1 and vary(list(map(evaluation_from, it)))]:
         return max(noisy, key=len)
-    best = min(
-        by_point.values(),
-        key=lambda it: objectives.rank(it[0]["value"], float(it[0]["violation"])),
-        default=[],
-    )
+    firsts = (it[0] for it in by_point.values())
+    best = min(firsts, key=lambda it: objectives.rank(it["value"], float(it["violation"])))
     spread = spread_of(it["value"] for it in entries)
-    is_zero = best and abs(best[0]["value"]) <= (_NEAR_ZERO * spread if spread < math.inf else 0.0)
-    return by_point[call_key(typical(entries))] if is_zero else best
+    is_zero = abs(best["value"]) <= (_NEAR_ZERO * spread if spread < math.inf else 0.0)
+    return by_point[call_key(_typical(entries) if is_zero else best)]
 
 
 def _change(
@@ -157,9 +136,8 @@ def _change(
     for name, values in columns.items():
         old, new = values[:logged], values[logged:]
         is_steady = may_repeat and not differ(min(new), max(new))
-        if differ(old[0], new[-1], spreads.get(name, math.inf)) and (
-            is_steady or _are_apart(old, new, level)
-        ):
+        is_new = differ(old[0], new[-1], spreads.get(name, math.inf))
+        if is_new and (is_steady or _are_apart(old, new, level)):
             return f"{name} was {old[0]:.10g}, and is now {new[0]:.10g}"
     return None
 

@@ -5,23 +5,21 @@ import functools
 import math
 import pickle
 import time
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import replace
 from statistics import fmean
 
-from studies._executors.protocol import Executor
 from studies._islands.archipelago import Island, split_budget
 from studies._islands.epochs import EpochPlan
 from studies._islands.messages import Mailbox
 from studies._islands.migration import Migration
 from studies._model.cases import missing_calls
 from studies._model.seeds import Seeds
-from studies._model.study import FIRST_EVALUATIONS, Job, StudyPlan
-from studies._record.evaluation_log import EvaluationLog, counting, evaluated_from, log_entry
+from studies._model.study import FIRST_EVALUATIONS, Job
+from studies._record.evaluation_log import EvaluationLog, counting, evaluated_from, evaluation_from, log_entry
 from studies._record.journal import Entry
 from studies._record.unfinished import Checkpoint, file_stem
-from studies._runs.disk import Disk
-from studies._runs.evaluations import SLOW_SECONDS, Batch, Evaluator, Submit
+from studies._runs.context import RunContext
+from studies._runs.evaluations import SLOW_SECONDS, Batch, Evaluator
 from studies._runs.outcome import failure_of, outcome_of, with_cases, without_answer
 from studies._runs.recheck import recheck
 from studies._runs.state import RunState
@@ -38,33 +36,10 @@ class StaleCheckpointError(Exception):
     """The solver in a run's checkpoint cannot be restored, so the run must start again."""
 
 
-@dataclass
-class RunContext:
-    """What the runs of a study share."""
-
-    study: StudyPlan
-    executor: Executor
-    submit: Submit
-    """The executor's, for a user's problem."""
-    folder: Path
-    disk: Disk
-    checkpointed: set[str]
-    """The stems of the runs that had a checkpoint at the start. No other run need ask the disk."""
-    evaluation_seconds: dict[str, float] = field(default_factory=dict)
-    """The latest duration of one evaluation of each of the user's problems."""
-
-
 class ActiveRun:
     """Sends a run's slices and evaluations to the executor, and keeps its state and its checkpoint."""
 
-    def __init__(
-        self,
-        job: Job,
-        priority: int,
-        context: RunContext,
-        measure: Measure,
-        afresh: bool = False,
-    ) -> None:
+    def __init__(self, job: Job, priority: int, context: RunContext, measure: Measure, afresh: bool) -> None:
         self._job, self._priority, self._context, self._measure = job, priority, context, measure
         self._timeout = context.study.timeout or math.inf
         self._has_checkpoint = bool(context.checkpointed) and file_stem(job) in context.checkpointed
@@ -108,10 +83,11 @@ class ActiveRun:
                 await evaluator.close()
         entry["nodes"] = sorted({node for island in state.islands for node in island.nodes})
         entry |= {"versions": state.versions, "started": round(min(self._started, time.time()), 3)}
-        failures = state.failures
-        if self._log and self._log.earlier:
-            failures = FailedEvaluations.of(it["failure"] for it in self._log.all() if "failure" in it)
-        entry |= failures.keys() | ({"witness": state.witness} if state.witness else {})
+        if self._log and self._log.earlier:  # The slices have seen only the later failures.
+            state.failures = FailedEvaluations()
+            for failed in (it for it in self._log.all() if "failure" in it):
+                state.failures.note(failed["failure"])
+        entry |= state.failures.keys() | ({"witness": state.witness} if state.witness else {})
         return self._with_log(decoded(entry), self._log) if self._log else entry
 
     def _with_log(self, entry: Entry, log: EvaluationLog) -> Entry:
@@ -164,14 +140,10 @@ class ActiveRun:
         state, spec, context = self.state, self._job.problem, self._context
         batch, ask_only = Batch({}, 0.0), self._spreads()
         if island.points:
-            evaluator = self._submit_points(island)
+            evaluator, time_left = self._submit_points(island), self._timeout - state.seconds
             # Before evaluations move into the slices, all that are out come back, so none is made twice.
-            batch = await evaluator.collect(
-                island.sliding, ask_only, self._timeout - state.seconds, state.failures
-            )
-            context.evaluation_seconds[spec.label] = fmean(
-                entry["seconds"] for entry in batch.entries.values()
-            )
+            batch = await evaluator.collect(island.sliding, ask_only, time_left, state.failures)
+            context.evaluation_seconds[spec.label] = fmean(it["seconds"] for it in batch.entries.values())
             ask_only = self._spreads() or len(batch.entries) < len(island.points)
         time_left = self._timeout - state.seconds - batch.seconds
         if self._all_began is not None:
@@ -184,7 +156,7 @@ class ActiveRun:
             limits=island.limits,
             seconds=min(self._slice_seconds, time_left),
             state=island.solver,
-            evaluations=batch.evaluations,
+            evaluations={number: evaluation_from(entry) for number, entry in batch.entries.items()},
             waited=batch.seconds,
             ask_only=ask_only,
             isolate=self._isolates,
@@ -202,15 +174,14 @@ class ActiveRun:
         submit = context.submit if spec.needs_working_folder else context.executor.submit
         reply = await submit(task, self._priority, time_left)
         self._note(island, reply)
+        state.seconds += batch.seconds + reply.seconds
         if isinstance(result := reply.result, Failure):
-            state.seconds += batch.seconds + reply.seconds
             survivable = spec.survives_failures or spec.definition.retries
             if result.died and spec.needs_working_folder and not task.isolate and survivable:
                 return None
             if result.spent:
                 island.evaluations, island.generations = result.spent
             raise FailureError(result)
-        state.seconds += batch.seconds + reply.seconds
         if spec.needs_working_folder and not batch.entries and result.evaluations > island.evaluations:
             context.evaluation_seconds[spec.label] = reply.seconds / (result.evaluations - island.evaluations)
         self._take_in(island, result, batch)
@@ -222,9 +193,8 @@ class ActiveRun:
         assert spec.design is not None and spec.cases is not None
         budget = spec.design.budget if spec.design.cells else island.limits.evaluations
         calls = missing_calls([evaluated_from(spec, it) for it in counting(paid)], len(spec.cases))
-        evaluator.submit_points(
-            dict(enumerate(calls[: budget and max(budget - len(paid), 0)], len(paid))), math.inf
-        )
+        affordable = calls[: budget and max(budget - len(paid), 0)]
+        evaluator.submit_points(dict(enumerate(affordable, len(paid))), math.inf)
         batch = await evaluator.collect(False, False, math.inf, self.state.failures)
         evaluator.submit_points({}, math.inf)
         return list(batch.entries.values())
@@ -245,10 +215,10 @@ class ActiveRun:
 
     def _take_in(self, island: Island, result: SliceResult, batch: Batch) -> None:
         state = self.state
-        if batch.entries:
-            state.failures.add(batch.failures(result.points))
-        if result.failures.count:
-            state.failures.add(result.failures)
+        for number, entry in batch.entries.items():
+            if "failure" in entry and number not in result.points:  # The solver has taken it.
+                state.failures.note(entry["failure"])
+        state.failures.add(result.failures)
         if result.noisy and self._log:
             self._log.kept.allow_for_noise(self._log.all)
         island.solver, island.outcome, island.best = result.state, result.outcome, result.best
@@ -263,12 +233,9 @@ class ActiveRun:
             self._save()
 
     def _evaluator(self, island: int) -> Evaluator:
-        context = self._context
         if island not in self._evaluators:
             assert self._log is not None
-            self._evaluators[island] = Evaluator(
-                self._job, island, context.submit, self._priority, self._log, context.disk
-            )
+            self._evaluators[island] = Evaluator(self._job, island, self._context, self._priority, self._log)
         return self._evaluators[island]
 
     def _submit_points(self, island: Island) -> Evaluator:

@@ -18,10 +18,10 @@ from studies._record.folder import JournalWriter
 from studies._record.journal import Entry
 from studies._record.unfinished import checkpointed
 from studies._runs.algorithm_run import AlgorithmRun
-from studies._runs.disk import Disk
+from studies._runs.context import Disk, RunContext
 from studies._runs.products import ProductGuard
 from studies._runs.progress import Progress
-from studies._runs.run import ActiveRun, RunContext, StaleCheckpointError
+from studies._runs.run import ActiveRun, StaleCheckpointError
 from studies._runs.verifying import verify
 from studies._solvers.table import solver_version
 from studies._support.concurrency import cancel_all
@@ -41,20 +41,15 @@ class Runner:
     """Turns jobs into recorded runs, with a bounded number under way at once."""
 
     def __init__(
-        self,
-        study: StudyPlan,
-        writer: JournalWriter,
-        executor: Executor | None,
-        progress: Progress,
-        disk: Disk,
+        self, study: StudyPlan, writer: JournalWriter, executor: Executor | None, progress: Progress
     ) -> None:
-        self._study, self._writer, self._progress = study, writer, progress
+        self._study, self._writer, self._progress, self.disk = study, writer, progress, Disk()
         # Another thread writes there, while a task in this process may have changed the working folder.
         folder = writer.record.folder.absolute()
         self._context: RunContext | None = None
         if executor:
             guarded = ProductGuard(executor, writer).submit
-            self._context = RunContext(study, executor, guarded, folder, disk, checkpointed(folder))
+            self._context = RunContext(study, executor, guarded, folder, self.disk, checkpointed(folder))
         self.completing: Callable[[list[Job]], AbstractAsyncContextManager[None]] | None = None
         """A mode may set it, to do something around each call of `complete`."""
         self._priorities = itertools.count()
@@ -112,9 +107,8 @@ class Runner:
         if job.problem.of_algorithm:
             run = AlgorithmRun(job, priority, context)
         else:
-            run = ActiveRun(
-                job, priority, context, measure_of(self._writer.record.scales, job.problem), afresh
-            )
+            measure = measure_of(self._writer.record.scales, job.problem)
+            run = ActiveRun(job, priority, context, measure, afresh)
         try:
             with self._progress.following(job, run.state):
                 outcome = await run.finish()
@@ -134,9 +128,8 @@ class Runner:
             self._errors.add(outcome["message"].partition(":")[0])
             self._early = entry["status"] == "failed" and len(self._errors) == 1
         if self._early and made.failure and self._covers_the_study():
-            raise StudyError(
-                f"every run so far failed the same way.\n{described_failure(made, made.failure)}"
-            )
+            failure = described_failure(made, made.failure)
+            raise StudyError(f"every run so far failed the same way.\n{failure}")
 
     def _count(self, job: Job, earlier: bool = False) -> None:
         record = self._writer.record
@@ -144,11 +137,10 @@ class Runner:
 
     def _covers_the_study(self) -> bool:
         """Whether the runs so far include every problem and variant, so that no single one is at fault."""
-        runs, study = self._writer.record.all_runs.values(), self._study
-        variants = len(study.variants) if not self._writer.record.trials else 1
-        problems = (
-            min(len(study.problems), _EARLY_PROBLEMS) if self._writer.record.trials else len(study.problems)
-        )
+        runs = self._writer.record.all_runs.values()
+        problems, variants = len(self._study.problems), len(self._study.variants)
+        if self._writer.record.trials:
+            problems, variants = min(problems, _EARLY_PROBLEMS), 1
         return (
             len(runs) >= max(_EARLY_RUNS, problems, variants)
             and len({run.problem for run in runs}) >= problems

@@ -11,15 +11,9 @@ from studies._record.logs import evaluations_of
 from studies._record.record import Record
 from studies._record.unfinished import checkpointed, drop_checkpoints
 from studies._runs.algorithm_run import AlgorithmRun
+from studies._runs.context import RunContext
 from studies._runs.evaluations import Evaluator
-from studies._runs.recheck import (
-    TRIES_UNDER_NOISE,
-    compare,
-    evaluating,
-    samples_to_check,
-    sound_entries,
-)
-from studies._runs.run import RunContext
+from studies._runs.recheck import TRIES_UNDER_NOISE, compare, samples_to_check, sound_entries
 from studies._support.concurrency import gather_or_cancel
 from studies._support.console import say
 
@@ -28,11 +22,8 @@ async def verify(doubts: list[Doubt], writer: JournalWriter, context: RunContext
     """Settle each doubt, or raise InputError."""
 
     async def settle(doubt: Doubt) -> None:
-        calls, spec = 0, doubt.specs[0]
-        if doubt.cause:
-            calls = await (_run_again if spec.of_algorithm else _evaluate_again)(
-                doubt, writer.record, context
-            )
+        check = _run_again if (spec := doubt.specs[0]).of_algorithm else _evaluate_again
+        calls = await check(doubt, writer.record, context) if doubt.cause else 0
         if calls:
             result = "the same result" if calls == 1 else f"results within its noise, in {calls} calls"
             say(f"Checked {spec.label} for a change to {doubt.cause}: an earlier point gave {result}.")
@@ -45,14 +36,9 @@ async def _evaluate_again(doubt: Doubt, record: Record, context: RunContext) -> 
     (spec,) = doubt.specs
     for repeat, entries in _earlier_evaluations(record, spec):
         if sound := sound_entries(entries):
-            job, samples = (
-                context.study.job(spec, context.study.variants[0], repeat, "main"),
-                samples_to_check(sound),
-            )
-            evaluator = Evaluator(
-                job, 0, context.submit, -1, EvaluationLog(context.folder, job), context.disk
-            )
-            again = evaluating(job, samples[0], evaluator)
+            job = context.study.job(spec, context.study.variants[0], repeat, "main")
+            again = Evaluator(job, 0, context, -1, EvaluationLog(context.folder, job)).repeat
+            samples = samples_to_check(sound)
             return len(await compare(spec, samples, sound, again, TRIES_UNDER_NOISE, doubt.cause))
     drop_checkpoints(context.folder, spec.label)  # Nothing shows what their quick evaluations came from.
     context.checkpointed.intersection_update(checkpointed(context.folder))
@@ -72,26 +58,19 @@ def _earlier_evaluations(record: Record, spec: ProblemSpec) -> Iterator[tuple[in
 async def _run_again(doubt: Doubt, record: Record, context: RunContext) -> int:
     """Repeat the quickest of an algorithm's runs."""
     specs = {spec.label: spec for spec in doubt.specs}
-    runs = [
-        it
-        for it in record.all_runs.values()
-        if it.problem in specs and it.best is not None and not it.cut_short
-    ]
-    if not runs:
+    runs = [it for it in record.all_runs.values() if it.problem in specs and it.best is not None]
+    if not (runs := [it for it in runs if not it.cut_short]):
         return 0
     run = min(runs, key=lambda it: (it.best == 0, it.seconds))
     variant = Variant(run.variant, ALGORITHM, run.settings, has_generations=False)
     job = Job(specs[run.problem], variant, run.repeat, run.seed, "check")
 
-    async def again(attempt: int) -> Entry:
+    async def again(entry: Entry, attempt: int) -> Entry:
         outcome = await AlgorithmRun(job, -1, context).finish()
         return outcome if "failure" in outcome else _as_logged(run.settings, outcome["best"])
 
-    return len(
-        await compare(
-            job.problem, [_as_logged(run.settings, run.best)], [], again, TRIES_UNDER_NOISE, doubt.cause
-        )
-    )
+    samples = [_as_logged(run.settings, run.best)]
+    return len(await compare(job.problem, samples, [], again, TRIES_UNDER_NOISE, doubt.cause))
 
 
 def _as_logged(x: object, value: float | None) -> Entry:

@@ -12,7 +12,7 @@ from hinosf.spaces import Space
 from studies._model.validation import Keys
 from studies._solvers.black_box import BlackBoxSolver
 from studies._solvers.budgeted import BudgetedObjective, StandardBox
-from studies._solvers.constrained import FAILED, AugmentedLagrangian, Linearised, Separated, sizes
+from studies._solvers.constrained import FAILED, AugmentedLagrangian, Linearised, Separated
 from studies._support.console import counted
 
 _ENDLESS = 2**31 - 1
@@ -24,20 +24,8 @@ _PATIENCE = 0.5  # The share of the budget after which any feasible point is bet
 _USUAL_WIDTHS = 0.1, 2000.0
 _INSIDE = 1e-12  # A share of a range.
 _Scale = Annotated[float, Field(ge=0, lt=2)]
-_Strategy = Literal[
-    "best1bin",
-    "best1exp",
-    "best2bin",
-    "best2exp",
-    "currenttobest1bin",
-    "currenttobest1exp",
-    "rand1bin",
-    "rand1exp",
-    "rand2bin",
-    "rand2exp",
-    "randtobest1bin",
-    "randtobest1exp",
-]
+_MUTATIONS = "best1", "best2", "currenttobest1", "rand1", "rand2", "randtobest1"
+_Strategy: Any = Literal[tuple(it + crossover for it in _MUTATIONS for crossover in ("bin", "exp"))]
 
 
 class _EvolutionSettings(Keys):
@@ -63,10 +51,9 @@ class DifferentialEvolution(BlackBoxSolver):
         # SciPy's population is at least five, and Sobol's is rounded up to a power of two.
         is_small = settings["popsize"] * size < _RAND2_MEMBERS and settings["init"] != "sobol"
         if settings["strategy"].startswith("rand2") and is_small:
-            cause = (
-                f"{settings['strategy']} needs {_RAND2_MEMBERS} members, so with {counted(size, 'variable')}"
-            )
-            raise InputError(f"{cause} it must be at least {math.ceil(_RAND2_MEMBERS / size)}", key="popsize")
+            least = f"with {counted(size, 'variable')} it must be at least {math.ceil(_RAND2_MEMBERS / size)}"
+            cause = f"{settings['strategy']} needs {_RAND2_MEMBERS} members, so {least}"
+            raise InputError(cause, key="popsize")
         if settings["init"] == "sobol" and size > SOBOL_VARIABLES:
             raise InputError(f"sobol takes at most {SOBOL_VARIABLES:,} variables, got {size:,}", key="init")
         return settings
@@ -83,10 +70,8 @@ class DifferentialEvolution(BlackBoxSolver):
         function: Any = (lambda columns: np.array(objective.batch(columns.T))) if together else objective
         options: dict[str, Any] = {"maxiter": _ENDLESS, "tol": 0, "polish": False, "vectorized": together}
         if objective.start is not None:  # SciPy's own scaling may round a bound to beyond itself.
-            low, high = objective.bounds.T
-            options["x0"] = np.clip(
-                objective.start, low + _INSIDE * (high - low), high - _INSIDE * (high - low)
-            )
+            (low, high), margin = objective.bounds.T, _INSIDE * np.diff(objective.bounds)[:, 0]
+            options["x0"] = np.clip(objective.start, low + margin, high - margin)
         settings = vars(self.settings).copy()
         if settings.pop("violations") == "total":  # The objective's own ranking is Deb's rule.
             objective.announces_constraints = False
@@ -152,25 +137,13 @@ class CmaEs(BlackBoxSolver):
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         from cmaes import CMA
 
-        low, high = objective.bounds.T
-        settings = self.settings
+        (low, high), settings, start = objective.bounds.T, self.settings, objective.start
         first = settings.popsize or 4 + int(3 * np.log(len(low)))  # Hansen's default.
-        search = CMA(
-            mean=rng.uniform(size=len(low))
-            if objective.start is None
-            else (objective.start - low) / (high - low),
-            sigma=settings.sigma,
-            bounds=np.tile([0.0, 1.0], (len(low), 1)),
-            seed=int(rng.integers(2**31)),
-            population_size=int(
-                min(first * settings.growth ** min(restarts, 100), max(first, _LARGEST_POPULATION))
-            ),
-        )
-        merit = (
-            AugmentedLagrangian(objective.limits, len(low), *sizes(objective, rng))
-            if objective.limits
-            else None
-        )
+        size = min(first * settings.growth ** min(restarts, 100), max(first, _LARGEST_POPULATION))
+        mean = rng.uniform(size=len(low)) if start is None else (start - low) / (high - low)
+        box, seed = np.tile([0.0, 1.0], (len(low), 1)), int(rng.integers(2**31))
+        search = CMA(mean=mean, sigma=settings.sigma, bounds=box, seed=seed, population_size=int(size))
+        merit = AugmentedLagrangian(objective, rng) if objective.limits else None
         for generation in itertools.count():
             if generation and search.should_stop():
                 return

@@ -23,7 +23,7 @@ from hinosf.internal import Random
 from studies._model.seeds import reseed
 from studies._model.study import RunLimits
 from studies._solvers.budgeted import BudgetedObjective, BudgetSpent, Evaluator, StartAgain
-from studies._solvers.ledger import Ledger, objectives_of
+from studies._solvers.ledger import Ledger
 from studies._solvers.protocol import BuiltInSolver
 from studies._solvers.warm_start import WarmStart
 
@@ -53,7 +53,7 @@ class BlackBoxSolver(BuiltInSolver):
 
     def start(self, problem: Problem, seed: int, limits: RunLimits, /, **settings: Any) -> None:
         self._given, self._seed, self._limits = settings, seed, limits
-        self._space, self._objectives = problem.space, objectives_of(problem, limits)
+        self._space, self._objectives = problem.space, Ledger.of(problem, limits).objectives
         self._token = uuid.uuid4().hex
         self._values, self._violations = array("d"), array("d")
         self._details: dict[int, Evaluation] = {}
@@ -117,9 +117,7 @@ class BlackBoxSolver(BuiltInSolver):
 
     def tell(self, evaluations: Sequence[Evaluation], seconds: float) -> None:
         numbered = enumerate(evaluations, start=len(self._values))
-        self._details |= {
-            i: replace(row, outputs={}) for i, row in numbered if row.constraints or row.failure
-        }
+        self._details |= {i: replace(it, outputs={}) for i, it in numbered if it.constraints or it.failure}
         self._values.extend(row.value for row in evaluations)
         self._violations.extend(row.violation for row in evaluations)
         self._waited += seconds
@@ -130,10 +128,8 @@ class BlackBoxSolver(BuiltInSolver):
         self.done = True
 
     def _answers(self, start: int, end: int) -> Evaluations:
-        return Evaluations.of(
-            self._details.get(i) or Evaluation(self._values[i], self._violations[i])
-            for i in range(start, end)
-        )
+        values, violations, numbers = self._values, self._violations, range(start, end)
+        return Evaluations.of(self._details.get(i) or Evaluation(values[i], violations[i]) for i in numbers)
 
     def _out_of_time(self, seconds: float) -> bool:
         return self._waited + seconds >= (self._limits.seconds or math.inf)
@@ -151,11 +147,8 @@ class BlackBoxSolver(BuiltInSolver):
             reseed(int(rng.integers(2**31)))
             return answers
 
-        objective = BudgetedObjective(
-            self._space,
-            Ledger(self._objectives, self._limits),
-            evaluate_and_reseed if self._uses_global_generators else evaluate,
-        )
+        evaluator = evaluate_and_reseed if self._uses_global_generators else evaluate
+        objective = BudgetedObjective(self._space, Ledger(self._objectives, self._limits), evaluator)
         reseed(self._seed)
         try:
             if self._firsts:

@@ -1,5 +1,6 @@
 """Any problem as a plain function on a box, which ends the run at its budget."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -65,11 +66,8 @@ class BudgetedObjective:
         if isinstance(space, Box):
             # Each integer gets an equal share of the range, and no range is empty.
             margin = np.where(space.integer | (space.low == space.high), 0.5, 0.0)
-            self.bounds, self.whole = (
-                np.column_stack((space.low - margin, space.high + margin)),
-                space.integer,
-            )
-            self._has_integers = bool(space.integer.any())
+            self.bounds = np.column_stack((space.low - margin, space.high + margin))
+            self.whole, self._has_integers = space.integer, bool(space.integer.any())
 
     @property
     def share_without_feasible(self) -> float:
@@ -82,22 +80,17 @@ class BudgetedObjective:
 
     def batch(self, points: np.ndarray) -> list[float]:
         """A number to minimise for each row. Any infeasible point gets a higher one than any feasible."""
-        ranks, _ = self._spend(points)
+        batch = self._spend(points)
+        ranks = list(map(self.ledger.objectives.rank, batch.values.tolist(), batch.violations.tolist()))
         if not self._first_violation:  # A tiny violation would be lost in the sum below.
             self._first_violation = next((min(it, 1.0) for it, _ in ranks if 0 < it < math.inf), 0.0)
-        return [
-            min(
-                _INFEASIBLE * (1 + violation / (self._first_violation or 1))
-                if violation
-                else loss / self._unit,
-                _WORST,
-            )
-            for violation, loss in ranks
-        ]
+        first = self._first_violation or 1
+        numbers = (_INFEASIBLE * (1 + excess / first) if excess else it / self._unit for excess, it in ranks)
+        return [min(it, _WORST) for it in numbers]
 
     def measure(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value to minimise for each row, and a column for each of `limits`. NaN marks a failure."""
-        _, batch = self._spend(points)
+        batch = self._spend(points)
         losses = self.ledger.objectives.loss(1 / self._unit * batch.values)
         return np.where(np.isinf(losses), math.nan, losses), self._columns(batch)
 
@@ -108,26 +101,23 @@ class BudgetedObjective:
             rows = (np.argsort(rows, axis=1) + 0.5) / space.size
         self.start = rows[np.argmin(self.batch(rows.astype(float)))].astype(float)
 
-    def _spend(self, points: np.ndarray) -> tuple[list[tuple[float, float]], Evaluations]:
+    def _spend(self, points: np.ndarray) -> Evaluations:
         ledger, self.batches = self.ledger, self.batches + 1
         cells = self._cells(points[: int(min(len(points), ledger.room))])
         batch = self._evaluate(cells)
-        pairs = list(zip(batch.values.tolist(), batch.violations.tolist(), strict=True))
-        has_target = ledger.objectives.target is not None
-        if has_target and (
-            hits := [i for i, it in enumerate(pairs) if ledger.objectives.reaches_target(*it)]
-        ):
-            cells, batch = cells[: hits[0] + 1], batch.take(slice(hits[0] + 1))
+        if ledger.objectives.target is not None:
+            hits = map(ledger.objectives.reaches_target, batch.values.tolist(), batch.violations.tolist())
+            if count := next(itertools.compress(itertools.count(1), hits), 0):
+                cells, batch = cells[:count], batch.take(slice(count))
         ledger.add(cells, batch)
         if reason := ledger.reason_to_end():
             raise BudgetSpent(reason)
         if len(cells) < len(points):  # Forbidden points have left room for the rest.
-            batch = Evaluations.joined([batch, self._spend(points[len(cells) :])[1]])
-            pairs = list(zip(batch.values.tolist(), batch.violations.tolist(), strict=True))
+            batch = Evaluations.joined([batch, self._spend(points[len(cells) :])])
         are_new, self.limits = batch.limits and not self.limits, self.limits or batch.limits
         if self._has_new_unit(batch) or (are_new and self.announces_constraints):
             raise StartAgain
-        return [ledger.objectives.rank(*it) for it in pairs], batch
+        return batch
 
     def _has_new_unit(self, batch: Evaluations) -> bool:
         """Whether values are from now on divided by their size, after the solver has had some as they are."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hinosf.evaluation import Limits
 from studies._solvers.budgeted import BudgetedObjective
 
 FAILED = 1e30
@@ -11,17 +10,8 @@ _SAMPLE_PER_VARIABLE = 2  # Random points that show the sizes of the value and o
 _MARGIN = 1e-9  # Of a constraint's size. A solver that aims at the limit itself ends just beyond it.
 
 
-def gaps(limits: Limits, constraints: np.ndarray) -> np.ndarray:
-    """How far each constraint lies outside its range. It is met at or below 0."""
-    return np.nan_to_num(limits.excess(constraints), nan=FAILED, posinf=FAILED, neginf=-FAILED)
-
-
-def sizes(objective: BudgetedObjective, rng: np.random.Generator) -> tuple[float, np.ndarray]:
-    """The typical spread of the value and of each constraint, from a few random points."""
-    low, high = objective.bounds.T
-    points = rng.uniform(low, high, (_SAMPLE_PER_VARIABLE * len(low) + 4, len(low)))
-    spreads = [_spread(column) for column in np.column_stack(objective.measure(points)).T]
-    return spreads[0], np.array(spreads[1:])
+def _finite(numbers: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(numbers, nan=FAILED, posinf=FAILED, neginf=-FAILED)
 
 
 def _spread(numbers: np.ndarray) -> float:
@@ -43,11 +33,10 @@ class Separated:
         points, limits = np.atleast_2d(columns.T), self._objective.limits
         assert limits is not None
         values, constraints = self._objective.measure(points)
-        found = gaps(limits, constraints)
+        found = _finite(limits.excess(constraints))
         found[np.isnan(values)] = FAILED
-        self._values |= {
-            x.tobytes(): it for x, it, row in zip(points, values, found, strict=True) if row.max() <= 0
-        }
+        feasible = found.max(axis=1) <= 0
+        self._values.update(zip((x.tobytes() for x in points[feasible]), values[feasible], strict=True))
         return found.T if columns.ndim == 2 else found[0]
 
     def value(self, columns: np.ndarray) -> np.ndarray:
@@ -68,10 +57,14 @@ class AugmentedLagrangian:
     _DAMPING = 5.0  # Of a multiplier's steps.
     _STEEP, _STALLED = 10.0, 5.0  # A penalty grows unless it dominates the change, and the gap is closing.
 
-    def __init__(self, limits: Limits, dimension: int, value_size: float, gap_sizes: np.ndarray) -> None:
-        self._limits, self._dimension = limits, dimension
-        self._equal = limits.low == limits.high
-        self._multipliers, self._penalties = np.zeros(len(gap_sizes)), value_size / gap_sizes**2
+    def __init__(self, objective: BudgetedObjective, rng: np.random.Generator) -> None:
+        """It spends a few random points, which show the spread of the value and of each constraint."""
+        (low, high), limits = objective.bounds.T, objective.limits
+        assert limits is not None
+        self._limits, self._dimension, self._equal = limits, len(low), limits.low == limits.high
+        points = rng.uniform(low, high, (_SAMPLE_PER_VARIABLE * len(low) + 4, len(low)))
+        value_size, *gap_sizes = map(_spread, np.column_stack(objective.measure(points)).T)
+        self._multipliers, self._penalties = np.zeros(len(gap_sizes)), value_size / np.array(gap_sizes) ** 2
         self._last: tuple[float, np.ndarray] | None = None
 
     def __call__(self, values: np.ndarray, constraints: np.ndarray) -> np.ndarray:
@@ -125,7 +118,7 @@ class Linearised:
         from scipy.optimize import minimize
 
         found = minimize(
-            lambda x: self._at(x)[0] / self._scale[0],
+            lambda x: _finite(self._raw(x))[0] / self._scale[0],
             self.start,
             jac=lambda x: self._jacobian(x)[:, 0] / self._scale[0],
             method="SLSQP",
@@ -144,7 +137,7 @@ class Linearised:
             scale, margin = sign * self._scale[columns], _MARGIN * (sort == "ineq")
             return {
                 "type": sort,
-                "fun": lambda x: (self._at(x)[columns] - ends[chosen]) / scale - margin,
+                "fun": lambda x: (_finite(self._raw(x))[columns] - ends[chosen]) / scale - margin,
                 "jac": lambda x: (self._jacobian(x)[:, columns] / scale).T,
             }
 
@@ -163,9 +156,6 @@ class Linearised:
         if self._point[0] != x.tobytes():
             self._point = x.tobytes(), self._measured(x[None])[0]
         return self._point[1]
-
-    def _at(self, x: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(self._raw(x), nan=FAILED, posinf=FAILED, neginf=-FAILED)
 
     def _jacobian(self, x: np.ndarray) -> np.ndarray:
         if self._slopes[0] != x.tobytes():

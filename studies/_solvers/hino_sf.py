@@ -49,10 +49,7 @@ class HinoSf(BuiltInSolver):
 
     @classmethod
     def warm_up(cls, problem: Problem, given: dict[str, Any]) -> None:
-        built_in = {
-            name: value for name, value in given.items() if not is_reference(value) and "." not in name
-        }
-        warm_up(problem, **built_in)
+        warm_up(problem, **{key: it for key, it in given.items() if not is_reference(it) and "." not in key})
 
     @staticmethod
     def in_a_team(settings: dict[str, Any], count: int) -> dict[str, Any]:
@@ -84,10 +81,8 @@ class HinoSf(BuiltInSolver):
             **settings,
         )
         if logged:
-            cells, cases = np.array([it.cell for it in logged]), [it.case for it in logged]
-            self._optimizer.go_on_from(
-                cells, [it.evaluation for it in logged], cases if problem.cases else None
-            )
+            cells, rows = np.array([it.cell for it in logged]), [it.evaluation for it in logged]
+            self._optimizer.go_on_from(cells, rows, [it.case for it in logged] if problem.cases else None)
         if start.single_steps and is_default:
             self._optimizer.end_with_single_steps()
         self.slides = self._optimizer.parallel > 1 or bool(problem.cases)
@@ -114,9 +109,8 @@ class HinoSf(BuiltInSolver):
     ) -> None:
         """Search as any solver does, but also stop soon after so many more `evaluations`."""
         # Cached points can end a generation while the window is filled. `report` sees that at once too.
-        self._optimizer.advance(
-            problem, 1 if generations and self.slides else evaluations, generations, seconds
-        )
+        evaluations = 1 if generations and self.slides else evaluations
+        self._optimizer.advance(problem, evaluations, generations, seconds)
 
     def result(self) -> Result:
         if not self._optimizer.has_result or (self._before and not self._optimizer.nfev):
@@ -153,23 +147,16 @@ class HinoSf(BuiltInSolver):
         while out < self._optimizer.parallel and self._optimizer.propose():
             out += 1
 
-    def take_part(self, index: int, count: int) -> None:
-        """After `start`: be one of `count` islands, which divide the trade-offs among several objectives."""
-        self._optimizer.island.focus_on_front_segment(index, count)
+    @property
+    def island(self) -> Any:
+        """The optimiser's side of migration and of the work in a team."""
+        return self._optimizer.island
 
     def emigrants(self, count: int) -> Any:
-        return self._optimizer.island.emigrants(count)
+        return self.island.emigrants(count)
 
     def immigrate(self, migrants: Any) -> int:
-        return self._optimizer.island.immigrate(migrants)
-
-    def team_report(self, room: int) -> Any:
-        """What it tells the islands with which it divides the work, or None. The next epoch has this room."""
-        return self._optimizer.island.team_report(room)
-
-    def join_team(self, reports: list[Any], place: int) -> str:
-        """Take its team's reports, among which its own has this place. Returns its role in the next epoch."""
-        return self._optimizer.island.join_team(reports, place)
+        return self.island.immigrate(migrants)
 
     def stop(self, reason: str) -> None:
         self._optimizer.stop(reason)

@@ -1,8 +1,9 @@
 """What a run has paid for, whichever solver asked: its count, its best point, its curve and its front."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,15 +16,6 @@ from studies._model.study import RunLimits
 AT_TARGET = "reached the target"
 FORBIDDEN = Evaluation(math.nan, math.inf, failure="is forbidden")
 """What a solver is told of a forbidden point, which costs nothing."""
-
-
-def objectives_of(problem: Problem, limits: RunLimits) -> Objectives:
-    """The senses of a problem's values, with a run's target."""
-    return (
-        Objectives.of(problem.objectives)
-        if problem.objectives
-        else Objectives(problem.maximize, limits.target)
-    )
 
 
 class Ledger:
@@ -39,7 +31,8 @@ class Ledger:
     @classmethod
     def of(cls, problem: Problem, limits: RunLimits = RunLimits(), rows: Sequence[Evaluated] = ()) -> Self:  # noqa: B008
         """The ledger of a run on the problem, which begins with these rows."""
-        ledger = cls(objectives_of(problem, limits), limits)
+        one = Objectives(problem.maximize, limits.target)
+        ledger = cls(Objectives.of(problem.objectives) if problem.objectives else one, limits)
         ledger.add_rows(rows)
         return ledger
 
@@ -79,8 +72,7 @@ class Ledger:
         if not self._front:
             return [self.best.cell] if self.best else []
         losses = self._losses(self._front)
-        rows = spread(losses, most)
-        return [self._front[i].cell for i in sorted(rows, key=lambda i: losses[i, 0])]
+        return [self._front[i].cell for i in sorted(spread(losses, most), key=lambda i: losses[i, 0])]
 
     @property
     def room(self) -> float:
@@ -107,19 +99,19 @@ class Ledger:
 
     def result(self, message: str, repeated: Sequence[Sequence[Evaluated]] = ()) -> Result:
         """The run's result. Under noise it rests on the means of some points' `repeated` evaluations."""
-        answers, means = self, {it[0].cell.tobytes(): _Mean.of(it) for it in repeated if it}
+        groups = {rows[0].cell.tobytes(): rows for rows in repeated if rows}
+        means = {key: Evaluations.of(it.evaluation for it in rows).mean() for key, rows in groups.items()}
+        answers, samples = self, Counter({key: len(rows) for key, rows in groups.items()})
         if means:
             answers = Ledger(self.objectives)
-            answers.add_rows([it.point for it in means.values()])
+            answers.add_rows([Evaluated(groups[key][0].cell, mean) for key, (mean, _) in means.items()])
         cell, best, *_ = answers.best or Evaluated(np.zeros(0), Evaluation(math.nan, math.inf))
         history, mean = self._history.array(self.count), means.get(cell.tobytes())
         if mean:  # Lucky draws must not make the curve end beyond the estimate.
             history[:, 1] = np.fmax(history[:, 1], self.objectives.loss(best.value))
         history[:, 1] = self.objectives.value(history[:, 1])
         front = [
-            FrontPoint(
-                x, np.array(it.objectives), it.constraints, None, means[x.tobytes()].samples if means else 0
-            )
+            FrontPoint(x, np.array(it.objectives), it.constraints, None, samples[x.tobytes()])
             for x, it, *_ in answers._front
         ]
         return Result(
@@ -135,20 +127,7 @@ class Ledger:
             seconds=self.seconds,
             constraints=best.constraints,
             noisy=bool(means),
-            fun_stderr=mean and mean.stderr,
-            fun_samples=mean.samples if mean else 0,
+            fun_stderr=mean[1] if mean else None,
+            fun_samples=samples[cell.tobytes()],
             front=front if self.objectives.signs else None,
         )
-
-
-class _Mean(NamedTuple):
-    """The mean of one point's evaluations."""
-
-    point: Evaluated
-    stderr: float | None
-    samples: int
-
-    @classmethod
-    def of(cls, rows: Sequence[Evaluated]) -> "_Mean":
-        mean, stderr = Evaluations.of(it.evaluation for it in rows).mean()
-        return cls(Evaluated(rows[0].cell, mean), stderr, len(rows))

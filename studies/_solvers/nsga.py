@@ -101,10 +101,8 @@ def _operators(kind: str) -> dict[str, Any]:
         "binary": (BinaryRandomSampling, TwoPointCrossover, BitflipMutation),
         "permutation": (PermutationRandomSampling, OrderCrossover, InversionMutation),
     }
-    return {
-        step: make()
-        for step, make in zip(("sampling", "crossover", "mutation"), classes.get(kind, ()), strict=False)
-    }
+    steps = ("sampling", "crossover", "mutation")
+    return {step: make() for step, make in zip(steps, classes.get(kind, ()), strict=False)}
 
 
 class Nsga2(_Pymoo):

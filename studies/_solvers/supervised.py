@@ -16,13 +16,7 @@ from typing import Any
 import numpy as np
 
 from hinosf import Evaluation, Evaluations, Problem, Result
-from hinosf.internal import (
-    FEWEST_FOR_TWO_REPEATS,
-    FRESH_SHARE,
-    fresh_count,
-    fresh_points,
-    is_penalty,
-)
+from hinosf.internal import FEWEST_FOR_TWO_REPEATS, FRESH_SHARE, fresh_count, fresh_points, is_penalty
 from studies._model.space import Evaluated, vary
 from studies._model.study import RunLimits
 from studies._solvers.black_box import BlackBoxSolver
@@ -84,9 +78,7 @@ class Supervised(BuiltInSolver):
         if self.is_noisy or self._ledger.room < 2 * len(self._repeats):
             self._repeats = []
         self._repeats = [it for i, it in enumerate(self._repeats) if it >= len(paid) or i >= sum(is_repeat)]
-        if self.is_noisy and self._ledger.room < 2 * self._reserve_of(
-            len(paid)
-        ):  # Too few to measure another answer.
+        if self.is_noisy and self._ledger.room < 2 * self._reserve_of(len(paid)):  # Too few for a new answer.
             for it in paid[len(paid) - is_repeat[::-1].index(False) :]:
                 self._fresh[it.cell.tobytes()].append(it)
             self._answer = [own[0].cell for own in self._fresh.values()]
@@ -94,9 +86,8 @@ class Supervised(BuiltInSolver):
 
     @property
     def _reserve(self) -> int:
-        return self._reserve_of(
-            self._ledger.count if self._message or self._budget == math.inf else self._budget
-        )
+        is_open = self._message or self._budget == math.inf
+        return self._reserve_of(self._ledger.count if is_open else self._budget)
 
     def _reserve_of(self, budget: float) -> int:
         """The fresh evaluations that measure a noisy answer, by the same shares as in HINO-SF."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from hinosf import InputError
 from hinosf.internal import unknown
+from studies._model.validation import keyed
 from studies._solvers.black_box import BlackBoxSolver
 from studies._solvers.budgeted import BudgetedObjective
 
@@ -23,9 +24,7 @@ class FunctionSolver(BlackBoxSolver):
     def minimize(self, objective: BudgetedObjective, rng: np.random.Generator, restarts: int) -> None:
         left = self._limits.evaluations and int(objective.ledger.room)
         offered = {"seed": int(rng.integers(2**31)), "max_evaluations": left}
-        wanted = {
-            name: offered[name] for name in inspect.signature(self._function).parameters if name in offered
-        }
+        wanted = {it: offered[it] for it in inspect.signature(self._function).parameters if it in offered}
         bounds = [tuple(pair) for pair in objective.bounds.tolist()]
         self._function(objective, bounds, **wanted | as_keywords(self._given, self._function, 2))
 
@@ -39,7 +38,12 @@ def as_keywords(settings: dict[str, Any], function: Callable[..., Any], position
     named = (p.name for p in parameters[positional:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD))
     spelt = {name.lower(): name for name in named}
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        for name in settings:
-            if name not in spelt:
-                raise InputError(unknown("setting", name, spelt) if spelt else "the solver takes no settings")
+        keyed("", check_setting_names, settings, list(spelt))
     return {spelt.get(name, name): value for name, value in settings.items()}
+
+
+def check_setting_names(settings: dict[str, Any], valid: list[str]) -> None:
+    """Refuse a setting for which the user's solver has no parameter."""
+    for name in (it for it in settings if it not in valid):
+        cause = unknown("setting", name, valid) if valid else "the solver takes no settings"
+        raise InputError(cause, key=name)

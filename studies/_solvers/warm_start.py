@@ -1,7 +1,6 @@
 """What a population has before its first evaluation: a start, known points, and its own earlier work."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +13,7 @@ from studies._model.space import Evaluated, vary
 from studies._model.study import RunLimits
 from studies._solvers.ledger import Ledger
 from studies._solvers.protocol import BuiltInSolver
+from studies._support.grouping import grouped
 
 _MOST_KNOWN = 50  # Known points that a baseline of several objectives starts from: half of its population.
 _SURE = 5  # Standard errors, beyond which a lead is no luck.
@@ -73,9 +73,7 @@ class EarlierProgress:
         answer = self.result if self.result.noisy and is_unmeasured else later
         estimate = loss(answer.fun) if answer.noisy and not self._objectives.signs else math.nan
         for count, value in np.vstack((self._curve, np.add(later.history, [self.evaluations, 0.0]))).tolist():
-            history.add(
-                int(count), float(np.fmax(loss(value), estimate))
-            )  # No lucky draw beats the estimate.
+            history.add(int(count), float(np.fmax(loss(value), estimate)))  # No luck beats the estimate.
         curve = history.array(total)
         shares = {name: share * later.nfev / total for name, share in later.shares.items()}
         return replace(
@@ -109,10 +107,8 @@ def _measured_answers(points: tuple[Evaluated, ...], objectives: Objectives) -> 
 
     That is the latest feasible point that has enough of them, unless an earlier question's is far better.
     """
-    by_point: dict[bytes, list[Evaluated]] = defaultdict(list)
-    for evaluated in reversed(points):
-        if math.isfinite(evaluated.evaluation.value):
-            by_point[evaluated.cell.tobytes()].append(evaluated)
+    sound = (it for it in reversed(points) if math.isfinite(it.evaluation.value))
+    by_point = grouped(sound, lambda it: it.cell.tobytes())
     varying = [own for own in by_point.values() if len(own) > 1 and vary([it.evaluation for it in own])]
     if objectives.signs or not varying:
         return varying
@@ -121,10 +117,7 @@ def _measured_answers(points: tuple[Evaluated, ...], objectives: Objectives) -> 
     (answer, error), chosen = means[0]
     for (mean, stderr), own in means[1:]:
         lead = objectives.loss(answer.value) - objectives.loss(mean.value)
-        if (
-            mean.violation == 0
-            and len(own) >= fresh_count(0)
-            and lead > _SURE * math.hypot(error or 0, stderr or 0)
-        ):
+        is_measured = mean.violation == 0 and len(own) >= fresh_count(0)
+        if is_measured and lead > _SURE * math.hypot(error or 0, stderr or 0):
             answer, error, chosen = mean, stderr, own
     return [chosen]

@@ -23,7 +23,5 @@ def counted(count: int, noun: str) -> str:
 def aligned(rows: Sequence[Sequence[object]]) -> str:
     """Rows as text in left-aligned columns."""
     widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows
-    )
+    lines = ("  ".join(map(str.ljust, map(str, row), widths)) for row in rows)
     return "\n".join(line.rstrip() for line in lines)

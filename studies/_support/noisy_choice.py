@@ -11,12 +11,8 @@ def tied_with_lowest(means: Sequence[float], stderrs: Sequence[float]) -> list[i
     """The places of the means that noise cannot tell from the lowest one, lowest first."""
     usual = statistics.median(stderrs)  # A standard error from a few evaluations may itself be lucky.
     errors, order = [max(it, usual) for it in stderrs], sorted(range(len(means)), key=means.__getitem__)
-    lowest = order[0]
-    return [
-        i
-        for i in order
-        if means[i] - means[lowest] <= _STANDARD_ERRORS * math.hypot(errors[i], errors[lowest])
-    ]
+    lowest, error = means[order[0]], errors[order[0]]
+    return [i for i in order if means[i] - lowest <= _STANDARD_ERRORS * math.hypot(errors[i], error)]
 
 
 def fair_choice(means: Sequence[float], stderrs: Sequence[float]) -> int:

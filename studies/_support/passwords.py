@@ -8,7 +8,6 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from itertools import pairwise
 from typing import Any
 
 MASK = "***"
@@ -80,15 +79,11 @@ def _spans(text: str, prose: bool, test: _Test = is_secret) -> Iterator[tuple[in
     for match in _IN_URI.finditer(text):
         if (value := match["value"] or match["token"]) and _is_literal(value) and value[0] != "$":
             yield match.span("value" if match["value"] else "token")
-    yield from (
-        match.span("value") for match in _LOGIN.finditer(text) if is_secret("password", match["value"])
-    )
+    yield from (it.span("value") for it in _LOGIN.finditer(text) if is_secret("password", it["value"]))
     for pattern in _AFTER_A_NAME:
+        words = ("key", "pass", "token") if prose and pattern is _AFTER_A_NAME[-1] else ()
         for match in pattern.finditer(text):
-            is_word = (
-                prose and pattern is _AFTER_A_NAME[-1] and match["name"].lower() in ("key", "pass", "token")
-            )
-            if not is_word and test(match["name"], match["value"]):
+            if match["name"].lower() not in words and test(match["name"], match["value"]):
                 yield match.span("value")
 
 
@@ -124,10 +119,8 @@ def without_secrets(
     if isinstance(data, Mapping):
         return {key: without_secrets(it, found, str(key), test) for key, it in data.items()}
     if isinstance(data, list):
-        pairs = pairwise(["", *data])
-        return [
-            without_secrets(it, found, flag if _FLAG.fullmatch(str(flag)) else "", test) for flag, it in pairs
-        ]
+        flags = (flag if _FLAG.fullmatch(str(flag)) else "" for flag in ["", *data])
+        return [without_secrets(it, found, flag, test) for it, flag in zip(data, flags, strict=False)]
     if not isinstance(data, str):
         return data
     spans = _marked(data, name, test)
@@ -171,10 +164,8 @@ class Secrets:
             values += filter(None, (match["value"] for match in _IN_URI.finditer(value)))
         parts = {part for value in values for part in _spellings(value)} - {MASK}
         # A result may equal any short number, and must stay as it is.
-        sought = (
-            it for it in parts if len(it) >= _SHORTEST and (_PIN.fullmatch(it) or not _NUMBER.fullmatch(it))
-        )
-        self._values = sorted(sought, key=len, reverse=True)
+        sought = (it for it in parts if _PIN.fullmatch(it) or not _NUMBER.fullmatch(it))
+        self._values = sorted((it for it in sought if len(it) >= _SHORTEST), key=len, reverse=True)
 
     def file_name(self, name: str) -> str:
         """A path as it may be stored, with `{env:NAME}` for that value; empty if it has another secret."""
@@ -199,15 +190,14 @@ class Secrets:
 
     def masked_file(self, data: bytes) -> bytes:
         """A file without these secrets. A binary file keeps its length, and any secret that is short."""
-        for encoding in _WIDE_ENCODINGS if b"\0" in data else ["utf-8"]:
+        is_binary = b"\0" in data
+        for encoding in _WIDE_ENCODINGS if is_binary else ["utf-8"]:
             if any(it[:_TELLING].encode(encoding, _errors(encoding)) in data for it in self._values):
                 with suppress(UnicodeError):
                     text = data.decode(encoding, _errors(encoding))
                     if "\0" not in text and (masked := self._without_values(text)) != text:
                         return masked.encode(encoding, _errors(encoding))
-        for value in (
-            os.fsencode(it) for it in self._values if len(it) >= _SHORTEST_IN_BINARY and b"\0" in data
-        ):
+        for value in (os.fsencode(it) for it in self._values if len(it) >= _SHORTEST_IN_BINARY and is_binary):
             data = data.replace(value, b"*" * len(value))
         return data
 

@@ -18,12 +18,8 @@ _OPTIONAL = ("cmaes", "ioh", "minionpy", "moocore", "pymoo")
 def versions() -> dict[str, str]:
     """The versions of hinosf, Python and the main libraries, and the processor's model."""
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "ray", "optuna")}
-    return {
-        "hinosf": hinosf.__version__,
-        "python": platform.python_version(),
-        **libraries,
-        "processor": _processor(),
-    }
+    own = {"hinosf": hinosf.__version__, "python": platform.python_version()}
+    return own | libraries | {"processor": _processor()}
 
 
 def optional_versions() -> dict[str, str]:

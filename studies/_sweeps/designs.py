@@ -29,11 +29,9 @@ def sample(
     """
     from scipy.stats import qmc
 
-    cube, taken = cube_of(space), list(taken)
-    sobol = design == "sobol"
-    make, rng = (
-        (qmc.Sobol, seed) if sobol else (qmc.LatinHypercube, np.random.default_rng([seed, len(taken)]))
-    )
+    cube, taken, sobol = cube_of(space), list(taken), design == "sobol"
+    make = qmc.Sobol if sobol else qmc.LatinHypercube
+    rng = seed if sobol else np.random.default_rng([seed, len(taken)])
     # SciPy swallows a Ctrl-C that strikes while it loads Sobol's numbers, and goes on without them.
     with ThreadPoolExecutor(1) as thread:
         engine = thread.submit(make, space.size, rng=rng).result()
@@ -43,11 +41,8 @@ def sample(
         with warnings.catch_warnings(action="ignore"):  # SciPy prefers a power of two.
             cells = cube.cells(engine.random(size))
         cells = np.argsort(cells, axis=1) if isinstance(space, Permutation) else cells
-        cells = cells.astype(space.dtype)
-        found, before = (
-            distinct(np.vstack((found, cells[~forbidden.mask(cells)] if forbidden else cells))),
-            len(found),
-        )
+        cells, before = cells.astype(space.dtype), len(found)
+        found = distinct(np.vstack((found, cells[~forbidden.mask(cells)] if forbidden else cells)))
         if len(found) >= len(known) + count or (len(found) == before and size > count + len(taken)):
             break
         size = max(2 * (count + len(taken)), _SMALLEST_BATCH)

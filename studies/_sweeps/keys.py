@@ -2,20 +2,12 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from hinosf import InputError
 from hinosf.internal import unknown
 from studies._model.output import flat
-from studies._model.validation import (
-    NOT_A_FLAG,
-    Count,
-    File,
-    Keys,
-)
+from studies._model.validation import NOT_A_FLAG, Count, File, Keys
 from studies._model.variables import SettingsSpace
 from studies._sweeps.designs import DESIGNS
 

@@ -1,7 +1,6 @@
 """Checking a study's `sweep`, and turning its design into points or into variants."""
 
 import functools
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,13 +11,13 @@ from hinosf import InputError
 from hinosf.io.points import read_points
 from hinosf.spaces import Permutation, Space, cube_of
 from studies._file.keys import BudgetKeys, StudyKeys
-from studies._file.parsing import keyed, located
 from studies._file.settings_space import checked_space
 from studies._file.source import StudySource
+from studies._file.variant_builder import Builder
 from studies._model.files import Files
 from studies._model.seeds import derived_seed
 from studies._model.study import SWEEP, Design, ProblemSpec, RunLimits, StudyPlan, Variant
-from studies._model.validation import MAX_RUNS, MAX_VARIANTS
+from studies._model.validation import MAX_RUNS, MAX_VARIANTS, keyed
 from studies._model.variables import Range, as_box
 from studies._solvers.baselines import SOBOL_VARIABLES
 from studies._sweeps.designs import DESIGNS, sample
@@ -39,9 +38,8 @@ def check_sweep(keys: StudyKeys, source: StudySource) -> None:
             raise source.error(("sweep",), f"a study has either sweep or {other}, not both")
     for other in () if keys.sweep.space else ("settings", "islands"):
         if getattr(keys, other):
-            raise source.error(
-                (other,), "a sweep of a model runs no solver; to sweep settings, give sweep.space"
-            )
+            cause = "a sweep of a model runs no solver; to sweep settings, give sweep.space"
+            raise source.error((other,), cause)
 
 
 def sweep_of_models(study: StudyPlan, keys: StudyKeys, source: StudySource) -> StudyPlan:
@@ -50,30 +48,26 @@ def sweep_of_models(study: StudyPlan, keys: StudyKeys, source: StudySource) -> S
     assert sweep is not None
     for spec in study.problems:
         if not spec.needs_working_folder or spec.of_algorithm:
-            cause = (
-                f"needs space, the settings to sweep, since {spec.label} is not your own objective or command"
-            )
-            raise source.error(("sweep",), cause)
+            cause = f"since {spec.label} is not your own objective or command"
+            raise source.error(("sweep",), f"needs space, the settings to sweep, {cause}")
     for i, (spec, entry) in enumerate(zip(study.problems, keys.problems, strict=True)):
         if spec.definition.known:
             raise source.error(("problems", i, "known"), "guides an optimisation, and has no use in a sweep")
         if spec.definition.objectives:
-            raise source.error(
-                ("problems", i, "objectives"), "has no use in a sweep, which shows every output"
-            )
+            cause = "has no use in a sweep, which shows every output"
+            raise source.error(("problems", i, "objectives"), cause)
         has_own = entry.budget and entry.budget != BudgetKeys()
         if spec.limits != RunLimits(spec.limits.evaluations):
             where = ("problems", i, "budget") if has_own else ("budget",)
             raise source.error(where, "a sweep of a model takes a budget in evaluations only")
         budget = spec.limits.evaluations if has_own or keys.budget != BudgetKeys() else None
-        with located(source, ("sweep",)):
+        with source.located("sweep"):
             specs.append(_swept(spec, sweep, budget, study.files))
     settings = {"design": sweep.design} | ({"levels": sweep.levels} if sweep.design == "grid" else {})
     inputs = {} if sweep.design in DESIGNS else study.files.file(sweep.design)
     variant = Variant(SWEEP, SWEEP, settings, inputs=inputs, has_generations=False)
-    return replace(
-        study, problems=specs, variants=[variant], sweep=sweep, mode_keys={"sweep": sweep.model_dump()}
-    )
+    stored = {"sweep": sweep.model_dump()}
+    return replace(study, problems=specs, variants=[variant], sweep=sweep, mode_keys=stored)
 
 
 def _swept(spec: ProblemSpec, sweep: Sweep, budget: int | None, files: Files) -> ProblemSpec:
@@ -94,12 +88,8 @@ def _swept(spec: ProblemSpec, sweep: Sweep, budget: int | None, files: Files) ->
         raise InputError(f"that makes {count:,} points; a sweep of {spec.label} may have {most:,}")
     elif sweep.design == "sobol" and spec.space.size > SOBOL_VARIABLES:
         raise InputError(f"sobol takes at most {SOBOL_VARIABLES:,} variables; use latin", key="design")
-    return replace(
-        spec,
-        limits=RunLimits(count * width),
-        design=Design(tuple(listed), budget and max(budget, count * width)),
-        logs_all=True,
-    )
+    design = Design(tuple(listed), budget and max(budget, count * width))
+    return replace(spec, limits=RunLimits(count * width), design=design, logs_all=True)
 
 
 def _listed(sweep: Sweep, space: Space, files: Files, most: int) -> list[np.ndarray]:
@@ -118,13 +108,11 @@ def _listed(sweep: Sweep, space: Space, files: Files, most: int) -> list[np.ndar
     return read_points(files.path(files.name(sweep.design)), space, most)
 
 
-def sweep_of_settings(
-    study: StudyPlan, sweep: Sweep, build: Callable[[dict[str, Any]], Variant], source: StudySource
-) -> StudyPlan:
+def sweep_of_settings(study: StudyPlan, sweep: Sweep, build: Builder, source: StudySource) -> StudyPlan:
     """The study with a variant for each point. `build` puts a point's settings on top of the shared ones."""
     space = checked_space(sweep.space, study.variants[0], source, ("sweep", "space"))
     box = as_box(space)
-    with located(source, ("sweep",)):
+    with source.located("sweep"):
         count, seed = sweep.points or _POINTS_OF_SETTINGS, derived_seed(study.seed, "sweep")
         if count > MAX_VARIANTS:
             raise InputError(f"a sweep of settings may have {MAX_VARIANTS:,} points", key="points")
@@ -134,17 +122,12 @@ def sweep_of_settings(
     points = ({name: _rounded(it, space[name]) for name, it in box.decode(cell).items()} for cell in cells)
     variants = [replace(build(own), label=f"point-{i}") for i, own in enumerate(points, start=1)]
     sweep = sweep.model_copy(update={"space": space})
-    after = functools.partial(_variants_after, variants, sweep, build)
-    return replace(
-        study, variants=variants, variants_after=after, sweep=sweep, mode_keys={"sweep": sweep.model_dump()}
-    )
+    after, stored = functools.partial(_variants_after, variants, sweep, build), {"sweep": sweep.model_dump()}
+    return replace(study, variants=variants, variants_after=after, sweep=sweep, mode_keys=stored)
 
 
 def _variants_after(
-    planned: list[Variant],
-    sweep: Sweep,
-    build: Callable[[dict[str, Any]], Variant],
-    earlier: dict[str, dict[str, Any]],
+    planned: list[Variant], sweep: Sweep, build: Builder, earlier: dict[str, dict[str, Any]]
 ) -> list[Variant]:
     """The `earlier` variants that lie in the space, and then planned ones, as far as `points` allows."""
 

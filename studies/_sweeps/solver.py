@@ -29,9 +29,7 @@ class Sweeper(BuiltInSolver):
         left = (limits.evaluations or 0) - self._ledger.count
         if not start.design and left > len(cells):
             taken = [*(it.cell for it in start.points), *cells]
-            cells += list(
-                sample(space, settings["design"], left - len(cells), seed, taken, problem.forbidden)
-            )
+            cells.extend(sample(space, settings["design"], left - len(cells), seed, taken, problem.forbidden))
         self._waiting: np.ndarray = np.array(cells[: max(left, 0)], space.dtype).reshape(-1, space.size)
         self._batch, self.done = _FIRST_BATCH, not len(self._waiting)
 

@@ -11,7 +11,7 @@ import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
 from hinosf import InputError
-from studies._model.callable_target import CallableTarget
+from studies._model.python_objects import Labelled
 from studies._model.variables import Levels, Range, is_same, listed_values, nearest
 from studies._tuning.space import Params, SearchSpace
 
@@ -32,13 +32,11 @@ class Distributions(dict[str, BaseDistribution]):
     """Optuna's distribution for each searched setting, by the setting's name.
 
     Optuna has no ordinal type, so levels are choices. With `by_place` they are their places, which keeps
-    their order for a sampler whose trials no user sees. With a `target`, its objects replace their labels.
+    their order for a sampler whose trials no user sees. The `objects` replace their labels.
     """
 
-    def __init__(
-        self, space: SearchSpace, by_place: bool = False, target: CallableTarget | None = None
-    ) -> None:
-        self._space, self._by_place, self._target = space, by_place, target
+    def __init__(self, space: SearchSpace, by_place: bool = False, objects: Labelled | None = None) -> None:
+        self._space, self._by_place, self._objects = space, by_place, objects
         super().__init__({name: self._distribution(name) for name in space.values})
 
     def encoded(self, params: Params) -> Params:
@@ -86,8 +84,8 @@ class Distributions(dict[str, BaseDistribution]):
         """A value in a form that Optuna can compare. A list or a mapping is JSON."""
         if isinstance(values := self._space.values[name], Levels) and self._by_place:
             return next(place for place, level in enumerate(values.levels) if is_same(level, value))
-        if self._target and isinstance(value, str):
+        if self._objects and isinstance(value, str):
             with suppress(TypeError):  # What has no hash, such as an array, may not compare either.
-                hash(own := self._target.objects.get(name, {}).get(value, value))
+                hash(own := self._objects.get(name, {}).get(value, value))
                 return own
         return json.dumps(value) if isinstance(value, list | dict) else value

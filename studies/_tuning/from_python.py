@@ -13,11 +13,10 @@ from optuna.samplers import BaseSampler
 from hinosf import InputError
 from hinosf.internal import signature_misfit
 from studies._driver import check_call, make_runs, run_study
-from studies._file.labelling import Values
+from studies._file.labelling import Values, one_or_more
 from studies._file.reader import read_study
 from studies._file.source import from_mapping
-from studies._model.callable_target import CallableTarget
-from studies._model.python_objects import label_of
+from studies._model.python_objects import PythonObjects, label_of
 from studies._model.study import StudyPlan
 from studies._model.validation import MAX_PROBLEMS
 from studies._record.failures import failures
@@ -108,10 +107,9 @@ def study_of_target(
 ) -> StudyPlan:
     """The study that tunes the function. `parts` has its instances and holdout, and `keys` all the rest."""
     if not callable(function):
-        raise InputError(
-            f"expected a function of settings, instance and seed, got {function!r:.60}", key="target"
-        )
-    constraints = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+        cause = f"expected a function of settings, instance and seed, got {function!r:.60}"
+        raise InputError(cause, key="target")
+    constraints = one_or_more(constraints)
     if not all(callable(it) and not signature_misfit(it, [{}]) for it in constraints):
         raise InputError("expected functions of the settings, which are met at or below 0", key="constraints")
     if "cases" not in keys["algorithm"] and (misfit := signature_misfit(function, [{}, 0, 0])):
@@ -126,14 +124,12 @@ def study_of_target(
             raise InputError(cause, key="default")
     instances: dict[str, Any] = {}
     labels = {part: _labelled(part, given, instances) for part, given in parts.items()}
-    values, relations = Values(), keys["tune"]["forbidden"] or ()
-    relations = relations if isinstance(relations, list | tuple) else [relations]
-    tune = keys["tune"] | {
-        "space": {name: values.of_variable(name, variable) for name, variable in space.items()},
-        "forbidden": [
-            it if isinstance(it, str) or callable(it) else values.of_condition(it) for it in relations
-        ],
-    }
+    values, tune = Values(), dict(keys["tune"])
+    tune["space"] = {name: values.of_variable(name, variable) for name, variable in space.items()}
+    relations = one_or_more(tune["forbidden"] or ())
+    tune["forbidden"] = [
+        it if isinstance(it, str) or callable(it) else values.of_condition(it) for it in relations
+    ]
     sampler = tune.pop("sampler", _DEFAULT_SAMPLER)
     if not isinstance(sampler, str | BaseSampler):
         raise InputError(f"expected an Optuna sampler or its name, got {sampler!r:.60}", key="sampler")
@@ -141,21 +137,18 @@ def study_of_target(
     if isinstance(sampler, str) and sampler != _DEFAULT_SAMPLER:
         tune["sampler"] = sampler
     settings = {name: values.plain(name, value) for name, value in default.items()}
-    target = CallableTarget(function, instances, values.objects, constraints, "keep" in keys["algorithm"])
     algorithm = keys["algorithm"] | {"function": label_of(function)}
     if "cases" in algorithm and not labels["instances"]:
         del labels["instances"]
     study = keys | labels | {"algorithm": algorithm, "settings": settings, "tune": tune}
     source = from_mapping(study)
-    source.objects[()].choices.update(values.objects)
-    plan = read_study(source, target)
+    question = source.objects[()].question
+    source.objects[()] = PythonObjects({}, values.objects, question, function, constraints, instances)
+    plan = read_study(source)
     if isinstance(sampler, str):
         return plan
-    return replace(
-        plan,
-        sampler=sampler,
-        mode_keys={"tune": plan.mode_keys["tune"] | {"sampler": type(sampler).__name__}},
-    )
+    stored = plan.mode_keys["tune"] | {"sampler": type(sampler).__name__}
+    return replace(plan, sampler=sampler, mode_keys={"tune": stored})
 
 
 def _labelled(part: str, given: Iterable[Any], instances: dict[str, Any]) -> list[str]:

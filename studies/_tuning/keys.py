@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from hinosf import InputError
-from studies._model.known_file import KnownFiles
-from studies._model.sections import SETTING_NAMES
+from studies._model.sections import SETTING_NAMES, KnownFiles
 from studies._model.validation import (
     LOWER_CASE,
     MAX_RUNS,
@@ -26,10 +25,6 @@ CHALLENGERS = 8
 """The trials that meet the elites in one race. Fewer would tell less, and more would meet few problems."""
 
 
-def _sort_of_forbidden(values: Any) -> str:
-    return "<range>" if isinstance(values, dict | Interval) else "<list>"
-
-
 _Forbidden = Annotated[
     Annotated[Interval, Tag("<range>")]
     | Annotated[
@@ -38,7 +33,7 @@ _Forbidden = Annotated[
         BeforeValidator(listed, json_schema_input_type=str | float | bool | list[Any] | None),
         Tag("<list>"),
     ],
-    Discriminator(_sort_of_forbidden),
+    Discriminator(lambda given: "<range>" if isinstance(given, dict | Interval) else "<list>"),
 ]
 _Relation = Annotated[
     Annotated[str, Tag("<expression>")]
@@ -90,9 +85,8 @@ class Tune(Keys):
         if not self.space and not self.spaces:
             raise InputError("this key is required", key="space")
         if self.spaces and self.max_runs is None:
-            raise InputError(
-                "needs max_runs, so that every variant is tuned with the same runs", key="spaces"
-            )
+            cause = "needs max_runs, so that every variant is tuned with the same runs"
+            raise InputError(cause, key="spaces")
         return self
 
     @property

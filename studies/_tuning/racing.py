@@ -82,7 +82,7 @@ class Racing:
         if earlier:
             self.standings.add(sorted(earlier, key=lambda pair: (pair[1].repeat, pair[0].number)))
         is_own = study.sampler is None
-        distributions = Distributions(space, is_own, None if is_own else study.problems[0].target)
+        distributions = Distributions(space, is_own, None if is_own else study.problems[0].objects.choices)
         self._proposer = Proposer(self._sampler(space), distributions, space, self.trials, study.known)
         progress.total = (
             int(min(self._budget.search_runs, self._most_runs)) + self._budget.most_runs_after_search

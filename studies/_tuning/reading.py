@@ -19,22 +19,14 @@ from hinosf.spaces import as_space
 from studies._file.keys import StudyKeys
 from studies._file.known import located_tables
 from studies._file.labelling import Values
-from studies._file.parsing import keyed, located
-from studies._file.settings_space import (
-    checked_space,
-    standard_tests,
-)
+from studies._file.settings_space import checked_space, standard_tests
 from studies._file.source import StudySource
-from studies._file.variant_builder import VariantBuilder
-from studies._file.variants import (
-    has_effect,
-    without_effect,
-)
-from studies._model.definitions import AlgorithmDefinition
-from studies._model.python_objects import PythonObjects, unlabelled
+from studies._file.variant_builder import Builder, VariantBuilder
+from studies._file.variants import full_settings, has_effect, without_effect
+from studies._model.python_objects import unlabelled
 from studies._model.seeds import digest
 from studies._model.study import ProblemSpec, StudyPlan, Variant, trial_label
-from studies._model.validation import MAX_RUNS, Where, parse
+from studies._model.validation import MAX_RUNS, Where, keyed, parse
 from studies._model.variables import (
     Interval,
     Range,
@@ -44,7 +36,6 @@ from studies._model.variables import (
     listed_values,
     nearest,
     on_step,
-    present,
 )
 from studies._tuning.budget import RunBudget
 from studies._tuning.keys import Tune
@@ -52,24 +43,18 @@ from studies._tuning.keys import Tune
 _FOLDER = "tunings"
 _DEFAULT_MAX_RUNS = 1000
 _MAX_COMBINATIONS_TRIED = 200
+_NAME = re.compile(r"\b(?!(?:and|or|not|in|True|False)\b)[^\W\d][\w.]*\b(?![('\"])")  # In an expression.
 _FEWEST_SEARCH_RUNS = 8  # Under `max_runs`, what validation must leave to the search.
-
-Builder = Callable[[dict[str, Any]], Variant]
-"""The checked variant that has these settings on top of the starting ones. It raises InputError."""
 
 
 def _move_to_tune(keys: StudyKeys, source: StudySource) -> None:
     """Read the keys that an algorithm shares with a problem, and that guide a search, into `tune`."""
-    given = (
-        keys.algorithm.model_dump(include={"forbidden", "known", "over_cases"}, exclude_defaults=True)
-        if keys.algorithm
-        else {}
-    )
+    given = keys.algorithm.stored(include={"forbidden", "known", "over_cases"}) if keys.algorithm else {}
     for name in given:
         if not keys.tune or name in keys.tune.model_fields_set:
             raise source.error(("algorithm", name), "is under tune too" if keys.tune else "needs tune")
     if given and keys.tune:
-        with located(source, ("algorithm",)):
+        with source.located("algorithm"):
             keys.tune = parse(Tune, keys.tune.model_dump(exclude_unset=True) | given)
 
 
@@ -79,7 +64,7 @@ def _checked_tuning(tune: Tune, start: Variant, source: StudySource, where: Wher
     if tune.sampler == "cma-es" and importlib.util.find_spec("cmaes") is None:
         raise source.error(("tune", "sampler"), "cma-es needs a package: pip install cmaes")
     for i, combination in enumerate(tune.forbidden):
-        with located(source, ("tune", "forbidden", i)):
+        with source.located("tune", "forbidden", i):
             if isinstance(combination, dict):
                 tune.forbidden[i] = combination = standard_tests(combination, start)
                 _check_combination(combination, tune, start)
@@ -102,9 +87,8 @@ def _check_combination(combination: dict[str, Any], tune: Tune, start: Variant) 
                 if not is_among(value, allowed) or (isinstance(values, Range) and not on_step(values, value)):
                     raise InputError(f"{value!r} is not among the values that are searched", key=name)
             if isinstance(values, Range) and not (values.integer or values.step) and len(forbidden) == 2:
-                raise InputError(
-                    "a list holds single values; write a range as {low: ..., high: ...}", key=name
-                )
+                cause = "a list holds single values; write a range as {low: ..., high: ...}"
+                raise InputError(cause, key=name)
         elif not isinstance(values, Range) and not any(is_among(value, forbidden) for value in allowed):
             raise InputError("none of the values that are searched lies in this range", key=name)
 
@@ -113,7 +97,7 @@ def _forbidden_settings(
     tune: Tune, start: Variant, defaults: dict[str, Any], source: StudySource
 ) -> Callable[[dict[str, Any]], bool] | None:
     """A function that tells the settings which no trial may have. The start's, with `defaults`, must not."""
-    objects, relations = source.objects.get(()) or PythonObjects(), list[Forbidden]()
+    objects, relations = source.objects_at(), list[Forbidden]()
     names = [*tune.space, *(name for name in start.given if name not in tune.space)]
     searched = {name: as_variable(it) for name, it in tune.space.items()}
     space = as_space(dict.fromkeys(names, (0, 1)) | searched)  # Of the others, only the names matter.
@@ -125,14 +109,10 @@ def _forbidden_settings(
     given: Any
     for i, given in enumerate(tune.forbidden):
         if isinstance(given, dict):
-            given = {
-                name: it if isinstance(it, list) else {"low": it.low, "high": it.high}
-                for name, it in given.items()
-            }
-        with located(source, ("tune", "forbidden", i)):
-            relations += filter(
-                None, [keyed("", Forbidden.of, objects.restored(given), space, (), convention)]
-            )
+            ranges = {name: it for name, it in given.items() if isinstance(it, Interval)}
+            given = given | {name: {"low": it.low, "high": it.high} for name, it in ranges.items()}
+        with source.located("tune", "forbidden", i):
+            relations.append(keyed("", Forbidden.of, objects.restored(given), space, (), convention))
             if is_forbidden(defaults):
                 raise InputError("this forbids the starting settings")
     return is_forbidden if relations else None
@@ -140,35 +120,25 @@ def _forbidden_settings(
 
 def _known_settings(tune: Tune, study: StudyPlan, source: StudySource) -> tuple[dict[str, Any], ...]:
     """The distinct settings in the tables under `known` that fit the space, best first."""
-    objects, box = source.objects.get(()) or PythonObjects(), as_box(tune.space)
-    labels, spec = Values(), study.problems[0]
-    labels.objects = {name: dict(own) for name, own in objects.choices.items()}
-    ranked: list[tuple[float, dict[str, Any]]] = []
+    objects, box = source.objects_at(), as_box(tune.space)
+    plain, ranked = Values(objects.choices).plain, list[tuple[float, dict[str, Any]]]()
     for table in located_tables(tune.known, study.files, objects, "trials.csv")[0]:
-        is_scored = (
-            "score" in table.columns
-            if hasattr(table, "columns")
-            else isinstance(table, dict) and str(table.get("file")).endswith("trials.csv")
-        )
-        sense = Objectives(spec.maximize and not is_scored)
-        rows = KnownReader(box, sense.maximize, "score" if is_scored else "value", relabel=labels.plain).read(
-            table
-        )
-        pairs = sorted(
-            zip(rows.evaluations, rows.cells, strict=True),
-            key=lambda it: sense.rank(it[0].value, it[0].violation),
-        )
+        is_of_trials = isinstance(table, dict) and str(table.get("file")).endswith("trials.csv")
+        is_scored = is_of_trials or "score" in getattr(table, "columns", ())
+        sense = Objectives(study.problems[0].maximize and not is_scored)
+        rows = KnownReader(box, sense.maximize, "score" if is_scored else "value", relabel=plain).read(table)
+        pairs = list(zip(rows.evaluations, rows.cells, strict=True))
+        pairs.sort(key=lambda it: sense.rank(it[0].value, it[0].violation))
         ranked += ((i, box.decode(cell)) for i, (it, cell) in enumerate(pairs) if math.isfinite(it.value))
     return tuple({digest(it): it for _, it in sorted(ranked, key=lambda it: it[0])}.values())
 
 
-def _searched_inputs(
-    tune: Tune, start: Variant, build: Builder, specs: list[ProblemSpec], source: StudySource, where: Where
-) -> dict[str, str]:
+def _searched_inputs(tune: Tune, start: Variant, builder: VariantBuilder, where: Where) -> dict[str, str]:
     """Check that the solver takes each setting. One without an effect gets a warning, unless all lack one.
 
     Returns the hashes of the user's operators among the choices.
     """
+    build = functools.partial(builder.on_top_of, start, where=where)
     ends = {
         name: [nearest(values, end) for end in (values.low, values.high)]
         if isinstance(values, Range)
@@ -183,8 +153,8 @@ def _searched_inputs(
             inputs |= _built_beside(build, {name: value}, singly).inputs
         together = (dict(zip(others, own, strict=True)) for own in itertools.product(*others.values()))
         tries = itertools.chain([{}], singly, itertools.islice(together, _MAX_COMBINATIONS_TRIED))
-        if not any(_has_effect(name, build, own, specs) for own in tries):
-            idle.append(source.error((*where, name), without_effect([start])))
+        if not any(_has_effect(name, build, own, builder.specs) for own in tries):
+            idle.append(builder.source.error((*where, name), without_effect([start])))
     if len(idle) == len(ends):
         raise idle[0]
     for error in idle:
@@ -233,60 +203,44 @@ def _check_size(study: StudyPlan, source: StudySource) -> None:
 
 
 def _as_tuning(
-    study: StudyPlan,
-    tune: Tune,
-    repeats: int | None,
-    checker: VariantBuilder,
-    source: StudySource,
-    where: Where,
+    study: StudyPlan, tune: Tune, builder: VariantBuilder, where: Where, repeats: int | None
 ) -> StudyPlan:
     """The study as a tuning of its first variant, whose space stands at `where` in the source."""
-    start, *baselines = study.variants
+    (start, *baselines), source = study.variants, builder.source
     tune = _checked_tuning(tune, start, source, where)
     if tune.fixed:
-        start = checker.on_top_of(start, tune.fixed, where)
-    inputs = _searched_inputs(
-        tune, start, lambda own: checker.on_top_of(start, own, where), checker.specs, source, where
-    )
-    settings = start.settings
-    if isinstance(keys := study.problems[0].definition, AlgorithmDefinition) and isinstance(
-        keys.algorithm, str
-    ):
+        start = builder.on_top_of(start, tune.fixed, where)
+    inputs, settings = _searched_inputs(tune, start, builder, where), start.settings
+    if isinstance(getattr(study.problems[0].definition, "algorithm", None), str):
         # A program has defaults of its own, for words that are left out. A function would miss the key.
         settings = settings | {name: middle(own) for name, own in tune.space.items() if name not in settings}
-    kept = present(start.given | settings, tune.space)
+    kept = as_box(tune.space).without_absent(start.given | settings)
     settings = {name: value for name, value in settings.items() if name in kept}
     start = replace(start, label=trial_label(0), settings=settings, inputs=start.inputs | inputs)
-    forbidden = _forbidden_settings(tune, start, checker.with_defaults(start), source)
-    with located(source, ("tune", "known")):
+    forbidden = _forbidden_settings(tune, start, full_settings(start, builder.specs[0]), source)
+    with source.located("tune", "known"):
         known = _known_settings(tune, study, source)
-    repeats = (
-        repeats or tune.max_runs or MAX_RUNS
-    )  # Unless the study limits them, there are always new seeds.
-    study = replace(
-        study, variants=[start, *baselines], tune=tune, repeats=repeats, forbidden=forbidden, known=known
-    )
+    repeats = repeats or tune.max_runs or MAX_RUNS  # Without a limit, there are always new seeds.
+    study = replace(study, variants=[start, *baselines], tune=tune, repeats=repeats)
     _check_size(study, source)
     stored = tune.model_dump(exclude={"spaces"}) | {"validation": RunBudget(study).fresh_repeats}
-    return replace(study, mode_keys={"tune": stored}, reruns_best=bool(stored["validation"]))
+    reruns = bool(stored["validation"])
+    return replace(study, forbidden=forbidden, known=known, mode_keys={"tune": stored}, reruns_best=reruns)
 
 
-def _with_a_tuning_each(
-    study: StudyPlan, tune: Tune, checker: VariantBuilder, source: StudySource
-) -> StudyPlan:
+def _with_a_tuning_each(study: StudyPlan, tune: Tune, builder: VariantBuilder) -> StudyPlan:
     """A comparison on the held-out problems, of variants that are each tuned first on the others."""
-    variants, tunings, used = {variant.label: variant for variant in study.variants}, {}, set()
+    variants, tunings, used, source = {it.label: it for it in study.variants}, {}, set(), builder.source
     for label, space in tune.spaces.items():
         if label not in variants:
             raise source.error(("tune", "spaces", label), unknown("variant", label, variants))
         names = {name.lower() for name in (*space, *variants[label].given)}
         suited = [i for i, one in enumerate(tune.forbidden) if _names_in(one) <= names]
         used.update(suited)
-        own = tune.model_copy(
-            update={"space": space, "spaces": {}, "forbidden": [tune.forbidden[i] for i in suited]}
-        )
+        forbidden = [tune.forbidden[i] for i in suited]
+        own = tune.model_copy(update={"space": space, "spaces": {}, "forbidden": forbidden})
         alone = replace(study, name=f"{study.name}, tuning {label}", holdout=[], variants=[variants[label]])
-        tunings[label] = _as_tuning(alone, own, None, checker, source, ("tune", "spaces", label))
+        tunings[label] = _as_tuning(alone, own, builder, ("tune", "spaces", label), None)
     for i in sorted(set(range(len(tune.forbidden))) - used):
         raise source.error(("tune", "forbidden", i), "no tuned variant has all of these settings")
     held_out = [replace(spec, holdout=False) for spec in study.holdout]
@@ -295,12 +249,7 @@ def _with_a_tuning_each(
 
 def _names_in(relation: str | dict[str, Any]) -> set[str]:
     """The settings that a forbidden combination or an expression names."""
-    words = (
-        relation
-        if isinstance(relation, dict)
-        else re.findall(r"\b(?!(?:and|or|not|in|True|False)\b)[^\W\d][\w.]*\b(?![('\"])", relation)
-    )
-    return {name.lower() for name in words}
+    return {name.lower() for name in (relation if isinstance(relation, dict) else _NAME.findall(relation))}
 
 
 def check_tuning(keys: StudyKeys, source: StudySource) -> None:
@@ -318,9 +267,9 @@ def check_tuning(keys: StudyKeys, source: StudySource) -> None:
         raise source.error(("holdout",), "only a tuning's validation uses these problems")
 
 
-def tuning_of(study: StudyPlan, keys: StudyKeys, checker: VariantBuilder, source: StudySource) -> StudyPlan:
+def tuning_of(study: StudyPlan, keys: StudyKeys, builder: VariantBuilder) -> StudyPlan:
     """The study as a tuning, or as a comparison of tuned variants."""
     assert keys.tune is not None
     if keys.tune.spaces:
-        return _with_a_tuning_each(study, keys.tune, checker, source)
-    return _as_tuning(study, keys.tune, keys.repeats, checker, source, ("tune", "space"))
+        return _with_a_tuning_each(study, keys.tune, builder)
+    return _as_tuning(study, keys.tune, builder, ("tune", "space"), keys.repeats)

@@ -13,7 +13,6 @@ from hinosf import Evaluation, InputError
 from hinosf.internal import signature_misfit
 from studies._model.command import words_to_run
 from studies._model.definitions import AlgorithmDefinition, is_timed
-from studies._model.python_objects import PythonObjects
 from studies._model.reading import Reading
 from studies._model.seeds import reseed
 from studies._model.study import ProblemSpec
@@ -70,17 +69,13 @@ class UserAlgorithm:
             raise FailureError(replace(error.failure, details=ended.stderr)) from None
 
     def _call_function(self, settings: dict[str, Any], seed: int, cutoff: float | None) -> Evaluation:
-        function, instance, objects = (
-            self._function(),
-            self._keys.instance,
-            self._spec.objects or PythonObjects(),
-        )
+        function, instance, objects = self._function(), self._keys.instance, self._spec.objects
         case = {name: objects.restored(it) for name, it in copy.deepcopy(self._keys.case).items()}
-        if target := self._spec.target:
-            instance = target.instances.get(instance)
-        if case and self._keys.instance is None:  # Without instances, the case is the instance.
+        if case and instance is None:  # Without instances, the case is the instance.
             instance = case["case"] if case.keys() == {"case"} else case
-            case = {} if signature_misfit(target.function if target else function, [0] * 3, case) else case
+            case = {} if signature_misfit(function, [0] * 3, case) else case
+        elif self._spec.has_target:
+            instance = objects.instances.get(instance)
         start, answer = time.perf_counter(), None
         try:
             with time_limit(cutoff or math.inf, _CutOff):
@@ -93,27 +88,23 @@ class UserAlgorithm:
                 return Evaluation(cutoff)
             raise FailureError(Failure(f"timed out after {cutoff:g} s"))
         found = self._judged(answer, seconds if is_timed(self._keys) else None)
-        if not (target and target.constraints):
+        if not objects.constraints:
             return found
-        separate = {f"constraints[{i}]": it(settings) for i, it in enumerate(target.constraints)}
+        separate = {f"constraints[{i}]": it(settings) for i, it in enumerate(objects.constraints)}
         added = Evaluation.of({"value": 0.0, "constraints": separate})
-        return replace(
-            found,
-            violation=found.violation + added.violation,
-            constraints=found.constraints | added.constraints,
-        )
+        violation, constraints = found.violation + added.violation, found.constraints | added.constraints
+        return replace(found, violation=violation, constraints=constraints)
 
     def _function(self) -> Any:
-        return self._spec.target or self._code.load(str(self._keys.algorithm))
+        spec = self._spec
+        return spec.objects.target if spec.has_target else self._code.load(str(self._keys.algorithm))
 
     def _judged(self, answer: Any, seconds: float | None = None) -> Evaluation:
         """The evaluation for what the algorithm answered. `seconds` take the place of its value."""
         named, ranges = answer, {}
         if isinstance(answer, Evaluation):
-            broken = (
-                {"constraints": answer.constraints} if answer.constraints else {"violation": answer.violation}
-            )
-            named, ranges = answer.outputs | broken | {"value": answer.value}, answer.limits
+            key = "constraints" if answer.constraints else "violation"
+            named, ranges = answer.outputs | {key: getattr(answer, key), "value": answer.value}, answer.limits
         if isinstance(named, Mapping) and named.get("violation"):
             named = {**named, "constraints.violation": named["violation"]}
         if seconds is not None:

@@ -34,9 +34,8 @@ class Counting:
     def limits(self, limits: RunLimits) -> RunLimits:
         """A run's limits as its solver gets them."""
         evaluations = limits.evaluations and (limits.evaluations - self.unused) // self.width
-        return replace(
-            limits, evaluations=evaluations, patience=limits.patience and -(-limits.patience // self.width)
-        )
+        patience = limits.patience and -(-limits.patience // self.width)
+        return replace(limits, evaluations=evaluations, patience=patience)
 
     def spent(self, evaluations: int) -> int:
         return self.unused + self.width * evaluations
@@ -67,10 +66,8 @@ class Counting:
         """An evaluation for each point, from those of its calls."""
         if not self.cases:
             return rows
-        return [
-            self.cases.reduce(rows[i : i + self.width], self.objectives)
-            for i in range(0, len(rows), self.width)
-        ]
+        firsts = range(0, len(rows), self.width)
+        return [self.cases.reduce(rows[i : i + self.width], self.objectives) for i in firsts]
 
     def seen_by_solver(self, problem: Problem) -> Problem:
         """The problem, with every case behind each evaluation."""

@@ -31,15 +31,10 @@ class FirstAccess:
     def drain(self) -> dict[str, Use]:
         """The files that have been used since the last call, each with its first use, under any name."""
         events = self._inotify.read(timeout=0) if self._paths else []
-        return {
-            self._paths.pop(it.wd): Use.READ
-            if it.mask & self._reading
-            else Use.WRITTEN
-            if it.mask & self._writing
-            else Use.DELETED
-            for it in events
-            if it.wd in self._paths
-        }
+        return {self._paths.pop(it.wd): self._use(it.mask) for it in events if it.wd in self._paths}
+
+    def _use(self, mask: int) -> Use:
+        return Use.READ if mask & self._reading else Use.WRITTEN if mask & self._writing else Use.DELETED
 
     def close(self) -> None:
         if self._inotify is not None:

@@ -9,7 +9,8 @@ from itertools import islice
 from pathlib import Path
 
 from hinosf import InputError
-from studies._model.files import Files, is_file, is_installed
+from studies._model.files import Files
+from studies._model.paths import is_file, is_installed
 
 _LARGEST_SCRIPT, _MOST_WORDS, _MOST_MATCHES = 2**20, 2_000, 200
 _COMMENT = re.compile(r"(?:^|\s)#(?!!).*")

@@ -57,12 +57,8 @@ class Program:
     def __init__(
         self, command: Command, keys: OwnDefinition, reading: Reading, exit_codes: Container[int] = (0,)
     ) -> None:
-        self._command, self._keep, self._output, self._exit_codes = (
-            command,
-            keys.keep,
-            reading.output,
-            exit_codes,
-        )
+        self._command, self._keep = command, keys.keep
+        self._output, self._exit_codes = reading.output, exit_codes
         self._templates = {Path(name): Path(name).read_bytes() for name in keys.stored.get("templates", ())}
 
     def run(self, values: dict[str, Any], names: list[str], timeout: float | None) -> Ended:
@@ -81,34 +77,26 @@ class Program:
             for it in self._command
         ]
         most = _SEARCHED_BYTES if output.patterns and not output.file else _STDOUT_BYTES
-        ended = _execute(words_to_run(command, values), timeout, self._exit_codes, most)
+        words = words_to_run(command, values)
+        # Files, unlike pipes, neither fill up nor stay open in a child that the program leaves behind.
+        with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
+            fault, seconds = _run(words, stdout, stderr, timeout, self._exit_codes)
+            ended = Ended(words[0], fault, seconds, _end_of(stdout, most), _end_of(stderr, _STDERR_BYTES))
         for name, text in (("stdout.txt", ended.stdout), ("stderr.txt", ended.stderr)):
             if self._keep and text and not Path(name).exists() and name != output.file:
                 Path(name).write_text(text)
         return ended
 
 
-def _execute(words: list[str], timeout: float | None, exit_codes: Container[int], most: int) -> Ended:
-    """Run a program in the working folder, and end whatever it leaves behind."""
-    # Files, unlike pipes, neither fill up nor stay open in a child that the program leaves behind.
-    with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
-        fault, seconds = _run(words, stdout, stderr, timeout, exit_codes)
-        return Ended(words[0], fault, seconds, _end_of(stdout, most), _end_of(stderr, _STDERR_BYTES))
-
-
 def _run(
     words: list[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float | None, exit_codes: Container[int]
 ) -> tuple[str | None, float]:
-    """What went wrong, if anything, and the program's seconds."""
+    """Run a program, and end what it leaves behind. Returns its fault, if any, and its seconds."""
     mark, start = new_mark(), time.perf_counter()
+    env = {**os.environ, **PROGRAM_MARKS, mark: "1", "PWD": os.getcwd()}  # noqa: PTH109
     try:
         process = subprocess.Popen(
-            words,
-            stdin=subprocess.DEVNULL,
-            stdout=stdout,
-            stderr=stderr,
-            env={**os.environ, **PROGRAM_MARKS, mark: "1", "PWD": os.getcwd()},  # noqa: PTH109
-            start_new_session=True,
+            words, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, env=env, start_new_session=True
         )
     except OSError as error:
         return f"could not be started: {error.strerror}", 0.0

@@ -12,14 +12,7 @@ import numpy as np
 from hinosf import InputError
 from hinosf.io.columns import Columns
 from hinosf.io.numerals import number, plain_number
-from hinosf.io.outputs import (
-    CONSTRAINT,
-    LastOfSeveral,
-    Matches,
-    check_whole,
-    read_series,
-    table_outputs,
-)
+from hinosf.io.outputs import CONSTRAINT, LastOfSeveral, Matches, check_whole, read_series, table_outputs
 from hinosf.io.source import InputFile, open_file
 from hinosf.io.workbook import table_in
 from studies._model.output import Output, flat
@@ -52,10 +45,8 @@ def read_results(reading: Reading, stdout: str) -> Any:
     try:
         answer = last_line(stdout, output.decimal)
     except InputError:
-        if (
-            not output.model_fields_set & {"value", "take"}
-            or output.value.casefold() not in stdout.casefold()
-        ):
+        may_be_table = output.model_fields_set & {"value", "take"}
+        if not (may_be_table and output.value.casefold() in stdout.casefold()):
             raise
         answer = _table(reading, InputFile("stdout", _COLOUR.sub("", stdout)), "printed results")
     else:
@@ -101,19 +92,12 @@ def _taken(output: Output, named: Any) -> Any:
     if not isinstance(named, dict):
         return named
     columns = Columns(list(named))
-    rules = {
-        columns.headings[at]: it
-        for name, it in output.take.items()
-        if (at := columns.place(name)) is not None
-    }
-    if missing := [
-        name for name in output.take if not columns.has(name) and not Columns(list(flat(named))).has(name)
-    ]:
-        raise InputError(f"gave no {missing[0]}, which `take` names")
-    return named | {
-        name: _one_of(name, it, rules.get(name), output)
-        for name, it in named.items()
-        if isinstance(it, Matches)
+    rules = {columns.place(name): it for name, it in output.take.items()}
+    for name in (it for it in output.take if not columns.has(it) and not Columns(list(flat(named))).has(it)):
+        raise InputError(f"gave no {name}, which `take` names")
+    return {
+        name: _one_of(name, it, rules.get(place), output) if isinstance(it, Matches) else it
+        for place, (name, it) in enumerate(named.items())
     }
 
 
@@ -197,17 +181,13 @@ def _parsed(reading: Reading, source: InputFile) -> Any:
             with suppress(InputError):  # A line for each step.
                 return _of_steps(output, [*_objects_in(text.splitlines()[:-1]), last_line(text)])
             raise InputError(f"wrote {output.file}, which is not JSON: {error}") from None
-        return (
-            _of_steps(output, data)
-            if isinstance(data, list) and data and isinstance(data[-1], dict)
-            else data
-        )
+        has_steps = isinstance(data, list) and data and isinstance(data[-1], dict)
+        return _of_steps(output, data) if has_steps else data
     return _table(reading, source, f"wrote {output.file}")
 
 
 def _table(reading: Reading, source: InputFile, what: str) -> dict[str, Any]:
     output = reading.output
     with _as_fault(what):
-        return table_outputs(
-            table_in(source, reading.counted, output.sheet), reading.counted, output.decimal, _whole(output)
-        )
+        table = table_in(source, reading.counted, output.sheet)
+        return table_outputs(table, reading.counted, output.decimal, _whole(output))

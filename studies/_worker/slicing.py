@@ -12,9 +12,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cloudpickle
-import numpy as np
 
-from hinosf import InputError, Problem, Result
+from hinosf import InputError, Problem
 from hinosf.internal import Stopwatch
 from studies._islands.epochs import Epochs
 from studies._model.cases import complete_points
@@ -32,7 +31,7 @@ from studies._solvers.warm_start import LoggedAnswer
 from studies._support.encoded import encoded
 from studies._sweeps.solver import Sweeper
 from studies._worker.counting import Counting
-from studies._worker.extras import constraint_limits, extras
+from studies._worker.result_keys import result_keys
 from studies._worker.tasks import FailedEvaluations, Failure, SliceResult, SliceTask
 from studies._worker.user_code import UserCode
 from studies._worker.user_problem import UserProblem
@@ -71,7 +70,7 @@ def _started(
         settings = HinoSf.in_a_team(settings, len(topology.team(task.seeds.island)))
     solver.start(counting.seen_by_solver(problem), task.seeds.search, limits, **spec.unmasked(settings))
     if isinstance(solver, HinoSf) and topology and topology.migrants:
-        solver.take_part(task.seeds.island, topology.count)
+        solver.island.focus_on_front_segment(task.seeds.island, topology.count)
     return _Population(solver, copy.deepcopy(task.measure) or Measure(), counting)
 
 
@@ -90,9 +89,8 @@ def _warm_started(
         solver = Supervised(solver)
     races = isinstance(solver, HinoSf) and not task.epoch_plan  # Islands exchange whole points.
     logged, cases = (task.logged, None) if races else (points, spec.cases)
-    counting = Counting(
-        task.paid - len(logged) * len(cases or [None]), cases, objectives, [it.place for it in logged]
-    )
+    unused = task.paid - len(logged) * len(cases or [None])
+    counting = Counting(unused, cases, objectives, [it.place for it in logged])
     problem.begin(task.seeds.island, logged, points, alone=task.epoch_plan is None)
     problem.resume_at(task.seeds, task.paid)
     return solver, counting, counting.limits(limits)
@@ -111,15 +109,15 @@ class _Slice:
         self._spent = self._counted() if has_begun else (0, 0)
         self._began = time.monotonic()
         self._deadline = self._began + (0.0 if task.stop else task.seconds)
-        self._spread = (
-            task.ask_only and isinstance(problem, UserProblem) and (problem.divisible or task.isolate)
-        )
+        is_divisible = isinstance(problem, UserProblem) and (problem.divisible or task.isolate)
+        self._spread = task.ask_only and is_divisible
         self._failures = problem.failures if isinstance(problem, UserProblem) else FailedEvaluations()
         self._sliding = self._spread and self._window is not None
         self._points: dict[int, Call] = {}
 
     def take(self, code: UserCode) -> SliceResult | Failure:
         task, solver, epochs, stepped = self._task, self._solver, self._epochs, False
+        deadline = self._deadline
         if self._untold and not self._window:
             self._timed(self._tell_batch)
         while not solver.done:
@@ -137,7 +135,7 @@ class _Slice:
                     break
             elif self._untold:
                 self._timed(self._tell_one)
-            elif (self._spread and self._ask()) or solver.done or (stepped and self._is_late()):
+            elif (self._spread and self._ask()) or solver.done or (stepped and time.monotonic() >= deadline):
                 break
             elif failure := self._timed(self._advance, left, code):
                 return failure
@@ -149,9 +147,6 @@ class _Slice:
         """The calls and the generations so far."""
         evaluations, generations = self._solver.spent()
         return self._counting.spent(evaluations), generations
-
-    def _is_late(self) -> bool:
-        return time.monotonic() >= self._deadline
 
     def _timed(self, step: Callable[..., Failure | None], *arguments: Any) -> Failure | None:
         """Take a step, and bring what has been spent up to date."""
@@ -183,9 +178,8 @@ class _Slice:
         assert isinstance(self._problem, UserProblem)
         self._problem.resume_at(self._task.seeds, self._spent[0])
         points = self._solver.ask()
-        self._points = (
-            {} if points is None else dict(enumerate(self._counting.calls(list(points)), self._spent[0]))
-        )
+        calls = [] if points is None else self._counting.calls(list(points))
+        self._points = dict(enumerate(calls, self._spent[0]))
         return points is not None
 
     def _advance(self, left: RunLimits, code: UserCode) -> Failure | None:
@@ -199,15 +193,10 @@ class _Slice:
         problem = self._counting.seen_by_solver(self._problem)
         try:
             if isinstance(solver, HinoSf):
-                steps = (
-                    math.ceil(it / self._counting.width)
-                    for it in (left.evaluations, self._measure.pause_after(spent[0]))
-                    if it
-                )
-                solver.advance(problem, left.generations, seconds, min(steps, default=None))
+                calls = min(filter(None, (left.evaluations, self._measure.pause_after(spent[0]))), default=0)
+                solver.advance(problem, left.generations, seconds, -(-calls // self._counting.width) or None)
             else:
-                generations = 1 if left.evaluations else left.generations
-                solver.advance(problem, generations, seconds)
+                solver.advance(problem, 1 if left.evaluations else left.generations, seconds)
         except (Exception, SystemExit) as error:
             with suppress(Exception):  # A user's solver may have no result yet.
                 spent = self._counted()
@@ -215,25 +204,17 @@ class _Slice:
         return None
 
     def _result(self) -> SliceResult:
-        solver, problem, epochs = self._solver, self._problem, self._epochs
+        solver, problem, epochs, counting = self._solver, self._problem, self._epochs, self._counting
         if solver.done:
-            found, keys = self._measure.measured(
-                self._counting.result(solver.result()), problem, bool(epochs)
-            )
-            outcome = (
-                _outcome(found, problem)
-                | extras(found, problem, constraint_limits(self._task, problem))
-                | keys
-            )
+            found, keys = self._measure.measured(counting.result(solver.result()), problem, bool(epochs))
+            outcome = result_keys(found, problem, self._task) | keys
             result = SliceResult(*self._counted(), outcome=encoded(outcome, "history", "solution"))
             if epochs:
                 epochs.write(solver, _reason_to_stop(outcome, self._spec))
         else:
             points, sliding = self._points, self._sliding or bool(self._untold)
             if sliding and self._window:
-                points = {
-                    self._counting.unused + number: it for number, it in self._window.in_flight().items()
-                }
+                points = {counting.unused + number: it for number, it in self._window.in_flight().items()}
             state = cloudpickle.dumps(self._population)
             result = SliceResult(*self._counted(), self._measure.best(solver), state, points, sliding)
         if (is_noisy := isinstance(solver, BuiltInSolver) and solver.is_noisy) or self._failures.count:
@@ -262,22 +243,3 @@ def load_solver(task: SliceTask, code: UserCode) -> tuple[Solver, dict[str, Any]
     if task.limits.generations or task.epoch_plan:
         raise InputError(f"{task.solver} has no generations, since it is not a subclass of studies.Solver")
     return FunctionSolver(given), task.settings
-
-
-def _outcome(result: Result, problem: Problem) -> dict[str, Any]:
-    """The keys of the journal's entry that come from the solver's result."""
-    found = math.isfinite(result.fun)
-    return {
-        "best": float(result.fun) if found else None,
-        "violation": float(result.constr_violation) if math.isfinite(result.constr_violation) else None,
-        "evaluations": int(result.nfev),
-        "generations": int(result.nit),
-        "seconds": round(result.seconds, 6),
-        "message": result.message,
-        "proved": result.proved,
-        "history": [
-            [int(evaluations), best] for evaluations, best in np.asarray(result.history, dtype=float).tolist()
-        ],
-        "solution": problem.solution(result.x) if found else None,
-        "description": problem.describe(result.x) if found else "",
-    }

@@ -1,6 +1,6 @@
 """What the driver asks of a worker, and what it gets back."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,6 @@ from studies._model.failures import kind_of_failure
 from studies._model.seeds import Seeds
 from studies._model.space import Call, Evaluated
 from studies._model.study import FAILURES_SHOWN, FIRST_EVALUATIONS, RunLimits
-from studies._model.usage import Usage
 from studies._solvers.measure import Measure
 
 _MOST_CAUSES = 20
@@ -66,21 +65,15 @@ class FailedEvaluations:
         self.first = (self.first + other.first)[:FAILURES_SHOWN]
         self.early |= other.early
         for kind, entry in other.causes.items():
-            self._count_cause(kind, entry, entry["count"])
+            if kind in self.causes:
+                self.causes[kind]["count"] += entry["count"]
+            elif len(self.causes) < _MOST_CAUSES:
+                self.causes[kind] = dict(entry)
 
     def note(self, entry: dict[str, Any]) -> None:
         """Count one failure."""
-        self.count += 1
-        self.first += [entry] * (len(self.first) < FAILURES_SHOWN)
-        self._count_cause(kind_of_failure(entry["cause"], entry["details"]), entry, 1)
-
-    @classmethod
-    def of(cls, entries: Iterable[dict[str, Any]]) -> "FailedEvaluations":
-        """The counts of these failures."""
-        failures = cls()
-        for entry in entries:
-            failures.note(entry)
-        return failures
+        kind = kind_of_failure(entry["cause"], entry["details"])
+        self.add(FailedEvaluations(1, [entry], causes={kind: entry | {"count": 1}}))
 
     def keys(self) -> dict[str, Any]:
         """What a run's entry in the journal says of them."""
@@ -89,15 +82,11 @@ class FailedEvaluations:
         causes = list(self.causes.values())
         return {"failed_evaluations": self.count, "evaluation_failures": self.first, "failure_causes": causes}
 
-    def _count_cause(self, kind: str, entry: dict[str, Any], count: int) -> None:
-        if kind in self.causes or len(self.causes) < _MOST_CAUSES:
-            earlier = self.causes.get(kind, entry | {"count": 0})
-            self.causes[kind] = earlier | {"count": earlier["count"] + count}
-
     def note_early(self, island: int, index: int, entry: dict[str, Any]) -> None:
-        """Keep a failure if it is among the run's first evaluations."""
+        """Keep a failure if it is among the run's first evaluations, and `check` those."""
         if island == 0 and index < FIRST_EVALUATIONS:
             self.early[index] = entry
+        self.check()
 
     def check(self) -> None:
         """Raise FailureError if the run's first evaluations have all failed, which shows a general fault."""
@@ -214,6 +203,19 @@ class EvaluationTask:
 
 
 Task = SliceTask | EvaluationTask
+
+
+@dataclass(frozen=True)
+class Usage:
+    """The files that a problem's code read, and the files and captured values that it altered itself.
+
+    A file's name is absolute, or starts at the study's folder.
+    """
+
+    read: frozenset[str] = frozenset()
+    written: frozenset[str] = frozenset()
+    altered: frozenset[str] = frozenset()
+    """The names of captured values."""
 
 
 @dataclass

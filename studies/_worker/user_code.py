@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from hinosf import InputError
-from studies._model.files import import_roots, package_of
+from studies._model.python_source import import_roots, package_of
 from studies._model.seeds import digest
 from studies._support.passwords import Secrets
 from studies._worker.tasks import Failure, FailureError
@@ -51,7 +51,8 @@ class UserCode:
         """What "file.py:name" names. That file's neighbours can be imported until the next `load`."""
         file, _, attribute = reference.rpartition(":")
         path = Path(os.path.normpath(self._study_folder / file))
-        self._enter(path)
+        if path.parent != self._folder:
+            self._switch(import_roots(path, self._study_folder), path.parent)
         # The same on every node, since a pickled run names the modules of its operators.
         name = _PREFIX + digest(file)
         if name not in sys.modules:
@@ -71,9 +72,7 @@ class UserCode:
         report = traceback.TracebackException.from_exception(error)
         theirs = [i for i, frame in enumerate(report.stack) if frame.filename.startswith(self._top)]
         if theirs:
-            report.stack[:] = [
-                frame for frame in report.stack[theirs[0] :] if _OWN_FOLDER not in frame.filename
-            ]
+            report.stack[:] = [it for it in report.stack[theirs[0] :] if _OWN_FOLDER not in it.filename]
         plain = isinstance(error, InputError) and not theirs
         cause = str(error) if plain else f"{type(error).__name__}: {error}".removesuffix(": ")
         details = "" if plain else "".join(report.format())
@@ -88,27 +87,15 @@ class UserCode:
         for name in [name for name in sys.modules if name.startswith(_PREFIX)]:
             del sys.modules[name]
 
-    def _enter(self, file: Path) -> None:
-        if file.parent != self._folder:
-            self._switch(import_roots(file, self._study_folder), file.parent)
-
     def _switch(self, roots: list[Path], folder: Path | None) -> None:
         """Make one folder's modules the known ones, since two folders may each have a `helpers.py`."""
-        theirs = [
-            name for name, module in list(sys.modules.items()) if _file_of(module).startswith(self._top)
-        ]
-        self._shelved[self._folder] = {
-            name: sys.modules.pop(name) for name in theirs if not name.startswith(_PREFIX)
-        }
+        theirs = [name for name, it in list(sys.modules.items()) if _file_of(it).startswith(self._top)]
+        self._shelved[self._folder] = {it: sys.modules.pop(it) for it in theirs if not it.startswith(_PREFIX)}
         sys.modules.update(self._hidden)
         own = {path.stem for root in roots for path in root.glob("*.py")}
         own |= {path.parent.name for root in roots for path in root.glob("*/__init__.py")}
-        namesakes = [
-            name
-            for name in list(sys.modules)
-            if (top := name.partition(".")[0]) in own and top not in _NEVER_HIDDEN
-        ]
-        self._hidden = {name: sys.modules.pop(name) for name in namesakes}
+        own -= _NEVER_HIDDEN
+        self._hidden = {it: sys.modules.pop(it) for it in list(sys.modules) if it.partition(".")[0] in own}
         sys.modules.update(self._shelved.pop(folder, {}))
         sys.path[:] = [*map(str, roots), *(entry for entry in sys.path if entry not in self._roots)]
         self._folder, self._roots = folder, list(map(str, roots))

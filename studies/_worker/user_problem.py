@@ -21,7 +21,6 @@ from hinosf import Evaluation, Evaluations, InputError, Problem
 from hinosf.internal import Convention, Objective
 from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
 from studies._model.failures import kind_of_failure
-from studies._model.python_objects import PythonObjects
 from studies._model.reading import Reading
 from studies._model.seeds import Seeds, reseed
 from studies._model.space import Evaluated
@@ -74,7 +73,6 @@ class UserProblem(Problem):
         self.witness: tuple[int, Evaluated] | None = None
         """An early evaluation of this slice with its index, if the study does not log them all."""
         self._witnesses = 0
-        self._objects = spec.objects or PythonObjects()
         self._seeds, self._index, self._seed = Seeds(0), 0, 0
         self._infinitely_good = math.inf if keys.maximize else -math.inf
         self.failures, self._examples = FailedEvaluations(), dict[str, Failure]()
@@ -107,6 +105,7 @@ class UserProblem(Problem):
         if not (reading.needs_value or keys.vectorized or is_jitted(given)):
             function = functools.wraps(given)(lambda *args, **named: reading.completed(given(*args, **named)))
         is_studys = keys.convention == "study"
+        convention = Convention(is_studys, (lambda: self._seed) if is_studys else None, self._spec.as_given)
         try:
             return Objective(
                 function,
@@ -118,9 +117,7 @@ class UserProblem(Problem):
                 jac=self._load(keys.jac) if isinstance(keys.jac, str) else keys.jac,
                 objectives=keys.objectives,
                 cases=self.cases,
-                convention=Convention(
-                    is_studys, (lambda: self._seed) if is_studys else None, self._spec.as_given
-                ),
+                convention=convention,
             )
         except InputError as error:
             if error.key == "cases":
@@ -128,7 +125,7 @@ class UserProblem(Problem):
             raise InputError(f"{keys.objective} {error.cause}") if error.key == "fun" else error from None
 
     def _load(self, reference: str) -> Any:
-        given = self._objects.by_label
+        given = self._spec.objects.by_label
         return given[reference] if reference in given else self._code.load(reference)
 
     @property
@@ -159,12 +156,8 @@ class UserProblem(Problem):
 
     def begin_slice(self, early_failures: dict[int, dict[str, Any]]) -> None:
         """Start a new count of `failures`, in a working folder that is fresh."""
-        self.failures, self._examples, self._witnesses, self._follows = (
-            FailedEvaluations(early=dict(early_failures)),
-            {},
-            0,
-            False,
-        )
+        self.failures, self._examples = FailedEvaluations(early=dict(early_failures)), {}
+        self._witnesses, self._follows = 0, False
 
     def resume_at(self, seeds: Seeds, index: int) -> None:
         """Say which evaluation of which run comes next."""
@@ -198,24 +191,13 @@ class UserProblem(Problem):
         return Evaluations.joined(list(map(self._call, cells, map(int, case_indices), map(int, draws))))
 
     def _call(self, cell: np.ndarray, case: int | None = None, draw: int | None = None) -> Evaluations:
-        try:
-            return self._evaluate(cell[None], case, draw)
-        except (Exception, SystemExit) as raised:
-            error = raised
-        # Outside the handler, or a retry's traceback would have this error's in it.
-        return self._after_failure(cell, case, draw, error)
-
-    def _after_failure(
-        self, cell: np.ndarray, case: int | None, draw: int | None, error: BaseException
-    ) -> Evaluations:
-        """Try a point again as `retries` allows, and then rank it last or raise a FailureError."""
-        if isinstance(error, FailureError) and error.failure.refused:
-            raise error
-        for _ in range(self._spec.definition.retries):
+        """Evaluate a point as often as `retries` allows, and then rank it last or raise a FailureError."""
+        for _ in range(1 + self._spec.definition.retries):
             try:
                 return self._evaluate(cell[None], case, draw)
-            except (Exception, SystemExit) as again:
-                error = again
+            except (Exception, SystemExit) as raised:
+                if isinstance(error := raised, FailureError) and error.failure.refused:
+                    raise
         if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
             raise error
         if not self._spec.survives_failures:
@@ -234,7 +216,6 @@ class UserProblem(Problem):
             self.log.append((index, Evaluated(cell.copy(), failed, 0.0, case, draw)))
         if not self._spec.design:  # A design may begin at an edge where everything fails.
             failures.note_early(island, index, failure.entry())
-            failures.check()
         return Evaluations([math.nan], [math.inf])
 
     def _failure(self, error: BaseException, cell: np.ndarray, case: int | None) -> Failure:
@@ -258,7 +239,7 @@ class UserProblem(Problem):
         self._note(points[0] if len(points) == 1 else None)
         keywords = {} if case is None else self.cases.keywords(case)
         # The function may alter a list or a dict, which other evaluations get too.
-        given = {name: self._objects.restored(copy.deepcopy(it)) for name, it in keywords.items()}
+        given = {name: self._spec.objects.restored(copy.deepcopy(it)) for name, it in keywords.items()}
         batch = self._objective.evaluate_batch(points, given)
         self._note(None)
         if self._limited:
@@ -267,19 +248,16 @@ class UserProblem(Problem):
         # No table could hold such a value.
         if self._infinitely_good in (values := batch.values.tolist()) and not self.objectives:
             cause = f"the objective gave {self._infinitely_good}, which is better than any finite value"
-            raise FailureError(
-                Failure(cause, input=self.solution(points[values.index(self._infinitely_good)]))
-            )
+            point = self.solution(points[values.index(self._infinitely_good)])
+            raise FailureError(Failure(cause, input=point))
         self._index += len(points)
         if self._spec.logs(self._seeds.island, first):
             each = (time.perf_counter() - began) / len(points)
             pairs = zip(points.copy(), batch.rows(), strict=True)
             self.log += enumerate((Evaluated(*pair, each, case, draw) for pair in pairs), start=first)
         elif self._witnesses < _WITNESS and math.isfinite(values[0]):
-            self.witness, self._witnesses = (
-                (first, Evaluated(points[0].copy(), batch[0])),
-                self._witnesses + 1,
-            )
+            self.witness = first, Evaluated(points[0].copy(), batch[0])
+            self._witnesses += 1
         return batch
 
 

@@ -6,18 +6,18 @@ import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import chdir, contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from stat import S_ISREG
 from typing import Any
 
 from studies._model.captured import hashes_of
 from studies._model.definitions import ObjectiveDefinition, ProgramDefinition
-from studies._model.files import is_installed, is_result
+from studies._model.paths import is_installed, is_result
 from studies._model.study import ProblemSpec
-from studies._model.usage import Usage
 from studies._support.passwords import Secrets
 from studies._worker.mentions import mentioned_by, named_in
+from studies._worker.tasks import Usage
 from studies._worker.working_folder import WorkingFolder
 
 _MOST_FILES = 2_000  # For each problem, so that code which writes a new file at each call fills no journal.
@@ -102,9 +102,7 @@ class Watch:
             yield
         finally:
             _listening.remove(events)
-            folder = self._spec.target and self._spec.target.folder
-            # The code may have deleted its working folder.
-            with suppress(OSError), chdir(folder) if folder else nullcontext():
+            with suppress(OSError):  # The code may have deleted its working folder.
                 self._take_in(events)
             if not self._is_loaded:
                 self._is_loaded, self._read_at_loading = True, set(self._read)
@@ -128,9 +126,8 @@ class Watch:
         if not altered and (len(self._read), len(self._written)) == (len(old.read), len(old.written)):
             return None
         self._reported = Usage(frozenset(self._read), frozenset(self._written))
-        return Usage(
-            self._public(self._read - old.read), self._public(self._written - old.written), frozenset(altered)
-        )
+        read, written = self._public(self._read - old.read), self._public(self._written - old.written)
+        return Usage(read, written, frozenset(altered))
 
     def _public(self, names: set[str]) -> frozenset[str]:
         return frozenset(filter(None, map(self._secrets.file_name, names)))
@@ -216,9 +213,8 @@ class Watch:
             self._changed_once.add(path)
 
     def _name(self, path: str) -> str:
-        """A `CallableTarget` works in the study's own folder, which may be moved."""
-        target = self._spec.target
-        folder = target and (target.folder or Path.cwd())
+        """A target from Python works in the study's own folder, which may be moved."""
+        folder = Path.cwd() if self._spec.has_target else None
         return os.path.relpath(path, folder) if folder and Path(path).is_relative_to(folder) else path
 
 

@@ -1,7 +1,7 @@
 """A worker performs tasks one at a time. It knows nothing of the executor that brings them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import chdir, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -59,11 +59,8 @@ class Worker:
         """After `load`, compile the task's kernels or read them from the cache, without the user's code."""
         problem = self._problems.get(task.problem)
         if isinstance(task, SliceTask) and isinstance(problem, Problem):
-            harmless = (
-                Objective(np.sum, problem.space)
-                if self._specs[task.problem].needs_working_folder
-                else problem
-            )
+            is_users = self._specs[task.problem].needs_working_folder
+            harmless = Objective(np.sum, problem.space) if is_users else problem
             with suppress(Exception):
                 SOLVERS.get(task.solver, RandomSearch).warm_up(harmless, task.settings)
 
@@ -79,19 +76,19 @@ class Worker:
                 result = self._result(task)
         except (Exception, SystemExit) as error:
             result, cause = self._code.failure(error), error
-        reply, spec = Reply(result, stopwatch.seconds()), self._specs[task.problem]
-        reply.versions = optional_versions()
+        reply = Reply(result, stopwatch.seconds(), versions=optional_versions())
         if isinstance(problem := self._problems.get(task.problem), UserProblem):
-            reply.log, problem.log = problem.log if isinstance(task, SliceTask) else [], []
-            reply.witness, problem.witness = problem.witness if isinstance(task, SliceTask) else None, None
-        if self._working_folder and spec.needs_working_folder:
-            reply.uses = self._working_folder.drain_uses()
+            if isinstance(task, SliceTask):
+                reply.log, reply.witness = problem.log, problem.witness
+            problem.log, problem.witness = [], None
         if watch := self._watches.get(task.problem):
             reply.usage = watch.drain_usage()
-        if self._working_folder and isinstance(task, EvaluationTask) and _may_be_kept(spec, task, result):
-            reply.files = self._working_folder.contents(spec)
-        if isinstance(result, Failure) and self._working_folder and spec.needs_working_folder:
-            reply.result = self._working_folder.full_disk(cause) or result
+        if (folder := self._working_folder) and (spec := self._specs[task.problem]).needs_working_folder:
+            reply.uses = folder.drain_uses()
+            if isinstance(task, EvaluationTask) and _may_be_kept(spec, task, result):
+                reply.files = folder.contents(spec)
+            if isinstance(result, Failure):
+                reply.result = folder.full_disk(cause) or result
         return self._without_secrets(reply)
 
     def close(self) -> None:
@@ -108,10 +105,8 @@ class Worker:
             if evaluation.outputs:
                 evaluation.outputs.update(secrets.masked_data(evaluation.outputs))
         if reply.files:
-            reply.files = {
-                secrets.masked_data(name): data and secrets.masked_file(data)
-                for name, data in reply.files.items()
-            }
+            files = reply.files.items()
+            reply.files = {secrets.masked_data(name): it and secrets.masked_file(it) for name, it in files}
         return reply
 
     def _result(self, task: Task) -> SliceResult | Evaluation | Failure:
@@ -128,9 +123,8 @@ class Worker:
                 case AlgorithmDefinition() as keys:
                     self._problems[label] = UserAlgorithm(spec, keys, self._code)
                 case ObjectiveDefinition() | ProgramDefinition() as keys:
-                    self._problems[label] = UserProblem(
-                        spec, keys, self._code, self._note, self._watches[label].before_evaluation
-                    )
+                    prepare = self._watches[label].before_evaluation
+                    self._problems[label] = UserProblem(spec, keys, self._code, self._note, prepare)
                 case keys:
                     self._problems[label] = keys.load(self._folder)
         return self._problems[label]
@@ -140,9 +134,10 @@ class Worker:
         """Be in the problem's working folder, with a watch on the user's code."""
         spec = self._specs[task.problem]
         folder = self._working_folder if spec.needs_working_folder else None
+        place = chdir(spec.objects.folder) if spec.objects.folder else nullcontext()
         with (
-            folder.entered(spec, task.products) if folder else nullcontext(),
-            self._watch(spec, folder).listening() if folder or spec.target else nullcontext(),
+            folder.entered(spec, task.products) if folder else place,
+            self._watch(spec, folder).listening() if folder or spec.has_target else nullcontext(),
         ):
             yield
 
@@ -155,8 +150,7 @@ class Worker:
                 case _:
                     loader = watch
             watch.share_imports(loader)
-            shared = spec.target.shared if spec.target and loader is watch else {}
-            watch.expect(shared | spec.held)
+            watch.expect(spec.shared | spec.held if loader is watch else spec.held)
         return self._watches[spec.label]
 
 

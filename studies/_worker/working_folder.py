@@ -110,7 +110,7 @@ class WorkingFolder:
     def contents(self, spec: ProblemSpec) -> dict[str, bytes | None]:
         """The files that an evaluation wrote, and its small inputs. One that is too large to send is None."""
         folder, files, room = self._folder_of(spec), dict[str, bytes | None](), _MOST_KEPT
-        inputs = {os.path.normpath(self._scratch / "work" / self._study_folder / it) for it in spec.inputs}
+        inputs = set(map(self._copy_of, spec.inputs))
         paths = (path for path in folder.rglob("*") if path.is_file() and not path.is_symlink())
         for size, path in sorted((path.stat().st_size, path) for path in paths):
             is_new = path.stat().st_mtime > self._copy_time + 1
@@ -132,18 +132,20 @@ class WorkingFolder:
 
     def accessed(self, spec: ProblemSpec) -> set[str]:
         """The neighbours that have been read, even by compiled code or a program, as their times show."""
-        folder, read = f"{self._scratch}/work/{self._study_folder}", set[str]()
+        read = set()
         for name in spec.neighbours:
             with contextlib.suppress(OSError):
-                status = os.lstat(f"{folder}/{name}")
+                status = os.lstat(self._copy_of(name))
                 if status.st_atime > self._copy_time + 1 > status.st_mtime:
                     read.add(name)
         return read
 
     def _folder_of(self, spec: ProblemSpec) -> Path:
         reference = spec.definition.objective if isinstance(spec.definition, ObjectiveDefinition) else ""
-        beside = Path(reference.rpartition(":")[0]).parent
-        return Path(os.path.normpath(self._scratch / "work" / self._study_folder / beside))
+        return Path(self._copy_of(Path(reference.rpartition(":")[0]).parent))
+
+    def _copy_of(self, name: str | Path) -> str:
+        return os.path.normpath(f"{self.root}{self._study_folder}/{name}")
 
     def full_disk(self, error: BaseException | None) -> Failure | None:
         """The failure to report in place of a task's own, if a full disk is the likely cause."""
@@ -172,11 +174,8 @@ class WorkingFolder:
         self._first_access.drain()
         limits = dict.fromkeys(spec.neighbours, _LARGEST_COPIED_NEIGHBOUR)
         limits |= dict.fromkeys(spec.inputs, _LARGEST_COPIED_INPUT)
-        self._copies = {
-            os.path.normpath(f"{self.root}{self._study_folder}/{name}"): (name, limit)
-            for name, limit in limits.items()
-            if name not in products or name in spec.declared
-        }
+        wanted = (name for name in limits if name not in products or name in spec.declared)
+        self._copies = {self._copy_of(name): (name, limits[name]) for name in wanted}
         self._copy_missing(spec)
         guessed = (path for path, (name, _) in self._copies.items() if name not in spec.declared)
         self._unwatched = {it for it in guessed if stat.S_ISREG(os.lstat(it).st_mode)}
@@ -206,10 +205,10 @@ def _listing(folder: str) -> dict[str, Any]:
     with contextlib.suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:
             it = entry.stat(follow_symlinks=False)
-            listing[entry.path] = (
-                it.st_mode if stat.S_ISDIR(it.st_mode) else (it.st_mode, it.st_size, it.st_mtime_ns)
-            )
-            listing |= _listing(entry.path) if stat.S_ISDIR(it.st_mode) else {}
+            if stat.S_ISDIR(it.st_mode):
+                listing |= {entry.path: it.st_mode} | _listing(entry.path)
+            else:
+                listing[entry.path] = it.st_mode, it.st_size, it.st_mtime_ns
     return listing
 
 

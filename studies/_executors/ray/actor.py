@@ -46,11 +46,9 @@ class WorkerActor:
         specs: list[ProblemSpec] = pickle.loads(problems)
         self._home = files.unpack()
         self._note = self._home / f"worker-{uuid.uuid4().hex}"
-        recorder = Recorder(
-            self._note, max((spec.space.size for spec in specs if spec.needs_working_folder), default=0)
-        )
+        self._users = {spec.label: spec.space.size for spec in specs if spec.needs_working_folder}
+        recorder = Recorder(self._note, max(self._users.values(), default=0))
         self._worker = Worker(specs, self._home / "files", files.study_folder, note=recorder.note)
-        self._users = {spec.label for spec in specs if spec.needs_working_folder}
 
     def host(self) -> tuple[str, dict[str, str]]:
         return f"{socket.gethostname()} ({ray.util.get_node_ip_address()})", versions()

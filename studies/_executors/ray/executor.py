@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections import deque
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -38,8 +38,7 @@ _POLL_SECONDS = 1.0  # How often the cluster's nodes are counted.
 _FOR_MEMORY = "Give the study `resources.memory`, or fewer workers"
 
 _Actor = ray.remote(WorkerActor)
-_nothing: Any = ray.remote(num_cpus=0)(lambda: None)
-_read_remotely: Any = ray.remote(num_cpus=0)(read_crash_report)
+_call: Any = ray.remote(num_cpus=0)(lambda function, *arguments: function(*arguments))
 
 
 class RayExecutor(Executor):
@@ -49,9 +48,7 @@ class RayExecutor(Executor):
         """`elastic` says that nodes may join."""
         super().__init__()
         self._resources, self._most, self._elastic = study.resources, workers or math.inf, elastic
-        self._specs = ray.put(
-            cloudpickle.dumps([replace(spec, instance=None) for spec in study.all_problems])
-        )
+        self._specs = ray.put(cloudpickle.dumps([replace(it, instance=None) for it in study.all_problems]))
         self._options, self._is_client, self._is_cut_off = actor_options(study), is_client(), False
         self._problems = {spec.label: spec for spec in study.all_problems}
         self._files = ShippedFiles.of(study.files)
@@ -67,9 +64,8 @@ class RayExecutor(Executor):
         if not self.slots:
             needs = in_words(self._resources)
             if not elastic:
-                raise InputError(
-                    f"a run needs {needs}, which this machine cannot give", study.path, key="resources"
-                )
+                cause = f"a run needs {needs}, which this machine cannot give"
+                raise InputError(cause, study.path, key="resources")
             say(f"Waiting for a node with {needs}.")
         if study.packages:
             say(without_password(f"Ray installs {', '.join(study.packages)} on each node that lacks them."))
@@ -115,9 +111,8 @@ class RayExecutor(Executor):
         try:
             nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
         except RayError as error:
-            raise StudyError(
-                f"the cluster's head does not answer; the same command resumes.\n{error}"
-            ) from None
+            cause = "the cluster's head does not answer; the same command resumes."
+            raise StudyError(f"{cause}\n{error}") from None
         return int(min(sum(workers_on(node, self._resources) for node in nodes), self._most))
 
     def enqueue(self, request: Request) -> None:
@@ -133,9 +128,8 @@ class RayExecutor(Executor):
 
     async def _run_actor(self) -> None:
         """Start one actor, and feed it until it dies or has nothing to do."""
-        actor: Any = _Actor.options(scheduling_strategy="SPREAD", **self._options).remote(
-            self._specs, self._files
-        )
+        spread = _Actor.options(scheduling_strategy="SPREAD", **self._options)
+        actor: Any = spread.remote(self._specs, self._files)
         try:
             host, place = await result_of(actor.host.remote()), await result_of(actor.place.remote())
         except RuntimeEnvSetupError as error:
@@ -207,10 +201,8 @@ class RayExecutor(Executor):
         to_blame = False
         start = time.monotonic()
         try:
-            if batch[0].alone:
-                await result_of(
-                    actor.host.remote()
-                )  # An actor that died while idle is not this task's doing.
+            if batch[0].alone:  # An actor that died while idle is not this task's doing.
+                await result_of(actor.host.remote())
             to_blame = True
             # Any actor may get a window's next slice, which would hold up all others while it loads kernels.
             ahead = [self._slices[task.problem] for task in tasks if task.problem in self._slices]
@@ -247,10 +239,10 @@ class RayExecutor(Executor):
         request.deaths += not timed_out
         if not timed_out and request.deaths < _ATTEMPTS:
             return None
-        (cell, signal, stack), spec = await _crash_report(place), self._problems[request.task.problem]
-        given = (
-            None if cell is None else spec.solution(cell if spec.space.kind == "real" else cell.astype(int))
-        )
+        (cell, signal, stack), spec = CrashReport(), self._problems[request.task.problem]
+        with suppress(RayError):
+            cell, signal, stack = await _on_node(place.node, read_crash_report, place.note)
+        given = None if cell is None else spec.solution(cell.astype(spec.space.dtype))
         if timed_out:
             return Failure("timed out", input=given, timed_out=True)
         cause = f"its process died{f' ({signal})' if signal else ''}, on each of {_ATTEMPTS} tries"
@@ -264,30 +256,18 @@ def _is_out_of_memory(error: Exception) -> bool:
     return isinstance(error, OutOfMemoryError) or "running low on memory" in str(error)
 
 
-def _is_here(node: str) -> bool:
-    return not is_client() and node == ray.get_runtime_context().get_node_id()
-
-
-async def _crash_report(place: Place) -> CrashReport:
-    if _is_here(place.node):
-        return read_crash_report(place.note)
-    there = NodeAffinitySchedulingStrategy(place.node, soft=False)
-    try:
-        return CrashReport(
-            *await result_of(_read_remotely.options(scheduling_strategy=there).remote(place.note))
-        )
-    except RayError:
-        return CrashReport()
+async def _on_node(node: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function on one node. Raises RayError if that is gone."""
+    if not is_client() and node == ray.get_runtime_context().get_node_id():
+        return function(*arguments)
+    there = NodeAffinitySchedulingStrategy(node, soft=False)
+    return await result_of(_call.options(scheduling_strategy=there).remote(function, *arguments))
 
 
 async def _is_alive(node: str) -> bool:
     """Whether the node answers. One that has lost power looks like a slow task, until Ray gives it up."""
-    if _is_here(node):
-        return True
     try:
-        await result_of(
-            _nothing.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False)).remote()
-        )
+        await _on_node(node, time.time)
     except RayError:
         return any(known["Alive"] for known in ray.nodes() if known["NodeID"] == node)
     return True

@@ -46,6 +46,7 @@ _OWN = {
     "RAY_AUTH_TOKEN": secrets.token_hex(32),  # One for the process, since Ray keeps the first that it reads.
 }
 _BEYOND_LOOPBACK = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # Despite its name, it holds on Linux too.
+_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 _STARTS = 2  # Ray gives itself 30 seconds, which a busy machine can miss. A second try finds warm caches.
 
 
@@ -109,9 +110,8 @@ def session(address: str | None = None, cores: int | None = None) -> Iterator[No
                 if address is None or own:
                     # Ray reads this variable when it is imported, which the user's program may have done.
                     if not _set_private("ray_constants.ENABLE_RAY_CLUSTER", bool(nodes)) and was_imported:
-                        raise RayStartError(
-                            "This Ray cannot be kept off the network once it has been imported"
-                        )
+                        cause = "This Ray cannot be kept off the network once it has been imported"
+                        raise RayStartError(cause)
                     _start_or_explain(folder, guard.mark, 0 if nodes else cores or available_cores())
                 else:
                     _join(address)
@@ -153,13 +153,12 @@ def _start(folder: Path, mark: str, cores: int) -> None:
             runtime_env={"env_vars": {"HOME": home}},
             _memory=memory,
             _temp_dir=str(folder),
-            **_quiet(),
+            **_QUIET,
         )
     # Otherwise Ray's shutdown would send each of them SIGTERM, and wait a second for it.
     node = _private("worker._global_node")
-    if (kill_all := getattr(node, "kill_all_processes", None)) and "allow_graceful" in signature(
-        kill_all
-    ).parameters:
+    kill_all = getattr(node, "kill_all_processes", None)
+    if kill_all and "allow_graceful" in signature(kill_all).parameters:
         node.kill_all_processes = lambda **options: kill_all(**options | {"allow_graceful": False})
 
 
@@ -193,14 +192,10 @@ def _join(address: str) -> None:
             # Ray itself would try for many minutes.
             host, _, port = place.rpartition(":")
             socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
-        ray.init(address=address, **_quiet())
+        ray.init(address=address, **_QUIET)
     except (OSError, ValueError, OverflowError, RuntimeError, ray.exceptions.RayError) as error:
         cause = without_password(" ".join(str(error).split()))
         raise InputError(f"cannot join the Ray cluster at {shown}: {cause}", key="--address") from None
-
-
-def _quiet() -> dict[str, Any]:
-    return {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 @contextlib.contextmanager

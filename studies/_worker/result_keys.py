@@ -1,8 +1,10 @@
-"""The optional keys of a run's entry in the journal: what a result says beyond its value and its point."""
+"""A solver's result as keys of its run's entry in the journal."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from hinosf import Problem, Result
 from studies._model.plans import plain, plan_keys
@@ -12,16 +14,24 @@ from studies._worker.user_problem import UserProblem
 _AT_MOST_ZERO = (-math.inf, 0.0)
 
 
-def extras(result: Result, problem: Problem, limits: Mapping[Any, Any] | None) -> dict[str, Any]:
-    """The result's bound, standard error, shares, constraints and plan, where it has them.
-
-    `limits` has the range of each constraint that is not simply met at or below 0. None if it is unknown.
-    """
-    keys: dict[str, Any] = {}
-    if result.bound is not None and math.isfinite(result.bound):
-        keys["bound"] = float(result.bound)
-    if result.fun_stderr is not None and math.isfinite(result.fun_stderr):
-        keys["stderr"] = float(result.fun_stderr)
+def result_keys(result: Result, problem: Problem, task: SliceTask) -> dict[str, Any]:
+    """The result's value and point, and its bound, standard error, constraints and plan where it has them."""
+    found = math.isfinite(result.fun)
+    keys: dict[str, Any] = {
+        "best": plain(float(result.fun)),
+        "violation": plain(float(result.constr_violation)),
+        "evaluations": int(result.nfev),
+        "generations": int(result.nit),
+        "seconds": round(result.seconds, 6),
+        "message": result.message,
+        "proved": result.proved,
+        "history": [[int(at), best] for at, best in np.asarray(result.history, dtype=float).tolist()],
+        "solution": problem.solution(result.x) if found else None,
+        "description": problem.describe(result.x) if found else "",
+    }
+    for key, number in (("bound", result.bound), ("stderr", result.fun_stderr)):
+        if number is not None and math.isfinite(number):
+            keys[key] = float(number)
     if result.fun_samples:
         keys["samples"] = result.fun_samples
     if result.noisy and isinstance(problem, UserProblem) and not problem.declared_noisy:
@@ -34,11 +44,11 @@ def extras(result: Result, problem: Problem, limits: Mapping[Any, Any] | None) -
     if result.shares:
         keys["shares"] = {name: round(float(share), 6) for name, share in result.shares.items()}
     if result.constraints:
-        keys["constraints"] = constraint_rows(result.constraints, limits)
-    return keys | (plan_keys(problem, result.x) if math.isfinite(result.fun) else {})
+        keys["constraints"] = constraint_rows(result.constraints, _ranges(task, problem))
+    return keys | (plan_keys(problem, result.x) if found else {})
 
 
-def constraint_limits(task: SliceTask, problem: Problem) -> Mapping[Any, Any] | None:
+def _ranges(task: SliceTask, problem: Problem) -> Mapping[Any, Any] | None:
     """The constraints' ranges, from the slice's own evaluations or from those that it was told."""
     rows = [*task.evaluations.values(), *(it.evaluation for it in task.logged)]
     if told := [row for row in rows if row.constraints]:
@@ -50,7 +60,7 @@ def constraint_limits(task: SliceTask, problem: Problem) -> Mapping[Any, Any] | 
 def constraint_rows(
     constraints: Mapping[Any, float], limits: Mapping[Any, Any] | None
 ) -> list[dict[str, Any]]:
-    """Each constraint with its value and its range, as a run's entry has them."""
+    """Each constraint with its value and its range. Without one in `limits`, it is met at or below 0."""
     rows = []
     for name, value in constraints.items():
         low, high = (None, None) if limits is None else map(float, limits.get(name, _AT_MOST_ZERO)[:2])
