@@ -130,3 +130,10 @@ def test_mypy_finds_the_mistakes_in_a_script_and_nothing_else(write):
     ).stdout
     wrong = {number for number, line in enumerate(script.read_text().splitlines(), 1) if "# wrong" in line}
     assert {int(line.split(":")[1]) for line in said.splitlines() if ": error:" in line} == wrong
+
+
+def test_a_study_object_takes_cases_that_are_no_plain_data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    problem = {"objective": lambda a, load: a + load, "variables": {"a": [0, 1]}, "cases": {"load": (1, 3)}}
+    result = studies.Study(problems=[problem], budget={"evaluations": 12}).run(workers=0)
+    assert result.fun == pytest.approx(result.x["a"] + 2)
