@@ -267,8 +267,8 @@ class RunSummary(Stored):
     evaluations: int
     generations: int
     seconds: float
-    settings: dict[str, Any]
-    """All of them, defaults included."""
+    settings: InstanceOf[dict[str, Any]]
+    """All of them, defaults included. They are not copied, so that runs can share them."""
     failure: RecordedFailure | None = None
     failed_evaluations: int = 0
     excluded_evaluations: int | None = None
@@ -300,25 +300,25 @@ class RunSummary(Stored):
 
 
 class RunEntry(RunSummary, JournalEntry):
-    """A finished run."""
+    """A finished run. Its defaults come from factories, since copying them would slow the driver."""
 
     kind = "run"
     history: Annotated[list[Any], _OR_ENCODED]
     solution: Any
     description: str
-    evaluation_failures: list[RecordedFailure] = []
-    failure_causes: list[_Cause] = []
+    evaluation_failures: list[RecordedFailure] = Field(default_factory=list)
+    failure_causes: list[_Cause] = Field(default_factory=list)
     witness: dict[str, Any] | None = None
-    islands: list[IslandResult] = []
-    constraints: list[ConstraintResult] = []
-    outputs: dict[str, Any] = {}
-    several: list[str] = []
+    islands: list[IslandResult] = Field(default_factory=list)
+    constraints: list[ConstraintResult] = Field(default_factory=list)
+    outputs: dict[str, Any] = Field(default_factory=dict)
+    several: list[str] = Field(default_factory=list)
     """The outputs that a program gave several times, of which the last is kept."""
-    cases: list[CaseResult] = []
+    cases: list[CaseResult] = Field(default_factory=list)
     binding_case: Any = None
     """The case that decides the value, under worst or a quantile."""
     start: _Start | None = None
-    migrations: list[_Route] = []
+    migrations: list[_Route] = Field(default_factory=list)
     id: str = ""
     message: str = ""
     proved: bool = False
@@ -326,12 +326,12 @@ class RunEntry(RunSummary, JournalEntry):
     noise_noticed: Any = None
     known_wrong: Any = None
     bound: float | None = None
-    shares: dict[str, float] = {}
+    shares: dict[str, float] = Field(default_factory=dict)
     plan: Any = None
-    front: list[RecordedPoint] = []
+    front: list[RecordedPoint] = Field(default_factory=list)
     snapshots: Any = None
-    nodes: list[str] = []
-    versions: dict[str, str] = {}
+    nodes: list[str] = Field(default_factory=list)
+    versions: dict[str, str] = Field(default_factory=dict)
     log: str = ""
     earlier_log: str = ""
     kept: str = ""

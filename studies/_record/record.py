@@ -304,7 +304,7 @@ class Record:
     def _summary(self, entry: RunEntry, offset: int) -> RunSummary:
         keys = {name: it for name, it in vars(entry).items() if name in _SUMMARY_KEYS}
         shared = self._settings.setdefault(repr(entry.settings), entry.settings)  # It saves much memory.
-        return RunSummary.model_construct(_SUMMARY_KEYS, **keys | {"settings": shared, "offset": offset})
+        return RunSummary.model_validate(keys | {"settings": shared, "offset": offset})
 
     @property
     @cached

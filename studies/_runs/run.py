@@ -156,6 +156,7 @@ class ActiveRun:
             limits=island.limits,
             seconds=min(self._slice_seconds, time_left),
             state=island.solver,
+            measure=self._measure if island.solver is None else None,
             evaluations={number: evaluation_from(entry) for number, entry in batch.entries.items()},
             waited=batch.seconds,
             ask_only=ask_only,
@@ -165,12 +166,12 @@ class ActiveRun:
             elapsed=state.elapsed,
             early_failures=state.failures.early if island.evaluations < FIRST_EVALUATIONS else {},
         )
-        if island.solver is None:
-            paid = self._log.paid(island.number) if self._log else []
+        if self._log and island.solver is None:
+            paid = self._log.paid(island.number)
             if paid and spec.design and spec.cases:
                 paid += await self._missing_cases(island, paid)
             logged = tuple(evaluated_from(spec, it) for it in counting(paid))
-            task = replace(task, measure=self._measure, logged=logged, paid=len(paid))
+            task = replace(task, logged=logged, paid=len(paid))
         submit = context.submit if spec.needs_working_folder else context.executor.submit
         reply = await submit(task, self._priority, time_left)
         self._note(island, reply)
