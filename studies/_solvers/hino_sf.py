@@ -75,7 +75,7 @@ class HinoSf(BuiltInSolver):
             patience=limits.patience,
             x0=list(starts) or None,
             known=([it.cell for it in known], [it.evaluation for it in known]) if known else None,
-            noisy=start.noisy or (self._earlier.result.noisy and is_default and not deterministic),
+            noisy=start.noisy or (self._earlier.is_noisy and is_default and not deterministic),
             deterministic=deterministic,
             parallel=getattr(problem, "parallel", 1),
             **settings,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,11 +61,15 @@ class EarlierProgress:
 
     def __init__(self, problem: Problem) -> None:
         start = WarmStart.of(problem)
-        ledger = Ledger.of(problem, rows=start.points)
+        self._ledger = ledger = Ledger.of(problem, rows=start.points)
         self._objectives, self.evaluations = ledger.objectives, ledger.count
-        self.result = ledger.result(NO_BUDGET_LEFT, _measured_answers(start.points, ledger.objectives))
+        self._repeated = _measured_answers(start.points, ledger.objectives)
+        self.is_noisy = any(self._repeated)
+
+    @cached_property
+    def result(self) -> Result:
         """The result while nothing new has been evaluated."""
-        self._curve = ledger.result("").history
+        return self._ledger.result(NO_BUDGET_LEFT, self._repeated)
 
     def joined(self, later: Result) -> Result:
         """The result of the whole run."""
@@ -72,7 +77,8 @@ class EarlierProgress:
         is_unmeasured = later.fun_stderr is None and not later.fun_samples
         answer = self.result if self.result.noisy and is_unmeasured else later
         estimate = loss(answer.fun) if answer.noisy and not self._objectives.signs else math.nan
-        for count, value in np.vstack((self._curve, np.add(later.history, [self.evaluations, 0.0]))).tolist():
+        curves = self._ledger.result("").history, np.add(later.history, [self.evaluations, 0.0])
+        for count, value in np.vstack(curves).tolist():
             history.add(int(count), float(np.fmax(loss(value), estimate)))  # No luck beats the estimate.
         curve = history.array(total)
         shares = {name: share * later.nfev / total for name, share in later.shares.items()}
