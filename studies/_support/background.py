@@ -4,6 +4,7 @@ A notebook's main thread already has an event loop, and Ctrl-C must not strike i
 """
 
 import asyncio
+import gc
 import signal
 import threading
 from collections.abc import Callable, Coroutine, Iterator
@@ -35,10 +36,12 @@ def run_in_background(work: Callable[[], Coroutine[Any, Any, None]]) -> None:
         task.result()
 
     def run() -> None:
+        gc.freeze()  # Searching the imported modules for garbage would take a fifth of the driver's time.
         try:
             outcome.set_result(asyncio.run(until_interrupted()))
         except BaseException as error:
             outcome.set_exception(error)
+        gc.unfreeze()
         caller.calls.put(lambda: None)  # Wakes it.
 
     threading.Thread(target=run, name="hinosf-study").start()

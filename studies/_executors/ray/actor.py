@@ -1,6 +1,7 @@
 """The Ray actor: a thin shell around a worker."""
 
 import functools
+import gc
 import pickle
 import signal
 import socket
@@ -49,6 +50,7 @@ class WorkerActor:
         self._users = {spec.label: spec.space.size for spec in specs if spec.needs_working_folder}
         recorder = Recorder(self._note, max(self._users.values(), default=0))
         self._worker = Worker(specs, self._home / "files", files.study_folder, note=recorder.note)
+        gc.freeze()  # What is loaded by now stays, so no collection need search it.
 
     def host(self) -> tuple[str, dict[str, str]]:
         return f"{socket.gethostname()} ({ray.util.get_node_ip_address()})", versions()
