@@ -62,7 +62,6 @@ class EarlierProgress:
     def __init__(self, problem: Problem) -> None:
         start = WarmStart.of(problem)
         self._ledger = ledger = Ledger.of(problem, rows=start.points)
-        self._objectives, self.evaluations = ledger.objectives, ledger.count
         self._repeated = _measured_answers(start.points, ledger.objectives)
         self.is_noisy = any(self._repeated)
 
@@ -73,11 +72,12 @@ class EarlierProgress:
 
     def joined(self, later: Result) -> Result:
         """The result of the whole run."""
-        total, history, loss = self.evaluations + later.nfev, History(), self._objectives.loss
+        objectives, earlier = self._ledger.objectives, self._ledger.count
+        total, history, loss = earlier + later.nfev, History(), objectives.loss
         is_unmeasured = later.fun_stderr is None and not later.fun_samples
         answer = self.result if self.result.noisy and is_unmeasured else later
-        estimate = loss(answer.fun) if answer.noisy and not self._objectives.signs else math.nan
-        curves = self._ledger.result("").history, np.add(later.history, [self.evaluations, 0.0])
+        estimate = loss(answer.fun) if answer.noisy and not objectives.signs else math.nan
+        curves = self._ledger.result("").history, np.add(later.history, [earlier, 0.0])
         for count, value in np.vstack(curves).tolist():
             history.add(int(count), float(np.fmax(loss(value), estimate)))  # No luck beats the estimate.
         curve = history.array(total)
@@ -86,9 +86,9 @@ class EarlierProgress:
             answer,
             nfev=total,
             message=later.message,
-            seconds=self.result.seconds + later.seconds,
-            history=np.column_stack((curve[:, 0], self._objectives.value(curve[:, 1]))),
-            shares=shares | {"under the earlier budget": self.evaluations / total},
+            seconds=self._ledger.seconds + later.seconds,
+            history=np.column_stack((curve[:, 0], objectives.value(curve[:, 1]))),
+            shares=shares | {"under the earlier budget": earlier / total},
         )
 
 
